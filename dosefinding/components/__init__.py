@@ -1,0 +1,1 @@
+"""The built-in parts from which designs are composed."""

@@ -1,0 +1,121 @@
+"""The Beta belief.
+
+The incomplete beta function is nearly all of a decision's cost. The two questions that designs
+ask most are therefore settled by exact bounds where bounds suffice, and by it everywhere else.
+"""
+
+import math
+from functools import lru_cache
+
+import attrs
+import numpy as np
+from scipy import special
+
+from dosefinding.core.arrays import Array, pick
+from dosefinding.core.belief import Belief
+
+_STEPS = 2  # lattice points for each unit of b
+_POINTS = 128
+_SLACK = 1e-6
+_FEW = 64  # with fewer entries than this, bounds cost more than they save
+
+
+@attrs.frozen(eq=False)
+class BetaBelief(Belief):
+    """Beta(prior_a + y, prior_b + n - y) for each entry."""
+
+    prior_a: float = 1.0
+    prior_b: float = 1.0
+
+    @property
+    def a(self) -> Array:
+        """The first shape parameter."""
+        return self.prior_a + self.y
+
+    @property
+    def b(self) -> Array:
+        """The second shape parameter."""
+        b: Array = self.prior_b + np.maximum(self.n - self.y, 0)
+        return b
+
+    @property
+    def mean(self) -> Array:
+        return self.a / (self.prior_a + self.prior_b + self.n)
+
+    @property
+    def variance(self) -> Array:
+        mean = self.mean
+        return mean * (1 - mean) / (self.prior_a + self.prior_b + self.n + 1)
+
+    def cdf(self, rate: float | Array) -> Array:
+        return np.asarray(special.betainc(self.a, self.b, rate))
+
+    def quantile(self, probability: float) -> Array:
+        return np.asarray(special.betaincinv(self.a, self.b, probability))
+
+    def at(self, levels: Array) -> "BetaBelief":
+        return attrs.evolve(self, n=pick(self.n, levels), y=pick(self.y, levels))
+
+    def exceeds(self, rate: float, cutoff: float) -> Array:
+        if self.n.size < _FEW or not (0 < cutoff < 1 and 0 < rate < 1):
+            return Belief.exceeds(self, rate, cutoff)
+        # Pr(p > rate) rises with a and falls with b, so the critical a lies between its values
+        # at the lattice points on either side of b.
+        a, b = self.a.T.ravel(), self.b.T.ravel()
+        least, most = _critical_a(rate, cutoff)
+        cell = np.minimum(b * _STEPS, _POINTS).astype(np.intp)
+        result: Array = a > least.take(cell)
+        possible = np.flatnonzero(result)
+        close = possible[a[possible] <= most.take(cell[possible])]
+        result[close] = 1 - special.betainc(a[close], b[close], rate) > cutoff
+        return result.reshape(self.n.T.shape).T
+
+    def side_of_strongest(self, edges: tuple[float, ...], index: int) -> Array:
+        if self.n.size < _FEW or min(self.prior_a, self.prior_b) < 1:
+            return Belief.side_of_strongest(self, edges, index)
+        # The density is unimodal, so the target's two neighbours decide, and the mode alone
+        # shows which of two neighbours is denser unless it is in a narrow band by their edge.
+        rise, fall = self.a - 1, self.b - 1
+        with np.errstate(invalid="ignore"):
+            mode = rise / (rise + fall)
+        side = np.zeros(len(mode), np.intp)
+        unsure = np.isnan(mode)
+        if index > 0:
+            low, high = _band(*edges[index - 1 : index + 2])
+            side -= mode < low
+            unsure |= (mode >= low) & (mode <= high)
+        if index + 2 < len(edges):
+            low, high = _band(*edges[index : index + 3])
+            side += mode > high
+            unsure |= (mode >= low) & (mode <= high)
+        rows = np.flatnonzero(unsure)
+        if len(rows):
+            first = max(index - 1, 0)
+            some = attrs.evolve(self, n=self.n[rows], y=self.y[rows])
+            side[rows] = np.sign(some.strongest(edges[first : index + 3]) + first - index)
+        return side
+
+
+@lru_cache(maxsize=64)
+def _critical_a(rate: float, cutoff: float) -> tuple[Array, Array]:
+    """For each lattice cell of b, bounds on the a at which Pr(p > rate) equals the cutoff."""
+    critical = special.btdtria(1 - cutoff, np.arange(1, _POINTS + 1) / _STEPS, rate)
+    found = np.isfinite(critical)
+    least = np.where(found, critical * (1 - _SLACK), 0)
+    most = np.where(found, critical * (1 + _SLACK), np.inf)
+    return np.append(0, least), np.append(most, np.inf)
+
+
+def _band(left: float, edge: float, right: float) -> tuple[float, float]:
+    """Modes below this band make (left, edge) the denser interval, and modes above it the other.
+
+    For intervals of one width w, f(edge + t) > f(edge - t) exactly when (a - 1) / (b - 1) exceeds
+    atanh(t / (1 - edge)) / atanh(t / edge). That is monotone in t, so its values at 0 and w bound
+    it. For other widths, the mode must lie beyond both intervals.
+    """
+    width = edge - left
+    if abs(right - edge - width) > 1e-12 or left <= 0 or right >= 1:
+        return left - _SLACK, right + _SLACK
+    ratio = math.atanh(width / (1 - edge)) / math.atanh(width / edge)
+    low, high = sorted((edge, ratio / (1 + ratio)))
+    return low - _SLACK, high + _SLACK

@@ -1,0 +1,133 @@
+"""Kernels, and the pseudo-counts that they give (Zhao, Shi and Xu 2026)."""
+
+import math
+
+import attrs
+import numpy as np
+
+from dosefinding.core.arrays import Array, divide, pick
+from dosefinding.core.belief import TargetKey
+from dosefinding.core.interfaces import Kernel
+from dosefinding.core.settings import setting
+from dosefinding.core.trials import Trials
+
+_SIGMA = "The distance at which k holds, the planned doses spanning 1. Default: the smallest gap."
+_UNDERFLOW = 1e-200
+
+
+def _decay(k: float, steps: Array) -> Array:
+    """log(k^(steps^2)), where 0^0 is 1."""
+    return steps * steps * math.log(k) if k > 0 else np.where(steps == 0, 0.0, -np.inf)
+
+
+def _unit(sigma: float | None) -> str:
+    return "the smallest gap between doses" if sigma is None else f"{sigma:g} of the dose range"
+
+
+@attrs.frozen
+class AsymmetricGaussian(Kernel):
+    """Borrows k^(distance^2), with one k for lower doses and another for higher ones."""
+
+    k_lower: float = setting(0.2, "Weight of the nearest lower dose.", at_least=0, at_most=1)
+    k_upper: float = setting(0.8, "Weight of the nearest higher dose.", at_least=0, at_most=1)
+    sigma: float | None = setting(None, _SIGMA, at_least=1e-6)
+
+    def log_similarity(self, here: Array, there: Array, gap: Array) -> Array:
+        steps = (there - here) / (self.sigma or gap)
+        return np.where(steps < 0, _decay(self.k_lower, steps), _decay(self.k_upper, steps))
+
+    def describe(self, key: TargetKey) -> str:
+        return (
+            f"At a distance of {_unit(self.sigma)}, a lower dose has weight {self.k_lower:g} and "
+            f"a higher dose {self.k_upper:g}; weights fall as a Gaussian beyond that."
+        )
+
+
+@attrs.frozen
+class SymmetricGaussian(Kernel):
+    """Borrows k^(distance^2) from lower and higher doses alike."""
+
+    k: float = setting(0.2, "Weight of the nearest dose on either side.", at_least=0, at_most=1)
+    sigma: float | None = setting(None, _SIGMA, at_least=1e-6)
+
+    def log_similarity(self, here: Array, there: Array, gap: Array) -> Array:
+        return _decay(self.k, (there - here) / (self.sigma or gap))
+
+    def describe(self, key: TargetKey) -> str:
+        return (
+            f"At a distance of {_unit(self.sigma)}, another dose has weight {self.k:g}; "
+            "weights fall as a Gaussian beyond that."
+        )
+
+
+@attrs.frozen
+class NoBorrowing(Kernel):
+    """Each dose uses its own data alone."""
+
+    def log_similarity(self, here: Array, there: Array, gap: Array) -> Array:
+        return np.where(there == here, 0.0, -np.inf)
+
+
+def weights_at(kernel: Kernel, trials: Trials, positions: Array, tried: Array) -> Array:
+    """Each level's weight as seen from some positions, normalised over the tried levels.
+
+    `positions` has shape (places, trials); `tried` and the result (levels, places, trials).
+    The largest term is factored out first, because between close doses all raw values underflow.
+    """
+    logs = kernel.log_similarity(positions[None], trials.positions.T[:, None], trials.smallest_gap)
+    logs = np.where(tried, logs, -np.inf)
+    top = logs.max(axis=0)
+    logs -= np.where(np.isfinite(top), top, 0)
+    weights: Array = np.exp(logs, out=logs)
+    weights /= np.maximum(weights.sum(axis=0), 1)
+    return weights
+
+
+def level_weights(
+    kernel: Kernel, trials: Trials, lent: Array, levels: Array | None
+) -> tuple[Array, Array]:
+    """Weights and patients by source, shape (levels, places, trials), at all levels or at one.
+
+    A level counts its own effective sample size, and the others count `lent`.
+    """
+    source = np.arange(trials.width)
+    places = source[:, None] if levels is None else levels[None]
+    positions = trials.positions.T if levels is None else pick(trials.positions, levels)[None]
+    n = trials.n.T[:, None]
+    if lent is not trials.n:
+        n = np.where(source[:, None, None] == places, n, lent.T[:, None])
+    return weights_at(kernel, trials, positions, n > 0), n
+
+
+def pseudo_counts(
+    kernel: Kernel, trials: Trials, lent: Array, levels: Array | None = None
+) -> tuple[Array, Array]:
+    """Kernel-weighted means of n and y over the tried levels, at every level or at one each."""
+    if trials.grid is not None:
+        return _in_log_space(kernel, trials, lent, levels)
+    # On a shared grid the sums are matrix products.
+    place = trials.positions[0]
+    logs = kernel.log_similarity(place[:, None], place[None], trials.smallest_gap)
+    matrix = np.exp(logs - logs.max(axis=1, keepdims=True))
+    sums = [matrix @ table.T.astype(float, copy=False) for table in (lent, trials.y, lent > 0)]
+    if lent is not trials.n:
+        own = np.diag(matrix)[:, None]
+        sums[0] += own * (trials.n - lent).T
+        sums[2] += own * ((trials.n > 0) & (lent == 0)).T
+    n, y, total = (table.T if levels is None else pick(table.T, levels) for table in sums)
+    n, y = divide(n, total), divide(y, total)
+    rows = np.flatnonzero((total < _UNDERFLOW).reshape(len(trials), -1).any(axis=1))
+    if len(rows):
+        some = trials.take(rows)
+        n[rows], y[rows] = _in_log_space(
+            kernel, some, lent[rows], None if levels is None else levels[rows]
+        )
+    return n, y
+
+
+def _in_log_space(
+    kernel: Kernel, trials: Trials, lent: Array, levels: Array | None
+) -> tuple[Array, Array]:
+    weights, counts = level_weights(kernel, trials, lent, levels)
+    n, y = (weights * counts).sum(axis=0), (weights * trials.y.T[:, None]).sum(axis=0)
+    return (n.T, y.T) if levels is None else (n[0], y[0])

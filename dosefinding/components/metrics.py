@@ -1,0 +1,187 @@
+"""The built-in operating characteristics."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import attrs
+import numpy as np
+
+from dosefinding.core.arrays import Array
+from dosefinding.core.belief import TargetKey
+from dosefinding.core.ends import Endings, Stop, Truth
+from dosefinding.core.interfaces import Metric
+
+Measure: TypeAlias = Array | tuple[Array, Array] | None
+
+
+@attrs.frozen
+class _Formula(Metric):
+    text: str
+    formula: Callable[[Endings, Truth], Measure]
+
+    def measure(self, ends: Endings, truth: Truth) -> Measure:
+        return self.formula(ends, truth)
+
+    def describe(self, key: TargetKey) -> str:
+        return self.text
+
+
+def _percent(happened: Array) -> Array:
+    return happened * 100.0
+
+
+def _pooled(ends: Endings, where: Array) -> Measure:
+    return 100 * ends.patients(where), ends.sample_size
+
+
+def _per_trial(ends: Endings, where: Array) -> Array:
+    share: Array = 100 * ends.patients(where) / ends.sample_size
+    return share
+
+
+def _pcs(ends: Endings, truth: Truth) -> Measure:
+    return _percent(ends.at_selected(truth.is_mtd) if truth.has_mtd else ~ends.has_selection)
+
+
+def _monotone(ends: Endings, truth: Truth) -> Measure:
+    if ends.monotone is None:
+        return None
+    return _percent(ends.monotone & ends.has_selection), ends.has_selection
+
+
+def _stopped(reason: Stop) -> Callable[[Endings, Truth], Measure]:
+    return lambda ends, truth: _percent(ends.stop == reason)
+
+
+def _unselected(reason: Stop) -> Callable[[Endings, Truth], Measure]:
+    return lambda ends, truth: _percent((ends.stop == reason) & ~ends.has_selection)
+
+
+def _insertions(ends: Endings) -> Array:
+    return ends.trials.size - len(ends.trials.plan.grid)
+
+
+def _selected_dose(ends: Endings, truth: Truth) -> Measure:
+    if ends.trials.plan.doses is None:
+        return None
+    return ends.at_selected(ends.trials.doses), ends.has_selection
+
+
+def _inserted_dose(ends: Endings, truth: Truth) -> Measure:
+    if not ends.can_insert:
+        return None
+    inserted = ends.at_selected(ends.trials.inserted)
+    return np.where(inserted, ends.at_selected(ends.trials.doses), 0), inserted
+
+
+_FORMULAS: dict[str, tuple[str, Callable[[Endings, Truth], Measure]]] = {
+    "pcs": ("Percent of trials that select the true MTD, or nothing if there is none.", _pcs),
+    "pca": (
+        "Percent of all patients treated at the true MTD.",
+        lambda ends, truth: _pooled(ends, truth.is_mtd),
+    ),
+    "above_mtd": (
+        "Percent of all patients treated above the true MTD.",
+        lambda ends, truth: _pooled(ends, truth.above_mtd),
+    ),
+    "overdosed": (
+        "Percent of all patients given an overdose.",
+        lambda ends, truth: _pooled(ends, truth.overdose),
+    ),
+    "rod": (
+        "Percent of trials in which more than 60% of patients got an overdose.",
+        lambda ends, truth: _percent(5 * ends.patients(truth.overdose) > 3 * ends.sample_size),
+    ),
+    "selected_in_key": (
+        "Percent of trials that select a dose truly within the margin of the target.",
+        lambda ends, truth: _percent(ends.at_selected(truth.in_key)),
+    ),
+    "selected_overdose": (
+        "Percent of trials that select an overdose.",
+        lambda ends, truth: _percent(ends.at_selected(truth.overdose)),
+    ),
+    "no_selection": (
+        "Percent of trials with no MTD.",
+        lambda ends, truth: _percent(~ends.has_selection),
+    ),
+    "no_selection_toxicity": (
+        "Percent of trials with no MTD because the lowest dose was eliminated.",
+        _unselected(Stop.TOXICITY),
+    ),
+    "no_selection_early": (
+        "Percent of trials with no MTD that a stopping rule ended.",
+        _unselected(Stop.EARLY),
+    ),
+    "no_selection_sample_size": (
+        "Percent of trials with no MTD that reached their sample size.",
+        _unselected(Stop.SAMPLE_SIZE),
+    ),
+    "monotone": (
+        "Among trials that select, percent whose estimates were in order before smoothing.",
+        _monotone,
+    ),
+    "modification": (
+        "Percent of trials that inserted a dose.",
+        lambda ends, truth: _percent(_insertions(ends) > 0),
+    ),
+    "inserted_selection": (
+        "Percent of trials that select an inserted dose.",
+        lambda ends, truth: _percent(ends.at_selected(ends.trials.inserted)),
+    ),
+    "inserted_patients": (
+        "Percent of all patients given an inserted dose.",
+        lambda ends, truth: _pooled(ends, ends.trials.inserted),
+    ),
+    "triggered": (
+        "Percent of trials that called for an insertion, carried out or not.",
+        lambda ends, truth: _percent(ends.trials.triggered) if ends.can_insert else None,
+    ),
+    "insertions": (
+        "Mean number of inserted doses.",
+        lambda ends, truth: _insertions(ends) if ends.can_insert else None,
+    ),
+    "inserted_dose_mean": ("Mean selected dose, where it is an inserted one.", _inserted_dose),
+    "selected_dose_mean": ("Mean selected dose, among trials that select.", _selected_dose),
+    "selected_rate": (
+        "Mean true DLT rate of the selected dose, in percent.",
+        lambda ends, truth: (ends.at_selected(100 * truth.rates), ends.has_selection),
+    ),
+    "pca_per_trial": (
+        "Mean over trials of the percent of their patients at the true MTD.",
+        lambda ends, truth: _per_trial(ends, truth.is_mtd),
+    ),
+    "above_mtd_per_trial": (
+        "Mean over trials of the percent of their patients above the true MTD.",
+        lambda ends, truth: _per_trial(ends, truth.above_mtd),
+    ),
+    "rod_above_mtd": (
+        "Percent of trials in which at least 60% of patients were above the true MTD.",
+        lambda ends, truth: _percent(5 * ends.patients(truth.above_mtd) >= 3 * ends.sample_size),
+    ),
+    "sample_size": ("Mean number of patients.", lambda ends, truth: ends.sample_size),
+    "total_dlts": ("Mean number of DLTs.", lambda ends, truth: ends.trials.y.sum(axis=1)),
+    "stopped_sample_size": (
+        "Percent of trials that ended at their sample size.",
+        _stopped(Stop.SAMPLE_SIZE),
+    ),
+    "stopped_toxicity": (
+        "Percent of trials that ended with the lowest dose eliminated.",
+        _stopped(Stop.TOXICITY),
+    ),
+    "stopped_early": ("Percent of trials that a stopping rule ended.", _stopped(Stop.EARLY)),
+    "duration": (
+        "Mean time from the first enrolment to the last outcome, or to a stop for toxicity.",
+        lambda ends, truth: ends.duration,
+    ),
+    "waiting_time": (
+        "Mean time for which enrolment was held.",
+        lambda ends, truth: ends.waiting,
+    ),
+    "turned_away": (
+        "Mean number of patients who arrived while enrolment was held.",
+        lambda ends, truth: ends.turned_away,
+    ),
+}
+
+STANDARD_METRICS: dict[str, Metric] = {name: _Formula(*parts) for name, parts in _FORMULAS.items()}
+"""The metrics that every comparison reports, where they apply."""

@@ -1,0 +1,132 @@
+"""What turns a design into its time-to-event form: pending patients' weights, and when to wait."""
+
+import attrs
+import numpy as np
+
+from dosefinding.core.arrays import TOLERANCE, Array, at_level
+from dosefinding.core.belief import TargetKey
+from dosefinding.core.errors import bad
+from dosefinding.core.interfaces import STAY, WAIT, DecisionRule, PendingWeights, WaitingRule
+from dosefinding.core.look import Look
+from dosefinding.core.settings import setting
+
+
+@attrs.frozen
+class UniformWeights(PendingWeights):
+    """A pending patient counts as the share of the window that has passed, with no DLT."""
+
+    def weight(self, share: Array) -> Array:
+        return share
+
+
+@attrs.frozen
+class PiecewiseWeights(PendingWeights):
+    """A pending patient counts as the share of DLTs expected by now, with no DLT."""
+
+    thirds: tuple[float, ...] = setting(
+        (1 / 3, 1 / 3, 1 / 3), "The shares of DLTs in each third of the window.", at_least=0
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if len(self.thirds) != 3 or abs(sum(self.thirds) - 1) > 0.011:
+            raise bad("thirds", self.thirds, "give three shares that add up to 1")
+
+    def weight(self, share: Array) -> Array:
+        passed = np.cumsum((0, *self.thirds)) / sum(self.thirds)
+        return np.asarray(np.interp(share, (0, 1 / 3, 2 / 3, 1), passed))
+
+
+@attrs.frozen
+class EscalationWaits(WaitingRule):
+    """Escalation waits until enough patients at the current dose are ascertained."""
+
+    min_ascertained: int = setting(2, "Ascertained patients needed to escalate.", at_least=0)
+    wait_when_blocked: bool = setting(False, "Wait even if the next dose is eliminated.")
+
+    def review(self, look: Look, rule: DecisionRule, moves: Array, rising: Array) -> Array:
+        if self.wait_when_blocked:
+            rising = rising | ((moves > 0) & ~look.trials.at_top)
+        held = rising & (look.here.ascertained < self.min_ascertained)
+        hopeless = look.here.enrolled < self.min_ascertained
+        return np.where(held, np.where(hopeless, STAY, WAIT), moves)
+
+    def describe(self, key: TargetKey) -> str:
+        blocked = ", even if the next dose is eliminated" if self.wait_when_blocked else ""
+        return (
+            f"Escalation waits until {self.min_ascertained} patients at the current dose are "
+            f"ascertained{blocked}; if fewer are enrolled there, the next cohort stays. "
+            "Staying and de-escalating never wait."
+        )
+
+    def explain(self, look: Look) -> str:
+        return (
+            f"A higher dose needs {self.min_ascertained} ascertained patients at this one, which "
+            f"has {look.here.ascertained[0]} of {look.here.enrolled[0]} enrolled."
+        )
+
+
+@attrs.frozen
+class ImputePending(WaitingRule):
+    """TITE-BOIN's handling of pending patients (Yuan et al. 2018), around any rule.
+
+    With c of n pending and S their summed weights, p = (y + target/2) / (n - c + 1), and the rule
+    is asked about y + (c - S) p / (1 - p) DLTs in n patients.
+    """
+
+    max_pending: float = setting(
+        0.5, "Wait while more than this share at the dose is pending.", at_least=0, below=1
+    )
+
+    def _imputed(self, look: Look) -> Look:
+        trials, here = look.trials, look.here
+        rate = (here.y + look.target / 2) / (here.ascertained + 1)
+        expected = (here.enrolled - here.n) * rate / (1 - rate)
+        expected = np.minimum(expected, here.enrolled - here.y)
+        y = trials.y + at_level(trials.level, trials.width) * expected[:, None]
+        return look.suppose(trials.replace(y=y, pending=None))
+
+    def _at_best(self, look: Look) -> Look:
+        return look.suppose(look.trials.replace(pending=None))
+
+    def verdict(self, look: Look, rule: DecisionRule) -> Array:
+        if look.trials.pending is None:
+            return rule.decide(look)
+        here = look.here
+        at_best, imputed = rule.decide(self._at_best(look)), rule.decide(self._imputed(look))
+        low = here.y < look.target * here.enrolled - TOLERANCE
+        moves = np.where(low, np.maximum(imputed, STAY), np.minimum(imputed, STAY))
+        return np.where((at_best < 0) | (here.pending == 0), at_best, moves)
+
+    def review(self, look: Look, rule: DecisionRule, moves: Array, rising: Array) -> Array:
+        crowded = look.here.pending > self.max_pending * look.here.enrolled + TOLERANCE
+        if not crowded.any():
+            return moves
+        return np.where(crowded & (rule.decide(self._at_best(look)) >= 0), WAIT, moves)
+
+    def describe(self, key: TargetKey) -> str:
+        return (
+            "De-escalate if the DLTs already seen call for it. Otherwise wait while more than "
+            f"{self.max_pending:.0%} of the patients at the dose are pending. Then decide on the "
+            "DLTs seen plus those expected from pending patients, escalating only if the rate "
+            f"seen is below {key.target:g} and de-escalating only if it is not."
+        )
+
+    def explain_verdict(self, look: Look, rule: DecisionRule) -> str:
+        here, at_best = look.here, self._at_best(look)
+        if here.pending[0] == 0 or rule.decide(at_best)[0] < 0:
+            return rule.explain(at_best)
+        imputed = self._imputed(look)
+        text = f"Pending patients add {imputed.here.y[0] - here.y[0]:.3f} expected DLTs. "
+        text += rule.explain(imputed)
+        if rule.decide(imputed)[0] != self.verdict(look, rule)[0]:
+            text += (
+                f" But the rate seen so far, {here.y[0]}/{here.enrolled[0]}, is on the other side "
+                f"of the target {look.target:g}."
+            )
+        return text
+
+    def explain(self, look: Look) -> str:
+        return (
+            f"{look.here.pending[0]} of the {look.here.enrolled[0]} patients at this dose are "
+            f"pending, more than {self.max_pending:.0%}."
+        )

@@ -1,0 +1,79 @@
+"""The beta-binomial posterior, and its kernel-shared form."""
+
+import attrs
+
+from dosefinding.components.beta import BetaBelief
+from dosefinding.components.kernels import (
+    AsymmetricGaussian,
+    SymmetricGaussian,
+    level_weights,
+    pseudo_counts,
+)
+from dosefinding.components.selection import IsotonicSelection
+from dosefinding.core.arrays import Array
+from dosefinding.core.belief import TargetKey
+from dosefinding.core.interfaces import Kernel, Posterior, Selection
+from dosefinding.core.settings import setting
+from dosefinding.core.trials import Trials
+
+_A = "The prior's count of patients with a DLT."
+_B = "The prior's count of patients without one."
+
+
+@attrs.frozen
+class BetaBinomial(Posterior):
+    """Each dose has its own Beta posterior, from its own patients."""
+
+    prior_a: float = setting(1.0, _A, above=0)
+    prior_b: float = setting(1.0, _B, above=0)
+
+    def update(self, trials: Trials) -> BetaBelief:
+        return BetaBelief(trials.n, trials.y, self.prior_a, self.prior_b)
+
+    def default_selection(self) -> Selection:
+        return IsotonicSelection(BetaBinomial(0.05, 0.05), weights="inverse-variance")
+
+    def describe(self, key: TargetKey) -> str:
+        return (
+            f"The DLT rate at each dose has a Beta({self.prior_a:g}, {self.prior_b:g}) prior, "
+            "updated by the patients at that dose alone."
+        )
+
+
+@attrs.frozen
+class SharedBeta(Posterior):
+    """A Beta posterior on kernel-weighted means of all tried doses' counts.
+
+    With weights w normalised over the tried levels, y' = sum(w y), n' = sum(w n), and the
+    posterior is Beta(prior_a + y', prior_b + n' - y') (Zhao, Shi and Xu 2026).
+    """
+
+    kernel: Kernel = setting(AsymmetricGaussian(), "How much is borrowed from other doses.")
+    prior_a: float = setting(1.0, _A, above=0)
+    prior_b: float = setting(1.0, _B, above=0)
+    lend_pending: bool = setting(True, "Other doses lend their pending patients too.")
+
+    def _lent(self, trials: Trials) -> Array:
+        return trials.n if self.lend_pending or trials.pending is None else trials.ascertained
+
+    def update(self, trials: Trials) -> BetaBelief:
+        n, y = pseudo_counts(self.kernel, trials, self._lent(trials))
+        return BetaBelief(n, y, self.prior_a, self.prior_b)
+
+    def update_here(self, trials: Trials) -> BetaBelief:
+        n, y = pseudo_counts(self.kernel, trials, self._lent(trials), trials.level)
+        return BetaBelief(n, y, self.prior_a, self.prior_b)
+
+    def borrowing(self, trials: Trials) -> Array:
+        return level_weights(self.kernel, trials, self._lent(trials), trials.level)[0][:, 0].T
+
+    def default_selection(self) -> Selection:
+        return IsotonicSelection(SharedBeta(SymmetricGaussian(0.2), 0.01, 0.01))
+
+    def describe(self, key: TargetKey) -> str:
+        lending = "" if self.lend_pending else " Other doses lend only ascertained patients."
+        return (
+            f"The DLT rate at each dose has a Beta({self.prior_a:g}, {self.prior_b:g}) prior, "
+            "updated by weighted means of the counts at all tried doses. "
+            f"{self.kernel.describe(key)}{lending}"
+        )

@@ -1,0 +1,104 @@
+"""Eliminating toxic doses, and stopping early."""
+
+import attrs
+import numpy as np
+
+from dosefinding.core.arrays import Array, pick
+from dosefinding.core.belief import TargetKey
+from dosefinding.core.errors import bad
+from dosefinding.core.interfaces import SafetyRule, StoppingRule
+from dosefinding.core.look import Evidence, Look
+from dosefinding.core.settings import setting
+
+
+@attrs.frozen
+class OverdoseControl(SafetyRule):
+    """Eliminates a dose that is very probably above the target, under the design's posterior."""
+
+    cutoff: float = setting(
+        0.95, "Eliminate a dose when Pr(rate > target) exceeds this.", above=0, at_most=1
+    )
+    min_patients: int = setting(3, "Patients needed at a dose before it can go.", at_least=1)
+    extra_safe: bool = setting(False, "Use a lower cutoff at the lowest dose.")
+    offset: float = setting(0.05, "How much lower that cutoff is.", at_least=0, below=1)
+    pending_as_safe: bool = setting(False, "Count pending patients in full, as free of DLT.")
+
+    def __attrs_post_init__(self) -> None:
+        if self.extra_safe and self.offset >= self.cutoff:
+            raise bad("offset", self.offset, f"give less than the cutoff, {self.cutoff:g}")
+
+    def too_toxic(self, evidence: Evidence) -> Array:
+        if self.pending_as_safe:
+            evidence = evidence.at_best()
+        toxic = evidence.belief.exceeds(evidence.target, self.cutoff)
+        if self.extra_safe:
+            stricter = evidence.belief.exceeds(evidence.target, self.cutoff - self.offset)
+            toxic = toxic | (stricter & (evidence.level == 0))
+        result: Array = toxic & (evidence.ascertained >= self.min_patients)
+        return result
+
+    def describe(self, key: TargetKey) -> str:
+        text = (
+            f"A dose with at least {self.min_patients} patients and Pr(DLT rate > {key.target:g}) "
+            f"above {self.cutoff:g} is eliminated, with every higher dose. If it is the lowest, "
+            "the trial stops with no MTD."
+        )
+        if self.extra_safe:
+            text += f" At the lowest dose the cutoff is {self.cutoff - self.offset:.4g}."
+        if self.pending_as_safe:
+            text += " Pending patients count as free of DLT."
+        return text
+
+    def explain(self, evidence: Evidence) -> str:
+        if self.pending_as_safe:
+            evidence = evidence.at_best()
+        cutoff = self.cutoff - self.offset * (self.extra_safe and evidence.level[0] == 0)
+        risk = 1 - evidence.belief.cdf(evidence.target)[0]
+        return (
+            f"With DLTs in {evidence.y[0]} of {evidence.enrolled[0]} patients, "
+            f"Pr(DLT rate > {evidence.target:g}) is {risk:.4f}, above the cutoff {cutoff:.4g}."
+        )
+
+
+@attrs.frozen
+class NoElimination(SafetyRule):
+    """No dose is ever eliminated."""
+
+    def too_toxic(self, evidence: Evidence) -> Array:
+        return np.zeros(evidence.y.shape, bool)
+
+
+@attrs.frozen
+class PatientLimit(StoppingRule):
+    """Ends a trial once one dose has enough patients. With no limit set, it never does."""
+
+    stop_if_staying: int | None = setting(
+        None, "Stop when the move is stay and the dose has this many patients.", at_least=1
+    )
+    stop_if_full: int | None = setting(
+        None, "Stop when the dose about to be given has this many patients.", at_least=1
+    )
+
+    def stops(self, look: Look, destination: Array) -> Array:
+        stop = np.zeros(len(look), bool)
+        if self.stop_if_staying is not None:
+            stop |= (destination == look.trials.level) & (look.here.enrolled >= self.stop_if_staying)
+        if self.stop_if_full is not None:
+            stop |= pick(look.trials.enrolled, destination) >= self.stop_if_full
+        return stop
+
+    def describe(self, key: TargetKey) -> str:
+        text = "The trial ends when its sample size is reached"
+        if self.stop_if_staying is not None:
+            text += f", or when it would stay at a dose that has {self.stop_if_staying} patients"
+        if self.stop_if_full is not None:
+            text += f", or when the next dose already has {self.stop_if_full} patients"
+        return text + "."
+
+    def explain(self, look: Look, destination: Array) -> str:
+        patients = int(pick(look.trials.enrolled, destination)[0])
+        full = self.stop_if_full is not None and patients >= self.stop_if_full
+        return (
+            f"The next cohort would go to level {destination[0] + 1}, which has {patients} "
+            f"patients; the limit is {self.stop_if_full if full else self.stop_if_staying}."
+        )

@@ -1,0 +1,58 @@
+"""Selecting the MTD by isotonic regression."""
+
+from typing import Literal
+
+import attrs
+import numpy as np
+
+from dosefinding.core.arrays import TOLERANCE
+from dosefinding.core.belief import Belief, TargetKey
+from dosefinding.core.ends import Choice
+from dosefinding.core.errors import bad
+from dosefinding.core.interfaces import Posterior, Selection
+from dosefinding.core.isotonic import disorder, isotonic, nearest_level
+from dosefinding.core.look import Look
+from dosefinding.core.settings import setting
+
+
+@attrs.frozen
+class IsotonicSelection(Selection):
+    """The tried dose, not eliminated, whose isotonic estimate is nearest the target."""
+
+    posterior: Posterior | None = setting(None, "The estimates' model. Default: the design's.")
+    weights: Literal["equal", "inverse-variance"] = setting(
+        "equal", "The weights of the isotonic regression."
+    )
+    eliminated_lend: bool = setting(True, "Eliminated doses still lend their data.")
+
+    def belief(self, look: Look) -> Belief:
+        trials = look.trials
+        if not self.eliminated_lend:
+            kept = trials.available
+            trials = trials.replace(enrolled=trials.enrolled * kept, y=trials.y * kept)
+            look = look.suppose(trials)
+        return look.everywhere.belief if self.posterior is None else self.posterior.update(trials)
+
+    def select(self, look: Look) -> Choice:
+        candidates = (look.trials.enrolled > 0) & look.trials.available
+        belief = self.belief(look)
+        means = belief.mean
+        weights = candidates
+        if self.weights == "inverse-variance":
+            variance = belief.variance
+            if variance is None:
+                raise bad("weights", self.weights, "this posterior has no variance; use equal")
+            weights = candidates / np.maximum(variance, 1e-300)
+        estimates = isotonic(means, weights)
+        monotone = disorder(means, candidates) <= TOLERANCE
+        return Choice(nearest_level(estimates, look.target), estimates, monotone)
+
+    def describe(self, key: TargetKey) -> str:
+        model = "" if self.posterior is None else f" For this step: {self.posterior.describe(key)}"
+        lending = "" if self.eliminated_lend else " Eliminated doses lend no data."
+        return (
+            "Among tried doses that are not eliminated, posterior means are made non-decreasing by "
+            f"isotonic regression with {self.weights} weights, and the MTD is the dose nearest "
+            f"{key.target:g}. A tie goes to the highest dose below the target, else to the lowest."
+            f"{model}{lending}"
+        )

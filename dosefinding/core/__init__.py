@@ -1,0 +1,1 @@
+"""The state of a batch of trials, and the interfaces that components implement."""

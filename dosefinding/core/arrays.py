@@ -1,0 +1,116 @@
+"""Array types and the few array routines that everything shares.
+
+Tables have shape (trials, levels) and are stored level by level (Fortran order), because NumPy
+is slow along a short last axis. Every routine accepts either order.
+"""
+
+from collections.abc import Iterable
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+"""A NumPy array. Each docstring gives the shape and the meaning."""
+
+TOLERANCE = 1e-9
+"""Rates closer than this are equal."""
+
+
+def pick(table: Array, levels: Array) -> Array:
+    """Each trial's entry at its own level. A table of one row serves all trials."""
+    rows = len(table)
+    if rows == 1:
+        return table[0].take(levels)
+    return table.T.ravel().take(levels * rows + np.arange(rows))
+
+
+def take_rows(table: Array, rows: Array) -> Array:
+    """The given rows, stored level by level."""
+    return table.T.take(rows, axis=-1).T
+
+
+def stack_rows(tables: Iterable[Array]) -> Array:
+    """Tables of one width joined into one, stored level by level."""
+    return np.concatenate([table.T for table in tables], axis=-1).T
+
+
+def widen(table: Array, width: int, repeat: bool = False) -> Array:
+    """The table with columns added on the right: zeros, or copies of its last column."""
+    if table.shape[1] == width:
+        return table
+    wide = np.empty((len(table), width), table.dtype, order="F")
+    wide[:, : table.shape[1]] = table
+    wide[:, table.shape[1] :] = table[:, -1:] if repeat else 0
+    return wide
+
+
+def below(levels: Array, width: int) -> Array:
+    """A table that is true at the levels under each trial's given one."""
+    mask: Array = (np.arange(width)[:, None] < levels).T
+    return mask
+
+
+def at_level(levels: Array, width: int) -> Array:
+    """A table that is true at each trial's given level."""
+    mask: Array = (np.arange(width)[:, None] == levels).T
+    return mask
+
+
+def first_true(mask: Array) -> Array:
+    """Each row's first true column, or the width where there is none."""
+    width = mask.shape[1]
+    first: Array = width - (mask * np.arange(width, 0, -1, dtype=np.int16)).max(axis=1)
+    return first.astype(np.intp)
+
+
+def last_true(mask: Array) -> Array:
+    """Each row's last true column, or -1 where there is none."""
+    last: Array = (mask * np.arange(1, mask.shape[1] + 1, dtype=np.int16)).max(axis=1) - 1
+    return last.astype(np.intp)
+
+
+def divide(top: Array, bottom: Array, otherwise: float = 0.0) -> Array:
+    """`top / bottom`, and `otherwise` where the bottom is not positive."""
+    positive = bottom > 0
+    if positive.all():
+        quotient: Array = top / bottom
+        return quotient
+    return np.where(positive, top / np.where(positive, bottom, 1), otherwise)
+
+
+def distinct(columns: Iterable[Array]) -> tuple[Array, Array]:
+    """Group equal rows, given their columns: one row of each group, and each row's group.
+
+    Columns are floats or non-negative integers. They are packed into one integer without loss, so
+    unequal rows are never merged.
+    """
+    key: Array | None = None
+    span = 1
+    for column in columns:
+        if key is None:
+            key = np.zeros(len(column), np.int64)
+        low, high = column.min(), column.max()
+        if low == high:
+            continue
+        codes = _rank(column)[1] if column.dtype.kind == "f" else column
+        radix = int(codes.max()) + 1
+        if span * radix >= 2**62:
+            groups, key = _rank(key)
+            span = len(groups)
+        key *= radix
+        key += codes
+        span *= radix
+    assert key is not None
+    return _rank(key)
+
+
+def _rank(values: Array) -> tuple[Array, Array]:
+    # np.unique would use a stable sort for its index, which is several times slower.
+    order = values.argsort()
+    ordered = values[order]
+    fresh = np.ones(len(values), bool)
+    np.not_equal(ordered[1:], ordered[:-1], out=fresh[1:])
+    rank = np.empty(len(values), np.int64)
+    rank[order] = fresh.cumsum() - 1
+    return order[fresh], rank

@@ -1,0 +1,59 @@
+"""The errors and the warning that users see."""
+
+import difflib
+import warnings
+from collections.abc import Iterable
+
+
+class InputError(ValueError):
+    """Input that cannot be used. `field` names the argument or setting at fault, if one is."""
+
+    def __init__(self, message: str, field: str | None = None) -> None:
+        super().__init__(message)
+        self.field = field
+
+
+class ComponentError(InputError):
+    """A component returned something that its interface does not allow."""
+
+
+class DoseFindingWarning(UserWarning):
+    """Something that a person should read before relying on a result."""
+
+
+def show(value: object) -> str:
+    """A value as a message quotes it: short, and as it would be typed."""
+    if isinstance(value, float):
+        text = f"{value:.10g}"
+    elif isinstance(value, tuple | list):
+        text = ",".join(show(item) for item in value[:40]) or "empty"
+    elif isinstance(value, str):
+        text = repr(str(value))
+    else:
+        text = str(value)
+    return text if len(text) <= 120 else text[:117] + "..."
+
+
+def bad(field: str, value: object, fix: str) -> InputError:
+    """An error that names the field, the value and the fix."""
+    return InputError(f"{field} is {show(value)}: {fix}.", field)
+
+
+def unknown(
+    kind: str, name: str, choices: Iterable[str], hint: str = "", field: str | None = None
+) -> InputError:
+    """An error for a name that is not known, with the nearest match and all the choices."""
+    names = sorted(choices)
+    near = difflib.get_close_matches(name[:80].lower(), names, n=1)
+    parts = [
+        f"Unknown {kind} {show(name)}.",
+        f"Did you mean {near[0]!r}?" if near else "",
+        f"The choices are: {', '.join(names)}." if names else "There are none.",
+        hint,
+    ]
+    return InputError(" ".join(part for part in parts if part), field or kind)
+
+
+def warn(message: str) -> None:
+    """Issue a `DoseFindingWarning`."""
+    warnings.warn(message, DoseFindingWarning, stacklevel=3)

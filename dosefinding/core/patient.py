@@ -1,0 +1,29 @@
+"""One patient of a real or simulated trial."""
+
+import datetime
+from typing import TypeAlias
+
+import attrs
+
+from dosefinding.core.settings import setting
+
+Moment: TypeAlias = datetime.date | float
+"""A date, a date with a time, or a number in the window's unit. With dates, that unit is days."""
+
+
+@attrs.frozen(kw_only=True)
+class Patient:
+    """What is recorded of one patient. Give the dose or the level.
+
+    `dlt` is None while the outcome is unknown. `where` is how messages point to the record, such
+    as "patients.csv, row 7".
+    """
+
+    name: str = attrs.field(default="", converter=str)
+    dose: float | None = setting(None, "The real dose given.")
+    level: int | None = setting(None, "The dose's level, counted from 1.", at_least=1)
+    dlt: bool | None = setting(help="Whether a DLT has occurred.")
+    cohort: str | int | None = None
+    enrolled: Moment | None = None
+    dlt_date: Moment | None = None
+    where: str = attrs.field(default="", eq=False, repr=False)

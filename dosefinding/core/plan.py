@@ -1,0 +1,130 @@
+"""What is fixed before a trial starts."""
+
+import itertools
+
+import attrs
+import numpy as np
+
+from dosefinding.core.arrays import Array
+from dosefinding.core.errors import InputError, bad
+from dosefinding.core.settings import setting
+
+MAX_LEVELS = 20
+MAX_PATIENTS = 500
+DEFAULT_COHORTS = 10
+
+
+def check_doses(doses: tuple[float, ...]) -> None:
+    """Refuse a grid that is empty, too long, unsorted or repeats a dose."""
+    if not 1 <= len(doses) <= MAX_LEVELS:
+        raise bad("doses", doses, f"give between 1 and {MAX_LEVELS} doses")
+    if any(low >= high for low, high in itertools.pairwise(doses)):
+        raise bad("doses", doses, "list each dose once, from the lowest to the highest")
+
+
+@attrs.frozen(kw_only=True)
+class TrialPlan:
+    """The target, the doses and the cohorts. Scenarios or data supply what is left out."""
+
+    target: float | None = setting(None, "The target DLT rate.", above=0, below=1)
+    doses: tuple[float, ...] | None = setting(None, "The real doses, lowest first.")
+    levels: int | None = setting(
+        None, "The number of equally spaced doses.", at_least=1, at_most=MAX_LEVELS
+    )
+    log_doses: bool = setting(False, "Measure the distance between doses on the log scale.")
+    cohorts: int | None = setting(
+        None,
+        "The number of cohorts. If absent, 10 in a comparison and no limit in a real trial.",
+        at_least=1,
+        at_most=MAX_PATIENTS,
+    )
+    cohort_size: int | tuple[int, ...] = setting(
+        3, "Patients in a cohort, or in each cohort in turn.", at_least=1, at_most=MAX_PATIENTS
+    )
+    start: int = setting(1, "The first cohort's level, counted from 1.", at_least=1)
+
+    def __attrs_post_init__(self) -> None:
+        if self.doses is not None:
+            check_doses(self.doses)
+            if self.levels not in (None, len(self.doses)):
+                raise bad("levels", self.levels, f"{len(self.doses)} doses are given; leave it out")
+            if self.log_doses and self.doses[0] <= 0:
+                raise bad("doses", self.doses, "the log scale needs positive doses")
+        count = len(self.doses) if self.doses else self.levels
+        if count is not None and self.start > count:
+            raise bad("start", self.start, f"give a level from 1 to {count}")
+        if isinstance(self.cohort_size, tuple):
+            if not self.cohort_size:
+                raise bad("cohort_size", self.cohort_size, "give at least one size")
+            if self.cohorts is not None and self.cohorts < len(self.cohort_size):
+                fix = f"{len(self.cohort_size)} cohort sizes are given; raise it or leave it out"
+                raise bad("cohorts", self.cohorts, fix)
+        if self.patients > MAX_PATIENTS:
+            raise InputError(
+                f"cohorts and cohort_size give {self.patients:,} patients: "
+                f"the limit is {MAX_PATIENTS}, so lower one of them.",
+                "cohorts",
+            )
+
+    def size_of(self, cohort: int) -> int:
+        """The size of a cohort, counted from 0. The last size given repeats."""
+        if isinstance(self.cohort_size, int):
+            return self.cohort_size
+        return self.cohort_size[min(cohort, len(self.cohort_size) - 1)]
+
+    @property
+    def schedule(self) -> tuple[int, ...]:
+        """The size of each cohort."""
+        listed = len(self.cohort_size) if isinstance(self.cohort_size, tuple) else 1
+        count = self.cohorts or (listed if listed > 1 else DEFAULT_COHORTS)
+        return tuple(self.size_of(cohort) for cohort in range(count))
+
+    @property
+    def patients(self) -> int:
+        """The planned sample size."""
+        return sum(self.schedule)
+
+    @property
+    def grid(self) -> Array:
+        """The planned doses, or 1, 2, ... where only their number is known."""
+        if self.doses is not None:
+            return np.array(self.doses)
+        if self.levels is None:
+            raise InputError("levels is missing: give the doses, or their number.", "levels")
+        return np.arange(1.0, self.levels + 1)
+
+    def required_target(self) -> float:
+        """The target, or an error if the plan has none."""
+        if self.target is None:
+            raise InputError("target is missing: give the target DLT rate, such as 0.3.", "target")
+        return self.target
+
+    def with_levels(self, count: int, source: str) -> "TrialPlan":
+        """The plan for the `count` levels that `source` has, or an error if it has others."""
+        if self.doses is None and self.levels is None:
+            if self.log_doses:
+                raise bad("log_doses", "true", "give the doses too, or leave it out")
+            return attrs.evolve(self, levels=count)
+        if len(self.grid) != count:
+            field = "doses" if self.doses else "levels"
+            fix = f"{source} has {count} levels, not {len(self.grid)}; make the two agree"
+            raise bad(field, self.doses or self.levels, fix)
+        return self
+
+    def position(self, doses: Array) -> Array:
+        """Doses on the scale where the planned lowest is 0 and the planned highest is 1."""
+        origin, span = self._scale()
+        scaled: Array = ((np.log(doses) if self.log_doses else doses) - origin) / span
+        return scaled
+
+    def dose_at(self, positions: Array) -> Array:
+        """The inverse of `position`."""
+        origin, span = self._scale()
+        doses: Array = origin + span * positions
+        return np.exp(doses) if self.log_doses else doses
+
+    def _scale(self) -> tuple[float, float]:
+        grid = np.log(self.grid) if self.log_doses else self.grid
+        low, high = float(grid[0]), float(grid[-1])
+        # One dose spans nothing, so its own size stands in: the unit still cannot matter.
+        return low, (high - low) or (1.0 if self.log_doses else abs(low) or 1.0)

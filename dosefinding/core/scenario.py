@@ -1,0 +1,97 @@
+"""Scenarios: the true DLT rates under which designs are judged."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+from scipy.special import expit, logit
+
+from dosefinding.core.arrays import Array
+from dosefinding.core.errors import bad
+from dosefinding.core.plan import MAX_LEVELS, check_doses
+from dosefinding.core.settings import checked, setting
+
+_LOGIT_LIMIT = 1e-9
+
+
+@attrs.frozen
+class SigmoidEmax:
+    """The dose-toxicity curve p = d^gamma / (ec50^gamma + d^gamma)."""
+
+    ec50: float = setting(help="The dose at which half of patients have a DLT.", above=0)
+    gamma: float = setting(help="The curve's steepness.", above=0)
+
+    def __call__(self, dose: Any) -> Any:
+        with np.errstate(divide="ignore"):
+            return expit(self.gamma * np.log(np.divide(dose, self.ec50)))
+
+
+def _evaluate(curve: Callable[[float], float], doses: Array) -> Array:
+    if isinstance(curve, SigmoidEmax) and (doses >= 0).all():
+        return np.asarray(curve(doses), float)
+    values, index = np.unique(doses, return_inverse=True)
+    rates = [checked(f"curve({dose:g})", curve(dose), float) for dose in values.tolist()]
+    for dose, rate in zip(values, rates, strict=True):
+        if not 0 <= rate <= 1:
+            raise bad(f"curve({dose:g})", rate, "a curve must give rates from 0 to 1")
+    return np.array(rates)[index].reshape(doses.shape)
+
+
+@attrs.frozen
+class Scenario:
+    """True DLT rates at the planned doses. Its own target and doses, if any, outrank the plan's."""
+
+    truth: tuple[float, ...] = setting(help="The true rate at each level.", at_least=0, at_most=1)
+    name: str = attrs.field(default="", converter=str)
+    target: float | None = setting(None, "The target DLT rate.", above=0, below=1)
+    doses: tuple[float, ...] | None = setting(None, "The real doses.")
+    curve: Callable[[float], float] | None = None
+
+    def __attrs_post_init__(self) -> None:
+        if not 1 <= len(self.truth) <= MAX_LEVELS:
+            raise bad("truth", self.truth, f"give between 1 and {MAX_LEVELS} rates")
+        if self.doses is not None:
+            check_doses(self.doses)
+            if len(self.doses) != len(self.truth):
+                fix = f"give one dose for each of the {len(self.truth)} true rates"
+                raise bad("doses", self.doses, fix)
+        if self.curve is not None and (
+            self.doses is None
+            or not np.allclose(_evaluate(self.curve, np.array(self.doses)), self.truth, atol=1e-9)
+        ):
+            raise bad("truth", self.truth, "it must lie on the curve; use Scenario.from_curve")
+
+    @classmethod
+    def from_curve(
+        cls,
+        curve: Callable[[float], float],
+        doses: Sequence[float],
+        *,
+        name: str = "",
+        target: float | None = None,
+    ) -> "Scenario":
+        """A scenario whose rate at any dose is `curve(dose)`."""
+        grid = checked("doses", doses, tuple[float, ...])
+        check_doses(grid)
+        return cls(tuple(_evaluate(curve, np.array(grid)).tolist()), name, target, grid, curve)
+
+    def rate_at(self, doses: Array) -> Array:
+        """The true rate at any positive doses.
+
+        With no curve, logit(p) is interpolated linearly in log dose and the end segments are
+        extended. For that alone, rates of 0 and 1 are moved inwards by 1e-9.
+        """
+        if self.curve is not None:
+            return _evaluate(self.curve, doses)
+        if self.doses is None or self.doses[0] <= 0:
+            raise bad("doses", self.doses, "rates between levels need real, positive doses")
+        grid, truth = np.array(self.doses), np.array(self.truth)
+        if len(grid) == 1:
+            return np.full(doses.shape, truth[0])
+        height = logit(np.clip(truth, _LOGIT_LIMIT, 1 - _LOGIT_LIMIT))
+        low = np.clip(np.searchsorted(grid, doses) - 1, 0, len(grid) - 2)
+        along = np.log(doses / grid[low]) / np.log(grid[low + 1] / grid[low])
+        rates = expit(height[low] + along * (height[low + 1] - height[low]))
+        rates = np.where((doses == grid[low]) | (truth[low] == truth[low + 1]), truth[low], rates)
+        return np.where(doses == grid[low + 1], truth[low + 1], rates)

@@ -1,0 +1,1 @@
+"""Designs as compositions: the decision step, presets, settings and the registry."""

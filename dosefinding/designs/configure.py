@@ -1,0 +1,205 @@
+"""Reaching the settings inside a composition by name."""
+
+import typing
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal, TypeVar
+
+import attrs
+
+from dosefinding.core.errors import InputError, bad, unknown
+from dosefinding.core.interfaces import KINDS, Component
+from dosefinding.core.settings import Bounds, alternatives, checked, field_types
+from dosefinding.designs.design import Design, selection_for
+from dosefinding.designs.registry import registry
+
+C = TypeVar("C", bound=Component)
+Path = tuple[str, ...]
+
+
+@attrs.frozen
+class Setting:
+    """One setting of a design, with what a form needs to show it.
+
+    Attributes:
+        name: The shortest name that reaches it.
+        path: The fields that lead to it, such as ("posterior", "kernel", "k_lower").
+        value: Its value; a component's is its registered name.
+        annotation: Its type.
+        help: One sentence about it.
+        choices: Its possible values, if they can be listed.
+        bounds: Its range, if it is a number.
+    """
+
+    name: str
+    path: Path
+    value: Any
+    annotation: Any
+    help: str = ""
+    choices: tuple[str, ...] = ()
+    bounds: Bounds = attrs.Factory(Bounds)
+
+
+def _fields(component: Component, prefix: Path = ()) -> Iterator[tuple[Path, Component, object]]:
+    for name, value in component.settings().items():
+        yield (*prefix, name), component, value
+        if isinstance(value, Component):
+            yield from _fields(value, (*prefix, name))
+
+
+def _is_bare(path: Path) -> bool:
+    """Whether the last name alone reaches a setting.
+
+    Kernels and priors inside a selection or an insertion rule need a prefix: otherwise `k=0.5`,
+    meant for a design's borrowing, would quietly change something else.
+    """
+    return len(path) <= 2 or path[0] == "posterior"
+
+
+def _matches(name: str, paths: list[Path]) -> list[Path]:
+    parts = tuple(name.split("."))
+    if parts in paths:
+        return [parts]
+
+    def fits(path: Path) -> bool:
+        rest = iter(path[:-1])
+        return path[-1] == parts[-1] and all(part in rest for part in parts[:-1])
+
+    return [path for path in paths if fits(path) and (len(parts) > 1 or _is_bare(path))]
+
+
+def _short_name(path: Path, paths: list[Path]) -> str:
+    names = (path[-1], f"{path[0]}.{path[-1]}", ".".join(path[-2:]), ".".join(path))
+    return next(name for name in names if _matches(name, paths) == [path])
+
+
+def _kind(hint: Any) -> str | None:
+    return next((kind for kind, base in KINDS.items() if base in alternatives(hint)), None)
+
+
+def settings_of(component: Component) -> list[Setting]:
+    """Every setting of a design or a component, outermost first."""
+    fields = list(_fields(component))
+    paths = [path for path, _, _ in fields]
+    found = []
+    for path, owner, value in fields:
+        cls: Any = type(owner)
+        hint, metadata = field_types(cls)[path[-1]], attrs.fields_dict(cls)[path[-1]].metadata
+        choices = typing.get_args(hint) if typing.get_origin(hint) is Literal else ()
+        if kind := _kind(hint):
+            optional = ("none",) if type(None) in alternatives(hint) else ()
+            choices = (*optional, *(entry.name for entry in registry().of_kind(kind)))
+        elif isinstance(value, Component):
+            continue
+        if isinstance(value, Component):
+            value = registry().name_of(value) or type(value).__name__
+        name, bounds = _short_name(path, paths), metadata.get("bounds", Bounds())
+        found.append(Setting(name, path, value, hint, metadata.get("help", ""), choices, bounds))
+    return found
+
+
+def configure(component: C, settings: Mapping[str, Any], also: tuple[str, ...] = ()) -> C:
+    """A copy with settings changed. `also` lists further names for an error to offer.
+
+    Components are swapped first, outermost first, so their own settings may come in any order.
+    """
+    left = {name.strip().lower().replace("-", "_"): value for name, value in settings.items()}
+    values: dict[Path, Any] = {}
+    while left:
+        fields = {path: (owner, value) for path, owner, value in _fields(component)}
+        paths = list(fields)
+        found = {name: _matches(name, paths) for name in left}
+        swaps = [
+            (matched[0], name)
+            for name, matched in found.items()
+            if len(matched) == 1 and _holds_component(matched[0], *fields[matched[0]])
+        ]
+        if swaps:
+            path, name = min(swaps, key=lambda swap: len(swap[0]))
+            component = _swap(component, path, *fields[path], left.pop(name))
+            continue
+        for name, matched in found.items():
+            if not matched:
+                raise unknown("setting", name, [*(s.name for s in settings_of(component)), *also])
+            if len(matched) > 1:
+                options = " or ".join(".".join(path) for path in matched)
+                raise InputError(f"The setting {name!r} is ambiguous: write {options}.", name)
+            if matched[0] in values:
+                raise InputError(f"The setting {name!r} is given twice: keep one.", name)
+            cls: Any = type(fields[matched[0]][0])
+            values[matched[0]] = checked(name, left.pop(name), field_types(cls)[matched[0][-1]])
+    return _replace(component, values)
+
+
+def _holds_component(path: Path, owner: Component, value: object) -> bool:
+    cls: Any = type(owner)
+    return isinstance(value, Component) or _kind(field_types(cls)[path[-1]]) is not None
+
+
+def _swap(root: C, path: Path, owner: Component, old: object, wanted: Any) -> C:
+    cls: Any = type(owner)
+    hint = field_types(cls)[path[-1]]
+    kind = _kind(hint)
+    if isinstance(wanted, Mapping) and "name" not in wanted and isinstance(old, Component):
+        wanted = configure(old, wanted)
+    elif kind and isinstance(wanted, Mapping | str) and str(wanted).strip().lower() != "none":
+        wanted = build_component(kind, wanted)
+    changes = {path: wanted if callable(wanted) else checked(path[-1], wanted, hint)}
+    if (
+        isinstance(root, Design)
+        and path == ("posterior",)
+        and root.selection == selection_for(root.posterior)
+    ):
+        changes["selection",] = selection_for(changes[path])
+    return _replace(root, changes)
+
+
+def _replace(component: C, values: Mapping[Path, Any]) -> C:
+    """All changes to one component are made at once, since its fields may constrain each other."""
+    changes = {}
+    for name in dict.fromkeys(path[0] for path in values):
+        inner = {path[1:]: value for path, value in values.items() if path[0] == name}
+        changes[name] = inner[()] if () in inner else _replace(getattr(component, name), inner)
+    instance: Any = component
+    return attrs.evolve(instance, **changes) if changes else component
+
+
+def build_component(kind: str, wanted: str | Mapping[str, Any]) -> Component:
+    """A registered component from its name, or from a table of its name and its settings."""
+    settings = {"name": wanted} if isinstance(wanted, str) else dict(wanted)
+    name = settings.pop("name", None)
+    if not isinstance(name, str):
+        raise bad(kind, wanted, 'give the component\'s name, as in name = "..."')
+    cls = registry().find(kind, name).value
+    fields = attrs.fields(cls) if attrs.has(cls) else ()
+    required = [field.name for field in fields if field.init and field.default is attrs.NOTHING]
+    if missing := [field for field in required if field not in settings]:
+        if stray := [key for key in settings if key not in attrs.fields_dict(cls)]:
+            raise unknown("setting", stray[0], attrs.fields_dict(cls))
+        raise bad(kind, name, f"it needs {', '.join(missing)}, given with it in Python or a study")
+    hints = field_types(cls) if required else {}
+    given = {field: checked(field, settings.pop(field), hints[field]) for field in required}
+    component: Component = configure(cls(**given), settings)
+    return component
+
+
+def composition_of(component: Component) -> dict[str, Any]:
+    """A component as plain data, with registered names: the form that study files accept."""
+    cls = type(component)
+    name = registry().name_of(component)
+    named = cls is not Design and any(issubclass(cls, base) for base in KINDS.values())
+    data: dict[str, Any] = {"name": name or f"{cls.__module__}.{cls.__qualname__}"} if named else {}
+    for field, value in component.settings().items():
+        data[field] = _plain(value)
+    return data
+
+
+def _plain(value: object) -> Any:
+    if isinstance(value, Component):
+        return composition_of(value)
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    if value is None:
+        return "none"
+    if isinstance(value, bool | int | float | str):
+        return value
+    return str(getattr(value, "__qualname__", value))

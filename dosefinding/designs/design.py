@@ -1,0 +1,139 @@
+"""A design: a frozen composition of components."""
+
+from collections.abc import Callable
+from typing import Any
+
+import attrs
+
+from dosefinding.components.function_rule import FunctionRule
+from dosefinding.components.pending import EscalationWaits
+from dosefinding.components.pharmacy import Pharmacy
+from dosefinding.components.posteriors import BetaBinomial
+from dosefinding.components.safety import OverdoseControl, PatientLimit
+from dosefinding.components.selection import IsotonicSelection
+from dosefinding.core.belief import TargetKey
+from dosefinding.core.errors import InputError, bad
+from dosefinding.core.interfaces import (
+    Component,
+    DecisionRule,
+    InsertionRule,
+    PendingWeights,
+    Posterior,
+    SafetyRule,
+    Selection,
+    StoppingRule,
+    WaitingRule,
+)
+from dosefinding.core.look import Look
+from dosefinding.core.plan import TrialPlan
+from dosefinding.core.settings import checked, setting
+from dosefinding.core.trials import Trials
+
+_NEEDS = {"pharmacy": "insertion", "safety_first": "insertion"}
+_NEEDS |= {"waiting": "pending", "final_check": "pending"}
+
+
+def _as_rule(rule: DecisionRule | Callable[[Any], str | int]) -> DecisionRule:
+    if isinstance(rule, type):
+        raise bad("rule", rule.__name__, f"give an instance, {rule.__name__}(), not the class")
+    is_function = callable(rule) and not isinstance(rule, DecisionRule)
+    result: DecisionRule = checked(
+        "rule", FunctionRule(rule) if is_function and callable(rule) else rule, DecisionRule
+    )
+    return result
+
+
+def selection_for(posterior: Posterior) -> Selection:
+    """The selection that goes with a posterior."""
+    return posterior.default_selection() or IsotonicSelection()
+
+
+@attrs.frozen(kw_only=True)
+class Design(Component):
+    """A dose-finding design. Only the rule must be given; it may be a plain function."""
+
+    posterior: Posterior = setting(BetaBinomial(), "What is believed about each dose's DLT rate.")
+    rule: DecisionRule = attrs.field(
+        converter=_as_rule, metadata={"help": "Where the next cohort goes."}
+    )
+    safety: SafetyRule = setting(OverdoseControl(), "When a dose is eliminated.")
+    insertion: InsertionRule | None = setting(None, "When a dose is added.")
+    pharmacy: Pharmacy = setting(Pharmacy(), "Which doses can be added.")
+    pending: PendingWeights | None = setting(
+        None, "How pending patients count. With none, each cohort is followed in full."
+    )
+    waiting: WaitingRule = setting(EscalationWaits(), "When pending patients hold enrolment.")
+    stopping: StoppingRule = setting(PatientLimit(), "When the trial ends early.")
+    selection: Selection = setting(
+        attrs.Factory(lambda self: selection_for(self.posterior), takes_self=True),
+        "How the MTD is chosen.",
+    )
+    margin_lower: float = setting(
+        0.05, "How far the target key reaches below the target.", at_least=0.001, below=1
+    )
+    margin_upper: float = setting(
+        0.05, "How far the target key reaches above the target.", at_least=0.001, below=1
+    )
+    safety_first: bool = setting(
+        True, "Check safety before inserting. If false, a trigger skips that look's check."
+    )
+    final_check: bool = setting(
+        True, "Check safety again on complete data. If false, the next arrival is the last look."
+    )
+    name: str = attrs.field(default="", converter=str, eq=False)
+
+    def settings(self) -> dict[str, object]:
+        """The fields that have an effect in this composition."""
+        return {
+            name: value
+            for name, value in Component.settings(self).items()
+            if name != "name" and (name not in _NEEDS or getattr(self, _NEEDS[name]) is not None)
+        }
+
+    def key(self, target: float) -> TargetKey:
+        """The design's target key around a target."""
+        return TargetKey(target, self.margin_lower, self.margin_upper)
+
+    def look(self, trials: Trials) -> Look:
+        """What the design's components see of some trials."""
+        return Look(trials, self.key(trials.target), self.posterior)
+
+    def schedule(self, plan: TrialPlan) -> tuple[int, ...]:
+        """The size of each cohort under a plan."""
+        return self.stopping.own_schedule(plan) or plan.schedule
+
+    def check_plan(self, plan: TrialPlan) -> None:
+        """Raise `InputError` if the design cannot run under a plan."""
+        if self.insertion is not None:
+            if plan.doses is None:
+                raise InputError(
+                    "doses is missing: a design that inserts doses needs the real ones, "
+                    "such as 5,15,25,35,45.",
+                    "doses",
+                )
+            if plan.doses[0] <= 0:
+                raise bad("doses", plan.doses, "a design that inserts doses needs positive ones")
+        key = self.key(plan.required_target())
+        for component in self.walk():
+            component.check(plan, key)
+
+    def in_words(self, target: float) -> dict[str, str]:
+        """Each component's rule in words, by its place in the design."""
+        key = self.key(target)
+        words = {
+            name: part.describe(key)
+            for name, part in self.settings().items()
+            if isinstance(part, Component)
+        }
+        if self.insertion is not None and not self.safety_first:
+            words["insertion"] += " A look that calls for an insertion skips the safety check."
+        if self.pending is not None:
+            words["safety"] += " Every tried dose is checked at each look" + (
+                ", and again on the complete data."
+                if self.final_check
+                else "; the last look is at the arrival after the last cohort."
+            )
+        return words
+
+    def describe(self, key: TargetKey) -> str:
+        return " ".join(self.in_words(key.target).values())

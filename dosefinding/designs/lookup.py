@@ -1,0 +1,156 @@
+"""From what a user types or passes, such as `skbd:k_lower=0.1`, to a `Design`."""
+
+import inspect
+import re
+import runpy
+import typing
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import attrs
+
+from dosefinding.core.errors import InputError, bad, unknown
+from dosefinding.core.interfaces import DecisionRule
+from dosefinding.core.settings import alternatives, checked
+from dosefinding.designs.configure import Setting, configure, settings_of
+from dosefinding.designs.design import Design
+from dosefinding.designs.registry import registry
+
+DesignLike: TypeAlias = str | Design | DecisionRule | Callable[..., Any]
+"""A name with settings, `file.py:object`, a design, a rule, or a rule as a plain function."""
+
+_IN_FILE = re.compile(r"(?P<path>[^=]+?\.py):(?P<object>\w+)(?::(?P<settings>.*))?", re.DOTALL)
+_PRESET_HELP = {
+    "as_published": "Use the rules behind the paper's tables, where they differ from its prose.",
+    "effective_counts": "Apply BOIN to effective counts, in place of the 2018 rule.",
+    "expand": "Treat 6 patients at a dose before it can be the MTD.",
+    "file": "A table with the columns treated, escalate, deescalate and, if wanted, eliminate.",
+}
+
+
+def split_settings(text: str) -> dict[str, str]:
+    """`a=1,b=2,3` as {"a": "1", "b": "2,3"}: a part with no `=` continues a list."""
+    settings: dict[str, str] = {}
+    for part in re.split(r",(?=[^,=]*=)", text.strip().rstrip(",")) if text.strip() else []:
+        name, equals, value = (piece.strip() for piece in part.partition("="))
+        if not (equals and name and value):
+            raise bad("setting", part, "write key=value, as in skbd:k_lower=0.1,k_upper=0.9")
+        if name in settings:
+            raise InputError(f"The setting {name!r} is given twice: keep one.", name)
+        settings[name] = value
+    return settings
+
+
+def get_design(design: DesignLike, /, **settings: Any) -> Design:
+    """A design by its name and settings, as in `get_design("skbd", k_lower=0.1)`.
+
+    Text may carry settings itself (`"skbd:k_lower=0.1"`), or name an object in a Python file
+    (`"mine.py:design"`), which is then run. A setting may also swap a component: `rule="boin"`.
+    """
+    if not isinstance(design, str):
+        label = getattr(design, "name", "") or getattr(design, "__name__", "")
+        built = _build(design, settings, Path())
+        return attrs.evolve(built, name=label or type(built.rule).__name__)
+    if found := _IN_FILE.fullmatch(design.strip()):
+        source = _from_file(Path(found["path"]), found["object"])
+        built = _build(source, split_settings(found["settings"] or "") | settings, Path())
+        return attrs.evolve(built, name=_label(design, settings))
+    if design.strip().endswith(".py"):
+        raise bad("design", design, f"name the object too, as in {design}:my_design")
+    return named_design(design, settings, Path())
+
+
+def named_design(text: str, settings: Mapping[str, Any], folder: Path | None) -> Design:
+    """A registered design. It runs no user's code, and reads files only relative to `folder`."""
+    if _IN_FILE.fullmatch(text.strip()):
+        raise bad("design", text, "code cannot be run from here; install it as a plugin and name it")
+    name, _, typed = text.partition(":")
+    entry = registry().find("design", name)
+    built = _build(entry.value, {**split_settings(typed), **settings}, folder)
+    return attrs.evolve(built, name=_label(text, settings))
+
+
+def _label(text: str, settings: Mapping[str, Any]) -> str:
+    extra = ",".join(f"{name}={_typed(value)}" for name, value in settings.items())
+    return text + (("," if "=" in text else ":") + extra if extra else "")
+
+
+def _typed(value: object) -> str:
+    if isinstance(value, tuple | list):
+        return ",".join(_typed(item) for item in value)
+    if isinstance(value, Mapping):
+        return "{" + ",".join(f"{key}={_typed(item)}" for key, item in value.items()) + "}"
+    return str(value).lower() if value is None or isinstance(value, bool) else str(value)
+
+
+def _from_file(path: Path, name: str) -> Any:
+    if not path.is_file():
+        raise bad("design", str(path), "there is no such file; check the path")
+    try:
+        # Not an importable module, so its classes reach worker processes by value.
+        names = runpy.run_path(str(path), run_name=f"dosefinding_user_{path.stem}")
+    except Exception as error:
+        raise InputError(f"{path} failed: {type(error).__name__}: {error}", "design") from error
+    if name not in names:
+        raise unknown("object", name, [n for n in names if not n.startswith("_")], field="design")
+    return names[name]
+
+
+def _options(source: Any) -> dict[str, tuple[Any, Any]] | None:
+    """The type and default of each argument of a function that makes a design, else None.
+
+    A function with a required positional argument is a rule, since a preset's are all optional.
+    """
+    if isinstance(source, Design | DecisionRule | type) or not callable(source):
+        return None
+    parameters = inspect.signature(source).parameters.values()
+    if any(p.default is p.empty for p in parameters):
+        return None
+    try:
+        hints = typing.get_type_hints(source)
+    except (NameError, TypeError):
+        hints = {}
+    return {
+        p.name: (hints.get(p.name, Any if p.default is None else type(p.default)), p.default)
+        for p in parameters
+    }
+
+
+def _build(source: Any, settings: Mapping[str, Any], folder: Path | None) -> Design:
+    settings = {name.strip().lower().replace("-", "_"): value for name, value in settings.items()}
+    options = _options(source)
+    if options is not None:
+        arguments = {}
+        for name in options.keys() & settings.keys():
+            arguments[name] = checked(name, settings.pop(name), options[name][0])
+            if isinstance(arguments[name], Path):
+                if folder is None:
+                    raise bad(name, str(arguments[name]), "files cannot be named here")
+                arguments[name] = folder / arguments[name]
+        source = source(**arguments)
+    elif isinstance(source, type) and issubclass(source, DecisionRule):
+        source = source()
+    if not (isinstance(source, Design | DecisionRule) or callable(source)):
+        raise bad("design", source, "give a name, a Design, a DecisionRule or a function")
+    design = source if isinstance(source, Design) else Design(rule=source)
+    return configure(design, settings, tuple(options or ()))
+
+
+def design_settings(design: str, /, **settings: Any) -> list[Setting]:
+    """Every setting of a registered design, with its value once `settings` are applied.
+
+    It reads no file, so a design that needs one lists only its own arguments.
+    """
+    name, _, typed = design.partition(":")
+    given = split_settings(typed) | settings
+    options = _options(registry().find("design", name).value) or {}
+    own = [
+        Setting(key, (key,), checked(key, given.get(key, default), hint), hint, help_text)
+        for key, (hint, default) in options.items()
+        for help_text in [_PRESET_HELP.get(key, "")]
+    ]
+    if any(Path in alternatives(hint) for hint, _ in options.values()):
+        return own
+    inner = settings_of(named_design(design, settings, None))
+    return own + [setting for setting in inner if setting.path[-1] not in options]

@@ -1,0 +1,1 @@
+"""The exact engine and the simulator. Both call the one decision step."""

@@ -1,0 +1,1 @@
+"""Comparisons of designs over scenarios, and their results."""
