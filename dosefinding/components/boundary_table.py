@@ -51,7 +51,9 @@ class BoundaryTable(DecisionRule):
         _check_columns(self.treated, escalate=self.escalate, deescalate=self.deescalate)
         for n, most, fewest in zip(self.treated, self.escalate, self.deescalate, strict=True):
             if most is not None and fewest is not None and most >= fewest:
-                raise bad("escalate", most, f"at {n} patients it must be below deescalate, {fewest}")
+                raise bad(
+                    "escalate", most, f"at {n} patients it must be below deescalate, {fewest}"
+                )
 
     def _rows(self, here: Evidence) -> Array:
         missing = (here.pending == 0) & ~np.isin(here.enrolled, self.treated)

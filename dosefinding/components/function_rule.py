@@ -103,7 +103,9 @@ class FunctionRule(DecisionRule):
 
     def explain(self, look: Look) -> str:
         here = look.here
-        return f"There are {here.y[0]:g} DLTs in {here.n[0]:.4g} patients. {self.describe(look.key)}"
+        return (
+            f"There are {here.y[0]:g} DLTs in {here.n[0]:.4g} patients. {self.describe(look.key)}"
+        )
 
 
 def _views(look: Look, rows: Array, estimates: Array) -> Iterator[TrialView]:

@@ -82,7 +82,9 @@ class PatientLimit(StoppingRule):
     def stops(self, look: Look, destination: Array) -> Array:
         stop = np.zeros(len(look), bool)
         if self.stop_if_staying is not None:
-            stop |= (destination == look.trials.level) & (look.here.enrolled >= self.stop_if_staying)
+            stop |= (destination == look.trials.level) & (
+                look.here.enrolled >= self.stop_if_staying
+            )
         if self.stop_if_full is not None:
             stop |= pick(look.trials.enrolled, destination) >= self.stop_if_full
         return stop

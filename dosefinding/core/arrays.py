@@ -4,7 +4,7 @@ Tables have shape (trials, levels) and are stored level by level (Fortran order)
 is slow along a short last axis. Every routine accepts either order.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -28,6 +28,11 @@ def pick(table: Array, levels: Array) -> Array:
 def take_rows(table: Array, rows: Array) -> Array:
     """The given rows, stored level by level."""
     return table.T.take(rows, axis=-1).T
+
+
+def blocks(count: int, size: int) -> Iterator[Array]:
+    """The row numbers up to `count`, at most `size` at a time."""
+    return (np.arange(start, min(start + size, count)) for start in range(0, count, size))
 
 
 def stack_rows(tables: Iterable[Array]) -> Array:

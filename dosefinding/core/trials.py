@@ -129,7 +129,9 @@ class Trials:
     @cached_property
     def ascertained(self) -> Array:
         """Patients whose outcome is known, shape (trials, levels)."""
-        return self.enrolled if self.pending is None else _locked(self.enrolled - self.pending.count)
+        return (
+            self.enrolled if self.pending is None else _locked(self.enrolled - self.pending.count)
+        )
 
     @cached_property
     def n(self) -> Array:

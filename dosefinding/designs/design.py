@@ -81,14 +81,23 @@ class Design(Component):
         True, "Check safety again on complete data. If false, the next arrival is the last look."
     )
     name: str = attrs.field(default="", converter=str, eq=False)
+    # The registered design that this one came from, so that results can credit its package.
+    _preset: str = attrs.field(default="", alias="_preset", eq=False, repr=False)
 
     def settings(self) -> dict[str, object]:
         """The fields that have an effect in this composition."""
         return {
             name: value
             for name, value in Component.settings(self).items()
-            if name != "name" and (name not in _NEEDS or getattr(self, _NEEDS[name]) is not None)
+            if name not in ("name", "_preset")
+            and (name not in _NEEDS or getattr(self, _NEEDS[name]) is not None)
         }
+
+    def _default_name(self) -> str:
+        """What results call a design that has no name: its rule, and any unusual posterior."""
+        rule = getattr(getattr(self.rule, "function", None), "__name__", type(self.rule).__name__)
+        plain = type(self.posterior) is BetaBinomial
+        return rule if plain else f"{type(self.posterior).__name__}+{rule}"
 
     def key(self, target: float) -> TargetKey:
         """The design's target key around a target."""

@@ -51,7 +51,7 @@ def get_design(design: DesignLike, /, **settings: Any) -> Design:
     if not isinstance(design, str):
         label = getattr(design, "name", "") or getattr(design, "__name__", "")
         built = _build(design, settings, Path())
-        return attrs.evolve(built, name=label or type(built.rule).__name__)
+        return attrs.evolve(built, name=_label(label or built._default_name(), settings))
     if found := _IN_FILE.fullmatch(design.strip()):
         source = _from_file(Path(found["path"]), found["object"])
         built = _build(source, split_settings(found["settings"] or "") | settings, Path())
@@ -64,11 +64,13 @@ def get_design(design: DesignLike, /, **settings: Any) -> Design:
 def named_design(text: str, settings: Mapping[str, Any], folder: Path | None) -> Design:
     """A registered design. It runs no user's code, and reads files only relative to `folder`."""
     if _IN_FILE.fullmatch(text.strip()):
-        raise bad("design", text, "code cannot be run from here; install it as a plugin and name it")
+        raise bad(
+            "design", text, "code cannot be run from here; install it as a plugin and name it"
+        )
     name, _, typed = text.partition(":")
     entry = registry().find("design", name)
     built = _build(entry.value, {**split_settings(typed), **settings}, folder)
-    return attrs.evolve(built, name=_label(text, settings))
+    return attrs.evolve(built, name=_label(text, settings), _preset=entry.name)
 
 
 def _label(text: str, settings: Mapping[str, Any]) -> str:

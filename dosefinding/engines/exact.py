@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array, distinct
+from dosefinding.core.arrays import Array, blocks, distinct
 from dosefinding.core.ends import Endings, Stop
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.trials import Trials
@@ -47,20 +47,18 @@ def _join(parts: list[States]) -> States:
     )
 
 
-def _blocks(count: int, size: int) -> Iterator[Array]:
-    return (np.arange(start, min(start + size, count)) for start in range(0, count, size))
-
-
 def _advance(design: Design, states: States, size: int) -> States:
     """The distinct states after one more cohort and its decision."""
     outcomes = np.arange(size + 1)
     ways = np.array([math.comb(size, dlts) for dlts in range(size + 1)], float)
     parts = []
-    for rows in _blocks(len(states.ways), max(_BLOCK // (size + 1), 1)):
+    for rows in blocks(len(states.ways), max(_BLOCK // (size + 1), 1)):
         parents, dlts = rows.repeat(size + 1), np.tile(outcomes, len(rows))
         trials = states.trials.take(parents).treat(size, dlts)
         decision = decide(design, trials)
-        parts.append(States(decision.apply(trials), states.ways[parents] * ways[dlts], decision.stop))
+        parts.append(
+            States(decision.apply(trials), states.ways[parents] * ways[dlts], decision.stop)
+        )
     children = _join(parts)
     parts.clear()
     first, group = distinct([children.stop, *children.trials.columns()])
@@ -103,7 +101,7 @@ def enumerate_states(
 
 def endings(design: Design, states: States) -> Iterator[tuple[Endings, Array]]:
     """End states with their selections and their numbers of ways, a block at a time."""
-    for rows in _blocks(len(states.ways), _BLOCK):
+    for rows in blocks(len(states.ways), _BLOCK):
         block = states.take(rows)
         yield conclude(design, block.trials, block.stop), block.ways
 

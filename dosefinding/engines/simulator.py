@@ -81,7 +81,10 @@ def simulate(
         rate = pick(rates, states.level)[row]
         dlt = patients.tolerance[cohort].take(live, axis=1) < rate
         if log is not None:
-            log.dose[cohort, live], log.dlt[cohort, live] = pick(states.doses, states.level)[row], dlt
+            log.dose[cohort, live], log.dlt[cohort, live] = (
+                pick(states.doses, states.level)[row],
+                dlt,
+            )
         if calendar is not None:
             calendar.enrol(live, states.level[row], rate, dlt)
 

@@ -1,0 +1,142 @@
+"""Compose, compare and run phase I dose-finding designs.
+
+The public API is what this module, `dosefinding.plots` and `dosefinding.testing` export.
+"""
+
+from dosefinding.api.comparing import compare, get_scenarios
+from dosefinding.components.beta import BetaBelief
+from dosefinding.components.boundary_table import BoundaryTable, EliminationTable
+from dosefinding.components.function_rule import FunctionRule, TrialView
+from dosefinding.components.insertion import KernelInsertion, TriggeredInsertion
+from dosefinding.components.kernels import AsymmetricGaussian, NoBorrowing, SymmetricGaussian
+from dosefinding.components.outcomes import InstantOutcomes, TimeToEvent
+from dosefinding.components.pending import (
+    EscalationWaits,
+    ImputePending,
+    PiecewiseWeights,
+    UniformWeights,
+)
+from dosefinding.components.pharmacy import Pharmacy
+from dosefinding.components.posteriors import BetaBinomial, SharedBeta
+from dosefinding.components.rules import Boin, I3Plus3, Keyboard, Mtpi
+from dosefinding.components.safety import NoElimination, OverdoseControl, PatientLimit
+from dosefinding.components.selection import IsotonicSelection
+from dosefinding.core.arrays import Array, distinct, pick
+from dosefinding.core.belief import Belief, TargetKey
+from dosefinding.core.ends import Choice, Endings, Stop, Truth
+from dosefinding.core.errors import DoseFindingWarning, InputError
+from dosefinding.core.interfaces import (
+    DEESCALATE,
+    ESCALATE,
+    STAY,
+    WAIT,
+    Component,
+    DecisionRule,
+    InsertionRule,
+    Kernel,
+    Metric,
+    OutcomeModel,
+    PendingWeights,
+    Posterior,
+    SafetyRule,
+    Selection,
+    StoppingRule,
+    WaitingRule,
+)
+from dosefinding.core.isotonic import isotonic, nearest_level
+from dosefinding.core.look import Evidence, Look
+from dosefinding.core.patient import Patient
+from dosefinding.core.plan import TrialPlan
+from dosefinding.core.scenario import Scenario, SigmoidEmax
+from dosefinding.core.settings import setting
+from dosefinding.core.trials import Trials
+from dosefinding.core.version import __version__
+from dosefinding.designs.design import Design
+from dosefinding.designs.lookup import design_settings, get_design
+from dosefinding.designs.registry import hookimpl
+from dosefinding.files.boundaries import read_boundaries
+from dosefinding.files.patients import read_patients
+from dosefinding.files.scenarios import read_scenarios
+from dosefinding.studies.comparison import Comparison
+from dosefinding.studies.result import Result
+from dosefinding.studies.scenarios import random_scenarios
+
+__all__ = [
+    "DEESCALATE",
+    "ESCALATE",
+    "STAY",
+    "WAIT",
+    "Array",
+    "AsymmetricGaussian",
+    "Belief",
+    "BetaBelief",
+    "BetaBinomial",
+    "Boin",
+    "BoundaryTable",
+    "Choice",
+    "Comparison",
+    "Component",
+    "DecisionRule",
+    "Design",
+    "DoseFindingWarning",
+    "EliminationTable",
+    "Endings",
+    "EscalationWaits",
+    "Evidence",
+    "FunctionRule",
+    "I3Plus3",
+    "ImputePending",
+    "InputError",
+    "InsertionRule",
+    "InstantOutcomes",
+    "IsotonicSelection",
+    "Kernel",
+    "KernelInsertion",
+    "Keyboard",
+    "Look",
+    "Metric",
+    "Mtpi",
+    "NoBorrowing",
+    "NoElimination",
+    "OutcomeModel",
+    "OverdoseControl",
+    "Patient",
+    "PatientLimit",
+    "PendingWeights",
+    "Pharmacy",
+    "PiecewiseWeights",
+    "Posterior",
+    "Result",
+    "SafetyRule",
+    "Scenario",
+    "Selection",
+    "SharedBeta",
+    "SigmoidEmax",
+    "Stop",
+    "StoppingRule",
+    "SymmetricGaussian",
+    "TargetKey",
+    "TimeToEvent",
+    "TrialPlan",
+    "TrialView",
+    "Trials",
+    "TriggeredInsertion",
+    "Truth",
+    "UniformWeights",
+    "WaitingRule",
+    "__version__",
+    "compare",
+    "design_settings",
+    "distinct",
+    "get_design",
+    "get_scenarios",
+    "hookimpl",
+    "isotonic",
+    "nearest_level",
+    "pick",
+    "random_scenarios",
+    "read_boundaries",
+    "read_patients",
+    "read_scenarios",
+    "setting",
+]

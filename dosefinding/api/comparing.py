@@ -1,0 +1,170 @@
+"""Comparing designs."""
+
+import numbers
+import os
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any, Literal, TypeAlias
+
+import attrs
+
+from dosefinding.components.metrics import STANDARD_METRICS
+from dosefinding.components.outcomes import InstantOutcomes
+from dosefinding.core.errors import InputError, bad
+from dosefinding.core.interfaces import Metric, OutcomeModel
+from dosefinding.core.plan import TrialPlan
+from dosefinding.core.scenario import Scenario
+from dosefinding.designs.design import Design
+from dosefinding.designs.lookup import DesignLike, get_design
+from dosefinding.designs.registry import registry
+from dosefinding.files.scenarios import read_scenarios
+from dosefinding.studies.comparison import Comparison
+from dosefinding.studies.progress import ProgressLike
+from dosefinding.studies.runner import evaluate
+from dosefinding.studies.scenarios import gather, named_scenarios
+from dosefinding.studies.study import Study
+from dosefinding.studies.workers import Workers
+
+ScenariosLike: TypeAlias = str | os.PathLike[str] | Scenario | Iterable[Any]
+"""A set's name, a file, a `Scenario`, a list of true rates, or a list of any of these."""
+
+
+def get_scenarios(source: str | os.PathLike[str]) -> tuple[Scenario, ...]:
+    """A registered set of scenarios, such as "yan2017", or those in a file."""
+    names = {entry.name for entry in registry().of_kind("scenarios")}
+    if isinstance(source, str) and source.strip().lower() in names:
+        return named_scenarios(source)
+    if isinstance(source, str) and not set(source) & set("./\\") and not os.path.lexists(source):
+        try:
+            return named_scenarios(source)
+        except InputError as error:
+            raise InputError(f"{error} Or give the path of a file.", "scenarios") from None
+    return read_scenarios(Path(source))
+
+
+def scenario_groups(scenarios: ScenariosLike) -> list[Sequence[Scenario]]:
+    """Scenarios in the groups that they were given in."""
+    if isinstance(scenarios, str | os.PathLike):
+        return [get_scenarios(scenarios)]
+    if isinstance(scenarios, Scenario):
+        return [[scenarios]]
+    if hasattr(scenarios, "columns"):
+        return [read_scenarios(scenarios)]  # type: ignore[arg-type]
+    if isinstance(scenarios, tuple) and getattr(scenarios, "source", None):
+        return [scenarios]
+    if isinstance(scenarios, Mapping):
+        return [
+            [
+                attrs.evolve(scenario, name=name)
+                for group in scenario_groups(one)
+                for scenario in group
+            ]
+            for name, one in scenarios.items()
+        ]
+    if not isinstance(scenarios, Iterable):
+        raise bad("scenarios", scenarios, "give a set's name, a file, or lists of true rates")
+    items = list(scenarios)
+    if items and isinstance(items[0], numbers.Number):
+        return [[Scenario(tuple(items))]]
+    return [group for item in items for group in scenario_groups(item)]
+
+
+def as_designs(
+    designs: DesignLike | Iterable[DesignLike] | Mapping[str, DesignLike],
+) -> list[Design]:
+    """One design or several. A mapping's keys are their names."""
+    if isinstance(designs, Mapping):
+        return [attrs.evolve(get_design(design), name=name) for name, design in designs.items()]
+    if isinstance(designs, str) or not isinstance(designs, Iterable):
+        return [get_design(designs)]
+    return [get_design(design) for design in designs]
+
+
+def as_metrics(metrics: str | Iterable[str] | Mapping[str, Metric]) -> dict[str, Metric]:
+    """Metrics by name, from registered names or from a mapping."""
+    if not isinstance(metrics, Mapping):
+        names = [metrics] if isinstance(metrics, str) else metrics
+        return {e.name: e.value for e in (registry().find("metric", str(name)) for name in names)}
+    for name, metric in metrics.items():
+        if not isinstance(metric, Metric):
+            raise bad(f"metrics[{name!r}]", metric, "give an instance of a Metric")
+        if STANDARD_METRICS.get(name, metric) is not metric:
+            raise bad("metrics", name, "a standard metric has that name; choose another")
+    return dict(metrics)
+
+
+def compare(
+    designs: DesignLike | Iterable[DesignLike] | Mapping[str, DesignLike],
+    plan: TrialPlan | None = None,
+    scenarios: ScenariosLike | None = None,
+    *,
+    outcomes: OutcomeModel | None = None,
+    method: Literal["auto", "exact", "simulate"] = "auto",
+    trials: int = 10_000,
+    seed: int = 0,
+    margin: float = 0.05,
+    inserted_truth: Literal["curve", "target"] = "curve",
+    metrics: Iterable[str] | Mapping[str, Metric] = (),
+    jobs: int = 1,
+    cluster: str | None = None,
+    progress: ProgressLike = True,
+) -> Comparison:
+    """Each design's operating characteristics on each scenario.
+
+    Args:
+        designs: Names with settings (`"skbd:k_lower=0.1"`), `Design`s, rules or plain functions.
+        plan: The target, doses and cohorts. By default, 10 cohorts of 3.
+        scenarios: A set's name, a file, `Scenario`s, or lists of true rates.
+        outcomes: When outcomes are known, such as `TimeToEvent(window=3, accrual=2)`.
+        method: "auto" is exact while a design's end states fit a budget, and simulates otherwise.
+        trials: Simulated trials for each scenario.
+        seed: Fixes the simulated patients, who are the same for every design.
+        margin: How far above the target a true rate must be to count as an overdose.
+        inserted_truth: Whether an inserted dose's true rate is read from the curve, or is the
+            target by assumption, as in the published tables.
+        metrics: Metrics to add to the standard ones, or standard ones to print too.
+        jobs: Worker processes, or -1 for one on each core. Results do not depend on it.
+        cluster: The address of a Dask scheduler to use in their place.
+        progress: Whether to show the progress of long work, or a function to tell the share done.
+    """
+    study = make_study(
+        designs,
+        plan,
+        scenarios,
+        outcomes=outcomes,
+        metrics=metrics,
+        method=method,
+        trials=trials,
+        seed=seed,
+        margin=margin,
+        inserted_truth=inserted_truth,
+    )
+    return evaluate(study, Workers(jobs=jobs, cluster=cluster), progress)
+
+
+def make_study(
+    designs: DesignLike | Iterable[DesignLike] | Mapping[str, DesignLike],
+    plan: TrialPlan | None,
+    scenarios: ScenariosLike | None,
+    *,
+    outcomes: OutcomeModel | None = None,
+    metrics: Iterable[str] | Mapping[str, Metric] = (),
+    **options: Any,
+) -> Study:
+    """The study that `compare` would run."""
+    if scenarios is None:
+        raise InputError(
+            "scenarios is missing: give true rates, a set such as yan2017, a file, "
+            "or random scenarios.",
+            "scenarios",
+        )
+    listed, sources = gather(scenario_groups(scenarios))
+    return Study(
+        designs=as_designs(designs),
+        plan=TrialPlan() if plan is None else plan,
+        scenarios=listed,
+        sources=sources,
+        outcomes=InstantOutcomes() if outcomes is None else outcomes,
+        metrics=as_metrics(metrics),
+        **options,
+    )

@@ -1,0 +1,201 @@
+"""The result of comparing designs."""
+
+import json
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from dosefinding.core.atomic import write_whole
+from dosefinding.core.errors import unknown
+from dosefinding.core.text import Page, Printable, csv_text
+from dosefinding.studies import display
+from dosefinding.studies.result import Z95, Result, difference, flat_fields, mean_over
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from pandas import DataFrame
+
+RESULTS_FORMAT = 1
+
+
+class Comparison(Printable):
+    """Every design's figures on every scenario. It is plain data, and needs no plugin to be read.
+
+    Attributes:
+        results: One `Result` for each design and scenario, designs in the order given.
+        designs, scenarios: Their names.
+        notes: What a reader should know, such as why a design was simulated.
+        study: The study, as its file would give it.
+        descriptions: For each design: its name, its composition, and its rules in words.
+        glossary: What each metric means.
+        versions: The versions of the packages and plugins that made the figures.
+    """
+
+    def __init__(
+        self,
+        results: Iterable[Mapping[str, Any]],
+        notes: Iterable[str],
+        study: Mapping[str, Any],
+        descriptions: Iterable[Mapping[str, Any]],
+        glossary: Mapping[str, str],
+        versions: Mapping[str, str],
+        decision_tables: list[dict[str, Any]] | Callable[[], list[dict[str, Any]]],
+    ) -> None:
+        self.results = tuple(Result(fields) for fields in results)
+        self.notes, self.descriptions = tuple(notes), tuple(descriptions)
+        self.study, self.glossary, self.versions = study, glossary, versions
+        self._tables = decision_tables
+        self._by_name = {(result["design"], result["scenario"]): result for result in self.results}
+        self.designs = tuple(dict.fromkeys(design for design, _ in self._by_name))
+        self.scenarios = tuple(dict.fromkeys(scenario for _, scenario in self._by_name))
+
+    @property
+    def decision_tables(self) -> list[dict[str, Any]]:
+        """Each design's decision table at each target as plain data, or why it has none."""
+        if callable(self._tables):
+            self._tables = self._tables()
+        return self._tables
+
+    @cached_property
+    def metrics(self) -> tuple[str, ...]:
+        """The names of the single-number figures that any result has."""
+        shapes = {tuple(result): result for result in self.results}
+        return tuple(dict.fromkeys(name for r in shapes.values() for name in r.metrics))
+
+    def __getitem__(self, key: tuple[str, str | int]) -> Result:
+        """One result, as in `comparison["skbd", "16"]`."""
+        design, scenario = self._design(key[0]), str(key[1])
+        if (design, scenario) not in self._by_name:
+            raise unknown("scenario", scenario, self.scenarios[:30])
+        return self._by_name[design, scenario]
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Comparison) and self.to_dict() == other.to_dict()
+
+    __hash__ = None  # type: ignore[assignment]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_tables": self.decision_tables}
+
+    def _design(self, name: str) -> str:
+        if name not in self.designs:
+            raise unknown("design", str(name), self.designs)
+        return name
+
+    def _metrics(self, names: str | Sequence[str] | None) -> Sequence[str]:
+        names = display.headline(self) if names is None else names
+        names = [names] if isinstance(names, str) else names
+        for name in names:
+            if name not in (*self.metrics, "benchmark"):
+                raise unknown("metric", name, self.metrics)
+        return names
+
+    def of_design(self, design: str) -> list[Result]:
+        """One design's results, in the scenarios' order."""
+        self._design(design)
+        return [self._by_name[design, scenario] for scenario in self.scenarios]
+
+    def mean(
+        self, design: str, metric: str, baseline: str | None = None
+    ) -> tuple[float | None, float | None]:
+        """A figure's mean over the scenarios, less a baseline design's if one is named.
+
+        Also its standard error, which is 0 if the figures are exact. It measures the noise of
+        simulation, not the variety of scenarios.
+        """
+        self._metrics(metric)
+        results = self.of_design(design)
+        if baseline is None:
+            return mean_over(results, [(r.get(metric), r.error(metric)) for r in results])
+        pairs = zip(results, self.of_design(baseline), strict=True)
+        return mean_over(results, [difference(result, base, metric) for result, base in pairs])
+
+    def summary(self, metrics: str | Sequence[str] | None = None) -> "DataFrame":
+        """Means over the scenarios: a row for each design, with `<metric>_se` beside each."""
+        rows = []
+        for design in self.designs:
+            rows.append({"design": design})
+            for metric in self._metrics(metrics):
+                rows[-1][metric], rows[-1][f"{metric}_se"] = self.mean(design, metric)  # type: ignore[assignment]
+        return _frame(rows).set_index("design").astype(float)
+
+    def differences(
+        self,
+        baseline: str | None = None,
+        metrics: str | Sequence[str] | None = None,
+        *,
+        mean: bool = False,
+    ) -> "DataFrame":
+        """Each other design less the baseline (the first, by default), with paired 95% intervals.
+
+        There is a row for each design, scenario and metric; with `mean`, the scenarios are
+        averaged. Exact differences have a standard error of 0.
+        """
+        baseline = self.designs[0] if baseline is None else self._design(baseline)
+        names, rows = self._metrics(metrics), []
+        for design in (design for design in self.designs if design != baseline):
+            if mean:
+                rows += [
+                    (design, baseline, "mean", m, *self.mean(design, m, baseline)) for m in names
+                ]
+                continue
+            for result, base in zip(self.of_design(design), self.of_design(baseline), strict=True):
+                where = (design, baseline, result.scenario)
+                rows += [(*where, name, *difference(result, base, name)) for name in names]
+        columns = ["design", "baseline", "scenario", "metric", "difference", "standard_error"]
+        frame = _frame(rows, columns).astype({"difference": float, "standard_error": float})
+        reach = Z95 * frame["standard_error"]
+        return frame.assign(low=frame["difference"] - reach, high=frame["difference"] + reach)
+
+    def _flat(self) -> tuple[list[str], list[list[Any]]]:
+        rows = [flat_fields(result) for result in self.results]
+        widest_first = sorted({tuple(row): None for row in rows}, key=len, reverse=True)
+        header = list(dict.fromkeys(name for names in widest_first for name in names))
+        return header, [[row.get(name) for name in header] for row in rows]
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each result. Lists become `selection_1`, ..., and errors `pcs_se`, ..."""
+        header, rows = self._flat()
+        return _frame(rows, header)
+
+    def to_csv(self) -> str:
+        """The rows of `to_frame` as CSV."""
+        return csv_text(*self._flat())
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything, as plain data."""
+        return {
+            "format_version": RESULTS_FORMAT,
+            "results": [dict(result) for result in self.results],
+            "notes": list(self.notes),
+            "study": self.study,
+            "descriptions": list(self.descriptions),
+            "decision_tables": self.decision_tables,
+            "glossary": self.glossary,
+            "versions": self.versions,
+        }
+
+    def to_json(self) -> str:
+        """Everything, as JSON."""
+        return json.dumps(self.to_dict(), allow_nan=False)
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
+        """Write the JSON to a file, whole or not at all. `load_results` reads it back."""
+        return write_whole(path, self.to_json() + "\n", overwrite)
+
+    def plot(self, metric: str = "pcs", *, ax: "Axes | None" = None) -> "Axes":
+        """One metric by scenario, for every design. `dosefinding.plots` has more."""
+        from dosefinding.plots import metric_by_scenario
+
+        return metric_by_scenario(self, metric, ax=ax)
+
+    def _page(self) -> Page:
+        return display.page(self)
+
+
+def _frame(rows: Sequence[Any], columns: Sequence[str] | None = None) -> "DataFrame":
+    import pandas
+
+    return pandas.DataFrame(rows, columns=columns)

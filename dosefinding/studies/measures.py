@@ -1,0 +1,136 @@
+"""What is measured on finished trials, in the same way for both engines."""
+
+from collections.abc import Iterator, Mapping
+
+import attrs
+import numpy as np
+
+from dosefinding.core.arrays import Array
+from dosefinding.core.ends import Endings, Truth, true_mtd
+from dosefinding.core.errors import ComponentError
+from dosefinding.core.interfaces import Metric
+from dosefinding.core.plan import TrialPlan
+
+BY_LEVEL = ("selection", "patients", "dlts")
+
+Ratio = tuple[Array, Array | None]
+"""A value for each trial, and its denominator if the figure is a ratio of means."""
+
+
+def truth_at(ends: Endings, rates: Array, planned: Array, margin: float) -> Truth:
+    """The truth for some trials, from the rates at their own doses and at the planned ones."""
+    plan = ends.trials.plan
+    mtd = int(true_mtd(planned[None], plan.required_target(), margin)[0])
+    return truth_with_mtd(ends, rates, plan.grid, mtd, margin)
+
+
+def truth_with_mtd(ends: Endings, rates: Array, grid: Array, mtd: int, margin: float) -> Truth:
+    """The same, given the true MTD's level on the planned grid, or -1."""
+    dose = None if mtd < 0 else float(grid[mtd])
+    return Truth(ends.trials.target, margin, rates, ends.trials.doses, dose)
+
+
+def measure(name: str, metric: Metric, ends: Endings, truth: Truth) -> Ratio | None:
+    """One metric's values, or None if it does not apply."""
+    answer = metric.measure(ends, truth)
+    if answer is None:
+        return None
+    parts = [np.asarray(part) for part in (answer if isinstance(answer, tuple) else (answer,))]
+    if len(parts) > 2 or any(p.shape != (len(ends),) or p.dtype.kind not in "biuf" for p in parts):
+        raise ComponentError(
+            f"The metric {name} returned values of shape {parts[0].shape}: return a number for "
+            f"each trial, of shape ({len(ends)},), or a pair of such arrays.",
+            "metrics",
+        )
+    return parts[0], parts[1] if len(parts) == 2 else None
+
+
+def by_level(ends: Endings) -> Iterator[Array]:
+    """Selection in percent, then patients, then DLTs, at each planned level in turn."""
+    trials = ends.trials
+    if trials.grid is None:
+        yield from (100.0 * (ends.selected == level) for level in range(trials.width))
+        yield from (*trials.n.T, *trials.y.T)
+        return
+    places = [trials.grid == dose for dose in trials.plan.grid]
+    yield from (100.0 * ends.at_selected(place) for place in places)
+    for table in (trials.enrolled, trials.y):
+        yield from ((table * place).sum(axis=1) for place in places)
+
+
+def all_measures(metrics: Mapping[str, Metric], ends: Endings, truth: Truth) -> list[Ratio | None]:
+    """The metrics, then the figures by level: the layout of every table of sums."""
+    found = [measure(name, metric, ends, truth) for name, metric in metrics.items()]
+    return [*found, *((column, None) for column in by_level(ends))]
+
+
+@attrs.frozen(eq=False)
+class Distribution:
+    """A weighted distribution of positive values, in bins that are narrow on the log scale.
+
+    Each row of `table` is a bin's number, weight, weighted sum and weighted sum of squares, so
+    distributions merge, and memory does not grow with the number of trials.
+    """
+
+    table: Array = attrs.field(factory=lambda: np.zeros((0, 4)))
+
+    @classmethod
+    def of(cls, values: Array, weights: Array, unit: float) -> "Distribution":
+        """Bins 0.01% wide, counted from `unit` so that the values' own unit does not matter."""
+        bins = np.rint(1e4 * np.log(np.maximum(values / unit, 1e-9)))
+        return cls._grouped(np.array([bins, weights, weights * values, weights * values**2]))
+
+    @classmethod
+    def _grouped(cls, columns: Array) -> "Distribution":
+        columns = columns[:, columns[1] > 0]
+        bins, group = np.unique(columns[0], return_inverse=True)
+        return cls(np.array([bins, *(np.bincount(group, column) for column in columns[1:])]).T)
+
+    def __add__(self, other: "Distribution") -> "Distribution":
+        return self._grouped(np.vstack([self.table, other.table]).T)
+
+    @property
+    def total(self) -> float:
+        """The summed weight."""
+        return float(self.table[:, 1].sum())
+
+    @property
+    def values(self) -> Array:
+        """Each bin's mean value."""
+        means: Array = self.table[:, 2] / self.table[:, 1]
+        return means
+
+    def quantiles(self, shares: Array) -> Array:
+        """The least values with at least these shares of the weight at or below them."""
+        if not len(self.table):
+            return np.full(len(shares), np.nan)
+        passed = np.searchsorted(self.table[:, 1].cumsum(), (shares - 1e-12) * self.total)
+        found: Array = self.values[np.minimum(passed, len(self.table) - 1)]
+        return found
+
+    def spread(self) -> tuple[float, float]:
+        """The standard deviation, and its standard error if the weights count trials."""
+        if not len(self.table):
+            return np.nan, np.nan
+        mean, square = self.table[:, 2:].sum(axis=0) / self.total
+        variance = float(square - mean**2)
+        if variance <= 1e-12 * square:
+            return 0.0, 0.0
+        fourth = self.table[:, 1] @ (self.values - mean) ** 4 / self.total
+        return variance**0.5, (max(fourth - variance**2, 0) / (4 * variance * self.total)) ** 0.5
+
+
+def distributions(ends: Endings, weights: Array, window: float) -> dict[str, Distribution]:
+    """The distributions that apply: of the duration, the selected dose and the inserted one."""
+    found = {}
+    if ends.duration is not None:
+        found["duration"] = Distribution.of(ends.duration, weights, window)
+    if ends.can_insert:
+        plan: TrialPlan = ends.trials.plan
+        doses, inserted = (
+            ends.at_selected(ends.trials.doses),
+            ends.at_selected(ends.trials.inserted),
+        )
+        for name, rows in (("selected_dose", ends.has_selection), ("inserted_dose", inserted)):
+            found[name] = Distribution.of(doses[rows], weights[rows], float(plan.grid[-1]))
+    return found

@@ -1,0 +1,140 @@
+"""What a result records of how it was made, as plain data."""
+
+import platform
+import warnings
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+import attrs
+
+from dosefinding.conduct.table import build_table
+from dosefinding.core.belief import TargetKey
+from dosefinding.core.errors import DoseFindingWarning, InputError
+from dosefinding.core.interfaces import Component
+from dosefinding.core.scenario import Scenario, SigmoidEmax
+from dosefinding.core.version import __version__
+from dosefinding.designs.configure import composition_of
+from dosefinding.designs.design import Design
+from dosefinding.designs.lookup import named_design
+from dosefinding.designs.registry import registry
+from dosefinding.studies.study import Study
+
+STUDY_FORMAT = 1
+_TARGETS = 5
+_TABLE_PATIENTS = 18
+_LIBRARIES = ("numpy", "scipy", "attrs", "pluggy", "joblib")
+
+
+def provenance(study: Study) -> dict[str, Any]:
+    """The fields of a `Comparison` other than its results."""
+    targets = sorted({plan.required_target() for plan in study.groups})
+    key = TargetKey(targets[0])
+    designs = [
+        {
+            "name": design.name,
+            "composition": composition_of(design),
+            "rules": [
+                {"target": target, **design.in_words(target)} for target in targets[:_TARGETS]
+            ],
+        }
+        for design in study.designs
+    ]
+    return {
+        "study": study_data(study),
+        "descriptions": designs,
+        "decision_tables": lambda: _decision_tables(study),
+        "glossary": {name: metric.describe(key) for name, metric in study.all_metrics.items()}
+        | ({"outcomes": study.outcomes.describe(key)} if study.timed else {}),
+        "versions": versions(study),
+    }
+
+
+def _decision_tables(study: Study) -> list[dict[str, Any]]:
+    plans = {plan.required_target(): plan for plan in reversed(study.groups)}
+    tables = []
+    for design in {design.name: design for design in study.designs}.values():
+        for target in sorted(plans)[:_TARGETS]:
+            most = min(plans[target].patients, _TABLE_PATIENTS)
+            try:
+                with warnings.catch_warnings(action="ignore", category=DoseFindingWarning):
+                    table = build_table(design, plans[target], most).to_dict()
+            except InputError as error:
+                table = {"why_none": str(error)}
+            tables.append({**table, "design": design.name, "target": target})
+    return tables
+
+
+def study_data(study: Study) -> dict[str, Any]:
+    """The study as its file would give it."""
+    plan = {
+        name: list(value) if isinstance(value, tuple) else value
+        for name, value in attrs.asdict(study.plan).items()
+        if value is not None
+    }
+    plan["cohorts"] = len(study.plan.schedule)
+    data: dict[str, Any] = {"format_version": STUDY_FORMAT}
+    data |= {"title": study.title} if study.title else {}
+    for name in ("method", "trials", "seed", "margin", "inserted_truth"):
+        data[name] = getattr(study, name)
+    if study.metrics:
+        data["metrics"] = list(study.metrics)
+    data["designs"] = [_design_data(design) for design in study.designs]
+    data["scenarios"] = [
+        scenario_data(source) if isinstance(source, Scenario) else source
+        for source in study.sources or study.scenarios
+    ]
+    data["plan"] = plan
+    if study.timed:
+        data["outcomes"] = composition_of(study.outcomes)
+    return data
+
+
+def _design_data(design: Design) -> str | dict[str, Any]:
+    """A design's name, if that alone gives it again, or else its whole composition."""
+    try:
+        if named_design(design.name, {}, None) == design:
+            return design.name
+    except InputError:
+        pass
+    return {"label": design.name, **composition_of(design)}
+
+
+def scenario_data(scenario: Scenario) -> dict[str, Any]:
+    """One scenario as a study file gives it."""
+    data: dict[str, Any] = {"name": scenario.name or None, "target": scenario.target}
+    data["doses"] = scenario.doses and list(scenario.doses)
+    if isinstance(scenario.curve, SigmoidEmax):
+        data |= attrs.asdict(scenario.curve)
+    else:
+        data["truth"] = list(scenario.truth)
+        if scenario.curve is not None:
+            data["python_curve"] = getattr(scenario.curve, "__qualname__", repr(scenario.curve))
+    return {name: value for name, value in data.items() if value is not None}
+
+
+def components_of(study: Study) -> Iterator[Component]:
+    """Every component that the study runs."""
+    for root in (*study.designs, study.outcomes, *study.metrics.values()):
+        yield from root.walk()
+
+
+@cache
+def _libraries() -> dict[str, str]:
+    from importlib.metadata import version
+
+    found = {"dosefinding": __version__, "python": platform.python_version()}
+    return found | {name: version(name) for name in _LIBRARIES}
+
+
+def versions(study: Study) -> dict[str, str]:
+    """The versions of this package, the libraries that compute, and the plugins used."""
+    classes = {type(component) for component in components_of(study)}
+    names = {("design", design._preset) for design in study.designs}
+    names |= {("metric", name) for name in study.metrics}
+    names |= {("scenarios", source) for source in study.sources or () if isinstance(source, str)}
+    return _libraries() | {
+        entry.package: entry.version
+        for entry in registry().entries
+        if (entry.kind, entry.name) in names or any(entry.value is cls for cls in classes)
+    }

@@ -1,0 +1,102 @@
+"""One design's figures on one scenario, and the arithmetic across such results."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from dosefinding.studies.study import RESERVED
+
+Z95 = 1.959963984540054
+
+
+class Result(Mapping[str, Any]):
+    """The fields of one JSON result, by key or by attribute: `result.pcs`, `result["selection"]`.
+
+    Only a simulated result has `standard_errors`. A figure is None where its denominator is 0.
+    """
+
+    __slots__ = ("_fields",)
+
+    def __init__(self, fields: Mapping[str, Any]) -> None:
+        self._fields = fields
+
+    def __getitem__(self, name: str) -> Any:
+        return self._fields[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fields)
+
+    def __len__(self) -> int:
+        return len(self._fields)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):
+            raise AttributeError(name)
+        if name not in self._fields:
+            raise AttributeError(f"This result has no {name!r}. It has: {', '.join(self._fields)}.")
+        return self._fields[name]
+
+    def __repr__(self) -> str:
+        return f"Result({self._fields!r})"
+
+    @property
+    def metrics(self) -> list[str]:
+        """The names of the figures that are single numbers."""
+        return [name for name in self._fields if name not in RESERVED]
+
+    def error(self, metric: str) -> Any:
+        """A figure's standard error: 0 if it is exact, None if there is none."""
+        if self.method != "exact":
+            return self.standard_errors.get(metric)
+        value = self.get(metric)
+        return [0.0] * len(value) if isinstance(value, list) else None if value is None else 0.0
+
+
+def difference(result: Result, baseline: Result, metric: str) -> tuple[float | None, float | None]:
+    """A figure less the baseline's on the same scenario, and the standard error of that."""
+    if result.get(metric) is None or baseline.get(metric) is None:
+        return None, None
+    change = result[metric] - baseline[metric]
+    if "exact" in (result.method, baseline.method):
+        return change, (baseline if result.method == "exact" else result).error(metric)
+    paired = result.paired_standard_errors.get(baseline.design)
+    paired = paired or baseline.paired_standard_errors.get(result.design, {})
+    return change, paired.get(metric)
+
+
+def mean_over(
+    results: Sequence[Result], figures: Sequence[tuple[float | None, float | None]]
+) -> tuple[float | None, float | None]:
+    """The mean of one figure for each scenario, where it exists, and the mean's standard error.
+
+    Scenarios have independent patients unless their true rates are equal. Those share theirs, and
+    their errors are added in full.
+    """
+    present = [
+        (r, *figure) for r, figure in zip(results, figures, strict=True) if figure[0] is not None
+    ]
+    if not present:
+        return None, None
+    mean = math.fsum(value or 0 for _, value, _ in present) / len(present)
+    by_stream: dict[tuple[float, ...], float] = {}
+    for result, _, error in present:
+        if error is None:
+            return mean, None
+        if error:
+            stream = tuple(round(rate, 6) for rate in result.truth)
+            by_stream[stream] = by_stream.get(stream, 0) + error
+    return mean, math.hypot(*by_stream.values()) / len(present)
+
+
+def flat_fields(result: Result) -> dict[str, Any]:
+    """A result as one row: lists become `selection_1`, ..., and errors `pcs_se`, ..."""
+    row: dict[str, Any] = {}
+    for suffix, fields in (("", result), ("_se", result.get("standard_errors", {}))):
+        for name, value in fields.items():
+            if name in ("inserted_bins", "inserted_distribution") or isinstance(value, Mapping):
+                continue
+            if isinstance(value, list):
+                row.update((f"{name}_{at}{suffix}", item) for at, item in enumerate(value, 1))
+            elif name != "doses":
+                row[name + suffix] = value
+    return row

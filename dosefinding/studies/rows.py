@@ -1,0 +1,131 @@
+"""From the engines' sums to results as plain data."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from dosefinding.core.arrays import Array
+from dosefinding.core.ends import true_mtd
+from dosefinding.core.plan import TrialPlan
+from dosefinding.designs.design import Design
+from dosefinding.studies.benchmark import benchmark
+from dosefinding.studies.measures import BY_LEVEL, Distribution
+from dosefinding.studies.simulated_part import standard_errors
+from dosefinding.studies.study import Study
+
+Row = dict[str, Any]
+
+QUANTILES = {"q05": 0.05, "q25": 0.25, "q50": 0.5, "q75": 0.75, "q95": 0.95}
+_BINS = 30
+
+
+def scenario_facts(study: Study) -> list[Row]:
+    """For each scenario, the fields that no design changes."""
+    facts: list[Row] = [{}] * len(study.cases)
+    for plan, members in study.groups.items():
+        target = plan.required_target()
+        rates = np.array([study.cases[index].scenario.truth for index in members])
+        mtd = true_mtd(rates, target, study.margin)
+        ceiling = _plain(benchmark(rates, mtd, target, plan.patients))
+        for row, index in enumerate(members):
+            facts[index] = {
+                "target": target,
+                "truth": rates[row].tolist(),
+                "doses": None if plan.doses is None else list(plan.doses),
+                "true_mtd": int(mtd[row]) + 1 or None,
+                "benchmark": ceiling[row],
+            }
+    return facts
+
+
+def _plain(values: Array) -> list[Any]:
+    """Nested lists, with None for what is not a number."""
+    listed: list[Any] = np.where(np.isfinite(values), values, None).tolist()  # type: ignore[call-overload]
+    return listed
+
+
+def _named(names: Sequence[str], values: Sequence[Any], applies: Sequence[bool]) -> Row:
+    """Figures in the layout of `all_measures`, by name."""
+    levels = (len(values) - len(names)) // len(BY_LEVEL)
+    row: Row = {
+        name: values[len(names) + place * levels :][:levels] for place, name in enumerate(BY_LEVEL)
+    }
+    row.update(
+        pair for pair, kept in zip(zip(names, values, strict=False), applies, strict=False) if kept
+    )
+    return row
+
+
+def _ratios(sums: Array) -> tuple[list[Any], list[Any]]:
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return _plain(sums[..., 0] / sums[..., 1]), (~np.isnan(sums[..., 0])).tolist()
+
+
+def exact_rows(
+    names: Sequence[str], design: Design, plan: TrialPlan, result: Mapping[str, Array]
+) -> list[Row]:
+    """The figures of each scenario of an exact part."""
+    rows = []
+    for index, (values, applies) in enumerate(zip(*_ratios(result["sums"]), strict=True)):
+        rows.append({"method": "exact", **_named(names, values, applies)})
+        if design.insertion is not None:
+            rows[-1] |= _from_distributions(result, index, design, plan, 1)[0]
+    return rows
+
+
+def simulated_rows(
+    names: Sequence[str],
+    designs: Sequence[Design],
+    plan: TrialPlan,
+    total: Mapping[str, Array],
+    trials: int,
+) -> list[Row]:
+    """The figures of each design on one scenario."""
+    values, applies = _ratios(total["sums"])
+    own, paired = map(_plain, standard_errors(total["sums"], total["products"], trials))
+    rows = []
+    for index, design in enumerate(designs):
+        extra, extra_errors = _from_distributions(total, index, design, plan, trials)
+        row: Row = {"method": "simulate", "trials": trials}
+        row |= _named(names, values[index], applies[index]) | extra
+        row["standard_errors"] = _named(names, own[index], applies[index]) | extra_errors
+        row["paired_standard_errors"] = {
+            other.name: {
+                name: error
+                for column, (name, error) in enumerate(zip(names, paired[index][at], strict=False))
+                if applies[index][column] and applies[at][column]
+            }
+            for at, other in enumerate(designs[:index])
+        }
+        rows.append(row)
+    return rows
+
+
+def _from_distributions(
+    result: Mapping[str, Array], index: int, design: Design, plan: TrialPlan, trials: int
+) -> tuple[Row, Row]:
+    """Quantiles and the inserted doses' histogram, and their errors if the weights count trials."""
+    values: Row = {}
+    errors: Row = {}
+    shares = np.array(list(QUANTILES.values()))
+    for name in ("duration", "selected_dose"):
+        if (table := result.get(f"{index}:{name}")) is not None:
+            spread = Distribution(table)
+            step = np.sqrt(shares * (1 - shares) / max(spread.total, 1))
+            width = (spread.quantiles(shares + step) - spread.quantiles(shares - step)) / 2
+            labels = [f"{name}_{label}" for label in QUANTILES]
+            values.update(zip(labels, _plain(spread.quantiles(shares)), strict=True))
+            errors.update(zip(labels, _plain(width), strict=True))
+    if design.insertion is not None:
+        inserted = Distribution(result[f"{index}:inserted_dose"])
+        values["inserted_dose_sd"], errors["inserted_dose_sd"] = _plain(np.array(inserted.spread()))
+        top = design.insertion.ceiling(plan)
+        top = max(top if math.isfinite(top) else plan.grid[-1], inserted.values.max(initial=0))
+        edges = np.linspace(0, top, _BINS + 1)
+        places = np.minimum((inserted.values / top * _BINS + 1e-6).astype(int), _BINS - 1)
+        chance = np.bincount(places, inserted.table[:, 1], _BINS) / trials
+        values |= {"inserted_bins": edges.tolist(), "inserted_distribution": _plain(100 * chance)}
+        errors["inserted_distribution"] = _plain(100 * np.sqrt(abs(chance * (1 - chance)) / trials))
+    return values, errors

@@ -1,0 +1,131 @@
+"""Running a study: exactly where the states fit the budget, and by simulation elsewhere."""
+
+import itertools
+from collections.abc import Iterator
+
+from dosefinding.core.errors import bad
+from dosefinding.core.plan import TrialPlan
+from dosefinding.designs.design import Design
+from dosefinding.engines.patients import BLOCK
+from dosefinding.studies.comparison import Comparison
+from dosefinding.studies.exact_part import ExactPart
+from dosefinding.studies.progress import ProgressLike, Tick, portion, reporting
+from dosefinding.studies.provenance import provenance
+from dosefinding.studies.rows import Row, exact_rows, scenario_facts, simulated_rows
+from dosefinding.studies.simulated_part import SimulatedPart, merge
+from dosefinding.studies.study import Study
+from dosefinding.studies.workers import Sums, Workers
+
+BUDGETS = {"auto": (300_000, 30_000), "exact": (6_000_000, 2_000_000)}
+"""The most end states for each method: on a fixed grid, and with insertion, where each costs more."""
+
+_SCENARIOS_PER_PART = 2_500
+
+Figures = dict[tuple[int, int], Row]
+"""By the numbers of the design and of the scenario."""
+
+
+def evaluate(study: Study, workers: Workers, progress: ProgressLike = False) -> Comparison:
+    """Every design's figures on every scenario."""
+    notes: list[str] = []
+    exact = [
+        (index, design, plan, members[start : start + _SCENARIOS_PER_PART])
+        for index, design in enumerate(study.designs)
+        if study.method != "simulate" and study.why_not_exact(design) is None
+        for plan, members in study.groups.items()
+        for start in range(0, len(members), _SCENARIOS_PER_PART)
+    ]
+    with reporting(progress) as tick:
+        # Only an attempt shows whether a design fits, so some of the bar is kept for simulation.
+        share = 0.0 if not exact else 1.0 if study.method == "exact" else 0.7
+        figures = _exactly(study, exact, workers, portion(tick, 0, share), notes)
+        figures |= _by_simulation(study, figures, workers, portion(tick, share, 1 - share))
+    if study.method == "auto":
+        reasons = {study.why_not_exact(design) for design in study.designs} - {None}
+        notes += [f"Simulated, because {reason}." for reason in reasons]
+    if study.inserted_truth == "target" and any(d.insertion is not None for d in study.designs):
+        notes.append(
+            "Inserted doses are given the target rate by assumption, which flatters insertion."
+        )
+    facts = scenario_facts(study)
+    results = [
+        {"design": design.name, "scenario": case.scenario.name, "method": ""}
+        | facts[column]
+        | figures[row, column]
+        for row, design in enumerate(study.designs)
+        for column, case in enumerate(study.cases)
+    ]
+    return Comparison(results, list(dict.fromkeys(notes)), **provenance(study))
+
+
+def _exactly(
+    study: Study,
+    jobs: list[tuple[int, Design, TrialPlan, list[int]]],
+    workers: Workers,
+    tick: Tick,
+    notes: list[str],
+) -> Figures:
+    metrics = study.all_metrics
+    parts = [
+        ExactPart(
+            f"exact-{index}-{members[0]}",
+            design,
+            plan,
+            tuple(study.cases[member].scenario for member in members),
+            metrics,
+            study.margin,
+            BUDGETS[study.method][design.insertion is not None],
+        )
+        for index, design, plan, members in jobs
+    ]
+    figures: Figures = {}
+    results = workers.results(parts, [part.name for part in parts], tick)
+    for result, part, (index, design, plan, members) in zip(results, parts, jobs, strict=True):
+        if result:
+            rows = exact_rows(list(metrics), design, plan, result)
+            figures.update(zip(((index, member) for member in members), rows, strict=True))
+            continue
+        reason = f"{design.name} has more than {part.budget:,} end states"
+        if study.method == "exact":
+            results.close()
+            raise bad("method", "exact", f"{reason}, the limit; use auto or simulate")
+        notes.append(f"Simulated, because {reason}, the budget for exact figures.")
+    return figures
+
+
+def _by_simulation(study: Study, done: Figures, workers: Workers, tick: Tick) -> Figures:
+    metrics, count = study.all_metrics, -(-study.trials // BLOCK)
+    left = {
+        column: rows
+        for column in range(len(study.cases))
+        if (rows := [row for row in range(len(study.designs)) if (row, column) not in done])
+    }
+    names = [f"simulated-{column}-{block}" for column in left for block in range(count)]
+
+    def parts() -> Iterator[SimulatedPart]:
+        for name, (column, block) in zip(names, itertools.product(left, range(count)), strict=True):
+            yield SimulatedPart(
+                name,
+                tuple(study.designs[row] for row in left[column]),
+                study.cases[column],
+                study.outcomes,
+                metrics,
+                study.margin,
+                study.inserted_truth,
+                study.seed,
+                block,
+                min(BLOCK, study.trials - block * BLOCK),
+            )
+
+    figures: Figures = {}
+    total: Sums = {}
+    places = itertools.product(left, range(count))
+    for result, (column, block) in zip(workers.results(parts(), names, tick), places, strict=True):
+        total = merge(total, result)
+        if block == count - 1:
+            designs = [study.designs[row] for row in left[column]]
+            plan = study.cases[column].plan
+            rows = simulated_rows(list(metrics), designs, plan, total, study.trials)
+            figures.update(zip(((row, column) for row in left[column]), rows, strict=True))
+            total = {}
+    return figures

@@ -1,0 +1,114 @@
+"""Sets of scenarios: registered ones, and random ones."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from dosefinding.core.arrays import Array
+from dosefinding.core.errors import bad
+from dosefinding.core.plan import MAX_LEVELS
+from dosefinding.core.scenario import Scenario
+from dosefinding.core.settings import Bounds, checked
+from dosefinding.designs.registry import registry
+
+MAX_SCENARIOS = 100_000
+SEEDS = Bounds(at_least=0, below=2**63)
+_KEY = 0.05
+_GAPS = (0.05, 0.3)
+_TRIES = 100
+_BATCH = 64
+_PATIENCE = 2_000
+
+
+class ScenarioSet(tuple[Scenario, ...]):
+    """Scenarios that remember what a study file would say to get them again."""
+
+    source: str | Mapping[str, Any] | None = None
+
+    @classmethod
+    def of(cls, scenarios: Iterable[Scenario], source: str | Mapping[str, Any]) -> "ScenarioSet":
+        """The scenarios that came from a source."""
+        made = cls(scenarios)
+        made.source = source
+        return made
+
+
+def gather(
+    groups: Iterable[Sequence[Scenario]],
+) -> tuple[tuple[Scenario, ...], tuple[str | Mapping[str, Any] | Scenario, ...]]:
+    """Groups of scenarios as one list, and each group's source, or else its own scenarios."""
+    scenarios: list[Scenario] = []
+    sources: list[str | Mapping[str, Any] | Scenario] = []
+    for group in groups:
+        scenarios += group
+        sources += [group.source] if isinstance(group, ScenarioSet) and group.source else group
+    return tuple(scenarios), tuple(sources)
+
+
+def named_scenarios(name: str) -> ScenarioSet:
+    """A registered set."""
+    entry = registry().find("scenarios", name)
+    return ScenarioSet.of(entry.value, entry.name)
+
+
+def random_scenarios(
+    count: int, *, levels: int, target: float, seed: int = 0, as_published: bool = False
+) -> tuple[Scenario, ...]:
+    """Random increasing scenarios, whose MTD is equally likely to be at each level.
+
+    The MTD's rate is within 0.05 of the target, and its gaps to its neighbours are between 0.05
+    and 0.3. `as_published` draws the level again after a failure, as the tables of Zhao, Shi and
+    Xu (2026) did, which favours low levels. A larger count extends the same list.
+    """
+    count = checked("random", count, int, Bounds(at_least=1, at_most=MAX_SCENARIOS))
+    levels = checked("levels", levels, int, Bounds(at_least=1, at_most=MAX_LEVELS))
+    target = checked("target", target, float, Bounds(above=0, below=1))
+    seed = checked("seed", seed, int, SEEDS)
+    as_published = checked("as_published", as_published, bool)
+    truths: list[list[float]] = []
+    for batch in range(-(-count // _BATCH)):
+        key = (levels, round(target * 1e9), batch)
+        generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
+        truths += _draw(generator, levels, target, as_published).tolist()
+    source = {"random": count, "levels": levels, "target": target, "seed": seed}
+    return ScenarioSet.of(
+        (Scenario(tuple(rates), str(row), target) for row, rates in enumerate(truths[:count], 1)),
+        source | ({"as_published": True} if as_published else {}),
+    )
+
+
+def _draw(generator: np.random.Generator, levels: int, target: float, redraw: bool) -> Array:
+    truths = np.empty((_BATCH, levels))
+    mtd = generator.integers(levels, size=_BATCH)
+    left = np.arange(_BATCH)
+    for _ in range(_PATIENCE):
+        level = mtd[left]
+        bound = target + (1 - target) * generator.beta(np.maximum(levels - 1 - level, 0.5), 1)
+        rates = generator.random((len(left), _TRIES, levels)) * bound[:, None, None]
+        rates.sort(axis=2)
+        good = _acceptable(rates, level, target)
+        found = good.any(axis=1)
+        truths[left[found]] = rates[found, good[found].argmax(axis=1)]
+        left = left[~found]
+        if not len(left):
+            return truths
+        if redraw:
+            mtd[left] = generator.integers(levels, size=len(left))
+    fix = (
+        f"no random scenario was found with its MTD at level {mtd[left[0]] + 1} for a target of "
+        f"{target:g}; use fewer levels or a less extreme target"
+    )
+    raise bad("levels", levels, fix)
+
+
+def _acceptable(rates: Array, level: Array, target: float) -> Array:
+    rows, top = np.arange(len(level)), rates.shape[2] - 1
+    here = rates[rows, :, level]
+    good: Array = np.abs(here - target) < _KEY
+    for step in (-1, 1):
+        neighbour = rates[rows, :, np.clip(level + step, 0, top)]
+        gap = np.abs(neighbour - here)
+        fits = (gap > _GAPS[0]) & (gap < _GAPS[1]) & (abs(neighbour - target) > abs(here - target))
+        good &= fits | ((level + step < 0) | (level + step > top))[:, None]
+    return good

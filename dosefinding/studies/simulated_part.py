@@ -1,0 +1,97 @@
+"""One block of simulated trials of one scenario, for several designs on the same patients."""
+
+from collections.abc import Callable, Mapping
+
+import attrs
+import numpy as np
+
+from dosefinding.core.arrays import Array
+from dosefinding.core.interfaces import Metric, OutcomeModel
+from dosefinding.designs.design import Design
+from dosefinding.engines.patients import Patients
+from dosefinding.engines.simulator import InsertedTruth, simulate
+from dosefinding.studies.measures import Distribution, Ratio, all_measures, distributions, truth_at
+from dosefinding.studies.study import Case
+
+
+@attrs.frozen(eq=False)
+class SimulatedPart:
+    """Its result adds to other blocks' by `merge`.
+
+    `sums` has shape (designs, measures, 2): summed numerators and denominators, NaN where one does
+    not apply. `products` has shape (measures, designs, 2, designs, 2): their summed products,
+    which give standard errors and paired ones.
+    """
+
+    name: str
+    designs: tuple[Design, ...]
+    case: Case
+    outcomes: OutcomeModel
+    metrics: Mapping[str, Metric]
+    margin: float
+    inserted_truth: InsertedTruth
+    seed: int
+    block: int
+    trials: int
+
+    def run(self, tick: Callable[[float], None]) -> dict[str, Array]:
+        """Simulate the block."""
+        scenario, plan = self.case.scenario, self.case.plan
+        most = max(sum(design.schedule(plan)) for design in self.designs)
+        patients = Patients.draw(self.seed, scenario, self.block, self.trials, most)
+        measured: list[tuple[list[Ratio | None], Array]] = []
+        result = {}
+        for index, design in enumerate(self.designs):
+            run = simulate(design, plan, scenario, self.outcomes, patients, self.inserted_truth)
+            truth = truth_at(run.ends, run.rates, np.array(scenario.truth), self.margin)
+            measured.append((all_measures(self.metrics, run.ends, truth), run.row))
+            weights = np.bincount(run.row, minlength=len(run.ends))
+            for name, spread in distributions(run.ends, weights, self.outcomes.follow_up).items():
+                result[f"{index}:{name}"] = spread.table
+            tick((index + 1) / len(self.designs))
+
+        count, measures = len(self.designs), len(measured[0][0])
+        sums = np.empty((count, measures, 2))
+        products = np.empty((measures, count, 2, count, 2))
+        values = np.empty((count, 2, self.trials))
+        flat = values.reshape(2 * count, -1)
+        for column in range(measures):
+            for index, (found, row) in enumerate(measured):
+                top, bottom = found[column] or (None, None)
+                values[index, 0] = np.nan if top is None else top.take(row)
+                values[index, 1] = 1 if bottom is None else bottom.take(row)
+            sums[:, column] = values.sum(axis=2)
+            products[column] = (flat @ flat.T).reshape(count, 2, count, 2)
+        return {"sums": sums, "products": products, **result}
+
+
+def merge(total: dict[str, Array], block: Mapping[str, Array]) -> dict[str, Array]:
+    """The sums of two sets of blocks."""
+    if not total:
+        return dict(block)
+    return {
+        key: (Distribution(table) + Distribution(block[key])).table
+        if ":" in key
+        else table + block[key]
+        for key, table in total.items()
+    }
+
+
+def standard_errors(sums: Array, products: Array, trials: int) -> tuple[Array, Array]:
+    """Errors of each figure, (designs, measures), and of each difference, (designs, designs, ...).
+
+    A ratio R = sum(a) / sum(b) varies as the mean of (a - R b) / mean(b) does.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        ratio = sums[..., 0] / sums[..., 1]
+        weights = np.stack([np.ones(ratio.shape), -ratio], axis=-1) / sums[..., 1:]
+        covariance = np.einsum("ami,maibj,bmj->abm", weights, products, weights)
+        covariance *= np.divide(trials, trials - 1)
+        own = np.einsum("aam->am", covariance)
+        paired = own[:, None] + own[None] - covariance - covariance.transpose(1, 0, 2)
+        # What is left of equal values after cancellation is rounding, not variance.
+        noise = 1e-12 * ratio**2 / trials
+        return (
+            np.sqrt(np.where(own <= noise, 0, own)),
+            np.sqrt(np.where(paired <= noise[:, None] + noise[None], 0, paired)),
+        )

@@ -1,0 +1,199 @@
+"""A study: everything that a comparison needs, checked before any work starts."""
+
+import itertools
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from typing import Literal
+
+import attrs
+
+from dosefinding.components.metrics import STANDARD_METRICS
+from dosefinding.components.outcomes import InstantOutcomes
+from dosefinding.core.arrays import TOLERANCE
+from dosefinding.core.errors import InputError, bad, show, warn
+from dosefinding.core.interfaces import Metric, OutcomeModel
+from dosefinding.core.plan import TrialPlan
+from dosefinding.core.scenario import Scenario
+from dosefinding.core.settings import setting
+from dosefinding.designs.design import Design
+from dosefinding.studies.scenarios import MAX_SCENARIOS
+
+MAX_DESIGNS = 50
+MAX_TRIALS = 10_000_000
+MAX_RESULTS = 500_000
+MAX_SIMULATED = 10**10
+
+RESERVED = frozenset(
+    [
+        "design",
+        "scenario",
+        "method",
+        "trials",
+        "target",
+        "truth",
+        "doses",
+        "true_mtd",
+        "benchmark",
+        "selection",
+        "patients",
+        "dlts",
+        "standard_errors",
+        "paired_standard_errors",
+        "inserted_bins",
+        "inserted_distribution",
+    ]
+)
+"""Fields of a result that are not metrics."""
+
+
+@attrs.frozen
+class Case:
+    """A scenario with its name, target and doses settled, and the plan that it runs under."""
+
+    scenario: Scenario
+    plan: TrialPlan
+
+
+def _labelled(designs: Iterable[Design]) -> tuple[Design, ...]:
+    """Designs whose names differ wherever they do."""
+    named: dict[str, Design] = {}
+    result = []
+    for design in designs:
+        base = design.name or design._default_name()
+        names = itertools.chain([base], (f"{base} ({copy})" for copy in itertools.count(2)))
+        name = next(name for name in names if named.setdefault(name, design) == design)
+        result.append(attrs.evolve(design, name=name))
+    return tuple(result)
+
+
+@attrs.frozen(kw_only=True, eq=False)
+class Study:
+    """Designs, a plan, scenarios and how to evaluate them.
+
+    `sources` says, in a study file's terms, where the scenarios came from.
+    """
+
+    designs: tuple[Design, ...] = attrs.field(converter=_labelled)
+    plan: TrialPlan = setting(TrialPlan())
+    scenarios: tuple[Scenario, ...]
+    sources: tuple[object, ...] | None = None
+    outcomes: OutcomeModel = setting(InstantOutcomes())
+    metrics: Mapping[str, Metric] = attrs.field(factory=dict)
+    method: Literal["auto", "exact", "simulate"] = setting("auto")
+    trials: int = setting(10_000, at_least=1, at_most=MAX_TRIALS)
+    seed: int = setting(0, at_least=0, below=2**63)
+    margin: float = setting(0.05, at_least=0, below=1)
+    inserted_truth: Literal["curve", "target"] = setting("curve")
+    title: str = setting("")
+
+    def __attrs_post_init__(self) -> None:
+        designs, scenarios = len(self.designs), len(self.scenarios)
+        if not 1 <= designs <= MAX_DESIGNS:
+            raise bad("designs", f"{designs} designs", f"give between 1 and {MAX_DESIGNS}")
+        if not 1 <= scenarios <= MAX_SCENARIOS:
+            fix = f"give between 1 and {MAX_SCENARIOS:,}"
+            raise bad("scenarios", f"{scenarios:,} scenarios", fix)
+        if designs * scenarios > MAX_RESULTS:
+            fix = f"the limit is {MAX_RESULTS:,} results, one for each design and scenario"
+            raise bad("scenarios", f"{scenarios:,} for {designs} designs", fix)
+        if self.method != "exact" and designs * scenarios * self.trials > MAX_SIMULATED:
+            fix = f"the limit is {MAX_SIMULATED:,} over all designs and scenarios; lower it"
+            raise bad("trials", self.trials, fix)
+        for name in self.metrics:
+            if name in RESERVED or name.startswith(("duration_q", "selected_dose_q")):
+                raise bad("metrics", name, "results use that name already; choose another")
+        for design in self.designs:
+            if design.pending is not None and not self.timed:
+                raise InputError(
+                    f"window is missing: {design.name} decides while patients are pending, so give "
+                    "the assessment window and the accrual rate, such as --window 3 --accrual 2.",
+                    "window",
+                )
+            if self.method == "exact" and (reason := self.why_not_exact(design)):
+                raise bad("method", "exact", f"{reason}; use auto or simulate")
+        for design, plan in itertools.product(self.designs, self.groups):
+            design.check_plan(plan)
+
+    @property
+    def timed(self) -> bool:
+        """Whether outcomes take time."""
+        return self.outcomes.follow_up > 0
+
+    @property
+    def all_metrics(self) -> dict[str, Metric]:
+        """The standard metrics, then those asked for."""
+        return {**STANDARD_METRICS, **self.metrics}
+
+    def why_not_exact(self, design: Design) -> str | None:
+        """Why a design must be simulated whatever its number of states, if it must."""
+        if self.timed:
+            return (
+                "pending patients and durations depend on arrival times, which have no exact form"
+            )
+        if design.insertion is not None and self.inserted_truth == "target":
+            return "with inserted_truth=target a dose's rate depends on the order of insertions"
+        return None
+
+    @cached_property
+    def cases(self) -> tuple[Case, ...]:
+        """Each scenario with its plan."""
+        plans: dict[object, TrialPlan] = {}
+        names: set[str] = set()
+        cases = []
+        for number, scenario in enumerate(self.scenarios, 1):
+            name = scenario.name or str(number)
+            if name in names:
+                name = f"{name} ({number})"
+            names.add(name)
+            shape = (scenario.target, scenario.doses, len(scenario.truth))
+            if shape not in plans:
+                plans[shape] = self._plan_for(scenario, name)
+            plan = plans[shape]
+            if (name, plan.target, plan.doses) != (scenario.name, *shape[:2]):
+                scenario = attrs.evolve(scenario, name=name, target=plan.target, doses=plan.doses)
+            cases.append(Case(scenario, plan))
+        _warn_of_surprises(self.plan, self.scenarios, cases)
+        return tuple(cases)
+
+    @cached_property
+    def groups(self) -> dict[TrialPlan, list[int]]:
+        """The numbers of the cases under each distinct plan."""
+        groups: dict[TrialPlan, list[int]] = {}
+        for index, case in enumerate(self.cases):
+            groups.setdefault(case.plan, []).append(index)
+        return groups
+
+    def _plan_for(self, scenario: Scenario, name: str) -> TrialPlan:
+        plan = attrs.evolve(self.plan, target=scenario.target or self.plan.required_target())
+        if scenario.doses is not None:
+            plan = attrs.evolve(plan, doses=scenario.doses, levels=None)
+        return plan.with_levels(len(scenario.truth), f"the truth of scenario {show(name)}")
+
+
+def _some(names: Sequence[str]) -> str:
+    listed = ", ".join(names[:5]) + (f" and {len(names) - 5:,} more" if len(names) > 5 else "")
+    return f"scenario{'s' if len(names) > 1 else ''} {listed}"
+
+
+def _warn_of_surprises(plan: TrialPlan, given: Sequence[Scenario], cases: Sequence[Case]) -> None:
+    for field in ("target", "doses"):
+        asked = getattr(plan, field)
+        own = [
+            case.scenario.name
+            for scenario, case in zip(given, cases, strict=True)
+            if asked is not None and getattr(scenario, field) not in (None, asked)
+        ]
+        if own:
+            warn(
+                f"{field} {show(asked)} is not used in {_some(own)}: a scenario's own comes first."
+            )
+    falling = [
+        case.scenario.name
+        for case in cases
+        if any(low > high + TOLERANCE for low, high in itertools.pairwise(case.scenario.truth))
+    ]
+    if falling:
+        warn(
+            f"The truth is not monotone in {_some(falling)}: the DLT rate falls as the dose "
+            "rises, and the designs assume that it does not."
+        )

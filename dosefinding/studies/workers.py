@@ -1,0 +1,149 @@
+"""Running a study's parts, here or on workers, and keeping those that finish."""
+
+import io
+import zipfile
+from collections.abc import Generator, Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from pathlib import Path
+from typing import Any, Protocol
+
+import attrs
+import numpy as np
+
+from dosefinding.core.arrays import Array
+from dosefinding.core.atomic import write_whole
+from dosefinding.core.errors import InputError, bad
+from dosefinding.core.settings import setting
+from dosefinding.studies.progress import Tick, portion
+
+MAX_JOBS = 256
+Sums = dict[str, Array]
+
+
+class WorkerLost(RuntimeError):
+    """A worker died. Parts that had finished are kept, if the study has a folder."""
+
+
+class Part(Protocol):
+    """A piece of work whose result depends on nothing but its own fields."""
+
+    @property
+    def name(self) -> str: ...
+    def run(self, tick: Tick) -> Sums: ...
+
+
+@cache
+def _threads() -> Any:
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
+
+
+def _compute(part: Part, tick: Tick = lambda share: None) -> Sums:
+    # A matrix product's rounding depends on its number of threads, and results must not.
+    with _threads().limit(limits=1):
+        return part.run(tick)
+
+
+@attrs.frozen(kw_only=True)
+class Workers:
+    """Where parts run, and the folder in which finished ones are kept, if any."""
+
+    jobs: int = setting(1, at_least=-1, at_most=MAX_JOBS)
+    cluster: str | None = None
+    folder: Path | None = None
+
+    def __attrs_post_init__(self) -> None:
+        if self.jobs == 0:
+            raise bad("jobs", 0, "give a number of workers, or -1 for one on each core")
+
+    def results(
+        self, parts: Iterable[Part], names: Sequence[str], tick: Tick
+    ) -> Generator[Sums, None, None]:
+        """Each part's result, in order. `names` are the parts' names, which may be made lazily."""
+        kept = {name for name in names if self._is_kept(name)}
+        fresh = (part for part in parts if part.name not in kept)
+        step = 1 / max(len(names), 1)
+        alone = self.cluster is None and (self.jobs == 1 or len(names) - len(kept) <= 1)
+        with ExitStack() as stack:
+            farmed = None
+            if not alone and len(kept) < len(names):
+                farmed = stack.enter_context(self._farm(fresh))
+            for index, name in enumerate(names):
+                if name in kept:
+                    result = self._load(name)
+                else:
+                    inner = portion(tick, index * step, step)
+                    result = _compute(next(fresh), inner) if farmed is None else next(farmed)
+                    self._keep(name, result)
+                tick((index + 1) * step)
+                yield result
+
+    @contextmanager
+    def _farm(self, parts: Iterable[Part]) -> Iterator[Iterator[Sums]]:
+        import warnings
+        from concurrent.futures import BrokenExecutor
+
+        import joblib
+
+        lost: tuple[type[BaseException], ...] = (BrokenExecutor,)
+        with ExitStack() as stack:
+            if self.cluster is not None:
+                lost = _join_cluster(stack, self.cluster)
+            parallel = joblib.Parallel(-1 if self.cluster else self.jobs, return_as="generator")
+            results = parallel(joblib.delayed(_compute)(part) for part in parts)
+            try:
+                yield results
+                next(results, None)
+            except lost as error:
+                again = " Finished parts are kept: run the same command to continue."
+                message = f"A worker was lost ({type(error).__name__}), perhaps for lack of memory."
+                raise WorkerLost(message + (again if self.folder else "")) from error
+            finally:
+                with warnings.catch_warnings(action="ignore"):
+                    results.close()
+
+    def _path(self, name: str) -> Path:
+        assert self.folder is not None
+        return self.folder / f"{name}.npz"
+
+    def _is_kept(self, name: str) -> bool:
+        if self.folder is None:
+            return False
+        try:
+            with zipfile.ZipFile(self._path(name)) as archive:
+                return archive.testzip() is None
+        except (OSError, zipfile.BadZipFile):
+            return False
+
+    def _load(self, name: str) -> Sums:
+        with np.load(self._path(name)) as archive:
+            return dict(archive)
+
+    def _keep(self, name: str, result: Sums) -> None:
+        if self.folder is not None:
+            content = io.BytesIO()
+            np.savez(content, **result)  # type: ignore[arg-type]
+            write_whole(self._path(name), content.getvalue(), overwrite=True)
+
+
+def _join_cluster(stack: ExitStack, address: str) -> tuple[type[BaseException], ...]:
+    """Make a Dask cluster joblib's backend, and return the errors that mean a lost worker."""
+    from concurrent.futures import CancelledError
+
+    import joblib
+
+    try:
+        import distributed
+    except ImportError as error:
+        raise InputError(
+            'cluster needs Dask: install it with `pip install "dosefinding[cluster]"`.', "cluster"
+        ) from error
+    try:
+        stack.enter_context(distributed.Client(address, timeout=10))
+    except (OSError, ValueError) as error:
+        fix = "no scheduler answered there; give its address, as in tcp://host:8786"
+        raise bad("cluster", address, fix) from error
+    stack.enter_context(joblib.parallel_config(backend="dask"))
+    return distributed.KilledWorker, CancelledError, ConnectionError
