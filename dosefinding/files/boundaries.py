@@ -1,0 +1,109 @@
+"""Boundary tables: the DLT counts that escalate, de-escalate and eliminate."""
+
+import re
+
+import attrs
+
+from dosefinding.components.boundary_table import BoundaryTable, EliminationTable
+from dosefinding.core.errors import InputError, warn
+from dosefinding.designs.design import Design
+from dosefinding.files import cells
+from dosefinding.files.sheet import Cell, Layout, Row, read_sheet, split_note
+from dosefinding.files.source import Source
+
+_ROLES = {
+    "treated": "(the|total)?(n|no|num|number)?(of)?(evaluable)?(patients|pts|subjects|treated)"
+    "(treated)?(at(the)?(current)?dose(level)?)?|samplesize",
+    "escalate": "escalat(e|ion).*",
+    "deescalate": "deescalat(e|ion).*",
+    "eliminate": "eliminat(e|ion).*|elim",
+    "stop": "stop.*",
+}
+_AT_MOST = "<=|=<|≤|⩽|≦"
+_AT_LEAST = ">=|=>|≥|⩾|≧"
+_OTHER_MEANING = re.compile(r"[<>≤≥⩽⩾≦≧%]|\b(than|above|below|over|under|exceeds?|rate|at \w+st)\b")
+
+
+def _role(heading: str) -> str | None:
+    name = split_note(heading)[0]
+    if name.startswith("deescalate") and "elimin" in name:
+        return "eliminate"
+    return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, name)), None)
+
+
+_LAYOUT = Layout(
+    kind="a boundary table",
+    example="treated,escalate,deescalate,eliminate",
+    role=_role,
+    required=(("treated",), ("escalate",), ("deescalate",)),
+    fallbacks={"n": "treated"},
+    lookalikes={"eliminate": "^el|elim|exclu|unaccept|tootoxic|^du$"},
+    may_be_turned=True,
+)
+
+
+def read_boundaries(source: Source, *, name: str | None = None) -> Design:
+    """The design in a table such as `treated,escalate,deescalate,eliminate`, or its transpose.
+
+    With no `eliminate` column, the design has the default safety rule. `name` is what messages
+    call the file.
+    """
+    sheet = read_sheet(source, _LAYOUT, name)
+    for role in ("escalate", "deescalate", "eliminate"):
+        if role in sheet.headings:
+            _check_heading(sheet.headings[role])
+    if not sheet.rows:
+        raise InputError(f"{sheet.name} has no boundaries: add a row for each number of patients.")
+    rows: dict[int, Row] = {}
+    for row in sheet.rows:
+        fix = "give the number of patients as one whole number from 1"
+        n = cells.whole(row["treated"], fix)
+        if n < 1:
+            raise row["treated"].error(fix)
+        if n in rows:
+            raise row["treated"].error(f"{rows[n].where} has that number too; keep one of them")
+        rows[n] = row
+    treated = tuple(sorted(rows))
+    escalate, deescalate, eliminate = (
+        tuple(_count(rows[n][role], n) for n in treated)
+        for role in ("escalate", "deescalate", "eliminate")
+    )
+    for n, most, fewest in zip(treated, escalate, deescalate, strict=True):
+        if most is not None and fewest is not None and most >= fewest:
+            raise rows[n]["escalate"].error(f"it must be below the {fewest} that de-escalate")
+    if not all(cells.is_blank(cell) for cell in sheet.column("stop")):
+        warn(
+            f"{sheet.name}: the boundaries for stopping are not read, so the design does not "
+            "apply that extra rule at the lowest dose."
+        )
+    design = Design(rule=BoundaryTable(treated, escalate, deescalate))
+    if "eliminate" not in sheet.headings:
+        return design
+    if all(count is None for count in eliminate):
+        warn(f"{sheet.name}: eliminate has no values, so the design never eliminates a dose.")
+    return attrs.evolve(design, safety=EliminationTable(treated, eliminate))
+
+
+def _signs(role: str) -> str:
+    return _AT_MOST if role == "escalate" else _AT_LEAST
+
+
+def _check_heading(heading: Cell) -> None:
+    """Refuse a heading such as "Escalate if DLTs <", whose counts would be read one out."""
+    words, sign = ("at most", "<=") if heading.role == "escalate" else ("at least", ">=")
+    rest = re.sub(f"{_signs(heading.role)}|{words}", "", cells.tidy(heading.text))
+    if _OTHER_MEANING.search(rest):
+        raise heading.error(f"give the counts as '{heading.role} if the number of DLTs {sign}'")
+
+
+def _count(cell: Cell, treated: int) -> int | None:
+    if cells.is_blank(cell):
+        return None
+    which = "most" if cell.role == "escalate" else "fewest"
+    fix = f"give the {which} DLTs that {cell.role} as a whole number, or leave it blank for none"
+    count = cells.whole(cell, fix, prefix=_signs(cell.role))
+    if count > treated:
+        raise cell.error(
+            f"that is more DLTs than the {treated} patients; lower it, or leave it blank for none"
+        )
+    return count

@@ -1,0 +1,56 @@
+"""Opening a path or a DataFrame."""
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+from dosefinding.core.errors import InputError, bad, show
+from dosefinding.files.grid import (
+    MAX_BYTES,
+    Grid,
+    frame_grid,
+    is_frame,
+    too_large,
+)
+from dosefinding.files.text import text_grids
+from dosefinding.files.workbook import workbook_grids
+
+if TYPE_CHECKING:
+    import pandas
+
+Source: TypeAlias = "str | os.PathLike[str] | pandas.DataFrame"
+"""The path of a CSV, TSV, text or xlsx file, or a DataFrame."""
+
+
+def load(source: object, name: str | None) -> tuple[str, list[Grid]]:
+    """What messages call a source, and its grids. The content decides the format."""
+    if is_frame(source):
+        name = name or "DataFrame"
+        return name, [frame_grid(source, name)]
+    if not isinstance(source, str | os.PathLike):
+        raise bad("source", type(source).__name__, "give the path of a file, or a DataFrame")
+    path = Path(source)
+    shown = name or show(str(source))
+    try:
+        path = path.expanduser()
+        if path.is_dir():
+            raise InputError(f"{shown} is a folder: give the path of a CSV or xlsx file.")
+        with path.open("rb") as file:
+            data = file.read(MAX_BYTES + 1)
+    except InputError:
+        raise
+    except FileNotFoundError:
+        raise InputError(f"{shown} does not exist: check the path.") from None
+    except (OSError, ValueError, RuntimeError) as error:
+        cause = getattr(error, "strerror", None) or error
+        raise InputError(f"{shown} cannot be opened ({cause}): check the path.") from None
+    name = name or path.name
+    if len(data) > MAX_BYTES:
+        raise too_large(name, MAX_BYTES // 10**6, "MB")
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        raise InputError(
+            f"{name} is an old .xls workbook, or has a password: save it as CSV, or as xlsx "
+            "with no password."
+        )
+    read = workbook_grids if data.startswith(b"PK\x03\x04") else text_grids
+    return name, read(data, name)

@@ -1,0 +1,87 @@
+"""Text files: their encoding and their separator."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+
+from dosefinding.core.errors import InputError
+from dosefinding.files.grid import Grid, filled_rows
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u202a-\u202e\u2060]")
+_CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
+_DECLARED = re.compile(r'"?sep=([^\w\n"])"?[,;\t ]*(?:\n|$)', re.IGNORECASE)
+# No accepted text holds this, so it comes back as a row of its own unless a quote is left open.
+_END = "\x01"
+
+
+def text_grids(data: bytes, name: str) -> list[Grid]:
+    """The text split at each separator that it might use."""
+    text, guessed = _decode(data, name)
+    text = re.sub(r"\r*\n|\r", "\n", _INVISIBLE.sub("", text)).rstrip("\x1a")
+    if _CONTROL.search(text):
+        raise InputError(f"{name} is neither text nor an xlsx workbook: save it as CSV or xlsx.")
+    if declared := _DECLARED.match(text):
+        # A spreadsheet hides this line, so the rows are counted from the next.
+        text, separators = text[declared.end() :], [declared[1]]
+    else:
+        separators = [mark for mark in ",;\t| " if mark in text or mark == ","]
+    return [_split(text, name, separator, guessed) for separator in separators]
+
+
+def _decode(data: bytes, name: str) -> tuple[str, bool]:
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    for start, order in enumerate(("utf-16-be", "utf-16-le")):
+        if encoding is None and data[start::2].count(0) > len(data) / 4:
+            encoding = order
+    try:
+        return data.decode(encoding or "utf-8"), False
+    except UnicodeDecodeError:
+        if encoding is None:
+            return data.decode("cp1252", errors="replace"), True
+    raise InputError(f"{name} is damaged or is not text: save it again as CSV or xlsx.")
+
+
+def _split(text: str, name: str, separator: str, guessed: bool) -> Grid:
+    faults: list[str] = []
+
+    def records() -> Iterator[list[str]]:
+        lines = io.StringIO(f"{text}\n{_END}")
+        reader = csv.reader(
+            (line.strip(" \n") + "\n" for line in lines), delimiter=separator, skipinitialspace=True
+        )
+        row, width = 1, 0
+        try:
+            for record in reader:
+                if record == [_END]:
+                    return
+                width = max(width, len(record))
+                if any(_holds_rows(cell, separator, width) for cell in record if "\n" in cell):
+                    break
+                yield [cell.strip() for cell in record]
+                row += 1
+        except csv.Error:
+            pass
+        faults.append(
+            f'{name}, row {row}: a quotation mark (") is left open, so that a cell runs on over '
+            "the rows below, or the cell is too long. Close or remove the mark."
+        )
+
+    rows = filled_rows(name, records())
+    return Grid(name, rows, separator, fault="".join(faults), guessed_encoding=guessed)
+
+
+def _holds_rows(cell: str, separator: str, width: int) -> bool:
+    """Whether a quoted cell of several lines has swallowed rows of the table."""
+    return cell.endswith(f"{_END}\n") or any(
+        line.count(separator) >= max(width - 1, 1) and re.search(r"\d", line)
+        for line in cell.split("\n")[1:]
+    )
