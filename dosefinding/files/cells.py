@@ -74,10 +74,12 @@ def outcome(cell: Cell) -> bool | None:
 
 def whole(cell: Cell, fix: str, prefix: str = "") -> int:
     """A whole number, after any text that matches the pattern `prefix`."""
-    found = re.fullmatch(rf"(?:{prefix})? ?\+?([0-9]{{1,9}})(?:[.,]0{{1,2}})?", tidy(cell.text))
-    if found is None:
+    # Three zeros after the mark could be thousands.
+    number = r"[0-9]{1,9}(?:[.,]0{1,2})?|[0-9](?:[.,][0-9]{1,15})?e\+?0?[0-9]"
+    found = re.fullmatch(rf"(?:{prefix})? ?\+?({number})", tidy(cell.text))
+    if found is None or (value := Decimal(found[1].replace(",", "."))) % 1:
         raise cell.error(fix)
-    return int(found[1])
+    return int(value)
 
 
 def _parts(cell: Cell) -> tuple[str, str, str, str] | None:

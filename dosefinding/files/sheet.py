@@ -13,6 +13,7 @@ from dosefinding.files.source import Source, load
 
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _VALUE = re.compile(r"[-+.]?\d[\d.,]*\s*(%|\w?g)?|y|n|yes|no|true|false", re.IGNORECASE)
+_TOTAL = re.compile(r"((grand|sub)[ -]?)?totals?:?|sum:?", re.IGNORECASE)
 
 
 def squash(text: str) -> str:
@@ -216,6 +217,9 @@ def _records(table: _Table, places: dict[str, int]) -> Iterator[Row]:
                 "the header, or remove it."
             )
         if line > table.start and any(used):
+            first = next(place for place, text in enumerate(cells) if text)
+            if _TOTAL.fullmatch(cells[first]):
+                raise table.cell(line, first).error("totals would be read as data; remove them")
             found = {role: table.cell(line, place, role) for role, place in places.items()}
             yield Row(table.where(line), found)
         elif line > table.start:

@@ -16,7 +16,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8"),
 )
-_INVISIBLE = re.compile("[\ufeff\u200b-\u200f\u202a-\u202e\u2060]")
+_INVISIBLE = re.compile("[\ufeff\u200b\u200e\u200f\u202a-\u202e\u2060]")
 _CONTROL = re.compile("[\x00-\x08\x0e-\x1f]")
 _DECLARED = re.compile(r'"?sep=([^\w\n"])"?[,;\t ]*(?:\n|$)', re.IGNORECASE)
 # No accepted text holds this, so it comes back as a row of its own unless a quote is left open.
@@ -27,8 +27,12 @@ def text_grids(data: bytes, name: str) -> list[Grid]:
     """The text split at each separator that it might use."""
     text, guessed = _decode(data, name)
     text = re.sub(r"\r*\n|\r", "\n", _INVISIBLE.sub("", text)).rstrip("\x1a")
-    if _CONTROL.search(text):
-        raise InputError(f"{name} is neither text nor an xlsx workbook: save it as CSV or xlsx.")
+    if control := _CONTROL.search(text):
+        line = text.count("\n", 0, control.start()) + 1
+        raise InputError(
+            f"{name} is neither text nor an xlsx workbook (line {line} has the control character "
+            f"{control[0]!r}): save it as CSV or xlsx."
+        )
     if declared := _DECLARED.match(text):
         # A spreadsheet hides this line, so the rows are counted from the next.
         text, separators = text[declared.end() :], [declared[1]]

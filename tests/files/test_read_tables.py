@@ -96,7 +96,7 @@ def test_refused_scenarios(save, text, message):
     "text",
     [
         "treated,escalate,deescalate,eliminate\n1,0,1,\n3,0,2,3\n6,1,3,4\n",
-        "treated,escalate,deescalate,eliminate,stop\n1,0,1,,\n3,0,2,3.0,\n6,1,3,4.0,\n",
+        "treated,escalate,deescalate,eliminate,stop\n1,0,1,,\n3E+00,0,2,3.0,\n6,1,3,4.0,\n",
         "N;Escalate;De-escalate;Eliminate\n6;≤1;≥3;>= 4\n3;0;2;3\n1;0;1;-\n",
         PRINTED,
         PRINTED.replace(",", "  "),
