@@ -4,6 +4,13 @@ The public API is what this module, `dosefinding.plots` and `dosefinding.testing
 """
 
 from dosefinding.api.comparing import compare, get_scenarios
+from dosefinding.api.conducting import (
+    decision_table,
+    dose_paths,
+    next_dose,
+    select_mtd,
+    simulate_trial,
+)
 from dosefinding.components.beta import BetaBelief
 from dosefinding.components.boundary_table import BoundaryTable, EliminationTable
 from dosefinding.components.function_rule import FunctionRule, TrialView
@@ -21,6 +28,12 @@ from dosefinding.components.posteriors import BetaBinomial, SharedBeta
 from dosefinding.components.rules import Boin, I3Plus3, Keyboard, Mtpi
 from dosefinding.components.safety import NoElimination, OverdoseControl, PatientLimit
 from dosefinding.components.selection import IsotonicSelection
+from dosefinding.conduct.advice import Recommendation
+from dosefinding.conduct.counts import Counts
+from dosefinding.conduct.decision_table import DecisionTable
+from dosefinding.conduct.paths import DosePaths
+from dosefinding.conduct.record import TrialRecord
+from dosefinding.conduct.selecting import MtdEstimate
 from dosefinding.core.arrays import Array, distinct, pick
 from dosefinding.core.belief import Belief, TargetKey
 from dosefinding.core.ends import Choice, Endings, Stop, Truth
@@ -76,9 +89,12 @@ __all__ = [
     "Choice",
     "Comparison",
     "Component",
+    "Counts",
     "DecisionRule",
+    "DecisionTable",
     "Design",
     "DoseFindingWarning",
+    "DosePaths",
     "EliminationTable",
     "Endings",
     "EscalationWaits",
@@ -95,6 +111,7 @@ __all__ = [
     "Keyboard",
     "Look",
     "Metric",
+    "MtdEstimate",
     "Mtpi",
     "NoBorrowing",
     "NoElimination",
@@ -106,6 +123,7 @@ __all__ = [
     "Pharmacy",
     "PiecewiseWeights",
     "Posterior",
+    "Recommendation",
     "Result",
     "SafetyRule",
     "Scenario",
@@ -118,6 +136,7 @@ __all__ = [
     "TargetKey",
     "TimeToEvent",
     "TrialPlan",
+    "TrialRecord",
     "TrialView",
     "Trials",
     "TriggeredInsertion",
@@ -126,17 +145,22 @@ __all__ = [
     "WaitingRule",
     "__version__",
     "compare",
+    "decision_table",
     "design_settings",
     "distinct",
+    "dose_paths",
     "get_design",
     "get_scenarios",
     "hookimpl",
     "isotonic",
     "nearest_level",
+    "next_dose",
     "pick",
     "random_scenarios",
     "read_boundaries",
     "read_patients",
     "read_scenarios",
+    "select_mtd",
     "setting",
+    "simulate_trial",
 ]

@@ -63,7 +63,7 @@ def scenario_groups(scenarios: ScenariosLike) -> list[Sequence[Scenario]]:
         ]
     if not isinstance(scenarios, Iterable):
         raise bad("scenarios", scenarios, "give a set's name, a file, or lists of true rates")
-    items = list(scenarios)
+    items: list[Any] = list(scenarios)
     if items and isinstance(items[0], numbers.Number):
         return [[Scenario(tuple(items))]]
     return [group for item in items for group in scenario_groups(item)]

@@ -40,12 +40,13 @@ class BetaBelief(Belief):
 
     @property
     def mean(self) -> Array:
-        return self.a / (self.prior_a + self.prior_b + self.n)
+        mean: Array = self.a / (self.prior_a + self.prior_b + self.n)
+        return mean
 
     @property
     def variance(self) -> Array:
         mean = self.mean
-        return mean * (1 - mean) / (self.prior_a + self.prior_b + self.n + 1)
+        return np.asarray(mean * (1 - mean) / (self.prior_a + self.prior_b + self.n + 1))
 
     def cdf(self, rate: float | Array) -> Array:
         return np.asarray(special.betainc(self.a, self.b, rate))

@@ -51,8 +51,9 @@ class TimeToEvent(OutcomeModel):
             raise bad(
                 "accrual",
                 self.accrual,
-                f"that is {self.window * self.accrual:.4g} arrivals in a window of {self.window:g}, "
-                f"and the limits are {1 / limit:g} and {limit:,}; use one unit of time for both",
+                f"that is {self.window * self.accrual:.4g} arrivals in a window of "
+                f"{self.window:g}, and the limits are {1 / limit:g} and {limit:,}; "
+                "use one unit of time for both",
             )
 
     @property
@@ -78,7 +79,8 @@ class TimeToEvent(OutcomeModel):
     def gaps(self, uniform: Array) -> Array:
         if self.arrivals == "fixed":
             return np.full(uniform.shape, 1 / self.accrual)
-        return (2 * uniform if self.arrivals == "uniform" else -np.log(uniform)) / self.accrual
+        spread: Array = 2 * uniform if self.arrivals == "uniform" else -np.log(uniform)
+        return spread / self.accrual
 
     def describe(self, key: TargetKey) -> str:
         return (

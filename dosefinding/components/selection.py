@@ -5,7 +5,7 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import TOLERANCE
+from dosefinding.core.arrays import TOLERANCE, Array
 from dosefinding.core.belief import Belief, TargetKey
 from dosefinding.core.ends import Choice
 from dosefinding.core.errors import bad
@@ -37,7 +37,7 @@ class IsotonicSelection(Selection):
         candidates = (look.trials.enrolled > 0) & look.trials.available
         belief = self.belief(look)
         means = belief.mean
-        weights = candidates
+        weights: Array = candidates
         if self.weights == "inverse-variance":
             variance = belief.variance
             if variance is None:

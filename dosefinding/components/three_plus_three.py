@@ -38,6 +38,9 @@ class ThreePlusThree(DecisionRule):
         undecided = (here.pending > 0) & (here.y < 2)
         return np.where(undecided, WAIT, moves(_cleared(here, expand=False), here.y >= 2))
 
+    def defined_for(self) -> tuple[int, ...]:
+        return (3, 6)
+
     def explain(self, look: Look) -> str:
         return f"{_seen(look.here)}; escalation needs {_needed(expand=False)}."
 

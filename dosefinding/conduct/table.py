@@ -1,1 +1,226 @@
-build_table = None
+"""Tabulating a design, by asking the decision step about every count at one dose."""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+
+import attrs
+import numpy as np
+
+from dosefinding.components.pending import UniformWeights
+from dosefinding.conduct.counts import Counts
+from dosefinding.conduct.decision_table import WORDS, Boundary, DecisionTable, FollowUpRule
+from dosefinding.core.arrays import Array, below
+from dosefinding.core.errors import InputError, bad, show
+from dosefinding.core.interfaces import WAIT
+from dosefinding.core.plan import MAX_PATIENTS, TrialPlan
+from dosefinding.core.settings import Bounds, checked
+from dosefinding.core.trials import Pending, Trials
+from dosefinding.designs.design import Design
+from dosefinding.designs.step import decide
+from dosefinding.engines.calendar import JUST_ENROLLED
+
+MAX_PENDING_TABLE = 48
+_SAMPLES = 25
+
+
+@attrs.frozen(eq=False)
+class _Dose:
+    """One level of a plan, with the other levels' data."""
+
+    design: Design
+    plan: TrialPlan
+    level: int
+    n: Sequence[int]
+    y: Sequence[int]
+
+    def trials(self, n: Array, y: Array) -> Trials:
+        tables = [np.tile(counts, (len(n), 1)) for counts in (self.n, self.y)]
+        tables[0][:, self.level], tables[1][:, self.level] = n, y
+        return Trials.from_counts(self.plan, tables[0], tables[1], self.level)
+
+    def verdicts(self, trials: Trials, with_waits: bool = False) -> Array:
+        decision = decide(self.design, trials)
+        stays = (decision.verdict == WAIT) | (decision.held & with_waits)
+        letters = np.array(list("SED"))[np.where(stays, 0, np.sign(decision.verdict))]
+        letters = np.where(decision.waiting, "W", letters)
+        return np.where(decision.allowed <= self.level, "X", letters)
+
+
+def build_table(
+    design: Design,
+    plan: TrialPlan,
+    max_n: int,
+    counts: Counts | None = None,
+    level: int | None = None,
+    from_current: bool = False,
+) -> DecisionTable:
+    """The table for up to `max_n` patients at a level, counted from 1, given the others' counts."""
+    max_n = checked("max_n", max_n, int, Bounds(at_least=1, at_most=MAX_PATIENTS))
+    for component in design.walk():
+        if reason := component.why_no_table():
+            raise _no_table(design, reason)
+    if counts is not None and level is None:
+        raise InputError("level is missing: give the level that the table is for.", "level")
+    if from_current and counts is None:
+        raise bad("from_current", "true", "give the counts too, or leave it out")
+    if counts is not None:
+        plan = plan.with_levels(len(counts.n), "n")
+    elif plan.doses is None and plan.levels is None:
+        plan = attrs.evolve(plan, levels=max(3, plan.start, level or 0), log_doses=False)
+    width, notes = len(plan.grid), []
+    level = checked("level", level, int | None, Bounds(at_least=1, at_most=width))
+    if design.insertion is not None:
+        notes.append("An insertion, when one is called for, takes the place of these moves.")
+        design = attrs.evolve(design, insertion=None)
+    design.check_plan(plan)
+
+    # The lowest dose may have extra safety, and no escalation from the top ever waits.
+    empty = _Dose(design, plan, 1 if width > 2 else 0, [0] * width, [0] * width)
+    dose = attrs.evolve(empty, level=empty.level if level is None else level - 1)
+    if counts is not None:
+        dose = attrs.evolve(dose, n=counts.n, y=counts.y)
+    so_far = (dose.n[dose.level], dose.y[dose.level]) if from_current else (0, 0)
+    defined = design.rule.defined_for() or range(1, max_n + 1)
+    treated = [n for n in defined if so_far[0] <= n <= max_n]
+    if not treated:
+        raise bad("max_n", max_n, f"give at least {max(so_far[0], min(defined))}")
+    cells = [(n, y) for n in treated for y in range(so_far[1], so_far[1] + n - so_far[0] + 1)]
+    n, y = np.array(cells).T
+    letters = dose.verdicts(dose.trials(n, y))
+    notes = [*_conditions(dose, n, y, letters, level is not None), *notes]
+
+    def boundary(found: Array, end: Callable[[Array], int]) -> Boundary:
+        return tuple(
+            int(end(y[at])) if (at := found & (n == one)).any() else None for one in treated
+        )
+
+    def eliminations(one: _Dose) -> Boundary:
+        return boundary(one.verdicts(one.trials(n, y)) == "X", np.min)
+
+    lowest, second = (attrs.evolve(empty, level=min(at, width - 1)) for at in (0, 1))
+    extra_safe = eliminations(lowest) != eliminations(second)
+    if width == 2 and level is None:
+        letters = second.verdicts(second.trials(n, y))
+    grid = tuple((None,) * so_far[1] + tuple(letters[n == one].tolist()) for one in treated)
+    caution = np.array(["ESDX".index(letter) for letter in letters])
+    if ((np.diff(caution) < 0) & (np.diff(n) == 0)).any():
+        notes.append("More DLTs sometimes give a bolder move: read the grid, not the boundaries.")
+    follow_up: tuple[FollowUpRule, ...] = ()
+    if design.pending is not None:
+        follow_up = tuple(_follow_up(dose, cells, so_far[0]))
+        notes += _pending_notes(design, max_n)
+    return DecisionTable(
+        design=design.name,
+        target=plan.required_target(),
+        level=level,
+        treated=tuple(treated),
+        escalate=boundary(letters == "E", np.max),
+        deescalate=boundary((letters == "D") | (letters == "X"), np.min),
+        eliminate=boundary(letters == "X", np.min),
+        stop=eliminations(attrs.evolve(dose, level=0))
+        if extra_safe and not (from_current and dose.level)
+        else None,
+        grid=grid,
+        follow_up=follow_up,
+        notes=tuple(notes),
+    )
+
+
+def _no_table(design: Design, reason: str) -> InputError:
+    return InputError(
+        f"{design.name} has no decision table: {reason.rstrip('.')}. "
+        "Use paths (dose_paths in Python) to see where each outcome of the next cohorts leads.",
+        "design",
+    )
+
+
+def _conditions(dose: _Dose, n: Array, y: Array, letters: Array, placed: bool) -> Iterator[str]:
+    """What else the verdicts depend on, found by changing it. Any rule may read anything."""
+    design, trials, width = dose.design, dose.trials(n, y), len(dose.n)
+    size = np.minimum(n, dose.plan.size_of(0))
+    for dlts in (np.minimum(size, y), np.maximum(size - (n - y), 0)):
+        if (dose.verdicts(trials.replace(last_n=size, last_y=dlts)) != letters).any():
+            raise _no_table(design, "its move depends on the latest cohort, not on counts alone")
+    for level in () if placed else range(width):
+        elsewhere = attrs.evolve(dose, level=level).trials(n, y)
+        if (decide(design, elsewhere).verdict != decide(design, trials).verdict).any():
+            raise InputError(
+                f"level is missing: the verdicts of {design.name} differ from level to level, "
+                "so give the one that the table is for.",
+                "level",
+            )
+    empty = attrs.evolve(dose, n=[0] * width, y=[0] * width)
+    alone = empty.verdicts(empty.trials(n, y))
+    probes = [
+        attrs.evolve(dose, n=[3] * width, y=[dlts * (at > dose.level) for at in range(width)])
+        for dlts in (0, 3)
+    ]
+    if design.posterior.borrowing(trials.take(np.arange(1))) is not None or any(
+        (probe.verdicts(probe.trials(n, y)) != alone).any() for probe in (dose, *probes)
+    ):
+        others = [
+            f"{dose.y[at]} of {dose.n[at]} at level {at + 1}"
+            for at in range(width)
+            if at != dose.level and dose.n[at]
+        ]
+        data = f"DLTs in {', '.join(others)}" if others else "no patients at any other level"
+        yield f"This table holds only with {data}. Make it again when other levels' data change."
+
+
+def _pending_notes(design: Design, max_n: int) -> Iterator[str]:
+    yield "The boundaries and the grid hold when nobody is pending."
+    if design.pending is not None and design.pending != UniformWeights():
+        weights = show(type(design.pending).__name__)
+        yield f"S is the sum of the pending patients' weights under {weights}, not of their times."
+    if max_n > MAX_PENDING_TABLE:
+        yield f"The moves with patients pending are listed up to {MAX_PENDING_TABLE} patients."
+
+
+def _follow_up(dose: _Dose, cells: list[tuple[int, int]], known: int) -> Iterator[FollowUpRule]:
+    """The thresholds at each cohort's end, by sampling the follow-up and bisecting each change."""
+    dose = attrs.evolve(dose, design=attrs.evolve(dose.design, pending=UniformWeights()))
+    ends = set(
+        itertools.accumulate(map(dose.plan.size_of, range(MAX_PENDING_TABLE)), initial=known)
+    )
+    least = min(y for _, y in cells)
+    cases = [
+        (n, y, pending)
+        for n, y in cells
+        if n in ends and n <= MAX_PENDING_TABLE
+        for pending in range(1, n - known - (y - least) + 1)
+    ]
+    if not cases:
+        return
+    n, y, count = np.array(cases).T
+
+    def moves(rows: Array, share: Array) -> Array:
+        slots = below(count[rows], int(count.max()))
+        pending = Pending(np.where(slots, dose.level, -1), slots * share[:, None], len(dose.n))
+        return dose.verdicts(dose.trials(n[rows], y[rows]).replace(pending=pending), True)
+
+    shares, every = np.linspace(JUST_ENROLLED, 1 - JUST_ENROLLED, _SAMPLES), np.arange(len(n))
+    sampled = np.array([moves(every, np.full(len(n), share)) for share in shares]).T
+    actions = [[letter] for letter in sampled[:, 0].tolist()]
+    found: list[list[tuple[float, str]]] = [[] for _ in cases]
+    rows, steps = np.nonzero(sampled[:, 1:] != sampled[:, :-1])
+    low, end, before, final = (
+        shares[steps],
+        shares[steps + 1],
+        sampled[rows, steps],
+        sampled[rows, steps + 1],
+    )
+    while len(rows):
+        high = end
+        for _ in range(30):
+            middle = (low + high) / 2
+            same = moves(rows, middle) == before
+            low, high = np.where(same, middle, low), np.where(same, high, middle)
+        after = moves(rows, high)
+        for row, share, letter in zip(rows, high, after, strict=True):
+            found[row].append((round(float(share * count[row]), 6), str(letter)))
+        # One step between samples may hold a second change.
+        more = after != final
+        rows, low, end, before, final = rows[more], high[more], end[more], after[more], final[more]
+    for case, letters, changes in zip(cases, actions, map(sorted, found), strict=True):
+        words = [WORDS[letter] for letter in (*letters, *(letter for _, letter in changes))]
+        yield FollowUpRule(*case, tuple(words), tuple(at for at, _ in changes))

@@ -21,8 +21,8 @@ def pick(table: Array, levels: Array) -> Array:
     """Each trial's entry at its own level. A table of one row serves all trials."""
     rows = len(table)
     if rows == 1:
-        return table[0].take(levels)
-    return table.T.ravel().take(levels * rows + np.arange(rows))
+        return np.asarray(table[0].take(levels))
+    return np.asarray(table.T.ravel().take(levels * rows + np.arange(rows)))
 
 
 def take_rows(table: Array, rows: Array) -> Array:

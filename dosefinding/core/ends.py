@@ -73,7 +73,7 @@ class Endings:
     def patients(self, where: Array) -> Array:
         """Patients treated at the levels that a table marks."""
         if len(where) == 1:
-            return self.trials.n @ where[0].astype(float)
+            return np.asarray(self.trials.n @ where[0].astype(float))
         total: Array = (self.trials.n * where).sum(axis=1)
         return total
 

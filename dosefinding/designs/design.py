@@ -1,6 +1,6 @@
 """A design: a frozen composition of components."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import attrs
@@ -50,7 +50,10 @@ def selection_for(posterior: Posterior) -> Selection:
 
 @attrs.frozen(kw_only=True)
 class Design(Component):
-    """A dose-finding design. Only the rule must be given; it may be a plain function."""
+    """A dose-finding design. Only the rule must be given; it may be a plain function.
+
+    `expected_failures` gives, by a conformance check's name, the reason why the design fails it.
+    """
 
     posterior: Posterior = setting(BetaBinomial(), "What is believed about each dose's DLT rate.")
     rule: DecisionRule = attrs.field(
@@ -81,6 +84,7 @@ class Design(Component):
         True, "Check safety again on complete data. If false, the next arrival is the last look."
     )
     name: str = attrs.field(default="", converter=str, eq=False)
+    expected_failures: Mapping[str, str] = attrs.field(factory=dict, eq=False, repr=False)
     # The registered design that this one came from, so that results can credit its package.
     _preset: str = attrs.field(default="", alias="_preset", eq=False, repr=False)
 
@@ -89,7 +93,7 @@ class Design(Component):
         return {
             name: value
             for name, value in Component.settings(self).items()
-            if name not in ("name", "_preset")
+            if name not in ("name", "expected_failures", "_preset")
             and (name not in _NEEDS or getattr(self, _NEEDS[name]) is not None)
         }
 

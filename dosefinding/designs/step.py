@@ -74,7 +74,9 @@ def decide(design: Design, trials: Trials) -> Decision:
     """The design's decision for each trial. Pending patients' weights are shares of the window."""
     count = len(trials)
     nowhere = np.zeros(count, bool)
-    anyone_pending = nowhere if trials.pending is None else trials.pending.count.any(axis=1)
+    anyone_pending: Array = nowhere
+    if trials.pending is not None:
+        anyone_pending = trials.pending.count.sum(axis=1) > 0
     if design.pending is None and trials.pending is not None:
         return _after_follow_up(design, trials, anyone_pending)
 
@@ -125,7 +127,8 @@ def decide(design: Design, trials: Trials) -> Decision:
 def _after_follow_up(design: Design, trials: Trials, pending: Array) -> Decision:
     """A design with no rule for pending patients decides nothing until all are ascertained."""
     made = decide(design, trials.replace(pending=None))
-    idle = (WAIT, trials.level, trials.allowed, np.nan, False, False, True, Stop.RUNNING)
+    idle: list[Array | float] = [WAIT, trials.level, trials.allowed, np.nan]
+    idle += [False, False, True, Stop.RUNNING]
     fields = zip(idle, attrs.astuple(made, recurse=False), strict=True)
     return Decision(*(np.where(pending, instead, value) for instead, value in fields))
 

@@ -11,6 +11,13 @@ from dosefinding.engines.patients import Patients
 LOOKS_PER_WINDOW = 32
 """With more arrivals in a window than this, a wait is reviewed this often and at each outcome."""
 
+JUST_ENROLLED = 1e-6
+"""The least share of the window that a patient has been followed for.
+
+With none at all, a dose whose patients were enrolled today would have a flat posterior, and the
+tie between its keys would de-escalate.
+"""
+
 
 def as_seen(
     trials: Trials, level: Array, start: Array, known: Array, dlt: Array, now: Array
@@ -23,7 +30,7 @@ def as_seen(
     pending = known > now + TOLERANCE
     if not pending.any():
         return trials
-    shares = np.clip(now - start, 0, 1) * pending
+    shares = np.clip(now - start, JUST_ENROLLED, 1) * pending
     slots = (level + 1) * pending - 1
     patient, row = np.nonzero(pending & dlt)
     cells = level[patient, row].astype(np.intp) * len(trials) + row

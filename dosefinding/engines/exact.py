@@ -125,7 +125,7 @@ class Likelihood:
     def on_shared_grid(self, rates: Array) -> Array:
         """Shape (scenarios, states), from rates of shape (scenarios, levels)."""
         logs: Array = np.hstack([*_logs(rates), np.ones((len(rates), 1))]) @ self._terms
-        return np.exp(logs, out=logs)  # type: ignore[no-any-return]
+        return np.exp(logs, out=logs)
 
     def on_own_grids(self, rates: Array) -> Array:
         """Shape (states,), from one scenario's rates of shape (states, levels)."""

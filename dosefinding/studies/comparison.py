@@ -114,11 +114,11 @@ class Comparison(Printable):
 
     def summary(self, metrics: str | Sequence[str] | None = None) -> "DataFrame":
         """Means over the scenarios: a row for each design, with `<metric>_se` beside each."""
-        rows = []
+        rows: list[dict[str, Any]] = []
         for design in self.designs:
             rows.append({"design": design})
             for metric in self._metrics(metrics):
-                rows[-1][metric], rows[-1][f"{metric}_se"] = self.mean(design, metric)  # type: ignore[assignment]
+                rows[-1][metric], rows[-1][f"{metric}_se"] = self.mean(design, metric)
         return _frame(rows).set_index("design").astype(float)
 
     def differences(
@@ -195,7 +195,7 @@ class Comparison(Printable):
         return display.page(self)
 
 
-def _frame(rows: Sequence[Any], columns: Sequence[str] | None = None) -> "DataFrame":
+def _frame(rows: Sequence[Any], columns: list[str] | None = None) -> "DataFrame":
     import pandas
 
     return pandas.DataFrame(rows, columns=columns)

@@ -139,4 +139,4 @@ class ExactPart:
 def _expected(found: Ratio | None, chance: Array) -> list[float]:
     if found is None:
         return [np.nan, np.nan]
-    return [chance.sum() if part is None else chance @ part for part in found]
+    return [float(chance.sum() if part is None else chance @ part) for part in found]

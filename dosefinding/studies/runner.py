@@ -17,7 +17,7 @@ from dosefinding.studies.study import Study
 from dosefinding.studies.workers import Sums, Workers
 
 BUDGETS = {"auto": (300_000, 30_000), "exact": (6_000_000, 2_000_000)}
-"""The most end states for each method: on a fixed grid, and with insertion, where each costs more."""
+"""The most end states for each method: on a fixed grid, and (each costing more) with insertion."""
 
 _SCENARIOS_PER_PART = 2_500
 
@@ -125,7 +125,7 @@ def _by_simulation(study: Study, done: Figures, workers: Workers, tick: Tick) ->
         if block == count - 1:
             designs = [study.designs[row] for row in left[column]]
             plan = study.cases[column].plan
-            rows = simulated_rows(list(metrics), designs, plan, total, study.trials)
-            figures.update(zip(((row, column) for row in left[column]), rows, strict=True))
+            found = simulated_rows(list(metrics), designs, plan, total, study.trials)
+            figures.update(zip(((row, column) for row in left[column]), found, strict=True))
             total = {}
     return figures

@@ -24,24 +24,9 @@ MAX_RESULTS = 500_000
 MAX_SIMULATED = 10**10
 
 RESERVED = frozenset(
-    [
-        "design",
-        "scenario",
-        "method",
-        "trials",
-        "target",
-        "truth",
-        "doses",
-        "true_mtd",
-        "benchmark",
-        "selection",
-        "patients",
-        "dlts",
-        "standard_errors",
-        "paired_standard_errors",
-        "inserted_bins",
-        "inserted_distribution",
-    ]
+    {"design", "scenario", "method", "trials", "target", "truth", "doses", "true_mtd", "benchmark"}
+    | {"selection", "patients", "dlts", "inserted_bins", "inserted_distribution"}
+    | {"standard_errors", "paired_standard_errors"}
 )
 """Fields of a result that are not metrics."""
 

@@ -1,0 +1,321 @@
+"""The next dose, and the sentence behind it."""
+
+import json
+from typing import Any, Literal, TypeAlias
+
+import attrs
+import numpy as np
+
+from dosefinding.conduct.record import TrialRecord, record_of
+from dosefinding.conduct.replay import Standing, name_level, planned_size
+from dosefinding.conduct.timeline import moment_text
+from dosefinding.core.arrays import TOLERANCE
+from dosefinding.core.ends import Stop
+from dosefinding.core.errors import warn
+from dosefinding.core.interfaces import WAIT
+from dosefinding.core.look import Look
+from dosefinding.core.patient import Moment
+from dosefinding.core.text import Page, Printable, TextTable, csv_text, number
+from dosefinding.core.trials import Trials
+from dosefinding.designs.step import Decision, decide, weighted
+
+Action: TypeAlias = Literal["escalate", "stay", "deescalate", "insert", "wait", "stop"]
+_CURVE_POINTS = 400
+
+
+@attrs.frozen
+class Key:
+    """An interval of DLT rates, and its posterior probability at the current dose."""
+
+    low: float
+    high: float
+    probability: float
+    is_target: bool
+    is_strongest: bool
+
+
+@attrs.frozen(kw_only=True, repr=False)
+class Recommendation(Printable):
+    """What a design says to do next. Levels count from 1, on the grid with any new dose.
+
+    Attributes:
+        action, level, dose: The move and where it leads. The last two are None where there is none.
+        eliminated: The levels that may never be given again.
+        reason: The observed values and the thresholds behind the action.
+        wait_until: When a wait ends at the latest.
+        current_level: The latest cohort's level.
+        doses: The real doses, if the plan has them.
+        n, y, pending: Patients enrolled, DLTs seen and patients still followed, by level.
+        weights, pseudo_n, pseudo_y: Each level's weight, and the counts that result at the current
+            one, if the posterior borrows.
+        estimate, overdose_probability: The current dose's DLT rate, and Pr(it exceeds the target).
+        keys: The intervals that the rule compares, if it compares any.
+        target_key: The ends of the target key.
+        density: The current dose's posterior density on equal steps from 0 to 1.
+        trial: The patients so far. It has none if only counts were given.
+    """
+
+    action: Action
+    level: int | None
+    dose: float | None
+    eliminated: tuple[int, ...]
+    reason: str
+    wait_until: Moment | None = None
+    design: str
+    target: float
+    current_level: int | None
+    doses: tuple[float, ...] | None
+    n: tuple[int, ...]
+    y: tuple[int, ...]
+    pending: tuple[int, ...]
+    weights: tuple[float, ...] | None = None
+    pseudo_n: float | None = None
+    pseudo_y: float | None = None
+    estimate: float | None = None
+    overdose_probability: float | None = None
+    keys: tuple[Key, ...] = ()
+    target_key: tuple[float, float]
+    density: tuple[float, ...] = ()
+    trial: TrialRecord
+
+    @property
+    def headline(self) -> str:
+        """The action and the dose in a few words."""
+        if self.action == "wait" and self.wait_until is not None:
+            return f"Wait, until {moment_text(self.wait_until)} at most"
+        if self.level is None:
+            return self.action.capitalize()
+        place = f"level {self.level}" + ("" if self.dose is None else f" (dose {self.dose:.5g})")
+        verbs = {"escalate": "Escalate to", "deescalate": "De-escalate to", "stay": "Stay at"}
+        return f"{verbs.get(self.action, 'Insert') if self.current_level else 'Start at'} {place}"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain data, without the density and the trial."""
+        data = attrs.asdict(self, filter=lambda field, _: field.name not in ("density", "trial"))
+        plain: dict[str, Any] = json.loads(json.dumps(data, default=lambda day: day.isoformat()))
+        return plain
+
+    def to_csv(self) -> str:
+        """The action, level, dose, eliminated levels and reason, as one row of CSV."""
+        row = self.to_dict() | {"eliminated": " ".join(map(str, self.eliminated))}
+        header = ["action", "level", "dose", "eliminated", "wait_until", "reason"]
+        return csv_text(header, [[row[name] for name in header]])
+
+    def _page(self) -> Page:
+        levels = range(1, len(self.n) + 1)
+        rows = [["dose", *(f"{dose:.5g}" for dose in self.doses)]] if self.doses else []
+        rows += [["patients", *map(str, self.n)], ["DLTs", *map(str, self.y)]]
+        rows += [["pending", *map(str, self.pending)]] if any(self.pending) else []
+        rows += [["weight", *(number(w, 3) for w in self.weights)]] if self.weights else []
+        marks = dict.fromkeys(self.eliminated, "eliminated") | {self.level or 0: "next"}
+        if self.eliminated or self.level:
+            rows.append(["", *(marks.get(level, "") for level in levels)])
+        page: list[TextTable | str] = [f"{self.headline}.", self.reason]
+        page.append(TextTable("", ["level", *map(str, levels)], rows))
+        if self.estimate is not None:
+            shared = (
+                f"the pseudo-counts are {self.pseudo_y:.3f} DLTs in {self.pseudo_n:.3f} patients, "
+                if self.weights
+                else ""
+            )
+            page.append(
+                f"At level {self.current_level}, {shared}the estimated DLT rate is "
+                f"{self.estimate:.3f}, and Pr(DLT rate > {self.target:g}) is "
+                f"{self.overdose_probability:.3f}."
+            )
+        if self.keys:
+            rows = [
+                [
+                    f"{key.low:.4g} to {key.high:.4g}",
+                    ", ".join(["target"] * key.is_target + ["strongest"] * key.is_strongest),
+                    number(key.probability, 3),
+                ]
+                for key in self.keys
+            ]
+            page.append(TextTable("", ["key", "", "probability"], rows, labels=2))
+        return page
+
+
+def action_of(decision: Decision, before: Trials, row: int = 0) -> Action:
+    """What one trial's decision is called."""
+    if decision.stop[row] != Stop.RUNNING:
+        return "stop"
+    if decision.waiting[row]:
+        return "wait"
+    if not np.isnan(decision.new_dose[row]):
+        return "insert"
+    change = decision.level[row] - before.level[row]
+    return "escalate" if change > 0 else "deescalate" if change < 0 else "stay"
+
+
+def recommend(standing: Standing) -> Recommendation:
+    """The design's decision on a trial as it is known now."""
+    design = standing.design
+    seen = standing.seen(standing.timeline.now)
+    begun = bool(seen.enrolled.any())
+    action: Action = "stay"
+    after, details = seen, {}
+    reason = (
+        f"No patient has been treated, and the trial starts at {name_level(seen, seen.level[0])}."
+    )
+    slot = None
+    if begun:
+        decision = decide(design, seen)
+        action, after = action_of(decision, seen), decision.apply(seen.replace(pending=None))
+        slot = int(decision.level[0]) if action == "insert" else None
+        look = design.look(weighted(design, seen)).allowing(decision.allowed)
+        standing = standing.allowing(seen, decision.allowed, "")
+        details = _details(standing, look, slot)
+        details["wait_until"] = _end_of_wait(standing) if action == "wait" else None
+        fresh = bool(decision.allowed[0] < seen.allowed[0])
+        reason = " ".join(filter(None, _reasons(standing, look, decision, fresh)))
+        if action != "stop":
+            _warn_of_latest_cohort(standing, seen, decision)
+    level = None if action in ("wait", "stop") else int(after.level[0])
+    doses = tuple(after.doses[0].tolist()) if seen.plan.doses else None
+    key, current = design.key(seen.target), int(seen.level[0])
+    return Recommendation(
+        action=action,
+        level=None if level is None else level + 1,
+        dose=None if level is None or doses is None else doses[level],
+        eliminated=tuple(range(after.allowed[0] + 1, after.size[0] + 1)),
+        reason=reason,
+        design=design.name,
+        target=seen.target,
+        current_level=current + 1 + (slot is not None and slot <= current) if begun else None,
+        doses=doses,
+        n=tuple(after.enrolled[0].tolist()),
+        y=tuple(after.y[0].tolist()),
+        pending=_by_level((seen.enrolled - seen.ascertained)[0].tolist(), slot),
+        target_key=(key.low, key.high),
+        trial=record_of(standing),
+        **details,
+    )
+
+
+def _by_level(values: list[Any], slot: int | None) -> tuple[Any, ...]:
+    return tuple(values if slot is None else [*values[:slot], 0, *values[slot:]])
+
+
+def _details(standing: Standing, look: Look, slot: int | None) -> dict[str, Any]:
+    design, belief = standing.design, look.here.belief
+    edges = tuple(np.linspace(0, 1, _CURVE_POINTS + 1).tolist())
+    details: dict[str, Any] = {
+        "estimate": float(belief.mean[0]),
+        "overdose_probability": float(1 - belief.cdf(look.target)[0]),
+        "density": tuple((belief.masses(edges)[0] * _CURVE_POINTS).tolist()),
+    }
+    if (weights := design.posterior.borrowing(look.trials)) is not None:
+        details["weights"] = _by_level(weights[0].tolist(), slot)
+        details |= {"pseudo_n": float(belief.n[0]), "pseudo_y": float(belief.y[0])}
+    if intervals := design.rule.intervals(look.key):
+        edges, index = intervals
+        best = int(belief.strongest(edges)[0])
+        details["keys"] = tuple(
+            Key(round(edges[at], 12), round(edges[at + 1], 12), mass, at == index, at == best)
+            for at, mass in enumerate(belief.masses(edges)[0].tolist())
+        )
+    return details
+
+
+def _reasons(standing: Standing, look: Look, decision: Decision, fresh: bool) -> list[str]:
+    design, trials = standing.design, look.trials
+    here, stop, verdict = int(trials.level[0]), decision.stop[0], decision.verdict[0]
+    inserting = not np.isnan(decision.new_dose[0])
+    blocked = 0 < verdict != WAIT and here + verdict >= trials.allowed[0] < trials.size[0]
+    left = here >= trials.allowed[0]
+    reasons = [standing.why_eliminated if fresh or left else ""]
+    if stop == Stop.TOXICITY:
+        return [standing.why_eliminated, "No dose is left, so the trial stops with no MTD."]
+    if stop == Stop.SAMPLE_SIZE:
+        patients = (
+            f"{trials.enrolled.sum()} patients are enrolled of {trials.plan.patients} planned"
+        )
+        return [
+            *reasons,
+            f"The sample size is reached: {patients}. Select the MTD on complete data.",
+        ]
+    if design.pending is None and trials.pending is not None:
+        count = trials.pending.count.sum()
+        return [f"This design decides on complete data, and {count} of the patients are pending."]
+
+    if decision.triggered[0] or (decision.held[0] and _would_insert(standing, look)):
+        assert design.insertion is not None
+        reasons.append(design.insertion.explain(look))
+        if inserting:
+            return [*reasons, f"So a new dose, {decision.new_dose[0]:.5g}, is inserted."]
+        if not decision.held[0]:
+            reasons.append("That calls for a new dose, but none can be added there.")
+    if left:
+        reasons.append(f"The highest dose left is {name_level(trials, decision.level[0])}.")
+    else:
+        explained = (
+            design.rule.explain(look)
+            if design.pending is None
+            else design.waiting.explain_verdict(look, design.rule)
+        )
+        reasons.append(f"{name_level(trials, here, True)}: {explained}")
+        if decision.held[0]:
+            reasons.append(design.waiting.explain(look))
+        elif decision.waiting[0]:
+            reasons.append("The rule waits for the pending patients.")
+        elif decision.level[0] == here and blocked:
+            reasons += ["That calls for a higher dose.", "" if fresh else standing.why_eliminated]
+        elif decision.level[0] == here and verdict not in (0, WAIT):
+            end = "higher" if verdict > 0 else "lower"
+            held_by_trigger = decision.triggered[0] and not design.safety_first
+            reasons.append("The dose is held." if held_by_trigger else f"There is no {end} dose.")
+    if stop == Stop.EARLY:
+        reasons.append(f"{design.stopping.explain(look, decision.level)} So the trial ends.")
+    return reasons
+
+
+def _would_insert(standing: Standing, look: Look) -> bool:
+    rule = standing.design.insertion
+    return rule is not None and not np.isnan(rule.propose(look)[0])
+
+
+def _end_of_wait(standing: Standing) -> Moment:
+    """The first time at which, with no further DLT, the design stops waiting.
+
+    A DLT ascertains its patient sooner, so it cannot make the wait longer.
+    """
+    line = standing.timeline
+    assert line.clock is not None and line.on is not None
+    now = line.now + TOLERANCE
+    entries = [
+        attrs.evolve(e, patient=attrs.evolve(e.patient, dlt=False), known=e.start + 1)
+        if e.known > now
+        else e
+        for e in standing.entries
+    ]
+    trials = standing.seen(line.now).replace(pending=None)
+    supposed = attrs.evolve(standing, trials=trials, entries=tuple(entries))
+    times = sorted(entry.known for entry in entries if entry.known > now)
+    free = (time for time in times if not decide(standing.design, supposed.seen(time)).waiting[0])
+    return line.clock.moment(next(free, times[-1]), line.on)
+
+
+def _warn_of_latest_cohort(standing: Standing, seen: Trials, decision: Decision) -> None:
+    design = standing.design
+    if standing.entries:
+        number = standing.entries[-1].patient.cohort
+        assert isinstance(number, int)
+        size = planned_size(design, seen.plan, number - 1)
+        if seen.last_n[0] < size:
+            warn(
+                f"The latest cohort has {seen.last_n[0]} of the plan's {size} patients. This "
+                "advice treats it as full: if it is not, finish it first."
+            )
+        return
+    n, y = int(seen.enrolled[0, seen.level[0]]), int(seen.y[0, seen.level[0]])
+    size = min(planned_size(design, seen.plan, 0), n)
+    dlts = np.arange(max(size - (n - y), 0), min(size, y) + 1)
+    supposed = seen.take(np.zeros(len(dlts), int)).replace(
+        last_n=np.full(len(dlts), size), last_y=dlts
+    )
+    if (decide(design, supposed).level != decision.level[0]).any():
+        warn(
+            "This design's move depends on the latest cohort's own DLTs, which counts do not show, "
+            "and here it could differ. Give the history, as outcomes or a patient file."
+        )

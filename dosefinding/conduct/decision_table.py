@@ -1,0 +1,160 @@
+"""A decision table, as a person or a program reads it."""
+
+import itertools
+from collections.abc import Mapping
+from typing import Any, Literal
+
+import attrs
+
+from dosefinding.core.errors import bad
+from dosefinding.core.text import Page, Printable, TextTable, csv_text
+
+Boundary = tuple[int | None, ...]
+WORDS = {"E": "escalate", "S": "stay", "D": "de-escalate", "X": "eliminate", "W": "wait"}
+_ROWS = {
+    "escalate": "Escalate if DLTs <=",
+    "deescalate": "De-escalate if DLTs >=",
+    "eliminate": "Eliminate if DLTs >=",
+    "stop": "At the lowest dose, stop if DLTs >=",
+}
+_PER_LINE = 18
+
+
+@attrs.frozen
+class FollowUpRule:
+    """The move with some patients pending, by S, their summed shares of the window.
+
+    `actions[0]` holds below `thresholds[0]`, `actions[1]` from there, and so on.
+    """
+
+    treated: int
+    dlts: int
+    pending: int
+    actions: tuple[str, ...]
+    thresholds: tuple[float, ...]
+
+    def in_words(self) -> str:
+        """The rule as a phrase."""
+        steps = zip(self.actions, self.thresholds, strict=False)
+        return ", else ".join([*(f"{act} if S < {at:.2f}" for act, at in steps), self.actions[-1]])
+
+
+@attrs.frozen(kw_only=True, repr=False)
+class DecisionTable(Printable):
+    """A rule's verdicts by the patients and DLTs at one dose, before the grid's ends limit a move.
+
+    Attributes:
+        treated: The numbers of patients.
+        escalate, deescalate, eliminate: For each, the most DLTs that escalate, and the fewest that
+            de-escalate (by elimination too) or eliminate. None where there is none.
+        stop: The fewest that stop the trial at the lowest dose, where extra safety applies there.
+        grid: For each, the verdict at 0, 1, ... DLTs: E, S, D, X (eliminate), or None if the count
+            cannot be reached.
+        follow_up: The moves with patients pending, for a design that makes them.
+        notes: What the table is conditional on, and what it leaves out.
+    """
+
+    design: str
+    target: float
+    level: int | None
+    treated: tuple[int, ...]
+    escalate: Boundary
+    deescalate: Boundary
+    eliminate: Boundary
+    stop: Boundary | None
+    grid: tuple[tuple[str | None, ...], ...]
+    follow_up: tuple[FollowUpRule, ...]
+    notes: tuple[str, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain data."""
+        data: dict[str, Any] = _nested(attrs.asdict(self), list)
+        return data
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "DecisionTable":
+        """The inverse of `to_dict`."""
+        fields = {name: _nested(data[name], tuple) for name in attrs.fields_dict(cls)}
+        fields["follow_up"] = tuple(FollowUpRule(**rule) for rule in fields["follow_up"])
+        return cls(**fields)
+
+    def _boundaries(self) -> dict[str, Boundary]:
+        return {name: row for name in _ROWS if (row := getattr(self, name)) is not None}
+
+    def to_csv(self, part: Literal["boundaries", "grid", "follow-up"] = "boundaries") -> str:
+        """One part as CSV. The boundaries can be read back as the design `table`."""
+        if part == "boundaries":
+            rows = self._boundaries()
+            return csv_text(["treated", *rows], zip(self.treated, *rows.values(), strict=True))
+        if part == "grid":
+            return csv_text(["dlts", *map(str, self.treated)], self._grid_table().rows)
+        if part != "follow-up":
+            raise bad("part", part, "give one of boundaries, grid, follow-up")
+        if not self.follow_up:
+            raise bad("part", part, f"{self.design} does not decide with patients pending")
+        return csv_text(
+            ["treated", "dlts", "pending", "action", "s_from", "s_below"],
+            [
+                [rule.treated, rule.dlts, rule.pending, action, *ends]
+                for rule in self.follow_up
+                for action, ends in zip(
+                    rule.actions,
+                    itertools.pairwise((0, *rule.thresholds, rule.pending)),
+                    strict=True,
+                )
+            ],
+        )
+
+    def _boundary_tables(self) -> list[TextTable]:
+        where = f" at level {self.level}" if self.level else ""
+        title = f"Decision table of {self.design}{where}, target {self.target:g}"
+        return [
+            TextTable(
+                "" if start else title,
+                ["Patients treated", *map(str, self.treated[start : start + _PER_LINE])],
+                [
+                    [_ROWS[name], *("-" if n is None else str(n) for n in row[start:][:_PER_LINE])]
+                    for name, row in self._boundaries().items()
+                ],
+            )
+            for start in range(0, len(self.treated), _PER_LINE)
+        ]
+
+    def _grid_table(self) -> TextTable:
+        rows = [
+            [str(dlts), *(cell or "" for cell in cells)]
+            for dlts, cells in enumerate(itertools.zip_longest(*self.grid))
+            if any(cells)
+        ]
+        title = "DLTs by patients treated (E escalate, S stay, D de-escalate, X eliminate)"
+        return TextTable(title, ["DLTs", *map(str, self.treated)], rows)
+
+    def _follow_up_table(self) -> TextTable:
+        """Neighbouring counts with one verdict share a line."""
+
+        def span(first: int, last: int) -> str:
+            return str(first) if first == last else f"{first} to {last}"
+
+        lines = []
+        for (n, y, words), same in itertools.groupby(
+            self.follow_up, lambda rule: (rule.treated, rule.dlts, rule.in_words())
+        ):
+            counts = [rule.pending for rule in same]
+            whole = len(counts) == n - y
+            lines.append((n, y, "any" if whole else span(counts[0], counts[-1]), words))
+        rows = []
+        for (n, pending, words), group in itertools.groupby(lines, lambda r: (r[0], r[2], r[3])):
+            dlts = [line[1] for line in group]
+            rows.append([str(n), span(dlts[0], dlts[-1]), pending, words])
+        title = "With patients pending (S is the sum of their follow-up, in windows)"
+        return TextTable(title, ["Treated", "DLTs", "Pending", "Move"], rows, labels=4)
+
+    def _page(self) -> Page:
+        pending = [self._follow_up_table()] if self.follow_up else []
+        return [*self._boundary_tables(), *self.notes, self._grid_table(), *pending]
+
+
+def _nested(value: Any, kind: type) -> Any:
+    if isinstance(value, Mapping):
+        return {name: _nested(item, kind) for name, item in value.items()}
+    return kind(_nested(item, kind) for item in value) if isinstance(value, list | tuple) else value

@@ -1,0 +1,145 @@
+"""The final MTD of a real trial."""
+
+from typing import Any
+
+import attrs
+import numpy as np
+
+from dosefinding.conduct.replay import Standing, name_level
+from dosefinding.conduct.timeline import moment_text
+from dosefinding.core.arrays import Array
+from dosefinding.core.errors import bad
+from dosefinding.core.text import Page, Printable, TextTable, csv_text, number
+from dosefinding.core.trials import Trials
+from dosefinding.designs.step import choose, decide
+
+Figures = tuple[float | None, ...]
+
+
+@attrs.frozen(kw_only=True, repr=False)
+class MtdEstimate(Printable):
+    """The selected dose, and what is believed of every dose. Levels count from 1.
+
+    Attributes:
+        level, dose: The MTD, or None if there is none.
+        estimates: The DLT rates that the selection rests on, after any isotonic regression. None
+            at a level that is not a candidate.
+        lower, upper: The equal-tailed 95% credible interval of each rate, before that regression.
+        overdose_probability: Pr(the rate exceeds the target), under the same posterior.
+    """
+
+    level: int | None
+    dose: float | None
+    estimates: Figures
+    lower: Figures
+    upper: Figures
+    overdose_probability: Figures
+    eliminated: tuple[int, ...]
+    reason: str
+    design: str
+    target: float
+    doses: tuple[float, ...] | None
+    n: tuple[int, ...]
+    y: tuple[int, ...]
+
+    @property
+    def headline(self) -> str:
+        """The selection in a few words."""
+        if self.level is None:
+            return "No dose is selected"
+        dose = "" if self.dose is None else f" (dose {self.dose:.5g})"
+        return f"The MTD is level {self.level}{dose}"
+
+    def to_dict(self) -> dict[str, Any]:
+        """The fields as plain data."""
+        fields = attrs.asdict(self, recurse=False).items()
+        return {name: list(value) if isinstance(value, tuple) else value for name, value in fields}
+
+    def _rows(self) -> list[list[Any]]:
+        levels = range(1, len(self.n) + 1)
+        marks = dict.fromkeys(self.eliminated, "eliminated") | {self.level or 0: "MTD"}
+        columns = (levels, self.doses or [None] * len(self.n), self.n, self.y, self.estimates)
+        more = (self.lower, self.upper, self.overdose_probability)
+        return [[*row, marks.get(row[0], "")] for row in zip(*columns, *more, strict=True)]
+
+    def to_csv(self) -> str:
+        """A row for each level."""
+        header = ["level", "dose", "n", "y", "estimate", "lower", "upper", "overdose_probability"]
+        return csv_text([*header, "status"], self._rows())
+
+    def _page(self) -> Page:
+        header = ["level", *(["dose"] if self.doses else []), "patients", "DLTs", "estimate"]
+        header += ["95% interval", f"Pr(rate > {self.target:g})", ""]
+        rows = [
+            [
+                str(level),
+                *([f"{dose:.5g}"] if self.doses else []),
+                str(n),
+                str(y),
+                number(estimate, 3),
+                "-" if low is None else f"{low:.3f} to {high:.3f}",
+                number(risk, 3),
+                mark,
+            ]
+            for level, dose, n, y, estimate, low, high, risk, mark in self._rows()
+        ]
+        return [f"{self.headline}.", self.reason, TextTable("", header, rows, labels=0)]
+
+
+def complete_data(standing: Standing, purpose: str) -> Trials:
+    """The trial, or an error if a patient is still being followed."""
+    line = standing.timeline
+    pending = standing.seen(line.now).pending
+    if pending is not None:
+        assert line.clock is not None and line.on is not None
+        end = line.clock.moment(max(entry.start for entry in standing.entries) + 1, line.on)
+        fix = (
+            f"{purpose} needs complete follow-up, and {pending.count.sum()} of the patients are "
+            f"pending; it is complete by {moment_text(end)}"
+        )
+        raise bad("on", line.on, fix)
+    return standing.trials
+
+
+def select(standing: Standing) -> MtdEstimate:
+    """The MTD after the last cohort's safety check."""
+    design = standing.design
+    trials = complete_data(standing, "selection").replace(cohorts_left=0)
+    checked_already = design.pending and not design.final_check and standing.looked_since
+    if standing.entries and not checked_already:
+        standing = standing.allowing(trials, decide(design, trials).allowed, "")
+    trials, choice = choose(design, trials.replace(allowed=standing.trials.allowed))
+    level = int(choice.level[0]) if trials.enrolled.any() else -1
+    belief = design.selection.belief(design.look(trials))
+    informed = ((trials.enrolled > 0) & (belief.n > 0)) | ~np.isnan(choice.estimates)
+
+    def shown(values: Array) -> Figures:
+        return tuple(np.where(informed & ~np.isnan(values), values, None)[0].tolist())  # type: ignore[call-overload]
+
+    if not trials.enrolled.any():
+        reason = "No patient has been treated."
+    elif level < 0:
+        reason = "" if trials.allowed[0] == 0 else "No dose that is left qualifies."
+    else:
+        estimate = choice.estimates[0, level]
+        reason = (
+            f"{name_level(trials, level, True)} has an estimated DLT rate of "
+            f"{number(estimate, 3)}, and the target is {trials.target:g}."
+        )
+    rule = design.selection.describe(design.key(trials.target)) if trials.allowed[0] else ""
+    doses = tuple(trials.doses[0].tolist()) if trials.plan.doses else None
+    return MtdEstimate(
+        level=level + 1 or None,
+        dose=doses[level] if doses and level >= 0 else None,
+        estimates=shown(choice.estimates),
+        lower=shown(belief.quantile(0.025)),
+        upper=shown(belief.quantile(0.975)),
+        overdose_probability=shown(1 - belief.cdf(trials.target)),
+        eliminated=tuple(range(trials.allowed[0] + 1, trials.size[0] + 1)),
+        reason=" ".join(filter(None, [reason, standing.why_eliminated, rule])),
+        design=design.name,
+        target=trials.target,
+        doses=doses,
+        n=tuple(trials.enrolled[0].tolist()),
+        y=tuple(trials.y[0].tolist()),
+    )

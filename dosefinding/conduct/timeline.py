@@ -1,0 +1,243 @@
+"""Patients' records, checked against each other and put on one clock."""
+
+import datetime
+import itertools
+import math
+import numbers
+from collections.abc import Sequence
+
+import attrs
+
+from dosefinding.core.arrays import TOLERANCE
+from dosefinding.core.errors import InputError, bad, show, warn
+from dosefinding.core.patient import Moment, Patient
+from dosefinding.core.plan import MAX_PATIENTS
+from dosefinding.core.settings import Bounds, checked
+
+_DAY = datetime.timedelta(days=1)
+
+
+def fault(patient: Patient, column: str, cause: str) -> InputError:
+    """An error that names a record's row and column."""
+    return InputError(f"{patient.where}, column {column}: {cause}.", "data")
+
+
+def as_moment(field: str, value: object) -> Moment:
+    """A date, a date and time, or a number, from itself or from text in ISO form."""
+    if isinstance(value, datetime.datetime):
+        return value.replace(tzinfo=None)
+    if isinstance(value, datetime.date):
+        return value
+    if isinstance(value, str) and "-" in value.strip()[1:] and "e" not in value.lower():
+        for parse in (datetime.date.fromisoformat, datetime.datetime.fromisoformat):
+            try:
+                return as_moment(field, parse(value.strip()))
+            except ValueError:
+                continue
+    elif isinstance(value, str | numbers.Real):
+        try:
+            return float(checked(field, value, float))
+        except InputError:
+            pass
+    raise bad(field, value, "give a date such as 2026-03-01, or a number if the records use them")
+
+
+def moment_text(moment: Moment) -> str:
+    """A moment as a sentence gives it."""
+    if isinstance(moment, datetime.datetime):
+        return moment.isoformat(" ", "minutes")
+    return moment.isoformat() if isinstance(moment, datetime.date) else f"time {moment:.6g}"
+
+
+@attrs.frozen
+class Clock:
+    """Turns moments into windows since the first enrolment, and back."""
+
+    origin: Moment
+    window: float
+
+    def read(self, field: str, moment: Moment) -> float:
+        """The time of a moment."""
+        if isinstance(moment, datetime.date) and isinstance(self.origin, datetime.date):
+            return (_with_time(moment) - _with_time(self.origin)) / _DAY / self.window
+        if isinstance(moment, datetime.date) or isinstance(self.origin, datetime.date):
+            kind = "dates" if isinstance(self.origin, datetime.date) else "numbers"
+            raise bad(field, moment, f"enrolments are given as {kind}, so use those here too")
+        return (moment - self.origin) / self.window
+
+    def moment(self, time: float, like: Moment) -> Moment:
+        """The moment at a time, rounded up to a whole day if `like` is a plain date."""
+        if not isinstance(self.origin, datetime.date):
+            return self.origin + time * self.window
+        exact = _with_time(self.origin) + datetime.timedelta(
+            seconds=round(time * self.window * _DAY.total_seconds())
+        )
+        if isinstance(like, datetime.datetime):
+            return exact
+        return (exact + _DAY - datetime.timedelta(seconds=1)).date()
+
+
+def _with_time(date: datetime.date) -> datetime.datetime:
+    if isinstance(date, datetime.datetime):
+        return date
+    return datetime.datetime.combine(date, datetime.time())
+
+
+@attrs.frozen
+class Entry:
+    """A patient, with the times of enrolment and of the outcome. Undated ones are -inf."""
+
+    patient: Patient
+    start: float = -math.inf
+    known: float = -math.inf
+
+
+@attrs.frozen
+class Timeline:
+    """The patients enrolled by `now`, and the times of recorded looks. Times are in windows."""
+
+    entries: tuple[Entry, ...]
+    clock: Clock | None = None
+    now: float = math.inf
+    on: Moment | None = None
+    looks: tuple[float, ...] = ()
+
+
+def timeline(
+    patients: Sequence[Patient],
+    window: float | None,
+    on: Moment | str | None,
+    looks: Sequence[Moment | str],
+    uses_times: bool,
+) -> Timeline:
+    """Checked records. `uses_times` says whether the design decides with patients pending."""
+    window = checked("window", window, float | None, Bounds(above=0, at_most=1e6))
+    on = None if on is None else as_moment("on", on)
+    patients = _checked(patients)
+    dated = [patient for patient in patients if patient.enrolled is not None]
+    if dated and (undated := [patient for patient in patients if patient.enrolled is None]):
+        raise fault(undated[0], "enrolled", "it is blank, though other patients have one; fill it")
+    if patients and not dated and (on is not None or looks):
+        raise bad(
+            "on" if on is not None else "look",
+            on or looks[0],
+            "the data have no enrolment dates; add a column enrolled, or leave it out",
+        )
+    if dated and window is None and (uses_times or on is not None):
+        raise InputError(
+            "window is missing: give the length of the DLT assessment window (in days, with "
+            "dates), such as 28.",
+            "window",
+        )
+    if not dated or dated[0].enrolled is None:
+        _refuse_blanks(patients)
+        return Timeline(tuple(Entry(patient) for patient in patients))
+
+    clock = Clock(dated[0].enrolled, window or 1.0)
+    now = math.inf if on is None else clock.read("on", on)
+    if on is None:
+        _refuse_blanks(patients)
+    else:
+        # A day with no time includes whatever is recorded at a time during it.
+        events = [m for p in patients for m in (p.enrolled, p.dlt_date) if m is not None]
+        now = max([now, *(clock.read("on", event) for event in events if _day(event) == on)])
+    entries = [_entry(patient, clock, now, window is not None, uses_times) for patient in patients]
+    for before, entry in itertools.pairwise(entries):
+        if entry.start < before.start:
+            warn(
+                f"{entry.patient.where} was enrolled before the row above it. The patients are "
+                "taken in the order of their dates: check that these are right."
+            )
+            entries.sort(key=lambda entry: entry.start)
+            break
+    if window is None:
+        return Timeline(tuple(Entry(entry.patient) for entry in entries))
+    if on is not None:
+        entries = _until(entries, now, on)
+    times = sorted(clock.read("look", as_moment("look", look)) for look in looks)
+    return Timeline(tuple(entries), clock, now, on, tuple(time for time in times if time <= now))
+
+
+def _checked(patients: Sequence[Patient]) -> list[Patient]:
+    if len(patients) > MAX_PATIENTS:
+        raise bad("data", f"{len(patients):,} patients", f"the limit is {MAX_PATIENTS}")
+    seen: dict[str, Patient] = {}
+    result = []
+    for number, given in enumerate(patients, 1):
+        patient = checked("data", given, Patient)
+        times = {
+            name: as_moment(f"{name} of patient {number}", value)
+            for name in ("enrolled", "dlt_date")
+            if (value := getattr(patient, name)) is not None
+        }
+        patient = attrs.evolve(patient, where=patient.where or f"Patient {number}", **times)
+        name = patient.name.strip().casefold()
+        if name and seen.setdefault(name, patient) is not patient:
+            cause = f"{show(patient.name)} is also in {seen[name].where}; keep one row a patient"
+            raise fault(patient, "patient", cause)
+        if patient.dose is None and patient.level is None:
+            raise fault(patient, "dose", "it is blank; give the dose or the level")
+        if patient.dlt_date is not None and not patient.dlt:
+            said = "blank" if patient.dlt is None else "no"
+            raise fault(patient, "dlt", f"it is {said}, but there is a dlt_date; correct one")
+        result.append(patient)
+    return result
+
+
+def _refuse_blanks(patients: Sequence[Patient]) -> None:
+    for patient in patients:
+        if patient.dlt is None:
+            raise fault(
+                patient,
+                "dlt",
+                "it is blank, which is never read as no DLT; write yes or no or, if the patient "
+                "is still being followed, give enrolment dates, the window and the day (--on)",
+            )
+
+
+def _entry(patient: Patient, clock: Clock, now: float, has_window: bool, timed: bool) -> Entry:
+    assert patient.enrolled is not None
+    start = clock.read(f"{patient.where}, enrolled", patient.enrolled)
+    known = start + 1
+    if patient.dlt is None and known <= now + TOLERANCE:
+        closed = moment_text(clock.moment(known, patient.enrolled))
+        raise fault(patient, "dlt", f"it is blank, but the window closed at {closed}; fill it in")
+    if patient.dlt_date is not None:
+        known = clock.read(f"{patient.where}, dlt_date", patient.dlt_date)
+        when, entered = moment_text(patient.dlt_date), moment_text(patient.enrolled)
+        # A DLT dated only by its day may be on the day of an enrolment that has a time.
+        if known < start and _day(patient.enrolled) != patient.dlt_date:
+            raise fault(patient, "dlt_date", f"{when} is before enrolment, {entered}; correct one")
+        if has_window and known > start + 1 + TOLERANCE:
+            raise fault(
+                patient,
+                "dlt_date",
+                f"{when} is after the window of {clock.window:g} from {entered}, so it is not a "
+                "DLT for this design; correct the date, the outcome or the window",
+            )
+    elif patient.dlt:
+        known = min(known, now)
+        if timed and start <= now:
+            warn(
+                f"{patient.where} has a DLT with no dlt_date. Earlier looks are replayed as if it "
+                "came as late as it could, and may miss an elimination: add the date."
+            )
+    return Entry(patient, start, max(known, start))
+
+
+def _day(moment: Moment) -> Moment:
+    return moment.date() if isinstance(moment, datetime.datetime) else moment
+
+
+def _until(entries: list[Entry], now: float, on: Moment) -> list[Entry]:
+    """The patients enrolled by a time. What is dated later is hidden, and said to be."""
+    kept = [entry for entry in entries if entry.start <= now + TOLERANCE]
+    later = [entry.patient.where for entry in entries[len(kept) :]]
+    later += [e.patient.where for e in kept if e.patient.dlt and e.known > now + TOLERANCE]
+    if later:
+        more = f" and {len(later) - 3} more" if len(later) > 3 else ""
+        warn(
+            f"Enrolments and DLTs after {moment_text(on)} are not used: "
+            f"{'; '.join(later[:3])}{more}."
+        )
+    return kept
