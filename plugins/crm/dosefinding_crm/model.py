@@ -1,0 +1,169 @@
+"""The CRM's power model, as a posterior."""
+
+import itertools
+import math
+
+import attrs
+import numpy as np
+
+from dosefinding import (
+    Array,
+    Belief,
+    InputError,
+    Posterior,
+    Selection,
+    TargetKey,
+    TrialPlan,
+    Trials,
+    pick,
+    setting,
+)
+from dosefinding_crm.nearest import CrmSelection
+from dosefinding_crm.quadrature import Data, Fit
+
+_HALF_WIDTH = 0.05
+_LOG_HAZARD_LIMIT = 40.0  # beyond it a skeleton value is 0 or 1 to rounding
+
+
+def _bad(field: str, value: str, fix: str) -> InputError:
+    return InputError(f"{field} is {value}: {fix}.", field)
+
+
+def _listed(values: tuple[float, ...]) -> str:
+    return ",".join(f"{value:.10g}" for value in values) or "empty"
+
+
+@attrs.frozen(eq=False)
+class CrmBelief(Belief):
+    """The rates skeleton^exp(beta) under the posterior of beta. `n` and `y` are each dose's own."""
+
+    _hazard: Array
+    _fit: Fit
+
+    @property
+    def beta(self) -> Array:
+        """The posterior mean of beta, shape (trials,)."""
+        return self._fit.mean
+
+    @property
+    def mean(self) -> Array:
+        """The plug-in estimate: the model's rate at the posterior mean of beta."""
+        rates: Array = np.exp(-self._hazard.T * np.exp(self.beta)).T
+        return rates
+
+    def cdf(self, rate: float | Array) -> Array:
+        with np.errstate(divide="ignore"):
+            beta = np.log(-np.log(rate) / self._hazard)
+        return self._fit.survival(beta if beta.ndim == 2 else beta[:, None]).reshape(beta.shape)
+
+    def at(self, levels: Array) -> "CrmBelief":
+        n, y, hazard = (pick(table, levels) for table in (self.n, self.y, self._hazard))
+        return CrmBelief(n, y, hazard, self._fit)
+
+
+@attrs.frozen
+class CrmPosterior(Posterior):
+    """One curve for all doses: p = skeleton^exp(beta), with beta ~ Normal(0, prior_variance).
+
+    A pending patient of weight w has likelihood 1 - w p. The default skeleton has the target at
+    `prior_level`, and ln s[j + 1] = ln s[j] * ln(target + half_width) / ln(target - half_width).
+    """
+
+    skeleton: tuple[float, ...] | None = setting(
+        None, "The prior DLT rate at each planned dose. Default: from half_width.", above=0, below=1
+    )
+    half_width: float = setting(
+        _HALF_WIDTH, "The default skeleton's indifference half-width.", at_least=0.001, below=0.5
+    )
+    prior_level: int | None = setting(
+        None, "The default skeleton's level at the target. Default: the middle one.", at_least=1
+    )
+    prior_variance: float = setting(
+        1.34, "The variance of beta's normal prior.", at_least=1e-4, at_most=100
+    )
+
+    def __attrs_post_init__(self) -> None:
+        if self.skeleton is None:
+            return
+        if not self.skeleton or any(low >= high for low, high in itertools.pairwise(self.skeleton)):
+            raise _bad("skeleton", _listed(self.skeleton), "give rates that rise with each dose")
+        if self.prior_level is not None:
+            raise _bad("prior_level", str(self.prior_level), "give it or skeleton, not both")
+        if self.half_width != _HALF_WIDTH:
+            raise _bad("half_width", f"{self.half_width:g}", "give it or skeleton, not both")
+
+    def skeleton_for(self, plan: TrialPlan) -> Array:
+        """The prior DLT rate at each planned dose."""
+        levels = len(plan.grid)
+        if self.skeleton is not None:
+            if len(self.skeleton) != levels:
+                fix = f"give one rate for each of the {levels} planned doses"
+                raise _bad("skeleton", _listed(self.skeleton), fix)
+            return np.array(self.skeleton)
+        target, centre = plan.required_target(), self.prior_level or math.ceil(levels / 2)
+        if centre > levels:
+            raise _bad("prior_level", str(centre), f"give a level from 1 to {levels}")
+        steps = np.arange(1, levels + 1) - centre
+        with np.errstate(over="ignore"):
+            skeleton: Array = target ** np.exp(self._step(target) * steps)
+        if skeleton[0] <= 0 or skeleton[-1] >= 1 or (np.diff(skeleton) <= 0).any():
+            fix = f"over {levels} levels it takes the skeleton to 0 or 1; give a smaller one"
+            raise _bad("half_width", f"{self.half_width:g}", fix)
+        return skeleton
+
+    def _step(self, target: float) -> float:
+        """The default skeleton's change in ln(-ln s) from one level to the next."""
+        low, high = target - self.half_width, target + self.half_width
+        if low <= 0 or high >= 1:
+            fix = f"with a target of {target:g}, give less than {min(target, 1 - target):g}"
+            raise _bad("half_width", f"{self.half_width:g}", fix)
+        return math.log(math.log(high) / math.log(low))
+
+    def _hazard(self, trials: Trials) -> Array:
+        """-ln(skeleton) in the shape of `trials.doses`.
+
+        At inserted doses its log is linear in position, with the end segments extended.
+        """
+        plan = trials.plan
+        hazard: Array = -np.log(self.skeleton_for(plan))
+        if trials.grid is None:
+            return hazard[None]
+        knots, heights = plan.position(plan.grid), np.log(hazard)
+        slopes = np.diff(heights) / np.diff(knots)
+        if not len(slopes):
+            slopes = np.array([self._step(trials.target)])
+        under = np.maximum(plan.grid.searchsorted(trials.doses, side="right") - 1, 0)
+        along = slopes[np.minimum(under, len(slopes) - 1)] * (trials.positions - knots[under])
+        logs = np.clip(heights[under] + along, -_LOG_HAZARD_LIMIT, _LOG_HAZARD_LIMIT)
+        return np.asarray(np.exp(logs))
+
+    def update(self, trials: Trials) -> CrmBelief:
+        hazard = np.broadcast_to(self._hazard(trials), trials.y.shape)
+        level, weight = np.zeros((2, len(trials), 0), int)
+        if trials.pending is not None:
+            level, weight = trials.pending.level, trials.pending.weight
+        clear = np.maximum(trials.ascertained - trials.y, 0)
+        data = Data(self.prior_variance, hazard, trials.y, clear, level, weight)
+        return CrmBelief(trials.n, trials.y, hazard, Fit.of(data))
+
+    def default_selection(self) -> Selection:
+        return CrmSelection()
+
+    def check(self, plan: TrialPlan, key: TargetKey) -> None:
+        if plan.doses is not None or plan.levels is not None:
+            self.skeleton_for(plan)
+
+    def describe(self, key: TargetKey) -> str:
+        if self.skeleton is not None:
+            skeleton = "is " + ", ".join(f"{value:g}" for value in self.skeleton)
+        else:
+            centre = self.prior_level or "J/2 of J, rounded up,"
+            skeleton = (
+                f"is {key.target:g} at level {centre} and is spaced for an indifference "
+                f"half-width of {self.half_width:g}"
+            )
+        return (
+            "The DLT rate at a dose is its skeleton value to the power exp(beta), where beta has "
+            f"a normal prior with mean 0 and variance {self.prior_variance:g}. The skeleton "
+            f"{skeleton}. Estimates use the posterior mean of beta."
+        )
