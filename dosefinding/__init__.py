@@ -11,6 +11,9 @@ from dosefinding.api.conducting import (
     select_mtd,
     simulate_trial,
 )
+from dosefinding.api.listing import Registered, registered
+from dosefinding.api.running import render_report, run_study, write_report
+from dosefinding.api.sweeping import sweep
 from dosefinding.components.beta import BetaBelief
 from dosefinding.components.boundary_table import BoundaryTable, EliminationTable
 from dosefinding.components.function_rule import FunctionRule, TrialView
@@ -69,10 +72,15 @@ from dosefinding.designs.lookup import design_settings, get_design
 from dosefinding.designs.registry import hookimpl
 from dosefinding.files.boundaries import read_boundaries
 from dosefinding.files.patients import read_patients
+from dosefinding.files.results_file import load_results
 from dosefinding.files.scenarios import read_scenarios
+from dosefinding.files.study_file import parse_study, read_study
+from dosefinding.reproduction import reproduce
 from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.result import Result
 from dosefinding.studies.scenarios import random_scenarios
+from dosefinding.studies.study import Study
+from dosefinding.studies.sweep import Sweep
 
 __all__ = [
     "DEESCALATE",
@@ -124,6 +132,7 @@ __all__ = [
     "PiecewiseWeights",
     "Posterior",
     "Recommendation",
+    "Registered",
     "Result",
     "SafetyRule",
     "Scenario",
@@ -132,6 +141,8 @@ __all__ = [
     "SigmoidEmax",
     "Stop",
     "StoppingRule",
+    "Study",
+    "Sweep",
     "SymmetricGaussian",
     "TargetKey",
     "TimeToEvent",
@@ -153,14 +164,23 @@ __all__ = [
     "get_scenarios",
     "hookimpl",
     "isotonic",
+    "load_results",
     "nearest_level",
     "next_dose",
+    "parse_study",
     "pick",
     "random_scenarios",
     "read_boundaries",
     "read_patients",
     "read_scenarios",
+    "read_study",
+    "registered",
+    "render_report",
+    "reproduce",
+    "run_study",
     "select_mtd",
     "setting",
     "simulate_trial",
+    "sweep",
+    "write_report",
 ]

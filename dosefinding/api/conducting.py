@@ -12,7 +12,7 @@ from dosefinding.conduct.notation import parse_outcomes
 from dosefinding.conduct.paths import DosePaths, explore
 from dosefinding.conduct.record import TrialRecord, simulated_record
 from dosefinding.conduct.replay import Standing, from_counts, replay
-from dosefinding.conduct.selecting import MtdEstimate, select
+from dosefinding.conduct.selecting import MtdEstimate, complete_data, select
 from dosefinding.conduct.table import build_table
 from dosefinding.conduct.timeline import timeline
 from dosefinding.core.errors import InputError, bad
@@ -124,26 +124,34 @@ def dose_paths(
 def decision_table(
     design: DesignLike,
     plan: TrialPlan,
-    counts: Counts | None = None,
+    data: "TrialData | None" = None,
     *,
     max_n: int = 18,
     level: int | None = None,
     from_current: bool = False,
+    window: float | None = None,
+    on: Moment | str | None = None,
+    looks: Sequence[Moment | str] = (),
 ) -> DecisionTable:
-    """A design's boundaries and its verdict on every count of patients and DLTs at one dose.
+    """A design's boundaries, and its verdict on every count of patients and DLTs at one dose.
 
     Args:
-        counts: The data at the other levels, on which a shared design's table is conditional.
+        data: The trial so far, on which a shared design's table is conditional.
         max_n: The most patients at the dose.
-        level: The level that the table is for. By default, that of `counts`.
+        level: The level that the table is for. With data, by default the latest cohort's.
         from_current: List only what can follow from the level's own counts.
+        window, on, looks: As in `next_dose`. Nobody may be pending.
     """
-    counts = checked("counts", counts, Counts | None)
     level = checked("level", level, int | None, Bounds(at_least=1, at_most=MAX_LEVELS))
-    if level is None and counts is not None:
-        level = counts.level
-    plan = checked("plan", plan, TrialPlan)
-    return build_table(get_design(design), plan, max_n, counts, level, from_current)
+    built, plan = get_design(design), checked("plan", plan, TrialPlan)
+    if data is None:
+        return build_table(built, plan, max_n, None, level, from_current)
+    if isinstance(data, Counts) and level is None and data.level is None:
+        raise InputError("level is missing: give the level that the table is for.", "level")
+    standing = _standing(built, plan, data, window, on, looks, deciding=False)
+    trials = complete_data(standing, "a table that is conditional on the trial")
+    level = level or int(trials.level[0]) + 1
+    return build_table(built, plan, max_n, trials, level, from_current)
 
 
 def simulate_trial(

@@ -95,15 +95,15 @@ class TriggeredInsertion(InsertionRule):
     def explain(self, look: Look) -> str:
         under, over = self.evidence(look)
         slot, (low, high) = int(self.slots(look)[0]), self.bounds(look.key)
-        parts = []
+        doses, parts = look.trials.doses[0], []
         if slot > 0:
             parts.append(
-                f"At level {slot}, Pr(DLT rate < {low:.4g}) is {under[0, slot - 1]:.3f}, "
-                f"above {self.cutoff_under:g}."
+                f"At dose {doses[slot - 1]:.5g}, Pr(DLT rate < {low:.4g}) is "
+                f"{under[0, slot - 1]:.3f}, above {self.cutoff_under:g}."
             )
         if 0 <= slot < look.trials.size[0]:
             parts.append(
-                f"At level {slot + 1}, Pr(DLT rate > {high:.4g}) is {over[0, slot]:.3f}, "
+                f"At dose {doses[slot]:.5g}, Pr(DLT rate > {high:.4g}) is {over[0, slot]:.3f}, "
                 f"above {self.cutoff_over:g}."
             )
         return " ".join(parts) or self.describe(look.key)

@@ -155,9 +155,8 @@ def recommend(standing: Standing) -> Recommendation:
     begun = bool(seen.enrolled.any())
     action: Action = "stay"
     after, details = seen, {}
-    reason = (
-        f"No patient has been treated, and the trial starts at {name_level(seen, seen.level[0])}."
-    )
+    first = name_level(design, seen, seen.level[0])
+    reason = f"No patient has been treated, and the trial starts at {first}."
     slot = None
     if begun:
         decision = decide(design, seen)
@@ -247,14 +246,15 @@ def _reasons(standing: Standing, look: Look, decision: Decision, fresh: bool) ->
         if not decision.held[0]:
             reasons.append("That calls for a new dose, but none can be added there.")
     if left:
-        reasons.append(f"The highest dose left is {name_level(trials, decision.level[0])}.")
-    else:
+        highest = name_level(design, trials, trials.allowed[0] - 1)
+        reasons.append(f"The highest dose left is {highest}.")
+    if not left or decision.level[0] < trials.allowed[0] - 1:
         explained = (
             design.rule.explain(look)
             if design.pending is None
             else design.waiting.explain_verdict(look, design.rule)
         )
-        reasons.append(f"{name_level(trials, here, True)}: {explained}")
+        reasons.append(f"{name_level(design, trials, here, True)}: {explained}")
         if decision.held[0]:
             reasons.append(design.waiting.explain(look))
         elif decision.waiting[0]:

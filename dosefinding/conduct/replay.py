@@ -57,8 +57,9 @@ class Standing:
             return self
         evidence = self.design.look(weighted(self.design, seen.replace(level=allowed))).here
         sentence = self.design.safety.explain(evidence)
-        above = " and every higher level are" if allowed[0] + 1 < seen.size[0] else " is"
-        why = f"{name_level(seen, allowed[0], True)}{above} eliminated{when}. {sentence}"
+        above = " and every higher one are" if allowed[0] + 1 < seen.size[0] else " is"
+        lowest = name_level(self.design, seen, allowed[0], True)
+        why = f"{lowest}{above} eliminated{when}. {sentence}"
         return attrs.evolve(self, trials=self.trials.replace(allowed=allowed), why_eliminated=why)
 
     def treated(self, cohort: Sequence[Entry]) -> "Standing":
@@ -69,10 +70,12 @@ class Standing:
         return attrs.evolve(self, trials=trials, entries=(*self.entries, *cohort))
 
 
-def name_level(trials: Trials, level: int, capital: bool = False) -> str:
-    """A level of one trial as a sentence gives it, with its dose if the plan has real ones."""
-    dose = f" (dose {trials.doses[0, level]:.5g})" if trials.plan.doses else ""
-    return f"{'L' if capital else 'l'}evel {level + 1}{dose}"
+def name_level(design: Design, trials: Trials, level: int, capital: bool = False) -> str:
+    """A level as a sentence gives it: by its dose alone, where an insertion may renumber it."""
+    dose = f"dose {trials.doses[0, level]:.5g}"
+    name = f"level {level + 1}" + (f" ({dose})" if trials.plan.doses else "")
+    name = name if design.insertion is None else dose
+    return name.capitalize() if capital else name
 
 
 def cohorts_left(design: Design, trials: Trials) -> int:
@@ -110,12 +113,14 @@ def replay(design: Design, plan: TrialPlan, history: Timeline) -> Standing:
             # A design that waits for complete data is replayed on them.
             seen = standing.seen(history.now if design.pending is None else start)
             decision = decide(design, seen)
-            standing = standing.allowing(seen, decision.allowed, f" since cohort {number - 1}")
+            standing = standing.allowing(
+                seen, decision.allowed, f", from the look after cohort {number - 1}"
+            )
         placed = _place(standing, decision, cohort[0].patient)
         if departure := _departure(standing, decision, placed, start):
             where = cohort[0].patient.where
             where = "" if where.startswith("outcomes") else f" ({where})"
-            given = name_level(placed, placed.level[0])
+            given = name_level(design, placed, placed.level[0])
             warn(
                 f"Cohort {number}{where} departs from the design: it had {given}, but {departure}."
             )
@@ -128,7 +133,9 @@ def replay(design: Design, plan: TrialPlan, history: Timeline) -> Standing:
         for time in looks:
             seen = standing.treated([entry for entry in cohort if entry.start <= time]).seen(time)
             allowed = decide(design, seen).allowed
-            standing = standing.allowing(seen, allowed, f" since a look during cohort {number}")
+            standing = standing.allowing(
+                seen, allowed, f", from a look after cohort {number} began"
+            )
         standing = attrs.evolve(standing.treated(cohort), looked_since=bool(looks))
     return standing
 
@@ -230,16 +237,16 @@ def _departure(
     standing: Standing, decision: Decision | None, placed: Trials, start: float
 ) -> str | None:
     """What the design called for, if the cohort had something else."""
-    trials, level = standing.trials, placed.level[0]
+    design, trials, level = standing.design, standing.trials, placed.level[0]
     if decision is None:
         first = trials.level[0]
-        return None if level == first else f"the plan starts at {name_level(trials, first)}"
+        return None if level == first else f"the plan starts at {name_level(design, trials, first)}"
     if decision.stop[0] != Stop.RUNNING:
         return "the trial should have stopped"
     if level >= placed.allowed[0]:
         return "that dose was eliminated"
     followed = all(entry.known <= start + TOLERANCE for entry in standing.entries)
-    if decision.waiting[0] or (standing.design.pending is None and not followed):
+    if decision.waiting[0] or (design.pending is None and not followed):
         return "enrolment should have waited for pending patients"
     wanted = decision.apply(trials)
     dose, given = wanted.doses[0, wanted.level[0]], placed.doses[0, level]
@@ -248,4 +255,4 @@ def _departure(
         return None
     if wanted.size[0] > trials.size[0]:
         return f"the design called for a new dose, {dose:.5g}"
-    return f"the design called for {name_level(wanted, wanted.level[0])}"
+    return f"the design called for {name_level(design, wanted, wanted.level[0])}"

@@ -123,7 +123,7 @@ def select(standing: Standing) -> MtdEstimate:
     else:
         estimate = choice.estimates[0, level]
         reason = (
-            f"{name_level(trials, level, True)} has an estimated DLT rate of "
+            f"{name_level(design, trials, level, True)} has an estimated DLT rate of "
             f"{number(estimate, 3)}, and the target is {trials.target:g}."
         )
     rule = design.selection.describe(design.key(trials.target)) if trials.allowed[0] else ""

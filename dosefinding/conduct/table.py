@@ -7,14 +7,13 @@ import attrs
 import numpy as np
 
 from dosefinding.components.pending import UniformWeights
-from dosefinding.conduct.counts import Counts
 from dosefinding.conduct.decision_table import WORDS, Boundary, DecisionTable, FollowUpRule
 from dosefinding.core.arrays import Array, below
 from dosefinding.core.errors import InputError, bad, show
 from dosefinding.core.interfaces import WAIT
 from dosefinding.core.plan import MAX_PATIENTS, TrialPlan
 from dosefinding.core.settings import Bounds, checked
-from dosefinding.core.trials import Pending, Trials
+from dosefinding.core.trials import UNLIMITED, Pending, Trials
 from dosefinding.designs.design import Design
 from dosefinding.designs.step import decide
 from dosefinding.engines.calendar import JUST_ENROLLED
@@ -25,18 +24,19 @@ _SAMPLES = 25
 
 @attrs.frozen(eq=False)
 class _Dose:
-    """One level of a plan, with the other levels' data."""
+    """One level of a trial's grid, with the other levels' data."""
 
     design: Design
-    plan: TrialPlan
+    base: Trials
     level: int
     n: Sequence[int]
     y: Sequence[int]
 
     def trials(self, n: Array, y: Array) -> Trials:
-        tables = [np.tile(counts, (len(n), 1)) for counts in (self.n, self.y)]
-        tables[0][:, self.level], tables[1][:, self.level] = n, y
-        return Trials.from_counts(self.plan, tables[0], tables[1], self.level)
+        enrolled, dlts = (np.tile(counts, (len(n), 1)) for counts in (self.n, self.y))
+        enrolled[:, self.level], dlts[:, self.level] = n, y
+        copies = self.base.take(np.zeros(len(n), int))
+        return copies.replace(enrolled=enrolled, y=dlts, level=np.full(len(n), self.level))
 
     def verdicts(self, trials: Trials, with_waits: bool = False) -> Array:
         decision = decide(self.design, trials)
@@ -50,7 +50,7 @@ def build_table(
     design: Design,
     plan: TrialPlan,
     max_n: int,
-    counts: Counts | None = None,
+    data: Trials | None = None,
     level: int | None = None,
     from_current: bool = False,
 ) -> DecisionTable:
@@ -59,15 +59,16 @@ def build_table(
     for component in design.walk():
         if reason := component.why_no_table():
             raise _no_table(design, reason)
-    if counts is not None and level is None:
-        raise InputError("level is missing: give the level that the table is for.", "level")
-    if from_current and counts is None:
+    if from_current and data is None:
         raise bad("from_current", "true", "give the counts too, or leave it out")
-    if counts is not None:
-        plan = plan.with_levels(len(counts.n), "n")
-    elif plan.doses is None and plan.levels is None:
+    if plan.doses is None and plan.levels is None:
         plan = attrs.evolve(plan, levels=max(3, plan.start, level or 0), log_doses=False)
-    width, notes = len(plan.grid), []
+    base = Trials.start(plan, UNLIMITED) if data is None else data
+    notes = []
+    if level is not None and base.allowed[0] < level <= base.width:
+        notes.append(f"Level {level} is eliminated already, and may not be given again.")
+    base = base.replace(allowed=base.size, cohorts_left=UNLIMITED).forget_last_cohort()
+    plan, width = base.plan, base.width
     level = checked("level", level, int | None, Bounds(at_least=1, at_most=width))
     if design.insertion is not None:
         notes.append("An insertion, when one is called for, takes the place of these moves.")
@@ -75,10 +76,9 @@ def build_table(
     design.check_plan(plan)
 
     # The lowest dose may have extra safety, and no escalation from the top ever waits.
-    empty = _Dose(design, plan, 1 if width > 2 else 0, [0] * width, [0] * width)
+    empty = _Dose(design, base, 1 if width > 2 else 0, [0] * width, [0] * width)
     dose = attrs.evolve(empty, level=empty.level if level is None else level - 1)
-    if counts is not None:
-        dose = attrs.evolve(dose, n=counts.n, y=counts.y)
+    dose = attrs.evolve(dose, n=base.enrolled[0].tolist(), y=base.y[0].tolist())
     so_far = (dose.n[dose.level], dose.y[dose.level]) if from_current else (0, 0)
     defined = design.rule.defined_for() or range(1, max_n + 1)
     treated = [n for n in defined if so_far[0] <= n <= max_n]
@@ -137,7 +137,7 @@ def _no_table(design: Design, reason: str) -> InputError:
 def _conditions(dose: _Dose, n: Array, y: Array, letters: Array, placed: bool) -> Iterator[str]:
     """What else the verdicts depend on, found by changing it. Any rule may read anything."""
     design, trials, width = dose.design, dose.trials(n, y), len(dose.n)
-    size = np.minimum(n, dose.plan.size_of(0))
+    size = np.minimum(n, dose.base.plan.size_of(0))
     for dlts in (np.minimum(size, y), np.maximum(size - (n - y), 0)):
         if (dose.verdicts(trials.replace(last_n=size, last_y=dlts)) != letters).any():
             raise _no_table(design, "its move depends on the latest cohort, not on counts alone")
@@ -180,7 +180,7 @@ def _follow_up(dose: _Dose, cells: list[tuple[int, int]], known: int) -> Iterato
     """The thresholds at each cohort's end, by sampling the follow-up and bisecting each change."""
     dose = attrs.evolve(dose, design=attrs.evolve(dose.design, pending=UniformWeights()))
     ends = set(
-        itertools.accumulate(map(dose.plan.size_of, range(MAX_PENDING_TABLE)), initial=known)
+        itertools.accumulate(map(dose.base.plan.size_of, range(MAX_PENDING_TABLE)), initial=known)
     )
     least = min(y for _, y in cells)
     cases = [

@@ -111,7 +111,8 @@ def decide(design: Design, trials: Trials) -> Decision:
         new_dose = np.where(inserting, new_dose, np.nan)
     may_wait = trials.cohorts_left > 0 or not design.final_check
     waiting = (moves == WAIT) & free & anyone_pending & may_wait
-    level = look.trials.destination(np.where((moves == WAIT) | ~free, STAY, moves))
+    # From an eliminated dose the move is to the highest one left, or lower if the rule says so.
+    level = look.trials.destination(np.where(moves == WAIT, STAY, moves))
 
     if trials.cohorts_left == 0:
         stop = np.where(waiting, Stop.RUNNING, Stop.SAMPLE_SIZE)

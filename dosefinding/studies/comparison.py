@@ -181,6 +181,12 @@ class Comparison(Printable):
         """Everything, as JSON."""
         return json.dumps(self.to_dict(), allow_nan=False)
 
+    def study_file(self) -> str:
+        """A study file, in TOML, that gives these figures again."""
+        import tomli_w
+
+        return tomli_w.dumps(self.study, indent=2)
+
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the JSON to a file, whole or not at all. `load_results` reads it back."""
         return write_whole(path, self.to_json() + "\n", overwrite)

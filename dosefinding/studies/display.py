@@ -5,10 +5,10 @@ from typing import Any, Protocol
 
 from dosefinding.core.errors import show
 from dosefinding.core.text import Page, TextTable, number
-from dosefinding.studies.result import Z95, Result
+from dosefinding.studies.result import Z95, Result, difference
 
 _IN_DETAIL = 3
-_LISTED = 40
+LISTED = 40
 _ALWAYS = ("pcs", "pca", "above_mtd", "overdosed", "rod", "no_selection")
 _INSERTION = ("selected_in_key", "selected_overdose", "modification", "inserted_selection")
 _TIMED = ("duration", "waiting_time")
@@ -49,7 +49,8 @@ def _cells(result: Result, metrics: Sequence[str]) -> list[str]:
     return [figure(result.get(m), result.error(m), result.method != "exact") for m in metrics]
 
 
-def _by_dose(comparison: _Compared, scenario: str) -> TextTable:
+def by_dose(comparison: _Compared, scenario: str) -> TextTable:
+    """Selection, patients and DLTs at each planned level of one scenario."""
     results = [comparison[design, scenario] for design in comparison.designs]
     first = results[0]
     levels = [
@@ -70,46 +71,78 @@ def _by_dose(comparison: _Compared, scenario: str) -> TextTable:
     return TextTable(title, ["", "", *levels], rows, labels=2)
 
 
-def page(comparison: _Compared) -> Page:
-    """Details for a few scenarios, a line each for some, and always the means."""
-    metrics, designs, scenarios = headline(comparison), comparison.designs, comparison.scenarios
+def by_scenario(comparison: _Compared, metrics: Sequence[str]) -> TextTable:
+    """A line for each scenario and design."""
+    ceiling = ["benchmark"] * ("pcs" in metrics)
+    rows = [
+        [
+            "" if place else scenario,
+            design,
+            *_cells(comparison[design, scenario], metrics),
+            *("" if place else number(comparison[design, scenario][name]) for name in ceiling),
+        ]
+        for scenario in comparison.scenarios
+        for place, design in enumerate(comparison.designs)
+    ]
+    return TextTable("", ["scenario", "design", *metrics, *ceiling], rows, labels=2)
+
+
+def means(comparison: _Compared, metrics: Sequence[str]) -> TextTable:
+    """A line for each design."""
     simulated = {result.design for result in comparison.results if result.method != "exact"}
-    parts: list[TextTable | str] = []
-    if len(scenarios) <= _IN_DETAIL:
-        parts += [_by_dose(comparison, scenario) for scenario in scenarios]
-    if len(scenarios) <= _LISTED:
-        ceiling = ["benchmark"] * ("pcs" in metrics)
-        rows = [
-            [
-                "" if place else scenario,
-                design,
-                *_cells(comparison[design, scenario], metrics),
-                *("" if place else number(comparison[design, scenario][name]) for name in ceiling),
-            ]
-            for scenario in scenarios
-            for place, design in enumerate(designs)
+    rows = [
+        [design, *(figure(*comparison.mean(design, m), design in simulated) for m in metrics)]
+        for design in comparison.designs
+    ]
+    if "pcs" in metrics:
+        ceiling = number(comparison.mean(comparison.designs[0], "benchmark")[0])
+        rows.append(["(benchmark)", *(ceiling if metric == "pcs" else "" for metric in metrics)])
+    title = f"Means over {len(comparison.scenarios):,} scenarios"
+    return TextTable(title, ["design", *metrics], rows)
+
+
+def _from_baseline(comparison: _Compared, what: str) -> str:
+    exact = all(result.method == "exact" for result in comparison.results)
+    return f"{what} from {comparison.designs[0]}{'' if exact else ', with paired 95% intervals'}"
+
+
+def mean_differences(comparison: _Compared, metrics: Sequence[str]) -> TextTable:
+    """A line for each design after the first."""
+    baseline, *others = comparison.designs
+    rows = [
+        [design, *(_change(*comparison.mean(design, metric, baseline)) for metric in metrics)]
+        for design in others
+    ]
+    what = "Mean differences" if len(comparison.scenarios) > 1 else "Differences"
+    return TextTable(_from_baseline(comparison, what), ["design", *metrics], rows)
+
+
+def differences(comparison: _Compared, metrics: Sequence[str]) -> TextTable:
+    """A line for each scenario and each design after the first."""
+    baseline, *others = comparison.designs
+    rows = [
+        ["" if place else name, design]
+        + [
+            _change(*difference(comparison[design, name], comparison[baseline, name], m))
+            for m in metrics
         ]
-        header = ["scenario", "design", *metrics, *ceiling]
-        parts.append(TextTable("Operating characteristics", header, rows, labels=2))
-    if len(scenarios) > 1:
-        rows = [
-            [design, *(figure(*comparison.mean(design, m), design in simulated) for m in metrics)]
-            for design in designs
-        ]
-        if "pcs" in metrics:
-            ceiling_mean = number(comparison.mean(designs[0], "benchmark")[0])
-            rows.append(["(benchmark)", *(ceiling_mean if m == "pcs" else "" for m in metrics)])
-        parts.append(
-            TextTable(f"Means over {len(scenarios):,} scenarios", ["design", *metrics], rows)
-        )
-    if len(designs) > 1:
-        rows = [
-            [design, *(_change(*comparison.mean(design, m, designs[0])) for m in metrics)]
-            for design in designs[1:]
-        ]
-        title = f"{'Mean differences' if len(scenarios) > 1 else 'Differences'} from {designs[0]}"
-        title += ", with paired 95% intervals" if simulated else ""
-        parts.append(TextTable(title, ["design", *metrics], rows))
+        for name in comparison.scenarios
+        for place, design in enumerate(others)
+    ]
+    header = ["scenario", "design", *metrics]
+    return TextTable(_from_baseline(comparison, "Differences"), header, rows, labels=2)
+
+
+def page(comparison: _Compared) -> Page:
+    """Details for a few scenarios, a line each for some, and the means for more than one."""
+    metrics, count = headline(comparison), len(comparison.scenarios)
+    parts = [by_dose(comparison, name) for name in comparison.scenarios if count <= _IN_DETAIL]
+    if count <= LISTED:
+        parts.append(by_scenario(comparison, metrics))
+    if count > 1:
+        parts.append(means(comparison, metrics))
+    if len(comparison.designs) > 1:
+        parts.append(mean_differences(comparison, metrics))
     return [*parts, method_in_words(comparison), *comparison.notes]
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from dosefinding.core.arrays import Array
 from dosefinding.core.ends import true_mtd
+from dosefinding.core.interfaces import InsertionRule
 from dosefinding.core.plan import TrialPlan
 from dosefinding.designs.design import Design
 from dosefinding.studies.benchmark import benchmark
@@ -24,6 +25,7 @@ _BINS = 30
 def scenario_facts(study: Study) -> list[Row]:
     """For each scenario, the fields that no design changes."""
     facts: list[Row] = [{}] * len(study.cases)
+    rules = [design.insertion for design in study.designs if design.insertion is not None]
     for plan, members in study.groups.items():
         target = plan.required_target()
         rates = np.array([study.cases[index].scenario.truth for index in members])
@@ -37,7 +39,18 @@ def scenario_facts(study: Study) -> list[Row]:
                 "true_mtd": int(mtd[row]) + 1 or None,
                 "benchmark": ceiling[row],
             }
+            if rules and plan.doses:
+                top = max(_top(rule, plan) for rule in rules)
+                doses = np.union1d(np.linspace(0, top, 2 * _BINS + 1)[1:], plan.doses)
+                curve = study.cases[index].scenario.rate_at(doses)
+                facts[index]["curve"] = {"doses": doses.tolist(), "rates": curve.tolist()}
     return facts
+
+
+def _top(rule: InsertionRule, plan: TrialPlan) -> float:
+    """The highest dose to show, for a rule that may have no ceiling."""
+    ceiling = rule.ceiling(plan)
+    return max(ceiling if math.isfinite(ceiling) else 0, float(plan.grid[-1]))
 
 
 def _plain(values: Array) -> list[Any]:
@@ -121,8 +134,7 @@ def _from_distributions(
     if design.insertion is not None:
         inserted = Distribution(result[f"{index}:inserted_dose"])
         values["inserted_dose_sd"], errors["inserted_dose_sd"] = _plain(np.array(inserted.spread()))
-        top = design.insertion.ceiling(plan)
-        top = max(top if math.isfinite(top) else plan.grid[-1], inserted.values.max(initial=0))
+        top = max(_top(design.insertion, plan), inserted.values.max(initial=0))
         edges = np.linspace(0, top, _BINS + 1)
         places = np.minimum((inserted.values / top * _BINS + 1e-6).astype(int), _BINS - 1)
         chance = np.bincount(places, inserted.table[:, 1], _BINS) / trials

@@ -25,7 +25,7 @@ MAX_SIMULATED = 10**10
 
 RESERVED = frozenset(
     {"design", "scenario", "method", "trials", "target", "truth", "doses", "true_mtd", "benchmark"}
-    | {"selection", "patients", "dlts", "inserted_bins", "inserted_distribution"}
+    | {"selection", "patients", "dlts", "inserted_bins", "inserted_distribution", "curve"}
     | {"standard_errors", "paired_standard_errors"}
 )
 """Fields of a result that are not metrics."""

@@ -1,0 +1,5 @@
+"""`python -m dosefinding`."""
+
+from dosefinding.cli import main
+
+main()

@@ -1,0 +1,135 @@
+"""Trying a grid of settings."""
+
+import itertools
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import attrs
+
+from dosefinding.api.comparing import ScenariosLike, make_study, scenario_groups
+from dosefinding.core.errors import bad, unknown
+from dosefinding.core.plan import TrialPlan
+from dosefinding.core.settings import checked
+from dosefinding.designs.lookup import DesignLike, get_design
+from dosefinding.studies.comparison import Comparison
+from dosefinding.studies.progress import ProgressLike, portion, reporting
+from dosefinding.studies.runner import evaluate
+from dosefinding.studies.sweep import Sweep, SweepPoint, with_front
+from dosefinding.studies.workers import Workers
+
+MAX_POINTS = 2_000
+_DESIGNS_AT_ONCE = 8
+_OPTIONS = ("outcomes", "method", "trials", "seed", "margin", "inserted_truth", "metrics")
+
+
+def sweep(
+    designs: DesignLike | Iterable[DesignLike],
+    grid: Mapping[str, Iterable[Any]],
+    plan: TrialPlan | None = None,
+    scenarios: ScenariosLike | None = None,
+    *,
+    accuracy: str = "pcs",
+    safety: str = "overdosed",
+    goal: float | None = None,
+    jobs: int = 1,
+    cluster: str | None = None,
+    progress: ProgressLike = True,
+    **options: Any,
+) -> Sweep:
+    """Each design's mean figures under every combination of some settings.
+
+    Args:
+        grid: Values to try, by the name of a design's setting or of a field of the plan.
+        accuracy, safety: The trade-off's metrics. The first is better higher, the second lower.
+        goal: An accuracy to reach. The printed result names the smallest trial that does.
+        options: As in `compare`. Simulated points share their patients.
+    """
+    for name in options.keys() - _OPTIONS:
+        raise unknown("argument", name, _OPTIONS)
+    sources = (
+        [designs] if isinstance(designs, str) or not isinstance(designs, Iterable) else [*designs]
+    )
+    values = _values(grid, len(sources))
+    goal = checked("goal", goal, float | None)
+    plan = checked("plan", TrialPlan() if plan is None else plan, TrialPlan)
+    scenarios = None if scenarios is None else scenario_groups(scenarios)
+    of_plan = [name for name in values if name in attrs.fields_dict(TrialPlan)]
+    combinations = [
+        dict(zip(values, one, strict=True)) for one in itertools.product(*values.values())
+    ]
+
+    # Every point is checked before any is computed.
+    by_plan: dict[TrialPlan, list[tuple[int, str, dict[str, Any], Any]]] = {}
+    names = [get_design(source).name for source in sources]
+    points = itertools.product(zip(sources, names, strict=True), combinations)
+    for index, ((source, name), settings) in enumerate(points):
+        design = get_design(source, **{k: v for k, v in settings.items() if k not in of_plan})
+        changed = attrs.evolve(plan, **{field: settings[field] for field in of_plan})
+        by_plan.setdefault(changed, []).append((index, name, settings, design))
+    batches = [
+        (some, make_study([member[-1] for member in some], changed, scenarios, **options))
+        for changed, members in by_plan.items()
+        for start in range(0, len(members), _DESIGNS_AT_ONCE)
+        for some in [members[start : start + _DESIGNS_AT_ONCE]]
+    ]
+    for field, metric in (("accuracy", accuracy), ("safety", safety)):
+        if metric not in batches[0][1].all_metrics:
+            raise unknown("metric", metric, batches[0][1].all_metrics, field=field)
+
+    found: dict[int, SweepPoint] = {}
+    notes: list[str] = []
+    workers = Workers(jobs=jobs, cluster=cluster)
+    with reporting(progress) as tick:
+        for done, (some, study) in enumerate(batches):
+            comparison = evaluate(
+                study, workers, portion(tick, done / len(batches), 1 / len(batches))
+            )
+            notes += comparison.notes
+            for (index, name, settings, _), design in zip(some, study.designs, strict=True):
+                patients = sum(design.schedule(study.cases[0].plan))
+                found[index] = _point(comparison, design.name, name, settings, patients)
+    marked = with_front([found[index] for index in sorted(found)], accuracy, safety)
+    if any(point.method != "exact" for point in marked):
+        notes.append(
+            "Standard errors are in brackets. Noise can move a simulated point off the front."
+        )
+    return Sweep(
+        points=marked, accuracy=accuracy, safety=safety, goal=goal, notes=(*dict.fromkeys(notes),)
+    )
+
+
+def _values(grid: Mapping[str, Iterable[Any]], designs: int) -> dict[str, list[Any]]:
+    if not isinstance(grid, Mapping) or not grid or not designs:
+        raise bad(
+            "grid", grid, "give a design, and values to try for a setting, as in k_lower=0.1,0.2"
+        )
+    values: dict[str, list[Any]] = {}
+    for name, given in grid.items():
+        if isinstance(given, str) or not isinstance(given, Iterable):
+            raise bad(name, given, "give a list of values to try")
+        listed = itertools.islice(given, MAX_POINTS + 1)
+        key = name.strip().lower().replace("-", "_")
+        values[key] = [value.item() if hasattr(value, "item") else value for value in listed]
+        if not values[key]:
+            raise bad(name, (), "give at least one value to try")
+    if (count := designs * math.prod(map(len, values.values()))) > MAX_POINTS:
+        raise bad(
+            "grid", f"{count:,} points or more", f"the limit is {MAX_POINTS:,}; try fewer values"
+        )
+    return values
+
+
+def _point(
+    comparison: Comparison, variant: str, design: str, settings: dict[str, Any], patients: int
+) -> SweepPoint:
+    results = comparison.of_design(variant)
+    means = {metric: comparison.mean(variant, metric) for metric in results[0].metrics}
+    return SweepPoint(
+        design=design,
+        settings=settings,
+        planned_patients=patients,
+        method="exact" if all(result.method == "exact" for result in results) else "simulate",
+        means={metric: mean for metric, (mean, _) in means.items()},
+        standard_errors={metric: error for metric, (_, error) in means.items()},
+    )

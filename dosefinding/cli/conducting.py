@@ -1,0 +1,186 @@
+"""The commands that plan and run a trial."""
+
+from typing import Annotated, Any
+
+import attrs
+
+import dosefinding
+from dosefinding.cli.options import (
+    Designs,
+    OneDesign,
+    Seed,
+    data_options,
+    flag,
+    one_design,
+    option,
+    outcome_options,
+    plan_options,
+    with_groups,
+)
+from dosefinding.cli.output import Output, output_options
+from dosefinding.conduct.counts import Counts
+from dosefinding.conduct.record import TrialRecord
+from dosefinding.core.errors import InputError, bad
+from dosefinding.core.plan import TrialPlan
+from dosefinding.core.settings import checked
+from dosefinding.core.text import Page, Printable, TextTable, csv_text
+
+_trial_options = with_groups(output=output_options, plan=plan_options, so_far=data_options)
+Level = Annotated[str | None, option("With counts, the latest cohort's level.", "LEVEL")]
+
+
+def _with_level(so_far: dict[str, Any], level: str | None) -> dict[str, Any]:
+    """The trial. It must be given: a forgotten option must not read as a trial not yet begun."""
+    if so_far["data"] is None:
+        raise InputError(
+            'data is missing: give --outcomes "1NNN 2NTN", or --data FILE, or --n and --y. '
+            'For a trial not yet begun, give --outcomes "".',
+            "data",
+        )
+    if level is None:
+        return so_far
+    if not isinstance(so_far["data"], Counts):
+        raise bad("level", level, "the history gives the current level; leave it out")
+    return so_far | {"data": attrs.evolve(so_far["data"], level=checked("level", level, int))}
+
+
+@_trial_options
+def table(
+    design: OneDesign,
+    output: Output,
+    plan: TrialPlan,
+    so_far: dict[str, Any],
+    level: Annotated[str | None, option("The level that the table is for.", "LEVEL")] = None,
+    max_n: Annotated[str, option("The most patients at the dose.", "N")] = "18",
+    from_current: Annotated[bool, flag("--from-current", "Start at the level's counts.")] = False,
+    part: Annotated[str, option("For CSV: boundaries, grid or follow-up.", "PART")] = "boundaries",
+) -> None:
+    """Print a design's decision table.
+
+    Example: dosefinding table --design boin --target 0.3 --max-n 18
+    """
+    sizes: dict[str, Any] = {"max_n": max_n, "level": level, "from_current": from_current}
+    result = dosefinding.decision_table(one_design(design), plan, **sizes, **so_far)
+    text = result.to_csv(part)  # type: ignore[arg-type]
+    output.draw(lambda plots, figure: plots.decision_grid(result, ax=figure.subplots()), (7, 5.5))
+    if output.format == "csv":
+        print(text, end="")
+    else:
+        output.show(result)
+
+
+@_trial_options
+def next_dose(
+    design: OneDesign, output: Output, plan: TrialPlan, so_far: dict[str, Any], level: Level = None
+) -> None:
+    """Give the next dose, and the reason for it.
+
+    Example: dosefinding next --design boin --target 0.3 --levels 5 --outcomes "1NNN 2NTN"
+    """
+    result = dosefinding.next_dose(one_design(design), plan, **_with_level(so_far, level))
+    output.draw(lambda plots, figure: plots.posterior(result, ax=figure.subplots()))
+    output.show(result)
+
+
+@_trial_options
+def select(
+    design: OneDesign, output: Output, plan: TrialPlan, so_far: dict[str, Any], level: Level = None
+) -> None:
+    """Select the MTD of a finished trial.
+
+    Example: dosefinding select --design boin --target 0.3 --n 3,6,15,6,0 --y 0,1,4,3,0
+    """
+    result = dosefinding.select_mtd(one_design(design), plan, **_with_level(so_far, level))
+    output.draw(lambda plots, figure: plots.estimates(result, ax=figure.subplots()))
+    output.show(result)
+
+
+@_trial_options
+def paths(
+    design: OneDesign,
+    output: Output,
+    plan: TrialPlan,
+    so_far: dict[str, Any],
+    level: Level = None,
+    depth: Annotated[str, option("How many cohorts to look ahead.", "N")] = "2",
+    tree: Annotated[bool, flag("--tree", "Print a tree in place of the table.")] = False,
+) -> None:
+    """List every outcome of the next cohorts, and where it leads.
+
+    Example: dosefinding paths --design skbd --target 0.3 --levels 5 --outcomes 1NNN --tree
+    """
+    if tree and output.format != "table":
+        raise bad("format", output.format, "a tree is plain text; leave out --tree or --format")
+    so_far = _with_level(so_far | {"data": "" if so_far["data"] is None else so_far["data"]}, level)
+    result = dosefinding.dose_paths(
+        one_design(design), plan, depth=checked("depth", depth, int), **so_far
+    )
+    if output.plot is not None:
+        from dosefinding.plots.conduct import tree_size
+
+        size = tree_size(result)
+        output.draw(lambda plots, figure: plots.path_tree(result, ax=figure.subplots()), size)
+    output.show(result.tree() if tree else result)
+
+
+@attrs.frozen(repr=False)
+class _Trials(Printable):
+    records: list[TrialRecord]
+
+    def _rows(self) -> list[list[Any]]:
+        return [
+            [record.design, number, p.cohort, p.level, p.dose, p.dlt, p.enrolled, p.dlt_date]
+            for record in self.records
+            for number, p in enumerate(record.patients, 1)
+        ]
+
+    def to_csv(self) -> str:
+        header = ["design", "patient", "cohort", "level", "dose", "dlt", "enrolled", "dlt_date"]
+        return csv_text(header, self._rows())
+
+    def to_dict(self) -> dict[str, Any]:
+        fields = ("design", "outcomes", "grid", "selected", "looks")
+        return {"trials": [{name: getattr(one, name) for name in fields} for one in self.records]}
+
+    def _page(self) -> Page:
+        rows = [[one.design, one.outcomes, str(one.selected or "-")] for one in self.records]
+        return [TextTable("", ["design", "outcomes", "MTD level"], rows, labels=2)]
+
+
+@_trial_options
+def trial(
+    designs: Designs,
+    output: Output,
+    plan: TrialPlan,
+    so_far: dict[str, Any],
+    truth: Annotated[str | None, option("Simulate under these true rates.", "LIST")] = None,
+    accrual: Annotated[
+        str | None, option("With --window, arrivals per unit of time.", "RATE")
+    ] = None,
+    seed: Seed = "0",
+) -> None:
+    """Show one trial, real or simulated, patient by patient.
+
+    Simulated designs meet the same patients. Example: dosefinding trial --design keyboard
+    --design skbd --target 0.3 --truth 0.05,0.15,0.3,0.45 --plot trial.png
+    """
+    if (truth is None) == (so_far["data"] is None) or isinstance(so_far["data"], Counts):
+        raise InputError("Give one of --truth, to simulate, and --outcomes or --data.", "truth")
+    if truth is None:
+        records = [dosefinding.next_dose(design, plan, **so_far).trial for design in designs]
+    else:
+        rates, seeded = checked("truth", truth, tuple[float, ...]), checked("seed", seed, int)
+        model = outcome_options(so_far["window"], accrual)
+        records = [
+            dosefinding.simulate_trial(design, plan, rates, outcomes=model, seed=seeded)
+            for design in designs
+        ]
+
+    def side_by_side(plots: Any, figure: Any) -> None:
+        for record, ax in zip(
+            records, figure.subplots(1, len(records), squeeze=False)[0], strict=True
+        ):
+            plots.trial(record, ax=ax)
+
+    output.draw(side_by_side, (5.5 * len(records), 3.6))
+    output.show(_Trials(records))

@@ -1,0 +1,204 @@
+"""Options that several commands share.
+
+Values arrive as text and are checked where Python's are, so both get the same messages.
+"""
+
+import functools
+import inspect
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from dosefinding.api.comparing import get_scenarios
+from dosefinding.conduct.counts import Counts
+from dosefinding.core.errors import InputError
+from dosefinding.core.interfaces import OutcomeModel
+from dosefinding.core.plan import TrialPlan
+from dosefinding.core.scenario import Scenario
+from dosefinding.core.settings import checked
+from dosefinding.designs.configure import build_component
+from dosefinding.designs.lookup import split_settings
+from dosefinding.files.patients import read_patients
+from dosefinding.studies.scenarios import random_scenarios
+
+Command = Callable[..., None]
+Text = Any
+"""An option's text, or its default."""
+
+
+def option(help: str, metavar: str, *names: str) -> Any:
+    """An option that takes a value."""
+    return typer.Option(*names, help=help, metavar=metavar)
+
+
+def flag(name: str, help: str) -> Any:
+    """An option that takes none."""
+    return typer.Option(name, help=help)
+
+
+_DESIGN = "A design with settings, such as skbd:k_lower=0.1, or file.py:object."
+OneDesign = Annotated[list[str], option(_DESIGN, "NAME", "--design")]
+Designs = Annotated[list[str], option(f"{_DESIGN} Repeat it for more.", "NAME", "--design")]
+Window = Annotated[str | None, option("The DLT assessment window; in days, with dates.", "TIME")]
+Jobs = Annotated[str, option("Worker processes, or -1 for one on each core.", "N")]
+Cluster = Annotated[str | None, option("A Dask scheduler to use in their place.", "ADDRESS")]
+Seed = Annotated[str, option("Fixes simulated patients and random scenarios.", "N")]
+Overwrite = Annotated[bool, flag("--overwrite", "Replace files that exist.")]
+
+
+def with_groups(**groups: Callable[..., Any]) -> Callable[[Command], Command]:
+    """Give a command the options of other functions. It gets each one's result, by name.
+
+    A group may itself take the results of the groups before it.
+    """
+
+    def decorate(command: Command) -> Command:
+        def own(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:
+            parameters = inspect.signature(function).parameters
+            return {name: one for name, one in parameters.items() if name not in groups}
+
+        @functools.wraps(command)
+        def run(**values: Any) -> None:
+            for name, function in (*groups.items(), ("", command)):
+                wanted = inspect.signature(function).parameters
+                values[name] = function(**{key: values[key] for key in wanted})
+
+        merged = own(command)
+        for function in groups.values():
+            merged |= own(function)
+        listed = [one.replace(kind=one.KEYWORD_ONLY) for one in merged.values()]
+        run.__signature__ = inspect.Signature(listed)  # type: ignore[attr-defined]
+        run.__annotations__ = {one.name: one.annotation for one in listed}
+        return run
+
+    return decorate
+
+
+def one_design(designs: list[str]) -> str:
+    """The design of a command that takes just one. A second must not replace it in silence."""
+    if len(designs) > 1:
+        raise InputError(f"design is given {len(designs)} times: this command takes one.", "design")
+    return designs[0]
+
+
+def plan_options(
+    target: Annotated[str | None, option("The target DLT rate, such as 0.3.", "RATE")] = None,
+    doses: Annotated[str | None, option("The real doses, such as 5,15,25.", "LIST")] = None,
+    levels: Annotated[str | None, option("Or just their number.", "N")] = None,
+    log_doses: Annotated[bool, flag("--log-doses", "Doses are spaced by ratios.")] = False,
+    cohorts: Annotated[str | None, option("Cohorts: 10, or no limit in a real trial.", "N")] = None,
+    cohort_size: Annotated[str, option("Patients in a cohort, or in each in turn.", "N")] = "3",
+    start: Annotated[str, option("The first cohort's level.", "LEVEL")] = "1",
+) -> TrialPlan:
+    """The plan."""
+    given: dict[str, Text] = {"target": target, "doses": doses, "levels": levels, "start": start}
+    given |= {"log_doses": log_doses, "cohorts": cohorts, "cohort_size": cohort_size}
+    return TrialPlan(**given)
+
+
+def scenario_options(
+    plan: TrialPlan,
+    truth: Annotated[list[str] | None, option("True rates, such as 0.1,0.3,0.5.", "LIST")] = None,
+    sets: Annotated[
+        list[str] | None, option("A set (yan2017, insertion) or a file.", "NAME", "--scenarios")
+    ] = None,
+    random: Annotated[str | None, option("Draw this many random scenarios.", "N")] = None,
+    random_as_published: Annotated[
+        bool, flag("--random-as-published", "Draw them as the paper's tables did.")
+    ] = False,
+    seed: Seed = "0",
+) -> list[Any] | None:
+    """The scenarios, or None if none is given."""
+    groups: list[Any] = [get_scenarios(name) for name in sets or ()]
+    groups += [Scenario(checked("truth", rates, tuple[float, ...])) for rates in truth or ()]
+    if random is not None:
+        count, seeded = checked("random", random, int), checked("seed", seed, int)
+        shape: dict[str, Text] = {"target": plan.required_target(), "levels": len(plan.grid)}
+        groups.append(
+            random_scenarios(count, seed=seeded, as_published=random_as_published, **shape)
+        )
+    return groups or None
+
+
+def outcome_options(
+    window: Window = None,
+    accrual: Annotated[str | None, option("Arrivals per unit of time.", "RATE")] = None,
+    onset: Annotated[str | None, option("weibull, log-logistic or uniform.", "SHAPE")] = None,
+    late_share: Annotated[str | None, option("DLTs in the window's second half.", "SHARE")] = None,
+    arrivals: Annotated[str | None, option("poisson, uniform or fixed.", "KIND")] = None,
+    outcome_model: Annotated[str | None, option("A plugin's model, with settings.", "NAME")] = None,
+) -> OutcomeModel | None:
+    """The outcome model, or None for instant outcomes."""
+    given = {"window": window, "accrual": accrual, "onset_shape": onset}
+    given |= {"late_share": late_share, "arrivals": arrivals}
+    settings = {name: value for name, value in given.items() if value is not None}
+    if outcome_model is None and not settings:
+        return None
+    for needed in ("window", "accrual") if outcome_model is None else ():
+        if needed not in settings:
+            raise InputError(
+                f"{needed} is missing: late outcomes need the assessment window and the arrivals "
+                "per unit of time, such as --window 3 --accrual 2.",
+                needed,
+            )
+    name, _, typed = (outcome_model or "time-to-event").partition(":")
+    model: OutcomeModel = checked(
+        "outcomes",
+        build_component("outcomes", {**settings, **split_settings(typed), "name": name}),
+        OutcomeModel,
+    )
+    return model
+
+
+def engine_options(
+    method: Annotated[str, option("auto, exact or simulate.", "METHOD")] = "auto",
+    trials: Annotated[str, option("Simulated trials for each scenario.", "N")] = "10000",
+    seed: Seed = "0",
+    margin: Annotated[
+        str, option("Rates further above the target are overdoses.", "RATE")
+    ] = "0.05",
+    inserted_truth: Annotated[str, option("curve, or target as published.", "RULE")] = "curve",
+    metric: Annotated[list[str] | None, option("A further metric to show.", "NAME")] = None,
+    jobs: Jobs = "1",
+    cluster: Cluster = None,
+) -> dict[str, Text]:
+    """How to evaluate, as keyword arguments of `compare`."""
+    given: dict[str, Text] = {"method": method, "trials": trials, "seed": seed, "margin": margin}
+    return given | {
+        "inserted_truth": inserted_truth,
+        "metrics": metric or (),
+        "jobs": jobs,
+        "cluster": cluster,
+    }
+
+
+def data_options(
+    outcomes: Annotated[
+        str | None, option('The trial so far, such as "1NNN 2NTN".', "TEXT")
+    ] = None,
+    data: Annotated[Path | None, option("Or a patient file: CSV, TSV or xlsx.", "FILE")] = None,
+    n: Annotated[str | None, option("Or the patients at each level.", "LIST", "--n")] = None,
+    y: Annotated[str | None, option("The DLTs at each level.", "LIST", "--y")] = None,
+    window: Window = None,
+    on: Annotated[
+        str | None, option("The day of the decision, such as 2026-03-01.", "DATE")
+    ] = None,
+    look: Annotated[list[str] | None, option("An earlier review's day.", "DATE")] = None,
+    date_order: Annotated[str | None, option("day-first or month-first.", "ORDER")] = None,
+) -> dict[str, Text]:
+    """A real trial, as keyword arguments of `next_dose`. `data` is None if none is given."""
+    given = {"--outcomes": outcomes, "--data": data, "--n": n}
+    if len(named := [name for name, value in given.items() if value is not None]) > 1:
+        raise InputError(f"{' and '.join(named)} both give the trial: keep one.", "data")
+    if (n is None) != (y is None):
+        missing = "n" if n is None else "y"
+        raise InputError(f"{missing} is missing: counts need both --n and --y.", missing)
+    trial: Text = outcomes
+    if data is not None:
+        order = checked("date_order", date_order, Literal["day-first", "month-first"] | None)
+        trial = read_patients(data, date_order=order)
+    elif n is not None:
+        trial = Counts(checked("n", n, tuple[int, ...]), checked("y", y, tuple[int, ...]))
+    return {"data": trial, "window": window, "on": on, "looks": look or ()}

@@ -1,0 +1,66 @@
+"""Printing a result, and saving its picture."""
+
+import json
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import attrs
+
+from dosefinding.cli.options import Overwrite, option
+from dosefinding.core.atomic import refuse_existing
+from dosefinding.core.errors import bad
+
+FORMATS = ("table", "json", "csv", "markdown", "html")
+_PICTURES = (".png", ".svg", ".pdf")
+Format = Annotated[str, option("table, json, csv, markdown or html.", "FORMAT")]
+
+
+@attrs.frozen
+class Output:
+    """Where a command's result goes."""
+
+    format: str
+    plot: Path | None = None
+    overwrite: bool = False
+
+    def show(self, result: Any) -> None:
+        """Print a result to standard output."""
+        if self.format == "json":
+            print(json.dumps(result.to_dict(), allow_nan=False))
+        elif self.format == "table":
+            print(result)
+        else:
+            print(getattr(result, f"to_{self.format}")(), end="")
+        sys.stdout.flush()
+
+    def draw(
+        self, picture: Callable[[Any, Any], object], size: tuple[float, float] = (7, 4)
+    ) -> None:
+        """Save `picture(dosefinding.plots, figure)`, if a plot was asked for."""
+        if self.plot is not None:
+            from dosefinding import plots
+            from dosefinding.plots.style import save
+
+            save(lambda figure: picture(plots, figure), self.plot, self.overwrite, size)
+
+
+def text_options(format: Format = "table") -> Output:
+    """The output of a command with no picture."""
+    if format.lower() not in FORMATS:
+        raise bad("format", format, f"give one of {', '.join(FORMATS)}")
+    return Output(format.lower())
+
+
+def output_options(
+    format: Format = "table",
+    plot: Annotated[Path | None, option("Also save a picture: .png, .svg or .pdf.", "FILE")] = None,
+    overwrite: Overwrite = False,
+) -> Output:
+    """The output, checked before any work is done."""
+    if plot is not None:
+        if plot.suffix.lower() not in _PICTURES:
+            raise bad("plot", str(plot), "end the name in .png, .svg or .pdf")
+        refuse_existing(plot, overwrite)
+    return attrs.evolve(text_options(format), plot=plot, overwrite=overwrite)

@@ -1,0 +1,120 @@
+"""The commands that list, check and serve."""
+
+import importlib.util
+from typing import Annotated, Any
+
+import attrs
+import typer
+
+import dosefinding
+from dosefinding.cli.options import Designs, flag, option, with_groups
+from dosefinding.cli.output import Output, text_options
+from dosefinding.core.errors import InputError, show
+from dosefinding.core.settings import Bounds, checked
+from dosefinding.core.text import Page, Printable, TextTable, csv_text
+
+
+@attrs.frozen(repr=False)
+class _Listing(Printable):
+    name: str
+    rows: list[dict[str, Any]]
+    footer: str
+
+    def to_dict(self) -> dict[str, Any]:
+        return {self.name: self.rows}
+
+    def to_csv(self) -> str:
+        return csv_text([*self.rows[0]], [[*row.values()] for row in self.rows])
+
+    def _page(self) -> Page:
+        header = [name for name in self.rows[0] if name != "version"]
+        cells = [[row[name] for name in header] for row in self.rows]
+        return [TextTable("", header, cells, labels=len(header)), self.footer]
+
+
+@with_groups(output=text_options)
+def designs(
+    output: Output,
+    name: Annotated[str | None, typer.Argument(help="A design whose settings to list.")] = None,
+    everything: Annotated[
+        bool, flag("--all", "List components, scenarios and metrics too.")
+    ] = False,
+) -> None:
+    """List what is registered, or one design's settings."""
+    if name is None:
+        found = dosefinding.registered(None if everything else "design")
+        more = "" if everything else " `dosefinding designs --all` adds components and metrics."
+        footer = f"`dosefinding designs NAME` lists a design's settings.{more}"
+        output.show(_Listing("registered", [attrs.asdict(entry) for entry in found], footer))
+        return
+    rows = [
+        {
+            "setting": setting.name,
+            "value": _typed(setting.value),
+            "help": setting.help
+            + f" One of: {', '.join(setting.choices)}." * bool(setting.choices),
+        }
+        for setting in dosefinding.design_settings(name)
+    ]
+    footer = f"Change them as in --design {name.partition(':')[0]}:key=value,key=value."
+    output.show(_Listing("settings", rows, footer))
+
+
+def _typed(value: object) -> str:
+    if value is None or isinstance(value, bool):
+        return str(value).lower()
+    return value if isinstance(value, str) else show(value)
+
+
+@attrs.frozen(repr=False)
+class _Reports(Printable):
+    reports: list[Any]
+
+    def to_dict(self) -> dict[str, Any]:
+        listed = [report.to_dict() for report in self.reports]
+        return {"ok": all(report.ok for report in self.reports), "reports": listed}
+
+    def to_csv(self) -> str:
+        first, *others = (report.to_csv() for report in self.reports)
+        return "".join([first, *(text.partition("\n")[2] for text in others)])
+
+    def _page(self) -> Page:
+        return [part for report in self.reports for part in report._page()]
+
+
+@with_groups(output=text_options)
+def check(
+    designs: Designs,
+    output: Output,
+    checks: Annotated[list[str] | None, option("Just this check.", "NAME", "--check")] = None,
+    examples: Annotated[str | None, option("Trials that each check tries.", "N")] = None,
+    seed: Annotated[str, option("Fixes those trials.", "N")] = "0",
+) -> None:
+    """Run the conformance checks on designs. The exit status is 1 if one fails.
+
+    Example: dosefinding check --design mine.py:design
+    """
+    from dosefinding.testing import check_design
+
+    options = {"checks": checks or None, "seed": checked("seed", seed, int)}
+    options |= {} if examples is None else {"examples": checked("examples", examples, int)}
+    built = [dosefinding.get_design(design) for design in designs]
+    reports = [check_design(design, **options) for design in built]
+    output.show(_Reports(reports))
+    raise typer.Exit(0 if all(report.ok for report in reports) else 1)
+
+
+def app(
+    port: Annotated[str, option("The port to listen on.", "N")] = "8000",
+    host: Annotated[str, option("The address to listen on.", "ADDRESS")] = "127.0.0.1",
+) -> None:
+    """Start the browser app."""
+    number = checked("port", port, int, Bounds(at_least=1, at_most=65535))
+    if importlib.util.find_spec("shiny") is None:
+        raise InputError(
+            'The app needs Shiny: install it with `pip install "dosefinding[app]"`, '
+            'or `pip install ".[app]"` in a checkout.'
+        )
+    from dosefinding.app import serve
+
+    serve(host, number)

@@ -1,0 +1,73 @@
+"""Saved results. They are plain data, so they load without the plugins that made them."""
+
+import json
+import os
+from pathlib import Path
+from typing import Any
+
+from dosefinding.core.errors import InputError
+from dosefinding.files.documents import check_format, read_document
+from dosefinding.studies.comparison import RESULTS_FORMAT, Comparison
+from dosefinding.studies.measures import BY_LEVEL
+from dosefinding.studies.study import RESERVED
+
+RESULTS_NAME = "results.json"
+MAX_BYTES = 2_000_000_000
+_PARTS = {
+    "results": list,
+    "notes": list,
+    "study": dict,
+    "descriptions": list,
+    "decision_tables": list,
+    "glossary": dict,
+    "versions": dict,
+}
+_NUMBER = (int, float, type(None))
+
+
+def load_results(path: str | os.PathLike[str]) -> Comparison:
+    """A comparison from its JSON file, or from the folder that `run_study` wrote it to."""
+    path = Path(path)
+    path = path / RESULTS_NAME if path.is_dir() else path
+    text = read_document(path, "results", MAX_BYTES)
+    try:
+        data = json.loads(text)
+        if not isinstance(data, dict) or "results" not in data:
+            raise ValueError("it has no results")
+        check_format(data, RESULTS_FORMAT)
+        for name, kind in _PARTS.items():
+            _expect(isinstance(data.get(name), kind), name)
+        for number, result in enumerate(data["results"], 1):
+            _check_result(result, f"result {number}")
+        comparison = Comparison(**{name: data[name] for name in _PARTS})
+        pairs = {(result.design, result.scenario) for result in comparison.results}
+        _expect(0 < len(pairs) == len(comparison.designs) * len(comparison.scenarios), "a result")
+        _expect(comparison.study.keys() >= {"trials", "seed", "plan"}, "study")
+    except InputError as error:
+        raise InputError(f"{path}: {error}", "results") from None
+    except (ValueError, RecursionError) as error:
+        raise InputError(
+            f"{path} cannot be read as results ({error}): give a file that `dosefinding run` or "
+            "`dosefinding compare --format json` wrote.",
+            "results",
+        ) from None
+    return comparison
+
+
+def _expect(holds: bool, what: str) -> None:
+    if not holds:
+        raise ValueError(f"{what} is missing or damaged")
+
+
+def _check_result(result: Any, place: str) -> None:
+    _expect(isinstance(result, dict), place)
+    for name in ("design", "scenario", "method"):
+        _expect(isinstance(result.get(name), str), f"{name} of {place}")
+    for name in ("truth", *BY_LEVEL):
+        values = result.get(name)
+        fits = isinstance(values, list) and len(values) == len(result["truth"])
+        _expect(fits and all(isinstance(value, _NUMBER) for value in values), f"{name} of {place}")
+    for name in ("target", "true_mtd", "benchmark", "pcs", *result.keys() - RESERVED):
+        _expect(isinstance(result.get(name, ""), _NUMBER), f"{name} of {place}")
+    for name in ("standard_errors", "paired_standard_errors") * (result["method"] != "exact"):
+        _expect(isinstance(result.get(name), dict), f"{name} of {place}")

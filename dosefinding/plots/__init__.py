@@ -1,0 +1,27 @@
+"""Plots. Each draws on `ax`, or on a new pyplot figure if none is given, and returns the Axes."""
+
+from dosefinding.plots.comparisons import (
+    accuracy_against_safety,
+    by_dose,
+    difference_distributions,
+    metric_by_scenario,
+    sweep_front,
+)
+from dosefinding.plots.conduct import decision_grid, estimates, path_tree, posterior, trial
+from dosefinding.plots.curves import kernels, scenario_curves, selected_dose
+
+__all__ = [
+    "accuracy_against_safety",
+    "by_dose",
+    "decision_grid",
+    "difference_distributions",
+    "estimates",
+    "kernels",
+    "metric_by_scenario",
+    "path_tree",
+    "posterior",
+    "scenario_curves",
+    "selected_dose",
+    "sweep_front",
+    "trial",
+]

@@ -1,0 +1,205 @@
+"""Plots of operating characteristics."""
+
+from collections.abc import Sequence
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.patches import Patch
+
+from dosefinding.core.arrays import Array
+from dosefinding.core.errors import bad
+from dosefinding.core.settings import checked
+from dosefinding.plots.style import BLUE, GREY, INK, colour, label, legend, marker, plain, prepared
+from dosefinding.studies.comparison import Comparison
+from dosefinding.studies.result import Z95
+from dosefinding.studies.sweep import Sweep
+
+_NAMED = 40
+_BY_DOSE = {"selection": "Selected (%)", "patients": "Mean patients", "dlts": "Mean DLTs"}
+
+
+def _numbers(values: Sequence[Any]) -> Array:
+    return np.array(values, float)
+
+
+def _bars(errors: Sequence[Any]) -> Array | None:
+    """Half-widths of 95% intervals, or None if the figures are exact."""
+    widths = Z95 * np.nan_to_num(_numbers(errors))
+    return widths if widths.any() else None
+
+
+def metric_by_scenario(
+    comparison: Comparison, metric: str = "pcs", *, ax: Axes | None = None
+) -> Axes:
+    """One metric in each scenario. Simulated figures have 95% intervals, and PCS its benchmark."""
+    comparison.mean(comparison.designs[0], metric)
+    ax, count = prepared(ax), len(comparison.scenarios)
+    x, names = np.arange(1, count + 1), list(comparison.designs)
+    handles: list[Any] = []
+    for index, design in enumerate(comparison.designs):
+        results = comparison.of_design(design)
+        handles.append(
+            ax.errorbar(
+                x + (index - (len(names) - 1) / 2) * min(0.18, 0.6 / len(names)),
+                _numbers([result.get(metric) for result in results]),
+                _bars([result.error(metric) for result in results]),
+                fmt=marker(index),
+                color=colour(index),
+                markersize=5 if count <= _NAMED else 2,
+                elinewidth=1,
+            )
+        )
+    if metric == "pcs":
+        ceiling = _numbers([result.benchmark for result in comparison.of_design(names[0])])
+        handles.append(ax.hlines(ceiling, x - 0.38, x + 0.38, color=GREY, linewidth=1.5))
+        names.append("benchmark")
+    if count <= _NAMED:
+        slanted = sum(len(name[:20]) + 1 for name in comparison.scenarios) > 70
+        turn: dict[str, Any] = {"rotation": 40, "ha": "right"} if slanted else {}
+        ax.set_xticks(x, [plain(name, 20) for name in comparison.scenarios], size="small", **turn)
+        for place in x[1::2]:
+            ax.axvspan(place - 0.5, place + 0.5, color="#F5F6F8", zorder=0, linewidth=0)
+    ax.set(xlabel="Scenario", ylabel=label(metric), xlim=(0.5, count + 0.5))
+    legend(ax, handles, names)
+    return ax
+
+
+def by_dose(
+    comparison: Comparison,
+    scenario: str | int | None = None,
+    what: Literal["selection", "patients", "dlts"] = "selection",
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Selection, patients or DLTs at each planned dose of one scenario: by default, the first."""
+    what = checked("what", what, Literal["selection", "patients", "dlts"])
+    scenario = comparison.scenarios[0] if scenario is None else scenario
+    results = [comparison[design, scenario] for design in comparison.designs]
+    ax, first, width = prepared(ax), results[0], 0.8 / len(results)
+    x = np.arange(1, len(first.truth) + 1)
+    handles: list[Any] = [
+        ax.bar(
+            x - 0.4 + (index + 0.5) * width,
+            result[what],
+            width * 0.92,
+            yerr=_bars(result.error(what)),
+            color=colour(index),
+            error_kw={"elinewidth": 0.8},
+        )
+        for index, result in enumerate(results)
+    ]
+    names = list(comparison.designs)
+    if first.true_mtd:
+        span = (first.true_mtd - 0.5, first.true_mtd + 0.5)
+        handles.append(ax.axvspan(*span, color="#EEF0F3", zorder=0, linewidth=0))
+        names.append("true MTD")
+    doses = first.doses or x
+    ax.set_xticks(
+        x, [f"{dose:.4g}\n({rate:.2f})" for dose, rate in zip(doses, first.truth, strict=True)]
+    )
+    axis = f"{'Dose' if first.doses else 'Level'} (true DLT rate)"
+    ax.set(xlabel=f"{axis}, scenario {plain(first.scenario, 24)}", ylabel=_BY_DOSE[what])
+    legend(ax, handles, names)
+    return ax
+
+
+def difference_distributions(
+    comparison: Comparison,
+    metrics: Sequence[str] = ("pcs", "pca", "overdosed", "rod"),
+    baseline: str | None = None,
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Violins of each design's differences from a baseline over the scenarios, with their means."""
+    metrics = [metrics] if isinstance(metrics, str) else metrics
+    baseline = comparison.designs[0] if baseline is None else baseline
+    base = comparison.of_design(baseline)
+    others = [(index, name) for index, name in enumerate(comparison.designs) if name != baseline]
+    if not others:
+        raise bad("designs", comparison.designs, "differences need a second design")
+    ax, width = prepared(ax), 0.8 / len(others)
+    for place, metric in enumerate(metrics):
+        comparison.mean(baseline, metric)
+        for order, (index, design) in enumerate(others):
+            change = _numbers([result.get(metric) for result in comparison.of_design(design)])
+            change -= _numbers([result.get(metric) for result in base])
+            change, x = change[~np.isnan(change)], place - 0.4 + (order + 0.5) * width
+            if not len(change):
+                continue
+            if np.ptp(change) > 1e-9:
+                violin: Any = ax.violinplot(change, [x], widths=width * 0.9, showextrema=False)
+                violin["bodies"][0].set(facecolor=colour(index), alpha=0.55)
+            ax.vlines(x, *np.percentile(change, [25, 75]), color=INK, linewidth=2.5)
+            ax.plot(x, change.mean(), "o", color="white", markeredgecolor=INK, markersize=5)
+    ax.axhline(0, color=GREY, linewidth=1)
+    names = [label(metric).removesuffix(" (%)").replace(" ", "\n", 1) for metric in metrics]
+    ax.set_xticks(range(len(metrics)), names)
+    ax.set_ylabel(f"Difference from {plain(baseline, 28)}")
+    legend(
+        ax, [Patch(color=colour(index), alpha=0.55) for index, _ in others], [n for _, n in others]
+    )
+    return ax
+
+
+def accuracy_against_safety(
+    comparison: Comparison,
+    accuracy: str = "pcs",
+    safety: str = "overdosed",
+    *,
+    ax: Axes | None = None,
+) -> Axes:
+    """Each design's two means over the scenarios. Up and to the left is better."""
+    ax, handles = prepared(ax), []
+    for index, design in enumerate(comparison.designs):
+        (x, x_error), (y, y_error) = (comparison.mean(design, name) for name in (safety, accuracy))
+        handles.append(
+            ax.errorbar(
+                _numbers([x]),
+                _numbers([y]),
+                _bars([y_error]),
+                _bars([x_error]),
+                fmt=marker(index),
+                color=colour(index),
+                markersize=8,
+                elinewidth=1,
+            )
+        )
+    ax.margins(0.2)
+    ax.set(xlabel=label(safety), ylabel=label(accuracy))
+    legend(ax, handles, comparison.designs)
+    return ax
+
+
+def sweep_front(sweep: Sweep, *, ax: Axes | None = None) -> Axes:
+    """A sweep's points, with those on the front filled, joined and named."""
+    ax, designs = prepared(ax), list(dict.fromkeys(point.design for point in sweep.points))
+    x, y = (
+        _numbers([p.means.get(m) for p in sweep.points]) for m in (sweep.safety, sweep.accuracy)
+    )
+    front = np.array([point.on_front for point in sweep.points])
+    order = np.flatnonzero(front)[np.argsort(x[front])]
+    handles: list[Any] = []
+    for index, design in enumerate(designs):
+        own = np.array([point.design == design for point in sweep.points])
+        style: dict[str, Any] = {"marker": marker(index), "color": colour(index), "linestyle": ""}
+        ax.plot(x[own & ~front], y[own & ~front], markerfacecolor="white", **style)
+        handles += ax.plot(x[own & front], y[own & front], zorder=3, **style)
+    handles += ax.plot(x[order], y[order], color=BLUE if len(designs) == 1 else GREY, linewidth=1)
+    named = -np.inf
+    for row in order:
+        if y[row] - named > 0.06 * (np.nanmax(y) - np.nanmin(y)):
+            named = y[row]
+            text = plain(", ".join(map(str, sweep.points[row].settings.values())))
+            where: dict[str, Any] = {
+                "xytext": (-6, 4),
+                "textcoords": "offset points",
+                "ha": "right",
+            }
+            ax.annotate(text, (x[row], y[row]), size="x-small", color=INK, **where)
+    if sweep.goal is not None:
+        ax.axhline(sweep.goal, color=GREY, linestyle="--", linewidth=1)
+    ax.margins(0.15, 0.1)
+    ax.set(xlabel=label(sweep.safety), ylabel=label(sweep.accuracy))
+    legend(ax, handles, [*designs, f"front ({', '.join(sweep.points[0].settings)})"])
+    return ax

@@ -1,0 +1,129 @@
+"""The look that all plots share, and turning one into a file."""
+
+import io
+import os
+import warnings
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any
+
+import matplotlib
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from dosefinding.core.atomic import write_whole
+from dosefinding.core.errors import bad
+from dosefinding.core.text import printable
+
+# The palette of Okabe and Ito, which people with colour blindness can tell apart.
+BLUE, RED, GREEN, PINK, ORANGE, SKY = (
+    "#0072B2",
+    "#D55E00",
+    "#009E73",
+    "#CC79A7",
+    "#E69F00",
+    "#56B4E9",
+)
+GREY, INK = "#8A8F98", "#222222"
+_COLOURS = (BLUE, RED, GREEN, PINK, ORANGE, SKY, INK)
+_MARKERS = "os^DvPX<>*"
+FORMATS = ("png", "svg", "pdf")
+SIZE = (7.0, 4.0)
+
+LABELS = {
+    "pcs": "Correct selection (%)",
+    "pca": "Patients at the MTD (%)",
+    "above_mtd": "Patients above the MTD (%)",
+    "overdosed": "Patients overdosed (%)",
+    "rod": "Risk of overdosing (%)",
+    "no_selection": "No MTD selected (%)",
+    "selected_in_key": "Selected in the target key (%)",
+    "selected_overdose": "Selected an overdose (%)",
+    "modification": "Inserted a dose (%)",
+    "inserted_selection": "Selected an inserted dose (%)",
+    "duration": "Mean duration",
+    "waiting_time": "Mean time spent waiting",
+    "sample_size": "Mean sample size",
+}
+
+
+def colour(index: int) -> str:
+    """The colour of a design."""
+    return _COLOURS[index % len(_COLOURS)]
+
+
+def marker(index: int) -> str:
+    """The marker of a design, so that it also reads in black and white."""
+    return _MARKERS[index % len(_MARKERS)]
+
+
+def plain(text: str, longest: int = 48) -> str:
+    """A user's text as matplotlib must get it to show it unchanged, cut to a readable length."""
+    text = printable(text)
+    if len(text) > longest:
+        text = f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
+    return text.replace("$", r"\$")
+
+
+def label(metric: str) -> str:
+    """An axis label for a metric."""
+    return LABELS.get(metric) or plain(metric)
+
+
+def prepared(ax: Axes | None, size: tuple[float, float] = SIZE, grid: bool = True) -> Axes:
+    """The given Axes, or those of a new figure, in the house style."""
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=size, layout="constrained")[1]
+    ax.spines[["top", "right"]].set_visible(False)
+    if grid:
+        ax.grid(axis="y", color="#E6E8EB", linewidth=0.8)
+    ax.set_axisbelow(True)
+    return ax
+
+
+def legend(ax: Axes, handles: Sequence[Any], names: Sequence[str]) -> Artist:
+    """A legend above the plot, where it covers no data."""
+    shown = [plain(name) for name in names]
+    fitting = int(ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi * 14)
+    return ax.legend(
+        handles,
+        shown,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=max(min(len(shown), fitting // (max(map(len, shown)) + 6)), 1),
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0.2,
+        columnspacing=1.2,
+        handletextpad=0.4,
+    )
+
+
+def image(draw: Callable[[Figure], object], size: tuple[float, float], kind: str) -> bytes:
+    """A figure as a file's content, made without pyplot. The same figure gives the same bytes."""
+    figure, content = Figure(figsize=size, layout="constrained"), io.BytesIO()
+    undated = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(kind)
+    with (
+        matplotlib.rc_context({"svg.fonttype": "none", "svg.hashsalt": "dosefinding"}),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
+        draw(figure)
+        figure.savefig(content, format=kind, dpi=150, metadata=undated)
+    return content.getvalue()
+
+
+def save(
+    draw: Callable[[Figure], object],
+    path: str | os.PathLike[str],
+    overwrite: bool,
+    size: tuple[float, float] = SIZE,
+) -> Path:
+    """Write a figure, in the format of the path's extension."""
+    kind = Path(path).suffix[1:].lower()
+    if kind not in FORMATS:
+        raise bad("plot", str(path), "end the name in .png, .svg or .pdf")
+    return write_whole(path, image(draw, size, kind), overwrite)

@@ -1,0 +1,71 @@
+"""Recomputing the tables of Zhao, Shi and Xu (2026), arXiv:2605.25043."""
+
+import os
+from collections.abc import Iterable
+from importlib import resources
+from pathlib import Path
+
+from dosefinding.api.running import run_study
+from dosefinding.core.atomic import refuse_existing, write_whole
+from dosefinding.core.errors import unknown
+from dosefinding.designs.registry import registry
+from dosefinding.files.study_file import parse_study
+from dosefinding.reproduction.agreement import Reproduction
+from dosefinding.reproduction.tables import TABLES
+from dosefinding.studies.comparison import Comparison
+from dosefinding.studies.progress import ProgressLike, portion, reporting
+
+_SUMMARY = "reproduction.csv"
+
+
+def study_text(name: str) -> str:
+    """One of the packaged study files."""
+    return resources.files(__name__).joinpath("studies", f"{name}.toml").read_text(encoding="utf-8")
+
+
+def reproduce(
+    tables: Iterable[str] | None = None,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
+    jobs: int = -1,
+    progress: ProgressLike = True,
+) -> Reproduction:
+    """Our figures beside the published ones, for all of the paper's tables or the named ones.
+
+    ADM is included if its plugin is installed. With `out`, the paper's kinds of figure, the study
+    files and their results are saved in that folder.
+    """
+    has_adm = any(entry.name == "adm" for entry in registry().of_kind("design"))
+    names = [tables] if isinstance(tables, str) else list(dict.fromkeys(tables or ()))
+    names = names or [name for name in TABLES if has_adm or name != "insertion_adm"]
+    for name in names:
+        if name not in TABLES:
+            raise unknown("table", name, TABLES)
+    if out is not None:
+        refuse_existing(Path(out) / _SUMMARY, overwrite)
+    texts = {name: study_text(name) for name in names if name != "decision_table"}
+    studies = {name: parse_study(text, name=f"{name}.toml") for name, text in texts.items()}
+    results: dict[str, Comparison] = {}
+    with reporting(progress) as tick:
+        for done, (name, study) in enumerate(studies.items()):
+            part = portion(tick, done / len(studies), 1 / len(studies))
+            results[name] = run_study(study, jobs=jobs, progress=part)
+    notes = [] if has_adm else ["ADM is left out: install it with `pip install ./plugins/adm`."]
+    result = Reproduction(
+        tuple(cell for name in names for cell in TABLES[name].cells(results.get(name))),
+        {name: TABLES[name].title for name in names},
+        tuple(notes),
+    )
+    if out is not None:
+        from dosefinding.reproduction.figures import figures
+
+        files: dict[str, str | bytes] = {f"figures/{n}.png": png for n, png in figures(results)}
+        files |= {f"studies/{name}.toml": text for name, text in texts.items()}
+        files |= {f"results/{name}.json": found.to_json() for name, found in results.items()}
+        files[_SUMMARY] = result.to_csv()
+        for name in files:
+            refuse_existing(Path(out) / name, overwrite)
+        for name, content in files.items():
+            write_whole(Path(out) / name, content, overwrite)
+    return result

@@ -1,0 +1,142 @@
+"""The result of trying a grid of settings, and its trade-off between accuracy and safety."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import attrs
+
+from dosefinding.core.text import Page, Printable, TextTable, csv_text
+from dosefinding.studies.display import figure
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+_EQUAL = 1e-9
+
+
+@attrs.frozen(kw_only=True)
+class SweepPoint:
+    """One design under one combination of settings.
+
+    Attributes:
+        settings: The values tried, as they were given.
+        planned_patients: The plan's sample size.
+        means, standard_errors: Each metric's mean over the scenarios. An exact one's error is 0.
+        on_front: Whether no other point is as accurate and as safe, and better in one of the two.
+    """
+
+    design: str
+    settings: Mapping[str, Any]
+    planned_patients: int
+    method: str
+    means: Mapping[str, float | None]
+    standard_errors: Mapping[str, float | None]
+    on_front: bool = False
+
+    @property
+    def label(self) -> str:
+        """The settings as they would be typed."""
+        return ", ".join(f"{name}={value}" for name, value in self.settings.items())
+
+
+def with_front(points: Sequence[SweepPoint], accuracy: str, safety: str) -> tuple[SweepPoint, ...]:
+    """The points, with those marked that no other beats on higher accuracy and lower risk."""
+    places = [(point.means.get(accuracy), point.means.get(safety)) for point in points]
+    known = [(gain, risk) for gain, risk in places if gain is not None and risk is not None]
+
+    def unbeaten(gain: float | None, risk: float | None) -> bool:
+        if gain is None or risk is None:
+            return False
+        margins = ((other - gain, risk - its_risk) for other, its_risk in known)
+        return not any(min(pair) >= -_EQUAL and max(pair) > _EQUAL for pair in margins)
+
+    pairs = zip(points, places, strict=True)
+    return tuple(attrs.evolve(point, on_front=unbeaten(*place)) for point, place in pairs)
+
+
+@attrs.frozen(kw_only=True, repr=False)
+class Sweep(Printable):
+    """Points in the grid's order. `accuracy` is better when higher, and `safety` when lower."""
+
+    points: tuple[SweepPoint, ...]
+    accuracy: str
+    safety: str
+    goal: float | None
+    notes: tuple[str, ...]
+
+    def smallest_reaching(self, goal: float, design: str | None = None) -> SweepPoint | None:
+        """The point with the fewest patients, then the safest, whose accuracy reaches `goal`."""
+        reaching = [
+            point
+            for point in self.points
+            if design in (None, point.design)
+            and (gain := point.means.get(self.accuracy)) is not None
+            and gain >= goal
+        ]
+        return min(
+            reaching,
+            key=lambda p: (p.planned_patients, p.means.get(self.safety) or 0),
+            default=None,
+        )
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [
+            {"design": point.design, **point.settings}
+            | {"planned_patients": point.planned_patients, "method": point.method}
+            | {"on_front": point.on_front, **point.means}
+            | {f"{name}_se": error for name, error in point.standard_errors.items()}
+            for point in self.points
+        ]
+
+    def to_frame(self) -> "DataFrame":
+        """A row for each point."""
+        import pandas
+
+        return pandas.DataFrame(self._rows())
+
+    def to_csv(self) -> str:
+        """The rows of `to_frame` as CSV."""
+        rows = self._rows()
+        header = list(dict.fromkeys(name for row in rows for name in row))
+        return csv_text(header, [[row.get(name) for name in header] for row in rows])
+
+    def to_dict(self) -> dict[str, Any]:
+        """Everything, as plain data."""
+        return attrs.asdict(self)
+
+    def _page(self) -> Page:
+        metrics = list(dict.fromkeys([self.accuracy, self.safety, "pca", "rod", "no_selection"]))
+        rows = [
+            [
+                point.design,
+                *map(str, point.settings.values()),
+                str(point.planned_patients),
+                *(
+                    figure(
+                        point.means.get(m), point.standard_errors.get(m), point.method != "exact"
+                    )
+                    for m in metrics
+                ),
+                "*" * point.on_front,
+            ]
+            for point in self.points
+        ]
+        header = ["design", *self.points[0].settings, "patients", *metrics, "front"]
+        page: list[TextTable | str] = [TextTable("Means over the scenarios", header, rows)]
+        page.append(
+            f"* marks the front: no other row has a higher {self.accuracy} without a higher "
+            f"{self.safety}, or a lower {self.safety} without a lower {self.accuracy}."
+        )
+        for design in dict.fromkeys(point.design for point in self.points):
+            if self.goal is not None:
+                best, wanted = (
+                    self.smallest_reaching(self.goal, design),
+                    f"{self.accuracy} {self.goal:g}",
+                )
+                page.append(
+                    f"{design} does not reach {wanted} anywhere on this grid."
+                    if best is None
+                    else f"{design} first reaches {wanted} with {best.planned_patients} patients "
+                    f"({best.label})."
+                )
+        return [*page, *self.notes]
