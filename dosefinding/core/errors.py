@@ -1,8 +1,13 @@
 """The errors and the warning that users see."""
 
 import difflib
+import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_INSIDE = ("dosefinding", "functools")
 
 
 class InputError(ValueError):
@@ -54,6 +59,26 @@ def unknown(
     return InputError(" ".join(part for part in parts if part), field or kind)
 
 
+_collector: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather this thread's or task's warnings in a list, each once, in place of issuing them."""
+    messages: list[str] = []
+    token = _collector.set(messages)
+    try:
+        yield messages
+    finally:
+        _collector.reset(token)
+
+
 def warn(message: str) -> None:
-    """Issue a `DoseFindingWarning`."""
-    warnings.warn(message, DoseFindingWarning, stacklevel=3)
+    """Issue a `DoseFindingWarning`, from the line of the first caller outside this package."""
+    if (messages := _collector.get()) is not None:
+        messages += [] if message in messages else [message]
+        return
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_globals.get("__name__", "").split(".")[0] in _INSIDE:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, DoseFindingWarning, stacklevel=level)

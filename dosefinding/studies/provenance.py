@@ -1,7 +1,6 @@
 """What a result records of how it was made, as plain data."""
 
 import platform
-import warnings
 from collections.abc import Iterator
 from functools import cache
 from typing import Any
@@ -10,7 +9,7 @@ import attrs
 
 from dosefinding.conduct.table import build_table
 from dosefinding.core.belief import TargetKey
-from dosefinding.core.errors import DoseFindingWarning, InputError
+from dosefinding.core.errors import InputError, collected_warnings
 from dosefinding.core.interfaces import Component
 from dosefinding.core.scenario import Scenario, SigmoidEmax
 from dosefinding.core.version import __version__
@@ -57,7 +56,7 @@ def _decision_tables(study: Study) -> list[dict[str, Any]]:
         for target in sorted(plans)[:_TARGETS]:
             most = min(plans[target].patients, _TABLE_PATIENTS)
             try:
-                with warnings.catch_warnings(action="ignore", category=DoseFindingWarning):
+                with collected_warnings():
                     table = build_table(design, plans[target], most).to_dict()
             except InputError as error:
                 table = {"why_none": str(error)}
