@@ -65,7 +65,7 @@ from dosefinding.core.patient import Patient
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario, SigmoidEmax
 from dosefinding.core.settings import setting
-from dosefinding.core.trials import Trials
+from dosefinding.core.trials import Pending, Trials
 from dosefinding.core.version import __version__
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import design_settings, get_design
@@ -81,6 +81,7 @@ from dosefinding.studies.result import Result
 from dosefinding.studies.scenarios import random_scenarios
 from dosefinding.studies.study import Study
 from dosefinding.studies.sweep import Sweep
+from dosefinding.studies.workers import WorkerLost
 
 __all__ = [
     "DEESCALATE",
@@ -127,6 +128,7 @@ __all__ = [
     "OverdoseControl",
     "Patient",
     "PatientLimit",
+    "Pending",
     "PendingWeights",
     "Pharmacy",
     "PiecewiseWeights",
@@ -154,6 +156,7 @@ __all__ = [
     "Truth",
     "UniformWeights",
     "WaitingRule",
+    "WorkerLost",
     "__version__",
     "compare",
     "decision_table",

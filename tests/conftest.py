@@ -57,7 +57,11 @@ def browser():
             missing("No browser tests: install Chromium, as with `playwright install chromium`.")
         chromium = playwright.chromium.launch(
             executable_path=path,
-            args=["--disable-background-networking", "--disable-component-update"],
+            args=[
+                "--disable-background-networking",
+                "--disable-component-update",
+                "--disable-sync",
+            ],
         )
         yield chromium
         chromium.close()

@@ -89,6 +89,9 @@ def sweep(
             for (index, name, settings, _), design in zip(some, study.designs, strict=True):
                 patients = sum(design.schedule(study.cases[0].plan))
                 found[index] = _point(comparison, design.name, name, settings, patients)
+    for field, metric in (("accuracy", accuracy), ("safety", safety)):
+        if not any(metric in point.means for point in found.values()):
+            raise bad(field, metric, "that metric does not apply to these designs; choose another")
     marked = with_front([found[index] for index in sorted(found)], accuracy, safety)
     if any(point.method != "exact" for point in marked):
         notes.append(

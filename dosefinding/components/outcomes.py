@@ -83,8 +83,10 @@ class TimeToEvent(OutcomeModel):
         return spread / self.accrual
 
     def describe(self, key: TargetKey) -> str:
+        shape = self.onset_shape.replace("weibull", "Weibull")
+        gaps = "a Poisson process" if self.arrivals == "poisson" else f"{self.arrivals} gaps"
         return (
-            f"The assessment window is {self.window:g}. Time to DLT is {self.onset_shape}, with "
+            f"The assessment window is {self.window:g}. Time to DLT is {shape}, with "
             f"{self.late_share:.0%} of DLTs in the window's second half. Patients arrive at "
-            f"{self.accrual:g} per unit of time ({self.arrivals} arrivals)."
+            f"{self.accrual:g} per unit of time ({gaps})."
         )

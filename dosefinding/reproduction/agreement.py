@@ -78,10 +78,15 @@ class Reproduction(Printable):
                 lines = [[row, *(str(cells.get((row, name), "")) for name in some)] for row in rows]
                 page.append(TextTable("" if start else self.titles[table], ["", *some], lines))
             failed = sum(not cell.ok for cell in cells.values())
-            judged = any(cell.tolerance is not None for cell in cells.values())
-            largest = max(abs(cell.difference or 0) for cell in cells.values())
+            judged = [cell for cell in cells.values() if cell.tolerance is not None]
+            largest = max(abs(cell.difference or 0) for cell in judged or cells.values())
             summary.append(
-                [table, str(len(cells)), f"{largest:.2f}", str(failed) if judged else "not judged"]
+                [
+                    table,
+                    str(len(judged or cells)),
+                    f"{largest:.2f}",
+                    str(failed) if judged else "not judged",
+                ]
             )
         header = ["table", "figures", "largest difference", "out of tolerance"]
         verdict = "Every judged figure is" if self.ok else "Some figures are not"

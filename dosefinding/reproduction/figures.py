@@ -16,6 +16,7 @@ from dosefinding.studies.comparison import Comparison
 
 _PLAN = TrialPlan(target=0.3)
 _TRUTH = (0.01, 0.12, 0.30, 0.41, 0.55)
+_SEED = 99  # Its trial passes through the counts of the paper's example after seven cohorts.
 
 
 def _kernels(figure: Figure) -> None:
@@ -29,7 +30,7 @@ def _kernels(figure: Figure) -> None:
 
 def _example(figure: Figure) -> None:
     for design, (top, bottom) in zip(("keyboard", "skbd"), figure.subplots(2, 2).T, strict=True):
-        plots.trial(simulate_trial(design, _PLAN, _TRUTH, seed=3), ax=top)
+        plots.trial(simulate_trial(design, _PLAN, _TRUTH, seed=_SEED), ax=top)
         plots.posterior(next_dose(design, _PLAN, EXAMPLE), ax=bottom)
 
 

@@ -33,16 +33,21 @@ def _fixed(table: str, study: str, cell: float, mean: float, found: Comparison) 
             if design.removeprefix("tite-") == row["design"].removeprefix("tite-")
         ]
         metrics = [name for name in (*METRICS, "monotone") if own[0][name]]
+        # The paper has no table of this for cohorts of 1, and the authors' figures are too noisy to
+        # judge by: see docs/agreement.md.
+        shown = {"monotone"} if study == "cohort1" else set()
         pairs = [(found[design, row["scenario"]], row) for row in own]
         for target, group in itertools.groupby(pairs, lambda pair: pair[0].target):
             same = list(group)
             for (result, row), metric in itertools.product(same, metrics):
                 label = f"{design} {result.scenario}"
-                yield Cell(table, label, metric, result[metric], float(row[metric]), cell)
+                tolerance = None if metric in shown else cell
+                yield Cell(table, label, metric, result[metric], float(row[metric]), tolerance)
             for metric in metrics:
                 ours = fmean(result[metric] for result, _ in same)
                 theirs = fmean(float(row[metric]) for _, row in same)
-                yield Cell(table, f"{design} mean at {target:g}", metric, ours, theirs, mean)
+                label, tolerance = f"{design} mean at {target:g}", None if metric in shown else mean
+                yield Cell(table, label, metric, ours, theirs, tolerance)
 
 
 def _mean(found: Comparison, design: str, metric: str, target: str, levels: str = "5") -> float:
@@ -130,7 +135,7 @@ TABLES = {
         lambda found: _fixed("fixed", "cohort3", 1.0, 0.3, found),
     ),
     "cohorts_of_1": Table(
-        "Cohorts of 1 (exact; tolerance 1.0, and 0.3 on a mean)",
+        "Cohorts of 1 (exact; tolerance 1.0, and 0.3 on a mean; monotone is not judged)",
         lambda found: _fixed("cohorts_of_1", "cohort1", 1.0, 0.3, found),
     ),
     "random": Table("Random scenarios, redrawn (exact; 2.5, and 0.8 on a difference)", _random),

@@ -49,6 +49,14 @@ def _cells(result: Result, metrics: Sequence[str]) -> list[str]:
     return [figure(result.get(m), result.error(m), result.method != "exact") for m in metrics]
 
 
+def _inserted(result: Result, place: int) -> str:
+    """Selection, patients or DLTs at all inserted doses together."""
+    if place == 0:
+        return _cells(result, ["inserted_selection"])[0]
+    total, planned = (("sample_size", "patients"), ("total_dlts", "dlts"))[place - 1]
+    return number(result[total] - sum(result[planned]))
+
+
 def by_dose(comparison: _Compared, scenario: str) -> TextTable:
     """Selection, patients and DLTs at each planned level of one scenario."""
     results = [comparison[design, scenario] for design in comparison.designs]
@@ -66,6 +74,11 @@ def by_dose(comparison: _Compared, scenario: str) -> TextTable:
             pairs = zip(result[name], result.error(name), strict=True)
             cells = [figure(*pair, result.method != "exact") for pair in pairs]
             rows.append(["" if place else result.design, label, *cells])
+    if "insertions" in comparison.metrics:
+        levels.append("inserted")
+        shares = (_inserted(result, place) for result in results for place in range(3))
+        given = len(rows) - 3 * len(results)
+        rows = [[*row, "" if at < given else next(shares)] for at, row in enumerate(rows)]
     mtd = "* marks the true MTD" if first.true_mtd else "no dose is safe, so none is correct"
     title = f"Scenario {scenario} by level, target {first.target:g}; {mtd}"
     return TextTable(title, ["", "", *levels], rows, labels=2)

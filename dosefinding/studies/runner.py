@@ -40,6 +40,7 @@ def evaluate(study: Study, workers: Workers, progress: ProgressLike = False) -> 
         share = 0.0 if not exact else 1.0 if study.method == "exact" else 0.7
         figures = _exactly(study, exact, workers, portion(tick, 0, share), notes)
         figures |= _by_simulation(study, figures, workers, portion(tick, share, 1 - share))
+        tick(1)
     if study.method == "auto":
         reasons = {study.why_not_exact(design) for design in study.designs} - {None}
         notes += [f"Simulated, because {reason}." for reason in reasons]

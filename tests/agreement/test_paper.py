@@ -1,0 +1,57 @@
+import attrs
+import pytest
+
+import dosefinding as df
+from dosefinding import reproduction
+from dosefinding.reproduction import tables
+
+
+@pytest.mark.parametrize(
+    ("table", "judged"),
+    [
+        ("decision_table", 105),
+        ("fixed", 220),
+        ("cohorts_of_1", 176),
+        ("random", 48),
+        ("kernels", 96),
+        ("late_onset", 176),
+        ("insertion", 90),
+    ],
+)
+def test_the_published_table_is_reproduced(table, judged):
+    found = df.reproduce([table], jobs=1, progress=False)
+    assert [cell for cell in found.cells if not cell.ok] == []
+    assert sum(cell.tolerance is not None for cell in found.cells) == judged
+
+
+def test_a_figure_past_its_tolerance_fails_the_command(cli, monkeypatch):
+    rows = tables.packaged_rows("published_fixed.csv")
+    rows[0]["pcs"] = str(float(rows[0]["pcs"]) + 2)
+    monkeypatch.setattr(tables, "packaged_rows", lambda name: rows)
+    ran = cli("reproduce --only fixed --jobs 1")
+    assert ran.status == 1
+    assert "49.0/51.2 -2.2 !" in ran.out
+
+
+def test_reproduce_saves_figures_and_studies_that_run(cli, tmp_path):
+    assert cli("reproduce --only fixed --jobs 1 --out", tmp_path).status == 0
+    assert {path.stem for path in (tmp_path / "figures").iterdir()} == {
+        "kernels",
+        "example_trial",
+        "fixed",
+    }
+    again = df.run_study(tmp_path / "studies" / "fixed.toml")
+    assert again == df.load_results(tmp_path / "results" / "fixed.json")
+    assert "--overwrite" in cli("reproduce --only fixed --out", tmp_path).err
+
+
+def test_adm_is_shown_but_not_judged(monkeypatch, tmp_path):
+    pytest.importorskip("dosefinding_adm")
+    parse = reproduction.parse_study
+    monkeypatch.setattr(
+        reproduction, "parse_study", lambda *a, **k: attrs.evolve(parse(*a, **k), trials=200)
+    )
+    found = df.reproduce(["insertion_adm"], jobs=1, out=tmp_path)
+    assert {cell.tolerance for cell in found.cells} == {None}
+    assert "adm 6" in str(found)
+    assert (tmp_path / "figures" / "insertion_adm.png").stat().st_size > 10_000

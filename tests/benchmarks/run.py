@@ -1,0 +1,207 @@
+"""Speed and memory beside the R packages, as ratios within one run.
+
+    python tests/benchmarks/run.py [--peer-trials N] [--only SECTION]
+
+Our times are the best of several calls of `compare` in this process, on one thread. A peer's time
+is that of its one call inside R. A peer that is not installed is reported and left out.
+"""
+
+import argparse
+import json
+import os
+import platform
+import shutil
+import statistics
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import dosefinding as df
+from dosefinding.core.text import TextTable
+
+PLAN, TRUTH = df.TrialPlan(target=0.3), (0.01, 0.12, 0.30, 0.41, 0.55)
+TRIALS = 10_000
+PRELUDE = f"import dosefinding as df; plan, truth = df.TrialPlan(target=0.3), {TRUTH}"
+
+
+def best(work, repeats=5):
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def ours(*arguments, repeats=5, **options):
+    return best(lambda: df.compare(*arguments, progress=False, **options), repeats)
+
+
+def vector(values):
+    return f"c({','.join(map(str, values))})"
+
+
+def peer(package, calls, trials):
+    """Seconds that some calls take in R, scaled to 10,000 trials, or None without the package."""
+    if shutil.which("Rscript") is None:
+        return None
+    body = ";".join(f"{package}::{call.format(trials=trials)}" for call in calls)
+    script = (
+        f'if (!requireNamespace("{package}", quietly=TRUE)) quit(status=3)\n'
+        f"cat(system.time(capture.output({{{body}}}))[[3]])"
+    )
+    ran = subprocess.run(["Rscript", "-"], input=script, capture_output=True, text=True)
+    if ran.returncode == 3:
+        return None
+    ran.check_returncode()
+    return float(ran.stdout.split()[-1]) * TRIALS / trials
+
+
+def apart(arguments):
+    """The seconds and the peak megabytes of one `compare` in a process of its own."""
+    code = (
+        f"{PRELUDE}; import time; start = time.perf_counter()\n"
+        f"df.compare({arguments}, progress=False); took = time.perf_counter() - start\n"
+        "peak = next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1]\n"
+        "print([took, int(peak) / 1024])"
+    )
+    return json.loads(subprocess.check_output([sys.executable, "-c", code]))
+
+
+def peers(trials):
+    scenarios, curve = df.get_scenarios("yan2017"), df.get_scenarios("insertion")[0]
+
+    def call(name, scenario, *more):
+        given = [str(scenario.target), vector(scenario.truth), *more]
+        return f"{name}({','.join(given)},n_cohort=10,cohort_size=3,n_trial={{trials}})"
+
+    typed = df.Scenario(TRUTH, target=0.3)
+    both = [call("get_OC_SKBD", s, f"shared={on}") for s in scenarios for on in ("FALSE", "TRUE")]
+    fixed = peer("SKBD", both, trials)
+
+    def random_study():
+        shapes = [(levels, target) for levels in (5, 6) for target in (0.2, 0.3)]
+        drawn = [df.random_scenarios(1000, levels=j, target=t, seed=1) for j, t in shapes]
+        df.compare(["keyboard", "skbd"], None, drawn, progress=False)
+
+    simulated = {"method": "simulate", "trials": TRIALS}
+    rows = [
+        (
+            "Keyboard and SKBD, 20 scenarios, exact",
+            ours(["keyboard", "skbd"], None, "yan2017"),
+            fixed,
+            1000,
+        ),
+        ("The same on 4,000 random scenarios", best(random_study, 3), fixed and fixed * 200, 8000),
+        (
+            "boin, 10,000 trials",
+            ours("boin", PLAN, TRUTH, **simulated),
+            peer("BOIN", [f"get.oc(0.3,{vector(TRUTH)},10,3,ntrial={{trials}})"], trials),
+            150,
+        ),
+        (
+            "skbd, 10,000 trials",
+            ours("skbd", PLAN, TRUTH, **simulated),
+            peer("SKBD", [call("get_OC_SKBD", typed)], trials),
+            100,
+        ),
+        (
+            "tite-skbd, 10,000 trials",
+            ours("tite-skbd", PLAN, TRUTH, outcomes=df.TimeToEvent(3, 2), **simulated),
+            peer("SKBD", [call("get_OC_TITE_SKBD", typed, "tau=3", "accrual=2")], trials),
+            40,
+        ),
+        (
+            "ins-skbd, 10,000 trials",
+            ours("ins-skbd", None, curve, **simulated),
+            peer(
+                "SKBD",
+                [call("get_OC_Insert_SKBD", curve, f"dose_set={vector(curve.doses)}")],
+                trials,
+            ),
+            100,
+        ),
+    ]
+    cells = [
+        [
+            name,
+            f"{mine:.3f}",
+            *((f"{its:,.1f}", f"{its / mine:,.0f}") if its else ("not installed", "-")),
+            f"{aim:,}",
+        ]
+        for name, mine, its, aim in rows
+    ]
+    return TextTable(
+        "Beside the R packages", ["work", "ours (s)", "R (s)", "ratio", "target"], cells
+    )
+
+
+def size():
+    simulated = "plan, truth, method='simulate', trials="
+    late = "outcomes=df.TimeToEvent(3, 2)"
+    random = "['skbd'], None, df.random_scenarios({}, levels=5, target=0.3)"
+    pairs = [
+        ("skbd, 100,000 and 1,000,000 trials", "['skbd'], " + simulated + "{}", 10**5),
+        ("tite-skbd, the same", "['tite-skbd'], " + simulated + "{}, " + late, 10**5),
+        ("skbd, 2,500 and 25,000 scenarios, exact", random, 2500),
+    ]
+    cells = []
+    for name, arguments, count in pairs:
+        (short, small), (long, large) = (apart(arguments.format(n)) for n in (count, 10 * count))
+        cells.append(
+            [name, f"{short:.2f}, {long:.2f}", f"{long / short:.1f}", f"{small:.0f}, {large:.0f}"]
+        )
+    wide = "[0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6], method='exact'"
+    took, peak = apart(f"['skbd'], df.TrialPlan(target=0.3, cohorts=16), {wide}")
+    cells.append(["skbd, 8 levels, 16 cohorts, exact", f"{took:.2f}", "", f"{peak:.0f}"])
+    return TextTable("Size", ["work", "seconds", "ratio", "peak MB"], cells)
+
+
+def others():
+    def start(*arguments):
+        command = [sys.executable, *arguments]
+        return statistics.median(
+            best(lambda: subprocess.check_output(command), 1) for _ in range(7)
+        )
+
+    study = "['tite-skbd'], None, 'yan2017', outcomes=df.TimeToEvent(3, 2), trials=100_000, jobs="
+    rows = [
+        (
+            "One worker, and two (tite-skbd, 2,000,000 trials)",
+            *(apart(study + n)[0] for n in "12"),
+            "at least 1.6",
+        ),
+        (
+            "`dosefinding designs`, and importing NumPy and SciPy",
+            start("-m", "dosefinding", "designs"),
+            start("-c", "import numpy, scipy.special"),
+            "0.7 s",
+        ),
+    ]
+    if any(entry.name == "crm" for entry in df.registered("design")):
+        times = (ours(design, None, "yan2017", method="exact") for design in ("crm", "skbd"))
+        rows.append(("Exact crm, and exact skbd, 20 scenarios", *times, "at most 20"))
+    else:
+        print("crm is not installed, and is left out.")
+    cells = [[name, f"{a:.3f}, {b:.3f}", f"{a / b:.2f}", aim] for name, a, b, aim in rows]
+    return TextTable("Others", ["work", "seconds", "ratio", "target"], cells)
+
+
+def main():
+    sections = {"peers": lambda: peers(options.peer_trials), "size": size, "others": others}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--peer-trials", type=int, default=TRIALS, help="run fewer, and scale up")
+    parser.add_argument("--only", choices=sections)
+    options = parser.parse_args()
+    if not Path("/proc/self/status").exists():
+        print("Peak memory is read from /proc, so only the peers are measured here.")
+        options.only = "peers"
+    print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
+    for name, section in sections.items():
+        if options.only in (None, name):
+            print(f"\n{section().markdown()}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
