@@ -1,0 +1,161 @@
+"""Choosing a design and its settings. The inputs come from the design's own components."""
+
+import itertools
+import typing
+from pathlib import Path
+from typing import Any, Literal
+
+import attrs
+
+from dosefinding import Design, design_settings, read_boundaries, registered
+from dosefinding.app.form import Form, as_text
+from dosefinding.app.plan_form import label_of
+from dosefinding.core.settings import alternatives
+from dosefinding.designs.configure import Setting
+from dosefinding.designs.lookup import named_design
+
+_MAIN = ("cutoff", "cutoff_under", "cutoff_over")
+_MINOR = ("prior_a", "prior_b", "sigma", "lend_pending")
+_UPLOADED = "Your own table of boundaries, from a file."
+
+
+@attrs.frozen
+class Chosen:
+    """A design, or None after an error, and whether its model reads other doses' data."""
+
+    design: Design | None
+    borrows: bool = False
+
+
+def design_names() -> dict[str, str]:
+    """Each registered design's summary, by its name."""
+    return {e.name: _UPLOADED if e.name == "table" else e.summary for e in registered("design")}
+
+
+def setting_key(slot: str, name: str, setting: Setting) -> str:
+    """The key of a setting's input. Each design keeps its own values."""
+    return ".".join([slot, name, *setting.path])
+
+
+def read_design(
+    form: Form, slot: str, default: str, folded: bool = False, given: Design | None = None
+) -> Chosen:
+    """The design in one slot of a form. `given` is a further choice, from a study file."""
+    summaries, key = design_names(), f"{slot}.design"
+    choices = {name: name for name in summaries}
+    if given is not None:
+        choices[""], summaries[""] = given.name, "As the study file composes it."
+    summary = summaries.get(form.values.get(key, default), "")
+    name = form.choice(key, "Design", summary, choices, default)
+    if not folded:
+        form.aliases["design"] = key
+    if key not in form.errors:
+        with form.checking(key):
+            if not name:
+                return Chosen(given)
+            return _from_table(form, slot) if name == "table" else _named(form, slot, name, folded)
+    return Chosen(None)
+
+
+def _from_table(form: Form, slot: str) -> Chosen:
+    key = f"{slot}.table"
+    help = "A CSV or xlsx file with the columns treated, escalate, deescalate and eliminate."
+    form.aliases |= dict.fromkeys(("design", "treated"), key)
+    if upload := form.upload(key, "Boundary table", help):
+        with form.checking(key):
+            return Chosen(attrs.evolve(upload.read(read_boundaries), name=f"table ({upload.name})"))
+    return Chosen(None)
+
+
+def _is_component(setting: Setting) -> bool:
+    return bool(setting.choices) and typing.get_origin(setting.annotation) is not Literal
+
+
+def _is_main(setting: Setting) -> bool:
+    if _is_component(setting) or setting.path[-1] in _MINOR:
+        return False
+    if len(setting.path) == 1:
+        return setting.name not in (*attrs.fields_dict(Design), "as_published")
+    return setting.path[0] in ("posterior", "rule") or setting.path[-1] in _MAIN
+
+
+def _reshaped(form: Form, slot: str, name: str) -> tuple[dict[str, Any], list[Setting]]:
+    """The preset's own arguments and the swapped components, and the settings that they leave.
+
+    Each changes the defaults of what follows it, so they are applied in order. A setting is
+    returned with the value that it had before the visitor's change.
+    """
+    changes: dict[str, Any] = {}
+    before: dict[tuple[str, ...], Setting] = {}
+    settings = design_settings(name)
+    while waiting := [s for s in settings if s.path not in before]:
+        setting = before[waiting[0].path] = waiting[0]
+        key, path = setting_key(slot, name, setting), ".".join(setting.path)
+        is_argument = len(setting.path) == 1 and path not in attrs.fields_dict(Design)
+        text, usual = form.values.get(key), as_text(setting.value)
+        if _is_component(setting):
+            if text not in setting.choices or text == (usual or "none"):
+                continue
+        elif not is_argument or text in (None, usual) or _is_path(setting):
+            continue
+        with form.checking(key):
+            change = {path: (text or "").strip() or None}
+            settings = design_settings(name, **changes, **change)
+            changes |= change
+    return changes, [attrs.evolve(s, value=before[s.path].value) for s in settings]
+
+
+def _is_path(setting: Setting) -> bool:
+    return Path in alternatives(setting.annotation)
+
+
+def _named(form: Form, slot: str, name: str, folded: bool) -> Chosen:
+    changes, settings = _reshaped(form, slot, name)
+    settings = [setting for setting in settings if not _is_path(setting)]
+    keys = {setting.path: setting_key(slot, name, setting) for setting in settings}
+    values: dict[tuple[str, ...], Any] = {}
+
+    def read(setting: Setting, main: bool = False) -> None:
+        key, path = keys[setting.path], setting.path
+        label = label_of(path[-1])
+        if len(path) > 2 and path[0] != "posterior" and not main:
+            label = f"{label_of(path[-2])}: {label.lower()}"
+        if _is_component(setting):
+            usual = setting.value or "none"
+            choices = {choice: choice for choice in (*setting.choices, usual)}
+            values[path] = form.choice(key, label, setting.help, choices, usual)
+            return
+        value = form.value(
+            key, label, setting.help, setting.annotation, setting.value, setting.bounds
+        )
+        if value != setting.value and ".".join(path) not in changes:
+            changes[setting.name] = value
+
+    def read_main() -> None:
+        with form.group("row"):
+            for setting in filter(_is_main, settings):
+                read(setting, main=True)
+
+    if not folded:
+        read_main()
+    with form.group("fold", "Settings" if folded else "More settings", f"{slot}.settings"):
+        if folded:
+            read_main()
+        rest = [setting for setting in settings if not _is_main(setting)]
+        for part, members in itertools.groupby(sorted(rest, key=lambda s: not _part(s)), _part):
+            with form.group("section", label_of(part or "other"), f"{slot}.part.{part}"):
+                for setting in members:
+                    read(setting)
+
+    borrows = values.get(("posterior",)) != "beta-binomial"
+    if not form.errors.keys() & keys.values():
+        aliases = {s.path[-1]: keys[s.path] for s in reversed(settings)}
+        aliases |= {s.path[-1]: keys[s.path] for s in settings if s.name in changes}
+        with form.checking(f"{slot}.design", aliases):
+            return Chosen(named_design(name, changes, None), borrows)
+    return Chosen(None, borrows)
+
+
+def _part(setting: Setting) -> str:
+    """The component that a setting belongs to, if any."""
+    return setting.path[0] if len(setting.path) > 1 or _is_component(setting) else ""

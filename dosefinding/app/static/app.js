@@ -1,0 +1,199 @@
+// Sends a tab's whole form on each change, and shows only the answer to the latest one.
+// Results are removed here, at the first keystroke, so that none outlives its inputs.
+"use strict";
+
+const TYPING_PAUSE = 200;
+const FILE_BYTES = Number(document.getElementById("app").dataset.fileBytes);
+document.documentElement.lang = "en";
+const tabs = new Map();
+let connected = false;
+
+// Makes an element's children match another's, keeping those that stay, and so the focus.
+function patch(old, wanted) {
+  const ids = new Set([...wanted.children].map((child) => child.id));
+  for (const child of [...old.children]) if (child.id && !ids.has(child.id)) child.remove();
+  const children = [...wanted.children];
+  children.forEach((child, place) => {
+    const here = old.children[place];
+    const same = [...old.children]
+      .slice(place, child.id ? undefined : place + 1)
+      .find((one) => one.id === child.id && one.tagName === child.tagName);
+    if (!same) return old.insertBefore(child, here ?? null);
+    while (old.children[place] !== same) old.children[place].remove();
+    for (const name of same.getAttributeNames()) {
+      if (name !== "open" && !child.hasAttribute(name)) same.removeAttribute(name);
+    }
+    for (const { name, value } of child.attributes) {
+      if (same.getAttribute(name) !== value) same.setAttribute(name, value);
+    }
+    if (child.children.length) patch(same, child);
+    else if (same.innerHTML !== child.innerHTML) same.textContent = child.textContent;
+  });
+  while (old.children.length > children.length) old.lastElementChild.remove();
+}
+
+function encoded(file) {
+  return new Promise((resolve) => {
+    if (file.size > FILE_BYTES) return resolve(null);
+    const reader = new FileReader();
+    reader.onload = () => resolve(reader.result.split("base64,")[1] ?? "");
+    reader.onerror = () => resolve(null);
+    reader.readAsDataURL(file);
+  });
+}
+
+class Tab {
+  values = {};
+  files = {};
+  folds = new Map();
+  revision = 0;
+  reading = 0;
+
+  constructor(panel) {
+    this.panel = panel;
+    this.button = document.getElementById(`tab-${panel.id}`);
+    for (const name of ["outputs", "results", "working", "spoken"]) {
+      this[name] = panel.querySelector(`.${name}`);
+    }
+    this.form = panel.querySelector("form");
+    this.form.addEventListener("submit", (event) => event.preventDefault());
+    this.form.addEventListener("input", (event) => this.edited(event.target));
+    panel.addEventListener("click", (event) => this.clicked(event));
+    this.button.addEventListener("click", () => this.show());
+  }
+
+  show() {
+    for (const tab of tabs.values()) {
+      tab.panel.hidden = tab !== this;
+      tab.button.setAttribute("aria-selected", tab === this);
+      tab.button.tabIndex = tab === this ? 0 : -1;
+    }
+    if (!this.revision && connected) this.ask();
+  }
+
+  async edited(input) {
+    if (input.type === "file") {
+      const file = input.files[0];
+      if (!file) return;
+      this.clear();
+      this.reading++;
+      this.files[input.name] = { name: file.name, data: await encoded(file) };
+      this.reading--;
+      delete this.values[input.name];
+      input.value = ""; // Or choosing the same file again, once edited, would do nothing.
+      return this.ask();
+    }
+    this.values[input.name] = input.type === "checkbox" ? String(input.checked) : input.value;
+    this.clear();
+    this.timer = setTimeout(() => this.ask(), input.type === "checkbox" ? 0 : TYPING_PAUSE);
+  }
+
+  clicked(event) {
+    const link = event.target.closest("a[href^='#']");
+    if (link) {
+      event.preventDefault();
+      return document.getElementById(link.getAttribute("href").slice(1)).focus();
+    }
+    const button = event.target.closest("button");
+    if (!button) return;
+    const { sets, drops, copies, action } = button.dataset;
+    Object.assign(this.values, JSON.parse(sets ?? "{}"));
+    if (drops) {
+      delete this.files[drops];
+      this.form.elements[drops].focus();
+    }
+    if (copies) this.copy(tabs.get(copies));
+    if (action) this.outputs.focus();
+    this.ask(action);
+  }
+
+  copy(other) {
+    const shared = (key) => /^(plan|d1)\./.test(key);
+    for (const part of ["values", "files"]) {
+      this[part] = Object.fromEntries([
+        ...Object.entries(this[part]).filter(([key]) => !shared(key)),
+        ...Object.entries(other[part]).filter(([key]) => shared(key)),
+      ]);
+    }
+  }
+
+  clear() {
+    clearTimeout(this.timer);
+    this.revision++;
+    if (this.results.children.length) {
+      for (const fold of this.results.querySelectorAll("details")) this.folds.set(fold.id, fold.open);
+      this.results.style.minHeight = `${this.results.offsetHeight}px`;
+      this.results.replaceChildren();
+    }
+    this.spoken.textContent = "";
+    this.working.querySelector("span").textContent = "Working…";
+    this.working.querySelector("progress").removeAttribute("value");
+    this.panel.dataset.state = connected ? "working" : "lost";
+  }
+
+  ask(action = "") {
+    this.clear();
+    if (!connected || this.reading) return;
+    const { revision, values, files } = this;
+    Shiny.setInputValue(this.panel.id, { revision, values, files, action }, { priority: "event" });
+  }
+
+  answered({ revision, form, values, status, share, results }) {
+    if (revision !== this.revision) return;
+    if (form !== undefined) this.fill(form, values);
+    if (status !== undefined) this.working.querySelector("span").textContent = status;
+    if (share !== undefined) this.working.querySelector("progress").value = share;
+    if (results === undefined) return;
+    if (this.working.contains(document.activeElement)) this.outputs.focus();
+    this.results.innerHTML = results;
+    for (const fold of this.results.querySelectorAll("details")) {
+      fold.open = this.folds.get(fold.id) ?? fold.open;
+    }
+    this.results.style.minHeight = "";
+    // A warning above the results must not be scrolled out of sight.
+    if (this.results.querySelector(".warning, .headline")) this.outputs.scrollTop = 0;
+    const said = this.results.querySelectorAll(".warning, .headline, .problems");
+    this.spoken.textContent = [...said].map((one) => one.textContent).join(" ") || "Updated.";
+    this.panel.dataset.state = "done";
+  }
+
+  fill(html, values) {
+    const wanted = document.createElement("div");
+    const focused = document.activeElement;
+    const section = this.form.contains(focused) && focused.closest("form > fieldset");
+    wanted.innerHTML = html;
+    patch(this.form, wanted);
+    this.values = values;
+    for (const input of this.form.querySelectorAll("[name]:not([type=file])")) {
+      const { text } = input.dataset;
+      if (input.type === "checkbox") input.checked = text === "true";
+      else if (input.value !== text) input.value = text;
+    }
+    if (section && !focused.isConnected) section.querySelector("[name]")?.focus();
+  }
+}
+
+for (const panel of document.querySelectorAll("[role=tabpanel]")) tabs.set(panel.id, new Tab(panel));
+const order = [...tabs.values()];
+order[0].show();
+
+document.querySelector("[role=tablist]").addEventListener("keydown", (event) => {
+  const at = order.findIndex((tab) => !tab.panel.hidden);
+  const to = { ArrowRight: at + 1, ArrowLeft: at - 1, Home: 0, End: -1 }[event.key];
+  if (to === undefined) return;
+  event.preventDefault();
+  const tab = order.at(to % order.length);
+  tab.show();
+  tab.button.focus();
+});
+
+Shiny.addCustomMessageHandler("answer", (message) => tabs.get(message.tab).answered(message));
+$(document).on("shiny:sessioninitialized", () => {
+  connected = true;
+  order.find((tab) => !tab.panel.hidden).show();
+});
+$(document).on("shiny:disconnected", () => {
+  connected = false;
+  for (const tab of order) tab.clear();
+  document.getElementById("lost").hidden = false;
+});

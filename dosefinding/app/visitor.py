@@ -1,0 +1,89 @@
+"""One visitor's Shiny session. Nothing of theirs is kept anywhere else.
+
+The page sends a tab's whole form with a revision number, and shows only the answer to its latest.
+"""
+
+import asyncio
+import contextlib
+import mimetypes
+import threading
+from typing import Any
+
+from shiny import Inputs, Outputs, Session, reactive
+from starlette.concurrency import run_in_threadpool
+from starlette.requests import Request
+from starlette.responses import PlainTextResponse, Response
+
+from dosefinding.app.form import Form, Upload
+from dosefinding.app.jobs import TABS, Job
+from dosefinding.core.errors import collected_warnings
+from dosefinding.core.text import printable
+
+
+class _Visitor:
+    def __init__(self, session: Session) -> None:
+        self._session, self._loop = session, asyncio.get_running_loop()
+        self._latest: dict[str, tuple[int, Job]] = {}
+        self._turns = {tab: threading.Semaphore() for tab in TABS}
+        handler: Any = self._file
+        self._address = session.dynamic_route("file", handler)
+
+    def ask(self, request: dict[str, Any]) -> None:
+        """Stop the tab's work, and start on its new form."""
+        tab, revision = str(request["tab"]), int(request["revision"])
+        values = {key: str(text) for key, text in request["values"].items()}
+        files = {
+            key: Upload(printable(file["name"])[:100], file["data"])
+            for key, file in request["files"].items()
+        }
+
+        def send(message: dict[str, Any]) -> None:
+            message |= {"tab": tab, "revision": revision}
+            with contextlib.suppress(RuntimeError):  # The server is closing.
+                sending = self._session.send_custom_message("answer", message)
+                asyncio.run_coroutine_threadsafe(sending, self._loop)
+
+        address = f"{self._address}&tab={tab}&revision={revision}&name="
+        job = Job(tab, Form(values, files, str(request["action"])), address, send, self._turns[tab])
+        if tab in self._latest:
+            self._latest[tab][1].stopped.set()
+        self._latest[tab] = revision, job
+        threading.Thread(target=job.run, daemon=True).start()
+
+    def leave(self) -> None:
+        """Stop all work, and forget all results."""
+        for _, job in self._latest.values():
+            job.stopped.set()
+        self._latest.clear()
+
+    async def _file(self, request: Request) -> Response:
+        return await run_in_threadpool(self._make, dict(request.query_params))
+
+    def _make(self, query: dict[str, str]) -> Response:
+        """A picture or a download of the latest results. Those of older ones are gone."""
+        name, latest = query.get("name", ""), self._latest.get(query.get("tab", ""))
+        if latest and str(latest[0]) == query.get("revision"):
+            job = latest[1]
+            if resource := job.output.resources.get(name):
+                with resource.turn, collected_warnings():
+                    if not job.stopped.is_set():
+                        headers = {"Cache-Control": "no-store", "Content-Disposition": "attachment"}
+                        kind = mimetypes.guess_type(name)[0] or "application/octet-stream"
+                        return Response(resource.make(), headers=headers, media_type=kind)
+        return PlainTextResponse("These results are out of date.", 410)
+
+
+def server(input: Inputs, output: Outputs, session: Session) -> None:
+    """Serve one visitor."""
+    visitor = _Visitor(session)
+    session.on_ended(visitor.leave)
+    # Files come with the form, so Shiny's own uploads, which go to disk, are turned off.
+    session.set_message_handler("uploadInit", None)
+
+    def follow(tab: str) -> None:
+        @reactive.effect
+        def _() -> None:
+            visitor.ask(input[tab]() | {"tab": tab})
+
+    for tab in TABS:
+        follow(tab)
