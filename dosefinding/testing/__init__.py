@@ -1,0 +1,15 @@
+"""Conformance checks for designs and components. They need the `testing` extra."""
+
+from dosefinding.core.errors import InputError
+
+try:
+    import hypothesis  # noqa: F401
+except ImportError:
+    raise InputError(
+        'The conformance checks need hypothesis: run `pip install "dosefinding[testing]"`.'
+    ) from None
+
+from dosefinding.testing.report import CheckReport
+from dosefinding.testing.runner import check_component, check_design
+
+__all__ = ["CheckReport", "check_component", "check_design"]

@@ -1,0 +1,91 @@
+"""The exact engine and the simulator describe the same trials."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import special
+
+from dosefinding.components.outcomes import InstantOutcomes, TimeToEvent
+from dosefinding.core.arrays import Array
+from dosefinding.core.ends import Endings, Stop
+from dosefinding.core.errors import show
+from dosefinding.core.scenario import Scenario
+from dosefinding.engines.exact import Likelihood, TooManyStates, endings, enumerate_states
+from dosefinding.engines.patients import Patients
+from dosefinding.engines.simulator import simulate
+from dosefinding.testing.plans import Setup
+from dosefinding.testing.questions import true_rates
+from dosefinding.testing.violations import Violation
+
+_TRIALS = 4000
+_FALSE_ALARM = 1e-9
+_BUDGET = 50_000
+_ROUNDING = 1e-12
+# Each patient is ascertained before the next arrives, so a design that allows pending patients
+# goes through the calendar and must still match its complete-data form.
+_SLOW = TimeToEvent(window=1, accrual=0.5, arrivals="fixed")
+
+
+def _features(ends: Endings) -> Iterator[tuple[str, Array]]:
+    """Whole numbers that sum up each trial, by the words for one of their values."""
+    trials = ends.trials
+    yield "select level {}", ends.selected + 1
+    yield "stop for toxicity", np.where(ends.stop == Stop.TOXICITY, 1, -1)
+    yield "stop early", np.where(ends.stop == Stop.EARLY, 1, -1)
+    yield "end with {} doses", trials.size
+    yield "have {} DLTs", trials.y.sum(axis=1)
+    for level, dose in enumerate(trials.plan.grid, 1):
+        patients = (trials.enrolled * (trials.doses == dose)).sum(axis=1)
+        yield f"treat {{}} patients at planned level {level}", patients
+
+
+def _tally(totals: dict[str, float], ends: Endings, weights: Array) -> None:
+    for words, values in _features(ends):
+        for value in np.unique(values[values >= 0]).tolist():
+            event = words.format(value).replace("select level 0", "select nothing")
+            totals[event] += float(weights[values == value].sum())
+
+
+def compare_engines(setup: Setup, seed: int) -> int:
+    """Raise a `Violation` if they disagree. Returns the trials simulated: 0 if too large to tell.
+
+    If they agree, each event's count among the simulated trials is binomial with its exact
+    probability. Both tails are tested exactly, with Bonferroni's correction, so a false alarm has
+    a probability of at most `_FALSE_ALARM`.
+    """
+    design, plan = setup.design, setup.plan
+    scenario = Scenario(tuple(true_rates(plan, plan.grid).tolist()), doses=plan.doses)
+    try:
+        states = enumerate_states(design, plan, _BUDGET)
+    except TooManyStates:
+        return 0
+    exact: dict[str, float] = defaultdict(float)
+    for ends, ways in endings(design, states):
+        grid, likelihood = ends.trials.grid, Likelihood.of(ends.trials, ways)
+        if grid is None:
+            _tally(exact, ends, likelihood.on_shared_grid(np.array([scenario.truth]))[0])
+        else:
+            _tally(exact, ends, likelihood.on_own_grids(scenario.rate_at(grid)))
+
+    patients = Patients.draw(seed, scenario, 0, _TRIALS, sum(setup.schedule))
+    outcomes = InstantOutcomes() if design.pending is None else _SLOW
+    simulated = simulate(design, plan, scenario, outcomes, patients)
+    counts: dict[str, float] = defaultdict(float)
+    _tally(counts, simulated.ends, np.bincount(simulated.row, minlength=len(simulated.ends)))
+
+    def tail(event: str) -> float:
+        count, chance = round(counts[event]), np.clip(exact[event], _ROUNDING, 1 - _ROUNDING)
+        return float(
+            min(special.bdtr(count, _TRIALS, chance), special.bdtrc(count - 1, _TRIALS, chance))
+        )
+
+    events = sorted(exact.keys() | counts.keys())
+    worst = min(events, key=tail)
+    if tail(worst) < _FALSE_ALARM / (2 * len(events)):
+        raise Violation(
+            f"With true rates {show([round(rate, 3) for rate in scenario.truth])}, "
+            f"{exact[worst]:.2%} of trials {worst} by the exact engine, but "
+            f"{counts[worst] / _TRIALS:.2%} of {_TRIALS:,} simulated ones do."
+        )
+    return _TRIALS

@@ -1,0 +1,56 @@
+"""The checks by name: an interface or `design`, a dot, and a property."""
+
+from collections.abc import Callable, Iterable
+from typing import TypeAlias
+
+from dosefinding.core.errors import unknown
+from dosefinding.core.interfaces import KINDS
+from dosefinding.testing import behaviour, laws, ranges
+from dosefinding.testing.parts import Part
+from dosefinding.testing.samples import Sample
+
+Property: TypeAlias = Callable[[Part, Sample], None]
+"""Raises a `Violation` at the first trial of the sample for which it does not hold."""
+
+_EVERY: dict[str, Property] = {
+    "range": ranges.in_range,
+    "pure": laws.pure,
+    "batch": laws.batch,
+    "pickle": laws.pickles,
+    "text": laws.text,
+}
+_OWN: dict[str, dict[str, Property]] = {
+    "posterior": {
+        "monotone": behaviour.posterior_monotone,
+        "here": behaviour.posterior_here,
+        "shortcuts": behaviour.posterior_shortcuts,
+    },
+    "rule": {"monotone": behaviour.rule_monotone, "no_skipping": behaviour.rule_no_skipping},
+    "insertion": {"no_skipping": behaviour.insertion_no_skipping},
+    "safety": {"monotone": behaviour.safety_monotone},
+    "pending": {"monotone": behaviour.pending_monotone},
+    "design": {"monotone": behaviour.design_monotone, "no_skipping": behaviour.design_no_skipping},
+}
+
+PROPERTIES: dict[str, Property] = {
+    f"{kind}.{name}": holds
+    for kind in (*KINDS, "design")
+    for name, holds in (_EVERY | _OWN.get(kind, {})).items()
+}
+EXACT = "design.exact"
+"""The one check that is about whole distributions, and not about single trials."""
+
+CHECKS = (*PROPERTIES, EXACT)
+
+
+def matching(names: Iterable[str], field: str) -> list[str]:
+    """The checks that some names stand for. Either half of a check's name stands for it too."""
+    wanted = set()
+    for name in names:
+        word = str(name).strip().lower().replace("-", "_")
+        found = {check for check in CHECKS if word in (check, *check.split("."))}
+        if not found:
+            halves = {half for check in CHECKS for half in check.split(".")}
+            raise unknown("check", str(name), CHECKS if "." in word else halves, field=field)
+        wanted |= found
+    return [check for check in CHECKS if check in wanted]

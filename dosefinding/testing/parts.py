@@ -1,0 +1,132 @@
+"""A component under test, with the copies and the snapshots that it is compared with."""
+
+import copy
+import importlib
+import io
+import pickle
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import attrs
+import numpy as np
+
+from dosefinding.core.ends import Truth
+from dosefinding.core.interfaces import KINDS, Component
+from dosefinding.core.look import Look
+from dosefinding.designs.design import Design
+from dosefinding.testing.questions import QUESTIONS, Answers
+from dosefinding.testing.samples import Sample
+
+_DEEPEST = 12
+
+
+def snapshot(value: Any, depth: int = 0) -> Any:
+    """Plain data that changes whenever the value does.
+
+    A field with `init=False` and `eq=False` is a declared cache, and is left out.
+    """
+
+    def inside(items: Any) -> list[Any]:
+        return [snapshot(item, depth + 1) for item in items]
+
+    if isinstance(value, np.ndarray):
+        return value.shape, value.tobytes()
+    if isinstance(value, np.random.Generator):
+        return repr(value.bit_generator.state)
+    if value is None or isinstance(value, bool | int | float | str | np.generic):
+        return repr(value)
+    if depth > _DEEPEST or (callable(value) and not isinstance(value, Component)):
+        return None
+    if isinstance(value, Look):
+        # A design's components share its beliefs, whose arrays are not locked.
+        beliefs = (value.here.belief, value.everywhere.belief)
+        return inside([value.trials, *((belief.n, belief.y, belief.mean) for belief in beliefs)])
+    if isinstance(value, Mapping):
+        return inside(value.items())
+    if isinstance(value, list | tuple | set):
+        return inside(value)
+    cls: Any = type(value)
+    fields = attrs.fields(cls) if attrs.has(cls) else ()
+    names = {field.name for field in fields} | set(getattr(value, "__dict__", ()))
+    names -= {field.name for field in fields if not (field.init or field.eq)}
+    if isinstance(value, Truth):
+        names.remove("_read")  # It notes what a metric reads.
+    kept = (name for name in names if not isinstance(getattr(cls, name, None), cached_property))
+    return inside(getattr(value, name, None) for name in sorted(kept))
+
+
+def _through_pickle(component: Component) -> Any:
+    """A component as a worker process receives it."""
+    try:
+        cloudpickle = importlib.import_module("cloudpickle")
+    except ImportError:
+        cloudpickle = importlib.import_module("joblib.externals.cloudpickle")
+    classes: dict[type, dict[str, Any]] = {}
+
+    def note(pickler: Any, value: Any) -> Any:
+        reduced = cloudpickle.Pickler.reducer_override(pickler, value)
+        if isinstance(value, type) and reduced is not NotImplemented:
+            classes[value] = dict(vars(value))
+        return reduced
+
+    data = io.BytesIO()
+    type("Pickler", (cloudpickle.Pickler,), {"reducer_override": note})(data).dump(component)
+    try:
+        return pickle.loads(data.getvalue())
+    finally:
+        # Loading a class that went by value overwrites the original's methods with copies.
+        for cls, members in classes.items():
+            for name, member in members.items():
+                if vars(cls).get(name) is not member:
+                    setattr(cls, name, member)
+
+
+def _copied(component: Any) -> Any:
+    try:
+        return copy.deepcopy(component)
+    except Exception:
+        # What cannot be copied cannot be pickled either, and that check says so.
+        return component
+
+
+@attrs.frozen(eq=False)
+class Part:
+    """A component as one interface, or a whole design. `state` is its snapshot before any use."""
+
+    kind: str
+    component: Any
+    state: Any
+    _unused: Any
+    _answers: dict[Sample, Answers] = attrs.field(factory=dict, init=False)
+
+    @property
+    def name(self) -> str:
+        """What a report calls it."""
+        return type(self.component).__name__
+
+    def fresh(self) -> Any:
+        """A copy that has never been asked anything, and so remembers nothing."""
+        return _copied(self._unused)
+
+    @cached_property
+    def unpickled(self) -> Any:
+        """A copy that has been pickled."""
+        return _through_pickle(self.component)
+
+    def answers(self, sample: Sample) -> Answers:
+        """The component's first answers about a sample."""
+        if sample not in self._answers:
+            self._answers[sample] = QUESTIONS[self.kind].ask(self.component, sample)
+        return self._answers[sample]
+
+
+def parts_of(subject: Component) -> list[Part]:
+    """A design or a component, and everything inside it that has an interface."""
+    kinds = {**KINDS, "design": Design}
+    return [
+        Part(kind, component, snapshot(component), _copied(component))
+        for component in subject.walk()
+        for kind, interface in kinds.items()
+        if isinstance(component, interface)
+    ]

@@ -1,0 +1,160 @@
+"""The outcome of each check, for people, programs and test suites."""
+
+from collections import Counter
+from typing import Any, Literal, TypeAlias
+
+import attrs
+
+from dosefinding.core.errors import show
+from dosefinding.core.plan import TrialPlan
+from dosefinding.core.text import Page, Printable, TextTable, csv_text
+
+Outcome: TypeAlias = Literal[
+    "passed", "failed", "expected failure", "unexpectedly passed", "not applicable"
+]
+
+
+@attrs.frozen
+class Failure:
+    """Why a check failed.
+
+    Attributes:
+        part: The class of the component at fault, if one is.
+        outcomes: The smallest trial that shows it, with P for a pending patient, if it takes one.
+        plan: The plan of that trial.
+        followed: The share of the window that each pending patient has been followed for.
+        host: For a lone component, the design that it ran in.
+    """
+
+    part: str
+    message: str
+    outcomes: str | None = None
+    plan: TrialPlan | None = None
+    followed: tuple[float, ...] = ()
+    host: str = ""
+
+    def __str__(self) -> str:
+        text = f"{self.part}: {self.message}" if self.part else self.message
+        if self.plan is None:
+            return text
+        plan = self.plan
+        options = [
+            f"--target {show(plan.target)}",
+            f"--doses {show(plan.doses)}" if plan.doses else f"--levels {plan.levels}",
+            "--log-doses" if plan.log_doses else "",
+            f"--cohorts {len(plan.schedule)}",
+            f"--cohort-size {show(plan.cohort_size)}" if plan.cohort_size != 3 else "",
+            f"--start {plan.start}" if plan.start > 1 else "",
+            f'--outcomes "{self.outcomes}"' if self.outcomes else "",
+        ]
+        text += " Smallest trial: " if self.outcomes else " Plan: "
+        text += " ".join(option for option in options if option)
+        if self.followed:
+            shares = ", ".join(f"{share:.3g}" for share in self.followed)
+            text += f" (P is pending, followed for {shares} of the window)"
+        return f"{text} (in {self.host})" if self.host else text
+
+
+@attrs.frozen
+class CheckResult:
+    """One check. `trials` counts those examined, and `reason` is why it is expected to fail."""
+
+    check: str
+    outcome: Outcome
+    trials: int = 0
+    failure: Failure | None = None
+    reason: str | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as flat, plain data."""
+        failure = self.failure
+        plan = None if failure is None else failure.plan
+        return {
+            "check": self.check,
+            "outcome": self.outcome,
+            "trials": self.trials,
+            "part": failure and failure.part,
+            "message": failure and failure.message,
+            "outcomes": failure and failure.outcomes,
+            "followed": failure and list(failure.followed),
+            "target": plan and plan.target,
+            "doses": plan and plan.grid.tolist(),
+            "log_doses": plan and plan.log_doses,
+            "cohort_sizes": plan and list(plan.schedule),
+            "start": plan and plan.start,
+            "reason": self.reason,
+        }
+
+
+@attrs.frozen(repr=False)
+class CheckReport(Printable):
+    """The checks of one design or component. `report["rule.monotone"]` is one of its results."""
+
+    name: str
+    results: tuple[CheckResult, ...]
+    examples: int
+    seed: int
+
+    def __getitem__(self, check: str) -> CheckResult:
+        return {result.check: result for result in self.results}[check]
+
+    def __bool__(self) -> bool:
+        return self.ok
+
+    @property
+    def ok(self) -> bool:
+        """Whether no check failed, other than those expected to."""
+        return all(result.outcome != "failed" for result in self.results)
+
+    def assert_ok(self) -> None:
+        """Raise an `AssertionError` that holds the failures, unless the report is `ok`."""
+        __tracebackhide__ = True
+        if not self.ok:
+            raise AssertionError("\n".join([f"{self.name}: {self._summary()}", *self._notes()]))
+
+    def to_dict(self) -> dict[str, Any]:
+        """The report as plain data."""
+        return {
+            "format_version": 1,
+            "design": self.name,
+            "ok": self.ok,
+            "examples": self.examples,
+            "seed": self.seed,
+            "checks": [result.to_dict() for result in self.results],
+        }
+
+    def to_csv(self) -> str:
+        """A row for each check."""
+        rows = [{"design": self.name} | result.to_dict() for result in self.results]
+        cells = (
+            [" ".join(map(str, cell)) if isinstance(cell, list) else cell for cell in row.values()]
+            for row in rows
+        )
+        return csv_text(list(rows[0]), cells)
+
+    def _summary(self) -> str:
+        counts = Counter(result.outcome for result in self.results)
+        return ", ".join(f"{count} {outcome}" for outcome, count in sorted(counts.items())) + "."
+
+    def _notes(self) -> list[str]:
+        """A paragraph for each distinct failure, and for each declaration that was not needed."""
+        notes: dict[tuple[str, str], list[str]] = {}
+        for result in self.results:
+            if result.failure or result.reason:
+                reason = f"Declared: {result.reason}" if result.reason else ""
+                text = " ".join(part for part in (str(result.failure or ""), reason) if part)
+                notes.setdefault((result.outcome, text), []).append(result.check)
+        return [
+            f"{outcome.capitalize()}: {', '.join(checks)}. {text}"
+            for (outcome, text), checks in notes.items()
+        ]
+
+    def _page(self) -> Page:
+        rows = [
+            (result.check, result.outcome, f"{result.trials:,}")
+            for result in self.results
+            if result.outcome != "not applicable"
+        ]
+        title = f"Checks of {self.name} ({self.examples} examples, seed {self.seed})"
+        table = TextTable(title, ("check", "outcome", "trials"), rows, labels=2)
+        return [table, *self._notes(), self._summary()]

@@ -1,0 +1,69 @@
+"""Everything that is registered conforms, installed plugins included."""
+
+import pytest
+
+from dosefinding import TrialPlan, decision_table, get_design
+from dosefinding.core.interfaces import KINDS
+from dosefinding.designs.configure import build_component
+from dosefinding.designs.registry import registry
+from dosefinding.testing import check_component, check_design
+
+TREATED = tuple(range(1, 65))
+REQUIRED = {
+    ("rule", "table"): {
+        "treated": TREATED,
+        "escalate": [n // 5 for n in TREATED],
+        "deescalate": [2 * n // 5 + 1 for n in TREATED],
+    },
+    ("safety", "elimination-table"): {
+        "treated": TREATED,
+        "eliminate": [n // 2 + 2 if n >= 3 else None for n in TREATED],
+    },
+    ("outcomes", "time-to-event"): {"window": 3, "accrual": 2},
+}
+COMPONENTS = [entry for entry in registry().entries if entry.kind in KINDS]
+
+
+def assert_conforms(report):
+    report.assert_ok()
+    outcomes = {result.outcome for result in report.results}
+    assert "passed" in outcomes
+    assert "unexpectedly passed" not in outcomes
+
+
+@pytest.mark.parametrize("name", [entry.name for entry in registry().of_kind("design")])
+def test_each_design_conforms(name, tmp_path):
+    if name == "table":
+        file = tmp_path / "boundaries.csv"
+        file.write_text(decision_table("boin", TrialPlan(target=0.3), max_n=24).to_csv())
+        name = f"table:file={file}"
+    design = get_design(name)
+    # A declared failure may be rare, so it gets the full search.
+    report = check_design(design) if design.expected_failures else check_design(design, examples=6)
+    assert_conforms(report)
+    assert report["design.exact"].outcome == "passed"
+    assert (report["waiting.range"].trials > 0) == (design.pending is not None)
+
+
+@pytest.mark.parametrize("entry", COMPONENTS, ids=lambda entry: f"{entry.kind}:{entry.name}")
+def test_each_component_and_metric_conforms(entry):
+    component = entry.value
+    if entry.kind != "metric":
+        settings = REQUIRED.get((entry.kind, entry.name), {})
+        component = build_component(entry.kind, {"name": entry.name, **settings})
+    report = check_component(component, examples=4)
+    assert_conforms(report)
+    assert report[f"{entry.kind}.batch"].trials >= 320
+
+
+@pytest.mark.parametrize(
+    "design",
+    [
+        "tite-skbd:as_published=true",
+        "tite-keyboard:pending=piecewise,thirds=0.1,0.3,0.6",
+        "skbd:extra_safe=true,stop_if_staying=6",
+        "3+3:expand=false",
+    ],
+)
+def test_designs_conform_with_other_settings(design):
+    assert_conforms(check_design(design, examples=3))
