@@ -36,10 +36,13 @@ def results(comparison: Comparison, out: Output) -> TagChild:
         tags.div([_turned(table) for table in tables], class_="figures"),
         [remark(note) for note in (display.method_in_words(comparison), *comparison.notes)],
         links(
-            out.download("Report (HTML)", "report.html", partial(render_report, comparison)),
+            out.download(
+                "Report (HTML)", "report.html", partial(render_report, comparison), draws=True
+            ),
             out.download("Results (CSV)", "results.csv", comparison.to_csv),
             out.download("Study file (TOML)", "study.toml", comparison.study_file),
         ),
+        remark("The report takes some seconds to make.") if count > 1 else None,
         each,
         fold("What the figures mean", "compare-glossary", _glossary(comparison, metrics)),
         name="summary",

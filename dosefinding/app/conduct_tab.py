@@ -65,12 +65,13 @@ def _read_file(form: Form) -> dict[str, Any]:
         help = "The DLT assessment window, in days, if the file has dates."
         data["window"] = form.value("window", "Window", help, float | None, None, Bounds(above=0))
         help = "Such as 2026-03-01. It settles who is pending."
-        data["on"] = form.value("on", "Day of the decision", help, str | None, None)
+        data["on"] = form.value("on", "Decision day", help, str | None, None)
     with form.group("fold", "More about dates"):
         order = form.choice("order", "Date order", "How to read 03/04/2026.", _ORDERS, "")
-        help = "Days on which the data were reviewed, besides each cohort's start."
+        help = "Days of review besides each cohort's start, with commas."
         looks = form.value("looks", "Other reviews", help, str | None, None)
-        data["looks"] = (looks or "").replace(",", " ").split()
+        data["looks"] = [day.strip() for day in (looks or "").split(",") if day.strip()]
+        form.aliases["look"] = "looks"
     if upload is not None:
         with form.checking("patients", {"date_order": "order"}):
             data["data"] = upload.read(read_patients, date_order=order or None)

@@ -3,7 +3,6 @@
 import tomllib
 
 from dosefinding import InputError, Study
-from dosefinding.core.errors import bad
 from dosefinding.core.settings import checked
 
 FILE_BYTES = 1_000_000
@@ -16,7 +15,7 @@ RANDOM_SETS = 10
 LEVELS = 12
 PATIENTS = 120
 TRIALS = 100_000
-ALL_TRIALS = 100_000_000
+ALL_TRIALS = 200_000_000
 LONG_RUNS = 2
 
 FILE_SIZE = f"{FILE_BYTES // 10**6} MB"
@@ -24,7 +23,7 @@ STUDY_SIZE = (
     f"A comparison has at most {DESIGNS} designs, {SCENARIOS:,} scenarios "
     f"({INSERTION_SCENARIOS} with insertion), {LEVELS} levels, {PATIENTS} patients, {TRIALS:,} "
     f"trials a scenario and {ALL_TRIALS:,} in all. An upload has at most {FILE_SIZE}. "
-    "The command line takes larger studies."
+    "The command line takes larger studies, and the method exact."
 )
 
 
@@ -37,9 +36,6 @@ def at_most(field: str, count: int, limit: int, what: str) -> None:
 def check_study(study: Study) -> None:
     """Refuse a study that is too large, before any of it runs."""
     designs, scenarios = len(study.designs), len(study.scenarios)
-    if study.method == "exact":
-        fix = "that can take gigabytes, so the app does not run it; use auto, or the command line"
-        raise bad("method", "exact", fix)
     at_most("designs", designs, DESIGNS, "designs")
     at_most("scenarios", scenarios, SCENARIOS, "scenarios")
     if any(design.insertion is not None for design in study.designs):

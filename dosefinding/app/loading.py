@@ -17,7 +17,7 @@ from dosefinding.app import limits
 from dosefinding.app.design_form import read_design, setting_key
 from dosefinding.app.form import Form, Upload, as_text
 from dosefinding.app.scenario_form import typed_scenarios
-from dosefinding.core.errors import collected_warnings
+from dosefinding.core.errors import collected_warnings, warn
 from dosefinding.designs.lookup import split_settings
 
 _OPTIONS = ("title", "method", "trials", "seed", "margin", "inserted_truth")
@@ -31,8 +31,15 @@ def uploaded_study(upload: Upload) -> Study:
         raise InputError(f"{upload.name} is not a study file: give TOML, in UTF-8.") from None
     limits.check_study_text(text)
     with collected_warnings():  # The form warns for itself, of what it holds by then.
-        study = parse_study(text, name=upload.name)
+        asked = parse_study(text, name=upload.name)
+        # The budget of the method exact can take gigabytes. Within auto's, the two agree.
+        study = attrs.evolve(asked, method="auto") if asked.method == "exact" else asked
     limits.check_study(study)
+    if study is not asked:
+        warn(
+            f"{upload.name} asks for the method exact, and the app uses auto in its place. "
+            "A design with too many end states is then simulated, and the results say so."
+        )
     return study
 
 

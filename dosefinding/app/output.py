@@ -15,7 +15,7 @@ from dosefinding.core.text import Printable
 
 # Matplotlib is not thread-safe. A report takes seconds, so it has a turn of its own: it changes
 # only the settings of SVG, and pictures here are PNG.
-_PICTURES, _DOWNLOADS = threading.Lock(), threading.Lock()
+_PICTURES, _REPORTS = threading.Lock(), threading.Lock()
 _PIXELS = 96
 
 
@@ -57,9 +57,9 @@ class Output:
             loading="lazy", src=self.address + name, alt=text, width=width, height=height
         )
 
-    def download(self, text: str, name: str, make: Callable[[], str]) -> Tag:
-        """A link to a file."""
-        self.resources[name] = Resource(make, _DOWNLOADS)
+    def download(self, text: str, name: str, make: Callable[[], str], draws: bool = False) -> Tag:
+        """A link to a file. `draws` says that it holds plots."""
+        self.resources[name] = Resource(make, _REPORTS if draws else threading.Lock())
         return tags.a(text, href=self.address + name, download=name, class_="button")
 
 
