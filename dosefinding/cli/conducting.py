@@ -1,5 +1,6 @@
 """The commands that plan and run a trial."""
 
+import sys
 from typing import Annotated, Any
 
 import attrs
@@ -64,6 +65,8 @@ def table(
     text = result.to_csv(part)  # type: ignore[arg-type]
     output.draw(lambda plots, figure: plots.decision_grid(result, ax=figure.subplots()), (7, 5.5))
     if output.format == "csv":
+        for note in result.notes:
+            print(f"Note: {note}", file=sys.stderr)
         print(text, end="")
     else:
         output.show(result)

@@ -87,8 +87,8 @@ def check(
     designs: Designs,
     output: Output,
     checks: Annotated[list[str] | None, option("Just this check.", "NAME", "--check")] = None,
-    examples: Annotated[str | None, option("Trials that each check tries.", "N")] = None,
-    seed: Annotated[str, option("Fixes those trials.", "N")] = "0",
+    examples: Annotated[str | None, option("Plans to draw, of 80 trials each: 20.", "N")] = None,
+    seed: Annotated[str, option("Fixes the plans and the trials.", "N")] = "0",
 ) -> None:
     """Run the conformance checks on designs. The exit status is 1 if one fails.
 

@@ -89,6 +89,12 @@ class TriggeredInsertion(InsertionRule):
             doses[rows] = self.place(look.suppose(trials.take(rows)), slots[rows])
         return doses
 
+    def known_failures(self) -> dict[str, str]:
+        return {
+            "design.monotone": "One more DLT can set off an insertion, and the new dose can be "
+            "higher than the one that the ordinary move would have reached."
+        }
+
     def ceiling(self, plan: TrialPlan) -> float:
         return self.top_factor * float(plan.grid[-1])
 

@@ -191,7 +191,7 @@ def _place(standing: Standing, decision: Decision | None, patient: Patient) -> T
             raise fault(patient, "level", cause)
         return trials.replace(level=np.array([patient.level - 1]))
     if trials.plan.doses is None:
-        cause = f"{patient.dose:g} is a real dose, so give the planned ones (--doses)"
+        cause = f"{patient.dose:g} is a real dose, so give the planned doses too"
         raise fault(patient, "dose", f"{cause}; if it is a level, name the column level")
 
     distance = np.abs(grid - patient.dose)

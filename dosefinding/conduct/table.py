@@ -129,7 +129,7 @@ def build_table(
 def _no_table(design: Design, reason: str) -> InputError:
     return InputError(
         f"{design.name} has no decision table: {reason.rstrip('.')}. "
-        "Use paths (dose_paths in Python) to see where each outcome of the next cohorts leads.",
+        "Use paths to see where each outcome of the next cohorts leads.",
         "design",
     )
 

@@ -57,6 +57,10 @@ class Component:
         """Why a design with this component has no decision table, if that is so."""
         return None
 
+    def known_failures(self) -> dict[str, str]:
+        """The conformance checks that any design with this component may fail, and why."""
+        return {}
+
 
 class Kernel(Component, ABC):
     """How alike are two doses?"""

@@ -5,7 +5,9 @@ import numbers
 import re
 import types
 import typing
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from pathlib import Path
 from typing import Any, Literal, Union
@@ -17,6 +19,17 @@ from dosefinding.core.errors import bad, show
 
 _TRUE = ("true", "yes", "on", "1")
 _FALSE = ("false", "no", "off", "0")
+_folder: ContextVar[Path | None] = ContextVar("folder", default=Path())
+
+
+@contextmanager
+def files_from(folder: Path | None) -> Iterator[None]:
+    """Within this, any setting that names a file is relative to a folder. None refuses them all."""
+    token = _folder.set(folder)
+    try:
+        yield
+    finally:
+        _folder.reset(token)
 
 
 @attrs.frozen
@@ -112,6 +125,8 @@ def checked(name: str, value: Any, hint: Any, bounds: Bounds | None = None) -> A
     for kind in kinds:
         try:
             converted = _convert(value, kind)
+        except PermissionError:
+            raise bad(name, value, "files cannot be named here") from None
         except (TypeError, ValueError, OverflowError):
             continue
         if bounds is not None:
@@ -136,7 +151,11 @@ def _convert(value: Any, kind: Any) -> Any:
         item_kind = typing.get_args(kind)[0]
         return tuple(checked("", item, item_kind) for item in _items(value))
     if kind is Path:
-        return Path(value)
+        if not isinstance(value, str):
+            return Path(value)
+        if (folder := _folder.get()) is None:
+            raise PermissionError
+        return folder / value
     if kind is not Any and isinstance(kind, type) and not isinstance(value, kind):
         raise TypeError(value)
     return value

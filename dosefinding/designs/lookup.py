@@ -12,7 +12,7 @@ import attrs
 
 from dosefinding.core.errors import InputError, bad, unknown
 from dosefinding.core.interfaces import DecisionRule
-from dosefinding.core.settings import alternatives, checked
+from dosefinding.core.settings import alternatives, checked, files_from
 from dosefinding.designs.configure import Setting, configure, settings_of
 from dosefinding.designs.design import Design
 from dosefinding.designs.registry import registry
@@ -50,11 +50,11 @@ def get_design(design: DesignLike, /, **settings: Any) -> Design:
     """
     if not isinstance(design, str):
         label = getattr(design, "name", "") or getattr(design, "__name__", "")
-        built = _build(design, settings, Path())
+        built = _build(design, settings)
         return attrs.evolve(built, name=_label(label or built._default_name(), settings))
     if found := _IN_FILE.fullmatch(design.strip()):
         source = _from_file(Path(found["path"]), found["object"])
-        built = _build(source, split_settings(found["settings"] or "") | settings, Path())
+        built = _build(source, split_settings(found["settings"] or "") | settings)
         return attrs.evolve(built, name=_label(design, settings))
     if design.strip().endswith(".py"):
         raise bad("design", design, f"name the object too, as in {design}:my_design")
@@ -69,7 +69,8 @@ def named_design(text: str, settings: Mapping[str, Any], folder: Path | None) ->
         )
     name, _, typed = text.partition(":")
     entry = registry().find("design", name)
-    built = _build(entry.value, {**split_settings(typed), **settings}, folder)
+    with files_from(folder):
+        built = _build(entry.value, {**split_settings(typed), **settings})
     return attrs.evolve(built, name=_label(text, settings), _preset=entry.name)
 
 
@@ -119,17 +120,13 @@ def _options(source: Any) -> dict[str, tuple[Any, Any]] | None:
     }
 
 
-def _build(source: Any, settings: Mapping[str, Any], folder: Path | None) -> Design:
+def _build(source: Any, settings: Mapping[str, Any]) -> Design:
     settings = {name.strip().lower().replace("-", "_"): value for name, value in settings.items()}
     options = _options(source)
     if options is not None:
         arguments = {}
         for name in options.keys() & settings.keys():
             arguments[name] = checked(name, settings.pop(name), options[name][0])
-            if isinstance(arguments[name], Path):
-                if folder is None:
-                    raise bad(name, str(arguments[name]), "files cannot be named here")
-                arguments[name] = folder / arguments[name]
         source = source(**arguments)
     elif isinstance(source, type) and issubclass(source, DecisionRule):
         source = source()

@@ -57,8 +57,9 @@ def simulate(
     patients: Patients,
     inserted_truth: InsertedTruth = "curve",
     keep_log: bool = False,
+    tick: Callable[[float], None] = lambda share: None,
 ) -> Simulated:
-    """Run one trial for each column of patients."""
+    """Run one trial for each column of patients. `tick` is told what share of the work is done."""
     schedule, window = design.schedule(plan), outcomes.follow_up
     calendar = Calendar(outcomes, patients) if window > 0 else None
     log = _empty_log(patients) if keep_log else None
@@ -76,6 +77,7 @@ def simulate(
             log.looks.append((trials, times * window))
 
     for size in schedule:
+        tick(treated / sum(schedule))
         cohort = slice(treated, treated + size)
         treated += size
         rate = pick(rates, states.level)[row]

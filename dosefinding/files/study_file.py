@@ -12,7 +12,7 @@ import attrs
 from dosefinding.core.errors import InputError, bad, show, unknown
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario, SigmoidEmax
-from dosefinding.core.settings import checked
+from dosefinding.core.settings import checked, files_from
 from dosefinding.designs.configure import build_component, configure
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import named_design
@@ -75,7 +75,7 @@ def _parse(text: str, name: str, folder: Path | None) -> Study:
         data = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
         raise InputError(f"{name} is not valid TOML: {error}. Correct it there.", "study") from None
-    with _within(name):
+    with _within(name), files_from(folder):
         # A newer file may have keys that this release lacks, so its version is the real cause.
         if "format_version" in data:
             check_format(data, STUDY_FORMAT)

@@ -158,7 +158,7 @@ def tree_size(paths: DosePaths) -> tuple[float, float]:
         raise bad(
             "depth", depth, f"a picture holds {_LEAVES} paths, and this has {leaves:,}; lower it"
         )
-    return 2.6 * (depth + 1), 0.27 * leaves + 0.7
+    return 3.4 * (depth + 1), 0.27 * leaves + 0.7
 
 
 def path_tree(paths: DosePaths, *, ax: Axes | None = None) -> Axes:
@@ -180,6 +180,7 @@ def path_tree(paths: DosePaths, *, ax: Axes | None = None) -> Axes:
         fill = _FILLS[_BOXES[step.action]] if step.action in _BOXES else "#BFDDF2"
         box = {"boxstyle": "round,pad=0.25", "facecolor": fill, "linewidth": 0}
         text = f"{outcomes[-1] if outcomes else 'Now'}: {step.result}"
+        text += f"; {step.eliminated[0]}+ eliminated" if step.eliminated else ""
         ax.text(x, height[outcomes], text, va="center", size=8, bbox=box)
     ax.set(xlim=(-0.05, max(map(len, children)) + 0.95), ylim=(len(leaves) - 0.4, -0.6))
     ax.set_title(f"Dose paths of {plain(paths.design)}", loc="left", size="medium")

@@ -88,12 +88,13 @@ def legend(ax: Axes, handles: Sequence[Any], names: Sequence[str]) -> Artist:
     """A legend above the plot, where it covers no data."""
     shown = [plain(name) for name in names]
     fitting = int(ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi * 14)
+    one_row = sum(len(name) + 6 for name in shown) <= fitting
     return ax.legend(
         handles,
         shown,
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=max(min(len(shown), fitting // (max(map(len, shown)) + 6)), 1),
+        ncols=len(shown) if one_row else max(fitting // (max(map(len, shown)) + 6), 1),
         frameon=False,
         fontsize="small",
         borderaxespad=0.2,

@@ -11,6 +11,7 @@ from dosefinding.designs.design import Design
 from dosefinding.engines.patients import Patients
 from dosefinding.engines.simulator import InsertedTruth, simulate
 from dosefinding.studies.measures import Distribution, Ratio, all_measures, distributions, truth_at
+from dosefinding.studies.progress import portion
 from dosefinding.studies.study import Case
 
 
@@ -42,13 +43,15 @@ class SimulatedPart:
         measured: list[tuple[list[Ratio | None], Array]] = []
         result = {}
         for index, design in enumerate(self.designs):
-            run = simulate(design, plan, scenario, self.outcomes, patients, self.inserted_truth)
+            told = portion(tick, index / len(self.designs), 1 / len(self.designs))
+            run = simulate(
+                design, plan, scenario, self.outcomes, patients, self.inserted_truth, tick=told
+            )
             truth = truth_at(run.ends, run.rates, np.array(scenario.truth), self.margin)
             measured.append((all_measures(self.metrics, run.ends, truth), run.row))
             weights = np.bincount(run.row, minlength=len(run.ends))
             for name, spread in distributions(run.ends, weights, self.outcomes.follow_up).items():
                 result[f"{index}:{name}"] = spread.table
-            tick((index + 1) / len(self.designs))
 
         count, measures = len(self.designs), len(measured[0][0])
         sums = np.empty((count, measures, 2))

@@ -120,6 +120,7 @@ def _run(
         raise bad("plan", "incomplete", "give its target, and its doses or their number")
     wanted = matching([checks] if isinstance(checks, str) else checks or CHECKS, "checks")
     declared = _declarations(expected)
+    declared += [one for part in subject.walk() for one in _declarations(part.known_failures())]
     parts = parts_of(subject)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         # Drawn plans are not the user's, so warnings about them would only mislead.

@@ -101,7 +101,8 @@ LINES = {
 def test_every_command_has_every_format_and_a_picture(cli, tmp_path, line, expected):
     for kind in ("table", "json", "csv", "markdown", "html"):
         ran = cli(line, "--format", kind)
-        assert (ran.status, ran.err) == (0, "")
+        assert ran.status == 0
+        assert ran.err == "" or (kind == "csv" and ran.err.startswith("Note: The boundaries"))
         assert expected in ran.out or (kind in ("json", "csv") and "58.7" in ran.out)
     assert cli(line, "--plot", tmp_path / "a.png").status == 0
     assert (tmp_path / "a.png").read_bytes()[1:4] == b"PNG"

@@ -39,7 +39,8 @@ def test_each_design_conforms(name, tmp_path):
         name = f"table:file={file}"
     design = get_design(name)
     # A declared failure may be rare, so it gets the full search.
-    report = check_design(design) if design.expected_failures else check_design(design, examples=6)
+    declared = design.expected_failures or any(part.known_failures() for part in design.walk())
+    report = check_design(design) if declared else check_design(design, examples=6)
     assert_conforms(report)
     assert report["design.exact"].outcome == "passed"
     assert (report["waiting.range"].trials > 0) == (design.pending is not None)

@@ -1,5 +1,6 @@
 import json
 import pickle
+from pathlib import Path
 
 import attrs
 import numpy as np
@@ -10,6 +11,7 @@ from hypothesis import strategies as st
 from support import DOSES, LATE, PLAN, ROOT, TRUTH
 
 import dosefinding as df
+from dosefinding.designs.registry import Entry, Registry, registry
 
 STORED = ROOT / "tests" / "stored"
 BASE = 'designs = ["skbd"]\nscenarios = "yan2017"\n'
@@ -130,6 +132,23 @@ def test_a_study_file_never_runs_code(tmp_path):
         with pytest.raises(df.InputError, match=r"code cannot be run|Unknown rule"):
             df.read_study(tmp_path / "s.toml")
     assert not (tmp_path / "ran").exists()
+
+
+def test_a_plugins_own_file_setting_is_found_beside_the_study_or_refused(tmp_path, monkeypatch):
+    @attrs.frozen
+    class FromFile(Unregistered):
+        source: Path | None = df.setting(None, "A file.")
+
+    entries = (*registry().entries, Entry("rule", "from-file", FromFile, "mine", "1"))
+    monkeypatch.setattr("dosefinding.designs.configure.registry", lambda: Registry(entries, ()))
+    for entry in (
+        '"skbd:rule=from-file,source=a.txt"',
+        '{rule = {name = "from-file", source = "a.txt"}}',
+    ):
+        (tmp_path / "s.toml").write_text(text := f'scenarios = "yan2017"\ndesigns = [{entry}]')
+        assert df.read_study(tmp_path / "s.toml").designs[0].rule.source == tmp_path / "a.txt"
+        with pytest.raises(df.InputError, match="files cannot be named here"):
+            df.parse_study(text)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])

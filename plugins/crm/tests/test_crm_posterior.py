@@ -2,14 +2,13 @@ import json
 import math
 import pickle
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 from dosefinding_crm import CrmPosterior
 from scipy import integrate
 
-from dosefinding import InputError, TrialPlan, Trials, compare, get_design
+from dosefinding import InputError, Pending, TrialPlan, Trials, compare, get_design
 
 PEER = json.loads(Path(__file__).with_name("peer_crm.json").read_text())["cases"]
 PLAN = TrialPlan(target=0.3, doses=(10, 20, 40, 60, 80))
@@ -97,10 +96,7 @@ def test_a_pending_patient_has_likelihood_one_less_weight_times_p(pending):
     n, y = (3, 3, 2, 0, 0), (0, 1, 1, 0, 0)
     level, weight = np.array([*pending, (-1, 0)]).T
     count = np.bincount(level[:-1].astype(int), minlength=5)
-    total = np.bincount(level[:-1].astype(int), weight[:-1], minlength=5)
-    followed = SimpleNamespace(
-        level=level[None].astype(int), weight=weight[None], count=count[None], total=total[None]
-    )
+    followed = Pending(level[None].astype(int), weight[None], width=5)
     trials = Trials.from_counts(PLAN, n + count, y).replace(pending=followed)
     reference = by_adaptive_quadrature(SKELETON, n, y, 1.34, pending)
     assert_agrees(CrmPosterior(SKELETON).update(trials), SKELETON, reference)
