@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import attrs
 import numpy as np
-from scipy import special
+import scipy  # `scipy.special` loads on first use, which keeps the command line quick to start.
 
 from dosefinding.core.arrays import Array, pick
 from dosefinding.core.belief import Belief
@@ -49,10 +49,10 @@ class BetaBelief(Belief):
         return np.asarray(mean * (1 - mean) / (self.prior_a + self.prior_b + self.n + 1))
 
     def cdf(self, rate: float | Array) -> Array:
-        return np.asarray(special.betainc(self.a, self.b, rate))
+        return np.asarray(scipy.special.betainc(self.a, self.b, rate))
 
     def quantile(self, probability: float) -> Array:
-        return np.asarray(special.betaincinv(self.a, self.b, probability))
+        return np.asarray(scipy.special.betaincinv(self.a, self.b, probability))
 
     def at(self, levels: Array) -> "BetaBelief":
         return attrs.evolve(self, n=pick(self.n, levels), y=pick(self.y, levels))
@@ -68,7 +68,7 @@ class BetaBelief(Belief):
         result: Array = a > least.take(cell)
         possible = np.flatnonzero(result)
         close = possible[a[possible] <= most.take(cell[possible])]
-        result[close] = 1 - special.betainc(a[close], b[close], rate) > cutoff
+        result[close] = 1 - scipy.special.betainc(a[close], b[close], rate) > cutoff
         return result.reshape(self.n.T.shape).T
 
     def side_of_strongest(self, edges: tuple[float, ...], index: int) -> Array:
@@ -100,7 +100,7 @@ class BetaBelief(Belief):
 @lru_cache(maxsize=64)
 def _critical_a(rate: float, cutoff: float) -> tuple[Array, Array]:
     """For each lattice cell of b, bounds on the a at which Pr(p > rate) equals the cutoff."""
-    critical = special.btdtria(1 - cutoff, np.arange(1, _POINTS + 1) / _STEPS, rate)
+    critical = scipy.special.btdtria(1 - cutoff, np.arange(1, _POINTS + 1) / _STEPS, rate)
     found = np.isfinite(critical)
     least = np.where(found, critical * (1 - _SLACK), 0)
     most = np.where(found, critical * (1 + _SLACK), np.inf)

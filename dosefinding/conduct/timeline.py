@@ -191,7 +191,7 @@ def _refuse_blanks(patients: Sequence[Patient]) -> None:
                 patient,
                 "dlt",
                 "it is blank, which is never read as no DLT; write yes or no or, if the patient "
-                "is still being followed, give enrolment dates, the window and the day to decide on",
+                "is still being followed, give enrolment dates, the window and today's date",
             )
 
 

@@ -5,7 +5,6 @@ from typing import Any
 
 import attrs
 import numpy as np
-from scipy.special import expit, logit
 
 from dosefinding.core.arrays import Array
 from dosefinding.core.errors import bad
@@ -13,6 +12,11 @@ from dosefinding.core.plan import MAX_LEVELS, check_doses
 from dosefinding.core.settings import checked, setting
 
 _LOGIT_LIMIT = 1e-9
+
+
+def _expit(logit: Any) -> Any:
+    # The built-in curves are evaluated whenever a command starts, too early to import SciPy's.
+    return np.exp(-np.logaddexp(0, -logit))
 
 
 @attrs.frozen
@@ -24,7 +28,7 @@ class SigmoidEmax:
 
     def __call__(self, dose: Any) -> Any:
         with np.errstate(divide="ignore"):
-            return expit(self.gamma * np.log(np.divide(dose, self.ec50)))
+            return _expit(self.gamma * np.log(np.divide(dose, self.ec50)))
 
 
 def _evaluate(curve: Callable[[float], float], doses: Array) -> Array:
@@ -89,9 +93,10 @@ class Scenario:
         grid, truth = np.array(self.doses), np.array(self.truth)
         if len(grid) == 1:
             return np.full(doses.shape, truth[0])
-        height = logit(np.clip(truth, _LOGIT_LIMIT, 1 - _LOGIT_LIMIT))
+        inside = np.clip(truth, _LOGIT_LIMIT, 1 - _LOGIT_LIMIT)
+        height = np.log(inside / (1 - inside))
         low = np.clip(np.searchsorted(grid, doses) - 1, 0, len(grid) - 2)
         along = np.log(doses / grid[low]) / np.log(grid[low + 1] / grid[low])
-        rates = expit(height[low] + along * (height[low + 1] - height[low]))
+        rates = _expit(height[low] + along * (height[low + 1] - height[low]))
         rates = np.where((doses == grid[low]) | (truth[low] == truth[low + 1]), truth[low], rates)
         return np.where(doses == grid[low + 1], truth[low + 1], rates)

@@ -55,7 +55,7 @@ class Entry:
 
 @attrs.frozen
 class Registry:
-    """Everything registered, and a sentence for each plugin that failed and each name in dispute."""
+    """Everything registered, and a sentence for each failed plugin and each name in dispute."""
 
     entries: tuple[Entry, ...]
     problems: tuple[str, ...]

@@ -6,7 +6,7 @@ independent, so the chance that no level on either side is preferred is a produc
 """
 
 import numpy as np
-from scipy import special
+import scipy  # `scipy.special` loads on first use, which keeps the command line quick to start.
 
 from dosefinding.core.arrays import TOLERANCE, Array, divide
 
@@ -16,9 +16,11 @@ def benchmark(rates: Array, mtd: Array, target: float, patients: int) -> Array:
     levels = np.arange(rates.shape[1])
     own = rates[np.arange(len(rates)), mtd][:, None]
     count = np.arange(patients + 1)
-    log_chance = special.gammaln(patients + 1) - special.gammaln(count + 1)
-    log_chance -= special.gammaln(patients - count + 1)
-    chance = np.exp(log_chance + special.xlogy(count, own) + special.xlog1py(count[::-1], -own))
+    log_chance = scipy.special.gammaln(patients + 1) - scipy.special.gammaln(count + 1)
+    log_chance -= scipy.special.gammaln(patients - count + 1)
+    chance = np.exp(
+        log_chance + scipy.special.xlogy(count, own) + scipy.special.xlog1py(count[::-1], -own)
+    )
 
     higher, other = levels > mtd[:, None], levels != mtd[:, None]
     over = np.where(other & (rates >= own), divide(rates - own, 1 - own), np.nan)
@@ -51,7 +53,7 @@ def _clear(reach: Array, may_tie: Array, points: Array, needed: Array) -> Array:
         none_yet = (1 - passed) ** points
         edge = reach[rows, rival, None]
         share = np.clip(divide(np.nan_to_num(edge) - passed, 1 - passed), 0, 1)
-        enough = special.bdtrc(np.minimum(needed - 1, points), points, share)
+        enough = scipy.special.bdtrc(np.minimum(needed - 1, points), points, share)
         total[rows] += none_yet * np.where(np.isnan(edge), 1, enough)
         going = ~np.isnan(edge[:, 0]) & may_tie[rows, rival]
         rows, passed = rows[going], edge[going]

@@ -22,6 +22,7 @@ from dosefinding.core.text import TextTable
 
 PLAN, TRUTH = df.TrialPlan(target=0.3), (0.01, 0.12, 0.30, 0.41, 0.55)
 TRIALS = 10_000
+HERE = Path(__file__).parent  # Processes started here import the installed package.
 PRELUDE = f"import dosefinding as df; plan, truth = df.TrialPlan(target=0.3), {TRUTH}"
 
 
@@ -66,7 +67,7 @@ def apart(arguments):
         "peak = next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1]\n"
         "print([took, int(peak) / 1024])"
     )
-    return json.loads(subprocess.check_output([sys.executable, "-c", code]))
+    return json.loads(subprocess.check_output([sys.executable, "-c", code], cwd=HERE))
 
 
 def peers(trials):
@@ -162,9 +163,14 @@ def others():
     def start(*arguments):
         command = [sys.executable, *arguments]
         return statistics.median(
-            best(lambda: subprocess.check_output(command), 1) for _ in range(7)
+            best(lambda: subprocess.check_output(command, cwd=HERE), 1) for _ in range(7)
         )
 
+    def command(line):
+        return start("-m", "dosefinding", *line.split())
+
+    bare = start("-c", "import numpy, scipy.special")
+    advice = "next --design skbd --target 0.3 --levels 5 --outcomes 1NNN"
     study = "['tite-skbd'], None, 'yan2017', outcomes=df.TimeToEvent(3, 2), trials=100_000, jobs="
     rows = [
         (
@@ -172,12 +178,8 @@ def others():
             *(apart(study + n)[0] for n in "12"),
             "at least 1.6",
         ),
-        (
-            "`dosefinding designs`, and importing NumPy and SciPy",
-            start("-m", "dosefinding", "designs"),
-            start("-c", "import numpy, scipy.special"),
-            "0.7 s",
-        ),
+        ("Starting: dosefinding designs, and bare imports", command("designs"), bare, "0.7 s"),
+        ("A whole dosefinding next, and bare imports", command(advice), bare, ""),
     ]
     if any(entry.name == "crm" for entry in df.registered("design")):
         times = (ours(design, None, "yan2017", method="exact") for design in ("crm", "skbd"))

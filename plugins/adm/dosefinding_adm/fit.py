@@ -1,7 +1,7 @@
 """Local logistic regression, on many small data sets at once."""
 
 import numpy as np
-from scipy.special import expit, logit
+import scipy
 
 from dosefinding import Array
 
@@ -14,8 +14,8 @@ _TINY = 1e-300
 def local_logistic(doses: Array, y: Array, n: Array, places: Array, bandwidth: Array) -> Array:
     """The fitted rate at each place, shape (trials, places).
 
-    At a place x, logit(p) = a + b (dose - x) is fitted by maximum likelihood, each dose having the
-    weight (1 - |u|^3)^3 for u = (dose - x) / bandwidth within (-1, 1). The rate is expit(a). Where
+    At a place x, scipy.special.logit(p) = a + b (dose - x) is fitted by maximum likelihood, each dose having the
+    weight (1 - |u|^3)^3 for u = (dose - x) / bandwidth within (-1, 1). The rate is scipy.special.expit(a). Where
     one dose alone has weight, b is 0.
 
     Args:
@@ -32,21 +32,21 @@ def local_logistic(doses: Array, y: Array, n: Array, places: Array, bandwidth: A
     # Measured from the heaviest dose, a lone dose has no spread at all, rather than a rounded one.
     origin = np.take_along_axis(offset, weight.argmax(axis=0)[None], axis=0)[0]
     height, slope = _maximise((offset - origin) * (weight > 0), rate, weight)
-    return np.asarray(expit(height - slope * origin)).reshape(places.shape)
+    return np.asarray(scipy.special.expit(height - slope * origin)).reshape(places.shape)
 
 
 def _maximise(x: Array, rate: Array, weight: Array) -> tuple[Array, Array]:
     """The intercept and slope of each column's weighted logistic regression."""
     information = weight * rate * (1 - rate)
     # This start is the answer already where no more than two doses have weight.
-    height, slope = _line(x, information, information * logit(rate))
+    height, slope = _line(x, information, information * scipy.special.logit(rate))
     active = np.flatnonzero((weight > 0).sum(axis=0) > 2)
     for _ in range(_STEPS):
         if not len(active):
             return height, slope
         u, w, r = x[:, active], weight[:, active], rate[:, active]
         eta = height[active] + slope[active] * u
-        p = expit(eta)
+        p = scipy.special.expit(eta)
         rise, turn = _line(u, w * np.maximum(p * (1 - p), _FLATTEST), w * (r - p))
         step = rise + turn * u
         reach = np.abs(step).max(axis=0)
