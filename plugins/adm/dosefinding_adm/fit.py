@@ -14,8 +14,8 @@ _TINY = 1e-300
 def local_logistic(doses: Array, y: Array, n: Array, places: Array, bandwidth: Array) -> Array:
     """The fitted rate at each place, shape (trials, places).
 
-    At a place x, scipy.special.logit(p) = a + b (dose - x) is fitted by maximum likelihood, each dose having the
-    weight (1 - |u|^3)^3 for u = (dose - x) / bandwidth within (-1, 1). The rate is scipy.special.expit(a). Where
+    At a place x, logit(p) = a + b (dose - x) is fitted by maximum likelihood, each dose having the
+    weight (1 - |u|^3)^3 for u = (dose - x) / bandwidth within (-1, 1). The rate is expit(a). Where
     one dose alone has weight, b is 0.
 
     Args:
