@@ -31,10 +31,10 @@ from dosefinding.components.posteriors import BetaBinomial, SharedBeta
 from dosefinding.components.rules import Boin, I3Plus3, Keyboard, Mtpi
 from dosefinding.components.safety import NoElimination, OverdoseControl, PatientLimit
 from dosefinding.components.selection import IsotonicSelection
-from dosefinding.conduct.advice import Recommendation
 from dosefinding.conduct.counts import Counts
 from dosefinding.conduct.decision_table import DecisionTable
 from dosefinding.conduct.paths import DosePaths
+from dosefinding.conduct.recommendation import Recommendation
 from dosefinding.conduct.record import TrialRecord
 from dosefinding.conduct.selecting import MtdEstimate
 from dosefinding.core.arrays import Array, distinct, pick

@@ -5,11 +5,12 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 from dosefinding.api.comparing import ScenariosLike, make_study
-from dosefinding.conduct.advice import Recommendation, recommend
+from dosefinding.conduct.advice import recommend
 from dosefinding.conduct.counts import Counts
 from dosefinding.conduct.decision_table import DecisionTable
 from dosefinding.conduct.notation import parse_outcomes
 from dosefinding.conduct.paths import DosePaths, explore
+from dosefinding.conduct.recommendation import Recommendation
 from dosefinding.conduct.record import TrialRecord, simulated_record
 from dosefinding.conduct.replay import Standing, from_counts, replay
 from dosefinding.conduct.selecting import MtdEstimate, complete_data, select
@@ -59,7 +60,7 @@ def _standing(
         raise bad("data", data, "give an outcome string, Counts, Patients, a DataFrame or a Path")
     looks = [looks] if isinstance(looks, str) else list(looks)
     history = timeline(list(data), window, on, looks, built.pending is not None)
-    if deciding and built.pending is not None and history.clock is not None and on is None:
+    if deciding and history.clock is not None and on is None:
         raise InputError(
             "on is missing: who is pending depends on the day, so give it, such as 2026-03-01.",
             "on",

@@ -6,8 +6,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dosefinding.conduct.advice import Action, action_of
+from dosefinding.conduct.advice import action_of
 from dosefinding.conduct.notation import cohort_text
+from dosefinding.conduct.recommendation import Action
 from dosefinding.conduct.replay import Standing, cohorts_left, planned_size
 from dosefinding.conduct.selecting import complete_data
 from dosefinding.core.ends import Stop

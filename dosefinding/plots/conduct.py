@@ -10,9 +10,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from dosefinding.conduct.advice import Recommendation
 from dosefinding.conduct.decision_table import WORDS, DecisionTable
 from dosefinding.conduct.paths import DosePaths
+from dosefinding.conduct.recommendation import Recommendation
 from dosefinding.conduct.record import TrialRecord
 from dosefinding.conduct.selecting import MtdEstimate
 from dosefinding.core.errors import InputError, bad

@@ -198,6 +198,10 @@ def test_an_elimination_at_a_recorded_look_holds():
     """On day 8, 3 DLTs in little follow-up eliminate level 1. By day 60 it would look tolerable."""
     patients = [patient(1, 0, True, 5 + at) for at in range(3)] + [patient(1, 1) for _ in range(3)]
     plan = attrs.evolve(FIVE, cohort_size=6)
+    assert (
+        "as an earlier look"
+        in df.next_dose("tite-keyboard", plan, patients, window=50, on=day(8)).reason
+    )
     options = {"window": 50, "on": day(60)}
     assert df.next_dose("tite-keyboard", plan, patients, **options).action == "stay"
     assert df.next_dose("tite-keyboard", plan, patients, looks=[day(8)], **options).action == "stop"
@@ -222,7 +226,7 @@ def test_what_is_dated_after_the_day_is_hidden_and_said_to_be():
         (
             "skbd",
             [patient(1 + at // 3, at) for at in range(6)],
-            {"window": 28},
+            {"window": 28, "on": day(50)},
             "should have waited",
         ),
         (
