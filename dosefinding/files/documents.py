@@ -29,8 +29,13 @@ def read_document(path: Path, field: str, limit: int) -> str:
 def check_format(data: Mapping[str, Any], newest: int) -> None:
     """Refuse a format version that this release does not know."""
     version = data.get("format_version")
-    if type(version) is not int or version < 1:
-        raise bad("format_version", version, f"give {newest}")
+    if (
+        isinstance(version, bool)
+        or not isinstance(version, int | float)
+        or version % 1
+        or version < 1
+    ):
+        raise bad("format_version", version, f"give the whole number {newest}, with no quotes")
     if version > newest:
         raise InputError(
             f"format_version is {version}, and this release reads up to {newest}: "

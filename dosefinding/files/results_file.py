@@ -5,6 +5,9 @@ import os
 from pathlib import Path
 from typing import Any
 
+import attrs
+
+from dosefinding.conduct.decision_table import DecisionTable
 from dosefinding.core.errors import InputError
 from dosefinding.files.documents import check_format, read_document
 from dosefinding.studies.comparison import RESULTS_FORMAT, Comparison
@@ -31,7 +34,7 @@ def load_results(path: str | os.PathLike[str]) -> Comparison:
     path = path / RESULTS_NAME if path.is_dir() else path
     text = read_document(path, "results", MAX_BYTES)
     try:
-        data = json.loads(text)
+        data = json.loads(text, parse_constant=_not_a_number)
         if not isinstance(data, dict) or "results" not in data:
             raise ValueError("it has no results")
         check_format(data, RESULTS_FORMAT)
@@ -42,7 +45,7 @@ def load_results(path: str | os.PathLike[str]) -> Comparison:
         comparison = Comparison(**{name: data[name] for name in _PARTS})
         pairs = {(result.design, result.scenario) for result in comparison.results}
         _expect(0 < len(pairs) == len(comparison.designs) * len(comparison.scenarios), "a result")
-        _expect(comparison.study.keys() >= {"trials", "seed", "plan"}, "study")
+        _check_records(comparison)
     except InputError as error:
         raise InputError(f"{path}: {error}", "results") from None
     except (ValueError, RecursionError) as error:
@@ -59,6 +62,33 @@ def _expect(holds: bool, what: str) -> None:
         raise ValueError(f"{what} is missing or damaged")
 
 
+def _not_a_number(name: str) -> None:
+    raise ValueError(f"it holds {name}")
+
+
+def _has(record: Any, *keys: str) -> bool:
+    return isinstance(record, dict) and record.keys() >= set(keys)
+
+
+def _check_records(comparison: Comparison) -> None:
+    """What a report reads besides the figures."""
+    study, tables = comparison.study, comparison.decision_tables
+    _expect(_has(study, "trials", "seed", "margin", "plan"), "study")
+    _expect(_has(study["plan"], "cohorts", "cohort_size", "start"), "the study's plan")
+    for table in tables:
+        fields = () if _has(table, "why_none") else attrs.fields_dict(DecisionTable)
+        _expect(_has(table, "design", "target", *fields), "a decision table")
+    tabled = [(table["design"], table["target"]) for table in tables]
+    for design in comparison.descriptions:
+        _expect(
+            _has(design, "name", "rules") and isinstance(design["rules"], list), "a description"
+        )
+        for rules in design["rules"]:
+            _expect(
+                _has(rules, "target") and (design["name"], rules["target"]) in tabled, "a table"
+            )
+
+
 def _check_result(result: Any, place: str) -> None:
     _expect(isinstance(result, dict), place)
     for name in ("design", "scenario", "method"):
@@ -67,7 +97,8 @@ def _check_result(result: Any, place: str) -> None:
         values = result.get(name)
         fits = isinstance(values, list) and len(values) == len(result["truth"])
         _expect(fits and all(isinstance(value, _NUMBER) for value in values), f"{name} of {place}")
-    for name in ("target", "true_mtd", "benchmark", "pcs", *result.keys() - RESERVED):
+    _expect(isinstance(result.get("target"), float) and "doses" in result, f"target of {place}")
+    for name in ("true_mtd", "benchmark", "pcs", *result.keys() - RESERVED):
         _expect(isinstance(result.get(name, ""), _NUMBER), f"{name} of {place}")
     for name in ("standard_errors", "paired_standard_errors") * (result["method"] != "exact"):
         _expect(isinstance(result.get(name), dict), f"{name} of {place}")

@@ -90,7 +90,7 @@ def mean_over(
 
 def flat_fields(result: Result) -> dict[str, Any]:
     """A result as one row: lists become `selection_1`, ..., and errors `pcs_se`, ..."""
-    row: dict[str, Any] = {}
+    row: dict[str, Any] = dict.fromkeys(("design", "scenario", "method"))
     for suffix, fields in (("", result), ("_se", result.get("standard_errors", {}))):
         for name, value in fields.items():
             if name in ("inserted_bins", "inserted_distribution") or isinstance(value, Mapping):

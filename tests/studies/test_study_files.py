@@ -196,6 +196,9 @@ def test_results_name_the_plugins_that_they_used():
         (lambda data: data["results"][0].update(pcs="high"), "pcs of result 1"),
         (lambda data: data["results"][0]["selection"].pop(), "selection of result 1"),
         (lambda data: data["results"].pop(), "a result is missing"),
+        (lambda data: data["results"][0].update(pcs=float("nan")), "it holds NaN"),
+        (lambda data: data["results"][0].update(target=None), "target of result 1"),
+        (lambda data: data["decision_tables"].pop(), "a table is missing"),
     ],
 )
 def test_damaged_results_are_refused(tmp_path, damage, words):
