@@ -3,6 +3,7 @@
 Run this file as a script to print today's listing, for `stored/api.json`.
 """
 
+import enum
 import inspect
 import json
 from pathlib import Path
@@ -28,7 +29,7 @@ def listing():
     for module in (dosefinding, plots, testing):
         for name in module.__all__:
             thing, path = getattr(module, name), f"{module.__name__}.{name}"
-            is_class = inspect.isclass(thing) and not issubclass(thing, Exception)
+            is_class = inspect.isclass(thing) and not issubclass(thing, Exception | enum.Enum)
             api[path] = arguments(thing) if is_class or inspect.isfunction(thing) else []
             for member, value in vars(thing).items() if is_class else ():
                 if member[0] != "_" and (inspect.isfunction(value) or isinstance(value, property)):

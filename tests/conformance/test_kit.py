@@ -140,8 +140,9 @@ def test_a_boundary_table_is_asked_only_about_its_own_rows():
 def test_the_examples_are_varied():
     examples = draw_examples(20, 0)
     assert len(set(examples)) == 20
-    assert {1, 2, 5, 8} <= {example.levels for example in examples}
-    assert {0, 1, 4} <= {example.left for example in examples}
+    # Which values are drawn depends on the version of hypothesis.
+    assert len({example.levels for example in examples}) >= 5
+    assert len({example.left for example in examples}) >= 4
 
 
 def test_the_seed_fixes_the_examples():
