@@ -8,9 +8,11 @@ from typing import Any
 import attrs
 
 from dosefinding.api.comparing import ScenariosLike, make_study, scenario_groups
+from dosefinding.core.arrays import TOLERANCE
 from dosefinding.core.errors import bad, unknown
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.settings import checked
+from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.progress import ProgressLike, portion, reporting
@@ -87,7 +89,7 @@ def sweep(
             )
             notes += comparison.notes
             for (index, name, settings, _), design in zip(some, study.designs, strict=True):
-                patients = sum(design.schedule(study.cases[0].plan))
+                patients = _patients(comparison, design, study.cases[0].plan)
                 found[index] = _point(comparison, design.name, name, settings, patients)
     for field, metric in (("accuracy", accuracy), ("safety", safety)):
         if not any(metric in point.means for point in found.values()):
@@ -121,6 +123,14 @@ def _values(grid: Mapping[str, Iterable[Any]], designs: int) -> dict[str, list[A
             "grid", f"{count:,} points or more", f"the limit is {MAX_POINTS:,}; try fewer values"
         )
     return values
+
+
+def _patients(comparison: Comparison, design: Design, plan: TrialPlan) -> int:
+    if not design.stopping.own_schedule(plan):
+        return plan.patients
+    mean, _ = comparison.mean(design.name, "sample_size")
+    assert mean is not None
+    return math.ceil(mean - TOLERANCE)
 
 
 def _point(

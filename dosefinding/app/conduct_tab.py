@@ -23,6 +23,7 @@ from dosefinding.app.design_form import read_design
 from dosefinding.app.form import Button, Form
 from dosefinding.app.output import Output, Work, block, card, fold, links, markup_of, pair, remark
 from dosefinding.app.plan_form import EXAMPLE, read_plan
+from dosefinding.core.errors import collected_warnings
 from dosefinding.core.settings import Bounds
 from dosefinding.plots.conduct import tree_size
 
@@ -141,7 +142,9 @@ def _paths(find: Callable[[], DosePaths], out: Output) -> Tag:
 def _selection(find: Callable[[], MtdEstimate], stopped: bool, out: Output) -> Tag:
     title = "Final selection" if stopped else "Final selection, if the trial ended now"
     try:
-        found = find()
+        # The advice has warned of the history, and the title says if the trial has not ended.
+        with collected_warnings():
+            found = find()
     except InputError as error:
         return card(title, remark(f"Not available: {error}"), name="selection")
     text = "Each dose's estimated DLT rate, with its 95% interval"

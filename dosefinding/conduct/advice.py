@@ -57,7 +57,7 @@ def recommend(standing: Standing) -> Recommendation:
                 " From now on, give this day as an earlier look, so that the elimination holds."
             )
         if action != "stop":
-            _warn_of_latest_cohort(standing, seen, decision)
+            _warn_of_assumptions(standing, seen, decision)
     level = None if action in ("wait", "stop") else int(after.level[0])
     doses = tuple(after.doses[0].tolist()) if seen.plan.doses else None
     key, current = design.key(seen.target), int(seen.level[0])
@@ -184,7 +184,7 @@ def _end_of_wait(standing: Standing) -> Moment:
     return line.clock.moment(next(free, times[-1]), line.on)
 
 
-def _warn_of_latest_cohort(standing: Standing, seen: Trials, decision: Decision) -> None:
+def _warn_of_assumptions(standing: Standing, seen: Trials, decision: Decision) -> None:
     design = standing.design
     if standing.entries:
         number = standing.entries[-1].patient.cohort
@@ -196,6 +196,11 @@ def _warn_of_latest_cohort(standing: Standing, seen: Trials, decision: Decision)
                 "advice treats it as full: if it is not, finish it first."
             )
         return
+    if not np.isnan(decision.new_dose[0]):
+        warn(
+            "Counts do not show which doses were inserted, so all are taken as planned ones. If "
+            "one was inserted, give the history: the new dose and the limits on it may differ."
+        )
     n, y = int(seen.enrolled[0, seen.level[0]]), int(seen.y[0, seen.level[0]])
     size = min(planned_size(design, seen.plan, 0), n)
     dlts = np.arange(max(size - (n - y), 0), min(size, y) + 1)

@@ -25,7 +25,7 @@ class TrialRecord:
         plan: The plan.
         patients: In order of enrolment. `dlt` is None for one still being followed.
         grid: The final working doses, or 1, 2, ... if the plan has no real ones.
-        looks: The times of a simulated trial's looks with patients possibly pending.
+        looks: The times of a simulated trial's looks at which no cohort began.
         selected: The MTD's level on `grid`, if the trial was simulated and selected one.
     """
 
@@ -90,11 +90,12 @@ def simulated_record(
                 dlt_date=float(log.known[index, 0]) if timed and dlt else None,
             )
         )
+    looks = {float(times[0]) for _, times in log.looks} - {p.enrolled for p in patients}
     return TrialRecord(
         design=design.name,
         plan=plan,
         patients=tuple(patients),
         grid=tuple(sorted(grid)),
-        looks=tuple(float(times[0]) for _, times in log.looks),
+        looks=tuple(sorted(looks)),
         selected=int(run.ends.selected[0]) + 1 or None,
     )

@@ -124,12 +124,17 @@ def replay(design: Design, plan: TrialPlan, history: Timeline) -> Standing:
             warn(
                 f"Cohort {number}{where} departs from the design: it had {given}, but {departure}."
             )
+        if len(cohort) > (size := planned_size(design, plan, number - 1)):
+            warn(
+                f"Cohort {number} has {len(cohort)} patients, and the plan has {size}. It is "
+                "checked for safety only as a whole: if it was several cohorts, record each one."
+            )
         if decision is not None:
             placed = placed.replace(triggered=placed.triggered | decision.triggered)
         standing = attrs.evolve(standing, trials=placed)
         cohort = [_settled(entry, standing, number) for entry in cohort]
         end = cohorts[number][0].start if number < len(cohorts) else math.inf
-        looks = [time for time in history.looks if start < time < end and design.pending]
+        looks = [time for time in history.looks if start <= time < end and design.pending]
         for time in looks:
             seen = standing.treated([entry for entry in cohort if entry.start <= time]).seen(time)
             allowed = decide(design, seen).allowed

@@ -8,9 +8,11 @@ import numpy as np
 from dosefinding.conduct.replay import Standing, name_level
 from dosefinding.conduct.timeline import moment_text
 from dosefinding.core.arrays import Array
-from dosefinding.core.errors import bad
+from dosefinding.core.ends import Stop
+from dosefinding.core.errors import bad, warn
 from dosefinding.core.text import Page, Printable, TextTable, csv_text, number
 from dosefinding.core.trials import Trials
+from dosefinding.designs.design import Design
 from dosefinding.designs.step import choose, decide
 
 Figures = tuple[float | None, ...]
@@ -101,10 +103,22 @@ def complete_data(standing: Standing, purpose: str) -> Trials:
     return standing.trials
 
 
+def _warn_if_unfinished(design: Design, trials: Trials) -> None:
+    """Without a sample size or a schedule of its own, a design cannot tell when a trial ends."""
+    has_end = trials.plan.cohorts is not None or design.stopping.own_schedule(trials.plan)
+    if has_end and trials.enrolled.any() and decide(design, trials).stop[0] == Stop.RUNNING:
+        warn(
+            f"The trial has not ended: after these {trials.enrolled.sum()} patients, "
+            f"{design.name} would treat more. The selection is from the data so far."
+        )
+
+
 def select(standing: Standing) -> MtdEstimate:
     """The MTD after the last cohort's safety check."""
     design = standing.design
-    trials = complete_data(standing, "selection").replace(cohorts_left=0)
+    trials = complete_data(standing, "selection")
+    _warn_if_unfinished(design, trials)
+    trials = trials.replace(cohorts_left=0)
     checked_already = design.pending and not design.final_check and standing.looked_since
     if standing.entries and not checked_already:
         standing = standing.allowing(trials, decide(design, trials).allowed, "")

@@ -63,6 +63,8 @@ def build_table(
         raise bad("from_current", "true", "give the counts too, or leave it out")
     if plan.doses is None and plan.levels is None:
         plan = attrs.evolve(plan, levels=max(3, plan.start, level or 0), log_doses=False)
+    elif len(plan.grid) < 3 and level is None and data is None:
+        plan = _with_middle_level(attrs.evolve(design, insertion=None), plan)
     base = Trials.start(plan, UNLIMITED) if data is None else data
     notes = []
     if level is not None and base.allowed[0] < level <= base.width:
@@ -87,7 +89,8 @@ def build_table(
     cells = [(n, y) for n in treated for y in range(so_far[1], so_far[1] + n - so_far[0] + 1)]
     n, y = np.array(cells).T
     letters = dose.verdicts(dose.trials(n, y))
-    notes = [*_conditions(dose, n, y, letters, level is not None), *notes]
+    conditions = list(_conditions(dose, n, y, letters, level is not None))
+    notes = [*conditions, *notes]
 
     def boundary(found: Array, end: Callable[[Array], int]) -> Boundary:
         return tuple(
@@ -99,8 +102,11 @@ def build_table(
 
     lowest, second = (attrs.evolve(empty, level=min(at, width - 1)) for at in (0, 1))
     extra_safe = eliminations(lowest) != eliminations(second)
-    if width == 2 and level is None:
-        letters = second.verdicts(second.trials(n, y))
+    stop = None
+    if extra_safe and dose.level and (from_current or (conditions and any(dose.n))):
+        notes.append("For the DLTs that stop the trial at the lowest dose, make level 1's table.")
+    elif extra_safe:
+        stop = eliminations(attrs.evolve(dose, level=0))
     grid = tuple((None,) * so_far[1] + tuple(letters[n == one].tolist()) for one in treated)
     caution = np.array(["ESDX".index(letter) for letter in letters])
     if ((np.diff(caution) < 0) & (np.diff(n) == 0)).any():
@@ -117,13 +123,22 @@ def build_table(
         escalate=boundary(letters == "E", np.max),
         deescalate=boundary((letters == "D") | (letters == "X"), np.min),
         eliminate=boundary(letters == "X", np.min),
-        stop=eliminations(attrs.evolve(dose, level=0))
-        if extra_safe and not (from_current and dose.level)
-        else None,
+        stop=stop,
         grid=grid,
         follow_up=follow_up,
         notes=tuple(notes),
     )
+
+
+def _with_middle_level(design: Design, plan: TrialPlan) -> TrialPlan:
+    """A table for no level in particular must be free of the ends of the grid."""
+    wider = attrs.evolve(plan, doses=None, levels=3, log_doses=False)
+    try:
+        design.check_plan(wider)
+    except InputError as error:
+        fix = f"the settings of {design.name} are tied to its levels, so give the one to tabulate"
+        raise InputError(f"level is missing: {fix}.", "level") from error
+    return wider
 
 
 def _no_table(design: Design, reason: str) -> InputError:

@@ -134,13 +134,9 @@ def timeline(
         return Timeline(tuple(Entry(patient) for patient in patients))
 
     clock = Clock(dated[0].enrolled, window or 1.0)
-    now = math.inf if on is None else clock.read("on", on)
+    now = math.inf if on is None else _time_of_look(clock, "on", on, patients)
     if on is None:
         _refuse_blanks(patients)
-    else:
-        # A day with no time includes whatever is recorded at a time during it.
-        events = [m for p in patients for m in (p.enrolled, p.dlt_date) if m is not None]
-        now = max([now, *(clock.read("on", event) for event in events if _day(event) == on)])
     entries = [_entry(patient, clock, now, window is not None, uses_times) for patient in patients]
     for before, entry in itertools.pairwise(entries):
         if entry.start < before.start:
@@ -154,8 +150,15 @@ def timeline(
         return Timeline(tuple(Entry(entry.patient) for entry in entries))
     if on is not None:
         entries = _until(entries, now, on)
-    times = sorted(clock.read("look", as_moment("look", look)) for look in looks)
+    times = sorted(_time_of_look(clock, "look", as_moment("look", at), patients) for at in looks)
     return Timeline(tuple(entries), clock, now, on, tuple(time for time in times if time <= now))
+
+
+def _time_of_look(clock: Clock, field: str, moment: Moment, patients: Sequence[Patient]) -> float:
+    """A day with no time includes whatever is recorded at a time during it."""
+    events = [m for p in patients for m in (p.enrolled, p.dlt_date) if m is not None]
+    during = [event for event in events if _day(event) == moment]
+    return max(clock.read(field, one) for one in (moment, *during))
 
 
 def _checked(patients: Sequence[Patient]) -> list[Patient]:

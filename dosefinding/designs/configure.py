@@ -114,7 +114,8 @@ def configure(component: C, settings: Mapping[str, Any], also: tuple[str, ...] =
             if len(matched) == 1 and _holds_component(matched[0], *fields[matched[0]])
         ]
         if swaps:
-            path, name = min(swaps, key=lambda swap: len(swap[0]))
+            # A new posterior brings its usual selection, which one asked for must then replace.
+            path, name = min(swaps, key=lambda swap: (len(swap[0]), swap[0] != ("posterior",)))
             component = _swap(component, path, *fields[path], left.pop(name))
             continue
         for name, matched in found.items():

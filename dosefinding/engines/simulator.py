@@ -120,11 +120,9 @@ def simulate(
             final_row[live[done]] = finished + (stopped.cumsum() - 1)[row[done]]
             finished += len(over)
             if calendar is not None and (looking or states.cohorts_left > 0):
-                # A stop for toxicity ends a trial at once; any other waits for its last outcome.
-                halted = decision.stop[row[done]] == Stop.TOXICITY
-                now, complete = calendar.now[live[done]], calendar.complete[live[done]]
-                late = np.maximum(now, complete) if states.cohorts_left > 0 else complete
-                calendar.complete[live[done]] = np.where(halted, now, late)
+                # A stop for toxicity ends a trial at that look, and any other at its last outcome.
+                halted = live[decision.stop[row] == Stop.TOXICITY]
+                calendar.complete[halted] = calendar.now[halted]
             if not len(going):
                 break
             live, row = live[~done], ((~stopped).cumsum() - 1)[row[~done]]

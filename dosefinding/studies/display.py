@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import Any, Protocol
 
 from dosefinding.core.errors import show
+from dosefinding.core.plan import TrialPlan
 from dosefinding.core.text import Page, TextTable, number
 from dosefinding.studies.result import Z95, Result, difference
 
@@ -156,7 +157,22 @@ def page(comparison: _Compared) -> Page:
         parts.append(means(comparison, metrics))
     if len(comparison.designs) > 1:
         parts.append(mean_differences(comparison, metrics))
-    return [*parts, method_in_words(comparison), *comparison.notes]
+    return [*parts, _plan_in_words(comparison), method_in_words(comparison), *comparison.notes]
+
+
+def _plan_in_words(comparison: _Compared) -> str:
+    """The sample size, and the designs that stray from it by a patient or more."""
+    given = comparison.study["plan"]
+    plan = TrialPlan(cohorts=given["cohorts"], cohort_size=given["cohort_size"])
+    size = plan.schedule[0] if len(set(plan.schedule)) == 1 else "varying size"
+    others = [
+        f"{mean:.1f} for {design}"
+        for design in comparison.designs
+        if (mean := comparison.mean(design, "sample_size")[0]) and abs(mean - plan.patients) >= 1
+    ]
+    return f"The plan is {plan.patients} patients, in cohorts of {size}." + (
+        f" The mean sample size is {', '.join(others)}." if others else ""
+    )
 
 
 def _change(change: float | None, error: float | None) -> str:

@@ -1,7 +1,7 @@
 """Running a study's parts, here or on workers, and keeping those that finish."""
 
+import hashlib
 import io
-import zipfile
 from collections.abc import Generator, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cache
@@ -18,6 +18,7 @@ from dosefinding.core.settings import setting
 from dosefinding.studies.progress import Tick, portion
 
 MAX_JOBS = 256
+_DIGEST = hashlib.sha256().digest_size
 Sums = dict[str, Array]
 
 
@@ -106,26 +107,31 @@ class Workers:
 
     def _path(self, name: str) -> Path:
         assert self.folder is not None
-        return self.folder / f"{name}.npz"
+        return self.folder / f"{name}.part"
 
     def _is_kept(self, name: str) -> bool:
         if self.folder is None:
             return False
         try:
-            with zipfile.ZipFile(self._path(name)) as archive:
-                return archive.testzip() is None
-        except (OSError, zipfile.BadZipFile):
+            content = self._path(name).read_bytes()
+        except OSError:
             return False
+        return content[:_DIGEST] == hashlib.sha256(content[_DIGEST:]).digest()
 
     def _load(self, name: str) -> Sums:
-        with np.load(self._path(name)) as archive:
-            return dict(archive)
+        content = io.BytesIO(self._path(name).read_bytes()[_DIGEST:])
+        return {key: np.load(content) for key in np.load(content).tolist()}
 
     def _keep(self, name: str, result: Sums) -> None:
+        """A checksum, the names, then each array. Ctrl-C inside `np.savez` leaves a traceback."""
         if self.folder is not None:
-            content = io.BytesIO()
-            np.savez(content, **result)  # type: ignore[arg-type]
-            write_whole(self._path(name), content.getvalue(), overwrite=True)
+            arrays = io.BytesIO()
+            for array in (np.array(list(result), str), *result.values()):
+                np.save(arrays, array, allow_pickle=False)
+            content = arrays.getvalue()
+            write_whole(
+                self._path(name), hashlib.sha256(content).digest() + content, overwrite=True
+            )
 
 
 def _join_cluster(stack: ExitStack, address: str) -> tuple[type[BaseException], ...]:

@@ -1,5 +1,7 @@
 """The Design and Conduct tabs in a browser, against the API."""
 
+import pytest
+
 from dosefinding import (
     Counts,
     TrialPlan,
@@ -53,6 +55,7 @@ def test_a_plugin_brings_its_own_inputs_and_its_failure_is_contained(visit):
     assert "failed" in tab.text()
 
 
+@pytest.mark.filterwarnings("ignore:The trial has not ended")
 def test_conduct_advises_and_takes_the_design_tabs_design(visit):
     tab = visit("conduct")
     assert tab.text("#headline") == next_dose("skbd", PLAN, "1NNN 2NNN 3NTN").headline

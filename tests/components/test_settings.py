@@ -18,6 +18,14 @@ def test_a_swapped_component_takes_its_own_settings_in_any_order():
     assert design.selection.posterior.kernel == df.SymmetricGaussian(0.2)
 
 
+def test_a_selection_that_is_asked_for_outlasts_a_change_of_posterior():
+    for settings in (
+        "selection=isotonic,posterior=shared-beta",
+        "posterior=shared-beta,selection=isotonic",
+    ):
+        assert df.get_design(f"boin:{settings}").selection == df.IsotonicSelection()
+
+
 def test_a_list_continues_to_the_next_key():
     design = df.get_design("ins-skbd:available_doses=7.5,10,20,max_insertions=2")
     assert design.pharmacy == df.Pharmacy(available_doses=(7.5, 10, 20), max_insertions=2)

@@ -82,7 +82,7 @@ def test_next_and_select_follow_a_simulated_trial_with_late_outcomes(design, cas
         coming = [p for p in starts.values() if p.enrolled == now]
         if coming:
             assert (advice.level, advice.dose) == (coming[0].level, pytest.approx(coming[0].dose))
-        elif now < record.looks[-1]:
+        elif now < max(record.looks[-1], record.patients[-1].enrolled):
             assert advice.action == "wait"
             assert all(look < advice.wait_until + 1e-9 for look in [*looks, now])
         else:
@@ -117,9 +117,11 @@ def test_an_elimination_holds_after_a_departure():
     assert (advice.action, advice.level, advice.eliminated) == ("stay", 1, (2, 3, 4, 5))
     assert "0.9961, above the cutoff 0.95" in advice.reason
     with pytest.warns(df.DoseFindingWarning, match="Cohort 3 departs.*eliminated"):
-        assert df.next_dose("boin", plan, "1NNN 2TTT 2NNNNNNNNNNNN").level == 1
+        sized = attrs.evolve(plan, cohort_size=(3, 3, 12))
+        assert df.next_dose("boin", sized, "1NNN 2TTT 2NNNNNNNNNNNN").level == 1
     with pytest.warns(df.DoseFindingWarning, match="should have stopped"):
-        assert df.next_dose("boin", plan, "1TTT 1NNNNNNNNNNNN").action == "stop"
+        sized = attrs.evolve(plan, cohort_size=(3, 12))
+        assert df.next_dose("boin", sized, "1TTT 1NNNNNNNNNNNN").action == "stop"
 
 
 def test_a_last_cohort_that_eliminates_its_dose_keeps_it_from_being_selected():
@@ -207,6 +209,17 @@ def test_an_elimination_at_a_recorded_look_holds():
     assert df.next_dose("tite-keyboard", plan, patients, looks=[day(8)], **options).action == "stop"
 
 
+@pytest.mark.parametrize(("first_day", "hour"), [(0, 14), (9, 0)])
+def test_a_look_sees_all_of_its_day(first_day, hour):
+    """The DLTs come in the afternoon of the look, or on the very day that the cohort began."""
+    late = dt.datetime.combine(day(9), dt.time(hour))
+    patients = [attrs.evolve(patient(1, first_day, True), dlt_date=late)] * 3 + [patient(1, 9)] * 3
+    options = {"plan": attrs.evolve(FIVE, cohort_size=6), "data": patients, "window": 28}
+    assert df.next_dose("tite-keyboard", on=day(9), **options).action == "stop"
+    assert df.next_dose("tite-keyboard", on=day(40), **options).action == "stay"
+    assert df.next_dose("tite-keyboard", on=day(40), looks=[day(9)], **options).action == "stop"
+
+
 def test_what_is_dated_after_the_day_is_hidden_and_said_to_be():
     patients = [patient(1, 0, True, 20), patient(1, 1), patient(1, 2), patient(1, 30)]
     with pytest.warns(
@@ -221,6 +234,8 @@ def test_what_is_dated_after_the_day_is_hidden_and_said_to_be():
     [
         ("skbd", "1NNN 3NNN", {}, "Cohort 2 departs.*called for level 2"),
         ("skbd", "1NNN 2NN", {}, "2 of the plan's 3"),
+        ("boin", "1NNN 2TTTNNN 1NNN", {}, "Cohort 2 has 6 patients, and the plan has 3"),
+        ("ins-skbd", df.Counts((3, 3, 0, 0, 0), (0, 2, 0, 0, 0), 2), {}, "taken as planned ones"),
         ("ins-skbd", "@5NNN @15TTN @12NNN", {}, "called for a new dose, 10.4"),
         ("ins-skbd", "@5NNN @12NNN", {}, "called for dose 15"),
         (
@@ -285,3 +300,11 @@ def test_impossible_records_are_refused_by_row_and_column(tmp_path, design, rows
 def test_selection_refuses_pending_patients():
     with pytest.raises(df.InputError, match="complete by 2026-01-29"):
         df.select_mtd("tite-skbd", FIVE, [patient(1, 0)], window=28, on=day(5))
+
+
+@pytest.mark.parametrize(("design", "cohorts"), [("3+3", None), ("boin", 4)])
+def test_selection_warns_until_the_trial_has_ended(design, cohorts):
+    plan = attrs.evolve(FIVE, cohorts=cohorts)
+    with pytest.warns(df.DoseFindingWarning, match="has not ended: after these 9 patients"):
+        df.select_mtd(design, plan, "1NNN 2NNN 3TTT")
+    assert df.select_mtd(design, plan, "1NNN 2NNN 3TTT 2NNT").level == 2

@@ -8,6 +8,7 @@ from support import DOSES, PLAN, TRUTH, counts, one, same_figures
 
 import dosefinding as df
 
+FIVE = df.TrialPlan(target=0.3, levels=5)
 EXAMPLE = df.Counts((3, 6, 9, 3, 0), (0, 1, 2, 2, 0), 3)
 DESIGNS = [entry.name for entry in df.registered("design") if entry.name != "table"]
 
@@ -48,7 +49,7 @@ def test_a_history_conditions_a_table_as_its_counts_do():
     assert history == df.decision_table("skbd", DOSES, EXAMPLE)
 
 
-@pytest.mark.parametrize("levels", [None, 2, 5])
+@pytest.mark.parametrize("levels", [None, 1, 2, 5])
 def test_extra_safety_adds_its_stopping_row(levels):
     plan = attrs.evolve(PLAN, levels=levels)
     plain, safe = (
@@ -57,6 +58,23 @@ def test_extra_safety_adds_its_stopping_row(levels):
     assert plain.stop is None
     assert safe.eliminate == plain.eliminate
     assert safe.stop == df.decision_table("boin:cutoff=0.9", plan, max_n=9).eliminate
+
+
+@pytest.mark.parametrize("levels", [1, 2])
+@pytest.mark.parametrize("design", ["tite-keyboard:extra_safe=true", "tite-skbd", "tite-boin"])
+def test_a_table_for_no_level_is_the_same_on_a_short_grid(design, levels):
+    short = attrs.evolve(PLAN, levels=levels)
+    assert df.decision_table(design, short, max_n=6) == df.decision_table(design, FIVE, max_n=6)
+
+
+def test_a_stopping_row_that_borrows_is_only_in_the_lowest_levels_table():
+    above, lowest = (
+        df.decision_table("skbd:extra_safe=true", PLAN, EXAMPLE, level=level) for level in (2, 1)
+    )
+    assert above.stop is None
+    assert "make level 1's table" in above.notes[-1]
+    assert lowest.stop == lowest.eliminate
+    assert df.decision_table("boin:extra_safe=true", PLAN, EXAMPLE).stop[2] == 2
 
 
 @pytest.mark.parametrize("design", ["tite-keyboard", "tite-boin", "tite-skbd"])

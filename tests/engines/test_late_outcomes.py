@@ -161,6 +161,12 @@ def test_times_worked_by_hand():
     assert (goes.duration_q05, goes.duration_q95) == pytest.approx((7.5, 7.5))
 
 
+def test_a_trial_that_stops_early_ends_at_its_last_outcome():
+    """Six patients arrive 10 apart, and the last is followed for 3."""
+    slow = df.TimeToEvent(window=3, accrual=0.1, arrivals="fixed")
+    assert one("3+3", PLAN, [0], outcomes=slow, trials=10)["duration"] == pytest.approx(53)
+
+
 def test_duration_quantiles_include_trials_that_stop_early():
     truth = (0.45, 0.6)
     run, result = (

@@ -119,6 +119,22 @@ def test_a_sweep_equals_its_comparisons_and_marks_the_front():
     assert 0 < frame.on_front.sum() < 8
 
 
+def test_a_sweep_gives_the_mean_size_of_a_design_that_ignores_the_plans():
+    plan = df.TrialPlan(target=0.3)
+    swept = df.sweep("3+3", {"expand": [True, False]}, plan, [[0, 0, 0]])
+    assert [point.planned_patients for point in swept.points] == [12, 9]
+
+
+@pytest.mark.parametrize(
+    ("sizes", "words"),
+    [(3, "12 patients, in cohorts of 3"), ((1, 2), "7 patients, in cohorts of varying size")],
+)
+def test_a_printed_comparison_gives_the_sample_size(sizes, words):
+    plan = df.TrialPlan(target=0.3, cohorts=4, cohort_size=sizes)
+    printed = str(df.compare(["boin", "3+3"], plan, [0]))
+    assert f"{words}. The mean sample size is 6.0 for 3+3." in " ".join(printed.split())
+
+
 def test_a_sweep_answers_how_many_patients(cli):
     ran = cli("sweep --design skbd --scenarios yan2017 --vary cohorts=10:13 --goal 60")
     assert "first reaches pcs 60 with 36 patients (cohorts=12)" in ran.out

@@ -81,7 +81,7 @@ def stop_at(share):
 def test_an_interrupted_study_continues_and_a_damaged_part_is_redone(tmp_path, computed):
     with pytest.raises(KeyboardInterrupt):
         df.run_study(study(), tmp_path, progress=stop_at(0.6))
-    kept = sorted(tmp_path.rglob("*.npz"))
+    kept = sorted(tmp_path.rglob("*.part"))
     assert len(kept) == 3
     assert not (tmp_path / "results.json").exists()
     kept[0].write_bytes(kept[0].read_bytes()[:-40])
@@ -123,9 +123,14 @@ def test_a_killed_run_continues_to_the_same_result(tmp_path, computed, name, job
         text=True,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
     )
-    while process.poll() is None and len(list(tmp_path.rglob("*.npz"))) < 2:
+    while process.poll() is None and len(list(tmp_path.rglob("*.part"))) < 2:
         time.sleep(0.01)
     os.killpg(process.pid, getattr(signal, name))
+    # Python drops a Ctrl-C that lands in a finalizer, and a user would then press it again.
+    while process.poll() is None and len(list(tmp_path.rglob("*.part"))) < 40:
+        time.sleep(0.01)
+    if process.poll() is None:
+        os.killpg(process.pid, getattr(signal, name))
     said = process.communicate()[1]
     assert process.returncode == (130 if name == "SIGINT" else -signal.SIGKILL)
     assert name == "SIGKILL" or ("run the same command" in said and "Traceback" not in said)
@@ -142,7 +147,7 @@ def test_a_lost_worker_is_reported_and_the_study_continues(tmp_path):
     class Fragile(df.Metric):
         def measure(self, ends, truth):
             if truth.rates[0, 0] == 0.05 and fuse.exists():
-                while not list(tmp_path.rglob("*.npz")):
+                while not list(tmp_path.rglob("*.part")):
                     time.sleep(0.01)
                 os._exit(1)
             return np.zeros(len(ends))
