@@ -16,12 +16,13 @@ from dosefinding.conduct.replay import Standing, from_counts, replay
 from dosefinding.conduct.selecting import MtdEstimate, complete_data, select
 from dosefinding.conduct.table import build_table
 from dosefinding.conduct.timeline import timeline
-from dosefinding.core.errors import InputError, bad
+from dosefinding.core.errors import InputError, bad, warn
 from dosefinding.core.interfaces import OutcomeModel
 from dosefinding.core.patient import Moment, Patient
 from dosefinding.core.plan import MAX_LEVELS, TrialPlan
 from dosefinding.core.settings import Bounds, checked
 from dosefinding.designs.lookup import DesignLike, get_design
+from dosefinding.files.dates import typed_date
 from dosefinding.files.patients import read_patients
 from dosefinding.studies.study import MAX_TRIALS
 
@@ -59,7 +60,14 @@ def _standing(
     elif not isinstance(data, Iterable):
         raise bad("data", data, "give an outcome string, Counts, Patients, a DataFrame or a Path")
     looks = [looks] if isinstance(looks, str) else list(looks)
+    on, looks = typed_date(on), [typed_date(look) for look in looks]
     history = timeline(list(data), window, on, looks, built.pending is not None)
+    dated = (entry.patient.enrolled is not None for entry in history.entries)
+    if deciding and history.clock is None and any(dated):
+        warn(
+            "The enrolment dates are not used, and every patient is taken to have finished "
+            "follow-up. To find who is pending, give the window and the day (--window, --on)."
+        )
     if deciding and history.clock is not None and on is None:
         raise InputError(
             "on is missing: who is pending depends on the day, so give it, such as 2026-03-01.",

@@ -16,6 +16,7 @@ from dosefinding.core.settings import Bounds
 from dosefinding.designs.lookup import named_design
 
 _GRID = "<table><caption>DLTs by patients"
+_SO_FAR = (3, 6, 9, 3, 0), (0, 1, 2, 2, 0)
 
 
 def read(form: Form) -> Work | None:
@@ -24,7 +25,7 @@ def read(form: Form) -> Work | None:
     with form.group("section", "Design"):
         chosen = read_design(form, "d1", "skbd")
     with form.group("section", "Decision table"):
-        counts = _read_counts(form) if chosen.borrows else None
+        counts = _read_counts(form, plan) if chosen.borrows else None
         most = form.value(
             "table.max_n",
             "Most patients at a dose",
@@ -42,13 +43,15 @@ def read(form: Form) -> Work | None:
     return partial(_results, chosen.design, plan, counts, most, other)
 
 
-def _read_counts(form: Form) -> Counts | None:
+def _read_counts(form: Form, plan: TrialPlan | None) -> Counts | None:
     form.add("This design borrows, so its table depends on the data at the other doses.")
     many, whole = tuple[int, ...] | None, Bounds(at_least=0)
+    fits = plan is None or len(plan.grid) == len(_SO_FAR[0])
+    patients, dlts = _SO_FAR if fits else (None, None)
     with form.group("row"):
         help = "At each level so far. Blank for no data."
-        n = form.value("table.n", "Patients", help, many, (3, 6, 9, 3, 0), whole)
-        y = form.value("table.y", "DLTs", "At each level so far.", many, (0, 1, 2, 2, 0), whole)
+        n = form.value("table.n", "Patients", help, many, patients, whole)
+        y = form.value("table.y", "DLTs", "At each level so far.", many, dlts, whole)
     if n is None and y is None:
         return None
     help = "The level that the table is for, counted from 1."

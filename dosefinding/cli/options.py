@@ -20,6 +20,7 @@ from dosefinding.core.scenario import Scenario
 from dosefinding.core.settings import checked
 from dosefinding.designs.configure import build_component
 from dosefinding.designs.lookup import split_settings
+from dosefinding.files.dates import typed_date
 from dosefinding.files.patients import read_patients
 from dosefinding.studies.scenarios import random_scenarios
 
@@ -196,9 +197,10 @@ def data_options(
         missing = "n" if n is None else "y"
         raise InputError(f"{missing} is missing: counts need both --n and --y.", missing)
     trial: Text = outcomes
+    order = checked("date_order", date_order, Literal["day-first", "month-first"] | None)
     if data is not None:
-        order = checked("date_order", date_order, Literal["day-first", "month-first"] | None)
         trial = read_patients(data, date_order=order)
     elif n is not None:
         trial = Counts(checked("n", n, tuple[int, ...]), checked("y", y, tuple[int, ...]))
-    return {"data": trial, "window": window, "on": on, "looks": look or ()}
+    looks = [typed_date(day, order) for day in look or ()]
+    return {"data": trial, "window": window, "on": typed_date(on, order), "looks": looks}

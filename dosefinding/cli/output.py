@@ -62,5 +62,5 @@ def output_options(
     if plot is not None:
         if plot.suffix.lower() not in _PICTURES:
             raise bad("plot", str(plot), "end the name in .png, .svg or .pdf")
-        refuse_existing(plot, overwrite)
+        refuse_existing(plot, overwrite, "plot")
     return attrs.evolve(text_options(format), plot=plot, overwrite=overwrite)

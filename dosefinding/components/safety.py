@@ -60,6 +60,28 @@ class OverdoseControl(SafetyRule):
         )
 
 
+def why_kept(safety: SafetyRule, evidence: Evidence) -> str:
+    """For one dose that is not eliminated, the reason, if its posterior is past the cutoff."""
+    if not isinstance(safety, OverdoseControl):
+        return ""
+    cutoff = safety.cutoff - safety.offset * (safety.extra_safe and evidence.level[0] == 0)
+    if not evidence.belief.exceeds(evidence.target, cutoff)[0]:
+        return ""
+    if safety.too_toxic(evidence)[0]:
+        return "The dose is past the safety cutoff, but this design skips the check at this look."
+    judged = evidence.at_best() if safety.pending_as_safe else evidence
+    if judged.ascertained[0] < safety.min_patients:
+        return (
+            f"The dose is not eliminated, since the safety check needs {safety.min_patients} "
+            f"patients and counts {judged.ascertained[0]}."
+        )
+    risk = 1 - judged.belief.cdf(evidence.target)[0]
+    return (
+        "The dose is not eliminated: counting pending patients as free of DLT, "
+        f"Pr(DLT rate > {evidence.target:g}) is {risk:.4f}, not above the cutoff {cutoff:.4g}."
+    )
+
+
 @attrs.frozen
 class NoElimination(SafetyRule):
     """No dose is ever eliminated."""

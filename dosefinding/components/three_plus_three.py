@@ -99,4 +99,7 @@ class HighestCleared(Selection):
         return Choice(last_true(_cleared(evidence, self.expand) & available), rates)
 
     def describe(self, key: TargetKey) -> str:
-        return f"The MTD is the highest dose with {_needed(self.expand)}."
+        return (
+            f"The MTD is the highest dose with {_needed(self.expand)}. Each dose's estimate is its "
+            "observed rate."
+        )

@@ -5,6 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from dosefinding.components.safety import why_kept
 from dosefinding.conduct.recommendation import Action, Key, Recommendation
 from dosefinding.conduct.record import record_of
 from dosefinding.conduct.replay import Standing, name_level, planned_size
@@ -51,7 +52,10 @@ def recommend(standing: Standing) -> Recommendation:
         details = _details(standing, look, slot)
         details["wait_until"] = _end_of_wait(standing) if action == "wait" else None
         fresh = bool(decision.allowed[0] < seen.allowed[0])
-        reason = " ".join(filter(None, _reasons(standing, look, decision, fresh)))
+        reasons = _reasons(standing, look, decision, fresh)
+        if seen.level[0] < decision.allowed[0] and (design.pending or seen.pending is None):
+            reasons.append(why_kept(design.safety, look.here))
+        reason = " ".join(filter(None, reasons))
         if fresh and seen.pending is not None:
             reason += (
                 " From now on, give this day as an earlier look, so that the elimination holds."

@@ -21,6 +21,8 @@ def parse_outcomes(text: str) -> tuple[Patient, ...]:
     """The patients of an outcome string. Case and spaces do not matter."""
     if len(text) > _LONGEST:
         raise bad("outcomes", text, f"a trial has at most {MAX_PATIENTS} patients")
+    if re.search(r"[0-9][NT]*[?P][NT?P]*(?![a-z])", text, re.IGNORECASE):
+        raise bad("outcomes", text, "pending patients need dates, so give a patient file")
     patients: list[Patient] = []
     rest, number = text.strip(), 0
     while rest:

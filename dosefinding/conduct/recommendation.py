@@ -109,8 +109,8 @@ class Recommendation(Printable):
                 else ""
             )
             page.append(
-                f"At level {self.current_level}, {shared}the estimated DLT rate is "
-                f"{self.estimate:.3f}, and Pr(DLT rate > {self.target:g}) is "
+                f"At level {self.current_level}, {shared}the posterior (prior and data) puts the "
+                f"DLT rate at {self.estimate:.3f}, and Pr(DLT rate > {self.target:g}) is "
                 f"{self.overdose_probability:.3f}."
             )
         if self.keys:

@@ -7,12 +7,12 @@ from pathlib import Path
 from dosefinding.core.errors import bad
 
 
-def refuse_existing(path: Path, overwrite: bool) -> None:
+def refuse_existing(path: Path, overwrite: bool, field: str = "out") -> None:
     """Raise `InputError` if writing to a path would replace something unasked."""
     if path.is_dir():
-        raise bad("out", str(path), "that is a folder; name a file")
+        raise bad(field, str(path), "that is a folder; name a file")
     if path.exists() and not overwrite:
-        raise bad("out", str(path), "it exists already; choose another, or add --overwrite")
+        raise bad(field, str(path), "it exists already; choose another, or add --overwrite")
 
 
 def write_whole(path: str | os.PathLike[str], content: str | bytes, overwrite: bool) -> Path:

@@ -68,6 +68,8 @@ def named_design(text: str, settings: Mapping[str, Any], folder: Path | None) ->
             "design", text, "code cannot be run from here; install it as a plugin and name it"
         )
     name, _, typed = text.partition(":")
+    if "," in name:
+        raise bad("design", text, "name one design at a time, as in --design boin --design skbd")
     entry = registry().find("design", name)
     with files_from(folder):
         built = _build(entry.value, {**split_settings(typed), **settings})

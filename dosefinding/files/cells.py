@@ -11,6 +11,7 @@ from dosefinding.core.errors import show, warn
 from dosefinding.files.grid import Stored
 from dosefinding.files.sheet import Cell, split_note
 
+NOT_EVALUABLE = "remove the row of a patient who is not evaluable, since every row counts"
 _LONGEST = 100
 _PLAIN = (
     {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
@@ -69,7 +70,14 @@ def outcome(cell: Cell) -> bool | None:
         return True
     if text in _NO or re.fullmatch(r"0([.,]0+)?", text):
         return False
+    if re.fullmatch(r"n[./]?e\.?|(not |non-? ?|in|un)evaluable|withdr[ae]wn?.*", text):
+        raise cell.error(NOT_EVALUABLE)
     raise cell.error("write yes or no (or 1 or 0), or leave it blank while the outcome is unknown")
+
+
+def says_no(cell: Cell) -> bool:
+    """Whether a cell answers no."""
+    return tidy(cell.text) in (*_NO, "0")
 
 
 def whole(cell: Cell, fix: str, prefix: str = "") -> int:

@@ -1,19 +1,21 @@
 """Dates and study days as people write them."""
 
+import contextlib
 import datetime
 import re
 from collections.abc import Iterable, Sequence
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, TypeVar
 
 import attrs
 
-from dosefinding.core.errors import show
+from dosefinding.core.errors import InputError, show
 from dosefinding.core.patient import Moment
 from dosefinding.files.cells import Numbers, is_blank, tidy
 from dosefinding.files.grid import Stored
 from dosefinding.files.sheet import Cell, split_note
 
 DateOrder: TypeAlias = Literal["day-first", "month-first"]
+T = TypeVar("T")
 
 _LAST_STUDY_DAY = 10_000
 _YEARS = range(1950, 2200)
@@ -93,6 +95,19 @@ def moments(
     order = _settle(dates, order or _stated_order(headings))
     values.update({date.cell: date.value(order) for date in dates})
     return values
+
+
+def typed_date(value: T, order: DateOrder | None = None) -> T | datetime.date:
+    """Text as the date that it clearly spells. Anything else is left for its reader to judge."""
+    date = None
+    with contextlib.suppress(InputError):
+        written = _date(Cell(value, "", "")) if isinstance(value, str) else None
+        if written is not None:
+            date = written.value(_settle([written], order))
+            # Midnight, written out, is a moment and not the whole day.
+            if ":" in written.cell.text and not isinstance(date, datetime.datetime):
+                date = datetime.datetime.combine(date, datetime.time())
+    return date or value
 
 
 def _calendar(year: int, month: int, day: int) -> datetime.date | None:

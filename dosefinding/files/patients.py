@@ -3,7 +3,7 @@
 import re
 from typing import Literal
 
-from dosefinding.core.errors import InputError
+from dosefinding.core.errors import InputError, warn
 from dosefinding.core.patient import Patient
 from dosefinding.core.settings import checked
 from dosefinding.files import cells
@@ -23,6 +23,7 @@ _ROLES = {
     "cohort": f"cohort{_ID}",
     "enrolled": f"(date(of)?)?{_ENTRY}{_WHEN}?|enroll?(ed|ment)(day|time)",
     "dlt_date": f"{_DLT}(onset)?{_WHEN}|{_DLT}onset|date(of)?{_DLT}(onset)?",
+    "evaluable": f"{_DLT}?evaluable(for{_DLT})?(yn|yesno)?",
     "count": "n|(n|no|num|number)(of)?(patients|subjects|pts)(treated)?|n?treated|patients",
 }
 # What may follow "DLT" in brackets. Anything else, such as "grade" or "0=yes", changes its meaning.
@@ -38,7 +39,7 @@ def _role(heading: str) -> str | None:
         return "dose"
     for key in (squash(heading), name):
         role = next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, key)), None)
-        if role == "dlt" and key == name:
+        if role in ("dlt", "evaluable") and key == name:
             coding = squash(note)
             return role if _DLT_NOTE.fullmatch(coding) or _DLT_CODES.fullmatch(coding) else None
         if role == "level" and key == name and not _LEVEL_NOTE.fullmatch(note):
@@ -89,6 +90,8 @@ def read_patients(
     )
     patients = []
     for row in sheet.rows:
+        if cells.says_no(row["evaluable"]):
+            warn(f"{row['evaluable'].where} says no, but the row is used: {cells.NOT_EVALUABLE}.")
         dose, level = doses[row["dose"]], _level(row)
         if dose is None and level is None:
             role = "dose" if "dose" in sheet.headings else "level"

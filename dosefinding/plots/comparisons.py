@@ -12,10 +12,12 @@ from dosefinding.core.errors import bad
 from dosefinding.core.settings import checked
 from dosefinding.plots.style import BLUE, GREY, INK, colour, label, legend, marker, plain, prepared
 from dosefinding.studies.comparison import Comparison
+from dosefinding.studies.display import at_inserted
 from dosefinding.studies.result import Z95
 from dosefinding.studies.sweep import Sweep
 
 _NAMED = 40
+_ALL_NAMED = 12
 _BY_DOSE = {"selection": "Selected (%)", "patients": "Mean patients", "dlts": "Mean DLTs"}
 
 
@@ -72,32 +74,34 @@ def by_dose(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Selection, patients or DLTs at each planned dose of one scenario: by default, the first."""
+    """Selection, patients or DLTs at each dose of one scenario: by default, the first."""
     what = checked("what", what, Literal["selection", "patients", "dlts"])
     scenario = comparison.scenarios[0] if scenario is None else scenario
     results = [comparison[design, scenario] for design in comparison.designs]
     ax, first, width = prepared(ax), results[0], 0.8 / len(results)
-    x = np.arange(1, len(first.truth) + 1)
-    handles: list[Any] = [
-        ax.bar(
-            x - 0.4 + (index + 0.5) * width,
-            result[what],
-            width * 0.92,
-            yerr=_bars(result.error(what)),
-            color=colour(index),
-            error_kw={"elinewidth": 0.8},
+    doses = first.doses or range(1, len(first.truth) + 1)
+    ticks = [f"{dose:.4g}\n({rate:.2f})" for dose, rate in zip(doses, first.truth, strict=True)]
+    ticks += ["inserted"] * ("insertions" in comparison.metrics)
+    x = np.arange(1, len(ticks) + 1)
+    handles: list[Any] = []
+    for index, result in enumerate(results):
+        error = result.error("inserted_selection") if what == "selection" else None
+        handles.append(
+            ax.bar(
+                x - 0.4 + (index + 0.5) * width,
+                [*result[what], at_inserted(result, what)][: len(x)],
+                width * 0.92,
+                yerr=_bars([*result.error(what), error][: len(x)]),
+                color=colour(index),
+                error_kw={"elinewidth": 0.8},
+            )
         )
-        for index, result in enumerate(results)
-    ]
     names = list(comparison.designs)
     if first.true_mtd:
         span = (first.true_mtd - 0.5, first.true_mtd + 0.5)
         handles.append(ax.axvspan(*span, color="#EEF0F3", zorder=0, linewidth=0))
         names.append("true MTD")
-    doses = first.doses or x
-    ax.set_xticks(
-        x, [f"{dose:.4g}\n({rate:.2f})" for dose, rate in zip(doses, first.truth, strict=True)]
-    )
+    ax.set_xticks(x, ticks)
     axis = f"{'Dose' if first.doses else 'Level'} (true DLT rate)"
     ax.set(xlabel=f"{axis}, scenario {plain(first.scenario, 24)}", ylabel=_BY_DOSE[what])
     legend(ax, handles, names)
@@ -186,20 +190,21 @@ def sweep_front(sweep: Sweep, *, ax: Axes | None = None) -> Axes:
         ax.plot(x[own & ~front], y[own & ~front], markerfacecolor="white", **style)
         handles += ax.plot(x[own & front], y[own & front], zorder=3, **style)
     handles += ax.plot(x[order], y[order], color=BLUE if len(designs) == 1 else GREY, linewidth=1)
-    named = -np.inf
-    for row in order:
-        if y[row] - named > 0.06 * (np.nanmax(y) - np.nanmin(y)):
-            named = y[row]
-            text = plain(", ".join(map(str, sweep.points[row].settings.values())))
-            where: dict[str, Any] = {
-                "xytext": (-6, 4),
-                "textcoords": "offset points",
-                "ha": "right",
-            }
-            ax.annotate(text, (x[row], y[row]), size="x-small", color=INK, **where)
+    names = [*designs, f"front ({', '.join(sweep.points[0].settings)})"]
+    named: list[int] = []
     if sweep.goal is not None:
-        ax.axhline(sweep.goal, color=GREY, linestyle="--", linewidth=1)
+        handles.append(ax.axhline(sweep.goal, color=GREY, linestyle="--", linewidth=1))
+        names.append("goal")
+        answers = (sweep.smallest_reaching(sweep.goal, design) for design in designs)
+        named = [sweep.points.index(point) for point in answers if point is not None]
+    for row in (*order, *(np.flatnonzero(~front) if len(y) <= _ALL_NAMED else ())):
+        if all(abs(y[row] - y[other]) > 0.06 * (np.nanmax(y) - np.nanmin(y)) for other in named):
+            named.append(row)
+    where: dict[str, Any] = {"xytext": (-6, 4), "textcoords": "offset points", "ha": "right"}
+    for row in named:
+        text = plain(", ".join(map(str, sweep.points[row].settings.values())))
+        ax.annotate(text, (x[row], y[row]), size="x-small", color=INK, **where)
     ax.margins(0.15, 0.1)
     ax.set(xlabel=label(sweep.safety), ylabel=label(sweep.accuracy))
-    legend(ax, handles, [*designs, f"front ({', '.join(sweep.points[0].settings)})"])
+    legend(ax, handles, names)
     return ax

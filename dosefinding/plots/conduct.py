@@ -50,6 +50,7 @@ def decision_grid(table: DecisionTable, *, ax: Axes | None = None) -> Axes:
     ax.spines[:].set_visible(False)
     where = f"level {table.level}" if table.level else "the current dose"
     axis = f"Patients at {where} ({plain(table.design, 32)}, target {table.target:g})"
+    axis += ", with nobody pending" * bool(table.follow_up)
     least = next(dlts for dlts, row in enumerate(cells) if any(row))
     ax.set(xlabel=axis, ylabel="DLTs", ylim=(len(cells) - 0.5, least - 0.5))
     legend(ax, [Patch(color=fill) for fill in _FILLS.values()], [f"{k} {WORDS[k]}" for k in _FILLS])
@@ -178,6 +179,7 @@ def path_tree(paths: DosePaths, *, ax: Axes | None = None) -> Axes:
                     Line2D([x, x + 0.93, x + 0.93, x + 1], [y, y, row, row], color=GREY, lw=0.8)
                 )
         fill = _FILLS[_BOXES[step.action]] if step.action in _BOXES else "#BFDDF2"
+        fill = "#DDD3EC" if step.mtd_level else fill
         box = {"boxstyle": "round,pad=0.25", "facecolor": fill, "linewidth": 0}
         text = f"{outcomes[-1] if outcomes else 'Now'}: {step.result}"
         text += f"; {step.eliminated[0]}+ eliminated" if step.eliminated else ""

@@ -1,6 +1,6 @@
 """A comparison as a person reads it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
 from dosefinding.core.errors import show
@@ -12,6 +12,8 @@ _IN_DETAIL = 3
 LISTED = 40
 _ALWAYS = ("pcs", "pca", "above_mtd", "overdosed", "rod", "no_selection")
 _INSERTION = ("selected_in_key", "selected_overdose", "modification", "inserted_selection")
+_BY_LEVEL = {"selection": "selected %", "patients": "patients", "dlts": "DLTs"}
+_BENCHMARK = "The pcs if every patient's outcome were known at every dose."
 _TIMED = ("duration", "waiting_time")
 
 
@@ -25,7 +27,10 @@ class _Compared(Protocol):
     def metrics(self) -> tuple[str, ...]: ...
     @property
     def study(self) -> Any: ...
+    @property
+    def glossary(self) -> Mapping[str, str]: ...
     def __getitem__(self, key: tuple[str, str | int]) -> Result: ...
+    def of_design(self, design: str) -> list[Result]: ...
     def mean(
         self, design: str, metric: str, baseline: str | None = None
     ) -> tuple[float | None, float | None]: ...
@@ -50,12 +55,18 @@ def _cells(result: Result, metrics: Sequence[str]) -> list[str]:
     return [figure(result.get(m), result.error(m), result.method != "exact") for m in metrics]
 
 
-def _inserted(result: Result, place: int) -> str:
-    """Selection, patients or DLTs at all inserted doses together."""
-    if place == 0:
+def at_inserted(result: Result, what: str) -> float:
+    """`selection`, `patients` or `dlts` at all inserted doses together."""
+    if what == "selection":
+        return result.get("inserted_selection") or 0.0
+    total = result["sample_size" if what == "patients" else "total_dlts"]
+    return max(float(total - sum(result[what])), 0.0)
+
+
+def _inserted(result: Result, what: str) -> str:
+    if what == "selection":
         return _cells(result, ["inserted_selection"])[0]
-    total, planned = (("sample_size", "patients"), ("total_dlts", "dlts"))[place - 1]
-    return number(result[total] - sum(result[planned]))
+    return number(at_inserted(result, what))
 
 
 def by_dose(comparison: _Compared, scenario: str) -> TextTable:
@@ -69,15 +80,13 @@ def by_dose(comparison: _Compared, scenario: str) -> TextTable:
     rows = [["dose", "", *map(show, first.doses)]] if first.doses else []
     rows.append(["true DLT rate", "", *(f"{rate:.3g}" for rate in first.truth)])
     for result in results:
-        for place, (name, label) in enumerate(
-            (("selection", "selected %"), ("patients", "patients"), ("dlts", "DLTs"))
-        ):
+        for place, (name, label) in enumerate(_BY_LEVEL.items()):
             pairs = zip(result[name], result.error(name), strict=True)
             cells = [figure(*pair, result.method != "exact") for pair in pairs]
             rows.append(["" if place else result.design, label, *cells])
     if "insertions" in comparison.metrics:
         levels.append("inserted")
-        shares = (_inserted(result, place) for result in results for place in range(3))
+        shares = (_inserted(result, what) for result in results for what in _BY_LEVEL)
         given = len(rows) - 3 * len(results)
         rows = [[*row, "" if at < given else next(shares)] for at, row in enumerate(rows)]
     mtd = "* marks the true MTD" if first.true_mtd else "no dose is safe, so none is correct"
@@ -110,7 +119,10 @@ def means(comparison: _Compared, metrics: Sequence[str]) -> TextTable:
     ]
     if "pcs" in metrics:
         ceiling = number(comparison.mean(comparison.designs[0], "benchmark")[0])
-        rows.append(["(benchmark)", *(ceiling if metric == "pcs" else "" for metric in metrics)])
+        results = comparison.of_design(comparison.designs[0])
+        covered = sum(result.benchmark is not None for result in results)
+        name = "(benchmark)" if covered == len(results) else f"(benchmark, {covered:,} with an MTD)"
+        rows.append([name, *(ceiling if metric == "pcs" else "" for metric in metrics)])
     title = f"Means over {len(comparison.scenarios):,} scenarios"
     return TextTable(title, ["design", *metrics], rows)
 
@@ -157,6 +169,9 @@ def page(comparison: _Compared) -> Page:
         parts.append(means(comparison, metrics))
     if len(comparison.designs) > 1:
         parts.append(mean_differences(comparison, metrics))
+    meanings = [[name, comparison.glossary.get(name, "")] for name in metrics]
+    meanings += [["benchmark", _BENCHMARK]] * ("pcs" in metrics)
+    parts.append(TextTable("", ["figure", "meaning"], meanings, labels=2))
     return [*parts, _plan_in_words(comparison), method_in_words(comparison), *comparison.notes]
 
 

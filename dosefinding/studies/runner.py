@@ -3,7 +3,10 @@
 import itertools
 from collections.abc import Iterator
 
+import numpy as np
+
 from dosefinding.core.errors import bad
+from dosefinding.core.interfaces import Kernel
 from dosefinding.core.plan import TrialPlan
 from dosefinding.designs.design import Design
 from dosefinding.engines.patients import BLOCK
@@ -11,6 +14,7 @@ from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.exact_part import ExactPart
 from dosefinding.studies.progress import ProgressLike, Tick, portion, reporting
 from dosefinding.studies.provenance import provenance
+from dosefinding.studies.repeatability import refuse_chance
 from dosefinding.studies.rows import Row, exact_rows, scenario_facts, simulated_rows
 from dosefinding.studies.simulated_part import SimulatedPart, merge
 from dosefinding.studies.study import Study
@@ -27,6 +31,7 @@ Figures = dict[tuple[int, int], Row]
 
 def evaluate(study: Study, workers: Workers, progress: ProgressLike = False) -> Comparison:
     """Every design's figures on every scenario."""
+    refuse_chance(study)
     notes: list[str] = []
     exact = [
         (index, design, plan, members[start : start + _SCENARIOS_PER_PART])
@@ -48,6 +53,12 @@ def evaluate(study: Study, workers: Workers, progress: ProgressLike = False) -> 
         notes.append(
             "Inserted doses are given the target rate by assumption, which flatters insertion."
         )
+    parts = (part for design in study.designs for part in design.posterior.walk())
+    if any(isinstance(part, Kernel) for part in parts) and any(map(_suits_logs, study.groups)):
+        notes.append(
+            "Little is borrowed across the wider gaps between these doses. They are more even on "
+            "the log scale: consider --log-doses."
+        )
     facts = scenario_facts(study)
     results = [
         {"design": design.name, "scenario": case.scenario.name, "method": ""}
@@ -57,6 +68,14 @@ def evaluate(study: Study, workers: Workers, progress: ProgressLike = False) -> 
         for column, case in enumerate(study.cases)
     ]
     return Comparison(results, list(dict.fromkeys(notes)), **provenance(study))
+
+
+def _suits_logs(plan: TrialPlan) -> bool:
+    """Whether a gap is 3 times another, and the log scale would even them out."""
+    if plan.log_doses or len(plan.grid) < 3 or plan.grid[0] <= 0:
+        return False
+    plain, logged = (gaps.max() / gaps.min() for gaps in np.diff([plan.grid, np.log(plan.grid)]))
+    return bool(plain >= 3 and logged < plain)
 
 
 def _exactly(

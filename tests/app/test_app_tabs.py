@@ -204,3 +204,9 @@ def test_every_input_is_labelled_and_explained_and_fits_a_tablet(visit, app_url)
         panes = tab.page.locator(f"html, #{name} .inputs, #{name} .outputs")
         assert panes.evaluate_all("all => all.every(one => one.scrollWidth <= one.clientWidth)")
     assert {url.split("/")[2] for url in visit.addresses} == {app_url.split("/")[2]}
+
+
+def test_the_examples_counts_go_when_the_doses_no_longer_fit_them(visit):
+    tab = visit("design")
+    tab.set("plan.doses", "10 20 30 40")
+    assert "no patients at any other level" in tab.text("#decision-table")

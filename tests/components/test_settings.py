@@ -26,6 +26,11 @@ def test_a_selection_that_is_asked_for_outlasts_a_change_of_posterior():
         assert df.get_design(f"boin:{settings}").selection == df.IsotonicSelection()
 
 
+def test_two_names_in_one_are_told_apart():
+    with pytest.raises(df.InputError, match="one design at a time"):
+        df.get_design("boin,skbd")
+
+
 def test_a_list_continues_to_the_next_key():
     design = df.get_design("ins-skbd:available_doses=7.5,10,20,max_insertions=2")
     assert design.pharmacy == df.Pharmacy(available_doses=(7.5, 10, 20), max_insertions=2)

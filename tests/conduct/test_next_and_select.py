@@ -234,6 +234,7 @@ def test_what_is_dated_after_the_day_is_hidden_and_said_to_be():
     [
         ("skbd", "1NNN 3NNN", {}, "Cohort 2 departs.*called for level 2"),
         ("skbd", "1NNN 2NN", {}, "2 of the plan's 3"),
+        ("boin", [patient(1, at) for at in range(3)], {}, "enrolment dates are not used"),
         ("boin", "1NNN 2TTTNNN 1NNN", {}, "Cohort 2 has 6 patients, and the plan has 3"),
         ("ins-skbd", df.Counts((3, 3, 0, 0, 0), (0, 2, 0, 0, 0), 2), {}, "taken as planned ones"),
         ("ins-skbd", "@5NNN @15TTN @12NNN", {}, "called for a new dose, 10.4"),
@@ -247,7 +248,7 @@ def test_what_is_dated_after_the_day_is_hidden_and_said_to_be():
         (
             "skbd",
             [patient(1, 5), patient(1, 0), patient(1, 6)],
-            {},
+            {"window": 28, "on": day(50)},
             "Patient 2 was enrolled before",
         ),
         ("tite-skbd", [patient(1, 0, True)] * 3, {"window": 28, "on": day(9)}, "no dlt_date"),
@@ -308,3 +309,34 @@ def test_selection_warns_until_the_trial_has_ended(design, cohorts):
     with pytest.warns(df.DoseFindingWarning, match="has not ended: after these 9 patients"):
         df.select_mtd(design, plan, "1NNN 2NNN 3TTT")
     assert df.select_mtd(design, plan, "1NNN 2NNN 3TTT 2NNT").level == 2
+
+
+@pytest.mark.parametrize(
+    ("design", "others", "words"),
+    [
+        ("tite-boin", 3, f"free of DLT, Pr(DLT rate > 0.3) is {beta.sf(0.3, 4, 4):.4f}, not above"),
+        ("tite-keyboard", 2, "the safety check needs 3 patients and counts 2"),
+    ],
+)
+def test_a_dose_kept_past_the_cutoff_is_explained(design, others, words):
+    patients = [patient(1, 0, True, 1)] * others + [patient(1, 1)] * others
+    plan = attrs.evolve(FIVE, cohort_size=2 * others)
+    advice = df.next_dose(design, plan, patients, window=28, on=day(2))
+    assert (advice.overdose_probability > 0.95, advice.eliminated) == (True, ())
+    assert words in advice.reason
+
+
+def test_the_day_may_be_spelt_as_in_a_file(cli, tmp_path):
+    (tmp_path / "p.csv").write_text(
+        HEADER + "a,5,0,2026-04-01,\nb,5,0,2026-04-02,\nc,5,0,2026-04-02,"
+    )
+    command = f"next --design boin --target 0.3 --doses 5,9 --window 28 --data {tmp_path / 'p.csv'}"
+    for spelt in (["3 April 2026"], ["29/04/2026"], ["03/04/2026", "--date-order", "day-first"]):
+        assert "Wait, until 2026-04-30" in cli(command, "--on", *spelt).out
+    assert "Escalate" in cli(command, "--on", "05/04/2026", "--date-order", "month-first").out
+
+
+@pytest.mark.parametrize("outcomes", ["1NNN 2NT?", "1NNN 2PNN"])
+def test_an_outcome_string_holds_nobody_pending(outcomes):
+    with pytest.raises(df.InputError, match="pending patients need dates"):
+        df.next_dose("tite-boin", FIVE, outcomes)

@@ -114,6 +114,17 @@ def test_plots_draw_the_results_own_numbers(found):
     assert line.get_ydata()[line.get_markevery()] == pytest.approx([0.2**4, 0.2, 1, 0.8, 0.8**4])
 
 
+def test_the_bars_by_dose_include_inserted_doses():
+    plan = df.TrialPlan(target=0.3, doses=(5, 15, 25), cohorts=5)
+    found = df.compare("ins-skbd", plan, [0.1, 0.6, 0.7])
+    result = found.results[0]
+    assert result.inserted_selection > 20
+    for what, total in (("selection", 100 - result.no_selection), ("patients", result.sample_size)):
+        ax = plots.by_dose(found, what=what, ax=Figure().subplots())
+        bars = next(drawn for drawn in ax.containers if hasattr(drawn, "patches"))
+        assert sum(bar.get_height() for bar in bars) == pytest.approx(total)
+
+
 def test_plots_of_a_trial_draw_its_own_numbers():
     advice = df.next_dose("ins-skbd", DOSES, "1NNN 2TTN 2NTN")
     rates, density = plots.posterior(advice, ax=axes()).lines[0].get_data()
