@@ -1,5 +1,7 @@
 """The command line. Each command is a thin layer over a public function."""
 
+import atexit
+import gc
 import io
 import os
 import sys
@@ -60,6 +62,10 @@ def _root(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command, and exit. Bad input gives one message and the status 2."""
+    if arguments is None:
+        # Searching the imported modules for garbage, now and at exit, is a fifth of a short run.
+        gc.freeze()
+        atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -18,7 +18,7 @@ from dosefinding.engines.patients import Patients
 from dosefinding.engines.simulator import simulate
 from dosefinding.studies.study import Study
 
-_CHANCE = re.compile(r"rand|rng|secrets|^(choices?|binomial|integers|uniform|rvs)$", re.IGNORECASE)
+_CHANCE = re.compile(r"(^|_)(?i:rand|rng)|^(secrets|choices?|binomial|integers|uniform|rvs)$")
 _REPEATS, _TRIALS = 6, 200
 
 

@@ -7,6 +7,7 @@ import pytest
 from support import PLAN, TRUTH, one, same_figures
 
 import dosefinding as df
+from dosefinding.studies.repeatability import _hints_at_chance
 
 
 def coin(trial, chance=0.43):
@@ -43,3 +44,8 @@ def test_a_design_that_only_looks_random_runs():
         return -1 if trial.y else int(random.Random(1).random() < 1)
 
     same_figures(one(seeded, PLAN, TRUTH), one(lambda trial: -1 if trial.y else 1, PLAN, TRUTH))
+
+
+def test_no_registered_design_pays_for_the_repeats():
+    names = [entry.name for entry in df.registered("design") if entry.name != "table"]
+    assert [name for name in names if _hints_at_chance(df.get_design(name))] == []
