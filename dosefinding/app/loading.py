@@ -19,8 +19,7 @@ from dosefinding.app.form import Form, Upload, as_text
 from dosefinding.app.scenario_form import typed_scenarios
 from dosefinding.core.errors import collected_warnings, warn
 from dosefinding.designs.lookup import split_settings
-
-_OPTIONS = ("title", "method", "trials", "seed", "margin", "inserted_truth")
+from dosefinding.files.study_file import OPTIONS
 
 
 def uploaded_study(upload: Upload) -> Study:
@@ -45,7 +44,7 @@ def uploaded_study(upload: Upload) -> Study:
 
 def values_of(study: Study) -> dict[str, str]:
     """The form that gives a study. What no input can hold is taken from the file itself."""
-    values: dict[str, object] = {f"run.{name}": getattr(study, name) for name in _OPTIONS}
+    values: dict[str, object] = {f"run.{name}": getattr(study, name) for name in OPTIONS}
     values |= {f"plan.{name}": value for name, value in attrs.asdict(study.plan).items()}
     values["run.metrics"] = list(study.metrics)
     if type(study.outcomes) is TimeToEvent:

@@ -13,7 +13,6 @@ from dosefinding.core.atomic import refuse_existing
 from dosefinding.core.errors import bad
 
 FORMATS = ("table", "json", "csv", "markdown", "html")
-_PICTURES = (".png", ".svg", ".pdf")
 Format = Annotated[str, option("table, json, csv, markdown or html.", "FORMAT")]
 
 
@@ -60,7 +59,8 @@ def output_options(
 ) -> Output:
     """The output, checked before any work is done."""
     if plot is not None:
-        if plot.suffix.lower() not in _PICTURES:
-            raise bad("plot", str(plot), "end the name in .png, .svg or .pdf")
+        from dosefinding.plots.style import format_of
+
+        format_of(plot)
         refuse_existing(plot, overwrite, "plot")
     return attrs.evolve(text_options(format), plot=plot, overwrite=overwrite)

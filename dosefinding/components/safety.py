@@ -52,7 +52,7 @@ class OverdoseControl(SafetyRule):
     def explain(self, evidence: Evidence) -> str:
         if self.pending_as_safe:
             evidence = evidence.at_best()
-        cutoff = self.cutoff - self.offset * (self.extra_safe and evidence.level[0] == 0)
+        cutoff = _cutoff_at(self, evidence)
         risk = 1 - evidence.belief.cdf(evidence.target)[0]
         return (
             f"With DLTs in {evidence.y[0]} of {evidence.enrolled[0]} patients, "
@@ -60,11 +60,15 @@ class OverdoseControl(SafetyRule):
         )
 
 
+def _cutoff_at(safety: OverdoseControl, evidence: Evidence) -> float:
+    return safety.cutoff - safety.offset * bool(safety.extra_safe and evidence.level[0] == 0)
+
+
 def why_kept(safety: SafetyRule, evidence: Evidence) -> str:
     """For one dose that is not eliminated, the reason, if its posterior is past the cutoff."""
     if not isinstance(safety, OverdoseControl):
         return ""
-    cutoff = safety.cutoff - safety.offset * (safety.extra_safe and evidence.level[0] == 0)
+    cutoff = _cutoff_at(safety, evidence)
     if not evidence.belief.exceeds(evidence.target, cutoff)[0]:
         return ""
     if safety.too_toxic(evidence)[0]:

@@ -24,8 +24,8 @@ from dosefinding.studies.scenarios import MAX_SCENARIOS, gather, named_scenarios
 from dosefinding.studies.study import MAX_DESIGNS, Study
 
 MAX_BYTES = 20_000_000
-_OPTIONS = ("title", "method", "trials", "seed", "margin", "inserted_truth")
-_KEYS = ("format_version", *_OPTIONS, "metrics", "designs", "scenarios", "plan", "outcomes")
+OPTIONS = ("title", "method", "trials", "seed", "margin", "inserted_truth")
+_KEYS = ("format_version", *OPTIONS, "metrics", "designs", "scenarios", "plan", "outcomes")
 _RANDOM = ("random", "levels", "target", "seed", "as_published")
 _TYPED = ("name", "target", "truth", "doses", "ec50", "gamma")
 
@@ -84,7 +84,7 @@ def _parse(text: str, name: str, folder: Path | None) -> Study:
             plan = TrialPlan(
                 **_table("plan", data.get("plan", {}), [*attrs.fields_dict(TrialPlan)])
             )
-        options = {key: data[key] for key in _OPTIONS if key in data}
+        options = {key: data[key] for key in OPTIONS if key in data}
         if "outcomes" in data:
             with _within("[outcomes]"):
                 given = data["outcomes"]

@@ -117,6 +117,14 @@ def image(draw: Callable[[Figure], object], size: tuple[float, float], kind: str
     return content.getvalue()
 
 
+def format_of(path: str | os.PathLike[str]) -> str:
+    """The format that a picture's extension asks for."""
+    kind = Path(path).suffix[1:].lower()
+    if kind not in FORMATS:
+        raise bad("plot", str(path), "end the name in .png, .svg or .pdf")
+    return kind
+
+
 def save(
     draw: Callable[[Figure], object],
     path: str | os.PathLike[str],
@@ -124,7 +132,4 @@ def save(
     size: tuple[float, float] = SIZE,
 ) -> Path:
     """Write a figure, in the format of the path's extension."""
-    kind = Path(path).suffix[1:].lower()
-    if kind not in FORMATS:
-        raise bad("plot", str(path), "end the name in .png, .svg or .pdf")
-    return write_whole(path, image(draw, size, kind), overwrite)
+    return write_whole(path, image(draw, size, format_of(path)), overwrite)
