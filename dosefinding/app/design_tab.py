@@ -46,8 +46,8 @@ def read(form: Form) -> Work | None:
 def _read_counts(form: Form, plan: TrialPlan | None) -> Counts | None:
     form.add("This design borrows, so its table depends on the data at the other doses.")
     many, whole = tuple[int, ...] | None, Bounds(at_least=0)
-    fits = plan is None or len(plan.grid) == len(_SO_FAR[0])
-    patients, dlts = _SO_FAR if fits else (None, None)
+    levels = plan and (len(plan.doses) if plan.doses else plan.levels)
+    patients, dlts = _SO_FAR if levels in (None, len(_SO_FAR[0])) else (None, None)
     with form.group("row"):
         help = "At each level so far. Blank for no data."
         n = form.value("table.n", "Patients", help, many, patients, whole)

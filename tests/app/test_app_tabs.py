@@ -210,3 +210,10 @@ def test_the_examples_counts_go_when_the_doses_no_longer_fit_them(visit):
     tab = visit("design")
     tab.set("plan.doses", "10 20 30 40")
     assert "no patients at any other level" in tab.text("#decision-table")
+
+
+def test_the_form_stays_whole_with_neither_doses_nor_levels(visit):
+    tab = visit("design")
+    tab.set("plan.doses", "")
+    assert "levels is missing" in tab.text(".problems")
+    assert "Most patients at a dose" in tab.page.inner_text("#design form")
