@@ -8,11 +8,11 @@ import os
 import shutil
 from pathlib import Path
 
-from dosefinding.core.atomic import refuse_existing, write_whole
 from dosefinding.core.errors import bad
 from dosefinding.designs.configure import composition_of
 from dosefinding.files.results_file import RESULTS_NAME, load_results
 from dosefinding.files.study_file import read_study
+from dosefinding.output.atomic import refuse_existing, write_whole
 from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.progress import ProgressLike
 from dosefinding.studies.provenance import components_of, scenario_data, study_data, versions

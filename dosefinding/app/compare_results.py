@@ -8,7 +8,7 @@ from htmltools import Tag, TagChild, tags
 
 from dosefinding import Comparison, plots, render_report
 from dosefinding.app.output import Output, block, card, fold, links, pair, remark
-from dosefinding.core.text import TextTable
+from dosefinding.output.text import TextTable
 from dosefinding.plots.style import LABELS
 from dosefinding.studies import display
 

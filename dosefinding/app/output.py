@@ -11,7 +11,7 @@ from htmltools import HTML, Tag, TagChild, tags
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dosefinding.core.text import Printable
+from dosefinding.output.text import Printable
 
 # Matplotlib is not thread-safe. A report takes seconds, so it has a turn of its own: it changes
 # only the settings of SVG, and pictures here are PNG.

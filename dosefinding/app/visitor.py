@@ -17,7 +17,7 @@ from starlette.responses import PlainTextResponse, Response
 from dosefinding.app.form import Form, Upload
 from dosefinding.app.jobs import TABS, Job
 from dosefinding.core.errors import collected_warnings
-from dosefinding.core.text import printable
+from dosefinding.output.text import printable
 
 
 class _Visitor:

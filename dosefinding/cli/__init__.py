@@ -13,8 +13,8 @@ import typer
 
 from dosefinding.cli import comparing, conducting, studies, tools
 from dosefinding.core.errors import DoseFindingWarning, InputError
-from dosefinding.core.text import printable
 from dosefinding.core.version import __version__
+from dosefinding.output.text import printable
 from dosefinding.studies.workers import WorkerLost
 
 _app = typer.Typer(

@@ -24,7 +24,7 @@ from dosefinding.conduct.record import TrialRecord
 from dosefinding.core.errors import InputError, bad
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.settings import checked
-from dosefinding.core.text import Page, Printable, TextTable, csv_text
+from dosefinding.output.text import Page, Printable, TextTable, csv_text
 
 _trial_options = with_groups(output=output_options, plan=plan_options, so_far=data_options)
 Level = Annotated[str | None, option("With counts, the latest cohort's level.", "LEVEL")]

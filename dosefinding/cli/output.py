@@ -9,8 +9,8 @@ from typing import Annotated, Any
 import attrs
 
 from dosefinding.cli.options import Overwrite, option
-from dosefinding.core.atomic import refuse_existing
 from dosefinding.core.errors import bad
+from dosefinding.output.atomic import refuse_existing
 
 FORMATS = ("table", "json", "csv", "markdown", "html")
 Format = Annotated[str, option("table, json, csv, markdown or html.", "FORMAT")]

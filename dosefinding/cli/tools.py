@@ -11,7 +11,7 @@ from dosefinding.cli.options import Designs, flag, option, with_groups
 from dosefinding.cli.output import Output, text_options
 from dosefinding.core.errors import InputError, show
 from dosefinding.core.settings import Bounds, checked
-from dosefinding.core.text import Page, Printable, TextTable, csv_text
+from dosefinding.output.text import Page, Printable, TextTable, csv_text
 
 
 @attrs.frozen(repr=False)

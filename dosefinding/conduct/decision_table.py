@@ -7,7 +7,7 @@ from typing import Any, Literal
 import attrs
 
 from dosefinding.core.errors import bad
-from dosefinding.core.text import Page, Printable, TextTable, csv_text
+from dosefinding.output.text import Page, Printable, TextTable, csv_text
 
 Boundary = tuple[int | None, ...]
 WORDS = {"E": "escalate", "S": "stay", "D": "de-escalate", "X": "eliminate", "W": "wait"}

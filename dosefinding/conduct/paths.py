@@ -14,10 +14,10 @@ from dosefinding.conduct.selecting import complete_data
 from dosefinding.core.ends import Stop
 from dosefinding.core.errors import bad
 from dosefinding.core.settings import Bounds, checked
-from dosefinding.core.text import Page, Printable, TextTable, csv_text, printable
 from dosefinding.core.trials import Trials
 from dosefinding.designs.design import Design
 from dosefinding.designs.step import choose, decide
+from dosefinding.output.text import Page, Printable, TextTable, csv_text, printable
 
 MAX_PATHS = 5_000
 

@@ -8,7 +8,7 @@ import attrs
 from dosefinding.conduct.record import TrialRecord
 from dosefinding.conduct.timeline import moment_text
 from dosefinding.core.patient import Moment
-from dosefinding.core.text import Page, Printable, TextTable, csv_text, number
+from dosefinding.output.text import Page, Printable, TextTable, csv_text, number
 
 Action: TypeAlias = Literal["escalate", "stay", "deescalate", "insert", "wait", "stop"]
 

@@ -10,10 +10,10 @@ from dosefinding.conduct.timeline import moment_text
 from dosefinding.core.arrays import Array
 from dosefinding.core.ends import Stop
 from dosefinding.core.errors import bad, warn
-from dosefinding.core.text import Page, Printable, TextTable, csv_text, number
 from dosefinding.core.trials import Trials
 from dosefinding.designs.design import Design
 from dosefinding.designs.step import choose, decide
+from dosefinding.output.text import Page, Printable, TextTable, csv_text, number
 
 Figures = tuple[float | None, ...]
 

@@ -12,9 +12,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dosefinding.core.atomic import write_whole
 from dosefinding.core.errors import bad
-from dosefinding.core.text import printable
+from dosefinding.output.atomic import write_whole
+from dosefinding.output.text import printable
 
 # The palette of Okabe and Ito, which people with colour blindness can tell apart.
 BLUE, RED, GREEN, PINK, ORANGE, SKY = (

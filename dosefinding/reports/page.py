@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from dosefinding import plots
 from dosefinding.conduct.decision_table import DecisionTable
 from dosefinding.core.errors import show
-from dosefinding.core.text import TextTable
+from dosefinding.output.text import TextTable
 from dosefinding.plots.style import image, label
 from dosefinding.studies import display
 from dosefinding.studies.comparison import Comparison

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from dosefinding.core.errors import bad
-from dosefinding.core.text import csv_text
+from dosefinding.output.text import csv_text
 from dosefinding.studies import display
 from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.measures import BY_LEVEL

@@ -6,10 +6,10 @@ from importlib import resources
 from pathlib import Path
 
 from dosefinding.api.running import run_study
-from dosefinding.core.atomic import refuse_existing, write_whole
 from dosefinding.core.errors import unknown
 from dosefinding.designs.registry import registry
 from dosefinding.files.study_file import parse_study
+from dosefinding.output.atomic import refuse_existing, write_whole
 from dosefinding.reproduction.agreement import Reproduction
 from dosefinding.reproduction.tables import TABLES
 from dosefinding.studies.comparison import Comparison

@@ -6,7 +6,7 @@ from typing import Any
 
 import attrs
 
-from dosefinding.core.text import Page, Printable, TextTable, csv_text, number
+from dosefinding.output.text import Page, Printable, TextTable, csv_text, number
 
 _COLUMNS = 6
 

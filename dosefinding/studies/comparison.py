@@ -7,9 +7,9 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dosefinding.core.atomic import write_whole
 from dosefinding.core.errors import unknown
-from dosefinding.core.text import Page, Printable, csv_text
+from dosefinding.output.atomic import write_whole
+from dosefinding.output.text import Page, Printable, csv_text
 from dosefinding.studies import display
 from dosefinding.studies.result import Z95, Result, difference, flat_fields, mean_over
 

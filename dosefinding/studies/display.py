@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 from dosefinding.core.errors import show
 from dosefinding.core.plan import TrialPlan
-from dosefinding.core.text import Page, TextTable, number
+from dosefinding.output.text import Page, TextTable, number
 from dosefinding.studies.result import Z95, Result, difference
 
 _IN_DETAIL = 3

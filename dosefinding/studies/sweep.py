@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import attrs
 
-from dosefinding.core.text import Page, Printable, TextTable, csv_text
+from dosefinding.output.text import Page, Printable, TextTable, csv_text
 from dosefinding.studies.display import figure
 
 if TYPE_CHECKING:

@@ -12,9 +12,9 @@ import attrs
 import numpy as np
 
 from dosefinding.core.arrays import Array
-from dosefinding.core.atomic import write_whole
 from dosefinding.core.errors import InputError, bad
 from dosefinding.core.settings import setting
+from dosefinding.output.atomic import write_whole
 from dosefinding.studies.progress import Tick, portion
 
 MAX_JOBS = 256

@@ -7,7 +7,7 @@ import attrs
 
 from dosefinding.core.errors import show
 from dosefinding.core.plan import TrialPlan
-from dosefinding.core.text import Page, Printable, TextTable, csv_text
+from dosefinding.output.text import Page, Printable, TextTable, csv_text
 
 Outcome: TypeAlias = Literal[
     "passed", "failed", "expected failure", "unexpectedly passed", "not applicable"

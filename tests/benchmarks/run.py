@@ -18,7 +18,7 @@ import time
 from pathlib import Path
 
 import dosefinding as df
-from dosefinding.core.text import TextTable
+from dosefinding.output.text import TextTable
 
 PLAN, TRUTH = df.TrialPlan(target=0.3), (0.01, 0.12, 0.30, 0.41, 0.55)
 TRIALS = 10_000

@@ -1,0 +1,1 @@
+"""Text layout for every format, and writing files whole."""
