@@ -50,6 +50,10 @@ class Component:
         values = ", ".join(f"{name} = {show(value)}" for name, value in self.settings().items())
         return f"{text} Settings: {values}." if values else text
 
+    def references(self) -> tuple[str, ...]:
+        """The publications that a protocol cites for this component, each written out in full."""
+        return ()
+
     def check(self, plan: TrialPlan, key: TargetKey) -> None:
         """Raise `InputError` if the component cannot work under this plan."""
 
