@@ -50,6 +50,14 @@ class Component:
         values = ", ".join(f"{name} = {show(value)}" for name, value in self.settings().items())
         return f"{text} Settings: {values}." if values else text
 
+    def describe_for(self, plan: TrialPlan, key: TargetKey) -> str:
+        """`describe`, with whatever follows from a plan's doses, such as a model's skeleton."""
+        return self.describe(key)
+
+    def reads_posterior(self) -> bool:
+        """Whether the component may use the design's posterior. An unused one is not described."""
+        return True
+
     def references(self) -> tuple[str, ...]:
         """The publications that a protocol cites for this component, each written out in full."""
         return ()
