@@ -13,11 +13,12 @@ import typer
 
 from dosefinding.api.comparing import get_scenarios
 from dosefinding.conduct.counts import Counts
-from dosefinding.core.errors import InputError
+from dosefinding.core.errors import InputError, bad, warn
 from dosefinding.core.interfaces import OutcomeModel
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario
 from dosefinding.core.settings import checked
+from dosefinding.core.units import split_time
 from dosefinding.designs.configure import build_component
 from dosefinding.designs.lookup import split_settings
 from dosefinding.files.dates import typed_date
@@ -42,7 +43,7 @@ def flag(name: str, help: str) -> Any:
 _DESIGN = "A design with settings, such as skbd:k_lower=0.1, or file.py:object."
 OneDesign = Annotated[list[str], option(_DESIGN, "NAME", "--design")]
 Designs = Annotated[list[str], option(f"{_DESIGN} Repeat it for more.", "NAME", "--design")]
-Window = Annotated[str | None, option("The DLT assessment window; in days, with dates.", "TIME")]
+Window = Annotated[str | None, option('The DLT window, such as 28 or "4 weeks".', "TIME")]
 Jobs = Annotated[str, option("Worker processes, or -1 for one on each core.", "N")]
 Cluster = Annotated[str | None, option("A Dask scheduler to use in their place.", "ADDRESS")]
 Seed = Annotated[str, option("Fixes simulated patients and random scenarios.", "N")]
@@ -86,15 +87,17 @@ def one_design(designs: list[str]) -> str:
 
 def plan_options(
     target: Annotated[str | None, option("The target DLT rate, such as 0.3.", "RATE")] = None,
-    doses: Annotated[str | None, option("The real doses, such as 5,15,25.", "LIST")] = None,
+    doses: Annotated[str | None, option("The real doses, such as 5,15,25 mg.", "LIST")] = None,
+    labels: Annotated[str | None, option("The protocol's levels: --labels=-1,1,2.", "LIST")] = None,
     levels: Annotated[str | None, option("Or just their number.", "N")] = None,
     log_doses: Annotated[bool, flag("--log-doses", "Doses are spaced by ratios.")] = False,
     cohorts: Annotated[str | None, option("Cohorts: 10, or no limit in a real trial.", "N")] = None,
     cohort_size: Annotated[str, option("Patients in a cohort, or in each in turn.", "N")] = "3",
-    start: Annotated[str, option("The first cohort's level.", "LEVEL")] = "1",
+    start: Annotated[str | None, option("The first cohort's level, if not 1.", "LEVEL")] = None,
 ) -> TrialPlan:
     """The plan."""
-    given: dict[str, Text] = {"target": target, "doses": doses, "levels": levels, "start": start}
+    given: dict[str, Text] = {"target": target, "doses": doses, "levels": levels, "labels": labels}
+    given |= {} if start is None else {"start": start}
     given |= {"log_doses": log_doses, "cohorts": cohorts, "cohort_size": cohort_size}
     return TrialPlan(**given)
 
@@ -144,6 +147,7 @@ def outcome_options(
                 "per unit of time, such as --window 3 --accrual 2.",
                 needed,
             )
+    settings |= _in_one_unit(window, accrual)
     name, _, typed = (outcome_model or "time-to-event").partition(":")
     model: OutcomeModel = checked(
         "outcomes",
@@ -151,6 +155,18 @@ def outcome_options(
         OutcomeModel,
     )
     return model
+
+
+def _in_one_unit(window: str | None, accrual: str | None) -> dict[str, Text]:
+    """A window such as "4 weeks", and arrivals such as "2 a month" in the window's unit."""
+    length, rate = split_time(window), split_time(accrual, per=True)
+    if length is None and rate is not None and window is not None:
+        raise bad("window", window, "the accrual has a unit, so give this one too, as in 28 days")
+    if length is None:
+        return {}
+    if rate is None and accrual is not None:
+        warn(f"accrual has no unit, and is taken to be per unit of the window, {window}.")
+    return {"window": length[0]} | ({"accrual": rate[0] * length[1] / rate[1]} if rate else {})
 
 
 def engine_options(

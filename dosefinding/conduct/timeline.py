@@ -13,6 +13,7 @@ from dosefinding.core.errors import InputError, bad, show, warn
 from dosefinding.core.patient import Moment, Patient
 from dosefinding.core.plan import MAX_PATIENTS
 from dosefinding.core.settings import Bounds, checked
+from dosefinding.core.units import in_days
 
 _DAY = datetime.timedelta(days=1)
 
@@ -111,7 +112,9 @@ def timeline(
     uses_times: bool,
 ) -> Timeline:
     """Checked records. `uses_times` says whether the design decides with patients pending."""
-    window = checked("window", window, float | None, Bounds(above=0, at_most=1e6))
+    window = checked(
+        "window", in_days("window", window), float | None, Bounds(above=0, at_most=1e6)
+    )
     on = None if on is None else as_moment("on", on)
     patients = _checked(patients)
     dated = [patient for patient in patients if patient.enrolled is not None]

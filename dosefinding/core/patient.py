@@ -15,8 +15,9 @@ Moment: TypeAlias = datetime.date | float
 class Patient:
     """What is recorded of one patient. Give the dose or the level.
 
-    `dlt` is None while the outcome is unknown. `where` is how messages point to the record, such
-    as "patients.csv, row 7".
+    `dlt` is None while the outcome is unknown; `response` and `backfill` are None where the record
+    does not say. A patient who is not `evaluable` is listed, and counts in no rate. `where` is how
+    messages point to the record, such as "patients.csv, row 7".
     """
 
     name: str = attrs.field(default="", converter=str)
@@ -26,4 +27,9 @@ class Patient:
     cohort: str | int | None = None
     enrolled: Moment | None = None
     dlt_date: Moment | None = None
+    response: bool | None = setting(None, "Whether the patient has responded.")
+    backfill: bool | None = setting(None, "Whether the patient was backfilled to a lower dose.")
+    evaluable: bool = setting(True, "Whether the patient is evaluable for DLT.")
+    dose_b: float | None = setting(None, "The real dose of a second drug.")
+    level_b: int | None = setting(None, "The second drug's level, counted from 1.", at_least=1)
     where: str = attrs.field(default="", eq=False, repr=False)

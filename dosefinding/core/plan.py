@@ -1,13 +1,17 @@
 """What is fixed before a trial starts."""
 
 import itertools
+import re
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import attrs
 import numpy as np
 
 from dosefinding.core.arrays import Array
-from dosefinding.core.errors import InputError, bad
+from dosefinding.core.errors import InputError, bad, show
 from dosefinding.core.settings import setting
+from dosefinding.core.units import split_doses, unit_of
 
 MAX_LEVELS = 20
 MAX_PATIENTS = 500
@@ -22,12 +26,64 @@ def check_doses(doses: tuple[float, ...]) -> None:
         raise bad("doses", doses, "list each dose once, from the lowest to the highest")
 
 
+def label_key(label: object) -> str:
+    """A level's label without what does not tell it from another: "DL −1" is "-1"."""
+    text = re.sub("[\u2010-\u2014\u2212]", "-", "".join(str(label).casefold().split()))
+    return re.sub(r"^((dose)?level|dl|l)?\+?(?=-?\d)|(?<=\d)\.0+$", "", text)
+
+
+def _with_unit(doses: str, unit: str) -> Callable[[Any, Any], Any]:
+    """A reader of the field `doses`, which moves their unit to the field `unit` above it."""
+
+    def read(value: Any, plan: Any) -> Any:
+        figures, written = split_doses(doses, value)
+        stated = getattr(plan, unit)
+        if written and stated and not unit_of(written).agrees(unit_of(stated)):
+            raise bad(unit, stated, f"the doses are in {written}; leave it out")
+        object.__setattr__(plan, unit, stated or written)
+        return figures
+
+    return read
+
+
+def _as_labels(value: Any, _: object) -> Any:
+    if isinstance(value, str) and value.strip().lower() != "none":
+        value = re.split("[,;]", value) if re.search("[,;]", value) else value.split()
+    listed = isinstance(value, Iterable) and not isinstance(value, str)
+    return [str(label).strip() for label in value] if listed else value
+
+
+class _Unstated(int):
+    """A default, which a plan can tell from the same number given."""
+
+
+def _as_start(value: Any, plan: "TrialPlan") -> Any:
+    if isinstance(value, _Unstated):
+        usual = (at for at, one in enumerate(plan.labels or (), 1) if label_key(one)[:1] != "-")
+        return next(usual, 1)
+    return plan.level_of("start", value)
+
+
 @attrs.frozen(kw_only=True)
 class TrialPlan:
-    """The target, the doses and the cohorts. Scenarios or data supply what is left out."""
+    """The target, the doses and the cohorts. Scenarios or data supply what is left out.
+
+    `labels` are the protocol's own names for the levels. With them, a level given as text is a
+    label, an integer still counts from 1, and the trial starts at the first that is not negative.
+
+    >>> plan = TrialPlan(doses="5 mg, 10 mg, 20 mg", labels="-1,1,2")
+    >>> plan.doses, plan.unit, plan.start
+    ((5.0, 10.0, 20.0), 'mg', 2)
+    """
 
     target: float | None = setting(None, "The target DLT rate.", above=0, below=1)
-    doses: tuple[float, ...] | None = setting(None, "The real doses, lowest first.")
+    unit: str | None = setting(None, "The doses' unit and any schedule, such as mg or mg BID.")
+    doses: tuple[float, ...] | None = setting(
+        None, "The real doses, lowest first.", read=_with_unit("doses", "unit")
+    )
+    labels: tuple[str, ...] | None = setting(
+        None, "The protocol's names for the levels, such as -1,1,2,3.", read=_as_labels
+    )
     levels: int | None = setting(
         None, "The number of equally spaced doses.", at_least=1, at_most=MAX_LEVELS
     )
@@ -41,7 +97,9 @@ class TrialPlan:
     cohort_size: int | tuple[int, ...] = setting(
         3, "Patients in a cohort, or in each cohort in turn.", at_least=1, at_most=MAX_PATIENTS
     )
-    start: int = setting(1, "The first cohort's level, counted from 1.", at_least=1)
+    start: int = setting(
+        _Unstated(1), "The first cohort's level, counted from 1.", at_least=1, read=_as_start
+    )
 
     def __attrs_post_init__(self) -> None:
         if self.doses is not None:
@@ -50,6 +108,8 @@ class TrialPlan:
                 raise bad("levels", self.levels, f"{len(self.doses)} doses are given; leave it out")
             if self.log_doses and self.doses[0] <= 0:
                 raise bad("doses", self.doses, "the log scale needs positive doses")
+        if self.labels is not None:
+            self._check_labels(self.labels)
         count = len(self.doses) if self.doses else self.levels
         if count is not None and self.start > count:
             raise bad("start", self.start, f"give a level from 1 to {count}")
@@ -65,6 +125,25 @@ class TrialPlan:
                 f"the limit is {MAX_PATIENTS}, so lower one of them.",
                 "cohorts",
             )
+
+    def _check_labels(self, labels: tuple[str, ...]) -> None:
+        keys = [label_key(label) for label in labels]
+        if not 1 <= len(keys) <= MAX_LEVELS or not all(keys) or len(set(keys)) < len(keys):
+            fix = f"give 1 to {MAX_LEVELS} labels that differ, such as -1,1,2,3"
+            raise bad("labels", labels, fix)
+        if self.doses is None and self.levels is None:
+            object.__setattr__(self, "levels", len(labels))
+        if len(labels) != len(self.grid):
+            raise bad("labels", labels, f"give one for each of the {len(self.grid)} levels")
+
+    def level_of(self, field: str, level: Any) -> Any:
+        """The level, counted from 1, that text names by its label. Anything else is unchanged."""
+        if not self.labels or not isinstance(level, str):
+            return level
+        keys = [label_key(label) for label in self.labels]
+        if label_key(level) not in keys:
+            raise bad(field, level, f"give one of the labels, {show(self.labels)}")
+        return keys.index(label_key(level)) + 1
 
     def size_of(self, cohort: int) -> int:
         """The size of a cohort, counted from 0. The last size given repeats."""

@@ -5,7 +5,7 @@ import numbers
 import re
 import types
 import typing
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import cache
@@ -73,16 +73,18 @@ def setting(
     at_least: float | None = None,
     below: float | None = None,
     at_most: float | None = None,
+    read: Callable[[Any, Any], Any] | None = None,
 ) -> Any:
     """An attrs field that is converted to its annotated type and checked against its bounds.
 
-    `help` is one sentence, shown by `dosefinding designs` and in the app's forms.
+    `help` is one sentence, shown by `dosefinding designs` and in the app's forms. `read` sees
+    the value first, with the instance as far as the fields above it, and returns what to convert.
     """
     bounds = Bounds(above, at_least, below, at_most)
 
     def convert(value: Any, owner: Any, field: Any) -> Any:
         hint = field_types(owner.__class__)[field.name]
-        return checked(field.name, value, hint, bounds)
+        return checked(field.name, value if read is None else read(value, owner), hint, bounds)
 
     return attrs.field(
         default=default,
@@ -122,6 +124,8 @@ def checked(name: str, value: Any, hint: Any, bounds: Bounds | None = None) -> A
     ):
         return None
     kinds = [option for option in options if option is not type(None)]
+    if kinds == [float] and isinstance(value, str) and re.fullmatch(r" *0,[0-9]+ *", value):
+        value = value.replace(",", ".")
     for kind in kinds:
         try:
             converted = _convert(value, kind)
@@ -132,7 +136,22 @@ def checked(name: str, value: Any, hint: Any, bounds: Bounds | None = None) -> A
         if bounds is not None:
             bounds.check(name, converted)
         return converted
-    raise bad(name, value, "give " + " or ".join(_wanted(kind) for kind in kinds))
+    wanted = "give " + " or ".join(_wanted(kind) for kind in kinds)
+    raise bad(name, value, _near_miss(value, kinds) or wanted)
+
+
+def _near_miss(value: Any, kinds: list[Any]) -> str | None:
+    """The fix for a number that is written with a comma, or with its unit."""
+    if not isinstance(value, str) or len(value) > 100 or kinds not in ([float], [int]):
+        return None
+    text = value.strip()
+    if re.fullmatch(r"[1-9][0-9]{0,2}(,[0-9]{3})+", text):
+        return f"write it without a comma, as {text.replace(',', '')}"
+    if kinds == [float] and re.fullmatch(r"-?[0-9]+,[0-9]+ ?%?", text):
+        return f"write decimals with a point, as {text.replace(',', '.')}"
+    if found := re.fullmatch(r"(-?[0-9]*[.,]?[0-9]+) ?(/?[^\W\d_][^0-9]*)", text):
+        return f"give the number alone, {found[1].replace(',', '.')}, without {found[2]!r}"
+    return None
 
 
 def _convert(value: Any, kind: Any) -> Any:
