@@ -10,7 +10,7 @@ import attrs
 
 from dosefinding.components.metrics import STANDARD_METRICS
 from dosefinding.components.outcomes import InstantOutcomes
-from dosefinding.core.errors import InputError, bad
+from dosefinding.core.errors import InputError, bad, recall_warnings
 from dosefinding.core.interfaces import Metric, OutcomeModel
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario
@@ -18,6 +18,7 @@ from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.designs.registry import registry
 from dosefinding.files.scenarios import read_scenarios
+from dosefinding.output.stamp import keeps_warnings
 from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.progress import ProgressLike
 from dosefinding.studies.runner import evaluate
@@ -44,6 +45,7 @@ def get_scenarios(source: str | os.PathLike[str]) -> tuple[Scenario, ...]:
 
 def scenario_groups(scenarios: ScenariosLike) -> list[Sequence[Scenario]]:
     """Scenarios in the groups that they were given in."""
+    recall_warnings(scenarios)
     if isinstance(scenarios, str | os.PathLike):
         return [get_scenarios(scenarios)]
     if isinstance(scenarios, Scenario):
@@ -93,6 +95,7 @@ def as_metrics(metrics: str | Iterable[str] | Mapping[str, Metric]) -> dict[str,
     return dict(metrics)
 
 
+@keeps_warnings
 def compare(
     designs: DesignLike | Iterable[DesignLike] | Mapping[str, DesignLike],
     plan: TrialPlan | None = None,

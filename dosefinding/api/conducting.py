@@ -4,6 +4,8 @@ import os
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
+import attrs
+
 from dosefinding.api.comparing import ScenariosLike, make_study
 from dosefinding.conduct.advice import recommend
 from dosefinding.conduct.counts import Counts
@@ -24,6 +26,7 @@ from dosefinding.core.settings import Bounds, checked
 from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.files.dates import typed_date
 from dosefinding.files.patients import read_patients
+from dosefinding.output.stamp import keeps_warnings
 from dosefinding.studies.study import MAX_TRIALS
 
 if TYPE_CHECKING:
@@ -76,6 +79,7 @@ def _standing(
     return replay(built, plan, history)
 
 
+@keeps_warnings
 def next_dose(
     design: DesignLike,
     plan: TrialPlan,
@@ -100,6 +104,7 @@ def next_dose(
     return recommend(_standing(design, plan, data, window, on, looks, deciding=True))
 
 
+@keeps_warnings
 def select_mtd(
     design: DesignLike,
     plan: TrialPlan,
@@ -116,6 +121,7 @@ def select_mtd(
     return select(_standing(design, plan, data, window, on, looks, deciding=False))
 
 
+@keeps_warnings
 def dose_paths(
     design: DesignLike,
     plan: TrialPlan,
@@ -130,6 +136,7 @@ def dose_paths(
     return explore(_standing(design, plan, data, window, on, looks, deciding=True), depth)
 
 
+@keeps_warnings
 def decision_table(
     design: DesignLike,
     plan: TrialPlan,
@@ -160,7 +167,8 @@ def decision_table(
     standing = _standing(built, plan, data, window, on, looks, deciding=False)
     trials = complete_data(standing, "a table that is conditional on the trial")
     level = level or int(trials.level[0]) + 1
-    return build_table(built, plan, max_n, trials, level, from_current)
+    table, stamp = build_table(built, plan, max_n, trials, level, from_current), standing.stamp()
+    return attrs.evolve(table, window=stamp["window"], on=stamp["on"])
 
 
 def simulate_trial(

@@ -13,6 +13,7 @@ from dosefinding.designs.configure import composition_of
 from dosefinding.files.results_file import RESULTS_NAME, load_results
 from dosefinding.files.study_file import read_study
 from dosefinding.output.atomic import refuse_existing, write_whole
+from dosefinding.output.stamp import keeps_warnings
 from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.progress import ProgressLike
 from dosefinding.studies.provenance import components_of, scenario_data, study_data, versions
@@ -21,6 +22,11 @@ from dosefinding.studies.study import Study
 from dosefinding.studies.workers import Workers
 
 PathLike = str | os.PathLike[str]
+
+
+@keeps_warnings
+def _evaluated(study: Study, workers: Workers, progress: ProgressLike) -> Comparison:
+    return evaluate(study, workers, progress)
 
 
 def run_study(
@@ -39,10 +45,10 @@ def run_study(
     """
     study = study if isinstance(study, Study) else read_study(study)
     if out is None:
-        return evaluate(study, Workers(jobs=jobs, cluster=cluster), progress)
+        return _evaluated(study, Workers(jobs=jobs, cluster=cluster), progress)
     refuse_existing(_folder(out) / RESULTS_NAME, overwrite)
     parts = Path(out) / ".parts" / _fingerprint(study)
-    comparison = evaluate(study, Workers(jobs=jobs, cluster=cluster, folder=parts), progress)
+    comparison = _evaluated(study, Workers(jobs=jobs, cluster=cluster, folder=parts), progress)
     comparison.save(Path(out) / RESULTS_NAME, overwrite=overwrite)
     shutil.rmtree(parts, ignore_errors=True)
     with contextlib.suppress(OSError):

@@ -14,6 +14,7 @@ from dosefinding.core.plan import TrialPlan
 from dosefinding.core.settings import checked
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import DesignLike, get_design
+from dosefinding.output.stamp import keeps_warnings
 from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.progress import ProgressLike, portion, reporting
 from dosefinding.studies.runner import evaluate
@@ -25,6 +26,7 @@ _DESIGNS_AT_ONCE = 8
 _OPTIONS = ("outcomes", "method", "trials", "seed", "margin", "inserted_truth", "metrics")
 
 
+@keeps_warnings
 def sweep(
     designs: DesignLike | Iterable[DesignLike],
     grid: Mapping[str, Iterable[Any]],
@@ -100,7 +102,15 @@ def sweep(
             "Standard errors are in brackets. Noise can move a simulated point off the front."
         )
     return Sweep(
-        points=marked, accuracy=accuracy, safety=safety, goal=goal, notes=(*dict.fromkeys(notes),)
+        points=marked,
+        accuracy=accuracy,
+        safety=safety,
+        goal=goal,
+        notes=(*dict.fromkeys(notes),),
+        targets=tuple(
+            sorted({plan.required_target() for _, one in batches for plan in one.groups})
+        ),
+        window=batches[0][1].outcomes.follow_up or None,
     )
 
 

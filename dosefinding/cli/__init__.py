@@ -12,7 +12,7 @@ from typing import Annotated
 import typer
 
 from dosefinding.cli import comparing, conducting, studies, tools
-from dosefinding.core.errors import DoseFindingWarning, InputError
+from dosefinding.core.errors import DoseFindingWarning, InputError, recorded_warnings
 from dosefinding.core.version import __version__
 from dosefinding.output.text import printable
 from dosefinding.studies.workers import WorkerLost
@@ -76,7 +76,7 @@ def main(arguments: list[str] | None = None) -> None:
             said.add(str(message))
             print(f"Warning: {printable(str(message))}", file=sys.stderr)
 
-    with warnings.catch_warnings(action="always", category=DoseFindingWarning):
+    with warnings.catch_warnings(action="always", category=DoseFindingWarning), recorded_warnings():
         warnings.showwarning = say
         try:
             _app(arguments, prog_name="dosefinding")

@@ -134,6 +134,10 @@ class Boin(DecisionRule):
 
         return between(safe, target), between(target, toxic)
 
+    def rate_boundaries(self, key: TargetKey) -> dict[str, float]:
+        escalate, deescalate = self.boundaries(key.target)
+        return {"escalate at or below": escalate, "de-escalate above": deescalate}
+
     def decide(self, look: Look) -> Array:
         escalate, deescalate = self.boundaries(look.target)
         rate = look.here.belief.observed_rate
@@ -173,6 +177,9 @@ class I3Plus3(DecisionRule):
         rate, forgiven = belief.observed_rate, divide(belief.y - 1, belief.n, np.nan)
         low, high = key.low - TOLERANCE, key.high + TOLERANCE
         return moves(rate < low, (rate > high) & (forgiven >= low))
+
+    def rate_boundaries(self, key: TargetKey) -> dict[str, float]:
+        return {"escalate below": key.low, "may de-escalate above": key.high}
 
     def check(self, plan: TrialPlan, key: TargetKey) -> None:
         _warn_if_never_escalating(key)

@@ -54,8 +54,10 @@ class OverdoseControl(SafetyRule):
             evidence = evidence.at_best()
         cutoff = _cutoff_at(self, evidence)
         risk = 1 - evidence.belief.cdf(evidence.target)[0]
+        pending = f" ({evidence.pending[0]} pending, so an effective n of {evidence.n[0]:.2f})"
         return (
-            f"With DLTs in {evidence.y[0]} of {evidence.enrolled[0]} patients, "
+            f"With DLTs in {evidence.y[0]} of {evidence.enrolled[0]} patients"
+            f"{pending if evidence.pending[0] else ''}, "
             f"Pr(DLT rate > {evidence.target:g}) is {risk:.4f}, above the cutoff {cutoff:.4g}."
         )
 

@@ -5,7 +5,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dosefinding.components.safety import why_kept
+from dosefinding.components.safety import OverdoseControl, why_kept
 from dosefinding.conduct.recommendation import Action, Key, Recommendation
 from dosefinding.conduct.record import record_of
 from dosefinding.conduct.replay import Standing, name_level, planned_size
@@ -44,7 +44,7 @@ def recommend(standing: Standing) -> Recommendation:
     reason = f"No patient has been treated, and the trial starts at {first}."
     slot = None
     if begun:
-        decision = decide(design, seen)
+        decision = standing.decision(seen)
         action, after = action_of(decision, seen), decision.apply(seen.replace(pending=None))
         slot = int(decision.level[0]) if action == "insert" else None
         look = design.look(weighted(design, seen)).allowing(decision.allowed)
@@ -53,7 +53,8 @@ def recommend(standing: Standing) -> Recommendation:
         details["wait_until"] = _end_of_wait(standing) if action == "wait" else None
         fresh = bool(decision.allowed[0] < seen.allowed[0])
         reasons = _reasons(standing, look, decision, fresh)
-        if seen.level[0] < decision.allowed[0] and (design.pending or seen.pending is None):
+        judged = standing.ending is None and (design.pending or seen.pending is None)
+        if judged and seen.level[0] < decision.allowed[0]:
             reasons.append(why_kept(design.safety, look.here))
         reason = " ".join(filter(None, reasons))
         if fresh and seen.pending is not None:
@@ -71,8 +72,6 @@ def recommend(standing: Standing) -> Recommendation:
         dose=None if level is None or doses is None else doses[level],
         eliminated=tuple(range(after.allowed[0] + 1, after.size[0] + 1)),
         reason=reason,
-        design=design.name,
-        target=seen.target,
         current_level=current + 1 + (slot is not None and slot <= current) if begun else None,
         doses=doses,
         n=tuple(after.enrolled[0].tolist()),
@@ -80,6 +79,7 @@ def recommend(standing: Standing) -> Recommendation:
         pending=_by_level((seen.enrolled - seen.ascertained)[0].tolist(), slot),
         target_key=(key.low, key.high),
         trial=record_of(standing),
+        **standing.stamp(),
         **details,
     )
 
@@ -95,7 +95,11 @@ def _details(standing: Standing, look: Look, slot: int | None) -> dict[str, Any]
         "estimate": float(belief.mean[0]),
         "overdose_probability": float(1 - belief.cdf(look.target)[0]),
         "density": tuple((belief.masses(edges)[0] * _CURVE_POINTS).tolist()),
+        "boundaries": tuple(design.rule.rate_boundaries(look.key).items()),
     }
+    by_counts = details["boundaries"] or design.rule.defined_for()
+    uses = {"move": not by_counts, "safety": isinstance(design.safety, OverdoseControl)}
+    details["posterior_used_for"] = tuple(name for name, used in uses.items() if used)
     if (weights := design.posterior.borrowing(look.trials)) is not None:
         details["weights"] = _by_level(weights[0].tolist(), slot)
         details |= {"pseudo_n": float(belief.n[0]), "pseudo_y": float(belief.y[0])}
@@ -118,6 +122,9 @@ def _reasons(standing: Standing, look: Look, decision: Decision, fresh: bool) ->
     reasons = [standing.why_eliminated if fresh or left else ""]
     if stop == Stop.TOXICITY:
         return [standing.why_eliminated, "No dose is left, so the trial stops with no MTD."]
+    if ending := standing.ending:
+        why = design.stopping.explain(design.look(ending.trials), decision.level)
+        return [f"The trial ended after cohort {ending.cohorts}. Then: {why}"]
     if stop == Stop.SAMPLE_SIZE:
         patients = (
             f"{trials.enrolled.sum()} patients are enrolled of {trials.plan.patients} planned"

@@ -7,7 +7,8 @@ from typing import Any, Literal
 import attrs
 
 from dosefinding.core.errors import bad
-from dosefinding.output.text import Page, Printable, TextTable, csv_text
+from dosefinding.output.stamp import Stamped
+from dosefinding.output.text import Page, TextTable
 
 Boundary = tuple[int | None, ...]
 WORDS = {"E": "escalate", "S": "stay", "D": "de-escalate", "X": "eliminate", "W": "wait"}
@@ -40,7 +41,7 @@ class FollowUpRule:
 
 
 @attrs.frozen(kw_only=True, repr=False)
-class DecisionTable(Printable):
+class DecisionTable(Stamped):
     """A rule's verdicts by the patients and DLTs at one dose, before the grid's ends limit a move.
 
     Attributes:
@@ -64,7 +65,6 @@ class DecisionTable(Printable):
     stop: Boundary | None
     grid: tuple[tuple[str | None, ...], ...]
     follow_up: tuple[FollowUpRule, ...]
-    notes: tuple[str, ...]
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain data."""
@@ -74,7 +74,9 @@ class DecisionTable(Printable):
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "DecisionTable":
         """The inverse of `to_dict`."""
-        fields = {name: _nested(data[name], tuple) for name in attrs.fields_dict(cls)}
+        fields = {
+            name: _nested(data[name], tuple) for name in attrs.fields_dict(cls) if name in data
+        }
         fields["follow_up"] = tuple(FollowUpRule(**rule) for rule in fields["follow_up"])
         return cls(**fields)
 
@@ -85,14 +87,14 @@ class DecisionTable(Printable):
         """One part as CSV. The boundaries can be read back as the design `table`."""
         if part == "boundaries":
             rows = self._boundaries()
-            return csv_text(["treated", *rows], zip(self.treated, *rows.values(), strict=True))
+            return self._csv(["treated", *rows], zip(self.treated, *rows.values(), strict=True))
         if part == "grid":
-            return csv_text(["dlts", *map(str, self.treated)], self._grid_table().rows)
+            return self._csv(["dlts", *map(str, self.treated)], self._grid_table().rows)
         if part != "follow-up":
             raise bad("part", part, "give one of boundaries, grid, follow-up")
         if not self.follow_up:
             raise bad("part", part, f"{self.design} does not decide with patients pending")
-        return csv_text(
+        return self._csv(
             ["treated", "dlts", "pending", "action", "s_from", "s_below"],
             [
                 [rule.treated, rule.dlts, rule.pending, action, *ends]
@@ -151,7 +153,7 @@ class DecisionTable(Printable):
 
     def _page(self) -> Page:
         pending = [self._follow_up_table()] if self.follow_up else []
-        return [*self._boundary_tables(), *self.notes, self._grid_table(), *pending]
+        return [*self._boundary_tables(), self._grid_table(), *pending]
 
 
 def _nested(value: Any, kind: type) -> Any:

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from dosefinding.conduct.advice import action_of
+from dosefinding.conduct.departures import decide_safely
 from dosefinding.conduct.notation import cohort_text
 from dosefinding.conduct.recommendation import Action
 from dosefinding.conduct.replay import Standing, cohorts_left, planned_size
@@ -15,9 +16,9 @@ from dosefinding.core.ends import Stop
 from dosefinding.core.errors import bad
 from dosefinding.core.settings import Bounds, checked
 from dosefinding.core.trials import Trials
-from dosefinding.designs.design import Design
-from dosefinding.designs.step import choose, decide
-from dosefinding.output.text import Page, Printable, TextTable, csv_text, printable
+from dosefinding.designs.step import choose
+from dosefinding.output.stamp import Stamped
+from dosefinding.output.text import Page, TextTable, page_text, printable
 
 MAX_PATHS = 5_000
 
@@ -50,11 +51,12 @@ class PathStep:
 
 
 @attrs.frozen(repr=False)
-class DosePaths(Printable):
+class DosePaths(Stamped):
     """The steps, each followed by those that continue it. The first is the trial as it is."""
 
     design: str
     steps: tuple[PathStep, ...]
+    target: float | None = None
 
     def to_dict(self) -> dict[str, Any]:
         """The steps as plain data."""
@@ -63,14 +65,14 @@ class DosePaths(Printable):
             | {"outcomes": " ".join(step.outcomes), "eliminated": [*step.eliminated]}
             for step in self.steps
         ]
-        return {"design": self.design, "paths": steps}
+        return {"design": self.design, "paths": steps} | self._stamp()
 
     def to_csv(self) -> str:
         """A row for each step."""
         rows = self.to_dict()["paths"]
         for row in rows:
             row["eliminated"] = " ".join(map(str, row["eliminated"]))
-        return csv_text(list(rows[0]), [list(row.values()) for row in rows])
+        return self._csv(list(rows[0]), [list(row.values()) for row in rows])
 
     def tree(self) -> str:
         """The steps as an indented tree."""
@@ -86,7 +88,7 @@ class DosePaths(Printable):
             lines.append(
                 f"{stem}{'`' if ends[-1] else '|'}-- {step.outcomes[-1]}: {step.result}{gone}"
             )
-        return "\n".join(lines)
+        return "\n".join([*lines, "", page_text(self._closing())])
 
     def _page(self) -> Page:
         rows = [
@@ -101,6 +103,7 @@ class DosePaths(Printable):
 def explore(standing: Standing, depth: int) -> DosePaths:
     """The paths through the next `depth` cohorts, each followed in full."""
     design, trials = standing.design, complete_data(standing, "a list of paths")
+    trials = trials if standing.ending is None else standing.ending.trials
     depth = checked("depth", depth, int, Bounds(at_least=1, at_most=12))
     if standing.entries:
         done = int(standing.entries[-1].patient.cohort or 0)
@@ -113,7 +116,7 @@ def explore(standing: Standing, depth: int) -> DosePaths:
 
     labels: list[tuple[str, ...]] = [()]
     if trials.enrolled.any():
-        steps, trials, labels = _decide(design, trials, labels)
+        steps, trials, labels = _decide(standing, trials, labels)
     else:
         steps = [PathStep((), "stay", *_place(trials, 0, trials.level[0]), ())]
     for size in sizes:
@@ -127,9 +130,9 @@ def explore(standing: Standing, depth: int) -> DosePaths:
         ]
         trials = trials.take(parents).treat(size, dlts)
         trials = trials.replace(cohorts_left=cohorts_left(design, trials))
-        further, trials, labels = _decide(design, trials, labels)
+        further, trials, labels = _decide(standing, trials, labels)
         steps += further
-    return DosePaths(design.name, tuple(sorted(steps, key=lambda step: step.outcomes)))
+    return DosePaths(steps=tuple(sorted(steps, key=lambda step: step.outcomes)), **standing.stamp())
 
 
 def _place(trials: Trials, row: int, level: int) -> tuple[int | None, float | None]:
@@ -140,10 +143,11 @@ def _place(trials: Trials, row: int, level: int) -> tuple[int | None, float | No
 
 
 def _decide(
-    design: Design, trials: Trials, labels: list[tuple[str, ...]]
+    standing: Standing, trials: Trials, labels: list[tuple[str, ...]]
 ) -> tuple[list[PathStep], Trials, list[tuple[str, ...]]]:
     """Each trial's step, and the trials that go on with their labels."""
-    decision = decide(design, trials)
+    design = standing.design
+    decision = decide_safely(design, trials, standing.departed and standing.ending is None)
     after, running = decision.apply(trials), decision.stop == Stop.RUNNING
     mtd = np.where(running, -1, choose(design, after)[1].level)
     steps = [

@@ -8,7 +8,8 @@ import attrs
 from dosefinding.conduct.record import TrialRecord
 from dosefinding.conduct.timeline import moment_text
 from dosefinding.core.patient import Moment
-from dosefinding.output.text import Page, Printable, TextTable, csv_text, number
+from dosefinding.output.stamp import Stamped
+from dosefinding.output.text import Page, TextTable, number
 
 Action: TypeAlias = Literal["escalate", "stay", "deescalate", "insert", "wait", "stop"]
 
@@ -25,7 +26,7 @@ class Key:
 
 
 @attrs.frozen(kw_only=True, repr=False)
-class Recommendation(Printable):
+class Recommendation(Stamped):
     """What a design says to do next. Levels count from 1, on the grid with any new dose.
 
     Attributes:
@@ -38,9 +39,12 @@ class Recommendation(Printable):
         n, y, pending: Patients enrolled, DLTs seen and patients still followed, by level.
         weights, pseudo_n, pseudo_y: Each level's weight, and the counts that result at the current
             one, if the posterior borrows.
-        estimate, overdose_probability: The current dose's DLT rate, and Pr(it exceeds the target).
+        estimate, overdose_probability: The posterior mean of the current dose's DLT rate, and
+            Pr(it exceeds the target).
+        posterior_used_for: Whether that posterior may decide the "move", and the "safety" check.
+        boundaries: What the rule compares the observed rate with, as (meaning, rate) pairs.
         keys: The intervals that the rule compares, if it compares any.
-        target_key: The ends of the target key.
+        target_key: The ends of the target key, which not every rule uses.
         density: The current dose's posterior density on equal steps from 0 to 1.
         trial: The patients so far. It has none if only counts were given.
     """
@@ -63,6 +67,8 @@ class Recommendation(Printable):
     pseudo_y: float | None = None
     estimate: float | None = None
     overdose_probability: float | None = None
+    posterior_used_for: tuple[str, ...] = ("move", "safety")
+    boundaries: tuple[tuple[str, float], ...] = ()
     keys: tuple[Key, ...] = ()
     target_key: tuple[float, float]
     density: tuple[float, ...] = ()
@@ -89,7 +95,21 @@ class Recommendation(Printable):
         """The action, level, dose, eliminated levels and reason, as one row of CSV."""
         row = self.to_dict() | {"eliminated": " ".join(map(str, self.eliminated))}
         header = ["action", "level", "dose", "eliminated", "wait_until", "reason"]
-        return csv_text(header, [[row[name] for name in header]])
+        return self._csv(header, [[row[name] for name in header]])
+
+    def _posterior_in_words(self) -> str:
+        """The posterior's figures, with the part that each plays in this design."""
+        risk = f"Pr(DLT rate > {self.target:g}) is {self.overdose_probability:.3f}"
+        here = f"At level {self.current_level}, "
+        if self.weights:
+            here += (
+                f"the pseudo-counts are {self.pseudo_y:.3f} DLTs in {self.pseudo_n:.3f} patients; "
+            )
+        if "move" in self.posterior_used_for:
+            return f"{here}the posterior (prior and data) has mean {self.estimate:.3f}, and {risk}."
+        if "safety" in self.posterior_used_for:
+            return f"{here}{risk} by the safety check's posterior, which the rule does not use."
+        return f"{here}{risk} by a posterior that this design does not use."
 
     def _page(self) -> Page:
         levels = range(1, len(self.n) + 1)
@@ -103,16 +123,7 @@ class Recommendation(Printable):
         page: list[TextTable | str] = [f"{self.headline}.", self.reason]
         page.append(TextTable("", ["level", *map(str, levels)], rows))
         if self.estimate is not None:
-            shared = (
-                f"the pseudo-counts are {self.pseudo_y:.3f} DLTs in {self.pseudo_n:.3f} patients, "
-                if self.weights
-                else ""
-            )
-            page.append(
-                f"At level {self.current_level}, {shared}the posterior (prior and data) puts the "
-                f"DLT rate at {self.estimate:.3f}, and Pr(DLT rate > {self.target:g}) is "
-                f"{self.overdose_probability:.3f}."
-            )
+            page.append(self._posterior_in_words())
         if self.keys:
             rows = [
                 [

@@ -1,12 +1,22 @@
 """Replaying a trial's history through the decision step, so that eliminations hold."""
 
+import datetime
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 
 from dosefinding.conduct.counts import Counts, counted
+from dosefinding.conduct.departures import (
+    Ending,
+    decide_safely,
+    left_by_expansion,
+    warn_if_undefined,
+    warn_of_expansion,
+)
+from dosefinding.conduct.notes import notes_on
 from dosefinding.conduct.timeline import Entry, Timeline, fault
 from dosefinding.core.arrays import TOLERANCE, Array
 from dosefinding.core.ends import Stop
@@ -15,7 +25,7 @@ from dosefinding.core.patient import Patient
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.trials import UNLIMITED, Trials
 from dosefinding.designs.design import Design
-from dosefinding.designs.step import Decision, decide, eliminate, weighted
+from dosefinding.designs.step import Decision, eliminate, weighted
 from dosefinding.engines.calendar import as_seen
 
 DOSE_TOLERANCE = 0.005
@@ -31,6 +41,9 @@ class Standing:
         entries: Its patients, each with its cohort's number and its dose on the working grid.
         why_eliminated: The sentence behind the latest elimination, if there was one.
         looked_since: Whether a look is recorded since the latest cohort began.
+        departed: Whether a cohort has had a dose or a size other than the design's.
+        overran: Whether a cohort was treated after the design had stopped.
+        ending: Where the design ended, if the patients since are an expansion.
     """
 
     design: Design
@@ -39,6 +52,26 @@ class Standing:
     entries: tuple[Entry, ...] = ()
     why_eliminated: str = ""
     looked_since: bool = False
+    departed: bool = False
+    overran: bool = False
+    ending: Ending | None = None
+
+    def decision(self, seen: Trials) -> Decision:
+        """The decision on the trial as it is seen. An expansion leaves a stop standing."""
+        if self.ending is not None:
+            return self.ending.decision
+        return decide_safely(self.design, seen, self.departed)
+
+    def stamp(self) -> dict[str, Any]:
+        """What a result about this trial was made for, as the fields of `Stamped`."""
+        line, plan = self.timeline, self.trials.plan
+        return {
+            "design": self.design.name,
+            "target": plan.required_target(),
+            "window": None if line.clock is None else line.clock.window,
+            "on": line.on.isoformat() if isinstance(line.on, datetime.date) else line.on,
+            "notes": notes_on(self.design, plan),
+        }
 
     def seen(self, time: float) -> Trials:
         """The trial as it looks at a time."""
@@ -98,6 +131,7 @@ def from_counts(design: Design, plan: TrialPlan, counts: Counts, needs_level: bo
     design.check_plan(trials.plan)
     trials = trials.replace(cohorts_left=cohorts_left(design, trials))
     allowed = eliminate(design, design.look(trials), every_level=True)
+    warn_if_undefined(design, trials, filling=False)
     return Standing(design, trials).allowing(trials, allowed, "")
 
 
@@ -112,10 +146,17 @@ def replay(design: Design, plan: TrialPlan, history: Timeline) -> Standing:
         if standing.entries:
             # A design that waits for complete data is replayed on them.
             seen = standing.seen(history.now if design.pending is None else start)
-            decision = decide(design, seen)
+            decision = standing.decision(seen)
             standing = standing.allowing(
                 seen, decision.allowed, f", from the look after cohort {number - 1}"
             )
+            if decision.stop[0] != Stop.RUNNING:
+                standing = attrs.evolve(standing, overran=True)
+            own_end = decision.stop[0] == Stop.EARLY and design.stopping.own_schedule(plan)
+            if own_end and design.rule.defined_for() and not (design.insertion or standing.ending):
+                standing = attrs.evolve(
+                    standing, ending=Ending(standing.trials, decision, number - 1)
+                )
         placed = _place(standing, decision, cohort[0].patient)
         if departure := _departure(standing, decision, placed, start):
             where = cohort[0].patient.where
@@ -124,25 +165,48 @@ def replay(design: Design, plan: TrialPlan, history: Timeline) -> Standing:
             warn(
                 f"Cohort {number}{where} departs from the design: it had {given}, but {departure}."
             )
-        if len(cohort) > (size := planned_size(design, plan, number - 1)):
+        size = planned_size(design, plan, number - 1)
+        if len(cohort) > size and standing.ending is None:
             warn(
                 f"Cohort {number} has {len(cohort)} patients, and the plan has {size}. It is "
                 "checked for safety only as a whole: if it was several cohorts, record each one."
             )
         if decision is not None:
             placed = placed.replace(triggered=placed.triggered | decision.triggered)
-        standing = attrs.evolve(standing, trials=placed)
+        departed = standing.departed or bool(departure) or len(cohort) != size
+        standing = attrs.evolve(standing, trials=placed, departed=departed)
         cohort = [_settled(entry, standing, number) for entry in cohort]
         end = cohorts[number][0].start if number < len(cohorts) else math.inf
         looks = [time for time in history.looks if start <= time < end and design.pending]
         for time in looks:
             seen = standing.treated([entry for entry in cohort if entry.start <= time]).seen(time)
-            allowed = decide(design, seen).allowed
+            allowed = standing.decision(seen).allowed
             standing = standing.allowing(
                 seen, allowed, f", from a look after cohort {number} began"
             )
         standing = attrs.evolve(standing.treated(cohort), looked_since=bool(looks))
+        standing = _after_expansion(standing, number)
+    if standing.ending is None:
+        warn_if_undefined(design, standing.trials, filling=True)
+    else:
+        warn_of_expansion(design, standing.ending, standing.seen(history.now))
     return standing
+
+
+def _after_expansion(standing: Standing, cohort: int) -> Standing:
+    """An expansion that rules out a dose takes the trial up again."""
+    if standing.ending is None:
+        return standing
+    seen = standing.seen(standing.timeline.now)
+    allowed = left_by_expansion(standing.design, seen)
+    if allowed[0] >= seen.allowed[0]:
+        return standing
+    warn(
+        f"The trial ended after cohort {standing.ending.cohorts}, but its expansion rules out "
+        f"level {allowed[0] + 1}, so the MTD chosen then does not stand."
+    )
+    resumed = attrs.evolve(standing, ending=None, departed=True, overran=False)
+    return resumed.allowing(seen, allowed, f", from the expansion's cohort {cohort}")
 
 
 def _cohorts(design: Design, plan: TrialPlan, entries: Sequence[Entry]) -> list[list[Entry]]:
@@ -246,6 +310,8 @@ def _departure(
     if decision is None:
         first = trials.level[0]
         return None if level == first else f"the plan starts at {name_level(design, trials, first)}"
+    if standing.ending is not None:
+        return "that dose was eliminated" if level >= placed.allowed[0] else None
     if decision.stop[0] != Stop.RUNNING:
         return "the trial should have stopped"
     if level >= placed.allowed[0]:

@@ -11,15 +11,15 @@ from dosefinding.core.arrays import Array
 from dosefinding.core.ends import Stop
 from dosefinding.core.errors import bad, warn
 from dosefinding.core.trials import Trials
-from dosefinding.designs.design import Design
-from dosefinding.designs.step import choose, decide
-from dosefinding.output.text import Page, Printable, TextTable, csv_text, number
+from dosefinding.designs.step import choose
+from dosefinding.output.stamp import Stamped
+from dosefinding.output.text import Page, TextTable, number
 
 Figures = tuple[float | None, ...]
 
 
 @attrs.frozen(kw_only=True, repr=False)
-class MtdEstimate(Printable):
+class MtdEstimate(Stamped):
     """The selected dose, and what is believed of every dose. Levels count from 1.
 
     Attributes:
@@ -28,6 +28,7 @@ class MtdEstimate(Printable):
             at a level that is not a candidate.
         lower, upper: The equal-tailed 95% credible interval of each rate, before that regression.
         overdose_probability: Pr(the rate exceeds the target), under the same posterior.
+        interim: Whether the design would treat more patients, where it can tell.
     """
 
     level: int | None
@@ -43,6 +44,7 @@ class MtdEstimate(Printable):
     doses: tuple[float, ...] | None
     n: tuple[int, ...]
     y: tuple[int, ...]
+    interim: bool = False
 
     @property
     def headline(self) -> str:
@@ -50,6 +52,8 @@ class MtdEstimate(Printable):
         if self.level is None:
             return "No dose is selected"
         dose = "" if self.dose is None else f" (dose {self.dose:.5g})"
+        if self.interim:
+            return f"If the trial ended now, the MTD would be level {self.level}{dose}"
         return f"The MTD is level {self.level}{dose}"
 
     def to_dict(self) -> dict[str, Any]:
@@ -67,7 +71,7 @@ class MtdEstimate(Printable):
     def to_csv(self) -> str:
         """A row for each level."""
         header = ["level", "dose", "n", "y", "estimate", "lower", "upper", "overdose_probability"]
-        return csv_text([*header, "status"], self._rows())
+        return self._csv([*header, "status"], self._rows())
 
     def _page(self) -> Page:
         header = ["level", *(["dose"] if self.doses else []), "patients", "DLTs", "estimate"]
@@ -103,28 +107,41 @@ def complete_data(standing: Standing, purpose: str) -> Trials:
     return standing.trials
 
 
-def _warn_if_unfinished(design: Design, trials: Trials) -> None:
+def _unfinished(standing: Standing, trials: Trials) -> bool:
     """Without a sample size or a schedule of its own, a design cannot tell when a trial ends."""
+    design = standing.design
     has_end = trials.plan.cohorts is not None or design.stopping.own_schedule(trials.plan)
-    if has_end and trials.enrolled.any() and decide(design, trials).stop[0] == Stop.RUNNING:
-        warn(
-            f"The trial has not ended: after these {trials.enrolled.sum()} patients, "
-            f"{design.name} would treat more. The selection is from the data so far."
-        )
+    if not has_end or standing.overran or not trials.enrolled.any():
+        return False
+    if standing.decision(trials).stop[0] != Stop.RUNNING:
+        return False
+    warn(
+        f"The trial has not ended: after these {trials.enrolled.sum()} patients, "
+        f"{design.name} would treat more. The selection is from the data so far."
+    )
+    return True
 
 
 def select(standing: Standing) -> MtdEstimate:
     """The MTD after the last cohort's safety check."""
     design = standing.design
     trials = complete_data(standing, "selection")
-    _warn_if_unfinished(design, trials)
+    interim = _unfinished(standing, trials)
     trials = trials.replace(cohorts_left=0)
     checked_already = design.pending and not design.final_check and standing.looked_since
-    if standing.entries and not checked_already:
-        standing = standing.allowing(trials, decide(design, trials).allowed, "")
+    if standing.entries and (standing.departed or not checked_already):
+        standing = standing.allowing(trials, standing.decision(trials).allowed, "")
     trials, choice = choose(design, trials.replace(allowed=standing.trials.allowed))
     level = int(choice.level[0]) if trials.enrolled.any() else -1
-    belief = design.selection.belief(design.look(trials))
+    if standing.ending is not None:
+        level = int(choose(design, standing.ending.trials)[1].level[0])
+    look, stamp = design.look(trials), standing.stamp()
+    belief = design.selection.belief(look)
+    if level >= 0 and not np.allclose(belief.mean, look.everywhere.belief.mean):
+        stamp["notes"] += (
+            "The estimates, intervals and probabilities are from the selection's own model. They "
+            "differ from the observed rates, and from the posterior that guides the trial.",
+        )
     informed = ((trials.enrolled > 0) & (belief.n > 0)) | ~np.isnan(choice.estimates)
 
     def shown(values: Array) -> Figures:
@@ -134,6 +151,11 @@ def select(standing: Standing) -> MtdEstimate:
         reason = "No patient has been treated."
     elif level < 0:
         reason = "" if trials.allowed[0] == 0 else "No dose that is left qualifies."
+    elif standing.ending is not None:
+        reason = (
+            f"{name_level(design, trials, level, True)} was chosen when the trial ended, after "
+            f"cohort {standing.ending.cohorts}. The figures here include the expansion."
+        )
     else:
         estimate = choice.estimates[0, level]
         reason = (
@@ -151,9 +173,9 @@ def select(standing: Standing) -> MtdEstimate:
         overdose_probability=shown(1 - belief.cdf(trials.target)),
         eliminated=tuple(range(trials.allowed[0] + 1, trials.size[0] + 1)),
         reason=" ".join(filter(None, [reason, standing.why_eliminated, rule])),
-        design=design.name,
-        target=trials.target,
         doses=doses,
         n=tuple(trials.enrolled[0].tolist()),
         y=tuple(trials.y[0].tolist()),
+        interim=interim,
+        **stamp,
     )

@@ -8,6 +8,7 @@ import numpy as np
 
 from dosefinding.components.pending import UniformWeights
 from dosefinding.conduct.decision_table import WORDS, Boundary, DecisionTable, FollowUpRule
+from dosefinding.conduct.notes import notes_on
 from dosefinding.core.arrays import Array, below
 from dosefinding.core.errors import InputError, bad, show
 from dosefinding.core.interfaces import WAIT
@@ -66,7 +67,7 @@ def build_table(
     elif len(plan.grid) < 3 and level is None and data is None:
         plan = _with_middle_level(attrs.evolve(design, insertion=None), plan)
     base = Trials.start(plan, UNLIMITED) if data is None else data
-    notes = []
+    notes = list(notes_on(design, base.plan))
     if level is not None and base.allowed[0] < level <= base.width:
         notes.append(f"Level {level} is eliminated already, and may not be given again.")
     base = base.replace(allowed=base.size, cohorts_left=UNLIMITED).forget_last_cohort()

@@ -60,21 +60,48 @@ def unknown(
 
 
 _collector: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
+_records: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
 
 
 @contextmanager
 def collected_warnings() -> Iterator[list[str]]:
     """Gather this thread's or task's warnings in a list, each once, in place of issuing them."""
     messages: list[str] = []
-    token = _collector.set(messages)
+    token, records = _collector.set(messages), _records.set(())
     try:
         yield messages
     finally:
         _collector.reset(token)
+        _records.reset(records)
+
+
+@contextmanager
+def recorded_warnings() -> Iterator[list[str]]:
+    """List the warnings issued here, after those of an enclosing record. They are still issued."""
+    outer = _records.get()
+    messages = list(outer[-1]) if outer else []
+    token = _records.set((*outer, messages))
+    try:
+        yield messages
+    finally:
+        _records.reset(token)
+
+
+def _record(message: str) -> None:
+    for messages in _records.get():
+        messages += [] if message in messages else [message]
+
+
+def recall_warnings(source: object) -> None:
+    """Record the `warnings` that something holds from when it was read, without issuing them."""
+    if isinstance(held := getattr(source, "warnings", None), tuple):
+        for message in held:
+            _record(message)
 
 
 def warn(message: str) -> None:
     """Issue a `DoseFindingWarning`, from the line of the first caller outside this package."""
+    _record(message)
     if (messages := _collector.get()) is not None:
         messages += [] if message in messages else [message]
         return

@@ -126,6 +126,17 @@ class DecisionRule(Component, ABC):
         """The edges of the intervals that the rule compares and the target's index, if it does."""
         return None
 
+    def rate_boundaries(self, key: TargetKey) -> dict[str, float]:
+        """The values that the rule compares the observed DLT rate with, by what each one means.
+
+        Advice lists them, and the posterior's plot draws them.
+
+        >>> from dosefinding import Boin, TargetKey
+        >>> round(Boin().rate_boundaries(TargetKey(0.3))["de-escalate above"], 3)
+        0.359
+        """
+        return {}
+
     def defined_for(self) -> tuple[int, ...] | None:
         """The numbers of patients at a dose for which the rule has a verdict, if not all."""
         return None

@@ -18,6 +18,8 @@ _ROLES = {
     "deescalate": "deescalat(e|ion).*",
     "eliminate": "eliminat(e|ion).*|elim",
     "stop": "stop.*",
+    # What `dosefinding table` writes beside the boundaries.
+    **{name: name for name in ("design", "target", "window", "on", "version", "notes", "warnings")},
 }
 _AT_MOST = "<=|=<|≤|⩽|≦"
 _AT_LEAST = ">=|=>|≥|⩾|≧"

@@ -25,6 +25,14 @@ _PARTS = {
     "glossary": dict,
     "versions": dict,
 }
+_TABLE_FIELDS = (
+    "notes",
+    *(
+        f.name
+        for f in attrs.fields(DecisionTable)
+        if not f.inherited and f.default is attrs.NOTHING
+    ),
+)
 _NUMBER = (int, float, type(None))
 
 
@@ -42,7 +50,11 @@ def load_results(path: str | os.PathLike[str]) -> Comparison:
             _expect(isinstance(data.get(name), kind), name)
         for number, result in enumerate(data["results"], 1):
             _check_result(result, f"result {number}")
-        comparison = Comparison(**{name: data[name] for name in _PARTS})
+        warnings = data.get("warnings", [])
+        _expect(
+            isinstance(warnings, list) and all(isinstance(w, str) for w in warnings), "warnings"
+        )
+        comparison = Comparison(**{name: data[name] for name in _PARTS}, warnings=warnings)
         pairs = {(result.design, result.scenario) for result in comparison.results}
         _expect(0 < len(pairs) == len(comparison.designs) * len(comparison.scenarios), "a result")
         _check_records(comparison)
@@ -76,7 +88,7 @@ def _check_records(comparison: Comparison) -> None:
     _expect(_has(study, "trials", "seed", "margin", "plan"), "study")
     _expect(_has(study["plan"], "cohorts", "cohort_size", "start"), "the study's plan")
     for table in tables:
-        fields = () if _has(table, "why_none") else attrs.fields_dict(DecisionTable)
+        fields = () if _has(table, "why_none") else _TABLE_FIELDS
         _expect(_has(table, "design", "target", *fields), "a decision table")
     tabled = [(table["design"], table["target"]) for table in tables]
     for design in comparison.descriptions:

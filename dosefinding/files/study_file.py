@@ -9,7 +9,7 @@ from typing import Any
 
 import attrs
 
-from dosefinding.core.errors import InputError, bad, show, unknown
+from dosefinding.core.errors import InputError, bad, recorded_warnings, show, unknown
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario, SigmoidEmax
 from dosefinding.core.settings import checked, files_from
@@ -75,7 +75,7 @@ def _parse(text: str, name: str, folder: Path | None) -> Study:
         data = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
         raise InputError(f"{name} is not valid TOML: {error}. Correct it there.", "study") from None
-    with _within(name), files_from(folder):
+    with _within(name), files_from(folder), recorded_warnings():
         # A newer file may have keys that this release lacks, so its version is the real cause.
         if "format_version" in data:
             check_format(data, STUDY_FORMAT)

@@ -124,16 +124,23 @@ class Printable:
     def _page(self) -> Page:
         raise NotImplementedError
 
+    def _closing(self) -> Page:
+        """What ends the page: notes, warnings, and what the result was made for."""
+        return ()
+
+    def _whole_page(self) -> Page:
+        return [*self._page(), *self._closing()]
+
     def __repr__(self) -> str:
-        return page_text(self._page())
+        return page_text(self._whole_page())
 
     def to_markdown(self) -> str:
         """The printed form, in Markdown."""
-        return page_markdown(self._page()) + "\n"
+        return page_markdown(self._whole_page()) + "\n"
 
     def to_html(self) -> str:
         """The printed form, as a fragment of HTML."""
-        return page_html(self._page()) + "\n"
+        return page_html(self._whole_page()) + "\n"
 
     def _repr_html_(self) -> str:
         return self.to_html()

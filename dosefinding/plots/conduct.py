@@ -16,7 +16,18 @@ from dosefinding.conduct.recommendation import Recommendation
 from dosefinding.conduct.record import TrialRecord
 from dosefinding.conduct.selecting import MtdEstimate
 from dosefinding.core.errors import InputError, bad
-from dosefinding.plots.style import BLUE, GREEN, GREY, INK, ORANGE, RED, legend, plain, prepared
+from dosefinding.plots.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    PINK,
+    RED,
+    legend,
+    plain,
+    prepared,
+)
 
 _FILLS = {"E": "#A8DCC8", "S": "#F3F0DF", "D": "#F6C38F", "X": "#D9795B"}
 _BOXES = {"escalate": "E", "stay": "S", "deescalate": "D", "stop": "X"}
@@ -58,7 +69,7 @@ def decision_grid(table: DecisionTable, *, ax: Axes | None = None) -> Axes:
 
 
 def posterior(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
-    """The posterior at the current dose, with the target key and the strongest key shaded."""
+    """The posterior at the current dose, with the rule's own keys or boundaries."""
     if not advice.density:
         raise InputError(
             "data is empty: there is no posterior to plot before the first cohort.", "data"
@@ -70,7 +81,25 @@ def posterior(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
         x = np.linspace(low, high, 60)
         return ax.fill_between(x, np.interp(x, rates, density), linewidth=0, **style)
 
-    handles, names = [shade(*advice.target_key, color=GREEN, alpha=0.35)], ["target key"]
+    handles: list[Any] = []
+    names: list[str] = []
+    if advice.keys:
+        handles.append(shade(*advice.target_key, color=GREEN, alpha=0.35))
+        names.append("target key")
+    else:
+        handles.append(ax.axvline(advice.target, color=GREY, linestyle=":"))
+        names.append(f"target {advice.target:g}")
+    for (meaning, rate), ink in zip(advice.boundaries, itertools.cycle((GREEN, RED, PINK))):
+        handles.append(ax.axvline(rate, color=ink, linestyle="--"))
+        names.append(f"{meaning} {rate:.3f}")
+    if advice.boundaries and advice.current_level:
+        at = advice.current_level - 1
+        y, n = (
+            (advice.pseudo_y, advice.pseudo_n) if advice.weights else (advice.y[at], advice.n[at])
+        )
+        if y is not None and n:
+            handles += ax.plot(y / n, 0, "^", color=INK, markersize=9, clip_on=False, zorder=3)
+            names.append(f"{'shared' if advice.weights else 'observed'} rate {y / n:.3f}")
     for key in advice.keys:
         ax.vlines(key.high, 0, np.interp(key.high, rates, density), color=GREY, linewidth=0.6)
         if key.is_strongest:

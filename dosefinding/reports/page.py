@@ -158,6 +158,7 @@ def render(comparison: Comparison) -> str:
         plan=_plan(comparison),
         method=display.method_in_words(comparison),
         notes=comparison.notes,
+        warnings=comparison.warnings,
         headline=_tables(comparison, metrics),
         overview=_overview(comparison, metrics),
         designs=_designs(comparison),

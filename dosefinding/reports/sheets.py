@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from dosefinding.core.errors import bad
-from dosefinding.output.text import csv_text
+from dosefinding.output.stamp import stamped_csv
 from dosefinding.studies import display
 from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.measures import BY_LEVEL
@@ -101,8 +101,11 @@ def sheets(comparison: Comparison) -> dict[str, Sheet]:
 
 def csv_files(comparison: Comparison) -> dict[str, str]:
     """Each table as CSV, with the byte-order mark that makes spreadsheets read it as UTF-8."""
+    targets = sorted({result.target for result in comparison.results})
+    stamp = {"target": [f"{target:g}" for target in targets]} | comparison._stamp()
     return {
-        f"{name}.csv": "\ufeff" + csv_text(*sheet) for name, sheet in sheets(comparison).items()
+        f"{name}.csv": "\ufeff" + stamped_csv(*sheet, {} if name == "glossary" else stamp)
+        for name, sheet in sheets(comparison).items()
     }
 
 
@@ -113,7 +116,10 @@ def workbook(comparison: Comparison) -> bytes:
     from openpyxl.styles import Font
     from openpyxl.utils import get_column_letter
 
-    tables = sheets(comparison)
+    about = [["Warning", text] for text in comparison.warnings]
+    about += [["Note", text] for text in comparison.notes]
+    about += [["Made for", comparison._closing()[-1]]]
+    tables = {"about": (["About", ""], about)} | sheets(comparison)
     if (longest := max(len(rows) for _, rows in tables.values())) > _MAX_ROWS:
         fix = f"a spreadsheet holds {_MAX_ROWS:,}; use the results' to_csv() or to_frame()"
         raise bad("results", f"{longest:,} rows", fix)

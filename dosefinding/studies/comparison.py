@@ -5,11 +5,12 @@ import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 from dosefinding.core.errors import unknown
 from dosefinding.output.atomic import write_whole
-from dosefinding.output.text import Page, Printable, csv_text
+from dosefinding.output.stamp import stamped_csv, warning_lines
+from dosefinding.output.text import Page, Printable
 from dosefinding.studies import display
 from dosefinding.studies.result import Z95, Result, difference, flat_fields, mean_over
 
@@ -27,6 +28,7 @@ class Comparison(Printable):
         results: One `Result` for each design and scenario, designs in the order given.
         designs, scenarios: Their names.
         notes: What a reader should know, such as why a design was simulated.
+        warnings: What to read before relying on the figures, from reading the files too.
         study: The study, as its file would give it.
         descriptions: For each design: its name, its composition, and its rules in words.
         glossary: What each metric means.
@@ -42,7 +44,9 @@ class Comparison(Printable):
         glossary: Mapping[str, str],
         versions: Mapping[str, str],
         decision_tables: list[dict[str, Any]] | Callable[[], list[dict[str, Any]]],
+        warnings: Iterable[str] = (),
     ) -> None:
+        self.warnings = tuple(warnings)
         self.results = tuple(Result(fields) for fields in results)
         self.notes, self.descriptions = tuple(notes), tuple(descriptions)
         self.study, self.glossary, self.versions = study, glossary, versions
@@ -161,8 +165,25 @@ class Comparison(Printable):
         return _frame(rows, header)
 
     def to_csv(self) -> str:
-        """The rows of `to_frame` as CSV."""
-        return csv_text(*self._flat())
+        """The rows of `to_frame` as CSV, each with the window, version, notes and warnings."""
+        return stamped_csv(*self._flat(), self._stamp())
+
+    def _warned(self, warnings: Sequence[str]) -> Self:
+        self.warnings = tuple(warnings)
+        return self
+
+    def _stamp(self) -> dict[str, Any]:
+        return {
+            "window": self.study.get("outcomes", {}).get("window"),
+            "version": self.versions.get("dosefinding"),
+            "notes": self.notes,
+            "warnings": self.warnings,
+        }
+
+    def _closing(self) -> Page:
+        stamp, targets = self._stamp(), {result.target for result in self.results}
+        made_for = display.made_for(targets, stamp["window"], stamp["version"])
+        return [*self.notes, *warning_lines(self.warnings), made_for]
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, as plain data."""
@@ -170,6 +191,7 @@ class Comparison(Printable):
             "format_version": RESULTS_FORMAT,
             "results": [dict(result) for result in self.results],
             "notes": list(self.notes),
+            "warnings": list(self.warnings),
             "study": self.study,
             "descriptions": list(self.descriptions),
             "decision_tables": self.decision_tables,

@@ -1,6 +1,6 @@
 """A comparison as a person reads it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
 from dosefinding.core.errors import show
@@ -172,7 +172,15 @@ def page(comparison: _Compared) -> Page:
     meanings = [[name, comparison.glossary.get(name, "")] for name in metrics]
     meanings += [["benchmark", _BENCHMARK]] * ("pcs" in metrics)
     parts.append(TextTable("", ["figure", "meaning"], meanings, labels=2))
-    return [*parts, _plan_in_words(comparison), method_in_words(comparison), *comparison.notes]
+    return [*parts, _plan_in_words(comparison), method_in_words(comparison)]
+
+
+def made_for(targets: Iterable[float], window: float | None, version: str | None) -> str:
+    """The line that ends a page about a study."""
+    rates = [f"{target:g}" for target in sorted(targets)]
+    listed = ", ".join(rates) if len(rates) <= 5 else f"{rates[0]} to {rates[-1]}"
+    facts = [f"Target {listed}"] * bool(rates) + [f"window {show(window)}"] * bool(window)
+    return "; ".join([*facts, f"dosefinding {version}"]) + "."
 
 
 def _plan_in_words(comparison: _Compared) -> str:

@@ -3,10 +3,8 @@
 import itertools
 from collections.abc import Iterator
 
-import numpy as np
-
+from dosefinding.conduct.notes import notes_on
 from dosefinding.core.errors import bad
-from dosefinding.core.interfaces import Kernel
 from dosefinding.core.plan import TrialPlan
 from dosefinding.designs.design import Design
 from dosefinding.engines.patients import BLOCK
@@ -53,12 +51,8 @@ def evaluate(study: Study, workers: Workers, progress: ProgressLike = False) -> 
         notes.append(
             "Inserted doses are given the target rate by assumption, which flatters insertion."
         )
-    parts = (part for design in study.designs for part in design.posterior.walk())
-    if any(isinstance(part, Kernel) for part in parts) and any(map(_suits_logs, study.groups)):
-        notes.append(
-            "Little is borrowed across the wider gaps between these doses. They are more even on "
-            "the log scale: consider --log-doses."
-        )
+    for design, plan in itertools.product(study.designs, study.groups):
+        notes += notes_on(design, plan)
     facts = scenario_facts(study)
     results = [
         {"design": design.name, "scenario": case.scenario.name, "method": ""}
@@ -68,14 +62,6 @@ def evaluate(study: Study, workers: Workers, progress: ProgressLike = False) -> 
         for column, case in enumerate(study.cases)
     ]
     return Comparison(results, list(dict.fromkeys(notes)), **provenance(study))
-
-
-def _suits_logs(plan: TrialPlan) -> bool:
-    """Whether a gap is 3 times another, and the log scale would even them out."""
-    if plan.log_doses or len(plan.grid) < 3 or plan.grid[0] <= 0:
-        return False
-    plain, logged = (gaps.max() / gaps.min() for gaps in np.diff([plan.grid, np.log(plan.grid)]))
-    return bool(plain >= 3 and logged < plain)
 
 
 def _exactly(

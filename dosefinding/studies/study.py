@@ -10,7 +10,7 @@ import attrs
 from dosefinding.components.metrics import STANDARD_METRICS
 from dosefinding.components.outcomes import InstantOutcomes
 from dosefinding.core.arrays import TOLERANCE
-from dosefinding.core.errors import InputError, bad, show, warn
+from dosefinding.core.errors import InputError, bad, recorded_warnings, show, warn
 from dosefinding.core.interfaces import Metric, OutcomeModel
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario
@@ -55,7 +55,8 @@ def _labelled(designs: Iterable[Design]) -> tuple[Design, ...]:
 class Study:
     """Designs, a plan, scenarios and how to evaluate them.
 
-    `sources` says, in a study file's terms, where the scenarios came from.
+    `sources` says, in a study file's terms, where the scenarios came from. `warnings` holds those
+    issued while the study was read and checked, which its results carry.
     """
 
     designs: tuple[Design, ...] = attrs.field(converter=_labelled)
@@ -70,8 +71,14 @@ class Study:
     margin: float = setting(0.05, at_least=0, below=1)
     inserted_truth: Literal["curve", "target"] = setting("curve")
     title: str = setting("")
+    warnings: tuple[str, ...] = attrs.field(default=(), init=False)
 
     def __attrs_post_init__(self) -> None:
+        with recorded_warnings() as found:
+            self._check()
+        object.__setattr__(self, "warnings", tuple(found))
+
+    def _check(self) -> None:
         designs, scenarios = len(self.designs), len(self.scenarios)
         if not 1 <= designs <= MAX_DESIGNS:
             raise bad("designs", f"{designs} designs", f"give between 1 and {MAX_DESIGNS}")

@@ -1,12 +1,14 @@
 """The result of trying a grid of settings, and its trade-off between accuracy and safety."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Self
 
 import attrs
 
-from dosefinding.output.text import Page, Printable, TextTable, csv_text
-from dosefinding.studies.display import figure
+from dosefinding.core.version import __version__
+from dosefinding.output.stamp import stamped_csv, warning_lines
+from dosefinding.output.text import Page, Printable, TextTable
+from dosefinding.studies.display import figure, made_for
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -64,6 +66,17 @@ class Sweep(Printable):
     safety: str
     goal: float | None
     notes: tuple[str, ...]
+    warnings: tuple[str, ...] = ()
+    targets: tuple[float, ...] = ()
+    window: float | None = None
+    version: str = __version__
+
+    def _warned(self, warnings: Sequence[str]) -> Self:
+        return attrs.evolve(self, warnings=tuple(warnings))
+
+    def _closing(self) -> Page:
+        last = made_for(self.targets, self.window, self.version)
+        return [*self.notes, *warning_lines(self.warnings), last]
 
     def smallest_reaching(self, goal: float, design: str | None = None) -> SweepPoint | None:
         """The point with the fewest patients, then the safest, whose accuracy reaches `goal`."""
@@ -99,7 +112,9 @@ class Sweep(Printable):
         """The rows of `to_frame` as CSV."""
         rows = self._rows()
         header = list(dict.fromkeys(name for row in rows for name in row))
-        return csv_text(header, [[row.get(name) for name in header] for row in rows])
+        stamp: dict[str, object] = {"target": [f"{target:g}" for target in self.targets]}
+        stamp |= {name: getattr(self, name) for name in ("window", "version", "notes", "warnings")}
+        return stamped_csv(header, [[row.get(name) for name in header] for row in rows], stamp)
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, as plain data."""
@@ -140,4 +155,4 @@ class Sweep(Printable):
                     else f"{design} first reaches {wanted} with {best.planned_patients} patients "
                     f"({best.label})."
                 )
-        return [*page, *self.notes]
+        return page

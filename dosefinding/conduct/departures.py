@@ -1,0 +1,75 @@
+"""Safety in a trial that has left its design's path, or has gone on past its end."""
+
+import attrs
+import numpy as np
+
+from dosefinding.core.arrays import Array
+from dosefinding.core.errors import show, warn
+from dosefinding.core.trials import Trials
+from dosefinding.designs.design import Design
+from dosefinding.designs.step import Decision, decide, eliminate, weighted
+
+
+@attrs.frozen(eq=False)
+class Ending:
+    """Where a design that runs to its own end, such as 3+3, ended. Later patients are an expansion.
+
+    Attributes:
+        trials, decision: The data then, and the decision that stopped the trial.
+        cohorts: The cohorts treated by then.
+    """
+
+    trials: Trials
+    decision: Decision
+    cohorts: int
+
+
+def decide_safely(design: Design, trials: Trials, departed: bool) -> Decision:
+    """The design's decision. After a departure, every tried dose is checked for safety first.
+
+    On its own path a design need check only the current dose. Off it, a model that shares data can
+    find a lower dose too toxic.
+    """
+    if departed and (design.pending is not None or trials.pending is None):
+        look = design.look(weighted(design, trials))
+        trials = trials.replace(allowed=eliminate(design, look, every_level=True))
+    return decide(design, trials)
+
+
+def left_by_expansion(design: Design, trials: Trials) -> Array:
+    """The levels left, with counts too large for the rule judged at the same rate in fewer."""
+    most, n = max(design.rule.defined_for() or ()), trials.ascertained
+    y = np.where(n > most, trials.y * most // np.maximum(n, 1), trials.y)
+    scaled = trials.replace(enrolled=np.minimum(n, most), y=y, pending=None)
+    return eliminate(design, design.look(scaled), every_level=True)
+
+
+def warn_of_expansion(design: Design, ending: Ending, now: Trials) -> None:
+    """Say which patients came after the end."""
+    n, y = (now.enrolled - ending.trials.enrolled)[0], (now.y - ending.trials.y)[0]
+    counts = ", ".join(f"{y[at]} of {n[at]} at level {at + 1}" for at in np.flatnonzero(n))
+    warn(
+        f"The trial ended after cohort {ending.cohorts}, and the MTD is the one chosen then. Later "
+        f"patients are taken as an expansion, with DLTs in {counts}. {design.name} has no rule "
+        "for an expansion, so review these."
+    )
+
+
+def warn_if_undefined(design: Design, trials: Trials, filling: bool) -> None:
+    """Name the counts that the rule has no verdict for. The current dose may be `filling`."""
+    defined = design.rule.defined_for()
+    if defined is None:
+        return
+    odd = [
+        f"{n} patients (level {level + 1})"
+        for level, n in enumerate(trials.enrolled[0].tolist())
+        if n not in (0, *defined)
+        and not (filling and level == trials.level[0] and n < max(defined))
+    ]
+    if odd:
+        known = " or ".join(map(str, defined)) if len(defined) < 4 else show(defined)
+        warn(
+            f"{design.name} has no rule for {' or '.join(odd)}: it is made for {known} at a dose. "
+            "Its limits on DLTs are applied unchanged, so this result may mislead. If some "
+            "patients were an expansion, leave them out, or give the history in order."
+        )
