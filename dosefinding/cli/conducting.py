@@ -123,7 +123,7 @@ def paths(
 
         size = tree_size(result)
         output.draw(lambda plots, figure: plots.path_tree(result, ax=figure.subplots()), size)
-    output.show(result.tree() if tree else result)
+    output.show(f"{result.tree()}\n\n{result._closing()[-1]}" if tree else result)
 
 
 @attrs.frozen(repr=False)

@@ -21,9 +21,10 @@ def notes_on(design: Design, plan: TrialPlan) -> tuple[str, ...]:
 
 
 def _suits_logs(plan: TrialPlan) -> bool:
-    """Whether a gap is twice another, and the log scale would even them out."""
+    """Whether the doses double, or a gap is 3 times another and logs would even them out."""
     if plan.log_doses or plan.doses is None or len(plan.doses) < 3 or plan.doses[0] <= 0:
         return False
     gaps = np.diff([plan.doses, np.log(plan.doses)])
     plain, logged = gaps.max(axis=1) / gaps.min(axis=1)
-    return bool(plain >= 2 - TOLERANCE and logged < plain - TOLERANCE)
+    doubling = plain >= 2 - TOLERANCE and logged < 1.1
+    return bool(doubling or (plain >= 3 and logged < plain))

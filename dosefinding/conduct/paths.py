@@ -17,7 +17,7 @@ from dosefinding.core.errors import bad
 from dosefinding.core.settings import Bounds, checked
 from dosefinding.core.trials import Trials
 from dosefinding.designs.step import choose
-from dosefinding.output.stamp import Stamped
+from dosefinding.output.stamp import Stamped, warning_lines
 from dosefinding.output.text import Page, TextTable, page_text, printable
 
 MAX_PATHS = 5_000
@@ -88,7 +88,8 @@ class DosePaths(Stamped):
             lines.append(
                 f"{stem}{'`' if ends[-1] else '|'}-- {step.outcomes[-1]}: {step.result}{gone}"
             )
-        return "\n".join([*lines, "", page_text(self._closing())])
+        remarks = page_text([*self.notes, *warning_lines(self.warnings)])
+        return "\n".join([*lines, "", remarks] if remarks else lines)
 
     def _page(self) -> Page:
         rows = [

@@ -54,7 +54,9 @@ def load_results(path: str | os.PathLike[str]) -> Comparison:
         _expect(
             isinstance(warnings, list) and all(isinstance(w, str) for w in warnings), "warnings"
         )
-        comparison = Comparison(**{name: data[name] for name in _PARTS}, warnings=warnings)
+        comparison = Comparison(
+            **{name: data[name] for name in _PARTS}, warnings=data.get("warnings")
+        )
         pairs = {(result.design, result.scenario) for result in comparison.results}
         _expect(0 < len(pairs) == len(comparison.designs) * len(comparison.scenarios), "a result")
         _check_records(comparison)

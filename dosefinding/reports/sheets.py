@@ -119,7 +119,7 @@ def workbook(comparison: Comparison) -> bytes:
     about = [["Warning", text] for text in comparison.warnings]
     about += [["Note", text] for text in comparison.notes]
     about += [["Made for", comparison._closing()[-1]]]
-    tables = {"about": (["About", ""], about)} | sheets(comparison)
+    tables = {"about": (["About", "Text"], about)} | sheets(comparison)
     if (longest := max(len(rows) for _, rows in tables.values())) > _MAX_ROWS:
         fix = f"a spreadsheet holds {_MAX_ROWS:,}; use the results' to_csv() or to_frame()"
         raise bad("results", f"{longest:,} rows", fix)

@@ -44,9 +44,10 @@ class Comparison(Printable):
         glossary: Mapping[str, str],
         versions: Mapping[str, str],
         decision_tables: list[dict[str, Any]] | Callable[[], list[dict[str, Any]]],
-        warnings: Iterable[str] = (),
+        warnings: Iterable[str] | None = (),
     ) -> None:
-        self.warnings = tuple(warnings)
+        # None: the results were saved by a release that kept no warnings.
+        self.warnings, self._kept_warnings = tuple(warnings or ()), warnings is not None
         self.results = tuple(Result(fields) for fields in results)
         self.notes, self.descriptions = tuple(notes), tuple(descriptions)
         self.study, self.glossary, self.versions = study, glossary, versions
@@ -191,7 +192,7 @@ class Comparison(Printable):
             "format_version": RESULTS_FORMAT,
             "results": [dict(result) for result in self.results],
             "notes": list(self.notes),
-            "warnings": list(self.warnings),
+            **({"warnings": list(self.warnings)} if self._kept_warnings else {}),
             "study": self.study,
             "descriptions": list(self.descriptions),
             "decision_tables": self.decision_tables,
