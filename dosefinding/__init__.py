@@ -12,6 +12,7 @@ from dosefinding.api.conducting import (
     simulate_trial,
 )
 from dosefinding.api.listing import Registered, registered
+from dosefinding.api.optimising import frontier, optimal
 from dosefinding.api.running import render_report, run_study, write_report
 from dosefinding.api.sweeping import sweep
 from dosefinding.components.beta import BetaBelief
@@ -75,6 +76,7 @@ from dosefinding.files.patients import read_patients
 from dosefinding.files.results_file import load_results
 from dosefinding.files.scenarios import read_scenarios
 from dosefinding.files.study_file import parse_study, read_study
+from dosefinding.optimum.results import Frontier, Optimum
 from dosefinding.reproduction import reproduce
 from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.result import Result
@@ -108,6 +110,7 @@ __all__ = [
     "Endings",
     "EscalationWaits",
     "Evidence",
+    "Frontier",
     "FunctionRule",
     "I3Plus3",
     "ImputePending",
@@ -124,6 +127,7 @@ __all__ = [
     "Mtpi",
     "NoBorrowing",
     "NoElimination",
+    "Optimum",
     "OutcomeModel",
     "OverdoseControl",
     "Patient",
@@ -163,6 +167,7 @@ __all__ = [
     "design_settings",
     "distinct",
     "dose_paths",
+    "frontier",
     "get_design",
     "get_scenarios",
     "hookimpl",
@@ -170,6 +175,7 @@ __all__ = [
     "load_results",
     "nearest_level",
     "next_dose",
+    "optimal",
     "parse_study",
     "pick",
     "random_scenarios",

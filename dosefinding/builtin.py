@@ -25,6 +25,7 @@ from dosefinding.designs import presets
 from dosefinding.designs.design import Design
 from dosefinding.designs.registry import hookimpl
 from dosefinding.files.boundaries import read_boundaries
+from dosefinding.optimum import parts as optimum
 
 
 def table(file: Path | None = None) -> Design:
@@ -70,6 +71,7 @@ def dosefinding_components() -> dict[str, type[Component]]:
         "mtpi": rules.Mtpi,
         "3+3": three_plus_three.ThreePlusThree,
         "table": boundary_table.BoundaryTable,
+        "optimal": optimum.OptimalRule,
         "kernel-insertion": insertion.KernelInsertion,
         "instant": outcomes.InstantOutcomes,
         "time-to-event": outcomes.TimeToEvent,
@@ -78,8 +80,10 @@ def dosefinding_components() -> dict[str, type[Component]]:
         "dlt-limit": three_plus_three.DltLimit,
         "elimination-table": boundary_table.EliminationTable,
         "patient-limit": safety.PatientLimit,
+        "sample-limit": optimum.SampleLimit,
         "top-cleared": three_plus_three.TopCleared,
         "isotonic": selection.IsotonicSelection,
+        "optimal-choice": optimum.OptimalSelection,
         "highest-cleared": three_plus_three.HighestCleared,
         "uniform": pending.UniformWeights,
         "piecewise": pending.PiecewiseWeights,

@@ -17,8 +17,9 @@ from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.output.stamp import keeps_warnings
 from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.progress import ProgressLike, portion, reporting
+from dosefinding.studies.requirements import Requirement
 from dosefinding.studies.runner import evaluate
-from dosefinding.studies.sweep import Sweep, SweepPoint, with_front
+from dosefinding.studies.sweep import Sweep, SweepPoint, Verdict, with_front
 from dosefinding.studies.workers import Workers
 
 MAX_POINTS = 2_000
@@ -36,6 +37,7 @@ def sweep(
     accuracy: str = "pcs",
     safety: str = "overdosed",
     goal: float | None = None,
+    require: str | Iterable[str] = (),
     jobs: int = 1,
     cluster: str | None = None,
     progress: ProgressLike = True,
@@ -47,7 +49,13 @@ def sweep(
         grid: Values to try, by the name of a design's setting or of a field of the plan.
         accuracy, safety: The trade-off's metrics. The first is better higher, the second lower.
         goal: An accuracy to reach. The printed result names the smallest trial that does.
+        require: Limits on a metric's mean, as in "overdosed<=15", or on its worst scenario, as in
+            "worst:pcs>=40". The result's `best` and `smallest` are among the points that meet them.
         options: As in `compare`. Simulated points share their patients.
+
+    >>> found = sweep("boin", {"cohorts": [4, 8, 12]}, scenarios="yan2017", require="pcs>=45")
+    >>> found.smallest().planned_patients
+    24
     """
     for name in options.keys() - _OPTIONS:
         raise unknown("argument", name, _OPTIONS)
@@ -56,6 +64,9 @@ def sweep(
     )
     values = _values(grid, len(sources))
     goal = checked("goal", goal, float | None)
+    typed = require if isinstance(require, Iterable) and not isinstance(require, str) else [require]
+    limits = list(dict.fromkeys(Requirement.parse(text) for text in typed))
+    named = [("accuracy", accuracy), ("safety", safety), *(("require", r.metric) for r in limits)]
     plan = checked("plan", TrialPlan() if plan is None else plan, TrialPlan)
     scenarios = None if scenarios is None else scenario_groups(scenarios)
     of_plan = [name for name in values if name in attrs.fields_dict(TrialPlan)]
@@ -77,7 +88,7 @@ def sweep(
         for start in range(0, len(members), _DESIGNS_AT_ONCE)
         for some in [members[start : start + _DESIGNS_AT_ONCE]]
     ]
-    for field, metric in (("accuracy", accuracy), ("safety", safety)):
+    for field, metric in named:
         if metric not in batches[0][1].all_metrics:
             raise unknown("metric", metric, batches[0][1].all_metrics, field=field)
 
@@ -92,14 +103,16 @@ def sweep(
             notes += comparison.notes
             for (index, name, settings, _), design in zip(some, study.designs, strict=True):
                 patients = _patients(comparison, design, study.cases[0].plan)
-                found[index] = _point(comparison, design.name, name, settings, patients)
-    for field, metric in (("accuracy", accuracy), ("safety", safety)):
+                point = _point(comparison, design.name, name, settings, patients)
+                found[index] = _judged(point, comparison, design.name, limits)
+    for field, metric in named:
         if not any(metric in point.means for point in found.values()):
             raise bad(field, metric, "that metric does not apply to these designs; choose another")
     marked = with_front([found[index] for index in sorted(found)], accuracy, safety)
     if any(point.method != "exact" for point in marked):
         notes.append(
-            "Standard errors are in brackets. Noise can move a simulated point off the front."
+            "Standard errors are in brackets. Noise can move a simulated point off the front"
+            + (", or across a limit." if limits else ".")
         )
     return Sweep(
         points=marked,
@@ -111,6 +124,7 @@ def sweep(
             sorted({plan.required_target() for _, one in batches for plan in one.groups})
         ),
         window=batches[0][1].outcomes.follow_up or None,
+        require=tuple(map(str, limits)),
     )
 
 
@@ -156,3 +170,20 @@ def _point(
         means={metric: mean for metric, (mean, _) in means.items()},
         standard_errors={metric: error for metric, (_, error) in means.items()},
     )
+
+
+def _judged(
+    point: SweepPoint, comparison: Comparison, variant: str, limits: list[Requirement]
+) -> SweepPoint:
+    results, judged = comparison.of_design(variant), {}
+    for limit in limits:
+        value, error = point.means.get(limit.metric), point.standard_errors.get(limit.metric)
+        scenario = None
+        if (
+            limit.worst
+            and (at := limit.worst_of([r.get(limit.metric) for r in results])) is not None
+        ):
+            worst = results[at]
+            value, error, scenario = worst[limit.metric], worst.error(limit.metric), worst.scenario
+        judged[str(limit)] = Verdict(value, error, scenario, limit.holds(value))
+    return attrs.evolve(point, required=judged, meets=all(one.met for one in judged.values()))

@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from dosefinding.cli import comparing, conducting, studies, tools
+from dosefinding.cli import comparing, conducting, optimising, studies, tools
 from dosefinding.core.errors import DoseFindingWarning, InputError, recorded_warnings
 from dosefinding.core.version import __version__
 from dosefinding.output.text import printable
@@ -28,6 +28,8 @@ _app = typer.Typer(
 _COMMANDS: dict[str, Callable[..., None]] = {
     "compare": comparing.compare,
     "sweep": comparing.sweep,
+    "optimal": optimising.optimal,
+    "frontier": optimising.frontier,
     "table": conducting.table,
     "next": conducting.next_dose,
     "select": conducting.select,

@@ -71,11 +71,33 @@ def sweep(
     accuracy: Annotated[str, option("The metric that is better higher.", "NAME")] = "pcs",
     safety: Annotated[str, option("The metric that is better lower.", "NAME")] = "overdosed",
     goal: Annotated[str | None, option("Find the least size with this accuracy.", "VALUE")] = None,
+    require: Annotated[
+        list[str] | None,
+        option('A limit on a mean, "overdosed<=15", or "worst:pcs>=40". Repeat it.', "LIMIT"),
+    ] = None,
 ) -> None:
     """Try a grid of settings, and mark the best trade-offs.
 
     Example: dosefinding sweep --design skbd --scenarios yan2017 --vary cohorts=8:14 --goal 60
     """
+    result = dosefinding.sweep(
+        designs,
+        grid_of(vary),
+        plan,
+        truths,
+        accuracy=accuracy,
+        safety=safety,
+        goal=checked("goal", goal and goal.rstrip("%"), float | None),
+        require=require or (),
+        outcomes=model,
+        **engine,
+    )
+    output.show(result)
+    output.draw(lambda plots, figure: plots.sweep_front(result, ax=figure.subplots()))
+
+
+def grid_of(vary: list[str]) -> dict[str, list[Any]]:
+    """The values to try, by the name of each setting that `--vary` gives."""
     grid: dict[str, list[Any]] = {}
     for text in vary:
         name, equals, values = (part.strip() for part in text.partition("="))
@@ -84,19 +106,7 @@ def sweep(
         if name in grid:
             raise InputError(f"The setting {name!r} is varied twice: keep one.", name)
         grid[name] = [value for part in values.split(",") for value in _values(name, part.strip())]
-    result = dosefinding.sweep(
-        designs,
-        grid,
-        plan,
-        truths,
-        accuracy=accuracy,
-        safety=safety,
-        goal=checked("goal", goal and goal.rstrip("%"), float | None),
-        outcomes=model,
-        **engine,
-    )
-    output.show(result)
-    output.draw(lambda plots, figure: plots.sweep_front(result, ax=figure.subplots()))
+    return grid
 
 
 def _values(name: str, text: str) -> list[Any]:

@@ -40,7 +40,7 @@ def flag(name: str, help: str) -> Any:
     return typer.Option(name, help=help)
 
 
-_DESIGN = "A design with settings, such as skbd:k_lower=0.1, or file.py:object."
+_DESIGN = "A design with settings, such as skbd:k_lower=0.1, a saved one, or file.py:object."
 OneDesign = Annotated[list[str], option(_DESIGN, "NAME", "--design")]
 Designs = Annotated[list[str], option(f"{_DESIGN} Repeat it for more.", "NAME", "--design")]
 Window = Annotated[str | None, option('The DLT window, such as 28 or "4 weeks".', "TIME")]

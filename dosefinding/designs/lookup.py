@@ -1,6 +1,7 @@
 """From what a user types or passes, such as `skbd:k_lower=0.1`, to a `Design`."""
 
 import inspect
+import os
 import re
 import runpy
 import typing
@@ -16,9 +17,10 @@ from dosefinding.core.settings import alternatives, checked, files_from
 from dosefinding.designs.configure import Setting, configure, settings_of
 from dosefinding.designs.design import Design
 from dosefinding.designs.registry import registry
+from dosefinding.designs.saved import load_design
 
-DesignLike: TypeAlias = str | Design | DecisionRule | Callable[..., Any]
-"""A name with settings, `file.py:object`, a design, a rule, or a rule as a plain function."""
+DesignLike: TypeAlias = str | os.PathLike[str] | Design | DecisionRule | Callable[..., Any]
+"""A name with settings, a saved design, `file.py:object`, a design, a rule, or a function."""
 
 _IN_FILE = re.compile(r"(?P<path>[^=]+?\.py):(?P<object>\w+)(?::(?P<settings>.*))?", re.DOTALL)
 _PRESET_HELP = {
@@ -45,9 +47,11 @@ def split_settings(text: str) -> dict[str, str]:
 def get_design(design: DesignLike, /, **settings: Any) -> Design:
     """A design by its name and settings, as in `get_design("skbd", k_lower=0.1)`.
 
-    Text may carry settings itself (`"skbd:k_lower=0.1"`), or name an object in a Python file
-    (`"mine.py:design"`), which is then run. A setting may also swap a component: `rule="boin"`.
+    Text may carry settings itself (`"skbd:k_lower=0.1"`), name a saved design (`"best.json"`), or
+    name an object in a Python file (`"mine.py:design"`), which is then run. A setting may also
+    swap a component: `rule="boin"`.
     """
+    design = os.fspath(design) if isinstance(design, os.PathLike) else design
     if not isinstance(design, str):
         label = getattr(design, "name", "") or getattr(design, "__name__", "")
         built = _build(design, settings)
@@ -62,11 +66,15 @@ def get_design(design: DesignLike, /, **settings: Any) -> Design:
 
 
 def named_design(text: str, settings: Mapping[str, Any], folder: Path | None) -> Design:
-    """A registered design. It runs no user's code, and reads files only relative to `folder`."""
+    """A registered or saved design. It runs no user's code, and reads only relative to `folder`."""
     if _IN_FILE.fullmatch(text.strip()):
         raise bad(
             "design", text, "code cannot be run from here; install it as a plugin and name it"
         )
+    if saved := _saved(text, folder):
+        with files_from(folder):
+            built = _build(load_design(saved[0]), {**split_settings(saved[1]), **settings})
+        return attrs.evolve(built, name=_label(text, settings))
     name, _, typed = text.partition(":")
     if "," in name:
         raise bad("design", text, "name one design at a time, as in --design boin --design skbd")
@@ -74,6 +82,20 @@ def named_design(text: str, settings: Mapping[str, Any], folder: Path | None) ->
     with files_from(folder):
         built = _build(entry.value, {**split_settings(typed), **settings})
     return attrs.evolve(built, name=_label(text, settings), _preset=entry.name)
+
+
+def _saved(text: str, folder: Path | None) -> tuple[Path, str] | None:
+    """The file and the settings that some text names. A registered name comes first."""
+    name = text.partition(":")[0].strip().lower()
+    if any(entry.name == name for entry in registry().of_kind("design")):
+        return None
+    for file, typed in ((text, ""), text.rpartition(":")[::2]):
+        if folder is not None and os.path.isfile(folder / file.strip()):  # noqa: PTH113
+            return folder / file.strip(), typed
+    if re.search(r"[/\\]|\.[a-z]+$", name) and "," not in name:
+        fix = "there is no such file; check the path" if folder else "files cannot be named here"
+        raise bad("design", text, fix)
+    return None
 
 
 def _label(text: str, settings: Mapping[str, Any]) -> str:

@@ -9,6 +9,7 @@ from dosefinding.plots.comparisons import (
 )
 from dosefinding.plots.conduct import decision_grid, estimates, path_tree, posterior, trial
 from dosefinding.plots.curves import kernels, scenario_curves, selected_dose
+from dosefinding.plots.frontiers import frontier
 
 __all__ = [
     "accuracy_against_safety",
@@ -16,6 +17,7 @@ __all__ = [
     "decision_grid",
     "difference_distributions",
     "estimates",
+    "frontier",
     "kernels",
     "metric_by_scenario",
     "path_tree",

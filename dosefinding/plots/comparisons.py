@@ -197,6 +197,12 @@ def sweep_front(sweep: Sweep, *, ax: Axes | None = None) -> Axes:
         names.append("goal")
         answers = (sweep.smallest_reaching(sweep.goal, design) for design in designs)
         named = [sweep.points.index(point) for point in answers if point is not None]
+    if sweep.require:
+        failing = np.array([not point.meets for point in sweep.points])
+        cross: dict[str, Any] = {"color": INK, "markersize": 9, "markeredgewidth": 0.7, "zorder": 4}
+        handles += ax.plot(x[failing], y[failing], "x", **cross)
+        names.append(f"fails {', '.join(sweep.require)}")
+        named += [sweep.points.index(best) for best in map(sweep.best, designs) if best is not None]
     for row in (*order, *(np.flatnonzero(~front) if len(y) <= _ALL_NAMED else ())):
         if all(abs(y[row] - y[other]) > 0.06 * (np.nanmax(y) - np.nanmin(y)) for other in named):
             named.append(row)

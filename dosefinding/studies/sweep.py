@@ -7,13 +7,23 @@ import attrs
 
 from dosefinding.core.version import __version__
 from dosefinding.output.stamp import stamped_csv, warning_lines
-from dosefinding.output.text import Page, Printable, TextTable
+from dosefinding.output.text import Page, Printable, TextTable, number
 from dosefinding.studies.display import figure, made_for
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 _EQUAL = 1e-9
+
+
+@attrs.frozen
+class Verdict:
+    """The figure that one requirement judges. `scenario` is the worst one, or None for a mean."""
+
+    value: float | None
+    standard_error: float | None
+    scenario: str | None
+    met: bool
 
 
 @attrs.frozen(kw_only=True)
@@ -26,6 +36,8 @@ class SweepPoint:
             mean sample size, rounded up.
         means, standard_errors: Each metric's mean over the scenarios. An exact one's error is 0.
         on_front: Whether no other point is as accurate and as safe, and better in one of the two.
+        required: Each requirement's verdict, by its text.
+        meets: Whether all are met.
     """
 
     design: str
@@ -35,6 +47,8 @@ class SweepPoint:
     means: Mapping[str, float | None]
     standard_errors: Mapping[str, float | None]
     on_front: bool = False
+    required: Mapping[str, Verdict] = attrs.field(factory=dict)
+    meets: bool = True
 
     @property
     def label(self) -> str:
@@ -66,6 +80,7 @@ class Sweep(Printable):
     safety: str
     goal: float | None
     notes: tuple[str, ...]
+    require: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     targets: tuple[float, ...] = ()
     window: float | None = None
@@ -78,15 +93,34 @@ class Sweep(Printable):
         last = made_for(self.targets, self.window, self.version)
         return [*self.notes, *warning_lines(self.warnings), last]
 
-    def smallest_reaching(self, goal: float, design: str | None = None) -> SweepPoint | None:
-        """The point with the fewest patients, then the safest, whose accuracy reaches `goal`."""
-        reaching = [
+    def _meeting(self, design: str | None) -> list[SweepPoint]:
+        return [
             point
             for point in self.points
-            if design in (None, point.design)
-            and (gain := point.means.get(self.accuracy)) is not None
-            and gain >= goal
+            if point.meets
+            and design in (None, point.design)
+            and point.means.get(self.accuracy) is not None
         ]
+
+    def _rank(self, point: SweepPoint) -> tuple[float, float]:
+        return -round(point.means[self.accuracy] or 0, 9), point.means.get(self.safety) or 0
+
+    def best(self, design: str | None = None) -> SweepPoint | None:
+        """The most accurate point, then the safest, that meets the requirements."""
+        return min(self._meeting(design), key=self._rank, default=None)
+
+    def smallest(self, design: str | None = None) -> SweepPoint | None:
+        """The point with the fewest patients, then the most accurate, that meets them."""
+        return min(
+            self._meeting(design), key=lambda p: (p.planned_patients, self._rank(p)), default=None
+        )
+
+    def smallest_reaching(self, goal: float, design: str | None = None) -> SweepPoint | None:
+        """The point with the fewest patients, then the safest, whose accuracy reaches `goal`.
+
+        It meets the requirements too.
+        """
+        reaching = [p for p in self._meeting(design) if (p.means[self.accuracy] or 0) >= goal]
         return min(
             reaching,
             key=lambda p: (p.planned_patients, p.means.get(self.safety) or 0),
@@ -97,7 +131,10 @@ class Sweep(Printable):
         return [
             {"design": point.design, **point.settings}
             | {"planned_patients": point.planned_patients, "method": point.method}
-            | {"on_front": point.on_front, **point.means}
+            | {"on_front": point.on_front}
+            | ({"meets": point.meets} if self.require else {})
+            | {text: verdict.value for text, verdict in point.required.items()}
+            | dict(point.means)
             | {f"{name}_se": error for name, error in point.standard_errors.items()}
             for point in self.points
         ]
@@ -118,7 +155,28 @@ class Sweep(Printable):
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, as plain data."""
-        return attrs.asdict(self)
+        found = {"best": self.best(), "smallest": self.smallest()} if self.require else {}
+        return attrs.asdict(self) | {name: p and attrs.asdict(p) for name, p in found.items()}
+
+    def _answer(self, design: str) -> str:
+        """What one design can do within the requirements."""
+        best, smallest, wanted = (
+            self.best(design),
+            self.smallest(design),
+            " and ".join(self.require),
+        )
+        if best is None or smallest is None:
+            return f"{design} does not meet {wanted} anywhere on this grid."
+        text = (
+            f"With {wanted}, {design} has its best {self.accuracy}, "
+            f"{number(best.means[self.accuracy])}, at {best.label}."
+        )
+        if len({p.planned_patients for p in self.points if p.design == design}) > 1:
+            text += (
+                f" Its smallest such trial has {smallest.planned_patients} patients "
+                f"({smallest.label})."
+            )
+        return text
 
     def _page(self) -> Page:
         metrics = list(dict.fromkeys([self.accuracy, self.safety, "pca", "rod", "no_selection"]))
@@ -133,21 +191,27 @@ class Sweep(Printable):
                     )
                     for m in metrics
                 ),
+                *(
+                    figure(one.value, one.standard_error, point.method != "exact")
+                    + (" ok" if one.met else " no")
+                    for one in point.required.values()
+                ),
                 "*" * point.on_front,
             ]
             for point in self.points
         ]
-        header = ["design", *self.points[0].settings, "patients", *metrics, "front"]
+        header = ["design", *self.points[0].settings, "patients", *metrics, *self.require, "front"]
         page: list[TextTable | str] = [TextTable("Means over the scenarios", header, rows)]
         page.append(
             f"* marks the front: no other row has a higher {self.accuracy} without a higher "
             f"{self.safety}, or a lower {self.safety} without a lower {self.accuracy}."
         )
         for design in dict.fromkeys(point.design for point in self.points):
+            page += [self._answer(design)] if self.require else []
             if self.goal is not None:
                 best, wanted = (
                     self.smallest_reaching(self.goal, design),
-                    f"{self.accuracy} {self.goal:g}",
+                    f"{self.accuracy} {self.goal:g}" + " within the limits" * bool(self.require),
                 )
                 page.append(
                     f"{design} does not reach {wanted} anywhere on this grid."

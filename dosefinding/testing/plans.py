@@ -16,6 +16,7 @@ from dosefinding.core.errors import InputError
 from dosefinding.core.interfaces import Component
 from dosefinding.core.plan import MAX_LEVELS, TrialPlan
 from dosefinding.designs.design import Design
+from dosefinding.optimum.parts import OptimalRule, OptimalSelection
 
 # The plainest value comes first.
 _TARGETS = (0.3, 0.25, 0.2, 0.33, 0.15, 0.1, 0.4, 0.5, 0.35, 1 / 3, 0.05, 0.6)
@@ -161,6 +162,9 @@ class Setup:
 
 
 def _candidates(design: Design) -> Iterable[TrialPlan]:
+    for part in design.walk():
+        if isinstance(part, OptimalRule | OptimalSelection):
+            yield part.solved.plan
     sizes = dict.fromkeys((*_SIZES, *(design.rule.defined_for() or ())[:1], 5, 6))
     levels = dict.fromkeys((*_LEVELS, *range(1, MAX_LEVELS + 1)))
     for size, target, count in itertools.product(sizes, _TARGETS, levels):

@@ -17,6 +17,8 @@ import sys
 import time
 from pathlib import Path
 
+from optimal import optimal
+
 import dosefinding as df
 from dosefinding.output.text import TextTable
 
@@ -192,6 +194,7 @@ def others():
 
 def main():
     sections = {"peers": lambda: peers(options.peer_trials), "size": size, "others": others}
+    sections["optimal"] = optimal
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peer-trials", type=int, default=TRIALS, help="run fewer, and scale up")
     parser.add_argument("--only", choices=sections)

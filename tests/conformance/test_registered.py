@@ -22,6 +22,8 @@ REQUIRED = {
     ("outcomes", "time-to-event"): {"window": 3, "accrual": 2},
 }
 COMPONENTS = [entry for entry in registry().entries if entry.kind in KINDS]
+# These hold for one plan on a fixed grid, and tests/optimum checks them there.
+COMPONENTS = [entry for entry in COMPONENTS if not entry.name.startswith("optimal")]
 
 
 def assert_conforms(report):

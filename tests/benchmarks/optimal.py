@@ -1,0 +1,50 @@
+"""The cost of the best design: 5 levels, 10 cohorts of 3 and 10,000 scenarios."""
+
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+from dosefinding.output.text import TextTable
+
+FURTHER = 4
+CODE = """
+import os, time
+os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+import dosefinding as df
+scenarios = df.random_scenarios(10_000, levels=5, target=0.3)
+start = time.process_time()
+df.{}
+took = time.process_time() - start
+peak = next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1]
+print([took, int(peak) / 1024])
+"""
+
+
+def apart(call):
+    """The processor seconds and the peak megabytes of a call, on one thread of its own process."""
+    command = [sys.executable, "-c", CODE.format(call)]
+    return json.loads(subprocess.check_output(command, cwd=Path(__file__).parent))
+
+
+def optimal():
+    yardstick, _ = apart("compare('skbd', None, scenarios, progress=False)")
+    weights = [0.2 * step for step in range(FURTHER + 1)]
+    one, peak = apart("optimal(None, scenarios, progress=False)")
+    several, most = apart(
+        f"frontier(None, scenarios, vary={{'overdosed': {weights}}}, progress=False)"
+    )
+    rows = [
+        ("optimal, with fitted and held-out figures", one, peak, "10 s, 2,000 MB"),
+        (
+            "Each further weight of a frontier, with its figures",
+            (several - one) / FURTHER,
+            most,
+            "1.5 s",
+        ),
+    ]
+    cells = [
+        [name, f"{s:.2f}", f"{s / yardstick:.2f}", f"{mb:.0f}", aim] for name, s, mb, aim in rows
+    ]
+    header = ["work", "seconds", "ratio to exact skbd", "peak MB", "target"]
+    return TextTable("The best design", header, cells)
