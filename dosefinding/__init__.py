@@ -11,6 +11,7 @@ from dosefinding.api.conducting import (
     select_mtd,
     simulate_trial,
 )
+from dosefinding.api.documenting import protocol, review
 from dosefinding.api.listing import Registered, registered
 from dosefinding.api.optimising import frontier, optimal
 from dosefinding.api.running import render_report, run_study, write_report
@@ -71,6 +72,7 @@ from dosefinding.core.version import __version__
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import design_settings, get_design
 from dosefinding.designs.registry import hookimpl
+from dosefinding.documents.document import Document
 from dosefinding.files.boundaries import read_boundaries
 from dosefinding.files.patients import read_patients
 from dosefinding.files.results_file import load_results
@@ -104,6 +106,7 @@ __all__ = [
     "DecisionRule",
     "DecisionTable",
     "Design",
+    "Document",
     "DoseFindingWarning",
     "DosePaths",
     "EliminationTable",
@@ -178,6 +181,7 @@ __all__ = [
     "optimal",
     "parse_study",
     "pick",
+    "protocol",
     "random_scenarios",
     "read_boundaries",
     "read_patients",
@@ -186,6 +190,7 @@ __all__ = [
     "registered",
     "render_report",
     "reproduce",
+    "review",
     "run_study",
     "select_mtd",
     "setting",

@@ -11,7 +11,7 @@ from typing import Annotated
 
 import typer
 
-from dosefinding.cli import comparing, conducting, optimising, studies, tools
+from dosefinding.cli import comparing, conducting, documenting, optimising, studies, tools
 from dosefinding.core.errors import DoseFindingWarning, InputError, recorded_warnings
 from dosefinding.core.version import __version__
 from dosefinding.output.text import printable
@@ -35,6 +35,8 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "select": conducting.select,
     "paths": conducting.paths,
     "trial": conducting.trial,
+    "protocol": documenting.protocol,
+    "review": documenting.review,
     "run": studies.run,
     "report": studies.report,
     "reproduce": studies.reproduce,

@@ -1,0 +1,205 @@
+"""The documents of a trial: its protocol's design section, and a paper for each review."""
+
+import math
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, Literal
+
+import attrs
+
+from dosefinding.api.comparing import ScenariosLike, make_study, scenario_groups
+from dosefinding.api.conducting import TrialData, dose_paths, next_dose, select_mtd
+from dosefinding.conduct.counts import Counts
+from dosefinding.conduct.notes import notes_on
+from dosefinding.conduct.paths import DosePaths
+from dosefinding.conduct.recommendation import Recommendation
+from dosefinding.conduct.replay import planned_size
+from dosefinding.conduct.timeline import as_moment
+from dosefinding.core.errors import InputError, bad, collected_warnings, show, warn
+from dosefinding.core.interfaces import Metric, OutcomeModel
+from dosefinding.core.patient import Moment, Patient
+from dosefinding.core.plan import TrialPlan
+from dosefinding.core.scenario import Scenario
+from dosefinding.core.settings import Bounds, checked
+from dosefinding.core.units import in_days, split_time
+from dosefinding.designs.design import Design
+from dosefinding.designs.lookup import DesignLike, get_design
+from dosefinding.documents.document import Document
+from dosefinding.documents.model import Block
+from dosefinding.documents.names import DAYS, Window, count, listed
+from dosefinding.studies.progress import ProgressLike
+from dosefinding.studies.runner import evaluate
+from dosefinding.studies.workers import Workers
+
+_UNITS = {days: unit for unit, days in DAYS.items()}
+
+
+def protocol(
+    design: DesignLike,
+    plan: TrialPlan | None = None,
+    scenarios: ScenariosLike | None = None,
+    *,
+    window: float | str | None = None,
+    outcomes: OutcomeModel | None = None,
+    method: Literal["auto", "exact", "simulate"] = "auto",
+    trials: int = 10_000,
+    seed: int = 0,
+    margin: float = 0.05,
+    inserted_truth: Literal["curve", "target"] = "curve",
+    metrics: Iterable[str] | Mapping[str, Metric] = (),
+    jobs: int = 1,
+    cluster: str | None = None,
+    progress: ProgressLike = True,
+) -> Document:
+    """The design section of a protocol: rules, flow chart, tables and operating characteristics.
+
+    Args:
+        scenarios: As in `compare`. Any made for another target or other doses than the plan's are
+            left out, with a warning.
+        window: The DLT assessment window with its unit, such as "28 days". With `outcomes`, it
+            must be their window, and gives their times a unit.
+
+    The other arguments are those of `compare`.
+
+    >>> plan = TrialPlan(target=0.3, doses="10, 20, 40 mg")
+    >>> section = protocol("boin", plan, [0.1, 0.3, 0.5], window="28 days")
+    >>> "The first cohort is treated at level 1 (10 mg)" in section.to_html()
+    True
+    """
+    from dosefinding.documents.protocol import write_protocol
+
+    plan = TrialPlan() if plan is None else checked("plan", plan, TrialPlan)
+    study = make_study(
+        [design],
+        plan,
+        None if scenarios is None else _for_one_trial(plan, scenario_groups(scenarios)),
+        outcomes=outcomes,
+        metrics=metrics,
+        method=method,
+        trials=trials,
+        seed=seed,
+        margin=margin,
+        inserted_truth=inserted_truth,
+    )
+    length = _stated_window(window, study.outcomes.follow_up)
+    comparison = evaluate(study, Workers(jobs=jobs, cluster=cluster), progress)
+    for note in notes_on(study.designs[0], study.cases[0].plan):
+        warn(note)
+    whole = attrs.evolve(study.cases[0].plan, cohorts=len(plan.schedule))
+    return write_protocol(
+        study, comparison, length, lambda depth: dose_paths(study.designs[0], whole, depth=depth)
+    )
+
+
+def _for_one_trial(plan: TrialPlan, groups: list[Sequence[Scenario]]) -> list[Sequence[Scenario]]:
+    """The scenarios that suit the plan. Under another target or doses, the design is another."""
+    for field in ("target", "doses"):
+        given = [scenario for group in groups for scenario in group]
+        own, asked = list(dict.fromkeys(getattr(s, field) for s in given)), getattr(plan, field)
+        theirs = listed([show(value) for value in own if value is not None][:6])
+        if asked is None and len(own) > 1:
+            raise InputError(
+                f"{field} is missing: a protocol is for one trial, and the scenarios differ "
+                f"({theirs}), so give the trial's.",
+                field,
+            )
+        other = [s for s in given if asked is not None and getattr(s, field) not in (None, asked)]
+        if other and len(other) == len(given):
+            raise bad(field, asked, f"the scenarios are for {theirs}; give some for this trial")
+        if other:
+            names = listed([scenario.name for scenario in other[:20] if scenario.name])
+            warn(
+                f"Left out, as not made for the {field} {show(asked)}: "
+                f"{count(len(other), 'scenario')}{f' ({names})' if names else ''}."
+            )
+            kept = ([s for s in group if getattr(s, field) in (None, asked)] for group in groups)
+            groups = [
+                new if len(new) < len(old) else old for new, old in zip(kept, groups, strict=True)
+            ]
+    return groups
+
+
+def _stated_window(window: float | str | None, modelled: float) -> Window | None:
+    """The window as a protocol states it. `modelled` is the outcome model's, or 0."""
+    if window is None and not modelled:
+        return None
+    figure, days = split_time(window) or (modelled if window is None else window, 0.0)
+    stated = Window(checked("window", figure, float, Bounds(above=0)), _UNITS.get(days, ""))
+    if modelled and not math.isclose(modelled, stated.length):
+        fix = f"the outcome model's is {modelled:g}; give that, with its unit"
+        raise bad("window", window, fix)
+    if not stated.unit:
+        warn('The window has no unit, so the protocol can name none: give it as, say, "28 days".')
+    return stated
+
+
+def review(
+    design: DesignLike,
+    plan: TrialPlan,
+    data: TrialData = "",
+    *,
+    window: float | str | None = None,
+    on: Moment | str | None = None,
+    looks: Sequence[Moment | str] = (),
+) -> Document:
+    """A dated paper for a dose-escalation meeting. The arguments are those of `next_dose`.
+
+    It has the recommendation and its reason, every warning, what further outcomes would lead to,
+    the patients, and what was read.
+
+    >>> paper = review("boin", TrialPlan(target=0.3, doses="10, 20, 40 mg"), "1NNN 2NTT")
+    >>> "De-escalate to level 1 (10 mg)" in paper.to_html()
+    True
+    """
+    from dosefinding.documents.command import software_of
+    from dosefinding.documents.review import write_review
+
+    built = get_design(design)
+    data = list(data) if isinstance(data, Iterator) else data
+    given: dict[str, Any] = {"window": window, "on": on, "looks": looks}
+    advice = next_dose(built, plan, data, **given)
+    length = None
+    if window is not None:
+        dated = isinstance(advice.on, str) or split_time(window) is not None
+        length = Window(float(in_days("window", window)), "day" if dated else "")
+    ended = advice.action == "stop" and not any(advice.pending)
+    # The advice holds the trial's warnings, and those about outcomes only supposed are no news.
+    with collected_warnings():
+        selection = select_mtd(built, plan, data, **given) if ended else None
+        outlook = _outlook(built, advice, data, given)
+    return write_review(
+        built, advice, length, selection, outlook, _source(data), software_of(built)
+    )
+
+
+def _outlook(
+    design: Design, advice: Recommendation, data: TrialData, given: dict[str, Any]
+) -> list[Block]:
+    from dosefinding.documents.names import Doses
+    from dosefinding.documents.outlook import on_complete_data, with_pending
+
+    plan = advice.trial.plan
+    if not any(advice.pending):
+        paths = dose_paths(design, plan, data, depth=1, **given)
+        return list(on_complete_data(paths, Doses(plan, advice.trial.grid)))
+    assert advice.on is not None and advice.window is not None
+    on, earlier = as_moment("on", advice.on), given["looks"]
+    looks = [*([earlier] if isinstance(earlier, str) else earlier), on]
+
+    def suppose(patients: Sequence[Patient], day: Moment) -> DosePaths:
+        return dose_paths(
+            design, plan, patients, depth=1, window=advice.window, on=day, looks=looks
+        )
+
+    size = planned_size(design, plan, int(advice.trial.patients[-1].cohort or 0))
+    return list(with_pending(advice, size, advice.window, on, suppose))
+
+
+def _source(data: TrialData) -> str:
+    if isinstance(data, str):
+        return f'The outcomes were typed as "{data}", where T is a DLT and N is none.'
+    if isinstance(data, Counts):
+        return "The numbers of patients and DLTs at each level were given directly."
+    if isinstance(data, os.PathLike):
+        return f"The patients were read from {data}."
+    return "The patients were given as a list."

@@ -1,0 +1,175 @@
+"""The command that makes a protocol again."""
+
+import re
+import shlex
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+
+from dosefinding.components.outcomes import TimeToEvent
+from dosefinding.core.errors import InputError, collected_warnings
+from dosefinding.core.interfaces import Component
+from dosefinding.core.plan import TrialPlan
+from dosefinding.core.scenario import Scenario
+from dosefinding.core.version import __version__
+from dosefinding.designs.configure import composition_of
+from dosefinding.designs.design import Design
+from dosefinding.designs.lookup import named_design
+from dosefinding.designs.registry import registry
+from dosefinding.documents.model import Block, Heading, Paragraph
+from dosefinding.documents.names import Window, listed
+from dosefinding.studies.comparison import Comparison
+from dosefinding.studies.study import Study
+
+Option = tuple[str, Any]
+_TIMING = {"onset_shape": "onset", "late_share": "late-share", "arrivals": "arrivals"}
+
+
+class _NeedsPython(Exception):
+    """Something in the study was made in Python, and has no form on a command line."""
+
+
+def software_of(*roots: Component) -> str:
+    """This package and the plugins that some components came from, with their versions."""
+    classes = {type(part) for root in roots for part in root.walk()}
+    presets = {root._preset for root in roots if isinstance(root, Design)}
+    versions = {"dosefinding": __version__} | {
+        entry.package: entry.version
+        for entry in registry().entries
+        if (entry.kind == "design" and entry.name in presets)
+        or any(entry.value is cls for cls in classes)
+    }
+    return listed([f"{name} {version}" for name, version in versions.items()])
+
+
+def section(study: Study, comparison: Comparison, window: Window | None) -> Iterator[Block]:
+    """The software, and the command or else the study's whole specification."""
+    yield Heading("Software")
+    made = f"This section was made with {software_of(study.designs[0], study.outcomes)}."
+    try:
+        options = [
+            ("design", _design(study.designs[0])),
+            *_plan(study.cases[0].plan),
+            *_scenarios(study),
+            *_timing(study, window),
+            *_engine(study, comparison),
+        ]
+    except _NeedsPython:
+        yield Paragraph(
+            f"{made} Part of it was defined in Python, so no command makes it again. The function "
+            "dosefinding.protocol does, given these arguments:"
+        )
+        data = {name: value for name, value in comparison.study.items() if name != "format_version"}
+        data |= {"window": str(window)} if window and window.unit else {}
+        yield from (Paragraph(f"{name}: {value}", "code") for name, value in data.items())
+        return
+    yield Paragraph(f"{made} This command makes it again:")
+    words = (_typed(name, value) for name, value in options)
+    yield Paragraph(f"dosefinding protocol {' '.join(words)} --out protocol.docx", "code")
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, tuple | list):
+        return (";" if value and isinstance(value[0], tuple | list) else ",").join(
+            map(_text, value)
+        )
+    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
+
+
+def _typed(name: str, value: Any) -> str:
+    if value is True:
+        return f"--{name}"
+    text = _text(value)
+    # Double quotes are understood by every shell, but do not shield every character.
+    plain = re.fullmatch(r"[\w ,.;:=+/²-]*", text) and shlex.quote(text) != text
+    quoted = f'"{text}"' if plain else shlex.quote(text)
+    return f"--{name}{'=' if text.startswith('-') else ' '}{quoted}"
+
+
+def _design(design: Design) -> str:
+    """The design's name, if that gives it again. One that names a file is taken at its word."""
+    if ".py:" in design.name or (design._preset and "file=" in design.name):
+        return design.name
+    try:
+        with collected_warnings():
+            if named_design(design.name, {}, None) == design:
+                return design.name
+    except InputError:
+        pass
+    raise _NeedsPython
+
+
+def _plan(plan: TrialPlan) -> Iterator[Option]:
+    yield "target", plan.target
+    if plan.doses:
+        yield "doses", f"{_text(plan.doses)} {plan.unit or ''}".strip()
+    yield from [("labels", plan.labels)] * bool(plan.labels)
+    yield from [("log-doses", True)] * plan.log_doses
+    yield "cohorts", len(plan.schedule)
+    yield "cohort-size", plan.cohort_size
+    yield "start", plan.labels[plan.start - 1] if plan.labels else plan.start
+
+
+def _scenarios(study: Study) -> Iterator[Option]:
+    """In the order in which the command reads them: sets, typed rates, then random ones."""
+    sources = study.sources or study.scenarios
+    kinds = [0 if isinstance(s, str) else 1 if isinstance(s, Scenario) else 2 for s in sources]
+    plan = study.cases[0].plan
+    drawn = {"levels": len(plan.grid), "target": plan.target, "seed": study.seed}
+    random = [source for source in sources if isinstance(source, Mapping)]
+    if (
+        kinds != sorted(kinds)
+        or len(random) > 1
+        or any("random" not in one or not drawn.items() <= one.items() for one in random)
+    ):
+        sources, random = tuple(case.scenario for case in study.cases), []
+    elif 1 in kinds:
+        named = [(s, case.scenario) for s, case in zip(study.scenarios, study.cases, strict=True)]
+        sources = tuple(next((c for s, c in named if s is one), one) for one in sources)
+    typed = [source for source in sources if isinstance(source, Scenario)]
+    if study.designs[0].insertion is not None and any(one.curve for one in typed):
+        raise _NeedsPython
+    yield from (("scenarios", source) for source in sources if isinstance(source, str))
+    numbered = all(case.scenario.name == str(at) for at, case in enumerate(study.cases, 1))
+    for scenario in typed:
+        yield "truth", scenario.truth
+        yield from [("scenario-name", scenario.name)] * (not numbered)
+    for one in random:
+        yield "random", one["random"]
+        yield from [("random-as-published", True)] * ("as_published" in one)
+
+
+def _timing(study: Study, window: Window | None) -> Iterator[Option]:
+    model = study.outcomes
+    if window is not None and (window.unit or not study.timed or type(model) is TimeToEvent):
+        yield "window", f"{_text(window.length)} {window.units if window.unit else ''}".strip()
+    if type(model) is TimeToEvent:
+        rate, unit = window.rate(model.accrual) if window and window.unit else (model.accrual, "")
+        yield "accrual", f"{_text(rate)} per {unit}" if unit else rate
+        for field, name in _TIMING.items():
+            if getattr(model, field) != attrs.fields_dict(TimeToEvent)[field].default:
+                yield name, getattr(model, field)
+    elif study.timed:
+        if registry().name_of(model) is None:
+            raise _NeedsPython
+        settings = composition_of(model)
+        typed = ",".join(
+            f"{key}={_text(value)}" for key, value in settings.items() if key != "name"
+        )
+        yield "outcome-model", f"{settings['name']}:{typed}".rstrip(":")
+
+
+def _engine(study: Study, comparison: Comparison) -> Iterator[Option]:
+    simulated = any(result.method != "exact" for result in comparison.results)
+    for name in ("method", "trials", "seed", "margin", "inserted_truth"):
+        value = getattr(study, name)
+        if value != attrs.fields_dict(Study)[name].default or (
+            simulated and name in ("trials", "seed")
+        ):
+            yield name.replace("_", "-"), value
+    known = {entry.name: entry.value for entry in registry().of_kind("metric")}
+    for name, metric in study.metrics.items():
+        if known.get(name) != metric:
+            raise _NeedsPython
+        yield "metric", name

@@ -1,0 +1,140 @@
+"""A review's charts: each patient's follow-up, or with no dates the course of the doses."""
+
+import datetime
+import math
+from collections.abc import Iterator, Sequence
+
+from dosefinding.core.patient import Moment, Patient
+from dosefinding.documents.canvas import INK, WIDTH, Canvas, Point, can_draw, length
+from dosefinding.documents.model import Picture, clean
+from dosefinding.documents.names import Doses, position
+
+_ROWS, _ROW, _TOP = 42, 13, 30
+_DONE, _PENDING, _TOXIC, _FAINT, _UNCOUNTED = "#0072B2", "#E69F00", "#D55E00", "#DDE0E4", "#8A8F98"
+
+
+def _cut(text: str, width: float) -> str:
+    short = text = clean(text)[:60]
+    while length(short) > width:
+        text = text[:-1]
+        short = f"{text}…"
+    return short
+
+
+def _cross(canvas: Canvas, at: Point) -> None:
+    x, y = at
+    canvas.box((x - 4.5, y - 4.5), (x + 4.5, y + 4.5), _TOXIC, round=4.5)
+    for side in (-2.2, 2.2):
+        canvas.line([(x - 2.2, y - side), (x + 2.2, y + side)], "white")
+
+
+def _dot(canvas: Canvas, at: Point, radius: float) -> None:
+    (x, y), fill = at, "white"
+    canvas.box((x - radius, y - radius), (x + radius, y + radius), fill, _DONE, radius)
+
+
+def _ticks(low: float, high: float, dated: bool) -> Iterator[tuple[float, str]]:
+    rough = (high - low) / 5
+    if dated:
+        step = float(math.ceil(rough) if rough < 4 else 7 * math.ceil(rough / 7))
+        first = float(math.ceil(low))
+    else:
+        scale = 10 ** math.floor(math.log10(rough))
+        step = next(scale * factor for factor in (1, 2, 5, 10) if scale * factor >= rough)
+        first = math.ceil(low / step) * step
+    for number in range(int((high - first) / step) + 1):
+        at = first + number * step
+        yield at, datetime.date.fromordinal(int(at)).isoformat() if dated else f"{at:.6g}"
+
+
+def follow_up(
+    patients: Sequence[Patient], doses: Doses, window: float, on: Moment
+) -> Iterator[Picture]:
+    """A bar for each patient from enrolment, a page of patients at a time."""
+    for first in range(0, len(patients), _ROWS):
+        some = patients[first : first + _ROWS]
+        which = f"patients {first + 1} to {first + len(some)}" if len(some) < len(patients) else ""
+        yield _bars(some, first, doses, window, on).picture(
+            f"Follow-up of {which or 'each patient'}, numbered as in the table of patients.",
+            "A bar for each patient, from enrolment to a DLT or the end of the window.",
+        )
+
+
+def _bars(
+    patients: Sequence[Patient], before: int, doses: Doses, window: float, on: Moment
+) -> Canvas:
+    names = [
+        _cut(f"{number}. {p.name}" if p.name and can_draw(p.name) else f"{number}.", 95)
+        for number, p in enumerate(patients, before + 1)
+    ]
+    given = [_cut(doses.short(doses.level_of(p)), 75) for p in patients]
+    middle = max(map(length, names)) + 8
+    left, right = middle + max(map(length, given)) + 12, WIDTH - 26
+    starts, now = [position(p.enrolled or 0) for p in patients], position(on)
+    low, high = min(starts), max(starts) + window
+    high = max(high, now) if now < 2 * high - low else high
+    bottom = _TOP + _ROW * len(patients)
+    canvas = Canvas(bottom + 34)
+
+    def x(time: float) -> float:
+        return left + (right - left) * (time - low) / (high - low)
+
+    for at, text in _ticks(low, high, isinstance(on, datetime.date)):
+        canvas.line([(x(at), _TOP - 4), (x(at), bottom + 2)], _FAINT)
+        canvas.text((x(at), bottom + 9), text)
+    for row, (patient, start) in enumerate(zip(patients, starts, strict=True)):
+        y, closes = _TOP + _ROW * (row + 0.5), start + window
+        canvas.text((0, y), names[row], "lm")
+        canvas.text((middle, y), given[row], "lm")
+        end = min(closes, now, math.inf if patient.dlt_date is None else position(patient.dlt_date))
+        colour = _PENDING if patient.dlt is None else _DONE
+        if patient.dlt is None and patient.evaluable:
+            canvas.box((x(start), y - 3.5), (x(closes), y + 3.5), "white", _PENDING)
+        colour = colour if patient.evaluable else _UNCOUNTED
+        canvas.box((x(start), y - 3.5), (x(max(end, start)), y + 3.5), colour)
+        if patient.dlt:
+            _cross(canvas, (x(end), y))
+    if now <= high:
+        canvas.line([(x(now), _TOP - 12), (x(now), bottom + 2)], INK)
+        canvas.text((x(now), _TOP - 19), "Review")
+    keys = [(_DONE, "Followed"), (_PENDING, "Pending, so far"), ("white", "Window left")]
+    keys += [(_UNCOUNTED, "Not evaluable")] * any(not p.evaluable for p in patients)
+    at, y = 40.0, bottom + 26
+    for colour, text in keys:
+        canvas.box((at, y - 3.5), (at + 14, y + 3.5), colour, _PENDING * (colour == "white"))
+        canvas.text((at + 18, y), text, "lm")
+        at += length(text) + 32
+    _cross(canvas, (at + 5, y))
+    canvas.text((at + 14, y), "DLT", "lm")
+    return canvas
+
+
+def course(patients: Sequence[Patient], doses: Doses) -> Picture:
+    """Each patient's dose and outcome, in order of enrolment."""
+    levels = [doses.level_of(patient) for patient in patients]
+    rows = [level for level in doses.levels if level in levels or len(doses.levels) <= 10]
+    names = [_cut(doses.short(level), 110) for level in rows]
+    left, bottom = max(map(length, names)) + 10, 4 + 16 * len(rows)
+    canvas, step = Canvas(bottom + 32), min((WIDTH - left - 6) / len(patients), 22)
+    height = {level: bottom - 16 * (row + 0.5) for row, level in enumerate(rows)}
+    for level, name in zip(rows, names, strict=True):
+        canvas.text((left - 8, height[level]), name, "rm")
+        canvas.line([(left, height[level]), (WIDTH - 2, height[level])], _FAINT)
+    every = math.ceil((length(str(len(patients))) + 3) / step)
+    for number, (patient, level) in enumerate(zip(patients, levels, strict=True), 1):
+        at = (left + step * (number - 0.5), height[level])
+        if patient.dlt:
+            _cross(canvas, at)
+        elif patient.evaluable:
+            _dot(canvas, at, min(4, max(step / 2, 1.5)))
+        if number % every == 0:
+            canvas.text((at[0], bottom + 8), str(number))
+    y = bottom + 24
+    _dot(canvas, (left + 4, y), 4)
+    canvas.text((left + 12, y), "No DLT", "lm")
+    _cross(canvas, (left + 60, y))
+    canvas.text((left + 69, y), "DLT", "lm")
+    return canvas.picture(
+        "Each patient's dose and outcome, numbered as in the table of patients.",
+        "A mark for each patient, in order of enrolment, at the height of their dose.",
+    )
