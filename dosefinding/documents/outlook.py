@@ -51,7 +51,8 @@ def _result(step: PathStep, doses: Doses) -> list[str]:
 
 def _rows(paths: DosePaths, doses: Doses) -> Iterator[tuple[list[str], list[str]]]:
     """For each step after the first, its cohorts and its result."""
-    known = {(): (paths.steps[0], _after(paths.steps[0], doses), list[str]())}
+    known: dict[tuple[str, ...], tuple[PathStep, Doses, list[str]]]
+    known = {(): (paths.steps[0], _after(paths.steps[0], doses), [])}
     for step in paths.steps[1:]:
         before, grid, cohorts = known[step.outcomes[:-1]]
         assert before.level is not None
@@ -60,7 +61,7 @@ def _rows(paths: DosePaths, doses: Doses) -> Iterator[tuple[list[str], list[str]
             *cohorts,
             f"{letters.count('T')} of {len(letters)} at {grid.short(before.level)}",
         ]
-        known[step.outcomes] = (step, _after(step, grid), cohorts)  # type: ignore[index]
+        known[step.outcomes] = (step, _after(step, grid), cohorts)
         yield cohorts, _result(step, grid)
 
 

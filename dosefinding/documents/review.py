@@ -1,7 +1,7 @@
 """The paper for a dose-escalation meeting."""
 
 import datetime
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from dosefinding.conduct.recommendation import Recommendation
 from dosefinding.conduct.selecting import MtdEstimate
@@ -97,10 +97,10 @@ def _by_dose(
         columns["Estimated DLT rate"] = [number(rate, 3) for rate in selection.estimates]
         notes.append("The estimates are those by which the MTD is selected.")
     chosen = advice.level or (selection.level if selection else None)
-    marks = {
+    marks: dict[str, Sequence[int | None]] = {
         "current": [advice.current_level],
         "next": [advice.level],
-        "MTD": [selection and selection.level],
+        "MTD": [selection.level if selection else None],
         "eliminated": advice.eliminated,
     }
     columns["Status"] = [

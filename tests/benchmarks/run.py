@@ -17,6 +17,7 @@ import sys
 import time
 from pathlib import Path
 
+import documents
 from optimal import optimal
 
 import dosefinding as df
@@ -195,6 +196,7 @@ def others():
 def main():
     sections = {"peers": lambda: peers(options.peer_trials), "size": size, "others": others}
     sections["optimal"] = optimal
+    sections["documents"] = documents.beside_compare
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peer-trials", type=int, default=TRIALS, help="run fewer, and scale up")
     parser.add_argument("--only", choices=sections)

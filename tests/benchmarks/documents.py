@@ -1,0 +1,58 @@
+"""`protocol` and `review` beside `compare`, each as a whole command, start-up included."""
+
+import datetime
+import resource
+import statistics
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+import dosefinding as df
+from dosefinding.output.text import TextTable
+
+PLAN = "--target 0.3 --doses 10,20,30,40,50mg"
+
+
+def seconds(line, folder):
+    """The median processor time of a command."""
+    times = []
+    for _ in range(5):
+        before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
+        command = [sys.executable, "-m", "dosefinding", *line.split()]
+        subprocess.run(command, cwd=folder, check=True, capture_output=True)
+        times.append(sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before)
+    return statistics.median(times)
+
+
+def write_patients(path):
+    """27 patients, a week apart, of whom the last three are pending on the day returned."""
+    days = [datetime.date(2026, 1, 5) + datetime.timedelta(weeks=week) for week in range(28)]
+    rows = [
+        f"P{at + 1},{min(at // 3 + 1, 3) * 10},{f'yes,{day}' if at % 4 == 3 else 'no,'},{day}"
+        for at, day in enumerate(days[:-1])
+    ]
+    path.write_text("\n".join(["patient,dose,dlt,dlt_date,enrolled", *rows]))
+    return days[-1]
+
+
+def beside_compare():
+    truths = " ".join(f"--truth {','.join(map(str, s.truth))}" for s in df.get_scenarios("yan2017"))
+    studies = {name: f"--design {name} {PLAN} {truths}" for name in ("boin", "skbd")}
+    studies["tite-boin"] = f"--design tite-boin {PLAN} {truths} --window 28d --accrual 2/month"
+    with tempfile.TemporaryDirectory() as folder:
+        day = write_patients(Path(folder) / "patients.csv")
+        compared = {name: seconds(f"compare {study}", folder) for name, study in studies.items()}
+        work = [
+            (f"protocol, {name}, 20 scenarios", f"protocol {studies[name]}", compared[name])
+            for name in studies
+        ]
+        review = f"review --design tite-skbd {PLAN} --data patients.csv --window 28 --on {day}"
+        work.append(("review, tite-skbd, 27 patients (beside skbd)", review, compared["skbd"]))
+        cells = []
+        for name, line, base in work:
+            for kind in ("docx", "html"):
+                took = seconds(f"{line} --out made.{kind} --overwrite", folder)
+                cells.append([f"{name}, {kind}", f"{took:.2f}, {base:.2f}", f"{took / base:.1f}"])
+    header = ["work", "seconds, and compare's", "ratio", "target"]
+    return TextTable("Documents", header, [[*row, "at most 5"] for row in cells])
