@@ -29,6 +29,7 @@ from dosefinding.documents.model import Block
 from dosefinding.documents.names import DAYS, Window, count, listed
 from dosefinding.studies.progress import ProgressLike
 from dosefinding.studies.runner import evaluate
+from dosefinding.studies.scenarios import ScenarioSet
 from dosefinding.studies.workers import Workers
 
 _UNITS = {days: unit for unit, days in DAYS.items()}
@@ -112,11 +113,17 @@ def _for_one_trial(plan: TrialPlan, groups: list[Sequence[Scenario]]) -> list[Se
                 f"Left out, as not made for the {field} {show(asked)}: "
                 f"{count(len(other), 'scenario')}{f' ({names})' if names else ''}."
             )
-            kept = ([s for s in group if getattr(s, field) in (None, asked)] for group in groups)
-            groups = [
-                new if len(new) < len(old) else old for new, old in zip(kept, groups, strict=True)
-            ]
+            groups = [_suiting(group, field, asked) for group in groups]
     return groups
+
+
+def _suiting(group: Sequence[Scenario], field: str, asked: object) -> Sequence[Scenario]:
+    """A registered set keeps its name, since the same plan leaves the same scenarios out again."""
+    kept = [scenario for scenario in group if getattr(scenario, field) in (None, asked)]
+    source = getattr(group, "source", None)
+    if len(kept) == len(group):
+        return group
+    return ScenarioSet.of(kept, source) if isinstance(source, str) else kept
 
 
 def _stated_window(window: float | str | None, modelled: float) -> Window | None:

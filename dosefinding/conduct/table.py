@@ -133,7 +133,7 @@ def build_table(
 
 def _with_middle_level(design: Design, plan: TrialPlan) -> TrialPlan:
     """A table for no level in particular must be free of the ends of the grid."""
-    wider = attrs.evolve(plan, doses=None, levels=3, log_doses=False)
+    wider = attrs.evolve(plan, doses=None, labels=None, levels=3, log_doses=False)
     try:
         design.check_plan(wider)
     except InputError as error:

@@ -11,7 +11,7 @@ from dosefinding.components.outcomes import TimeToEvent
 from dosefinding.core.errors import InputError, collected_warnings
 from dosefinding.core.interfaces import Component
 from dosefinding.core.plan import TrialPlan
-from dosefinding.core.scenario import Scenario
+from dosefinding.core.scenario import Scenario, SigmoidEmax
 from dosefinding.core.version import __version__
 from dosefinding.designs.configure import composition_of
 from dosefinding.designs.design import Design
@@ -19,6 +19,7 @@ from dosefinding.designs.lookup import named_design
 from dosefinding.designs.registry import registry
 from dosefinding.documents.model import Block, Heading, Paragraph
 from dosefinding.documents.names import Window, listed
+from dosefinding.output.text import csv_text
 from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.study import Study
 
@@ -48,10 +49,11 @@ def section(study: Study, comparison: Comparison, window: Window | None) -> Iter
     yield Heading("Software")
     made = f"This section was made with {software_of(study.designs[0], study.outcomes)}."
     try:
+        curves = _curves(study)
         options = [
             ("design", _design(study.designs[0])),
             *_plan(study.cases[0].plan),
-            *_scenarios(study),
+            *([("scenarios", "scenarios.csv")] if curves else _scenarios(study)),
             *_timing(study, window),
             *_engine(study, comparison),
         ]
@@ -67,6 +69,24 @@ def section(study: Study, comparison: Comparison, window: Window | None) -> Iter
     yield Paragraph(f"{made} This command makes it again:")
     words = (_typed(name, value) for name, value in options)
     yield Paragraph(f"dosefinding protocol {' '.join(words)} --out protocol.docx", "code")
+    if curves:
+        yield Paragraph("The file scenarios.csv holds these lines:")
+        yield from (Paragraph(line, "code") for line in curves)
+
+
+def _curves(study: Study) -> list[str]:
+    """The lines of a scenario file, if inserted doses' rates come from curves with no name."""
+    typed = [one for one in study.sources or study.scenarios if isinstance(one, Scenario)]
+    if study.designs[0].insertion is None or not any(one.curve for one in typed):
+        return []
+    rows = []
+    for case in study.cases:
+        curve = case.scenario.curve
+        if not isinstance(curve, SigmoidEmax):
+            raise _NeedsPython
+        rows.append([case.scenario.name, *case.plan.grid.tolist(), curve.ec50, curve.gamma])
+    doses = [f"dose{level}" for level in range(1, len(study.cases[0].plan.grid) + 1)]
+    return csv_text(["scenario", *doses, "ec50", "gamma"], rows).splitlines()
 
 
 def _text(value: Any) -> str:
@@ -104,6 +124,8 @@ def _plan(plan: TrialPlan) -> Iterator[Option]:
     yield "target", plan.target
     if plan.doses:
         yield "doses", f"{_text(plan.doses)} {plan.unit or ''}".strip()
+    else:
+        yield "levels", len(plan.grid)
     yield from [("labels", plan.labels)] * bool(plan.labels)
     yield from [("log-doses", True)] * plan.log_doses
     yield "cohorts", len(plan.schedule)
@@ -128,8 +150,6 @@ def _scenarios(study: Study) -> Iterator[Option]:
         named = [(s, case.scenario) for s, case in zip(study.scenarios, study.cases, strict=True)]
         sources = tuple(next((c for s, c in named if s is one), one) for one in sources)
     typed = [source for source in sources if isinstance(source, Scenario)]
-    if study.designs[0].insertion is not None and any(one.curve for one in typed):
-        raise _NeedsPython
     yield from (("scenarios", source) for source in sources if isinstance(source, str))
     numbered = all(case.scenario.name == str(at) for at, case in enumerate(study.cases, 1))
     for scenario in typed:

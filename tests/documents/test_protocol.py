@@ -75,6 +75,16 @@ def test_the_printed_command_makes_the_section_again(options, cli, tmp_path, mon
     assert read((tmp_path / "protocol.docx").read_bytes()).text == first.text
 
 
+def test_curves_are_printed_as_the_file_that_the_command_reads(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    curve = df.Scenario.from_curve(df.SigmoidEmax(17.5, 2), PLAN.doses, name="steep")
+    first = read(df.protocol("ins-skbd", attrs.evolve(PLAN, cohorts=3), curve))
+    command, _, *lines = first.paragraphs[-5:-1]
+    (tmp_path / "scenarios.csv").write_text("\n".join(lines))
+    assert cli("", *shlex.split(command)[1:]).status == 0
+    assert read((tmp_path / "protocol.docx").read_bytes()).text == first.text
+
+
 def test_a_plugins_components_give_their_own_words_and_references():
     @attrs.frozen
     class Cautious(df.DecisionRule):

@@ -70,10 +70,18 @@ def test_with_patients_pending_each_row_is_the_advice_on_those_outcomes(name, fi
     _, *rows = read(df.review(name, PLAN, file, **TODAY)).table("Further outcomes")
     assert {row[0] for row in rows} == {f"{dlts} of 3" for dlts in range(4)}
     for pending, cohort, decision, _ in rows:
-        history = "1NNN 3NTN 3" + ("T" * int(pending[0])).rjust(3, "N")
-        if found := re.fullmatch(r"(\d) of 3 at (\d)0 mg", cohort):
-            history += f" {found[2]}" + ("T" * int(found[1])).rjust(3, "N")
-        assert decision == headline(df.next_dose(name, PLAN, history)), history
+        later = ROWS.splitlines()
+        for at in (-1, -2, -3):
+            name_and_dose, day = later[at].rstrip(",").split(",,")
+            toxic = -at <= int(pending[0])
+            later[at] = f"{name_and_dose},{'yes' if toxic else 'no'},{day},{'2026-04-10' * toxic}"
+        if found := re.fullmatch(r"(\d) of 3 at (\d+) mg", cohort):
+            start = "2026-04-03" if name == "tite-skbd" else "2026-04-27"
+            ends = [f"yes,{start},2026-04-30"] * int(found[1]) + [f"no,{start},"] * 3
+            later += [f"D{at},{found[2]},{end}" for at, end in enumerate(ends[:3])]
+        file.write_text("\n".join(later))
+        advice = df.next_dose(name, PLAN, file, window=28, on="2026-06-01")
+        assert decision == headline(advice), later
 
 
 def test_only_a_finished_trial_names_an_mtd():
@@ -101,17 +109,14 @@ def test_an_inserted_dose_is_named_by_its_amount():
     assert paper.table("Each outcome")[1][0] == f"0 of 3 at {advice.dose:.5g} mg"
 
 
-ODD_TEXTS = [
-    "<b>R&D</b>",
-    '</w:t></w:r><w:fldSimple w:instr="DATE"/>',
-    "{ DATE } {0} %s =1+1",
-    "$x^$ \\n \"'",
-    "患者 ☃",
-    "a\x00\x0b\ufffe\u202eb",
-]
-
-
-@pytest.mark.parametrize("text", ODD_TEXTS, ids=range(len(ODD_TEXTS)))
+@pytest.mark.parametrize(
+    "text",
+    [
+        '<b>R&D</b> </w:t></w:r><w:fldSimple w:instr="DATE"/>',
+        "{ DATE } {0} %s =1+1 $x^$ \\n ' 患者 a\x00\x0b\ufffe\u202eb",
+    ],
+    ids=["markup", "symbols"],
+)
 def test_users_text_stays_text(text):
     def documents(text):
         plan = df.TrialPlan(target=0.3, doses=(1, 2), unit=text, labels=(text, "b"), cohorts=2)
@@ -126,6 +131,6 @@ def test_users_text_stays_text(text):
 
     for odd, plain in zip(documents(text), documents("plain"), strict=True):
         assert markup(odd) == markup(plain)
-        shown = re.sub("[\x00\x0b\ufffe\u202e]", " ", text)
-        assert any(shown in row for rows in read(odd).tables.values() for row in rows)
-        assert any(shown in paragraph for paragraph in read(odd).paragraphs)
+        shown, word = re.sub("[\x00\x0b\ufffe\u202e]", " ", text), read(odd)
+        assert any(shown in row for rows in word.tables.values() for row in rows)
+        assert any(shown in paragraph for paragraph in word.paragraphs)
