@@ -109,7 +109,7 @@ def _typed(name: str, value: Any) -> str:
 
 def _design(design: Design) -> str:
     """The design's name, if that gives it again. One that names a file is taken at its word."""
-    if ".py:" in design.name or (design._preset and "file=" in design.name):
+    if re.search(r"\.py:|\.json\b|[:,]file=", design.name):
         return design.name
     try:
         with collected_warnings():

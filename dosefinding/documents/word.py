@@ -49,9 +49,9 @@ def file(title: str, blocks: Sequence[Block]) -> bytes:
     counts: Counter[str] = Counter()
     for block in blocks:
         if isinstance(block, Heading):
-            word.add_heading(clean(block.text), block.depth)
+            _add_paragraph(word, block.text, f"Heading {block.depth}")
         elif isinstance(block, Paragraph):
-            word.add_paragraph(clean(block.text), _PARAGRAPHS[block.kind])
+            _add_paragraph(word, block.text, _PARAGRAPHS[block.kind])
         elif isinstance(block, Items):
             _add_items(word, block)
         elif isinstance(block, Table):
@@ -87,8 +87,15 @@ def _blank(title: str) -> Any:
     footer = page.footer.paragraphs[0]
     footer.alignment = WD_ALIGN_PARAGRAPH.CENTER
     footer._p.append(_field("PAGE", 1))
-    word.add_heading(title, 0)
+    _add_paragraph(word, title, "Title")
     return word
+
+
+def _add_paragraph(word: Any, text: str, style: str) -> Any:
+    """The style is set by its identifier, since python-docx searches every style for a name."""
+    paragraph = word.add_paragraph(clean(text))
+    paragraph._p.style = style.replace(" ", "")
+    return paragraph
 
 
 def _field(instruction: str, value: int) -> Any:
@@ -98,7 +105,7 @@ def _field(instruction: str, value: int) -> Any:
 
 def _add_caption(word: Any, kind: str, text: str, counts: Counter[str]) -> Any:
     counts[kind] += 1
-    caption = word.add_paragraph(f"{kind} ", "Caption")
+    caption = _add_paragraph(word, f"{kind} ", "Caption")
     caption._p.append(_field(rf"SEQ {kind} \* ARABIC", counts[kind]))
     caption.add_run(f". {clean(text)}")
     return caption
@@ -111,7 +118,7 @@ def _add_items(word: Any, items: Items) -> None:
         shape = numbering.num_having_numId(style.element.pPr.numPr.numId.val).abstractNumId.val
         numbering.add_num(shape).add_lvlOverride(ilvl=0).add_startOverride(1)
     for text in items.texts:
-        paragraph = word.add_paragraph(clean(text), style)
+        paragraph = _add_paragraph(word, text, style.name)
         if items.start:
             # A list that starts above 1 continues the latest one.
             number = paragraph._p.get_or_add_pPr().get_or_add_numPr()
@@ -185,7 +192,7 @@ def _add_table(word: Any, table: Table, counts: Counter[str]) -> None:
         f"<w:tblGrid>{grid}</w:tblGrid>{rows}</w:tbl>"
     )
     # Word joins two tables that no paragraph parts.
-    after = word.add_paragraph(clean(table.note), "Table Note")
+    after = _add_paragraph(word, table.note, "Table Note")
     if not table.note:
         after.paragraph_format.space_before = after.paragraph_format.space_after = 0
     after._p.addprevious(element)

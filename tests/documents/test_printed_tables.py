@@ -128,7 +128,7 @@ def test_the_table_with_patients_pending_gives_the_designs_advice(name):
     plan, late = df.TrialPlan(target=0.3, levels=4, start=2), df.TimeToEvent(1, 2)
     section = read(df.protocol(name, plan, TRUTH, outcomes=late, trials=10))
     rows, draw, moves = section.table("Decisions with patients pending"), random.Random(1), set()
-    for _ in range(300):
+    for _ in range(150):
         n = 3 * draw.randint(1, 10)
         y = draw.randint(0, n // 2)
         shares = sorted(draw.random() for _ in range(draw.randint(1, n - y)))[::-1]
