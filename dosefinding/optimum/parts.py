@@ -88,9 +88,10 @@ class OptimalRule(DecisionRule):
         left = max(sum(solved.lattice.schedule) - trials.enrolled.sum(), 0)
         bold = move > 0 and look.here.y[0] > look.target * look.here.n[0]
         caution = _UNSAFE if solved.lattice.moves == "free" else _BOLD if bold else ""
+        way = f"going {'up' if move > 0 else 'down'} {abs(move)} level{'s' * int(abs(move) > 1)}"
         return (
-            f"With DLTs in {counts} patients by level and {left} patients to come, level "
-            f"{trials.level[0] + move + 1} is best for {solved.objective}. {caution}"
+            f"With DLTs in {counts} patients by level and {left} patients to come, "
+            f"{way if move else 'staying'} is best for {solved.objective}. {caution}"
         ).rstrip()
 
 

@@ -52,29 +52,36 @@ class Policy:
     def plan_in_words(self) -> str:
         """That plan, for a sentence."""
         plan = self.plan
+        first = "the lowest" if plan.start == 1 else f"{plan.start - 1} above the lowest"
         return (
             f"a target of {self.target:g}, {plan.levels} levels, and {plan.cohorts} cohorts of "
-            f"{show(plan.cohort_size)} starting at level {plan.start}"
+            f"{show(plan.cohort_size)} starting at {first}"
         )
 
     def check(self, plan: TrialPlan) -> None:
         """Refuse any plan but its own."""
         own = self.plan
-        differences = [
-            ("target", plan.target, abs(plan.required_target() - self.target) > TOLERANCE),
-            ("levels", len(plan.grid), len(plan.grid) != own.levels),
-            ("cohorts", plan.cohorts or "missing", len(plan.schedule) != own.cohorts),
-            ("cohort_size", plan.cohort_size, plan.schedule != own.schedule),
-            ("start", plan.start, plan.start != own.start),
-        ]
-        for field, value, differs in differences:
-            if differs:
-                raise InputError(
-                    f"{field} is {value if isinstance(value, str) else show(value)}: this optimal "
-                    f"design was solved for {self.plan_in_words}, and holds for no other plan. "
-                    f"Make {field} {show(getattr(own, field))}, or solve again with `optimal`.",
-                    field,
-                )
+
+        def typed(one: TrialPlan, field: str) -> str:
+            value = len(one.grid) if field == "levels" else getattr(one, field)
+            if field == "start" and plan.labels:
+                return plan.labels[value - 1]
+            return "missing" if value is None else show(value)
+
+        differences = {
+            "target": abs(plan.required_target() - self.target) > TOLERANCE,
+            "levels": len(plan.grid) != own.levels,
+            "cohorts": len(plan.schedule) != own.cohorts,
+            "cohort_size": plan.schedule != own.schedule,
+            "start": plan.start != own.start,
+        }
+        for field in filter(differences.get, differences):
+            raise InputError(
+                f"{field} is {typed(plan, field)}: this optimal design was solved for "
+                f"{self.plan_in_words}, and holds for no other plan. Make {field} "
+                f"{typed(own, field)}, or solve again with `optimal`.",
+                field,
+            )
 
     @property
     def _by_level(self) -> bool:

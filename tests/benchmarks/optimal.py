@@ -28,6 +28,7 @@ def apart(call):
 
 
 def optimal():
+    """Each time includes the fitted and held-out figures. Ratios are to comparing skbd exactly."""
     yardstick, _ = apart("compare('skbd', None, scenarios, progress=False)")
     weights = [0.2 * step for step in range(FURTHER + 1)]
     one, peak = apart("optimal(None, scenarios, progress=False)")
@@ -35,9 +36,9 @@ def optimal():
         f"frontier(None, scenarios, vary={{'overdosed': {weights}}}, progress=False)"
     )
     rows = [
-        ("optimal, with fitted and held-out figures", one, peak, "10 s, 2,000 MB"),
+        ("One objective", one, peak, "10 s, 2,000 MB"),
         (
-            "Each further weight of a frontier, with its figures",
+            "Each further weight of a frontier",
             (several - one) / FURTHER,
             most,
             "1.5 s",
@@ -46,5 +47,5 @@ def optimal():
     cells = [
         [name, f"{s:.2f}", f"{s / yardstick:.2f}", f"{mb:.0f}", aim] for name, s, mb, aim in rows
     ]
-    header = ["work", "seconds", "ratio to exact skbd", "peak MB", "target"]
+    header = ["work", "seconds", "ratio", "peak MB", "target"]
     return TextTable("The best design", header, cells)

@@ -96,7 +96,10 @@ def test_after_a_departure_it_answers_from_where_the_trial_stands(best):
     with pytest.warns(df.DoseFindingWarning, match="departs"):
         advice = df.next_dose(best.design, PLAN, "1NNN 1NNN 1NNN 1NNN")
     assert (advice.action, advice.level) == ("escalate", 2)
-    assert "0/12, 0/0, 0/0, 0/0 patients by level and 3 patients to come" in advice.reason
+    assert (
+        "0/12, 0/0, 0/0, 0/0 patients by level and 3 patients to come, going up 1 level "
+        in advice.reason
+    )
 
 
 def test_an_escalation_against_the_data_is_pointed_out():
@@ -132,6 +135,7 @@ def test_it_ends_with_its_patients_though_the_plan_names_no_cohorts():
         ("--target 0.27 --levels 4", "cohorts is missing"),
         (f"{TYPED} --cohort-size 2", "Make cohort_size 3"),
         (f"{TYPED} --start 2", "Make start 1"),
+        (f"{TYPED} --labels=-1,1,2,3", "Make start -1"),
     ],
 )
 def test_it_refuses_another_plan(cli, plan, words):
