@@ -1,27 +1,29 @@
 """Running a study so that it can be continued, and reporting it."""
 
 import contextlib
-import hashlib
-import inspect
-import json
 import os
 import shutil
+import warnings
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from dosefinding.core.errors import bad
-from dosefinding.designs.configure import composition_of
+from dosefinding.core.errors import DoseFindingWarning, bad
 from dosefinding.files.results_file import RESULTS_NAME, load_results
 from dosefinding.files.study_file import read_study
 from dosefinding.output.atomic import refuse_existing, write_whole
 from dosefinding.output.stamp import keeps_warnings
 from dosefinding.studies.comparison import Comparison
+from dosefinding.studies.fingerprint import Unknowable, fingerprint
 from dosefinding.studies.progress import ProgressLike
-from dosefinding.studies.provenance import components_of, scenario_data, study_data, versions
 from dosefinding.studies.runner import evaluate
 from dosefinding.studies.study import Study
 from dosefinding.studies.workers import Workers
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
 PathLike = str | os.PathLike[str]
+PARTS_NAME = ".parts"
 
 
 @keeps_warnings
@@ -41,18 +43,20 @@ def run_study(
     """Run a study, or the study in a file. With `out`, save `results.json` in that folder.
 
     Each finished part is kept in the folder until the whole is saved, so an interrupted study
-    continues when it is run again. Parts are never shared by studies that differ.
+    continues when it is run again. Parts are never shared by studies that differ in a value or in
+    code; where that cannot be told, none is kept.
     """
     study = study if isinstance(study, Study) else read_study(study)
     if out is None:
         return _evaluated(study, Workers(jobs=jobs, cluster=cluster), progress)
     refuse_existing(_folder(out) / RESULTS_NAME, overwrite)
-    parts = Path(out) / ".parts" / _fingerprint(study)
+    parts = _parts_folder(study, Path(out))
     comparison = _evaluated(study, Workers(jobs=jobs, cluster=cluster, folder=parts), progress)
     comparison.save(Path(out) / RESULTS_NAME, overwrite=overwrite)
-    shutil.rmtree(parts, ignore_errors=True)
-    with contextlib.suppress(OSError):
-        parts.parent.rmdir()
+    if parts is not None:
+        shutil.rmtree(parts, ignore_errors=True)
+        with contextlib.suppress(OSError):
+            parts.parent.rmdir()
     return comparison
 
 
@@ -62,22 +66,27 @@ def _folder(out: PathLike) -> Path:
     return Path(out)
 
 
-def _fingerprint(study: Study) -> str:
-    """A name that changes with anything that could change a part, a plugin's code included."""
-    data = [
-        study_data(study) | {"title": ""},
-        [composition_of(design) for design in study.designs],
-        [scenario_data(case.scenario) for case in study.cases],
-        versions(study),
-    ]
-    digest = hashlib.sha256(json.dumps(data, default=repr).encode())
-    files = set(Path(__file__).parents[1].rglob("*.py"))
-    for cls in {base for component in components_of(study) for base in type(component).__mro__}:
-        with contextlib.suppress(TypeError, OSError):
-            files.add(Path(inspect.getfile(cls)))
-    contents = (hashlib.sha256(file.read_bytes()).digest() for file in files if file.is_file())
-    digest.update(b"".join(sorted(contents)))
-    return digest.hexdigest()[:24]
+def _parts_folder(study: Study, out: Path) -> Path | None:
+    """Where this very study's parts are kept, or None if it could not be told from another."""
+    try:
+        return out / PARTS_NAME / fingerprint(study)
+    except (Unknowable, OSError) as cause:
+        # This concerns the run and not its figures, so the results do not carry it.
+        message = (
+            f"If this study is interrupted it will start afresh: {cause}, so a later run cannot "
+            "be shown to be the same."
+        )
+        warnings.warn(message, DoseFindingWarning, stacklevel=3)
+        return None
+
+
+def _plot(comparison: Comparison, metric: str, ax: "Axes | None") -> "Axes":
+    from dosefinding.plots import metric_by_scenario
+
+    return metric_by_scenario(comparison, metric, ax=ax)
+
+
+Comparison._plotter = _plot
 
 
 def render_report(results: Comparison | PathLike) -> str:
@@ -91,7 +100,8 @@ def write_report(
     results: Comparison | PathLike, out: PathLike, *, overwrite: bool = False
 ) -> list[Path]:
     """Write `report.html`, `tables.xlsx` and a CSV file for each table to a folder."""
-    from dosefinding.reports.sheets import csv_files, workbook
+    from dosefinding.reports.sheets import csv_files
+    from dosefinding.reports.workbook import workbook
 
     comparison = results if isinstance(results, Comparison) else load_results(results)
     folder = _folder(out)

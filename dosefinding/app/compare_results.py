@@ -9,8 +9,8 @@ from htmltools import Tag, TagChild, tags
 from dosefinding import Comparison, plots, render_report
 from dosefinding.app.output import Output, block, card, fold, links, pair, remark
 from dosefinding.output.text import TextTable
-from dosefinding.plots.style import LABELS
 from dosefinding.studies import display
+from dosefinding.studies.labels import plain_label
 
 _MANY = 10
 
@@ -61,7 +61,7 @@ def results(comparison: Comparison, out: Output) -> TagChild:
 
 
 def _label(name: str) -> str:
-    return LABELS.get(name) or name.replace("_", " ").capitalize()
+    return plain_label(name)
 
 
 def _table(table: TextTable) -> TagChild:

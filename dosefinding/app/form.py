@@ -14,6 +14,7 @@ from dosefinding import InputError
 from dosefinding.app import limits
 from dosefinding.core.errors import bad
 from dosefinding.core.settings import Bounds, alternatives, checked
+from dosefinding.output.values import as_typed
 
 T = TypeVar("T")
 
@@ -79,11 +80,7 @@ def as_text(value: object) -> str:
     """A value as it would be typed, with no digit lost."""
     if isinstance(value, tuple | list):
         return ", ".join(as_text(item) or "none" for item in value)
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, float):
-        return repr(float(value)).removesuffix(".0")
-    return "" if value is None else str(value)
+    return "" if value is None else as_typed(value)
 
 
 class Form:

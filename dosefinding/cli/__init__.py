@@ -1,6 +1,8 @@
 """The command line. Each command is a thin layer over a public function."""
 
 import atexit
+import contextlib
+import errno
 import gc
 import io
 import os
@@ -12,9 +14,10 @@ from typing import Annotated
 import typer
 
 from dosefinding.cli import comparing, conducting, documenting, optimising, studies, tools
+from dosefinding.cli.help import GroupedHelp
 from dosefinding.core.errors import DoseFindingWarning, InputError, recorded_warnings
 from dosefinding.core.version import __version__
-from dosefinding.output.text import printable
+from dosefinding.output.text import printable, wrapped
 from dosefinding.studies.workers import WorkerLost
 
 _app = typer.Typer(
@@ -23,7 +26,7 @@ _app = typer.Typer(
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 100},
+    context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 80},
 )
 _COMMANDS: dict[str, Callable[..., None]] = {
     "compare": comparing.compare,
@@ -45,7 +48,7 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "app": tools.app,
 }
 for _name, _command in _COMMANDS.items():
-    _app.command(_name)(_command)
+    _app.command(_name, cls=GroupedHelp)(_command)
 
 
 def _show_version(asked: bool) -> None:
@@ -72,21 +75,52 @@ def main(arguments: list[str] | None = None) -> None:
         atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")
+            # A console's code page would mangle names on their way to a file or a program.
+            encoding = None if stream.isatty() else "utf-8"
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     said: set[str] = set()
 
     def say(message: Warning | str, *details: object, **more: object) -> None:
         if str(message) not in said:
             said.add(str(message))
-            print(f"Warning: {printable(str(message))}", file=sys.stderr)
+            _tell(f"Warning: {message}")
 
     with warnings.catch_warnings(action="always", category=DoseFindingWarning), recorded_warnings():
         warnings.showwarning = say
         try:
-            _app(arguments, prog_name="dosefinding")
+            try:
+                _app(arguments, prog_name="dosefinding")
+            finally:
+                sys.stdout.flush()
         except (InputError, WorkerLost) as error:
-            print(f"Error: {printable(str(error))}", file=sys.stderr)
+            _tell(f"Error: {error}")
             sys.exit(2 if isinstance(error, InputError) else 1)
-        except BrokenPipeError:
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        except MemoryError:
+            _tell(
+                "Error: there is not enough memory. Try fewer jobs, scenarios or cohorts, "
+                "or --method simulate."
+            )
             sys.exit(1)
+        except OSError as error:
+            if not isinstance(error, BrokenPipeError):
+                place = f" ({error.filename})" if error.filename else ""
+                full = error.errno in (errno.ENOSPC, errno.EDQUOT)
+                fix = " The output is incomplete: free some space, and run it again." * full
+                _tell(f"Error: {error.strerror or error}{place}.{fix}")
+            _abandon_output()
+            sys.exit(1)
+
+
+def _tell(message: str) -> None:
+    """Print to standard error: wrapped in a terminal, and on one line in a log."""
+    text = wrapped(message) if sys.stderr.isatty() else printable(message)
+    with contextlib.suppress(OSError):
+        print(text, file=sys.stderr)
+
+
+def _abandon_output() -> None:
+    """Drop what cannot be written, which Python would otherwise complain of as it exits."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

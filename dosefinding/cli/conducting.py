@@ -24,7 +24,7 @@ from dosefinding.conduct.record import TrialRecord
 from dosefinding.core.errors import InputError, bad
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.settings import checked
-from dosefinding.output.text import Page, Printable, TextTable, csv_text
+from dosefinding.output.text import Page, Printable, TextTable, csv_text, page_text
 
 _trial_options = with_groups(output=output_options, plan=plan_options, so_far=data_options)
 Level = Annotated[str | None, option("With counts, the latest cohort's level.", "LEVEL")]
@@ -123,7 +123,7 @@ def paths(
 
         size = tree_size(result)
         output.draw(lambda plots, figure: plots.path_tree(result, ax=figure.subplots()), size)
-    output.show(f"{result.tree()}\n\n{result._closing()[-1]}" if tree else result)
+    output.show(f"{result.tree()}\n\n{page_text(result._closing()[-1:])}" if tree else result)
 
 
 @attrs.frozen(repr=False)

@@ -73,6 +73,9 @@ def with_groups(**groups: Callable[..., Any]) -> Callable[[Command], Command]:
         listed = [one.replace(kind=one.KEYWORD_ONLY) for one in merged.values()]
         run.__signature__ = inspect.Signature(listed)  # type: ignore[attr-defined]
         run.__annotations__ = {one.name: one.annotation for one in listed}
+        run.option_groups = {  # type: ignore[attr-defined]
+            option: name for name, function in groups.items() for option in own(function)
+        }
         return run
 
     return decorate

@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 import dosefinding
+from dosefinding.api.running import PARTS_NAME
 from dosefinding.cli.options import Cluster, Jobs, Overwrite, option, with_groups
 from dosefinding.cli.output import Output, text_options
 from dosefinding.core.settings import checked
@@ -32,7 +33,8 @@ def run(
             study, out, overwrite=overwrite, jobs=workers, cluster=cluster
         )
     except KeyboardInterrupt:
-        kept = " Finished parts are kept: run the same command to continue." if out else ""
+        some = out is not None and any((out / PARTS_NAME).rglob("*.part"))
+        kept = " Finished parts are kept: run the same command to continue." if some else ""
         print(f"Interrupted.{kept}", file=sys.stderr)
         raise typer.Exit(130) from None
     output.show(result)

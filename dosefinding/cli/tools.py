@@ -9,9 +9,10 @@ import typer
 import dosefinding
 from dosefinding.cli.options import Designs, flag, option, with_groups
 from dosefinding.cli.output import Output, text_options
-from dosefinding.core.errors import InputError, show
+from dosefinding.core.errors import InputError
 from dosefinding.core.settings import Bounds, checked
 from dosefinding.output.text import Page, Printable, TextTable, csv_text
+from dosefinding.output.values import as_typed
 
 
 @attrs.frozen(repr=False)
@@ -50,7 +51,7 @@ def designs(
     rows = [
         {
             "setting": setting.name,
-            "value": _typed(setting.value),
+            "value": as_typed(setting.value),
             "help": setting.help
             + f" One of: {', '.join(setting.choices)}." * bool(setting.choices),
         }
@@ -58,12 +59,6 @@ def designs(
     ]
     footer = f"Change them as in --design {name.partition(':')[0]}:key=value,key=value."
     output.show(_Listing("settings", rows, footer))
-
-
-def _typed(value: object) -> str:
-    if value is None or isinstance(value, bool):
-        return str(value).lower()
-    return value if isinstance(value, str) else show(value)
 
 
 @attrs.frozen(repr=False)

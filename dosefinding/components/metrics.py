@@ -160,6 +160,10 @@ _FORMULAS: dict[str, tuple[str, Callable[[Endings, Truth], Measure]]] = {
     ),
     "sample_size": ("Mean number of patients.", lambda ends, truth: ends.sample_size),
     "total_dlts": ("Mean number of DLTs.", lambda ends, truth: ends.trials.y.sum(axis=1)),
+    "overdosed_patients": (
+        "Mean number of patients given an overdose.",
+        lambda ends, truth: ends.patients(truth.overdose),
+    ),
     "stopped_sample_size": (
         "Percent of trials that ended at their sample size.",
         _stopped(Stop.SAMPLE_SIZE),

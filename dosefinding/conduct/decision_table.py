@@ -52,6 +52,7 @@ class DecisionTable(Stamped):
         grid: For each, the verdict at 0, 1, ... DLTs: E, S, D, X (eliminate), or None if the count
             cannot be reached.
         follow_up: The moves with patients pending, for a design that makes them.
+        cohort_size: The plan's usual one, whose multiples a picture labels.
         notes: What the table is conditional on, and what it leaves out.
     """
 
@@ -65,6 +66,7 @@ class DecisionTable(Stamped):
     stop: Boundary | None
     grid: tuple[tuple[str | None, ...], ...]
     follow_up: tuple[FollowUpRule, ...]
+    cohort_size: int = 3
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain data."""
@@ -107,19 +109,19 @@ class DecisionTable(Stamped):
             ],
         )
 
-    def _boundary_tables(self) -> list[TextTable]:
+    def _boundary_tables(self, per_line: int = _PER_LINE) -> list[TextTable]:
         where = f" at level {self.level}" if self.level else ""
         title = f"Decision table of {self.design}{where}, target {self.target:g}"
         return [
             TextTable(
                 "" if start else title,
-                ["Patients treated", *map(str, self.treated[start : start + _PER_LINE])],
+                ["Patients treated", *map(str, self.treated[start : start + per_line])],
                 [
-                    [_ROWS[name], *("-" if n is None else str(n) for n in row[start:][:_PER_LINE])]
+                    [_ROWS[name], *("-" if n is None else str(n) for n in row[start:][:per_line])]
                     for name, row in self._boundaries().items()
                 ],
             )
-            for start in range(0, len(self.treated), _PER_LINE)
+            for start in range(0, len(self.treated), per_line)
         ]
 
     def _grid_table(self) -> TextTable:
@@ -153,7 +155,7 @@ class DecisionTable(Stamped):
 
     def _page(self) -> Page:
         pending = [self._follow_up_table()] if self.follow_up else []
-        return [*self._boundary_tables(), self._grid_table(), *pending]
+        return [*self._boundary_tables(len(self.treated)), self._grid_table(), *pending]
 
 
 def _nested(value: Any, kind: type) -> Any:

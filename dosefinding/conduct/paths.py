@@ -18,6 +18,7 @@ from dosefinding.core.settings import Bounds, checked
 from dosefinding.core.trials import Trials
 from dosefinding.designs.step import choose
 from dosefinding.output.stamp import Stamped, warning_lines
+from dosefinding.output.terminal import WIDTH, folded
 from dosefinding.output.text import Page, TextTable, page_text, printable
 
 MAX_PATHS = 5_000
@@ -89,6 +90,7 @@ class DosePaths(Stamped):
                 f"{stem}{'`' if ends[-1] else '|'}-- {step.outcomes[-1]}: {step.result}{gone}"
             )
         remarks = page_text([*self.notes, *warning_lines(self.warnings)])
+        lines = [part for line in lines for part in _folded_branch(line)]
         return "\n".join([*lines, "", remarks] if remarks else lines)
 
     def _page(self) -> Page:
@@ -99,6 +101,15 @@ class DosePaths(Stamped):
         return [
             TextTable(f"Dose paths of {self.design}", ["outcomes", "then", "eliminated"], rows, 3)
         ]
+
+
+def _folded_branch(line: str) -> list[str]:
+    """A line of the tree, with what does not fit indented under it."""
+    stem, joint, text = line.partition("-- ")
+    if not joint:
+        return folded(line, WIDTH)
+    first, *rest = folded(text, WIDTH - len(stem + joint))
+    return [stem + joint + first, *(f"{stem.replace('`', ' ')}   {part}" for part in rest)]
 
 
 def explore(standing: Standing, depth: int) -> DosePaths:

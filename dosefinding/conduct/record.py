@@ -14,10 +14,11 @@ from dosefinding.core.scenario import Scenario
 from dosefinding.designs.design import Design
 from dosefinding.engines.patients import BLOCK, Patients
 from dosefinding.engines.simulator import simulate
+from dosefinding.output.text import Page, Printable, TextTable
 
 
-@attrs.frozen(kw_only=True)
-class TrialRecord:
+@attrs.frozen(kw_only=True, repr=False)
+class TrialRecord(Printable):
     """A trial's patients. Each one's `level` is on the grid as it stood at their enrolment.
 
     Attributes:
@@ -42,6 +43,20 @@ class TrialRecord:
         letters = {True: "T", False: "N", None: "?"}
         cohorts = (list(same) for _, same in itertools.groupby(self.patients, lambda p: p.cohort))
         return " ".join(f"{c[0].level}{''.join(letters[p.dlt] for p in c)}" for c in cohorts)
+
+    def _page(self) -> Page:
+        rows = []
+        for cohort, same in itertools.groupby(self.patients, lambda patient: patient.cohort):
+            first, *_ = patients = list(same)
+            outcomes = [patient.dlt for patient in patients]
+            counts = (first.level, len(patients), outcomes.count(True), outcomes.count(None))
+            rows.append(
+                [str(cohort), "-" if first.dose is None else f"{first.dose:.5g}", *map(str, counts)]
+            )
+        title = f"A trial of {self.design}" + f"; the MTD is level {self.selected}" * bool(
+            self.selected
+        )
+        return [TextTable(title, ["cohort", "dose", "level", "patients", "DLTs", "pending"], rows)]
 
 
 def record_of(standing: Standing) -> TrialRecord:

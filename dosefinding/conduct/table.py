@@ -127,6 +127,7 @@ def build_table(
         stop=stop,
         grid=grid,
         follow_up=follow_up,
+        cohort_size=plan.schedule[-1],
         notes=tuple(notes),
     )
 

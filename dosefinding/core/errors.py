@@ -106,6 +106,7 @@ def warn(message: str) -> None:
         messages += [] if message in messages else [message]
         return
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").split(".")[0] in _INSIDE:
+    # The methods that attrs generates belong to no module.
+    while frame and frame.f_globals.get("__name__", _INSIDE[0]).split(".")[0] in _INSIDE:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DoseFindingWarning, stacklevel=level)

@@ -28,6 +28,8 @@ from dosefinding.core.look import Look
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.settings import checked, setting
 from dosefinding.core.trials import Trials
+from dosefinding.output.text import TextTable
+from dosefinding.output.values import changed_fields, short_repr
 
 _NEEDS = {"pharmacy": "insertion", "safety_first": "insertion"}
 _NEEDS |= {"waiting": "pending", "final_check": "pending"}
@@ -48,7 +50,7 @@ def selection_for(posterior: Posterior) -> Selection:
     return posterior.default_selection() or IsotonicSelection()
 
 
-@attrs.frozen(kw_only=True)
+@attrs.frozen(kw_only=True, repr=False)
 class Design(Component):
     """A dose-finding design. Only the rule must be given; it may be a plain function.
 
@@ -97,11 +99,27 @@ class Design(Component):
             and (name not in _NEEDS or getattr(self, _NEEDS[name]) is not None)
         }
 
+    def __repr__(self) -> str:
+        return short_repr(self)
+
+    def _repr_html_(self) -> str:
+        changed = changed_fields(self)
+        rows = [
+            [name, short_repr(one)]
+            for name, one in self.settings().items()
+            if name in changed or name in ("posterior", "safety", "selection")
+        ]
+        return TextTable(self.name or self._default_name(), ["part", "value"], rows, 2).html()
+
     def _default_name(self) -> str:
         """What results call a design that has no name: its rule, and any unusual posterior."""
         rule = getattr(getattr(self.rule, "function", None), "__name__", type(self.rule).__name__)
         plain = type(self.posterior) is BetaBinomial
         return rule if plain else f"{type(self.posterior).__name__}+{rule}"
+
+    def reads_posterior(self) -> bool:
+        parts = (self.rule, self.safety, self.insertion, self.stopping, self.selection)
+        return any(part.reads_posterior() for part in parts if part is not None)
 
     def key(self, target: float) -> TargetKey:
         """The design's target key around a target."""

@@ -18,6 +18,7 @@ from dosefinding.designs.configure import Setting, configure, settings_of
 from dosefinding.designs.design import Design
 from dosefinding.designs.registry import registry
 from dosefinding.designs.saved import load_design
+from dosefinding.output.values import as_typed
 
 DesignLike: TypeAlias = str | os.PathLike[str] | Design | DecisionRule | Callable[..., Any]
 """A name with settings, a saved design, `file.py:object`, a design, a rule, or a function."""
@@ -99,16 +100,8 @@ def _saved(text: str, folder: Path | None) -> tuple[Path, str] | None:
 
 
 def _label(text: str, settings: Mapping[str, Any]) -> str:
-    extra = ",".join(f"{name}={_typed(value)}" for name, value in settings.items())
+    extra = ",".join(f"{name}={as_typed(value, whole=False)}" for name, value in settings.items())
     return text + (("," if "=" in text else ":") + extra if extra else "")
-
-
-def _typed(value: object) -> str:
-    if isinstance(value, tuple | list):
-        return ",".join(_typed(item) for item in value)
-    if isinstance(value, Mapping):
-        return "{" + ",".join(f"{key}={_typed(item)}" for key, item in value.items()) + "}"
-    return str(value).lower() if value is None or isinstance(value, bool) else str(value)
 
 
 def _from_file(path: Path, name: str) -> Any:

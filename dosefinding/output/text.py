@@ -8,12 +8,19 @@ from collections.abc import Iterable, Sequence
 
 import attrs
 
+from dosefinding.output.terminal import WIDTH, fitted, folded
+
 _CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 
 
 def printable(text: str) -> str:
     """Text on one line, with nothing that a terminal would obey."""
     return _CONTROL.sub(" ", text)
+
+
+def wrapped(text: str) -> str:
+    """A paragraph for a terminal."""
+    return "\n".join(folded(printable(text), WIDTH))
 
 
 def spreadsheet_text(value: object) -> object:
@@ -56,16 +63,8 @@ class TextTable:
 
     def __str__(self) -> str:
         lines = [[printable(cell) for cell in row] for row in (self.header, *self.rows)]
-        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-        lines.insert(1, ["-" * width for width in widths])
-        body = [
-            "  ".join(
-                cell.ljust(width) if place < self.labels else cell.rjust(width)
-                for place, (cell, width) in enumerate(zip(line, widths, strict=True))
-            ).rstrip()
-            for line in lines
-        ]
-        return "\n".join([printable(self.title), *body] if self.title else body)
+        body = fitted(lines, self.labels)
+        return f"{wrapped(self.title)}\n{body}" if self.title else body
 
     def markdown(self) -> str:
         """The table in GitHub's Markdown."""
@@ -103,7 +102,7 @@ Page = Sequence[TextTable | str]
 
 def page_text(page: Page) -> str:
     """A page for a terminal."""
-    return "\n\n".join(printable(part) if isinstance(part, str) else str(part) for part in page)
+    return "\n\n".join(wrapped(part) if isinstance(part, str) else str(part) for part in page)
 
 
 def page_markdown(page: Page) -> str:

@@ -12,13 +12,12 @@ from dosefinding.core.errors import bad
 from dosefinding.core.settings import checked
 from dosefinding.plots.style import BLUE, GREY, INK, colour, label, legend, marker, plain, prepared
 from dosefinding.studies.comparison import Comparison
-from dosefinding.studies.display import at_inserted
+from dosefinding.studies.display import bars_by_dose
 from dosefinding.studies.result import Z95
 from dosefinding.studies.sweep import Sweep
 
 _NAMED = 40
 _ALL_NAMED = 12
-_BY_DOSE = {"selection": "Selected (%)", "patients": "Mean patients", "dlts": "Mean DLTs"}
 
 
 def _numbers(values: Sequence[Any]) -> Array:
@@ -79,19 +78,16 @@ def by_dose(
     scenario = comparison.scenarios[0] if scenario is None else scenario
     results = [comparison[design, scenario] for design in comparison.designs]
     ax, first, width = prepared(ax), results[0], 0.8 / len(results)
-    doses = first.doses or range(1, len(first.truth) + 1)
-    ticks = [f"{dose:.4g}\n({rate:.2f})" for dose, rate in zip(doses, first.truth, strict=True)]
-    ticks += ["inserted"] * ("insertions" in comparison.metrics)
+    ticks, bars = bars_by_dose(comparison, scenario, what)
     x = np.arange(1, len(ticks) + 1)
     handles: list[Any] = []
-    for index, result in enumerate(results):
-        error = result.error("inserted_selection") if what == "selection" else None
+    for index, one in enumerate(bars):
         handles.append(
             ax.bar(
                 x - 0.4 + (index + 0.5) * width,
-                [*result[what], at_inserted(result, what)][: len(x)],
+                [value for value, _ in one],
                 width * 0.92,
-                yerr=_bars([*result.error(what), error][: len(x)]),
+                yerr=_bars([error for _, error in one]),
                 color=colour(index),
                 error_kw={"elinewidth": 0.8},
             )
@@ -103,7 +99,7 @@ def by_dose(
         names.append("true MTD")
     ax.set_xticks(x, ticks)
     axis = f"{'Dose' if first.doses else 'Level'} (true DLT rate)"
-    ax.set(xlabel=f"{axis}, scenario {plain(first.scenario, 24)}", ylabel=_BY_DOSE[what])
+    ax.set(xlabel=f"{axis}, scenario {plain(first.scenario, 24)}", ylabel=label(what))
     legend(ax, handles, names)
     return ax
 

@@ -33,6 +33,7 @@ _FILLS = {"E": "#A8DCC8", "S": "#F3F0DF", "D": "#F6C38F", "X": "#D9795B"}
 _BOXES = {"escalate": "E", "stay": "S", "deescalate": "D", "stop": "X"}
 _LETTERED = 36
 _LEAVES = 256
+_TICKS = 24
 
 
 def decision_grid(table: DecisionTable, *, ax: Axes | None = None) -> Axes:
@@ -54,8 +55,8 @@ def decision_grid(table: DecisionTable, *, ax: Axes | None = None) -> Axes:
     for dlts, row in enumerate(cells if small else ()):
         for place, cell in enumerate(row):
             ax.text(place, dlts, cell or "", ha="center", va="center_baseline", size=7, color=INK)
-    step = -(-len(table.treated) // 24)
-    ax.set_xticks(range(0, len(table.treated), step), map(str, table.treated[::step]), size="small")
+    ticks = _labelled_columns(table)
+    ax.set_xticks(ticks, [str(table.treated[place]) for place in ticks], size="small")
     ax.set_yticks(range(0, len(cells), -(-len(cells) // 25)))
     ax.tick_params(length=0, labelsize="small")
     ax.spines[:].set_visible(False)
@@ -66,6 +67,16 @@ def decision_grid(table: DecisionTable, *, ax: Axes | None = None) -> Axes:
     ax.set(xlabel=axis, ylabel="DLTs", ylim=(len(cells) - 0.5, least - 0.5))
     legend(ax, [Patch(color=fill) for fill in _FILLS.values()], [f"{k} {WORDS[k]}" for k in _FILLS])
     return ax
+
+
+def _labelled_columns(table: DecisionTable) -> list[int]:
+    """Every column, or where they are too many, those at multiples of the cohort size."""
+    places = list(range(len(table.treated)))
+    if len(places) <= _TICKS:
+        return places
+    places = [at for at in places if table.treated[at] % table.cohort_size == 0] or places
+    step = -(-len(places) // _TICKS)
+    return places[step - 1 :: step]
 
 
 def posterior(advice: Recommendation, *, ax: Axes | None = None) -> Axes:

@@ -12,9 +12,11 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dosefinding.core.errors import bad
+from dosefinding.core.errors import bad, show, warn
 from dosefinding.output.atomic import write_whole
 from dosefinding.output.text import printable
+from dosefinding.plots.fonts import fit_fonts
+from dosefinding.studies.labels import plain_label
 
 # The palette of Okabe and Ito, which people with colour blindness can tell apart.
 BLUE, RED, GREEN, PINK, ORANGE, SKY = (
@@ -31,22 +33,6 @@ _MARKERS = "os^DvPX<>*"
 FORMATS = ("png", "svg", "pdf")
 SIZE = (7.0, 4.0)
 
-LABELS = {
-    "pcs": "Correct selection (%)",
-    "pca": "Patients at the MTD (%)",
-    "above_mtd": "Patients above the MTD (%)",
-    "overdosed": "Patients overdosed (%)",
-    "rod": "Risk of overdosing (%)",
-    "no_selection": "No MTD selected (%)",
-    "selected_in_key": "Selected in the target key (%)",
-    "selected_overdose": "Selected an overdose (%)",
-    "modification": "Inserted a dose (%)",
-    "inserted_selection": "Selected an inserted dose (%)",
-    "duration": "Mean duration",
-    "waiting_time": "Mean time spent waiting",
-    "sample_size": "Mean sample size",
-}
-
 
 def colour(index: int) -> str:
     """The colour of a design."""
@@ -58,17 +44,20 @@ def marker(index: int) -> str:
     return _MARKERS[index % len(_MARKERS)]
 
 
+def shortened(text: str, longest: int = 48) -> str:
+    """A user's text on one line, cut to a readable length."""
+    text = printable(text)
+    return f"{text[: longest // 2]}…{text[1 - longest // 2 :]}" if len(text) > longest else text
+
+
 def plain(text: str, longest: int = 48) -> str:
     """A user's text as matplotlib must get it to show it unchanged, cut to a readable length."""
-    text = printable(text)
-    if len(text) > longest:
-        text = f"{text[: longest // 2]}…{text[1 - longest // 2 :]}"
-    return text.replace("$", r"\$")
+    return shortened(text, longest).replace("$", r"\$")
 
 
 def label(metric: str) -> str:
     """An axis label for a metric."""
-    return LABELS.get(metric) or plain(metric)
+    return plain(plain_label(metric))
 
 
 def prepared(ax: Axes | None, size: tuple[float, float] = SIZE, grid: bool = True) -> Axes:
@@ -89,7 +78,7 @@ def legend(ax: Axes, handles: Sequence[Any], names: Sequence[str]) -> Artist:
     shown = [plain(name) for name in names]
     fitting = int(ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi * 14)
     one_row = sum(len(name) + 6 for name in shown) <= fitting
-    return ax.legend(
+    made = ax.legend(
         handles,
         shown,
         loc="lower left",
@@ -101,6 +90,8 @@ def legend(ax: Axes, handles: Sequence[Any], names: Sequence[str]) -> Artist:
         columnspacing=1.2,
         handletextpad=0.4,
     )
+    fit_fonts(ax)
+    return made
 
 
 def image(draw: Callable[[Figure], object], size: tuple[float, float], kind: str) -> bytes:
@@ -113,6 +104,12 @@ def image(draw: Callable[[Figure], object], size: tuple[float, float], kind: str
     ):
         warnings.filterwarnings("ignore", "Glyph .* missing|constrained_layout not applied")
         draw(figure)
+        # An SVG file holds text, which its viewer finds fonts for.
+        if kind != "svg" and (lacking := fit_fonts(figure)):
+            warn(
+                f"No installed font has {show(lacking)}, so the picture shows boxes there. Install "
+                "one, such as a Noto font, or save the picture as .svg."
+            )
         figure.savefig(content, format=kind, dpi=150, metadata=undated)
     return content.getvalue()
 

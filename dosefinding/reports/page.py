@@ -12,14 +12,16 @@ from dosefinding.conduct.decision_table import DecisionTable
 from dosefinding.core.errors import show
 from dosefinding.output.text import TextTable
 from dosefinding.plots.style import image, label
+from dosefinding.reports.bars import by_dose
 from dosefinding.studies import display
 from dosefinding.studies.comparison import Comparison
+from dosefinding.studies.labels import BENCHMARK, plain_label
 
 _IN_DETAIL = 24
 _ENOUGH_FOR_VIOLINS = 10
 _STOPS = ("stopped_sample_size", "stopped_toxicity", "stopped_early")
 _UNSELECTED = ("no_selection_toxicity", "no_selection_early", "no_selection_sample_size")
-_SIZE = ("sample_size", "total_dlts", "duration", "duration_q05", "duration_q50", "duration_q95")
+_SIZE = (*display.SIZES, "duration", "duration_q05", "duration_q50", "duration_q95")
 _SIZE_AND_WAITS = (*_SIZE, "waiting_time", "turned_away")
 _PARTS = {
     "posterior": "Model",
@@ -38,6 +40,10 @@ def _picture(text: str, draw: Callable[[Axes], object], wide: bool = False) -> d
     content = image(
         lambda figure: draw(figure.subplots()), (9.0, 3.6) if wide else (5.0, 3.4), "svg"
     )
+    return _figure(text, content, wide)
+
+
+def _figure(text: str, content: bytes, wide: bool = False) -> dict[str, Any]:
     source = "data:image/svg+xml;base64," + base64.b64encode(content).decode()
     return {"text": text, "source": source, "wide": wide}
 
@@ -86,9 +92,8 @@ def _designs(comparison: Comparison) -> list[dict[str, Any]]:
 
 def _scenario(comparison: Comparison, name: str) -> dict[str, Any]:
     def bars(what: Any, text: str) -> dict[str, Any]:
-        return _picture(
-            f"{text}, scenario {name}", lambda ax: plots.by_dose(comparison, name, what, ax=ax)
-        )
+        chart = by_dose(comparison, name, what).encode(errors="replace")
+        return _figure(f"{text}, scenario {name}", chart)
 
     def selected(design: str) -> dict[str, Any]:
         text = f"The dose that {design} selects, on the true curve of scenario {name}"
@@ -150,6 +155,7 @@ def render(comparison: Comparison) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
+    environment.filters["plain"] = lambda name: plain_label(name)
     metrics, several = display.headline(comparison), len(comparison.designs) > 1
     listed = 1 < len(comparison.scenarios) <= display.LISTED
     shown = [*metrics, *_STOPS, *_UNSELECTED, *_SIZE_AND_WAITS]
@@ -173,10 +179,11 @@ def render(comparison: Comparison) -> str:
         stopping=_tables(comparison, [*_STOPS, *_UNSELECTED]),
         size=_tables(comparison, _SIZE_AND_WAITS),
         glossary=[
-            (name, comparison.glossary[name])
+            (plain_label(name), f"{comparison.glossary[name]} In CSV and JSON: {name}.")
             for name in dict.fromkeys(shown)
             if name in comparison.metrics and name in comparison.glossary
-        ],
+        ]
+        + [(plain_label("benchmark"), BENCHMARK)],
         timed="duration" in comparison.metrics,
         study=comparison.study_file(),
         versions=comparison.versions,

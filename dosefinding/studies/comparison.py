@@ -1,11 +1,12 @@
 """The result of comparing designs."""
 
+import itertools
 import json
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from dosefinding.core.errors import unknown
 from dosefinding.output.atomic import write_whole
@@ -19,6 +20,16 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 RESULTS_FORMAT = 1
+DIFFERENCES = (
+    "design",
+    "baseline",
+    "scenario",
+    "metric",
+    "difference",
+    "standard_error",
+    "low",
+    "high",
+)
 
 
 class Comparison(Printable):
@@ -34,6 +45,9 @@ class Comparison(Printable):
         glossary: What each metric means.
         versions: The versions of the packages and plugins that made the figures.
     """
+
+    _plotter: ClassVar[Callable[["Comparison", str, "Axes | None"], "Axes"]]
+    """What `plot` calls. The API supplies it, since plots are built on results."""
 
     def __init__(
         self,
@@ -138,21 +152,27 @@ class Comparison(Printable):
         There is a row for each design, scenario and metric; with `mean`, the scenarios are
         averaged. Exact differences have a standard error of 0.
         """
+        rows = self._differences(baseline, metrics, "mean" if mean else None)
+        return _frame(rows, [*DIFFERENCES]).astype(dict.fromkeys(DIFFERENCES[4:], float))
+
+    def _differences(
+        self, baseline: str | None, metrics: str | Sequence[str] | None, mean: str | None
+    ) -> list[list[Any]]:
+        """The rows of `differences`: by scenario, or averaged under the name `mean`."""
         baseline = self.designs[0] if baseline is None else self._design(baseline)
         names, rows = self._metrics(metrics), []
         for design in (design for design in self.designs if design != baseline):
-            if mean:
-                rows += [
-                    (design, baseline, "mean", m, *self.mean(design, m, baseline)) for m in names
-                ]
-                continue
-            for result, base in zip(self.of_design(design), self.of_design(baseline), strict=True):
-                where = (design, baseline, result.scenario)
-                rows += [(*where, name, *difference(result, base, name)) for name in names]
-        columns = ["design", "baseline", "scenario", "metric", "difference", "standard_error"]
-        frame = _frame(rows, columns).astype({"difference": float, "standard_error": float})
-        reach = Z95 * frame["standard_error"]
-        return frame.assign(low=frame["difference"] - reach, high=frame["difference"] + reach)
+            for scenario, name in itertools.product([mean] if mean else self.scenarios, names):
+                change, error = (
+                    self.mean(design, name, baseline)
+                    if mean
+                    else difference(self[design, scenario], self[baseline, scenario], name)
+                )
+                ends: list[float | None] = [None, None]
+                if change is not None and error is not None:
+                    ends = [change - Z95 * error, change + Z95 * error]
+                rows.append([design, baseline, scenario, name, change, error, *ends])
+        return rows
 
     def _flat(self) -> tuple[list[str], list[list[Any]]]:
         rows = [flat_fields(result) for result in self.results]
@@ -181,10 +201,12 @@ class Comparison(Printable):
             "warnings": self.warnings,
         }
 
-    def _closing(self) -> Page:
+    def _made_for(self) -> str:
         stamp, targets = self._stamp(), {result.target for result in self.results}
-        made_for = display.made_for(targets, stamp["window"], stamp["version"])
-        return [*self.notes, *warning_lines(self.warnings), made_for]
+        return display.made_for(targets, stamp["window"], stamp["version"])
+
+    def _closing(self) -> Page:
+        return [*self.notes, *warning_lines(self.warnings), self._made_for()]
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, as plain data."""
@@ -216,9 +238,7 @@ class Comparison(Printable):
 
     def plot(self, metric: str = "pcs", *, ax: "Axes | None" = None) -> "Axes":
         """One metric by scenario, for every design. `dosefinding.plots` has more."""
-        from dosefinding.plots import metric_by_scenario
-
-        return metric_by_scenario(self, metric, ax=ax)
+        return Comparison._plotter(self, metric, ax)
 
     def _page(self) -> Page:
         return display.page(self)

@@ -3,9 +3,12 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, Protocol
 
+import attrs
+
 from dosefinding.core.errors import show
 from dosefinding.core.plan import TrialPlan
 from dosefinding.output.text import Page, TextTable, number
+from dosefinding.studies.labels import BENCHMARK
 from dosefinding.studies.result import Z95, Result, difference
 
 _IN_DETAIL = 3
@@ -13,7 +16,8 @@ LISTED = 40
 _ALWAYS = ("pcs", "pca", "above_mtd", "overdosed", "rod", "no_selection")
 _INSERTION = ("selected_in_key", "selected_overdose", "modification", "inserted_selection")
 _BY_LEVEL = {"selection": "selected %", "patients": "patients", "dlts": "DLTs"}
-_BENCHMARK = "The pcs if every patient's outcome were known at every dose."
+SIZES = ("sample_size", "total_dlts", "overdosed_patients")
+"""Shares alone hide that one design treats half as many patients as another."""
 _TIMED = ("duration", "waiting_time")
 
 
@@ -40,7 +44,7 @@ def headline(comparison: _Compared) -> list[str]:
     """The metrics that matter most in a comparison. With insertion, PCS is not among them."""
     have = comparison.metrics
     names = [*_INSERTION, "overdosed", "no_selection"] if "insertions" in have else [*_ALWAYS]
-    names += [name for name in _TIMED if name in have]
+    names += [name for name in (*SIZES, *_TIMED) if name in have]
     names += [name for name in comparison.study.get("metrics", ()) if name in have]
     return list(dict.fromkeys(names))
 
@@ -69,6 +73,27 @@ def _inserted(result: Result, what: str) -> str:
     return number(at_inserted(result, what))
 
 
+def bars_by_dose(
+    comparison: _Compared, scenario: str | int, what: str, no_mtd: bool = False
+) -> tuple[list[str], list[list[tuple[float, float | None]]]]:
+    """A chart's labels, and for each design the figure and its standard error under each."""
+    results = [comparison[design, scenario] for design in comparison.designs]
+    first, selecting = results[0], what == "selection"
+    doses = first.doses or range(1, len(first.truth) + 1)
+    names = [f"{dose:.4g}\n({rate:.2f})" for dose, rate in zip(doses, first.truth, strict=True)]
+    bars = [list(zip(result[what], result.error(what), strict=True)) for result in results]
+    if "insertions" in comparison.metrics:
+        names.append("inserted")
+        for one, result in zip(bars, results, strict=True):
+            error = result.error("inserted_selection") if selecting else None
+            one.append((at_inserted(result, what), error))
+    if selecting and no_mtd:
+        names.append("no MTD")
+        for one, result in zip(bars, results, strict=True):
+            one.append((result.no_selection, result.error("no_selection")))
+    return names, bars
+
+
 def by_dose(comparison: _Compared, scenario: str) -> TextTable:
     """Selection, patients and DLTs at each planned level of one scenario."""
     results = [comparison[design, scenario] for design in comparison.designs]
@@ -89,6 +114,9 @@ def by_dose(comparison: _Compared, scenario: str) -> TextTable:
         shares = (_inserted(result, what) for result in results for what in _BY_LEVEL)
         given = len(rows) - 3 * len(results)
         rows = [[*row, "" if at < given else next(shares)] for at, row in enumerate(rows)]
+    levels.append("no MTD")
+    unselected = iter(_cells(result, ["no_selection"])[0] for result in results)
+    rows = [[*row, next(unselected) if row[1] == _BY_LEVEL["selection"] else ""] for row in rows]
     mtd = "* marks the true MTD" if first.true_mtd else "no dose is safe, so none is correct"
     title = f"Scenario {scenario} by level, target {first.target:g}; {mtd}"
     return TextTable(title, ["", "", *levels], rows, labels=2)
@@ -163,14 +191,14 @@ def page(comparison: _Compared) -> Page:
     """Details for a few scenarios, a line each for some, and the means for more than one."""
     metrics, count = headline(comparison), len(comparison.scenarios)
     parts = [by_dose(comparison, name) for name in comparison.scenarios if count <= _IN_DETAIL]
-    if count <= LISTED:
-        parts.append(by_scenario(comparison, metrics))
-    if count > 1:
-        parts.append(means(comparison, metrics))
-    if len(comparison.designs) > 1:
-        parts.append(mean_differences(comparison, metrics))
+    tables = [by_scenario] * (count <= LISTED) + [means] * (count > 1)
+    tables += [mean_differences] * (len(comparison.designs) > 1)
+    shares = [name for name in metrics if name not in ("no_selection", *SIZES, *_TIMED)]
+    sizes = [name for name in metrics if name not in shares]
+    for table in tables:
+        parts += [table(comparison, shares), attrs.evolve(table(comparison, sizes), title="")]
     meanings = [[name, comparison.glossary.get(name, "")] for name in metrics]
-    meanings += [["benchmark", _BENCHMARK]] * ("pcs" in metrics)
+    meanings += [["benchmark", BENCHMARK]] * ("pcs" in metrics)
     parts.append(TextTable("", ["figure", "meaning"], meanings, labels=2))
     return [*parts, _plan_in_words(comparison), method_in_words(comparison)]
 
@@ -204,14 +232,14 @@ def _change(change: float | None, error: float | None) -> str:
     return f"{round(change, 1) + 0.0:+.1f}" + (f" ±{Z95 * error:.2f}" if error else "")
 
 
-def method_in_words(comparison: _Compared) -> str:
+def method_in_words(comparison: _Compared, mark: str = "a standard error in brackets") -> str:
     """Which figures are exact, and how the others were simulated."""
     methods = {result.method for result in comparison.results}
     if methods == {"exact"}:
         return "All figures are exact."
     trials, seed = comparison.study["trials"], comparison.study["seed"]
     return (
-        f"Figures with a standard error in brackets come from {trials:,} simulated trials a "
+        f"Figures with {mark} come from {trials:,} simulated trials a "
         f"scenario (seed {seed}), with the same patients for every design."
         + (" The others are exact." if "exact" in methods else "")
     )

@@ -34,7 +34,7 @@ def provenance(study: Study) -> dict[str, Any]:
             "name": design.name,
             "composition": composition_of(design),
             "rules": [
-                {"target": target, **design.in_words(target)} for target in targets[:_TARGETS]
+                {"target": target, **_rules(design, target)} for target in targets[:_TARGETS]
             ],
         }
         for design in study.designs
@@ -46,6 +46,16 @@ def provenance(study: Study) -> dict[str, Any]:
         "glossary": {name: metric.describe(key) for name, metric in study.all_metrics.items()}
         | ({"outcomes": study.outcomes.describe(key)} if study.timed else {}),
         "versions": versions(study),
+    }
+
+
+def _rules(design: Design, target: float) -> dict[str, str]:
+    """The rules in words, without a posterior that no part reads."""
+    words = design.in_words(target)
+    return {
+        part: text
+        for part, text in words.items()
+        if part != "posterior" or design.reads_posterior()
     }
 
 

@@ -4,12 +4,16 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
+from dosefinding.output.text import Page, Printable, TextTable, number
+from dosefinding.studies.labels import plain_label
 from dosefinding.studies.study import RESERVED
 
 Z95 = 1.959963984540054
+_BY_LEVEL = ("selection", "patients", "dlts")
+_SHOWN = ("pcs", "no_selection", "sample_size", "total_dlts", "overdosed_patients", "duration")
 
 
-class Result(Mapping[str, Any]):
+class Result(Printable, Mapping[str, Any]):
     """The fields of one JSON result, by key or by attribute: `result.pcs`, `result["selection"]`.
 
     Only a simulated result has `standard_errors`. A figure is None where its denominator is 0.
@@ -36,8 +40,18 @@ class Result(Mapping[str, Any]):
             raise AttributeError(f"This result has no {name!r}. It has: {', '.join(self._fields)}.")
         return self._fields[name]
 
-    def __repr__(self) -> str:
-        return f"Result({self._fields!r})"
+    def _page(self) -> Page:
+        levels = [str(level) for level in range(1, len(self.truth) + 1)]
+        rows = [["True DLT rate", *(f"{rate:.3g}" for rate in self.truth)]]
+        rows += [[plain_label(name), *map(number, self[name])] for name in _BY_LEVEL]
+        figures = [[plain_label(name), name, number(self[name])] for name in _SHOWN if name in self]
+        how = "exact" if self.method == "exact" else "simulated"
+        return [
+            TextTable(
+                f"{self.design} on scenario {self.scenario}, {how}", ["Level", *levels], rows
+            ),
+            TextTable("", ["figure", "field", "value"], figures, labels=2),
+        ]
 
     @property
     def metrics(self) -> list[str]:

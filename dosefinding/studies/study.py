@@ -16,6 +16,7 @@ from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario
 from dosefinding.core.settings import setting
 from dosefinding.designs.design import Design
+from dosefinding.output.values import short_repr
 from dosefinding.studies.scenarios import MAX_SCENARIOS
 
 MAX_DESIGNS = 50
@@ -51,7 +52,7 @@ def _labelled(designs: Iterable[Design]) -> tuple[Design, ...]:
     return tuple(result)
 
 
-@attrs.frozen(kw_only=True, eq=False)
+@attrs.frozen(kw_only=True, eq=False, repr=False)
 class Study:
     """Designs, a plan, scenarios and how to evaluate them.
 
@@ -105,6 +106,10 @@ class Study:
                 raise bad("method", "exact", f"{reason}; use auto or simulate")
         for design, plan in itertools.product(self.designs, self.groups):
             design.check_plan(plan)
+
+    def __repr__(self) -> str:
+        names = ", ".join(design.name for design in self.designs)
+        return f"<Study of {names} on {len(self.scenarios):,} scenarios, {short_repr(self.plan)}>"
 
     @property
     def timed(self) -> bool:

@@ -8,7 +8,7 @@ import attrs
 from dosefinding.core.version import __version__
 from dosefinding.output.stamp import stamped_csv, warning_lines
 from dosefinding.output.text import Page, Printable, TextTable, number
-from dosefinding.studies.display import figure, made_for
+from dosefinding.studies.display import SIZES, figure, made_for
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -179,7 +179,9 @@ class Sweep(Printable):
         return text
 
     def _page(self) -> Page:
-        metrics = list(dict.fromkeys([self.accuracy, self.safety, "pca", "rod", "no_selection"]))
+        metrics = list(
+            dict.fromkeys([self.accuracy, self.safety, "pca", "rod", "no_selection", *SIZES])
+        )
         rows = [
             [
                 point.design,
@@ -201,7 +203,11 @@ class Sweep(Printable):
             for point in self.points
         ]
         header = ["design", *self.points[0].settings, "patients", *metrics, *self.require, "front"]
-        page: list[TextTable | str] = [TextTable("Means over the scenarios", header, rows)]
+        page: list[TextTable | str] = [
+            TextTable(
+                "Means over the scenarios", header, rows, labels=1 + len(self.points[0].settings)
+            )
+        ]
         page.append(
             f"* marks the front: no other row has a higher {self.accuracy} without a higher "
             f"{self.safety}, or a lower {self.safety} without a lower {self.accuracy}."

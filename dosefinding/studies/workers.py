@@ -2,8 +2,12 @@
 
 import hashlib
 import io
+import os
+import sys
+import threading
+import time
 from collections.abc import Generator, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, Protocol
@@ -45,6 +49,28 @@ def _compute(part: Part, tick: Tick = lambda share: None) -> Sums:
     # A matrix product's rounding depends on its number of threads, and results must not.
     with _threads().limit(limits=1):
         return part.run(tick)
+
+
+def _end_with(parent: int) -> None:
+    """Make a worker exit when its parent does, which a killed parent cannot arrange."""
+
+    def watch() -> None:
+        if sys.platform == "win32":
+            import _winapi
+
+            handle = _winapi.OpenProcess(_winapi.SYNCHRONIZE, False, parent)
+            _winapi.WaitForSingleObject(handle, _winapi.INFINITE)
+        else:
+            # A fork server may stand between the two, and it ends with the parent.
+            first = os.getppid()
+            with suppress(ProcessLookupError):
+                while os.getppid() == first:
+                    os.kill(parent, 0)
+                    time.sleep(0.2)
+        os._exit(1)
+
+    if os.getpid() != parent:
+        threading.Thread(target=watch, daemon=True).start()
 
 
 @attrs.frozen(kw_only=True)
@@ -92,7 +118,10 @@ class Workers:
         with ExitStack() as stack:
             if self.cluster is not None:
                 lost = _join_cluster(stack, self.cluster)
-            parallel = joblib.Parallel(-1 if self.cluster else self.jobs, return_as="generator")
+            local = {} if self.cluster else {"initializer": _end_with, "initargs": (os.getpid(),)}
+            parallel = joblib.Parallel(
+                -1 if self.cluster else self.jobs, return_as="generator", **local
+            )
             results = parallel(joblib.delayed(_compute)(part) for part in parts)
             try:
                 yield results

@@ -14,6 +14,7 @@ import shutil
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -184,6 +185,11 @@ def others():
         ("Starting: dosefinding designs, and bare imports", command("designs"), bare, "0.7 s"),
         ("A whole dosefinding next, and bare imports", command(advice), bare, ""),
     ]
+    with tempfile.TemporaryDirectory() as folder:
+        df.compare(["keyboard", "skbd"], None, "yan2017").save(Path(folder) / "results.json")
+        reporting = start("-m", "dosefinding", "report", folder, "--overwrite")
+    comparing = command("compare --design keyboard --design skbd --scenarios yan2017")
+    rows.append(("A whole report, and compare, 20 scenarios", reporting, comparing, "at most 5"))
     if any(entry.name == "crm" for entry in df.registered("design")):
         times = (ours(design, None, "yan2017", method="exact") for design in ("crm", "skbd"))
         rows.append(("Exact crm, and exact skbd, 20 scenarios", *times, "at most 20"))

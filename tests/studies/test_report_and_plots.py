@@ -66,8 +66,8 @@ def test_names_stay_text_in_spreadsheets(found, folder):
     assert {cell.data_type for sheet in book for row in sheet for cell in row} == {"s", "n"}
     header, first = list(book["results"].values)[:2]
     row = dict(zip(header, first, strict=False))
-    assert (row["design"], row["scenario"]) == (NASTY, "@SUM(A1)")
-    assert row["pca"] == pytest.approx(found.results[0].pca, rel=1e-14)
+    assert (row["Design"], row["Scenario"]) == (NASTY, "@SUM(A1)")
+    assert row["Patients at the MTD (%)"] == pytest.approx(found.results[0].pca, rel=1e-14)
     with (folder / "tables" / "results.csv").open(encoding="utf-8-sig") as file:
         line = next(csv.DictReader(file))
     assert (line["design"], line["scenario"]) == (f"'{NASTY}", "'@SUM(A1)")

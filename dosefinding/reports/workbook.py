@@ -1,0 +1,122 @@
+"""A comparison as an xlsx workbook for people: plain labels, and figures shown rounded."""
+
+import io
+import re
+from typing import Any
+
+from openpyxl import Workbook
+from openpyxl.cell import WriteOnlyCell
+from openpyxl.styles import Alignment, Font
+from openpyxl.utils import get_column_letter
+
+from dosefinding.core.errors import bad
+from dosefinding.output.terminal import width_of
+from dosefinding.reports.sheets import Sheet, sheets
+from dosefinding.studies import display
+from dosefinding.studies.comparison import Comparison
+from dosefinding.studies.labels import plain_label
+
+_MAX_ROWS = 1_048_575
+_ILLEGAL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_UNROUNDED = ("target", "dose", "selected_dose", "inserted_dose")
+_OF_INSERTION = ("modification", "inserted_selection", "inserted_patients")
+
+
+def _about(comparison: Comparison) -> Sheet:
+    rows = [["Warning", text] for text in comparison.warnings]
+    rows += [["Note", text] for text in comparison.notes]
+    rows += [["Designs", "; ".join(comparison.designs)], ["Made for", comparison._made_for()]]
+    rows += [["Method", display.method_in_words(comparison, "a standard error (SE)")]]
+    return ["about", comparison.study.get("title") or "Comparison of designs"], rows
+
+
+def _columns(comparison: Comparison, table: Sheet) -> Sheet:
+    """A table with the headline figures first, and without the columns that say nothing."""
+    header, rows = table
+    exact = all(result.method == "exact" for result in comparison.results)
+    idle = () if "insertions" in comparison.metrics else _OF_INSERTION
+    rank = dict.fromkeys(comparison.metrics, 2) | {"benchmark": 2}
+    rank |= dict.fromkeys(display.headline(comparison), 1)
+    kept = [
+        place
+        for place, name in enumerate(header)
+        if name.removesuffix("_se") not in idle
+        and not (exact and (name.endswith("_se") or name in ("standard_error", "low", "high")))
+        and (not rows or any(row[place] is not None for row in rows))
+    ]
+    kept.sort(key=lambda place: rank.get(header[place].removesuffix("_se"), 0))
+    return [header[place] for place in kept], [[row[place] for place in kept] for row in rows]
+
+
+def _with_no_mtd(comparison: Comparison, table: Sheet) -> Sheet:
+    """The table by dose, with the share that no dose takes after each result's levels."""
+    header, rows = table
+    each, listed = iter(rows), []
+    for result in comparison.results:
+        listed += [next(each) for _ in result.truth]
+        last = {"design": result.design, "scenario": result.scenario, "level": "no MTD"}
+        last |= {"selection": result.no_selection, "selection_se": result.error("no_selection")}
+        listed.append([last.get(name) for name in header])
+    return header, listed
+
+
+def _tables(comparison: Comparison) -> dict[str, Sheet]:
+    tables = sheets(comparison)
+    tables["by_dose"] = _with_no_mtd(comparison, tables["by_dose"])
+    for row in tables["differences"][1]:
+        row[3] = plain_label(row[3])
+    meanings = [[plain_label(name), *row] for row in tables["glossary"][1] for name in row[:1]]
+    tables = {name: _columns(comparison, table) for name, table in tables.items()}
+    tables["glossary"] = ["metric", "name in CSV and JSON", "meaning"], meanings
+    return {"about": _about(comparison)} | tables
+
+
+def _number_format(name: str) -> str:
+    if name.startswith(_UNROUNDED):
+        return "General" if name in _UNROUNDED else "0.00"
+    finer = name.endswith("_se") or name in ("standard_error", "low", "high")
+    return "0.000" if name == "truth" else "0.00" if finer else "0.0"
+
+
+def workbook(comparison: Comparison) -> bytes:
+    """The tables as one xlsx file. Text is stored as text, whatever it starts with."""
+    tables = _tables(comparison)
+    if (longest := max(len(rows) for _, rows in tables.values())) > _MAX_ROWS:
+        fix = f"a spreadsheet holds {_MAX_ROWS:,}; use the results' to_csv() or to_frame()"
+        raise bad("results", f"{longest:,} rows", fix)
+    book = Workbook(write_only=True)
+    for name, table in tables.items():
+        _write(book.create_sheet(name), *table)
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()
+
+
+def _write(sheet: Any, header: list[str], rows: list[list[Any]]) -> None:
+    bold, folded = Font(bold=True), Alignment(wrap_text=True, vertical="top")
+    formats = [_number_format(name) for name in header]
+
+    def cell(value: Any, place: int, heading: bool = False) -> Any:
+        if isinstance(value, float):
+            made = WriteOnlyCell(sheet, value)
+            made.number_format = formats[place]
+            return made
+        if not isinstance(value, str):
+            return value
+        made = WriteOnlyCell(sheet, _ILLEGAL.sub(" ", value))
+        made.data_type = "s"
+        if heading:
+            made.font = bold
+        if heading or len(value) > 100:
+            made.alignment = folded
+        return made
+
+    sheet.freeze_panes = "B2"
+    sheet.row_dimensions[1].height = 48 if len(header) > 3 else None
+    for place in range(len(header)):
+        texts = [row[place] for row in rows[:200] if isinstance(row[place], str)]
+        width = min(max([12, *map(width_of, texts)]) + 2, 100)
+        sheet.column_dimensions[get_column_letter(place + 1)].width = width
+    sheet.append([cell(plain_label(name), place, True) for place, name in enumerate(header)])
+    for row in rows:
+        sheet.append([cell(value, place) for place, value in enumerate(row)])

@@ -1,0 +1,64 @@
+"""Plain words for the names that results have in CSV and JSON."""
+
+BENCHMARK = "Percent of correct selection if every patient's outcome were known at every dose."
+
+_LABELS = {
+    "pcs": "Correct selection (%)",
+    "pca": "Patients at the MTD (%)",
+    "above_mtd": "Patients above the MTD (%)",
+    "overdosed": "Patients overdosed (%)",
+    "rod": "Risk of overdosing (%)",
+    "no_selection": "No MTD (%)",
+    "sample_size": "Mean patients",
+    "total_dlts": "Mean DLTs",
+    "overdosed_patients": "Mean patients overdosed",
+    "benchmark": "Benchmark (%)",
+    "selected_in_key": "Selected in the target key (%)",
+    "selected_overdose": "Selected an overdose (%)",
+    "no_selection_toxicity": "No MTD, too toxic (%)",
+    "no_selection_early": "No MTD, stopped early (%)",
+    "no_selection_sample_size": "No MTD at full size (%)",
+    "monotone": "Estimates in order (%)",
+    "modification": "Inserted a dose (%)",
+    "inserted_selection": "Selected an inserted dose (%)",
+    "inserted_patients": "Patients at inserted doses (%)",
+    "triggered": "Called for an insertion (%)",
+    "insertions": "Mean doses inserted",
+    "inserted_dose_mean": "Mean inserted dose selected",
+    "selected_dose_mean": "Mean dose selected",
+    "selected_rate": "True DLT rate of the selected dose (%)",
+    "pca_per_trial": "Patients at the MTD, by trial (%)",
+    "above_mtd_per_trial": "Patients above the MTD, by trial (%)",
+    "rod_above_mtd": "Trials mostly above the MTD (%)",
+    "stopped_sample_size": "Reached full size (%)",
+    "stopped_toxicity": "Stopped for toxicity (%)",
+    "stopped_early": "Stopped early (%)",
+    "duration": "Mean duration",
+    "waiting_time": "Mean time spent waiting",
+    "turned_away": "Mean patients turned away",
+    "selection": "Selected (%)",
+    "patients": "Mean patients",
+    "dlts": "Mean DLTs",
+    "truth": "True DLT rate",
+    "true_mtd": "True MTD (level)",
+    "low": "95% interval, from",
+    "high": "95% interval, to",
+    "metric": "Figure",
+    "treated": "Patients treated",
+    "escalate": "Escalate if DLTs <=",
+    "deescalate": "De-escalate if DLTs >=",
+    "eliminate": "Eliminate if DLTs >=",
+    "stop": "At the lowest dose, stop if DLTs >=",
+}
+_QUANTILES = {"duration_q": "Duration", "selected_dose_q": "Dose selected"}
+
+
+def plain_label(name: str) -> str:
+    """A metric's or a column's name in plain words. One that is not known loses its underscores."""
+    if name in _LABELS:
+        return _LABELS[name]
+    if name[:-2] in _QUANTILES and name[-2:].isdigit():
+        return f"{_QUANTILES[name[:-2]]}, {int(name[-2:])}% quantile"
+    if name.endswith("_se"):
+        return f"SE of: {plain_label(name.removesuffix('_se'))}"
+    return name[:1].upper() + name[1:].replace("_", " ")
