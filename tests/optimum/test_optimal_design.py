@@ -189,7 +189,7 @@ def test_the_frontier_prints_and_draws_both_sets_with_other_designs(cli, folder)
         PLAN, SCENARIOS, vary={"overdosed": [1, 0, 0.5]}, designs="boin", held_out=50
     )
     assert json.loads(json.dumps(curve.to_dict())) == ran.json()
-    assert str(curve).count("best for pcs - 0.5 overdosed") == 2
+    assert curve.to_markdown().count("best for pcs - 0.5 overdosed") == 2
     assert len(curve.to_csv().splitlines()) == 1 + 2 * 4
     drawn = [
         line.get_xydata().tolist() for line in plots.frontier(curve, ax=Figure().subplots()).lines
