@@ -74,11 +74,12 @@ from dosefinding.designs.lookup import design_settings, get_design
 from dosefinding.designs.registry import hookimpl
 from dosefinding.documents.document import Document
 from dosefinding.files.boundaries import read_boundaries
-from dosefinding.files.patients import read_patients
+from dosefinding.files.patients import PatientFile, read_patients
 from dosefinding.files.results_file import load_results
 from dosefinding.files.scenarios import read_scenarios
 from dosefinding.files.study_file import parse_study, read_study
 from dosefinding.optimum.results import Frontier, Optimum
+from dosefinding.output.reading import Reading
 from dosefinding.reproduction import reproduce
 from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.result import Result
@@ -134,12 +135,14 @@ __all__ = [
     "OutcomeModel",
     "OverdoseControl",
     "Patient",
+    "PatientFile",
     "PatientLimit",
     "Pending",
     "PendingWeights",
     "Pharmacy",
     "PiecewiseWeights",
     "Posterior",
+    "Reading",
     "Recommendation",
     "Registered",
     "Result",

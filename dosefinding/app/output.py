@@ -74,7 +74,8 @@ def block(markup: str) -> TagChild:
 
 def markup_of(result: Printable) -> list[str]:
     """The paragraphs and tables of a result's printed form."""
-    return re.findall(r"<p>.*?</p>|<table>.*?</table>", result.to_html(), re.DOTALL)
+    parts = re.findall(r"<p>.*?</p>|<table>.*?</table>", result.to_html(), re.DOTALL)
+    return [*parts[1:], parts[0]] if getattr(result, "read", None) else parts
 
 
 def card(title: str, *content: TagChild, name: str | None = None) -> Tag:

@@ -30,7 +30,7 @@ _trial_options = with_groups(output=output_options, plan=plan_options, so_far=da
 Level = Annotated[str | None, option("With counts, the latest cohort's level.", "LEVEL")]
 
 
-def _with_level(so_far: dict[str, Any], level: str | None) -> dict[str, Any]:
+def _with_level(so_far: dict[str, Any], level: str | None, plan: TrialPlan) -> dict[str, Any]:
     """The trial. It must be given: a forgotten option must not read as a trial not yet begun."""
     if so_far["data"] is None:
         raise InputError(
@@ -40,9 +40,12 @@ def _with_level(so_far: dict[str, Any], level: str | None) -> dict[str, Any]:
         )
     if level is None:
         return so_far
+    if isinstance(so_far["data"], dosefinding.PatientFile):
+        so_far["data"].level = level
+        return so_far
     if not isinstance(so_far["data"], Counts):
         raise bad("level", level, "the history gives the current level; leave it out")
-    return so_far | {"data": attrs.evolve(so_far["data"], level=checked("level", level, int))}
+    return so_far | {"data": attrs.evolve(so_far["data"], level=plan.level_of("level", level))}
 
 
 @_trial_options
@@ -80,7 +83,7 @@ def next_dose(
 
     Example: dosefinding next --design boin --target 0.3 --levels 5 --outcomes "1NNN 2NTN"
     """
-    result = dosefinding.next_dose(one_design(design), plan, **_with_level(so_far, level))
+    result = dosefinding.next_dose(one_design(design), plan, **_with_level(so_far, level, plan))
     output.draw(lambda plots, figure: plots.posterior(result, ax=figure.subplots()))
     output.show(result)
 
@@ -93,7 +96,7 @@ def select(
 
     Example: dosefinding select --design boin --target 0.3 --n 3,6,15,6,0 --y 0,1,4,3,0
     """
-    result = dosefinding.select_mtd(one_design(design), plan, **_with_level(so_far, level))
+    result = dosefinding.select_mtd(one_design(design), plan, **_with_level(so_far, level, plan))
     output.draw(lambda plots, figure: plots.estimates(result, ax=figure.subplots()))
     output.show(result)
 
@@ -114,7 +117,9 @@ def paths(
     """
     if tree and output.format != "table":
         raise bad("format", output.format, "a tree is plain text; leave out --tree or --format")
-    so_far = _with_level(so_far | {"data": "" if so_far["data"] is None else so_far["data"]}, level)
+    so_far = _with_level(
+        so_far | {"data": "" if so_far["data"] is None else so_far["data"]}, level, plan
+    )
     result = dosefinding.dose_paths(
         one_design(design), plan, depth=checked("depth", depth, int), **so_far
     )

@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from dosefinding.api.comparing import get_scenarios
+from dosefinding.api.records import opened
 from dosefinding.conduct.counts import Counts
 from dosefinding.core.errors import InputError, bad, warn
 from dosefinding.core.interfaces import OutcomeModel
@@ -22,7 +23,6 @@ from dosefinding.core.units import split_time
 from dosefinding.designs.configure import build_component
 from dosefinding.designs.lookup import split_settings
 from dosefinding.files.dates import typed_date
-from dosefinding.files.patients import read_patients
 from dosefinding.studies.scenarios import random_scenarios
 
 Command = Callable[..., None]
@@ -198,7 +198,9 @@ def data_options(
     outcomes: Annotated[
         str | None, option('The trial so far, such as "1NNN 2NTN".', "TEXT")
     ] = None,
-    data: Annotated[Path | None, option("Or a patient file: CSV, TSV or xlsx.", "FILE")] = None,
+    data: Annotated[
+        Path | None, option("Or a patient file: text, workbook or SAS.", "FILE")
+    ] = None,
     n: Annotated[str | None, option("Or the patients at each level.", "LIST", "--n")] = None,
     y: Annotated[str | None, option("The DLTs at each level.", "LIST", "--y")] = None,
     window: Window = None,
@@ -207,6 +209,13 @@ def data_options(
     ] = None,
     look: Annotated[list[str] | None, option("An earlier review's day.", "DATE")] = None,
     date_order: Annotated[str | None, option("day-first or month-first.", "ORDER")] = None,
+    column: Annotated[
+        list[str] | None, option("A role's heading, such as dlt=DLTFL.", "ROLE=HEADING")
+    ] = None,
+    ignore: Annotated[
+        list[str] | None, option("A heading that does not matter.", "HEADING")
+    ] = None,
+    sheet: Annotated[list[str] | None, option("The workbook's sheet to read.", "NAME")] = None,
 ) -> dict[str, Text]:
     """A real trial, as keyword arguments of `next_dose`. `data` is None if none is given."""
     given = {"--outcomes": outcomes, "--data": data, "--n": n}
@@ -217,9 +226,9 @@ def data_options(
         raise InputError(f"{missing} is missing: counts need both --n and --y.", missing)
     trial: Text = outcomes
     order = checked("date_order", date_order, Literal["day-first", "month-first"] | None)
-    if data is not None:
-        trial = read_patients(data, date_order=order)
-    elif n is not None:
+    if n is not None:
         trial = Counts(checked("n", n, tuple[int, ...]), checked("y", y, tuple[int, ...]))
+    choices = {"columns": column, "ignore": ignore, "sheet": sheet}
+    trial = opened(trial, **choices) if data is None else opened(data, date_order=order, **choices)
     looks = [typed_date(day, order) for day in look or ()]
     return {"data": trial, "window": window, "on": typed_date(on, order), "looks": looks}

@@ -17,6 +17,7 @@ from dosefinding.core.look import Look
 from dosefinding.core.patient import Moment
 from dosefinding.core.trials import Trials
 from dosefinding.designs.step import Decision, decide, weighted
+from dosefinding.output.naming import relabelled
 
 _CURVE_POINTS = 400
 
@@ -124,6 +125,7 @@ def _reasons(standing: Standing, look: Look, decision: Decision, fresh: bool) ->
         return [standing.why_eliminated, "No dose is left, so the trial stops with no MTD."]
     if ending := standing.ending:
         why = design.stopping.explain(design.look(ending.trials), decision.level)
+        why = relabelled(why, trials.plan.labels)
         return [f"The trial ended after cohort {ending.cohorts}. Then: {why}"]
     if stop == Stop.SAMPLE_SIZE:
         patients = (
@@ -153,6 +155,7 @@ def _reasons(standing: Standing, look: Look, decision: Decision, fresh: bool) ->
             if design.pending is None
             else design.waiting.explain_verdict(look, design.rule)
         )
+        explained = relabelled(explained, trials.plan.labels)
         reasons.append(f"{name_level(design, trials, here, True)}: {explained}")
         if decision.held[0]:
             reasons.append(design.waiting.explain(look))
@@ -165,7 +168,8 @@ def _reasons(standing: Standing, look: Look, decision: Decision, fresh: bool) ->
             held_by_trigger = decision.triggered[0] and not design.safety_first
             reasons.append("The dose is held." if held_by_trigger else f"There is no {end} dose.")
     if stop == Stop.EARLY:
-        reasons.append(f"{design.stopping.explain(look, decision.level)} So the trial ends.")
+        why = relabelled(design.stopping.explain(look, decision.level), trials.plan.labels)
+        reasons.append(f"{why} So the trial ends.")
     return reasons
 
 
@@ -205,6 +209,8 @@ def _warn_of_assumptions(standing: Standing, seen: Trials, decision: Decision) -
             warn(
                 f"The latest cohort has {seen.last_n[0]} of the plan's {size} patients. This "
                 "advice treats it as full: if it is not, finish it first."
+                + " Replace patients who are not evaluable."
+                * bool(standing.timeline.left_out)
             )
         return
     if not np.isnan(decision.new_dose[0]):

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import attrs
 
 from dosefinding.core.errors import bad
+from dosefinding.output.reading import Reading
 from dosefinding.output.stamp import Stamped
 from dosefinding.output.text import Page, TextTable
 
@@ -71,7 +72,7 @@ class DecisionTable(Stamped):
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain data."""
         data: dict[str, Any] = _nested(attrs.asdict(self), list)
-        return data
+        return data | self._terms()
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "DecisionTable":
@@ -80,6 +81,7 @@ class DecisionTable(Stamped):
             name: _nested(data[name], tuple) for name in attrs.fields_dict(cls) if name in data
         }
         fields["follow_up"] = tuple(FollowUpRule(**rule) for rule in fields["follow_up"])
+        fields["read"] = data.get("read") and Reading.from_dict(data["read"])
         return cls(**fields)
 
     def _boundaries(self) -> dict[str, Boundary]:
@@ -110,7 +112,7 @@ class DecisionTable(Stamped):
         )
 
     def _boundary_tables(self, per_line: int = _PER_LINE) -> list[TextTable]:
-        where = f" at level {self.level}" if self.level else ""
+        where = f" at {self._place(self.level)}" if self.level else ""
         title = f"Decision table of {self.design}{where}, target {self.target:g}"
         return [
             TextTable(

@@ -8,6 +8,7 @@ from dosefinding.core.errors import show, warn
 from dosefinding.core.trials import Trials
 from dosefinding.designs.design import Design
 from dosefinding.designs.step import Decision, decide, eliminate, weighted
+from dosefinding.output.naming import label_of
 
 
 @attrs.frozen(eq=False)
@@ -47,7 +48,10 @@ def left_by_expansion(design: Design, trials: Trials) -> Array:
 def warn_of_expansion(design: Design, ending: Ending, now: Trials) -> None:
     """Say which patients came after the end."""
     n, y = (now.enrolled - ending.trials.enrolled)[0], (now.y - ending.trials.y)[0]
-    counts = ", ".join(f"{y[at]} of {n[at]} at level {at + 1}" for at in np.flatnonzero(n))
+    counts = ", ".join(
+        f"{y[at]} of {n[at]} at level {label_of(at + 1, ending.trials.plan.labels)}"
+        for at in np.flatnonzero(n)
+    )
     warn(
         f"The trial ended after cohort {ending.cohorts}, and the MTD is the one chosen then. Later "
         f"patients are taken as an expansion, with DLTs in {counts}. {design.name} has no rule "
@@ -61,7 +65,7 @@ def warn_if_undefined(design: Design, trials: Trials, filling: bool) -> None:
     if defined is None:
         return
     odd = [
-        f"{n} patients (level {level + 1})"
+        f"{n} patients (level {label_of(level + 1, trials.plan.labels)})"
         for level, n in enumerate(trials.enrolled[0].tolist())
         if n not in (0, *defined)
         and not (filling and level == trials.level[0] and n < max(defined))

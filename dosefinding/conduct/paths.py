@@ -17,6 +17,7 @@ from dosefinding.core.errors import bad
 from dosefinding.core.settings import Bounds, checked
 from dosefinding.core.trials import Trials
 from dosefinding.designs.step import choose
+from dosefinding.output.naming import Labels, level_text
 from dosefinding.output.stamp import Stamped, warning_lines
 from dosefinding.output.terminal import WIDTH, folded
 from dosefinding.output.text import Page, TextTable, page_text, printable
@@ -43,8 +44,11 @@ class PathStep:
     @property
     def result(self) -> str:
         """The action and where it leads, in a few words."""
+        return self._in_terms(None, None)
+
+    def _in_terms(self, labels: Labels, unit: str | None) -> str:
         level, dose = self.level or self.mtd_level, self.dose if self.level else self.mtd_dose
-        place = f"level {level}" + ("" if dose is None else f" ({dose:.5g})")
+        place = level_text(level, dose, labels, unit).replace("(dose ", "(") if level else ""
         if self.action == "stop":
             return f"stop, MTD {place}" if level else "stop, no MTD"
         verbs = {"stay": "stay at", "escalate": "escalate to", "deescalate": "de-escalate to"}
@@ -66,7 +70,7 @@ class DosePaths(Stamped):
             | {"outcomes": " ".join(step.outcomes), "eliminated": [*step.eliminated]}
             for step in self.steps
         ]
-        return {"design": self.design, "paths": steps} | self._stamp()
+        return {"design": self.design, "paths": steps} | self._stamp() | self._terms()
 
     def to_csv(self) -> str:
         """A row for each step."""
@@ -75,19 +79,24 @@ class DosePaths(Stamped):
             row["eliminated"] = " ".join(map(str, row["eliminated"]))
         return self._csv(list(rows[0]), [list(row.values()) for row in rows])
 
+    def _result(self, step: PathStep) -> str:
+        return step._in_terms(self.labels, self.unit)
+
     def tree(self) -> str:
         """The steps as an indented tree."""
         last = {step.outcomes[:-1]: step.outcomes for step in self.steps[1:]}
-        lines = [f"{printable(self.design)}: next, {self.steps[0].result}"]
+        lines = [printable(str(self.read)), ""] if self.read else []
+        lines += [f"{printable(self.design)}: next, {self._result(self.steps[0])}"]
         for step in self.steps[1:]:
             ends = [
                 last[step.outcomes[:at]] == step.outcomes[: at + 1]
                 for at in range(len(step.outcomes))
             ]
             stem = "".join("    " if end else "|   " for end in ends[:-1])
-            gone = f"; eliminated from level {step.eliminated[0]}" if step.eliminated else ""
+            gone = f"; eliminated from {self._place(step.eliminated[0])}" if step.eliminated else ""
             lines.append(
-                f"{stem}{'`' if ends[-1] else '|'}-- {step.outcomes[-1]}: {step.result}{gone}"
+                f"{stem}{'`' if ends[-1] else '|'}-- {step.outcomes[-1]}: "
+                f"{self._result(step)}{gone}"
             )
         remarks = page_text([*self.notes, *warning_lines(self.warnings)])
         lines = [part for line in lines for part in _folded_branch(line)]
@@ -95,7 +104,11 @@ class DosePaths(Stamped):
 
     def _page(self) -> Page:
         rows = [
-            [" ".join(step.outcomes) or "(now)", step.result, ",".join(map(str, step.eliminated))]
+            [
+                " ".join(step.outcomes) or "(now)",
+                self._result(step),
+                ",".join(map(self._label, step.eliminated)),
+            ]
             for step in self.steps
         ]
         return [
@@ -137,7 +150,7 @@ def explore(standing: Standing, depth: int) -> DosePaths:
         parents = np.arange(len(labels)).repeat(size + 1)
         dlts = np.tile(np.arange(size + 1), len(labels))
         labels = [
-            (*labels[parent], cohort_text(trials.level[parent], size, count))
+            (*labels[parent], cohort_text(trials.level[parent], size, count, trials.plan.labels))
             for parent, count in zip(parents, dlts, strict=True)
         ]
         trials = trials.take(parents).treat(size, dlts)

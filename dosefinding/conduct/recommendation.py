@@ -81,7 +81,7 @@ class Recommendation(Stamped):
             return f"Wait, until {moment_text(self.wait_until)} at most"
         if self.level is None:
             return self.action.capitalize()
-        place = f"level {self.level}" + ("" if self.dose is None else f" (dose {self.dose:.5g})")
+        place = self._place(self.level, self.dose)
         verbs = {"escalate": "Escalate to", "deescalate": "De-escalate to", "stay": "Stay at"}
         return f"{verbs.get(self.action, 'Insert') if self.current_level else 'Start at'} {place}"
 
@@ -89,18 +89,19 @@ class Recommendation(Stamped):
         """The fields as plain data, without the density and the trial."""
         data = attrs.asdict(self, filter=lambda field, _: field.name not in ("density", "trial"))
         plain: dict[str, Any] = json.loads(json.dumps(data, default=lambda day: day.isoformat()))
-        return plain
+        return plain | self._terms() | {"label": self.level and self._label(self.level)}
 
     def to_csv(self) -> str:
         """The action, level, dose, eliminated levels and reason, as one row of CSV."""
         row = self.to_dict() | {"eliminated": " ".join(map(str, self.eliminated))}
         header = ["action", "level", "dose", "eliminated", "wait_until", "reason"]
+        header += ["label"] if self.labels else []
         return self._csv(header, [[row[name] for name in header]])
 
     def _posterior_in_words(self) -> str:
         """The posterior's figures, with the part that each plays in this design."""
         risk = f"Pr(DLT rate > {self.target:g}) is {self.overdose_probability:.3f}"
-        here = f"At level {self.current_level}, "
+        here = f"At {self._place(self.current_level or 0)}, "
         if self.weights:
             here += (
                 f"the pseudo-counts are {self.pseudo_y:.3f} DLTs in {self.pseudo_n:.3f} patients; "
@@ -113,7 +114,9 @@ class Recommendation(Stamped):
 
     def _page(self) -> Page:
         levels = range(1, len(self.n) + 1)
-        rows = [["dose", *(f"{dose:.5g}" for dose in self.doses)]] if self.doses else []
+        rows = (
+            [[self.unit or "dose", *(f"{dose:.5g}" for dose in self.doses)]] if self.doses else []
+        )
         rows += [["patients", *map(str, self.n)], ["DLTs", *map(str, self.y)]]
         rows += [["pending", *map(str, self.pending)]] if any(self.pending) else []
         rows += [["weight", *(number(w, 3) for w in self.weights)]] if self.weights else []
@@ -121,7 +124,7 @@ class Recommendation(Stamped):
         if self.eliminated or self.level:
             rows.append(["", *(marks.get(level, "") for level in levels)])
         page: list[TextTable | str] = [f"{self.headline}.", self.reason]
-        page.append(TextTable("", ["level", *map(str, levels)], rows))
+        page.append(TextTable("", ["level", *map(self._label, levels)], rows))
         if self.estimate is not None:
             page.append(self._posterior_in_words())
         if self.keys:

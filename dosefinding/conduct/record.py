@@ -14,6 +14,7 @@ from dosefinding.core.scenario import Scenario
 from dosefinding.designs.design import Design
 from dosefinding.engines.patients import BLOCK, Patients
 from dosefinding.engines.simulator import simulate
+from dosefinding.output.naming import label_of
 from dosefinding.output.text import Page, Printable, TextTable
 
 
@@ -28,6 +29,7 @@ class TrialRecord(Printable):
         grid: The final working doses, or 1, 2, ... if the plan has no real ones.
         looks: The times of a simulated trial's looks at which no cohort began.
         selected: The MTD's level on `grid`, if the trial was simulated and selected one.
+        left_out: The patients who are not evaluable, as they were recorded.
     """
 
     design: str
@@ -36,26 +38,30 @@ class TrialRecord(Printable):
     grid: tuple[float, ...]
     looks: tuple[float, ...] = ()
     selected: int | None = None
+    left_out: tuple[Patient, ...] = ()
 
     @property
     def outcomes(self) -> str:
         """The trial as an outcome string. A patient still being followed shows as `?`."""
         letters = {True: "T", False: "N", None: "?"}
         cohorts = (list(same) for _, same in itertools.groupby(self.patients, lambda p: p.cohort))
-        return " ".join(f"{c[0].level}{''.join(letters[p.dlt] for p in c)}" for c in cohorts)
+        return " ".join(
+            label_of(c[0].level or 0, self.plan.labels) + "".join(letters[p.dlt] for p in c)
+            for c in cohorts
+        )
 
     def _page(self) -> Page:
         rows = []
         for cohort, same in itertools.groupby(self.patients, lambda patient: patient.cohort):
             first, *_ = patients = list(same)
             outcomes = [patient.dlt for patient in patients]
-            counts = (first.level, len(patients), outcomes.count(True), outcomes.count(None))
+            level = label_of(first.level or 0, self.plan.labels)
+            counts = (level, len(patients), outcomes.count(True), outcomes.count(None))
             rows.append(
                 [str(cohort), "-" if first.dose is None else f"{first.dose:.5g}", *map(str, counts)]
             )
-        title = f"A trial of {self.design}" + f"; the MTD is level {self.selected}" * bool(
-            self.selected
-        )
+        mtd = self.selected and label_of(self.selected, self.plan.labels)
+        title = f"A trial of {self.design}" + f"; the MTD is level {mtd}" * bool(self.selected)
         return [TextTable(title, ["cohort", "dose", "level", "patients", "DLTs", "pending"], rows)]
 
 
@@ -71,6 +77,7 @@ def record_of(standing: Standing) -> TrialRecord:
         plan=plan,
         patients=tuple(p if plan.doses else attrs.evolve(p, dose=None) for p in patients),
         grid=tuple(standing.trials.doses[0].tolist()),
+        left_out=standing.timeline.left_out,
     )
 
 

@@ -27,6 +27,7 @@ from dosefinding.core.trials import UNLIMITED, Trials
 from dosefinding.designs.design import Design
 from dosefinding.designs.step import Decision, eliminate, weighted
 from dosefinding.engines.calendar import as_seen
+from dosefinding.output.naming import dose_text, label_of, level_text
 
 DOSE_TOLERANCE = 0.005
 """A recorded dose within this share of a dose on the grid is that dose."""
@@ -71,6 +72,9 @@ class Standing:
             "window": None if line.clock is None else line.clock.window,
             "on": line.on.isoformat() if isinstance(line.on, datetime.date) else line.on,
             "notes": notes_on(self.design, plan),
+            "read": line.read,
+            "labels": plan.labels,
+            "unit": plan.unit,
         }
 
     def seen(self, time: float) -> Trials:
@@ -105,10 +109,10 @@ class Standing:
 
 def name_level(design: Design, trials: Trials, level: int, capital: bool = False) -> str:
     """A level as a sentence gives it: by its dose alone, where an insertion may renumber it."""
-    dose = f"dose {trials.doses[0, level]:.5g}"
-    name = f"level {level + 1}" + (f" ({dose})" if trials.plan.doses else "")
-    name = name if design.insertion is None else dose
-    return name.capitalize() if capital else name
+    plan, dose = trials.plan, float(trials.doses[0, level])
+    name = level_text(level + 1, dose if plan.doses else None, plan.labels, plan.unit)
+    name = name if design.insertion is None else dose_text(dose, plan.unit)
+    return name[0].upper() + name[1:] if capital else name
 
 
 def cohorts_left(design: Design, trials: Trials) -> int:
@@ -203,7 +207,7 @@ def _after_expansion(standing: Standing, cohort: int) -> Standing:
         return standing
     warn(
         f"The trial ended after cohort {standing.ending.cohorts}, but its expansion rules out "
-        f"level {allowed[0] + 1}, so the MTD chosen then does not stand."
+        f"{name_level(standing.design, seen, allowed[0])}, so the MTD chosen then does not stand."
     )
     resumed = attrs.evolve(standing, ending=None, departed=True, overran=False)
     return resumed.allowing(seen, allowed, f", from the expansion's cohort {cohort}")
@@ -268,7 +272,8 @@ def _place(standing: Standing, decision: Decision | None, patient: Patient) -> T
     near = distance[level] <= DOSE_TOLERANCE * abs(grid[level])
     if near and not abs(proposed - patient.dose) < distance[level]:
         if design.insertion is None and patient.level not in (None, level + 1):
-            cause = f"{patient.level} is not the level of dose {patient.dose:g}, {level + 1}"
+            said, due = (label_of(at or 0, trials.plan.labels) for at in (patient.level, level + 1))
+            cause = f"{said} is not the level of dose {patient.dose:g}, {due}"
             raise fault(patient, "level", f"{cause}; correct one")
         return trials.replace(level=np.array([level]))
     dose = np.array([patient.dose])

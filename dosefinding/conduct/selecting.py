@@ -51,15 +51,16 @@ class MtdEstimate(Stamped):
         """The selection in a few words."""
         if self.level is None:
             return "No dose is selected"
-        dose = "" if self.dose is None else f" (dose {self.dose:.5g})"
+        place = self._place(self.level, self.dose)
         if self.interim:
-            return f"If the trial ended now, the MTD would be level {self.level}{dose}"
-        return f"The MTD is level {self.level}{dose}"
+            return f"If the trial ended now, the MTD would be {place}"
+        return f"The MTD is {place}"
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain data."""
         fields = attrs.asdict(self, recurse=False).items()
-        return {name: list(value) if isinstance(value, tuple) else value for name, value in fields}
+        plain = {name: list(one) if isinstance(one, tuple) else one for name, one in fields}
+        return plain | self._terms() | {"label": self.level and self._label(self.level)}
 
     def _rows(self) -> list[list[Any]]:
         levels = range(1, len(self.n) + 1)
@@ -74,11 +75,17 @@ class MtdEstimate(Stamped):
         return self._csv([*header, "status"], self._rows())
 
     def _page(self) -> Page:
-        header = ["level", *(["dose"] if self.doses else []), "patients", "DLTs", "estimate"]
+        header = [
+            "level",
+            *([self.unit or "dose"] if self.doses else []),
+            "patients",
+            "DLTs",
+            "estimate",
+        ]
         header += ["95% interval", f"Pr(rate > {self.target:g})", ""]
         rows = [
             [
-                str(level),
+                self._label(level),
                 *([f"{dose:.5g}"] if self.doses else []),
                 str(n),
                 str(y),

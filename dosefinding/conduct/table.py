@@ -18,6 +18,7 @@ from dosefinding.core.trials import UNLIMITED, Pending, Trials
 from dosefinding.designs.design import Design
 from dosefinding.designs.step import decide
 from dosefinding.engines.calendar import JUST_ENROLLED
+from dosefinding.output.naming import label_of
 
 MAX_PENDING_TABLE = 48
 _SAMPLES = 25
@@ -69,7 +70,8 @@ def build_table(
     base = Trials.start(plan, UNLIMITED) if data is None else data
     notes = list(notes_on(design, base.plan))
     if level is not None and base.allowed[0] < level <= base.width:
-        notes.append(f"Level {level} is eliminated already, and may not be given again.")
+        name = label_of(level, plan.labels)
+        notes.append(f"Level {name} is eliminated already, and may not be given again.")
     base = base.replace(allowed=base.size, cohorts_left=UNLIMITED).forget_last_cohort()
     plan, width = base.plan, base.width
     level = checked("level", level, int | None, Bounds(at_least=1, at_most=width))
@@ -176,7 +178,7 @@ def _conditions(dose: _Dose, n: Array, y: Array, letters: Array, placed: bool) -
         (probe.verdicts(probe.trials(n, y)) != alone).any() for probe in (dose, *probes)
     ):
         others = [
-            f"{dose.y[at]} of {dose.n[at]} at level {at + 1}"
+            f"{dose.y[at]} of {dose.n[at]} at level {label_of(at + 1, dose.base.plan.labels)}"
             for at in range(width)
             if at != dose.level and dose.n[at]
         ]

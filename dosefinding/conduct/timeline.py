@@ -8,12 +8,14 @@ from collections.abc import Sequence
 
 import attrs
 
+from dosefinding.conduct.leaving import why_left_out
 from dosefinding.core.arrays import TOLERANCE
 from dosefinding.core.errors import InputError, bad, show, warn
 from dosefinding.core.patient import Moment, Patient
 from dosefinding.core.plan import MAX_PATIENTS
 from dosefinding.core.settings import Bounds, checked
-from dosefinding.core.units import in_days
+from dosefinding.core.units import in_days, split_time
+from dosefinding.output.reading import Reading
 
 _DAY = datetime.timedelta(days=1)
 
@@ -95,28 +97,61 @@ class Entry:
 
 @attrs.frozen
 class Timeline:
-    """The patients enrolled by `now`, and the times of recorded looks. Times are in windows."""
+    """The patients enrolled by `now`, and the times of recorded looks. Times are in windows.
+
+    Those who are not evaluable are in `left_out` and not in `entries`, so they fill no cohort.
+    """
 
     entries: tuple[Entry, ...]
     clock: Clock | None = None
     now: float = math.inf
     on: Moment | None = None
     looks: tuple[float, ...] = ()
+    left_out: tuple[Patient, ...] = ()
+    read: Reading | None = None
+
+
+def as_window(window: float | str | None) -> float | None:
+    """The window as a number. One given with a unit is in days."""
+    length = in_days("window", window)
+    found: float | None = checked("window", length, float | None, Bounds(above=0, at_most=1e6))
+    return found
 
 
 def timeline(
     patients: Sequence[Patient],
-    window: float | None,
+    window: float | str | None,
     on: Moment | str | None,
     looks: Sequence[Moment | str],
     uses_times: bool,
+    read: Reading | None = None,
 ) -> Timeline:
     """Checked records. `uses_times` says whether the design decides with patients pending."""
-    window = checked(
-        "window", in_days("window", window), float | None, Bounds(above=0, at_most=1e6)
-    )
-    on = None if on is None else as_moment("on", on)
+    length, on = as_window(window), None if on is None else as_moment("on", on)
     patients = _checked(patients)
+    is_converted = split_time(window) not in (None, (length, 1))
+    if is_converted and any(isinstance(patient.enrolled, float) for patient in patients):
+        warn(f"The window is {length:g} days, so the records' times are taken as days too.")
+    reasons = [(patient, why_left_out(patient, length, on)) for patient in patients]
+    kept = [patient for patient, why in reasons if not why]
+    line = _timeline(kept, length, on, looks, uses_times)
+    out = [(attrs.evolve(patient, evaluable=False), why) for patient, why in reasons if why]
+    if read is None and not out:
+        return line
+    read, counted = read or Reading(), {id(entry.patient) for entry in line.entries}
+    later = [(patient, "enrolled later") for patient in kept if id(patient) not in counted]
+    listed = [f"{patient.name or patient.where}, {why}" for patient, why in out + later]
+    read = attrs.evolve(read, counted=len(counted), left_out=(*read.left_out, *listed))
+    return attrs.evolve(line, left_out=tuple(patient for patient, _ in out), read=read)
+
+
+def _timeline(
+    patients: Sequence[Patient],
+    window: float | None,
+    on: Moment | None,
+    looks: Sequence[Moment | str],
+    uses_times: bool,
+) -> Timeline:
     dated = [patient for patient in patients if patient.enrolled is not None]
     if dated and (undated := [patient for patient in patients if patient.enrolled is None]):
         raise fault(undated[0], "enrolled", "it is blank, though other patients have one; fill it")
@@ -173,7 +208,7 @@ def _checked(patients: Sequence[Patient]) -> list[Patient]:
         patient = checked("data", given, Patient)
         times = {
             name: as_moment(f"{name} of patient {number}", value)
-            for name in ("enrolled", "dlt_date")
+            for name in ("enrolled", "dlt_date", "off_study")
             if (value := getattr(patient, name)) is not None
         }
         patient = attrs.evolve(patient, where=patient.where or f"Patient {number}", **times)
@@ -181,7 +216,7 @@ def _checked(patients: Sequence[Patient]) -> list[Patient]:
         if name and seen.setdefault(name, patient) is not patient:
             cause = f"{show(patient.name)} is also in {seen[name].where}; keep one row a patient"
             raise fault(patient, "patient", cause)
-        if patient.dose is None and patient.level is None:
+        if patient.dose is None and patient.level is None and patient.evaluable:
             raise fault(patient, "dose", "it is blank; give the dose or the level")
         if patient.dlt_date is not None and not patient.dlt:
             said = "blank" if patient.dlt is None else "no"

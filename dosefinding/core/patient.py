@@ -16,7 +16,8 @@ class Patient:
     """What is recorded of one patient. Give the dose or the level.
 
     `dlt` is None while the outcome is unknown; `response` and `backfill` are None where the record
-    does not say. A patient who is not `evaluable` is listed, and counts in no rate. `where` is how
+    does not say. A patient who is not `evaluable` is listed, and counts in no rate. Nor does
+    one who went `off_study` inside the window with no DLT. `where` is how
     messages point to the record, such as "patients.csv, row 7".
     """
 
@@ -32,4 +33,5 @@ class Patient:
     evaluable: bool = setting(True, "Whether the patient is evaluable for DLT.")
     dose_b: float | None = setting(None, "The real dose of a second drug.")
     level_b: int | None = setting(None, "The second drug's level, counted from 1.", at_least=1)
+    off_study: Moment | None = None
     where: str = attrs.field(default="", eq=False, repr=False)

@@ -1,17 +1,17 @@
 """Numbers, doses, rates and outcomes as people write them."""
 
+import itertools
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
 import attrs
 
 from dosefinding.core.errors import show, warn
+from dosefinding.core.units import Unit, dose_unit, unit_of
 from dosefinding.files.grid import Stored
 from dosefinding.files.sheet import Cell, split_note
 
-NOT_EVALUABLE = "remove the row of a patient who is not evaluable, since every row counts"
 _LONGEST = 100
 _PLAIN = (
     {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}
@@ -28,16 +28,6 @@ _NO = frozenset(("no", "n", "false", "f", "no dlt", "nein", "non", "falsch", "fa
 _NUMBER = re.compile(r"([-+]?)([.,]?\d+(?:[.,' ]\d+)*\.?)(e[-+]?\d{1,2})? ?(.*)", re.ASCII)
 _TWO_WAYS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"([1-9]\d{0,2}([.,' ])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
-_AMOUNT = "[mμnk]?g|[mμ]?l|[mk]?iu|[mk]?u|c?gy|[kmg]bq|[mμ]?ci|[mμn]mol|cells|pfu|vg|vp"
-_UNIT = re.compile(rf"(?:{_AMOUNT})(?:/(?:kg|m2|ml|l|day|d|week|h|min|dose))*")
-_SPELLINGS = (
-    (r"\bper\b", "/"),
-    (r"[\s^.]", ""),
-    (r"^(mcg|ug|micrograms?)", "μg"),
-    (r"^milligrams?", "mg"),
-    (r"^grams?", "g"),
-    (r"^units?", "u"),
-)
 
 
 def tidy(text: str) -> str:
@@ -66,18 +56,16 @@ def outcome(cell: Cell) -> bool | None:
     # A dash or "none" could mean either "no DLT" or "not known", so neither is accepted.
     if text in _ABSENT or text == "pending":
         return None
-    if text in _YES or re.fullmatch(r"1([.,]0+)?", text):
-        return True
-    if text in _NO or re.fullmatch(r"0([.,]0+)?", text):
-        return False
-    if re.fullmatch(r"n[./]?e\.?|(not |non-? ?|in|un)evaluable|withdr[ae]wn?.*", text):
-        raise cell.error(NOT_EVALUABLE)
+    if (said := answer(text)) is not None:
+        return said
     raise cell.error("write yes or no (or 1 or 0), or leave it blank while the outcome is unknown")
 
 
-def says_no(cell: Cell) -> bool:
-    """Whether a cell answers no."""
-    return tidy(cell.text) in (*_NO, "0")
+def answer(text: str) -> bool | None:
+    """Whether tidy text says yes or no, or None if it says neither."""
+    if text in _YES or re.fullmatch(r"1([.,]0+)?", text):
+        return True
+    return False if text in _NO or re.fullmatch(r"0([.,]0+)?", text) else None
 
 
 def whole(cell: Cell, fix: str, prefix: str = "") -> int:
@@ -149,54 +137,61 @@ class Numbers:
         return float(f"{sign}{value:f}{exponent}"), rest
 
 
-def unit(text: str) -> str | None:
-    """The one spelling of a unit of dose, or None if the text is not such a unit."""
-    spelled = unicodedata.normalize("NFKC", text).lower()
-    for pattern, plain in _SPELLINGS:
-        spelled = re.sub(pattern, plain, spelled)
-    return spelled if _UNIT.fullmatch(spelled) else None
-
-
-def heading_unit(heading: str) -> str | None:
+def heading_unit(heading: str) -> Unit | None:
     """The unit in a heading such as "Dose (mg)" or "dose_mg_kg"."""
     note = split_note(heading)[1]
     if note:
-        return unit(note.removeprefix("in ")) or unit(note.split()[0])
+        return dose_unit(note.removeprefix("in ")) or dose_unit(note.split()[0])
     words = re.sub(r"[\s_,./]+", " ", heading.lower()).strip()
     found = re.fullmatch(r"dos(?:e|age) ?(?:level|\d+)? ?(?:in )?(.+)", words)
-    return None if found is None else unit(re.sub(" (per )?", "/", found[1]))
+    if found is None:
+        return None
+    return dose_unit(re.sub(" (per )?", "/", found[1])) or dose_unit(found[1])
 
 
 def doses(
     cells: Sequence[Cell], headings: Iterable[Cell], numbers: Numbers
 ) -> dict[Cell, float | None]:
     """The dose in each cell, once it is clear that all are in one unit."""
+    stated = [(unit, head) for head in headings if (unit := heading_unit(head.text))]
+    return measured(cells, stated, numbers)[0]
+
+
+def measured(
+    cells: Sequence[Cell], stated: Iterable[tuple[Unit, Cell]], numbers: Numbers, own: str = ""
+) -> tuple[dict[Cell, float | None], dict[Unit, Cell]]:
+    """The dose in each cell, and where each spelling of their one unit is first given.
+
+    `stated` are the units given elsewhere, and `own` is a unit to accept though it is not known.
+    """
     fix = "write the dose as one number, such as 10 or 10 mg"
-    stated = [(heading_unit(heading.text), heading) for heading in headings]
-    headed = any(name for name, _ in stated)
+    units: dict[Unit, Cell] = {}
+    for unit, cell in stated:
+        units.setdefault(unit, cell)
+    headed = bool(units)
     values: dict[Cell, float | None] = dict.fromkeys(cells)
     bare = []
     for cell in cells:
         if is_blank(cell):
             continue
         values[cell], rest = numbers.read(cell, fix)
-        if rest and not unit(rest):
+        if rest and not dose_unit(rest) and unit_of(rest) != unit_of(own):
             raise cell.error(fix)
         if rest:
-            stated.append((unit(rest), cell))
+            units.setdefault(unit_of(rest), cell)
         else:
             bare.append(cell)
-    units = [(name, cell) for name, cell in stated if name]
-    for name, cell in units:
-        if name != units[0][0]:
-            first = units[0][1]
-            raise cell.error(
-                f"the units are mixed ({first.where} is {show(first.text)}); give every dose in "
-                "one unit"
+    for one, other in itertools.combinations(units, 2):
+        if not one.agrees(other):
+            what = "schedule" if one.measure == other.measure else "unit"
+            raise units[other].error(
+                f"the {what}s are mixed ({units[one].where} is {show(units[one].text)}); give "
+                f"every dose in one {what}"
             )
     if units and bare and not headed:
-        warn(f"{bare[0].where} has no unit, and is taken to be in {units[0][0]} like the others.")
-    return values
+        first = next(iter(units))
+        warn(f"{bare[0].where} has no unit, and is taken to be in {first} like the others.")
+    return values, units
 
 
 def rate(cell: Cell, in_percent: bool = False) -> float:

@@ -97,6 +97,19 @@ def moments(
     return values
 
 
+def is_date(cell: Cell) -> bool:
+    """Whether a cell is written as a date, possible or not."""
+    try:
+        return _date(cell) is not None
+    except InputError:
+        return True
+
+
+def is_moment(cell: Cell) -> bool:
+    """Whether a cell is written as a date or as a study day."""
+    return is_date(cell) or bool(re.fullmatch(r"(day ?)?[\d.,]+ ?(d|days?)?", tidy(cell.text)))
+
+
 def typed_date(value: T, order: DateOrder | None = None) -> T | datetime.date:
     """Text as the date that it clearly spells. Anything else is left for its reader to judge."""
     date = None

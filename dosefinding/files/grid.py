@@ -40,13 +40,14 @@ class Grid:
     fault: str = ""
     guessed_encoding: bool = False
     index: tuple[object, ...] | None = None
+    hidden: bool = False
 
     def where(self, row: int) -> str:
         """How messages point to a row."""
-        if self.index is None:
-            return f"{self.name}, row {row}"
         if row == 0:
             return f"{self.name}, header"
+        if self.index is None:
+            return f"{self.name}, row {row}"
         return f"{self.name}, row {row} (index {self.index[row - 1]})"
 
 
@@ -55,8 +56,13 @@ def too_large(name: str, limit: int, what: str) -> InputError:
     return InputError(f"{name} has more than {limit:,} {what}: keep only the table to be read.")
 
 
-def filled_rows(name: str, rows: Iterable[list[str]], first: int = 1) -> dict[int, list[str]]:
-    """The rows that hold anything, by number, within the limits."""
+def filled_rows(
+    name: str, rows: Iterable[list[str]], first: int = 1, most: int | None = None
+) -> dict[int, list[str]]:
+    """The rows that hold anything, by number, within the limits.
+
+    Reading stops once there are more than `most`, for a caller that would refuse so many.
+    """
     kept: dict[int, list[str]] = {}
     cells = 0
     for number, row in enumerate(rows, first):
@@ -67,6 +73,8 @@ def filled_rows(name: str, rows: Iterable[list[str]], first: int = 1) -> dict[in
             raise too_large(name, MAX_COLUMNS, "columns")
         if any(row):
             kept[number] = row[:MAX_COLUMNS]
+            if most is not None and len(kept) > most:
+                break
             if len(kept) > MAX_ROWS + 1:
                 raise too_large(name, MAX_ROWS, "rows")
     return kept
@@ -96,8 +104,9 @@ def is_frame(source: object) -> bool:
     )
 
 
-def frame_grid(frame: Any, name: str) -> Grid:
+def frame_grid(frame: Any, name: str, most: int | None = None) -> Grid:
     """A DataFrame's cells. Its index is a column too, if it has a name or holds text."""
+    frame = frame if most is None else frame.iloc[:most]
     if len(frame) > MAX_ROWS:
         raise too_large(name, MAX_ROWS, "rows")
     if frame.size > MAX_CELLS:

@@ -1,67 +1,75 @@
-"""Patient files: a row per patient, in order of enrolment."""
+"""Patient files: a row for each patient in order of enrolment, or counts by dose."""
 
 import re
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
-from dosefinding.core.errors import InputError, warn
+import attrs
+
+from dosefinding.core.errors import InputError
 from dosefinding.core.patient import Patient
+from dosefinding.core.plan import TrialPlan
 from dosefinding.core.settings import checked
-from dosefinding.files import cells
-from dosefinding.files.dates import DateOrder, moments
-from dosefinding.files.sheet import Layout, Row, Sheet, read_sheet, split_note, squash
-from dosefinding.files.source import Source
-
-_ID = "(id|identifier|no|nr|num|number|code)?"
-_WHEN = "(date|datetime|on|at)"
-_ENTRY = "(enroll?(ed|ment)?|(study)?entry|arrival|(treatment)?start|firstdose(?=date|$))"
-_DLT = "(dlts?|doselimitingtoxicity)"
-_ROLES = {
-    "patient": f"(patient|subject|participant|pt|pat|subj|usubj){_ID}",
-    "level": "(dose)?level(no|number)?|dl",
-    "dose": "(assigned|actual|given)?dos(e|age)(given|assigned|received|administered)?",
-    "dlt": f"(had|any)?{_DLT}(yn|yesno|occurred|observed|status|flag|outcome)?",
-    "cohort": f"cohort{_ID}",
-    "enrolled": f"(date(of)?)?{_ENTRY}{_WHEN}?|enroll?(ed|ment)(day|time)",
-    "dlt_date": f"{_DLT}(onset)?{_WHEN}|{_DLT}onset|date(of)?{_DLT}(onset)?",
-    "evaluable": f"{_DLT}?evaluable(for{_DLT})?(yn|yesno)?",
-    "count": "n|(n|no|num|number)(of)?(patients|subjects|pts)(treated)?|n?treated|patients",
-}
-# What may follow "DLT" in brackets. Anything else, such as "grade" or "0=yes", changes its meaning.
-_DLT_NOTE = re.compile("(yn|ny|yesno|noyes|yesorno|01|10|truefalse|tf|dlt|cycle1)?")
-_DLT_CODES = re.compile("(1(yes|y|dlt)|0(no|n|none|nodlt)|(blank|empty)(pending|unknown))+")
-_LEVEL_NOTE = re.compile(r"((from )?1(\W+\d+|\Wbased)?)?")
+from dosefinding.files import cells, dosing, doubts, follow_up, status, tallies
+from dosefinding.files.dates import DateOrder
+from dosefinding.files.headings import ROLES
+from dosefinding.files.listing import Listing, Needs
+from dosefinding.files.roles import Choices
+from dosefinding.files.sheet import Cell
+from dosefinding.files.sheets import MOST_ROWS, find_patients
+from dosefinding.files.source import Source, load
+from dosefinding.output.reading import Reading
 
 
-def _role(heading: str) -> str | None:
-    name, note = split_note(heading)
-    unit = cells.heading_unit(heading)
-    if unit and (not note or name == "doselevel"):
-        return "dose"
-    for key in (squash(heading), name):
-        role = next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, key)), None)
-        if role in ("dlt", "evaluable") and key == name:
-            coding = squash(note)
-            return role if _DLT_NOTE.fullmatch(coding) or _DLT_CODES.fullmatch(coding) else None
-        if role == "level" and key == name and not _LEVEL_NOTE.fullmatch(note):
-            return None
-        if role:
-            return role
-    return None
+@attrs.frozen
+class Contents:
+    """A file's patients, or its counts by dose, with the account of what was read."""
+
+    read: Reading
+    patients: Sequence[Patient] = ()
+    counts: list[tallies.Tally] | None = None
 
 
-_LAYOUT = Layout(
-    kind="a patient file",
-    example="patient,dose,dlt",
-    role=_role,
-    required=(("dose", "level"), ("dlt",)),
-    fallbacks=dict.fromkeys(("id", "name", "patientname"), "patient")
-    | dict.fromkeys(("tox", "toxicity"), "dlt"),
-    lookalikes={
-        "dlt_date": "(dlt|tox).*(dat|day|time|onset)|(dat|day|time).*(dlt|tox)",
-        "enrolled": "enr|^(date|day)$|dos(e|ing)date|treatmentdate",
-        "cohort": "^coh",
-    },
-)
+class PatientFile:
+    """A patient file, with any choices about how to read it. It serves wherever data are taken.
+
+    It is opened at once, and read when the design and the plan are known, since they decide what
+    in it matters. The arguments are as in `read_patients`. If the file has counts by dose, `level`
+    is the latest cohort's.
+
+    >>> import pandas as pd
+    >>> from dosefinding import TrialPlan, next_dose
+    >>> counts = pd.DataFrame({"level": [1, 2], "Size": [3, 3], "Events": [0, 2]})
+    >>> file = PatientFile(counts, columns={"n": "Size", "dlt": "Events"}, level=2)
+    >>> next_dose("boin", TrialPlan(target=0.3, levels=4), file).action
+    'deescalate'
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        *,
+        columns: Mapping[str, str] | Sequence[str] | None = None,
+        ignore: Sequence[str] | str | None = None,
+        sheet: Sequence[str] | str | None = None,
+        date_order: Literal["day-first", "month-first"] | None = None,
+        name: str | None = None,
+        level: int | str | None = None,
+    ) -> None:
+        self.date_order: DateOrder | None = checked("date_order", date_order, DateOrder | None)
+        self.level = level
+        self._choices = Choices(columns, ignore, sheet)
+        self.name, self._grids = load(source, name, MOST_ROWS)
+
+    def __repr__(self) -> str:
+        return f"PatientFile({self.name!r})"
+
+
+class Patients(tuple[Patient, ...]):
+    """A file's patients. They keep the file, to be read again under a design and a plan."""
+
+    file: PatientFile
+    read: Reading
 
 
 def read_patients(
@@ -69,74 +77,103 @@ def read_patients(
     *,
     date_order: Literal["day-first", "month-first"] | None = None,
     name: str | None = None,
+    columns: Mapping[str, str] | Sequence[str] | None = None,
+    ignore: Sequence[str] | str | None = None,
+    sheet: Sequence[str] | str | None = None,
+    plan: TrialPlan | None = None,
 ) -> tuple[Patient, ...]:
-    """The patients in a CSV, TSV or xlsx file, or a DataFrame, such as `patient,dose,dlt`.
+    """The patients in a text file, a workbook, a SAS data set or a DataFrame.
 
-    A blank DLT is an outcome not yet known. `date_order` settles dates such as 03/04/2026, and
-    `name` is what messages call the file.
+    The plainest header is `patient,dose,dlt`. A blank DLT is an outcome not yet known.
+
+    Args:
+        date_order: Settles dates such as 03/04/2026.
+        name: What messages call the file.
+        columns: The heading for any role, such as `{"dlt": "DLTFL"}`.
+        ignore: Headings that do not matter.
+        sheet: The sheet to read, or several in the order of enrolment.
+        plan: Gives the levels' labels, the doses' unit and any second drug.
     """
-    date_order = checked("date_order", date_order, DateOrder | None)
-    sheet = read_sheet(source, _LAYOUT, name)
-    _refuse_counts(sheet)
-    given = sheet.column("dose")
-    headings = [sheet.headings[role] for role in ("dose",) if role in sheet.headings]
-    doses = cells.doses(given, headings, cells.Numbers.of(given, sheet.separator))
-    timed = [role for role in ("enrolled", "dlt_date") if role in sheet.headings]
-    times = moments(
-        [row[role] for row in sheet.rows for role in timed],
-        [sheet.headings[role] for role in timed],
-        date_order,
-        sheet.separator,
+    file = PatientFile(
+        source, columns=columns, ignore=ignore, sheet=sheet, date_order=date_order, name=name
     )
+    found = contents(file, Needs(plan=checked("plan", plan, TrialPlan | None)))
+    if found.counts is not None:
+        raise InputError(
+            f"{file.name} has counts by dose, and not one row for each patient: give next_dose or "
+            "select_mtd its Path, or a PatientFile.",
+            "data",
+        )
+    patients = Patients(found.patients)
+    patients.file, patients.read = file, attrs.evolve(found.read, counted=len(patients))
+    return patients
+
+
+def contents(file: PatientFile, needs: Needs) -> Contents:
+    """What a file holds, once nothing in it that is left unread could change the answer."""
+    listing, used = find_patients(file.name, file._grids, file._choices, needs)
+    given = dosing.given(listing, needs)
+    status.require_responses(listing, needs)
+    counts, left_out = None, list[str]()
+    if tallies.find_counts(listing, given):
+        counts, left_out = tallies.tallies(listing, given, needs)
+        patients = tallies.as_history(counts, listing) or []
+        counts = None if patients else counts
+    else:
+        patients = _patients(listing, given, needs, file.date_order)
+    for column in listing.unread:
+        dosing.judge_dosing(column, listing, given, needs)
+    titles = [grid.title for grid in used if len(file._grids) > 1 and grid.title]
+    roles = [(role, listing.roles[role]) for role in ROLES if role in listing.roles]
+    read = Reading(
+        source=file.name,
+        columns={
+            r: " / ".join(dict.fromkeys(str(h.text) or c.name for h in c.heads)) for r, c in roles
+        },
+        ignored=tuple(c.name for c in listing.columns if c not in listing.roles.values()),
+        sheets=tuple(titles),
+        ignored_sheets=tuple(g.title for g in file._grids if titles and g.title not in titles),
+        counted=sum(one.n for one in counts or ()),
+        left_out=tuple(left_out),
+        skipped=tuple(listing.skipped),
+    )
+    return Contents(read, patients, counts)
+
+
+def _patients(
+    listing: Listing, given: list[dosing.Given], needs: Needs, order: DateOrder | None
+) -> list[Patient]:
+    doubts.refuse_unlabelled_total(listing)
+    times = follow_up.times(listing, needs, order)
+    dlts, evaluable = status.outcomes(listing, needs)
+    responses = status.responses(listing, needs, evaluable)
+    backfills = status.backfills(listing)
+    names, cohorts = listing.cells("patient"), listing.cells("cohort")
     patients = []
-    for row in sheet.rows:
-        if cells.says_no(row["evaluable"]):
-            warn(f"{row['evaluable'].where} says no, but the row is used: {cells.NOT_EVALUABLE}.")
-        dose, level = doses[row["dose"]], _level(row)
-        if dose is None and level is None:
-            role = "dose" if "dose" in sheet.headings else "level"
-            raise row[role].error(f"give the patient's {role}, or remove the row")
+    for row, where in enumerate(listing.rows):
+        if given[row]["dose"] is None and given[row]["level"] is None and evaluable[row]:
+            role = "dose" if "dose" in listing.roles else "level"
+            raise listing.cells(role)[row].error(f"give the patient's {role}, or remove the row")
         patients.append(
             Patient(
-                name=cells.label(row["patient"]),
-                dose=dose,
-                level=level,
-                dlt=cells.outcome(row["dlt"]),
-                cohort=_cohort(row),
-                enrolled=times.get(row["enrolled"]),
-                dlt_date=times.get(row["dlt_date"]),
-                where=row.where,
+                name=cells.label(names[row]),
+                dlt=dlts[row],
+                cohort=_cohort(cohorts[row]),
+                response=responses[row],
+                backfill=backfills[row],
+                evaluable=evaluable[row],
+                where=where,
+                **given[row],
+                **{role: moments[row] for role, moments in times.items()},
             )
         )
-    return tuple(patients)
+    for column in listing.unread:
+        follow_up.judge_times(column, listing, patients, needs, order)
+        doubts.judge(column, listing, patients, needs)
+    return patients
 
 
-def _refuse_counts(sheet: Sheet) -> None:
-    """A table of counts by dose would otherwise pass for one patient at each dose."""
-    if "count" not in sheet.headings or "patient" in sheet.headings:
-        return
-    for number, cell in enumerate(sheet.column("count"), 1):
-        if cell.text.isdigit() and cell.text not in ("1", str(number)):
-            raise InputError(
-                f"{cell.where} looks like a number of patients: a patient file has one row for "
-                "each patient. If the column identifies them, name it patient.",
-                "patient",
-            )
-
-
-def _level(row: Row) -> int | None:
-    cell = row["level"]
-    if cells.is_blank(cell):
-        return None
-    fix = "give the level as a whole number from 1; real doses go in a column named dose"
-    level = cells.whole(cell, fix, prefix="(?:dose )?level|dl|l")
-    if level < 1:
-        raise cell.error("levels are counted from 1, the lowest dose")
-    return level
-
-
-def _cohort(row: Row) -> str | int | None:
-    cell = row["cohort"]
+def _cohort(cell: Cell) -> str | int | None:
     if cells.is_blank(cell):
         return None
     number = re.fullmatch(r"([0-9]{1,9})(?:[.,]0+)?", cells.tidy(cell.text))

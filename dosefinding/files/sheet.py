@@ -3,11 +3,11 @@
 import itertools
 import re
 import unicodedata
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 
 import attrs
 
-from dosefinding.core.errors import InputError, show, warn
+from dosefinding.core.errors import InputError, bad, show, warn
 from dosefinding.files.grid import HEADER_ROWS, Grid, Unusable
 from dosefinding.files.source import Source, load
 
@@ -32,7 +32,8 @@ class Layout:
 
     `role` names the part that a heading plays, if any. The header must have one role from each
     group in `required`. `fallbacks` are vague headings, used only for a role that no other takes.
-    A heading that matches `lookalikes` for a role that is absent gets a warning.
+    A heading that matches `lookalikes` for a role that is absent gets a warning. `named` and
+    `ignored` are the user's choices.
     """
 
     kind: str
@@ -42,19 +43,29 @@ class Layout:
     fallbacks: Mapping[str, str] = attrs.field(factory=dict)
     lookalikes: Mapping[str, str] = attrs.field(factory=dict)
     may_be_turned: bool = False
+    named: Mapping[str, str] = attrs.field(factory=dict)
+    ignored: tuple[str, ...] = ()
 
     def claims(self, header: list[str]) -> dict[str, list[int]]:
         """The places of the headings that claim each role."""
         clear: dict[str, list[int]] = {}
         vague: dict[str, list[int]] = {}
+        names = (*self.named.values(), *self.ignored)
+        settled = {place for name in names for place in places_of(name, header)}
         for place, heading in enumerate(header):
-            if not heading or len(heading) > 200 or isinstance(heading, Unusable):
+            if (
+                place in settled
+                or not heading
+                or len(heading) > 200
+                or isinstance(heading, Unusable)
+            ):
                 continue
             if role := self.role(heading):
                 clear.setdefault(role, []).append(place)
             elif role := self.fallbacks.get(squash(heading)):
                 vague.setdefault(role, []).append(place)
-        return vague | clear
+        named = {role: places_of(name, header) for role, name in self.named.items()}
+        return vague | clear | {role: places for role, places in named.items() if places}
 
     def lacking(self, claims: Mapping[str, object]) -> list[str]:
         """The required columns that a header lacks."""
@@ -89,12 +100,18 @@ class Row:
 
 @attrs.frozen
 class Sheet:
-    """A table's headings by role, and its records."""
+    """A table's headings by role, and its records.
+
+    `places` gives each role's place from the left. `unread` has, by place, every other column that
+    holds anything and is not ignored: its heading, then its cell in each record.
+    """
 
     name: str
     headings: Mapping[str, Cell]
     rows: tuple[Row, ...]
     separator: str
+    places: Mapping[str, int] = attrs.field(factory=dict)
+    unread: Mapping[int, tuple[Cell, ...]] = attrs.field(factory=dict)
 
     def column(self, role: str) -> list[Cell]:
         """Every record's cell in a role."""
@@ -102,7 +119,7 @@ class Sheet:
 
 
 @attrs.frozen
-class _Table:
+class Table:
     """A possible header in a grid. If `turned`, the lines are the grid's columns."""
 
     grid: Grid
@@ -117,28 +134,66 @@ class _Table:
 
     def where(self, line: int) -> str:
         if self.turned:
-            return f"{self.grid.name}, column {_letters(line - 1)}"
+            return f"{self.grid.name}, column {letters(line - 1)}"
         return self.grid.where(line)
+
+    def text(self, line: int, place: int) -> str:
+        return _at(self.lines[line], place)
+
+    def lenient(self, line: int, place: int) -> Cell:
+        """A cell that is not read, and so is blank if it has no value to read."""
+        if isinstance(self.text(line, place), Unusable):
+            return Cell("", f"{self.where(line)}, column {letters(place)}", "data")
+        return self.cell(line, place, "data")
 
     def cell(self, line: int, place: int, role: str = "") -> Cell:
         heading = _at(self.header, place) if line != self.start else ""
         if self.turned:
             row = self.grid.where(list(self.grid.rows)[place])
-            where = f"{row}{f' ({show(heading)})' if heading else ''}, column {_letters(line - 1)}"
+            where = f"{row}{f' ({show(heading)})' if heading else ''}, column {letters(line - 1)}"
         else:
-            where = f"{self.where(line)}, column {show(heading) if heading else _letters(place)}"
+            where = f"{self.where(line)}, column {show(heading) if heading else letters(place)}"
         text = _at(self.lines[line], place)
         if isinstance(text, Unusable):
             raise InputError(f"{where} {text}.", role or None)
         return Cell(text, where, role)
 
 
-def read_sheet(source: Source, layout: Layout, name: str | None = None) -> Sheet:
-    """Find the table of a given layout in a source."""
+def places_of(name: str, header: Sequence[str]) -> list[int]:
+    """The columns that a name means: by their heading, or as "column C"."""
+    key = squash(name)
+    return (
+        [at for at, heading in enumerate(header) if heading == name.strip()]
+        or [at for at, heading in enumerate(header) if key and squash(heading) == key]
+        or [at for at in range(len(header)) if key == f"column{letters(at).lower()}"]
+    )
+
+
+def read_sheet(
+    source: Source,
+    layout: Layout,
+    name: str | None = None,
+    *,
+    columns: Mapping[str, str] | None = None,
+    ignore: Sequence[str] = (),
+    sheet: str | None = None,
+) -> Sheet:
+    """Find the table of a given layout in a source.
+
+    `columns` gives roles their headings, and `ignore` lists headings that play no part.
+    """
     name, grids = load(source, name)
-    table = _choose(name, grids, layout)
+    layout = attrs.evolve(layout, named=columns or {}, ignored=tuple(ignore))
+    grids = grids if sheet is None else [sheet_named(name, grids, sheet)]
+    table = _choose(name, [grid for grid in grids if not grid.hidden] or grids, layout)
     if table.grid.fault:
         raise InputError(table.grid.fault)
+    for field, names in (("column", layout.named.values()), ("ignore", ignore)):
+        for heading in names:
+            if not places_of(heading, table.header):
+                raise bad(
+                    field, heading, f"{name} has no such heading; it has {show(table.header)}"
+                )
     places = {}
     for role, (place, *rivals) in table.claims.items():
         if rivals:
@@ -148,12 +203,29 @@ def read_sheet(source: Source, layout: Layout, name: str | None = None) -> Sheet
     rows = tuple(_records(table, places))
     _warn_of_doubts(table, layout, rows)
     headings = {role: table.cell(table.start, place, role) for role, place in places.items()}
-    return Sheet(table.grid.name, headings, rows, table.grid.separator)
+    settled = {*places.values(), *(at for one in ignore for at in places_of(one, table.header))}
+    lines = [line for line in table.lines if line > table.start]
+    lines = [line for line in lines if any(table.text(line, at) for at in places.values())]
+    unread = {
+        at: tuple(table.lenient(line, at) for line in (table.start, *lines))
+        for at in range(max(map(len, table.lines.values())))
+        if at not in settled and any(table.text(line, at) for line in (table.start, *lines))
+    }
+    return Sheet(table.grid.name, headings, rows, table.grid.separator, places, unread)
 
 
-def _choose(name: str, grids: list[Grid], layout: Layout) -> _Table:
-    found: list[_Table] = []
-    partial: list[_Table] = []
+def sheet_named(name: str, grids: Sequence[Grid], title: str) -> Grid:
+    """The sheet that a user asks for."""
+    titles = [grid.title for grid in grids if grid.title]
+    if len(places := places_of(title, titles)) != 1:
+        fix = f"give one of {show(titles)}" if titles else f"{name} has no sheets; leave it out"
+        raise bad("sheet", title, fix)
+    return grids[places[0]]
+
+
+def _choose(name: str, grids: list[Grid], layout: Layout) -> Table:
+    found: list[Table] = []
+    partial: list[Table] = []
     for grid in grids:
         for table in _possible_headers(grid, layout):
             if not layout.lacking(table.claims):
@@ -163,8 +235,8 @@ def _choose(name: str, grids: list[Grid], layout: Layout) -> _Table:
     if len(found) > 1 and found[0].grid.title:
         titles = " and ".join(show(table.grid.title) for table in found)
         raise InputError(
-            f"{name} has several sheets that look like {layout.kind}, {titles}: save the one "
-            "that is meant as a file of its own."
+            f"{name} has several sheets that look like {layout.kind}, {titles}: name the one "
+            "that is meant with --sheet, or save it as a file of its own."
         )
     if found:
         return max(found, key=lambda table: len(table.claims))
@@ -182,7 +254,7 @@ def _choose(name: str, grids: list[Grid], layout: Layout) -> _Table:
     raise InputError(f"{name} has no header that is recognised in its first rows. {fix}")
 
 
-def _possible_headers(grid: Grid, layout: Layout) -> Iterator[_Table]:
+def _possible_headers(grid: Grid, layout: Layout) -> Iterator[Table]:
     views = [grid.rows]
     if layout.may_be_turned and len(grid.rows) <= HEADER_ROWS:
         columns = itertools.zip_longest(*_labelled(grid), fillvalue="")
@@ -193,7 +265,7 @@ def _possible_headers(grid: Grid, layout: Layout) -> Iterator[_Table]:
             # Split at its spaces, any title might pass for a header.
             is_prose = grid.separator == " " and not turned and len(claims) < len(header)
             if claims and not is_prose:
-                yield _Table(grid, lines, start, claims, bool(turned))
+                yield Table(grid, lines, start, claims, bool(turned))
 
 
 def _labelled(grid: Grid) -> Iterator[list[str]]:
@@ -206,16 +278,13 @@ def _labelled(grid: Grid) -> Iterator[list[str]]:
         yield [" ".join(label), *cells[len(label) :]]
 
 
-def _records(table: _Table, places: dict[str, int]) -> Iterator[Row]:
-    _check_widths(table, places)
+def _records(table: Table, places: dict[str, int]) -> Iterator[Row]:
+    check_widths(table, places)
     unused = []
     for line, cells in table.lines.items():
         used = [_at(cells, place) for place in places.values()]
-        if line < table.start and sum(bool(_VALUE.fullmatch(text)) for text in used) > 1:
-            raise InputError(
-                f"{table.where(line)} looks like data but comes before the header: move it after "
-                "the header, or remove it."
-            )
+        if line < table.start:
+            refuse_data_above(table, line, places.values())
         if line > table.start and any(used):
             first = next(place for place, text in enumerate(cells) if text)
             if _TOTAL.fullmatch(cells[first]):
@@ -228,7 +297,16 @@ def _records(table: _Table, places: dict[str, int]) -> Iterator[Row]:
         warn(f"{_first_of(table.where, unused)} is left out: every column that is read is blank.")
 
 
-def _check_widths(table: _Table, places: dict[str, int]) -> None:
+def refuse_data_above(table: Table, line: int, places: Iterable[int]) -> None:
+    """Refuse a line above the header that has values where the records have them."""
+    if sum(bool(_VALUE.fullmatch(table.text(line, place))) for place in places) > 1:
+        raise InputError(
+            f"{table.where(line)} looks like data but comes before the header: move it after "
+            "the header, or remove it."
+        )
+
+
+def check_widths(table: Table, places: dict[str, int]) -> None:
     """Refuse, or warn of, rows whose cells may have slipped out of their columns."""
     grid = table.grid
     if table.turned:
@@ -260,7 +338,7 @@ def _check_widths(table: _Table, places: dict[str, int]) -> None:
         )
 
 
-def _warn_of_doubts(table: _Table, layout: Layout, rows: tuple[Row, ...]) -> None:
+def _warn_of_doubts(table: Table, layout: Layout, rows: tuple[Row, ...]) -> None:
     taken = {places[0] for places in table.claims.values()}
     for place, heading in enumerate(table.header):
         if place in taken or isinstance(heading, Unusable):
@@ -269,13 +347,16 @@ def _warn_of_doubts(table: _Table, layout: Layout, rows: tuple[Row, ...]) -> Non
             if role not in table.claims and re.search(pattern, squash(heading[:200])):
                 warn(f"{table.grid.name}: {show(heading)} is not read. To use it, name it {role}.")
                 break
-    if table.grid.guessed_encoding:
-        cells = (cell for row in rows for cell in row.cells.values())
-        if odd := next((cell for cell in cells if not cell.text.isascii()), None):
-            warn(
-                f"{odd.where} is read as {show(odd.text)}, by the Western Windows code page. If "
-                "that is wrong, save the file as CSV UTF-8."
-            )
+    warn_of_encoding(table.grid, (cell for row in rows for cell in row.cells.values()))
+
+
+def warn_of_encoding(grid: Grid, cells: Iterable[Cell]) -> None:
+    """Warn of the first cell whose text rests on a guess at the file's encoding."""
+    if grid.guessed_encoding and (odd := next((c for c in cells if not c.text.isascii()), None)):
+        warn(
+            f"{odd.where} is read as {show(odd.text)}, by the Western Windows code page. If "
+            "that is wrong, save the file as CSV UTF-8."
+        )
 
 
 def _first_of(where: Callable[[int], str], lines: list[int]) -> str:
@@ -286,7 +367,7 @@ def _at(cells: list[str], place: int) -> str:
     return cells[place] if place < len(cells) else ""
 
 
-def _letters(place: int) -> str:
+def letters(place: int) -> str:
     """A spreadsheet's name for a column counted from 0."""
     higher, last = divmod(place, 26)
-    return (_letters(higher - 1) if higher else "") + chr(ord("A") + last)
+    return (letters(higher - 1) if higher else "") + chr(ord("A") + last)

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from dosefinding.core.errors import InputError, bad, show
+from dosefinding.files.formats import is_other_workbook, is_sas, other_workbook_grids, sas_grid
 from dosefinding.files.grid import (
     MAX_BYTES,
     Grid,
@@ -19,14 +20,17 @@ if TYPE_CHECKING:
     import pandas
 
 Source: TypeAlias = "str | os.PathLike[str] | pandas.DataFrame"
-"""The path of a CSV, TSV, text or xlsx file, or a DataFrame."""
+"""The path of a CSV, TSV, text, xlsx, xls, ods, xpt or sas7bdat file, or a DataFrame."""
 
 
-def load(source: object, name: str | None) -> tuple[str, list[Grid]]:
-    """What messages call a source, and its grids. The content decides the format."""
+def load(source: object, name: str | None, most: int | None = None) -> tuple[str, list[Grid]]:
+    """What messages call a source, and its grids. The content decides the format.
+
+    With `most`, a grid that has more rows is cut off just after that many.
+    """
     if is_frame(source):
         name = name or "DataFrame"
-        return name, [frame_grid(source, name)]
+        return name, [frame_grid(source, name, most)]
     if not isinstance(source, str | os.PathLike):
         raise bad("source", type(source).__name__, "give the path of a file, or a DataFrame")
     path = Path(source)
@@ -47,10 +51,9 @@ def load(source: object, name: str | None) -> tuple[str, list[Grid]]:
     name = name or path.name
     if len(data) > MAX_BYTES:
         raise too_large(name, MAX_BYTES // 10**6, "MB")
-    if data.startswith(b"\xd0\xcf\x11\xe0"):
-        raise InputError(
-            f"{name} is an old .xls workbook, or has a password: save it as CSV, or as xlsx "
-            "with no password."
-        )
+    if is_sas(data):
+        return name, [sas_grid(data, name, most)]
+    if is_other_workbook(data):
+        return name, other_workbook_grids(data, name, most)
     read = workbook_grids if data.startswith(b"PK\x03\x04") else text_grids
-    return name, read(data, name)
+    return name, read(data, name, most)

@@ -23,7 +23,7 @@ _DECLARED = re.compile(r'"?sep=([^\w\n"])"?[,;\t ]*(?:\n|$)', re.IGNORECASE)
 _END = "\x01"
 
 
-def text_grids(data: bytes, name: str) -> list[Grid]:
+def text_grids(data: bytes, name: str, most: int | None = None) -> list[Grid]:
     """The text split at each separator that it might use."""
     text, guessed = _decode(data, name)
     text = re.sub(r"\r*\n|\r", "\n", _INVISIBLE.sub("", text)).rstrip("\x1a")
@@ -38,7 +38,7 @@ def text_grids(data: bytes, name: str) -> list[Grid]:
         text, separators = text[declared.end() :], [declared[1]]
     else:
         separators = [mark for mark in ",;\t| " if mark in text or mark == ","]
-    return [_split(text, name, separator, guessed) for separator in separators]
+    return [_split(text, name, separator, guessed, most) for separator in separators]
 
 
 def _decode(data: bytes, name: str) -> tuple[str, bool]:
@@ -54,7 +54,7 @@ def _decode(data: bytes, name: str) -> tuple[str, bool]:
     raise InputError(f"{name} is damaged or is not text: save it again as CSV or xlsx.")
 
 
-def _split(text: str, name: str, separator: str, guessed: bool) -> Grid:
+def _split(text: str, name: str, separator: str, guessed: bool, most: int | None) -> Grid:
     faults: list[str] = []
 
     def records() -> Iterator[list[str]]:
@@ -79,8 +79,22 @@ def _split(text: str, name: str, separator: str, guessed: bool) -> Grid:
             "the rows below, or the cell is too long. Close or remove the mark."
         )
 
-    rows = filled_rows(name, records())
+    rows = filled_rows(name, records(), most=most)
+    if _has_row_names(text, separator, list(rows.values())):
+        rows[min(rows)].insert(0, "")
     return Grid(name, rows, separator, fault="".join(faults), guessed_encoding=guessed)
+
+
+def _has_row_names(text: str, separator: str, rows: list[list[str]]) -> bool:
+    """Whether this is a table as R writes it, with no heading above the rows' names."""
+    if len(rows) < 2 or any(len(row) != len(rows[0]) + 1 for row in rows[1:]):
+        return False
+    names = [row[0] for row in rows[1:]]
+    if separator in "\t " and names == [str(at) for at in range(1, len(rows))]:
+        return any(row[-1] for row in rows[1:])
+    quoted = all(line.startswith('"') for line in text.split("\n", len(rows))[: len(rows)])
+    numbered = all(name.isdigit() for name in names) and len(set(names)) == len(names)
+    return quoted and numbered and any(row[-1] for row in rows[1:])
 
 
 def _holds_rows(cell: str, separator: str, width: int) -> bool:

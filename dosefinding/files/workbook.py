@@ -25,16 +25,17 @@ _UNSAVED = Unusable(
     "program, or type the value"
 )
 _STRUCK = Unusable("is struck through: delete what does not count, or remove the line through it")
+_ESCAPED = re.compile("_x000[9AD]_", re.IGNORECASE)
 _LITERAL = re.compile(r'"([^"]*)"|\\(.)')
 
 
-def workbook_grids(data: bytes, name: str) -> list[Grid]:
+def workbook_grids(data: bytes, name: str, most: int | None = None) -> list[Grid]:
     """Each worksheet of an xlsx file."""
     try:
         with warnings.catch_warnings():
             # openpyxl warns of the styles and extensions that it skips.
             warnings.filterwarnings("ignore", module="openpyxl")
-            return _read(data, name)
+            return _read(data, name, most)
     except InputError:
         raise
     except Exception as error:  # A damaged archive can fail in any of several libraries.
@@ -43,12 +44,17 @@ def workbook_grids(data: bytes, name: str) -> list[Grid]:
         ) from error
 
 
-def _read(data: bytes, name: str) -> list[Grid]:
+def check_unpacked(archive: zipfile.ZipFile, name: str) -> None:
+    """Refuse a workbook that is too large once unpacked."""
+    if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
+        raise too_large(name, MAX_UNPACKED_BYTES // 10**6, "MB once unpacked")
+
+
+def _read(data: bytes, name: str, most: int | None) -> list[Grid]:
     import openpyxl
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
-            raise too_large(name, MAX_UNPACKED_BYTES // 10**6, "MB once unpacked")
+        check_unpacked(archive, name)
         xml = b"".join(archive.read(part) for part in archive.namelist() if part.endswith(".xml"))
     # A program that cannot calculate saves 0 for each formula and asks for a calculation on load.
     uncalculated = re.search(rb'fullCalcOnLoad="(1|true)"', xml) is not None
@@ -76,7 +82,8 @@ def _read(data: bytes, name: str) -> list[Grid]:
     grids = []
     for sheet, written in zip(values, formulas, strict=True):
         label = name if len(values) == 1 else f"{name}, sheet {sheet.title!r}"
-        grids.append(Grid(label, filled_rows(label, rows(sheet, written)), title=sheet.title))
+        filled = filled_rows(label, rows(sheet, written), most=most)
+        grids.append(Grid(label, filled, title=sheet.title, hidden=sheet.sheet_state != "visible"))
     return grids
 
 
@@ -87,7 +94,10 @@ def _every_row(sheet: Any) -> Iterator[Any]:
 
 
 def _cell(cell: Any) -> str:
-    text = as_text(cell.value)
+    value = cell.value
+    if isinstance(value, str):
+        value = _ESCAPED.sub(" ", value)
+    text = as_text(value)
     if not text:
         return ""
     if cell.data_type == "e":

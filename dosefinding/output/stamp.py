@@ -8,6 +8,8 @@ import attrs
 
 from dosefinding.core.errors import recall_warnings, recorded_warnings
 from dosefinding.core.version import __version__
+from dosefinding.output.naming import label_of, level_text
+from dosefinding.output.reading import Reading
 from dosefinding.output.text import Page, Printable, csv_text
 
 
@@ -56,6 +58,8 @@ class Stamped(Printable):
         version: The release that made the result.
         notes: What a reader should know about the design under this plan.
         warnings: What to read before relying on the result, from reading its files too.
+        read: The account of the patient file, and of who was left out. None if there is neither.
+        labels, unit: The protocol's names for the levels, and the doses' unit, from the plan.
     """
 
     window: float | None = None
@@ -63,6 +67,23 @@ class Stamped(Printable):
     version: str = __version__
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    read: Reading | None = None
+    labels: tuple[str, ...] | None = None
+    unit: str | None = None
+
+    def _label(self, level: int) -> str:
+        return label_of(level, self.labels)
+
+    def _place(self, level: int, dose: float | None = None) -> str:
+        return level_text(level, dose, self.labels, self.unit)
+
+    def _terms(self) -> dict[str, Any]:
+        """What was read and the protocol's terms, as plain data."""
+        labels = self.labels and list(self.labels)
+        return {"read": self.read and self.read.to_dict(), "labels": labels, "unit": self.unit}
+
+    def _whole_page(self) -> Page:
+        return [*([str(self.read)] if self.read else []), *self._page(), *self._closing()]
 
     def _warned(self, warnings: Sequence[str]) -> Self:
         return attrs.evolve(self, warnings=tuple(warnings))
@@ -73,7 +94,9 @@ class Stamped(Printable):
         return {name: list(v) if isinstance(v, tuple) else v for name, v in values.items()}
 
     def _csv(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-        return stamped_csv(header, rows, self._stamp())
+        terms = {"read": self.read and str(self.read), "labels": self.labels, "unit": self.unit}
+        given = {name: value for name, value in terms.items() if value}
+        return stamped_csv(header, rows, self._stamp() | given)
 
     def _closing(self) -> Page:
         stamp = self._stamp()

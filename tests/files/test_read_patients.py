@@ -88,11 +88,10 @@ def test_doses(read, separator, cells, expected):
 
 
 def test_a_patient_who_is_not_evaluable_never_counts_in_silence(read):
-    with pytest.raises(InputError, match=r"row 2.*not evaluable"):
-        read("dose,dlt", "10,NE")
-    assert len(read("dose,dlt,Evaluable (DLT),Evaluable (efficacy)", "10,no,Y,N")) == 1
-    with pytest.warns(DoseFindingWarning, match="row 3.*the row is used"):
-        assert len(read("dose,dlt,DLT evaluable?", "10,no,Y", "10,no,N")) == 2
+    assert read("dose,dlt", "10,NE") == (Patient(dose=10, dlt=None, evaluable=False),)
+    assert read("dose,dlt,Evaluable (DLT),Evaluable (efficacy)", "10,no,Y,N")[0].evaluable
+    patients = read("dose,dlt,DLT evaluable?", "10,no,Y", "10,no,N")
+    assert [patient.evaluable for patient in patients] == [True, False]
 
 
 def test_a_dose_without_the_unit_of_the_others(read):

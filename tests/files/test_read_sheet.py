@@ -106,10 +106,9 @@ def test_rows_are_numbered_as_a_spreadsheet_shows_them(save):
         ('dose,dlt,note\n10,0,"rash\n10,1,\n', "row 2: a quotation mark"),
         ('dose,dlt,note\n10,0,"rash\n10,1,fever"\n10,0,\n', "row 2: a quotation mark"),
         ("patient dose dlt\n1 10 0\n2 1\n", "row 3 has too few cells"),
-        (CLEAN + "Total,22.5,1\n", "row 5, column 'patient' is 'Total'"),
         (CLEAN + "Checked on Monday,,\n", "row 5, column 'dose' is blank"),
         pytest.param("x" * 5_000_001, "more than 5 MB", id="bytes"),
-        pytest.param("dose,dlt\n" + "1,0\n" * 100_001, "more than 100,000 rows", id="rows"),
+        pytest.param("dose,dlt\n" + "1,0\n" * 100_001, "more than 5,000 rows", id="rows"),
     ],
 )
 def test_refusals_name_the_file_and_the_cause(save, content, message):

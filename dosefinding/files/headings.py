@@ -1,0 +1,160 @@
+"""What a patient file's headings suggest. A column's content has the last word."""
+
+import functools
+import re
+
+import attrs
+
+from dosefinding.core.units import dose_unit
+from dosefinding.files.cells import heading_unit
+from dosefinding.files.sheet import split_note, squash
+
+ROLES = (
+    *("patient", "cohort", "level", "level_b", "dose", "dose_b", "unit", "schedule", "n", "dlt"),
+    *("response", "evaluable", "excluded", "backfill"),
+    *("enrolled", "dlt_date", "dlt_days", "off_study"),
+)
+
+
+@attrs.frozen
+class Claim:
+    """A heading's claim to a role. The lowest rank wins.
+
+    A `plain` heading is taken at its word. Any other gets the role only if its cells suit it.
+    """
+
+    role: str
+    rank: int
+    plain: bool = False
+
+
+_ID = "(id|identifier|no|nr|num|number|code)?"
+_WHEN = "(date|datetime|on|at)"
+_DATE = "(date|day|dt|dtm|dtc|dat|datetime)"
+_OF = "(date(of)?)?"
+_DLT = "(dlts?|doselimitingtoxicity)"
+_YN = "(fl|fn|flag|yn|yesno|status)?"
+_PERIOD = (
+    "((in|during|within|at|by)?(the)?(c1|cycle1|firstcycle|1stcycle|course1|(first)?"
+    r"\d+(d|days?|weeks?)|day\d\d)|(in|during|within)(the)?(dlt|observation)?(window|period))"
+)
+_PEOPLE = "(patients|subjects|pts|participants)"
+_HOW_MANY = "(n|no|num|number|total)?(of)?"
+_FIRST = "(first|1st)(study)?(dose|dosing|treatment|infusion|administration)|c(ycle)?1d(ay)?1"
+_LEFT = "offstudy|offtrial|withdraw(al|n)|dropout|endofstudy|eos|studyexit|lefttrial|leftstudy"
+_DRUG = "(dose|dosage)(of)?(drug|agent)?{0}|(drug|agent){0}(dose|dosage)?"
+_LEVEL = "(dose)?level(of)?(drug|agent)?{0}|(drug|agent){0}(dose)?level"
+_PATTERNS = {
+    Claim("patient", 0, True): "usubjid",
+    Claim("patient", 1, True): f"(patient|subject|participant|pt|pat|subj|usubj){_ID}",
+    Claim("patient", 2, True): "id|name|patientname",
+    Claim("patient", 3): f"(record|case|screening|unique(subject|patient)){_ID}|mrn|pid",
+    Claim("level", 0, True): "(dose)?level(no|number)?|dl",
+    Claim("level", 1): _LEVEL.format("[a1]") + "|combination|combo",
+    Claim("level_b", 0): _LEVEL.format("[b2]"),
+    Claim("dose", 0, True): (
+        "(assigned|actual|given)?dos(e|age)(given|assigned|received|administered)?"
+    ),
+    Claim("dose", 1): _DRUG.format("[a1]") + "|exdose|startingdose",
+    Claim("dose", 2): "trt(01)?a|actarm|actualtreatment",
+    Claim("dose", 3): "trt(01)?p|arm|treatment(arm|group)?|dosegroup|regimen",
+    Claim("dose_b", 0): _DRUG.format("[b2]"),
+    Claim("unit", 0): "(dos(e|age|ing))?(units?|uom)|(ex)?dose?u|unitof(dose|measure)",
+    Claim("schedule", 0): "(dos(e|age|ing))?(schedule|freq(uency)?|regimen)|(ex)?dosfrq",
+    Claim("dlt", 0, True): f"(had|any)?{_DLT}(yn|yesno|occurred|observed|status|flag|outcome)?",
+    Claim("dlt", 1): (
+        "(did)?(the)?(patient|subject|participant)?(had|has|have|experienced?)?(a|any)?"
+        f"{_PERIOD}?({_DLT}|doselimitingtoxicities){{1,2}}(event|occurred|observed|experienced)?"
+        f"{_PERIOD}?{_YN}"
+    ),
+    Claim("dlt", 2): f"{_HOW_MANY}{_PEOPLE}?(with)?a?{_DLT}(n|count|{_PEOPLE}|evaluable|treated)?",
+    Claim("dlt", 3, True): "tox|toxicity",
+    Claim("cohort", 0, True): f"cohort{_ID}",
+    Claim("enrolled", 0, True): f"{_OF}(treatmentstart{_WHEN}?|firstdose(date(time)?)?)",
+    Claim("enrolled", 1): (
+        f"{_OF}({_FIRST}|startof(treatment|dosing)|(dosing|therapy|trt|tx)start){_DATE}?"
+        f"|(trts|tr01s|rfxst|rfst|exst){_DATE}"
+    ),
+    Claim("enrolled", 2, True): f"{_OF}start{_WHEN}?",
+    Claim("enrolled", 3, True): (
+        f"{_OF}(enroll?(ed|ment)?|(study)?entry|arrival){_WHEN}?|enroll?(ed|ment)(day|time)"
+    ),
+    Claim("dlt_date", 0, True): f"{_DLT}(onset)?{_WHEN}|{_DLT}onset|date(of)?{_DLT}(onset)?",
+    Claim("dlt_date", 1): f"{_DLT}(st|start)?(dt|dtm|dtc|dat|date)|date(of)?first{_DLT}",
+    Claim("dlt_days", 0): f"(days?|time)(to|until){_DLT}(days?)?",
+    Claim("off_study", 0): f"{_OF}({_LEFT}){_DATE}?|rfpendtc",
+    Claim("evaluable", 0): f"{_DLT}(evaluable|evaluability|eval|evl){_YN}|evaluablefor{_DLT}{_YN}",
+    Claim("evaluable", 1): f"(evaluable|evaluability|assessable|eval|evl){_YN}",
+    Claim("excluded", 0): f"(not|non|in|un){_DLT}?evaluable(for{_DLT})?{_YN}",
+    Claim("response", 0): (
+        "(best|confirmed)?(overall|objective|tumou?r|clinical)?"
+        f"(respon(se|der|ded)|resp|rsp|efficacy|eff){_YN}|bor|orr"
+    ),
+    Claim("response", 1): f"{_HOW_MANY}(responses?|responders)",
+    Claim("backfill", 0): f"(is)?(backfill(ed)?|bf)(patient|cohort)?{_YN}",
+}
+_COUNT = re.compile(
+    f"n|count|size|samplesize|total|{_HOW_MANY}{_PEOPLE}"
+    f"|{_HOW_MANY}{_PEOPLE}?({_DLT}?eval(uable)?|treated|enroll?ed|dosed)(for{_DLT})?{_PEOPLE}?n?"
+)
+# What may follow a yes/no heading in brackets. Anything else, such as "grade" or "0=yes", changes
+# its meaning.
+_NOTE = re.compile(
+    f"(yn|ny|yesno|noyes|yesorno|01|10|truefalse|tf|dlt|{_PERIOD})?"
+    "|(1(yes|y|dlt)|0(no|n|none|nodlt)|(blank|empty)(pending|unknown))+"
+)
+_YES_OR_NO = ("dlt", "evaluable", "excluded", "backfill")
+_LEVEL_NOTE = re.compile(r"((from )?1(\W+\d+|\Wbased)?)?")
+
+BACKGROUND = (
+    r"\b(age|sex|gender|male|female|race|ethnic\w*|site\w*|cent(re|er)|hospital|clinic|country"
+    r"|state|region|investigator|physician|initials|ecog|kps|karnofsky|height|bmi|bsa|dob|birth\w*"
+    r"|born|brth\w*|diagnos\w*|disease|tumou?r|cancer|histology|stage|prior|previous|smok\w*"
+    r"|baseline|consent\w*|icf|rficdt\w*|study ?id|protocol (id|no|number)|ageu|agegr\w*)\b"
+)
+"""Words of a heading that describes the patient before the trial, or the trial itself."""
+REMARKS = r"\b(comments?|notes?|remarks?|description|details?|narrative|term)\b"
+EFFICACY = r"respon|effic|recist|\b(bor|orr|resp|rsp|pk|pd|pharmaco\w+|biomarker)\b"
+
+
+@functools.lru_cache(maxsize=4096)
+def claims(heading: str) -> tuple[Claim, ...]:
+    """The roles that a heading could play."""
+    if not heading or len(heading) > 200:
+        return ()
+    name, note = split_note(heading)
+    whole, unit = squash(heading), heading_unit(heading)
+    bare = name if note else squash(_without_unit(heading))
+    found = []
+    for claim, pattern in _PATTERNS.items():
+        by_name = re.fullmatch(pattern, bare if claim.role in ("dose", "dose_b") else name)
+        if claim.role in _YES_OR_NO and not _NOTE.fullmatch(squash(note)):
+            by_name = None
+        if claim.role == "level" and not _LEVEL_NOTE.fullmatch(note):
+            by_name = None
+        if by_name or re.fullmatch(pattern, whole):
+            found.append(claim)
+    if any(claim.role == "dose_b" for claim in found):
+        return (Claim("dose_b", 0),)
+    if Claim("unit", 0) in found and not note:  # DOSEU is a unit, unless it holds doses in units.
+        return (Claim("unit", 0), *([Claim("dose", 1)] if unit else []))
+    if unit and (not note or name == "doselevel"):
+        return (Claim("dose", 0, True),)
+    return tuple(found)
+
+
+def _without_unit(heading: str) -> str:
+    words = re.split(r"[\s_,./]+", heading.strip())
+    cuts = (cut for cut in range(1, len(words)) if dose_unit("/".join(words[cut:])))
+    return " ".join(words[: next(cuts, len(words))])
+
+
+def counts_patients(heading: str) -> bool:
+    """Whether a heading could be that of a number of patients."""
+    return any(_COUNT.fullmatch(key) for key in (squash(heading[:200]), split_note(heading)[0]))
+
+
+def words_of(heading: str) -> str:
+    """A heading as words in lower case: "offStudy_dt" is "off study dt"."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading[:200])
+    return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))

@@ -1,0 +1,179 @@
+"""Patient files that give counts: a row for each dose, or for each cohort."""
+
+import re
+
+import attrs
+
+from dosefinding.conduct.counts import Counts
+from dosefinding.conduct.replay import DOSE_TOLERANCE
+from dosefinding.core.errors import InputError, show
+from dosefinding.core.patient import Patient
+from dosefinding.core.plan import MAX_LEVELS, MAX_PATIENTS, TrialPlan
+from dosefinding.files import cells
+from dosefinding.files.dosing import Given
+from dosefinding.files.headings import counts_patients
+from dosefinding.files.listing import Column, Listing, Needs
+from dosefinding.files.sheet import Cell, squash
+
+_OF = re.compile(r"(\d{1,3}) ?(?:/|of|out of) ?(\d{1,3})(?: ?\(.*%\))?")
+_ADULT = 18
+
+
+@attrs.frozen
+class Tally:
+    """One row of counts. `responses` is None if the file has none."""
+
+    where: str
+    given: Given
+    n: int
+    y: int
+    responses: int | None
+
+
+def find_counts(listing: Listing, rows: list[Given]) -> bool:
+    """Whether the rows are counts. If so, the column of patients is given its role."""
+    dlt = listing.roles["dlt"]
+    if "n" in listing.roles or (dlt.filled and all(map(_OF.fullmatch, dlt.filled))):
+        return True
+    if "patient" in listing.roles or not rows:
+        return False
+    one_each = len({tuple(row.values()) for row in rows}) == len(rows)
+    several = any(re.match(r"[2-9]|\d\d", text) for text in dlt.filled)
+    offered = [*listing.unread, *filter(None, [listing.roles.get("enrolled")])]
+    numeric = [c for c in offered if c.numbers and max(n or 0 for n in c.numbers) > 1]
+    named = [column for column in numeric if counts_patients(column.name)]
+    if not several:
+        # A column "n" may number the patients, and one "enrolled" may hold study days.
+        named = [c for c in named if not c.numbers_rows or (one_each and squash(c.name) != "n")]
+        days = listing.roles.get("enrolled")
+        if days in named and len(named) == 1:
+            sizes = days.counts if squash(days.name) == "enrolled" and dlt.counts else None
+            if one_each and sizes and 1 < min(sizes) <= sizes[0] <= 6 and not listing.named:
+                fix = "give --column n=enrolled for numbers of patients, or enrolled=enrolled"
+                raise days.heads[0].error(f"{fix} for study days")
+            named = []
+    if named:
+        named.sort(key=lambda c: (not c.mentions("eval"), c.mentions("enrol")))
+        listing.roles = {role: c for role, c in listing.roles.items() if c not in named}
+        listing.roles["n"] = named[0]
+        return True
+    for column in numeric if dlt.counts is not None and (one_each or several) else ():
+        counts = column.counts
+        if counts is None or column.is_background or column in listing.roles.values():
+            continue
+        if all(n >= y for n, y in zip(counts, dlt.counts or (), strict=True)):
+            why = "beside one row for each dose, it may be the number of patients"
+            if min(counts) >= _ADULT or column.numbers_rows or column.mentions("grade|cycle|day"):
+                if not column.numbers_rows:
+                    column.warn(why, "n")
+                continue
+            raise column.refusal(why, "n")
+    return False
+
+
+def tallies(listing: Listing, rows: list[Given], needs: Needs) -> tuple[list[Tally], list[str]]:
+    """Each row's counts, and an entry for each patient who is treated but not evaluable."""
+    for role in listing.roles.keys() & {"enrolled", "dlt_date", "dlt_days", "off_study", "patient"}:
+        del listing.roles[role]
+    for role in listing.roles.keys() & {"evaluable", "excluded", "backfill"}:
+        del listing.roles[role]
+    if not needs.responses and not (listing.roles.get("response") or listing.roles["dlt"]).counts:
+        listing.roles.pop("response", None)
+    found = []
+    columns = zip(*(listing.cells(role) for role in ("n", "dlt", "response")), strict=True)
+    for where, given, (size, dlts, responses) in zip(listing.rows, rows, columns, strict=True):
+        both = _OF.fullmatch(cells.tidy(dlts.text))
+        n = int(both[2]) if both and "n" not in listing.roles else _count(size, "patients")
+        if both and int(both[2]) != n:
+            raise dlts.error(f"the row has {n} patients; correct one")
+        y = int(both[1]) if both else 0 if not n and cells.is_blank(dlts) else _count(dlts, "DLTs")
+        r = None
+        if "response" in listing.roles:
+            r = 0 if not n and cells.is_blank(responses) else _count(responses, "responses")
+        for cell, count in ((dlts, y), (responses, r if needs.responses else 0)):
+            if count is not None and count > n:
+                raise cell.error(f"the row has only {n} patients; correct one")
+        found.append(Tally(where, given, n, y, r if needs.responses else None))
+    if (total := sum(one.n for one in found)) > MAX_PATIENTS:
+        raise InputError(f"{found[-1].where}: {total:,} patients are over {MAX_PATIENTS}.", "data")
+    left_out = [_judge(column, listing, found, needs) for column in listing.unread]
+    return found, max(left_out, key=len, default=[])
+
+
+def _count(cell: Cell, what: str) -> int:
+    bare = attrs.evolve(cell, text=re.sub(r" ?\([\d.,]+ ?%?\)$", "", cell.text))
+    return cells.whole(bare, f"give the number of {what}")
+
+
+def _judge(column: Column, listing: Listing, found: list[Tally], needs: Needs) -> list[str]:
+    """Refuse other counts that would change the rates, or list the patients that they add."""
+    counts = [int(n or 0) for n in column.numbers or ()]
+    if not any(counts) or column.mentions(r"rate|percent|pct|prop") or "%" in column.name:
+        return []
+    size = listing.roles.get("n")
+    is_settled = size is None or size.mentions("eval") or "n" in listing.named
+    if column.mentions(r"pending|ongoing|follow"):
+        fix = "Give a row for each patient, with dates"
+        raise column.refusal("it may count patients who are still being followed", fix=fix)
+    if counts_patients(column.name) and is_settled:
+        spare = [(one, min(n - one.n, MAX_PATIENTS)) for one, n in zip(found, counts, strict=True)]
+        return [f"one of {one.where}, not evaluable" for one, n in spare for _ in range(n)]
+    if counts_patients(column.name) and counts != [one.n for one in found]:
+        raise column.refusal("it may be the number of patients who count", "n")
+    if not is_settled and column.mentions(r"eval|withdr|replac|exclu|drop|lost|\bne\b|complet"):
+        fix = "Give the number who are evaluable, in a column n"
+        raise column.refusal("it may count patients who are not evaluable", fix=fix)
+    differs = counts != [one.y for one in found] and "dlt" not in listing.named
+    if differs and column.mentions("dlt") and not counts_patients(column.name):
+        raise column.refusal(f"it differs from {show(listing.roles['dlt'].name)}", "dlt")
+    return []
+
+
+def as_history(found: list[Tally], listing: Listing) -> list[Patient] | None:
+    """The patients, if the rows are cohorts in their order, and otherwise None."""
+    if len({tuple(one.given.values()) for one in found}) == len(found):
+        return None
+    if any(one.responses is not None for one in found):
+        raise (
+            listing.roles["response"]
+            .heads[0]
+            .error("counts by cohort do not show who responded; give a row for each patient")
+        )
+    return [
+        Patient(**one.given, dlt=at >= one.n - one.y, cohort=number, where=one.where)
+        for number, one in enumerate(found, 1)
+        for at in range(one.n)
+    ]
+
+
+def as_counts(found: list[Tally], plan: TrialPlan) -> tuple[Counts, TrialPlan]:
+    """Counts by level, and the plan, with the file's doses if it had none."""
+    by_dose = all(one.given["dose"] and not one.given["level"] for one in found)
+    if plan.doses is None and plan.levels is None and found and by_dose:
+        plan = attrs.evolve(plan, doses=sorted(one.given["dose"] for one in found))
+    levels = [_level(one, plan) for one in found]
+    width = len(plan.grid) if plan.doses or plan.levels else max(levels, default=1)
+    n, y = [0] * min(width, MAX_LEVELS), [0] * min(width, MAX_LEVELS)
+    for one, level in zip(found, levels, strict=True):
+        if level > len(n):
+            raise InputError(f"{one.where}: level {level} is not among the {len(n)}.", "data")
+        n[level - 1] += one.n
+        y[level - 1] += one.y
+    return Counts(tuple(n), tuple(y)), plan
+
+
+def _level(tally: Tally, plan: TrialPlan) -> int:
+    dose, level = tally.given["dose"], tally.given["level"]
+    if level is not None and (dose is None or plan.doses is None):
+        return int(level)
+    if dose is None or plan.doses is None:
+        cause = "give the dose or the level" if dose is None else "give the planned doses too"
+        raise InputError(f"{tally.where}: {cause}.", "data")
+    nearest = min(plan.doses, key=lambda planned: abs(planned - dose))
+    place = plan.doses.index(nearest) + 1
+    if abs(nearest - dose) > DOSE_TOLERANCE * abs(nearest):
+        cause = f"{dose:g} is not among the doses {show(plan.doses)}"
+        raise InputError(f"{tally.where}: {cause}; correct it or the planned doses.", "data")
+    if level not in (None, place):
+        raise InputError(f"{tally.where}: the level is not that of dose {dose:g}.", "data")
+    return place
