@@ -99,4 +99,4 @@ def review(
     Example: dosefinding review --design boin --target 0.3 --levels 5 --outcomes "1NNN 2NTN"
     --out review.docx
     """
-    file.write(dosefinding.review(one_design(design), plan, **_with_level(so_far, level)))
+    file.write(dosefinding.review(one_design(design), plan, **_with_level(so_far, level, plan)))

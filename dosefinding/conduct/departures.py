@@ -50,7 +50,7 @@ def warn_of_expansion(design: Design, ending: Ending, now: Trials) -> None:
     n, y = (now.enrolled - ending.trials.enrolled)[0], (now.y - ending.trials.y)[0]
     counts = ", ".join(
         f"{y[at]} of {n[at]} at level {label_of(at + 1, ending.trials.plan.labels)}"
-        for at in np.flatnonzero(n)
+        for at in np.flatnonzero(n).tolist()
     )
     warn(
         f"The trial ended after cohort {ending.cohorts}, and the MTD is the one chosen then. Later "

@@ -91,7 +91,7 @@ def _readings(column: Column, order: DateOrder | None) -> list[list[Moment | Non
     found = []
     for one in [order] if order else ("day-first", "month-first"):
         try:
-            read = moments(cells, (), one, column.separator)  # type: ignore[arg-type]
+            read = moments(cells, (), one, column.separator)
         except InputError:
             continue
         found.append([read.get(cell) for cell in column.cells])

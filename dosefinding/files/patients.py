@@ -164,7 +164,9 @@ def _patients(
                 evaluable=evaluable[row],
                 where=where,
                 **given[row],
-                **{role: moments[row] for role, moments in times.items()},
+                enrolled=times["enrolled"][row],
+                dlt_date=times["dlt_date"][row],
+                off_study=times["off_study"][row],
             )
         )
     for column in listing.unread:

@@ -69,7 +69,8 @@ def responses(listing: Listing, needs: Needs, evaluable: list[bool]) -> list[boo
 
 def outcomes(listing: Listing, needs: Needs) -> tuple[list[bool | None], list[bool]]:
     """Who had a DLT, and who is evaluable."""
-    dlts, evaluable = [], []
+    dlts: list[bool | None] = []
+    evaluable = []
     for cell in listing.cells("dlt"):
         text = cells.tidy(cell.text)
         out = says_not_evaluable(text) or bool(re.match(LEFT_EARLY, text))

@@ -150,7 +150,7 @@ def as_counts(found: list[Tally], plan: TrialPlan) -> tuple[Counts, TrialPlan]:
     """Counts by level, and the plan, with the file's doses if it had none."""
     by_dose = all(one.given["dose"] and not one.given["level"] for one in found)
     if plan.doses is None and plan.levels is None and found and by_dose:
-        plan = attrs.evolve(plan, doses=sorted(one.given["dose"] for one in found))
+        plan = attrs.evolve(plan, doses=tuple(sorted(one.given["dose"] for one in found)))
     levels = [_level(one, plan) for one in found]
     width = len(plan.grid) if plan.doses or plan.levels else max(levels, default=1)
     n, y = [0] * min(width, MAX_LEVELS), [0] * min(width, MAX_LEVELS)

@@ -38,7 +38,8 @@ class Reading:
         """Each role's heading, beside the other fields, as plain data."""
         fields = attrs.asdict(self, recurse=False)
         plain = {name: [*one] if isinstance(one, tuple) else one for name, one in fields.items()}
-        return {**plain.pop("columns"), **plain}
+        del plain["columns"]
+        return {**self.columns, **plain}
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "Reading":
