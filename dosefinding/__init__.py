@@ -3,6 +3,7 @@
 The public API is what this module, `dosefinding.plots` and `dosefinding.testing` export.
 """
 
+from dosefinding import builtin as _builtin
 from dosefinding.api.comparing import compare, get_scenarios
 from dosefinding.api.conducting import (
     decision_table,
@@ -21,6 +22,7 @@ from dosefinding.components.boundary_table import BoundaryTable, EliminationTabl
 from dosefinding.components.function_rule import FunctionRule, TrialView
 from dosefinding.components.insertion import KernelInsertion, TriggeredInsertion
 from dosefinding.components.kernels import AsymmetricGaussian, NoBorrowing, SymmetricGaussian
+from dosefinding.components.limits import EscalationLimit
 from dosefinding.components.outcomes import InstantOutcomes, TimeToEvent
 from dosefinding.components.pending import (
     EscalationWaits,
@@ -31,8 +33,9 @@ from dosefinding.components.pending import (
 from dosefinding.components.pharmacy import Pharmacy
 from dosefinding.components.posteriors import BetaBinomial, SharedBeta
 from dosefinding.components.rules import Boin, I3Plus3, Keyboard, Mtpi
-from dosefinding.components.safety import NoElimination, OverdoseControl, PatientLimit
+from dosefinding.components.safety import NoElimination, OverdoseControl
 from dosefinding.components.selection import IsotonicSelection
+from dosefinding.components.stopping import PatientLimit
 from dosefinding.conduct.counts import Counts
 from dosefinding.conduct.decision_table import DecisionTable
 from dosefinding.conduct.paths import DosePaths
@@ -41,17 +44,20 @@ from dosefinding.conduct.record import TrialRecord
 from dosefinding.conduct.selecting import MtdEstimate
 from dosefinding.core.arrays import Array, distinct, pick
 from dosefinding.core.belief import Belief, TargetKey
-from dosefinding.core.ends import Choice, Endings, Stop, Truth
+from dosefinding.core.categories import RESPONSES
+from dosefinding.core.ends import Choice, Endings, Stop
 from dosefinding.core.errors import DoseFindingWarning, InputError
 from dosefinding.core.interfaces import (
     DEESCALATE,
     ESCALATE,
     STAY,
     WAIT,
+    BackfillRule,
     Component,
     DecisionRule,
     InsertionRule,
     Kernel,
+    Limit,
     Metric,
     OutcomeModel,
     PendingWeights,
@@ -63,15 +69,20 @@ from dosefinding.core.interfaces import (
 )
 from dosefinding.core.isotonic import isotonic, nearest_level
 from dosefinding.core.look import Evidence, Look
+from dosefinding.core.options import Option
 from dosefinding.core.patient import Patient
+from dosefinding.core.pending import Pending
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario, SigmoidEmax
 from dosefinding.core.settings import setting
-from dosefinding.core.trials import Pending, Trials
+from dosefinding.core.space import DoseSpace
+from dosefinding.core.trials import Trials
+from dosefinding.core.truth import Truth, Utility
 from dosefinding.core.version import __version__
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import design_settings, get_design
 from dosefinding.designs.registry import hookimpl
+from dosefinding.designs.registry import register_own as _register_own
 from dosefinding.documents.document import Document
 from dosefinding.files.boundaries import read_boundaries
 from dosefinding.files.patients import PatientFile, read_patients
@@ -88,13 +99,17 @@ from dosefinding.studies.study import Study
 from dosefinding.studies.sweep import Sweep
 from dosefinding.studies.workers import WorkerLost
 
+_register_own(_builtin)
+
 __all__ = [
     "DEESCALATE",
     "ESCALATE",
+    "RESPONSES",
     "STAY",
     "WAIT",
     "Array",
     "AsymmetricGaussian",
+    "BackfillRule",
     "Belief",
     "BetaBelief",
     "BetaBinomial",
@@ -110,8 +125,10 @@ __all__ = [
     "Document",
     "DoseFindingWarning",
     "DosePaths",
+    "DoseSpace",
     "EliminationTable",
     "Endings",
+    "EscalationLimit",
     "EscalationWaits",
     "Evidence",
     "Frontier",
@@ -125,6 +142,7 @@ __all__ = [
     "Kernel",
     "KernelInsertion",
     "Keyboard",
+    "Limit",
     "Look",
     "Metric",
     "MtdEstimate",
@@ -132,6 +150,7 @@ __all__ = [
     "NoBorrowing",
     "NoElimination",
     "Optimum",
+    "Option",
     "OutcomeModel",
     "OverdoseControl",
     "Patient",
@@ -165,6 +184,7 @@ __all__ = [
     "TriggeredInsertion",
     "Truth",
     "UniformWeights",
+    "Utility",
     "WaitingRule",
     "WorkerLost",
     "__version__",

@@ -9,18 +9,21 @@ from dosefinding.components import (
     boundary_table,
     insertion,
     kernels,
+    limits,
     outcomes,
     pending,
     posteriors,
     rules,
     safety,
     selection,
+    stopping,
     three_plus_three,
 )
 from dosefinding.components.metrics import STANDARD_METRICS
 from dosefinding.core.errors import InputError
 from dosefinding.core.interfaces import Component, Metric
 from dosefinding.core.scenario import Scenario, SigmoidEmax
+from dosefinding.core.stopping import CombinedStopping
 from dosefinding.designs import presets
 from dosefinding.designs.design import Design
 from dosefinding.designs.registry import hookimpl
@@ -79,7 +82,9 @@ def dosefinding_components() -> dict[str, type[Component]]:
         "no-elimination": safety.NoElimination,
         "dlt-limit": three_plus_three.DltLimit,
         "elimination-table": boundary_table.EliminationTable,
-        "patient-limit": safety.PatientLimit,
+        "patient-limit": stopping.PatientLimit,
+        "combined": CombinedStopping,
+        "escalation-limit": limits.EscalationLimit,
         "sample-limit": optimum.SampleLimit,
         "top-cleared": three_plus_three.TopCleared,
         "isotonic": selection.IsotonicSelection,

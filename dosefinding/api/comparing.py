@@ -15,7 +15,7 @@ from dosefinding.core.interfaces import Metric, OutcomeModel
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario
 from dosefinding.designs.design import Design
-from dosefinding.designs.lookup import DesignLike, get_design
+from dosefinding.designs.lookup import DesignLike, get_design, named_metric
 from dosefinding.designs.registry import registry
 from dosefinding.files.scenarios import read_scenarios
 from dosefinding.output.stamp import keeps_warnings
@@ -86,7 +86,7 @@ def as_metrics(metrics: str | Iterable[str] | Mapping[str, Metric]) -> dict[str,
     """Metrics by name, from registered names or from a mapping."""
     if not isinstance(metrics, Mapping):
         names = [metrics] if isinstance(metrics, str) else metrics
-        return {e.name: e.value for e in (registry().find("metric", str(name)) for name in names)}
+        return dict(named_metric(str(name)) for name in names)
     for name, metric in metrics.items():
         if not isinstance(metric, Metric):
             raise bad(f"metrics[{name!r}]", metric, "give an instance of a Metric")
@@ -105,7 +105,9 @@ def compare(
     method: Literal["auto", "exact", "simulate"] = "auto",
     trials: int = 10_000,
     seed: int = 0,
-    margin: float = 0.05,
+    margin: float | None = None,
+    aim: Literal["auto", "mtd", "obd"] = "auto",
+    not_evaluable: float = 0.0,
     inserted_truth: Literal["curve", "target"] = "curve",
     metrics: Iterable[str] | Mapping[str, Metric] = (),
     jobs: int = 1,
@@ -122,7 +124,11 @@ def compare(
         method: "auto" is exact while a design's end states fit a budget, and simulates otherwise.
         trials: Simulated trials for each scenario.
         seed: Fixes the simulated patients, who are the same for every design.
-        margin: How far above the target a true rate must be to count as an overdose.
+        margin: How far above the target a true rate must be to count as an overdose: by default
+            0.05, or 0 where the aim is the OBD.
+        aim: Whether the right dose is the true MTD or the true optimal dose. "auto" takes the OBD
+            if the scenarios have response rates, unless these are there only to serve backfill.
+        not_evaluable: Each patient's chance of not being evaluable, and so being replaced.
         inserted_truth: Whether an inserted dose's true rate is read from the curve, or is the
             target by assumption, as in the published tables.
         metrics: Metrics to add to the standard ones, or standard ones to print too.
@@ -140,6 +146,8 @@ def compare(
         trials=trials,
         seed=seed,
         margin=margin,
+        aim=aim,
+        not_evaluable=not_evaluable,
         inserted_truth=inserted_truth,
     )
     return evaluate(study, Workers(jobs=jobs, cluster=cluster), progress)

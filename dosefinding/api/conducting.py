@@ -16,7 +16,7 @@ from dosefinding.conduct.recommendation import Recommendation
 from dosefinding.conduct.record import TrialRecord, simulated_record
 from dosefinding.conduct.replay import Standing
 from dosefinding.conduct.selecting import MtdEstimate, complete_data, select
-from dosefinding.conduct.table import build_table
+from dosefinding.conduct.tabulating import build_table
 from dosefinding.core.errors import InputError, bad
 from dosefinding.core.interfaces import OutcomeModel
 from dosefinding.core.patient import Moment, Patient

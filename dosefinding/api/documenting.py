@@ -45,7 +45,9 @@ def protocol(
     method: Literal["auto", "exact", "simulate"] = "auto",
     trials: int = 10_000,
     seed: int = 0,
-    margin: float = 0.05,
+    margin: float | None = None,
+    aim: Literal["auto", "mtd", "obd"] = "auto",
+    not_evaluable: float = 0.0,
     inserted_truth: Literal["curve", "target"] = "curve",
     metrics: Iterable[str] | Mapping[str, Metric] = (),
     jobs: int = 1,
@@ -80,6 +82,8 @@ def protocol(
         trials=trials,
         seed=seed,
         margin=margin,
+        aim=aim,
+        not_evaluable=not_evaluable,
         inserted_truth=inserted_truth,
     )
     length = _stated_window(window, study.outcomes.follow_up)

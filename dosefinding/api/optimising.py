@@ -30,8 +30,7 @@ from dosefinding.optimum.results import Frontier, Optimum, Placing
 from dosefinding.optimum.truths import Truths
 from dosefinding.output.stamp import keeps_warnings
 from dosefinding.studies.progress import ProgressLike, Tick, portion, reporting
-from dosefinding.studies.repeatability import refuse_chance
-from dosefinding.studies.runner import BUDGETS, evaluate
+from dosefinding.studies.runner import BUDGETS, evaluate, refuse_impure
 from dosefinding.studies.scenarios import MAX_SCENARIOS
 from dosefinding.studies.study import Study
 from dosefinding.studies.workers import Workers
@@ -263,7 +262,7 @@ def _means(
     """One of a study's designs: the quick way if it is exact on one grid, or else by `compare`."""
     study = attrs.evolve(study, designs=[design])
     if design.insertion is None and len(study.groups) == 1:
-        refuse_chance(study)
+        refuse_impure(study)
         with contextlib.suppress(TooManyStates):
             return Ends.of(design, study.cases[0].plan, BUDGETS["auto"][0]).means(truths, tick)
     comparison = evaluate(study, Workers(), tick)

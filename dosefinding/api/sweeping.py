@@ -24,7 +24,17 @@ from dosefinding.studies.workers import Workers
 
 MAX_POINTS = 2_000
 _DESIGNS_AT_ONCE = 8
-_OPTIONS = ("outcomes", "method", "trials", "seed", "margin", "inserted_truth", "metrics")
+_OPTIONS = (
+    "outcomes",
+    "method",
+    "trials",
+    "seed",
+    "margin",
+    "inserted_truth",
+    "metrics",
+    "aim",
+    "not_evaluable",
+)
 
 
 @keeps_warnings

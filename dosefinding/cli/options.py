@@ -5,10 +5,12 @@ Values arrive as text and are checked where Python's are, so both get the same m
 
 import functools
 import inspect
+import itertools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import attrs
 import typer
 
 from dosefinding.api.comparing import get_scenarios
@@ -22,6 +24,7 @@ from dosefinding.core.settings import checked
 from dosefinding.core.units import split_time
 from dosefinding.designs.configure import build_component
 from dosefinding.designs.lookup import split_settings
+from dosefinding.designs.user_code import IN_FILE, running_code
 from dosefinding.files.dates import typed_date
 from dosefinding.studies.scenarios import random_scenarios
 
@@ -92,14 +95,21 @@ def plan_options(
     target: Annotated[str | None, option("The target DLT rate, such as 0.3.", "RATE")] = None,
     doses: Annotated[str | None, option("The real doses, such as 5,15,25 mg.", "LIST")] = None,
     labels: Annotated[str | None, option("The protocol's levels: --labels=-1,1,2.", "LIST")] = None,
-    levels: Annotated[str | None, option("Or just their number.", "N")] = None,
+    doses_b: Annotated[str | None, option("A second drug's doses.", "LIST")] = None,
+    levels: Annotated[str | None, option("Or just their number: 5, or 3x5.", "N")] = None,
     log_doses: Annotated[bool, flag("--log-doses", "Doses are spaced by ratios.")] = False,
     cohorts: Annotated[str | None, option("Cohorts: 10, or no limit in a real trial.", "N")] = None,
     cohort_size: Annotated[str, option("Patients in a cohort, or in each in turn.", "N")] = "3",
     start: Annotated[str | None, option("The first cohort's level, if not 1.", "LEVEL")] = None,
 ) -> TrialPlan:
     """The plan."""
-    given: dict[str, Text] = {"target": target, "doses": doses, "levels": levels, "labels": labels}
+    given: dict[str, Text] = {
+        "target": target,
+        "doses": doses,
+        "doses_b": doses_b,
+        "levels": levels,
+        "labels": labels,
+    }
     given |= {} if start is None else {"start": start}
     given |= {"log_doses": log_doses, "cohorts": cohorts, "cohort_size": cohort_size}
     return TrialPlan(**given)
@@ -108,6 +118,10 @@ def plan_options(
 def scenario_options(
     plan: TrialPlan,
     truth: Annotated[list[str] | None, option("True rates, such as 0.1,0.3,0.5.", "LIST")] = None,
+    efficacy: Annotated[
+        list[str] | None, option("Response rates, for each --truth.", "LIST")
+    ] = None,
+    correlation: Annotated[str | None, option("Of DLT and response: 0.", "RHO")] = None,
     sets: Annotated[
         list[str] | None, option("A set (yan2017, insertion) or a file.", "NAME", "--scenarios")
     ] = None,
@@ -119,14 +133,35 @@ def scenario_options(
 ) -> list[Any] | None:
     """The scenarios, or None if none is given."""
     groups: list[Any] = [get_scenarios(name) for name in sets or ()]
-    groups += [Scenario(checked("truth", rates, tuple[float, ...])) for rates in truth or ()]
+    groups += typed_scenarios(truth or [], efficacy or [], correlation)
     if random is not None:
         count, seeded = checked("random", random, int), checked("seed", seed, int)
         shape: dict[str, Text] = {"target": plan.required_target(), "levels": len(plan.grid)}
         groups.append(
             random_scenarios(count, seed=seeded, as_published=random_as_published, **shape)
         )
+    if correlation is not None:
+        rho: Text = correlation
+        groups = [
+            [attrs.evolve(one, correlation=rho) for one in group]
+            if isinstance(group, tuple)
+            else group
+            for group in groups
+        ]
     return groups or None
+
+
+def typed_scenarios(
+    truths: list[Text], efficacies: list[Text], correlation: Text
+) -> list[Scenario]:
+    """The scenarios of --truth, each with its --efficacy if that is given."""
+    if efficacies and len(efficacies) != len(truths):
+        fix = f"give one for each --truth, of which there are {len(truths)}"
+        raise bad("efficacy", f"given {len(efficacies)} times", fix)
+    return [
+        Scenario(rates, efficacy=responses, correlation=correlation or 0.0)
+        for rates, responses in itertools.zip_longest(truths, efficacies)
+    ]
 
 
 def outcome_options(
@@ -151,12 +186,13 @@ def outcome_options(
                 needed,
             )
     settings |= _in_one_unit(window, accrual)
-    name, _, typed = (outcome_model or "time-to-event").partition(":")
-    model: OutcomeModel = checked(
-        "outcomes",
-        build_component("outcomes", {**settings, **split_settings(typed), "name": name}),
-        OutcomeModel,
-    )
+    wanted = outcome_model or "time-to-event"
+    name, _, typed = wanted.partition(":")
+    if found := IN_FILE.fullmatch(wanted):
+        name, typed = f"{found['path']}:{found['object']}", found["settings"] or ""
+    with running_code():
+        built = build_component("outcomes", {**settings, **split_settings(typed), "name": name})
+    model: OutcomeModel = checked("outcomes", built, OutcomeModel)
     return model
 
 
@@ -177,8 +213,10 @@ def engine_options(
     trials: Annotated[str, option("Simulated trials for each scenario.", "N")] = "10000",
     seed: Seed = "0",
     margin: Annotated[
-        str, option("Rates further above the target are overdoses.", "RATE")
-    ] = "0.05",
+        str | None, option("Rates further above the target are overdoses: 0.05.", "RATE")
+    ] = None,
+    aim: Annotated[str, option("The right dose: auto, mtd or obd.", "AIM")] = "auto",
+    not_evaluable: Annotated[str, option("A patient's chance of being so.", "CHANCE")] = "0",
     inserted_truth: Annotated[str, option("curve, or target as published.", "RULE")] = "curve",
     metric: Annotated[list[str] | None, option("A further metric to show.", "NAME")] = None,
     jobs: Jobs = "1",
@@ -188,6 +226,8 @@ def engine_options(
     given: dict[str, Text] = {"method": method, "trials": trials, "seed": seed, "margin": margin}
     return given | {
         "inserted_truth": inserted_truth,
+        "aim": aim,
+        "not_evaluable": not_evaluable,
         "metrics": metric or (),
         "jobs": jobs,
         "cluster": cluster,

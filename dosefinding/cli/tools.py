@@ -11,6 +11,7 @@ from dosefinding.cli.options import Designs, flag, option, with_groups
 from dosefinding.cli.output import Output, text_options
 from dosefinding.core.errors import InputError
 from dosefinding.core.settings import Bounds, checked
+from dosefinding.designs.user_code import running_code
 from dosefinding.output.text import Page, Printable, TextTable, csv_text
 from dosefinding.output.values import as_typed
 
@@ -48,6 +49,8 @@ def designs(
         footer = f"`dosefinding designs NAME` lists a design's settings.{more}"
         output.show(_Listing("registered", [attrs.asdict(entry) for entry in found], footer))
         return
+    with running_code():
+        settings = dosefinding.design_settings(name)
     rows = [
         {
             "setting": setting.name,
@@ -55,9 +58,10 @@ def designs(
             "help": setting.help
             + f" One of: {', '.join(setting.choices)}." * bool(setting.choices),
         }
-        for setting in dosefinding.design_settings(name)
+        for setting in settings
     ]
-    footer = f"Change them as in --design {name.partition(':')[0]}:key=value,key=value."
+    bare = ":".join(name.split(":")[: 2 if ".py:" in name.partition("=")[0] else 1])
+    footer = f"Change them as in --design {bare}:key=value,key=value."
     output.show(_Listing("settings", rows, footer))
 
 

@@ -94,6 +94,7 @@ class EliminationTable(SafetyRule):
     Between two rows, the later one applies: its count of DLTs would eliminate whatever followed.
     """
 
+    knows_grids = True
     treated: tuple[int, ...] = setting(help=_TREATED, at_least=1)
     eliminate: tuple[int | None, ...] = setting(help="The fewest DLTs that eliminate.", at_least=0)
 

@@ -1,16 +1,19 @@
 """An adapter for a rule written as a plain function of one trial."""
 
-from collections.abc import Callable, Iterator
+import itertools
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
+from dosefinding.core.answers import in_range
 from dosefinding.core.arrays import Array, distinct
 from dosefinding.core.belief import TargetKey
 from dosefinding.core.errors import ComponentError, show
 from dosefinding.core.interfaces import DEESCALATE, ESCALATE, STAY, WAIT, DecisionRule, summary_of
 from dosefinding.core.look import Look
+from dosefinding.core.options import Answer, Option, options_in
 
 _WORDS = {
     "escalate": ESCALATE,
@@ -19,7 +22,6 @@ _WORDS = {
     "de-escalate": DEESCALATE,
     "wait": WAIT,
 }
-_REMEMBERED = 200_000
 
 
 @attrs.frozen
@@ -33,6 +35,11 @@ class TrialView:
         doses, all_n, all_y, all_pending: The doses, effective sample sizes, DLTs and pending
             patients at every level.
         estimate: The posterior's estimate of the DLT rate at the current level.
+        last_n, last_y: Patients and DLTs in the latest cohort, or 0 where unknown.
+
+    >>> view = TrialView(TargetKey(0.3), 1, 2, (10, 20), (3, 6), (0, 2), (0, 0), 0.375)
+    >>> view.y, view.n
+    (2, 6)
     """
 
     key: TargetKey
@@ -43,6 +50,8 @@ class TrialView:
     all_y: tuple[int, ...]
     all_pending: tuple[int, ...]
     estimate: float
+    last_n: int = 0
+    last_y: int = 0
 
     @property
     def target(self) -> float:
@@ -62,37 +71,59 @@ class TrialView:
 
 @attrs.frozen
 class FunctionRule(DecisionRule):
-    """A pure function from a `TrialView` to "escalate", "stay", "deescalate" or a move.
+    """A pure function from a `TrialView` to "escalate", "stay", "deescalate", a move or `Option`s.
 
-    It is called once for each distinct view; up to 200,000 answers are remembered.
+    It is called once for each distinct view in a batch.
+
+    >>> from dosefinding import TrialPlan, next_dose
+    >>> def coin(trial):
+    ...     up = 0.0 if trial.last_y else 0.4
+    ...     return [Option(move=1, chance=up), Option(move=-trial.last_y, chance=1 - up)]
+    >>> advice = next_dose(coin, TrialPlan(target=0.3, levels=4, cohort_size=1), "1N")
+    >>> [(option.level, option.chance) for option in advice.options]
+    [(1, 0.6), (2, 0.4)]
     """
 
-    function: Callable[[TrialView], str | int]
-    _answers: dict[TrialView, int] = attrs.field(factory=dict, init=False, eq=False, repr=False)
+    function: Callable[[TrialView], Any]
 
-    def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.function,)
-
-    def decide(self, look: Look) -> Array:
+    def decide(self, look: Look) -> Answer:
         trials = look.trials
-        estimates = look.here.belief.mean.round(12)
-        first, group = distinct([*trials.columns(), *trials.n.T, *trials.ascertained.T, estimates])
-        answers = [self._answer(view) for view in _views(look, first, estimates)]
-        return np.array(answers, np.intp)[group]
+        estimates = in_range(look.here.belief, look.here.belief.mean, 0, 1, "a mean").round(12)
+        seen = (*trials.n.T, *trials.ascertained.T, estimates, trials.last_n, trials.last_y)
+        first, group = distinct([*trials.columns(), *seen])
+        answers = [self.function(view) for view in _views(look, first, estimates)]
+        listed = [options_in(answer) for answer in answers]
+        if not any(listed):
+            return np.array([self._move(answer) for answer in answers], np.intp)[group]
+        listed = [some or [Option(move=one)] for some, one in zip(listed, answers, strict=True)]
+        turns = itertools.zip_longest(*filter(None, listed), fillvalue=Option(chance=0.0))
+        return [self._stacked(turn, group, trials.level[first]) for turn in turns]
 
-    def _answer(self, view: TrialView) -> int:
-        if (known := self._answers.get(view)) is not None:
-            return known
-        answer = self.function(view)
+    def _move(self, answer: object) -> int:
         move = _WORDS.get(answer) if isinstance(answer, str) else answer
         if not isinstance(move, int | np.integer) or isinstance(move, bool):
             raise ComponentError(
                 f"{self._name} returned {show(answer)}: return 'escalate', 'stay' or 'deescalate'.",
                 "design",
             )
-        if len(self._answers) < _REMEMBERED:
-            self._answers[view] = int(move)
         return int(move)
+
+    def _stacked(self, options: Sequence[Option], group: Array, levels: Array) -> Option:
+        """One option of each distinct trial, as one for the batch."""
+        columns = zip(
+            *(
+                (
+                    self._move(one.move or STAY) if one.level is None else one.level - level,
+                    one.size or 0,
+                    one.chance,
+                    one.stop,
+                )
+                for one, level in zip(options, levels.tolist(), strict=True)
+            ),
+            strict=True,
+        )
+        move, size, chance, stop = (np.array(column)[group] for column in columns)
+        return Option(move=move, size=size, chance=chance, stop=stop)
 
     @property
     def _name(self) -> str:
@@ -111,10 +142,18 @@ class FunctionRule(DecisionRule):
 def _views(look: Look, rows: Array, estimates: Array) -> Iterator[TrialView]:
     some = look.trials.take(rows)
     tables = (np.broadcast_to(some.doses, some.y.shape), some.n, some.y)
-    columns = (some.level, some.allowed, some.size, estimates[rows], *tables)
+    columns = (
+        some.level,
+        some.allowed,
+        some.size,
+        estimates[rows],
+        some.last_n,
+        some.last_y,
+        *tables,
+    )
     pending = (some.enrolled - some.ascertained).tolist()
-    for level, allowed, size, estimate, doses, n, y, waiting in zip(
+    for level, allowed, size, estimate, last_n, last_y, doses, n, y, waiting in zip(
         *(column.tolist() for column in columns), pending, strict=True
     ):
         own = (tuple(doses[:size]), tuple(n[:size]), tuple(y[:size]), tuple(waiting[:size]))
-        yield TrialView(look.key, level, allowed, *own, estimate)
+        yield TrialView(look.key, level, allowed, *own, estimate, last_n, last_y)

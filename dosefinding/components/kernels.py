@@ -7,6 +7,7 @@ import numpy as np
 
 from dosefinding.core.arrays import Array, divide, pick
 from dosefinding.core.belief import TargetKey
+from dosefinding.core.errors import ComponentError
 from dosefinding.core.interfaces import Kernel
 from dosefinding.core.settings import setting
 from dosefinding.core.trials import Trials
@@ -64,6 +65,8 @@ class SymmetricGaussian(Kernel):
 class NoBorrowing(Kernel):
     """Each dose uses its own data alone."""
 
+    knows_grids = True
+
     def log_similarity(self, here: Array, there: Array, gap: Array) -> Array:
         return np.where(there == here, 0.0, -np.inf)
 
@@ -75,8 +78,22 @@ def weights_at(kernel: Kernel, trials: Trials, positions: Array, tried: Array) -
     The largest term is factored out first, because between close doses all raw values underflow.
     """
     logs = kernel.log_similarity(positions[None], trials.positions.T[:, None], trials.smallest_gap)
+    return _normalised(kernel, logs, tried)
+
+
+def _checked(kernel: Kernel, logs: Array) -> Array:
+    if not (logs < np.inf).all():
+        raise ComponentError(
+            f"{type(kernel).__name__} returned a log weight of {logs.max()}: return numbers of at "
+            "most 0, or -inf for no borrowing.",
+            "design",
+        )
+    return logs
+
+
+def _normalised(kernel: Kernel, logs: Array, tried: Array) -> Array:
     logs = np.where(tried, logs, -np.inf)
-    top = logs.max(axis=0)
+    top = _checked(kernel, logs.max(axis=0))
     logs -= np.where(np.isfinite(top), top, 0)
     weights: Array = np.exp(logs, out=logs)
     weights /= np.maximum(weights.sum(axis=0), 1)
@@ -92,10 +109,12 @@ def level_weights(
     """
     source = np.arange(trials.width)
     places = source[:, None] if levels is None else levels[None]
-    positions = trials.positions.T if levels is None else pick(trials.positions, levels)[None]
     n = trials.n.T[:, None]
     if lent is not trials.n:
         n = np.where(source[:, None, None] == places, n, lent.T[:, None])
+    if trials.grid is None:
+        return _normalised(kernel, kernel.log_matrix(trials).T[:, places], n > 0), n
+    positions = trials.positions.T if levels is None else pick(trials.positions, levels)[None]
     return weights_at(kernel, trials, positions, n > 0), n
 
 
@@ -106,8 +125,7 @@ def pseudo_counts(
     if trials.grid is not None:
         return _in_log_space(kernel, trials, lent, levels)
     # On a shared grid the sums are matrix products.
-    place = trials.positions[0]
-    logs = kernel.log_similarity(place[:, None], place[None], trials.smallest_gap)
+    logs = _checked(kernel, kernel.log_matrix(trials))
     matrix = np.exp(logs - logs.max(axis=1, keepdims=True))
     sums = [matrix @ table.T.astype(float, copy=False) for table in (lent, trials.y, lent > 0)]
     if lent is not trials.n:

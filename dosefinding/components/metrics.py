@@ -8,8 +8,9 @@ import numpy as np
 
 from dosefinding.core.arrays import Array
 from dosefinding.core.belief import TargetKey
-from dosefinding.core.ends import Endings, Stop, Truth
+from dosefinding.core.ends import Endings, Stop
 from dosefinding.core.interfaces import Metric
+from dosefinding.core.truth import Truth
 
 Measure: TypeAlias = Array | tuple[Array, Array] | None
 
@@ -72,6 +73,17 @@ def _inserted_dose(ends: Endings, truth: Truth) -> Measure:
         return None
     inserted = ends.at_selected(ends.trials.inserted)
     return np.where(inserted, ends.at_selected(ends.trials.doses), 0), inserted
+
+
+def _poor_allocation(ends: Endings, truth: Truth) -> Measure:
+    if not truth.has_mtd:
+        return None
+    plan = ends.trials.plan
+    return _percent(ends.patients(truth.is_mtd) * len(plan.grid) < plan.patients)
+
+
+def _total(table: Array | None) -> Measure:
+    return None if table is None else table.sum(axis=1)
 
 
 _FORMULAS: dict[str, tuple[str, Callable[[Endings, Truth], Measure]]] = {
@@ -187,5 +199,37 @@ _FORMULAS: dict[str, tuple[str, Callable[[Endings, Truth], Measure]]] = {
     ),
 }
 
+_OF_EFFICACY: dict[str, tuple[str, Callable[[Endings, Truth], Measure]]] = {
+    "total_responses": (
+        "Mean number of responses.",
+        lambda ends, truth: None if truth.efficacy is None else ends.treated @ truth.efficacy[0],
+    ),
+    "poor_allocation": (
+        "Percent of trials that give the right dose to under 1/J of the planned patients.",
+        _poor_allocation,
+    ),
+    "no_selection_no_dose": (
+        "Percent of trials with no selection because no dose was left worth giving.",
+        _unselected(Stop.NO_DOSE),
+    ),
+}
+_OF_EXTRAS: dict[str, tuple[str, Callable[[Endings, Truth], Measure]]] = {
+    "total_backfilled": (
+        "Mean number of patients backfilled to a lower dose.",
+        lambda ends, truth: _total(ends.trials.backfilled),
+    ),
+    "total_not_evaluable": (
+        "Mean number of patients who were not evaluable.",
+        lambda ends, truth: _total(ends.not_evaluable),
+    ),
+}
 STANDARD_METRICS: dict[str, Metric] = {name: _Formula(*parts) for name, parts in _FORMULAS.items()}
 """The metrics that every comparison reports, where they apply."""
+
+EFFICACY_METRICS: dict[str, Metric] = {
+    name: _Formula(*parts) for name, parts in _OF_EFFICACY.items()
+}
+"""Those that a comparison adds where its scenarios have response rates."""
+
+EXTRA_METRICS: dict[str, Metric] = {name: _Formula(*parts) for name, parts in _OF_EXTRAS.items()}
+"""Those that it adds with backfill, and with patients who are not evaluable."""

@@ -8,12 +8,15 @@ from dosefinding.core.belief import TargetKey
 from dosefinding.core.errors import bad
 from dosefinding.core.interfaces import STAY, WAIT, DecisionRule, PendingWeights, WaitingRule
 from dosefinding.core.look import Look
+from dosefinding.core.options import Answer, boldest_move, either
 from dosefinding.core.settings import setting
 
 
 @attrs.frozen
 class UniformWeights(PendingWeights):
     """A pending patient counts as the share of the window that has passed, with no DLT."""
+
+    knows_grids = True
 
     def weight(self, share: Array) -> Array:
         return share
@@ -23,6 +26,7 @@ class UniformWeights(PendingWeights):
 class PiecewiseWeights(PendingWeights):
     """A pending patient counts as the share of DLTs expected by now, with no DLT."""
 
+    knows_grids = True
     thirds: tuple[float, ...] = setting(
         (1 / 3, 1 / 3, 1 / 3), "The shares of DLTs in each third of the window.", at_least=0
     )
@@ -40,6 +44,7 @@ class PiecewiseWeights(PendingWeights):
 class EscalationWaits(WaitingRule):
     """Escalation waits until enough patients at the current dose are ascertained."""
 
+    knows_grids = True
     min_ascertained: int = setting(2, "Ascertained patients needed to escalate.", at_least=0)
     wait_when_blocked: bool = setting(False, "Wait even if the next dose is eliminated.")
 
@@ -73,6 +78,7 @@ class ImputePending(WaitingRule):
     is asked about y + (c - S) p / (1 - p) DLTs in n patients.
     """
 
+    knows_grids = True
     max_pending: float = setting(
         0.5, "Wait while more than this share at the dose is pending.", at_least=0, below=1
     )
@@ -88,20 +94,23 @@ class ImputePending(WaitingRule):
     def _at_best(self, look: Look) -> Look:
         return look.suppose(look.trials.replace(pending=None))
 
-    def verdict(self, look: Look, rule: DecisionRule) -> Array:
+    def verdict(self, look: Look, rule: DecisionRule) -> Answer:
         if look.trials.pending is None:
             return rule.decide(look)
-        here = look.here
+        here, level = look.here, look.trials.level
         at_best, imputed = rule.decide(self._at_best(look)), rule.decide(self._imputed(look))
+        settled = (boldest_move(at_best, level) < 0) | (here.pending == 0)
         low = here.y < look.target * here.enrolled - TOLERANCE
-        moves = np.where(low, np.maximum(imputed, STAY), np.minimum(imputed, STAY))
-        return np.where((at_best < 0) | (here.pending == 0), at_best, moves)
+        follows = ~settled & (np.where(low, 1, -1) * boldest_move(imputed, level) > 0)
+        stays = np.full(len(look), STAY)
+        return either((settled, at_best), (follows, imputed), (~settled & ~follows, stays))
 
     def review(self, look: Look, rule: DecisionRule, moves: Array, rising: Array) -> Array:
         crowded = look.here.pending > self.max_pending * look.here.enrolled + TOLERANCE
         if not crowded.any():
             return moves
-        return np.where(crowded & (rule.decide(self._at_best(look)) >= 0), WAIT, moves)
+        at_best = boldest_move(rule.decide(self._at_best(look)), look.trials.level)
+        return np.where(crowded & (at_best >= 0), WAIT, moves)
 
     def describe(self, key: TargetKey) -> str:
         return (
@@ -112,13 +121,16 @@ class ImputePending(WaitingRule):
         )
 
     def explain_verdict(self, look: Look, rule: DecisionRule) -> str:
+        def move(answer: Answer) -> int:
+            return int(boldest_move(answer, look.trials.level)[0])
+
         here, at_best = look.here, self._at_best(look)
-        if here.pending[0] == 0 or rule.decide(at_best)[0] < 0:
+        if here.pending[0] == 0 or move(rule.decide(at_best)) < 0:
             return rule.explain(at_best)
         imputed = self._imputed(look)
         text = f"Pending patients add {imputed.here.y[0] - here.y[0]:.3f} expected DLTs. "
         text += rule.explain(imputed)
-        if rule.decide(imputed)[0] != self.verdict(look, rule)[0]:
+        if move(rule.decide(imputed)) != move(self.verdict(look, rule)):
             text += (
                 f" But the rate seen so far, {here.y[0]}/{here.enrolled[0]}, is on the other side "
                 f"of the target {look.target:g}."

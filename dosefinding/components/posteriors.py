@@ -24,6 +24,7 @@ _B = "The prior's count of patients without one."
 class BetaBinomial(Posterior):
     """Each dose has its own Beta posterior, from its own patients."""
 
+    knows_grids = True
     prior_a: float = setting(1.0, _A, above=0)
     prior_b: float = setting(1.0, _B, above=0)
 
@@ -48,6 +49,7 @@ class SharedBeta(Posterior):
     posterior is Beta(prior_a + y', prior_b + n' - y') (Zhao, Shi and Xu 2026).
     """
 
+    knows_grids = True
     kernel: Kernel = setting(AsymmetricGaussian(), "How much is borrowed from other doses.")
     prior_a: float = setting(1.0, _A, above=0)
     prior_b: float = setting(1.0, _B, above=0)

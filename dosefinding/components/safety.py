@@ -1,13 +1,13 @@
-"""Eliminating toxic doses, and stopping early."""
+"""Eliminating toxic doses."""
 
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array, pick
+from dosefinding.core.arrays import Array
 from dosefinding.core.belief import TargetKey
 from dosefinding.core.errors import bad
-from dosefinding.core.interfaces import SafetyRule, StoppingRule
-from dosefinding.core.look import Evidence, Look
+from dosefinding.core.interfaces import SafetyRule
+from dosefinding.core.look import Evidence
 from dosefinding.core.settings import setting
 
 
@@ -15,6 +15,7 @@ from dosefinding.core.settings import setting
 class OverdoseControl(SafetyRule):
     """Eliminates a dose that is very probably above the target, under the design's posterior."""
 
+    knows_grids = True
     cutoff: float = setting(
         0.95, "Eliminate a dose when Pr(rate > target) exceeds this.", above=0, at_most=1
     )
@@ -22,6 +23,9 @@ class OverdoseControl(SafetyRule):
     extra_safe: bool = setting(False, "Use a lower cutoff at the lowest dose.")
     offset: float = setting(0.05, "How much lower that cutoff is.", at_least=0, below=1)
     pending_as_safe: bool = setting(False, "Count pending patients in full, as free of DLT.")
+    overdose_rate: float | None = setting(
+        None, "The rate to test against. Default: the target.", above=0, below=1
+    )
 
     def __attrs_post_init__(self) -> None:
         if self.extra_safe and self.offset >= self.cutoff:
@@ -30,18 +34,20 @@ class OverdoseControl(SafetyRule):
     def too_toxic(self, evidence: Evidence) -> Array:
         if self.pending_as_safe:
             evidence = evidence.at_best()
-        toxic = evidence.belief.exceeds(evidence.target, self.cutoff)
+        toxic = evidence.belief.exceeds(_rate(self, evidence.target), self.cutoff)
         if self.extra_safe:
-            stricter = evidence.belief.exceeds(evidence.target, self.cutoff - self.offset)
+            stricter = evidence.belief.exceeds(
+                _rate(self, evidence.target), self.cutoff - self.offset
+            )
             toxic = toxic | (stricter & (evidence.level == 0))
         result: Array = toxic & (evidence.ascertained >= self.min_patients)
         return result
 
     def describe(self, key: TargetKey) -> str:
         text = (
-            f"A dose with at least {self.min_patients} patients and Pr(DLT rate > {key.target:g}) "
-            f"above {self.cutoff:g} is eliminated, with every higher dose. If it is the lowest, "
-            "the trial stops with no MTD."
+            f"A dose with at least {self.min_patients} patients and "
+            f"Pr(DLT rate > {_rate(self, key.target):g}) above {self.cutoff:g} is eliminated, "
+            "with every higher dose. If it is the lowest, the trial stops with no MTD."
         )
         if self.extra_safe:
             text += f" At the lowest dose the cutoff is {self.cutoff - self.offset:.4g}."
@@ -53,13 +59,18 @@ class OverdoseControl(SafetyRule):
         if self.pending_as_safe:
             evidence = evidence.at_best()
         cutoff = _cutoff_at(self, evidence)
-        risk = 1 - evidence.belief.cdf(evidence.target)[0]
+        rate = _rate(self, evidence.target)
+        risk = 1 - evidence.belief.cdf(rate)[0]
         pending = f" ({evidence.pending[0]} pending, so an effective n of {evidence.n[0]:.2f})"
         return (
             f"With DLTs in {evidence.y[0]} of {evidence.enrolled[0]} patients"
             f"{pending if evidence.pending[0] else ''}, "
-            f"Pr(DLT rate > {evidence.target:g}) is {risk:.4f}, above the cutoff {cutoff:.4g}."
+            f"Pr(DLT rate > {rate:g}) is {risk:.4f}, above the cutoff {cutoff:.4g}."
         )
+
+
+def _rate(safety: OverdoseControl, target: float) -> float:
+    return safety.overdose_rate or target
 
 
 def _cutoff_at(safety: OverdoseControl, evidence: Evidence) -> float:
@@ -70,8 +81,8 @@ def why_kept(safety: SafetyRule, evidence: Evidence) -> str:
     """For one dose that is not eliminated, the reason, if its posterior is past the cutoff."""
     if not isinstance(safety, OverdoseControl):
         return ""
-    cutoff = _cutoff_at(safety, evidence)
-    if not evidence.belief.exceeds(evidence.target, cutoff)[0]:
+    cutoff, rate = _cutoff_at(safety, evidence), _rate(safety, evidence.target)
+    if not evidence.belief.exceeds(rate, cutoff)[0]:
         return ""
     if safety.too_toxic(evidence)[0]:
         return "The dose is past the safety cutoff, but this design skips the check at this look."
@@ -81,10 +92,10 @@ def why_kept(safety: SafetyRule, evidence: Evidence) -> str:
             f"The dose is not eliminated, since the safety check needs {safety.min_patients} "
             f"patients and counts {judged.ascertained[0]}."
         )
-    risk = 1 - judged.belief.cdf(evidence.target)[0]
+    risk = 1 - judged.belief.cdf(rate)[0]
     return (
         "The dose is not eliminated: counting pending patients as free of DLT, "
-        f"Pr(DLT rate > {evidence.target:g}) is {risk:.4f}, not above the cutoff {cutoff:.4g}."
+        f"Pr(DLT rate > {rate:g}) is {risk:.4f}, not above the cutoff {cutoff:.4g}."
     )
 
 
@@ -92,43 +103,7 @@ def why_kept(safety: SafetyRule, evidence: Evidence) -> str:
 class NoElimination(SafetyRule):
     """No dose is ever eliminated."""
 
+    knows_grids = True
+
     def too_toxic(self, evidence: Evidence) -> Array:
         return np.zeros(evidence.y.shape, bool)
-
-
-@attrs.frozen
-class PatientLimit(StoppingRule):
-    """Ends a trial once one dose has enough patients. With no limit set, it never does."""
-
-    stop_if_staying: int | None = setting(
-        None, "Stop when the move is stay and the dose has this many patients.", at_least=1
-    )
-    stop_if_full: int | None = setting(
-        None, "Stop when the dose about to be given has this many patients.", at_least=1
-    )
-
-    def stops(self, look: Look, destination: Array) -> Array:
-        stop = np.zeros(len(look), bool)
-        if self.stop_if_staying is not None:
-            stop |= (destination == look.trials.level) & (
-                look.here.enrolled >= self.stop_if_staying
-            )
-        if self.stop_if_full is not None:
-            stop |= pick(look.trials.enrolled, destination) >= self.stop_if_full
-        return stop
-
-    def describe(self, key: TargetKey) -> str:
-        text = "The trial ends when its sample size is reached"
-        if self.stop_if_staying is not None:
-            text += f", or when it would stay at a dose that has {self.stop_if_staying} patients"
-        if self.stop_if_full is not None:
-            text += f", or when the next dose already has {self.stop_if_full} patients"
-        return text + "."
-
-    def explain(self, look: Look, destination: Array) -> str:
-        patients = int(pick(look.trials.enrolled, destination)[0])
-        full = self.stop_if_full is not None and patients >= self.stop_if_full
-        return (
-            f"The next cohort would go to level {destination[0] + 1}, which has {patients} "
-            f"patients; the limit is {self.stop_if_full if full else self.stop_if_staying}."
-        )

@@ -5,6 +5,8 @@ from typing import Literal
 import attrs
 import numpy as np
 
+from dosefinding.components.rules import Boin
+from dosefinding.core.answers import in_range, is_foreign
 from dosefinding.core.arrays import TOLERANCE, Array
 from dosefinding.core.belief import Belief, TargetKey
 from dosefinding.core.ends import Choice
@@ -24,6 +26,9 @@ class IsotonicSelection(Selection):
         "equal", "The weights of the isotonic regression."
     )
     eliminated_lend: bool = setting(True, "Eliminated doses still lend their data.")
+    bound_mtd: bool = setting(
+        False, "Select only a dose whose estimate is at most the de-escalation boundary."
+    )
 
     def belief(self, look: Look) -> Belief:
         trials = look.trials
@@ -37,6 +42,8 @@ class IsotonicSelection(Selection):
         candidates = (look.trials.enrolled > 0) & look.trials.available
         belief = self.belief(look)
         means = belief.mean
+        if is_foreign(belief):
+            in_range(belief, means[candidates], 0, 1, "a mean")
         weights: Array = candidates
         if self.weights == "inverse-variance":
             variance = belief.variance
@@ -45,14 +52,24 @@ class IsotonicSelection(Selection):
             weights = candidates / np.maximum(variance, 1e-300)
         estimates = isotonic(means, weights)
         monotone = disorder(means, candidates) <= TOLERANCE
-        return Choice(nearest_level(estimates, look.target), estimates, monotone)
+        eligible = estimates
+        if self.bound_mtd:
+            boundaries = look.rate_boundaries or Boin().rate_boundaries(look.key)
+            eligible = np.where(
+                estimates <= max(boundaries.values()) + TOLERANCE, estimates, np.nan
+            )
+        return Choice(nearest_level(eligible, look.target), estimates, monotone)
 
     def describe(self, key: TargetKey) -> str:
         model = "" if self.posterior is None else f" For this step: {self.posterior.describe(key)}"
         lending = "" if self.eliminated_lend else " Eliminated doses lend no data."
+        bound = self.bound_mtd * (
+            " Only a dose whose estimate is at most the de-escalation boundary (BOIN's, if the "
+            "rule has none) can be selected."
+        )
         return (
             "Among tried doses that are not eliminated, posterior means are made non-decreasing by "
             f"isotonic regression with {self.weights} weights, and the MTD is the dose nearest "
             f"{key.target:g}. A tie goes to the highest dose below the target, else to the lowest."
-            f"{model}{lending}"
+            f"{bound}{model}{lending}"
         )

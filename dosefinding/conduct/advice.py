@@ -16,7 +16,9 @@ from dosefinding.core.interfaces import WAIT
 from dosefinding.core.look import Look
 from dosefinding.core.patient import Moment
 from dosefinding.core.trials import Trials
-from dosefinding.designs.step import Decision, decide, weighted
+from dosefinding.designs.decision import Decision
+from dosefinding.designs.opening import weighted
+from dosefinding.designs.step import decide
 from dosefinding.output.naming import relabelled
 
 _CURVE_POINTS = 400

@@ -6,8 +6,10 @@ import numpy as np
 from dosefinding.core.arrays import Array
 from dosefinding.core.errors import show, warn
 from dosefinding.core.trials import Trials
+from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
-from dosefinding.designs.step import Decision, decide, eliminate, weighted
+from dosefinding.designs.opening import eliminate, weighted
+from dosefinding.designs.step import decide
 from dosefinding.output.naming import label_of
 
 
@@ -33,7 +35,7 @@ def decide_safely(design: Design, trials: Trials, departed: bool) -> Decision:
     """
     if departed and (design.pending is not None or trials.pending is None):
         look = design.look(weighted(design, trials))
-        trials = trials.replace(allowed=eliminate(design, look, every_level=True))
+        trials = trials.replace(allowed=eliminate(design, look, every_level=True).trials.allowed)
     return decide(design, trials)
 
 
@@ -42,7 +44,7 @@ def left_by_expansion(design: Design, trials: Trials) -> Array:
     most, n = max(design.rule.defined_for() or ()), trials.ascertained
     y = np.where(n > most, trials.y * most // np.maximum(n, 1), trials.y)
     scaled = trials.replace(enrolled=np.minimum(n, most), y=y, pending=None)
-    return eliminate(design, design.look(scaled), every_level=True)
+    return eliminate(design, design.look(scaled), every_level=True).trials.allowed
 
 
 def warn_of_expansion(design: Design, ending: Ending, now: Trials) -> None:

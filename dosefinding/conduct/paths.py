@@ -16,7 +16,7 @@ from dosefinding.core.ends import Stop
 from dosefinding.core.errors import bad
 from dosefinding.core.settings import Bounds, checked
 from dosefinding.core.trials import Trials
-from dosefinding.designs.step import choose
+from dosefinding.designs.ending import choose
 from dosefinding.output.naming import Labels, level_text
 from dosefinding.output.stamp import Stamped, warning_lines
 from dosefinding.output.terminal import WIDTH, folded

@@ -14,6 +14,7 @@ from dosefinding.core.scenario import Scenario
 from dosefinding.designs.design import Design
 from dosefinding.engines.patients import BLOCK, Patients
 from dosefinding.engines.simulator import simulate
+from dosefinding.engines.world import World
 from dosefinding.output.naming import label_of
 from dosefinding.output.text import Page, Printable, TextTable
 
@@ -92,7 +93,7 @@ def simulated_record(
     """One of the trials, counted from 0, that a comparison with the same seed simulates."""
     schedule, (block, place) = design.schedule(plan), divmod(trial, BLOCK)
     drawn = Patients.draw(seed, scenario, block, place + 1, sum(schedule)).take(np.array([place]))
-    run = simulate(design, plan, scenario, outcomes, drawn, keep_log=True)
+    run = simulate(design, World(scenario, plan, outcomes), drawn, keep_log=True)
     assert run.log is not None
     log, grid, timed = run.log, set(plan.grid.tolist()), outcomes.follow_up > 0
     patients = []

@@ -24,9 +24,10 @@ from dosefinding.core.errors import show, warn
 from dosefinding.core.patient import Patient
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.trials import UNLIMITED, Trials
+from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
-from dosefinding.designs.step import Decision, eliminate, weighted
-from dosefinding.engines.calendar import as_seen
+from dosefinding.designs.opening import eliminate, weighted
+from dosefinding.engines.observing import Recent, as_seen
 from dosefinding.output.naming import dose_text, label_of, level_text
 
 DOSE_TOLERANCE = 0.005
@@ -86,7 +87,13 @@ class Standing:
         start, known = np.array([(entry.start, entry.known) for entry in self.entries]).T
         dlt = np.array([bool(entry.patient.dlt) for entry in self.entries])
         level, start, known, dlt = (column[:, None] for column in (level, start, known, dlt))
-        return as_seen(self.trials, level, start, known, dlt, np.array([time]))
+        return as_seen(
+            self.trials,
+            Recent(level=level, start=start, known=known, outcome=dlt),
+            np.array([time]),
+            self.design._tally,
+            False,
+        )
 
     def allowing(self, seen: Trials, allowed: Array, when: str) -> "Standing":
         """The standing after a look's eliminations."""
@@ -134,7 +141,7 @@ def from_counts(design: Design, plan: TrialPlan, counts: Counts, needs_level: bo
     trials = counted(plan, counts, needs_level)
     design.check_plan(trials.plan)
     trials = trials.replace(cohorts_left=cohorts_left(design, trials))
-    allowed = eliminate(design, design.look(trials), every_level=True)
+    allowed = eliminate(design, design.look(trials), every_level=True).trials.allowed
     warn_if_undefined(design, trials, filling=False)
     return Standing(design, trials).allowing(trials, allowed, "")
 

@@ -11,7 +11,7 @@ from dosefinding.core.arrays import Array
 from dosefinding.core.ends import Stop
 from dosefinding.core.errors import bad, warn
 from dosefinding.core.trials import Trials
-from dosefinding.designs.step import choose
+from dosefinding.designs.ending import choose
 from dosefinding.output.stamp import Stamped
 from dosefinding.output.text import Page, TextTable, number
 

@@ -17,8 +17,18 @@ TOLERANCE = 1e-9
 """Rates closer than this are equal."""
 
 
+def locked(array: Array) -> Array:
+    """The array itself, made read-only."""
+    array.flags.writeable = False
+    return array
+
+
 def pick(table: Array, levels: Array) -> Array:
-    """Each trial's entry at its own level. A table of one row serves all trials."""
+    """Each trial's entry at its own level. A table of one row serves all trials.
+
+    >>> pick(np.array([[3, 6, 0], [3, 0, 0]]), np.array([1, 0])).tolist()
+    [6, 3]
+    """
     rows = len(table)
     if rows == 1:
         return np.asarray(table[0].take(levels))
@@ -62,6 +72,18 @@ def at_level(levels: Array, width: int) -> Array:
     return mask
 
 
+def to_bits(mask: Array) -> Array:
+    """Each row of a table of at most 63 columns, as the bits of one integer."""
+    bits: Array = (mask * (1 << np.arange(mask.shape[1], dtype=np.int64))).sum(axis=1)
+    return bits
+
+
+def from_bits(bits: Array, width: int) -> Array:
+    """The inverse of `to_bits`."""
+    mask: Array = ((1 << np.arange(width, dtype=np.int64))[:, None] & bits != 0).T
+    return mask
+
+
 def first_true(mask: Array) -> Array:
     """Each row's first true column, or the width where there is none."""
     width = mask.shape[1]
@@ -87,8 +109,10 @@ def divide(top: Array, bottom: Array, otherwise: float = 0.0) -> Array:
 def distinct(columns: Iterable[Array]) -> tuple[Array, Array]:
     """Group equal rows, given their columns: one row of each group, and each row's group.
 
-    Columns are floats or non-negative integers. They are packed into one integer without loss, so
-    unequal rows are never merged.
+    Columns are packed into one integer without loss, so unequal rows are never merged.
+
+    >>> distinct([np.array([3, 6, 3]), np.array([0, 1, 0])])[1].tolist()
+    [0, 1, 0]
     """
     key: Array | None = None
     span = 1
@@ -98,8 +122,11 @@ def distinct(columns: Iterable[Array]) -> tuple[Array, Array]:
         low, high = column.min(), column.max()
         if low == high:
             continue
-        codes = _rank(column)[1] if column.dtype.kind == "f" else column
-        radix = int(codes.max()) + 1
+        codes = column
+        if column.dtype.kind == "f" or low < 0 or high >= 2**24:
+            codes = _rank(column)[1]
+            high = codes.max()
+        radix = int(high) + 1
         if span * radix >= 2**62:
             groups, key = _rank(key)
             span = len(groups)

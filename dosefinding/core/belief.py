@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 import attrs
 import numpy as np
 
+from dosefinding.core.answers import in_range
 from dosefinding.core.arrays import TOLERANCE, Array, divide, last_true, pick
 
 _TIE = 1e-10
@@ -83,7 +84,13 @@ class Belief(ABC):
 
     def exceeds(self, rate: float, cutoff: float) -> Array:
         """Whether Pr(p > rate) > cutoff."""
-        return 1 - self.cdf(rate) > cutoff
+        return 1 - self._checked_cdf(rate) > cutoff
+
+    def _checked_cdf(self, rate: float) -> Array:
+        # Numerical integration may stray a little further than rounding does.
+        cdf = np.asarray(self.cdf(rate))
+        in_range(getattr(self, "whole", self), cdf.round(4), 0, 1, "a probability")
+        return cdf
 
     def quantile(self, probability: float) -> Array:
         """The rate under which `probability` of each distribution lies."""
@@ -96,7 +103,7 @@ class Belief(ABC):
 
     def masses(self, edges: tuple[float, ...]) -> Array:
         """The probability between each pair of edges, along a new last axis."""
-        cdfs = [self.cdf(edge) if 0 < edge < 1 else np.full(self.n.shape, edge) for edge in edges]
+        cdfs = [self._checked_cdf(at) if 0 < at < 1 else np.full(self.n.shape, at) for at in edges]
         return np.moveaxis(np.diff(cdfs, axis=0), 0, -1)
 
     def strongest(self, edges: tuple[float, ...]) -> Array:

@@ -1,4 +1,4 @@
-"""Finished trials, and the truth that metrics judge them by."""
+"""Finished trials."""
 
 import enum
 from functools import cached_property
@@ -6,17 +6,18 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import TOLERANCE, Array, first_true, pick
+from dosefinding.core.arrays import Array, pick, take_rows
 from dosefinding.core.trials import Trials
 
 
 class Stop(enum.IntEnum):
-    """Why a trial ended."""
+    """Why a trial ended. After `TOXICITY` or `NO_DOSE` (none is worth giving), none is chosen."""
 
     RUNNING = 0
     SAMPLE_SIZE = 1
     TOXICITY = 2
     EARLY = 3
+    NO_DOSE = 4
 
 
 @attrs.frozen(eq=False)
@@ -45,6 +46,7 @@ class Endings:
         monotone: See `Choice`.
         can_insert: Whether the design has an insertion rule.
         duration, waiting, turned_away: Times and arrivals, or None with instant outcomes.
+        not_evaluable: Further patients who count in no rate, shape (trials, levels), or None.
     """
 
     trials: Trials
@@ -55,14 +57,20 @@ class Endings:
     duration: Array | None = None
     waiting: Array | None = None
     turned_away: Array | None = None
+    not_evaluable: Array | None = None
 
     def __len__(self) -> int:
         return len(self.selected)
 
     @cached_property
+    def treated(self) -> Array:
+        """Patients treated at each level, evaluable or not, shape (trials, levels)."""
+        return self.trials.n if self.not_evaluable is None else self.trials.n + self.not_evaluable
+
+    @cached_property
     def sample_size(self) -> Array:
         """Patients treated."""
-        total: Array = self.trials.n.sum(axis=1)
+        total: Array = self.treated.sum(axis=1)
         return total
 
     @cached_property
@@ -73,8 +81,8 @@ class Endings:
     def patients(self, where: Array) -> Array:
         """Patients treated at the levels that a table marks."""
         if len(where) == 1:
-            return np.asarray(self.trials.n @ where[0].astype(float))
-        total: Array = (self.trials.n * where).sum(axis=1)
+            return np.asarray(self.treated @ where[0].astype(float))
+        total: Array = (self.treated * where).sum(axis=1)
         return total
 
     def at_selected(self, table: Array) -> Array:
@@ -84,74 +92,8 @@ class Endings:
         entries: Array = pick(table, np.maximum(self.selected, 0)) * self.has_selection
         return entries
 
-
-def true_mtd(rates: Array, target: float, margin: float) -> Array:
-    """For each row of rates, the level nearest the target (the lowest on a tie), or -1 for none."""
-    distance = np.abs(rates - target)
-    nearest = first_true(distance <= distance.min(axis=1, keepdims=True) + TOLERANCE)
-    return np.where(is_overdose(rates[:, 0], target, margin), -1, nearest)
-
-
-def is_overdose(rates: Array, target: float, margin: float) -> Array:
-    """Whether rates exceed the target by more than the margin."""
-    return rates > target + margin + TOLERANCE
-
-
-def is_in_key(rates: Array, target: float, margin: float) -> Array:
-    """Whether rates are within the margin of the target."""
-    within: Array = np.abs(rates - target) <= margin + TOLERANCE
-    return within
-
-
-@attrs.frozen(eq=False)
-class Truth:
-    """One scenario's truth at the doses of some finished trials.
-
-    Tables have shape (trials, levels), or (1, levels) if all trials share them. The true MTD is
-    always one of the planned doses.
-    """
-
-    target: float
-    margin: float
-    _rates: Array
-    _doses: Array
-    _mtd_dose: float | None
-    # What a metric has read. Scenarios that agree on all of it get the same answer from a pure
-    # metric, so the exact engine asks once for thousands of them.
-    _read: set[str] = attrs.field(factory=set)
-
-    @property
-    def rates(self) -> Array:
-        """The true DLT rates."""
-        self._read.add("rates")
-        return self._rates
-
-    @property
-    def has_mtd(self) -> bool:
-        """False if even the lowest planned dose is an overdose."""
-        self._read.add("mtd")
-        return self._mtd_dose is not None
-
-    @property
-    def is_mtd(self) -> Array:
-        """True at the true MTD."""
-        mask: Array = self._doses == (self._mtd_dose if self.has_mtd else np.nan)
-        return mask
-
-    @property
-    def above_mtd(self) -> Array:
-        """True above the true MTD, and everywhere if there is none."""
-        self._read.add("mtd")
-        return self._doses > (-np.inf if self._mtd_dose is None else self._mtd_dose)
-
-    @property
-    def overdose(self) -> Array:
-        """True where the rate exceeds the target by more than the margin."""
-        self._read.add("overdose")
-        return is_overdose(self._rates, self.target, self.margin)
-
-    @property
-    def in_key(self) -> Array:
-        """True where the rate is within the margin of the target."""
-        self._read.add("in_key")
-        return is_in_key(self._rates, self.target, self.margin)
+    def take(self, rows: Array) -> "Endings":
+        """The trials at the given row numbers."""
+        arrays = attrs.asdict(self, recurse=False).items()
+        taken = {name: take_rows(one, rows) for name, one in arrays if isinstance(one, np.ndarray)}
+        return attrs.evolve(self, trials=self.trials.take(rows), **taken)

@@ -1,77 +1,31 @@
 """The interfaces. Every component is a pure, frozen attrs class that works on a batch of trials."""
 
-import inspect
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Mapping
+from typing import ClassVar
 
-import attrs
+import numpy as np
 
 from dosefinding.core.arrays import Array
 from dosefinding.core.belief import Belief, TargetKey
-from dosefinding.core.ends import Choice, Endings, Truth
-from dosefinding.core.errors import show
+from dosefinding.core.categories import chance_of_both
+from dosefinding.core.component import Component as Component
+from dosefinding.core.component import summary_of as summary_of
+from dosefinding.core.ends import Choice, Endings
+from dosefinding.core.errors import ComponentError
 from dosefinding.core.look import Evidence, Look
+from dosefinding.core.options import Answer
 from dosefinding.core.plan import TrialPlan
-from dosefinding.core.trials import Trials
+from dosefinding.core.scenario import Scenario
+from dosefinding.core.stopping import StoppingRule as StoppingRule
+from dosefinding.core.trials import LAST_LEVEL, Trials
+from dosefinding.core.truth import Truth
 
 ESCALATE = 1
 STAY = 0
 DEESCALATE = -1
 WAIT = 1000
 """A move that holds enrolment while patients are pending. With none pending it is a stay."""
-
-
-def summary_of(thing: object) -> str:
-    """The first paragraph of a class's or function's own docstring, on one line."""
-    return " ".join(inspect.cleandoc(thing.__doc__ or "").split("\n\n")[0].split())
-
-
-class Component:
-    """What all parts have in common. None of these methods needs to be overridden."""
-
-    __slots__ = ()
-
-    def settings(self) -> dict[str, object]:
-        """The component's fields by name."""
-        cls = type(self)
-        fields = attrs.fields(cls) if attrs.has(cls) else ()
-        return {f.name: getattr(self, f.name) for f in fields if f.init and f.name == f.alias}
-
-    def walk(self) -> Iterator["Component"]:
-        """This component and all those inside it."""
-        yield self
-        for value in self.settings().values():
-            if isinstance(value, Component):
-                yield from value.walk()
-
-    def describe(self, key: TargetKey) -> str:
-        """The component's rule in words, for a protocol: by default its docstring and settings."""
-        text = summary_of(type(self)) or f"{type(self).__name__}."
-        values = ", ".join(f"{name} = {show(value)}" for name, value in self.settings().items())
-        return f"{text} Settings: {values}." if values else text
-
-    def describe_for(self, plan: TrialPlan, key: TargetKey) -> str:
-        """`describe`, with whatever follows from a plan's doses, such as a model's skeleton."""
-        return self.describe(key)
-
-    def reads_posterior(self) -> bool:
-        """Whether the component may use the design's posterior. An unused one is not described."""
-        return True
-
-    def references(self) -> tuple[str, ...]:
-        """The publications that a protocol cites for this component, each written out in full."""
-        return ()
-
-    def check(self, plan: TrialPlan, key: TargetKey) -> None:
-        """Raise `InputError` if the component cannot work under this plan."""
-
-    def why_no_table(self) -> str | None:
-        """Why a design with this component has no decision table, if that is so."""
-        return None
-
-    def known_failures(self) -> dict[str, str]:
-        """The conformance checks that any design with this component may fail, and why."""
-        return {}
 
 
 class Kernel(Component, ABC):
@@ -85,6 +39,11 @@ class Kernel(Component, ABC):
         distance between neighbours. The arrays broadcast. Return 0 where `there` equals `here`,
         at most 0 elsewhere, and -inf for no borrowing.
         """
+
+    def log_matrix(self, trials: Trials) -> Array:
+        """`log_similarity` among the planned doses, shape (here, there). Two drugs override it."""
+        place = trials.positions[0]
+        return self.log_similarity(place[:, None], place[None], trials.smallest_gap)
 
 
 class Posterior(Component, ABC):
@@ -111,8 +70,8 @@ class DecisionRule(Component, ABC):
     """Where does the next cohort go?"""
 
     @abstractmethod
-    def decide(self, look: Look) -> Array:
-        """A whole number of levels to move for each trial, or `WAIT`.
+    def decide(self, look: Look) -> Answer:
+        """A whole number of levels to move for each trial, or `WAIT`; or one or more `Option`s.
 
         The ends of the grid and eliminated doses are not the rule's concern: the decision step
         turns such moves into stays.
@@ -181,37 +140,92 @@ class OutcomeModel(Component, ABC):
     def gaps(self, uniform: Array) -> Array:
         """Times between arrivals, from uniform numbers on (0, 1)."""
 
+    def category_chances(self, scenario: Scenario) -> Mapping[str, Array]:
+        """The chance of each outcome category at each planned level, shape (levels,).
+
+        The categories that are DLTs must not exceed the true rate, nor the others the rest. By
+        default they are `RESPONSES`, if the scenario has response rates.
+        """
+        if scenario.efficacy is None:
+            return {}
+        response = np.array(scenario.efficacy)
+        both = chance_of_both(np.array(scenario.truth), response, scenario.correlation)
+        return {"E": response - both, "B": both}
+
 
 class SafetyRule(Component, ABC):
-    """Is a dose too toxic to give again?"""
+    """Which doses may not be given? Override at least one of the four questions.
 
-    @abstractmethod
+    `too_toxic` judges a dose by its own evidence. The others see all doses, and return a table of
+    shape (trials, levels), or None.
+    """
+
     def too_toxic(self, evidence: Evidence) -> Array:
-        """True for each entry of the evidence whose dose goes, with all higher ones."""
+        """True for each entry of the evidence whose dose goes for good, with all higher ones."""
+        others = ("doses_eliminated", "doses_barred", "doses_removed")
+        if all(getattr(type(self), name) is getattr(SafetyRule, name) for name in others):
+            fix = f"define too_toxic, {', '.join(others[:2])} or {others[2]}"
+            raise ComponentError(f"{type(self).__name__} judges no dose: {fix}.", "design")
+        return np.zeros(evidence.y.shape, bool)
+
+    def doses_eliminated(self, look: Look) -> Array | None:
+        """Doses, tried or not, that go for good, with all higher ones."""
+        return None
+
+    def doses_barred(self, look: Look) -> Array | None:
+        """Doses that may not be given or selected at this look, nor any higher one."""
+        return None
+
+    def doses_removed(self, look: Look) -> Array | None:
+        """Doses that go for good, each alone, as for futility."""
+        return None
 
     def explain(self, evidence: Evidence) -> str:
-        """For one dose of one trial, the observed value and the threshold."""
+        """For one eliminated or barred dose of one trial, the observed value and the threshold."""
+        return self.describe(TargetKey(evidence.target))
+
+    def explain_removal(self, evidence: Evidence) -> str:
+        """The same for one removed dose."""
         return self.describe(TargetKey(evidence.target))
 
 
-class StoppingRule(Component, ABC):
-    """Should the trial end before its sample size is reached?"""
+class Limit(Component, ABC):
+    """How far up may the next cohort go? The step lowers any option that goes further."""
 
     @abstractmethod
-    def stops(self, look: Look, destination: Array) -> Array:
-        """True for each trial that ends, given the level that its next cohort would get."""
+    def within(self, look: Look) -> Array:
+        """True at the levels that are within reach, shape (trials, levels)."""
 
-    def explain(self, look: Look, destination: Array) -> str:
-        """For a batch of one trial that ends, the observed value and the threshold."""
+
+class BackfillRule(Component, ABC):
+    """Which lower dose takes a patient who would otherwise be turned away?"""
+
+    @abstractmethod
+    def open_doses(self, look: Look, rule: DecisionRule) -> Array:
+        """True at the levels open for backfill, shape (trials, levels).
+
+        The patient gets the highest one that is under the current dose and passes the safety
+        check now.
+        """
+
+    def review(self, look: Look, rule: DecisionRule, moves: Array) -> Array:
+        """The main cohort's moves, given backfilled patients' outcomes. None can be raised."""
+        return moves
+
+    def explain(self, look: Look, rule: DecisionRule) -> str:
+        """For a batch of one trial whose move `review` lowered, the reason."""
         return self.describe(look.key)
-
-    def own_schedule(self, plan: TrialPlan) -> tuple[int, ...] | None:
-        """Cohort sizes that replace the plan's, for a design that runs to its own end."""
-        return None
 
 
 class Selection(Component, ABC):
-    """Which dose is the MTD?"""
+    """Which dose is the MTD?
+
+    In a finished trial, `trials.level` is the dose that the next cohort would have had (the most
+    likely, if lots would be drawn). A class that sets `reads_last_level` also has the last dose
+    given, as `trials.last_level`.
+    """
+
+    reads_last_level: ClassVar[bool] = False
 
     @abstractmethod
     def select(self, look: Look) -> Choice:
@@ -220,6 +234,12 @@ class Selection(Component, ABC):
     def belief(self, look: Look) -> Belief:
         """The belief at every level that the estimates come from."""
         return look.everywhere.belief
+
+    def first_memory(self) -> Mapping[str, int]:
+        return {LAST_LEVEL: 0} if self.reads_last_level else {}
+
+    def next_memory(self, look: Look, destination: Array) -> Mapping[str, Array]:
+        return {LAST_LEVEL: look.trials.level} if self.reads_last_level else {}
 
 
 class PendingWeights(Component, ABC):
@@ -233,7 +253,7 @@ class PendingWeights(Component, ABC):
 class WaitingRule(Component, ABC):
     """With patients pending, may a move be made now?"""
 
-    def verdict(self, look: Look, rule: DecisionRule) -> Array:
+    def verdict(self, look: Look, rule: DecisionRule) -> Answer:
         """The rule's moves on incomplete data."""
         return rule.decide(look)
 
@@ -275,6 +295,8 @@ KINDS: dict[str, type[Component]] = {
     "selection": Selection,
     "pending": PendingWeights,
     "waiting": WaitingRule,
+    "limit": Limit,
+    "backfill": BackfillRule,
     "metric": Metric,
 }
 """Each interface by the name that listings and settings use."""

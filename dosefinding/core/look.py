@@ -2,19 +2,28 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import Protocol
+from typing import Any, Protocol
 
 import attrs
 import numpy as np
 
+from dosefinding.core.answers import flags, is_foreign, numbers
 from dosefinding.core.arrays import Array, pick
 from dosefinding.core.belief import Belief, TargetKey
+from dosefinding.core.errors import ComponentError
 from dosefinding.core.trials import Trials
 
 
 class _Model(Protocol):
     def update(self, trials: Trials) -> Belief: ...
     def update_here(self, trials: Trials) -> Belief: ...
+
+
+class _Design(Protocol):
+    @property
+    def limit(self) -> Any: ...
+    @property
+    def rule(self) -> Any: ...
 
 
 @attrs.frozen(eq=False)
@@ -37,6 +46,11 @@ class Evidence:
     def target(self) -> float:
         """The target DLT rate."""
         return self._key.target
+
+    @property
+    def trials(self) -> Trials:
+        """The data at all doses."""
+        return self._trials
 
     @property
     def belief(self) -> Belief:
@@ -93,16 +107,32 @@ class _Beliefs:
 
     @cached_property
     def here(self) -> Belief:
-        return self.posterior.update_here(self.trials)
+        return self._checked(self.posterior.update_here(self.trials), self.trials.level.shape)
 
     @cached_property
     def everywhere(self) -> Belief:
-        return self.posterior.update(self.trials)
+        return self._checked(self.posterior.update(self.trials), self.trials.y.shape)
+
+    def _checked(self, belief: Belief, shape: tuple[int, ...]) -> Belief:
+        if not isinstance(belief, Belief):
+            fix = f"returned {type(belief).__name__}: return a Belief"
+            raise ComponentError(f"{type(self.posterior).__name__} {fix}.", "design")
+        if is_foreign(self.posterior):
+            for counts in (belief.n, belief.y):
+                numbers(self.posterior, counts, shape, 0, what="a belief with counts")
+        return belief
 
 
 @attrs.frozen(eq=False)
 class Look:
-    """A batch of trials at one decision, with the design's target key and posterior."""
+    """A batch of trials at one decision, with the design's target key and posterior.
+
+    >>> from dosefinding import TrialPlan, get_design
+    >>> trials = Trials.from_counts(TrialPlan(target=0.3), n=[3, 6], y=[0, 2], level=1)
+    >>> look = get_design("boin").look(trials)
+    >>> look.here.y.tolist(), look.everywhere.belief.mean.tolist()
+    ([2], [[0.2, 0.375]])
+    """
 
     trials: Trials
     key: TargetKey
@@ -110,6 +140,7 @@ class Look:
     _beliefs: _Beliefs = attrs.field(
         default=attrs.Factory(lambda self: _Beliefs(self.trials, self._posterior), takes_self=True)
     )
+    _design: _Design | None = attrs.field(default=None, kw_only=True)
 
     def __len__(self) -> int:
         return len(self.trials)
@@ -130,10 +161,28 @@ class Look:
         beliefs = self._beliefs
         return Evidence(self.trials, self.key, self._posterior, True, lambda: beliefs.everywhere)
 
+    @property
+    def admissible(self) -> Array:
+        """The open levels that are within the design's limit, shape (trials, levels)."""
+        limit = self._design and self._design.limit
+        if limit is None:
+            return self.trials.available
+        within = flags(limit, limit.within(self), self.trials.y.shape)
+        return np.asarray(self.trials.available & within)
+
+    @property
+    def rate_boundaries(self) -> dict[str, float]:
+        """The values that the design's rule compares an observed rate with, if any."""
+        return dict(self._design.rule.rate_boundaries(self.key)) if self._design else {}
+
     def suppose(self, trials: Trials) -> "Look":
         """The same design's look at other trials."""
-        return Look(trials, self.key, self._posterior)
+        return Look(trials, self.key, self._posterior, design=self._design)
 
     def allowing(self, allowed: Array) -> "Look":
         """The same look after eliminations. The data are unchanged, so the posterior is kept."""
-        return Look(self.trials.replace(allowed=allowed), self.key, self._posterior, self._beliefs)
+        return self.narrowed(self.trials.replace(allowed=allowed))
+
+    def narrowed(self, trials: Trials) -> "Look":
+        """The same, given the trials with other doses open."""
+        return Look(trials, self.key, self._posterior, self._beliefs, design=self._design)

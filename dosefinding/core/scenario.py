@@ -1,5 +1,6 @@
 """Scenarios: the true DLT rates under which designs are judged."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from dosefinding.core.arrays import Array
 from dosefinding.core.errors import bad
+from dosefinding.core.notation import read_table, shape_text
 from dosefinding.core.plan import MAX_LEVELS, check_doses
 from dosefinding.core.settings import checked, setting
 
@@ -42,24 +44,65 @@ def _evaluate(curve: Callable[[float], float], doses: Array) -> Array:
     return np.array(rates)[index].reshape(doses.shape)
 
 
+def _as_truth(value: Any, scenario: Any) -> Any:
+    rates, shape = read_table("truth", value)
+    object.__setattr__(scenario, "shape", shape)
+    return rates
+
+
 @attrs.frozen
 class Scenario:
-    """True DLT rates at the planned doses. Its own target and doses, if any, outrank the plan's."""
+    """True DLT rates at the planned doses. Its own target and doses, if any, outrank the plan's.
 
-    truth: tuple[float, ...] = setting(help="The true rate at each level.", at_least=0, at_most=1)
+    For two drugs, give `truth` as a list of rows, one for each level of drug A. It is kept row by
+    row in one tuple, with its `shape`. `efficacy` holds true response rates, and `correlation` is
+    that of the two standard normals behind a patient's DLT and response.
+
+    >>> Scenario([[0.05, 0.1, 0.3], [0.1, 0.3, 0.5]]).shape
+    (2, 3)
+    >>> Scenario([0.1, 0.3], efficacy=[0.2, 0.5], correlation=0.3).efficacy
+    (0.2, 0.5)
+    """
+
+    truth: tuple[float, ...] = setting(
+        help="The true rate at each level.", at_least=0, at_most=1, read=_as_truth
+    )
     name: str = attrs.field(default="", converter=str)
     target: float | None = setting(None, "The target DLT rate.", above=0, below=1)
     doses: tuple[float, ...] | None = setting(None, "The real doses.")
     curve: Callable[[float], float] | None = None
+    shape: tuple[int, ...] | None = setting(
+        None,
+        "For two drugs, the levels of each.",
+        at_least=1,
+        read=lambda value, scenario: scenario.shape or value,
+    )
+    doses_b: tuple[float, ...] | None = setting(None, "A second drug's real doses.")
+    efficacy: tuple[float, ...] | None = setting(
+        None, "The true response rate at each level.", at_least=0, at_most=1
+    )
+    correlation: float = setting(0.0, "Between DLT and response.", above=-1, below=1)
 
     def __attrs_post_init__(self) -> None:
         if not 1 <= len(self.truth) <= MAX_LEVELS:
             raise bad("truth", self.truth, f"give between 1 and {MAX_LEVELS} rates")
-        if self.doses is not None:
-            check_doses(self.doses)
-            if len(self.doses) != len(self.truth):
-                fix = f"give one dose for each of the {len(self.truth)} true rates"
-                raise bad("doses", self.doses, fix)
+        if self.shape and (len(self.shape) != 2 or math.prod(self.shape) != len(self.truth)):
+            raise bad("shape", shape_text(self.shape), "give the truth's rows and columns")
+        if bool(self.shape and self.doses) != bool(self.doses_b):
+            raise bad("doses_b", self.doses_b, "give both drugs' doses with a table, or neither")
+        given = (("doses", self.doses), ("doses_b", self.doses_b))
+        for (field, doses), count in zip(given, self.shape or [len(self.truth)], strict=False):
+            if doses is not None:
+                check_doses(doses, field)
+                if len(doses) != count:
+                    raise bad(field, doses, f"give one dose for each of the {count} true rates")
+        if self.efficacy is not None and self.shape:
+            raise bad("efficacy", self.efficacy, "responses are for one drug only; leave it out")
+        if self.efficacy is not None and len(self.efficacy) != len(self.truth):
+            fix = f"give one response rate for each of the {len(self.truth)} true DLT rates"
+            raise bad("efficacy", self.efficacy, fix)
+        if self.correlation and self.efficacy is None:
+            raise bad("correlation", self.correlation, "give response rates too, or leave it out")
         if self.curve is not None and (
             self.doses is None
             or not np.allclose(_evaluate(self.curve, np.array(self.doses)), self.truth, atol=1e-9)

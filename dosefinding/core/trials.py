@@ -1,59 +1,54 @@
-"""The state of a batch of trials. Order among doses ("higher", "neighbour") is defined here."""
+"""The state of a batch of trials."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
+from operator import attrgetter
 from typing import Any
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dosefinding.core.arrays import Array, at_level, below, stack_rows, take_rows, widen
+from dosefinding.core.arrays import (
+    Array,
+    at_level,
+    below,
+    first_true,
+    from_bits,
+    last_true,
+    locked,
+    stack_rows,
+    take_rows,
+    to_bits,
+    widen,
+)
+from dosefinding.core.errors import ComponentError, bad
+from dosefinding.core.pending import Pending
 from dosefinding.core.plan import TrialPlan
 
 UNLIMITED = 10**6
 """`cohorts_left` in a trial with no planned sample size."""
 
+LAST_LEVEL = "last_level"
+"""The name under which a selection has the last dose remembered."""
+
 _PER_TRIAL = ("level", "allowed", "size", "last_n", "last_y", "triggered")
 
 
-def _locked(array: Array) -> Array:
-    array.flags.writeable = False
-    return array
+def _locked_if_any(array: Array | None) -> Array | None:
+    return None if array is None else locked(array)
 
 
-@attrs.frozen(eq=False)
-class Pending:
-    """The patients still being followed. Both arrays have shape (trials, slots).
+def _all_locked(arrays: Mapping[str, Array]) -> Mapping[str, Array]:
+    return {name: locked(array) for name, array in arrays.items()} if arrays else arrays
 
-    `level` is -1 in an empty slot. `weight` is the fraction of a patient without DLT that each
-    counts as, and 0 in an empty slot.
-    """
 
-    level: Array = attrs.field(converter=_locked)
-    weight: Array = attrs.field(converter=_locked)
-    width: int
-
-    @cached_property
-    def count(self) -> Array:
-        """Pending patients by level, shape (trials, levels)."""
-        return self._by_level(None)
-
-    @cached_property
-    def total(self) -> Array:
-        """Their summed weights by level, shape (trials, levels)."""
-        return self._by_level(self.weight.T.ravel())
-
-    @cached_property
-    def _cells(self) -> Array:
-        rows = len(self.level)
-        cells: Array = (self.level.T.astype(np.intp) + 1) * rows + np.arange(rows)
-        return cells.ravel()
-
-    def _by_level(self, weights: Array | None) -> Array:
-        rows = len(self.level)
-        sums = np.bincount(self._cells, weights, (self.width + 1) * rows)
-        return _locked(sums.reshape(self.width + 1, rows)[1:].T)
+def _whole_numbers(field: str, given: ArrayLike, most: ArrayLike, fix: str) -> Array:
+    values = np.asarray(given, float)
+    wrong = ~((values == np.rint(values)) & (values >= 0) & (values <= np.asarray(most)))
+    if wrong.any():
+        raise bad(field, float(values[wrong].flat[0]), f"give whole numbers from 0{fix}")
+    return np.array(values, np.int32, order="F")
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -64,42 +59,62 @@ class Trials:
         plan: The plan, with its target and its grid.
         enrolled: Real patients, pending ones included, shape (trials, levels).
         y: DLTs seen, shape (trials, levels).
-        level: The current level, shape (trials,).
-        allowed: How many levels are not eliminated, shape (trials,). They are the lowest ones.
+        level: The current level, shape (trials,). In a finished trial, it is the one that the
+            next cohort would have had; see `last_level`.
+        allowed: No level from this one up is open, shape (trials,). See `available`.
         size: How many levels the trial's own grid has, shape (trials,). Columns past it are
             padding, with no patients and a copy of the top dose.
         last_n, last_y: Patients and DLTs seen in the latest cohort, or 0 where unknown.
         triggered: Whether an insertion has ever been called for, carried out or not.
-        cohorts_left: Cohorts still to be treated.
+        cohorts_left: Planned cohorts still to be treated. Only a metric meets trials that differ
+            in it, and then it is an array of shape (trials,).
         grid: Each trial's own doses, or None while all have the planned ones.
         pending: The patients still being followed, or None with complete data.
+        closed: The other levels that are not open, as the bits of one integer for each trial, or
+            None: doses removed singly or, with two drugs, eliminated cells.
+        memory: What the design's components remember, by name, each of shape (trials,).
+        counts: Patients in each outcome category that is counted, each of shape (trials, levels).
+        backfilled: Those of `enrolled` who were backfilled, or None if the design does not.
+
+    >>> trials = Trials.from_counts(TrialPlan(target=0.3), n=[3, 6, 0], y=[0, 2, 0], level=1)
+    >>> trials.destination(np.array([1])).tolist(), trials.available.tolist()
+    ([2], [[True, True, True]])
     """
 
     plan: TrialPlan
-    enrolled: Array = attrs.field(converter=_locked)
-    y: Array = attrs.field(converter=_locked)
-    level: Array = attrs.field(converter=_locked)
-    allowed: Array = attrs.field(converter=_locked)
-    size: Array = attrs.field(converter=_locked)
-    last_n: Array = attrs.field(converter=_locked)
-    last_y: Array = attrs.field(converter=_locked)
-    triggered: Array = attrs.field(converter=_locked)
+    enrolled: Array = attrs.field(converter=locked)
+    y: Array = attrs.field(converter=locked)
+    level: Array = attrs.field(converter=locked)
+    allowed: Array = attrs.field(converter=locked)
+    size: Array = attrs.field(converter=locked)
+    last_n: Array = attrs.field(converter=locked)
+    last_y: Array = attrs.field(converter=locked)
+    triggered: Array = attrs.field(converter=locked)
     cohorts_left: int = UNLIMITED
     grid: Array | None = None
     pending: Pending | None = None
+    closed: Array | None = attrs.field(default=None, converter=_locked_if_any)
+    memory: Mapping[str, Array] = attrs.field(factory=dict, converter=_all_locked)
+    counts: Mapping[str, Array] = attrs.field(factory=dict, converter=_all_locked)
+    backfilled: Array | None = attrs.field(default=None, converter=_locked_if_any)
 
     @classmethod
     def from_counts(
         cls, plan: TrialPlan, n: ArrayLike, y: ArrayLike, level: ArrayLike = 0
     ) -> "Trials":
         """Complete trials on the planned grid with nothing eliminated. A row of counts each."""
-        enrolled = np.array(np.atleast_2d(n), np.int32, order="F")
+        enrolled = _whole_numbers("n", np.atleast_2d(n), 2**30, "")
         rows, width = enrolled.shape
+        if np.atleast_2d(y).shape != enrolled.shape:
+            raise bad("y", f"of shape {np.shape(y)}", f"give it the shape of n, {np.shape(n)}")
+        flat = plan.two_drugs and width == len(plan.grid)
+        level = _whole_numbers("level", level, width - 1, f" to {width - 1}")
         return cls(
-            plan=plan.with_levels(width, "n"),
+            plan=plan if flat else plan.with_levels(width, "n"),
             enrolled=enrolled,
-            y=np.array(np.atleast_2d(y), np.int32, order="F"),
+            y=_whole_numbers("y", np.atleast_2d(y), enrolled, " to n"),
             level=np.array(np.broadcast_to(level, rows), np.intp),
+            closed=np.zeros(rows, np.int64) if flat else None,
             allowed=np.full(rows, width),
             size=np.full(rows, width),
             last_n=np.zeros(rows, np.int32),
@@ -111,7 +126,8 @@ class Trials:
     def start(cls, plan: TrialPlan, cohorts: int) -> "Trials":
         """One trial that has not begun."""
         nobody = np.zeros(len(plan.grid))
-        return cls.from_counts(plan, nobody, nobody, plan.start - 1).replace(cohorts_left=cohorts)
+        first = plan.flat_level("start", plan.start)
+        return cls.from_counts(plan, nobody, nobody, first).replace(cohorts_left=cohorts)
 
     def __len__(self) -> int:
         return len(self.level)
@@ -129,32 +145,49 @@ class Trials:
     @cached_property
     def ascertained(self) -> Array:
         """Patients whose outcome is known, shape (trials, levels)."""
-        return (
-            self.enrolled if self.pending is None else _locked(self.enrolled - self.pending.count)
-        )
+        return self.enrolled if self.pending is None else locked(self.enrolled - self.pending.count)
 
     @cached_property
     def n(self) -> Array:
         """The effective sample size: ascertained patients plus the weights of pending ones."""
         known = self.ascertained.astype(float)
-        return _locked(known if self.pending is None else known + self.pending.total)
+        return locked(known if self.pending is None else known + self.pending.total)
+
+    @cached_property
+    def responses(self) -> Array:
+        """Responses seen, shape (trials, levels). The component must count `RESPONSES`."""
+        if not {"E", "B"} <= self.counts.keys():
+            fix = "a component that reads them must return RESPONSES from its method categories"
+            raise ComponentError(f"Responses are not counted: {fix}.", "design")
+        return locked(self.counts["E"] + self.counts["B"])
+
+    @property
+    def last_level(self) -> Array:
+        """In a finished trial, the level that its last cohort had, shape (trials,)."""
+        if LAST_LEVEL not in self.memory:
+            raise ComponentError(
+                "last_level is not kept: set reads_last_level = True on the Selection that reads "
+                "it. While a trial runs, the latest cohort's level is trials.level.",
+                "design",
+            )
+        return self.memory[LAST_LEVEL]
 
     @cached_property
     def doses(self) -> Array:
         """The working doses, shape (trials, levels), or (1, levels) if all trials share them."""
-        return _locked(self.plan.grid[None] if self.grid is None else self.grid)
+        return locked(self.plan.grid[None] if self.grid is None else self.grid)
 
     @cached_property
     def positions(self) -> Array:
         """`doses` on the scale where the planned ones run from 0 to 1."""
-        return _locked(self.plan.position(self.doses))
+        return locked(self.plan.position(self.doses))
 
     @cached_property
     def smallest_gap(self) -> Array:
         """The least distance between neighbouring positions, one for each row of `doses`."""
         gaps = self.positions[:, 1:] - self.positions[:, :-1]
         least = np.where(gaps > 0, gaps, np.inf).min(axis=1, initial=np.inf)
-        return _locked(np.where(np.isfinite(least), least, 1.0))
+        return locked(np.where(np.isfinite(least), least, 1.0))
 
     @property
     def on_grid(self) -> Array:
@@ -163,15 +196,71 @@ class Trials:
 
     @property
     def available(self) -> Array:
-        """Which levels are not eliminated, shape (trials, levels)."""
-        return below(self.allowed, self.width)
+        """Which levels are open, shape (trials, levels)."""
+        lowest = below(self.allowed, self.width)
+        return lowest if self.closed is None else lowest & ~from_bits(self.closed, self.width)
+
+    @property
+    def removed(self) -> Array:
+        """Which levels were removed singly, such as for futility, shape (trials, levels)."""
+        if self.closed is None or self.plan.two_drugs:
+            return np.zeros(self.y.shape, bool)
+        return from_bits(self.closed, self.width)
+
+    @property
+    def eliminated(self) -> Array:
+        """Which levels are too toxic, or above one that is, shape (trials, levels)."""
+        if self.plan.two_drugs:
+            return ~self.available
+        return self.on_grid & ~below(self.allowed, self.width)
+
+    def is_open(self, levels: Array) -> Array:
+        """Whether each trial's given level is open."""
+        inside: Array = levels < self.allowed
+        return inside if self.closed is None else inside & (self.closed >> levels & 1 == 0)
+
+    def is_under(self, levels: Array, others: Array) -> Array:
+        """Whether each trial's given level is the other one, or under it."""
+        if self.plan.two_drugs:
+            return np.asarray(self.plan.space.above[levels, others])
+        return levels <= others
+
+    def highest_under(self, levels: Array, among: Array) -> Array:
+        """The highest level that a table marks at or under each given one, or -1 for none."""
+        if self.plan.two_drugs:
+            return last_true(among & self.plan.space.above.T[levels])
+        return last_true(among & below(levels + 1, self.width))
+
+    def without(self, toxic: Array) -> "Trials":
+        """The trials with the levels that a table marks eliminated, and all above them."""
+        if self.plan.two_drugs:
+            return self._without_cells(toxic @ self.plan.space.above)
+        return self.replace(allowed=np.minimum(first_true(toxic), self.allowed))
+
+    def without_current(self, toxic: Array) -> "Trials":
+        """The same for the current level, in the trials that `toxic` marks."""
+        if self.plan.two_drugs:
+            return self._without_cells(self.plan.space.above, np.where(toxic, self.level, -1))
+        return self.replace(
+            allowed=np.where(toxic & (self.level < self.allowed), self.level, self.allowed)
+        )
+
+    def _without_cells(self, cells: Array, rows: Array | None = None) -> "Trials":
+        assert self.closed is not None
+        bits = to_bits(cells) if rows is None else np.append(to_bits(cells), 0)[rows]
+        return self.replace(closed=self.closed | bits, allowed=self.allowed * (bits & 1 == 0))
+
+    def removing(self, levels: Array) -> "Trials":
+        """The trials with the levels that a table marks removed, and no others."""
+        bits = to_bits(levels)
+        return self.replace(closed=bits if self.closed is None else self.closed | bits)
 
     @cached_property
     def inserted(self) -> Array:
         """Which doses were inserted, in the shape of `doses`."""
         if self.grid is None:
-            return _locked(np.zeros((1, self.width), bool))
-        return _locked(self.on_grid & ~np.isin(self.grid.T, self.plan.grid).T)
+            return locked(np.zeros((1, self.width), bool))
+        return locked(self.on_grid & ~np.isin(self.grid.T, self.plan.grid).T)
 
     @property
     def at_top(self) -> Array:
@@ -180,11 +269,26 @@ class Trials:
         return top
 
     def destination(self, moves: Array) -> Array:
-        """Where moves lead. No move leaves the grid or ends at an eliminated dose."""
+        """Where moves lead. No move leaves the grid or ends at a dose that is not open.
+
+        A move up to such a dose becomes a stay, and any other goes on to the highest open dose
+        under it. Where there is none, the level returned is not open.
+        """
         wanted = np.maximum(self.level + moves, 0)
+        if self.closed is not None:
+            wanted = np.where(wanted < self.size, wanted, self.level)
+            rows = np.flatnonzero(~self.is_open(wanted))
+            if len(rows):
+                wanted[rows] = self.take(rows)._instead_of(wanted[rows])
+            return wanted
         wanted = np.where(wanted < self.allowed, wanted, self.level)
         reached: Array = np.maximum(np.minimum(wanted, self.allowed - 1), 0)
         return reached
+
+    def _instead_of(self, wanted: Array) -> Array:
+        lower, here = (self.highest_under(one, self.available) for one in (wanted, self.level))
+        falling = self.is_under(wanted, self.level) & (lower >= 0)
+        return np.where(falling, lower, np.where(here >= 0, here, self.level))
 
     def slot(self, doses: Array) -> Array:
         """The level that one new dose for each trial would take: how many doses are below it."""
@@ -197,28 +301,49 @@ class Trials:
 
     def take(self, rows: Array) -> "Trials":
         """The trials at the given row numbers."""
-        pending = self.pending and Pending(
-            take_rows(self.pending.level, rows), take_rows(self.pending.weight, rows), self.width
-        )
+        left: Any = self.cohorts_left
         return self.replace(
             enrolled=take_rows(self.enrolled, rows),
             y=take_rows(self.y, rows),
+            cohorts_left=left[rows] if isinstance(left, np.ndarray) else left,
             grid=None if self.grid is None else take_rows(self.grid, rows),
-            pending=pending,
+            pending=self.pending and self.pending.take(rows),
+            closed=None if self.closed is None else self.closed.take(rows),
+            memory={name: column.take(rows) for name, column in self.memory.items()},
+            counts={name: take_rows(table, rows) for name, table in self.counts.items()},
+            backfilled=None if self.backfilled is None else take_rows(self.backfilled, rows),
             **{name: getattr(self, name).take(rows) for name in _PER_TRIAL},
         )
 
-    def treat(self, size: int, dlts: Array) -> "Trials":
-        """The trials after one more cohort at the current level, with its outcomes known."""
-        here = at_level(self.level, self.width)
-        dlts = dlts.astype(np.int32)
+    def treat(
+        self, size: int | Array, dlts: Array, counts: Mapping[str, Array] | None = None
+    ) -> "Trials":
+        """The trials after one more cohort at the current level, with its outcomes known.
+
+        `counts` gives the cohort's patients in each category that is counted.
+        """
         return self.replace(
-            enrolled=self.enrolled + here * np.int32(size),
-            y=self.y + here * dlts[:, None],
+            **self.added(self.level, size, dlts, counts or {}),
             last_n=np.full(len(self), size, np.int32),
-            last_y=dlts,
+            last_y=dlts.astype(np.int32),
             cohorts_left=max(self.cohorts_left - 1, 0),
         )
+
+    def added(
+        self, level: Array, patients: int | Array, dlts: Array, counts: Mapping[str, Array]
+    ) -> dict[str, Any]:
+        """The changes, for `replace`, that add some patients at each trial's given level."""
+        here = at_level(level, self.width)
+
+        def plus(table: Array, more: int | Array) -> Array:
+            return np.asarray(table + here * np.asarray(more, np.int32)[..., None])
+
+        tables = {name: plus(table, counts.get(name, 0)) for name, table in self.counts.items()}
+        return {
+            "enrolled": plus(self.enrolled, patients),
+            "y": plus(self.y, dlts),
+            "counts": tables,
+        }
 
     def forget_last_cohort(self) -> "Trials":
         """The trials with the latest cohort unknown."""
@@ -248,8 +373,11 @@ class Trials:
     def columns(self) -> Iterator[Array]:
         """Columns that together tell complete trials apart, the latest cohort aside."""
         yield from (self.level, self.allowed, self.triggered, *self.enrolled.T, *self.y.T)
-        if self.grid is not None:
-            yield from self.grid.T
+        yield from self.memory.values()
+        if self.closed is not None:
+            yield self.closed
+        for table in (self.grid, self.backfilled, *self.counts.values()):
+            yield from () if table is None else table.T
 
     @staticmethod
     def join(batches: Sequence["Trials"]) -> "Trials":
@@ -261,14 +389,27 @@ class Trials:
         def stack(table: Callable[[Trials], Array], repeat: bool = False) -> Array:
             return stack_rows(widen(table(batch), width, repeat) for batch in batches)
 
-        grid = None
+        def chain(column: Callable[[Trials], Any]) -> Array:
+            return np.concatenate([np.broadcast_to(column(one), len(one)) for one in batches])
+
+        last, more = batches[-1], {}
         if any(batch.grid is not None for batch in batches):
-            grid = stack(lambda batch: np.broadcast_to(batch.doses, batch.y.shape), repeat=True)
-        return batches[-1].replace(
-            enrolled=stack(lambda batch: batch.enrolled),
-            y=stack(lambda batch: batch.y),
-            grid=grid,
+            more["grid"] = stack(lambda one: np.broadcast_to(one.doses, one.y.shape), repeat=True)
+        if any(batch.closed is not None for batch in batches):
+            more["closed"] = chain(lambda one: np.int64(0) if one.closed is None else one.closed)
+        if last.backfilled is not None:
+            more["backfilled"] = stack(attrgetter("backfilled"))
+        if any(np.any(batch.cohorts_left != np.min(last.cohorts_left)) for batch in batches):
+            more["cohorts_left"] = chain(attrgetter("cohorts_left"))
+        return last.replace(
+            enrolled=stack(attrgetter("enrolled")),
+            y=stack(attrgetter("y")),
+            memory={
+                name: np.concatenate([b.memory[name] for b in batches]) for name in last.memory
+            },
+            counts={name: stack_rows(b.counts[name] for b in batches) for name in last.counts},
             **{name: np.concatenate([getattr(b, name) for b in batches]) for name in _PER_TRIAL},
+            **more,
         )
 
 

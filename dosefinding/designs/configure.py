@@ -1,19 +1,36 @@
 """Reaching the settings inside a composition by name."""
 
+import inspect
 import typing
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal, TypeVar
 
 import attrs
 
+from dosefinding.components.function_rule import FunctionRule
+from dosefinding.components.limits import EscalationLimit
 from dosefinding.core.errors import InputError, bad, unknown
 from dosefinding.core.interfaces import KINDS, Component
 from dosefinding.core.settings import Bounds, alternatives, checked, field_types
 from dosefinding.designs.design import Design, selection_for
 from dosefinding.designs.registry import registry
+from dosefinding.designs.user_code import IN_FILE, from_file
 
 C = TypeVar("C", bound=Component)
 Path = tuple[str, ...]
+
+_WRAPPING = ("rule", "safety", "stopping")
+"""Parts that may wrap another, whose settings then keep their short names if those are free."""
+
+_YIELDING: dict[str, Path] = {
+    name: (name,) for name in ("limit", "backfill", "titration", "titrate_to")
+}
+_YIELDING |= {"bound_mtd": ("selection", "bound_mtd"), "overdose_rate": ("safety", "overdose_rate")}
+"""A plugin's own setting comes before ours of these names, which the first release left free."""
+
+_IMPLIED: dict[str, tuple[str, Any]] = {"titrate_to": ("titration", True)}
+_IMPLIED |= dict.fromkeys(("max_levels", "max_multiple"), ("limit", EscalationLimit()))
+"""Settings that switch on what they belong to."""
 
 
 @attrs.frozen
@@ -57,6 +74,10 @@ def _is_bare(path: Path) -> bool:
 
 def _matches(name: str, paths: list[Path]) -> list[Path]:
     parts = tuple(name.split("."))
+    if name in _YIELDING and (
+        own := [p for p in paths if p[-1] == name and p != _YIELDING[name] and _is_bare(p)]
+    ):
+        return own
     if parts in paths:
         return [parts]
 
@@ -64,12 +85,14 @@ def _matches(name: str, paths: list[Path]) -> list[Path]:
         rest = iter(path[:-1])
         return path[-1] == parts[-1] and all(part in rest for part in parts[:-1])
 
-    return [path for path in paths if fits(path) and (len(parts) > 1 or _is_bare(path))]
+    found = [path for path in paths if fits(path)]
+    bare = [path for path in found if len(parts) > 1 or _is_bare(path)]
+    return bare or [path for path in found if path[0] in _WRAPPING]
 
 
 def _short_name(path: Path, paths: list[Path]) -> str:
     names = (path[-1], f"{path[0]}.{path[-1]}", ".".join(path[-2:]), ".".join(path))
-    return next(name for name in names if _matches(name, paths) == [path])
+    return next((name for name in names if _matches(name, paths) == [path]), "")
 
 
 def _kind(hint: Any) -> str | None:
@@ -93,7 +116,10 @@ def settings_of(component: Component) -> list[Setting]:
         if isinstance(value, Component):
             value = registry().name_of(value) or type(value).__name__
         name, bounds = _short_name(path, paths), metadata.get("bounds", Bounds())
-        found.append(Setting(name, path, value, hint, metadata.get("help", ""), choices, bounds))
+        if name:
+            found.append(
+                Setting(name, path, value, hint, metadata.get("help", ""), choices, bounds)
+            )
     return found
 
 
@@ -117,6 +143,14 @@ def configure(component: C, settings: Mapping[str, Any], also: tuple[str, ...] =
             # A new posterior brings its usual selection, which one asked for must then replace.
             path, name = min(swaps, key=lambda swap: (len(swap[0]), swap[0] != ("posterior",)))
             component = _swap(component, path, *fields[path], left.pop(name))
+            continue
+        lacking = (_IMPLIED[name] for name in found if name in _IMPLIED and not found[name])
+        if (
+            isinstance(component, Design)
+            and (implied := next(lacking, None))
+            and not getattr(component, implied[0])
+        ):
+            component = _replace(component, {(implied[0],): implied[1]})
             continue
         for name, matched in found.items():
             if not matched:
@@ -170,7 +204,9 @@ def build_component(kind: str, wanted: str | Mapping[str, Any]) -> Component:
     name = settings.pop("name", None)
     if not isinstance(name, str):
         raise bad(kind, wanted, 'give the component\'s name, as in name = "..."')
-    cls = registry().find(kind, name).value
+    cls = _class_of(kind, name)
+    if isinstance(cls, Component):
+        return configure(cls, settings)
     fields = attrs.fields(cls) if attrs.has(cls) else ()
     required = [field.name for field in fields if field.init and field.default is attrs.NOTHING]
     if missing := [field for field in required if field not in settings]:
@@ -178,9 +214,27 @@ def build_component(kind: str, wanted: str | Mapping[str, Any]) -> Component:
             raise unknown("setting", stray[0], attrs.fields_dict(cls))
         raise bad(kind, name, f"it needs {', '.join(missing)}, given with it in Python or a study")
     hints = field_types(cls) if required else {}
-    given = {field: checked(field, settings.pop(field), hints[field]) for field in required}
+    given = {field: _argument(field, settings.pop(field), hints[field]) for field in required}
     component: Component = configure(cls(**given), settings)
     return component
+
+
+def _class_of(kind: str, name: str) -> Any:
+    """A registered class; or a class or an instance in a user's file, as in mine.py:Matern."""
+    if not (found := IN_FILE.fullmatch(name.strip())):
+        return registry().find(kind, name).value
+    thing = from_file(kind, found["path"], found["object"])
+    if kind == "rule" and inspect.isfunction(thing):
+        return FunctionRule(thing)
+    if not issubclass(thing if isinstance(thing, type) else type(thing), KINDS[kind]):
+        raise bad(kind, name, f"name a subclass of {KINDS[kind].__name__}, or an instance of one")
+    return thing
+
+
+def _argument(field: str, value: Any, hint: Any) -> Any:
+    if (kind := _kind(hint)) and isinstance(value, Mapping | str):
+        return build_component(kind, value)
+    return checked(field, value, hint)
 
 
 def composition_of(component: Component) -> dict[str, Any]:

@@ -4,19 +4,25 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 import attrs
+import numpy as np
 
 from dosefinding.components.function_rule import FunctionRule
 from dosefinding.components.pending import EscalationWaits
 from dosefinding.components.pharmacy import Pharmacy
 from dosefinding.components.posteriors import BetaBinomial
-from dosefinding.components.safety import OverdoseControl, PatientLimit
+from dosefinding.components.safety import OverdoseControl
 from dosefinding.components.selection import IsotonicSelection
+from dosefinding.components.stopping import PatientLimit
+from dosefinding.core.answers import integers
 from dosefinding.core.belief import TargetKey
+from dosefinding.core.categories import Tally
 from dosefinding.core.errors import InputError, bad
 from dosefinding.core.interfaces import (
+    BackfillRule,
     Component,
     DecisionRule,
     InsertionRule,
+    Limit,
     PendingWeights,
     Posterior,
     SafetyRule,
@@ -25,17 +31,17 @@ from dosefinding.core.interfaces import (
     WaitingRule,
 )
 from dosefinding.core.look import Look
-from dosefinding.core.plan import TrialPlan
+from dosefinding.core.plan import MAX_PATIENTS, TrialPlan
 from dosefinding.core.settings import checked, setting
 from dosefinding.core.trials import Trials
 from dosefinding.output.text import TextTable
 from dosefinding.output.values import changed_fields, short_repr
 
 _NEEDS = {"pharmacy": "insertion", "safety_first": "insertion"}
-_NEEDS |= {"waiting": "pending", "final_check": "pending"}
+_NEEDS |= {"waiting": "pending", "final_check": "pending", "titrate_to": "titration"}
 
 
-def _as_rule(rule: DecisionRule | Callable[[Any], str | int]) -> DecisionRule:
+def _as_rule(rule: DecisionRule | Callable[[Any], Any]) -> DecisionRule:
     if isinstance(rule, type):
         raise bad("rule", rule.__name__, f"give an instance, {rule.__name__}(), not the class")
     is_function = callable(rule) and not isinstance(rule, DecisionRule)
@@ -73,6 +79,10 @@ class Design(Component):
         attrs.Factory(lambda self: selection_for(self.posterior), takes_self=True),
         "How the MTD is chosen.",
     )
+    limit: Limit | None = setting(None, "How far the dose may rise at once.")
+    backfill: BackfillRule | None = setting(None, "Where patients go who would be turned away.")
+    titration: bool = setting(False, "Treat one patient at each level until the first DLT.")
+    titrate_to: int | None = setting(None, "The last level of that titration.", at_least=1)
     margin_lower: float = setting(
         0.05, "How far the target key reaches below the target.", at_least=0.001, below=1
     )
@@ -90,13 +100,72 @@ class Design(Component):
     # The registered design that this one came from, so that results can credit its package.
     _preset: str = attrs.field(default="", alias="_preset", eq=False, repr=False)
 
+    def __attrs_post_init__(self) -> None:
+        parts = [part for part in self.walk() if part is not self]
+        names = [name for part in parts for name in part.first_memory()]
+        if twice := next((name for name in names if names.count(name) > 1), None):
+            raise bad("design", twice, "two components remember something by that name; rename one")
+        reads = "a component that reads responses, or other categories,"
+        clashes = [
+            (
+                "insertion",
+                self.insertion and self._tally.names,
+                f"{reads} knows nothing of new doses",
+            ),
+            ("pending", self.pending and self._awaits_categories, f"{reads} waits for all of them"),
+            (
+                "backfill",
+                self.backfill and self._awaits_categories,
+                f"{reads} waits for all of them",
+            ),
+            ("backfill", self.backfill and self.insertion, "it cannot be combined with insertion"),
+        ]
+        for field, clash, why in clashes:
+            if clash:
+                raise bad(field, type(getattr(self, field)).__name__, f"{why}; leave it out")
+
+    @property
+    def _tally(self) -> Tally:
+        """The outcomes that the design tells apart."""
+        return Tally.of(part.categories() for part in self.walk())
+
+    @property
+    def _awaits_categories(self) -> bool:
+        """Whether decisions wait for more than DLTs. Backfill goes by what has been seen."""
+        parts = (part for name, part in self.settings().items() if name != "backfill")
+        return any(
+            inner.categories()
+            for part in parts
+            if isinstance(part, Component)
+            for inner in part.walk()
+        )
+
+    @property
+    def _looks_early(self) -> bool:
+        """Whether the design decides while some patients are pending."""
+        return self.pending is not None or self.backfill is not None
+
+    def first_memory(self) -> Mapping[str, int]:
+        """What all the components remember, at the start."""
+        parts = (part for part in self.walk() if part is not self)
+        return {name: value for part in parts for name, value in part.first_memory().items()}
+
+    def _begun(self, trials: Trials, tally: Tally | None = None) -> Trials:
+        """Trials with the memory, and the empty tables, that the design starts from."""
+        nobody = np.zeros_like(trials.enrolled)
+        return trials.replace(
+            memory={name: np.full(len(trials), at) for name, at in self.first_memory().items()},
+            counts=dict.fromkeys((tally or self._tally).names, nobody),
+            backfilled=None if self.backfill is None else nobody,
+        )
+
     def settings(self) -> dict[str, object]:
         """The fields that have an effect in this composition."""
         return {
             name: value
             for name, value in Component.settings(self).items()
             if name not in ("name", "expected_failures", "_preset")
-            and (name not in _NEEDS or getattr(self, _NEEDS[name]) is not None)
+            and (name not in _NEEDS or getattr(self, _NEEDS[name]) not in (None, False))
         }
 
     def __repr__(self) -> str:
@@ -127,14 +196,20 @@ class Design(Component):
 
     def look(self, trials: Trials) -> Look:
         """What the design's components see of some trials."""
-        return Look(trials, self.key(trials.target), self.posterior)
+        return Look(trials, self.key(trials.target), self.posterior, design=self)
 
     def schedule(self, plan: TrialPlan) -> tuple[int, ...]:
         """The size of each cohort under a plan."""
-        return self.stopping.own_schedule(plan) or plan.schedule
+        if not (own := self.stopping.own_schedule(plan)):
+            return plan.schedule
+        return tuple(integers(self.stopping, own, (len(own),), 1, MAX_PATIENTS, "a size").tolist())
 
     def check_plan(self, plan: TrialPlan) -> None:
         """Raise `InputError` if the design cannot run under a plan."""
+        if plan.two_drugs:
+            self._check_grid()
+        if self.titration and self.titrate_to and (plan.doses or plan.levels):
+            plan.flat_level("titrate_to", self.titrate_to)
         if self.insertion is not None:
             if plan.doses is None:
                 raise InputError(
@@ -148,6 +223,22 @@ class Design(Component):
         for component in self.walk():
             component.check(plan, key)
 
+    def why_no_grid(self) -> str | None:
+        if self.insertion is not None:
+            return "doses are inserted only into one drug's list"
+        if self._tally.names:
+            return "responses are judged for one drug only"
+        parts = [part for part in self.settings().values() if isinstance(part, Component)]
+        return next(filter(None, (part.why_no_grid() for part in (self.rule, *parts))), None)
+
+    def _check_grid(self) -> None:
+        if why := self.why_no_grid():
+            fix = "use a design for combinations, such as comb-boin"
+            name = self.name or self._default_name()
+            raise InputError(f"{name} cannot run on a grid of two drugs: {why}; {fix}.", "design")
+        if self.titration and self.titrate_to:
+            raise bad("titrate_to", self.titrate_to, "with two drugs, leave it out")
+
     def in_words(self, target: float) -> dict[str, str]:
         """Each component's rule in words, by its place in the design."""
         key = self.key(target)
@@ -158,7 +249,15 @@ class Design(Component):
         }
         if self.insertion is not None and not self.safety_first:
             words["insertion"] += " A look that calls for an insertion skips the safety check."
-        if self.pending is not None:
+        if self.titration:
+            last = f"level {self.titrate_to}" if self.titrate_to else "the top level"
+            words["titration"] = (
+                "Patients are first treated one at a time, each a level higher once the one before "
+                f"has finished without a DLT, until the first DLT or {last}. That dose's cohort is "
+                "then filled, with no decision in between, and the other rules take over. The "
+                "sample size stays as planned, so the last cohort may be cut short."
+            )
+        if self._looks_early:
             words["safety"] += " Every tried dose is checked at each look" + (
                 ", and again on the complete data."
                 if self.final_check

@@ -3,7 +3,6 @@
 import inspect
 import os
 import re
-import runpy
 import typing
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -11,19 +10,19 @@ from typing import Any, TypeAlias
 
 import attrs
 
-from dosefinding.core.errors import InputError, bad, unknown
-from dosefinding.core.interfaces import DecisionRule
+from dosefinding.core.errors import InputError, bad
+from dosefinding.core.interfaces import DecisionRule, Metric
 from dosefinding.core.settings import alternatives, checked, files_from
-from dosefinding.designs.configure import Setting, configure, settings_of
+from dosefinding.designs.configure import Setting, build_component, configure, settings_of
 from dosefinding.designs.design import Design
 from dosefinding.designs.registry import registry
 from dosefinding.designs.saved import load_design
+from dosefinding.designs.user_code import IN_FILE, from_file, running_code
 from dosefinding.output.values import as_typed
 
 DesignLike: TypeAlias = str | os.PathLike[str] | Design | DecisionRule | Callable[..., Any]
 """A name with settings, a saved design, `file.py:object`, a design, a rule, or a function."""
 
-_IN_FILE = re.compile(r"(?P<path>[^=]+?\.py):(?P<object>\w+)(?::(?P<settings>.*))?", re.DOTALL)
 _PRESET_HELP = {
     "as_published": "Use the rules behind the paper's tables, where they differ from its prose.",
     "effective_counts": "Apply BOIN to effective counts, in place of the 2018 rule.",
@@ -50,15 +49,21 @@ def get_design(design: DesignLike, /, **settings: Any) -> Design:
 
     Text may carry settings itself (`"skbd:k_lower=0.1"`), name a saved design (`"best.json"`), or
     name an object in a Python file (`"mine.py:design"`), which is then run. A setting may also
-    swap a component: `rule="boin"`.
+    swap a component: `rule="boin"`, or `kernel="mine.py:Matern"`.
     """
-    design = os.fspath(design) if isinstance(design, os.PathLike) else design
+    with running_code():
+        return _get_design(
+            os.fspath(design) if isinstance(design, os.PathLike) else design, settings
+        )
+
+
+def _get_design(design: Any, settings: dict[str, Any]) -> Design:
     if not isinstance(design, str):
         label = getattr(design, "name", "") or getattr(design, "__name__", "")
         built = _build(design, settings)
         return attrs.evolve(built, name=_label(label or built._default_name(), settings))
-    if found := _IN_FILE.fullmatch(design.strip()):
-        source = _from_file(Path(found["path"]), found["object"])
+    if found := IN_FILE.fullmatch(design.strip()):
+        source = from_file("design", found["path"], found["object"])
         built = _build(source, split_settings(found["settings"] or "") | settings)
         return attrs.evolve(built, name=_label(design, settings))
     if design.strip().endswith(".py"):
@@ -68,7 +73,7 @@ def get_design(design: DesignLike, /, **settings: Any) -> Design:
 
 def named_design(text: str, settings: Mapping[str, Any], folder: Path | None) -> Design:
     """A registered or saved design. It runs no user's code, and reads only relative to `folder`."""
-    if _IN_FILE.fullmatch(text.strip()):
+    if IN_FILE.fullmatch(text.strip()):
         raise bad(
             "design", text, "code cannot be run from here; install it as a plugin and name it"
         )
@@ -104,17 +109,17 @@ def _label(text: str, settings: Mapping[str, Any]) -> str:
     return text + (("," if "=" in text else ":") + extra if extra else "")
 
 
-def _from_file(path: Path, name: str) -> Any:
-    if not path.is_file():
-        raise bad("design", str(path), "there is no such file; check the path")
-    try:
-        # Not an importable module, so its classes reach worker processes by value.
-        names = runpy.run_path(str(path), run_name=f"dosefinding_user_{path.stem}")
-    except Exception as error:
-        raise InputError(f"{path} failed: {type(error).__name__}: {error}", "design") from error
-    if name not in names:
-        raise unknown("object", name, [n for n in names if not n.startswith("_")], field="design")
-    return names[name]
+def named_metric(name: str) -> tuple[str, Metric]:
+    """A registered metric, or one in a file as `mine.py:Name`, with its name in results."""
+    if not (found := IN_FILE.fullmatch(name.strip())):
+        entry = registry().find("metric", name)
+        return entry.name, entry.value
+    given = {
+        **split_settings(found["settings"] or ""),
+        "name": f"{found['path']}:{found['object']}",
+    }
+    with running_code():
+        return found["object"], checked("metric", build_component("metric", given), Metric)
 
 
 def _options(source: Any) -> dict[str, tuple[Any, Any]] | None:
@@ -153,20 +158,38 @@ def _build(source: Any, settings: Mapping[str, Any]) -> Design:
     return configure(design, settings, tuple(options or ()))
 
 
-def design_settings(design: str, /, **settings: Any) -> list[Setting]:
-    """Every setting of a registered design, with its value once `settings` are applied.
+def design_settings(design: DesignLike, /, **settings: Any) -> list[Setting]:
+    """Every setting of a design, with its value once `settings` are applied.
 
-    It reads no file, so a design that needs one lists only its own arguments.
+    It reads and runs no file, so a design that needs one lists only its own arguments. A function
+    that makes a design gives an argument's help as `Annotated[float, "One sentence."]`.
+
+    >>> [one.value for one in design_settings("skbd:k_lower=0.1") if one.name == "k_lower"]
+    [0.1]
     """
-    name, _, typed = design.partition(":")
-    given = split_settings(typed) | settings
-    options = _options(registry().find("design", name).value) or {}
+    source, typed = design, ""
+    if isinstance(design, str) and (found := IN_FILE.fullmatch(design.strip())):
+        source, typed = from_file("design", found["path"], found["object"]), found["settings"]
+    elif isinstance(design, str):
+        name, _, typed = design.partition(":")
+        source = registry().find("design", name).value
+    given, options = split_settings(typed or "") | settings, _options(source) or {}
     own = [
-        Setting(key, (key,), checked(key, given.get(key, default), hint), hint, help_text)
+        Setting(key, (key,), value, hint, _help(source, key), _choices(hint))
         for key, (hint, default) in options.items()
-        for help_text in [_PRESET_HELP.get(key, "")]
+        for value in [checked(key, given.get(key, default), hint)]
     ]
     if any(Path in alternatives(hint) for hint, _ in options.values()):
         return own
-    inner = settings_of(named_design(design, settings, None))
+    with files_from(None):
+        inner = settings_of(_build(source, given))
     return own + [setting for setting in inner if setting.path[-1] not in options]
+
+
+def _help(source: Any, argument: str) -> str:
+    written = inspect.signature(source).parameters[argument].annotation
+    return str(next(iter(getattr(written, "__metadata__", ())), _PRESET_HELP.get(argument, "")))
+
+
+def _choices(hint: Any) -> tuple[str, ...]:
+    return typing.get_args(hint) if typing.get_origin(hint) is typing.Literal else ()

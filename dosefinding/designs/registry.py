@@ -1,6 +1,5 @@
 """Finding what is registered, by us and by plugins, through pluggy hooks."""
 
-import importlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cache
 from typing import Any
@@ -146,14 +145,20 @@ def _classify(hook: str, name: str, value: Any) -> tuple[str, str, Any]:
     raise TypeError(f"dosefinding_{hook} cannot register {value!r} as {name!r}")
 
 
+_own: list[object] = []
+
+
+def register_own(hooks: object) -> None:
+    """Take this package's own hooks. They depend on this module, so they are handed over."""
+    _own[:] = [hooks]
+
+
 @cache
 def registry() -> Registry:
     """What this package and all installed plugins register. Problems are warned of once."""
     from importlib.metadata import entry_points
 
-    plugins: list[tuple[str, str, Callable[[], object]]] = [
-        (_GROUP, __version__, lambda: importlib.import_module("dosefinding.builtin"))
-    ]
+    plugins: list[tuple[str, str, Callable[[], object]]] = [(_GROUP, __version__, lambda: _own[0])]
     # pluggy's own loader stops at the first failure and skips a repeated entry-point name.
     installed = [
         (point.dist.name, point.dist.version, point) if point.dist else (point.value, "", point)

@@ -34,7 +34,7 @@ def load_design(path: Path) -> Design:
     data = _read(path)
     try:
         if data["format_version"] != DESIGN_FORMAT:
-            fix = f"this release reads the number {DESIGN_FORMAT}; for a later one, upgrade dosefinding"
+            fix = f"this release reads the number {DESIGN_FORMAT}; upgrade for a later one"
             raise bad("format_version", data["format_version"], fix)
         for key in data.keys() - _KEYS:
             raise unknown("key", key, _KEYS)

@@ -1,194 +1,213 @@
 """The one decision step. Both engines, decision tables and live advice call it.
 
-Its order is safety, insertion, the move, waiting, stopping. What a component returns is only
-advice: the step alone changes a trial, so no component can reach an eliminated dose.
+What a component returns is only advice: the step alone changes a trial, so no option, whatever
+its chance, is a dose that is not open.
 """
 
-import attrs
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
-from dosefinding.core.arrays import Array, first_true, pick
-from dosefinding.core.ends import Choice, Endings, Stop
-from dosefinding.core.errors import ComponentError
-from dosefinding.core.interfaces import STAY, WAIT, Component
+from dosefinding.core.answers import integers
+from dosefinding.core.arrays import Array, pick
+from dosefinding.core.ends import Stop
+from dosefinding.core.interfaces import STAY, WAIT
 from dosefinding.core.look import Look
-from dosefinding.core.trials import Pending, Trials
+from dosefinding.core.options import Answer
+from dosefinding.core.stopping import stop_reasons
+from dosefinding.core.trials import Trials
+from dosefinding.designs import cohorts
+from dosefinding.designs.blame import blaming
+from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
-
-
-@attrs.frozen(eq=False)
-class Decision:
-    """One decision for each trial. Every array has shape (trials,).
-
-    Attributes:
-        verdict: The rule's own move, before the grid, eliminations and waiting limit it.
-        level: The next cohort's level, on the grid with the new dose if there is one.
-        allowed: Levels not eliminated, on the grid without it.
-        new_dose: The dose to insert, or NaN.
-        triggered: Whether an insertion was called for.
-        held: Whether the waiting rule changed the move.
-        waiting: Whether enrolment is held.
-        stop: Why the trial ends, as a `Stop`.
-    """
-
-    verdict: Array
-    level: Array
-    allowed: Array
-    new_dose: Array
-    triggered: Array
-    held: Array
-    waiting: Array
-    stop: Array
-
-    def apply(self, trials: Trials) -> Trials:
-        """Complete trials after the decision."""
-        trials = trials.replace(allowed=self.allowed, triggered=trials.triggered | self.triggered)
-        return trials.insert(self.new_dose).replace(level=self.level)
-
-
-def weighted(design: Design, trials: Trials) -> Trials:
-    """Trials whose pending patients' shares of the window have become the design's weights."""
-    if trials.pending is None or design.pending is None:
-        return trials
-    shares = trials.pending.weight
-    weights = _valid(design.pending, design.pending.weight(shares), shares.shape, "f")
-    if weights is shares:
-        return trials
-    pending = Pending(trials.pending.level, weights * (trials.pending.level >= 0), trials.width)
-    return trials.replace(pending=pending)
-
-
-def eliminate(design: Design, look: Look, every_level: bool) -> Array:
-    """How many levels are left after the safety check, at the current level or at all tried."""
-    trials = look.trials
-    evidence = look.everywhere if every_level else look.here
-    shape = trials.y.shape if every_level else trials.level.shape
-    toxic = _valid(design.safety, design.safety.too_toxic(evidence), shape, "b")
-    toxic = toxic & (evidence.enrolled > 0)
-    first = first_true(toxic) if every_level else np.where(toxic, trials.level, trials.allowed)
-    left: Array = np.minimum(first, trials.allowed)
-    return left
+from dosefinding.designs.inserting import go_to_new_dose, insert
+from dosefinding.designs.opening import bar, eliminate, weighted
 
 
 def decide(design: Design, trials: Trials) -> Decision:
-    """The design's decision for each trial. Pending patients' weights are shares of the window."""
+    """The design's options for each trial. Pending patients' weights are shares of the window."""
+    with blaming(trials, lambda rows: _decide(design, trials.take(rows))):
+        return _decide(design, trials)
+
+
+def _decide(design: Design, trials: Trials) -> Decision:
+    """A trial waits for its outcomes, or is still titrating, or follows the rule."""
+    awaiting = _awaiting(design, trials)
+    if not design._looks_early and trials.pending is not None:
+        trials = trials.replace(pending=None)
+    titrating = cohorts.titrating(design, trials) & ~awaiting
+    cases = {_wait: awaiting, _titrate: titrating, _follow_the_rule: ~awaiting & ~titrating}
+    return _by_case(trials, [(mask, partial(way, design)) for way, mask in cases.items()])
+
+
+def _follow_the_rule(design: Design, trials: Trials) -> Decision:
+    unchecked = design.look(weighted(design, cohorts.with_cohort_whole(design, trials)))
+    look, made = _check_safety(design, unchecked)
+    look, made = insert(design, unchecked, look, made)
+    look, made = _spread(design.rule, _verdict(design, look), look, made)
+    for stage in (go_to_new_dose, _heed_backfill, _hold, _place, _stop, _conclude):
+        made = stage(design, look, made)
+    return made
+
+
+def _titrate(design: Design, trials: Trials) -> Decision:
+    look, made = _check_safety(design, design.look(weighted(design, trials)))
+    look, made = _spread("Titration", cohorts.titration_options(design, look), look, made)
+    return _conclude(design, look, _place(design, look, made))
+
+
+def _wait(design: Design, trials: Trials) -> Decision:
     count = len(trials)
-    nowhere = np.zeros(count, bool)
-    anyone_pending: Array = nowhere
-    if trials.pending is not None:
-        anyone_pending = trials.pending.count.sum(axis=1) > 0
-    if design.pending is None and trials.pending is not None:
-        return _after_follow_up(design, trials, anyone_pending)
-
-    look = design.look(weighted(design, trials))
-    allowed = eliminate(design, look, every_level=design.pending is not None)
-    new_dose, triggered = np.full(count, np.nan), nowhere
-    if design.insertion is not None:
-        new_dose, triggered, allowed = _insert(design, look, allowed)
-    look = look.allowing(allowed)
-    inserting = ~np.isnan(new_dose)
-
-    if design.pending is None:
-        verdict = _valid(design.rule, design.rule.decide(look), (count,), "i")
-    else:
-        verdict = _valid(design.rule, design.waiting.verdict(look, design.rule), (count,), "i")
-    moves = verdict
-    if design.insertion is not None:
-        if not design.safety_first and trials.cohorts_left > 0:
-            moves = np.where(triggered, STAY, moves)
-        upwards = new_dose > pick(trials.doses, trials.level)
-        moves = np.where(inserting, np.where(upwards, 1, -1), moves)
-
-    # Leaving an eliminated dose is never held.
-    free = trials.level < allowed
-    held = nowhere
-    if design.pending is not None:
-        rising = np.where(inserting, moves > 0, look.trials.destination(moves) > trials.level)
-        review = design.waiting.review(look, design.rule, moves, rising & (moves != WAIT))
-        held = free & (_valid(design.waiting, review, (count,), "i") != moves)
-        moves = np.where(held, review, moves)
-        inserting &= ~held
-        new_dose = np.where(inserting, new_dose, np.nan)
-    may_wait = trials.cohorts_left > 0 or not design.final_check
-    waiting = (moves == WAIT) & free & anyone_pending & may_wait
-    # From an eliminated dose the move is to the highest one left, or lower if the rule says so.
-    level = look.trials.destination(np.where(moves == WAIT, STAY, moves))
-
-    if trials.cohorts_left == 0:
-        stop = np.where(waiting, Stop.RUNNING, Stop.SAMPLE_SIZE)
-    else:
-        early = _valid(design.stopping, design.stopping.stops(look, level), (count,), "b")
-        stop = (early & ~waiting & ~inserting) * int(Stop.EARLY)
-    stop[allowed == 0] = Stop.TOXICITY
-    if inserting.any():
-        level = np.where(inserting, trials.slot(new_dose), level)
-    return Decision(verdict, level, allowed, new_dose, triggered & ~waiting, held, waiting, stop)
-
-
-def _after_follow_up(design: Design, trials: Trials, pending: Array) -> Decision:
-    """A design with no rule for pending patients decides nothing until all are ascertained."""
-    made = decide(design, trials.replace(pending=None))
-    idle: list[Array | float] = [WAIT, trials.level, trials.allowed, np.nan]
-    idle += [False, False, True, Stop.RUNNING]
-    fields = zip(idle, attrs.astuple(made, recurse=False), strict=True)
-    return Decision(*(np.where(pending, instead, value) for instead, value in fields))
-
-
-def _insert(design: Design, look: Look, allowed: Array) -> tuple[Array, Array, Array]:
-    """The doses to insert, the triggers, and the levels left if a trigger skips safety."""
-    assert design.insertion is not None
-    trials = look.trials
-    wanted = np.full(len(trials), np.nan)
-    asked = allowed > 0 if design.safety_first else trials.allowed > 0
-    if trials.cohorts_left == 0:
-        # Nothing can be inserted now, so only a trial's first trigger is still of interest.
-        asked &= ~trials.triggered
-    rows = np.flatnonzero(asked)
-    if len(rows):
-        some = trials.replace(allowed=allowed) if design.safety_first else trials
-        proposed = design.insertion.propose(look.suppose(some.take(rows)))
-        wanted[rows] = _valid(design.insertion, proposed, rows.shape, "f")
-    triggered = ~np.isnan(wanted)
-    if trials.cohorts_left == 0:
-        return np.full(len(trials), np.nan), triggered, allowed
-    if not design.safety_first:
-        allowed = np.where(triggered, trials.allowed, allowed)
-    doses = design.pharmacy.prepare(trials, np.where(np.isinf(wanted), np.nan, wanted))
-    return np.where(trials.slot(doses) <= allowed, doses, np.nan), triggered, allowed
-
-
-def choose(design: Design, trials: Trials) -> tuple[Trials, Choice]:
-    """Finished trials after any last safety check, and the MTD of each. Data must be complete."""
-    look = design.look(trials.forget_last_cohort())
-    if design.pending is not None and design.final_check:
-        look = look.allowing(eliminate(design, look, every_level=True))
-    choice = design.selection.select(look)
-    level = _valid(design.selection, choice.level, (len(trials),), "i")
-    level = np.where((level >= 0) & (level < look.trials.allowed), level, -1)
-    return look.trials, attrs.evolve(choice, level=level)
-
-
-def conclude(design: Design, trials: Trials, stop: Array) -> Endings:
-    """Finished trials as metrics see them."""
-    trials, choice = choose(design, trials)
-    return Endings(
-        trials=trials,
-        selected=choice.level,
-        stop=np.where(trials.allowed == 0, Stop.TOXICITY, stop),
-        monotone=choice.monotone,
-        can_insert=design.insertion is not None,
+    return Decision.staying(trials).replace(
+        verdict=np.full(count, WAIT), waiting=np.ones(count, bool)
     )
 
 
-def _valid(source: Component, result: object, shape: tuple[int, ...], kind: str) -> Array:
-    """A component's answer, if it has the right shape and kind: b, i (whole numbers) or f."""
-    array = np.asarray(result)
-    accepted = {"b": "b", "i": "iu", "f": "iuf"}[kind]
-    if array.shape != shape or array.dtype.kind not in accepted:
-        wanted = {"b": "true or false values", "i": "whole numbers", "f": "numbers"}[kind]
-        raise ComponentError(
-            f"{type(source).__name__} returned {array.dtype} values of shape {array.shape}: "
-            f"return an array of {wanted} of shape {shape}.",
-            "design",
-        )
-    return array.astype(np.intp, copy=False) if kind == "i" else array
+def _check_safety(design: Design, look: Look) -> tuple[Look, Decision]:
+    """The decision keeps what goes for good. The look also lacks the doses barred for now."""
+    look = eliminate(design, look, every_level=design._looks_early)
+    return bar(design, look), Decision.staying(look.trials)
+
+
+def _verdict(design: Design, look: Look) -> Answer:
+    if design.pending is None:
+        return design.rule.decide(look)
+    return design.waiting.verdict(look, design.rule)
+
+
+def _spread(source: object, answer: Answer, look: Look, made: Decision) -> tuple[Look, Decision]:
+    """From here on, the look and the decision have a row for each option."""
+    made = made.following(source, answer, look.trials)
+    return look if len(made) == len(look) else look.suppose(look.trials.take(made.trial)), made
+
+
+def _heed_backfill(design: Design, look: Look, made: Decision) -> Decision:
+    """Backfilled patients' outcomes may lower the move."""
+    if design.backfill is None:
+        return made
+    reviewed = design.backfill.review(look, design.rule, made.move)
+    lowered = np.minimum(integers(design.backfill, reviewed, made.move.shape), made.move)
+    return made.replace(move=np.where(made.move == WAIT, WAIT, lowered))
+
+
+def _hold(design: Design, look: Look, made: Decision) -> Decision:
+    """With patients pending, the waiting rule may hold any move but one off a closed dose."""
+    if design.pending is None:
+        return made
+    trials, move = look.trials, made.move
+    rising = ~trials.is_under(_reach(design, look, move), trials.level)
+    rising = np.where(made.inserting, move > 0, rising)
+    reviewed = integers(
+        design.waiting, design.waiting.review(look, design.rule, move, rising), move.shape
+    )
+    held = (reviewed != move) & trials.is_open(trials.level)
+    new_dose = np.where(held, np.nan, made.new_dose)
+    return made.replace(move=np.where(held, reviewed, move), held=held, new_dose=new_dose)
+
+
+def _place(design: Design, look: Look, made: Decision) -> Decision:
+    """Each option's level, and whether its trial waits.
+
+    It also waits where every dose is barred, since pending outcomes may lift that.
+    """
+    trials = look.trials
+    made = made.replace(level=_reach(design, look, made.move))
+    if trials.pending is None:
+        return made
+    waits = (made.move == WAIT) & trials.is_open(trials.level)
+    waits |= (trials.allowed == 0) & (made.allowed > 0)
+    waits &= trials.pending.count.any(axis=1) & (trials.cohorts_left > 0 or not design.final_check)
+    return made.replace(waiting=_in_any_option(made, waits))
+
+
+def _stop(design: Design, look: Look, made: Decision) -> Decision:
+    """The stopping rule. An ordinary stop gives way to a wait, a new dose or the sample size."""
+    last = look.trials.cohorts_left == 0
+    if last and design.stopping.stop_reason() == Stop.EARLY:
+        return made
+    reason = stop_reasons(design.stopping, look, made.level)
+    reason = reason * ((reason != Stop.EARLY) | ~(made.waiting | made.inserting | last))
+    if not reason.any():
+        return made
+    return made.replace(
+        stop=np.where((made.stop == Stop.RUNNING) | (reason == Stop.TOXICITY), reason, made.stop),
+        waiting=made.waiting & ~_in_any_option(made, reason > 0),
+        new_dose=np.where(reason > 0, np.nan, made.new_dose),
+    )
+
+
+def _conclude(design: Design, look: Look, made: Decision) -> Decision:
+    """The stops that no rule can prevent, the next cohort's place and size, and the memory."""
+    trials, level, inserting = look.trials, made.level, made.inserting
+    stop = np.where(trials.is_open(level) | inserting, made.stop, Stop.NO_DOSE)
+    stop[trials.allowed == 0] = Stop.TOXICITY
+    if trials.cohorts_left == 0:
+        stop[stop == Stop.RUNNING] = Stop.SAMPLE_SIZE
+        level = level[_likeliest(made)]
+    if inserting.any():
+        level = np.where(inserting, trials.slot(made.new_dose), level)
+    size = made.cohort_size
+    if (missing := cohorts.topped_up(design, trials, level)) is not None:
+        size = np.where((size == 0) & ~inserting, missing, size)
+    return made.replace(
+        level=level,
+        cohort_size=size,
+        stop=stop * ~made.waiting,
+        triggered=made.triggered & ~made.waiting,
+        memory=remembered(design, look, level),
+    )
+
+
+def remembered(design: Design, look: Look, destination: Array) -> dict[str, Array]:
+    """What the components remember once the next cohort's level is known."""
+    memory = {}
+    for part in design.walk() if look.trials.memory else ():
+        if part is not design and (names := part.first_memory()):
+            new = part.next_memory(look, destination)
+            for name in names:
+                memory[name] = integers(
+                    part, new.get(name), destination.shape, -(10**6), 10**6, f"a {name}"
+                )
+    return memory
+
+
+def _reach(design: Design, look: Look, moves: Array) -> Array:
+    """Where moves lead: as far as the limit lets them, and to an open dose if there is one."""
+    trials = look.trials
+    level = trials.destination(np.where(moves == WAIT, STAY, moves))
+    if design.limit is None:
+        return level
+    wanted = np.clip(trials.level + np.where(moves == WAIT, STAY, moves), 0, trials.size - 1)
+    admissible = look.admissible
+    beyond = ~pick(admissible, wanted) & ~trials.is_under(wanted, trials.level)
+    lowered = np.maximum(trials.highest_under(wanted, admissible), 0)
+    rise = (lowered - trials.level) * trials.is_under(trials.level, lowered)
+    return np.where(beyond, trials.destination(rise), level)
+
+
+def _awaiting(design: Design, trials: Trials) -> Array:
+    """A design with no rule for pending patients decides nothing until it has their outcomes."""
+    pending = trials.pending
+    if design.pending is not None or pending is None:
+        return np.zeros(len(trials), bool)
+    return np.asarray(pending.count.any(axis=1)) if pending.awaited is None else pending.awaited
+
+
+def _by_case(trials: Trials, cases: list[tuple[Array, Callable[[Trials], Decision]]]) -> Decision:
+    for mask, way in reversed(cases):
+        if mask.all():
+            return way(trials)
+    found = [(np.flatnonzero(mask), way) for mask, way in cases if mask.any()]
+    return Decision.merge([(rows, way(trials.take(rows))) for rows, way in found])
+
+
+def _in_any_option(made: Decision, marked: Array) -> Array:
+    return np.asarray(np.bincount(made.trial, marked)[made.trial] > 0)
+
+
+def _likeliest(made: Decision) -> Array:
+    """For each option, the place of its trial's likeliest one: the first, on a tie."""
+    if len(made.firsts()) == len(made):
+        return made.trial
+    return np.asarray(np.lexsort((-made.chance, made.trial))[made.firsts()][made.trial])

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 
 from dosefinding.conduct.decision_table import DecisionTable
 from dosefinding.conduct.paths import DosePaths
-from dosefinding.conduct.table import build_table
+from dosefinding.conduct.tabulating import build_table
 from dosefinding.core.errors import InputError
 from dosefinding.core.plan import TrialPlan
 from dosefinding.designs.design import Design

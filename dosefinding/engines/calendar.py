@@ -1,74 +1,54 @@
 """Time in simulated trials: who has arrived, and whose outcome is known."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dosefinding.core.arrays import TOLERANCE, Array
+from dosefinding.core.categories import LOST
 from dosefinding.core.errors import ComponentError
 from dosefinding.core.interfaces import OutcomeModel
-from dosefinding.core.trials import Pending, Trials
-from dosefinding.engines.patients import Patients
+from dosefinding.engines.observing import Recent
+from dosefinding.engines.patients import Patients, Stream
 
 LOOKS_PER_WINDOW = 32
 """With more arrivals in a window than this, a wait is reviewed this often and at each outcome."""
 
-JUST_ENROLLED = 1e-6
-"""The least share of the window that a patient has been followed for.
+BACKFILL = -1
+"""In place of a cohort's number: the patient was backfilled."""
 
-With none at all, a dose whose patients were enrolled today would have a flat posterior, and the
-tie between its keys would de-escalate.
-"""
-
-
-def as_seen(
-    trials: Trials, level: Array, start: Array, known: Array, dlt: Array, now: Array
-) -> Trials:
-    """Complete trials as they look at a time, with later outcomes hidden.
-
-    The four tables have shape (patients, trials) and hold the latest patients: at least those
-    pending. Times are in windows.
-    """
-    pending = known > now + TOLERANCE
-    if not pending.any():
-        return trials
-    shares = np.clip(now - start, JUST_ENROLLED, 1) * pending
-    slots = (level + 1) * pending - 1
-    patient, row = np.nonzero(pending & dlt)
-    cells = level[patient, row].astype(np.intp) * len(trials) + row
-    unseen = np.bincount(cells, minlength=trials.y.size).reshape(trials.y.T.shape).T
-    in_last = patient >= len(level) - trials.last_n[row]
-    return trials.replace(
-        y=trials.y - unseen.astype(np.int32),
-        last_y=trials.last_y - np.bincount(row[in_last], minlength=len(trials)),
-        pending=Pending(slots.T, shares.T, trials.width),
-    )
+_EMPTY = {"start": -np.inf, "known": -np.inf, "level": np.int16(0), "outcome": np.int8(0)}
+_EXTRA = {"cohort": np.int16(BACKFILL), "owed": np.inf}
 
 
 class Calendar:
-    """The clocks of a block of trials. Times are in windows; `trials` are row numbers."""
+    """The clocks and the patients of a block of trials.
 
-    def __init__(self, outcomes: OutcomeModel, patients: Patients) -> None:
-        self._outcomes, self._patients = outcomes, patients
-        count, shape = len(patients), patients.tolerance.shape
-        self.now = np.zeros(count)
-        self.waiting = np.zeros(count)
-        self.turned_away = np.zeros(count)
-        self.complete = np.zeros(count)
-        self.start, self.known = np.zeros(shape), np.zeros(shape)
-        self._arrivals = np.zeros(count, np.int64)
-        self._dlt, self._level = np.zeros(shape, bool), np.zeros(shape, np.int16)
-        self._enrolled = self._settled = 0
+    Times are in windows, and `trials` are row numbers. Each trial's patients fill its column of the
+    tables in order of enrolment, after one empty row. `extras` says whether some may be enrolled
+    outside the cohorts, so that trials at one cohort can differ in their number.
+    """
+
+    def __init__(self, outcomes: OutcomeModel, patients: Patients, extras: bool) -> None:
+        self._outcomes, self._patients, self._extras = outcomes, patients, extras
+        count, rows = len(patients), len(patients.tolerance) + 1
+        self.now, self.waiting, self.turned_away, self.complete = np.zeros((4, count))
+        self.enrolled, self._arrivals = np.zeros((2, count), np.int64)
+        self._blank = _EMPTY | _EXTRA if extras else _EMPTY
+        self._tables = {name: np.full((rows, count), at) for name, at in self._blank.items()}
         self._mean_gap = float(self._gaps((np.arange(64) + 0.5) / 64).mean())
 
     def _gaps(self, uniform: Array) -> Array:
-        return np.asarray(self._outcomes.gaps(uniform) / self._outcomes.follow_up)
+        gaps = np.asarray(self._outcomes.gaps(uniform) / self._outcomes.follow_up)
+        if gaps.shape != uniform.shape or not (gaps.min() >= 0 and 0 < gaps.max() < np.inf):
+            name = type(self._outcomes).__name__
+            raise ComponentError(f"{name}.gaps must return positive times.", "outcomes")
+        return gaps
 
     def _times(self, trials: Array, count: int) -> Array:
         """The times of the next arrivals, shape (count, trials)."""
         numbers = self._arrivals[trials] + np.arange(1, count + 1)[:, None]
-        times = self._gaps(self._patients.arrival_draws(trials, numbers))
-        if not self._mean_gap > 0 or not times.min() >= 0:
-            name = type(self._outcomes).__name__
-            raise ComponentError(f"{name}.gaps must return positive times.", "outcomes")
+        times = self._gaps(self._patients.uniform(Stream.ARRIVALS, trials, numbers))
         times[0] += self.now[trials]
         for index in range(1, count):
             times[index] += times[index - 1]
@@ -79,42 +59,76 @@ class Calendar:
         self.now[trials] = self._times(trials, 1)[0]
         self._arrivals[trials] += 1
 
-    def enrol(self, trials: Array, level: Array, rate: Array, dlt: Array) -> None:
-        """Enrol a cohort, whose first patient has just arrived. `dlt` is (patients, trials)."""
-        for index, toxic in enumerate(dlt):
-            if index:
-                self.next_arrival(trials)
-            patient, now = self._enrolled, self.now[trials]
-            delay = np.ones(len(trials))
-            rows = np.flatnonzero(toxic)
-            tolerance = self._patients.tolerance[patient, trials[rows]]
-            delay[rows] = np.clip(self._outcomes.onset(tolerance, rate[rows]), 0, 1)
-            self.start[patient, trials], self.known[patient, trials] = now, now + delay
-            self._dlt[patient, trials], self._level[patient, trials] = toxic, level
-            self.complete[trials] = np.maximum(self.complete[trials], now + delay)
-            self._enrolled += 1
+    def arrivals(self, trials: Array, count: int) -> Array:
+        """The times of the present arrival and the next ones, the last becoming the present."""
+        present = self.now[trials][None]
+        if count == 1:
+            return present
+        times = np.vstack([present, self._times(trials, count - 1)])
+        self.now[trials] = times[-1]
+        self._arrivals[trials] += count - 1
+        return times
+
+    def record(self, trials: Array, done: Array, **columns: Array) -> None:
+        """Note some patients, each table of shape (patients, trials), followed until `done`."""
+        first = self.enrolled[trials] + 1
+        while first.max() + len(done) > len(self._tables["start"]):
+            for name, table in self._tables.items():
+                self._tables[name] = np.vstack([table, np.full_like(table, self._blank[name])])
+        places = (first + np.arange(len(done))[:, None]) * len(self.now) + trials
+        for name, table in self._tables.items():
+            table.ravel()[places] = columns[name]
+        self.enrolled[trials] += len(done)
+        self.complete[trials] = np.maximum(self.complete[trials], done.max(axis=0))
 
     def make_room(self, trials: Array, slot: Array) -> None:
         """Renumber earlier patients' levels after a dose is inserted."""
-        self._level[:, trials] += self._level[:, trials] >= slot
+        level = self._tables["level"]
+        level[:, trials] += level[:, trials] >= slot
 
-    def _recent(self, trials: Array) -> slice:
-        """The patients from the first who is pending in any of the trials."""
-        first, now = self._settled, self.now[trials] + TOLERANCE
-        while first < self._enrolled and not (self.known[first].take(trials) > now).any():
-            first += 1
-        return slice(first, self._enrolled)
+    def _latest(self, trials: Array) -> Callable[[str], Array]:
+        """A reader of the tables, from the first patient whose window is open in any trial."""
+        count, since = len(self.now), self.now[trials] - 1
+        start, last = self._tables["start"], self.enrolled[trials]
+        if not self._extras:
+            first = end = int(last[0]) + 1
+            while (start[first - 1].take(trials) > since).any():
+                first -= 1
+            return lambda name: self._tables[name][first:end].take(trials, axis=1)
+        places = [last * count + trials]
+        while (start.take(earlier := np.maximum(places[-1] - count, trials)) > since).any():
+            places.append(earlier)
+        chosen = np.array(places[::-1])
+        return lambda name: self._tables[name].take(chosen)
 
-    def settle(self, trials: Array) -> None:
-        """Stop searching the patients who are ascertained in all the trials still running."""
-        self._settled = self._recent(trials).start
+    def recent(self, trials: Array, cohort: int, categories: bool) -> Recent:
+        """The patients who may still be followed. A category is seen one window after enrolment."""
+        read = self._latest(trials)
+        start, known, outcome = read("start"), read("known"), read("outcome")
+        return Recent(
+            level=read("level"),
+            outcome=outcome,
+            start=start,
+            known=known,
+            resolved=np.where(outcome == LOST, known, start + 1) if categories else None,
+            latest=read("cohort") == cohort if self._extras else None,
+        )
 
-    def observe(self, trials: Array, complete: Trials) -> Trials:
-        """What is known now, of trials whose complete data are given."""
-        recent = self._recent(trials)
-        tables = (self._level, self.start, self.known, self._dlt)
-        level, start, known, dlt = (table[recent].take(trials, axis=1) for table in tables)
-        return as_seen(complete, level, start, known, dlt, self.now[trials])
+    def first_owed(self, trials: Array) -> Array:
+        """When each trial first lacks a patient who is to be replaced: inf if it never does."""
+        return np.asarray(self._tables["owed"].take(trials, axis=1).min(axis=0))
+
+    def settle_owed(self, trials: Array) -> tuple[Array, Array]:
+        """The level and the cohort of that patient, who is then no longer owed."""
+        place = self._tables["owed"].take(trials, axis=1).argmin(axis=0), trials
+        self._tables["owed"][place] = np.inf
+        return self._tables["level"][place].astype(np.intp), self._tables["cohort"][place]
+
+    def lost(self, width: int) -> Array:
+        """Each trial's patients who were not evaluable, shape (trials, levels)."""
+        patient, trial = np.nonzero(self._tables["outcome"] == LOST)
+        cells = self._tables["level"][patient, trial].astype(np.intp) * len(self.now) + trial
+        return np.bincount(cells, minlength=width * len(self.now)).reshape(width, -1).T
 
     def hold(self, trials: Array) -> None:
         """Turn the present arrival away, and move on to the next look."""
@@ -124,7 +138,7 @@ class Calendar:
             self.turned_away[trials] += 1
             self.waiting[trials] += self.now[trials] - now
             return
-        known = self.known[self._recent(trials)].take(trials, axis=1)
+        known = self._latest(trials)("known")
         outcome = np.where(known > now + TOLERANCE, known, np.inf).min(axis=0, initial=np.inf)
         self.hold_until(trials, np.minimum(outcome, now + 1 / LOOKS_PER_WINDOW))
 

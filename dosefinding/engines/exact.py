@@ -1,68 +1,88 @@
 """The exact engine: every way that a trial with complete data can end.
 
-States advance a cohort at a time, and equal ones merge. An end state reached in C ways has
-probability C * prod(p^y (1 - p)^(n - y)). C does not depend on the true rates, so the states are
-enumerated once for any number of scenarios.
+States with equal numbers of patients advance together, a cohort at a time, and equal ones merge.
+An end state has probability C * prod(p^y (1 - p)^(n - y)), or the same over more outcomes than
+two. C counts the ways to reach it, each times the chance of the lots on the way. It does not
+depend on the true rates, so the states are enumerated once for any number of scenarios.
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 
 import attrs
 import numpy as np
 
 from dosefinding.core.arrays import Array, blocks, distinct
+from dosefinding.core.categories import Tally
 from dosefinding.core.ends import Endings, Stop
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.trials import Trials
+from dosefinding.designs.cohorts import Schedule, first_size
 from dosefinding.designs.design import Design
-from dosefinding.designs.step import conclude, decide
+from dosefinding.designs.ending import conclude
+from dosefinding.designs.step import decide
+from dosefinding.engines.branching import count_results, every_branch, possible_results
 
 _BLOCK = 1 << 14
 _IMPOSSIBLE = -1e30  # log(0), but finite, so that a count of 0 times it is 0
 
 
 class TooManyStates(Exception):
-    """The enumeration passed its budget, or was growing fast enough to pass it by far."""
+    """The enumeration passed its budget or, if not `certain`, seemed bound to."""
+
+    def __init__(self, certain: bool) -> None:
+        self.certain = certain
 
 
 @attrs.frozen(eq=False)
 class States:
-    """Distinct states, the number of outcome sequences that reach each, and why each stopped."""
+    """Distinct states, the ways to reach each, why each stopped, and its next cohort's size."""
 
     trials: Trials
     ways: Array
     stop: Array
+    cohort_size: Array
+
+    def __len__(self) -> int:
+        return len(self.ways)
 
     def take(self, rows: Array) -> "States":
         """The states at the given row numbers."""
-        return States(self.trials.take(rows), self.ways[rows], self.stop[rows])
+        return States(
+            self.trials.take(rows), self.ways[rows], self.stop[rows], self.cohort_size[rows]
+        )
+
+    def where(self, kept: Array) -> "States":
+        """The states that a mask marks."""
+        return self if kept.all() else self.take(np.flatnonzero(kept))
 
 
 def _join(parts: list[States]) -> States:
-    return States(
-        Trials.join([part.trials for part in parts]),
-        np.concatenate([part.ways for part in parts]),
-        np.concatenate([part.stop for part in parts]),
-    )
-
-
-def _advance(design: Design, states: States, size: int) -> States:
-    """The distinct states after one more cohort and its decision."""
-    outcomes = np.arange(size + 1)
-    ways = np.array([math.comb(size, dlts) for dlts in range(size + 1)], float)
-    parts = []
-    for rows in blocks(len(states.ways), max(_BLOCK // (size + 1), 1)):
-        parents, dlts = rows.repeat(size + 1), np.tile(outcomes, len(rows))
-        trials = states.trials.take(parents).treat(size, dlts)
-        decision = decide(design, trials)
-        parts.append(
-            States(decision.apply(trials), states.ways[parents] * ways[dlts], decision.stop)
-        )
-    children = _join(parts)
+    """One batch from several. The list is emptied, to free their memory."""
+    columns = ([getattr(one, name) for one in parts] for name in ("ways", "stop", "cohort_size"))
+    whole = States(Trials.join([part.trials for part in parts]), *map(np.concatenate, columns))
     parts.clear()
-    first, group = distinct([children.stop, *children.trials.columns()])
-    return attrs.evolve(children.take(first), ways=np.bincount(group, children.ways))
+    return whole
+
+
+def _merged(parts: list[States]) -> States:
+    states = _join(parts)
+    first, group = distinct([states.stop, states.cohort_size, *states.trials.columns()])
+    return attrs.evolve(states.take(first), ways=np.bincount(group, states.ways))
+
+
+def _children(
+    design: Design, states: States, tally: Tally, size: int, left: int
+) -> Iterator[States]:
+    """The states after one more cohort and its decision, a block at a time."""
+    orders = possible_results(size, len(tally))[1]
+    for rows in blocks(len(states), max(_BLOCK // len(orders), 1)):
+        trials, parents, results = every_branch(states.trials.take(rows), tally, size, left)
+        made = decide(design, trials)
+        ways = (states.ways[rows[parents]] * orders[results])[made.trial] * made.chance
+        sizes = made.cohort_size * (made.stop == Stop.RUNNING)
+        yield States(made.apply(trials), ways, made.stop, sizes)
 
 
 def enumerate_states(
@@ -70,65 +90,103 @@ def enumerate_states(
     plan: TrialPlan,
     budget: int,
     tick: Callable[[float], None] = lambda share: None,
+    tally: Tally | None = None,
+    hasty: bool = False,
 ) -> States:
-    """All end states, or `TooManyStates`. `tick` is told what share of the work is done."""
-    schedule = design.schedule(plan)
-    live = States(Trials.start(plan, len(schedule)), np.ones(1), np.zeros(1, int))
+    """All end states, or `TooManyStates`. `tick` is told what share of the work is done.
+
+    If `hasty`, it gives up as soon as the states seem bound to pass the budget.
+    """
+    schedule, tally = Schedule(design.schedule(plan)), tally or design._tally
+    start = design._begun(Trials.start(plan, len(schedule.sizes)), tally)
+    ahead: dict[int, list[States]] = defaultdict(list)
+    ahead[0] = [States(start, np.ones(1), np.zeros(1, int), np.array([first_size(design, plan)]))]
     ended: list[States] = []
-    for done, size in enumerate(schedule, 1):
-        before = len(live.ways)
-        if before * (size + 1) > 4 * budget:
-            raise TooManyStates
-        live = _advance(design, live, size)
-        if done == len(schedule):
-            ended.append(live)
-        elif (stopped := live.stop != Stop.RUNNING).any():
-            ended.append(live.take(np.flatnonzero(stopped)))
-            live = live.take(np.flatnonzero(~stopped))
-        count = len(live.ways) if done < len(schedule) else 0
-        if count + sum(len(part.ways) for part in ended) > budget:
-            raise TooManyStates
-        if count == 0:
-            break
-        if count > budget / 50 and done > 1:
-            # The count grows like a power of the cohorts, so a hopeless case shows early.
-            power = math.log(count / before) / math.log(done / (done - 1))
-            if math.log(count / (3 * budget)) + power * math.log(len(schedule) / done) > 0:
-                raise TooManyStates
-        tick((done / len(schedule)) ** 5)
+    growth = _Growth(schedule, budget)
+    while ahead:
+        treated = min(ahead)
+        states = _merged(ahead.pop(treated))
+        running = states.stop == Stop.RUNNING
+        ended += [] if running.all() else [states.where(~running)]
+        if int(running.sum()) + sum(map(len, ended)) > budget:
+            raise TooManyStates(certain=True)
+        if hasty and running.any() and growth.is_hopeless(treated, states):
+            raise TooManyStates(certain=False)
+        for asked in np.unique(states.cohort_size[running]).tolist():
+            size = schedule.next_size(treated, asked)
+            some = states.where(running & (states.cohort_size == asked))
+            if (branches := count_results(size, tally)) > budget or (
+                hasty and len(some) * branches > 4 * budget
+            ):
+                raise TooManyStates(certain=branches > budget)
+            parts, held = ahead[treated + size], 0
+            for part in _children(design, some, tally, size, schedule.cohorts_left(treated + size)):
+                parts.append(part)
+                if (held := held + len(part)) > 3 * budget:
+                    parts.append(_merged(parts))
+                    if (held := len(parts[0])) > budget:
+                        raise TooManyStates(certain=True)
+        tick((treated / schedule.patients) ** 5)
     return _join(ended)
+
+
+class _Growth:
+    """The states grow like a power of the patients, so a hopeless case shows early."""
+
+    def __init__(self, schedule: Schedule, budget: int) -> None:
+        self._patients, self._budget = schedule.patients, budget
+        self._step = schedule.sizes[-1]
+        self._counts: dict[int, int] = {}
+        self._slowing = False
+
+    def is_hopeless(self, treated: int, states: States) -> bool:
+        # A stopping rule bends the curve, and then only counting will tell.
+        self._slowing |= bool((states.stop == Stop.EARLY).any())
+        count = self._counts[treated] = int((states.stop == Stop.RUNNING).sum())
+        earlier = treated - self._step
+        if (
+            self._slowing
+            or count <= self._budget / 50
+            or not earlier
+            or earlier not in self._counts
+        ):
+            return False
+        power = math.log(count / self._counts[earlier]) / math.log(treated / earlier)
+        return math.log(count / (3 * self._budget)) + power * math.log(self._patients / treated) > 0
 
 
 def endings(design: Design, states: States) -> Iterator[tuple[Endings, Array]]:
     """End states with their selections and their numbers of ways, a block at a time."""
-    for rows in blocks(len(states.ways), _BLOCK):
+    for rows in blocks(len(states), _BLOCK):
         block = states.take(rows)
         yield conclude(design, block.trials, block.stop), block.ways
 
 
-def _logs(rates: Array) -> tuple[Array, Array]:
+def _logs(chances: Array) -> Array:
     with np.errstate(divide="ignore"):
-        return np.maximum(np.log(rates), _IMPOSSIBLE), np.maximum(np.log1p(-rates), _IMPOSSIBLE)
+        return np.asarray(np.maximum(np.log(chances), _IMPOSSIBLE))
 
 
 @attrs.frozen(eq=False)
 class Likelihood:
-    """The probabilities of some end states, as a function of the true rates."""
+    """The probabilities of some end states, as a function of the outcomes' chances."""
 
     _terms: Array
 
     @classmethod
-    def of(cls, trials: Trials, ways: Array) -> "Likelihood":
+    def of(cls, trials: Trials, ways: Array, tally: Tally) -> "Likelihood":
         """The likelihood of end states reached in so many ways."""
-        return cls(np.vstack([trials.y.T, (trials.enrolled - trials.y).T, np.log(ways)]))
+        counts = tally.split(trials.enrolled, trials.y, trials.counts)
+        return cls(np.vstack([*(table.T for table in counts), _logs(ways)]))
 
-    def on_shared_grid(self, rates: Array) -> Array:
-        """Shape (scenarios, states), from rates of shape (scenarios, levels)."""
-        logs: Array = np.hstack([*_logs(rates), np.ones((len(rates), 1))]) @ self._terms
+    def on_shared_grid(self, chances: Array) -> Array:
+        """Shape (scenarios, states), from chances of shape (scenarios, outcomes, levels)."""
+        factors = np.hstack([_logs(chances).reshape(len(chances), -1), np.ones((len(chances), 1))])
+        logs: Array = factors @ self._terms
         return np.exp(logs, out=logs)
 
     def on_own_grids(self, rates: Array) -> Array:
-        """Shape (states,), from one scenario's rates of shape (states, levels)."""
-        logs = (np.vstack(_logs(rates.T)) * self._terms[:-1]).sum(axis=0)
+        """Shape (states,), from one scenario's DLT rates of shape (states, levels)."""
+        logs = (_logs(np.vstack([1 - rates.T, rates.T])) * self._terms[:-1]).sum(axis=0)
         probabilities: Array = np.exp(logs + self._terms[-1])
         return probabilities

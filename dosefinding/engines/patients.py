@@ -1,5 +1,6 @@
 """Common random numbers: each trial's patients are the same under every design."""
 
+import enum
 import hashlib
 
 import attrs
@@ -10,6 +11,17 @@ from dosefinding.core.scenario import Scenario
 
 BLOCK = 10_000
 """Trials are drawn in blocks of this many, so results do not depend on who runs which block."""
+
+
+class Stream(enum.IntEnum):
+    """A source of chance. Each has its own numbers, so using one never changes another's."""
+
+    ARRIVALS = 0
+    LOTS = 1
+    CATEGORY = 2
+    EXTRA_TOLERANCE = 3
+    LEAVING = 4
+    LEAVING_TIME = 5
 
 
 def stream_of(scenario: Scenario) -> int:
@@ -24,7 +36,7 @@ class Patients:
 
     Attributes:
         tolerance: Shape (patients, trials). A DLT occurs if it is below the dose's true rate.
-        keys: One number for each trial, from which its arrivals follow.
+        keys: One number for each trial, from which all its other streams follow.
     """
 
     tolerance: Array
@@ -47,14 +59,15 @@ class Patients:
         """The patients of some of the trials."""
         return Patients(self.tolerance[:, trials], self.keys[trials])
 
-    def arrival_draws(self, trials: Array, numbers: Array) -> Array:
-        """The uniform number on (0, 1) behind the gap before each numbered arrival.
+    def uniform(self, stream: Stream, trials: Array, numbers: Array) -> Array:
+        """The numbered uniform draws on (0, 1) of some trials' stream.
 
         Designs turn different patients away, so each trial's stream must be readable at any point.
         NumPy has no such generator for arrays of streams; this is SplitMix64 (Steele, Lea and
         Flood 2014), whose n-th output is a hash of its seed and n.
         """
-        bits = numbers.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15) + self.keys[trials]
+        places = numbers.astype(np.uint64) + np.uint64(stream << 48)
+        bits = places * np.uint64(0x9E3779B97F4A7C15) + self.keys[trials]
         for distance, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
             bits ^= bits >> np.uint64(distance)
             bits *= np.uint64(factor)

@@ -1,42 +1,31 @@
-"""The one simulator: fixed and growing grids, instant and late outcomes.
+"""The one simulator: lists and grids, lots, instant and late outcomes, and backfill.
 
-While decisions rest on complete data, trials with the same history share one row of state, so
-each history is decided once.
+Trials with equal numbers of patients advance together. While decisions rest on complete data,
+those with the same history share one row of state, so each history is decided once.
 """
 
+from collections import defaultdict
 from collections.abc import Callable
-from typing import Literal, TypeAlias
 
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import TOLERANCE, Array, pick, stack_rows, take_rows, widen
+from dosefinding.core.arrays import Array, distinct, take_rows
+from dosefinding.core.categories import Tally
 from dosefinding.core.ends import Endings, Stop
-from dosefinding.core.interfaces import OutcomeModel
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.scenario import Scenario
-from dosefinding.core.trials import UNLIMITED, Trials, shift
+from dosefinding.core.trials import Trials
+from dosefinding.designs.blame import blaming
+from dosefinding.designs.cohorts import Schedule, first_size
+from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
-from dosefinding.designs.step import Decision, conclude, decide
-from dosefinding.engines.calendar import Calendar
-from dosefinding.engines.patients import Patients
-
-InsertedTruth: TypeAlias = Literal["curve", "target"]
-
-
-@attrs.frozen(eq=False)
-class Log:
-    """What happened to each patient, shape (patients, trials); NaN for those never enrolled.
-
-    Times are in the outcome model's unit. `looks` holds the trials and the times of each round of
-    looks that was made with patients possibly pending.
-    """
-
-    dose: Array
-    dlt: Array
-    enrolled: Array
-    known: Array
-    looks: list[tuple[Array, Array]]
+from dosefinding.designs.ending import conclude
+from dosefinding.designs.step import decide
+from dosefinding.engines.branching import treat
+from dosefinding.engines.clinic import Clinic, Log
+from dosefinding.engines.group import Group
+from dosefinding.engines.patients import Patients, Stream
+from dosefinding.engines.waiting import Wait
+from dosefinding.engines.world import World
 
 
 @attrs.frozen(eq=False)
@@ -51,169 +40,133 @@ class Simulated:
 
 def simulate(
     design: Design,
-    plan: TrialPlan,
-    scenario: Scenario,
-    outcomes: OutcomeModel,
+    world: World,
     patients: Patients,
-    inserted_truth: InsertedTruth = "curve",
+    *,
+    tally: Tally | None = None,
     keep_log: bool = False,
     tick: Callable[[float], None] = lambda share: None,
+    step: Callable[[Design, Trials], Decision] | None = None,
 ) -> Simulated:
-    """Run one trial for each column of patients. `tick` is told what share of the work is done."""
-    schedule, window = design.schedule(plan), outcomes.follow_up
-    calendar = Calendar(outcomes, patients) if window > 0 else None
-    log = _empty_log(patients) if keep_log else None
-    states, rates = Trials.start(plan, len(schedule)), np.array([scenario.truth])
-    live, row = np.arange(len(patients)), np.zeros(len(patients), np.intp)
-    final_row = np.empty(len(patients), np.intp)
-    ended: list[tuple[Trials, Array, Array]] = []
-    treated = finished = 0
+    """Run one trial for each column of patients.
 
-    def rates_of(rows: Array) -> Array:
-        return rates if design.insertion is None else take_rows(rates, rows)
+    `tick` is told what share of the work is done. `step` may wrap the decision step, to watch it.
+    """
+    schedule = Schedule(design.schedule(world.plan))
+    with blaming():
+        run = _Run(
+            design,
+            Clinic(design, world, patients, tally or design._tally, keep_log),
+            step or decide,
+        )
+        ahead: dict[int, list[Group]] = defaultdict(list, {0: [run.start(schedule)]})
+        ended: list[Group] = []
+        while ahead:
+            treated = min(ahead)
+            tick(treated / schedule.patients)
+            whole = Group.join(ahead.pop(treated))
+            for asked in np.flatnonzero(np.bincount(whole.cohort_size[whole.row])).tolist():
+                size = schedule.next_size(treated, asked)
+                group = whole.where(whole.cohort_size == asked)
+                group = run.cohort(group, treated, size, schedule.cohorts_left(treated + size))
+                running = group.stop == Stop.RUNNING
+                if not (goes_on := running[group.row]).all():
+                    ended.append(group.where(~running))
+                if goes_on.any():
+                    ahead[treated + size].append(group.where(running))
+        return run.finish(Group.join(ended))
 
-    def note_look(trials: Array, times: Array) -> None:
-        if log is not None:
-            log.looks.append((trials, times * window))
 
-    for size in schedule:
-        tick(treated / sum(schedule))
-        cohort = slice(treated, treated + size)
-        treated += size
-        rate = pick(rates, states.level)[row]
-        dlt = patients.tolerance[cohort].take(live, axis=1) < rate
-        if log is not None:
-            log.dose[cohort, live], log.dlt[cohort, live] = (
-                pick(states.doses, states.level)[row],
-                dlt,
-            )
-        if calendar is not None:
-            calendar.enrol(live, states.level[row], rate, dlt)
+@attrs.frozen(eq=False)
+class _Run:
+    design: Design
+    clinic: Clinic
+    step: Callable[[Design, Trials], Decision]
 
+    def start(self, schedule: Schedule) -> Group:
+        """All trials, in one state."""
+        world, count = self.clinic.world, len(self.clinic.patients)
+        states = Trials.start(world.plan, len(schedule.sizes))
+        return Group(
+            trials=np.arange(count),
+            row=np.zeros(count, np.intp),
+            states=self.design._begun(states, self.clinic.tally),
+            rates=world.rates,
+            own_rates=self.design.insertion is not None,
+            cohort_size=np.array([first_size(self.design, world.plan)]),
+            stop=np.zeros(1, np.intp),
+        )
+
+    def cohort(self, group: Group, treated: int, size: int, left: int) -> Group:
+        """The trials after one more cohort and its decision."""
+        design, clinic, calendar = self.design, self.clinic, self.clinic.calendar
         # After the last cohort there is nobody to enrol, so a design may simply wait for the data.
-        between = states.cohorts_left > 1 or not design.final_check
-        looking = calendar is not None and design.pending is not None and between
-        if looking:
-            parents, dlts, row = row, dlt.sum(axis=0), np.arange(len(live))
+        between = left > 0 or not design.final_check or design.backfill is not None
+        looking = calendar is not None and design._looks_early and between
+        results = clinic.treat_cohort(group.dosing(), treated, size)
+        if looking or clinic.has_extras:
+            group = group.moved(group.row, np.arange(len(group.row)))
         else:
-            parents, dlts, row = _branch(row, dlt.sum(axis=0), size)
-        states, rates = states.take(parents).treat(size, dlts), rates_of(parents)
+            first, row = _alike(group.row, results, size)
+            group, results = group.moved(group.row[first], row), results.take(first, axis=1)
+        group = attrs.evolve(group, states=treat(group.states, clinic.tally, results, left))
 
-        if calendar is not None and looking:
-            decision = _look_until_decided(design, states, calendar, live, note_look)
+        wait = calendar and Wait(design, clinic, calendar, treated)
+        if wait and looking:
+            group, made = wait.until_decided(group, lambda seen: self.step(design, seen))
         else:
-            if calendar is not None and states.cohorts_left > 0:
-                calendar.next_arrival(live)
-                calendar.hold_until(live, calendar.complete[live])
-            decision = decide(design, states)
+            group = wait.until_complete(group) if wait else group
+            made = self.step(design, group.states)
+        group = self._follow(group, made, treated)
+        if calendar is not None and (looking or left > 0) and design.backfill is None:
+            # A stop for toxicity ends a trial at that look, and any other at its last outcome.
+            halted = group.trials[group.stop[group.row] == Stop.TOXICITY]
+            calendar.complete[halted] = calendar.now[halted]
+        return group
 
-        if (adding := ~np.isnan(decision.new_dose)).any():
-            rates = _with_new_rates(rates, states, decision, scenario, inserted_truth)
-            if calendar is not None:
-                calendar.make_room(live[adding[row]], decision.level[row][adding[row]])
-        states = decision.apply(states)
+    def _follow(self, group: Group, made: Decision, treated: int) -> Group:
+        """The trials after a decision, each having drawn its option."""
+        if len(made) != len(group.states):
+            lots = self.clinic.patients.uniform(Stream.LOTS, group.trials, np.array([treated]))
+            group = group.moved(made.trial, made.drawn(group.row, lots))
+        rates = group.rates
+        if group.own_rates and made.inserting.any():
+            rates = self.clinic.world.with_new_doses(rates, group.states, made.new_dose)
+            if self.clinic.calendar is not None:
+                adding = made.inserting[group.row]
+                self.clinic.calendar.make_room(group.trials[adding], made.level[group.row][adding])
+        states = made.apply(group.states)
+        return attrs.evolve(
+            group, states=states, rates=rates, cohort_size=made.cohort_size, stop=made.stop
+        )
 
-        if (stopped := decision.stop != Stop.RUNNING).any():
-            over, going = np.flatnonzero(stopped), np.flatnonzero(~stopped)
-            ended.append((states.take(over), decision.stop[over], rates_of(over)))
-            done = stopped[row]
-            final_row[live[done]] = finished + (stopped.cumsum() - 1)[row[done]]
-            finished += len(over)
-            if calendar is not None and (looking or states.cohorts_left > 0):
-                # A stop for toxicity ends a trial at that look, and any other at its last outcome.
-                halted = live[decision.stop[row] == Stop.TOXICITY]
-                calendar.complete[halted] = calendar.now[halted]
-            if not len(going):
-                break
-            live, row = live[~done], ((~stopped).cumsum() - 1)[row[~done]]
-            states, rates = states.take(going), rates_of(going)
-
-    trials = Trials.join([part[0] for part in ended])
-    ends = conclude(design, trials, np.concatenate([part[1] for part in ended]))
-    if design.insertion is not None:
-        rates = stack_rows(widen(part[2], trials.width) for part in ended)
-    simulated = Simulated(ends, final_row, rates, log)
-    return simulated if calendar is None else _with_times(simulated, calendar, window)
-
-
-def _empty_log(patients: Patients) -> Log:
-    dose, dlt, enrolled, known = np.full((4, *patients.tolerance.shape), np.nan)
-    return Log(dose, dlt, enrolled, known, [])
-
-
-def _branch(row: Array, dlts: Array, size: int) -> tuple[Array, Array, Array]:
-    """The distinct (state, DLTs) pairs that occurred, and each trial's place among them."""
-    pairs = row * (size + 1) + dlts
-    occurred = np.zeros(pairs.max() + 1, bool)
-    occurred[pairs] = True
-    found = np.flatnonzero(occurred)
-    place = np.empty(len(occurred), np.intp)
-    place[found] = np.arange(len(found))
-    parents, counts = np.divmod(found, size + 1)
-    return parents, counts, place[pairs]
+    def finish(self, group: Group) -> Simulated:
+        """The selections. With time, each trial has its own times, and so its own row."""
+        clinic, calendar = self.clinic, self.clinic.calendar
+        ends, row = conclude(self.design, group.states, group.stop), np.empty_like(group.row)
+        row[group.trials] = group.row
+        if calendar is None:
+            return Simulated(clinic.world.with_replacements(ends), row, group.rates, clinic.log)
+        window = clinic.world.outcomes.follow_up
+        ends = attrs.evolve(
+            ends.take(row),
+            duration=calendar.complete * window,
+            waiting=calendar.waiting * window,
+            turned_away=calendar.turned_away,
+            not_evaluable=calendar.lost(ends.trials.width) if clinic.loses_patients else None,
+        )
+        rates = take_rows(group.rates, row) if group.own_rates else group.rates
+        return Simulated(ends, np.arange(len(row)), rates, clinic.log)
 
 
-def _look_until_decided(
-    design: Design,
-    states: Trials,
-    calendar: Calendar,
-    live: Array,
-    note_look: Callable[[Array, Array], None],
-) -> Decision:
-    """Look at each arrival until no trial waits. Eliminations made during a wait hold."""
-    calendar.next_arrival(live)
-    calendar.settle(live)
-    rows, trials = np.arange(len(live)), live
-    made: list[Array] = []
-    while True:
-        note_look(trials, calendar.now[trials])
-        decision = decide(design, calendar.observe(trials, states))
-        fields = attrs.astuple(decision, recurse=False)
-        made = made or [field.copy() for field in fields]
-        for whole, field in zip(made, fields, strict=True):
-            whole[rows] = field
-        waiting = np.flatnonzero(decision.waiting)
-        if not len(waiting):
-            return Decision(*made)
-        rows, trials = rows[waiting], trials[waiting]
-        states = states.replace(allowed=decision.allowed).take(waiting)
-        calendar.hold(trials)
-
-
-def _with_new_rates(
-    rates: Array, states: Trials, decision: Decision, scenario: Scenario, rule: InsertedTruth
-) -> Array:
-    adding = ~np.isnan(decision.new_dose)
-    slot, new = decision.level, np.zeros(len(states))
-    if rule == "curve":
-        new[adding] = scenario.rate_at(decision.new_dose[adding])
-    else:
-        # The published tables' assumption: the target itself, if the neighbours bracket it.
-        has_lower, has_upper = slot > 0, slot < states.size
-        lower = np.where(has_lower, pick(rates, np.maximum(slot - 1, 0)), 0)
-        upper = np.where(has_upper, pick(rates, np.minimum(slot, states.size - 1)), 1)
-        otherwise = np.where(has_upper, (lower + upper) / 2, np.minimum(lower + 0.1, 1 - TOLERANCE))
-        bracketed = (lower < states.target - TOLERANCE) & (upper > states.target + TOLERANCE)
-        new = np.where(bracketed, states.target, otherwise)
-    width = max(states.width, int((states.size + adding).max()))
-    return shift(rates, np.where(adding, slot, UNLIMITED), new, width)
-
-
-def _with_times(simulated: Simulated, calendar: Calendar, window: float) -> Simulated:
-    """Each trial has its own times, so each gets its own row."""
-    ends, row, rates, log = attrs.astuple(simulated, recurse=False)
-    ends = attrs.evolve(
-        ends,
-        trials=ends.trials.take(row),
-        selected=ends.selected[row],
-        stop=ends.stop[row],
-        monotone=None if ends.monotone is None else ends.monotone[row],
-        duration=calendar.complete * window,
-        waiting=calendar.waiting * window,
-        turned_away=calendar.turned_away,
-    )
-    if log is not None:
-        log.enrolled[:] = np.where(np.isnan(log.dose), np.nan, calendar.start * window)
-        log.known[:] = np.where(np.isnan(log.dose), np.nan, calendar.known * window)
-    rates = take_rows(rates, row) if ends.can_insert else rates
-    return Simulated(ends, np.arange(len(row)), rates, log)
+def _alike(row: Array, results: Array, size: int) -> tuple[Array, Array]:
+    """One trial for each pair of a state and a result that occurred, and each trial's pair."""
+    if len(results) > 2:
+        return distinct([row, *results[1:]])
+    pairs = row * (size + 1) + results[1]
+    example = np.full(pairs.max() + 1, -1)
+    example[pairs] = np.arange(len(pairs))
+    found = np.flatnonzero(example >= 0)
+    first = example[found]
+    example[found] = np.arange(len(found))
+    return first, example[pairs]

@@ -24,10 +24,10 @@ from dosefinding.studies.scenarios import MAX_SCENARIOS, gather, named_scenarios
 from dosefinding.studies.study import MAX_DESIGNS, Study
 
 MAX_BYTES = 20_000_000
-OPTIONS = ("title", "method", "trials", "seed", "margin", "inserted_truth")
+OPTIONS = ("title", "method", "trials", "seed", "margin", "inserted_truth", "aim", "not_evaluable")
 _KEYS = ("format_version", *OPTIONS, "metrics", "designs", "scenarios", "plan", "outcomes")
 _RANDOM = ("random", "levels", "target", "seed", "as_published")
-_TYPED = ("name", "target", "truth", "doses", "ec50", "gamma")
+_TYPED = ("name", "target", "truth", "doses", "ec50", "gamma", "doses_b", "efficacy", "correlation")
 
 
 def read_study(path: str | os.PathLike[str]) -> Study:
@@ -167,4 +167,7 @@ def _scenarios(entry: Any, plan: TrialPlan, seed: Any, folder: Path | None) -> S
     if "truth" in given or not given.keys() >= {"ec50", "gamma"}:
         raise bad("scenarios", [*given], "give either truth, or both ec50 and gamma")
     curve = SigmoidEmax(given.pop("ec50"), given.pop("gamma"))
-    return [Scenario.from_curve(curve, given.pop("doses", plan.doses), **given)]
+    more = {key: given.pop(key) for key in ("doses_b", "efficacy", "correlation") if key in given}
+    return [
+        attrs.evolve(Scenario.from_curve(curve, given.pop("doses", plan.doses), **given), **more)
+    ]

@@ -64,7 +64,7 @@ class Ends:
         """The end states from the exact engine, or `TooManyStates`. The grid must be fixed."""
         from scipy.sparse import csr_array
 
-        found = endings(design, enumerate_states(design, plan, budget))
+        found = endings(design, enumerate_states(design, plan, budget, hasty=True))
         parts = [(ends.trials.enrolled, ends.trials.y, ends.selected, ways) for ends, ways in found]
         n, y, selected, ways = (np.concatenate(part) for part in zip(*parts, strict=True))
         splits = (

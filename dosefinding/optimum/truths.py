@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array
-from dosefinding.core.ends import is_overdose, true_mtd
+from dosefinding.core.arrays import Array, last_true
 from dosefinding.core.scenario import Scenario
+from dosefinding.core.truth import is_overdose, nearest_doses
 
 
 @attrs.frozen(eq=False)
@@ -40,7 +40,8 @@ class Truths:
         """Scenarios with one number of levels. Their weights are equal by default."""
         rates = np.array([scenario.truth for scenario in scenarios])
         shares = np.ones(len(rates)) if weights is None else np.array(weights) / max(weights)
-        facts = [true_mtd(rates, target, margin), is_overdose(rates, target, margin)]
+        mtd = last_true(nearest_doses(rates, target, margin, every=False))
+        facts = [mtd, is_overdose(rates, target, margin)]
         kinds, kind_of = np.unique(np.column_stack(facts), axis=0, return_inverse=True)
         members = [np.flatnonzero(kind_of.ravel() == kind) for kind in range(len(kinds))]
         return cls(scenarios, rates, shares / shares.sum(), kinds[:, 0], kinds[:, 1:] > 0, members)

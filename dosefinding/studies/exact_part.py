@@ -1,27 +1,23 @@
 """One design's exact figures for some scenarios under one plan."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator
 
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array, blocks
-from dosefinding.core.ends import Endings, is_in_key, is_overdose, true_mtd
-from dosefinding.core.interfaces import Metric
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.scenario import Scenario
+from dosefinding.core.arrays import TOLERANCE, Array, blocks, to_bits
+from dosefinding.core.ends import Endings
+from dosefinding.core.truth import Withheld, is_in_key, is_overdose
 from dosefinding.designs.design import Design
 from dosefinding.engines.exact import Likelihood, TooManyStates, endings, enumerate_states
+from dosefinding.engines.world import World, right_doses
 from dosefinding.studies.measures import (
-    BY_LEVEL,
     Distribution,
+    Measures,
     Ratio,
-    all_measures,
     by_level,
     distributions,
     measure,
-    truth_at,
-    truth_with_mtd,
 )
 
 _CELLS = 1 << 21  # probabilities held at once
@@ -29,36 +25,46 @@ _CELLS = 1 << 21  # probabilities held at once
 
 @attrs.frozen(eq=False)
 class ExactPart:
-    """Its result is empty if the states pass the budget. Otherwise `sums` has shape
-    (scenarios, measures, 2): expected numerators and denominators, NaN where one does not apply.
+    """If the states pass the budget, its result holds only `certain`: whether they were counted.
+
+    Otherwise `sums` has shape (scenarios, measures, 2): expected numerators and denominators, NaN
+    where one does not apply. If `hasty`, it gives up when the states seem bound to pass the budget.
     """
 
     name: str
     design: Design
-    plan: TrialPlan
-    scenarios: tuple[Scenario, ...]
-    metrics: Mapping[str, Metric]
-    margin: float
+    worlds: tuple[World, ...]
+    measures: Measures
     budget: int
+    hasty: bool
 
     def run(self, tick: Callable[[float], None]) -> dict[str, Array]:
         """Enumerate once, and weigh the end states by each scenario."""
+        plan, tally = self.worlds[0].plan, self.measures.tally(self.design)
         try:
-            states = enumerate_states(self.design, self.plan, self.budget, lambda x: tick(x / 2))
-        except TooManyStates:
-            return {}
-        rates = np.array([scenario.truth for scenario in self.scenarios])
-        sums = np.zeros((len(rates), len(self.metrics) + len(BY_LEVEL) * rates.shape[1], 2))
+            states = enumerate_states(
+                self.design, plan, self.budget, lambda share: tick(share / 2), tally, self.hasty
+            )
+        except TooManyStates as excess:
+            return {"certain": np.array(excess.certain)}
+        figures = len(self.measures.metrics) + len(self.measures.by_level) * len(plan.grid)
+        sums = np.zeros((len(self.worlds), figures, 2))
         spreads: dict[str, Distribution] = {}
+        shared = _SharedGrid(
+            self.worlds, self.measures, np.array([w.chances(tally) for w in self.worlds])
+        )
         done = 0
         for ends, ways in endings(self.design, states):
-            likelihood = Likelihood.of(ends.trials, ways)
+            ends, likelihood = (
+                self.worlds[0].with_replacements(ends),
+                Likelihood.of(ends.trials, ways, tally),
+            )
             if ends.can_insert:
                 self._on_own_grids(ends, likelihood, sums, spreads)
             else:
-                self._on_shared_grid(ends, likelihood, rates, sums)
+                shared.add(ends, likelihood, sums)
             done += len(ways)
-            tick(0.5 + done / len(states.ways) / 2)
+            tick(0.5 + done / len(states) / 2)
         tables = {name: spread.table for name, spread in spreads.items()}
         return {"sums": sums, "states": np.array(done), **tables}
 
@@ -67,73 +73,91 @@ class ExactPart:
     ) -> None:
         doses = np.broadcast_to(ends.trials.doses, ends.trials.y.shape)
         values, place = np.unique(doses.T.ravel(), return_inverse=True)
-        for index, scenario in enumerate(self.scenarios):
-            rates = scenario.rate_at(values)[place].reshape(doses.T.shape).T
+        for index, world in enumerate(self.worlds):
+            rates = world.scenario.rate_at(values)[place].reshape(doses.T.shape).T
             chance = likelihood.on_own_grids(rates)
-            truth = truth_at(ends, rates, np.array(scenario.truth), self.margin)
-            for row, found in enumerate(all_measures(self.metrics, ends, truth)):
+            for row, found in enumerate(self.measures.of(ends, world.truth(ends.trials, rates))):
                 sums[index, row] += _expected(found, chance)
             for name, spread in distributions(ends, chance, 0).items():
                 key = f"{index}:{name}"
                 spreads[key] = spreads.get(key, Distribution()) + spread
 
-    def _on_shared_grid(
-        self, ends: Endings, likelihood: Likelihood, rates: Array, sums: Array
-    ) -> None:
-        """Each distinct column of values is built once, and all meet in one matrix product."""
-        target, grid = self.plan.required_target(), self.plan.grid
-        mtd = true_mtd(rates, target, self.margin)
-        facts = {
-            "mtd": [mtd + 1],
-            "overdose": list(is_overdose(rates, target, self.margin).T),
-            "in_key": list(is_in_key(rates, target, self.margin).T),
+
+class _SharedGrid:
+    """Each distinct column of values is built once, and all meet in one matrix product.
+
+    A metric is given only the facts of the truth that it asks for, so its values serve every
+    scenario that agrees on those.
+    """
+
+    def __init__(self, worlds: tuple[World, ...], measures: Measures, chances: Array) -> None:
+        self._worlds, self._measures, self._chances = worlds, measures, chances
+        rates = np.array([world.scenario.truth for world in worlds])
+        plan, margin = worlds[0].plan, worlds[0].margin
+        self._right = right = right_doses(worlds)
+        highest = np.where(right, rates, -1).max(axis=1, keepdims=True)
+        tables = {
+            "mtd": right,
+            "above_mtd": rates > highest + TOLERANCE if plan.two_drugs else right,
+            "overdose": is_overdose(rates, plan.required_target(), margin),
+            "in_key": is_in_key(rates, plan.required_target(), margin),
         }
-        columns: list[Array] = [np.ones(len(ends))]
-        where = np.zeros(sums.shape, np.intp)
-        one_by_one = []
+        self._facts = {name: to_bits(table) for name, table in tables.items()}
+        self._facts |= {"nothing": np.zeros(len(worlds)), "rates": np.arange(len(worlds))}
+        self._reads = {name: {"nothing"} for name in measures.metrics}
 
-        def add(values: Array | None) -> int:
-            if values is None:
-                return 0
-            if values is not ends.sample_size:
-                columns.append(values)
-                return len(columns) - 1
-            return 1
+    def _measured(self, name: str, ends: Endings, index: int) -> Ratio | None:
+        while True:
+            truth = self._worlds[index].truth(
+                ends.trials, None, self._right[index], self._reads[name]
+            )
+            try:
+                return measure(name, self._measures.metrics[name], ends, truth)
+            except Withheld as fact:
+                self._reads[name].add(fact.args[0])
 
-        columns.append(ends.sample_size)
-        for row, (name, metric) in enumerate(self.metrics.items()):
-            left = np.arange(len(rates))
-            while len(left):
-                first = left[0]
-                truth = truth_with_mtd(ends, rates[first, None], grid, mtd[first], self.margin)
-                found = measure(name, metric, ends, truth)
-                if "rates" in truth._read:
-                    one_by_one.append((row, name, metric, set(left.tolist())))
-                    where[left, row] = -1
-                    break
-                same = np.ones(len(left), bool)
-                for fact in (column for read in truth._read for column in facts[read]):
-                    same &= fact[left] == fact[first]
+    def _answers(self, name: str, ends: Endings) -> Iterator[tuple[Array, Ratio | None]]:
+        """A metric's values, each with the scenarios that they serve, until it reads the rates."""
+        left = np.arange(len(self._worlds))
+        while len(left):
+            found = self._measured(name, ends, left[0])
+            if "rates" in self._reads[name]:
+                return
+            facts = [self._facts[fact][left] for fact in self._reads[name]]
+            same = np.all([fact == fact[0] for fact in facts], axis=0)
+            yield left[same], found
+            left = left[~same]
+
+    def add(self, ends: Endings, likelihood: Likelihood, sums: Array) -> None:
+        """Add some end states' share of every sum."""
+        columns: list[Array] = [np.ones(len(ends)), ends.sample_size]
+        where, names = np.full(sums.shape, -1), list(self._measures.metrics)
+        singly = np.ones((len(sums), len(names)), bool)
+
+        def column(values: Array | None) -> int:
+            if values is None or values is ends.sample_size:
+                return int(values is not None)
+            columns.append(values)
+            return len(columns) - 1
+
+        for row, name in enumerate(names):
+            for served, found in self._answers(name, ends):
+                singly[served, row] = False
                 if found is None:
-                    sums[left[same], row] = np.nan
+                    sums[served, row] = np.nan
                 else:
-                    where[left[same], row] = [add(part) for part in found]
-                left = left[~same]
-        for row, values in enumerate(by_level(ends), len(self.metrics)):
-            where[:, row, 0] = add(values)
+                    where[served, row] = [column(part) for part in found]
+        for row, values in enumerate(by_level(ends, self._measures.by_level), len(names)):
+            where[:, row] = column(values), 0
 
         matrix = np.array(columns, float)
-        for some in blocks(len(rates), max(_CELLS // len(ends), 1)):
-            chance = likelihood.on_shared_grid(rates[some])
+        for some in blocks(len(sums), max(_CELLS // len(ends), 1)):
+            chance = likelihood.on_shared_grid(self._chances[some])
             means = np.pad(chance @ matrix.T, ((0, 0), (0, 1)))
             sums[some] += means[np.arange(len(some))[:, None, None], where[some]]
-            for row, name, metric, wanted in one_by_one:
-                for index, weights in zip(some.tolist(), chance, strict=True):
-                    if index in wanted:
-                        truth = truth_with_mtd(
-                            ends, rates[index, None], grid, mtd[index], self.margin
-                        )
-                        sums[index, row] += _expected(measure(name, metric, ends, truth), weights)
+            for place, row in zip(*np.nonzero(singly[some]), strict=True):
+                found = self._measured(names[row], ends, some[place])
+                sums[some[place], row] += _expected(found, chance[place])
 
 
 def _expected(found: Ratio | None, chance: Array) -> list[float]:

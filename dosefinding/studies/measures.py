@@ -1,15 +1,20 @@
 """What is measured on finished trials, in the same way for both engines."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 
 import attrs
 import numpy as np
 
+from dosefinding.core.answers import in_range, is_foreign
 from dosefinding.core.arrays import Array
-from dosefinding.core.ends import Endings, Truth, true_mtd
+from dosefinding.core.categories import Tally
+from dosefinding.core.ends import Endings
 from dosefinding.core.errors import ComponentError
 from dosefinding.core.interfaces import Metric
 from dosefinding.core.plan import TrialPlan
+from dosefinding.core.truth import Truth
+from dosefinding.designs.blame import blaming
+from dosefinding.designs.design import Design
 
 BY_LEVEL = ("selection", "patients", "dlts")
 
@@ -17,22 +22,10 @@ Ratio = tuple[Array, Array | None]
 """A value for each trial, and its denominator if the figure is a ratio of means."""
 
 
-def truth_at(ends: Endings, rates: Array, planned: Array, margin: float) -> Truth:
-    """The truth for some trials, from the rates at their own doses and at the planned ones."""
-    plan = ends.trials.plan
-    mtd = int(true_mtd(planned[None], plan.required_target(), margin)[0])
-    return truth_with_mtd(ends, rates, plan.grid, mtd, margin)
-
-
-def truth_with_mtd(ends: Endings, rates: Array, grid: Array, mtd: int, margin: float) -> Truth:
-    """The same, given the true MTD's level on the planned grid, or -1."""
-    dose = None if mtd < 0 else float(grid[mtd])
-    return Truth(ends.trials.target, margin, rates, ends.trials.doses, dose)
-
-
 def measure(name: str, metric: Metric, ends: Endings, truth: Truth) -> Ratio | None:
     """One metric's values, or None if it does not apply."""
-    answer = metric.measure(ends, truth)
+    with blaming():
+        answer = metric.measure(ends, truth)
     if answer is None:
         return None
     parts = [np.asarray(part) for part in (answer if isinstance(answer, tuple) else (answer,))]
@@ -42,26 +35,43 @@ def measure(name: str, metric: Metric, ends: Endings, truth: Truth) -> Ratio | N
             f"each trial, of shape ({len(ends)},), or a pair of such arrays.",
             "metrics",
         )
+    for part in parts if is_foreign(metric) else ():
+        in_range(f"The metric {name}", part, -np.inf, np.inf, "a value")
     return parts[0], parts[1] if len(parts) == 2 else None
 
 
-def by_level(ends: Endings) -> Iterator[Array]:
-    """Selection in percent, then patients, then DLTs, at each planned level in turn."""
+def by_level(ends: Endings, names: Sequence[str]) -> Iterator[Array]:
+    """Each named figure at each planned level in turn. Selection is in percent."""
     trials = ends.trials
-    if trials.grid is None:
-        yield from (100.0 * (ends.selected == level) for level in range(trials.width))
-        yield from (*trials.n.T, *trials.y.T)
-        return
-    places = [trials.grid == dose for dose in trials.plan.grid]
-    yield from (100.0 * ends.at_selected(place) for place in places)
-    for table in (trials.enrolled, trials.y):
-        yield from ((table * place).sum(axis=1) for place in places)
+    tables = {"patients": ends.treated, "dlts": trials.y}
+    tables |= {"backfilled": trials.backfilled, "not_evaluable": ends.not_evaluable}  # type: ignore[dict-item]
+    places = [] if trials.grid is None else [trials.grid == dose for dose in trials.plan.grid]
+    for name in names:
+        if name == "selection" and places:
+            yield from (100.0 * ends.at_selected(place) for place in places)
+        elif name == "selection":
+            yield from (100.0 * (ends.selected == level) for level in range(trials.width))
+        else:
+            table = np.zeros(trials.y.shape, order="F") if tables[name] is None else tables[name]
+            yield from ((table * place).sum(axis=1) for place in places) if places else table.T
 
 
-def all_measures(metrics: Mapping[str, Metric], ends: Endings, truth: Truth) -> list[Ratio | None]:
-    """The metrics, then the figures by level: the layout of every table of sums."""
-    found = [measure(name, metric, ends, truth) for name, metric in metrics.items()]
-    return [*found, *((column, None) for column in by_level(ends))]
+@attrs.frozen(eq=False)
+class Measures:
+    """What a study measures. Every table of sums has the metrics, then the figures by level."""
+
+    metrics: Mapping[str, Metric]
+    by_level: tuple[str, ...] = BY_LEVEL
+
+    def tally(self, design: Design) -> Tally:
+        """The outcomes to tell apart under a design."""
+        roots = (design, *self.metrics.values())
+        return Tally.of(part.categories() for root in roots for part in root.walk())
+
+    def of(self, ends: Endings, truth: Truth) -> list[Ratio | None]:
+        """Every figure's values, or None for one that does not apply."""
+        found = [measure(name, metric, ends, truth) for name, metric in self.metrics.items()]
+        return [*found, *((column, None) for column in by_level(ends, self.by_level))]
 
 
 @attrs.frozen(eq=False)

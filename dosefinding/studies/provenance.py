@@ -7,10 +7,12 @@ from typing import Any
 
 import attrs
 
-from dosefinding.conduct.table import build_table
+from dosefinding.components.outcomes import InstantOutcomes
+from dosefinding.conduct.tabulating import build_table
 from dosefinding.core.belief import TargetKey
 from dosefinding.core.errors import InputError, collected_warnings
 from dosefinding.core.interfaces import Component
+from dosefinding.core.notation import in_rows
 from dosefinding.core.scenario import Scenario, SigmoidEmax
 from dosefinding.core.version import __version__
 from dosefinding.designs.configure import composition_of
@@ -86,6 +88,10 @@ def study_data(study: Study) -> dict[str, Any]:
     data |= {"title": study.title} if study.title else {}
     for name in ("method", "trials", "seed", "margin", "inserted_truth"):
         data[name] = getattr(study, name)
+    if study.scenarios[0].efficacy is not None:
+        data["aim"] = study.aim
+    if study.not_evaluable:
+        data["not_evaluable"] = study.not_evaluable
     if study.metrics:
         data["metrics"] = list(study.metrics)
     data["designs"] = [_design_data(design) for design in study.designs]
@@ -94,7 +100,7 @@ def study_data(study: Study) -> dict[str, Any]:
         for source in study.sources or study.scenarios
     ]
     data["plan"] = plan
-    if study.timed:
+    if study.outcomes != InstantOutcomes():
         data["outcomes"] = composition_of(study.outcomes)
     return data
 
@@ -113,10 +119,13 @@ def scenario_data(scenario: Scenario) -> dict[str, Any]:
     """One scenario as a study file gives it."""
     data: dict[str, Any] = {"name": scenario.name or None, "target": scenario.target}
     data["doses"] = scenario.doses and list(scenario.doses)
+    data["doses_b"] = scenario.doses_b and list(scenario.doses_b)
+    data["efficacy"] = scenario.efficacy and list(scenario.efficacy)
+    data["correlation"] = scenario.correlation or None
     if isinstance(scenario.curve, SigmoidEmax):
         data |= attrs.asdict(scenario.curve)
     else:
-        data["truth"] = list(scenario.truth)
+        data["truth"] = in_rows(scenario.truth, scenario.shape or [len(scenario.truth)])
         if scenario.curve is not None:
             data["python_curve"] = getattr(scenario.curve, "__qualname__", repr(scenario.curve))
     return {name: value for name, value in data.items() if value is not None}

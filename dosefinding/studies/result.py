@@ -56,14 +56,21 @@ class Result(Printable, Mapping[str, Any]):
     @property
     def metrics(self) -> list[str]:
         """The names of the figures that are single numbers."""
-        return [name for name in self._fields if name not in RESERVED]
+        facts = RESERVED | ({"correlation", "true_obd"} if "responses" in self._fields else set())
+        fields = self._fields.items()
+        return [name for name, value in fields if name not in facts and not isinstance(value, list)]
 
     def error(self, metric: str) -> Any:
         """A figure's standard error: 0 if it is exact, None if there is none."""
         if self.method != "exact":
             return self.standard_errors.get(metric)
-        value = self.get(metric)
-        return [0.0] * len(value) if isinstance(value, list) else None if value is None else 0.0
+        return _zeros(self.get(metric))
+
+
+def _zeros(value: Any) -> Any:
+    if isinstance(value, list):
+        return [_zeros(item) for item in value]
+    return None if value is None else 0.0
 
 
 def difference(result: Result, baseline: Result, metric: str) -> tuple[float | None, float | None]:
@@ -97,9 +104,16 @@ def mean_over(
         if error is None:
             return mean, None
         if error:
-            stream = tuple(round(rate, 6) for rate in result.truth)
+            stream = tuple(round(rate, 6) for _, rate in _entries(result.truth))
             by_stream[stream] = by_stream.get(stream, 0) + error
     return mean, math.hypot(*by_stream.values()) / len(present)
+
+
+def _entries(values: list[Any], place: str = "") -> Iterator[tuple[str, Any]]:
+    """Figures by level or by cell, each with its place, such as "_2" or "_2_3"."""
+    for at, value in enumerate(values, 1):
+        here = f"{place}_{at}"
+        yield from _entries(value, here) if isinstance(value, list) else [(here, value)]
 
 
 def flat_fields(result: Result) -> dict[str, Any]:
@@ -109,8 +123,10 @@ def flat_fields(result: Result) -> dict[str, Any]:
         for name, value in fields.items():
             if name in ("inserted_bins", "inserted_distribution") or isinstance(value, Mapping):
                 continue
-            if isinstance(value, list):
-                row.update((f"{name}_{at}{suffix}", item) for at, item in enumerate(value, 1))
-            elif name != "doses":
+            if name == "true_mtd" and isinstance(value, list):
+                row[name] = " ".join(f"({a}, {b})" for a, b in value)
+            elif isinstance(value, list):
+                row.update((f"{name}{at}{suffix}", item) for at, item in _entries(value))
+            elif name not in ("doses", "doses_b"):
                 row[name + suffix] = value
     return row

@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from dosefinding.core.arrays import Array
-from dosefinding.core.ends import true_mtd
+from dosefinding.core.arrays import Array, last_true
 from dosefinding.core.interfaces import InsertionRule
+from dosefinding.core.notation import in_rows
 from dosefinding.core.plan import TrialPlan
 from dosefinding.designs.design import Design
+from dosefinding.engines.world import World, right_doses, true_mtds
 from dosefinding.studies.benchmark import benchmark
-from dosefinding.studies.measures import BY_LEVEL, Distribution
+from dosefinding.studies.measures import Distribution, Measures
 from dosefinding.studies.simulated_part import standard_errors
 from dosefinding.studies.study import Study
 
@@ -28,22 +29,43 @@ def scenario_facts(study: Study) -> list[Row]:
     rules = [design.insertion for design in study.designs if design.insertion is not None]
     for plan, members in study.groups.items():
         target = plan.required_target()
-        rates = np.array([study.cases[index].scenario.truth for index in members])
-        mtd = true_mtd(rates, target, study.margin)
-        ceiling = _plain(benchmark(rates, mtd, target, plan.patients))
+        worlds = [study.cases[index] for index in members]
+        rates, mtds = np.array([world.scenario.truth for world in worlds]), true_mtds(worlds)
+        mtd, right, shape = last_true(mtds), right_doses(worlds), plan.shape
+        # The benchmark is defined for the MTD of one drug.
+        judged = mtd if study.aim == "mtd" and not plan.two_drugs else np.full(len(mtd), -1)
+        ceiling = _plain(benchmark(rates, judged, target, plan.patients))
         for row, index in enumerate(members):
             facts[index] = {
                 "target": target,
-                "truth": rates[row].tolist(),
+                "truth": in_rows(rates[row].tolist(), shape),
                 "doses": None if plan.doses is None else list(plan.doses),
                 "true_mtd": int(mtd[row]) + 1 or None,
                 "benchmark": ceiling[row],
             }
+            if plan.two_drugs:
+                cells = (plan.space.coordinates.T[mtds[row]] + 1).tolist()
+                facts[index] |= {
+                    "true_mtd": cells or None,
+                    "doses_b": plan.doses_b and [*plan.doses_b],
+                }
+            if worlds[row].scenario.efficacy is not None:
+                facts[index] |= _efficacy_facts(worlds[row], right[row])
             if rules and plan.doses:
                 top = max(_top(rule, plan) for rule in rules)
                 doses = np.union1d(np.linspace(0, top, 2 * _BINS + 1)[1:], plan.doses)
                 curve = study.cases[index].scenario.rate_at(doses)
                 facts[index]["curve"] = {"doses": doses.tolist(), "rates": curve.tolist()}
+    return facts
+
+
+def _efficacy_facts(world: World, right: Array) -> Row:
+    scenario = world.scenario
+    assert scenario.efficacy is not None
+    facts: Row = {"efficacy": list(scenario.efficacy), "correlation": scenario.correlation}
+    if world.utility is not None:
+        worth = world.utility.mean(scenario.truth, scenario.efficacy, scenario.correlation)
+        facts |= {"utility": worth.tolist(), "true_obd": int(last_true(right[None])[0]) + 1 or None}
     return facts
 
 
@@ -59,12 +81,18 @@ def _plain(values: Array) -> list[Any]:
     return listed
 
 
-def _named(names: Sequence[str], values: Sequence[Any], applies: Sequence[bool]) -> Row:
-    """Figures in the layout of `all_measures`, by name."""
-    levels = (len(values) - len(names)) // len(BY_LEVEL)
+def _named(measures: Measures, world: World, values: Sequence[Any], applies: Sequence[bool]) -> Row:
+    """Figures, or their errors, in the layout of `Measures`, by name."""
+    names, shape = list(measures.metrics), world.plan.shape
+    levels = (len(values) - len(names)) // len(measures.by_level)
     row: Row = {
-        name: values[len(names) + place * levels :][:levels] for place, name in enumerate(BY_LEVEL)
+        name: in_rows(values[len(names) + place * levels :][:levels], shape)
+        for place, name in enumerate(measures.by_level)
     }
+    if (efficacy := world.scenario.efficacy) is not None:
+        # No patient's dose depends on their own outcome, so this holds for every design.
+        pairs = zip(row["patients"], efficacy, strict=True)
+        row["responses"] = [None if n is None else n * rate for n, rate in pairs]
     row.update(
         pair for pair, kept in zip(zip(names, values, strict=False), applies, strict=False) if kept
     )
@@ -77,33 +105,34 @@ def _ratios(sums: Array) -> tuple[list[Any], list[Any]]:
 
 
 def exact_rows(
-    names: Sequence[str], design: Design, plan: TrialPlan, result: Mapping[str, Array]
+    measures: Measures, design: Design, worlds: Sequence[World], result: Mapping[str, Array]
 ) -> list[Row]:
     """The figures of each scenario of an exact part."""
     rows = []
     for index, (values, applies) in enumerate(zip(*_ratios(result["sums"]), strict=True)):
-        rows.append({"method": "exact", **_named(names, values, applies)})
+        rows.append({"method": "exact", **_named(measures, worlds[index], values, applies)})
         if design.insertion is not None:
-            rows[-1] |= _from_distributions(result, index, design, plan, 1)[0]
+            rows[-1] |= _from_distributions(result, index, design, worlds[index].plan, 1)[0]
     return rows
 
 
 def simulated_rows(
-    names: Sequence[str],
+    measures: Measures,
     designs: Sequence[Design],
-    plan: TrialPlan,
+    world: World,
     total: Mapping[str, Array],
     trials: int,
 ) -> list[Row]:
     """The figures of each design on one scenario."""
+    names, plan = list(measures.metrics), world.plan
     values, applies = _ratios(total["sums"])
     own, paired = map(_plain, standard_errors(total["sums"], total["products"], trials))
     rows = []
     for index, design in enumerate(designs):
         extra, extra_errors = _from_distributions(total, index, design, plan, trials)
         row: Row = {"method": "simulate", "trials": trials}
-        row |= _named(names, values[index], applies[index]) | extra
-        row["standard_errors"] = _named(names, own[index], applies[index]) | extra_errors
+        row |= _named(measures, world, values[index], applies[index]) | extra
+        row["standard_errors"] = _named(measures, world, own[index], applies[index]) | extra_errors
         row["paired_standard_errors"] = {
             other.name: {
                 name: error

@@ -8,11 +8,11 @@ from dosefinding.core.errors import bad
 from dosefinding.core.plan import TrialPlan
 from dosefinding.designs.design import Design
 from dosefinding.engines.patients import BLOCK
+from dosefinding.engines.probe import probe
 from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.exact_part import ExactPart
 from dosefinding.studies.progress import ProgressLike, Tick, portion, reporting
 from dosefinding.studies.provenance import provenance
-from dosefinding.studies.repeatability import refuse_chance
 from dosefinding.studies.rows import Row, exact_rows, scenario_facts, simulated_rows
 from dosefinding.studies.simulated_part import SimulatedPart, merge
 from dosefinding.studies.study import Study
@@ -29,7 +29,7 @@ Figures = dict[tuple[int, int], Row]
 
 def evaluate(study: Study, workers: Workers, progress: ProgressLike = False) -> Comparison:
     """Every design's figures on every scenario."""
-    refuse_chance(study)
+    refuse_impure(study)
     notes: list[str] = []
     exact = [
         (index, design, plan, members[start : start + _SCENARIOS_PER_PART])
@@ -53,6 +53,12 @@ def evaluate(study: Study, workers: Workers, progress: ProgressLike = False) -> 
         )
     for design, plan in itertools.product(study.designs, study.groups):
         notes += notes_on(design, plan)
+    if study.utility is not None:
+        notes.append(
+            "The right dose is the true OBD, for every design: the one of highest mean utility "
+            "with a DLT rate of at most the target and a response rate of at least "
+            f"{study.utility.min_response:g}. To judge by the MTD, give --aim mtd."
+        )
     facts = scenario_facts(study)
     results = [
         {"design": design.name, "scenario": case.scenario.name, "method": ""}
@@ -64,6 +70,14 @@ def evaluate(study: Study, workers: Workers, progress: ProgressLike = False) -> 
     return Comparison(results, list(dict.fromkeys(notes)), **provenance(study))
 
 
+def refuse_impure(study: Study) -> None:
+    """Probe whatever comes from another package, under the study's first and last scenarios."""
+    for index, design in enumerate(study.designs):
+        for world in dict.fromkeys((study.cases[0], study.cases[-1])):
+            read = index == 0 or any(metric.categories() for metric in study.metrics.values())
+            probe(design, world, study.metrics if read else {})
+
+
 def _exactly(
     study: Study,
     jobs: list[tuple[int, Design, TrialPlan, list[int]]],
@@ -71,27 +85,27 @@ def _exactly(
     tick: Tick,
     notes: list[str],
 ) -> Figures:
-    metrics = study.all_metrics
+    measures = study.measures
     parts = [
         ExactPart(
             f"exact-{index}-{members[0]}",
             design,
-            plan,
-            tuple(study.cases[member].scenario for member in members),
-            metrics,
-            study.margin,
+            tuple(study.cases[member] for member in members),
+            measures,
             BUDGETS[study.method][design.insertion is not None],
+            hasty=study.method == "auto",
         )
         for index, design, plan, members in jobs
     ]
     figures: Figures = {}
     results = workers.results(parts, [part.name for part in parts], tick)
-    for result, part, (index, design, plan, members) in zip(results, parts, jobs, strict=True):
-        if result:
-            rows = exact_rows(list(metrics), design, plan, result)
+    for result, part, (index, design, _, members) in zip(results, parts, jobs, strict=True):
+        if "sums" in result:
+            rows = exact_rows(measures, design, part.worlds, result)
             figures.update(zip(((index, member) for member in members), rows, strict=True))
             continue
-        reason = f"{design.name} has more than {part.budget:,} end states"
+        needs = "needs" if result["certain"] else "seems likely to need"
+        reason = f"{design.name} {needs} more than {part.budget:,} states"
         if study.method == "exact":
             results.close()
             raise bad("method", "exact", f"{reason}, the limit; use auto or simulate")
@@ -100,7 +114,7 @@ def _exactly(
 
 
 def _by_simulation(study: Study, done: Figures, workers: Workers, tick: Tick) -> Figures:
-    metrics, count = study.all_metrics, -(-study.trials // BLOCK)
+    measures, count = study.measures, -(-study.trials // BLOCK)
     left = {
         column: rows
         for column in range(len(study.cases))
@@ -114,10 +128,7 @@ def _by_simulation(study: Study, done: Figures, workers: Workers, tick: Tick) ->
                 name,
                 tuple(study.designs[row] for row in left[column]),
                 study.cases[column],
-                study.outcomes,
-                metrics,
-                study.margin,
-                study.inserted_truth,
+                measures,
                 study.seed,
                 block,
                 min(BLOCK, study.trials - block * BLOCK),
@@ -130,8 +141,7 @@ def _by_simulation(study: Study, done: Figures, workers: Workers, tick: Tick) ->
         total = merge(total, result)
         if block == count - 1:
             designs = [study.designs[row] for row in left[column]]
-            plan = study.cases[column].plan
-            found = simulated_rows(list(metrics), designs, plan, total, study.trials)
+            found = simulated_rows(measures, designs, study.cases[column], total, study.trials)
             figures.update(zip(((row, column) for row in left[column]), found, strict=True))
             total = {}
     return figures

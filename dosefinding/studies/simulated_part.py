@@ -6,13 +6,12 @@ import attrs
 import numpy as np
 
 from dosefinding.core.arrays import Array
-from dosefinding.core.interfaces import Metric, OutcomeModel
 from dosefinding.designs.design import Design
 from dosefinding.engines.patients import Patients
-from dosefinding.engines.simulator import InsertedTruth, simulate
-from dosefinding.studies.measures import Distribution, Ratio, all_measures, distributions, truth_at
+from dosefinding.engines.simulator import simulate
+from dosefinding.engines.world import World
+from dosefinding.studies.measures import Distribution, Measures, Ratio, distributions
 from dosefinding.studies.progress import portion
-from dosefinding.studies.study import Case
 
 
 @attrs.frozen(eq=False)
@@ -26,31 +25,27 @@ class SimulatedPart:
 
     name: str
     designs: tuple[Design, ...]
-    case: Case
-    outcomes: OutcomeModel
-    metrics: Mapping[str, Metric]
-    margin: float
-    inserted_truth: InsertedTruth
+    world: World
+    measures: Measures
     seed: int
     block: int
     trials: int
 
     def run(self, tick: Callable[[float], None]) -> dict[str, Array]:
         """Simulate the block."""
-        scenario, plan = self.case.scenario, self.case.plan
+        world, plan = self.world, self.world.plan
         most = max(sum(design.schedule(plan)) for design in self.designs)
-        patients = Patients.draw(self.seed, scenario, self.block, self.trials, most)
+        patients = Patients.draw(self.seed, world.scenario, self.block, self.trials, most)
         measured: list[tuple[list[Ratio | None], Array]] = []
         result = {}
         for index, design in enumerate(self.designs):
             told = portion(tick, index / len(self.designs), 1 / len(self.designs))
-            run = simulate(
-                design, plan, scenario, self.outcomes, patients, self.inserted_truth, tick=told
+            run = simulate(design, world, patients, tally=self.measures.tally(design), tick=told)
+            measured.append(
+                (self.measures.of(run.ends, world.truth(run.ends.trials, run.rates)), run.row)
             )
-            truth = truth_at(run.ends, run.rates, np.array(scenario.truth), self.margin)
-            measured.append((all_measures(self.metrics, run.ends, truth), run.row))
             weights = np.bincount(run.row, minlength=len(run.ends))
-            for name, spread in distributions(run.ends, weights, self.outcomes.follow_up).items():
+            for name, spread in distributions(run.ends, weights, world.outcomes.follow_up).items():
                 result[f"{index}:{name}"] = spread.table
 
         count, measures = len(self.designs), len(measured[0][0])

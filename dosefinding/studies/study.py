@@ -6,38 +6,38 @@ from functools import cached_property
 from typing import Literal
 
 import attrs
+import numpy as np
 
-from dosefinding.components.metrics import STANDARD_METRICS
+from dosefinding.components.metrics import EFFICACY_METRICS, EXTRA_METRICS, STANDARD_METRICS
 from dosefinding.components.outcomes import InstantOutcomes
+from dosefinding.core.answers import numbers
 from dosefinding.core.arrays import TOLERANCE
 from dosefinding.core.errors import InputError, bad, recorded_warnings, show, warn
 from dosefinding.core.interfaces import Metric, OutcomeModel
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario
 from dosefinding.core.settings import setting
+from dosefinding.core.truth import Utility
 from dosefinding.designs.design import Design
+from dosefinding.engines.world import World
 from dosefinding.output.values import short_repr
+from dosefinding.studies.measures import BY_LEVEL, Measures
 from dosefinding.studies.scenarios import MAX_SCENARIOS
 
 MAX_DESIGNS = 50
 MAX_TRIALS = 10_000_000
 MAX_RESULTS = 500_000
 MAX_SIMULATED = 10**10
+_MARGINS = {"mtd": 0.05, "obd": 0.0}
 
 RESERVED = frozenset(
     {"design", "scenario", "method", "trials", "target", "truth", "doses", "true_mtd", "benchmark"}
     | {"selection", "patients", "dlts", "inserted_bins", "inserted_distribution", "curve"}
-    | {"standard_errors", "paired_standard_errors"}
+    | {"doses_b", "standard_errors", "paired_standard_errors"}
 )
 """Fields of a result that are not metrics."""
 
-
-@attrs.frozen
-class Case:
-    """A scenario with its name, target and doses settled, and the plan that it runs under."""
-
-    scenario: Scenario
-    plan: TrialPlan
+_WITH_EFFICACY = frozenset({"efficacy", "correlation", "utility", "true_obd", "responses"})
 
 
 def _labelled(designs: Iterable[Design]) -> tuple[Design, ...]:
@@ -50,6 +50,21 @@ def _labelled(designs: Iterable[Design]) -> tuple[Design, ...]:
         name = next(name for name in names if named.setdefault(name, design) == design)
         result.append(attrs.evolve(design, name=name))
     return tuple(result)
+
+
+def _utilities(designs: Iterable[Design]) -> list[Utility]:
+    parts = (part for design in designs for part in design.walk())
+    return list(dict.fromkeys(part for part in parts if isinstance(part, Utility)))
+
+
+def _aim(given: object, study: "Study") -> object:
+    """Response rates make the OBD the right dose, unless they are there only to serve backfill."""
+    if given not in (None, "auto"):
+        return given
+    if all(scenario.efficacy is None for scenario in study.scenarios):
+        return "mtd"
+    backfills = any(design.backfill is not None for design in study.designs)
+    return "mtd" if backfills and not _utilities(study.designs) else "obd"
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -69,7 +84,14 @@ class Study:
     method: Literal["auto", "exact", "simulate"] = setting("auto")
     trials: int = setting(10_000, at_least=1, at_most=MAX_TRIALS)
     seed: int = setting(0, at_least=0, below=2**63)
-    margin: float = setting(0.05, at_least=0, below=1)
+    aim: Literal["mtd", "obd"] = setting(None, read=_aim)
+    margin: float = setting(
+        None,
+        at_least=0,
+        below=1,
+        read=lambda given, study: _MARGINS[study.aim] if given is None else given,
+    )
+    not_evaluable: float = setting(0.0, at_least=0, at_most=0.9)
     inserted_truth: Literal["curve", "target"] = setting("curve")
     title: str = setting("")
     warnings: tuple[str, ...] = attrs.field(default=(), init=False)
@@ -93,10 +115,11 @@ class Study:
             fix = f"the limit is {MAX_SIMULATED:,} over all designs and scenarios; lower it"
             raise bad("trials", self.trials, fix)
         for name in self.metrics:
-            if name in RESERVED or name.startswith(("duration_q", "selected_dose_q")):
+            if name in self._reserved or name.startswith(("duration_q", "selected_dose_q")):
                 raise bad("metrics", name, "results use that name already; choose another")
+        numbers(self.outcomes, self.outcomes.follow_up, (), 0, what="a follow_up")
         for design in self.designs:
-            if design.pending is not None and not self.timed:
+            if design._looks_early and not self.timed:
                 raise InputError(
                     f"window is missing: {design.name} decides while patients are pending, so give "
                     "the assessment window and the accrual rate, such as --window 3 --accrual 2.",
@@ -106,6 +129,30 @@ class Study:
                 raise bad("method", "exact", f"{reason}; use auto or simulate")
         for design, plan in itertools.product(self.designs, self.groups):
             design.check_plan(plan)
+        self._check_outcomes()
+
+    def _check_outcomes(self) -> None:
+        for design in self.designs:
+            tally = self.measures.tally(design)
+            if design.insertion is not None and (tally.names or self.aim == "obd"):
+                raise InputError(
+                    f"{design.name} inserts doses, whose response rates are not known: leave out "
+                    "the design, or the efficacy.",
+                    "efficacy",
+                )
+            for world in self.cases if tally.names else ():
+                try:
+                    world.chances(tally)
+                except InputError as error:
+                    raise InputError(f"{design.name}: {error}", error.field) from None
+        lacking = [world.scenario.name for world in self.cases if world.scenario.efficacy is None]
+        if lacking and (self.aim == "obd" or len(lacking) < len(self.cases)):
+            message = (
+                f"efficacy is missing in {_some(lacking)}: give response rates in every scenario"
+            )
+            raise InputError(f"{message}, or in none.", "efficacy")
+        if self.aim == "obd" and len(_utilities(self.designs)) > 1:
+            warn("The designs' utilities differ. The true OBD is defined by the first one's.")
 
     def __repr__(self) -> str:
         names = ", ".join(design.name for design in self.designs)
@@ -119,7 +166,30 @@ class Study:
     @property
     def all_metrics(self) -> dict[str, Metric]:
         """The standard metrics, then those asked for."""
-        return {**STANDARD_METRICS, **self.metrics}
+        extras = {f"total_{name}": EXTRA_METRICS[f"total_{name}"] for name in self._extras}
+        efficacy = EFFICACY_METRICS if self.scenarios[0].efficacy is not None else {}
+        return {**STANDARD_METRICS, **efficacy, **extras, **self.metrics}
+
+    @property
+    def _reserved(self) -> set[str]:
+        """The fields that this study's results have, other than metrics."""
+        efficacy = self.scenarios[0].efficacy is not None
+        return {*RESERVED, *self._extras, *(_WITH_EFFICACY if efficacy else ())}
+
+    @property
+    def _extras(self) -> list[str]:
+        backfills = any(design.backfill is not None for design in self.designs)
+        return ["backfilled"] * backfills + ["not_evaluable"] * (self.not_evaluable > 0)
+
+    @property
+    def measures(self) -> Measures:
+        """The metrics, and the figures by level."""
+        return Measures(self.all_metrics, (*BY_LEVEL, *self._extras))
+
+    @property
+    def utility(self) -> Utility | None:
+        """What defines the true OBD, if that is the aim: the first design's utility, if any."""
+        return [*_utilities(self.designs), Utility()][0] if self.aim == "obd" else None
 
     def why_not_exact(self, design: Design) -> str | None:
         """Why a design must be simulated whatever its number of states, if it must."""
@@ -132,23 +202,32 @@ class Study:
         return None
 
     @cached_property
-    def cases(self) -> tuple[Case, ...]:
-        """Each scenario with its plan."""
+    def cases(self) -> tuple[World, ...]:
+        """Each scenario with its name, target and doses settled, under its plan."""
         plans: dict[object, TrialPlan] = {}
         names: set[str] = set()
         cases = []
+        rest = (self.outcomes, self.inserted_truth, self.margin, self.utility, self.not_evaluable)
         for number, scenario in enumerate(self.scenarios, 1):
             name = scenario.name or str(number)
             if name in names:
                 name = f"{name} ({number})"
             names.add(name)
-            shape = (scenario.target, scenario.doses, len(scenario.truth))
+            shape = (
+                scenario.target,
+                scenario.doses,
+                scenario.doses_b,
+                scenario.shape,
+                len(scenario.truth),
+            )
             if shape not in plans:
                 plans[shape] = self._plan_for(scenario, name)
             plan = plans[shape]
-            if (name, plan.target, plan.doses) != (scenario.name, *shape[:2]):
-                scenario = attrs.evolve(scenario, name=name, target=plan.target, doses=plan.doses)
-            cases.append(Case(scenario, plan))
+            own = (plan.target, plan.doses, plan.doses_b, plan.shape if plan.two_drugs else None)
+            if (name, *own) != (scenario.name, *shape[:4]):
+                settled = dict(zip(("target", "doses", "doses_b", "shape"), own, strict=True))
+                scenario = attrs.evolve(scenario, name=name, **settled)  # type: ignore[arg-type]
+            cases.append(World(scenario, plan, *rest))
         _warn_of_surprises(self.plan, self.scenarios, cases)
         return tuple(cases)
 
@@ -163,8 +242,10 @@ class Study:
     def _plan_for(self, scenario: Scenario, name: str) -> TrialPlan:
         plan = attrs.evolve(self.plan, target=scenario.target or self.plan.required_target())
         if scenario.doses is not None:
-            plan = attrs.evolve(plan, doses=scenario.doses, levels=None)
-        return plan.with_levels(len(scenario.truth), f"the truth of scenario {show(name)}")
+            plan = attrs.evolve(plan, doses=scenario.doses, doses_b=scenario.doses_b, levels=None)
+        return plan.with_levels(
+            scenario.shape or len(scenario.truth), f"the truth of scenario {show(name)}"
+        )
 
 
 def _some(names: Sequence[str]) -> str:
@@ -172,8 +253,16 @@ def _some(names: Sequence[str]) -> str:
     return f"scenario{'s' if len(names) > 1 else ''} {listed}"
 
 
-def _warn_of_surprises(plan: TrialPlan, given: Sequence[Scenario], cases: Sequence[Case]) -> None:
-    for field in ("target", "doses"):
+def _falls(world: World) -> bool:
+    if world.plan.two_drugs:
+        return bool(
+            world.plan.space.disorder(world.rates, np.ones(world.rates.shape, bool))[0] > TOLERANCE
+        )
+    return any(low > high + TOLERANCE for low, high in itertools.pairwise(world.scenario.truth))
+
+
+def _warn_of_surprises(plan: TrialPlan, given: Sequence[Scenario], cases: Sequence[World]) -> None:
+    for field in ("target", "doses", "doses_b"):
         asked = getattr(plan, field)
         own = [
             case.scenario.name
@@ -184,11 +273,7 @@ def _warn_of_surprises(plan: TrialPlan, given: Sequence[Scenario], cases: Sequen
             warn(
                 f"{field} {show(asked)} is not used in {_some(own)}: a scenario's own comes first."
             )
-    falling = [
-        case.scenario.name
-        for case in cases
-        if any(low > high + TOLERANCE for low, high in itertools.pairwise(case.scenario.truth))
-    ]
+    falling = [case.scenario.name for case in cases if _falls(case)]
     if falling:
         warn(
             f"The truth is not monotone in {_some(falling)}: the DLT rate falls as the dose "

@@ -14,6 +14,7 @@ from dosefinding.core.scenario import Scenario
 from dosefinding.engines.exact import Likelihood, TooManyStates, endings, enumerate_states
 from dosefinding.engines.patients import Patients
 from dosefinding.engines.simulator import simulate
+from dosefinding.engines.world import World
 from dosefinding.testing.plans import Setup
 from dosefinding.testing.questions import true_rates
 from dosefinding.testing.violations import Violation
@@ -57,20 +58,24 @@ def compare_engines(setup: Setup, seed: int) -> int:
     design, plan = setup.design, setup.plan
     scenario = Scenario(tuple(true_rates(plan, plan.grid).tolist()), doses=plan.doses)
     try:
-        states = enumerate_states(design, plan, _BUDGET)
+        states = enumerate_states(design, plan, _BUDGET, hasty=True)
     except TooManyStates:
         return 0
     exact: dict[str, float] = defaultdict(float)
     for ends, ways in endings(design, states):
-        grid, likelihood = ends.trials.grid, Likelihood.of(ends.trials, ways)
+        grid, likelihood = ends.trials.grid, Likelihood.of(ends.trials, ways, design._tally)
         if grid is None:
-            _tally(exact, ends, likelihood.on_shared_grid(np.array([scenario.truth]))[0])
+            _tally(
+                exact,
+                ends,
+                likelihood.on_shared_grid(World(scenario, plan).chances(design._tally)[None])[0],
+            )
         else:
             _tally(exact, ends, likelihood.on_own_grids(scenario.rate_at(grid)))
 
     patients = Patients.draw(seed, scenario, 0, _TRIALS, sum(setup.schedule))
     outcomes = InstantOutcomes() if design.pending is None else _SLOW
-    simulated = simulate(design, plan, scenario, outcomes, patients)
+    simulated = simulate(design, World(scenario, plan, outcomes), patients)
     counts: dict[str, float] = defaultdict(float)
     _tally(counts, simulated.ends, np.bincount(simulated.row, minlength=len(simulated.ends)))
 

@@ -7,7 +7,8 @@ from dosefinding.core.belief import Belief
 from dosefinding.core.ends import Stop
 from dosefinding.core.interfaces import STAY, WAIT
 from dosefinding.core.trials import Trials
-from dosefinding.designs.step import Decision, decide
+from dosefinding.designs.decision import Decision
+from dosefinding.designs.step import decide
 from dosefinding.testing.parts import Part
 from dosefinding.testing.questions import RATES, read_belief, shaped
 from dosefinding.testing.ranges import SHARES

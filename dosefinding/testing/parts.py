@@ -11,9 +11,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dosefinding.core.ends import Truth
 from dosefinding.core.interfaces import KINDS, Component
 from dosefinding.core.look import Look
+from dosefinding.core.truth import Truth
 from dosefinding.designs.design import Design
 from dosefinding.testing.questions import QUESTIONS, Answers
 from dosefinding.testing.samples import Sample

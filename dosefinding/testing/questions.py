@@ -8,15 +8,19 @@ import numpy as np
 
 from dosefinding.core.arrays import Array, pick
 from dosefinding.core.belief import Belief, TargetKey
-from dosefinding.core.ends import Choice, Endings, Stop, Truth
+from dosefinding.core.ends import Choice, Endings, Stop
 from dosefinding.core.errors import ComponentError
 from dosefinding.core.interfaces import STAY, WAIT
 from dosefinding.core.look import Look
 from dosefinding.core.plan import TrialPlan
+from dosefinding.core.scenario import Scenario
 from dosefinding.core.trials import Trials
+from dosefinding.core.truth import Truth
 from dosefinding.designs.design import Design
-from dosefinding.designs.step import choose, decide
-from dosefinding.studies.measures import measure, truth_at
+from dosefinding.designs.ending import choose
+from dosefinding.designs.step import decide
+from dosefinding.engines.world import World
+from dosefinding.studies.measures import measure
 from dosefinding.testing.samples import Sample
 
 Answers: TypeAlias = dict[str, Array]
@@ -172,7 +176,7 @@ def _endings(sample: Sample) -> tuple[Endings, Truth]:
     # Plans that start higher get a curve with no MTD, which metrics must cope with too.
     plan, floor = trials.plan, 0.7 * (trials.plan.start > 2)
     rates, planned = (floor + (1 - floor) * true_rates(plan, d) for d in (trials.doses, plan.grid))
-    return ends, truth_at(ends, rates, planned, 0.05)
+    return ends, World(Scenario(tuple(planned.tolist())), plan).truth(trials, rates)
 
 
 def _metric(metric: Any, ends: Endings, truth: Truth) -> Answers:
@@ -186,6 +190,7 @@ def _design(design: Design, trials: Trials, finished: Trials) -> Answers:
     answers = {
         f"the decision's {name}": np.array(values, float)
         for name, values in attrs.asdict(decision, recurse=False).items()
+        if name not in ("trial", "closed", "memory")
     }
     return answers | _choice(choose(design, finished)[1], finished)
 

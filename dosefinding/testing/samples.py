@@ -12,10 +12,13 @@ from dosefinding.conduct.notation import cohort_text
 from dosefinding.core.arrays import Array, at_level, pick
 from dosefinding.core.ends import Stop
 from dosefinding.core.look import Look
-from dosefinding.core.trials import Pending, Trials
+from dosefinding.core.pending import Pending
+from dosefinding.core.trials import Trials
+from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
-from dosefinding.designs.step import Decision, decide, weighted
-from dosefinding.engines.calendar import JUST_ENROLLED
+from dosefinding.designs.opening import weighted
+from dosefinding.designs.step import decide
+from dosefinding.engines.observing import JUST_ENROLLED
 from dosefinding.testing.plans import Setup
 
 CROWD = 80

@@ -231,9 +231,9 @@ def test_auto_simulates_past_the_budget_and_says_so():
     plan = df.TrialPlan(target=0.3, cohorts=40)
     found = df.compare(["3+3", "skbd"], plan, np.linspace(0.05, 0.6, 10), trials=200)
     assert [result.method for result in found.results] == ["exact", "simulate"]
-    assert "skbd has more than 300,000 end states" in str(found)
+    assert "skbd seems likely to need more than 300,000 states" in " ".join(found.notes)
     assert found.mean("skbd", "pcs", "3+3")[1] == found.results[1].standard_errors["pcs"]
-    with pytest.raises(df.InputError, match="6,000,000 end states"):
+    with pytest.raises(df.InputError, match="more than 6,000,000 states"):
         one("skbd", plan, tuple(np.linspace(0.05, 0.6, 10)), method="exact")
 
 

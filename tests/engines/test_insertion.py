@@ -79,7 +79,7 @@ _TIMING.append((LATE, {"pending": "piecewise", "waiting": "impute-pending"}))
 
 @pytest.mark.parametrize("timing", _TIMING, ids=["instant", "waiting", "tite", "imputing"])
 @pytest.mark.parametrize("insertion", ["none", *_built_in("insertion")])
-@pytest.mark.parametrize("rule", _built_in("rule"))
+@pytest.mark.parametrize("rule", [name for name in _built_in("rule") if name != "optimal"])
 @pytest.mark.parametrize("posterior", _built_in("posterior"))
 def test_every_combination_runs_and_is_safe(watched, posterior, rule, insertion, timing):
     outcomes, pending = timing

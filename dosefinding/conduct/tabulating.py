@@ -12,12 +12,13 @@ from dosefinding.conduct.notes import notes_on
 from dosefinding.core.arrays import Array, below
 from dosefinding.core.errors import InputError, bad, show
 from dosefinding.core.interfaces import WAIT
+from dosefinding.core.pending import Pending
 from dosefinding.core.plan import MAX_PATIENTS, TrialPlan
 from dosefinding.core.settings import Bounds, checked
-from dosefinding.core.trials import UNLIMITED, Pending, Trials
+from dosefinding.core.trials import UNLIMITED, Trials
 from dosefinding.designs.design import Design
 from dosefinding.designs.step import decide
-from dosefinding.engines.calendar import JUST_ENROLLED
+from dosefinding.engines.observing import JUST_ENROLLED
 from dosefinding.output.naming import label_of
 
 MAX_PENDING_TABLE = 48

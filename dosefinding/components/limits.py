@@ -1,0 +1,86 @@
+"""Limits on escalation."""
+
+import itertools
+from typing import Literal
+
+import attrs
+import numpy as np
+
+from dosefinding.core.arrays import TOLERANCE, Array, at_level, below, last_true, pick
+from dosefinding.core.belief import TargetKey
+from dosefinding.core.errors import InputError, bad, warn
+from dosefinding.core.interfaces import Limit
+from dosefinding.core.look import Look
+from dosefinding.core.plan import TrialPlan
+from dosefinding.core.settings import setting
+from dosefinding.core.trials import Trials
+
+
+@attrs.frozen
+class EscalationLimit(Limit):
+    """Lets the dose rise by so many levels, or by a multiple, at most. With neither, one level.
+
+    With two drugs, the levels of both are added up, and the multiple holds for each.
+
+    >>> from dosefinding import get_design
+    >>> get_design("boin:max_multiple=2,above=highest").limit
+    EscalationLimit(max_levels=None, max_multiple=2.0, above='highest')
+    """
+
+    knows_grids = True
+    max_levels: int | None = setting(None, "The most levels to go up.", at_least=1)
+    max_multiple: float | None = setting(None, "The most to multiply the dose by.", above=1)
+    above: Literal["current", "highest"] = setting(
+        "current", "Whether that is from the current dose, or from the highest tried."
+    )
+
+    @property
+    def _levels(self) -> int | None:
+        return self.max_levels or (None if self.max_multiple else 1)
+
+    def within(self, look: Look) -> Array:
+        trials = look.trials
+        if trials.plan.two_drugs:
+            return self._on_grid(trials)
+        origin = trials.level
+        if self.above == "highest":
+            origin = np.maximum(origin, last_true(trials.enrolled > 0))
+        reach = below(origin + 1 + (self._levels or trials.width), trials.width)
+        if self.max_multiple:
+            most = pick(trials.doses, origin) * (self.max_multiple + TOLERANCE)
+            reach &= trials.doses <= most[:, None]
+        return reach
+
+    def _on_grid(self, trials: Trials) -> Array:
+        space = trials.plan.space
+        reach = space.steps_up <= (self._levels or trials.width)
+        if self.max_multiple:
+            most = space.doses[:, :, None] * (self.max_multiple + TOLERANCE)
+            reach &= (space.doses[:, None] <= most).all(axis=0)
+        if self.above == "current":
+            return np.asarray(reach[trials.level])
+        return np.asarray(((trials.enrolled > 0) | at_level(trials.level, trials.width)) @ reach)
+
+    def check(self, plan: TrialPlan, key: TargetKey) -> None:
+        if self.max_multiple is None:
+            return
+        if plan.doses is None:
+            raise InputError("doses is missing: max_multiple needs the real ones.", "doses")
+        for doses in filter(None, (plan.doses, plan.doses_b)):
+            if doses[0] <= 0:
+                raise bad("doses", doses, "max_multiple needs positive ones")
+            for low, high in itertools.pairwise(doses):
+                if high > low * (self.max_multiple + TOLERANCE):
+                    warn(
+                        f"With max_multiple={self.max_multiple:g}, the dose can never rise from "
+                        f"{low:g} to {high:g}."
+                    )
+
+    def reads_posterior(self) -> bool:
+        return False
+
+    def describe(self, key: TargetKey) -> str:
+        origin = "the current dose" if self.above == "current" else "the highest dose tried"
+        limits = [f"{self._levels} level{'s' * (self._levels != 1)} above"] if self._levels else []
+        limits += [f"{self.max_multiple:g} times"] if self.max_multiple else []
+        return f"The next dose is at most {' and at most '.join(limits)} {origin}."

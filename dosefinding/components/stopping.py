@@ -1,0 +1,50 @@
+"""Stopping early."""
+
+import attrs
+import numpy as np
+
+from dosefinding.core.arrays import Array, pick
+from dosefinding.core.belief import TargetKey
+from dosefinding.core.interfaces import StoppingRule
+from dosefinding.core.look import Look
+from dosefinding.core.settings import setting
+
+
+@attrs.frozen
+class PatientLimit(StoppingRule):
+    """Ends a trial once one dose has enough patients. With no limit set, it never does."""
+
+    knows_grids = True
+    stop_if_staying: int | None = setting(
+        None, "Stop when the move is stay and the dose has this many patients.", at_least=1
+    )
+    stop_if_full: int | None = setting(
+        None, "Stop when the dose about to be given has this many patients.", at_least=1
+    )
+
+    def stops(self, look: Look, destination: Array) -> Array:
+        stop = np.zeros(len(look), bool)
+        if self.stop_if_staying is not None:
+            stop |= (destination == look.trials.level) & (
+                look.here.enrolled >= self.stop_if_staying
+            )
+        if self.stop_if_full is not None:
+            stop |= pick(look.trials.enrolled, destination) >= self.stop_if_full
+        return stop
+
+    def describe(self, key: TargetKey) -> str:
+        text = "The trial ends when its sample size is reached"
+        if self.stop_if_staying is not None:
+            text += f", or when it would stay at a dose that has {self.stop_if_staying} patients"
+        if self.stop_if_full is not None:
+            text += f", or when the next dose already has {self.stop_if_full} patients"
+        return text + "."
+
+    def explain(self, look: Look, destination: Array) -> str:
+        patients = int(pick(look.trials.enrolled, destination)[0])
+        full = self.stop_if_full is not None and patients >= self.stop_if_full
+        limit = self.stop_if_full if full else self.stop_if_staying
+        return (
+            f"The next cohort would go to {look.trials.plan.name_of(destination[0])}, which has "
+            f"{patients} patients; the limit is {limit}."
+        )

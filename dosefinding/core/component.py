@@ -1,0 +1,95 @@
+"""What all components have in common."""
+
+import inspect
+from collections.abc import Iterator, Mapping
+from typing import ClassVar
+
+import attrs
+
+from dosefinding.core.answers import name_of
+from dosefinding.core.arrays import Array
+from dosefinding.core.belief import TargetKey
+from dosefinding.core.categories import Categories
+from dosefinding.core.errors import show
+from dosefinding.core.look import Look
+from dosefinding.core.plan import TrialPlan
+
+
+def summary_of(thing: object) -> str:
+    """The first paragraph of a class's or function's own docstring, on one line."""
+    return " ".join(inspect.cleandoc(thing.__doc__ or "").split("\n\n")[0].split())
+
+
+class Component:
+    """What all parts have in common. None of these methods needs to be overridden."""
+
+    __slots__ = ()
+    knows_grids: ClassVar[bool] = False
+
+    def settings(self) -> dict[str, object]:
+        """The component's fields by name."""
+        cls = type(self)
+        fields = attrs.fields(cls) if attrs.has(cls) else ()
+        return {f.name: getattr(self, f.name) for f in fields if f.init and f.name == f.alias}
+
+    def walk(self) -> Iterator["Component"]:
+        """This component and all those inside it."""
+        yield self
+        for value in self.settings().values():
+            if isinstance(value, Component):
+                yield from value.walk()
+
+    def describe(self, key: TargetKey) -> str:
+        """The component's rule in words, for a protocol: by default its docstring and settings."""
+        text = summary_of(type(self)) or f"{type(self).__name__}."
+        values = ", ".join(f"{name} = {show(value)}" for name, value in self.settings().items())
+        return f"{text} Settings: {values}." if values else text
+
+    def describe_for(self, plan: TrialPlan, key: TargetKey) -> str:
+        """`describe`, with whatever follows from a plan's doses, such as a model's skeleton."""
+        return self.describe(key)
+
+    def reads_posterior(self) -> bool:
+        """Whether the component may use the design's posterior. An unused one is not described."""
+        return True
+
+    def references(self) -> tuple[str, ...]:
+        """The publications that a protocol cites for this component, each written out in full."""
+        return ()
+
+    def check(self, plan: TrialPlan, key: TargetKey) -> None:
+        """Raise `InputError` if the component cannot work under this plan."""
+
+    def why_no_table(self) -> str | None:
+        """Why a design with this component has no decision table, if that is so."""
+        return None
+
+    def known_failures(self) -> dict[str, str]:
+        """The conformance checks that any design with this component may fail, and why."""
+        return {}
+
+    def why_no_grid(self) -> str | None:
+        """Why the component cannot work on a grid of two drugs, if that is so.
+
+        A class that can sets `knows_grids = True`, which its subclasses do not inherit. One that
+        adapts a one-drug part overrides this method to vouch for it.
+        """
+        if not vars(type(self)).get("knows_grids"):
+            return f"{name_of(self)} knows only one list of doses"
+        inner = (part for part in self.settings().values() if isinstance(part, Component))
+        return next(filter(None, (part.why_no_grid() for part in inner)), None)
+
+    def categories(self) -> Categories:
+        """The outcome categories that the component reads in `trials.counts`, such as `RESPONSES`.
+
+        Only declared ones are counted, since each multiplies the states of the exact engine.
+        """
+        return {}
+
+    def first_memory(self) -> Mapping[str, int]:
+        """The small whole numbers that the component keeps in `trials.memory`, at the start."""
+        return {}
+
+    def next_memory(self, look: Look, destination: Array) -> Mapping[str, Array]:
+        """Those numbers after a decision, given the next cohort's level. Shape (trials,)."""
+        return {}

@@ -1,0 +1,57 @@
+"""The patients who are still being followed."""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from dosefinding.core.arrays import Array, locked, take_rows
+
+
+@attrs.frozen(eq=False)
+class Pending:
+    """The patients still being followed.
+
+    Attributes:
+        level: Each one's level, shape (trials, slots); -1 in an empty slot.
+        weight: The fraction of a patient without DLT that each counts as; 0 in an empty slot.
+        width: The number of levels.
+        awaited: Whether a design that decides on complete data must still wait, shape (trials,).
+            By default it waits for all. It does not wait for backfilled patients, and does wait
+            for a response after the DLT is known.
+
+    >>> Pending(np.array([[1, 1, -1]]), np.array([[0.5, 0.25, 0.0]]), 3).total.tolist()
+    [[0.0, 0.75, 0.0]]
+    """
+
+    level: Array = attrs.field(converter=locked)
+    weight: Array = attrs.field(converter=locked)
+    width: int
+    awaited: Array | None = None
+
+    @cached_property
+    def count(self) -> Array:
+        """Pending patients by level, shape (trials, levels)."""
+        return self._by_level(None)
+
+    @cached_property
+    def total(self) -> Array:
+        """Their summed weights by level, shape (trials, levels)."""
+        return self._by_level(self.weight.T.ravel())
+
+    @cached_property
+    def _cells(self) -> Array:
+        rows = len(self.level)
+        cells: Array = (self.level.T.astype(np.intp) + 1) * rows + np.arange(rows)
+        return cells.ravel()
+
+    def _by_level(self, weights: Array | None) -> Array:
+        rows = len(self.level)
+        sums = np.bincount(self._cells, weights, (self.width + 1) * rows)
+        return locked(sums.reshape(self.width + 1, rows)[1:].T)
+
+    def take(self, rows: Array) -> "Pending":
+        """Those of the trials at the given row numbers."""
+        awaited = None if self.awaited is None else self.awaited[rows]
+        level, weight = take_rows(self.level, rows), take_rows(self.weight, rows)
+        return Pending(level, weight, self.width, awaited)

@@ -1,0 +1,90 @@
+"""The interface of stopping rules, and how they combine."""
+
+from abc import ABC, abstractmethod
+from typing import Literal
+
+import attrs
+import numpy as np
+
+from dosefinding.core.answers import flags
+from dosefinding.core.arrays import Array
+from dosefinding.core.belief import TargetKey
+from dosefinding.core.component import Component
+from dosefinding.core.ends import Stop
+from dosefinding.core.errors import ComponentError
+from dosefinding.core.look import Look
+from dosefinding.core.plan import TrialPlan
+from dosefinding.core.settings import setting
+
+
+class StoppingRule(Component, ABC):
+    """Should the trial end before its sample size is reached? Rules combine with `|` and `&`."""
+
+    @abstractmethod
+    def stops(self, look: Look, destination: Array) -> Array:
+        """True for each trial that ends, given the level that its next cohort would get."""
+
+    def stop_reason(self) -> Stop:
+        """Why such a trial ends: `EARLY`, or with no dose selected, `TOXICITY` or `NO_DOSE`.
+
+        The last two are asked about after the last cohort too.
+        """
+        return Stop.EARLY
+
+    def explain(self, look: Look, destination: Array) -> str:
+        """For a batch of one trial that ends, the observed value and the threshold."""
+        return self.describe(look.key)
+
+    def own_schedule(self, plan: TrialPlan) -> tuple[int, ...] | None:
+        """Cohort sizes that replace the plan's, for a design that runs to its own end."""
+        return None
+
+    def __or__(self, other: "StoppingRule") -> "StoppingRule":
+        return CombinedStopping(self, other, "or")
+
+    def __and__(self, other: "StoppingRule") -> "StoppingRule":
+        return CombinedStopping(self, other, "and")
+
+
+def stop_reasons(rule: StoppingRule, look: Look, destination: Array) -> Array:
+    """A `Stop` for each trial. Where both of two rules hold, the graver reason is given."""
+    if not isinstance(rule, CombinedStopping):
+        if rule.stop_reason() not in _GRAVITY[1:]:
+            fix = "stop_reason must return Stop.EARLY, Stop.TOXICITY or Stop.NO_DOSE"
+            raise ComponentError(f"{type(rule).__name__}.{fix}.", "design")
+        stops = flags(rule, rule.stops(look, destination), destination.shape)
+        return stops * int(rule.stop_reason())
+    both = np.array([stop_reasons(part, look, destination) for part in (rule.first, rule.second)])
+    gravest = np.select([(both == reason).any(axis=0) for reason in _GRAVITY[::-1]], _GRAVITY[::-1])
+    return np.asarray(gravest * (both.all(axis=0) | (rule.joined_by == "or")))
+
+
+_GRAVITY = (Stop.RUNNING, Stop.EARLY, Stop.NO_DOSE, Stop.TOXICITY)
+
+
+@attrs.frozen
+class CombinedStopping(StoppingRule):
+    """Two stopping rules, of which either or both must hold."""
+
+    knows_grids = True
+    first: StoppingRule = setting(help="One rule.")
+    second: StoppingRule = setting(help="The other.")
+    joined_by: Literal["or", "and"] = setting("or", "Whether either must hold, or both.")
+
+    def stops(self, look: Look, destination: Array) -> Array:
+        return np.asarray(stop_reasons(self, look, destination) != Stop.RUNNING)
+
+    def stop_reason(self) -> Stop:
+        return max(self.first.stop_reason(), self.second.stop_reason(), key=_GRAVITY.index)
+
+    def own_schedule(self, plan: TrialPlan) -> tuple[int, ...] | None:
+        return self.first.own_schedule(plan) or self.second.own_schedule(plan)
+
+    def explain(self, look: Look, destination: Array) -> str:
+        held = (one for one in (self.first, self.second) if one.stops(look, destination)[0])
+        return " ".join(rule.explain(look, destination) for rule in held)
+
+    def describe(self, key: TargetKey) -> str:
+        needed = "either of two rules holds" if self.joined_by == "or" else "two rules both hold"
+        first, second = self.first.describe(key), self.second.describe(key)
+        return f"The trial ends early when {needed}. First: {first} Second: {second}"

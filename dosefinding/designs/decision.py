@@ -1,0 +1,197 @@
+"""What the decision step returns: a row for each option of each trial."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+
+from dosefinding.core.answers import flags, integers, name_of, numbers
+from dosefinding.core.arrays import Array
+from dosefinding.core.ends import Stop
+from dosefinding.core.errors import ComponentError
+from dosefinding.core.interfaces import STAY, WAIT
+from dosefinding.core.options import Answer, Option, options_in
+from dosefinding.core.plan import MAX_PATIENTS
+from dosefinding.core.trials import Trials
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class Decision:
+    """Each trial's options, in the trials' order. Every array has one entry for each option.
+
+    Where no lots are drawn, that is one for each trial.
+
+    Attributes:
+        trial: The row of the batch that the option belongs to.
+        chance: Its probability.
+        verdict: The rule's own move, before the grid, eliminations and waiting limit it.
+        move: The move as later stages leave it.
+        level: The next cohort's level, on the grid with the new dose if there is one.
+        cohort_size: Its size, or 0 for the planned one.
+        allowed, closed: What stays open for good, as in `Trials`, on the grid without that dose.
+        new_dose: The dose to insert, or NaN.
+        triggered: Whether an insertion was called for.
+        held: Whether the waiting rule changed the move.
+        waiting: Whether enrolment is held. All of a trial's options agree on it.
+        stop: Why the trial ends, as a `Stop`.
+        memory: What the components remember afterwards.
+    """
+
+    trial: Array
+    chance: Array
+    verdict: Array
+    move: Array
+    level: Array
+    cohort_size: Array
+    allowed: Array
+    closed: Array | None
+    new_dose: Array
+    triggered: Array
+    held: Array
+    waiting: Array
+    stop: Array
+    memory: Mapping[str, Array]
+
+    @classmethod
+    def staying(cls, trials: Trials) -> "Decision":
+        """Every trial goes on where it is."""
+        count = len(trials)
+        none, no = np.zeros(count, np.intp), np.zeros(count, bool)
+        return cls(
+            trial=np.arange(count),
+            chance=np.ones(count),
+            verdict=none,
+            move=none,
+            level=trials.level,
+            cohort_size=none,
+            allowed=trials.allowed,
+            closed=trials.closed,
+            new_dose=np.full(count, np.nan),
+            triggered=no,
+            held=no,
+            waiting=no,
+            stop=none,
+            memory=trials.memory,
+        )
+
+    def __len__(self) -> int:
+        return len(self.trial)
+
+    @property
+    def inserting(self) -> Array:
+        """Whether a dose is inserted."""
+        return np.asarray(~np.isnan(self.new_dose))
+
+    def replace(self, **changes: Any) -> "Decision":
+        """A copy with some fields changed."""
+        return attrs.evolve(self, **changes)
+
+    def take(self, options: Array) -> "Decision":
+        """The options at the given places."""
+        return Decision(
+            closed=None if self.closed is None else self.closed.take(options),
+            memory={name: column.take(options) for name, column in self.memory.items()},
+            **{name: getattr(self, name).take(options) for name in _COLUMNS},
+        )
+
+    @staticmethod
+    def merge(parts: Sequence[tuple[Array, "Decision"]]) -> "Decision":
+        """One decision from several, each on the given rows of a batch."""
+        made = [one.replace(trial=rows[one.trial]) for rows, one in parts]
+        closed = [one.closed if one.closed is not None else 0 * one.trial for one in made]
+        whole = Decision(
+            closed=np.concatenate(closed) if any(one.closed is not None for one in made) else None,
+            memory={k: np.concatenate([one.memory[k] for one in made]) for k in made[0].memory},
+            **{name: np.concatenate([getattr(one, name) for one in made]) for name in _COLUMNS},
+        )
+        return whole.take(whole.trial.argsort(kind="stable"))
+
+    def firsts(self) -> Array:
+        """The place of each trial's first option."""
+        if len(self) == self.trial[-1] + 1:
+            return self.trial
+        return np.flatnonzero(np.diff(self.trial, prepend=-1))
+
+    def drawn(self, rows: Array, uniform: Array) -> Array:
+        """The option that a uniform number picks, for each of the given rows of the batch."""
+        firsts = self.firsts()
+        place, last = firsts[rows], np.append(firsts[1:], len(self))[rows] - 1
+        left = uniform - self.chance[place]
+        while (further := (left >= 0) & (place < last)).any():
+            place = place + further
+            left -= self.chance[place]
+        return np.asarray(place)
+
+    def apply(self, trials: Trials) -> Trials:
+        """Complete trials after the decision, a row for each option."""
+        if len(self) != len(trials):
+            trials = trials.take(self.trial)
+        triggered = trials.triggered | self.triggered
+        trials = trials.replace(allowed=self.allowed, closed=self.closed, triggered=triggered)
+        return trials.insert(self.new_dose).replace(level=self.level, memory=self.memory)
+
+    def following(self, source: object, answer: Answer, trials: Trials) -> "Decision":
+        """The decision with a component's checked answer: a row for each option with any chance."""
+        options = options_in(answer)
+        if options is None:
+            moves = _moves(source, answer, trials)
+            return self.replace(verdict=moves, move=moves)
+        read = [_read(source, option, trials) for option in options]
+        move, size, chance, stop = (np.array(column).T for column in zip(*read, strict=True))
+        if (wrong := np.abs(chance.sum(axis=1) - 1) > 1e-6).any():
+            raise ComponentError(
+                f"{name_of(source)} returned chances that add up to {chance[wrong][0].sum():.6g}: "
+                "make them add up to 1 in every trial.",
+                "design",
+            )
+        trial, turn = np.nonzero(chance > 0)
+        return (self if len(trial) == len(self) else self.take(trial)).replace(
+            chance=(chance / chance.sum(axis=1, keepdims=True))[trial, turn],
+            verdict=move[trial, turn],
+            move=move[trial, turn],
+            cohort_size=size[trial, turn],
+            stop=stop[trial, turn] * int(Stop.NO_DOSE),
+        )
+
+
+_COLUMNS = [name for name in attrs.fields_dict(Decision) if name not in ("closed", "memory")]
+
+
+def _moves(source: object, answer: object, trials: Trials) -> Array:
+    moves = integers(source, answer, (len(trials),))
+    if trials.plan.two_drugs and ((moves != STAY) & (moves != WAIT)).any():
+        fix = "with two drugs that names no cell, so return Option(level=...)"
+        raise ComponentError(f"{name_of(source)} returned a move: {fix}.", "design")
+    return moves
+
+
+def _read(source: object, option: Option, trials: Trials) -> tuple[Array, Array, Array, Array]:
+    """An option's move, cohort size, chance and stop, for each trial."""
+    if not isinstance(option, Option):
+        raise ComponentError(f"{name_of(source)} listed {option!r}: list only Options.", "design")
+    shape = (len(trials),)
+
+    def column(value: Any, unread: Any = None) -> Array:
+        array = np.full(shape, value) if np.ndim(value) == 0 else np.asarray(value)
+        return array if unread is None or array.shape != shape else np.where(read, array, unread)
+
+    chance = numbers(source, column(option.chance) * 1.0, shape, 0, 1, "a chance")
+    stop = flags(source, column(option.stop), shape)
+    read = (chance > 0) & ~stop
+    size = integers(
+        source,
+        column(0 if option.size is None else option.size, 0),
+        shape,
+        0,
+        MAX_PATIENTS,
+        "a size",
+    )
+    if option.level is None:
+        move = _moves(source, column(STAY if option.move is None else option.move, STAY), trials)
+        return move, size, np.maximum(chance, 0), stop
+    # One level off either end of a list is a move off it, which becomes a stay.
+    spare = not trials.plan.two_drugs
+    level = column(option.level, trials.level)
+    level = integers(source, level, shape, -spare, trials.width - 1 + spare, "a level")
+    return level - trials.level, size, np.maximum(chance, 0), stop

@@ -1,0 +1,75 @@
+"""The end of a trial: the last safety check, and the selection."""
+
+import attrs
+import numpy as np
+
+from dosefinding.core.answers import flags, integers
+from dosefinding.core.arrays import Array
+from dosefinding.core.ends import Choice, Endings, Stop
+from dosefinding.core.look import Look
+from dosefinding.core.trials import Trials
+from dosefinding.designs.blame import blaming
+from dosefinding.designs.design import Design
+from dosefinding.designs.opening import bar, eliminate
+
+
+def forbids_selection(stop: Array) -> Array:
+    """Whether each reason for stopping leaves no dose to select."""
+    return np.asarray((stop == Stop.TOXICITY) | (stop == Stop.NO_DOSE))
+
+
+def last_look(design: Design, trials: Trials) -> Look:
+    """Finished trials after any last safety check. Data must be complete."""
+    look = design.look(trials.forget_last_cohort())
+    again = design._looks_early and design.final_check
+    return eliminate(design, look, every_level=True) if again else look
+
+
+def choose(design: Design, trials: Trials) -> tuple[Trials, Choice]:
+    """Finished trials with only the doses open that can be selected, and the choice of each."""
+    with blaming(trials, lambda rows: _choose(design, trials.take(rows))):
+        return _choose(design, trials)
+
+
+def _choose(design: Design, trials: Trials) -> tuple[Trials, Choice]:
+    look, selection, shape = (
+        bar(design, last_look(design, trials)),
+        design.selection,
+        (len(trials),),
+    )
+    choice = selection.select(look)
+    level = integers(
+        selection, getattr(choice, "level", None), shape, -1, trials.width - 1, "a level"
+    )
+    if choice.monotone is not None:
+        flags(selection, choice.monotone, shape)
+    level = np.where(look.trials.is_open(np.maximum(level, 0)), level, -1)
+    return look.trials, attrs.evolve(choice, level=level)
+
+
+def conclude(design: Design, trials: Trials, stop: Array) -> Endings:
+    """Finished trials as metrics see them."""
+    # A component sees one `cohorts_left` for its batch. It is moot where nothing is selected.
+    left, selecting = np.broadcast_to(trials.cohorts_left, len(trials)), ~forbids_selection(stop)
+    counts = np.flatnonzero(np.bincount(left[selecting])).tolist() or [0]
+    if len(counts) == 1:
+        ended, choice = choose(design, trials.replace(cohorts_left=counts[0]))
+        level, monotone = choice.level, choice.monotone
+    else:
+        groups = [np.flatnonzero(np.where(selecting, left, counts[0]) == one) for one in counts]
+        pairs = zip(groups, counts, strict=True)
+        chosen = [
+            choose(design, trials.take(rows).replace(cohorts_left=one)) for rows, one in pairs
+        ]
+        order = np.concatenate(groups).argsort()
+        ended = Trials.join([some for some, _ in chosen]).take(order)
+        level = np.concatenate([choice.level for _, choice in chosen])[order]
+        orderly = [choice.monotone for _, choice in chosen if choice.monotone is not None]
+        monotone = np.concatenate(orderly)[order] if len(orderly) == len(chosen) else None
+    return Endings(
+        trials=ended.replace(cohorts_left=trials.cohorts_left),
+        selected=np.where(selecting, level, -1),
+        stop=np.where(ended.allowed == 0, Stop.TOXICITY, stop),
+        monotone=monotone,
+        can_insert=design.insertion is not None,
+    )

@@ -1,0 +1,66 @@
+"""The decision step's insertion stage."""
+
+import numpy as np
+
+from dosefinding.core.answers import numbers
+from dosefinding.core.arrays import Array, pick
+from dosefinding.core.interfaces import STAY
+from dosefinding.core.look import Look
+from dosefinding.designs.decision import Decision
+from dosefinding.designs.design import Design
+from dosefinding.designs.opening import bar
+
+
+def insert(design: Design, unchecked: Look, look: Look, made: Decision) -> tuple[Look, Decision]:
+    """The dose to insert, if any. Without `safety_first`, a trigger undoes the safety check."""
+    if design.insertion is None:
+        return look, made
+    wanted = _proposed(design, look if design.safety_first else unchecked)
+    made = made.replace(triggered=~np.isnan(wanted))
+    if look.trials.cohorts_left == 0:
+        return look, made
+    if not design.safety_first:
+        before = unchecked.trials.allowed
+        look = look.allowing(np.where(made.triggered, before, look.trials.allowed))
+        made = made.replace(allowed=np.where(made.triggered, before, made.allowed))
+    doses = design.pharmacy.prepare(look.trials, np.where(np.isinf(wanted), np.nan, wanted))
+    return look, made.replace(new_dose=np.where(_may_be_given(design, look, doses), doses, np.nan))
+
+
+def go_to_new_dose(design: Design, look: Look, made: Decision) -> Decision:
+    """A new dose takes the place of the rule's move. Without `safety_first`, a trigger holds it."""
+    trials = look.trials
+    if design.insertion is None or trials.cohorts_left == 0:
+        return made
+    move = made.move if design.safety_first else np.where(made.triggered, STAY, made.move)
+    upwards = made.new_dose > pick(trials.doses, trials.level)
+    move = np.where(made.inserting, np.where(upwards, 1, -1), move)
+    return made.replace(move=move, stop=made.stop * ~made.inserting)
+
+
+def _proposed(design: Design, look: Look) -> Array:
+    assert design.insertion is not None
+    trials = look.trials
+    wanted, asked = np.full(len(trials), np.nan), trials.allowed > 0
+    if trials.cohorts_left == 0:
+        # Nothing can be inserted now, so only a trial's first trigger is still of interest.
+        asked &= ~trials.triggered
+    rows = np.flatnonzero(asked)
+    if len(rows):
+        doses = np.asarray(design.insertion.propose(look.suppose(trials.take(rows))))
+        # A dose that is infinite, or not positive, is a trigger with no room.
+        finite = np.where(np.isinf(doses), np.nan, doses) if doses.dtype.kind == "f" else doses
+        numbers(design.insertion, finite, rows.shape, -np.inf, what="a dose", blanks=True)
+        wanted[rows] = doses
+    return wanted
+
+
+def _may_be_given(design: Design, look: Look, doses: Array) -> Array:
+    """A new dose is not above one that is closed, nor itself barred or past the limit."""
+    slot = look.trials.slot(doses)
+    fits = ~np.isnan(doses) & (slot <= look.trials.allowed)
+    rows = np.flatnonzero(fits)
+    if len(rows) and (design.limit is not None or design.safety.doses_barred(look) is not None):
+        with_it = look.trials.take(rows).replace(pending=None).insert(doses[rows])
+        fits[rows] = pick(bar(design, look.suppose(with_it)).admissible, slot[rows])
+    return np.asarray(fits)

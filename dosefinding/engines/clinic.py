@@ -1,0 +1,141 @@
+"""Treating simulated patients: what happens to each, and when it is known."""
+
+import attrs
+import numpy as np
+
+from dosefinding.core.answers import numbers
+from dosefinding.core.arrays import Array, divide
+from dosefinding.core.categories import LOST, Tally
+from dosefinding.designs.design import Design
+from dosefinding.engines.calendar import BACKFILL, Calendar
+from dosefinding.engines.patients import Patients, Stream
+from dosefinding.engines.world import World
+
+_EXTRA = 1 << 20  # patients outside the cohorts are numbered from here
+
+
+class Log:
+    """What happened to each patient, shape (patients, trials); NaN for those never enrolled.
+
+    Times are in the outcome model's unit. `cohort` is the number of patients before the cohort, or
+    `BACKFILL`. `looks` holds the trials and the times of each round of looks that was made with
+    patients possibly pending.
+    """
+
+    def __init__(self, patients: Patients) -> None:
+        self._tables = np.full((6, *patients.tolerance.shape), np.nan)
+        self._count = np.zeros(len(patients), np.intp)
+        self.looks: list[tuple[Array, Array]] = []
+        self._name_tables()
+
+    def _name_tables(self) -> None:
+        self.dose, self.outcome, self.dlt, self.cohort, self.enrolled, self.known = self._tables
+
+    def note(self, trials: Array, *columns: Array | float) -> None:
+        """Add some patients, with a column for each table. The second has their number of rows."""
+        rows = self._count[trials] + np.arange(len(np.asarray(columns[1])))[:, None]
+        if (more := rows.max() + 1 - len(self.dose)) > 0:
+            self._tables = np.pad(self._tables, ((0, 0), (0, more), (0, 0)), constant_values=np.nan)
+            self._name_tables()
+        for table, column in zip(self._tables, columns, strict=False):
+            table[rows, trials] = column
+        self._count[trials] += len(rows)
+
+
+@attrs.frozen(eq=False)
+class Dosing:
+    """The dose that each of some trials gives, and its true DLT rate."""
+
+    trials: Array
+    level: Array
+    dose: Array
+    rate: Array
+
+
+class Clinic:
+    """The patients of a block of trials under one design."""
+
+    def __init__(
+        self, design: Design, world: World, patients: Patients, tally: Tally, keep_log: bool
+    ) -> None:
+        self.world, self.patients, self.tally = world, patients, tally
+        self.awaits_categories = design._awaits_categories
+        timed = world.outcomes.follow_up > 0
+        self.loses_patients = timed and world.not_evaluable > 0
+        self.has_extras = self.loses_patients or (timed and design.backfill is not None)
+        self.calendar = Calendar(world.outcomes, patients, self.has_extras) if timed else None
+        self.log = Log(patients) if keep_log else None
+        self._extras = np.zeros(len(patients), np.int64)
+        # Given a DLT or none, the chance of each category or an earlier one.
+        chances, self._reach = world.chances(tally), []
+        passed = np.zeros((2, chances.shape[1]))
+        for toxic, chance in zip(tally.toxic, chances[2:], strict=True):
+            passed[int(toxic)] += chance
+            self._reach.append(
+                divide(passed[int(toxic)].copy(), world.rates[0] if toxic else 1 - world.rates[0])
+            )
+
+    def treat_cohort(self, dosing: Dosing, treated: int, size: int) -> Array:
+        """The results, shape (outcomes, trials), of a cohort whose first patient has arrived."""
+        tolerance = self.patients.tolerance[treated : treated + size].take(dosing.trials, axis=1)
+        return self._treat(dosing, np.arange(treated, treated + size)[:, None], tolerance, treated)
+
+    def treat_extra(self, dosing: Dosing, cohort: Array | int) -> Array:
+        """The same for the present arrival, who replaces one of a cohort or is backfilled."""
+        self._extras[dosing.trials] += 1
+        names = _EXTRA + self._extras[dosing.trials][None]
+        tolerance = self.patients.uniform(Stream.EXTRA_TOLERANCE, dosing.trials, names)
+        return self._treat(dosing, names, tolerance, cohort)
+
+    def _treat(self, dosing: Dosing, names: Array, tolerance: Array, cohort: Array | int) -> Array:
+        dlt = tolerance < dosing.rate
+        outcome = dlt.astype(np.int8)
+        times: tuple[Array, ...] = ()
+        if self.tally.names:
+            uniform = self.patients.uniform(Stream.CATEGORY, dosing.trials, names)
+            for number in reversed(range(len(self._reach))):
+                within = uniform < self._reach[number][dosing.level]
+                outcome[within & (dlt == self.tally.toxic[number])] = number + 2
+        if self.calendar is not None:
+            delay = self._delay(dosing, dlt, tolerance)
+            if self.loses_patients:
+                self._lose_some(dosing.trials, names, outcome, delay)
+            times = self._enrol(self.calendar, dosing, outcome, delay, cohort)
+        if self.log is not None:
+            self.log.note(
+                dosing.trials, dosing.dose, outcome, self.tally.is_dlt[outcome], cohort, *times
+            )
+        return np.array(
+            [(outcome == one).sum(axis=0, dtype=np.int16) for one in range(len(self.tally))]
+        )
+
+    def _delay(self, dosing: Dosing, dlt: Array, tolerance: Array) -> Array:
+        """The share of the window after which each patient is ascertained."""
+        delay, model, places = np.ones(dlt.shape), self.world.outcomes, np.flatnonzero(dlt)
+        onset = model.onset(tolerance.take(places), dosing.rate[places % dlt.shape[1]])
+        onset = numbers(
+            f"{type(model).__name__}.onset", onset, places.shape, 0, 1, "a share of the window"
+        )
+        delay.ravel()[places] = np.clip(onset, 0, 1)
+        return delay
+
+    def _lose_some(self, trials: Array, names: Array, outcome: Array, delay: Array) -> None:
+        """Some patients leave, at a uniform time in the window, unless a DLT comes first."""
+        time = self.patients.uniform(Stream.LEAVING_TIME, trials, names)
+        leaves = self.patients.uniform(Stream.LEAVING, trials, names) < self.world.not_evaluable
+        lost = leaves & (time < delay)
+        outcome[lost], delay[lost] = LOST, time[lost]
+
+    def _enrol(
+        self, calendar: Calendar, dosing: Dosing, outcome: Array, delay: Array, cohort: Array | int
+    ) -> tuple[Array, ...]:
+        start = calendar.arrivals(dosing.trials, len(outcome))
+        known = start + delay
+        done = np.where(outcome == LOST, known, start + 1) if self.awaits_categories else known
+        columns = {"start": start, "known": known, "level": dosing.level, "outcome": outcome}
+        if self.has_extras:
+            replaced = (outcome == LOST) & (cohort != BACKFILL)
+            columns |= {"cohort": np.asarray(cohort), "owed": np.where(replaced, known, np.inf)}
+        calendar.record(dosing.trials, done, **columns)
+        window = self.world.outcomes.follow_up
+        return (start * window, known * window) if self.log is not None else ()

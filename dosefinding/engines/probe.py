@@ -1,0 +1,144 @@
+"""Refusing a component whose answers depend on more than each trial's own data.
+
+The engines decide each distinct state once, in batches. So one draw from a generator, a counter,
+or a glance at the rest of the batch would stand for every trial in that state, and both exact
+figures and standard errors would be wrong. A component from another package is therefore asked
+the same questions again, alone and in another order. That is cheap, and not a proof.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+
+import numpy as np
+
+from dosefinding.core.answers import is_foreign, name_of
+from dosefinding.core.arrays import Array, distinct, pick
+from dosefinding.core.categories import Tally
+from dosefinding.core.component import Component
+from dosefinding.core.ends import Endings
+from dosefinding.core.errors import ComponentError
+from dosefinding.core.interfaces import Metric, OutcomeModel
+from dosefinding.core.trials import Trials
+from dosefinding.designs.blame import blaming
+from dosefinding.designs.decision import Decision
+from dosefinding.designs.design import Design
+from dosefinding.designs.ending import conclude
+from dosefinding.designs.step import decide
+from dosefinding.engines.patients import Patients
+from dosefinding.engines.simulator import simulate
+from dosefinding.engines.world import World
+
+_TRIALS, _BATCHES, _GROUPS = 200, 4, 3
+
+Question = Callable[[Array], Sequence[Array]]
+"""Arrays with an entry for each of some rows."""
+
+
+class Impure(ComponentError):
+    """The same trial got another answer."""
+
+
+def outsiders(*roots: Component) -> list[Component]:
+    """The components from other packages."""
+    return [part for root in roots for part in root.walk() if is_foreign(part)]
+
+
+def probe(design: Design, world: World, metrics: Mapping[str, Metric]) -> None:
+    """Raise `Impure` if a design, a metric or the outcome model is seen to be."""
+    foreign = {name: metric for name, metric in metrics.items() if is_foreign(metric)}
+    if outsiders(world.outcomes) and world.outcomes.follow_up > 0:
+        _probe_outcomes(world.outcomes)
+    if not (parts := outsiders(design)) and not foreign:
+        return
+    seen: list[Trials] = []
+
+    def watched(design: Design, trials: Trials) -> Decision:
+        seen.append(trials)
+        return decide(design, trials)
+
+    tally = Tally.of(
+        part.categories() for root in (design, *metrics.values()) for part in root.walk()
+    )
+    patients = Patients.draw(0, world.scenario, 0, _TRIALS, sum(design.schedule(world.plan)))
+    run = simulate(design, world, patients, tally=tally, step=watched)
+    ends = run.ends
+    if parts:
+        culprit = f"{design.name or 'The design'} ({', '.join(dict.fromkeys(map(name_of, parts)))})"
+        seen.sort(key=len)
+        for trials in (seen[0], *seen[len(seen) // 2 :: -(-len(seen) // (2 * _BATCHES))], seen[-1]):
+            here = pick(trials.enrolled, trials.level)
+            _compare(culprit, lambda rows, t=trials: _decided(design, t.take(rows)), here)  # type: ignore[misc]
+        _compare(
+            culprit,
+            lambda rows: _selected(design, ends.take(rows)),
+            ends.trials.enrolled.max(axis=1),
+        )
+    for name, metric in foreign.items():
+
+        def measured(rows: Array, metric: Metric = metric) -> list[Array]:
+            some = ends.take(rows)
+            truth = world.truth(some.trials, run.rates[rows] if ends.can_insert else None)
+            with blaming(some.trials, lambda rows: measured(rows, metric)):
+                answer = metric.measure(some, truth)
+            parts = answer if isinstance(answer, tuple) else [answer]
+            return [np.asarray(one) for one in parts if np.shape(one) == rows.shape]
+
+        _compare(f"The metric {name}", measured, ends.selected + 1)
+
+
+def _probe_outcomes(model: OutcomeModel) -> None:
+    uniform = (np.arange(40) + 0.5) / 40
+
+    def times(rows: Array) -> list[Array]:
+        with blaming():
+            answers = [
+                model.gaps(uniform[rows]),
+                model.onset(uniform[rows] / 2, np.full(len(rows), 0.5)),
+            ]
+        return [one for one in answers if np.shape(one) == rows.shape]
+
+    _compare(name_of(model), times, np.arange(40) // 20)
+
+
+def _decided(design: Design, trials: Trials) -> list[Array]:
+    """Each trial's options, summed up so that any change shows."""
+    made = decide(design, trials)
+    closed = 0 * made.trial if made.closed is None else made.closed % 65_521
+    columns = (made.level, made.level**2, made.cohort_size, made.allowed, closed, made.stop)
+    more = (made.waiting, np.nan_to_num(made.new_dose), *made.memory.values())
+    return [np.bincount(made.trial, made.chance * column) for column in (*columns, *more)]
+
+
+def _selected(design: Design, ends: Endings) -> list[Array]:
+    return [conclude(design, ends.trials, ends.stop).selected]
+
+
+def _compare(culprit: str, ask: Question, kinds: Array) -> None:
+    """Ask about all rows, then again, in reverse, by kind and singly."""
+    every = np.arange(len(kinds))
+    whole = ask(every)
+
+    def differs(rows: Array) -> bool:
+        pairs = zip(whole, ask(rows), strict=False)
+        return not all(np.allclose(one[rows], other, 1e-6, 1e-6, True) for one, other in pairs)
+
+    if any(map(differs, _subsets(kinds))):
+        how = (
+            "when asked again. To draw lots, return Options with their chances; to count, declare "
+            "memory"
+            if any(differs(every) for _ in range(3))
+            else "alone, or in another order. Work on each trial's own row, and keep no state; to "
+            "draw lots, return Options with their chances"
+        )
+        raise Impure(
+            f"{culprit} gave another answer for the same trial {how}. `dosefinding check` names "
+            "the part at fault.",
+            "design",
+        )
+
+
+def _subsets(kinds: Array) -> Iterator[Array]:
+    yield np.arange(len(kinds))[::-1]
+    first, group = distinct([kinds])
+    for kind in dict.fromkeys(np.linspace(0, len(first) - 1, _GROUPS).astype(int).tolist()):
+        yield np.flatnonzero(group == kind)
+    yield first[-1:]

@@ -1,0 +1,124 @@
+"""Between two cohorts: each arrival brings a look, and is enrolled, backfilled or turned away.
+
+Here every trial has a state of its own, in the trials' order.
+"""
+
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from dosefinding.core.arrays import TOLERANCE, Array, at_level, last_true
+from dosefinding.core.trials import Trials
+from dosefinding.designs.decision import Decision
+from dosefinding.designs.design import Design
+from dosefinding.designs.opening import open_for_backfill
+from dosefinding.engines.calendar import BACKFILL, Calendar
+from dosefinding.engines.clinic import Clinic, Dosing
+from dosefinding.engines.group import Group
+from dosefinding.engines.observing import as_seen
+
+
+@attrs.frozen(eq=False)
+class Wait:
+    """The wait after one cohort, which is known by the number of patients before it."""
+
+    design: Design
+    clinic: Clinic
+    calendar: Calendar
+    cohort: int
+
+    def until_decided(
+        self, group: Group, decide: Callable[[Trials], Decision]
+    ) -> tuple[Group, Decision]:
+        """Look at each arrival until no trial waits. Eliminations made during a wait hold."""
+        calendar, clinic = self.calendar, self.clinic
+        calendar.next_arrival(group.trials)
+        rows, left = np.arange(len(group.trials)), group
+        decided: list[tuple[Array, Decision]] = []
+        changed: list[Trials] = []
+        while True:
+            while clinic.loses_patients and (due := self._due(left)).any():
+                left = self._replace(left, due)
+            recent = calendar.recent(left.trials, self.cohort, bool(clinic.tally.names))
+            now = calendar.now[left.trials]
+            seen = as_seen(left.states, recent, now, clinic.tally, clinic.awaits_categories)
+            if clinic.log is not None:
+                clinic.log.looks.append((left.trials, now * clinic.world.outcomes.follow_up))
+            made = decide(seen)
+            first = made.firsts()
+            waits = made.waiting[first]
+            decided.append((rows, made.take(np.flatnonzero(~made.waiting))))
+            if clinic.has_extras:
+                changed.append(left.states.take(np.flatnonzero(~waits)))
+            if not waits.any():
+                break
+            kept = {
+                "allowed": made.allowed[first],
+                "closed": made.closed if made.closed is None else made.closed[first],
+            }
+            left = attrs.evolve(left, states=left.states.replace(**kept)).where(waits)
+            rows = rows[waits]
+            if self.design.backfill is None:
+                calendar.hold(left.trials)
+            else:
+                left = self._backfill(left, seen.replace(**kept).take(np.flatnonzero(waits)))
+        if changed:
+            order = np.concatenate([some[np.unique(one.trial)] for some, one in decided]).argsort()
+            group = attrs.evolve(group, states=Trials.join(changed).take(order))
+        return group, Decision.merge(decided)
+
+    def until_complete(self, group: Group) -> Group:
+        """Replace every patient who is lost, then wait for the data, if anyone is to follow."""
+        calendar = self.calendar
+        while self.clinic.loses_patients:
+            owed = calendar.first_owed(group.trials)
+            if not (lacking := np.isfinite(owed)).any():
+                break
+            calendar.next_arrival(group.trials[lacking])
+            calendar.hold_until(group.trials[lacking], owed[lacking])
+            group = self._replace(group, lacking, move_on=False)
+        if group.states.cohorts_left > 0:
+            calendar.next_arrival(group.trials)
+            calendar.hold_until(group.trials, calendar.complete[group.trials])
+        return group
+
+    def _due(self, group: Group) -> Array:
+        now = self.calendar.now[group.trials]
+        return np.asarray(self.calendar.first_owed(group.trials) <= now + TOLERANCE)
+
+    def _replace(self, group: Group, due: Array, move_on: bool = True) -> Group:
+        """The present arrival takes a lost patient's place, unless that dose has closed."""
+        level, cohort = group.states.level.copy(), np.zeros(len(due), np.intp)
+        level[due], cohort[due] = self.calendar.settle_owed(group.trials[due])
+        return self._add(group, due & group.states.is_open(level), level, cohort, move_on)
+
+    def _backfill(self, group: Group, seen: Trials) -> Group:
+        """The present arrival gets the highest dose open for backfill, or is turned away."""
+        level = last_true(open_for_backfill(self.design, seen))
+        if (level < 0).any():
+            self.calendar.hold(group.trials[level < 0])
+        return self._add(
+            group, level >= 0, np.maximum(level, 0), np.full(len(level), BACKFILL), True
+        )
+
+    def _add(self, group: Group, given: Array, level: Array, cohort: Array, move_on: bool) -> Group:
+        """One more patient in the trials that a mask marks."""
+        if not given.any():
+            return group
+        states, tally, rows = group.states, self.clinic.tally, np.flatnonzero(given)
+        dosing = Dosing(*(column[rows] for column in attrs.astuple(group.dosing(level))))
+        results = np.zeros((len(tally), len(given)), np.int32)
+        results[:, rows] = self.clinic.treat_extra(dosing, cohort[rows])
+        if move_on:
+            self.calendar.next_arrival(dosing.trials)
+        patients, dlts = results.sum(axis=0, dtype=np.int32), results[tally.is_dlt[:-1]].sum(axis=0)
+        changes = states.added(
+            level, patients, dlts, dict(zip(tally.names, results[2:], strict=True))
+        )
+        changes["last_n"] = states.last_n + patients * (cohort == self.cohort)
+        changes["last_y"] = states.last_y + dlts * (cohort == self.cohort)
+        if states.backfilled is not None:
+            filled = at_level(level, states.width) * (patients * (cohort == BACKFILL))[:, None]
+            changes["backfilled"] = states.backfilled + filled
+        return attrs.evolve(group, states=states.replace(**changes))
