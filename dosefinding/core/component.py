@@ -1,8 +1,8 @@
 """What all components have in common."""
 
 import inspect
-from collections.abc import Iterator, Mapping
-from typing import ClassVar
+from collections.abc import Iterator, Mapping, Sequence
+from typing import ClassVar, TypeAlias
 
 import attrs
 
@@ -13,6 +13,8 @@ from dosefinding.core.categories import Categories
 from dosefinding.core.errors import show
 from dosefinding.core.look import Look
 from dosefinding.core.plan import TrialPlan
+
+Rows: TypeAlias = Sequence[Mapping[str, float | str | None]]
 
 
 def summary_of(thing: object) -> str:
@@ -63,6 +65,18 @@ class Component:
     def why_no_table(self) -> str | None:
         """Why a design with this component has no decision table, if that is so."""
         return None
+
+    def tables(self, plan: TrialPlan, key: TargetKey, max_n: int) -> Mapping[str, Rows]:
+        """The component's own look-up tables by title, for up to `max_n` patients at a dose.
+
+        They are printed with the decision table, and in a protocol. Each row maps headings to
+        numbers or text.
+        """
+        return {}
+
+    def by_dose(self, look: Look) -> Mapping[str, Array]:
+        """Figures that advice shows by name, each of shape (trials, levels); NaN for none."""
+        return {}
 
     def known_failures(self) -> dict[str, str]:
         """The conformance checks that any design with this component may fail, and why."""

@@ -96,6 +96,10 @@ class DecisionRule(Component, ABC):
         """
         return {}
 
+    def direction(self) -> "DecisionRule":
+        """The rule of plain moves that the decision table lists: this one, or one that it asks."""
+        return self
+
     def defined_for(self) -> tuple[int, ...] | None:
         """The numbers of patients at a dose for which the rule has a verdict, if not all."""
         return None
