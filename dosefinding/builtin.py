@@ -31,7 +31,7 @@ from dosefinding.files.boundaries import read_boundaries
 from dosefinding.optimum import parts as optimum
 
 
-def table(file: Path | None = None) -> Design:
+def table(file: Path | None = None, sheet: str | None = None) -> Design:
     """A table of boundaries from a file, given as table:file=boundaries.csv."""
     if file is None:
         raise InputError(
@@ -39,7 +39,7 @@ def table(file: Path | None = None) -> Design:
             "table:file=boundaries.csv.",
             "file",
         )
-    return read_boundaries(file)
+    return read_boundaries(file, sheet=sheet)
 
 
 @hookimpl

@@ -22,7 +22,7 @@ from dosefinding.output.stamp import keeps_warnings
 from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.progress import ProgressLike
 from dosefinding.studies.runner import evaluate
-from dosefinding.studies.scenarios import gather, named_scenarios
+from dosefinding.studies.scenarios import ScenarioSet, gather, named_scenarios, readings
 from dosefinding.studies.study import Study
 from dosefinding.studies.workers import Workers
 
@@ -52,7 +52,7 @@ def scenario_groups(scenarios: ScenariosLike) -> list[Sequence[Scenario]]:
         return [[scenarios]]
     if hasattr(scenarios, "columns"):
         return [read_scenarios(scenarios)]  # type: ignore[arg-type]
-    if isinstance(scenarios, tuple) and getattr(scenarios, "source", None):
+    if isinstance(scenarios, ScenarioSet):
         return [scenarios]
     if isinstance(scenarios, Mapping):
         return [
@@ -169,12 +169,14 @@ def make_study(
             "or random scenarios.",
             "scenarios",
         )
-    listed, sources = gather(scenario_groups(scenarios))
+    groups = scenario_groups(scenarios)
+    listed, sources = gather(groups)
     return Study(
         designs=as_designs(designs),
         plan=TrialPlan() if plan is None else plan,
         scenarios=listed,
         sources=sources,
+        read=readings(groups),
         outcomes=InstantOutcomes() if outcomes is None else outcomes,
         metrics=as_metrics(metrics),
         **options,

@@ -26,6 +26,7 @@ from dosefinding.designs.configure import build_component
 from dosefinding.designs.lookup import split_settings
 from dosefinding.designs.user_code import IN_FILE, running_code
 from dosefinding.files.dates import typed_date
+from dosefinding.files.scenarios import read_scenarios
 from dosefinding.studies.scenarios import random_scenarios
 
 Command = Callable[..., None]
@@ -130,9 +131,26 @@ def scenario_options(
         bool, flag("--random-as-published", "Draw them as the paper's tables did.")
     ] = False,
     seed: Seed = "0",
+    column: Annotated[
+        list[str] | None, option("A role's heading in a file, such as target=Aim.", "ROLE=HEADING")
+    ] = None,
+    ignore: Annotated[
+        list[str] | None, option("A heading that does not matter.", "HEADING")
+    ] = None,
+    sheet: Annotated[str | None, option("The workbook's sheet to read.", "NAME")] = None,
 ) -> list[Any] | None:
     """The scenarios, or None if none is given."""
-    groups: list[Any] = [get_scenarios(name) for name in sets or ()]
+    choices: dict[str, Text] = {"columns": column, "ignore": ignore, "sheet": sheet}
+    files = [name for name in sets or () if any(choices.values()) and Path(name).is_file()]
+    groups: list[Any] = [
+        read_scenarios(name, **choices) if name in files else get_scenarios(name)
+        for name in sets or ()
+    ]
+    for field, value in choices.items():
+        if value and not files:
+            raise bad(
+                field.removesuffix("s"), value, "it is for a file in --scenarios; leave it out"
+            )
     groups += typed_scenarios(truth or [], efficacy or [], correlation)
     if random is not None:
         count, seeded = checked("random", random, int), checked("seed", seed, int)

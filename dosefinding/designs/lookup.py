@@ -27,6 +27,7 @@ _PRESET_HELP = {
     "as_published": "Use the rules behind the paper's tables, where they differ from its prose.",
     "effective_counts": "Apply BOIN to effective counts, in place of the 2018 rule.",
     "expand": "Treat 6 patients at a dose before it can be the MTD.",
+    "sheet": "The sheet that holds the table, in a workbook with several.",
     "file": "A table with the columns treated, escalate, deescalate and, if wanted, eliminate.",
 }
 

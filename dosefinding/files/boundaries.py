@@ -1,14 +1,15 @@
 """Boundary tables: the DLT counts that escalate, de-escalate and eliminate."""
 
 import re
+from collections.abc import Mapping, Sequence
 
 import attrs
 
 from dosefinding.components.boundary_table import BoundaryTable, EliminationTable
-from dosefinding.core.errors import InputError, warn
+from dosefinding.core.errors import InputError, bad, show, unknown, warn
 from dosefinding.designs.design import Design
 from dosefinding.files import cells
-from dosefinding.files.sheet import Cell, Layout, Row, read_sheet, split_note
+from dosefinding.files.sheet import Cell, Layout, Row, Sheet, read_sheet, split_note, squash
 from dosefinding.files.source import Source
 
 _ROLES = {
@@ -23,6 +24,8 @@ _ROLES = {
 }
 _AT_MOST = "<=|=<|≤|⩽|≦"
 _AT_LEAST = ">=|=>|≥|⩾|≧"
+_COUNT = re.compile(rf"({_AT_LEAST}|{_AT_MOST})? ?\d+(\.0)?")
+_IMPLIED = re.compile("$|stay|remain|retain|cohort|index|row|unnamed")
 _OTHER_MEANING = re.compile(r"[<>≤≥⩽⩾≦≧%]|\b(than|above|below|over|under|exceeds?|rate|at \w+st)\b")
 
 
@@ -44,13 +47,42 @@ _LAYOUT = Layout(
 )
 
 
-def read_boundaries(source: Source, *, name: str | None = None) -> Design:
+def read_boundaries(
+    source: Source,
+    *,
+    name: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    ignore: str | Sequence[str] = (),
+    sheet: str | None = None,
+) -> Design:
     """The design in a table such as `treated,escalate,deescalate,eliminate`, or its transpose.
 
-    With no `eliminate` column, the design has the default safety rule. `name` is what messages
-    call the file.
+    With no `eliminate` column, the design has the default safety rule. The keywords are as in
+    `read_scenarios`.
     """
-    sheet = read_sheet(source, _LAYOUT, name)
+    for role in (columns or {}).keys() - _ROLES.keys():
+        raise unknown("role", role, list(_ROLES)[:5], field="columns")
+    ignore = [ignore] if isinstance(ignore, str) else ignore
+    table = read_sheet(source, _LAYOUT, name, columns=columns, ignore=ignore, sheet=sheet)
+    _judge_unread(table)
+    return _design(table)
+
+
+def _judge_unread(sheet: Sheet) -> None:
+    """Counts with no role may be the eliminations, or a rule that the design would lack."""
+    for heading, *column in sheet.unread.values():
+        filled = [cell.text for cell in column if not cells.is_blank(cell)]
+        are_counts = filled and all(_COUNT.fullmatch(text) for text in filled)
+        if not are_counts or _IMPLIED.match(squash(heading.text)):
+            continue
+        said = f"{sheet.name}: {show(heading.text)} holds counts, but is not read."
+        if "eliminate" not in sheet.headings:
+            fix = "If they eliminate a dose, name it eliminate; if they do not matter, remove it."
+            raise InputError(f"{said} {fix}", "file")
+        warn(f"{said} The design applies no rule from it.")
+
+
+def _design(sheet: Sheet) -> Design:
     for role in ("escalate", "deescalate", "eliminate"):
         if role in sheet.headings:
             _check_heading(sheet.headings[role])

@@ -10,6 +10,7 @@ import attrs
 from dosefinding.conduct.decision_table import DecisionTable
 from dosefinding.core.errors import InputError
 from dosefinding.files.documents import check_format, read_document
+from dosefinding.output.reading import Reading
 from dosefinding.studies.comparison import RESULTS_FORMAT, Comparison
 from dosefinding.studies.measures import BY_LEVEL
 from dosefinding.studies.study import RESERVED
@@ -55,7 +56,9 @@ def load_results(path: str | os.PathLike[str]) -> Comparison:
             isinstance(warnings, list) and all(isinstance(w, str) for w in warnings), "warnings"
         )
         comparison = Comparison(
-            **{name: data[name] for name in _PARTS}, warnings=data.get("warnings")
+            **{name: data[name] for name in _PARTS},
+            warnings=data.get("warnings"),
+            read=_readings(data),
         )
         pairs = {(result.design, result.scenario) for result in comparison.results}
         _expect(0 < len(pairs) == len(comparison.designs) * len(comparison.scenarios), "a result")
@@ -69,6 +72,14 @@ def load_results(path: str | os.PathLike[str]) -> Comparison:
             "results",
         ) from None
     return comparison
+
+
+def _readings(data: dict[str, Any]) -> list[Reading]:
+    try:
+        listed = [data["read"], *data.get("also_read", ())] if "read" in data else []
+        return [Reading.from_dict(one) for one in listed]
+    except (TypeError, AttributeError):
+        raise ValueError("read is damaged") from None
 
 
 def _expect(holds: bool, what: str) -> None:

@@ -1,83 +1,116 @@
-"""Scenario files: a row of true DLT rates, or a curve, per scenario."""
+"""Scenario files: true DLT rates, or a curve, for each scenario."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
-from dosefinding.core.errors import InputError
-from dosefinding.core.plan import MAX_LEVELS
+from dosefinding.core.errors import InputError, recorded_warnings, show, warn
 from dosefinding.core.scenario import Scenario, SigmoidEmax
 from dosefinding.files import cells
-from dosefinding.files.sheet import Cell, Layout, Row, Sheet, read_sheet, split_note
-from dosefinding.files.source import Source
-
-_ROLES = {
-    "scenario": "scenario(name|id|no|number)?",
-    "target": "target(dlt|tox|toxicity)?(rate|probability)?",
-    "ec50": "e[cd]50",
-    "gamma": "gamma|γ|hill",
-}
-_RATE = re.compile(r"(?:d|p|dl|(?:dose)?level|(?:true|dlt)?rate|tox|truth)([0-9]{1,4})")
-_DOSE = re.compile(r"dose([0-9]{1,4})(\D.*)?")
+from dosefinding.files.scenario_headings import find_header, named_columns
+from dosefinding.files.scenario_table import Arranged, Columns, Record, arrange
+from dosefinding.files.sheet import Cell, Row, Table, warn_of_encoding
+from dosefinding.files.source import Source, load
+from dosefinding.files.sheet import offered, warn_of_other_sheets
+from dosefinding.output.reading import Reading
+from dosefinding.studies.scenarios import ScenarioSet
 
 
-def _role(heading: str) -> str | None:
-    name = split_note(heading)[0]
-    if found := _RATE.fullmatch(name):
-        return f"d{int(found[1])}"
-    if (found := _DOSE.fullmatch(name)) and (not found[2] or cells.heading_unit(heading)):
-        return f"dose{int(found[1])}"
-    return next((role for role, pattern in _ROLES.items() if re.fullmatch(pattern, name)), None)
+def read_scenarios(
+    source: Source,
+    *,
+    name: str | None = None,
+    columns: Mapping[str, str] | Sequence[str] | None = None,
+    ignore: str | Sequence[str] | None = None,
+    sheet: str | None = None,
+) -> tuple[Scenario, ...]:
+    """The scenarios in a file or a DataFrame, such as `scenario,target,d1,d2`, or its transpose.
 
+    `dose1`, `dose2` and so on give real doses, beside the rates or beside `ec50` and `gamma`. A
+    column with no role is refused if it holds rates.
 
-_LAYOUT = Layout(
-    kind="a scenario file",
-    example="scenario,target,d1,d2,d3, with the true DLT rates under d1, d2 and so on",
-    role=_role,
-    required=(("d1", "ec50"),),
-    fallbacks={"name": "scenario", "id": "scenario", "label": "scenario", "phi": "target"},
-    lookalikes={"target": "^t[arg]{2}"}
-    | {f"d{level}": rf"^(d|p|level)\D?{level}(?!\d)" for level in range(2, MAX_LEVELS + 1)},
-)
+    Args:
+        name: What messages call the file.
+        columns: The heading for each role that is not found unaided, as in `{"target": "Aim"}`.
+        ignore: Headings that do not matter.
+        sheet: The workbook's sheet to read.
 
-
-def read_scenarios(source: Source, *, name: str | None = None) -> tuple[Scenario, ...]:
-    """The scenarios in a CSV, TSV or xlsx file, or a DataFrame, such as `scenario,target,d1,d2`.
-
-    `dose1`, `dose2` and so on give real doses, beside the rates or beside `ec50` and `gamma`.
-    `name` is what messages call the file.
+    >>> import pandas
+    >>> table = pandas.DataFrame({"Aim": [0.2], "10 mg": [0.1], "20 mg": [0.3]})
+    >>> (one,) = read_scenarios(table, columns={"target": "Aim"})
+    >>> one.target, one.doses, one.truth
+    (0.2, (10.0, 20.0), (0.1, 0.3))
     """
-    sheet = read_sheet(source, _LAYOUT, name)
-    rate_roles, dose_roles = _numbered(sheet, "d"), _numbered(sheet, "dose")
-    if not sheet.rows:
-        raise InputError(f"{sheet.name} has no scenarios: add a row for each under the header.")
-    everything = (cell for row in sheet.rows for cell in row.cells.values())
+    with recorded_warnings() as warnings:
+        named, ignore = named_columns(columns), [ignore] if isinstance(ignore, str) else ignore
+        name, grids = load(source, name)
+        table = find_header(name, offered(name, grids, sheet), named)
+        if sheet is None:
+            warn_of_other_sheets(grids, table.grid)
+        _warn_of_title(table)
+        if max(table.lines) == table.start:
+            raise InputError(
+                f"{table.grid.name} has no scenarios: add a row for each under the header."
+            )
+        every = Columns(table, named, ignore or ())
+        arranged = arrange(every)
+        warn_of_encoding(table.grid, arranged.heading)
+        found = ScenarioSet(_scenarios(arranged, table))
+    unread = (every.name(at) for at, text in enumerate(every.header) if text or every.texts(at))
+    found.warnings = tuple(warnings)
+    found.read = Reading(
+        source=name,
+        columns=arranged.columns,
+        ignored=tuple(heading for heading in unread if heading not in arranged.columns.values()),
+        sheets=(table.grid.title,) if table.grid.title else (),
+        ignored_sheets=tuple(g.title for g in grids if g.title and g is not table.grid),
+        counted=len(found),
+    )
+    return found
+
+
+def _warn_of_title(table: Table) -> None:
+    for line, texts in table.lines.items():
+        text = " ".join(filter(None, texts))[:200]
+        if line < table.start and re.search(r"(?i)\b(target|ttl|doses)\b\D{0,30}\d", text):
+            warn(
+                f"{table.where(line)}, {show(text)}, is above the header and is not read. Give a "
+                "target or doses in the table, or with --target and --doses."
+            )
+
+
+def _scenarios(arranged: Arranged, table: Table) -> list[Scenario]:
+    records, heading = arranged.records, arranged.heading
+    if not records:
+        raise InputError(
+            f"{table.grid.name} has no scenarios: add a row for each under the header."
+        )
+    in_unit = list(dict.fromkeys(c for one in records for c in (*one.doses, one.others["ec50"])))
+    names = {one.others["scenario"] for one in records}
     numbers = cells.Numbers.of(
-        (one for one in everything if one.role != "scenario"), sheet.separator
+        (c for c in (*heading, *in_unit) if c not in names), table.grid.separator
     )
-    in_unit = [role for role in (*dose_roles, "ec50") if role in sheet.headings]
     doses = cells.doses(
-        [row[role] for row in sheet.rows for role in in_unit],
-        [sheet.headings[role] for role in in_unit],
-        numbers,
+        in_unit, dict.fromkeys(heading[c] for c in in_unit if c in heading), numbers
     )
-    in_percent = _percent_roles(sheet, ["target"]) | _percent_roles(sheet, rate_roles)
+    in_percent = _in_percent(records, heading)
     scenarios = []
     seen: dict[str, str] = {}
-    for number, row in enumerate(sheet.rows, 1):
+    for number, record in enumerate(records, 1):
+        row = record.others
         label = cells.label(row["scenario"]) or str(number)
         if label in seen:
             raise row["scenario"].error(f"{seen[label]} has that name too; give each its own")
         seen[label] = row.where
-        target = _target(row["target"], "target" in in_percent)
-        truth = _rates(_leading(row, rate_roles), in_percent)
-        grid = tuple(doses[cell] or 0.0 for cell in _leading(row, dose_roles))
+        target = _target(row["target"], row["target"] in in_percent)
+        truth = _rates(_leading(record.rates), in_percent)
+        grid = tuple(doses[cell] or 0.0 for cell in _leading(record.doses))
         curve = _curve(row, doses, numbers)
         if curve is not None and truth:
             raise row["ec50"].error("the row has rates too; give either the rates or the curve")
         if curve is not None and not grid:
             raise row["dose1"].error("a curve needs the real doses, under dose1, dose2 and so on")
         if curve is None and not truth:
-            raise row["d1" if rate_roles else "ec50"].error("give a value, or remove the row")
+            raise (*record.rates, row["ec50"])[0].error("give a value, or remove the scenario")
         try:
             scenarios.append(
                 Scenario(truth, label, target, grid or None)
@@ -86,23 +119,12 @@ def read_scenarios(source: Source, *, name: str | None = None) -> tuple[Scenario
             )
         except InputError as error:
             raise InputError(f"{row.where}: {error}", error.field) from None
-    return tuple(scenarios)
+    return scenarios
 
 
-def _numbered(sheet: Sheet, stem: str) -> list[str]:
-    """The roles stem1, stem2 and so on, which must leave none out."""
-    found = [role for role in sheet.headings if re.fullmatch(rf"{stem}\d+", role)]
-    roles = [f"{stem}{level}" for level in range(1, len(found) + 1)]
-    for role in found:
-        if role not in roles:
-            fix = f"number these columns {stem}1, {stem}2 and so on, leaving none out"
-            raise sheet.headings[role].error(fix)
-    return roles
-
-
-def _leading(row: Row, roles: list[str]) -> list[Cell]:
+def _leading(given: Sequence[Cell]) -> list[Cell]:
     """The cells before the blanks at the end."""
-    found = [row[role] for role in roles]
+    found = list(given)
     while found and cells.is_blank(found[-1]):
         found.pop()
     for cell in found:
@@ -111,19 +133,31 @@ def _leading(row: Row, roles: list[str]) -> list[Cell]:
     return found
 
 
-def _percent_roles(sheet: Sheet, roles: list[str]) -> set[str]:
-    """The roles whose heading has a percent sign."""
-    marked = [role for role in roles if role in sheet.headings and "%" in sheet.headings[role].text]
-    for row in sheet.rows:
-        bare = [row[role] for role in marked if not cells.is_blank(row[role])]
-        bare = [cell for cell in bare if "%" not in cell.text]
-        largest = max(bare, key=lambda cell: cells.rate(cell, True), default=None)
-        if largest is not None and 0 < cells.rate(largest, True) <= 0.01:
-            raise largest.error(
+def _in_percent(records: Sequence[Record], heading: Mapping[Cell, Cell]) -> set[Cell]:
+    """The cells whose heading has a percent sign, and that have none of their own."""
+    marked: set[Cell] = set()
+    small = []
+    for group in (part for one in records for part in ([one.others["target"]], one.rates)):
+        bare = {
+            cell: cells.rate(cell, True)
+            for cell in group
+            if cell in heading and "%" in heading[cell].text
+            if "%" not in cell.text and not cells.is_blank(cell)
+        }
+        if 0 < max(bare.values(), default=0) <= 0.01:
+            raise max(bare, key=bare.__getitem__).error(
                 "under a heading in percent, that could be a rate or a percentage; put the "
                 "percent sign in the cells, not in the heading"
             )
-    return set(marked)
+        marked.update(bare)
+        small += [cell for cell, rate in bare.items() if 0 < rate < 0.01]
+    if small:
+        more = f" (like {len(small) - 1:,} more)" if small[1:] else ""
+        warn(
+            f"{small[0].where}{more} is read as {small[0].text}%, since its heading is in percent. "
+            f"If {100 * 100 * cells.rate(small[0], True):g}% is meant, write that."
+        )
+    return marked
 
 
 def _target(cell: Cell, in_percent: bool) -> float | None:
@@ -135,9 +169,9 @@ def _target(cell: Cell, in_percent: bool) -> float | None:
     return target
 
 
-def _rates(given: list[Cell], in_percent: set[str]) -> tuple[float, ...]:
-    rates = [cells.rate(cell, cell.role in in_percent) for cell in given]
-    signed = ["%" in cell.text or cell.role in in_percent for cell in given]
+def _rates(given: list[Cell], in_percent: set[Cell]) -> tuple[float, ...]:
+    rates = [cells.rate(cell, cell in in_percent) for cell in given]
+    signed = ["%" in cell.text or cell in in_percent for cell in given]
     for level, cell in enumerate(given):
         # In 1, 12%, 30%, the first is more likely 1% than the certain DLT that it says.
         later = zip(rates[level + 1 :], signed[level + 1 :], strict=True)

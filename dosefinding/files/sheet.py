@@ -184,8 +184,9 @@ def read_sheet(
     """
     name, grids = load(source, name)
     layout = attrs.evolve(layout, named=columns or {}, ignored=tuple(ignore))
-    grids = grids if sheet is None else [sheet_named(name, grids, sheet)]
-    table = _choose(name, [grid for grid in grids if not grid.hidden] or grids, layout)
+    table = _choose(name, offered(name, grids, sheet), layout)
+    if sheet is None:
+        warn_of_other_sheets(grids, table.grid)
     if table.grid.fault:
         raise InputError(table.grid.fault)
     for field, names in (("column", layout.named.values()), ("ignore", ignore)):
@@ -200,7 +201,7 @@ def read_sheet(
             fix = f"{show(table.header[place])} already gives the {role}; remove or rename one"
             raise table.cell(table.start, rivals[0], role).error(fix)
         places[role] = place
-    rows = tuple(_records(table, places))
+    rows = tuple(records(table, places))
     _warn_of_doubts(table, layout, rows)
     headings = {role: table.cell(table.start, place, role) for role, place in places.items()}
     settled = {*places.values(), *(at for one in ignore for at in places_of(one, table.header))}
@@ -221,6 +222,25 @@ def sheet_named(name: str, grids: Sequence[Grid], title: str) -> Grid:
         fix = f"give one of {show(titles)}" if titles else f"{name} has no sheets; leave it out"
         raise bad("sheet", title, fix)
     return grids[places[0]]
+
+
+def offered(name: str, grids: list[Grid], sheet: str | None) -> list[Grid]:
+    """The sheet that the user names, or else the visible ones."""
+    if sheet is not None:
+        return [sheet_named(name, grids, sheet)]
+    return [grid for grid in grids if not grid.hidden] or grids
+
+
+def warn_of_other_sheets(grids: Sequence[Grid], used: Grid) -> None:
+    """Name each sheet that is not read and holds a table of numbers, hidden or not."""
+    for grid in grids:
+        rows = itertools.islice(grid.rows.values(), HEADER_ROWS)
+        numbers = (sum(bool(re.fullmatch(r"[\d.,]+ ?%?", text)) for text in row) for row in rows)
+        if grid.title and grid is not used and any(count > 1 for count in numbers):
+            warn(
+                f"{grid.name} is {'hidden and ' * grid.hidden}not read, but holds numbers. If "
+                f"only {show(used.title)} is meant, name it as the sheet (--sheet)."
+            )
 
 
 def _choose(name: str, grids: list[Grid], layout: Layout) -> Table:
@@ -278,7 +298,8 @@ def _labelled(grid: Grid) -> Iterator[list[str]]:
         yield [" ".join(label), *cells[len(label) :]]
 
 
-def _records(table: Table, places: dict[str, int]) -> Iterator[Row]:
+def records(table: Table, places: dict[str, int]) -> Iterator[Row]:
+    """The rows under a header, with their cells by role."""
     check_widths(table, places)
     unused = []
     for line, cells in table.lines.items():

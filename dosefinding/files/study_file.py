@@ -20,13 +20,20 @@ from dosefinding.designs.registry import registry
 from dosefinding.files.documents import check_format, read_document
 from dosefinding.files.scenarios import read_scenarios
 from dosefinding.studies.provenance import STUDY_FORMAT
-from dosefinding.studies.scenarios import MAX_SCENARIOS, gather, named_scenarios, random_scenarios
+from dosefinding.studies.scenarios import (
+    MAX_SCENARIOS,
+    gather,
+    named_scenarios,
+    random_scenarios,
+    readings,
+)
 from dosefinding.studies.study import MAX_DESIGNS, Study
 
 MAX_BYTES = 20_000_000
 OPTIONS = ("title", "method", "trials", "seed", "margin", "inserted_truth", "aim", "not_evaluable")
 _KEYS = ("format_version", *OPTIONS, "metrics", "designs", "scenarios", "plan", "outcomes")
 _RANDOM = ("random", "levels", "target", "seed", "as_published")
+_FILE = ("file", "columns", "ignore", "sheet")
 _TYPED = ("name", "target", "truth", "doses", "ec50", "gamma", "doses_b", "efficacy", "correlation")
 
 
@@ -110,6 +117,7 @@ def _parse(text: str, name: str, folder: Path | None) -> Study:
             plan=plan,
             scenarios=scenarios,
             sources=sources,
+            read=readings(groups),
             metrics=metrics,
             **options,
         )
@@ -148,10 +156,15 @@ def _scenarios(entry: Any, plan: TrialPlan, seed: Any, folder: Path | None) -> S
         )
         raise bad("python_curve", entry["python_curve"], fix)
     if "file" in entry:
-        file = checked("file", _table("scenarios", entry, ["file"])["file"], str)
+        file = checked("file", _table("scenarios", entry, _FILE)["file"], str)
         if folder is None:
             raise bad("file", file, "files cannot be named here; list the scenarios themselves")
-        return read_scenarios(folder / file)
+        return read_scenarios(
+            folder / file,
+            columns=_table("columns", entry.get("columns", {})),
+            ignore=checked("ignore", entry.get("ignore", ()), tuple[str, ...]),
+            sheet=checked("sheet", entry.get("sheet"), str | None),
+        )
     if "random" in entry:
         given = _table("scenarios", entry, _RANDOM)
         return random_scenarios(

@@ -10,14 +10,14 @@ from dosefinding.core.errors import show
 
 @attrs.frozen(kw_only=True)
 class Reading:
-    """An account of every sheet, column and row of a patient file.
+    """An account of every sheet, column and row of a patient or scenario file.
 
     Attributes:
         source: What messages call the file. It is empty for patients who came from no file.
         columns: The heading that gave each role.
         ignored: The other headings.
         sheets, ignored_sheets: The sheets of a workbook that were read, and the others.
-        counted: The number of patients in the rates.
+        counted: The number of patients in the rates, or of scenarios.
         left_out: Each patient who is in no rate, and why.
         skipped: Each row that is not a patient, and why.
 
@@ -52,6 +52,10 @@ class Reading:
         return cls(columns=columns, **fields)
 
     def __str__(self) -> str:
+        return self.in_words("Patients")
+
+    def in_words(self, rows: str) -> str:
+        """The account as a paragraph. `rows` is what was counted."""
         roles = ", ".join(f"{role} from {show(text)}" for role, text in self.columns.items())
         sheets = "".join(f", sheet {show(title)}" for title in self.sheets)
         ignored = [*map(show, self.ignored), *(f"sheet {show(t)}" for t in self.ignored_sheets)]
@@ -60,6 +64,6 @@ class Reading:
             f"Read {self.source}{sheets}: {roles}." if self.source else "",
             f"Ignored: {', '.join(ignored)}." if ignored else "",
             f"Skipped: {'; '.join(self.skipped)}." if self.skipped else "",
-            f"Patients: {self.counted} counted, {len(self.left_out)} left out{why}.",
+            f"{rows}: {self.counted} counted, {len(self.left_out)} left out{why}.",
         ]
         return " ".join(filter(None, sentences))

@@ -163,7 +163,7 @@ def render(comparison: Comparison) -> str:
         title=comparison.study.get("title") or "Comparison of dose-finding designs",
         plan=_plan(comparison),
         method=display.method_in_words(comparison),
-        notes=comparison.notes,
+        notes=[*comparison.notes, *(one.in_words("Scenarios") for one in comparison.read)],
         warnings=comparison.warnings,
         headline=_tables(comparison, metrics),
         overview=_overview(comparison, metrics),

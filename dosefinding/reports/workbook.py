@@ -25,6 +25,7 @@ _OF_INSERTION = ("modification", "inserted_selection", "inserted_patients")
 def _about(comparison: Comparison) -> Sheet:
     rows = [["Warning", text] for text in comparison.warnings]
     rows += [["Note", text] for text in comparison.notes]
+    rows += [["File", one.in_words("Scenarios")] for one in comparison.read]
     rows += [["Designs", "; ".join(comparison.designs)], ["Made for", comparison._made_for()]]
     rows += [["Method", display.method_in_words(comparison, "a standard error (SE)")]]
     return ["about", comparison.study.get("title") or "Comparison of designs"], rows

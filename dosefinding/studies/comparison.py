@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from dosefinding.core.errors import unknown
 from dosefinding.output.atomic import write_whole
+from dosefinding.output.reading import Reading
 from dosefinding.output.stamp import stamped_csv, warning_lines
 from dosefinding.output.text import Page, Printable
 from dosefinding.studies import display
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 RESULTS_FORMAT = 1
+_UNREAD = {"read": None, "also_read": None}
 DIFFERENCES = (
     "design",
     "baseline",
@@ -40,6 +42,7 @@ class Comparison(Printable):
         designs, scenarios: Their names.
         notes: What a reader should know, such as why a design was simulated.
         warnings: What to read before relying on the figures, from reading the files too.
+        read: What was made of each scenario file.
         study: The study, as its file would give it.
         descriptions: For each design: its name, its composition, and its rules in words.
         glossary: What each metric means.
@@ -59,7 +62,9 @@ class Comparison(Printable):
         versions: Mapping[str, str],
         decision_tables: list[dict[str, Any]] | Callable[[], list[dict[str, Any]]],
         warnings: Iterable[str] | None = (),
+        read: Iterable[Reading] = (),
     ) -> None:
+        self.read = tuple(read)
         # None: the results were saved by a release that kept no warnings.
         self.warnings, self._kept_warnings = tuple(warnings or ()), warnings is not None
         self.results = tuple(Result(fields) for fields in results)
@@ -91,7 +96,9 @@ class Comparison(Printable):
         return self._by_name[design, scenario]
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Comparison) and self.to_dict() == other.to_dict()
+        return (
+            isinstance(other, Comparison) and self.to_dict() | _UNREAD == other.to_dict() | _UNREAD
+        )
 
     __hash__ = None  # type: ignore[assignment]
 
@@ -206,15 +213,19 @@ class Comparison(Printable):
         return display.made_for(targets, stamp["window"], stamp["version"])
 
     def _closing(self) -> Page:
-        return [*self.notes, *warning_lines(self.warnings), self._made_for()]
+        files = [one.in_words("Scenarios") for one in self.read]
+        return [*files, *self.notes, *warning_lines(self.warnings), self._made_for()]
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, as plain data."""
+        first, *more = [one.to_dict() for one in self.read] or [None]
         return {
             "format_version": RESULTS_FORMAT,
             "results": [dict(result) for result in self.results],
             "notes": list(self.notes),
             **({"warnings": list(self.warnings)} if self._kept_warnings else {}),
+            **({"read": first} if first else {}),
+            **({"also_read": more} if more else {}),
             "study": self.study,
             "descriptions": list(self.descriptions),
             "decision_tables": self.decision_tables,

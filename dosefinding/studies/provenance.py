@@ -48,6 +48,7 @@ def provenance(study: Study) -> dict[str, Any]:
         "glossary": {name: metric.describe(key) for name, metric in study.all_metrics.items()}
         | ({"outcomes": study.outcomes.describe(key)} if study.timed else {}),
         "versions": versions(study),
+        "read": study.read,
     }
 
 

@@ -11,6 +11,7 @@ from dosefinding.core.plan import MAX_LEVELS
 from dosefinding.core.scenario import Scenario
 from dosefinding.core.settings import Bounds, checked
 from dosefinding.designs.registry import registry
+from dosefinding.output.reading import Reading
 
 MAX_SCENARIOS = 100_000
 SEEDS = Bounds(at_least=0, below=2**63)
@@ -22,9 +23,11 @@ _PATIENCE = 2_000
 
 
 class ScenarioSet(tuple[Scenario, ...]):
-    """Scenarios that remember what a study file would say to get them again."""
+    """Scenarios that remember what a study file would say to get them again, or their file."""
 
     source: str | Mapping[str, Any] | None = None
+    warnings: tuple[str, ...] = ()
+    read: Reading | None = None
 
     @classmethod
     def of(cls, scenarios: Iterable[Scenario], source: str | Mapping[str, Any]) -> "ScenarioSet":
@@ -44,6 +47,11 @@ def gather(
         scenarios += group
         sources += [group.source] if isinstance(group, ScenarioSet) and group.source else group
     return tuple(scenarios), tuple(sources)
+
+
+def readings(groups: Iterable[Sequence[Scenario]]) -> tuple[Reading, ...]:
+    """What was read, for each group that came from a file."""
+    return tuple(group.read for group in groups if isinstance(group, ScenarioSet) and group.read)
 
 
 def named_scenarios(name: str) -> ScenarioSet:

@@ -20,6 +20,7 @@ from dosefinding.core.settings import setting
 from dosefinding.core.truth import Utility
 from dosefinding.designs.design import Design
 from dosefinding.engines.world import World
+from dosefinding.output.reading import Reading
 from dosefinding.output.values import short_repr
 from dosefinding.studies.measures import BY_LEVEL, Measures
 from dosefinding.studies.scenarios import MAX_SCENARIOS
@@ -79,6 +80,7 @@ class Study:
     plan: TrialPlan = setting(TrialPlan())
     scenarios: tuple[Scenario, ...]
     sources: tuple[object, ...] | None = None
+    read: tuple[Reading, ...] = ()
     outcomes: OutcomeModel = setting(InstantOutcomes())
     metrics: Mapping[str, Metric] = attrs.field(factory=dict)
     method: Literal["auto", "exact", "simulate"] = setting("auto")

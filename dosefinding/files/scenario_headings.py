@@ -1,0 +1,171 @@
+"""What the headings of a scenario file mean, and where its header is."""
+
+import itertools
+import re
+from collections.abc import Mapping, Sequence
+
+import attrs
+
+from dosefinding.core.errors import InputError, bad, show
+from dosefinding.core.units import dose_unit
+from dosefinding.files import cells
+from dosefinding.files.grid import HEADER_ROWS, Grid, Unusable
+from dosefinding.files.sheet import places_of
+from dosefinding.files.sheet import Table, split_note, squash
+
+_RATE = "(true)?(dlt|tox|toxicity)?(rate|prob|probability)|(true)?(dlt|tox|toxicity)|truth|p"
+ROLES = {
+    "scenario": "scenario(name|id|no|number)?",
+    "target": f"target({_RATE})?|target(dlt|tox|toxicity)(level)?|ttl|ttr",
+    "ec50": "e[cd]50",
+    "gamma": "gamma|γ|hill",
+    "level": "(dose)?level|dl",
+    "dose": "doses?|dose(in)?[mu]c?g(kg|m2)?",
+    "rate": _RATE,
+}
+_VAGUE = {"name": "scenario", "id": "scenario", "label": "scenario"}
+_VAGUE |= dict.fromkeys(("phi", "φ", "pt"), "target")
+_LEVEL = re.compile(rf"(d|dl|(?:dose)?level|dose|{_RATE})(?P<number>[0-9]{{1,4}})(?P<step>[a-f]?)")
+_AMOUNT = re.compile(r"(\d[\d.,]*) ?(.*)")
+_NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)? ?(%|percent)?")
+_PLAINEST = (
+    "The plainest header for a scenario file is scenario,target,d1,d2,d3, with the true DLT rates "
+    "under d1, d2 and so on."
+)
+
+
+@attrs.frozen
+class Level:
+    """A heading for one level, such as d2, DL2a, DL-1 or "Dose 2 (20 mg)".
+
+    Attributes:
+        stem: The word before the number.
+        number, step: 2 and "a" in DL2a.
+        dashed: Whether a dash, which may be a minus sign, comes before the number.
+        dose: The dose that the heading gives, as it is written.
+    """
+
+    stem: str
+    number: int
+    step: str = ""
+    dashed: bool = False
+    dose: str = ""
+
+
+def is_number(text: str) -> bool:
+    """Whether a cell holds one number, perhaps in percent."""
+    return len(text) <= 100 and _NUMBER.fullmatch(cells.tidy(text)) is not None
+
+
+def is_rate(text: str) -> bool:
+    """Whether a cell holds a percentage, or a number between 0 and 1."""
+    pattern = r"0?[.,]0*[1-9]\d*|.*e-\d+|.*(%|percent)"
+    return is_number(text) and re.fullmatch(pattern, cells.tidy(text)) is not None
+
+
+def is_dose(text: str) -> bool:
+    """Whether text is a number with a unit of dose."""
+    found = _AMOUNT.fullmatch(cells.tidy(text[:100]))
+    return found is not None and dose_unit(found[2]) is not None
+
+
+def level_in(heading: str) -> Level | None:
+    """The level that a heading names, if it names one."""
+    if len(heading) > 200 or isinstance(heading, Unusable):
+        return None
+    text, dose = cells.tidy(heading), ""
+    if found := re.fullmatch(r"(\D+\d+[a-f]?)[\s:=_,(\[-]+(\d[^()\[\]]*)(.*)", text):
+        if not (is_dose(found[2].strip()) or (is_number(found[2]) and "%" not in found[2])):
+            return None
+        text, dose = found[1], found[2].strip()
+    elif found := re.fullmatch(r"(dose[\s_]*\d+)([\s_]*[^\W\d].*)", text):
+        text = found[1] if cells.heading_unit(heading) else text
+    named = _LEVEL.fullmatch(split_note(text)[0])
+    if named is None or re.search(r"\d[.,]\d", text.partition("(")[0]):
+        return None
+    dashed = re.search(r"-\s*\d", text.partition("(")[0]) is not None
+    return Level(named[1], int(named["number"]), named["step"], dashed, dose)
+
+
+def role_in(heading: str) -> str | None:
+    """The role of a heading that is for no one level."""
+    name = "" if len(heading) > 200 or isinstance(heading, Unusable) else split_note(heading)[0]
+    return next((role for role, pattern in ROLES.items() if re.fullmatch(pattern, name)), None)
+
+
+def vague_role(heading: str) -> str | None:
+    """The role that a heading may have if no other takes it."""
+    return _VAGUE.get(squash(heading[:200]))
+
+
+def named_columns(columns: Mapping[str, str] | Sequence[str] | None) -> dict[str, str]:
+    """The heading that the user gives for each role."""
+    listed = [columns] if isinstance(columns, str) else columns or ()
+    pairs = (
+        listed.items() if isinstance(listed, Mapping) else (t.partition("=")[::2] for t in listed)
+    )
+    found: dict[str, str] = {}
+    for typed, heading in pairs:
+        role = str(typed).strip().lower()
+        if not str(heading).strip() or not (role in ROLES or level_in(role)):
+            roles = ", ".join(["d1, d2, ...", "dose1, dose2, ...", *ROLES])
+            fix = f"give a role and a heading, such as d1=Low; the roles are {roles}"
+            raise bad("column", f"{typed}={heading}", fix)
+        if found.setdefault(role, str(heading)) != str(heading):
+            raise bad("column", f"{role}={heading}", f"{show(found[role])} gives it too; keep one")
+    return found
+
+
+def _strength(header: list[str], below: list[str], named: Mapping[str, str]) -> int:
+    """2 for a header of levels, 1 for another line that could be a header, and else 0."""
+    filled = [text for text in header if text]
+    levels = sum(bool(level_in(text)) or is_dose(text) for text in filled)
+    roles = {role_in(text) or vague_role(text) for text in filled} - {None}
+    if named and all(places_of(heading, header) for heading in named.values()):
+        return 3 - any(map(is_rate, filled)) * 3
+    if (levels or "ec50" in roles) and not any(map(is_rate, filled)):
+        is_row = len(filled) > 1 and all(map(is_number, filled[1:]))
+        return 0 if is_row else 2
+    labels_below = below and (level_in(below[0]) or is_dose(below[0]) or role_in(below[0]))
+    if (roles or labels_below) and any(header[1:]) and any(map(is_number, below)):
+        return 0 if any(map(is_rate, filled)) and "scenario" not in roles else 1
+    return 0
+
+
+def _header(grid: Grid, named: Mapping[str, str]) -> tuple[tuple[int, int], Table] | None:
+    lines = [*itertools.islice(grid.rows.items(), HEADER_ROWS + 1), (0, [])]
+    found = []
+    for (start, header), (_, below) in itertools.pairwise(lines):
+        known = sum(bool(level_in(text) or role_in(text) or vague_role(text)) for text in header)
+        # Split at its spaces, any title might pass for a header.
+        is_prose = grid.separator == " " and known < len(header) and len(below) != len(header)
+        is_title = len(header) > 1 and not any(header[1:]) and any(below[1:])
+        strength = 0 if is_prose or is_title else _strength(header, below, named)
+        if strength:
+            found.append(((strength, known), Table(grid, grid.rows, start, {}, False)))
+    best = max((rank[0] for rank, _ in found), default=0)
+    return next((one for one in found if one[0][0] == best), None)
+
+
+def find_header(name: str, grids: Sequence[Grid], named: Mapping[str, str]) -> Table:
+    """The table of scenarios among a file's sheets, or the ways to split its text."""
+    found = [one for grid in grids if (one := _header(grid, named))]
+    best = max((rank[0] for rank, _ in found), default=0)
+    found = [one for one in found if one[0][0] == best]
+    if len(found) > 1 and found[0][1].grid.title:
+        titles = " and ".join(show(table.grid.title) for _, table in found)
+        fix = "give --sheet for the one that is meant"
+        raise InputError(
+            f"{name} has several sheets that look like a scenario file, {titles}: {fix}.", "sheet"
+        )
+    table = max(found, key=lambda one: (one[0], len(one[1].header)))[1] if found else None
+    if fault := (table.grid if table else grids[0]).fault if grids else "":
+        raise InputError(fault)
+    if table is not None:
+        return table
+    if not any(grid.rows for grid in grids):
+        raise InputError(f"{name} is empty: it needs at least a header. {_PLAINEST}")
+    raise InputError(
+        f"{name} has no header that is recognised in its first rows. Name the columns, as in "
+        f"--column d1=HEADING. {_PLAINEST}"
+    )
