@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 import attrs
 
 from dosefinding.components.boundary_table import BoundaryTable, EliminationTable
-from dosefinding.core.errors import InputError, bad, show, unknown, warn
+from dosefinding.core.errors import InputError, show, unknown, warn
 from dosefinding.designs.design import Design
 from dosefinding.files import cells
 from dosefinding.files.sheet import Cell, Layout, Row, Sheet, read_sheet, split_note, squash

@@ -8,7 +8,6 @@ import attrs
 from dosefinding.core.errors import InputError, bad, show, warn
 from dosefinding.files import cells
 from dosefinding.files.grid import Unusable
-from dosefinding.files.sheet import places_of
 from dosefinding.files.scenario_headings import (
     Level,
     is_dose,
@@ -18,7 +17,7 @@ from dosefinding.files.scenario_headings import (
     role_in,
     vague_role,
 )
-from dosefinding.files.sheet import Cell, Row, Table, letters, records
+from dosefinding.files.sheet import Cell, Row, Table, letters, places_of, records
 
 _OF_LEVELS = ("d", "dl", "level", "doselevel", "dose")
 _REMARKS = re.compile("note|comment|remark|source|author")
@@ -182,9 +181,7 @@ def _in_order(levels: Sequence[tuple[Level, Cell]], stem: str) -> list[int]:
             raise cell.error(f"number these {stem}1, {stem}2 and so on, leaving none out")
     if stem == "d" and sorted(keys) != [(number, "") for number in range(1, len(keys) + 1)]:
         listed = ", ".join(levels[place][1].text for place in order)
-        warn(
-            f"The levels {listed} are numbered 1 to {len(order)} in the results, in that order."
-        )
+        warn(f"The levels {listed} are numbered 1 to {len(order)} in the results, in that order.")
     return order
 
 
@@ -278,9 +275,7 @@ def _judge_unread(columns: Columns, as_level: str) -> None:
         doses = "dose" in heading and "mtd" not in heading and lists
         if columns.texts(at) and (like_target or like_level or doses):
             fix = f"To use it, give its role with --column; {columns.how_to_ignore(at)}"
-            warn(
-                f"{columns.table.grid.name}: {name} is not read. {fix}."
-            )
+            warn(f"{columns.table.grid.name}: {name} is not read. {fix}.")
 
 
 def _by_level(columns: Columns) -> Arranged:
@@ -313,7 +308,9 @@ def _by_level(columns: Columns) -> Arranged:
                 if cell.text != targets[0].text:
                     raise cell.error(f"{targets[0].where} gives another target; keep one")
             name = group[0]["scenario"] if is_long else columns.head(at)
-            others = Row(name.where, {"scenario": name} | dict(zip(["target"], targets, strict=False)))
+            others = Row(
+                name.where, {"scenario": name} | dict(zip(["target"], targets, strict=False))
+            )
             own = [row[role] for row in steps]
             filled = sum(not cells.is_blank(cell) for cell in own)
             found.append(Record(others=others, rates=own, doses=doses[:filled]))

@@ -8,9 +8,15 @@ from dosefinding.core.scenario import Scenario, SigmoidEmax
 from dosefinding.files import cells
 from dosefinding.files.scenario_headings import find_header, named_columns
 from dosefinding.files.scenario_table import Arranged, Columns, Record, arrange
-from dosefinding.files.sheet import Cell, Row, Table, warn_of_encoding
+from dosefinding.files.sheet import (
+    Cell,
+    Row,
+    Table,
+    offered,
+    warn_of_encoding,
+    warn_of_other_sheets,
+)
 from dosefinding.files.source import Source, load
-from dosefinding.files.sheet import offered, warn_of_other_sheets
 from dosefinding.output.reading import Reading
 from dosefinding.studies.scenarios import ScenarioSet
 
