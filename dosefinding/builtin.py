@@ -103,6 +103,16 @@ def packaged_rows(name: str) -> list[dict[str, str]]:
     return list(csv.DictReader(text.splitlines()))
 
 
+def _grids(prefix: str) -> list[Scenario]:
+    """The published grids whose names begin so. The file has a line for each level of drug A."""
+    tables: dict[tuple[str, float], list[list[float]]] = {}
+    for row in packaged_rows("scenarios_combination.csv"):
+        if row["scenario"].startswith(prefix):
+            rates = [float(rate) for column, rate in row.items() if column[0] == "b" and rate]
+            tables.setdefault((row["scenario"], float(row["target"])), []).append(rates)
+    return [Scenario(rows, name, target) for (name, target), rows in tables.items()]
+
+
 @hookimpl
 def dosefinding_scenarios() -> dict[str, list[Scenario]]:
     def numbers(row: dict[str, str], prefix: str) -> tuple[float, ...]:
@@ -122,6 +132,8 @@ def dosefinding_scenarios() -> dict[str, list[Scenario]]:
             )
             for row in packaged_rows("scenarios_insertion.csv")
         ],
+        "lin2017": _grids("lin2017"),
+        "yan2020": _grids("yan2020"),
     }
 
 
