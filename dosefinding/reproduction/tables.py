@@ -98,14 +98,17 @@ def in_published_conventions(result: Result, among_selecting: bool) -> dict[str,
 
 def _insertion(table: str, found: Comparison) -> Iterator[Cell]:
     for row in packaged_rows("published_insertion.csv"):
-        if (design := row["design"]) in found.designs:
-            judged = design == "ins-skbd"
-            for name, ours in in_published_conventions(
-                found[design, row["scenario"]], judged
-            ).items():
-                tolerance = 0.03 * float(row["dose_mean"]) if name.startswith("dose") else 1.5
-                label, theirs = f"{design} {row['scenario']}", float(row[name])
-                yield Cell(table, label, name, ours, theirs, tolerance if judged else None)
+        design, scenario = row["design"], row["scenario"]
+        if design not in found.designs:
+            continue
+        points, share = 1.5, 0.03
+        if design == "adm":
+            # In scenario 5 the authors' second dose below the grid has half the first one's rate.
+            points, share = 4.0 if scenario == "5" else 2.5, 0.08
+        figures = in_published_conventions(found[design, scenario], design == "ins-skbd")
+        for name, ours in figures.items():
+            tolerance = share * float(row["dose_mean"]) if name.startswith("dose") else points
+            yield Cell(table, f"{design} {scenario}", name, ours, float(row[name]), tolerance)
 
 
 def _decision_table() -> Iterator[Cell]:
@@ -149,7 +152,7 @@ TABLES = {
         lambda found: _insertion("insertion", found),
     ),
     "insertion_adm": Table(
-        "ADM under the same assumption (shown, not judged; see plugins/adm)",
+        "ADM under the same assumption (2.5, or 4 in scenario 5, and 8% of the mean dose)",
         lambda found: _insertion("insertion_adm", found),
     ),
 }

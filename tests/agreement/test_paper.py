@@ -16,9 +16,12 @@ from dosefinding.reproduction import tables
         ("kernels", 96),
         ("late_onset", 176),
         ("insertion", 90),
+        ("insertion_adm", 90),
     ],
 )
 def test_the_published_table_is_reproduced(table, judged):
+    if table == "insertion_adm":
+        pytest.importorskip("dosefinding_adm")
     found = df.reproduce([table], jobs=1, progress=False)
     assert [cell for cell in found.cells if not cell.ok] == []
     assert sum(cell.tolerance is not None for cell in found.cells) == judged
@@ -45,13 +48,15 @@ def test_reproduce_saves_figures_and_studies_that_run(cli, tmp_path):
     assert "--overwrite" in cli("reproduce --only fixed --out", tmp_path).err
 
 
-def test_adm_is_shown_but_not_judged(monkeypatch, tmp_path):
+def test_adm_has_its_own_tolerances_and_figure(monkeypatch, tmp_path):
     pytest.importorskip("dosefinding_adm")
     parse = reproduction.parse_study
     monkeypatch.setattr(
         reproduction, "parse_study", lambda *a, **k: attrs.evolve(parse(*a, **k), trials=200)
     )
     found = df.reproduce(["insertion_adm"], jobs=1, out=tmp_path)
-    assert {cell.tolerance for cell in found.cells} == {None}
+    tolerances = {(cell.row, cell.column): cell.tolerance for cell in found.cells}
+    assert (tolerances["adm 4", "selected_1"], tolerances["adm 5", "selected_1"]) == (2.5, 4)
+    assert tolerances["adm 1", "dose_mean"] == pytest.approx(0.08 * 12)
     assert "adm 6" in str(found)
     assert (tmp_path / "figures" / "insertion_adm.png").stat().st_size > 10_000

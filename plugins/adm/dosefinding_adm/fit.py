@@ -23,6 +23,13 @@ def local_logistic(doses: Array, y: Array, n: Array, places: Array, bandwidth: A
         places: Shape (trials, places). Each must be within the bandwidth of some dose.
         bandwidth: Shape (trials,).
     """
+    return np.asarray(scipy.special.expit(local_line(doses, y, n, places, bandwidth)[0]))
+
+
+def local_line(
+    doses: Array, y: Array, n: Array, places: Array, bandwidth: Array
+) -> tuple[Array, Array]:
+    """The a and b of `local_logistic` at each place."""
     levels = doses.shape[1]
     offset = ((doses.T[..., None] - places) / bandwidth[:, None]).reshape(levels, -1)
     repeats = places.shape[1]
@@ -32,7 +39,8 @@ def local_logistic(doses: Array, y: Array, n: Array, places: Array, bandwidth: A
     # Measured from the heaviest dose, a lone dose has no spread at all, rather than a rounded one.
     origin = np.take_along_axis(offset, weight.argmax(axis=0)[None], axis=0)[0]
     height, slope = _maximise((offset - origin) * (weight > 0), rate, weight)
-    return np.asarray(scipy.special.expit(height - slope * origin)).reshape(places.shape)
+    height = (height - slope * origin).reshape(places.shape)
+    return height, slope.reshape(places.shape) / bandwidth[:, None]
 
 
 def _maximise(x: Array, rate: Array, weight: Array) -> tuple[Array, Array]:

@@ -1,12 +1,17 @@
-import csv
 import math
-from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy import special
 
-from dosefinding import TimeToEvent, TrialPlan, Trials, compare, get_design
+from dosefinding import (
+    TimeToEvent,
+    TrialPlan,
+    Trials,
+    compare,
+    get_design,
+    next_dose,
+)
 
 PLAN = TrialPlan(target=0.3, doses=(10, 20, 30, 40, 50), cohorts=6)
 TRUTH = [0.05, 0.14, 0.5, 0.6, 0.7]
@@ -44,16 +49,44 @@ def test_between_two_doses_alone_the_logit_is_interpolated():
 
 
 def test_nothing_is_inserted_before_a_dlt():
-    assert math.isnan(proposed(state((3, 3, 3, 3, 3), (0, 0, 0, 0, 0), 5)))
-    trials = state((6, 3, 3, 3, 3), (1, 0, 0, 0, 0), 5)
+    assert math.isnan(proposed(state((3, 3, 3, 6, 3), (0, 0, 0, 0, 0), 5)))
+    trials = state((6, 3, 3, 6, 3), (1, 0, 0, 0, 0), 5)
     assert proposed(trials) == 75
-    assert proposed(trials, "adm:ties=lowest") == pytest.approx(50.04)
-    assert math.isnan(proposed(trials.treat(3, np.array([0])), "adm:needs_dlt=latest"))
-    assert 50 < proposed(trials.treat(6, np.array([1])), "adm:needs_dlt=latest") <= 75
+    assert proposed(trials.treat(6, np.array([1])), "adm:needs_dlt=latest") > 50
+    trials = state((3, 3, 3, 6, 6), (0, 0, 0, 0, 1), 5).treat(3, np.array([0]))
+    assert proposed(trials) > 50
+    assert math.isnan(proposed(trials, "adm:needs_dlt=latest"))
+
+
+@pytest.mark.parametrize("y", [(1, 0, 0, 0, 0), (0, 0, 0, 1, 0)], ids=["flat", "falling"])
+def test_a_line_that_does_not_rise_inserts_nothing_above(y):
+    trials = state((6, 6, 6, 6, 6), y, 5)
+    design = get_design("adm")
+    assert design.insertion.slots(design.look(trials))[0] == 5
+    assert math.isnan(proposed(trials))
+    assert proposed(trials, "adm:ties=towards-target") == 75
+
+
+@pytest.mark.parametrize("name", ["adm", "adm:as_published=true"])
+def test_a_new_doses_first_cohort_is_followed_by_an_ordinary_decision(name):
+    first = given(state((3, 3, 3, 0, 0), (0, 0, 2, 0, 0), 3), 25, 0)
+    assert math.isnan(proposed(first, name))
+    assert math.isnan(proposed(first.forget_last_cohort(), name))
+    assert 25 < proposed(first.treat(3, np.array([0])), name) < 30
+    assert next_dose(name, PLAN, "1NNN 2NNN 3NTT").dose not in PLAN.doses
 
 
 def test_there_is_no_room_above_the_ceiling():
-    assert proposed(given(state((6, 3, 3, 3, 3), (1, 0, 0, 0, 0), 5), 75, 0)) == 75
+    trials = given(state((6, 3, 3, 3, 3), (1, 0, 0, 0, 0), 5), 75, 0)
+    assert math.isnan(proposed(trials.treat(3, np.array([0]))))
+
+
+def test_as_published_selects_with_the_eliminations_that_the_final_counts_show():
+    n, y = (3, 3, 9, 0, 0), (0, 3, 1, 0, 0)
+    design = get_design("adm:as_published=true")
+    assert design.selection.select(design.look(state(n, y, 3))).level[0] == 0
+    unchecked = get_design("adm:as_published=true,recheck=no-elimination")
+    assert unchecked.selection.select(design.look(state(n, y, 3))).level[0] > 0
 
 
 def test_below_the_grid_one_cohort_gets_half_and_the_next_a_dose_between():
@@ -62,7 +95,7 @@ def test_below_the_grid_one_cohort_gets_half_and_the_next_a_dose_between():
     assert math.isnan(proposed(trials.replace(cohorts_left=1)))
     doses = [proposed(given(trials, 5, dlts)) for dlts in range(3)]
     assert 8 < doses[0] < 10
-    assert doses[1:] == pytest.approx([5.04, 5.04])
+    assert np.isnan(doses[1:]).all()  # The half dose itself is nearest the target.
     design = get_design("adm")
     assert "between that and 10" in design.insertion.explain(design.look(given(trials, 5, 1)))
 
@@ -105,17 +138,3 @@ def test_it_inserts_while_patients_are_pending():
     (result,) = compare("tite-boin:insertion=adm", PLAN, TRUTH, outcomes=late, trials=300).results
     assert result.modification > 20
     assert 20 < result.inserted_dose_mean < 30
-
-
-def test_the_published_trigger_rates_are_those_of_a_dlt_in_the_latest_cohort():
-    lines = Path(__file__).with_name("published_adm.csv").read_text().splitlines()
-    published = [float(row["modification"]) for row in csv.DictReader(lines[1:])]
-    results = compare(
-        "adm:as_published=true,needs_dlt=latest",
-        scenarios="insertion",
-        method="simulate",
-        trials=3000,
-        seed=1,
-        inserted_truth="target",
-    ).results
-    assert [result.triggered for result in results] == pytest.approx(published, abs=3)

@@ -6,7 +6,7 @@ from scipy import optimize, special
 from dosefinding import TrialPlan, Trials, get_design
 
 
-def by_root_finding(doses, y, n, place, bandwidth):
+def by_root_finding(doses, y, n, place, bandwidth, read_at=None):
     """The same fit from its score equations: for each slope the intercept, then the slope."""
     u = (doses - place) / bandwidth
     weight = np.where(abs(u) < 1, (1 - abs(u) ** 3) ** 3, 0)
@@ -19,9 +19,9 @@ def by_root_finding(doses, y, n, place, bandwidth):
 
     if np.count_nonzero(weight) == 1:
         return special.expit(intercept(0))
-    return special.expit(
-        intercept(optimize.brentq(lambda b: residuals(intercept(b), b) @ u, -1e5, 1e5))
-    )
+    slope = optimize.brentq(lambda b: residuals(intercept(b), b) @ u, -1e5, 1e5)
+    away = 0 if read_at is None else (read_at - place) / bandwidth
+    return special.expit(intercept(slope) + slope * away)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -55,11 +55,15 @@ def test_one_dose_in_the_window_gives_its_own_rate():
 )
 def test_the_new_dose_is_where_the_smoothed_fit_is_nearest_the_target(n, y, level, gap):
     doses, (low, high) = np.array([5.0, 10, 20, 35, 60]), gap
-    places = np.linspace(low + 0.055, high - 0.055 * (high <= 60), 100)
+    places = np.linspace(low, high, 100)
     bandwidth = 0.5 * (high - low) / (1 - 0.7 ** (1 / 3)) ** (1 / 3)
-    rates = [by_root_finding(doses, np.add(y, 0.05), np.add(n, 0.5), x, bandwidth) for x in places]
+    counts = (doses, np.add(y, 0.05), np.add(n, 0.5))
+    if low < doses[-1]:
+        rates = [by_root_finding(*counts, x, bandwidth) for x in places]
+    else:
+        rates = by_root_finding(*counts, low, bandwidth, read_at=places)
     distance = abs(optimize.isotonic_regression(rates).x - 0.3)
-    design = get_design("adm:ties=lowest")
+    design = get_design("adm")
     trials = Trials.from_counts(TrialPlan(target=0.3, doses=tuple(doses)), n, y, level - 1)
     expected = places[(distance < distance.min() + 1e-9).argmax()]
     assert design.insertion.propose(design.look(trials))[0] == pytest.approx(expected, abs=1e-9)
