@@ -93,6 +93,7 @@ from dosefinding.optimum.results import Frontier, Optimum
 from dosefinding.output.reading import Reading
 from dosefinding.reproduction import reproduce
 from dosefinding.studies.comparison import Comparison
+from dosefinding.studies.curves import random_curves
 from dosefinding.studies.result import Result
 from dosefinding.studies.scenarios import random_scenarios
 from dosefinding.studies.study import Study
@@ -205,6 +206,7 @@ __all__ = [
     "parse_study",
     "pick",
     "protocol",
+    "random_curves",
     "random_scenarios",
     "read_boundaries",
     "read_patients",

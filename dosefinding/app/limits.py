@@ -56,9 +56,10 @@ def check_study_text(text: str) -> None:
     entries = data.get("scenarios")
     entries = entries if isinstance(entries, list) else [entries]
     at_most("scenarios", len(entries), SCENARIOS, "scenarios")
-    drawn = [entry for entry in entries if isinstance(entry, dict) and "random" in entry]
+    kinds = {"random", "random_curves"}
+    drawn = [entry for entry in entries if isinstance(entry, dict) and entry.keys() & kinds]
     at_most("scenarios", len(drawn), RANDOM_SETS, "sets of random scenarios")
-    counts = (max(checked("random", entry["random"], int), 0) for entry in drawn)
+    counts = (max(checked(key, one[key], int), 0) for one in drawn for key in one.keys() & kinds)
     at_most("scenarios", sum(counts), SCENARIOS, "random scenarios")
     for table in (*drawn, data.get("plan")):
         if isinstance(table, dict):

@@ -81,7 +81,11 @@ def _scenario_values(study: Study) -> dict[str, object]:
     first = sources[0] if len(sources) == 1 else None
     if isinstance(first, str):
         return {"source": "set", "set": first}
-    if isinstance(first, Mapping) and first.get("target") == study.plan.target:
+    if (
+        isinstance(first, Mapping)
+        and "random" in first
+        and first.get("target") == study.plan.target
+    ):
         return {"source": "random"} | {f"draw.{name}": value for name, value in first.items()}
     if all(isinstance(source, Scenario) for source in sources):
         text = "\n".join(f"{s.name}: " * bool(s.name) + as_text(s.truth) for s in study.scenarios)

@@ -27,6 +27,7 @@ from dosefinding.designs.lookup import split_settings
 from dosefinding.designs.user_code import IN_FILE, running_code
 from dosefinding.files.dates import typed_date
 from dosefinding.files.scenarios import read_scenarios
+from dosefinding.studies.curves import random_curves
 from dosefinding.studies.scenarios import random_scenarios
 
 Command = Callable[..., None]
@@ -130,6 +131,10 @@ def scenario_options(
     random_as_published: Annotated[
         bool, flag("--random-as-published", "Draw them as the paper's tables did.")
     ] = False,
+    curves: Annotated[
+        str | None, option("Draw this many random curves over --doses.", "N", "--random-curves")
+    ] = None,
+    families: Annotated[str | None, option("Their shapes, such as probit,linear.", "LIST")] = None,
     seed: Seed = "0",
     column: Annotated[
         list[str] | None, option("A role's heading in a file, such as target=Aim.", "ROLE=HEADING")
@@ -158,6 +163,11 @@ def scenario_options(
         groups.append(
             random_scenarios(count, seed=seeded, as_published=random_as_published, **shape)
         )
+    if curves is not None:
+        drawn: dict[str, Text] = {"count": curves, "seed": seed, "families": families}
+        groups.append(random_curves(doses=plan.doses, target=plan.required_target(), **drawn))
+    elif families is not None:
+        raise bad("families", families, "give --random-curves too, or leave it out")
     if correlation is not None:
         rho: Text = correlation
         groups = [

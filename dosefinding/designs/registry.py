@@ -18,7 +18,7 @@ _hookspec = pluggy.HookspecMarker(_GROUP)
 hookimpl = pluggy.HookimplMarker(_GROUP)
 """Marks a plugin's function as one of the hooks."""
 
-_SEPARATE = ("shared-boin", "shared-i3+3", "crm", "tite-crm", "adm")
+_SEPARATE = ("shared-boin", "shared-i3+3", "crm", "tite-crm", "adm", "ins-curve")
 
 
 class Hooks:

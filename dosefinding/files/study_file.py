@@ -19,6 +19,7 @@ from dosefinding.designs.lookup import named_design
 from dosefinding.designs.registry import registry
 from dosefinding.files.documents import check_format, read_document
 from dosefinding.files.scenarios import read_scenarios
+from dosefinding.studies.curves import random_curves
 from dosefinding.studies.provenance import STUDY_FORMAT
 from dosefinding.studies.scenarios import (
     MAX_SCENARIOS,
@@ -34,6 +35,7 @@ OPTIONS = ("title", "method", "trials", "seed", "margin", "inserted_truth", "aim
 _KEYS = ("format_version", *OPTIONS, "metrics", "designs", "scenarios", "plan", "outcomes")
 _RANDOM = ("random", "levels", "target", "seed", "as_published")
 _FILE = ("file", "columns", "ignore", "sheet")
+_CURVES = ("random_curves", "doses", "target", "seed", "families")
 _TYPED = ("name", "target", "truth", "doses", "ec50", "gamma", "doses_b", "efficacy", "correlation")
 
 
@@ -174,7 +176,16 @@ def _scenarios(entry: Any, plan: TrialPlan, seed: Any, folder: Path | None) -> S
             seed=given.get("seed", seed),
             as_published=given.get("as_published", False),
         )
-    given = _table("scenarios", entry, [*_TYPED, "random", "file"])
+    if "random_curves" in entry:
+        given = _table("scenarios", entry, _CURVES)
+        return random_curves(
+            given["random_curves"],
+            doses=given.get("doses", plan.doses),
+            target=given["target"] if "target" in given else plan.required_target(),
+            seed=given.get("seed", seed),
+            families=given.get("families"),
+        )
+    given = _table("scenarios", entry, [*_TYPED, "random", "random_curves", "file"])
     if "truth" in given and not given.keys() & {"ec50", "gamma"}:
         return [Scenario(**given)]
     if "truth" in given or not given.keys() >= {"ec50", "gamma"}:
