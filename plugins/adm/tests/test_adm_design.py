@@ -82,11 +82,11 @@ def test_there_is_no_room_above_the_ceiling():
 
 
 def test_as_published_selects_with_the_eliminations_that_the_final_counts_show():
-    n, y = (3, 3, 9, 0, 0), (0, 3, 1, 0, 0)
+    n, y = (3, 6, 15, 0, 0), (0, 4, 2, 0, 0)
     design = get_design("adm:as_published=true")
     assert design.selection.select(design.look(state(n, y, 3))).level[0] == 0
     unchecked = get_design("adm:as_published=true,recheck=no-elimination")
-    assert unchecked.selection.select(design.look(state(n, y, 3))).level[0] > 0
+    assert unchecked.selection.select(design.look(state(n, y, 3))).level[0] == 2
 
 
 def test_below_the_grid_one_cohort_gets_half_and_the_next_a_dose_between():
