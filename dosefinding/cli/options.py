@@ -27,7 +27,7 @@ from dosefinding.designs.lookup import split_settings
 from dosefinding.designs.user_code import IN_FILE, running_code
 from dosefinding.files.dates import typed_date
 from dosefinding.files.scenarios import read_scenarios
-from dosefinding.studies.curves import random_curves
+from dosefinding.studies.curves import doses_for_curves, random_curves
 from dosefinding.studies.scenarios import random_scenarios
 
 Command = Callable[..., None]
@@ -165,7 +165,8 @@ def scenario_options(
         )
     if curves is not None:
         drawn: dict[str, Text] = {"count": curves, "seed": seed, "families": families}
-        groups.append(random_curves(doses=plan.doses, target=plan.required_target(), **drawn))
+        doses = doses_for_curves(plan)
+        groups.append(random_curves(doses=doses, target=plan.required_target(), **drawn))
     elif families is not None:
         raise bad("families", families, "give --random-curves too, or leave it out")
     if correlation is not None:

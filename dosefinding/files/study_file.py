@@ -19,7 +19,7 @@ from dosefinding.designs.lookup import named_design
 from dosefinding.designs.registry import registry
 from dosefinding.files.documents import check_format, read_document
 from dosefinding.files.scenarios import read_scenarios
-from dosefinding.studies.curves import random_curves
+from dosefinding.studies.curves import doses_for_curves, random_curves
 from dosefinding.studies.provenance import STUDY_FORMAT
 from dosefinding.studies.scenarios import (
     MAX_SCENARIOS,
@@ -180,7 +180,7 @@ def _scenarios(entry: Any, plan: TrialPlan, seed: Any, folder: Path | None) -> S
         given = _table("scenarios", entry, _CURVES)
         return random_curves(
             given["random_curves"],
-            doses=given.get("doses", plan.doses),
+            doses=given.get("doses", doses_for_curves(plan)),
             target=given["target"] if "target" in given else plan.required_target(),
             seed=given.get("seed", seed),
             families=given.get("families"),

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from dosefinding.core.errors import InputError, bad, unknown
-from dosefinding.core.plan import check_doses
+from dosefinding.core.plan import TrialPlan, check_doses
 from dosefinding.core.scenario import Scenario
 from dosefinding.core.settings import Bounds, checked
 from dosefinding.studies.scenarios import MAX_SCENARIOS, SEEDS, ScenarioSet
@@ -104,6 +104,17 @@ def random_curves(
         scenarios.append(Scenario(tuple(map(curve, grid)), name, target, grid, curve))
     source = {"random_curves": count, "doses": list(grid), "target": target, "seed": seed}
     return ScenarioSet.of(scenarios, source | {"families": names})
+
+
+def doses_for_curves(plan: TrialPlan) -> tuple[float, ...] | None:
+    """The plan's doses, or an error if it has two drugs."""
+    if plan.two_drugs:
+        raise InputError(
+            "random_curves are for one drug, and the plan has two: give scenarios for its grid, "
+            "or plan one drug.",
+            "random_curves",
+        )
+    return plan.doses
 
 
 def _families(families: str | Sequence[str] | None) -> list[str]:

@@ -81,3 +81,11 @@ def test_bad_options_are_refused(cli, options, message):
     ran = cli(f"compare --design boin --target 0.3 {options}")
     assert ran.status != 0
     assert message in ran.err
+
+
+def test_a_second_drug_is_refused_and_not_dropped(cli):
+    ran = cli("compare --design boin --target 0.3 --doses 1,2 --doses-b 1,2 --random-curves 3")
+    assert (ran.status, "the plan has two" in ran.err) == (2, True)
+    text = 'designs = ["boin"]\nscenarios = [{ random_curves = 3 }]\n'
+    with pytest.raises(df.InputError, match="the plan has two"):
+        df.parse_study(text + "[plan]\ntarget = 0.3\ndoses = [1, 2]\ndoses_b = [1, 2]\n")

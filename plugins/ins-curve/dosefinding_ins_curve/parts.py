@@ -40,7 +40,9 @@ def _within_reach(trials: Trials, doses: Array) -> Array:
     grid = np.broadcast_to(trials.doses, trials.y.shape)
     highest = np.where(trials.enrolled > 0, grid, 0).max(axis=1, keepdims=True)
     untried = np.where(grid > highest, grid, np.inf).min(axis=1)
-    eliminated = np.where(trials.available | ~trials.on_grid, np.inf, grid).min(axis=1)
+    # A dose removed singly, as for futility, does not close those above it.
+    gone = trials.on_grid & (np.arange(trials.width) >= trials.allowed[:, None])
+    eliminated = np.where(gone, grid, np.inf).min(axis=1)
     toxic = (trials.last_y > 0) & (trials.last_y >= trials.target * trials.last_n - _TIE)
     limit = np.where(toxic, pick(trials.doses, trials.level), untried)
     reach: Array = (doses <= limit[:, None]) & (doses < eliminated[:, None])
@@ -68,8 +70,10 @@ class _Scoring(Component):
         return self.curve.account(look.trials, look.key, dose, self._penalty(look.trials))
 
     def _best_level(self, look: Look) -> Array:
-        doses = look.trials.doses
-        return _best(self._scores(look, doses), _within_reach(look.trials, doses))[0]
+        trials = look.trials
+        reach = _within_reach(trials, trials.doses) & trials.available
+        level, score = _best(self._scores(look, trials.doses), reach)
+        return np.where(np.isfinite(score), level, trials.level)
 
     def _scoring(self, key: TargetKey) -> str:
         return (

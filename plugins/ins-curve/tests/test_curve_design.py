@@ -74,6 +74,14 @@ def test_an_eliminated_dose_bounds_moves_insertion_and_selection():
     assert design.selection.select(design.look(trials)).level[0] == 1
 
 
+def test_a_dose_removed_singly_leaves_those_above_it_open():
+    design = df.get_design("ins-curve")
+    trials = state((3, 3, 0, 0, 0), (0, 0, 0, 0, 0), 2)
+    looks = (design.look(trials.replace(closed=np.array([bit]))) for bit in (1, 4))
+    moves = [design.rule.decide(look) for look in looks]
+    assert np.ravel(moves).tolist() == [1, 0]
+
+
 @pytest.mark.parametrize(("dlts", "level"), [(0, 4), (100, 0)])
 def test_far_from_the_key_the_nearest_dose_is_selected(dlts, level):
     design = df.get_design("ins-curve")
