@@ -4,7 +4,7 @@ The public API is what this module, `dosefinding.plots` and `dosefinding.testing
 """
 
 from dosefinding import builtin as _builtin
-from dosefinding.api.comparing import compare, get_scenarios
+from dosefinding.api.comparing import compare, get_scenarios, make_study
 from dosefinding.api.conducting import (
     decision_table,
     dose_paths,
@@ -15,7 +15,7 @@ from dosefinding.api.conducting import (
 from dosefinding.api.documenting import protocol, review
 from dosefinding.api.listing import Registered, registered
 from dosefinding.api.optimising import frontier, optimal
-from dosefinding.api.running import render_report, run_study, write_report
+from dosefinding.api.running import render_report, render_workbook, run_study, write_report
 from dosefinding.api.sweeping import sweep
 from dosefinding.components.beta import BetaBelief
 from dosefinding.components.boundary_table import BoundaryTable, EliminationTable
@@ -46,7 +46,7 @@ from dosefinding.core.arrays import Array, distinct, pick
 from dosefinding.core.belief import Belief, TargetKey
 from dosefinding.core.categories import RESPONSES
 from dosefinding.core.ends import Choice, Endings, Stop
-from dosefinding.core.errors import DoseFindingWarning, InputError
+from dosefinding.core.errors import DoseFindingWarning, InputError, collected_warnings
 from dosefinding.core.interfaces import (
     DEESCALATE,
     ESCALATE,
@@ -80,7 +80,7 @@ from dosefinding.core.trials import Trials
 from dosefinding.core.truth import Truth, Utility
 from dosefinding.core.version import __version__
 from dosefinding.designs.design import Design
-from dosefinding.designs.lookup import design_settings, get_design
+from dosefinding.designs.lookup import design_settings, get_design, parse_design
 from dosefinding.designs.registry import hookimpl
 from dosefinding.designs.registry import register_own as _register_own
 from dosefinding.documents.document import Document
@@ -189,6 +189,7 @@ __all__ = [
     "WaitingRule",
     "WorkerLost",
     "__version__",
+    "collected_warnings",
     "compare",
     "decision_table",
     "design_settings",
@@ -200,9 +201,11 @@ __all__ = [
     "hookimpl",
     "isotonic",
     "load_results",
+    "make_study",
     "nearest_level",
     "next_dose",
     "optimal",
+    "parse_design",
     "parse_study",
     "pick",
     "protocol",
@@ -214,6 +217,7 @@ __all__ = [
     "read_study",
     "registered",
     "render_report",
+    "render_workbook",
     "reproduce",
     "review",
     "run_study",

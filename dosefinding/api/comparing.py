@@ -162,7 +162,12 @@ def make_study(
     metrics: Iterable[str] | Mapping[str, Metric] = (),
     **options: Any,
 ) -> Study:
-    """The study that `compare` would run."""
+    """The study that `compare` would run with these arguments, checked, for `run_study`.
+
+    >>> study = make_study(["boin", "3+3"], TrialPlan(), "yan2017", trials=500)
+    >>> len(study.designs), len(study.scenarios), study.trials
+    (2, 20, 500)
+    """
     if scenarios is None:
         raise InputError(
             "scenarios is missing: give true rates, a set such as yan2017, a file, "

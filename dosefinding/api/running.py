@@ -96,18 +96,29 @@ def render_report(results: Comparison | PathLike) -> str:
     return render(results if isinstance(results, Comparison) else load_results(results))
 
 
+def render_workbook(results: Comparison | PathLike) -> bytes:
+    """A comparison, or saved results, as the content of the report's `tables.xlsx`.
+
+    >>> from dosefinding import TrialPlan, compare
+    >>> render_workbook(compare("boin", TrialPlan(target=0.3), [0.1, 0.3]))[:2]
+    b'PK'
+    """
+    from dosefinding.reports.workbook import workbook
+
+    return workbook(results if isinstance(results, Comparison) else load_results(results))
+
+
 def write_report(
     results: Comparison | PathLike, out: PathLike, *, overwrite: bool = False
 ) -> list[Path]:
     """Write `report.html`, `tables.xlsx` and a CSV file for each table to a folder."""
     from dosefinding.reports.sheets import csv_files
-    from dosefinding.reports.workbook import workbook
 
     comparison = results if isinstance(results, Comparison) else load_results(results)
     folder = _folder(out)
     refuse_existing(folder / "report.html", overwrite)
     files: dict[str, str | bytes] = {"report.html": render_report(comparison)}
-    files["tables.xlsx"] = workbook(comparison)
+    files["tables.xlsx"] = render_workbook(comparison)
     files |= {f"tables/{name}": text for name, text in csv_files(comparison).items()}
     for name in files:
         refuse_existing(folder / name, overwrite)

@@ -64,10 +64,20 @@ _records: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
 
 
 @contextmanager
-def collected_warnings() -> Iterator[list[str]]:
-    """Gather this thread's or task's warnings in a list, each once, in place of issuing them."""
-    messages: list[str] = []
-    token, records = _collector.set(messages), _records.set(())
+def collected_warnings(earlier: Iterable[str] | None = None) -> Iterator[list[str]]:
+    """Gather this thread's or task's warnings in a list, each once, in place of issuing them.
+
+    With `earlier`, the list starts with those, and a result made inside carries all so far.
+
+    >>> from dosefinding import TrialPlan, next_dose
+    >>> with collected_warnings(["Not checked by the site."]) as found:
+    ...     advice = next_dose("boin", TrialPlan(target=0.3, levels=3), "1NNN 3NNN")
+    >>> len(found), advice.warnings[0]
+    (2, 'Not checked by the site.')
+    """
+    messages = list(earlier or ())
+    token = _collector.set(messages)
+    records = _records.set(() if earlier is None else (messages,))
     try:
         yield messages
     finally:

@@ -58,6 +58,15 @@ def get_design(design: DesignLike, /, **settings: Any) -> Design:
         )
 
 
+def parse_design(text: str, /, **settings: Any) -> Design:
+    """As `get_design`, for a registered name only. It reads no file, so the text may be anyone's.
+
+    >>> parse_design("skbd", k_lower=0.1).name
+    'skbd:k_lower=0.1'
+    """
+    return named_design(text, settings, None)
+
+
 def _get_design(design: Any, settings: dict[str, Any]) -> Design:
     if not isinstance(design, str):
         label = getattr(design, "name", "") or getattr(design, "__name__", "")

@@ -1,4 +1,7 @@
-"""Plots. Each draws on `ax`, or on a new pyplot figure if none is given, and returns the Axes."""
+"""Plots. Each draws on `ax`, or on a new pyplot figure if none is given, and returns the Axes.
+
+`image` makes a file of one, and `tree_size` gives the room that `path_tree` needs.
+"""
 
 from dosefinding.plots.comparisons import (
     accuracy_against_safety,
@@ -7,9 +10,17 @@ from dosefinding.plots.comparisons import (
     metric_by_scenario,
     sweep_front,
 )
-from dosefinding.plots.conduct import decision_grid, estimates, path_tree, posterior, trial
+from dosefinding.plots.conduct import (
+    decision_grid,
+    estimates,
+    path_tree,
+    posterior,
+    tree_size,
+    trial,
+)
 from dosefinding.plots.curves import kernels, scenario_curves, selected_dose
 from dosefinding.plots.frontiers import frontier
+from dosefinding.plots.style import image
 
 __all__ = [
     "accuracy_against_safety",
@@ -18,6 +29,7 @@ __all__ = [
     "difference_distributions",
     "estimates",
     "frontier",
+    "image",
     "kernels",
     "metric_by_scenario",
     "path_tree",
@@ -25,5 +37,6 @@ __all__ = [
     "scenario_curves",
     "selected_dose",
     "sweep_front",
+    "tree_size",
     "trial",
 ]

@@ -192,7 +192,13 @@ def trial(record: TrialRecord, *, ax: Axes | None = None) -> Axes:
 
 
 def tree_size(paths: DosePaths) -> tuple[float, float]:
-    """The size in inches that a tree of paths needs."""
+    """The size in inches that a tree of paths needs.
+
+    >>> from dosefinding import TrialPlan, dose_paths
+    >>> width, height = tree_size(dose_paths("boin", TrialPlan(target=0.3, levels=3), depth=1))
+    >>> width > height
+    True
+    """
     parents = {step.outcomes[:-1] for step in paths.steps[1:]}
     leaves, depth = len(paths.steps) - len(parents), max(len(step.outcomes) for step in paths.steps)
     if leaves > _LEAVES:

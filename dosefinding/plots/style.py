@@ -95,7 +95,13 @@ def legend(ax: Axes, handles: Sequence[Any], names: Sequence[str]) -> Artist:
 
 
 def image(draw: Callable[[Figure], object], size: tuple[float, float], kind: str) -> bytes:
-    """A figure as a file's content, made without pyplot. The same figure gives the same bytes."""
+    """A figure as a file's content, made without pyplot. The same figure gives the same bytes.
+
+    `size` is in inches, and `kind` is "png", "svg" or "pdf".
+
+    >>> image(lambda figure: figure.subplots().plot([1, 2]), (3, 2), "png")[1:4]
+    b'PNG'
+    """
     figure, content = Figure(figsize=size, layout="constrained"), io.BytesIO()
     undated = {"svg": {"Date": None, "Creator": None}, "pdf": {"CreationDate": None}}.get(kind)
     with (

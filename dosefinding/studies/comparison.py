@@ -13,7 +13,7 @@ from dosefinding.output.atomic import write_whole
 from dosefinding.output.reading import Reading
 from dosefinding.output.stamp import stamped_csv, warning_lines
 from dosefinding.output.text import Page, Printable
-from dosefinding.studies import display
+from dosefinding.studies import display, sections
 from dosefinding.studies.result import Z95, Result, difference, flat_fields, mean_over
 
 if TYPE_CHECKING:
@@ -236,6 +236,18 @@ class Comparison(Printable):
     def to_json(self) -> str:
         """Everything, as JSON."""
         return json.dumps(self.to_dict(), allow_nan=False)
+
+    def section(self, name: sections.Name, scenario: str | None = None) -> str:
+        """One part of the results as a fragment of HTML, under plain labels.
+
+        The parts are "means", "differences", "scenarios", "glossary", "notes" (how the figures
+        were computed) and "doses", which is for one scenario: by default the first.
+
+        >>> from dosefinding import TrialPlan, compare
+        >>> "Mean DLTs" in compare("boin", TrialPlan(target=0.3), [0.1, 0.3]).section("means")
+        True
+        """
+        return sections.html(self, name, scenario)
 
     def study_file(self) -> str:
         """A study file, in TOML, that gives these figures again."""
