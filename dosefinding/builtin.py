@@ -118,7 +118,13 @@ def dosefinding_scenarios() -> dict[str, list[Scenario]]:
     def numbers(row: dict[str, str], prefix: str) -> tuple[float, ...]:
         return tuple(float(row[f"{prefix}{level}"]) for level in range(1, 6))
 
-    return {
+    with_responses: dict[str, list[Scenario]] = {}
+    for row in packaged_rows("scenarios_efficacy.csv"):
+        scenario = Scenario(
+            numbers(row, "d"), row["scenario"], float(row["target"]), efficacy=numbers(row, "e")
+        )
+        with_responses.setdefault(row["set"], []).append(scenario)
+    return with_responses | {
         "yan2017": [
             Scenario(numbers(row, "d"), row["scenario"], float(row["target"]))
             for row in packaged_rows("scenarios_fixed.csv")

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING
 
 import attrs
 import numpy as np
@@ -9,16 +10,23 @@ import numpy as np
 from dosefinding.core.answers import in_range
 from dosefinding.core.arrays import TOLERANCE, Array, divide, last_true, pick
 
+if TYPE_CHECKING:
+    from dosefinding.core.truth import Utility
+
 _TIE = 1e-10
 
 
 @attrs.frozen
 class TargetKey:
-    """The target DLT rate, and the margins of the interval around it that counts as on target."""
+    """The target DLT rate, and the margins of the interval around it that counts as on target.
+
+    In a design that seeks the optimal dose, `utility` is the design's, for every part to read.
+    """
 
     target: float
     margin_lower: float = 0.05
     margin_upper: float = 0.05
+    utility: "Utility | None" = attrs.field(default=None, kw_only=True, repr=False)
 
     @property
     def low(self) -> float:

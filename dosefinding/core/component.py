@@ -66,11 +66,11 @@ class Component:
         """Why a design with this component has no decision table, if that is so."""
         return None
 
-    def tables(self, plan: TrialPlan, key: TargetKey, max_n: int) -> Mapping[str, Rows]:
+    def tables(self, look: Look, max_n: int) -> Mapping[str, Rows]:
         """The component's own look-up tables by title, for up to `max_n` patients at a dose.
 
         They are printed with the decision table, and in a protocol. Each row maps headings to
-        numbers or text.
+        numbers or text. The look is at one trial under the plan: `suppose` others.
         """
         return {}
 

@@ -212,6 +212,10 @@ class BackfillRule(Component, ABC):
         check now.
         """
 
+    def why_not_with(self, rule: DecisionRule) -> str | None:
+        """Why it cannot serve a design with this rule, if that is so."""
+        return None
+
     def review(self, look: Look, rule: DecisionRule, moves: Array) -> Array:
         """The main cohort's moves, given backfilled patients' outcomes. None can be raised."""
         return moves

@@ -24,6 +24,8 @@ class _Design(Protocol):
     def limit(self) -> Any: ...
     @property
     def rule(self) -> Any: ...
+    @property
+    def safety(self) -> Any: ...
 
 
 @attrs.frozen(eq=False)
@@ -46,6 +48,11 @@ class Evidence:
     def target(self) -> float:
         """The target DLT rate."""
         return self._key.target
+
+    @property
+    def key(self) -> TargetKey:
+        """The design's target key."""
+        return self._key
 
     @property
     def trials(self) -> Trials:
@@ -169,6 +176,19 @@ class Look:
             return self.trials.available
         within = flags(limit, limit.within(self), self.trials.y.shape)
         return np.asarray(self.trials.available & within)
+
+    @property
+    def safe(self) -> Array:
+        """The levels that the design's safety rule would leave open, shape (trials, levels)."""
+        trials = self.trials
+        if self._design is None:
+            return trials.available
+        safety = self._design.safety
+        toxic = safety.too_toxic(self.everywhere) & (trials.enrolled > 0)
+        for more in (safety.doses_eliminated(self), safety.doses_barred(self)):
+            toxic = toxic if more is None else toxic | more
+        left, removed = trials.without(toxic).available, safety.doses_removed(self)
+        return left if removed is None else np.asarray(left & ~removed)
 
     @property
     def rate_boundaries(self) -> dict[str, float]:

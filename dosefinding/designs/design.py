@@ -1,6 +1,7 @@
 """A design: a frozen composition of components."""
 
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 import attrs
@@ -34,6 +35,7 @@ from dosefinding.core.look import Look
 from dosefinding.core.plan import MAX_PATIENTS, TrialPlan
 from dosefinding.core.settings import checked, setting
 from dosefinding.core.trials import Trials
+from dosefinding.core.truth import Utility
 from dosefinding.output.text import TextTable
 from dosefinding.output.values import changed_fields, short_repr
 
@@ -119,10 +121,15 @@ class Design(Component):
                 f"{reads} waits for all of them",
             ),
             ("backfill", self.backfill and self.insertion, "it cannot be combined with insertion"),
+            ("backfill", unfit := self.backfill and self.backfill.why_not_with(self.rule), unfit),
         ]
         for field, clash, why in clashes:
             if clash:
                 raise bad(field, type(getattr(self, field)).__name__, f"{why}; leave it out")
+
+    @cached_property
+    def _utility(self) -> Utility | None:
+        return next((part for part in self.walk() if isinstance(part, Utility)), None)
 
     @property
     def _tally(self) -> Tally:
@@ -192,7 +199,7 @@ class Design(Component):
 
     def key(self, target: float) -> TargetKey:
         """The design's target key around a target."""
-        return TargetKey(target, self.margin_lower, self.margin_upper)
+        return TargetKey(target, self.margin_lower, self.margin_upper, utility=self._utility)
 
     def look(self, trials: Trials) -> Look:
         """What the design's components see of some trials."""

@@ -19,6 +19,7 @@ hookimpl = pluggy.HookimplMarker(_GROUP)
 """Marks a plugin's function as one of the hooks."""
 
 _SEPARATE = ("shared-boin", "shared-i3+3", "crm", "tite-crm", "adm", "ins-curve")
+_SEPARATE += ("boin12", "utpi", "bf-boin")
 
 
 class Hooks:

@@ -1,0 +1,79 @@
+"""Designs that read responses: BOIN12 and uTPI for the optimal dose, and backfill BOIN."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+from dosefinding import Boin, Component, Design, PatientLimit, hookimpl
+from dosefinding_efficacy.backfill import Backfill, StayOn1Of3
+from dosefinding_efficacy.boin12 import Boin12
+from dosefinding_efficacy.futility import Futility
+from dosefinding_efficacy.selection import AveragedUtility, MeanUtility
+from dosefinding_efficacy.utpi import Tenths, Utpi
+
+__all__ = [
+    "AveragedUtility",
+    "Backfill",
+    "Boin12",
+    "Futility",
+    "MeanUtility",
+    "StayOn1Of3",
+    "Tenths",
+    "Utpi",
+    "bf_boin",
+    "boin12",
+    "utpi",
+]
+
+
+def boin12() -> Design:
+    """BOIN12: the most desirable nearby dose that BOIN's boundaries allow.
+
+    >>> boin12().rule.n_star
+    6
+    """
+    return Design(rule=Boin12(), safety=Futility(), selection=MeanUtility())
+
+
+def utpi(
+    as_published: Annotated[
+        bool, "Follow the authors' code: pass_over=true, blocked=stay."
+    ] = False,
+) -> Design:
+    """uTPI: the most desirable nearby dose, by the strongest keys of toxicity and utility.
+
+    >>> utpi(as_published=True).rule.blocked
+    'stay'
+    """
+    rule = Utpi(pass_over=True, blocked="stay") if as_published else Utpi()
+    return Design(rule=rule, safety=Futility(), selection=AveragedUtility())
+
+
+def bf_boin(
+    stay_on_1_of_3: Annotated[bool, "Stay on 1 DLT in 3, where BOIN would de-escalate."] = False,
+) -> Design:
+    """BF-BOIN: BOIN that backfills lower doses while the main cohort is followed.
+
+    >>> bf_boin().backfill
+    Backfill(cap=12, activity='at_or_below')
+    """
+    rule = StayOn1Of3() if stay_on_1_of_3 else Boin()
+    return Design(rule=rule, backfill=Backfill(), stopping=PatientLimit(stop_if_staying=9))
+
+
+@hookimpl
+def dosefinding_designs() -> dict[str, Callable[..., Design]]:
+    return {"boin12": boin12, "utpi": utpi, "bf-boin": bf_boin}
+
+
+@hookimpl
+def dosefinding_components() -> dict[str, type[Component]]:
+    return {
+        "boin12": Boin12,
+        "utpi": Utpi,
+        "tenths": Tenths,
+        "stay-on-1-of-3": StayOn1Of3,
+        "futility": Futility,
+        "mean": MeanUtility,
+        "averaged": AveragedUtility,
+        "bf": Backfill,
+    }

@@ -1,0 +1,175 @@
+"""The decision that BOIN12 and uTPI share: the most desirable dose that toxicity allows."""
+
+from abc import abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Literal
+
+import attrs
+import numpy as np
+
+from dosefinding import (
+    DEESCALATE,
+    ESCALATE,
+    RESPONSES,
+    STAY,
+    Array,
+    Boin,
+    DecisionRule,
+    InputError,
+    Look,
+    Option,
+    TargetKey,
+    Utility,
+    pick,
+    setting,
+)
+from dosefinding_efficacy.counts import joint_matters, once_complete, once_each
+from dosefinding_efficacy.table import desirability_rows
+
+N_STAR = "With this many patients and middle toxicity, do not go up."
+TOXICITY = "The rule whose escalate, stay and de-escalate mean low, middle and high toxicity."
+
+_TIES: dict[str, Literal["lowest", "highest", "lots"]]
+_TIES = {"lower": "lowest", "higher": "highest", "lots": "lots"}
+_TIE_WORDS = {"lower": "goes to the lowest dose", "higher": "goes to the highest dose"}
+_VERDICTS = {ESCALATE: "low", STAY: "middle", DEESCALATE: "high"}
+_DOWN, _HERE, _UP = range(3)
+
+
+@attrs.frozen(kw_only=True)
+class DesirabilityRule(DecisionRule):
+    """A subclass says how desirable a dose is, given its counts."""
+
+    utility: Utility = setting(Utility(), "What each outcome is worth.")
+    toxicity: DecisionRule = setting(Boin(), TOXICITY)
+    n_star: int = setting(6, N_STAR, at_least=1)
+    ties: Literal["lower", "higher", "lots"] = setting(
+        "lower", "Which of equally desirable doses is given."
+    )
+    pass_over: bool = setting(False, "Go up past futile doses, to the nearest open one.")
+    blocked: Literal["stop", "stay"] = setting(
+        "stop", "What to do with high toxicity and no open dose below."
+    )
+
+    @abstractmethod
+    def desirability(
+        self, target: float, n: Array, y: Array, responses: Array, both: Array | int = 0
+    ) -> Array:
+        """The desirability of doses with these counts, each of shape (doses,)."""
+
+    @abstractmethod
+    def _desirability_in_words(self, key: TargetKey) -> str: ...
+
+    def _explores(self, look: Look) -> Array | None:
+        """The trials that try an untried dose above, whatever its desirability."""
+        return None
+
+    def categories(self) -> Mapping[str, bool]:
+        return RESPONSES
+
+    def direction(self) -> DecisionRule:
+        return self.toxicity
+
+    def intervals(self, key: TargetKey) -> tuple[tuple[float, ...], int] | None:
+        return self.toxicity.intervals(key)
+
+    def rate_boundaries(self, key: TargetKey) -> dict[str, float]:
+        return self.toxicity.rate_boundaries(key)
+
+    def _scores(self, look: Look) -> Array:
+        trials = look.trials
+        counts = [trials.ascertained, trials.y, trials.responses]
+        counts += [trials.counts["B"]] * joint_matters(self.utility)
+        return once_each(lambda *some: self.desirability(look.target, *some), *counts)
+
+    def _toxicity(self, look: Look) -> Array:
+        moves = self.toxicity.decide(look)
+        if not isinstance(moves, np.ndarray):
+            name = type(self.toxicity).__name__
+            fix = "give a rule that only escalates, stays or de-escalates, such as boin"
+            raise InputError(f"toxicity is {name}, which returns options: {fix}.", "toxicity")
+        return np.asarray(np.sign(moves))
+
+    def _candidates(self, look: Look) -> tuple[Array, Array, Array]:
+        """The levels down, here and up; which are candidates; and the trials that explore."""
+        trials, here, toxicity = look.trials, look.trials.level, self._toxicity(look)
+        reach, top = look.admissible, trials.width - 1
+        down, up = trials.highest_under(here - 1, reach), np.minimum(here + 1, top)
+        if self.pass_over:
+            up = (reach & (np.arange(trials.width)[:, None] > here).T).argmax(axis=1)
+        high = toxicity == DEESCALATE
+        cornered = here == 0 if self.blocked == "stop" else down < 0
+        may_stay = trials.is_open(here) & (~high | cornered)
+        could_rise = (up > here) & pick(reach, up) & ~high
+        may_rise = could_rise & ((toxicity == ESCALATE) | (look.here.ascertained < self.n_star))
+        allowed = np.array([down >= 0, may_stay, may_rise])
+        exploring = np.zeros(len(look), bool)
+        if (due := self._explores(look)) is not None:
+            exploring = due & could_rise & (pick(trials.enrolled, up) == 0) & allowed.any(axis=0)
+            allowed[:_UP] &= ~exploring
+            allowed[_UP] |= exploring
+        return np.array([np.maximum(down, 0), here, up]).T, allowed.T, exploring
+
+    def decide(self, look: Look) -> Sequence[Option]:
+        levels, allowed, _ = self._candidates(look)
+        table = self._scores(look)
+        scores = np.array([pick(table, column) for column in levels.T]).T
+        return Option.best(np.where(allowed, scores, np.nan), _TIES[self.ties], levels)
+
+    def by_dose(self, look: Look) -> Mapping[str, Array]:
+        scores = np.where(look.trials.available, self._scores(look), np.nan)
+        return {"desirability": once_complete(look.trials, scores)}
+
+    def tables(
+        self, look: Look, max_n: int
+    ) -> Mapping[str, Sequence[Mapping[str, float | str | None]]]:
+        rows = desirability_rows(self.utility, self.desirability, look, max_n)
+        return {f"Desirability of a dose, up to {rows[-1]['patients']} patients": rows}
+
+    def explain(self, look: Look) -> str:
+        levels, allowed, exploring = (table[0] for table in self._candidates(look))
+        toxicity, n = int(self._toxicity(look)[0]), int(look.here.ascertained[0])
+        name = look.trials.plan.name_of
+        text = f"{self.toxicity.explain(look)} So toxicity is {_VERDICTS[toxicity]}"
+        if exploring:
+            return f"{text}. With {n} patients here, {name(levels[_UP])} is tried: it has had none."
+        if toxicity == STAY and n >= self.n_star:
+            text += f", and with {n} patients here (at least {self.n_star}) the dose may not rise"
+        if not allowed.any():
+            return f"{text}. No open dose is a candidate."
+        scores = self._scores(look)[0]
+        listed = [f"{scores[level]:.4f} at {name(level)}" for level in levels[allowed]]
+        if len(listed) == 1:
+            return f"{text}. The only candidate is {name(levels[allowed][0])}."
+        tied = len(Option.best(scores[levels[allowed]][None], "lots")) > 1
+        tie = f" A tie {_TIE_WORDS.get(self.ties, 'is settled by lot')}." * tied
+        return f"{text}. The candidates' desirability is {', '.join(listed)}.{tie}"
+
+    def _toxicity_in_words(self, key: TargetKey) -> str:
+        if type(self.toxicity) is not Boin:
+            rule = self.toxicity.describe(key)
+            return f"Toxicity is low, middle or high as this rule would go up, stay or down: {rule}"
+        low, high = self.toxicity.boundaries(key.target)
+        return (
+            f"Toxicity at the current dose is low if its DLT rate is at most {low:.3f}, high if it "
+            f"is above {high:.3f}, and otherwise middle."
+        )
+
+    def describe(self, key: TargetKey) -> str:
+        up = "the nearest open dose above" if self.pass_over else "the next dose up"
+        cornered = "is the lowest" if self.blocked == "stop" else "has no open dose below it"
+        return (
+            f"The highest acceptable DLT rate is {key.target:g}, and the lowest acceptable "
+            f"response rate {self.utility.min_response:g}. A response without a DLT has utility "
+            f"100, a response with a DLT {self.utility.u_both:g}, neither "
+            f"{self.utility.u_neither:g}, and a DLT alone 0. With x the summed utilities of a "
+            "dose's n patients over 100, its utility has the posterior Beta(1 + x, 1 + n − x). "
+            f"{self._desirability_in_words(key)} Each decision waits for every DLT and response. "
+            f"{self._toxicity_in_words(key)} With high toxicity, the candidate is the nearest "
+            f"open dose below, or the current dose if it {cornered}. With middle toxicity and at "
+            f"least {self.n_star} patients, the candidates are the nearest open dose below and "
+            f"the current dose. Otherwise {up} is one too. The next cohort gets the most "
+            "desirable candidate that is open, and a tie "
+            f"{_TIE_WORDS.get(self.ties, 'is settled by lot')}. With none, even after the last "
+            "cohort, the trial stops with no dose selected."
+        )
