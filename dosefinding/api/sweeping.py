@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -12,6 +12,7 @@ from dosefinding.core.arrays import TOLERANCE
 from dosefinding.core.errors import bad, unknown
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.settings import checked
+from dosefinding.core.truth import Utility
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.output.stamp import keeps_warnings
@@ -19,6 +20,7 @@ from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.progress import ProgressLike, portion, reporting
 from dosefinding.studies.requirements import Requirement
 from dosefinding.studies.runner import evaluate
+from dosefinding.studies.study import Study
 from dosefinding.studies.sweep import Sweep, SweepPoint, Verdict, with_front
 from dosefinding.studies.workers import Workers
 
@@ -35,6 +37,8 @@ _OPTIONS = (
     "aim",
     "not_evaluable",
 )
+_Member = tuple[int, str, dict[str, Any], Design]
+"""A point's place in the grid, its design's name, its settings, and the design under them."""
 
 
 @keeps_warnings
@@ -85,19 +89,14 @@ def sweep(
     ]
 
     # Every point is checked before any is computed.
-    by_plan: dict[TrialPlan, list[tuple[int, str, dict[str, Any], Any]]] = {}
+    by_plan: dict[TrialPlan, list[_Member]] = {}
     names = [get_design(source).name for source in sources]
     points = itertools.product(zip(sources, names, strict=True), combinations)
     for index, ((source, name), settings) in enumerate(points):
         design = get_design(source, **{k: v for k, v in settings.items() if k not in of_plan})
         changed = attrs.evolve(plan, **{field: settings[field] for field in of_plan})
         by_plan.setdefault(changed, []).append((index, name, settings, design))
-    batches = [
-        (some, make_study([member[-1] for member in some], changed, scenarios, **options))
-        for changed, members in by_plan.items()
-        for start in range(0, len(members), _DESIGNS_AT_ONCE)
-        for some in [members[start : start + _DESIGNS_AT_ONCE]]
-    ]
+    batches = list(_batches(by_plan, scenarios, options))
     for field, metric in named:
         if metric not in batches[0][1].all_metrics:
             raise unknown("metric", metric, batches[0][1].all_metrics, field=field)
@@ -111,7 +110,8 @@ def sweep(
                 study, workers, portion(tick, done / len(batches), 1 / len(batches))
             )
             notes += comparison.notes
-            for (index, name, settings, _), design in zip(some, study.designs, strict=True):
+            own = study.designs[-len(some) :]
+            for (index, name, settings, _), design in zip(some, own, strict=True):
                 patients = _patients(comparison, design, study.cases[0].plan)
                 point = _point(comparison, design.name, name, settings, patients)
                 found[index] = _judged(point, comparison, design.name, limits)
@@ -135,7 +135,32 @@ def sweep(
         ),
         window=batches[0][1].outcomes.follow_up or None,
         require=tuple(map(str, limits)),
+        aim=batches[0][1].aim.upper(),
     )
+
+
+def _batches(
+    by_plan: Mapping[TrialPlan, list[_Member]], scenarios: Any, options: dict[str, Any]
+) -> Iterator[tuple[list[_Member], Study]]:
+    """Studies of a few points each, all judged by the dose that one study of them all would seek.
+
+    A study takes its utility from its first design, so the sweep's first may lead the points' own.
+    """
+    designs = [member[-1] for members in by_plan.values() for member in members]
+    valuing = [one for one in designs if any(isinstance(p, Utility) for p in one.walk())][:1]
+    filling = [one for one in designs if one.backfill is not None][:1]
+    whole = make_study(
+        [*valuing, *filling] or designs[:1], next(iter(by_plan)), scenarios, **options
+    )
+    options = options | {"aim": whole.aim}
+    for plan, members in by_plan.items():
+        for start in range(0, len(members), _DESIGNS_AT_ONCE):
+            some = members[start : start + _DESIGNS_AT_ONCE]
+            own = [member[-1] for member in some]
+            study = make_study(own, plan, scenarios, **options)
+            if study.utility != whole.utility:
+                study = make_study([*valuing, *own], plan, scenarios, **options)
+            yield some, study
 
 
 def _values(grid: Mapping[str, Iterable[Any]], designs: int) -> dict[str, list[Any]]:

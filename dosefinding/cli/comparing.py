@@ -20,6 +20,7 @@ from dosefinding.core.errors import InputError, bad
 from dosefinding.core.interfaces import OutcomeModel
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.settings import checked
+from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.display import headline
 
 _study_options = with_groups(
@@ -48,13 +49,27 @@ def compare(
     for note in result.notes if output.format in ("json", "csv") else ():
         print(f"Note: {note}", file=sys.stderr)
     output.show(result)
-    output.draw(
-        lambda plots, figure: (
-            plots.by_dose(result, ax=figure.subplots())
-            if len(result.scenarios) == 1
-            else plots.metric_by_scenario(result, headline(result)[0], ax=figure.subplots())
-        )
-    )
+    output.draw(lambda plots, figure: _picture(result, plots, figure), _size(result))
+
+
+def _has_responses(result: Comparison) -> bool:
+    return len(result.scenarios) == 1 and "efficacy" in result.results[0]
+
+
+def _size(result: Comparison) -> tuple[float, float]:
+    return (7, 7.5 if _has_responses(result) else 4)
+
+
+def _picture(result: Comparison, plots: Any, figure: Any) -> None:
+    """One scenario by dose, or the chief figure of several."""
+    if _has_responses(result):
+        top, bottom = figure.subplots(2)
+        plots.dose_response(result, ax=top)
+        plots.by_dose(result, ax=bottom)
+    elif len(result.scenarios) == 1:
+        plots.by_dose(result, ax=figure.subplots())
+    else:
+        plots.metric_by_scenario(result, headline(result)[0], ax=figure.subplots())
 
 
 @_study_options
@@ -111,6 +126,8 @@ def grid_of(vary: list[str]) -> dict[str, list[Any]]:
 
 def _values(name: str, text: str) -> list[Any]:
     """One value, or a range `first:last:step` that includes its ends."""
+    if name.lower() == "start" and "." in text:
+        return [text]  # A cell, such as 2.3.
     try:
         numbers = [Decimal(part) for part in text.split(":")]
     except InvalidOperation:

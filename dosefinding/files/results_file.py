@@ -34,6 +34,7 @@ _TABLE_FIELDS = (
         if not f.inherited and f.default is attrs.NOTHING
     ),
 )
+_FURTHER = ("efficacy", "utility", "responses", "backfilled", "not_evaluable")
 _NUMBER = (int, float, type(None))
 
 
@@ -114,16 +115,36 @@ def _check_records(comparison: Comparison) -> None:
             )
 
 
+def _shape(values: Any) -> tuple[int, ...] | None:
+    """The shape of figures by level or by cell, or None if they are neither."""
+    if not isinstance(values, list) or not values:
+        return None
+    if all(isinstance(value, _NUMBER) for value in values):
+        return (len(values),)
+    (row, *others) = {_shape(row) for row in values}
+    return (len(values), *row) if row and len(row) == 1 and not others else None
+
+
 def _check_result(result: Any, place: str) -> None:
     _expect(isinstance(result, dict), place)
     for name in ("design", "scenario", "method"):
         _expect(isinstance(result.get(name), str), f"{name} of {place}")
-    for name in ("truth", *BY_LEVEL):
-        values = result.get(name)
-        fits = isinstance(values, list) and len(values) == len(result["truth"])
-        _expect(fits and all(isinstance(value, _NUMBER) for value in values), f"{name} of {place}")
+    shape = _shape(result.get("truth"))
+    further = [name for name in _FURTHER if isinstance(result.get(name), list)]
+    for name in ("truth", *BY_LEVEL, *further):
+        _expect(shape is not None and _shape(result.get(name)) == shape, f"{name} of {place}")
     _expect(isinstance(result.get("target"), float) and "doses" in result, f"target of {place}")
-    for name in ("true_mtd", "benchmark", "pcs", *result.keys() - RESERVED):
+    for name in ("benchmark", "pcs", *result.keys() - RESERVED - {*further}):
         _expect(isinstance(result.get(name, ""), _NUMBER), f"{name} of {place}")
+    levels = [range(1, count + 1) for count in shape or ()]
+    for name in ("true_mtd", *["true_obd"] * ("true_obd" in result)):
+        right = result.get(name, "")
+        if len(levels) == 2 and isinstance(right, list):
+            cells = [[a, b] for a in levels[0] for b in levels[1]]
+            _expect(all(cell in cells for cell in right), f"{name} of {place}")
+        else:
+            _expect(
+                right is None or (len(levels) == 1 and right in levels[0]), f"{name} of {place}"
+            )
     for name in ("standard_errors", "paired_standard_errors") * (result["method"] != "exact"):
         _expect(isinstance(result.get(name), dict), f"{name} of {place}")

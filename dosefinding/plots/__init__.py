@@ -18,7 +18,8 @@ from dosefinding.plots.conduct import (
     tree_size,
     trial,
 )
-from dosefinding.plots.curves import kernels, scenario_curves, selected_dose
+from dosefinding.plots.conduct import decision_grid, estimates, path_tree, posterior, trial
+from dosefinding.plots.curves import dose_response, kernels, scenario_curves, selected_dose
 from dosefinding.plots.frontiers import frontier
 from dosefinding.plots.style import image
 
@@ -27,6 +28,7 @@ __all__ = [
     "by_dose",
     "decision_grid",
     "difference_distributions",
+    "dose_response",
     "estimates",
     "frontier",
     "image",

@@ -1,7 +1,7 @@
 """Plots of operating characteristics."""
 
 from collections.abc import Sequence
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,14 +10,28 @@ from matplotlib.patches import Patch
 from dosefinding.core.arrays import Array
 from dosefinding.core.errors import bad
 from dosefinding.core.settings import checked
-from dosefinding.plots.style import BLUE, GREY, INK, colour, label, legend, marker, plain, prepared
+from dosefinding.plots.grids import heat_maps
+from dosefinding.plots.style import (
+    BAND,
+    BLUE,
+    GREY,
+    INK,
+    colour,
+    label,
+    legend,
+    marker,
+    plain,
+    prepared,
+)
+from dosefinding.studies.charts import bars_by_dose, panels_by_cell
 from dosefinding.studies.comparison import Comparison
-from dosefinding.studies.display import bars_by_dose
-from dosefinding.studies.result import Z95
+from dosefinding.studies.display import aim_of, has_benchmark, places_of
+from dosefinding.studies.result import Z95, by_level_in
 from dosefinding.studies.sweep import Sweep
 
 _NAMED = 40
 _ALL_NAMED = 12
+ByDose = Literal["selection", "patients", "dlts", "responses", "backfilled", "not_evaluable"]
 
 
 def _numbers(values: Sequence[Any]) -> Array:
@@ -51,7 +65,7 @@ def metric_by_scenario(
                 elinewidth=1,
             )
         )
-    if metric == "pcs":
+    if metric == "pcs" and has_benchmark(comparison):
         ceiling = _numbers([result.benchmark for result in comparison.of_design(names[0])])
         handles.append(ax.hlines(ceiling, x - 0.38, x + 0.38, color=GREY, linewidth=1.5))
         names.append("benchmark")
@@ -61,7 +75,7 @@ def metric_by_scenario(
         ax.set_xticks(x, [plain(name, 20) for name in comparison.scenarios], size="small", **turn)
         for place in x[1::2]:
             ax.axvspan(place - 0.5, place + 0.5, color="#F5F6F8", zorder=0, linewidth=0)
-    ax.set(xlabel="Scenario", ylabel=label(metric), xlim=(0.5, count + 0.5))
+    ax.set(xlabel="Scenario", ylabel=label(metric, aim_of(comparison)), xlim=(0.5, count + 0.5))
     legend(ax, handles, names)
     return ax
 
@@ -69,16 +83,26 @@ def metric_by_scenario(
 def by_dose(
     comparison: Comparison,
     scenario: str | int | None = None,
-    what: Literal["selection", "patients", "dlts"] = "selection",
+    what: ByDose = "selection",
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Selection, patients or DLTs at each dose of one scenario: by default, the first."""
-    what = checked("what", what, Literal["selection", "patients", "dlts"])
+    """A figure at each dose of one scenario: by default, the first.
+
+    One drug gets bars. Two get a heat map for each design, beside one of the true rates.
+    """
+    what = checked("what", what, ByDose)
     scenario = comparison.scenarios[0] if scenario is None else scenario
-    results = [comparison[design, scenario] for design in comparison.designs]
-    ax, first, width = prepared(ax), results[0], 0.8 / len(results)
-    ticks, bars = bars_by_dose(comparison, scenario, what)
+    first = comparison[comparison.designs[0], scenario]
+    places, width = places_of(comparison, first), 0.8 / len(comparison.designs)
+    if what not in by_level_in(first):
+        have = ", ".join(name for name in get_args(ByDose) if name in by_level_in(first))
+        raise bad("what", what, f"this comparison has no such figure; give one of {have}")
+    if places.two_drugs:
+        panels = panels_by_cell(comparison, scenario, what)
+        title = f"{label(what)}, scenario {plain(first.scenario, 24)}"
+        return heat_maps(panels, places.rows, places.columns, title, "true MTD", ax)
+    ax, (ticks, bars) = prepared(ax), bars_by_dose(comparison, scenario, what)
     x = np.arange(1, len(ticks) + 1)
     handles: list[Any] = []
     for index, one in enumerate(bars):
@@ -93,11 +117,10 @@ def by_dose(
             )
         )
     names = list(comparison.designs)
-    if first.true_mtd:
-        span = (first.true_mtd - 0.5, first.true_mtd + 0.5)
-        handles.append(ax.axvspan(*span, color="#EEF0F3", zorder=0, linewidth=0))
-        names.append("true MTD")
-    ax.set_xticks(x, ticks)
+    for level in places.right:
+        handles.append(ax.axvspan(level + 0.5, level + 1.5, color=BAND, zorder=0, linewidth=0))
+        names.append(f"true {places.aim}")
+    ax.set_xticks(x, [tick.replace("$", r"\$") for tick in ticks])
     axis = f"{'Dose' if first.doses else 'Level'} (true DLT rate)"
     ax.set(xlabel=f"{axis}, scenario {plain(first.scenario, 24)}", ylabel=label(what))
     legend(ax, handles, names)
@@ -133,7 +156,8 @@ def difference_distributions(
             ax.vlines(x, *np.percentile(change, [25, 75]), color=INK, linewidth=2.5)
             ax.plot(x, change.mean(), "o", color="white", markeredgecolor=INK, markersize=5)
     ax.axhline(0, color=GREY, linewidth=1)
-    names = [label(metric).removesuffix(" (%)").replace(" ", "\n", 1) for metric in metrics]
+    names = [label(metric, aim_of(comparison)).removesuffix(" (%)") for metric in metrics]
+    names = [name.replace(" ", "\n", 1) for name in names]
     ax.set_xticks(range(len(metrics)), names)
     ax.set_ylabel(f"Difference from {plain(baseline, 28)}")
     legend(
@@ -166,7 +190,7 @@ def accuracy_against_safety(
             )
         )
     ax.margins(0.2)
-    ax.set(xlabel=label(safety), ylabel=label(accuracy))
+    ax.set(xlabel=label(safety, aim_of(comparison)), ylabel=label(accuracy, aim_of(comparison)))
     legend(ax, handles, comparison.designs)
     return ax
 
@@ -207,6 +231,6 @@ def sweep_front(sweep: Sweep, *, ax: Axes | None = None) -> Axes:
         text = plain(", ".join(map(str, sweep.points[row].settings.values())))
         ax.annotate(text, (x[row], y[row]), size="x-small", color=INK, **where)
     ax.margins(0.15, 0.1)
-    ax.set(xlabel=label(sweep.safety), ylabel=label(sweep.accuracy))
+    ax.set(xlabel=label(sweep.safety, sweep.aim), ylabel=label(sweep.accuracy, sweep.aim))
     legend(ax, handles, names)
     return ax

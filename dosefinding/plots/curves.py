@@ -7,30 +7,55 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from dosefinding.core.errors import bad
+from dosefinding.core.errors import InputError, bad
 from dosefinding.core.interfaces import Kernel
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario
-from dosefinding.plots.style import BLUE, GREY, INK, ORANGE, colour, legend, marker, plain, prepared
+from dosefinding.core.space import Place
+from dosefinding.core.trials import Trials
+from dosefinding.plots.grids import heat_maps, names_of
+from dosefinding.plots.style import (
+    BAND,
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    ORANGE,
+    RED,
+    colour,
+    legend,
+    marker,
+    plain,
+    prepared,
+)
+from dosefinding.studies.charts import Panel, dose_names, rates_panel, true_curves
 from dosefinding.studies.comparison import Comparison
+from dosefinding.studies.display import places_of
+from dosefinding.studies.places import Places, drug_names, flat
 
 _NAMED = 10
 _DRAWN = 100
+_GRIDS = 12
 
 
 def kernels(
     shown: Kernel | Mapping[str, Kernel],
     plan: TrialPlan | None = None,
-    level: int | None = None,
+    level: Place | None = None,
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """What each dose weighs when seen from one level: by default, the middle one of five."""
+    """What each dose weighs when seen from one level: by default, the middle one of five.
+
+    Under a plan of two drugs, the level is a cell and the weights are a heat map.
+    """
     named = {type(shown).__name__: shown} if isinstance(shown, Kernel) else shown
     plan = TrialPlan(levels=5) if plan is None else plan
+    if plan.two_drugs:
+        return _kernels_by_cell(named, plan, level, ax)
     grid, places = plan.grid, plan.position(plan.grid)
     level = (len(grid) + 1) // 2 if level is None else level
-    if not 1 <= level <= len(grid):
+    if isinstance(level, tuple) or not 1 <= level <= len(grid):
         raise bad("level", level, f"give a level from 1 to {len(grid)}")
     here, gap = places[level - 1 : level], np.diff(places).min(initial=1, keepdims=True)
     fine = np.union1d(np.linspace(0, places[-1], 301), places)
@@ -59,13 +84,58 @@ def kernels(
     return ax
 
 
+def _kernels_by_cell(
+    named: Mapping[str, Kernel], plan: TrialPlan, cell: Place | None, ax: Axes | None
+) -> Axes:
+    here = plan.flat_level("level", cell or tuple((count + 1) // 2 for count in plan.shape))
+    panels = []
+    for name, kernel in named.items():
+        if why := kernel.why_no_grid():
+            raise InputError(f"The plan has two drugs, and {why}: give a plan of one.", "plan")
+        weights = np.exp(kernel.log_matrix(Trials.start(plan, 1))[here]).tolist()
+        panels.append(Panel(name, weights, [f"{weight:.2f}" for weight in weights], 1, [here]))
+    title = f"Weight, seen from {plan.name_of(here)}"
+    return heat_maps(panels, *names_of(plan.shape, plan.doses, plan.doses_b), title, "here", ax)
+
+
+def _true_grids(rows: Sequence[Any], ax: Axes | None) -> Axes:
+    """The first scenarios that have the first one's shape."""
+    known = [None if isinstance(row, Scenario) else Places.of(row) for row in rows[:_DRAWN]]
+    shapes = [
+        places.shape if places else row.shape for row, places in zip(rows, known, strict=False)
+    ]
+    shown = [at for at, shape in enumerate(shapes) if shape == shapes[0]][:_GRIDS]
+    panels = [
+        rates_panel(_name(rows[at], at), flat(rows[at].truth), places.right if places else ())
+        for at in shown
+        for places in [known[at]]
+    ]
+    some = f", in {len(shown)} of {len(rows):,} scenarios" * (len(shown) < len(rows))
+    names = (drug_names(letter, count, None) for letter, count in zip("AB", shapes[0], strict=True))
+    return heat_maps(panels, next(names), next(names), f"True DLT rates{some}", "true MTD", ax)
+
+
+def _name(row: Any, at: int) -> str:
+    return getattr(row, "scenario", None) or row.name or str(at + 1)
+
+
+def _is_grid(row: Any) -> bool:
+    return bool(row.shape) if isinstance(row, Scenario) else isinstance(row.truth[0], list)
+
+
 def scenario_curves(scenarios: Comparison | Sequence[Scenario], *, ax: Axes | None = None) -> Axes:
-    """True DLT rates by level, for the first 100 scenarios, and each target as a dashed line."""
+    """True DLT rates by level, for the first 100 scenarios, and each target as a dashed line.
+
+    Scenarios of two drugs are heat maps, of the first 12. In a mixture, the first one decides.
+    """
     rows: Sequence[Any] = (
         scenarios.of_design(scenarios.designs[0])
         if isinstance(scenarios, Comparison)
         else scenarios
     )
+    if rows and _is_grid(rows[0]):
+        return _true_grids(rows, ax)
+    rows = [row for row in rows if not _is_grid(row)]
     ax, few, handles = prepared(ax), len(rows) <= _NAMED, []
     targets = sorted({row.target for row in rows[:_DRAWN]} - {None})
     for index, row in enumerate(rows[:_DRAWN]):
@@ -81,12 +151,43 @@ def scenario_curves(scenarios: Comparison | Sequence[Scenario], *, ax: Axes | No
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     ax.set(xlabel="Level", ylabel="True DLT rate", ylim=(0, None))
     if few:
-        names = [
-            getattr(row, "scenario", None) or row.name or str(at) for at, row in enumerate(rows, 1)
-        ]
+        names = [_name(row, at) for at, row in enumerate(rows)]
         legend(ax, [*handles, *lines[:1]], [*names, *["target"] * bool(lines)])
     elif lines:
         legend(ax, lines[:_NAMED], [f"target {target:g}" for target in targets[:_NAMED]])
+    return ax
+
+
+def dose_response(
+    comparison: Comparison, scenario: str | int | None = None, *, ax: Axes | None = None
+) -> Axes:
+    """The true DLT rate, response rate and utility at each dose of one scenario, with its OBD.
+
+    >>> import dosefinding as df
+    >>> from matplotlib.figure import Figure
+    >>> truth = df.Scenario([0.1, 0.2, 0.5], efficacy=[0.2, 0.6, 0.6])
+    >>> found = df.compare("boin", df.TrialPlan(target=0.3, cohorts=2), truth)
+    >>> dose_response(found, ax=Figure().subplots()).get_legend().get_texts()[-1].get_text()
+    'true OBD'
+    """
+    scenario = comparison.scenarios[0] if scenario is None else scenario
+    result = comparison[comparison.designs[0], scenario]
+    if "efficacy" not in result:
+        raise InputError("efficacy is missing: these scenarios have no response rates.", "efficacy")
+    ax, places, curves = prepared(ax), places_of(comparison, result), true_curves(result)
+    x, names = range(1, len(result.truth) + 1), [*curves, "target"]
+    handles: list[Any] = [
+        ax.plot(x, values, color=(RED, GREEN, BLUE)[at], marker=marker(at), clip_on=False)[0]
+        for at, values in enumerate(curves.values())
+    ]
+    handles.append(ax.axhline(100 * result.target, color=RED, linestyle="--", linewidth=1))
+    for level in places.right:
+        handles.append(ax.axvspan(level + 0.5, level + 1.5, color=BAND, zorder=0, linewidth=0))
+        names.append(f"true {places.aim}")
+    ax.set_xticks(x, [*map(plain, dose_names(comparison, result))])
+    axis = f"{'Dose' if result.doses else 'Level'}, scenario {plain(result.scenario, 24)}"
+    ax.set(xlabel=axis, ylabel="True value", ylim=(0, 100), xlim=(0.5, len(x) + 0.5))
+    legend(ax, handles, names)
     return ax
 
 
@@ -95,6 +196,9 @@ def selected_dose(
 ) -> Axes:
     """How often each dose is selected, planned or inserted, under the scenario's true curve."""
     result, margin = comparison[design, scenario], comparison.study["margin"]
+    if _is_grid(result):
+        fix = "it has two drugs, whose doses lie on no one curve; by_dose draws its heat maps"
+        raise bad("scenario", result.scenario, fix)
     ax, doses = prepared(ax), result.doses or list(range(1, len(result.truth) + 1))
     curve = result.get("curve") or {"doses": doses, "rates": result.truth}
     span = max(curve["doses"]) - min(curve["doses"]) or 1
@@ -109,10 +213,14 @@ def selected_dose(
     handles += rates.plot(curve["doses"], curve["rates"], color=INK, linewidth=1.4)
     rates.plot(doses, result.truth, "o", color=INK, markersize=4)
     key = (result.target - margin, result.target + margin)
-    handles.append(rates.axhspan(*key, color=GREY, alpha=0.2, linewidth=0))
+    handles.append(
+        rates.axhspan(*key, color=GREY, alpha=0.2, linewidth=0)
+        if margin
+        else rates.axhline(key[0], color=GREY, linestyle="--")
+    )
     rates.set(ylabel="True DLT rate", ylim=(0, 1))
     whose = f"{plain(design, 28)}, scenario {plain(result.scenario, 20)}"
     axis = f"{'Dose' if result.doses else 'Level'} ({whose})"
     ax.set(xlabel=axis, ylabel="Selected (% of trials)")
-    legend(ax, handles, [*names, "true curve", "target key"])
+    legend(ax, handles, [*names, "true curve", "target key" if margin else "target"])
     return ax

@@ -27,7 +27,7 @@ BLUE, RED, GREEN, PINK, ORANGE, SKY = (
     "#E69F00",
     "#56B4E9",
 )
-GREY, INK = "#8A8F98", "#222222"
+GREY, INK, BAND = "#8A8F98", "#222222", "#EEF0F3"
 _COLOURS = (BLUE, RED, GREEN, PINK, ORANGE, SKY, INK)
 _MARKERS = "os^DvPX<>*"
 FORMATS = ("png", "svg", "pdf")
@@ -44,6 +44,13 @@ def marker(index: int) -> str:
     return _MARKERS[index % len(_MARKERS)]
 
 
+def shade(share: float, of_rates: bool = False) -> str:
+    """A heat map's colour, at a share of its scale. Black text can be read on all of them."""
+    full = (0xE0, 0x7B, 0x39) if of_rates else (0x4A, 0x9F, 0xD4)
+    share = min(max(share, 0), 1)
+    return "#" + "".join(f"{round(0xF8 + share * (part - 0xF8)):02X}" for part in full)
+
+
 def shortened(text: str, longest: int = 48) -> str:
     """A user's text on one line, cut to a readable length."""
     text = printable(text)
@@ -55,9 +62,9 @@ def plain(text: str, longest: int = 48) -> str:
     return shortened(text, longest).replace("$", r"\$")
 
 
-def label(metric: str) -> str:
+def label(metric: str, aim: str = "MTD") -> str:
     """An axis label for a metric."""
-    return plain(plain_label(metric))
+    return plain(plain_label(metric, aim))
 
 
 def prepared(ax: Axes | None, size: tuple[float, float] = SIZE, grid: bool = True) -> Axes:
@@ -83,7 +90,7 @@ def legend(ax: Axes, handles: Sequence[Any], names: Sequence[str]) -> Artist:
         shown,
         loc="lower left",
         bbox_to_anchor=(0, 1),
-        ncols=len(shown) if one_row else max(fitting // (max(map(len, shown)) + 6), 1),
+        ncols=max(len(shown), 1) if one_row else max(fitting // (max(map(len, shown)) + 6), 1),
         frameon=False,
         fontsize="small",
         borderaxespad=0.2,

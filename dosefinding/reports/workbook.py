@@ -15,10 +15,11 @@ from dosefinding.reports.sheets import Sheet, sheets
 from dosefinding.studies import display
 from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.labels import plain_label
+from dosefinding.studies.places import flat
 
 _MAX_ROWS = 1_048_575
 _ILLEGAL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
-_UNROUNDED = ("target", "dose", "selected_dose", "inserted_dose")
+_UNROUNDED = ("target", "dose", "dose_b", "selected_dose", "inserted_dose")
 _OF_INSERTION = ("modification", "inserted_selection", "inserted_patients")
 
 
@@ -52,21 +53,21 @@ def _columns(comparison: Comparison, table: Sheet) -> Sheet:
 def _with_no_mtd(comparison: Comparison, table: Sheet) -> Sheet:
     """The table by dose, with the share that no dose takes after each result's levels."""
     header, rows = table
-    each, listed = iter(rows), []
+    each, listed, none = iter(rows), [], f"no {display.aim_of(comparison)}"
     for result in comparison.results:
-        listed += [next(each) for _ in result.truth]
-        last = {"design": result.design, "scenario": result.scenario, "level": "no MTD"}
+        listed += [next(each) for _ in flat(result.truth)]
+        last = {"design": result.design, "scenario": result.scenario, "level": none}
         last |= {"selection": result.no_selection, "selection_se": result.error("no_selection")}
         listed.append([last.get(name) for name in header])
     return header, listed
 
 
 def _tables(comparison: Comparison) -> dict[str, Sheet]:
-    tables = sheets(comparison)
+    tables, aim = sheets(comparison), display.aim_of(comparison)
     tables["by_dose"] = _with_no_mtd(comparison, tables["by_dose"])
     for row in tables["differences"][1]:
-        row[3] = plain_label(row[3])
-    meanings = [[plain_label(name), *row] for row in tables["glossary"][1] for name in row[:1]]
+        row[3] = plain_label(row[3], aim)
+    meanings = [[plain_label(name, aim), *row] for row in tables["glossary"][1] for name in row[:1]]
     tables = {name: _columns(comparison, table) for name, table in tables.items()}
     tables["glossary"] = ["metric", "name in CSV and JSON", "meaning"], meanings
     return {"about": _about(comparison)} | tables
@@ -76,7 +77,7 @@ def _number_format(name: str) -> str:
     if name.startswith(_UNROUNDED):
         return "General" if name in _UNROUNDED else "0.00"
     finer = name.endswith("_se") or name in ("standard_error", "low", "high")
-    return "0.000" if name == "truth" else "0.00" if finer else "0.0"
+    return "0.000" if name in ("truth", "efficacy") else "0.00" if finer else "0.0"
 
 
 def workbook(comparison: Comparison) -> bytes:
@@ -87,13 +88,13 @@ def workbook(comparison: Comparison) -> bytes:
         raise bad("results", f"{longest:,} rows", fix)
     book = Workbook(write_only=True)
     for name, table in tables.items():
-        _write(book.create_sheet(name), *table)
+        _write(book.create_sheet(name), *table, display.aim_of(comparison))
     content = io.BytesIO()
     book.save(content)
     return content.getvalue()
 
 
-def _write(sheet: Any, header: list[str], rows: list[list[Any]]) -> None:
+def _write(sheet: Any, header: list[str], rows: list[list[Any]], aim: str) -> None:
     bold, folded = Font(bold=True), Alignment(wrap_text=True, vertical="top")
     formats = [_number_format(name) for name in header]
 
@@ -118,6 +119,6 @@ def _write(sheet: Any, header: list[str], rows: list[list[Any]]) -> None:
         texts = [row[place] for row in rows[:200] if isinstance(row[place], str)]
         width = min(max([12, *map(width_of, texts)]) + 2, 100)
         sheet.column_dimensions[get_column_letter(place + 1)].width = width
-    sheet.append([cell(plain_label(name), place, True) for place, name in enumerate(header)])
+    sheet.append([cell(plain_label(name, aim), place, True) for place, name in enumerate(header)])
     for row in rows:
         sheet.append([cell(value, place) for place, value in enumerate(row)])

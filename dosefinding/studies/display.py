@@ -1,6 +1,6 @@
 """A comparison as a person reads it."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Protocol
 
 import attrs
@@ -9,15 +9,26 @@ from dosefinding.core.errors import show
 from dosefinding.core.plan import TrialPlan
 from dosefinding.output.text import Page, TextTable, number
 from dosefinding.studies.labels import BENCHMARK
-from dosefinding.studies.result import Z95, Result, difference
+from dosefinding.studies.measures import BY_LEVEL
+from dosefinding.studies.places import Places, flat
+from dosefinding.studies.result import TRUE_BY_LEVEL, Z95, Result, by_level_in, difference
 
 _IN_DETAIL = 3
 LISTED = 40
 _ALWAYS = ("pcs", "pca", "above_mtd", "overdosed", "rod", "no_selection")
+_FOR_OBD = ("pcs", "pca", "overdosed", "selected_overdose", "poor_allocation", "no_selection")
 _INSERTION = ("selected_in_key", "selected_overdose", "modification", "inserted_selection")
-_BY_LEVEL = {"selection": "selected %", "patients": "patients", "dlts": "DLTs"}
+_BY_LEVEL = {
+    "truth": "true DLT rate",
+    "efficacy": "true response rate",
+    "utility": "true utility",
+    "selection": "selected %",
+    "dlts": "DLTs",
+    "not_evaluable": "not evaluable",
+}
 SIZES = ("sample_size", "total_dlts", "overdosed_patients")
 """Shares alone hide that one design treats half as many patients as another."""
+FURTHER_SIZES = ("total_responses", "total_backfilled", "total_not_evaluable")
 _TIMED = ("duration", "waiting_time")
 
 
@@ -40,11 +51,29 @@ class _Compared(Protocol):
     ) -> tuple[float | None, float | None]: ...
 
 
+def aim_of(comparison: _Compared) -> str:
+    """What the right dose is: "MTD" or "OBD"."""
+    return "OBD" if "true_obd" in comparison.results[0] else "MTD"
+
+
+def places_of(comparison: _Compared, result: Result) -> Places:
+    """A result's doses, under the plan's labels."""
+    return Places.of(result, comparison.study["plan"].get("labels"))
+
+
+def has_benchmark(comparison: _Compared) -> bool:
+    """The benchmark is defined for the MTD of one drug."""
+    results = comparison.of_design(comparison.designs[0])
+    return aim_of(comparison) == "MTD" and not all(isinstance(r.truth[0], list) for r in results)
+
+
 def headline(comparison: _Compared) -> list[str]:
     """The metrics that matter most in a comparison. With insertion, PCS is not among them."""
     have = comparison.metrics
-    names = [*_INSERTION, "overdosed", "no_selection"] if "insertions" in have else [*_ALWAYS]
-    names += [name for name in (*SIZES, *_TIMED) if name in have]
+    names = [*_FOR_OBD] if aim_of(comparison) == "OBD" else [*_ALWAYS]
+    names = [*_INSERTION, "overdosed", "no_selection"] if "insertions" in have else names
+    names += [name for name in (*SIZES, *FURTHER_SIZES, *_TIMED) if name in have]
+    names += ["turned_away"] * ("total_backfilled" in have)
     names += [name for name in comparison.study.get("metrics", ()) if name in have]
     return list(dict.fromkeys(names))
 
@@ -64,7 +93,7 @@ def at_inserted(result: Result, what: str) -> float:
     if what == "selection":
         return result.get("inserted_selection") or 0.0
     total = result["sample_size" if what == "patients" else "total_dlts"]
-    return max(float(total - sum(result[what])), 0.0)
+    return max(float(total - sum(flat(result[what]))), 0.0)
 
 
 def _inserted(result: Result, what: str) -> str:
@@ -73,58 +102,51 @@ def _inserted(result: Result, what: str) -> str:
     return number(at_inserted(result, what))
 
 
-def bars_by_dose(
-    comparison: _Compared, scenario: str | int, what: str, no_mtd: bool = False
-) -> tuple[list[str], list[list[tuple[float, float | None]]]]:
-    """A chart's labels, and for each design the figure and its standard error under each."""
-    results = [comparison[design, scenario] for design in comparison.designs]
-    first, selecting = results[0], what == "selection"
-    doses = first.doses or range(1, len(first.truth) + 1)
-    names = [f"{dose:.4g}\n({rate:.2f})" for dose, rate in zip(doses, first.truth, strict=True)]
-    bars = [list(zip(result[what], result.error(what), strict=True)) for result in results]
-    if "insertions" in comparison.metrics:
-        names.append("inserted")
-        for one, result in zip(bars, results, strict=True):
-            error = result.error("inserted_selection") if selecting else None
-            one.append((at_inserted(result, what), error))
-    if selecting and no_mtd:
-        names.append("no MTD")
-        for one, result in zip(bars, results, strict=True):
-            one.append((result.no_selection, result.error("no_selection")))
-    return names, bars
+def _figures_by_level(result: Result, inserts: bool) -> Iterator[tuple[str, list[str], list[str]]]:
+    """Each figure's label, its text at each level, and what follows the levels."""
+    for name in by_level_in(result):
+        if name in TRUE_BY_LEVEL or (name == "backfilled" and "total_backfilled" not in result):
+            continue
+        pairs = zip(flat(result[name]), flat(result.error(name)), strict=True)
+        after = [_inserted(result, name) if name in BY_LEVEL else ""] * inserts
+        after += _cells(result, ["no_selection"]) if name == "selection" else []
+        cells = [figure(*pair, result.method != "exact") for pair in pairs]
+        yield _BY_LEVEL.get(name, name), cells, after
 
 
 def by_dose(comparison: _Compared, scenario: str) -> TextTable:
-    """Selection, patients and DLTs at each planned level of one scenario."""
+    """One scenario's truth, and each design's figures at each planned level or cell."""
     results = [comparison[design, scenario] for design in comparison.designs]
-    first = results[0]
-    levels = [
-        f"{level}{'*' if level == first.true_mtd else ''}"
-        for level in range(1, len(first.truth) + 1)
-    ]
-    rows = [["dose", "", *map(show, first.doses)]] if first.doses else []
-    rows.append(["true DLT rate", "", *(f"{rate:.3g}" for rate in first.truth)])
+    first, inserts = results[0], "insertions" in comparison.metrics
+    places = places_of(comparison, first)
+    header = ["", "", *places.header(), *["inserted"] * inserts]
+    header += [] if places.two_drugs else [f"no {places.aim}"]
+    rows = [["dose", "", *map(show, first.doses)]] if first.doses and not places.two_drugs else []
+
+    def add(owner: str, label: str, cells: list[str], after: Sequence[str] = ()) -> None:
+        top, *rest = places.body(cells)
+        if not places.two_drugs:
+            rows.append([owner, label, *top, *after])
+            return
+        rows.extend([[owner, label, *top], *(["", "", *row] for row in rest)])
+        rows.extend(["", "no MTD %", share] for share in after)
+
+    for name in (name for name in by_level_in(first) if name in TRUE_BY_LEVEL):
+        # Beside a grid's own labels there is no room for a wide first column.
+        label = _BY_LEVEL[name].split(" ", 1) if places.two_drugs else [_BY_LEVEL[name], ""]
+        add(label[0], label[1], [f"{value:.3g}" for value in flat(first[name])])
     for result in results:
-        for place, (name, label) in enumerate(_BY_LEVEL.items()):
-            pairs = zip(result[name], result.error(name), strict=True)
-            cells = [figure(*pair, result.method != "exact") for pair in pairs]
-            rows.append(["" if place else result.design, label, *cells])
-    if "insertions" in comparison.metrics:
-        levels.append("inserted")
-        shares = (_inserted(result, what) for result in results for what in _BY_LEVEL)
-        given = len(rows) - 3 * len(results)
-        rows = [[*row, "" if at < given else next(shares)] for at, row in enumerate(rows)]
-    levels.append("no MTD")
-    unselected = iter(_cells(result, ["no_selection"])[0] for result in results)
-    rows = [[*row, next(unselected) if row[1] == _BY_LEVEL["selection"] else ""] for row in rows]
-    mtd = "* marks the true MTD" if first.true_mtd else "no dose is safe, so none is correct"
-    title = f"Scenario {scenario} by level, target {first.target:g}; {mtd}"
-    return TextTable(title, ["", "", *levels], rows, labels=2)
+        for place, figures in enumerate(_figures_by_level(result, inserts)):
+            add("" if place else result.design, *figures)
+    by = "cell (drug A down, drug B across)" if places.two_drugs else "level"
+    title = f"Scenario {scenario} by {by}, target {first.target:g}; {places.key}"
+    rows = [row + [""] * (len(header) - len(row)) for row in rows]
+    return TextTable(title, header, rows, labels=2 + places.two_drugs)
 
 
 def by_scenario(comparison: _Compared, metrics: Sequence[str]) -> TextTable:
     """A line for each scenario and design."""
-    ceiling = ["benchmark"] * ("pcs" in metrics)
+    ceiling = ["benchmark"] * ("pcs" in metrics and has_benchmark(comparison))
     rows = [
         [
             "" if place else scenario,
@@ -145,11 +167,14 @@ def means(comparison: _Compared, metrics: Sequence[str]) -> TextTable:
         [design, *(figure(*comparison.mean(design, m), design in simulated) for m in metrics)]
         for design in comparison.designs
     ]
-    if "pcs" in metrics:
+    if "pcs" in metrics and has_benchmark(comparison):
         ceiling = number(comparison.mean(comparison.designs[0], "benchmark")[0])
         results = comparison.of_design(comparison.designs[0])
         covered = sum(result.benchmark is not None for result in results)
-        name = "(benchmark)" if covered == len(results) else f"(benchmark, {covered:,} with an MTD)"
+        some = (
+            "of one drug" if any(isinstance(r.truth[0], list) for r in results) else "with an MTD"
+        )
+        name = "(benchmark)" if covered == len(results) else f"(benchmark, {covered:,} {some})"
         rows.append([name, *(ceiling if metric == "pcs" else "" for metric in metrics)])
     title = f"Means over {len(comparison.scenarios):,} scenarios"
     return TextTable(title, ["design", *metrics], rows)
@@ -193,12 +218,13 @@ def page(comparison: _Compared) -> Page:
     parts = [by_dose(comparison, name) for name in comparison.scenarios if count <= _IN_DETAIL]
     tables = [by_scenario] * (count <= LISTED) + [means] * (count > 1)
     tables += [mean_differences] * (len(comparison.designs) > 1)
-    shares = [name for name in metrics if name not in ("no_selection", *SIZES, *_TIMED)]
-    sizes = [name for name in metrics if name not in shares]
+    last = ("no_selection", *SIZES, *FURTHER_SIZES, *_TIMED, "turned_away")
+    shares = [name for name in metrics if name not in last]
+    sizes = [name for name in metrics if name in last]
     for table in tables:
         parts += [table(comparison, shares), attrs.evolve(table(comparison, sizes), title="")]
     meanings = [[name, comparison.glossary.get(name, "")] for name in metrics]
-    meanings += [["benchmark", BENCHMARK]] * ("pcs" in metrics)
+    meanings += [["benchmark", BENCHMARK]] * ("pcs" in metrics and has_benchmark(comparison))
     parts.append(TextTable("", ["figure", "meaning"], meanings, labels=2))
     return [*parts, _plan_in_words(comparison), method_in_words(comparison)]
 

@@ -39,7 +39,20 @@ _LABELS = {
     "selection": "Selected (%)",
     "patients": "Mean patients",
     "dlts": "Mean DLTs",
+    "responses": "Mean responses",
+    "backfilled": "Mean patients backfilled",
+    "not_evaluable": "Mean patients not evaluable",
+    "total_responses": "Mean responses",
+    "total_backfilled": "Mean patients backfilled",
+    "total_not_evaluable": "Mean patients not evaluable",
+    "poor_allocation": "Too few patients at the MTD (%)",
+    "no_selection_no_dose": "No MTD, none worth giving (%)",
     "truth": "True DLT rate",
+    "efficacy": "True response rate",
+    "utility": "True mean utility",
+    "true_obd": "True OBD (level)",
+    "level_b": "Level of drug B",
+    "dose_b": "Dose of drug B",
     "true_mtd": "True MTD (level)",
     "low": "95% interval, from",
     "high": "95% interval, to",
@@ -53,12 +66,15 @@ _LABELS = {
 _QUANTILES = {"duration_q": "Duration", "selected_dose_q": "Dose selected"}
 
 
-def plain_label(name: str) -> str:
-    """A metric's or a column's name in plain words. One that is not known loses its underscores."""
+def plain_label(name: str, aim: str = "MTD") -> str:
+    """A metric's or a column's name in plain words. One that is not known loses its underscores.
+
+    Where the aim is the "OBD", that is the dose which the metrics speak of.
+    """
     if name in _LABELS:
-        return _LABELS[name]
+        return _LABELS[name] if name == "true_mtd" else _LABELS[name].replace("MTD", aim)
     if name[:-2] in _QUANTILES and name[-2:].isdigit():
         return f"{_QUANTILES[name[:-2]]}, {int(name[-2:])}% quantile"
     if name.endswith("_se"):
-        return f"SE of: {plain_label(name.removesuffix('_se'))}"
+        return f"SE of: {plain_label(name.removesuffix('_se'), aim)}"
     return name[:1].upper() + name[1:].replace("_", " ")

@@ -9,6 +9,7 @@ import attrs
 
 from dosefinding.components.outcomes import InstantOutcomes
 from dosefinding.conduct.tabulating import build_table
+from dosefinding.core.answers import is_foreign
 from dosefinding.core.belief import TargetKey
 from dosefinding.core.errors import InputError, collected_warnings
 from dosefinding.core.interfaces import Component
@@ -45,10 +46,20 @@ def provenance(study: Study) -> dict[str, Any]:
         "study": study_data(study),
         "descriptions": designs,
         "decision_tables": lambda: _decision_tables(study),
-        "glossary": {name: metric.describe(key) for name, metric in study.all_metrics.items()}
+        "glossary": _meanings(study, key)
         | ({"outcomes": study.outcomes.describe(key)} if study.timed else {}),
         "versions": versions(study),
         "read": study.read,
+    }
+
+
+def _meanings(study: Study, key: TargetKey) -> dict[str, str]:
+    """Each metric in words. The built-in ones speak of whichever dose the study seeks."""
+    return {
+        name: metric.describe(key).replace(
+            "MTD", "MTD" if is_foreign(metric) else study.aim.upper()
+        )
+        for name, metric in study.all_metrics.items()
     }
 
 

@@ -6,11 +6,14 @@ from typing import Any
 
 from dosefinding.output.text import Page, Printable, TextTable, number
 from dosefinding.studies.labels import plain_label
+from dosefinding.studies.places import Places, flat
 from dosefinding.studies.study import RESERVED
 
 Z95 = 1.959963984540054
-_BY_LEVEL = ("selection", "patients", "dlts")
-_SHOWN = ("pcs", "no_selection", "sample_size", "total_dlts", "overdosed_patients", "duration")
+_SHOWN = ("pcs", "no_selection", "sample_size", "total_dlts", "overdosed_patients")
+_SHOWN_TOO = ("total_responses", "total_backfilled", "total_not_evaluable", "duration")
+TRUE_BY_LEVEL = ("truth", "efficacy", "utility")
+FIGURES_BY_LEVEL = ("selection", "patients", "dlts", "responses", "backfilled", "not_evaluable")
 
 
 class Result(Printable, Mapping[str, Any]):
@@ -41,15 +44,21 @@ class Result(Printable, Mapping[str, Any]):
         return self._fields[name]
 
     def _page(self) -> Page:
-        levels = [str(level) for level in range(1, len(self.truth) + 1)]
-        rows = [["True DLT rate", *(f"{rate:.3g}" for rate in self.truth)]]
-        rows += [[plain_label(name), *map(number, self[name])] for name in _BY_LEVEL]
-        figures = [[plain_label(name), name, number(self[name])] for name in _SHOWN if name in self]
+        places, rows = Places.of(self), []
+        for name, label in ((name, plain_label(name)) for name in by_level_in(self)):
+            values = flat(self[name])
+            cells = [f"{one:.3g}" if name in TRUE_BY_LEVEL else number(one) for one in values]
+            rows += [["" if at else label, *row] for at, row in enumerate(places.body(cells))]
+        figures = [
+            [plain_label(name, places.aim), name, number(self[name])]
+            for name in (*_SHOWN, *_SHOWN_TOO)
+            if name in self
+        ]
         how = "exact" if self.method == "exact" else "simulated"
+        title = f"{self.design} on scenario {self.scenario}, {how}; {places.key}"
+        header = ["" if places.two_drugs else "Level", *places.header()]
         return [
-            TextTable(
-                f"{self.design} on scenario {self.scenario}, {how}", ["Level", *levels], rows
-            ),
+            TextTable(title, header, rows, labels=1 + places.two_drugs),
             TextTable("", ["figure", "field", "value"], figures, labels=2),
         ]
 
@@ -65,6 +74,12 @@ class Result(Printable, Mapping[str, Any]):
         if self.method != "exact":
             return self.standard_errors.get(metric)
         return _zeros(self.get(metric))
+
+
+def by_level_in(result: Result) -> list[str]:
+    """The names of a result's truths and figures by level. A plugin's metric may share one."""
+    names = (*TRUE_BY_LEVEL, *FIGURES_BY_LEVEL)
+    return [name for name in names if isinstance(result.get(name), list)]
 
 
 def _zeros(value: Any) -> Any:
@@ -116,6 +131,11 @@ def _entries(values: list[Any], place: str = "") -> Iterator[tuple[str, Any]]:
         yield from _entries(value, here) if isinstance(value, list) else [(here, value)]
 
 
+def cells_text(mtd: int | list[list[int]] | None) -> int | str | None:
+    """A true MTD in one field. Cells are written so that no spreadsheet takes one for a number."""
+    return " ".join(f"({a}, {b})" for a, b in mtd) if isinstance(mtd, list) else mtd
+
+
 def flat_fields(result: Result) -> dict[str, Any]:
     """A result as one row: lists become `selection_1`, ..., and errors `pcs_se`, ..."""
     row: dict[str, Any] = dict.fromkeys(("design", "scenario", "method"))
@@ -124,7 +144,7 @@ def flat_fields(result: Result) -> dict[str, Any]:
             if name in ("inserted_bins", "inserted_distribution") or isinstance(value, Mapping):
                 continue
             if name == "true_mtd" and isinstance(value, list):
-                row[name] = " ".join(f"({a}, {b})" for a, b in value)
+                row[name] = cells_text(value)
             elif isinstance(value, list):
                 row.update((f"{name}{at}{suffix}", item) for at, item in _entries(value))
             elif name not in ("doses", "doses_b"):

@@ -8,7 +8,7 @@ import attrs
 from dosefinding.core.version import __version__
 from dosefinding.output.stamp import stamped_csv, warning_lines
 from dosefinding.output.text import Page, Printable, TextTable, number
-from dosefinding.studies.display import SIZES, figure, made_for
+from dosefinding.studies.display import FURTHER_SIZES, SIZES, figure, made_for
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -73,7 +73,10 @@ def with_front(points: Sequence[SweepPoint], accuracy: str, safety: str) -> tupl
 
 @attrs.frozen(kw_only=True, repr=False)
 class Sweep(Printable):
-    """Points in the grid's order. `accuracy` is better when higher, and `safety` when lower."""
+    """Points in the grid's order. `accuracy` is better when higher, and `safety` when lower.
+
+    `aim` is the dose that the metrics speak of: "MTD" or "OBD".
+    """
 
     points: tuple[SweepPoint, ...]
     accuracy: str
@@ -85,6 +88,7 @@ class Sweep(Printable):
     targets: tuple[float, ...] = ()
     window: float | None = None
     version: str = __version__
+    aim: str = "MTD"
 
     def _warned(self, warnings: Sequence[str]) -> Self:
         return attrs.evolve(self, warnings=tuple(warnings))
@@ -179,9 +183,10 @@ class Sweep(Printable):
         return text
 
     def _page(self) -> Page:
-        metrics = list(
-            dict.fromkeys([self.accuracy, self.safety, "pca", "rod", "no_selection", *SIZES])
-        )
+        risk = "rod" if self.aim == "MTD" else "selected_overdose"
+        further = [name for name in FURTHER_SIZES if any(name in p.means for p in self.points)]
+        shown = [self.accuracy, self.safety, "pca", risk, "no_selection", *SIZES, *further]
+        metrics = list(dict.fromkeys(shown))
         rows = [
             [
                 point.design,
