@@ -18,7 +18,6 @@ from dosefinding.plots.conduct import (
     tree_size,
     trial,
 )
-from dosefinding.plots.conduct import decision_grid, estimates, path_tree, posterior, trial
 from dosefinding.plots.curves import dose_response, kernels, scenario_curves, selected_dose
 from dosefinding.plots.frontiers import frontier
 from dosefinding.plots.style import image

@@ -19,28 +19,30 @@ def html(comparison: _Compared, name: Name, scenario: str | None) -> str:
 
 
 def _part(comparison: _Compared, name: Name, scenario: str | None) -> Page:
-    metrics = display.headline(comparison)
+    metrics, aim = display.headline(comparison), display.aim_of(comparison)
     if name == "means":
         table, first = display.means(comparison, metrics), comparison.results[0]
         if len(comparison.scenarios) == 1:
             table = attrs.evolve(table, title=f"Scenario {first.scenario}, target {first.target:g}")
-        return [_turned(table)]
+        return [_turned(table, aim)]
     if name == "differences":
         several = len(comparison.designs) > 1
-        return [_turned(display.mean_differences(comparison, metrics))] if several else []
+        return [_turned(display.mean_differences(comparison, metrics), aim)] if several else []
     if name == "scenarios":
         table = display.by_scenario(comparison, metrics)
-        return [attrs.evolve(table, header=[*map(plain_label, table.header)])]
+        return [attrs.evolve(table, header=[plain_label(one, aim) for one in table.header])]
     if name == "doses":
         return [display.by_dose(comparison, scenario or comparison.scenarios[0])]
     if name == "notes":
         return [display.method_in_words(comparison), *comparison.notes]
-    rows = [[plain_label(metric), comparison.glossary.get(metric, "")] for metric in metrics]
-    rows += [[plain_label("benchmark"), BENCHMARK]] * ("pcs" in metrics)
+    rows = [[plain_label(metric, aim), comparison.glossary.get(metric, "")] for metric in metrics]
+    rows += [[plain_label("benchmark"), BENCHMARK]] * (
+        "pcs" in metrics and display.has_benchmark(comparison)
+    )
     return [TextTable("", ["Figure", "Meaning"], rows, labels=2)]
 
 
-def _turned(table: TextTable) -> TextTable:
+def _turned(table: TextTable, aim: str) -> TextTable:
     """A column for each design, as designs are fewer than metrics and have shorter names."""
-    header, *rows = zip(map(plain_label, table.header), *table.rows, strict=True)
+    header, *rows = zip((plain_label(one, aim) for one in table.header), *table.rows, strict=True)
     return TextTable(table.title, header, rows)
