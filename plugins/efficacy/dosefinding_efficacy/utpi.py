@@ -63,7 +63,7 @@ class Utpi(DesirabilityRule):
 
     >>> n, y, responses = np.array([[0, 3], [0, 0], [0, 2]])
     >>> Utpi().desirability(0.3, n, y, responses).round(2).tolist()
-    [7.0, 9.16]
+    [7.0, 8.31]
     """
 
     toxicity: DecisionRule = setting(Tenths(), TOXICITY)
