@@ -94,6 +94,7 @@ from dosefinding.output.reading import Reading
 from dosefinding.reproduction import reproduce
 from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.curves import random_curves
+from dosefinding.studies.responses import random_efficacy
 from dosefinding.studies.result import Result
 from dosefinding.studies.scenarios import random_scenarios
 from dosefinding.studies.study import Study
@@ -210,6 +211,7 @@ __all__ = [
     "pick",
     "protocol",
     "random_curves",
+    "random_efficacy",
     "random_scenarios",
     "read_boundaries",
     "read_patients",

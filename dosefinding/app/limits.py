@@ -56,7 +56,7 @@ def check_study_text(text: str) -> None:
     entries = data.get("scenarios")
     entries = entries if isinstance(entries, list) else [entries]
     at_most("scenarios", len(entries), SCENARIOS, "scenarios")
-    kinds = {"random", "random_curves"}
+    kinds = {"random", "random_curves", "random_efficacy"}
     drawn = [entry for entry in entries if isinstance(entry, dict) and entry.keys() & kinds]
     at_most("scenarios", len(drawn), RANDOM_SETS, "sets of random scenarios")
     counts = (max(checked(key, one[key], int), 0) for one in drawn for key in one.keys() & kinds)

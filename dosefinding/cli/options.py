@@ -28,6 +28,7 @@ from dosefinding.designs.user_code import IN_FILE, running_code
 from dosefinding.files.dates import typed_date
 from dosefinding.files.scenarios import read_scenarios
 from dosefinding.studies.curves import doses_for_curves, random_curves
+from dosefinding.studies.responses import levels_for_efficacy, random_efficacy
 from dosefinding.studies.scenarios import random_scenarios
 
 Command = Callable[..., None]
@@ -135,6 +136,10 @@ def scenario_options(
         str | None, option("Draw this many random curves over --doses.", "N", "--random-curves")
     ] = None,
     families: Annotated[str | None, option("Their shapes, such as probit,linear.", "LIST")] = None,
+    responsive: Annotated[
+        str | None, option("Draw this many with response rates.", "N", "--random-efficacy")
+    ] = None,
+    shapes: Annotated[str | None, option("Some of rising, plateau and peak.", "LIST")] = None,
     seed: Seed = "0",
     column: Annotated[
         list[str] | None, option("A role's heading in a file, such as target=Aim.", "ROLE=HEADING")
@@ -177,6 +182,12 @@ def scenario_options(
             else group
             for group in groups
         ]
+    if responsive is not None:
+        asked: dict[str, Text] = {"count": responsive, "seed": seed, "shapes": shapes}
+        asked |= {"correlation": correlation or 0, "target": plan.required_target()}
+        groups.append(random_efficacy(levels=levels_for_efficacy(plan), **asked))
+    elif shapes is not None:
+        raise bad("shapes", shapes, "give --random-efficacy too, or leave it out")
     return groups or None
 
 

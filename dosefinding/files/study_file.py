@@ -21,6 +21,7 @@ from dosefinding.files.documents import check_format, read_document
 from dosefinding.files.scenarios import read_scenarios
 from dosefinding.studies.curves import doses_for_curves, random_curves
 from dosefinding.studies.provenance import STUDY_FORMAT
+from dosefinding.studies.responses import levels_for_efficacy, random_efficacy
 from dosefinding.studies.scenarios import (
     MAX_SCENARIOS,
     gather,
@@ -36,6 +37,7 @@ _KEYS = ("format_version", *OPTIONS, "metrics", "designs", "scenarios", "plan", 
 _RANDOM = ("random", "levels", "target", "seed", "as_published")
 _FILE = ("file", "columns", "ignore", "sheet")
 _CURVES = ("random_curves", "doses", "target", "seed", "families")
+_EFFICACY = ("random_efficacy", "levels", "target", "seed", "shapes", "correlation")
 _TYPED = ("name", "target", "truth", "doses", "ec50", "gamma", "doses_b", "efficacy", "correlation")
 
 
@@ -185,7 +187,14 @@ def _scenarios(entry: Any, plan: TrialPlan, seed: Any, folder: Path | None) -> S
             seed=given.get("seed", seed),
             families=given.get("families"),
         )
-    given = _table("scenarios", entry, [*_TYPED, "random", "random_curves", "file"])
+    if "random_efficacy" in entry:
+        given = {"seed": seed, **_table("scenarios", entry, _EFFICACY)}
+        given["levels"] = given["levels"] if "levels" in given else levels_for_efficacy(plan)
+        given["target"] = given["target"] if "target" in given else plan.required_target()
+        return random_efficacy(given.pop("random_efficacy"), **given)
+    given = _table(
+        "scenarios", entry, [*_TYPED, "random", "random_efficacy", "random_curves", "file"]
+    )
     if "truth" in given and not given.keys() & {"ec50", "gamma"}:
         return [Scenario(**given)]
     if "truth" in given or not given.keys() >= {"ec50", "gamma"}:

@@ -1,0 +1,88 @@
+"""Random scenarios with response rates that rise, level off or peak."""
+
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from dosefinding.core.arrays import Array
+from dosefinding.core.errors import InputError, bad, unknown
+from dosefinding.core.plan import TrialPlan
+from dosefinding.core.scenario import Scenario
+from dosefinding.core.settings import Bounds, checked
+from dosefinding.studies.scenarios import MAX_SCENARIOS, SEEDS, ScenarioSet, random_scenarios
+
+_FEWEST_LEVELS = {"rising": 1, "plateau": 2, "peak": 3}
+_HIGHEST = (0.3, 0.8)
+_STREAM = 2**32  # beyond any number of levels, so apart from the DLT rates' streams
+
+
+def random_efficacy(
+    count: int,
+    *,
+    levels: int,
+    target: float,
+    seed: int = 0,
+    shapes: str | Sequence[str] | None = None,
+    correlation: float = 0.0,
+) -> tuple[Scenario, ...]:
+    """The DLT rates of `random_scenarios`, each with response rates drawn apart from them.
+
+    The `shapes` take turns: by default "rising", "plateau" and "peak", as far as there are levels
+    for them. The highest response rate is uniform from 0.3 to 0.8. It is first reached at the top
+    level (rising), at any other (plateau), or at any inner one (peak). The other rates are sorted
+    uniform numbers under it. A larger count extends the same list.
+
+    >>> [one.name for one in random_efficacy(3, levels=5, target=0.35)]
+    ['1 rising', '2 plateau', '3 peak']
+    """
+    count = checked("random_efficacy", count, int, Bounds(at_least=1, at_most=MAX_SCENARIOS))
+    seed = checked("seed", seed, int, SEEDS)
+    correlation = checked("correlation", correlation, float, Bounds(above=-1, below=1))
+    toxicity = random_scenarios(count, levels=levels, target=target, seed=seed)
+    levels = len(toxicity[0].truth)
+    names = _shapes(shapes, levels)
+    generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAM, levels)))
+    scenarios = []
+    for row, uniform in enumerate(generator.random((count, levels + 2))):
+        one, shape = toxicity[row], names[row % len(names)]
+        rates = tuple(_response_rates(shape, uniform).tolist())
+        name = f"{one.name} {shape}"
+        scenarios.append(attrs.evolve(one, name=name, efficacy=rates, correlation=correlation))
+    source = {"random_efficacy": count, "levels": levels, "target": toxicity[0].target}
+    source |= {"seed": seed, "correlation": correlation}
+    return ScenarioSet.of(scenarios, {**source, "shapes": names})
+
+
+def levels_for_efficacy(plan: TrialPlan) -> int:
+    """The plan's number of levels, or an error if it has two drugs."""
+    if plan.two_drugs:
+        fix = "responses are for one drug only; plan one drug, or leave it out"
+        raise InputError(f"random_efficacy is given for two drugs: {fix}.", "random_efficacy")
+    return len(plan.grid)
+
+
+def _shapes(shapes: str | Sequence[str] | None, levels: int) -> list[str]:
+    if shapes is None:
+        return [name for name, fewest in _FEWEST_LEVELS.items() if levels >= fewest]
+    names = [name.strip().lower() for name in checked("shapes", shapes, tuple[str, ...])]
+    if not names:
+        raise bad("shapes", shapes, f"name some of {', '.join(_FEWEST_LEVELS)}, or leave it out")
+    for name in names:
+        if name not in _FEWEST_LEVELS:
+            raise unknown("shape", name, _FEWEST_LEVELS, field="shapes")
+        if levels < _FEWEST_LEVELS[name]:
+            fix = f"that needs {_FEWEST_LEVELS[name]} levels, not {levels}; leave it out"
+            raise bad("shapes", name, fix)
+    return names
+
+
+def _response_rates(shape: str, uniform: Array) -> Array:
+    highest = _HIGHEST[0] + uniform[0] * (_HIGHEST[1] - _HIGHEST[0])
+    rates: Array = highest * uniform[2:]
+    last, first = len(rates) - 1, int(shape == "peak")
+    top = last if shape == "rising" else first + int(uniform[1] * (last - first))
+    rates[:top].sort()
+    rates[:top:-1].sort()
+    rates[top : top + 1 if shape == "peak" else None] = highest
+    return rates
