@@ -104,6 +104,10 @@ class DecisionRule(Component, ABC):
         """The numbers of patients at a dose for which the rule has a verdict, if not all."""
         return None
 
+    def cohort_size(self) -> int | None:
+        """The size of every cohort, the first too, if the rule fixes it. The sample size stays."""
+        return None
+
 
 class InsertionRule(Component, ABC):
     """Should a dose be added, and which?"""

@@ -207,9 +207,13 @@ class Design(Component):
 
     def schedule(self, plan: TrialPlan) -> tuple[int, ...]:
         """The size of each cohort under a plan."""
-        if not (own := self.stopping.own_schedule(plan)):
-            return plan.schedule
-        return tuple(integers(self.stopping, own, (len(own),), 1, MAX_PATIENTS, "a size").tolist())
+        sizes = plan.schedule
+        if own := self.stopping.own_schedule(plan):
+            sizes = integers(self.stopping, own, (len(own),), 1, MAX_PATIENTS, "a size").tolist()
+        if (fixed := self.rule.cohort_size()) is None:
+            return tuple(sizes)
+        size, total = int(integers(self.rule, fixed, (), 1, MAX_PATIENTS, "a size")), sum(sizes)
+        return tuple(min(size, total - treated) for treated in range(0, total, size))
 
     def check_plan(self, plan: TrialPlan) -> None:
         """Raise `InputError` if the design cannot run under a plan."""
