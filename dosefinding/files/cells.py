@@ -9,6 +9,7 @@ import attrs
 
 from dosefinding.core.errors import show, warn
 from dosefinding.core.units import Unit, dose_unit, unit_of
+from dosefinding.files import languages
 from dosefinding.files.grid import Stored
 from dosefinding.files.sheet import Cell, split_note
 
@@ -20,10 +21,8 @@ _PLAIN = (
 )
 _ABSENT = frozenset(("", "na", "n/a", "n.a.", "nan", "nat", "<na>", "null", "\\n", "."))
 _NOTHING = _ABSENT | {"-", "--", "none"}
-_YES = frozenset(
-    ("yes", "y", "true", "t", "dlt", "ja", "oui", "si", "sí", "wahr", "vrai", "verdadero")
-)
-_NO = frozenset(("no", "n", "false", "f", "no dlt", "nein", "non", "falsch", "faux", "falso"))
+_YES = frozenset(("yes", "y", "true", "t", "dlt", *languages.YES.split("|")))
+_NO = frozenset(("no", "n", "false", "f", "no dlt", *languages.NO.split("|")))
 
 _NUMBER = re.compile(r"([-+]?)([.,]?\d+(?:[.,' ]\d+)*\.?)(e[-+]?\d{1,2})? ?(.*)", re.ASCII)
 _TWO_WAYS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")

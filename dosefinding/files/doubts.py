@@ -7,8 +7,10 @@ nothing shows that it does not.
 import re
 from collections.abc import Sequence
 
-from dosefinding.core.errors import show
+from dosefinding.core.errors import show, warn
 from dosefinding.core.patient import Patient
+from dosefinding.files import cells, languages
+from dosefinding.files.dates import is_date
 from dosefinding.files.headings import EFFICACY, REMARKS, claims
 from dosefinding.files.listing import Column, Listing, Needs, determines, runs
 from dosefinding.files.sheet import squash
@@ -22,7 +24,16 @@ _COUNTS_IN = (
 _COUNTS_OUT = r"exclu|replac|withdr|drop|discont|lost|\b(off|left|early|pending)\b"
 _IDENTIFIER = r"subj|patient|particip|\b(pt|pat|record|case|mrn|person|pid|id)\b"
 _GROUP = r"coh|arm|group|part\b|level|dose|type|status|event|form|instance"
-_OCCASION = r"cycle|visit|event|course|instance|time ?point|\b(week|period)\b"
+_OCCASION = rf"cycle|visit|event|course|instance|time ?point|\b(week|period|{languages.OCCASION})\b"
+_MARKS = {"x", "✓", "✔", "*", "†", "checked", "unchecked"}
+_STANDING = rf"eval|evl|replac|exclu|withdr|drop|{languages.EVALUABLE}"
+_STATUS = (
+    r"^(patient |subject |participant |study |treatment |current |dlt )?"
+    rf"(status|disposition|{languages.STATUS})$|discont|\boff\b|eosstt|eotstt|dcs?t?reas"
+)
+_EXPOSURE = r"complian|adheren|intensity|\brdi\b|doses? (taken|received|missed)|of planned"
+_STAY = r"days? (on|in|of|followed|observed)|follow|on (study|trial|treatment)|trtdur"
+_SHORTEST_WINDOW = 21
 _LOOKALIKES = {
     "dlt_date": "(dlt|tox).*(dat|day|time|onset)|(dat|day|time).*(dlt|tox)",
     "enrolled": "enr|^(date|day)$|dos(e|ing)date|treatmentdate",
@@ -33,12 +44,17 @@ _LOOKALIKES = {
 def judge(column: Column, listing: Listing, patients: Sequence[Patient], needs: Needs) -> None:
     """Refuse, or warn of, an unread column that may bear on who counts, or on their outcomes."""
     _judge_words(column, listing, patients, needs)
+    is_flag = column.answers is not None or set(column.filled) <= _MARKS
+    if not is_flag:
+        _judge_repeats(column, listing, patients)
     if column.is_background:
         return
-    if column.answers is not None or set(column.filled) <= {"x", "✓", "checked", "unchecked"}:
+    if is_flag:
         _judge_flags(column, listing, patients)
-    else:
-        _judge_repeats(column, listing, patients)
+    elif not column.mentions(EFFICACY) or column.mentions(_DLT):
+        _judge_details(column, listing, patients)
+        if listing.roles.keys().isdisjoint(("evaluable", "excluded")):
+            _judge_standing(column, patients, needs)
     _judge_groups(column, listing, patients, needs)
     for role, pattern in _LOOKALIKES.items() if column.answers is None else ():
         is_missing = role not in listing.roles and "dlt_days" not in listing.roles
@@ -123,6 +139,61 @@ def _judge_flags(column: Column, listing: Listing, patients: Sequence[Patient]) 
         column.warn("its yes and no could say who was backfilled", "backfill")
 
 
+def _clear(column: Column, patients: Sequence[Patient]) -> list[str]:
+    """A column's texts for the patients who are counted with no DLT."""
+    rows = zip(patients, column.texts, strict=True)
+    return [text for patient, text in rows if patient.evaluable and patient.dlt is False]
+
+
+def _judge_details(column: Column, listing: Listing, patients: Sequence[Patient]) -> None:
+    """The number or the kind of a patient's DLTs, for one who is said to have had none."""
+    is_detail = column.mentions(r"\b(dlts|number|count|descr\w*|term|type|details?|specify)\b")
+    if not (is_detail and column.mentions(_DLT)) or "dlt" in listing.named:
+        return
+    said = (text for text in _clear(column, patients) if text and cells.answer(text) is not False)
+    if (text := next((t for t in said if not re.match(r"(no|not|none|nil)\b", t)), None)) is None:
+        return
+    why = f"it says {show(text)} of a patient who is counted with no DLT"
+    if column.numbers and column.mentions(r"number|count|dlts"):
+        raise column.refusal(why, fix="Correct one of the two")
+    column.warn(why, fix="Correct one of the two")
+
+
+def _judge_standing(column: Column, patients: Sequence[Patient], needs: Needs) -> None:
+    """Words or figures that tell some patients with no DLT from others may say who counts."""
+    clear = _clear(column, patients)
+    kinds, every = set(clear), set(column.texts)
+    if len(every) < 2 or not any(clear) or any(map(is_date, column.cells)):
+        return
+    why = "it may mark patients who are not evaluable"
+    fix = "Say who is evaluable for DLT with yes or no, in a column evaluable"
+    figures = [float(found[0]) for text in clear if (found := re.match(r"\d+(\.\d+)?", text))]
+    if column.mentions(_STAY) and figures:
+        is_judged = needs.clock and (needs.timed or patients[0].enrolled is not None)
+        days = min(figures) * (7 if column.mentions("week|wk") else 1)
+        if days < (needs.window or _SHORTEST_WINDOW) and not (
+            is_judged or column.mentions("month")
+        ):
+            column.warn(f"by it a patient with no DLT was seen for only {days:g} days", fix=fix)
+    elif column.mentions(_EXPOSURE) and figures:
+        if min(figures) < 0.8 * max(figures):
+            column.warn("by it some patients with no DLT had much less of the drug", fix=fix)
+    elif column.mentions(_STANDING) and (len(kinds) > 1 or "" in every):
+        is_other = column.mentions(r"\b(evaluat(or|ion|ed by)|replaces|replacement (for|of))\b")
+        if not is_other and not column.mentions(r"\b(day|days|time|by whom)\b"):
+            raise column.refusal(why, fix=fix)
+    elif len(kinds) > 1 and (column.mentions(_STATUS) or _are_opposites(every - {""})):
+        column.warn(why, fix=fix)
+
+
+def _are_opposites(texts: set[str]) -> bool:
+    """Whether there are two texts, and one is the other with a word of denial."""
+    if len(texts) != 2:
+        return False
+    short, long = sorted(texts, key=len)
+    return bool(re.fullmatch(rf"({languages.NEGATION}|un|in)\W?{re.escape(short)}", long))
+
+
 def _below_the_top(patients: Sequence[Patient], rows: Sequence[int]) -> bool:
     """Whether each of some rows is at a lower dose than one before it."""
     heights = [p.level or p.dose or 0 for p in patients]
@@ -136,6 +207,8 @@ def _judge_repeats(column: Column, listing: Listing, patients: Sequence[Patient]
         return
     if known is not None and (squash(known.name) != "id" or column.mentions(r"^id$")):
         return
+    if column.is_background and not column.mentions(r"initials|study ?id|dob|birth|brth"):
+        return
     named = column.mentions(_IDENTIFIER) and not column.mentions(_GROUP)
     coded = all(re.fullmatch(r"(p|pt|pat|subj?)\W?\d+|\d{2,}-\d{2,}", t) for t in column.filled)
     others = [other for other in listing.unread if other is not column]
@@ -148,8 +221,14 @@ def _judge_repeats(column: Column, listing: Listing, patients: Sequence[Patient]
     repeated = next(text for text in column.filled if column.filled.count(text) > 1)
     why = f"it looks like an identifier, and {show(repeated)} is in several rows"
     fix = "Keep one row for each patient"
-    if named or coded or (paired and known is None):
+    # ADaM's STUDYID names the trial, but REDCap's study_id names the patient.
+    is_trial = column.is_background and (len(set(column.filled)) == 1 or not column.mentions("id"))
+    if ((named or coded) and not is_trial and not (known and column.is_background)) or (
+        paired and known is None
+    ):
         raise column.refusal(why, fix=fix)
+    if column.is_background:
+        return
     is_code = all(re.fullmatch(r"[^ ]*\d[^ ]*|\w", text) for text in column.filled)
     has_own = known or any(len(set(o.filled)) == len(patients) and not o.numbers for o in others)
     is_other = has_own or column.mentions(f"{_GROUP}|grade|weight|cycles")
@@ -168,7 +247,11 @@ def _judge_groups(
     starts = runs(column.texts)
     if "cohort" in listing.roles or needs.plan is None or "" in column.texts:
         return
-    if column.answers is not None or column.mentions("grade|cycles"):
+    if (
+        column.answers is not None
+        or column.mentions("grade|cycles|complete")
+        or claims(column.name)
+    ):
         return
     changes = runs(map(_place, patients))
     if len(starts) != len(set(column.texts)) or not set(changes) <= set(starts):
@@ -181,6 +264,19 @@ def _judge_groups(
             usual.append(row)
     if starts != usual and (len(starts) > 1 or column.counts == [1] * len(patients)):
         column.warn("it groups the patients otherwise than the plan's cohorts do", "cohort")
+
+
+def warn_of_order(listing: Listing, patients: Sequence[Patient]) -> None:
+    """With no dates the rows give the order, which the cohorts' numbers may contradict."""
+    numbers = [p.cohort for p in patients if isinstance(p.cohort, int) and not p.backfill]
+    first = list(dict.fromkeys(numbers))
+    if first != sorted(first) and "enrolled" not in listing.roles:
+        column = listing.roles["cohort"]
+        warn(
+            f"{column.heads[0].where}: {show(column.name)} has the cohorts in the order "
+            f"{show(first)}, and the last row is taken as the latest patient. If it is not, sort "
+            "the rows in order of enrolment."
+        )
 
 
 def refuse_unlabelled_total(listing: Listing) -> None:

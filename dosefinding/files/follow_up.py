@@ -111,7 +111,13 @@ def judge_times(
         re.fullmatch(r"(day ?)?-?[\d.,]+ ?(%|d|days?|w|wks?|weeks?|months?)?", text)
         for text in column.filled
     )
-    if not (dated or timelike) or column.is_background or column.mentions("grade|ctcae"):
+    if not dated and (not timelike or column.mentions("grade|ctcae")):
+        return
+    if column.is_background:
+        is_recent = dated and column.mentions("consent|icf|rficdt")
+        if is_recent and needs.clock and "enrolled" not in listing.roles:
+            fix = "Give each patient's first dose, in a column enrolled, with --window and --on"
+            column.warn("it holds the only dates, and all are taken as followed", fix=fix)
         return
     if "enrolled" not in listing.roles:
         if needs.clock:

@@ -2,10 +2,12 @@
 
 import functools
 import re
+import unicodedata
 
 import attrs
 
 from dosefinding.core.units import dose_unit
+from dosefinding.files import languages
 from dosefinding.files.cells import heading_unit
 from dosefinding.files.sheet import split_note, squash
 
@@ -49,18 +51,20 @@ _PATTERNS = {
     Claim("patient", 1, True): f"(patient|subject|participant|pt|pat|subj|usubj){_ID}",
     Claim("patient", 2, True): "id|name|patientname",
     Claim("patient", 3): f"(record|case|screening|unique(subject|patient)){_ID}|mrn|pid",
+    Claim("patient", 4): f"({languages.PATIENT})({_ID}|nummer|编号)",
     Claim("level", 0, True): "(dose)?level(no|number)?|dl",
     Claim("level", 1): _LEVEL.format("[a1]") + "|combination|combo",
+    Claim("level", 2): languages.LEVEL,
     Claim("level_b", 0): _LEVEL.format("[b2]"),
     Claim("dose", 0, True): (
         "(assigned|actual|given)?dos(e|age)(given|assigned|received|administered)?"
     ),
-    Claim("dose", 1): _DRUG.format("[a1]") + "|exdose|startingdose",
+    Claim("dose", 1): _DRUG.format("[a1]") + f"|exdose|startingdose|{languages.DOSE}",
     Claim("dose", 2): "trt(01)?a|actarm|actualtreatment",
     Claim("dose", 3): "trt(01)?p|arm|treatment(arm|group)?|dosegroup|regimen",
     Claim("dose_b", 0): _DRUG.format("[b2]"),
     Claim("unit", 0): "(dos(e|age|ing))?(units?|uom)|(ex)?dose?u|unitof(dose|measure)",
-    Claim("schedule", 0): "(dos(e|age|ing))?(schedule|freq(uency)?|regimen)|(ex)?dosfrq",
+    Claim("schedule", 0): "(dos(e|age|ing))?(schedule|schema|freq(uency)?|regimen)|(ex)?dosfrq",
     Claim("dlt", 0, True): f"(had|any)?{_DLT}(yn|yesno|occurred|observed|status|flag|outcome)?",
     Claim("dlt", 1): (
         "(did)?(the)?(patient|subject|participant)?(had|has|have|experienced?)?(a|any)?"
@@ -69,7 +73,9 @@ _PATTERNS = {
     ),
     Claim("dlt", 2): f"{_HOW_MANY}{_PEOPLE}?(with)?a?{_DLT}(n|count|{_PEOPLE}|evaluable|treated)?",
     Claim("dlt", 3, True): "tox|toxicity",
+    Claim("dlt", 4): "y|ntox",
     Claim("cohort", 0, True): f"cohort{_ID}",
+    Claim("cohort", 1): languages.COHORT,
     Claim("enrolled", 0, True): f"{_OF}(treatmentstart{_WHEN}?|firstdose(date(time)?)?)",
     Claim("enrolled", 1): (
         f"{_OF}({_FIRST}|startof(treatment|dosing)|(dosing|therapy|trt|tx)start){_DATE}?"
@@ -84,7 +90,10 @@ _PATTERNS = {
     Claim("dlt_days", 0): f"(days?|time)(to|until){_DLT}(days?)?",
     Claim("off_study", 0): f"{_OF}({_LEFT}){_DATE}?|rfpendtc",
     Claim("evaluable", 0): f"{_DLT}(evaluable|evaluability|eval|evl){_YN}|evaluablefor{_DLT}{_YN}",
-    Claim("evaluable", 1): f"(evaluable|evaluability|assessable|eval|evl){_YN}",
+    Claim("evaluable", 1): (
+        f"({_DLT}?({languages.EVALUABLE})|evaluability|assessable|eval|evl"
+        f"|{_DLT}(pop|population|set|analysisset)){_YN}"
+    ),
     Claim("excluded", 0): f"(not|non|in|un){_DLT}?evaluable(for{_DLT})?{_YN}",
     Claim("response", 0): (
         "(best|confirmed)?(overall|objective|tumou?r|clinical)?"
@@ -110,10 +119,15 @@ BACKGROUND = (
     r"\b(age|sex|gender|male|female|race|ethnic\w*|site\w*|cent(re|er)|hospital|clinic|country"
     r"|state|region|investigator|physician|initials|ecog|kps|karnofsky|height|bmi|bsa|dob|birth\w*"
     r"|born|brth\w*|diagnos\w*|disease|tumou?r|cancer|histology|stage|prior|previous|smok\w*"
-    r"|baseline|consent\w*|icf|rficdt\w*|study ?id|protocol (id|no|number)|ageu|agegr\w*)\b"
+    r"|baseline|consent\w*|icf|rficdt\w*|study ?id|protocol (id|no|number)|ageu|agegr\w*"
+    rf"|mutat\w*|mutant|performance|{languages.BACKGROUND})\b"
 )
 """Words of a heading that describes the patient before the trial, or the trial itself."""
-REMARKS = r"\b(comments?|notes?|remarks?|description|details?|narrative|term)\b"
+PAST = r"\b(dob|birth|born|brth|diagnos|disease|tumou?r|cancer|prior|previous|consent|icf|rficdt)"
+"""Those of the words that may stand over dates, or over yes and no."""
+REMARKS = (
+    rf"\b(comments?|notes?|remarks?|description|details?|narrative|term|{languages.REMARKS})\b"
+)
 EFFICACY = r"respon|effic|recist|\b(bor|orr|resp|rsp|pk|pd|pharmaco\w+|biomarker)\b"
 
 
@@ -156,5 +170,6 @@ def counts_patients(heading: str) -> bool:
 
 def words_of(heading: str) -> str:
     """A heading as words in lower case: "offStudy_dt" is "off study dt"."""
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading[:200])
+    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFD", heading[:200]))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", unicodedata.normalize("NFC", bare))
     return " ".join(re.findall(r"[^\W_]+", spaced.casefold()))

@@ -12,7 +12,8 @@ from dosefinding.core.errors import InputError, show, warn
 from dosefinding.core.patient import Moment
 from dosefinding.core.plan import TrialPlan
 from dosefinding.files import cells
-from dosefinding.files.headings import BACKGROUND, REMARKS, words_of
+from dosefinding.files.dates import is_date
+from dosefinding.files.headings import BACKGROUND, PAST, REMARKS, words_of
 from dosefinding.files.sheet import Cell
 
 
@@ -86,10 +87,23 @@ class Column:
         """Whether the heading's words match a pattern anywhere."""
         return re.search(pattern, words_of(self.name)) is not None
 
-    @property
+    @functools.cached_property
     def is_background(self) -> bool:
-        """Whether the heading is that of a remark, or of something such as age, sex or site."""
-        return self.mentions(f"{BACKGROUND}|{REMARKS}") and not self.mentions("dlt|eval")
+        """Whether it holds remarks, or something such as age, sex or site.
+
+        The heading must say so, and the cells must not belie it, as dates under "Age" would.
+        """
+        if not self.mentions(f"{BACKGROUND}|{REMARKS}") or self.mentions("dlt|eval"):
+            return False
+        if self.mentions(PAST):
+            return True
+        if self.filled and all(map(is_date, (c for c in self.cells if not cells.is_blank(c)))):
+            return False
+        rest = {text for text in self.filled if not re.search("^ne$|evaluable", text)}
+        if not rest or None in map(cells.answer, rest) or self.mentions(_YES_OR_NO):
+            return True
+        is_coded = set(self.filled) <= {"f"} or self.numbers is not None
+        return is_coded and not self.mentions(rf"\b(age|site|cent(re|er))\b|{REMARKS}")
 
     def refusal(self, why: str, role: str = "", fix: str = "") -> InputError:
         """The error for a column that could change the answer and cannot be read for sure."""
@@ -108,6 +122,7 @@ class Column:
         )
 
 
+_YES_OR_NO = r"male|hispanic|ethnic|smok|baseline|muta|\bage\b.*\d"
 _NUMBER = re.compile(r"[-+]?(\d{1,15}([.,]\d*)?|[.,]\d+)", re.ASCII)
 
 

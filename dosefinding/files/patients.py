@@ -172,6 +172,7 @@ def _patients(
     for column in listing.unread:
         follow_up.judge_times(column, listing, patients, needs, order)
         doubts.judge(column, listing, patients, needs)
+    doubts.warn_of_order(listing, patients)
     return patients
 
 

@@ -7,7 +7,7 @@ import attrs
 
 from dosefinding.core.errors import InputError, bad, show, unknown, warn
 from dosefinding.core.units import dose_unit, schedule
-from dosefinding.files import cells, dosing
+from dosefinding.files import cells, dosing, languages
 from dosefinding.files.dates import is_moment
 from dosefinding.files.grid import Unusable
 from dosefinding.files.headings import ROLES, Claim, claims
@@ -26,7 +26,8 @@ TIMES = ("enrolled", "dlt_date", "dlt_days", "off_study")
 _ALIASES = {"first_dose": "enrolled", "y": "dlt", "id": "patient", "responses": "response"}
 _ALIASES |= {"dose_a": "dose", "level_a": "level", "count": "n"}
 _TOTAL = re.compile(
-    r"(((grand|sub)[ -]?)?totals?|sum|overall|all(?= \w)|mean|median|average|(?=n ?=))"
+    r"(((grand|sub)[ -]?)?totals?|sum|overall|all(?= \w)|mean|median|average|(?=n ?=)"
+    rf"|{languages.TOTAL})"
     r"( ?\W.*(?<![a-z])| (n|of|for|at|all|no|number|patients|subjects|dlts?|cohorts?|doses?"
     r"|levels?)\b.*|n ?= ?\d+| ?\(.*\))?"
 )
@@ -198,13 +199,15 @@ def _suits(claim: Claim, column: Column, roles: Mapping[str, Column], needs: Nee
     if role in ("dose", "level"):
         if role == "dose" and "level" in roles and not needs.two_drugs:
             return False
-        return has_figures if claim.rank == 1 else dosing.holds_doses(column)
+        return has_figures if claim.rank == 1 or role == "level" else dosing.holds_doses(column)
     if role in ("dose_b", "level_b"):
         is_complete = has_figures and len(filled) == len(column.cells)
         return needs.two_drugs or (needs.plan is None and is_complete)
     if role == "dlt" and claim.rank == 1:
         clear = [text for text in filled if evaluability(text) is not None or text[0].isdigit()]
         return 2 * len(clear) >= len(filled)
+    if role == "dlt" and claim.rank == 4:
+        return column.counts is not None
     if role == "dlt":
         return has_figures and (not column.mentions("eval") or "/" in "".join(filled))
     if role in ("unit", "schedule"):

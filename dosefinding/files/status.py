@@ -3,22 +3,23 @@
 import re
 
 from dosefinding.core.errors import InputError, show, warn
-from dosefinding.files import cells
+from dosefinding.files import cells, languages
 from dosefinding.files.headings import EFFICACY
 from dosefinding.files.listing import Listing, Needs
 from dosefinding.files.sheet import Cell
 
 NOT_EVALUABLE = (
     r"\b(not|non|in|un)[-_ ]?(dlt[-_ ])?(evaluable|evaluated|eval|assessable|évaluable)\b"
-    r"|^n[./]?e\.?$"
+    rf"|\b({languages.NEGATION})[-_ ]?(dlt[-_ ])?({languages.EVALUABLE})\b"
+    rf"|{languages.NOT_EVALUABLE}|^n[./]?e\.?$"
 )
 LEFT_EARLY = (
     r"\b(withdr[ae]w\w*|drop(ped)?[- ]?out|replaced|lost to follow[- ]?up|ltfu|excluded"
     r"|discontinued|screen(ing)? fail\w*|early (term|disc)\w*|(never|not) (dosed|treated)"
-    r"|ineligible|left (the )?(study|trial|early))\b"
+    rf"|ineligible|left (the )?(study|trial|early)|{languages.LEFT_EARLY})\b"
 )
 BACKFILL = re.compile(r"(.*[-_ (])?(back[-_ ]?fill(ed)?|fill|bf)([-_ )\d].*)?|\d+(bf|fill)")
-_EVALUABLE = re.compile(r"(dlt[- ])?(evaluable|assessable)( for dlts?)?|e")
+_EVALUABLE = re.compile(rf"(dlt[- ])?({languages.EVALUABLE}|assessable)( for dlts?)?|e")
 _NOT_YET = ("pending", "ongoing", "tbd", "not yet")
 _RESPONSES = {
     True: r"[uc]?[cp]r|(complete|partial) (response|remission)|respon(se|der|ded)",

@@ -17,6 +17,8 @@ from dosefinding.files.sheet import Cell, squash
 
 _OF = re.compile(r"(\d{1,3}) ?(?:/|of|out of) ?(\d{1,3})(?: ?\(.*%\))?")
 _ADULT = 18
+_CROSSED = "beside one row for each dose and outcome, it may count the patients who had it"
+_UNCROSS = "Give one row for each dose, with the numbers of patients and of DLTs: dose,n,dlt"
 
 
 @attrs.frozen
@@ -37,7 +39,11 @@ def find_counts(listing: Listing, rows: list[Given]) -> bool:
         return True
     if "patient" in listing.roles or not rows:
         return False
-    one_each = len({tuple(row.values()) for row in rows}) == len(rows)
+    places = [tuple(row.values()) for row in rows]
+    cohorts = [cell.text for cell in listing.cells("cohort")]
+    one_each = len(set(zip(places, cohorts, strict=True))) == len(rows)
+    # A frequency table has a row for each dose and outcome.
+    is_crossed = not one_each and len(set(zip(places, dlt.texts, strict=True))) == len(rows)
     several = any(re.match(r"[2-9]|\d\d", text) for text in dlt.filled)
     offered = [*listing.unread, *filter(None, [listing.roles.get("enrolled")])]
     numeric = [c for c in offered if c.numbers and max(n or 0 for n in c.numbers) > 1]
@@ -54,21 +60,34 @@ def find_counts(listing: Listing, rows: list[Given]) -> bool:
             named = []
     if named:
         named.sort(key=lambda c: (not c.mentions("eval"), c.mentions("enrol")))
+        follows = listing.columns.index(named[0]) > listing.columns.index(dlt)
+        if is_crossed and dlt.answers is not None and (follows or dlt.counts is None):
+            raise named[0].refusal(_CROSSED, fix=_UNCROSS)
         listing.roles = {role: c for role, c in listing.roles.items() if c not in named}
         listing.roles["n"] = named[0]
         return True
-    for column in numeric if dlt.counts is not None and (one_each or several) else ():
-        counts = column.counts
-        if counts is None or column.is_background or column in listing.roles.values():
+    for column in numeric:
+        if column.counts is None or column.numbers_rows or column in listing.roles.values():
             continue
-        if all(n >= y for n, y in zip(counts, dlt.counts or (), strict=True)):
-            why = "beside one row for each dose, it may be the number of patients"
-            if min(counts) >= _ADULT or column.numbers_rows or column.mentions("grade|cycle|day"):
-                if not column.numbers_rows:
-                    column.warn(why, "n")
-                continue
-            raise column.refusal(why, "n")
+        if is_crossed and not several:
+            _doubt_sizes(column, _CROSSED, fix=_UNCROSS)
+        elif (
+            dlt.counts and (one_each or several) and all(map(int.__ge__, column.counts, dlt.counts))
+        ):
+            _doubt_sizes(column, "beside one row for each dose, it may be the number of patients")
     return False
+
+
+def _doubt_sizes(column: Column, why: str, fix: str = "") -> None:
+    """Refuse whole numbers that may be numbers of patients, or warn if that is unlikely."""
+    least = min(column.counts or [0])
+    if column.is_background:
+        if 1 < least < _ADULT:
+            column.warn(why, "n", fix)
+    elif least >= _ADULT or column.mentions("grade|cycle|day"):
+        column.warn(why, "n", fix)
+    else:
+        raise column.refusal(why, "n", fix)
 
 
 def tallies(listing: Listing, rows: list[Given], needs: Needs) -> tuple[list[Tally], list[str]]:
