@@ -9,8 +9,9 @@ from dosefinding.components.boundary_table import BoundaryTable, EliminationTabl
 from dosefinding.core.errors import InputError, show, unknown, warn
 from dosefinding.designs.design import Design
 from dosefinding.files import cells
-from dosefinding.files.sheet import Cell, Layout, Row, Sheet, read_sheet, split_note, squash
+from dosefinding.files.sheet import Layout, Sheet, read_sheet
 from dosefinding.files.source import Source
+from dosefinding.files.table import Cell, Row, split_note, squash
 
 _ROLES = {
     "treated": "(the|total)?(n|no|num|number)?(of)?(evaluable)?(patients|pts|subjects|treated)"

@@ -11,7 +11,7 @@ from dosefinding.core.errors import show, warn
 from dosefinding.core.units import Unit, dose_unit, unit_of
 from dosefinding.files import languages
 from dosefinding.files.grid import Stored
-from dosefinding.files.sheet import Cell, split_note
+from dosefinding.files.table import Cell, split_note
 
 _LONGEST = 100
 _PLAIN = (

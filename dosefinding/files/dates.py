@@ -12,7 +12,7 @@ from dosefinding.core.errors import InputError, show
 from dosefinding.core.patient import Moment
 from dosefinding.files.cells import Numbers, is_blank, tidy
 from dosefinding.files.grid import Stored
-from dosefinding.files.sheet import Cell, split_note
+from dosefinding.files.table import Cell, split_note
 
 DateOrder: TypeAlias = Literal["day-first", "month-first"]
 T = TypeVar("T")

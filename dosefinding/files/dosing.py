@@ -14,7 +14,7 @@ from dosefinding.core.units import Unit, dose_unit, schedule, unit_of
 from dosefinding.files import cells
 from dosefinding.files.headings import claims
 from dosefinding.files.listing import Column, Listing, Needs, determines
-from dosefinding.files.sheet import Cell
+from dosefinding.files.table import Cell
 
 Given = dict[str, Any]
 """A patient's `dose`, `level`, `dose_b` and `level_b`."""

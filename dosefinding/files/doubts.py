@@ -13,8 +13,8 @@ from dosefinding.files import cells, languages
 from dosefinding.files.dates import is_date
 from dosefinding.files.headings import EFFICACY, REMARKS, claims
 from dosefinding.files.listing import Column, Listing, Needs, determines, runs
-from dosefinding.files.sheet import squash
 from dosefinding.files.status import BACKFILL, LEFT_EARLY, says_not_evaluable
+from dosefinding.files.table import squash
 
 _DLT = r"dlt|dose limiting"
 _ABOUT_A_DLT = r"resolv|recover|serious|sae|related|report|hospital|grade|ongoing|type|categ"

@@ -9,7 +9,7 @@ import attrs
 from dosefinding.core.units import dose_unit
 from dosefinding.files import languages
 from dosefinding.files.cells import heading_unit
-from dosefinding.files.sheet import split_note, squash
+from dosefinding.files.table import split_note, squash
 
 ROLES = (
     *("patient", "cohort", "level", "level_b", "dose", "dose_b", "unit", "schedule", "n", "dlt"),

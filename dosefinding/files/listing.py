@@ -14,7 +14,7 @@ from dosefinding.core.plan import TrialPlan
 from dosefinding.files import cells
 from dosefinding.files.dates import is_date
 from dosefinding.files.headings import BACKGROUND, PAST, REMARKS, words_of
-from dosefinding.files.sheet import Cell
+from dosefinding.files.table import Cell
 
 
 @attrs.frozen(kw_only=True)

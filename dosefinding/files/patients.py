@@ -15,9 +15,9 @@ from dosefinding.files.dates import DateOrder
 from dosefinding.files.headings import ROLES
 from dosefinding.files.listing import Listing, Needs
 from dosefinding.files.roles import Choices
-from dosefinding.files.sheet import Cell
 from dosefinding.files.sheets import MOST_ROWS, find_patients
 from dosefinding.files.source import Source, load
+from dosefinding.files.table import Cell
 from dosefinding.output.reading import Reading
 
 

@@ -12,15 +12,8 @@ from dosefinding.files.dates import is_moment
 from dosefinding.files.grid import Unusable
 from dosefinding.files.headings import ROLES, Claim, claims
 from dosefinding.files.listing import Column, Listing, Needs
-from dosefinding.files.sheet import (
-    Cell,
-    Table,
-    check_widths,
-    letters,
-    places_of,
-    refuse_data_above,
-)
 from dosefinding.files.status import evaluability, tells_response
+from dosefinding.files.table import Cell, Table, check_widths, letters, places_of, refuse_data_above
 
 TIMES = ("enrolled", "dlt_date", "dlt_days", "off_study")
 _ALIASES = {"first_dose": "enrolled", "y": "dlt", "id": "patient", "responses": "response"}

@@ -10,7 +10,7 @@ from dosefinding.core.errors import InputError, bad, show
 from dosefinding.core.units import dose_unit
 from dosefinding.files import cells
 from dosefinding.files.grid import HEADER_ROWS, Grid, Unusable
-from dosefinding.files.sheet import Table, places_of, split_note, squash
+from dosefinding.files.table import Table, places_of, split_note, squash
 
 _RATE = "(true)?(dlt|tox|toxicity)?(rate|prob|probability)|(true)?(dlt|tox|toxicity)|truth|p"
 ROLES = {

@@ -6,17 +6,12 @@ from collections.abc import Mapping, Sequence
 from dosefinding.core.errors import InputError, recorded_warnings, show, warn
 from dosefinding.core.scenario import Scenario, SigmoidEmax
 from dosefinding.files import cells
+from dosefinding.files.scenario_columns import Arranged, Columns, Record
 from dosefinding.files.scenario_headings import find_header, named_columns
-from dosefinding.files.scenario_table import Arranged, Columns, Record, arrange
-from dosefinding.files.sheet import (
-    Cell,
-    Row,
-    Table,
-    offered,
-    warn_of_encoding,
-    warn_of_other_sheets,
-)
+from dosefinding.files.scenario_table import arrange
+from dosefinding.files.sheet import offered, warn_of_other_sheets
 from dosefinding.files.source import Source, load
+from dosefinding.files.table import Cell, Row, Table, warn_of_encoding
 from dosefinding.output.reading import Reading
 from dosefinding.studies.scenarios import ScenarioSet
 

@@ -11,8 +11,9 @@ from dosefinding.files.grid import HEADER_ROWS, Grid
 from dosefinding.files.headings import claims
 from dosefinding.files.listing import Column, Listing, Needs
 from dosefinding.files.roles import Choices, header_claims, lacks, listing_of
-from dosefinding.files.sheet import Table, places_of, sheet_named, squash, warn_of_encoding
+from dosefinding.files.sheet import sheet_named
 from dosefinding.files.status import says_not_evaluable
+from dosefinding.files.table import Table, places_of, squash, warn_of_encoding
 
 MOST_ROWS = 5_000
 _SERIES = re.compile(r"(cohort|doselevel|level|dl)(\d+)")

@@ -6,7 +6,7 @@ from dosefinding.core.errors import InputError, show, warn
 from dosefinding.files import cells, languages
 from dosefinding.files.headings import EFFICACY
 from dosefinding.files.listing import Listing, Needs
-from dosefinding.files.sheet import Cell
+from dosefinding.files.table import Cell
 
 NOT_EVALUABLE = (
     r"\b(not|non|in|un)[-_ ]?(dlt[-_ ])?(evaluable|evaluated|eval|assessable|évaluable)\b"

@@ -13,7 +13,7 @@ from dosefinding.files import cells
 from dosefinding.files.dosing import Given
 from dosefinding.files.headings import counts_patients
 from dosefinding.files.listing import Column, Listing, Needs
-from dosefinding.files.sheet import Cell, squash
+from dosefinding.files.table import Cell, squash
 
 _OF = re.compile(r"(\d{1,3}) ?(?:/|of|out of) ?(\d{1,3})(?: ?\(.*%\))?")
 _ADULT = 18

@@ -1,0 +1,178 @@
+"""A scenario file's columns and their roles, and the records that are made of them."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import attrs
+
+from dosefinding.core.errors import InputError, bad, show, warn
+from dosefinding.files import cells
+from dosefinding.files.grid import Unusable
+from dosefinding.files.scenario_headings import (
+    Level,
+    is_dose,
+    is_number,
+    is_rate,
+    level_in,
+    role_in,
+    vague_role,
+)
+from dosefinding.files.table import Cell, Row, Table, letters, places_of, records
+
+
+@attrs.frozen(kw_only=True)
+class Record:
+    """One scenario's cells. `rates` and `doses` are by level; `others` has the other roles."""
+
+    others: Row
+    rates: Sequence[Cell]
+    doses: Sequence[Cell]
+
+
+@attrs.define
+class Arranged:
+    """The records, the heading over each of their cells, and the column that gave each role."""
+
+    records: list[Record]
+    heading: dict[Cell, Cell]
+    columns: dict[str, str]
+
+
+class Columns:
+    """A table's columns, which are given their roles one by one."""
+
+    def __init__(self, table: Table, named: Mapping[str, str], ignore: Sequence[str]) -> None:
+        self.table, self.header = table, table.header
+        self.lines = [line for line in table.lines if line > table.start]
+        width = max(len(table.lines[line]) for line in (table.start, *self.lines))
+        self.header = [*table.header, *[""] * (width - len(table.header))]
+        self.ignored = {at for heading in ignore for at in self._places("ignore", heading)}
+        self.roles: dict[str, int] = {}
+        self.levels: dict[int, Level] = {}
+        chosen = {self._places("column", heading)[0]: role for role, heading in named.items()}
+        for at, heading in enumerate(self.header):
+            if at in self.ignored and at not in chosen:
+                continue
+            if level := level_in(chosen.get(at, heading)):
+                own = level_in(heading)
+                self.levels[at] = attrs.evolve(
+                    level, dose=own.dose if own else heading * is_dose(heading)
+                )
+            elif (role := chosen.get(at) or role_in(heading)) and (
+                at in chosen or role not in named
+            ):
+                self._give(role, at)
+        for at in self.unread():
+            if (role := vague_role(self.header[at])) and role not in self.roles:
+                self.roles[role] = at
+
+    def _places(self, field: str, heading: str) -> list[int]:
+        if not (places := places_of(heading, self.header)):
+            listed = show([text for text in self.header if text])
+            raise bad(
+                field, heading, f"{self.table.grid.name} has no such heading; it has {listed}"
+            )
+        return places
+
+    def _give(self, role: str, at: int) -> None:
+        if role in self.roles:
+            self.refuse_twin(role, self.roles[role], at)
+        self.roles[role] = at
+
+    def refuse_twin(self, role: str, first: int, second: int) -> None:
+        """Refuse a second column for one role."""
+        fix = f"{show(self.header[first])} already gives the {role}; {self.how_to_ignore(second)}"
+        raise self.head(second).error(fix)
+
+    def head(self, at: int) -> Cell:
+        """A column's heading."""
+        return self.table.cell(self.table.start, at, "scenarios")
+
+    def name(self, at: int) -> str:
+        """A column as `--ignore` takes it."""
+        heading = self.header[at]
+        is_own = heading and not isinstance(heading, Unusable) and self.header.count(heading) == 1
+        return str(heading) if is_own else f"column {letters(at)}"
+
+    def how_to_ignore(self, at: int) -> str:
+        """The end of a message about a column."""
+        return f"if it does not matter, give --ignore {show(self.name(at))}"
+
+    def texts(self, at: int) -> list[str]:
+        """A column's cells that are not blank."""
+        found = (self.table.text(line, at) for line in self.lines)
+        return [text for text in found if not cells.is_blank(Cell(text, "", ""))]
+
+    def unread(self) -> list[int]:
+        """The columns with no role that the user has not ignored."""
+        taken = {*self.ignored, *self.roles.values(), *self.levels}
+        return [at for at in range(len(self.header)) if at not in taken]
+
+    def holds_rates(self, at: int) -> bool:
+        """Whether a column is mostly numbers, some of them rates by their value or heading."""
+        texts = self.texts(at)
+        numbers = [text for text in texts if is_number(text)]
+        marked = "%" in self.header[at] or any(map(is_rate, numbers))
+        return bool(numbers) and marked and 2 * len(numbers) >= len(texts)
+
+    def rows(self, places: dict[str, int]) -> tuple[list[Row], dict[Cell, Cell], dict[str, str]]:
+        """The rows with their cells by role, each cell's heading, and each role's column."""
+        heads = {role: self.head(at) for role, at in places.items()}
+        rows = list(records(self.table, places))
+        over = {cell: heads[role] for row in rows for role, cell in row.cells.items()}
+        return rows, over, {role: self.name(at) for role, at in places.items()}
+
+
+def in_order(levels: Sequence[tuple[Level, Cell]], stem: str) -> list[int]:
+    """The places in a list of levels, from the lowest level up. None may be missing or repeated."""
+    signed = not all(level.dashed for level, _ in levels)
+    keys = [(-one.number if one.dashed and signed else one.number, one.step) for one, _ in levels]
+    order = sorted(range(len(levels)), key=keys.__getitem__)
+    numbers, seen = {number for number, _ in keys}, dict[tuple[int, str], Cell]()
+    for place in order:
+        (level, cell), (number, step) = levels[place], keys[place]
+        if (first := seen.setdefault(keys[place], cell)) is not cell:
+            raise cell.error(
+                f"{show(first.text)} already gives the {stem}{number}{step}; remove or rename one"
+            )
+        below_one = number < 1 and level.stem not in ("dl", "level", "doselevel")
+        if below_one or (number > 1 and number - 1 not in numbers):
+            raise cell.error(f"number these {stem}1, {stem}2 and so on, leaving none out")
+    if stem == "d" and sorted(keys) != [(number, "") for number in range(1, len(keys) + 1)]:
+        listed = ", ".join(levels[place][1].text for place in order)
+        warn(f"The levels {listed} are numbered 1 to {len(order)} in the results, in that order.")
+    return order
+
+
+def doses_in(levels: Sequence[tuple[Level, Cell]]) -> list[Cell]:
+    """The doses that the levels' headings give, which is all of them or none."""
+    if not any(level.dose for level, _ in levels):
+        return []
+    for level, cell in levels:
+        if not level.dose:
+            raise cell.error("the other levels give their dose; add it, as in d1 (10 mg)")
+    return [Cell(level.dose, cell.where, "doses") for level, cell in levels]
+
+
+def judge_unread(columns: Columns, as_level: str) -> None:
+    """Refuse a column with no role that could hold rates, and warn of one that may hold doses."""
+    for at in columns.unread():
+        name, heading = show(columns.name(at)), columns.header[at].lower()
+        like_target = "target" not in columns.roles and re.match(r"\W*t[arg]{2}", heading)
+        like_level = re.match(r"\W*(d|p|dl|(dose)?\W*level)\D?\W*\d", heading)
+        if columns.holds_rates(at) and not heading:
+            fix = f"it has no heading; add one, or {columns.how_to_ignore(at)}"
+            line = next(line for line in columns.lines if columns.table.text(line, at))
+            raise columns.table.cell(line, at).error(fix)
+        if columns.holds_rates(at):
+            raise InputError(
+                f"{columns.table.grid.name}: {name} holds rates, but has no role. Give --column "
+                f"target={name} if it is the target, or {as_level}{name} if it is a level; "
+                f"{columns.how_to_ignore(at)}.",
+                "column",
+            )
+        lists = any(re.search(r"\d\D{0,8}[,;/ ]\s*\.?\d", text) for text in columns.texts(at))
+        doses = "dose" in heading and "mtd" not in heading and lists
+        if columns.texts(at) and (like_target or like_level or doses):
+            fix = f"To use it, give its role with --column; {columns.how_to_ignore(at)}"
+            warn(f"{columns.table.grid.name}: {name} is not read. {fix}.")
