@@ -15,9 +15,14 @@ from dosefinding.files.scenario_headings import (
     is_rate,
     level_in,
     role_in,
+    split_kind,
     vague_role,
 )
-from dosefinding.files.table import Cell, Row, Table, letters, places_of, records
+from dosefinding.files.table import Cell, Row, Table, letters, places_of, records, squash
+
+_SETTINGS = re.compile(
+    "psi|ψ|phie|min(imum)?(response|efficacy)(rate)?|u(n|b|neither|both|[01]{2})"
+)
 
 
 @attrs.frozen(kw_only=True)
@@ -27,15 +32,24 @@ class Record:
     others: Row
     rates: Sequence[Cell]
     doses: Sequence[Cell]
+    efficacy: Sequence[Cell] = ()
+    doses_b: Sequence[Cell] = ()
+    shape: tuple[int, int] | None = None
 
 
 @attrs.define
 class Arranged:
-    """The records, the heading over each of their cells, and the column that gave each role."""
+    """The records, the heading over each of their cells, and the column that gave each role.
+
+    `ignored` are the other columns, `skipped` the rows that are not read, and `doubts` warnings.
+    """
 
     records: list[Record]
     heading: dict[Cell, Cell]
     columns: dict[str, str]
+    ignored: list[str] = attrs.Factory(list)
+    skipped: list[str] = attrs.Factory(list)
+    doubts: set[str] = attrs.Factory(set)
 
 
 class Columns:
@@ -108,6 +122,11 @@ class Columns:
         taken = {*self.ignored, *self.roles.values(), *self.levels}
         return [at for at in range(len(self.header)) if at not in taken]
 
+    def not_read(self, read: Mapping[str, str]) -> list[str]:
+        """The columns that hold anything, but for those that gave a role."""
+        names = (self.name(at) for at, text in enumerate(self.header) if text or self.texts(at))
+        return [name for name in names if name not in read.values()]
+
     def holds_rates(self, at: int) -> bool:
         """Whether a column is mostly numbers, some of them rates by their value or heading."""
         texts = self.texts(at)
@@ -121,6 +140,15 @@ class Columns:
         rows = list(records(self.table, places))
         over = {cell: heads[role] for row in rows for role, cell in row.cells.items()}
         return rows, over, {role: self.name(at) for role, at in places.items()}
+
+
+def only(role: str, given: Sequence[Cell]) -> dict[str, Cell]:
+    """The cell in a role that several of a scenario's rows may give, and must give alike."""
+    filled = [cell for cell in given if not cells.is_blank(cell)]
+    for cell in filled:
+        if cell.text != filled[0].text:
+            raise cell.error(f"{filled[0].where} gives another {role}; keep one")
+    return {role: filled[0]} if filled else {}
 
 
 def in_order(levels: Sequence[tuple[Level, Cell]], stem: str) -> list[int]:
@@ -158,6 +186,14 @@ def judge_unread(columns: Columns, as_level: str) -> None:
     """Refuse a column with no role that could hold rates, and warn of one that may hold doses."""
     for at in columns.unread():
         name, heading = show(columns.name(at)), columns.header[at].lower()
+        if _SETTINGS.fullmatch(squash(heading)) and columns.texts(at):
+            warn(
+                f"{columns.table.grid.name}: {name} is not read, since it is a setting of the "
+                f"design, as in boin12:min_response=0.25,u_neither=40; {columns.how_to_ignore(at)}."
+            )
+            continue
+        if split_kind(heading) == ("", "utility"):
+            continue
         like_target = "target" not in columns.roles and re.match(r"\W*t[arg]{2}", heading)
         like_level = re.match(r"\W*(d|p|dl|(dose)?\W*level)\D?\W*\d", heading)
         if columns.holds_rates(at) and not heading:

@@ -13,6 +13,18 @@ from dosefinding.files.grid import HEADER_ROWS, Grid, Unusable
 from dosefinding.files.table import Table, places_of, split_note, squash
 
 _RATE = "(true)?(dlt|tox|toxicity)?(rate|prob|probability)|(true)?(dlt|tox|toxicity)|truth|p"
+_KINDS = {
+    "dlt": "dlts?|tox|toxicity",
+    "efficacy": "eff|efficacy|responses?|resp|orr|activity",
+    "utility": "utility|utilities",
+}
+_ABOUT = r"(?:true|mean|p|pr|pi|π|prob|probability|rates?|of|objective)"
+_KIND = re.compile(
+    rf"(?i)(?<![^\W\d_])(?:{_ABOUT}[\W_]*)*(?:"
+    + "|".join(f"(?P<{kind}>{words})" for kind, words in _KINDS.items())
+    + rf")(?:[\W_]*{_ABOUT})*(?![^\W\d_])"
+)
+_DRUGS = {"a": "a|(?:drug|agent)(?:a|1)", "b": "b|(?:drug|agent)(?:b|2)"}
 ROLES = {
     "scenario": "scenario(name|id|no|number)?",
     "target": f"target({_RATE})?|target(dlt|tox|toxicity)(level)?|ttl|ttr",
@@ -20,11 +32,28 @@ ROLES = {
     "gamma": "gamma|γ|hill",
     "level": "(dose)?level|dl",
     "dose": "doses?|dose(in)?[mu]c?g(kg|m2)?",
-    "rate": _RATE,
+    "rate": f"{_RATE}|(true)?(p|prob|pi)(tox|dlt|toxicity)",
+    "efficacy": f"(true)?(p|prob|pi)?({_KINDS['efficacy']})(rate|prob|probability)?|pe",
+    "correlation": "(tox(icity)?eff(icacy)?)?(correlation|corr?|rho|\u03c1)",
+    "outcome": "outcome|endpoint",
+    **{
+        f"{role}_{drug}": f"({word})(of)?({name})|({name})({word}){more}"
+        for drug, name in _DRUGS.items()
+        for role, word, more in (
+            (
+                "level",
+                "(dose)?level|dl",
+                f"|(?!.$)({name})|({name})({_DRUGS['b' if drug == 'a' else 'a']})",
+            ),
+            ("dose", "dose", ""),
+        )
+    },
 }
 _VAGUE = {"name": "scenario", "id": "scenario", "label": "scenario"}
 _VAGUE |= dict.fromkeys(("phi", "φ", "pt"), "target")
-_LEVEL = re.compile(rf"(d|dl|(?:dose)?level|dose|{_RATE})(?P<number>[0-9]{{1,4}})(?P<step>[a-f]?)")
+_LEVEL = re.compile(
+    rf"(d|dl|(?:dose)?level|dose|p?[te]|[qr]|{_RATE})(?P<number>[0-9]{{1,4}})(?P<step>[a-f]?)"
+)
 _AMOUNT = re.compile(r"(\d[\d.,]*) ?(.*)")
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)? ?(%|percent)?")
 _PLAINEST = (
@@ -42,6 +71,7 @@ class Level:
         number, step: 2 and "a" in DL2a.
         dashed: Whether a dash, which may be a minus sign, comes before the number.
         dose: The dose that the heading gives, as it is written.
+        efficacy: Whether the heading is that of a response rate.
     """
 
     stem: str
@@ -49,6 +79,7 @@ class Level:
     step: str = ""
     dashed: bool = False
     dose: str = ""
+    efficacy: bool = False
 
 
 def is_number(text: str) -> bool:
@@ -68,10 +99,46 @@ def is_dose(text: str) -> bool:
     return found is not None and dose_unit(found[2]) is not None
 
 
+def split_kind(label: str) -> tuple[str, str]:
+    """A label without its words for DLT, efficacy or utility, and which it has, if just one."""
+    found = list(_KIND.finditer(label)) if len(label) <= 200 else []
+    if not found or len({one.lastgroup for one in found}) > 1:
+        return label, ""
+    rest = re.sub(r"\(\s*%?\s*\)|^\W*$", "", _KIND.sub(" ", label)).strip(" _-:,.")
+    return " ".join(rest.split()), found[0].lastgroup or ""
+
+
+def drug_level_in(heading: str) -> Level | None:
+    """The level in a heading such as B2, "Drug A level 1" or "b1 (10 mg)". Its stem is the drug."""
+    words = r"(?:(?:dose|level|dl)[\s_]*)*"
+    pattern = rf"{words}(?:drug|agent)?[\s_]*([ab])[\s_:=]*{words}(\d.*)"
+    found = re.fullmatch(pattern, cells.tidy(heading[:200]))
+    level = found and not is_dose(found[2]) and level_in(f"level {found[2]}")
+    return attrs.evolve(level, stem=found[1]) if found and level and not level.step else None
+
+
+def cell_in(heading: str) -> tuple[int, int] | None:
+    """The two levels in a heading such as A1B2, d1.2 or p_1_2."""
+    pattern = r"a([1-9]\d?)\W?_?b([1-9]\d?)|(?:d|p|cell)[ _(]*([1-9]\d?)[._,] ?([1-9]\d?)\)?"
+    found = re.fullmatch(pattern, cells.tidy(heading[:200]).removesuffix("(%)").strip())
+    return found and (int(found[1] or found[3]), int(found[2] or found[4]))
+
+
 def level_in(heading: str) -> Level | None:
     """The level that a heading names, if it names one."""
     if len(heading) > 200 or isinstance(heading, Unusable):
         return None
+    rest, kind = split_kind(heading)
+    if (level := _level_in(heading)) or kind not in ("dlt", "efficacy"):
+        return level
+    level = _level_in(rest) or _level_in(f"p{rest}")
+    if level is None:
+        return None
+    stem = "d" if level.stem == "dose" else level.stem
+    return attrs.evolve(level, stem=stem, efficacy=kind == "efficacy")
+
+
+def _level_in(heading: str) -> Level | None:
     text, dose = cells.tidy(heading), ""
     if found := re.fullmatch(r"(\D+\d+[a-f]?)[\s:=_,(\[-]+(\d[^()\[\]]*)(.*)", text):
         if not (is_dose(found[2].strip()) or (is_number(found[2]) and "%" not in found[2])):
@@ -83,13 +150,17 @@ def level_in(heading: str) -> Level | None:
     if named is None or re.search(r"\d[.,]\d", text.partition("(")[0]):
         return None
     dashed = re.search(r"-\s*\d", text.partition("(")[0]) is not None
-    return Level(named[1], int(named["number"]), named["step"], dashed, dose)
+    efficacy = named[1] in ("e", "pe", "q", "r")
+    return Level(named[1], int(named["number"]), named["step"], dashed, dose, efficacy)
 
 
 def role_in(heading: str) -> str | None:
     """The role of a heading that is for no one level."""
     name = "" if len(heading) > 200 or isinstance(heading, Unusable) else split_note(heading)[0]
-    return next((role for role, pattern in ROLES.items() if re.fullmatch(pattern, name)), None)
+    names = (squash(heading), name) if name == "p" or name == "pr" else (name,)
+    return next(
+        (r for n in names for r, pattern in ROLES.items() if re.fullmatch(pattern, n)), None
+    )
 
 
 def vague_role(heading: str) -> str | None:
@@ -107,7 +178,7 @@ def named_columns(columns: Mapping[str, str] | Sequence[str] | None) -> dict[str
     for typed, heading in pairs:
         role = str(typed).strip().lower()
         if not str(heading).strip() or not (role in ROLES or level_in(role)):
-            roles = ", ".join(["d1, d2, ...", "dose1, dose2, ...", *ROLES])
+            roles = ", ".join(["d1, d2, ...", "dose1, dose2, ...", "e1, e2, ...", *ROLES])
             fix = f"give a role and a heading, such as d1=Low; the roles are {roles}"
             raise bad("column", f"{typed}={heading}", fix)
         if found.setdefault(role, str(heading)) != str(heading):
@@ -146,16 +217,20 @@ def _header(grid: Grid, named: Mapping[str, str]) -> tuple[tuple[int, int], Tabl
     return next((one for one in found if one[0][0] == best), None)
 
 
-def find_header(name: str, grids: Sequence[Grid], named: Mapping[str, str]) -> Table:
+def find_header(
+    name: str, grids: Sequence[Grid], named: Mapping[str, str], of_two_drugs: Sequence[Table]
+) -> Table:
     """The table of scenarios among a file's sheets, or the ways to split its text."""
-    found = [one for grid in grids if (one := _header(grid, named))]
+    found = [((3 if named else 2, len(table.header) + 1), table) for table in of_two_drugs]
+    titles = {table.grid.title for table in of_two_drugs}
+    found += [one for grid in grids if grid.title not in titles and (one := _header(grid, named))]
     best = max((rank[0] for rank, _ in found), default=0)
     found = [one for one in found if one[0][0] == best]
     if len(found) > 1 and found[0][1].grid.title:
-        titles = " and ".join(show(table.grid.title) for _, table in found)
+        listed = " and ".join(show(table.grid.title) for _, table in found)
         fix = "give --sheet for the one that is meant"
         raise InputError(
-            f"{name} has several sheets that look like a scenario file, {titles}: {fix}.", "sheet"
+            f"{name} has several sheets that look like a scenario file, {listed}: {fix}.", "sheet"
         )
     table = max(found, key=lambda one: (one[0], len(one[1].header)))[1] if found else None
     if fault := (table.grid if table else grids[0]).fault if grids else "":

@@ -11,6 +11,7 @@ from dosefinding.files.scenario_columns import (
     doses_in,
     in_order,
     judge_unread,
+    only,
 )
 from dosefinding.files.scenario_headings import (
     Level,
@@ -18,21 +19,39 @@ from dosefinding.files.scenario_headings import (
     is_number,
     level_in,
     role_in,
+    split_kind,
 )
+from dosefinding.files.scenario_pairs import paired
 from dosefinding.files.table import Cell, Row
 
 _OF_LEVELS = ("d", "dl", "level", "doselevel", "dose")
+_PAIRED = {"efficacy", "outcome"}
+_PER_SCENARIO = ("target", "correlation")
 _REMARKS = re.compile("note|comment|remark|source|author")
 
 
 def arrange(columns: Columns) -> Arranged:
     """The records of a table with a row for each scenario, or for each level."""
-    return _by_level(columns) if _has_row_per_level(columns) else _by_scenario(columns)
+    _find_outcomes(columns)
+    found = _by_level(columns) if _has_row_per_level(columns) else _by_scenario(columns)
+    found.ignored = columns.not_read(found.columns)
+    return paired(found)
+
+
+def _find_outcomes(columns: Columns) -> None:
+    """A column that says of each row whether it has DLT or response rates, whatever its heading."""
+    headed = columns.roles.pop("outcome", None)
+    for at in columns.unread():
+        kinds = {kind for rest, kind in map(split_kind, columns.texts(at)) if not rest}
+        if ("efficacy" in kinds and (at or "scenario" in columns.roles)) or (
+            at == headed and "efficacy" in {split_kind(text)[1] for text in columns.texts(at)}
+        ):
+            columns.roles["outcome"] = at
 
 
 def _has_row_per_level(columns: Columns) -> bool:
     roles, first = columns.roles, columns.texts(0)
-    labels = [text for text in first if role_in(text) != "target"]
+    labels = [text for text in first if role_in(text) not in _PER_SCENARIO]
     is_free = 0 not in {*columns.ignored, *columns.levels, roles.get("dose"), roles.get("level")}
     across = any(level.stem in _OF_LEVELS for level in columns.levels.values())
     if (
@@ -64,10 +83,11 @@ def _is_level(text: str) -> bool:
 
 
 def _by_scenario(columns: Columns) -> Arranged:
-    for role in ("level", "dose", "rate"):
+    for role in ("level", "dose", "rate", "efficacy", "level_a", "level_b", "dose_a", "dose_b"):
         columns.roles.pop(role, None)
     doses = [at for at, level in columns.levels.items() if level.stem == "dose"]
-    rates = [at for at in columns.levels if at not in doses]
+    responses = [at for at, level in columns.levels.items() if level.efficacy]
+    rates = [at for at in columns.levels if at not in (*doses, *responses)]
     if not rates and "ec50" not in columns.roles:
         rates, doses = doses or _headed_by_doses(columns), []
     if not rates and "ec50" not in columns.roles:
@@ -82,12 +102,16 @@ def _by_scenario(columns: Columns) -> Arranged:
         return {f"{stem}{level}": places[at] for level, at in enumerate(order, 1)}
 
     by_rate, by_dose = ordered(rates, "d"), ordered(doses, "dose")
+    by_response = ordered(responses, "e")
     _find_names(columns)
     judge_unread(columns, f"--column d{len(rates) + 1}=")
-    rows, heading, names = columns.rows(columns.roles | by_rate | by_dose)
+    rows, heading, names = columns.rows(columns.roles | by_rate | by_dose | by_response)
     given = doses_in([(columns.levels[at], columns.head(at)) for at in by_rate.values()])
     if given and doses:
         raise columns.head(doses[0]).error("the rates' headings give the doses too; keep one")
+    for rate, response in zip(by_rate.values(), by_response.values(), strict=False):
+        if columns.levels[response].dose not in ("", columns.levels[rate].dose):
+            raise columns.head(response).error("give the same doses as over the DLT rates")
     found = []
     for row in rows:
         if role_in(row["scenario"].text) in ("target", "dose", "level"):
@@ -96,7 +120,12 @@ def _by_scenario(columns: Columns) -> Arranged:
         own = [row[role] for role in by_rate]
         filled = sum(not cells.is_blank(cell) for cell in own)
         found.append(
-            Record(others=row, rates=own, doses=given[:filled] or [row[r] for r in by_dose])
+            Record(
+                others=row,
+                rates=own,
+                doses=given[:filled] or [row[r] for r in by_dose],
+                efficacy=[row[role] for role in by_response],
+            )
         )
     return Arranged(found, heading, names)
 
@@ -118,6 +147,7 @@ def _find_names(columns: Columns) -> None:
     """A first column of different words holds the names, whatever its heading."""
     texts = columns.texts(0)
     are_names = len(set(texts)) == len(columns.lines) and not all(map(is_number, texts))
+    are_names |= "outcome" in columns.roles or any(split_kind(t)[1] == "efficacy" for t in texts)
     if are_names and 0 in columns.unread() and not _REMARKS.search(columns.header[0].lower()):
         columns.roles.setdefault("scenario", 0)
 
@@ -125,7 +155,9 @@ def _find_names(columns: Columns) -> None:
 def _by_level(columns: Columns) -> Arranged:
     """A column for each scenario, or one column of rates beside each row's scenario."""
     rates = [columns.roles.pop("rate")] if "rate" in columns.roles else []
-    is_long = "scenario" in columns.roles
+    is_long = "scenario" in columns.roles or bool(rates and columns.roles.keys() & _PAIRED)
+    if not is_long:
+        columns.roles.pop("efficacy", None)
     if not (is_long and rates):
         numeric = (at for at in columns.unread() if any(map(is_number, columns.texts(at))))
         rates = sorted([*rates, *columns.levels, *(at for at in numeric if columns.header[at])])
@@ -137,27 +169,32 @@ def _by_level(columns: Columns) -> Arranged:
     places = {"rate" if is_long else f"scenario {n}": at for n, at in enumerate(rates, 1)}
     rows, heading, names = columns.rows(columns.roles | places)
     label = "level" if "level" in columns.roles else "dose"
-    groups: dict[str, list[Row]] = {}
+    groups: dict[tuple[str, str], list[Row]] = {}
+    key = ("", "")
     for row in rows:
         # A name may stand only on the first of its rows.
-        groups.setdefault(row["scenario"].text or next(reversed(groups), ""), []).append(row)
+        key = (row["scenario"].text or key[0], row["outcome"].text or key[1])
+        groups.setdefault(key, []).append(row)
     found = []
     for group in groups.values():
-        aims = [row for row in group if role_in(row[label].text) == "target"]
-        steps, doses = _levels_down([row for row in group if row not in aims], label)
+        apart = {one: [r for r in group if role_in(r[label].text) == one] for one in _PER_SCENARIO}
+        own_rows = [row for row in group if role_in(row[label].text) not in apart]
+        steps, doses = _levels_down(own_rows, label)
         for role, at in places.items():
-            targets = [row[role] for row in aims] + [row["target"] for row in steps]
-            targets = [cell for cell in targets if not cells.is_blank(cell)]
-            for cell in targets:
-                if cell.text != targets[0].text:
-                    raise cell.error(f"{targets[0].where} gives another target; keep one")
             name = group[0]["scenario"] if is_long else columns.head(at)
-            others = Row(
-                name.where, {"scenario": name} | dict(zip(["target"], targets, strict=False))
-            )
+            others = {"scenario": name, "outcome": group[0]["outcome"]}
+            for one, extra in apart.items():
+                others |= only(one, [row[role] for row in extra] + [row[one] for row in steps])
             own = [row[role] for row in steps]
             filled = sum(not cells.is_blank(cell) for cell in own)
-            found.append(Record(others=others, rates=own, doses=doses[:filled]))
+            found.append(
+                Record(
+                    others=Row(name.where, others),
+                    rates=own,
+                    doses=doses[:filled],
+                    efficacy=[row["efficacy"] for row in steps if "efficacy" in row.cells],
+                )
+            )
     return Arranged(found, heading, names)
 
 

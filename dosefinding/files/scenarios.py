@@ -3,17 +3,24 @@
 import re
 from collections.abc import Mapping, Sequence
 
+import attrs
+
 from dosefinding.core.errors import InputError, recorded_warnings, show, warn
 from dosefinding.core.scenario import Scenario, SigmoidEmax
 from dosefinding.files import cells
+from dosefinding.files.scenario_blocks import grid_header
 from dosefinding.files.scenario_columns import Arranged, Columns, Record
+from dosefinding.files.scenario_grids import arrange_grids
 from dosefinding.files.scenario_headings import find_header, named_columns
+from dosefinding.files.scenario_pairs import with_one_header
 from dosefinding.files.scenario_table import arrange
 from dosefinding.files.sheet import offered, warn_of_other_sheets
 from dosefinding.files.source import Source, load
 from dosefinding.files.table import Cell, Row, Table, warn_of_encoding
 from dosefinding.output.reading import Reading
 from dosefinding.studies.scenarios import ScenarioSet
+
+_BLOCKS = "For two drugs, give each row's level of drug A in a column level_a"
 
 
 def read_scenarios(
@@ -27,7 +34,8 @@ def read_scenarios(
     """The scenarios in a file or a DataFrame, such as `scenario,target,d1,d2`, or its transpose.
 
     `dose1`, `dose2` and so on give real doses, beside the rates or beside `ec50` and `gamma`. A
-    column with no role is refused if it holds rates.
+    column with no role is refused if it holds rates. `e1`, `e2` and so on give response rates.
+    Two drugs take a block of rows for each scenario, under `scenario,level_a,b1,b2`.
 
     Args:
         name: What messages call the file.
@@ -44,26 +52,32 @@ def read_scenarios(
     with recorded_warnings() as warnings:
         named, ignore = named_columns(columns), [ignore] if isinstance(ignore, str) else ignore
         name, grids = load(source, name)
-        table = find_header(name, offered(name, grids, sheet), named)
+        chosen = [with_one_header(grid) for grid in offered(name, grids, sheet)]
+        of_two_drugs = [one for grid in chosen if (one := grid_header(grid, named))]
+        table = find_header(name, chosen, named, of_two_drugs)
         if sheet is None:
             warn_of_other_sheets(grids, table.grid)
-        _warn_of_title(table)
         if max(table.lines) == table.start:
             raise InputError(
                 f"{table.grid.name} has no scenarios: add a row for each under the header."
             )
-        every = Columns(table, named, ignore or ())
-        arranged = arrange(every)
+        if of_two_drugs:
+            arranged = arrange_grids(table, named, ignore or ())
+        else:
+            _warn_of_title(table)
+            arranged = arrange(Columns(table, named, ignore or ()))
+        for doubt in arranged.doubts:
+            warn(doubt)
         warn_of_encoding(table.grid, arranged.heading)
         found = ScenarioSet(_scenarios(arranged, table))
-    unread = (every.name(at) for at, text in enumerate(every.header) if text or every.texts(at))
     found.warnings = tuple(warnings)
     found.read = Reading(
         source=name,
         columns=arranged.columns,
-        ignored=tuple(heading for heading in unread if heading not in arranged.columns.values()),
+        ignored=tuple(dict.fromkeys(arranged.ignored)),
         sheets=(table.grid.title,) if table.grid.title else (),
-        ignored_sheets=tuple(g.title for g in grids if g.title and g is not table.grid),
+        ignored_sheets=tuple(g.title for g in grids if g.title not in ("", table.grid.title)),
+        skipped=tuple(arranged.skipped),
         counted=len(found),
     )
     return found
@@ -90,17 +104,21 @@ def _scenarios(arranged: Arranged, table: Table) -> list[Scenario]:
     numbers = cells.Numbers.of(
         (c for c in (*heading, *in_unit) if c not in names), table.grid.separator
     )
-    doses = cells.doses(
-        in_unit, dict.fromkeys(heading[c] for c in in_unit if c in heading), numbers
-    )
+    doses: dict[Cell, float | None] = {}
+    for drug in (in_unit, [cell for one in records for cell in one.doses_b]):
+        doses |= cells.doses(drug, dict.fromkeys(heading[c] for c in drug if c in heading), numbers)
     in_percent = _in_percent(records, heading)
     scenarios = []
     seen: dict[str, str] = {}
+    hint = "" if records[0].shape else f". {_BLOCKS}"
+    blanks = "".join("-" if cells.is_blank(one.others["scenario"]) else "n" for one in records)
+    if hint and re.fullmatch(r"(n-+)\1*", blanks):
+        warn(f"{table.grid.name}: each row with no name is read as a scenario of its own{hint}.")
     for number, record in enumerate(records, 1):
         row = record.others
         label = cells.label(row["scenario"]) or str(number)
         if label in seen:
-            raise row["scenario"].error(f"{seen[label]} has that name too; give each its own")
+            raise row["scenario"].error(f"{seen[label]} has that name too; give each its own{hint}")
         seen[label] = row.where
         target = _target(row["target"], row["target"] in in_percent)
         truth = _rates(_leading(record.rates), in_percent)
@@ -112,12 +130,18 @@ def _scenarios(arranged: Arranged, table: Table) -> list[Scenario]:
             raise row["dose1"].error("a curve needs the real doses, under dose1, dose2 and so on")
         if curve is None and not truth:
             raise (*record.rates, row["ec50"])[0].error("give a value, or remove the scenario")
+        efficacy = _rates(_leading(record.efficacy), in_percent) or None
+        correlation = _correlation(row["correlation"], numbers) if efficacy else 0.0
+        doses_b = tuple(doses[cell] or 0.0 for cell in record.doses_b) or None
         try:
-            scenarios.append(
-                Scenario(truth, label, target, grid or None)
+            one = (
+                Scenario(truth, label, target, grid or None, shape=record.shape, doses_b=doses_b)
                 if curve is None
                 else Scenario.from_curve(curve, grid, name=label, target=target)
             )
+            if efficacy:
+                one = attrs.evolve(one, efficacy=efficacy, correlation=correlation)
+            scenarios.append(one)
         except InputError as error:
             raise InputError(f"{row.where}: {error}", error.field) from None
     return scenarios
@@ -138,7 +162,9 @@ def _in_percent(records: Sequence[Record], heading: Mapping[Cell, Cell]) -> set[
     """The cells whose heading has a percent sign, and that have none of their own."""
     marked: set[Cell] = set()
     small = []
-    for group in (part for one in records for part in ([one.others["target"]], one.rates)):
+    for group in (
+        part for one in records for part in ([one.others["target"]], one.rates, one.efficacy)
+    ):
         bare = {
             cell: cells.rate(cell, True)
             for cell in group
@@ -168,6 +194,14 @@ def _target(cell: Cell, in_percent: bool) -> float | None:
     if target in (0, 1):
         raise cell.error("give a target above 0 and below 1, such as 0.3")
     return target
+
+
+def _correlation(cell: Cell, numbers: cells.Numbers) -> float:
+    fix = "give a correlation between -1 and 1, such as 0.3"
+    value, rest = (0.0, "") if cells.is_blank(cell) else numbers.read(cell, fix)
+    if rest or not -1 < value < 1:
+        raise cell.error(fix)
+    return value
 
 
 def _rates(given: list[Cell], in_percent: set[Cell]) -> tuple[float, ...]:

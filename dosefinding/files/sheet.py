@@ -154,7 +154,7 @@ def warn_of_other_sheets(grids: Sequence[Grid], used: Grid) -> None:
     for grid in grids:
         rows = itertools.islice(grid.rows.values(), HEADER_ROWS)
         numbers = (sum(bool(re.fullmatch(r"[\d.,]+ ?%?", text)) for text in row) for row in rows)
-        if grid.title and grid is not used and any(count > 1 for count in numbers):
+        if grid.title not in ("", used.title) and any(count > 1 for count in numbers):
             warn(
                 f"{grid.name} is {'hidden and ' * grid.hidden}not read, but holds numbers. If "
                 f"only {show(used.title)} is meant, name it as the sheet (--sheet)."
