@@ -48,7 +48,7 @@ def test_the_best_and_the_smallest_meet_the_limits(compared, require, holds):
     assert tuple(found.best().settings.values()) == best
     assert found.smallest().planned_patients == 3 * min(meeting)[0]
     assert found.smallest_reaching(0).meets
-    assert f"at {found.best().label}." in str(found)
+    assert f"at {found.best().label}." in " ".join(str(found).split())
     crosses = plots.sweep_front(found, ax=Figure().subplots()).lines[-1]
     assert len(crosses.get_xdata()) == len(compared) - len(meeting)
 
