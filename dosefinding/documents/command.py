@@ -10,6 +10,7 @@ import attrs
 from dosefinding.components.outcomes import TimeToEvent
 from dosefinding.core.errors import InputError, collected_warnings
 from dosefinding.core.interfaces import Component
+from dosefinding.core.notation import shape_text
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario, SigmoidEmax
 from dosefinding.core.version import __version__
@@ -122,15 +123,17 @@ def _design(design: Design) -> str:
 
 def _plan(plan: TrialPlan) -> Iterator[Option]:
     yield "target", plan.target
-    if plan.doses:
-        yield "doses", f"{_text(plan.doses)} {plan.unit or ''}".strip()
-    else:
-        yield "levels", len(plan.grid)
+    for name, doses, unit in (
+        ("doses", plan.doses, plan.unit),
+        ("doses-b", plan.doses_b, plan.unit_b),
+    ):
+        yield from [(name, f"{_text(doses)} {unit or ''}".strip())] * bool(doses)
+    yield from [("levels", shape_text(plan.shape))] * (plan.doses is None)
     yield from [("labels", plan.labels)] * bool(plan.labels)
     yield from [("log-doses", True)] * plan.log_doses
     yield "cohorts", len(plan.schedule)
     yield "cohort-size", plan.cohort_size
-    yield "start", plan.labels[plan.start - 1] if plan.labels else plan.start
+    yield "start", plan.label_of(plan.flat_level("start", plan.start))
 
 
 def _scenarios(study: Study) -> Iterator[Option]:
@@ -182,11 +185,12 @@ def _timing(study: Study, window: Window | None) -> Iterator[Option]:
 
 def _engine(study: Study, comparison: Comparison) -> Iterator[Option]:
     simulated = any(result.method != "exact" for result in comparison.results)
-    for name in ("method", "trials", "seed", "margin", "inserted_truth"):
+    usual = {name: field.default for name, field in attrs.fields_dict(Study).items()}
+    usual["margin"] = attrs.evolve(study, margin=None).margin
+    usual["aim"] = attrs.evolve(study, aim="auto").aim
+    for name in ("method", "trials", "seed", "aim", "margin", "not_evaluable", "inserted_truth"):
         value = getattr(study, name)
-        if value != attrs.fields_dict(Study)[name].default or (
-            simulated and name in ("trials", "seed")
-        ):
+        if value != usual[name] or (simulated and name in ("trials", "seed")):
             yield name.replace("_", "-"), value
     known = {entry.name: entry.value for entry in registry().of_kind("metric")}
     for name, metric in study.metrics.items():

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 from dosefinding.conduct.decision_table import DecisionTable
 from dosefinding.conduct.paths import DosePaths
@@ -10,57 +10,100 @@ from dosefinding.conduct.tabulating import build_table
 from dosefinding.core.errors import InputError
 from dosefinding.core.plan import TrialPlan
 from dosefinding.designs.design import Design
+from dosefinding.documents import own_tables
 from dosefinding.documents.model import Block, Heading, Paragraph, Table
-from dosefinding.documents.names import Doses
+from dosefinding.documents.names import Doses, capital
 from dosefinding.documents.outlook import path_table
 from dosefinding.documents.pending_table import pending_table
+from dosefinding.documents.rules import Rule, see
 
 _COLUMNS = 15
-_PATHS = 32
+_PATHS, _DEEPEST = 32, 5
 _ROWS = {
     "escalate": "Escalate if DLTs ≤",
     "deescalate": "De-escalate if DLTs ≥",
     "eliminate": "Eliminate if DLTs ≥",
     "stop": "At the lowest dose, stop if DLTs ≥",
 }
+_SIGNALS = _ROWS | {"escalate": "Low toxicity if DLTs ≤", "deescalate": "High toxicity if DLTs ≥"}
 
 
-def section(design: Design, plan: TrialPlan, paths: Callable[[int], DosePaths]) -> Iterator[Block]:
+def section(
+    design: Design, plan: TrialPlan, rules: Sequence[Rule], paths: Callable[[int], DosePaths]
+) -> Iterator[Block]:
     """The tables up to the full sample size. `paths` gives those of a number of cohorts."""
     yield Heading("Decision table")
-    schedule, doses = design.schedule(plan), Doses(plan)
+    most, doses = sum(design.schedule(plan)), Doses(plan)
+    # A rule of one drug that wraps another takes that one's move as a verdict on toxicity alone.
+    signals = design.rule.direction() is not design.rule and not plan.two_drugs
     try:
-        tables = _tables(design, plan, sum(schedule))
+        tables = _tables(design, plan, most)
     except InputError as error:
         if "has no decision table" not in str(error):
             raise
         tables = []
     if tables and not any(map(_is_conditional, tables)):
-        inserts = " An insertion takes the place of these moves." if design.insertion else ""
-        yield Paragraph(
-            "Count all patients treated so far at the current dose, and those among them who had "
-            "a DLT. The rules for the highest and lowest doses, for eliminated doses and for "
-            f"stopping then apply to the move that is found.{inserts} Thresholds in the rules are "
-            "rounded; the table is computed without rounding."
-        )
+        yield Paragraph(" ".join(_how_to_read(design, plan, rules, signals)))
         for table in tables:
-            yield from _blocks(table, f" at {doses.name(table.level)}" if table.level else "")
-        return
-    yield Paragraph(
-        "The counts at the current dose do not settle this design's decisions, so no one table "
-        "holds throughout the trial. Each decision is computed by the rules above from all the "
-        "data so far. The decisions after the first cohorts are listed below."
-    )
-    depth = sum(math.prod(n + 1 for n in schedule[:at]) <= _PATHS for at in range(1, 6))
-    caption = "Every outcome of the first cohorts, followed in full, and the decision after it."
-    yield path_table(caption, paths(max(min(depth, len(schedule)), 1)), doses)
-    if tables:
-        first = build_table(design, plan, sum(schedule), level=plan.start)
+            where = f" at {doses.name(table.level)}" if table.level else ""
+            yield from _blocks(table, where, signals)
+    else:
         yield Paragraph(
-            "What follows holds only until a second dose is given. From then on, other doses' "
-            "data can change any entry."
+            f"The counts at the current {doses.noun} do not settle this design's decisions, so no "
+            "one table holds throughout the trial. Each decision is computed by the rules above "
+            "from all the data so far. The decisions after the first cohorts are listed below."
         )
-        yield from _blocks(first, f" at {doses.name(plan.start)}, while no other dose is tried")
+        caption = "Every outcome of the first cohorts, followed in full, and the decision after it."
+        yield path_table(caption, _first_paths(paths, len(design.schedule(plan))), doses)
+        if tables:
+            yield Paragraph(
+                f"What follows holds only until a second {doses.noun} is given. From then on, "
+                f"other {doses.noun}s' data can change any entry."
+            )
+            first = build_table(design, plan, most, level=plan.start)
+            where = f" at {doses.name(plan.start)}, while no other {doses.noun} is tried"
+            yield from _blocks(first, where, signals)
+    for title, rows in tables[0].tables.items() if tables else ():
+        yield from own_tables.blocks(title, rows)
+
+
+def _how_to_read(
+    design: Design, plan: TrialPlan, rules: Sequence[Rule], signals: bool
+) -> Iterator[str]:
+    noun, move = Doses(plan).noun, see(rules, "move")
+    if design.backfill is None:
+        who = "evaluable patients" if any(rule.topic == "lost" for rule in rules) else "patients"
+        who = f"all {who} treated so far at the current {noun}"
+    else:
+        who = "the patients at the current dose whose DLT outcome is known, backfilled ones too"
+    yield f"Count {who}, and those among them who had a DLT."
+    if signals:
+        yield f"The first table judges toxicity there, which is not yet the move: {move} gives that."
+    else:
+        if plan.two_drugs:
+            yield f"The table gives the direction, and {move} the cell."
+        yield (
+            f"The rules for the highest and lowest {noun}s, for eliminated {noun}s and for stopping "
+            "then apply to the move that is found."
+        )
+    if design.insertion is not None:
+        yield "An insertion takes the place of these moves."
+    if design.limit is not None or design.backfill is not None:
+        yield f"{capital(see(rules, 'limit', 'backfill'))} may lower a move."
+    if design.titration:
+        yield f"The table applies once the titration of {see(rules, 'titration')} is over."
+    yield "Thresholds in the rules are rounded; the table is computed without rounding."
+
+
+def _first_paths(paths: Callable[[int], DosePaths], cohorts: int) -> DosePaths:
+    """As many cohorts as a page or so holds."""
+    found = paths(1)
+    branching = len(found.steps) - 1
+    for depth in range(2, min(cohorts, _DEEPEST) + 1):
+        if sum(len(step.outcomes) == depth - 1 for step in found.steps) * branching > _PATHS:
+            break
+        found = paths(depth)
+    return found
 
 
 def _tables(design: Design, plan: TrialPlan, most: int) -> list[DecisionTable]:
@@ -77,26 +120,28 @@ def _is_conditional(table: DecisionTable) -> bool:
     return any("holds only with" in note for note in table.notes)
 
 
-def _blocks(table: DecisionTable, where: str) -> Iterator[Table]:
+def _blocks(table: DecisionTable, where: str, signals: bool) -> Iterator[Table]:
     complete = ", with nobody pending" if table.follow_up else ""
-    caption = f"Decisions by the patients and DLTs{where or ' at the current dose'}{complete}."
+    what, otherwise = ("Toxicity", "toxicity is middle") if signals else ("Decisions", "stay")
+    caption = f"{what} by the patients and DLTs{where or ' at the current dose'}{complete}."
     ordered = all(
         list(cells) == sorted(cells, key=lambda cell: "ESDX".index(cell or "E"))
         for cells in table.grid
     )
     note = (
-        "Otherwise stay. A dash means that no number of DLTs leads to that decision. Elimination "
+        f"Otherwise {otherwise}. A dash means that no number of DLTs leads to that decision. Elimination "
         "comes before any move, and takes every higher dose too."
         if ordered
         else "E: escalate. S: stay. D: de-escalate. X: eliminate this dose and every higher one."
     )
+    note += " Here E, S and D stand for low, middle and high toxicity." * (signals and not ordered)
     pieces = math.ceil(len(table.treated) / _COLUMNS)
     size = math.ceil(len(table.treated) / pieces)
     for piece in range(pieces):
         part = slice(piece * size, (piece + 1) * size)
         rows = [
             [label, *("–" if dlts is None else str(dlts) for dlts in boundary[part])]
-            for name, label in _ROWS.items()
+            for name, label in (_SIGNALS if signals else _ROWS).items()
             if (boundary := getattr(table, name)) is not None and (ordered or name == "stop")
         ]
         if not ordered:

@@ -8,6 +8,8 @@ from dosefinding.documents.canvas import INK, LINE, WIDTH, Canvas, wrapped
 from dosefinding.documents.model import Picture
 
 _MIDDLE, _HALF, _GAP, _PAD, _POINT = 168, 134, 16, 6, 14
+_TALLEST = 600
+"""What fits a page, with a heading and a caption."""
 _EXIT = (_MIDDLE + _HALF + 30, WIDTH - 2)
 _STEP, _QUESTION, _END = "#E3EFF8", "#FFF3CD", "#E9EDF1"
 
@@ -97,4 +99,5 @@ def chart(steps: Sequence[Step], loop_to: int, caption: str) -> Picture:
             canvas.line([(_MIDDLE, bottom), (_MIDDLE, top)], arrow=True)
     left, start, end = _MIDDLE - _HALF, middles[-1], middles[loop_to]
     canvas.line([(left, start), (8, start), (8, end), (left, end)], arrow=True)
-    return canvas.picture(caption, " ".join(step.in_words() for step in steps))
+    picture = canvas.picture(caption, " ".join(step.in_words() for step in steps))
+    return attrs.evolve(picture, width=WIDTH * min(1, _TALLEST / total))

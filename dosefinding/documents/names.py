@@ -1,20 +1,25 @@
 """What a document calls a design, a dose and a length of time."""
 
 import datetime
+import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import attrs
 
 from dosefinding.core.errors import InputError
 from dosefinding.core.interfaces import summary_of
+from dosefinding.core.notation import place_text
 from dosefinding.core.patient import Moment, Patient
 from dosefinding.core.plan import TrialPlan
+from dosefinding.core.space import Place
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import named_design
 from dosefinding.designs.registry import registry
+from dosefinding.documents.model import Table
 
+_WIDEST_GRID = 8
 DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
 
 
@@ -69,9 +74,22 @@ def title_of(design: Design) -> str:
     return title if same else f"modified {title}"
 
 
+def aim_of(design: Design, plan: TrialPlan) -> str:
+    """What a design selects: the "OBD" if it holds a utility, and otherwise the "MTD"."""
+    return "MTD" if design.key(plan.required_target()).utility is None else "OBD"
+
+
+def aim_in_full(aim: str) -> str:
+    """The same, spelt out."""
+    return f"{'maximum tolerated' if aim == 'MTD' else 'optimal biological'} dose ({aim})"
+
+
 @attrs.frozen
 class Doses:
-    """The levels of a plan, or of a trial whose grid has grown. Levels count from 1."""
+    """The levels of a plan, or of a trial whose grid has grown.
+
+    Levels count from 1. For two drugs they run row by row, and may also be given as cells.
+    """
 
     plan: TrialPlan
     grid: Sequence[float] | None = None
@@ -81,36 +99,68 @@ class Doses:
         """Every level."""
         return range(1, len(self.grid or self.plan.grid) + 1)
 
+    @property
+    def noun(self) -> str:
+        """What one of them is called."""
+        return "cell" if self.plan.two_drugs else "dose"
+
+    def flat(self, level: Place) -> int:
+        """A level or a cell as one of `levels`."""
+        return level if isinstance(level, int) else self.plan.space.level(tuple(level)) + 1
+
     def amount(self, dose: float) -> str:
         """A real dose with its unit."""
         figure = f"{dose:.12g}" if dose in (self.plan.doses or ()) else f"{dose:.5g}"
         return f"{figure} {self.plan.unit}" if self.plan.unit else figure
 
-    def dose(self, level: int) -> str:
-        """A level's real dose, if the plan has them."""
-        return self.amount((self.grid or self.plan.doses)[level - 1]) if self.plan.doses else ""
+    def amounts(self, drug: int) -> list[str]:
+        """The real doses of drug A (0) or B (1), with their unit. None, if they are not known."""
+        plan = self.plan
+        doses, unit = ((plan.doses, plan.unit), (plan.doses_b, plan.unit_b))[drug]
+        return [f"{dose:.12g} {unit or ''}".strip() for dose in doses or ()]
 
-    def label(self, level: int) -> str:
+    def side(self, drug: int) -> list[str]:
+        """One of two drugs' levels, as a grid's rows or columns are headed."""
+        amounts = [f" ({amount})" for amount in self.amounts(drug)] or [""] * self.plan.shape[drug]
+        return [f"{'AB'[drug]}{at}{amount}" for at, amount in enumerate(amounts, 1)]
+
+    def _pair(self, level: Place) -> list[str]:
+        cell = self.plan.space.coordinates[:, self.flat(level) - 1]
+        return [self.amounts(drug)[at] for drug, at in enumerate(cell) if self.plan.doses]
+
+    def dose(self, level: Place) -> str:
+        """A level's real dose, if the plan has them."""
+        if not self.plan.doses:
+            return ""
+        if self.plan.two_drugs:
+            return "{} of drug A with {} of drug B".format(*self._pair(level))
+        return self.amount((self.grid or self.plan.doses)[self.flat(level) - 1])
+
+    def label(self, level: Place) -> str:
         """The protocol's name for a level. Among labelled levels, an inserted one has none."""
+        at = self.flat(level) - 1
+        if self.plan.two_drugs:
+            return place_text(self.plan.space.place(at))
         if not self.plan.labels:
             return str(level)
         if self.grid is None or self.plan.doses is None:
-            return self.plan.labels[level - 1]
-        return dict(zip(self.plan.doses, self.plan.labels, strict=True)).get(
-            self.grid[level - 1], "inserted"
-        )
+            return self.plan.labels[at]
+        labels = dict(zip(self.plan.doses, self.plan.labels, strict=True))
+        return labels.get(self.grid[at], "inserted")
 
-    def name(self, level: int) -> str:
+    def name(self, level: Place) -> str:
         """A level in a sentence, such as "level 2 (20 mg)". Once renumbered, it is just a dose."""
+        if self.plan.two_drugs:
+            return self.short(level) + (f" ({self.dose(level)})" if self.plan.doses else "")
         dose = self.short(level)
         if len(self.levels) > len(self.plan.grid):
             return dose
         return f"level {self.label(level)}" + (f" ({dose})" if self.plan.doses else "")
 
-    def short(self, level: int) -> str:
+    def short(self, level: Place) -> str:
         """A level where room is scarce: its dose, or else its label."""
-        if not self.plan.doses:
-            return f"level {self.label(level)}"
+        if self.plan.two_drugs or not self.plan.doses:
+            return f"{'cell' if self.plan.two_drugs else 'level'} {self.label(level)}"
         return self.dose(level) if self.plan.unit else f"dose {self.dose(level)}"
 
     def with_dose(self, dose: float) -> "Doses":
@@ -119,6 +169,8 @@ class Doses:
 
     def level_of(self, patient: Patient) -> int:
         """A patient's level on this grid, which may have grown since their enrolment."""
+        if self.plan.two_drugs:
+            return self.flat((patient.level or 1, patient.level_b or 1))
         grid = self.grid or self.plan.doses
         if patient.dose is None or not grid:
             return patient.level or 1
@@ -127,11 +179,49 @@ class Doses:
 
     def cells(self, level: int) -> list[str]:
         """A level at the start of a row, under `header`."""
+        if self.plan.two_drugs:
+            return [self.label(level), *self._pair(level)]
         return [self.label(level), *([self.dose(level)] if self.plan.doses else [])]
+
+    def table(
+        self,
+        caption: str,
+        figures: Mapping[str, Sequence[str]],
+        marked: Collection[int] = (),
+        note: str = "",
+    ) -> Table:
+        """Figures by level, with some levels marked. Two drugs have a grid for each figure.
+
+        One drug has a row for each dose, so that any number fits the page; so has a wide grid.
+        """
+        if not self.plan.two_drugs or self.plan.shape[1] > _WIDEST_GRID:
+            header = [*self.header, *figures]
+            rows = [
+                [*self.cells(level), *(cells[level - 1] for cells in figures.values())]
+                for level in self.levels
+            ]
+            shaded = itertools.product((level - 1 for level in marked), range(len(header)))
+            return Table(caption, header, rows, 0, note, frozenset(shaded))
+        (height, width), named = self.plan.shape, int(any(figures))
+        rows = [
+            [*[name * (row == 0)] * named, side, *cells[row * width :][:width]]
+            for name, cells in figures.items()
+            for row, side in enumerate(self.side(0))
+        ]
+        spots = frozenset(
+            (block * height + (level - 1) // width, named + 1 + (level - 1) % width)
+            for block in range(len(figures))
+            for level in marked
+        )
+        return Table(
+            caption, [*[""] * named, "Drug A", *self.side(1)], rows, named + 1, note, spots
+        )
 
     @property
     def header(self) -> list[str]:
         """The headings of `cells`."""
+        if self.plan.two_drugs:
+            return ["Cell", *(["Drug A", "Drug B"] if self.plan.doses else [])]
         return ["Level", *(["Dose"] if self.plan.doses else [])]
 
 

@@ -50,6 +50,11 @@ _ISOTONIC = (
     "Barlow RE, Bartholomew DJ, Bremner JM, Brunk HD. Statistical Inference under Order "
     "Restrictions. Wiley; 1972."
 )
+TITRATION = (
+    "Simon R, Freidlin B, Rubinstein L, Arbuck SG, Collins J, Christian MC. Accelerated titration "
+    "designs for phase I clinical trials in oncology. Journal of the National Cancer Institute. "
+    "1997;89(15):1138–1147."
+)
 
 _BY_CLASS = {
     "Boin": (_BOIN,),
@@ -69,8 +74,10 @@ _BY_CLASS = {
 _BY_DESIGN = {"mtpi2": (_MTPI2,)}
 
 
-def sources_of(component: Component) -> list[str]:
-    """What a component and those inside it cite, each once."""
+def sources_of(component: Component | str) -> list[str]:
+    """What a component and those inside it cite, each once. Text is a source itself."""
+    if isinstance(component, str):
+        return [component]
     found: list[str] = []
     for part in component.walk():
         found += part.references()
@@ -86,7 +93,7 @@ class Bibliography:
     def __init__(self, design: Design) -> None:
         self.entries = [*_BY_DESIGN.get(design._preset, ())]
 
-    def cite(self, text: str, *components: Component, own: bool = False) -> str:
+    def cite(self, text: str, *components: Component | str, own: bool = False) -> str:
         """A sentence with the numbers of some components' sources before its last full stop.
 
         With `own`, the sources listed so far are cited too: at first, the named design's own.

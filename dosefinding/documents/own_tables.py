@@ -1,0 +1,57 @@
+"""The look-up tables that components offer, laid out for a page."""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+from dosefinding.documents.model import Table
+from dosefinding.documents.names import capital
+
+Rows = Sequence[Mapping[str, Any]]
+_LISTED, _COLUMNS = 40, 18
+
+
+def blocks(title: str, rows: Rows) -> Iterator[Table]:
+    """A short table as it is. A long one that is indexed by counts is crossed, to save pages."""
+    if not rows:
+        return
+    names, caption = list(rows[0]), f"{title.rstrip('.')}."
+    keys = [name for name in names[:-1] if all(type(row.get(name)) is int for row in rows)]
+    indexed = len({tuple(row[key] for key in keys) for row in rows}) == len(rows)
+    filled = [row for row in rows if row.get(names[-1]) is not None]
+    if len(rows) > _LISTED and len(keys) > 1 and indexed and filled:
+        yield from _crossed(caption, filled, keys, names[-1])
+    else:
+        cells = [[_cell(row.get(name)) for name in names] for row in rows]
+        yield Table(caption, [*map(_heading, names)], cells, 0)
+
+
+def _heading(name: str) -> str:
+    return capital(name.replace("dlt", "DLT").replace("_", " "))
+
+
+def _cell(value: Any) -> str:
+    return "" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def _crossed(caption: str, rows: Rows, keys: list[str], value: str) -> Iterator[Table]:
+    """The last column's entries, with the index that has the fewest values across the top."""
+    across = min(keys[1:], key=lambda key: len({row[key] for row in rows}))
+    down = [key for key in keys if key != across]
+    lines: dict[tuple[int, ...], dict[int, str]] = {}
+    for row in rows:
+        lines.setdefault(tuple(row[key] for key in down), {})[row[across]] = _cell(row[value])
+    columns = sorted({row[across] for row in rows})
+    pieces = math.ceil(len(columns) / _COLUMNS)
+    size = math.ceil(len(columns) / pieces)
+    for piece in range(pieces):
+        some = columns[piece * size :][:size]
+        cells = [
+            [*map(str, line), *(entries.get(column, "") for column in some)]
+            for line, entries in sorted(lines.items())
+            if entries.keys() & some
+        ]
+        header = [*map(_heading, down), f"{_heading(across)}: {some[0]}", *map(str, some[1:])]
+        last = f"Each entry is the {value}. Counts that are blank, or are not listed, have none."
+        of = f" (continued, from {some[0]} {_heading(across)})" * bool(piece)
+        yield Table(f"{caption[:-1]}{of}.", header, cells, 0, last)
