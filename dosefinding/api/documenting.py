@@ -15,8 +15,16 @@ from dosefinding.conduct.paths import DosePaths
 from dosefinding.conduct.recommendation import Recommendation
 from dosefinding.conduct.replay import planned_size
 from dosefinding.conduct.timeline import as_moment
-from dosefinding.core.errors import InputError, bad, collected_warnings, show, warn
+from dosefinding.core.errors import (
+    InputError,
+    bad,
+    collected_warnings,
+    recorded_warnings,
+    show,
+    warn,
+)
 from dosefinding.core.interfaces import Metric, OutcomeModel
+from dosefinding.core.notation import shape_text
 from dosefinding.core.patient import Moment, Patient
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario
@@ -72,33 +80,40 @@ def protocol(
     from dosefinding.documents.protocol import write_protocol
 
     plan = TrialPlan() if plan is None else checked("plan", plan, TrialPlan)
-    study = make_study(
-        [design],
-        plan,
-        None if scenarios is None else _for_one_trial(plan, scenario_groups(scenarios)),
-        outcomes=outcomes,
-        metrics=metrics,
-        method=method,
-        trials=trials,
-        seed=seed,
-        margin=margin,
-        aim=aim,
-        not_evaluable=not_evaluable,
-        inserted_truth=inserted_truth,
-    )
-    length = _stated_window(window, study.outcomes.follow_up)
-    comparison = evaluate(study, Workers(jobs=jobs, cluster=cluster), progress)
-    for note in notes_on(study.designs[0], study.cases[0].plan):
-        warn(note)
-    whole = attrs.evolve(study.cases[0].plan, cohorts=len(plan.schedule))
-    return write_protocol(
-        study, comparison, length, lambda depth: dose_paths(study.designs[0], whole, depth=depth)
-    )
+    with recorded_warnings():
+        study = make_study(
+            [design],
+            plan,
+            None if scenarios is None else _for_one_trial(plan, scenario_groups(scenarios)),
+            outcomes=outcomes,
+            metrics=metrics,
+            method=method,
+            trials=trials,
+            seed=seed,
+            margin=margin,
+            aim=aim,
+            not_evaluable=not_evaluable,
+            inserted_truth=inserted_truth,
+        )
+        if len(shapes := {shape_text(one.shape) for one in study.groups}) > 1:
+            fix = "a protocol is for one trial, so give scenarios with the same levels"
+            raise bad("scenarios", f"of {listed(sorted(shapes))} levels", fix)
+        length = _stated_window(window, study.outcomes.follow_up)
+        comparison = evaluate(study, Workers(jobs=jobs, cluster=cluster), progress)
+        built, whole = (
+            study.designs[0],
+            attrs.evolve(study.cases[0].plan, cohorts=len(plan.schedule)),
+        )
+        for note in notes_on(built, whole):
+            warn(note)
+        return write_protocol(
+            study, comparison, length, lambda depth: dose_paths(built, whole, depth=depth)
+        )
 
 
 def _for_one_trial(plan: TrialPlan, groups: list[Sequence[Scenario]]) -> list[Sequence[Scenario]]:
     """The scenarios that suit the plan. Under another target or doses, the design is another."""
-    for field in ("target", "doses"):
+    for field in ("target", "doses", "doses_b"):
         given = [scenario for group in groups for scenario in group]
         own, asked = list(dict.fromkeys(getattr(s, field) for s in given)), getattr(plan, field)
         theirs = listed([show(value) for value in own if value is not None][:6])

@@ -2,7 +2,7 @@
 
 import re
 import shlex
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -10,7 +10,7 @@ import attrs
 from dosefinding.components.outcomes import TimeToEvent
 from dosefinding.core.errors import InputError, collected_warnings
 from dosefinding.core.interfaces import Component
-from dosefinding.core.notation import shape_text
+from dosefinding.core.notation import in_rows, shape_text
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario, SigmoidEmax
 from dosefinding.core.version import __version__
@@ -22,10 +22,19 @@ from dosefinding.documents.model import Block, Heading, Paragraph
 from dosefinding.documents.names import Window, listed
 from dosefinding.output.text import csv_text
 from dosefinding.studies.comparison import Comparison
-from dosefinding.studies.study import Study
+from dosefinding.studies.study import MARGINS, Study, usual_aim
 
 Option = tuple[str, Any]
 _TIMING = {"onset_shape": "onset", "late_share": "late-share", "arrivals": "arrivals"}
+_RANDOM = {
+    "random": "random",
+    "as_published": "random-as-published",
+    "random_curves": "random-curves",
+    "families": "families",
+    "random_efficacy": "random-efficacy",
+    "shapes": "shapes",
+    "correlation": "correlation",
+}
 
 
 class _NeedsPython(Exception):
@@ -77,7 +86,7 @@ def section(study: Study, comparison: Comparison, window: Window | None) -> Iter
 
 def _curves(study: Study) -> list[str]:
     """The lines of a scenario file, if inserted doses' rates come from curves with no name."""
-    typed = [one for one in study.sources or study.scenarios if isinstance(one, Scenario)]
+    typed = [one for one in _sources(study) if isinstance(one, Scenario)]
     if study.designs[0].insertion is None or not any(one.curve for one in typed):
         return []
     rows = []
@@ -136,31 +145,46 @@ def _plan(plan: TrialPlan) -> Iterator[Option]:
     yield "start", plan.label_of(plan.flat_level("start", plan.start))
 
 
-def _scenarios(study: Study) -> Iterator[Option]:
-    """In the order in which the command reads them: sets, typed rates, then random ones."""
-    sources = study.sources or study.scenarios
+def _sources(study: Study) -> Sequence[object]:
+    """What the command names, in the order in which it reads them: sets, rates, random ones.
+
+    If the study's own sources cannot be put so, every scenario is typed out.
+    """
+    sources, plan = study.sources or study.scenarios, study.cases[0].plan
     kinds = [0 if isinstance(s, str) else 1 if isinstance(s, Scenario) else 2 for s in sources]
-    plan = study.cases[0].plan
-    drawn = {"levels": len(plan.grid), "target": plan.target, "seed": study.seed}
+    drawn = {"target": plan.target, "seed": study.seed, "doses": list(plan.doses or ())}
+    levels = (len(plan.grid), plan.shape, list(plan.shape), shape_text(plan.shape))
     random = [source for source in sources if isinstance(source, Mapping)]
-    if (
-        kinds != sorted(kinds)
-        or len(random) > 1
-        or any("random" not in one or not drawn.items() <= one.items() for one in random)
-    ):
-        sources, random = tuple(case.scenario for case in study.cases), []
-    elif 1 in kinds:
-        named = [(s, case.scenario) for s, case in zip(study.scenarios, study.cases, strict=True)]
-        sources = tuple(next((c for s, c in named if s is one), one) for one in sources)
-    typed = [source for source in sources if isinstance(source, Scenario)]
-    yield from (("scenarios", source) for source in sources if isinstance(source, str))
+    typeable = all(
+        name in _RANDOM or (value in levels if name == "levels" else drawn.get(name) == value)
+        for one in random
+        for name, value in one.items()
+    )
+    correlated = any(case.scenario.correlation for case in study.cases) and len(set(kinds)) > 1
+    if kinds != sorted(kinds) or len(random) > 1 or not typeable or correlated:
+        return [case.scenario for case in study.cases]
+    named = [(s, case.scenario) for s, case in zip(study.scenarios, study.cases, strict=True)]
+    return [next((settled for s, settled in named if s is one), one) for one in sources]
+
+
+def _scenarios(study: Study) -> Iterator[Option]:
     numbered = all(case.scenario.name == str(at) for at, case in enumerate(study.cases, 1))
-    for scenario in typed:
-        yield "truth", scenario.truth
-        yield from [("scenario-name", scenario.name)] * (not numbered)
-    for one in random:
-        yield "random", one["random"]
-        yield from [("random-as-published", True)] * ("as_published" in one)
+    sources, shape = _sources(study), study.cases[0].plan.shape
+    for source in sources:
+        if isinstance(source, Scenario):
+            yield "truth", source.truth if 1 in shape else in_rows(source.truth, shape)
+            yield from [("efficacy", source.efficacy)] * bool(source.efficacy)
+            yield from [("scenario-name", source.name)] * (not numbered)
+        elif isinstance(source, Mapping):
+            yield from (
+                (_RANDOM[key], one) for key, one in source.items() if key in _RANDOM and one
+            )
+        else:
+            yield "scenarios", source
+    correlations = {source.correlation for source in sources if isinstance(source, Scenario)}
+    if len(correlations) > 1:
+        raise _NeedsPython
+    yield from (("correlation", one) for one in correlations if one)
 
 
 def _timing(study: Study, window: Window | None) -> Iterator[Option]:
@@ -186,8 +210,7 @@ def _timing(study: Study, window: Window | None) -> Iterator[Option]:
 def _engine(study: Study, comparison: Comparison) -> Iterator[Option]:
     simulated = any(result.method != "exact" for result in comparison.results)
     usual = {name: field.default for name, field in attrs.fields_dict(Study).items()}
-    usual["margin"] = attrs.evolve(study, margin=None).margin
-    usual["aim"] = attrs.evolve(study, aim="auto").aim
+    usual |= {"margin": MARGINS[study.aim], "aim": usual_aim(study)}
     for name in ("method", "trials", "seed", "aim", "margin", "not_evaluable", "inserted_truth"):
         value = getattr(study, name)
         if value != usual[name] or (simulated and name in ("trials", "seed")):

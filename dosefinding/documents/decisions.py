@@ -63,7 +63,7 @@ def section(
             first = build_table(design, plan, most, level=plan.start)
             where = f" at {doses.name(plan.start)}, while no other {doses.noun} is tried"
             yield from _blocks(first, where, signals)
-    for title, rows in tables[0].tables.items() if tables else ():
+    for title, rows in getattr(tables[0], "tables", {}).items() if tables else ():
         yield from own_tables.blocks(title, rows)
 
 
@@ -78,13 +78,13 @@ def _how_to_read(
         who = "the patients at the current dose whose DLT outcome is known, backfilled ones too"
     yield f"Count {who}, and those among them who had a DLT."
     if signals:
-        yield f"The first table judges toxicity there, which is not yet the move: {move} gives that."
+        yield f"The first table judges toxicity there. That is not yet the move: see {move}."
     else:
         if plan.two_drugs:
             yield f"The table gives the direction, and {move} the cell."
         yield (
-            f"The rules for the highest and lowest {noun}s, for eliminated {noun}s and for stopping "
-            "then apply to the move that is found."
+            f"The rules for the highest and lowest {noun}s, for eliminated {noun}s and for "
+            "stopping then apply to the move that is found."
         )
     if design.insertion is not None:
         yield "An insertion takes the place of these moves."
@@ -129,8 +129,8 @@ def _blocks(table: DecisionTable, where: str, signals: bool) -> Iterator[Table]:
         for cells in table.grid
     )
     note = (
-        f"Otherwise {otherwise}. A dash means that no number of DLTs leads to that decision. Elimination "
-        "comes before any move, and takes every higher dose too."
+        f"Otherwise {otherwise}. A dash means that no number of DLTs leads to that decision. "
+        "Elimination comes before any move, and takes every higher dose too."
         if ordered
         else "E: escalate. S: stay. D: de-escalate. X: eliminate this dose and every higher one."
     )

@@ -215,8 +215,8 @@ class _Writer:
         doses, closes = Doses(self.plan), self.habits.closes
         yield (
             "If escalation is called for and no higher cell can be given, as at the highest, "
-            f"{doses.name(doses.levels[-1])}, the next cohort stays at the current cell. So it does "
-            f"if de-escalation is called for at the lowest, {doses.name(1)}"
+            f"{doses.name(doses.levels[-1])}, the next cohort stays at the current cell. So it "
+            f"does if de-escalation is called for at the lowest, {doses.name(1)}"
             + (f", unless that cell is {self._closed}." if closes else ".")
         )
         if closes:

@@ -29,7 +29,7 @@ MAX_DESIGNS = 50
 MAX_TRIALS = 10_000_000
 MAX_RESULTS = 500_000
 MAX_SIMULATED = 10**10
-_MARGINS = {"mtd": 0.05, "obd": 0.0}
+MARGINS = {"mtd": 0.05, "obd": 0.0}
 
 RESERVED = frozenset(
     {"design", "scenario", "method", "trials", "target", "truth", "doses", "true_mtd", "benchmark"}
@@ -59,9 +59,11 @@ def _utilities(designs: Iterable[Design]) -> list[Utility]:
 
 
 def _aim(given: object, study: "Study") -> object:
+    return usual_aim(study) if given in (None, "auto") else given
+
+
+def usual_aim(study: "Study") -> str:
     """Response rates make the OBD the right dose, unless they are there only to serve backfill."""
-    if given not in (None, "auto"):
-        return given
     if all(scenario.efficacy is None for scenario in study.scenarios):
         return "mtd"
     backfills = any(design.backfill is not None for design in study.designs)
@@ -91,7 +93,7 @@ class Study:
         None,
         at_least=0,
         below=1,
-        read=lambda given, study: _MARGINS[study.aim] if given is None else given,
+        read=lambda given, study: MARGINS[study.aim] if given is None else given,
     )
     not_evaluable: float = setting(0.0, at_least=0, at_most=0.9)
     inserted_truth: Literal["curve", "target"] = setting("curve")

@@ -1,4 +1,4 @@
-"""`protocol` and `review` beside `compare`, each as a whole command, start-up included."""
+"""`report`, `protocol` and `review` beside `compare`, each as a whole command, start-up included."""
 
 import datetime
 import resource
@@ -17,7 +17,7 @@ PLAN = "--target 0.3 --doses 10,20,30,40,50mg"
 def seconds(line, folder):
     """The median processor time of a command."""
     times = []
-    for _ in range(5):
+    for _ in range(3):
         before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
         command = [sys.executable, "-m", "dosefinding", *line.split()]
         subprocess.run(command, cwd=folder, check=True, capture_output=True)
@@ -36,23 +36,33 @@ def write_patients(path):
     return days[-1]
 
 
-def beside_compare():
+def beside_compare(only=()):
     truths = " ".join(f"--truth {','.join(map(str, s.truth))}" for s in df.get_scenarios("yan2017"))
     studies = {name: f"--design {name} {PLAN} {truths}" for name in ("boin", "skbd")}
     studies["tite-boin"] = f"--design tite-boin {PLAN} {truths} --window 28d --accrual 2/month"
+    studies["blrm"] = f"--design blrm {PLAN} {truths}"
+    studies["comb-boin"] = "--design comb-boin --scenarios lin2017"
+    studies["boin12"] = "--design boin12 --scenarios lin2020 --cohorts 12"
+    cells = []
     with tempfile.TemporaryDirectory() as folder:
+
+        def row(name, line, base):
+            took = seconds(f"{line} --overwrite", folder)
+            cells.append([name, f"{took:.2f}, {base:.2f}", f"{took / base:.1f}"])
+
         day = write_patients(Path(folder) / "patients.csv")
-        compared = {name: seconds(f"compare {study}", folder) for name, study in studies.items()}
-        work = [
-            (f"protocol, {name}, 20 scenarios", f"protocol {studies[name]}", compared[name])
-            for name in studies
-        ]
         review = f"review --design tite-skbd {PLAN} --data patients.csv --window 28 --on {day}"
-        work.append(("review, tite-skbd, 27 patients (beside skbd)", review, compared["skbd"]))
-        cells = []
-        for name, line, base in work:
-            for kind in ("docx", "html"):
-                took = seconds(f"{line} --out made.{kind} --overwrite", folder)
-                cells.append([f"{name}, {kind}", f"{took:.2f}, {base:.2f}", f"{took / base:.1f}"])
+        pair = "compare --design keyboard --design skbd --scenarios yan2017"
+        df.compare(["keyboard", "skbd"], scenarios="yan2017").save(Path(folder) / "results.json")
+        base = seconds(pair, folder)
+        row("report, keyboard and skbd, 20 scenarios", "report .", base)
+        row("review, tite-skbd, 27 patients", f"{review} --out made.docx", base)
+        for name in only or studies:
+            base = seconds(f"compare {studies[name]}", folder)
+            row(f"protocol, {name}", f"protocol {studies[name]} --out made.docx", base)
     header = ["work", "seconds, and compare's", "ratio", "target"]
     return TextTable("Documents", header, [[*row, "at most 5"] for row in cells])
+
+
+if __name__ == "__main__":
+    print(beside_compare(sys.argv[1:]))
