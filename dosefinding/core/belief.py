@@ -2,16 +2,13 @@
 
 import math
 from abc import ABC, abstractmethod
-from typing import TYPE_CHECKING
+from typing import Any
 
 import attrs
 import numpy as np
 
 from dosefinding.core.answers import in_range
 from dosefinding.core.arrays import TOLERANCE, Array, divide, last_true, pick
-
-if TYPE_CHECKING:
-    from dosefinding.core.truth import Utility
 
 _TIE = 1e-10
 
@@ -26,7 +23,8 @@ class TargetKey:
     target: float
     margin_lower: float = 0.05
     margin_upper: float = 0.05
-    utility: "Utility | None" = attrs.field(default=None, kw_only=True, repr=False)
+    # A `Utility` or None. Components are built on this module, so it cannot name one.
+    utility: Any = attrs.field(default=None, kw_only=True, repr=False)
 
     @property
     def low(self) -> float:

@@ -1,4 +1,4 @@
-"""`report`, `protocol` and `review` beside `compare`, each as a whole command, start-up included."""
+"""`report`, `protocol` and `review` beside `compare`, as whole commands, start-up included."""
 
 import datetime
 import resource

@@ -77,8 +77,9 @@ def test_the_printed_command_makes_the_section_again(options, cli, tmp_path, mon
 
 def test_curves_are_printed_as_the_file_that_the_command_reads(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    curve = df.Scenario.from_curve(df.SigmoidEmax(17.5, 2), PLAN.doses, name="steep")
-    first = read(df.protocol("ins-skbd", attrs.evolve(PLAN, cohorts=3), curve))
+    plan = df.TrialPlan(target=0.3, doses="5, 15, 25, 35 mg", cohorts=3)
+    curve = df.Scenario.from_curve(df.SigmoidEmax(17.5, 2), plan.doses, name="steep")
+    first = read(df.protocol("ins-skbd", plan, curve))
     command, _, *lines = first.paragraphs[-5:-1]
     (tmp_path / "scenarios.csv").write_text("\n".join(lines))
     assert cli("", *shlex.split(command)[1:]).status == 0
