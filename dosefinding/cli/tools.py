@@ -7,9 +7,10 @@ import attrs
 import typer
 
 import dosefinding
-from dosefinding.cli.options import Designs, flag, option, with_groups
+from dosefinding.cli.options import Designs, flag, option, plan_options, with_groups
 from dosefinding.cli.output import Output, text_options
 from dosefinding.core.errors import InputError
+from dosefinding.core.plan import TrialPlan
 from dosefinding.core.settings import Bounds, checked
 from dosefinding.designs.user_code import running_code
 from dosefinding.output.text import Page, Printable, TextTable, csv_text
@@ -81,9 +82,10 @@ class _Reports(Printable):
         return [part for report in self.reports for part in report._page()]
 
 
-@with_groups(output=text_options)
+@with_groups(plan=plan_options, output=text_options)
 def check(
     designs: Designs,
+    plan: TrialPlan,
     output: Output,
     checks: Annotated[list[str] | None, option("Just this check.", "NAME", "--check")] = None,
     examples: Annotated[str | None, option("Plans to draw, of 80 trials each: 20.", "N")] = None,
@@ -91,11 +93,14 @@ def check(
 ) -> None:
     """Run the conformance checks on designs. The exit status is 1 if one fails.
 
+    No plan is needed: what is left out is chosen to fit each design.
+
     Example: dosefinding check --design mine.py:design
     """
     from dosefinding.testing import check_design
 
-    options = {"checks": checks or None, "seed": checked("seed", seed, int)}
+    options: dict[str, Any] = {"checks": checks or None, "plan": plan}
+    options |= {"seed": checked("seed", seed, int)}
     options |= {} if examples is None else {"examples": checked("examples", examples, int)}
     built = [dosefinding.get_design(design) for design in designs]
     reports = [check_design(design, **options) for design in built]

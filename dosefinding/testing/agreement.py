@@ -6,45 +6,43 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from dosefinding.components.outcomes import InstantOutcomes, TimeToEvent
 from dosefinding.core.arrays import Array
 from dosefinding.core.ends import Endings, Stop
-from dosefinding.core.errors import show
-from dosefinding.core.scenario import Scenario
 from dosefinding.engines.exact import Likelihood, TooManyStates, endings, enumerate_states
 from dosefinding.engines.patients import Patients
 from dosefinding.engines.simulator import simulate
-from dosefinding.engines.world import World
 from dosefinding.testing.plans import Setup
-from dosefinding.testing.questions import true_rates
 from dosefinding.testing.violations import Violation
+from dosefinding.testing.worlds import SLOW, rates_text, world_of
 
 _TRIALS = 4000
 _FALSE_ALARM = 1e-9
 _BUDGET = 50_000
 _ROUNDING = 1e-12
-# Each patient is ascertained before the next arrives, so a design that allows pending patients
-# goes through the calendar and must still match its complete-data form.
-_SLOW = TimeToEvent(window=1, accrual=0.5, arrivals="fixed")
 
 
 def _features(ends: Endings) -> Iterator[tuple[str, Array]]:
     """Whole numbers that sum up each trial, by the words for one of their values."""
     trials = ends.trials
-    yield "select level {}", ends.selected + 1
+    yield "select nothing", np.where(ends.selected < 0, 1, -1)
+    for level in range(trials.width):
+        yield f"select {trials.plan.name_of(level)}", np.where(ends.selected == level, 1, -1)
     yield "stop for toxicity", np.where(ends.stop == Stop.TOXICITY, 1, -1)
     yield "stop early", np.where(ends.stop == Stop.EARLY, 1, -1)
+    yield "stop with no dose worth giving", np.where(ends.stop == Stop.NO_DOSE, 1, -1)
+    for name, table in trials.counts.items():
+        yield f"have {{}} patients with the outcome {name}", table.sum(axis=1)
     yield "end with {} doses", trials.size
     yield "have {} DLTs", trials.y.sum(axis=1)
-    for level, dose in enumerate(trials.plan.grid, 1):
+    for level, dose in enumerate(trials.plan.grid):
         patients = (trials.enrolled * (trials.doses == dose)).sum(axis=1)
-        yield f"treat {{}} patients at planned level {level}", patients
+        yield f"treat {{}} patients at planned {trials.plan.name_of(level)}", patients
 
 
 def _tally(totals: dict[str, float], ends: Endings, weights: Array) -> None:
     for words, values in _features(ends):
         for value in np.unique(values[values >= 0]).tolist():
-            event = words.format(value).replace("select level 0", "select nothing")
+            event = words.replace("{}", str(value))
             totals[event] += float(weights[values == value].sum())
 
 
@@ -56,7 +54,9 @@ def compare_engines(setup: Setup, seed: int) -> int:
     a probability of at most `_FALSE_ALARM`.
     """
     design, plan = setup.design, setup.plan
-    scenario = Scenario(tuple(true_rates(plan, plan.grid).tolist()), doses=plan.doses)
+    # With nobody pending, a design that looks early must match its complete-data form.
+    world = world_of(setup, SLOW) if design._looks_early else world_of(setup)
+    scenario = world.scenario
     try:
         states = enumerate_states(design, plan, _BUDGET, hasty=True)
     except TooManyStates:
@@ -68,14 +68,13 @@ def compare_engines(setup: Setup, seed: int) -> int:
             _tally(
                 exact,
                 ends,
-                likelihood.on_shared_grid(World(scenario, plan).chances(design._tally)[None])[0],
+                likelihood.on_shared_grid(world.chances(design._tally)[None])[0],
             )
         else:
             _tally(exact, ends, likelihood.on_own_grids(scenario.rate_at(grid)))
 
     patients = Patients.draw(seed, scenario, 0, _TRIALS, sum(setup.schedule))
-    outcomes = InstantOutcomes() if design.pending is None else _SLOW
-    simulated = simulate(design, World(scenario, plan, outcomes), patients)
+    simulated = simulate(design, world, patients)
     counts: dict[str, float] = defaultdict(float)
     _tally(counts, simulated.ends, np.bincount(simulated.row, minlength=len(simulated.ends)))
 
@@ -89,7 +88,7 @@ def compare_engines(setup: Setup, seed: int) -> int:
     worst = min(events, key=tail)
     if tail(worst) < _FALSE_ALARM / (2 * len(events)):
         raise Violation(
-            f"With true rates {show([round(rate, 3) for rate in scenario.truth])}, "
+            f"With {rates_text(scenario)}, "
             f"{exact[worst]:.2%} of trials {worst} by the exact engine, but "
             f"{counts[worst] / _TRIALS:.2%} of {_TRIALS:,} simulated ones do."
         )

@@ -5,11 +5,12 @@ from typing import TypeAlias
 
 from dosefinding.core.errors import unknown
 from dosefinding.core.interfaces import KINDS
-from dosefinding.testing import behaviour, laws, ranges
-from dosefinding.testing.parts import Part
+from dosefinding.testing import agreement, behaviour, dosing, laws, obvious, ranges
+from dosefinding.testing.plans import Setup
 from dosefinding.testing.samples import Sample
+from dosefinding.testing.specimens import Specimen
 
-Property: TypeAlias = Callable[[Part, Sample], None]
+Property: TypeAlias = Callable[[Specimen, Sample], None]
 """Raises a `Violation` at the first trial of the sample for which it does not hold."""
 
 _EVERY: dict[str, Property] = {
@@ -25,11 +26,15 @@ _OWN: dict[str, dict[str, Property]] = {
         "here": behaviour.posterior_here,
         "shortcuts": behaviour.posterior_shortcuts,
     },
-    "rule": {"monotone": behaviour.rule_monotone, "no_skipping": behaviour.rule_no_skipping},
-    "insertion": {"no_skipping": behaviour.insertion_no_skipping},
+    "rule": {"monotone": dosing.rule_monotone, "no_skipping": dosing.rule_no_skipping},
+    "insertion": {"no_skipping": dosing.insertion_no_skipping},
     "safety": {"monotone": behaviour.safety_monotone},
     "pending": {"monotone": behaviour.pending_monotone},
-    "design": {"monotone": behaviour.design_monotone, "no_skipping": behaviour.design_no_skipping},
+    "design": {
+        "monotone": dosing.design_monotone,
+        "no_skipping": dosing.design_no_skipping,
+        "open": dosing.design_open,
+    },
 }
 
 PROPERTIES: dict[str, Property] = {
@@ -37,10 +42,17 @@ PROPERTIES: dict[str, Property] = {
     for kind in (*KINDS, "design")
     for name, holds in (_EVERY | _OWN.get(kind, {})).items()
 }
-EXACT = "design.exact"
-"""The one check that is about whole distributions, and not about single trials."""
+Trial: TypeAlias = Callable[[Setup, int], int]
+"""Runs whole trials from a seed. Returns their number, 0 if it cannot tell, or raises."""
 
-CHECKS = (*PROPERTIES, EXACT)
+WHOLE_TRIALS: dict[str, Trial] = {
+    "rule.finds_mtd": obvious.finds_mtd,
+    "selection.finds_mtd": obvious.finds_mtd,
+    "design.finds_mtd": obvious.finds_mtd,
+    "design.exact": agreement.compare_engines,
+}
+
+CHECKS = (*PROPERTIES, *WHOLE_TRIALS)
 
 
 def matching(names: Iterable[str], field: str) -> list[str]:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from dosefinding.core.arrays import Array
-from dosefinding.testing.parts import Part, snapshot
-from dosefinding.testing.questions import QUESTIONS
+from dosefinding.core.arrays import Array, pick
+from dosefinding.testing.questions import QUESTIONS, hooks
 from dosefinding.testing.samples import Sample
+from dosefinding.testing.specimens import Specimen, snapshot
 from dosefinding.testing.violations import Violation, require_same
 
 
@@ -17,12 +17,12 @@ def _generators() -> Any:
     return random.getstate(), snapshot(np.random.get_state())  # noqa: NPY002
 
 
-def pure(part: Part, sample: Sample) -> None:
+def pure(part: Specimen, sample: Sample) -> None:
     """Asking again, or asking an unused copy, gives the same answer, and changes nothing."""
     question, first = QUESTIONS[part.kind], part.answers(sample)
     arguments = question.arguments(sample)
     inputs, generators = snapshot(arguments), _generators()
-    again = question.put(part.component, *arguments)
+    again = question.put(part.component, *arguments) | hooks(part.component, sample)
     if snapshot(arguments) != inputs:
         raise Violation("It changes the arrays that it is given; work on a copy.", 0)
     unused = question.ask(part.fresh(), sample)
@@ -36,7 +36,7 @@ def pure(part: Part, sample: Sample) -> None:
     require_same(first, unused, "after other trials", "from an unused copy")
 
 
-def batch(part: Part, sample: Sample) -> None:
+def batch(part: Specimen, sample: Sample) -> None:
     """A trial gets the same answer in a large batch as alone or in a small one."""
     whole = part.answers(sample)
     for rows, piece in sample.pieces:
@@ -49,7 +49,7 @@ def batch(part: Part, sample: Sample) -> None:
             raise Violation(str(violation), int(rows[violation.row or 0])) from None
 
 
-def pickles(part: Part, sample: Sample) -> None:
+def pickles(part: Specimen, sample: Sample) -> None:
     """The copy that a worker process receives gives the same answers."""
     try:
         received = part.unpickled
@@ -59,7 +59,9 @@ def pickles(part: Part, sample: Sample) -> None:
     require_same(part.answers(sample), answers, "before pickling", "after it")
 
 
-def _explanations(part: Part, sample: Sample) -> Iterator[tuple[str, Array, Callable[..., Any]]]:
+def _explanations(
+    part: Specimen, sample: Sample
+) -> Iterator[tuple[str, Array, Callable[..., Any]]]:
     """Each method that explains, the trials that it may be asked about, and how to ask."""
     it, everyone = part.component, np.ones(len(sample))
     if part.kind == "rule":
@@ -67,7 +69,15 @@ def _explanations(part: Part, sample: Sample) -> Iterator[tuple[str, Array, Call
     elif part.kind == "insertion":
         yield "explain", ~np.isnan(part.answers(sample)["propose"]), it.explain
     elif part.kind == "safety":
-        yield "explain", part.answers(sample)["too_toxic"], lambda look: it.explain(look.here)
+        answers, level = part.answers(sample), sample.trials.level
+        closed = (pick(answers[name], level) for name in ("doses_eliminated", "doses_barred"))
+        yield "explain", sum(closed, answers["too_toxic"]), lambda look: it.explain(look.here)
+        removed = pick(answers["doses_removed"], level)
+        yield "explain_removal", removed, lambda look: it.explain_removal(look.here)
+    elif part.kind == "backfill":
+        moves = QUESTIONS["backfill"].arguments(sample)[2]
+        lowered = part.answers(sample)["review"] < moves
+        yield "explain", lowered, lambda look, rule, _: it.explain(look, rule)
     elif part.kind == "stopping":
         yield "explain", part.answers(sample)["stops"], it.explain
     elif part.kind == "waiting":
@@ -81,10 +91,11 @@ def _require_text(name: str, text: object, row: int | None) -> None:
         raise Violation(f"{name} gave {text!r}, and should give a sentence.", row)
 
 
-def text(part: Part, sample: Sample) -> None:
+def text(part: Specimen, sample: Sample) -> None:
     """`describe` and `explain` give text."""
     key = sample.design.key(sample.trials.target)
     _require_text("describe", part.component.describe(key), None)
+    _require_text("describe_for", part.component.describe_for(sample.setup.plan, key), None)
     for name, marked, explain in _explanations(part, sample):
         for row, one in sample.each(marked, 4):
             _require_text(name, explain(*QUESTIONS[part.kind].arguments(one)), row)

@@ -3,36 +3,46 @@
 import itertools
 import tempfile
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import attrs
 import hypothesis
 from hypothesis import configuration, strategies
 
+from dosefinding.core.categories import Tally
 from dosefinding.core.errors import InputError
 from dosefinding.core.interfaces import Component
-from dosefinding.core.plan import MAX_LEVELS, TrialPlan
+from dosefinding.core.plan import TrialPlan
+from dosefinding.core.space import Place
 from dosefinding.designs.design import Design
 from dosefinding.optimum.parts import OptimalRule, OptimalSelection
 
 # The plainest value comes first.
 _TARGETS = (0.3, 0.25, 0.2, 0.33, 0.15, 0.1, 0.4, 0.5, 0.35, 1 / 3, 0.05, 0.6)
 _LEVELS = (5, 3, 4, 6, 2, 8, 1)
+_SHAPES = ((3, 3), (2, 3), (3, 5), (4, 4), (2, 2), (4, 3), (1, 4))
+_CELLS = {1: (1, 1), 2: (1, 2), 3: (2, 2)}
+_MOST_TRIED = 20  # levels, in the search for a plan
 _SIZES = (3, 1, 2, 4)
 _SPACINGS = ("even", "uneven", "fold")
 
 
-def _grid(levels: int, spacing: str) -> dict[str, Any]:
+def _doses(levels: int, spacing: str) -> list[float]:
     steps = range(1, levels + 1)
-    doses = {
-        "even": [10 * step for step in steps],
-        "uneven": [step * step + 4 * (step % 2) for step in steps],
+    return {
+        "even": [10.0 * step for step in steps],
+        "uneven": [step * step + 4.0 * (step % 2) for step in steps],
         "fold": [2.5 * 2**step for step in steps],
     }[spacing]
-    return {"doses": doses, "levels": None, "log_doses": spacing == "fold"}
+
+
+def _grid(shape: tuple[int, ...], spacing: str) -> dict[str, Any]:
+    second = _doses(shape[1], spacing) if len(shape) > 1 else None
+    doses = {"doses": _doses(shape[0], spacing), "doses_b": second}
+    return doses | {"levels": None, "labels": None, "log_doses": spacing == "fold"}
 
 
 @attrs.frozen
@@ -123,12 +133,19 @@ class Setup:
         """The size of each cohort."""
         return self.design.schedule(self.plan)
 
+    @cached_property
+    def tally(self) -> Tally:
+        """The outcomes that the design and the component tell apart."""
+        roots = (self.design, self.subject)
+        return Tally.of(part.categories() for root in roots for part in root.walk())
+
     def fitted(self) -> "Setup":
         """The setup, cut short where a rule's table ends. `InputError` if the plan is refused."""
         key = self.design.key(self.plan.required_target())
         try:
             self.design.check_plan(self.plan)
-            self.subject.check(self.plan, key)
+            for part in self.subject.walk():
+                part.check(self.plan, key)
         except InputError:
             raise
         except Exception:
@@ -151,35 +168,66 @@ class Setup:
 
     def like(self, example: Example) -> "Setup":
         """The setup with as many of an example's features as are accepted."""
+        shape: tuple[int, ...] = (example.levels,)
+        start: Place = example.start
+        if self.plan.two_drugs:
+            shape, start = _SHAPES[_LEVELS.index(example.levels)], _CELLS[example.start]
         return (
-            self.changed(**_grid(len(self.plan.grid), example.spacing))
-            .changed(**_grid(example.levels, example.spacing))
+            self.changed(**_grid(self.plan.shape, example.spacing))
+            .changed(**_grid(shape, example.spacing))
             .changed(target=example.target)
             .changed(cohort_size=example.size)
             .changed(cohorts=example.treated + example.left)
-            .changed(start=example.start)
+            .changed(start=start)
         )
 
 
-def _candidates(design: Design) -> Iterable[TrialPlan]:
-    for part in design.walk():
-        if isinstance(part, OptimalRule | OptimalSelection):
-            yield part.solved.plan
-    sizes = dict.fromkeys((*_SIZES, *(design.rule.defined_for() or ())[:1], 5, 6))
-    levels = dict.fromkeys((*_LEVELS, *range(1, MAX_LEVELS + 1)))
-    for size, target, count in itertools.product(sizes, _TARGETS, levels):
-        yield TrialPlan(target=target, cohorts=10, cohort_size=size, **_grid(count, "even"))
+def _candidates(design: Design, given: TrialPlan, two_drugs: bool) -> Iterator[TrialPlan]:
+    """Plans that keep what is given, the plainest first."""
+    if given == TrialPlan():
+        for part in design.walk():
+            if isinstance(part, OptimalRule | OptimalSelection):
+                yield part.solved.plan
+    sizes: Iterable[Any] = [given.cohort_size]
+    if given == TrialPlan():
+        sizes = dict.fromkeys((*_SIZES, *(design.rule.defined_for() or ())[:1], 5, 6))
+    counts = dict.fromkeys((*_LEVELS, *range(1, _MOST_TRIED + 1)))
+    shapes: Iterable[tuple[int, ...]] = [(count,) for count in counts]
+    if two_drugs:
+        shapes = dict.fromkeys((*_SHAPES, *itertools.product(range(1, 7), repeat=2)))
+    grids = [{}] if given.doses or given.levels else [_grid(shape, "even") for shape in shapes]
+    targets = [given.target] if given.target else _TARGETS
+    for size, target, grid in itertools.product(sizes, targets, grids):
+        changes: dict[str, Any] = {"target": target, "cohort_size": size, **grid}
+        changes |= {"log_doses": given.log_doses, "cohorts": len(given.schedule)}
+        with suppress(InputError):
+            yield attrs.evolve(given, **changes)
 
 
-def plainest(design: Design, subject: Component, plan: TrialPlan | None) -> Setup:
-    """The given plan or the plainest that is accepted, or an `InputError` if there is none."""
-    refusals = []
-    for candidate in _candidates(design) if plan is None else [plan]:
-        try:
-            return Setup(design, candidate, subject).fitted()
-        except InputError as error:
-            refusals.append(str(error))
-    raise InputError(
-        f"No plan that was tried is accepted, so nothing could be checked. {refusals[0]} "
-        "In Python, give one that is, as plan=TrialPlan(...)."
-    )
+def plainest(hosts: Sequence[Design], subject: Component, plan: TrialPlan | None) -> list[Setup]:
+    """Each design under the plainest plan that it accepts: on a grid, and on one list of doses.
+
+    What `plan` leaves out is filled in. Raises an `InputError` if no plan is accepted.
+    """
+    given, setups, refusals = plan or TrialPlan(), [], []
+    for design in hosts:
+        kinds = [True, False] if design.why_no_grid() is None else [False]
+        if given.doses or given.levels or isinstance(given.start, tuple):
+            kinds = [given.two_drugs or isinstance(given.start, tuple)]
+        for two_drugs in kinds:
+            # A later design mostly accepts what the first did, which saves the search.
+            known = [one.plan for one in setups if one.plan.two_drugs == two_drugs][:1]
+            for candidate in known or _candidates(design, given, two_drugs):
+                try:
+                    setups.append(Setup(design, candidate, subject).fitted())
+                    break
+                except InputError as error:
+                    refusals.append(str(error))
+    if not setups:
+        raise InputError(
+            "No plan that was tried is accepted, so nothing could be checked. "
+            + " ".join(refusals[:1])
+            + " Give one that is, with options such as --target and --doses, or in Python as "
+            "plan=TrialPlan(...)."
+        )
+    return setups

@@ -1,7 +1,7 @@
 """What each interface is asked about a sample, so that one check can serve them all."""
 
 from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 import attrs
 import numpy as np
@@ -10,37 +10,23 @@ from dosefinding.core.arrays import Array, pick
 from dosefinding.core.belief import Belief, TargetKey
 from dosefinding.core.ends import Choice, Endings, Stop
 from dosefinding.core.errors import ComponentError
-from dosefinding.core.interfaces import STAY, WAIT
+from dosefinding.core.interfaces import STAY, WAIT, Component, Metric, OutcomeModel
 from dosefinding.core.look import Look
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.scenario import Scenario
 from dosefinding.core.trials import Trials
 from dosefinding.core.truth import Truth
 from dosefinding.designs.design import Design
 from dosefinding.designs.ending import choose
 from dosefinding.designs.step import decide
-from dosefinding.engines.world import World
 from dosefinding.studies.measures import measure
+from dosefinding.testing.outlooks import as_options, decided, summed_up
 from dosefinding.testing.samples import Sample
+from dosefinding.testing.violations import Answers, shaped
+from dosefinding.testing.worlds import true_rates, world_of
 
-Answers: TypeAlias = dict[str, Array]
-"""Numbers by what gave them, each of shape (trials,) or (trials, levels). Padding is NaN."""
+DOSE_TABLES = ("doses_eliminated", "doses_barred", "doses_removed")
 
 RATES = (0.02, 0.25, 0.5, 0.9)
 """Where a belief's distribution function is read."""
-
-_KINDS = {"true or false values": "b", "whole numbers": "iu", "numbers": "biuf"}
-
-
-def shaped(name: str, answer: object, shape: tuple[int, ...], kind: str = "numbers") -> Array:
-    """A copy of an answer as floats, if it is an array of the right shape and kind."""
-    array = np.asarray(answer)
-    if array.shape != shape or array.dtype.kind not in _KINDS[kind]:
-        raise ComponentError(
-            f"{name} gave {array.dtype} values of shape {array.shape}, and should give {kind} of "
-            f"shape {shape}."
-        )
-    return array.astype(float)
 
 
 def _vector(name: str, answer: object, count: int, kind: str = "numbers") -> Answers:
@@ -66,13 +52,6 @@ def read_belief(name: str, belief: Belief, trials: Trials, whole: bool = False) 
     return answers
 
 
-def true_rates(plan: TrialPlan, doses: Array) -> Array:
-    """A smooth curve that meets the target between two of the middle doses."""
-    odds = plan.required_target() / (1 - plan.required_target())
-    rates: Array = 1 - 1 / (1 + odds * np.exp(np.clip(3 * (plan.position(doses) - 0.4), -30, 30)))
-    return rates
-
-
 def _places(sample: Sample) -> tuple[Any, ...]:
     trials = sample.trials
     here = pick(trials.positions, trials.level)
@@ -80,6 +59,9 @@ def _places(sample: Sample) -> tuple[Any, ...]:
 
 
 def _kernel(kernel: Any, here: Array, there: Array, gap: Array, trials: Trials) -> Answers:
+    if trials.plan.two_drugs and kernel.why_no_grid() is None:
+        matrix = shaped("log_matrix", kernel.log_matrix(trials), (trials.width, trials.width))
+        return _table("log_similarity", matrix[trials.level], trials)
     return _table("log_similarity", np.transpose(kernel.log_similarity(here, there, gap)), trials)
 
 
@@ -94,7 +76,7 @@ def _posterior(posterior: Any, trials: Trials, key: TargetKey) -> Answers:
 
 
 def _rule(rule: Any, look: Look) -> Answers:
-    return _vector("decide", rule.decide(look), len(look), "whole numbers")
+    return summed_up("decide", as_options(rule, "decide", rule.decide(look), look.trials))
 
 
 def _insertion(rule: Any, look: Look) -> Answers:
@@ -115,12 +97,29 @@ def _safety(rule: Any, look: Look) -> Answers:
     kind, trials = "true or false values", look.trials
     answers = _vector("too_toxic", rule.too_toxic(look.here), len(look), kind)
     whole = _table("too_toxic at every level", rule.too_toxic(look.everywhere), trials, kind)
-    return answers | {name: np.where(trials.enrolled > 0, v, np.nan) for name, v in whole.items()}
+    answers |= {name: np.where(trials.enrolled > 0, v, np.nan) for name, v in whole.items()}
+    for name in DOSE_TABLES:
+        marked = getattr(rule, name)(look)
+        answers |= _table(
+            name, np.zeros(trials.y.shape, bool) if marked is None else marked, trials, kind
+        )
+    return answers
+
+
+def _limit(limit: Any, look: Look) -> Answers:
+    return _table("within", limit.within(look), look.trials, "true or false values")
+
+
+def _backfill(backfill: Any, look: Look, rule: Any, moves: Array) -> Answers:
+    offered = backfill.open_doses(look, rule)
+    answers = _table("open_doses", offered, look.trials, "true or false values")
+    review = backfill.review(look, rule, moves)
+    return answers | _vector("review", review, len(look), "whole numbers")
 
 
 def _moves(sample: Sample) -> Array:
     """The design's own verdicts, or stays if it has none to give."""
-    return np.full(len(sample), STAY) if sample.decision is None else sample.decision.verdict.copy()
+    return sample.first_option.verdict.copy()
 
 
 def _destination(sample: Sample) -> tuple[Look, Array]:
@@ -151,11 +150,13 @@ def _pending(weights: Any, share: Array) -> Answers:
 
 def _proposal(sample: Sample) -> tuple[Any, ...]:
     (look, destination), moves = _destination(sample), _moves(sample)
-    return look, sample.design.rule, moves, destination > look.trials.level
+    return look, sample.design.rule, moves, ~look.trials.is_under(destination, look.trials.level)
 
 
 def _waiting(waiting: Any, look: Look, rule: Any, moves: Array, rising: Array) -> Answers:
-    answers = _vector("verdict", waiting.verdict(look, rule), len(look), "whole numbers")
+    answers = summed_up(
+        "verdict", as_options(waiting, "verdict", waiting.verdict(look, rule), look.trials)
+    )
     review = waiting.review(look, rule, moves, rising)
     return answers | _vector("review", review, len(look), "whole numbers")
 
@@ -174,9 +175,10 @@ def _endings(sample: Sample) -> tuple[Endings, Truth]:
         turned_away=np.floor(10 * sample.draws) if timed else None,
     )
     # Plans that start higher get a curve with no MTD, which metrics must cope with too.
-    plan, floor = trials.plan, 0.7 * (trials.plan.start > 2)
+    plan = trials.plan
+    floor = 0.7 * (plan.flat_level("start", plan.start) > 1)
     rates, planned = (floor + (1 - floor) * true_rates(plan, d) for d in (trials.doses, plan.grid))
-    return ends, World(Scenario(tuple(planned.tolist())), plan).truth(trials, rates)
+    return ends, world_of(sample.setup, rates=planned).truth(trials, rates)
 
 
 def _metric(metric: Any, ends: Endings, truth: Truth) -> Answers:
@@ -186,13 +188,24 @@ def _metric(metric: Any, ends: Endings, truth: Truth) -> Answers:
 
 
 def _design(design: Design, trials: Trials, finished: Trials) -> Answers:
-    decision = decide(design, trials)
-    answers = {
-        f"the decision's {name}": np.array(values, float)
-        for name, values in attrs.asdict(decision, recurse=False).items()
-        if name not in ("trial", "closed", "memory")
-    }
-    return answers | _choice(choose(design, finished)[1], finished)
+    return decided(decide(design, trials), trials) | _choice(choose(design, finished)[1], finished)
+
+
+def hooks(component: Any, sample: Sample) -> Answers:
+    """What any part of a design may also answer: its memory, and figures by dose."""
+    own = type(component)
+    if isinstance(component, Design | Metric | OutcomeModel):
+        return {}
+    answers: Answers = {}
+    if own.by_dose is not Component.by_dose:
+        for name, table in component.by_dose(sample.look(after_safety=True)).items():
+            answers |= _table(f"by_dose[{name!r}]", table, sample.trials)
+    if (names := component.first_memory().keys()) and names <= sample.trials.memory.keys():
+        memory = component.next_memory(*_destination(sample))
+        for name in names:
+            label = f"next_memory[{name!r}]"
+            answers |= _vector(label, memory.get(name), len(sample), "whole numbers")
+    return answers
 
 
 @attrs.frozen
@@ -204,7 +217,7 @@ class Question:
 
     def ask(self, component: object, sample: Sample) -> Answers:
         """A component's answers on fresh arguments."""
-        return self.put(component, *self.arguments(sample))
+        return self.put(component, *self.arguments(sample)) | hooks(component, sample)
 
 
 QUESTIONS = {
@@ -215,9 +228,11 @@ QUESTIONS = {
     "outcomes": Question(_patients, _outcomes),
     "safety": Question(lambda sample: (sample.look(),), _safety),
     "stopping": Question(_destination, _stopping),
-    "selection": Question(lambda sample: (sample.design.look(sample.finished()),), _selection),
+    "selection": Question(lambda sample: (sample.final_look(),), _selection),
     "pending": Question(lambda sample: (sample.draws.copy(),), _pending),
     "waiting": Question(_proposal, _waiting),
+    "limit": Question(lambda sample: (sample.look(after_safety=True),), _limit),
+    "backfill": Question(lambda sample: _proposal(sample)[:3], _backfill),
     "metric": Question(_endings, _metric),
     "design": Question(lambda sample: (sample.trials, sample.finished()), _design),
 }

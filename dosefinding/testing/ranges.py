@@ -6,12 +6,22 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dosefinding.core.arrays import Array
+from dosefinding.core.arrays import Array, pick
 from dosefinding.core.interfaces import STAY, WAIT
-from dosefinding.testing.parts import Part
-from dosefinding.testing.questions import QUESTIONS, RATES, Answers, shaped
+from dosefinding.core.stopping import stop_reasons
+from dosefinding.testing.questions import QUESTIONS, RATES
 from dosefinding.testing.samples import Sample
-from dosefinding.testing.violations import SLACK, Violation, first_row, forbid, shown
+from dosefinding.testing.specimens import Specimen
+from dosefinding.testing.violations import (
+    SLACK,
+    Answers,
+    Violation,
+    first_row,
+    forbid,
+    shaped,
+    shown,
+)
+from dosefinding.testing.worlds import world_of
 
 SHARES = np.linspace(0, 1, 301)
 """The shares of the window at which pending weights are read."""
@@ -26,17 +36,19 @@ def _between(values: Array, low: float | Array, high: float | Array) -> Array:
     return inside
 
 
-def _kernel(part: Part, sample: Sample, answers: Answers) -> None:
+def _kernel(part: Specimen, sample: Sample, answers: Answers) -> None:
     trials, logs = sample.trials, answers["log_similarity"]
     own = np.arange(trials.width) == trials.level[:, None]
     valid = np.where(own, np.abs(logs) <= SLACK, logs <= SLACK) | ~trials.on_grid
     _require(answers, "log_similarity", valid, "0 at the dose itself and at most 0 elsewhere")
+    if trials.plan.two_drugs:
+        return
     places = np.broadcast_to(trials.positions, trials.y.shape).T
     square = part.component.log_similarity(places[None], places[:, None], trials.smallest_gap)
     shaped("log_similarity", square, (trials.width, *places.shape))
 
 
-def _posterior(part: Part, sample: Sample, answers: Answers) -> None:
+def _posterior(part: Specimen, sample: Sample, answers: Answers) -> None:
     padding = ~sample.trials.on_grid
     for method, spare in (("update", padding), ("update_here", np.False_)):
         limits: list[tuple[str, float | Array, float | Array, str]] = [
@@ -57,7 +69,7 @@ def _posterior(part: Part, sample: Sample, answers: Answers) -> None:
         _require(answers, "borrowing", valid, "at least 0")
 
 
-def _rule(part: Part, sample: Sample, answers: Answers) -> None:
+def _rule(part: Specimen, sample: Sample, answers: Answers) -> None:
     intervals = part.component.intervals(sample.design.key(sample.trials.target))
     if intervals is not None:
         edges, index = intervals
@@ -66,14 +78,14 @@ def _rule(part: Part, sample: Sample, answers: Answers) -> None:
             raise Violation(f"intervals gave {intervals}: give rising rates and one's index.")
 
 
-def _insertion(part: Part, sample: Sample, answers: Answers) -> None:
+def _insertion(part: Specimen, sample: Sample, answers: Answers) -> None:
     doses, ceiling = answers["propose"], part.component.ceiling(sample.setup.plan)
     valid = np.isnan(doses) | ((doses > 0) & _between(doses, 0, ceiling * (1 + SLACK)))
     limit = f" up to its ceiling, {ceiling:g}" if math.isfinite(ceiling) else ""
     _require(answers, "propose", valid, f"NaN or a positive, finite dose{limit}")
 
 
-def _outcomes(part: Part, sample: Sample, answers: Answers) -> None:
+def _outcomes(part: Specimen, sample: Sample, answers: Answers) -> None:
     tolerance, rate, uniform = QUESTIONS["outcomes"].arguments(sample)
     onset, gaps, window = answers["onset"], answers["gaps"], part.component.follow_up
     if not 0 <= window < math.inf:
@@ -83,15 +95,21 @@ def _outcomes(part: Part, sample: Sample, answers: Answers) -> None:
         raise Violation(f"{call} is {onset[row]:.10g}, and should be from 0 to 1.")
     if (row := first_row(~(np.isfinite(gaps) & (gaps >= 0) & gaps.any()))) is not None:
         raise Violation(f"gaps({uniform[row]:.4g}) is {gaps[row]:.10g}, and should be positive.")
+    scenario = world_of(sample.setup).scenario
+    for name, chances in part.component.category_chances(scenario).items():
+        label = f"category_chances[{name!r}]"
+        if not _between(shaped(label, chances, (len(scenario.truth),)), 0, 1).all():
+            raise Violation(f"{label} is {shown(chances)}, and should be from 0 to 1.")
 
 
-def _stopping(part: Part, sample: Sample, answers: Answers) -> None:
+def _stopping(part: Specimen, sample: Sample, answers: Answers) -> None:
     sizes = part.component.own_schedule(sample.setup.plan)
     if sizes is not None and not (len(sizes) and all(size >= 1 for size in sizes)):
         raise Violation(f"own_schedule gave {sizes}, and should give cohorts of at least 1.")
+    stop_reasons(part.component, *QUESTIONS["stopping"].arguments(sample))
 
 
-def _selection(part: Part, sample: Sample, answers: Answers) -> None:
+def _selection(part: Specimen, sample: Sample, answers: Answers) -> None:
     levels, estimates = answers["the selected level"], answers["estimates"]
     valid = _between(levels, -1, sample.trials.size - 1)
     _require(answers, "the selected level", valid, "-1 or a level on the grid, counted from 0")
@@ -99,7 +117,7 @@ def _selection(part: Part, sample: Sample, answers: Answers) -> None:
     _require(answers, "estimates", valid, "NaN or from 0 to 1")
 
 
-def _pending(part: Part, sample: Sample, answers: Answers) -> None:
+def _pending(part: Specimen, sample: Sample, answers: Answers) -> None:
     # The engines pass a table of shares.
     weights = shaped("weight", part.component.weight(SHARES[None].copy()), (1, len(SHARES)))[0]
     if (row := first_row(~_between(weights, SHARES == 1, SHARES > 0))) is not None:
@@ -109,13 +127,23 @@ def _pending(part: Part, sample: Sample, answers: Answers) -> None:
         )
 
 
-def _waiting(part: Part, sample: Sample, answers: Answers) -> None:
+def _waiting(part: Specimen, sample: Sample, answers: Answers) -> None:
     moves, review = QUESTIONS["waiting"].arguments(sample)[2], answers["review"]
     valid = (review == moves) | (review == WAIT) | (review == STAY)
     _require(answers, "review", valid, "the move that it was given, WAIT or STAY")
 
 
-def _metric(part: Part, sample: Sample, answers: Answers) -> None:
+def _limit(part: Specimen, sample: Sample, answers: Answers) -> None:
+    valid = pick(answers["within"], sample.trials.level) == 1
+    _require(answers, "within", valid, "true at the current level")
+
+
+def _backfill(part: Specimen, sample: Sample, answers: Answers) -> None:
+    moves = QUESTIONS["backfill"].arguments(sample)[2]
+    _require(answers, "review", answers["review"] <= moves, "at most the move that it was given")
+
+
+def _metric(part: Specimen, sample: Sample, answers: Answers) -> None:
     if "measure" in answers:
         _require(answers, "measure", np.isfinite(answers["measure"]), "finite")
     if "the denominator" in answers:
@@ -123,7 +151,7 @@ def _metric(part: Part, sample: Sample, answers: Answers) -> None:
         _require(answers, "the denominator", valid, "finite and at least 0")
 
 
-_LIMITS: dict[str, Callable[[Part, Sample, Answers], None]] = {
+_LIMITS: dict[str, Callable[[Specimen, Sample, Answers], None]] = {
     "kernel": _kernel,
     "posterior": _posterior,
     "rule": _rule,
@@ -133,11 +161,13 @@ _LIMITS: dict[str, Callable[[Part, Sample, Answers], None]] = {
     "selection": _selection,
     "pending": _pending,
     "waiting": _waiting,
+    "limit": _limit,
+    "backfill": _backfill,
     "metric": _metric,
 }
 
 
-def in_range(part: Part, sample: Sample) -> None:
+def in_range(part: Specimen, sample: Sample) -> None:
     """It raises nothing, and its answers have the right shape, kind and range."""
     part.component.check(sample.setup.plan, sample.design.key(sample.trials.target))
     answers = part.answers(sample)

@@ -1,17 +1,23 @@
 """The outcome of each check, for people, programs and test suites."""
 
+import shlex
 from collections import Counter
 from typing import Any, Literal, TypeAlias
 
 import attrs
 
 from dosefinding.core.errors import show
+from dosefinding.core.notation import shape_text
 from dosefinding.core.plan import TrialPlan
 from dosefinding.output.text import Page, Printable, TextTable, csv_text
 
 Outcome: TypeAlias = Literal[
-    "passed", "failed", "expected failure", "unexpectedly passed", "not applicable"
+    "passed", "failed", "expected failure", "unexpectedly passed", "not applicable", "not run"
 ]
+
+
+def _listed(numbers: float | tuple[float, ...]) -> str:
+    return ",".join(f"{one:.10g}" for one in (numbers if isinstance(numbers, tuple) else [numbers]))
 
 
 @attrs.frozen
@@ -24,6 +30,7 @@ class Failure:
         plan: The plan of that trial.
         followed: The share of the window that each pending patient has been followed for.
         host: For a lone component, the design that it ran in.
+        backfilled: That trial's backfilled patients, dose by dose.
     """
 
     part: str
@@ -32,19 +39,24 @@ class Failure:
     plan: TrialPlan | None = None
     followed: tuple[float, ...] = ()
     host: str = ""
+    backfilled: str = ""
 
     def __str__(self) -> str:
         text = f"{self.part}: {self.message}" if self.part else self.message
         if self.plan is None:
             return text
-        plan = self.plan
+        plan, start = self.plan, self.plan.flat_level("start", self.plan.start)
         options = [
             f"--target {show(plan.target)}",
-            f"--doses {show(plan.doses)}" if plan.doses else f"--levels {plan.levels}",
+            f"--doses {_listed(plan.doses)}"
+            if plan.doses
+            else f"--levels {shape_text(plan.shape)}",
+            f"--doses-b {_listed(plan.doses_b)}" if plan.doses_b else "",
+            shlex.quote(f"--labels={','.join(plan.labels)}") if plan.labels else "",
             "--log-doses" if plan.log_doses else "",
             f"--cohorts {len(plan.schedule)}",
-            f"--cohort-size {show(plan.cohort_size)}" if plan.cohort_size != 3 else "",
-            f"--start {plan.start}" if plan.start > 1 else "",
+            f"--cohort-size {_listed(plan.cohort_size)}" if plan.cohort_size != 3 else "",
+            f"--start {shlex.quote(plan.label_of(start))}" if start else "",
             f'--outcomes "{self.outcomes}"' if self.outcomes else "",
         ]
         text += " Smallest trial: " if self.outcomes else " Plan: "
@@ -52,12 +64,17 @@ class Failure:
         if self.followed:
             shares = ", ".join(f"{share:.3g}" for share in self.followed)
             text += f" (P is pending, followed for {shares} of the window)"
+        if self.backfilled:
+            text += f" (and backfilled: {self.backfilled})"
         return f"{text} (in {self.host})" if self.host else text
 
 
 @attrs.frozen
 class CheckResult:
-    """One check. `trials` counts those examined, and `reason` is why it is expected to fail."""
+    """One check. `trials` counts those examined.
+
+    `reason` is why it is expected to fail or, if it was not run, the check that must pass first.
+    """
 
     check: str
     outcome: Outcome
@@ -78,17 +95,27 @@ class CheckResult:
             "outcomes": failure and failure.outcomes,
             "followed": failure and list(failure.followed),
             "target": plan and plan.target,
-            "doses": plan and plan.grid.tolist(),
+            "doses": plan and list(plan.doses or range(1, plan.shape[0] + 1)),
             "log_doses": plan and plan.log_doses,
             "cohort_sizes": plan and list(plan.schedule),
-            "start": plan and plan.start,
+            "start": plan and (list(plan.start) if isinstance(plan.start, tuple) else plan.start),
             "reason": self.reason,
+            "doses_b": plan.space.doses[1, : plan.shape[1]].tolist()
+            if plan and plan.two_drugs
+            else None,
+            "backfilled": failure and failure.backfilled,
         }
 
 
 @attrs.frozen(repr=False)
 class CheckReport(Printable):
-    """The checks of one design or component. `report["rule.monotone"]` is one of its results."""
+    """The checks of one design or component. `report["rule.monotone"]` is one of its results.
+
+    >>> from dosefinding.testing import check_design
+    >>> report = check_design(lambda trial: "stay", checks=["design.finds_mtd"])
+    >>> report.ok, report["design.finds_mtd"].outcome
+    (False, 'failed')
+    """
 
     name: str
     results: tuple[CheckResult, ...]
@@ -138,22 +165,26 @@ class CheckReport(Printable):
 
     def _notes(self) -> list[str]:
         """A paragraph for each distinct failure, and for each declaration that was not needed."""
+        waiting = Counter(one.reason for one in self.results if one.outcome == "not run")
         notes: dict[tuple[str, str], list[str]] = {}
         for result in self.results:
-            if result.failure or result.reason:
+            if result.outcome != "not run" and (result.failure or result.reason):
                 reason = f"Declared: {result.reason}" if result.reason else ""
                 text = " ".join(part for part in (str(result.failure or ""), reason) if part)
                 notes.setdefault((result.outcome, text), []).append(result.check)
         return [
             f"{outcome.capitalize()}: {', '.join(checks)}. {text}"
             for (outcome, text), checks in notes.items()
+        ] + [
+            f"Not run until {check} passes: {count} check{'s' * (count > 1)}."
+            for check, count in waiting.items()
         ]
 
     def _page(self) -> Page:
         rows = [
             (result.check, result.outcome, f"{result.trials:,}")
             for result in self.results
-            if result.outcome != "not applicable"
+            if result.outcome not in ("not applicable", "not run")
         ]
         title = f"Checks of {self.name} ({self.examples} examples, seed {self.seed})"
         table = TextTable(title, ("check", "outcome", "trials"), rows, labels=2)

@@ -11,10 +11,11 @@ from typing import TypeAlias
 
 import attrs
 
-from dosefinding.core.errors import InputError
+from dosefinding.core.errors import ComponentError, InputError
 from dosefinding.testing.plans import Setup
-from dosefinding.testing.samples import Sample, Script, all_outcomes, play
-from dosefinding.testing.violations import Violation
+from dosefinding.testing.playing import all_outcomes, play
+from dosefinding.testing.samples import Sample, Script
+from dosefinding.testing.violations import NotApplicable, Violation
 
 _ALL = 256
 """All trials of a length are tried while there are no more than this."""
@@ -38,6 +39,8 @@ class Fault:
 
 def error_text(error: Exception) -> str:
     """An exception as a sentence, with the line of the component's own code that it came from."""
+    if isinstance(error, ComponentError) and isinstance(error.__cause__, Exception):
+        error = error.__cause__
     if isinstance(error, InputError | Violation):
         return str(error)
     frames = traceback.extract_tb(error.__traceback__)
@@ -54,6 +57,8 @@ def first_fault(test: Test, sample: Sample) -> Fault | None:
         test(sample)
     except Violation as violation:
         return Fault(str(violation), sample, violation.row)
+    except NotApplicable:
+        raise
     except Exception as error:
         # An exception names no row, so the trials are tried alone.
         for row in range(len(sample) if len(sample) > 1 else 0):
@@ -75,12 +80,13 @@ def _among(test: Test, setup: Setup, scripts: Sequence[Script]) -> Fault | None:
 
 def _short_scripts(setup: Setup, known: Script) -> Iterator[Script]:
     for runs in all_outcomes(setup, _ALL):
-        for dlts, pending in itertools.product(runs, {0, known.pending}):
-            yield Script(dlts, pending, known.share)
+        for dlts, pending, luck in itertools.product(runs, {0, known.pending}, {0, known.luck}):
+            yield Script(dlts, pending, known.share, luck)
 
 
 def _smaller_scripts(script: Script) -> Iterator[Script]:
     dlts = script.dlts
+    yield attrs.evolve(script, luck=0)
     for pending in range(script.pending):
         yield attrs.evolve(script, pending=pending)
     for place, count in enumerate(dlts):
@@ -99,7 +105,8 @@ def _under(test: Test, setup: Setup, known: Script) -> Fault | None:
 def _plainer(plain: Setup) -> Iterator[Callable[[Setup], Setup]]:
     """Steps that each give a plan one feature of the plainest."""
     yield lambda other: attrs.evolve(other, design=plain.design)
-    features = [("start",), ("target",), ("doses", "levels", "log_doses"), ("cohort_size",)]
+    doses = ("doses", "doses_b", "levels", "labels", "log_doses")
+    features = [("start",), ("target",), doses, ("cohort_size",)]
     for names in (*features, ("cohorts",)):
         changes = {name: getattr(plain.plan, name) for name in names}
         yield lambda other, changes=changes: other.changed(**changes)  # type: ignore[misc]

@@ -1,14 +1,31 @@
 """How a check says that a property does not hold."""
 
 from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
 from dosefinding.core.arrays import Array
-from dosefinding.testing.questions import Answers
+from dosefinding.core.errors import ComponentError
+
+Answers: TypeAlias = dict[str, Array]
+"""Numbers by what gave them, each of shape (trials,) or (trials, levels). Padding is NaN."""
 
 SLACK = 1e-9
 """Rounding differs between batch sizes, so numbers this close are the same."""
+
+_KINDS = {"true or false values": "b", "whole numbers": "iu", "numbers": "biuf"}
+
+
+def shaped(name: str, answer: object, shape: tuple[int, ...], kind: str = "numbers") -> Array:
+    """A copy of an answer as floats, if it is an array of the right shape and kind."""
+    array = np.asarray(answer)
+    if array.shape != shape or array.dtype.kind not in _KINDS[kind]:
+        raise ComponentError(
+            f"{name} gave {array.dtype} values of shape {array.shape}, and should give {kind} of "
+            f"shape {shape}."
+        )
+    return array.astype(float)
 
 
 class Violation(Exception):
@@ -17,6 +34,10 @@ class Violation(Exception):
     def __init__(self, message: str, row: int | None = None) -> None:
         super().__init__(message)
         self.row = row
+
+
+class NotApplicable(Exception):
+    """The property has no meaning for this component."""
 
 
 def shown(values: Array) -> str:

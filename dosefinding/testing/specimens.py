@@ -4,6 +4,7 @@ import copy
 import importlib
 import io
 import pickle
+import random
 from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
@@ -11,12 +12,13 @@ from typing import Any
 import attrs
 import numpy as np
 
+from dosefinding.components.function_rule import FunctionRule
 from dosefinding.core.interfaces import KINDS, Component
 from dosefinding.core.look import Look
-from dosefinding.core.truth import Truth
 from dosefinding.designs.design import Design
-from dosefinding.testing.questions import QUESTIONS, Answers
+from dosefinding.testing.questions import QUESTIONS
 from dosefinding.testing.samples import Sample
+from dosefinding.testing.violations import Answers
 
 _DEEPEST = 12
 
@@ -34,6 +36,13 @@ def snapshot(value: Any, depth: int = 0) -> Any:
         return value.shape, value.tobytes()
     if isinstance(value, np.random.Generator):
         return repr(value.bit_generator.state)
+    if isinstance(value, random.Random):
+        return value.getstate()
+    if isinstance(value, FunctionRule):
+        # A generator that a function closes over is its state.
+        cells = getattr(value.function, "__closure__", None) or ()
+        held = [cell.cell_contents for cell in cells]
+        return inside(one for one in held if isinstance(one, random.Random | np.random.Generator))
     if value is None or isinstance(value, bool | int | float | str | np.generic):
         return repr(value)
     if depth > _DEEPEST or (callable(value) and not isinstance(value, Component)):
@@ -50,8 +59,6 @@ def snapshot(value: Any, depth: int = 0) -> Any:
     fields = attrs.fields(cls) if attrs.has(cls) else ()
     names = {field.name for field in fields} | set(getattr(value, "__dict__", ()))
     names -= {field.name for field in fields if not (field.init or field.eq)}
-    if isinstance(value, Truth):
-        names.remove("_read")  # It notes what a metric reads.
     kept = (name for name in names if not isinstance(getattr(cls, name, None), cached_property))
     return inside(getattr(value, name, None) for name in sorted(kept))
 
@@ -91,7 +98,7 @@ def _copied(component: Any) -> Any:
 
 
 @attrs.frozen(eq=False)
-class Part:
+class Specimen:
     """A component as one interface, or a whole design. `state` is its snapshot before any use."""
 
     kind: str
@@ -121,12 +128,12 @@ class Part:
         return self._answers[sample]
 
 
-def parts_of(subject: Component) -> list[Part]:
-    """A design or a component, and everything inside it that has an interface."""
+def specimens_of(subject: Component) -> list[Specimen]:
+    """A design or a component, and everything inside it that has an interface, inner ones first."""
     kinds = {**KINDS, "design": Design}
     return [
-        Part(kind, component, snapshot(component), _copied(component))
-        for component in subject.walk()
+        Specimen(kind, component, snapshot(component), _copied(component))
+        for component in reversed([*subject.walk()])
         for kind, interface in kinds.items()
         if isinstance(component, interface)
     ]
