@@ -18,6 +18,11 @@ class Patients(df.Metric):
         return ends.sample_size
 
 
+class Fill(df.BackfillRule):
+    def open_doses(self, look, rule):
+        return look.trials.enrolled < 6
+
+
 def halve_counts(belief):
     return attrs.evolve(belief, n=belief.n / 2, y=belief.y / 2)
 
@@ -38,6 +43,8 @@ SOUND = {
     "selection": (df.IsotonicSelection, "select", select_nothing),
     "pending": (df.UniformWeights, "weight", np.square),
     "waiting": (df.EscalationWaits, "review", np.zeros_like),
+    "limit": (df.EscalationLimit, "within", np.ones_like),
+    "backfill": (Fill, "open_doses", np.logical_not),
     "metric": (Patients, "measure", lambda patients: patients + 1),
 }
 
@@ -104,6 +111,15 @@ def swap_outcomes(belief, trials):
     return attrs.evolve(belief, y=belief.n - belief.y)
 
 
+def farthest(choice, look):
+    distance = np.nan_to_num(np.abs(choice.estimates - look.target), nan=-1)
+    return attrs.evolve(choice, level=distance.argmax(axis=1))
+
+
+def lenient_here(toxic, evidence):
+    return toxic & (toxic.ndim == 2)
+
+
 FAULTS = {
     "kernel.range": altered("kernel", lambda logs, *_: -logs),
     "posterior.range": altered("posterior", lambda b, _: attrs.evolve(b, y=b.y + 1)),
@@ -115,6 +131,8 @@ FAULTS = {
     "selection.range": altered("selection", lambda c, _: attrs.evolve(c, level=c.level - 1)),
     "pending.range": altered("pending", lambda weights, _: 0.9 * weights),
     "waiting.range": altered("waiting", lambda moves, *_: np.ones_like(moves)),
+    "limit.range": altered("limit", lambda within, _: ~within),
+    "backfill.range": altered("backfill", unchanged, review=lambda *given: given[-1] + 1),
     "metric.range": altered("metric", lambda n, ends, _: n / ends.trials.y.sum(axis=1)),
     "posterior.monotone": altered("posterior", swap_outcomes),
     "posterior.here": altered("posterior", unchanged, update_here=other_prior_here),
@@ -124,6 +142,9 @@ FAULTS = {
     "insertion.no_skipping": altered("insertion", lambda doses, _: np.full_like(doses, 45)),
     "safety.monotone": altered("safety", lambda _, evidence: evidence.y == 2),
     "pending.monotone": altered("pending", lambda w, _: np.abs(np.sin(1.5 * np.pi * w))),
+    "rule.finds_mtd": altered("rule", lambda moves, _: np.minimum(moves, 0)),
+    "selection.finds_mtd": altered("selection", farthest),
+    "design.open": df.Design(rule=df.Boin(), safety=altered("safety", lenient_here)),
     "design.exact": df.Design(rule=altered("rule", sometimes_staying(np.random.default_rng(1)))),
 }
 for law, make in {
@@ -198,7 +219,7 @@ def of_width(moves, look):
         ("rule.pure", altered("rule", tampers), "changes the arrays"),
         ("rule.pure", altered("rule", unchanged, decide=remembering), "its own state"),
         ("rule.pure", Stale(), "from an unused copy"),
-        ("rule.pure", df.FunctionRule(coin(random.Random(1))), "from an unused copy"),
+        ("rule.pure", df.FunctionRule(coin(random.Random(1))), "its own state"),
         ("rule.pure", df.FunctionRule(coin(random)), "global random generator"),
         ("rule.pure", df.FunctionRule(coin(np.random)), "global random generator"),
         ("rule.pickle", Locked(), "cannot be pickled"),
@@ -270,7 +291,7 @@ def test_an_exception_is_reported_with_its_smallest_trial(condition, outcomes, p
     assert "rule raised KeyError: 'no such case' (test_faults.py, line" in failure.message
     assert failure.outcomes == outcomes
     assert plan.items() <= attrs.asdict(failure.plan).items()
-    with pytest.raises(KeyError):
+    with pytest.raises(df.InputError, match="KeyError"):
         df.next_dose(design, failure.plan, failure.outcomes)
     assert df.next_dose(design, failure.plan, outcomes.rpartition(" ")[0]).level >= 1
 

@@ -40,7 +40,7 @@ def test_either_half_of_a_name_selects_checks():
         ({"checks": ["purity"]}, "Did you mean 'pure'"),
         ({"examples": 0}, "examples is 0"),
         ({"seed": -1}, "seed is -1"),
-        ({"plan": df.TrialPlan(target=0.3)}, "its doses"),
+        ({"plan": 0.3}, "plan is 0.3"),
     ],
 )
 def test_bad_options_are_refused(options, words):
@@ -123,9 +123,11 @@ def test_a_design_is_checked_on_the_plans_that_it_accepts():
 
 def test_a_design_that_accepts_no_plan_fails_until_it_is_given_one():
     report = check_design(Fussy(0.27, 4), examples=3)
-    assert set(outcomes(report).values()) == {"failed", "not applicable"}
+    assert set(outcomes(report).values()) == {"failed", "not run", "not applicable"}
+    assert [*outcomes(report).values()].count("failed") == 1
     assert str(report).count("This is not my plan.") == 1
     assert check_design(Fussy(0.27, 4), examples=3, plan=df.TrialPlan(target=0.27, levels=4)).ok
+    assert check_design(Fussy(0.27, 4), examples=1, plan=df.TrialPlan(target=0.27)).ok
 
 
 def test_a_boundary_table_is_asked_only_about_its_own_rows():
@@ -157,7 +159,7 @@ def report():
 
 def test_a_failing_report_asserts(report):
     assert not report
-    with pytest.raises(AssertionError, match=r'leaping: 2 failed(.|\n)*--outcomes "1NNN"'):
+    with pytest.raises(AssertionError, match=r'leaping: 1 failed(.|\n)*--outcomes "1NNN"'):
         report.assert_ok()
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from dosefinding import TrialPlan, decision_table, get_design
+from dosefinding import PatientLimit, TrialPlan, decision_table, get_design
 from dosefinding.core.interfaces import KINDS
 from dosefinding.designs.configure import build_component
 from dosefinding.designs.registry import registry
@@ -19,6 +19,7 @@ REQUIRED = {
         "treated": TREATED,
         "eliminate": [n // 2 + 2 if n >= 3 else None for n in TREATED],
     },
+    ("stopping", "combined"): {"first": PatientLimit(6), "second": PatientLimit(None, 9)},
     ("outcomes", "time-to-event"): {"window": 3, "accrual": 2},
 }
 COMPONENTS = [entry for entry in registry().entries if entry.kind in KINDS]

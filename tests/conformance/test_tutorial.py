@@ -12,6 +12,7 @@ import pytest
 from dosefinding.testing.catalogue import CHECKS
 
 DOCS = Path(__file__).parents[2] / "docs"
+INHERITED = [*filter(None, [os.environ.get("PYTHONPATH")])]
 BLOCK = re.compile(r"(?P<lead>[^\n]*)\n\n```(?P<language>\w+)\n(?P<body>.*?)```", re.DOTALL)
 
 
@@ -30,7 +31,7 @@ def run(line, folder):
     done = subprocess.run(
         [*start, *arguments],
         cwd=folder,
-        env=os.environ | {"PYTHONPATH": str(site)},
+        env=os.environ | {"PYTHONPATH": os.pathsep.join([str(site), *INHERITED])},
         capture_output=True,
         text=True,
         timeout=120,
