@@ -98,6 +98,9 @@ class HighestCleared(Selection):
         rates = np.where(available, evidence.belief.observed_rate, np.nan)
         return Choice(last_true(_cleared(evidence, self.expand) & available), rates)
 
+    def known_failures(self) -> dict[str, str]:
+        return {"selection.finds_mtd": "It clears no dose to which another rule gave 2 DLTs."}
+
     def describe(self, key: TargetKey) -> str:
         return (
             f"The MTD is the highest dose with {_needed(self.expand)}. Each dose's estimate is its "

@@ -6,8 +6,8 @@ try:
     import hypothesis  # noqa: F401
 except ImportError:
     raise InputError(
-        "The conformance checks need hypothesis, which the extra dosefinding[testing] brings: "
-        'run `pip install ".[testing]"` in a checkout, or `pip install hypothesis`.'
+        'The conformance checks need hypothesis: run `pip install "dosefinding[testing]"`, '
+        'or `pip install ".[testing]"` in a checkout.'
     ) from None
 
 from dosefinding.testing.report import CheckReport

@@ -28,7 +28,9 @@ def _any(made: Decision, marked: Array) -> Array:
 
 def _options(part: Specimen, sample: Sample) -> Decision:
     look = sample.look(after_safety=True)
-    return as_options(part.component, "decide", part.component.decide(look), look.trials)
+    made = as_options(part.component, "decide", part.component.decide(look), look.trials)
+    # With no dose open, the trial ends whatever the rule says.
+    return made.replace(stop=np.where(look.trials.allowed[made.trial], made.stop, Stop.TOXICITY))
 
 
 def _names_cells(part: Specimen, sample: Sample) -> bool:

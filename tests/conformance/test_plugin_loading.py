@@ -200,7 +200,7 @@ def selection(design, method, **options):
 
 
 @pytest.mark.parametrize("method", ["exact", "simulate"])
-def test_a_plain_function_equals_its_class_and_sees_each_state_once(method):
+def test_a_plain_function_equals_its_class_and_sees_each_state_of_a_batch_once(method):
     seen = Counter()
     escalate, deescalate = df.Boin().boundaries(0.3)
 
@@ -211,7 +211,11 @@ def test_a_plain_function_equals_its_class_and_sees_each_state_once(method):
 
     assert selection(boin, method) == selection("boin", method)
     assert len(seen) > 50
-    assert set(seen.values()) == {1}
+    seen.clear()
+    trials = df.Trials.from_counts(PLAN, [[3, 0, 0]] * 90, [[y, 0, 0] for y in (0, 1, 2)] * 30)
+    design = df.Design(rule=boin)
+    assert design.rule.decide(design.look(trials)).tolist() == [1, 0, -1] * 30
+    assert [*seen.values()] == [1, 1, 1]
 
 
 IN_A_FILE = """

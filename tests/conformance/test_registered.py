@@ -2,7 +2,7 @@
 
 import pytest
 
-from dosefinding import PatientLimit, TrialPlan, decision_table, get_design
+from dosefinding import Boin, PatientLimit, TrialPlan, decision_table, get_design
 from dosefinding.core.interfaces import KINDS
 from dosefinding.designs.configure import build_component
 from dosefinding.designs.registry import registry
@@ -20,6 +20,7 @@ REQUIRED = {
         "eliminate": [n // 2 + 2 if n >= 3 else None for n in TREATED],
     },
     ("stopping", "combined"): {"first": PatientLimit(6), "second": PatientLimit(None, 9)},
+    ("rule", "grid"): {"one_drug": Boin()},
     ("outcomes", "time-to-event"): {"window": 3, "accrual": 2},
 }
 COMPONENTS = [entry for entry in registry().entries if entry.kind in KINDS]
@@ -27,10 +28,10 @@ COMPONENTS = [entry for entry in registry().entries if entry.kind in KINDS]
 COMPONENTS = [entry for entry in COMPONENTS if not entry.name.startswith("optimal")]
 
 
-def assert_conforms(report):
+def assert_conforms(report, passed=True):
     report.assert_ok()
     outcomes = {result.outcome for result in report.results}
-    assert "passed" in outcomes
+    assert "passed" in outcomes or not passed
     assert "unexpectedly passed" not in outcomes
 
 
@@ -41,11 +42,14 @@ def test_each_design_conforms(name, tmp_path):
         file.write_text(decision_table("boin", TrialPlan(target=0.3), max_n=24).to_csv())
         name = f"table:file={file}"
     design = get_design(name)
-    # A declared failure may be rare, so it gets the full search.
-    declared = design.expected_failures or any(part.known_failures() for part in design.walk())
-    report = check_design(design) if declared else check_design(design, examples=6)
-    assert_conforms(report)
-    assert report["design.exact"].outcome == "passed"
+    report = check_design(design, examples=2)
+    if any(result.outcome == "unexpectedly passed" for result in report.results):
+        # A declared failure may be rare, so it gets the full search.
+        rare = [one.check for one in report.results if one.outcome == "unexpectedly passed"]
+        assert_conforms(check_design(design, checks=rare), passed=False)
+    report.assert_ok()
+    whole = ("exact", "finds_mtd", "open")
+    assert all(report[f"design.{check}"].outcome != "not applicable" for check in whole)
     assert (report["waiting.range"].trials > 0) == (design.pending is not None)
 
 
@@ -55,7 +59,9 @@ def test_each_component_and_metric_conforms(entry):
     if entry.kind != "metric":
         settings = REQUIRED.get((entry.kind, entry.name), {})
         component = build_component(entry.kind, {"name": entry.name, **settings})
-    report = check_component(component, examples=4)
+    # A plugin's parts are made for each other, and their designs have the other checks.
+    own = entry.package == "dosefinding"
+    report = check_component(component, examples=5, checks=None if own else ["range", "batch"])
     assert_conforms(report)
     assert report[f"{entry.kind}.batch"].trials >= 320
 

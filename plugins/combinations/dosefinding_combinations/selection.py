@@ -29,7 +29,9 @@ MOST_PATIENTS = "the one with most patients; then to "
 
 def nearest_cell(look: Look, estimates: Array, most_patients: bool = True) -> Array:
     """Each trial's cell nearest the target, or -1 where every estimate is NaN. See `TIES`."""
-    trials, levels = look.trials, look.trials.plan.space.coordinates
+    trials = look.trials
+    # One drug's list may have grown by insertion.
+    levels = trials.plan.space.coordinates if trials.grid is None else np.arange(trials.width)[None]
     distance = np.abs(estimates - look.target)
     near = distance <= np.fmin.reduce(distance, axis=1)[:, None] + TOLERANCE
     height = levels.sum(axis=0) + 1
