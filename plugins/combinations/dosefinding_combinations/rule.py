@@ -75,6 +75,9 @@ class GridRule(DecisionRule):
         trials, space = look.trials, look.trials.plan.space
         moves = np.where(trials.is_open(trials.level), self.one_drug.decide(look), DEESCALATE)
         way = np.sign(moves)
+        if trials.grid is not None:
+            # One drug's list has grown by insertion, so the plan's neighbours do not hold.
+            return [Option(move=way)]
         table = np.stack(
             [space.neighbours(-1), 0 * space.neighbours(0) - 1, space.neighbours(1)], 1
         )
