@@ -24,6 +24,9 @@ _NOTHING = _ABSENT | {"-", "--", "none"}
 _YES = frozenset(("yes", "y", "true", "t", "dlt", *languages.YES.split("|")))
 _NO = frozenset(("no", "n", "false", "f", "no dlt", *languages.NO.split("|")))
 
+MARKS = frozenset(("x", "✓", "✔", "*", "†", "checked"))
+"""What stands for yes in a column that is otherwise blank."""
+
 _NUMBER = re.compile(r"([-+]?)([.,]?\d+(?:[.,' ]\d+)*\.?)(e[-+]?\d{1,2})? ?(.*)", re.ASCII)
 _TWO_WAYS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"([1-9]\d{0,2}([.,' ])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")

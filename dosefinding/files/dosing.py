@@ -12,6 +12,7 @@ from dosefinding.core.errors import InputError, show, warn
 from dosefinding.core.plan import label_key
 from dosefinding.core.units import Unit, dose_unit, schedule, unit_of
 from dosefinding.files import cells
+from dosefinding.files.grid import Stored
 from dosefinding.files.headings import claims
 from dosefinding.files.listing import Column, Listing, Needs, determines
 from dosefinding.files.table import Cell
@@ -19,7 +20,7 @@ from dosefinding.files.table import Cell
 Given = dict[str, Any]
 """A patient's `dose`, `level`, `dose_b` and `level_b`."""
 
-_PAIR = re.compile(r"\(?a?(\d{1,2}) ?(?:[.,/x-]|(?=b)) ?b?(\d{1,2})\)?")
+PAIR = re.compile(r"\(?a?(\d{1,2}) ?(?:[.,/x-]|(?=b)) ?b?(\d{1,2})\)?")
 _LEVEL_FIX = "give the level as a whole number from 1; real doses go in a column named dose"
 _NOT_A_DRUG = (
     r"modif|reduc|adjust|cumul|total|intens|delay|miss|interrupt|last|final|number|count|taken"
@@ -99,6 +100,8 @@ def given(listing: Listing, needs: Needs) -> list[Given]:
         if not cells.is_blank(cell):
             row["level_b"] = _level(cell)
     drugs = _by_drug(listing.cells("dose"))
+    if needs.two_drugs and len(drugs) == 1 and "dose_b" not in listing.roles:
+        drugs = _in_halves(drugs[0])
     if "dose_b" in listing.roles:
         drugs[1:] = [_by_drug(listing.cells("dose_b"))[0], *drugs[1:]]
     for at, parts in enumerate(drugs):
@@ -115,14 +118,36 @@ def given(listing: Listing, needs: Needs) -> list[Given]:
             "the plan has two drugs, so name the second one's column with --column "
             "dose_b=HEADING (or level_b), or write levels such as 2.3"
         )
+    for number, row in enumerate(rows) if needs.two_drugs else ():
+        has_a, has_b = (
+            any(row.get(f"{r}{b}") is not None for r in ("dose", "level")) for b in ("", "_b")
+        )
+        if has_a and not has_b:
+            role = next(r for r in ("dose_b", "level_b", "level", "dose") if r in listing.roles)
+            raise listing.cells(role)[number].error("give the second drug's dose or level too")
     return rows
+
+
+def _in_halves(given: list[Cell]) -> list[list[Cell]]:
+    """Doses such as 100/5 or 100 + 5 as one list for each drug, if all are written so."""
+    halves = [re.split(r" ?[+/] ?(?=[.\d])", cells.tidy(cell.text)) for cell in given]
+    if not given or any(len(half) != 2 for half in halves):
+        return [given]
+    return [
+        [attrs.evolve(cell, text=half[at]) for cell, half in zip(given, halves, strict=True)]
+        for at in range(2)
+    ]
 
 
 def _levels(cell: Cell, needs: Needs) -> Given:
     if cells.is_blank(cell):
         return {"level": None}
     text, labels = cells.tidy(cell.text), needs.plan and needs.plan.labels
-    if needs.two_drugs and (pair := _PAIR.fullmatch(text)) and int(pair[1]) and int(pair[2]):
+    pair = PAIR.fullmatch(text) if needs.two_drugs else None
+    if pair and int(pair[1]) and int(pair[2]):
+        most = needs.plan.shape[1] if needs.plan else 0
+        if isinstance(cell.text, Stored) and 10 * int(pair[2]) <= most:
+            raise cell.error(f"as a number it could be {text}0 too; give level_a and level_b")
         return {"level": int(pair[1]), "level_b": int(pair[2])}
     if labels:
         keys = [label_key(label) for label in labels]
@@ -133,6 +158,8 @@ def _levels(cell: Cell, needs: Needs) -> Given:
 
 
 def _level(cell: Cell) -> int:
+    if re.fullmatch(r"[1-9]\.[1-9]", cell.text):
+        raise cell.error(f"{_LEVEL_FIX}, and a cell of two drugs needs a plan such as --levels 3x5")
     if re.fullmatch(r"-\d+|0|\d+[a-z]", label_key(cells.tidy(cell.text))):
         raise cell.error(
             "levels are counted from 1, the lowest dose, unless the plan has the protocol's own "
@@ -243,7 +270,7 @@ def _judge_drug(
     if scaled and (not is_second or math.isclose(ratios[0], 1)):
         return
     why = "it varies as a further drug's dose would, and the plan has no such drug"
-    fix = "For two drugs, give --doses-b and --column dose_b=HEADING"
+    fix = "For two drugs, give --doses-b or --levels 3x5, and --column dose_b=HEADING"
     is_own = "dose" in claimed or column.mentions("actual|absolute|administered|given|calculated")
     repeats = len(set(column.filled)) <= max(len(column.filled) / 2, 2)
     if is_second or (repeats and not is_own):

@@ -25,7 +25,6 @@ _COUNTS_OUT = r"exclu|replac|withdr|drop|discont|lost|\b(off|left|early|pending)
 _IDENTIFIER = r"subj|patient|particip|\b(pt|pat|record|case|mrn|person|pid|id)\b"
 _GROUP = r"coh|arm|group|part\b|level|dose|type|status|event|form|instance"
 _OCCASION = rf"cycle|visit|event|course|instance|time ?point|\b(week|period|{languages.OCCASION})\b"
-_MARKS = {"x", "✓", "✔", "*", "†", "checked", "unchecked"}
 _STANDING = rf"eval|evl|replac|exclu|withdr|drop|{languages.EVALUABLE}"
 _STATUS = (
     r"^(patient |subject |participant |study |treatment |current |dlt )?"
@@ -44,7 +43,7 @@ _LOOKALIKES = {
 def judge(column: Column, listing: Listing, patients: Sequence[Patient], needs: Needs) -> None:
     """Refuse, or warn of, an unread column that may bear on who counts, or on their outcomes."""
     _judge_words(column, listing, patients, needs)
-    is_flag = column.answers is not None or set(column.filled) <= _MARKS
+    is_flag = column.answers is not None or set(column.filled) <= {*cells.MARKS, "unchecked"}
     if not is_flag:
         _judge_repeats(column, listing, patients)
     if column.is_background:

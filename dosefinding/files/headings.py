@@ -13,7 +13,7 @@ from dosefinding.files.table import split_note, squash
 
 ROLES = (
     *("patient", "cohort", "level", "level_b", "dose", "dose_b", "unit", "schedule", "n", "dlt"),
-    *("response", "evaluable", "excluded", "backfill"),
+    *("response", "both", "evaluable", "excluded", "backfill"),
     *("enrolled", "dlt_date", "dlt_days", "off_study"),
 )
 
@@ -53,7 +53,7 @@ _PATTERNS = {
     Claim("patient", 3): f"(record|case|screening|unique(subject|patient)){_ID}|mrn|pid",
     Claim("patient", 4): f"({languages.PATIENT})({_ID}|nummer|编号)",
     Claim("level", 0, True): "(dose)?level(no|number)?|dl",
-    Claim("level", 1): _LEVEL.format("[a1]") + "|combination|combo",
+    Claim("level", 1): _LEVEL.format("[a1]") + "|(dose)?(combination|combo|cell|pair)",
     Claim("level", 2): languages.LEVEL,
     Claim("level_b", 0): _LEVEL.format("[b2]"),
     Claim("dose", 0, True): (
@@ -100,6 +100,7 @@ _PATTERNS = {
         f"(respon(se|der|ded)|resp|rsp|efficacy|eff){_YN}|bor|orr"
     ),
     Claim("response", 1): f"{_HOW_MANY}(responses?|responders)",
+    Claim("both", 0): f"{_HOW_MANY}(with)?(both|{_DLT}(and)?responses?|responses?(and)?{_DLT})",
     Claim("backfill", 0): f"(is)?(backfill(ed)?|bf)(patient|cohort)?{_YN}",
 }
 _COUNT = re.compile(

@@ -35,7 +35,7 @@ class Needs:
     @property
     def two_drugs(self) -> bool:
         """Whether the plan has a second drug."""
-        return bool(getattr(self.plan, "doses_b", None) or getattr(self.plan, "levels_b", None))
+        return self.plan is not None and self.plan.two_drugs
 
 
 @attrs.frozen(eq=False)

@@ -117,7 +117,7 @@ def contents(file: PatientFile, needs: Needs) -> Contents:
     counts, left_out = None, list[str]()
     if tallies.find_counts(listing, given):
         counts, left_out = tallies.tallies(listing, given, needs)
-        patients = tallies.as_history(counts, listing) or []
+        patients = tallies.as_history(counts) or []
         counts = None if patients else counts
     else:
         patients = _patients(listing, given, needs, file.date_order)

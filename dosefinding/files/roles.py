@@ -17,7 +17,13 @@ from dosefinding.files.table import Cell, Table, check_widths, letters, places_o
 
 TIMES = ("enrolled", "dlt_date", "dlt_days", "off_study")
 _ALIASES = {"first_dose": "enrolled", "y": "dlt", "id": "patient", "responses": "response"}
-_ALIASES |= {"dose_a": "dose", "level_a": "level", "count": "n"}
+_ALIASES |= {
+    "dose_a": "dose",
+    "level_a": "level",
+    "count": "n",
+    "cell": "level",
+    "efficacy": "response",
+}
 _TOTAL = re.compile(
     r"(((grand|sub)[ -]?)?totals?|sum|overall|all(?= \w)|mean|median|average|(?=n ?=)"
     rf"|{languages.TOTAL})"
@@ -169,16 +175,21 @@ def _places(table: Table, columns: list[Column], choices: Choices, needs: Needs)
         places |= dosing.drugs_by_content(free, places, needs)
     for group in (("dose", "level"), ("dlt",)):
         if places.keys().isdisjoint(group):
-            raise lacks(table, group)
+            raise lacks(table, group, needs)
     return places
 
 
-def lacks(table: Table, roles: Sequence[str]) -> InputError:
+def lacks(table: Table, roles: Sequence[str], needs: Needs) -> InputError:
     """The error for a header with none of some roles."""
+    fix = f"Name it with --column {roles[0]}=HEADING"
+    plainest = "a patient file is patient,dose,dlt"
+    if needs.two_drugs and "dose" in roles:
+        fix = "Name each drug's with --column dose_a=HEADING --column dose_b=HEADING"
+        plainest = "two drugs is patient,dose_a,dose_b,dlt, or patient,level_a,level_b,dlt"
     return InputError(
         f"{table.where(table.start)}: the header has no {' or '.join(roles)} column; it has "
-        f"{show([heading for heading in table.header if heading])}. Name it with --column "
-        f"{roles[0]}=HEADING. The plainest header for a patient file is patient,dose,dlt.",
+        f"{show([heading for heading in table.header if heading])}. {fix}. The plainest header "
+        f"for {plainest}.",
         "data",
     )
 
@@ -189,6 +200,8 @@ def _suits(claim: Claim, column: Column, roles: Mapping[str, Column], needs: Nee
     if claim.plain:
         return True
     has_figures = all(re.search(r"\d", text) for text in filled)
+    if role == "level" and column.mentions(r"\b(cell|pair)\b" + "|comb" * needs.two_drugs):
+        return all(map(dosing.PAIR.fullmatch, filled))
     if role in ("dose", "level"):
         if role == "dose" and "level" in roles and not needs.two_drugs:
             return False
@@ -209,7 +222,9 @@ def _suits(claim: Claim, column: Column, roles: Mapping[str, Column], needs: Nee
     if role in ("evaluable", "excluded"):
         return max(column.counts or [0]) <= 1
     if role == "backfill":
-        return column.answers is not None
+        return column.answers is not None or set(filled) <= cells.MARKS
+    if role == "both":
+        return "response" in roles and "patient" not in roles and column.counts is not None
     if role == "response":
         is_count = "patient" not in roles and column.counts is not None
         return needs.responses or is_count or all(map(tells_response, filled))

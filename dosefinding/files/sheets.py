@@ -51,7 +51,9 @@ def find_patients(
     whole = [table for table in tables if _is_whole(table)]
     if not whole or (choices.sheets and len(whole) < len(offered)):
         broken = [grid for grid in offered if all(grid is not table.grid for table in whole)]
-        raise _no_table(name, broken, [t for t in tables if not _is_whole(t)], grids, choices)
+        raise _no_table(
+            name, broken, [t for t in tables if not _is_whole(t)], grids, choices, needs
+        )
     if not whole[0].grid.title:
         whole = [max(whole, key=lambda table: len(table.claims))]
     elif not choices.sheets:
@@ -89,7 +91,12 @@ def _chosen(name: str, grids: Sequence[Grid], choices: Choices) -> list[Grid]:
 
 
 def _no_table(
-    name: str, grids: Sequence[Grid], tables: list[Table], every: Sequence[Grid], choices: Choices
+    name: str,
+    grids: Sequence[Grid],
+    tables: list[Table],
+    every: Sequence[Grid],
+    choices: Choices,
+    needs: Needs,
 ) -> InputError:
     if tables:
         best = max(tables, key=lambda table: len(table.claims))
@@ -98,7 +105,7 @@ def _no_table(
                 fix = f"{best.grid.name} has no such heading; it has {show(best.header)}"
                 return bad("column", f"{role}={heading}", fix)
         has_dose = best.claims.keys() & {"dose", "level"}
-        return lacks(best, ["dlt"] if has_dose else ["dose", "level"])
+        return lacks(best, ["dlt"] if has_dose else ["dose", "level"], needs)
     hidden = [grid.title for grid in every if grid.hidden]
     hint = f" To read a hidden sheet, give --sheet: {show(hidden)}." if hidden else ""
     if grids and grids[0].fault:

@@ -20,10 +20,11 @@ LEFT_EARLY = (
 )
 BACKFILL = re.compile(r"(.*[-_ (])?(back[-_ ]?fill(ed)?|fill|bf)([-_ )\d].*)?|\d+(bf|fill)")
 _EVALUABLE = re.compile(rf"(dlt[- ])?({languages.EVALUABLE}|assessable)( for dlts?)?|e")
-_NOT_YET = ("pending", "ongoing", "tbd", "not yet")
+_NOT_YET = ("pending", "ongoing", "tbd", "not yet", "not yet assessed", "too early")
 _RESPONSES = {
-    True: r"[uc]?[cp]r|(complete|partial) (response|remission)|respon(se|der|ded)",
-    False: r"sd|pd|(stable|progressive) disease|progression|no response|non-? ?responder",
+    True: r"[cs]?[cp]r|vgpr|(complete|partial) (response|remission)|respon(se|der|ded)",
+    False: r"sd|pd|(stable|progressive) disease|progression|no response|non-? ?responder"
+    r"|non-?cr ?/ ?non-?pd",
 }
 
 
@@ -140,6 +141,10 @@ def _doubt_blank(cell: Cell, needs: Needs) -> None:
     warn(f"{cell.where} does not say whether the patient is evaluable, who is taken to be so.")
 
 
+def _is_yes(text: str) -> bool | None:
+    return text in cells.MARKS or cells.answer(text)
+
+
 def backfills(listing: Listing) -> list[bool | None]:
     """Who was backfilled, by a column for it, by cohorts' labels, or by the word itself."""
     if "backfill" not in listing.roles:
@@ -151,12 +156,12 @@ def backfills(listing: Listing) -> list[bool | None]:
         [cells.tidy(cell.text) for cell in listing.cells(role)] for role in ("cohort", "backfill")
     )
     found: list[bool | None] = [
-        bool(BACKFILL.fullmatch(label) or BACKFILL.fullmatch(flag) or cells.answer(flag))
+        bool(BACKFILL.fullmatch(label) or BACKFILL.fullmatch(flag) or _is_yes(flag))
         for label, flag in zip(labels, flags, strict=True)
     ]
     if "backfill" in listing.named and not any(map(BACKFILL.fullmatch, flags)):
         for cell in listing.cells("backfill"):
-            if not cells.is_blank(cell) and cells.answer(cells.tidy(cell.text)) is None:
+            if not cells.is_blank(cell) and _is_yes(cells.tidy(cell.text)) is None:
                 raise cell.error("write yes for a backfilled patient, and no or nothing otherwise")
     return found if any(found) or "backfill" in listing.roles else [None] * len(found)
 

@@ -1,12 +1,15 @@
 """Patient files that give counts: a row for each dose, or for each cohort."""
 
 import re
+from typing import Any
 
 import attrs
+import numpy as np
 
 from dosefinding.conduct.counts import Counts
 from dosefinding.conduct.replay import DOSE_TOLERANCE
 from dosefinding.core.errors import InputError, show
+from dosefinding.core.notation import place_text, shape_text
 from dosefinding.core.patient import Patient
 from dosefinding.core.plan import MAX_LEVELS, MAX_PATIENTS, TrialPlan
 from dosefinding.files import cells
@@ -16,6 +19,7 @@ from dosefinding.files.listing import Column, Listing, Needs
 from dosefinding.files.table import Cell, squash
 
 _OF = re.compile(r"(\d{1,3}) ?(?:/|of|out of) ?(\d{1,3})(?: ?\(.*%\))?")
+_OF_EFFICACY = {"response": "responses", "both": "patients with a DLT and a response"}
 _ADULT = 18
 _CROSSED = "beside one row for each dose and outcome, it may count the patients who had it"
 _UNCROSS = "Give one row for each dose, with the numbers of patients and of DLTs: dose,n,dlt"
@@ -23,13 +27,14 @@ _UNCROSS = "Give one row for each dose, with the numbers of patients and of DLTs
 
 @attrs.frozen
 class Tally:
-    """One row of counts. `responses` is None if the file has none."""
+    """One row of counts. `responses` and `both` are None unless they are needed and given."""
 
     where: str
     given: Given
     n: int
     y: int
     responses: int | None
+    both: int | None
 
 
 def find_counts(listing: Listing, rows: list[Given]) -> bool:
@@ -96,27 +101,38 @@ def tallies(listing: Listing, rows: list[Given], needs: Needs) -> tuple[list[Tal
         del listing.roles[role]
     for role in listing.roles.keys() & {"evaluable", "excluded", "backfill"}:
         del listing.roles[role]
-    if not needs.responses and not (listing.roles.get("response") or listing.roles["dlt"]).counts:
-        listing.roles.pop("response", None)
     found = []
-    columns = zip(*(listing.cells(role) for role in ("n", "dlt", "response")), strict=True)
-    for where, given, (size, dlts, responses) in zip(listing.rows, rows, columns, strict=True):
-        both = _OF.fullmatch(cells.tidy(dlts.text))
-        n = int(both[2]) if both and "n" not in listing.roles else _count(size, "patients")
-        if both and int(both[2]) != n:
-            raise dlts.error(f"the row has {n} patients; correct one")
-        y = int(both[1]) if both else 0 if not n and cells.is_blank(dlts) else _count(dlts, "DLTs")
-        r = None
-        if "response" in listing.roles:
-            r = 0 if not n and cells.is_blank(responses) else _count(responses, "responses")
-        for cell, count in ((dlts, y), (responses, r if needs.responses else 0)):
-            if count is not None and count > n:
-                raise cell.error(f"the row has only {n} patients; correct one")
-        found.append(Tally(where, given, n, y, r if needs.responses else None))
+    if not needs.responses:
+        listing.dismissed += filter(
+            None, [listing.roles.pop(r, None) for r in ("response", "both")]
+        )
+    columns = zip(*(listing.cells(role) for role in ("n", "dlt", "response", "both")), strict=True)
+    for where, given, (size, dlts, *more) in zip(listing.rows, rows, columns, strict=True):
+        share = _OF.fullmatch(cells.tidy(dlts.text))
+        n = int(share[2]) if share and "n" not in listing.roles else _count(size, "patients")
+        responses, both = (
+            _part(cell, n, what) if role in listing.roles else None
+            for cell, (role, what) in zip(more, _OF_EFFICACY.items(), strict=True)
+        )
+        y = _part(dlts, n, "DLTs")
+        if both is not None and not y + (responses or 0) - n <= both <= min(y, responses or 0):
+            raise more[1].error("that cannot be, with the row's DLTs and responses; correct one")
+        found.append(Tally(where, given, n, y, responses, both))
     if (total := sum(one.n for one in found)) > MAX_PATIENTS:
         raise InputError(f"{found[-1].where}: {total:,} patients are over {MAX_PATIENTS}.", "data")
     left_out = [_judge(column, listing, found, needs) for column in listing.unread]
     return found, max(left_out, key=len, default=[])
+
+
+def _part(cell: Cell, n: int, what: str) -> int:
+    """How many of a row's patients had something, written as 1 or as 1/6."""
+    share = _OF.fullmatch(cells.tidy(cell.text))
+    if share and int(share[2]) != n:
+        raise cell.error(f"the row has {n} patients; correct one")
+    count = int(share[1]) if share else 0 if not n and cells.is_blank(cell) else _count(cell, what)
+    if count > n:
+        raise cell.error(f"the row has only {n} patients; correct one")
+    return count
 
 
 def _count(cell: Cell, what: str) -> int:
@@ -148,21 +164,30 @@ def _judge(column: Column, listing: Listing, found: list[Tally], needs: Needs) -
     return []
 
 
-def as_history(found: list[Tally], listing: Listing) -> list[Patient] | None:
+def as_history(found: list[Tally]) -> list[Patient] | None:
     """The patients, if the rows are cohorts in their order, and otherwise None."""
     if len({tuple(one.given.values()) for one in found}) == len(found):
         return None
-    if any(one.responses is not None for one in found):
-        raise (
-            listing.roles["response"]
-            .heads[0]
-            .error("counts by cohort do not show who responded; give a row for each patient")
-        )
-    return [
-        Patient(**one.given, dlt=at >= one.n - one.y, cohort=number, where=one.where)
-        for number, one in enumerate(found, 1)
-        for at in range(one.n)
-    ]
+    patients = []
+    for number, one in enumerate(found, 1):
+        responses = one.responses or 0
+        least = max(one.y + responses - one.n, 0)
+        if one.both is None and least < min(one.y, responses):
+            fix = "add a column both, for the patients with a DLT and a response"
+            raise InputError(f"{one.where} does not show who responded: {fix}.", "data")
+        # Those with a DLT come last, and the responders end among them.
+        end = one.n - one.y + (least if one.both is None else one.both)
+        patients += [
+            Patient(
+                **one.given,
+                dlt=at >= one.n - one.y,
+                response=None if one.responses is None else end - responses <= at < end,
+                cohort=number,
+                where=one.where,
+            )
+            for at in range(one.n)
+        ]
+    return patients
 
 
 def as_counts(found: list[Tally], plan: TrialPlan) -> tuple[Counts, TrialPlan]:
@@ -170,28 +195,35 @@ def as_counts(found: list[Tally], plan: TrialPlan) -> tuple[Counts, TrialPlan]:
     by_dose = all(one.given["dose"] and not one.given["level"] for one in found)
     if plan.doses is None and plan.levels is None and found and by_dose:
         plan = attrs.evolve(plan, doses=tuple(sorted(one.given["dose"] for one in found)))
-    levels = [_level(one, plan) for one in found]
-    width = len(plan.grid) if plan.doses or plan.levels else max(levels, default=1)
-    n, y = [0] * min(width, MAX_LEVELS), [0] * min(width, MAX_LEVELS)
-    for one, level in zip(found, levels, strict=True):
-        if level > len(n):
-            raise InputError(f"{one.where}: level {level} is not among the {len(n)}.", "data")
-        n[level - 1] += one.n
-        y[level - 1] += one.y
-    return Counts(tuple(n), tuple(y)), plan
+    drugs = [("", plan.doses), ("_b", plan.doses_b)][: 1 + plan.two_drugs]
+    places = [tuple(_level(one, *drug) for drug in drugs) for one in found]
+    is_sized = plan.doses or plan.levels
+    shape = plan.shape if is_sized else (min(max(places, default=[1])[0], MAX_LEVELS),)
+    for one, place in zip(found, places, strict=True):
+        if any(map(int.__gt__, place, shape)):
+            cause = f"level {place_text(place)} is not among the {shape_text(shape)}"
+            raise InputError(f"{one.where}: {cause}.", "data")
+    tables: dict[str, Any] = {}
+    for field in ("n", "y", "responses", "both"):
+        if field in ("n", "y") or any(getattr(one, field) is not None for one in found):
+            table = np.zeros(shape, int)
+            for one, place in zip(found, places, strict=True):
+                table[tuple(level - 1 for level in place)] += getattr(one, field)
+            tables[field] = table.tolist()
+    return Counts(**tables), plan
 
 
-def _level(tally: Tally, plan: TrialPlan) -> int:
-    dose, level = tally.given["dose"], tally.given["level"]
-    if level is not None and (dose is None or plan.doses is None):
+def _level(tally: Tally, drug: str, doses: tuple[float, ...] | None) -> int:
+    dose, level = tally.given.get(f"dose{drug}"), tally.given.get(f"level{drug}")
+    if level is not None and (dose is None or doses is None):
         return int(level)
-    if dose is None or plan.doses is None:
+    if dose is None or doses is None:
         cause = "give the dose or the level" if dose is None else "give the planned doses too"
         raise InputError(f"{tally.where}: {cause}.", "data")
-    nearest = min(plan.doses, key=lambda planned: abs(planned - dose))
-    place = plan.doses.index(nearest) + 1
+    nearest = min(doses, key=lambda planned: abs(planned - dose))
+    place = doses.index(nearest) + 1
     if abs(nearest - dose) > DOSE_TOLERANCE * abs(nearest):
-        cause = f"{dose:g} is not among the doses {show(plan.doses)}"
+        cause = f"{dose:g} is not among the doses {show(doses)}"
         raise InputError(f"{tally.where}: {cause}; correct it or the planned doses.", "data")
     if level not in (None, place):
         raise InputError(f"{tally.where}: the level is not that of dose {dose:g}.", "data")
