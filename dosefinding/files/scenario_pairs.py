@@ -110,7 +110,7 @@ def _merged(row: Row, other: Row | None) -> Row:
         assert other is not None
         if cells.is_blank(row[role]):
             own[role] = other[role]
-        elif role != "scenario" and other[role].text not in ("", row[role].text):
+        elif role != "scenario" and _texts([other[role]]) not in ([], [row[role].text]):
             raise other[role].error(f"{row[role].where} is {show(row[role].text)}; keep one")
     return Row(row.where, own)
 

@@ -58,10 +58,12 @@ def find_patients(
         whole = [max(whole, key=lambda table: len(table.claims))]
     elif not choices.sheets:
         whole = _one_trial(name, [t for t in whole if max(t.lines) > t.start] or whole[:1])
+    # Patients who are not evaluable may take a trial's rows past its limit.
+    most = MOST_ROWS if needs.plan is None else 2 * MAX_PATIENTS
     for table in whole:
-        if len(table.lines) > MOST_ROWS:
+        if len(table.lines) > most:
             raise InputError(
-                f"{table.grid.name} has more than {MOST_ROWS:,} rows, and a trial has at most "
+                f"{table.grid.name} has more than {most:,} rows, and a trial has at most "
                 f"{MAX_PATIENTS} patients: keep one row for each.",
                 "data",
             )

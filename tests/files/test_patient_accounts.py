@@ -279,3 +279,21 @@ def test_renaming_a_heading_never_changes_the_dose_in_silence(case, tmp_path):
         check(heading)
     odd = st.text("adelnostvé年 _1(", min_size=1, max_size=8).map(str.strip)
     settings(max_examples=8)(given(odd)(check))()
+
+
+@pytest.mark.parametrize("kind", ["xls", "ods", "xpt", "sas7bdat"])
+def test_other_formats_are_read_and_refused_if_cut_short(kind, tmp_path):
+    found = df.read_patients(FILES / f"log.{kind}")
+    assert [(p.name, p.dose, p.dlt, str(p.enrolled)) for p in found] == [
+        ("001", 2.5, False, "2026-02-09"),
+        ("002", 2.5, True, "2026-02-12"),
+        ("003", 2.5, False, "2026-02-16"),
+    ]
+    (tmp_path / "cut").write_bytes((FILES / f"log.{kind}").read_bytes()[:1001])
+    with pytest.raises(df.InputError, match=r"damaged|cut short"):
+        df.read_patients(tmp_path / "cut")
+
+
+@pytest.mark.parametrize("rows", [1_001, 100_000])
+def test_far_too_many_rows_are_refused_before_any_is_read(advise, rows):
+    assert "at most 500 patients" in advise("dose,dlt" + "|ten,maybe" * rows).err
