@@ -29,7 +29,7 @@ from dosefinding.files.dates import typed_date
 from dosefinding.files.scenarios import read_scenarios
 from dosefinding.studies.curves import doses_for_curves, random_curves
 from dosefinding.studies.responses import levels_for_efficacy, random_efficacy
-from dosefinding.studies.scenarios import random_scenarios
+from dosefinding.studies.scenarios import levels_of, random_scenarios
 
 Command = Callable[..., None]
 Text = Any
@@ -164,7 +164,7 @@ def scenario_options(
     groups += typed_scenarios(truth or [], efficacy or [], correlation)
     if random is not None:
         count, seeded = checked("random", random, int), checked("seed", seed, int)
-        shape: dict[str, Text] = {"target": plan.required_target(), "levels": len(plan.grid)}
+        shape: dict[str, Text] = {"target": plan.required_target(), "levels": levels_of(plan)}
         groups.append(
             random_scenarios(count, seed=seeded, as_published=random_as_published, **shape)
         )

@@ -109,7 +109,7 @@ class ImputePending(WaitingRule):
         crowded = look.here.pending > self.max_pending * look.here.enrolled + TOLERANCE
         if not crowded.any():
             return moves
-        at_best = boldest_move(rule.decide(self._at_best(look)), look.trials.level)
+        at_best = boldest_move(rule.direction().decide(self._at_best(look)), look.trials.level)
         return np.where(crowded & (at_best >= 0), WAIT, moves)
 
     def describe(self, key: TargetKey) -> str:

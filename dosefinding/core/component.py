@@ -93,6 +93,10 @@ class Component:
         inner = (part for part in self.settings().values() if isinstance(part, Component))
         return next(filter(None, (part.why_no_grid() for part in inner)), None)
 
+    def replaced_by(self, other: "Component") -> "Component":
+        """What takes its place when a setting swaps in `other`. An adapter may wrap that."""
+        return other
+
     def categories(self) -> Categories:
         """The outcome categories that the component reads in `trials.counts`, such as `RESPONSES`.
 

@@ -179,6 +179,9 @@ def _swap(root: C, path: Path, owner: Component, old: object, wanted: Any) -> C:
     elif kind and isinstance(wanted, Mapping | str) and str(wanted).strip().lower() != "none":
         wanted = build_component(kind, wanted)
     changes = {path: wanted if callable(wanted) else checked(path[-1], wanted, hint)}
+    if isinstance(old, Component) and wanted is not None:
+        new = FunctionRule(wanted) if kind == "rule" and inspect.isfunction(wanted) else wanted
+        changes[path] = old.replaced_by(new) if isinstance(new, Component) else changes[path]
     if (
         isinstance(root, Design)
         and path == ("posterior",)

@@ -25,6 +25,7 @@ from dosefinding.studies.responses import levels_for_efficacy, random_efficacy
 from dosefinding.studies.scenarios import (
     MAX_SCENARIOS,
     gather,
+    levels_of,
     named_scenarios,
     random_scenarios,
     readings,
@@ -173,7 +174,7 @@ def _scenarios(entry: Any, plan: TrialPlan, seed: Any, folder: Path | None) -> S
         given = _table("scenarios", entry, _RANDOM)
         return random_scenarios(
             given["random"],
-            levels=given["levels"] if "levels" in given else len(plan.grid),
+            levels=given["levels"] if "levels" in given else levels_of(plan),
             target=given["target"] if "target" in given else plan.required_target(),
             seed=given.get("seed", seed),
             as_published=given.get("as_published", False),

@@ -7,14 +7,17 @@ import numpy as np
 
 from dosefinding.core.arrays import Array
 from dosefinding.core.errors import bad
-from dosefinding.core.plan import MAX_LEVELS
+from dosefinding.core.notation import read_shape, shape_text
+from dosefinding.core.plan import MAX_LEVELS, TrialPlan
 from dosefinding.core.scenario import Scenario
 from dosefinding.core.settings import Bounds, checked
 from dosefinding.designs.registry import registry
 from dosefinding.output.reading import Reading
+from dosefinding.studies.random_grids import draw_grids
 
 MAX_SCENARIOS = 100_000
 SEEDS = Bounds(at_least=0, below=2**63)
+_LEVELS = Bounds(at_least=1, at_most=MAX_LEVELS)
 _KEY = 0.05
 _GAPS = (0.05, 0.3)
 _TRIES = 100
@@ -61,29 +64,57 @@ def named_scenarios(name: str) -> ScenarioSet:
 
 
 def random_scenarios(
-    count: int, *, levels: int, target: float, seed: int = 0, as_published: bool = False
+    count: int,
+    *,
+    levels: int | str | tuple[int, ...],
+    target: float,
+    seed: int = 0,
+    as_published: bool = False,
 ) -> tuple[Scenario, ...]:
     """Random increasing scenarios, whose MTD is equally likely to be at each level.
 
     The MTD's rate is within 0.05 of the target, and its gaps to its neighbours are between 0.05
     and 0.3. `as_published` draws the level again after a failure, as the tables of Zhao, Shi and
     Xu (2026) did, which favours low levels. A larger count extends the same list.
+
+    With `levels="3x5"` they are grids for two drugs, in which one cell has the target's own rate.
+
+    >>> grid = random_scenarios(1, levels="2x3", target=0.3)[0]
+    >>> grid.shape, 0.3 in grid.truth
+    ((2, 3), True)
     """
     count = checked("random", count, int, Bounds(at_least=1, at_most=MAX_SCENARIOS))
-    levels = checked("levels", levels, int, Bounds(at_least=1, at_most=MAX_LEVELS))
+    given: Any = read_shape(levels)
+    grid = TrialPlan(levels=given) if isinstance(given, tuple | list) else None
+    shape = grid.shape if grid else (checked("levels", given, int, _LEVELS),)
     target = checked("target", target, float, Bounds(above=0, below=1))
     seed = checked("seed", seed, int, SEEDS)
     as_published = checked("as_published", as_published, bool)
-    truths: list[list[float]] = []
+    if grid and as_published:
+        raise bad("as_published", True, "random grids are drawn in one way only; leave it out")
+    truths: list[Any] = []
     for batch in range(-(-count // _BATCH)):
-        key = (levels, round(target * 1e9), batch)
+        key = (*shape, round(target * 1e9), batch)
         generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
-        truths += _draw(generator, levels, target, as_published).tolist()
-    source = {"random": count, "levels": levels, "target": target, "seed": seed}
+        if grid:
+            truths += draw_grids(generator, grid.space, target, _BATCH).reshape(-1, *shape).tolist()
+        else:
+            truths += _draw(generator, shape[0], target, as_published).tolist()
+    source = {
+        "random": count,
+        "levels": levels_of(grid) if grid else shape[0],
+        "target": target,
+        "seed": seed,
+    }
     return ScenarioSet.of(
-        (Scenario(tuple(rates), str(row), target) for row, rates in enumerate(truths[:count], 1)),
+        (Scenario(rates, str(row), target) for row, rates in enumerate(truths[:count], 1)),
         source | ({"as_published": True} if as_published else {}),
     )
+
+
+def levels_of(plan: TrialPlan) -> int | str:
+    """A plan's levels as `random_scenarios` and study files take them."""
+    return shape_text(plan.shape) if plan.two_drugs else len(plan.grid)
 
 
 def _draw(generator: np.random.Generator, levels: int, target: float, redraw: bool) -> Array:

@@ -17,6 +17,8 @@ from dosefinding import (
     hookimpl,
 )
 from dosefinding_combinations.kernel import ProductKernel
+from dosefinding_combinations.nearest import OwnCounts, PocrmRule, PocrmSelection
+from dosefinding_combinations.orderings import PocrmBelief, PocrmPosterior
 from dosefinding_combinations.rule import GridRule
 from dosefinding_combinations.selection import GridSelection
 from dosefinding_combinations.stopping import CellLimit
@@ -25,10 +27,16 @@ __all__ = [
     "CellLimit",
     "GridRule",
     "GridSelection",
+    "OwnCounts",
+    "PocrmBelief",
+    "PocrmPosterior",
+    "PocrmRule",
+    "PocrmSelection",
     "ProductKernel",
     "comb_boin",
     "comb_keyboard",
     "comb_skbd",
+    "pocrm",
 ]
 
 _JEFFREYS = BetaBinomial(0.5, 0.5)
@@ -68,10 +76,11 @@ def comb_keyboard(
     """
     if as_published:
         return attrs.evolve(_as_published(Keyboard()), stopping=CellLimit())
-    return Design(rule=GridRule(Keyboard()), selection=GridSelection())
+    return Design(rule=GridRule(Keyboard(), BetaBinomial()), selection=GridSelection())
 
 
 def comb_skbd(
+    as_published: Annotated[bool, "No effect: no published program has this design."] = False,
     shared_selection: Annotated[
         bool, "Select on shared estimates, as skbd does. On a grid that selects more overdoses."
     ] = False,
@@ -81,16 +90,35 @@ def comb_skbd(
     >>> comb_skbd().posterior.kernel.each_drug.k_lower
     0.2
     """
-    design = attrs.evolve(comb_keyboard(), posterior=SharedBeta(ProductKernel()))
+    del as_published
+    design = Design(
+        posterior=SharedBeta(ProductKernel()), rule=GridRule(Keyboard()), selection=GridSelection()
+    )
     if not shared_selection:
         return design
     model = SharedBeta(ProductKernel(SymmetricGaussian(0.2)), 0.01, 0.01)
     return attrs.evolve(design, selection=GridSelection(model, weights="equal"))
 
 
+def pocrm() -> Design:
+    """Partial-order CRM: the CRM under the likeliest of six orderings of the cells.
+
+    >>> pocrm().posterior.prior_variance
+    1.34
+    """
+    return Design(
+        posterior=PocrmPosterior(), rule=PocrmRule(), safety=OwnCounts(), selection=PocrmSelection()
+    )
+
+
 @hookimpl
 def dosefinding_designs() -> dict[str, Callable[..., Design]]:
-    return {"comb-boin": comb_boin, "comb-keyboard": comb_keyboard, "comb-skbd": comb_skbd}
+    return {
+        "comb-boin": comb_boin,
+        "comb-keyboard": comb_keyboard,
+        "comb-skbd": comb_skbd,
+        "pocrm": pocrm,
+    }
 
 
 @hookimpl
@@ -100,4 +128,17 @@ def dosefinding_components() -> dict[str, type[Component]]:
         "product": ProductKernel,
         "grid-isotonic": GridSelection,
         "cell-limit": CellLimit,
+        "own-counts": OwnCounts,
+        "pocrm": PocrmPosterior,
     }
+
+
+# Three kinds of component share one name, so each needs a dict of its own.
+@hookimpl(specname="dosefinding_components")
+def dosefinding_rules() -> dict[str, type[Component]]:
+    return {"pocrm": PocrmRule}
+
+
+@hookimpl(specname="dosefinding_components")
+def dosefinding_selections() -> dict[str, type[Component]]:
+    return {"pocrm": PocrmSelection}

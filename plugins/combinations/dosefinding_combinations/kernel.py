@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from dosefinding import Array, AsymmetricGaussian, Kernel, TargetKey, Trials, setting
+from dosefinding import Array, AsymmetricGaussian, Component, Kernel, TargetKey, Trials, setting
 
 
 @attrs.frozen
@@ -30,6 +30,9 @@ class ProductKernel(Kernel):
             for place, gap in zip(space.positions, space.gaps[:, None], strict=True)
         ]
         return np.asarray(np.sum(logs, axis=0))
+
+    def replaced_by(self, other: Component) -> Component:
+        return ProductKernel(other) if isinstance(other, Kernel) and other.why_no_grid() else other
 
     def why_no_grid(self) -> None:
         return None

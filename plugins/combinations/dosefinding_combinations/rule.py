@@ -1,6 +1,6 @@
 """A one-drug rule on a grid: its direction, then the best of the cells that lie that way."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -8,82 +8,249 @@ import numpy as np
 
 from dosefinding import (
     DEESCALATE,
+    ESCALATE,
+    STAY,
+    WAIT,
     Array,
     Belief,
     BetaBelief,
+    BetaBinomial,
+    Boin,
+    Component,
     DecisionRule,
     Design,
+    Keyboard,
     Look,
     Option,
     Posterior,
     TargetKey,
+    TrialPlan,
+    Trials,
     distinct,
     pick,
     setting,
 )
+from dosefinding_combinations.directions import check_gives_direction, directions
+from dosefinding_combinations.words import LIN_YIN, PAN, listed
 
-TOLERANCE = 1e-9
+_COLUMNS = 8  # numbers of patients in one table of scores
 
 
 def _as_rule(rule: DecisionRule | Callable[[Any], Any]) -> DecisionRule:
     return Design(rule=rule).rule
 
 
-def _mass(belief: Belief, rows: Array, low: float, high: float) -> Array:
-    """The probability between two rates, in the given rows of a belief at one cell each."""
+def _mass(belief: Belief, rows: Array, interval: tuple[float, float]) -> Array:
+    """The probability of an interval, in some rows of a belief at one cell each."""
     if type(belief) is not BetaBelief:
-        return belief.masses((low, high))[rows, 0]
+        return belief.masses(interval)[rows, 0]
     n, y = belief.n[rows], belief.y[rows]
     first, group = distinct((n, y))
-    return np.asarray(attrs.evolve(belief, n=n[first], y=y[first]).masses((low, high))[group, 0])
+    return np.asarray(attrs.evolve(belief, n=n[first], y=y[first]).masses(interval)[group, 0])
+
+
+def _neighbours(trials: Trials, way: Array) -> Array:
+    """Where one level of each drug leads, shape (drugs, trials); -1 off the grid, or to stay."""
+    space = trials.plan.space
+    down, up = space.neighbours(DEESCALATE), space.neighbours(ESCALATE)
+    table = np.hstack([down, np.full_like(up, -1), up])
+    return np.asarray(table.take((way + 1) * trials.width + trials.level, axis=1))
+
+
+def _candidates(look: Look, near: Array) -> Array:
+    """The open neighbours or, for a closed cell with none, the highest open cells under it."""
+    trials, admissible = look.trials, look.admissible
+    cells = np.where([pick(admissible, np.maximum(cell, 0)) for cell in near], near, -1)
+    stranded = ~trials.is_open(trials.level) & (cells < 0).all(axis=0) & (trials.allowed > 0)
+    if not len(rows := np.flatnonzero(stranded)):
+        return cells
+    above = trials.plan.space.above
+    under = admissible[rows] & above.T[trials.level[rows]]
+    highest = under & (under @ above.T.astype(int) == 1)
+    row, cell = np.nonzero(highest)
+    turn = highest.cumsum(axis=1)[row, cell] - 1
+    spare = max(turn.max(initial=0) + 1 - len(cells), 0)
+    cells = np.pad(cells, ((0, spare), (0, 0)), constant_values=-1)
+    cells[turn, rows[row]] = cell
+    return cells
 
 
 @attrs.frozen
 class GridRule(DecisionRule):
-    """Moves one drug by one level, the way that a one-drug rule says, to the best-scoring cell."""
+    """Moves one drug by one level, the way that a one-drug rule says, to the best-scoring cell.
+
+    A cell's score is the posterior probability that its DLT rate lies between the one-drug rule's
+    boundaries or, if that has none, in the target key. `one_drug` may be a plain function. With
+    one drug, it decides alone.
+
+    >>> from dosefinding import I3Plus3
+    >>> trials = Trials.from_counts(TrialPlan(target=0.3, levels="2x2"), [3, 3, 0, 0], [0, 1, 0, 0])
+    >>> rule = GridRule(I3Plus3())
+    >>> rule.by_dose(Design(rule=rule).look(trials))["score"].round(3).tolist()
+    [[nan, 0.175, 0.1, nan]]
+    """
 
     one_drug: DecisionRule = attrs.field(
-        converter=_as_rule, metadata={"help": "The rule that gives the direction."}
+        default=Boin(), converter=_as_rule, metadata={"help": "The rule that gives the direction."}
     )
     scoring: Posterior | None = setting(None, "The scores' model. Default: the design's.")
     bonus: float = setting(0.0, "Added to a cell's score for each of its patients.", at_least=0)
 
-    def direction(self) -> DecisionRule:
-        return self.one_drug
+    def decide(self, look: Look) -> Array | Option | Sequence[Option]:
+        if not look.trials.plan.two_drugs:
+            return self.one_drug.decide(look)
+        options = []
+        for way, asked in self._directions(look):
+            waits = way == WAIT
+            if waits.any():
+                options.append(attrs.evolve(asked, move=WAIT, chance=asked.chance * waits))
+                asked = attrs.evolve(asked, chance=asked.chance * ~waits)
+            options += [
+                attrs.evolve(asked, level=best.level, chance=asked.chance * best.chance)
+                for best in self._towards(look, way * ~waits)
+            ]
+        return options
 
-    def why_no_grid(self) -> str | None:
-        return None
+    def _directions(self, look: Look) -> list[tuple[Array, Option]]:
+        """The one-drug rule's directions, but down from a cell that is not open."""
+        is_open = look.trials.is_open(look.trials.level)
+        asked = directions(self.one_drug, look)
+        return [(np.where(is_open, way, DEESCALATE), rest) for way, rest in asked]
+
+    def _towards(self, look: Look, way: Array) -> list[Option]:
+        near = _neighbours(look.trials, way)
+        cells = _candidates(look, near)
+        count = (cells >= 0).sum(axis=0)
+        scores = self._scores(look, cells, count > 1)
+        # Where the way up is closed, a closed cell is named: the step turns that into a stay, and
+        # waiting rules and advice can tell it from a verdict to stay.
+        instead = np.maximum(np.where(way == ESCALATE, near.max(axis=0), -1), look.trials.level)
+        scores[0, count == 0], cells[0] = 0, np.where(count == 0, instead, cells[0])
+        return Option.best(scores.T, "lots", cells.T)
+
+    def _scores(self, look: Look, cells: Array, wanted: Array) -> Array:
+        """In the shape of `cells`: NaN where there is none, and 0 in the trials not `wanted`."""
+        scores = np.where(cells >= 0, 0.0, np.nan)
+        if not wanted.any():
+            return scores
+        trials = look.trials
+        belief = self.scoring.update(trials) if self.scoring else look.everywhere.belief
+        for score, cell in zip(scores, cells, strict=True):
+            if len(rows := np.flatnonzero(wanted & (cell >= 0))):
+                level = np.maximum(cell, 0)
+                score[rows] = _mass(belief.at(level), rows, self._interval(look.key))
+                if self.bonus:
+                    score[rows] += self.bonus * pick(trials.n, level)[rows]
+        return scores
 
     def _interval(self, key: TargetKey) -> tuple[float, float]:
         rates = sorted(self.one_drug.rate_boundaries(key).values())
         return (rates[0], rates[-1]) if len(rates) > 1 else (key.low, key.high)
 
-    def _scores(self, look: Look, cells: Array, contested: Array) -> Array:
-        scores = np.where(cells >= 0, 0.0, np.nan)
-        belief = (
-            look.everywhere.belief if self.scoring is None else self.scoring.update(look.trials)
-        )
-        for score, cell in zip(scores, cells, strict=True):
-            if len(rows := np.flatnonzero(contested & (cell >= 0))):
-                level = np.maximum(cell, 0)
-                score[rows] = _mass(belief.at(level), rows, *self._interval(look.key))
-                if self.bonus:
-                    score[rows] += self.bonus * pick(look.trials.n, level)[rows]
-        return scores
+    def _scored(self, look: Look, way: Array) -> Array:
+        """The candidates' scores, and NaN at other cells, shape (trials, levels)."""
+        cells = _candidates(look, _neighbours(look.trials, way * (way != WAIT)))
+        table = np.full((len(look), look.trials.width + 1), np.nan)
+        table[np.arange(len(look)), cells] = self._scores(look, cells, np.ones(len(look), bool))
+        return table[:, :-1]
 
-    def decide(self, look: Look) -> list[Option]:
-        trials, space = look.trials, look.trials.plan.space
-        moves = np.where(trials.is_open(trials.level), self.one_drug.decide(look), DEESCALATE)
-        way = np.sign(moves)
-        if trials.grid is not None:
-            # One drug's list has grown by insertion, so the plan's neighbours do not hold.
-            return [Option(move=way)]
-        table = np.stack(
-            [space.neighbours(-1), 0 * space.neighbours(0) - 1, space.neighbours(1)], 1
+    def _possible(self, look: Look) -> list[Array]:
+        """The directions that have any chance."""
+        return [
+            np.where((np.asarray(rest.chance) > 0) & ~np.asarray(rest.stop), way, STAY)
+            for way, rest in self._directions(look)
+        ]
+
+    def by_dose(self, look: Look) -> Mapping[str, Array]:
+        if not look.trials.plan.two_drugs:
+            return {}
+        return {"score": np.fmax.reduce([self._scored(look, way) for way in self._possible(look)])}
+
+    def explain(self, look: Look) -> str:
+        if not look.trials.plan.two_drugs:
+            return self.one_drug.explain(look)
+        ways = {int(way[0]) for way in self._possible(look)} & {DEESCALATE, ESCALATE}
+        reasons = (self._explain_cells(look, way) for way in sorted(ways))
+        return " ".join([self.one_drug.explain(look), *filter(None, reasons)])
+
+    def _explain_cells(self, look: Look, way: int) -> str:
+        scores, plan = self._scored(look, np.array([way]))[0], look.trials.plan
+        cells = np.flatnonzero(~np.isnan(scores)).tolist()
+        side = "up" if way == ESCALATE else "down"
+        if len(cells) < 2:
+            return f"The only way {side} is to {plan.name_of(cells[0])}." if cells else ""
+        best = [cell for cell in cells if scores[cell] >= scores[cells].max() - 1e-9]
+        # Enough decimals to show that the winner differs.
+        unequal = len({scores[best[0]], *(scores[cell] for cell in cells if cell not in best)})
+        places = next(
+            (at for at in range(3, 10) if len(np.unique(scores[cells].round(at))) >= unequal), 9
         )
-        near = table[:, way + 1, trials.level]
-        cells = np.where((near >= 0) & trials.is_open(np.maximum(near, 0)), near, -1)
-        count = (cells >= 0).sum(axis=0)
-        scores = self._scores(look, cells, count > 1)
-        scores[0, count == 0], cells[0] = 0, np.where(count == 0, trials.level, cells[0])
-        return Option.best(scores.T, "lots", cells.T)
+        shown = listed(f"{scores[cell]:.{places}f} at {plan.name_of(cell)}" for cell in cells)
+        names = listed(plan.label_of(cell) for cell in best)
+        verdict = f"{names} tie" if len(best) > 1 else f"{names} scores highest"
+        return f"Going {side}, {self._score_in_words(look.key)} is {shown}: {verdict}."
+
+    def _score_in_words(self, key: TargetKey) -> str:
+        low, high = self._interval(key)
+        bonus = f", plus {self.bonus:g} for each patient," if self.bonus else ""
+        return f"the probability of a DLT rate in ({low:.3g}, {high:.3g}){bonus}"
+
+    def describe(self, key: TargetKey) -> str:
+        model = f" For the scores: {self.scoring.describe(key)}" if self.scoring else ""
+        return (
+            f"{self.one_drug.describe(key)} A dose is a cell: a level of drug A with a level of "
+            "drug B. To escalate or de-escalate, one drug changes by one level, never to an "
+            "eliminated cell; if there is no such cell, the next cohort stays. An eliminated cell "
+            "is always left downwards: if need be, for one of the highest cells left under it. "
+            f"Among these candidates, {self._score_in_words(key)} is each cell's score, and the "
+            "highest wins. If scores tie, any of those cells may be chosen; the operating "
+            f"characteristics take them as equally likely.{model}"
+        )
+
+    def tables(self, look: Look, max_n: int) -> Mapping[str, list[dict[str, Any]]]:
+        """Scores by patients and DLTs, if a cell's own counts settle them."""
+        if type(model := self.scoring) is not BetaBinomial:
+            return {}
+        step = self.cohort_size() or np.gcd.reduce(look.trials.plan.schedule)
+        counts, tables = range(0, max_n + 1, step), {}
+        for some in (counts[at : at + _COLUMNS] for at in range(0, len(counts), _COLUMNS)):
+            n, y = np.meshgrid(some, range(some[-1] + 1))
+            scores = BetaBelief(n, y, model.prior_a, model.prior_b).masses(self._interval(look.key))
+            tables[f"Scores of cells with {some[0]} to {some[-1]} patients"] = [
+                {"DLTs": dlts}
+                | {
+                    f"n = {size}": f"{score + self.bonus * size:.4f}" if dlts <= size else ""
+                    for size, score in zip(some, row, strict=True)
+                }
+                for dlts, row in enumerate(scores[..., 0])
+            ]
+        return tables
+
+    def direction(self) -> DecisionRule:
+        return self.one_drug
+
+    def replaced_by(self, other: Component) -> Component:
+        adapted = isinstance(other, DecisionRule) and other.why_no_grid()
+        return attrs.evolve(self, one_drug=other) if adapted else other  # type: ignore[arg-type]
+
+    def why_no_grid(self) -> str | None:
+        return self.scoring.why_no_grid() if self.scoring else None
+
+    def check(self, plan: TrialPlan, key: TargetKey) -> None:
+        if plan.two_drugs:
+            check_gives_direction(self.one_drug, plan, key)
+
+    def intervals(self, key: TargetKey) -> tuple[tuple[float, ...], int] | None:
+        return self.one_drug.intervals(key)
+
+    def rate_boundaries(self, key: TargetKey) -> dict[str, float]:
+        return self.one_drug.rate_boundaries(key)
+
+    def defined_for(self) -> tuple[int, ...] | None:
+        return self.one_drug.defined_for()
+
+    def cohort_size(self) -> int | None:
+        return self.one_drug.cohort_size()
+
+    def references(self) -> tuple[str, ...]:
+        return (PAN,) if isinstance(self.one_drug, Keyboard) else (LIN_YIN,)

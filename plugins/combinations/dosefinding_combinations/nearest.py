@@ -1,0 +1,201 @@
+"""The partial-order CRM's rule, selection and safety check."""
+
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+
+from dosefinding import (
+    Array,
+    Belief,
+    BetaBinomial,
+    Choice,
+    DecisionRule,
+    Evidence,
+    Look,
+    Option,
+    OverdoseControl,
+    SafetyRule,
+    Selection,
+    TargetKey,
+    TrialPlan,
+    nearest_level,
+    setting,
+)
+from dosefinding_combinations.orderings import (
+    PocrmBelief,
+    PocrmPosterior,
+    check_two_drugs,
+    orderings,
+)
+from dosefinding_combinations.selection import MOST_PATIENTS, TIES, TOLERANCE, nearest_cell
+from dosefinding_combinations.words import listed
+
+
+def _belief(look: Look) -> PocrmBelief:
+    """The design's belief or, if that has no orderings, the default model's."""
+    belief = look.everywhere.belief
+    return belief if isinstance(belief, PocrmBelief) else PocrmPosterior().update(look.trials)
+
+
+@attrs.frozen
+class PocrmRule(DecisionRule):
+    """Gives the cell nearest the target under the likeliest ordering, one level up at most.
+
+    Under a posterior that has no orderings, it fits a `PocrmPosterior` with default settings.
+
+    >>> from dosefinding import TrialPlan, Trials, get_design
+    >>> trials = Trials.from_counts(TrialPlan(target=0.3, levels="2x2"), [3, 0, 0, 0], [0] * 4)
+    >>> options = PocrmRule().decide(get_design("pocrm").look(trials))
+    >>> [(trials.plan.label_of(one.level[0]), float(one.chance[0])) for one in options]
+    [('1.2', 0.5), ('2.1', 0.5)]
+    """
+
+    knows_grids = True
+    coherent: bool = setting(
+        True, "Raise neither drug straight after a cohort whose DLT rate is at least the target."
+    )
+
+    def _held(self, look: Look) -> Array:
+        n, y = look.trials.last_n, look.trials.last_y
+        return np.asarray(self.coherent & (n > 0) & (y >= look.target * n - TOLERANCE))
+
+    def _within_reach(self, look: Look) -> Array:
+        trials = look.trials
+        may_rise = ~self._held(look) & trials.is_open(trials.level)
+        steps = trials.plan.space.steps_up.T.take(trials.level, axis=1)
+        return np.asarray(look.admissible & (steps <= may_rise).T)
+
+    def _cells(self, look: Look) -> Array:
+        """The cell that each of the likeliest orderings gives, else -1: (orderings, trials)."""
+        belief, reach, trials = _belief(look), self._within_reach(look), look.trials
+        cells = np.full(belief.chances.T.shape, -1)
+        orders = orderings(trials.plan.shape)
+        for ordering, (likeliest, order) in enumerate(zip(belief.likeliest.T, orders, strict=True)):
+            if len(rows := np.flatnonzero(likeliest)):
+                estimates = belief.estimates(rows, np.full(len(rows), ordering)).T
+                by_rank = np.where(reach.T.take(rows, axis=1), estimates, np.nan)[order]
+                rank = nearest_level(by_rank.T, look.target)
+                cells[ordering, rows] = np.where(rank < 0, trials.level[rows], order[rank])
+        return cells
+
+    def decide(self, look: Look) -> list[Option]:
+        cells, options = self._cells(look), []
+        count = (cells >= 0).sum(axis=0)
+        while (cells >= 0).any():
+            cell = np.where(cells < 0, look.trials.width, cells).min(axis=0)
+            same = cells == cell
+            options.append(Option(level=cell, chance=same.sum(axis=0) / count))
+            cells[same] = -1
+        return options
+
+    def by_dose(self, look: Look) -> Mapping[str, Array]:
+        belief = _belief(look)
+        return {"rank": belief.ranks[belief.likeliest.argmax(axis=1)] + 1.0}
+
+    def explain(self, look: Look) -> str:
+        belief, trials, cells = _belief(look), look.trials, self._cells(look)[:, 0]
+        chances = listed(f"{chance:.3f}" for chance in belief.chances[0])
+        parts = [f"The orderings have the probabilities {chances}."] if len(cells) > 1 else []
+        for cell in np.unique(cells[cells >= 0]):
+            under = np.flatnonzero(cells == cell)
+            rates = belief.estimates(0 * under, under)[:, cell]
+            parts.append(
+                f"Under ordering{'s' * (len(under) > 1)} {listed(map(str, under + 1))}, the "
+                f"estimate within reach that is nearest the target {look.target:g} is "
+                f"{listed(dict.fromkeys(f'{rate:.3f}' for rate in rates))}, at "
+                f"{trials.plan.name_of(cell)}."
+            )
+        rising = trials.plan.space.steps_up[trials.level[0], cells[cells >= 0]].any()
+        if self._held(look)[0]:
+            parts.append(
+                f"The latest cohort had DLTs in {trials.last_y[0]} of {trials.last_n[0]} patients, "
+                f"a rate of at least {look.target:g}, so neither drug goes up."
+            )
+        elif rising and self.coherent and trials.last_n[0] == 0 and look.here.y[0] > 0:
+            parts.append(
+                "The latest cohort is not known: raise neither drug if its DLT rate was at least "
+                f"{look.target:g}."
+            )
+        return " ".join(parts)
+
+    def check(self, plan: TrialPlan, key: TargetKey) -> None:
+        check_two_drugs(plan)
+
+    def why_no_table(self) -> str:
+        return (
+            "the partial-order CRM compares the estimates at all cells, so the counts at the "
+            "current one do not settle its move."
+        )
+
+    def describe(self, key: TargetKey) -> str:
+        held = f", or after a cohort with a DLT rate of {key.target:g} or more" * self.coherent
+        return (
+            "The next cohort gets the cell whose estimated DLT rate is nearest "
+            f"{key.target:g}, among those that are not eliminated and raise one drug by one level "
+            f"at most; the other drug may go down. Neither goes up from an eliminated cell{held}. "
+            "If the most probable orderings tie, the cell given by any of them may be chosen; the "
+            "operating characteristics take those orderings as equally likely."
+        )
+
+
+@attrs.frozen
+class PocrmSelection(Selection):
+    """The cell, not eliminated, whose estimate under the likeliest ordering is nearest the target.
+
+    >>> from dosefinding import TrialPlan, Trials, get_design
+    >>> trials = Trials.from_counts(TrialPlan(target=0.3, levels="2x2"), [3, 6, 3, 0], [0, 2, 0, 0])
+    >>> trials.plan.label_of(PocrmSelection().select(get_design("pocrm").look(trials)).level[0])
+    '1.2'
+    """
+
+    knows_grids = True
+    tried_only: bool = setting(True, "Select only a cell that some patient was given.")
+
+    def check(self, plan: TrialPlan, key: TargetKey) -> None:
+        check_two_drugs(plan)
+
+    def belief(self, look: Look) -> Belief:
+        return _belief(look)
+
+    def select(self, look: Look) -> Choice:
+        estimates, candidates = _belief(look).mean, look.trials.available
+        if self.tried_only:
+            candidates = candidates & (look.trials.enrolled > 0)
+        return Choice(nearest_cell(look, np.where(candidates, estimates, np.nan)), estimates)
+
+    def describe(self, key: TargetKey) -> str:
+        return (
+            f"Among {'tried' if self.tried_only else 'all'} cells that are not eliminated, the MTD "
+            f"is the one whose estimated DLT rate is nearest {key.target:g}, under the first of "
+            f"the most probable orderings. {TIES.format(MOST_PATIENTS)}"
+        )
+
+
+@attrs.frozen
+class OwnCounts(SafetyRule):
+    """Overdose control on each dose's own patients, whatever the design's posterior.
+
+    >>> from dosefinding import get_design
+    >>> get_design("pocrm:cutoff=0.9").safety == OwnCounts(OverdoseControl(cutoff=0.9))
+    True
+    """
+
+    knows_grids = True
+    control: OverdoseControl = setting(OverdoseControl(), "The cutoff, and the patients it needs.")
+
+    def _own(self, evidence: Evidence) -> Evidence:
+        look = Look(evidence.trials, TargetKey(evidence.target), BetaBinomial())
+        return look.everywhere if evidence.y.ndim == 2 else look.here
+
+    def too_toxic(self, evidence: Evidence) -> Array:
+        return self.control.too_toxic(self._own(evidence))
+
+    def explain(self, evidence: Evidence) -> str:
+        return self.control.explain(self._own(evidence))
+
+    def reads_posterior(self) -> bool:
+        return False
+
+    def describe(self, key: TargetKey) -> str:
+        return f"{self.control.describe(key)} For this check: {BetaBinomial().describe(key)}"
