@@ -18,14 +18,13 @@ from dosefinding import (
     SafetyRule,
     Selection,
     TargetKey,
-    TrialPlan,
+    Trials,
     nearest_level,
     setting,
 )
 from dosefinding_combinations.orderings import (
     PocrmBelief,
     PocrmPosterior,
-    check_two_drugs,
     orderings,
 )
 from dosefinding_combinations.selection import MOST_PATIENTS, TIES, TOLERANCE, nearest_cell
@@ -36,6 +35,13 @@ def _belief(look: Look) -> PocrmBelief:
     """The design's belief or, if that has no orderings, the default model's."""
     belief = look.everywhere.belief
     return belief if isinstance(belief, PocrmBelief) else PocrmPosterior().update(look.trials)
+
+
+def _steps_up(trials: Trials) -> Array:
+    """How many levels the drugs rise in all, from the current cell to each: (cells, trials)."""
+    if trials.plan.two_drugs:
+        return np.asarray(trials.plan.space.steps_up.T.take(trials.level, axis=1))
+    return np.asarray(np.arange(trials.width)[:, None] - trials.level)
 
 
 @attrs.frozen
@@ -63,14 +69,13 @@ class PocrmRule(DecisionRule):
     def _within_reach(self, look: Look) -> Array:
         trials = look.trials
         may_rise = ~self._held(look) & trials.is_open(trials.level)
-        steps = trials.plan.space.steps_up.T.take(trials.level, axis=1)
-        return np.asarray(look.admissible & (steps <= may_rise).T)
+        return np.asarray(look.admissible & (_steps_up(trials) <= may_rise).T)
 
     def _cells(self, look: Look) -> Array:
         """The cell that each of the likeliest orderings gives, else -1: (orderings, trials)."""
         belief, reach, trials = _belief(look), self._within_reach(look), look.trials
         cells = np.full(belief.chances.T.shape, -1)
-        orders = orderings(trials.plan.shape)
+        orders = orderings(trials)
         for ordering, (likeliest, order) in enumerate(zip(belief.likeliest.T, orders, strict=True)):
             if len(rows := np.flatnonzero(likeliest)):
                 estimates = belief.estimates(rows, np.full(len(rows), ordering)).T
@@ -106,7 +111,7 @@ class PocrmRule(DecisionRule):
                 f"{listed(dict.fromkeys(f'{rate:.3f}' for rate in rates))}, at "
                 f"{trials.plan.name_of(cell)}."
             )
-        rising = trials.plan.space.steps_up[trials.level[0], cells[cells >= 0]].any()
+        rising = (_steps_up(trials)[cells[cells >= 0]] > 0).any()
         if self._held(look)[0]:
             parts.append(
                 f"The latest cohort had DLTs in {trials.last_y[0]} of {trials.last_n[0]} patients, "
@@ -118,9 +123,6 @@ class PocrmRule(DecisionRule):
                 f"{look.target:g}."
             )
         return " ".join(parts)
-
-    def check(self, plan: TrialPlan, key: TargetKey) -> None:
-        check_two_drugs(plan)
 
     def why_no_table(self) -> str:
         return (
@@ -152,9 +154,6 @@ class PocrmSelection(Selection):
     knows_grids = True
     tried_only: bool = setting(True, "Select only a cell that some patient was given.")
 
-    def check(self, plan: TrialPlan, key: TargetKey) -> None:
-        check_two_drugs(plan)
-
     def belief(self, look: Look) -> Belief:
         return _belief(look)
 
@@ -172,9 +171,13 @@ class PocrmSelection(Selection):
         )
 
 
+def _unshared(trials: Trials, key: TargetKey) -> Look:
+    return Look(trials, key, BetaBinomial())
+
+
 @attrs.frozen
 class OwnCounts(SafetyRule):
-    """Overdose control on each dose's own patients, whatever the design's posterior.
+    """A safety check on each dose's own patients, whatever the design's posterior.
 
     >>> from dosefinding import get_design
     >>> get_design("pocrm:cutoff=0.9").safety == OwnCounts(OverdoseControl(cutoff=0.9))
@@ -182,10 +185,10 @@ class OwnCounts(SafetyRule):
     """
 
     knows_grids = True
-    control: OverdoseControl = setting(OverdoseControl(), "The cutoff, and the patients it needs.")
+    control: SafetyRule = setting(OverdoseControl(), "The check that those counts are put to.")
 
     def _own(self, evidence: Evidence) -> Evidence:
-        look = Look(evidence.trials, TargetKey(evidence.target), BetaBinomial())
+        look = _unshared(evidence.trials, evidence.key)
         return look.everywhere if evidence.y.ndim == 2 else look.here
 
     def too_toxic(self, evidence: Evidence) -> Array:
@@ -193,6 +196,18 @@ class OwnCounts(SafetyRule):
 
     def explain(self, evidence: Evidence) -> str:
         return self.control.explain(self._own(evidence))
+
+    def doses_eliminated(self, look: Look) -> Array | None:
+        return self.control.doses_eliminated(_unshared(look.trials, look.key))
+
+    def doses_barred(self, look: Look) -> Array | None:
+        return self.control.doses_barred(_unshared(look.trials, look.key))
+
+    def doses_removed(self, look: Look) -> Array | None:
+        return self.control.doses_removed(_unshared(look.trials, look.key))
+
+    def explain_removal(self, evidence: Evidence) -> str:
+        return self.control.explain_removal(self._own(evidence))
 
     def reads_posterior(self) -> bool:
         return False

@@ -6,7 +6,6 @@ from functools import cache
 
 import attrs
 import numpy as np
-import scipy
 
 from dosefinding import (
     Array,
@@ -26,9 +25,13 @@ _TAIL = 25.0  # the nodes end where the log density has fallen by at least this
 _CELLS = 1 << 15  # curves times nodes in one block, to stay in the processor's cache
 
 
-@cache
-def orderings(shape: tuple[int, ...]) -> Array:
+def orderings(trials: Trials) -> Array:
     """The cells from the least toxic to the most, shape (orderings, cells), without repeats."""
+    return _orderings(trials.plan.shape if trials.plan.two_drugs else (1, trials.width))
+
+
+@cache
+def _orderings(shape: tuple[int, ...]) -> Array:
     a, b = np.indices(shape).reshape(2, -1)
     turn = (-1) ** (a + b)
     keys = [(b, a), (a, b), *((way * a, a + b) for way in (-1, 1, turn, -turn))]
@@ -92,24 +95,29 @@ class _Curves:
         beta = self.nodes()
         terms, powers = self.terms(beta), np.vstack([np.ones(len(beta)), beta])
         evidence, mean = np.empty((2, len(self.toxic)))
-        size = max(_CELLS // len(beta), 1)
-        for rows in (slice(start, start + size) for start in range(0, len(mean), size)):
+        for rows in _blocks(len(mean), len(beta)):
             density, peak = self.density(rows, terms)
             total, moment = powers @ density
             evidence[rows], mean[rows] = peak + np.log(total), moment / total
         return evidence, mean
 
     def survival(self, bounds: Array) -> Array:
-        """Pr(beta > bounds), of shape (curves, values): the integral of the sinc interpolant."""
+        """Pr(beta > bounds), of shape (curves, values), from the density's Fourier series."""
         beta = self.nodes(fineness=2)
         terms, chances = self.terms(beta), np.empty(bounds.shape)
-        scaled = np.clip(bounds, beta[0], beta[-1])[:, :, None] * np.pi / (beta[1] - beta[0])
-        places, size = beta * np.pi / (beta[1] - beta[0]), max(_CELLS // len(beta), 1)
-        for rows in (slice(start, start + size) for start in range(0, len(bounds), size)):
-            density = self.density(rows, terms)[0]
-            shares = 0.5 - scipy.special.sici(scaled[rows] - places)[0] / np.pi
-            chances[rows] = np.einsum("cvn,nc->cv", shares, density / density.sum(axis=0))
+        along = np.clip((bounds - beta[0]) / (len(beta) * (beta[1] - beta[0])), 0, 1)
+        for rows in _blocks(len(bounds), len(beta)):
+            series = np.fft.rfft(self.density(rows, terms)[0], axis=0)
+            series = series[1:] / (series[0] * 1j * np.pi * np.arange(1, len(series))[:, None])
+            turn = np.exp(2j * np.pi * along[rows])
+            waves = np.broadcast_to(turn, (len(series), *turn.shape)).cumprod(axis=0)
+            chances[rows] = 1 - along[rows] - np.einsum("kcv,kc->cv", waves - 1, series).real
         return np.asarray(np.clip(chances, 0, 1))
+
+
+def _blocks(curves: int, nodes: int) -> list[slice]:
+    size = max(_CELLS // nodes, 1)
+    return [slice(start, start + size) for start in range(0, curves, size)]
 
 
 def _curves(trials: Trials, cells: Array, hazard: Array, variance: float) -> _Curves:
@@ -151,7 +159,7 @@ class PocrmBelief(Belief):
     @property
     def ranks(self) -> Array:
         """Each cell's rank from 0, shape (orderings, cells)."""
-        return orderings(self._trials.plan.shape).argsort()
+        return orderings(self._trials).argsort()
 
     def estimates(self, rows: Array, ordering: Array) -> Array:
         """The plug-in rates of some trials, each under one ordering, shape (rows, cells)."""
@@ -172,13 +180,6 @@ class PocrmBelief(Belief):
 def _bad(field: str, value: object, fix: str) -> InputError:
     shown = ",".join(f"{one:g}" for one in np.atleast_1d(np.asarray(value))) or "empty"
     return InputError(f"{field} is {shown}: {fix}.", field)
-
-
-def check_two_drugs(plan: TrialPlan) -> None:
-    """Refuse a plan of one drug's doses."""
-    if not plan.two_drugs and (plan.doses or plan.levels):
-        fix = "the partial-order CRM orders the cells of two drugs, as in 3x5; for one, use crm"
-        raise _bad("levels", len(plan.grid), fix)
 
 
 @attrs.frozen
@@ -234,7 +235,12 @@ class PocrmPosterior(Posterior):
         return skeleton
 
     def update(self, trials: Trials) -> PocrmBelief:
-        hazard, orders = -np.log(self.skeleton_for(trials.plan)), orderings(trials.plan.shape)
+        hazard, orders = -np.log(self.skeleton_for(trials.plan)), orderings(trials)
+        # A dose inserted into one drug's list takes a rank, so the skeleton goes on in step.
+        ratio = hazard[-1] / hazard[-2] if len(hazard) > 1 else 0.75
+        hazard = np.append(
+            hazard, hazard[-1] * ratio ** np.arange(1, trials.width - len(hazard) + 1)
+        )
         some, group = trials, np.arange(len(trials))
         if trials.pending is None and len(trials):
             first, group = distinct([*trials.enrolled.T, *trials.y.T])
@@ -246,8 +252,7 @@ class PocrmPosterior(Posterior):
         return PocrmBelief(trials.n, trials.y, chances, beta, trials, hazard, self.prior_variance)
 
     def check(self, plan: TrialPlan, key: TargetKey) -> None:
-        check_two_drugs(plan)
-        if plan.two_drugs:
+        if plan.doses or plan.levels:
             self.skeleton_for(plan)
 
     def describe(self, key: TargetKey) -> str:
@@ -260,10 +265,10 @@ class PocrmPosterior(Posterior):
         )
 
     def describe_for(self, plan: TrialPlan, key: TargetKey) -> str:
-        if not plan.two_drugs:
+        if not (plan.doses or plan.levels):
             return self.describe(key)
         text = self._described("is " + ", ".join(f"{one:.4g}" for one in self.skeleton_for(plan)))
-        for number, cells in enumerate(orderings(plan.shape), 1):
+        for number, cells in enumerate(orderings(Trials.start(plan, 1)), 1):
             text += f" Ordering {number} is {', '.join(map(plan.label_of, cells))}."
         return text
 
