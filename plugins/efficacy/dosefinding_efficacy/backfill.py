@@ -58,27 +58,34 @@ class StayOn1Of3(Boin):
         return f"With 1 DLT in 3 patients this design stays, though its boundary is {boundary:.3f}."
 
 
-def _signals(look: Look, rule: DecisionRule, n: Array, y: Array) -> Array:
-    """The rule's move at each level of some tables, if those counts were all the data."""
-    width = look.trials.width
+def _signals(look: Look, rule: DecisionRule, level: Array, n: Array, y: Array) -> Array:
+    """The rule's move on some counts at a level, if they were all the data. One shape for all."""
+    trials = look.trials
 
     def ask(level: Array, n: Array, y: Array) -> Array:
-        here = (np.arange(width)[:, None] == level).T
-        tables = (here * column[:, None] for column in (np.maximum(n, 1), y))
-        moves = rule.decide(look.suppose(Trials.from_counts(look.trials.plan, *tables, level)))
+        here, none = (np.arange(trials.width)[:, None] == level).T, np.zeros_like(level)
+        alone = Trials(
+            plan=trials.plan,
+            enrolled=here * np.maximum(n, 1)[:, None],
+            y=here * y[:, None],
+            level=level.astype(np.intp),
+            allowed=none + trials.width,
+            size=none + trials.width,
+            last_n=none,
+            last_y=none,
+            triggered=none > 0,
+        )
+        moves = rule.decide(look.suppose(alone))
         if not isinstance(moves, np.ndarray):
             name = type(rule).__name__
             raise InputError(f"backfill cannot pool doses for {name}: {_FIX}.", "backfill")
         return np.where(n > 0, np.sign(moves), ESCALATE).astype(np.int8)
 
-    return once_each(ask, np.broadcast_to(np.arange(n.shape[1]) % width, n.shape), n, y)
+    return once_each(ask, level, n, y)
 
 
-def _with_next(table: Array) -> Array:
-    """A table, and beside it each level's count pooled with the next one's."""
-    both = np.vstack([table.T, table.T])
-    both[table.shape[1] : -1] += table.T[1:]
-    return both.T
+def _signals_by_level(look: Look, rule: DecisionRule, n: Array, y: Array) -> Array:
+    return _signals(look, rule, look.everywhere.level, n, y)
 
 
 def _running(operation: np.ufunc, table: Array) -> Array:
@@ -116,17 +123,28 @@ class Backfill(BackfillRule):
         active = trials.responses > 0
         if self.activity == "at_or_below":
             active = _running(np.logical_or, active)
-        signals = _signals(look, rule, _with_next(trials.ascertained), _with_next(trials.y))
-        alone, pooled = np.hsplit(signals == DEESCALATE, 2)
-        closed = _running(np.logical_or, alone & pooled)
-        return np.asarray(active & (trials.enrolled < self.cap) & ~closed)
+        lower = (np.arange(trials.width)[:, None] < trials.level).T
+        offered = active & (trials.enrolled < self.cap) & lower
+        # Only levels at or under one that is offered can close it. Tables run level by level.
+        cells = np.flatnonzero(_running(np.logical_or, offered[:, ::-1])[:, ::-1].T)
+        if not len(cells):
+            return np.asarray(offered)
+        above, level = cells + len(look), np.tile(cells // len(look), 2)
+        n, y = (
+            np.concatenate([own := table.T.take(cells), own + table.T.take(above)])
+            for table in (trials.ascertained, trials.y)
+        )
+        alone, pooled = (_signals(look, rule, level, n, y) == DEESCALATE).reshape(2, -1)
+        closed = np.zeros(offered.T.shape, bool)
+        closed.put(cells, alone & pooled)
+        return np.asarray(offered & ~_running(np.logical_or, closed.T))
 
     def _conflict(self, look: Look, rule: DecisionRule, moves: Array) -> Array:
         """The highest lower level with backfilled patients that conflicts with a move, or -1."""
         trials = look.trials
         if trials.backfilled is None:
             return np.full(len(look), -1)
-        signals = _signals(look, rule, trials.ascertained, trials.y)
+        signals = _signals_by_level(look, rule, trials.ascertained, trials.y)
         conflicts = (signals == DEESCALATE) | ((signals == STAY) & (moves[:, None] > STAY))
         return trials.highest_under(trials.level - 1, conflicts & (trials.backfilled > 0))
 
@@ -134,7 +152,7 @@ class Backfill(BackfillRule):
         """The patients, DLTs and signal of the pool from a level up to each other one."""
         inside = (np.arange(look.trials.width)[:, None] >= first).T
         n, y = (_running(np.add, one * inside) for one in (look.trials.ascertained, look.trials.y))
-        return n, y, _signals(look, rule, n, y)
+        return n, y, _signals_by_level(look, rule, n, y)
 
     def review(self, look: Look, rule: DecisionRule, moves: Array) -> Array:
         conflict = self._conflict(look, rule, moves)
