@@ -124,7 +124,11 @@ class DesirabilityRule(DecisionRule):
         self, look: Look, max_n: int
     ) -> Mapping[str, Sequence[Mapping[str, float | str | None]]]:
         rows = desirability_rows(self.utility, self.desirability, look, max_n)
-        return {f"Desirability of a dose, up to {rows[-1]['patients']} patients": rows}
+        title = (
+            f"Desirability of a dose, up to {rows[-1]['patients']} patients: a higher rank is more "
+            "desirable, and an outcome with no rank closes the dose"
+        )
+        return {title: rows}
 
     def explain(self, look: Look) -> str:
         levels, allowed, exploring = (table[0] for table in self._candidates(look))

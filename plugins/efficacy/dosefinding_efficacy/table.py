@@ -8,7 +8,7 @@ import numpy as np
 from dosefinding import Array, Look, Trials, Utility
 from dosefinding_efficacy.counts import TIE, joint_matters
 
-MAX_ROWS = 5_000
+MAX_ROWS = 15_000
 """A table ends at the last sample size that fits in this many rows."""
 
 
