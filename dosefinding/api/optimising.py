@@ -179,7 +179,9 @@ class _Work:
             )
         plan = checked("plan", TrialPlan() if plan is None else plan, TrialPlan)
         plan, fitted = inputs.fitted_to(plan, _listed(scenarios), scenario_weights, margin)
-        lattice = Lattice(len(plan.grid), plan.schedule, plan.start - 1, moves)
+        lattice = Lattice(
+            len(plan.grid), plan.schedule, plan.flat_level("start", plan.start), moves
+        )
         lattice.check()
         held_out = inputs.HELD_OUT if held_out is None else held_out
         if drawn := isinstance(held_out, numbers.Number):

@@ -1,6 +1,7 @@
 """Checking a plan and its scenarios, and setting others aside to judge the result on."""
 
 from collections.abc import Sequence
+from typing import NoReturn
 
 import attrs
 
@@ -8,6 +9,7 @@ from dosefinding.components.rules import Boin
 from dosefinding.core.arrays import TOLERANCE
 from dosefinding.core.errors import InputError, bad, show, warn
 from dosefinding.core.interfaces import OutcomeModel
+from dosefinding.core.notation import shape_text
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario
 from dosefinding.core.settings import Bounds, checked
@@ -32,10 +34,31 @@ def refuse_timed(outcomes: OutcomeModel | None) -> None:
         raise bad("window", outcomes.follow_up, fix)
 
 
+def _refuse_two_drugs(field: str, value: object) -> NoReturn:
+    fix = (
+        "the best design is found for one drug alone, since its moves and its MTD follow one order "
+        "of doses; give one drug's doses and rates"
+    )
+    raise bad(field, value, fix)
+
+
+def _check_kind(field: str, scenarios: Sequence[Scenario]) -> None:
+    """Refuse scenarios with more in them than one drug's DLT rates."""
+    for scenario in scenarios:
+        if scenario.shape:
+            _refuse_two_drugs(field, f"a table of {shape_text(scenario.shape)}")
+        if scenario.efficacy is not None:
+            fix = "the best design is found for toxicity alone, and aims at the MTD; leave them out"
+            raise bad(field, "given with response rates", fix)
+
+
 def fitted_to(
     plan: TrialPlan, scenarios: Sequence[Scenario], weights: Sequence[float] | None, margin: float
 ) -> tuple[TrialPlan, Truths]:
     """The whole plan, and the scenarios that have its target."""
+    if plan.two_drugs:
+        _refuse_two_drugs("levels", shape_text(plan.shape))
+    _check_kind("scenarios", scenarios)
     weights = checked("scenario_weights", weights, tuple[float, ...] | None, Bounds(at_least=0))
     if weights is not None and len(weights) != len(scenarios):
         fix = f"give one for each of the {len(scenarios):,} scenarios, not {len(weights):,}"
@@ -73,6 +96,7 @@ def held_out_from(
             raise InputError(
                 f"held_out scenarios cannot be drawn, so give your own. {error}", "held_out"
             ) from None
+    _check_kind("held_out", given)
     given = [given[row] for row in _with_target("held_out", given, target)]
     if sizes := {len(scenario.truth) for scenario in given} - {levels}:
         fix = f"give scenarios with the {levels} levels of those fitted to"

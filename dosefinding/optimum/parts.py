@@ -9,6 +9,7 @@ from dosefinding.components.safety import NoElimination, OverdoseControl
 from dosefinding.core.arrays import Array, last_true
 from dosefinding.core.belief import TargetKey
 from dosefinding.core.ends import Choice
+from dosefinding.core.errors import InputError
 from dosefinding.core.interfaces import (
     DEESCALATE,
     STAY,
@@ -39,6 +40,16 @@ def _policy(holds: Holds) -> Any:
     return attrs.field(converter=readable, repr=False, metadata=about)
 
 
+def _refuse_other_cohorts(look: Look) -> None:
+    for field in ("titration", "backfill"):
+        if getattr(look._design, field, None):
+            raise InputError(
+                f"{field} is set: an optimal design is solved for cohorts of fixed sizes, and has "
+                "no answer for any other patients. Leave it out.",
+                field,
+            )
+
+
 @attrs.frozen
 class OptimalRule(DecisionRule):
     """Gives the level that backward induction found best for the counts at all levels."""
@@ -51,6 +62,7 @@ class OptimalRule(DecisionRule):
         return read_policy(self.policy, "moves")
 
     def decide(self, look: Look) -> Array:
+        _refuse_other_cohorts(look)
         trials, lattice = look.trials, self.solved.lattice
         # Safety needs no policy, so it still answers after a departure that the policy lacks.
         leaving = trials.level >= trials.allowed
@@ -107,6 +119,7 @@ class OptimalSelection(Selection):
         return read_policy(self.policy, "selections")
 
     def select(self, look: Look) -> Choice:
+        _refuse_other_cohorts(look)
         trials = look.trials
         candidates = (trials.enrolled > 0) & trials.available
         level = self.solved.look_up(trials, trials.enrolled.any(axis=1) & (trials.allowed > 0))

@@ -51,8 +51,8 @@ class Policy:
     @property
     def plan_in_words(self) -> str:
         """That plan, for a sentence."""
-        plan = self.plan
-        first = "the lowest" if plan.start == 1 else f"{plan.start - 1} above the lowest"
+        plan, start = self.plan, self.lattice.start
+        first = f"{start} above the lowest" if start else "the lowest"
         return (
             f"a target of {self.target:g}, {plan.levels} levels, and {plan.cohorts} cohorts of "
             f"{show(plan.cohort_size)} starting at {first}"
@@ -161,7 +161,9 @@ def read_policy(text: str, holds: Holds) -> Policy:
             start=header["start"] + 1,
         )
         moves = checked("moves", header["moves"], Moves)
-        lattice = Lattice(len(plan.grid), plan.schedule, plan.start - 1, moves)
+        lattice = Lattice(
+            len(plan.grid), plan.schedule, plan.flat_level("start", plan.start), moves
+        )
         lattice.check()
         entries, objective = np.frombuffer(body, np.int8), str(header["objective"])
         policy = Policy(holds, plan.required_target(), lattice, objective, entries)

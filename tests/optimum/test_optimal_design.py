@@ -159,6 +159,10 @@ def test_it_refuses_another_plan(cli, plan, words):
         (f"{TYPED} --random 5 --out best.py", "not Python"),
         (f"{TYPED} --random 5 --design gone.json", "no such file"),
         (TYPED, "scenarios is missing"),
+        ("--target 0.3 --levels 2x2 --truth .1,.2;.3,.5", "levels is '2x2': the best design is"),
+        ("--target 0.3 --doses 1,2 --doses-b 1,2 --scenarios yan2017", "one drug alone"),
+        ("--target 0.3 --truth .1,.2;.3,.5", "one drug alone"),
+        ("--target 0.3 --truth .1,.3 --efficacy .2,.4", "toxicity alone"),
         ("--scenarios yan2017", "targets 0.2,0.3"),
         ("--scenarios yan2017 --target 0.25", "make the two agree"),
         ("--scenarios yan2017 --target 0.3 --held-out yan2017", "give others"),
@@ -169,6 +173,19 @@ def test_it_refuses_another_plan(cli, plan, words):
 def test_bad_input_is_refused(cli, line, words):
     ran = cli(f"optimal {line}")
     assert (ran.status, ran.out, words in ran.err) == (2, "", True), ran.err
+
+
+def test_held_out_scenarios_are_of_one_drug_and_toxicity_alone():
+    rates = [0.1, 0.2, 0.3, 0.5]
+    for scenario in (df.Scenario([rates[:2], rates[2:]]), df.Scenario(rates, efficacy=rates)):
+        with pytest.raises(df.InputError, match=r"held_out is .* alone"):
+            df.optimal(PLAN, SCENARIOS, held_out=scenario)
+
+
+@pytest.mark.parametrize("rate", [0, 0.3])
+def test_it_refuses_titration(best, rate):
+    with pytest.raises(df.InputError, match=r"titration is set.*fixed sizes"):
+        df.compare(df.get_design(best.design, titration=True), PLAN, [rate] * 4)
 
 
 def test_few_scenarios_are_warned_of_and_held_out_figures_show_why(cli):

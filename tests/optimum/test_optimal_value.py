@@ -8,6 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import special
 from support import rates, reference, targets
+from wide import Coin, TwoClear
 
 import dosefinding as df
 
@@ -172,7 +173,11 @@ def test_levels_that_are_equally_good_go_to_the_lowest():
     assert best.fitted["pca"] == pytest.approx(100)
 
 
-@pytest.mark.parametrize("name", ["3+3", "ins-skbd"])
+@pytest.mark.parametrize(
+    "name",
+    ["3+3", "ins-skbd", "boin:titration=true", *(df.Design(rule=r()) for r in (Coin, TwoClear))],
+    ids=str,
+)
 def test_other_designs_are_placed_where_compare_puts_them(name):
     plan = df.TrialPlan(target=0.3, doses=(10, 20, 40), cohorts=4)
     truths = [(0.05, 0.1, 0.3), (0.5, 0.6, 0.7), (0.1, 0.4, 0.6)]
