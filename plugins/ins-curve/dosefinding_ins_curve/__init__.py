@@ -18,7 +18,7 @@ def ins_curve(
     slope_sd: float = _RULE.curve.slope_sd,
     mtd_sd: float = _RULE.curve.mtd_sd,
 ) -> Design:
-    """Moves, inserts and selects under one fitted curve, with SKBD's safety check.
+    """Ins-curve: moves, inserts and selects under one fitted curve, with SKBD's safety check.
 
     The arguments are the settings that its parts share.
 
