@@ -113,8 +113,9 @@ def judge_times(
     )
     if not dated and (not timelike or column.mentions("grade|ctcae")):
         return
-    if column.is_background:
-        is_recent = dated and column.mentions("consent|icf|rficdt")
+    is_stamp = dated and column.mentions("data entry|export|extract|updated|modified")
+    if column.is_background or is_stamp:
+        is_recent = is_stamp or (dated and column.mentions("consent|icf|rficdt"))
         if is_recent and needs.clock and "enrolled" not in listing.roles:
             fix = "Give each patient's first dose, in a column enrolled, with --window and --on"
             column.warn("it holds the only dates, and all are taken as followed", fix=fix)

@@ -121,6 +121,7 @@ BACKGROUND = (
     r"|state|region|investigator|physician|initials|ecog|kps|karnofsky|height|bmi|bsa|dob|birth\w*"
     r"|born|brth\w*|diagnos\w*|disease|tumou?r|cancer|histology|stage|prior|previous|smok\w*"
     r"|baseline|consent\w*|icf|rficdt\w*|study ?id|protocol (id|no|number)|ageu|agegr\w*"
+    r"|auc\w*|cmax|creatinine|h(a?emoglobin|g?b)|bilirubin|albumin|entered by|evaluator|lot"
     rf"|mutat\w*|mutant|performance|{languages.BACKGROUND})\b"
 )
 """Words of a heading that describes the patient before the trial, or the trial itself."""

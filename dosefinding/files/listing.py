@@ -93,7 +93,11 @@ class Column:
 
         The heading must say so, and the cells must not belie it, as dates under "Age" would.
         """
-        if not self.mentions(f"{BACKGROUND}|{REMARKS}") or self.mentions("dlt|eval"):
+        if self.mentions(r"\b(weight|wt)\b") and self.numbers:
+            # A patient's weight, and not the share of the window that dfcrm calls so.
+            known = [number for number in self.numbers if number is not None]
+            return self.mentions("kg|lb|body") or (min(known) > 30 and max(known) != 100)
+        if not self.mentions(f"{BACKGROUND}|{REMARKS}") or self.mentions("dlt|eval(?!uator)"):
             return False
         if self.mentions(PAST):
             return True

@@ -157,6 +157,7 @@ def test_what_could_change_the_answer_is_refused(advise, data, options, words):
         ("Ocena", "liczony;nie liczony;liczony;liczony;liczony;liczony", ""),
         ("DLT description", "ALT;Grade 4 neutropenia;;;;", ""),
         ("Cohort", "2;2;2;1;1;1", ""),
+        ("Data entry date", ";".join([DOSED] * 2), "--design tite-boin"),
         ("Consent date", ";".join([DOSED] * 2), "--design tite-boin"),
     ],
 )
@@ -178,6 +179,7 @@ def test_harmless_columns_change_nothing(advise, options):
         "Initials": "NE;AB;CD;AB;GH;IJ",
         "State": "NE;NY;CA;NE;TX;WA",
         "Weight (kg)": "70;80;65.5;90;55;60",
+        "Weight": "95;80;75;60;55;50",
         "Date of birth": "1960-01-02;1971-03-04;1955-05-06;1948-07-08;1966-09-10;1980-11-12",
         "Prior therapy": "y;n;y;n;n;n",
         "SAFFL": "Y;Y;Y;Y;Y;Y",
