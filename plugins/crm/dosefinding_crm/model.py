@@ -1,7 +1,8 @@
-"""The CRM's power model, as a posterior."""
+"""The CRM's one-parameter curve, as a posterior."""
 
 import itertools
 import math
+from typing import Literal
 
 import attrs
 import numpy as np
@@ -18,10 +19,16 @@ from dosefinding import (
     pick,
     setting,
 )
-from dosefinding_crm.nearest import CrmSelection
+from dosefinding_crm.curves import Curve, Logistic, Power
+from dosefinding_crm.nearest import OQUIGLEY, CrmSelection
 from dosefinding_crm.quadrature import Data, Fit
 
 _HALF_WIDTH = 0.05
+_INTERCEPT = 3.0
+_LEE = (
+    "Lee SM, Cheung YK. Model calibration in the continual reassessment method. Clinical Trials. "
+    "2009;6(3):227–238."
+)
 _LOG_HAZARD_LIMIT = 40.0  # beyond it a skeleton value is 0 or 1 to rounding
 
 
@@ -35,7 +42,7 @@ def _listed(values: tuple[float, ...]) -> str:
 
 @attrs.frozen(eq=False)
 class CrmBelief(Belief):
-    """The rates skeleton^exp(beta) under the posterior of beta. `n` and `y` are each dose's own."""
+    """The model's rates under the posterior of beta. `n` and `y` are each dose's own."""
 
     _hazard: Array
     _fit: Fit
@@ -48,12 +55,12 @@ class CrmBelief(Belief):
     @property
     def mean(self) -> Array:
         """The plug-in estimate: the model's rate at the posterior mean of beta."""
-        rates: Array = np.exp(-self._hazard.T * np.exp(self.beta)).T
+        rates: Array = np.exp(self._fit.data.curve.log_rate(self._hazard.T * np.exp(self.beta))).T
         return rates
 
     def cdf(self, rate: float | Array) -> Array:
         with np.errstate(divide="ignore"):
-            beta = np.log(-np.log(rate) / self._hazard)
+            beta = np.log(self._fit.data.curve.hazard(rate) / self._hazard)
         return self._fit.survival(beta if beta.ndim == 2 else beta[:, None]).reshape(beta.shape)
 
     def at(self, levels: Array) -> "CrmBelief":
@@ -67,6 +74,12 @@ class CrmPosterior(Posterior):
 
     A pending patient of weight w has likelihood 1 - w p. The default skeleton has the target at
     `prior_level`, and ln s[j + 1] = ln s[j] * ln(target + half_width) / ln(target - half_width).
+
+    The logistic model is logit p = intercept + exp(beta) (logit s - intercept), and in its default
+    skeleton logit - intercept takes the place of ln.
+
+    >>> CrmPosterior(model="logistic").skeleton_for(TrialPlan(target=0.25, levels=3)).round(3)
+    array([0.158, 0.25 , 0.355])
     """
 
     skeleton: tuple[float, ...] | None = setting(
@@ -81,8 +94,14 @@ class CrmPosterior(Posterior):
     prior_variance: float = setting(
         1.34, "The variance of beta's normal prior.", at_least=1e-4, at_most=100
     )
+    model: Literal["power", "logistic"] = setting("power", "The form of the curve.")
+    intercept: float = setting(
+        _INTERCEPT, "The logistic model's fixed intercept.", at_least=0, at_most=10
+    )
 
     def __attrs_post_init__(self) -> None:
+        if self.model == "power" and self.intercept != _INTERCEPT:
+            raise _bad("intercept", f"{self.intercept:g}", "it needs model=logistic")
         if self.skeleton is None:
             return
         if not self.skeleton or any(low >= high for low, high in itertools.pairwise(self.skeleton)):
@@ -91,6 +110,16 @@ class CrmPosterior(Posterior):
             raise _bad("prior_level", str(self.prior_level), "give it or skeleton, not both")
         if self.half_width != _HALF_WIDTH:
             raise _bad("half_width", f"{self.half_width:g}", "give it or skeleton, not both")
+        self._check_reach(self.skeleton[-1], "the skeleton's highest rate")
+
+    @property
+    def _curve(self) -> Curve:
+        return Power() if self.model == "power" else Logistic(self.intercept)
+
+    def _check_reach(self, rate: float, what: str) -> None:
+        if self._curve.hazard(rate) <= 0:
+            fix = f"the curve stays under {self._curve.highest:.4g}, and {what} is {rate:g}"
+            raise _bad("intercept", f"{self.intercept:g}", f"{fix}; give a larger one")
 
     def skeleton_for(self, plan: TrialPlan) -> Array:
         """The prior DLT rate at each planned dose."""
@@ -104,28 +133,33 @@ class CrmPosterior(Posterior):
         if centre > levels:
             raise _bad("prior_level", str(centre), f"give a level from 1 to {levels}")
         steps = np.arange(1, levels + 1) - centre
-        with np.errstate(over="ignore"):
-            skeleton: Array = target ** np.exp(self._step(target) * steps)
-        if skeleton[0] <= 0 or skeleton[-1] >= 1 or (np.diff(skeleton) <= 0).any():
-            fix = f"over {levels} levels it takes the skeleton to 0 or 1; give a smaller one"
+        curve, step = self._curve, self._step(target)
+        with np.errstate(over="ignore", divide="ignore"):
+            skeleton = np.exp(curve.log_rate(curve.hazard(target) * np.exp(step * steps)))
+            skeleton[centre - 1] = target
+            at_end = skeleton[0] <= 0 or curve.hazard(skeleton[-1]) <= 0
+        if at_end or (np.diff(skeleton) <= 0).any():
+            ends = f"0 or {curve.highest:.4g}"
+            fix = f"over {levels} levels it takes the skeleton to {ends}; give a smaller one"
             raise _bad("half_width", f"{self.half_width:g}", fix)
         return skeleton
 
     def _step(self, target: float) -> float:
-        """The default skeleton's change in ln(-ln s) from one level to the next."""
+        """The default skeleton's change in log hazard from one level to the next."""
         low, high = target - self.half_width, target + self.half_width
         if low <= 0 or high >= 1:
             fix = f"with a target of {target:g}, give less than {min(target, 1 - target):g}"
             raise _bad("half_width", f"{self.half_width:g}", fix)
-        return math.log(math.log(high) / math.log(low))
+        self._check_reach(high, "the target plus half_width")
+        return math.log(self._curve.hazard(high) / self._curve.hazard(low))
 
     def _hazard(self, trials: Trials) -> Array:
-        """-ln(skeleton) in the shape of `trials.doses`.
+        """The skeleton's hazards in the shape of `trials.doses`.
 
-        At inserted doses its log is linear in position, with the end segments extended.
+        At inserted doses their log is linear in position, with the end segments extended.
         """
         plan = trials.plan
-        hazard: Array = -np.log(self.skeleton_for(plan))
+        hazard = self._curve.hazard(self.skeleton_for(plan))
         if trials.grid is None:
             return hazard[None]
         knots, heights = plan.position(plan.grid), np.log(hazard)
@@ -143,7 +177,7 @@ class CrmPosterior(Posterior):
         if trials.pending is not None:
             level, weight = trials.pending.level, trials.pending.weight
         clear = np.maximum(trials.ascertained - trials.y, 0)
-        data = Data(self.prior_variance, hazard, trials.y, clear, level, weight)
+        data = Data(self.prior_variance, hazard, trials.y, clear, level, weight, self._curve)
         return CrmBelief(trials.n, trials.y, hazard, Fit.of(data))
 
     def default_selection(self) -> Selection:
@@ -153,17 +187,34 @@ class CrmPosterior(Posterior):
         if plan.doses is not None or plan.levels is not None:
             self.skeleton_for(plan)
 
-    def describe(self, key: TargetKey) -> str:
-        if self.skeleton is not None:
-            skeleton = "is " + ", ".join(f"{value:g}" for value in self.skeleton)
-        else:
-            centre = self.prior_level or "J/2 of J, rounded up,"
-            skeleton = (
-                f"is {key.target:g} at level {centre} and is spaced for an indifference "
-                f"half-width of {self.half_width:g}"
-            )
-        return (
-            "The DLT rate at a dose is its skeleton value to the power exp(beta), where beta has "
-            f"a normal prior with mean 0 and variance {self.prior_variance:g}. The skeleton "
-            f"{skeleton}. Estimates use the posterior mean of beta."
+    def _described(self, key: TargetKey, values: str | None, centre: str) -> str:
+        curve = "is its skeleton value to the power exp(beta)"
+        if self.model == "logistic":
+            a = f"{self.intercept:g}"
+            curve = f"with skeleton value s has the logit {a} + exp(beta) (logit s − {a})"
+        spacing = (
+            f"is {key.target:g} at {centre} and is spaced for an indifference half-width of "
+            f"{self.half_width:g}"
         )
+        if self.skeleton is not None:
+            spacing = "is " + ", ".join(f"{value:g}" for value in self.skeleton)
+        elif values:
+            spacing += f", which gives {values}"
+        return (
+            f"The DLT rate at a dose {curve}, where beta has a normal prior with mean 0 and "
+            f"variance {self.prior_variance:g}. The skeleton {spacing}. Estimates use the "
+            "posterior mean of beta."
+        )
+
+    def describe(self, key: TargetKey) -> str:
+        return self._described(key, None, f"level {self.prior_level or 'J/2 of J, rounded up,'}")
+
+    def describe_for(self, plan: TrialPlan, key: TargetKey) -> str:
+        if plan.doses is None and plan.levels is None:
+            return self.describe(key)
+        values = ", ".join(f"{value:.4g}" for value in self.skeleton_for(plan))
+        centre = self.prior_level or math.ceil(len(plan.grid) / 2)
+        return self._described(key, values, plan.name_of(centre - 1))
+
+    def references(self) -> tuple[str, ...]:
+        return (OQUIGLEY, _LEE) if self.skeleton is None else (OQUIGLEY,)

@@ -18,6 +18,10 @@ from dosefinding import (
 )
 
 _TOLERANCE = 1e-9
+OQUIGLEY = (
+    "O'Quigley J, Pepe M, Fisher L. Continual reassessment method: a practical design for phase 1 "
+    "clinical trials in cancer. Biometrics. 1990;46(1):33–48."
+)
 
 
 def _estimates(look: Look) -> Array:
@@ -60,6 +64,9 @@ class CrmRule(DecisionRule):
         moves: Array = np.minimum(nearest + onwards - look.trials.level, ~self._held(look))
         return moves
 
+    def references(self) -> tuple[str, ...]:
+        return (OQUIGLEY,)
+
     def why_no_table(self) -> str:
         return (
             "the CRM rule compares the estimates at all doses, and looks at the latest cohort, so "
@@ -82,13 +89,12 @@ class CrmRule(DecisionRule):
             return "There are no data yet."
         parts = [
             f"The estimated DLT rate nearest the target {look.target:g} is "
-            f"{estimates[0, nearest]:.3f}, at level {nearest + 1}."
+            f"{estimates[0, nearest]:.3f}, at {trials.plan.name_of(nearest)}."
         ]
         if onwards:
             side = "below" if onwards > 0 else "above"
-            parts.append(
-                f"That is {side} the target, and level {nearest + onwards + 1} is untried."
-            )
+            neighbour = trials.plan.name_of(nearest + onwards)
+            parts.append(f"That is {side} the target, and {neighbour} is untried.")
         rise = nearest + onwards - trials.level[0]
         if rise > 0 and self._held(look)[0]:
             parts.append(

@@ -1,16 +1,17 @@
-"""The posterior of beta in the model p = exp(-hazard * exp(beta)), where hazard = -ln(skeleton).
+"""The posterior of beta under either of the models in `curves`.
 
 It is integrated by Gauss-Legendre panels. Their width and their reach follow from bounds on the
 log density, so no search for a mode is needed, and a second mode would not be missed.
 """
 
 import math
-from functools import cache
+from functools import cache, cached_property
 
 import attrs
 import numpy as np
 
 from dosefinding import Array
+from dosefinding_crm.curves import Curve, Logistic, Power
 
 _ORDER = 12
 _TAIL = 30.0  # the panels end where the log density has fallen by at least this
@@ -31,7 +32,7 @@ class Data:
 
     Attributes:
         variance: The prior's variance.
-        hazard: -ln(skeleton), shape (trials, levels).
+        hazard: From the skeleton, shape (trials, levels).
         toxic, clear: Ascertained patients with and without a DLT, shape (trials, levels).
         pending_level, pending_weight: Shape (trials, slots). An empty slot has weight 0.
     """
@@ -42,6 +43,12 @@ class Data:
     clear: Array
     pending_level: Array
     pending_weight: Array
+    curve: Curve = Power()
+
+    @cached_property
+    def _spared_power(self) -> Array:
+        """The power of 1 - p. A logistic p is exp(-z) (1 - p) up to a constant, so DLTs count."""
+        return self.clear + self.toxic if isinstance(self.curve, Logistic) else self.clear
 
     def on_shared_nodes(self, rows: slice, beta: Array) -> Array:
         """The log density of some trials, up to a constant, shape (trials, nodes)."""
@@ -51,9 +58,9 @@ class Data:
         values = np.unique(hazard)
         index = values.searchsorted(hazard)
         cells = index + len(values) * np.arange(count)[:, None]
-        clear = np.bincount(cells.ravel(), self.clear[rows].ravel(), count * len(values))
+        clear = np.bincount(cells.ravel(), self._spared_power[rows].ravel(), count * len(values))
         toxic = (self.toxic[rows] * hazard).sum(axis=1)
-        spared = -np.expm1(-values[:, None] * scale)
+        spared = self.curve.spared(values[:, None] * scale)
         factors = np.column_stack([clear.reshape(count, -1), toxic, np.ones(count)])
         logs: Array = factors @ np.vstack([np.log(spared), -scale, self._log_prior(beta)])
         for level, weight in zip(
@@ -68,12 +75,14 @@ class Data:
         scale = np.exp(beta)
         toxic = (self.toxic * self.hazard).sum(axis=1)
         logs: Array = self._log_prior(beta) - toxic[:, None] * scale
-        for hazard, clear in zip(self.hazard.T, self.clear.T, strict=True):
+        for hazard, clear in zip(self.hazard.T, self._spared_power.T, strict=True):
             some = np.flatnonzero(clear)
-            logs[some] += clear[some, None] * np.log(-np.expm1(-hazard[some, None] * scale[some]))
+            logs[some] += clear[some, None] * np.log(
+                self.curve.spared(hazard[some, None] * scale[some])
+            )
         for level, weight in zip(self.pending_level.T, self.pending_weight.T, strict=True):
             some = np.flatnonzero(weight)
-            spared = -np.expm1(-self.hazard[some, level[some], None] * scale[some])
+            spared = self.curve.spared(self.hazard[some, level[some], None] * scale[some])
             logs[some] += _log_pending(weight[some, None], spared)
         return logs
 
@@ -86,17 +95,18 @@ class Data:
         With N patients the log density's curvature at a mode is at most about N + 1 / variance.
         The likelihood's slope lies between -N max(hazard) exp(beta) and N exp(-beta) / min(hazard),
         which bounds how far the data can pull beta from 0; past that the prior's tail takes over.
+        The curve scales the first bound and the last.
         """
         patients = (self.toxic + self.clear).sum(axis=1) + (self.pending_weight > 0).sum(axis=1)
         most = float(patients.max(initial=0))
-        width = 4 / math.sqrt(most + 1 / self.variance + 10)
+        width = 4 / math.sqrt(self.curve.curvature * (most + 10) + 1 / self.variance)
 
         def panels(slope: float) -> int:
             pull = math.log1p(most * slope * self.variance)
             return math.ceil(math.sqrt(pull * (pull + 2) + 2 * _TAIL * self.variance) / width)
 
         lowest, highest = self.hazard.min(initial=1), self.hazard.max(initial=1)
-        return width * np.arange(-panels(highest), panels(1 / lowest) + 1)
+        return width * np.arange(-panels(highest), panels(self.curve.pull / lowest) + 1)
 
 
 def _log_pending(weight: Array, spared: Array) -> Array:
