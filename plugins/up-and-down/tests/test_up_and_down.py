@@ -1,0 +1,72 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from dosefinding_up_and_down import KInARow
+
+import dosefinding as df
+
+CASES = json.loads(Path(__file__).with_name("exact_up_and_down.json").read_text())["cases"]
+PLAN = df.TrialPlan(target=0.3, levels=4, cohorts=12, cohort_size=1)
+TRUTH = (0.1, 0.3, 0.6, 0.8)
+NAMES = ["biased-coin", "k-in-a-row", "k-in-a-row:k=3,stop_if_full=6"]
+
+
+def one(design, plan, truth, **options):
+    return df.compare(design, plan, [truth], progress=False, **options).results[0]
+
+
+@pytest.mark.parametrize("more", [{}, {"titration": True}])
+@pytest.mark.parametrize("sizes", [1, 3, (4, 11)])
+@pytest.mark.parametrize("case", CASES, ids=lambda case: case["design"])
+def test_matches_an_independent_enumeration_whatever_the_plans_cohorts(case, sizes, more):
+    cohorts = case["cohorts"] // sizes if isinstance(sizes, int) else None
+    plan = df.TrialPlan(target=case["target"], cohorts=cohorts, cohort_size=sizes)
+    found = one(df.get_design(case["design"], **more), plan, case["truth"], method="exact")
+    for name in ("selection", "no_selection", "patients"):
+        assert found[name] == pytest.approx(case[name], abs=1e-3)
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_exact_and_simulated_figures_agree(name):
+    exact = one(name, PLAN, TRUTH, method="exact")
+    simulated = one(name, PLAN, TRUTH, method="simulate", trials=20_000)
+    for figure in ("selection", "patients", "dlts", "stopped_toxicity"):
+        gap = np.abs(np.subtract(exact[figure], simulated[figure]))
+        assert (gap <= 4.5 * np.array(simulated.error(figure)) + 1e-3).all(), figure
+
+
+@pytest.mark.parametrize("name", NAMES[:2])
+def test_an_eliminated_dose_is_never_given_again(name):
+    # Three DLTs in three eliminate level 2, which these long trials reach again and again.
+    plan = df.TrialPlan(target=0.3, cohorts=100, cohort_size=1)
+    assert one(name, plan, (0, 1, 1), method="simulate", trials=50).patients == pytest.approx(
+        [97, 3, 0]
+    )
+
+
+@pytest.mark.parametrize("name", NAMES[:2])
+def test_a_rule_for_pending_patients_changes_no_dose(name):
+    late = {"outcomes": df.TimeToEvent(window=3, accrual=2), "trials": 300}
+    eager = df.get_design(name, pending="uniform", min_ascertained=0)
+    assert one(eager, PLAN, TRUTH, **late).patients == one(name, PLAN, TRUTH, **late).patients
+
+
+@pytest.mark.parametrize(("target", "k"), [(0.6, 1), (0.4, 1), (0.39, 2), (0.25, 2), (0.1, 7)])
+def test_the_default_run_brings_the_walks_centre_nearest_the_target(target, k):
+    assert KInARow().needed(target) == k
+
+
+def test_the_coin_refuses_a_target_above_a_half():
+    assert one("biased-coin", df.TrialPlan(target=0.5, cohorts=1), (0, 0, 0)).patients == [1, 1, 1]
+    with pytest.raises(df.InputError, match=r"target is 0\.6"):
+        one("biased-coin", df.TrialPlan(target=0.6), TRUTH)
+
+
+@pytest.mark.parametrize("name", NAMES[:2])
+def test_counts_alone_are_refused(name):
+    with pytest.raises(df.InputError, match="order"):
+        df.next_dose(name, PLAN, df.Counts((2, 2, 0, 0), (0, 1, 0, 0), 2))
+    with pytest.raises(df.InputError, match="no decision table"):
+        df.decision_table(name, PLAN)
