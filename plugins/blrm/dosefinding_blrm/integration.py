@@ -20,7 +20,7 @@ from dosefinding_blrm.grid import Grid, Patch, Prior, integrands, tables
 _OUTSIDE = 5e-4
 _SPREAD = 3e-3
 _SPREAD_OF_TOTAL = 0.1
-_MOST_NODES = 3e7
+_MOST = 5e7  # nodes times doses
 _CELLS = 1 << 15  # trials times nodes in one block, to stay in the processor's cache
 _NEGLIGIBLE = -80.0  # exp is slow where it underflows
 _TURNS = np.exp(2j * np.pi * np.arange(3) / 3)
@@ -61,7 +61,7 @@ def integrate(prior: Prior, doses: tuple[float, ...], data: Data, edges: Edges) 
     work = [(Grid(prior, size), np.flatnonzero(sizes == size)) for size in set(sizes.tolist())]
     while work:
         grid, rows = work.pop()
-        if grid.size > _MOST_NODES:
+        if grid.size * len(doses) > _MOST:
             raise InputError(
                 f"prior_sd is {prior.sd[0]:g},{prior.sd[1]:g}: with these data the posterior "
                 "cannot be integrated to 0.002. Give SDs nearer 2,1, a weaker correlation, or "
