@@ -7,14 +7,16 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import attrs
 
 from dosefinding.api.comparing import ScenariosLike, make_study
-from dosefinding.api.records import opened, standing_of
+from dosefinding.api.records import agreed, opened, standings_of
 from dosefinding.conduct.advice import recommend
 from dosefinding.conduct.counts import Counts
 from dosefinding.conduct.decision_table import DecisionTable
 from dosefinding.conduct.paths import DosePaths, explore
 from dosefinding.conduct.recommendation import Recommendation
 from dosefinding.conduct.record import TrialRecord, simulated_record
-from dosefinding.conduct.replay import Standing
+from dosefinding.conduct.standing import Standing
+from dosefinding.core.notation import read_cell
+from dosefinding.core.space import Place
 from dosefinding.conduct.selecting import MtdEstimate, complete_data, select
 from dosefinding.conduct.tabulating import build_table
 from dosefinding.core.errors import InputError, bad
@@ -43,7 +45,7 @@ Columns: TypeAlias = Mapping[str, str] | Sequence[str] | None
 Names: TypeAlias = Sequence[str] | str | None
 
 
-def _standing(
+def _standings(
     design: DesignLike,
     plan: TrialPlan,
     data: Any,
@@ -51,9 +53,9 @@ def _standing(
     on: Moment | str | None,
     looks: Sequence[Moment | str],
     deciding: bool,
-) -> Standing:
+) -> list[Standing]:
     built, plan = get_design(design), checked("plan", plan, TrialPlan)
-    return standing_of(built, plan, data, window, on, looks, deciding)
+    return standings_of(built, plan, data, window, on, looks, deciding)
 
 
 @keeps_warnings
@@ -68,6 +70,7 @@ def next_dose(
     columns: Columns = None,
     ignore: Names = None,
     sheet: Names = None,
+    seed: int | None = None,
 ) -> Recommendation:
     """What a design says to do next, and why.
 
@@ -82,9 +85,15 @@ def next_dose(
         on: The day of the decision. Patients whose window is still open then are pending.
         looks: Other days on which the data were reviewed, besides each cohort's start.
         columns, ignore, sheet: How to read a file, as in `read_patients`.
+        seed: Draws among the options, where there are several. One seed can serve a whole trial.
+
+    >>> next_dose("boin", TrialPlan(target=0.3, levels=5), "1NNN 2NTT").headline
+    'De-escalate to level 1'
     """
+    seed = checked("seed", seed, int | None, Bounds(at_least=0))
     data = opened(data, columns=columns, ignore=ignore, sheet=sheet)
-    return recommend(_standing(design, plan, data, window, on, looks, deciding=True))
+    standings = _standings(design, plan, data, window, on, looks, deciding=True)
+    return agreed(standings, lambda standing: recommend(standing, seed))
 
 
 @keeps_warnings
@@ -102,10 +111,14 @@ def select_mtd(
 ) -> MtdEstimate:
     """The MTD of a finished trial, with each dose's estimate. Arguments are as in `next_dose`.
 
-    Without `on`, every recorded outcome is taken to be final.
+    Without `on`, every recorded outcome is taken to be final. A design that weighs responses
+    selects the optimal dose.
+
+    >>> select_mtd("boin", TrialPlan(target=0.3, levels=4), "1NNN 2NNT 2NNT 3TTN").level
+    2
     """
     data = opened(data, columns=columns, ignore=ignore, sheet=sheet)
-    return select(_standing(design, plan, data, window, on, looks, deciding=False))
+    return agreed(_standings(design, plan, data, window, on, looks, deciding=False), select)
 
 
 @keeps_warnings
@@ -122,9 +135,17 @@ def dose_paths(
     ignore: Names = None,
     sheet: Names = None,
 ) -> DosePaths:
-    """Every outcome of the next `depth` cohorts, and where each leads. Nobody may be pending."""
+    """Every outcome of the next `depth` cohorts, and where each leads. Nobody may be pending.
+
+    >>> paths = dose_paths("boin", TrialPlan(target=0.3, levels=4), "1NNN", depth=1)
+    >>> [(step.outcomes, step.level) for step in paths.steps[:3]]
+    [((), 2), (('2NNN',), 3), (('2NNT',), 2)]
+    """
     data = opened(data, columns=columns, ignore=ignore, sheet=sheet)
-    return explore(_standing(design, plan, data, window, on, looks, deciding=True), depth)
+    standings = _standings(design, plan, data, window, on, looks, deciding=True)
+    if len(standings) > 1:
+        agreed(standings, recommend)
+    return explore(standings[0], depth)
 
 
 @keeps_warnings
@@ -134,7 +155,7 @@ def decision_table(
     data: "TrialData | None" = None,
     *,
     max_n: int = 18,
-    level: int | None = None,
+    level: Place | str | None = None,
     from_current: bool = False,
     window: float | str | None = None,
     on: Moment | str | None = None,
@@ -151,23 +172,31 @@ def decision_table(
         level: The level that the table is for. With data, by default the latest cohort's.
         from_current: List only what can follow from the level's own counts.
         window, on, looks, columns, ignore, sheet: As in `next_dose`. Nobody may be pending.
+
+    >>> decision_table("boin", TrialPlan(target=0.3), max_n=6).deescalate
+    (1, 1, 2, 2, 2, 3)
     """
     built, plan = get_design(design), checked("plan", plan, TrialPlan)
-    level = plan.level_of("level", level)
-    level = checked("level", level, int | None, Bounds(at_least=1, at_most=MAX_LEVELS))
+    bounds, named = Bounds(at_least=1, at_most=MAX_LEVELS), read_cell(plan.level_of("level", level))
+    place = checked("level", named, int | tuple[int, ...] | None, bounds)
+
+    def flat(plan: TrialPlan) -> int | None:
+        is_plain = place is None or (isinstance(place, int) and not plan.two_drugs)
+        return place if is_plain else plan.flat_level("level", place) + 1
+
     data = opened(data, columns=columns, ignore=ignore, sheet=sheet)
     if data is None:
-        table = build_table(built, plan, max_n, None, level, from_current)
+        table = build_table(built, plan, max_n, None, flat(plan), from_current)
         return attrs.evolve(table, labels=plan.labels, unit=plan.unit)
-    standing = _standing(built, plan, data, window, on, looks, deciding=False)
+    standing = _standings(built, plan, data, window, on, looks, deciding=False)[0]
     is_counted = isinstance(data, Counts) or (
         standing.trials.enrolled.any() and not standing.entries
     )
     if is_counted and level is None and data.level is None:
         raise InputError("level is missing: give the level that the table is for.", "level")
     trials = complete_data(standing, "a table that is conditional on the trial")
-    level = level or int(trials.level[0]) + 1
-    table, stamp = build_table(built, plan, max_n, trials, level, from_current), standing.stamp()
+    chosen = flat(trials.plan) or int(trials.level[0]) + 1
+    table, stamp = build_table(built, plan, max_n, trials, chosen, from_current), standing.stamp()
     kept = ("window", "on", "read", "labels", "unit")
     return attrs.evolve(table, **{name: stamp[name] for name in kept})
 
@@ -180,13 +209,23 @@ def simulate_trial(
     outcomes: OutcomeModel | None = None,
     seed: int = 0,
     trial: int = 1,
+    not_evaluable: float = 0.0,
 ) -> TrialRecord:
-    """One simulated trial. Every design meets the same patients for one `seed` and `trial`."""
-    study = make_study([design], plan, scenario, outcomes=outcomes, seed=seed, method="simulate")
+    """One simulated trial. Every design meets the same patients for one `seed` and `trial`.
+
+    >>> simulate_trial("boin", TrialPlan(target=0.3, cohorts=3), [0.0, 0.0, 1.0]).outcomes
+    '1NNN 2NNN 3TTT'
+    """
+    study = make_study(
+        [design],
+        plan,
+        scenario,
+        outcomes=outcomes,
+        seed=seed,
+        method="simulate",
+        not_evaluable=not_evaluable,
+    )
     if len(study.cases) > 1:
         raise bad("scenario", f"{len(study.cases)} scenarios", "give one")
     trial = checked("trial", trial, int, Bounds(at_least=1, at_most=MAX_TRIALS))
-    case = study.cases[0]
-    return simulated_record(
-        study.designs[0], case.plan, case.scenario, study.outcomes, study.seed, trial - 1
-    )
+    return simulated_record(study.designs[0], study.world(study.cases[0]), study.seed, trial - 1)

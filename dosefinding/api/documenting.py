@@ -13,7 +13,7 @@ from dosefinding.conduct.counts import Counts
 from dosefinding.conduct.notes import notes_on
 from dosefinding.conduct.paths import DosePaths
 from dosefinding.conduct.recommendation import Recommendation
-from dosefinding.conduct.replay import planned_size
+from dosefinding.designs.cohorts import planned_size
 from dosefinding.conduct.timeline import as_moment
 from dosefinding.core.errors import (
     InputError,

@@ -1,16 +1,21 @@
 """A real trial's data, in whichever form they are given, as the standing that they lead to."""
 
 import os
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
 
 import attrs
+import numpy as np
 
-from dosefinding.conduct.counts import Counts
+from dosefinding.conduct.counts import Counts, from_counts, missing_level
 from dosefinding.conduct.notation import parse_outcomes
-from dosefinding.conduct.replay import Standing, from_counts, replay
+from dosefinding.conduct.recommendation import Recommendation
+from dosefinding.conduct.selecting import MtdEstimate
+from dosefinding.conduct.replay import replay
+from dosefinding.conduct.standing import Standing
+from dosefinding.engines.probe import probe_for_a_trial
 from dosefinding.conduct.timeline import Timeline, as_moment, as_window, fault, timeline
-from dosefinding.core.errors import InputError, bad, warn
+from dosefinding.core.errors import InputError, bad, collected_warnings, warn
 from dosefinding.core.patient import Moment, Patient
 from dosefinding.core.plan import TrialPlan
 from dosefinding.designs.design import Design
@@ -20,6 +25,7 @@ from dosefinding.files.patients import PatientFile, Patients, contents
 from dosefinding.files.tallies import as_counts
 from dosefinding.output.reading import Reading
 
+Result = TypeVar("Result", bound=Recommendation | MtdEstimate)
 _FILES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".xpt", ".sas7bdat")
 
 
@@ -36,7 +42,7 @@ def opened(data: Any, **choices: Any) -> Any:
     return data.file if isinstance(data, Patients) else data
 
 
-def standing_of(
+def standings_of(
     design: Design,
     plan: TrialPlan,
     data: Any,
@@ -44,8 +50,11 @@ def standing_of(
     on: Moment | str | None,
     looks: Sequence[Moment | str],
     deciding: bool,
-) -> Standing:
-    """Where a trial stands. `deciding` says whether its next dose is asked for."""
+) -> list[Standing]:
+    """Where a trial stands: in more ways than one, if counts leave something open.
+
+    `deciding` says whether its next dose is asked for.
+    """
     plan.required_target()
     if plan.labels and design.insertion is not None:
         raise bad(
@@ -53,7 +62,7 @@ def standing_of(
         )
     order = data.date_order if isinstance(data, PatientFile) else None
     looks = [typed_date(look, order) for look in ([looks] if isinstance(looks, str) else looks)]
-    on, timed, read = typed_date(on, order), design.pending is not None, None
+    on, timed, read = typed_date(on, order), design._looks_early, None
     needs = Needs(
         plan=plan,
         timed=timed,
@@ -66,10 +75,11 @@ def standing_of(
     if isinstance(data, Counts):
         if on is not None or looks:
             raise bad("on", on or looks[0], "counts have no dates; give patients, or leave it out")
-        standing = from_counts(design, plan, data, deciding)
-        return attrs.evolve(standing, timeline=Timeline((), read=read))
+        standings = list(from_counts(design, plan, data, deciding))
+        probe_for_a_trial(design, standings[0].trials.plan)
+        return [standing.replace(timeline=Timeline((), read=read)) for standing in standings]
     if isinstance(data, str):
-        data = parse_outcomes(data, plan.labels)
+        data = parse_outcomes(data, plan.labels, design._tally)
     elif not isinstance(data, Iterable):
         raise bad("data", data, "give an outcome string, Counts, Patients, a DataFrame or a Path")
     history = timeline(list(data), window, on, looks, timed, read)
@@ -86,7 +96,33 @@ def standing_of(
             "on is missing: who is pending depends on the day, so give it, as in --on 2026-03-01.",
             "on",
         )
-    return replay(design, plan, history)
+    standing = replay(design, plan, history)
+    probe_for_a_trial(design, plan)
+    return [standing]
+
+
+def agreed(standings: Sequence[Standing], ask: Callable[[Standing], Result]) -> Result:
+    """The answer for a trial, or an error if it rests on what its counts leave open."""
+
+    def gist(result: Any) -> object:
+        figures = [np.array(one, float).round(9).tobytes() for one in result.by_dose.values()]
+        return result.level, getattr(result, "options", ()), result.futile, figures
+
+    first, *others = standings
+    answer = ask(first)
+    for other in others:
+        with collected_warnings():
+            found = ask(other)
+        if other.trials.level[0] != first.trials.level[0]:
+            if found.level != answer.level:
+                raise missing_level(first.trials.plan)
+        elif gist(found) != gist(answer):
+            raise InputError(
+                "both is missing: with these utilities it matters who had both a DLT and a "
+                "response, so give their number at each level, as in --both 0,1,0.",
+                "both",
+            )
+    return answer
 
 
 def _from_file(
@@ -103,6 +139,9 @@ def _from_file(
 
 def _refuse_second_drug(patients: Sequence[Patient]) -> None:
     for patient in patients:
+        if patient.level_b is not None and patient.where.startswith("outcomes"):
+            cause = "it gives a cell of two drugs, and the plan has one; give levels such as 3x5"
+            raise fault(patient, "level", cause)
         if (patient.dose_b, patient.level_b) != (patients[0].dose_b, patients[0].level_b):
             cause = "the second drug's dose varies, and the plan has one drug; give its doses too"
             raise fault(patient, "level_b" if patient.dose_b is None else "dose_b", cause)

@@ -22,6 +22,7 @@ from dosefinding.cli.output import Output, output_options
 from dosefinding.conduct.counts import Counts
 from dosefinding.conduct.record import TrialRecord
 from dosefinding.core.errors import InputError, bad
+from dosefinding.core.notation import place_text
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.settings import checked
 from dosefinding.output.text import Page, Printable, TextTable, csv_text, page_text
@@ -57,7 +58,7 @@ def table(
     level: Annotated[str | None, option("The level that the table is for.", "LEVEL")] = None,
     max_n: Annotated[str, option("The most patients at the dose.", "N")] = "18",
     from_current: Annotated[bool, flag("--from-current", "Start at the level's counts.")] = False,
-    part: Annotated[str, option("For CSV: boundaries, grid or follow-up.", "PART")] = "boundaries",
+    part: Annotated[str, option("For CSV: boundaries, grid, follow-up or own.", "PART")] = "boundaries",
 ) -> None:
     """Print a design's decision table.
 
@@ -77,13 +78,15 @@ def table(
 
 @_trial_options
 def next_dose(
-    design: OneDesign, output: Output, plan: TrialPlan, so_far: dict[str, Any], level: Level = None
+    design: OneDesign, output: Output, plan: TrialPlan, so_far: dict[str, Any], level: Level = None,
+    seed: Annotated[str | None, option("Draws among the design's options, if any.", "N")] = None,
 ) -> None:
     """Give the next dose, and the reason for it.
 
     Example: dosefinding next --design boin --target 0.3 --levels 5 --outcomes "1NNN 2NTN"
     """
-    result = dosefinding.next_dose(one_design(design), plan, **_with_level(so_far, level, plan))
+    so_far = _with_level(so_far, level, plan) | {"seed": seed}
+    result = dosefinding.next_dose(one_design(design), plan, **so_far)
     output.draw(lambda plots, figure: plots.posterior(result, ax=figure.subplots()))
     output.show(result)
 
@@ -92,7 +95,7 @@ def next_dose(
 def select(
     design: OneDesign, output: Output, plan: TrialPlan, so_far: dict[str, Any], level: Level = None
 ) -> None:
-    """Select the MTD of a finished trial.
+    """Select the MTD, or the optimal dose, of a finished trial.
 
     Example: dosefinding select --design boin --target 0.3 --n 3,6,15,6,0 --y 0,1,4,3,0
     """
@@ -135,23 +138,24 @@ def paths(
 class _Trials(Printable):
     records: list[TrialRecord]
 
-    def _rows(self) -> list[list[Any]]:
-        return [
-            [record.design, number, p.cohort, p.level, p.dose, p.dlt, p.enrolled, p.dlt_date]
-            for record in self.records
-            for number, p in enumerate(record.patients, 1)
-        ]
-
     def to_csv(self) -> str:
-        header = ["design", "patient", "cohort", "level", "dose", "dlt", "enrolled", "dlt_date"]
-        return csv_text(header, self._rows())
+        patients = [(one.design, p) for one in self.records for p in one.patients]
+        names = ["cohort", "level", "dose", "dlt", "enrolled", "dlt_date"]
+        more = ("level_b", "dose_b", "response", "backfill")
+        names += [name for name in more if any(getattr(p, name) is not None for _, p in patients)]
+        rows = [
+            [one.design, number, *(getattr(patient, name) for name in names)]
+            for one in self.records
+            for number, patient in enumerate(one.patients, 1)
+        ]
+        return csv_text(["design", "patient", *names], rows)
 
     def to_dict(self) -> dict[str, Any]:
         fields = ("design", "outcomes", "grid", "selected", "looks")
         return {"trials": [{name: getattr(one, name) for name in fields} for one in self.records]}
 
     def _page(self) -> Page:
-        rows = [[one.design, one.outcomes, str(one.selected or "-")] for one in self.records]
+        rows = [[one.design, one.outcomes, place_text(one.selected) if one.selected else "-"] for one in self.records]
         return [TextTable("", ["design", "outcomes", "MTD level"], rows, labels=2)]
 
 
@@ -162,6 +166,7 @@ def trial(
     plan: TrialPlan,
     so_far: dict[str, Any],
     truth: Annotated[str | None, option("Simulate under these true rates.", "LIST")] = None,
+    efficacy: Annotated[str | None, option("And these response rates.", "LIST")] = None,
     accrual: Annotated[
         str | None, option("With --window, arrivals per unit of time.", "RATE")
     ] = None,
@@ -177,7 +182,8 @@ def trial(
     if truth is None:
         records = [dosefinding.next_dose(design, plan, **so_far).trial for design in designs]
     else:
-        rates, seeded = checked("truth", truth, tuple[float, ...]), checked("seed", seed, int)
+        given: dict[str, Any] = {"truth": truth, "efficacy": efficacy}
+        rates, seeded = dosefinding.Scenario(**given), checked("seed", seed, int)
         model = outcome_options(so_far["window"], accrual)
         records = [
             dosefinding.simulate_trial(design, plan, rates, outcomes=model, seed=seeded)

@@ -283,6 +283,8 @@ def data_options(
     ] = None,
     n: Annotated[str | None, option("Or the patients at each level.", "LIST", "--n")] = None,
     y: Annotated[str | None, option("The DLTs at each level.", "LIST", "--y")] = None,
+    responses: Annotated[str | None, option("The responses at each level.", "LIST")] = None,
+    both: Annotated[str | None, option("Those with a DLT and a response.", "LIST")] = None,
     window: Window = None,
     on: Annotated[
         str | None, option("The day of the decision, such as 2026-03-01.", "DATE")
@@ -307,7 +309,10 @@ def data_options(
     trial: Text = outcomes
     order = checked("date_order", date_order, Literal["day-first", "month-first"] | None)
     if n is not None:
-        trial = Counts(checked("n", n, tuple[int, ...]), checked("y", y, tuple[int, ...]))
+        counts: dict[str, Any] = {"n": n, "y": y, "responses": responses, "both": both}
+        trial = Counts(**counts)
+    elif (responses or both) is not None:
+        raise bad("responses", responses or both, "give --n and --y too, or leave it out")
     choices = {"columns": column, "ignore": ignore, "sheet": sheet}
     trial = opened(trial, **choices) if data is None else opened(data, date_order=order, **choices)
     looks = [typed_date(day, order) for day in look or ()]

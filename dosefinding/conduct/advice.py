@@ -1,112 +1,128 @@
-"""The next dose, and the sentence behind it."""
+"""The next dose."""
 
+import math
 from typing import Any
 
 import attrs
 import numpy as np
 
-from dosefinding.components.safety import OverdoseControl, why_kept
-from dosefinding.conduct.recommendation import Action, Key, Recommendation
+from dosefinding.components.safety import OverdoseControl
+from dosefinding.conduct.choices import Action, action_of, merged
+from dosefinding.conduct.layout import about_doses
+from dosefinding.conduct.reasons import reasons
+from dosefinding.conduct.recommendation import Assignment, Key, Recommendation
 from dosefinding.conduct.record import record_of
-from dosefinding.conduct.replay import Standing, name_level, planned_size
+from dosefinding.conduct.standing import Standing
+from dosefinding.conduct.wording import by_level, dose_of, place_of, places_in
 from dosefinding.core.arrays import TOLERANCE
 from dosefinding.core.ends import Stop
 from dosefinding.core.errors import warn
-from dosefinding.core.interfaces import WAIT
 from dosefinding.core.look import Look
 from dosefinding.core.patient import Moment
 from dosefinding.core.trials import Trials
+from dosefinding.designs.blame import blaming
+from dosefinding.designs.cohorts import first_size, planned_size, with_cohort_whole
 from dosefinding.designs.decision import Decision
-from dosefinding.designs.opening import weighted
+from dosefinding.designs.opening import bar, open_for_backfill
 from dosefinding.designs.step import decide
-from dosefinding.output.naming import relabelled
 
 _CURVE_POINTS = 400
 
 
-def action_of(decision: Decision, before: Trials, row: int = 0) -> Action:
-    """What one trial's decision is called."""
-    if decision.stop[row] != Stop.RUNNING:
-        return "stop"
-    if decision.waiting[row]:
-        return "wait"
-    if not np.isnan(decision.new_dose[row]):
-        return "insert"
-    change = decision.level[row] - before.level[row]
-    return "escalate" if change > 0 else "deescalate" if change < 0 else "stay"
-
-
-def recommend(standing: Standing) -> Recommendation:
-    """The design's decision on a trial as it is known now."""
-    design = standing.design
-    seen = standing.seen(standing.timeline.now)
+def recommend(standing: Standing, seed: int | None = None) -> Recommendation:
+    """The design's decision on a trial as it is known now. A seed draws among its options."""
+    design, seen = standing.design, standing.seen(standing.timeline.now)
     begun = bool(seen.enrolled.any())
-    action: Action = "stay"
-    after, details = seen, {}
-    first = name_level(design, seen, seen.level[0])
-    reason = f"No patient has been treated, and the trial starts at {first}."
-    slot = None
+    decision = merged(standing.decision(seen), standing.next_size()) if begun else _first(standing)
+    standing = standing.after_look(seen, decision, "")
+    kept = seen.replace(allowed=standing.trials.allowed, closed=standing.trials.closed)
+    look = bar(design, standing.look(with_cohort_whole(design, kept)))
+    after = decision.take(np.arange(1)).apply(kept.replace(pending=None))
+    slot = int(decision.level[0]) if decision.inserting[0] else None
+
+    options = _options(standing, decision, after)
+    actions = [action_of(decision, seen, at) for at in range(len(decision))]
+    chosen = 0 if len(options) < 2 else _drawn(decision, seed, standing.treated)
+    action: Action = actions[chosen or 0] if chosen is not None or len({*actions}) == 1 else "draw"
+    given = options[chosen] if options and chosen is not None else None
+    reason = f"No patient has been treated, and the trial starts at {standing.name(seen.level[0])}."
+    details: dict[str, Any] = {}
     if begun:
-        decision = standing.decision(seen)
-        action, after = action_of(decision, seen), decision.apply(seen.replace(pending=None))
-        slot = int(decision.level[0]) if action == "insert" else None
-        look = design.look(weighted(design, seen)).allowing(decision.allowed)
-        standing = standing.allowing(seen, decision.allowed, "")
-        details = _details(standing, look, slot)
+        with blaming():
+            reason = reasons(standing, seen, look, decision)
+            details = _details(standing, look, slot)
         details["wait_until"] = _end_of_wait(standing) if action == "wait" else None
-        fresh = bool(decision.allowed[0] < seen.allowed[0])
-        reasons = _reasons(standing, look, decision, fresh)
-        judged = standing.ending is None and (design.pending or seen.pending is None)
-        if judged and seen.level[0] < decision.allowed[0]:
-            reasons.append(why_kept(design.safety, look.here))
-        reason = " ".join(filter(None, reasons))
-        if fresh and seen.pending is not None:
-            reason += (
-                " From now on, give this day as an earlier look, so that the elimination holds."
-            )
         if action != "stop":
             _warn_of_assumptions(standing, seen, decision)
-    level = None if action in ("wait", "stop") else int(after.level[0])
-    doses = tuple(after.doses[0].tolist()) if seen.plan.doses else None
+    if design.backfill is not None and begun and action != "stop":
+        under = kept if action == "wait" else kept.replace(level=decision.level[[chosen or 0]])
+        details["backfill"] = places_in(seen, open_for_backfill(design, under)[0])
     key, current = design.key(seen.target), int(seen.level[0])
+    current += slot is not None and slot <= current
     return Recommendation(
         action=action,
-        level=None if level is None else level + 1,
-        dose=None if level is None or doses is None else doses[level],
-        eliminated=tuple(range(after.allowed[0] + 1, after.size[0] + 1)),
+        level=given.level if given else None,
+        dose=given.dose if given else None,
+        size=given.size or None if given else None,
+        options=options,
+        seed=seed,
         reason=reason,
-        current_level=current + 1 + (slot is not None and slot <= current) if begun else None,
-        doses=doses,
-        n=tuple(after.enrolled[0].tolist()),
-        y=tuple(after.y[0].tolist()),
-        pending=_by_level((seen.enrolled - seen.ascertained)[0].tolist(), slot),
+        current_level=place_of(seen, current) if begun else None,
+        pending=_by_level(seen, (seen.enrolled - seen.ascertained)[0].tolist(), slot),
+        cohort_size=planned_size(design, seen.plan, standing.cohorts),
         target_key=(key.low, key.high),
         trial=record_of(standing),
-        **standing.stamp(),
+        **about_doses(standing, after, look),
         **details,
     )
 
 
-def _by_level(values: list[Any], slot: int | None) -> tuple[Any, ...]:
-    return tuple(values if slot is None else [*values[:slot], 0, *values[slot:]])
+def _first(standing: Standing) -> Decision:
+    size = first_size(standing.design, standing.trials.plan)
+    return Decision.staying(standing.trials).replace(cohort_size=np.array([size]))
+
+
+def _options(standing: Standing, decision: Decision, after: Trials) -> tuple[Assignment, ...]:
+    going = (decision.stop == Stop.RUNNING) & ~decision.waiting
+    columns = (going, decision.level, decision.cohort_size, decision.chance)
+    options = tuple(
+        Assignment(place_of(after, level), dose_of(after, level), standing.next_size(size), chance)
+        if goes
+        else Assignment(None, None, 0, chance)
+        for goes, level, size, chance in zip(*(one.tolist() for one in columns), strict=True)
+    )
+    return options if going.any() else ()
+
+
+def _drawn(decision: Decision, seed: int | None, treated: int) -> int | None:
+    """One seed can serve a whole trial, since each number of patients gets its own draw."""
+    if seed is None:
+        return None
+    uniform = np.random.default_rng([seed, treated]).random(1)
+    return int(decision.drawn(np.zeros(1, int), uniform)[0])
+
+
+def _by_level(trials: Trials, values: list[Any], slot: int | None) -> tuple[Any, ...]:
+    return by_level(trials, values if slot is None else [*values[:slot], 0, *values[slot:]])
 
 
 def _details(standing: Standing, look: Look, slot: int | None) -> dict[str, Any]:
-    design, belief = standing.design, look.here.belief
+    design, belief, rule = standing.design, look.here.belief, standing.design.rule
     edges = tuple(np.linspace(0, 1, _CURVE_POINTS + 1).tolist())
+    boundaries = rule.rate_boundaries(look.key) or rule.direction().rate_boundaries(look.key)
     details: dict[str, Any] = {
         "estimate": float(belief.mean[0]),
         "overdose_probability": float(1 - belief.cdf(look.target)[0]),
         "density": tuple((belief.masses(edges)[0] * _CURVE_POINTS).tolist()),
-        "boundaries": tuple(design.rule.rate_boundaries(look.key).items()),
+        "boundaries": tuple(boundaries.items()),
     }
-    by_counts = details["boundaries"] or design.rule.defined_for()
+    by_counts = boundaries or rule.defined_for() or not rule.reads_posterior()
     uses = {"move": not by_counts, "safety": isinstance(design.safety, OverdoseControl)}
     details["posterior_used_for"] = tuple(name for name, used in uses.items() if used)
     if (weights := design.posterior.borrowing(look.trials)) is not None:
-        details["weights"] = _by_level(weights[0].tolist(), slot)
+        details["weights"] = _by_level(look.trials, weights[0].tolist(), slot)
         details |= {"pseudo_n": float(belief.n[0]), "pseudo_y": float(belief.y[0])}
-    if intervals := design.rule.intervals(look.key):
+    if intervals := rule.intervals(look.key) or rule.direction().intervals(look.key):
         edges, index = intervals
         best = int(belief.strongest(edges)[0])
         details["keys"] = tuple(
@@ -116,118 +132,54 @@ def _details(standing: Standing, look: Look, slot: int | None) -> dict[str, Any]
     return details
 
 
-def _reasons(standing: Standing, look: Look, decision: Decision, fresh: bool) -> list[str]:
-    design, trials = standing.design, look.trials
-    here, stop, verdict = int(trials.level[0]), decision.stop[0], decision.verdict[0]
-    inserting = not np.isnan(decision.new_dose[0])
-    blocked = 0 < verdict != WAIT and here + verdict >= trials.allowed[0] < trials.size[0]
-    left = here >= trials.allowed[0]
-    reasons = [standing.why_eliminated if fresh or left else ""]
-    if stop == Stop.TOXICITY:
-        return [standing.why_eliminated, "No dose is left, so the trial stops with no MTD."]
-    if ending := standing.ending:
-        why = design.stopping.explain(design.look(ending.trials), decision.level)
-        why = relabelled(why, trials.plan.labels)
-        return [f"The trial ended after cohort {ending.cohorts}. Then: {why}"]
-    if stop == Stop.SAMPLE_SIZE:
-        patients = (
-            f"{trials.enrolled.sum()} patients are enrolled of {trials.plan.patients} planned"
-        )
-        return [
-            *reasons,
-            f"The sample size is reached: {patients}. Select the MTD on complete data.",
-        ]
-    if design.pending is None and trials.pending is not None:
-        count = trials.pending.count.sum()
-        return [f"This design decides on complete data, and {count} of the patients are pending."]
-
-    if decision.triggered[0] or (decision.held[0] and _would_insert(standing, look)):
-        assert design.insertion is not None
-        reasons.append(design.insertion.explain(look))
-        if inserting:
-            return [*reasons, f"So a new dose, {decision.new_dose[0]:.5g}, is inserted."]
-        if not decision.held[0]:
-            reasons.append("That calls for a new dose, but none can be added there.")
-    if left:
-        highest = name_level(design, trials, trials.allowed[0] - 1)
-        reasons.append(f"The highest dose left is {highest}.")
-    if not left or decision.level[0] < trials.allowed[0] - 1:
-        explained = (
-            design.rule.explain(look)
-            if design.pending is None
-            else design.waiting.explain_verdict(look, design.rule)
-        )
-        explained = relabelled(explained, trials.plan.labels)
-        reasons.append(f"{name_level(design, trials, here, True)}: {explained}")
-        if decision.held[0]:
-            reasons.append(design.waiting.explain(look))
-        elif decision.waiting[0]:
-            reasons.append("The rule waits for the pending patients.")
-        elif decision.level[0] == here and blocked:
-            reasons += ["That calls for a higher dose.", "" if fresh else standing.why_eliminated]
-        elif decision.level[0] == here and verdict not in (0, WAIT):
-            end = "higher" if verdict > 0 else "lower"
-            held_by_trigger = decision.triggered[0] and not design.safety_first
-            reasons.append("The dose is held." if held_by_trigger else f"There is no {end} dose.")
-    if stop == Stop.EARLY:
-        why = relabelled(design.stopping.explain(look, decision.level), trials.plan.labels)
-        reasons.append(f"{why} So the trial ends.")
-    return reasons
-
-
-def _would_insert(standing: Standing, look: Look) -> bool:
-    rule = standing.design.insertion
-    return rule is not None and not np.isnan(rule.propose(look)[0])
-
-
-def _end_of_wait(standing: Standing) -> Moment:
+def _end_of_wait(standing: Standing) -> Moment | None:
     """The first time at which, with no further DLT, the design stops waiting.
 
-    A DLT ascertains its patient sooner, so it cannot make the wait longer.
+    A DLT ascertains its patient sooner, so it cannot make the wait longer. An overdue response
+    has no such time.
     """
-    line = standing.timeline
-    assert line.clock is not None and line.on is not None
+    line, design = standing.timeline, standing.design
     now = line.now + TOLERANCE
+    late = standing.unresolved() if design._awaits_categories else []
+    if line.clock is None or line.on is None or any(e.start + 1 <= now for e in late):
+        return None
     entries = [
-        attrs.evolve(e, patient=attrs.evolve(e.patient, dlt=False), known=e.start + 1)
-        if e.known > now
+        attrs.evolve(e, outcome=0, known=e.start + 1, resolved=e.start + 1)
+        if e.known > now or e in late
         else e
         for e in standing.entries
     ]
     trials = standing.seen(line.now).replace(pending=None)
-    supposed = attrs.evolve(standing, trials=trials, entries=tuple(entries))
-    times = sorted(entry.known for entry in entries if entry.known > now)
-    free = (time for time in times if not decide(standing.design, supposed.seen(time)).waiting[0])
+    supposed = standing.replace(trials=trials, entries=tuple(entries))
+    times = sorted({time for e in entries for time in (e.known, e.resolved) if now < time < math.inf})
+    free = (time for time in times if not decide(design, supposed.seen(time)).waiting[0])
     return line.clock.moment(next(free, times[-1]), line.on)
 
 
 def _warn_of_assumptions(standing: Standing, seen: Trials, decision: Decision) -> None:
     design = standing.design
     if standing.entries:
-        number = standing.entries[-1].patient.cohort
-        assert isinstance(number, int)
-        size = planned_size(design, seen.plan, number - 1)
-        if seen.last_n[0] < size:
+        count, size = len(standing.latest), max(standing.sizes)
+        if count < size and count not in standing.sizes:
             warn(
-                f"The latest cohort has {seen.last_n[0]} of the plan's {size} patients. This "
+                f"The latest cohort has {count} of the plan's {size} patients. This "
                 "advice treats it as full: if it is not, finish it first."
                 + " Replace patients who are not evaluable."
                 * bool(standing.timeline.left_out)
             )
         return
-    if not np.isnan(decision.new_dose[0]):
+    if decision.inserting[0]:
         warn(
             "Counts do not show which doses were inserted, so all are taken as planned ones. If "
             "one was inserted, give the history: the new dose and the limits on it may differ."
         )
     n, y = int(seen.enrolled[0, seen.level[0]]), int(seen.y[0, seen.level[0]])
     size = min(planned_size(design, seen.plan, 0), n)
-    dlts = np.arange(max(size - (n - y), 0), min(size, y) + 1)
-    supposed = seen.take(np.zeros(len(dlts), int)).replace(
-        last_n=np.full(len(dlts), size), last_y=dlts
-    )
-    if (decide(design, supposed).level != decision.level[0]).any():
-        warn(
-            "This design's move depends on the latest cohort's own DLTs, which counts do not show, "
-            "and here it could differ. Give the history, as outcomes or a patient file."
-        )
+    for dlts in range(max(size - (n - y), 0), min(size, y) + 1):
+        supposed = decide(design, seen.replace(last_n=np.array([size]), last_y=np.array([dlts])))
+        if set(supposed.level.tolist()) != set(decision.level.tolist()):
+            warn(
+                "This design's move depends on the latest cohort's own DLTs, which counts do not "
+                "show, and here it could differ. Give the history, as outcomes or a patient file."
+            )
+            return

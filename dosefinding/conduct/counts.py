@@ -1,45 +1,152 @@
 """A trial known only by its counts."""
 
-import attrs
+from collections.abc import Iterator
+from typing import Any
 
-from dosefinding.core.errors import InputError, bad
+import attrs
+import numpy as np
+
+from dosefinding.conduct.departures import warn_if_undefined
+from dosefinding.conduct.standing import Standing
+from dosefinding.core.answers import name_of
+from dosefinding.core.arrays import Array
+from dosefinding.core.categories import RESPONSES
+from dosefinding.core.errors import InputError, bad, show
+from dosefinding.core.notation import place_text, read_cell, read_table
 from dosefinding.core.plan import MAX_LEVELS, MAX_PATIENTS, TrialPlan
 from dosefinding.core.settings import setting
-from dosefinding.core.trials import Trials
+from dosefinding.core.trials import LAST_LEVEL, Trials
+from dosefinding.designs.design import Design
+from dosefinding.designs.opening import eliminate
 
 
-@attrs.frozen
+def _table(field: str) -> Any:
+    """A reader of counts that may come in rows, whose shape it keeps."""
+
+    def read(value: Any, counts: "Counts") -> Any:
+        entries, shape = read_table(field, value)
+        if shape and counts.shape not in (None, shape):
+            raise bad(field, value, "give it the same rows and columns as n")
+        object.__setattr__(counts, "shape", shape or counts.shape)
+        return entries
+
+    return read
+
+
+@attrs.frozen(repr=False)
 class Counts:
     """Patients and DLTs at each level, all followed in full, and the latest cohort's level.
 
-    With no history, the eliminated doses are those that the safety check finds now.
+    With no history, the eliminated doses are those that the safety check finds now. For two
+    drugs, give tables with a row for each level of drug A; they are kept row by row.
+
+    >>> Counts("3,3;3,0", "0,1;0,0", level="1.2")
+    Counts(n=(3, 3, 3, 0), y=(0, 1, 0, 0), level=(1, 2))
     """
 
-    n: tuple[int, ...] = setting(help="Patients at each level.", at_least=0)
-    y: tuple[int, ...] = setting(help="DLTs at each level.", at_least=0)
-    level: int | None = setting(None, "The current level, counted from 1.", at_least=1)
+    shape: tuple[int, ...] | None = attrs.field(default=None, kw_only=True, repr=False)
+    n: tuple[int, ...] = setting(help="Patients at each level.", at_least=0, read=_table("n"))
+    y: tuple[int, ...] = setting(help="DLTs at each level.", at_least=0, read=_table("y"))
+    level: int | tuple[int, ...] | None = setting(
+        None, "The current level, counted from 1.", at_least=1, read=read_cell
+    )
+    responses: tuple[int, ...] | None = setting(None, "Responses at each level.", at_least=0)
+    both: tuple[int, ...] | None = setting(None, "Patients with a response and a DLT.", at_least=0)
 
     def __attrs_post_init__(self) -> None:
         if not 1 <= len(self.n) <= MAX_LEVELS:
             raise bad("n", self.n, f"give a count for each of 1 to {MAX_LEVELS} levels")
         if sum(self.n) > MAX_PATIENTS:
             raise bad("n", self.n, f"a trial has at most {MAX_PATIENTS} patients")
-        if len(self.y) != len(self.n):
-            raise bad("y", self.y, f"give one count for each of the {len(self.n)} levels in n")
-        for level, (n, y) in enumerate(zip(self.n, self.y, strict=True), 1):
-            if y > n:
-                fix = f"level {level} has {y} DLTs but only {n} patients; correct one of them"
-                raise bad("y", self.y, fix)
-        if self.level is not None and self.level > len(self.n):
+        for field, what in (("y", "DLTs"), ("responses", "responses"), ("both", "with both")):
+            if (counts := getattr(self, field)) is not None:
+                self._check_within(field, counts, what)
+        if self.both is not None:
+            least, most = self._overlaps()
+            if ((self.both < least) | (self.both > most)).any():
+                raise bad("both", self.both, "that cannot be, with these DLTs and responses")
+        if isinstance(self.level, int) and self.level > len(self.n):
             raise bad("level", self.level, f"give a level from 1 to {len(self.n)}")
 
+    def _check_within(self, field: str, counts: tuple[int, ...], what: str) -> None:
+        if len(counts) != len(self.n):
+            raise bad(field, counts, f"give one count for each of the {len(self.n)} levels in n")
+        for level, (n, count) in enumerate(zip(self.n, counts, strict=True)):
+            if count > n:
+                name = f"level {level + 1}"
+                if self.shape:
+                    name = f"cell {place_text([at + 1 for at in divmod(level, self.shape[1])])}"
+                fix = f"{name} has {count} {what} but only {n} patients; correct one of them"
+                raise bad(field, counts, fix)
 
-def counted(plan: TrialPlan, counts: Counts, needs_level: bool) -> Trials:
-    """Counts as one trial. The current level may be left out where only one is possible."""
-    tried = [level for level, n in enumerate(counts.n, 1) if n]
-    if needs_level and counts.level is None and len(tried) > 1:
-        raise InputError("level is missing: give the latest cohort's level, such as 2.", "level")
-    if needs_level and tried and counts.level not in (None, *tried):
-        raise bad("level", counts.level, "it has no patients; give the latest cohort's level")
-    level = counts.level or (tried[-1] if tried else plan.start)
-    return Trials.from_counts(plan, counts.n, counts.y, level - 1)
+    def _overlaps(self) -> tuple[Array, Array]:
+        """The fewest and the most patients who can have had both a DLT and a response."""
+        responses = np.array(self.responses or [0] * len(self.n))
+        return np.maximum(responses + self.y - self.n, 0), np.minimum(responses, self.y)
+
+    def __repr__(self) -> str:
+        names = ("n", "y", "level", *(name for name in ("responses", "both") if getattr(self, name)))
+        return f"Counts({', '.join(f'{name}={getattr(self, name)}' for name in names)})"
+
+
+def from_counts(
+    design: Design, plan: TrialPlan, counts: Counts, needs_level: bool
+) -> Iterator[Standing]:
+    """The standing of a trial with no history, and then others that the counts leave possible."""
+    plan = plan.with_levels(counts.shape or len(counts.n), "n")
+    design.check_plan(plan)
+    _refuse_what_needs_a_history(design, counts)
+    levels = _current_levels(plan, counts, needs_level)
+    least, most = counts._overlaps()
+    splits = [least]
+    if counts.both is not None:
+        splits = [np.array(counts.both)]
+    elif design._awaits_categories:
+        one_each = np.where(np.eye(len(least), dtype=bool), most, least)[most > least]
+        splits += [*one_each, *(most + least - one_each), most] * bool(len(one_each))
+    for level, both in [*((at, splits[0]) for at in levels), *((levels[0], b) for b in splits[1:])]:
+        trials = design._begun(Trials.from_counts(plan, counts.n, counts.y, level))
+        if counts.responses is not None and trials.counts:
+            tables = {"E": counts.responses - both, "B": both}
+            trials = trials.replace(counts={k: v[None].astype(np.int32) for k, v in tables.items()})
+        standing = Standing(design, trials)
+        standing = standing.replace(
+            trials=trials.replace(cohorts_left=standing.cohorts_left(standing.treated)),
+            level_is_known=len(levels) == 1,
+        )
+        judged = eliminate(design, design.look(standing.trials), every_level=True).trials
+        warn_if_undefined(design, trials, filling=False)
+        yield standing.narrowed(judged, "")
+
+
+def _current_levels(plan: TrialPlan, counts: Counts, needs_level: bool) -> list[int]:
+    """The levels that the latest cohort may have had, from 0, highest first."""
+    tried = np.flatnonzero(counts.n).tolist()[::-1]
+    if counts.level is None:
+        if needs_level and len(tried) > 1:
+            raise missing_level(plan)
+        return tried or [plan.flat_level("start", plan.start)]
+    level = plan.flat_level("level", counts.level)
+    if needs_level and tried and level not in tried:
+        raise bad("level", plan.label_of(level), "it has no patients; give the latest cohort's level")
+    return [level]
+
+
+def missing_level(plan: TrialPlan) -> InputError:
+    """The error for counts that do not say where the latest cohort was."""
+    example = "2.1" if plan.two_drugs else "2"
+    return InputError(f"level is missing: give the latest cohort's level, such as {example}.", "level")
+
+
+def _refuse_what_needs_a_history(design: Design, counts: Counts) -> None:
+    history = "give the history, as outcomes or a patient file"
+    for part in design.walk():
+        names = [name for name in part.first_memory() if name != LAST_LEVEL]
+        if names and part is not design and any(counts.n):
+            cause = f"{name_of(part)} remembers {show(names)} from the order of the outcomes"
+            raise InputError(f"Counts are not enough for {design.name}: {cause}; {history}.", "n")
+    if others := [name for name in design._tally.names if name not in RESPONSES]:
+        raise InputError(f"Counts do not show the outcomes {show(others)}: {history}.", "n")
+    if design._awaits_categories and counts.responses is None:
+        fix = "give them at each level, as in --responses 0,1,2"
+        raise InputError(f"responses is missing: {design.name} needs them, so {fix}.", "responses")

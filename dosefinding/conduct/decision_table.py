@@ -6,7 +6,9 @@ from typing import Any, Literal
 
 import attrs
 
+from dosefinding.core.component import Rows
 from dosefinding.core.errors import bad
+from dosefinding.core.space import Place
 from dosefinding.output.reading import Reading
 from dosefinding.output.stamp import Stamped
 from dosefinding.output.text import Page, TextTable
@@ -54,12 +56,13 @@ class DecisionTable(Stamped):
             cannot be reached.
         follow_up: The moves with patients pending, for a design that makes them.
         cohort_size: The plan's usual one, whose multiples a picture labels.
+        tables: The components' own tables by title, such as BOIN12's of desirability.
         notes: What the table is conditional on, and what it leaves out.
     """
 
     design: str
     target: float
-    level: int | None
+    level: Place | None
     treated: tuple[int, ...]
     escalate: Boundary
     deescalate: Boundary
@@ -68,6 +71,7 @@ class DecisionTable(Stamped):
     grid: tuple[tuple[str | None, ...], ...]
     follow_up: tuple[FollowUpRule, ...]
     cohort_size: int = 3
+    tables: Mapping[str, Rows] = attrs.field(factory=dict, hash=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain data."""
@@ -81,21 +85,26 @@ class DecisionTable(Stamped):
             name: _nested(data[name], tuple) for name in attrs.fields_dict(cls) if name in data
         }
         fields["follow_up"] = tuple(FollowUpRule(**rule) for rule in fields["follow_up"])
+        fields["tables"] = data.get("tables", {})
         fields["read"] = data.get("read") and Reading.from_dict(data["read"])
         return cls(**fields)
 
     def _boundaries(self) -> dict[str, Boundary]:
         return {name: row for name in _ROWS if (row := getattr(self, name)) is not None}
 
-    def to_csv(self, part: Literal["boundaries", "grid", "follow-up"] = "boundaries") -> str:
+    def to_csv(self, part: Literal["boundaries", "grid", "follow-up", "own"] = "boundaries") -> str:
         """One part as CSV. The boundaries can be read back as the design `table`."""
+        if part == "own" and self.tables:
+            rows = [{"table": title, **row} for title, some in self.tables.items() for row in some]
+            header = list(dict.fromkeys(name for row in rows for name in row))
+            return self._csv(header, [[*map(row.get, header)] for row in rows])
         if part == "boundaries":
-            rows = self._boundaries()
-            return self._csv(["treated", *rows], zip(self.treated, *rows.values(), strict=True))
+            ends = self._boundaries()
+            return self._csv(["treated", *ends], zip(self.treated, *ends.values(), strict=True))
         if part == "grid":
             return self._csv(["dlts", *map(str, self.treated)], self._grid_table().rows)
         if part != "follow-up":
-            raise bad("part", part, "give one of boundaries, grid, follow-up")
+            raise bad("part", part, "give one of boundaries, grid, follow-up" + ", own" * bool(self.tables))
         if not self.follow_up:
             raise bad("part", part, f"{self.design} does not decide with patients pending")
         return self._csv(
@@ -155,9 +164,20 @@ class DecisionTable(Stamped):
         title = "With patients pending (S is the sum of their follow-up, in windows)"
         return TextTable(title, ["Treated", "DLTs", "Pending", "Move"], rows, labels=4)
 
+    def _own_tables(self) -> list[TextTable]:
+        def cell(value: float | str | None) -> str:
+            return f"{value:.4g}" if isinstance(value, float) else "-" if value is None else str(value)
+
+        return [
+            TextTable(title, [*rows[0]], [[*map(cell, row.values())] for row in rows], labels=0)
+            for title, rows in self.tables.items()
+            if rows
+        ]
+
     def _page(self) -> Page:
         pending = [self._follow_up_table()] if self.follow_up else []
-        return [*self._boundary_tables(len(self.treated)), self._grid_table(), *pending]
+        boundaries = self._boundary_tables(len(self.treated))
+        return [*boundaries, self._grid_table(), *pending, *self._own_tables()]
 
 
 def _nested(value: Any, kind: type) -> Any:

@@ -9,8 +9,7 @@ from dosefinding.core.trials import Trials
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
 from dosefinding.designs.opening import eliminate, weighted
-from dosefinding.designs.step import decide
-from dosefinding.output.naming import label_of
+from dosefinding.designs.step import awaiting, decide
 
 
 @attrs.frozen(eq=False)
@@ -33,9 +32,9 @@ def decide_safely(design: Design, trials: Trials, departed: bool) -> Decision:
     On its own path a design need check only the current dose. Off it, a model that shares data can
     find a lower dose too toxic.
     """
-    if departed and (design.pending is not None or trials.pending is None):
-        look = design.look(weighted(design, trials))
-        trials = trials.replace(allowed=eliminate(design, look, every_level=True).trials.allowed)
+    if departed and not awaiting(design, trials).any():
+        judged = eliminate(design, design.look(weighted(design, trials)), every_level=True).trials
+        trials = trials.replace(allowed=judged.allowed, closed=judged.closed)
     return decide(design, trials)
 
 
@@ -51,7 +50,7 @@ def warn_of_expansion(design: Design, ending: Ending, now: Trials) -> None:
     """Say which patients came after the end."""
     n, y = (now.enrolled - ending.trials.enrolled)[0], (now.y - ending.trials.y)[0]
     counts = ", ".join(
-        f"{y[at]} of {n[at]} at level {label_of(at + 1, ending.trials.plan.labels)}"
+        f"{y[at]} of {n[at]} at {now.plan.name_of(at)}"
         for at in np.flatnonzero(n).tolist()
     )
     warn(
@@ -67,7 +66,7 @@ def warn_if_undefined(design: Design, trials: Trials, filling: bool) -> None:
     if defined is None:
         return
     odd = [
-        f"{n} patients (level {label_of(level + 1, trials.plan.labels)})"
+        f"{n} patients ({trials.plan.name_of(level)})"
         for level, n in enumerate(trials.enrolled[0].tolist())
         if n not in (0, *defined)
         and not (filling and level == trials.level[0] and n < max(defined))

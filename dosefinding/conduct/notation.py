@@ -1,65 +1,93 @@
-"""Outcome strings, such as `1NNN 2NTN`: a level, then N or T for each patient of a cohort.
+"""Outcome strings, such as `1NNN 2NTN`: a level, then a letter for each patient of a cohort.
 
-`@12.5NNT` gives a real dose in place of the level.
+The letters are N (no DLT), T (DLT), E (a response alone) and B (both), and any category that the
+design counts, a longer name going in square brackets. `2.3NNT` gives a cell of two drugs,
+`@12.5NNT` a real dose in place of the level, and `(2N)` backfilled patients.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
+from dosefinding.core.categories import RESPONSES, Tally
 from dosefinding.core.errors import bad, show
 from dosefinding.core.patient import Patient
 from dosefinding.core.plan import MAX_PATIENTS, label_key
 from dosefinding.output.naming import label_of
 
-_COHORT = re.compile(
-    r"(?:@\s*(?P<dose>[0-9]*\.?[0-9]+(?:e[-+]?[0-9]{1,2})?)|(?P<level>[0-9]{1,6}))"
-    r"\s*(?P<outcomes>[NT]+)[\s,;]*",
-    re.IGNORECASE,
+_PLACE = (
+    r"(?:@\s*(?P<dose>[0-9]*\.?[0-9]+(?:e[-+]?[0-9]{1,2})?)"
+    r"|(?P<level>[0-9]{1,6})(?:\.(?P<level_b>[0-9]{1,6}))?)"
 )
 _LONGEST = 40 * MAX_PATIENTS
 
 
-def parse_outcomes(text: str, labels: Sequence[str] | None = None) -> tuple[Patient, ...]:
+def letter_of(name: str) -> str:
+    """A category as an outcome string writes it."""
+    return name if len(name) == 1 and name.isalpha() else f"[{name}]"
+
+
+def parse_outcomes(
+    text: str, labels: Sequence[str] | None = None, tally: Tally | None = None
+) -> tuple[Patient, ...]:
     """The patients of an outcome string. Case and spaces do not matter.
 
-    If the levels have `labels`, the string uses those.
+    If the levels have `labels`, the string uses those. `tally` is what the design counts.
     """
     if len(text) > _LONGEST:
         raise bad("outcomes", text, f"a trial has at most {MAX_PATIENTS} patients")
-    if re.search(r"[0-9][NT]*[?P][NT?P]*(?![a-z])", text, re.IGNORECASE):
+    counted = dict(zip(tally.names, tally.toxic, strict=True)) if tally else {}
+    toxic = {"N": False, "T": True, **RESPONSES, **counted}
+    names = {letter_of(name).upper(): name for name in toxic}
+    if "P" not in names and re.search(r"(?i)[0-9][NTEB]*[?P][NTEB?P]*(?![a-z])", text):
         raise bad("outcomes", text, "pending patients need dates, so give a patient file")
-    patients: list[Patient] = []
+    letter = "|".join(map(re.escape, names))
+    cohorts = list(_cohorts(text, labels, letter))
+    kinds = [[names[one] for one in re.findall(letter, c["outcomes"].upper())] for c in cohorts]
+    has_responses = bool(RESPONSES.keys() & set(counted).union(*kinds))
+    has_own, marks = bool(counted.keys() - RESPONSES), any(c["fill"] for c in cohorts)
+    return tuple(
+        Patient(
+            dose=float(found["dose"]) if found["dose"] else None,
+            level=int(found["level"]) if found["level"] else None,
+            level_b=int(found["level_b"]) if found["level_b"] else None,
+            dlt=toxic[name],
+            response=name in RESPONSES if has_responses else None,
+            category=name if has_own else None,
+            backfill=bool(found["fill"]) if marks else None,
+            cohort=number,
+            where=f"outcomes, cohort {number}",
+        )
+        for number, (found, outcomes) in enumerate(zip(cohorts, kinds, strict=True), 1)
+        for name in outcomes
+    )
+
+
+def _cohorts(text: str, labels: Sequence[str] | None, letter: str) -> Iterable[re.Match[str]]:
+    cohort = rf"(?i)(?P<fill>\(\s*)?{_PLACE}\s*(?P<outcomes>(?:{letter})+)(?(fill)\s*\))[\s,;]*"
     rest, number = text.strip(), 0
     while rest:
         number += 1
-        rest = _by_number(rest, labels) if labels else rest
-        found = _COHORT.match(rest)
-        if not found or (found["level"] and int(found["level"]) == 0):
+        rest = _by_number(rest, labels, letter) if labels else rest
+        found = re.match(cohort, rest)
+        if not found or 0 in (int(found["level"] or 1), int(found["level_b"] or 1)):
             fix = (
                 f"cohort {number} cannot be read from {rest[:20]!r}; write its level, counted from "
-                "1, then N (no DLT) or T (DLT) for each patient, as in 1NNN 2NTN"
+                "1, then N (no DLT) or T (DLT) for each patient, as in 1NNN 2NTN; with responses, "
+                "E is one alone and B one with a DLT"
             )
             raise bad("outcomes", text, fix)
-        patients += [
-            Patient(
-                dose=float(found["dose"]) if found["dose"] else None,
-                level=int(found["level"]) if found["level"] else None,
-                dlt=letter == "T",
-                cohort=number,
-                where=f"outcomes, cohort {number}",
-            )
-            for letter in found["outcomes"].upper()
-        ]
+        yield found
         rest = rest[found.end() :]
-    return tuple(patients)
 
 
-def _by_number(rest: str, labels: Sequence[str]) -> str:
+def _by_number(rest: str, labels: Sequence[str], letter: str) -> str:
     """The text, with its first cohort's label replaced by the level that it names."""
+    if rest.startswith("("):
+        return "(" + _by_number(rest[1:], labels, letter)
     if rest.startswith("@"):
         return rest
     keys = [label_key(label) for label in labels]
-    for outcomes in re.finditer(r"(?i)(?=[NT]+(?![a-z]))", rest[:100]):
+    for outcomes in re.finditer(rf"(?i)(?=(?:{letter})+(?![a-z]))", rest[:100]):
         if (key := label_key(rest[: outcomes.start()])) in keys:
             return f"{keys.index(key) + 1}{rest[outcomes.start() :]}"
     raise bad("outcomes", rest, f"start each cohort with one of the labels, {show(labels)}")
@@ -68,3 +96,16 @@ def _by_number(rest: str, labels: Sequence[str]) -> str:
 def cohort_text(level: int, patients: int, dlts: int, labels: Sequence[str] | None = None) -> str:
     """One cohort, from its level counted from 0."""
     return f"{label_of(level + 1, labels)}{'N' * (patients - dlts)}{'T' * dlts}"
+
+
+def letters(tally: Tally, result: Iterable[int]) -> str:
+    """A cohort's patients, from how many had each outcome of a tally."""
+    names = ("N", "T", *tally.names)
+    return "".join(letter_of(name) * count for name, count in zip(names, result, strict=True))
+
+
+def patient_letter(patient: Patient) -> str:
+    """One patient's outcome, or `?` if it is not known."""
+    if patient.dlt is None:
+        return "?"
+    return letter_of(patient.category or ("EB" if patient.response else "NT")[patient.dlt])

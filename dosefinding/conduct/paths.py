@@ -1,23 +1,31 @@
 """Every outcome of the next few cohorts, and where each leads."""
 
+import itertools
+import json
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import attrs
 import numpy as np
 
-from dosefinding.conduct.advice import action_of
+from dosefinding.conduct.choices import Action, action_of, merged
 from dosefinding.conduct.departures import decide_safely
-from dosefinding.conduct.notation import cohort_text
-from dosefinding.conduct.recommendation import Action
-from dosefinding.conduct.replay import Standing, cohorts_left, planned_size
+from dosefinding.conduct.notation import letters
 from dosefinding.conduct.selecting import complete_data
+from dosefinding.conduct.standing import Standing
+from dosefinding.conduct.wording import dose_of, place_of, places_in
+from dosefinding.core.categories import Tally
 from dosefinding.core.ends import Stop
-from dosefinding.core.errors import bad
+from dosefinding.core.errors import InputError, bad
+from dosefinding.core.notation import place_text
 from dosefinding.core.settings import Bounds, checked
+from dosefinding.core.space import Place
 from dosefinding.core.trials import Trials
-from dosefinding.designs.ending import choose
-from dosefinding.output.naming import Labels, level_text
+from dosefinding.designs.cohorts import first_size
+from dosefinding.designs.ending import conclude
+from dosefinding.engines.branching import count_results, every_branch, possible_results
+from dosefinding.output.naming import Dose, Labels, level_text
 from dosefinding.output.stamp import Stamped, warning_lines
 from dosefinding.output.terminal import WIDTH, folded
 from dosefinding.output.text import Page, TextTable, page_text, printable
@@ -30,29 +38,35 @@ class PathStep:
     """Where a trial stands after some further cohorts. Levels are on that path's own grid.
 
     `outcomes` holds those cohorts, and is empty for the trial as it is. After a stop, `level` and
-    `dose` are None, and `mtd_level` and `mtd_dose` give the selection, if there is one.
+    `dose` are None, and `mtd_level` and `mtd_dose` give the selection, if there is one. Where the
+    design draws lots, there is a step for each option, with its `chance`.
     """
 
     outcomes: tuple[str, ...]
     action: Action
-    level: int | None
-    dose: float | None
-    eliminated: tuple[int, ...]
-    mtd_level: int | None = None
-    mtd_dose: float | None = None
+    level: Place | None
+    dose: Dose | None
+    eliminated: tuple[Place, ...]
+    mtd_level: Place | None = None
+    mtd_dose: Dose | None = None
+    chance: float = 1.0
+    futile: tuple[Place, ...] = ()
 
     @property
     def result(self) -> str:
         """The action and where it leads, in a few words."""
         return self._in_terms(None, None)
 
-    def _in_terms(self, labels: Labels, unit: str | None) -> str:
+    def _in_terms(
+        self, labels: Labels, unit: str | None, unit_b: str | None = None, aim: str = "MTD"
+    ) -> str:
         level, dose = self.level or self.mtd_level, self.dose if self.level else self.mtd_dose
-        place = level_text(level, dose, labels, unit).replace("(dose ", "(") if level else ""
-        if self.action == "stop":
-            return f"stop, MTD {place}" if level else "stop, no MTD"
+        place = level_text(level, dose, labels, unit, unit_b) if level else ""
         verbs = {"stay": "stay at", "escalate": "escalate to", "deescalate": "de-escalate to"}
-        return f"{verbs.get(self.action, 'insert')} {place}"
+        text = f"{verbs.get(self.action, 'insert')} {place}"
+        if self.action == "stop":
+            text = f"stop, {aim} {place}" if level else f"stop, no {aim}"
+        return text.replace("(dose ", "(") + f", chance {self.chance:.3g}" * (self.chance < 1 - 1e-9)
 
 
 @attrs.frozen(repr=False)
@@ -62,12 +76,12 @@ class DosePaths(Stamped):
     design: str
     steps: tuple[PathStep, ...]
     target: float | None = None
+    aim: str = "MTD"
 
     def to_dict(self) -> dict[str, Any]:
         """The steps as plain data."""
         steps = [
-            attrs.asdict(step)
-            | {"outcomes": " ".join(step.outcomes), "eliminated": [*step.eliminated]}
+            json.loads(json.dumps(attrs.asdict(step))) | {"outcomes": " ".join(step.outcomes)}
             for step in self.steps
         ]
         return {"design": self.design, "paths": steps} | self._stamp() | self._terms()
@@ -76,44 +90,51 @@ class DosePaths(Stamped):
         """A row for each step."""
         rows = self.to_dict()["paths"]
         for row in rows:
-            row["eliminated"] = " ".join(map(str, row["eliminated"]))
+            for name in ("eliminated", "futile"):
+                row[name] = " ".join(map(place_text, row[name]))
+            for name in ("level", "mtd_level", "dose", "mtd_dose"):
+                if isinstance(row[name], list):
+                    row[name] = (" " if "dose" in name else ".").join(map(str, row[name]))
         return self._csv(list(rows[0]), [list(row.values()) for row in rows])
 
     def _result(self, step: PathStep) -> str:
-        return step._in_terms(self.labels, self.unit)
+        return step._in_terms(self.labels, self.unit, self.unit_b, self.aim)
+
+    def _closed(self, step: PathStep) -> str:
+        gone = step.eliminated
+        lowest = [one for one in gone if sum(np.all(np.less_equal(at, one)) for at in gone) == 1]
+        fates = {"eliminated from": lowest, "futile:": step.futile}
+        return "".join(f"; {k} {', '.join(map(self._place, v))}" for k, v in fates.items() if v)
 
     def tree(self) -> str:
         """The steps as an indented tree."""
-        last = {step.outcomes[:-1]: step.outcomes for step in self.steps[1:]}
+        last = {step.outcomes[:-1]: step.outcomes for step in self.steps if step.outcomes}
         lines = [printable(str(self.read)), ""] if self.read else []
-        lines += [f"{printable(self.design)}: next, {self._result(self.steps[0])}"]
-        for step in self.steps[1:]:
-            ends = [
-                last[step.outcomes[:at]] == step.outcomes[: at + 1]
-                for at in range(len(step.outcomes))
-            ]
+        for outcomes, same in itertools.groupby(self.steps, lambda step: step.outcomes):
+            options = list(same)
+            results = "; or ".join(map(self._result, options))
+            if not outcomes:
+                lines.append(f"{printable(self.design)}: next, {results}")
+                continue
+            ends = [last[outcomes[:at]] == outcomes[: at + 1] for at in range(len(outcomes))]
             stem = "".join("    " if end else "|   " for end in ends[:-1])
-            gone = f"; eliminated from {self._place(step.eliminated[0])}" if step.eliminated else ""
-            lines.append(
-                f"{stem}{'`' if ends[-1] else '|'}-- {step.outcomes[-1]}: "
-                f"{self._result(step)}{gone}"
-            )
+            joint = "`" if ends[-1] else "|"
+            lines.append(f"{stem}{joint}-- {outcomes[-1]}: {results}{self._closed(options[0])}")
         remarks = page_text([*self.notes, *warning_lines(self.warnings)])
         lines = [part for line in lines for part in _folded_branch(line)]
         return "\n".join([*lines, "", remarks] if remarks else lines)
 
     def _page(self) -> Page:
+        fates = ["eliminated", *["futile"] * any(step.futile for step in self.steps)]
         rows = [
             [
                 " ".join(step.outcomes) or "(now)",
                 self._result(step),
-                ",".join(map(self._label, step.eliminated)),
+                *(",".join(map(self._label, getattr(step, fate))) for fate in fates),
             ]
             for step in self.steps
         ]
-        return [
-            TextTable(f"Dose paths of {self.design}", ["outcomes", "then", "eliminated"], rows, 3)
-        ]
+        return [TextTable(f"Dose paths of {self.design}", ["outcomes", "then", *fates], rows, 4)]
 
 
 def _folded_branch(line: str) -> list[str]:
@@ -125,65 +146,101 @@ def _folded_branch(line: str) -> list[str]:
     return [stem + joint + first, *(f"{stem.replace('`', ' ')}   {part}" for part in rest)]
 
 
+@attrs.frozen(eq=False)
+class _Fork:
+    """Trials that go on with equal numbers of patients, and the size that their cohort asks for."""
+
+    trials: Trials
+    outcomes: list[tuple[str, ...]]
+    treated: int
+    asked: int
+
+
 def explore(standing: Standing, depth: int) -> DosePaths:
     """The paths through the next `depth` cohorts, each followed in full."""
     design, trials = standing.design, complete_data(standing, "a list of paths")
     trials = trials if standing.ending is None else standing.ending.trials
     depth = checked("depth", depth, int, Bounds(at_least=1, at_most=12))
-    if standing.entries:
-        done = int(standing.entries[-1].patient.cohort or 0)
-    else:
-        done = int((np.cumsum(design.schedule(trials.plan)) <= trials.enrolled.sum()).sum())
-    sizes = [planned_size(design, trials.plan, done + ahead) for ahead in range(depth)]
-    sizes = sizes[: trials.cohorts_left]
-    if (count := math.prod(size + 1 for size in sizes)) > MAX_PATHS:
-        raise bad("depth", depth, f"that makes {count:,} paths, and the limit is {MAX_PATHS:,}")
-
-    labels: list[tuple[str, ...]] = [()]
+    tally = design._tally if design._awaits_categories else Tally()
+    _refuse_too_many(standing, tally, depth)
     if trials.enrolled.any():
-        steps, trials, labels = _decide(standing, trials, labels)
+        steps, forks = _decide(standing, trials, [()], standing.treated, 0)
     else:
         steps = [PathStep((), "stay", *_place(trials, 0, trials.level[0]), ())]
-    for size in sizes:
-        if not labels:
-            break
-        parents = np.arange(len(labels)).repeat(size + 1)
-        dlts = np.tile(np.arange(size + 1), len(labels))
-        labels = [
-            (*labels[parent], cohort_text(trials.level[parent], size, count, trials.plan.labels))
-            for parent, count in zip(parents, dlts, strict=True)
-        ]
-        trials = trials.take(parents).treat(size, dlts)
-        trials = trials.replace(cohorts_left=cohorts_left(design, trials))
-        further, trials, labels = _decide(standing, trials, labels)
-        steps += further
-    return DosePaths(steps=tuple(sorted(steps, key=lambda step: step.outcomes)), **standing.stamp())
+        forks = [_Fork(trials, [()], 0, first_size(design, trials.plan))]
+    for ahead in range(depth):
+        standing = standing.replace(resized=standing.resized or any(f.asked for f in forks))
+        sizes = [standing.next_size(fork.asked, fork.treated, ahead) for fork in forks]
+        pairs = list(zip(forks, sizes, strict=True))
+        count = sum(len(fork.trials) * count_results(size, tally) for fork, size in pairs)
+        if count > MAX_PATHS:
+            raise _too_many(depth, f"at least {count:,}")
+        found = [_branch(standing, fork, tally, size, ahead + 1) for fork, size in pairs]
+        steps += [step for some, _ in found for step in some]
+        forks = [fork for _, some in found for fork in some]
+    steps.sort(key=lambda step: step.outcomes)
+    return DosePaths(steps=tuple(steps), aim=design._aim, **standing.stamp())
 
 
-def _place(trials: Trials, row: int, level: int) -> tuple[int | None, float | None]:
-    if level < 0:
-        return None, None
-    dose = np.broadcast_to(trials.doses, trials.y.shape)[row, level]
-    return int(level) + 1, float(dose) if trials.plan.doses else None
+def _too_many(depth: int, count: str) -> InputError:
+    return bad("depth", depth, f"that makes {count} paths, and the limit is {MAX_PATHS:,}")
+
+
+def _refuse_too_many(standing: Standing, tally: Tally, depth: int) -> None:
+    """By the planned sizes, so that the answer is quick."""
+    sizes: list[int] = []
+    for ahead in range(min(depth, standing.trials.cohorts_left)):
+        sizes.append(standing.next_size(0, standing.treated + sum(sizes), ahead))
+    count = math.prod(count_results(size, tally) for size in sizes)
+    if count > MAX_PATHS and not standing.design.titration:
+        raise _too_many(depth, f"{count:,}")
+
+
+def _branch(
+    standing: Standing, fork: _Fork, tally: Tally, size: int, ahead: int
+) -> tuple[list[PathStep], list[_Fork]]:
+    treated, label = fork.treated + size, fork.trials.plan.label_of
+    trials, parents, results = every_branch(fork.trials, tally, size, standing.cohorts_left(treated))
+    written = [letters(tally, result) for result in possible_results(size, len(tally))[0].T]
+    outcomes = [
+        (*fork.outcomes[parent], label(fork.trials.level[parent]) + written[result])
+        for parent, result in zip(parents, results, strict=True)
+    ]
+    return _decide(standing, trials, outcomes, treated, ahead)
+
+
+def _place(trials: Trials, row: int, level: int) -> tuple[Place | None, Dose | None]:
+    return (None, None) if level < 0 else (place_of(trials, level), dose_of(trials, level, row))
 
 
 def _decide(
-    standing: Standing, trials: Trials, labels: list[tuple[str, ...]]
-) -> tuple[list[PathStep], Trials, list[tuple[str, ...]]]:
-    """Each trial's step, and the trials that go on with their labels."""
+    standing: Standing, trials: Trials, outcomes: list[tuple[str, ...]], treated: int, ahead: int
+) -> tuple[list[PathStep], list[_Fork]]:
+    """A step for each option of each trial, and the trials that go on."""
     design = standing.design
     decision = decide_safely(design, trials, standing.departed and standing.ending is None)
+    decision = merged(decision, standing.next_size(0, treated, ahead))
     after, running = decision.apply(trials), decision.stop == Stop.RUNNING
-    mtd = np.where(running, -1, choose(design, after)[1].level)
+    selected = np.full(len(after), -1)
+    if len(ended := np.flatnonzero(~running)):
+        selected[ended] = conclude(design, after.take(ended), decision.stop[ended]).selected
+    eliminated, futile = after.eliminated, after.removed & ~after.eliminated
     steps = [
         PathStep(
-            label,
+            outcomes[trial],
             action_of(decision, trials, row),
             *_place(after, row, after.level[row] if running[row] else -1),
-            tuple(range(after.allowed[row] + 1, after.size[row] + 1)),
-            *_place(after, row, mtd[row]),
+            places_in(after, eliminated[row]),
+            *_place(after, row, selected[row]),
+            chance=float(decision.chance[row]),
+            futile=places_in(after, futile[row]),
         )
-        for row, label in enumerate(labels)
+        for row, trial in enumerate(decision.trial)
     ]
-    going = np.flatnonzero(running)
-    return steps, after.take(going), [labels[row] for row in going]
+
+    def forks() -> Iterator[_Fork]:
+        for asked in np.unique(decision.cohort_size[running]).tolist():
+            rows = np.flatnonzero(running & (decision.cohort_size == asked))
+            yield _Fork(after.take(rows), [outcomes[at] for at in decision.trial[rows]], treated, asked)
+
+    return steps, list(forks())

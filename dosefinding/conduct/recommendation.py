@@ -1,17 +1,33 @@
 """A recommendation, as a person or a program reads it."""
 
-import json
-from typing import Any, Literal, TypeAlias
+from typing import Any
 
 import attrs
 
+from dosefinding.conduct.choices import Action as Action
+from dosefinding.conduct.layout import AboutDoses, ByLevel
 from dosefinding.conduct.record import TrialRecord
 from dosefinding.conduct.timeline import moment_text
+from dosefinding.core.notation import place_text
 from dosefinding.core.patient import Moment
-from dosefinding.output.stamp import Stamped
+from dosefinding.core.space import Place
+from dosefinding.output.naming import Dose
 from dosefinding.output.text import Page, TextTable, number
 
-Action: TypeAlias = Literal["escalate", "stay", "deescalate", "insert", "wait", "stop"]
+_VERBS = {"escalate": "Escalate to", "deescalate": "De-escalate to", "stay": "Stay at"}
+
+
+@attrs.frozen
+class Assignment:
+    """One way to go on: the next cohort's level, dose and size, and its chance.
+
+    One that ends the trial has no level, and a size of 0.
+    """
+
+    level: Place | None
+    dose: Dose | None
+    size: int
+    chance: float
 
 
 @attrs.frozen
@@ -26,17 +42,21 @@ class Key:
 
 
 @attrs.frozen(kw_only=True, repr=False)
-class Recommendation(Stamped):
+class Recommendation(AboutDoses):
     """What a design says to do next. Levels count from 1, on the grid with any new dose.
 
     Attributes:
-        action, level, dose: The move and where it leads. The last two are None where there is none.
-        eliminated: The levels that may never be given again.
+        action: The move. It is "draw" if options differ in kind, and no seed has drawn one.
+        level, dose, size: The next cohort's. None if there is none, or lots are yet to be drawn.
+        options: Every way that the design may go on. A stop or a wait has none.
+        seed: The seed that draws among them, if one was given.
         reason: The observed values and the thresholds behind the action.
-        wait_until: When a wait ends at the latest.
-        current_level: The latest cohort's level.
-        doses: The real doses, if the plan has them.
-        n, y, pending: Patients enrolled, DLTs seen and patients still followed, by level.
+        wait_until: When a wait ends at the latest, if that is known.
+        backfill: The levels open to a patient who finds the main cohort full, of which the
+            highest is given. None if the design does not backfill, or the trial is not under way.
+        current_level: The latest main cohort's level.
+        pending: The patients still followed, by level.
+        cohort_size: The size that the plan gives the next cohort.
         weights, pseudo_n, pseudo_y: Each level's weight, and the counts that result at the current
             one, if the posterior borrows.
         estimate, overdose_probability: The posterior mean of the current dose's DLT rate, and
@@ -47,22 +67,26 @@ class Recommendation(Stamped):
         target_key: The ends of the target key, which not every rule uses.
         density: The current dose's posterior density on equal steps from 0 to 1.
         trial: The patients so far. It has none if only counts were given.
+
+    >>> from dosefinding import TrialPlan, next_dose
+    >>> advice = next_dose("boin:titration=true", TrialPlan(target=0.3, levels=5), "1N 2T")
+    >>> advice.headline, advice.options
+    ('Stay at level 2, with 2 patients', (Assignment(level=2, dose=None, size=2, chance=1.0),))
     """
 
     action: Action
-    level: int | None
-    dose: float | None
-    eliminated: tuple[int, ...]
+    level: Place | None
+    dose: Dose | None
+    size: int | None = None
+    options: tuple[Assignment, ...] = ()
+    seed: int | None = None
     reason: str
     wait_until: Moment | None = None
-    design: str
-    target: float
-    current_level: int | None
-    doses: tuple[float, ...] | None
-    n: tuple[int, ...]
-    y: tuple[int, ...]
-    pending: tuple[int, ...]
-    weights: tuple[float, ...] | None = None
+    backfill: tuple[int, ...] | None = None
+    current_level: Place | None
+    pending: ByLevel
+    cohort_size: int = 3
+    weights: ByLevel | None = None
     pseudo_n: float | None = None
     pseudo_y: float | None = None
     estimate: float | None = None
@@ -79,23 +103,50 @@ class Recommendation(Stamped):
         """The action and the dose in a few words."""
         if self.action == "wait" and self.wait_until is not None:
             return f"Wait, until {moment_text(self.wait_until)} at most"
-        if self.level is None:
+        if self.level is None and (self.action == "stop" or not self.options):
             return self.action.capitalize()
-        place = self._place(self.level, self.dose)
-        verbs = {"escalate": "Escalate to", "deescalate": "De-escalate to", "stay": "Stay at"}
-        return f"{verbs.get(self.action, 'Insert') if self.current_level else 'Start at'} {place}"
+        verb = _VERBS.get(self.action, "Insert") if self.current_level else "Start at"
+        if self.level is None:
+            verb = _VERBS.get(self.action, "Go on to") if self._is_tie else "Draw lots for"
+            return f"{verb} {' or '.join(dict.fromkeys(map(self._where, self.options)))}"
+        size = self.size or self.cohort_size
+        patients = f", with {size} patient{'s' * (size > 1)}" * (size != self.cohort_size)
+        return f"{verb} {self._place(self.level, self.dose)}{patients}"
+
+    @property
+    def _is_tie(self) -> bool:
+        """Among cells of two drugs, equal chances stand for a free choice."""
+        chances = {round(one.chance, 9) for one in self.options}
+        return len(self.shape) > 1 and len(self.options) > 1 and len(chances) == 1
+
+    def _where(self, option: Assignment) -> str:
+        return "a stop" if option.level is None else self._place(option.level, option.dose)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain data, without the density and the trial."""
-        data = attrs.asdict(self, filter=lambda field, _: field.name not in ("density", "trial"))
-        plain: dict[str, Any] = json.loads(json.dumps(data, default=lambda day: day.isoformat()))
-        return plain | self._terms() | {"label": self.level and self._label(self.level)}
+        return self._plain("density", "trial") | {"label": self.level and self._label(self.level)}
 
     def to_csv(self) -> str:
         """The action, level, dose, eliminated levels and reason, as one row of CSV."""
-        row = self.to_dict() | {"eliminated": " ".join(map(str, self.eliminated))}
+        places = {name: getattr(self, name) or () for name in ("eliminated", "futile", "backfill")}
+        row = self.to_dict() | {name: " ".join(map(place_text, at)) for name, at in places.items()}
+        row["options"] = "; ".join(
+            f"{self._where(one)}, size {one.size}, chance {one.chance:.6g}" for one in self.options
+        )
         header = ["action", "level", "dose", "eliminated", "wait_until", "reason"]
-        header += ["label"] if self.labels else []
+        if len(self.shape) > 1:
+            row["level"] = self.level and place_text(self.level)
+            row["dose"], row["dose_b"] = row["dose"] or (None, None)
+        unusual = any(one.chance < 1 or one.size != self.cohort_size for one in self.options)
+        more = {
+            "label": self.labels,
+            "dose_b": len(self.shape) > 1,
+            "options": unusual,
+            "seed": self.seed is not None,
+            "futile": self.responses,
+            "backfill": self.backfilled,
+        }
+        header += [name for name, shown in more.items() if shown]
         return self._csv(header, [[row[name] for name in header]])
 
     def _posterior_in_words(self) -> str:
@@ -112,19 +163,47 @@ class Recommendation(Stamped):
             return f"{here}{risk} by the safety check's posterior, which the rule does not use."
         return f"{here}{risk} by a posterior that this design does not use."
 
+    def _options_page(self) -> Page:
+        if len(self.options) < 2:
+            return []
+        rows = [[self._where(one), str(one.size), f"{one.chance:.3f}"] for one in self.options]
+        if self.seed is not None:
+            how = f"The option was drawn from seed {self.seed}."
+        elif self._is_tie:
+            how = "The cells tie, and the committee may choose: none of them is a departure."
+        else:
+            how = "The design draws among these. Give a seed to draw; it is recorded with the advice."
+        return [TextTable("", ["option", "patients", "chance"], rows), how]
+
+    def _backfill_page(self) -> Page:
+        if self.backfill is None:
+            return []
+        when = "For now" if self.action == "wait" else "Once that cohort is full"
+        if not self.backfill:
+            return [f"{when}, no dose is open for backfill."]
+        names = [self._place(at, self.doses[at - 1] if self.doses else None) for at in self.backfill]
+        return [f"{when}, open for backfill: {', '.join(names)}. A patient gets the highest."]
+
+    def _tables(self) -> Page:
+        """The data and the figures at each dose."""
+        possible = {one.level: "option" for one in self.options}
+        marks = self._marks(possible if self.level is None else {self.level: "next"})
+        counts = {"responses": self.responses, "backfilled": self.backfilled}
+        counts["pending"] = self.pending if any(self._flat(self.pending)) else None
+        rows = {name: [*map(str, self._flat(one))] for name, one in counts.items() if one}
+        for name, figures in {"weight": self.weights, **self.by_dose}.items():
+            rows |= {name: [number(one, 3) for one in self._flat(figures)]} if figures else {}
+        if len(self.shape) > 1:
+            return [self._counts_grid(marks), *(self._grid(*row) for row in rows.items())]
+        doses = {self.unit or "dose": [f"{one:.5g}" for one in self.doses]} if self.doses else {}
+        rows = doses | {"patients": [*map(str, self.n)], "DLTs": [*map(str, self.y)]} | rows
+        rows |= {"": marks} if any(marks) else {}
+        header = ["level", *map(self._label, self._places())]
+        return [TextTable("", header, [[name, *row] for name, row in rows.items()])]
+
     def _page(self) -> Page:
-        levels = range(1, len(self.n) + 1)
-        rows = (
-            [[self.unit or "dose", *(f"{dose:.5g}" for dose in self.doses)]] if self.doses else []
-        )
-        rows += [["patients", *map(str, self.n)], ["DLTs", *map(str, self.y)]]
-        rows += [["pending", *map(str, self.pending)]] if any(self.pending) else []
-        rows += [["weight", *(number(w, 3) for w in self.weights)]] if self.weights else []
-        marks = dict.fromkeys(self.eliminated, "eliminated") | {self.level or 0: "next"}
-        if self.eliminated or self.level:
-            rows.append(["", *(marks.get(level, "") for level in levels)])
         page: list[TextTable | str] = [f"{self.headline}.", self.reason]
-        page.append(TextTable("", ["level", *map(self._label, levels)], rows))
+        page += [*self._options_page(), *self._backfill_page(), *self._tables()]
         if self.estimate is not None:
             page.append(self._posterior_in_words())
         if self.keys:

@@ -1,21 +1,26 @@
 """One trial, real or simulated, patient by patient."""
 
 import itertools
+from collections.abc import Iterator
 
 import attrs
 import numpy as np
 
-from dosefinding.conduct.replay import Standing
+from dosefinding.conduct.notation import patient_letter
+from dosefinding.conduct.standing import Standing
+from dosefinding.conduct.wording import place_of
 from dosefinding.core.arrays import TOLERANCE
-from dosefinding.core.interfaces import OutcomeModel
+from dosefinding.core.categories import LOST, RESPONSES, Tally
 from dosefinding.core.patient import Patient
 from dosefinding.core.plan import TrialPlan
-from dosefinding.core.scenario import Scenario
+from dosefinding.core.space import Place
 from dosefinding.designs.design import Design
+from dosefinding.engines.calendar import BACKFILL
+from dosefinding.engines.clinic import Log
 from dosefinding.engines.patients import BLOCK, Patients
 from dosefinding.engines.simulator import simulate
 from dosefinding.engines.world import World
-from dosefinding.output.naming import label_of
+from dosefinding.output.naming import label_of, level_text
 from dosefinding.output.text import Page, Printable, TextTable
 
 
@@ -26,10 +31,11 @@ class TrialRecord(Printable):
     Attributes:
         design: The design's name.
         plan: The plan.
-        patients: In order of enrolment. `dlt` is None for one still being followed.
+        patients: In order of enrolment. `dlt` is None for one still being followed, and `cohort`
+            for one who is backfilled.
         grid: The final working doses, or 1, 2, ... if the plan has no real ones.
         looks: The times of a simulated trial's looks at which no cohort began.
-        selected: The MTD's level on `grid`, if the trial was simulated and selected one.
+        selected: The selected level on `grid`, or cell, if the trial was simulated and selected one.
         left_out: The patients who are not evaluable, as they were recorded.
     """
 
@@ -38,87 +44,109 @@ class TrialRecord(Printable):
     patients: tuple[Patient, ...]
     grid: tuple[float, ...]
     looks: tuple[float, ...] = ()
-    selected: int | None = None
+    selected: Place | None = None
     left_out: tuple[Patient, ...] = ()
 
     @property
     def outcomes(self) -> str:
         """The trial as an outcome string. A patient still being followed shows as `?`."""
-        letters = {True: "T", False: "N", None: "?"}
-        cohorts = (list(same) for _, same in itertools.groupby(self.patients, lambda p: p.cohort))
-        return " ".join(
-            label_of(c[0].level or 0, self.plan.labels) + "".join(letters[p.dlt] for p in c)
-            for c in cohorts
-        )
+        cohorts = [
+            (self._label(same[0]) + "".join(map(patient_letter, same)), same[0].backfill)
+            for same in self._cohorts()
+        ]
+        return " ".join(f"({text})" if backfilled else text for text, backfilled in cohorts)
+
+    def _cohorts(self) -> list[list[Patient]]:
+        """A cohort's patients together, in the order of the first, and each run of backfill."""
+        cohorts: dict[object, list[Patient]] = {}
+        runs = itertools.groupby(self.patients, lambda one: (one.cohort, one.level, one.level_b))
+        for run, (key, same) in enumerate(runs):
+            cohorts.setdefault(run if key[0] is None else key, []).extend(same)
+        return list(cohorts.values())
+
+    def _label(self, patient: Patient) -> str:
+        level = patient.level or 0
+        return label_of((level, patient.level_b) if patient.level_b else level, self.plan.labels)
 
     def _page(self) -> Page:
+        responds = any(patient.response is not None for patient in self.patients)
         rows = []
-        for cohort, same in itertools.groupby(self.patients, lambda patient: patient.cohort):
-            first, *_ = patients = list(same)
-            outcomes = [patient.dlt for patient in patients]
-            level = label_of(first.level or 0, self.plan.labels)
-            counts = (level, len(patients), outcomes.count(True), outcomes.count(None))
-            rows.append(
-                [str(cohort), "-" if first.dose is None else f"{first.dose:.5g}", *map(str, counts)]
-            )
-        mtd = self.selected and label_of(self.selected, self.plan.labels)
-        title = f"A trial of {self.design}" + f"; the MTD is level {mtd}" * bool(self.selected)
-        return [TextTable(title, ["cohort", "dose", "level", "patients", "DLTs", "pending"], rows)]
+        for same in self._cohorts():
+            first, outcomes = same[0], [patient.dlt for patient in same]
+            doses = [f"{dose:.5g}" for dose in (first.dose, first.dose_b) if dose is not None]
+            counts = [len(same), outcomes.count(True), outcomes.count(None)]
+            counts += [sum(bool(patient.response) for patient in same)] * responds
+            place = (" + ".join(doses) or "-", self._label(first))
+            rows.append([str(first.cohort or "backfill"), *place, *map(str, counts)])
+        title = f"A trial of {self.design}"
+        if self.selected:
+            chosen = level_text(self.selected, None, self.plan.labels, None)
+            title += f"; it selects {chosen}" if responds else f"; the MTD is {chosen}"
+        header = ["cohort", "dose", "level", "patients", "DLTs", "pending"]
+        return [TextTable(title, header + ["responses"] * responds, rows)]
 
 
 def record_of(standing: Standing) -> TrialRecord:
     """A real trial as it is known now."""
-    plan, now = standing.trials.plan, standing.timeline.now + TOLERANCE
-    patients = [
-        attrs.evolve(entry.patient, dlt=None, dlt_date=None) if entry.known > now else entry.patient
-        for entry in standing.entries
-    ]
+    now, patients = standing.timeline.now + TOLERANCE, []
+    for entry in standing.entries:
+        hidden = ("dlt", "dlt_date") * (entry.known > now)
+        hidden += ("response", "category") * (entry.start + 1 > now)
+        patients.append(attrs.evolve(entry.patient, **dict.fromkeys(hidden)))
     return TrialRecord(
         design=standing.design.name,
-        plan=plan,
-        patients=tuple(p if plan.doses else attrs.evolve(p, dose=None) for p in patients),
+        plan=standing.trials.plan,
+        patients=tuple(patients),
         grid=tuple(standing.trials.doses[0].tolist()),
         left_out=standing.timeline.left_out,
     )
 
 
-def simulated_record(
-    design: Design,
-    plan: TrialPlan,
-    scenario: Scenario,
-    outcomes: OutcomeModel,
-    seed: int,
-    trial: int,
-) -> TrialRecord:
+def simulated_record(design: Design, world: World, seed: int, trial: int) -> TrialRecord:
     """One of the trials, counted from 0, that a comparison with the same seed simulates."""
-    schedule, (block, place) = design.schedule(plan), divmod(trial, BLOCK)
-    drawn = Patients.draw(seed, scenario, block, place + 1, sum(schedule)).take(np.array([place]))
-    run = simulate(design, World(scenario, plan, outcomes), drawn, keep_log=True)
+    plan, (block, place) = world.plan, divmod(trial, BLOCK)
+    drawn = Patients.draw(seed, world.scenario, block, place + 1, sum(design.schedule(plan)))
+    shown = [RESPONSES] if world.scenario.efficacy and not design._tally.names else []
+    tally = Tally.of([*(part.categories() for part in design.walk()), *shown])
+    tally = tally if design.insertion is None else design._tally
+    run = simulate(design, world, drawn.take(np.array([place])), tally=tally, keep_log=True)
     assert run.log is not None
-    log, grid, timed = run.log, set(plan.grid.tolist()), outcomes.follow_up > 0
-    patients = []
-    for index, cohort in enumerate(np.repeat(np.arange(len(schedule)), schedule).tolist()):
-        dose, dlt = float(log.dose[index, 0]), bool(log.dlt[index, 0])
-        if np.isnan(dose):
-            break
-        grid.add(dose)
-        patients.append(
-            Patient(
-                name=str(index + 1),
-                dose=dose if plan.doses else None,
-                level=sorted(grid).index(dose) + 1,
-                dlt=dlt,
-                cohort=cohort + 1,
-                enrolled=float(log.enrolled[index, 0]) if timed else None,
-                dlt_date=float(log.known[index, 0]) if timed and dlt else None,
-            )
-        )
-    looks = {float(times[0]) for _, times in log.looks} - {p.enrolled for p in patients}
+    patients = list(_logged(run.log, world, tally))
+    begun = {one.enrolled for one in patients}
+    selected, ended = int(run.ends.selected[0]), run.ends.trials
     return TrialRecord(
         design=design.name,
         plan=plan,
-        patients=tuple(patients),
-        grid=tuple(sorted(grid)),
-        looks=tuple(sorted(looks)),
-        selected=int(run.ends.selected[0]) + 1 or None,
+        patients=tuple(one for one in patients if one.evaluable),
+        grid=tuple(ended.doses[0, : ended.size[0]].tolist()),
+        looks=tuple(sorted({float(times[0]) for _, times in run.log.looks} - begun)),
+        selected=place_of(ended, selected) if selected >= 0 else None,
+        left_out=tuple(one for one in patients if not one.evaluable),
     )
+
+
+def _logged(log: Log, world: World, tally: Tally) -> Iterator[Patient]:
+    """The patients of a log that holds one trial."""
+    plan, timed = world.plan, world.outcomes.follow_up > 0
+    grid, cohorts, names = set(plan.grid.tolist()), {BACKFILL: 0}, ("N", "T", *tally.names)
+    backfills = bool((log.cohort == BACKFILL).any())
+    for index, dose in enumerate(log.dose[~np.isnan(log.dose)].tolist()):
+        grid.add(dose)
+        level, outcome = sorted(grid).index(dose), int(log.outcome[index, 0])
+        dlt, name = bool(log.dlt[index, 0]), None if outcome == LOST else names[outcome]
+        cohort = cohorts.setdefault(int(log.cohort[index, 0]), len(cohorts))
+        places = np.ravel(plan.space.place(level) if plan.two_drugs else level + 1).tolist()
+        doses = plan.space.doses[:, level].tolist() if plan.two_drugs else [dose]
+        yield Patient(
+            name=str(index + 1),
+            **dict(zip(("level", "level_b"), places, strict=False)),
+            **dict(zip(("dose", "dose_b"), doses if plan.doses else (), strict=False)),
+            dlt=dlt,
+            response=name in RESPONSES if name and RESPONSES.keys() <= {*names} else None,
+            category=name if {*tally.names} - RESPONSES.keys() else None,
+            cohort=cohort or None,
+            backfill=not cohort if backfills else None,
+            evaluable=outcome != LOST,
+            enrolled=float(log.enrolled[index, 0]) if timed else None,
+            dlt_date=float(log.known[index, 0]) if timed and dlt else None,
+        )

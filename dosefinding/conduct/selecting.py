@@ -5,45 +5,50 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dosefinding.conduct.replay import Standing, name_level
-from dosefinding.conduct.timeline import moment_text
+from dosefinding.conduct.layout import AboutDoses, ByLevel, about_doses
+from dosefinding.conduct.standing import Standing
+from dosefinding.conduct.timeline import fault, moment_text
+from dosefinding.conduct.wording import by_level, dose_of, place_of, why_barred
 from dosefinding.core.arrays import Array
-from dosefinding.core.ends import Stop
+from dosefinding.core.ends import Choice, Stop
 from dosefinding.core.errors import bad, warn
+from dosefinding.core.look import Look
+from dosefinding.core.notation import place_text
+from dosefinding.core.space import Place
 from dosefinding.core.trials import Trials
-from dosefinding.designs.ending import choose
-from dosefinding.output.stamp import Stamped
+from dosefinding.designs.blame import blaming
+from dosefinding.designs.decision import Decision
+from dosefinding.designs.ending import choose, forbids_selection, last_look
+from dosefinding.output.naming import Dose
 from dosefinding.output.text import Page, TextTable, number
-
-Figures = tuple[float | None, ...]
 
 
 @attrs.frozen(kw_only=True, repr=False)
-class MtdEstimate(Stamped):
+class MtdEstimate(AboutDoses):
     """The selected dose, and what is believed of every dose. Levels count from 1.
 
     Attributes:
-        level, dose: The MTD, or None if there is none.
+        level, dose: The selected dose, or None if there is none.
+        aim: What it is: "MTD", or "OBD" for a design that weighs responses too.
         estimates: The DLT rates that the selection rests on, after any isotonic regression. None
             at a level that is not a candidate.
         lower, upper: The equal-tailed 95% credible interval of each rate, before that regression.
         overdose_probability: Pr(the rate exceeds the target), under the same posterior.
         interim: Whether the design would treat more patients, where it can tell.
+
+    >>> from dosefinding import Counts, TrialPlan, select_mtd
+    >>> select_mtd("boin", TrialPlan(target=0.3), Counts([3, 6, 15, 6], [0, 1, 4, 3])).headline
+    'The MTD is level 3'
     """
 
-    level: int | None
-    dose: float | None
-    estimates: Figures
-    lower: Figures
-    upper: Figures
-    overdose_probability: Figures
-    eliminated: tuple[int, ...]
+    level: Place | None
+    dose: Dose | None
+    aim: str = "MTD"
+    estimates: ByLevel
+    lower: ByLevel
+    upper: ByLevel
+    overdose_probability: ByLevel
     reason: str
-    design: str
-    target: float
-    doses: tuple[float, ...] | None
-    n: tuple[int, ...]
-    y: tuple[int, ...]
     interim: bool = False
 
     @property
@@ -53,136 +58,180 @@ class MtdEstimate(Stamped):
             return "No dose is selected"
         place = self._place(self.level, self.dose)
         if self.interim:
-            return f"If the trial ended now, the MTD would be {place}"
-        return f"The MTD is {place}"
+            return f"If the trial ended now, the {self.aim} would be {place}"
+        return f"The {self.aim} is {place}"
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain data."""
-        fields = attrs.asdict(self, recurse=False).items()
-        plain = {name: list(one) if isinstance(one, tuple) else one for name, one in fields}
-        return plain | self._terms() | {"label": self.level and self._label(self.level)}
+        return self._plain() | {"label": self.level and self._label(self.level)}
 
-    def _rows(self) -> list[list[Any]]:
-        levels = range(1, len(self.n) + 1)
-        marks = dict.fromkeys(self.eliminated, "eliminated") | {self.level or 0: "MTD"}
-        columns = (levels, self.doses or [None] * len(self.n), self.n, self.y, self.estimates)
-        more = (self.lower, self.upper, self.overdose_probability)
-        return [[*row, marks.get(row[0], "")] for row in zip(*columns, *more, strict=True)]
+    def _columns(self) -> dict[str, list[Any]]:
+        places, two_drugs = self._places(), len(self.shape) > 1
+        own = np.array(places).reshape(len(places), -1).T - 1
+        doses = {
+            name: np.take(given, levels).tolist() if given else [None] * len(places)
+            for name, given, levels in zip(
+                ("dose", "dose_b"), (self.doses, self.doses_b), own, strict=False
+            )
+        }
+        names = ("n", "y", "estimates", "lower", "upper", "overdose_probability")
+        figures = {name.removesuffix("s"): self._flat(getattr(self, name)) for name in names}
+        more = {"responses": self.responses, "backfilled": self.backfilled, **self.by_dose}
+        return {
+            "level": [*map(place_text, places)] if two_drugs else places,
+            **doses,
+            **figures,
+            "status": self._marks({self.level: self.aim}),
+            **{name: self._flat(one) for name, one in more.items() if one},
+        }
 
     def to_csv(self) -> str:
         """A row for each level."""
-        header = ["level", "dose", "n", "y", "estimate", "lower", "upper", "overdose_probability"]
-        return self._csv([*header, "status"], self._rows())
+        columns = self._columns()
+        return self._csv([*columns], zip(*columns.values(), strict=True))
 
     def _page(self) -> Page:
-        header = [
-            "level",
-            *([self.unit or "dose"] if self.doses else []),
-            "patients",
-            "DLTs",
-            "estimate",
+        page: list[TextTable | str] = [f"{self.headline}.", self.reason]
+        data, two_drugs = self._columns(), len(self.shape) > 1
+        columns = {"cell" if two_drugs else "level": [*map(self._label, self._places())]}
+        if self.doses and not two_drugs:
+            columns[self.unit or "dose"] = [f"{dose:.5g}" for dose in self.doses]
+        counts = {"patients": "n", "DLTs": "y", "responses": "responses"}
+        columns |= {name: [*map(str, data[key])] for name, key in counts.items() if key in data}
+        columns["estimate"] = [number(one, 3) for one in data["estimate"]]
+        columns["95% interval"] = [
+            "-" if low is None else f"{low:.3f} to {high:.3f}"
+            for low, high in zip(data["lower"], data["upper"], strict=True)
         ]
-        header += ["95% interval", f"Pr(rate > {self.target:g})", ""]
-        rows = [
-            [
-                self._label(level),
-                *([f"{dose:.5g}"] if self.doses else []),
-                str(n),
-                str(y),
-                number(estimate, 3),
-                "-" if low is None else f"{low:.3f} to {high:.3f}",
-                number(risk, 3),
-                mark,
-            ]
-            for level, dose, n, y, estimate, low, high, risk, mark in self._rows()
-        ]
-        return [f"{self.headline}.", self.reason, TextTable("", header, rows, labels=0)]
+        risks = {f"Pr(rate > {self.target:g})": data["overdose_probability"]}
+        for name, figures in (risks | {name: data[name] for name in self.by_dose}).items():
+            columns[name] = [number(one, 3) for one in figures]
+        rows = [[*row] for row in zip(*columns.values(), data["status"], strict=True)]
+        if two_drugs:
+            page += [self._counts_grid(data["status"]), self._grid("Estimates", columns["estimate"])]
+            rows = [row for row, n in zip(rows, data["n"], strict=True) if n]
+        return [*page, TextTable("", [*columns, ""], rows, labels=0)]
 
 
 def complete_data(standing: Standing, purpose: str) -> Trials:
     """The trial, or an error if a patient is still being followed."""
     line = standing.timeline
-    pending = standing.seen(line.now).pending
-    if pending is not None:
+    seen = standing.seen(line.now)
+    count = 0 if seen.pending is None else seen.pending.count.sum()
+    late = standing.unresolved() if standing.design._awaits_categories else []
+    if blank := [entry for entry in late if entry.start + 1 <= line.now]:
+        raise fault(blank[0].patient, "response", f"it is blank, and {purpose} needs all; fill it")
+    if count or late:
         assert line.clock is not None and line.on is not None
         end = line.clock.moment(max(entry.start for entry in standing.entries) + 1, line.on)
         fix = (
-            f"{purpose} needs complete follow-up, and {pending.count.sum()} of the patients are "
+            f"{purpose} needs complete follow-up, and {len(late) or count} of the patients are "
             f"pending; it is complete by {moment_text(end)}"
         )
         raise bad("on", line.on, fix)
     return standing.trials
 
 
-def _unfinished(standing: Standing, trials: Trials) -> bool:
+def _unfinished(standing: Standing, decision: Decision) -> bool:
     """Without a sample size or a schedule of its own, a design cannot tell when a trial ends."""
-    design = standing.design
-    has_end = trials.plan.cohorts is not None or design.stopping.own_schedule(trials.plan)
-    if not has_end or standing.overran or not trials.enrolled.any():
-        return False
-    if standing.decision(trials).stop[0] != Stop.RUNNING:
+    design, plan = standing.design, standing.trials.plan
+    has_end = plan.cohorts is not None or design.stopping.own_schedule(plan)
+    if not has_end or standing.overran or (decision.stop != Stop.RUNNING).any():
         return False
     warn(
-        f"The trial has not ended: after these {trials.enrolled.sum()} patients, "
+        f"The trial has not ended: after these {standing.trials.enrolled.sum()} patients, "
         f"{design.name} would treat more. The selection is from the data so far."
     )
     return True
 
 
+def _ended(standing: Standing, trials: Trials) -> tuple[Standing, Stop, bool]:
+    """The trial as the engines would leave it, why it ended, and whether it is to go on."""
+    design, looked = standing.design, standing.looked
+    if not trials.enrolled.any():
+        return standing, Stop.RUNNING, False
+    has_ended = looked is not None and not (looked.stop == Stop.RUNNING).any()
+    decision = looked if looked is not None and has_ended else standing.decision(trials)
+    interim = _unfinished(standing, decision)
+    if not (decision.stop == Stop.EARLY).any() and not has_ended:
+        trials = trials.replace(cohorts_left=0)
+        decision = standing.decision(trials)
+    checked = design._looks_early and not design.final_check and looked is not None
+    if standing.entries and (standing.departed or not checked):
+        standing = standing.after_look(trials, standing.decision(trials), "")
+    option = np.argmax(decision.chance * (decision.stop != Stop.RUNNING))[None]
+    ended = standing.trials.replace(
+        level=np.minimum(decision.level[option], trials.width - 1),
+        memory={name: column[option] for name, column in decision.memory.items()},
+        cohorts_left=trials.cohorts_left,
+    )
+    stop = Stop(decision.stop[option[0]])
+    # Whether a dose within reach is left depends on where the trial was.
+    stop = Stop.RUNNING if stop == Stop.NO_DOSE and not standing.level_is_known else stop
+    standing = standing.replace(trials=ended)
+    return standing.narrowed(last_look(design, ended).trials, ""), stop, interim
+
+
 def select(standing: Standing) -> MtdEstimate:
-    """The MTD after the last cohort's safety check."""
+    """The selection after the last cohort's safety check."""
     design = standing.design
-    trials = complete_data(standing, "selection")
-    interim = _unfinished(standing, trials)
-    trials = trials.replace(cohorts_left=0)
-    checked_already = design.pending and not design.final_check and standing.looked_since
-    if standing.entries and (standing.departed or not checked_already):
-        standing = standing.allowing(trials, standing.decision(trials).allowed, "")
-    trials, choice = choose(design, trials.replace(allowed=standing.trials.allowed))
-    level = int(choice.level[0]) if trials.enrolled.any() else -1
-    if standing.ending is not None:
-        level = int(choose(design, standing.ending.trials)[1].level[0])
-    look, stamp = design.look(trials), standing.stamp()
-    belief = design.selection.belief(look)
+    standing, stop, interim = _ended(standing, complete_data(standing, "selection"))
+    trials, choice = choose(design, standing.trials)
+    is_chosen = trials.enrolled.any() and not forbids_selection(np.array(stop))
+    level = int(choice.level[0]) if is_chosen else -1
+    if (ending := standing.ending) is not None:
+        level = int(choose(design, ending.decision.apply(ending.trials))[1].level[0])
+    look = design.look(trials)
+    with blaming():
+        belief, reason = design.selection.belief(look), _reason(standing, look, choice, level, stop)
+    fields = about_doses(standing, standing.trials, look)
     if level >= 0 and not np.allclose(belief.mean, look.everywhere.belief.mean):
-        stamp["notes"] += (
+        fields["notes"] += (
             "The estimates, intervals and probabilities are from the selection's own model. They "
             "differ from the observed rates, and from the posterior that guides the trial.",
         )
     informed = ((trials.enrolled > 0) & (belief.n > 0)) | ~np.isnan(choice.estimates)
 
-    def shown(values: Array) -> Figures:
-        return tuple(np.where(informed & ~np.isnan(values), values, None)[0].tolist())  # type: ignore[call-overload]
+    def shown(values: Array) -> ByLevel:
+        return by_level(trials, np.where(informed, values, np.nan)[0])
 
-    if not trials.enrolled.any():
-        reason = "No patient has been treated."
-    elif level < 0:
-        reason = "" if trials.allowed[0] == 0 else "No dose that is left qualifies."
-    elif standing.ending is not None:
-        reason = (
-            f"{name_level(design, trials, level, True)} was chosen when the trial ended, after "
-            f"cohort {standing.ending.cohorts}. The figures here include the expansion."
-        )
-    else:
-        estimate = choice.estimates[0, level]
-        reason = (
-            f"{name_level(design, trials, level, True)} has an estimated DLT rate of "
-            f"{number(estimate, 3)}, and the target is {trials.target:g}."
-        )
-    rule = design.selection.describe(design.key(trials.target)) if trials.allowed[0] else ""
-    doses = tuple(trials.doses[0].tolist()) if trials.plan.doses else None
     return MtdEstimate(
-        level=level + 1 or None,
-        dose=doses[level] if doses and level >= 0 else None,
+        level=place_of(trials, level) if level >= 0 else None,
+        dose=dose_of(trials, level) if level >= 0 else None,
+        aim=design._aim,
         estimates=shown(choice.estimates),
         lower=shown(belief.quantile(0.025)),
         upper=shown(belief.quantile(0.975)),
         overdose_probability=shown(1 - belief.cdf(trials.target)),
-        eliminated=tuple(range(trials.allowed[0] + 1, trials.size[0] + 1)),
-        reason=" ".join(filter(None, [reason, standing.why_eliminated, rule])),
-        doses=doses,
-        n=tuple(trials.enrolled[0].tolist()),
-        y=tuple(trials.y[0].tolist()),
+        reason=reason,
         interim=interim,
-        **stamp,
+        **fields,
     )
+
+
+def _reason(standing: Standing, look: Look, choice: Choice, level: int, stop: Stop) -> str:
+    design, trials = standing.design, look.trials
+    if not trials.enrolled.any():
+        reason = "No patient has been treated."
+    elif trials.allowed[0] == 0:
+        reason = ""
+    elif forbids_selection(np.array(stop)):
+        cause = "for toxicity" if stop == Stop.TOXICITY else "with no dose left to give"
+        reason = f"The design stops this trial {cause}, and then selects none."
+    elif level < 0:
+        reason = "No dose that is left qualifies."
+    elif standing.ending is not None:
+        reason = (
+            f"{standing.name(level, True)} was chosen when the trial ended, after "
+            f"cohort {standing.ending.cohorts}. The figures here include the expansion."
+        )
+    else:
+        bound = "the target" if design._aim == "MTD" else "the highest acceptable"
+        reason = (
+            f"{standing.name(level, True)} has an estimated DLT rate of "
+            f"{number(choice.estimates[0, level], 3)}, and {bound} is {trials.target:g}."
+        )
+    barred = why_barred(design, standing.trials, (standing.trials.available & ~trials.available)[0])
+    rule = design.selection.describe(look.key) if trials.allowed[0] else ""
+    closed = (standing.why_eliminated, standing.why_removed, barred)
+    return " ".join(filter(None, [reason, *closed, rule]))

@@ -16,10 +16,16 @@ from dosefinding.core.pending import Pending
 from dosefinding.core.plan import MAX_PATIENTS, TrialPlan
 from dosefinding.core.settings import Bounds, checked
 from dosefinding.core.trials import UNLIMITED, Trials
-from dosefinding.designs.design import Design
+from dosefinding.designs.blame import blaming
+from dosefinding.designs.cohorts import planned_size
+from dosefinding.designs.decision import Decision
+from dosefinding.designs.design import Design, selection_for
+from dosefinding.designs.opening import bar, eliminate, weighted
 from dosefinding.designs.step import decide
 from dosefinding.engines.observing import JUST_ENROLLED
-from dosefinding.output.naming import label_of
+from dosefinding.conduct.wording import place_of
+from dosefinding.core.component import Rows
+from typing import Any
 
 MAX_PENDING_TABLE = 48
 _SAMPLES = 25
@@ -42,11 +48,55 @@ class _Dose:
         return copies.replace(enrolled=enrolled, y=dlts, level=np.full(len(n), self.level))
 
     def verdicts(self, trials: Trials, with_waits: bool = False) -> Array:
-        decision = decide(self.design, trials)
+        decision = self.decision(trials)
         stays = (decision.verdict == WAIT) | (decision.held & with_waits)
         letters = np.array(list("SED"))[np.where(stays, 0, np.sign(decision.verdict))]
         letters = np.where(decision.waiting, "W", letters)
-        return np.where(decision.allowed <= self.level, "X", letters)
+        kept = trials.replace(allowed=decision.allowed, closed=decision.closed)
+        barred = bar(self.design, self.design.look(weighted(self.design, kept))).trials.eliminated
+        letters = np.where(barred[:, self.level], "D", letters)
+        return np.where(kept.eliminated[:, self.level], "X", letters)
+
+    def decision(self, trials: Trials) -> Decision:
+        if trials.plan.two_drugs:
+            return _direction_on_a_grid(self.design, trials)
+        decision = decide(self.design, trials)
+        if len(decision) > len(trials):
+            raise _no_table(self.design, "it draws lots")
+        return decision
+
+
+def _direction_on_a_grid(design: Design, trials: Trials) -> Decision:
+    """The step wants a cell, where a table gives only the way: up, down or neither."""
+    look = eliminate(design, design.look(weighted(design, trials)), every_level=False)
+    made = Decision.staying(look.trials)
+    if trials.pending is None:
+        return made.replace(verdict=np.asarray(design.rule.decide(look)))
+    verdict = np.asarray(design.waiting.verdict(look, design.rule))
+    move = design.waiting.review(look, design.rule, verdict, (verdict > 0) & (verdict != WAIT))
+    return made.replace(verdict=verdict, held=move != verdict, waiting=move == WAIT)
+
+
+def _as_tabulated(design: Design, plan: TrialPlan) -> tuple[Design, list[str]]:
+    """The design with only what a table can show, and a note on each thing that it leaves out."""
+    for part in design.walk():
+        if reason := part.why_no_table():
+            raise _no_table(design, reason)
+    if design.rule.first_memory():
+        raise _no_table(design, "its move depends on the order of the outcomes")
+    rule = design.rule.direction()
+    left_out = {
+        "An insertion, when one is called for, takes the place of these moves.": design.insertion,
+        "The table applies once titration has ended.": design.titration,
+        "The limit on escalation may hold these moves back.": design.limit,
+        "Backfilled patients' outcomes at lower doses may lower these moves.": design.backfill,
+        "The table gives only the direction that toxicity calls for. The design's other rules "
+        "choose the dose.": rule is not design.rule,
+    }
+    changes: dict[str, Any] = {"insertion": None, "titration": False, "backfill": None}
+    if rule is not design.rule and not plan.two_drugs:
+        changes |= {"rule": rule, "selection": selection_for(design.posterior)}
+    return attrs.evolve(design, **changes), [note for note, part in left_out.items() if part]
 
 
 def build_table(
@@ -59,27 +109,24 @@ def build_table(
 ) -> DecisionTable:
     """The table for up to `max_n` patients at a level, counted from 1, given the others' counts."""
     max_n = checked("max_n", max_n, int, Bounds(at_least=1, at_most=MAX_PATIENTS))
-    for component in design.walk():
-        if reason := component.why_no_table():
-            raise _no_table(design, reason)
+    whole, (design, left_out) = design, _as_tabulated(design, plan if data is None else data.plan)
     if from_current and data is None:
         raise bad("from_current", "true", "give the counts too, or leave it out")
     if plan.doses is None and plan.levels is None:
-        plan = attrs.evolve(plan, levels=max(3, plan.start, level or 0), log_doses=False)
-    elif len(plan.grid) < 3 and level is None and data is None:
-        plan = _with_middle_level(attrs.evolve(design, insertion=None), plan)
-    base = Trials.start(plan, UNLIMITED) if data is None else data
-    notes = list(notes_on(design, base.plan))
-    if level is not None and base.allowed[0] < level <= base.width:
-        name = label_of(level, plan.labels)
-        notes.append(f"Level {name} is eliminated already, and may not be given again.")
-    base = base.replace(allowed=base.size, cohorts_left=UNLIMITED).forget_last_cohort()
+        plan = attrs.evolve(plan, levels=max(3, *np.ravel([plan.start]), level or 0), log_doses=False)
+    elif len(plan.grid) < 3 and not plan.two_drugs and level is None and data is None:
+        plan = _with_middle_level(design, plan)
+    base = design._begun(Trials.start(plan, UNLIMITED)) if data is None else data
     plan, width = base.plan, base.width
     level = checked("level", level, int | None, Bounds(at_least=1, at_most=width))
-    if design.insertion is not None:
-        notes.append("An insertion, when one is called for, takes the place of these moves.")
-        design = attrs.evolve(design, insertion=None)
+    notes = [*notes_on(design, plan), *left_out]
+    if level is not None and base.eliminated[0, level - 1]:
+        name = f"{'Cell' if plan.two_drugs else 'Level'} {plan.label_of(level - 1)}"
+        notes.append(f"{name} is eliminated already, and may not be given again.")
+    reopened = {"allowed": base.size, "closed": None if base.closed is None else 0 * base.closed}
+    base = base.replace(**reopened, cohorts_left=UNLIMITED, backfilled=None).forget_last_cohort()
     design.check_plan(plan)
+    design = attrs.evolve(design, rule=design.rule.direction()) if plan.two_drugs else design
 
     # The lowest dose may have extra safety, and no escalation from the top ever waits.
     empty = _Dose(design, base, 1 if width > 2 else 0, [0] * width, [0] * width)
@@ -122,7 +169,7 @@ def build_table(
     return DecisionTable(
         design=design.name,
         target=plan.required_target(),
-        level=level,
+        level=level and place_of(base, level - 1),
         treated=tuple(treated),
         escalate=boundary(letters == "E", np.max),
         deescalate=boundary((letters == "D") | (letters == "X"), np.min),
@@ -130,9 +177,17 @@ def build_table(
         stop=stop,
         grid=grid,
         follow_up=follow_up,
-        cohort_size=plan.schedule[-1],
+        cohort_size=planned_size(design, plan, MAX_PATIENTS),
+        tables=_own_tables(whole, plan, max_n),
         notes=tuple(notes),
     )
+
+
+def _own_tables(design: Design, plan: TrialPlan, max_n: int) -> dict[str, Rows]:
+    key = design.key(plan.required_target())
+    with blaming():
+        found = [part.tables(plan, key, max_n) for part in design.walk()]
+    return {title: [*map(dict, rows)] for some in found for title, rows in some.items()}
 
 
 def _with_middle_level(design: Design, plan: TrialPlan) -> TrialPlan:
@@ -157,13 +212,13 @@ def _no_table(design: Design, reason: str) -> InputError:
 def _conditions(dose: _Dose, n: Array, y: Array, letters: Array, placed: bool) -> Iterator[str]:
     """What else the verdicts depend on, found by changing it. Any rule may read anything."""
     design, trials, width = dose.design, dose.trials(n, y), len(dose.n)
-    size = np.minimum(n, dose.base.plan.size_of(0))
+    size = np.minimum(n, planned_size(design, dose.base.plan, 0))
     for dlts in (np.minimum(size, y), np.maximum(size - (n - y), 0)):
         if (dose.verdicts(trials.replace(last_n=size, last_y=dlts)) != letters).any():
             raise _no_table(design, "its move depends on the latest cohort, not on counts alone")
     for level in () if placed else range(width):
         elsewhere = attrs.evolve(dose, level=level).trials(n, y)
-        if (decide(design, elsewhere).verdict != decide(design, trials).verdict).any():
+        if (dose.decision(elsewhere).verdict != dose.decision(trials).verdict).any():
             raise InputError(
                 f"level is missing: the verdicts of {design.name} differ from level to level, "
                 "so give the one that the table is for.",
@@ -179,7 +234,7 @@ def _conditions(dose: _Dose, n: Array, y: Array, letters: Array, placed: bool) -
         (probe.verdicts(probe.trials(n, y)) != alone).any() for probe in (dose, *probes)
     ):
         others = [
-            f"{dose.y[at]} of {dose.n[at]} at level {label_of(at + 1, dose.base.plan.labels)}"
+            f"{dose.y[at]} of {dose.n[at]} at {dose.base.plan.name_of(at)}"
             for at in range(width)
             if at != dose.level and dose.n[at]
         ]
@@ -199,9 +254,8 @@ def _pending_notes(design: Design, max_n: int) -> Iterator[str]:
 def _follow_up(dose: _Dose, cells: list[tuple[int, int]], known: int) -> Iterator[FollowUpRule]:
     """The thresholds at each cohort's end, by sampling the follow-up and bisecting each change."""
     dose = attrs.evolve(dose, design=attrs.evolve(dose.design, pending=UniformWeights()))
-    ends = set(
-        itertools.accumulate(map(dose.base.plan.size_of, range(MAX_PENDING_TABLE)), initial=known)
-    )
+    sizes = (planned_size(dose.design, dose.base.plan, at) for at in range(MAX_PENDING_TABLE))
+    ends = set(itertools.accumulate(sizes, initial=known))
     least = min(y for _, y in cells)
     cases = [
         (n, y, pending)

@@ -88,11 +88,25 @@ def _with_time(date: datetime.date) -> datetime.datetime:
 
 @attrs.frozen
 class Entry:
-    """A patient, with the times of enrolment and of the outcome. Undated ones are -inf."""
+    """A patient, with the times of enrolment and of being ascertained. Undated ones are -inf.
+
+    Attributes:
+        outcome, resolved: The outcome's number in the design's tally, and when its category is seen.
+        dose, cohort: The dose on the working grid, and the main cohort's number; 0 if backfilled.
+    """
 
     patient: Patient
     start: float = -math.inf
     known: float = -math.inf
+    outcome: int = 0
+    resolved: float = -math.inf
+    dose: float = math.nan
+    cohort: int = 0
+
+    @property
+    def backfilled(self) -> bool:
+        """Whether the patient, once placed in the trial, is outside the main cohorts."""
+        return self.cohort == 0
 
 
 @attrs.frozen

@@ -22,7 +22,7 @@ def read_cell(value: Any, _: object = None) -> Any:
 
 def place_text(place: Place | Sequence[int]) -> str:
     """A level or a cell as it is typed."""
-    return str(place) if isinstance(place, int) else ".".join(map(str, place))
+    return ".".join(map(str, place)) if isinstance(place, Sequence) else str(place)
 
 
 def shape_text(shape: Sequence[int]) -> str:

@@ -34,4 +34,5 @@ class Patient:
     dose_b: float | None = setting(None, "The real dose of a second drug.")
     level_b: int | None = setting(None, "The second drug's level, counted from 1.", at_least=1)
     off_study: Moment | None = None
+    category: str | None = setting(None, "The outcome's name, for a design with its own kinds.")
     where: str = attrs.field(default="", eq=False, repr=False)

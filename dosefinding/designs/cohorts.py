@@ -35,6 +35,14 @@ class Schedule:
         return min(asked or self.sizes[-self.cohorts_left(treated)], self.patients - treated)
 
 
+def planned_size(design: Design, plan: TrialPlan, cohort: int) -> int:
+    """The planned size of a cohort, counted from 0. Past the plan's end, the last size repeats."""
+    own = design.stopping.own_schedule(plan)
+    if own:
+        return own[min(cohort, len(own) - 1)]
+    return design.rule.cohort_size() or plan.size_of(cohort)
+
+
 def _full(design: Design, plan: TrialPlan) -> int:
     return design.schedule(plan)[-1]
 

@@ -36,6 +36,7 @@ from dosefinding.core.plan import MAX_PATIENTS, TrialPlan
 from dosefinding.core.settings import checked, setting
 from dosefinding.core.trials import Trials
 from dosefinding.core.truth import Utility
+from dosefinding.core.truth import Utility
 from dosefinding.output.text import TextTable
 from dosefinding.output.values import changed_fields, short_repr
 
@@ -148,6 +149,11 @@ class Design(Component):
         )
 
     @property
+    def _aim(self) -> str:
+        """What the design selects."""
+        return "OBD" if any(isinstance(part, Utility) for part in self.walk()) else "MTD"
+
+    @property
     def _looks_early(self) -> bool:
         """Whether the design decides while some patients are pending."""
         return self.pending is not None or self.backfill is not None
@@ -237,8 +243,8 @@ class Design(Component):
     def why_no_grid(self) -> str | None:
         if self.insertion is not None:
             return "doses are inserted only into one drug's list"
-        if self._tally.names:
-            return "responses are judged for one drug only"
+        if self._tally.names or self.backfill is not None:
+            return "responses and backfill are for one drug only"
         parts = [part for part in self.settings().values() if isinstance(part, Component)]
         return next(filter(None, (part.why_no_grid() for part in (self.rule, *parts))), None)
 

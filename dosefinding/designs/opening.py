@@ -12,10 +12,15 @@ from dosefinding.designs.design import Design
 
 
 def weighted(design: Design, trials: Trials) -> Trials:
-    """Trials whose pending patients' shares of the window have become the design's weights."""
+    """Trials whose pending patients' shares of the window have become the design's weights.
+
+    A design that decides only on complete data is shown no pending patient.
+    """
     pending = trials.pending
-    if pending is None or not design._looks_early:
+    if pending is None:
         return trials
+    if not design._looks_early:
+        return trials.replace(enrolled=trials.ascertained, pending=None)
     weights = np.zeros(pending.weight.shape)
     if design.pending is not None:
         weights = design.pending.weight(pending.weight)

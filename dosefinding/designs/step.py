@@ -33,11 +33,9 @@ def decide(design: Design, trials: Trials) -> Decision:
 
 def _decide(design: Design, trials: Trials) -> Decision:
     """A trial waits for its outcomes, or is still titrating, or follows the rule."""
-    awaiting = _awaiting(design, trials)
-    if not design._looks_early and trials.pending is not None:
-        trials = trials.replace(pending=None)
-    titrating = cohorts.titrating(design, trials) & ~awaiting
-    cases = {_wait: awaiting, _titrate: titrating, _follow_the_rule: ~awaiting & ~titrating}
+    waiting = awaiting(design, trials)
+    titrating = cohorts.titrating(design, trials) & ~waiting
+    cases = {_wait: waiting, _titrate: titrating, _follow_the_rule: ~waiting & ~titrating}
     return _by_case(trials, [(mask, partial(way, design)) for way, mask in cases.items()])
 
 
@@ -186,7 +184,7 @@ def _reach(design: Design, look: Look, moves: Array) -> Array:
     return np.where(beyond, trials.destination(rise), level)
 
 
-def _awaiting(design: Design, trials: Trials) -> Array:
+def awaiting(design: Design, trials: Trials) -> Array:
     """A design with no rule for pending patients decides nothing until it has their outcomes."""
     pending = trials.pending
     if design.pending is not None or pending is None:

@@ -8,6 +8,8 @@ the same questions again, alone and in another order. That is cheap, and not a p
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
+from collections import deque
+import attrs
 import numpy as np
 
 from dosefinding.core.answers import is_foreign, name_of
@@ -15,7 +17,10 @@ from dosefinding.core.arrays import Array, distinct, pick
 from dosefinding.core.categories import Tally
 from dosefinding.core.component import Component
 from dosefinding.core.ends import Endings
-from dosefinding.core.errors import ComponentError
+from dosefinding.core.errors import ComponentError, InputError, collected_warnings
+from dosefinding.core.notation import in_rows
+from dosefinding.core.plan import TrialPlan
+from dosefinding.core.scenario import Scenario
 from dosefinding.core.interfaces import Metric, OutcomeModel
 from dosefinding.core.trials import Trials
 from dosefinding.designs.blame import blaming
@@ -28,6 +33,7 @@ from dosefinding.engines.simulator import simulate
 from dosefinding.engines.world import World
 
 _TRIALS, _BATCHES, _GROUPS = 200, 4, 3
+_passed: deque[tuple[Design, TrialPlan]] = deque(maxlen=8)
 
 Question = Callable[[Array], Sequence[Array]]
 """Arrays with an entry for each of some rows."""
@@ -83,6 +89,28 @@ def probe(design: Design, world: World, metrics: Mapping[str, Metric]) -> None:
             return [np.asarray(one) for one in parts if np.shape(one) == rows.shape]
 
         _compare(f"The metric {name}", measured, ends.selected + 1)
+
+
+def probe_for_a_trial(design: Design, plan: TrialPlan) -> None:
+    """The same before live advice, under made-up true rates. A design that passed is remembered."""
+    if not outsiders(design) or (design, plan) in _passed:
+        return
+    rise = plan.space.steps_up[0] + 1
+    rates = np.minimum(2 * plan.required_target() * rise / (rise.max() + 1), 0.9)
+    try:
+        with collected_warnings():
+            scenario = Scenario(
+                in_rows(rates.tolist(), plan.shape),  # type: ignore[arg-type]
+                doses=None if plan.two_drugs else plan.doses,
+                efficacy=(0.4,) * len(rates) if design._tally.names else None,
+            )
+            probe(design, World(scenario, attrs.evolve(plan, cohorts=None)), {})
+    except Impure:
+        raise
+    except InputError:
+        # What fails in a made-up trial is no reason to leave the real one without advice.
+        pass
+    _passed.append((design, plan))
 
 
 def _probe_outcomes(model: OutcomeModel) -> None:

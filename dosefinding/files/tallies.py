@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from dosefinding.conduct.counts import Counts
-from dosefinding.conduct.replay import DOSE_TOLERANCE
+from dosefinding.conduct.placing import DOSE_TOLERANCE
 from dosefinding.core.errors import InputError, show
 from dosefinding.core.notation import place_text, shape_text
 from dosefinding.core.patient import Patient

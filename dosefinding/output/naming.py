@@ -2,24 +2,37 @@
 
 import re
 from collections.abc import Sequence
+from typing import TypeAlias
+
+from dosefinding.core.notation import place_text
+from dosefinding.core.space import Place
 
 Labels = Sequence[str] | None
 
-
-def label_of(level: int, labels: Labels) -> str:
-    """What the protocol calls a level that is counted from 1."""
-    return labels[level - 1] if labels else str(level)
+Dose: TypeAlias = float | tuple[float, ...]
+"""A real dose, or one for each of two drugs."""
 
 
-def dose_text(dose: float, unit: str | None) -> str:
+def label_of(level: Place, labels: Labels) -> str:
+    """What the protocol calls a level that is counted from 1, or a cell."""
+    return labels[level - 1] if labels and not isinstance(level, tuple) else place_text(level)
+
+
+def dose_text(dose: Dose, unit: str | None, unit_b: str | None = None) -> str:
     """A dose, with its unit if that is known."""
+    if isinstance(dose, tuple):
+        drugs = zip("AB", dose, (unit, unit_b), strict=True)
+        return ", ".join(f"{drug} {one:.5g} {of or ''}".strip() for drug, one, of in drugs)
     return f"{dose:.5g} {unit}" if unit else f"dose {dose:.5g}"
 
 
-def level_text(level: int, dose: float | None, labels: Labels, unit: str | None) -> str:
-    """A level as a sentence gives it, such as "level -1 (5 mg)"."""
+def level_text(
+    level: Place, dose: Dose | None, labels: Labels, unit: str | None, unit_b: str | None = None
+) -> str:
+    """A level as a sentence gives it, such as "level -1 (5 mg)" or "cell 2.3"."""
     name = re.sub(r"(?i)^(dose )?level ", "", label_of(level, labels))
-    return f"level {name}" + ("" if dose is None else f" ({dose_text(dose, unit)})")
+    kind = "cell" if isinstance(level, tuple) else "level"
+    return f"{kind} {name}" + ("" if dose is None else f" ({dose_text(dose, unit, unit_b)})")
 
 
 def relabelled(sentence: str, labels: Labels) -> str:

@@ -7,8 +7,9 @@ from typing import Any, ParamSpec, Protocol, Self, TypeVar
 import attrs
 
 from dosefinding.core.errors import recall_warnings, recorded_warnings
+from dosefinding.core.space import Place
 from dosefinding.core.version import __version__
-from dosefinding.output.naming import label_of, level_text
+from dosefinding.output.naming import Dose, label_of, level_text
 from dosefinding.output.reading import Reading
 from dosefinding.output.text import Page, Printable, csv_text
 
@@ -59,7 +60,7 @@ class Stamped(Printable):
         notes: What a reader should know about the design under this plan.
         warnings: What to read before relying on the result, from reading its files too.
         read: The account of the patient file, and of who was left out. None if there is neither.
-        labels, unit: The protocol's names for the levels, and the doses' unit, from the plan.
+        labels, unit, unit_b: The protocol's names for the levels, and each drug's unit.
     """
 
     window: float | None = None
@@ -70,12 +71,13 @@ class Stamped(Printable):
     read: Reading | None = None
     labels: tuple[str, ...] | None = None
     unit: str | None = None
+    unit_b: str | None = None
 
-    def _label(self, level: int) -> str:
+    def _label(self, level: Place) -> str:
         return label_of(level, self.labels)
 
-    def _place(self, level: int, dose: float | None = None) -> str:
-        return level_text(level, dose, self.labels, self.unit)
+    def _place(self, level: Place, dose: Dose | None = None) -> str:
+        return level_text(level, dose, self.labels, self.unit, self.unit_b)
 
     def _terms(self) -> dict[str, Any]:
         """What was read and the protocol's terms, as plain data."""

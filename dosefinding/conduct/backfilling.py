@@ -1,0 +1,101 @@
+"""Telling a backfilled patient from the first of a main cohort, where the record does not say."""
+
+from collections.abc import Sequence
+
+from dosefinding.conduct.placing import placed, same_dose
+from dosefinding.conduct.standing import Standing
+from dosefinding.conduct.timeline import Entry, fault
+from dosefinding.core.arrays import TOLERANCE
+from dosefinding.core.ends import Stop
+from dosefinding.core.errors import warn
+from dosefinding.designs.opening import open_for_backfill
+
+
+def is_backfilled(standing: Standing, rest: Sequence[Entry]) -> bool:
+    """Whether the first of the remaining patients is backfilled. If that is unclear, it asks.
+
+    An unmarked one is so if given a lower dose while the main cohort was still followed, unless
+    a whole cohort is, at the dose that the design calls for.
+    """
+    design, trials, entry = standing.design, standing.trials, rest[0]
+    patient = entry.patient
+    if patient.backfill and not standing.entries:
+        raise fault(patient, "backfill", "nobody is backfilled before the first cohort; correct it")
+    if patient.backfill is not None or not standing.entries or standing.ending is not None:
+        return bool(patient.backfill)
+    followed = any(one.known > entry.start + TOLERANCE for one in standing.latest)
+    undated = standing.timeline.clock is None and design.backfill is not None
+    if not (followed or undated) or (level := _lower_level(standing, entry)) is None:
+        return False
+
+    then = standing.decision(standing.seen(entry.start))
+    waits = bool(then.waiting[0]) or len(standing.latest) < min(standing.sizes)
+    if followed and waits and design.backfill is not None:
+        return True
+    judged = then if design.pending else standing.decision(standing.seen(standing.timeline.now))
+    going = (judged.stop == Stop.RUNNING) & ~judged.waiting
+    called_for = bool((going & (judged.level == level)).any())
+    if called_for and (undated or design.pending is not None):
+        return False
+    run = _run_of(standing, rest)
+    whole, last = run >= standing.next_size(), run == len(rest)
+    if undated:
+        unclear = True
+    elif waits and not (called_for and whole):
+        unclear = False
+    elif whole and (not waits or not last or patient.cohort is not None):
+        return False
+    else:
+        unclear = last
+    said = f"{standing.name(level)} while the main cohort was at {standing.name(trials.level[0])}"
+    if unclear:
+        raise fault(
+            patient,
+            "backfill",
+            f"the patient had {said}, and may be backfilled or the first of a main cohort; say "
+            "which in a column backfill, with yes or no or, in outcomes, with brackets: (2N)",
+        )
+    warn(
+        f"{patient.where} had {said} and still followed, so is taken as backfilled. If the patient "
+        "began a main cohort, add a column backfill, with no."
+    )
+    return True
+
+
+def _lower_level(standing: Standing, entry: Entry) -> int | None:
+    """The patient's level, if it is a tried one under the current dose."""
+    trials = standing.trials
+    if standing.design.insertion is not None:
+        doses = (one for one in standing.entries if one.patient.dose == entry.patient.dose)
+        if entry.patient.dose is None or next(doses, None) is None:
+            return None
+    level = placed(standing, None, entry.patient).level
+    lower = trials.is_under(level, trials.level)[0] and level[0] != trials.level[0]
+    return int(level[0]) if lower and trials.enrolled[0, level[0]] else None
+
+
+def _run_of(standing: Standing, rest: Sequence[Entry]) -> int:
+    """How many patients in a row could be one main cohort with the first."""
+    first, end = rest[0].patient, max(one.known for one in standing.latest)
+    for count, entry in enumerate(rest):
+        alike = same_dose(standing.design, standing.trials.plan, first, entry.patient)
+        # Without labels, those who came once the main cohort was complete begin the next.
+        late = first.cohort is None and entry.start > end > rest[0].start
+        if not alike or late or entry.patient.cohort != first.cohort or entry.patient.backfill:
+            return count
+    return len(rest)
+
+
+def warn_if_not_open(standing: Standing, entry: Entry, level: int) -> None:
+    """Say so if the design would not have backfilled a patient to that level."""
+    design, where = standing.design, entry.patient.where
+    if design.backfill is None:
+        warn(
+            f"{design.name} has no rule for backfill. Backfilled patients count at their own doses "
+            "and in the safety check, and the main cohort's dose decides the move."
+        )
+    elif standing.timeline.clock is not None:
+        if not open_for_backfill(design, standing.seen(entry.start))[0, level]:
+            warn(f"{where} was backfilled to {standing.name(level)}, which was not open for it.")
+    elif not standing.trials.available[0, level]:
+        warn(f"{where} was backfilled to {standing.name(level)}, which was eliminated.")

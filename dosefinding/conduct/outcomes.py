@@ -1,0 +1,50 @@
+"""Each recorded patient's outcome, in the categories that a design tells apart."""
+
+import math
+
+import attrs
+
+from dosefinding.conduct.timeline import Entry, Timeline, fault
+from dosefinding.core.arrays import TOLERANCE
+from dosefinding.core.categories import RESPONSES, Tally
+from dosefinding.core.errors import InputError, show, warn
+from dosefinding.designs.design import Design
+
+
+def with_outcomes(design: Design, history: Timeline) -> list[Entry]:
+    """The patients, each with its outcome's number and the time at which its category is seen."""
+    tally, entries = design._tally, history.entries
+    if RESPONSES.keys() & set(tally.names):
+        _check_responses(design, history)
+    return [_with_outcome(design, tally, entry) for entry in entries]
+
+
+def _check_responses(design: Design, history: Timeline) -> None:
+    """A blank response is pending, unless the record has none at all."""
+    due = any(entry.start + 1 <= history.now + TOLERANCE for entry in history.entries)
+    if not due or any(entry.patient.response is not None for entry in history.entries):
+        return
+    fix = "give a column response, with yes or no, or name its heading with --column response=NAME"
+    if design._awaits_categories:
+        raise InputError(f"{design.name} needs responses, and the data have none: {fix}.", "data")
+    warn(f"The data have no responses, so none can open a dose for backfill: {fix}.")
+
+
+def _with_outcome(design: Design, tally: Tally, entry: Entry) -> Entry:
+    patient, dlt = entry.patient, bool(entry.patient.dlt)
+    name, resolved = patient.category, entry.start + 1
+    if set(tally.names) - RESPONSES.keys():
+        if name is None and patient.dlt is not None:
+            cause = f"{design.name} needs each patient's category, one of {show(tally.names)}"
+            raise fault(patient, "category", f"{cause}; give it, or an outcome string")
+        if name not in (None, "T" if dlt else "N", *tally.names):
+            raise fault(patient, "category", f"it is {show(name)}; give one of {show(tally.names)}")
+    elif patient.response is None:
+        name, resolved = None, math.inf
+    else:
+        name = ("B" if dlt else "E") if patient.response else None
+    outcome = 2 + tally.names.index(name) if name in tally.names else int(dlt)
+    if tally.is_dlt[outcome] != dlt:
+        said = "a DLT" if tally.is_dlt[outcome] else "no DLT"
+        raise fault(patient, "category", f"{show(name)} is {said}, and dlt differs; correct one")
+    return attrs.evolve(entry, outcome=outcome, resolved=resolved)

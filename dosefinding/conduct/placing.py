@@ -1,0 +1,135 @@
+"""Which dose of the trial's grid a recorded patient had."""
+
+import math
+
+import attrs
+import numpy as np
+
+from dosefinding.conduct.standing import Standing
+from dosefinding.conduct.timeline import fault
+from dosefinding.conduct.wording import dose_of, place_of
+from dosefinding.core.arrays import Array
+from dosefinding.core.errors import show
+from dosefinding.core.patient import Patient
+from dosefinding.core.plan import TrialPlan
+from dosefinding.core.trials import Trials
+from dosefinding.designs.decision import Decision
+from dosefinding.designs.design import Design
+from dosefinding.output.naming import label_of
+
+DOSE_TOLERANCE = 0.005
+"""A recorded dose within this share of a dose on the grid is that dose."""
+
+
+def same_dose(design: Design, plan: TrialPlan, one: Patient, other: Patient) -> bool:
+    """Whether two records give the same dose."""
+    if plan.two_drugs:
+        return _cell(plan, one) == _cell(plan, other)
+    if one.dose is None or other.dose is None:
+        return one.level == other.level and one.level is not None
+    if None not in (one.level, other.level) and one.level != other.level:
+        return False
+    # An inserted dose may lie within the tolerance of its neighbour.
+    doses = np.array([[one.dose], [other.dose]])
+    nearest = plan.grid[np.abs(plan.grid - doses).argmin(axis=1), None]
+    on_grid = (np.abs(nearest - doses) <= DOSE_TOLERANCE * np.abs(nearest)).all()
+    if design.insertion is None and on_grid:
+        return bool(nearest[0] == nearest[1])
+    return math.isclose(one.dose, other.dose, rel_tol=1e-9)
+
+
+def as_placed(patient: Patient, trials: Trials, level: int) -> Patient:
+    """The record, with the level and the dose as the trial's grid has them."""
+    places = np.atleast_1d(place_of(trials, level)).tolist()
+    doses = [None] * 2 if (dose := dose_of(trials, level)) is None else np.ravel(dose).tolist()
+    if not trials.plan.two_drugs:
+        return attrs.evolve(patient, level=places[0], dose=doses[0])
+    return attrs.evolve(patient, level=places[0], level_b=places[1], dose=doses[0], dose_b=doses[1])
+
+
+def placed(standing: Standing, decision: Decision | None, patient: Patient) -> Trials:
+    """The trial at the dose that a patient had, which is inserted if it is new."""
+    trials, design = standing.trials, standing.design
+    if trials.plan.two_drugs:
+        return trials.replace(level=np.array([_cell(trials.plan, patient)]))
+    grid = trials.doses[0]
+    proposed = math.nan if decision is None else float(decision.new_dose[0])
+    if patient.dose is None or (trials.plan.doses is None and patient.level is not None):
+        assert patient.level is not None
+        if decision and not math.isnan(proposed) and patient.level - 1 == decision.level[0]:
+            return trials.insert(decision.new_dose[:1]).replace(level=decision.level[:1])
+        return trials.replace(level=np.array([_by_number(patient, "", len(grid))]))
+    if trials.plan.doses is None:
+        raise _no_doses(patient, "", patient.dose)
+
+    distance = np.abs(grid - patient.dose)
+    level = int(distance.argmin())
+    near = distance[level] <= DOSE_TOLERANCE * abs(grid[level])
+    if near and not abs(proposed - patient.dose) < distance[level]:
+        if design.insertion is None:
+            _check_level(patient, "", level, trials.plan)
+        return trials.replace(level=np.array([level]))
+    dose = np.array([patient.dose])
+    as_proposed = abs(proposed - patient.dose) <= DOSE_TOLERANCE * proposed
+    if not as_proposed and (why := _why_not_inserted(standing, dose)):
+        cause = f"{patient.dose:g} is not among the doses {show(grid.tolist())}, and {why}"
+        raise fault(patient, "dose", f"{cause}; correct it or the planned doses")
+    return trials.insert(dose).replace(level=trials.slot(dose))
+
+
+def _cell(plan: TrialPlan, patient: Patient) -> int:
+    """The flat level of a patient who had two drugs."""
+    own = []
+    for drug, doses, count in zip(("", "_b"), (plan.doses, plan.doses_b), plan.shape, strict=True):
+        dose, level = getattr(patient, f"dose{drug}"), getattr(patient, f"level{drug}")
+        if dose is None and level is None:
+            fix = "give a column for each drug or, in outcomes, a cell such as 1.2NNT"
+            raise fault(patient, f"level{drug}", f"the plan has two drugs, so {fix}")
+        if level is not None and (dose is None or doses is None):
+            own.append(_by_number(patient, drug, count))
+            continue
+        if doses is None:
+            raise _no_doses(patient, drug, dose)
+        own.append(int(np.abs(np.array(doses) - dose).argmin()))
+        if abs(doses[own[-1]] - dose) > DOSE_TOLERANCE * abs(doses[own[-1]]):
+            cause = f"{dose:g} is not among the doses {show(doses)}"
+            raise fault(patient, f"dose{drug}", f"{cause}; correct it or the planned doses")
+        _check_level(patient, drug, own[-1], plan)
+    return own[0] * plan.shape[1] + own[1]
+
+
+def _by_number(patient: Patient, drug: str, count: int) -> int:
+    level: int = getattr(patient, f"level{drug}")
+    if level > count:
+        cause = f"level {level} is off the grid; give one from 1 to {count}"
+        raise fault(patient, f"level{drug}", cause)
+    return level - 1
+
+
+def _no_doses(patient: Patient, drug: str, dose: float) -> Exception:
+    cause = f"{dose:g} is a real dose, so give the planned doses too"
+    return fault(patient, f"dose{drug}", f"{cause}; if it is a level, name the column level{drug}")
+
+
+def _check_level(patient: Patient, drug: str, level: int, plan: TrialPlan) -> None:
+    """A record that gives both the level and the dose must agree with itself."""
+    given, dose = getattr(patient, f"level{drug}"), getattr(patient, f"dose{drug}")
+    if given not in (None, level + 1):
+        said, due = (label_of(at, plan.labels) for at in (given, level + 1))
+        cause = f"{said} is not the level of dose {dose:g}, {due}"
+        raise fault(patient, f"level{drug}", f"{cause}; correct one")
+
+
+def _why_not_inserted(standing: Standing, dose: Array) -> str | None:
+    trials, design = standing.trials, standing.design
+    if design.insertion is None:
+        return "the design inserts none"
+    if not standing.entries:
+        return "nothing is inserted before the first cohort"
+    if dose[0] > design.insertion.ceiling(trials.plan) * (1 + DOSE_TOLERANCE):
+        return f"the design inserts none above {design.insertion.ceiling(trials.plan):g}"
+    if trials.slot(dose)[0] > trials.allowed[0]:
+        return "nothing is inserted above an eliminated dose"
+    if not abs(design.pharmacy.prepare(trials, dose)[0] - dose[0]) <= DOSE_TOLERANCE * dose[0]:
+        return "it is outside the design's limits on inserted doses"
+    return None

@@ -1,0 +1,146 @@
+"""The sentences behind one trial's decision."""
+
+import numpy as np
+
+from dosefinding.components.safety import why_kept
+from dosefinding.conduct.standing import Standing
+from dosefinding.conduct.wording import why_barred
+from dosefinding.core.ends import Stop
+from dosefinding.core.interfaces import WAIT
+from dosefinding.core.look import Look
+from dosefinding.core.stopping import stop_reasons
+from dosefinding.core.trials import Trials
+from dosefinding.designs.cohorts import titrating
+from dosefinding.designs.decision import Decision
+from dosefinding.designs.step import awaiting
+from dosefinding.output.naming import relabelled
+
+_RECORD_THE_LOOK = "From now on, give this day as an earlier look, so that the elimination holds."
+
+
+def reasons(standing: Standing, seen: Trials, look: Look, decision: Decision) -> str:
+    """Why a decision was made. The standing and the look follow its safety check on `seen`."""
+    design, kept = standing.design, standing.trials
+    waits = bool(awaiting(design, seen)[0])
+    if waits and standing.ending is None and decision.stop[0] == Stop.RUNNING:
+        return _why_awaiting(standing, seen)
+    fresh = bool((kept.eliminated & ~seen.eliminated).any())
+    is_gone = bool(kept.eliminated[0, seen.level[0]])
+    sentences = [standing.why_eliminated * (fresh or is_gone), standing.why_removed]
+    sentences.append(why_barred(design, seen, (kept.available & ~look.trials.available)[0]))
+    sentences += _why(standing, look, decision, said_eliminated=fresh or is_gone)
+    if standing.ending is None and not waits and look.trials.is_open(seen.level)[0]:
+        sentences.append(why_kept(design.safety, look.here))
+    sentences.append(_RECORD_THE_LOOK * (fresh and seen.pending is not None))
+    return " ".join(filter(None, sentences))
+
+
+def _why_awaiting(standing: Standing, seen: Trials) -> str:
+    assert seen.pending is not None
+    count, design = seen.pending.count.sum(), standing.design
+    if design.backfill is not None:
+        return "The next decision waits until every patient of the main cohort is ascertained."
+    if not design._awaits_categories:
+        return f"This design decides on complete data, and {count} of the patients are pending."
+    names = [e.patient.name or e.patient.where for e in standing.unresolved()]
+    more = f" and {len(names) - 6} more" if len(names) > 6 else ""
+    return (
+        "This design decides on complete data, responses included, which are pending for "
+        f"{'; '.join(names[:6])}{more}."
+    )
+
+
+def _why(standing: Standing, look: Look, decision: Decision, said_eliminated: bool) -> list[str]:
+    design, trials, stop = standing.design, look.trials, decision.stop[0]
+    if trials.allowed[0] == 0:
+        if decision.waiting[0]:
+            return ["No dose may be given, unless the pending patients' outcomes change that."]
+        earlier = standing.why_eliminated * (standing.trials.allowed[0] == 0 and not said_eliminated)
+        return [earlier, "No dose is left, so the trial stops with no MTD."]
+    if ending := standing.ending:
+        why = _why_stopped(standing, design.look(ending.trials), decision)
+        return [f"The trial ended after cohort {ending.cohorts}. Then: {why}"]
+    if stop == Stop.SAMPLE_SIZE:
+        patients = f"{standing.treated} patients are enrolled of {trials.plan.patients} planned"
+        return [f"The sample size is reached: {patients}. Select the {design._aim} on complete data."]
+
+    sentences = []
+    if decision.triggered[0] or (decision.held[0] and _would_insert(standing, look)):
+        assert design.insertion is not None
+        sentences.append(design.insertion.explain(look))
+        if decision.inserting[0]:
+            return [*sentences, f"So a new dose, {decision.new_dose[0]:.5g}, is inserted."]
+        if not decision.held[0]:
+            sentences.append("That calls for a new dose, but none can be added there.")
+    if titrating(design, trials)[0] and trials.is_open(trials.level)[0]:
+        return [_why_titrating(standing, look, decision)]
+    sentences += _why_moving(standing, look, decision, said_eliminated)
+    if stop != Stop.RUNNING and (decision.stop == stop).all():
+        ruled = stop_reasons(design.stopping, look, decision.level[:1])[0] == stop
+        why = _why_stopped(standing, look, decision) if ruled else "No dose can be given."
+        ends = "ends" if stop == Stop.EARLY else f"stops with no {design._aim}"
+        sentences.append(f"{why} So the trial {ends}.")
+    return sentences
+
+
+def _why_titrating(standing: Standing, look: Look, decision: Decision) -> str:
+    if decision.waiting[0]:
+        return "Titration waits until the latest patient has been followed in full."
+    if decision.level[0] != look.trials.level[0]:
+        return "There has been no DLT, so titration goes on a level higher."
+    cause = "at the first DLT" if look.trials.y.any() else "at its last level"
+    return f"Titration ends {cause}: fill the cohort at {standing.name(decision.level[0])}."
+
+
+def _why_moving(standing: Standing, look: Look, decision: Decision, said: bool) -> list[str]:
+    design, trials, here = standing.design, look.trials, int(look.trials.level[0])
+    sentences = []
+    if trials.eliminated[0, here] and not trials.plan.two_drugs and trials.closed is None:
+        sentences.append(f"The highest dose left is {standing.name(trials.allowed[0] - 1)}.")
+        if (decision.level == trials.allowed[0] - 1).all():
+            return sentences
+    explained = (
+        design.rule.explain(look)
+        if design.pending is None
+        else design.waiting.explain_verdict(look, design.rule)
+    )
+    sentences.append(f"{standing.name(here, True)}: {relabelled(explained, trials.plan.labels)}")
+    if decision.held.any():
+        return [*sentences, design.waiting.explain(look)]
+    if decision.waiting[0]:
+        return [*sentences, "The rule waits for the pending patients."]
+    if design.backfill is not None and (decision.move < decision.verdict).any():
+        lowered = design.backfill.explain(look, design.rule)
+        return [*sentences, relabelled(lowered, trials.plan.labels)]
+    limits = (_why_limited(standing, look, decision, at, said) for at in range(len(decision)))
+    return [*sentences, *dict.fromkeys(limits)]
+
+
+def _why_limited(standing: Standing, look: Look, decision: Decision, at: int, said: bool) -> str:
+    """Why an option is not at the level that the rule asked for."""
+    design, trials = standing.design, look.trials
+    here, verdict, level = trials.level[0], decision.verdict[at], decision.level[at]
+    wanted = here + verdict
+    if verdict in (0, WAIT) or level == wanted or not trials.is_open(trials.level)[0]:
+        return ""
+    top = min(wanted, trials.size[0] - 1)
+    if design.limit and verdict > 0 and trials.available[0, top] and not look.admissible[0, top]:
+        return f"That calls for a higher dose than the limit allows. {design.limit.describe(look.key)}"
+    if level != here:
+        return ""
+    if verdict > 0 and not trials.available[0, top]:
+        earlier = standing.why_eliminated * bool(standing.trials.eliminated[0, top] and not said)
+        return f"That calls for a higher dose. {earlier}".strip()
+    if decision.triggered[at] and not design.safety_first:
+        return "The dose is held."
+    return f"There is no {'higher' if verdict > 0 else 'lower'} dose."
+
+
+def _why_stopped(standing: Standing, look: Look, decision: Decision) -> str:
+    why = standing.design.stopping.explain(look, decision.level[:1])
+    return relabelled(why, look.trials.plan.labels)
+
+
+def _would_insert(standing: Standing, look: Look) -> bool:
+    rule = standing.design.insertion
+    return rule is not None and not np.isnan(rule.propose(look)[0])

@@ -1,0 +1,86 @@
+"""One trial's levels and doses as a person gives them, and why some are closed."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from dosefinding.core.arrays import Array
+from dosefinding.core.look import Evidence
+from dosefinding.core.notation import in_rows
+from dosefinding.core.space import Place
+from dosefinding.core.trials import Trials
+from dosefinding.designs.design import Design
+from dosefinding.designs.opening import weighted
+from dosefinding.output.naming import Dose, dose_text, level_text
+
+
+def place_of(trials: Trials, level: int) -> Place:
+    """A level that counts from 0, as one that counts from 1 or as a cell."""
+    return trials.plan.space.place(level) if trials.plan.two_drugs else int(level) + 1
+
+
+def places_in(trials: Trials, marked: Array) -> tuple[Place, ...]:
+    """The same for the levels that one row of a table marks."""
+    return tuple(place_of(trials, level) for level in np.flatnonzero(marked).tolist())
+
+
+def dose_of(trials: Trials, level: int, row: int = 0) -> Dose | None:
+    """The real dose at a level, or the pair of them, if the plan has any."""
+    if trials.plan.doses is None:
+        return None
+    if trials.plan.two_drugs:
+        return tuple(trials.plan.space.doses[:, level].tolist())
+    return float(np.broadcast_to(trials.doses, trials.y.shape)[row, level])
+
+
+def by_level(trials: Trials, values: Array | Sequence[Any]) -> tuple[Any, ...]:
+    """One trial's figures as a tuple, or a tuple of rows for two drugs. NaN becomes None."""
+    plain = [None if one != one else one for one in np.asarray(values).tolist()]
+    if not trials.plan.two_drugs:
+        return tuple(plain)
+    return tuple(map(tuple, in_rows(plain, trials.plan.shape)))
+
+
+def name_level(design: Design, trials: Trials, level: int, capital: bool = False) -> str:
+    """A level as a sentence gives it: by its dose alone, where an insertion may renumber it."""
+    plan, dose = trials.plan, dose_of(trials, level)
+    name = level_text(place_of(trials, level), dose, plan.labels, plan.unit, plan.unit_b)
+    name = name if design.insertion is None or dose is None else dose_text(dose, plan.unit)
+    return name[0].upper() + name[1:] if capital else name
+
+
+def why_eliminated(design: Design, seen: Trials, lost: Array, when: str) -> str:
+    """The sentences behind the elimination of the levels that a mask marks."""
+    return _why_closed(design, seen, lost, f"eliminated{when}", design.safety.explain, True)
+
+
+def why_barred(design: Design, seen: Trials, barred: Array) -> str:
+    """The same for those that may not be given at this look."""
+    return _why_closed(design, seen, barred, "barred at this look", design.safety.explain, True)
+
+
+def why_removed(design: Design, seen: Trials, removed: Array, when: str) -> str:
+    """The same for those removed singly."""
+    explain = design.safety.explain_removal
+    return _why_closed(design, seen, removed, f"removed{when}", explain, False)
+
+
+def _why_closed(
+    design: Design,
+    seen: Trials,
+    marked: Array,
+    fate: str,
+    explain: Callable[[Evidence], str],
+    upwards: bool,
+) -> str:
+    sentences = []
+    levels = np.flatnonzero(marked)
+    for level in levels.tolist():
+        if upwards and seen.is_under(levels, np.array(level)).sum() > 1:
+            continue
+        more = " and every higher one are" if upwards and level + 1 < seen.size[0] else " is"
+        evidence = design.look(weighted(design, seen.replace(level=np.array([level])))).here
+        name = name_level(design, seen, level, capital=True)
+        sentences.append(f"{name}{more} {fate}. {explain(evidence)}")
+    return " ".join(sentences)
