@@ -14,16 +14,16 @@ from dosefinding.conduct.decision_table import DecisionTable
 from dosefinding.conduct.paths import DosePaths, explore
 from dosefinding.conduct.recommendation import Recommendation
 from dosefinding.conduct.record import TrialRecord, simulated_record
-from dosefinding.conduct.standing import Standing
-from dosefinding.core.notation import read_cell
-from dosefinding.core.space import Place
 from dosefinding.conduct.selecting import MtdEstimate, complete_data, select
+from dosefinding.conduct.standing import Standing
 from dosefinding.conduct.tabulating import build_table
 from dosefinding.core.errors import InputError, bad
 from dosefinding.core.interfaces import OutcomeModel
+from dosefinding.core.notation import read_cell
 from dosefinding.core.patient import Moment, Patient
 from dosefinding.core.plan import MAX_LEVELS, TrialPlan
 from dosefinding.core.settings import Bounds, checked
+from dosefinding.core.space import Place
 from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.files.patients import PatientFile
 from dosefinding.output.stamp import keeps_warnings
@@ -228,4 +228,4 @@ def simulate_trial(
     if len(study.cases) > 1:
         raise bad("scenario", f"{len(study.cases)} scenarios", "give one")
     trial = checked("trial", trial, int, Bounds(at_least=1, at_most=MAX_TRIALS))
-    return simulated_record(study.designs[0], study.world(study.cases[0]), study.seed, trial - 1)
+    return simulated_record(study.designs[0], study.cases[0], study.seed, trial - 1)

@@ -13,7 +13,6 @@ from dosefinding.conduct.counts import Counts
 from dosefinding.conduct.notes import notes_on
 from dosefinding.conduct.paths import DosePaths
 from dosefinding.conduct.recommendation import Recommendation
-from dosefinding.designs.cohorts import planned_size
 from dosefinding.conduct.timeline import as_moment
 from dosefinding.core.errors import (
     InputError,
@@ -30,6 +29,7 @@ from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario
 from dosefinding.core.settings import Bounds, checked
 from dosefinding.core.units import in_days, split_time
+from dosefinding.designs.cohorts import planned_size
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.documents.document import Document

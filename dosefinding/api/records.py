@@ -10,15 +10,15 @@ import numpy as np
 from dosefinding.conduct.counts import Counts, from_counts, missing_level
 from dosefinding.conduct.notation import parse_outcomes
 from dosefinding.conduct.recommendation import Recommendation
-from dosefinding.conduct.selecting import MtdEstimate
 from dosefinding.conduct.replay import replay
+from dosefinding.conduct.selecting import MtdEstimate
 from dosefinding.conduct.standing import Standing
-from dosefinding.engines.probe import probe_for_a_trial
 from dosefinding.conduct.timeline import Timeline, as_moment, as_window, fault, timeline
 from dosefinding.core.errors import InputError, bad, collected_warnings, warn
 from dosefinding.core.patient import Moment, Patient
 from dosefinding.core.plan import TrialPlan
 from dosefinding.designs.design import Design
+from dosefinding.engines.probe import probe_for_a_trial
 from dosefinding.files.dates import typed_date
 from dosefinding.files.listing import Needs
 from dosefinding.files.patients import PatientFile, Patients, contents

@@ -58,7 +58,9 @@ def table(
     level: Annotated[str | None, option("The level that the table is for.", "LEVEL")] = None,
     max_n: Annotated[str, option("The most patients at the dose.", "N")] = "18",
     from_current: Annotated[bool, flag("--from-current", "Start at the level's counts.")] = False,
-    part: Annotated[str, option("For CSV: boundaries, grid, follow-up or own.", "PART")] = "boundaries",
+    part: Annotated[
+        str, option("For CSV: boundaries, grid, follow-up or own.", "PART")
+    ] = "boundaries",
 ) -> None:
     """Print a design's decision table.
 
@@ -78,7 +80,11 @@ def table(
 
 @_trial_options
 def next_dose(
-    design: OneDesign, output: Output, plan: TrialPlan, so_far: dict[str, Any], level: Level = None,
+    design: OneDesign,
+    output: Output,
+    plan: TrialPlan,
+    so_far: dict[str, Any],
+    level: Level = None,
     seed: Annotated[str | None, option("Draws among the design's options, if any.", "N")] = None,
 ) -> None:
     """Give the next dose, and the reason for it.
@@ -155,7 +161,10 @@ class _Trials(Printable):
         return {"trials": [{name: getattr(one, name) for name in fields} for one in self.records]}
 
     def _page(self) -> Page:
-        rows = [[one.design, one.outcomes, place_text(one.selected) if one.selected else "-"] for one in self.records]
+        rows = [
+            [one.design, one.outcomes, place_text(one.selected) if one.selected else "-"]
+            for one in self.records
+        ]
         return [TextTable("", ["design", "outcomes", "MTD level"], rows, labels=2)]
 
 

@@ -151,7 +151,9 @@ def _end_of_wait(standing: Standing) -> Moment | None:
     ]
     trials = standing.seen(line.now).replace(pending=None)
     supposed = standing.replace(trials=trials, entries=tuple(entries))
-    times = sorted({time for e in entries for time in (e.known, e.resolved) if now < time < math.inf})
+    times = sorted(
+        {time for e in entries for time in (e.known, e.resolved) if now < time < math.inf}
+    )
     free = (time for time in times if not decide(design, supposed.seen(time)).waiting[0])
     return line.clock.moment(next(free, times[-1]), line.on)
 

@@ -85,7 +85,12 @@ class Counts:
         return np.maximum(responses + self.y - self.n, 0), np.minimum(responses, self.y)
 
     def __repr__(self) -> str:
-        names = ("n", "y", "level", *(name for name in ("responses", "both") if getattr(self, name)))
+        names = (
+            "n",
+            "y",
+            "level",
+            *(name for name in ("responses", "both") if getattr(self, name)),
+        )
         return f"Counts({', '.join(f'{name}={getattr(self, name)}' for name in names)})"
 
 
@@ -128,14 +133,18 @@ def _current_levels(plan: TrialPlan, counts: Counts, needs_level: bool) -> list[
         return tried or [plan.flat_level("start", plan.start)]
     level = plan.flat_level("level", counts.level)
     if needs_level and tried and level not in tried:
-        raise bad("level", plan.label_of(level), "it has no patients; give the latest cohort's level")
+        raise bad(
+            "level", plan.label_of(level), "it has no patients; give the latest cohort's level"
+        )
     return [level]
 
 
 def missing_level(plan: TrialPlan) -> InputError:
     """The error for counts that do not say where the latest cohort was."""
     example = "2.1" if plan.two_drugs else "2"
-    return InputError(f"level is missing: give the latest cohort's level, such as {example}.", "level")
+    return InputError(
+        f"level is missing: give the latest cohort's level, such as {example}.", "level"
+    )
 
 
 def _refuse_what_needs_a_history(design: Design, counts: Counts) -> None:

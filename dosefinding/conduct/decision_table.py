@@ -104,7 +104,11 @@ class DecisionTable(Stamped):
         if part == "grid":
             return self._csv(["dlts", *map(str, self.treated)], self._grid_table().rows)
         if part != "follow-up":
-            raise bad("part", part, "give one of boundaries, grid, follow-up" + ", own" * bool(self.tables))
+            raise bad(
+                "part",
+                part,
+                "give one of boundaries, grid, follow-up" + ", own" * bool(self.tables),
+            )
         if not self.follow_up:
             raise bad("part", part, f"{self.design} does not decide with patients pending")
         return self._csv(
@@ -166,7 +170,9 @@ class DecisionTable(Stamped):
 
     def _own_tables(self) -> list[TextTable]:
         def cell(value: float | str | None) -> str:
-            return f"{value:.4g}" if isinstance(value, float) else "-" if value is None else str(value)
+            return (
+                f"{value:.4g}" if isinstance(value, float) else "-" if value is None else str(value)
+            )
 
         return [
             TextTable(title, [*rows[0]], [[*map(cell, row.values())] for row in rows], labels=0)

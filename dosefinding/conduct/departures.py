@@ -50,8 +50,7 @@ def warn_of_expansion(design: Design, ending: Ending, now: Trials) -> None:
     """Say which patients came after the end."""
     n, y = (now.enrolled - ending.trials.enrolled)[0], (now.y - ending.trials.y)[0]
     counts = ", ".join(
-        f"{y[at]} of {n[at]} at {now.plan.name_of(at)}"
-        for at in np.flatnonzero(n).tolist()
+        f"{y[at]} of {n[at]} at {now.plan.name_of(at)}" for at in np.flatnonzero(n).tolist()
     )
     warn(
         f"The trial ended after cohort {ending.cohorts}, and the MTD is the one chosen then. Later "

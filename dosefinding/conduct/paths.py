@@ -39,7 +39,8 @@ class PathStep:
 
     `outcomes` holds those cohorts, and is empty for the trial as it is. After a stop, `level` and
     `dose` are None, and `mtd_level` and `mtd_dose` give the selection, if there is one. Where the
-    design draws lots, there is a step for each option, with its `chance`.
+    design draws lots, there is a step for each option, with its `chance`. `size` is the next
+    cohort's, if the design asks for one of its own.
     """
 
     outcomes: tuple[str, ...]
@@ -49,6 +50,7 @@ class PathStep:
     eliminated: tuple[Place, ...]
     mtd_level: Place | None = None
     mtd_dose: Dose | None = None
+    size: int | None = None
     chance: float = 1.0
     futile: tuple[Place, ...] = ()
 
@@ -64,9 +66,12 @@ class PathStep:
         place = level_text(level, dose, labels, unit, unit_b) if level else ""
         verbs = {"stay": "stay at", "escalate": "escalate to", "deescalate": "de-escalate to"}
         text = f"{verbs.get(self.action, 'insert')} {place}"
+        text += f", cohort of {self.size}" * bool(self.size)
         if self.action == "stop":
             text = f"stop, {aim} {place}" if level else f"stop, no {aim}"
-        return text.replace("(dose ", "(") + f", chance {self.chance:.3g}" * (self.chance < 1 - 1e-9)
+        return text.replace("(dose ", "(") + f", chance {self.chance:.3g}" * (
+            self.chance < 1 - 1e-9
+        )
 
 
 @attrs.frozen(repr=False)
@@ -166,8 +171,9 @@ def explore(standing: Standing, depth: int) -> DosePaths:
     if trials.enrolled.any():
         steps, forks = _decide(standing, trials, [()], standing.treated, 0)
     else:
-        steps = [PathStep((), "stay", *_place(trials, 0, trials.level[0]), ())]
-        forks = [_Fork(trials, [()], 0, first_size(design, trials.plan))]
+        size = first_size(design, trials.plan)
+        steps = [PathStep((), "stay", *_place(trials, 0, trials.level[0]), (), size=size or None)]
+        forks = [_Fork(trials, [()], 0, size)]
     for ahead in range(depth):
         standing = standing.replace(resized=standing.resized or any(f.asked for f in forks))
         sizes = [standing.next_size(fork.asked, fork.treated, ahead) for fork in forks]
@@ -200,7 +206,9 @@ def _branch(
     standing: Standing, fork: _Fork, tally: Tally, size: int, ahead: int
 ) -> tuple[list[PathStep], list[_Fork]]:
     treated, label = fork.treated + size, fork.trials.plan.label_of
-    trials, parents, results = every_branch(fork.trials, tally, size, standing.cohorts_left(treated))
+    trials, parents, results = every_branch(
+        fork.trials, tally, size, standing.cohorts_left(treated)
+    )
     written = [letters(tally, result) for result in possible_results(size, len(tally))[0].T]
     outcomes = [
         (*fork.outcomes[parent], label(fork.trials.level[parent]) + written[result])
@@ -232,6 +240,7 @@ def _decide(
             *_place(after, row, after.level[row] if running[row] else -1),
             places_in(after, eliminated[row]),
             *_place(after, row, selected[row]),
+            size=int(decision.cohort_size[row] * running[row]) or None,
             chance=float(decision.chance[row]),
             futile=places_in(after, futile[row]),
         )
@@ -241,6 +250,8 @@ def _decide(
     def forks() -> Iterator[_Fork]:
         for asked in np.unique(decision.cohort_size[running]).tolist():
             rows = np.flatnonzero(running & (decision.cohort_size == asked))
-            yield _Fork(after.take(rows), [outcomes[at] for at in decision.trial[rows]], treated, asked)
+            yield _Fork(
+                after.take(rows), [outcomes[at] for at in decision.trial[rows]], treated, asked
+            )
 
     return steps, list(forks())

@@ -55,14 +55,18 @@ def _why(standing: Standing, look: Look, decision: Decision, said_eliminated: bo
     if trials.allowed[0] == 0:
         if decision.waiting[0]:
             return ["No dose may be given, unless the pending patients' outcomes change that."]
-        earlier = standing.why_eliminated * (standing.trials.allowed[0] == 0 and not said_eliminated)
+        earlier = standing.why_eliminated * (
+            standing.trials.allowed[0] == 0 and not said_eliminated
+        )
         return [earlier, "No dose is left, so the trial stops with no MTD."]
     if ending := standing.ending:
         why = _why_stopped(standing, design.look(ending.trials), decision)
         return [f"The trial ended after cohort {ending.cohorts}. Then: {why}"]
     if stop == Stop.SAMPLE_SIZE:
         patients = f"{standing.treated} patients are enrolled of {trials.plan.patients} planned"
-        return [f"The sample size is reached: {patients}. Select the {design._aim} on complete data."]
+        return [
+            f"The sample size is reached: {patients}. Select the {design._aim} on complete data."
+        ]
 
     sentences = []
     if decision.triggered[0] or (decision.held[0] and _would_insert(standing, look)):
@@ -125,7 +129,9 @@ def _why_limited(standing: Standing, look: Look, decision: Decision, at: int, sa
         return ""
     top = min(wanted, trials.size[0] - 1)
     if design.limit and verdict > 0 and trials.available[0, top] and not look.admissible[0, top]:
-        return f"That calls for a higher dose than the limit allows. {design.limit.describe(look.key)}"
+        return (
+            f"That calls for a higher dose than the limit allows. {design.limit.describe(look.key)}"
+        )
     if level != here:
         return ""
     if verdict > 0 and not trials.available[0, top]:

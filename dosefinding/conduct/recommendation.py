@@ -172,7 +172,9 @@ class Recommendation(AboutDoses):
         elif self._is_tie:
             how = "The cells tie, and the committee may choose: none of them is a departure."
         else:
-            how = "The design draws among these. Give a seed to draw; it is recorded with the advice."
+            how = (
+                "The design draws among these. Give a seed to draw; it is recorded with the advice."
+            )
         return [TextTable("", ["option", "patients", "chance"], rows), how]
 
     def _backfill_page(self) -> Page:
@@ -181,7 +183,9 @@ class Recommendation(AboutDoses):
         when = "For now" if self.action == "wait" else "Once that cohort is full"
         if not self.backfill:
             return [f"{when}, no dose is open for backfill."]
-        names = [self._place(at, self.doses[at - 1] if self.doses else None) for at in self.backfill]
+        names = [
+            self._place(at, self.doses[at - 1] if self.doses else None) for at in self.backfill
+        ]
         return [f"{when}, open for backfill: {', '.join(names)}. A patient gets the highest."]
 
     def _tables(self) -> Page:

@@ -8,7 +8,7 @@ import numpy as np
 
 from dosefinding.conduct.notation import patient_letter
 from dosefinding.conduct.standing import Standing
-from dosefinding.conduct.wording import place_of
+from dosefinding.conduct.wording import place_of, places_in
 from dosefinding.core.arrays import TOLERANCE
 from dosefinding.core.categories import LOST, RESPONSES, Tally
 from dosefinding.core.patient import Patient
@@ -31,12 +31,14 @@ class TrialRecord(Printable):
     Attributes:
         design: The design's name.
         plan: The plan.
-        patients: In order of enrolment. `dlt` is None for one still being followed, and `cohort`
-            for one who is backfilled.
+        patients: In order of enrolment. `dlt` is None for one still being followed, and
+            `cohort` for one who is backfilled.
         grid: The final working doses, or 1, 2, ... if the plan has no real ones.
         looks: The times of a simulated trial's looks at which no cohort began.
-        selected: The selected level on `grid`, or cell, if the trial was simulated and selected one.
+        selected: The level on `grid`, or the cell, that a simulated trial selected, if any.
         left_out: The patients who are not evaluable, as they were recorded.
+        eliminated: The levels, or cells, that are eliminated by now.
+        aim: What the design selects: "MTD" or "OBD".
     """
 
     design: str
@@ -46,6 +48,8 @@ class TrialRecord(Printable):
     looks: tuple[float, ...] = ()
     selected: Place | None = None
     left_out: tuple[Patient, ...] = ()
+    eliminated: tuple[Place, ...] = ()
+    aim: str = "MTD"
 
     @property
     def outcomes(self) -> str:
@@ -80,8 +84,9 @@ class TrialRecord(Printable):
             rows.append([str(first.cohort or "backfill"), *place, *map(str, counts)])
         title = f"A trial of {self.design}"
         if self.selected:
-            chosen = level_text(self.selected, None, self.plan.labels, None)
-            title += f"; it selects {chosen}" if responds else f"; the MTD is {chosen}"
+            title += (
+                f"; the {self.aim} is {level_text(self.selected, None, self.plan.labels, None)}"
+            )
         header = ["cohort", "dose", "level", "patients", "DLTs", "pending"]
         return [TextTable(title, header + ["responses"] * responds, rows)]
 
@@ -99,6 +104,8 @@ def record_of(standing: Standing) -> TrialRecord:
         patients=tuple(patients),
         grid=tuple(standing.trials.doses[0].tolist()),
         left_out=standing.timeline.left_out,
+        eliminated=places_in(standing.trials, standing.trials.eliminated[0]),
+        aim=standing.design._aim,
     )
 
 
@@ -122,6 +129,8 @@ def simulated_record(design: Design, world: World, seed: int, trial: int) -> Tri
         looks=tuple(sorted({float(times[0]) for _, times in run.log.looks} - begun)),
         selected=place_of(ended, selected) if selected >= 0 else None,
         left_out=tuple(one for one in patients if not one.evaluable),
+        eliminated=places_in(ended, ended.eliminated[0]),
+        aim=design._aim,
     )
 
 

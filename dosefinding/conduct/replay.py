@@ -157,7 +157,9 @@ def _begin_cohort(standing: Standing, entry: Entry) -> Standing:
 
 def _after_decision(standing: Standing, seen: Trials, decision: Decision) -> Standing:
     design, plan = standing.design, seen.plan
-    standing = standing.after_look(seen, decision, f", from the look after cohort {standing.cohorts}")
+    standing = standing.after_look(
+        seen, decision, f", from the look after cohort {standing.cohorts}"
+    )
     if (decision.stop == Stop.RUNNING).any():
         return standing
     own_end = decision.stop[0] == Stop.EARLY and design.stopping.own_schedule(plan)

@@ -108,7 +108,10 @@ class MtdEstimate(AboutDoses):
             columns[name] = [number(one, 3) for one in figures]
         rows = [[*row] for row in zip(*columns.values(), data["status"], strict=True)]
         if two_drugs:
-            page += [self._counts_grid(data["status"]), self._grid("Estimates", columns["estimate"])]
+            page += [
+                self._counts_grid(data["status"]),
+                self._grid("Estimates", columns["estimate"]),
+            ]
             rows = [row for row, n in zip(rows, data["n"], strict=True) if n]
         return [*page, TextTable("", [*columns, ""], rows, labels=0)]
 

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -9,7 +10,9 @@ import numpy as np
 from dosefinding.components.pending import UniformWeights
 from dosefinding.conduct.decision_table import WORDS, Boundary, DecisionTable, FollowUpRule
 from dosefinding.conduct.notes import notes_on
+from dosefinding.conduct.wording import place_of
 from dosefinding.core.arrays import Array, below
+from dosefinding.core.component import Rows
 from dosefinding.core.errors import InputError, bad, show
 from dosefinding.core.interfaces import WAIT
 from dosefinding.core.pending import Pending
@@ -23,9 +26,6 @@ from dosefinding.designs.design import Design, selection_for
 from dosefinding.designs.opening import bar, eliminate, weighted
 from dosefinding.designs.step import decide
 from dosefinding.engines.observing import JUST_ENROLLED
-from dosefinding.conduct.wording import place_of
-from dosefinding.core.component import Rows
-from typing import Any
 
 MAX_PENDING_TABLE = 48
 _SAMPLES = 25
@@ -113,10 +113,12 @@ def build_table(
     if from_current and data is None:
         raise bad("from_current", "true", "give the counts too, or leave it out")
     if plan.doses is None and plan.levels is None:
-        plan = attrs.evolve(plan, levels=max(3, *np.ravel([plan.start]), level or 0), log_doses=False)
+        plan = attrs.evolve(
+            plan, levels=max(3, *np.ravel([plan.start]), level or 0), log_doses=False
+        )
     elif len(plan.grid) < 3 and not plan.two_drugs and level is None and data is None:
         plan = _with_middle_level(design, plan)
-    base = design._begun(Trials.start(plan, UNLIMITED)) if data is None else data
+    base = whole._begun(Trials.start(plan, UNLIMITED)) if data is None else data
     plan, width = base.plan, base.width
     level = checked("level", level, int | None, Bounds(at_least=1, at_most=width))
     notes = [*notes_on(design, plan), *left_out]
@@ -184,9 +186,9 @@ def build_table(
 
 
 def _own_tables(design: Design, plan: TrialPlan, max_n: int) -> dict[str, Rows]:
-    key = design.key(plan.required_target())
+    look = design.look(design._begun(Trials.start(plan, UNLIMITED)))
     with blaming():
-        found = [part.tables(plan, key, max_n) for part in design.walk()]
+        found = [part.tables(look, max_n) for part in design.walk()]
     return {title: [*map(dict, rows)] for some in found for title, rows in some.items()}
 
 

@@ -91,7 +91,7 @@ class Entry:
     """A patient, with the times of enrolment and of being ascertained. Undated ones are -inf.
 
     Attributes:
-        outcome, resolved: The outcome's number in the design's tally, and when its category is seen.
+        outcome, resolved: Its number in the design's tally, and when its category is seen.
         dose, cohort: The dose on the working grid, and the main cohort's number; 0 if backfilled.
     """
 

@@ -36,7 +36,6 @@ from dosefinding.core.plan import MAX_PATIENTS, TrialPlan
 from dosefinding.core.settings import checked, setting
 from dosefinding.core.trials import Trials
 from dosefinding.core.truth import Utility
-from dosefinding.core.truth import Utility
 from dosefinding.output.text import TextTable
 from dosefinding.output.values import changed_fields, short_repr
 

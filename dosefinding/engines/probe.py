@@ -6,9 +6,9 @@ figures and standard errors would be wrong. A component from another package is 
 the same questions again, alone and in another order. That is cheap, and not a proof.
 """
 
+from collections import deque
 from collections.abc import Callable, Iterator, Mapping, Sequence
 
-from collections import deque
 import attrs
 import numpy as np
 
@@ -18,10 +18,10 @@ from dosefinding.core.categories import Tally
 from dosefinding.core.component import Component
 from dosefinding.core.ends import Endings
 from dosefinding.core.errors import ComponentError, InputError, collected_warnings
+from dosefinding.core.interfaces import Metric, OutcomeModel
 from dosefinding.core.notation import in_rows
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario
-from dosefinding.core.interfaces import Metric, OutcomeModel
 from dosefinding.core.trials import Trials
 from dosefinding.designs.blame import blaming
 from dosefinding.designs.decision import Decision
