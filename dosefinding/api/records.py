@@ -67,6 +67,7 @@ def standings_of(
         plan=plan,
         timed=timed,
         clock=(timed and deciding) or window is not None or on is not None,
+        responses=design._awaits_categories and "E" in design._tally.names,
         window=as_window(window),
         on=None if on is None else as_moment("on", on),
     )

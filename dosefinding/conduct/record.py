@@ -37,7 +37,7 @@ class TrialRecord(Printable):
         looks: The times of a simulated trial's looks at which no cohort began.
         selected: The level on `grid`, or the cell, that a simulated trial selected, if any.
         left_out: The patients who are not evaluable, as they were recorded.
-        eliminated: The levels, or cells, that are eliminated by now.
+        eliminated: The levels, or cells, that are eliminated by now, or barred at a simulated end.
         aim: What the design selects: "MTD" or "OBD".
     """
 

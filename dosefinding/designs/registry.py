@@ -21,6 +21,7 @@ hookimpl = pluggy.HookimplMarker(_GROUP)
 _SEPARATE = ("shared-boin", "shared-i3+3", "crm", "tite-crm", "adm", "ins-curve")
 _SEPARATE += ("boin12", "utpi", "bf-boin")
 _SEPARATE += ("blrm", "tite-blrm", "biased-coin", "k-in-a-row")
+_SEPARATE += ("comb-boin", "comb-keyboard", "comb-skbd", "pocrm")
 
 
 class Hooks:

@@ -33,6 +33,7 @@ class Calendar:
         self._outcomes, self._patients, self._extras = outcomes, patients, extras
         count, rows = len(patients), len(patients.tolerance) + 1
         self.now, self.waiting, self.turned_away, self.complete = np.zeros((4, count))
+        self.ascertained = np.zeros(count)  # when the patients last recorded all are
         self.enrolled, self._arrivals = np.zeros((2, count), np.int64)
         self._blank = _EMPTY | _EXTRA if extras else _EMPTY
         self._tables = {name: np.full((rows, count), at) for name, at in self._blank.items()}
@@ -79,7 +80,8 @@ class Calendar:
         for name, table in self._tables.items():
             table.ravel()[places] = columns[name]
         self.enrolled[trials] += len(done)
-        self.complete[trials] = np.maximum(self.complete[trials], done.max(axis=0))
+        self.ascertained[trials] = last = done.max(axis=0)
+        self.complete[trials] = np.maximum(self.complete[trials], last)
 
     def make_room(self, trials: Array, slot: Array) -> None:
         """Renumber earlier patients' levels after a dose is inserted."""
@@ -96,10 +98,13 @@ class Calendar:
                 first -= 1
             return lambda name: self._tables[name][first:end].take(trials, axis=1)
         places = [last * count + trials]
-        while (start.take(earlier := np.maximum(places[-1] - count, trials)) > since).any():
-            places.append(earlier)
-        chosen = np.array(places[::-1])
-        return lambda name: self._tables[name].take(chosen)
+        starts = [start.take(places[0])]
+        while (starts[-1] > since).any():
+            places.append(np.maximum(places[-1] - count, trials))
+            starts.append(start.take(places[-1]))
+        kept = slice(max(len(places) - 2, 0), None, -1)
+        chosen, began = np.array(places[kept]), np.array(starts[kept])
+        return lambda name: began if name == "start" else self._tables[name].take(chosen)
 
     def recent(self, trials: Array, cohort: int, categories: bool) -> Recent:
         """The patients who may still be followed. A category is seen one window after enrolment."""

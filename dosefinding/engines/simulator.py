@@ -113,6 +113,8 @@ class _Run:
 
         wait = calendar and Wait(design, clinic, calendar, treated)
         if wait and looking:
+            # Nobody would be enrolled after the last look, so replacements come first.
+            group = wait.until_complete(group) if left == 0 and design.pending else group
             group, made = wait.until_decided(group, lambda seen: self.step(design, seen))
         else:
             group = wait.until_complete(group) if wait else group

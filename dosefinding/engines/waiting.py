@@ -13,6 +13,7 @@ from dosefinding.core.trials import Trials
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
 from dosefinding.designs.opening import open_for_backfill
+from dosefinding.designs.step import awaiting
 from dosefinding.engines.calendar import BACKFILL, Calendar
 from dosefinding.engines.clinic import Clinic, Dosing
 from dosefinding.engines.group import Group
@@ -37,18 +38,18 @@ class Wait:
         rows, left = np.arange(len(group.trials)), group
         decided: list[tuple[Array, Decision]] = []
         changed: list[Trials] = []
+        settled: list[Array] = []
         while True:
-            while clinic.loses_patients and (due := self._due(left)).any():
-                left = self._replace(left, due)
-            recent = calendar.recent(left.trials, self.cohort, bool(clinic.tally.names))
-            now = calendar.now[left.trials]
-            seen = as_seen(left.states, recent, now, clinic.tally, clinic.awaits_categories)
-            if clinic.log is not None:
-                clinic.log.looks.append((left.trials, now * clinic.world.outcomes.follow_up))
+            if self.design.pending is None:
+                rows, left = self._until_ascertained(rows, left)
+                seen = self._seen(left)
+            else:
+                left, seen = self._look(left)
             made = decide(seen)
             first = made.firsts()
             waits = made.waiting[first]
             decided.append((rows, made.take(np.flatnonzero(~made.waiting))))
+            settled.append(rows[~waits])
             if clinic.has_extras:
                 changed.append(left.states.take(np.flatnonzero(~waits)))
             if not waits.any():
@@ -64,9 +65,45 @@ class Wait:
             else:
                 left = self._backfill(left, seen.replace(**kept).take(np.flatnonzero(waits)))
         if changed:
-            order = np.concatenate([some[np.unique(one.trial)] for some, one in decided]).argsort()
+            order = np.concatenate(settled).argsort()
             group = attrs.evolve(group, states=Trials.join(changed).take(order))
         return group, Decision.merge(decided)
+
+    def _seen(self, group: Group) -> Trials:
+        clinic, now = self.clinic, self.calendar.now[group.trials]
+        recent = self.calendar.recent(group.trials, self.cohort, bool(clinic.tally.names))
+        return as_seen(group.states, recent, now, clinic.tally, clinic.awaits_categories)
+
+    def _look(self, group: Group) -> tuple[Group, Trials]:
+        """The trials once any who are owed are replaced, and what is then known of them."""
+        clinic = self.clinic
+        while clinic.loses_patients and (due := self._due(group)).any():
+            group = self._replace(group, due)
+        if clinic.log is not None:
+            now = self.calendar.now[group.trials]
+            clinic.log.looks.append((group.trials, now * clinic.world.outcomes.follow_up))
+        return group, self._seen(group)
+
+    def _until_ascertained(self, rows: Array, group: Group) -> tuple[Array, Group]:
+        """Backfill until every main cohort is ascertained, so that one step decides for all."""
+        ready: list[tuple[Array, Group]] = []
+        if not self.clinic.loses_patients:
+            # Nothing lies under the lowest dose, so those trials need no look until then.
+            lowest = group.trials[group.states.level == 0]
+            self.calendar.hold_until(lowest, self.calendar.ascertained[lowest])
+        while True:
+            group, seen = self._look(group)
+            if not (waits := awaiting(self.design, seen)).any():
+                all_rows, groups = zip(*ready, (rows, group), strict=True)
+                return np.concatenate(all_rows), Group.join(groups)
+            if not waits.all():
+                ready.append((rows[~waits], group.where(~waits)))
+                rows, group, seen = (
+                    rows[waits],
+                    group.where(waits),
+                    seen.take(np.flatnonzero(waits)),
+                )
+            group = self._backfill(group, seen)
 
     def until_complete(self, group: Group) -> Group:
         """Replace every patient who is lost, then wait for the data, if anyone is to follow."""

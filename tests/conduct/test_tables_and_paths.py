@@ -1,3 +1,4 @@
+import itertools
 import json
 
 import attrs
@@ -134,7 +135,7 @@ def test_a_rule_that_differs_by_level_needs_one():
 
 @pytest.mark.parametrize("design", DESIGNS)
 def test_every_design_has_a_table_or_says_why(design):
-    if "crm" in design or "blrm" in design:
+    if "crm" in design or "blrm" in design or design in ("biased-coin", "k-in-a-row"):
         with pytest.raises(df.InputError, match="no decision table"):
             df.decision_table(design, DOSES)
         return
@@ -147,15 +148,28 @@ def test_every_design_has_a_table_or_says_why(design):
 
 @pytest.mark.parametrize("design", DESIGNS)
 def test_each_path_ends_where_next_and_select_say(design):
-    plan = attrs.evolve(DOSES, cohorts=3)
-    paths = df.dose_paths(design, plan, "1NNN", depth=5 if design != "3+3" else 2)
+    plan, first = attrs.evolve(DOSES, cohorts=3), "1NNN"
+    if df.get_design(design).rule.cohort_size():
+        plan, first = attrs.evolve(plan, cohort_size=1), "1N"
+    if design in ("boin12", "utpi"):
+        plan, first = attrs.evolve(plan, cohort_size=(3, 2, 1)), "1NNE"
+    paths = df.dose_paths(design, plan, first, depth=5 if design != "3+3" else 2)
     assert max(len(step.outcomes) for step in paths.steps) == 2
-    assert len({step.outcomes for step in paths.steps}) == len(paths.steps) == 21
-    for step in paths.steps:
-        history = " ".join(["1NNN", *step.outcomes])
+    if (
+        df.get_design(design).stopping == df.PatientLimit()
+        and first == "1NNN"
+        and "blrm" not in design
+    ):
+        assert len({step.outcomes for step in paths.steps}) == len(paths.steps) == 21
+    for outcomes, same in itertools.groupby(paths.steps, lambda step: step.outcomes):
+        step, *others = same
+        history = " ".join([first, *outcomes])
         advice = df.next_dose(design, plan, history)
-        assert (step.action, step.level, step.dose) == (advice.action, advice.level, advice.dose)
         assert step.eliminated == advice.eliminated
+        if others:
+            assert [one.level for one in (step, *others)] == [one.level for one in advice.options]
+            continue
+        assert (step.action, step.level, step.dose) == (advice.action, advice.level, advice.dose)
         if step.action == "stop":
             assert step.mtd_level == df.select_mtd(design, plan, history).level
 

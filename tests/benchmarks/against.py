@@ -1,0 +1,87 @@
+"""This checkout beside an earlier commit: the same seeded figures, and the time that they take.
+
+    python tests/benchmarks/against.py [COMMIT] [--rounds N] [--only TEXT]
+
+The two take turns in processes of their own. A time is the least CPU time of all turns.
+"""
+
+import argparse
+import io
+import json
+import os
+import subprocess
+import sys
+import tarfile
+import tempfile
+from pathlib import Path
+
+ROOT, RELEASE = Path(__file__).parents[2], "7bf80b3"
+LATE = "outcomes=df.TimeToEvent(3, 2)"
+ROWS = {
+    "Keyboard and SKBD, 20 scenarios, exact": "['keyboard', 'skbd'], None, 'yan2017'",
+    "The same on 4,000 random scenarios": "['keyboard', 'skbd'], None, drawn",
+    "boin, 10,000 trials": "'boin', plan, truth, method='simulate'",
+    "skbd, 10,000 trials": "'skbd', plan, truth, method='simulate'",
+    "tite-skbd, 10,000 trials": f"'tite-skbd', plan, truth, {LATE}",
+    "tite-boin, 10,000 trials": f"'tite-boin', plan, truth, {LATE}",
+    "boin with a window, 10,000 trials": f"'boin', plan, truth, {LATE}",
+    "ins-skbd, 10,000 trials": "'ins-skbd', None, curve, method='simulate'",
+    "skbd, 200,000 trials": "'skbd', plan, truth, method='simulate', trials=200_000",
+    "crm, 20 scenarios, exact": "'crm', None, 'yan2017', method='exact'",
+    "skbd, 7 levels, 13 cohorts, exact": "'skbd', long, seven, method='exact'",
+}
+SERVER = """
+import importlib.metadata as metadata, json, sys, time
+installed = metadata.entry_points
+metadata.entry_points = lambda group: [one for one in installed(group=group) if one.name == "crm"]
+import dosefinding as df
+plan, long = df.TrialPlan(target=0.3), df.TrialPlan(target=0.3, cohorts=13)
+truth, seven = (0.01, 0.12, 0.30, 0.41, 0.55), (0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5)
+curve, shapes = df.get_scenarios("insertion")[0], [(5, 0.2), (5, 0.3), (6, 0.2), (6, 0.3)]
+drawn = [df.random_scenarios(1000, levels=j, target=t, seed=1) for j, t in shapes]
+for line in sys.stdin:
+    start = time.process_time()
+    results = eval(f"df.compare({line}, progress=False)").results
+    took = time.process_time() - start
+    figures = [[*one.selection, *one.patients, one.get("duration", 0)] for one in results[:40]]
+    print(json.dumps([took, sum(figures, [])]), flush=True)
+"""
+
+
+def _server(root):
+    paths = [root, root / "plugins" / "crm", *filter(None, [os.environ.get("PYTHONPATH")])]
+    settings = {"PYTHONPATH": os.pathsep.join(map(str, paths)), "OMP_NUM_THREADS": "1"}
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    command = [sys.executable, "-c", SERVER]
+    return subprocess.Popen(command, cwd=root, env=os.environ | settings, **pipes)
+
+
+def _ask(server, arguments):
+    print(arguments, file=server.stdin, flush=True)
+    return json.loads(server.stdout.readline())
+
+
+def against(commit=RELEASE, rounds=7, only=""):
+    from dosefinding.output.text import TextTable
+
+    archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
+    cells = []
+    with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
+        tar.extractall(folder, filter="data")
+        with _server(Path(folder)) as old, _server(ROOT) as new:
+            for name in (name for name in ROWS if only in name):
+                turns = [[_ask(one, ROWS[name]) for one in (old, new)] for _ in range(rounds)]
+                then, now = (min(turn[side][0] for turn in turns) for side in (0, 1))
+                pairs = zip(turns[0][0][1], turns[0][1][1], strict=True)
+                same = "yes" if max(abs(one - other) for one, other in pairs) < 1e-9 else "NO"
+                cells.append([name, f"{then:.3f}", f"{now:.3f}", f"{now / then:.2f}", same])
+    header = ["work", "then (s)", "this (s)", "ratio", "same figures"]
+    return TextTable(f"Beside commit {commit}", header, cells)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("commit", nargs="?", default=RELEASE)
+    parser.add_argument("--rounds", type=int, default=7)
+    parser.add_argument("--only", default="", help="the rows whose name holds this text")
+    print(against(**vars(parser.parse_args())).markdown())
