@@ -18,11 +18,10 @@ from dosefinding import (
     distinct,
     setting,
 )
+from dosefinding_combinations.curves import Curves
 from dosefinding_combinations.words import WAGES
 
 _HALF_WIDTH = 0.05
-_TAIL = 25.0  # the nodes end where the log density has fallen by at least this
-_CELLS = 1 << 15  # curves times nodes in one block, to stay in the processor's cache
 
 
 def orderings(trials: Trials) -> Array:
@@ -38,98 +37,20 @@ def _orderings(shape: tuple[int, ...]) -> Array:
     return np.array([*dict.fromkeys(tuple(np.lexsort(key)) for key in keys)])
 
 
-@attrs.frozen(eq=False)
-class _Curves:
-    """The data of CRM curves p = exp(-hazard * exp(beta)), one in each row.
-
-    Attributes:
-        hazard: -ln(skeleton), shape (ranks,).
-        toxic, clear: Ascertained patients with and without a DLT, shape (curves, ranks).
-        pending_rank, pending_weight: Shape (curves, slots). An empty slot has weight 0.
-    """
-
-    variance: float
-    hazard: Array
-    toxic: Array
-    clear: Array
-    pending_rank: Array
-    pending_weight: Array
-
-    def nodes(self, fineness: float = 1) -> Array:
-        """Equally spaced values of beta, on which plain sums are integrals to about 1e-10.
-
-        With N patients, the posterior's standard deviation is at least the step, and the
-        likelihood's slope bounds how far from 0 its mass can lie.
-        """
-        patients = (self.toxic + self.clear).sum(axis=1) + (self.pending_weight > 0).sum(axis=1)
-        most = float(patients.max(initial=0))
-        step = 1 / (fineness * math.sqrt(most + 1 / self.variance + 10))
-
-        def steps(slope: float) -> int:
-            pull = math.log1p(most * slope * self.variance)
-            return math.ceil(math.sqrt(pull * (pull + 2) + 2 * _TAIL * self.variance) / step)
-
-        return step * np.arange(-steps(self.hazard.max()), steps(1 / self.hazard.min()) + 1)
-
-    def terms(self, beta: Array) -> Array:
-        """The log density's terms: for a patient free of DLT at each rank, DLTs, and the prior."""
-        scale = np.exp(beta)
-        spared = -np.expm1(-self.hazard[:, None] * scale)
-        return np.vstack([np.log(spared), -scale, -beta * beta / (2 * self.variance)])
-
-    def density(self, rows: slice, terms: Array) -> tuple[Array, Array]:
-        """Some curves' posterior of beta up to a factor, shape (nodes, curves), and its log."""
-        toxic = self.toxic[rows] @ self.hazard
-        logs = terms.T @ np.vstack([self.clear[rows].T, toxic, np.ones(len(toxic))])
-        pending = zip(self.pending_rank[rows].T, self.pending_weight[rows].T, strict=True)
-        for rank, weight in pending:
-            if len(some := np.flatnonzero(weight)):
-                spared = np.exp(terms[:-2]).T[:, rank[some]]
-                logs[:, some] += np.log(1 - weight[some] + weight[some] * spared)
-        peak = logs.max(axis=0)
-        logs -= peak
-        return np.exp(np.maximum(logs, -200, out=logs), out=logs), peak  # Underflow is slow.
-
-    def fit(self) -> tuple[Array, Array]:
-        """Each curve's log marginal likelihood, up to a constant, and posterior mean of beta."""
-        beta = self.nodes()
-        terms, powers = self.terms(beta), np.vstack([np.ones(len(beta)), beta])
-        evidence, mean = np.empty((2, len(self.toxic)))
-        for rows in _blocks(len(mean), len(beta)):
-            density, peak = self.density(rows, terms)
-            total, moment = powers @ density
-            evidence[rows], mean[rows] = peak + np.log(total), moment / total
-        return evidence, mean
-
-    def survival(self, bounds: Array) -> Array:
-        """Pr(beta > bounds), of shape (curves, values), from the density's Fourier series."""
-        beta = self.nodes(fineness=2)
-        terms, chances = self.terms(beta), np.empty(bounds.shape)
-        along = np.clip((bounds - beta[0]) / (len(beta) * (beta[1] - beta[0])), 0, 1)
-        for rows in _blocks(len(bounds), len(beta)):
-            series = np.fft.rfft(self.density(rows, terms)[0], axis=0)
-            series = series[1:] / (series[0] * 1j * np.pi * np.arange(1, len(series))[:, None])
-            turn = np.exp(2j * np.pi * along[rows])
-            waves = np.broadcast_to(turn, (len(series), *turn.shape)).cumprod(axis=0)
-            chances[rows] = 1 - along[rows] - np.einsum("kcv,kc->cv", waves - 1, series).real
-        return np.asarray(np.clip(chances, 0, 1))
-
-
-def _blocks(curves: int, nodes: int) -> list[slice]:
-    size = max(_CELLS // nodes, 1)
-    return [slice(start, start + size) for start in range(0, curves, size)]
-
-
-def _curves(trials: Trials, cells: Array, hazard: Array, variance: float) -> _Curves:
-    """Each trial's data by rank, given its cells in order, shape (trials, ranks)."""
+def _curves(trials: Trials, cells: Array, hazard: Array, variance: float) -> Curves:
+    """Each trial's data by rank, given its cells in order: shape (trials, ranks), or one row."""
     toxic, known = (
-        np.take_along_axis(one, cells, axis=1) for one in (trials.y, trials.ascertained)
+        table.T[cells[0]] if len(cells) == 1 else np.take_along_axis(table, cells, axis=1).T
+        for table in (trials.y, trials.ascertained)
     )
     rank, weight = np.zeros((2, len(trials), 0), int)
     if trials.pending is not None:
         rank = np.take_along_axis(cells.argsort(), np.maximum(trials.pending.level, 0), axis=1)
         weight = trials.pending.weight
-    return _Curves(variance, hazard, toxic, np.maximum(known - toxic, 0), rank, weight)
+    counts = np.vstack([np.maximum(known - toxic, 0), hazard @ toxic, np.ones(len(trials))])
+    return Curves(
+        variance, hazard, counts, int(trials.enrolled.sum(axis=1).max(initial=0)), rank, weight
+    )
 
 
 @attrs.frozen(eq=False)
