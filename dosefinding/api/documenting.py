@@ -2,13 +2,14 @@
 
 import math
 import os
+import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any, Literal
 
 import attrs
 
 from dosefinding.api.comparing import ScenariosLike, make_study, scenario_groups
-from dosefinding.api.conducting import TrialData, dose_paths, next_dose, select_mtd
+from dosefinding.api.conducting import Columns, Names, TrialData, dose_paths, next_dose, select_mtd
 from dosefinding.conduct.counts import Counts
 from dosefinding.conduct.notes import notes_on
 from dosefinding.conduct.paths import DosePaths
@@ -28,13 +29,14 @@ from dosefinding.core.patient import Moment, Patient
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario
 from dosefinding.core.settings import Bounds, checked
+from dosefinding.core.space import Place
 from dosefinding.core.units import in_days, split_time
-from dosefinding.designs.cohorts import planned_size
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.documents.document import Document
 from dosefinding.documents.model import Block
-from dosefinding.documents.names import DAYS, Window, count, listed
+from dosefinding.documents.names import DAYS, Doses, Window, count, listed
+from dosefinding.studies.places import flat
 from dosefinding.studies.progress import ProgressLike
 from dosefinding.studies.runner import evaluate
 from dosefinding.studies.scenarios import ScenarioSet
@@ -167,6 +169,10 @@ def review(
     window: float | str | None = None,
     on: Moment | str | None = None,
     looks: Sequence[Moment | str] = (),
+    columns: Columns = None,
+    ignore: Names = None,
+    sheet: Names = None,
+    seed: int | None = None,
 ) -> Document:
     """A dated paper for a dose-escalation meeting. The arguments are those of `next_dose`.
 
@@ -183,12 +189,13 @@ def review(
     built = get_design(design)
     data = list(data) if isinstance(data, Iterator) else data
     given: dict[str, Any] = {"window": window, "on": on, "looks": looks}
-    advice = next_dose(built, plan, data, **given)
+    given |= {"columns": columns, "ignore": ignore, "sheet": sheet}
+    advice = next_dose(built, plan, data, seed=seed, **given)
     length = None
     if window is not None:
         dated = isinstance(advice.on, str) or split_time(window) is not None
         length = Window(float(in_days("window", window)), "day" if dated else "")
-    ended = advice.action == "stop" and not any(advice.pending)
+    ended = advice.action == "stop" and not any(flat(advice.pending))
     # The advice holds the trial's warnings, and those about outcomes only supposed are no news.
     with collected_warnings():
         selection = select_mtd(built, plan, data, **given) if ended else None
@@ -201,29 +208,44 @@ def review(
 def _outlook(
     design: Design, advice: Recommendation, data: TrialData, given: dict[str, Any]
 ) -> list[Block]:
-    from dosefinding.documents.names import Doses
-    from dosefinding.documents.outlook import on_complete_data, with_pending
+    from dosefinding.documents.outlook import on_complete_data, with_awaited, with_pending
 
     plan = advice.trial.plan
-    if not any(advice.pending):
-        paths = dose_paths(design, plan, data, depth=1, **given)
-        return list(on_complete_data(paths, Doses(plan, advice.trial.grid)))
-    assert advice.on is not None and advice.window is not None
-    on, earlier = as_moment("on", advice.on), given["looks"]
-    looks = [*([earlier] if isinstance(earlier, str) else earlier), on]
+    if not any(flat(advice.pending)):
+        paths, doses = (
+            dose_paths(design, plan, data, depth=1, **given),
+            Doses(plan, advice.trial.grid),
+        )
+        if advice.seed is not None and advice.level is not None:
+            paths = _after_the_draw(paths, advice.level)
+        return list(on_complete_data(paths, doses, design.backfill is not None))
+    on, earlier = None if advice.on is None else as_moment("on", advice.on), given["looks"]
+    looks = [*([earlier] if isinstance(earlier, str) else earlier), *([] if on is None else [on])]
 
-    def suppose(patients: Sequence[Patient], day: Moment) -> DosePaths:
+    def suppose(patients: Sequence[Patient], day: Moment | None) -> DosePaths:
         return dose_paths(
             design, plan, patients, depth=1, window=advice.window, on=day, looks=looks
         )
 
-    size = planned_size(design, plan, int(advice.trial.patients[-1].cohort or 0))
-    return list(with_pending(advice, size, advice.window, on, suppose))
+    if design._awaits_categories or on is None:
+        return list(with_awaited(advice, on, suppose))
+    return list(with_pending(advice, on, suppose))
+
+
+def _after_the_draw(paths: DosePaths, level: Place) -> DosePaths:
+    """The paths on which the next cohort gets the level that was drawn."""
+    labels = [paths._label(step.level) for step in paths.steps if step.level and not step.outcomes]
+
+    def drawn(cohort: str) -> bool:
+        return max(filter(cohort.startswith, labels), key=len) == paths._label(level)
+
+    return attrs.evolve(paths, steps=tuple(s for s in paths.steps if all(map(drawn, s.outcomes))))
 
 
 def _source(data: TrialData) -> str:
     if isinstance(data, str):
-        return f'The outcomes were typed as "{data}", where T is a DLT and N is none.'
+        more = " E is a response alone, and B one with a DLT." * bool(re.search("(?i)[EB]", data))
+        return f'The outcomes were typed as "{data}", where T is a DLT and N is none.{more}'
     if isinstance(data, Counts):
         return "The numbers of patients and DLTs at each level were given directly."
     if isinstance(data, os.PathLike):

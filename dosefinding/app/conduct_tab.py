@@ -25,7 +25,7 @@ from dosefinding.app.output import Output, Work, block, card, fold, links, marku
 from dosefinding.app.plan_form import EXAMPLE, read_plan
 from dosefinding.core.errors import collected_warnings
 from dosefinding.core.settings import Bounds
-from dosefinding.plots.conduct import tree_size
+from dosefinding.plots import tree_size
 
 _SOURCES = {"typed": "Typed outcomes", "file": "A patient file"}
 _ORDERS = {"": "As the file shows", "day-first": "Day first", "month-first": "Month first"}

@@ -93,7 +93,7 @@ def next_dose(
     """
     so_far = _with_level(so_far, level, plan) | {"seed": seed}
     result = dosefinding.next_dose(one_design(design), plan, **so_far)
-    output.draw(lambda plots, figure: plots.posterior(result, ax=figure.subplots()))
+    output.draw_advice(result)
     output.show(result)
 
 
@@ -133,7 +133,7 @@ def paths(
         one_design(design), plan, depth=checked("depth", depth, int), **so_far
     )
     if output.plot is not None:
-        from dosefinding.plots.conduct import tree_size
+        from dosefinding.plots import tree_size
 
         size = tree_size(result)
         output.draw(lambda plots, figure: plots.path_tree(result, ax=figure.subplots()), size)

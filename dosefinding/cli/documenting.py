@@ -93,10 +93,12 @@ def review(
     plan: TrialPlan,
     so_far: dict[str, Any],
     level: Level = None,
+    seed: Annotated[str | None, option("Draws among the design's options, if any.", "N")] = None,
 ) -> None:
     """Write a paper for a dose-escalation meeting, in Word or HTML.
 
     Example: dosefinding review --design boin --target 0.3 --levels 5 --outcomes "1NNN 2NTN"
     --out review.docx
     """
-    file.write(dosefinding.review(one_design(design), plan, **_with_level(so_far, level, plan)))
+    so_far = _with_level(so_far, level, plan) | {"seed": seed}
+    file.write(dosefinding.review(one_design(design), plan, **so_far))

@@ -9,6 +9,7 @@ from typing import Annotated, Any
 import attrs
 
 from dosefinding.cli.options import Overwrite, option
+from dosefinding.conduct.recommendation import Recommendation
 from dosefinding.core.errors import bad
 from dosefinding.output.atomic import refuse_existing
 
@@ -43,6 +44,19 @@ class Output:
             from dosefinding.plots.style import save
 
             save(lambda figure: picture(plots, figure), self.plot, self.overwrite, size)
+
+    def draw_advice(self, advice: Recommendation) -> None:
+        """Save what the design went by: each dose's probabilities, its grid, or a posterior."""
+        name = "dose_intervals" if "Pr(target)" in advice.by_dose else "posterior"
+        names = (
+            [name] if len(advice.shape) < 2 else ["trial", *["posterior"] * bool(advice.density)]
+        )
+
+        def picture(plots: Any, figure: Any) -> None:
+            for one, ax in zip(names, figure.subplots(len(names), squeeze=False), strict=True):
+                getattr(plots, one)(advice, ax=ax[0])
+
+        self.draw(picture, (7, 4 * len(names)))
 
 
 def text_options(format: Format = "table") -> Output:

@@ -7,7 +7,7 @@ import attrs
 from dosefinding.components.outcomes import TimeToEvent
 from dosefinding.core.errors import warn
 from dosefinding.documents.model import Block, Heading, Paragraph, Table
-from dosefinding.documents.names import Doses, Window, aim_of, count, listed
+from dosefinding.documents.names import Doses, Window, count, listed
 from dosefinding.output.text import number
 from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.display import at_inserted
@@ -64,7 +64,7 @@ def _terms(study: Study) -> str:
     target = plan.required_target()
     overdose = f"An overdose is a dose whose true DLT rate is above {target + study.margin:.4g}."
     if utility is not None:
-        own = aim_of(study.designs[0], plan) == "OBD"
+        own = study.designs[0]._aim == "OBD"
         return (
             "The design seeks the MTD, and is judged here by the optimal biological dose (OBD). "
             * (not own)

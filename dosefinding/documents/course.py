@@ -10,7 +10,7 @@ from dosefinding.designs.design import Design
 from dosefinding.documents.flow import Step, chart
 from dosefinding.documents.habits import Habits
 from dosefinding.documents.model import Picture
-from dosefinding.documents.names import Doses, aim_of, listed
+from dosefinding.documents.names import Doses, listed
 from dosefinding.documents.rules import Rule, see
 
 _SHORT_RULE = 330
@@ -36,7 +36,7 @@ class _Course:
 
     @property
     def none(self) -> str:
-        return f"Stop, with no {aim_of(self.design, self.plan)}."
+        return f"Stop, with no {self.design._aim}."
 
     def start(self) -> Iterator[Step]:
         where = Doses(self.plan).name(self.plan.start)
@@ -117,7 +117,7 @@ class _Course:
         if self.design.stopping.stop_reason() != Stop.EARLY:
             asked = "Does a stopping rule find the doses too toxic, or not worth giving"
             yield Step(f"{asked} {self.see('stop')}?", self.none)
-        aim = aim_of(self.design, self.plan)
+        aim = self.design._aim
         end = f"Complete all follow-up, and select the {aim} {self.see('select')}."
         yield Step(f"Does the trial end {self.see('stop')}?", end)
         yield Step("Treat the next cohort.")

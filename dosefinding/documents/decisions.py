@@ -63,7 +63,7 @@ def section(
             first = build_table(design, plan, most, level=plan.start)
             where = f" at {doses.name(plan.start)}, while no other {doses.noun} is tried"
             yield from _blocks(first, where, signals)
-    for title, rows in getattr(tables[0], "tables", {}).items() if tables else ():
+    for title, rows in tables[0].tables.items() if tables else ():
         yield from own_tables.blocks(title, rows)
 
 
@@ -98,7 +98,7 @@ def _how_to_read(
 def _first_paths(paths: Callable[[int], DosePaths], cohorts: int) -> DosePaths:
     """As many cohorts as a page or so holds."""
     found = paths(1)
-    branching = len(found.steps) - 1
+    branching = len({step.outcomes for step in found.steps}) - 1
     for depth in range(2, min(cohorts, _DEEPEST) + 1):
         if sum(len(step.outcomes) == depth - 1 for step in found.steps) * branching > _PATHS:
             break

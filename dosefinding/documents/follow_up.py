@@ -11,6 +11,7 @@ from dosefinding.documents.names import Doses, position
 
 _ROWS, _ROW, _TOP = 42, 13, 30
 _DONE, _PENDING, _TOXIC, _FAINT, _UNCOUNTED = "#0072B2", "#E69F00", "#D55E00", "#DDE0E4", "#8A8F98"
+_RESPONSE = "#009E73"
 
 
 def _cut(text: str, width: float) -> str:
@@ -31,6 +32,11 @@ def _cross(canvas: Canvas, at: Point) -> None:
 def _dot(canvas: Canvas, at: Point, radius: float) -> None:
     (x, y), fill = at, "white"
     canvas.box((x - radius, y - radius), (x + radius, y + radius), fill, _DONE, radius)
+
+
+def _triangle(canvas: Canvas, at: Point) -> None:
+    x, y = at
+    canvas.polygon([(x, y - 3.2), (x + 3.2, y + 2.6), (x - 3.2, y + 2.6)], _RESPONSE)
 
 
 def _ticks(low: float, high: float, dated: bool) -> Iterator[tuple[float, str]]:
@@ -67,7 +73,11 @@ def _bars(
         _cut(f"{number}. {p.name}" if p.name and can_draw(p.name) else f"{number}.", 95)
         for number, p in enumerate(patients, before + 1)
     ]
-    given = [_cut(doses.short(doses.level_of(p)), 75) for p in patients]
+    levels = map(doses.level_of, patients)
+    given = [_cut(doses.short(level), 75) if level else "" for level in levels]
+    given = [
+        dose + ", backfill" * bool(p.backfill) for dose, p in zip(given, patients, strict=True)
+    ]
     middle = max(map(length, names)) + 8
     left, right = middle + max(map(length, given)) + 12, WIDTH - 26
     starts, now = [position(p.enrolled or 0) for p in patients], position(on)
@@ -87,6 +97,8 @@ def _bars(
         canvas.text((0, y), names[row], "lm")
         canvas.text((middle, y), given[row], "lm")
         end = min(closes, now, math.inf if patient.dlt_date is None else position(patient.dlt_date))
+        if not patient.evaluable and patient.off_study is not None:
+            end = min(end, position(patient.off_study))
         colour = _PENDING if patient.dlt is None else _DONE
         if patient.dlt is None and patient.evaluable:
             canvas.box((x(start), y - 3.5), (x(closes), y + 3.5), "white", _PENDING)
@@ -94,18 +106,23 @@ def _bars(
         canvas.box((x(start), y - 3.5), (x(max(end, start)), y + 3.5), colour)
         if patient.dlt:
             _cross(canvas, (x(end), y))
+        if patient.response:
+            _triangle(canvas, (x(closes) + 9, y))
     if now <= high:
         canvas.line([(x(now), _TOP - 12), (x(now), bottom + 2)], INK)
         canvas.text((x(now), _TOP - 19), "Review")
     keys = [(_DONE, "Followed"), (_PENDING, "Pending, so far"), ("white", "Window left")]
     keys += [(_UNCOUNTED, "Not evaluable")] * any(not p.evaluable for p in patients)
-    at, y = 40.0, bottom + 26
+    at, y = 2.0, bottom + 26
     for colour, text in keys:
         canvas.box((at, y - 3.5), (at + 14, y + 3.5), colour, _PENDING * (colour == "white"))
         canvas.text((at + 18, y), text, "lm")
         at += length(text) + 32
     _cross(canvas, (at + 5, y))
     canvas.text((at + 14, y), "DLT", "lm")
+    if any(patient.response for patient in patients):
+        _triangle(canvas, (at + 44, y))
+        canvas.text((at + 51, y), "Response", "lm")
     return canvas
 
 
@@ -114,9 +131,11 @@ def course(patients: Sequence[Patient], doses: Doses) -> Picture:
     levels = [doses.level_of(patient) for patient in patients]
     rows = [level for level in doses.levels if level in levels or len(doses.levels) <= 10]
     names = [_cut(doses.short(level), 110) for level in rows]
-    left, bottom = max(map(length, names)) + 10, 4 + 16 * len(rows)
+    responds = any(patient.response for patient in patients)
+    pitch = 22 if responds else 16
+    left, bottom = max(map(length, names)) + 10, 4 + pitch * len(rows)
     canvas, step = Canvas(bottom + 32), min((WIDTH - left - 6) / len(patients), 22)
-    height = {level: bottom - 16 * (row + 0.5) for row, level in enumerate(rows)}
+    height = {level: bottom - 8 - pitch * row for row, level in enumerate(rows)}
     for level, name in zip(rows, names, strict=True):
         canvas.text((left - 8, height[level]), name, "rm")
         canvas.line([(left, height[level]), (WIDTH - 2, height[level])], _FAINT)
@@ -127,6 +146,8 @@ def course(patients: Sequence[Patient], doses: Doses) -> Picture:
             _cross(canvas, at)
         elif patient.evaluable:
             _dot(canvas, at, min(4, max(step / 2, 1.5)))
+        if patient.response:
+            _triangle(canvas, (at[0], at[1] - 9))
         if number % every == 0:
             canvas.text((at[0], bottom + 8), str(number))
     y = bottom + 24
@@ -134,6 +155,9 @@ def course(patients: Sequence[Patient], doses: Doses) -> Picture:
     canvas.text((left + 12, y), "No DLT", "lm")
     _cross(canvas, (left + 60, y))
     canvas.text((left + 69, y), "DLT", "lm")
+    if responds:
+        _triangle(canvas, (left + 104, y))
+        canvas.text((left + 112, y), "Response", "lm")
     return canvas.picture(
         "Each patient's dose and outcome, numbered as in the table of patients.",
         "A mark for each patient, in order of enrolment, at the height of their dose.",

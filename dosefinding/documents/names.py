@@ -8,6 +8,7 @@ from collections.abc import Collection, Mapping, Sequence
 
 import attrs
 
+from dosefinding.conduct.placing import DOSE_TOLERANCE
 from dosefinding.core.errors import InputError
 from dosefinding.core.interfaces import summary_of
 from dosefinding.core.notation import place_text
@@ -74,13 +75,8 @@ def title_of(design: Design) -> str:
     return title if same else f"modified {title}"
 
 
-def aim_of(design: Design, plan: TrialPlan) -> str:
-    """What a design selects: the "OBD" if it holds a utility, and otherwise the "MTD"."""
-    return "MTD" if design.key(plan.required_target()).utility is None else "OBD"
-
-
 def aim_in_full(aim: str) -> str:
-    """The same, spelt out."""
+    """What a design selects, "MTD" or "OBD", spelt out."""
     return f"{'maximum tolerated' if aim == 'MTD' else 'optimal biological'} dose ({aim})"
 
 
@@ -168,14 +164,30 @@ class Doses:
         return Doses(self.plan, sorted({*(self.grid or self.plan.doses or ()), dose}))
 
     def level_of(self, patient: Patient) -> int:
-        """A patient's level on this grid, which may have grown since their enrolment."""
-        if self.plan.two_drugs:
-            return self.flat((patient.level or 1, patient.level_b or 1))
-        grid = self.grid or self.plan.doses
-        if patient.dose is None or not grid:
-            return patient.level or 1
-        dose = patient.dose
-        return min(self.levels, key=lambda level: abs(grid[level - 1] - dose))
+        """A patient's level on this grid, which may have grown since their enrolment.
+
+        The record of a patient who is left out is as it was given, so it may name no level: 0.
+        """
+        grids = (
+            (self.plan.doses, self.plan.doses_b)
+            if self.plan.two_drugs
+            else (self.grid or self.plan.doses,)
+        )
+        given = ((patient.level, patient.dose), (patient.level_b, patient.dose_b))
+        shape, own = self.plan.shape if self.plan.two_drugs else [len(self.levels)], []
+        for grid, (level, dose), levels in zip(grids, given, shape, strict=False):
+            if dose is not None and grid and self.plan.doses:
+                level = min(range(levels), key=[abs(one - dose) for one in grid].__getitem__) + 1
+                level *= math.isclose(grid[level - 1], dose, rel_tol=DOSE_TOLERANCE)
+            own.append(level if level and level <= levels else 0)
+        return 0 if 0 in own else self.flat(own[0] if len(own) == 1 else tuple(own))
+
+    def cells_of(self, patient: Patient) -> list[str]:
+        """A patient's level under `header`, or what was recorded if that is no level."""
+        if level := self.level_of(patient):
+            return self.cells(level)
+        doses = ["" if one is None else f"{one:g}" for one in (patient.dose, patient.dose_b)]
+        return ["–", *doses][: len(self.header)]
 
     def cells(self, level: int) -> list[str]:
         """A level at the start of a row, under `header`."""

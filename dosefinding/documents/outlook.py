@@ -9,15 +9,16 @@ from typing import Any, TypeAlias
 import attrs
 
 from dosefinding.conduct.paths import DosePaths, PathStep
-from dosefinding.conduct.recommendation import Recommendation
+from dosefinding.conduct.recommendation import Assignment, Recommendation
 from dosefinding.core.patient import Moment, Patient
+from dosefinding.core.space import Place
 from dosefinding.documents.model import Block, Heading, Paragraph, Table
-from dosefinding.documents.names import Doses, capital, count, later, position
+from dosefinding.documents.names import Doses, capital, count, later, listed, position
 
-Suppose: TypeAlias = Callable[[Sequence[Patient], Moment], DosePaths]
+Suppose: TypeAlias = Callable[[Sequence[Patient], Moment | None], DosePaths]
 """The paths from some patients on a later day, with today counted as a look."""
 
-_MOST_FURTHER_DLTS = 6
+_MOST_FURTHER_DLTS, _MOST_AWAITED = 6, 4
 _VERBS = {
     "escalate": "Escalate to",
     "stay": "Stay at",
@@ -26,96 +27,131 @@ _VERBS = {
 }
 
 
-def move(action: str, level: int, doses: Doses) -> str:
+def move(action: str, level: Place, doses: Doses) -> str:
     """A move and where it leads."""
-    return f"{_VERBS[action]} {doses.name(level)}"
+    return f"{_VERBS.get(action, 'Go to')} {doses.name(level)}"
 
 
-def eliminated(levels: Sequence[int], doses: Doses) -> str:
-    """The doses that may not be given again."""
-    return doses.short(levels[0]) + " and above" * (len(levels) > 1) if levels else "none"
+def and_above(levels: Sequence[Place], doses: Doses) -> str:
+    """Some doses, with each of which go all higher ones."""
+    if not doses.plan.two_drugs:
+        return doses.short(levels[0]) + " and above" * (len(levels) > 1) if levels else "none"
+    flat, above = [doses.flat(cell) - 1 for cell in levels], doses.plan.space.above
+    lowest = [doses.short(at + 1) for at in flat if above[flat, at].sum() == 1]
+    return ", ".join(lowest) + " and above" * (len(levels) > len(lowest)) or "none"
 
 
 def _after(step: PathStep, doses: Doses) -> Doses:
-    return doses.with_dose(step.dose) if step.action == "insert" and step.dose else doses
+    inserts = step.action == "insert" and isinstance(step.dose, float)
+    return doses.with_dose(step.dose) if inserts else doses  # type: ignore[arg-type]
 
 
-def _result(step: PathStep, doses: Doses) -> list[str]:
-    doses = _after(step, doses)
-    if step.level is not None:
-        decision = move(step.action, step.level, doses)
-    else:
-        decision = f"Stop: the MTD is {doses.name(step.mtd_level)}" if step.mtd_level else ""
-    return [decision or "Stop with no MTD", capital(eliminated(step.eliminated, doses))]
+def _result(options: Sequence[PathStep], doses: Doses, aim: str) -> list[str]:
+    """A decision, and the doses that are gone after it."""
+    first, doses, ways = options[0], _after(options[0], doses), []
+    for step in options:
+        way = f"Stop: the {aim} is {doses.name(step.mtd_level)}" if step.mtd_level else ""
+        way = move(step.action, step.level, doses) if step.level else way or f"Stop with no {aim}"
+        ways.append(way + f", with chance {step.chance:.3g}" * (len(options) > 1))
+    decision = "; or ".join([ways[0], *(way[0].lower() + way[1:] for way in ways[1:])])
+    gone = [and_above(first.eliminated, doses)] * (bool(first.eliminated) or not first.futile)
+    gone += [f"{listed([*map(doses.short, first.futile)])} (futile)"] * bool(first.futile)
+    return [decision, capital("; ".join(gone))]
 
 
-def _rows(paths: DosePaths, doses: Doses) -> Iterator[tuple[list[str], list[str]]]:
-    """For each step after the first, its cohorts and its result."""
-    known: dict[tuple[str, ...], tuple[PathStep, Doses, list[str]]]
-    known = {(): (paths.steps[0], _after(paths.steps[0], doses), [])}
-    for step in paths.steps[1:]:
-        before, grid, cohorts = known[step.outcomes[:-1]]
-        assert before.level is not None
-        letters = step.outcomes[-1].lstrip("0123456789")
-        cohorts = [
-            *cohorts,
-            f"{letters.count('T')} of {len(letters)} at {grid.short(before.level)}",
-        ]
-        known[step.outcomes] = (step, _after(step, grid), cohorts)
-        yield cohorts, _result(step, grid)
+def _options(paths: DosePaths) -> dict[tuple[str, ...], list[PathStep]]:
+    groups = itertools.groupby(paths.steps, lambda step: step.outcomes)
+    return {outcomes: list(same) for outcomes, same in groups}
+
+
+def _now(paths: DosePaths, doses: Doses) -> list[str]:
+    return _result(_options(paths)[()], doses, paths.aim)
+
+
+def _with_responses(letters: str) -> str:
+    dlts, responses = (sum(map(letters.count, kinds)) for kinds in ("TB", "EB"))
+    both = f" ({letters.count('B')} with both)" * bool(dlts and responses)
+    return f"{count(dlts, 'DLT')}, {count(responses, 'response')}{both} of {len(letters)}"
+
+
+def _cohorts(paths: DosePaths, doses: Doses) -> Iterator[tuple[list[tuple[str, str]], list[str]]]:
+    """After each run of further cohorts: each one's letters and dose, and the result."""
+    options = _options(paths)
+    known: dict[tuple[str, ...], tuple[Doses, list[tuple[str, str]]]]
+    known = {(): (_after(paths.steps[0], doses), [])}
+    for outcomes in filter(None, options):
+        (grid, earlier), text = known[outcomes[:-1]], outcomes[-1]
+        given = {paths._label(one.level): one.level for one in options[outcomes[:-1]] if one.level}
+        label = max(filter(text.startswith, given), key=len)
+        cohorts = [*earlier, (text.removeprefix(label), grid.short(given[label]))]
+        known[outcomes] = (_after(options[outcomes][0], grid), cohorts)
+        yield cohorts, _result(options[outcomes], grid, paths.aim)
+
+
+def _rows(paths: DosePaths, doses: Doses) -> tuple[str, list[tuple[list[str], list[str]]]]:
+    """What is counted in a cohort; and after each run of them, each in words and the result."""
+    found = list(_cohorts(paths, doses))
+    used = {letter for cohorts, _ in found for letters, _ in cohorts for letter in letters}
+
+    def words(letters: str) -> str:
+        if used <= set("NT"):
+            return f"{letters.count('T')} of {len(letters)}"
+        return _with_responses(letters) if used <= set("NTEB") else letters
+
+    rows = [([f"{words(one)} at {dose}" for one, dose in each], then) for each, then in found]
+    return "DLTs" if used <= set("NT") else "Outcomes", rows
 
 
 def path_table(caption: str, paths: DosePaths, doses: Doses) -> Table:
     """A row for each outcome of each cohort."""
-    rows = list(_rows(paths, doses))
+    what, rows = _rows(paths, doses)
     depth = max(len(cohorts) for cohorts, _ in rows)
-    header = [f"DLTs in cohort {number}" for number in range(1, depth + 1)]
-    header = [*(header if depth > 1 else ["DLTs in the cohort"]), "Decision", "Eliminated"]
+    header = [f"{what} in cohort {number}" for number in range(1, depth + 1)]
+    header = [*(header if depth > 1 else [f"{what} in the cohort"]), "Decision", "Eliminated"]
     cells = [[*cohorts, *[""] * (depth - len(cohorts)), *result] for cohorts, result in rows]
     return Table(caption, header, cells, labels=len(header))
 
 
-def on_complete_data(paths: DosePaths, doses: Doses) -> Iterator[Block]:
+def on_complete_data(paths: DosePaths, doses: Doses, backfills: bool) -> Iterator[Block]:
     """The next cohort's outcomes, where nobody is pending."""
-    if len(paths.steps) > 1:
+    if any(step.outcomes for step in paths.steps):
         yield Heading("What the next cohort would lead to")
-        yield path_table("Each outcome of the next cohort, followed in full.", paths, doses)
+        table = path_table("Each outcome of the next cohort, followed in full.", paths, doses)
+        note = "Patients who are backfilled meanwhile can lower a move." * backfills
+        yield attrs.evolve(table, note=note)
 
 
-def with_pending(
-    advice: Recommendation, size: int, window: float, on: Moment, suppose: Suppose
-) -> Iterator[Block]:
-    """The outcomes of the pending patients and of a next cohort of `size`, all followed in full."""
-    record = advice.trial
-    doses, latest = Doses(record.plan, record.grid), record.patients[-1]
-    place = (latest.dose, None) if latest.dose is not None else (None, latest.level)
+def _end(advice: Recommendation, on: Moment) -> tuple[Moment, Moment]:
+    """When a next cohort could start, and when its follow-up and everybody's would be over."""
+    start = max(on, advice.trial.patients[-1].enrolled or on, key=position)
+    window = advice.window or 0
+    return start, later(start, math.ceil(window) if isinstance(on, datetime.date) else window)
+
+
+def with_pending(advice: Recommendation, on: Moment, suppose: Suppose) -> Iterator[Block]:
+    """The DLTs of the pending patients and of the next cohort, all followed in full."""
+    record, window, (start, end) = advice.trial, advice.window or 0, _end(advice, on)
+    doses = Doses(record.plan, record.grid)
+    here = doses.level_of([one for one in record.patients if not one.backfill][-1])
     pending = [patient for patient in record.patients if patient.dlt is None]
-    varied = [p for p in pending if place in ((p.dose, None), (None, p.level))] or pending[-1:]
-    start = max(on, latest.enrolled or on, key=position)
-    end = later(start, math.ceil(window) if isinstance(on, datetime.date) else window)
+    varied = [patient for patient in pending if doses.level_of(patient) == here] or pending[-1:]
+    options = [one for one in advice.options if one.level and advice.level in (None, one.level)]
     rows = []
     for further in range(min(len(varied), _MOST_FURTHER_DLTS) + 1):
         toxic = varied[len(varied) - further :]
         patients = [
             _finished(p, any(p is one for one in toxic), window, on) for p in record.patients
         ]
-        if advice.level is None:
+        found = []
+        if not options:
             paths = suppose(patients, end)
-            found = [(["(before it)"], _result(paths.steps[0], doses)), *_rows(paths, doses)]
-        else:
-            grown = doses.with_dose(advice.dose) if advice.dose else doses
-            found = [
-                (
-                    [f"{dlts} of {size} at {grown.short(advice.level)}"],
-                    _result(
-                        suppose(
-                            [*patients, *_cohort(advice, size, dlts, start, window)], end
-                        ).steps[0],
-                        grown,
-                    ),
-                )
-                for dlts in range(size + 1)
-            ]
+            found = [(["(before it)"], _now(paths, doses)), *_rows(paths, doses)[1]]
+        for option in options:
+            grown = doses.with_dose(option.dose) if isinstance(option.dose, float) else doses
+            for dlts in range(option.size + 1):
+                more = _cohort(record.patients, option, dlts, start, window)
+                words = f"{dlts} of {option.size} at {grown.short(option.level or 1)}"
+                found.append(([words], _now(suppose([*patients, *more], end), grown)))
         rows += [[f"{further} of {len(varied)}", *cohort, *result] for cohort, result in found]
     header = ["DLTs in pending patients", "DLTs in the next cohort", "Decision", "Eliminated"]
     if all(row[1] == "(before it)" for row in rows):
@@ -132,21 +168,61 @@ def with_pending(
     yield Table("Further outcomes, and the decision after each.", header, rows, len(header))
 
 
+def with_awaited(advice: Recommendation, on: Moment | None, suppose: Suppose) -> Iterator[Block]:
+    """The decision after each outcome of the patients whose DLT or response is not yet known."""
+    record, doses = advice.trial, Doses(advice.trial.plan, advice.trial.grid)
+    awaited = {at: p for at, p in enumerate(record.patients) if None in (p.dlt, p.response)}
+    yield Heading("What further outcomes would lead to")
+    alike = len({*map(doses.level_of, awaited.values())}) == 1
+    if advice.responses is None or len(awaited) > _MOST_AWAITED or not alike:
+        yield Paragraph("Too many outcomes are awaited to list. Review again once they are known.")
+        return
+    rows: dict[str, list[str]] = {}
+    possible = [
+        itertools.product(
+            *((False, True) if seen is None else [seen] for seen in (p.dlt, p.response))
+        )
+        for p in awaited.values()
+    ]
+    for outcomes in itertools.product(*possible):
+        words = _with_responses("".join("NTEB"[dlt + 2 * responds] for dlt, responds in outcomes))
+        if words in rows:
+            continue
+        patients = list(record.patients)
+        for at, (dlt, responds) in zip(awaited, outcomes, strict=True):
+            done = attrs.evolve(
+                patients[at], response=responds, dlt=dlt if on is None else patients[at].dlt
+            )
+            patients[at] = done if on is None else _finished(done, dlt, advice.window or 0, on)
+        rows[words] = _now(suppose(patients, None if on is None else _end(advice, on)[1]), doses)
+    where = doses.name(doses.level_of(record.patients[min(awaited)]))
+    yield Paragraph(
+        f"The design waits for {count(len(awaited), 'patient')} at {where}. Each row gives all "
+        "their outcomes, with those known already."
+    )
+    header = ["Outcomes of those patients", "Decision", "Eliminated"]
+    cells = [[words, *result] for words, result in sorted(rows.items())]
+    yield Table("Further outcomes, and the decision after each.", header, cells, len(header))
+
+
 def _finished(patient: Patient, toxic: bool, window: float, on: Moment) -> Patient:
     """A patient at the end of follow-up. What is known today stays known today."""
     assert patient.enrolled is not None
     closes = later(patient.enrolled, window)
     if patient.dlt is None:
-        return attrs.evolve(patient, dlt=toxic, dlt_date=closes if toxic else None)
+        return attrs.evolve(patient, dlt=toxic, dlt_date=closes if toxic else None, off_study=None)
     if patient.dlt and patient.dlt_date is None:
         return attrs.evolve(patient, dlt_date=min(closes, on, key=position))
     return patient
 
 
 def _cohort(
-    advice: Recommendation, size: int, dlts: int, start: Moment, window: float
+    before: Sequence[Patient], option: Assignment, dlts: int, start: Moment, window: float
 ) -> Iterator[Patient]:
-    given: dict[str, Any] = {"dose": advice.dose, "level": advice.level, "enrolled": start}
-    given["cohort"] = int(advice.trial.patients[-1].cohort or 0) + 1
-    for toxic in itertools.islice(itertools.chain([True] * dlts, itertools.repeat(False)), size):
+    given: dict[str, Any] = {"enrolled": start, "backfill": False}
+    for name, value in (("level", option.level), ("dose", option.dose)):
+        pair = value if isinstance(value, tuple) else (value, None)
+        given |= dict(zip((name, f"{name}_b"), pair, strict=True))
+    given["cohort"] = max(int(patient.cohort or 0) for patient in before) + 1
+    for toxic in (at < dlts for at in range(option.size)):
         yield Patient(dlt=toxic, dlt_date=later(start, window) if toxic else None, **given)

@@ -3,12 +3,15 @@
 import datetime
 from collections.abc import Iterator, Sequence
 
+import attrs
+
 from dosefinding.conduct.recommendation import Recommendation
 from dosefinding.conduct.timeline import moment_text
 from dosefinding.core.patient import Moment, Patient
 from dosefinding.documents.follow_up import course, follow_up
-from dosefinding.documents.model import Block, Heading, Paragraph, Table
-from dosefinding.documents.names import Doses, Window, later, listed, position
+from dosefinding.documents.model import Block, Heading, Items, Paragraph, Table
+from dosefinding.documents.names import Doses, Window, count, later, listed, position
+from dosefinding.studies.places import flat
 
 
 def _when(moment: Moment | None) -> str:
@@ -17,7 +20,8 @@ def _when(moment: Moment | None) -> str:
 
 def _outcome(patient: Patient, window: Window | None, on: Moment | None) -> str:
     if not patient.evaluable:
-        return "Not evaluable"
+        left = "" if patient.off_study is None else f"; left the study, {_when(patient.off_study)}"
+        return f"Not evaluable{left}"
     if patient.dlt:
         word = "on" if isinstance(patient.dlt_date, datetime.date) else "at"
         return "DLT" if patient.dlt_date is None else f"DLT {word} {_when(patient.dlt_date)}"
@@ -28,46 +32,92 @@ def _outcome(patient: Patient, window: Window | None, on: Moment | None) -> str:
     return "No DLT"
 
 
-def _names(patients: Sequence[Patient]) -> list[str]:
-    return [patient.name or f"number {at}" for at, patient in enumerate(patients, 1)]
+def _everybody(advice: Recommendation) -> list[Patient]:
+    """The patients, with those left out in their place if dates give it, and otherwise last."""
+    record = advice.trial
+    patients = [*record.patients, *(attrs.evolve(one, evaluable=False) for one in record.left_out)]
+    if advice.on is None or any(patient.enrolled is None for patient in patients):
+        return patients
+    return sorted(patients, key=lambda patient: position(patient.enrolled or 0))
 
 
-def section(advice: Recommendation, window: Window | None, on: Moment | None) -> Iterator[Block]:
-    """Who is pending, and each patient in a table and a chart."""
-    patients, doses = advice.trial.patients, Doses(advice.trial.plan, advice.trial.grid)
+def _named(patients: Sequence[Patient], marked: Sequence[bool]) -> str:
+    names = [patient.name or f"number {at}" for at, patient in enumerate(patients, 1)]
+    return listed([name for name, wanted in zip(names, marked, strict=True) if wanted])
+
+
+def _response(patient: Patient) -> str:
+    return {True: "Yes", False: "No", None: "Not known" * patient.evaluable}[patient.response]
+
+
+def section(
+    advice: Recommendation, window: Window | None, on: Moment | None, awaits_all: bool
+) -> Iterator[Block]:
+    """Who is pending or left out, and each patient in a table and a chart."""
+    patients, doses = _everybody(advice), Doses(advice.trial.plan, advice.trial.grid)
     yield Heading("Patients")
     if not patients:
         yield Paragraph(
             "Only counts were given, so patients are not listed. All are taken to have finished "
             "follow-up."
-            if any(advice.n)
+            if any(flat(advice.n))
             else "No patient has been treated."
         )
         return
+    responds = advice.responses is not None or any(p.response is not None for p in patients)
     waiting = [p.dlt is None and p.evaluable for p in patients]
-    pending = [name for name, waits in zip(_names(patients), waiting, strict=True) if waits]
+    unseen = [awaits_all and responds and p.evaluable and p.response is None for p in patients]
+    groups = {
+        "Pending, with no DLT so far": _named(patients, waiting),
+        "Response awaited": _named(patients, unseen),
+    }
     complete = "Nobody is pending." if on is not None else "All outcomes are taken to be final."
-    yield Paragraph(f"Pending, with no DLT so far: {listed(pending)}." if pending else complete)
-    levels = [doses.level_of(patient) for patient in patients]
+    yield from [Paragraph(complete)] * (not any(groups.values()))
+    groups["Left out of every rate"] = _named(patients, [not p.evaluable for p in patients])
+    yield from (Paragraph(f"{what}: {names}.") for what, names in groups.items() if names)
+    places = zip(*map(doses.cells_of, patients), strict=True)
     columns = {
         "No.": [str(number) for number in range(1, len(patients) + 1)],
         "Patient": [patient.name for patient in patients],
-        "Cohort": [str(patient.cohort or "") for patient in patients],
-        **dict(zip(doses.header, zip(*map(doses.cells, levels), strict=True), strict=True)),
+        "Cohort": [
+            "Backfill" if p.backfill else str(p.cohort or "") * p.evaluable for p in patients
+        ],
+        **dict(zip(doses.header, places, strict=True)),
         "Enrolled": [_when(patient.enrolled) for patient in patients],
+        "Category": [patient.category or "" for patient in patients],
+        "Response": [_response(patient) * responds for patient in patients],
         "Outcome": [_outcome(patient, window, on) for patient in patients],
     }
     shown = {name: cells for name, cells in columns.items() if any(cells)}
     marked = frozenset((row, len(shown) - 1) for row, waits in enumerate(waiting) if waits)
     rows = list(zip(*shown.values(), strict=True))
-    yield Table("The patients, in order of enrolment.", [*shown], rows, len(shown), marked=marked)
-    if window is not None and on is not None:
-        yield from follow_up(patients, doses, window.length, on)
-    else:
-        yield course(patients, doses)
+    undated = advice.trial.left_out and (on is None or None in (p.enrolled for p in patients))
+    caption = "The patients, in order of enrolment" + ", then those left out" * bool(undated)
+    yield Table(f"{caption}.", [*shown], rows, len(shown), marked=marked)
+    charted = patients[: len(advice.trial.patients)] if undated else patients
+    if charted and window is not None and on is not None:
+        yield from follow_up(charted, doses, window.length, on)
+    elif charted:
+        yield course(charted, doses)
 
 
 def what_was_read(advice: Recommendation, source: str) -> Iterator[Block]:
-    """Where the data came from."""
+    """Where the data came from, and what became of each column and row."""
     yield Heading("What was read")
-    yield Paragraph(source)
+    read = advice.read
+    if read is None or not read.source:
+        yield Paragraph(source)
+    if read is None:
+        return
+    sheets = f", sheet {listed(read.sheets)}" * bool(read.sheets)
+    whence = f"The patients were read from {read.source}{sheets}. " * bool(read.source)
+    left_out = f"{len(read.left_out) or 'none'} left out"
+    yield Paragraph(f"{whence}{count(read.counted, 'patient')} counted, and {left_out}.")
+    if read.columns:
+        rows = [[heading, role] for role, heading in read.columns.items()]
+        rows += [[heading, "(ignored)"] for heading in read.ignored]
+        yield Table("The file's columns.", ["Heading", "Read as"], rows, 2)
+    rest = {"Left out": read.left_out, "Row skipped": read.skipped}
+    rest["Sheet ignored"] = read.ignored_sheets
+    if lines := [f"{what}: {one}." for what, some in rest.items() for one in some]:
+        yield Items(lines)

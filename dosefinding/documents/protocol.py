@@ -11,7 +11,7 @@ from dosefinding.documents.course import flow_chart
 from dosefinding.documents.document import Document
 from dosefinding.documents.habits import habits_of
 from dosefinding.documents.model import Block, Heading, Items, Paragraph, Table
-from dosefinding.documents.names import Doses, Window, aim_in_full, aim_of, title_of
+from dosefinding.documents.names import Doses, Window, aim_in_full, title_of
 from dosefinding.documents.references import Bibliography
 from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.study import Study
@@ -47,7 +47,7 @@ def _overview(
     parts = [design.rule, *[design.posterior] * design.reads_posterior()]
     parts += [part for part in (design.insertion, design.backfill) if part is not None]
     parts += [design.waiting] if design.pending else []
-    aim, target = aim_of(design, plan), plan.required_target()
+    aim, target = design._aim, plan.required_target()
     what = "combination of two drugs" if plan.two_drugs else "dose"
     meaning = f"{what} whose rate of dose-limiting toxicity (DLT) is nearest the target of"
     if aim == "OBD":

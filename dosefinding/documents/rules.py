@@ -14,7 +14,7 @@ from dosefinding.core.plan import TrialPlan
 from dosefinding.designs.design import Design
 from dosefinding.documents.habits import Habits
 from dosefinding.documents.model import Block, Heading, Items
-from dosefinding.documents.names import Doses, Window, aim_of, count, listed
+from dosefinding.documents.names import Doses, Window, count, listed
 from dosefinding.documents.references import TITRATION, Bibliography
 from dosefinding.output.naming import relabelled
 
@@ -237,7 +237,7 @@ class _Writer:
 
     def stopping(self) -> Words:
         design, habits = self.design, self.habits
-        none = f"the trial stops with no {aim_of(design, self.plan)}."
+        none = f"the trial stops with no {design._aim}."
         if closed := ["eliminated"] * habits.eliminates + ["barred"] * habits.bars:
             waits = " While it is only barred and patients are pending, enrolment waits instead."
             waits *= habits.bars and design.pending is not None
@@ -258,7 +258,7 @@ class _Writer:
         yield "stop", text
 
     def selection(self) -> Words:
-        aim = aim_of(self.design, self.plan)
+        aim = self.design._aim
         done = f"The {aim} is selected when the trial has ended and all follow-up is complete."
         yield "select", f"{done} {self.words(self.design.selection)}"
 

@@ -10,23 +10,18 @@ from dosefinding.plots.comparisons import (
     metric_by_scenario,
     sweep_front,
 )
-from dosefinding.plots.conduct import (
-    decision_grid,
-    estimates,
-    path_tree,
-    posterior,
-    tree_size,
-    trial,
-)
+from dosefinding.plots.conduct import decision_grid, dose_intervals, estimates, posterior
 from dosefinding.plots.curves import dose_response, kernels, scenario_curves, selected_dose
 from dosefinding.plots.frontiers import frontier
 from dosefinding.plots.style import image
+from dosefinding.plots.trials import path_tree, tree_size, trial
 
 __all__ = [
     "accuracy_against_safety",
     "by_dose",
     "decision_grid",
     "difference_distributions",
+    "dose_intervals",
     "dose_response",
     "estimates",
     "frontier",

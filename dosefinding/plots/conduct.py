@@ -1,4 +1,4 @@
-"""Plots for planning and running one trial."""
+"""Plots for one decision: its table, what is believed, and the final estimates."""
 
 import itertools
 from typing import Any
@@ -6,16 +6,14 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
-from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import MaxNLocator
 
 from dosefinding.conduct.decision_table import WORDS, DecisionTable
-from dosefinding.conduct.paths import DosePaths
+from dosefinding.conduct.layout import AboutDoses
 from dosefinding.conduct.recommendation import Recommendation
-from dosefinding.conduct.record import TrialRecord
 from dosefinding.conduct.selecting import MtdEstimate
 from dosefinding.core.errors import InputError, bad
+from dosefinding.plots.grids import OUTLINE, heat_maps, names_of
 from dosefinding.plots.style import (
     BLUE,
     GREEN,
@@ -24,21 +22,23 @@ from dosefinding.plots.style import (
     ORANGE,
     PINK,
     RED,
+    VERDICTS,
     legend,
     plain,
     prepared,
 )
+from dosefinding.plots.trials import hatch
+from dosefinding.studies.charts import Panel
+from dosefinding.studies.places import flat
 
-_FILLS = {"E": "#A8DCC8", "S": "#F3F0DF", "D": "#F6C38F", "X": "#D9795B"}
-_BOXES = {"escalate": "E", "stay": "S", "deescalate": "D", "stop": "X"}
+_INTERVALS = {"Pr(overdose)": RED, "Pr(target)": GREEN, "Pr(under)": "#C9CDD3"}
 _LETTERED = 36
-_LEAVES = 256
 _TICKS = 24
 
 
 def decision_grid(table: DecisionTable, *, ax: Axes | None = None) -> Axes:
     """The verdict at every count of patients and DLTs."""
-    ax, letters = prepared(ax, (7.0, 5.5), grid=False), list(_FILLS)
+    ax, letters = prepared(ax, (7.0, 5.5), grid=False), list(VERDICTS)
     cells = list(itertools.zip_longest(*table.grid))
     codes = [[letters.index(cell) if cell else np.nan for cell in row] for row in cells]
     small = len(cells) <= _LETTERED + 1
@@ -46,7 +46,7 @@ def decision_grid(table: DecisionTable, *, ax: Axes | None = None) -> Axes:
         np.arange(len(table.treated) + 1) - 0.5,
         np.arange(len(cells) + 1) - 0.5,
         np.array(codes),
-        cmap=ListedColormap(list(_FILLS.values())),
+        cmap=ListedColormap(list(VERDICTS.values())),
         vmin=-0.5,
         vmax=len(letters) - 0.5,
         edgecolors="white" if small else "face",
@@ -60,12 +60,14 @@ def decision_grid(table: DecisionTable, *, ax: Axes | None = None) -> Axes:
     ax.set_yticks(range(0, len(cells), -(-len(cells) // 25)))
     ax.tick_params(length=0, labelsize="small")
     ax.spines[:].set_visible(False)
-    where = f"level {table.level}" if table.level else "the current dose"
+    where = plain(table._place(table.level)) if table.level else "the current dose"
     axis = f"Patients at {where} ({plain(table.design, 32)}, target {table.target:g})"
     axis += ", with nobody pending" * bool(table.follow_up)
     least = next(dlts for dlts, row in enumerate(cells) if any(row))
     ax.set(xlabel=axis, ylabel="DLTs", ylim=(len(cells) - 0.5, least - 0.5))
-    legend(ax, [Patch(color=fill) for fill in _FILLS.values()], [f"{k} {WORDS[k]}" for k in _FILLS])
+    legend(
+        ax, [Patch(color=fill) for fill in VERDICTS.values()], [f"{k} {WORDS[k]}" for k in VERDICTS]
+    )
     return ax
 
 
@@ -104,10 +106,11 @@ def posterior(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
         handles.append(ax.axvline(rate, color=ink, linestyle="--"))
         names.append(f"{meaning} {rate:.3f}")
     if advice.boundaries and advice.current_level:
-        at = advice.current_level - 1
-        y, n = (
-            (advice.pseudo_y, advice.pseudo_n) if advice.weights else (advice.y[at], advice.n[at])
-        )
+        at = advice._places().index(advice.current_level)
+        y, n = flat(advice.y)[at], flat(advice.n)[at]
+        # With patients pending, DLTs over patients is not the rate that the rule goes by.
+        if advice.weights or flat(advice.pending)[at]:
+            y, n = advice.pseudo_y, advice.pseudo_n
         if y is not None and n:
             handles += ax.plot(y / n, 0, "^", color=INK, markersize=9, clip_on=False, zorder=3)
             names.append(f"{'shared' if advice.weights else 'observed'} rate {y / n:.3f}")
@@ -118,119 +121,113 @@ def posterior(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
             handles.append(shade(key.low, key.high, **style))
             names.append(f"strongest key (probability {key.probability:.3f})")
     ax.plot(rates, density, color=BLUE)
-    axis = f"DLT rate at level {advice.current_level} ({plain(advice.design, 32)})"
+    where = plain(advice._place(advice.current_level or 0))
+    axis = f"DLT rate at {where} ({plain(advice.design, 32)})"
     ax.set(xlabel=axis, ylabel="Posterior density", xlim=(0, 1), ylim=(0, None))
     legend(ax, handles, names)
     return ax
 
 
+def _dose_ticks(about: AboutDoses) -> list[str]:
+    """Each dose, over its DLTs and patients and any reason why it is closed."""
+    places = about._places()
+    names = [f"{dose:.4g}" for dose in about.doses or ()] or [*map(about._label, places)]
+    return [
+        "\n".join(filter(None, (plain(name), f"{y}/{n}", mark)))
+        for name, n, y, mark in zip(names, about.n, about.y, about._marks({}), strict=True)
+    ]
+
+
+def _dose_axis(about: AboutDoses) -> str:
+    return f"{'Dose' if about.doses else 'Level'}, with DLTs/patients"
+
+
+def dose_intervals(advice: Recommendation | MtdEstimate, *, ax: Axes | None = None) -> Axes:
+    """Each dose's probabilities of being an underdose, on target and an overdose.
+
+    They are the figures "Pr(under)", "Pr(target)" and "Pr(overdose)" of `advice.by_dose`, which
+    the design `blrm` gives.
+
+    >>> import dosefinding as df
+    >>> from matplotlib.figure import Figure
+    >>> advice = df.next_dose("blrm", df.TrialPlan(target=0.25, doses="1,2,4"), "1NNN 2NTN")
+    >>> len(dose_intervals(advice, ax=Figure().subplots()).containers)
+    3
+    """
+    if not advice.by_dose.keys() >= _INTERVALS.keys() or len(advice.shape) > 1:
+        fix = "it gives no such probabilities for one drug's doses, as blrm does"
+        raise bad("design", advice.design, fix)
+    ax, x = prepared(ax), np.arange(1, len(advice.n) + 1)
+    handles: list[Any] = []
+    under, size = np.zeros(len(x)), min(9, 80 / len(x))
+    for name, fill in _INTERVALS.items():
+        chances = np.array(advice.by_dose[name], float)
+        handles.append(ax.bar(x, chances, 0.72, bottom=under, color=fill, alpha=0.75))
+        texts = [f"{chance:.2f}" * bool(chance >= 0.045) for chance in chances]
+        ax.bar_label(handles[-1], texts, label_type="center", size=size, color=INK)
+        under += chances
+    names = [*_INTERVALS]
+    if isinstance(advice.level, int):
+        handles += ax.plot(advice.level, 1.04, "v", color=INK, clip_on=False)
+        names.append(advice.aim if isinstance(advice, MtdEstimate) else "next")
+    ax.set_xticks(x, _dose_ticks(advice), size="small")
+    axis = f"{_dose_axis(advice)} ({plain(advice.design, 32)})"
+    ax.set(xlabel=axis, ylabel="Posterior probability", ylim=(0, 1.07))
+    legend(ax, handles, names)
+    return ax
+
+
+def _estimates_by_cell(selection: MtdEstimate, ax: Axes | None) -> Axes:
+    rates = flat(selection.estimates)
+    texts = [
+        ("" if rate is None else f"{rate:.2f}\n") + f"({y}/{n})" * bool(n)
+        for rate, n, y in zip(rates, flat(selection.n), flat(selection.y), strict=True)
+    ]
+    chosen = [at for at, cell in enumerate(selection._places()) if cell == selection.level]
+    title = f"Estimated DLT rate (DLTs/patients), target {selection.target:g}"
+    sides = names_of(selection.shape, selection.doses, selection.doses_b)
+    ax = heat_maps([Panel("", rates, texts, 1, chosen, True)], *sides, title, "", ax)
+    entries = [(Patch(**OUTLINE), _chosen(selection))] * len(chosen)
+    entries += hatch(ax, selection.eliminated)
+    legend(ax, [handle for handle, _ in entries], [name for _, name in entries])
+    return ax
+
+
+def _chosen(selection: MtdEstimate) -> str:
+    return selection.aim + " if the trial ended now" * selection.interim
+
+
 def estimates(selection: MtdEstimate, *, ax: Axes | None = None) -> Axes:
-    """Each dose's estimate and 95% credible interval, with the observed rate and the MTD."""
+    """Each dose's estimate and 95% credible interval, with the observed rate and the selection.
+
+    Any responses and estimated utility are drawn too. Two drugs get a heat map.
+    """
+    if len(selection.shape) > 1:
+        return _estimates_by_cell(selection, ax)
     ax, x = prepared(ax), np.arange(1, len(selection.n) + 1)
     low, high, estimate = (
         np.array(values, float)
         for values in (selection.lower, selection.upper, selection.estimates)
     )
-    observed = [y / n if n else np.nan for n, y in zip(selection.n, selection.y, strict=True)]
+    treated = np.array([n or np.nan for n in selection.n])
     handles: list[Any] = [ax.vlines(x, low, high, color=BLUE, alpha=0.4, linewidth=5)]
     handles += ax.plot(x, estimate, "o-", color=BLUE, clip_on=False)
-    handles += ax.plot(x, observed, "x", color=INK, clip_on=False)
+    handles += ax.plot(x, selection.y / treated, "x", color=INK, clip_on=False)
     handles.append(ax.axhline(selection.target, color=GREY, linestyle="--", linewidth=1))
     names = ["95% interval", "estimate", "observed", "target"]
-    if selection.level is not None:
+    if selection.responses:
+        names[1:3] = "estimated DLT rate", "observed DLT rate"
+        handles += ax.plot(x, selection.responses / treated, "^:", color=GREEN, clip_on=False)
+        names.append("observed response rate")
+    if worth := selection.by_dose.get("utility"):
+        handles += ax.plot(x, np.array(worth, float) / 100, "s-", color=PINK, clip_on=False)
+        names.append("estimated utility / 100")
+    if isinstance(selection.level, int):
         span = (selection.level - 0.3, selection.level + 0.3)
         handles.append(ax.axvspan(*span, color=GREEN, alpha=0.15, linewidth=0))
-        names.append("MTD")
-    ticks = [
-        f"{dose:.4g}\n{y}/{n}" + "\neliminated" * (level in selection.eliminated)
-        for level, dose, n, y in zip(x, selection.doses or x, selection.n, selection.y, strict=True)
-    ]
-    ax.set_xticks(x, ticks, size="small")
-    axis = f"{'Dose' if selection.doses else 'Level'}, with DLTs/patients"
-    ax.set(xlabel=axis, ylabel="DLT rate", ylim=(0, 1), xlim=(0.5, len(x) + 0.5))
+        names.append(_chosen(selection))
+    ax.set_xticks(x, _dose_ticks(selection), size="small")
+    ax.set(xlabel=_dose_axis(selection), ylabel="Rate" if selection.responses else "DLT rate")
+    ax.set(ylim=(0, 1), xlim=(0.5, len(x) + 0.5))
     legend(ax, handles, names)
-    return ax
-
-
-def trial(record: TrialRecord, *, ax: Axes | None = None) -> Axes:
-    """One trial, patient by patient. Draw two on neighbouring Axes to compare designs."""
-    ax, patients, planned = prepared(ax), record.patients, record.plan.grid.tolist()
-    heights = np.array(
-        [(p.level or 0) if p.dose is None else record.grid.index(p.dose) + 1 for p in patients]
-    )
-    x = np.arange(1, len(patients) + 1)
-    ax.plot(x, heights, drawstyle="steps-mid", color=GREY, linewidth=0.9)
-    kinds: dict[bool | None, tuple[str, dict[str, Any]]] = {
-        False: ("no DLT", {"marker": "o", "color": BLUE, "markerfacecolor": "white"}),
-        True: ("DLT", {"marker": "o", "color": RED}),
-        None: ("pending", {"marker": "s", "color": GREY, "markerfacecolor": "#E6E8EB"}),
-    }
-    handles, names = [], []
-    for outcome, (name, style) in kinds.items():
-        own = np.array([patient.dlt is outcome for patient in patients], bool)
-        if own.any() or outcome is not None:
-            handles += ax.plot(x[own], heights[own], linestyle="", markersize=5.5, **style)
-            names.append(name)
-    for place, (one, other) in enumerate(itertools.pairwise(patients), 1):
-        if one.cohort != other.cohort:
-            ax.axvline(place + 0.5, color="#E6E8EB", linewidth=0.8, zorder=0)
-    if record.selected is not None:
-        handles += ax.plot(len(x) + 1.5, record.selected, "*", color=GREEN, markersize=12)
-        names.append("MTD")
-    ticks = [f"{dose:.4g}" + ("" if dose in planned else " (new)") for dose in record.grid]
-    ax.set_yticks(range(1, len(ticks) + 1), ticks)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set(
-        xlabel=f"Patient ({plain(record.design, 32)})",
-        ylabel="Dose" if record.plan.doses else "Level",
-    )
-    ax.set(
-        xlim=(0.3, max(len(x), 6) + (2.5 if record.selected else 0.7)), ylim=(0.5, len(ticks) + 0.5)
-    )
-    legend(ax, handles, names)
-    return ax
-
-
-def tree_size(paths: DosePaths) -> tuple[float, float]:
-    """The size in inches that a tree of paths needs.
-
-    >>> from dosefinding import TrialPlan, dose_paths
-    >>> width, height = tree_size(dose_paths("boin", TrialPlan(target=0.3, levels=3), depth=1))
-    >>> width > height
-    True
-    """
-    parents = {step.outcomes[:-1] for step in paths.steps[1:]}
-    leaves, depth = len(paths.steps) - len(parents), max(len(step.outcomes) for step in paths.steps)
-    if leaves > _LEAVES:
-        raise bad(
-            "depth", depth, f"a picture holds {_LEAVES} paths, and this has {leaves:,}; lower it"
-        )
-    return 3.4 * (depth + 1), 0.27 * leaves + 0.7
-
-
-def path_tree(paths: DosePaths, *, ax: Axes | None = None) -> Axes:
-    """The paths as a tree, from left to right."""
-    ax = prepared(ax, tree_size(paths), grid=False)
-    children: dict[tuple[str, ...], list[tuple[str, ...]]] = {s.outcomes: [] for s in paths.steps}
-    for step in paths.steps[1:]:
-        children[step.outcomes[:-1]].append(step.outcomes)
-    leaves = [outcomes for outcomes, below in children.items() if not below]
-    height = {outcomes: float(row) for row, outcomes in enumerate(leaves)}
-    for step in reversed(paths.steps):
-        outcomes, x = step.outcomes, len(step.outcomes)
-        if rows := [height[child] for child in children[outcomes]]:
-            y = height[outcomes] = (rows[0] + rows[-1]) / 2
-            for row in rows:
-                ax.add_line(
-                    Line2D([x, x + 0.93, x + 0.93, x + 1], [y, y, row, row], color=GREY, lw=0.8)
-                )
-        fill = _FILLS[_BOXES[step.action]] if step.action in _BOXES else "#BFDDF2"
-        fill = "#DDD3EC" if step.mtd_level else fill
-        box = {"boxstyle": "round,pad=0.25", "facecolor": fill, "linewidth": 0}
-        text = f"{outcomes[-1] if outcomes else 'Now'}: {step.result}"
-        text += f"; {step.eliminated[0]}+ eliminated" if step.eliminated else ""
-        ax.text(x, height[outcomes], text, va="center", size=8, bbox=box)
-    ax.set(xlim=(-0.05, max(map(len, children)) + 0.95), ylim=(len(leaves) - 0.4, -0.6))
-    ax.set_title(f"Dose paths of {plain(paths.design)}", loc="left", size="medium")
-    ax.set_axis_off()
     return ax

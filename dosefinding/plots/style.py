@@ -30,6 +30,7 @@ BLUE, RED, GREEN, PINK, ORANGE, SKY = (
 GREY, INK, BAND = "#8A8F98", "#222222", "#EEF0F3"
 _COLOURS = (BLUE, RED, GREEN, PINK, ORANGE, SKY, INK)
 _MARKERS = "os^DvPX<>*"
+VERDICTS = {"E": "#A8DCC8", "S": "#F3F0DF", "D": "#F6C38F", "X": "#D9795B"}
 FORMATS = ("png", "svg", "pdf")
 SIZE = (7.0, 4.0)
 

@@ -117,6 +117,7 @@ def _designs(comparison: Comparison) -> list[dict[str, Any]]:
                     ],
                     "tables": table._boundary_tables() if table else [],
                     "pending": table._follow_up_table() if table and table.follow_up else None,
+                    "own": table._own_tables() if table else [],
                     "notes": table.notes if table else [data["why_none"]],
                 }
             )

@@ -1,0 +1,197 @@
+"""One trial's course: patient by patient, as a path on a grid, and as its possible futures."""
+
+import itertools
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import FancyArrowPatch, Patch
+from matplotlib.ticker import MaxNLocator
+
+from dosefinding.conduct.paths import DosePaths, PathStep
+from dosefinding.conduct.recommendation import Recommendation
+from dosefinding.conduct.record import TrialRecord
+from dosefinding.core.errors import bad
+from dosefinding.core.patient import Patient
+from dosefinding.core.space import Place
+from dosefinding.plots.grids import HATCHED, OUTLINE, heat_maps, names_of, square
+from dosefinding.plots.style import BLUE, GREEN, GREY, INK, RED, VERDICTS, legend, plain, prepared
+from dosefinding.studies.charts import Panel
+
+_BOXES = {"escalate": "E", "stay": "S", "deescalate": "D", "stop": "X"}
+_LEAVES = 256
+_MARKS: dict[str, tuple[Callable[[Patient], bool], dict[str, Any]]] = {
+    "no DLT": (lambda p: p.dlt is False, {"marker": "o", "color": BLUE, "mfc": "white"}),
+    "DLT": (lambda p: p.dlt is True, {"marker": "o", "color": RED}),
+    "pending": (lambda p: p.dlt is None, {"marker": "s", "color": GREY, "mfc": "#E6E8EB"}),
+    "response": (lambda p: bool(p.response), {"marker": "^", "color": GREEN}),
+    "backfilled": (lambda p: bool(p.backfill), {"marker": "s", "color": INK, "mfc": "none"}),
+}
+
+
+def trial(record: TrialRecord | Recommendation, *, ax: Axes | None = None) -> Axes:
+    """One trial, patient by patient. Draw two on neighbouring Axes to compare designs.
+
+    With two drugs it is a path on the grid. Given advice, that also marks where it goes next.
+    """
+    advice = record if isinstance(record, Recommendation) else None
+    record = record.trial if isinstance(record, Recommendation) else record
+    if record.plan.two_drugs:
+        return _on_grid(record, advice, ax)
+    ax, patients, planned = prepared(ax), record.patients, record.plan.grid.tolist()
+    heights = np.array(
+        [(p.level or 0) if p.dose is None else record.grid.index(p.dose) + 1 for p in patients]
+    )
+    x, main = np.arange(1, len(patients) + 1), np.array([not p.backfill for p in patients], bool)
+    ax.plot(x[main], heights[main], drawstyle="steps-mid", color=GREY, linewidth=0.9)
+    handles, names = [], []
+    for name, (applies, style) in _MARKS.items():
+        own = np.array([applies(patient) for patient in patients], bool)
+        if own.any() or name.endswith("DLT"):
+            y = heights[own] + 0.22 * (name == "response")
+            size = 10 if name == "backfilled" else 5.5
+            handles += ax.plot(x[own], y, linestyle="", markersize=size, **style)
+            names.append(name)
+    for one, other in itertools.pairwise(np.flatnonzero(main)):
+        if patients[one].cohort != patients[other].cohort:
+            ax.axvline(other + 0.5, color="#E6E8EB", linewidth=0.8, zorder=0)
+    if record.selected is not None:
+        handles += ax.plot(len(x) + 1.5, record.selected, "*", color=GREEN, markersize=12)
+        names.append(record.aim)
+    ticks = [f"{dose:.4g}" + ("" if dose in planned else " (new)") for dose in record.grid]
+    ticks = ticks if record.plan.doses else [*map(plain, record.plan.labels or ticks)]
+    ax.set_yticks(range(1, len(ticks) + 1), ticks)
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.set(
+        xlabel=f"Patient ({plain(record.design, 32)})",
+        ylabel="Dose" if record.plan.doses else "Level",
+        xlim=(0.3, max(len(x), 6) + (2.5 if record.selected else 0.7)),
+        ylim=(0.5, len(ticks) + 0.5),
+    )
+    legend(ax, handles, names)
+    return ax
+
+
+def spot(cell: Place) -> tuple[int, int]:
+    """Where a heat map has a cell."""
+    assert isinstance(cell, tuple)
+    return cell[1] - 1, cell[0] - 1
+
+
+def hatch(ax: Axes, cells: Sequence[Place]) -> list[tuple[Any, str]]:
+    """Mark a heat map's eliminated region, and give its entry in the legend."""
+    for cell in cells:
+        ax.add_patch(square(*spot(cell), zorder=1, **HATCHED))
+    return [(Patch(**HATCHED), "eliminated")] * bool(cells)
+
+
+def _on_grid(record: TrialRecord, advice: Recommendation | None, ax: Axes | None) -> Axes:
+    plan = record.plan
+    cells = [(patient.level or 1, patient.level_b or 1) for patient in record.patients]
+    n, y, pending = np.zeros((3, *plan.shape), int)
+    for patient, (a, b) in zip(record.patients, cells, strict=True):
+        for table, counts in ((n, True), (y, patient.dlt), (pending, patient.dlt is None)):
+            table[a - 1, b - 1] += bool(counts)
+    if advice is not None:
+        n, y, pending = map(np.array, (advice.n, advice.y, advice.pending))
+    counted = list(zip(n.ravel(), y.ravel(), pending.ravel(), strict=True))
+    texts = [
+        f"{dlts}/{all_}" + f"\n{left} pending" * bool(left) if all_ else ""
+        for all_, dlts, left in counted
+    ]
+    ahead = (
+        [one.level for one in advice.options if advice.level in (None, one.level)] if advice else []
+    )
+    marked = [plan.space.level(cell) for cell in filter(None, ahead or [record.selected])]
+    rates = [dlts / all_ if all_ else None for all_, dlts, _ in counted]
+    title = f"DLTs/patients, and the cohorts' path ({plain(record.design, 32)})"
+    sides = names_of(plan.shape, plan.doses, plan.doses_b)
+    ax = heat_maps([Panel("", rates, texts, 1, marked, True)], *sides, title, "", ax)
+    entries = hatch(ax, (advice or record).eliminated)
+    entries += [(Patch(**OUTLINE), "next" if ahead else "MTD")] * bool(marked)
+    path = [cell for cell, p in zip(cells, record.patients, strict=True) if not p.backfill]
+    moves: dict[tuple[Place, Place], list[str]] = {}
+    changes = (pair for pair in itertools.pairwise(path) if pair[0] != pair[1])
+    for number, move in enumerate(changes, 1):
+        moves.setdefault(move, []).append(str(number))
+    for move, numbers in moves.items():
+        _arrow(ax, *(np.array(spot(cell), float) for cell in move), ",".join(numbers))
+    entries += [(Line2D([], [], color=BLUE, marker=">"), "moves, in order")] * bool(moves)
+    legend(ax, [handle for handle, _ in entries], [name for _, name in entries])
+    return ax
+
+
+def _arrow(ax: Axes, start: Any, end: Any, text: str) -> None:
+    """An arrow between two cells' figures. One that comes back keeps to the other side."""
+    way = (end - start) / np.abs(end - start).max()
+    side = 0.13 * np.array([way[1], -way[0]])
+    ends = start + 0.3 * way + side, end - 0.3 * way + side
+    ax.add_patch(FancyArrowPatch(*ends, arrowstyle="-|>", mutation_scale=11, color=BLUE, zorder=3))
+    where = {"ha": ("right", "center", "left")[int(np.sign(side[0])) + 1]}
+    where["va"] = ("bottom", "center", "top")[int(np.sign(side[1])) + 1]
+    x, y = sum(ends) / 2 + side / 4
+    ax.text(x, y, text, color=BLUE, size=8, weight="bold", zorder=4, **where)  # type: ignore[arg-type]
+
+
+def _boxes(paths: DosePaths) -> dict[tuple[str, ...], list[PathStep]]:
+    """The options after each run of outcomes."""
+    boxes: dict[tuple[str, ...], list[PathStep]] = {}
+    for step in paths.steps:
+        boxes.setdefault(step.outcomes, []).append(step)
+    return boxes
+
+
+def _words(paths: DosePaths, options: Sequence[PathStep]) -> str:
+    first, results = options[0], "\n    or ".join(map(paths._result, options))
+    closed = paths._closed(first).replace("; ", "\n    ")
+    return f"{first.outcomes[-1] if first.outcomes else 'Now'}: {results}{closed}"
+
+
+def _lines(paths: DosePaths, options: Sequence[PathStep]) -> float:
+    """A box's height, with the gap around it, in rows of boxes of one line."""
+    return 1 + 0.55 * _words(paths, options).count("\n")
+
+
+def tree_size(paths: DosePaths) -> tuple[float, float]:
+    """The size in inches that a tree of paths needs."""
+    boxes = _boxes(paths)
+    parents, depth = {outcomes[:-1] for outcomes in boxes if outcomes}, max(map(len, boxes))
+    leaves = [options for outcomes, options in boxes.items() if outcomes not in parents]
+    if len(leaves) > _LEAVES:
+        fix = f"a picture holds {_LEAVES} paths, and this has {len(leaves):,}; lower it"
+        raise bad("depth", depth, fix)
+    longest = max(len(line) for one in boxes.values() for line in _words(paths, one).split("\n"))
+    rows = sum(_lines(paths, options) for options in leaves)
+    return max(3.4, 0.068 * longest + 0.3) * (depth + 1), 0.27 * rows + 0.7
+
+
+def path_tree(paths: DosePaths, *, ax: Axes | None = None) -> Axes:
+    """The paths as a tree, from left to right. Where lots are drawn, a box has every option."""
+    ax, boxes = prepared(ax, tree_size(paths), grid=False), _boxes(paths)
+    children: dict[tuple[str, ...], list[tuple[str, ...]]] = {outcomes: [] for outcomes in boxes}
+    for outcomes in filter(None, boxes):
+        children[outcomes[:-1]].append(outcomes)
+    height, bottom = {}, 0.0
+    for leaf in (outcomes for outcomes, below in children.items() if not below):
+        lines = _lines(paths, boxes[leaf])
+        height[leaf], bottom = bottom + (lines - 1) / 2, bottom + lines
+    for outcomes, options in sorted(boxes.items(), key=lambda box: -len(box[0])):
+        x, step = len(outcomes), options[0]
+        if rows := [height[child] for child in children[outcomes]]:
+            y = height[outcomes] = (rows[0] + rows[-1]) / 2
+            for row in rows:
+                ax.add_line(
+                    Line2D([x, x + 0.93, x + 0.93, x + 1], [y, y, row, row], color=GREY, lw=0.8)
+                )
+        agreed = step.action in _BOXES and all(one.action == step.action for one in options)
+        fill = VERDICTS[_BOXES[step.action]] if agreed else "#BFDDF2"
+        fill = "#DDD3EC" if step.mtd_level else fill
+        box = {"boxstyle": "round,pad=0.25", "facecolor": fill, "linewidth": 0}
+        text = _words(paths, options).replace("$", r"\$")
+        ax.text(x, height[outcomes], text, va="center", size=8, bbox=box)
+    ax.set(xlim=(-0.05, max(map(len, children)) + 0.95), ylim=(bottom - 0.4, -0.6))
+    ax.set_title(f"Dose paths of {plain(paths.design)}", loc="left", size="medium")
+    ax.set_axis_off()
+    return ax
