@@ -14,6 +14,7 @@ from dosefinding.conduct.replay import replay
 from dosefinding.conduct.selecting import MtdEstimate
 from dosefinding.conduct.standing import Standing
 from dosefinding.conduct.timeline import Timeline, as_moment, as_window, fault, timeline
+from dosefinding.core.categories import RESPONSES
 from dosefinding.core.errors import InputError, bad, collected_warnings, warn
 from dosefinding.core.patient import Moment, Patient
 from dosefinding.core.plan import TrialPlan
@@ -66,6 +67,7 @@ def standings_of(
     needs = Needs(
         plan=plan,
         timed=timed,
+        responses=any(name in RESPONSES for name in design._tally.names),
         clock=(timed and deciding) or window is not None or on is not None,
         responses=design._awaits_categories and "E" in design._tally.names,
         window=as_window(window),

@@ -240,7 +240,12 @@ def _judge_groups(
 ) -> None:
     """Runs of one label within a dose may be the cohorts, or some further difference."""
     if all(p.backfill is None for p in patients):
-        marked = [row for row, text in enumerate(column.texts) if BACKFILL.fullmatch(text)]
+        is_headed = column.mentions(r"back ?fill|\bbf\b")
+        marked = [
+            row
+            for row, text in enumerate(column.texts)
+            if BACKFILL.fullmatch(text) or (is_headed and text and cells.answer(text) is not False)
+        ]
         if marked and _below_the_top(patients, marked):
             raise column.refusal("it marks what may be backfilled patients", "backfill")
     starts = runs(column.texts)
@@ -248,7 +253,7 @@ def _judge_groups(
         return
     if (
         column.answers is not None
-        or column.mentions("grade|cycles|complete")
+        or column.mentions(f"grade|cycles|complete|{EFFICACY}")
         or claims(column.name)
     ):
         return

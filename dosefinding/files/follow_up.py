@@ -8,7 +8,7 @@ from dosefinding.conduct.leaving import days_between
 from dosefinding.core.errors import InputError
 from dosefinding.core.patient import Moment, Patient
 from dosefinding.files.dates import DateOrder, is_date, is_moment, moments
-from dosefinding.files.headings import claims
+from dosefinding.files.headings import EFFICACY, claims
 from dosefinding.files.listing import Column, Listing, Needs, runs
 from dosefinding.files.roles import TIMES
 
@@ -120,6 +120,18 @@ def judge_times(
             fix = "Give each patient's first dose, in a column enrolled, with --window and --on"
             column.warn("it holds the only dates, and all are taken as followed", fix=fix)
         return
+    if needs.responses and dated and column.mentions(EFFICACY):
+        late = [
+            any(
+                (days_between(needs.on, one) or 0) > 0
+                for one, p in zip(reading, patients, strict=True)
+                if p.response is not None
+            )
+            for reading in _readings(column, order)
+        ]
+        if late and all(late):
+            fix = "Leave blank each response that was not known on that day"
+            raise column.refusal("by it a response came after the day of this decision", fix=fix)
     if "enrolled" not in listing.roles:
         if needs.clock:
             _judge_undated(column, needs, dated)

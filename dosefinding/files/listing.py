@@ -22,7 +22,7 @@ class Needs:
     """What a file is read for, which decides what in it could change the answer.
 
     `timed` says that the design decides with patients pending, and `clock` that follow-up matters
-    to this answer.
+    to this answer. `responses` says that the design reads them.
     """
 
     plan: TrialPlan | None = None

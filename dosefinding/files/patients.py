@@ -113,7 +113,6 @@ def contents(file: PatientFile, needs: Needs) -> Contents:
     """What a file holds, once nothing in it that is left unread could change the answer."""
     listing, used = find_patients(file.name, file._grids, file._choices, needs)
     given = dosing.given(listing, needs)
-    status.require_responses(listing, needs)
     counts, left_out = None, list[str]()
     if tallies.find_counts(listing, given):
         counts, left_out = tallies.tallies(listing, given, needs)

@@ -31,7 +31,7 @@ _TABLE_FIELDS = (
     *(
         f.name
         for f in attrs.fields(DecisionTable)
-        if not f.inherited and f.default is attrs.NOTHING
+        if not f.inherited and f.default is attrs.NOTHING  # type: ignore[attr-defined]
     ),
 )
 _FURTHER = ("efficacy", "utility", "responses", "backfilled", "not_evaluable")

@@ -2,10 +2,10 @@
 
 import re
 
-from dosefinding.core.errors import InputError, show, warn
+from dosefinding.core.errors import show, warn
 from dosefinding.files import cells, languages
 from dosefinding.files.headings import EFFICACY
-from dosefinding.files.listing import Listing, Needs
+from dosefinding.files.listing import Column, Listing, Needs
 from dosefinding.files.table import Cell
 
 NOT_EVALUABLE = (
@@ -55,6 +55,9 @@ def tells_response(text: str) -> bool:
 
 def responses(listing: Listing, needs: Needs, evaluable: list[bool]) -> list[bool | None]:
     """Who responded. A column that is not clear is dropped, unless the design needs it."""
+    if needs.responses and "response" not in listing.roles:
+        graded = [column for column in listing.unread if _is_graded(column)]
+        listing.roles |= {"response": graded[0]} if len(graded) == 1 else {}
     column = listing.roles.get("response")
     if column is None:
         return [None] * len(listing.rows)
@@ -66,7 +69,34 @@ def responses(listing: Listing, needs: Needs, evaluable: list[bool]) -> list[boo
                 raise cell.error(fix)
             del listing.roles["response"]
             return [None] * len(listing.rows)
-    return [_response(text) for text in column.texts]
+    found = [_response(text) for text in column.texts]
+    for other in listing.unread if needs.responses and "response" not in listing.named else ():
+        _judge_rival(
+            other, column, [s if e else None for s, e in zip(found, evaluable, strict=True)]
+        )
+    return found
+
+
+def _is_graded(column: Column) -> bool:
+    """Whether a column holds grades of response, such as PR and SD, and not someone's initials."""
+    graded = [
+        text for text in column.filled if cells.answer(text) is None and _response(text) is not None
+    ]
+    return 2 * len(graded) > len(column.filled) and not column.mentions("initials|prior|previous")
+
+
+def _judge_rival(column: Column, read: Column, found: list[bool | None]) -> None:
+    """Refuse a second column of responses that differs, or one that says that some do not count."""
+    is_flag = column.answers is not None and column.mentions(r"respon|effic|\b(orr|resp|rsp)\b")
+    if column.mentions("prior|previous|dlt") or not (is_flag or _is_graded(column)):
+        return
+    pairs = {(said, _response(text)) for said, text in zip(found, column.texts, strict=True)}
+    if column.mentions("eval|assess") and is_flag:
+        if (False, False) in pairs:
+            fix = "Leave blank each response that is still to come"
+            column.warn("by it some who count as not responding were not assessed", fix=fix)
+    elif pairs & {(True, False), (False, True)}:
+        raise column.refusal(f"it holds responses that differ from {show(read.name)}", "response")
 
 
 def outcomes(listing: Listing, needs: Needs) -> tuple[list[bool | None], list[bool]]:
@@ -164,14 +194,3 @@ def backfills(listing: Listing) -> list[bool | None]:
             if not cells.is_blank(cell) and _is_yes(cells.tidy(cell.text)) is None:
                 raise cell.error("write yes for a backfilled patient, and no or nothing otherwise")
     return found if any(found) or "backfill" in listing.roles else [None] * len(found)
-
-
-def require_responses(listing: Listing, needs: Needs) -> None:
-    """Refuse a file with no responses for a design that needs them."""
-    if needs.responses and listing.rows and "response" not in listing.roles:
-        raise InputError(
-            f"{listing.roles['dlt'].heads[0].where.rpartition(',')[0]}: the design needs "
-            "responses, and no column gives them. Add a column response, or name one with "
-            "--column response=HEADING.",
-            "data",
-        )

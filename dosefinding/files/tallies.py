@@ -12,7 +12,7 @@ from dosefinding.core.errors import InputError, show
 from dosefinding.core.notation import place_text, shape_text
 from dosefinding.core.patient import Patient
 from dosefinding.core.plan import MAX_LEVELS, MAX_PATIENTS, TrialPlan
-from dosefinding.files import cells
+from dosefinding.files import cells, status
 from dosefinding.files.dosing import Given
 from dosefinding.files.headings import counts_patients
 from dosefinding.files.listing import Column, Listing, Needs
@@ -35,6 +35,7 @@ class Tally:
     y: int
     responses: int | None
     both: int | None
+    backfill: bool | None
 
 
 def find_counts(listing: Listing, rows: list[Given]) -> bool:
@@ -99,9 +100,9 @@ def tallies(listing: Listing, rows: list[Given], needs: Needs) -> tuple[list[Tal
     """Each row's counts, and an entry for each patient who is treated but not evaluable."""
     for role in listing.roles.keys() & {"enrolled", "dlt_date", "dlt_days", "off_study", "patient"}:
         del listing.roles[role]
-    for role in listing.roles.keys() & {"evaluable", "excluded", "backfill"}:
+    for role in listing.roles.keys() & {"evaluable", "excluded"}:
         del listing.roles[role]
-    found = []
+    found, backfills = list[Tally](), status.backfills(listing)
     if not needs.responses:
         listing.dismissed += filter(
             None, [listing.roles.pop(r, None) for r in ("response", "both")]
@@ -117,7 +118,7 @@ def tallies(listing: Listing, rows: list[Given], needs: Needs) -> tuple[list[Tal
         y = _part(dlts, n, "DLTs")
         if both is not None and not y + (responses or 0) - n <= both <= min(y, responses or 0):
             raise more[1].error("that cannot be, with the row's DLTs and responses; correct one")
-        found.append(Tally(where, given, n, y, responses, both))
+        found.append(Tally(where, given, n, y, responses, both, backfills[len(found)]))
     if (total := sum(one.n for one in found)) > MAX_PATIENTS:
         raise InputError(f"{found[-1].where}: {total:,} patients are over {MAX_PATIENTS}.", "data")
     left_out = [_judge(column, listing, found, needs) for column in listing.unread]
@@ -182,6 +183,7 @@ def as_history(found: list[Tally]) -> list[Patient] | None:
                 **one.given,
                 dlt=at >= one.n - one.y,
                 response=None if one.responses is None else end - responses <= at < end,
+                backfill=one.backfill,
                 cohort=number,
                 where=one.where,
             )
