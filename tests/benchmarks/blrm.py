@@ -11,7 +11,7 @@ GRIDS = ((10, 20, 40, 80, 160), (5, 15, 25, 35, 45))
 
 
 def seconds(design, plan, scenarios, **options):
-    """The best of three in processor time. Each has other doses, so none reuses another's tables."""
+    """The least processor time of three runs. Their top doses differ, so no table is reused."""
     times = []
     for unit in (1, 1.001, 1.002):
         doses = (*plan["doses"][:-1], unit * plan["doses"][-1])

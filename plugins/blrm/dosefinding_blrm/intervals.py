@@ -110,11 +110,8 @@ class OverdoseBound(_Intervals, SafetyRule):
     def explain(self, evidence: Evidence) -> str:
         over = float(self._chances(evidence.belief)[2, 0])
         side = "below" if over < self.max_overdose else "not below"
-        return (
-            f"Pr(DLT rate > {self.target_high:g}) is {over:.4f} at "
-            f"{evidence.trials.plan.name_of(evidence.level[0])}, {side} the bound "
-            f"{self.max_overdose:g}."
-        )
+        risk = f"Pr(DLT rate > {self.target_high:g})"
+        return f"There {risk} is {over:.4f}, {side} the bound {self.max_overdose:g}."
 
     def references(self) -> tuple[str, ...]:
         return (_BABB, NEUENSCHWANDER)
@@ -124,16 +121,14 @@ class OverdoseBound(_Intervals, SafetyRule):
 class BlrmRule(_Intervals, DecisionRule):
     """Gives the admissible dose that is most probably in the target interval.
 
-    >>> BlrmRule(0.2, 0.35).intervals(TargetKey(0.3))
-    ((0.0, 0.2, 0.35, 1.0), 1)
+    >>> from dosefinding import next_dose
+    >>> next_dose("blrm", TrialPlan(target=0.25, doses=(10, 20, 40, 80)), "1NNN 2NNN").level
+    2
     """
 
     def decide(self, look: Look) -> Array:
         best = self._best(look, look.admissible)
         return np.where(best < 0, 0, best - look.trials.level)
-
-    def intervals(self, key: TargetKey) -> tuple[tuple[float, ...], int]:
-        return self._edges, 1
 
     def check(self, plan: TrialPlan, key: TargetKey) -> None:
         if not self.target_low - _TIE <= key.target <= self.target_high + _TIE:
@@ -157,31 +152,27 @@ class BlrmRule(_Intervals, DecisionRule):
         )
 
     def explain(self, look: Look) -> str:
-        name, admissible = look.trials.plan.name_of, look.admissible
+        admissible = look.admissible
         best = int(self._best(look, admissible)[0])
         if best < 0:
             return "No dose is admissible."
         target = self._chances(look.everywhere.belief)[1, 0]
         others = np.flatnonzero(admissible[0] & (np.arange(len(target)) != best))
         if not len(others):
-            text = (
-                f"Only {name(best)} is admissible, and there {self._target} is {target[best]:.3f}."
-            )
+            text = f"Only level {best + 1} is admissible, and there {self._target} is {target[best]:.3f}."
         elif target[admissible[0]].max() < _RESOLVED:
-            text = (
-                f"{self._target} is near 0 at every admissible dose, and {name(best)} is nearest."
-            )
+            text = f"{self._target} is near 0 at every admissible dose, and level {best + 1} is nearest."
         else:
             rival = others[target[others].argmax()]
             text = (
-                f"Among admissible doses, {self._target} is highest at {name(best)}: "
-                f"{target[best]:.3f}, against {target[rival]:.3f} at {name(rival)}."
+                f"Among admissible doses, {self._target} is highest at level {best + 1}: "
+                f"{target[best]:.3f}, against {target[rival]:.3f} at level {rival + 1}."
             )
         wanted = int(self._best(look, look.trials.on_grid)[0])
         if wanted != best:
             why = "is beyond the limit on escalation"
             why = why if look.trials.available[0, wanted] else "fails the safety rule"
-            text += f" It is {target[wanted]:.3f} at {name(wanted)}, which {why}."
+            text += f" It is {target[wanted]:.3f} at level {wanted + 1}, which {why}."
         return text
 
 

@@ -89,12 +89,13 @@ class CrmRule(DecisionRule):
             return "There are no data yet."
         parts = [
             f"The estimated DLT rate nearest the target {look.target:g} is "
-            f"{estimates[0, nearest]:.3f}, at {trials.plan.name_of(nearest)}."
+            f"{estimates[0, nearest]:.3f}, at level {nearest + 1}."
         ]
         if onwards:
             side = "below" if onwards > 0 else "above"
-            neighbour = trials.plan.name_of(nearest + onwards)
-            parts.append(f"That is {side} the target, and {neighbour} is untried.")
+            parts.append(
+                f"That is {side} the target, and level {nearest + onwards + 1} is untried."
+            )
         rise = nearest + onwards - trials.level[0]
         if rise > 0 and self._held(look)[0]:
             parts.append(
