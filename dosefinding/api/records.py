@@ -69,7 +69,6 @@ def standings_of(
         timed=timed,
         responses=any(name in RESPONSES for name in design._tally.names),
         clock=(timed and deciding) or window is not None or on is not None,
-        responses=design._awaits_categories and "E" in design._tally.names,
         window=as_window(window),
         on=None if on is None else as_moment("on", on),
     )
