@@ -1,156 +1,211 @@
 """The Compare tab's form, and running its study."""
 
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import partial
 from typing import Any, Literal
 
 import attrs
-from htmltools import TagChild, tags
+from htmltools import Tag, TagChild, tags
 
-from dosefinding import Design, OutcomeModel, Study, TimeToEvent, run_study
-from dosefinding.api.comparing import make_study
-from dosefinding.app import limits
+from dosefinding import (
+    Design,
+    InputError,
+    OutcomeModel,
+    Scenario,
+    Study,
+    TimeToEvent,
+    make_study,
+    protocol,
+    registered,
+    run_study,
+    setting,
+)
+from dosefinding.app import limits, templates
 from dosefinding.app.compare_results import results
-from dosefinding.app.design_form import read_design
+from dosefinding.app.design_form import design_names, read_design
 from dosefinding.app.form import Button, Form
-from dosefinding.app.loading import uploaded_study, values_of
-from dosefinding.app.output import Output, Work, card
-from dosefinding.app.plan_form import read_fields, read_plan
-from dosefinding.app.scenario_form import read_source
-from dosefinding.core.settings import Bounds
-from dosefinding.studies.scenarios import SEEDS
+from dosefinding.app.output import Output, Work, card, links, remark
+from dosefinding.app.scenario_form import Scenarios, read_source
+from dosefinding.app.trial import DAYS, Trial
+from dosefinding.app.trial_form import read_trial
 
-_SLOTS = [f"d{number}" for number in range(1, limits.DESIGNS + 1)]
-_FIRST = {"d1": "keyboard", "d2": "skbd"}
-_TIMINGS = {"instant": "Before the next cohort", "late": "Late, within a window"}
+_SLOTS = [f"d{number}" for number in range(2, limits.DESIGNS + 1)]
+_RIVALS = {False: ("keyboard", "boin"), True: ("comb-keyboard", "comb-boin")}
+_TIMINGS = {"instant": "Before the next cohort", "late": "Late, within the window"}
+_PER = {unit: unit.removesuffix("s") for unit in DAYS} | {"": "unit of the window"}
 _UNASKED_TRIALS = 4_000_000
+
+
+@attrs.frozen
+class _Options:
+    method: Literal["auto", "simulate"] = setting(
+        "auto", "auto is exact where that is quick, and simulates elsewhere."
+    )
+    trials: int = setting(
+        10_000, "For each scenario, if simulated.", at_least=1, at_most=limits.TRIALS
+    )
+    seed: int = setting(0, "Fixes the simulated patients.")
+    not_evaluable: float = setting(0.0, "For each patient. One who is not evaluable is replaced.")
+    aim: Literal["auto", "mtd", "obd"] = setting(
+        "auto", "The right dose. auto takes the OBD where response rates are weighed."
+    )
+    margin: float | None = setting(
+        None, "How far above the target an overdose begins. If blank, 0.05, or 0 for an OBD."
+    )
+    inserted_truth: Literal["curve", "target"] = setting(
+        "curve", "An inserted dose's true rate is on the curve, or is assumed to be the target."
+    )
+    metrics: tuple[str, ...] = setting((), "Names of metrics to show too, such as selected_rate.")
+    title: str = setting("", "The heading of the report.")
+
+    def __attrs_post_init__(self) -> None:
+        known = sorted(entry.name for entry in registered("metric"))
+        for name in self.metrics:
+            if name.lower() not in known:  # The API would take any other for code in a file.
+                raise InputError(f"{name!r} is no metric: use {', '.join(known)}.", "metrics")
+
+
+@attrs.frozen
+class _Arrivals:
+    accrual: float = setting(2.0, "How many patients arrive, on average.", above=0)
+
+
+@attrs.frozen
+class _Request:
+    """What the form asks for."""
+
+    trial: Trial
+    others: list[Design]
+    scenarios: Scenarios
+    outcomes: OutcomeModel | None
+    options: dict[str, Any]
+    sources: tuple[object, ...] | None
 
 
 def read(form: Form) -> Work | None:
     """Lay out and read the form."""
-    loaded = _load(form)
-    designs = _read_designs(form, loaded)
-    plan = read_plan(form, {"target": 0.3, "cohorts": 10})
+    trial, loaded = read_trial(form)
+    others = _read_designs(form, trial, loaded)
+    designs = [trial.design, *others] if trial else others
     with form.group("section", "Scenarios"):
-        scenarios = read_source(form, plan, loaded)
+        responses = any(map(templates.needs_responses, designs))
+        scenarios = read_source(form, trial and trial.plan, loaded, responses)
     with form.group("section", "Late onset"):
-        outcomes = _read_outcomes(form, loaded)
+        outcomes = _read_outcomes(form, trial, designs, loaded)
     options = _read_options(form)
-    with form.group("section", "Study file"):
-        help = "Fills in this form from a TOML file, such as one downloaded here."
-        form.upload("study", "Load a study", help, needed=False)
-        form.add(limits.STUDY_SIZE)
-    waiting = [design.name for design in designs if design.pending is not None]
-    if waiting and form.fields["timing"].text == "instant":
-        form.errors["timing"] = (
-            f"{waiting[0]} decides while patients are pending: choose late outcomes."
-        )
-
-    def study() -> Study:
-        made = make_study(designs, plan, scenarios(), outcomes=outcomes, **options)
-        if loaded and form.values.get("source") == "study":
-            made = attrs.evolve(made, sources=loaded.sources)
-        limits.check_study(made)
-        return made
-
-    return partial(_run, study, form.action)
+    if trial is None or options is None:
+        return None
+    sources = loaded.sources if loaded and form.values.get("source") == "study" else None
+    request = _Request(trial, others, scenarios, outcomes, attrs.asdict(options), sources)
+    return partial(_run, request, form.action)
 
 
-def _load(form: Form) -> Study | None:
-    """The uploaded study, if it is new or still in use. A new one replaces the form's values."""
-    values, upload = form.values, form.files.get("study")
-    is_new = values.get("study") != "loaded"
-    in_use = "study" in (values.get("source"), values.get("timing")) or any(
-        values.get(f"{slot}.design") == "" for slot in _SLOTS
-    )
-    if upload and (is_new or in_use):
-        with form.checking("study"):
-            study = uploaded_study(upload)
-            if is_new:
-                form.values = values_of(study) | {"study": "loaded"}
-            return study
-    return None
-
-
-def _read_designs(form: Form, loaded: Study | None) -> list[Design]:
-    listed = form.values.get("designs", "").split()
-    slots = [slot for slot in dict.fromkeys(listed) if slot in _SLOTS] or list(_FIRST)
-    given = dict(zip(_SLOTS, loaded.designs if loaded else (), strict=False))
+def _read_designs(form: Form, trial: Trial | None, loaded: Study | None) -> list[Design]:
+    listed = form.values.get("designs", _SLOTS[0]).split()
+    slots = [slot for slot in dict.fromkeys(listed) if slot in _SLOTS]
+    given = dict(zip(_SLOTS, loaded.designs[1:] if loaded else (), strict=False))
+    two_drugs = trial is not None and trial.plan.two_drugs
+    rivals = [name for name in _RIVALS[two_drugs] if name in design_names()] or ["boin"]
+    rivals.sort(key=lambda name: name == form.fields["d1.design"].text)
     designs = []
-    with form.group("section", "Designs"):
-        for number, slot in enumerate(slots, 1):
-            with form.group("box", f"Design {number}" + ", the baseline" * (number == 1), slot):
+    with form.group("section", "Designs to compare it with", "others"):
+        for number, slot in enumerate(slots, 2):
+            with form.group("box", f"Design {number}", slot):
                 own = given.get(slot) if form.values.get(f"{slot}.design") == "" else None
-                design = read_design(form, slot, _FIRST.get(slot, "boin"), True, own).design
+                design = read_design(form, slot, rivals[0 if slot == "d2" else -1], True, own)
                 designs += [] if design is None else [design]
-                if others := " ".join(one for one in slots if one != slot):
-                    form.add(Button(f"{slot}.remove", "Remove", {"designs": others}))
+                if design and trial and trial.plan.two_drugs and trial.plan.target:
+                    with form.checking(f"{slot}.design"):
+                        design.check_plan(trial.plan)
+                others = " ".join(one for one in slots if one != slot)
+                form.add(Button(f"{slot}.remove", "Remove", {"designs": others}))
         if free := [slot for slot in _SLOTS if slot not in slots]:
             form.add(Button("add", "Add a design", {"designs": " ".join([*slots, free[0]])}))
     return designs
 
 
-def _read_outcomes(form: Form, loaded: Study | None) -> OutcomeModel | None:
+def _read_outcomes(
+    form: Form, trial: Trial | None, designs: list[Design], loaded: Study | None
+) -> OutcomeModel | None:
     own = loaded is not None and loaded.timed and type(loaded.outcomes) is not TimeToEvent
     timings = _TIMINGS | ({"study": "As in the study file"} if own else {})
-    help = "Late outcomes add each trial's duration, and are needed by the TITE designs."
-    timing = form.choice("timing", "Outcomes are known", help, timings, "instant")
+    early = [one.name for one in designs if one.pending is not None or one.backfill is not None]
+    help = "Late outcomes add each trial's duration. TITE and backfill designs need them."
+    timing = form.choice("timing", "Outcomes are known", help, timings, [*_TIMINGS][bool(early)])
+    if early and timing == "instant":
+        form.errors["timing"] = f"{early[0]} acts while patients are pending: choose late outcomes."
     if timing != "late":
         return loaded.outcomes if loaded and timing == "study" else None
     with form.group("row"):
-        names, example = attrs.fields_dict(TimeToEvent), {"window": 3.0, "accrual": 2.0}
-        values = read_fields(form, TimeToEvent, "late", names, example)
-    if not any(key.startswith("late.") for key in form.errors):
-        with form.checking("timing", form.aliases):
-            return TimeToEvent(**values)
+        arrivals = form.build(_Arrivals, "late", form.fields_of(_Arrivals, "late", "accrual"))
+        per = form.choice("late.per", "In each", "The time in which they arrive.", _PER, "months")
+        texts = form.fields_of(TimeToEvent, "late", "onset_shape", "late_share", "arrivals")
+    if trial is None or arrivals is None:
+        return None
+    window, unit = trial.window.window, trial.window.unit
+    if window is None:
+        form.errors["window.window"] = "Late outcomes need the window: give its length."
+    elif per and not unit:
+        form.errors["window.unit"] = f"Arrivals are counted by the {_PER[per]}: choose a unit."
+    else:
+        accrual = arrivals.accrual * (DAYS[unit] / DAYS[per] if per else 1)
+        return form.build(TimeToEvent, "late", texts | {"window": window, "accrual": accrual})
     return None
 
 
-def _read_options(form: Form) -> dict[str, Any]:
-    options: dict[str, Any] = {}
-
-    def read(
-        name: str, label: str, help: str, hint: Any, default: Any, bounds: Bounds | None = None
-    ) -> None:
-        if (value := form.value(f"run.{name}", label, help, hint, default, bounds)) is not None:
-            options[name] = value
-
+def _read_options(form: Form) -> _Options | None:
     with form.group("section", "Computation"):
-        help = "auto is exact where that is quick, and simulates elsewhere."
-        read("method", "Method", help, Literal["auto", "simulate"], "auto")
+        texts = form.fields_of(_Options, "run", "method")
         with form.group("row"):
-            most = Bounds(at_least=1, at_most=limits.TRIALS)
-            read("trials", "Trials", "For each scenario, if simulated.", int, 10_000, most)
-            read("seed", "Seed", "Fixes the simulated patients.", int, 0, SEEDS)
+            texts |= form.fields_of(_Options, "run", "trials", "seed")
         with form.group("fold", "More options"):
-            help = "How far above the target a true rate must be to count as an overdose."
-            read("margin", "Overdose margin", help, float, 0.05, Bounds(at_least=0, below=1))
-            help = "An inserted dose's true rate is on the curve, or is assumed to be the target."
-            read(
-                "inserted_truth", "Inserted dose's rate", help, Literal["curve", "target"], "curve"
-            )
-            help = "Names of metrics to show too, such as sample_size, total_dlts."
-            read("metrics", "Further metrics", help, tuple[str, ...] | None, None)
-            read("title", "Title", "The heading of the report.", str | None, None)
-    form.aliases["metric"] = "run.metrics"
-    return options
+            rest = ("not_evaluable", "aim", "margin", "inserted_truth", "metrics", "title")
+            texts |= form.fields_of(_Options, "run", *rest)
+    form.aliases |= {"metric": "run.metrics", "seed": "run.seed"}
+    return form.build(_Options, "run", texts)
 
 
-def _run(make: Callable[[], Study], action: str, out: Output) -> TagChild:
+def _run(request: _Request, action: str, out: Output) -> TagChild:
     """Small exact studies follow the inputs. Others wait to be asked for, and for their turn."""
     if action == "cancel":
         return _offer("Cancelled", "The run was stopped, and has no results.")
-    study = make()
-    designs, scenarios = len(study.designs), len(study.scenarios)
+    trial, given = request.trial, request.scenarios()
+    designs = [trial.design, *request.others]
+    study = make_study(designs, trial.plan, given, outcomes=request.outcomes, **request.options)
+    study = attrs.evolve(study, sources=request.sources) if request.sources else study
+    limits.check_study(study)
+    scenarios = len(study.scenarios)
     simulated = study.method == "simulate" or any(map(study.why_not_exact, study.designs))
-    if simulated or designs * scenarios * study.trials > _UNASKED_TRIALS:
+    long = simulated or len(designs) * scenarios * study.trials > _UNASKED_TRIALS
+    section = _protocol(request, given, long, out)
+    if long:
         if action != "run":
-            size = f"Designs: {designs}. Scenarios: {scenarios:,}."
+            size = f"Designs: {len(designs)}. Scenarios: {scenarios:,}."
             trials = f" Simulated trials of each: {study.trials:,}." * simulated
-            return _offer("Ready to run", f"{size}{trials} This may take a while.")
+            return [_offer("Ready to run", f"{size}{trials} This may take a while."), section]
         out.queue()
     out.progress(0)
-    return results(run_study(study, progress=out.progress), out)
+    return results(run_study(study, progress=out.progress), trial, section, out)
+
+
+def _protocol(request: _Request, scenarios: Sequence[Scenario], long: bool, out: Output) -> Tag:
+    trial = request.trial
+    write = partial(
+        protocol,
+        trial.design,
+        trial.plan,
+        scenarios,
+        window=trial.window.text,
+        outcomes=request.outcomes,
+        progress=out.progress,
+        **{name: value for name, value in request.options.items() if name != "title"},
+    )
+    return card(
+        f"The protocol's design section, for {trial.design.name}",
+        remark("Rules, flow chart, decision table, and operating characteristics as set here."),
+        links(out.documents("Protocol section", "protocol", write, long)),
+        name="protocol",
+    )
 
 
 def _offer(title: str, text: str) -> TagChild:

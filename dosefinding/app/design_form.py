@@ -1,30 +1,25 @@
 """Choosing a design and its settings. The inputs come from the design's own components."""
 
 import itertools
+import re
 import typing
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import attrs
 
-from dosefinding import Design, design_settings, read_boundaries, registered
+from dosefinding import Design, design_settings, parse_design, read_boundaries, registered
+from dosefinding.app import templates
+from dosefinding.app.file_form import aliases_of, read_upload
 from dosefinding.app.form import Form, as_text
-from dosefinding.app.plan_form import label_of
-from dosefinding.core.settings import alternatives
-from dosefinding.designs.configure import Setting
-from dosefinding.designs.lookup import named_design
+from dosefinding.app.wording import label_of
 
-_MAIN = ("cutoff", "cutoff_under", "cutoff_over")
+Setting: TypeAlias = Any
+"""An item of `design_settings`."""
+
+_MAIN = ("cutoff", "cutoff_under", "cutoff_over", "titration", "min_response")
 _MINOR = ("prior_a", "prior_b", "sigma", "lend_pending")
 _UPLOADED = "Your own table of boundaries, from a file."
-
-
-@attrs.frozen
-class Chosen:
-    """A design, or None after an error, and whether its model reads other doses' data."""
-
-    design: Design | None
-    borrows: bool = False
 
 
 def design_names() -> dict[str, str]:
@@ -39,32 +34,32 @@ def setting_key(slot: str, name: str, setting: Setting) -> str:
 
 def read_design(
     form: Form, slot: str, default: str, folded: bool = False, given: Design | None = None
-) -> Chosen:
-    """The design in one slot of a form. `given` is a further choice, from a study file."""
+) -> Design | None:
+    """The design in one slot of a form. `given` is a further choice, from a loaded file."""
     summaries, key = design_names(), f"{slot}.design"
     choices = {name: name for name in summaries}
     if given is not None:
-        choices[""], summaries[""] = given.name, "As the study file composes it."
+        choices[""], summaries[""] = given.name, "As the loaded file composes it."
     summary = summaries.get(form.values.get(key, default), "")
     name = form.choice(key, "Design", summary, choices, default)
-    if not folded:
-        form.aliases["design"] = key
     if key not in form.errors:
         with form.checking(key):
             if not name:
-                return Chosen(given)
+                return given
             return _from_table(form, slot) if name == "table" else _named(form, slot, name, folded)
-    return Chosen(None)
+    return None
 
 
-def _from_table(form: Form, slot: str) -> Chosen:
-    key = f"{slot}.table"
-    help = "A CSV or xlsx file with the columns treated, escalate, deescalate and eliminate."
-    form.aliases |= dict.fromkeys(("design", "treated"), key)
-    if upload := form.upload(key, "Boundary table", help):
-        with form.checking(key):
-            return Chosen(attrs.evolve(upload.read(read_boundaries), name=f"table ({upload.name})"))
-    return Chosen(None)
+def _from_table(form: Form, slot: str) -> Design | None:
+    key, roles = f"{slot}.table", "treated, escalate, deescalate, eliminate"
+    help = "A CSV or xlsx file with a row for each number of patients."
+    form.aliases["treated"] = key
+    upload, choices = read_upload(form, key, "Boundary table", help, templates.boundaries(), roles)
+    if upload is not None:
+        with form.checking(key, aliases_of(key)):
+            design = upload.read(read_boundaries, **choices)
+            return attrs.evolve(design, name=f"table ({upload.name})")
+    return None
 
 
 def _is_component(setting: Setting) -> bool:
@@ -74,7 +69,7 @@ def _is_component(setting: Setting) -> bool:
 def _is_main(setting: Setting) -> bool:
     if _is_component(setting) or setting.path[-1] in _MINOR:
         return False
-    if len(setting.path) == 1:
+    if len(setting.path) == 1 and setting.name not in _MAIN:
         return setting.name not in (*attrs.fields_dict(Design), "as_published")
     return setting.path[0] in ("posterior", "rule") or setting.path[-1] in _MAIN
 
@@ -106,14 +101,13 @@ def _reshaped(form: Form, slot: str, name: str) -> tuple[dict[str, Any], list[Se
 
 
 def _is_path(setting: Setting) -> bool:
-    return Path in alternatives(setting.annotation)
+    return Path in (setting.annotation, *typing.get_args(setting.annotation))
 
 
-def _named(form: Form, slot: str, name: str, folded: bool) -> Chosen:
+def _named(form: Form, slot: str, name: str, folded: bool) -> Design | None:
     changes, settings = _reshaped(form, slot, name)
     settings = [setting for setting in settings if not _is_path(setting)]
     keys = {setting.path: setting_key(slot, name, setting) for setting in settings}
-    values: dict[tuple[str, ...], Any] = {}
 
     def read(setting: Setting, main: bool = False) -> None:
         key, path = keys[setting.path], setting.path
@@ -123,13 +117,11 @@ def _named(form: Form, slot: str, name: str, folded: bool) -> Chosen:
         if _is_component(setting):
             usual = setting.value or "none"
             choices = {choice: choice for choice in (*setting.choices, usual)}
-            values[path] = form.choice(key, label, setting.help, choices, usual)
+            form.choice(key, label, setting.help, choices, usual)
             return
-        value = form.value(
-            key, label, setting.help, setting.annotation, setting.value, setting.bounds
-        )
-        if value != setting.value and ".".join(path) not in changes:
-            changes[setting.name] = value
+        text = form.text(key, label, setting.help, setting.value, setting.annotation)
+        if as_text(text) != as_text(setting.value) and ".".join(path) not in changes:
+            changes[setting.name] = re.sub(r"\s*,\s*", ",", text) if isinstance(text, str) else text
 
     def read_main() -> None:
         with form.group("row"):
@@ -147,13 +139,12 @@ def _named(form: Form, slot: str, name: str, folded: bool) -> Chosen:
                 for setting in members:
                     read(setting)
 
-    borrows = values.get(("posterior",)) != "beta-binomial"
     if not form.errors.keys() & keys.values():
         aliases = {s.path[-1]: keys[s.path] for s in reversed(settings)}
         aliases |= {s.path[-1]: keys[s.path] for s in settings if s.name in changes}
         with form.checking(f"{slot}.design", aliases):
-            return Chosen(named_design(name, changes, None), borrows)
-    return Chosen(None, borrows)
+            return parse_design(name, **changes)
+    return None
 
 
 def _part(setting: Setting) -> str:

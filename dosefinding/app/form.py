@@ -1,6 +1,7 @@
 """A form that is laid out as it is read, so that what is shown is what is used."""
 
 import base64
+import re
 import tempfile
 import typing
 from collections.abc import Callable, Iterator, Mapping
@@ -12,9 +13,7 @@ import attrs
 
 from dosefinding import InputError
 from dosefinding.app import limits
-from dosefinding.core.errors import bad
-from dosefinding.core.settings import Bounds, alternatives, checked
-from dosefinding.output.values import as_typed
+from dosefinding.app.wording import label_of
 
 T = TypeVar("T")
 
@@ -35,6 +34,14 @@ class Upload:
         if data is None or len(data) > limits.FILE_BYTES:
             raise InputError(f"{self.name} is larger than {limits.FILE_SIZE}, or cannot be read.")
         return data
+
+    def text(self) -> str:
+        """The content of a TOML file."""
+        try:
+            return self.content().decode("utf-8-sig")
+        except UnicodeDecodeError:
+            message = f"{self.name} is not a saved trial or a study file: give TOML, in UTF-8."
+            raise InputError(message) from None
 
     def read(self, reader: Callable[..., T], **options: Any) -> T:
         """What a reader of files makes of it. It is on disk only meanwhile."""
@@ -58,29 +65,40 @@ class Field:
 
 @attrs.frozen
 class Button:
-    """A button that sets some values, or takes the plan and the design of another tab."""
+    """A button that sets some values."""
 
     key: str
     label: str
     sets: Mapping[str, str] = attrs.Factory(dict)
-    copies: str | None = None
+
+
+@attrs.frozen
+class Link:
+    """A file to download from the form, such as a template."""
+
+    name: str
+    label: str
+    make: Callable[[], str]
 
 
 @attrs.define
 class Group:
     """Inputs and remarks under a title. A fold starts closed; a row has two columns."""
 
-    kind: Literal["section", "box", "fold", "row"]
+    kind: Literal["section", "box", "fold", "row", "plain"]
     key: str
     title: str
-    items: "list[Field | Button | Group | str]" = attrs.Factory(list)
+    items: "list[Field | Button | Link | Group | str]" = attrs.Factory(list)
 
 
 def as_text(value: object) -> str:
     """A value as it would be typed, with no digit lost."""
     if isinstance(value, tuple | list):
-        return ", ".join(as_text(item) or "none" for item in value)
-    return "" if value is None else as_typed(value)
+        joint = "; " if any(isinstance(item, tuple | list) for item in value) else ", "
+        return joint.join(as_text(item) or "none" for item in value)
+    if isinstance(value, bool | float):
+        return str(value).lower().removesuffix(".0")
+    return "" if value is None else str(value)
 
 
 class Form:
@@ -93,36 +111,54 @@ class Form:
         self.values, self.files, self.action = dict(values), files, action
         self.root = self._group = Group("section", "", "")
         self.fields: dict[str, Field] = {}
+        self.links: list[Link] = []
         self.errors: dict[str, str] = {}
         self.aliases: dict[str, str] = {}
         """The input that stands for a field named by an `InputError`."""
 
-    def add(self, item: Field | Button | Group | str) -> None:
+    def add(self, item: Field | Button | Link | Group | str) -> None:
         """Put something next in the layout."""
         self._group.items.append(item)
         if isinstance(item, Field):
             self.fields[item.key] = item
+        if isinstance(item, Link):
+            self.links.append(item)
 
     @contextmanager
     def group(
-        self, kind: Literal["section", "box", "fold", "row"], title: str = "", key: str = ""
-    ) -> Iterator[None]:
+        self,
+        kind: Literal["section", "box", "fold", "row", "plain"],
+        title: str = "",
+        key: str = "",
+    ) -> Iterator[Group]:
         """Gather what is read meanwhile."""
         outer, inner = self._group, Group(kind, key or title, title)
         self.add(inner)
         self._group = inner
         try:
-            yield
+            yield inner
         finally:
             self._group = outer
 
+    def refuse(self, error: InputError, key: str, aliases: Mapping[str, str]) -> None:
+        """Record an error at the input that it names among `aliases`, or else at `key`."""
+        message, named = str(error), aliases.get(error.field or "")
+        if named in self.fields and named and self.fields[named].kind != "file":
+            label = self.fields[named].label
+            message = re.sub(rf"^{re.escape(error.field or '')}(?= is )", f"“{label}”", message)
+        self.errors.setdefault(named or key, message)
+
     @contextmanager
     def checking(self, key: str, aliases: Mapping[str, str] | None = None) -> Iterator[None]:
-        """Record an `InputError` at the input that it names among `aliases`, or else at `key`."""
+        """`refuse` any `InputError` that is raised meanwhile."""
         try:
             yield
         except InputError as error:
-            self.errors.setdefault((aliases or {}).get(error.field or "", key), str(error))
+            self.refuse(error, key, aliases or {})
+
+    def failed(self, prefix: str) -> bool:
+        """Whether an input whose key starts so has an error."""
+        return any(key.startswith(prefix) for key in self.errors)
 
     def choice(
         self, key: str, label: str, help: str, choices: Mapping[str, str], default: str
@@ -151,28 +187,40 @@ class Form:
             self.errors[key] = "Choose a file."
         return found
 
-    def value(
-        self, key: str, label: str, help: str, hint: Any, default: Any, bounds: Bounds | None = None
-    ) -> Any:
-        """A value of the type `hint`, or None after an error. A blank is None, if that is allowed.
+    def text(self, key: str, label: str, help: str, default: Any = None, hint: Any = None) -> Any:
+        """What is typed, or None if it is blank or refused. The API converts and checks it.
 
-        Messages call it by the last part of its key.
+        The type `hint` decides the kind of input, and whether it may be blank. Errors that name
+        the last part of its key are shown beside it.
         """
         name, text = key.rpartition(".")[2], self.values.get(key, as_text(default))
-        if name not in self.aliases or (key in self.values and text != as_text(default)):
+        if name not in self.aliases or text != as_text(default):
             self.aliases[name] = key
         if typing.get_origin(hint) is Literal:
             options = {as_text(option): option for option in typing.get_args(hint)}
             shown = {option: option for option in options}
             return options.get(self.choice(key, label, help, shown, as_text(default)))
         self.add(Field("tick" if hint is bool else "line", key, label, help, text))
-        if key not in self.values and default is not None:
-            return default
-        with self.checking(key):
-            if len(text) > limits.LINE:
-                raise bad(name, text, f"the limit is {limits.LINE:,} characters")
-            if text.strip():
-                return checked(name, text.strip(), hint, bounds)
-            if type(None) not in alternatives(hint) and key in self.values:
-                raise InputError("This is blank: give a value.")
+        optional = hint is None or type(None) in typing.get_args(hint) or default in (None, ())
+        if len(text) > limits.LINE:
+            self.errors[key] = f"That is more than {limits.LINE:,} characters."
+        elif not text.strip() and not optional:
+            self.errors[key] = "This is blank: give a value."
+        return None if key in self.errors else text.strip() or None
+
+    def fields_of(self, cls: Any, prefix: str, *names: str, **examples: Any) -> dict[str, Any]:
+        """The texts for some fields of an attrs class, with their own help. Blanks are left out."""
+        fields, hints, texts = attrs.fields_dict(cls), typing.get_type_hints(cls), {}
+        for name in names:
+            default = examples.get(name, fields[name].default)
+            help = fields[name].metadata["help"]
+            texts[name] = self.text(f"{prefix}.{name}", label_of(name), help, default, hints[name])
+        return {name: text for name, text in texts.items() if text is not None}
+
+    def build(self, make: Callable[..., T], prefix: str, texts: Mapping[str, Any]) -> T | None:
+        """What some inputs make, or None after an error, which goes to the input that it names."""
+        own = {key.rpartition(".")[2]: key for key in self.fields if key.startswith(f"{prefix}.")}
+        if not self.failed(f"{prefix}."):
+            with self.checking(next(iter(own.values()), ""), self.aliases | own):
+                return make(**texts)
         return None

@@ -9,24 +9,24 @@ from typing import Any
 
 from htmltools import TagChild, TagList, tags
 
-from dosefinding import InputError
-from dosefinding.app import compare_tab, conduct_tab, design_tab, limits
+from dosefinding import InputError, collected_warnings
+from dosefinding.app import compare_tab, conduct_tab, design_tab, gates
+from dosefinding.app.file_form import remedies
 from dosefinding.app.form import Form
-from dosefinding.app.output import Output, Work
-from dosefinding.app.widgets import element_id, form_html
-from dosefinding.core.errors import collected_warnings
+from dosefinding.app.output import Output, Resource, Work, card, warning
+from dosefinding.app.widgets import button_html, element_id, form_html
+from dosefinding.app.wording import in_controls
 
 TABS: Mapping[str, Callable[[Form], Work | None]] = {
     "design": design_tab.read,
     "compare": compare_tab.read,
     "conduct": conduct_tab.read,
 }
-_LONG_RUNS = threading.Semaphore(limits.LONG_RUNS)
+FAULT = "The app or a plugin failed on this input. The details are in the server's log."
 _TELL_EVERY = 0.2
-_FAULT = "The app or a plugin failed on this input. The details are in the server's log."
 
 
-class _Superseded(BaseException):
+class Superseded(BaseException):
     """The visitor has moved on. No `except Exception` in a plugin may swallow this."""
 
 
@@ -47,62 +47,104 @@ class Job:
         self.stopped = threading.Event()
         self.output = Output(address, self._progress, self._queue)
         self._tab, self._form, self._send, self._turn = tab, form, send, turn
-        self._held, self._told = ExitStack(), time.monotonic()
+        self._place, self._told = ExitStack(), time.monotonic()
+        self._asked = dict(form.values)
 
     def run(self) -> None:
         """Do it all, in the calling thread."""
+        out = self.output
         try:
-            with self._held, collected_warnings() as warnings:
-                content = self._answer()
+            with ExitStack() as held, collected_warnings([]) as out.warnings:
+                if self._form.action != "cancel":
+                    while not self._turn.acquire(timeout=0.05):
+                        self._check()
+                    held.callback(self._turn.release)
+                with self._place:
+                    self._enter(gates.QUICK)
+                    content = self._answer()
             self._check()
-        except _Superseded:
+        except Superseded:
             return
-        notes = [tags.p(tags.b("Note: "), text, class_="warning") for text in warnings]
-        self._send(self._inputs() | {"results": str(TagList(notes, content))})
+        except gates.Busy as busy:
+            again = tags.button("Try again", {"data-action": self._form.action}, type="button")
+            self._send({"results": str(card("Busy", tags.p(str(busy)), again, name="busy"))})
+            return
+        results = TagList(out.first, [warning(text) for text in out.warnings], content)
+        self._send(self._inputs() | {"results": str(results)})
+
+    def make(self, resource: Resource) -> tuple[str | bytes, list[str]]:
+        """A file of the results, with the warnings that the page has not shown."""
+        shown = self.output.warnings
+        with ExitStack() as held, collected_warnings(shown) as warnings:
+            if resource.gate is not None:
+                held.enter_context(resource.gate.passed(self._check))
+            if resource.turn is not None:
+                held.enter_context(resource.turn)
+            self._check()
+            return resource.make(), warnings[len(shown) :]
 
     def _answer(self) -> TagChild:
-        form = self._form
+        form, out = self._form, self.output
         try:
             work = TABS[self._tab](form)
+            out.warnings += form.warnings
+            out.resources |= {link.name: Resource(link.make) for link in form.links}
             if work is not None and not form.errors:
                 self._send(self._inputs())
-                if form.action != "cancel":
-                    self._take(self._turn)
-                return work(self.output)
+                return work(out)
         except InputError as error:
-            form.errors.setdefault(form.aliases.get(error.field or "", ""), str(error))
+            form.refuse(error, "", form.aliases)
+        except gates.Busy:
+            raise
         except Exception:
             logging.getLogger(__name__).exception("The %s tab failed.", self._tab)
-            form.errors[""] = _FAULT
+            form.errors[""] = FAULT
+        out.first = None
         return self._problems()
 
     def _inputs(self) -> dict[str, Any]:
-        return {"form": form_html(self._tab, self._form), "values": self._form.values}
+        """The form, and the values if a loaded file has replaced them and that is yet to be told."""
+        message: dict[str, Any] = {"form": form_html(self._tab, self._form, self.output.address)}
+        if self._form.values != self._asked:
+            message["values"] = self._asked = self._form.values
+        return message
 
     def _problems(self) -> TagChild:
         items = []
         for key, message in self._form.errors.items():
-            field = self._form.fields.get(key)
-            place = f"#{element_id(self._tab, key)}"
-            link = tags.a(f"{field.label}:", href=place) if field else None
-            items.append(tags.li(link, " ", message))
+            link = None
+            if field := self._form.fields.get(key):
+                rest = message.removeprefix(f"“{field.label}”")
+                label = field.label + ":" * (rest == message)
+                link, message = tags.a(label, href=f"#{element_id(self._tab, key)}"), rest
+            fixes = [button_html(self._tab, one) for one in remedies(self._form, key, message)]
+            offers = tags.div(fixes, class_="links") if fixes else None
+            items.append(tags.li(link, " ", in_controls(message), offers))
         title = tags.h2("No result until this is corrected")
         return tags.section(title, tags.ul(items), class_="card problems")
 
     def _check(self) -> None:
         if self.stopped.is_set():
-            raise _Superseded
+            raise Superseded
 
-    def _take(self, turn: threading.Semaphore) -> None:
-        while not turn.acquire(timeout=0.05):
+    def _enter(self, gate: gates.Gate) -> None:
+        waited = False
+
+        def meanwhile() -> None:
+            nonlocal waited
             self._check()
-        self._held.callback(turn.release)
+            if not waited:
+                self._send({"status": "Waiting for other visitors' work…"})
+            waited = True
+
+        self._place.enter_context(gate.passed(meanwhile))
         self._check()
+        if waited:
+            self._send({"status": "Working…"})
 
     def _queue(self) -> None:
-        self._send({"status": "Waiting for other runs…"})
-        self._take(_LONG_RUNS)
-        self._send({"status": "Working…"})
+        self._place.close()
+        self._enter(gates.LONG)
 
     def _progress(self, share: float) -> None:
         self._check()

@@ -1,9 +1,12 @@
 """How much one visitor may ask for."""
 
+import math
 import tomllib
+from typing import Any
 
-from dosefinding import InputError, Study
-from dosefinding.core.settings import checked
+import attrs
+
+from dosefinding import InputError, Study, TrialPlan, collected_warnings, parse_study, setting
 
 FILE_BYTES = 1_000_000
 MESSAGE_BYTES = 16_000_000
@@ -13,24 +16,32 @@ SCENARIOS = 2_000
 INSERTION_SCENARIOS = 100
 RANDOM_SETS = 10
 LEVELS = 12
+CELLS = 36
 PATIENTS = 120
 TRIALS = 100_000
 ALL_TRIALS = 200_000_000
+QUICK_JOBS = 4
 LONG_RUNS = 2
+WAITING = 12
 
 FILE_SIZE = f"{FILE_BYTES // 10**6} MB"
-STUDY_SIZE = (
-    f"A comparison has at most {DESIGNS} designs, {SCENARIOS:,} scenarios "
-    f"({INSERTION_SCENARIOS} with insertion), {LEVELS} levels, {PATIENTS} patients, {TRIALS:,} "
-    f"trials a scenario and {ALL_TRIALS:,} in all. An upload has at most {FILE_SIZE}. "
-    "The command line takes larger studies, and the method exact."
-)
+
+
+@attrs.frozen
+class _Draw:
+    random: int = setting(0)
 
 
 def at_most(field: str, count: int, limit: int, what: str) -> None:
     """Refuse a count above its limit."""
     if count > limit:
         raise InputError(f"That makes {count:,} {what}, and the app's limit is {limit:,}.", field)
+
+
+def check_shape(field: str, shape: tuple[int, ...]) -> None:
+    """Refuse too many doses for a comparison."""
+    most, what = (CELLS, "cells") if len(shape) > 1 else (LEVELS, "levels")
+    at_most(field, math.prod(shape), most, what)
 
 
 def check_study(study: Study) -> None:
@@ -40,29 +51,42 @@ def check_study(study: Study) -> None:
     at_most("scenarios", scenarios, SCENARIOS, "scenarios")
     if any(design.insertion is not None for design in study.designs):
         at_most("scenarios", scenarios, INSERTION_SCENARIOS, "scenarios with insertion")
-    at_most("scenarios", max(len(one.truth) for one in study.scenarios), LEVELS, "levels")
+    for plan in study.groups:
+        check_shape("scenarios", plan.shape)
     sizes = (sum(design.schedule(plan)) for design in study.designs for plan in study.groups)
     at_most("cohorts", max(sizes), PATIENTS, "patients")
     at_most("trials", study.trials, TRIALS, "trials a scenario")
     at_most("trials", designs * scenarios * study.trials, ALL_TRIALS, "trials in all")
 
 
-def check_study_text(text: str) -> None:
-    """Refuse a study file whose mere reading would be long, as that draws its random scenarios."""
+def toml_in(text: str) -> dict[str, Any]:
+    """What some TOML holds. If it is not valid, nothing: `parse_study` says what is wrong."""
     try:
-        data = tomllib.loads(text)
+        return tomllib.loads(text)
     except (ValueError, RecursionError):
-        return  # `parse_study` says what is wrong.
+        return {}
+
+
+def small_study(text: str, name: str) -> Study:
+    """The study in a visitor's file, if it is within the limits."""
+    _check_draws(toml_in(text))
+    with collected_warnings():  # The form warns for itself, of what it holds by then.
+        study = parse_study(text, name=name)
+    check_study(study)
+    return study
+
+
+def _check_draws(data: dict[str, Any]) -> None:
+    """Refuse a study file whose mere reading would be long, as that draws its random scenarios."""
     entries = data.get("scenarios")
     entries = entries if isinstance(entries, list) else [entries]
     at_most("scenarios", len(entries), SCENARIOS, "scenarios")
-    kinds = {"random", "random_curves", "random_efficacy"}
-    drawn = [entry for entry in entries if isinstance(entry, dict) and entry.keys() & kinds]
-    at_most("scenarios", len(drawn), RANDOM_SETS, "sets of random scenarios")
-    counts = (max(checked(key, one[key], int), 0) for one in drawn for key in one.keys() & kinds)
-    at_most("scenarios", sum(counts), SCENARIOS, "random scenarios")
-    for table in (*drawn, data.get("plan")):
-        if isinstance(table, dict):
-            levels = checked("levels", table.get("levels"), int | None) or 0
-            doses = checked("doses", table.get("doses"), tuple[float, ...] | None) or ()
-            at_most("levels", max(levels, len(doses)), LEVELS, "levels")
+    tables = [entry for entry in entries if isinstance(entry, dict)]
+    counts = [one[key] for one in tables for key in one if key.startswith("random")]
+    at_most("scenarios", len(counts), RANDOM_SETS, "sets of random scenarios")
+    total = sum(max(_Draw(count).random, 0) for count in counts)
+    at_most("scenarios", total, SCENARIOS, "random scenarios")
+    for table in (*tables, data.get("plan")) if counts else ():
+        names = ("levels", "doses", "doses_b", "labels") if isinstance(table, dict) else ()
+        if given := {name: table[name] for name in names if name in table}:  # type: ignore[index,operator]
+            check_shape("levels", TrialPlan(**given).shape)

@@ -1,78 +1,127 @@
-"""Putting a study file into the Compare form."""
+"""Putting a saved trial, or a study file, into the forms."""
 
+import re
 from collections.abc import Mapping
 
 import attrs
 
-from dosefinding import (
-    Design,
-    InputError,
-    Scenario,
-    Study,
-    TimeToEvent,
-    design_settings,
-    parse_study,
-)
+from dosefinding import Design, InputError, Scenario, Study, TimeToEvent, TrialPlan, design_settings
 from dosefinding.app import limits
 from dosefinding.app.design_form import read_design, setting_key
 from dosefinding.app.form import Form, Upload, as_text
 from dosefinding.app.scenario_form import typed_scenarios
-from dosefinding.core.errors import collected_warnings, warn
-from dosefinding.designs.lookup import split_settings
-from dosefinding.files.study_file import OPTIONS
+from dosefinding.app.trial import Trial, Window
+from dosefinding.app.trial_file import FORMAT, Loaded, parse_trial, source_of
+
+_TRIAL = ("plan.", "window.", "d1.")
+_NOT_IN_A_STUDY = ("data.", "table.")
+_OPTIONS = ("title", "method", "trials", "seed", "inserted_truth", "not_evaluable")
 
 
-def uploaded_study(upload: Upload) -> Study:
-    """The study in a visitor's file, if it is within the limits."""
-    try:
-        text = upload.content().decode("utf-8-sig")
-    except UnicodeDecodeError:
-        raise InputError(f"{upload.name} is not a study file: give TOML, in UTF-8.") from None
-    limits.check_study_text(text)
-    with collected_warnings():  # The form warns for itself, of what it holds by then.
-        asked = parse_study(text, name=upload.name)
+def load(form: Form) -> Loaded | None:
+    """The uploaded file, if it is new or still in use. A new one replaces the form's values."""
+    values, upload = form.values, form.files.get("load")
+    is_new = values.get("load") != "done"
+    in_use = "study" in (values.get("source"), values.get("timing")) or any(
+        key.endswith(".design") and not text for key, text in values.items()
+    )
+    if upload is None or not (is_new or in_use):
+        return None
+    with form.checking("load"):
+        loaded = _read(upload, form)
+        if is_new:
+            form.values = _replaced(values, loaded) | {"load": "done"}
+        return loaded
+    return None
+
+
+def _read(upload: Upload, form: Form) -> Loaded:
+    text = upload.text()
+    if FORMAT in (data := limits.toml_in(text)):
+        try:
+            return parse_trial(data)
+        except InputError as error:
+            raise InputError(f"{upload.name}: {error}") from None
+    study = limits.small_study(text, upload.name)
+    if study.method == "exact":
         # The budget of the method exact can take gigabytes. Within auto's, the two agree.
-        study = attrs.evolve(asked, method="auto") if asked.method == "exact" else asked
-    limits.check_study(study)
-    if study is not asked:
-        warn(
+        form.warnings.append(
             f"{upload.name} asks for the method exact, and the app uses auto in its place. "
             "A design with too many end states is then simulated, and the results say so."
         )
-    return study
+    window = Window(study.outcomes.follow_up) if study.timed else Window(None, "days")
+    return Loaded(Trial(study.plan, window, study.designs[0]), study, source_of("study", upload))
 
 
-def values_of(study: Study) -> dict[str, str]:
-    """The form that gives a study. What no input can hold is taken from the file itself."""
-    values: dict[str, object] = {f"run.{name}": getattr(study, name) for name in OPTIONS}
-    values |= {f"plan.{name}": value for name, value in attrs.asdict(study.plan).items()}
+def _replaced(values: Mapping[str, str], loaded: Loaded) -> dict[str, str]:
+    """The form that gives a file. What no input can hold is taken from the file itself."""
+    trial, study = loaded.trial, loaded.study
+    new = {f"plan.{name}": value for name, value in _plan_values(trial.plan).items()}
+    new |= {f"window.{name}": value for name, value in attrs.asdict(trial.window).items()}
+    new |= _design_values("d1", trial.design, by_name=study is not None)
+    if study is None:
+        kept = {key: text for key, text in values.items() if not key.startswith(_TRIAL)}
+        kept = {k: text for k, text in kept.items() if not _needs_the_last_file(k, text)}
+    else:
+        kept = {key: text for key, text in values.items() if key.startswith(_NOT_IN_A_STUDY)}
+        new |= _study_values(study) | _scenario_values(study)
+    return kept | {key: as_text(value) for key, value in new.items()}
+
+
+def _needs_the_last_file(key: str, text: str) -> bool:
+    return text == "study" if key in ("source", "timing") else key.endswith(".design") and not text
+
+
+def _plan_values(plan: TrialPlan) -> dict[str, object]:
+    values: dict[str, object] = attrs.asdict(plan)
+    if isinstance(plan.levels, tuple):
+        values["levels"] = "x".join(map(str, plan.levels))
+    if plan.doses or plan.levels:  # Typed text is a label, where the levels have them.
+        values["start"] = plan.label_of(plan.flat_level("start", plan.start))
+    elif isinstance(plan.start, tuple):
+        values["start"] = ".".join(map(str, plan.start))
+    if plan.start == 1 and not plan.labels:
+        values["start"] = None
+    return values
+
+
+def _study_values(study: Study) -> dict[str, object]:
+    values: dict[str, object] = {f"run.{name}": getattr(study, name) for name in _OPTIONS}
+    values |= {"run.method": "auto"} if study.method == "exact" else {}
     values["run.metrics"] = list(study.metrics)
+    if any(scenario.efficacy for scenario in study.scenarios):
+        values["run.aim"] = study.aim
+    if study.margin != (0.05 if study.aim == "mtd" else 0):
+        values["run.margin"] = study.margin
     if type(study.outcomes) is TimeToEvent:
         values |= {f"late.{name}": value for name, value in attrs.asdict(study.outcomes).items()}
-        values["timing"] = "late"
-    elif study.timed:
-        values["timing"] = "study"
-    slots = [f"d{number}" for number in range(1, len(study.designs) + 1)]
+        values |= {"timing": "late", "late.per": ""}
+    else:
+        values["timing"] = "study" if study.timed else "instant"
+    slots = [f"d{number}" for number in range(2, len(study.designs) + 1)]
     values["designs"] = " ".join(slots)
-    for slot, design in zip(slots, study.designs, strict=True):
-        values |= _design_values(slot, design)
-    return {key: as_text(value) for key, value in (values | _scenario_values(study)).items()}
+    for slot, design in zip(slots, study.designs[1:], strict=True):
+        values |= _design_values(slot, design, by_name=True)
+    return values
 
 
-def _design_values(slot: str, design: Design) -> dict[str, str]:
+def _design_values(slot: str, design: Design, by_name: bool) -> dict[str, str]:
     """A design by its name and settings, if reading those back gives the very same design."""
     name, _, typed = design.name.partition(":")
     values = {f"{slot}.design": name}
+    given = dict(re.findall(r"([^,=]+)=(.*?)(?=,[^,=]*=|$)", typed))
     try:
-        given = split_settings(typed)
         for setting in design_settings(design.name):
-            if given.keys() & {setting.name, ".".join(setting.path)}:
-                blank = "none" if setting.choices else ""
-                values[setting_key(slot, name, setting)] = as_text(setting.value) or blank
-        again = read_design(Form(values, {}, ""), slot, "skbd").design
+            for written in given.keys() & {setting.name, ".".join(setting.path)}:
+                value = given[written]
+                blank = value.lower() == "none" and not setting.choices
+                usual = setting.choices or isinstance(setting.value, bool)
+                value = (as_text(setting.value) or "none") if usual else value
+                values[setting_key(slot, name, setting)] = "" if blank else value
+        again = read_design(Form(values, {}, ""), slot, "skbd")
     except InputError:
         again = None
-    same = again is not None and (again, again.name) == (design, design.name)
+    same = again is not None and again == design and (again.name == design.name or not by_name)
     return values if same else {f"{slot}.design": ""}
 
 

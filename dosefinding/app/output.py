@@ -1,30 +1,38 @@
 """What a tab's results are made of: cards, tables, pictures and downloads."""
 
-import io
+import html
 import re
+import textwrap
 import threading
 from collections.abc import Callable
-from typing import TypeAlias
+from functools import cache, partial
+from typing import Any, TypeAlias
 
 import attrs
 from htmltools import HTML, Tag, TagChild, tags
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from dosefinding.output.text import Printable
+from dosefinding import Document, plots
+from dosefinding.app import gates
+from dosefinding.app.wording import in_controls
 
-# Matplotlib is not thread-safe. A report takes seconds, so it has a turn of its own: it changes
-# only the settings of SVG, and pictures here are PNG.
-_PICTURES, _REPORTS = threading.Lock(), threading.Lock()
+_DRAWING = threading.Lock()  # Matplotlib is not thread-safe.
 _PIXELS = 96
+_FOOTER_LINES = 40
+_STYLE = (
+    "body{font-family:sans-serif}table{border-collapse:collapse;margin:1em 0}"
+    "caption{text-align:left;font-weight:bold}td,th{border:1px solid #bbb;padding:.2em .5em}"
+)
 
 
 @attrs.frozen
 class Resource:
-    """A file that is made when the browser asks for it, while holding `turn`."""
+    """A file that is made when the browser asks for it, past `gate` and while holding `turn`."""
 
     make: Callable[[], str | bytes]
-    turn: threading.Lock
+    gate: gates.Gate | None = None
+    turn: "threading.Lock | None" = None
 
 
 @attrs.define
@@ -32,50 +40,121 @@ class Output:
     """Where work reports its progress, and keeps the files that its results point to.
 
     `progress` raises once the inputs have changed. `queue` waits for a turn among long runs.
+    `first` stands above the `warnings`. Those and `about` go under each picture that is saved.
     """
 
     address: str
     progress: Callable[[float], None]
     queue: Callable[[], None]
     resources: dict[str, Resource] = attrs.Factory(dict)
+    warnings: list[str] = attrs.Factory(list)
+    about: list[str] = attrs.Factory(list)
+    first: TagChild = None
 
     def picture(
         self, text: str, draw: Callable[[Axes], object], size: tuple[float, float] = (4.7, 3.0)
     ) -> Tag:
         """A plot. It is drawn only when it comes into view, so that numbers never wait for it."""
-
-        def make() -> bytes:
-            figure, content = Figure(figsize=size, layout="constrained"), io.BytesIO()
-            draw(figure.subplots())
-            figure.savefig(content, format="png", dpi=1.75 * _PIXELS)
-            return content.getvalue()
-
         name = f"{len(self.resources)}.png"
-        self.resources[name] = Resource(make, _PICTURES)
+        self.resources[name] = Resource(partial(_png, draw, size, []), turn=_DRAWING)
+        self.resources[f"saved-{name}"] = Resource(
+            lambda: _png(draw, size, [f"{text}.", *self.about, *self._cautions()]), turn=_DRAWING
+        )
         width, height = (round(side * _PIXELS) for side in size)
-        return tags.img(
-            loading="lazy", src=self.address + name, alt=text, width=width, height=height
+        slug = "-".join(re.findall("[a-z0-9]+", text.lower().replace("'", ""))[:8])
+        return tags.figure(
+            tags.img(loading="lazy", src=self.address + name, alt=text, width=width, height=height),
+            tags.a(
+                "Save the plot",
+                {"aria-label": f"Save the plot: {text}"},
+                href=f"{self.address}saved-{name}",
+                download=f"{slug}.png",
+            ),
         )
 
-    def download(self, text: str, name: str, make: Callable[[], str], draws: bool = False) -> Tag:
-        """A link to a file. `draws` says that it holds plots."""
-        self.resources[name] = Resource(make, _REPORTS if draws else threading.Lock())
+    def _cautions(self) -> list[str]:
+        return [f"Warning: {in_controls(text)}" for text in self.warnings]
+
+    def download(
+        self,
+        text: str,
+        name: str,
+        make: Callable[[], str | bytes],
+        draws: bool = False,
+        long: bool = False,
+    ) -> Tag:
+        """A link to a file. `draws` says that it holds plots, and `long` that it is a long run."""
+        gate = gates.LONG if long else gates.QUICK
+        self.resources[name] = Resource(make, gate, _DRAWING if draws else None)
         return tags.a(text, href=self.address + name, download=name, class_="button")
+
+    def documents(
+        self, text: str, stem: str, write: Callable[[], Document], long: bool = False
+    ) -> list[Tag]:
+        """Links to a document in Word and in HTML, which is written once."""
+        once = cache(write)
+        return [
+            self.download(f"{text} (Word)", f"{stem}.docx", lambda: once().to_docx(), long=long),
+            self.download(f"{text} (HTML)", f"{stem}.html", lambda: once().to_html(), long=long),
+        ]
+
+    def shown(self, result: Any) -> tuple[list[str], list[Tag]]:
+        """A result's own paragraphs and tables, and apart from them what closes its page.
+
+        What was read is left out, as are the warnings that stand above the results.
+        """
+        apart = [str(result.read), *result.notes, *(f"Warning: {one}" for one in result.warnings)]
+        *body, stamp = [part for part in parts(result.to_html()) if text_of(part) not in apart]
+        closing = [warning(text) for text in result.warnings if text not in self.warnings]
+        return body, [*closing, *map(note, result.notes), remark(text_of(stamp))]
 
 
 Work: TypeAlias = Callable[[Output], TagChild]
 """What makes a tab's results, once its form has been read."""
 
 
-def block(markup: str) -> TagChild:
+def _png(draw: Callable[[Axes], object], size: tuple[float, float], footer: list[str]) -> bytes:
+    lines = [line for text in footer for line in textwrap.wrap(text, int(size[0] * 19))]
+    if len(lines) > _FOOTER_LINES:
+        lines[_FOOTER_LINES:] = ["There are more warnings: see the app's other downloads."]
+
+    def whole(figure: Figure) -> None:
+        draw(figure.subplots())
+        if lines:
+            figure.supxlabel("\n".join(lines), x=0.01, ha="left", size=6.5, parse_math=False)
+
+    return plots.image(whole, (size[0], size[1] + 0.115 * len(lines)), "png")
+
+
+def parts(markup: str) -> list[str]:
+    """The paragraphs and tables in a result's HTML."""
+    return re.findall(r"<p>.*?</p>|<table>.*?</table>", markup, re.DOTALL)
+
+
+def text_of(markup: str) -> str:
+    """A paragraph's text, or a table's caption."""
+    found = re.match(r"<p>(.*)</p>|<table><caption>(.*?)</caption>", markup, re.DOTALL)
+    return html.unescape(found[1] or found[2] or "") if found else ""
+
+
+def block(markup: str) -> Tag:
     """A paragraph or a table that the core has escaped. A wide table scrolls."""
-    return tags.div(HTML(markup), class_="table") if markup.startswith("<table") else HTML(markup)
+    if markup.startswith("<table"):
+        return tags.div(HTML(markup), class_="table")
+    return tags.p(in_controls(text_of(markup)))
 
 
-def markup_of(result: Printable) -> list[str]:
-    """The paragraphs and tables of a result's printed form."""
-    parts = re.findall(r"<p>.*?</p>|<table>.*?</table>", result.to_html(), re.DOTALL)
-    return [*parts[1:], parts[0]] if getattr(result, "read", None) else parts
+def blocks(markup: str) -> list[Tag]:
+    """All of a result's HTML."""
+    return [block(part) for part in parts(markup)]
+
+
+def web_page(title: str, body: str) -> str:
+    """A result's HTML as a file of its own."""
+    return (
+        f'<!DOCTYPE html>\n<html lang="en"><meta charset="utf-8"><title>{title}</title>'
+        f"<style>{_STYLE}</style>\n{body}</html>\n"
+    )
 
 
 def card(title: str, *content: TagChild, name: str | None = None) -> Tag:
@@ -100,4 +179,14 @@ def links(*content: TagChild) -> Tag:
 
 def remark(text: str) -> Tag:
     """A quiet explanation."""
-    return tags.p(text, class_="help")
+    return tags.p(in_controls(text), class_="help")
+
+
+def note(text: str) -> Tag:
+    """What a reader should know about a result."""
+    return tags.p(tags.b("Note: "), in_controls(text), class_="note")
+
+
+def warning(text: str) -> Tag:
+    """What to read before relying on a result."""
+    return tags.p(tags.b("Warning: "), in_controls(text), class_="warning")

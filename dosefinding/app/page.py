@@ -6,9 +6,9 @@ from dosefinding import __version__
 from dosefinding.app import limits
 
 _TABS = {
-    "design": "Set up one design, and get its decision table.",
-    "compare": "See how designs behave under true DLT rates that you choose.",
-    "conduct": "Enter a trial's outcomes, and get the next dose.",
+    "design": "Set up the trial and its design, and get the decision table.",
+    "compare": "Judge the trial's design beside others, and get its protocol section.",
+    "conduct": "Enter the outcomes so far, and get the next dose and a review paper.",
 }
 
 

@@ -1,7 +1,11 @@
 """Typing, choosing, uploading or drawing scenarios."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from functools import partial
+from typing import Any
+
+import attrs
 
 from dosefinding import (
     InputError,
@@ -12,11 +16,12 @@ from dosefinding import (
     random_scenarios,
     read_scenarios,
     registered,
+    setting,
 )
-from dosefinding.app import limits
-from dosefinding.app.form import Form
-from dosefinding.core.settings import Bounds, checked
-from dosefinding.studies.scenarios import SEEDS
+from dosefinding.app import limits, templates
+from dosefinding.app.file_form import aliases_of, read_upload
+from dosefinding.app.form import Form, as_text
+from dosefinding.app.wording import label_of
 
 Scenarios = Callable[[], Sequence[Scenario]]
 """What gives the scenarios. Drawing them can take time, so that waits for the work."""
@@ -24,12 +29,25 @@ Scenarios = Callable[[], Sequence[Scenario]]
 _SOURCES = {"typed": "Typed", "set": "A published set", "file": "A file", "random": "Random"}
 
 
-def read_source(form: Form, plan: TrialPlan | None, loaded: Study | None) -> Scenarios:
-    """The scenarios. They are not to be asked for if the form has an error."""
+@attrs.frozen
+class _Draw:
+    random: int = setting(100, f"Up to {limits.SCENARIOS:,}.", at_least=1, at_most=limits.SCENARIOS)
+    seed: int = setting(0, "The same seed draws the same scenarios.", at_least=0, below=2**63)
+    levels: int = setting(5, "Doses in each scenario.", at_least=1, at_most=limits.LEVELS)
+    as_published: bool = setting(False, "Draw as the paper's tables did, which favours a low MTD.")
+
+
+def read_source(
+    form: Form, plan: TrialPlan | None, loaded: Study | None, responses: bool
+) -> Scenarios:
+    """The scenarios, which are not to be asked for if the form has an error.
+
+    `responses` says that a design needs response rates.
+    """
     sources = _SOURCES | ({"study": "Those of the study file"} if loaded else {})
-    help = "The true DLT rates under which the designs are judged."
+    help = "The true rates under which the designs are judged."
     source = form.choice("source", "Scenarios from", help, sources, "typed")
-    form.aliases["scenarios"] = "source"
+    form.aliases |= dict.fromkeys(("scenarios", "efficacy"), "source")
     found: Sequence[Scenario] = ()
     if source == "random":
         return _random(form, plan)
@@ -38,53 +56,120 @@ def read_source(form: Form, plan: TrialPlan | None, loaded: Study | None) -> Sce
     elif source == "set":
         names = {e.name: f"{e.name}: {e.summary.rstrip('.')}" for e in registered("scenarios")}
         help = "A set's own targets and doses come before those of the trial."
-        found = get_scenarios(form.choice("set", "Set", help, names, "yan2017"))
+        found = _correlated(form, get_scenarios(form.choice("set", "Set", help, names, "yan2017")))
     elif source == "file":
         help = "CSV or xlsx, with the header scenario, target, d1, d2 and so on."
-        if upload := form.upload("scenarios", "Scenario file", help):
-            with form.checking("scenarios"):
-                found = upload.read(read_scenarios)
+        template, roles = templates.scenarios(plan, responses), "scenario, target, d1, d2, ..."
+        upload, choices = read_upload(form, "scenarios", "Scenario file", help, template, roles)
+        if upload is not None:
+            with form.checking("scenarios", aliases_of("scenarios")):
+                found = upload.read(read_scenarios, **choices)
     else:
-        help = "A scenario on each line, lowest dose first. A name and a colon may come before."
-        text = form.lines("truth", "True DLT rates", help, "0.01, 0.12, 0.30, 0.41, 0.55")
-        form.aliases["scenarios"] = "truth"
-        with form.checking("truth"):
-            found = typed_scenarios(text)
+        found = _typed(form, plan, responses)
     return lambda: found
 
 
-def typed_scenarios(text: str) -> tuple[Scenario, ...]:
-    """The scenarios in lines such as `steep: 0.1, 0.3, 0.6`."""
-    lines = [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
-    if not lines:
+def _correlation(form: Form) -> Any:
+    help = "Between a patient's DLT and response, from -1 to 1. If blank, 0."
+    return form.text("correlation", "Correlation", help)
+
+
+def _correlated(form: Form, scenarios: Sequence[Scenario]) -> Sequence[Scenario]:
+    if scenarios[0].efficacy is not None and (correlation := _correlation(form)):
+        with form.checking("correlation", form.aliases):
+            return [attrs.evolve(one, correlation=correlation) for one in scenarios]
+    return scenarios
+
+
+def _typed(form: Form, plan: TrialPlan | None, responses: bool) -> Sequence[Scenario]:
+    two_drugs, rows = bool(plan and plan.two_drugs), templates.example_rates(plan)
+    help = "A scenario on each line, lowest dose first. A name and a colon may come before."
+    if two_drugs:
+        help = (
+            "A row of rates for each dose of the first drug, and an empty line between scenarios. "
+            "A line with a name and a colon may come before."
+        )
+    example = "example:" + ("\n" if two_drugs else " ") + "\n".join(map(as_text, rows))
+    truth = form.lines("truth", label_of("truth"), help, example)
+    form.aliases |= dict.fromkeys(("scenarios", "truth"), "truth")
+    efficacy, correlation = "", None
+    if not two_drugs:
+        help = "A line for each scenario, for designs that weigh efficacy. Blank for none."
+        example = as_text(templates.example_responses(plan)) if responses else ""
+        efficacy = form.lines("efficacy", label_of("efficacy"), help, example)
+        form.aliases["efficacy"] = "efficacy"
+        correlation = _correlation(form) if efficacy.strip() else None
+    with form.checking("truth", form.aliases):
+        return typed_scenarios(truth, efficacy, correlation, two_drugs)
+    return ()
+
+
+def _entries(text: str, two_drugs: bool) -> list[tuple[int, str, Any]]:
+    """Each scenario's first line's number, its name and its rates."""
+    entries: list[tuple[int, str, Any]] = []
+    is_open = False
+    for number, line in enumerate(text.split("\n"), 1):
+        name, colon, rates = (part.strip() for part in line.rpartition(":"))
+        if line.strip() and (colon or not is_open):
+            entries.append((number, name, [] if two_drugs else rates))
+        is_open = two_drugs and bool(line.strip())
+        if is_open:
+            rows = (row.replace(",", " ").split() for row in rates.split(";"))
+            entries[-1][2].extend(filter(None, rows))
+    return entries
+
+
+def typed_scenarios(
+    truth: str, efficacy: str = "", correlation: Any = None, two_drugs: bool = False
+) -> tuple[Scenario, ...]:
+    """The scenarios in lines such as `steep: 0.1, 0.3, 0.6`, or in a block of rows each."""
+    entries, responses = _entries(truth, two_drugs), _entries(efficacy, False)
+    if not entries:
         raise InputError("This is blank: give true rates, such as 0.1, 0.3, 0.5.")
-    limits.at_most("scenarios", len(lines), limits.SCENARIOS, "scenarios")
+    limits.at_most("scenarios", len(entries), limits.SCENARIOS, "scenarios")
+    if responses and len(responses) != len(entries):
+        message = f"Give a line for each scenario: this has {len(responses)} for {len(entries)}."
+        raise InputError(message, "efficacy")
     scenarios = []
-    for number, line in lines:
-        name, _, rates = line.rpartition(":")
+    for (number, name, rates), own in itertools.zip_longest(entries, responses):
+        if own and own[1] not in ("", name):
+            message = f"Line {own[0]} is named {own[1]!r}, and its DLT rates are not: "
+            raise InputError(f"{message}list both in one order, under one name.", "efficacy")
         try:
-            scenarios.append(Scenario(checked("truth", rates, tuple[float, ...]), name.strip()))
+            scenarios.append(
+                Scenario(rates, name, efficacy=own and own[2], correlation=correlation or 0.0)
+            )
         except InputError as error:
-            raise InputError(f"Line {number}: {error}") from None
+            if error.field == "correlation":
+                raise
+            line = own[0] if own and error.field == "efficacy" else number
+            rest = str(error).removeprefix(f"{error.field} ")
+            joint = " " if rest.startswith("is ") else ": "
+            raise InputError(f"Line {line}{joint}{rest}", error.field) from None
     return tuple(scenarios)
 
 
+def as_lines(scenarios: Sequence[Scenario]) -> tuple[str, str]:
+    """Scenarios' DLT rates and response rates as they would be typed."""
+    truths = []
+    for one in scenarios:
+        width = one.shape[1] if one.shape else len(one.truth)
+        rows = [as_text(one.truth[at : at + width]) for at in range(0, len(one.truth), width)]
+        joint = "\n" if one.shape else " "
+        truths.append(joint.join([f"{one.name}:"] * bool(one.name) + rows) + joint.strip(" "))
+    return "\n".join(truths).strip(), "\n".join(as_text(one.efficacy) for one in scenarios).strip()
+
+
 def _random(form: Form, plan: TrialPlan | None) -> Scenarios:
+    shape = templates.shape_of(plan)
     with form.group("row"):
-        help, most = f"Up to {limits.SCENARIOS:,}.", Bounds(at_least=1, at_most=limits.SCENARIOS)
-        count = form.value("draw.random", "Number of scenarios", help, int, 100, most)
-        help = "The same seed draws the same scenarios."
-        seed = form.value("draw.seed", "Scenario seed", help, int, 0, SEEDS)
-    levels = len(plan.grid) if plan and (plan.doses or plan.levels) else None
-    if levels is None:
-        help, most = "Doses in each scenario.", Bounds(at_least=1, at_most=limits.LEVELS)
-        levels = form.value("draw.levels", "Levels to draw", help, int, 5, most)
-        form.aliases["levels"] = "draw.levels"
-    help = "Draw them as the paper's tables did, which favours a low MTD."
-    published = form.value("draw.as_published", "Draw as published", help, bool, False)
-    if plan is not None and not form.errors:
+        texts = form.fields_of(_Draw, "draw", "random", "seed", *["levels"] * (shape is None))
+    texts |= form.fields_of(_Draw, "draw", "as_published")
+    draw = form.build(_Draw, "draw", texts)
+    if plan is not None and draw is not None:
         with form.checking("source", form.aliases):
-            limits.at_most("levels", levels, limits.LEVELS, "levels")
-            shape = {"levels": levels, "seed": seed, "as_published": published}
-            return partial(random_scenarios, count, target=plan.required_target(), **shape)
+            limits.check_shape("levels", shape or (draw.levels,))
+            given: dict[str, Any] = {"seed": draw.seed, "as_published": draw.as_published}
+            given["levels"] = shape if plan.two_drugs else (shape or [draw.levels])[0]
+            return partial(random_scenarios, draw.random, target=plan.required_target(), **given)
     return tuple

@@ -10,11 +10,10 @@ from starlette.responses import PlainTextResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from threadpoolctl import threadpool_limits
 
-from dosefinding import registered
+from dosefinding import InputError, registered
 from dosefinding.app import limits
 from dosefinding.app.page import page
 from dosefinding.app.visitor import server
-from dosefinding.core.errors import bad
 
 _HEADERS = [
     (
@@ -47,13 +46,14 @@ def _listen(host: str, port: int) -> socket.socket:
     try:
         family, *_, address = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)[0]
     except (OSError, UnicodeError):
-        raise bad("host", host, "give an address of this machine, such as 127.0.0.1") from None
+        fix = "give an address of this machine, such as 127.0.0.1"
+        raise InputError(f"host is {host!r}: {fix}.", "host") from None
     try:
         return socket.create_server(address, family=family)
     except OSError as error:
         cause = (error.strerror or str(error)).partition(" (")[0].lower()
         fix = f"the app cannot listen there on {host} ({cause}); choose another with --port"
-        raise bad("port", port, fix) from None
+        raise InputError(f"port is {port}: {fix}.", "port") from None
 
 
 def serve(host: str = "127.0.0.1", port: int = 8000) -> None:

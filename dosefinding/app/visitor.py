@@ -5,19 +5,25 @@ The page sends a tab's whole form with a revision number, and shows only the ans
 
 import asyncio
 import contextlib
+import logging
 import mimetypes
 import threading
 from typing import Any
+from urllib.parse import quote
 
 from shiny import Inputs, Outputs, Session, reactive
 from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
+from dosefinding import InputError
 from dosefinding.app.form import Form, Upload
-from dosefinding.app.jobs import TABS, Job
-from dosefinding.core.errors import collected_warnings
-from dosefinding.output.text import printable
+from dosefinding.app.gates import Busy
+from dosefinding.app.jobs import FAULT, TABS, Job, Superseded
+from dosefinding.app.wording import in_controls
+
+_OUT_OF_DATE = "The inputs have changed since. Try again."
+_SAID = 600
 
 
 class _Visitor:
@@ -31,9 +37,13 @@ class _Visitor:
     def ask(self, request: dict[str, Any]) -> None:
         """Stop the tab's work, and start on its new form."""
         tab, revision = str(request["tab"]), int(request["revision"])
+        if tab in self._latest:
+            self._latest.pop(tab)[1].stopped.set()
+        if request["action"] == "forget":
+            return
         values = {key: str(text) for key, text in request["values"].items()}
         files = {
-            key: Upload(printable(file["name"])[:100], file["data"])
+            key: Upload("".join(filter(str.isprintable, file["name"][:100])), file["data"])
             for key, file in request["files"].items()
         }
 
@@ -45,8 +55,6 @@ class _Visitor:
 
         address = f"{self._address}&tab={tab}&revision={revision}&name="
         job = Job(tab, Form(values, files, str(request["action"])), address, send, self._turns[tab])
-        if tab in self._latest:
-            self._latest[tab][1].stopped.set()
         self._latest[tab] = revision, job
         threading.Thread(target=job.run, daemon=True).start()
 
@@ -62,15 +70,28 @@ class _Visitor:
     def _make(self, query: dict[str, str]) -> Response:
         """A picture or a download of the latest results. Those of older ones are gone."""
         name, latest = query.get("name", ""), self._latest.get(query.get("tab", ""))
-        if latest and str(latest[0]) == query.get("revision"):
-            job = latest[1]
-            if resource := job.output.resources.get(name):
-                with resource.turn, collected_warnings():
-                    if not job.stopped.is_set():
-                        headers = {"Cache-Control": "no-store", "Content-Disposition": "attachment"}
-                        kind = mimetypes.guess_type(name)[0] or "application/octet-stream"
-                        return Response(resource.make(), headers=headers, media_type=kind)
-        return PlainTextResponse("These results are out of date.", 410)
+        if not latest or str(latest[0]) != query.get("revision"):
+            return PlainTextResponse(_OUT_OF_DATE, 410)
+        job = latest[1]
+        if name not in job.output.resources:
+            return PlainTextResponse(_OUT_OF_DATE, 410)
+        try:
+            content, warnings = job.make(job.output.resources[name])
+        except Superseded:
+            return PlainTextResponse(_OUT_OF_DATE, 410)
+        except Busy as busy:
+            return PlainTextResponse(str(busy), 503)
+        except InputError as error:
+            return PlainTextResponse(in_controls(str(error)), 422)
+        except Exception:
+            logging.getLogger(__name__).exception("Making %s failed.", name)
+            return PlainTextResponse(FAULT, 500)
+        headers = {"Cache-Control": "no-store", "Content-Disposition": "attachment"}
+        if warnings:
+            said = in_controls(" ".join(warnings))
+            headers["X-Warnings"] = quote(said[:_SAID] + "…" * (len(said) > _SAID))
+        kind = mimetypes.guess_type(name)[0] or "application/octet-stream"
+        return Response(content, headers=headers, media_type=kind)
 
 
 def server(input: Inputs, output: Outputs, session: Session) -> None:

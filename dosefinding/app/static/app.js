@@ -1,11 +1,16 @@
-// Sends a tab's whole form on each change, and shows only the answer to the latest one.
+// Sends all the inputs on each change, and shows only the answer to the latest one.
 // Results are removed here, at the first keystroke, so that none outlives its inputs.
+// The trial's inputs are in every tab, so a change to one of them clears them all.
 "use strict";
 
 const TYPING_PAUSE = 200;
 const FILE_BYTES = Number(document.getElementById("app").dataset.fileBytes);
 document.documentElement.lang = "en";
 const tabs = new Map();
+const SHARED = /^(plan\.|window\.|d1\.|load$)/;
+const files = {};
+let values = {};
+let reading = 0;
 let connected = false;
 
 // Makes an element's children match another's, keeping those that stay, and so the focus.
@@ -42,12 +47,37 @@ function encoded(file) {
   });
 }
 
+// A file can take long to make, or be refused, so the page fetches it and says how that went.
+async function download(link) {
+  if (link.ariaBusy) return;
+  const place = link.closest(".links, figure");
+  const say = (text, kind) => {
+    place.querySelector(".said")?.remove();
+    if (!text) return;
+    const said = Object.assign(document.createElement("p"), { textContent: text, role: "status" });
+    said.className = `said ${kind}`;
+    place.append(said);
+  };
+  link.ariaBusy = "true";
+  say("Making the file…", "help");
+  try {
+    const response = await fetch(link.href);
+    if (!response.ok) return say(await response.text(), "error");
+    const href = URL.createObjectURL(await response.blob());
+    Object.assign(document.createElement("a"), { href, download: link.download }).click();
+    setTimeout(() => URL.revokeObjectURL(href), 60000);
+    say(decodeURIComponent(response.headers.get("X-Warnings") ?? ""), "warning");
+  } catch {
+    say("The connection to the app was lost.", "error");
+  } finally {
+    link.ariaBusy = null;
+  }
+}
+
 class Tab {
-  values = {};
-  files = {};
   folds = new Map();
   revision = 0;
-  reading = 0;
+  stale = true;
 
   constructor(panel) {
     this.panel = panel;
@@ -68,7 +98,18 @@ class Tab {
       tab.button.setAttribute("aria-selected", tab === this);
       tab.button.tabIndex = tab === this ? 0 : -1;
     }
-    if (!this.revision && connected) this.ask();
+    if (this.stale && connected) this.ask();
+  }
+
+  // Ends the other tabs' work and results. Each asks again when it is shown.
+  changed(keys) {
+    if (!keys.some((key) => SHARED.test(key))) return;
+    for (const tab of tabs.values()) {
+      if (tab === this || tab.stale) continue;
+      tab.ask("forget");
+      tab.stale = tab.form.inert = true;
+      if (!tab.panel.hidden) tab.ask();
+    }
   }
 
   async edited(input) {
@@ -76,45 +117,44 @@ class Tab {
       const file = input.files[0];
       if (!file) return;
       this.clear();
-      this.reading++;
-      this.files[input.name] = { name: file.name, data: await encoded(file) };
-      this.reading--;
-      delete this.values[input.name];
+      reading++;
+      files[input.name] = { name: file.name, data: await encoded(file) };
+      reading--;
+      delete values[input.name];
       input.value = ""; // Or choosing the same file again, once edited, would do nothing.
-      return this.ask();
+      this.changed([input.name]);
+      this.ask();
+      return order.find((tab) => !tab.panel.hidden).show();
     }
-    this.values[input.name] = input.type === "checkbox" ? String(input.checked) : input.value;
+    values[input.name] = input.type === "checkbox" ? String(input.checked) : input.value;
+    this.changed([input.name]);
     this.clear();
-    this.timer = setTimeout(() => this.ask(), input.type === "checkbox" ? 0 : TYPING_PAUSE);
+    this.timer = setTimeout(() => this.ask(), input.type === "text" || input.rows ? TYPING_PAUSE : 0);
   }
 
   clicked(event) {
-    const link = event.target.closest("a[href^='#']");
+    const link = event.target.closest("a");
     if (link) {
       event.preventDefault();
+      if (link.download) return download(link);
       return document.getElementById(link.getAttribute("href").slice(1)).focus();
     }
     const button = event.target.closest("button");
     if (!button) return;
-    const { sets, drops, copies, action } = button.dataset;
-    Object.assign(this.values, JSON.parse(sets ?? "{}"));
+    const { sets, drops, shows, action } = button.dataset;
+    if (shows) {
+      tabs.get(shows).show();
+      return tabs.get(shows).button.focus();
+    }
+    const changes = JSON.parse(sets ?? "{}");
+    Object.assign(values, changes);
     if (drops) {
-      delete this.files[drops];
+      delete files[drops];
       this.form.elements[drops].focus();
     }
-    if (copies) this.copy(tabs.get(copies));
-    if (action) this.outputs.focus();
+    this.changed([...Object.keys(changes), drops ?? ""]);
+    if (this.outputs.contains(button)) this.outputs.focus();
     this.ask(action);
-  }
-
-  copy(other) {
-    const shared = (key) => /^(plan|d1)\./.test(key);
-    for (const part of ["values", "files"]) {
-      this[part] = Object.fromEntries([
-        ...Object.entries(this[part]).filter(([key]) => !shared(key)),
-        ...Object.entries(other[part]).filter(([key]) => shared(key)),
-      ]);
-    }
   }
 
   clear() {
@@ -133,14 +173,20 @@ class Tab {
 
   ask(action = "") {
     this.clear();
-    if (!connected || this.reading) return;
-    const { revision, values, files } = this;
-    Shiny.setInputValue(this.panel.id, { revision, values, files, action }, { priority: "event" });
+    this.stale = !connected || reading > 0;
+    if (this.stale && (action !== "forget" || !connected)) return;
+    const inputs = action === "forget" ? {} : { values, files };
+    const request = { revision: this.revision, action, ...inputs };
+    Shiny.setInputValue(this.panel.id, request, { priority: "event" });
   }
 
-  answered({ revision, form, values, status, share, results }) {
+  answered({ revision, form, values: loaded, status, share, results }) {
     if (revision !== this.revision) return;
-    if (form !== undefined) this.fill(form, values);
+    if (loaded !== undefined) {
+      values = loaded;
+      this.changed(["load"]);
+    }
+    if (form !== undefined) this.fill(form);
     if (status !== undefined) this.working.querySelector("span").textContent = status;
     if (share !== undefined) this.working.querySelector("progress").value = share;
     if (results === undefined) return;
@@ -152,18 +198,18 @@ class Tab {
     this.results.style.minHeight = "";
     // A warning above the results must not be scrolled out of sight.
     if (this.results.querySelector(".warning, .headline")) this.outputs.scrollTop = 0;
-    const said = this.results.querySelectorAll(".warning, .headline, .problems");
+    const said = this.results.querySelectorAll("#read, .warning, #headline, .problems");
     this.spoken.textContent = [...said].map((one) => one.textContent).join(" ") || "Updated.";
     this.panel.dataset.state = "done";
   }
 
-  fill(html, values) {
+  fill(html) {
     const wanted = document.createElement("div");
     const focused = document.activeElement;
     const section = this.form.contains(focused) && focused.closest("form > fieldset");
     wanted.innerHTML = html;
     patch(this.form, wanted);
-    this.values = values;
+    this.form.inert = false;
     for (const input of this.form.querySelectorAll("[name]:not([type=file])")) {
       const { text } = input.dataset;
       if (input.type === "checkbox") input.checked = text === "true";

@@ -1,0 +1,35 @@
+"""A trial so far, as counts by dose."""
+
+from typing import Any
+
+from dosefinding import Counts, InputError, TrialPlan
+from dosefinding.app.form import Form
+
+LEVEL_HELP = "The latest cohort's: its number or label, or a cell such as 2.1."
+
+
+def read_counts(
+    form: Form, prefix: str, plan: TrialPlan | None, needed: bool, responses: bool = False
+) -> Counts | None:
+    """The counts, or None if there are none or after an error."""
+    help = "At each level, such as 3, 6, 0."
+    if plan is not None and plan.two_drugs:
+        help = "A row for each dose of the first drug, such as 3, 3; 6, 0."
+    labels = {"n": "Patients", "y": "DLTs"}
+    labels |= {"responses": "Responses", "both": "Both DLT and response"} if responses else {}
+    with form.group("row"):
+        texts = {name: form.text(f"{prefix}.{name}", text, help) for name, text in labels.items()}
+    if not needed and not any(texts.values()):
+        return None
+    level = form.text(f"{prefix}.level", "Current level", LEVEL_HELP)
+    form.aliases |= {name: f"{prefix}.{name}" for name in (*labels, "level")}
+    if plan is None:
+        return None
+
+    def counts(**given: Any) -> Counts:
+        for name in ("n", "y"):
+            if name not in given:
+                raise InputError("This is blank: give a count for each level.", name)
+        return Counts(level=plan.level_of("level", level), **given)
+
+    return form.build(counts, prefix, {name: text for name, text in texts.items() if text})

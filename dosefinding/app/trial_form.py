@@ -1,0 +1,72 @@
+"""The one trial that all tabs share. Its inputs' keys start with `plan.`, `window.` or `d1.`."""
+
+from functools import partial
+
+from dosefinding import Design, Study, TrialPlan
+from dosefinding.app import templates
+from dosefinding.app.design_form import read_design
+from dosefinding.app.form import Form, Link
+from dosefinding.app.loading import load
+from dosefinding.app.trial import UNITS, Trial, Window
+from dosefinding.app.trial_file import Loaded, saved
+
+_EXAMPLE = {"target": 0.3, "doses": (5, 15, 25, 35, 45), "unit": "mg", "cohorts": 10, "start": None}
+
+
+def read_trial(form: Form, folded: bool = True) -> tuple[Trial | None, Study | None]:
+    """The trial, or None after an error, and any study that was loaded with it."""
+    loaded = load(form)
+    with form.group("section", "Trial, shared by all tabs", "shared") as section:
+        with form.group("fold" if folded else "plain", "Change the trial", "trial"):
+            plan, window = _read_plan(form)
+            design = _read_design(form, loaded)
+        trial = Trial(plan, window, design) if plan and window and design else None
+        if folded:
+            section.items.insert(0, trial.in_words() if trial else "It needs a correction.")
+        with form.group("fold", "Save or load"):
+            if trial is not None:
+                form.add(Link("trial.toml", "Save the trial", partial(saved, trial, form, loaded)))
+            help = "Fills in every tab from a saved trial, or from a study file."
+            form.upload("load", "Load a trial or a study", help, needed=False)
+            form.add(templates.study())
+    return trial, loaded.study if loaded else None
+
+
+def _read_plan(form: Form) -> tuple[TrialPlan | None, Window | None]:
+    texts = {}
+
+    def read(*names: str) -> None:
+        texts.update(form.fields_of(TrialPlan, "plan", *names, **_EXAMPLE))
+
+    with form.group("row"):
+        read("doses", "unit")
+        if "doses" not in texts:
+            texts.pop("unit", None)
+            read("levels")
+    with form.group("row"):
+        read("target", "cohort_size")
+    read("cohorts")
+    with form.group("row"):
+        length = form.fields_of(Window, "window", "window", window=28)
+        help = "Dates in a patient file need days or weeks."
+        unit = form.choice("window.unit", "Window's unit", help, UNITS, "days")
+    with form.group("fold", "Labels, starting level and scale"):
+        read("labels")
+        help = (
+            "Its number or label, or a cell such as 1.2. If blank, the lowest that is not negative."
+        )
+        texts["start"] = form.text("plan.start", "Starting level", help)
+        read("log_doses")
+    with form.group("fold", "A second drug"):
+        read("doses_b", "unit_b")
+    form.aliases.setdefault("levels", "plan.doses")
+    given = {name: text for name, text in texts.items() if text is not None}
+    return form.build(TrialPlan, "plan", given), form.build(
+        Window, "window", length | {"unit": unit}
+    )
+
+
+def _read_design(form: Form, loaded: Loaded | None) -> Design | None:
+    given = loaded.trial.design if loaded and form.values.get("d1.design") == "" else None
+    form.aliases["design"] = "d1.design"
+    return read_design(form, "d1", "skbd", given=given)
