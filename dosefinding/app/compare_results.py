@@ -1,6 +1,7 @@
 """A comparison on the page."""
 
 from functools import partial
+from typing import Any
 
 from htmltools import Tag, TagChild, tags
 
@@ -21,6 +22,11 @@ from dosefinding.app.trial import Trial
 
 _MANY = 10
 _LISTED = 40
+_BY_DOSE = {
+    "selection": "Selection by dose",
+    "patients": "Patients by dose",
+    "backfilled": "Backfilled patients by dose",
+}
 
 
 def results(comparison: Comparison, trial: Trial, protocol: Tag, out: Output) -> TagChild:
@@ -93,9 +99,8 @@ def _overview(comparison: Comparison, out: Output) -> Tag:
             ),
         )
     ]
-    if not _on_a_grid(comparison, comparison.scenarios[0]):
-        text = "The true DLT rates"
-        pictures.append(out.picture(text, lambda ax: plots.scenario_curves(comparison, ax=ax)))
+    text = "The true DLT rates"
+    pictures.append(out.picture(text, lambda ax: plots.scenario_curves(comparison, ax=ax)))
     if count >= _MANY and len(comparison.designs) > 1:
         metrics = [accuracy, "overdosed"]
         pictures.append(
@@ -107,26 +112,25 @@ def _overview(comparison: Comparison, out: Output) -> Tag:
     return card("Across the scenarios", pair(pictures), name="overview")
 
 
-def _on_a_grid(comparison: Comparison, scenario: str) -> bool:
-    return isinstance(comparison[comparison.designs[0], scenario]["truth"][0], list | tuple)
-
-
 def _scenario(comparison: Comparison, name: str, out: Output) -> TagChild:
+    results = [comparison[design, name] for design in comparison.designs]
+    first = results[0]
+    size = (4.7, 3.0)
+    if isinstance(first["truth"][0], list | tuple):  # A heat map for each design.
+        size = (7.0, 1.2 + 0.5 * len(first["truth"]) * -(-len(results) // 2))
+
+    def by_dose(what: Any, text: str) -> Tag:
+        draw = partial(plots.by_dose, comparison, name, what)
+        return out.picture(f"{text}, in scenario {name}", lambda ax: draw(ax=ax), size)
+
     def selected(design: str) -> Tag:
         text = f"The dose that {design} selects in scenario {name}, on the true curve"
         return out.picture(text, lambda ax: plots.selected_dose(comparison, design, name, ax=ax))
 
-    return [
-        pair(
-            out.picture(
-                f"Selection by dose, in scenario {name}",
-                lambda ax: plots.by_dose(comparison, name, ax=ax),
-            ),
-            out.picture(
-                f"Patients by dose, in scenario {name}",
-                lambda ax: plots.by_dose(comparison, name, "patients", ax=ax),
-            ),
-            [selected(d) for d in comparison.designs if "inserted_bins" in comparison[d, name]],
-        ),
-        blocks(comparison.section("doses", name)),
-    ]
+    pictures = [by_dose(what, text) for what, text in _BY_DOSE.items() if first.get(what)]
+    pictures += [selected(result.design) for result in results if "inserted_bins" in result]
+    if first.get("efficacy"):
+        text = f"True toxicity, response and utility, in scenario {name}"
+        pictures.append(out.picture(text, lambda ax: plots.dose_response(comparison, name, ax=ax)))
+    shown = pictures if size[0] > 5 else pair(pictures)
+    return [shown, blocks(comparison.section("doses", name))]

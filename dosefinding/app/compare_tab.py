@@ -89,7 +89,7 @@ def read(form: Form) -> Work | None:
     designs = [trial.design, *others] if trial else others
     with form.group("section", "Scenarios"):
         responses = any(map(templates.needs_responses, designs))
-        scenarios = read_source(form, trial and trial.plan, loaded, responses)
+        scenarios = read_source(form, trial.plan if trial else None, loaded, responses)
     with form.group("section", "Late onset"):
         outcomes = _read_outcomes(form, trial, designs, loaded)
     options = _read_options(form)

@@ -69,7 +69,7 @@ def _what_was_read(advice: Recommendation) -> str:
 
 def _evidence(advice: Recommendation, parts: list[str], out: Output) -> Tag | None:
     """Only what the design used is in the open."""
-    pictures, unused = [], []
+    pictures, unused = list[Tag](), list[Tag]()
     used = bool(advice.posterior_used_for)
     if advice.density:
         text = "The posterior of the current dose's DLT rate"

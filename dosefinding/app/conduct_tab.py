@@ -26,7 +26,7 @@ _ROLES = (
 def read(form: Form) -> Work | None:
     """Lay out and read the form."""
     trial, _ = read_trial(form)
-    responses = templates.needs_responses(trial and trial.design)
+    responses = templates.needs_responses(trial.design if trial else None)
     data: dict[str, Any]
     with form.group("section", "Patients so far"):
         help = "A file can hold dates, and patients who are still being followed."
@@ -34,7 +34,9 @@ def read(form: Form) -> Work | None:
         if source == "file":
             data = _read_file(form, trial)
         elif source == "counts":
-            data = {"data": read_counts(form, "data", trial and trial.plan, True, responses)}
+            data = {
+                "data": read_counts(form, "data", trial.plan if trial else None, True, responses)
+            }
         else:
             data = {"data": form.lines("data.outcomes", "Outcomes", _help(trial, responses), "")}
             form.aliases |= dict.fromkeys(("outcomes", "data", "efficacy"), "data.outcomes")
@@ -59,7 +61,7 @@ def _help(trial: Trial | None, responses: bool) -> str:
 def _read_file(form: Form, trial: Trial | None) -> dict[str, Any]:
     key = "data.patients"
     help = "CSV, a workbook or a SAS data set: a row for each patient, in order of enrolment."
-    template = templates.patients(trial and trial.plan, trial and trial.design)
+    template = templates.patients(trial.plan if trial else None, trial.design if trial else None)
     upload, choices = read_upload(form, key, "Patient file", help, template, _ROLES, sheets=True)
     form.aliases |= aliases_of(key) | dict.fromkeys(("data", "efficacy"), key)
     help = "Such as 2026-03-01. With dates in the file, it settles who is pending."

@@ -12,9 +12,9 @@ def read_counts(
     form: Form, prefix: str, plan: TrialPlan | None, needed: bool, responses: bool = False
 ) -> Counts | None:
     """The counts, or None if there are none or after an error."""
-    help = "At each level, such as 3, 6, 0."
+    help = "At each level, as in 3,6,0."
     if plan is not None and plan.two_drugs:
-        help = "A row for each dose of the first drug, such as 3, 3; 6, 0."
+        help = "A row for each dose of the first drug, as in 3,3; 6,0."
     labels = {"n": "Patients", "y": "DLTs"}
     labels |= {"responses": "Responses", "both": "Both DLT and response"} if responses else {}
     with form.group("row"):

@@ -60,7 +60,7 @@ def read(form: Form) -> Work | None:
         counts = None
         if trial is None or type(trial.design.posterior) is not BetaBinomial:
             form.add("A design that borrows has a table for given data at the other doses.")
-            counts = read_counts(form, "table", trial and trial.plan, needed=False)
+            counts = read_counts(form, "table", trial.plan if trial else None, needed=False)
         size = form.build(_Size, "table", form.fields_of(_Size, "table", "max_n"))
         others = {"": "none"} | {name: name for name in design_names() if name != "table"}
         help = "A second design's boundaries, with its default settings."
@@ -85,7 +85,7 @@ def _results(trial: Trial, counts: Counts | None, most: int, other: str, out: Ou
         [remark(words[part]) for part in ("posterior", "rule") if part in words],
     ]
     kernel = getattr(design.posterior, "kernel", None)
-    if isinstance(kernel, Kernel) and not plan.two_drugs:
+    if isinstance(kernel, Kernel):
         level = counts.level if counts and isinstance(counts.level, int) else None
         text = "The kernel: the weight of each dose's data, seen from the current dose"
         picture = out.picture(

@@ -90,6 +90,11 @@ class Group:
     title: str
     items: "list[Field | Button | Link | Group | str]" = attrs.Factory(list)
 
+    def leaves(self) -> Iterator[Field | Button | Link | str]:
+        """All that it holds, however deep."""
+        for item in self.items:
+            yield from item.leaves() if isinstance(item, Group) else [item]
+
 
 def as_text(value: object) -> str:
     """A value as it would be typed, with no digit lost."""
@@ -111,7 +116,7 @@ class Form:
         self.values, self.files, self.action = dict(values), files, action
         self.root = self._group = Group("section", "", "")
         self.fields: dict[str, Field] = {}
-        self.links: list[Link] = []
+        self.warnings: list[str] = []
         self.errors: dict[str, str] = {}
         self.aliases: dict[str, str] = {}
         """The input that stands for a field named by an `InputError`."""
@@ -121,8 +126,6 @@ class Form:
         self._group.items.append(item)
         if isinstance(item, Field):
             self.fields[item.key] = item
-        if isinstance(item, Link):
-            self.links.append(item)
 
     @contextmanager
     def group(
@@ -201,7 +204,7 @@ class Form:
             shown = {option: option for option in options}
             return options.get(self.choice(key, label, help, shown, as_text(default)))
         self.add(Field("tick" if hint is bool else "line", key, label, help, text))
-        optional = hint is None or type(None) in typing.get_args(hint) or default in (None, ())
+        optional = hint is None or type(None) in typing.get_args(hint) or not as_text(default)
         if len(text) > limits.LINE:
             self.errors[key] = f"That is more than {limits.LINE:,} characters."
         elif not text.strip() and not optional:

@@ -12,7 +12,7 @@ from htmltools import TagChild, TagList, tags
 from dosefinding import InputError, collected_warnings
 from dosefinding.app import compare_tab, conduct_tab, design_tab, gates
 from dosefinding.app.file_form import remedies
-from dosefinding.app.form import Form
+from dosefinding.app.form import Form, Link
 from dosefinding.app.output import Output, Resource, Work, card, warning
 from dosefinding.app.widgets import button_html, element_id, form_html
 from dosefinding.app.wording import in_controls
@@ -88,7 +88,8 @@ class Job:
         try:
             work = TABS[self._tab](form)
             out.warnings += form.warnings
-            out.resources |= {link.name: Resource(link.make) for link in form.links}
+            files = [item for item in form.root.leaves() if isinstance(item, Link)]
+            out.resources |= {link.name: Resource(link.make) for link in files}
             if work is not None and not form.errors:
                 self._send(self._inputs())
                 return work(out)
@@ -103,7 +104,7 @@ class Job:
         return self._problems()
 
     def _inputs(self) -> dict[str, Any]:
-        """The form, and the values if a loaded file has replaced them and that is yet to be told."""
+        """The form and, once only, the values that a loaded file has put in it."""
         message: dict[str, Any] = {"form": form_html(self._tab, self._form, self.output.address)}
         if self._form.values != self._asked:
             message["values"] = self._asked = self._form.values

@@ -1,5 +1,6 @@
 """Putting a saved trial, or a study file, into the forms."""
 
+import contextlib
 import re
 from collections.abc import Mapping
 
@@ -9,7 +10,7 @@ from dosefinding import Design, InputError, Scenario, Study, TimeToEvent, TrialP
 from dosefinding.app import limits
 from dosefinding.app.design_form import read_design, setting_key
 from dosefinding.app.form import Form, Upload, as_text
-from dosefinding.app.scenario_form import typed_scenarios
+from dosefinding.app.scenario_form import as_lines, typed_scenarios
 from dosefinding.app.trial import Trial, Window
 from dosefinding.app.trial_file import FORMAT, Loaded, parse_trial, source_of
 
@@ -130,17 +131,18 @@ def _scenario_values(study: Study) -> dict[str, object]:
     first = sources[0] if len(sources) == 1 else None
     if isinstance(first, str):
         return {"source": "set", "set": first}
-    if (
-        isinstance(first, Mapping)
-        and "random" in first
-        and first.get("target") == study.plan.target
-    ):
-        return {"source": "random"} | {f"draw.{name}": value for name, value in first.items()}
+    drawn = first if isinstance(first, Mapping) else {}
+    plain = {"random", "levels", "target", "seed", "as_published"}
+    fits = isinstance(drawn.get("levels"), int) and drawn.get("target") == study.plan.target
+    if fits and drawn.keys() <= plain:
+        values = {f"draw.{name}": value for name, value in drawn.items()}
+        return {"source": "random", "draw.kind": "rates"} | values
     if all(isinstance(source, Scenario) for source in sources):
-        text = "\n".join(f"{s.name}: " * bool(s.name) + as_text(s.truth) for s in study.scenarios)
-        try:
-            if typed_scenarios(text) == study.scenarios:
-                return {"source": "typed", "truth": text}
-        except InputError:
-            pass
+        truth, efficacy = as_lines(study.scenarios)
+        correlation = study.scenarios[0].correlation
+        values = {"truth": truth, "efficacy": efficacy, "correlation": correlation or None}
+        with contextlib.suppress(InputError):
+            again = typed_scenarios(truth, efficacy, correlation, study.plan.two_drugs)
+            if again == study.scenarios:
+                return {"source": "typed"} | values
     return {"source": "study"}

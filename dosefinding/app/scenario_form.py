@@ -13,6 +13,8 @@ from dosefinding import (
     Study,
     TrialPlan,
     get_scenarios,
+    random_curves,
+    random_efficacy,
     random_scenarios,
     read_scenarios,
     registered,
@@ -27,6 +29,11 @@ Scenarios = Callable[[], Sequence[Scenario]]
 """What gives the scenarios. Drawing them can take time, so that waits for the work."""
 
 _SOURCES = {"typed": "Typed", "set": "A published set", "file": "A file", "random": "Random"}
+_KINDS = {
+    "rates": "DLT rates",
+    "efficacy": "DLT and response rates",
+    "curves": "Whole curves, for designs that insert doses",
+}
 
 
 @attrs.frozen
@@ -50,7 +57,7 @@ def read_source(
     form.aliases |= dict.fromkeys(("scenarios", "efficacy"), "source")
     found: Sequence[Scenario] = ()
     if source == "random":
-        return _random(form, plan)
+        return _random(form, plan, responses)
     if source == "study" and loaded:
         found = loaded.scenarios
     elif source == "set":
@@ -160,16 +167,27 @@ def as_lines(scenarios: Sequence[Scenario]) -> tuple[str, str]:
     return "\n".join(truths).strip(), "\n".join(as_text(one.efficacy) for one in scenarios).strip()
 
 
-def _random(form: Form, plan: TrialPlan | None) -> Scenarios:
-    shape = templates.shape_of(plan)
+def _random(form: Form, plan: TrialPlan | None, responses: bool) -> Scenarios:
+    shape, kind = templates.shape_of(plan), "rates"
+    if not (plan and plan.two_drugs):
+        usual = "efficacy" if responses else kind
+        kind = form.choice("draw.kind", "What to draw", "Each scenario's truth.", _KINDS, usual)
     with form.group("row"):
         texts = form.fields_of(_Draw, "draw", "random", "seed", *["levels"] * (shape is None))
-    texts |= form.fields_of(_Draw, "draw", "as_published")
+    given: dict[str, Any] = {}
+    if kind == "rates":
+        texts |= form.fields_of(_Draw, "draw", "as_published")
+    elif kind == "efficacy":
+        given["correlation"] = _correlation(form) or 0.0
     draw = form.build(_Draw, "draw", texts)
     if plan is not None and draw is not None:
         with form.checking("source", form.aliases):
             limits.check_shape("levels", shape or (draw.levels,))
-            given: dict[str, Any] = {"seed": draw.seed, "as_published": draw.as_published}
+            given |= {"seed": draw.seed, "target": plan.required_target()}
+            if kind == "curves":
+                return partial(random_curves, draw.random, doses=plan.doses, **given)
             given["levels"] = shape if plan.two_drugs else (shape or [draw.levels])[0]
-            return partial(random_scenarios, draw.random, target=plan.required_target(), **given)
+            if kind == "efficacy":
+                return partial(random_efficacy, draw.random, **given)
+            return partial(random_scenarios, draw.random, as_published=draw.as_published, **given)
     return tuple

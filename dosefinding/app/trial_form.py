@@ -17,18 +17,20 @@ def read_trial(form: Form, folded: bool = True) -> tuple[Trial | None, Study | N
     """The trial, or None after an error, and any study that was loaded with it."""
     loaded = load(form)
     with form.group("section", "Trial, shared by all tabs", "shared") as section:
-        with form.group("fold" if folded else "plain", "Change the trial", "trial"):
-            plan, window = _read_plan(form)
-            design = _read_design(form, loaded)
-        trial = Trial(plan, window, design) if plan and window and design else None
-        if folded:
-            section.items.insert(0, trial.in_words() if trial else "It needs a correction.")
-        with form.group("fold", "Save or load"):
-            if trial is not None:
-                form.add(Link("trial.toml", "Save the trial", partial(saved, trial, form, loaded)))
+        with form.group("fold", "Save or load") as files:
             help = "Fills in every tab from a saved trial, or from a study file."
             form.upload("load", "Load a trial or a study", help, needed=False)
             form.add(templates.study())
+        with form.group("fold" if folded else "plain", "Change the trial", "trial"):
+            plan, window = _read_plan(form)
+            design = _read_design(form, loaded)
+    trial = Trial(plan, window, design) if plan and window and design else None
+    if trial is not None:
+        files.items.insert(
+            0, Link("trial.toml", "Save the trial", partial(saved, trial, form, loaded))
+        )
+    if folded:
+        section.items.insert(0, trial.in_words() if trial else "It needs a correction.")
     return trial, loaded.study if loaded else None
 
 
@@ -38,15 +40,9 @@ def _read_plan(form: Form) -> tuple[TrialPlan | None, Window | None]:
     def read(*names: str) -> None:
         texts.update(form.fields_of(TrialPlan, "plan", *names, **_EXAMPLE))
 
+    read("doses")
     with form.group("row"):
-        read("doses", "unit")
-        if "doses" not in texts:
-            texts.pop("unit", None)
-            read("levels")
-    with form.group("row"):
-        read("target", "cohort_size")
-    read("cohorts")
-    with form.group("row"):
+        read("unit" if "doses" in texts else "levels", "target", "cohorts", "cohort_size")
         length = form.fields_of(Window, "window", "window", window=28)
         help = "Dates in a patient file need days or weeks."
         unit = form.choice("window.unit", "Window's unit", help, UNITS, "days")

@@ -1,11 +1,11 @@
 """A form as HTML."""
 
 import json
-from collections.abc import Iterator
 
 from htmltools import Tag, TagAttrs, TagList, tags
 
-from dosefinding.app.form import Button, Field, Form, Group
+from dosefinding.app.form import Button, Field, Form, Group, Link
+from dosefinding.app.wording import in_controls
 
 
 def element_id(tab: str, key: str) -> str:
@@ -13,33 +13,33 @@ def element_id(tab: str, key: str) -> str:
     return f"{tab}-{key}".replace(" ", "-")
 
 
-def form_html(tab: str, form: Form) -> str:
-    """The inputs, each with its explanation and any message."""
-    return str(TagList(*(_item(tab, form, item) for item in form.root.items)))
+def form_html(tab: str, form: Form, address: str) -> str:
+    """The inputs, each with its explanation and any message. Its files are at `address`."""
+    return str(TagList(*(_item(tab, form, address, item) for item in form.root.items)))
 
 
-def _keys(group: Group) -> Iterator[str]:
-    for item in group.items:
-        if isinstance(item, Group):
-            yield from _keys(item)
-        elif isinstance(item, Field):
-            yield item.key
+def button_html(tab: str, button: Button) -> Tag:
+    """A button, in a form or among the results."""
+    does: TagAttrs = {"data-sets": json.dumps(button.sets)}
+    return tags.button(button.label, does, id=element_id(tab, button.key), type="button")
 
 
-def _item(tab: str, form: Form, item: Field | Button | Group | str) -> Tag:
+def _item(tab: str, form: Form, address: str, item: Field | Button | Link | Group | str) -> Tag:
     if isinstance(item, str):
         return tags.p(item, class_="help")
     if isinstance(item, Field):
         return _field(element_id(tab, item.key), item, form.errors.get(item.key))
     if isinstance(item, Button):
-        does: TagAttrs = {"data-sets": json.dumps(item.sets), "data-copies": item.copies}
-        return tags.button(item.label, does, id=element_id(tab, item.key), type="button")
-    inner = [_item(tab, form, one) for one in item.items]
-    if item.kind == "row":
-        return tags.div(inner, class_="row")
+        return button_html(tab, item)
+    if isinstance(item, Link):
+        link = tags.a(item.label, href=address + item.name, download=item.name, class_="button")
+        return tags.div(link, class_="links")
+    inner = [_item(tab, form, address, one) for one in item.items]
+    if item.kind in ("row", "plain"):
+        return tags.div(inner, class_=item.kind)
     name = element_id(tab, f"group-{item.key}")
     if item.kind == "fold":
-        faulty = any(key in form.errors for key in _keys(item))
+        faulty = any(isinstance(one, Field) and one.key in form.errors for one in item.leaves())
         return tags.details(tags.summary(item.title), inner, id=name, open=faulty)
     return tags.fieldset(tags.legend(item.title), inner, id=name, class_=item.kind)
 
@@ -60,7 +60,12 @@ def _field(name: str, field: Field, error: str | None) -> Tag:
     elif field.kind == "tick":
         parts = [tags.input(common, type="checkbox"), label]
     elif field.kind == "lines":
-        parts = [label, tags.textarea(common, rows=3, spellcheck="false")]
+        parts = [
+            label,
+            tags.textarea(
+                common, rows=min(max(field.text.count("\n") + 1, 2), 8), spellcheck="false"
+            ),
+        ]
     elif field.kind == "file":
         parts = [label, tags.input(common, type="file")]
         if field.text:
@@ -71,7 +76,7 @@ def _field(name: str, field: Field, error: str | None) -> Tag:
         parts = [label, tags.input(common, type="text", spellcheck="false")]
     return tags.div(
         parts,
-        tags.p(error or "", id=f"{name}-error", class_="error"),
+        tags.p(in_controls(error or ""), id=f"{name}-error", class_="error"),
         tags.p(field.help, id=f"{name}-help", class_="help"),
         id=f"{name}-field",
         class_=f"field {field.kind}",

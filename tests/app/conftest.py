@@ -85,11 +85,17 @@ class Visit:
     def input(self, key):
         return self.page.locator(f'[id="{self.tab}-{key}"]')
 
+    def revealed(self, found):
+        """Open the folds around something, the outermost first."""
+        found.wait_for(state="attached")
+        closed = found.locator("xpath=ancestor::details[not(@open)]/summary")
+        while closed.count():
+            closed.first.click()
+        return found
+
     def set(self, key, value):
         """Type, choose, tick or upload, opening any fold on the way."""
-        found = self.input(key)
-        for fold in found.locator("xpath=ancestor::details[not(@open)]/summary").all():
-            fold.click()
+        found = self.revealed(self.input(key))
         if isinstance(value, Path):
             found.set_input_files(value)
         elif isinstance(value, bool):
@@ -117,8 +123,9 @@ class Visit:
         return {first: rest for first, *rest in rows}
 
     def download(self, name):
+        link = self.revealed(self.page.locator(f"#{self.tab} a[download]", has_text=name).first)
         with self.page.expect_download() as started:
-            self.results.get_by_role("link", name=name).click()
+            link.click()
         return Path(started.value.path())
 
     def pictures(self):
@@ -154,4 +161,4 @@ def visit(browser, app_url):
     for context in contexts:
         context.close()
     assert not failures
-    assert [url for url in addresses if not url.startswith(f"{app_url}/")] == []
+    assert [url for url in addresses if not url.removeprefix("blob:").startswith(f"{app_url}/")] == []
