@@ -42,7 +42,11 @@ def _read_plan(form: Form) -> tuple[TrialPlan | None, Window | None]:
 
     read("doses")
     with form.group("row"):
-        read("unit" if "doses" in texts else "levels", "target", "cohorts", "cohort_size")
+        if "doses" in texts or form.values.get("plan.unit"):
+            read("unit")
+        if "doses" not in texts:
+            read("levels")
+        read("target", "cohorts", "cohort_size")
         length = form.fields_of(Window, "window", "window", window=28)
         help = "Dates in a patient file need days or weeks."
         unit = form.choice("window.unit", "Window's unit", help, UNITS, "days")

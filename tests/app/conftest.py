@@ -1,9 +1,11 @@
 """The app, started by its command with one more plugin installed, and visitors to it."""
 
+import base64
 import os
 import socket
 import subprocess
 import sys
+import threading
 from pathlib import Path
 
 import pytest
@@ -36,6 +38,32 @@ def dosefinding_components():
 def dosefinding_designs():
     return {"patience": Design(rule=Patience())}
 '''
+
+
+@pytest.fixture
+def answer():
+    """A tab's form, with its results and files, for some values and uploads. It needs no browser.
+
+    An upload's keyword is its key, with `__` for a dot.
+    """
+    pytest.importorskip("shiny")
+    from dosefinding.app.form import Form, Upload
+    from dosefinding.app.jobs import Job
+
+    def ask(tab, values, action="", **contents):
+        uploads = {
+            key.replace("__", "."): Upload(key, base64.b64encode(data).decode())
+            for key, one in contents.items()
+            for data in [one.encode() if isinstance(one, str) else one]
+        }
+        form, sent = Form(values, uploads, action), []
+        job = Job(tab, form, "", sent.append, threading.Semaphore())
+        job.run()
+        form.results, form.resources = sent[-1]["results"], job.output.resources
+        form.file = lambda name: job.make(form.resources[name])[0]
+        return form
+
+    return ask
 
 
 @pytest.fixture(scope="session")
@@ -128,6 +156,11 @@ class Visit:
             link.click()
         return Path(started.value.path())
 
+    def refusal(self, name):
+        """What the page says in place of a download."""
+        self.results.get_by_role("link", name=name).click()
+        return self.results.locator(".said.error").inner_text()
+
     def pictures(self):
         """The content of every picture, once the browser has drawn it."""
         pixels = """async img => {
@@ -161,4 +194,6 @@ def visit(browser, app_url):
     for context in contexts:
         context.close()
     assert not failures
-    assert [url for url in addresses if not url.removeprefix("blob:").startswith(f"{app_url}/")] == []
+    assert [
+        url for url in addresses if not url.removeprefix("blob:").startswith(f"{app_url}/")
+    ] == []

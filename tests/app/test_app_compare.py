@@ -4,7 +4,7 @@ import pytest
 
 from dosefinding import TimeToEvent, TrialPlan, compare, random_scenarios
 
-PLAN = TrialPlan(target=0.3, cohorts=10)
+PLAN = TrialPlan(target=0.3, doses="5, 15, 25, 35, 45 mg", cohorts=10)
 TRUTH = [0.01, 0.12, 0.30, 0.41, 0.55]
 PCS = "Correct selection (%)"
 
@@ -19,19 +19,21 @@ def on_page(tab, row=PCS):
 
 def test_exact_results_follow_the_inputs(visit):
     tab = visit("compare")
-    assert on_page(tab)[:2] == figures(compare(["keyboard", "skbd"], PLAN, TRUTH))
-    assert len(tab.pictures()) == 2
+    assert on_page(tab)[:2] == figures(compare(["skbd", "keyboard"], PLAN, TRUTH))
 
-    tab.press("Add a design").set("source", "set").set("plan.target", "")
-    expected = compare(["keyboard", "skbd", "boin"], TrialPlan(), "yan2017")
+    tab.press("Add a design").set("d3.design", "3+3").set("source", "set").set("plan.target", "")
+    expected = compare(["skbd", "keyboard", "3+3"], TrialPlan(), "yan2017")
     assert on_page(tab)[:3] == figures(expected)
-    assert on_page(tab, "Patients overdosed (%)") == figures(expected, "overdosed")
-    assert len(tab.pictures()) == 5
+    assert on_page(tab, "Mean patients") == figures(expected, "sample_size")
+    assert on_page(tab, "Mean DLTs") == figures(expected, "total_dlts")
+    assert on_page(tab, "Mean patients overdosed") == figures(expected, "overdosed_patients")
+    assert len(set(tab.pictures())) == 6
+    assert "a protocol is for one trial" in tab.refusal("Protocol section (Word)")
 
     tab.press("Remove").set("plan.target", "0.25").set("source", "random").set("draw.seed", "4")
     drawn = random_scenarios(100, levels=5, target=0.25, seed=4)
-    assert tab.table("#summary")["Design"] == ["skbd", "boin", "(benchmark)"]
-    assert on_page(tab)[:2] == figures(compare(["skbd", "boin"], TrialPlan(), drawn))
+    assert tab.table("#summary")["Design"] == ["skbd", "3+3", "(benchmark)"]
+    assert on_page(tab)[:2] == figures(compare(["skbd", "3+3"], TrialPlan(), drawn))
 
 
 def test_a_study_file_gives_the_same_numbers_on_the_command_line_and_loads_back(
@@ -39,21 +41,22 @@ def test_a_study_file_gives_the_same_numbers_on_the_command_line_and_loads_back(
 ):
     file = tmp_path / "truths.csv"
     file.write_text("scenario,target,d1,d2,d3\n<b>low</b>,0.3,0.1,0.3,0.5\nhigh,0.2,0.2,0.4,0.6\n")
-    tab = visit("compare").set("d2.design", "tite-skbd")
-    assert "choose late outcomes" in tab.error("timing")
-    tab.set("timing", "late").set("late.accrual", "1.5").set("run.trials", "300")
+    tab = visit("compare").set("plan.doses", "").set("d2.design", "tite-skbd")
+    tab.set("window.window", "3").set("window.unit", "months")
+    tab.set("late.accrual", "1.5").set("run.trials", "300")
     tab.set("d2.tite-skbd.posterior.kernel.k_lower", "0.1")
     tab.set("source", "file").set("scenarios", file).press("Run")
-    designs, late = ["keyboard", "tite-skbd:k_lower=0.1"], TimeToEvent(3, 1.5)
+    designs, late = ["skbd", "tite-skbd:k_lower=0.1"], TimeToEvent(3, 1.5)
     with pytest.warns(match="not used in scenario high"):
-        expected = compare(designs, PLAN, file, outcomes=late, trials=300)
+        expected = compare(designs, TrialPlan(target=0.3), file, outcomes=late, trials=300)
     assert on_page(tab, "Mean duration") == figures(expected, "duration")
     assert "not used in scenario high" in tab.text(".warning")
     assert "Scenario <b>low</b>" in tab.text("summary")
     study, numbers = tab.download("Study file"), tab.download("Results").read_text()
     assert cli("run --format csv", study).out == numbers == expected.to_csv()
 
-    other = visit("compare").set("study", study)
+    other = visit("design").set("load", study).open("compare")
+    assert "not used in scenario high" in study.read_text()
     assert other.input("d2.tite-skbd.posterior.kernel.k_lower").input_value() == "0.1"
     assert other.input("late.accrual").input_value() == "1.5"
     assert other.press("Run").download("Results").read_text() == numbers
@@ -61,11 +64,8 @@ def test_a_study_file_gives_the_same_numbers_on_the_command_line_and_loads_back(
 
 def test_insertion_and_the_report(visit):
     tab = visit("compare").set("run.method", "simulate").set("run.trials", "200")
-    tab.set("d2.design", "ins-skbd")
-    assert "needs the real ones" in tab.error("plan.doses")
-    tab.set("plan.doses", "5 15 25 35 45").press("Run")
-    plan = TrialPlan(target=0.3, doses=(5, 15, 25, 35, 45))
-    expected = compare(["keyboard", "ins-skbd"], plan, TRUTH, method="simulate", trials=200)
+    tab.set("d2.design", "ins-skbd").press("Run")
+    expected = compare(["skbd", "ins-skbd"], PLAN, TRUTH, method="simulate", trials=200)
     assert on_page(tab, "Inserted a dose (%)") == figures(expected, "modification")
     assert len(tab.pictures()) >= 3
     report = tab.download("Report").read_text(encoding="utf-8")
@@ -78,7 +78,7 @@ def test_a_long_run_shows_progress_freezes_nobody_and_can_be_cancelled(visit):
     tab.page.get_by_role("button", name="Run").click()
     tab.page.wait_for_function("() => document.querySelector('#compare progress').value > 0")
 
-    assert visit("conduct").set("outcomes", "1TTT").text("#headline") == "Stop"
+    assert visit("conduct").set("data.outcomes", "1TTT").text("#headline") == "Stop"
     assert tab.open("conduct").text("#headline")
     tab.page.get_by_role("tab", name="compare").click()
     tab.page.get_by_role("button", name="Cancel").click()
@@ -86,13 +86,13 @@ def test_a_long_run_shows_progress_freezes_nobody_and_can_be_cancelled(visit):
 
     # A visitor's next study starts only once the last has stopped.
     tab.set("source", "typed").set("timing", "instant")
-    assert on_page(tab)[:2] == figures(compare(["keyboard", "skbd"], PLAN, TRUTH))
+    assert on_page(tab)[:2] == figures(compare(["skbd", "keyboard"], PLAN, TRUTH))
 
 
 def test_visitors_see_only_their_own_data_and_warnings(visit):
     one, other = visit("compare"), visit("compare")
-    one.input("truth").fill("secret: 0.1, 0.5, 0.3")
-    other.set("truth", "public: 0.1, 0.3, 0.5")
+    one.input("truth").fill("secret: 0.1, 0.5, 0.3, 0.6, 0.7")
+    other.set("truth", "public: 0.1, 0.3, 0.5, 0.6, 0.7")
     assert "not monotone in scenario secret" in one.settled().text(".warning")
     assert not other.text(".warning")
     assert "secret" not in other.page.content() + other.download("Results").read_text()
@@ -107,13 +107,17 @@ def test_naming_a_file_or_code_is_refused(visit, tmp_path):
     tab, study = visit("compare"), tmp_path / "study.toml"
     for text, message in [
         (f"designs = ['{code}:design']\nscenarios = 'yan2017'", "code cannot be run"),
+        (f"trial_format = 1\ndesign = '{code}:design'\n[plan]", "code cannot be run"),
         (f"designs = ['table:file={data}']\nscenarios = 'yan2017'", "files cannot be named"),
         (f"designs = ['boin']\nscenarios = {{file = '{data}'}}", "files cannot be named"),
     ]:
         study.write_text(text)
-        assert message in tab.set("study", study).error("study")
+        assert message in tab.set("load", study).error("load")
         assert tab.results.locator("table").count() == 0
-    assert "give a file with" in tab.open("conduct").set("outcomes", str(data)).error("outcomes")
+    tab.press("Remove study.toml").set("run.metrics", f"{code}:Metric")
+    assert "is no metric" in tab.error("run.metrics")
+    tab.open("conduct").set("data.outcomes", str(data))
+    assert "choose “A patient file”" in tab.error("data.outcomes")
     assert "private" not in tab.page.content() and not ran.exists()
 
 

@@ -1,32 +1,12 @@
 """Reading forms, limits and the command, without a browser."""
 
-import base64
 import importlib.util
 import socket
-import threading
 from importlib.resources import files
 
 import pytest
 
 from dosefinding import InputError, design_settings, get_design, parse_study, registered
-
-
-@pytest.fixture
-def answer():
-    """A tab's form and its results as HTML, for some values and uploaded texts."""
-    pytest.importorskip("shiny")
-    from dosefinding.app.form import Form, Upload
-    from dosefinding.app.jobs import Job
-
-    def ask(tab, values, action="", **texts):
-        uploads = {k: Upload(k, base64.b64encode(t.encode()).decode()) for k, t in texts.items()}
-        form, sent = Form(values, uploads, action), []
-        job = Job(tab, form, "", sent.append, threading.Semaphore())
-        job.run()
-        form.results, form.resources = sent[-1]["results"], job.output.resources
-        return form
-
-    return ask
 
 
 @pytest.fixture
@@ -38,7 +18,7 @@ def chosen():
 
     def choose(name, settings):
         form = Form({f"d1.{name}.{path}": text for path, text in settings.items()}, {}, "")
-        return read_design(form, "d1", name).design, form
+        return read_design(form, "d1", name), form
 
     return choose
 
@@ -92,6 +72,7 @@ def test_every_design_has_all_its_settings_and_retyping_them_changes_nothing(cho
         ),
         ("ins-skbd", {"insertion": "none", "pharmacy.dose_step": "5"}, "ins-skbd:insertion=none"),
         ("ins-skbd", {"pharmacy.available_doses": "10 20"}, "ins-skbd:available_doses=10,20"),
+        ("boin", {"titration": "true"}, "boin:titration=true"),
     ],
 )
 def test_swapping_a_component_changes_the_inputs(chosen, name, settings, text):
@@ -128,9 +109,9 @@ def test_only_listed_choices_are_taken(answer, values):
         ({"plan.cohorts": "41"}, "plan.cohorts"),
         ({"run.trials": "100001"}, "run.trials"),
         ({"source": "random", "draw.random": "2001"}, "draw.random"),
-        ({"source": "random", "plan.levels": "13"}, "plan.levels"),
-        ({"truth": "0.1 0.3\n" * 1100, "run.trials": "100000"}, "run.trials"),
-        ({"truth": "0.3 " * 13}, "truth"),
+        ({"source": "random", "plan.doses": "", "plan.levels": "13"}, "plan.levels"),
+        ({"truth": "0.1 0.3\n" * 1100, "plan.doses": "1 2", "run.trials": "100000"}, "run.trials"),
+        ({"truth": "0.3 " * 13, "plan.doses": ""}, "truth"),
         ({"truth": "0.1 0.3\n" * 101, "d1.design": "ins-skbd", "plan.doses": "1 2"}, "truth"),
     ],
 )
@@ -154,14 +135,14 @@ def test_a_form_that_asks_too_much_is_refused(answer, values, key):
     ids=lambda text: text[:24],
 )
 def test_a_study_file_that_asks_too_much_is_refused(answer, text, message):
-    form = answer("compare", {}, "run", study=f"designs = ['boin']\n{text}")
-    assert message in form.errors["study"]
+    form = answer("compare", {}, "run", load=f"designs = ['boin']\n{text}")
+    assert message in form.errors["load"]
 
 
 def test_a_study_file_cannot_raise_the_budget_of_exact_figures(answer):
     plan = "scenarios = [[0.1, 0.2, 0.3, 0.4, 0.5]]\nplan = {target = 0.3, cohorts = 40}"
     text = f"designs = ['boin']\nmethod = 'exact'\ntrials = 50\n{plan}"
-    form = answer("compare", {}, study=text)
+    form = answer("compare", {}, load=text)
     assert form.fields["run.method"].text == "auto"
     assert "uses auto in its place" in form.results
     assert "Simulated, because boin has more than" in form.results
@@ -184,10 +165,18 @@ STUDIES = files("dosefinding.reproduction") / "studies"
         COMPOSED,
         "designs = ['3+3']\nscenarios = [[0.1, 0.123456789012]]\nplan = {target = 0.3}",
         "designs = ['skbd']\nseed = 7\nscenarios = {random = 3}\nplan = {target = 0.2, levels = 4}",
+        "designs = ['boin']\nscenarios = [[0.1, 0.2, 0.3]]\n"
+        "plan = {target = 0.3, labels = '-1,1,2', start = 3, unit = 'mg'}",
+        "designs = ['boin12', 'boin']\nnot_evaluable = 0.1\nplan = {target = 0.3}\n"
+        "scenarios = {truth = [0.1, 0.3], efficacy = [0.2, 0.5], correlation = 0.2}",
+        "designs = ['utpi']\nmargin = 0.05\nscenarios = {random_efficacy = 2}\n"
+        "plan = {target = 0.3, levels = 3}",
+        "designs = ['comb-boin']\nplan = {target = 0.3, levels = '2x2', start = '1.2'}\n"
+        "scenarios = [{truth = [[0.1, 0.2], [0.2, 0.4]]}, {name = 'b', truth = '.2,.3;.3,.5'}]",
         (STUDIES / "fixed.toml").read_text().replace('"exact"', '"auto"'),
         (STUDIES / "late_onset.toml").read_text(),
     ],
-    ids=["composed", "typed", "random", "fixed", "late"],
+    ids=["composed", "typed", "random", "labels", "efficacy", "drawn", "grid", "fixed", "late"],
 )
 def test_a_loaded_form_holds_the_very_study(answer, monkeypatch, text):
     def stop(study, progress):
@@ -196,20 +185,23 @@ def test_a_loaded_form_holds_the_very_study(answer, monkeypatch, text):
 
     ran = []
     monkeypatch.setattr("dosefinding.app.compare_tab.run_study", stop)
-    loaded = answer("compare", {"plan.start": "2"}, "run", study=text)
-    again = answer("compare", loaded.values, "run", study=text)
+    loaded = answer("compare", {"plan.start": "2"}, "run", load=text)
+    again = answer("compare", loaded.values, "run", load=text)
     assert loaded.errors == again.errors == {"": "Far enough."}
     expected = parse_study(text)
     for study in ran:
         assert [design.name for design in study.designs] == [d.name for d in expected.designs]
         for name in ("designs", "cases", "sources", "outcomes", "metrics", "method", "trials"):
             assert getattr(study, name) == getattr(expected, name)
-        for name in ("seed", "margin", "inserted_truth", "title"):
+        for name in ("seed", "margin", "aim", "not_evaluable", "inserted_truth", "title", "plan"):
             assert getattr(study, name) == getattr(expected, name)
 
 
 @pytest.mark.parametrize("outcomes", ["", "1TTT", "1NNN " * 10, "1NNN 2NNN 3NNN 4NNN 5NNN 5NNN"])
 def test_conduct_draws_every_stage_of_a_trial(answer, outcomes):
-    form = answer("conduct", {"outcomes": outcomes, "d1.design": "ins-skbd", "depth": "1"})
+    form = answer(
+        "conduct", {"data.outcomes": outcomes, "d1.design": "ins-skbd", "data.depth": "1"}
+    )
     assert not form.errors and 'id="headline"' in form.results
-    assert all(resource.make() for resource in form.resources.values())
+    drawn = [one for name, one in form.resources.items() if name[0].isdigit()]
+    assert drawn and all(resource.make() for resource in drawn)

@@ -1,19 +1,15 @@
 """The Design and Conduct tabs in a browser, against the API."""
 
-import pytest
 
 from dosefinding import (
     Counts,
     TrialPlan,
     decision_table,
-    dose_paths,
     next_dose,
     read_boundaries,
-    select_mtd,
 )
 
-PLAN = TrialPlan(target=0.3, doses=(5, 15, 25, 35, 45), cohorts=10)
-COUNTS = Counts((3, 6, 9, 3, 0), (0, 1, 2, 2, 0), 3)
+PLAN = TrialPlan(target=0.3, doses="5, 15, 25, 35, 45 mg", cohorts=10)
 PATIENTS = """patient,dose,dlt,enrolled,dlt_date
 1,5,no,2026-01-01,
 2,5,no,2026-01-02,
@@ -31,13 +27,16 @@ def shown(table):
 
 def test_design_shows_the_conditional_table_and_redraws_the_kernel(visit):
     tab = visit("design")
-    assert [*tab.table("#decision-table").values()] == shown(decision_table("skbd", PLAN, COUNTS))
-    assert [*tab.table("#beside-table").values()] == shown(decision_table("keyboard", PLAN))
+    opening = decision_table("skbd", PLAN, max_n=30)
+    assert [*tab.table("#decision-table").values()] == shown(opening)
+    assert "no patients at any other level" in tab.text("#decision-table .note")
     (kernel,) = tab.pictures()
 
     tab.set("d1.skbd.posterior.kernel.k_upper", "0.3").set("d1.skbd.safety.cutoff", "0.9")
-    tab.set("table.y", "0 0 2 1 0")
-    counts = Counts(COUNTS.n, (0, 0, 2, 1, 0), 3)
+    tab.set("table.n", "3 6 9 3 0").set("table.y", "0 0 2 1 0").set("table.level", "3")
+    tab.set("table.max_n", "18").set("table.beside", "keyboard")
+    assert [*tab.table("#beside-table").values()] == shown(decision_table("keyboard", PLAN))
+    counts = Counts((3, 6, 9, 3, 0), (0, 0, 2, 1, 0), 3)
     expected = decision_table("skbd:k_upper=0.3,cutoff=0.9", PLAN, counts)
     assert [*tab.table("#decision-table").values()] == shown(expected)
     assert expected.notes[0] in tab.text()
@@ -55,48 +54,26 @@ def test_a_plugin_brings_its_own_inputs_and_its_failure_is_contained(visit):
     assert "failed" in tab.text()
 
 
-@pytest.mark.filterwarnings("ignore:The trial has not ended")
-def test_conduct_advises_and_takes_the_design_tabs_design(visit):
-    tab = visit("conduct")
-    assert tab.text("#headline") == next_dose("skbd", PLAN, "1NNN 2NNN 3NTN").headline
-    assert not tab.text(".warning")
-
-    outcomes = "1NNN 2NNN 3TTN"
-    tab.open("design").set("d1.design", "boin").set("d1.boin.rule.p_toxic", "0.45")
-    tab.open("conduct").press("Take the trial").set("outcomes", outcomes)
-    design = "boin:p_toxic=0.45"
-    advice, final = next_dose(design, PLAN, outcomes), select_mtd(design, PLAN, outcomes)
-    assert tab.text("#headline") == advice.headline == "De-escalate to level 2 (dose 15)"
-    assert advice.reason in tab.text("#next-dose")
-    assert f"{advice.overdose_probability:.3f}" in tab.text("#evidence")
-    assert final.headline in tab.text("#selection")
-    assert tab.table("#selection")["3"][3] == f"{final.estimates[2]:.3f}"
-    assert tab.download("Paths").read_text() == dose_paths(design, PLAN, outcomes).to_csv()
-    assert len(set(tab.pictures())) == 4
-
-
 def test_conduct_reads_a_patient_file_and_reads_it_again_once_edited(visit, tmp_path):
     file = tmp_path / "mine &amp; yours.csv"
     file.write_text(PATIENTS)
-    tab = visit("conduct").set("d1.design", "tite-skbd").set("source", "file")
-    tab.set("patients", file)
-    assert file.name in tab.input("patients-file").inner_text()
-    assert "window" in tab.error("window")
-    tab.set("window", "28")
-    assert "never read as no DLT" in tab.error("patients")
-    tab.set("on", "2026-03-10")
+    tab = visit("conduct").set("d1.design", "tite-skbd").set("data.source", "file")
+    tab.set("data.patients", file)
+    assert file.name in tab.input("data.patients-file").inner_text()
+    assert "never read as no DLT" in tab.error("data.patients")
+    tab.set("data.on", "2026-03-10")
     before = next_dose("tite-skbd", PLAN, file, window=28, on="2026-03-10")
     assert tab.text("#headline") == before.headline
     assert "needs complete follow-up" in tab.text("#selection")
 
     file.write_text(PATIENTS.replace("5,15,,2026-02-20,", "5,15,yes,2026-02-20,2026-03-01"))
-    tab.set("patients", file)
+    tab.set("data.patients", file)
     after = next_dose("tite-skbd", PLAN, file, window=28, on="2026-03-10")
     assert tab.text("#headline") == after.headline != before.headline
 
     file.write_text(PATIENTS.replace("2,5,no", "2,5,<b>maybe</b>"))
-    tab.set("patients", file)
-    assert "row 3" in tab.error("patients") and "<b>maybe</b>" in tab.error("patients")
+    tab.set("data.patients", file)
+    assert "row 3" in tab.error("data.patients") and "<b>maybe</b>" in tab.error("data.patients")
     assert not tab.text("#headline")
 
 
@@ -105,16 +82,16 @@ def test_the_table_design_comes_from_an_upload(visit, tmp_path):
     file.write_text("treated,escalate,deescalate,eliminate\n3,1,2,3\n6,1,3,4\n")
     tab = visit("conduct").set("d1.design", "table")
     assert tab.error("d1.table") == "Choose a file."
-    tab.set("d1.table", file)
+    tab.set("d1.table", file).set("data.outcomes", "1NNN 2NNN 3NTN")
     advice = next_dose(read_boundaries(file), PLAN, "1NNN 2NNN 3NTN")
-    assert tab.text("#headline") == advice.headline == "Escalate to level 4 (dose 35)"
+    assert tab.text("#headline") == advice.headline == "Escalate to level 4 (35 mg)"
 
 
 def test_bad_input_is_kept_and_explained_and_leaves_no_result(visit):
     tab = visit("conduct")
     link = tab.results.get_by_role("link", name="Recommendation").evaluate("a => a.href")
     for key, wrong, message, right in [
-        ("outcomes", "1NNN 2NXN", "cohort 3 cannot be read", "1NNN"),
+        ("data.outcomes", "1NNN 2NXN", "cohort 3 cannot be read", "1NNN"),
         ("plan.target", "30", "for 30%, write 0.3", "0.3"),
         ("plan.doses", "10, 5", "from the lowest", "5, 10"),
         ("d1.skbd.posterior.kernel.k_lower", "", "blank", "0.2"),
@@ -139,7 +116,7 @@ def test_no_recommendation_outlives_its_inputs_or_the_connection(visit):
 
     tab = visit("conduct", prepare=lambda page: page.route_web_socket("**/websocket/", relay))
     held.append("{}")
-    tab.input("outcomes").fill("1TTT")
+    tab.input("data.outcomes").fill("1TTT")
     assert tab.text() == ""
     for _ in range(3000):
         tab.page.evaluate("new Promise(requestAnimationFrame)")
@@ -148,7 +125,7 @@ def test_no_recommendation_outlives_its_inputs_or_the_connection(visit):
     assert answered
 
     # The answer to the first change arrives only after a second change.
-    tab.input("outcomes").fill("1NNN")
+    tab.input("data.outcomes").fill("1NNN")
     tab.page.evaluate("""() => {
         window.seen = [];
         new MutationObserver(() => seen.push(document.getElementById("headline")?.textContent))
@@ -158,7 +135,7 @@ def test_no_recommendation_outlives_its_inputs_or_the_connection(visit):
         links[0].send(held[0])
         held.pop(0)
     tab.settled()
-    assert set(tab.page.evaluate("seen")) - {None} == {"Escalate to level 2 (dose 15)"}
+    assert set(tab.page.evaluate("seen")) - {None} == {"Escalate to level 2 (15 mg)"}
 
     links[0].close()
     tab.page.get_by_text("connection to the app was lost").wait_for()
@@ -169,9 +146,9 @@ def test_the_keyboard_alone_is_enough(visit):
     tab = visit("design")
     page, focused = tab.page, tab.page.locator(":focus")
 
-    def reach(name):
+    def reach(name, key="Tab"):
         for _ in range(40):
-            page.keyboard.press("Tab")
+            page.keyboard.press(key)
             assert focused.evaluate("one => getComputedStyle(one).outlineStyle") == "solid"
             if name in (focused.get_attribute("name"), focused.text_content()):
                 return
@@ -179,9 +156,10 @@ def test_the_keyboard_alone_is_enough(visit):
 
     page.keyboard.press("ArrowLeft")
     page.wait_for_selector("#conduct[data-state=done]")
-    reach("outcomes")
-    page.keyboard.press("ControlOrMeta+A")
+    reach("data.outcomes")
     page.keyboard.type("1NNN 2TTN")
+    reach("Change the trial", "Shift+Tab")
+    page.keyboard.press("Enter")
     reach("d1.design")
     page.keyboard.press("ArrowDown")
     page.wait_for_selector("#conduct[data-state=done]")
@@ -204,16 +182,3 @@ def test_every_input_is_labelled_and_explained_and_fits_a_tablet(visit, app_url)
         panes = tab.page.locator(f"html, #{name} .inputs, #{name} .outputs")
         assert panes.evaluate_all("all => all.every(one => one.scrollWidth <= one.clientWidth)")
     assert {url.split("/")[2] for url in visit.addresses} == {app_url.split("/")[2]}
-
-
-def test_the_examples_counts_go_when_the_doses_no_longer_fit_them(visit):
-    tab = visit("design")
-    tab.set("plan.doses", "10 20 30 40")
-    assert "no patients at any other level" in tab.text("#decision-table")
-
-
-def test_the_form_stays_whole_with_neither_doses_nor_levels(visit):
-    tab = visit("design")
-    tab.set("plan.doses", "")
-    assert "levels is missing" in tab.text(".problems")
-    assert "Most patients at a dose" in tab.page.inner_text("#design form")

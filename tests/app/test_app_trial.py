@@ -1,0 +1,236 @@
+"""The shared trial, the wording, the downloads and the cap on jobs, without a browser."""
+
+import ast
+import html
+import io
+import re
+import threading
+from importlib.resources import files
+
+import openpyxl
+import pytest
+from PIL import Image
+
+import dosefinding
+from dosefinding import plots
+
+pytest.importorskip("shiny")
+from dosefinding.app import gates
+
+FILE = {"data.source": "file"}
+TABLE = "treated,escalate,deescalate,eliminate\n3,1,2,3\n6,1,3,4\n"
+COMPOSED = "designs = [{label = 'mine', rule = 'boin', cutoff = 0.9}]\nscenarios = [[0.1, 0.3]]\n"
+
+
+def said(form):
+    return html.unescape(re.sub("<[^>]*>", "", form.results))
+
+
+def test_the_app_imports_only_the_public_api():
+    public = {"dosefinding": {*dosefinding.__all__, "plots"}, "dosefinding.plots": plots.__all__}
+    used = set()
+    for file in (one for one in files("dosefinding.app").iterdir() if one.name.endswith(".py")):
+        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom):
+                used |= {("." * node.level + (node.module or ""), one.name) for one in node.names}
+            elif isinstance(node, ast.Import):
+                used |= {(one.name, "") for one in node.names}
+            elif isinstance(node, ast.Attribute):
+                owner = getattr(node.value, "id", "")
+                assert owner == "self" or not re.match("_[a-z]", node.attr), (file.name, node.attr)
+                used |= {("dosefinding.plots", node.attr)} if owner == "plots" else set()
+    ours = {one for one in used if re.match(r"\.|dosefinding(?!\.app)", one[0])}
+    assert len(ours) > 30
+    assert {(module, name) for module, name in ours if name not in public.get(module, ())} == set()
+
+
+@pytest.mark.parametrize(
+    ("values", "uploads"),
+    [
+        ({"plan.labels": "-1, 1, 2, 3, 4", "plan.start": "2", "plan.log_doses": "true"}, {}),
+        ({"plan.labels": "-1, 1, 2, 3, 4", "plan.start": "-1", "window.window": ""}, {}),
+        (
+            {"plan.doses": "", "plan.levels": "2x3", "plan.start": "1.2", "d1.design": "comb-boin"},
+            {},
+        ),
+        ({"plan.doses_b": "1, 2 mg/kg", "d1.design": "comb-skbd", "plan.cohort_size": "1 3"}, {}),
+        ({"d1.skbd.posterior.kernel.k_lower": "0,1", "d1.skbd.titration": "true"}, {}),
+        ({"d1.design": "ins-skbd", "d1.ins-skbd.pharmacy.available_doses": "10 20"}, {}),
+        ({"d1.design": "table", "d1.table.ignore": "eliminate"}, {"d1__table": TABLE}),
+        ({}, {"load": COMPOSED + "plan = {target = 0.2}"}),
+    ],
+    ids=["labels", "minus", "cells", "doses", "settings", "list", "table", "composed"],
+)
+def test_a_saved_trial_loads_as_the_very_trial(answer, monkeypatch, values, uploads):
+    seen = []
+    monkeypatch.setattr("dosefinding.app.conduct_tab.results", lambda one, *_: seen.append(one))
+    first = answer("conduct", values, **uploads).file("trial.toml")
+    loaded = answer("conduct", {"plan.cohorts": "2", "data.outcomes": "kept"}, load=first)
+    again = answer("conduct", loaded.values, load=first)
+    assert len(seen) == 3 and seen[0] == seen[1] == seen[2]
+    assert again.values["data.outcomes"] == "kept" and again.file("trial.toml") == first
+    assert bool(again.values["d1.design"]) == (not uploads)
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("trial_format = 1", "trial_format = 2", "later release"),
+        ("window =", "windw =", "Unknown key 'windw'"),
+        ("cohorts =", "cohort =", "Unknown key 'cohort' in [plan]"),
+        ('"days"', '"years"', "give days, weeks or months"),
+        ("target = 0.3", "target = 30", "for 30%, write 0.3"),
+        ('"skbd"', "3", "design is missing"),
+    ],
+)
+def test_a_damaged_trial_is_refused_and_changes_nothing(answer, old, new, message):
+    text = answer("design", {}).file("trial.toml").replace(old, new)
+    form = answer("design", {"plan.target": "0.2"}, load=text)
+    assert message in form.errors["load"] and form.values == {"plan.target": "0.2"}
+
+
+def test_a_studys_window_has_no_unit_until_one_is_chosen(answer):
+    study = COMPOSED + "plan = {target = 0.3}\noutcomes = {window = 3, accrual = 2}"
+    values = answer("design", {}, load=study).values | FILE
+    form = answer("conduct", values, load=study, data__patients="level,dlt\n1,0\n")
+    assert [*form.errors] == ["window.unit"]
+
+
+def test_arrivals_are_counted_in_the_windows_unit(answer):
+    values = {"timing": "late", "late.accrual": "3.5", "late.per": "weeks", "run.trials": "5"}
+    form = answer("compare", values, "run")
+    outcomes = dosefinding.parse_study(form.file("study.toml")).outcomes
+    assert (outcomes.window, outcomes.accrual) == (28, 0.5) and "Times are in days" in said(form)
+
+
+@pytest.mark.parametrize(
+    "values",
+    [{}, {"plan.doses": "", "plan.levels": "3"}, {"d1.design": "boin12"}, {"d1.design": "bf-boin"},
+     {"d1.design": "comb-boin", "plan.doses": "1 2", "plan.doses_b": "1 2 3"}],
+    ids=["doses", "levels", "efficacy", "backfill", "grid"],
+)  # fmt: skip
+def test_each_template_is_read_for_the_trial_that_it_was_made_for(answer, values):
+    values = values | FILE | {"source": "file", "designs": "", "run.method": "simulate"}
+    scenarios = answer("compare", values).file("scenarios-template.csv")
+    form = answer("compare", values, scenarios=scenarios)
+    assert not form.errors and "Scenarios: 1." in said(form) and "Warning" not in said(form)
+    patients = answer("conduct", values).file("patients-template.csv")
+    form = answer("conduct", values, data__patients=patients)
+    assert not form.errors and "Start at" in said(form) and "Ignored" not in said(form)
+
+
+def test_the_templates_of_a_boundary_table_and_a_study_are_read(answer):
+    form = answer("design", {"d1.design": "table"})
+    table = answer("design", form.values, d1__table=form.file("boundaries-template.csv"))
+    assert not table.errors and "Warning" not in said(table)
+    assert "Means over 2 scenarios" in said(
+        answer("compare", {}, load=form.file("study-template.toml"))
+    )
+
+
+def workbook(**sheets):
+    book, content = openpyxl.Workbook(write_only=True), io.BytesIO()
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(content)
+    return content.getvalue()
+
+
+def test_a_sheet_is_chosen_without_editing_the_file(answer):
+    book = workbook(Old=[["dose", "dlt"], *[[5, 0]] * 3], Now=[["dose", "dlt"], *[[5, 1]] * 3])
+    form = answer("conduct", FILE, data__patients=book)
+    assert [*form.errors] == ["data.patients.sheet"] and "a line under “Sheets”" in said(form)
+    form = answer("conduct", FILE | {"data.patients.sheet": "Now"}, data__patients=book)
+    assert "sheet 'Now'" in said(form) and "No dose is selected" in said(form)
+
+
+def test_a_scenario_files_columns_are_settled_too(answer):
+    values, text = {"source": "file", "plan.doses": "1 2"}, "Aim,d1,d2\n0.2,0.1,0.3\n"
+    assert "under “Columns”" in said(answer("compare", values, scenarios=text))
+    form = answer("compare", values | {"scenarios.column": "target=Aim"}, scenarios=text)
+    assert "target from 'Aim'" in said(form) and "Scenario 1, target 0.2" in said(form)
+
+
+@pytest.mark.parametrize(
+    ("values", "text", "message"),
+    [
+        ({}, "a,b\n1,2\n", "dose=HEADING under “Columns”"),
+        ({}, "dose,x\n5,2\n", "dlt=HEADING under “Columns”"),
+        ({}, "dose,dlt,enrolled\n5,0,03/04/2026\n", "the “Date order”"),
+        ({}, "dose,dlt,enrolled\n5,0,2026-01-01\n", "2026-03-01 under “Decision day”"),
+        ({"window.window": ""}, "dose,dlt,enrolled\n5,0,2026-01-01\n", "and the “Decision day”"),
+        ({}, "level,dlt\n-1,0\n", "-1,1,2,3 under “Level labels”"),
+        ({"plan.doses": "1 2 4 8"}, "dose,dlt\n1,0\n", "consider “Log scale”"),
+        ({"plan.target": "30"}, "dose,dlt\n5,0\n", "Target is '30'"),
+    ],
+)
+def test_messages_name_controls_and_no_flag(answer, values, text, message):
+    form = answer("conduct", FILE | values, data__patients=text)
+    assert message in " ".join(said(form).split()) and "--" not in said(form)
+    labels = {field.label for field in form.fields.values()}
+    assert set(re.findall("(?:under|the|consider) “(.*?)”", said(form))) <= labels
+
+
+@pytest.mark.parametrize("tab", ["design", "compare", "conduct"])
+def test_a_note_is_shown_in_every_tab_and_carried_into_every_file(answer, tab):
+    form, note = (
+        answer(tab, {"plan.doses": "1 2 4 8", "data.outcomes": "1NNN"}),
+        "Little is borrowed",
+    )
+    assert note in said(form)
+    names = [name for name in form.resources if not re.search("png|docx|template|trial", name)]
+    assert len(names) >= 4
+    for name in names:
+        content = form.file(name)
+        if name.endswith("xlsx"):
+            content = str(
+                [[*sheet.values] for sheet in openpyxl.load_workbook(io.BytesIO(content))]
+            )
+        assert note in content, name
+
+
+@pytest.mark.parametrize("tab", ["design", "compare", "conduct"])
+def test_an_uploads_warning_is_carried_into_every_file(answer, monkeypatch, tab):
+    table = "treated,escalate,deescalate,stop\n" + "".join(f"{n},0,{n},{n}\n" for n in (3, 6))
+    values = {"d1.design": "table", "plan.cohorts": "2", "data.outcomes": "1NNN"}
+    form = answer(tab, values, d1__table=table)
+    (warning,) = re.findall("Warning: \\s*(.{40})", said(form))
+    for name in form.resources:
+        if not re.search("png|docx|xlsx|template|trial", name):
+            assert warning in html.unescape(form.file(name)).replace("\\", ""), name
+    drawn, image = [], plots.image
+
+    def spy(draw, *rest):
+        return image(lambda figure: (draw(figure), drawn.append(figure.get_supxlabel())), *rest)
+
+    monkeypatch.setattr(plots, "image", spy)
+    saved = next(name for name in form.resources if name.startswith("saved-"))
+    assert Image.open(io.BytesIO(form.file(saved))).format == "PNG"
+    assert warning in " ".join(drawn[0].split())
+
+
+def test_jobs_past_the_cap_wait_and_then_are_turned_away(answer, monkeypatch):
+    gate, waits, forms = gates.Gate(1, 1), threading.Event(), []
+    monkeypatch.setattr(gates, "QUICK", gate)
+    monkeypatch.setattr("dosefinding.app.jobs.Job._check", lambda _: waits.set())
+    with gate.passed(waits.clear):
+        second = threading.Thread(target=lambda: forms.append(answer("design", {})))
+        second.start()
+        assert waits.wait(30)
+        assert "busy" in said(answer("design", {})) and not forms
+    second.join()
+    assert "Decision table" in said(forms[0]) and "Decision table" in said(answer("design", {}))
+
+
+def test_a_long_run_waits_among_long_runs_and_holds_no_other_place(answer, monkeypatch):
+    def run(study, progress):
+        assert "Decision table" in said(answer("design", {}))
+        assert "busy" in said(answer("compare", {"run.method": "simulate"}, "run"))
+        raise dosefinding.InputError("Far enough.")
+
+    monkeypatch.setattr(gates, "QUICK", gates.Gate(1, 0))
+    monkeypatch.setattr(gates, "LONG", gates.Gate(1, 0))
+    monkeypatch.setattr("dosefinding.app.compare_tab.run_study", run)
+    assert answer("compare", {"run.method": "simulate"}, "run").errors == {"": "Far enough."}
