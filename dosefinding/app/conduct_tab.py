@@ -39,6 +39,7 @@ def read(form: Form) -> Work | None:
             }
         else:
             data = {"data": form.lines("data.outcomes", "Outcomes", _help(trial, responses), "")}
+            form.fallback = "data.outcomes"
             form.aliases |= dict.fromkeys(("outcomes", "data", "efficacy"), "data.outcomes")
     with form.group("section", "Coming paths"):
         help = "How far ahead every outcome is listed."
@@ -63,6 +64,7 @@ def _read_file(form: Form, trial: Trial | None) -> dict[str, Any]:
     help = "CSV, a workbook or a SAS data set: a row for each patient, in order of enrolment."
     template = templates.patients(trial.plan if trial else None, trial.design if trial else None)
     upload, choices = read_upload(form, key, "Patient file", help, template, _ROLES, sheets=True)
+    form.fallback = key
     form.aliases |= aliases_of(key) | dict.fromkeys(("data", "efficacy"), key)
     help = "Such as 2026-03-01. With dates in the file, it settles who is pending."
     data = {"on": form.text("data.on", label_of("on"), help)}

@@ -75,7 +75,7 @@ def _is_main(setting: Setting) -> bool:
 
 
 def _reshaped(form: Form, slot: str, name: str) -> tuple[dict[str, Any], list[Setting]]:
-    """The preset's own arguments and the swapped components, and the settings that they leave.
+    """The design's own settings and the swapped components, and the settings that they leave.
 
     Each changes the defaults of what follows it, so they are applied in order. A setting is
     returned with the value that it had before the visitor's change.
@@ -86,12 +86,11 @@ def _reshaped(form: Form, slot: str, name: str) -> tuple[dict[str, Any], list[Se
     while waiting := [s for s in settings if s.path not in before]:
         setting = before[waiting[0].path] = waiting[0]
         key, path = setting_key(slot, name, setting), ".".join(setting.path)
-        is_argument = len(setting.path) == 1 and path not in attrs.fields_dict(Design)
         text, usual = form.values.get(key), as_text(setting.value)
         if _is_component(setting):
             if text not in setting.choices or text == (usual or "none"):
                 continue
-        elif not is_argument or text in (None, usual) or _is_path(setting):
+        elif len(setting.path) > 1 or text in (None, usual) or _is_path(setting):
             continue
         with form.checking(key):
             change = {path: (text or "").strip() or None}

@@ -120,6 +120,8 @@ class Form:
         self.errors: dict[str, str] = {}
         self.aliases: dict[str, str] = {}
         """The input that stands for a field named by an `InputError`."""
+        self.fallback = ""
+        """The input that answers for an error of the work that names no other."""
 
     def add(self, item: Field | Button | Link | Group | str) -> None:
         """Put something next in the layout."""

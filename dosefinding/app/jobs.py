@@ -94,7 +94,7 @@ class Job:
                 self._send(self._inputs())
                 return work(out)
         except InputError as error:
-            form.refuse(error, "", form.aliases)
+            form.refuse(error, form.fallback, form.aliases)
         except gates.Busy:
             raise
         except Exception:

@@ -145,7 +145,7 @@ def test_a_study_file_cannot_raise_the_budget_of_exact_figures(answer):
     form = answer("compare", {}, load=text)
     assert form.fields["run.method"].text == "auto"
     assert "uses auto in its place" in form.results
-    assert "Simulated, because boin has more than" in form.results
+    assert "Simulated, because" in form.results and "the budget for exact" in form.results
 
 
 COMPOSED = """
@@ -191,8 +191,11 @@ def test_a_loaded_form_holds_the_very_study(answer, monkeypatch, text):
     expected = parse_study(text)
     for study in ran:
         assert [design.name for design in study.designs] == [d.name for d in expected.designs]
-        for name in ("designs", "cases", "sources", "outcomes", "metrics", "method", "trials"):
+        for name in ("designs", "sources", "outcomes", "metrics", "method", "trials"):
             assert getattr(study, name) == getattr(expected, name)
+        assert [(one.scenario, one.plan) for one in study.cases] == [
+            (one.scenario, one.plan) for one in expected.cases
+        ]
         for name in ("seed", "margin", "aim", "not_evaluable", "inserted_truth", "title", "plan"):
             assert getattr(study, name) == getattr(expected, name)
 

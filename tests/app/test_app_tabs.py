@@ -1,6 +1,5 @@
 """The Design and Conduct tabs in a browser, against the API."""
 
-
 from dosefinding import (
     Counts,
     TrialPlan,

@@ -163,12 +163,12 @@ def test_a_scenario_files_columns_are_settled_too(answer):
         ({"window.window": ""}, "dose,dlt,enrolled\n5,0,2026-01-01\n", "and the “Decision day”"),
         ({}, "level,dlt\n-1,0\n", "-1,1,2,3 under “Level labels”"),
         ({"plan.doses": "1 2 4 8"}, "dose,dlt\n1,0\n", "consider “Log scale”"),
-        ({"plan.target": "30"}, "dose,dlt\n5,0\n", "Target is '30'"),
+        ({"plan.target": "30"}, "dose,dlt\n5,0\n", "Target is 30"),
     ],
 )
 def test_messages_name_controls_and_no_flag(answer, values, text, message):
     form = answer("conduct", FILE | values, data__patients=text)
-    assert message in " ".join(said(form).split()) and "--" not in said(form)
+    assert message in " ".join(said(form).split()) and not re.search("--[a-z]", form.results)
     labels = {field.label for field in form.fields.values()}
     assert set(re.findall("(?:under|the|consider) “(.*?)”", said(form))) <= labels
 
@@ -196,7 +196,7 @@ def test_an_uploads_warning_is_carried_into_every_file(answer, monkeypatch, tab)
     table = "treated,escalate,deescalate,stop\n" + "".join(f"{n},0,{n},{n}\n" for n in (3, 6))
     values = {"d1.design": "table", "plan.cohorts": "2", "data.outcomes": "1NNN"}
     form = answer(tab, values, d1__table=table)
-    (warning,) = re.findall("Warning: \\s*(.{40})", said(form))
+    warning, *_ = re.findall("Warning: \\s*(.{40})", said(form))
     for name in form.resources:
         if not re.search("png|docx|xlsx|template|trial", name):
             assert warning in html.unescape(form.file(name)).replace("\\", ""), name

@@ -197,8 +197,8 @@ class Tab {
     }
     this.results.style.minHeight = "";
     // A warning above the results must not be scrolled out of sight.
-    if (this.results.querySelector(".warning, .headline")) this.outputs.scrollTop = 0;
-    const said = this.results.querySelectorAll("#read, .warning, #headline, .problems");
+    if (this.results.querySelector(":scope > .warning, #headline")) this.outputs.scrollTop = 0;
+    const said = this.results.querySelectorAll("#read, :scope > .warning, #headline, .problems");
     this.spoken.textContent = [...said].map((one) => one.textContent).join(" ") || "Updated.";
     this.panel.dataset.state = "done";
   }
