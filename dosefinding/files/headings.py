@@ -13,7 +13,7 @@ from dosefinding.files.table import split_note, squash
 
 ROLES = (
     *("patient", "cohort", "level", "level_b", "dose", "dose_b", "unit", "schedule", "n", "dlt"),
-    *("response", "both", "evaluable", "excluded", "backfill"),
+    *("response", "both", "evaluable", "excluded", "backfill", "category"),
     *("enrolled", "dlt_date", "dlt_days", "off_study"),
 )
 

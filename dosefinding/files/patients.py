@@ -147,7 +147,7 @@ def _patients(
     dlts, evaluable = status.outcomes(listing, needs)
     responses = status.responses(listing, needs, evaluable)
     backfills = status.backfills(listing)
-    names, cohorts = listing.cells("patient"), listing.cells("cohort")
+    names, cohorts, kinds = map(listing.cells, ("patient", "cohort", "category"))
     patients = []
     for row, where in enumerate(listing.rows):
         if given[row]["dose"] is None and given[row]["level"] is None and evaluable[row]:
@@ -159,6 +159,7 @@ def _patients(
                 dlt=dlts[row],
                 cohort=_cohort(cohorts[row]),
                 response=responses[row],
+                category=None if cells.is_blank(kinds[row]) else cells.label(kinds[row]),
                 backfill=backfills[row],
                 evaluable=evaluable[row],
                 where=where,

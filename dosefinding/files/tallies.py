@@ -100,7 +100,7 @@ def tallies(listing: Listing, rows: list[Given], needs: Needs) -> tuple[list[Tal
     """Each row's counts, and an entry for each patient who is treated but not evaluable."""
     for role in listing.roles.keys() & {"enrolled", "dlt_date", "dlt_days", "off_study", "patient"}:
         del listing.roles[role]
-    for role in listing.roles.keys() & {"evaluable", "excluded"}:
+    for role in listing.roles.keys() & {"evaluable", "excluded", "category"}:
         del listing.roles[role]
     found, backfills = list[Tally](), status.backfills(listing)
     if not needs.responses:

@@ -1,7 +1,10 @@
 """Patient files with two drugs, responses or backfill give the advice that their outcomes do."""
 
+import runpy
+
 import openpyxl
 import pytest
+from support import ROOT
 
 import dosefinding as df
 
@@ -149,6 +152,14 @@ def test_a_response_after_the_day_of_the_decision_is_refused(file, boin12):
     assert df.next_dose(boin12, LINE, file(text), window=28, on="2026-03-20").responses[0] == 1
     with pytest.raises(df.InputError, match="'Response date' is not read"):
         df.next_dose(boin12, LINE, file(text), window=28, on="2026-03-01")
+
+
+def test_a_designs_own_categories(file):
+    design = runpy.run_path(str(ROOT / "examples" / "grades.py"))["graded_boin"]()
+    text = "level,dlt,Worst|1,0,N|1,0,N|1,0,N|2,0,N|2,0,grade 2|2,1,grade 4"
+    advice = df.next_dose(design, LINE, file(text, columns={"category": "Worst"}))
+    assert advice.reason == df.next_dose(design, LINE, "1NNN 2N[grade 2][grade 4]").reason
+    assert advice.action == "deescalate"  # The mean score is (1/3 + 1) / 3; by DLTs it would stay.
 
 
 def test_a_pending_response_is_never_read_as_none(file, boin12):

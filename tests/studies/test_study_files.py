@@ -235,8 +235,13 @@ def test_files_of_every_released_format_still_open_and_repeat(folder):
     stored = df.load_results(folder)
     assert stored.to_dict() == json.loads((folder / "results.json").read_text())
     assert stored.study["title"] in df.render_report(stored)
+    assert stored.to_csv() and str(stored) and df.render_workbook(stored)
+    for plugin in (name for name in stored.versions if name.startswith("dosefinding-")):
+        pytest.importorskip(plugin.replace("-", "_"))
     for study in (df.read_study(folder / "study.toml"), df.parse_study(stored.study_file())):
         for old, new in zip(stored.results, df.run_study(study).results, strict=True):
             assert [new[name] for name in old.metrics] == pytest.approx(
                 [old[name] for name in old.metrics]
             )
+            for name in ("selection", "patients"):
+                assert np.ravel(new[name]) == pytest.approx(np.ravel(old[name]))
