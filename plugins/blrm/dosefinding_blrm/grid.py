@@ -76,6 +76,17 @@ class Patch:
     doses: tuple[float, ...]
 
 
+@attrs.frozen(cache_hash=True)
+class Questions:
+    """The figures wanted at some levels: E(p), then Pr(logit p <= edge) for each row of edges."""
+
+    levels: tuple[int, ...]
+    edges: tuple[tuple[float, ...], ...]
+
+    def __len__(self) -> int:
+        return (1 + len(self.edges)) * len(self.levels)
+
+
 @attrs.frozen(eq=False)
 class Tables:
     """The model at a patch's nodes, which run along the last axis.
@@ -119,14 +130,15 @@ def _smooth_step() -> tuple[Array, Array]:
 
 
 @lru_cache(maxsize=64)
-def integrands(patch: Patch, edges: tuple[tuple[float, ...], ...]) -> Array:
-    """Rows to average over the nodes: 1, p at each dose, and a weight for logit p <= each edge.
+def integrands(patch: Patch, asked: Questions) -> Array:
+    """Rows to average over the nodes: 1, p at each level, and a weight for logit p <= each edge.
 
-    Each of `edges` has a logit for every dose. An indicator would be as rough as the grid. This
-    weight integrates the density's sinc interpolant along the row, up to the edge itself.
+    An indicator would be as rough as the grid. This weight integrates the density's sinc
+    interpolant along the row, up to the edge itself.
     """
-    at, grid = tables(patch), patch.grid
-    steps = (np.array(edges)[:, :, None] - at.logits) / (grid.step * grid.prior.row_sd)
+    at, grid, levels = tables(patch), patch.grid, list(asked.levels)
+    steps = np.array(asked.edges)[:, :, None] - at.logits[levels]
+    steps /= grid.step * grid.prior.row_sd
     under = np.interp(steps, *_smooth_step()).reshape(steps.shape[0] * steps.shape[1], -1)
-    rates = np.exp(np.maximum(at.logs[: len(patch.doses)], -80))
+    rates = np.exp(np.maximum(at.logs[levels], -80))
     return np.vstack([np.ones(rates.shape[1]), rates, under])

@@ -15,7 +15,7 @@ import attrs
 import numpy as np
 
 from dosefinding import Array, InputError, isotonic
-from dosefinding_blrm.grid import Grid, Patch, Prior, integrands, tables
+from dosefinding_blrm.grid import Grid, Patch, Prior, Questions, integrands, tables
 
 _OUTSIDE = 5e-4
 _SPREAD = 3e-3
@@ -24,8 +24,6 @@ _MOST = 5e7  # nodes times doses
 _CELLS = 1 << 15  # trials times nodes in one block, to stay in the processor's cache
 _NEGLIGIBLE = -80.0  # exp is slow where it underflows
 _TURNS = np.exp(2j * np.pi * np.arange(3) / 3)
-
-Edges = tuple[tuple[float, ...], ...]
 
 
 @attrs.frozen(eq=False)
@@ -53,11 +51,11 @@ class Data:
         return np.asarray((self.toxic * np.log(rate) + self.clear * np.log1p(-rate)).sum(axis=1))
 
 
-def integrate(prior: Prior, doses: tuple[float, ...], data: Data, edges: Edges) -> Array:
-    """E(p), then Pr(logit p <= edge) for each of `edges`: shape (trials, 1 + edges, levels)."""
+def integrate(prior: Prior, doses: tuple[float, ...], data: Data, asked: Questions) -> Array:
+    """The figures asked for, shape (trials, 1 + edges, levels asked about)."""
     patients = (data.toxic + data.clear).sum(axis=1) + (data.pending_weight > 0).sum(axis=1)
     sizes, ceiling = 6 * np.ceil(patients / 6 - 1e-9).astype(int), data.ceiling()
-    figures = np.full((len(sizes), (1 + len(edges)) * len(doses)), np.nan)
+    figures = np.full((len(sizes), len(asked)), np.nan)
     work = [(Grid(prior, size), np.flatnonzero(sizes == size)) for size in set(sizes.tolist())]
     while work:
         grid, rows = work.pop()
@@ -68,7 +66,7 @@ def integrate(prior: Prior, doses: tuple[float, ...], data: Data, edges: Edges) 
                 "means that the data do not rule out.",
                 "prior_sd",
             )
-        values, settled, log_total = _on_grid(grid, doses, data.take(rows), edges)
+        values, settled, log_total = _on_grid(grid, doses, data.take(rows), asked)
         reached = ceiling[rows] - grid.radius**2 / 2 - log_total <= math.log(_OUTSIDE)
         known = figures[rows]
         figures[rows] = known = np.where(
@@ -78,18 +76,18 @@ def integrate(prior: Prior, doses: tuple[float, ...], data: Data, edges: Edges) 
         finer = attrs.evolve(grid, halvings=grid.halvings + 1)
         again = [(wider, ~reached), (finer, reached & np.isnan(known).any(axis=1))]
         work += [(better, rows[some]) for better, some in again if some.any()]
-    return figures.reshape(len(sizes), 1 + len(edges), len(doses))
+    return figures.reshape(len(sizes), -1, len(asked.levels))
 
 
 def _on_grid(
-    grid: Grid, doses: tuple[float, ...], data: Data, edges: Edges
+    grid: Grid, doses: tuple[float, ...], data: Data, asked: Questions
 ) -> tuple[Array, Array, Array]:
     """The figures, whether the rows are fine enough for each, and the log marginal likelihood."""
     count = len(data.toxic)
-    thirds, peak = np.zeros((3, count, 1 + (1 + len(edges)) * len(doses))), np.full(count, -np.inf)
+    thirds, peak = np.zeros((3, count, 1 + len(asked))), np.full(count, -np.inf)
     for third in range(3):
         for patch in grid.patches(third, doses):
-            sums, own = _on_patch(patch, data, edges)
+            sums, own = _on_patch(patch, data, asked)
             highest = np.maximum(peak, own)
             thirds *= np.exp(peak - highest)[:, None]
             thirds[third] += sums * np.exp(own - highest)[:, None]
@@ -101,9 +99,9 @@ def _on_grid(
     return values, settled & (np.abs(swing[:, :1]) <= _SPREAD_OF_TOTAL), peak + np.log(total)
 
 
-def _on_patch(patch: Patch, data: Data, edges: Edges) -> tuple[Array, Array]:
+def _on_patch(patch: Patch, data: Data, asked: Questions) -> tuple[Array, Array]:
     """Each trial's sums over a patch in units of its highest density, and the log of that."""
-    at, weights = tables(patch), integrands(patch, edges)
+    at, weights = tables(patch), integrands(patch, asked)
     count = len(data.toxic)
     factors = np.column_stack([data.toxic, data.clear, np.ones(count)])
     sums, peak = np.empty((count, len(weights))), np.empty(count)

@@ -148,7 +148,8 @@ class BlrmRule(_Intervals, DecisionRule):
     def describe(self, key: TargetKey) -> str:
         return (
             "Among the doses that the safety rule and any limit on escalation allow, the next "
-            f"cohort gets the one with the highest {self._target}, and the lowest on a tie."
+            f"cohort gets the one with the highest {self._target}, and the lowest on a tie. It may "
+            "be more than one level from the current dose."
         )
 
     def explain(self, look: Look) -> str:
@@ -158,15 +159,16 @@ class BlrmRule(_Intervals, DecisionRule):
             return "No dose is admissible."
         target = self._chances(look.everywhere.belief)[1, 0]
         others = np.flatnonzero(admissible[0] & (np.arange(len(target)) != best))
+        found, place = f"{target[best]:.3f}", f"level {best + 1}"
         if not len(others):
-            text = f"Only level {best + 1} is admissible, and there {self._target} is {target[best]:.3f}."
+            text = f"Only {place} is admissible, and there {self._target} is {found}."
         elif target[admissible[0]].max() < _RESOLVED:
-            text = f"{self._target} is near 0 at every admissible dose, and level {best + 1} is nearest."
+            text = f"{self._target} is near 0 at every admissible dose, and {place} is nearest."
         else:
             rival = others[target[others].argmax()]
             text = (
-                f"Among admissible doses, {self._target} is highest at level {best + 1}: "
-                f"{target[best]:.3f}, against {target[rival]:.3f} at level {rival + 1}."
+                f"Among admissible doses, {self._target} is highest at {place}: {found}, against "
+                f"{target[rival]:.3f} at level {rival + 1}."
             )
         wanted = int(self._best(look, look.trials.on_grid)[0])
         if wanted != best:

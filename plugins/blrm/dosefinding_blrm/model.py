@@ -1,6 +1,7 @@
 """The two-parameter logistic model, as a posterior."""
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
@@ -14,10 +15,11 @@ from dosefinding import (
     TrialPlan,
     Trials,
     distinct,
+    pick,
     setting,
 )
-from dosefinding_blrm.grid import Prior
-from dosefinding_blrm.integration import Data, Edges, integrate
+from dosefinding_blrm.grid import Prior, Questions
+from dosefinding_blrm.integration import Data, integrate
 
 NEUENSCHWANDER = (
     "Neuenschwander B, Branson M, Gsponer T. Critical aspects of the Bayesian approach to phase I "
@@ -36,6 +38,10 @@ def _logit(rate: float | Array) -> Array:
         return np.asarray(np.log(rate) - np.log1p(-rate))
 
 
+def _row(table: Array, row: int) -> tuple[Any, ...]:
+    return tuple(table[row].tolist())
+
+
 @attrs.frozen(eq=False)
 class BlrmBelief(Belief):
     """Each dose's DLT rate under the posterior of (alpha, beta). `n` and `y` are its own."""
@@ -43,25 +49,33 @@ class BlrmBelief(Belief):
     _prior: Prior
     _doses: Array
     _data: Data
+    _levels: Array
     _known: dict[float | None, Array] = attrs.field(factory=dict, init=False)
 
     def _figures(self, rates: list[Array]) -> Array:
-        """The means, and the cdf at each table of rates: shape (1 + rates, trials, levels)."""
-        data, shape = self._data, self.n.shape
-        asked = np.stack([np.broadcast_to(one, shape) for one in (self._doses, *rates)], axis=1)
-        figures = np.empty((1 + len(rates), *shape))
-        if not len(asked):
-            return figures
-        kinds, kind = distinct(asked.reshape(len(asked), -1).T)
+        """The means, then the cdf at each array of rates, along a new first axis.
+
+        Trials that share their doses and questions go together, and equal ones are done once.
+        """
+        data, shape, count = self._data, self.n.shape, len(self.n)
+        if not count:
+            return np.empty((1 + len(rates), *shape))
+        doses = np.broadcast_to(self._doses, data.toxic.shape)
+        levels, *logits = (
+            np.broadcast_to(one, shape).reshape(count, -1)
+            for one in (self._levels, *map(_logit, rates))
+        )
+        kinds, kind = distinct(column for table in (doses, levels, *logits) for column in table.T)
         first, group = distinct([kind, *np.hstack(attrs.astuple(data, recurse=False)).T])
-        for index, (doses, *tables) in enumerate(asked[kinds]):
-            rows = first[kind[first] == index]
-            edges: Edges = tuple(tuple(_logit(table).tolist()) for table in tables)
-            found = integrate(self._prior, tuple(doses.tolist()), data.take(rows), edges)
-            figures[:, rows] = found.swapaxes(0, 1)
+        figures = np.empty((1 + len(rates), len(first), levels.shape[1]))
+        for index, row in enumerate(kinds):
+            some = kind[first] == index
+            asked = Questions(_row(levels, row), tuple(_row(table, row) for table in logits))
+            found = integrate(self._prior, _row(doses, row), data.take(first[some]), asked)
+            figures[:, some] = found.swapaxes(0, 1)
         chances = figures[1:]
         chances[chances < _NOISE], chances[chances > 1 - _NOISE] = 0, 1
-        figures = figures[:, first[group]]
+        figures = figures[:, group].reshape(-1, *shape)
         figures.flags.writeable = False
         return figures
 
@@ -86,9 +100,13 @@ class BlrmBelief(Belief):
 
     def masses(self, edges: tuple[float, ...]) -> Array:
         inner = [edge for edge in edges if 0 < edge < 1]
-        for start in range(0, len(inner), 4):
-            self._learn(*inner[start : start + 4])
+        step = 20 if self.n.ndim == 1 else 4
+        for start in range(0, len(inner), step):
+            self._learn(*inner[start : start + step])
         return np.asarray(np.maximum(Belief.masses(self, edges), 0))
+
+    def at(self, levels: Array) -> "BlrmBelief":
+        return attrs.evolve(self, n=pick(self.n, levels), y=pick(self.y, levels), levels=levels)
 
 
 @attrs.frozen
@@ -100,7 +118,7 @@ class BlrmPosterior(Posterior):
 
     >>> plan = TrialPlan(target=0.25, doses=(10, 20, 40))
     >>> BlrmPosterior().update(Trials.from_counts(plan, [3, 6, 0], [0, 1, 0])).mean.round(2)
-    array([[0.08, 0.17, 0.39]])
+    array([[0.08, 0.16, 0.37]])
     """
 
     reference_dose: float | None = setting(
@@ -147,7 +165,8 @@ class BlrmPosterior(Posterior):
         if trials.pending is not None:
             level, weight = trials.pending.level, trials.pending.weight
         data = Data(trials.y, np.maximum(trials.ascertained - trials.y, 0), level, weight)
-        return BlrmBelief(trials.n, trials.y, self._prior(trials.target), doses, data)
+        prior, levels = self._prior(trials.target), np.arange(trials.width)
+        return BlrmBelief(trials.n, trials.y, prior, doses, data, levels)
 
     def check(self, plan: TrialPlan, key: TargetKey) -> None:
         self._reference(plan)

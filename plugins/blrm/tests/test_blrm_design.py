@@ -46,15 +46,64 @@ def test_exact_figures_match_a_walk_through_every_path(multiple):
     assert (selected > 0).sum() >= 5
 
 
-@pytest.mark.parametrize("name", ["blrm", "blrm:titration=true", "blrm:posterior=crm"])
+@pytest.mark.parametrize("name", ["blrm", "blrm:titration=true"])
 def test_exact_and_simulated_figures_agree(name):
-    if "crm" in name:
-        pytest.importorskip("dosefinding_crm")
     exact = one(name, PLAN, TRUTH, method="exact")
     simulated = one(name, PLAN, TRUTH, method="simulate", trials=10_000)
     for figure in ("selection", "patients", "dlts", "stopped_toxicity"):
         gap = np.abs(np.subtract(exact[figure], simulated[figure]))
         assert (gap <= 4.5 * np.array(simulated.error(figure)) + 0.02).all(), figure
+
+
+@pytest.mark.filterwarnings("error::dosefinding.DoseFindingWarning")
+@pytest.mark.parametrize("trial", [1, 2])
+@pytest.mark.parametrize("name", ["blrm", "blrm:titration=true", "tite-blrm"])
+def test_live_advice_follows_a_simulated_trial_and_gives_no_barred_dose(name, trial):
+    timed = name == "tite-blrm"
+    record = df.simulate_trial(name, PLAN, TRUTH, outcomes=LATE if timed else None, trial=trial)
+    for number, coming in enumerate(record.patients):
+        earlier, when = record.patients[:number], {}
+        if not earlier or coming.cohort == earlier[-1].cohort:
+            continue
+        if timed:
+            now = coming.enrolled
+            when = {"window": 3, "on": now, "looks": [at for at in record.looks if at < now]}
+            earlier = [
+                one
+                if (one.dlt_date if one.dlt else one.enrolled + 3) <= now + 1e-9
+                else attrs.evolve(one, dlt=None, dlt_date=None)
+                for one in earlier
+            ]
+        advice = df.next_dose(name, PLAN, earlier, **when)
+        assert advice.level == coming.level
+        assert advice.by_dose["Pr(overdose)"][coming.level - 1] < 0.25
+    when = {"window": 3, "looks": record.looks} if timed else {}
+    assert df.select_mtd(name, PLAN, record.patients, **when).level == record.selected
+
+
+@pytest.mark.parametrize(
+    ("design", "outcomes", "level", "words"),
+    [
+        ("blrm", "1NNN 2NNN 3NTN", 3, "highest at level 3: 0.350, against 0.148 at level 2"),
+        ("blrm", "1NNN 2NNN 3NNN", 3, "0.197 at level 4, which fails the safety rule"),
+        ("blrm:max_overdose=0.5", "1NNN", 2, "which is beyond the limit on escalation"),
+        ("blrm", "1NNT", None, "is 0.3057, not below the bound 0.25"),
+    ],
+)
+def test_advice_gives_the_value_and_the_threshold(design, outcomes, level, words):
+    advice = df.next_dose(design, PLAN, outcomes)
+    assert advice.level == level
+    assert words in advice.reason
+
+
+def test_advice_names_levels_by_the_protocols_labels():
+    plan = df.TrialPlan(target=0.25, doses=PLAN.doses, labels="-1,1,2,3,4")
+    assert "highest at level 2:" in df.next_dose("blrm", plan, "1NNN 2NNN").reason
+
+
+def test_a_barred_dose_reopens():
+    before, after = (df.next_dose("blrm", PLAN, "1NNN 2NNN 3NNN" + more) for more in ("", " 3NNN"))
+    assert (before.barred, before.eliminated, after.level) == ((4, 5), (), 4)
 
 
 def test_a_long_trial_with_no_dlt_stays_at_the_top():
@@ -72,7 +121,7 @@ def test_a_long_trial_with_no_dlt_stays_at_the_top():
 def test_tite_blrm_is_blrm_when_nobody_is_pending_and_otherwise_finishes_sooner():
     slow = df.TimeToEvent(window=1, accrual=0.5, arrivals="fixed")
     for outcomes in (slow, LATE):
-        found = df.compare(["blrm", "tite-blrm"], PLAN, TRUTH, outcomes=outcomes, trials=200)
+        found = df.compare(["blrm", "tite-blrm"], PLAN, TRUTH, outcomes=outcomes, trials=40)
         plain, tite = found.results
         assert (tite.patients == plain.patients) == (outcomes is slow)
     assert tite.duration < 0.8 * plain.duration

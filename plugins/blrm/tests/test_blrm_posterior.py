@@ -45,8 +45,8 @@ def by_another_route(posterior, doses, n, y, pending, level, rates):
         rows, columns = np.nonzero(found > found.max() - 14)
         box = np.array([alpha[[columns.min(), columns.max()]], beta[[rows.min(), rows.max()]]])
         box += np.outer([alpha[1] - alpha[0], beta[1] - beta[0]], [-2, 2])
-    beta = np.linspace(*box[1], 700)[:, None]
-    shift, (nodes, weights) = np.exp(beta) * x[level], np.polynomial.legendre.leggauss(100)
+    beta = np.linspace(*box[1], 400)[:, None]
+    shift, (nodes, weights) = np.exp(beta) * x[level], np.polynomial.legendre.leggauss(80)
 
     def area(top, figure=lambda logit: 1):
         half = (np.clip(top - shift, *box[0]) - box[0, 0]) / 2
@@ -130,6 +130,8 @@ def test_a_batch_equals_its_trials_one_at_a_time():
     trials = df.Trials.from_counts(PLAN, n, rng.binomial(n, rng.random((120, 1))), n.argmax(axis=1))
     trials = trials.insert(rng.choice([np.nan, 4, 50], 120))
     batch = BlrmPosterior().update(trials).masses((0, 0.16, 0.33, 1))
+    here = BlrmPosterior().update_here(trials).cdf(0.16)
+    assert here == pytest.approx(df.pick(batch[:, :, 0], trials.level), abs=1e-9)
     for row in range(0, 120, 7):
         alone = BlrmPosterior().update(trials.take(np.array([row])))
         assert alone.cdf(0.16)[0] == pytest.approx(batch[row, :, 0], abs=1e-9)
