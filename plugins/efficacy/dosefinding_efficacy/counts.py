@@ -50,4 +50,4 @@ def once_complete(trials: Trials, figures: Array) -> Array:
     if pending is None:
         return figures
     awaited = pending.count.any(axis=1) if pending.awaited is None else pending.awaited
-    return np.where(awaited[:, None], np.nan, figures)
+    return np.where(np.reshape(awaited, (-1, 1)), np.nan, figures)
