@@ -10,7 +10,6 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-import attrs
 import typer
 
 from dosefinding.api.comparing import get_scenarios
@@ -28,7 +27,7 @@ from dosefinding.designs.user_code import IN_FILE, running_code
 from dosefinding.files.dates import typed_date
 from dosefinding.files.scenarios import read_scenarios
 from dosefinding.studies.curves import doses_for_curves, random_curves
-from dosefinding.studies.responses import levels_for_efficacy, random_efficacy
+from dosefinding.studies.responses import correlated, levels_for_efficacy, random_efficacy
 from dosefinding.studies.scenarios import levels_of, random_scenarios
 
 Command = Callable[..., None]
@@ -175,11 +174,8 @@ def scenario_options(
     elif families is not None:
         raise bad("families", families, "give --random-curves too, or leave it out")
     if correlation is not None:
-        rho: Text = correlation
         groups = [
-            [attrs.evolve(one, correlation=rho) for one in group]
-            if isinstance(group, tuple)
-            else group
+            correlated(group, correlation) if isinstance(group, tuple) else group
             for group in groups
         ]
     if responsive is not None:

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 
 from dosefinding.core.arrays import Array
-from dosefinding.core.errors import InputError, bad, unknown
+from dosefinding.core.errors import InputError, bad, unknown, warn
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario
 from dosefinding.core.settings import Bounds, checked
@@ -52,6 +52,18 @@ def random_efficacy(
     source = {"random_efficacy": count, "levels": levels, "target": toxicity[0].target}
     source |= {"seed": seed, "correlation": correlation}
     return ScenarioSet.of(scenarios, {**source, "shapes": names})
+
+
+def correlated(scenarios: Sequence[Scenario], correlation: float | str) -> ScenarioSet:
+    """Scenarios with a correlation, unless they have their own. What was read stays with them."""
+    rho = checked("correlation", correlation, float, Bounds(above=-1, below=1))
+    if own := sum(one.correlation not in (0, rho) for one in scenarios):
+        where = f"in {own} of {len(scenarios)} scenarios"
+        warn(f"correlation {rho:g} is not used {where}: a scenario's own comes first.")
+    made = ScenarioSet(attrs.evolve(one, correlation=one.correlation or rho) for one in scenarios)
+    if isinstance(scenarios, ScenarioSet):
+        made.read, made.warnings = scenarios.read, scenarios.warnings
+    return made
 
 
 def levels_for_efficacy(plan: TrialPlan) -> int:

@@ -71,3 +71,13 @@ def test_bad_options_are_refused(cli, options, words):
     ran = cli(f"compare --design boin --target 0.3 {options}")
     assert ran.status == 2
     assert words in " ".join(ran.err.split())
+
+
+def test_a_files_own_correlation_comes_first_and_what_was_read_is_still_shown(cli, tmp_path):
+    file = tmp_path / "mine.csv"
+    file.write_text("scenario,correlation,d1,d2,e1,e2\na,0.5,.1,.3,.3,.4\nb,0,.1,.3,.3,.4\n")
+    line = "compare --design boin --target 0.3 --correlation 0.1 --scenarios"
+    ran = cli(line, file, "--format", "json")
+    assert [one["correlation"] for one in ran.json()["results"]] == [0.5, 0.1]
+    assert "not used in 1 of 2 scenarios" in ran.err
+    assert "Read mine.csv" in cli(line, file).out
