@@ -22,12 +22,13 @@ from dosefinding import (
     nearest_level,
     setting,
 )
+from dosefinding_combinations.cells import TOLERANCE
 from dosefinding_combinations.orderings import (
     PocrmBelief,
     PocrmPosterior,
     orderings,
 )
-from dosefinding_combinations.selection import MOST_PATIENTS, TIES, TOLERANCE, nearest_cell
+from dosefinding_combinations.selection import MOST_PATIENTS, TIES, nearest_cell
 from dosefinding_combinations.words import listed
 
 
@@ -95,8 +96,7 @@ class PocrmRule(DecisionRule):
         return options
 
     def by_dose(self, look: Look) -> Mapping[str, Array]:
-        belief = _belief(look)
-        return {"rank": belief.ranks[belief.likeliest.argmax(axis=1)] + 1.0}
+        return {"estimate": _belief(look).mean}
 
     def explain(self, look: Look) -> str:
         belief, trials, cells = _belief(look), look.trials, self._cells(look)[:, 0]

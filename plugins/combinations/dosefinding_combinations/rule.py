@@ -12,8 +12,6 @@ from dosefinding import (
     STAY,
     WAIT,
     Array,
-    Belief,
-    BetaBelief,
     BetaBinomial,
     Boin,
     Component,
@@ -25,10 +23,15 @@ from dosefinding import (
     Posterior,
     TargetKey,
     TrialPlan,
-    Trials,
-    distinct,
-    pick,
     setting,
+)
+from dosefinding_combinations.cells import (
+    TOLERANCE,
+    at_cells,
+    candidates,
+    masses,
+    neighbours,
+    whole_count_masses,
 )
 from dosefinding_combinations.directions import check_gives_direction, directions
 from dosefinding_combinations.words import LIN_YIN, PAN, listed
@@ -40,41 +43,6 @@ def _as_rule(rule: DecisionRule | Callable[[Any], Any]) -> DecisionRule:
     return Design(rule=rule).rule
 
 
-def _mass(belief: Belief, rows: Array, interval: tuple[float, float]) -> Array:
-    """The probability of an interval, in some rows of a belief at one cell each."""
-    if type(belief) is not BetaBelief:
-        return belief.masses(interval)[rows, 0]
-    n, y = belief.n[rows], belief.y[rows]
-    first, group = distinct((n, y))
-    return np.asarray(attrs.evolve(belief, n=n[first], y=y[first]).masses(interval)[group, 0])
-
-
-def _neighbours(trials: Trials, way: Array) -> Array:
-    """Where one level of each drug leads, shape (drugs, trials); -1 off the grid, or to stay."""
-    space = trials.plan.space
-    down, up = space.neighbours(DEESCALATE), space.neighbours(ESCALATE)
-    table = np.hstack([down, np.full_like(up, -1), up])
-    return np.asarray(table.take((way + 1) * trials.width + trials.level, axis=1))
-
-
-def _candidates(look: Look, near: Array) -> Array:
-    """The open neighbours or, for a closed cell with none, the highest open cells under it."""
-    trials, admissible = look.trials, look.admissible
-    cells = np.where([pick(admissible, np.maximum(cell, 0)) for cell in near], near, -1)
-    stranded = ~trials.is_open(trials.level) & (cells < 0).all(axis=0) & (trials.allowed > 0)
-    if not len(rows := np.flatnonzero(stranded)):
-        return cells
-    above = trials.plan.space.above
-    under = admissible[rows] & above.T[trials.level[rows]]
-    highest = under & (under @ above.T.astype(int) == 1)
-    row, cell = np.nonzero(highest)
-    turn = highest.cumsum(axis=1)[row, cell] - 1
-    spare = max(turn.max(initial=0) + 1 - len(cells), 0)
-    cells = np.pad(cells, ((0, spare), (0, 0)), constant_values=-1)
-    cells[turn, rows[row]] = cell
-    return cells
-
-
 @attrs.frozen
 class GridRule(DecisionRule):
     """Moves one drug by one level, the way that a one-drug rule says, to the best-scoring cell.
@@ -83,7 +51,7 @@ class GridRule(DecisionRule):
     boundaries or, if that has none, in the target key. `one_drug` may be a plain function. With
     one drug, it decides alone.
 
-    >>> from dosefinding import I3Plus3
+    >>> from dosefinding import I3Plus3, Trials
     >>> trials = Trials.from_counts(TrialPlan(target=0.3, levels="2x2"), [3, 3, 0, 0], [0, 1, 0, 0])
     >>> rule = GridRule(I3Plus3())
     >>> rule.by_dose(Design(rule=rule).look(trials))["score"].round(3).tolist()
@@ -106,8 +74,8 @@ class GridRule(DecisionRule):
                 options.append(attrs.evolve(asked, move=WAIT, chance=asked.chance * waits))
                 asked = attrs.evolve(asked, chance=asked.chance * ~waits)
             options += [
-                attrs.evolve(asked, level=best.level, chance=asked.chance * best.chance)
-                for best in self._towards(look, way * ~waits)
+                attrs.evolve(asked, level=cell, chance=asked.chance * chance)
+                for cell, chance in self._towards(look, way * ~waits)
             ]
         return options
 
@@ -117,31 +85,36 @@ class GridRule(DecisionRule):
         asked = directions(self.one_drug, look)
         return [(np.where(is_open, way, DEESCALATE), rest) for way, rest in asked]
 
-    def _towards(self, look: Look, way: Array) -> list[Option]:
-        near = _neighbours(look.trials, way)
-        cells = _candidates(look, near)
-        count = (cells >= 0).sum(axis=0)
-        scores = self._scores(look, cells, count > 1)
+    def _towards(self, look: Look, way: Array) -> list[tuple[Array, Array]]:
+        """The best cells in each trial's direction, with their chances."""
+        near = neighbours(look.trials, way)
+        cells = candidates(look, near)
+        best = cells >= 0
+        count = best.sum(axis=0)
+        if len(rows := np.flatnonzero(count > 1)):
+            scores = self._scores(look, cells.take(rows, axis=1), rows)
+            best[:, rows] = won = scores >= np.fmax.reduce(scores) - TOLERANCE
+            count[rows] = won.sum(axis=0)
         # Where the way up is closed, a closed cell is named: the step turns that into a stay, and
-        # waiting rules and advice can tell it from a verdict to stay.
-        instead = np.maximum(np.where(way == ESCALATE, near.max(axis=0), -1), look.trials.level)
-        scores[0, count == 0], cells[0] = 0, np.where(count == 0, instead, cells[0])
-        return Option.best(scores.T, "lots", cells.T)
+        # waiting rules and advice can tell it from a verdict to stay. Other neighbours are lower.
+        cells[0] = np.where(count, cells[0], np.maximum(near.max(axis=0), look.trials.level))
+        best[0] |= count == 0
+        return list(zip(cells, best / np.maximum(count, 1), strict=True))
 
-    def _scores(self, look: Look, cells: Array, wanted: Array) -> Array:
-        """In the shape of `cells`: NaN where there is none, and 0 in the trials not `wanted`."""
-        scores = np.where(cells >= 0, 0.0, np.nan)
-        if not wanted.any():
-            return scores
-        trials = look.trials
-        belief = self.scoring.update(trials) if self.scoring else look.everywhere.belief
-        for score, cell in zip(scores, cells, strict=True):
-            if len(rows := np.flatnonzero(wanted & (cell >= 0))):
-                level = np.maximum(cell, 0)
-                score[rows] = _mass(belief.at(level), rows, self._interval(look.key))
-                if self.bonus:
-                    score[rows] += self.bonus * pick(trials.n, level)[rows]
-        return scores
+    def _scores(self, look: Look, cells: Array, rows: Array) -> Array:
+        """The scores of some trials' cells, shape (candidates, rows); NaN where there is none."""
+        trials, interval, level = look.trials, self._interval(look.key), np.maximum(cells, 0)
+        if (
+            type(self.scoring) is BetaBinomial
+            and trials.pending is None
+            and trials.y.dtype.kind == "i"
+        ):
+            n, y = (at_cells(table, level, rows) for table in (trials.enrolled, trials.y))
+            scores = whole_count_masses(self.scoring, interval, n, y)
+        else:
+            belief = self.scoring.update(trials) if self.scoring else look.everywhere.belief
+            n, scores = at_cells(trials.n, level, rows), masses(belief, interval, level, rows)
+        return np.where(cells >= 0, scores + self.bonus * n, np.nan)
 
     def _interval(self, key: TargetKey) -> tuple[float, float]:
         rates = sorted(self.one_drug.rate_boundaries(key).values())
@@ -149,9 +122,12 @@ class GridRule(DecisionRule):
 
     def _scored(self, look: Look, way: Array) -> Array:
         """The candidates' scores, and NaN at other cells, shape (trials, levels)."""
-        cells = _candidates(look, _neighbours(look.trials, way * (way != WAIT)))
+        cells, rows = (
+            candidates(look, neighbours(look.trials, way * (way != WAIT))),
+            np.arange(len(look)),
+        )
         table = np.full((len(look), look.trials.width + 1), np.nan)
-        table[np.arange(len(look)), cells] = self._scores(look, cells, np.ones(len(look), bool))
+        table[rows, cells] = self._scores(look, cells, rows)
         return table[:, :-1]
 
     def _possible(self, look: Look) -> list[Array]:
@@ -179,7 +155,7 @@ class GridRule(DecisionRule):
         side = "up" if way == ESCALATE else "down"
         if len(cells) < 2:
             return f"The only way {side} is to {plan.name_of(cells[0])}." if cells else ""
-        best = [cell for cell in cells if scores[cell] >= scores[cells].max() - 1e-9]
+        best = [cell for cell in cells if scores[cell] >= scores[cells].max() - TOLERANCE]
         # Enough decimals to show that the winner differs.
         unequal = len({scores[best[0]], *(scores[cell] for cell in cells if cell not in best)})
         places = next(
@@ -215,14 +191,14 @@ class GridRule(DecisionRule):
         counts, tables = range(0, max_n + 1, step), {}
         for some in (counts[at : at + _COLUMNS] for at in range(0, len(counts), _COLUMNS)):
             n, y = np.meshgrid(some, range(some[-1] + 1))
-            scores = BetaBelief(n, y, model.prior_a, model.prior_b).masses(self._interval(look.key))
+            scores = whole_count_masses(model, self._interval(look.key), n, np.minimum(y, n))
             tables[f"Scores of cells with {some[0]} to {some[-1]} patients"] = [
                 {"DLTs": dlts}
                 | {
                     f"n = {size}": f"{score + self.bonus * size:.4f}" if dlts <= size else ""
                     for size, score in zip(some, row, strict=True)
                 }
-                for dlts, row in enumerate(scores[..., 0])
+                for dlts, row in enumerate(scores)
             ]
         return tables
 

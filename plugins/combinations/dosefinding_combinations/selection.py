@@ -18,8 +18,8 @@ from dosefinding import (
     TargetKey,
     setting,
 )
+from dosefinding_combinations.cells import TOLERANCE
 
-TOLERANCE = 1e-9
 TIES = (
     "A tie goes to the cells below the target whose two levels have the largest sum, else to those "
     "with the smallest sum; then to {}the lowest level of drug B."
