@@ -84,6 +84,9 @@ class Scenario:
     correlation: float = setting(0.0, "Between DLT and response.", above=-1, below=1)
 
     def __attrs_post_init__(self) -> None:
+        if self.shape and len(self.truth) > MAX_LEVELS:
+            fix = f"that is {len(self.truth)} cells, and the limit is {MAX_LEVELS}; use fewer"
+            raise bad("truth", shape_text(self.shape), fix)
         if not 1 <= len(self.truth) <= MAX_LEVELS:
             raise bad("truth", self.truth, f"give between 1 and {MAX_LEVELS} rates")
         if self.shape and (len(self.shape) != 2 or math.prod(self.shape) != len(self.truth)):

@@ -36,7 +36,8 @@ def test_a_larger_count_extends_the_list_and_a_study_draws_it_again():
     assert (drawn(100, "2x3")[:70] == drawn(70, (2, 3))).all()
     assert (drawn(1, "2x3", seed=1) != drawn(1, "2x3")).any()
     study = df.parse_study(
-        'designs = ["comb-boin"]\nscenarios = [{ random = 3 }]\n[plan]\ntarget = 0.3\nlevels = "2x3"'
+        'designs = ["comb-boin"]\nscenarios = [{ random = 3 }]\n'
+        '[plan]\ntarget = 0.3\nlevels = "2x3"'
     )
     assert study.scenarios == df.random_scenarios(3, levels="2x3", target=0.3)
 

@@ -24,6 +24,11 @@ def design_of(case, as_published):
     return df.get_design(DESIGNS[case["design"]], as_published=as_published, **settings)
 
 
+def alike_together(cases):
+    """A plugin's design is probed once for each plan, and only the latest few are remembered."""
+    return sorted(cases, key=lambda c: (repr(design_of(c, True)), c["target"], np.shape(c["n"])))
+
+
 def advice_on(case, as_published):
     counts = df.Counts(case["n"], case["y"], tuple(case["current"]))
     return df.next_dose(design_of(case, as_published), df.TrialPlan(target=case["target"]), counts)
@@ -37,7 +42,7 @@ def assert_goes_to(advice, cells):
 
 def test_advice_is_what_the_packages_simulators_do():
     assert len(PEER["decisions"]) == 100
-    for case in PEER["decisions"]:
+    for case in alike_together(PEER["decisions"]):
         advice = advice_on(case, as_published=True)
         assert_goes_to(advice, case["next"])
         assert advice.action == case["action"]
@@ -47,7 +52,7 @@ def test_advice_is_what_the_packages_simulators_do():
 
 def test_shared_advice_and_its_pseudo_counts():
     assert len(PEER["shared_decisions"]) == 30
-    for case in PEER["shared_decisions"]:
+    for case in alike_together(PEER["shared_decisions"]):
         advice = advice_on(case, as_published=False)
         assert_goes_to(advice, case["next"])
         assert advice.action == case["action"]
@@ -58,7 +63,7 @@ def test_shared_advice_and_its_pseudo_counts():
 
 def test_selections_are_those_of_the_packages():
     assert len(PEER["selections"]) == 60
-    for case in PEER["selections"]:
+    for case in alike_together(PEER["selections"]):
         plan, counts = df.TrialPlan(target=case["target"]), df.Counts(case["n"], case["y"])
         for as_published, mtd in ((False, case["mtd_default"]), (True, case["mtd"])):
             chosen = df.select_mtd(design_of(case, as_published), plan, counts)
