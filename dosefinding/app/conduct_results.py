@@ -1,5 +1,6 @@
 """Advice on the page: the next dose of a real trial, its paths and its selection."""
 
+import secrets
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -20,35 +21,48 @@ from dosefinding import (
     review,
     select_mtd,
 )
-from dosefinding.app.output import Output, block, card, fold, links, pair, remark, text_of
+from dosefinding.app.form import Button
+from dosefinding.app.output import Output, block, card, fold, links, pair, remark
 from dosefinding.app.trial import Trial
+from dosefinding.app.widgets import button_html
 
 
-def results(trial: Trial, data: dict[str, Any], depth: int, out: Output) -> TagChild:
+def results(trial: Trial, data: dict[str, Any], depth: int, seed: Any, out: Output) -> TagChild:
     """What was read, the advice and its grounds, and what may follow."""
     given = {"design": trial.design, "plan": trial.plan, **data}
     # Only a file has times, and a window in months could not be laid on them.
     is_counted = isinstance(data["data"], str | Counts)
     if not (is_counted and trial.window.unit == "months"):
         given["window"] = trial.window.text
-    advice = next_dose(**given)
+    advice = next_dose(**given, seed=seed)
     out.first = tags.p(_what_was_read(advice), id="read", class_="read")
-    (_, reason, counts, *evidence), closing = out.shown(advice)
+    (_, *body), closing = out.shown(advice)
+    keys = body.pop() if advice.keys else None
+    posterior = body.pop() if advice.estimate is not None else None
+    # The advice ends with the counts. On a grid, a table for each further figure follows them.
+    tables = [at for at, part in enumerate(body) if part.startswith("<table")]
+    end = tables[len(advice.options) > 1] + 1
+    draw = None
+    if len(advice.options) > 1 and advice.seed is None:
+        button = Button("draw", "Draw", {"data.seed": str(secrets.randbelow(10**9))})
+        draw = tags.div(button_html("conduct", button), class_="links")
+    said = [block(part) for part in body[:end]]
     day = f" Decision day {advice.on}." if advice.on is not None else ""
     out.about += [f"{trial.in_words()}{day} dosefinding {__version__}.", *advice.notes]
     advised = card(
         f"Next dose by {advice.design}, target {advice.target:g}",
         tags.p(advice.headline, id="headline", class_=f"headline {advice.action}"),
-        block(reason),
-        block(counts),
+        said[:-1],
+        draw,
+        said[-1],
         closing,
         links(
-            out.documents("Review paper", "review", partial(review, **given)),
+            out.documents("Review paper", "review", partial(review, **given, seed=seed)),
             out.download("Recommendation (CSV)", "next-dose.csv", advice.to_csv),
         ),
         name="next-dose",
     )
-    grounds = _evidence(advice, evidence, out)
+    grounds = _evidence(advice, body[end:], posterior, keys, out)
     out.progress(0.4)
     stopped = advice.action == "stop"
     paths = None if stopped else _paths(partial(dose_paths, depth=depth, **given), out)
@@ -67,30 +81,30 @@ def _what_was_read(advice: Recommendation) -> str:
     return "Read the counts by dose." if advice.current_level else "No patients are entered yet."
 
 
-def _evidence(advice: Recommendation, parts: list[str], out: Output) -> Tag | None:
+def _evidence(
+    advice: Recommendation, grids: list[str], posterior: str | None, keys: str | None, out: Output
+) -> Tag | None:
     """Only what the design used is in the open."""
-    pictures, unused = list[Tag](), list[Tag]()
-    used = bool(advice.posterior_used_for)
-    if advice.density:
-        text = "The posterior of the current dose's DLT rate"
-        posterior = out.picture(text, lambda ax: plots.posterior(advice, ax=ax))
-        (pictures if used else unused).append(posterior)
-    if advice.trial.patients:
-        pictures.append(
-            out.picture("Each patient's dose", lambda ax: plots.trial(advice.trial, ax=ax))
-        )
-    keys = [part for part in parts if ">key</th>" in part]
-    idle = [part for part in parts if "this design does not use" in text_of(part)]
-    shown = [block(part) for part in parts if part not in (*keys, *idle)]
-    if not (pictures or parts):
+    if advice.current_level is None:
         return None
-    title = "A posterior that this design does not use"
+    pictures, figures = list[Tag](), list[TagChild]()
+    if "Pr(target)" in advice.by_dose and len(advice.shape) == 1:
+        text = "Each dose's probabilities of an underdose, the target and an overdose"
+        pictures.append(out.picture(text, lambda ax: plots.dose_intervals(advice, ax=ax)))
+    if advice.density and posterior:
+        text = "The posterior of the current dose's DLT rate"
+        figures = [block(posterior), out.picture(text, lambda ax: plots.posterior(advice, ax=ax))]
+    used = bool(advice.posterior_used_for)
+    if advice.trial.patients:
+        pictures.append(out.picture("The trial so far", lambda ax: plots.trial(advice, ax=ax)))
+    unused = "A posterior that this design does not use"
     return card(
         "The grounds, and the trial so far",
-        shown,
-        pair(pictures),
-        fold("Each key's probability", "conduct-keys", *map(block, keys)) if keys else None,
-        fold(title, "conduct-unused", *map(block, idle), unused) if idle or unused else None,
+        figures[:1] if used else None,
+        pair(figures[1:] if used else None, pictures),
+        [block(part) for part in grids],
+        fold("Each key's probability", "conduct-keys", block(keys)) if keys else None,
+        fold(unused, "conduct-unused", figures) if figures and not used else None,
         name="evidence",
     )
 

@@ -45,18 +45,24 @@ def read(form: Form) -> Work | None:
         help = "How far ahead every outcome is listed."
         usual = "1" if responses else "2"
         depth = int(form.choice("data.depth", "Look ahead", help, _DEPTHS, usual))
-    return None if trial is None else partial(results, trial, data, depth)
+    with form.group("section", "Drawing lots"):
+        help = "Where the design has several options, this draws one. It can serve a whole trial."
+        seed = form.text("data.seed", "Seed", help)
+    return None if trial is None else partial(results, trial, data, depth, seed)
 
 
 def _help(trial: Trial | None, responses: bool) -> str:
     if trial is not None and trial.plan.two_drugs:
         return "Each cohort's cell, then N (no DLT) or T (DLT) for each patient: 1.1NNN 2.1NTN."
-    if responses:
+    if responses and trial is not None and trial.design.backfill is None:
         return (
             "Each cohort's level, then for each patient N (neither), T (DLT), E (response) or "
             "B (both): 1NNE 2ETB."
         )
-    return "Each cohort's level, then N (no DLT) or T (DLT) for each patient: 1NNN 2NTN."
+    help = "Each cohort's level, then N (no DLT) or T (DLT) for each patient: 1NNN 2NTN."
+    if trial is not None and trial.design.backfill is not None:
+        help += " A response is E, or B with a DLT, and (1N) is a backfilled patient."
+    return help
 
 
 def _read_file(form: Form, trial: Trial | None) -> dict[str, Any]:

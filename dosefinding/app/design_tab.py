@@ -10,6 +10,7 @@ from dosefinding import (
     BetaBinomial,
     Counts,
     DecisionTable,
+    Design,
     InputError,
     Kernel,
     TrialPlan,
@@ -40,6 +41,7 @@ from dosefinding.app.trial import Trial
 from dosefinding.app.trial_form import read_trial
 from dosefinding.app.wording import label_of
 
+_ROWS = 1_000
 _GRID = "DLTs by patients"
 
 
@@ -58,7 +60,7 @@ def read(form: Form) -> Work | None:
     trial, _ = read_trial(form, folded=False)
     with form.group("section", "Decision table"):
         counts = None
-        if trial is None or type(trial.design.posterior) is not BetaBinomial:
+        if trial is None or _borrows(trial.design):
             form.add("A design that borrows has a table for given data at the other doses.")
             counts = read_counts(form, "table", trial.plan if trial else None, needed=False)
         size = form.build(_Size, "table", form.fields_of(_Size, "table", "max_n"))
@@ -69,6 +71,12 @@ def read(form: Form) -> Work | None:
         return None
     most = size.max_n or min(sum(trial.design.schedule(trial.plan)), limits.PATIENTS)
     return partial(_results, trial, counts, most, other)
+
+
+def _borrows(design: Design) -> bool:
+    """Whether the design has a table that may depend on the other doses' data."""
+    has_table = not any(part.why_no_table() for part in design.walk())
+    return has_table and type(design.posterior) is not BetaBinomial
 
 
 def _results(trial: Trial, counts: Counts | None, most: int, other: str, out: Output) -> TagChild:
@@ -124,7 +132,9 @@ def _table(trial: Trial, counts: Counts | None, most: int, out: Output) -> Tag:
             more.append(fold(text, "design-grid", block(grid)))
             more.append(fold("The same as a picture", "design-picture", picture))
         elif part.startswith("<table"):
-            more.append(fold(text_of(part), f"design-table-{at}", block(part)))
+            long = remark("It is too long for this page, and is in the downloads.")
+            shown = block(part) if part.count("<tr>") <= _ROWS else long
+            more.append(fold(text_of(part), f"design-table-{at}", shown))
         else:
             more.append(block(part))
     files = links(_files(table, counts is not None, out))
@@ -144,6 +154,9 @@ def _files(table: DecisionTable, conditional: bool, out: Output) -> list[Tag]:
     if table.follow_up:
         pending = partial(table.to_csv, "follow-up")
         files.append(out.download("Pending (CSV)", f"pending{suffix}.csv", pending))
+    if table.tables:
+        own = partial(table.to_csv, "own")
+        files.append(out.download("The design's own tables (CSV)", "own-tables.csv", own))
     return files
 
 

@@ -59,16 +59,16 @@ def test_one_trial_from_its_design_to_both_documents(visit, tmp_path):
         f"P{n},{20 if n < 4 else 30},{int(n > 4)},{n % 2},2026-0{1 + (n > 3) * 2}-0{n}"
         for n in range(1, 7)
     ]
-    export.write_text("\n".join(["patient,dose,Flag,DLT history,enrolled", *rows]))
+    export.write_text("\n".join(["patient,dose,Flag,Second DLT,enrolled", *rows]))
     later = visit("conduct").set("load", saved).set("data.source", "file")
     later.set("data.patients", export).set("data.patients.column", "dlt=Flag")
-    assert "under “Ignored columns”" in later.error("data.patients")
-    later.press("Ignore “DLT history”")
     assert later.error("data.on").startswith("“Decision day” is missing")
     later.set("data.on", "2026-05-01")
+    assert "under “Ignored columns”" in later.error("data.patients")
+    later.press("Ignore “Second DLT”")
     assert later.text("#headline") == "De-escalate to level 1 (20 mg BID)"
     assert later.results.inner_text().startswith("Read export.csv")
     paper = words(later.download("Review paper (Word)"))
-    assert all(said in paper for said in ("De-escalate to level 1", "P6", "DLT history", "28 days"))
+    assert all(said in paper for said in ("De-escalate to level 1", "P6", "Second DLT", "28 days"))
     assert "De-escalate to level 1" in later.download("Review paper (HTML)").read_text("utf-8")
     assert "boin; target 0.25" in later.open("design").text()
