@@ -117,7 +117,7 @@ def _scenario(comparison: Comparison, name: str, out: Output) -> TagChild:
     first = results[0]
     size = (4.7, 3.0)
     if isinstance(first["truth"][0], list | tuple):  # A heat map for each design.
-        size = (7.0, 1.2 + 0.5 * len(first["truth"]) * -(-len(results) // 2))
+        size = (7.0, 1.0 + 0.3 * (len(first["truth"]) + 1) * (len(results) // 2 + 1))
 
     def by_dose(what: Any, text: str) -> Tag:
         draw = partial(plots.by_dose, comparison, name, what)

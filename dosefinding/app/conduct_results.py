@@ -84,7 +84,7 @@ def _what_was_read(advice: Recommendation) -> str:
 def _evidence(
     advice: Recommendation, grids: list[str], posterior: str | None, keys: str | None, out: Output
 ) -> Tag | None:
-    """Only what the design used is in the open."""
+    """Only what the design compared is in the open, so that one rate has one value."""
     if advice.current_level is None:
         return None
     pictures, figures = list[Tag](), list[TagChild]()
@@ -94,10 +94,10 @@ def _evidence(
     if advice.density and posterior:
         text = "The posterior of the current dose's DLT rate"
         figures = [block(posterior), out.picture(text, lambda ax: plots.posterior(advice, ax=ax))]
-    used = bool(advice.posterior_used_for)
+    used = bool(advice.posterior_used_for and (advice.keys or advice.boundaries))
     if advice.trial.patients:
         pictures.append(out.picture("The trial so far", lambda ax: plots.trial(advice, ax=ax)))
-    unused = "A posterior that this design does not use"
+    unused = "Further figures: the posterior at the current dose"
     return card(
         "The grounds, and the trial so far",
         figures[:1] if used else None,

@@ -17,7 +17,7 @@ from dosefinding.app.wording import label_of
 Setting: TypeAlias = Any
 """An item of `design_settings`."""
 
-_MAIN = ("cutoff", "cutoff_under", "cutoff_over", "titration", "min_response")
+_MAIN = ("cutoff", "cutoff_under", "cutoff_over", "titration", "min_response", "max_overdose")
 _MINOR = ("prior_a", "prior_b", "sigma", "lend_pending")
 _UPLOADED = "Your own table of boundaries, from a file."
 

@@ -37,6 +37,7 @@ _PHRASES = {
     "--date-order day-first|month-first (date_order in Python)": "the “Date order”",
     "the window and the day (--window, --on)": "the “Window” and the “Decision day”",
     "the window (--window)": "the “Window”",
+    "Use paths to see": "Conduct shows",
     "give --sheet for": "give a line under “Sheets” for",
     "and --sheet for each": "and a line under “Sheets” for each",
     "--ignore for that column": "that column under “Ignored columns”",

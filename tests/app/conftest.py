@@ -1,7 +1,9 @@
 """The app, started by its command with one more plugin installed, and visitors to it."""
 
 import base64
+import html
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -60,6 +62,7 @@ def answer():
         job = Job(tab, form, "", sent.append, threading.Semaphore())
         job.run()
         form.results, form.resources = sent[-1]["results"], job.output.resources
+        form.said = " ".join(html.unescape(re.sub("<[^>]*>", " ", form.results)).split())
         form.file = lambda name: job.make(form.resources[name])[0]
         return form
 

@@ -1,11 +1,13 @@
 """A statistician's whole job in a browser, from the design to both documents."""
 
+import re
+
 import docx
 import openpyxl
 import pytest
 from PIL import Image
 
-from dosefinding import TrialPlan, compare, dose_paths, next_dose, protocol, select_mtd
+from dosefinding import Scenario, TrialPlan, compare, dose_paths, next_dose, protocol, select_mtd
 
 
 def words(path):
@@ -59,9 +61,9 @@ def test_one_trial_from_its_design_to_both_documents(visit, tmp_path):
         f"P{n},{20 if n < 4 else 30},{int(n > 4)},{n % 2},2026-0{1 + (n > 3) * 2}-0{n}"
         for n in range(1, 7)
     ]
-    export.write_text("\n".join(["patient,dose,Flag,Second DLT,enrolled", *rows]))
+    export.write_text("\n".join(["Code,dose,DLT,Second DLT,enrolled", *rows]))
     later = visit("conduct").set("load", saved).set("data.source", "file")
-    later.set("data.patients", export).set("data.patients.column", "dlt=Flag")
+    later.set("data.patients", export).set("data.patients.column", "patient=Code")
     assert later.error("data.on").startswith("“Decision day” is missing")
     later.set("data.on", "2026-05-01")
     assert "under “Ignored columns”" in later.error("data.patients")
@@ -72,3 +74,48 @@ def test_one_trial_from_its_design_to_both_documents(visit, tmp_path):
     assert all(said in paper for said in ("De-escalate to level 1", "P6", "Second DLT", "28 days"))
     assert "De-escalate to level 1" in later.download("Review paper (HTML)").read_text("utf-8")
     assert "boin; target 0.25" in later.open("design").text()
+
+
+def test_two_drugs_from_a_typed_grid_to_a_tie(visit):
+    tab = visit("design").set("plan.doses", "10 20").set("plan.doses_b", "1, 2, 3 mg/kg")
+    assert "such as comb-boin" in tab.error("d1.design")
+    tab.set("d1.design", "comb-boin").set("plan.cohorts", "4")
+    plan = TrialPlan(target=0.3, doses="10, 20 mg", doses_b="1, 2, 3 mg/kg", cohorts=4)
+    assert tab.table("#decision-table")["Escalate if DLTs <="][5] == "1"
+
+    tab.open("compare").set("truth", "ours:\n.05 .1 .3\n.1 .3")
+    assert "row 2 has 2 entries" in tab.error("truth")
+    tab.set("truth", "ours:\n.05 .1 .3\n.1 .3 .5")
+    truth = Scenario([[0.05, 0.1, 0.3], [0.1, 0.3, 0.5]], "ours")
+    expected = compare(["comb-boin", "comb-keyboard"], plan, truth)
+    assert tab.download("Results").read_text() == expected.to_csv()
+    assert "drug A down" in tab.text("#by-dose") and len(set(tab.pictures())) == 2
+
+    tab.open("conduct").set("data.outcomes", "1.1NNN")
+    assert re.fullmatch(r"Escalate to cell 1\.2 .* or cell 2\.1 .*", tab.text("#headline"))
+    assert "the committee may choose" in tab.text("#next-dose")
+    assert [*tab.table("#next-dose").values()][1:] == [["3", "0.500"]] * 2
+    tab.press("Draw")
+    seed = int(tab.input("data.seed").input_value())
+    advice = next_dose("comb-boin", plan, "1.1NNN", seed=seed)
+    assert tab.text("#headline") == advice.headline and advice.level in [(1, 2), (2, 1)]
+    assert tab.download("Recommendation").read_text() == advice.to_csv()
+    assert str(seed) in words(tab.download("Review paper (Word)"))
+
+
+def test_efficacy_from_response_rates_to_the_obd(visit):
+    tab = visit("compare").set("plan.doses", "10 20 30").set("plan.cohorts", "4")
+    tab.set("d1.design", "boin12").set("efficacy", "")
+    assert "response rates" in tab.error("efficacy") and "--" not in tab.error("efficacy")
+    tab.set("truth", "0.05 0.1 0.4").set("efficacy", "0.1 0.5 0.5").set("correlation", "0.3")
+    plan = TrialPlan(target=0.3, doses="10, 20, 30 mg", cohorts=4)
+    truth = Scenario([0.05, 0.1, 0.4], efficacy=[0.1, 0.5, 0.5], correlation=0.3)
+    expected = compare(["boin12", "keyboard"], plan, truth)
+    assert expected.study["margin"] == 0
+    assert tab.download("Results").read_text() == expected.to_csv()
+    assert "true OBD" in tab.text("#by-dose") and len(set(tab.pictures())) == 3
+
+    tab.open("conduct").set("data.outcomes", "1NNN 2EEN 2EEB 2ENE")
+    final = select_mtd("boin12", plan, "1NNN 2EEN 2EEB 2ENE")
+    assert tab.text("#selection .headline") == final.headline == "The OBD is level 2 (20 mg)"
+    assert "OBD" in words(tab.download("Review paper (Word)"))

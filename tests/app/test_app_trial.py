@@ -22,10 +22,6 @@ TABLE = "treated,escalate,deescalate,eliminate\n3,1,2,3\n6,1,3,4\n"
 COMPOSED = "designs = [{label = 'mine', rule = 'boin', cutoff = 0.9}]\nscenarios = [[0.1, 0.3]]\n"
 
 
-def said(form):
-    return html.unescape(re.sub("<[^>]*>", "", form.results))
-
-
 def test_the_app_imports_only_the_public_api():
     public = {"dosefinding": {*dosefinding.__all__, "plots"}, "dosefinding.plots": plots.__all__}
     used = set()
@@ -100,7 +96,7 @@ def test_arrivals_are_counted_in_the_windows_unit(answer):
     values = {"timing": "late", "late.accrual": "3.5", "late.per": "weeks", "run.trials": "5"}
     form = answer("compare", values, "run")
     outcomes = dosefinding.parse_study(form.file("study.toml")).outcomes
-    assert (outcomes.window, outcomes.accrual) == (28, 0.5) and "Times are in days" in said(form)
+    assert (outcomes.window, outcomes.accrual) == (28, 0.5) and "Times are in days" in form.said
 
 
 @pytest.mark.parametrize(
@@ -113,18 +109,19 @@ def test_each_template_is_read_for_the_trial_that_it_was_made_for(answer, values
     values = values | FILE | {"source": "file", "designs": "", "run.method": "simulate"}
     scenarios = answer("compare", values).file("scenarios-template.csv")
     form = answer("compare", values, scenarios=scenarios)
-    assert not form.errors and "Scenarios: 1." in said(form) and "Warning" not in said(form)
+    assert not form.errors and "Scenarios: 1." in form.said and "Warning" not in form.said
     patients = answer("conduct", values).file("patients-template.csv")
     form = answer("conduct", values, data__patients=patients)
-    assert not form.errors and "Start at" in said(form) and "Ignored" not in said(form)
+    assert not form.errors and "Start at" in form.said and "Ignored" not in form.said
 
 
 def test_the_templates_of_a_boundary_table_and_a_study_are_read(answer):
     form = answer("design", {"d1.design": "table"})
     table = answer("design", form.values, d1__table=form.file("boundaries-template.csv"))
-    assert not table.errors and "Warning" not in said(table)
-    assert "Means over 2 scenarios" in said(
-        answer("compare", {}, load=form.file("study-template.toml"))
+    assert not table.errors and "Warning" not in table.said
+    assert (
+        "Means over 2 scenarios"
+        in answer("compare", {}, load=form.file("study-template.toml")).said
     )
 
 
@@ -141,16 +138,16 @@ def workbook(**sheets):
 def test_a_sheet_is_chosen_without_editing_the_file(answer):
     book = workbook(Old=[["dose", "dlt"], *[[5, 0]] * 3], Now=[["dose", "dlt"], *[[5, 1]] * 3])
     form = answer("conduct", FILE, data__patients=book)
-    assert [*form.errors] == ["data.patients.sheet"] and "a line under “Sheets”" in said(form)
+    assert [*form.errors] == ["data.patients.sheet"] and "a line under “Sheets”" in form.said
     form = answer("conduct", FILE | {"data.patients.sheet": "Now"}, data__patients=book)
-    assert "sheet 'Now'" in said(form) and "No dose is selected" in said(form)
+    assert "sheet 'Now'" in form.said and "No dose is selected" in form.said
 
 
 def test_a_scenario_files_columns_are_settled_too(answer):
     values, text = {"source": "file", "plan.doses": "1 2"}, "Aim,d1,d2\n0.2,0.1,0.3\n"
-    assert "under “Columns”" in said(answer("compare", values, scenarios=text))
+    assert "under “Columns”" in answer("compare", values, scenarios=text).said
     form = answer("compare", values | {"scenarios.column": "target=Aim"}, scenarios=text)
-    assert "target from 'Aim'" in said(form) and "Scenario 1, target 0.2" in said(form)
+    assert "target from 'Aim'" in form.said and "Scenario 1, target 0.2" in form.said
 
 
 @pytest.mark.parametrize(
@@ -168,9 +165,9 @@ def test_a_scenario_files_columns_are_settled_too(answer):
 )
 def test_messages_name_controls_and_no_flag(answer, values, text, message):
     form = answer("conduct", FILE | values, data__patients=text)
-    assert message in " ".join(said(form).split()) and not re.search("--[a-z]", form.results)
+    assert message in form.said and not re.search("--[a-z]", form.results)
     labels = {field.label for field in form.fields.values()}
-    assert set(re.findall("(?:under|the|consider) “(.*?)”", said(form))) <= labels
+    assert set(re.findall("(?:under|the|consider) “(.*?)”", form.said)) <= labels
 
 
 @pytest.mark.parametrize("tab", ["design", "compare", "conduct"])
@@ -179,7 +176,7 @@ def test_a_note_is_shown_in_every_tab_and_carried_into_every_file(answer, tab):
         answer(tab, {"plan.doses": "1 2 4 8", "data.outcomes": "1NNN"}),
         "Little is borrowed",
     )
-    assert note in said(form)
+    assert note in form.said
     names = [name for name in form.resources if not re.search("png|docx|template|trial", name)]
     assert len(names) >= 4
     for name in names:
@@ -196,7 +193,7 @@ def test_an_uploads_warning_is_carried_into_every_file(answer, monkeypatch, tab)
     table = "treated,escalate,deescalate,stop\n" + "".join(f"{n},0,{n},{n}\n" for n in (3, 6))
     values = {"d1.design": "table", "plan.cohorts": "2", "data.outcomes": "1NNN"}
     form = answer(tab, values, d1__table=table)
-    warning, *_ = re.findall("Warning: \\s*(.{40})", said(form))
+    warning, *_ = re.findall("Warning: \\s*(.{40})", form.said)
     for name in form.resources:
         if not re.search("png|docx|xlsx|template|trial", name):
             assert warning in html.unescape(form.file(name)).replace("\\", ""), name
@@ -219,15 +216,15 @@ def test_jobs_past_the_cap_wait_and_then_are_turned_away(answer, monkeypatch):
         second = threading.Thread(target=lambda: forms.append(answer("design", {})))
         second.start()
         assert waits.wait(30)
-        assert "busy" in said(answer("design", {})) and not forms
+        assert "busy" in answer("design", {}).said and not forms
     second.join()
-    assert "Decision table" in said(forms[0]) and "Decision table" in said(answer("design", {}))
+    assert "Decision table" in forms[0].said and "Decision table" in answer("design", {}).said
 
 
 def test_a_long_run_waits_among_long_runs_and_holds_no_other_place(answer, monkeypatch):
     def run(study, progress):
-        assert "Decision table" in said(answer("design", {}))
-        assert "busy" in said(answer("compare", {"run.method": "simulate"}, "run"))
+        assert "Decision table" in answer("design", {}).said
+        assert "busy" in answer("compare", {"run.method": "simulate"}, "run").said
         raise dosefinding.InputError("Far enough.")
 
     monkeypatch.setattr(gates, "QUICK", gates.Gate(1, 0))
