@@ -184,7 +184,7 @@ def _by_dose(result: Result, doses: Doses, inserts: bool) -> Table:
         truth = f"the true MTDs are cells {listed([*map(doses.label, right)])}"
     table = doses.table(f"Scenario {result.scenario}: {truth}.", columns, right)
     if places.two_drugs:
-        none = f"No cell is selected in {_cell(result.no_selection)}% of trials."
+        none = f"Trials that select no cell: {_cell(result.no_selection)}%."
         return attrs.evolve(table, note=none + " The true MTDs are shaded." * bool(right))
     blank = [""] * (len(doses.header) + len(truths) - 1)
     added = [_cell(at_inserted(result, n)) if n in BY_LEVEL else "" for n in shown]

@@ -61,8 +61,8 @@ class _Course:
         yield Step(f"{look} {self.see('look', 'lost')}.")
         if design.backfill is not None:
             yield Step(
-                "Until the next cohort can start, give each arrival the highest lower dose that is "
-                f"open for backfill, or turn them away {self.see('backfill')}."
+                "Meanwhile, give each arrival who finds the cohort full the highest lower dose "
+                f"that is open for backfill, or turn them away {self.see('backfill')}."
             )
 
     def safety(self) -> Iterator[Step]:

@@ -109,6 +109,8 @@ def path_table(caption: str, paths: DosePaths, doses: Doses) -> Table:
     header = [f"{what} in cohort {number}" for number in range(1, depth + 1)]
     header = [*(header if depth > 1 else [f"{what} in the cohort"]), "Decision", "Eliminated"]
     cells = [[*cohorts, *[""] * (depth - len(cohorts)), *result] for cohorts, result in rows]
+    if all(row[-1] == "None" for row in cells):
+        header, *cells = (row[:-1] for row in (header, *cells))
     return Table(caption, header, cells, labels=len(header))
 
 

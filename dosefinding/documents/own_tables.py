@@ -1,6 +1,5 @@
 """The look-up tables that components offer, laid out for a page."""
 
-import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -8,7 +7,9 @@ from dosefinding.documents.model import Table
 from dosefinding.documents.names import capital
 
 Rows = Sequence[Mapping[str, Any]]
-_LISTED, _COLUMNS = 40, 18
+_LISTED = 40
+_LINE = 76
+"""The digits that a table's row holds, if a cell's margins count for one."""
 
 
 def blocks(title: str, rows: Rows) -> Iterator[Table]:
@@ -42,10 +43,10 @@ def _crossed(caption: str, rows: Rows, keys: list[str], value: str) -> Iterator[
     for row in rows:
         lines.setdefault(tuple(row[key] for key in down), {})[row[across]] = _cell(row[value])
     columns = sorted({row[across] for row in rows})
-    pieces = math.ceil(len(columns) / _COLUMNS)
-    size = math.ceil(len(columns) / pieces)
-    for piece in range(pieces):
-        some = columns[piece * size :][:size]
+    widest = max(len(entry) for entries in lines.values() for entry in entries.values())
+    size = max((_LINE - sum(len(key) + 1 for key in down)) // (max(widest, 2) + 1), 1)
+    for piece, start in enumerate(range(0, len(columns), size)):
+        some = columns[start : start + size]
         cells = [
             [*map(str, line), *(entries.get(column, "") for column in some)]
             for line, entries in sorted(lines.items())

@@ -3,6 +3,7 @@
 Each component gives its own words. What the decision step does with them is worded here.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 
 import attrs
@@ -55,7 +56,9 @@ class _Writer:
 
     def words(self, component: Component) -> str:
         key = self.design.key(self.plan.required_target())
-        return self.sources.cite(component.describe_for(self.plan, key), component)
+        # A line may break after a hyphen, which would part a number from its sign.
+        text = re.sub(r"(?<=[ (])-(?=\d)", "−", component.describe_for(self.plan, key))
+        return self.sources.cite(text, component)
 
     def treatment(self) -> Words:
         design, doses = self.design, Doses(self.plan)
