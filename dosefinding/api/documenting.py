@@ -195,7 +195,7 @@ def review(
     if window is not None:
         dated = isinstance(advice.on, str) or split_time(window) is not None
         length = Window(float(in_days("window", window)), "day" if dated else "")
-    ended = advice.action == "stop" and not any(flat(advice.pending))
+    ended = advice.action == "stop" and _is_complete(built, advice)
     # The advice holds the trial's warnings, and those about outcomes only supposed are no news.
     with collected_warnings():
         selection = select_mtd(built, plan, data, **given) if ended else None
@@ -205,13 +205,20 @@ def review(
     )
 
 
+def _is_complete(design: Design, advice: Recommendation) -> bool:
+    """Whether every outcome that the design reads is known."""
+    field = "category" if advice.responses is None else "response"
+    awaited = (getattr(patient, field) is None for patient in advice.trial.patients)
+    return not any(flat(advice.pending)) and not (design._awaits_categories and any(awaited))
+
+
 def _outlook(
     design: Design, advice: Recommendation, data: TrialData, given: dict[str, Any]
 ) -> list[Block]:
     from dosefinding.documents.outlook import on_complete_data, with_awaited, with_pending
 
     plan = advice.trial.plan
-    if not any(flat(advice.pending)):
+    if _is_complete(design, advice):
         paths, doses = (
             dose_paths(design, plan, data, depth=1, **given),
             Doses(plan, advice.trial.grid),

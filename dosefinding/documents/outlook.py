@@ -38,7 +38,8 @@ def and_above(levels: Sequence[Place], doses: Doses) -> str:
         return doses.short(levels[0]) + " and above" * (len(levels) > 1) if levels else "none"
     flat, above = [doses.flat(cell) - 1 for cell in levels], doses.plan.space.above
     lowest = [doses.short(at + 1) for at in flat if above[flat, at].sum() == 1]
-    return ", ".join(lowest) + " and above" * (len(levels) > len(lowest)) or "none"
+    more = " and above" if len(lowest) == 1 else ", and all above any of them"
+    return listed(lowest) + more * (len(levels) > len(lowest)) or "none"
 
 
 def _after(step: PathStep, doses: Doses) -> Doses:
@@ -52,7 +53,9 @@ def _result(options: Sequence[PathStep], doses: Doses, aim: str) -> list[str]:
     for step in options:
         way = f"Stop: the {aim} is {doses.name(step.mtd_level)}" if step.mtd_level else ""
         way = move(step.action, step.level, doses) if step.level else way or f"Stop with no {aim}"
-        ways.append(way + f", with chance {step.chance:.3g}" * (len(options) > 1))
+        sized = step.level and len({one.size for one in options if one.level}) > 1
+        way += f" with {count(step.size or 0, 'patient')}" if sized else ""
+        ways.append(way + f", chance {step.chance:.3g}" * (len(options) > 1))
     decision = "; or ".join([ways[0], *(way[0].lower() + way[1:] for way in ways[1:])])
     gone = [and_above(first.eliminated, doses)] * (bool(first.eliminated) or not first.futile)
     gone += [f"{listed([*map(doses.short, first.futile)])} (futile)"] * bool(first.futile)

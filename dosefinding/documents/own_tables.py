@@ -53,6 +53,10 @@ def _crossed(caption: str, rows: Rows, keys: list[str], value: str) -> Iterator[
             if entries.keys() & some
         ]
         header = [*map(_heading, down), f"{_heading(across)}: {some[0]}", *map(str, some[1:])]
-        last = f"Each entry is the {value}. Counts that are blank, or are not listed, have none."
+        last = f"Each entry is the {value}. Counts that are blank, or are not listed, have none"
+        more = some[-1] < columns[-1]
+        last += (
+            f", but more than {some[-1]} {_heading(across)} are in the next table." if more else "."
+        )
         of = f" (continued, from {some[0]} {_heading(across)})" * bool(piece)
         yield Table(f"{caption[:-1]}{of}.", header, cells, 0, last)

@@ -71,7 +71,10 @@ def _design(design: Design, plan: TrialPlan, window: Window | None) -> str:
 
 def _as_blocks(page: Page, caption: str) -> Iterator[Block]:
     for part in page:
-        yield Paragraph(part) if isinstance(part, str) else Table(caption, part.header, part.rows)
+        if isinstance(part, str):
+            yield Paragraph(part)
+        else:
+            yield Table(caption, [*map(capital, part.header)], part.rows)
 
 
 def _closed(advice: Recommendation, doses: Doses) -> Iterator[Block]:
@@ -120,7 +123,8 @@ def _figures(
         figures |= {capital(name): one for name, one in selection.by_dose.items()}
         notes.append(f"The estimates are those by which the {selection.aim} is selected.")
     known = {name: flat(one) for name, one in figures.items() if {*flat(one)} != {None}}
-    return {name: [number(x, 3) for x in one] for name, one in known.items()}, notes
+    digits = {name: 3 if all(abs(x or 0) < 20 for x in one) else 1 for name, one in known.items()}
+    return {name: [number(x, digits[name]) for x in one] for name, one in known.items()}, notes
 
 
 def _by_dose(

@@ -51,7 +51,9 @@ def file(title: str, blocks: Sequence[Block]) -> bytes:
         if isinstance(block, Heading):
             _add_paragraph(word, block.text, f"Heading {block.depth}")
         elif isinstance(block, Paragraph):
-            _add_paragraph(word, block.text, _PARAGRAPHS[block.kind])
+            paragraph = _add_paragraph(word, block.text, _PARAGRAPHS[block.kind])
+            if block.kind == "body" and block.text.endswith(":"):
+                paragraph.paragraph_format.keep_with_next = True
         elif isinstance(block, Items):
             _add_items(word, block)
         elif isinstance(block, Table):

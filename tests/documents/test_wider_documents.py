@@ -255,6 +255,9 @@ def test_a_review_lists_what_awaited_responses_would_lead_to():
     assert [row[1] for row in rows] == [
         df.next_dose("boin12", PLAN, patients(e)).headline for e in ends
     ]
+    for when in ({}, {"window": 28, "on": 60}):
+        only_response = df.review("boin12", PLAN, patients({"dlt": False}), **when)
+        assert read(only_response).table("Further outcomes")[1:] == rows[:2]
 
 
 def test_a_review_accounts_for_backfill_those_left_out_and_every_column(tmp_path):
