@@ -103,8 +103,10 @@ def about_doses(standing: Standing, trials: Trials, look: Look) -> dict[str, Any
         return wide
 
     by_dose = {}
+    # A patient whose response is awaited would count as one who had none.
+    awaits = standing.design._awaits_categories and standing.unresolved()
     with blaming():
-        for part in standing.design.walk():
+        for part in () if awaits else standing.design.walk():
             for name, table in part.by_dose(look).items():
                 figures = numbers(part, table, look.trials.y.shape, what=name, blanks=True)
                 by_dose[name] = by_level(trials, widened(figures, np.nan))

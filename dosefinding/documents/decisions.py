@@ -60,7 +60,7 @@ def section(
                 f"What follows holds only until a second {doses.noun} is given. From then on, "
                 f"other {doses.noun}s' data can change any entry."
             )
-            first = build_table(design, plan, most, level=plan.start)
+            first = build_table(design, plan, most, level=plan.flat_level("start", plan.start) + 1)
             where = f" at {doses.name(plan.start)}, while no other {doses.noun} is tried"
             yield from _blocks(first, where, signals)
     for title, rows in tables[0].tables.items() if tables else ():

@@ -57,7 +57,7 @@ def habits_of(design: Design, world: World) -> Habits:
     harsh = attrs.evolve(
         scenario,
         truth=np.linspace(0.15, 0.6, levels).tolist(),
-        efficacy=scenario.efficacy and [0.2] * levels,
+        efficacy=scenario.efficacy and (0.2,) * levels,
         curve=None,
     )
 

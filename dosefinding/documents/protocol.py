@@ -50,6 +50,11 @@ def _overview(
     aim, target = design._aim, plan.required_target()
     what = "combination of two drugs" if plan.two_drugs else "dose"
     meaning = f"{what} whose rate of dose-limiting toxicity (DLT) is nearest the target of"
+    if aim == "MTD" and design._awaits_categories:
+        meaning = (
+            "dose that the rules below select, from each patient's category of outcome, which may "
+            "be a dose-limiting toxicity (DLT). The target is"
+        )
     if aim == "OBD":
         meaning = (
             "dose with the best balance of response and dose-limiting toxicity (DLT). It may not "

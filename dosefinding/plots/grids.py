@@ -32,8 +32,8 @@ def square(x: float, y: float, inset: float = 0, **style: Any) -> Rectangle:
 
 def _room(ax: Axes) -> tuple[float, float]:
     """About the width and height that the Axes will have, in points."""
-    box, whole = ax.get_position(), ax.figure.bbox
-    return tuple(72 / ax.figure.dpi * box.size * whole.size)  # type: ignore[return-value]
+    box, whole, scale = ax.get_position(), ax.figure.bbox, 72 / ax.figure.dpi
+    return scale * box.width * whole.width, scale * box.height * whole.height
 
 
 def _layout(ax: Axes, count: int, rows: int, columns: int) -> tuple[int, float]:

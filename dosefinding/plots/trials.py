@@ -116,8 +116,8 @@ def _on_grid(record: TrialRecord, advice: Recommendation | None, ax: Axes | None
     changes = (pair for pair in itertools.pairwise(path) if pair[0] != pair[1])
     for number, move in enumerate(changes, 1):
         moves.setdefault(move, []).append(str(number))
-    for move, numbers in moves.items():
-        _arrow(ax, *(np.array(spot(cell), float) for cell in move), ",".join(numbers))
+    for (start, end), numbers in moves.items():
+        _arrow(ax, np.array(spot(start)), np.array(spot(end)), ",".join(numbers))
     entries += [(Line2D([], [], color=BLUE, marker=">"), "moves, in order")] * bool(moves)
     legend(ax, [handle for handle, _ in entries], [name for _, name in entries])
     return ax

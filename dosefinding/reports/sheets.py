@@ -26,7 +26,8 @@ def _differences(comparison: Comparison) -> list[list[Any]]:
 
 def _dose_columns(result: Result) -> dict[str, list[Any]]:
     """Each level's number and real dose, for either drug."""
-    places, columns = Places.of(result), {}
+    columns: dict[str, list[Any]] = {}
+    places = Places.of(result)
     cells = list(itertools.product(*map(range, places.shape)))
     for drug, (suffix, doses) in enumerate((("", places.doses), ("_b", places.doses_b))):
         if drug < len(places.shape):

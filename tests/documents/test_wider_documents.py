@@ -3,6 +3,7 @@
 import html
 import io
 import re
+import runpy
 import shlex
 
 import attrs
@@ -11,6 +12,7 @@ import numpy as np
 import pytest
 from docx.oxml.ns import qn
 from reading import read
+from support import ROOT
 from wide import BOUNDED, COIN, GRID, LIST, TWO_CLEAR
 
 import dosefinding as df
@@ -200,6 +202,27 @@ def test_a_protocol_keeps_its_warnings_and_refuses_scenarios_of_two_trials():
         df.protocol("boin", df.TrialPlan(target=0.3), [[0.1, 0.3], [0.1, 0.2, 0.3]])
 
 
+def test_a_design_on_grades_gets_paths_and_no_table_of_dlts():
+    example = runpy.run_path(str(ROOT / "examples" / "grades.py"))
+    section = read(
+        df.protocol(
+            example["graded_boin"](),
+            PLAN,
+            LIST.truth,
+            outcomes=example["Graded"](),
+            trials=10,
+            method="simulate",
+        )
+    )
+    assert "Escalate if DLTs" not in section.text
+    assert section.table("Every outcome")[1][0] == "NNN at 10 mg"
+
+
+def test_a_shared_grids_first_table_is_for_the_starting_cell():
+    section = read(df.protocol("comb-skbd", attrs.evolve(PAIRS, start="1.2", cohorts=2), GRID))
+    assert section.table("Decisions by the patients and DLTs at cell 1.2")[0][-1] == "6"
+
+
 def test_a_label_is_not_counted_among_a_cohorts_patients():
     plan = df.TrialPlan(target=0.3, labels="-1,1,T2")
     for history, level in (("1TTN", "-1"), ("1NNN", "T2")):
@@ -250,6 +273,7 @@ def test_a_review_lists_what_awaited_responses_would_lead_to():
 
     paper = read(df.review("boin12", PLAN, patients({"dlt": None}), window=28, on=30))
     assert "Response awaited: C." in paper.paragraphs
+    assert "Desirability" not in paper.text
     _, *rows = paper.table("Further outcomes")
     ends = [{"dlt": dlt, "response": more} for dlt in (False, True) for more in (False, True)]
     assert [row[1] for row in rows] == [
