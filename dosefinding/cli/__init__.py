@@ -17,6 +17,7 @@ from dosefinding.cli import comparing, conducting, documenting, optimising, stud
 from dosefinding.cli.help import GroupedHelp
 from dosefinding.core.errors import DoseFindingWarning, InputError, recorded_warnings
 from dosefinding.core.version import __version__
+from dosefinding.designs.blame import blaming
 from dosefinding.output.text import printable, wrapped
 from dosefinding.studies.workers import WorkerLost
 
@@ -89,7 +90,8 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.showwarning = say
         try:
             try:
-                _app(arguments, prog_name="dosefinding")
+                with blaming():
+                    _app(arguments, prog_name="dosefinding")
             finally:
                 sys.stdout.flush()
         except (InputError, WorkerLost) as error:

@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array, divide, pick
+from dosefinding.core.arrays import TOLERANCE, Array, divide, pick
 from dosefinding.core.belief import TargetKey
 from dosefinding.core.errors import ComponentError
 from dosefinding.core.interfaces import Kernel
@@ -82,7 +82,7 @@ def weights_at(kernel: Kernel, trials: Trials, positions: Array, tried: Array) -
 
 
 def _checked(kernel: Kernel, logs: Array) -> Array:
-    if not (logs < np.inf).all():
+    if not (logs <= TOLERANCE).all():
         raise ComponentError(
             f"{type(kernel).__name__} returned a log weight of {logs.max()}: return numbers of at "
             "most 0, or -inf for no borrowing.",

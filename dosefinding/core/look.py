@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from dosefinding.core.answers import flags, is_foreign, numbers
-from dosefinding.core.arrays import Array, pick
+from dosefinding.core.arrays import TOLERANCE, Array, pick
 from dosefinding.core.belief import Belief, TargetKey
 from dosefinding.core.errors import ComponentError
 from dosefinding.core.trials import Trials
@@ -127,6 +127,9 @@ class _Beliefs:
         if is_foreign(self.posterior):
             for counts in (belief.n, belief.y):
                 numbers(self.posterior, counts, shape, 0, what="a belief with counts")
+            if (belief.y > belief.n + TOLERANCE).any():
+                fix = "returned a belief with more DLTs than patients: keep y at most n"
+                raise ComponentError(f"{type(self.posterior).__name__} {fix}.", "design")
         return belief
 
 

@@ -9,9 +9,10 @@ from functools import partial
 
 import numpy as np
 
-from dosefinding.core.answers import integers
+from dosefinding.core.answers import integers, name_of
 from dosefinding.core.arrays import Array, pick
 from dosefinding.core.ends import Stop
+from dosefinding.core.errors import ComponentError
 from dosefinding.core.interfaces import STAY, WAIT
 from dosefinding.core.look import Look
 from dosefinding.core.options import Answer
@@ -99,6 +100,9 @@ def _hold(design: Design, look: Look, made: Decision) -> Decision:
     reviewed = integers(
         design.waiting, design.waiting.review(look, design.rule, move, rising), move.shape
     )
+    if ((reviewed != move) & (reviewed != WAIT) & (reviewed != STAY)).any():
+        fix = "changed a move into another: return it as it is, or WAIT or STAY"
+        raise ComponentError(f"{name_of(design.waiting)}.review {fix}.", "design")
     held = (reviewed != move) & trials.is_open(trials.level)
     new_dose = np.where(held, np.nan, made.new_dose)
     return made.replace(move=np.where(held, reviewed, move), held=held, new_dose=new_dose)

@@ -35,8 +35,9 @@ def measure(name: str, metric: Metric, ends: Endings, truth: Truth) -> Ratio | N
             f"each trial, of shape ({len(ends)},), or a pair of such arrays.",
             "metrics",
         )
-    for part in parts if is_foreign(metric) else ():
-        in_range(f"The metric {name}", part, -np.inf, np.inf, "a value")
+    ranges = ((-np.inf, "a value"), (0, "a denominator"))
+    for part, (least, what) in zip(parts if is_foreign(metric) else (), ranges, strict=False):
+        in_range(f"The metric {name}", part, least, np.inf, what)
     return parts[0], parts[1] if len(parts) == 2 else None
 
 
