@@ -5,7 +5,7 @@ from typing import TypeAlias
 
 from dosefinding.core.errors import unknown
 from dosefinding.core.interfaces import KINDS
-from dosefinding.testing import agreement, behaviour, dosing, laws, obvious, ranges
+from dosefinding.testing import agreement, behaviour, dosing, laws, live, obvious, ranges
 from dosefinding.testing.plans import Setup
 from dosefinding.testing.samples import Sample
 from dosefinding.testing.specimens import Specimen
@@ -50,6 +50,8 @@ WHOLE_TRIALS: dict[str, Trial] = {
     "selection.finds_mtd": obvious.finds_mtd,
     "design.finds_mtd": obvious.finds_mtd,
     "design.exact": agreement.compare_engines,
+    "design.same_dose": live.same_dose,
+    "design.same_mtd": live.same_mtd,
 }
 
 CHECKS = (*PROPERTIES, *WHOLE_TRIALS)

@@ -116,6 +116,10 @@ def farthest(choice, look):
     return attrs.evolve(choice, level=distance.argmax(axis=1))
 
 
+def none_in_a_crowd(choice, look):
+    return select_nothing(choice) if len(look) > 1 else choice
+
+
 def lenient_here(toxic, evidence):
     return toxic & (toxic.ndim == 2)
 
@@ -145,6 +149,8 @@ FAULTS = {
     "rule.finds_mtd": altered("rule", lambda moves, _: np.minimum(moves, 0)),
     "selection.finds_mtd": altered("selection", farthest),
     "design.open": df.Design(rule=df.Boin(), safety=altered("safety", lenient_here)),
+    "design.same_dose": df.Design(rule=now_and_then("rule")),
+    "design.same_mtd": df.Design(rule=df.Boin(), selection=altered("selection", none_in_a_crowd)),
     "design.exact": df.Design(rule=altered("rule", sometimes_staying(np.random.default_rng(1)))),
 }
 for law, make in {

@@ -62,9 +62,10 @@ def printed(tmp_path_factory):
 
 def test_the_tutorial_runs_from_a_function_to_an_installed_plugin(printed):
     output = dict(printed)
+    checked = output["dosefinding check --design cautious --examples 5"]
     assert all(word in printed[0][1] for word in ("cautious", "boin", "exact"))
     assert "dosefinding-cautious-0.1.0" in output["pip install ."]
-    assert re.search(r"design\.exact +passed", output["dosefinding check --design cautious"])
+    assert re.search(r"design\.exact +passed", checked)
     assert all(name in printed[-1][1] for name in ("cautious:gap=0.15", "skbd:rule=cautious"))
 
 
