@@ -64,8 +64,8 @@ def hosts_for(component: Component) -> list[Design]:
         for kind, interface in KINDS.items()
         if isinstance(component, interface) and kind in attrs.fields_dict(Design)
     }
-    needed = {"pending": UniformWeights()} if "waiting" in own else {}
-    hosts = []
+    needed: dict[str, Any] = {"pending": UniformWeights()} if "waiting" in own else {}
+    hosts: list[Design] = []
     for others in _surroundings(component):
         fields = needed | others | own
         words = [

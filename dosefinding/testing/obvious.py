@@ -41,7 +41,7 @@ def finds_mtd(setup: Setup, seed: int) -> int:
         found = (right & run.ends.has_selection)[run.row].mean()
         count += _TRIALS
         if found < _LEAST:
-            wanted = " or ".join(map(plan.name_of, np.flatnonzero(side == 0)))
+            wanted = " or ".join(map(plan.name_of, np.flatnonzero(side == 0).tolist()))
             given = run.ends.trials.enrolled[:, : len(side)][run.row][:, side == 0].any(axis=1)
             raise Violation(
                 f"With {rates_text(world.scenario)}, only {found:.0%} of {_TRIALS} trials select "

@@ -209,7 +209,8 @@ def plainest(hosts: Sequence[Design], subject: Component, plan: TrialPlan | None
 
     What `plan` leaves out is filled in. Raises an `InputError` if no plan is accepted.
     """
-    given, setups, refusals = plan or TrialPlan(), [], []
+    given, refusals = plan or TrialPlan(), []
+    setups: list[Setup] = []
     for design in hosts:
         kinds = [True, False] if design.why_no_grid() is None else [False]
         if given.doses or given.levels or isinstance(given.start, tuple):

@@ -19,8 +19,9 @@ def failures(report):
 
 
 def only_failure(design, **options):
-    ((check, failure),) = failures(check_design(design, examples=2, **options)).items()
-    return check, failure
+    found = failures(check_design(design, examples=2, **options))
+    assert len(found) == 1, found
+    return found.popitem()
 
 
 def changed(base, **methods):
@@ -57,7 +58,7 @@ def test_an_unlikely_option_that_skips_is_found():
             df.Option(move=2, chance=up),
         ]
 
-    check, failure = only_failure(rarely)
+    check, failure = only_failure(rarely, checks=["no_skipping"])
     assert (check, failure.outcomes) == ("rule.no_skipping", "1NNN")
     assert "with chance 0.001, to level 3" in failure.message
 
