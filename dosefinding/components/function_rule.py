@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dosefinding.core.answers import in_range
+from dosefinding.core.answers import in_range, integers
 from dosefinding.core.arrays import Array, distinct
 from dosefinding.core.belief import TargetKey
 from dosefinding.core.errors import ComponentError, show
@@ -95,6 +95,9 @@ class FunctionRule(DecisionRule):
         listed = [options_in(answer) for answer in answers]
         if not any(listed):
             return np.array([self._move(answer) for answer in answers], np.intp)[group]
+        named = [one.level for some in listed for one in some or () if one.chance and not one.stop]
+        if levels := [level for level in named if level is not None]:
+            integers(self, levels, (len(levels),), -1, trials.width, "a level")
         listed = [some or [Option(move=one)] for some, one in zip(listed, answers, strict=True)]
         turns = itertools.zip_longest(*filter(None, listed), fillvalue=Option(chance=0.0))
         return [self._stacked(turn, group, trials.level[first]) for turn in turns]

@@ -6,8 +6,10 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array, pick, take_rows
+from dosefinding.core.arrays import Array, locked, pick, take_rows
 from dosefinding.core.trials import Trials
+
+_LOCKED = attrs.converters.optional(locked)
 
 
 class Stop(enum.IntEnum):
@@ -37,7 +39,7 @@ class Choice:
 
 @attrs.frozen(eq=False, kw_only=True)
 class Endings:
-    """A batch of finished trials. Each array has shape (trials,).
+    """A batch of finished trials. Each array is read-only, of shape (trials,).
 
     Attributes:
         trials: The final, complete data.
@@ -50,14 +52,14 @@ class Endings:
     """
 
     trials: Trials
-    selected: Array
-    stop: Array
+    selected: Array = attrs.field(converter=locked)
+    stop: Array = attrs.field(converter=locked)
     monotone: Array | None
     can_insert: bool
-    duration: Array | None = None
-    waiting: Array | None = None
-    turned_away: Array | None = None
-    not_evaluable: Array | None = None
+    duration: Array | None = attrs.field(default=None, converter=_LOCKED)
+    waiting: Array | None = attrs.field(default=None, converter=_LOCKED)
+    turned_away: Array | None = attrs.field(default=None, converter=_LOCKED)
+    not_evaluable: Array | None = attrs.field(default=None, converter=_LOCKED)
 
     def __len__(self) -> int:
         return len(self.selected)
@@ -65,18 +67,21 @@ class Endings:
     @cached_property
     def treated(self) -> Array:
         """Patients treated at each level, evaluable or not, shape (trials, levels)."""
-        return self.trials.n if self.not_evaluable is None else self.trials.n + self.not_evaluable
+        return (
+            self.trials.n
+            if self.not_evaluable is None
+            else locked(self.trials.n + self.not_evaluable)
+        )
 
     @cached_property
     def sample_size(self) -> Array:
         """Patients treated."""
-        total: Array = self.treated.sum(axis=1)
-        return total
+        return locked(self.treated.sum(axis=1))
 
     @cached_property
     def has_selection(self) -> Array:
         """Whether a dose was selected."""
-        return self.selected >= 0
+        return locked(self.selected >= 0)
 
     def patients(self, where: Array) -> Array:
         """Patients treated at the levels that a table marks."""

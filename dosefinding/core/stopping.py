@@ -52,7 +52,7 @@ def stop_reasons(rule: StoppingRule, look: Look, destination: Array) -> Array:
         if rule.stop_reason() not in _GRAVITY[1:]:
             fix = "stop_reason must return Stop.EARLY, Stop.TOXICITY or Stop.NO_DOSE"
             raise ComponentError(f"{type(rule).__name__}.{fix}.", "design")
-        stops = flags(rule, rule.stops(look, destination), destination.shape)
+        stops = flags(rule, rule.stops(look, destination.copy()), destination.shape)
         return stops * int(rule.stop_reason())
     both = np.array([stop_reasons(part, look, destination) for part in (rule.first, rule.second)])
     gravest = np.select([(both == reason).any(axis=0) for reason in _GRAVITY[::-1]], _GRAVITY[::-1])

@@ -6,7 +6,7 @@ import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dosefinding.core.arrays import TOLERANCE, Array, at_level, first_true
+from dosefinding.core.arrays import TOLERANCE, Array, at_level, first_true, locked
 from dosefinding.core.categories import chance_of_both
 from dosefinding.core.component import Component
 from dosefinding.core.settings import setting
@@ -84,7 +84,7 @@ class Truth:
 
     target: float
     margin: float
-    _rates: Array
+    _rates: Array = attrs.field(converter=locked)
     _doses: Array
     _mtd_dose: float | tuple[float, ...] | None
     # The only facts that may be read, if not all. Scenarios that agree on those get one answer

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from dosefinding.core.answers import flags, integers, is_foreign, numbers
+from dosefinding.core.answers import flags, integers
 from dosefinding.core.arrays import Array
 from dosefinding.core.ends import Choice, Endings, Stop
 from dosefinding.core.look import Look
@@ -43,9 +43,6 @@ def _choose(design: Design, trials: Trials) -> tuple[Trials, Choice]:
     )
     if choice.monotone is not None:
         flags(selection, choice.monotone, shape)
-    if len(trials) == 1 and is_foreign(selection):
-        # Only a single trial's estimates are ever shown.
-        numbers(selection, choice.estimates, trials.y.shape, 0, 1, "an estimate", blanks=True)
     level = np.where(look.trials.is_open(np.maximum(level, 0)), level, -1)
     return look.trials, attrs.evolve(choice, level=level)
 

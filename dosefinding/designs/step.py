@@ -85,7 +85,7 @@ def _heed_backfill(design: Design, look: Look, made: Decision) -> Decision:
     """Backfilled patients' outcomes may lower the move."""
     if design.backfill is None:
         return made
-    reviewed = design.backfill.review(look, design.rule, made.move)
+    reviewed = design.backfill.review(look, design.rule, made.move.copy())
     lowered = np.minimum(integers(design.backfill, reviewed, made.move.shape), made.move)
     return made.replace(move=np.where(made.move == WAIT, WAIT, lowered))
 
@@ -98,7 +98,7 @@ def _hold(design: Design, look: Look, made: Decision) -> Decision:
     rising = ~trials.is_under(_reach(design, look, move), trials.level)
     rising = np.where(made.inserting, move > 0, rising)
     reviewed = integers(
-        design.waiting, design.waiting.review(look, design.rule, move, rising), move.shape
+        design.waiting, design.waiting.review(look, design.rule, move.copy(), rising), move.shape
     )
     if ((reviewed != move) & (reviewed != WAIT) & (reviewed != STAY)).any():
         fix = "changed a move into another: return it as it is, or WAIT or STAY"
@@ -166,7 +166,7 @@ def remembered(design: Design, look: Look, destination: Array) -> dict[str, Arra
     memory = {}
     for part in design.walk() if look.trials.memory else ():
         if part is not design and (names := part.first_memory()):
-            new = part.next_memory(look, destination)
+            new = part.next_memory(look, destination.copy())
             for name in names:
                 memory[name] = integers(
                     part, new.get(name), destination.shape, -(10**6), 10**6, f"a {name}"

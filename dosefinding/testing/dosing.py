@@ -162,7 +162,9 @@ def _forbid_skipping(trials: Trials, made: Decision) -> None:
     tried = trials.enrolled[made.trial] > 0
     if trials.plan.two_drugs:
         near = (tried & (trials.plan.space.steps_up.T[made.level] <= 1)).any(axis=1)
-        _forbid_options(made, ~np.asarray(near), "more than one level above every tried cell", trials)
+        _forbid_options(
+            made, ~np.asarray(near), "more than one level above every tried cell", trials
+        )
     else:
         beyond = made.level > last_true(tried) + 1
         _forbid_options(made, beyond, "past the untried {untried}", trials)

@@ -51,6 +51,8 @@ class Sample:
         results: Each cohort's patients by outcome of the tally, shape (trials, cohorts, outcomes).
         draws: A number on (0, 1) for each trial, for components that take plain numbers.
         thorough: Whether checks look at every trial alone, and not at a few.
+        source: The sample that these trials were taken from, and their rows in it. They keep its
+            decision, so that a faulty rule changes nothing that other components are asked.
     """
 
     setup: Setup
@@ -60,6 +62,7 @@ class Sample:
     trials: Trials
     draws: Array
     thorough: bool = False
+    source: tuple["Sample", Array] | None = None
     _alone: dict[int, "Sample"] = attrs.field(factory=dict, init=False)
 
     def __len__(self) -> int:
@@ -71,8 +74,10 @@ class Sample:
         return self.setup.design
 
     @cached_property
-    def decision(self) -> Decision | None:
-        """The design's decision. None if it raises, which is for other checks to report."""
+    def _decision(self) -> Decision | None:
+        """The whole batch's decision. None if it raises, which is for other checks to report."""
+        if self.source is not None:
+            return self.source[0]._decision
         try:
             return decide(self.design, self.trials)
         except Exception:
@@ -81,7 +86,9 @@ class Sample:
     @cached_property
     def first_option(self) -> Decision:
         """Each trial's first option, or a stay if the design has none to give."""
-        made = self.decision or Decision.staying(self.trials)
+        if self.source is not None:
+            return self.source[0].first_option.take(self.source[1])
+        made = self._decision or Decision.staying(self.trials)
         return made.take(made.firsts())
 
     @cached_property
@@ -93,7 +100,7 @@ class Sample:
     @cached_property
     def opened(self) -> Trials:
         """The same, also without those that are barred for now."""
-        if self.decision is None:
+        if self._decision is None:
             return self.kept
         return _open_as(self.kept, bar(self.design, self._look(self.kept)).trials)
 
@@ -113,7 +120,7 @@ class Sample:
     def final_look(self) -> Look:
         """What the selection sees of those trials."""
         look = self.design.look(self.finished())
-        return look if self.decision is None else self.design.look(bar(self.design, look).trials)
+        return look if self._decision is None else self.design.look(bar(self.design, look).trials)
 
     def take(self, rows: Array) -> "Sample":
         """Some of the trials, with no more padding, own grids or pending slots than they need."""
@@ -131,7 +138,9 @@ class Sample:
         )
         scripts = tuple(self.scripts[row] for row in rows)
         history = self.levels[rows], self.results[rows]
-        return Sample(self.setup, scripts, *history, trials, self.draws[rows], self.thorough)
+        return Sample(
+            self.setup, scripts, *history, trials, self.draws[rows], self.thorough, (self, rows)
+        )
 
     def alone(self, row: int) -> "Sample":
         """One trial, as live advice sees it."""
@@ -164,7 +173,8 @@ class Sample:
         trials = self.trials
         more = self.results[:, -1, 0] > [script.pending for script in self.scripts]
         y = trials.y + at_level(trials.level, trials.width) * more[:, None]
-        return attrs.evolve(self, trials=trials.replace(y=y, last_y=trials.last_y + more))
+        worse = trials.replace(y=y, last_y=trials.last_y + more)
+        return attrs.evolve(self, trials=worse, source=None)
 
     def _cohorts(self, levels: Array, results: Array) -> str:
         names = (name if name in RESPONSES else f"[{name}]" for name in self.setup.tally.names)

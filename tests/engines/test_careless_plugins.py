@@ -308,7 +308,9 @@ def test_an_answer_out_of_range_is_refused_by_name(fault):
         result(one, outcomes=LATE if one.pending or one.backfill else None)
 
 
-@pytest.mark.parametrize("answer", [None, True, 0.5, "up", [1], df.Option(move="up")], ids=repr)
+@pytest.mark.parametrize(
+    "answer", [None, True, 0.5, "up", [1], df.Option(move="up"), df.Option(level=20)], ids=repr
+)
 def test_a_functions_wrong_answer_is_refused_by_name(answer):
     def mine(trial):
         return answer
@@ -354,6 +356,57 @@ def overwrite(moves, look):
 def test_a_rule_cannot_write_over_the_data():
     with pytest.raises(df.InputError, match=r"Careless.*read-only"):
         result(rule(overwrite))
+
+
+def one_more(values):
+    values += 1
+    return values
+
+
+def raising_the_destination(stops, look, destination):
+    one_more(destination)
+    return stops
+
+
+def holding_in_place(_, look, rule, moves, rising):
+    moves[look.here.pending > 0] = df.WAIT
+    return moves
+
+
+def holding(_, look, rule, moves, rising):
+    return np.where(look.here.pending > 0, df.WAIT, moves)
+
+
+def test_changing_an_argument_in_place_changes_no_dose():
+    members = {
+        "first_memory": lambda self: {"level": 0},
+        "next_memory": lambda self, look, destination: {"level": one_more(destination)},
+    }
+    right = result("boin")["patients"]
+    assert result(type("Careless", (df.Boin,), members)())["patients"] == pytest.approx(right)
+    stopping = careless(df.PatientLimit, "stops", raising_the_destination)
+    assert result(design(stopping=stopping))["patients"] == pytest.approx(right)
+    in_place, copied = (
+        result(timed(waiting=careless(df.EscalationWaits, "review", one)), outcomes=LATE)
+        for one in (holding_in_place, holding)
+    )
+    assert in_place["duration"] == copied["duration"]
+
+
+@pytest.mark.parametrize(
+    "read",
+    [
+        lambda ends, truth: ends.selected,
+        lambda ends, truth: ends.sample_size,
+        lambda ends, truth: ends.duration,
+        lambda ends, truth: truth.rates,
+    ],
+    ids=["selected", "sample_size", "duration", "rates"],
+)
+def test_a_metric_cannot_write_over_what_the_others_read(read):
+    metric = careless(Patients, "measure", lambda n, *given: n + 0 * one_more(read(*given)).sum())
+    with pytest.raises(df.InputError, match=r"Careless.*read-only"):
+        result("boin", metrics={"mine": metric}, outcomes=LATE)
 
 
 def test_a_rule_that_always_waits_stays_once_nobody_is_pending():
