@@ -25,6 +25,7 @@ from dosefinding.core.plan import MAX_LEVELS, TrialPlan
 from dosefinding.core.settings import Bounds, checked
 from dosefinding.core.space import Place
 from dosefinding.designs.lookup import DesignLike, get_design
+from dosefinding.engines.probe import probe, probe_for_a_trial
 from dosefinding.files.patients import PatientFile
 from dosefinding.output.stamp import keeps_warnings
 from dosefinding.studies.study import MAX_TRIALS
@@ -186,6 +187,8 @@ def decision_table(
 
     data = opened(data, columns=columns, ignore=ignore, sheet=sheet)
     if data is None:
+        some = plan if plan.doses or plan.levels else TrialPlan(target=plan.target, levels=5)
+        probe_for_a_trial(built, some)
         table = build_table(built, plan, max_n, None, flat(plan), from_current)
         return attrs.evolve(table, labels=plan.labels, unit=plan.unit)
     standing = _standings(built, plan, data, window, on, looks, deciding=False)[0]
@@ -228,4 +231,5 @@ def simulate_trial(
     if len(study.cases) > 1:
         raise bad("scenario", f"{len(study.cases)} scenarios", "give one")
     trial = checked("trial", trial, int, Bounds(at_least=1, at_most=MAX_TRIALS))
+    probe(study.designs[0], study.cases[0], {})
     return simulated_record(study.designs[0], study.cases[0], study.seed, trial - 1)

@@ -9,6 +9,7 @@ from dosefinding.conduct.layout import AboutDoses, ByLevel, about_doses
 from dosefinding.conduct.standing import Standing
 from dosefinding.conduct.timeline import fault, moment_text
 from dosefinding.conduct.wording import by_level, dose_of, place_of, why_barred
+from dosefinding.core.answers import numbers
 from dosefinding.core.arrays import Array
 from dosefinding.core.ends import Choice, Stop
 from dosefinding.core.errors import bad, warn
@@ -180,6 +181,7 @@ def select(standing: Standing) -> MtdEstimate:
     design = standing.design
     standing, stop, interim = _ended(standing, complete_data(standing, "selection"))
     trials, choice = choose(design, standing.trials)
+    numbers(design.selection, choice.estimates, trials.y.shape, 0, 1, "an estimate", blanks=True)
     is_chosen = trials.enrolled.any() and not forbids_selection(np.array(stop))
     level = int(choice.level[0]) if is_chosen else -1
     if (ending := standing.ending) is not None:

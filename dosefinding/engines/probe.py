@@ -55,11 +55,11 @@ def probe(design: Design, world: World, metrics: Mapping[str, Metric]) -> None:
         _probe_outcomes(world.outcomes)
     if not (parts := outsiders(design)) and not foreign:
         return
-    seen: list[Trials] = []
+    seen: list[tuple[Trials, Decision]] = []
 
     def watched(design: Design, trials: Trials) -> Decision:
-        seen.append(trials)
-        return decide(design, trials)
+        seen.append((trials, decide(design, trials)))
+        return seen[-1][1]
 
     tally = Tally.of(
         part.categories() for root in (design, *metrics.values()) for part in root.walk()
@@ -69,10 +69,14 @@ def probe(design: Design, world: World, metrics: Mapping[str, Metric]) -> None:
     ends = run.ends
     if parts:
         culprit = f"{design.name or 'The design'} ({', '.join(dict.fromkeys(map(name_of, parts)))})"
-        seen.sort(key=len)
-        for trials in (seen[0], *seen[len(seen) // 2 :: -(-len(seen) // (2 * _BATCHES))], seen[-1]):
-            here = pick(trials.enrolled, trials.level)
-            _compare(culprit, lambda rows, t=trials: _decided(design, t.take(rows)), here)  # type: ignore[misc]
+        seen.sort(key=lambda look: len(look[0]))
+        larger = seen[len(seen) // 2 :: -(-len(seen) // (2 * _BATCHES))]
+        for trials, made in (seen[0], *larger, seen[-1]):
+
+            def decided(rows: Array, trials: Trials = trials) -> list[Array]:
+                return _summed_up(decide(design, trials.take(rows)))
+
+            _compare(culprit, decided, pick(trials.enrolled, trials.level), _summed_up(made))
         _compare(
             culprit,
             lambda rows: _selected(design, ends.take(rows)),
@@ -127,9 +131,8 @@ def _probe_outcomes(model: OutcomeModel) -> None:
     _compare(name_of(model), times, np.arange(40) // 20)
 
 
-def _decided(design: Design, trials: Trials) -> list[Array]:
+def _summed_up(made: Decision) -> list[Array]:
     """Each trial's options, summed up so that any change shows."""
-    made = decide(design, trials)
     closed = 0 * made.trial if made.closed is None else made.closed % 65_521
     columns = (made.level, made.level**2, made.cohort_size, made.allowed, closed, made.stop)
     more = (made.waiting, np.nan_to_num(made.new_dose), *made.memory.values())
@@ -140,10 +143,10 @@ def _selected(design: Design, ends: Endings) -> list[Array]:
     return [conclude(design, ends.trials, ends.stop).selected]
 
 
-def _compare(culprit: str, ask: Question, kinds: Array) -> None:
-    """Ask about all rows, then again, in reverse, by kind and singly."""
+def _compare(culprit: str, ask: Question, kinds: Array, first: Sequence[Array] = ()) -> None:
+    """Ask about all rows, unless `first` has that, then in reverse, by kind and singly."""
     every = np.arange(len(kinds))
-    whole = ask(every)
+    whole = first or ask(every)
 
     def differs(rows: Array) -> bool:
         pairs = zip(whole, ask(rows), strict=False)

@@ -9,7 +9,6 @@ import numpy as np
 from dosefinding.api.conducting import next_dose, select_mtd
 from dosefinding.conduct.record import TrialRecord, simulated_record
 from dosefinding.core.arrays import TOLERANCE
-from dosefinding.core.categories import RESPONSES
 from dosefinding.core.notation import place_text
 from dosefinding.core.patient import Patient
 from dosefinding.engines.patients import Patients
@@ -26,8 +25,6 @@ _FOLLOWED, _SELECTED = 2, 4
 
 def _trials(setup: Setup, seed: int, most: int) -> Iterator[tuple[Setup, World, TrialRecord, int]]:
     """Short trials that end differently, each with the level selected for it in a large batch."""
-    if set(setup.tally.names) - RESPONSES.keys():
-        return  # No record of a patient holds other categories.
     setup = setup.changed(cohorts=min(_COHORTS, len(setup.plan.schedule)))
     design = setup.design
     world = world_of(setup, BUSY) if design._looks_early else world_of(setup)
@@ -37,7 +34,7 @@ def _trials(setup: Setup, seed: int, most: int) -> Iterator[tuple[Setup, World, 
     selected = run.ends.selected[run.row]
     firsts = np.unique(selected, return_index=True)[1][::-1].tolist()
     for trial in [*dict.fromkeys([*firsts, *range(most)])][:most]:
-        record = simulated_record(design, setup.plan, world.scenario, world.outcomes, seed, trial)
+        record = simulated_record(design, world, seed, trial)
         yield setup, world, record, int(selected[trial])
 
 
@@ -45,7 +42,7 @@ def _as_known(patients: Sequence[Patient], now: float, window: float) -> Iterato
     for patient in patients:
         start, onset = (_time(moment) for moment in (patient.enrolled, patient.dlt_date))
         if start + window > now + TOLERANCE:
-            unseen: dict[str, Any] = {"response": None}
+            unseen: dict[str, Any] = {"response": None, "category": None}
             unseen |= {} if onset <= now + TOLERANCE else {"dlt": None, "dlt_date": None}
             patient = attrs.evolve(patient, **unseen)
         yield patient
@@ -80,7 +77,11 @@ def same_dose(setup: Setup, seed: int) -> int:
                 looks = [look for look in record.looks if look < now]
                 clock = {"window": window, "on": now, "looks": looks}
             advice = next_dose(short.design, short.plan, earlier, **clock)  # type: ignore[arg-type]
-            offered = advice.backfill[-1:] if coming.backfill else [o.level for o in advice.options]
+            offered = (
+                (advice.backfill or ())[-1:]
+                if coming.backfill
+                else [o.level for o in advice.options]
+            )
             if _place(coming) not in offered:
                 raise Violation(
                     f"With {rates_text(world.scenario)}, patient {number + 1} of the simulated "

@@ -48,7 +48,7 @@ def test_each_design_conforms(name, tmp_path):
         rare = [one.check for one in report.results if one.outcome == "unexpectedly passed"]
         assert_conforms(check_design(design, checks=rare), passed=False)
     report.assert_ok()
-    whole = ("exact", "finds_mtd", "open")
+    whole = ("exact", "finds_mtd", "open", "same_dose", "same_mtd")
     assert all(report[f"design.{check}"].outcome != "not applicable" for check in whole)
     assert (report["waiting.range"].trials > 0) == (design.pending is not None)
 

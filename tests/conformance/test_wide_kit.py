@@ -46,8 +46,8 @@ SOUND = {
 def test_a_sound_design_of_each_kind_passes(name):
     report = check_design(SOUND[name], examples=2)
     report.assert_ok()
-    assert all(report[f"design.{one}"].trials for one in ("open", "exact", "finds_mtd"))
-    assert (report["design.same_dose"].outcome == "passed") == (name != "grades")
+    whole = ("open", "exact", "finds_mtd", "same_dose", "same_mtd")
+    assert all(report[f"design.{one}"].outcome == "passed" for one in whole)
 
 
 def test_an_unlikely_option_that_skips_is_found():

@@ -288,8 +288,6 @@ OUT_OF_RANGE = {
     ),
     "a level past the top": selecting(level=filled(4)),
     "a level under none": selecting(level=filled(-2)),
-    "estimates in percent": selecting(estimates=lambda rates: 100 * rates),
-    "one estimate a trial": selecting(estimates=lambda rates: rates[:, 0]),
     "a level for a reach": design(limit=careless(df.EscalationLimit, "within", filled(1))),
     "doses as flags": adding(lambda doses, _: np.isnan(doses)),
     "a dose for each level": adding(lambda doses, look: look.trials.n),
@@ -317,6 +315,12 @@ def test_a_functions_wrong_answer_is_refused_by_name(answer):
 
     with pytest.raises(df.InputError, match="mine returned"):
         result(mine)
+
+
+@pytest.mark.parametrize("change", [lambda rates: 100 * rates, lambda rates: rates[:, 0]])
+def test_estimates_that_are_not_rates_by_dose_are_not_shown(change):
+    with pytest.raises(df.InputError, match="Careless returned"):
+        df.select_mtd(selecting(estimates=change), PLAN, "1NNN 2NNT")
 
 
 @pytest.mark.parametrize("gap", [np.nan, np.inf, 0.0, -1.0])
