@@ -1,6 +1,7 @@
 """k-in-a-row."""
 
 import attrs
+import numpy as np
 
 from dosefinding import Array, Look, TargetKey, setting
 from dosefinding_up_and_down.walk import ORON, Walk
@@ -21,7 +22,7 @@ class KInARow(Walk):
         return self.k or min(range(1, 501), key=lambda k: abs(1 - 0.5 ** (1 / k) - target))
 
     def _run(self, look: Look) -> Array:
-        return (look.trials.memory["run"] + look.trials.last_n) * (look.trials.last_y == 0)
+        return np.where(look.trials.last_y > 0, 0, look.trials.memory["run"] + look.trials.last_n)
 
     def decide(self, look: Look) -> Array:
         return self._after_latest(look, self._run(look) >= self.needed(look.target))
