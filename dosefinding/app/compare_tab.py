@@ -190,6 +190,9 @@ def _run(request: _Request, action: str, out: Output) -> TagChild:
 
 def _protocol(request: _Request, scenarios: Sequence[Scenario], long: bool, out: Output) -> Tag:
     trial = request.trial
+    options = {name: value for name, value in request.options.items() if name != "title"}
+    if options["aim"] == "auto" and not templates.needs_responses(trial.design):
+        options["aim"] = "mtd"  # Any response rates are there for the other designs.
     write = partial(
         protocol,
         trial.design,
@@ -198,11 +201,11 @@ def _protocol(request: _Request, scenarios: Sequence[Scenario], long: bool, out:
         window=trial.window.text,
         outcomes=request.outcomes,
         progress=out.progress,
-        **{name: value for name, value in request.options.items() if name != "title"},
+        **options,
     )
     return card(
         f"The protocol's design section, for {trial.design.name}",
-        remark("Rules, flow chart, decision table, and operating characteristics as set here."),
+        remark("Rules, flow chart, decision table, and its results in these scenarios."),
         links(out.documents("Protocol section", "protocol", write, long)),
         name="protocol",
     )

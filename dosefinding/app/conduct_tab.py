@@ -79,8 +79,8 @@ def _read_file(form: Form, trial: Trial | None) -> dict[str, Any]:
         help = "Days of review besides each cohort's start, with commas."
         looks = form.text("data.looks", label_of("look"), help)
         data["looks"] = [day.strip() for day in (looks or "").split(",") if day.strip()]
-        level = form.text("data.level", "Current level", f"For a file of counts. {LEVEL_HELP}")
-    form.aliases |= {"look": "data.looks", "date_order": "data.order", "level": "data.level"}
+        level = form.text("data.file.level", "Current level", f"For a file of counts. {LEVEL_HELP}")
+    form.aliases |= {"look": "data.looks", "date_order": "data.order", "level": "data.file.level"}
     if trial is not None and trial.window.window is not None and not trial.window.unit:
         form.errors["window.unit"] = "A patient file is judged by the window: choose its unit."
     if upload is not None:

@@ -90,7 +90,8 @@ def _results(trial: Trial, counts: Counts | None, most: int, other: str, out: Ou
         del words["posterior"]
     about: TagChild = [
         tags.p(f"{trial.in_words()} Up to {sum(design.schedule(plan))} patients."),
-        [remark(words[part]) for part in ("posterior", "rule") if part in words],
+        remark(words["posterior"]) if design.rule.reads_posterior() else None,
+        remark(words["rule"]),
     ]
     kernel = getattr(design.posterior, "kernel", None)
     if isinstance(kernel, Kernel):

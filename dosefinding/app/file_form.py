@@ -1,5 +1,6 @@
 """Uploads of tables: each has a template, and inputs that settle how it is read."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
@@ -35,7 +36,10 @@ def choices_of(form: Form, key: str) -> dict[str, Any]:
     choices: dict[str, Any] = {}
     for name, argument in _ARGUMENTS.items():
         text = form.values.get(f"{key}.{name}", "")
-        if lines := [line.strip() for line in text.split("\n") if line.strip()]:
+        # Messages show a line in quotes, so it may be copied with them.
+        if lines := [
+            re.sub("^'(.*)'$", r"\1", one.strip()) for one in text.split("\n") if one.strip()
+        ]:
             choices[argument] = lines[0] if name == "sheet" and len(lines) == 1 else lines
     return choices
 

@@ -48,7 +48,7 @@ class Job:
         self.output = Output(address, self._progress, self._queue)
         self._tab, self._form, self._send, self._turn = tab, form, send, turn
         self._place, self._told = ExitStack(), time.monotonic()
-        self._asked = dict(form.values)
+        self._asked, self._laid_out = dict(form.values), False
 
     def run(self) -> None:
         """Do it all, in the calling thread."""
@@ -70,7 +70,8 @@ class Job:
             self._send({"results": str(card("Busy", tags.p(str(busy)), again, name="busy"))})
             return
         results = TagList(out.first, [warning(text) for text in out.warnings], content)
-        self._send(self._inputs() | {"results": str(results)})
+        inputs = self._inputs() if self._form.errors or not self._laid_out else {}
+        self._send(inputs | {"results": str(results)})
 
     def make(self, resource: Resource) -> tuple[str | bytes, list[str]]:
         """A file of the results, with the warnings that the page has not shown."""
@@ -106,6 +107,7 @@ class Job:
     def _inputs(self) -> dict[str, Any]:
         """The form and, once only, the values that a loaded file has put in it."""
         message: dict[str, Any] = {"form": form_html(self._tab, self._form, self.output.address)}
+        self._laid_out = True
         if self._form.values != self._asked:
             message["values"] = self._asked = self._form.values
         return message

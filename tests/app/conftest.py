@@ -117,11 +117,10 @@ class Visit:
         return self.page.locator(f'[id="{self.tab}-{key}"]')
 
     def revealed(self, found):
-        """Open the folds around something, the outermost first."""
-        found.wait_for(state="attached")
-        closed = found.locator("xpath=ancestor::details[not(@open)]/summary")
-        while closed.count():
-            closed.first.click()
+        """Open the folds around something."""
+        found.evaluate(
+            "one => { while ((one = one.parentElement.closest('details'))) one.open = true }"
+        )
         return found
 
     def set(self, key, value):
@@ -173,6 +172,7 @@ class Visit:
             canvas.getContext("2d").drawImage(img, 0, 0, canvas.width, canvas.height);
             return canvas.toDataURL();
         }"""
+        self.page.evaluate("document.documentElement.classList.add('drawn')")
         return [picture.evaluate(pixels) for picture in self.results.locator("img:visible").all()]
 
 
@@ -190,6 +190,8 @@ def visit(browser, app_url):
         page.on("pageerror", lambda error: failures.append(error))
         prepare(page)
         page.goto(app_url)
+        # A picture that is not in view is not drawn, which saves most of the server's time.
+        page.add_style_tag(content="html:not(.drawn) img { display: none }")
         return Visit(page, tab)
 
     start.addresses = addresses

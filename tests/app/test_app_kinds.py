@@ -98,3 +98,10 @@ def test_response_rates_must_pair_with_their_scenarios(answer):
     values = {"plan.doses": "1 2", "truth": "a: .1 .3\nb: .2 .4"}
     for text, message in [("b: .1 .2\na: .3 .4", "named 'b'"), (".1 .2", "1 for 2")]:
         assert message in answer("compare", values | {"efficacy": text}).errors["efficacy"]
+
+
+def test_a_rivals_response_rates_do_not_change_the_protocols_aim(answer):
+    form = answer("compare", {"d1.design": "boin", "d2.design": "boin12", "plan.cohorts": "2"})
+    assert "true OBD" in form.said and "OBD" not in re.sub(
+        'src="[^"]*"', "", form.file("protocol.html")
+    )

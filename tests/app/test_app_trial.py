@@ -139,7 +139,7 @@ def test_a_sheet_is_chosen_without_editing_the_file(answer):
     book = workbook(Old=[["dose", "dlt"], *[[5, 0]] * 3], Now=[["dose", "dlt"], *[[5, 1]] * 3])
     form = answer("conduct", FILE, data__patients=book)
     assert [*form.errors] == ["data.patients.sheet"] and "a line under “Sheets”" in form.said
-    form = answer("conduct", FILE | {"data.patients.sheet": "Now"}, data__patients=book)
+    form = answer("conduct", FILE | {"data.patients.sheet": "'Now'"}, data__patients=book)
     assert "sheet 'Now'" in form.said and "No dose is selected" in form.said
 
 
