@@ -107,3 +107,6 @@ class NoElimination(SafetyRule):
 
     def too_toxic(self, evidence: Evidence) -> Array:
         return np.zeros(evidence.y.shape, bool)
+
+    def reads_posterior(self) -> bool:
+        return False

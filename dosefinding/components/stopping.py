@@ -48,3 +48,6 @@ class PatientLimit(StoppingRule):
             f"The next cohort would go to {look.trials.plan.name_of(destination[0])}, which has "
             f"{patients} patients; the limit is {limit}."
         )
+
+    def reads_posterior(self) -> bool:
+        return False

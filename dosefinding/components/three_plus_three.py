@@ -44,6 +44,9 @@ class ThreePlusThree(DecisionRule):
     def explain(self, look: Look) -> str:
         return f"{_seen(look.here)}; escalation needs {_needed(expand=False)}."
 
+    def reads_posterior(self) -> bool:
+        return False
+
 
 @attrs.frozen
 class DltLimit(SafetyRule):
@@ -59,6 +62,9 @@ class DltLimit(SafetyRule):
 
     def explain(self, evidence: Evidence) -> str:
         return f"{_seen(evidence)}, and {self.dlts} rule a dose out."
+
+    def reads_posterior(self) -> bool:
+        return False
 
 
 @attrs.frozen
@@ -86,6 +92,9 @@ class TopCleared(StoppingRule):
             f"{trials.enrolled[0, level]} patients; the MTD needs {_needed(self.expand)}."
         )
 
+    def reads_posterior(self) -> bool:
+        return False
+
 
 @attrs.frozen
 class HighestCleared(Selection):
@@ -106,3 +115,6 @@ class HighestCleared(Selection):
             f"The MTD is the highest dose with {_needed(self.expand)}. Each dose's estimate is its "
             "observed rate."
         )
+
+    def reads_posterior(self) -> bool:
+        return False

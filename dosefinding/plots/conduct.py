@@ -123,7 +123,9 @@ def posterior(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
     ax.plot(rates, density, color=BLUE)
     where = plain(advice._place(advice.current_level or 0))
     axis = f"DLT rate at {where} ({plain(advice.design, 32)})"
-    ax.set(xlabel=axis, ylabel="Posterior density", xlim=(0, 1), ylim=(0, None))
+    use = "\n(for safety only)" if advice.posterior_used_for else "\n(not used by this design)"
+    height = "Posterior density" + use * ("move" not in advice.posterior_used_for)
+    ax.set(xlabel=axis, ylabel=height, xlim=(0, 1), ylim=(0, None))
     legend(ax, handles, names)
     return ax
 

@@ -147,3 +147,13 @@ def test_bad_input_writes_nothing(options, message, cli, tmp_path, monkeypatch):
 def test_the_stated_window_must_be_the_simulated_one():
     with pytest.raises(df.InputError, match="the outcome model's is 3"):
         df.protocol("boin", PLAN, TRUTH, window="4 weeks", outcomes=df.TimeToEvent(3, 2))
+
+
+def test_a_design_is_given_the_model_that_it_uses_and_no_other():
+    counted = df.protocol("3+3", PLAN, TRUTH).to_html() + df.render_report(
+        df.compare("3+3", PLAN, TRUTH)
+    )
+    assert "prior" not in counted
+    assert "Beta(1, 1) prior" in df.protocol("keyboard", PLAN, TRUTH).to_html()
+    skeleton = df.protocol("crm", df.TrialPlan(target=0.3), TRUTH[:3]).to_html()
+    assert "0.204, 0.3, 0.4018" in skeleton

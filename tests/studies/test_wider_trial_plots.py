@@ -66,6 +66,14 @@ def test_each_doses_three_probabilities_are_stacked():
         plots.dose_intervals(df.next_dose("boin", PLAN, "1NNN"), ax=axes())
 
 
+def test_a_posterior_that_does_not_decide_the_move_says_so():
+    labels = [
+        plots.posterior(df.next_dose(name, PLAN, "1NNT"), ax=axes()).get_ylabel().split("\n")[1:]
+        for name in ("keyboard", "boin", "3+3")
+    ]
+    assert labels == [[], ["(for safety only)"], ["(not used by this design)"]]
+
+
 def test_a_tree_has_one_box_for_each_outcome_with_all_its_options():
     paths = df.dose_paths(COIN, PLAN, "1NNN", depth=1)
     texts = [text.get_text() for text in plots.path_tree(paths, ax=axes()).texts]
