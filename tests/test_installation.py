@@ -91,7 +91,7 @@ def test_a_wheel_runs_the_main_job_and_has_its_data(installed):
 def test_a_missing_extra_is_named(installed, line, extra):
     ran = installed.dosefinding(line)
     assert ran.returncode == 2
-    assert f'pip install "dosefinding{extra}"' in ran.stderr
+    assert f'pip install ".{extra}"' in ran.stderr
 
 
 @pytest.mark.skipif(shutil.which("git") is None, reason="needs git")

@@ -31,7 +31,11 @@ ScenariosLike: TypeAlias = str | os.PathLike[str] | Scenario | Iterable[Any]
 
 
 def get_scenarios(source: str | os.PathLike[str]) -> tuple[Scenario, ...]:
-    """A registered set of scenarios, such as "yan2017", or those in a file."""
+    """A registered set of scenarios, such as "yan2017", or those in a file.
+
+    >>> get_scenarios("yan2017")[15].truth
+    (0.01, 0.12, 0.3, 0.41, 0.55)
+    """
     names = {entry.name for entry in registry().of_kind("scenarios")}
     if isinstance(source, str) and source.strip().lower() in names:
         return named_scenarios(source)
@@ -135,6 +139,11 @@ def compare(
         jobs: Worker processes, or -1 for one on each core. Results do not depend on it.
         cluster: The address of a Dask scheduler to use in their place.
         progress: Whether to show the progress of long work, or a function to tell the share done.
+
+    >>> truth = [0.01, 0.12, 0.30, 0.41, 0.55]
+    >>> comparison = compare(["keyboard", "skbd"], TrialPlan(target=0.3), truth)
+    >>> [round(result.pcs, 1) for result in comparison.results]
+    [52.5, 58.8]
     """
     study = make_study(
         designs,

@@ -13,7 +13,11 @@ ALL_KINDS = ("design", "scenarios", *KINDS)
 
 @attrs.frozen
 class Registered:
-    """One name. `kind` is "design", "scenarios", or an interface such as "rule" or "metric"."""
+    """One name. `kind` is "design", "scenarios", or an interface such as "rule" or "metric".
+
+    >>> next(entry.package for entry in registered("design") if entry.name == "boin")
+    'dosefinding'
+    """
 
     kind: str
     name: str
@@ -33,7 +37,11 @@ def _summary(entry: Entry) -> str:
 
 
 def registered(kind: str | None = None) -> list[Registered]:
-    """Everything of one kind, or of all kinds, that this package and its plugins register."""
+    """Everything of one kind, or of all kinds, that this package and its plugins register.
+
+    >>> "skbd" in [entry.name for entry in registered("design")]
+    True
+    """
     if kind not in (None, *ALL_KINDS):
         raise unknown("kind", str(kind), ALL_KINDS)
     return [

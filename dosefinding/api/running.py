@@ -45,6 +45,10 @@ def run_study(
     Each finished part is kept in the folder until the whole is saved, so an interrupted study
     continues when it is run again. Parts are never shared by studies that differ in a value or in
     code; where that cannot be told, none is kept.
+
+    >>> study = make_study("boin", TrialPlan(target=0.3, cohorts=2), [0.1, 0.3])
+    >>> run_study(study, out="boin").designs
+    ('boin',)
     """
     study = study if isinstance(study, Study) else read_study(study)
     if out is None:
@@ -90,7 +94,12 @@ Comparison._plotter = _plot
 
 
 def render_report(results: Comparison | PathLike) -> str:
-    """A comparison, or saved results, as one self-contained HTML page."""
+    """A comparison, or saved results, as one self-contained HTML page.
+
+    >>> comparison = compare("boin", TrialPlan(target=0.3, cohorts=2), [0.1, 0.3])
+    >>> "</html>" in render_report(comparison)
+    True
+    """
     from dosefinding.reports.page import render
 
     return render(results if isinstance(results, Comparison) else load_results(results))
@@ -111,7 +120,14 @@ def render_workbook(results: Comparison | PathLike) -> bytes:
 def write_report(
     results: Comparison | PathLike, out: PathLike, *, overwrite: bool = False
 ) -> list[Path]:
-    """Write `report.html`, `tables.xlsx` and a CSV file for each table to a folder."""
+    """Write `report.html`, `tables.xlsx` and a CSV file for each table to a folder.
+
+    >>> comparison = compare("boin", TrialPlan(target=0.3, cohorts=2), [0.1, 0.3])
+    >>> from pathlib import Path
+    >>> _ = write_report(comparison, "report")
+    >>> Path("report/tables.xlsx").exists()
+    True
+    """
     from dosefinding.reports.sheets import csv_files
 
     comparison = results if isinstance(results, Comparison) else load_results(results)

@@ -116,7 +116,7 @@ def app(
     number = checked("port", port, int, Bounds(at_least=1, at_most=65535))
     if importlib.util.find_spec("shiny") is None:
         raise InputError(
-            'The app needs Shiny: install it with `pip install "dosefinding[app]"`, '
+            "The app needs Shiny: install it with `pip install shiny`, "
             'or `pip install ".[app]"` in a checkout.'
         )
     from dosefinding.app import serve

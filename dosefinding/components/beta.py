@@ -22,7 +22,12 @@ _FEW = 64  # with fewer entries than this, bounds cost more than they save
 
 @attrs.frozen(eq=False)
 class BetaBelief(Belief):
-    """Beta(prior_a + y, prior_b + n - y) for each entry."""
+    """Beta(prior_a + y, prior_b + n - y) for each entry.
+
+    >>> belief = BetaBelief(np.array([3.0]), np.array([1.0]), 1, 1)
+    >>> belief.mean.tolist(), belief.cdf(0.3).round(3).tolist()
+    ([0.4], [0.348])
+    """
 
     prior_a: float = 1.0
     prior_b: float = 1.0

@@ -41,6 +41,10 @@ class BoundaryTable(DecisionRule):
     """Escalates and de-escalates by a table of DLT counts.
 
     With patients pending, the row is the last one at or below the effective sample size.
+
+    >>> rule = BoundaryTable(treated=(3, 6), escalate=(0, 1), deescalate=(2, 3))
+    >>> next_dose(rule, TrialPlan(target=0.3, levels=3), "1NTN 1NNN").action
+    'escalate'
     """
 
     treated: tuple[int, ...] = setting(help=_TREATED, at_least=1)
@@ -92,6 +96,10 @@ class EliminationTable(SafetyRule):
     """Eliminates a dose by a table of DLT counts.
 
     Between two rows, the later one applies: its count of DLTs would eliminate whatever followed.
+
+    >>> design = Design(rule=Boin(), safety=EliminationTable(treated=(3, 6), eliminate=(2, 3)))
+    >>> next_dose(design, TrialPlan(target=0.3, levels=3), "1NNN 2NTT").eliminated
+    (2, 3)
     """
 
     knows_grids = True

@@ -27,6 +27,16 @@ class TriggeredInsertion(InsertionRule):
     """The base of rules that insert where one dose is probably too low and the next too high.
 
     A subclass says where in the gap the new dose goes.
+
+    >>> @attrs.frozen
+    ... class Midpoint(TriggeredInsertion):
+    ...     def place(self, look, slot):
+    ...         doses, top = look.trials.doses, look.trials.size - 1
+    ...         lower = np.where(slot > 0, pick(doses, np.maximum(slot - 1, 0)), 0)
+    ...         return (lower + pick(doses, np.minimum(slot, top))) / 2
+    >>> design = Design(rule=Boin(), insertion=Midpoint())
+    >>> next_dose(design, TrialPlan(target=0.3, doses=[10, 20, 40]), "1NNN 2NTT").dose
+    15.0
     """
 
     cutoff_under: float = setting(
@@ -126,7 +136,12 @@ class TriggeredInsertion(InsertionRule):
 
 @attrs.frozen
 class KernelInsertion(TriggeredInsertion):
-    """Ins-SKBD's rule: inserts the dose with the most posterior mass in the target key."""
+    """Ins-SKBD's rule: inserts the dose with the most posterior mass in the target key.
+
+    >>> design = get_design("skbd", insertion=KernelInsertion())
+    >>> next_dose(design, TrialPlan(target=0.3, doses=[10, 20, 40]), "1NNN 2NTT").action
+    'insert'
+    """
 
     search_kernel: Kernel = setting(SymmetricGaussian(0.2), "Borrowing at candidate doses.")
     search_prior: float = setting(

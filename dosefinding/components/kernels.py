@@ -27,7 +27,12 @@ def _unit(sigma: float | None) -> str:
 
 @attrs.frozen
 class AsymmetricGaussian(Kernel):
-    """Borrows k^(distance^2), with one k for lower doses and another for higher ones."""
+    """Borrows k^(distance^2), with one k for lower doses and another for higher ones.
+
+    >>> there = np.array([0, 0.5, 1])
+    >>> np.exp(AsymmetricGaussian(0.2, 0.8).log_similarity(0.5, there, 0.5)).round(2).tolist()
+    [0.2, 1.0, 0.8]
+    """
 
     k_lower: float = setting(0.2, "Weight of the nearest lower dose.", at_least=0, at_most=1)
     k_upper: float = setting(0.8, "Weight of the nearest higher dose.", at_least=0, at_most=1)
@@ -46,7 +51,12 @@ class AsymmetricGaussian(Kernel):
 
 @attrs.frozen
 class SymmetricGaussian(Kernel):
-    """Borrows k^(distance^2) from lower and higher doses alike."""
+    """Borrows k^(distance^2) from lower and higher doses alike.
+
+    >>> there = np.array([0, 0.5, 1])
+    >>> np.exp(SymmetricGaussian(0.5).log_similarity(0.0, there, 0.5)).round(4).tolist()
+    [1.0, 0.5, 0.0625]
+    """
 
     k: float = setting(0.2, "Weight of the nearest dose on either side.", at_least=0, at_most=1)
     sigma: float | None = setting(None, _SIGMA, at_least=1e-6)
@@ -63,7 +73,12 @@ class SymmetricGaussian(Kernel):
 
 @attrs.frozen
 class NoBorrowing(Kernel):
-    """Each dose uses its own data alone."""
+    """Each dose uses its own data alone.
+
+    >>> trials = Trials.from_counts(TrialPlan(target=0.3), n=[3, 6], y=[0, 2])
+    >>> SharedBeta(NoBorrowing()).update(trials).y.tolist()
+    [[0.0, 2.0]]
+    """
 
     knows_grids = True
 

@@ -16,7 +16,11 @@ MAX_ARRIVALS_PER_WINDOW = 10_000
 
 @attrs.frozen
 class InstantOutcomes(OutcomeModel):
-    """Every outcome is known before the next cohort arrives."""
+    """Every outcome is known before the next cohort arrives.
+
+    >>> InstantOutcomes().follow_up
+    0.0
+    """
 
     @property
     def follow_up(self) -> float:
@@ -31,7 +35,12 @@ class InstantOutcomes(OutcomeModel):
 
 @attrs.frozen
 class TimeToEvent(OutcomeModel):
-    """DLTs occur during an assessment window, while further patients arrive."""
+    """DLTs occur during an assessment window, while further patients arrive.
+
+    >>> outcomes, plan = TimeToEvent(window=3, accrual=2, arrivals="fixed"), TrialPlan(cohorts=1)
+    >>> compare("boin", plan, Scenario([0], target=0.3), outcomes=outcomes).results[0].duration
+    4.0
+    """
 
     window: float = setting(help="The length of the DLT assessment window.", above=0)
     accrual: float = setting(help="Arrivals per unit of time.", above=0)

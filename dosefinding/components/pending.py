@@ -14,7 +14,11 @@ from dosefinding.core.settings import setting
 
 @attrs.frozen
 class UniformWeights(PendingWeights):
-    """A pending patient counts as the share of the window that has passed, with no DLT."""
+    """A pending patient counts as the share of the window that has passed, with no DLT.
+
+    >>> UniformWeights().weight(np.array([0.25, 1.0])).tolist()
+    [0.25, 1.0]
+    """
 
     knows_grids = True
 
@@ -24,7 +28,11 @@ class UniformWeights(PendingWeights):
 
 @attrs.frozen
 class PiecewiseWeights(PendingWeights):
-    """A pending patient counts as the share of DLTs expected by now, with no DLT."""
+    """A pending patient counts as the share of DLTs expected by now, with no DLT.
+
+    >>> PiecewiseWeights((0.2, 0.3, 0.5)).weight(np.array([1 / 3, 2 / 3])).round(2).tolist()
+    [0.2, 0.5]
+    """
 
     knows_grids = True
     thirds: tuple[float, ...] = setting(
@@ -42,7 +50,13 @@ class PiecewiseWeights(PendingWeights):
 
 @attrs.frozen
 class EscalationWaits(WaitingRule):
-    """Escalation waits until enough patients at the current dose are ascertained."""
+    """Escalation waits until enough patients at the current dose are ascertained.
+
+    >>> design = get_design("tite-keyboard", waiting=EscalationWaits(min_ascertained=3))
+    >>> patients = [Patient(level=1, dlt=False, enrolled=day) for day in (0, 1, 20)]
+    >>> next_dose(design, TrialPlan(target=0.3, levels=3), patients, window=28, on=40).action
+    'wait'
+    """
 
     knows_grids = True
     min_ascertained: int = setting(2, "Ascertained patients needed to escalate.", at_least=0)
@@ -76,6 +90,11 @@ class ImputePending(WaitingRule):
 
     With c of n pending and S their summed weights, p = (y + target/2) / (n - c + 1), and the rule
     is asked about y + (c - S) p / (1 - p) DLTs in n patients.
+
+    >>> patients = [Patient(level=1, dlt=False, enrolled=day) for day in (0, 19, 20)]
+    >>> design = Design(rule=Boin(), pending=UniformWeights(), waiting=ImputePending())
+    >>> next_dose(design, TrialPlan(target=0.3, levels=3), patients, window=28, on=40).action
+    'wait'
     """
 
     knows_grids = True

@@ -15,7 +15,12 @@ _SAME = 1e-9
 
 @attrs.frozen
 class Pharmacy(Component):
-    """Limits on inserted doses, whatever rule proposes them. Planned doses are not affected."""
+    """Limits on inserted doses, whatever rule proposes them. Planned doses are not affected.
+
+    >>> design = get_design("ins-skbd", pharmacy=Pharmacy(dose_step=2.5))
+    >>> next_dose(design, TrialPlan(target=0.3, doses=[10, 20, 40]), "1NNN 2NTT").dose
+    15.0
+    """
 
     available_doses: tuple[float, ...] | None = setting(
         None, "The only doses that can be inserted.", above=0

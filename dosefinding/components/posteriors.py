@@ -22,7 +22,12 @@ _B = "The prior's count of patients without one."
 
 @attrs.frozen
 class BetaBinomial(Posterior):
-    """Each dose has its own Beta posterior, from its own patients."""
+    """Each dose has its own Beta posterior, from its own patients.
+
+    >>> trials = Trials.from_counts(TrialPlan(target=0.3), n=[3, 6], y=[0, 2])
+    >>> BetaBinomial().update(trials).mean.tolist()
+    [[0.2, 0.375]]
+    """
 
     knows_grids = True
     prior_a: float = setting(1.0, _A, above=0)
@@ -47,6 +52,10 @@ class SharedBeta(Posterior):
 
     With weights w normalised over the tried levels, y' = sum(w y), n' = sum(w n), and the
     posterior is Beta(prior_a + y', prior_b + n' - y') (Zhao, Shi and Xu 2026).
+
+    >>> trials = Trials.from_counts(TrialPlan(target=0.3), n=[3, 6], y=[0, 2])
+    >>> SharedBeta(SymmetricGaussian(1)).update(trials).n.tolist()
+    [[4.5, 4.5]]
     """
 
     knows_grids = True

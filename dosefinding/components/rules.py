@@ -78,6 +78,9 @@ class Keyboard(_StrongestInterval):
     """Moves towards the target key from the key with the most posterior mass per unit width.
 
     Yan, Mandrekar and Yuan (2017). mTPI-2 is the same rule.
+
+    >>> decision_table(Keyboard(), TrialPlan(target=0.3), max_n=6).deescalate
+    (1, 1, 2, 2, 2, 3)
     """
 
     def intervals(self, key: TargetKey) -> tuple[tuple[float, ...], int]:
@@ -94,7 +97,11 @@ class Keyboard(_StrongestInterval):
 
 @attrs.frozen
 class Mtpi(_StrongestInterval):
-    """Keyboard's comparison on three intervals: below, inside and above the target key."""
+    """Keyboard's comparison on three intervals: below, inside and above the target key.
+
+    >>> next_dose(Mtpi(), TrialPlan(target=0.3, levels=3), "1NNN 2NTN 2NTT").action
+    'stay'
+    """
 
     def intervals(self, key: TargetKey) -> tuple[tuple[float, ...], int]:
         return key.thirds()
@@ -111,6 +118,9 @@ class Boin(DecisionRule):
     """Compares the observed DLT rate with two optimal boundaries (Liu and Yuan 2015).
 
     The rate is the posterior's y/n, so on a shared posterior this is shared BOIN.
+
+    >>> next_dose(Boin(), TrialPlan(target=0.3, levels=3), "1NNN 2NTN").action
+    'stay'
     """
 
     p_safe: float | None = setting(
@@ -170,6 +180,9 @@ class I3Plus3(DecisionRule):
     """Compares the observed DLT rate with the target key, forgiving one DLT.
 
     Liu, Wang and Ji (2020). The counts are the posterior's, so they may be shared.
+
+    >>> next_dose(I3Plus3(), TrialPlan(target=0.2, levels=3), "1NNN 2NTN").action
+    'stay'
     """
 
     def decide(self, look: Look) -> Array:

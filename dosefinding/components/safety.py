@@ -13,7 +13,12 @@ from dosefinding.core.settings import setting
 
 @attrs.frozen
 class OverdoseControl(SafetyRule):
-    """Eliminates a dose that is very probably above the target, under the design's posterior."""
+    """Eliminates a dose that is very probably above the target, under the design's posterior.
+
+    >>> design = Design(rule=Boin(), safety=OverdoseControl(cutoff=0.9))
+    >>> next_dose(design, TrialPlan(target=0.3, levels=3), "1NNN 2NTT").eliminated
+    (2, 3)
+    """
 
     knows_grids = True
     cutoff: float = setting(
@@ -101,7 +106,12 @@ def why_kept(safety: SafetyRule, evidence: Evidence) -> str:
 
 @attrs.frozen
 class NoElimination(SafetyRule):
-    """No dose is ever eliminated."""
+    """No dose is ever eliminated.
+
+    >>> design = Design(rule=Boin(), safety=NoElimination())
+    >>> next_dose(design, TrialPlan(target=0.3, levels=3), "1TTT").action
+    'stay'
+    """
 
     knows_grids = True
 

@@ -19,7 +19,12 @@ from dosefinding.core.settings import setting
 
 @attrs.frozen
 class IsotonicSelection(Selection):
-    """The tried dose, not eliminated, whose isotonic estimate is nearest the target."""
+    """The tried dose, not eliminated, whose isotonic estimate is nearest the target.
+
+    >>> design = Design(rule=Boin(), selection=IsotonicSelection(weights="equal"))
+    >>> select_mtd(design, TrialPlan(target=0.3), Counts([3, 15, 6], [0, 4, 3])).level
+    2
+    """
 
     posterior: Posterior | None = setting(None, "The estimates' model. Default: the design's.")
     weights: Literal["equal", "inverse-variance"] = setting(

@@ -12,7 +12,12 @@ from dosefinding.core.settings import setting
 
 @attrs.frozen
 class PatientLimit(StoppingRule):
-    """Ends a trial once one dose has enough patients. With no limit set, it never does."""
+    """Ends a trial once one dose has enough patients. With no limit set, it never does.
+
+    >>> design = Design(rule=Boin(), stopping=PatientLimit(stop_if_staying=6))
+    >>> next_dose(design, TrialPlan(target=0.3, levels=3), "1NTN 1NTN").action
+    'stop'
+    """
 
     knows_grids = True
     stop_if_staying: int | None = setting(

@@ -58,6 +58,10 @@ class DecisionTable(Stamped):
         cohort_size: The plan's usual one, whose multiples a picture labels.
         tables: The components' own tables by title, such as BOIN12's of desirability.
         notes: What the table is conditional on, and what it leaves out.
+
+    >>> table = decision_table("boin", TrialPlan(target=0.3), max_n=6)
+    >>> table.escalate, table.eliminate
+    ((0, 0, 0, 0, 1, 1), (None, None, 3, 3, 4, 4))
     """
 
     design: str

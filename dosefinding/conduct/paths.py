@@ -76,7 +76,12 @@ class PathStep:
 
 @attrs.frozen(repr=False)
 class DosePaths(Stamped):
-    """The steps, each followed by those that continue it. The first is the trial as it is."""
+    """The steps, each followed by those that continue it. The first is the trial as it is.
+
+    >>> paths = dose_paths("boin", TrialPlan(target=0.3, levels=3), "1NNN", depth=1)
+    >>> [step.level for step in paths.steps]
+    [2, 3, 2, 1, 1]
+    """
 
     design: str
     steps: tuple[PathStep, ...]

@@ -39,6 +39,10 @@ class TrialRecord(Printable):
         left_out: The patients who are not evaluable, as they were recorded.
         eliminated: The levels, or cells, that are eliminated by now, or barred at a simulated end.
         aim: What the design selects: "MTD" or "OBD".
+
+    >>> record = simulate_trial("boin", TrialPlan(target=0.3, cohorts=2), [0, 0, 0])
+    >>> [patient.level for patient in record.patients]
+    [1, 1, 1, 2, 2, 2]
     """
 
     design: str

@@ -18,6 +18,10 @@ class TargetKey:
     """The target DLT rate, and the margins of the interval around it that counts as on target.
 
     In a design that seeks the optimal dose, `utility` is the design's, for every part to read.
+
+    >>> key = TargetKey(0.3)
+    >>> key.low, key.high
+    (0.25, 0.35)
     """
 
     target: float
@@ -60,6 +64,16 @@ class Belief(ABC):
 
     Attributes:
         n, y: The patients and DLTs behind each entry: pseudo-counts, if data are shared.
+
+    >>> @attrs.frozen(eq=False)
+    ... class Flat(Belief):
+    ...     @property
+    ...     def mean(self):
+    ...         return np.full(self.n.shape, 0.5)
+    ...     def cdf(self, rate):
+    ...         return np.broadcast_to(rate, self.n.shape)
+    >>> Flat(n=np.zeros(1), y=np.zeros(1)).quantile(0.9).round(3).tolist()
+    [0.9]
     """
 
     n: Array

@@ -23,7 +23,17 @@ def summary_of(thing: object) -> str:
 
 
 class Component:
-    """What all parts have in common. None of these methods needs to be overridden."""
+    """What all parts have in common. None of these methods needs to be overridden.
+
+    A component is a frozen attrs class, and must be pure: the same data give the same answer,
+    whatever else is in the batch. To draw lots, return `Option`s; to remember, use `first_memory`.
+    A cache is allowed if it is declared as `attrs.field(init=False, eq=False)`.
+
+    >>> [type(part).__name__ for part in SharedBeta().walk()]
+    ['SharedBeta', 'AsymmetricGaussian']
+    >>> SymmetricGaussian(0.5).settings()
+    {'k': 0.5, 'sigma': None}
+    """
 
     __slots__ = ()
     knows_grids: ClassVar[bool] = False

@@ -13,7 +13,11 @@ _LOCKED = attrs.converters.optional(locked)
 
 
 class Stop(enum.IntEnum):
-    """Why a trial ended. After `TOXICITY` or `NO_DOSE` (none is worth giving), none is chosen."""
+    """Why a trial ended. After `TOXICITY` or `NO_DOSE` (none is worth giving), none is chosen.
+
+    >>> PatientLimit(stop_if_full=9).stop_reason()
+    <Stop.EARLY: 3>
+    """
 
     RUNNING = 0
     SAMPLE_SIZE = 1
@@ -30,6 +34,10 @@ class Choice:
         level: The selected level, or -1 for none, shape (trials,).
         estimates: The estimates it rests on, NaN where there is none, shape (trials, levels).
         monotone: Whether they were in order before any smoothing, if that has a meaning.
+
+    >>> estimates = np.array([[0.1, 0.32, np.nan]])
+    >>> Choice(nearest_level(estimates, 0.3), estimates).level.tolist()
+    [1]
     """
 
     level: Array
@@ -49,6 +57,13 @@ class Endings:
         can_insert: Whether the design has an insertion rule.
         duration, waiting, turned_away: Times and arrivals, or None with instant outcomes.
         not_evaluable: Further patients who count in no rate, shape (trials, levels), or None.
+
+    >>> trials = Trials.from_counts(TrialPlan(target=0.3), n=[3, 6], y=[0, 2])
+    >>> stop = np.array([Stop.SAMPLE_SIZE])
+    >>> ends = Endings(
+    ...     trials=trials, selected=np.array([1]), stop=stop, monotone=None, can_insert=False)
+    >>> ends.sample_size.tolist(), ends.at_selected(trials.y).tolist()
+    ([9.0], [2])
     """
 
     trials: Trials

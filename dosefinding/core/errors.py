@@ -11,7 +11,14 @@ _INSIDE = ("dosefinding", "functools")
 
 
 class InputError(ValueError):
-    """Input that cannot be used. `field` names the argument or setting at fault, if one is."""
+    """Input that cannot be used. `field` names the argument or setting at fault, if one is.
+
+    >>> try:
+    ...     TrialPlan(target=30)
+    ... except InputError as error:
+    ...     print(error.field)
+    target
+    """
 
     def __init__(self, message: str, field: str | None = None) -> None:
         super().__init__(message)
@@ -23,7 +30,13 @@ class ComponentError(InputError):
 
 
 class DoseFindingWarning(UserWarning):
-    """Something that a person should read before relying on a result."""
+    """Something that a person should read before relying on a result.
+
+    >>> with collected_warnings() as said:
+    ...     _ = compare("boin", TrialPlan(target=0.3, cohorts=2), [0.3, 0.1])
+    >>> len(said)
+    1
+    """
 
 
 def show(value: object) -> str:

@@ -29,7 +29,18 @@ WAIT = 1000
 
 
 class Kernel(Component, ABC):
-    """How alike are two doses?"""
+    """How alike are two doses?
+
+    `SharedBeta` normalises the values over the tried levels, and averages the counts by them.
+
+    >>> @attrs.frozen
+    ... class Halving(Kernel):
+    ...     def log_similarity(self, here, there, gap):
+    ...         return np.log(0.5) * np.abs(there - here) / gap
+    >>> trials = Trials.from_counts(TrialPlan(target=0.3), n=[3, 3], y=[0, 3])
+    >>> SharedBeta(Halving()).update(trials).y.round(2).tolist()
+    [[1.0, 2.0]]
+    """
 
     @abstractmethod
     def log_similarity(self, here: Array, there: Array, gap: Array) -> Array:
@@ -47,7 +58,19 @@ class Kernel(Component, ABC):
 
 
 class Posterior(Component, ABC):
-    """Given the data, what is believed about the DLT rate at a dose?"""
+    """Given the data, what is believed about the DLT rate at a dose?
+
+    `trials.n` and `trials.y` have pending patients weighted already. A model with its own
+    likelihood for them reads `trials.pending`. Untried levels need a belief too.
+
+    >>> @attrs.frozen
+    ... class Centred(Posterior):
+    ...     def update(self, trials):
+    ...         return BetaBelief(trials.n, trials.y, trials.target, 1 - trials.target)
+    >>> trials = Trials.from_counts(TrialPlan(target=0.3), n=[3, 0], y=[1, 0])
+    >>> Centred().update(trials).mean.round(3).tolist()
+    [[0.325, 0.3]]
+    """
 
     @abstractmethod
     def update(self, trials: Trials) -> Belief:
@@ -67,7 +90,19 @@ class Posterior(Component, ABC):
 
 
 class DecisionRule(Component, ABC):
-    """Where does the next cohort go?"""
+    """Where does the next cohort go?
+
+    Moves have shape (trials,). Read counts from `look.here.belief`, and the rule borrows whenever
+    its design does. With borrowing or pending patients, they are not whole numbers.
+
+    >>> @attrs.frozen
+    ... class Tails(DecisionRule):
+    ...     def decide(self, look):
+    ...         under = look.here.belief.cdf(look.target)
+    ...         return np.select([under > 0.7, under < 0.3], [ESCALATE, DEESCALATE], STAY)
+    >>> next_dose(Tails(), TrialPlan(target=0.3, levels=5), "1NNN 2NTT").action
+    'deescalate'
+    """
 
     @abstractmethod
     def decide(self, look: Look) -> Answer:
@@ -110,14 +145,27 @@ class DecisionRule(Component, ABC):
 
 
 class InsertionRule(Component, ABC):
-    """Should a dose be added, and which?"""
+    """Should a dose be added, and which?
+
+    The next cohort gets it, once the design's `Pharmacy` has rounded and limited it.
+
+    >>> @attrs.frozen
+    ... class Beyond(InsertionRule):
+    ...     def propose(self, look):
+    ...         clear = (look.trials.level == look.trials.size - 1) & (look.here.y == 0)
+    ...         return np.where(clear, 1.5 * pick(look.trials.doses, look.trials.level), np.nan)
+    >>> plan = TrialPlan(target=0.3, doses=[10, 20])
+    >>> next_dose(Design(rule=Boin(), insertion=Beyond()), plan, "1NNN 2NNN").dose
+    30.0
+    """
 
     @abstractmethod
     def propose(self, look: Look) -> Array:
         """A real dose to add for each trial, or NaN for none.
 
-        A dose that is on the grid already stands for a trigger with no room. The decision step
-        refuses doses above an eliminated one, and any after the last cohort.
+        The shape is (trials,). A dose that is on the grid already stands for a trigger with no
+        room, and leaves the ordinary move. The decision step refuses doses above an eliminated
+        one, and any after the last cohort.
         """
 
     def explain(self, look: Look) -> str:
@@ -125,7 +173,7 @@ class InsertionRule(Component, ABC):
         return self.describe(look.key)
 
     def ceiling(self, plan: TrialPlan) -> float:
-        """The highest dose that the rule could ever propose."""
+        """The highest dose that the rule could ever propose. A recorded one above is refused."""
         return float("inf")
 
 
@@ -133,6 +181,20 @@ class OutcomeModel(Component, ABC):
     """What happens to a patient given a dose, and when is it known?
 
     A patient has a DLT when their tolerance, uniform on (0, 1), is below the dose's true rate.
+
+    The model belongs to a comparison, and the simulator supplies its random numbers, so every
+    design meets the same patients. Answers have the shape of the arguments.
+
+    >>> @attrs.frozen
+    ... class LastWeek(OutcomeModel):
+    ...     follow_up = 28.0
+    ...     def onset(self, tolerance, rate):
+    ...         return 0.75 + 0.25 * tolerance / rate
+    ...     def gaps(self, uniform):
+    ...         return -10 * np.log(uniform)
+    >>> plan = TrialPlan(target=0.3, cohorts=1, cohort_size=1)
+    >>> compare("tite-boin", plan, [0.0], outcomes=LastWeek(), trials=10).results[0].duration
+    28.0
     """
 
     @property
@@ -142,11 +204,14 @@ class OutcomeModel(Component, ABC):
 
     @abstractmethod
     def onset(self, tolerance: Array, rate: Array) -> Array:
-        """For patients who have a DLT, its time as a share of the window."""
+        """For patients who have a DLT, its time as a share of the window.
+
+        `tolerance / rate` is uniform on (0, 1), and `rate` may be 1.
+        """
 
     @abstractmethod
     def gaps(self, uniform: Array) -> Array:
-        """Times between arrivals, from uniform numbers on (0, 1)."""
+        """Times between arrivals, in the window's unit, from uniform numbers on (0, 1)."""
 
     def category_chances(self, scenario: Scenario) -> Mapping[str, Array]:
         """The chance of each outcome category at each planned level, shape (levels,).
@@ -166,6 +231,16 @@ class SafetyRule(Component, ABC):
 
     `too_toxic` judges a dose by its own evidence. The others see all doses, and return a table of
     shape (trials, levels), or None.
+
+    Write `too_toxic` entry by entry: it may be asked about one level, or about all.
+
+    >>> @attrs.frozen
+    ... class Majority(SafetyRule):
+    ...     def too_toxic(self, evidence):
+    ...         return (evidence.enrolled >= 3) & (2 * evidence.y > evidence.enrolled)
+    >>> design = Design(rule=Boin(), safety=Majority())
+    >>> next_dose(design, TrialPlan(target=0.3, levels=3), "1NNN 2NTT").eliminated
+    (2, 3)
     """
 
     def too_toxic(self, evidence: Evidence) -> Array:
@@ -198,7 +273,17 @@ class SafetyRule(Component, ABC):
 
 
 class Limit(Component, ABC):
-    """How far up may the next cohort go? The step lowers any option that goes further."""
+    """How far up may the next cohort go? The step lowers any option that goes further.
+
+    >>> @attrs.frozen
+    ... class AtMost20More(Limit):
+    ...     def within(self, look):
+    ...         doses = look.trials.doses
+    ...         return doses <= pick(doses, look.trials.level)[:, None] + 20
+    >>> design = Design(rule=lambda trial: 3, limit=AtMost20More())
+    >>> next_dose(design, TrialPlan(target=0.3, doses=[10, 20, 30, 60]), "1NNN").dose
+    30.0
+    """
 
     @abstractmethod
     def within(self, look: Look) -> Array:
@@ -206,7 +291,17 @@ class Limit(Component, ABC):
 
 
 class BackfillRule(Component, ABC):
-    """Which lower dose takes a patient who would otherwise be turned away?"""
+    """Which lower dose takes a patient who would otherwise be turned away?
+
+    >>> @attrs.frozen
+    ... class UpToSix(BackfillRule):
+    ...     def open_doses(self, look, rule):
+    ...         return look.trials.enrolled < 6
+    >>> design, plan = Design(rule=Boin(), backfill=UpToSix()), TrialPlan(target=0.3, cohorts=2)
+    >>> late = TimeToEvent(window=3, accrual=20)
+    >>> compare(design, plan, [0, 0], outcomes=late, trials=10).results[0].backfilled
+    [3.0, 0.0]
+    """
 
     @abstractmethod
     def open_doses(self, look: Look, rule: DecisionRule) -> Array:
@@ -235,6 +330,18 @@ class Selection(Component, ABC):
     In a finished trial, `trials.level` is the dose that the next cohort would have had (the most
     likely, if lots would be drawn). A class that sets `reads_last_level` also has the last dose
     given, as `trials.last_level`.
+
+    The data are complete, and the latest cohort is unknown.
+
+    >>> @attrs.frozen
+    ... class NearestObserved(Selection):
+    ...     def select(self, look):
+    ...         observed = look.everywhere.belief.observed_rate
+    ...         rates = np.where(look.trials.available, observed, np.nan)
+    ...         return Choice(nearest_level(rates, look.target), rates)
+    >>> design = Design(rule=Boin(), selection=NearestObserved())
+    >>> select_mtd(design, TrialPlan(target=0.3, levels=3), "1NNN 2NTN").level
+    2
     """
 
     reads_last_level: ClassVar[bool] = False
@@ -255,7 +362,17 @@ class Selection(Component, ABC):
 
 
 class PendingWeights(Component, ABC):
-    """How much of a patient without DLT is one who is still being followed?"""
+    """How much of a patient without DLT is one who is still being followed?
+
+    A design that has one decides while patients are pending. Weights have the shape of `share`.
+
+    >>> @attrs.frozen
+    ... class Late(PendingWeights):
+    ...     def weight(self, share):
+    ...         return share**2
+    >>> get_design("boin", pending=Late()).pending.weight(np.array([0.5, 1.0])).tolist()
+    [0.25, 1.0]
+    """
 
     @abstractmethod
     def weight(self, share: Array) -> Array:
@@ -263,7 +380,19 @@ class PendingWeights(Component, ABC):
 
 
 class WaitingRule(Component, ABC):
-    """With patients pending, may a move be made now?"""
+    """With patients pending, may a move be made now?
+
+    Moves and masks have shape (trials,). Leaving an eliminated dose is never held.
+
+    >>> @attrs.frozen
+    ... class AllKnown(WaitingRule):
+    ...     def review(self, look, rule, moves, rising):
+    ...         return np.where(rising & (look.here.pending > 0), WAIT, moves)
+    >>> design, plan = get_design("tite-skbd", waiting=AllKnown()), TrialPlan(target=0.3, levels=3)
+    >>> patients = [Patient(level=1, dlt=False, enrolled=day) for day in (0, 1, 20)]
+    >>> next_dose(design, plan, patients, window=28, on=40).action
+    'wait'
+    """
 
     def verdict(self, look: Look, rule: DecisionRule) -> Answer:
         """The rule's moves on incomplete data."""
@@ -286,7 +415,18 @@ class WaitingRule(Component, ABC):
 
 
 class Metric(Component, ABC):
-    """One operating characteristic: the mean of a value, or the ratio of two means."""
+    """One operating characteristic: the mean of a value, or the ratio of two means.
+
+    Values have shape (trials,).
+
+    >>> @attrs.frozen
+    ... class Underdosed(Metric):
+    ...     def measure(self, ends, truth):
+    ...         return 100 * ends.patients(~truth.is_mtd & ~truth.above_mtd), ends.sample_size
+    >>> plan = TrialPlan(target=0.3, cohorts=2)
+    >>> round(compare("boin", plan, [0, 0.3], metrics={"under": Underdosed()}).results[0].under)
+    50
+    """
 
     @abstractmethod
     def measure(self, ends: Endings, truth: Truth) -> Array | tuple[Array, Array] | None:

@@ -20,6 +20,9 @@ def isotonic(values: Array, weights: Array) -> Array:
 
     Both arrays have shape (trials, levels). Entries of weight 0 take no part and come back as NaN.
     The fit at j is the greatest over i <= j of the least over k >= j of the mean of entries i..k.
+
+    >>> isotonic(np.array([[0.1, 0.5, 0.25]]), np.array([[1, 1, 1]])).tolist()
+    [[0.1, 0.375, 0.375]]
     """
     used = weights > 0
     values = np.where(used, values, 0.0)
@@ -49,6 +52,9 @@ def nearest_level(estimates: Array, target: float) -> Array:
     """Each row's level nearest the target, or -1 where every estimate is NaN.
 
     Among equally near levels it is the highest below the target, if any, else the lowest.
+
+    >>> nearest_level(np.array([[0.1, 0.25, 0.25, 0.6]]), 0.3).tolist()
+    [2]
     """
     distance = np.abs(estimates - target)
     near = distance <= np.fmin.reduce(distance, axis=1)[:, None] + TOLERANCE

@@ -33,6 +33,11 @@ class Evidence:
     """The data and the belief at each trial's current level, or at all its levels.
 
     Every array has shape (trials,) in the first case and (trials, levels) in the second.
+
+    >>> trials = Trials.from_counts(TrialPlan(target=0.3), [3, 6, 9, 3, 0], [0, 1, 2, 2, 0], 2)
+    >>> here = get_design("skbd").look(trials).here
+    >>> here.y.tolist(), here.belief.y.round(1).tolist()  # its own DLTs, and with borrowing
+    ([2], [1.9])
     """
 
     _trials: Trials

@@ -19,6 +19,10 @@ class Patient:
     does not say. A patient who is not `evaluable` is listed, and counts in no rate. Nor does
     one who went `off_study` inside the window with no DLT. `where` is how
     messages point to the record, such as "patients.csv, row 7".
+
+    >>> patients = [Patient(dose=10, dlt=dlt) for dlt in (False, True, False)]
+    >>> next_dose("boin", TrialPlan(target=0.3, doses=[10, 20]), patients).action
+    'stay'
     """
 
     name: str = attrs.field(default="", converter=str)

@@ -23,7 +23,11 @@ def _expit(logit: Any) -> Any:
 
 @attrs.frozen
 class SigmoidEmax:
-    """The dose-toxicity curve p = d^gamma / (ec50^gamma + d^gamma)."""
+    """The dose-toxicity curve p = d^gamma / (ec50^gamma + d^gamma).
+
+    >>> SigmoidEmax(ec50=20, gamma=2)(np.array([10, 20])).round(2).tolist()
+    [0.2, 0.5]
+    """
 
     ec50: float = setting(help="The dose at which half of patients have a DLT.", above=0)
     gamma: float = setting(help="The curve's steepness.", above=0)

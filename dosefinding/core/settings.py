@@ -79,6 +79,12 @@ def setting(
 
     `help` is one sentence, shown by `dosefinding designs` and in the app's forms. `read` sees
     the value first, with the instance as far as the fields above it, and returns what to convert.
+
+    >>> @attrs.frozen
+    ... class Weights:
+    ...     k: float = setting(0.5, "The nearest dose's weight.", above=0, at_most=1)
+    >>> Weights("0.25")
+    Weights(k=0.25)
     """
     bounds = Bounds(above, at_least, below, at_most)
 

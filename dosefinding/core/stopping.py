@@ -18,7 +18,18 @@ from dosefinding.core.settings import setting
 
 
 class StoppingRule(Component, ABC):
-    """Should the trial end before its sample size is reached? Rules combine with `|` and `&`."""
+    """Should the trial end before its sample size is reached? Rules combine with `|` and `&`.
+
+    `destination` and the answer have shape (trials,). `stop_reason` says how such a trial counts.
+
+    >>> @attrs.frozen
+    ... class ThreeDlts(StoppingRule):
+    ...     def stops(self, look, destination):
+    ...         return look.trials.y.sum(axis=1) >= 3
+    >>> design = Design(rule=Boin(), stopping=ThreeDlts() | PatientLimit(stop_if_full=12))
+    >>> next_dose(design, TrialPlan(target=0.3, levels=3), "1NNN 2NTN 2NTN 2NTN").action
+    'stop'
+    """
 
     @abstractmethod
     def stops(self, look: Look, destination: Array) -> Array:

@@ -63,6 +63,9 @@ class Design(Component):
     """A dose-finding design. Only the rule must be given; it may be a plain function.
 
     `expected_failures` gives, by a conformance check's name, the reason why the design fails it.
+
+    >>> Design(posterior=SharedBeta(), rule=Keyboard()) == get_design("skbd")
+    True
     """
 
     posterior: Posterior = setting(BetaBinomial(), "What is believed about each dose's DLT rate.")

@@ -51,6 +51,9 @@ def get_design(design: DesignLike, /, **settings: Any) -> Design:
     Text may carry settings itself (`"skbd:k_lower=0.1"`), name a saved design (`"best.json"`), or
     name an object in a Python file (`"mine.py:design"`), which is then run. A setting may also
     swap a component: `rule="boin"`, or `kernel="mine.py:Matern"`.
+
+    >>> get_design("skbd", rule="boin", p_safe=0.2).rule
+    Boin(p_safe=0.2, p_toxic=None)
     """
     with running_code():
         return _get_design(

@@ -60,6 +60,13 @@ def read_boundaries(
 
     With no `eliminate` column, the design has the default safety rule. The keywords are as in
     `read_scenarios`.
+
+    >>> from pathlib import Path
+    >>> _ = Path("table.csv").write_text('''treated,escalate,deescalate
+    ... 3,0,2
+    ... 6,1,3''')
+    >>> read_boundaries("table.csv").rule.escalate
+    (0, 1)
     """
     for role in (columns or {}).keys() - _ROLES.keys():
         raise unknown("role", role, list(_ROLES)[:5], field="columns")

@@ -93,6 +93,9 @@ def read_patients(
         ignore: Headings that do not matter.
         sheet: The sheet to read, or several in the order of enrolment.
         plan: Gives the levels' labels, the doses' unit and any second drug.
+
+    >>> [patient.dose for patient in read_patients("examples/patients.csv")]
+    [10.0, 10.0, 10.0, 20.0, 20.0, 20.0]
     """
     file = PatientFile(
         source, columns=columns, ignore=ignore, sheet=sheet, date_order=date_order, name=name

@@ -39,7 +39,12 @@ _NUMBER = (int, float, type(None))
 
 
 def load_results(path: str | os.PathLike[str]) -> Comparison:
-    """A comparison from its JSON file, or from the folder that `run_study` wrote it to."""
+    """A comparison from its JSON file, or from the folder that `run_study` wrote it to.
+
+    >>> _ = compare("boin", TrialPlan(target=0.3, cohorts=2), [0.1, 0.3]).save("boin.json")
+    >>> load_results("boin.json").designs
+    ('boin',)
+    """
     path = Path(path)
     path = path / RESULTS_NAME if path.is_dir() else path
     text = read_document(path, "results", MAX_BYTES)

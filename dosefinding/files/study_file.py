@@ -43,13 +43,25 @@ _TYPED = ("name", "target", "truth", "doses", "ec50", "gamma", "doses_b", "effic
 
 
 def read_study(path: str | os.PathLike[str]) -> Study:
-    """The study in a TOML file. Files that it names are found beside it."""
+    """The study in a TOML file. Files that it names are found beside it.
+
+    >>> read_study("examples/study.toml").plan.target
+    0.25
+    """
     path = Path(path)
     return _parse(read_document(path, "study", MAX_BYTES), path.name, path.parent)
 
 
 def parse_study(text: str, *, name: str = "The study") -> Study:
-    """The study in some TOML. It may name no file, so the text may be a stranger's."""
+    """The study in some TOML. It may name no file, so the text may be a stranger's.
+
+    >>> study = parse_study('''
+    ... designs = ["boin", "skbd"]
+    ... scenarios = "yan2017"
+    ... ''')
+    >>> len(study.scenarios)
+    20
+    """
     if len(text) > MAX_BYTES:
         raise bad("study", f"{len(text):,} characters", f"the limit is {MAX_BYTES:,}")
     return _parse(text.removeprefix("\ufeff"), name, None)

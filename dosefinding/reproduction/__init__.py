@@ -35,6 +35,9 @@ def reproduce(
 
     ADM is included if its plugin is installed. With `out`, the paper's kinds of figure, the study
     files and their results are saved in that folder.
+
+    >>> reproduce(["decision_table"]).ok
+    True
     """
     has_adm = any(entry.name == "adm" for entry in registry().of_kind("design"))
     names = [tables] if isinstance(tables, str) else list(dict.fromkeys(tables or ()))

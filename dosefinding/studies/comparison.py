@@ -47,6 +47,10 @@ class Comparison(Printable):
         descriptions: For each design: its name, its composition, and its rules in words.
         glossary: What each metric means.
         versions: The versions of the packages and plugins that made the figures.
+
+    >>> comparison = compare(["boin", "skbd"], TrialPlan(target=0.3), [0.01, 0.12, 0.3, 0.41, 0.55])
+    >>> round(comparison["skbd", "1"].pcs, 1), len(comparison.to_frame())
+    (58.8, 2)
     """
 
     _plotter: ClassVar[Callable[["Comparison", str, "Axes | None"], "Axes"]]

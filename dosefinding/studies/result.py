@@ -20,6 +20,10 @@ class Result(Printable, Mapping[str, Any]):
     """The fields of one JSON result, by key or by attribute: `result.pcs`, `result["selection"]`.
 
     Only a simulated result has `standard_errors`. A figure is None where its denominator is 0.
+
+    >>> result = compare("boin", TrialPlan(target=0.3, cohorts=2), [0, 0.3]).results[0]
+    >>> result.design, round(result["sample_size"])
+    ('boin', 6)
     """
 
     __slots__ = ("_fields",)

@@ -76,6 +76,10 @@ class Study:
 
     `sources` says, in a study file's terms, where the scenarios came from. `warnings` holds those
     issued while the study was read and checked, which its results carry.
+
+    >>> study = make_study(["boin", "skbd"], TrialPlan(), "yan2017")
+    >>> len(study.scenarios), study.method
+    (20, 'auto')
     """
 
     designs: tuple[Design, ...] = attrs.field(converter=_labelled)

@@ -76,6 +76,10 @@ class Sweep(Printable):
     """Points in the grid's order. `accuracy` is better when higher, and `safety` when lower.
 
     `aim` is the dose that the metrics speak of: "MTD" or "OBD".
+
+    >>> plan = TrialPlan(target=0.3, cohorts=4)
+    >>> len(sweep("skbd", {"k_lower": [0.1, 0.5]}, plan, [0.1, 0.3, 0.5]).points)
+    2
     """
 
     points: tuple[SweepPoint, ...]

@@ -27,7 +27,15 @@ Sums = dict[str, Array]
 
 
 class WorkerLost(RuntimeError):
-    """A worker died. Parts that had finished are kept, if the study has a folder."""
+    """A worker died. Parts that had finished are kept, if the study has a folder.
+
+    >>> try:
+    ...     comparison = run_study("examples/study.toml", out="results")
+    ... except WorkerLost:
+    ...     comparison = run_study("examples/study.toml", out="results")  # goes on from there
+    >>> len(comparison.results)
+    9
+    """
 
 
 class Part(Protocol):
@@ -173,7 +181,9 @@ def _join_cluster(stack: ExitStack, address: str) -> tuple[type[BaseException], 
         import distributed
     except ImportError as error:
         raise InputError(
-            'cluster needs Dask: install it with `pip install "dosefinding[cluster]"`.', "cluster"
+            "cluster needs Dask: install it with `pip install distributed`, "
+            'or `pip install ".[cluster]"` in a checkout.',
+            "cluster",
         ) from error
     try:
         stack.enter_context(distributed.Client(address, timeout=10))

@@ -6,7 +6,7 @@ try:
     import hypothesis  # noqa: F401
 except ImportError:
     raise InputError(
-        'The conformance checks need hypothesis: run `pip install "dosefinding[testing]"`, '
+        "The conformance checks need hypothesis: run `pip install hypothesis`, "
         'or `pip install ".[testing]"` in a checkout.'
     ) from None
 

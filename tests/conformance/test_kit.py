@@ -199,4 +199,4 @@ def test_without_hypothesis_the_error_names_the_extra(tmp_path):
     code = "import sys; sys.modules['hypothesis'] = None; import dosefinding.testing"
     last = python(code, tmp_path).splitlines()[-1]
     assert "InputError" in last
-    assert 'pip install "dosefinding[testing]"' in last
+    assert 'pip install ".[testing]"' in last
