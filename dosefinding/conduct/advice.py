@@ -57,6 +57,8 @@ def recommend(standing: Standing, seed: int | None = None) -> Recommendation:
     if design.backfill is not None and begun and action != "stop":
         under = kept if action == "wait" else kept.replace(level=decision.level[[chosen or 0]])
         details["backfill"] = places_in(seen, open_for_backfill(design, under)[0])
+    if action == "wait" and design._awaits_categories:
+        details["by_dose"] = {}  # They would count a response that is pending as none.
     key, current = design.key(seen.target), int(seen.level[0])
     current += slot is not None and slot <= current
     return Recommendation(
@@ -72,8 +74,7 @@ def recommend(standing: Standing, seed: int | None = None) -> Recommendation:
         cohort_size=planned_size(design, seen.plan, standing.cohorts),
         target_key=(key.low, key.high),
         trial=record_of(standing),
-        **about_doses(standing, after, look),
-        **details,
+        **about_doses(standing, after, look) | details,
     )
 
 

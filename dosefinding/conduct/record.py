@@ -162,4 +162,5 @@ def _logged(log: Log, world: World, tally: Tally) -> Iterator[Patient]:
             evaluable=outcome != LOST,
             enrolled=float(log.enrolled[index, 0]) if timed else None,
             dlt_date=float(log.known[index, 0]) if timed and dlt else None,
+            off_study=float(log.known[index, 0]) if timed and outcome == LOST else None,
         )

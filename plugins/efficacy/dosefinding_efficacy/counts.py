@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dosefinding import Array, Trials, Utility, distinct
+from dosefinding import Array, Utility, distinct
 
 TIE = 1e-9
 """Figures closer than this are equal."""
@@ -42,12 +42,3 @@ def points(utility: Utility, n: Array, y: Array, responses: Array, both: Array |
     neither = n - y - responses + both
     total = responses - both + (utility.u_neither * neither + utility.u_both * both) / 100
     return np.asarray(total)
-
-
-def once_complete(trials: Trials, figures: Array) -> Array:
-    """Figures by level, or NaN in the trials that still await an outcome."""
-    pending = trials.pending
-    if pending is None:
-        return figures
-    awaited = pending.count.any(axis=1) if pending.awaited is None else pending.awaited
-    return np.where(np.reshape(awaited, (-1, 1)), np.nan, figures)

@@ -23,7 +23,7 @@ from dosefinding import (
     pick,
     setting,
 )
-from dosefinding_efficacy.counts import joint_matters, once_complete, once_each
+from dosefinding_efficacy.counts import joint_matters, once_each
 from dosefinding_efficacy.table import desirability_rows
 
 N_STAR = "With this many patients and middle toxicity, do not go up."
@@ -117,8 +117,7 @@ class DesirabilityRule(DecisionRule):
         return Option.best(np.where(allowed, scores, np.nan), _TIES[self.ties], levels)
 
     def by_dose(self, look: Look) -> Mapping[str, Array]:
-        scores = np.where(look.trials.available, self._scores(look), np.nan)
-        return {"desirability": once_complete(look.trials, scores)}
+        return {"desirability": np.where(look.trials.available, self._scores(look), np.nan)}
 
     def tables(
         self, look: Look, max_n: int

@@ -23,7 +23,7 @@ from dosefinding import (
     setting,
 )
 from dosefinding_efficacy.boin12 import LIN_2020
-from dosefinding_efficacy.counts import once_complete, points
+from dosefinding_efficacy.counts import points
 from dosefinding_efficacy.utpi import SHI_2021
 
 _CHOICE = (
@@ -60,8 +60,7 @@ class _BestUpToMtd(Selection):
 
     def by_dose(self, look: Look) -> Mapping[str, Array]:
         worth = self._estimate(look, look.key.utility or Utility())[1]
-        tried = look.trials.enrolled > 0
-        return {"utility": once_complete(look.trials, np.where(tried, worth, np.nan))}
+        return {"utility": np.where(look.trials.enrolled > 0, worth, np.nan)}
 
 
 @attrs.frozen

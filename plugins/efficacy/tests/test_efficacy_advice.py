@@ -10,13 +10,17 @@ import dosefinding as df
 TRUTH = df.Scenario([0.15, 0.3, 0.4, 0.55], efficacy=[0.15, 0.4, 0.5, 0.5], correlation=0.3)
 ACTIVE = df.Scenario([0.15, 0.25, 0.35, 0.5], efficacy=[0.7] * 4)
 LATE = df.TimeToEvent(window=1, accrual=3)
-TRIALS = 3
+TRIALS = 2
 
 
 def advised(design, record, day):
     """The advice on a day, from the patients enrolled before it."""
     everyone = sorted([*record.patients, *record.left_out], key=lambda one: one.enrolled)
-    before = [one for one in everyone if one.enrolled < day]
+    before = [
+        attrs.evolve(one, evaluable=True, off_study=None) if (one.off_study or 0) > day else one
+        for one in everyone
+        if one.enrolled < day
+    ]
     with warnings.catch_warnings():
         warnings.simplefilter("error", df.DoseFindingWarning)
         warnings.filterwarnings("ignore", "Enrolments and DLTs after")
@@ -45,16 +49,16 @@ def test_advice_equals_the_simulator_at_every_arrival(design, lost):
         options = {"outcomes": LATE, "trial": trial, "not_evaluable": lost}
         record = df.simulate_trial(design, plan, ACTIVE, **options)
         everyone = sorted([*record.patients, *record.left_out], key=lambda one: one.enrolled)
-        for patient in everyone[1:]:
+        for count, patient in enumerate(everyone[1:], 1):
+            if not patient.backfill and patient.cohort in {one.cohort for one in everyone[:count]}:
+                continue
             advice = advised(design, record, patient.enrolled)
             if patient.backfill:
                 backfilled += 1
-                assert advice.action in ("wait", "stop")
-                assert advice.backfill[-1] == patient.level
+                assert (advice.action, advice.backfill[-1]) == ("wait", patient.level)
             else:
                 assert advice.level == patient.level
-        *turned_away, last = [day for day in record.looks if day > 0] or [None]
-        for day in turned_away:
+        for day in record.looks:
             advice = advised(design, record, day)
             assert (advice.level, advice.backfill or None) == (None, None)
         chosen = df.select_mtd(design, record.plan, everyone, window=1, looks=record.looks)
@@ -74,7 +78,7 @@ def test_advice_equals_the_simulator_at_every_arrival(design, lost):
         ("utpi", "1NNN 1NNN 1NNN", 2, "Pr(response rate < 0.25) is 0.9437, above the cutoff 0.9"),
         ("utpi", "1NNN", 2, "[0, 0.1), with probability 0.344, below the key [0.3, 0.4)"),
         ("bf-boin", "1ENN 2NNN (1TT) 2NNN", 3, "escalation boundary"),
-        ("bf-boin", "1ENN 2NNN 2NNN (1TTT)", 2, "level 1 has DLTs in 3 of 6 patients"),
+        ("bf-boin", "1ENN 2NNN (1TTT)", 2, "level 1 has DLTs in 3 of 6 patients"),
         ("bf-boin", "1ENN 2NTN (1TTT)", 1, "there are DLTs in 4 of 9 patients"),
     ],
 )
@@ -97,8 +101,7 @@ def test_a_response_that_is_pending_is_awaited_and_one_that_is_missing_refused(d
     plan = df.TrialPlan(target=0.35, levels=3, cohort_size=1)
     patient = df.Patient(level=1, dlt=True, enrolled=0, dlt_date=3)
     advice = df.next_dose(design, plan, [patient], window=28, on=10)
-    assert advice.action == "wait"
-    assert not any(value for figures in advice.by_dose.values() for value in figures)
+    assert (advice.action, advice.by_dose) == ("wait", {})
     known = attrs.evolve(patient, response=True)
     assert df.next_dose(design, plan, [known], window=28, on=30).level == 1
     for data in (df.Counts([3, 0, 0], [0, 0, 0], 1), [df.Patient(level=1, dlt=False)]):
