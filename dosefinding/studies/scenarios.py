@@ -85,7 +85,7 @@ def random_scenarios(
     """
     count = checked("random", count, int, Bounds(at_least=1, at_most=MAX_SCENARIOS))
     given: Any = read_shape(levels)
-    grid = TrialPlan(levels=given) if isinstance(given, tuple | list) else None
+    grid = TrialPlan(levels=tuple(given)) if isinstance(given, tuple | list) else None
     shape = grid.shape if grid else (checked("levels", given, int, _LEVELS),)
     target = checked("target", target, float, Bounds(above=0, below=1))
     seed = checked("seed", seed, int, SEEDS)

@@ -23,6 +23,7 @@ from dosefinding import (
     Posterior,
     TargetKey,
     TrialPlan,
+    Trials,
     setting,
 )
 from dosefinding_combinations.cells import (
@@ -51,7 +52,7 @@ class GridRule(DecisionRule):
     boundaries or, if that has none, in the target key. `one_drug` may be a plain function. With
     one drug, it decides alone.
 
-    >>> from dosefinding import I3Plus3, Trials
+    >>> from dosefinding import I3Plus3
     >>> trials = Trials.from_counts(TrialPlan(target=0.3, levels="2x2"), [3, 3, 0, 0], [0, 1, 0, 0])
     >>> rule = GridRule(I3Plus3())
     >>> rule.by_dose(Design(rule=rule).look(trials))["score"].round(3).tolist()
@@ -185,20 +186,24 @@ class GridRule(DecisionRule):
 
     def tables(self, look: Look, max_n: int) -> Mapping[str, list[dict[str, Any]]]:
         """Scores by patients and DLTs, if a cell's own counts settle them."""
-        if type(model := self.scoring) is not BetaBinomial:
+        if type(model := self.scoring) is not BetaBinomial or look.trials.counts:
             return {}
-        step = self.cohort_size() or np.gcd.reduce(look.trials.plan.schedule)
-        counts, tables = range(0, max_n + 1, step), {}
-        for some in (counts[at : at + _COLUMNS] for at in range(0, len(counts), _COLUMNS)):
+        plan, tables = look.trials.plan, {}
+        counts = np.arange(0, max_n + 1, self.cohort_size() or np.gcd.reduce(plan.schedule))
+        for some in np.array_split(counts, -(-len(counts) // _COLUMNS)):
             n, y = np.meshgrid(some, range(some[-1] + 1))
-            scores = whole_count_masses(model, self._interval(look.key), n, np.minimum(y, n))
-            tables[f"Scores of cells with {some[0]} to {some[-1]} patients"] = [
+            possible, y = y <= n, np.minimum(y, n)
+            top = np.arange(look.trials.width) == look.trials.width - 1
+            alone = Trials.from_counts(plan, np.outer(n, top), np.outer(y, top))
+            shown = possible & look.suppose(alone).safe[:, -1].reshape(n.shape)
+            scores = whole_count_masses(model, self._interval(look.key), n, y) + self.bonus * n
+            tables[f"Scores of cells with {some[0]} to {some[-1]} patients, unless eliminated"] = [
                 {"DLTs": dlts}
                 | {
-                    f"n = {size}": f"{score + self.bonus * size:.4f}" if dlts <= size else ""
-                    for size, score in zip(some, row, strict=True)
+                    f"n = {size}": f"{scores[dlts, at]:.4f}" if shown[dlts, at] else ""
+                    for at, size in enumerate(some)
                 }
-                for dlts, row in enumerate(scores)
+                for dlts in np.flatnonzero(shown.any(axis=1)).tolist()
             ]
         return tables
 
