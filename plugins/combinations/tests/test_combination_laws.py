@@ -72,6 +72,12 @@ def test_one_row_with_shared_selection_is_skbd_at_uneven_doses():
     )
 
 
+def test_with_no_borrowing_the_shared_design_is_combination_keyboard():
+    expected = result_of("comb-keyboard", GRID)
+    for none in ("k_lower=0,k_upper=0", "kernel=no-borrowing"):
+        assert_same(result_of(f"comb-skbd:{none}", GRID), expected, ["selection", "patients"])
+
+
 def test_one_row_of_the_partial_order_crm_is_the_crm():
     pytest.importorskip("dosefinding_crm")
     figures = ("selection", "patients", "dlts")
