@@ -139,7 +139,7 @@ class GridRule(DecisionRule):
         ]
 
     def by_dose(self, look: Look) -> Mapping[str, Array]:
-        if not look.trials.plan.two_drugs:
+        if not (look.trials.plan.two_drugs and look.trials.cohorts_left):
             return {}
         return {"score": np.fmax.reduce([self._scored(look, way) for way in self._possible(look)])}
 
@@ -154,8 +154,10 @@ class GridRule(DecisionRule):
         scores, plan = self._scored(look, np.array([way]))[0], look.trials.plan
         cells = np.flatnonzero(~np.isnan(scores)).tolist()
         side = "up" if way == ESCALATE else "down"
-        if len(cells) < 2:
-            return f"The only way {side} is to {plan.name_of(cells[0])}." if cells else ""
+        if not cells:
+            return f"No cell one level {side} is open."
+        if len(cells) == 1:
+            return f"The only way {side} is to {plan.name_of(cells[0])}."
         best = [cell for cell in cells if scores[cell] >= scores[cells].max() - TOLERANCE]
         # Enough decimals to show that the winner differs.
         unequal = len({scores[best[0]], *(scores[cell] for cell in cells if cell not in best)})

@@ -72,6 +72,13 @@ def test_the_reason_gives_the_scores():
     assert scores[~np.isnan(scores)] == pytest.approx([untried, tried])
 
 
+def test_advice_says_when_no_cell_lies_that_way_and_a_selection_has_no_scores():
+    history = "1.1NNN 2.1TTT 1.1NNN 1.2TTT 1.1NNN"
+    assert "No cell one level up is open" in df.next_dose("comb-boin", PLAN, history).reason
+    assert "No cell one level down is open" in df.next_dose("comb-boin", PLAN, "1.1NTT").reason
+    assert "score" not in df.select_mtd("comb-boin", PLAN, "1.1NNN 2.1NNN").by_dose
+
+
 def test_scores_of_large_cells_and_in_the_table():
     n, y = [3, 90, 63, 0], [0, 30, 19, 0]
     advice = df.next_dose(
