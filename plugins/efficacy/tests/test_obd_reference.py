@@ -1,8 +1,8 @@
 """BOIN12 and uTPI against other sources.
 
 Each case in peer_obd.json names its source: a paper, the authors' code, the R package escalation,
-or "oracle", an independent calculation. Tolerances are those for 40,000 trials, and hold with fewer.
-The peers' are wider, since they ran fewer and draw lots on ties.
+or "oracle", an independent calculation. Tolerances are those for 40,000 trials, and hold with
+fewer. The peers' are wider, since they ran fewer and draw lots on ties.
 """
 
 import csv
