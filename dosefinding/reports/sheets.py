@@ -84,10 +84,11 @@ def sheets(comparison: Comparison) -> dict[str, Sheet]:
         "by_dose": _by_dose(results),
         "differences": ([*DIFFERENCES], _differences(comparison)),
         "decision_tables": (
-            ["design", "target", *boundaries],
+            ["design", "target", *boundaries, "conditions"],
             [
                 [table["design"], table["target"]]
                 + [table[name] and table[name][at] for name in boundaries]
+                + [" ".join(table["notes"]) or None]
                 for table in comparison.decision_tables
                 for at in range(len(table.get("treated", ())))
             ],

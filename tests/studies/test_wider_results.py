@@ -127,6 +127,12 @@ def test_a_damaged_grid_is_not_read(grid, damage, tmp_path):
         df.load_results(tmp_path)
 
 
+def test_a_spreadsheets_decision_table_says_what_it_leaves_out(grid, tmp_path):
+    df.write_report(grid, tmp_path)
+    header, first, *_ = openpyxl.load_workbook(tmp_path / "tables.xlsx")["decision_tables"].values
+    assert "only the direction" in first[header.index("Conditions")]
+
+
 def test_a_plot_that_does_not_apply_says_why(grid):
     with pytest.raises(df.InputError, match="two drugs"):
         plots.selected_dose(grid, "comb-boin", 1, ax=axes())
@@ -154,3 +160,14 @@ def test_a_sweep_judges_every_point_by_the_same_dose(monkeypatch):
 def test_a_sweep_takes_cells_to_start_from(cli):
     line = "sweep --design comb-boin --target 0.3 --cohorts 2 --vary start=1.1,2.1 --truth"
     assert re.findall(r"(?m)^comb-boin +(\S+) +6 ", cli(line, ".1,.2;.2,.4").out) == ["1.1", "2.1"]
+
+
+@pytest.mark.filterwarnings("ignore:The designs' utilities differ")
+def test_a_sweep_of_utilities_keeps_the_first_points_obd(monkeypatch):
+    monkeypatch.setattr("dosefinding.api.sweeping._DESIGNS_AT_ONCE", 1)
+    plan = df.TrialPlan(target=0.35, cohorts=2)
+    swept = df.sweep("boin12", {"u_neither": [40, 100]}, plan, LIST)
+    together = df.compare(["boin12", "boin12:u_neither=100"], plan, LIST)
+    alone = df.compare("boin12:u_neither=100", plan, LIST).results[0]
+    assert alone.true_obd != together.results[0].true_obd
+    assert [point.means["pcs"] for point in swept.points] == [r.pcs for r in together.results]
