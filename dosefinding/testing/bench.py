@@ -77,12 +77,11 @@ class Bench:
         return next(one for one in self.plain if one.plan.two_drugs == setup.plan.two_drugs)
 
     def _whole_trials(self, check: str, part: Specimen) -> CheckResult:
-        """The plainest plan for an obvious MTD. Otherwise, one drawn plan in nine."""
-        trials = 0
-        for setup in self.plain[:1] if check.endswith("finds_mtd") else self.drawn[::9]:
-            count, failure = (self._exact if check == "design.exact" else self._once)(
-                check, part, setup
-            )
+        """The plainest plan for an obvious MTD, and otherwise some of those drawn."""
+        trials, is_exact = 0, check == "design.exact"
+        setups = self.drawn[:: 9 if is_exact else 3]
+        for setup in self.plain[:1] if check.endswith("finds_mtd") else setups:
+            count, failure = (self._exact if is_exact else self._once)(check, part, setup)
             trials += count
             if failure is not None:
                 return CheckResult(check, "failed", trials, failure)

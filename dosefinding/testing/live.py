@@ -20,7 +20,7 @@ from dosefinding.testing.worlds import BUSY, rates_text, world_of
 
 _AMONG = 200
 _COHORTS = 5
-_FOLLOWED, _SELECTED = 2, 4
+_FOLLOWED, _SELECTED = 1, 3
 
 
 def _trials(setup: Setup, seed: int, most: int) -> Iterator[tuple[Setup, World, TrialRecord, int]]:

@@ -156,9 +156,9 @@ class Sample:
     @cached_property
     def pieces(self) -> list[tuple[Array, "Sample"]]:
         """Every trial again, alone or in a small batch, with its row numbers."""
-        singles = [(np.array([row]), one) for row, one in self.each(np.ones(len(self)), 4)]
+        singles = [(np.array([row]), one) for row, one in self.each(np.ones(len(self)), 3)]
         rest = np.arange(len(singles), len(self))
-        groups = np.array_split(rest, -(-len(rest) // 20)) if len(rest) else []
+        groups = np.array_split(rest, -(-len(rest) // 40)) if len(rest) else []
         return singles + [(rows, self.take(rows)) for rows in groups]
 
     @cached_property

@@ -42,7 +42,7 @@ def test_each_design_conforms(name, tmp_path):
         file.write_text(decision_table("boin", TrialPlan(target=0.3), max_n=24).to_csv())
         name = f"table:file={file}"
     design = get_design(name)
-    report = check_design(design, examples=2)
+    report = check_design(design, examples=1)
     if any(result.outcome == "unexpectedly passed" for result in report.results):
         # A declared failure may be rare, so it gets the full search.
         rare = [one.check for one in report.results if one.outcome == "unexpectedly passed"]
