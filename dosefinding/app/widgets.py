@@ -1,11 +1,15 @@
-"""A form as HTML."""
+"""A form as HTML. It is written on each change, and htmltools is too slow for that."""
 
 import json
+from collections.abc import Mapping
+from html import escape
 
-from htmltools import Tag, TagAttrs, TagList, tags
+from htmltools import HTML
 
 from dosefinding.app.form import Button, Field, Form, Group, Link
 from dosefinding.app.wording import in_controls
+
+_Attributes = Mapping[str, str | None]
 
 
 def element_id(tab: str, key: str) -> str:
@@ -15,37 +19,46 @@ def element_id(tab: str, key: str) -> str:
 
 def form_html(tab: str, form: Form, address: str) -> str:
     """The inputs, each with its explanation and any message. Its files are at `address`."""
-    return str(TagList(*(_item(tab, form, address, item) for item in form.root.items)))
+    return "".join(_item(tab, form, address, item) for item in form.root.items)
 
 
-def button_html(tab: str, button: Button) -> Tag:
+def button_html(tab: str, button: Button) -> HTML:
     """A button, in a form or among the results."""
-    does: TagAttrs = {"data-sets": json.dumps(button.sets)}
-    return tags.button(button.label, does, id=element_id(tab, button.key), type="button")
+    does = {"id": element_id(tab, button.key), "data-sets": json.dumps(button.sets)}
+    return HTML(_tag("button", does | {"type": "button"}, text=button.label))
 
 
-def _item(tab: str, form: Form, address: str, item: Field | Button | Link | Group | str) -> Tag:
+def _tag(name: str, attributes: _Attributes, *children: str, text: str = "") -> str:
+    """An element. Its attributes and its text are escaped, and its children are markup."""
+    given = "".join(f' {key}="{escape(one)}"' for key, one in attributes.items() if one is not None)
+    rest = "" if name == "input" else f"{escape(text)}{''.join(children)}</{name}>"
+    return f"<{name}{given}>{rest}"
+
+
+def _item(tab: str, form: Form, address: str, item: Field | Button | Link | Group | str) -> str:
     if isinstance(item, str):
-        return tags.p(item, class_="help")
+        return _tag("p", {"class": "help"}, text=item)
     if isinstance(item, Field):
         return _field(element_id(tab, item.key), item, form.errors.get(item.key))
     if isinstance(item, Button):
-        return button_html(tab, item)
+        return str(button_html(tab, item))
     if isinstance(item, Link):
-        link = tags.a(item.label, href=address + item.name, download=item.name, class_="button")
-        return tags.div(link, class_="links")
+        link = {"href": address + item.name, "download": item.name, "class": "button"}
+        return _tag("div", {"class": "links"}, _tag("a", link, text=item.label))
     inner = [_item(tab, form, address, one) for one in item.items]
     if item.kind in ("row", "plain"):
-        return tags.div(inner, class_=item.kind)
+        return _tag("div", {"class": item.kind}, *inner)
     name = element_id(tab, f"group-{item.key}")
     if item.kind == "fold":
         faulty = any(isinstance(one, Field) and one.key in form.errors for one in item.leaves())
-        return tags.details(tags.summary(item.title), inner, id=name, open=faulty)
-    return tags.fieldset(tags.legend(item.title), inner, id=name, class_=item.kind)
+        summary = _tag("summary", {}, text=item.title)
+        return _tag("details", {"id": name, "open": "" if faulty else None}, summary, *inner)
+    legend = _tag("legend", {}, text=item.title)
+    return _tag("fieldset", {"id": name, "class": item.kind}, legend, *inner)
 
 
-def _field(name: str, field: Field, error: str | None) -> Tag:
-    common: TagAttrs = {
+def _field(name: str, field: Field, error: str | None) -> str:
+    common = {
         "id": name,
         "name": field.key,
         "data-text": field.text,
@@ -53,31 +66,27 @@ def _field(name: str, field: Field, error: str | None) -> Tag:
         "aria-describedby": f"{name}-error {name}-help",
         "aria-invalid": "true" if error else None,
     }
-    label = tags.label(field.label, for_=name)
+    label = _tag("label", {"for": name}, text=field.label)
     if field.kind == "choice":
-        options = [tags.option(text, value=value) for value, text in field.choices.items()]
-        parts = [label, tags.select(common, options)]
+        options = (_tag("option", {"value": key}, text=text) for key, text in field.choices.items())
+        parts = [label, _tag("select", common, *options)]
     elif field.kind == "tick":
-        parts = [tags.input(common, type="checkbox"), label]
+        parts = [_tag("input", common | {"type": "checkbox"}), label]
     elif field.kind == "lines":
-        parts = [
-            label,
-            tags.textarea(
-                common, rows=min(max(field.text.count("\n") + 1, 2), 8), spellcheck="false"
-            ),
-        ]
+        rows = min(max(field.text.count("\n") + 1, 2), 8)
+        parts = [label, _tag("textarea", common | {"rows": str(rows), "spellcheck": "false"})]
     elif field.kind == "file":
-        parts = [label, tags.input(common, type="file")]
+        parts = [label, _tag("input", common | {"type": "file"})]
         if field.text:
-            does: TagAttrs = {"data-drops": field.key, "aria-label": f"Remove {field.text}"}
-            remove = tags.button("Remove", does, type="button")
-            parts.append(tags.p(tags.span(field.text), remove, id=f"{name}-file", class_="chosen"))
+            does = {"type": "button", "data-drops": field.key, "aria-label": f"Remove {field.text}"}
+            chosen = _tag("span", {}, text=field.text), _tag("button", does, text="Remove")
+            parts.append(_tag("p", {"id": f"{name}-file", "class": "chosen"}, *chosen))
     else:
-        parts = [label, tags.input(common, type="text", spellcheck="false")]
-    return tags.div(
-        parts,
-        tags.p(in_controls(error or ""), id=f"{name}-error", class_="error"),
-        tags.p(field.help, id=f"{name}-help", class_="help"),
-        id=f"{name}-field",
-        class_=f"field {field.kind}",
+        parts = [label, _tag("input", common | {"type": "text", "spellcheck": "false"})]
+    return _tag(
+        "div",
+        {"id": f"{name}-field", "class": f"field {field.kind}"},
+        *parts,
+        _tag("p", {"id": f"{name}-error", "class": "error"}, text=in_controls(error or "")),
+        _tag("p", {"id": f"{name}-help", "class": "help"}, text=field.help),
     )

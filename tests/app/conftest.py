@@ -134,6 +134,7 @@ class Visit:
             found.select_option(value)
         else:
             found.fill(value)
+            found.blur()
         return self.settled()
 
     def press(self, name):

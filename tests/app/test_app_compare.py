@@ -27,13 +27,13 @@ def test_exact_results_follow_the_inputs(visit):
     assert on_page(tab, "Mean patients") == figures(expected, "sample_size")
     assert on_page(tab, "Mean DLTs") == figures(expected, "total_dlts")
     assert on_page(tab, "Mean patients overdosed") == figures(expected, "overdosed_patients")
-    assert len(set(tab.pictures())) == 6
     assert "a protocol is for one trial" in tab.refusal("Protocol section (Word)")
 
     tab.press("Remove").set("plan.target", "0.25").set("source", "random").set("draw.seed", "4")
     drawn = random_scenarios(100, levels=5, target=0.25, seed=4)
     assert tab.table("#summary")["Design"] == ["skbd", "3+3", "(benchmark)"]
     assert on_page(tab)[:2] == figures(compare(["skbd", "3+3"], TrialPlan(), drawn))
+    assert len(set(tab.set("draw.random", "10").pictures())) == 6
 
 
 def test_a_study_file_gives_the_same_numbers_on_the_command_line_and_loads_back(
@@ -74,7 +74,7 @@ def test_insertion_and_the_report(visit):
 
 def test_a_long_run_shows_progress_freezes_nobody_and_can_be_cancelled(visit):
     tab = visit("compare").set("timing", "late").set("source", "random")
-    tab.set("run.trials", "100000").set("draw.random", "500")
+    tab.set("run.trials", "100000").set("draw.random", "30")
     tab.page.get_by_role("button", name="Run").click()
     tab.page.wait_for_function("() => document.querySelector('#compare progress').value > 0")
 

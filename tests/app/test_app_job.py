@@ -64,10 +64,10 @@ def test_one_trial_from_its_design_to_both_documents(visit, tmp_path):
     export.write_text("\n".join(["Code,dose,DLT,Second DLT,enrolled", *rows]))
     later = visit("conduct").set("load", saved).set("data.source", "file")
     later.set("data.patients", export).set("data.patients.column", "patient=Code")
-    assert later.error("data.on").startswith("“Decision day” is missing")
-    later.set("data.on", "2026-05-01")
     assert "under “Ignored columns”" in later.error("data.patients")
     later.press("Ignore “Second DLT”")
+    assert later.error("data.on").startswith("“Decision day” is missing")
+    later.set("data.on", "2026-05-01")
     assert later.text("#headline") == "De-escalate to level 1 (20 mg BID)"
     assert later.results.inner_text().startswith("Read export.csv")
     paper = words(later.download("Review paper (Word)"))

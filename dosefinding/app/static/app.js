@@ -88,6 +88,8 @@ class Tab {
     this.form = panel.querySelector("form");
     this.form.addEventListener("submit", (event) => event.preventDefault());
     this.form.addEventListener("input", (event) => this.edited(event.target));
+    // Enter, a choice, or leaving an input ends the pause for typing.
+    this.form.addEventListener("change", () => this.timer && this.ask());
     panel.addEventListener("click", (event) => this.clicked(event));
     this.button.addEventListener("click", () => this.show());
   }
@@ -129,7 +131,7 @@ class Tab {
     values[input.name] = input.type === "checkbox" ? String(input.checked) : input.value;
     this.changed([input.name]);
     this.clear();
-    this.timer = setTimeout(() => this.ask(), input.type === "text" || input.rows ? TYPING_PAUSE : 0);
+    this.timer = setTimeout(() => this.ask(), TYPING_PAUSE);
   }
 
   clicked(event) {
@@ -159,6 +161,7 @@ class Tab {
 
   clear() {
     clearTimeout(this.timer);
+    this.timer = null;
     this.revision++;
     if (this.results.children.length) {
       for (const fold of this.results.querySelectorAll("details")) this.folds.set(fold.id, fold.open);
