@@ -55,9 +55,7 @@ def _why(standing: Standing, look: Look, decision: Decision, said_eliminated: bo
     if trials.allowed[0] == 0:
         if decision.waiting[0]:
             return ["No dose may be given, unless the pending patients' outcomes change that."]
-        earlier = standing.why_eliminated * bool(
-            standing.trials.allowed[0] == 0 and not said_eliminated
-        )
+        earlier = "" if standing.trials.allowed[0] or said_eliminated else standing.why_eliminated
         return [earlier, "No dose is left, so the trial stops with no MTD."]
     if ending := standing.ending:
         why = _why_stopped(standing, design.look(ending.trials), decision)

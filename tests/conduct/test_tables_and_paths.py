@@ -135,7 +135,7 @@ def test_a_rule_that_differs_by_level_needs_one():
 
 @pytest.mark.parametrize("design", DESIGNS)
 def test_every_design_has_a_table_or_says_why(design):
-    if "crm" in design or "blrm" in design or design in ("biased-coin", "k-in-a-row"):
+    if "crm" in design or "blrm" in design or design in ("biased-coin", "k-in-a-row", "ins-curve"):
         with pytest.raises(df.InputError, match="no decision table"):
             df.decision_table(design, DOSES)
         return
