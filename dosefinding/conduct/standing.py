@@ -125,12 +125,14 @@ class Standing:
         if not self.entries:
             return self.trials
         design, now = self.design, min(time, _FOREVER)
-        table = np.array([(e.dose, e.outcome, e.cohort, e.known, e.resolved) for e in self.entries])
-        dose, outcome, cohort, known, resolved = table.T[:, :, None]
+        rows = [(e.dose, e.outcome, e.cohort, e.start, e.known, e.resolved) for e in self.entries]
+        dose, outcome, cohort, start, known, resolved = np.array(rows).T
         recent = Recent(
+            trial=np.zeros(len(rows), np.intp),
+            slot=np.arange(len(rows)),
             level=np.searchsorted(self.trials.doses[0], dose),
             outcome=outcome.astype(int),
-            start=np.array([[entry.start] for entry in self.entries]),
+            start=start,
             known=known,
             resolved=resolved if self.trials.counts else None,
             latest=cohort == self.cohorts,
@@ -139,7 +141,7 @@ class Standing:
         seen = as_seen(self.trials, recent, np.array([now]), design._tally, awaits_all)
         if seen.pending is None or awaits_all:
             return seen
-        awaited = ((known > now + TOLERANCE) & (cohort > 0)).any(axis=0)
+        awaited = ((known > now + TOLERANCE) & (cohort > 0)).any(keepdims=True)
         return seen.replace(pending=attrs.evolve(seen.pending, awaited=awaited))
 
     def after_look(self, seen: Trials, decision: Decision, when: str) -> "Standing":

@@ -19,7 +19,7 @@ TOLERANCE = 1e-9
 
 def locked(array: Array) -> Array:
     """The array itself, made read-only."""
-    array.flags.writeable = False
+    array.setflags(False)
     return array
 
 

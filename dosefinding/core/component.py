@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 from typing import ClassVar, TypeAlias
 
 import attrs
@@ -22,6 +23,12 @@ def summary_of(thing: object) -> str:
     return " ".join(inspect.cleandoc(thing.__doc__ or "").split("\n\n")[0].split())
 
 
+@lru_cache(maxsize=256)
+def _setting_names(cls: type) -> tuple[str, ...]:
+    fields = attrs.fields(cls) if attrs.has(cls) else ()
+    return tuple(field.name for field in fields if field.init and field.name == field.alias)
+
+
 class Component:
     """What all parts have in common. None of these methods needs to be overridden.
 
@@ -40,9 +47,7 @@ class Component:
 
     def settings(self) -> dict[str, object]:
         """The component's fields by name."""
-        cls = type(self)
-        fields = attrs.fields(cls) if attrs.has(cls) else ()
-        return {f.name: getattr(self, f.name) for f in fields if f.init and f.name == f.alias}
+        return {name: getattr(self, name) for name in _setting_names(type(self))}
 
     def walk(self) -> Iterator["Component"]:
         """This component and all those inside it."""

@@ -110,7 +110,7 @@ class Evidence:
         return look.everywhere if self._whole else look.here
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class _Beliefs:
     """One batch's posterior, computed when first asked for and then shared by all components."""
 
@@ -119,6 +119,8 @@ class _Beliefs:
 
     @cached_property
     def here(self) -> Belief:
+        if "everywhere" in vars(self) and not is_foreign(self.posterior):
+            return self.everywhere.at(self.trials.level)
         return self._checked(self.posterior.update_here(self.trials), self.trials.level.shape)
 
     @cached_property

@@ -8,7 +8,7 @@ import numpy as np
 from dosefinding.core.arrays import Array, locked, take_rows
 
 
-@attrs.frozen(eq=False)
+@attrs.frozen(eq=False, slots=False)
 class Pending:
     """The patients still being followed.
 
@@ -28,6 +28,31 @@ class Pending:
     weight: Array = attrs.field(converter=locked)
     width: int
     awaited: Array | None = None
+
+    @classmethod
+    def listing(
+        cls,
+        shape: tuple[int, ...],
+        slot: Array,
+        trial: Array,
+        level: Array,
+        weight: Array,
+        awaited: Array | None = None,
+    ) -> "Pending":
+        """From an entry for each patient, for tables of the given shape.
+
+        Most slots are empty, so the sums by level are quicker made from the entries.
+        """
+        rows, width = shape
+        slots = (slot.max(initial=0) + 1, rows)
+        places, cells = slot * rows + trial, level.astype(np.intp) * rows + trial
+        levels, weights = np.full(slots, -1, np.int16), np.zeros(slots)
+        levels.ravel()[places], weights.ravel()[places] = level, weight
+        pending = cls(levels.T, weights.T, width, awaited)
+        for name, each in (("count", None), ("total", weight)):
+            sums = np.bincount(cells, each, width * rows)
+            vars(pending)[name] = locked(sums.reshape(width, rows).T)
+        return pending
 
     @cached_property
     def count(self) -> Array:

@@ -22,6 +22,7 @@ from dosefinding.core.arrays import (
     to_bits,
     widen,
 )
+from dosefinding.core.copying import rebuilt
 from dosefinding.core.errors import ComponentError, bad
 from dosefinding.core.pending import Pending
 from dosefinding.core.plan import TrialPlan
@@ -51,7 +52,7 @@ def _whole_numbers(field: str, given: ArrayLike, most: ArrayLike, fix: str) -> A
     return np.array(values, np.int32, order="F")
 
 
-@attrs.frozen(eq=False, kw_only=True)
+@attrs.frozen(eq=False, kw_only=True, slots=False)
 class Trials:
     """What is known in each of a batch of trials. Arrays are read-only; levels count from 0.
 
@@ -297,7 +298,16 @@ class Trials:
 
     def replace(self, **changes: Any) -> "Trials":
         """A copy with some fields changed."""
-        return attrs.evolve(self, **changes)
+        for name in changes.keys() & _LOCKED:
+            if (value := changes[name]) is not None:
+                for array in value.values() if name in ("memory", "counts") else (value,):
+                    array.setflags(False)
+        state = vars(self)
+        if not _DATA.isdisjoint(changes):
+            same_doses = self.grid is None and "grid" not in changes and "plan" not in changes
+            kept = _FIELDS | _FROM_DOSES if same_doses else _FIELDS
+            state = {name: state[name] for name in state.keys() & kept}
+        return rebuilt(self, state, changes)
 
     def take(self, rows: Array) -> "Trials":
         """The trials at the given row numbers."""
@@ -411,6 +421,13 @@ class Trials:
             **{name: np.concatenate([getattr(b, name) for b in batches]) for name in _PER_TRIAL},
             **more,
         )
+
+
+_FIELDS = frozenset(attrs.fields_dict(Trials))
+_LOCKED = _FIELDS - {"plan", "cohorts_left", "grid", "pending"}
+# The fields that cached properties come from, and the properties that need only the doses.
+_DATA = frozenset({"plan", "enrolled", "size", "grid", "pending", "counts"})
+_FROM_DOSES = frozenset({"doses", "positions", "smallest_gap"})
 
 
 def shift(table: Array, slot: Array, new: Array | int, width: int, repeat: bool = False) -> Array:

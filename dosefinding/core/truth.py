@@ -92,6 +92,18 @@ class Truth:
     _read: Set[str] | None = None
     _efficacy: Array | None = None
 
+    def _showing(self, facts: Set[str]) -> "Truth":
+        """The same truth, with all other facts withheld."""
+        return Truth(
+            self.target,
+            self.margin,
+            self._rates,
+            self._doses,
+            self._mtd_dose,
+            facts,
+            self._efficacy,
+        )
+
     def _need(self, fact: str) -> None:
         if self._read and fact not in self._read:
             raise Withheld(fact)

@@ -8,6 +8,7 @@ import numpy as np
 
 from dosefinding.core.answers import flags, integers, name_of, numbers
 from dosefinding.core.arrays import Array
+from dosefinding.core.copying import rebuilt
 from dosefinding.core.ends import Stop
 from dosefinding.core.errors import ComponentError
 from dosefinding.core.interfaces import STAY, WAIT
@@ -16,7 +17,7 @@ from dosefinding.core.plan import MAX_PATIENTS
 from dosefinding.core.trials import Trials
 
 
-@attrs.frozen(eq=False, kw_only=True)
+@attrs.frozen(eq=False, kw_only=True, slots=False)
 class Decision:
     """Each trial's options, in the trials' order. Every array has one entry for each option.
 
@@ -85,7 +86,7 @@ class Decision:
 
     def replace(self, **changes: Any) -> "Decision":
         """A copy with some fields changed."""
-        return attrs.evolve(self, **changes)
+        return rebuilt(self, vars(self), changes)
 
     def take(self, options: Array) -> "Decision":
         """The options at the given places."""
@@ -94,6 +95,14 @@ class Decision:
             memory={name: column.take(options) for name, column in self.memory.items()},
             **{name: getattr(self, name).take(options) for name in _COLUMNS},
         )
+
+    def of_trials(self, rows: Array) -> "Decision":
+        """The options of the trials at the given row numbers, as a batch of their own."""
+        number = np.full(self.trial[-1] + 1, -1)
+        number[rows] = np.arange(len(rows))
+        options = np.flatnonzero(number[self.trial] >= 0)
+        options = options[number[self.trial[options]].argsort(kind="stable")]
+        return self.take(options).replace(trial=number[self.trial[options]])
 
     @staticmethod
     def merge(parts: Sequence[tuple[Array, "Decision"]]) -> "Decision":

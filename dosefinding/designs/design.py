@@ -106,8 +106,7 @@ class Design(Component):
     _preset: str = attrs.field(default="", alias="_preset", eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
-        parts = [part for part in self.walk() if part is not self]
-        names = [name for part in parts for name in part.first_memory()]
+        names = [name for part in self._remembering for name in part.first_memory()]
         if twice := next((name for name in names if names.count(name) > 1), None):
             raise bad("design", twice, "two components remember something by that name; rename one")
         reads = "a component that reads responses, or other categories,"
@@ -134,12 +133,12 @@ class Design(Component):
     def _utility(self) -> Utility | None:
         return next((part for part in self.walk() if isinstance(part, Utility)), None)
 
-    @property
+    @cached_property
     def _tally(self) -> Tally:
         """The outcomes that the design tells apart."""
         return Tally.of(part.categories() for part in self.walk())
 
-    @property
+    @cached_property
     def _awaits_categories(self) -> bool:
         """Whether decisions wait for more than DLTs. Backfill goes by what has been seen."""
         parts = (part for name, part in self.settings().items() if name != "backfill")
@@ -162,8 +161,11 @@ class Design(Component):
 
     def first_memory(self) -> Mapping[str, int]:
         """What all the components remember, at the start."""
-        parts = (part for part in self.walk() if part is not self)
-        return {name: value for part in parts for name, value in part.first_memory().items()}
+        return {name: at for part in self._remembering for name, at in part.first_memory().items()}
+
+    @cached_property
+    def _remembering(self) -> tuple[Component, ...]:
+        return tuple(part for part in self.walk() if part is not self and part.first_memory())
 
     def _begun(self, trials: Trials, tally: Tally | None = None) -> Trials:
         """Trials with the memory, and the empty tables, that the design starts from."""

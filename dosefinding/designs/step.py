@@ -129,9 +129,9 @@ def _stop(design: Design, look: Look, made: Decision) -> Decision:
     if last and design.stopping.stop_reason() == Stop.EARLY:
         return made
     reason = stop_reasons(design.stopping, look, made.level)
-    reason = reason * ((reason != Stop.EARLY) | ~(made.waiting | made.inserting | last))
     if not reason.any():
         return made
+    reason = reason * ((reason != Stop.EARLY) | ~(made.waiting | made.inserting | last))
     return made.replace(
         stop=np.where((made.stop == Stop.RUNNING) | (reason == Stop.TOXICITY), reason, made.stop),
         waiting=made.waiting & ~_in_any_option(made, reason > 0),
@@ -164,13 +164,11 @@ def _conclude(design: Design, look: Look, made: Decision) -> Decision:
 def remembered(design: Design, look: Look, destination: Array) -> dict[str, Array]:
     """What the components remember once the next cohort's level is known."""
     memory = {}
-    for part in design.walk() if look.trials.memory else ():
-        if part is not design and (names := part.first_memory()):
-            new = part.next_memory(look, destination.copy())
-            for name in names:
-                memory[name] = integers(
-                    part, new.get(name), destination.shape, -(10**6), 10**6, f"a {name}"
-                )
+    for part in design._remembering:
+        new = part.next_memory(look, destination.copy())
+        for name in part.first_memory():
+            what = f"a {name}"
+            memory[name] = integers(part, new.get(name), destination.shape, -(10**6), 10**6, what)
     return memory
 
 

@@ -1,6 +1,6 @@
 """Time in simulated trials: who has arrived, and whose outcome is known."""
 
-from collections.abc import Callable
+import bisect
 
 import numpy as np
 
@@ -38,6 +38,7 @@ class Calendar:
         self._blank = _EMPTY | _EXTRA if extras else _EMPTY
         self._tables = {name: np.full((rows, count), at) for name, at in self._blank.items()}
         self._mean_gap = float(self._gaps((np.arange(64) + 0.5) / 64).mean())
+        self.is_crowded = self._mean_gap * LOOKS_PER_WINDOW < 1
 
     def _gaps(self, uniform: Array) -> Array:
         gaps = np.asarray(self._outcomes.gaps(uniform) / self._outcomes.follow_up)
@@ -60,15 +61,24 @@ class Calendar:
         self.now[trials] = self._times(trials, 1)[0]
         self._arrivals[trials] += 1
 
-    def arrivals(self, trials: Array, count: int) -> Array:
-        """The times of the present arrival and the next ones, the last becoming the present."""
+    def coming(self, trials: Array, count: int) -> Array:
+        """The times of the present arrival and the next ones, shape (count, trials)."""
         present = self.now[trials][None]
-        if count == 1:
-            return present
-        times = np.vstack([present, self._times(trials, count - 1)])
+        return present if count == 1 else np.vstack([present, self._times(trials, count - 1)])
+
+    def arrivals(self, trials: Array, count: int) -> Array:
+        """The same, the last becoming the present."""
+        times = self.coming(trials, count)
         self.now[trials] = times[-1]
         self._arrivals[trials] += count - 1
         return times
+
+    def turn_away(self, trials: Array, count: Array | int, until: Array) -> None:
+        """Turn away some arrivals, from the present one. The next comes at `until`."""
+        self.waiting[trials] += until - self.now[trials]
+        self.now[trials] = until
+        self._arrivals[trials] += count
+        self.turned_away[trials] += count
 
     def record(self, trials: Array, done: Array, **columns: Array) -> None:
         """Note some patients, each table of shape (patients, trials), followed until `done`."""
@@ -88,35 +98,41 @@ class Calendar:
         level = self._tables["level"]
         level[:, trials] += level[:, trials] >= slot
 
-    def _latest(self, trials: Array) -> Callable[[str], Array]:
-        """A reader of the tables, from the first patient whose window is open in any trial."""
+    def _latest(self, trials: Array) -> Array:
+        """Places in the tables, shape (patients, trials), from the first whose window is open."""
         count, since = len(self.now), self.now[trials] - 1
-        start, last = self._tables["start"], self.enrolled[trials]
-        if not self._extras:
-            first = end = int(last[0]) + 1
-            while (start[first - 1].take(trials) > since).any():
-                first -= 1
-            return lambda name: self._tables[name][first:end].take(trials, axis=1)
-        places = [last * count + trials]
-        starts = [start.take(places[0])]
-        while (starts[-1] > since).any():
-            places.append(np.maximum(places[-1] - count, trials))
-            starts.append(start.take(places[-1]))
-        kept = slice(max(len(places) - 2, 0), None, -1)
-        chosen, began = np.array(places[kept]), np.array(starts[kept])
-        return lambda name: began if name == "start" else self._tables[name].take(chosen)
+        start, last = self._tables["start"], self.enrolled[trials] * count + trials
 
-    def recent(self, trials: Array, cohort: int, categories: bool) -> Recent:
-        """The patients who may still be followed. A category is seen one window after enrolment."""
-        read = self._latest(trials)
-        start, known, outcome = read("start"), read("known"), read("outcome")
+        def all_closed(back: int) -> bool:
+            return not (start.take(np.maximum(last - back * count, trials)) > since).any()
+
+        depth = bisect.bisect(range(len(start)), False, key=all_closed)
+        places = last - count * np.arange(max(depth - 1, 0), -1, -1)[:, None]
+        return np.asarray(np.maximum(places, trials) if self._extras else places)
+
+    def recent(self, trials: Array, now: Array, cohort: int, categories: bool) -> Recent:
+        """The patients still followed at a time that is not past.
+
+        A category is seen one window after enrolment.
+        """
+        tables, places = self._tables, self._latest(trials)
+        ends = tables["start"].take(places) + 1 if categories else tables["known"].take(places)
+        found = np.flatnonzero(ends > now + TOLERANCE)
+        slot, places = found // len(trials), places.take(found)
+        start, known, outcome = (
+            tables[name].take(places) for name in ("start", "known", "outcome")
+        )
         return Recent(
-            level=read("level"),
+            trial=found - slot * len(trials),
+            slot=slot,
+            level=tables["level"].take(places),
             outcome=outcome,
             start=start,
             known=known,
             resolved=np.where(outcome == LOST, known, start + 1) if categories else None,
-            latest=read("cohort") == cohort if self._extras else None,
+            latest=tables["cohort"].take(places) == cohort
+            if self._extras
+            else places >= (cohort + 1) * len(self.now),
         )
 
     def first_owed(self, trials: Array) -> Array:
@@ -137,27 +153,21 @@ class Calendar:
 
     def hold(self, trials: Array) -> None:
         """Turn the present arrival away, and move on to the next look."""
-        now = self.now[trials]
-        if self._mean_gap * LOOKS_PER_WINDOW >= 1:
-            self.next_arrival(trials)
-            self.turned_away[trials] += 1
-            self.waiting[trials] += self.now[trials] - now
+        if not self.is_crowded:
+            self.turn_away(trials, 1, self._times(trials, 1)[0])
             return
-        known = self._latest(trials)("known")
+        now = self.now[trials]
+        known = self._tables["known"].take(self._latest(trials))
         outcome = np.where(known > now + TOLERANCE, known, np.inf).min(axis=0, initial=np.inf)
         self.hold_until(trials, np.minimum(outcome, now + 1 / LOOKS_PER_WINDOW))
 
     def hold_until(self, trials: Array, until: Array) -> None:
         """Turn away every arrival before a time, the present one included."""
-        began = self.now[trials]
-        rows = np.flatnonzero(until > began + TOLERANCE)
+        rows = np.flatnonzero(until > self.now[trials] + TOLERANCE)
         while len(rows):
             some, end = trials[rows], until[rows]
-            ahead = float(np.median(end - self.now[some])) / self._mean_gap
-            times = self._times(some, int(np.clip(ahead + 1, 2, 32)))
+            ahead = float((end - self.now[some]).mean()) / self._mean_gap
+            times = self._times(some, min(max(int(ahead + 1), 2), 32))
             steps = np.minimum((end > times + TOLERANCE).sum(axis=0) + 1, len(times))
-            self.now[some] = times[steps - 1, np.arange(len(some))]
-            self._arrivals[some] += steps
-            self.turned_away[some] += steps
+            self.turn_away(some, steps, times[steps - 1, np.arange(len(some))])
             rows = rows[end > self.now[some] + TOLERANCE]
-        self.waiting[trials] += self.now[trials] - began

@@ -44,12 +44,22 @@ class Log:
 
 @attrs.frozen(eq=False)
 class Dosing:
-    """The dose that each of some trials gives, and its true DLT rate."""
+    """What some trials give: trial `trials[i]` gives entry `row[i]` of the other arrays."""
 
     trials: Array
-    level: Array
-    dose: Array
-    rate: Array
+    row: Array
+    levels: Array
+    doses: Array
+    rates: Array
+
+    @property
+    def level(self) -> Array:
+        """Each trial's level."""
+        return self.levels.take(self.row)
+
+    def take(self, some: Array) -> "Dosing":
+        """What some of the trials give."""
+        return Dosing(self.trials[some], self.row[some], self.levels, self.doses, self.rates)
 
 
 class Clinic:
@@ -88,7 +98,8 @@ class Clinic:
         return self._treat(dosing, names, tolerance, cohort)
 
     def _treat(self, dosing: Dosing, names: Array, tolerance: Array, cohort: Array | int) -> Array:
-        dlt = tolerance < dosing.rate
+        rate = dosing.rates.take(dosing.row)
+        dlt = tolerance < rate
         outcome = dlt.astype(np.int8)
         times: tuple[Array, ...] = ()
         if self.tally.names:
@@ -97,22 +108,22 @@ class Clinic:
                 within = uniform < self._reach[number][dosing.level]
                 outcome[within & (dlt == self.tally.toxic[number])] = number + 2
         if self.calendar is not None:
-            delay = self._delay(dosing, dlt, tolerance)
+            delay = self._delay(rate, dlt, tolerance)
             if self.loses_patients:
                 self._lose_some(dosing.trials, names, outcome, delay)
             times = self._enrol(self.calendar, dosing, outcome, delay, cohort)
         if self.log is not None:
-            self.log.note(
-                dosing.trials, dosing.dose, outcome, self.tally.is_dlt[outcome], cohort, *times
-            )
-        return np.array(
-            [(outcome == one).sum(axis=0, dtype=np.int16) for one in range(len(self.tally))]
-        )
+            dose, toxic = dosing.doses[dosing.row], self.tally.is_dlt[outcome]
+            self.log.note(dosing.trials, dose, outcome, toxic, cohort, *times)
+        results = np.empty((len(self.tally), len(rate)), np.int16)
+        for number in range(len(self.tally)):
+            np.add.reduce((outcome == number).view(np.int8), axis=0, out=results[number])
+        return results
 
-    def _delay(self, dosing: Dosing, dlt: Array, tolerance: Array) -> Array:
+    def _delay(self, rate: Array, dlt: Array, tolerance: Array) -> Array:
         """The share of the window after which each patient is ascertained."""
         delay, model, places = np.ones(dlt.shape), self.world.outcomes, np.flatnonzero(dlt)
-        onset = model.onset(tolerance.take(places), dosing.rate[places % dlt.shape[1]])
+        onset = model.onset(tolerance.take(places), rate[places % dlt.shape[1]])
         onset = numbers(
             f"{type(model).__name__}.onset", onset, places.shape, 0, 1, "a share of the window"
         )

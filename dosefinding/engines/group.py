@@ -1,16 +1,18 @@
 """Simulated trials that have reached the same point."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
 
 from dosefinding.core.arrays import Array, pick, stack_rows, take_rows, widen
+from dosefinding.core.copying import rebuilt
 from dosefinding.core.trials import Trials
 from dosefinding.engines.clinic import Dosing
 
 
-@attrs.frozen(eq=False, kw_only=True)
+@attrs.frozen(eq=False, kw_only=True, slots=False)
 class Group:
     """Trial `trials[i]` of the block is in the state `row[i]`. Equal histories may share a state.
 
@@ -28,10 +30,13 @@ class Group:
     cohort_size: Array
     stop: Array
 
+    def replace(self, **changes: Any) -> "Group":
+        """A copy with some fields changed."""
+        return rebuilt(self, vars(self), changes)
+
     def moved(self, parents: Array, row: Array) -> "Group":
         """The same trials, in copies of the given states."""
-        return attrs.evolve(
-            self,
+        return self.replace(
             row=row,
             states=self.states.take(parents),
             rates=take_rows(self.rates, parents) if self.own_rates else self.rates,
@@ -39,19 +44,29 @@ class Group:
             stop=self.stop[parents],
         )
 
+    def apart(self) -> "Group":
+        """The same trials, each in a state of its own, in their order."""
+        own = np.arange(len(self.row))
+        is_apart = len(self.states) == len(own) and (self.row == own).all()
+        return self if is_apart else self.moved(self.row, own)
+
+    def take(self, rows: Array) -> "Group":
+        """Some of the trials, where each has a state of its own."""
+        return self.moved(rows, np.arange(len(rows))).replace(trials=self.trials[rows])
+
     def where(self, kept: Array) -> "Group":
         """The states that a mask marks, and the trials in them."""
         if kept.all():
             return self
         inside = np.flatnonzero(kept[self.row])
         group = self.moved(np.flatnonzero(kept), (kept.cumsum() - 1)[self.row[inside]])
-        return attrs.evolve(group, trials=self.trials[inside])
+        return group.replace(trials=self.trials[inside])
 
     def dosing(self, level: Array | None = None) -> Dosing:
         """What each trial gives: its current level, or the one given for each state."""
         level = self.states.level if level is None else level
-        dose, rate = pick(self.states.doses, level), pick(self.rates, level)
-        return Dosing(self.trials, level[self.row], dose[self.row], rate[self.row])
+        doses, rates = pick(self.states.doses, level), pick(self.rates, level)
+        return Dosing(self.trials, self.row, level, doses, rates)
 
     @staticmethod
     def join(groups: Sequence["Group"]) -> "Group":

@@ -1,5 +1,7 @@
 """What is known of a trial at a moment, for the simulator and for live advice alike."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -18,65 +20,62 @@ tie between its keys would de-escalate.
 
 @attrs.frozen(eq=False, kw_only=True)
 class Recent:
-    """The latest patients, at least those still followed, shape (patients, trials).
+    """Some patients, at least those still followed, each trial's in order of enrolment.
 
     Attributes:
+        trial, slot: Each one's row of the batch, and a number that no other of that trial has.
         level: Each one's level.
         outcome: Its number in the `Tally`, or `LOST`.
         start, known: The times, in windows, of enrolment and of being ascertained or lost.
         resolved: The time at which the category is seen, if any is counted.
-        latest: Whether the patient is in the latest cohort. By default, the last ones are.
+        latest: Whether the patient is in the latest main cohort.
     """
 
+    trial: Array
+    slot: Array
     level: Array
     outcome: Array
     start: Array
     known: Array
-    resolved: Array | None = None
-    latest: Array | None = None
+    resolved: Array | None
+    latest: Array
 
 
 def as_seen(
     trials: Trials, recent: Recent, now: Array, tally: Tally, awaits_categories: bool
 ) -> Trials:
     """Complete trials as they look at a time, with later outcomes hidden."""
+    now, count, outcome = now.take(recent.trial), len(trials), recent.outcome
     pending = recent.known > now + TOLERANCE
     unresolved = pending if recent.resolved is None else recent.resolved > now + TOLERANCE
     if not unresolved.any():
         return trials
-    latest, count = recent.latest, len(trials)
+    cells = recent.level.astype(np.intp) * count + recent.trial
 
-    def tallied(marked: Array) -> tuple[Array, Array]:
-        """Some patients by level, and how many of them are in the latest cohort."""
-        places = np.flatnonzero(marked)
-        patient, row = np.divmod(places, count)
-        cells = recent.level.take(places).astype(np.intp) * count + row
-        table = np.bincount(cells, minlength=trials.y.size).astype(np.int32).reshape(-1, count).T
-        last = (
-            patient >= len(marked) - trials.last_n[row] if latest is None else latest.take(places)
-        )
-        return table, np.bincount(row[last], minlength=count)
+    def by_level(marked: Array) -> Array:
+        sums = np.bincount(cells[np.flatnonzero(marked)], minlength=trials.y.size)
+        return sums.astype(np.int32).reshape(-1, count).T
 
-    outcome = recent.outcome
-    dlts, last_dlts = tallied(pending & (tally.is_dlt[outcome] if tally.names else outcome > 0))
-    enrolled, last_n = trials.enrolled, trials.last_n
-    if latest is not None and (leaving := pending & (outcome == LOST)).any():
-        lost, last_lost = tallied(leaving)
-        enrolled, last_n = enrolled + lost, last_n + last_lost
-    awaited = None
-    if awaits_categories:
-        awaited = unresolved.any(axis=0)
-    elif trials.backfilled is not None and latest is not None:
-        awaited = (pending & latest).any(axis=0)
-    shares = np.clip(now - recent.start, JUST_ENROLLED, 1) * pending
-    return trials.replace(
-        enrolled=enrolled,
-        y=trials.y - dlts,
-        last_n=last_n,
-        last_y=trials.last_y - last_dlts,
-        counts={
-            name: trials.counts[name] - tallied(unresolved & (outcome == number))[0]
+    def by_trial(marked: Array) -> Array:
+        return np.bincount(recent.trial[np.flatnonzero(marked)], minlength=count)
+
+    toxic = pending & (tally.is_dlt[outcome] if tally.names else outcome > 0)
+    hidden: dict[str, Any] = {
+        "y": trials.y - by_level(toxic),
+        "last_y": trials.last_y - by_trial(toxic & recent.latest),
+        "counts": {
+            name: trials.counts[name] - by_level(unresolved & (outcome == number))
             for number, name in enumerate(tally.names, 2)
         },
-        pending=Pending(((recent.level + 1) * pending - 1).T, shares.T, trials.width, awaited),
-    )
+    }
+    if (leaving := pending & (outcome == LOST)).any():
+        hidden["enrolled"] = trials.enrolled + by_level(leaving)
+        hidden["last_n"] = trials.last_n + by_trial(leaving & recent.latest)
+    awaited = None
+    if awaits_categories or trials.backfilled is not None:
+        awaited = by_trial(unresolved if awaits_categories else pending & recent.latest) > 0
+    listed = (recent.slot, recent.trial, recent.level, now - recent.start)
+    slot, trial, level, passed = listed if pending.all() else (one[pending] for one in listed)
+    shares = np.minimum(np.maximum(passed, JUST_ENROLLED), 1)
+    followed = Pending.listing(trials.y.shape, slot, trial, level, shares, awaited)
+    return trials.replace(pending=followed, **hidden)

@@ -32,7 +32,7 @@ from dosefinding.engines.patients import Patients
 from dosefinding.engines.simulator import simulate
 from dosefinding.engines.world import World
 
-_TRIALS, _BATCHES, _GROUPS = 200, 4, 3
+_TRIALS, _BATCHES, _GROUPS = 200, 3, 3
 _passed: deque[tuple[Design, TrialPlan]] = deque(maxlen=8)
 
 Question = Callable[[Array], Sequence[Array]]
@@ -65,6 +65,8 @@ def probe(design: Design, world: World, metrics: Mapping[str, Metric]) -> None:
         part.categories() for root in (design, *metrics.values()) for part in root.walk()
     )
     patients = Patients.draw(0, world.scenario, 0, _TRIALS, sum(design.schedule(world.plan)))
+    # From trials with hardly a DLT to trials with little else, so that one scenario stands for all.
+    patients = attrs.evolve(patients, tolerance=patients.tolerance ** np.geomspace(0.1, 5, _TRIALS))
     run = simulate(design, world, patients, tally=tally, step=watched)
     ends = run.ends
     if parts:

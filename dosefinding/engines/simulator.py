@@ -65,14 +65,14 @@ def simulate(
             treated = min(ahead)
             tick(treated / schedule.patients)
             whole = Group.join(ahead.pop(treated))
-            for asked in np.flatnonzero(np.bincount(whole.cohort_size[whole.row])).tolist():
+            for asked in np.flatnonzero(np.bincount(whole.cohort_size)).tolist():
                 size = schedule.next_size(treated, asked)
                 group = whole.where(whole.cohort_size == asked)
                 group = run.cohort(group, treated, size, schedule.cohorts_left(treated + size))
                 running = group.stop == Stop.RUNNING
-                if not (goes_on := running[group.row]).all():
+                if not running.all():
                     ended.append(group.where(~running))
-                if goes_on.any():
+                if running.any():
                     ahead[treated + size].append(group.where(running))
         return run.finish(Group.join(ended))
 
@@ -105,11 +105,11 @@ class _Run:
         looking = calendar is not None and design._looks_early and between
         results = clinic.treat_cohort(group.dosing(), treated, size)
         if looking or clinic.has_extras:
-            group = group.moved(group.row, np.arange(len(group.row)))
+            group = group.apart()
         else:
             first, row = _alike(group.row, results, size)
             group, results = group.moved(group.row[first], row), results.take(first, axis=1)
-        group = attrs.evolve(group, states=treat(group.states, clinic.tally, results, left))
+        group = group.replace(states=treat(group.states, clinic.tally, results, left))
 
         wait = calendar and Wait(design, clinic, calendar, treated)
         if wait and looking:
@@ -130,7 +130,9 @@ class _Run:
         """The trials after a decision, each having drawn its option."""
         if len(made) != len(group.states):
             lots = self.clinic.patients.uniform(Stream.LOTS, group.trials, np.array([treated]))
-            group = group.moved(made.trial, made.drawn(group.row, lots))
+            options, row = np.unique(made.drawn(group.row, lots), return_inverse=True)
+            made = made.take(options)
+            group, made = group.moved(made.trial, row), made.replace(trial=np.arange(len(made)))
         rates = group.rates
         if group.own_rates and made.inserting.any():
             rates = self.clinic.world.with_new_doses(rates, group.states, made.new_dose)
@@ -138,8 +140,8 @@ class _Run:
                 adding = made.inserting[group.row]
                 self.clinic.calendar.make_room(group.trials[adding], made.level[group.row][adding])
         states = made.apply(group.states)
-        return attrs.evolve(
-            group, states=states, rates=rates, cohort_size=made.cohort_size, stop=made.stop
+        return group.replace(
+            states=states, rates=rates, cohort_size=made.cohort_size, stop=made.stop
         )
 
     def finish(self, group: Group) -> Simulated:

@@ -8,16 +8,19 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import TOLERANCE, Array, at_level, last_true
+from dosefinding.core.arrays import TOLERANCE, Array, at_level, first_true, last_true
 from dosefinding.core.trials import Trials
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
 from dosefinding.designs.opening import open_for_backfill
 from dosefinding.designs.step import awaiting
 from dosefinding.engines.calendar import BACKFILL, Calendar
-from dosefinding.engines.clinic import Clinic, Dosing
+from dosefinding.engines.clinic import Clinic
 from dosefinding.engines.group import Group
 from dosefinding.engines.observing import as_seen
+
+Step = Callable[[Trials], Decision]
+_WORTH_A_STEP, _MOST_AHEAD = 2000, 12
 
 
 @attrs.frozen(eq=False)
@@ -29,50 +32,67 @@ class Wait:
     calendar: Calendar
     cohort: int
 
-    def until_decided(
-        self, group: Group, decide: Callable[[Trials], Decision]
-    ) -> tuple[Group, Decision]:
+    def until_decided(self, group: Group, decide: Step) -> tuple[Group, Decision]:
         """Look at each arrival until no trial waits. Eliminations made during a wait hold."""
-        calendar, clinic = self.calendar, self.clinic
-        calendar.next_arrival(group.trials)
+        self.calendar.next_arrival(group.trials)
+        if self.design.pending is None:
+            rows, group = self._until_ascertained(np.arange(len(group.trials)), group)
+            group = group.take(rows.argsort())
+            return group, decide(self._seen(group))
         rows, left = np.arange(len(group.trials)), group
         decided: list[tuple[Array, Decision]] = []
-        changed: list[Trials] = []
-        settled: list[Array] = []
+        changed: list[tuple[Array, Trials]] = []
         while True:
-            if self.design.pending is None:
-                rows, left = self._until_ascertained(rows, left)
-                seen = self._seen(left)
-            else:
-                left, seen = self._look(left)
-            made = decide(seen)
+            left, made = self._decide(left, decide)
             first = made.firsts()
             waits = made.waiting[first]
             decided.append((rows, made.take(np.flatnonzero(~made.waiting))))
-            settled.append(rows[~waits])
-            if clinic.has_extras:
-                changed.append(left.states.take(np.flatnonzero(~waits)))
+            if self.clinic.has_extras:
+                changed.append((rows[~waits], left.states.take(np.flatnonzero(~waits))))
             if not waits.any():
                 break
-            kept = {
-                "allowed": made.allowed[first],
-                "closed": made.closed if made.closed is None else made.closed[first],
-            }
-            left = attrs.evolve(left, states=left.states.replace(**kept)).where(waits)
-            rows = rows[waits]
+            closed = made.closed if made.closed is None else made.closed[first]
+            states = left.states.replace(allowed=made.allowed[first], closed=closed)
+            rows, left = rows[waits], left.replace(states=states).take(np.flatnonzero(waits))
             if self.design.backfill is None:
-                calendar.hold(left.trials)
+                self.calendar.hold(left.trials)
             else:
-                left = self._backfill(left, seen.replace(**kept).take(np.flatnonzero(waits)))
+                left = self._backfill(left, self._seen(left))
         if changed:
-            order = np.concatenate(settled).argsort()
-            group = attrs.evolve(group, states=Trials.join(changed).take(order))
+            settled, batches = zip(*changed, strict=True)
+            group = group.replace(
+                states=Trials.join(batches).take(np.concatenate(settled).argsort())
+            )
         return group, Decision.merge(decided)
 
+    def _decide(self, group: Group, decide: Step) -> tuple[Group, Decision]:
+        """The decision at the present arrival, or at a later one if nothing happens before it.
+
+        A step costs as much for one trial as for a thousand, so a few trials are asked about their
+        next several arrivals at once.
+        """
+        clinic, calendar, count = self.clinic, self.calendar, len(group.trials)
+        ahead = min(_WORTH_A_STEP // count, _MOST_AHEAD)
+        if ahead < 2 or clinic.has_extras or clinic.log is not None or calendar.is_crowded:
+            group, seen = self._look(group)
+            return group, decide(seen)
+        times, copies = calendar.coming(group.trials, ahead), np.tile(np.arange(count), ahead)
+        states = group.states.take(copies)
+        made = decide(self._as_seen(states, group.trials[copies], times.ravel()))
+        first = made.firsts()
+        acts = ~made.waiting[first] | (made.allowed[first] != states.allowed)
+        if made.closed is not None:
+            acts |= made.closed[first] != (0 if states.closed is None else states.closed)
+        steps = np.minimum(first_true(acts.reshape(ahead, count).T), ahead - 1)
+        calendar.turn_away(group.trials, steps, times[steps, np.arange(count)])
+        return group, made.of_trials(steps * count + np.arange(count))
+
     def _seen(self, group: Group) -> Trials:
-        clinic, now = self.clinic, self.calendar.now[group.trials]
-        recent = self.calendar.recent(group.trials, self.cohort, bool(clinic.tally.names))
-        return as_seen(group.states, recent, now, clinic.tally, clinic.awaits_categories)
+        return self._as_seen(group.states, group.trials, self.calendar.now[group.trials])
+
+    def _as_seen(self, states: Trials, trials: Array, now: Array) -> Trials:
+        recent = self.calendar.recent(trials, now, self.cohort, bool(self.clinic.tally.names))
+        return as_seen(states, recent, now, self.clinic.tally, self.clinic.awaits_categories)
 
     def _look(self, group: Group) -> tuple[Group, Trials]:
         """The trials once any who are owed are replaced, and what is then known of them."""
@@ -144,7 +164,7 @@ class Wait:
         if not given.any():
             return group
         states, tally, rows = group.states, self.clinic.tally, np.flatnonzero(given)
-        dosing = Dosing(*(column[rows] for column in attrs.astuple(group.dosing(level))))
+        dosing = group.dosing(level).take(rows)
         results = np.zeros((len(tally), len(given)), np.int32)
         results[:, rows] = self.clinic.treat_extra(dosing, cohort[rows])
         if move_on:
@@ -158,4 +178,4 @@ class Wait:
         if states.backfilled is not None:
             filled = at_level(level, states.width) * (patients * (cohort == BACKFILL))[:, None]
             changes["backfilled"] = states.backfilled + filled
-        return attrs.evolve(group, states=states.replace(**changes))
+        return group.replace(states=states.replace(**changes))

@@ -1,6 +1,6 @@
 """What is true in one scenario's trials. No part of a design sees it."""
 
-from collections.abc import Sequence, Set
+from collections.abc import Sequence
 from typing import Literal, TypeAlias
 
 import attrs
@@ -98,7 +98,6 @@ class World:
         trials: Trials,
         rates: Array | None = None,
         right: Array | None = None,
-        read: Set[str] | None = None,
     ) -> Truth:
         """The truth at some trials' doses, from the rates there if they are not the planned ones.
 
@@ -108,7 +107,15 @@ class World:
         dose = (doses if self.plan.two_drugs else doses[0]) if doses else None
         efficacy = self.scenario.efficacy and np.array([self.scenario.efficacy])
         rates = self.rates if rates is None else rates
-        return Truth(trials.target, self.margin, rates, trials.doses, dose, read, efficacy)  # type: ignore[arg-type]
+        return Truth(trials.target, self.margin, rates, trials.doses, dose, None, efficacy)  # type: ignore[arg-type]
+
+
+def all_chances(worlds: Sequence[World], tally: Tally) -> Array:
+    """`World.chances` for worlds under one plan, shape (worlds, outcomes, levels)."""
+    if tally.names:
+        return np.array([world.chances(tally) for world in worlds])
+    rates = np.array([world.scenario.truth for world in worlds])
+    return np.stack([1 - rates, rates], axis=1)
 
 
 def true_mtds(worlds: Sequence[World]) -> Array:

@@ -7,10 +7,10 @@ import numpy as np
 
 from dosefinding.core.arrays import TOLERANCE, Array, blocks, to_bits
 from dosefinding.core.ends import Endings
-from dosefinding.core.truth import Withheld, is_in_key, is_overdose
+from dosefinding.core.truth import Truth, Withheld, is_in_key, is_overdose
 from dosefinding.designs.design import Design
 from dosefinding.engines.exact import Likelihood, TooManyStates, endings, enumerate_states
-from dosefinding.engines.world import World, right_doses
+from dosefinding.engines.world import World, all_chances, right_doses
 from dosefinding.studies.measures import (
     Distribution,
     Measures,
@@ -50,9 +50,7 @@ class ExactPart:
         figures = len(self.measures.metrics) + len(self.measures.by_level) * len(plan.grid)
         sums = np.zeros((len(self.worlds), figures, 2))
         spreads: dict[str, Distribution] = {}
-        shared = _SharedGrid(
-            self.worlds, self.measures, np.array([w.chances(tally) for w in self.worlds])
-        )
+        shared = _SharedGrid(self.worlds, self.measures, all_chances(self.worlds, tally))
         done = 0
         for ends, ways in endings(self.design, states):
             ends, likelihood = (
@@ -104,13 +102,16 @@ class _SharedGrid:
         }
         self._facts = {name: to_bits(table) for name, table in tables.items()}
         self._facts |= {"nothing": np.zeros(len(worlds)), "rates": np.arange(len(worlds))}
+        self._truths: dict[int, Truth] = {}
         self._reads = {name: {"nothing"} for name in measures.metrics}
 
     def _measured(self, name: str, ends: Endings, index: int) -> Ratio | None:
         while True:
-            truth = self._worlds[index].truth(
-                ends.trials, None, self._right[index], self._reads[name]
-            )
+            if index not in self._truths:
+                self._truths[index] = self._worlds[index].truth(
+                    ends.trials, None, self._right[index]
+                )
+            truth = self._truths[index]._showing(self._reads[name])
             try:
                 return measure(name, self._measures.metrics[name], ends, truth)
             except Withheld as fact:
@@ -124,7 +125,7 @@ class _SharedGrid:
             if "rates" in self._reads[name]:
                 return
             facts = [self._facts[fact][left] for fact in self._reads[name]]
-            same = np.all([fact == fact[0] for fact in facts], axis=0)
+            same = np.logical_and.reduce([fact == fact[0] for fact in facts])
             yield left[same], found
             left = left[~same]
 

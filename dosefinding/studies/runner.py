@@ -71,11 +71,11 @@ def evaluate(study: Study, workers: Workers, progress: ProgressLike = False) -> 
 
 
 def refuse_impure(study: Study) -> None:
-    """Probe whatever comes from another package, under the study's first and last scenarios."""
+    """Probe whatever comes from another package, under the scenario that leaves most to chance."""
+    world = max(study.cases[:50], key=lambda one: sum(p * (1 - p) for p in one.scenario.truth))
     for index, design in enumerate(study.designs):
-        for world in dict.fromkeys((study.cases[0], study.cases[-1])):
-            read = index == 0 or any(metric.categories() for metric in study.metrics.values())
-            probe(design, world, study.metrics if read else {})
+        read = index == 0 or any(metric.categories() for metric in study.metrics.values())
+        probe(design, world, study.metrics if read else {})
 
 
 def _exactly(

@@ -48,19 +48,28 @@ class SimulatedPart:
             for name, spread in distributions(run.ends, weights, world.outcomes.follow_up).items():
                 result[f"{index}:{name}"] = spread.table
 
-        count, measures = len(self.designs), len(measured[0][0])
-        sums = np.empty((count, measures, 2))
-        products = np.empty((measures, count, 2, count, 2))
-        values = np.empty((count, 2, self.trials))
-        flat = values.reshape(2 * count, -1)
-        for column in range(measures):
-            for index, (found, row) in enumerate(measured):
-                top, bottom = found[column] or (None, None)
-                values[index, 0] = np.nan if top is None else top.take(row)
-                values[index, 1] = 1 if bottom is None else bottom.take(row)
-            sums[:, column] = values.sum(axis=2)
-            products[column] = (flat @ flat.T).reshape(count, 2, count, 2)
-        return {"sums": sums, "products": products, **result}
+        return _summed(measured) | result
+
+
+def _summed(measured: list[tuple[list[Ratio | None], Array]]) -> dict[str, Array]:
+    """Sums and products over the trials, from each design's values and each trial's row of them."""
+    count, measures, weights = len(measured), len(measured[0][0]), np.ones(len(measured[0][1]))
+    if count == 1:
+        # Nothing is paired, so each end state can stand for all its trials.
+        weights = np.bincount(measured[0][1]).astype(float)
+        measured = [(measured[0][0], np.arange(len(weights)))]
+    sums, products = np.empty((count, measures, 2)), np.empty((measures, count, 2, count, 2))
+    values = np.empty((count, 2, len(weights)))
+    flat = values.reshape(2 * count, -1)
+    for column in range(measures):
+        for index, (found, row) in enumerate(measured):
+            top, bottom = found[column] or (None, None)
+            values[index, 0] = np.nan if top is None else top.take(row)
+            values[index, 1] = 1 if bottom is None else bottom.take(row)
+        weighted = flat * weights if count == 1 else flat
+        sums[:, column] = weighted.sum(axis=1).reshape(count, 2)
+        products[column] = (weighted @ flat.T).reshape(count, 2, count, 2)
+    return {"sums": sums, "products": products}
 
 
 def merge(total: dict[str, Array], block: Mapping[str, Array]) -> dict[str, Array]:
