@@ -9,6 +9,7 @@ import numpy as np
 from dosefinding.components.safety import OverdoseControl
 from dosefinding.conduct.choices import Action, action_of, merged
 from dosefinding.conduct.layout import about_doses
+from dosefinding.conduct.notes import why_start_is_barred
 from dosefinding.conduct.reasons import reasons
 from dosefinding.conduct.recommendation import Assignment, Key, Recommendation
 from dosefinding.conduct.record import record_of
@@ -54,6 +55,8 @@ def recommend(standing: Standing, seed: int | None = None) -> Recommendation:
         details["wait_until"] = _end_of_wait(standing) if action == "wait" else None
         if action != "stop":
             _warn_of_assumptions(standing, seen, decision)
+    elif why := why_start_is_barred(design, seen.plan):
+        warn(why)
     if design.backfill is not None and begun and action != "stop":
         under = kept if action == "wait" else kept.replace(level=decision.level[[chosen or 0]])
         details["backfill"] = places_in(seen, open_for_backfill(design, under)[0])

@@ -85,7 +85,7 @@ class AboutDoses(Stamped):
 
     def _counts_grid(self, marks: Sequence[str]) -> TextTable:
         counts = zip(self._flat(self.y), self._flat(self.n), marks, strict=True)
-        cells = [f"{mark} {f'{y}/{n}' if n else '-'}".strip() for y, n, mark in counts]
+        cells = [f"{mark} {y}/{n}".strip() if n else mark or "-" for y, n, mark in counts]
         return self._grid("DLTs / patients", cells)
 
 

@@ -4,27 +4,46 @@ import numpy as np
 
 from dosefinding.components.kernels import NoBorrowing
 from dosefinding.core.arrays import TOLERANCE
-from dosefinding.core.interfaces import Kernel
+from dosefinding.core.interfaces import Kernel, SafetyRule
 from dosefinding.core.plan import TrialPlan
+from dosefinding.core.trials import UNLIMITED, Trials
+from dosefinding.designs.blame import blaming
 from dosefinding.designs.design import Design
+from dosefinding.designs.opening import bar
 
 
 def notes_on(design: Design, plan: TrialPlan) -> tuple[str, ...]:
     """The notes that go with every result of a design under a plan."""
     kernels = [part for part in design.posterior.walk() if isinstance(part, Kernel)]
-    if any(not isinstance(kernel, NoBorrowing) for kernel in kernels) and _suits_logs(plan):
-        return (
+    borrows = any(not isinstance(kernel, NoBorrowing) for kernel in kernels)
+    notes = [why_start_is_barred(design, plan)]
+    if borrows and not plan.log_doses and any(map(_suits_logs, (plan.doses, plan.doses_b))):
+        notes.append(
             "Little is borrowed across the wider gaps between these doses. They are more even on "
-            "the log scale: consider --log-doses.",
+            "the log scale: consider --log-doses."
         )
-    return ()
+    return tuple(filter(None, notes))
 
 
-def _suits_logs(plan: TrialPlan) -> bool:
+def why_start_is_barred(design: Design, plan: TrialPlan) -> str:
+    """A sentence, if the design's safety rule would not allow the first dose on the prior alone."""
+    if type(design.safety).doses_barred is SafetyRule.doses_barred:
+        return ""
+    trials = design._begun(Trials.start(plan, UNLIMITED))
+    with blaming():
+        if bar(design, design.look(trials)).trials.is_open(trials.level)[0]:
+            return ""
+    return (
+        f"The plan starts at {plan.name_of(trials.level[0])}, which the safety rule of "
+        f"{design.name} bars on the prior alone. Start lower, or review the prior."
+    )
+
+
+def _suits_logs(doses: tuple[float, ...] | None) -> bool:
     """Whether the doses double, or a gap is 3 times another and logs would even them out."""
-    if plan.log_doses or plan.doses is None or len(plan.doses) < 3 or plan.doses[0] <= 0:
+    if doses is None or len(doses) < 3 or doses[0] <= 0:
         return False
-    gaps = np.diff([plan.doses, np.log(plan.doses)])
+    gaps = np.diff([doses, np.log(doses)])
     plain, logged = gaps.max(axis=1) / gaps.min(axis=1)
     doubling = plain >= 2 - TOLERANCE and logged < 1.1
     return bool(doubling or (plain >= 3 and logged < plain))

@@ -4,7 +4,7 @@ import numpy as np
 
 from dosefinding.components.safety import why_kept
 from dosefinding.conduct.standing import Standing
-from dosefinding.conduct.wording import why_barred
+from dosefinding.conduct.wording import explained, why_barred
 from dosefinding.core.ends import Stop
 from dosefinding.core.interfaces import WAIT
 from dosefinding.core.look import Look
@@ -13,7 +13,6 @@ from dosefinding.core.trials import Trials
 from dosefinding.designs.cohorts import titrating
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.step import awaiting
-from dosefinding.output.naming import relabelled
 
 _RECORD_THE_LOOK = "From now on, give this day as an earlier look, so that the elimination holds."
 
@@ -69,7 +68,7 @@ def _why(standing: Standing, look: Look, decision: Decision, said_eliminated: bo
     sentences = []
     if decision.triggered[0] or (decision.held[0] and _would_insert(standing, look)):
         assert design.insertion is not None
-        sentences.append(design.insertion.explain(look))
+        sentences.append(explained(look, design.insertion.explain))
         if decision.inserting[0]:
             return [*sentences, f"So a new dose, {decision.new_dose[0]:.5g}, is inserted."]
         if not decision.held[0]:
@@ -101,19 +100,17 @@ def _why_moving(standing: Standing, look: Look, decision: Decision, said: bool) 
         sentences.append(f"The highest dose left is {standing.name(trials.allowed[0] - 1)}.")
         if (decision.level == trials.allowed[0] - 1).all():
             return sentences
-    explained = (
-        design.rule.explain(look)
-        if design.pending is None
-        else design.waiting.explain_verdict(look, design.rule)
-    )
-    sentences.append(f"{standing.name(here, True)}: {relabelled(explained, trials.plan.labels)}")
+    if design.pending is None:
+        why = explained(look, design.rule.explain)
+    else:
+        why = explained(look, lambda look: design.waiting.explain_verdict(look, design.rule))
+    sentences.append(f"{standing.name(here, True)}: {why}")
     if decision.held.any():
-        return [*sentences, design.waiting.explain(look)]
+        return [*sentences, explained(look, design.waiting.explain)]
     if decision.waiting[0]:
         return [*sentences, "The rule waits for the pending patients."]
-    if design.backfill is not None and (decision.move < decision.verdict).any():
-        lowered = design.backfill.explain(look, design.rule)
-        return [*sentences, relabelled(lowered, trials.plan.labels)]
+    if (backfill := design.backfill) is not None and (decision.move < decision.verdict).any():
+        return [*sentences, explained(look, lambda look: backfill.explain(look, design.rule))]
     limits = (_why_limited(standing, look, decision, at, said) for at in range(len(decision)))
     return [*sentences, *dict.fromkeys(limits)]
 
@@ -141,8 +138,7 @@ def _why_limited(standing: Standing, look: Look, decision: Decision, at: int, sa
 
 
 def _why_stopped(standing: Standing, look: Look, decision: Decision) -> str:
-    why = standing.design.stopping.explain(look, decision.level[:1])
-    return relabelled(why, look.trials.plan.labels)
+    return explained(look, lambda look: standing.design.stopping.explain(look, decision.level[:1]))
 
 
 def _would_insert(standing: Standing, look: Look) -> bool:

@@ -3,16 +3,17 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import attrs
 import numpy as np
 
 from dosefinding.core.arrays import Array
-from dosefinding.core.look import Evidence
+from dosefinding.core.look import Evidence, Look
 from dosefinding.core.notation import in_rows
 from dosefinding.core.space import Place
 from dosefinding.core.trials import Trials
 from dosefinding.designs.design import Design
 from dosefinding.designs.opening import weighted
-from dosefinding.output.naming import Dose, dose_text, level_text
+from dosefinding.output.naming import Dose, dose_text, level_text, relabelled
 
 
 def place_of(trials: Trials, level: int) -> Place:
@@ -50,6 +51,14 @@ def name_level(design: Design, trials: Trials, level: int, capital: bool = False
     return name[0].upper() + name[1:] if capital else name
 
 
+def explained(look: Look, explain: Callable[[Look], str]) -> str:
+    """A component's sentence in the protocol's terms. The component counts levels from 1."""
+    if not (labels := look.trials.plan.labels):
+        return explain(look)
+    unlabelled = look.trials.replace(plan=attrs.evolve(look.trials.plan, labels=None))
+    return relabelled(explain(look.suppose(unlabelled)), labels)
+
+
 def why_eliminated(design: Design, seen: Trials, lost: Array, when: str) -> str:
     """The sentences behind the elimination of the levels that a mask marks."""
     return _why_closed(design, seen, lost, f"eliminated{when}", design.safety.explain, True)
@@ -80,7 +89,7 @@ def _why_closed(
         if upwards and seen.is_under(levels, np.array(level)).sum() > 1:
             continue
         more = " and every higher one are" if upwards and level + 1 < seen.size[0] else " is"
-        evidence = design.look(weighted(design, seen.replace(level=np.array([level])))).here
+        look = design.look(weighted(design, seen.replace(level=np.array([level]))))
         name = name_level(design, seen, level, capital=True)
-        sentences.append(f"{name}{more} {fate}. {explain(evidence)}")
+        sentences.append(f"{name}{more} {fate}. {explained(look, lambda look: explain(look.here))}")
     return " ".join(sentences)

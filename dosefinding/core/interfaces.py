@@ -113,7 +113,10 @@ class DecisionRule(Component, ABC):
         """
 
     def explain(self, look: Look) -> str:
-        """For a batch of one trial, the observed value and the threshold behind the verdict."""
+        """For a batch of one trial, the observed value and the threshold behind the verdict.
+
+        Like every `explain`, it counts levels from 1; advice puts in the protocol's labels.
+        """
         return self.describe(look.key)
 
     def intervals(self, key: TargetKey) -> tuple[tuple[float, ...], int] | None:

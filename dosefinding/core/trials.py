@@ -278,8 +278,10 @@ class Trials:
         wanted = np.maximum(self.level + moves, 0)
         if self.closed is not None:
             wanted = np.where(wanted < self.size, wanted, self.level)
-            rows = np.flatnonzero(~self.is_open(wanted))
-            if len(rows):
+            is_open = self.is_open(wanted)
+            stays = ~is_open & self.is_open(self.level) & ~self.is_under(wanted, self.level)
+            wanted = np.where(stays, self.level, wanted)
+            if len(rows := np.flatnonzero(~is_open & ~stays)):
                 wanted[rows] = self.take(rows)._instead_of(wanted[rows])
             return wanted
         wanted = np.where(wanted < self.allowed, wanted, self.level)

@@ -147,20 +147,25 @@ class Decision:
             moves = _moves(source, answer, trials)
             return self.replace(verdict=moves, move=moves)
         read = [_read(source, option, trials) for option in options]
-        move, size, chance, stop = (np.array(column).T for column in zip(*read, strict=True))
-        if (wrong := np.abs(chance.sum(axis=1) - 1) > 1e-6).any():
+        move, size, chance, stop = zip(*read, strict=True)
+        total = np.add.reduce(chance)
+        if (wrong := np.abs(total - 1) > 1e-6).any():
             raise ComponentError(
-                f"{name_of(source)} returned chances that add up to {chance[wrong][0].sum():.6g}: "
+                f"{name_of(source)} returned chances that add up to {total[wrong][0]:.6g}: "
                 "make them add up to 1 in every trial.",
                 "design",
             )
-        trial, turn = np.nonzero(chance > 0)
+        trial, turn = np.nonzero(np.transpose(chance) > 0)
+        places = turn * len(trials) + trial
+        moves, sizes, chances, stops = (
+            np.concatenate(column).take(places) for column in (move, size, chance, stop)
+        )
         return (self if len(trial) == len(self) else self.take(trial)).replace(
-            chance=(chance / chance.sum(axis=1, keepdims=True))[trial, turn],
-            verdict=move[trial, turn],
-            move=move[trial, turn],
-            cohort_size=size[trial, turn],
-            stop=stop[trial, turn] * int(Stop.NO_DOSE),
+            chance=chances / total.take(trial),
+            verdict=moves,
+            move=moves,
+            cohort_size=sizes,
+            stop=stops * int(Stop.NO_DOSE),
         )
 
 
@@ -188,14 +193,9 @@ def _read(source: object, option: Option, trials: Trials) -> tuple[Array, Array,
     chance = numbers(source, column(option.chance) * 1.0, shape, 0, 1, "a chance")
     stop = flags(source, column(option.stop), shape)
     read = (chance > 0) & ~stop
-    size = integers(
-        source,
-        column(0 if option.size is None else option.size, 0),
-        shape,
-        0,
-        MAX_PATIENTS,
-        "a size",
-    )
+    size = np.zeros(shape, np.intp)
+    if option.size is not None:
+        size = integers(source, column(option.size, 0), shape, 0, MAX_PATIENTS, "a size")
     if option.level is None:
         move = _moves(source, column(STAY if option.move is None else option.move, STAY), trials)
         return move, size, np.maximum(chance, 0), stop

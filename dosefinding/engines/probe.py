@@ -32,8 +32,8 @@ from dosefinding.engines.patients import Patients
 from dosefinding.engines.simulator import simulate
 from dosefinding.engines.world import World
 
-_TRIALS, _BATCHES, _GROUPS = 200, 3, 3
-_passed: deque[tuple[Design, TrialPlan]] = deque(maxlen=8)
+_TRIALS = 200
+_passed: deque[tuple[Design, TrialPlan, float]] = deque(maxlen=8)
 
 Question = Callable[[Array], Sequence[Array]]
 """Arrays with an entry for each of some rows."""
@@ -49,11 +49,15 @@ def outsiders(*roots: Component) -> list[Component]:
 
 
 def probe(design: Design, world: World, metrics: Mapping[str, Metric]) -> None:
-    """Raise `Impure` if a design, a metric or the outcome model is seen to be."""
+    """Raise `Impure` if a design, a metric or the outcome model is seen to be.
+
+    The latest few designs that passed under a plan are not asked again.
+    """
     foreign = {name: metric for name, metric in metrics.items() if is_foreign(metric)}
     if outsiders(world.outcomes) and world.outcomes.follow_up > 0:
         _probe_outcomes(world.outcomes)
-    if not (parts := outsiders(design)) and not foreign:
+    case = design, world.plan, world.outcomes.follow_up
+    if not (parts := [] if case in _passed else outsiders(design)) and not foreign:
         return
     seen: list[tuple[Trials, Decision]] = []
 
@@ -72,8 +76,7 @@ def probe(design: Design, world: World, metrics: Mapping[str, Metric]) -> None:
     if parts:
         culprit = f"{design.name or 'The design'} ({', '.join(dict.fromkeys(map(name_of, parts)))})"
         seen.sort(key=lambda look: len(look[0]))
-        larger = seen[len(seen) // 2 :: -(-len(seen) // (2 * _BATCHES))]
-        for trials, made in (seen[0], *larger, seen[-1]):
+        for trials, made in (seen[0], seen[len(seen) // 2], seen[-1]):
 
             def decided(rows: Array, trials: Trials = trials) -> list[Array]:
                 return _summed_up(decide(design, trials.take(rows)))
@@ -84,6 +87,7 @@ def probe(design: Design, world: World, metrics: Mapping[str, Metric]) -> None:
             lambda rows: _selected(design, ends.take(rows)),
             ends.trials.enrolled.max(axis=1),
         )
+        _passed.append(case)
     for name, metric in foreign.items():
 
         def measured(rows: Array, metric: Metric = metric) -> list[Array]:
@@ -98,8 +102,8 @@ def probe(design: Design, world: World, metrics: Mapping[str, Metric]) -> None:
 
 
 def probe_for_a_trial(design: Design, plan: TrialPlan) -> None:
-    """The same before live advice, under made-up true rates. A design that passed is remembered."""
-    if not outsiders(design) or (design, plan) in _passed:
+    """The same before live advice, under made-up true rates."""
+    if not outsiders(design):
         return
     rise = plan.space.steps_up[0] + 1
     rates = np.minimum(2 * plan.required_target() * rise / (rise.max() + 1), 0.9)
@@ -116,7 +120,6 @@ def probe_for_a_trial(design: Design, plan: TrialPlan) -> None:
     except InputError:
         # What fails in a made-up trial is no reason to leave the real one without advice.
         pass
-    _passed.append((design, plan))
 
 
 def _probe_outcomes(model: OutcomeModel) -> None:
@@ -152,7 +155,10 @@ def _compare(culprit: str, ask: Question, kinds: Array, first: Sequence[Array] =
 
     def differs(rows: Array) -> bool:
         pairs = zip(whole, ask(rows), strict=False)
-        return not all(np.allclose(one[rows], other, 1e-6, 1e-6, True) for one, other in pairs)
+        return not all(
+            np.array_equal(one[rows], other) or np.allclose(one[rows], other, 1e-6, 1e-6, True)
+            for one, other in pairs
+        )
 
     if any(map(differs, _subsets(kinds))):
         how = (
@@ -172,6 +178,6 @@ def _compare(culprit: str, ask: Question, kinds: Array, first: Sequence[Array] =
 def _subsets(kinds: Array) -> Iterator[Array]:
     yield np.arange(len(kinds))[::-1]
     first, group = distinct([kinds])
-    for kind in dict.fromkeys(np.linspace(0, len(first) - 1, _GROUPS).astype(int).tolist()):
+    for kind in {0, len(first) // 2}:
         yield np.flatnonzero(group == kind)
     yield first[-1:]

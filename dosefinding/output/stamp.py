@@ -113,4 +113,5 @@ class Stamped(Printable):
             )
             if value is not None
         ]
-        return [*self.notes, *warning_lines(self.warnings), "; ".join(facts) + "."]
+        notes = (note for note in self.notes if note not in self.warnings)
+        return [*notes, *warning_lines(self.warnings), "; ".join(facts) + "."]

@@ -266,3 +266,22 @@ def test_advice_from_a_rule_that_draws_its_own_lots_is_refused():
     generator = np.random.default_rng(1)
     with pytest.raises(df.InputError, match="another answer for the same trial"):
         df.next_dose(lambda trial: int(generator.random() < 0.4), PLAN, "1NNN")
+
+
+def test_a_reason_names_a_level_by_its_label_once():
+    plan = df.TrialPlan(target=0.3, labels="-1,1,2,3")
+    reason = df.next_dose("boin:stop_if_staying=6", plan, "1NNT 1NNT").reason
+    assert "would go to level 1," in reason
+
+
+def test_a_start_that_the_prior_bars_is_warned_of():
+    @attrs.frozen
+    class OnlyTheLowest(df.SafetyRule):
+        def doses_barred(self, look):
+            return (look.everywhere.level > 0) & (look.trials.n.sum(axis=1) == 0)[:, None]
+
+    design, plan = df.Design(rule=df.Boin(), safety=OnlyTheLowest()), attrs.evolve(PLAN, start=2)
+    assert df.next_dose(design, PLAN, "").notes == ()
+    with pytest.warns(df.DoseFindingWarning, match="starts at level 2, which the safety rule"):
+        df.next_dose(design, plan, "")
+    assert "bars on the prior alone" in df.compare([design], plan, [[0.1, 0.2, 0.3, 0.4]]).notes[0]
