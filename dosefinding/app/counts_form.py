@@ -4,6 +4,7 @@ from typing import Any
 
 from dosefinding import Counts, InputError, TrialPlan
 from dosefinding.app.form import Form
+from dosefinding.app.wording import label_of
 
 LEVEL_HELP = "The latest cohort's: its number or label, or a cell such as 2.1."
 
@@ -15,14 +16,13 @@ def read_counts(
     help = "At each level, as in 3,6,0."
     if plan is not None and plan.two_drugs:
         help = "A row for each dose of the first drug, as in 3,3; 6,0."
-    labels = {"n": "Patients", "y": "DLTs"}
-    labels |= {"responses": "Responses", "both": "Both DLT and response"} if responses else {}
+    names = ("n", "y", "responses", "both") if responses else ("n", "y")
     with form.group("row"):
-        texts = {name: form.text(f"{prefix}.{name}", text, help) for name, text in labels.items()}
+        texts = {name: form.text(f"{prefix}.{name}", label_of(name), help) for name in names}
     if not needed and not any(texts.values()):
         return None
     level = form.text(f"{prefix}.level", "Current level", LEVEL_HELP)
-    form.aliases |= {name: f"{prefix}.{name}" for name in (*labels, "level")}
+    form.aliases |= {name: f"{prefix}.{name}" for name in (*names, "level")}
     if plan is None:
         return None
 

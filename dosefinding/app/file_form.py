@@ -36,10 +36,9 @@ def choices_of(form: Form, key: str) -> dict[str, Any]:
     choices: dict[str, Any] = {}
     for name, argument in _ARGUMENTS.items():
         text = form.values.get(f"{key}.{name}", "")
-        # Messages show a line in quotes, so it may be copied with them.
-        if lines := [
-            re.sub("^'(.*)'$", r"\1", one.strip()) for one in text.split("\n") if one.strip()
-        ]:
+        # Messages show a heading in quotes, so it may be copied with them.
+        lines = [re.sub(r"^(\w+=)?'(.*)'$", r"\1\2", line.strip()) for line in text.split("\n")]
+        if lines := [line for line in lines if line]:
             choices[argument] = lines[0] if name == "sheet" and len(lines) == 1 else lines
     return choices
 

@@ -11,6 +11,7 @@ _LABELS = {
     "labels": "Level labels",
     "n": "Patients",
     "y": "DLTs",
+    "both": "Both DLT and response",
     "k_lower": "Lower weight",
     "k_upper": "Upper weight",
     "cutoff": "Overdose cutoff",
@@ -51,7 +52,7 @@ _PHRASES = {
 _QUOTED = r"""(?:'[^']*'|"[^"]*")+"""
 _WORD = r"""[^\s'"]*[^\s'".,;:)]"""
 _FLAG = re.compile(
-    rf"(?<![^\s(])--(?:(?P<naming>column|ignore|aim) (?P<name>{_QUOTED}|{_WORD})"
+    rf"(?<![^\s(])--(?:(?P<naming>column|ignore|aim) (?P<name>(?:\w+=)?{_QUOTED}|{_WORD})"
     rf"|(?P<flag>[a-z]+(?:-[a-z]+)*)(?:(?:=|:? (?=[\d.'\"]))(?P<value>{_QUOTED}|{_WORD}))?)"
 )
 
@@ -75,7 +76,7 @@ def in_controls(message: str) -> str:
 
     for phrase, instead in _PHRASES.items():
         message = message.replace(phrase, instead)
-    return _FLAG.sub(control, message)
+    return re.sub(r" under “Columns” (?=\w+=)", " and ", _FLAG.sub(control, message))
 
 
 def file_fixes(message: str) -> Iterator[tuple[str, str]]:
@@ -83,10 +84,12 @@ def file_fixes(message: str) -> Iterator[tuple[str, str]]:
 
     >>> list(file_fixes("Give --column 'dlt=Tox flag' or --column n=HEADING, or --ignore Age."))
     [('column', 'dlt=Tox flag'), ('ignore', 'Age')]
+    >>> list(file_fixes("Give --column d4='Top dose'."))
+    [('column', 'd4=Top dose')]
     """
     for found in _FLAG.finditer(message):
         flag, value = found["naming"] or found["flag"], found["name"] or found["value"]
         if flag in ("column", "ignore", "sheet") and value and value != "for":
-            line = "".join(part[1:-1] for part in re.findall(r"""'[^']*'|"[^"]*\"""", value))
-            if not (line or value).endswith("=HEADING"):
-                yield flag, line or value
+            line = re.sub(r"""'([^']*)'|"([^"]*)\"""", r"\1\2", value)
+            if not line.endswith(("=HEADING", "=NAME")):
+                yield flag, line

@@ -21,6 +21,7 @@ def test_one_trial_from_its_design_to_both_documents(visit, tmp_path):
     tab = visit("conduct")
     assert tab.text("#headline") == "Start at level 1 (5 mg)"
     tab.open("design").set("plan.doses", "10, 20, 30, 40").set("plan.unit", "mg BID")
+    assert tab.page.locator("#conduct .results").text_content() == ""
     tab.set("plan.labels", "-1, 1, 2, 3").set("plan.target", "0,25").set("d1.design", "boin")
     tab.set("window.window", "4").set("window.unit", "weeks")
     plan = TrialPlan(target=0.25, doses="10, 20, 30, 40 mg BID", labels="-1,1,2,3", cohorts=10)

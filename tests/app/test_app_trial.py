@@ -153,7 +153,7 @@ def test_a_scenario_files_columns_are_settled_too(answer):
 @pytest.mark.parametrize(
     ("values", "text", "message"),
     [
-        ({}, "a,b\n1,2\n", "dose=HEADING under “Columns”"),
+        ({}, "a,b\n1,2\n", "dose=HEADING and dlt=HEADING under “Columns”"),
         ({}, "dose,x\n5,2\n", "dlt=HEADING under “Columns”"),
         ({}, "dose,dlt,enrolled\n5,0,03/04/2026\n", "the “Date order”"),
         ({}, "dose,dlt,enrolled\n5,0,2026-01-01\n", "2026-03-01 under “Decision day”"),
