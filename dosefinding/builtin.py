@@ -2,6 +2,7 @@
 
 import csv
 from collections.abc import Callable
+from typing import Any
 from importlib import resources
 from pathlib import Path
 
@@ -105,7 +106,7 @@ def packaged_rows(name: str) -> list[dict[str, str]]:
 
 def _grids(prefix: str) -> list[Scenario]:
     """The published grids whose names begin so. The file has a line for each level of drug A."""
-    tables: dict[tuple[str, float], list[list[float]]] = {}
+    tables: dict[tuple[str, float], Any] = {}
     for row in packaged_rows("scenarios_combination.csv"):
         if row["scenario"].startswith(prefix):
             rates = [float(rate) for column, rate in row.items() if column[0] == "b" and rate]

@@ -129,7 +129,8 @@ class Recommendation(AboutDoses):
     def to_csv(self) -> str:
         """The action, level, dose, eliminated levels and reason, as one row of CSV."""
         places = {name: getattr(self, name) or () for name in ("eliminated", "futile", "backfill")}
-        row = self.to_dict() | {name: " ".join(map(place_text, at)) for name, at in places.items()}
+        row = self.to_dict()
+        row.update({name: " ".join(map(place_text, at)) for name, at in places.items()})
         row["options"] = "; ".join(
             f"{self._where(one)}, size {one.size}, chance {one.chance:.6g}" for one in self.options
         )
@@ -138,7 +139,7 @@ class Recommendation(AboutDoses):
             row["level"] = self.level and place_text(self.level)
             row["dose"], row["dose_b"] = row["dose"] or (None, None)
         unusual = any(one.chance < 1 or one.size != self.cohort_size for one in self.options)
-        more = {
+        more: dict[str, object] = {
             "label": self.labels,
             "dose_b": len(self.shape) > 1,
             "options": unusual,

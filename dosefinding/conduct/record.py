@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
+from typing import Any
 
 import attrs
 import numpy as np
@@ -101,7 +102,8 @@ def record_of(standing: Standing) -> TrialRecord:
     for entry in standing.entries:
         hidden = ("dlt", "dlt_date") * (entry.known > now)
         hidden += ("response", "category") * (entry.start + 1 > now)
-        patients.append(attrs.evolve(entry.patient, **dict.fromkeys(hidden)))
+        blanks: dict[str, Any] = dict.fromkeys(hidden)
+        patients.append(attrs.evolve(entry.patient, **blanks))
     return TrialRecord(
         design=standing.design.name,
         plan=standing.trials.plan,

@@ -163,7 +163,7 @@ def _ended(standing: Standing, trials: Trials) -> tuple[Standing, Stop, bool]:
     checked = design._looks_early and not design.final_check and looked is not None
     if standing.entries and (standing.departed or not checked):
         standing = standing.after_look(trials, standing.decision(trials), "")
-    option = np.argmax(decision.chance * (decision.stop != Stop.RUNNING))[None]
+    option = np.array([np.argmax(decision.chance * (decision.stop != Stop.RUNNING))])
     ended = standing.trials.replace(
         level=np.minimum(decision.level[option], trials.width - 1),
         memory={name: column[option] for name, column in decision.memory.items()},

@@ -130,7 +130,7 @@ class Standing:
         recent = Recent(
             trial=np.zeros(len(rows), np.intp),
             slot=np.arange(len(rows)),
-            level=np.searchsorted(self.trials.doses[0], dose),
+            level=np.asarray(np.searchsorted(self.trials.doses[0], dose)),
             outcome=outcome.astype(int),
             start=start,
             known=known,

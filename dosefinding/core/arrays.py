@@ -19,8 +19,13 @@ TOLERANCE = 1e-9
 
 def locked(array: Array) -> Array:
     """The array itself, made read-only."""
-    array.setflags(False)
+    array.setflags(write=False)
     return array
+
+
+def locked_if_any(array: Array | None) -> Array | None:
+    """The same for what may be None."""
+    return None if array is None else locked(array)
 
 
 def pick(table: Array, levels: Array) -> Array:
@@ -58,6 +63,14 @@ def widen(table: Array, width: int, repeat: bool = False) -> Array:
     wide[:, : table.shape[1]] = table
     wide[:, table.shape[1] :] = table[:, -1:] if repeat else 0
     return wide
+
+
+def shift(table: Array, slot: Array, new: Array | int, width: int, repeat: bool = False) -> Array:
+    """A table with `new` put at each trial's slot, and later entries moved one column up."""
+    old = widen(table, width, repeat).T
+    column = np.arange(width)[:, None]
+    moved = np.where(column > slot, np.roll(old, 1, axis=0), old)
+    return np.where(column == slot, new, moved).astype(table.dtype, copy=False).T
 
 
 def below(levels: Array, width: int) -> Array:

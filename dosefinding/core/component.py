@@ -47,7 +47,8 @@ class Component:
 
     def settings(self) -> dict[str, object]:
         """The component's fields by name."""
-        return {name: getattr(self, name) for name in _setting_names(type(self))}
+        cls: type = type(self)
+        return {name: getattr(self, name) for name in _setting_names(cls)}
 
     def walk(self) -> Iterator["Component"]:
         """This component and all those inside it."""

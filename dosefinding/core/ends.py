@@ -2,14 +2,13 @@
 
 import enum
 from functools import cached_property
+from typing import Any
 
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array, locked, pick, take_rows
+from dosefinding.core.arrays import Array, locked, locked_if_any, pick, take_rows
 from dosefinding.core.trials import Trials
-
-_LOCKED = attrs.converters.optional(locked)
 
 
 class Stop(enum.IntEnum):
@@ -71,10 +70,10 @@ class Endings:
     stop: Array = attrs.field(converter=locked)
     monotone: Array | None
     can_insert: bool
-    duration: Array | None = attrs.field(default=None, converter=_LOCKED)
-    waiting: Array | None = attrs.field(default=None, converter=_LOCKED)
-    turned_away: Array | None = attrs.field(default=None, converter=_LOCKED)
-    not_evaluable: Array | None = attrs.field(default=None, converter=_LOCKED)
+    duration: Array | None = attrs.field(default=None, converter=locked_if_any)
+    waiting: Array | None = attrs.field(default=None, converter=locked_if_any)
+    turned_away: Array | None = attrs.field(default=None, converter=locked_if_any)
+    not_evaluable: Array | None = attrs.field(default=None, converter=locked_if_any)
 
     def __len__(self) -> int:
         return len(self.selected)
@@ -115,5 +114,7 @@ class Endings:
     def take(self, rows: Array) -> "Endings":
         """The trials at the given row numbers."""
         arrays = attrs.asdict(self, recurse=False).items()
-        taken = {name: take_rows(one, rows) for name, one in arrays if isinstance(one, np.ndarray)}
+        taken: dict[str, Any] = {
+            name: take_rows(one, rows) for name, one in arrays if isinstance(one, np.ndarray)
+        }
         return attrs.evolve(self, trials=self.trials.take(rows), **taken)

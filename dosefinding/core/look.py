@@ -181,7 +181,7 @@ class Look:
     @property
     def admissible(self) -> Array:
         """The open levels that are within the design's limit, shape (trials, levels)."""
-        limit = self._design and self._design.limit
+        limit = None if self._design is None else self._design.limit
         if limit is None:
             return self.trials.available
         within = flags(limit, limit.within(self), self.trials.y.shape)

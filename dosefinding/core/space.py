@@ -47,7 +47,8 @@ class DoseSpace:
     @cached_property
     def above(self) -> Array:
         """`above[i, j]` is whether level j is level i or above it, shape (levels, levels)."""
-        return locked((self.coordinates[:, :, None] <= self.coordinates[:, None]).all(axis=0))
+        pairs = self.coordinates[:, :, None] <= self.coordinates[:, None]
+        return locked(np.asarray(pairs.all(axis=0)))
 
     @cached_property
     def steps_up(self) -> Array:

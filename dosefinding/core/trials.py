@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import cached_property
 from operator import attrgetter
-from typing import Any
+from typing import Any, Self
 
 import attrs
 import numpy as np
@@ -12,18 +12,16 @@ from numpy.typing import ArrayLike
 from dosefinding.core.arrays import (
     Array,
     at_level,
-    below,
-    first_true,
-    from_bits,
-    last_true,
     locked,
+    locked_if_any,
+    shift,
     stack_rows,
     take_rows,
-    to_bits,
     widen,
 )
 from dosefinding.core.copying import rebuilt
 from dosefinding.core.errors import ComponentError, bad
+from dosefinding.core.open_doses import OpenDoses
 from dosefinding.core.pending import Pending
 from dosefinding.core.plan import TrialPlan
 
@@ -34,10 +32,6 @@ LAST_LEVEL = "last_level"
 """The name under which a selection has the last dose remembered."""
 
 _PER_TRIAL = ("level", "allowed", "size", "last_n", "last_y", "triggered")
-
-
-def _locked_if_any(array: Array | None) -> Array | None:
-    return None if array is None else locked(array)
 
 
 def _all_locked(arrays: Mapping[str, Array]) -> Mapping[str, Array]:
@@ -53,7 +47,7 @@ def _whole_numbers(field: str, given: ArrayLike, most: ArrayLike, fix: str) -> A
 
 
 @attrs.frozen(eq=False, kw_only=True, slots=False)
-class Trials:
+class Trials(OpenDoses):
     """What is known in each of a batch of trials. Arrays are read-only; levels count from 0.
 
     Attributes:
@@ -94,10 +88,10 @@ class Trials:
     cohorts_left: int = UNLIMITED
     grid: Array | None = None
     pending: Pending | None = None
-    closed: Array | None = attrs.field(default=None, converter=_locked_if_any)
+    closed: Array | None = attrs.field(default=None, converter=locked_if_any)
     memory: Mapping[str, Array] = attrs.field(factory=dict, converter=_all_locked)
     counts: Mapping[str, Array] = attrs.field(factory=dict, converter=_all_locked)
-    backfilled: Array | None = attrs.field(default=None, converter=_locked_if_any)
+    backfilled: Array | None = attrs.field(default=None, converter=locked_if_any)
 
     @classmethod
     def from_counts(
@@ -137,11 +131,6 @@ class Trials:
     def target(self) -> float:
         """The target DLT rate."""
         return self.plan.required_target()
-
-    @property
-    def width(self) -> int:
-        """The number of columns in each table."""
-        return int(self.y.shape[1])
 
     @cached_property
     def ascertained(self) -> Array:
@@ -190,72 +179,6 @@ class Trials:
         least = np.where(gaps > 0, gaps, np.inf).min(axis=1, initial=np.inf)
         return locked(np.where(np.isfinite(least), least, 1.0))
 
-    @property
-    def on_grid(self) -> Array:
-        """Which columns are doses and not padding, shape (trials, levels)."""
-        return below(self.size, self.width)
-
-    @property
-    def available(self) -> Array:
-        """Which levels are open, shape (trials, levels)."""
-        lowest = below(self.allowed, self.width)
-        return lowest if self.closed is None else lowest & ~from_bits(self.closed, self.width)
-
-    @property
-    def removed(self) -> Array:
-        """Which levels were removed singly, such as for futility, shape (trials, levels)."""
-        if self.closed is None or self.plan.two_drugs:
-            return np.zeros(self.y.shape, bool)
-        return from_bits(self.closed, self.width)
-
-    @property
-    def eliminated(self) -> Array:
-        """Which levels are too toxic, or above one that is, shape (trials, levels)."""
-        if self.plan.two_drugs:
-            return ~self.available
-        return self.on_grid & ~below(self.allowed, self.width)
-
-    def is_open(self, levels: Array) -> Array:
-        """Whether each trial's given level is open."""
-        inside: Array = levels < self.allowed
-        return inside if self.closed is None else inside & (self.closed >> levels & 1 == 0)
-
-    def is_under(self, levels: Array, others: Array) -> Array:
-        """Whether each trial's given level is the other one, or under it."""
-        if self.plan.two_drugs:
-            return np.asarray(self.plan.space.above[levels, others])
-        return levels <= others
-
-    def highest_under(self, levels: Array, among: Array) -> Array:
-        """The highest level that a table marks at or under each given one, or -1 for none."""
-        if self.plan.two_drugs:
-            return last_true(among & self.plan.space.above.T[levels])
-        return last_true(among & below(levels + 1, self.width))
-
-    def without(self, toxic: Array) -> "Trials":
-        """The trials with the levels that a table marks eliminated, and all above them."""
-        if self.plan.two_drugs:
-            return self._without_cells(toxic @ self.plan.space.above)
-        return self.replace(allowed=np.minimum(first_true(toxic), self.allowed))
-
-    def without_current(self, toxic: Array) -> "Trials":
-        """The same for the current level, in the trials that `toxic` marks."""
-        if self.plan.two_drugs:
-            return self._without_cells(self.plan.space.above, np.where(toxic, self.level, -1))
-        return self.replace(
-            allowed=np.where(toxic & (self.level < self.allowed), self.level, self.allowed)
-        )
-
-    def _without_cells(self, cells: Array, rows: Array | None = None) -> "Trials":
-        assert self.closed is not None
-        bits = to_bits(cells) if rows is None else np.append(to_bits(cells), 0)[rows]
-        return self.replace(closed=self.closed | bits, allowed=self.allowed * (bits & 1 == 0))
-
-    def removing(self, levels: Array) -> "Trials":
-        """The trials with the levels that a table marks removed, and no others."""
-        bits = to_bits(levels)
-        return self.replace(closed=bits if self.closed is None else self.closed | bits)
-
     @cached_property
     def inserted(self) -> Array:
         """Which doses were inserted, in the shape of `doses`."""
@@ -263,47 +186,17 @@ class Trials:
             return locked(np.zeros((1, self.width), bool))
         return locked(self.on_grid & ~np.isin(self.grid.T, self.plan.grid).T)
 
-    @property
-    def at_top(self) -> Array:
-        """Whether the current level is the highest on the grid."""
-        top: Array = self.level == self.size - 1
-        return top
-
-    def destination(self, moves: Array) -> Array:
-        """Where moves lead. No move leaves the grid or ends at a dose that is not open.
-
-        A move up to such a dose becomes a stay, and any other goes on to the highest open dose
-        under it. Where there is none, the level returned is not open.
-        """
-        wanted = np.maximum(self.level + moves, 0)
-        if self.closed is not None:
-            wanted = np.where(wanted < self.size, wanted, self.level)
-            is_open = self.is_open(wanted)
-            stays = ~is_open & self.is_open(self.level) & ~self.is_under(wanted, self.level)
-            wanted = np.where(stays, self.level, wanted)
-            if len(rows := np.flatnonzero(~is_open & ~stays)):
-                wanted[rows] = self.take(rows)._instead_of(wanted[rows])
-            return wanted
-        wanted = np.where(wanted < self.allowed, wanted, self.level)
-        reached: Array = np.maximum(np.minimum(wanted, self.allowed - 1), 0)
-        return reached
-
-    def _instead_of(self, wanted: Array) -> Array:
-        lower, here = (self.highest_under(one, self.available) for one in (wanted, self.level))
-        falling = self.is_under(wanted, self.level) & (lower >= 0)
-        return np.where(falling, lower, np.where(here >= 0, here, self.level))
-
     def slot(self, doses: Array) -> Array:
         """The level that one new dose for each trial would take: how many doses are below it."""
         count: Array = np.minimum((self.doses < doses[:, None]).sum(axis=1), self.size)
         return count
 
-    def replace(self, **changes: Any) -> "Trials":
+    def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
         for name in changes.keys() & _LOCKED:
             if (value := changes[name]) is not None:
                 for array in value.values() if name in ("memory", "counts") else (value,):
-                    array.setflags(False)
+                    locked(array)
         state = vars(self)
         if not _DATA.isdisjoint(changes):
             same_doses = self.grid is None and "grid" not in changes and "plan" not in changes
@@ -311,7 +204,7 @@ class Trials:
             state = {name: state[name] for name in state.keys() & kept}
         return rebuilt(self, state, changes)
 
-    def take(self, rows: Array) -> "Trials":
+    def take(self, rows: Array) -> Self:
         """The trials at the given row numbers."""
         left: Any = self.cohorts_left
         return self.replace(
@@ -430,11 +323,3 @@ _LOCKED = _FIELDS - {"plan", "cohorts_left", "grid", "pending"}
 # The fields that cached properties come from, and the properties that need only the doses.
 _DATA = frozenset({"plan", "enrolled", "size", "grid", "pending", "counts"})
 _FROM_DOSES = frozenset({"doses", "positions", "smallest_gap"})
-
-
-def shift(table: Array, slot: Array, new: Array | int, width: int, repeat: bool = False) -> Array:
-    """A table with `new` put at each trial's slot, and later entries moved one column up."""
-    old = widen(table, width, repeat).T
-    column = np.arange(width)[:, None]
-    moved = np.where(column > slot, np.roll(old, 1, axis=0), old)
-    return np.where(column == slot, new, moved).astype(table.dtype, copy=False).T

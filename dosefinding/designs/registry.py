@@ -18,10 +18,12 @@ _hookspec = pluggy.HookspecMarker(_GROUP)
 hookimpl = pluggy.HookimplMarker(_GROUP)
 """Marks a plugin's function as one of the hooks."""
 
-_SEPARATE = ("shared-boin", "shared-i3+3", "crm", "tite-crm", "adm", "ins-curve")
-_SEPARATE += ("boin12", "utpi", "bf-boin")
-_SEPARATE += ("blrm", "tite-blrm", "biased-coin", "k-in-a-row")
-_SEPARATE += ("comb-boin", "comb-keyboard", "comb-skbd", "pocrm")
+# The designs of the repository's plugins, so that asking for one that is absent says how to get it.
+_SEPARATE = (
+    *("shared-boin", "shared-i3+3", "crm", "tite-crm", "adm", "ins-curve", "blrm", "tite-blrm"),
+    *("biased-coin", "k-in-a-row", "comb-boin", "comb-keyboard", "comb-skbd", "pocrm"),
+    *("boin12", "utpi", "bf-boin"),
+)
 
 
 class Hooks:

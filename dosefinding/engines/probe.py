@@ -95,8 +95,8 @@ def probe(design: Design, world: World, metrics: Mapping[str, Metric]) -> None:
             truth = world.truth(some.trials, run.rates[rows] if ends.can_insert else None)
             with blaming(some.trials, lambda rows: measured(rows, metric)):
                 answer = metric.measure(some, truth)
-            parts = answer if isinstance(answer, tuple) else [answer]
-            return [np.asarray(one) for one in parts if np.shape(one) == rows.shape]
+            parts = map(np.asarray, answer if isinstance(answer, tuple) else [answer])
+            return [one for one in parts if one.shape == rows.shape]
 
         _compare(f"The metric {name}", measured, ends.selected + 1)
 

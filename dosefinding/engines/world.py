@@ -8,14 +8,14 @@ import numpy as np
 
 from dosefinding.components.outcomes import InstantOutcomes
 from dosefinding.core.answers import name_of, numbers
-from dosefinding.core.arrays import TOLERANCE, Array, pick
+from dosefinding.core.arrays import TOLERANCE, Array, pick, shift
 from dosefinding.core.categories import RESPONSES, Tally
 from dosefinding.core.ends import Endings
 from dosefinding.core.errors import ComponentError, InputError, show
 from dosefinding.core.interfaces import OutcomeModel
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario
-from dosefinding.core.trials import UNLIMITED, Trials, shift
+from dosefinding.core.trials import UNLIMITED, Trials
 from dosefinding.core.truth import Truth, Utility, nearest_doses
 
 InsertedTruth: TypeAlias = Literal["curve", "target"]

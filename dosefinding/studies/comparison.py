@@ -222,7 +222,8 @@ class Comparison(Printable):
 
     def to_dict(self) -> dict[str, Any]:
         """Everything, as plain data."""
-        first, *more = [one.to_dict() for one in self.read] or [None]
+        readings: list[Any] = [one.to_dict() for one in self.read]
+        first, *more = readings or [None]
         return {
             "format_version": RESULTS_FORMAT,
             "results": [dict(result) for result in self.results],

@@ -1,0 +1,59 @@
+"""The interfaces. Every component is a pure, frozen attrs class that works on a batch of trials."""
+
+from dosefinding.core.component import Component, summary_of
+from dosefinding.core.interfaces.believing import Kernel, Posterior, Selection
+from dosefinding.core.interfaces.guarding import SafetyRule
+from dosefinding.core.interfaces.moving import (
+    DEESCALATE,
+    ESCALATE,
+    STAY,
+    WAIT,
+    BackfillRule,
+    DecisionRule,
+    InsertionRule,
+    Limit,
+    PendingWeights,
+    WaitingRule,
+)
+from dosefinding.core.interfaces.studying import Metric, OutcomeModel
+from dosefinding.core.stopping import StoppingRule
+
+__all__ = [
+    "DEESCALATE",
+    "ESCALATE",
+    "KINDS",
+    "STAY",
+    "WAIT",
+    "BackfillRule",
+    "Component",
+    "DecisionRule",
+    "InsertionRule",
+    "Kernel",
+    "Limit",
+    "Metric",
+    "OutcomeModel",
+    "PendingWeights",
+    "Posterior",
+    "SafetyRule",
+    "Selection",
+    "StoppingRule",
+    "WaitingRule",
+    "summary_of",
+]
+
+KINDS: dict[str, type[Component]] = {
+    "kernel": Kernel,
+    "posterior": Posterior,
+    "rule": DecisionRule,
+    "insertion": InsertionRule,
+    "outcomes": OutcomeModel,
+    "safety": SafetyRule,
+    "stopping": StoppingRule,
+    "selection": Selection,
+    "pending": PendingWeights,
+    "waiting": WaitingRule,
+    "limit": Limit,
+    "backfill": BackfillRule,
+    "metric": Metric,
+}
+"""Each interface by the name that listings and settings use."""
