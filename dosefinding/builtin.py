@@ -2,9 +2,9 @@
 
 import csv
 from collections.abc import Callable
-from typing import Any
 from importlib import resources
 from pathlib import Path
+from typing import Any
 
 from dosefinding.components import (
     boundary_table,

@@ -31,7 +31,7 @@ def listing():
             thing, path = getattr(module, name), f"{module.__name__}.{name}"
             is_class = inspect.isclass(thing) and not issubclass(thing, Exception | enum.Enum)
             api[path] = arguments(thing) if is_class or inspect.isfunction(thing) else []
-            for member, value in vars(thing).items() if is_class else ():
+            for member, value in inspect.getmembers_static(thing) if is_class else ():
                 if member[0] != "_" and (inspect.isfunction(value) or isinstance(value, property)):
                     api[f"{path}.{member}"] = arguments(value) if callable(value) else []
     for name, command in typer.main.get_command(cli._app).commands.items():

@@ -193,7 +193,7 @@ def select(standing: Standing) -> MtdEstimate:
     if level >= 0 and not np.allclose(belief.mean, look.everywhere.belief.mean):
         fields["notes"] += (
             "The estimates, intervals and probabilities are from the selection's own model. They "
-            "differ from the observed rates, and from the posterior that guides the trial.",
+            "may differ from the observed rates, and from the posterior that guides the trial.",
         )
     informed = ((trials.enrolled > 0) & (belief.n > 0)) | ~np.isnan(choice.estimates)
 

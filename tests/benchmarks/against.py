@@ -39,7 +39,9 @@ plan, long = df.TrialPlan(target=0.3), df.TrialPlan(target=0.3, cohorts=13)
 truth, seven = (0.01, 0.12, 0.30, 0.41, 0.55), (0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5)
 curve, shapes = df.get_scenarios("insertion")[0], [(5, 0.2), (5, 0.3), (6, 0.2), (6, 0.3)]
 drawn = [df.random_scenarios(1000, levels=j, target=t, seed=1) for j, t in shapes]
+passed = getattr(sys.modules.get("dosefinding.engines.probe"), "_passed", [])
 for line in sys.stdin:
+    passed.clear()
     start = time.process_time()
     results = eval(f"df.compare({line}, progress=False)").results
     took = time.process_time() - start

@@ -1,8 +1,6 @@
 """The cost of the BLRM: exact on the 20 fixed scenarios, and simulated with pending patients."""
 
-import time
-
-from threadpoolctl import threadpool_limits
+from measuring import compared
 
 import dosefinding as df
 from dosefinding.output.text import TextTable
@@ -15,17 +13,14 @@ def seconds(design, plan, scenarios, **options):
     times = []
     for unit in (1, 1.001, 1.002):
         doses = (*plan["doses"][:-1], unit * plan["doses"][-1])
-        start = time.process_time()
-        df.compare(design, df.TrialPlan(**plan | {"doses": doses}), scenarios, **options)
-        times.append(time.process_time() - start)
+        changed = df.TrialPlan(**plan | {"doses": doses})
+        times.append(compared(design, changed, scenarios, repeats=1, **options))
     return min(times)
 
 
 def blrm():
     """Ratios are to the same work with skbd."""
     header = ["work", "blrm s", "skbd s", "ratio", "target"]
-    if all(entry.name != "blrm" for entry in df.registered("design")):
-        return TextTable("blrm is not installed, and is left out", header, [])
     exact = {"scenarios": "yan2017", "method": "exact"}
     late = {"scenarios": [0.01, 0.12, 0.30, 0.41, 0.55], "outcomes": df.TimeToEvent(3, 2)}
     work = [
@@ -35,16 +30,8 @@ def blrm():
     plan = {"doses": GRIDS[0], "target": 0.3}
     work.append(("Late onset, 2,000 trials", "tite-", plan, late | {"trials": 2000}))
     rows = []
-    with threadpool_limits(1):
-        for name, form, plan, options in work:
-            ours, theirs = (
-                seconds(form + design, plan, progress=False, **options)
-                for design in ("blrm", "skbd")
-            )
-            aim = "" if form else "at most 30"
-            rows.append([name, f"{ours:.2f}", f"{theirs:.3f}", f"{ours / theirs:.1f}", aim])
+    for name, form, plan, options in work:
+        ours, theirs = (seconds(form + design, plan, **options) for design in ("blrm", "skbd"))
+        aim = "" if form else "at most 30"
+        rows.append([name, f"{ours:.2f}", f"{theirs:.3f}", f"{ours / theirs:.1f}", aim])
     return TextTable("The BLRM", header, rows)
-
-
-if __name__ == "__main__":
-    print(blrm())

@@ -1,24 +1,9 @@
 """The cost of simulating ins-curve, beside that of ins-skbd."""
 
-import os
-import time
-
-os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
+from measuring import compared
 
 import dosefinding as df
 from dosefinding.output.text import TextTable
-
-REPEATS = 2
-
-
-def seconds(design, scenarios, trials):
-    """The least processor time of a few simulations."""
-    times = []
-    for _ in range(REPEATS):
-        start = time.process_time()
-        df.compare(design, None, scenarios, method="simulate", trials=trials, progress=False)
-        times.append(time.process_time() - start)
-    return min(times)
 
 
 def insertion():
@@ -30,13 +15,9 @@ def insertion():
     ]
     cells = []
     for name, scenarios, trials in work:
-        ours, theirs = (seconds(design, scenarios, trials) for design in ("ins-curve", "ins-skbd"))
+        ours, theirs = (
+            compared(design, None, scenarios, method="simulate", trials=trials, repeats=2)
+            for design in ("ins-curve", "ins-skbd")
+        )
         cells.append([name, f"{ours:.2f}, {theirs:.2f}", f"{ours / theirs:.2f}", "at most 5"])
     return TextTable("ins-curve, and ins-skbd", ["work", "seconds", "ratio", "target"], cells)
-
-
-if __name__ == "__main__":
-    if any(entry.name == "ins-curve" for entry in df.registered("design")):
-        print(insertion().markdown())
-    else:
-        print("ins-curve is not installed: run `pip install ./plugins/ins-curve`.")

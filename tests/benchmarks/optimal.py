@@ -1,30 +1,16 @@
 """The cost of the best design: 5 levels, 10 cohorts of 3 and 10,000 scenarios."""
 
-import json
-import subprocess
-import sys
-from pathlib import Path
+import measuring
 
 from dosefinding.output.text import TextTable
 
 FURTHER = 4
-CODE = """
-import os, time
-os.environ["OMP_NUM_THREADS"] = os.environ["OPENBLAS_NUM_THREADS"] = "1"
-import dosefinding as df
-scenarios = df.random_scenarios(10_000, levels=5, target=0.3)
-start = time.process_time()
-df.{}
-took = time.process_time() - start
-peak = next(line for line in open("/proc/self/status") if "VmHWM" in line).split()[1]
-print([took, int(peak) / 1024])
-"""
 
 
 def apart(call):
-    """The processor seconds and the peak megabytes of a call, on one thread of its own process."""
-    command = [sys.executable, "-c", CODE.format(call)]
-    return json.loads(subprocess.check_output(command, cwd=Path(__file__).parent))
+    return measuring.apart(
+        f"df.{call}", "scenarios = df.random_scenarios(10_000, levels=5, target=0.3)"
+    )
 
 
 def optimal():

@@ -2,76 +2,39 @@
 
     python tests/benchmarks/run.py [--peer-trials N] [--only SECTION]
 
-Our times are the best of several calls of `compare` in this process, on one thread. A peer's time
-is that of its one call inside R. A peer that is not installed is reported and left out.
+Our times are the least processor time of several calls, on one thread. A peer's time is that of its
+one call inside R. A peer or a plugin that is not installed is reported and left out.
 """
 
 import argparse
-import json
 import os
 import platform
-import shutil
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
 import documents
+import measuring
+from against import against
+from blrm import blrm
+from combinations import combinations
+from efficacy import efficacy
+from insertion import insertion
+from measuring import HERE, TRIALS, best, compared, is_installed, peer, vector
 from optimal import optimal
+from threadpoolctl import threadpool_limits
 
 import dosefinding as df
 from dosefinding.output.text import TextTable
 
 PLAN, TRUTH = df.TrialPlan(target=0.3), (0.01, 0.12, 0.30, 0.41, 0.55)
-TRIALS = 10_000
-HERE = Path(__file__).parent  # Processes started here import the installed package.
-PRELUDE = f"import dosefinding as df; plan, truth = df.TrialPlan(target=0.3), {TRUTH}"
 
 
-def best(work, repeats=5):
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
-
-
-def ours(*arguments, repeats=5, **options):
-    return best(lambda: df.compare(*arguments, progress=False, **options), repeats)
-
-
-def vector(values):
-    return f"c({','.join(map(str, values))})"
-
-
-def peer(package, calls, trials):
-    """Seconds that some calls take in R, scaled to 10,000 trials, or None without the package."""
-    if shutil.which("Rscript") is None:
-        return None
-    body = ";".join(f"{package}::{call.format(trials=trials)}" for call in calls)
-    script = (
-        f'if (!requireNamespace("{package}", quietly=TRUE)) quit(status=3)\n'
-        f"cat(system.time(capture.output({{{body}}}))[[3]])"
-    )
-    ran = subprocess.run(["Rscript", "-"], input=script, capture_output=True, text=True)
-    if ran.returncode == 3:
-        return None
-    ran.check_returncode()
-    return float(ran.stdout.split()[-1]) * TRIALS / trials
-
-
-def apart(arguments):
-    """The seconds and the peak megabytes of one `compare` in a process of its own."""
-    code = (
-        f"{PRELUDE}; import time; start = time.perf_counter()\n"
-        f"df.compare({arguments}, progress=False); took = time.perf_counter() - start\n"
-        "peak = next(line for line in open('/proc/self/status') if 'VmHWM' in line).split()[1]\n"
-        "print([took, int(peak) / 1024])"
-    )
-    return json.loads(subprocess.check_output([sys.executable, "-c", code], cwd=HERE))
+def apart(arguments, **options):
+    setup = f"plan, truth = df.TrialPlan(target=0.3), {TRUTH}"
+    return measuring.apart(f"df.compare({arguments}, progress=False)", setup, **options)
 
 
 def peers(trials):
@@ -94,32 +57,32 @@ def peers(trials):
     rows = [
         (
             "Keyboard and SKBD, 20 scenarios, exact",
-            ours(["keyboard", "skbd"], None, "yan2017"),
+            compared(["keyboard", "skbd"], None, "yan2017"),
             fixed,
             1000,
         ),
         ("The same on 4,000 random scenarios", best(random_study, 3), fixed and fixed * 200, 8000),
         (
             "boin, 10,000 trials",
-            ours("boin", PLAN, TRUTH, **simulated),
+            compared("boin", PLAN, TRUTH, **simulated),
             peer("BOIN", [f"get.oc(0.3,{vector(TRUTH)},10,3,ntrial={{trials}})"], trials),
             150,
         ),
         (
             "skbd, 10,000 trials",
-            ours("skbd", PLAN, TRUTH, **simulated),
+            compared("skbd", PLAN, TRUTH, **simulated),
             peer("SKBD", [call("get_OC_SKBD", typed)], trials),
             100,
         ),
         (
             "tite-skbd, 10,000 trials",
-            ours("tite-skbd", PLAN, TRUTH, outcomes=df.TimeToEvent(3, 2), **simulated),
+            compared("tite-skbd", PLAN, TRUTH, outcomes=df.TimeToEvent(3, 2), **simulated),
             peer("SKBD", [call("get_OC_TITE_SKBD", typed, "tau=3", "accrual=2")], trials),
             40,
         ),
         (
             "ins-skbd, 10,000 trials",
-            ours("ins-skbd", None, curve, **simulated),
+            compared("ins-skbd", None, curve, **simulated),
             peer(
                 "SKBD",
                 [call("get_OC_Insert_SKBD", curve, f"dose_set={vector(curve.doses)}")],
@@ -167,7 +130,8 @@ def others():
     def start(*arguments):
         command = [sys.executable, *arguments]
         return statistics.median(
-            best(lambda: subprocess.check_output(command, cwd=HERE), 1) for _ in range(7)
+            best(lambda: subprocess.check_output(command, cwd=HERE), 1, time.perf_counter)
+            for _ in range(7)
         )
 
     def command(line):
@@ -179,19 +143,14 @@ def others():
     rows = [
         (
             "One worker, and two (tite-skbd, 2,000,000 trials)",
-            *(apart(study + n)[0] for n in "12"),
+            *(apart(study + n, clock="perf_counter")[0] for n in "12"),
             "at least 1.6",
         ),
         ("Starting: dosefinding designs, and bare imports", command("designs"), bare, "0.7 s"),
         ("A whole dosefinding next, and bare imports", command(advice), bare, ""),
     ]
-    with tempfile.TemporaryDirectory() as folder:
-        df.compare(["keyboard", "skbd"], None, "yan2017").save(Path(folder) / "results.json")
-        reporting = start("-m", "dosefinding", "report", folder, "--overwrite")
-    comparing = command("compare --design keyboard --design skbd --scenarios yan2017")
-    rows.append(("A whole report, and compare, 20 scenarios", reporting, comparing, "at most 5"))
-    if any(entry.name == "crm" for entry in df.registered("design")):
-        times = (ours(design, None, "yan2017", method="exact") for design in ("crm", "skbd"))
+    if is_installed("crm"):
+        times = (compared(design, None, "yan2017", method="exact") for design in ("crm", "skbd"))
         rows.append(("Exact crm, and exact skbd, 20 scenarios", *times, "at most 20"))
     else:
         print("crm is not installed, and is left out.")
@@ -201,8 +160,10 @@ def others():
 
 def main():
     sections = {"peers": lambda: peers(options.peer_trials), "size": size, "others": others}
-    sections["optimal"] = optimal
-    sections["documents"] = documents.beside_compare
+    sections |= {"against": against, "optimal": optimal, "documents": documents.beside_compare}
+    sections |= {"blrm": blrm, "ins-curve": insertion, "boin12": efficacy}
+    sections["comb-boin"] = lambda: combinations(options.peer_trials)
+    plugins = ("blrm", "ins-curve", "boin12", "comb-boin")
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--peer-trials", type=int, default=TRIALS, help="run fewer, and scale up")
     parser.add_argument("--only", choices=sections)
@@ -212,7 +173,12 @@ def main():
         options.only = "peers"
     print(f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}")
     for name, section in sections.items():
-        if options.only in (None, name):
+        if options.only not in (None, name):
+            continue
+        if name in plugins and not is_installed(name):
+            print(f"\n{name} is not installed, and is left out.")
+            continue
+        with threadpool_limits(1):
             print(f"\n{section().markdown()}", flush=True)
 
 
