@@ -14,7 +14,8 @@ from dosefinding.core.isotonic import disorder, isotonic
 Place: TypeAlias = int | tuple[int, ...]
 """A dose as a person gives it, counted from 1: a level, or a cell (a, b) of two drugs."""
 
-_CELLS = 1 << 18  # means of lower sets held at once
+_CELLS = 1 << 15  # means of lower sets held at once, to stay in the processor's cache
+_LEAST = 16  # trials fitted at once, however many lower sets there are
 
 
 @attrs.frozen
@@ -97,12 +98,13 @@ class DoseSpace:
         """Each row's largest drop from a used entry to one above it: 0 if it never decreases."""
         if len(self.shape) == 1:
             return disorder(values, used)
-        highest = np.where(used, values, -np.inf).T.reshape(*self.shape, -1)
+        highest = np.where(used.T, values.T, -np.inf).reshape(*self.shape, -1)
         for drug in range(len(self.shape)):
             for lower, upper in itertools.pairwise(np.moveaxis(highest, drug, 0)):
                 np.maximum(lower, upper, out=upper)
-        drop: Array = np.where(used.T, highest.reshape(values.T.shape) - values.T, 0).max(axis=0)
-        return drop
+        drops = highest.reshape(values.T.shape)
+        drops -= values.T
+        return np.asarray(drops.max(axis=0, where=used.T, initial=0))
 
     def isotonic(self, values: Array, weights: Array) -> Array:
         """The weighted least-squares fit to each row that never falls as a dose rises.
@@ -114,12 +116,12 @@ class DoseSpace:
             return isotonic(values, weights)
         used = weights > 0
         values = np.where(used, values, 0.0)
-        fit = np.where(used, values, np.nan)
         rows, sets = np.flatnonzero(self.disorder(values, used) > 0), _lower_sets(*self.shape)
-        for block in blocks(len(rows), max(_CELLS // len(sets), 1)):
+        for block in blocks(len(rows), max(_CELLS // len(sets), _LEAST)):
             some = rows[block]
-            fit[some] = _peel(values[some], weights[some].astype(float), sets)
-        return fit
+            values[some] = _peel(values[some], weights[some].astype(float), sets)
+        values[~used] = np.nan
+        return values
 
 
 @lru_cache(maxsize=8)
@@ -131,16 +133,20 @@ def _lower_sets(rows: int, columns: int) -> Array:
 
 def _peel(values: Array, weights: Array, sets: Array) -> Array:
     """The lower set with the least mean takes that mean and is removed, until none is left."""
-    fit, rows = np.full(values.shape, np.nan), np.arange(len(values))
+    fit, rows, totals = np.zeros(values.shape), np.arange(len(values)), values * weights
+    members, everywhere = np.ascontiguousarray(sets.T), sets[0]
     while len(rows):
-        with np.errstate(invalid="ignore"):
-            means = ((values * weights) @ sets.T) / (weights @ sets.T)
-        least = np.fmin.reduce(means, axis=1, keepdims=True)
-        taken = (sets[(means <= least + 1e-13).argmax(axis=1)] > 0) & (weights > 0)
-        fit[rows] = np.where(taken, least, fit[rows])
-        weights = weights * ~taken
-        going = weights.any(axis=1)
-        rows, values, weights = rows[going], values[going], weights[going]
+        means, sizes = totals @ members, weights @ members
+        # A set with nothing left in it gets a huge mean.
+        means += 1e-100
+        sizes += 1e-200
+        means /= sizes
+        lowest = sets.take(means.argmin(axis=1), axis=0)
+        total, weight = totals * lowest, weights * lowest
+        fit[rows] += (weight > 0) * ((total @ everywhere) / (weight @ everywhere))[:, None]
+        totals, weights = totals - total, weights - weight
+        going = np.flatnonzero(weights @ everywhere)
+        rows, totals, weights = rows[going], totals.take(going, 0), weights.take(going, 0)
     return fit
 
 

@@ -9,12 +9,13 @@ DESIGNS = ("comb-boin", "comb-keyboard", "comb-skbd", "pocrm")
 SETUP = """
 grids = df.get_scenarios("lin2017")
 short, long = df.TrialPlan(cohorts=10), df.TrialPlan(cohorts=20)
-df.compare("comb-boin", df.TrialPlan(cohorts=2), grids[0], progress=False)
+df.compare("boin", df.TrialPlan(target=0.3), [0.1, 0.3], progress=False)
 """
 
 
 def compared(arguments, repeats=1):
-    return apart(f"df.compare({arguments}, progress=False)", SETUP, repeats)
+    """Each repeat has its own process, since only a first call probes the plugin."""
+    return min(apart(f"df.compare({arguments}, progress=False)", SETUP, 1) for _ in range(repeats))
 
 
 def combinations(peer_trials):
