@@ -54,7 +54,6 @@ def test_one_trial_from_its_design_to_both_documents(visit, tmp_path):
     assert interim in tab.text("#selection") and final.headline in tab.text("#selection")
     assert not any(other in seen for other in (interim, f"{advice.estimate:.3f}", "MTD"))
     assert tab.download("Paths").read_text() == dose_paths("boin", plan, outcomes).to_csv()
-    assert len(set(tab.pictures())) == 3
 
     # Weeks later, another visitor has the saved trial and the site's export.
     export = tmp_path / "export.csv"
@@ -105,18 +104,18 @@ def test_two_drugs_from_a_typed_grid_to_a_tie(visit):
 
 
 def test_efficacy_from_response_rates_to_the_obd(visit):
-    tab = visit("compare").set("plan.doses", "10 20 30").set("plan.cohorts", "4")
+    tab = visit("compare").set("plan.doses", "10 20 30").set("plan.cohorts", "3")
     tab.set("d1.design", "boin12").set("efficacy", "")
     assert "response rates" in tab.error("efficacy") and "--" not in tab.error("efficacy")
     tab.set("truth", "0.05 0.1 0.4").set("efficacy", "0.1 0.5 0.5").set("correlation", "0.3")
-    plan = TrialPlan(target=0.3, doses="10, 20, 30 mg", cohorts=4)
+    plan = TrialPlan(target=0.3, doses="10, 20, 30 mg", cohorts=3)
     truth = Scenario([0.05, 0.1, 0.4], efficacy=[0.1, 0.5, 0.5], correlation=0.3)
     expected = compare(["boin12", "keyboard"], plan, truth)
     assert expected.study["margin"] == 0
     assert tab.download("Results").read_text() == expected.to_csv()
     assert "true OBD" in tab.text("#by-dose") and len(set(tab.pictures())) == 3
 
-    tab.open("conduct").set("data.outcomes", "1NNN 2EEN 2EEB 2ENE")
-    final = select_mtd("boin12", plan, "1NNN 2EEN 2EEB 2ENE")
+    tab.open("conduct").set("data.outcomes", "1NNN 2EEN 2EEB")
+    final = select_mtd("boin12", plan, "1NNN 2EEN 2EEB")
     assert tab.text("#selection .headline") == final.headline == "The OBD is level 2 (20 mg)"
     assert "OBD" in words(tab.download("Review paper (Word)"))

@@ -16,7 +16,6 @@ PLAN = TrialPlan(target=0.3, doses="5, 15, 25, 35, 45 mg", cohorts=10)
         ({}, "biased-coin", "1N", "level 2 (15 mg) 1 0.429"),
         ({"data.seed": "7"}, "biased-coin", "1N", "drawn from seed 7"),
         ({"d1.boin.titration": "true"}, "boin:titration=true", "1N 2T", "with 2 patients"),
-        ({}, "blrm", "1NNN 2NTN", "Pr(overdose)"),
         ({}, "boin12", "1NNN 1NNN 1NNN 1NNN", "futile"),
         ({}, "bf-boin", "1NEN 2NNN", "open for backfill: level 1 (5 mg)"),
     ],
@@ -34,7 +33,7 @@ def test_advice_shows_what_is_special_to_its_kind(answer, values, design, outcom
 def test_blrm_shows_its_own_probabilities_and_folds_any_other_away(answer):
     form = answer("conduct", {"d1.design": "blrm", "data.outcomes": "1NNN", "data.depth": "1"})
     in_the_open = re.sub("(?s)<details.*?</details>", "", form.results)
-    assert "probabilities of an underdose" in in_the_open
+    assert "probabilities of an underdose" in in_the_open and "Pr(overdose)" in in_the_open
     assert "has mean" in form.said and "has mean" not in in_the_open
 
 

@@ -173,7 +173,7 @@ def test_messages_name_controls_and_no_flag(answer, values, text, message):
 @pytest.mark.parametrize("tab", ["design", "compare", "conduct"])
 def test_a_note_is_shown_in_every_tab_and_carried_into_every_file(answer, tab):
     form, note = (
-        answer(tab, {"plan.doses": "1 2 4 8", "data.outcomes": "1NNN"}),
+        answer(tab, {"plan.doses": "1 2 4", "plan.cohorts": "2", "data.outcomes": "1NNN"}),
         "Little is borrowed",
     )
     assert note in form.said
