@@ -5,6 +5,7 @@ is slow along a short last axis. Every routine accepts either order.
 """
 
 from collections.abc import Iterable, Iterator
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -28,6 +29,11 @@ def locked_if_any(array: Array | None) -> Array | None:
     return None if array is None else locked(array)
 
 
+@lru_cache(maxsize=4)
+def _counting(count: int) -> Array:
+    return locked(np.arange(count))
+
+
 def pick(table: Array, levels: Array) -> Array:
     """Each trial's entry at its own level. A table of one row serves all trials.
 
@@ -37,7 +43,7 @@ def pick(table: Array, levels: Array) -> Array:
     rows = len(table)
     if rows == 1:
         return np.asarray(table[0].take(levels))
-    return np.asarray(table.T.ravel().take(levels * rows + np.arange(rows)))
+    return np.asarray(table.T.ravel().take(levels * rows + _counting(rows)))
 
 
 def take_rows(table: Array, rows: Array) -> Array:

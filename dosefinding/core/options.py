@@ -101,7 +101,7 @@ def boldest_move(answer: Answer, level: Array) -> Array:
 def either(*cases: tuple[Array, Answer]) -> Answer:
     """One answer from several, each for the trials that its mask marks. Masks must not overlap."""
     if all(options_in(answer) is None for _, answer in cases):
-        return np.select([mask for mask, _ in cases], [np.asarray(one) for _, one in cases])
+        return np.asarray(sum(mask * np.asarray(one) for mask, one in cases))
     return [
         attrs.evolve(option, chance=option.chance * mask)
         for mask, answer in cases

@@ -120,16 +120,15 @@ class Decision:
         """The place of each trial's first option."""
         if len(self) == self.trial[-1] + 1:
             return self.trial
-        return np.flatnonzero(np.diff(self.trial, prepend=-1))
+        return np.flatnonzero(np.append(True, self.trial[1:] != self.trial[:-1]))
 
     def drawn(self, rows: Array, uniform: Array) -> Array:
         """The option that a uniform number picks, for each of the given rows of the batch."""
-        firsts = self.firsts()
-        place, last = firsts[rows], np.append(firsts[1:], len(self))[rows] - 1
+        place, is_last = self.firsts()[rows], np.append(self.trial[1:] != self.trial[:-1], True)
         left = uniform - self.chance[place]
-        while (further := (left >= 0) & (place < last)).any():
-            place = place + further
-            left -= self.chance[place]
+        while len(further := np.flatnonzero((left >= 0) & ~is_last[place])):
+            place[further] += 1
+            left[further] -= self.chance[place[further]]
         return np.asarray(place)
 
     def apply(self, trials: Trials) -> Trials:

@@ -1,7 +1,5 @@
 """Time in simulated trials: who has arrived, and whose outcome is known."""
 
-import bisect
-
 import numpy as np
 
 from dosefinding.core.arrays import TOLERANCE, Array
@@ -35,6 +33,7 @@ class Calendar:
         self.now, self.waiting, self.turned_away, self.complete = np.zeros((4, count))
         self.ascertained = np.zeros(count)  # when the patients last recorded all are
         self.enrolled, self._arrivals = np.zeros((2, count), np.int64)
+        self._depth = 1  # how far back a window was last open, where the next search starts
         self._blank = _EMPTY | _EXTRA if extras else _EMPTY
         self._tables = {name: np.full((rows, count), at) for name, at in self._blank.items()}
         self._mean_gap = float(self._gaps((np.arange(64) + 0.5) / 64).mean())
@@ -106,8 +105,13 @@ class Calendar:
         def all_closed(back: int) -> bool:
             return not (start.take(np.maximum(last - back * count, trials)) > since).any()
 
-        depth = bisect.bisect(range(len(start)), False, key=all_closed)
-        places = last - count * np.arange(max(depth - 1, 0), -1, -1)[:, None]
+        depth = self._depth
+        while not all_closed(depth):
+            depth += 1
+        while depth > 1 and all_closed(depth - 1):
+            depth -= 1
+        self._depth = depth
+        places = last - count * np.arange(depth - 1, -1, -1)[:, None]
         return np.asarray(np.maximum(places, trials) if self._extras else places)
 
     def recent(self, trials: Array, now: Array, cohort: int, categories: bool) -> Recent:

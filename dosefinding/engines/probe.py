@@ -16,7 +16,7 @@ from dosefinding.core.answers import is_foreign, name_of
 from dosefinding.core.arrays import Array, distinct, pick
 from dosefinding.core.categories import Tally
 from dosefinding.core.component import Component
-from dosefinding.core.ends import Endings
+from dosefinding.core.ends import Endings, Stop
 from dosefinding.core.errors import ComponentError, InputError, collected_warnings
 from dosefinding.core.interfaces import Metric, OutcomeModel
 from dosefinding.core.notation import in_rows
@@ -32,7 +32,7 @@ from dosefinding.engines.patients import Patients
 from dosefinding.engines.simulator import simulate
 from dosefinding.engines.world import World
 
-_TRIALS = 200
+_TRIALS, _PATIENTS = 200, 30
 _passed: deque[tuple[Design, TrialPlan, float]] = deque(maxlen=8)
 
 Question = Callable[[Array], Sequence[Array]]
@@ -62,8 +62,10 @@ def probe(design: Design, world: World, metrics: Mapping[str, Metric]) -> None:
     seen: list[tuple[Trials, Decision]] = []
 
     def watched(design: Design, trials: Trials) -> Decision:
-        seen.append((trials, decide(design, trials)))
-        return seen[-1][1]
+        seen.append((trials, made := decide(design, trials)))
+        if trials.enrolled[0].sum() < _PATIENTS:
+            return made
+        return made.replace(stop=np.where(made.waiting | (made.stop > 0), made.stop, Stop.EARLY))
 
     tally = Tally.of(
         part.categories() for root in (design, *metrics.values()) for part in root.walk()

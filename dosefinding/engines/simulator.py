@@ -130,8 +130,9 @@ class _Run:
         """The trials after a decision, each having drawn its option."""
         if len(made) != len(group.states):
             lots = self.clinic.patients.uniform(Stream.LOTS, group.trials, np.array([treated]))
-            options, row = np.unique(made.drawn(group.row, lots), return_inverse=True)
-            made = made.take(options)
+            drawn, used = made.drawn(group.row, lots), np.zeros(len(made), bool)
+            used[drawn] = True
+            made, row = made.take(np.flatnonzero(used)), (used.cumsum() - 1)[drawn]
             group, made = group.moved(made.trial, row), made.replace(trial=np.arange(len(made)))
         rates = group.rates
         if group.own_rates and made.inserting.any():
