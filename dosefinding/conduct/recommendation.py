@@ -181,7 +181,7 @@ class Recommendation(AboutDoses):
     def _backfill_page(self) -> Page:
         if self.backfill is None:
             return []
-        when = "For now" if self.action == "wait" else "Once that cohort is full"
+        when = "For now" if self.action == "wait" else "Under that cohort, as the data stand"
         if not self.backfill:
             return [f"{when}, no dose is open for backfill."]
         names = [
