@@ -4,6 +4,7 @@ A page's `python` blocks run in order in one namespace, and its `console` blocks
 shown after a command, or in a `text` block after Python, must be in the output.
 """
 
+import inspect
 import re
 import runpy
 import shlex
@@ -14,9 +15,10 @@ from matplotlib import pyplot
 from support import ROOT
 
 import dosefinding as df
+from dosefinding import plots, testing
 
-PAGES = [ROOT / "README.md", *(ROOT / "docs").rglob("*.md"), *ROOT.glob("plugins/*/README.md")]
-PAGES = sorted([*PAGES, ROOT / "examples" / "README.md"])
+PATTERNS = ("README.md", "docs/*.md", "docs/reference/*.md", "plugins/*/README.md", "examples/*.md")
+PAGES = sorted(page for pattern in PATTERNS for page in ROOT.glob(pattern))
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 RUN = ("python", "console", "toml")
 
@@ -82,7 +84,49 @@ def test_an_example_runs(script, capsys):
     assert capsys.readouterr().out.strip()
 
 
-def test_every_metric_and_public_name_is_documented():
-    text = "".join(page.read_text(encoding="utf-8") for page in PAGES)
+def text_of(pattern):
+    return "".join(page.read_text(encoding="utf-8") for page in ROOT.glob(pattern))
+
+
+def test_every_metric_is_documented():
+    text = text_of("docs/*.md")
     metrics = [entry.name for entry in df.registered("metric") if entry.package == "dosefinding"]
-    assert [word for word in (*metrics, *df.__all__) if not re.search(rf"\b{word}\b", text)] == []
+    assert [metric for metric in metrics if not re.search(rf"\b{metric}\b", text)] == []
+
+
+@pytest.mark.parametrize("module", [df, plots, testing], ids=lambda module: module.__name__)
+def test_every_public_name_is_in_the_reference(module):
+    text = text_of("docs/reference/*.md")
+    listed = re.findall(rf"currentmodule:: {module.__name__}\n(.*?)```", text, re.DOTALL)
+    found = set(re.findall(r":: (\w+)", "".join(listed)))
+    constants = set(re.findall(r"(\w+)`", text))
+    for word in module.__all__:
+        thing = getattr(module, word)
+        assert word in (found if inspect.isclass(thing) or inspect.isfunction(thing) else constants)
+
+
+def test_the_table_of_designs_has_each_one_with_its_plugin_and_whether_it_is_exact():
+    rows = re.findall(r"^\| (\[`.*) \|$", text_of("docs/designs.md"), re.MULTILINE)
+    table = {}
+    for names, _, needs, exact, checked in (row.split("|") for row in rows):
+        assert checked.strip()
+        plugin = "".join(f"-{folder}" for folder in re.findall("plugin `(.*?)`", needs))
+        table |= dict.fromkeys(
+            re.findall("`(.*?)`", names), (f"dosefinding{plugin}", exact.strip())
+        )
+    ours = {"dosefinding", *(f"dosefinding-{path.name}" for path in ROOT.glob("plugins/*"))}
+    for entry in df.registered("design"):
+        if entry.package in ours:
+            design = df.get_design("boin" if entry.name == "table" else entry.name)
+            timed = design.pending is not None or design.backfill is not None
+            assert table.get(entry.name) == (entry.package, "no" if timed else "yes"), entry.name
+
+
+@pytest.mark.parametrize(
+    "pattern",
+    [*PATTERNS, "examples/*.ipynb", "dosefinding/**/*.py", "plugins/*/dosefinding_*/*.py"],
+)
+def test_nothing_says_to_install_this_project_from_an_index(pattern):
+    commands = re.findall(r"pip install [^`\n&]*", text_of(pattern))
+    by_name = re.compile(r"""\s\\?["']?dosefinding(?![-\w\[\],]* @)""")
+    assert [command for command in commands if by_name.search(command)] == []

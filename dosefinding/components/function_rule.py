@@ -96,14 +96,14 @@ class FunctionRule(DecisionRule):
         if not any(listed):
             return np.array([self._move(answer) for answer in answers], np.intp)[group]
         named = [one.level for some in listed for one in some or () if one.chance and not one.stop]
-        if levels := [level for level in named if level is not None]:
+        if levels := [_whole(level) for level in named if level is not None]:
             integers(self, levels, (len(levels),), -1, trials.width, "a level")
         listed = [some or [Option(move=one)] for some, one in zip(listed, answers, strict=True)]
         turns = itertools.zip_longest(*filter(None, listed), fillvalue=Option(chance=0.0))
         return [self._stacked(turn, group, trials.level[first]) for turn in turns]
 
     def _move(self, answer: object) -> int:
-        move = _WORDS.get(answer) if isinstance(answer, str) else answer
+        move = _WORDS.get(answer) if isinstance(answer, str) else _whole(answer)
         if not isinstance(move, int | np.integer) or isinstance(move, bool):
             raise ComponentError(
                 f"{self._name} returned {show(answer)}: return 'escalate', 'stay' or 'deescalate'.",
@@ -116,8 +116,10 @@ class FunctionRule(DecisionRule):
         columns = zip(
             *(
                 (
-                    self._move(one.move or STAY) if one.level is None else one.level - level,
-                    one.size or 0,
+                    self._move(one.move or STAY)
+                    if one.level is None
+                    else _whole(one.level - level),
+                    _whole(one.size or 0),
                     one.chance,
                     one.stop,
                 )
@@ -140,6 +142,11 @@ class FunctionRule(DecisionRule):
         return (
             f"There are {here.y[0]:g} DLTs in {here.n[0]:.4g} patients. {self.describe(look.key)}"
         )
+
+
+def _whole(number: Any) -> Any:
+    """1.0 as 1, since a function written in R has only floats. Anything else is unchanged."""
+    return int(number) if isinstance(number, float) and number.is_integer() else number
 
 
 def _views(look: Look, rows: Array, estimates: Array) -> Iterator[TrialView]:

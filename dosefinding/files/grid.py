@@ -2,12 +2,13 @@
 
 import datetime
 import numbers
+import sys
 from collections.abc import Iterable
 from typing import Any
 
 import attrs
 
-from dosefinding.core.errors import InputError
+from dosefinding.core.errors import InputError, warn
 
 MAX_BYTES = 5_000_000
 MAX_UNPACKED_BYTES = 20_000_000
@@ -123,6 +124,13 @@ def frame_grid(frame: Any, name: str, most: int | None = None) -> Grid:
         if as_text(label) not in header and (label is not None or values.dtype.kind == "O"):
             header.insert(0, as_text(label))
             columns.insert(0, values)
+    if "rpytools" in sys.modules:  # Python is running inside R.
+        for label, one in zip(header, columns, strict=True):
+            if one.dtype == bool and one.any():
+                warn(
+                    f"{name}: the column {label!r} is logical, and reticulate turns R's NA into "
+                    "TRUE. If it has any NA, convert it with as.numeric() first."
+                )
     cells = [
         ["" if gap else as_text(item) for item, gap in zip(one.array, one.isna(), strict=True)]
         for one in columns

@@ -119,6 +119,7 @@ class Workers:
     def _farm(self, parts: Iterable[Part]) -> Iterator[Iterator[Sums]]:
         import warnings
         from concurrent.futures import BrokenExecutor
+        from pickle import PicklingError
 
         import joblib
 
@@ -138,6 +139,12 @@ class Workers:
                 again = " Finished parts are kept: run the same command to continue."
                 message = f"A worker was lost ({type(error).__name__}), perhaps for lack of memory."
                 raise WorkerLost(message + (again if self.folder else "")) from error
+            except PicklingError as error:
+                raise InputError(
+                    "A design or a metric cannot be sent to other processes, as an R function or "
+                    "an open file cannot: leave out jobs and cluster.",
+                    "cluster" if self.cluster else "jobs",
+                ) from error
             finally:
                 with warnings.catch_warnings(action="ignore"):
                     results.close()
