@@ -47,7 +47,12 @@ def _bars(errors: Sequence[Any]) -> Array | None:
 def metric_by_scenario(
     comparison: Comparison, metric: str = "pcs", *, ax: Axes | None = None
 ) -> Axes:
-    """One metric in each scenario. Simulated figures have 95% intervals, and PCS its benchmark."""
+    """One metric in each scenario. Simulated figures have 95% intervals, and PCS its benchmark.
+
+    >>> comparison = compare(["boin", "skbd"], TrialPlan(cohorts=4), "yan2017")
+    >>> metric_by_scenario(comparison, "overdosed").get_ylabel()
+    'Patients overdosed (%)'
+    """
     comparison.mean(comparison.designs[0], metric)
     ax, count = prepared(ax), len(comparison.scenarios)
     x, names = np.arange(1, count + 1), list(comparison.designs)
@@ -90,6 +95,10 @@ def by_dose(
     """A figure at each dose of one scenario: by default, the first.
 
     One drug gets bars. Two get a heat map for each design, beside one of the true rates.
+
+    >>> comparison = compare(["boin", "skbd"], TrialPlan(target=0.3, cohorts=4), [0.1, 0.3, 0.5])
+    >>> by_dose(comparison, what="patients").get_ylabel()
+    'Mean patients'
     """
     what = checked("what", what, ByDose)
     scenario = comparison.scenarios[0] if scenario is None else scenario
@@ -134,7 +143,12 @@ def difference_distributions(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Violins of each design's differences from a baseline over the scenarios, with their means."""
+    """Violins of each design's differences from a baseline over the scenarios, with their means.
+
+    >>> comparison = compare(["boin", "skbd"], TrialPlan(cohorts=4), "yan2017")
+    >>> difference_distributions(comparison, baseline="boin").get_ylabel()
+    'Difference from boin'
+    """
     metrics = [metrics] if isinstance(metrics, str) else metrics
     baseline = comparison.designs[0] if baseline is None else baseline
     base = comparison.of_design(baseline)
@@ -173,7 +187,12 @@ def accuracy_against_safety(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """Each design's two means over the scenarios. Up and to the left is better."""
+    """Each design's two means over the scenarios. Up and to the left is better.
+
+    >>> comparison = compare(["boin", "skbd"], TrialPlan(target=0.3, cohorts=4), [0.1, 0.3, 0.5])
+    >>> accuracy_against_safety(comparison, safety="rod").get_xlabel()
+    'Risk of overdosing (%)'
+    """
     ax, handles = prepared(ax), []
     for index, design in enumerate(comparison.designs):
         (x, x_error), (y, y_error) = (comparison.mean(design, name) for name in (safety, accuracy))
@@ -196,7 +215,11 @@ def accuracy_against_safety(
 
 
 def sweep_front(sweep: Sweep, *, ax: Axes | None = None) -> Axes:
-    """A sweep's points, with those on the front filled, joined and named."""
+    """A sweep's points, with those on the front filled, joined and named.
+
+    >>> sweep_front(sweep("boin", {"cohorts": [2, 4]}, scenarios="yan2017")).get_ylabel()
+    'Correct selection (%)'
+    """
     ax, designs = prepared(ax), list(dict.fromkeys(point.design for point in sweep.points))
     x, y = (
         _numbers([p.means.get(m) for p in sweep.points]) for m in (sweep.safety, sweep.accuracy)

@@ -37,7 +37,11 @@ _TICKS = 24
 
 
 def decision_grid(table: DecisionTable, *, ax: Axes | None = None) -> Axes:
-    """The verdict at every count of patients and DLTs."""
+    """The verdict at every count of patients and DLTs.
+
+    >>> decision_grid(decision_table("boin", TrialPlan(target=0.3), max_n=6)).get_xlabel()
+    'Patients at the current dose (boin, target 0.3)'
+    """
     ax, letters = prepared(ax, (7.0, 5.5), grid=False), list(VERDICTS)
     cells = list(itertools.zip_longest(*table.grid))
     codes = [[letters.index(cell) if cell else np.nan for cell in row] for row in cells]
@@ -82,7 +86,11 @@ def _labelled_columns(table: DecisionTable) -> list[int]:
 
 
 def posterior(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
-    """The posterior at the current dose, with the rule's own keys or boundaries."""
+    """The posterior at the current dose, with the rule's own keys or boundaries.
+
+    >>> posterior(next_dose("skbd", TrialPlan(target=0.3, levels=3), "1NNN 2NTN")).get_xlabel()
+    'DLT rate at level 2 (skbd)'
+    """
     if not advice.density:
         raise InputError(
             "data is empty: there is no posterior to plot before the first cohort.", "data"
@@ -203,6 +211,9 @@ def estimates(selection: MtdEstimate, *, ax: Axes | None = None) -> Axes:
     """Each dose's estimate and 95% credible interval, with the observed rate and the selection.
 
     Any responses and estimated utility are drawn too. Two drugs get a heat map.
+
+    >>> estimates(select_mtd("boin", TrialPlan(target=0.3, levels=3), "1NNN 2NTN")).get_ylabel()
+    'DLT rate'
     """
     if len(selection.shape) > 1:
         return _estimates_by_cell(selection, ax)

@@ -48,6 +48,9 @@ def kernels(
     """What each dose weighs when seen from one level: by default, the middle one of five.
 
     Under a plan of two drugs, the level is a cell and the weights are a heat map.
+
+    >>> kernels(AsymmetricGaussian(0.2, 0.8)).get_ylabel()
+    'Weight, seen from level 3'
     """
     named = {type(shown).__name__: shown} if isinstance(shown, Kernel) else shown
     plan = TrialPlan(levels=5) if plan is None else plan
@@ -127,6 +130,9 @@ def scenario_curves(scenarios: Comparison | Sequence[Scenario], *, ax: Axes | No
     """True DLT rates by level, for the first 100 scenarios, and each target as a dashed line.
 
     Scenarios of two drugs are heat maps, of the first 12. In a mixture, the first one decides.
+
+    >>> scenario_curves(get_scenarios("yan2017")).get_ylabel()
+    'True DLT rate'
     """
     rows: Sequence[Any] = (
         scenarios.of_design(scenarios.designs[0])
@@ -194,7 +200,12 @@ def dose_response(
 def selected_dose(
     comparison: Comparison, design: str, scenario: str | int, *, ax: Axes | None = None
 ) -> Axes:
-    """How often each dose is selected, planned or inserted, under the scenario's true curve."""
+    """How often each dose is selected, planned or inserted, under the scenario's true curve.
+
+    >>> comparison = compare("ins-skbd", TrialPlan(cohorts=3), "insertion")
+    >>> selected_dose(comparison, "ins-skbd", comparison.scenarios[0]).get_xlabel()
+    'Dose (ins-skbd, scenario 1)'
+    """
     result, margin = comparison[design, scenario], comparison.study["margin"]
     if _is_grid(result):
         fix = "it has two drugs, whose doses lie on no one curve; by_dose draws its heat maps"

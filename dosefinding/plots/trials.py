@@ -35,6 +35,9 @@ def trial(record: TrialRecord | Recommendation, *, ax: Axes | None = None) -> Ax
     """One trial, patient by patient. Draw two on neighbouring Axes to compare designs.
 
     With two drugs it is a path on the grid. Given advice, that also marks where it goes next.
+
+    >>> trial(simulate_trial("boin", TrialPlan(target=0.3), [0.1, 0.3, 0.5])).get_xlabel()
+    'Patient (boin)'
     """
     advice = record if isinstance(record, Recommendation) else None
     record = record.trial if isinstance(record, Recommendation) else record
@@ -155,7 +158,12 @@ def _lines(paths: DosePaths, options: Sequence[PathStep]) -> float:
 
 
 def tree_size(paths: DosePaths) -> tuple[float, float]:
-    """The size in inches that a tree of paths needs."""
+    """The size in inches that a tree of paths needs.
+
+    >>> paths = dose_paths("boin", TrialPlan(target=0.3, levels=3), "1NNN", depth=1)
+    >>> from matplotlib.figure import Figure
+    >>> ax = path_tree(paths, ax=Figure(figsize=tree_size(paths)).subplots())
+    """
     boxes = _boxes(paths)
     parents, depth = {outcomes[:-1] for outcomes in boxes if outcomes}, max(map(len, boxes))
     leaves = [options for outcomes, options in boxes.items() if outcomes not in parents]
@@ -168,7 +176,11 @@ def tree_size(paths: DosePaths) -> tuple[float, float]:
 
 
 def path_tree(paths: DosePaths, *, ax: Axes | None = None) -> Axes:
-    """The paths as a tree, from left to right. Where lots are drawn, a box has every option."""
+    """The paths as a tree, from left to right. Where lots are drawn, a box has every option.
+
+    >>> paths = dose_paths("boin", TrialPlan(target=0.3, levels=3), "1NNN", depth=1)
+    >>> path_tree(paths).figure.savefig("paths.png")
+    """
     ax, boxes = prepared(ax, tree_size(paths), grid=False), _boxes(paths)
     children: dict[tuple[str, ...], list[tuple[str, ...]]] = {outcomes: [] for outcomes in boxes}
     for outcomes in filter(None, boxes):
