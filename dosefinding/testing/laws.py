@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from dosefinding.core.arrays import Array, pick
+from dosefinding.core.look import Look
 from dosefinding.testing.questions import QUESTIONS, hooks
 from dosefinding.testing.samples import Sample
 from dosefinding.testing.specimens import Specimen, snapshot
@@ -21,9 +22,13 @@ def pure(part: Specimen, sample: Sample) -> None:
     """Asking again, or asking an unused copy, gives the same answer, and changes nothing."""
     question, first = QUESTIONS[part.kind], part.answers(sample)
     arguments = question.arguments(sample)
-    inputs, generators = snapshot(arguments), _generators()
+    # A design's components share its beliefs, whose arrays are not locked.
+    looks = (one for one in arguments if isinstance(one, Look))
+    beliefs = (view.belief for look in looks for view in (look.here, look.everywhere))
+    given = [arguments, *((belief.n, belief.y, belief.mean) for belief in beliefs)]
+    inputs, generators = snapshot(given), _generators()
     again = question.put(part.component, *arguments) | hooks(part.component, sample)
-    if snapshot(arguments) != inputs:
+    if snapshot(given) != inputs:
         raise Violation("It changes the arrays that it is given; work on a copy.", 0)
     unused = question.ask(part.fresh(), sample)
     if _generators() != generators:

@@ -44,7 +44,7 @@ def finds_mtd(setup: Setup, seed: int) -> int:
             wanted = " or ".join(map(plan.name_of, np.flatnonzero(side == 0).tolist()))
             given = run.ends.trials.enrolled[:, : len(side)][run.row][:, side == 0].any(axis=1)
             raise Violation(
-                f"With {rates_text(world.scenario)}, only {found:.0%} of {_TRIALS} trials select "
+                f"With {rates_text(world.scenario)}, {found:.0%} of {_TRIALS} trials select "
                 f"{wanted}, and at least a third should. {given.mean():.0%} reach it."
             )
     return count

@@ -48,9 +48,7 @@ def snapshot(value: Any, depth: int = 0) -> Any:
     if depth > _DEEPEST or (callable(value) and not isinstance(value, Component)):
         return None
     if isinstance(value, Look):
-        # A design's components share its beliefs, whose arrays are not locked.
-        beliefs = (value.here.belief, value.everywhere.belief)
-        return inside([value.trials, *((belief.n, belief.y, belief.mean) for belief in beliefs)])
+        return snapshot(value.trials, depth + 1)
     if isinstance(value, Mapping):
         return inside(value.items())
     if isinstance(value, list | tuple | set):

@@ -127,6 +127,24 @@ def test_a_fault_that_needs_a_backfilled_patient_shows_them():
     assert re.search(r"and backfilled: 1[NTEB]+\)", str(failure))
 
 
+def test_a_belief_that_refines_its_mean_is_not_a_changed_input():
+    @attrs.frozen(eq=False)
+    class Refining(df.BetaBelief):
+        asked: list = attrs.field(factory=list, init=False)
+
+        @property
+        def mean(self):
+            return (self.y + 1) / (self.n + 2) + 1e-15 * len(self.asked)
+
+        def exceeds(self, rate, cutoff):
+            self.asked.append(rate)
+            return df.Belief.exceeds(self, rate, cutoff)
+
+    posterior = changed(df.BetaBinomial, update=lambda _, trials: Refining(trials.n, trials.y))
+    design = df.Design(rule=df.Boin(), posterior=posterior)
+    assert check_design(design, checks=["safety.pure"], examples=1).ok
+
+
 def raises(*_):
     raise KeyError("gone")
 

@@ -63,6 +63,10 @@ class PocrmRule(DecisionRule):
         True, "Raise neither drug straight after a cohort whose DLT rate is at least the target."
     )
 
+    def known_failures(self) -> dict[str, str]:
+        why = "One more DLT can make another ordering likeliest, which may favour a higher cell."
+        return {"rule.monotone": why, "design.monotone": why}
+
     def _held(self, look: Look) -> Array:
         n, y = look.trials.last_n, look.trials.last_y
         return np.asarray(self.coherent & (n > 0) & (y >= look.target * n - TOLERANCE))
