@@ -6,7 +6,7 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array
+from dosefinding.core.arrays import TOLERANCE, Array
 from dosefinding.core.belief import TargetKey
 from dosefinding.core.ends import Endings, Stop
 from dosefinding.core.interfaces import Metric
@@ -79,7 +79,7 @@ def _poor_allocation(ends: Endings, truth: Truth) -> Measure:
     if not truth.has_mtd:
         return None
     plan = ends.trials.plan
-    return _percent(ends.patients(truth.is_mtd) * len(plan.grid) < plan.patients)
+    return _percent(ends.patients(truth.is_mtd) * len(plan.grid) < plan.patients - TOLERANCE)
 
 
 def _total(table: Array | None) -> Measure:
@@ -102,7 +102,7 @@ _FORMULAS: dict[str, tuple[str, Callable[[Endings, Truth], Measure]]] = {
     ),
     "rod": (
         "Percent of trials in which more than 60% of patients got an overdose.",
-        lambda ends, truth: _percent(5 * ends.patients(truth.overdose) > 3 * ends.sample_size),
+        lambda ends, truth: _percent(_per_trial(ends, truth.overdose) > 60 + TOLERANCE),
     ),
     "selected_in_key": (
         "Percent of trials that select a dose truly within the margin of the target.",
@@ -168,7 +168,7 @@ _FORMULAS: dict[str, tuple[str, Callable[[Endings, Truth], Measure]]] = {
     ),
     "rod_above_mtd": (
         "Percent of trials in which at least 60% of patients were above the true MTD.",
-        lambda ends, truth: _percent(5 * ends.patients(truth.above_mtd) >= 3 * ends.sample_size),
+        lambda ends, truth: _percent(_per_trial(ends, truth.above_mtd) >= 60 - TOLERANCE),
     ),
     "sample_size": ("Mean number of patients.", lambda ends, truth: ends.sample_size),
     "total_dlts": ("Mean number of DLTs.", lambda ends, truth: ends.trials.y.sum(axis=1)),

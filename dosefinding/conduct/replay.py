@@ -137,6 +137,8 @@ def _begin_cohort(standing: Standing, entry: Entry) -> Standing:
         asked = decision.cohort_size[taken].tolist() or [0]
         memory = {name: column[taken[:1]] for name, column in decision.memory.items()}
         if not len(taken):
+            if trials.width > seen.width:
+                seen = seen.insert(trials.doses[0, trials.level])
             memory = remembered(design, standing.look(seen), trials.level)
         trials = trials.replace(memory=memory, triggered=trials.triggered | decision.triggered[:1])
     if departure:

@@ -125,5 +125,8 @@ class Component:
         return {}
 
     def next_memory(self, look: Look, destination: Array) -> Mapping[str, Array]:
-        """Those numbers after a decision, given the next cohort's level. Shape (trials,)."""
+        """Those numbers after a decision, given the next cohort's level. Shape (trials,).
+
+        If that is an inserted dose, the look has it too, and the levels above it are one higher.
+        """
         return {}

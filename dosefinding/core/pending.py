@@ -80,3 +80,7 @@ class Pending:
         awaited = None if self.awaited is None else self.awaited[rows]
         level, weight = take_rows(self.level, rows), take_rows(self.weight, rows)
         return Pending(level, weight, self.width, awaited)
+
+    def shifted(self, slot: Array, width: int) -> "Pending":
+        """The same patients once a dose is inserted at each trial's given level."""
+        return Pending(self.level + (self.level >= slot[:, None]), self.weight, width, self.awaited)

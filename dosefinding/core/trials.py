@@ -255,9 +255,9 @@ class Trials(OpenDoses):
         return self.replace(last_n=np.zeros_like(self.last_n), last_y=np.zeros_like(self.last_y))
 
     def insert(self, doses: Array) -> "Trials":
-        """Complete trials with one dose added to each, except where it is NaN.
+        """The trials with one dose added to each, except where it is NaN.
 
-        Counts, eliminations and the current level stay with their doses.
+        Patients, eliminations and the current level stay with their doses.
         """
         adding = ~np.isnan(doses)
         if not adding.any():
@@ -271,6 +271,7 @@ class Trials(OpenDoses):
             y=shift(self.y, slot, 0, width),
             grid=np.maximum.accumulate(grid.T, axis=0).T,
             size=size,
+            pending=self.pending and self.pending.shifted(slot, width),
             level=self.level + (slot <= self.level),
             allowed=self.allowed + (slot <= self.allowed),
         )

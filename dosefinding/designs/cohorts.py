@@ -44,11 +44,16 @@ def planned_size(design: Design, plan: TrialPlan, cohort: int) -> int:
 
 
 def _full(design: Design, plan: TrialPlan) -> int:
-    return design.schedule(plan)[-1]
+    # A rule's own size is cut short in the last cohort.
+    return design.schedule(plan)[-1 if design.rule.cohort_size() is None else 0]
 
 
 def _last(design: Design, plan: TrialPlan) -> int:
     return (design.titrate_to or len(plan.grid)) - 1
+
+
+def _in_cohorts(trials: Trials) -> Array:
+    return trials.enrolled if trials.backfilled is None else trials.enrolled - trials.backfilled
 
 
 def first_size(design: Design, plan: TrialPlan) -> int:
@@ -60,8 +65,7 @@ def titrating(design: Design, trials: Trials) -> Array:
     """Whether each trial is still titrating: no dose has a full cohort yet."""
     if not design.titration:
         return np.zeros(len(trials), bool)
-    main = trials.enrolled if trials.backfilled is None else trials.enrolled - trials.backfilled
-    return np.asarray(main.max(axis=1) < _full(design, trials.plan))
+    return np.asarray(_in_cohorts(trials).max(axis=1) < _full(design, trials.plan))
 
 
 def titration_options(design: Design, look: Look) -> list[Option]:
@@ -89,7 +93,7 @@ def with_cohort_whole(design: Design, trials: Trials) -> Trials:
     if not design.titration:
         return trials
     n, y = pick(trials.enrolled, trials.level), pick(trials.y, trials.level)
-    first = (n == _full(design, trials.plan)) & ((trials.enrolled > 1).sum(axis=1) == 1)
+    first = (n == _full(design, trials.plan)) & ((_in_cohorts(trials) > 1).sum(axis=1) == 1)
     first &= trials.last_n > 0
     return trials.replace(
         last_n=np.where(first, n, trials.last_n), last_y=np.where(first, y, trials.last_y)

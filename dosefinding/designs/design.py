@@ -53,12 +53,19 @@ def _as_rule(rule: DecisionRule | Callable[[Any], Any]) -> DecisionRule:
     return result
 
 
+def _same(one: object, other: object) -> bool:
+    try:
+        return one is other or bool(one == other)
+    except ValueError:  # A component holds an array, so it equals only itself.
+        return False
+
+
 def selection_for(posterior: Posterior) -> Selection:
     """The selection that goes with a posterior."""
     return posterior.default_selection() or IsotonicSelection()
 
 
-@attrs.frozen(kw_only=True, repr=False)
+@attrs.frozen(kw_only=True, repr=False, eq=False)
 class Design(Component):
     """A dose-finding design. Only the rule must be given; it may be a plain function.
 
@@ -184,6 +191,18 @@ class Design(Component):
             if name not in ("name", "expected_failures", "_preset")
             and (name not in _NEEDS or getattr(self, _NEEDS[name]) not in (None, False))
         }
+
+    def _compared(self) -> list[object]:
+        return [getattr(self, field.name) for field in attrs.fields(type(self)) if field.eq]
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Design) or type(other) is not type(self):
+            return NotImplemented
+        return all(map(_same, self._compared(), other._compared()))
+
+    def __hash__(self) -> int:
+        # By kind alone, since a component may hold a list or an array.
+        return hash((type(self.rule), type(self.posterior)))
 
     def __repr__(self) -> str:
         return short_repr(self)

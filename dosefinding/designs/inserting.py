@@ -8,7 +8,7 @@ from dosefinding.core.interfaces import STAY
 from dosefinding.core.look import Look
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
-from dosefinding.designs.opening import bar
+from dosefinding.designs.opening import bar, eliminate_untried
 
 
 def insert(design: Design, unchecked: Look, look: Look, made: Decision) -> tuple[Look, Decision]:
@@ -56,11 +56,13 @@ def _proposed(design: Design, look: Look) -> Array:
 
 
 def _may_be_given(design: Design, look: Look, doses: Array) -> Array:
-    """A new dose is not above one that is closed, nor itself barred or past the limit."""
+    """A new dose is not above one that is closed, nor itself unsafe or past the limit."""
     slot = look.trials.slot(doses)
     fits = ~np.isnan(doses) & (slot <= look.trials.allowed)
     rows = np.flatnonzero(fits)
-    if len(rows) and (design.limit is not None or design.safety.doses_barred(look) is not None):
-        with_it = look.trials.take(rows).replace(pending=None).insert(doses[rows])
-        fits[rows] = pick(bar(design, look.suppose(with_it)).admissible, slot[rows])
+    judges = (design.safety.doses_barred, design.safety.doses_eliminated)
+    if len(rows) and (design.limit is not None or any(one(look) is not None for one in judges)):
+        with_it = look.suppose(look.trials.take(rows).insert(doses[rows]))
+        with_it = bar(design, eliminate_untried(design, with_it))
+        fits[rows] = pick(with_it.admissible, slot[rows])
     return np.asarray(fits)

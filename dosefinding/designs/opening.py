@@ -33,19 +33,24 @@ def weighted(design: Design, trials: Trials) -> Trials:
 
 def eliminate(design: Design, look: Look, every_level: bool) -> Look:
     """The look without the doses that go for good, judging the current level or all tried."""
-    safety, trials = design.safety, look.trials
+    safety, trials = design.safety, eliminate_untried(design, look).trials
     evidence = look.everywhere if every_level else look.here
     shape = trials.y.shape if every_level else trials.level.shape
     toxic = flags(safety, safety.too_toxic(evidence), shape) & (evidence.enrolled > 0)
     trials = trials.without(toxic) if every_level else trials.without_current(toxic)
-    if (more := safety.doses_eliminated(look)) is not None:
-        trials = trials.without(flags(safety, more, trials.y.shape))
     if (singly := safety.doses_removed(look)) is not None:
         if design.insertion is not None or trials.plan.two_drugs:
             fix = "that works only on one drug's planned doses, with no insertion"
             raise ComponentError(f"{type(safety).__name__} removes doses singly: {fix}.", "design")
         trials = trials.removing(flags(safety, singly, trials.y.shape))
     return look.narrowed(trials)
+
+
+def eliminate_untried(design: Design, look: Look) -> Look:
+    """The look after the one safety question that can eliminate a dose with no patients."""
+    if (toxic := design.safety.doses_eliminated(look)) is None:
+        return look
+    return look.narrowed(look.trials.without(flags(design.safety, toxic, look.trials.y.shape)))
 
 
 def bar(design: Design, look: Look) -> Look:

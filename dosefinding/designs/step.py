@@ -146,9 +146,11 @@ def _conclude(design: Design, look: Look, made: Decision) -> Decision:
     stop[trials.allowed == 0] = Stop.TOXICITY
     if trials.cohorts_left == 0:
         stop[stop == Stop.RUNNING] = Stop.SAMPLE_SIZE
-        level = level[_likeliest(made)]
+        level = _likeliest(made, stop == Stop.SAMPLE_SIZE)
     if inserting.any():
         level = np.where(inserting, trials.slot(made.new_dose), level)
+        if design._remembering:
+            look = look.suppose(trials.insert(made.new_dose))
     size = made.cohort_size
     if (missing := cohorts.topped_up(design, trials, level)) is not None:
         size = np.where((size == 0) & ~inserting, missing, size)
@@ -178,9 +180,10 @@ def _reach(design: Design, look: Look, moves: Array) -> Array:
     level = trials.destination(np.where(moves == WAIT, STAY, moves))
     if design.limit is None:
         return level
-    wanted = np.clip(trials.level + np.where(moves == WAIT, STAY, moves), 0, trials.size - 1)
-    admissible = look.admissible
-    beyond = ~pick(admissible, wanted) & ~trials.is_under(wanted, trials.level)
+    asked = trials.level + np.where(moves == WAIT, STAY, moves)
+    wanted, admissible = np.clip(asked, 0, trials.size - 1), look.admissible
+    beyond = (asked > wanted) | ~pick(admissible, wanted)
+    beyond &= ~trials.is_under(wanted, trials.level)
     lowered = np.maximum(trials.highest_under(wanted, admissible), 0)
     rise = (lowered - trials.level) * trials.is_under(trials.level, lowered)
     return np.where(beyond, trials.destination(rise), level)
@@ -206,8 +209,10 @@ def _in_any_option(made: Decision, marked: Array) -> Array:
     return np.asarray(np.bincount(made.trial, marked)[made.trial] > 0)
 
 
-def _likeliest(made: Decision) -> Array:
-    """For each option, the place of its trial's likeliest one: the first, on a tie."""
+def _likeliest(made: Decision, counted: Array) -> Array:
+    """For each option, the level that is likeliest among its trial's counted ones, or the first."""
     if len(made.firsts()) == len(made):
-        return made.trial
-    return np.asarray(np.lexsort((-made.chance, made.trial))[made.firsts()][made.trial])
+        return made.level
+    cells = made.level * len(made.firsts()) + made.trial
+    chance = np.bincount(cells, made.chance * counted)[cells].round(9)
+    return np.asarray(made.level[np.lexsort((-chance, made.trial))[made.firsts()][made.trial]])

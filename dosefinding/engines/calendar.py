@@ -126,6 +126,7 @@ class Calendar:
         start, known, outcome = (
             tables[name].take(places) for name in ("start", "known", "outcome")
         )
+        cohorts = tables["cohort"].take(places) if self._extras else None
         return Recent(
             trial=found - slot * len(trials),
             slot=slot,
@@ -134,9 +135,8 @@ class Calendar:
             start=start,
             known=known,
             resolved=np.where(outcome == LOST, known, start + 1) if categories else None,
-            latest=tables["cohort"].take(places) == cohort
-            if self._extras
-            else places >= (cohort + 1) * len(self.now),
+            latest=places >= (cohort + 1) * len(self.now) if cohorts is None else cohorts == cohort,
+            backfilled=None if cohorts is None else cohorts == BACKFILL,
         )
 
     def first_owed(self, trials: Array) -> Array:

@@ -29,6 +29,7 @@ class Recent:
         start, known: The times, in windows, of enrolment and of being ascertained or lost.
         resolved: The time at which the category is seen, if any is counted.
         latest: Whether the patient is in the latest main cohort.
+        backfilled: Whether the patient was backfilled, if any can be lost.
     """
 
     trial: Array
@@ -39,6 +40,7 @@ class Recent:
     known: Array
     resolved: Array | None
     latest: Array
+    backfilled: Array | None = None
 
 
 def as_seen(
@@ -71,6 +73,8 @@ def as_seen(
     if (leaving := pending & (outcome == LOST)).any():
         hidden["enrolled"] = trials.enrolled + by_level(leaving)
         hidden["last_n"] = trials.last_n + by_trial(leaving & recent.latest)
+        if trials.backfilled is not None and recent.backfilled is not None:
+            hidden["backfilled"] = trials.backfilled + by_level(leaving & recent.backfilled)
     awaited = None
     if awaits_categories or trials.backfilled is not None:
         awaited = by_trial(unresolved if awaits_categories else pending & recent.latest) > 0

@@ -8,7 +8,10 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
+from dosefinding.core.answers import name_of
 from dosefinding.core.arrays import TOLERANCE, Array, at_level, first_true, last_true
+from dosefinding.core.errors import ComponentError
+from dosefinding.core.plan import MAX_PATIENTS
 from dosefinding.core.trials import Trials
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
@@ -38,8 +41,11 @@ class Wait:
         if self.design.pending is None:
             rows, group = self._until_ascertained(np.arange(len(group.trials)), group)
             group = group.take(rows.argsort())
-            return group, decide(self._seen(group))
+            # With only backfilled patients pending, a wait is rare.
+            if not (made := decide(self._seen(group))).waiting.any():
+                return group, made
         rows, left = np.arange(len(group.trials)), group
+        enrolled = self.calendar.enrolled[group.trials]
         decided: list[tuple[Array, Decision]] = []
         changed: list[tuple[Array, Trials]] = []
         while True:
@@ -58,12 +64,21 @@ class Wait:
                 self.calendar.hold(left.trials)
             else:
                 left = self._backfill(left, self._seen(left))
+                self._refuse_endless(self.calendar.enrolled[left.trials] - enrolled[rows])
         if changed:
             settled, batches = zip(*changed, strict=True)
             group = group.replace(
                 states=Trials.join(batches).take(np.concatenate(settled).argsort())
             )
         return group, Decision.merge(decided)
+
+    def _refuse_endless(self, added: Array) -> None:
+        if added.max() > MAX_PATIENTS:
+            raise ComponentError(
+                f"{name_of(self.design.backfill)} backfilled more than {MAX_PATIENTS} patients in "
+                "one wait, which lasts while any is pending: close a dose when it has enough.",
+                "design",
+            )
 
     def _decide(self, group: Group, decide: Step) -> tuple[Group, Decision]:
         """The decision at the present arrival, or at a later one if nothing happens before it.
