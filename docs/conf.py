@@ -33,12 +33,12 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 exclude_patterns = ["_build"]
 default_role = "py:obj"
 highlight_language = "none"
+smartquotes = False
 myst_heading_anchors = 3
 
 add_module_names = False
 autodoc_default_options = {"member-order": "bysource"}
 autodoc_inherit_docstrings = False
-autodoc_preserve_defaults = True
 autodoc_typehints = "none"
 napoleon_custom_sections = [("Attributes", "params_style")]
 napoleon_numpy_docstring = False

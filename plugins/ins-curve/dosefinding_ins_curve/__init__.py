@@ -1,6 +1,7 @@
 """Dose insertion from a fitted curve."""
 
 from collections.abc import Callable
+from typing import Annotated
 
 from dosefinding import Component, Design, SharedBeta, hookimpl
 from dosefinding_ins_curve.model import CurveModel
@@ -12,11 +13,15 @@ _RULE = CurveRule()
 
 
 def ins_curve(
-    penalty: float = _RULE.penalty,
-    last_penalty: float = _RULE.last_penalty,
-    slope: float = _RULE.curve.slope,
-    slope_sd: float = _RULE.curve.slope_sd,
-    mtd_sd: float = _RULE.curve.mtd_sd,
+    penalty: Annotated[float, "What Pr(overdose) costs in a dose's score."] = _RULE.penalty,
+    last_penalty: Annotated[float, "The same for the last cohort."] = _RULE.last_penalty,
+    slope: Annotated[
+        float, "The prior median slope, for doses that span tenfold."
+    ] = _RULE.curve.slope,
+    slope_sd: Annotated[float, "The prior SD of the log slope."] = _RULE.curve.slope_sd,
+    mtd_sd: Annotated[
+        float, "The log MTD's prior SD, in ranges of the log doses."
+    ] = _RULE.curve.mtd_sd,
 ) -> Design:
     """Ins-curve: moves, inserts and selects under one fitted curve, with SKBD's safety check.
 
