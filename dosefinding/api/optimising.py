@@ -19,7 +19,7 @@ from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import DesignLike
 from dosefinding.engines.exact import TooManyStates
 from dosefinding.optimum import inputs
-from dosefinding.optimum.figures import METRICS, Ends
+from dosefinding.optimum.figures import FIGURES, Ends
 from dosefinding.optimum.induction import Problem
 from dosefinding.optimum.lattice import Lattice, Moves
 from dosefinding.optimum.masses import masses
@@ -269,5 +269,5 @@ def _means(
             return Ends.of(design, study.cases[0].plan, BUDGETS["auto"][0]).means(truths, tick)
     comparison = evaluate(study, Workers(), tick)
     notes += comparison.notes
-    table = np.array([[result[name] for name in METRICS] for result in comparison.results])
-    return dict(zip(METRICS, (truths.shares @ table).tolist(), strict=True))
+    table = np.array([[result[name] for name in FIGURES] for result in comparison.results])
+    return dict(zip(FIGURES, (truths.shares @ table).tolist(), strict=True))

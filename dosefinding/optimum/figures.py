@@ -16,8 +16,10 @@ from dosefinding.designs.design import Design
 from dosefinding.engines.exact import endings, enumerate_states
 from dosefinding.optimum.lattice import MAX_TABLES
 from dosefinding.optimum.truths import Truths
+from dosefinding.studies.display import SIZES
 
 METRICS = ("pcs", "pca", "overdosed", "rod", "selected_overdose")
+FIGURES = (*METRICS, *SIZES)
 _AT_ONCE = 32
 
 
@@ -80,19 +82,22 @@ class Ends:
         return cls(n[first], selected[first], few.of_state[first], matrix, few, many)
 
     def means(self, truths: Truths, tick: Callable[[float], None]) -> dict[str, float]:
-        """The weighted mean of each of `METRICS`."""
-        size, totals, done = self.n.sum(axis=1), np.zeros(len(METRICS)), 0
+        """The weighted mean of each of `FIGURES`."""
+        size, totals, done = self.n.sum(axis=1), np.zeros(len(FIGURES)), 0
         for mtd, overdose, members in zip(truths.mtd, truths.overdose, truths.members, strict=True):
             at_mtd, overdosed = self.n[:, mtd] * (mtd >= 0), self.n @ overdose.astype(int)
             values = [self.selected == mtd, at_mtd, overdosed, 5 * overdosed > 3 * size]
             table = np.array([*values, np.append(overdose, False)[self.selected], size], float)
+            table = np.vstack([table, self.n.T])
             for rows in blocks(len(members), _AT_ONCE):
                 rates = truths.rates[members[rows]]
                 chances = self.ways @ self.many.chances(rates)
                 chances *= self.few.chances(rates).take(self.of_few, axis=0)
-                expected = table @ chances
-                expected[1:3] /= expected[-1]
-                totals += 100 * expected[:-1] @ truths.shares[members[rows]]
+                shares, (patients,), by_level = np.split(table @ chances, [5, 6])
+                # Each patient's dose is fixed before their outcome, so DLTs are patients by rates.
+                sizes = [patients, (by_level * rates.T).sum(axis=0), shares[2].copy()]
+                shares[1:3] /= patients
+                totals += np.vstack([100 * shares, *sizes]) @ truths.shares[members[rows]]
                 done += len(rows)
                 tick(done / len(truths.rates))
-        return dict(zip(METRICS, totals.tolist(), strict=True))
+        return dict(zip(FIGURES, totals.tolist(), strict=True))

@@ -11,11 +11,11 @@ from dosefinding.core.plan import TrialPlan
 from dosefinding.core.version import __version__
 from dosefinding.designs.design import Design
 from dosefinding.designs.saved import save_design
-from dosefinding.optimum.figures import METRICS
+from dosefinding.optimum.figures import FIGURES, METRICS
 from dosefinding.optimum.objective import Weights
 from dosefinding.output.stamp import stamped_csv, warning_lines
 from dosefinding.output.text import Page, Printable, TextTable, number
-from dosefinding.studies.display import made_for
+from dosefinding.studies.display import SIZES, made_for
 
 
 @attrs.frozen
@@ -161,28 +161,33 @@ def _placings(optima: Sequence[Optimum]) -> list[tuple[Placing, float | None]]:
 
 def _tables(optima: Sequence[Optimum]) -> list[TextTable]:
     first, placings = optima[0], _placings(optima)
-    fitted = [
-        [one.design, *(number(one.fitted[m]) for m in METRICS), number(value)]
-        for one, value in placings
-    ]
-    held_out = [[one.design, *(number(one.held_out[m]) for m in METRICS)] for one, _ in placings]
-    header = ["design", *METRICS]
-    return [
-        TextTable(
-            f"Means over the scenarios fitted to ({first.scenarios:,})", [*header, "value"], fitted
-        ),
-        TextTable(
-            f"Means over held-out scenarios ({first.held_out_scenarios:,})", header, held_out
-        ),
-    ]
+    sets = {
+        f"the scenarios fitted to ({first.scenarios:,})": "fitted",
+        f"held-out scenarios ({first.held_out_scenarios:,})": "held_out",
+    }
+    tables = []
+    for title, side in sets.items():
+        shares, sizes = (
+            [[one.design, *(number(getattr(one, side)[m]) for m in names)] for one, _ in placings]
+            for names in (METRICS, SIZES)
+        )
+        header = ["design", *SIZES]
+        if side == "fitted":
+            header.append("value")
+            sizes = [[*row, number(value)] for row, (_, value) in zip(sizes, placings, strict=True)]
+        tables += [
+            TextTable(f"Means over {title}", ["design", *METRICS], shares),
+            TextTable("", header, sizes),
+        ]
+    return tables
 
 
 def _csv(optima: Sequence[Optimum]) -> str:
     rows = [
-        [one.design, name, *(means[m] for m in METRICS), value if name == "fitted" else None]
+        [one.design, name, *(means[m] for m in FIGURES), value if name == "fitted" else None]
         for one, value in _placings(optima)
         for name, means in (("fitted", one.fitted), ("held_out", one.held_out))
     ]
     stamp = {name: getattr(optima[0], name) for name in ("moves", "version", "notes", "warnings")}
     stamp["target"] = optima[0].plan.target
-    return stamped_csv(["design", "scenarios", *METRICS, "value"], rows, stamp)
+    return stamped_csv(["design", "scenarios", *FIGURES, "value"], rows, stamp)

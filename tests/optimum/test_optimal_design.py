@@ -206,7 +206,9 @@ def test_the_frontier_prints_and_draws_both_sets_with_other_designs(cli, folder)
         PLAN, SCENARIOS, vary={"overdosed": [1, 0, 0.5]}, designs="boin", held_out=50
     )
     assert json.loads(json.dumps(curve.to_dict())) == ran.json()
-    assert curve.to_markdown().count("best for pcs - 0.5 overdosed") == 2
+    assert curve.to_markdown().count("best for pcs - 0.5 overdosed") == 4
+    sizes = ["sample_size", "total_dlts", "overdosed_patients"]
+    assert all(str(curve).count(name) == 2 and name in curve.to_csv() for name in sizes)
     assert len(curve.to_csv().splitlines()) == 1 + 2 * 4
     drawn = [
         line.get_xydata().tolist() for line in plots.frontier(curve, ax=Figure().subplots()).lines
