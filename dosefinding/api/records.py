@@ -118,6 +118,13 @@ def agreed(standings: Sequence[Standing], ask: Callable[[Standing], Result]) -> 
         if other.trials.level[0] != first.trials.level[0]:
             if found.level != answer.level:
                 raise missing_level(first.trials.plan)
+        elif other.trials.backfilled is not None and other.trials.backfilled.any():
+            if found.level != answer.level:
+                raise InputError(
+                    "Counts do not show who was backfilled, and here the move depends on it: give "
+                    "the history, as a patient file or as outcomes with brackets: 1NNN 2NNN (1T).",
+                    "n",
+                )
         elif gist(found) != gist(answer):
             raise InputError(
                 "both is missing: with these utilities it matters who had both a DLT and a "

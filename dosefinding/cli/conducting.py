@@ -179,6 +179,7 @@ def trial(
     accrual: Annotated[
         str | None, option("With --window, arrivals per unit of time.", "RATE")
     ] = None,
+    not_evaluable: Annotated[str, option("A simulated patient's chance of it.", "CHANCE")] = "0",
     seed: Seed = "0",
 ) -> None:
     """Show one trial, real or simulated, patient by patient.
@@ -194,8 +195,11 @@ def trial(
         given: dict[str, Any] = {"truth": truth, "efficacy": efficacy}
         rates, seeded = dosefinding.Scenario(**given), checked("seed", seed, int)
         model = outcome_options(so_far["window"], accrual)
+        lost = checked("not_evaluable", not_evaluable, float)
         records = [
-            dosefinding.simulate_trial(design, plan, rates, outcomes=model, seed=seeded)
+            dosefinding.simulate_trial(
+                design, plan, rates, outcomes=model, seed=seeded, not_evaluable=lost
+            )
             for design in designs
         ]
 

@@ -1,5 +1,6 @@
 """Telling a backfilled patient from the first of a main cohort, where the record does not say."""
 
+import re
 from collections.abc import Sequence
 
 from dosefinding.conduct.placing import placed, same_dose
@@ -15,7 +16,7 @@ def is_backfilled(standing: Standing, rest: Sequence[Entry]) -> bool:
     """Whether the first of the remaining patients is backfilled. If that is unclear, it asks.
 
     An unmarked one is so if given a lower dose while the main cohort was still followed, unless
-    a whole cohort is, at the dose that the design calls for.
+    the record could as well show the next main cohort, begun early.
     """
     design, trials, entry = standing.design, standing.trials, rest[0]
     patient = entry.patient
@@ -23,14 +24,19 @@ def is_backfilled(standing: Standing, rest: Sequence[Entry]) -> bool:
         raise fault(patient, "backfill", "nobody is backfilled before the first cohort; correct it")
     if patient.backfill is not None or not standing.entries or standing.ending is not None:
         return bool(patient.backfill)
-    followed = any(one.known > entry.start + TOLERANCE for one in standing.latest)
+    followed = [one.patient for one in standing.latest if one.known > entry.start + TOLERANCE]
     undated = standing.timeline.clock is None and design.backfill is not None
     if not (followed or undated) or (level := _lower_level(standing, entry)) is None:
         return False
 
     then = standing.decision(standing.seen(entry.start))
     waits = bool(then.waiting[0]) or len(standing.latest) < min(standing.sizes)
-    if followed and waits and design.backfill is not None:
+    # A DLT with no date may have ended its patient's follow-up long before.
+    hinted = _is_numbered_next(standing, patient.cohort) or all(
+        one.dlt and one.dlt_date is None for one in followed
+    )
+    backfilling = bool(followed) and waits and design.backfill is not None
+    if backfilling and not hinted:
         return True
     judged = then if design.pending else standing.decision(standing.seen(standing.timeline.now))
     going = (judged.stop == Stop.RUNNING) & ~judged.waiting
@@ -39,11 +45,11 @@ def is_backfilled(standing: Standing, rest: Sequence[Entry]) -> bool:
         return False
     run = _run_of(standing, rest)
     whole, last = run >= standing.next_size(), run == len(rest)
-    if undated:
-        unclear = True
-    elif waits and not (called_for and whole):
+    if undated or backfilling:
+        unclear = undated or called_for
+    elif waits and not (whole and (called_for or hinted or design.pending is not None)):
         unclear = False
-    elif whole and (not waits or not last or patient.cohort is not None):
+    elif whole and (not waits or not last or (called_for and patient.cohort is not None)):
         return False
     else:
         unclear = last
@@ -60,6 +66,14 @@ def is_backfilled(standing: Standing, rest: Sequence[Entry]) -> bool:
         "began a main cohort, add a column backfill, with no."
     )
     return True
+
+
+def _is_numbered_next(standing: Standing, label: object) -> bool:
+    """Whether a cohort's label goes on from the latest main cohort's, as C4 does from C3."""
+    recorded = zip(standing.timeline.entries, standing.entries, strict=False)
+    before = [given.patient.cohort for given, one in recorded if not one.backfilled][-1]
+    old, new = (re.fullmatch(r"(\D*)(\d{1,6})(?:\.0)?", str(one)) for one in (before, label))
+    return bool(old and new and old[1] == new[1] and int(new[2]) > int(old[2]))
 
 
 def _lower_level(standing: Standing, entry: Entry) -> int | None:

@@ -9,9 +9,9 @@ import numpy as np
 from dosefinding.conduct.departures import warn_if_undefined
 from dosefinding.conduct.standing import Standing
 from dosefinding.core.answers import name_of
-from dosefinding.core.arrays import Array
+from dosefinding.core.arrays import Array, at_level
 from dosefinding.core.categories import RESPONSES
-from dosefinding.core.errors import InputError, bad, show
+from dosefinding.core.errors import InputError, bad, show, warn
 from dosefinding.core.notation import place_text, read_cell, read_table
 from dosefinding.core.plan import MAX_LEVELS, MAX_PATIENTS, TrialPlan
 from dosefinding.core.settings import setting
@@ -102,6 +102,9 @@ def from_counts(
     design.check_plan(plan)
     _refuse_what_needs_a_history(design, counts)
     levels = _current_levels(plan, counts, needs_level)
+    if needs_level and design._tally.names and counts.responses is None and any(counts.n):
+        fix = "give them at each level, as in --responses 0,1,2"
+        warn(f"The data have no responses, so none can open a dose for backfill: {fix}.")
     least, most = counts._overlaps()
     splits = [least]
     if counts.both is not None:
@@ -121,7 +124,22 @@ def from_counts(
         )
         judged = eliminate(design, design.look(standing.trials), every_level=True).trials
         warn_if_undefined(design, trials, filling=False)
-        yield standing.narrowed(judged, "")
+        yield (standing := standing.narrowed(judged, ""))
+        if design.backfill is not None and needs_level:
+            yield from _if_backfilled(standing)
+
+
+def _if_backfilled(standing: Standing) -> Iterator[Standing]:
+    """The same counts, had a patient been backfilled at each tried lower level in turn."""
+    trials, design = standing.trials, standing.design
+    if trials.plan.cohorts is not None and not trials.cohorts_left:
+        warn(
+            "Counts do not show who was backfilled, so every patient is counted towards the "
+            "sample size. If some were backfilled, give the history."
+        )
+    for level in np.flatnonzero(trials.enrolled[0, : trials.level[0]] > 1):
+        one = at_level(np.array([level]), trials.width).astype(trials.enrolled.dtype)
+        yield Standing(design, trials.replace(backfilled=one))
 
 
 def _current_levels(plan: TrialPlan, counts: Counts, needs_level: bool) -> list[int]:

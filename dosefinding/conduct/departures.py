@@ -65,10 +65,11 @@ def warn_if_undefined(design: Design, trials: Trials, filling: bool) -> None:
     if defined is None:
         return
     odd = [
-        f"{n} patients ({trials.plan.name_of(level)})"
+        f"{n} patient{'s' * (n > 1)} ({trials.plan.name_of(level)})"
         for level, n in enumerate(trials.enrolled[0].tolist())
         if n not in (0, *defined)
         and not (filling and level == trials.level[0] and n < max(defined))
+        and not (design.titration and n == 1 and not trials.y[0, level])
     ]
     if odd:
         known = " or ".join(map(str, defined)) if len(defined) < 4 else show(defined)

@@ -111,6 +111,8 @@ def about_doses(standing: Standing, trials: Trials, look: Look) -> dict[str, Any
                 figures = numbers(part, table, look.trials.y.shape, what=name, blanks=True)
                 by_dose[name] = by_level(trials, widened(figures, np.nan))
     counted = RESPONSES.keys() <= trials.counts.keys()
+    # Counts do not show who was backfilled.
+    backfilled = trials.backfilled if standing.entries or not trials.enrolled.any() else None
     return standing.stamp() | {
         "shape": plan.shape if plan.two_drugs else (trials.width,),
         "doses": plan.doses if plan.two_drugs else plan.doses and tuple(trials.doses[0].tolist()),
@@ -118,7 +120,7 @@ def about_doses(standing: Standing, trials: Trials, look: Look) -> dict[str, Any
         "n": by_level(trials, trials.enrolled[0]),
         "y": by_level(trials, trials.y[0]),
         "responses": by_level(trials, trials.responses[0]) if counted else None,
-        "backfilled": None if trials.backfilled is None else by_level(trials, trials.backfilled[0]),
+        "backfilled": None if backfilled is None else by_level(trials, backfilled[0]),
         "eliminated": places_in(trials, trials.eliminated[0]),
         "futile": places_in(trials, trials.removed[0] & ~trials.eliminated[0]),
         "barred": places_in(trials, trials.available[0] & ~widened(look.trials.available, True)),

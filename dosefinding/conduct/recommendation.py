@@ -145,7 +145,7 @@ class Recommendation(AboutDoses):
             "options": unusual,
             "seed": self.seed is not None,
             "futile": self.responses,
-            "backfill": self.backfilled,
+            "backfill": self.backfilled or self.backfill is not None,
         }
         header += [name for name, shown in more.items() if shown]
         return self._csv(header, [[row[name] for name in header]])

@@ -82,7 +82,8 @@ class Stamped(Printable):
     def _terms(self) -> dict[str, Any]:
         """What was read and the protocol's terms, as plain data."""
         labels = self.labels and list(self.labels)
-        return {"read": self.read and self.read.to_dict(), "labels": labels, "unit": self.unit}
+        terms = {"read": self.read and self.read.to_dict(), "labels": labels, "unit": self.unit}
+        return terms | ({"unit_b": self.unit_b} if self.unit_b else {})
 
     def _whole_page(self) -> Page:
         return [*([str(self.read)] if self.read else []), *self._page(), *self._closing()]
@@ -97,6 +98,7 @@ class Stamped(Printable):
 
     def _csv(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
         terms = {"read": self.read and str(self.read), "labels": self.labels, "unit": self.unit}
+        terms["unit_b"] = self.unit_b
         given = {name: value for name, value in terms.items() if value}
         return stamped_csv(header, rows, self._stamp() | given)
 

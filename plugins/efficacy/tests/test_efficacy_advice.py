@@ -120,3 +120,20 @@ def test_the_table_tells_apart_who_had_both_where_that_matters():
             "desirability"
         ][0]
     )
+
+
+def test_counts_are_refused_where_backfill_would_change_the_move():
+    """Level 1 conflicts only if some of its patients were backfilled."""
+    plan = df.TrialPlan(target=0.3, levels=3)
+    assert df.next_dose("bf-boin", plan, "1ENN 2NNN (1TTTTNN)").level == 2
+    with pytest.raises(df.InputError, match="who was backfilled"):
+        df.next_dose("bf-boin", plan, df.Counts([9, 3, 0], [4, 0, 0], 2, responses=[1, 0, 0]))
+
+
+def test_counts_say_what_they_do_not_show_of_backfill():
+    plan = df.TrialPlan(target=0.3, cohorts=4)
+    with pytest.warns(df.DoseFindingWarning):
+        advice = df.next_dose("bf-boin", plan, df.Counts([9, 3, 0], [0, 0, 0], 2))
+    assert advice.backfilled is None
+    assert "no responses" in advice.warnings[0]
+    assert "towards the sample size" in advice.warnings[1]
