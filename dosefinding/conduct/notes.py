@@ -33,9 +33,10 @@ def why_start_is_barred(design: Design, plan: TrialPlan) -> str:
     with blaming():
         if bar(design, design.look(trials)).trials.is_open(trials.level)[0]:
             return ""
+    fix = "Start lower, or review the prior" if trials.level[0] else "Review the prior or the doses"
     return (
         f"The plan starts at {plan.name_of(trials.level[0])}, which the safety rule of "
-        f"{design.name} bars on the prior alone. Start lower, or review the prior."
+        f"{design.name} bars on the prior alone. {fix}."
     )
 
 

@@ -94,6 +94,7 @@ def by_dose(
 ) -> Axes:
     """A figure at each dose of one scenario: by default, the first.
 
+    `what` is "selection", "patients", "dlts", "responses", "backfilled" or "not_evaluable".
     One drug gets bars. Two get a heat map for each design, beside one of the true rates.
 
     >>> comparison = compare(["boin", "skbd"], TrialPlan(target=0.3, cohorts=4), [0.1, 0.3, 0.5])

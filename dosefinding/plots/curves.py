@@ -200,7 +200,7 @@ def dose_response(
 def selected_dose(
     comparison: Comparison, design: str, scenario: str | int, *, ax: Axes | None = None
 ) -> Axes:
-    """How often each dose is selected, planned or inserted, under the scenario's true curve.
+    """How often each dose is selected, planned or inserted, under the true curve of one drug.
 
     >>> comparison = compare("ins-skbd", TrialPlan(cohorts=3), "insertion")
     >>> selected_dose(comparison, "ins-skbd", comparison.scenarios[0]).get_xlabel()

@@ -34,7 +34,8 @@ _MARKS: dict[str, tuple[Callable[[Patient], bool], dict[str, Any]]] = {
 def trial(record: TrialRecord | Recommendation, *, ax: Axes | None = None) -> Axes:
     """One trial, patient by patient. Draw two on neighbouring Axes to compare designs.
 
-    With two drugs it is a path on the grid. Given advice, that also marks where it goes next.
+    It shows each one's dose, DLT and response, and who was backfilled. With two drugs it is a path
+    on the grid, with the eliminated region. Given advice, that also marks where it goes next.
 
     >>> trial(simulate_trial("boin", TrialPlan(target=0.3), [0.1, 0.3, 0.5])).get_xlabel()
     'Patient (boin)'
