@@ -33,7 +33,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 exclude_patterns = ["_build"]
 default_role = "py:obj"
 highlight_language = "none"
-smartquotes = False
+smartquotes_action = "D"
 myst_heading_anchors = 3
 
 add_module_names = False

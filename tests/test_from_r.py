@@ -82,4 +82,6 @@ def test_a_function_that_cannot_reach_workers_is_refused_with_the_fix():
     lock = threading.Lock()
     designs = [lambda trial: "wait" if lock.locked() else "stay", "boin"]
     with pytest.raises(df.InputError, match="leave out jobs"):
-        df.compare(designs, df.TrialPlan(target=0.3), TRUTH, method="simulate", trials=30_000, jobs=2)
+        df.compare(
+            designs, df.TrialPlan(target=0.3), TRUTH, method="simulate", trials=30_000, jobs=2
+        )
