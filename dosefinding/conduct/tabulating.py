@@ -23,11 +23,13 @@ from dosefinding.designs.blame import blaming
 from dosefinding.designs.cohorts import planned_size
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design, selection_for
+from dosefinding.designs.ending import forbids_selection
 from dosefinding.designs.opening import bar, eliminate, weighted
 from dosefinding.designs.step import decide
 from dosefinding.engines.observing import JUST_ENROLLED
 
 MAX_PENDING_TABLE = 48
+NOT_SHOWN = "The table does not show"
 _SAMPLES = 25
 
 
@@ -145,7 +147,7 @@ def build_table(
     n, y = np.array(cells).T
     letters = dose.verdicts(dose.trials(n, y))
     conditions = list(_conditions(dose, n, y, letters, level is not None))
-    notes = [*conditions, *notes]
+    notes = [*conditions, *_not_shown(dose, n, y, letters), *notes]
 
     def boundary(found: Array, end: Callable[[Array], int]) -> Boundary:
         return tuple(
@@ -244,6 +246,21 @@ def _conditions(dose: _Dose, n: Array, y: Array, letters: Array, placed: bool) -
         ]
         data = f"DLTs in {', '.join(others)}" if others else "no patients at any other level"
         yield f"This table holds only with {data}. Make it again when other levels' data change."
+
+
+def _not_shown(dose: _Dose, n: Array, y: Array, letters: Array) -> Iterator[str]:
+    """What the step does at these counts that no letter says, each with the first example."""
+    made = dose.decision(trials := dose.trials(n, y))
+    is_left = trials.replace(allowed=made.allowed, closed=made.closed).is_open(made.level)
+    unsaid = {
+        "that a move can be by more than one level": (abs(made.verdict) > 1)
+        & (made.verdict != WAIT),
+        "the size that the rule gives the next cohort": made.cohort_size > 0,
+        "that the trial can stop with no dose selected": forbids_selection(made.stop) & is_left,
+    }
+    for what, where in unsaid.items():
+        if len(at := np.flatnonzero(where & (letters != "X"))):
+            yield f"{NOT_SHOWN} {what}, as after DLTs in {y[at[0]]} of {n[at[0]]} patients."
 
 
 def _pending_notes(design: Design, max_n: int) -> Iterator[str]:

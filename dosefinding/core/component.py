@@ -60,8 +60,10 @@ class Component:
     def describe(self, key: TargetKey) -> str:
         """The component's rule in words, for a protocol: by default its docstring and settings."""
         text = summary_of(type(self)) or f"{type(self).__name__}."
-        values = ", ".join(f"{name} = {show(value)}" for name, value in self.settings().items())
-        return f"{text} Settings: {values}." if values else text
+        parts = {name: one for name, one in self.settings().items() if isinstance(one, Component)}
+        values = [f"{k} = {show(one)}" for k, one in self.settings().items() if k not in parts]
+        text += f" Settings: {', '.join(values)}." * bool(values)
+        return text + "".join(f" Its {name}: {part.describe(key)}" for name, part in parts.items())
 
     def describe_for(self, plan: TrialPlan, key: TargetKey) -> str:
         """`describe`, with whatever follows from a plan's doses, such as a model's skeleton."""

@@ -71,6 +71,10 @@ def stop_reasons(rule: StoppingRule, look: Look, destination: Array) -> Array:
 
 
 _GRAVITY = (Stop.RUNNING, Stop.EARLY, Stop.NO_DOSE, Stop.TOXICITY)
+_COUNTED = {
+    Stop.TOXICITY: " A stop that rests on this is for toxicity.",
+    Stop.NO_DOSE: " A stop that rests on this leaves no dose worth giving.",
+}
 
 
 @attrs.frozen
@@ -96,6 +100,20 @@ class CombinedStopping(StoppingRule):
         return " ".join(rule.explain(look, destination) for rule in held)
 
     def describe(self, key: TargetKey) -> str:
-        needed = "either of two rules holds" if self.joined_by == "or" else "two rules both hold"
-        first, second = self.first.describe(key), self.second.describe(key)
-        return f"The trial ends early when {needed}. First: {first} Second: {second}"
+        rules: list[StoppingRule] = []
+        text = f"The trial ends early when {self._formula(rules)} holds."
+        for number, rule in enumerate(rules, 1):
+            text += f" S{number}: {rule.describe(key)}{_COUNTED.get(rule.stop_reason(), '')}"
+        return text
+
+    def _formula(self, rules: list[StoppingRule]) -> str:
+        """The rule as in "(S1 and S2) or S3". The rules that those stand for are appended."""
+        terms = []
+        for part in (self.first, self.second):
+            if isinstance(part, CombinedStopping):
+                inner = part._formula(rules)
+                terms.append(inner if part.joined_by == self.joined_by else f"({inner})")
+            else:
+                terms.append(f"S{len(rules) + 1}")
+                rules.append(part)
+        return f" {self.joined_by} ".join(terms)

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from dosefinding.conduct.decision_table import DecisionTable
 from dosefinding.conduct.paths import DosePaths
-from dosefinding.conduct.tabulating import build_table
+from dosefinding.conduct.tabulating import NOT_SHOWN, build_table
 from dosefinding.core.errors import InputError
 from dosefinding.core.plan import TrialPlan
 from dosefinding.designs.design import Design
@@ -43,7 +43,9 @@ def section(
             raise
         tables = []
     if tables and not any(map(_is_conditional, tables)):
-        yield Paragraph(" ".join(_how_to_read(design, plan, rules, signals)))
+        unsaid = (note for table in tables for note in table.notes if note.startswith(NOT_SHOWN))
+        reading = [*_how_to_read(design, plan, rules, signals), *dict.fromkeys(unsaid)]
+        yield Paragraph(" ".join(reading))
         for table in tables:
             where = f" at {doses.name(table.level)}" if table.level else ""
             yield from _blocks(table, where, signals)

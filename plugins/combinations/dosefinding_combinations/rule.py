@@ -139,7 +139,8 @@ class GridRule(DecisionRule):
         ]
 
     def by_dose(self, look: Look) -> Mapping[str, Array]:
-        if not (look.trials.plan.two_drugs and look.trials.cohorts_left):
+        trials = look.trials
+        if not (trials.plan.two_drugs and trials.cohorts_left and trials.enrolled.any()):
             return {}
         return {"score": np.fmax.reduce([self._scored(look, way) for way in self._possible(look)])}
 

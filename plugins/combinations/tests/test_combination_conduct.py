@@ -206,3 +206,8 @@ def test_each_design_describes_itself_in_sentences_and_cites_its_source(name, so
     design = df.get_design(name)
     assert "Settings:" not in design.describe(design.key(0.3))
     assert any(one.startswith(source) for part in design.walk() for one in part.references())
+
+
+def test_a_one_drug_rule_is_not_asked_before_the_first_patient():
+    design = df.get_design("comb-boin", rule=lambda trial: int(trial.y / trial.n < 0.2))
+    assert df.next_dose(design, PLAN, "").level == (1, 1)
