@@ -98,7 +98,7 @@ def standings_of(
             "on is missing: who is pending depends on the day, so give it, as in --on 2026-03-01.",
             "on",
         )
-    standing = replay(design, plan, history)
+    standing = replay(design, plan, history, deciding)
     probe_for_a_trial(design, plan)
     return [standing]
 

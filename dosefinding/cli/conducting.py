@@ -19,13 +19,12 @@ from dosefinding.cli.options import (
     with_groups,
 )
 from dosefinding.cli.output import Output, output_options
+from dosefinding.cli.trial_listing import TrialListing
 from dosefinding.conduct.counts import Counts
-from dosefinding.conduct.record import TrialRecord
-from dosefinding.core.errors import InputError, bad
-from dosefinding.core.notation import place_text
+from dosefinding.core.errors import InputError, bad, recorded_warnings
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.settings import checked
-from dosefinding.output.text import Page, Printable, TextTable, csv_text, page_text
+from dosefinding.output.text import page_text
 
 _trial_options = with_groups(output=output_options, plan=plan_options, so_far=data_options)
 Level = Annotated[str | None, option("With counts, the latest cohort's level.", "LEVEL")]
@@ -140,34 +139,6 @@ def paths(
     output.show(f"{result.tree()}\n\n{page_text(result._closing()[-1:])}" if tree else result)
 
 
-@attrs.frozen(repr=False)
-class _Trials(Printable):
-    records: list[TrialRecord]
-
-    def to_csv(self) -> str:
-        patients = [(one.design, p) for one in self.records for p in one.patients]
-        names = ["cohort", "level", "dose", "dlt", "enrolled", "dlt_date"]
-        more = ("level_b", "dose_b", "response", "backfill")
-        names += [name for name in more if any(getattr(p, name) is not None for _, p in patients)]
-        rows = [
-            [one.design, number, *(getattr(patient, name) for name in names)]
-            for one in self.records
-            for number, patient in enumerate(one.patients, 1)
-        ]
-        return csv_text(["design", "patient", *names], rows)
-
-    def to_dict(self) -> dict[str, Any]:
-        fields = ("design", "outcomes", "grid", "selected", "looks")
-        return {"trials": [{name: getattr(one, name) for name in fields} for one in self.records]}
-
-    def _page(self) -> Page:
-        rows = [
-            [one.design, one.outcomes, place_text(one.selected) if one.selected else "-"]
-            for one in self.records
-        ]
-        return [TextTable("", ["design", "outcomes", "MTD level"], rows, labels=2)]
-
-
 @_trial_options
 def trial(
     designs: Designs,
@@ -189,19 +160,20 @@ def trial(
     """
     if (truth is None) == (so_far["data"] is None) or isinstance(so_far["data"], Counts):
         raise InputError("Give one of --truth, to simulate, and --outcomes or --data.", "truth")
-    if truth is None:
-        records = [dosefinding.next_dose(design, plan, **so_far).trial for design in designs]
-    else:
-        given: dict[str, Any] = {"truth": truth, "efficacy": efficacy}
-        rates, seeded = dosefinding.Scenario(**given), checked("seed", seed, int)
-        model = outcome_options(so_far["window"], accrual)
-        lost = checked("not_evaluable", not_evaluable, float)
-        records = [
-            dosefinding.simulate_trial(
-                design, plan, rates, outcomes=model, seed=seeded, not_evaluable=lost
-            )
-            for design in designs
-        ]
+    read = None
+    with recorded_warnings() as warnings:
+        if truth is None:
+            advice = [dosefinding.next_dose(design, plan, **so_far) for design in designs]
+            records, read = [one.trial for one in advice], advice[0].read
+        else:
+            given: dict[str, Any] = {"truth": truth, "efficacy": efficacy}
+            rates = dosefinding.Scenario(**given)
+            how: dict[str, Any] = {
+                "seed": checked("seed", seed, int),
+                "outcomes": outcome_options(so_far["window"], accrual),
+                "not_evaluable": checked("not_evaluable", not_evaluable, float),
+            }
+            records = [dosefinding.simulate_trial(one, plan, rates, **how) for one in designs]
 
     def side_by_side(plots: Any, figure: Any) -> None:
         for record, ax in zip(
@@ -210,4 +182,4 @@ def trial(
             plots.trial(record, ax=ax)
 
     output.draw(side_by_side, (5.5 * len(records), 3.6))
-    output.show(_Trials(records))
+    output.show(TrialListing(records, read, tuple(warnings)))

@@ -62,6 +62,9 @@ def recommend(standing: Standing, seed: int | None = None) -> Recommendation:
         details["backfill"] = places_in(seen, open_for_backfill(design, under)[0])
     if action == "wait" and design._awaits_categories:
         details["by_dose"] = {}  # They would count a response that is pending as none.
+    if design.pending is None and (seen.enrolled > seen.ascertained)[0, seen.level[0]]:
+        left_out = "The probabilities here leave out the patients who are pending."
+        details["notes"] = (*standing.stamp()["notes"], left_out)
     key, current = design.key(seen.target), int(seen.level[0])
     current += slot is not None and slot <= current
     return Recommendation(

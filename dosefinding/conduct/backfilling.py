@@ -12,8 +12,8 @@ from dosefinding.core.errors import warn
 from dosefinding.designs.opening import open_for_backfill
 
 
-def is_backfilled(standing: Standing, rest: Sequence[Entry]) -> bool:
-    """Whether the first of the remaining patients is backfilled. If that is unclear, it asks.
+def is_backfilled(standing: Standing, rest: Sequence[Entry], deciding: bool) -> bool:
+    """Whether the first of the remaining patients is backfilled. It asks if a move rests on that.
 
     An unmarked one is so if given a lower dose while the main cohort was still followed, unless
     the record could as well show the next main cohort, begun early.
@@ -32,7 +32,7 @@ def is_backfilled(standing: Standing, rest: Sequence[Entry]) -> bool:
     then = standing.decision(standing.seen(entry.start))
     waits = bool(then.waiting[0]) or len(standing.latest) < min(standing.sizes)
     # A DLT with no date may have ended its patient's follow-up long before.
-    hinted = _is_numbered_next(standing, patient.cohort) or all(
+    hinted = is_numbered_next(standing, patient.cohort) or all(
         one.dlt and one.dlt_date is None for one in followed
     )
     backfilling = bool(followed) and waits and design.backfill is not None
@@ -53,6 +53,8 @@ def is_backfilled(standing: Standing, rest: Sequence[Entry]) -> bool:
         return False
     else:
         unclear = last
+    if unclear and not deciding and design.backfill is None:
+        return False
     said = f"{standing.name(level)} while the main cohort was at {standing.name(trials.level[0])}"
     if unclear:
         raise fault(
@@ -68,7 +70,7 @@ def is_backfilled(standing: Standing, rest: Sequence[Entry]) -> bool:
     return True
 
 
-def _is_numbered_next(standing: Standing, label: object) -> bool:
+def is_numbered_next(standing: Standing, label: object) -> bool:
     """Whether a cohort's label goes on from the latest main cohort's, as C4 does from C3."""
     recorded = zip(standing.timeline.entries, standing.entries, strict=False)
     before = [given.patient.cohort for given, one in recorded if not one.backfilled][-1]

@@ -4,6 +4,7 @@ import numpy as np
 
 from dosefinding.components.safety import why_kept
 from dosefinding.conduct.standing import Standing
+from dosefinding.conduct.timeline import called
 from dosefinding.conduct.wording import explained, why_barred
 from dosefinding.core.ends import Stop
 from dosefinding.core.interfaces import WAIT
@@ -40,8 +41,9 @@ def _why_awaiting(standing: Standing, seen: Trials) -> str:
     if design.backfill is not None:
         return "The next decision waits until every patient of the main cohort is ascertained."
     if not design._awaits_categories:
-        return f"This design decides on complete data, and {count} of the patients are pending."
-    names = [e.patient.name or e.patient.where for e in standing.unresolved()]
+        who = "1 patient is" if count == 1 else f"{count} of the patients are"
+        return f"This design decides on complete data, and {who} pending."
+    names = [called(entry.patient) for entry in standing.unresolved()]
     more = f" and {len(names) - 6} more" if len(names) > 6 else ""
     return (
         "This design decides on complete data, responses included, which are pending for "

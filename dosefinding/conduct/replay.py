@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from dosefinding.conduct.backfilling import is_backfilled, warn_if_not_open
+from dosefinding.conduct.backfilling import is_backfilled, is_numbered_next, warn_if_not_open
 from dosefinding.conduct.departures import (
     Ending,
     left_by_expansion,
@@ -29,8 +29,11 @@ from dosefinding.designs.design import Design
 from dosefinding.designs.step import remembered
 
 
-def replay(design: Design, plan: TrialPlan, history: Timeline) -> Standing:
-    """The standing after a history. Each departure from the design is warned of."""
+def replay(design: Design, plan: TrialPlan, history: Timeline, deciding: bool = True) -> Standing:
+    """The standing after a history. Each departure from the design is warned of.
+
+    `deciding` says whether the next dose is asked for.
+    """
     trials = design._begun(Trials.start(plan, UNLIMITED))
     design.check_plan(plan)
     standing = Standing(design, trials, history)
@@ -39,8 +42,11 @@ def replay(design: Design, plan: TrialPlan, history: Timeline) -> Standing:
     main: list[Entry] = []
     for number, entry in enumerate(entries):
         standing = _after_looks(standing, entry.start)
-        joins = bool(main) and _joins(standing, main[-1], entry)
-        if (entry.patient.backfill or not joins) and is_backfilled(standing, entries[number:]):
+        rest = entries[number:]
+        joins = bool(main) and (
+            _joins(standing, main[-1], entry) or _replaces(standing, main, rest)
+        )
+        if (entry.patient.backfill or not joins) and is_backfilled(standing, rest, deciding):
             standing = _backfill(standing, entry)
             continue
         _check_label(main, entry)
@@ -65,6 +71,20 @@ def _joins(standing: Standing, before: Entry, entry: Entry) -> bool:
     # The patient who ends a titration may be recorded with those who fill that cohort.
     by_size = label is None or titrating(design, trials)[0]
     return label == before.patient.cohort and (has_room or not by_size)
+
+
+def _replaces(standing: Standing, main: Sequence[Entry], rest: Sequence[Entry]) -> bool:
+    """Whether patients under a label of their own fill the places that the latest cohort lost.
+
+    The last rows may as well begin the next cohort, if they are numbered as it would be.
+    """
+    before, patient = main[-1].patient, rest[0].patient
+    lost = sum(one.cohort == before.cohort for one in standing.timeline.left_out)
+    count = sum(one.patient.cohort == patient.cohort for one in rest)
+    if before.cohort is None or count > min(lost, max(standing.sizes) - len(standing.latest)):
+        return False
+    is_open = count == len(rest) and is_numbered_next(standing, patient.cohort)
+    return not is_open and same_dose(standing.design, standing.trials.plan, before, patient)
 
 
 def _check_label(main: Sequence[Entry], entry: Entry) -> None:
@@ -142,7 +162,8 @@ def _begin_cohort(standing: Standing, entry: Entry) -> Standing:
             memory = remembered(design, standing.look(seen), trials.level)
         trials = trials.replace(memory=memory, triggered=trials.triggered | decision.triggered[:1])
     if departure:
-        where = "" if entry.patient.where.startswith("outcomes") else f" ({entry.patient.where})"
+        as_typed = entry.patient.where == f"outcomes, cohort {standing.cohorts + 1}"
+        where = "" if as_typed else f" ({entry.patient.where})"
         given = name_level(design, trials, trials.level[0])
         warn(
             f"Cohort {standing.cohorts + 1}{where} departs from the design: it had {given}, but "

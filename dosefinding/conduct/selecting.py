@@ -84,6 +84,7 @@ class MtdEstimate(AboutDoses):
             **figures,
             "status": self._marks({self.level: self.aim}),
             **{name: self._flat(one) for name, one in more.items() if one},
+            **({"label": list(self.labels)} if self.labels else {}),
         }
 
     def to_csv(self) -> str:

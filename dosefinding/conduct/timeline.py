@@ -25,6 +25,11 @@ def fault(patient: Patient, column: str, cause: str) -> InputError:
     return InputError(f"{patient.where}, column {column}: {cause}.", "data")
 
 
+def called(patient: Patient) -> str:
+    """A patient, as a sentence gives them. A bare number would read as a count."""
+    return "patient " * patient.name.isdecimal() + patient.name or patient.where
+
+
 def as_moment(field: str, value: object) -> Moment:
     """A date, a date and time, or a number, from itself or from text in ISO form."""
     if isinstance(value, datetime.datetime):
@@ -154,7 +159,7 @@ def timeline(
         return line
     read, counted = read or Reading(), {id(entry.patient) for entry in line.entries}
     later = [(patient, "enrolled later") for patient in kept if id(patient) not in counted]
-    listed = [f"{patient.name or patient.where}, {why}" for patient, why in out + later]
+    listed = [f"{called(patient)}, {why}" for patient, why in out + later]
     read = attrs.evolve(read, counted=len(counted), left_out=(*read.left_out, *listed))
     return attrs.evolve(line, left_out=tuple(patient for patient, _ in out), read=read)
 

@@ -53,8 +53,7 @@ def _result(options: Sequence[PathStep], doses: Doses, aim: str) -> list[str]:
     for step in options:
         way = f"Stop: the {aim} is {doses.name(step.mtd_level)}" if step.mtd_level else ""
         way = move(step.action, step.level, doses) if step.level else way or f"Stop with no {aim}"
-        sized = step.level and len({one.size for one in options if one.level}) > 1
-        way += f" with {count(step.size or 0, 'patient')}" if sized else ""
+        way += f" with {count(step.size, 'patient')}" if step.size else ""
         ways.append(way + f", chance {step.chance:.3g}" * (len(options) > 1))
     decision = "; or ".join([ways[0], *(way[0].lower() + way[1:] for way in ways[1:])])
     gone = [and_above(first.eliminated, doses)] * (bool(first.eliminated) or not first.futile)
@@ -214,6 +213,7 @@ def _finished(patient: Patient, toxic: bool, window: float, on: Moment) -> Patie
     """A patient at the end of follow-up. What is known today stays known today."""
     assert patient.enrolled is not None
     closes = later(patient.enrolled, window)
+    patient = attrs.evolve(patient, backfill=bool(patient.backfill))
     if patient.dlt is None:
         return attrs.evolve(patient, dlt=toxic, dlt_date=closes if toxic else None, off_study=None)
     if patient.dlt and patient.dlt_date is None:

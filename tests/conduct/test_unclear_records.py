@@ -83,3 +83,59 @@ def test_a_simulated_trial_can_lose_patients_on_the_command_line(cli):
     line = "trial --design boin --target 0.3 --truth .1,.3 --window 28 --accrual 1 --format csv"
     lost = cli(f"{line} --not-evaluable 0.5")
     assert (lost.status, lost.out != cli(line).out) == (0, True)
+
+
+def test_a_trial_names_its_selection_by_the_protocols_label(cli):
+    line = "trial --design boin --target 0.3 --labels=-1,1,2 --truth 0,0,1 --cohorts 4"
+    assert cli(line).out.splitlines()[2].split()[-1] == "1"
+    header, first, *_ = cli(f"{line} --format csv").out.splitlines()
+    assert (header.split(",")[-1], first.split(",")[-1]) == ("label", "1")
+
+
+def test_a_real_trial_keeps_its_warnings_and_all_its_patients(cli, tmp_path):
+    (file := tmp_path / "log.csv").write_text("patient,level,dlt\nA,2,no\nB,2,NE\nC,2,yes\n")
+    line = f"trial --design boin --target 0.3 --levels 3 --data {file}"
+    assert "departs" in cli(line).out
+    assert cli(f"{line} --format json").json()["read"]["left_out"] == ["B, not evaluable"]
+    header, *rows = cli(f"{line} --format csv").out.splitlines()
+    assert header.endswith("evaluable,recorded_as,warnings")
+    assert [row.split(",")[8:10] for row in rows] == [["True", "A"], ["True", "C"], ["False", "B"]]
+
+
+def test_a_selection_as_csv_gives_each_rows_label():
+    plan = df.TrialPlan(target=0.3, labels=["-1", "1", "2"])
+    header, _, row, _ = df.select_mtd("boin", plan, "1NNT").to_csv().splitlines()
+    assert row.split(",")[header.split(",").index("label")] == "1"
+
+
+def test_a_selection_does_not_ask_what_only_a_move_rests_on():
+    patients = trial((3, 3, 70), (4, 2, 75, "TTN"))
+    assert df.select_mtd("boin", PLAN, patients, window=28).n == (3, 6, 3, 0, 0)
+
+
+@pytest.mark.parametrize(("label", "completes"), [("1R", True), ("2", False)])
+def test_a_replacement_under_its_own_label_completes_the_cohort(label, completes):
+    rows = [("1", False, True), ("1", True, True), ("1", None, False), (label, False, True)]
+    patients = [
+        df.Patient(name=str(name), level=1, cohort=cohort, dlt=dlt, evaluable=evaluable)
+        for name, (cohort, dlt, evaluable) in enumerate(rows, 1)
+    ]
+    advice = df.next_dose("boin", PLAN, patients)
+    assert (advice.trial.outcomes == "1NTN", not advice.warnings) == (completes, completes)
+    assert advice.read.left_out == ("patient 3, not evaluable",)
+
+
+def test_a_departure_names_the_cohort_as_it_was_typed():
+    (warning,) = df.next_dose("boin:titration=true", PLAN, "1N 2TNN 4NNN").warnings
+    assert warning.startswith("Cohort 4 (outcomes, cohort 3) departs")
+
+
+def test_a_review_gives_the_size_of_a_cohort_that_is_topped_up():
+    page = df.review("3+3:titration=true", PLAN, "1N 2T").to_html()
+    assert "De-escalate to level 1 with 2 patients" in page
+
+
+def test_a_wait_says_whom_its_probabilities_leave_out():
+    advice = df.next_dose("boin", PLAN, cohort(1, 1, 0, "TNN"), window=28, on=10)
+    assert advice.overdose_probability == pytest.approx(1 - 0.3**2)
+    assert "leave out the patients who are pending" in advice.notes[-1]

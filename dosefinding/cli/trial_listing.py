@@ -1,0 +1,88 @@
+"""Single trials side by side, as the command `trial` prints them."""
+
+from typing import Any
+
+import attrs
+
+from dosefinding.conduct.record import TrialRecord
+from dosefinding.core.patient import Patient
+from dosefinding.output.naming import label_of
+from dosefinding.output.reading import Reading
+from dosefinding.output.stamp import stamped_csv, warning_lines
+from dosefinding.output.text import Page, Printable, TextTable
+
+_ALWAYS = ("cohort", "level", "dose", "dlt", "enrolled", "dlt_date")
+_IF_GIVEN = ("level_b", "dose_b", "response", "backfill")
+
+
+def _row(record: TrialRecord, number: int, patient: Patient) -> dict[str, Any]:
+    """A patient's cells. The last three are None where they would add nothing."""
+    labels, level = record.plan.labels, patient.level
+    return {
+        "design": record.design,
+        "patient": number,
+        **{name: getattr(patient, name) for name in (*_ALWAYS, *_IF_GIVEN)},
+        "evaluable": patient.evaluable if record.left_out else None,
+        "label": label_of(level, labels) if labels and level else None,
+        "recorded_as": patient.name if patient.name not in ("", str(number)) else None,
+    }
+
+
+def _everybody(record: TrialRecord) -> list[Patient]:
+    """The patients in order of enrolment. Those left out come last if their place is not known."""
+    patients = [*record.patients, *record.left_out]
+    if len({type(one.enrolled) for one in patients}) == 1 and patients[0].enrolled is not None:
+        dated: list[Any] = patients
+        dated.sort(key=lambda one: one.enrolled)
+    return patients
+
+
+@attrs.frozen(repr=False)
+class TrialListing(Printable):
+    """Some trials' records, with what was read and warned of in making them."""
+
+    records: list[TrialRecord]
+    read: Reading | None
+    warnings: tuple[str, ...]
+
+    def to_csv(self) -> str:
+        """A row for each patient, those who are not evaluable too."""
+        rows = [
+            _row(one, number, patient)
+            for one in self.records
+            for number, patient in enumerate(_everybody(one), 1)
+        ]
+        names = ["design", "patient", *_ALWAYS]
+        more = (*_IF_GIVEN, "evaluable", "label", "recorded_as")
+        names += [name for name in more if any(row[name] is not None for row in rows)]
+        stamp = {"warnings": self.warnings} if self.warnings else {}
+        return stamped_csv(names, ([row[name] for name in names] for row in rows), stamp)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Each trial's outcomes and selection, as plain data."""
+        fields = ("design", "outcomes", "grid", "selected", "looks", "aim")
+        trials = [
+            {name: getattr(one, name) for name in fields}
+            | {"labels": one.plan.labels, "not_evaluable": len(one.left_out)}
+            for one in self.records
+        ]
+        read = self.read and self.read.to_dict()
+        return {"trials": trials, "read": read, "warnings": list(self.warnings)}
+
+    def _page(self) -> Page:
+        loses = any(one.left_out for one in self.records)
+        rows = [
+            [
+                one.design,
+                one.outcomes,
+                *[str(len(one.left_out))] * loses,
+                label_of(one.selected, one.plan.labels) if one.selected else "-",
+            ]
+            for one in self.records
+        ]
+        aims = " or ".join(sorted({one.aim for one in self.records}))
+        header = ["design", "outcomes", *["not evaluable"] * loses, f"{aims} level"]
+        return [*([str(self.read)] if self.read else []), TextTable("", header, rows, labels=2)]
+
+    def _closing(self) -> Page:
+        return [*warning_lines(self.warnings)]
