@@ -117,7 +117,7 @@ _FORMULAS: dict[str, tuple[str, Callable[[Endings, Truth], Measure]]] = {
         lambda ends, truth: _percent(~ends.has_selection),
     ),
     "no_selection_toxicity": (
-        "Percent of trials with no MTD because the lowest dose was eliminated.",
+        "Percent of trials with no MTD because they stopped for toxicity.",
         _unselected(Stop.TOXICITY),
     ),
     "no_selection_early": (
@@ -181,7 +181,7 @@ _FORMULAS: dict[str, tuple[str, Callable[[Endings, Truth], Measure]]] = {
         _stopped(Stop.SAMPLE_SIZE),
     ),
     "stopped_toxicity": (
-        "Percent of trials that ended with the lowest dose eliminated.",
+        "Percent of trials stopped for toxicity, as when the lowest dose is eliminated.",
         _stopped(Stop.TOXICITY),
     ),
     "stopped_early": ("Percent of trials that a stopping rule ended.", _stopped(Stop.EARLY)),

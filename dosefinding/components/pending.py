@@ -8,7 +8,7 @@ from dosefinding.core.belief import TargetKey
 from dosefinding.core.errors import bad
 from dosefinding.core.interfaces import STAY, WAIT, DecisionRule, PendingWeights, WaitingRule
 from dosefinding.core.look import Look
-from dosefinding.core.options import Answer, boldest_move, either
+from dosefinding.core.options import Answer, boldest_move, either, one_way
 from dosefinding.core.settings import setting
 
 
@@ -120,9 +120,7 @@ class ImputePending(WaitingRule):
         at_best, imputed = rule.decide(self._at_best(look)), rule.decide(self._imputed(look))
         settled = (boldest_move(at_best, level) < 0) | (here.pending == 0)
         low = here.y < look.target * here.enrolled - TOLERANCE
-        follows = ~settled & (np.where(low, 1, -1) * boldest_move(imputed, level) > 0)
-        stays = np.full(len(look), STAY)
-        return either((settled, at_best), (follows, imputed), (~settled & ~follows, stays))
+        return either((settled, at_best), (~settled, one_way(imputed, level, upwards=low)))
 
     def review(self, look: Look, rule: DecisionRule, moves: Array, rising: Array) -> Array:
         crowded = look.here.pending > self.max_pending * look.here.enrolled + TOLERANCE

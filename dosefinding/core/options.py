@@ -98,6 +98,21 @@ def boldest_move(answer: Answer, level: Array) -> Array:
     return moves
 
 
+def one_way(answer: Answer, level: Array, upwards: Array) -> Answer:
+    """An answer whose moves the other way are stays. A stop counts as a move down."""
+    options, way = options_in(answer), np.where(upwards, 1, -1)
+    if options is None:
+        return np.asarray(np.where(way * np.asarray(answer) > 0, answer, 0))
+
+    def kept(one: Option) -> Option:
+        field, stay = ("move", 0) if one.level is None else ("level", level)
+        asked = 0 if (given := getattr(one, field)) is None else given
+        goes = (way * (asked - stay) > 0) & ~np.asarray(one.stop)
+        return attrs.evolve(one, stop=one.stop & ~upwards, **{field: np.where(goes, asked, stay)})
+
+    return [*map(kept, options)]
+
+
 def either(*cases: tuple[Array, Answer]) -> Answer:
     """One answer from several, each for the trials that its mask marks. Masks must not overlap."""
     if all(options_in(answer) is None for _, answer in cases):

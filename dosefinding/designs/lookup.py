@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 import attrs
 
 from dosefinding.core.errors import InputError, bad
-from dosefinding.core.interfaces import DecisionRule, Metric
+from dosefinding.core.interfaces import KINDS, DecisionRule, Metric
 from dosefinding.core.settings import alternatives, checked, files_from
 from dosefinding.designs.configure import Setting, build_component, configure, settings_of
 from dosefinding.designs.design import Design
@@ -165,6 +165,12 @@ def _build(source: Any, settings: Mapping[str, Any]) -> Design:
         source = source(**arguments)
     elif isinstance(source, type) and issubclass(source, DecisionRule):
         source = source()
+    made_of = source if isinstance(source, type) else type(source)
+    for kind in (kind for kind, base in KINDS.items() if issubclass(made_of, base)):
+        if kind != "rule":
+            where = {"metric": "--metric", "outcomes": "--outcome-model"}.get(kind)
+            fix = f"give it as {where or f'a setting of a design, such as skbd:{kind}=...'}"
+            raise bad("design", made_of.__name__, f"that is only a part ({kind}); {fix}")
     if not (isinstance(source, Design | DecisionRule) or callable(source)):
         raise bad("design", source, "give a name, a Design, a DecisionRule or a function")
     design = source if isinstance(source, Design) else Design(rule=source)

@@ -22,6 +22,7 @@ BUDGETS = {"auto": (300_000, 30_000), "exact": (6_000_000, 2_000_000)}
 """The most end states for each method: on a fixed grid, and (each costing more) with insertion."""
 
 _SCENARIOS_PER_PART = 2_500
+_NEGLIGIBLE = 0.005  # percent
 
 Figures = dict[tuple[int, int], Row]
 """By the numbers of the design and of the scenario."""
@@ -53,6 +54,7 @@ def evaluate(study: Study, workers: Workers, progress: ProgressLike = False) -> 
         )
     for design, plan in itertools.product(study.designs, study.groups):
         notes += notes_on(design, plan)
+    notes += _other_endings(study, figures)
     if study.utility is not None:
         notes.append(
             "The right dose is the true OBD, for every design: the one of highest mean utility "
@@ -68,6 +70,26 @@ def evaluate(study: Study, workers: Workers, progress: ProgressLike = False) -> 
         for column, case in enumerate(study.cases)
     ]
     return Comparison(results, list(dict.fromkeys(notes)), **provenance(study))
+
+
+def _other_endings(study: Study, figures: Figures) -> Iterator[str]:
+    """Ways in which trials ended that the figures would not make plain."""
+    for index, design in enumerate(study.designs):
+        rows = [figures[index, column] for column in range(len(study.cases))]
+        for plan, members in study.groups.items():
+            cut = max(rows[member]["stopped_sample_size"] for member in members)
+            if cut > _NEGLIGIBLE and design.stopping.own_schedule(plan):
+                yield (
+                    f"{design.name} does not always reach its own end: up to {cut:.3g}% of a "
+                    f"scenario's trials are cut off at {sum(design.schedule(plan))} patients."
+                )
+        stops = ("stopped_sample_size", "stopped_toxicity", "stopped_early")
+        rest = max(100 - sum(row[name] for name in stops) for row in rows)
+        if rest > _NEGLIGIBLE and "no_selection_no_dose" not in rows[0]:
+            yield (
+                f"Under {design.name}, up to {rest:.3g}% of a scenario's trials stop because no "
+                "dose is left to give. They count in no_selection, and in none of its parts."
+            )
 
 
 def refuse_impure(study: Study) -> None:

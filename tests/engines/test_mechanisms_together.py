@@ -218,3 +218,48 @@ def test_looking_ahead_gives_the_trials_that_looking_at_each_arrival_does(design
     quick, slow = (simulate(design, world, patients, keep_log=log).ends for log in (False, True))
     for name in ("selected", "stop", "treated", "duration", "waiting", "turned_away"):
         np.testing.assert_allclose(getattr(quick, name), getattr(slow, name), err_msg=name)
+
+
+@pytest.mark.parametrize(
+    ("dlts", "expected"),
+    [(0, {(2, 1): 0.2, (2, 2): 0.3, (3, 4): 0.5}), (1, {(1, 1): 0.2, (2, 2): 0.3, (2, 4): 0.5})],
+)
+def test_imputing_holds_back_only_the_options_that_go_the_wrong_way(dlts, expected):
+    die = [
+        df.Option(move=m, size=n, chance=p) for m, n, p in ((-1, 1, 0.2), (0, 2, 0.3), (1, 4, 0.5))
+    ]
+    design = df.get_design("tite-boin", rule=lambda trial: die)
+    patients = [df.Patient(level=2, dlt=day < dlts, enrolled=day) for day in (0, 1, 20)]
+    with df.collected_warnings():
+        advice = df.next_dose(design, attrs.evolve(FOUR, start=2), patients, window=28, on=40)
+    assert {(one.level, one.size): one.chance for one in advice.options} == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("design", "note"),
+    [
+        ("3+3:max_multiple=1.6", "100% of a scenario's trials are cut off at 27 patients"),
+        (lambda trial: df.Option(stop=trial.n > 3), "100% of a scenario's trials stop because"),
+    ],
+)
+def test_an_ending_that_no_figure_shows_is_noted(design, note):
+    with df.collected_warnings():
+        found = df.compare([design, "boin", "3+3:titration=true"], FOUR, [0, 0, 0, 0])
+    assert [note in one for one in found.notes] == [True]
+
+
+def test_a_stop_on_imputed_data_alone_is_a_stay_whatever_level_it_names():
+    @attrs.frozen
+    class Named(df.DecisionRule):
+        def decide(self, look):
+            return df.Option(level=np.where(look.here.y > 0, 3, 0), stop=look.here.y > 0)
+
+    patients = [df.Patient(level=1, dlt=False, enrolled=day) for day in (0, 1, 20)]
+    design = df.get_design("tite-boin", rule=Named())
+    assert df.next_dose(design, FOUR, patients, window=28, on=40).action == "stay"
+
+
+@pytest.mark.parametrize("part", [NextDose, NextDose()])
+def test_a_part_given_as_a_design_is_told_where_it_goes(part):
+    with pytest.raises(df.InputError, match="such as skbd:selection="):
+        df.get_design(part)
