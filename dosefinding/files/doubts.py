@@ -32,6 +32,8 @@ _STATUS = (
 )
 _EXPOSURE = r"complian|adheren|intensity|\brdi\b|doses? (taken|received|missed)|of planned"
 _STAY = r"days? (on|in|of|followed|observed)|follow|on (study|trial|treatment)|trtdur"
+_EXPANSION = r"expan[sd]|enrich|(?<![a-z])exp(?![a-z])"
+_MARK_BACKFILL = "Say who was backfilled with yes or no, in a column backfill"
 _SHORTEST_WINDOW = 21
 _LOOKALIKES = {
     "dlt_date": "(dlt|tox).*(dat|day|time|onset)|(dat|day|time).*(dlt|tox)",
@@ -43,6 +45,7 @@ _LOOKALIKES = {
 def judge(column: Column, listing: Listing, patients: Sequence[Patient], needs: Needs) -> None:
     """Refuse, or warn of, an unread column that may bear on who counts, or on their outcomes."""
     _judge_words(column, listing, patients, needs)
+    _judge_extra_patients(column, patients)
     is_flag = column.answers is not None or set(column.filled) <= {*cells.MARKS, "unchecked"}
     if not is_flag:
         _judge_repeats(column, listing, patients)
@@ -197,6 +200,33 @@ def _below_the_top(patients: Sequence[Patient], rows: Sequence[int]) -> bool:
     """Whether each of some rows is at a lower dose than one before it."""
     heights = [p.level or p.dose or 0 for p in patients]
     return all(heights[row] < max(heights[: row + 1]) for row in rows)
+
+
+def _judge_extra_patients(column: Column, patients: Sequence[Patient]) -> None:
+    """Words that put patients at a lower dose outside the main cohorts."""
+    if any(patient.backfill is not None for patient in patients):
+        return
+    for row, text in enumerate(column.texts):
+        is_sure = re.search(r"(?<!not )(?<!no )back[-_ ]?fill", text)
+        is_last = row == len(patients) - 1 and len(set(column.texts)) > 1
+        if (is_sure or (is_last and re.search(_EXPANSION, text))) and _below_the_top(
+            patients, [row]
+        ):
+            said = show(column.cells[row].text)
+            why = f"it says {said} of a patient who is taken to be in a main cohort"
+            if is_sure:
+                raise column.refusal(why, fix=_MARK_BACKFILL)
+            column.warn(why, fix=_MARK_BACKFILL)
+
+
+def warn_of_expansion(patients: Sequence[Patient]) -> None:
+    """A last cohort that is named an expansion of a lower dose may not be meant to set the dose."""
+    for last in patients[-1:]:
+        is_named = last.backfill is None and re.search(_EXPANSION, str(last.cohort).lower())
+        if is_named and _below_the_top(patients, [len(patients) - 1]):
+            warn(
+                f"Cohort {show(last.cohort)} is taken as the latest main cohort. {_MARK_BACKFILL}."
+            )
 
 
 def _judge_repeats(column: Column, listing: Listing, patients: Sequence[Patient]) -> None:

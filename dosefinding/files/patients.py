@@ -176,6 +176,7 @@ def _patients(
         follow_up.judge_times(column, listing, patients, needs, order)
         doubts.judge(column, listing, patients, needs)
     doubts.warn_of_order(listing, patients)
+    doubts.warn_of_expansion(patients)
     return patients
 
 

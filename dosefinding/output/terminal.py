@@ -62,7 +62,7 @@ def fitted(lines: Sequence[Sequence[str]], labels: int) -> str:
     widths = [max(map(width_of, column)) for column in zip(*lines, strict=True)]
     if _span(widths) <= WIDTH:
         return _block(lines, range(len(widths)), widths, labels)
-    kept = max(labels, 1)
+    kept = min(max(labels, 1), len(widths))
     if max(widths[kept:], default=WIDTH) <= 3 and sum(widths) + len(widths) - 1 <= WIDTH:
         return _block(lines, range(len(widths)), widths, labels, gap=1)
     if _span([min(width, _NARROWEST) for width in widths[:kept]]) > _FOR_LABELS + _NARROWEST:

@@ -139,3 +139,8 @@ def test_a_wait_says_whom_its_probabilities_leave_out():
     advice = df.next_dose("boin", PLAN, cohort(1, 1, 0, "TNN"), window=28, on=10)
     assert advice.overdose_probability == pytest.approx(1 - 0.3**2)
     assert "leave out the patients who are pending" in advice.notes[-1]
+
+
+def test_paths_too_wide_for_the_terminal_are_folded():
+    plan = df.TrialPlan(target=0.3, doses="10,20,40,80 mg", doses_b="1,2,3,4 mg")
+    assert max(map(len, str(df.dose_paths(WALK, plan, depth=1)).splitlines())) <= 80

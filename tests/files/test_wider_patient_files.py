@@ -227,6 +227,28 @@ def test_nor_does_a_backfilled_cohort_or_an_unclear_mark(file):
         df.next_dose("boin", LINE, file("level,dlt,Backfill|1,0,no|2,1,no|1,0,B1"))
 
 
+def lower_cohort_last(heading, *labels):
+    cohorts = zip((1, 2, 1), ("000", "110", "000"), labels, strict=True)
+    rows = [f"{level},{dlt},{label}" for level, dlts, label in cohorts for dlt in dlts]
+    return "|".join([f"level,dlt,{heading}", *rows])
+
+
+def test_a_comment_that_speaks_of_backfill_is_not_passed_over(file):
+    text = lower_cohort_last("Comments", "", "", "backfill slot")
+    with pytest.raises(df.InputError, match=r"'backfill slot' of a patient .* column backfill"):
+        df.next_dose("boin", LINE, file(text))
+    for harmless in (file(text, ignore=["Comments"]), file(text.replace("backf", "not backf"))):
+        assert not df.next_dose("boin", LINE, harmless).warnings
+
+
+@pytest.mark.parametrize(
+    "labels", [("Part", "main", "main", "Expansion"), ("cohort", "1", "2", "1 exp")]
+)
+def test_an_expansion_that_would_set_the_dose_is_warned_of(file, labels):
+    advice = df.next_dose("boin", LINE, file(lower_cohort_last(*labels)))
+    assert any(labels[-1] in one and "main cohort" in one for one in advice.warnings)
+
+
 @pytest.mark.parametrize("heading", ["Age", "Comments", "X1", "Flag", "Group", "Grade", "level"])
 def test_renaming_a_heading_never_changes_the_dose_in_silence(file, comb_boin, boin12, heading):
     backfill = "level,dlt,backfill|1,0,n|1,0,n|1,0,n|2,1,n|2,1,n|2,0,n|1,0,y"
