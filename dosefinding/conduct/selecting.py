@@ -19,7 +19,7 @@ from dosefinding.core.space import Place
 from dosefinding.core.trials import Trials
 from dosefinding.designs.blame import blaming
 from dosefinding.designs.decision import Decision
-from dosefinding.designs.ending import choose, forbids_selection, last_look
+from dosefinding.designs.ending import choose, forbids_selection, last_look, reconsidered
 from dosefinding.output.naming import Dose
 from dosefinding.output.text import Page, TextTable, number
 
@@ -156,7 +156,10 @@ def _ended(standing: Standing, trials: Trials) -> tuple[Standing, Stop, bool]:
     if not trials.enrolled.any():
         return standing, Stop.RUNNING, False
     has_ended = looked is not None and not (looked.stop == Stop.RUNNING).any()
-    decision = looked if looked is not None and has_ended else standing.decision(trials)
+    if looked is not None and has_ended:
+        decision = reconsidered(design, trials, looked)
+    else:
+        decision = standing.decision(trials)
     interim = _unfinished(standing, decision)
     if not (decision.stop == Stop.EARLY).any() and not has_ended:
         trials = trials.replace(cohorts_left=0)

@@ -38,7 +38,8 @@ class StoppingRule(Component, ABC):
     def stop_reason(self) -> Stop:
         """Why such a trial ends: `EARLY`, or with no dose selected, `TOXICITY` or `NO_DOSE`.
 
-        The last two are asked about after the last cohort too.
+        The last two are asked about after the last cohort too and, if patients were pending when
+        the trial ended, again in the final check on complete data.
         """
         return Stop.EARLY
 

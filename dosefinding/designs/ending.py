@@ -7,8 +7,10 @@ from dosefinding.core.answers import flags, integers
 from dosefinding.core.arrays import Array
 from dosefinding.core.ends import Choice, Endings, Stop
 from dosefinding.core.look import Look
+from dosefinding.core.stopping import stop_reasons
 from dosefinding.core.trials import Trials
 from dosefinding.designs.blame import blaming
+from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
 from dosefinding.designs.opening import bar, eliminate
 
@@ -16,6 +18,25 @@ from dosefinding.designs.opening import bar, eliminate
 def forbids_selection(stop: Array) -> Array:
     """Whether each reason for stopping leaves no dose to select."""
     return np.asarray((stop == Stop.TOXICITY) | (stop == Stop.NO_DOSE))
+
+
+def reconsidered(design: Design, trials: Trials, made: Decision) -> Decision:
+    """A decision made with patients pending, given the same trials on complete data.
+
+    Where it ended a trial, a stopping rule that forbids selection is part of the final check.
+    """
+    if not design.final_check or design.stopping.stop_reason() == Stop.EARLY:
+        return made
+    ended = np.flatnonzero((made.stop == Stop.EARLY) | (made.stop == Stop.SAMPLE_SIZE))
+    if not len(ended):
+        return made
+    last, stop = made.take(ended), made.stop.copy()
+    trials = trials.take(last.trial).replace(allowed=last.allowed, closed=last.closed)
+    with blaming():
+        look = bar(design, eliminate(design, design.look(trials), every_level=True))
+        reason = stop_reasons(design.stopping, look, last.level)
+    stop[ended] = np.where(forbids_selection(reason), reason, last.stop)
+    return made.replace(stop=stop)
 
 
 def last_look(design: Design, trials: Trials) -> Look:

@@ -18,7 +18,7 @@ from dosefinding.designs.blame import blaming
 from dosefinding.designs.cohorts import Schedule, first_size
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
-from dosefinding.designs.ending import conclude
+from dosefinding.designs.ending import conclude, reconsidered
 from dosefinding.designs.step import decide
 from dosefinding.engines.branching import treat
 from dosefinding.engines.clinic import Clinic, Log
@@ -119,21 +119,25 @@ class _Run:
         else:
             group = wait.until_complete(group) if wait else group
             made = self.step(design, group.states)
-        group = self._follow(group, made, treated)
+        group, made = self._draw(group, made, treated)
         if calendar is not None and (looking or left > 0) and design.backfill is None:
             # A stop for toxicity ends a trial at that look, and any other at its last outcome.
-            halted = group.trials[group.stop[group.row] == Stop.TOXICITY]
+            halted = group.trials[made.stop[group.row] == Stop.TOXICITY]
             calendar.complete[halted] = calendar.now[halted]
-        return group
+        return self._follow(group, reconsidered(design, group.states, made) if looking else made)
 
-    def _follow(self, group: Group, made: Decision, treated: int) -> Group:
-        """The trials after a decision, each having drawn its option."""
+    def _draw(self, group: Group, made: Decision, treated: int) -> tuple[Group, Decision]:
+        """The trials and the decision, with a state for each option that some trial draws."""
         if len(made) != len(group.states):
             lots = self.clinic.patients.uniform(Stream.LOTS, group.trials, np.array([treated]))
             drawn, used = made.drawn(group.row, lots), np.zeros(len(made), bool)
             used[drawn] = True
             made, row = made.take(np.flatnonzero(used)), (used.cumsum() - 1)[drawn]
             group, made = group.moved(made.trial, row), made.replace(trial=np.arange(len(made)))
+        return group, made
+
+    def _follow(self, group: Group, made: Decision) -> Group:
+        """The trials after a decision that has one option for each state."""
         rates = group.rates
         if group.own_rates and made.inserting.any():
             rates = self.clinic.world.with_new_doses(rates, group.states, made.new_dose)

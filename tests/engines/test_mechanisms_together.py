@@ -263,3 +263,24 @@ def test_a_stop_on_imputed_data_alone_is_a_stay_whatever_level_it_names():
 def test_a_part_given_as_a_design_is_told_where_it_goes(part):
     with pytest.raises(df.InputError, match="such as skbd:selection="):
         df.get_design(part)
+
+
+@attrs.frozen
+class TwoDlts(df.StoppingRule):
+    def stops(self, look, destination):
+        return look.trials.y.sum(axis=1) >= 2
+
+    def stop_reason(self):
+        return df.Stop.TOXICITY
+
+
+@pytest.mark.parametrize("early", [{"backfill": UpTo()}, {"pending": df.UniformWeights()}])
+def test_a_stop_for_toxicity_counts_the_dlts_that_were_pending_when_the_trial_ended(early):
+    design = df.Design(rule=df.Boin(), stopping=TwoDlts() | df.PatientLimit(6), **early)
+    plan, truth = attrs.evolve(FOUR, cohorts=3), [0.15, 0.15, 0.2, 0.2]
+    ends = logged(design, plan, truth, BUSY, count=1000).ends
+    assert ((ends.stop == df.Stop.TOXICITY) == (ends.trials.y.sum(axis=1) >= 2)).all()
+    for seed in range(12):
+        record = df.simulate_trial(design, plan, truth, outcomes=BUSY, seed=seed)
+        live = df.select_mtd(design, plan, record.patients, window=1, on=99, looks=record.looks)
+        assert live.level == record.selected
