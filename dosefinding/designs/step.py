@@ -124,7 +124,10 @@ def _place(design: Design, look: Look, made: Decision) -> Decision:
 
 
 def _stop(design: Design, look: Look, made: Decision) -> Decision:
-    """The stopping rule. An ordinary stop gives way to a wait, a new dose or the sample size."""
+    """The stopping rule. An ordinary stop gives way to a wait, a new dose or the sample size.
+
+    A graver one ends a wait if it holds in every option.
+    """
     last = look.trials.cohorts_left == 0
     if last and design.stopping.stop_reason() == Stop.EARLY:
         return made
@@ -134,7 +137,7 @@ def _stop(design: Design, look: Look, made: Decision) -> Decision:
     reason = reason * ((reason != Stop.EARLY) | ~(made.waiting | made.inserting | last))
     return made.replace(
         stop=np.where((made.stop == Stop.RUNNING) | (reason == Stop.TOXICITY), reason, made.stop),
-        waiting=made.waiting & ~_in_any_option(made, reason > 0),
+        waiting=made.waiting & _in_any_option(made, reason == 0),
         new_dose=np.where(reason > 0, np.nan, made.new_dose),
     )
 

@@ -284,3 +284,18 @@ def test_a_stop_for_toxicity_counts_the_dlts_that_were_pending_when_the_trial_en
         record = df.simulate_trial(design, plan, truth, outcomes=BUSY, seed=seed)
         live = df.select_mtd(design, plan, record.patients, window=1, on=99, looks=record.looks)
         assert live.level == record.selected
+
+
+def test_a_stop_in_one_option_does_not_release_another_from_its_wait():
+    @attrs.frozen
+    class BackAtTheLowest(TwoDlts):
+        def stops(self, look, destination):
+            return destination == 0
+
+    coin = [df.Option(move=move, chance=0.5) for move in (-1, 1)]
+    design = df.Design(
+        rule=lambda trial: coin, stopping=BackAtTheLowest(), pending=df.UniformWeights()
+    )
+    patients = [df.Patient(level=2, dlt=False, enrolled=day) for day in (0, 1, 2)]
+    plan = attrs.evolve(FOUR, start=2)
+    assert df.next_dose(design, plan, patients, window=28, on=10).action == "wait"
