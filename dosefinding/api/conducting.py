@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, TypeAlias
 
 import attrs
 
@@ -15,7 +15,6 @@ from dosefinding.conduct.paths import DosePaths, explore
 from dosefinding.conduct.recommendation import Recommendation
 from dosefinding.conduct.record import TrialRecord, simulated_record
 from dosefinding.conduct.selecting import MtdEstimate, complete_data, select
-from dosefinding.conduct.standing import Standing
 from dosefinding.conduct.tabulating import build_table
 from dosefinding.core.errors import InputError, bad
 from dosefinding.core.interfaces import OutcomeModel
@@ -44,19 +43,6 @@ Text is always an outcome string, and never the name of a file.
 
 Columns: TypeAlias = Mapping[str, str] | Sequence[str] | None
 Names: TypeAlias = Sequence[str] | str | None
-
-
-def _standings(
-    design: DesignLike,
-    plan: TrialPlan,
-    data: Any,
-    window: float | str | None,
-    on: Moment | str | None,
-    looks: Sequence[Moment | str],
-    deciding: bool,
-) -> list[Standing]:
-    built, plan = get_design(design), checked("plan", plan, TrialPlan)
-    return standings_of(built, plan, data, window, on, looks, deciding)
 
 
 @keeps_warnings
@@ -93,7 +79,7 @@ def next_dose(
     """
     seed = checked("seed", seed, int | None, Bounds(at_least=0))
     data = opened(data, columns=columns, ignore=ignore, sheet=sheet)
-    standings = _standings(design, plan, data, window, on, looks, deciding=True)
+    standings = standings_of(design, plan, data, window, on, looks, deciding=True)
     return agreed(standings, lambda standing: recommend(standing, seed))
 
 
@@ -119,7 +105,7 @@ def select_mtd(
     2
     """
     data = opened(data, columns=columns, ignore=ignore, sheet=sheet)
-    return agreed(_standings(design, plan, data, window, on, looks, deciding=False), select)
+    return agreed(standings_of(design, plan, data, window, on, looks, deciding=False), select)
 
 
 @keeps_warnings
@@ -143,7 +129,7 @@ def dose_paths(
     [((), 2), (('2NNN',), 3), (('2NNT',), 2)]
     """
     data = opened(data, columns=columns, ignore=ignore, sheet=sheet)
-    standings = _standings(design, plan, data, window, on, looks, deciding=True)
+    standings = standings_of(design, plan, data, window, on, looks, deciding=True)
     if len(standings) > 1:
         agreed(standings, recommend)
     return explore(standings[0], depth)
@@ -191,7 +177,7 @@ def decision_table(
         probe_for_a_trial(built, some)
         table = build_table(built, plan, max_n, None, flat(plan), from_current)
         return attrs.evolve(table, labels=plan.labels, unit=plan.unit)
-    standing = _standings(built, plan, data, window, on, looks, deciding=False)[0]
+    standing = standings_of(built, plan, data, window, on, looks, deciding=False)[0]
     is_counted = isinstance(data, Counts) or (
         standing.trials.enrolled.any() and not standing.entries
     )

@@ -18,7 +18,8 @@ from dosefinding.core.categories import RESPONSES
 from dosefinding.core.errors import InputError, bad, collected_warnings, warn
 from dosefinding.core.patient import Moment, Patient
 from dosefinding.core.plan import TrialPlan
-from dosefinding.designs.design import Design
+from dosefinding.core.settings import checked
+from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.engines.probe import probe_for_a_trial
 from dosefinding.files.dates import typed_date
 from dosefinding.files.listing import Needs
@@ -44,7 +45,7 @@ def opened(data: Any, **choices: Any) -> Any:
 
 
 def standings_of(
-    design: Design,
+    design: DesignLike,
     plan: TrialPlan,
     data: Any,
     window: float | str | None,
@@ -56,6 +57,7 @@ def standings_of(
 
     `deciding` says whether its next dose is asked for.
     """
+    design, plan = get_design(design), checked("plan", plan, TrialPlan)
     plan.required_target()
     if plan.labels and design.insertion is not None:
         raise bad(

@@ -12,7 +12,6 @@ from dosefinding.core.categories import RESPONSES, Tally
 from dosefinding.core.errors import bad, show
 from dosefinding.core.patient import Patient
 from dosefinding.core.plan import MAX_PATIENTS, label_key
-from dosefinding.output.naming import label_of
 
 _PLACE = (
     r"(?:@\s*(?P<dose>[0-9]*\.?[0-9]+(?:e[-+]?[0-9]{1,2})?)"
@@ -91,11 +90,6 @@ def _by_number(rest: str, labels: Sequence[str], letter: str) -> str:
         if (key := label_key(rest[: outcomes.start()])) in keys:
             return f"{keys.index(key) + 1}{rest[outcomes.start() :]}"
     raise bad("outcomes", rest, f"start each cohort with one of the labels, {show(labels)}")
-
-
-def cohort_text(level: int, patients: int, dlts: int, labels: Sequence[str] | None = None) -> str:
-    """One cohort, from its level counted from 0."""
-    return f"{label_of(level + 1, labels)}{'N' * (patients - dlts)}{'T' * dlts}"
 
 
 def letters(tally: Tally, result: Iterable[int]) -> str:
