@@ -53,23 +53,32 @@ class SimulatedPart:
 
 def _summed(measured: list[tuple[list[Ratio | None], Array]]) -> dict[str, Array]:
     """Sums and products over the trials, from each design's values and each trial's row of them."""
-    count, measures, weights = len(measured), len(measured[0][0]), np.ones(len(measured[0][1]))
-    if count == 1:
-        # Nothing is paired, so each end state can stand for all its trials.
-        weights = np.bincount(measured[0][1]).astype(float)
-        measured = [(measured[0][0], np.arange(len(weights)))]
+    count, measures = len(measured), len(measured[0][0])
     sums, products = np.empty((count, measures, 2)), np.empty((measures, count, 2, count, 2))
-    values = np.empty((count, 2, len(weights)))
-    flat = values.reshape(2 * count, -1)
+    weights = [np.bincount(row).astype(float) for _, row in measured]
     for column in range(measures):
-        for index, (found, row) in enumerate(measured):
-            top, bottom = found[column] or (None, None)
-            values[index, 0] = np.nan if top is None else top.take(row)
-            values[index, 1] = 1 if bottom is None else bottom.take(row)
-        weighted = flat * weights if count == 1 else flat
-        sums[:, column] = weighted.sum(axis=1).reshape(count, 2)
-        products[column] = (weighted @ flat.T).reshape(count, 2, count, 2)
+        values = [
+            _pair(found[column], len(w)) for (found, _), w in zip(measured, weights, strict=True)
+        ]
+        if count > 1:
+            paired = np.vstack(
+                [one.take(row, axis=1) for one, (_, row) in zip(values, measured, strict=True)]
+            )
+            products[column] = (paired @ paired.T).reshape(count, 2, count, 2)
+        # A design's own figures come from its end states, so no other design can change a digit.
+        for index, (own, weight) in enumerate(zip(values, weights, strict=True)):
+            weighted = own * weight
+            sums[index, column] = weighted.sum(axis=1)
+            products[column, index, :, index] = weighted @ own.T
     return {"sums": sums, "products": products}
+
+
+def _pair(found: Ratio | None, states: int) -> Array:
+    """A figure's numerator and denominator in each end state."""
+    top, bottom = found or (None, None)
+    pair = np.empty((2, states))
+    pair[0], pair[1] = np.nan if top is None else top, 1 if bottom is None else bottom
+    return pair
 
 
 def merge(total: dict[str, Array], block: Mapping[str, Array]) -> dict[str, Array]:
