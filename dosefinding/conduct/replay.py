@@ -43,6 +43,10 @@ def replay(design: Design, plan: TrialPlan, history: Timeline, deciding: bool = 
     for number, entry in enumerate(entries):
         standing = _after_looks(standing, entry.start)
         rest = entries[number:]
+        if earlier := _completes(standing, main, entry):
+            level = int(placed(standing, None, entry.patient).level[0])
+            standing = _add(standing, entry, level, earlier)
+            continue
         joins = bool(main) and (
             _joins(standing, main[-1], entry) or _replaces(standing, main, rest)
         )
@@ -60,6 +64,19 @@ def replay(design: Design, plan: TrialPlan, history: Timeline, deciding: bool = 
     else:
         warn_of_expansion(design, standing.ending, standing.seen(history.now))
     return standing
+
+
+def _completes(standing: Standing, main: Sequence[Entry], entry: Entry) -> int:
+    """The number of an earlier cohort in which a patient replaces one who was lost, or 0."""
+    label, plan = entry.patient.cohort, standing.trials.plan
+    lost = any(one.cohort == label for one in standing.timeline.left_out)
+    if label is None or not lost or entry.patient.backfill or not main:
+        return 0
+    begun = next((one for one in main if one.patient.cohort == label), None)
+    if begun is None or main[-1].patient.cohort == label or standing.timeline.clock is None:
+        return 0
+    number = next(one.cohort for one in standing.entries if one.start == begun.start and one.cohort)
+    return number * same_dose(standing.design, plan, begun.patient, entry.patient)
 
 
 def _joins(standing: Standing, before: Entry, entry: Entry) -> bool:

@@ -165,7 +165,7 @@ class Standing:
         )
 
     def adding(self, entry: Entry, level: int) -> "Standing":
-        """The standing with one more patient, who is backfilled or in the latest cohort."""
+        """The standing with one more patient, who is backfilled or in a cohort that has begun."""
         trials, tally = self.trials, self.design._tally
         dlt, here = np.array([int(bool(entry.patient.dlt))]), np.array([level])
         counts = {name: np.array([entry.outcome == at]) for at, name in enumerate(tally.names, 2)}
@@ -174,7 +174,8 @@ class Standing:
             earlier = 0 * trials.enrolled if trials.backfilled is None else trials.backfilled
             changes["backfilled"] = earlier + at_level(here, trials.width)
         else:
-            changes |= {"last_n": trials.last_n + 1, "last_y": trials.last_y + dlt}
+            latest = entry.cohort == self.cohorts
+            changes |= {"last_n": trials.last_n + latest, "last_y": trials.last_y + dlt * latest}
             changes["cohorts_left"] = self.cohorts_left(self.treated + 1)
         return self.replace(
             trials=trials.replace(**changes),

@@ -154,7 +154,7 @@ class Decision:
                 "make them add up to 1 in every trial.",
                 "design",
             )
-        trial, turn = np.nonzero(np.transpose(chance) > 0)
+        trial, turn = np.divmod(np.flatnonzero(np.stack(chance, axis=1) > 0), len(options))
         places = turn * len(trials) + trial
         moves, sizes, chances, stops = (
             np.concatenate(column).take(places) for column in (move, size, chance, stop)

@@ -32,7 +32,7 @@ from dosefinding.engines.patients import Patients
 from dosefinding.engines.simulator import simulate
 from dosefinding.engines.world import World
 
-_TRIALS, _PATIENTS = 200, 30
+_TRIALS, _PATIENTS = 200, 24
 _passed: deque[tuple[Design, TrialPlan, float]] = deque(maxlen=8)
 
 Question = Callable[[Array], Sequence[Array]]

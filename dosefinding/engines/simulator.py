@@ -104,7 +104,8 @@ class _Run:
         between = left > 0 or not design.final_check or design.backfill is not None
         looking = calendar is not None and design._looks_early and between
         results = clinic.treat_cohort(group.dosing(), treated, size)
-        if looking or clinic.has_extras:
+        # Once few histories are shared, finding and copying them costs more than it saves.
+        if looking or clinic.has_extras or len(group.states) > 0.6 * len(group.row):
             group = group.apart()
         else:
             first, row = _alike(group.row, results, size)
@@ -133,7 +134,9 @@ class _Run:
             drawn, used = made.drawn(group.row, lots), np.zeros(len(made), bool)
             used[drawn] = True
             made, row = made.take(np.flatnonzero(used)), (used.cumsum() - 1)[drawn]
-            group, made = group.moved(made.trial, row), made.replace(trial=np.arange(len(made)))
+            one_each = np.array_equal(made.trial, np.arange(len(group.states)))
+            group = group.replace(row=row) if one_each else group.moved(made.trial, row)
+            made = made.replace(trial=np.arange(len(made)))
         return group, made
 
     def _follow(self, group: Group, made: Decision) -> Group:

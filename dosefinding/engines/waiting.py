@@ -15,7 +15,7 @@ from dosefinding.core.plan import MAX_PATIENTS
 from dosefinding.core.trials import Trials
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
-from dosefinding.designs.opening import open_for_backfill
+from dosefinding.designs.opening import bar, eliminate, open_for_backfill, weighted
 from dosefinding.designs.step import awaiting
 from dosefinding.engines.calendar import BACKFILL, Calendar
 from dosefinding.engines.clinic import Clinic
@@ -160,10 +160,14 @@ class Wait:
         return np.asarray(self.calendar.first_owed(group.trials) <= now + TOLERANCE)
 
     def _replace(self, group: Group, due: Array, move_on: bool = True) -> Group:
-        """The present arrival takes a lost patient's place, unless that dose has closed."""
+        """The present arrival takes a lost patient's place, unless that dose is closed by now."""
         level, cohort = group.states.level.copy(), np.zeros(len(due), np.intp)
         level[due], cohort[due] = self.calendar.settle_owed(group.trials[due])
-        return self._add(group, due & group.states.is_open(level), level, cohort, move_on)
+        states = group.states
+        if self.design.pending is not None:
+            look = self.design.look(weighted(self.design, self._seen(group)))
+            states = bar(self.design, eliminate(self.design, look, every_level=True)).trials
+        return self._add(group, due & states.is_open(level), level, cohort, move_on)
 
     def _backfill(self, group: Group, seen: Trials) -> Group:
         """The present arrival gets the highest dose open for backfill, or is turned away."""

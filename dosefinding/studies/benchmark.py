@@ -13,6 +13,8 @@ from dosefinding.core.arrays import TOLERANCE, Array, divide
 
 def benchmark(rates: Array, mtd: Array, target: float, patients: int) -> Array:
     """For each row of rates, the percent of trials that pick its MTD. NaN where `mtd` is -1."""
+    if (mtd < 0).all():
+        return np.full(len(mtd), np.nan)
     levels = np.arange(rates.shape[1])
     own = rates[np.arange(len(rates)), mtd][:, None]
     count = np.arange(patients + 1)

@@ -285,3 +285,40 @@ def test_a_start_that_the_prior_bars_is_warned_of():
     with pytest.warns(df.DoseFindingWarning, match="starts at level 2, which the safety rule"):
         df.next_dose(design, plan, "")
     assert "bars on the prior alone" in df.compare([design], plan, [[0.1, 0.2, 0.3, 0.4]]).notes[0]
+
+
+def lossy_records(design, truth, count):
+    plan, options = attrs.evolve(PLAN, cohorts=6), {"outcomes": LATE, "not_evaluable": 0.3}
+    return [df.simulate_trial(design, plan, truth, trial=at, **options) for at in range(1, count)]
+
+
+def test_a_late_replacement_counts_in_its_own_cohort_and_moves_no_dose():
+    # Earlier looks are replayed without the patients lost since, so some seem departures.
+    warnings.simplefilter("ignore", df.DoseFindingWarning)
+    late = 0
+    for record in lossy_records("tite-boin", [0.05, 0.2, 0.4, 0.6], 12):
+        cohorts = [one.cohort for one in record.patients]
+        late += cohorts != sorted(cohorts)
+        everyone = sorted([*record.patients, *record.left_out], key=lambda one: one.enrolled)
+        chosen = df.select_mtd("tite-boin", record.plan, everyone, window=3, looks=record.looks)
+        assert (chosen.level, sum(chosen.n)) == (record.selected, len(cohorts))
+    assert late
+
+
+def test_no_replacement_gets_a_dose_that_is_barred_on_arrival():
+    design = attrs.evolve(BOUNDED, pending=df.UniformWeights())
+    for record in lossy_records(design, [0.2, 0.8, 0.9, 0.9], 30):
+        for patient in record.patients:
+            mates = [
+                one for one in (*record.patients, *record.left_out) if one.cohort == patient.cohort
+            ]
+            if sum(one.enrolled < patient.enrolled for one in mates) < 3:
+                continue
+            here = [
+                one
+                for one in record.patients
+                if one.level == patient.level and one.enrolled < patient.enrolled
+            ]
+            dlts = sum(one.dlt and one.dlt_date <= patient.enrolled for one in here)
+            most = len(here) + sum(one.off_study > patient.enrolled for one in record.left_out)
+            assert 2 * dlts <= most
