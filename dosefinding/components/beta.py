@@ -56,6 +56,12 @@ class BetaBelief(Belief):
     def cdf(self, rate: float | Array) -> Array:
         return np.asarray(scipy.special.betainc(self.a, self.b, rate))
 
+    def masses(self, edges: tuple[float, ...]) -> Array:
+        if type(self) is not BetaBelief:
+            return Belief.masses(self, edges)
+        cdfs = scipy.special.betainc(self.a[..., None], self.b[..., None], np.clip(edges, 0, 1))
+        return np.asarray(cdfs[..., 1:] - cdfs[..., :-1])
+
     def quantile(self, probability: float) -> Array:
         return np.asarray(scipy.special.betaincinv(self.a, self.b, probability))
 
@@ -97,8 +103,10 @@ class BetaBelief(Belief):
         rows = np.flatnonzero(unsure)
         if len(rows):
             first = max(index - 1, 0)
-            some = attrs.evolve(self, n=self.n[rows], y=self.y[rows])
-            side[rows] = np.sign(some.strongest(edges[first : index + 3]) + first - index)
+            # With whole counts, these are a few pairs many times over.
+            pairs, place = np.unique(self.n[rows] + 1j * self.y[rows], return_inverse=True)
+            some = attrs.evolve(self, n=pairs.real, y=pairs.imag)
+            side[rows] = np.sign(some.strongest(edges[first : index + 3]) + first - index)[place]
         return side
 
 

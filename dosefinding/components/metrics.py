@@ -28,7 +28,9 @@ class _Formula(Metric):
 
 
 def _percent(happened: Array) -> Array:
-    return happened * 100.0
+    percent = happened.astype(float)
+    percent *= 100
+    return percent
 
 
 def _pooled(ends: Endings, where: Array) -> Measure:

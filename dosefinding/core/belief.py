@@ -124,7 +124,8 @@ class Belief(ABC):
     def masses(self, edges: tuple[float, ...]) -> Array:
         """The probability between each pair of edges, along a new last axis."""
         cdfs = [self._checked_cdf(at) if 0 < at < 1 else np.full(self.n.shape, at) for at in edges]
-        return np.moveaxis(np.diff(cdfs, axis=0), 0, -1)
+        masses = np.subtract(cdfs[1:], cdfs[:-1])
+        return masses.transpose(*range(1, masses.ndim), 0)
 
     def strongest(self, edges: tuple[float, ...]) -> Array:
         """Each trial's interval with the most mass per unit width. Ties go to the higher one."""

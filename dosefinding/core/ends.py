@@ -97,6 +97,11 @@ class Endings:
         """Whether a dose was selected."""
         return locked(self.selected >= 0)
 
+    @cached_property
+    def _place(self) -> Array:
+        # `take` is slow with negative indices.
+        return self.selected + 1
+
     def patients(self, where: Array) -> Array:
         """Patients treated at the levels that a table marks."""
         if len(where) == 1:
@@ -107,7 +112,7 @@ class Endings:
     def at_selected(self, table: Array) -> Array:
         """A table's entry at the selected level: 0, or false, where none was selected."""
         if len(table) == 1:
-            return np.append(table[0], table.dtype.type(0)).take(self.selected)
+            return np.append(table.dtype.type(0), table[0]).take(self._place)
         entries: Array = pick(table, np.maximum(self.selected, 0)) * self.has_selection
         return entries
 

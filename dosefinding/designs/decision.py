@@ -82,7 +82,7 @@ class Decision:
     @property
     def inserting(self) -> Array:
         """Whether a dose is inserted."""
-        return np.asarray(~np.isnan(self.new_dose))
+        return np.asarray(self.new_dose == self.new_dose)
 
     def replace(self, **changes: Any) -> "Decision":
         """A copy with some fields changed."""

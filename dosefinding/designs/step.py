@@ -34,6 +34,8 @@ def decide(design: Design, trials: Trials) -> Decision:
 
 def _decide(design: Design, trials: Trials) -> Decision:
     """A trial waits for its outcomes, or is still titrating, or follows the rule."""
+    if not design.titration and (trials.pending is None or design.pending is not None):
+        return _follow_the_rule(design, trials)
     waiting = awaiting(design, trials)
     titrating = cohorts.titrating(design, trials) & ~waiting
     cases = {_wait: waiting, _titrate: titrating, _follow_the_rule: ~waiting & ~titrating}

@@ -53,23 +53,25 @@ class States:
             self.trials.take(rows), self.ways[rows], self.stop[rows], self.cohort_size[rows]
         )
 
-    def where(self, kept: Array) -> "States":
-        """The states that a mask marks."""
-        return self if kept.all() else self.take(np.flatnonzero(kept))
-
 
 def _join(parts: list[States]) -> States:
     """One batch from several. The list is emptied, to free their memory."""
+    if len(parts) == 1:
+        return parts.pop()
     columns = ([getattr(one, name) for one in parts] for name in ("ways", "stop", "cohort_size"))
     whole = States(Trials.join([part.trials for part in parts]), *map(np.concatenate, columns))
     parts.clear()
     return whole
 
 
-def _merged(parts: list[States]) -> States:
+def _merged(parts: list[States]) -> list[States]:
+    """The distinct states: a batch for each cohort size that is asked for, and one that ended."""
     states = _join(parts)
     first, group = distinct([states.stop, states.cohort_size, *states.trials.columns()])
-    return attrs.evolve(states.take(first), ways=np.bincount(group, states.ways))
+    ways = np.bincount(group, states.ways)
+    kinds = (states.cohort_size[first] + 1) * (states.stop[first] == Stop.RUNNING)
+    found = (np.flatnonzero(kinds == kind) for kind in np.flatnonzero(np.bincount(kinds)))
+    return [attrs.evolve(states.take(first[rows]), ways=ways[rows]) for rows in found]
 
 
 def _children(
@@ -78,9 +80,11 @@ def _children(
     """The states after one more cohort and its decision, a block at a time."""
     orders = possible_results(size, len(tally))[1]
     for rows in blocks(len(states), max(_BLOCK // len(orders), 1)):
-        trials, parents, results = every_branch(states.trials.take(rows), tally, size, left)
+        block = states.trials if len(rows) == len(states) else states.trials.take(rows)
+        trials = every_branch(block, tally, size, left)[0]
         made = decide(design, trials)
-        ways = (states.ways[rows[parents]] * orders[results])[made.trial] * made.chance
+        ways = np.multiply.outer(states.ways[rows], orders).ravel()
+        ways = ways if len(made) == len(ways) else ways[made.trial] * made.chance
         sizes = made.cohort_size * (made.stop == Stop.RUNNING)
         yield States(made.apply(trials), ways, made.stop, sizes)
 
@@ -105,16 +109,15 @@ def enumerate_states(
     growth = _Growth(schedule, budget)
     while ahead:
         treated = min(ahead)
-        states = _merged(ahead.pop(treated))
-        running = states.stop == Stop.RUNNING
-        ended += [] if running.all() else [states.where(~running)]
-        if int(running.sum()) + sum(map(len, ended)) > budget:
+        batches = _merged(ahead.pop(treated))
+        stopped = [] if batches[0].stop[0] == Stop.RUNNING else [batches.pop(0)]
+        ended, running = ended + stopped, sum(map(len, batches))
+        if running + sum(map(len, ended)) > budget:
             raise TooManyStates(certain=True)
-        if hasty and running.any() and growth.is_hopeless(treated, states):
+        if hasty and running and growth.is_hopeless(treated, running, stopped):
             raise TooManyStates(certain=False)
-        for asked in np.unique(states.cohort_size[running]).tolist():
-            size = schedule.next_size(treated, asked)
-            some = states.where(running & (states.cohort_size == asked))
+        for some in batches:
+            size = schedule.next_size(treated, int(some.cohort_size[0]))
             if (branches := count_results(size, tally)) > budget or (
                 hasty and len(some) * branches > 4 * budget
             ):
@@ -123,8 +126,8 @@ def enumerate_states(
             for part in _children(design, some, tally, size, schedule.cohorts_left(treated + size)):
                 parts.append(part)
                 if (held := held + len(part)) > 3 * budget:
-                    parts.append(_merged(parts))
-                    if (held := len(parts[0])) > budget:
+                    parts.extend(_merged(parts))
+                    if (held := sum(map(len, parts))) > budget:
                         raise TooManyStates(certain=True)
         tick((treated / schedule.patients) ** 5)
     return _join(ended)
@@ -139,10 +142,10 @@ class _Growth:
         self._counts: dict[int, int] = {}
         self._slowing = False
 
-    def is_hopeless(self, treated: int, states: States) -> bool:
+    def is_hopeless(self, treated: int, count: int, stopped: list[States]) -> bool:
         # A stopping rule bends the curve, and then only counting will tell.
-        self._slowing |= bool((states.stop == Stop.EARLY).any())
-        count = self._counts[treated] = int((states.stop == Stop.RUNNING).sum())
+        self._slowing |= any((states.stop == Stop.EARLY).any() for states in stopped)
+        self._counts[treated] = count
         earlier = treated - self._step
         if (
             self._slowing

@@ -103,7 +103,9 @@ class World:
 
         `right` saves working out this world's row of `right_doses`.
         """
-        doses = tuple(self.plan.grid[right_doses([self])[0] if right is None else right].tolist())
+        right = right_doses([self])[0] if right is None else right
+        planned = trials.doses[0] if trials.grid is None else self.plan.grid
+        doses = tuple(planned[right].tolist())
         dose = (doses if self.plan.two_drugs else doses[0]) if doses else None
         efficacy = self.scenario.efficacy and np.array([self.scenario.efficacy])
         rates = self.rates if rates is None else rates

@@ -5,9 +5,10 @@ from collections.abc import Callable, Iterator
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import TOLERANCE, Array, blocks, to_bits
+from dosefinding.core.arrays import TOLERANCE, Array, blocks, distinct, to_bits
 from dosefinding.core.ends import Endings
 from dosefinding.core.truth import Truth, Withheld, is_in_key, is_overdose
+from dosefinding.designs.blame import blaming
 from dosefinding.designs.design import Design
 from dosefinding.engines.exact import Likelihood, TooManyStates, endings, enumerate_states
 from dosefinding.engines.world import World, all_chances, right_doses
@@ -21,6 +22,7 @@ from dosefinding.studies.measures import (
 )
 
 _CELLS = 1 << 21  # probabilities held at once
+_COLUMNS = 200
 
 
 @attrs.frozen(eq=False)
@@ -60,7 +62,8 @@ class ExactPart:
             if ends.can_insert:
                 self._on_own_grids(ends, likelihood, sums, spreads)
             else:
-                shared.add(ends, likelihood, sums)
+                with blaming():
+                    shared.add(ends, likelihood, sums)
             done += len(ways)
             tick(0.5 + done / len(states) / 2)
         tables = {name: spread.table for name, spread in spreads.items()}
@@ -79,6 +82,35 @@ class ExactPart:
             for name, spread in distributions(ends, chance, 0).items():
                 key = f"{index}:{name}"
                 spreads[key] = spreads.get(key, Distribution()) + spread
+
+
+class _Columns:
+    """Values for each end state, stored a few hundred columns to a matrix. The first is zeros."""
+
+    def __init__(self, ends: Endings) -> None:
+        self._ends, self._count = ends, 0
+        self._matrices: list[Array] = []
+        for values in (0, 1, ends.sample_size):
+            self._add(values)
+
+    def _add(self, values: Array | int) -> int:
+        if self._count % _COLUMNS == 0:
+            self._matrices.append(np.empty((_COLUMNS, len(self._ends))))
+        self._matrices[-1][self._count % _COLUMNS] = values
+        self._count += 1
+        return self._count - 1
+
+    def place(self, values: Array | None) -> int:
+        """The number of a column that holds the values, or ones for None."""
+        if values is None or values is self._ends.sample_size:
+            return 1 if values is None else 2
+        return self._add(values) if values.any() else 0
+
+    def means(self, chance: Array) -> Array:
+        """Each column's mean, shape (scenarios, columns), under chances (scenarios, states)."""
+        left = range(self._count, 0, -_COLUMNS)
+        pairs = zip(self._matrices, left, strict=True)
+        return np.hstack([chance @ matrix[:count].T for matrix, count in pairs])
 
 
 class _SharedGrid:
@@ -102,20 +134,28 @@ class _SharedGrid:
         }
         self._facts = {name: to_bits(table) for name, table in tables.items()}
         self._facts |= {"nothing": np.zeros(len(worlds)), "rates": np.arange(len(worlds))}
+        self._alike: dict[frozenset[str], Array] = {}
         self._truths: dict[int, Truth] = {}
         self._reads = {name: {"nothing"} for name in measures.metrics}
 
+    def _truth(self, ends: Endings, index: int) -> Truth:
+        if index not in self._truths:
+            self._truths[index] = self._worlds[index].truth(ends.trials, None, self._right[index])
+        return self._truths[index]
+
     def _measured(self, name: str, ends: Endings, index: int) -> Ratio | None:
         while True:
-            if index not in self._truths:
-                self._truths[index] = self._worlds[index].truth(
-                    ends.trials, None, self._right[index]
-                )
-            truth = self._truths[index]._showing(self._reads[name])
+            truth = self._truth(ends, index)._showing(self._reads[name])
             try:
                 return measure(name, self._measures.metrics[name], ends, truth)
             except Withheld as fact:
                 self._reads[name].add(fact.args[0])
+
+    def _kinds(self, facts: frozenset[str]) -> Array:
+        """A number for each scenario, which those that agree on some facts share."""
+        if facts not in self._alike:
+            self._alike[facts] = distinct(self._facts[fact] for fact in facts)[1]
+        return self._alike[facts]
 
     def _answers(self, name: str, ends: Endings) -> Iterator[tuple[Array, Ratio | None]]:
         """A metric's values, each with the scenarios that they serve, until it reads the rates."""
@@ -124,40 +164,33 @@ class _SharedGrid:
             found = self._measured(name, ends, left[0])
             if "rates" in self._reads[name]:
                 return
-            facts = [self._facts[fact][left] for fact in self._reads[name]]
-            same = np.logical_and.reduce([fact == fact[0] for fact in facts])
+            kinds = self._kinds(frozenset(self._reads[name]))[left]
+            same = kinds == kinds[0]
             yield left[same], found
             left = left[~same]
 
     def add(self, ends: Endings, likelihood: Likelihood, sums: Array) -> None:
         """Add some end states' share of every sum."""
-        columns: list[Array] = [np.ones(len(ends)), ends.sample_size]
-        where, names = np.full(sums.shape, -1), list(self._measures.metrics)
+        columns = _Columns(ends)
+        where, names = np.zeros(sums.shape, np.intp), list(self._measures.metrics)
         singly = np.ones((len(sums), len(names)), bool)
-
-        def column(values: Array | None) -> int:
-            if values is None or values is ends.sample_size:
-                return int(values is not None)
-            columns.append(values)
-            return len(columns) - 1
-
         for row, name in enumerate(names):
             for served, found in self._answers(name, ends):
                 singly[served, row] = False
                 if found is None:
                     sums[served, row] = np.nan
                 else:
-                    where[served, row] = [column(part) for part in found]
+                    where[served, row] = [columns.place(part) for part in found]
         for row, values in enumerate(by_level(ends, self._measures.by_level), len(names)):
-            where[:, row] = column(values), 0
+            where[:, row] = columns.place(values), columns.place(None)
 
-        matrix = np.array(columns, float)
         for some in blocks(len(sums), max(_CELLS // len(ends), 1)):
             chance = likelihood.on_shared_grid(self._chances[some])
-            means = np.pad(chance @ matrix.T, ((0, 0), (0, 1)))
+            means = columns.means(chance)
             sums[some] += means[np.arange(len(some))[:, None, None], where[some]]
             for place, row in zip(*np.nonzero(singly[some]), strict=True):
-                found = self._measured(names[row], ends, some[place])
+                metric, truth = self._measures.metrics[names[row]], self._truth(ends, some[place])
+                found = measure(names[row], metric, ends, truth)
                 sums[some[place], row] += _expected(found, chance[place])
 
 

@@ -24,8 +24,7 @@ Ratio = tuple[Array, Array | None]
 
 def measure(name: str, metric: Metric, ends: Endings, truth: Truth) -> Ratio | None:
     """One metric's values, or None if it does not apply."""
-    with blaming():
-        answer = metric.measure(ends, truth)
+    answer = metric.measure(ends, truth)
     if answer is None:
         return None
     parts = [np.asarray(part) for part in (answer if isinstance(answer, tuple) else (answer,))]
@@ -71,7 +70,8 @@ class Measures:
 
     def of(self, ends: Endings, truth: Truth) -> list[Ratio | None]:
         """Every figure's values, or None for one that does not apply."""
-        found = [measure(name, metric, ends, truth) for name, metric in self.metrics.items()]
+        with blaming():
+            found = [measure(name, metric, ends, truth) for name, metric in self.metrics.items()]
         return [*found, *((column, None) for column in by_level(ends, self.by_level))]
 
 

@@ -9,6 +9,7 @@ from support import PLAN, TRUTH, counts, logged, one, same_figures, seeds, trial
 import dosefinding as df
 from dosefinding.designs.step import decide
 from dosefinding.engines.exact import enumerate_states
+from dosefinding.studies.runner import BUDGETS
 
 three = st.sampled_from(["keyboard", "skbd", "boin"])
 fixed = st.sampled_from(["keyboard", "skbd", "boin", "i3+3", "mtpi", "3+3", "skbd:rule=boin"])
@@ -227,13 +228,14 @@ def test_a_million_paths_merge_to_under_ten_thousand_states():
     assert len(states.ways) < 10_000
 
 
-def test_auto_simulates_past_the_budget_and_says_so():
+def test_auto_simulates_past_the_budget_and_says_so(monkeypatch):
     plan = df.TrialPlan(target=0.3, cohorts=40)
     found = df.compare(["3+3", "skbd"], plan, np.linspace(0.05, 0.6, 10), trials=200)
     assert [result.method for result in found.results] == ["exact", "simulate"]
     assert "skbd seems likely to need more than 300,000 states" in " ".join(found.notes)
     assert found.mean("skbd", "pcs", "3+3")[1] == found.results[1].standard_errors["pcs"]
-    with pytest.raises(df.InputError, match="more than 6,000,000 states"):
+    monkeypatch.setitem(BUDGETS, "exact", (400_000, 400_000))
+    with pytest.raises(df.InputError, match="skbd needs more than 400,000 states"):
         one("skbd", plan, tuple(np.linspace(0.05, 0.6, 10)), method="exact")
 
 
