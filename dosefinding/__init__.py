@@ -3,6 +3,9 @@
 The public API is what this module, `dosefinding.plots` and `dosefinding.testing` export.
 """
 
+import importlib as _importlib
+import typing as _typing
+
 from dosefinding import builtin as _builtin
 from dosefinding.api.comparing import compare, get_scenarios, make_study
 from dosefinding.api.conducting import (
@@ -12,9 +15,7 @@ from dosefinding.api.conducting import (
     select_mtd,
     simulate_trial,
 )
-from dosefinding.api.documenting import protocol, review
 from dosefinding.api.listing import Registered, registered
-from dosefinding.api.optimising import frontier, optimal
 from dosefinding.api.running import render_report, render_workbook, run_study, write_report
 from dosefinding.api.sweeping import sweep
 from dosefinding.components.beta import BetaBelief
@@ -87,11 +88,8 @@ from dosefinding.documents.document import Document
 from dosefinding.files.boundaries import read_boundaries
 from dosefinding.files.patients import PatientFile, read_patients
 from dosefinding.files.results_file import load_results
-from dosefinding.files.scenarios import read_scenarios
 from dosefinding.files.study_file import parse_study, read_study
-from dosefinding.optimum.results import Frontier, Optimum
 from dosefinding.output.reading import Reading
-from dosefinding.reproduction import reproduce
 from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.curves import random_curves
 from dosefinding.studies.responses import random_efficacy
@@ -102,6 +100,34 @@ from dosefinding.studies.sweep import Sweep
 from dosefinding.studies.workers import WorkerLost
 
 _register_own(_builtin)
+
+# Most commands need none of these, so each is imported when it is first used.
+_ON_DEMAND = {
+    "Frontier": "optimum.results",
+    "Optimum": "optimum.results",
+    "frontier": "api.optimising",
+    "optimal": "api.optimising",
+    "protocol": "api.documenting",
+    "read_scenarios": "files.scenarios",
+    "reproduce": "reproduction",
+    "review": "api.documenting",
+}
+if _typing.TYPE_CHECKING:
+    from dosefinding.api.documenting import protocol, review
+    from dosefinding.api.optimising import frontier, optimal
+    from dosefinding.files.scenarios import read_scenarios
+    from dosefinding.optimum.results import Frontier, Optimum
+    from dosefinding.reproduction import reproduce
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _ON_DEMAND:
+            raise AttributeError(f"module 'dosefinding' has no attribute {name!r}")
+        return getattr(_importlib.import_module(f"dosefinding.{_ON_DEMAND[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_ON_DEMAND})
+
 
 __all__ = [
     "DEESCALATE",

@@ -34,7 +34,7 @@ def listing():
             for member, value in inspect.getmembers_static(thing) if is_class else ():
                 if member[0] != "_" and (inspect.isfunction(value) or isinstance(value, property)):
                     api[f"{path}.{member}"] = arguments(value) if callable(value) else []
-    for name, command in typer.main.get_command(cli._app).commands.items():
+    for name, command in typer.main.get_command(cli._application()).commands.items():
         api[f"command {name}"] = [f"*{option}" for one in command.params for option in one.opts]
     for entry in dosefinding.registered("design"):
         if entry.package == "dosefinding":

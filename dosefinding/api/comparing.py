@@ -17,7 +17,6 @@ from dosefinding.core.scenario import Scenario
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import DesignLike, get_design, named_metric
 from dosefinding.designs.registry import registry
-from dosefinding.files.scenarios import read_scenarios
 from dosefinding.output.stamp import keeps_warnings
 from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.progress import ProgressLike
@@ -44,7 +43,13 @@ def get_scenarios(source: str | os.PathLike[str]) -> tuple[Scenario, ...]:
             return named_scenarios(source)
         except InputError as error:
             raise InputError(f"{error} Or give the path of a file.", "scenarios") from None
-    return read_scenarios(Path(source))
+    return _read(Path(source))
+
+
+def _read(source: Any) -> Sequence[Scenario]:
+    from dosefinding.files.scenarios import read_scenarios
+
+    return read_scenarios(source)
 
 
 def scenario_groups(scenarios: ScenariosLike) -> list[Sequence[Scenario]]:
@@ -55,7 +60,7 @@ def scenario_groups(scenarios: ScenariosLike) -> list[Sequence[Scenario]]:
     if isinstance(scenarios, Scenario):
         return [[scenarios]]
     if hasattr(scenarios, "columns"):
-        return [read_scenarios(scenarios)]  # type: ignore[arg-type]
+        return [_read(scenarios)]
     if isinstance(scenarios, ScenarioSet):
         return [scenarios]
     if isinstance(scenarios, Mapping):

@@ -101,7 +101,7 @@ def select_mtd(
     Without `on`, every recorded outcome is taken to be final. A design that weighs responses
     selects the optimal dose.
 
-    >>> select_mtd("boin", TrialPlan(target=0.3, levels=4), "1NNN 2NNT 2NNT 3TTN").level
+    >>> select_mtd("boin", TrialPlan(target=0.3, levels=4), "1NNN 2NNT 2NNN 3TTN").level
     2
     """
     data = opened(data, columns=columns, ignore=ignore, sheet=sheet)

@@ -21,14 +21,6 @@ from dosefinding.designs.blame import blaming
 from dosefinding.output.text import printable, wrapped
 from dosefinding.studies.workers import WorkerLost
 
-_app = typer.Typer(
-    name="dosefinding",
-    no_args_is_help=True,
-    add_completion=False,
-    rich_markup_mode=None,
-    pretty_exceptions_enable=False,
-    context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 80},
-)
 _COMMANDS: dict[str, Callable[..., None]] = {
     "compare": comparing.compare,
     "sweep": comparing.sweep,
@@ -48,8 +40,6 @@ _COMMANDS: dict[str, Callable[..., None]] = {
     "check": tools.check,
     "app": tools.app,
 }
-for _name, _command in _COMMANDS.items():
-    _app.command(_name, cls=GroupedHelp)(_command)
 
 
 def _show_version(asked: bool) -> None:
@@ -58,7 +48,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@_app.callback()
 def _root(
     version: Annotated[
         bool,
@@ -66,6 +55,22 @@ def _root(
     ] = False,
 ) -> None:
     """Compare, plan and run phase I dose-finding designs."""
+
+
+def _application(asked: str = "") -> typer.Typer:
+    """All the commands or, since their options take time to build, the one that is asked for."""
+    application = typer.Typer(
+        name="dosefinding",
+        callback=_root,
+        no_args_is_help=True,
+        add_completion=False,
+        rich_markup_mode=None,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 80},
+    )
+    for name in [asked] if asked in _COMMANDS else _COMMANDS:
+        application.command(name, cls=GroupedHelp)(_COMMANDS[name])
+    return application
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -91,7 +96,8 @@ def main(arguments: list[str] | None = None) -> None:
         try:
             try:
                 with blaming():
-                    _app(arguments, prog_name="dosefinding")
+                    given = sys.argv[1:] if arguments is None else arguments
+                    _application(*given[:1])(arguments, prog_name="dosefinding")
             finally:
                 sys.stdout.flush()
         except (InputError, WorkerLost) as error:

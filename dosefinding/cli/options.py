@@ -12,6 +12,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
+import dosefinding
 from dosefinding.api.comparing import get_scenarios
 from dosefinding.api.records import opened
 from dosefinding.conduct.counts import Counts
@@ -25,7 +26,6 @@ from dosefinding.designs.configure import build_component
 from dosefinding.designs.lookup import split_settings
 from dosefinding.designs.user_code import IN_FILE, running_code
 from dosefinding.files.dates import typed_date
-from dosefinding.files.scenarios import read_scenarios
 from dosefinding.studies.curves import doses_for_curves, random_curves
 from dosefinding.studies.responses import correlated, levels_for_efficacy, random_efficacy
 from dosefinding.studies.scenarios import levels_of, random_scenarios
@@ -152,7 +152,7 @@ def scenario_options(
     choices: dict[str, Text] = {"columns": column, "ignore": ignore, "sheet": sheet}
     files = [name for name in sets or () if any(choices.values()) and Path(name).is_file()]
     groups: list[Any] = [
-        read_scenarios(name, **choices) if name in files else get_scenarios(name)
+        dosefinding.read_scenarios(name, **choices) if name in files else get_scenarios(name)
         for name in sets or ()
     ]
     for field, value in choices.items():

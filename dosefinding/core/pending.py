@@ -75,11 +75,23 @@ class Pending:
         sums = np.bincount(self._cells, weights, (self.width + 1) * rows)
         return locked(sums.reshape(self.width + 1, rows)[1:].T)
 
+    def weighing(self, weight: Array | None) -> "Pending":
+        """The same patients with other weights, or with none."""
+        none = np.broadcast_to(0.0, self.weight.shape)
+        weighed = Pending(self.level, none if weight is None else weight, self.width, self.awaited)
+        vars(weighed)["count"] = self.count
+        if weight is None:
+            vars(weighed)["total"] = np.broadcast_to(0.0, self.count.shape)
+        return weighed
+
     def take(self, rows: Array) -> "Pending":
         """Those of the trials at the given row numbers."""
         awaited = None if self.awaited is None else self.awaited[rows]
         level, weight = take_rows(self.level, rows), take_rows(self.weight, rows)
-        return Pending(level, weight, self.width, awaited)
+        taken = Pending(level, weight, self.width, awaited)
+        if "count" in vars(self):
+            vars(taken)["count"] = locked(take_rows(self.count, rows))
+        return taken
 
     def shifted(self, slot: Array, width: int) -> "Pending":
         """The same patients once a dose is inserted at each trial's given level."""

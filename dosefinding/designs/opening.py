@@ -6,7 +6,6 @@ from dosefinding.core.answers import flags, numbers
 from dosefinding.core.arrays import Array, below
 from dosefinding.core.errors import ComponentError
 from dosefinding.core.look import Look
-from dosefinding.core.pending import Pending
 from dosefinding.core.trials import Trials
 from dosefinding.designs.design import Design
 
@@ -21,14 +20,14 @@ def weighted(design: Design, trials: Trials) -> Trials:
         return trials
     if not design._looks_early:
         return trials.replace(enrolled=trials.ascertained, pending=None)
-    weights = np.zeros(pending.weight.shape)
+    weights = None
     if design.pending is not None:
         weights = design.pending.weight(pending.weight)
         if weights is pending.weight:
             return trials
         weights = numbers(design.pending, weights, pending.weight.shape, 0, 1, "a weight")
         weights = weights * (pending.level >= 0)
-    return trials.replace(pending=Pending(pending.level, weights, trials.width, pending.awaited))
+    return trials.replace(pending=pending.weighing(weights))
 
 
 def eliminate(design: Design, look: Look, every_level: bool) -> Look:

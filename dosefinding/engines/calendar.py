@@ -29,7 +29,7 @@ class Calendar:
 
     def __init__(self, outcomes: OutcomeModel, patients: Patients, extras: bool) -> None:
         self._outcomes, self._patients, self._extras = outcomes, patients, extras
-        count, rows = len(patients), len(patients.tolerance) + 1
+        count, rows = len(patients), len(patients.tolerance) * (1 + extras) + 1
         self.now, self.waiting, self.turned_away, self.complete = np.zeros((4, count))
         self.ascertained = np.zeros(count)  # when the patients last recorded all are
         self.enrolled, self._arrivals = np.zeros((2, count), np.int64)

@@ -70,9 +70,10 @@ def probe(design: Design, world: World, metrics: Mapping[str, Metric]) -> None:
     tally = Tally.of(
         part.categories() for root in (design, *metrics.values()) for part in root.walk()
     )
-    patients = Patients.draw(0, world.scenario, 0, _TRIALS, sum(design.schedule(world.plan)))
+    generator, most = np.random.default_rng(0), sum(design.schedule(world.plan))
     # From trials with hardly a DLT to trials with little else, so that one scenario stands for all.
-    patients = attrs.evolve(patients, tolerance=patients.tolerance ** np.geomspace(0.1, 5, _TRIALS))
+    tolerance = generator.random((most, _TRIALS)) ** np.geomspace(0.1, 5, _TRIALS)
+    patients = Patients(tolerance, generator.integers(2**64, size=_TRIALS, dtype=np.uint64))
     run = simulate(design, world, patients, tally=tally, step=watched)
     ends = run.ends
     if parts:

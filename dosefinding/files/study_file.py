@@ -18,7 +18,6 @@ from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import named_design
 from dosefinding.designs.registry import registry
 from dosefinding.files.documents import check_format, read_document
-from dosefinding.files.scenarios import read_scenarios
 from dosefinding.studies.curves import doses_for_curves, random_curves
 from dosefinding.studies.provenance import STUDY_FORMAT
 from dosefinding.studies.responses import levels_for_efficacy, random_efficacy
@@ -176,6 +175,8 @@ def _scenarios(entry: Any, plan: TrialPlan, seed: Any, folder: Path | None) -> S
         file = checked("file", _table("scenarios", entry, _FILE)["file"], str)
         if folder is None:
             raise bad("file", file, "files cannot be named here; list the scenarios themselves")
+        from dosefinding.files.scenarios import read_scenarios
+
         return read_scenarios(
             folder / file,
             columns=_table("columns", entry.get("columns", {})),

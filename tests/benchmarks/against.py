@@ -2,13 +2,15 @@
 
     python tests/benchmarks/against.py [COMMIT] [--rounds N] [--only TEXT]
 
-The two take turns in processes of their own. A time is the least CPU time of all turns.
+The two take turns in processes of their own. A time is the least CPU time of all turns. Each
+has the CRM plugin and no other.
 """
 
 import argparse
 import io
 import json
 import os
+import resource
 import subprocess
 import sys
 import tarfile
@@ -30,10 +32,17 @@ ROWS = {
     "crm, 20 scenarios, exact": "'crm', None, 'yan2017', method='exact'",
     "skbd, 7 levels, 13 cohorts, exact": "'skbd', long, seven, method='exact'",
 }
-SERVER = """
-import importlib.metadata as metadata, json, sys, time
+COMMANDS = {
+    "Starting: dosefinding designs": "designs",
+    "A whole dosefinding next": "next --design skbd --target 0.3 --levels 5 --outcomes 1NNN",
+}
+ONE_PLUGIN = """
+import importlib.metadata as metadata
 installed = metadata.entry_points
 metadata.entry_points = lambda group: [one for one in installed(group=group) if one.name == "crm"]
+"""
+SERVER = """
+import json, sys, time
 import dosefinding as df
 plan, long = df.TrialPlan(target=0.3), df.TrialPlan(target=0.3, cohorts=13)
 truth, seven = (0.01, 0.12, 0.30, 0.41, 0.55), (0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5)
@@ -50,12 +59,22 @@ for line in sys.stdin:
 """
 
 
-def _server(root):
+def _start(root, code, *arguments):
     paths = [root, root / "plugins" / "crm", *filter(None, [os.environ.get("PYTHONPATH")])]
     settings = {"PYTHONPATH": os.pathsep.join(map(str, paths)), "OMP_NUM_THREADS": "1"}
+    settings["PYTHONDONTWRITEBYTECODE"] = ""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    command = [sys.executable, "-c", SERVER]
+    command = [sys.executable, "-c", ONE_PLUGIN + code, *arguments]
     return subprocess.Popen(command, cwd=root, env=os.environ | settings, **pipes)
+
+
+def _command(root, line):
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    with _start(root, "from dosefinding.cli import main; main()", *line.split()) as process:
+        process.communicate()
+    assert process.returncode == 0
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
 
 
 def _ask(server, arguments):
@@ -70,13 +89,21 @@ def against(commit=RELEASE, rounds=7, only=""):
     cells = []
     with tempfile.TemporaryDirectory() as folder, tarfile.open(fileobj=io.BytesIO(archive)) as tar:
         tar.extractall(folder, filter="data")
-        with _server(Path(folder)) as old, _server(ROOT) as new:
+        with _start(Path(folder), SERVER) as old, _start(ROOT, SERVER) as new:
             for name in (name for name in ROWS if only in name):
-                turns = [[_ask(one, ROWS[name]) for one in (old, new)] for _ in range(rounds)]
+                turns = []
+                # A quick row takes more turns, since one slow moment can spoil several.
+                while len(turns) < rounds or sum(turn[1][0] for turn in turns) < rounds / 4:
+                    turns.append([_ask(one, ROWS[name]) for one in (old, new)])
                 then, now = (min(turn[side][0] for turn in turns) for side in (0, 1))
                 pairs = zip(turns[0][0][1], turns[0][1][1], strict=True)
                 same = "yes" if max(abs(one - other) for one, other in pairs) < 1e-9 else "NO"
                 cells.append([name, f"{then:.3f}", f"{now:.3f}", f"{now / then:.2f}", same])
+        for name in (name for name in COMMANDS if only in name):
+            roots = (Path(folder), ROOT)
+            times = [[_command(root, COMMANDS[name]) for root in roots] for _ in range(2 * rounds)]
+            then, now = map(min, zip(*times, strict=True))
+            cells.append([name, f"{then:.3f}", f"{now:.3f}", f"{now / then:.2f}", ""])
     header = ["work", "then (s)", "this (s)", "ratio", "same figures"]
     return TextTable(f"Beside commit {commit}", header, cells)
 
