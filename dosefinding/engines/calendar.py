@@ -165,6 +165,13 @@ class Calendar:
         outcome = np.where(known > now + TOLERANCE, known, np.inf).min(axis=0, initial=np.inf)
         self.hold_until(trials, np.minimum(outcome, now + 1 / LOOKS_PER_WINDOW))
 
+    def hold_for_news(self, trials: Array) -> None:
+        """Turn away every arrival until an outcome, or the end of a window, changes the data."""
+        places, now = self._latest(trials), self.now[trials] + TOLERANCE
+        known, closed = self._tables["known"].take(places), self._tables["start"].take(places) + 1
+        news = np.where(known > now, known, np.where(closed > now, closed, np.inf)).min(axis=0)
+        self.hold_until(trials, news)
+
     def hold_until(self, trials: Array, until: Array) -> None:
         """Turn away every arrival before a time, the present one included."""
         rows = np.flatnonzero(until > self.now[trials] + TOLERANCE)

@@ -181,6 +181,5 @@ def _compare(culprit: str, ask: Question, kinds: Array, first: Sequence[Array] =
 def _subsets(kinds: Array) -> Iterator[Array]:
     yield np.arange(len(kinds))[::-1]
     first, group = distinct([kinds])
-    for kind in {0, len(first) // 2}:
-        yield np.flatnonzero(group == kind)
+    yield np.flatnonzero(group == 0)
     yield first[-1:]

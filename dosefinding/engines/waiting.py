@@ -173,7 +173,9 @@ class Wait:
         """The present arrival gets the highest dose open for backfill, or is turned away."""
         level = last_true(open_for_backfill(self.design, seen))
         if (level < 0).any():
-            self.calendar.hold(group.trials[level < 0])
+            # Without weights, a pending patient looks the same from one arrival to the next.
+            hold = self.calendar.hold if self.design.pending else self.calendar.hold_for_news
+            hold(group.trials[level < 0])
         return self._add(
             group, level >= 0, np.maximum(level, 0), np.full(len(level), BACKFILL), True
         )

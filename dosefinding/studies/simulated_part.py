@@ -56,29 +56,33 @@ def _summed(measured: list[tuple[list[Ratio | None], Array]]) -> dict[str, Array
     count, measures = len(measured), len(measured[0][0])
     sums, products = np.empty((count, measures, 2)), np.empty((measures, count, 2, count, 2))
     weights = [np.bincount(row).astype(float) for _, row in measured]
+    paired = np.empty((count, 2, len(measured[0][1])))
+    flat = paired.reshape(2 * count, -1)
     for column in range(measures):
-        values = [
-            _pair(found[column], len(w)) for (found, _), w in zip(measured, weights, strict=True)
-        ]
         if count > 1:
-            paired = np.vstack(
-                [one.take(row, axis=1) for one, (_, row) in zip(values, measured, strict=True)]
-            )
-            products[column] = (paired @ paired.T).reshape(count, 2, count, 2)
+            for index, (found, row) in enumerate(measured):
+                top, bottom = found[column] or (None, None)
+                paired[index, 0] = np.nan if top is None else top.take(row)
+                paired[index, 1] = 1 if bottom is None else bottom.take(row)
+            products[column] = (flat @ flat.T).reshape(count, 2, count, 2)
         # A design's own figures come from its end states, so no other design can change a digit.
-        for index, (own, weight) in enumerate(zip(values, weights, strict=True)):
-            weighted = own * weight
-            sums[index, column] = weighted.sum(axis=1)
-            products[column, index, :, index] = weighted @ own.T
+        for index, (found, _) in enumerate(measured):
+            own = _moments(found[column], weights[index], len(flat[0]))
+            sums[index, column], products[column, index, :, index] = own[0], own[1:]
     return {"sums": sums, "products": products}
 
 
-def _pair(found: Ratio | None, states: int) -> Array:
-    """A figure's numerator and denominator in each end state."""
-    top, bottom = found or (None, None)
-    pair = np.empty((2, states))
-    pair[0], pair[1] = np.nan if top is None else top, 1 if bottom is None else bottom
-    return pair
+def _moments(found: Ratio | None, weight: Array, trials: int) -> list[list[float]]:
+    """The weighted sums of a numerator and a denominator, and then of their products."""
+    if found is None:
+        return [[np.nan, trials], [np.nan, np.nan], [np.nan, trials]]
+    top, bottom = found
+    weighted = top * weight
+    total, square = weighted.sum(), weighted @ top
+    if bottom is None:
+        return [[total, trials], [square, total], [total, trials]]
+    both, below = weighted @ bottom, bottom * weight
+    return [[total, below.sum()], [square, both], [both, below @ bottom]]
 
 
 def merge(total: dict[str, Array], block: Mapping[str, Array]) -> dict[str, Array]:

@@ -2,8 +2,8 @@
 
     python tests/benchmarks/against.py [COMMIT] [--rounds N] [--only TEXT]
 
-The two take turns in processes of their own. A time is the least CPU time of all turns. Each
-has the CRM plugin and no other.
+The two take turns in processes of their own. Times are the medians of CPU time, and the ratio
+is the median of the turns' own, since a machine's speed drifts. Each has only the CRM plugin.
 """
 
 import argparse
@@ -11,6 +11,7 @@ import io
 import json
 import os
 import resource
+import statistics
 import subprocess
 import sys
 import tarfile
@@ -82,6 +83,14 @@ def _ask(server, arguments):
     return json.loads(server.stdout.readline())
 
 
+def _timed(turns):
+    ratio = statistics.median(now / then for then, now in turns)
+    return [
+        *(f"{statistics.median(side):.3f}" for side in zip(*turns, strict=True)),
+        f"{ratio:.2f}",
+    ]
+
+
 def against(commit=RELEASE, rounds=7, only=""):
     from dosefinding.output.text import TextTable
 
@@ -95,15 +104,13 @@ def against(commit=RELEASE, rounds=7, only=""):
                 # A quick row takes more turns, since one slow moment can spoil several.
                 while len(turns) < rounds or sum(turn[1][0] for turn in turns) < rounds / 4:
                     turns.append([_ask(one, ROWS[name]) for one in (old, new)])
-                then, now = (min(turn[side][0] for turn in turns) for side in (0, 1))
                 pairs = zip(turns[0][0][1], turns[0][1][1], strict=True)
                 same = "yes" if max(abs(one - other) for one, other in pairs) < 1e-9 else "NO"
-                cells.append([name, f"{then:.3f}", f"{now:.3f}", f"{now / then:.2f}", same])
+                cells.append([name, *_timed([[side[0] for side in turn] for turn in turns]), same])
         for name in (name for name in COMMANDS if only in name):
             roots = (Path(folder), ROOT)
             times = [[_command(root, COMMANDS[name]) for root in roots] for _ in range(2 * rounds)]
-            then, now = map(min, zip(*times, strict=True))
-            cells.append([name, f"{then:.3f}", f"{now:.3f}", f"{now / then:.2f}", ""])
+            cells.append([name, *_timed(times), ""])
     header = ["work", "then (s)", "this (s)", "ratio", "same figures"]
     return TextTable(f"Beside commit {commit}", header, cells)
 

@@ -1,5 +1,7 @@
 """The cost of reading responses and of backfill, as multiples of simulated BOIN."""
 
+import statistics
+
 import attrs
 from measuring import TRIALS, apart, compared
 
@@ -21,15 +23,18 @@ def efficacy():
     for label, design, name, cohorts, outcomes, aim in CASES:
         plan, scenarios = df.TrialPlan(cohorts=cohorts), df.get_scenarios(name)
         plain = [attrs.evolve(one, efficacy=None) for one in scenarios]
-        boin = compared("boin", plan, plain, method="simulate", repeats=3)
-        own = compared(
-            design, plan, scenarios, outcomes=eval(outcomes), method="simulate", repeats=3
-        )
+        options = {"method": "simulate", "repeats": 1}
+        turns = [
+            (
+                compared("boin", plan, plain, **options),
+                compared(design, plan, scenarios, outcomes=eval(outcomes), **options),
+            )
+            for _ in range(5)
+        ]
+        own, ratio = min(own for _, own in turns), statistics.median(b / a for a, b in turns)
         given = f"{design!r}, df.TrialPlan(cohorts={cohorts}), df.get_scenarios({name!r})[2]"
         more = f"outcomes={outcomes}, method='simulate', trials=1_000_000, progress=False"
         peak, each = apart(f"df.compare({given}, {more})")[1], 1e6 * own / TRIALS / len(scenarios)
-        rows.append(
-            [label, f"{each:.1f}", f"{own / boin:.1f}", f"{peak:.0f}", f"{aim} times, 500 MB"]
-        )
+        rows.append([label, f"{each:.1f}", f"{ratio:.1f}", f"{peak:.0f}", f"{aim} times, 500 MB"])
     header = ["design", "µs a trial", "times BOIN", "MB for a million", "target"]
     return TextTable("Efficacy and backfill", header, rows)
