@@ -88,12 +88,16 @@ class Decision:
         """A copy with some fields changed."""
         return rebuilt(self, vars(self), changes)
 
-    def take(self, options: Array) -> "Decision":
-        """The options at the given places."""
-        return Decision(
+    def take(self, options: Array, **columns: Array) -> "Decision":
+        """The options at the given places, with some of their columns replaced."""
+        taken = {
+            name: getattr(self, name).take(options) for name in _COLUMNS if name not in columns
+        }
+        return self.replace(
             closed=None if self.closed is None else self.closed.take(options),
             memory={name: column.take(options) for name, column in self.memory.items()},
-            **{name: getattr(self, name).take(options) for name in _COLUMNS},
+            **taken,
+            **columns,
         )
 
     def of_trials(self, rows: Array) -> "Decision":
@@ -157,9 +161,13 @@ class Decision:
         trial, turn = np.divmod(np.flatnonzero(np.stack(chance, axis=1) > 0), len(options))
         places = turn * len(trials) + trial
         moves, sizes, chances, stops = (
-            np.concatenate(column).take(places) for column in (move, size, chance, stop)
+            np.concatenate(column).take(places)
+            if any(map(np.any, column))
+            else np.zeros_like(places)
+            for column in (move, size, chance, stop)
         )
-        return (self if len(trial) == len(self) else self.take(trial)).replace(
+        return self.take(
+            trial,
             chance=chances / total.take(trial),
             verdict=moves,
             move=moves,

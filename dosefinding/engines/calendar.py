@@ -31,7 +31,7 @@ class Calendar:
         self._outcomes, self._patients, self._extras = outcomes, patients, extras
         count, rows = len(patients), len(patients.tolerance) * (1 + extras) + 1
         self.now, self.waiting, self.turned_away, self.complete = np.zeros((4, count))
-        self.ascertained = np.zeros(count)  # when the patients last recorded all are
+        self.ascertained = np.zeros(count)  # when the main cohorts' patients all are
         self.enrolled, self._arrivals = np.zeros((2, count), np.int64)
         self._depth = 1  # how far back a window was last open, where the next search starts
         self._blank = _EMPTY | _EXTRA if extras else _EMPTY
@@ -89,7 +89,9 @@ class Calendar:
         for name, table in self._tables.items():
             table.ravel()[places] = columns[name]
         self.enrolled[trials] += len(done)
-        self.ascertained[trials] = last = done.max(axis=0)
+        last = done.max(axis=0)
+        in_cohort = np.where(columns.get("cohort", 0) == BACKFILL, 0, last)
+        self.ascertained[trials] = np.maximum(self.ascertained[trials], in_cohort)
         self.complete[trials] = np.maximum(self.complete[trials], last)
 
     def make_room(self, trials: Array, slot: Array) -> None:

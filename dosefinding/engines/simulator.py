@@ -130,8 +130,12 @@ class _Run:
     def _draw(self, group: Group, made: Decision, treated: int) -> tuple[Group, Decision]:
         """The trials and the decision, with a state for each option that some trial draws."""
         if len(made) != len(group.states):
-            lots = self.clinic.patients.uniform(Stream.LOTS, group.trials, np.array([treated]))
-            drawn, used = made.drawn(group.row, lots), np.zeros(len(made), bool)
+            drawn, used = made.firsts()[group.row], np.zeros(len(made), bool)
+            some = np.flatnonzero(made.chance[drawn] < 1)
+            lots = self.clinic.patients.uniform(
+                Stream.LOTS, group.trials[some], np.array([treated])
+            )
+            drawn[some] = made.drawn(group.row[some], lots)
             used[drawn] = True
             made, row = made.take(np.flatnonzero(used)), (used.cumsum() - 1)[drawn]
             one_each = np.array_equal(made.trial, np.arange(len(group.states)))

@@ -16,7 +16,6 @@ from dosefinding.core.trials import Trials
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
 from dosefinding.designs.opening import bar, eliminate, open_for_backfill, weighted
-from dosefinding.designs.step import awaiting
 from dosefinding.engines.calendar import BACKFILL, Calendar
 from dosefinding.engines.clinic import Clinic
 from dosefinding.engines.group import Group
@@ -63,7 +62,7 @@ class Wait:
             if self.design.backfill is None:
                 self.calendar.hold(left.trials)
             else:
-                left = self._backfill(left, self._seen(left))
+                left = self._backfill(left)
                 self._refuse_endless(self.calendar.enrolled[left.trials] - enrolled[rows])
         if changed:
             settled, batches = zip(*changed, strict=True)
@@ -89,8 +88,8 @@ class Wait:
         clinic, calendar, count = self.clinic, self.calendar, len(group.trials)
         ahead = min(_WORTH_A_STEP // count, _MOST_AHEAD)
         if ahead < 2 or clinic.has_extras or clinic.log is not None or calendar.is_crowded:
-            group, seen = self._look(group)
-            return group, decide(seen)
+            group = self._arrive(group)
+            return group, decide(self._seen(group))
         times, copies = calendar.coming(group.trials, ahead), np.tile(np.arange(count), ahead)
         states = group.states.take(copies)
         made = decide(self._as_seen(states, group.trials[copies], times.ravel()))
@@ -109,15 +108,15 @@ class Wait:
         recent = self.calendar.recent(trials, now, self.cohort, bool(self.clinic.tally.names))
         return as_seen(states, recent, now, self.clinic.tally, self.clinic.awaits_categories)
 
-    def _look(self, group: Group) -> tuple[Group, Trials]:
-        """The trials once any who are owed are replaced, and what is then known of them."""
+    def _arrive(self, group: Group) -> Group:
+        """The trials once any who are owed are replaced, at the arrival that then brings a look."""
         clinic = self.clinic
         while clinic.loses_patients and (due := self._due(group)).any():
             group = self._replace(group, due)
         if clinic.log is not None:
             now = self.calendar.now[group.trials]
             clinic.log.looks.append((group.trials, now * clinic.world.outcomes.follow_up))
-        return group, self._seen(group)
+        return group
 
     def _until_ascertained(self, rows: Array, group: Group) -> tuple[Array, Group]:
         """Backfill until every main cohort is ascertained, so that one step decides for all."""
@@ -127,18 +126,16 @@ class Wait:
             lowest = group.trials[group.states.level == 0]
             self.calendar.hold_until(lowest, self.calendar.ascertained[lowest])
         while True:
-            group, seen = self._look(group)
-            if not (waits := awaiting(self.design, seen)).any():
+            group = self._arrive(group)
+            now = self.calendar.now[group.trials]
+            waits = self.calendar.ascertained[group.trials] > now + TOLERANCE
+            if not waits.any():
                 all_rows, groups = zip(*ready, (rows, group), strict=True)
                 return np.concatenate(all_rows), Group.join(groups)
             if not waits.all():
                 ready.append((rows[~waits], group.where(~waits)))
-                rows, group, seen = (
-                    rows[waits],
-                    group.where(waits),
-                    seen.take(np.flatnonzero(waits)),
-                )
-            group = self._backfill(group, seen)
+                rows, group = rows[waits], group.where(waits)
+            group = self._backfill(group)
 
     def until_complete(self, group: Group) -> Group:
         """Replace every patient who is lost, then wait for the data, if anyone is to follow."""
@@ -169,9 +166,9 @@ class Wait:
             states = bar(self.design, eliminate(self.design, look, every_level=True)).trials
         return self._add(group, due & states.is_open(level), level, cohort, move_on)
 
-    def _backfill(self, group: Group, seen: Trials) -> Group:
+    def _backfill(self, group: Group) -> Group:
         """The present arrival gets the highest dose open for backfill, or is turned away."""
-        level = last_true(open_for_backfill(self.design, seen))
+        level = last_true(open_for_backfill(self.design, self._seen(group)))
         if (level < 0).any():
             # Without weights, a pending patient looks the same from one arrival to the next.
             hold = self.calendar.hold if self.design.pending else self.calendar.hold_for_news
