@@ -46,7 +46,7 @@ def get_scenarios(source: str | os.PathLike[str]) -> tuple[Scenario, ...]:
     return _read(Path(source))
 
 
-def _read(source: Any) -> Sequence[Scenario]:
+def _read(source: Any) -> tuple[Scenario, ...]:
     from dosefinding.files.scenarios import read_scenarios
 
     return read_scenarios(source)

@@ -102,7 +102,8 @@ def one_way(answer: Answer, level: Array, upwards: Array) -> Answer:
     """An answer whose moves the other way are stays. A stop counts as a move down."""
     options, way = options_in(answer), np.where(upwards, 1, -1)
     if options is None:
-        return np.asarray(np.where(way * np.asarray(answer) > 0, answer, 0))
+        moves = np.asarray(answer)
+        return np.asarray(np.where(way * moves > 0, moves, 0))
 
     def kept(one: Option) -> Option:
         field, stay = ("move", 0) if one.level is None else ("level", level)
