@@ -11,7 +11,7 @@ from dosefinding.core.arrays import Array
 from dosefinding.core.belief import TargetKey
 from dosefinding.core.component import Component
 from dosefinding.core.ends import Stop
-from dosefinding.core.errors import ComponentError
+from dosefinding.core.errors import ComponentError, warn
 from dosefinding.core.look import Look
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.settings import setting
@@ -56,6 +56,14 @@ class StoppingRule(Component, ABC):
 
     def __and__(self, other: "StoppingRule") -> "StoppingRule":
         return CombinedStopping(self, other, "and")
+
+    def __bool__(self) -> bool:
+        # Not an error, since a released program may say `rule or PatientLimit()`.
+        warn(
+            f"{type(self).__name__} is used as true or false. Python's `or` and `and` keep only "
+            "one of two stopping rules: join them with | or &. To test for one, use `is None`."
+        )
+        return True
 
 
 def stop_reasons(rule: StoppingRule, look: Look, destination: Array) -> Array:

@@ -36,6 +36,7 @@ from dosefinding.core.plan import MAX_PATIENTS, TrialPlan
 from dosefinding.core.settings import checked, setting
 from dosefinding.core.trials import Trials
 from dosefinding.core.truth import Utility
+from dosefinding.designs.misspelling import warn_of_misspelling
 from dosefinding.output.text import TextTable
 from dosefinding.output.values import changed_fields, short_repr
 
@@ -262,6 +263,7 @@ class Design(Component):
         key = self.key(plan.required_target())
         for component in self.walk():
             component.check(plan, key)
+        warn_of_misspelling(self)
 
     def why_no_grid(self) -> str | None:
         if self.insertion is not None:
@@ -279,11 +281,11 @@ class Design(Component):
         if self.titration and self.titrate_to:
             raise bad("titrate_to", self.titrate_to, "with two drugs, leave it out")
 
-    def in_words(self, target: float) -> dict[str, str]:
-        """Each component's rule in words, by its place in the design."""
+    def in_words(self, target: float, plan: TrialPlan | None = None) -> dict[str, str]:
+        """Each component's rule in words, by its place. A plan adds what follows from its doses."""
         key = self.key(target)
         words = {
-            name: part.describe(key)
+            name: part.describe(key) if plan is None else part.describe_for(plan, key)
             for name, part in self.settings().items()
             if isinstance(part, Component)
         }

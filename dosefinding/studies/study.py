@@ -19,6 +19,7 @@ from dosefinding.core.scenario import Scenario
 from dosefinding.core.settings import setting
 from dosefinding.core.truth import Utility
 from dosefinding.designs.design import Design
+from dosefinding.designs.misspelling import warn_of_misspelling
 from dosefinding.engines.world import World
 from dosefinding.output.reading import Reading
 from dosefinding.output.values import short_repr
@@ -137,6 +138,8 @@ class Study:
                 raise bad("method", "exact", f"{reason}; use auto or simulate")
         for design, plan in itertools.product(self.designs, self.groups):
             design.check_plan(plan)
+        for part in (self.outcomes, *self.metrics.values()):
+            warn_of_misspelling(part)
         self._check_outcomes()
 
     def _check_outcomes(self) -> None:

@@ -154,3 +154,51 @@ def test_a_function_follows_a_global_that_changes_between_runs(method, monkeypat
     fresh = result(lambda trial: 1 if trial.y / trial.n <= 0.4 else -1, method)["selection"]
     assert (before[1], after[1]) == (1, 3)
     assert before[0] != after[0] == fresh
+
+
+@attrs.frozen
+class Misspelt(df.OverdoseControl):
+    def doses_bared(self, look):
+        return look.trials.y > 0
+
+
+@attrs.frozen
+class Helped(df.OverdoseControl):
+    def dose_barred(self, look, level):
+        return look.trials.y[:, level] > 0
+
+    def by_dose(self, look):
+        return {"DLT": np.transpose([self.dose_barred(look, at) for at in range(4)]) * 1.0}
+
+
+def test_a_misspelt_method_is_warned_of_and_a_helper_of_like_name_is_not():
+    plan = df.TrialPlan(target=0.3, levels=4, cohorts=3)
+
+    def warnings_of(safety):
+        made = df.Design(rule=df.Boin(), safety=safety)
+        with df.collected_warnings():
+            return [
+                df.next_dose(made, plan, "1NNN").warnings,
+                df.compare(made, plan, TRUTH).warnings,
+            ]
+
+    for (warning,) in warnings_of(Misspelt()):
+        assert "Misspelt.doses_bared is never called. If it is meant as doses_barred" in warning
+    assert not any(warnings_of(Helped()))
+
+
+def test_a_misspelt_method_of_an_outcome_model_is_warned_of():
+    @attrs.frozen
+    class Late(df.TimeToEvent):
+        def onsets(self, tolerance, rate):
+            return tolerance / rate
+
+    with pytest.warns(df.DoseFindingWarning, match="Late.onsets .* meant as onset,"):
+        df.compare("boin", PLAN, TRUTH, outcomes=Late(3, 2), trials=10)
+
+
+@pytest.mark.parametrize("join", [lambda a, b: a or b, lambda a, b: a and b])
+def test_stopping_rules_joined_by_pythons_own_words_are_warned_of(join):
+    full, staying = df.PatientLimit(stop_if_full=12), df.PatientLimit(stop_if_staying=9)
+    with pytest.warns(df.DoseFindingWarning, match=r"keep only one .* with \| or &"):
+        assert join(full, staying) in (full, staying)
