@@ -85,7 +85,7 @@ def _results(trial: Trial, counts: Counts | None, most: int, other: str, out: Ou
         raise InputError("Give the doses, or their number.", "levels")
     design.check_plan(plan)
     out.about.append(f"{trial.in_words()} dosefinding {__version__}.")
-    words = design.in_words(plan.required_target())
+    words = design.in_words(plan.required_target(), plan)
     if not design.reads_posterior():
         del words["posterior"]
     about: TagChild = [

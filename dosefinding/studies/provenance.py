@@ -8,12 +8,14 @@ from typing import Any
 import attrs
 
 from dosefinding.components.outcomes import InstantOutcomes
+from dosefinding.conduct.decision_table import DecisionTable
 from dosefinding.conduct.tabulating import build_table
 from dosefinding.core.answers import is_foreign
 from dosefinding.core.belief import TargetKey
 from dosefinding.core.errors import InputError, collected_warnings
 from dosefinding.core.interfaces import Component
 from dosefinding.core.notation import in_rows
+from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario, SigmoidEmax
 from dosefinding.core.version import __version__
 from dosefinding.designs.configure import composition_of
@@ -24,7 +26,7 @@ from dosefinding.studies.study import Study
 
 STUDY_FORMAT = 1
 _TARGETS = 5
-_TABLE_PATIENTS = 18
+_TABLE_PATIENTS, _LONG_TABLE_PATIENTS = 60, 18
 _LIBRARIES = ("numpy", "scipy", "attrs", "pluggy", "joblib")
 
 
@@ -37,7 +39,7 @@ def provenance(study: Study) -> dict[str, Any]:
             "name": design.name,
             "composition": composition_of(design),
             "rules": [
-                {"target": target, **_rules(design, target)} for target in targets[:_TARGETS]
+                {"target": target, **_rules(design, target, study)} for target in targets[:_TARGETS]
             ],
         }
         for design in study.designs
@@ -63,9 +65,13 @@ def _meanings(study: Study, key: TargetKey) -> dict[str, str]:
     }
 
 
-def _rules(design: Design, target: float) -> dict[str, str]:
-    """The rules in words, without a posterior that no part reads."""
-    words = design.in_words(target)
+def _rules(design: Design, target: float, study: Study) -> dict[str, str]:
+    """The rules in words, without a posterior that no part reads.
+
+    What follows from the doses, such as a skeleton, is given if the target's scenarios share them.
+    """
+    plans = [plan for plan in study.groups if plan.target == target]
+    words = design.in_words(target, plans[0] if len(plans) == 1 else None)
     return {
         part: text
         for part, text in words.items()
@@ -78,14 +84,24 @@ def _decision_tables(study: Study) -> list[dict[str, Any]]:
     tables = []
     for design in {design.name: design for design in study.designs}.values():
         for target in sorted(plans)[:_TARGETS]:
-            most = min(plans[target].patients, _TABLE_PATIENTS)
             try:
                 with collected_warnings():
-                    table = build_table(design, plans[target], most).to_dict()
+                    table = _table(design, plans[target]).to_dict()
             except InputError as error:
                 table = {"why_none": str(error)}
             tables.append({**table, "design": design.name, "target": target})
     return tables
+
+
+def _table(design: Design, plan: TrialPlan) -> DecisionTable:
+    # With pending patients or responses, a table's length grows as the cube of the patients.
+    is_long = design.pending is not None or design._tally.names
+    most = min(plan.patients, _LONG_TABLE_PATIENTS if is_long else _TABLE_PATIENTS)
+    table = build_table(design, plan, most)
+    if most == plan.patients or table.treated[-1] < most:
+        return table
+    note = f"This stops at {most} of {plan.patients} patients. The protocol section has the rest."
+    return attrs.evolve(table, notes=(*table.notes, note))
 
 
 def study_data(study: Study) -> dict[str, Any]:

@@ -89,6 +89,14 @@ def test_an_exact_report_on_many_scenarios_says_what_it_leaves_out(monkeypatch):
     assert "Differences over the scenarios" in page
 
 
+def test_a_reports_table_reaches_the_sample_size_or_says_where_it_stops():
+    plan = df.TrialPlan(target=0.3, cohorts=12)
+    found = df.compare(["boin", "tite-boin", "3+3"], plan, TRUTH, outcomes=LATE, trials=20)
+    assert [table["treated"][-1] for table in found.decision_tables] == [36, 18, 6]
+    assert df.render_report(found).count("This stops at 18 of 36 patients.") == 1
+    assert sum("stops at" in str(table["notes"]) for table in found.decision_tables) == 1
+
+
 def axes():
     return Figure().subplots()
 

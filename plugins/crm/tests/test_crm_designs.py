@@ -5,7 +5,7 @@ import pytest
 from dosefinding_crm import CrmSelection
 from scipy import integrate
 
-from dosefinding import TimeToEvent, TrialPlan, Trials, compare, get_design
+from dosefinding import TimeToEvent, TrialPlan, Trials, compare, get_design, render_report
 
 PLAN = TrialPlan(target=0.3, doses=(10, 20, 40, 60, 80), cohorts=6)
 TRUTH = [0.05, 0.15, 0.3, 0.5, 0.65]
@@ -122,3 +122,10 @@ def test_tite_crm_finishes_sooner(settings):
 
 def test_there_is_no_decision_table():
     assert "latest cohort" in get_design("crm").rule.why_no_table()
+
+
+def test_a_report_lists_the_skeleton_where_the_scenarios_share_it():
+    skeleton = "0.1225, 0.204, 0.3, 0.4018, 0.5013"  # dfcrm's, as in peer_crm.json
+    plan = TrialPlan(target=0.3, cohorts=2)
+    assert skeleton in render_report(compare("crm", plan, TRUTH))
+    assert "0.4018" not in render_report(compare("crm", plan, [TRUTH, TRUTH[:4]]))
