@@ -12,6 +12,7 @@ from dosefinding.core.plan import TrialPlan
 from dosefinding.core.settings import Bounds, checked
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import DesignLike, get_design
+from dosefinding.designs.misspelling import warn_of_misspelling
 from dosefinding.testing.bench import Bench
 from dosefinding.testing.catalogue import CHECKS, matching
 from dosefinding.testing.causes import run_checks
@@ -93,6 +94,7 @@ def _run(
     declared = _declarations(expected)
     declared += [one for part in subject.walk() for one in _declarations(part.known_failures())]
     parts = specimens_of(subject)
+    warn_of_misspelling(subject)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         # Drawn plans are not the user's, so warnings about them would only mislead.
         warnings.simplefilter("ignore")

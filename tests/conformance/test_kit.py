@@ -200,3 +200,13 @@ def test_without_hypothesis_the_error_names_the_extra(tmp_path):
     last = python(code, tmp_path).splitlines()[-1]
     assert "InputError" in last
     assert 'pip install ".[testing]"' in last
+
+
+def test_the_checks_warn_of_a_misspelt_method():
+    @attrs.frozen
+    class Careful(df.OverdoseControl):
+        def doses_bared(self, look):
+            return look.trials.y > 0
+
+    with pytest.warns(df.DoseFindingWarning, match="Careful.doses_bared is never called"):
+        check_component(Careful(), checks=["text"], examples=1)
