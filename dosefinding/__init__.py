@@ -8,16 +8,8 @@ import typing as _typing
 
 from dosefinding import builtin as _builtin
 from dosefinding.api.comparing import compare, get_scenarios, make_study
-from dosefinding.api.conducting import (
-    decision_table,
-    dose_paths,
-    next_dose,
-    select_mtd,
-    simulate_trial,
-)
 from dosefinding.api.listing import Registered, registered
 from dosefinding.api.running import render_report, render_workbook, run_study, write_report
-from dosefinding.api.sweeping import sweep
 from dosefinding.components.beta import BetaBelief
 from dosefinding.components.boundary_table import BoundaryTable, EliminationTable
 from dosefinding.components.function_rule import FunctionRule, TrialView
@@ -37,12 +29,7 @@ from dosefinding.components.rules import Boin, I3Plus3, Keyboard, Mtpi
 from dosefinding.components.safety import NoElimination, OverdoseControl
 from dosefinding.components.selection import IsotonicSelection
 from dosefinding.components.stopping import PatientLimit
-from dosefinding.conduct.counts import Counts
 from dosefinding.conduct.decision_table import DecisionTable
-from dosefinding.conduct.paths import DosePaths
-from dosefinding.conduct.recommendation import Recommendation
-from dosefinding.conduct.record import TrialRecord
-from dosefinding.conduct.selecting import MtdEstimate
 from dosefinding.core.arrays import Array, distinct, pick
 from dosefinding.core.belief import Belief, TargetKey
 from dosefinding.core.categories import RESPONSES
@@ -71,7 +58,6 @@ from dosefinding.core.interfaces import (
 from dosefinding.core.isotonic import isotonic, nearest_level
 from dosefinding.core.look import Evidence, Look
 from dosefinding.core.options import Option
-from dosefinding.core.patient import Patient
 from dosefinding.core.pending import Pending
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario, SigmoidEmax
@@ -84,9 +70,7 @@ from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import design_settings, get_design, parse_design
 from dosefinding.designs.registry import hookimpl
 from dosefinding.designs.registry import register_own as _register_own
-from dosefinding.documents.document import Document
 from dosefinding.files.boundaries import read_boundaries
-from dosefinding.files.patients import PatientFile, read_patients
 from dosefinding.files.results_file import load_results
 from dosefinding.files.study_file import parse_study, read_study
 from dosefinding.output.reading import Reading
@@ -96,28 +80,60 @@ from dosefinding.studies.responses import random_efficacy
 from dosefinding.studies.result import Result
 from dosefinding.studies.scenarios import random_scenarios
 from dosefinding.studies.study import Study
-from dosefinding.studies.sweep import Sweep
 from dosefinding.studies.workers import WorkerLost
 
 _register_own(_builtin)
 
-# Most commands need none of these, so each is imported when it is first used.
+# For a quick start, each of these is imported when it is first used.
 _ON_DEMAND = {
+    "Counts": "conduct.counts",
+    "Document": "documents.document",
+    "DosePaths": "conduct.paths",
     "Frontier": "optimum.results",
+    "MtdEstimate": "conduct.selecting",
     "Optimum": "optimum.results",
+    "Patient": "core.patient",
+    "PatientFile": "files.patients",
+    "Recommendation": "conduct.recommendation",
+    "Sweep": "studies.sweep",
+    "TrialRecord": "conduct.record",
+    "decision_table": "api.conducting",
+    "dose_paths": "api.conducting",
     "frontier": "api.optimising",
+    "next_dose": "api.conducting",
     "optimal": "api.optimising",
     "protocol": "api.documenting",
+    "read_patients": "files.patients",
     "read_scenarios": "files.scenarios",
     "reproduce": "reproduction",
     "review": "api.documenting",
+    "select_mtd": "api.conducting",
+    "simulate_trial": "api.conducting",
+    "sweep": "api.sweeping",
 }
 if _typing.TYPE_CHECKING:
+    from dosefinding.api.conducting import (
+        decision_table,
+        dose_paths,
+        next_dose,
+        select_mtd,
+        simulate_trial,
+    )
     from dosefinding.api.documenting import protocol, review
     from dosefinding.api.optimising import frontier, optimal
+    from dosefinding.api.sweeping import sweep
+    from dosefinding.conduct.counts import Counts
+    from dosefinding.conduct.paths import DosePaths
+    from dosefinding.conduct.recommendation import Recommendation
+    from dosefinding.conduct.record import TrialRecord
+    from dosefinding.conduct.selecting import MtdEstimate
+    from dosefinding.core.patient import Patient
+    from dosefinding.documents.document import Document
+    from dosefinding.files.patients import PatientFile, read_patients
     from dosefinding.files.scenarios import read_scenarios
     from dosefinding.optimum.results import Frontier, Optimum
     from dosefinding.reproduction import reproduce
+    from dosefinding.studies.sweep import Sweep
 else:
 
     def __getattr__(name: str) -> object:

@@ -4,16 +4,15 @@ import atexit
 import contextlib
 import errno
 import gc
+import importlib
 import io
 import os
 import sys
 import warnings
-from collections.abc import Callable
 from typing import Annotated
 
 import typer
 
-from dosefinding.cli import comparing, conducting, documenting, optimising, studies, tools
 from dosefinding.cli.help import GroupedHelp
 from dosefinding.core.errors import DoseFindingWarning, InputError, recorded_warnings
 from dosefinding.core.version import __version__
@@ -21,24 +20,24 @@ from dosefinding.designs.blame import blaming
 from dosefinding.output.text import printable, wrapped
 from dosefinding.studies.workers import WorkerLost
 
-_COMMANDS: dict[str, Callable[..., None]] = {
-    "compare": comparing.compare,
-    "sweep": comparing.sweep,
-    "optimal": optimising.optimal,
-    "frontier": optimising.frontier,
-    "table": conducting.table,
-    "next": conducting.next_dose,
-    "select": conducting.select,
-    "paths": conducting.paths,
-    "trial": conducting.trial,
-    "protocol": documenting.protocol,
-    "review": documenting.review,
-    "run": studies.run,
-    "report": studies.report,
-    "reproduce": studies.reproduce,
-    "designs": tools.designs,
-    "check": tools.check,
-    "app": tools.app,
+_COMMANDS = {
+    "compare": "comparing.compare",
+    "sweep": "comparing.sweep",
+    "optimal": "optimising.optimal",
+    "frontier": "optimising.frontier",
+    "table": "conducting.table",
+    "next": "conducting.next_dose",
+    "select": "conducting.select",
+    "paths": "conducting.paths",
+    "trial": "conducting.trial",
+    "protocol": "documenting.protocol",
+    "review": "documenting.review",
+    "run": "studies.run",
+    "report": "studies.report",
+    "reproduce": "studies.reproduce",
+    "designs": "tools.designs",
+    "check": "tools.check",
+    "app": "tools.app",
 }
 
 
@@ -58,7 +57,7 @@ def _root(
 
 
 def _application(asked: str = "") -> typer.Typer:
-    """All the commands or, since their options take time to build, the one that is asked for."""
+    """All the commands or, since each takes time to load, the one that is asked for."""
     application = typer.Typer(
         name="dosefinding",
         callback=_root,
@@ -69,7 +68,9 @@ def _application(asked: str = "") -> typer.Typer:
         context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 80},
     )
     for name in [asked] if asked in _COMMANDS else _COMMANDS:
-        application.command(name, cls=GroupedHelp)(_COMMANDS[name])
+        module, function = _COMMANDS[name].split(".")
+        command = getattr(importlib.import_module(f"dosefinding.cli.{module}"), function)
+        application.command(name, cls=GroupedHelp)(command)
     return application
 
 

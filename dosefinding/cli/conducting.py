@@ -10,7 +10,6 @@ from dosefinding.cli.options import (
     Designs,
     OneDesign,
     Seed,
-    data_options,
     flag,
     one_design,
     option,
@@ -20,6 +19,7 @@ from dosefinding.cli.options import (
 )
 from dosefinding.cli.output import Output, output_options
 from dosefinding.cli.trial_listing import TrialListing
+from dosefinding.cli.trial_options import data_options
 from dosefinding.conduct.counts import Counts
 from dosefinding.core.errors import InputError, bad, recorded_warnings
 from dosefinding.core.plan import TrialPlan

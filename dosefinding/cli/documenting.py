@@ -11,7 +11,6 @@ from dosefinding.cli.conducting import Level, _with_level
 from dosefinding.cli.options import (
     OneDesign,
     Overwrite,
-    data_options,
     engine_options,
     one_design,
     option,
@@ -20,6 +19,7 @@ from dosefinding.cli.options import (
     scenario_options,
     with_groups,
 )
+from dosefinding.cli.trial_options import data_options
 from dosefinding.core.errors import bad
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario

@@ -8,8 +8,8 @@ from typing import Annotated, Any
 
 import attrs
 
+import dosefinding
 from dosefinding.cli.options import Overwrite, option
-from dosefinding.conduct.recommendation import Recommendation
 from dosefinding.core.errors import bad
 from dosefinding.output.atomic import refuse_existing
 
@@ -45,7 +45,7 @@ class Output:
 
             save(lambda figure: picture(plots, figure), self.plot, self.overwrite, size)
 
-    def draw_advice(self, advice: Recommendation) -> None:
+    def draw_advice(self, advice: "dosefinding.Recommendation") -> None:
         """Save what the design went by: each dose's probabilities, its grid, or a posterior."""
         name = "dose_intervals" if "Pr(target)" in advice.by_dose else "posterior"
         names = (
