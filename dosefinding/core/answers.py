@@ -12,8 +12,12 @@ Shape = tuple[int, ...]
 
 def is_foreign(thing: object) -> bool:
     """Whether a component's class, or the function that it adapts, comes from another package."""
-    home = getattr(getattr(thing, "function", type(thing)), "__module__", None)
-    return str(home).partition(".")[0] != "dosefinding"
+    return not is_ours(getattr(thing, "function", type(thing)))
+
+
+def is_ours(definition: object) -> bool:
+    """Whether a class or a function is defined in this package."""
+    return str(getattr(definition, "__module__", None)).partition(".")[0] == "dosefinding"
 
 
 def name_of(source: object) -> str:

@@ -2,12 +2,12 @@
 
 import difflib
 import inspect
-from collections.abc import Iterator
 from functools import lru_cache
-from types import CodeType
 
+from dosefinding.core.answers import is_ours
 from dosefinding.core.component import Component
 from dosefinding.core.errors import warn
+from dosefinding.designs.user_code import nested_code
 
 _ALIKE = 0.85
 
@@ -26,23 +26,17 @@ def warn_of_misspelling(root: Component) -> None:
 @lru_cache(maxsize=256)
 def _misspelt(cls: type) -> tuple[tuple[str, str], ...]:
     """Public methods that no other calls, each with the like-named one that is not overridden."""
-    ours = [base for base in cls.__mro__ if base.__module__.partition(".")[0] == "dosefinding"]
+    ours = [base for base in cls.__mro__ if is_ours(base)]
     own = [item for base in cls.__mro__[:-1] if base not in ours for item in vars(base).items()]
     if not (methods := [(name, one) for name, one in own if inspect.isfunction(one)]):
         return ()
     known = {name for base in ours for name in vars(base) if not name.startswith("_")}
     spare = sorted(known - {name for name, _ in own})
-    used = known.union(*(_names_in(method.__code__) for _, method in methods))
+    codes = (code for _, method in methods for code in nested_code(method.__code__))
+    used = known.union(*(code.co_names for code in codes))
     return tuple(
         (name, meant)
         for name in dict(methods)
         if name not in used and not name.startswith("_")
         for meant in difflib.get_close_matches(name, spare, 1, _ALIKE)
     )
-
-
-def _names_in(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for inner in code.co_consts:
-        if isinstance(inner, CodeType):
-            yield from _names_in(inner)

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
+from types import CodeType
 from typing import Any
 
 from dosefinding.core.errors import InputError, bad, unknown
@@ -44,3 +45,11 @@ def from_file(field: str, file: str, name: str) -> Any:
     if name not in names:
         raise unknown("object", name, [n for n in names if not n.startswith("_")], field=field)
     return names[name]
+
+
+def nested_code(code: CodeType) -> Iterator[CodeType]:
+    """Some code, and that of each function or comprehension inside it."""
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from nested_code(constant)

@@ -11,6 +11,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from dosefinding.designs.user_code import nested_code
 from dosefinding.studies.provenance import scenario_data, study_data, versions
 from dosefinding.studies.study import Study
 
@@ -166,7 +167,7 @@ class _Digest:
             return scope["__name__"], code.co_qualname, code.co_firstlineno, held
         self._package(scope.get("__name__"))
         used: list[Any] = []
-        for inner in _codes(code):
+        for inner in nested_code(code):
             for name in inner.co_names:
                 if name in _OUTSIDE or name.startswith("read_"):
                     raise Unknowable(f"{function.__qualname__} uses {name}")
@@ -177,13 +178,6 @@ class _Digest:
 
 def _is_filled(cell: types.CellType) -> bool:
     return cell != types.CellType()
-
-
-def _codes(code: types.CodeType) -> Iterator[types.CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, types.CodeType):
-            yield from _codes(constant)
 
 
 def _imported(code: types.CodeType, package: str | None) -> Iterator[types.ModuleType]:

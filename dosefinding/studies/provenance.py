@@ -26,7 +26,7 @@ from dosefinding.studies.study import Study
 
 STUDY_FORMAT = 1
 _TARGETS = 5
-_TABLE_PATIENTS, _LONG_TABLE_PATIENTS = 60, 18
+_TABLE_PATIENTS, _BULKY_TABLE_PATIENTS = 60, 18
 _LIBRARIES = ("numpy", "scipy", "attrs", "pluggy", "joblib")
 
 
@@ -95,8 +95,8 @@ def _decision_tables(study: Study) -> list[dict[str, Any]]:
 
 def _table(design: Design, plan: TrialPlan) -> DecisionTable:
     # With pending patients or responses, a table's length grows as the cube of the patients.
-    is_long = design.pending is not None or design._tally.names
-    most = min(plan.patients, _LONG_TABLE_PATIENTS if is_long else _TABLE_PATIENTS)
+    is_bulky = design.pending is not None or design._tally.names
+    most = min(plan.patients, _BULKY_TABLE_PATIENTS if is_bulky else _TABLE_PATIENTS)
     table = build_table(design, plan, most)
     if most == plan.patients or table.treated[-1] < most:
         return table
