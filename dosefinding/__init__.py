@@ -93,7 +93,7 @@ _ON_DEMAND = {
     "MtdEstimate": "conduct.selecting",
     "Optimum": "optimum.results",
     "Patient": "core.patient",
-    "PatientFile": "files.patients",
+    "PatientFile": "files.patients.reader",
     "Recommendation": "conduct.recommendation",
     "Sweep": "studies.sweep",
     "TrialRecord": "conduct.record",
@@ -103,8 +103,8 @@ _ON_DEMAND = {
     "next_dose": "api.conducting",
     "optimal": "api.optimising",
     "protocol": "api.documenting",
-    "read_patients": "files.patients",
-    "read_scenarios": "files.scenarios",
+    "read_patients": "files.patients.reader",
+    "read_scenarios": "files.scenarios.reader",
     "reproduce": "reproduction",
     "review": "api.documenting",
     "select_mtd": "api.conducting",
@@ -129,8 +129,8 @@ if _typing.TYPE_CHECKING:
     from dosefinding.conduct.selecting import MtdEstimate
     from dosefinding.core.patient import Patient
     from dosefinding.documents.document import Document
-    from dosefinding.files.patients import PatientFile, read_patients
-    from dosefinding.files.scenarios import read_scenarios
+    from dosefinding.files.patients.reader import PatientFile, read_patients
+    from dosefinding.files.scenarios.reader import read_scenarios
     from dosefinding.optimum.results import Frontier, Optimum
     from dosefinding.reproduction import reproduce
     from dosefinding.studies.sweep import Sweep

@@ -47,7 +47,7 @@ def get_scenarios(source: str | os.PathLike[str]) -> tuple[Scenario, ...]:
 
 
 def _read(source: Any) -> tuple[Scenario, ...]:
-    from dosefinding.files.scenarios import read_scenarios
+    from dosefinding.files.scenarios.reader import read_scenarios
 
     return read_scenarios(source)
 

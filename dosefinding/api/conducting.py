@@ -25,7 +25,7 @@ from dosefinding.core.settings import Bounds, checked
 from dosefinding.core.space import Place
 from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.engines.probe import probe, probe_for_a_trial
-from dosefinding.files.patients import PatientFile
+from dosefinding.files.patients.reader import PatientFile
 from dosefinding.output.stamp import keeps_warnings
 from dosefinding.studies.study import MAX_TRIALS
 

@@ -21,10 +21,10 @@ from dosefinding.core.plan import TrialPlan
 from dosefinding.core.settings import checked
 from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.engines.probe import probe_for_a_trial
-from dosefinding.files.dates import typed_date
-from dosefinding.files.listing import Needs
-from dosefinding.files.patients import PatientFile, Patients, contents
-from dosefinding.files.tallies import as_counts
+from dosefinding.files.cells.dates import typed_date
+from dosefinding.files.patients.counts import as_counts
+from dosefinding.files.patients.reader import PatientFile, Patients, contents
+from dosefinding.files.roles.listing import Needs
 from dosefinding.output.reading import Reading
 
 Result = TypeVar("Result", bound=Recommendation | MtdEstimate)

@@ -8,7 +8,7 @@ from dosefinding.cli.options import Text, Window, option
 from dosefinding.conduct.counts import Counts
 from dosefinding.core.errors import InputError, bad
 from dosefinding.core.settings import checked
-from dosefinding.files.dates import typed_date
+from dosefinding.files.cells.dates import typed_date
 
 
 def data_options(

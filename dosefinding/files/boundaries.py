@@ -8,10 +8,10 @@ import attrs
 from dosefinding.components.boundary_table import BoundaryTable, EliminationTable
 from dosefinding.core.errors import InputError, show, unknown, warn
 from dosefinding.designs.design import Design
-from dosefinding.files import cells
-from dosefinding.files.sheet import Layout, Sheet, read_sheet
-from dosefinding.files.source import Source
-from dosefinding.files.table import Cell, Row, split_note, squash
+from dosefinding.files.cells import values as cells
+from dosefinding.files.cells.layout import Layout, Records, read_sheet
+from dosefinding.files.cells.table import Cell, Row, split_note, squash
+from dosefinding.files.sheets.source import Source
 
 _ROLES = {
     "treated": "(the|total)?(n|no|num|number)?(of)?(evaluable)?(patients|pts|subjects|treated)"
@@ -76,7 +76,7 @@ def read_boundaries(
     return _design(table)
 
 
-def _judge_unread(sheet: Sheet) -> None:
+def _judge_unread(sheet: Records) -> None:
     """Counts with no role may be the eliminations, or a rule that the design would lack."""
     for heading, *column in sheet.unread.values():
         filled = [cell.text for cell in column if not cells.is_blank(cell)]
@@ -90,7 +90,7 @@ def _judge_unread(sheet: Sheet) -> None:
         warn(f"{said} The design applies no rule from it.")
 
 
-def _design(sheet: Sheet) -> Design:
+def _design(sheet: Records) -> Design:
     for role in ("escalate", "deescalate", "eliminate"):
         if role in sheet.headings:
             _check_heading(sheet.headings[role])

@@ -17,7 +17,7 @@ from dosefinding.designs.configure import build_component, configure
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import named_design
 from dosefinding.designs.registry import registry
-from dosefinding.files.documents import check_format, read_document
+from dosefinding.files.stored import check_format, read_document
 from dosefinding.studies.curves import doses_for_curves, random_curves
 from dosefinding.studies.provenance import STUDY_FORMAT
 from dosefinding.studies.responses import levels_for_efficacy, random_efficacy
@@ -175,7 +175,7 @@ def _scenarios(entry: Any, plan: TrialPlan, seed: Any, folder: Path | None) -> S
         file = checked("file", _table("scenarios", entry, _FILE)["file"], str)
         if folder is None:
             raise bad("file", file, "files cannot be named here; list the scenarios themselves")
-        from dosefinding.files.scenarios import read_scenarios
+        from dosefinding.files.scenarios.reader import read_scenarios
 
         return read_scenarios(
             folder / file,

@@ -6,7 +6,7 @@ import pytest
 
 from dosefinding.core.errors import DoseFindingWarning, InputError
 from dosefinding.core.patient import Patient
-from dosefinding.files.patients import read_patients
+from dosefinding.files.patients.reader import read_patients
 
 pytestmark = pytest.mark.filterwarnings("error::dosefinding.core.errors.DoseFindingWarning")
 

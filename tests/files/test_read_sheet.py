@@ -16,8 +16,8 @@ from openpyxl.styles import Font
 from dosefinding.core.errors import DoseFindingWarning, InputError
 from dosefinding.core.patient import Patient
 from dosefinding.files.boundaries import read_boundaries
-from dosefinding.files.patients import read_patients
-from dosefinding.files.scenarios import read_scenarios
+from dosefinding.files.patients.reader import read_patients
+from dosefinding.files.scenarios.reader import read_scenarios
 
 pytestmark = pytest.mark.filterwarnings("error::dosefinding.core.errors.DoseFindingWarning")
 
@@ -228,7 +228,7 @@ def test_data_frames(save):
 
 def test_importing_the_readers_loads_neither_pandas_nor_openpyxl():
     code = (
-        "import sys; from dosefinding.files import boundaries, patients, scenarios;"
+        "import sys; from dosefinding import read_boundaries, read_patients, read_scenarios;"
         "sys.exit(bool({'pandas', 'openpyxl'} & set(sys.modules)))"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -9,7 +9,7 @@ from dosefinding.core.errors import DoseFindingWarning, InputError
 from dosefinding.core.scenario import Scenario, SigmoidEmax
 from dosefinding.designs.design import Design
 from dosefinding.files.boundaries import read_boundaries
-from dosefinding.files.scenarios import read_scenarios
+from dosefinding.files.scenarios.reader import read_scenarios
 
 pytestmark = pytest.mark.filterwarnings("error::dosefinding.core.errors.DoseFindingWarning")
 

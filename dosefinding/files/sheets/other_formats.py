@@ -6,8 +6,15 @@ import zipfile
 from pathlib import Path
 
 from dosefinding.core.errors import InputError
-from dosefinding.files.grid import MAX_CELLS, MAX_ROWS, Grid, as_text, filled_rows, too_large
-from dosefinding.files.workbook import check_unpacked
+from dosefinding.files.sheets.sheet import (
+    MAX_CELLS,
+    MAX_ROWS,
+    Sheet,
+    as_text,
+    filled_rows,
+    too_large,
+)
+from dosefinding.files.sheets.xlsx import check_unpacked
 
 _OLE = b"\xd0\xcf\x11\xe0"
 _ZIP = b"PK\x03\x04"
@@ -26,7 +33,7 @@ def is_sas(data: bytes) -> bool:
     return data.startswith((_XPORT, _SAS7BDAT))
 
 
-def other_workbook_grids(data: bytes, name: str, most: int | None) -> list[Grid]:
+def other_workbook_grids(data: bytes, name: str, most: int | None) -> list[Sheet]:
     """Each worksheet of an .xls or .ods file."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -46,7 +53,7 @@ def other_workbook_grids(data: bytes, name: str, most: int | None) -> list[Grid]
             rows = ([*map(as_text, row)] for row in sheet.to_python(skip_empty_area=False))
             filled = filled_rows(label, rows, most=most)
             hidden = part.visible != SheetVisibleEnum.Visible
-            grids.append(Grid(label, filled, title=part.name, hidden=hidden))
+            grids.append(Sheet(label, filled, title=part.name, hidden=hidden))
     except InputError:
         raise
     except Exception as error:  # A damaged file can fail in any of several libraries.
@@ -57,7 +64,7 @@ def other_workbook_grids(data: bytes, name: str, most: int | None) -> list[Grid]
     return grids
 
 
-def sas_grid(data: bytes, name: str, most: int | None) -> Grid:
+def sas_grid(data: bytes, name: str, most: int | None) -> Sheet:
     """A SAS data set, under its variables' names. Rows are counted as SAS counts them."""
     import pyreadstat
 
@@ -80,4 +87,4 @@ def sas_grid(data: bytes, name: str, most: int | None) -> Grid:
             raise InputError(f"{name} is a damaged SAS data set: export it again.") from error
     values = zip(*columns.values(), strict=True)
     rows = ([as_text(None if item != item else item) for item in row] for row in values)
-    return Grid(name, filled_rows(name, [list(columns), *rows], first=0, most=most))
+    return Sheet(name, filled_rows(name, [list(columns), *rows], first=0, most=most))

@@ -7,16 +7,16 @@ import attrs
 
 from dosefinding.core.errors import InputError, recorded_warnings, show, warn
 from dosefinding.core.scenario import Scenario, SigmoidEmax
-from dosefinding.files import cells
-from dosefinding.files.scenario_blocks import grid_header
-from dosefinding.files.scenario_columns import Arranged, Columns, Record
-from dosefinding.files.scenario_grids import arrange_grids
-from dosefinding.files.scenario_headings import find_header, named_columns
-from dosefinding.files.scenario_pairs import with_one_header
-from dosefinding.files.scenario_table import arrange
-from dosefinding.files.sheet import offered, warn_of_other_sheets
-from dosefinding.files.source import Source, load
-from dosefinding.files.table import Cell, Row, Table, warn_of_encoding
+from dosefinding.files.cells import values as cells
+from dosefinding.files.cells.layout import offered, warn_of_other_sheets
+from dosefinding.files.cells.table import Cell, Row, Table, warn_of_encoding
+from dosefinding.files.scenarios.blocks import grid_header
+from dosefinding.files.scenarios.columns import Arranged, Columns, Record
+from dosefinding.files.scenarios.headings import find_header, named_columns
+from dosefinding.files.scenarios.one_drug import arrange
+from dosefinding.files.scenarios.pairs import with_one_header
+from dosefinding.files.scenarios.two_drugs import arrange_grids
+from dosefinding.files.sheets.source import Source, load
 from dosefinding.output.reading import Reading
 from dosefinding.studies.scenarios import ScenarioSet
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 import attrs
 
 from dosefinding.core.errors import InputError, show, warn
-from dosefinding.files.grid import Grid, Unusable
+from dosefinding.files.sheets.sheet import Sheet, Unusable
 
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _VALUE = re.compile(r"[-+.]?\d[\d.,]*\s*(%|\w?g)?|y|n|yes|no|true|false", re.IGNORECASE)
@@ -55,7 +55,7 @@ class Row:
 class Table:
     """A possible header in a grid. If `turned`, the lines are the grid's columns."""
 
-    grid: Grid
+    grid: Sheet
     lines: dict[int, list[str]]
     start: int
     claims: dict[str, list[int]]
@@ -102,7 +102,7 @@ def places_of(name: str, header: Sequence[str]) -> list[int]:
     )
 
 
-def labelled(grid: Grid) -> Iterator[list[str]]:
+def labelled(grid: Sheet) -> Iterator[list[str]]:
     """A grid's rows. Where spaces separate, the words before the first value are one label."""
     for cells in grid.rows.values():
         if grid.separator != " ":
@@ -173,7 +173,7 @@ def check_widths(table: Table, places: dict[str, int]) -> None:
         )
 
 
-def warn_of_encoding(grid: Grid, cells: Iterable[Cell]) -> None:
+def warn_of_encoding(grid: Sheet, cells: Iterable[Cell]) -> None:
     """Warn of the first cell whose text rests on a guess at the file's encoding."""
     if grid.guessed_encoding and (odd := next((c for c in cells if not c.text.isascii()), None)):
         warn(

@@ -9,10 +9,10 @@ from decimal import Decimal
 from typing import Any
 
 from dosefinding.core.errors import InputError
-from dosefinding.files.grid import (
+from dosefinding.files.sheets.sheet import (
     MAX_CELLS,
     MAX_UNPACKED_BYTES,
-    Grid,
+    Sheet,
     Stored,
     Unusable,
     as_text,
@@ -29,7 +29,7 @@ _ESCAPED = re.compile("_x000[9AD]_", re.IGNORECASE)
 _LITERAL = re.compile(r'"([^"]*)"|\\(.)')
 
 
-def workbook_grids(data: bytes, name: str, most: int | None = None) -> list[Grid]:
+def workbook_grids(data: bytes, name: str, most: int | None = None) -> list[Sheet]:
     """Each worksheet of an xlsx file."""
     try:
         with warnings.catch_warnings():
@@ -50,7 +50,7 @@ def check_unpacked(archive: zipfile.ZipFile, name: str) -> None:
         raise too_large(name, MAX_UNPACKED_BYTES // 10**6, "MB once unpacked")
 
 
-def _read(data: bytes, name: str, most: int | None) -> list[Grid]:
+def _read(data: bytes, name: str, most: int | None) -> list[Sheet]:
     import openpyxl
 
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -83,7 +83,7 @@ def _read(data: bytes, name: str, most: int | None) -> list[Grid]:
     for sheet, written in zip(values, formulas, strict=True):
         label = name if len(values) == 1 else f"{name}, sheet {sheet.title!r}"
         filled = filled_rows(label, rows(sheet, written), most=most)
-        grids.append(Grid(label, filled, title=sheet.title, hidden=sheet.sheet_state != "visible"))
+        grids.append(Sheet(label, filled, title=sheet.title, hidden=sheet.sheet_state != "visible"))
     return grids
 
 

@@ -7,9 +7,10 @@ import attrs
 
 from dosefinding.core.errors import InputError, warn
 from dosefinding.core.plan import MAX_LEVELS
-from dosefinding.files import cells
-from dosefinding.files.scenario_blocks import AXES, TARGET, TITLE, sections
-from dosefinding.files.scenario_columns import (
+from dosefinding.files.cells import values as cells
+from dosefinding.files.cells.table import Cell, Row, Table, squash
+from dosefinding.files.scenarios.blocks import AXES, TARGET, TITLE, sections
+from dosefinding.files.scenarios.columns import (
     Arranged,
     Columns,
     Record,
@@ -18,7 +19,7 @@ from dosefinding.files.scenario_columns import (
     judge_unread,
     only,
 )
-from dosefinding.files.scenario_headings import (
+from dosefinding.files.scenarios.headings import (
     Level,
     cell_in,
     drug_level_in,
@@ -28,7 +29,6 @@ from dosefinding.files.scenario_headings import (
     level_in,
     role_in,
 )
-from dosefinding.files.table import Cell, Row, Table, squash
 
 Label = tuple[Level, Cell]
 

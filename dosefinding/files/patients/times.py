@@ -7,10 +7,10 @@ from collections.abc import Sequence
 from dosefinding.conduct.leaving import days_between
 from dosefinding.core.errors import InputError
 from dosefinding.core.patient import Moment, Patient
-from dosefinding.files.dates import DateOrder, is_date, is_moment, moments
-from dosefinding.files.headings import EFFICACY, claims
-from dosefinding.files.listing import Column, Listing, Needs, runs
-from dosefinding.files.roles import TIMES
+from dosefinding.files.cells.dates import DateOrder, is_date, is_moment, moments
+from dosefinding.files.roles.assigning import TIMES
+from dosefinding.files.roles.headings import EFFICACY, claims
+from dosefinding.files.roles.listing import Column, Listing, Needs, runs
 
 Times = dict[str, list[Moment | None]]
 

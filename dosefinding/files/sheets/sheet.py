@@ -27,7 +27,7 @@ class Unusable(str):
 
 
 @attrs.frozen
-class Grid:
+class Sheet:
     """One way to see a source: a worksheet, or a text split at one separator.
 
     `rows` maps the number of each row that is not empty to its cells. `fault` is raised only if
@@ -105,7 +105,7 @@ def is_frame(source: object) -> bool:
     )
 
 
-def frame_grid(frame: Any, name: str, most: int | None = None) -> Grid:
+def frame_grid(frame: Any, name: str, most: int | None = None) -> Sheet:
     """A DataFrame's cells. Its index is a column too, if it has a name or holds text."""
     frame = frame if most is None else frame.iloc[:most]
     if len(frame) > MAX_ROWS:
@@ -136,4 +136,4 @@ def frame_grid(frame: Any, name: str, most: int | None = None) -> Grid:
         for one in columns
     ]
     rows = [header, *(list(row) for row in zip(*cells, strict=True))]
-    return Grid(name, filled_rows(name, rows, first=0), index=tuple(frame.index))
+    return Sheet(name, filled_rows(name, rows, first=0), index=tuple(frame.index))

@@ -12,11 +12,12 @@ from dosefinding.core.errors import InputError, show
 from dosefinding.core.notation import place_text, shape_text
 from dosefinding.core.patient import Patient
 from dosefinding.core.plan import MAX_LEVELS, MAX_PATIENTS, TrialPlan
-from dosefinding.files import cells, status
-from dosefinding.files.dosing import Given
-from dosefinding.files.headings import counts_patients
-from dosefinding.files.listing import Column, Listing, Needs
-from dosefinding.files.table import Cell, squash
+from dosefinding.files.cells import values as cells
+from dosefinding.files.cells.table import Cell, squash
+from dosefinding.files.patients import status
+from dosefinding.files.patients.doses import Given
+from dosefinding.files.roles.headings import counts_patients
+from dosefinding.files.roles.listing import Column, Listing, Needs
 
 _OF = re.compile(r"(\d{1,3}) ?(?:/|of|out of) ?(\d{1,3})(?: ?\(.*%\))?")
 _OF_EFFICACY = {"response": "responses", "both": "patients with a DLT and a response"}

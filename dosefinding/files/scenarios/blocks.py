@@ -7,9 +7,9 @@ from collections.abc import Iterator, Mapping
 import attrs
 
 from dosefinding.core.errors import show, warn
-from dosefinding.files import cells
-from dosefinding.files.grid import HEADER_ROWS, Grid
-from dosefinding.files.scenario_headings import (
+from dosefinding.files.cells import values as cells
+from dosefinding.files.cells.table import Cell, Table, places_of, squash
+from dosefinding.files.scenarios.headings import (
     cell_in,
     drug_level_in,
     is_dose,
@@ -18,7 +18,7 @@ from dosefinding.files.scenario_headings import (
     level_in,
     role_in,
 )
-from dosefinding.files.table import Cell, Table, places_of, squash
+from dosefinding.files.sheets.sheet import HEADER_ROWS, Sheet
 
 AXES = ("level_a", "dose_a", "level_b", "dose_b")
 TITLE = re.compile(r"(?i)\W*(scenario|sc?|case|grid)\W*\d+\b.*|\W*scenario\b.*")
@@ -51,7 +51,7 @@ def _is_header(header: list[str], below: list[str]) -> bool:
     return has_doses and sum(map(is_dose, filled)) > 1
 
 
-def grid_header(grid: Grid, named: Mapping[str, str]) -> Table | None:
+def grid_header(grid: Sheet, named: Mapping[str, str]) -> Table | None:
     """The first header of a table of two drugs. Blocks of bare rates are given one."""
     lines = list(itertools.islice(grid.rows.items(), HEADER_ROWS))
     for at, (start, header) in enumerate(lines):

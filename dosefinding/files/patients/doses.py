@@ -11,11 +11,11 @@ import attrs
 from dosefinding.core.errors import InputError, show, warn
 from dosefinding.core.plan import label_key
 from dosefinding.core.units import Unit, dose_unit, schedule, unit_of
-from dosefinding.files import cells
-from dosefinding.files.grid import Stored
-from dosefinding.files.headings import claims
-from dosefinding.files.listing import Column, Listing, Needs, determines
-from dosefinding.files.table import Cell
+from dosefinding.files.cells import values as cells
+from dosefinding.files.cells.table import Cell
+from dosefinding.files.roles.headings import claims
+from dosefinding.files.roles.listing import Column, Listing, Needs, determines
+from dosefinding.files.sheets.sheet import Stored
 
 Given = dict[str, Any]
 """A patient's `dose`, `level`, `dose_b` and `level_b`."""

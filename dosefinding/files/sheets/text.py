@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 
 from dosefinding.core.errors import InputError
-from dosefinding.files.grid import Grid, filled_rows
+from dosefinding.files.sheets.sheet import Sheet, filled_rows
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,7 +23,7 @@ _DECLARED = re.compile(r'"?sep=([^\w\n"])"?[,;\t ]*(?:\n|$)', re.IGNORECASE)
 _END = "\x01"
 
 
-def text_grids(data: bytes, name: str, most: int | None = None) -> list[Grid]:
+def text_grids(data: bytes, name: str, most: int | None = None) -> list[Sheet]:
     """The text split at each separator that it might use."""
     text, guessed = _decode(data, name)
     text = re.sub(r"\r*\n|\r", "\n", _INVISIBLE.sub("", text)).rstrip("\x1a")
@@ -54,7 +54,7 @@ def _decode(data: bytes, name: str) -> tuple[str, bool]:
     raise InputError(f"{name} is damaged or is not text: save it again as CSV or xlsx.")
 
 
-def _split(text: str, name: str, separator: str, guessed: bool, most: int | None) -> Grid:
+def _split(text: str, name: str, separator: str, guessed: bool, most: int | None) -> Sheet:
     faults: list[str] = []
 
     def records() -> Iterator[list[str]]:
@@ -82,7 +82,7 @@ def _split(text: str, name: str, separator: str, guessed: bool, most: int | None
     rows = filled_rows(name, records(), most=most)
     if _has_row_names(text, separator, list(rows.values())):
         rows[min(rows)].insert(0, "")
-    return Grid(name, rows, separator, fault="".join(faults), guessed_encoding=guessed)
+    return Sheet(name, rows, separator, fault="".join(faults), guessed_encoding=guessed)
 
 
 def _has_row_names(text: str, separator: str, rows: list[list[str]]) -> bool:

@@ -10,14 +10,18 @@ from dosefinding.core.errors import InputError
 from dosefinding.core.patient import Patient
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.settings import checked
-from dosefinding.files import cells, dosing, doubts, follow_up, status, tallies
-from dosefinding.files.dates import DateOrder
-from dosefinding.files.headings import ROLES
-from dosefinding.files.listing import Listing, Needs
-from dosefinding.files.roles import Choices
-from dosefinding.files.sheets import MOST_ROWS, find_patients
-from dosefinding.files.source import Source, load
-from dosefinding.files.table import Cell
+from dosefinding.files.cells import values as cells
+from dosefinding.files.cells.dates import DateOrder
+from dosefinding.files.cells.table import Cell
+from dosefinding.files.patients import counts as tallies
+from dosefinding.files.patients import doses as dosing
+from dosefinding.files.patients import doubts, status
+from dosefinding.files.patients import times as follow_up
+from dosefinding.files.roles.assigning import Choices
+from dosefinding.files.roles.finding import MOST_ROWS, find_patients
+from dosefinding.files.roles.headings import ROLES
+from dosefinding.files.roles.listing import Listing, Needs
+from dosefinding.files.sheets.source import Source, load
 from dosefinding.output.reading import Reading
 
 

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 import attrs
 
 from dosefinding.core.errors import InputError, bad, show, warn
-from dosefinding.files import cells
-from dosefinding.files.grid import Unusable
-from dosefinding.files.scenario_headings import (
+from dosefinding.files.cells import values as cells
+from dosefinding.files.cells.table import Cell, Row, Table, letters, places_of, records, squash
+from dosefinding.files.scenarios.headings import (
     Level,
     is_dose,
     is_number,
@@ -18,7 +18,7 @@ from dosefinding.files.scenario_headings import (
     split_kind,
     vague_role,
 )
-from dosefinding.files.table import Cell, Row, Table, letters, places_of, records, squash
+from dosefinding.files.sheets.sheet import Unusable
 
 _SETTINGS = re.compile(
     "psi|ψ|phie|min(imum)?(response|efficacy)(rate)?|u(n|b|neither|both|[01]{2})"

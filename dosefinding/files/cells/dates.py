@@ -10,9 +10,9 @@ import attrs
 
 from dosefinding.core.errors import InputError, show
 from dosefinding.core.patient import Moment
-from dosefinding.files.cells import Numbers, is_blank, tidy
-from dosefinding.files.grid import Stored
-from dosefinding.files.table import Cell, split_note
+from dosefinding.files.cells.table import Cell, split_note
+from dosefinding.files.cells.values import Numbers, is_blank, tidy
+from dosefinding.files.sheets.sheet import Stored
 
 DateOrder: TypeAlias = Literal["day-first", "month-first"]
 T = TypeVar("T")

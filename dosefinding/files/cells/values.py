@@ -9,9 +9,9 @@ import attrs
 
 from dosefinding.core.errors import show, warn
 from dosefinding.core.units import Unit, dose_unit, unit_of
-from dosefinding.files import languages
-from dosefinding.files.grid import Stored
-from dosefinding.files.table import Cell, split_note
+from dosefinding.files.cells import languages
+from dosefinding.files.cells.table import Cell, split_note
+from dosefinding.files.sheets.sheet import Stored
 
 _LONGEST = 100
 _PLAIN = (

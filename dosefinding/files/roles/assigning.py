@@ -7,13 +7,22 @@ import attrs
 
 from dosefinding.core.errors import InputError, bad, show, unknown, warn
 from dosefinding.core.units import dose_unit, schedule
-from dosefinding.files import cells, dosing, languages
-from dosefinding.files.dates import is_moment
-from dosefinding.files.grid import Unusable
-from dosefinding.files.headings import ROLES, Claim, claims
-from dosefinding.files.listing import Column, Listing, Needs
-from dosefinding.files.status import evaluability, tells_response
-from dosefinding.files.table import Cell, Table, check_widths, letters, places_of, refuse_data_above
+from dosefinding.files.cells import languages
+from dosefinding.files.cells import values as cells
+from dosefinding.files.cells.dates import is_moment
+from dosefinding.files.cells.table import (
+    Cell,
+    Table,
+    check_widths,
+    letters,
+    places_of,
+    refuse_data_above,
+)
+from dosefinding.files.patients import doses as dosing
+from dosefinding.files.patients.status import evaluability, tells_response
+from dosefinding.files.roles.headings import ROLES, Claim, claims
+from dosefinding.files.roles.listing import Column, Listing, Needs
+from dosefinding.files.sheets.sheet import Unusable
 
 TIMES = ("enrolled", "dlt_date", "dlt_days", "off_study")
 _ALIASES = {"first_dose": "enrolled", "y": "dlt", "id": "patient", "responses": "response"}

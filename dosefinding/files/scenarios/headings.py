@@ -8,9 +8,9 @@ import attrs
 
 from dosefinding.core.errors import InputError, bad, show
 from dosefinding.core.units import dose_unit
-from dosefinding.files import cells
-from dosefinding.files.grid import HEADER_ROWS, Grid, Unusable
-from dosefinding.files.table import Table, places_of, split_note, squash
+from dosefinding.files.cells import values as cells
+from dosefinding.files.cells.table import Table, places_of, split_note, squash
+from dosefinding.files.sheets.sheet import HEADER_ROWS, Sheet, Unusable
 
 _RATE = "(true)?(dlt|tox|toxicity)?(rate|prob|probability)|(true)?(dlt|tox|toxicity)|truth|p"
 _KINDS = {
@@ -202,7 +202,7 @@ def _strength(header: list[str], below: list[str], named: Mapping[str, str]) -> 
     return 0
 
 
-def _header(grid: Grid, named: Mapping[str, str]) -> tuple[tuple[int, int], Table] | None:
+def _header(grid: Sheet, named: Mapping[str, str]) -> tuple[tuple[int, int], Table] | None:
     lines = [*itertools.islice(grid.rows.items(), HEADER_ROWS + 1), (0, [])]
     found = []
     for (start, header), (_, below) in itertools.pairwise(lines):
@@ -218,7 +218,7 @@ def _header(grid: Grid, named: Mapping[str, str]) -> tuple[tuple[int, int], Tabl
 
 
 def find_header(
-    name: str, grids: Sequence[Grid], named: Mapping[str, str], of_two_drugs: Sequence[Table]
+    name: str, grids: Sequence[Sheet], named: Mapping[str, str], of_two_drugs: Sequence[Table]
 ) -> Table:
     """The table of scenarios among a file's sheets, or the ways to split its text."""
     found = [((3 if named else 2, len(table.header) + 1), table) for table in of_two_drugs]

@@ -7,9 +7,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import attrs
 
 from dosefinding.core.errors import InputError, bad, show, warn
-from dosefinding.files.grid import HEADER_ROWS, Grid, Unusable
-from dosefinding.files.source import Source, load
-from dosefinding.files.table import (
+from dosefinding.files.cells.table import (
     Cell,
     Row,
     Table,
@@ -19,6 +17,8 @@ from dosefinding.files.table import (
     squash,
     warn_of_encoding,
 )
+from dosefinding.files.sheets.sheet import HEADER_ROWS, Sheet, Unusable
+from dosefinding.files.sheets.source import Source, load
 
 
 @attrs.frozen(kw_only=True)
@@ -68,7 +68,7 @@ class Layout:
 
 
 @attrs.frozen
-class Sheet:
+class Records:
     """A table's headings by role, and its records.
 
     `places` gives each role's place from the left. `unread` has, by place, every other column that
@@ -95,7 +95,7 @@ def read_sheet(
     columns: Mapping[str, str] | None = None,
     ignore: Sequence[str] = (),
     sheet: str | None = None,
-) -> Sheet:
+) -> Records:
     """Find the table of a given layout in a source.
 
     `columns` gives roles their headings, and `ignore` lists headings that play no part.
@@ -130,10 +130,10 @@ def read_sheet(
         for at in range(max(map(len, table.lines.values())))
         if at not in settled and any(table.text(line, at) for line in (table.start, *lines))
     }
-    return Sheet(table.grid.name, headings, rows, table.grid.separator, places, unread)
+    return Records(table.grid.name, headings, rows, table.grid.separator, places, unread)
 
 
-def sheet_named(name: str, grids: Sequence[Grid], title: str) -> Grid:
+def sheet_named(name: str, grids: Sequence[Sheet], title: str) -> Sheet:
     """The sheet that a user asks for."""
     titles = [grid.title for grid in grids if grid.title]
     if len(places := places_of(title, titles)) != 1:
@@ -142,14 +142,14 @@ def sheet_named(name: str, grids: Sequence[Grid], title: str) -> Grid:
     return grids[places[0]]
 
 
-def offered(name: str, grids: list[Grid], sheet: str | None) -> list[Grid]:
+def offered(name: str, grids: list[Sheet], sheet: str | None) -> list[Sheet]:
     """The sheet that the user names, or else the visible ones."""
     if sheet is not None:
         return [sheet_named(name, grids, sheet)]
     return [grid for grid in grids if not grid.hidden] or grids
 
 
-def warn_of_other_sheets(grids: Sequence[Grid], used: Grid) -> None:
+def warn_of_other_sheets(grids: Sequence[Sheet], used: Sheet) -> None:
     """Name each sheet that is not read and holds a table of numbers, hidden or not."""
     for grid in grids:
         rows = itertools.islice(grid.rows.values(), HEADER_ROWS)
@@ -161,7 +161,7 @@ def warn_of_other_sheets(grids: Sequence[Grid], used: Grid) -> None:
             )
 
 
-def _choose(name: str, grids: list[Grid], layout: Layout) -> Table:
+def _choose(name: str, grids: list[Sheet], layout: Layout) -> Table:
     found: list[Table] = []
     partial: list[Table] = []
     for grid in grids:
@@ -192,7 +192,7 @@ def _choose(name: str, grids: list[Grid], layout: Layout) -> Table:
     raise InputError(f"{name} has no header that is recognised in its first rows. {fix}")
 
 
-def _possible_headers(grid: Grid, layout: Layout) -> Iterator[Table]:
+def _possible_headers(grid: Sheet, layout: Layout) -> Iterator[Table]:
     views = [grid.rows]
     if layout.may_be_turned and len(grid.rows) <= HEADER_ROWS:
         columns = itertools.zip_longest(*labelled(grid), fillvalue="")

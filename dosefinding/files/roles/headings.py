@@ -7,9 +7,9 @@ import unicodedata
 import attrs
 
 from dosefinding.core.units import dose_unit
-from dosefinding.files import languages
-from dosefinding.files.cells import heading_unit
-from dosefinding.files.table import split_note, squash
+from dosefinding.files.cells import languages
+from dosefinding.files.cells.table import split_note, squash
+from dosefinding.files.cells.values import heading_unit
 
 ROLES = (
     *("patient", "cohort", "level", "level_b", "dose", "dose_b", "unit", "schedule", "n", "dlt"),

@@ -9,12 +9,13 @@ from collections.abc import Sequence
 
 from dosefinding.core.errors import show, warn
 from dosefinding.core.patient import Patient
-from dosefinding.files import cells, languages
-from dosefinding.files.dates import is_date
-from dosefinding.files.headings import EFFICACY, REMARKS, claims
-from dosefinding.files.listing import Column, Listing, Needs, determines, runs
-from dosefinding.files.status import BACKFILL, LEFT_EARLY, says_not_evaluable
-from dosefinding.files.table import squash
+from dosefinding.files.cells import languages
+from dosefinding.files.cells import values as cells
+from dosefinding.files.cells.dates import is_date
+from dosefinding.files.cells.table import squash
+from dosefinding.files.patients.status import BACKFILL, LEFT_EARLY, says_not_evaluable
+from dosefinding.files.roles.headings import EFFICACY, REMARKS, claims
+from dosefinding.files.roles.listing import Column, Listing, Needs, determines, runs
 
 _DLT = r"dlt|dose limiting"
 _ABOUT_A_DLT = r"resolv|recover|serious|sae|related|report|hospital|grade|ongoing|type|categ"

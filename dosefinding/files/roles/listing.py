@@ -11,10 +11,10 @@ import attrs
 from dosefinding.core.errors import InputError, show, warn
 from dosefinding.core.patient import Moment
 from dosefinding.core.plan import TrialPlan
-from dosefinding.files import cells
-from dosefinding.files.dates import is_date
-from dosefinding.files.headings import BACKGROUND, PAST, REMARKS, words_of
-from dosefinding.files.table import Cell
+from dosefinding.files.cells import values as cells
+from dosefinding.files.cells.dates import is_date
+from dosefinding.files.cells.table import Cell
+from dosefinding.files.roles.headings import BACKGROUND, PAST, REMARKS, words_of
 
 
 @attrs.frozen(kw_only=True)

@@ -5,16 +5,21 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from dosefinding.core.errors import InputError, bad, show
-from dosefinding.files.formats import is_other_workbook, is_sas, other_workbook_grids, sas_grid
-from dosefinding.files.grid import (
+from dosefinding.files.sheets.other_formats import (
+    is_other_workbook,
+    is_sas,
+    other_workbook_grids,
+    sas_grid,
+)
+from dosefinding.files.sheets.sheet import (
     MAX_BYTES,
-    Grid,
+    Sheet,
     frame_grid,
     is_frame,
     too_large,
 )
-from dosefinding.files.text import text_grids
-from dosefinding.files.workbook import workbook_grids
+from dosefinding.files.sheets.text import text_grids
+from dosefinding.files.sheets.xlsx import workbook_grids
 
 if TYPE_CHECKING:
     import pandas
@@ -23,7 +28,7 @@ Source: TypeAlias = "str | os.PathLike[str] | pandas.DataFrame"
 """The path of a CSV, TSV, text, xlsx, xls, ods, xpt or sas7bdat file, or a DataFrame."""
 
 
-def load(source: object, name: str | None, most: int | None = None) -> tuple[str, list[Grid]]:
+def load(source: object, name: str | None, most: int | None = None) -> tuple[str, list[Sheet]]:
     """What messages call a source, and its grids. The content decides the format.
 
     With `most`, a grid that has more rows is cut off just after that many.

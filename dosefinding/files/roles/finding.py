@@ -6,14 +6,14 @@ from collections.abc import Sequence
 
 from dosefinding.core.errors import InputError, bad, show, warn
 from dosefinding.core.plan import MAX_PATIENTS
-from dosefinding.files import cells
-from dosefinding.files.grid import HEADER_ROWS, Grid
-from dosefinding.files.headings import claims
-from dosefinding.files.listing import Column, Listing, Needs
-from dosefinding.files.roles import Choices, header_claims, lacks, listing_of
-from dosefinding.files.sheet import sheet_named
-from dosefinding.files.status import says_not_evaluable
-from dosefinding.files.table import Table, places_of, squash, warn_of_encoding
+from dosefinding.files.cells import values as cells
+from dosefinding.files.cells.layout import sheet_named
+from dosefinding.files.cells.table import Table, places_of, squash, warn_of_encoding
+from dosefinding.files.patients.status import says_not_evaluable
+from dosefinding.files.roles.assigning import Choices, header_claims, lacks, listing_of
+from dosefinding.files.roles.headings import claims
+from dosefinding.files.roles.listing import Column, Listing, Needs
+from dosefinding.files.sheets.sheet import HEADER_ROWS, Sheet
 
 MOST_ROWS = 5_000
 _SERIES = re.compile(r"(cohort|doselevel|level|dl)(\d+)")
@@ -24,7 +24,7 @@ def _is_whole(table: Table) -> bool:
     return "dlt" in table.claims and not table.claims.keys().isdisjoint(("dose", "level"))
 
 
-def _table(grid: Grid, choices: Choices, needs: Needs) -> Table | None:
+def _table(grid: Sheet, choices: Choices, needs: Needs) -> Table | None:
     """A grid's first whole header, or else the nearest thing to one."""
     found = []
     lines = list(itertools.islice(grid.rows.items(), HEADER_ROWS + 1))
@@ -43,8 +43,8 @@ def _table(grid: Grid, choices: Choices, needs: Needs) -> Table | None:
 
 
 def find_patients(
-    name: str, grids: Sequence[Grid], choices: Choices, needs: Needs
-) -> tuple[Listing, list[Grid]]:
+    name: str, grids: Sequence[Sheet], choices: Choices, needs: Needs
+) -> tuple[Listing, list[Sheet]]:
     """The patients' rows, and the grids that they come from."""
     offered = _chosen(name, grids, choices) or [g for g in grids if not g.hidden] or grids
     tables = [table for grid in offered if (table := _table(grid, choices, needs))]
@@ -83,7 +83,7 @@ def find_patients(
     return listing, used
 
 
-def _chosen(name: str, grids: Sequence[Grid], choices: Choices) -> list[Grid]:
+def _chosen(name: str, grids: Sequence[Sheet], choices: Choices) -> list[Sheet]:
     titles = [grid.title for grid in grids if grid.title]
     found = [sheet_named(name, grids, title) for title in dict.fromkeys(choices.sheets)]
     ignored = [at for title in choices.ignore for at in places_of(title, titles)]
@@ -94,9 +94,9 @@ def _chosen(name: str, grids: Sequence[Grid], choices: Choices) -> list[Grid]:
 
 def _no_table(
     name: str,
-    grids: Sequence[Grid],
+    grids: Sequence[Sheet],
     tables: list[Table],
-    every: Sequence[Grid],
+    every: Sequence[Sheet],
     choices: Choices,
     needs: Needs,
 ) -> InputError:
@@ -167,7 +167,7 @@ def _joined(parts: list[Listing]) -> Listing:
     )
 
 
-def _judge_sheet(grid: Grid, used: list[Grid], listing: Listing) -> None:
+def _judge_sheet(grid: Sheet, used: list[Sheet], listing: Listing) -> None:
     """Refuse an unread sheet that may hold more patients, or say that some do not count."""
     rows = [[cells.tidy(text[:200]) for text in row] for row in grid.rows.values()]
     known = set(listing.roles["patient"].filled if "patient" in listing.roles else ())

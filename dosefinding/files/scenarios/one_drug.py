@@ -3,8 +3,9 @@
 import re
 
 from dosefinding.core.errors import InputError, show
-from dosefinding.files import cells
-from dosefinding.files.scenario_columns import (
+from dosefinding.files.cells import values as cells
+from dosefinding.files.cells.table import Cell, Row
+from dosefinding.files.scenarios.columns import (
     Arranged,
     Columns,
     Record,
@@ -13,7 +14,7 @@ from dosefinding.files.scenario_columns import (
     judge_unread,
     only,
 )
-from dosefinding.files.scenario_headings import (
+from dosefinding.files.scenarios.headings import (
     Level,
     is_dose,
     is_number,
@@ -21,8 +22,7 @@ from dosefinding.files.scenario_headings import (
     role_in,
     split_kind,
 )
-from dosefinding.files.scenario_pairs import paired
-from dosefinding.files.table import Cell, Row
+from dosefinding.files.scenarios.pairs import paired
 
 _OF_LEVELS = ("d", "dl", "level", "doselevel", "dose")
 _PAIRED = {"efficacy", "outcome"}

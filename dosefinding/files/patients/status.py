@@ -3,10 +3,11 @@
 import re
 
 from dosefinding.core.errors import show, warn
-from dosefinding.files import cells, languages
-from dosefinding.files.headings import EFFICACY
-from dosefinding.files.listing import Column, Listing, Needs
-from dosefinding.files.table import Cell
+from dosefinding.files.cells import languages
+from dosefinding.files.cells import values as cells
+from dosefinding.files.cells.table import Cell
+from dosefinding.files.roles.headings import EFFICACY
+from dosefinding.files.roles.listing import Column, Listing, Needs
 
 NOT_EVALUABLE = (
     r"\b(not|non|in|un)[-_ ]?(dlt[-_ ])?(evaluable|evaluated|eval|assessable|évaluable)\b"

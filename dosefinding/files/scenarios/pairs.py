@@ -7,17 +7,17 @@ from collections.abc import Sequence
 import attrs
 
 from dosefinding.core.errors import show
-from dosefinding.files import cells
-from dosefinding.files.grid import HEADER_ROWS, Grid
-from dosefinding.files.scenario_columns import Arranged, Record
-from dosefinding.files.scenario_headings import is_rate, split_kind
-from dosefinding.files.table import Cell, Row
+from dosefinding.files.cells import values as cells
+from dosefinding.files.cells.table import Cell, Row
+from dosefinding.files.scenarios.columns import Arranged, Record
+from dosefinding.files.scenarios.headings import is_rate, split_kind
+from dosefinding.files.sheets.sheet import HEADER_ROWS, Sheet
 
 _FIGURE = r"(\d*\.?\d+ ?%?)"
 _PAIR = re.compile(rf"\({_FIGURE} ?[,;] ?{_FIGURE}\)")
 
 
-def with_one_header(grid: Grid) -> Grid:
+def with_one_header(grid: Sheet) -> Sheet:
     """Join a header of two rows, such as Toxicity and Efficacy, each over the levels."""
     lines = itertools.islice(grid.rows.items(), HEADER_ROWS)
     for (line, upper), (below, lower) in itertools.pairwise(lines):

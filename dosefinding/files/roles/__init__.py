@@ -1,0 +1,1 @@
+"""The third step for a patient file: which sheets hold the patients, and each column's role."""

@@ -1,0 +1,1 @@
+"""Scenario files, in each of the layouts that papers and spreadsheets use."""
