@@ -111,6 +111,10 @@ def check(
 def app(
     port: Annotated[str, option("The port to listen on.", "N")] = "8000",
     host: Annotated[str, option("The address to listen on.", "ADDRESS")] = "127.0.0.1",
+    allow_host: Annotated[
+        list[str] | None,
+        option("Another name or address by which browsers reach the app. Repeatable.", "NAME"),
+    ] = None,
 ) -> None:
     """Start the browser app."""
     number = checked("port", port, int, Bounds(at_least=1, at_most=65535))
@@ -121,4 +125,4 @@ def app(
         )
     from dosefinding.app import serve
 
-    serve(host, number)
+    serve(host, number, allow_hosts=allow_host or ())

@@ -81,8 +81,9 @@ def app_url(browser, tmp_path_factory):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     paths = os.pathsep.join(filter(None, [str(site), os.environ.get("PYTHONPATH")]))
+    options = ["--port", str(port), "--allow-host", "trials.example"]
     with subprocess.Popen(
-        [sys.executable, "-m", "dosefinding", "app", "--port", str(port)],
+        [sys.executable, "-m", "dosefinding", "app", *options],
         stdout=subprocess.PIPE,
         text=True,
         env=os.environ | {"PYTHONPATH": paths},
