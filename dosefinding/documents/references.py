@@ -53,7 +53,7 @@ _ISOTONIC = (
 TITRATION = (
     "Simon R, Freidlin B, Rubinstein L, Arbuck SG, Collins J, Christian MC. Accelerated titration "
     "designs for phase I clinical trials in oncology. Journal of the National Cancer Institute. "
-    "1997;89."
+    "1997;89(15):1138–1147."
 )
 
 _BY_CLASS = {

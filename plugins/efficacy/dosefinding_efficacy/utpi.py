@@ -9,7 +9,8 @@ from dosefinding_efficacy.rule import N_STAR, TOXICITY, DesirabilityRule
 
 SHI_2021 = (
     "Shi H, Cao J, Yuan Y, Lin R. uTPI: a utility-based toxicity probability interval design for "
-    "phase I/II dose-finding trials. Statistics in Medicine. 2021. doi:10.1002/sim.8922."
+    "phase I/II dose-finding trials. Statistics in Medicine. 2021;40(11):2626–2649. "
+    "doi:10.1002/sim.8922."
 )
 
 _EDGES = tuple(tenth / 10 for tenth in range(11))
