@@ -136,6 +136,7 @@ def sweep(
         window=batches[0][1].outcomes.follow_up or None,
         require=tuple(map(str, limits)),
         aim=batches[0][1].aim.upper(),
+        time_unit=comparison.time_unit,
     )
 
 

@@ -14,18 +14,17 @@ import typer
 
 import dosefinding
 from dosefinding.api.comparing import get_scenarios
-from dosefinding.core.errors import InputError, bad, warn
+from dosefinding.core.errors import InputError, bad
 from dosefinding.core.interfaces import OutcomeModel
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario
 from dosefinding.core.settings import checked
-from dosefinding.core.units import split_time
-from dosefinding.designs.configure import build_component
 from dosefinding.designs.lookup import split_settings
 from dosefinding.designs.user_code import IN_FILE, running_code
 from dosefinding.studies.curves import doses_for_curves, random_curves
 from dosefinding.studies.responses import correlated, levels_for_efficacy, random_efficacy
 from dosefinding.studies.scenarios import levels_of, random_scenarios
+from dosefinding.studies.timing import build_outcomes
 
 Command = Callable[..., None]
 Text = Any
@@ -199,7 +198,7 @@ def typed_scenarios(
 
 def outcome_options(
     window: Window = None,
-    accrual: Annotated[str | None, option("Arrivals per unit of time.", "RATE")] = None,
+    accrual: Annotated[str | None, option("Arrivals, such as 2/month.", "RATE")] = None,
     onset: Annotated[str | None, option("weibull, log-logistic or uniform.", "SHAPE")] = None,
     late_share: Annotated[str | None, option("DLTs in the window's second half.", "SHARE")] = None,
     arrivals: Annotated[str | None, option("poisson, uniform or fixed.", "KIND")] = None,
@@ -218,27 +217,12 @@ def outcome_options(
                 "per unit of time, such as --window 3 --accrual 2.",
                 needed,
             )
-    settings |= _in_one_unit(window, accrual)
     wanted = outcome_model or "time-to-event"
     name, _, typed = wanted.partition(":")
     if found := IN_FILE.fullmatch(wanted):
         name, typed = f"{found['path']}:{found['object']}", found["settings"] or ""
     with running_code():
-        built = build_component("outcomes", {**settings, **split_settings(typed), "name": name})
-    model: OutcomeModel = checked("outcomes", built, OutcomeModel)
-    return model
-
-
-def _in_one_unit(window: str | None, accrual: str | None) -> dict[str, Text]:
-    """A window such as "4 weeks", and arrivals such as "2 a month" in the window's unit."""
-    length, rate = split_time(window), split_time(accrual, per=True)
-    if length is None and rate is not None and window is not None:
-        raise bad("window", window, "the accrual has a unit, so give this one too, as in 28 days")
-    if length is None:
-        return {}
-    if rate is None and accrual is not None:
-        warn(f"accrual has no unit, and is taken to be per unit of the window, {window}.")
-    return {"window": length[0]} | ({"accrual": rate[0] * length[1] / rate[1]} if rate else {})
+        return build_outcomes({**settings, **split_settings(typed), "name": name})
 
 
 def engine_options(

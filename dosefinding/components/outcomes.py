@@ -1,6 +1,6 @@
 """When outcomes are known and when patients arrive."""
 
-from typing import Literal
+from typing import Any, Literal
 
 import attrs
 import numpy as np
@@ -10,6 +10,7 @@ from dosefinding.core.belief import TargetKey
 from dosefinding.core.errors import bad
 from dosefinding.core.interfaces import OutcomeModel
 from dosefinding.core.settings import setting
+from dosefinding.core.units import patients_text, read_accrual, read_window, time_unit, written_rate
 
 MAX_ARRIVALS_PER_WINDOW = 10_000
 
@@ -33,17 +34,42 @@ class InstantOutcomes(OutcomeModel):
         return np.ones(uniform.shape)
 
 
+def _window(value: Any, model: "TimeToEvent") -> Any:
+    number, unit = read_window(value, model.window_unit)
+    if model.time_unit not in ("", time_unit(unit)):
+        # A copy's accrual was counted in the old unit, so a bare number gets its warning again.
+        object.__setattr__(model, "accrual_unit", "")
+    object.__setattr__(model, "window_unit", unit)
+    return number
+
+
+def _accrual(value: Any, model: "TimeToEvent") -> Any:
+    number, unit = read_accrual(value, model.accrual_unit, model.window, model.window_unit)
+    object.__setattr__(model, "accrual_unit", unit)
+    return number
+
+
 @attrs.frozen
 class TimeToEvent(OutcomeModel):
     """DLTs occur during an assessment window, while further patients arrive.
+
+    The window and the accrual may be written with units. Both are then held as numbers in the
+    window's unit, which is that of every time in the results. `window_unit` and `accrual_unit`
+    keep the units as they were written, to state them again; they change no figure.
+
+    >>> model = TimeToEvent(window="4 weeks", accrual="1/day")
+    >>> model.window, model.accrual, model.time_unit
+    (4.0, 7.0, 'week')
 
     >>> outcomes, plan = TimeToEvent(window=3, accrual=2, arrivals="fixed"), TrialPlan(cohorts=1)
     >>> compare("boin", plan, Scenario([0], target=0.3), outcomes=outcomes).results[0].duration
     4.0
     """
 
-    window: float = setting(help="The length of the DLT assessment window.", above=0)
-    accrual: float = setting(help="Arrivals per unit of time.", above=0)
+    window_unit: str = attrs.field(default="", kw_only=True, eq=False)
+    accrual_unit: str = attrs.field(default="", kw_only=True, eq=False)
+    window: float = setting(help="The length of the DLT assessment window.", above=0, read=_window)
+    accrual: float = setting(help="Arrivals per unit of time.", above=0, read=_accrual)
     onset_shape: Literal["weibull", "log-logistic", "uniform"] = setting(
         "weibull", "The distribution of the time to a DLT."
     )
@@ -68,6 +94,14 @@ class TimeToEvent(OutcomeModel):
     @property
     def follow_up(self) -> float:
         return self.window
+
+    @property
+    def time_unit(self) -> str:
+        """The name of the window's unit, such as "day". It is empty if the window has none."""
+        return time_unit(self.window_unit)
+
+    def settings(self) -> dict[str, object]:
+        return {name: value for name, value in super().settings().items() if value != ""}
 
     def onset(self, tolerance: Array, rate: Array) -> Array:
         order, early = tolerance / rate, 1 - self.late_share
@@ -94,8 +128,15 @@ class TimeToEvent(OutcomeModel):
     def describe(self, key: TargetKey) -> str:
         shape = self.onset_shape.replace("weibull", "Weibull")
         gaps = "a Poisson process" if self.arrivals == "poisson" else f"{self.arrivals} gaps"
+        length, rate = f"{self.window:g}", f"{patients_text(self.accrual)} per unit of time"
+        if self.time_unit:
+            length += f" {self.time_unit}" if self.window == 1 else f" {self.time_unit}s"
+            number = written_rate(self.accrual, self.accrual_unit, self.window_unit)
+            rate = f"{patients_text(number)} per {time_unit(self.accrual_unit)}"
+        else:
+            length += " unit of time" if self.window == 1 else " units of time"
         return (
-            f"The assessment window is {self.window:g}. Time to DLT is {shape}, with "
-            f"{self.late_share:.0%} of DLTs in the window's second half. Patients arrive at "
-            f"{self.accrual:g} per unit of time ({gaps})."
+            f"The assessment window is {length}. Time to DLT is {shape}, with "
+            f"{self.late_share:.0%} of DLTs in the window's second half. Accrual is {rate} "
+            f"({gaps})."
         )

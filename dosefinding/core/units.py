@@ -6,7 +6,8 @@ from typing import Any
 
 import attrs
 
-from dosefinding.core.errors import bad
+from dosefinding.core.errors import bad, warn
+from dosefinding.core.settings import Bounds, checked
 
 _AMOUNT = "[mμnk]?g|[mμ]?l|[mk]?iu|[mk]?u|c?gy|[kmg]bq|[mμ]?ci|[mμn]mol|cells|pfu|vg|vp"
 _MEASURE = re.compile(rf"((?:{_AMOUNT})(?:/(?:kg|m2|ml|l))*)((?:/(?:day|week|h|min|dose))*)")
@@ -37,6 +38,7 @@ _SCHEDULES = (
 _ROUTE = re.compile(r"\b(iv|po|sc|sq|im|oral|orally)\b")
 _SAME_TIMING = {"qd": "/day", "qw": "/week", "/dose": ""}
 _DAYS = {"h": 1 / 24, "d": 1.0, "w": 7.0, "m": 365.25 / 12, "y": 365.25}
+_TIME_NAMES = {"h": "hour", "d": "day", "w": "week", "m": "month", "y": "year"}
 _TIME = r"(h|hrs?|hours?|d|days?|w|wks?|weeks?|mos?|months?|y|yrs?|years?)"
 _FIGURE = r"[-+]?(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?"
 
@@ -122,3 +124,72 @@ def in_days(field: str, value: Any) -> Any:
         fix = "months and years vary in length; give it in days or weeks, such as 28 days"
         raise bad(field, value, fix)
     return number * days
+
+
+def time_unit(written: str) -> str:
+    """The name of the unit in text such as "wks" or "a month", or "" if it has none."""
+    found = re.search(rf"(?:\b|per|an?){_TIME}$", written.lower())
+    return _TIME_NAMES[found[1][0]] if found else ""
+
+
+def _after_figure(value: Any) -> str:
+    return re.sub(rf"(?i)^{_FIGURE}", "", str(value).strip()).strip()
+
+
+def _days_in(written: str) -> float:
+    return _DAYS[time_unit(written)[0]]
+
+
+def read_window(value: Any, unit: str) -> tuple[Any, str]:
+    """The number and the unit in a window such as "4 weeks". A bare number is in `unit`."""
+    if (found := split_time(value)) is not None:
+        return found[0], _after_figure(value)
+    if unit and split_time(f"1 {unit}") is None:
+        raise bad("window_unit", unit, "give hours, days, weeks, months or years")
+    return value, unit
+
+
+def read_accrual(value: Any, unit: str, window: Any, window_unit: str) -> tuple[Any, str]:
+    """Arrivals such as "2 a month" as a number per unit of the window, and their unit as written.
+
+    A bare number is per unit of the window already, and `unit` says only how to state it.
+    """
+    found = split_time(value, per=True)
+    if (found or unit) and not window_unit:
+        raise bad("window", window, "the accrual has a unit, so give this one too, as in 28 days")
+    if found is not None:
+        return found[0] * _days_in(window_unit) / found[1], _after_figure(value)
+    if unit and split_time(f"1 {unit}", per=True) is None:
+        raise bad("accrual_unit", unit, 'give a unit such as "per month"')
+    if unit or not window_unit:
+        return value, unit
+    rate = checked("accrual", value, float, Bounds(above=0))
+    length, name = checked("window", window, float, Bounds(above=0)), time_unit(window_unit)
+    each = "an hour" if name == "hour" else f"a {name}"
+    other = "week" if name == "month" else "month"
+    warn(
+        f"accrual has no unit, so it is read as {patients_text(rate)} {each}, which is "
+        f"{rate * length:g} in each window of {written_window(length, window_unit)}. "
+        f"For {patients_text(rate)} a {other}, write {rate:g}/{other}."
+    )
+    return rate, each
+
+
+def patients_text(number: float) -> str:
+    """A number of patients, such as "1 patient" or "2.5 patients"."""
+    return "1 patient" if f"{number:g}" == "1" else f"{number:g} patients"
+
+
+def written_rate(accrual: float, unit: str, window_unit: str) -> float:
+    """Arrivals per unit of the window, as the number per `unit` that was written."""
+    return float(f"{accrual * _days_in(unit) / _days_in(window_unit):.15g}")
+
+
+def written_window(window: float, unit: str) -> str:
+    """A window with its unit as written, such as "28 days"."""
+    return f"{window:.15g}{unit}" if unit.startswith(("-", "/")) else f"{window:.15g} {unit}"
+
+
+def written_accrual(accrual: float, unit: str, window_unit: str) -> str:
+    """Arrivals per unit of the window as they were written, such as "2/month"."""
+    return written_window(written_rate(accrual, unit, window_unit), unit)

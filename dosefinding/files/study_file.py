@@ -30,6 +30,7 @@ from dosefinding.studies.scenarios import (
     readings,
 )
 from dosefinding.studies.study import MAX_DESIGNS, Study
+from dosefinding.studies.timing import build_outcomes
 
 MAX_BYTES = 20_000_000
 OPTIONS = ("title", "method", "trials", "seed", "margin", "inserted_truth", "aim", "not_evaluable")
@@ -111,9 +112,8 @@ def _parse(text: str, name: str, folder: Path | None) -> Study:
         if "outcomes" in data:
             with _within("[outcomes]"):
                 given = data["outcomes"]
-                if not isinstance(given, str):
-                    given = {"name": "time-to-event"} | _table("outcomes", given)
-                options["outcomes"] = build_component("outcomes", given)
+                given = {"name": given} if isinstance(given, str) else _table("outcomes", given)
+                options["outcomes"] = build_outcomes({"name": "time-to-event"} | given)
         designs, groups = [], []
         for number, entry in enumerate(_listed(data, "designs", '["skbd"]', MAX_DESIGNS), 1):
             with _within(f"design {number}"):

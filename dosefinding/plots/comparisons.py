@@ -80,7 +80,8 @@ def metric_by_scenario(
         ax.set_xticks(x, [plain(name, 20) for name in comparison.scenarios], size="small", **turn)
         for place in x[1::2]:
             ax.axvspan(place - 0.5, place + 0.5, color="#F5F6F8", zorder=0, linewidth=0)
-    ax.set(xlabel="Scenario", ylabel=label(metric, aim_of(comparison)), xlim=(0.5, count + 0.5))
+    name = label(metric, aim_of(comparison), comparison.time_unit)
+    ax.set(xlabel="Scenario", ylabel=name, xlim=(0.5, count + 0.5))
     legend(ax, handles, names)
     return ax
 

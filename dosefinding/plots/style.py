@@ -63,9 +63,9 @@ def plain(text: str, longest: int = 48) -> str:
     return shortened(text, longest).replace("$", r"\$")
 
 
-def label(metric: str, aim: str = "MTD") -> str:
+def label(metric: str, aim: str = "MTD", time_unit: str = "") -> str:
     """An axis label for a metric."""
-    return plain(plain_label(metric, aim))
+    return plain(plain_label(metric, aim, time_unit))
 
 
 def prepared(ax: Axes | None, size: tuple[float, float] = SIZE, grid: bool = True) -> Axes:

@@ -153,7 +153,7 @@ def _scenario(comparison: Comparison, name: str) -> dict[str, Any]:
 
 def _overview(comparison: Comparison, metrics: Sequence[str]) -> list[dict[str, Any]]:
     def by_scenario(metric: str) -> dict[str, Any]:
-        text = f"{label(metric, display.aim_of(comparison))} by scenario"
+        text = f"{label(metric, display.aim_of(comparison), comparison.time_unit)} by scenario"
         return _picture(text, lambda ax: plots.metric_by_scenario(comparison, metric, ax=ax), True)
 
     if not 1 < len(comparison.scenarios) <= display.LISTED:
@@ -210,7 +210,7 @@ def render(comparison: Comparison) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["plain"] = lambda name: plain_label(name, aim)
+    environment.filters["plain"] = lambda name: plain_label(name, aim, comparison.time_unit)
     metrics, several = display.headline(comparison), len(comparison.designs) > 1
     listed = 1 < len(comparison.scenarios) <= display.LISTED
     shown = [*metrics, *_STOPS, *_UNSELECTED, *_SIZE_AND_WAITS]
@@ -232,7 +232,10 @@ def render(comparison: Comparison) -> str:
         stopping=_tables(comparison, [*_STOPS, *_UNSELECTED]),
         size=_tables(comparison, _SIZE_AND_WAITS),
         glossary=[
-            (plain_label(name, aim), f"{comparison.glossary[name]} In CSV and JSON: {name}.")
+            (
+                plain_label(name, aim, comparison.time_unit),
+                f"{comparison.glossary[name]} In CSV and JSON: {name}.",
+            )
             for name in dict.fromkeys(shown)
             if name in comparison.metrics and name in comparison.glossary
         ]

@@ -66,7 +66,7 @@ def _tables(comparison: Comparison) -> dict[str, Sheet]:
     tables, aim = sheets(comparison), display.aim_of(comparison)
     tables["by_dose"] = _with_no_mtd(comparison, tables["by_dose"])
     for row in tables["differences"][1]:
-        row[3] = plain_label(row[3], aim)
+        row[3] = plain_label(row[3], aim, comparison.time_unit)
     meanings = [[plain_label(name, aim), *row] for row in tables["glossary"][1] for name in row[:1]]
     tables = {name: _columns(comparison, table) for name, table in tables.items()}
     tables["glossary"] = ["metric", "name in CSV and JSON", "meaning"], meanings
@@ -88,13 +88,13 @@ def workbook(comparison: Comparison) -> bytes:
         raise bad("results", f"{longest:,} rows", fix)
     book = Workbook(write_only=True)
     for name, table in tables.items():
-        _write(book.create_sheet(name), *table, display.aim_of(comparison))
+        _write(book.create_sheet(name), *table, display.aim_of(comparison), comparison.time_unit)
     content = io.BytesIO()
     book.save(content)
     return content.getvalue()
 
 
-def _write(sheet: Any, header: list[str], rows: list[list[Any]], aim: str) -> None:
+def _write(sheet: Any, header: list[str], rows: list[list[Any]], aim: str, time_unit: str) -> None:
     bold, folded = Font(bold=True), Alignment(wrap_text=True, vertical="top")
     formats = [_number_format(name) for name in header]
 
@@ -119,6 +119,7 @@ def _write(sheet: Any, header: list[str], rows: list[list[Any]], aim: str) -> No
         texts = [row[place] for row in rows[:200] if isinstance(row[place], str)]
         width = min(max([12, *map(width_of, texts)]) + 2, 100)
         sheet.column_dimensions[get_column_letter(place + 1)].width = width
-    sheet.append([cell(plain_label(name, aim), place, True) for place, name in enumerate(header)])
+    labels = [plain_label(name, aim, time_unit) for name in header]
+    sheet.append([cell(label, place, True) for place, label in enumerate(labels)])
     for row in rows:
         sheet.append([cell(value, place) for place, value in enumerate(row)])

@@ -13,7 +13,7 @@ from dosefinding.output.atomic import write_whole
 from dosefinding.output.reading import Reading
 from dosefinding.output.stamp import stamped_csv, warning_lines
 from dosefinding.output.text import Page, Printable
-from dosefinding.studies import display, sections
+from dosefinding.studies import display, sections, timing
 from dosefinding.studies.result import Z95, Result, difference, flat_fields, mean_over
 
 if TYPE_CHECKING:
@@ -85,6 +85,11 @@ class Comparison(Printable):
         if callable(self._tables):
             self._tables = self._tables()
         return self._tables
+
+    @property
+    def time_unit(self) -> str:
+        """What durations are in, such as "days". It is empty if the window has no unit."""
+        return timing.unit_of_times(self.study)
 
     @cached_property
     def metrics(self) -> tuple[str, ...]:
@@ -207,6 +212,7 @@ class Comparison(Printable):
     def _stamp(self) -> dict[str, Any]:
         return {
             "window": self.study.get("outcomes", {}).get("window"),
+            **({"time_unit": self.time_unit} if self.time_unit else {}),
             "version": self.versions.get("dosefinding"),
             "notes": self.notes,
             "warnings": self.warnings,
@@ -214,7 +220,7 @@ class Comparison(Printable):
 
     def _made_for(self) -> str:
         stamp, targets = self._stamp(), {result.target for result in self.results}
-        return display.made_for(targets, stamp["window"], stamp["version"])
+        return display.made_for(targets, stamp["window"], stamp["version"], self.time_unit)
 
     def _closing(self) -> Page:
         files = [one.in_words("Scenarios") for one in self.read]
@@ -258,7 +264,7 @@ class Comparison(Printable):
         """A study file, in TOML, that gives these figures again."""
         import tomli_w
 
-        return tomli_w.dumps(self.study, indent=2)
+        return tomli_w.dumps(timing.as_written(self.study), indent=2)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Write the JSON to a file, whole or not at all. `load_results` reads it back."""

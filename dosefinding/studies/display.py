@@ -229,11 +229,18 @@ def page(comparison: _Compared) -> Page:
     return [*parts, _plan_in_words(comparison), method_in_words(comparison)]
 
 
-def made_for(targets: Iterable[float], window: float | None, version: str | None) -> str:
+def made_for(
+    targets: Iterable[float], window: float | None, version: str | None, time_unit: str = ""
+) -> str:
     """The line that ends a page about a study."""
     rates = [f"{target:g}" for target in sorted(targets)]
     listed = ", ".join(rates) if len(rates) <= 5 else f"{rates[0]} to {rates[-1]}"
-    facts = [f"Target {listed}"] * bool(rates) + [f"window {show(window)}"] * bool(window)
+    facts = [f"Target {listed}"] if rates else []
+    if window and time_unit:
+        unit = time_unit.removesuffix("s") if window == 1 else time_unit
+        facts += [f"window {show(window)} {unit}", f"times in {time_unit}"]
+    elif window:
+        facts.append(f"window {show(window)}")
     return "; ".join([*facts, f"dosefinding {version}"]) + "."
 
 

@@ -63,14 +63,18 @@ _LABELS = {
     "eliminate": "Eliminate if DLTs >=",
     "stop": "At the lowest dose, stop if DLTs >=",
 }
+_TIMES = ("duration", "waiting_time", *(f"duration_q{share:02}" for share in range(100)))
 _QUANTILES = {"duration_q": "Duration", "selected_dose_q": "Dose selected"}
 
 
-def plain_label(name: str, aim: str = "MTD") -> str:
+def plain_label(name: str, aim: str = "MTD", time_unit: str = "") -> str:
     """A metric's or a column's name in plain words. One that is not known loses its underscores.
 
-    Where the aim is the "OBD", that is the dose which the metrics speak of.
+    Where the aim is the "OBD", that is the dose which the metrics speak of. A time's label
+    ends with `time_unit`, if there is one.
     """
+    if time_unit and name.removesuffix("_se") in _TIMES:
+        return f"{plain_label(name, aim)} ({time_unit})"
     if name in _LABELS:
         return _LABELS[name] if name == "true_mtd" else _LABELS[name].replace("MTD", aim)
     if name[:-2] in _QUANTILES and name[-2:].isdigit():

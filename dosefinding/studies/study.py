@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 
 from dosefinding.components.metrics import EFFICACY_METRICS, EXTRA_METRICS, STANDARD_METRICS
-from dosefinding.components.outcomes import InstantOutcomes
+from dosefinding.components.outcomes import InstantOutcomes, TimeToEvent
 from dosefinding.core.answers import numbers
 from dosefinding.core.arrays import TOLERANCE
 from dosefinding.core.errors import InputError, bad, recorded_warnings, show, warn
@@ -173,6 +173,11 @@ class Study:
     def timed(self) -> bool:
         """Whether outcomes take time."""
         return self.outcomes.follow_up > 0
+
+    @property
+    def time_unit(self) -> str:
+        """The unit of the window and of every time in the results, such as "day", if it has one."""
+        return self.outcomes.time_unit if isinstance(self.outcomes, TimeToEvent) else ""
 
     @property
     def all_metrics(self) -> dict[str, Metric]:

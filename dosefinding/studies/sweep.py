@@ -75,7 +75,8 @@ def with_front(points: Sequence[SweepPoint], accuracy: str, safety: str) -> tupl
 class Sweep(Printable):
     """Points in the grid's order. `accuracy` is better when higher, and `safety` when lower.
 
-    `aim` is the dose that the metrics speak of: "MTD" or "OBD".
+    `aim` is the dose that the metrics speak of: "MTD" or "OBD". `time_unit` is that of the window
+    and of the durations, such as "days", if the window has one.
 
     >>> plan = TrialPlan(target=0.3, cohorts=4)
     >>> len(sweep("skbd", {"k_lower": [0.1, 0.5]}, plan, [0.1, 0.3, 0.5]).points)
@@ -93,12 +94,13 @@ class Sweep(Printable):
     window: float | None = None
     version: str = __version__
     aim: str = "MTD"
+    time_unit: str = ""
 
     def _warned(self, warnings: Sequence[str]) -> Self:
         return attrs.evolve(self, warnings=tuple(warnings))
 
     def _closing(self) -> Page:
-        last = made_for(self.targets, self.window, self.version)
+        last = made_for(self.targets, self.window, self.version, self.time_unit)
         return [*self.notes, *warning_lines(self.warnings), last]
 
     def _meeting(self, design: str | None) -> list[SweepPoint]:
@@ -158,7 +160,10 @@ class Sweep(Printable):
         rows = self._rows()
         header = list(dict.fromkeys(name for row in rows for name in row))
         stamp: dict[str, object] = {"target": [f"{target:g}" for target in self.targets]}
-        stamp |= {name: getattr(self, name) for name in ("window", "version", "notes", "warnings")}
+        stamp["window"] = self.window
+        if self.time_unit:
+            stamp["time_unit"] = self.time_unit
+        stamp |= {name: getattr(self, name) for name in ("version", "notes", "warnings")}
         return stamped_csv(header, [[row.get(name) for name in header] for row in rows], stamp)
 
     def to_dict(self) -> dict[str, Any]:

@@ -61,7 +61,7 @@ def test_numbers_with_a_comma_or_a_unit():
     assert [in_days("window", text) for text in ("4 weeks", "28d", "28")] == [28, 28, "28"]
     model = outcome_options("4 weeks", "1 a day")
     assert (model.window, model.accrual) == (4, 7)
-    for window, message in (("4 weeks", "the number alone, 4,"), ("2,5", "a point, as 2.5")):
+    for window, message in (("4 cycles", "the number alone, 4,"), ("2,5", "a point, as 2.5")):
         with pytest.raises(InputError, match=message):
             TimeToEvent(window=window, accrual=1)
     with pytest.raises(InputError, match="days or weeks"):
