@@ -15,7 +15,7 @@ from dosefinding.files.cells.table import (
     places_of,
     records,
     squash,
-    warn_of_encoding,
+    warn_of_format,
 )
 from dosefinding.files.sheets.sheet import HEADER_ROWS, Sheet, Unusable
 from dosefinding.files.sheets.source import Source, load
@@ -215,4 +215,4 @@ def _warn_of_doubts(table: Table, layout: Layout, rows: tuple[Row, ...]) -> None
             if role not in table.claims and re.search(pattern, squash(heading[:200])):
                 warn(f"{table.grid.name}: {show(heading)} is not read. To use it, name it {role}.")
                 break
-    warn_of_encoding(table.grid, (cell for row in rows for cell in row.cells.values()))
+    warn_of_format(table.grid, (cell for row in rows for cell in row.cells.values()))

@@ -173,8 +173,10 @@ def check_widths(table: Table, places: dict[str, int]) -> None:
         )
 
 
-def warn_of_encoding(grid: Sheet, cells: Iterable[Cell]) -> None:
-    """Warn of the first cell whose text rests on a guess at the file's encoding."""
+def warn_of_format(grid: Sheet, cells: Iterable[Cell]) -> None:
+    """Give a sheet's own warnings, and name the first cell whose encoding had to be guessed."""
+    for warning in grid.warnings:
+        warn(warning)
     if grid.guessed_encoding and (odd := next((c for c in cells if not c.text.isascii()), None)):
         warn(
             f"{odd.where} is read as {show(odd.text)}, by the Western Windows code page. If "

@@ -8,7 +8,7 @@ from dosefinding.core.errors import InputError, bad, show, warn
 from dosefinding.core.plan import MAX_PATIENTS
 from dosefinding.files.cells import values as cells
 from dosefinding.files.cells.layout import sheet_named
-from dosefinding.files.cells.table import Table, places_of, squash, warn_of_encoding
+from dosefinding.files.cells.table import Table, places_of, squash, warn_of_format
 from dosefinding.files.patients.status import says_not_evaluable
 from dosefinding.files.roles.assigning import Choices, header_claims, lacks, listing_of
 from dosefinding.files.roles.headings import claims
@@ -76,7 +76,7 @@ def find_patients(
             raise bad("ignore", heading, f"{name} has no such heading; it has {listed}")
     listing = _joined([listing_of(table, choices, needs) for table in whole])
     used = [table.grid for table in whole]
-    warn_of_encoding(used[0], (cell for c in listing.roles.values() for cell in c.cells))
+    warn_of_format(used[0], (cell for c in listing.roles.values() for cell in c.cells))
     for grid in offered if used[0].title and not choices.sheets else ():
         if all(grid is not one for one in used):
             _judge_sheet(grid, used, listing)

@@ -9,7 +9,7 @@ from dosefinding.core.errors import InputError, recorded_warnings, show, warn
 from dosefinding.core.scenario import Scenario, SigmoidEmax
 from dosefinding.files.cells import values as cells
 from dosefinding.files.cells.layout import offered, warn_of_other_sheets
-from dosefinding.files.cells.table import Cell, Row, Table, warn_of_encoding
+from dosefinding.files.cells.table import Cell, Row, Table, warn_of_format
 from dosefinding.files.scenarios.blocks import grid_header
 from dosefinding.files.scenarios.columns import Arranged, Columns, Record
 from dosefinding.files.scenarios.headings import find_header, named_columns
@@ -68,7 +68,7 @@ def read_scenarios(
             arranged = arrange(Columns(table, named, ignore or ()))
         for doubt in arranged.doubts:
             warn(doubt)
-        warn_of_encoding(table.grid, arranged.heading)
+        warn_of_format(table.grid, arranged.heading)
         found = ScenarioSet(_scenarios(arranged, table))
     found.warnings = tuple(warnings)
     found.read = Reading(

@@ -23,7 +23,17 @@ class Stored(str):
 
 
 class Unusable(str):
-    """A cell with no value to read. The text gives the cause and the fix."""
+    """A cell that cannot be taken at its word. The text gives the cause and the fix.
+
+    `shown` is what a person sees in the cell, such as "#REF!" or the text that is struck through.
+    """
+
+    shown: str
+
+    def __new__(cls, cause: str, shown: str = "") -> "Unusable":
+        cell = super().__new__(cls, cause)
+        cell.shown = shown
+        return cell
 
 
 @attrs.frozen
@@ -31,7 +41,8 @@ class Sheet:
     """One way to see a source: a worksheet, or a text split at one separator.
 
     `rows` maps the number of each row that is not empty to its cells. `fault` is raised only if
-    this grid turns out to hold the data.
+    this sheet turns out to hold the data, and `warnings` are given only then. `merged` has the row
+    and the place of each cell that takes its value from a merged cell above it.
     """
 
     name: str
@@ -42,6 +53,8 @@ class Sheet:
     guessed_encoding: bool = False
     index: tuple[object, ...] | None = None
     hidden: bool = False
+    merged: frozenset[tuple[int, int]] = frozenset()
+    warnings: tuple[str, ...] = ()
 
     def where(self, row: int) -> str:
         """How messages point to a row."""
