@@ -1,14 +1,20 @@
 """One patient of a real or simulated trial."""
 
 import datetime
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 
+from dosefinding.core.from_r import from_r
 from dosefinding.core.settings import setting
 
 Moment: TypeAlias = datetime.date | float
 """A date, a date with a time, or a number in the window's unit. With dates, that unit is days."""
+
+
+def _given(value: Any, _patient: object = None) -> Any:
+    """A field's value, where NaN and R's NA mean that it is not known."""
+    return from_r(value)
 
 
 @attrs.frozen(kw_only=True)
@@ -26,17 +32,21 @@ class Patient:
     """
 
     name: str = attrs.field(default="", converter=str)
-    dose: float | None = setting(None, "The real dose given.")
-    level: int | None = setting(None, "The dose's level, counted from 1.", at_least=1)
-    dlt: bool | None = setting(help="Whether a DLT has occurred.")
-    cohort: str | int | None = None
-    enrolled: Moment | None = None
-    dlt_date: Moment | None = None
-    response: bool | None = setting(None, "Whether the patient has responded.")
-    backfill: bool | None = setting(None, "Whether the patient was backfilled to a lower dose.")
+    dose: float | None = setting(None, "The real dose given.", read=_given)
+    level: int | None = setting(None, "The dose's level, counted from 1.", at_least=1, read=_given)
+    dlt: bool | None = setting(help="Whether a DLT has occurred.", read=_given)
+    cohort: str | int | None = attrs.field(default=None, converter=_given)
+    enrolled: Moment | None = attrs.field(default=None, converter=_given)
+    dlt_date: Moment | None = attrs.field(default=None, converter=_given)
+    response: bool | None = setting(None, "Whether the patient has responded.", read=_given)
+    backfill: bool | None = setting(
+        None, "Whether the patient was backfilled to a lower dose.", read=_given
+    )
     evaluable: bool = setting(True, "Whether the patient is evaluable for DLT.")
-    dose_b: float | None = setting(None, "The real dose of a second drug.")
-    level_b: int | None = setting(None, "The second drug's level, counted from 1.", at_least=1)
-    off_study: Moment | None = None
+    dose_b: float | None = setting(None, "The real dose of a second drug.", read=_given)
+    level_b: int | None = setting(
+        None, "The second drug's level, counted from 1.", at_least=1, read=_given
+    )
+    off_study: Moment | None = attrs.field(default=None, converter=_given)
     category: str | None = setting(None, "The outcome's name, for a design with its own kinds.")
     where: str = attrs.field(default="", eq=False, repr=False)

@@ -2,13 +2,12 @@
 
 import datetime
 import numbers
-import sys
+import re
 from collections.abc import Iterable
-from typing import Any
 
 import attrs
 
-from dosefinding.core.errors import InputError, warn
+from dosefinding.core.errors import InputError
 
 MAX_BYTES = 5_000_000
 MAX_UNPACKED_BYTES = 20_000_000
@@ -16,6 +15,13 @@ MAX_ROWS = 100_000
 MAX_COLUMNS = 1_000
 MAX_CELLS = 2_000_000
 HEADER_ROWS = 100
+
+# A spreadsheet's error values, in its several languages. "#DLT?" is a heading, so the few that do
+# not end in an exclamation mark are listed.
+_ERROR = re.compile(
+    r"#¡?[^\W\da-z][^\sa-z]{1,20}!|#¿?(NAME|NAAM|NAMN|NAVN|NOM|NOMBRE|NOME|ИМЯ)\?"
+    r"|#(N/A|N/B|N/D|NV|Н/Д|GETTING_DATA)|Err: ?\d{3}"  # noqa: RUF001
+)
 
 
 class Stored(str):
@@ -70,10 +76,28 @@ def too_large(name: str, limit: int, what: str) -> InputError:
     return InputError(f"{name} has more than {limit:,} {what}: keep only the table to be read.")
 
 
+def is_error(text: str) -> bool:
+    """Whether some text is a spreadsheet's error value, such as "#REF!"."""
+    return _ERROR.fullmatch(text) is not None
+
+
+def error_cell(shown: str) -> Unusable:
+    """A cell that holds a spreadsheet's error value."""
+    return Unusable(f"holds the error {shown}: correct the formula, or type the value", shown)
+
+
+def _marking_errors(row: list[str]) -> list[str]:
+    """A row with its error values marked, since an export or a paste leaves them as plain text."""
+    whole = "".join(row)
+    if "#" not in whole and "Err:" not in whole:
+        return row
+    return [error_cell(text) if is_error(text) else text for text in row]
+
+
 def filled_rows(
     name: str, rows: Iterable[list[str]], first: int = 1, most: int | None = None
 ) -> dict[int, list[str]]:
-    """The rows that hold anything, by number, within the limits.
+    """The rows that hold anything, by number, within the limits and with error values marked.
 
     Reading stops once there are more than `most`, for a caller that would refuse so many.
     """
@@ -86,7 +110,7 @@ def filled_rows(
         if any(row[MAX_COLUMNS:]):
             raise too_large(name, MAX_COLUMNS, "columns")
         if any(row):
-            kept[number] = row[:MAX_COLUMNS]
+            kept[number] = _marking_errors(row[:MAX_COLUMNS])
             if most is not None and len(kept) > most:
                 break
             if len(kept) > MAX_ROWS + 1:
@@ -108,45 +132,3 @@ def as_text(value: object) -> str:
     if isinstance(value, datetime.date):
         return Stored(value.isoformat())
     return str(value).strip()
-
-
-def is_frame(source: object) -> bool:
-    """Whether something is a pandas DataFrame, found without importing pandas."""
-    return any(
-        cls.__name__ == "DataFrame" and cls.__module__.partition(".")[0] == "pandas"
-        for cls in type(source).__mro__
-    )
-
-
-def frame_grid(frame: Any, name: str, most: int | None = None) -> Sheet:
-    """A DataFrame's cells. Its index is a column too, if it has a name or holds text."""
-    frame = frame if most is None else frame.iloc[:most]
-    if len(frame) > MAX_ROWS:
-        raise too_large(name, MAX_ROWS, "rows")
-    if frame.size > MAX_CELLS:
-        raise too_large(name, MAX_CELLS, "cells")
-    header = [as_text(label) for label in frame.columns]
-    for place, label in enumerate(header):
-        # pandas renames a repeated "dlt" to "dlt.1", which would hide the repeat.
-        stem, _, count = label.rpartition(".")
-        if count.isdigit() and stem in header[:place]:
-            header[place] = stem
-    columns = [frame.iloc[:, place] for place in range(len(header))]
-    for depth, label in reversed(list(enumerate(frame.index.names))):
-        values = frame.index.get_level_values(depth)
-        if as_text(label) not in header and (label is not None or values.dtype.kind == "O"):
-            header.insert(0, as_text(label))
-            columns.insert(0, values)
-    if "rpytools" in sys.modules:  # Python is running inside R.
-        for label, one in zip(header, columns, strict=True):
-            if one.dtype == bool and one.any():
-                warn(
-                    f"{name}: the column {label!r} is logical, and reticulate turns R's NA into "
-                    "TRUE. If it has any NA, convert it with as.numeric() first."
-                )
-    cells = [
-        ["" if gap else as_text(item) for item, gap in zip(one.array, one.isna(), strict=True)]
-        for one in columns
-    ]
-    rows = [header, *(list(row) for row in zip(*cells, strict=True))]
-    return Sheet(name, filled_rows(name, rows, first=0), index=tuple(frame.index))

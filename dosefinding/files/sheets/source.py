@@ -5,21 +5,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
 from dosefinding.core.errors import InputError, bad, show
-from dosefinding.files.sheets.other_formats import (
-    is_other_workbook,
-    is_sas,
-    other_workbook_grids,
-    sas_grid,
-)
-from dosefinding.files.sheets.sheet import (
-    MAX_BYTES,
-    Sheet,
-    frame_grid,
-    is_frame,
-    too_large,
-)
-from dosefinding.files.sheets.text import text_grids
-from dosefinding.files.sheets.xlsx import workbook_grids
+from dosefinding.files.sheets.frame import frame_sheet, is_frame
+from dosefinding.files.sheets.ods import is_ods, ods_sheets
+from dosefinding.files.sheets.sas import is_sas, sas_sheet
+from dosefinding.files.sheets.sheet import MAX_BYTES, Sheet, too_large
+from dosefinding.files.sheets.text import text_sheets
+from dosefinding.files.sheets.xls import is_xls, xls_sheets
+from dosefinding.files.sheets.xlsx import is_xlsx, xlsx_sheets
 
 if TYPE_CHECKING:
     import pandas
@@ -29,13 +21,13 @@ Source: TypeAlias = "str | os.PathLike[str] | pandas.DataFrame"
 
 
 def load(source: object, name: str | None, most: int | None = None) -> tuple[str, list[Sheet]]:
-    """What messages call a source, and its grids. The content decides the format.
+    """What messages call a source, and its sheets. The content decides the format.
 
-    With `most`, a grid that has more rows is cut off just after that many.
+    With `most`, a sheet that has more rows is cut off just after that many.
     """
     if is_frame(source):
         name = name or "DataFrame"
-        return name, [frame_grid(source, name, most)]
+        return name, [frame_sheet(source, name, most)]
     if not isinstance(source, str | os.PathLike):
         raise bad("source", type(source).__name__, "give the path of a file, or a DataFrame")
     path = Path(source)
@@ -57,8 +49,11 @@ def load(source: object, name: str | None, most: int | None = None) -> tuple[str
     if len(data) > MAX_BYTES:
         raise too_large(name, MAX_BYTES // 10**6, "MB")
     if is_sas(data):
-        return name, [sas_grid(data, name, most)]
-    if is_other_workbook(data):
-        return name, other_workbook_grids(data, name, most)
-    read = workbook_grids if data.startswith(b"PK\x03\x04") else text_grids
-    return name, read(data, name, most)
+        return name, [sas_sheet(data, name, most)]
+    if is_xls(data):
+        return name, xls_sheets(data, name, most)
+    if is_ods(data):
+        return name, ods_sheets(data, name, most)
+    if is_xlsx(data):
+        return name, xlsx_sheets(data, name, most)
+    return name, text_sheets(data, name, most)

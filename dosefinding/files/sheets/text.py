@@ -23,7 +23,7 @@ _DECLARED = re.compile(r'"?sep=([^\w\n"])"?[,;\t ]*(?:\n|$)', re.IGNORECASE)
 _END = "\x01"
 
 
-def text_grids(data: bytes, name: str, most: int | None = None) -> list[Sheet]:
+def text_sheets(data: bytes, name: str, most: int | None = None) -> list[Sheet]:
     """The text split at each separator that it might use."""
     text, guessed = _decode(data, name)
     text = re.sub(r"\r*\n|\r", "\n", _INVISIBLE.sub("", text)).rstrip("\x1a")
@@ -38,7 +38,16 @@ def text_grids(data: bytes, name: str, most: int | None = None) -> list[Sheet]:
         text, separators = text[declared.end() :], [declared[1]]
     else:
         separators = [mark for mark in ",;\t| " if mark in text or mark == ","]
-    return [_split(text, name, separator, guessed, most) for separator in separators]
+    sheets: list[Sheet] = []
+    for separator in separators:
+        try:
+            sheets.append(_split(text, name, separator, guessed, most))
+        except InputError:
+            # A table within the limits may have more words in a row than the limit on columns.
+            is_split = any(len(row) > 1 for sheet in sheets for row in sheet.rows.values())
+            if separator != " " or not is_split:
+                raise
+    return sheets
 
 
 def _decode(data: bytes, name: str) -> tuple[str, bool]:
@@ -68,9 +77,11 @@ def _split(text: str, name: str, separator: str, guessed: bool, most: int | None
                 if record == [_END]:
                     return
                 width = max(width, len(record))
-                if any(_holds_rows(cell, separator, width) for cell in record if "\n" in cell):
+                if "\n" in "".join(record) and any(
+                    _holds_rows(cell, separator, width) for cell in record if "\n" in cell
+                ):
                     break
-                yield [cell.strip() for cell in record]
+                yield list(map(str.strip, record))
                 row += 1
         except csv.Error:
             pass
