@@ -18,6 +18,16 @@ patients <- data.frame(dose = 10, dlt = c(0, 0, NA), enrolled = c(0, 1, 20))
 advice <- dosefinding$next_dose("tite-boin", plan, patients, window = 28, on = 35)
 cat(advice$headline, "\n")
 
+patients <- data.frame(
+  dose = 10,
+  dlt = c(FALSE, TRUE, NA),
+  enrolled = as.POSIXct(c("2026-03-02 09:30", "2026-03-03 00:30", "2026-03-25 14:00")),
+  dlt_date = as.Date(c(NA, "2026-03-10", NA))
+)
+patients[] <- lapply(patients, as.character)
+advice <- dosefinding$next_dose("tite-boin", plan, patients, window = 28, on = "2026-04-06")
+cat(advice$headline, "\n")
+
 cautious <- function(trial) {
   rate <- trial$y / trial$n
   if (rate > trial$target) "deescalate" else if (rate <= 0.2) "escalate" else "stay"

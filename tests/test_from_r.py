@@ -1,12 +1,16 @@
 """The package as R calls it, through reticulate."""
 
+import datetime
 import os
 import re
 import shutil
 import subprocess
 import sys
 import threading
+import time
+import types
 
+import numpy
 import pandas
 import pytest
 from support import ROOT, TRUTH
@@ -48,7 +52,7 @@ def test_the_example_prints_what_the_page_shows(rscript):
     assert ran.stdout.split() == shown("text").split()
 
 
-def test_a_logical_column_from_r_is_warned_of_since_na_arrives_as_true(rscript):
+def test_a_logical_column_from_r_is_warned_of_since_na_is_lost(rscript):
     ran = rscript(
         "-e",
         """df <- reticulate::import("dosefinding")
@@ -56,6 +60,64 @@ def test_a_logical_column_from_r_is_warned_of_since_na_arrives_as_true(rscript):
         print(df$next_dose("boin", plan, data.frame(level = 1, dlt = c(FALSE, FALSE, NA))))""",
     )
     assert "the column 'dlt' is logical" in " ".join(ran.stdout.split()), ran.stderr
+
+
+def test_an_integer_or_numeric_na_from_r_is_blank(rscript):
+    ran = rscript(
+        "-e",
+        """df <- reticulate::import("dosefinding")
+        frame <- data.frame(level = 1L, dlt = c(0L, NA), enrolled = 1:2, dlt_date = NA_integer_)
+        one <- df$Patient(level = 1L, dlt = NA_real_, dlt_date = NA_integer_)
+        for (p in c(df$read_patients(frame), one)) cat(is.null(p$dlt), is.null(p$dlt_date), "")""",
+    )
+    assert ran.stdout.split() == ["FALSE", *["TRUE"] * 5], ran.stderr
+
+
+@pytest.mark.parametrize("na", [-(2**31), float("nan"), "NA", numpy.array(["NaT"], "M8[ns]")])
+def test_na_in_a_patients_field_is_not_known(na):
+    fields = ("dose", "dlt", "cohort", "enrolled", "dlt_date", "off_study", "response", "backfill")
+    assert df.Patient(level=1, **dict.fromkeys(fields, na)) == df.Patient(level=1, dlt=None)
+
+
+@pytest.fixture
+def in_r(monkeypatch):
+    """Python as it is inside R, on a computer whose clock is nine hours ahead of UTC."""
+    if not hasattr(time, "tzset"):
+        pytest.skip("The time zone cannot be set on this system.")
+    with monkeypatch.context() as patch:
+        patch.setitem(sys.modules, "rpytools", types.ModuleType("rpytools"))
+        patch.setenv("TZ", "JST-9")
+        time.tzset()
+        yield
+    time.tzset()
+
+
+def with_posixct(*times):
+    """A data frame as reticulate 1.46 gives it: times are in UTC, and have no zone."""
+    return pandas.DataFrame({"level": 1, "dlt": 1, "dlt_date": numpy.array(times, "M8[ns]")})
+
+
+@pytest.mark.filterwarnings("error::dosefinding.DoseFindingWarning")
+@pytest.mark.parametrize("midnight", ["2026-03-01T00:00", "2026-02-28T15:00"])
+def test_a_posixct_column_of_dates_gives_the_dates_that_r_shows(in_r, midnight):
+    patients = df.read_patients(with_posixct(midnight, "NaT"))
+    assert [one.dlt_date for one in patients] == [datetime.date(2026, 3, 1), None]
+
+
+def test_a_posixct_column_with_times_of_day_is_warned_of(in_r):
+    with pytest.warns(df.DoseFindingWarning, match="'dlt_date' has times of day.*UTC"):
+        (patient,) = df.read_patients(with_posixct("2026-02-28T15:30"))
+    assert patient.dlt_date == datetime.datetime(2026, 2, 28, 15, 30)
+
+
+def test_a_single_posixct_is_in_local_time(in_r):
+    patient = df.Patient(level=1, dlt=0, enrolled=numpy.array(["2026-02-28T15:30"], "M8[ns]"))
+    assert patient.enrolled == datetime.datetime(2026, 3, 1, 0, 30)
+
+
+def test_a_logical_column_with_no_true_is_warned_of_since_na_may_arrive_as_false(in_r):
+    with pytest.warns(df.DoseFindingWarning, match="'dlt' is logical"):
+        df.read_patients(pandas.DataFrame({"level": 1, "dlt": [False, False]}))
 
 
 def test_a_logical_column_from_python_is_not():

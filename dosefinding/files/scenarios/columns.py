@@ -137,7 +137,9 @@ class Columns:
     def rows(self, places: dict[str, int]) -> tuple[list[Row], dict[Cell, Cell], dict[str, str]]:
         """The rows with their cells by role, each cell's heading, and each role's column."""
         heads = {role: self.head(at) for role, at in places.items()}
-        rows = list(records(self.table, places))
+        sheet = self.table.grid
+        repeats = {sheet.where(n) for n in sheet.rows if sheet.continues(n, places.values())}
+        rows = [row for row in records(self.table, places) if row.where not in repeats]
         over = {cell: heads[role] for row in rows for role, cell in row.cells.items()}
         return rows, over, {role: self.name(at) for role, at in places.items()}
 

@@ -164,7 +164,10 @@ def _grouped(
         labels = [[one[role].text for role in AXES] for one in (row, *block)]
         is_repeat = any(labels[0]) and labels[0] in labels[1:]
         is_apart = not block or is_repeat or line > lines[block[-1].where] + 1
-        if name.text and name.text in by_name and line not in titles and not single:
+        is_merged = (line, columns.roles.get("scenario")) in columns.table.grid.merged
+        if is_merged and block and line not in titles and not single:
+            pass  # A label merged down the side of a block starts no new one.
+        elif name.text and name.text in by_name and line not in titles and not single:
             block = by_name[name.text]
         elif name.text or single or not block or (is_apart and not has_names):
             block = by_name[name.text] = []

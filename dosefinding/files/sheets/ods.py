@@ -142,9 +142,12 @@ class _Workbook:
 
     def _may_strike(self, table: Element) -> bool:
         """Whether any rule of a sheet's conditional formatting strikes cells through."""
+        keys = (f"{_TABLE}style-name", f"{_TABLE}default-cell-style-name")
+        used = {element.get(key) for element in table.iter() for key in keys}
         applied = {
             rule.get(f"{_STYLE}apply-style-name")
-            for style in self.styles.values()
+            for name, style in self.styles.items()
+            if name in used
             for rule in style.findall(f"{_STYLE}map")
         }
         # LibreOffice lists each sheet's rules too, and there gives a style the name that it shows.

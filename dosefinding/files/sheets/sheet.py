@@ -70,6 +70,12 @@ class Sheet:
             return f"{self.name}, row {row}"
         return f"{self.name}, row {row} (index {self.index[row - 1]})"
 
+    def continues(self, row: int, places: Iterable[int]) -> bool:
+        """Whether all that a row holds at some places comes from merged cells above it."""
+        cells = self.rows[row]
+        filled = {(row, place) for place in places if place < len(cells) and cells[place]}
+        return bool(filled) and filled <= self.merged
+
 
 def too_large(name: str, limit: int, what: str) -> InputError:
     """The error for a source beyond one of the limits."""

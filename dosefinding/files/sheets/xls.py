@@ -39,6 +39,7 @@ def xls_sheets(data: bytes, name: str, most: int | None) -> list[Sheet]:
             formatting_info=True,
             on_demand=True,
             ragged_rows=True,
+            ignore_workbook_corruption=True,  # Some exporters overlap their streams harmlessly.
             logfile=io.StringIO(),
         )
         may_strike = _may_strike(book.mem[book.base : book.base + book.stream_len])
