@@ -68,7 +68,8 @@ def test_an_integer_or_numeric_na_from_r_is_blank(rscript):
         """df <- reticulate::import("dosefinding")
         frame <- data.frame(level = 1L, dlt = c(0L, NA), enrolled = 1:2, dlt_date = NA_integer_)
         one <- df$Patient(level = 1L, dlt = NA_real_, dlt_date = NA_integer_)
-        for (p in c(df$read_patients(frame), one)) cat(is.null(p$dlt), is.null(p$dlt_date), "")""",
+        read <- reticulate::import_builtins()$list(df$read_patients(frame))
+        for (p in c(read, one)) cat(is.null(p$dlt), is.null(p$dlt_date), "")""",
     )
     assert ran.stdout.split() == ["FALSE", *["TRUE"] * 5], ran.stderr
 

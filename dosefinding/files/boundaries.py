@@ -102,8 +102,7 @@ def _design(sheet: Records) -> Design:
         n = cells.whole(row["treated"], fix)
         if n < 1:
             raise row["treated"].error(fix)
-        # Cells merged over two rows give the same boundaries twice.
-        if n in rows and any(cell.text != rows[n][at].text for at, cell in row.cells.items()):
+        if n in rows:
             raise row["treated"].error(f"{rows[n].where} has that number too; keep one of them")
         rows[n] = row
     treated = tuple(sorted(rows))

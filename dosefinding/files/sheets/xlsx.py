@@ -5,7 +5,7 @@ import re
 import warnings
 from collections.abc import Iterator
 from decimal import Decimal
-from typing import Any
+from typing import Any, cast
 
 from dosefinding.files.sheets.sheet import (
     MAX_CELLS,
@@ -57,7 +57,8 @@ class _Workbook:
             xml = b"".join(archive.read(one) for one in archive.namelist() if one.endswith(".xml"))
         # A program that cannot calculate saves 0 for each formula, and asks for a calculation.
         self.uncalculated = re.search(rb'fullCalcOnLoad="(1|true)"', xml) is not None
-        self.book: Any = openpyxl.load_workbook(io.BytesIO(data), read_only=True, rich_text=True)
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, rich_text=True)
+        self.book = cast(Any, book)  # Its styles are not in the type stubs.
         self.name, self.cells_left = name, MAX_CELLS
         fonts, styles = self.book._fonts, self.book._cell_styles
         struck_fonts = {number for number, font in enumerate(fonts) if font.strike}
