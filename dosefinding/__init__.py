@@ -3,6 +3,9 @@
 The public API is what this module, `dosefinding.plots` and `dosefinding.testing` export.
 """
 
+from dosefinding import _startup  # noqa: F401
+
+# isort: split
 import importlib as _importlib
 import typing as _typing
 

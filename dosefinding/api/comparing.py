@@ -19,6 +19,7 @@ from dosefinding.designs.lookup import DesignLike, get_design, named_metric
 from dosefinding.designs.registry import registry
 from dosefinding.output.stamp import keeps_warnings
 from dosefinding.studies.comparison import Comparison
+from dosefinding.studies.limits import Undrawn, drawn, refuse_large
 from dosefinding.studies.progress import ProgressLike
 from dosefinding.studies.runner import evaluate
 from dosefinding.studies.scenarios import ScenarioSet, gather, named_scenarios, readings
@@ -54,6 +55,14 @@ def _read(source: Any) -> tuple[Scenario, ...]:
 
 def scenario_groups(scenarios: ScenariosLike) -> list[Sequence[Scenario]]:
     """Scenarios in the groups that they were given in."""
+    groups = undrawn_groups(scenarios)
+    if any(isinstance(group, Undrawn) for group in groups):
+        refuse_large(1, sum(map(len, groups)))
+    return [drawn(group) for group in groups]
+
+
+def undrawn_groups(scenarios: ScenariosLike) -> list[Sequence[Scenario] | Undrawn]:
+    """The same, with random ones left to be drawn once the size of the work is known."""
     recall_warnings(scenarios)
     if isinstance(scenarios, str | os.PathLike):
         return [get_scenarios(scenarios)]
@@ -61,7 +70,7 @@ def scenario_groups(scenarios: ScenariosLike) -> list[Sequence[Scenario]]:
         return [[scenarios]]
     if hasattr(scenarios, "columns"):
         return [_read(scenarios)]
-    if isinstance(scenarios, ScenarioSet):
+    if isinstance(scenarios, ScenarioSet | Undrawn):
         return [scenarios]
     if isinstance(scenarios, Mapping):
         return [
@@ -77,7 +86,7 @@ def scenario_groups(scenarios: ScenariosLike) -> list[Sequence[Scenario]]:
     items: list[Any] = list(scenarios)
     if items and isinstance(items[0], numbers.Number):
         return [[Scenario(tuple(items))]]
-    return [group for item in items for group in scenario_groups(item)]
+    return [group for item in items for group in undrawn_groups(item)]
 
 
 def as_designs(
@@ -188,10 +197,12 @@ def make_study(
             "or random scenarios.",
             "scenarios",
         )
-    groups = scenario_groups(scenarios)
+    built, asked = as_designs(designs), undrawn_groups(scenarios)
+    refuse_large(len(built), sum(map(len, asked)), options.get("trials", 1), options.get("method"))
+    groups = [drawn(group) for group in asked]
     listed, sources = gather(groups)
     return Study(
-        designs=as_designs(designs),
+        designs=built,
         plan=TrialPlan() if plan is None else plan,
         scenarios=listed,
         sources=sources,

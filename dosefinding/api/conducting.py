@@ -27,7 +27,7 @@ from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.engines.probe import probe, probe_for_a_trial
 from dosefinding.files.patients.reader import PatientFile
 from dosefinding.output.stamp import keeps_warnings
-from dosefinding.studies.study import MAX_TRIALS
+from dosefinding.studies.limits import MAX_TRIALS
 
 if TYPE_CHECKING:
     from pandas import DataFrame

@@ -29,9 +29,9 @@ from dosefinding.optimum.policy import Policy
 from dosefinding.optimum.results import Frontier, Optimum, Placing
 from dosefinding.optimum.truths import Truths
 from dosefinding.output.stamp import keeps_warnings
+from dosefinding.studies.limits import MAX_SCENARIOS
 from dosefinding.studies.progress import ProgressLike, Tick, portion, reporting
 from dosefinding.studies.runner import BUDGETS, evaluate, refuse_impure
-from dosefinding.studies.scenarios import MAX_SCENARIOS
 from dosefinding.studies.study import Study
 from dosefinding.studies.workers import Workers
 

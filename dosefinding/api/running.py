@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from dosefinding.core.errors import DoseFindingWarning, bad
 from dosefinding.files.results_file import RESULTS_NAME, load_results
 from dosefinding.files.study_file import read_study
-from dosefinding.output.atomic import refuse_existing, write_whole
+from dosefinding.output.atomic import refuse_existing, write_together
 from dosefinding.output.stamp import keeps_warnings
 from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.fingerprint import Unknowable, fingerprint
@@ -136,6 +136,4 @@ def write_report(
     files: dict[str, str | bytes] = {"report.html": render_report(comparison)}
     files["tables.xlsx"] = render_workbook(comparison)
     files |= {f"tables/{name}": text for name, text in csv_files(comparison).items()}
-    for name in files:
-        refuse_existing(folder / name, overwrite)
-    return [write_whole(folder / name, content, overwrite) for name, content in files.items()]
+    return write_together({folder / name: content for name, content in files.items()}, overwrite)

@@ -3,20 +3,31 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import attrs
 
-from dosefinding.api.comparing import ScenariosLike, make_study, scenario_groups
+from dosefinding.api.comparing import ScenariosLike, make_study, undrawn_groups
 from dosefinding.core.arrays import TOLERANCE
-from dosefinding.core.errors import bad, unknown
+from dosefinding.core.errors import InputError, bad, collected_warnings, unknown
+from dosefinding.core.interfaces import Metric
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.settings import checked
 from dosefinding.core.truth import Utility
 from dosefinding.designs.design import Design
-from dosefinding.designs.lookup import DesignLike, get_design
+from dosefinding.designs.lookup import DesignLike, get_design, named_metric
+from dosefinding.designs.registry import registry
+from dosefinding.designs.user_code import IN_FILE
 from dosefinding.output.stamp import keeps_warnings
 from dosefinding.studies.comparison import Comparison
+from dosefinding.studies.limits import (
+    DEFAULT_TRIALS,
+    drawn,
+    refuse_crowds,
+    refuse_large,
+    refuse_many_trials,
+)
 from dosefinding.studies.progress import ProgressLike, portion, reporting
 from dosefinding.studies.requirements import Requirement
 from dosefinding.studies.runner import evaluate
@@ -26,6 +37,7 @@ from dosefinding.studies.workers import Workers
 
 MAX_POINTS = 2_000
 _DESIGNS_AT_ONCE = 8
+_OVER = "points and scenarios"
 _OPTIONS = (
     "outcomes",
     "method",
@@ -62,6 +74,7 @@ def sweep(
     Args:
         grid: Values to try, by the name of a design's setting or of a field of the plan.
         accuracy, safety: The trade-off's metrics. The first is better higher, the second lower.
+            A plugin's metric is computed once it is named here or in `require`.
         goal: An accuracy to reach. The printed result names the smallest trial that does.
         require: Limits on a metric's mean, as in "overdosed<=15", or on its worst scenario, as in
             "worst:pcs>=40". The result's `best` and `smallest` are among the points that meet them.
@@ -82,41 +95,34 @@ def sweep(
     limits = list(dict.fromkeys(Requirement.parse(text) for text in typed))
     named = [("accuracy", accuracy), ("safety", safety), *(("require", r.metric) for r in limits)]
     plan = checked("plan", TrialPlan() if plan is None else plan, TrialPlan)
-    scenarios = None if scenarios is None else scenario_groups(scenarios)
-    of_plan = [name for name in values if name in attrs.fields_dict(TrialPlan)]
-    combinations = [
-        dict(zip(values, one, strict=True)) for one in itertools.product(*values.values())
-    ]
-
-    # Every point is checked before any is computed.
-    by_plan: dict[TrialPlan, list[_Member]] = {}
-    names = [get_design(source).name for source in sources]
-    points = itertools.product(zip(sources, names, strict=True), combinations)
-    for index, ((source, name), settings) in enumerate(points):
-        design = get_design(source, **{k: v for k, v in settings.items() if k not in of_plan})
-        changed = attrs.evolve(plan, **{field: settings[field] for field in of_plan})
-        by_plan.setdefault(changed, []).append((index, name, settings, design))
-    batches = list(_batches(by_plan, scenarios, options))
-    for field, metric in named:
-        if metric not in batches[0][1].all_metrics:
-            raise unknown("metric", metric, batches[0][1].all_metrics, field=field)
+    count = len(sources) * math.prod(map(len, values.values()))
+    scenarios = None if scenarios is None else _within_limits(scenarios, count, options)
+    by_plan = _members(sources, values, plan)
+    whole = _whole(by_plan, scenarios, options)
+    further, in_results = _further_metrics(named, whole)
+    options |= {"aim": whole.aim, "metrics": {**whole.metrics, **further}}
+    accuracy, safety = in_results[accuracy], in_results[safety]
+    limits = [attrs.evolve(limit, metric=in_results[limit.metric]) for limit in limits]
+    _check_points(by_plan, whole, options)
 
     found: dict[int, SweepPoint] = {}
     notes: list[str] = []
+    targets: set[float] = set()
     workers = Workers(jobs=jobs, cluster=cluster)
     with reporting(progress) as tick:
-        for done, (some, study) in enumerate(batches):
-            comparison = evaluate(
-                study, workers, portion(tick, done / len(batches), 1 / len(batches))
-            )
+        for some, study in _batches(by_plan, whole, scenarios, options):
+            share = portion(tick, len(found) / count, len(some) / count)
+            left = count - sum(point.method == "exact" for point in found.values())
+            comparison = evaluate(study, workers, share, partial(_refuse_many, left, study))
             notes += comparison.notes
+            targets |= {one.required_target() for one in study.groups}
             own = study.designs[-len(some) :]
             for (index, name, settings, _), design in zip(some, own, strict=True):
                 patients = _patients(comparison, design, study.cases[0].plan)
                 point = _point(comparison, design.name, name, settings, patients)
                 found[index] = _judged(point, comparison, design.name, limits)
     for field, metric in named:
-        if not any(metric in point.means for point in found.values()):
+        if not any(in_results[metric] in point.means for point in found.values()):
             raise bad(field, metric, "that metric does not apply to these designs; choose another")
     marked = with_front([found[index] for index in sorted(found)], accuracy, safety)
     if any(point.method != "exact" for point in marked):
@@ -130,37 +136,111 @@ def sweep(
         safety=safety,
         goal=goal,
         notes=(*dict.fromkeys(notes),),
-        targets=tuple(
-            sorted({plan.required_target() for _, one in batches for plan in one.groups})
-        ),
-        window=batches[0][1].outcomes.follow_up or None,
+        targets=tuple(sorted(targets)),
+        window=whole.outcomes.follow_up or None,
         require=tuple(map(str, limits)),
-        aim=batches[0][1].aim.upper(),
+        aim=whole.aim.upper(),
         time_unit=comparison.time_unit,
     )
 
 
-def _batches(
-    by_plan: Mapping[TrialPlan, list[_Member]], scenarios: Any, options: dict[str, Any]
-) -> Iterator[tuple[list[_Member], Study]]:
-    """Studies of a few points each, all judged by the dose that one study of them all would seek.
+def _within_limits(scenarios: ScenariosLike, points: int, options: Mapping[str, Any]) -> list[Any]:
+    """The scenarios, unless every point is to be simulated and that is too much work."""
+    asked = undrawn_groups(scenarios)
+    count, trials = sum(map(len, asked)), options.get("trials", DEFAULT_TRIALS)
+    refuse_large(1, count, trials, options.get("method"))
+    if options.get("method") == "simulate":
+        refuse_many_trials(points * count, checked("trials", trials, int), _OVER)
+    return [drawn(group) for group in asked]
 
-    A study takes its utility from its first design, so the sweep's first may lead the points' own.
-    """
+
+def _refuse_many(points: int, study: Study) -> None:
+    refuse_many_trials(points * len(study.scenarios), study.trials, _OVER)
+
+
+def _members(
+    sources: list[Any], values: Mapping[str, list[Any]], plan: TrialPlan
+) -> dict[TrialPlan, list[_Member]]:
+    """Each point's design, under the point's plan."""
+    of_plan = [name for name in values if name in attrs.fields_dict(TrialPlan)]
+    by_plan: dict[TrialPlan, list[_Member]] = {}
+    named = [(source, get_design(source).name) for source in sources]
+    for index, ((source, name), *tried) in enumerate(itertools.product(named, *values.values())):
+        settings = dict(zip(values, tried, strict=True))
+        design = get_design(source, **{k: v for k, v in settings.items() if k not in of_plan})
+        changed = attrs.evolve(plan, **{field: settings[field] for field in of_plan})
+        by_plan.setdefault(changed, []).append((index, name, settings, design))
+    return by_plan
+
+
+def _whole(
+    by_plan: Mapping[TrialPlan, list[_Member]], scenarios: Any, options: Mapping[str, Any]
+) -> Study:
+    """A study that seeks the dose which one study of all the points would seek."""
     designs = [member[-1] for members in by_plan.values() for member in members]
     valuing = [one for one in designs if any(isinstance(p, Utility) for p in one.walk())][:1]
     filling = [one for one in designs if one.backfill is not None][:1]
-    whole = make_study(
+    return make_study(
         [*valuing, *filling] or designs[:1], next(iter(by_plan)), scenarios, **options
     )
-    options = options | {"aim": whole.aim}
+
+
+def _further_metrics(
+    named: list[tuple[str, str]], whole: Study
+) -> tuple[dict[str, Metric], dict[str, str]]:
+    """Of the metrics that some fields name, those to add to a study; and each name in results."""
+    further: dict[str, Metric] = {}
+    in_results = {}
+    for field, typed in named:
+        name = typed
+        if typed not in whole.all_metrics and typed not in further:
+            name, metric = _metric(field, typed, whole)
+            further[name] = metric
+        in_results[typed] = name
+    return further, in_results
+
+
+def _metric(field: str, name: str, whole: Study) -> tuple[str, Metric]:
+    """A plugin's metric or one in a file, after its name in results."""
+    try:
+        return named_metric(name)
+    except InputError as error:
+        if IN_FILE.fullmatch(name.strip()):
+            raise InputError(str(error), field) from None
+        known = {*whole.all_metrics, *(entry.name for entry in registry().of_kind("metric"))}
+        raise unknown("metric", name, known, field=field) from None
+
+
+def _check_points(
+    by_plan: Mapping[TrialPlan, list[_Member]], whole: Study, options: Mapping[str, Any]
+) -> None:
+    """Check every point before any is computed, on one scenario of each target and doses."""
+    sample = [whole.scenarios[members[0]] for members in whole.groups.values()]
+    with collected_warnings():
+        for _ in _batches(by_plan, whole, sample, {**options, "trials": 1}):
+            pass
+    cohorts = sum(len(members) * len(plan.schedule) for plan, members in by_plan.items())
+    refuse_crowds(whole._arrivals_in_window, cohorts * len(whole.scenarios), whole.trials)
+
+
+def _batches(
+    by_plan: Mapping[TrialPlan, list[_Member]],
+    whole: Study,
+    scenarios: Any,
+    options: Mapping[str, Any],
+) -> Iterator[tuple[list[_Member], Study]]:
+    """Studies of a few points each, built as they are needed, and all judged as `whole` is.
+
+    A study takes its utility from its first design, so the sweep's first may lead the points' own.
+    """
+    leading = [one for one in whole.designs if any(isinstance(p, Utility) for p in one.walk())][:1]
     for plan, members in by_plan.items():
         for start in range(0, len(members), _DESIGNS_AT_ONCE):
             some = members[start : start + _DESIGNS_AT_ONCE]
             own = [member[-1] for member in some]
             study = make_study(own, plan, scenarios, **options)
             if study.utility != whole.utility:
-                study = make_study([*valuing, *own], plan, scenarios, **options)
+                study = make_study([*leading, *own], plan, scenarios, **options)
             yield some, study
 
 

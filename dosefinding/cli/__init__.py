@@ -13,6 +13,7 @@ from typing import Annotated
 
 import typer
 
+from dosefinding import _startup
 from dosefinding.cli.help import GroupedHelp
 from dosefinding.core.errors import DoseFindingWarning, InputError, recorded_warnings
 from dosefinding.core.version import __version__
@@ -20,6 +21,7 @@ from dosefinding.designs.blame import blaming
 from dosefinding.output.text import printable, wrapped
 from dosefinding.studies.workers import WorkerLost
 
+_INTERRUPTED = 130
 _COMMANDS = {
     "compare": "comparing.compare",
     "sweep": "comparing.sweep",
@@ -98,9 +100,17 @@ def main(arguments: list[str] | None = None) -> None:
             try:
                 with blaming():
                     given = sys.argv[1:] if arguments is None else arguments
-                    _application(*given[:1])(arguments, prog_name="dosefinding")
+                    application = _application(*given[:1])
+                    _startup.finish()
+                    application(arguments, prog_name="dosefinding")
             finally:
                 sys.stdout.flush()
+        except (KeyboardInterrupt, SystemExit) as stop:
+            # Typer turns Ctrl-C into a silent exit. A command may say what became of its work.
+            if isinstance(stop, SystemExit) and stop.code != _INTERRUPTED:
+                raise
+            _tell(" ".join(["Interrupted.", *getattr(stop, "__notes__", ())]))
+            sys.exit(_INTERRUPTED)
         except (InputError, WorkerLost) as error:
             _tell(f"Error: {error}")
             sys.exit(2 if isinstance(error, InputError) else 1)

@@ -18,10 +18,10 @@ from dosefinding.core.errors import InputError, bad
 from dosefinding.core.interfaces import OutcomeModel
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario
-from dosefinding.core.settings import checked
 from dosefinding.designs.lookup import split_settings
 from dosefinding.designs.user_code import IN_FILE, running_code
 from dosefinding.studies.curves import doses_for_curves, random_curves
+from dosefinding.studies.limits import Undrawn
 from dosefinding.studies.responses import correlated, levels_for_efficacy, random_efficacy
 from dosefinding.studies.scenarios import levels_of, random_scenarios
 from dosefinding.studies.timing import build_outcomes
@@ -158,29 +158,34 @@ def scenario_options(
             )
     groups += typed_scenarios(truth or [], efficacy or [], correlation)
     if random is not None:
-        count, seeded = checked("random", random, int), checked("seed", seed, int)
         shape: dict[str, Text] = {"target": plan.required_target(), "levels": levels_of(plan)}
-        groups.append(
-            random_scenarios(count, seed=seeded, as_published=random_as_published, **shape)
-        )
+        shape |= {"seed": seed, "as_published": random_as_published}
+        groups.append(Undrawn.of("random", random, random_scenarios, **shape))
     if curves is not None:
-        drawn: dict[str, Text] = {"count": curves, "seed": seed, "families": families}
-        doses = doses_for_curves(plan)
-        groups.append(random_curves(doses=doses, target=plan.required_target(), **drawn))
+        shape = {"doses": doses_for_curves(plan), "target": plan.required_target()}
+        shape |= {"seed": seed, "families": families}
+        groups.append(Undrawn.of("random_curves", curves, random_curves, **shape))
     elif families is not None:
         raise bad("families", families, "give --random-curves too, or leave it out")
     if correlation is not None:
-        groups = [
-            correlated(group, correlation) if isinstance(group, tuple) else group
-            for group in groups
-        ]
+        groups = [_correlated(group, correlation) for group in groups]
     if responsive is not None:
-        asked: dict[str, Text] = {"count": responsive, "seed": seed, "shapes": shapes}
+        asked: dict[str, Text] = {
+            "levels": levels_for_efficacy(plan),
+            "seed": seed,
+            "shapes": shapes,
+        }
         asked |= {"correlation": correlation or 0, "target": plan.required_target()}
-        groups.append(random_efficacy(levels=levels_for_efficacy(plan), **asked))
+        groups.append(Undrawn.of("random_efficacy", responsive, random_efficacy, **asked))
     elif shapes is not None:
         raise bad("shapes", shapes, "give --random-efficacy too, or leave it out")
     return groups or None
+
+
+def _correlated(group: Any, correlation: str) -> Any:
+    if isinstance(group, Undrawn):
+        return Undrawn(len(group), lambda: correlated(group.draw(), correlation))
+    return correlated(group, correlation) if isinstance(group, tuple) else group
 
 
 def typed_scenarios(

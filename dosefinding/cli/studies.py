@@ -33,10 +33,10 @@ def run(
             study, out, overwrite=overwrite, jobs=workers, cluster=cluster
         )
     except KeyboardInterrupt:
-        some = out is not None and any((out / PARTS_NAME).rglob("*.part"))
-        kept = " Finished parts are kept: run the same command to continue." if some else ""
-        print(f"Interrupted.{kept}", file=sys.stderr)
-        raise typer.Exit(130) from None
+        stop = SystemExit(130)
+        if out is not None and any((out / PARTS_NAME).rglob("*.part")):
+            stop.add_note("Finished parts are kept: run the same command to continue.")
+        raise stop from None
     output.show(result)
     if out is not None:
         print(f"Saved {out / RESULTS_NAME}", file=sys.stderr)

@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import TOLERANCE, Array, divide, pick
+from dosefinding.core.arrays import TOLERANCE, Array, blocks, divide, pick
 from dosefinding.core.belief import TargetKey
 from dosefinding.core.errors import ComponentError
 from dosefinding.core.interfaces import Kernel
@@ -14,6 +14,7 @@ from dosefinding.core.trials import Trials
 
 _SIGMA = "The distance at which k holds, the planned doses spanning 1. Default: the smallest gap."
 _UNDERFLOW = 1e-200
+_WEIGHTS_AT_ONCE = 1 << 19
 
 
 def _decay(k: float, steps: Array) -> Array:
@@ -149,8 +150,10 @@ def pseudo_counts(
         sums[2] += own * ((trials.n > 0) & (lent == 0)).T
     n, y, total = (table.T if levels is None else pick(table.T, levels) for table in sums)
     n, y = divide(n, total), divide(y, total)
-    rows = np.flatnonzero((total < _UNDERFLOW).reshape(len(trials), -1).any(axis=1))
-    if len(rows):
+    lost = np.flatnonzero((total < _UNDERFLOW).reshape(len(trials), -1).any(axis=1))
+    # In log space each trial has a weight for every pair of levels, so few are taken at once.
+    for block in blocks(len(lost), _WEIGHTS_AT_ONCE // trials.width**2):
+        rows = lost[block]
         some = trials.take(rows)
         n[rows], y[rows] = _in_log_space(
             kernel, some, lent[rows], None if levels is None else levels[rows]

@@ -67,6 +67,9 @@ def _insertions(ends: Endings) -> Array:
 def _selected_dose(ends: Endings, truth: Truth) -> Measure:
     if ends.trials.plan.doses is None:
         return None
+    if ends.trials.plan.two_drugs:
+        # A cell has no one dose. A denominator of 0 keeps the field in the results, as null.
+        return np.zeros(len(ends)), np.zeros(len(ends))
     return ends.at_selected(ends.trials.doses), ends.has_selection
 
 

@@ -164,7 +164,10 @@ class Trials(OpenDoses):
 
     @cached_property
     def doses(self) -> Array:
-        """The working doses, shape (trials, levels), or (1, levels) if all trials share them."""
+        """The working doses, shape (trials, levels), or (1, levels) if all trials share them.
+
+        With two drugs these only number the cells from 1. Read `plan.space.doses` in their place.
+        """
         return locked(self.plan.grid[None] if self.grid is None else self.grid)
 
     @cached_property

@@ -19,17 +19,17 @@ from dosefinding.designs.lookup import named_design
 from dosefinding.designs.registry import registry
 from dosefinding.files.stored import check_format, read_document
 from dosefinding.studies.curves import doses_for_curves, random_curves
+from dosefinding.studies.limits import MAX_DESIGNS, MAX_SCENARIOS, Undrawn, drawn, refuse_large
 from dosefinding.studies.provenance import STUDY_FORMAT
 from dosefinding.studies.responses import levels_for_efficacy, random_efficacy
 from dosefinding.studies.scenarios import (
-    MAX_SCENARIOS,
     gather,
     levels_of,
     named_scenarios,
     random_scenarios,
     readings,
 )
-from dosefinding.studies.study import MAX_DESIGNS, Study
+from dosefinding.studies.study import Study
 from dosefinding.studies.timing import build_outcomes
 
 MAX_BYTES = 20_000_000
@@ -114,15 +114,11 @@ def _parse(text: str, name: str, folder: Path | None) -> Study:
                 given = data["outcomes"]
                 given = {"name": given} if isinstance(given, str) else _table("outcomes", given)
                 options["outcomes"] = build_outcomes({"name": "time-to-event"} | given)
-        designs, groups = [], []
+        designs = []
         for number, entry in enumerate(_listed(data, "designs", '["skbd"]', MAX_DESIGNS), 1):
             with _within(f"design {number}"):
                 designs.append(_design(entry, folder))
-        for number, entry in enumerate(_listed(data, "scenarios", '"yan2017"', MAX_SCENARIOS), 1):
-            with _within(f"scenarios, entry {number}"):
-                groups.append(_scenarios(entry, plan, data.get("seed", 0), folder))
-            if len(groups[-1]) > 1 and (count := sum(map(len, groups))) > MAX_SCENARIOS:
-                raise bad("scenarios", f"{count:,} scenarios", f"the limit is {MAX_SCENARIOS:,}")
+        groups = _groups(data, plan, len(designs), folder)
         names = checked("metrics", data.get("metrics", ()), tuple[str, ...])
         metrics = {
             entry.name: entry.value for entry in (registry().find("metric", n) for n in names)
@@ -157,7 +153,28 @@ def _design(entry: Any, folder: Path | None) -> Design:
     return attrs.evolve(design, name=label) if label else design
 
 
-def _scenarios(entry: Any, plan: TrialPlan, seed: Any, folder: Path | None) -> Sequence[Scenario]:
+def _groups(
+    data: Mapping[str, Any], plan: TrialPlan, designs: int, folder: Path | None
+) -> list[Sequence[Scenario]]:
+    """Each entry's scenarios. Random ones are drawn only if the study is within its limits."""
+    asked, count = {}, 0
+    for number, entry in enumerate(_listed(data, "scenarios", '"yan2017"', MAX_SCENARIOS), 1):
+        place = f"scenarios, entry {number}"
+        with _within(place):
+            asked[place] = _scenarios(entry, plan, data.get("seed", 0), folder)
+        if (count := count + len(asked[place])) > MAX_SCENARIOS:
+            raise bad("scenarios", f"{count:,} scenarios", f"the limit is {MAX_SCENARIOS:,}")
+    refuse_large(designs, count, data.get("trials", 1), data.get("method"))
+    groups = []
+    for place, group in asked.items():
+        with _within(place):
+            groups.append(drawn(group))
+    return groups
+
+
+def _scenarios(
+    entry: Any, plan: TrialPlan, seed: Any, folder: Path | None
+) -> Sequence[Scenario] | Undrawn:
     if isinstance(entry, str):
         if set(entry) & set("./\\"):
             raise bad("scenarios", entry, f"name a file with a table, {{ file = {show(entry)} }}")
@@ -185,8 +202,10 @@ def _scenarios(entry: Any, plan: TrialPlan, seed: Any, folder: Path | None) -> S
         )
     if "random" in entry:
         given = _table("scenarios", entry, _RANDOM)
-        return random_scenarios(
+        return Undrawn.of(
+            "random",
             given["random"],
+            random_scenarios,
             levels=given["levels"] if "levels" in given else levels_of(plan),
             target=given["target"] if "target" in given else plan.required_target(),
             seed=given.get("seed", seed),
@@ -194,8 +213,10 @@ def _scenarios(entry: Any, plan: TrialPlan, seed: Any, folder: Path | None) -> S
         )
     if "random_curves" in entry:
         given = _table("scenarios", entry, _CURVES)
-        return random_curves(
+        return Undrawn.of(
+            "random_curves",
             given["random_curves"],
+            random_curves,
             doses=given.get("doses", doses_for_curves(plan)),
             target=given["target"] if "target" in given else plan.required_target(),
             seed=given.get("seed", seed),
@@ -205,7 +226,7 @@ def _scenarios(entry: Any, plan: TrialPlan, seed: Any, folder: Path | None) -> S
         given = {"seed": seed, **_table("scenarios", entry, _EFFICACY)}
         given["levels"] = given["levels"] if "levels" in given else levels_for_efficacy(plan)
         given["target"] = given["target"] if "target" in given else plan.required_target()
-        return random_efficacy(given.pop("random_efficacy"), **given)
+        return Undrawn.of("random_efficacy", given.pop("random_efficacy"), random_efficacy, **given)
     given = _table(
         "scenarios", entry, [*_TYPED, "random", "random_efficacy", "random_curves", "file"]
     )

@@ -2,6 +2,9 @@
 
 import io
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from tempfile import gettempdir
 from typing import Any
 
 from openpyxl import Workbook
@@ -14,7 +17,7 @@ from dosefinding.output.terminal import width_of
 from dosefinding.reports.sheets import Sheet, sheets
 from dosefinding.studies import display
 from dosefinding.studies.comparison import Comparison
-from dosefinding.studies.labels import plain_label
+from dosefinding.studies.labels import decimals, is_built_in, plain_label
 from dosefinding.studies.places import flat
 
 _MAX_ROWS = 1_048_575
@@ -73,11 +76,14 @@ def _tables(comparison: Comparison) -> dict[str, Sheet]:
     return {"about": _about(comparison)} | tables
 
 
-def _number_format(name: str) -> str:
+def _number_format(name: str, values: list[Any]) -> str:
     if name.startswith(_UNROUNDED):
         return "General" if name in _UNROUNDED else "0.00"
     finer = name.endswith("_se") or name in ("standard_error", "low", "high")
-    return "0.000" if name in ("truth", "efficacy") else "0.00" if finer else "0.0"
+    if name in ("truth", "efficacy"):
+        return "0.000"
+    figures = [value for value in values if isinstance(value, float)]
+    return "0." + "0" * (2 if finer and is_built_in(name) else decimals(name, figures))
 
 
 def workbook(comparison: Comparison) -> bytes:
@@ -88,15 +94,35 @@ def workbook(comparison: Comparison) -> bytes:
         raise bad("results", f"{longest:,} rows", fix)
     book = Workbook(write_only=True)
     for name, table in tables.items():
-        _write(book.create_sheet(name), *table, display.aim_of(comparison), comparison.time_unit)
+        with _draft_of(book.create_sheet(name)) as sheet:
+            _write(sheet, *table, display.aim_of(comparison), comparison.time_unit)
     content = io.BytesIO()
     book.save(content)
     return content.getvalue()
 
 
+@contextmanager
+def _draft_of(sheet: Any) -> Iterator[Any]:
+    """A sheet, which openpyxl writes to a temporary file. A full disk gives one `OSError`."""
+    try:
+        yield sheet
+        sheet.close()
+    except Exception as error:
+        # Left open, the sheet would fail again as Python exits.
+        with suppress(Exception):
+            sheet.close()
+        # openpyxl writes with lxml if that is installed, which has its own error for a full disk.
+        if not isinstance(error, OSError) and type(error).__name__ != "SerialisationError":
+            raise
+        raise OSError(
+            f"The workbook cannot be made, because no file can be written in {gettempdir()}: "
+            "free some space there, or set TMPDIR to another folder"
+        ) from error
+
+
 def _write(sheet: Any, header: list[str], rows: list[list[Any]], aim: str, time_unit: str) -> None:
     bold, folded = Font(bold=True), Alignment(wrap_text=True, vertical="top")
-    formats = [_number_format(name) for name in header]
+    formats = [_number_format(name, [row[at] for row in rows]) for at, name in enumerate(header)]
 
     def cell(value: Any, place: int, heading: bool = False) -> Any:
         if isinstance(value, float):

@@ -11,7 +11,8 @@ from dosefinding.core.errors import InputError, bad, unknown
 from dosefinding.core.plan import TrialPlan, check_doses
 from dosefinding.core.scenario import Scenario
 from dosefinding.core.settings import Bounds, checked
-from dosefinding.studies.scenarios import MAX_SCENARIOS, SEEDS, ScenarioSet
+from dosefinding.studies.limits import MAX_SCENARIOS
+from dosefinding.studies.scenarios import SEEDS, ScenarioSet
 
 _REACH = (0.6, 1.4)  # of the MTD, in multiples of the lowest and the highest planned dose
 _SLOPES = (0.8, 4.0)

@@ -8,7 +8,7 @@ import attrs
 from dosefinding.core.errors import show
 from dosefinding.core.plan import TrialPlan
 from dosefinding.output.text import Page, TextTable, number
-from dosefinding.studies.labels import BENCHMARK
+from dosefinding.studies.labels import BENCHMARK, decimals
 from dosefinding.studies.measures import BY_LEVEL
 from dosefinding.studies.places import Places, flat
 from dosefinding.studies.result import TRUE_BY_LEVEL, Z95, Result, by_level_in, difference
@@ -84,8 +84,13 @@ def figure(value: float | None, error: float | None, simulated: bool, digits: in
     return f"{text} ({number(error, digits + 1)})" if simulated and value is not None else text
 
 
-def _cells(result: Result, metrics: Sequence[str]) -> list[str]:
-    return [figure(result.get(m), result.error(m), result.method != "exact") for m in metrics]
+def _digits(comparison: _Compared, metrics: Sequence[str]) -> dict[str, int]:
+    return {m: decimals(m, (result.get(m) for result in comparison.results)) for m in metrics}
+
+
+def _cells(result: Result, digits: Mapping[str, int]) -> list[str]:
+    simulated = result.method != "exact"
+    return [figure(result.get(m), result.error(m), simulated, digits[m]) for m in digits]
 
 
 def at_inserted(result: Result, what: str) -> float:
@@ -98,7 +103,7 @@ def at_inserted(result: Result, what: str) -> float:
 
 def _inserted(result: Result, what: str) -> str:
     if what == "selection":
-        return _cells(result, ["inserted_selection"])[0]
+        return _cells(result, {"inserted_selection": 1})[0]
     return number(at_inserted(result, what))
 
 
@@ -109,7 +114,7 @@ def _figures_by_level(result: Result, inserts: bool) -> Iterator[tuple[str, list
             continue
         pairs = zip(flat(result[name]), flat(result.error(name)), strict=True)
         after = [_inserted(result, name) if name in BY_LEVEL else ""] * inserts
-        after += _cells(result, ["no_selection"]) if name == "selection" else []
+        after += _cells(result, {"no_selection": 1}) if name == "selection" else []
         cells = [figure(*pair, result.method != "exact") for pair in pairs]
         yield _BY_LEVEL.get(name, name), cells, after
 
@@ -147,11 +152,12 @@ def by_dose(comparison: _Compared, scenario: str) -> TextTable:
 def by_scenario(comparison: _Compared, metrics: Sequence[str]) -> TextTable:
     """A line for each scenario and design."""
     ceiling = ["benchmark"] * ("pcs" in metrics and has_benchmark(comparison))
+    digits = _digits(comparison, metrics)
     rows = [
         [
             "" if place else scenario,
             design,
-            *_cells(comparison[design, scenario], metrics),
+            *_cells(comparison[design, scenario], digits),
             *("" if place else number(comparison[design, scenario][name]) for name in ceiling),
         ]
         for scenario in comparison.scenarios
@@ -163,8 +169,12 @@ def by_scenario(comparison: _Compared, metrics: Sequence[str]) -> TextTable:
 def means(comparison: _Compared, metrics: Sequence[str]) -> TextTable:
     """A line for each design."""
     simulated = {result.design for result in comparison.results if result.method != "exact"}
+    digits = _digits(comparison, metrics)
     rows = [
-        [design, *(figure(*comparison.mean(design, m), design in simulated) for m in metrics)]
+        [
+            design,
+            *(figure(*comparison.mean(design, m), design in simulated, digits[m]) for m in metrics),
+        ]
         for design in comparison.designs
     ]
     if "pcs" in metrics and has_benchmark(comparison):
@@ -188,8 +198,9 @@ def _from_baseline(comparison: _Compared, what: str) -> str:
 def mean_differences(comparison: _Compared, metrics: Sequence[str]) -> TextTable:
     """A line for each design after the first."""
     baseline, *others = comparison.designs
+    digits = _digits(comparison, metrics)
     rows = [
-        [design, *(_change(*comparison.mean(design, metric, baseline)) for metric in metrics)]
+        [design, *(_change(*comparison.mean(design, m, baseline), digits[m]) for m in metrics)]
         for design in others
     ]
     what = "Mean differences" if len(comparison.scenarios) > 1 else "Differences"
@@ -199,10 +210,11 @@ def mean_differences(comparison: _Compared, metrics: Sequence[str]) -> TextTable
 def differences(comparison: _Compared, metrics: Sequence[str]) -> TextTable:
     """A line for each scenario and each design after the first."""
     baseline, *others = comparison.designs
+    digits = _digits(comparison, metrics)
     rows = [
         ["" if place else name, design]
         + [
-            _change(*difference(comparison[design, name], comparison[baseline, name], m))
+            _change(*difference(comparison[design, name], comparison[baseline, name], m), digits[m])
             for m in metrics
         ]
         for name in comparison.scenarios
@@ -259,10 +271,11 @@ def _plan_in_words(comparison: _Compared) -> str:
     )
 
 
-def _change(change: float | None, error: float | None) -> str:
+def _change(change: float | None, error: float | None, digits: int) -> str:
     if change is None:
         return "-"
-    return f"{round(change, 1) + 0.0:+.1f}" + (f" ±{Z95 * error:.2f}" if error else "")
+    text = f"{round(change, digits) + 0.0:+.{digits}f}"
+    return f"{text} ±{Z95 * error:.{digits + 1}f}" if error else text
 
 
 def method_in_words(comparison: _Compared, mark: str = "a standard error in brackets") -> str:

@@ -1,4 +1,7 @@
-"""Plain words for the names that results have in CSV and JSON."""
+"""Plain words for the names that results have in CSV and JSON, and the digits to show."""
+
+import math
+from collections.abc import Iterable
 
 BENCHMARK = "Percent of correct selection if every patient's outcome were known at every dose."
 
@@ -65,6 +68,24 @@ _LABELS = {
 }
 _TIMES = ("duration", "waiting_time", *(f"duration_q{share:02}" for share in range(100)))
 _QUANTILES = {"duration_q": "Duration", "selected_dose_q": "Dose selected"}
+
+
+def is_built_in(name: str) -> bool:
+    """Whether a figure, or the figure of a standard error, is one of this package's own."""
+    name = name.removesuffix("_se")
+    return name in _LABELS or name[:-2] in _QUANTILES or name in ("difference", "standard_error")
+
+
+def decimals(name: str, values: Iterable[float | None]) -> int:
+    """The decimal places for a column of one figure.
+
+    Percentages and numbers of patients get one. Another package's metric may be on any scale, so
+    its largest value gets three significant digits.
+    """
+    if is_built_in(name):
+        return 1
+    largest = max((abs(value) for value in values if value is not None), default=0)
+    return min(max(2 - math.floor(math.log10(largest)), 1), 9) if largest else 1
 
 
 def plain_label(name: str, aim: str = "MTD", time_unit: str = "") -> str:

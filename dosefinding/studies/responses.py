@@ -10,7 +10,8 @@ from dosefinding.core.errors import InputError, bad, unknown, warn
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario
 from dosefinding.core.settings import Bounds, checked
-from dosefinding.studies.scenarios import MAX_SCENARIOS, SEEDS, ScenarioSet, random_scenarios
+from dosefinding.studies.limits import MAX_SCENARIOS
+from dosefinding.studies.scenarios import SEEDS, ScenarioSet, random_scenarios
 
 _FEWEST_LEVELS = {"rising": 1, "plateau": 2, "peak": 3}
 _HIGHEST = (0.3, 0.8)

@@ -1,7 +1,7 @@
 """Running a study: exactly where the states fit the budget, and by simulation elsewhere."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from dosefinding.conduct.notes import notes_on
 from dosefinding.core.errors import bad
@@ -28,8 +28,16 @@ Figures = dict[tuple[int, int], Row]
 """By the numbers of the design and of the scenario."""
 
 
-def evaluate(study: Study, workers: Workers, progress: ProgressLike = False) -> Comparison:
-    """Every design's figures on every scenario."""
+def evaluate(
+    study: Study,
+    workers: Workers,
+    progress: ProgressLike = False,
+    before_simulating: Callable[[], None] = lambda: None,
+) -> Comparison:
+    """Every design's figures on every scenario.
+
+    `before_simulating` is called once it is known that some figures cannot be exact, and may raise.
+    """
     refuse_impure(study)
     notes: list[str] = []
     exact = [
@@ -43,6 +51,8 @@ def evaluate(study: Study, workers: Workers, progress: ProgressLike = False) -> 
         # Only an attempt shows whether a design fits, so some of the bar is kept for simulation.
         share = 0.0 if not exact else 1.0 if study.method == "exact" else 0.7
         figures = _exactly(study, exact, workers, portion(tick, 0, share), notes)
+        if len(figures) < len(study.designs) * len(study.cases):
+            before_simulating()
         figures |= _by_simulation(study, figures, workers, portion(tick, share, 1 - share))
         tick(1)
     if study.method == "auto":

@@ -13,9 +13,9 @@ from dosefinding.core.scenario import Scenario
 from dosefinding.core.settings import Bounds, checked
 from dosefinding.designs.registry import registry
 from dosefinding.output.reading import Reading
+from dosefinding.studies.limits import MAX_SCENARIOS
 from dosefinding.studies.random_grids import draw_grids
 
-MAX_SCENARIOS = 100_000
 SEEDS = Bounds(at_least=0, below=2**63)
 _LEVELS = Bounds(at_least=1, at_most=MAX_LEVELS)
 _KEY = 0.05

@@ -23,13 +23,9 @@ from dosefinding.designs.misspelling import warn_of_misspelling
 from dosefinding.engines.world import World
 from dosefinding.output.reading import Reading
 from dosefinding.output.values import short_repr
+from dosefinding.studies.limits import DEFAULT_TRIALS, MAX_TRIALS, refuse_crowds, refuse_large
 from dosefinding.studies.measures import BY_LEVEL, Measures
-from dosefinding.studies.scenarios import MAX_SCENARIOS
 
-MAX_DESIGNS = 50
-MAX_TRIALS = 10_000_000
-MAX_RESULTS = 500_000
-MAX_SIMULATED = 10**10
 MARGINS = {"mtd": 0.05, "obd": 0.0}
 
 RESERVED = frozenset(
@@ -91,7 +87,7 @@ class Study:
     outcomes: OutcomeModel = setting(InstantOutcomes())
     metrics: Mapping[str, Metric] = attrs.field(factory=dict)
     method: Literal["auto", "exact", "simulate"] = setting("auto")
-    trials: int = setting(10_000, at_least=1, at_most=MAX_TRIALS)
+    trials: int = setting(DEFAULT_TRIALS, at_least=1, at_most=MAX_TRIALS)
     seed: int = setting(0, at_least=0, below=2**63)
     aim: Literal["mtd", "obd"] = setting(None, read=_aim)
     margin: float = setting(
@@ -111,18 +107,7 @@ class Study:
         object.__setattr__(self, "warnings", tuple(found))
 
     def _check(self) -> None:
-        designs, scenarios = len(self.designs), len(self.scenarios)
-        if not 1 <= designs <= MAX_DESIGNS:
-            raise bad("designs", f"{designs} designs", f"give between 1 and {MAX_DESIGNS}")
-        if not 1 <= scenarios <= MAX_SCENARIOS:
-            fix = f"give between 1 and {MAX_SCENARIOS:,}"
-            raise bad("scenarios", f"{scenarios:,} scenarios", fix)
-        if designs * scenarios > MAX_RESULTS:
-            fix = f"the limit is {MAX_RESULTS:,} results, one for each design and scenario"
-            raise bad("scenarios", f"{scenarios:,} for {designs} designs", fix)
-        if self.method != "exact" and designs * scenarios * self.trials > MAX_SIMULATED:
-            fix = f"the limit is {MAX_SIMULATED:,} over all designs and scenarios; lower it"
-            raise bad("trials", self.trials, fix)
+        refuse_large(len(self.designs), len(self.scenarios), self.trials, self.method)
         for name in self.metrics:
             if name in self._reserved or name.startswith(("duration_q", "selected_dose_q")):
                 raise bad("metrics", name, "results use that name already; choose another")
@@ -138,6 +123,7 @@ class Study:
                 raise bad("method", "exact", f"{reason}; use auto or simulate")
         for design, plan in itertools.product(self.designs, self.groups):
             design.check_plan(plan)
+        refuse_crowds(self._arrivals_in_window, self._cohorts_in_all, self.trials)
         for part in (self.outcomes, *self.metrics.values()):
             warn_of_misspelling(part)
         self._check_outcomes()
@@ -178,6 +164,18 @@ class Study:
     def time_unit(self) -> str:
         """The unit of the window and of every time in the results, such as "day", if it has one."""
         return self.outcomes.time_unit if isinstance(self.outcomes, TimeToEvent) else ""
+
+    @property
+    def _arrivals_in_window(self) -> float:
+        """How many patients arrive in one window, on average: 0 if outcomes are known at once."""
+        if isinstance(self.outcomes, TimeToEvent):
+            return self.outcomes.window * self.outcomes.accrual
+        return 0.0
+
+    @property
+    def _cohorts_in_all(self) -> int:
+        """The planned cohorts in one trial of every design in every scenario."""
+        return len(self.designs) * len(self.scenarios) * len(self.plan.schedule)
 
     @property
     def all_metrics(self) -> dict[str, Metric]:

@@ -9,6 +9,8 @@ from dosefinding.core.version import __version__
 from dosefinding.output.stamp import stamped_csv, warning_lines
 from dosefinding.output.text import Page, Printable, TextTable, number
 from dosefinding.studies.display import FURTHER_SIZES, SIZES, figure, made_for
+from dosefinding.studies.labels import decimals
+from dosefinding.studies.requirements import Requirement
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -171,6 +173,9 @@ class Sweep(Printable):
         found = {"best": self.best(), "smallest": self.smallest()} if self.require else {}
         return attrs.asdict(self) | {name: p and attrs.asdict(p) for name, p in found.items()}
 
+    def _digits(self, metric: str) -> int:
+        return decimals(metric, (point.means.get(metric) for point in self.points))
+
     def _answer(self, design: str) -> str:
         """What one design can do within the requirements."""
         best, smallest, wanted = (
@@ -182,7 +187,7 @@ class Sweep(Printable):
             return f"{design} does not meet {wanted} anywhere on this grid."
         text = (
             f"With {wanted}, {design} has its best {self.accuracy}, "
-            f"{number(best.means[self.accuracy])}, at {best.label}."
+            f"{number(best.means[self.accuracy], self._digits(self.accuracy))}, at {best.label}."
         )
         if len({p.planned_patients for p in self.points if p.design == design}) > 1:
             text += (
@@ -196,6 +201,8 @@ class Sweep(Printable):
         further = [name for name in FURTHER_SIZES if any(name in p.means for p in self.points)]
         shown = [self.accuracy, self.safety, "pca", risk, "no_selection", *SIZES, *further]
         metrics = list(dict.fromkeys(shown))
+        digits = {m: self._digits(m) for m in metrics}
+        digits |= {text: self._digits(Requirement.parse(text).metric) for text in self.require}
         rows = [
             [
                 point.design,
@@ -203,14 +210,17 @@ class Sweep(Printable):
                 str(point.planned_patients),
                 *(
                     figure(
-                        point.means.get(m), point.standard_errors.get(m), point.method != "exact"
+                        point.means.get(m),
+                        point.standard_errors.get(m),
+                        point.method != "exact",
+                        digits[m],
                     )
                     for m in metrics
                 ),
                 *(
-                    figure(one.value, one.standard_error, point.method != "exact")
+                    figure(one.value, one.standard_error, point.method != "exact", digits[text])
                     + (" ok" if one.met else " no")
-                    for one in point.required.values()
+                    for text, one in point.required.items()
                 ),
                 "*" * point.on_front,
             ]

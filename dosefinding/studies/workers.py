@@ -3,11 +3,13 @@
 import hashlib
 import io
 import os
+import signal
 import sys
 import threading
 import time
+import warnings
 from collections.abc import Generator, Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, Protocol
@@ -27,7 +29,7 @@ Sums = dict[str, Array]
 
 
 class WorkerLost(RuntimeError):
-    """A worker died. Parts that had finished are kept, if the study has a folder.
+    """A worker died, or a cluster has none left. With a folder, finished parts are kept.
 
     >>> try:
     ...     comparison = run_study("examples/study.toml", out="results")
@@ -78,7 +80,45 @@ def _end_with(parent: int) -> None:
         os._exit(1)
 
     if os.getpid() != parent:
+        # Ctrl-C reaches every process of a command. It is the parent's to report.
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
         threading.Thread(target=watch, daemon=True).start()
+
+
+@contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Put off Ctrl-C while workers are started. They inherit this, and so load undisturbed."""
+    if sys.platform == "win32":
+        yield
+        return
+    from multiprocessing import resource_tracker
+
+    # Starting the tracker lets Ctrl-C through again, so it must not start with the first worker.
+    resource_tracker.ensure_running()
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+def _on_processes(jobs: int, parts: Iterable[Part]) -> Generator[Sums, None, None]:
+    """Each part's result, in order."""
+    import joblib
+
+    options = {"return_as": "generator", "initializer": _end_with, "initargs": (os.getpid(),)}
+    with joblib.Parallel(jobs, **options) as parallel, ExitStack() as stack:
+        with _interrupts_held():
+            results = parallel(joblib.delayed(_compute)(part) for part in parts)
+            stack.callback(_close_quietly, results)
+        # `yield from` would close the results itself, with a warning that some were not used.
+        for result in results:  # noqa: UP028
+            yield result
+
+
+def _close_quietly(results: Generator[Sums, None, None]) -> None:
+    with warnings.catch_warnings(action="ignore"):
+        results.close()
 
 
 @attrs.frozen(kw_only=True)
@@ -117,37 +157,30 @@ class Workers:
 
     @contextmanager
     def _farm(self, parts: Iterable[Part]) -> Iterator[Iterator[Sums]]:
-        import warnings
         from concurrent.futures import BrokenExecutor
         from pickle import PicklingError
 
-        import joblib
+        from dosefinding.studies.cluster import ClusterFailed, on_cluster
 
-        lost: tuple[type[BaseException], ...] = (BrokenExecutor,)
-        with ExitStack() as stack:
-            if self.cluster is not None:
-                lost = _join_cluster(stack, self.cluster)
-            local = {} if self.cluster else {"initializer": _end_with, "initargs": (os.getpid(),)}
-            parallel = joblib.Parallel(
-                -1 if self.cluster else self.jobs, return_as="generator", **local
-            )
-            results = parallel(joblib.delayed(_compute)(part) for part in parts)
-            try:
+        again = " Finished parts are kept: run the same command to continue." if self.folder else ""
+        if self.cluster is None:
+            results = _on_processes(self.jobs, parts)
+        else:
+            results = on_cluster(self.cluster, _compute, parts)
+        try:
+            with closing(results):
                 yield results
                 next(results, None)
-            except lost as error:
-                again = " Finished parts are kept: run the same command to continue."
-                message = f"A worker was lost ({type(error).__name__}), perhaps for lack of memory."
-                raise WorkerLost(message + (again if self.folder else "")) from error
-            except PicklingError as error:
-                raise InputError(
-                    "A design or a metric cannot be sent to other processes, as an R function or "
-                    "an open file cannot: leave out jobs and cluster.",
-                    "cluster" if self.cluster else "jobs",
-                ) from error
-            finally:
-                with warnings.catch_warnings(action="ignore"):
-                    results.close()
+        except BrokenExecutor as error:
+            raise WorkerLost(f"A worker was lost, perhaps for lack of memory.{again}") from error
+        except ClusterFailed as error:
+            raise WorkerLost(f"{error}{again}") from error
+        except PicklingError as error:
+            raise InputError(
+                "A design or a metric cannot be sent to other processes, as an R function or "
+                "an open file cannot: leave out jobs and cluster.",
+                "cluster" if self.cluster else "jobs",
+            ) from error
 
     def _path(self, name: str) -> Path:
         assert self.folder is not None
@@ -176,26 +209,3 @@ class Workers:
             write_whole(
                 self._path(name), hashlib.sha256(content).digest() + content, overwrite=True
             )
-
-
-def _join_cluster(stack: ExitStack, address: str) -> tuple[type[BaseException], ...]:
-    """Make a Dask cluster joblib's backend, and return the errors that mean a lost worker."""
-    from concurrent.futures import CancelledError
-
-    import joblib
-
-    try:
-        import distributed
-    except ImportError as error:
-        raise InputError(
-            "cluster needs Dask: install it with `pip install distributed`, "
-            'or `pip install ".[cluster]"` in a checkout.',
-            "cluster",
-        ) from error
-    try:
-        stack.enter_context(distributed.Client(address, timeout=10))
-    except (OSError, ValueError) as error:
-        fix = "no scheduler answered there; give its address, as in tcp://host:8786"
-        raise bad("cluster", address, fix) from error
-    stack.enter_context(joblib.parallel_config(backend="dask"))
-    return distributed.KilledWorker, CancelledError, ConnectionError

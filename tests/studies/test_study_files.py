@@ -240,8 +240,9 @@ def test_files_of_every_released_format_still_open_and_repeat(folder):
         pytest.importorskip(plugin.replace("-", "_"))
     for study in (df.read_study(folder / "study.toml"), df.parse_study(stored.study_file())):
         for old, new in zip(stored.results, df.run_study(study).results, strict=True):
-            assert [new[name] for name in old.metrics] == pytest.approx(
-                [old[name] for name in old.metrics]
-            )
+            # For two drugs, the stored mean selected dose is a mean of the cells' numbers.
+            wrong = ["selected_dose_mean"] if isinstance(old.truth[0], list) else []
+            names = [name for name in old.metrics if name not in wrong]
+            assert [new[name] for name in names] == pytest.approx([old[name] for name in names])
             for name in ("selection", "patients"):
                 assert np.ravel(new[name]) == pytest.approx(np.ravel(old[name]))
