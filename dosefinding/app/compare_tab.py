@@ -1,6 +1,8 @@
 """The Compare tab's form, and running its study."""
 
-from collections.abc import Sequence
+import contextlib
+import time
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Literal
 
@@ -30,10 +32,16 @@ from dosefinding.app.trial import DAYS, Trial
 from dosefinding.app.trial_form import read_trial
 
 _SLOTS = [f"d{number}" for number in range(2, limits.DESIGNS + 1)]
-_RIVALS = {False: ("keyboard", "boin"), True: ("comb-keyboard", "comb-boin")}
+_RIVALS = ("keyboard", "boin", "i3+3", "mtpi2", "skbd", "3+3", "mtpi", "crm")
+_TWO_DRUG_RIVALS = ("comb-keyboard", "comb-boin", "comb-skbd", "pocrm")
 _TIMINGS = {"instant": "Before the next cohort", "late": "Late, within the window"}
 _PER = {unit: unit.removesuffix("s") for unit in DAYS} | {"": "unit of the window"}
 _UNASKED_TRIALS = 4_000_000
+_UNASKED_SECONDS = 5.0
+
+
+class _TooLong(BaseException):
+    """Work that nobody asked for is taking long. No plugin's `except Exception` may hide this."""
 
 
 @attrs.frozen
@@ -101,18 +109,18 @@ def read(form: Form) -> Work | None:
 
 
 def _read_designs(form: Form, trial: Trial | None, loaded: Study | None) -> list[Design]:
-    listed = form.values.get("designs", _SLOTS[0]).split()
+    listed = form.hidden("designs", _SLOTS[0]).split()
     slots = [slot for slot in dict.fromkeys(listed) if slot in _SLOTS]
     given = dict(zip(_SLOTS, loaded.designs[1:] if loaded else (), strict=False))
     two_drugs = trial is not None and trial.plan.two_drugs
-    rivals = [name for name in _RIVALS[two_drugs] if name in design_names()] or ["boin"]
-    rivals.sort(key=lambda name: name == form.fields["d1.design"].text)
+    taken = [form.fields["d1.design"].text]
     designs = []
     with form.group("section", "Designs to compare it with", "others"):
         for number, slot in enumerate(slots, 2):
             with form.group("box", f"Design {number}", slot):
                 own = given.get(slot) if form.values.get(f"{slot}.design") == "" else None
-                design = read_design(form, slot, rivals[0 if slot == "d2" else -1], True, own)
+                design = read_design(form, slot, _rival(taken, two_drugs), True, own)
+                taken.append(form.fields[f"{slot}.design"].text)
                 designs += [] if design is None else [design]
                 if design and trial and trial.plan.two_drugs and trial.plan.target:
                     with form.checking(f"{slot}.design"):
@@ -120,8 +128,17 @@ def _read_designs(form: Form, trial: Trial | None, loaded: Study | None) -> list
                 others = " ".join(one for one in slots if one != slot)
                 form.add(Button(f"{slot}.remove", "Remove", {"designs": others}))
         if free := [slot for slot in _SLOTS if slot not in slots]:
-            form.add(Button("add", "Add a design", {"designs": " ".join([*slots, free[0]])}))
+            new = free[0]
+            sets = {"designs": " ".join([*slots, new]), f"{new}.design": _rival(taken, two_drugs)}
+            form.add(Button("add", "Add a design", sets, clears=f"{new}."))
     return designs
+
+
+def _rival(taken: list[str], two_drugs: bool) -> str:
+    """A design that suits the trial and, while there is one, is not in the comparison yet."""
+    installed = design_names()
+    rivals = [name for name in (_TWO_DRUG_RIVALS if two_drugs else _RIVALS) if name in installed]
+    return min(rivals, key=taken.count, default="boin")
 
 
 def _read_outcomes(
@@ -131,7 +148,8 @@ def _read_outcomes(
     timings = _TIMINGS | ({"study": "As in the study file"} if own else {})
     early = [one.name for one in designs if one.pending is not None or one.backfill is not None]
     help = "Late outcomes add each trial's duration. TITE and backfill designs need them."
-    timing = form.choice("timing", "Outcomes are known", help, timings, [*_TIMINGS][bool(early)])
+    usual = "late" if early else "instant"
+    timing = form.choice("timing", "Outcomes are known", help, timings, usual)
     if early and timing == "instant":
         form.errors["timing"] = f"{early[0]} acts while patients are pending: choose late outcomes."
     if timing != "late":
@@ -174,18 +192,47 @@ def _run(request: _Request, action: str, out: Output) -> TagChild:
     study = make_study(designs, trial.plan, given, outcomes=request.outcomes, **request.options)
     study = attrs.evolve(study, sources=request.sources) if request.sources else study
     limits.check_study(study)
-    scenarios = len(study.scenarios)
-    simulated = study.method == "simulate" or any(map(study.why_not_exact, study.designs))
-    long = simulated or len(designs) * scenarios * study.trials > _UNASKED_TRIALS
-    section = _protocol(request, given, long, out)
-    if long:
-        if action != "run":
-            size = f"Designs: {len(designs)}. Scenarios: {scenarios:,}."
-            trials = f" Simulated trials of each: {study.trials:,}." * simulated
-            return [_offer("Ready to run", f"{size}{trials} This may take a while."), section]
+    protocol_card = partial(_protocol, request, given, out=out)
+    if action == "run":
         out.queue()
-    out.progress(0)
-    return results(run_study(study, progress=out.progress), trial, section, out)
+        out.progress(0)
+        comparison = run_study(study, progress=out.progress)
+        return results(comparison, trial, protocol_card(long=True), out)
+    if not _looks_long(study):
+        with contextlib.suppress(_TooLong):
+            comparison = run_study(study, progress=_within_time(out.progress))
+            return results(comparison, trial, protocol_card(long=False), out)
+    size = f"Designs: {len(designs)}. Scenarios: {len(study.scenarios):,}."
+    if _is_simulated(study):
+        size += f" Simulated trials of each: {study.trials:,}."
+    return [_offer("Ready to run", f"{size} This may take a while."), protocol_card(long=True)]
+
+
+def _is_simulated(study: Study) -> bool:
+    return study.method == "simulate" or any(map(study.why_not_exact, study.designs))
+
+
+def _looks_long(study: Study) -> bool:
+    scenarios = len(study.scenarios)
+    # These trials have so many end states that they are often simulated after all.
+    many_states = any(plan.two_drugs for plan in study.groups) or any(
+        design.insertion is not None or templates.needs_responses(design)
+        for design in study.designs
+    )
+    many_trials = len(study.designs) * scenarios * study.trials > _UNASKED_TRIALS
+    return _is_simulated(study) or many_trials or (many_states and scenarios > 1)
+
+
+def _within_time(progress: Callable[[float], None]) -> Callable[[float], None]:
+    """`progress`, which also gives up once the work has used its time and is not nearly done."""
+    started = time.thread_time()
+
+    def watched(share: float) -> None:
+        progress(share)
+        if time.thread_time() - started > _UNASKED_SECONDS and share < 0.8:
+            raise _TooLong
+
+    return watched
 
 
 def _protocol(request: _Request, scenarios: Sequence[Scenario], long: bool, out: Output) -> Tag:
@@ -206,7 +253,7 @@ def _protocol(request: _Request, scenarios: Sequence[Scenario], long: bool, out:
     return card(
         f"The protocol's design section, for {trial.design.name}",
         remark("Rules, flow chart, decision table, and its results in these scenarios."),
-        links(out.documents("Protocol section", "protocol", write, long)),
+        links(out.documents("Protocol section", "protocol", write, long), label="Run and download"),
         name="protocol",
     )
 

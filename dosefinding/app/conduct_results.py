@@ -44,7 +44,7 @@ def results(trial: Trial, data: dict[str, Any], depth: int, seed: Any, out: Outp
     end = tables[len(advice.options) > 1] + 1
     draw = None
     if len(advice.options) > 1 and advice.seed is None:
-        button = Button("draw", "Draw", {"data.seed": str(secrets.randbelow(10**9))})
+        button = Button("draw", "Draw", {"lots.seed": str(secrets.randbelow(10**9))})
         draw = tags.div(button_html("conduct", button), class_="links")
     said = [block(part) for part in body[:end]]
     day = f" Decision day {advice.on}." if advice.on is not None else ""
@@ -145,7 +145,9 @@ def _selection(find: Callable[[], MtdEstimate], stopped: bool, out: Output) -> T
         content = [remark(f"Not available: {_cause(error)}")]
     else:
         (_, *body), closing = out.shown(found)
-        text = "Each dose's estimated DLT rate" + ", if the trial ended now" * (not stopped)
+        text = "Each dose's estimated DLT rate"
+        if not stopped:
+            text += ", if the trial ended now"
         content = [
             tags.p(found.headline, class_="headline" if stopped else "finding"),
             [block(part) for part in body],

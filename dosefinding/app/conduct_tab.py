@@ -44,10 +44,10 @@ def read(form: Form) -> Work | None:
     with form.group("section", "Coming paths"):
         help = "How far ahead every outcome is listed."
         usual = "1" if responses else "2"
-        depth = int(form.choice("data.depth", "Look ahead", help, _DEPTHS, usual))
+        depth = int(form.choice("paths.depth", "Look ahead", help, _DEPTHS, usual))
     with form.group("section", "Drawing lots"):
         help = "Where the design has several options, this draws one. It can serve a whole trial."
-        seed = form.text("data.seed", "Seed", help)
+        seed = form.text("lots.seed", "Seed", help)
     return None if trial is None else partial(results, trial, data, depth, seed)
 
 

@@ -62,7 +62,7 @@ def read(form: Form) -> Work | None:
         counts = None
         if trial is None or _borrows(trial.design):
             form.add("A design that borrows has a table for given data at the other doses.")
-            counts = read_counts(form, "table", trial.plan if trial else None, needed=False)
+            counts = read_counts(form, "data.table", trial.plan if trial else None, needed=False)
         size = form.build(_Size, "table", form.fields_of(_Size, "table", "max_n"))
         others = {"": "none"} | {name: name for name in design_names() if name != "table"}
         help = "A second design's boundaries, with its default settings."
@@ -130,7 +130,7 @@ def _table(trial: Trial, counts: Counts | None, most: int, out: Output) -> Tag:
             grid = re.sub(r"<td [^>]*>([ESDX])</td>", r'<td class="move-\1">\1</td>', part)
             text = "The move at every count"
             picture = out.picture(text, lambda ax: plots.decision_grid(table, ax=ax), (7, 5.5))
-            more.append(fold(text, "design-grid", block(grid)))
+            more.append(fold(text, "design-grid", block(grid, label_columns=1)))
             more.append(fold("The same as a picture", "design-picture", picture))
         elif part.startswith("<table"):
             long = remark("It is too long for this page, and is in the downloads.")
@@ -139,11 +139,18 @@ def _table(trial: Trial, counts: Counts | None, most: int, out: Output) -> Tag:
         else:
             more.append(block(part))
     files = links(_files(table, counts is not None, out))
-    return card("Decision table", block(boundaries), closing, files, more, name="decision-table")
+    return card(
+        "Decision table",
+        block(boundaries, label_columns=1),
+        closing,
+        files,
+        more,
+        name="decision-table",
+    )
 
 
 def _files(table: DecisionTable, conditional: bool, out: Output) -> list[Tag]:
-    suffix = "-given-the-data" * conditional
+    suffix = "-given-the-data" if conditional else ""
     files = [
         out.download("Boundaries (CSV)", f"boundaries{suffix}.csv", table.to_csv),
         out.download("Grid (CSV)", f"grid{suffix}.csv", partial(table.to_csv, "grid")),
@@ -169,4 +176,4 @@ def _beside(name: str, plan: TrialPlan, counts: Counts | None, most: int, out: O
     except InputError as error:
         return card(title, remark(str(error)))
     body, closing = out.shown(table)
-    return card(title, block(body[0]), closing, name="beside-table")
+    return card(title, block(body[0], label_columns=1), closing, name="beside-table")

@@ -17,6 +17,9 @@ from dosefinding.app.wording import label_of
 
 T = TypeVar("T")
 
+PATIENT_DATA = "data."
+"""How the key of every input about patients begins. A saved trial holds all the other inputs."""
+
 
 @attrs.frozen
 class Upload:
@@ -55,21 +58,23 @@ class Upload:
 class Field:
     """One input. `text` is what it holds; for a file, the file's name."""
 
-    kind: Literal["line", "lines", "choice", "tick", "file"]
+    kind: Literal["line", "lines", "choice", "tick", "file", "hidden"]
     key: str
     label: str
     help: str
     text: str
+    default: str = ""
     choices: Mapping[str, str] = attrs.Factory(dict)
 
 
 @attrs.frozen
 class Button:
-    """A button that sets some values."""
+    """A button that sets some values, once it has cleared those whose keys begin with `clears`."""
 
     key: str
     label: str
     sets: Mapping[str, str] = attrs.Factory(dict)
+    clears: str | None = None
 
 
 @attrs.frozen
@@ -122,6 +127,8 @@ class Form:
         """The input that stands for a field named by an `InputError`."""
         self.fallback = ""
         """The input that answers for an error of the work that names no other."""
+        self.restored: list[str] = []
+        """The keys of the inputs that a saved trial has just filled in."""
 
     def add(self, item: Field | Button | Link | Group | str) -> None:
         """Put something next in the layout."""
@@ -170,15 +177,20 @@ class Form:
     ) -> str:
         """One of the choices' keys. Anything else is an error, and gives the default."""
         text = self.values.get(key, default)
-        self.add(Field("choice", key, label, help, text, choices))
+        self.add(Field("choice", key, label, help, text, default, choices))
         if text not in choices:
             self.errors[key] = "Choose one from the list."
         return text if text in choices else default
 
+    def hidden(self, key: str, default: str) -> str:
+        """A value that buttons set, and that has no control of its own."""
+        self.fields[key] = Field("hidden", key, "", "", self.values.get(key, default), default)
+        return self.fields[key].text
+
     def lines(self, key: str, label: str, help: str, default: str) -> str:
         """Text of several lines."""
         text = self.values.get(key, default)
-        self.add(Field("lines", key, label, help, text))
+        self.add(Field("lines", key, label, help, text, default))
         if len(text) > limits.FILE_BYTES:
             self.errors[key] = f"That is more than {limits.FILE_SIZE} of text."
         return "" if key in self.errors else text
@@ -205,7 +217,9 @@ class Form:
             options = {as_text(option): option for option in typing.get_args(hint)}
             shown = {option: option for option in options}
             return options.get(self.choice(key, label, help, shown, as_text(default)))
-        self.add(Field("tick" if hint is bool else "line", key, label, help, text))
+        self.add(
+            Field("tick" if hint is bool else "line", key, label, help, text, as_text(default))
+        )
         optional = hint is None or type(None) in typing.get_args(hint) or not as_text(default)
         if len(text) > limits.LINE:
             self.errors[key] = f"That is more than {limits.LINE:,} characters."

@@ -3,31 +3,41 @@
 import logging
 import threading
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import ExitStack
+from contextvars import ContextVar
 from typing import Any
 
+import attrs
 from htmltools import TagChild, TagList, tags
 
 from dosefinding import InputError, collected_warnings
-from dosefinding.app import compare_tab, conduct_tab, design_tab, gates
+from dosefinding.app import job_queue
 from dosefinding.app.file_form import remedies
 from dosefinding.app.form import Form, Link
-from dosefinding.app.output import Output, Resource, Work, card, warning
+from dosefinding.app.output import Output, Resource, card, warning
+from dosefinding.app.tabs import read_tab
 from dosefinding.app.widgets import button_html, element_id, form_html
 from dosefinding.app.wording import in_controls
 
-TABS: Mapping[str, Callable[[Form], Work | None]] = {
-    "design": design_tab.read,
-    "compare": compare_tab.read,
-    "conduct": conduct_tab.read,
-}
 FAULT = "The app or a plugin failed on this input. The details are in the server's log."
 _TELL_EVERY = 0.2
 
 
 class Superseded(BaseException):
     """The visitor has moved on. No `except Exception` in a plugin may swallow this."""
+
+
+@attrs.frozen
+class Download:
+    """A file that a browser is waiting for."""
+
+    name: str
+    cancelled: threading.Event = attrs.Factory(threading.Event)
+
+
+_DOWNLOAD: ContextVar[Download | None] = ContextVar("download", default=None)
+"""The file that this thread is making, if any. Progress and cancelling then concern it alone."""
 
 
 class Job:
@@ -48,7 +58,7 @@ class Job:
         self.output = Output(address, self._progress, self._queue)
         self._tab, self._form, self._send, self._turn = tab, form, send, turn
         self._place, self._told = ExitStack(), time.monotonic()
-        self._asked, self._laid_out = dict(form.values), False
+        self._asked, self._laid_out = (dict(form.values), form.files), False
 
     def run(self) -> None:
         """Do it all, in the calling thread."""
@@ -60,12 +70,12 @@ class Job:
                         self._check()
                     held.callback(self._turn.release)
                 with self._place:
-                    self._enter(gates.QUICK)
+                    self._enter(job_queue.QUICK)
                     content = self._answer()
             self._check()
         except Superseded:
             return
-        except gates.Busy as busy:
+        except job_queue.Busy as busy:
             again = tags.button("Try again", {"data-action": self._form.action}, type="button")
             self._send({"results": str(card("Busy", tags.p(str(busy)), again, name="busy"))})
             return
@@ -73,21 +83,22 @@ class Job:
         inputs = self._inputs() if self._form.errors or not self._laid_out else {}
         self._send(inputs | {"results": str(results)})
 
-    def make(self, resource: Resource) -> tuple[str | bytes, list[str]]:
+    def make(self, download: Download) -> tuple[str | bytes, list[str]]:
         """A file of the results, with the warnings that the page has not shown."""
-        shown = self.output.warnings
+        resource, shown = self.output.resources[download.name], self.output.warnings
         with ExitStack() as held, collected_warnings(shown) as warnings:
-            if resource.gate is not None:
-                held.enter_context(resource.gate.passed(self._check))
-            if resource.turn is not None:
-                held.enter_context(resource.turn)
+            held.callback(_DOWNLOAD.reset, _DOWNLOAD.set(download))
+            if resource.queue is not None:
+                held.enter_context(resource.queue.place(self._check))
+            if resource.lock is not None:
+                held.enter_context(resource.lock)
             self._check()
             return resource.make(), warnings[len(shown) :]
 
     def _answer(self) -> TagChild:
         form, out = self._form, self.output
         try:
-            work = TABS[self._tab](form)
+            work = read_tab(self._tab, form)
             out.warnings += form.warnings
             files = [item for item in form.root.leaves() if isinstance(item, Link)]
             out.resources |= {link.name: Resource(link.make) for link in files}
@@ -96,7 +107,7 @@ class Job:
                 return work(out)
         except InputError as error:
             form.refuse(error, form.fallback, form.aliases)
-        except gates.Busy:
+        except job_queue.Busy:
             raise
         except Exception:
             logging.getLogger(__name__).exception("The %s tab failed.", self._tab)
@@ -105,11 +116,14 @@ class Job:
         return self._problems()
 
     def _inputs(self) -> dict[str, Any]:
-        """The form and, once only, the values that a loaded file has put in it."""
+        """The form and, once only, the values and uploads that a loaded file has put in it."""
         message: dict[str, Any] = {"form": form_html(self._tab, self._form, self.output.address)}
         self._laid_out = True
-        if self._form.values != self._asked:
-            message["values"] = self._asked = self._form.values
+        values, files = self._form.values, self._form.files
+        if (values, files) != self._asked:
+            self._asked = values, files
+            uploads = {key: {"name": one.name, "data": one.encoded} for key, one in files.items()}
+            message["loaded"] = {"values": values, "files": uploads}
         return message
 
     def _problems(self) -> TagChild:
@@ -118,7 +132,7 @@ class Job:
             link = None
             if field := self._form.fields.get(key):
                 rest = message.removeprefix(f"“{field.label}”")
-                label = field.label + ":" * (rest == message)
+                label = f"{field.label}:" if rest == message else field.label
                 link, message = tags.a(label, href=f"#{element_id(self._tab, key)}"), rest
             fixes = [button_html(self._tab, one) for one in remedies(self._form, key, message)]
             offers = tags.div(fixes, class_="links") if fixes else None
@@ -127,10 +141,11 @@ class Job:
         return tags.section(title, tags.ul(items), class_="card problems")
 
     def _check(self) -> None:
-        if self.stopped.is_set():
+        download = _DOWNLOAD.get()
+        if self.stopped.is_set() or (download and download.cancelled.is_set()):
             raise Superseded
 
-    def _enter(self, gate: gates.Gate) -> None:
+    def _enter(self, queue: job_queue.JobQueue) -> None:
         waited = False
 
         def meanwhile() -> None:
@@ -140,17 +155,18 @@ class Job:
                 self._send({"status": "Waiting for other visitors' work…"})
             waited = True
 
-        self._place.enter_context(gate.passed(meanwhile))
+        self._place.enter_context(queue.place(meanwhile))
         self._check()
         if waited:
             self._send({"status": "Working…"})
 
     def _queue(self) -> None:
         self._place.close()
-        self._enter(gates.LONG)
+        self._enter(job_queue.LONG)
 
     def _progress(self, share: float) -> None:
         self._check()
         if time.monotonic() - self._told > _TELL_EVERY:
             self._told = time.monotonic()
-            self._send({"share": float(share)})
+            download = _DOWNLOAD.get()
+            self._send({"share": float(share), "download": download and download.name})

@@ -12,37 +12,45 @@ from dosefinding.app.design_form import read_design, setting_key
 from dosefinding.app.form import Form, Upload, as_text
 from dosefinding.app.scenario_form import as_lines, typed_scenarios
 from dosefinding.app.trial import Trial, Window
-from dosefinding.app.trial_file import FORMAT, Loaded, parse_trial, source_of
+from dosefinding.app.trial_file import FORMAT, SavedForm, needs_loaded_file, parse_trial
 
-_TRIAL = ("plan.", "window.", "d1.")
-_NOT_IN_A_STUDY = ("data.", "table.")
 _OPTIONS = ("title", "method", "trials", "seed", "inserted_truth", "not_evaluable")
 
 
+@attrs.frozen
+class Loaded:
+    """A file's trial and study. The forms take from them whatever no input can express."""
+
+    trial: Trial
+    study: Study | None = None
+
+
 def load(form: Form) -> Loaded | None:
-    """The uploaded file, if it is new or still in use. A new one replaces the form's values."""
-    values, upload = form.values, form.files.get("load")
-    is_new = values.get("load") != "done"
-    in_use = "study" in (values.get("source"), values.get("timing")) or any(
-        key.endswith(".design") and not text for key, text in values.items()
-    )
-    if upload is None or not (is_new or in_use):
+    """The uploaded file, if it is new or still in use. A new one replaces all that was entered."""
+    upload, is_new = form.files.get("load"), form.values.get("load") != "done"
+    if upload is None or not (is_new or needs_loaded_file(form.values)):
         return None
     with form.checking("load"):
-        loaded = _read(upload, form)
+        found = _read(upload, form)
+        if isinstance(found, Loaded):
+            if is_new:
+                form.values, form.files = _values(found) | {"load": "done"}, {"load": upload}
+            return found
         if is_new:
-            form.values = _replaced(values, loaded) | {"load": "done"}
-        return loaded
+            form.values = {**found.unused, **found.inputs, "load": "done"}
+            form.files, form.restored = {"load": upload, **found.files}, [*found.inputs]
+            return load(form)  # The saved trial may hold a study file that it refers to.
     return None
 
 
-def _read(upload: Upload, form: Form) -> Loaded:
+def _read(upload: Upload, form: Form) -> Loaded | SavedForm:
     text = upload.text()
     if FORMAT in (data := limits.toml_in(text)):
         try:
-            return parse_trial(data)
+            saved = parse_trial(data)
         except InputError as error:
             raise InputError(f"{upload.name}: {error}") from None
+        return Loaded(saved) if isinstance(saved, Trial) else saved
     study = limits.small_study(text, upload.name)
     if study.method == "exact":
         # The budget of the method exact can take gigabytes. Within auto's, the two agree.
@@ -51,26 +59,18 @@ def _read(upload: Upload, form: Form) -> Loaded:
             "A design with too many end states is then simulated, and the results say so."
         )
     window = Window(study.outcomes.follow_up) if study.timed else Window(None, "days")
-    return Loaded(Trial(study.plan, window, study.designs[0]), study, source_of("study", upload))
+    return Loaded(Trial(study.plan, window, study.designs[0]), study)
 
 
-def _replaced(values: Mapping[str, str], loaded: Loaded) -> dict[str, str]:
+def _values(loaded: Loaded) -> dict[str, str]:
     """The form that gives a file. What no input can hold is taken from the file itself."""
     trial, study = loaded.trial, loaded.study
     new = {f"plan.{name}": value for name, value in _plan_values(trial.plan).items()}
     new |= {f"window.{name}": value for name, value in attrs.asdict(trial.window).items()}
     new |= _design_values("d1", trial.design, by_name=study is not None)
-    if study is None:
-        kept = {key: text for key, text in values.items() if not key.startswith(_TRIAL)}
-        kept = {k: text for k, text in kept.items() if not _needs_the_last_file(k, text)}
-    else:
-        kept = {key: text for key, text in values.items() if key.startswith(_NOT_IN_A_STUDY)}
+    if study is not None:
         new |= _study_values(study) | _scenario_values(study)
-    return kept | {key: as_text(value) for key, value in new.items()}
-
-
-def _needs_the_last_file(key: str, text: str) -> bool:
-    return text == "study" if key in ("source", "timing") else key.endswith(".design") and not text
+    return {key: as_text(value) for key, value in new.items()}
 
 
 def _plan_values(plan: TrialPlan) -> dict[str, object]:

@@ -14,7 +14,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dosefinding import Document, plots
-from dosefinding.app import gates
+from dosefinding.app import job_queue
 from dosefinding.app.wording import in_controls
 
 _DRAWING = threading.Lock()  # Matplotlib is not thread-safe.
@@ -28,11 +28,11 @@ _STYLE = (
 
 @attrs.frozen
 class Resource:
-    """A file that is made when the browser asks for it, past `gate` and while holding `turn`."""
+    """A file that is made when the browser asks for it, after a wait in `queue`, under `lock`."""
 
     make: Callable[[], str | bytes]
-    gate: gates.Gate | None = None
-    turn: "threading.Lock | None" = None
+    queue: job_queue.JobQueue | None = None
+    lock: "threading.Lock | None" = None
 
 
 @attrs.define
@@ -56,9 +56,9 @@ class Output:
     ) -> Tag:
         """A plot. It is drawn only when it comes into view, so that numbers never wait for it."""
         name = f"{len(self.resources)}.png"
-        self.resources[name] = Resource(partial(_png, draw, size, []), turn=_DRAWING)
+        self.resources[name] = Resource(partial(_png, draw, size, []), lock=_DRAWING)
         self.resources[f"saved-{name}"] = Resource(
-            lambda: _png(draw, size, [f"{text}.", *self.about, *self._cautions()]), turn=_DRAWING
+            lambda: _png(draw, size, [f"{text}.", *self.about, *self._cautions()]), lock=_DRAWING
         )
         width, height = (round(side * _PIXELS) for side in size)
         slug = "-".join(re.findall("[a-z0-9]+", text.lower().replace("'", ""))[:8])
@@ -84,8 +84,8 @@ class Output:
         long: bool = False,
     ) -> Tag:
         """A link to a file. `draws` says that it holds plots, and `long` that it is a long run."""
-        gate = gates.LONG if long else gates.QUICK
-        self.resources[name] = Resource(make, gate, _DRAWING if draws else None)
+        queue = job_queue.LONG if long else job_queue.QUICK
+        self.resources[name] = Resource(make, queue, _DRAWING if draws else None)
         return tags.a(text, href=self.address + name, download=name, class_="button")
 
     def documents(
@@ -137,16 +137,20 @@ def text_of(markup: str) -> str:
     return html.unescape(found[1] or found[2] or "") if found else ""
 
 
-def block(markup: str) -> Tag:
-    """A paragraph or a table that the core has escaped. A wide table scrolls."""
+def block(markup: str, label_columns: int = 0) -> Tag:
+    """A paragraph or a table that the core has escaped.
+
+    A table that is too wide is continued below itself, with its `label_columns` repeated. If it
+    has none, it scrolls.
+    """
     if markup.startswith("<table"):
-        return tags.div(HTML(markup), class_="table")
+        return tags.div(HTML(markup), class_="table", data_label_columns=label_columns or None)
     return tags.p(in_controls(text_of(markup)))
 
 
-def blocks(markup: str) -> list[Tag]:
+def blocks(markup: str, label_columns: int = 0) -> list[Tag]:
     """All of a result's HTML."""
-    return [block(part) for part in parts(markup)]
+    return [block(part, label_columns) for part in parts(markup)]
 
 
 def web_page(title: str, body: str) -> str:
@@ -172,9 +176,9 @@ def pair(*content: TagChild) -> Tag:
     return tags.div(*content, class_="pair")
 
 
-def links(*content: TagChild) -> Tag:
+def links(*content: TagChild, label: str = "Download") -> Tag:
     """A line of downloads."""
-    return tags.div(tags.span("Download"), *content, class_="links")
+    return tags.div(tags.span(label), *content, class_="links")
 
 
 def remark(text: str) -> Tag:

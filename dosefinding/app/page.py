@@ -1,6 +1,6 @@
 """The page around the tabs. Their forms and results arrive once it is connected."""
 
-from htmltools import Tag, TagList, head_content, tags
+from htmltools import HTMLDependency, Tag, TagList, head_content, tags
 
 from dosefinding import __version__
 from dosefinding.app import limits
@@ -26,6 +26,9 @@ def page() -> TagList:
     ]
     lost = "The connection to the app was lost, so the results are gone. Reload the page."
     return TagList(
+        # This empty one takes the place of Shiny's spinners, which the page does not use and
+        # whose inline script its content security policy forbids.
+        HTMLDependency("shiny-busy-indicators", "9999"),
         head_content(
             tags.title("dosefinding"),
             tags.meta(name="viewport", content="width=device-width, initial-scale=1"),
@@ -39,8 +42,10 @@ def page() -> TagList:
                 tags.h1("dosefinding"),
                 tags.div(buttons, {"aria-label": "Tasks"}, role="tablist"),
                 tags.span(f"Phase I designs · {__version__}", class_="version"),
+                tags.button("Save the trial", id="save", type="button", disabled=True),
             ),
             tags.p(lost, id="lost", role="alert", hidden=True),
+            tags.p(id="not-saved", role="alert", hidden=True),
             tags.noscript("This app needs JavaScript."),
             tags.main([_panel(tab, purpose) for tab, purpose in _TABS.items()]),
         ),

@@ -12,17 +12,16 @@ from dosefinding import (
     Scenario,
     Study,
     TrialPlan,
-    get_scenarios,
     random_curves,
     random_efficacy,
     random_scenarios,
     read_scenarios,
-    registered,
     setting,
 )
 from dosefinding.app import limits, templates
 from dosefinding.app.file_form import aliases_of, read_upload
 from dosefinding.app.form import Form, as_text
+from dosefinding.app.published_sets import read_set
 from dosefinding.app.wording import label_of
 
 Scenarios = Callable[[], Sequence[Scenario]]
@@ -61,9 +60,7 @@ def read_source(
     if source == "study" and loaded:
         found = loaded.scenarios
     elif source == "set":
-        names = {e.name: f"{e.name}: {e.summary.rstrip('.')}" for e in registered("scenarios")}
-        help = "A set's own targets and doses come before those of the trial."
-        found = _correlated(form, get_scenarios(form.choice("set", "Set", help, names, "yan2017")))
+        found = _correlated(form, read_set(form, plan, responses))
     elif source == "file":
         help = "CSV or xlsx, with the header scenario, target, d1, d2 and so on."
         template, roles = templates.scenarios(plan, responses), "scenario, target, d1, d2, ..."
@@ -82,7 +79,7 @@ def _correlation(form: Form) -> Any:
 
 
 def _correlated(form: Form, scenarios: Sequence[Scenario]) -> Sequence[Scenario]:
-    if scenarios[0].efficacy is not None and (correlation := _correlation(form)):
+    if scenarios and scenarios[0].efficacy is not None and (correlation := _correlation(form)):
         with form.checking("correlation", form.aliases):
             return [attrs.evolve(one, correlation=correlation) for one in scenarios]
     return scenarios
@@ -163,7 +160,8 @@ def as_lines(scenarios: Sequence[Scenario]) -> tuple[str, str]:
         width = one.shape[1] if one.shape else len(one.truth)
         rows = [as_text(one.truth[at : at + width]) for at in range(0, len(one.truth), width)]
         joint = "\n" if one.shape else " "
-        truths.append(joint.join([f"{one.name}:"] * bool(one.name) + rows) + joint.strip(" "))
+        named = [f"{one.name}:", *rows] if one.name else rows
+        truths.append(joint.join(named) + joint.strip(" "))
     return "\n".join(truths).strip(), "\n".join(as_text(one.efficacy) for one in scenarios).strip()
 
 
@@ -173,7 +171,9 @@ def _random(form: Form, plan: TrialPlan | None, responses: bool) -> Scenarios:
         usual = "efficacy" if responses else kind
         kind = form.choice("draw.kind", "What to draw", "Each scenario's truth.", _KINDS, usual)
     with form.group("row"):
-        texts = form.fields_of(_Draw, "draw", "random", "seed", *["levels"] * (shape is None))
+        texts = form.fields_of(_Draw, "draw", "random", "seed")
+        if shape is None:
+            texts |= form.fields_of(_Draw, "draw", "levels")
     given: dict[str, Any] = {}
     if kind == "rates":
         texts |= form.fields_of(_Draw, "draw", "as_published")

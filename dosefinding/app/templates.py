@@ -56,9 +56,14 @@ def study() -> Link:
 def patients(plan: TrialPlan | None, design: Design | None) -> Link:
     """The headings that a trial needs. It has no rows, so no invented patient can be left in."""
     given = "dose" if plan is None or plan.doses else "level"
-    headings = ["patient", "cohort", given, *[f"{given}_b"] * bool(plan and plan.two_drugs), "dlt"]
-    headings += ["response"] * needs_responses(design)
-    headings += ["backfill"] * bool(design and design.backfill)
+    headings = ["patient", "cohort", given]
+    if plan and plan.two_drugs:
+        headings.append(f"{given}_b")
+    headings.append("dlt")
+    if needs_responses(design):
+        headings.append("response")
+    if design and design.backfill:
+        headings.append("backfill")
     headings += ["evaluable", "enrolled", "dlt_date"]
     return Link("patients-template.csv", "Template", lambda: ",".join(headings) + "\n")
 

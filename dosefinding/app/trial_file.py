@@ -1,89 +1,129 @@
-"""A saved trial: TOML with its design, its window and its plan."""
+"""A saved trial. Format 2 holds the forms' inputs, and format 1 a design, a window and a plan."""
 
-import base64
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, TypeVar
 
 import attrs
 
 from dosefinding import (
     Design,
     InputError,
-    Study,
     TrialPlan,
     __version__,
     parse_design,
     read_boundaries,
 )
 from dosefinding.app import limits
-from dosefinding.app.file_form import choices_of
-from dosefinding.app.form import Form, Upload
+from dosefinding.app.form import PATIENT_DATA, Upload, as_text
 from dosefinding.app.trial import UNITS, Trial, Window
 
 FORMAT = "trial_format"
-_KEYS = {FORMAT, "version", "design", "window", "window_unit", "plan", "design_file"}
+_KEYS = {
+    1: {FORMAT, "version", "design", "window", "window_unit", "plan", "design_file"},
+    2: {FORMAT, "version", "inputs", "unused_inputs", "files"},
+}
+T = TypeVar("T")
 
 
 @attrs.frozen
-class Loaded:
-    """What a visitor's file held. `source` is the file that defines a design with no name."""
+class SavedForm:
+    """What the forms held, by each input's key.
 
-    trial: Trial
-    study: Study | None = None
-    source: Mapping[str, Any] | None = None
+    `unused` has what was typed and is out of use, such as the settings of a design tried earlier.
+    """
+
+    inputs: Mapping[str, str]
+    unused: Mapping[str, str]
+    files: Mapping[str, Upload]
+
+    def to_toml(self) -> str:
+        """The saved trial, with no patient data in it."""
+        import tomli_w
+
+        files = {key: {"name": one.name, "base64": one.encoded} for key, one in self.files.items()}
+        tables = {
+            "inputs": _without_patients(self.inputs),
+            "unused_inputs": _without_patients(dict(sorted(self.unused.items()))),
+            "files": _without_patients(files),
+        }
+        data = {FORMAT: 2, "version": __version__} | {k: one for k, one in tables.items() if one}
+        text = tomli_w.dumps(data)
+        if len(text.encode()) > limits.FILE_BYTES:
+            raise InputError(
+                f"With its uploads, the saved trial would be larger than {limits.FILE_SIZE}, and "
+                "could not be loaded. Remove the largest upload, and save again."
+            )
+        return text
 
 
-def source_of(kind: str, upload: Upload, **reading: Any) -> dict[str, Any]:
-    """A file as a saved trial holds it. `kind` is "boundaries" or "study"."""
-    content = base64.b64encode(upload.content()).decode()
-    return {"kind": kind, "name": upload.name, "base64": content, "reading": reading}
+def _without_patients(by_key: Mapping[str, T]) -> dict[str, T]:
+    return {key: value for key, value in by_key.items() if not key.startswith(PATIENT_DATA)}
 
 
-def saved(trial: Trial, form: Form, loaded: Loaded | None) -> str:
-    """The trial in a form, as its file."""
-    import tomli_w
-
-    plan, chosen = attrs.asdict(trial.plan), form.fields["d1.design"].text
-    data = {FORMAT: 1, "version": __version__, "design": trial.design.name}
-    if trial.window.window is not None:
-        data |= {"window": trial.window.window, "window_unit": trial.window.unit}
-    data["plan"] = {name: value for name, value in plan.items() if value is not None}
-    if chosen == "table":
-        reading = choices_of(form, "d1.table")
-        data["design_file"] = source_of("boundaries", form.files["d1.table"], **reading)
-    elif not chosen and loaded and loaded.source:
-        data["design_file"] = loaded.source
-    return tomli_w.dumps(data)
+def needs_loaded_file(values: Mapping[str, str]) -> bool:
+    """Whether some input stands for a part of the loaded file that the form cannot express."""
+    has_design = any(key.endswith(".design") and not text for key, text in values.items())
+    return has_design or "study" in (values.get("source"), values.get("timing"))
 
 
-def parse_trial(data: Mapping[str, Any]) -> Loaded:
-    """The trial in a file's TOML."""
-    if data[FORMAT] != 1:
+def files_to_save(values: Mapping[str, str], files: Mapping[str, Upload]) -> dict[str, Upload]:
+    """The uploads that arrived. The loaded file is among them only while an input refers to it."""
+    kept = {key: one for key, one in _without_patients(files).items() if one.encoded is not None}
+    if values.get("load") != "done" or not needs_loaded_file(values):
+        kept.pop("load", None)
+    return kept
+
+
+def parse_trial(data: Mapping[str, Any]) -> SavedForm | Trial:
+    """What a saved trial's TOML holds."""
+    if data[FORMAT] not in (1, 2):
         raise InputError(f"{FORMAT} is {data[FORMAT]!r}: a later release saved it, so upgrade.")
-    _refuse_unknown(data, _KEYS, "the file")
-    _refuse_unknown(data.get("plan"), set(attrs.fields_dict(TrialPlan)), "[plan]")
-    unit, source = data.get("window_unit", ""), data.get("design_file")
+    _table(data, "the file", _KEYS[data[FORMAT]])
+    if data[FORMAT] == 1:
+        return _format_1(data)
+    files = {
+        key: _upload(_table(file, f"the upload {key!r}", {"name", "base64"}))
+        for key, file in _table(data.get("files", {}), "[files]").items()
+    }
+    inputs = _texts(data.get("inputs"), "[inputs]")
+    return SavedForm(inputs, _texts(data.get("unused_inputs", {}), "[unused_inputs]"), files)
+
+
+def _table(table: Any, place: str, keys: set[str] | None = None) -> Mapping[str, Any]:
+    if not isinstance(table, Mapping):
+        raise InputError(f"{place} is missing, or is not a table: save the trial again.")
+    if keys is not None and (unknown := sorted(table.keys() - keys)):
+        raise InputError(f"Unknown key {unknown[0]!r} in {place}: use {', '.join(sorted(keys))}.")
+    return table
+
+
+def _texts(table: Any, place: str) -> dict[str, str]:
+    for key, value in _table(table, place).items():
+        if not isinstance(value, str | int | float):
+            example = '"plan.target" = "0.3"'
+            raise InputError(f"{key!r} in {place} is not text: write each input as in {example}.")
+    return {key: as_text(value) for key, value in table.items()}
+
+
+def _upload(file: Mapping[str, Any]) -> Upload:
+    return Upload(str(file.get("name")), str(file.get("base64")))
+
+
+def _format_1(data: Mapping[str, Any]) -> Trial:
+    plan = _table(data.get("plan"), "[plan]", set(attrs.fields_dict(TrialPlan)))
+    unit, file = data.get("window_unit", ""), data.get("design_file")
     if not isinstance(unit, str) or unit not in UNITS:
         raise InputError(f"window_unit is {unit!r}: give days, weeks or months.")
     if not isinstance(data.get("design"), str):
         raise InputError('design is missing: add a line such as design = "boin".')
-    design = parse_design(data["design"]) if source is None else _design_in(source)
+    design = parse_design(data["design"]) if file is None else _design_in(file)
     window = Window(data.get("window"), unit if "window" in data else "days")
-    trial = Trial(TrialPlan(**data["plan"]), window, attrs.evolve(design, name=data["design"]))
-    return Loaded(trial, None, source)
+    return Trial(TrialPlan(**plan), window, attrs.evolve(design, name=data["design"]))
 
 
-def _refuse_unknown(table: Any, keys: set[str], place: str) -> None:
-    if not isinstance(table, Mapping):
-        raise InputError(f"{place} is missing, or is not a table: save the trial again.")
-    if unknown := sorted(table.keys() - keys):
-        raise InputError(f"Unknown key {unknown[0]!r} in {place}: use {', '.join(sorted(keys))}.")
-
-
-def _design_in(source: Any) -> Design:
-    _refuse_unknown(source, {"kind", "name", "base64", "reading"}, "[design_file]")
-    _refuse_unknown(source.get("reading"), {"columns", "ignore", "sheet"}, "[design_file.reading]")
-    upload = Upload(str(source.get("name")), str(source.get("base64")))
-    if source.get("kind") == "boundaries":
-        return upload.read(read_boundaries, **source["reading"])
+def _design_in(file: Any) -> Design:
+    upload = _upload(_table(file, "[design_file]", {"kind", "name", "base64", "reading"}))
+    reading = _table(file.get("reading"), "[design_file.reading]", {"columns", "ignore", "sheet"})
+    if file.get("kind") == "boundaries":
+        return upload.read(read_boundaries, **reading)
     return limits.small_study(upload.text(), upload.name).designs[0]

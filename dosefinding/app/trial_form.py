@@ -1,14 +1,11 @@
 """The one trial that all tabs share. Its inputs' keys start with `plan.`, `window.` or `d1.`."""
 
-from functools import partial
-
 from dosefinding import Design, Study, TrialPlan
 from dosefinding.app import templates
 from dosefinding.app.design_form import read_design
-from dosefinding.app.form import Form, Link
-from dosefinding.app.loading import load
+from dosefinding.app.form import Form
+from dosefinding.app.loading import Loaded, load
 from dosefinding.app.trial import UNITS, Trial, Window
-from dosefinding.app.trial_file import Loaded, saved
 
 _EXAMPLE = {"target": 0.3, "doses": (5, 15, 25, 35, 45), "unit": "mg", "cohorts": 10, "start": None}
 
@@ -17,18 +14,14 @@ def read_trial(form: Form, folded: bool = True) -> tuple[Trial | None, Study | N
     """The trial, or None after an error, and any study that was loaded with it."""
     loaded = load(form)
     with form.group("section", "Trial, shared by all tabs", "shared") as section:
-        with form.group("fold", "Save or load") as files:
-            help = "Fills in every tab from a saved trial, or from a study file."
+        with form.group("fold", "Load a file"):
+            help = "A saved trial or a study file replaces all that is entered, patients too."
             form.upload("load", "Load a trial or a study", help, needed=False)
             form.add(templates.study())
         with form.group("fold" if folded else "plain", "Change the trial", "trial"):
             plan, window = _read_plan(form)
             design = _read_design(form, loaded)
     trial = Trial(plan, window, design) if plan and window and design else None
-    if trial is not None:
-        files.items.insert(
-            0, Link("trial.toml", "Save the trial", partial(saved, trial, form, loaded))
-        )
     if folded:
         section.items.insert(0, trial.in_words() if trial else "It needs a correction.")
     return trial, loaded.study if loaded else None

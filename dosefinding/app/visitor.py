@@ -7,6 +7,7 @@ import asyncio
 import contextlib
 import logging
 import mimetypes
+import textwrap
 import threading
 from typing import Any
 from urllib.parse import quote
@@ -18,12 +19,23 @@ from starlette.responses import PlainTextResponse, Response
 
 from dosefinding import InputError
 from dosefinding.app.form import Form, Upload
-from dosefinding.app.gates import Busy
-from dosefinding.app.jobs import FAULT, TABS, Job, Superseded
+from dosefinding.app.job_queue import SAVING, Busy
+from dosefinding.app.jobs import FAULT, Download, Job, Superseded
+from dosefinding.app.tabs import TABS, save_trial
 from dosefinding.app.wording import in_controls
 
 _OUT_OF_DATE = "The inputs have changed since. Try again."
-_SAID = 600
+_WARNING_LENGTH = 600
+
+
+def _entered(request: dict[str, Any]) -> tuple[dict[str, str], dict[str, Upload]]:
+    """The values and the uploads that the page has sent."""
+    values = {key: str(text) for key, text in request["values"].items()}
+    files = {
+        key: Upload("".join(filter(str.isprintable, file["name"][:100])), file["data"])
+        for key, file in request["files"].items()
+    }
+    return values, files
 
 
 class _Visitor:
@@ -41,22 +53,32 @@ class _Visitor:
             self._latest.pop(tab)[1].stopped.set()
         if request["action"] == "forget":
             return
-        values = {key: str(text) for key, text in request["values"].items()}
-        files = {
-            key: Upload("".join(filter(str.isprintable, file["name"][:100])), file["data"])
-            for key, file in request["files"].items()
-        }
+        form = Form(*_entered(request), str(request["action"]))
 
         def send(message: dict[str, Any]) -> None:
-            message |= {"tab": tab, "revision": revision}
-            with contextlib.suppress(RuntimeError):  # The server is closing.
-                sending = self._session.send_custom_message("answer", message)
-                asyncio.run_coroutine_threadsafe(sending, self._loop)
+            self._send("answer", message | {"tab": tab, "revision": revision})
 
         address = f"{self._address}&tab={tab}&revision={revision}&name="
-        job = Job(tab, Form(values, files, str(request["action"])), address, send, self._turns[tab])
+        job = Job(tab, form, address, send, self._turns[tab])
         self._latest[tab] = revision, job
         threading.Thread(target=job.run, daemon=True).start()
+
+    def save(self, request: dict[str, Any]) -> None:
+        """Send back the page's inputs as a saved trial, whatever work the tabs are doing."""
+        values, files = _entered(request)
+
+        def work() -> None:
+            try:
+                with SAVING.place(lambda: None):
+                    message = {"text": save_trial(values, files)}
+            except (InputError, Busy) as error:
+                message = {"error": str(error)}
+            except Exception:
+                logging.getLogger(__name__).exception("Saving a trial failed.")
+                message = {"error": FAULT}
+            self._send("saved", message)
+
+        threading.Thread(target=work, daemon=True).start()
 
     def leave(self) -> None:
         """Stop all work, and forget all results."""
@@ -64,19 +86,31 @@ class _Visitor:
             job.stopped.set()
         self._latest.clear()
 
-    async def _file(self, request: Request) -> Response:
-        return await run_in_threadpool(self._make, dict(request.query_params))
+    def _send(self, kind: str, message: dict[str, Any]) -> None:
+        with contextlib.suppress(RuntimeError):  # The server is closing.
+            sending = self._session.send_custom_message(kind, message)
+            asyncio.run_coroutine_threadsafe(sending, self._loop)
 
-    def _make(self, query: dict[str, str]) -> Response:
+    async def _file(self, request: Request) -> Response:
+        query = dict(request.query_params)
+        download = Download(query.get("name", ""))
+        making = asyncio.create_task(run_in_threadpool(self._make, query, download))
+        while not making.done():
+            await asyncio.wait([making], timeout=0.1)
+            if await request.is_disconnected():  # The page's Cancel closes the request.
+                download.cancelled.set()
+        return making.result()
+
+    def _make(self, query: dict[str, str], download: Download) -> Response:
         """A picture or a download of the latest results. Those of older ones are gone."""
-        name, latest = query.get("name", ""), self._latest.get(query.get("tab", ""))
+        name, latest = download.name, self._latest.get(query.get("tab", ""))
         if not latest or str(latest[0]) != query.get("revision"):
             return PlainTextResponse(_OUT_OF_DATE, 410)
         job = latest[1]
         if name not in job.output.resources:
             return PlainTextResponse(_OUT_OF_DATE, 410)
         try:
-            content, warnings = job.make(job.output.resources[name])
+            content, warnings = job.make(download)
         except Superseded:
             return PlainTextResponse(_OUT_OF_DATE, 410)
         except Busy as busy:
@@ -88,8 +122,8 @@ class _Visitor:
             return PlainTextResponse(FAULT, 500)
         headers = {"Cache-Control": "no-store", "Content-Disposition": "attachment"}
         if warnings:
-            said = in_controls(" ".join(warnings))
-            headers["X-Warnings"] = quote(said[:_SAID] + "…" * (len(said) > _SAID))
+            text = in_controls(" ".join(warnings))
+            headers["X-Warnings"] = quote(textwrap.shorten(text, _WARNING_LENGTH, placeholder="…"))
         kind = mimetypes.guess_type(name)[0] or "application/octet-stream"
         return Response(content, headers=headers, media_type=kind)
 
@@ -108,3 +142,7 @@ def server(input: Inputs, output: Outputs, session: Session) -> None:
 
     for tab in TABS:
         follow(tab)
+
+    @reactive.effect
+    def _() -> None:
+        visitor.save(input["save"]())

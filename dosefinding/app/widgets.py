@@ -25,7 +25,8 @@ def form_html(tab: str, form: Form, address: str) -> str:
 def button_html(tab: str, button: Button) -> HTML:
     """A button, in a form or among the results."""
     does = {"id": element_id(tab, button.key), "data-sets": json.dumps(button.sets)}
-    return HTML(_tag("button", does | {"type": "button"}, text=button.label))
+    attributes = {**does, "data-clears": button.clears, "type": "button"}
+    return HTML(_tag("button", attributes, text=button.label))
 
 
 def _tag(name: str, attributes: _Attributes, *children: str, text: str = "") -> str:

@@ -46,24 +46,26 @@ def dosefinding_designs():
 def answer():
     """A tab's form, with its results and files, for some values and uploads. It needs no browser.
 
-    An upload's keyword is its key, with `__` for a dot.
+    An upload's keyword is its key, with `__` for a dot. `files` takes another form's uploads.
     """
     pytest.importorskip("shiny")
     from dosefinding.app.form import Form, Upload
-    from dosefinding.app.jobs import Job
+    from dosefinding.app.jobs import Download, Job
+    from dosefinding.app.tabs import save_trial
 
-    def ask(tab, values, action="", **contents):
+    def ask(tab, values, action="", files=None, **contents):
         uploads = {
             key.replace("__", "."): Upload(key, base64.b64encode(data).decode())
             for key, one in contents.items()
             for data in [one.encode() if isinstance(one, str) else one]
         }
-        form, sent = Form(values, uploads, action), []
+        form, sent = Form(values, (files or {}) | uploads, action), []
         job = Job(tab, form, "", sent.append, threading.Semaphore())
         job.run()
         form.results, form.resources = sent[-1]["results"], job.output.resources
         form.said = " ".join(html.unescape(re.sub("<[^>]*>", " ", form.results)).split())
-        form.file = lambda name: job.make(form.resources[name])[0]
+        form.file = lambda name: job.make(Download(name))[0]
+        form.saved = lambda: save_trial(form.values, form.files)
         return form
 
     return ask
@@ -160,6 +162,11 @@ class Visit:
             link.click()
         return Path(started.value.path())
 
+    def save(self):
+        with self.page.expect_download() as started:
+            self.page.get_by_role("button", name="Save the trial").click()
+        return Path(started.value.path())
+
     def refusal(self, name):
         """What the page says in place of a download."""
         self.results.get_by_role("link", name=name).click()
@@ -180,7 +187,7 @@ class Visit:
 
 @pytest.fixture
 def visit(browser, app_url):
-    """Open a tab as a new visitor. No page may fail in a script, or contact another host."""
+    """Open a tab as a new visitor. No script may fail or be blocked, nor contact another host."""
     contexts, addresses, failures = [], [], []
 
     def start(tab, width=1366, prepare=lambda page: None):
@@ -190,6 +197,7 @@ def visit(browser, app_url):
         page.on("request", lambda request: addresses.append(request.url))
         page.on("websocket", lambda link: addresses.append(link.url.replace("ws", "http", 1)))
         page.on("pageerror", lambda error: failures.append(error))
+        page.on("console", lambda line: "Security Policy" in line.text and failures.append(line))
         prepare(page)
         page.goto(app_url)
         # A picture that is not in view is not drawn, which saves most of the server's time.

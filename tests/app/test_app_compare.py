@@ -21,7 +21,10 @@ def test_exact_results_follow_the_inputs(visit):
     tab = visit("compare")
     assert on_page(tab)[:2] == figures(compare(["skbd", "keyboard"], PLAN, TRUTH))
 
-    tab.press("Add a design").set("d3.design", "3+3").set("source", "set").set("plan.target", "")
+    tab.press("Add a design").set("d3.boin.titration", True)
+    tab.input("d3.remove").click()
+    assert not tab.settled().press("Add a design").input("d3.boin.titration").is_checked()
+    tab.set("d3.design", "3+3").set("source", "set").set("plan.target", "")
     expected = compare(["skbd", "keyboard", "3+3"], TrialPlan(), "yan2017")
     assert on_page(tab)[:3] == figures(expected)
     assert on_page(tab, "Mean patients") == figures(expected, "sample_size")
@@ -75,6 +78,11 @@ def test_insertion_and_the_report(visit):
 def test_a_long_run_shows_progress_freezes_nobody_and_can_be_cancelled(visit):
     tab = visit("compare").set("timing", "late").set("source", "random")
     tab.set("run.trials", "100000").set("draw.random", "30")
+    tab.results.get_by_role("link", name="Protocol section (Word)").click()
+    tab.page.wait_for_function("() => document.querySelector('.making progress').value > 0")
+    tab.results.get_by_role("button", name="Cancel").click()
+    assert tab.results.locator("p.said").inner_text() == "Cancelled."
+
     tab.page.get_by_role("button", name="Run").click()
     tab.page.wait_for_function("() => document.querySelector('#compare progress').value > 0")
 

@@ -203,7 +203,7 @@ def test_a_loaded_form_holds_the_very_study(answer, monkeypatch, text):
 @pytest.mark.parametrize("outcomes", ["", "1TTT", "1NNN 2NNN 3NNN 4NNN 5NNN 5NNN"])
 def test_conduct_draws_every_stage_of_a_trial(answer, outcomes):
     form = answer(
-        "conduct", {"data.outcomes": outcomes, "d1.design": "ins-skbd", "data.depth": "1"}
+        "conduct", {"data.outcomes": outcomes, "d1.design": "ins-skbd", "paths.depth": "1"}
     )
     assert not form.errors and 'id="headline"' in form.results
     drawn = [one for name, one in form.resources.items() if name[0].isdigit()]

@@ -41,7 +41,7 @@ def test_one_trial_from_its_design_to_both_documents(visit, tmp_path):
     assert {"boin", "3+3", "Mean DLTs"} <= cells
     assert Image.open(tab.download("Save the plot")).format == "PNG"
     saved = tmp_path / "ours.toml"
-    saved.write_bytes(tab.download("Save the trial").read_bytes())
+    saved.write_bytes(tab.save().read_bytes())
 
     outcomes = "1NNN 2NNN 3NTN"
     advice, final = next_dose("boin", plan, outcomes), select_mtd("boin", plan, outcomes)
@@ -96,7 +96,7 @@ def test_two_drugs_from_a_typed_grid_to_a_tie(visit):
     assert "the committee may choose" in tab.text("#next-dose")
     assert [*tab.table("#next-dose").values()][1:] == [["3", "0.500"]] * 2
     tab.press("Draw")
-    seed = int(tab.input("data.seed").input_value())
+    seed = int(tab.input("lots.seed").input_value())
     advice = next_dose("comb-boin", plan, "1.1NNN", seed=seed)
     assert tab.text("#headline") == advice.headline and advice.level in [(1, 2), (2, 1)]
     assert tab.download("Recommendation").read_text() == advice.to_csv()

@@ -14,24 +14,24 @@ PLAN = TrialPlan(target=0.3, doses="5, 15, 25, 35, 45 mg", cohorts=10)
     ("values", "design", "outcomes", "shown"),
     [
         ({}, "biased-coin", "1N", "level 2 (15 mg) 1 0.429"),
-        ({"data.seed": "7"}, "biased-coin", "1N", "drawn from seed 7"),
+        ({"lots.seed": "7"}, "biased-coin", "1N", "drawn from seed 7"),
         ({"d1.boin.titration": "true"}, "boin:titration=true", "1N 2T", "with 2 patients"),
         ({}, "boin12", "1NNN 1NNN 1NNN 1NNN", "futile"),
         ({}, "bf-boin", "1NEN 2NNN", "open for backfill: level 1 (5 mg)"),
     ],
 )
 def test_advice_shows_what_is_special_to_its_kind(answer, values, design, outcomes, shown):
-    given = {"d1.design": design.partition(":")[0], "data.outcomes": outcomes, "data.depth": "1"}
+    given = {"d1.design": design.partition(":")[0], "data.outcomes": outcomes, "paths.depth": "1"}
     form = answer("conduct", values | given)
     with pytest.warns() if "1NNN 1NNN" in outcomes else nullcontext():
-        advice = next_dose(design, PLAN, outcomes, seed=values.get("data.seed"))
+        advice = next_dose(design, PLAN, outcomes, seed=values.get("lots.seed"))
     assert advice.headline in form.said and shown in form.said
     assert form.file("next-dose.csv") == advice.to_csv()
     assert (">Draw<" in form.results) == (advice.level is None and bool(advice.options))
 
 
 def test_blrm_shows_its_own_probabilities_and_folds_any_other_away(answer):
-    form = answer("conduct", {"d1.design": "blrm", "data.outcomes": "1NNN", "data.depth": "1"})
+    form = answer("conduct", {"d1.design": "blrm", "data.outcomes": "1NNN", "paths.depth": "1"})
     in_the_open = re.sub("(?s)<details.*?</details>", "", form.results)
     assert "probabilities of an underdose" in in_the_open and "Pr(overdose)" in in_the_open
     assert "has mean" in form.said and "has mean" not in in_the_open
@@ -59,7 +59,7 @@ def test_a_limit_on_escalation_is_a_setting(answer):
     ids=["labels", "grid", "responses"],
 )  # fmt: skip
 def test_counts_are_read_in_the_trials_terms(answer, values, plan, counts):
-    form = answer("conduct", values | {"data.source": "counts", "data.depth": "1"})
+    form = answer("conduct", values | {"data.source": "counts", "paths.depth": "1"})
     advice = next_dose(values["d1.design"], TrialPlan(target=0.3, cohorts=10, **plan), counts)
     assert form.file("next-dose.csv") == advice.to_csv() and advice.headline in form.said
 

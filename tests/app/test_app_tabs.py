@@ -17,6 +17,8 @@ PATIENTS = """patient,dose,dlt,enrolled,dlt_date
 5,15,,2026-02-20,
 6,15,,2026-02-25,
 """
+FITS = """() => [...document.querySelectorAll("html, .inputs, .outputs, .table:not(.tree)")]
+    .every(one => !one.checkVisibility() || one.scrollWidth <= one.clientWidth)"""
 
 
 def shown(table):
@@ -32,7 +34,9 @@ def test_design_shows_the_conditional_table_and_redraws_the_kernel(visit):
     (kernel,) = tab.pictures()
 
     tab.set("d1.skbd.posterior.kernel.k_upper", "0.3").set("d1.skbd.safety.cutoff", "0.9")
-    tab.set("table.n", "3 6 9 3 0").set("table.y", "0 0 2 1 0").set("table.level", "3")
+    tab.set("data.table.n", "3 6 9 3 0").set("data.table.y", "0 0 2 1 0").set(
+        "data.table.level", "3"
+    )
     tab.set("table.max_n", "18").set("table.beside", "keyboard")
     assert [*tab.table("#beside-table").values()] == shown(decision_table("keyboard", PLAN))
     counts = Counts((3, 6, 9, 3, 0), (0, 0, 2, 1, 0), 3)
@@ -169,7 +173,7 @@ def test_the_keyboard_alone_is_enough(visit):
     assert started.value.path().read_text() == next_dose("boin", PLAN, "1NNN 2TTN").to_csv()
 
 
-def test_every_input_is_labelled_and_explained_and_fits_a_tablet(visit, app_url):
+def test_every_input_is_labelled_and_explained_and_fits_the_screen(visit, app_url):
     tab = visit("design", width=820)
     for name in ("design", "compare", "conduct"):
         tab.open(name).pictures()
@@ -178,6 +182,11 @@ def test_every_input_is_labelled_and_explained_and_fits_a_tablet(visit, app_url)
                 || !document.getElementById(one.id + "-help").textContent).map(one => one.id)"""
         )
         assert unexplained == []
-        panes = tab.page.locator(f"html, #{name} .inputs, #{name} .outputs")
-        assert panes.evaluate_all("all => all.every(one => one.scrollWidth <= one.clientWidth)")
+        for width in (390, 1280, 820):
+            tab.page.set_viewport_size({"width": width, "height": 768})
+            tab.page.wait_for_function(FITS, timeout=10_000)
+            assert tab.page.get_by_role("button", name="Save the trial").is_enabled()
+    headings = tab.page.locator("#decision-table > .table th:not(:first-child)")
+    tab.open("design").page.wait_for_function(FITS)
+    assert headings.all_text_contents() == [str(count) for count in range(1, 31)]
     assert {url.split("/")[2] for url in visit.addresses} == {app_url.split("/")[2]}

@@ -15,10 +15,9 @@ import dosefinding
 from dosefinding import plots
 
 pytest.importorskip("shiny")
-from dosefinding.app import gates
+from dosefinding.app import job_queue
 
 FILE = {"data.source": "file"}
-TABLE = "treated,escalate,deescalate,eliminate\n3,1,2,3\n6,1,3,4\n"
 COMPOSED = "designs = [{label = 'mine', rule = 'boin', cutoff = 0.9}]\nscenarios = [[0.1, 0.3]]\n"
 
 
@@ -38,51 +37,6 @@ def test_the_app_imports_only_the_public_api():
     ours = {one for one in used if re.match(r"\.|dosefinding(?!\.app)", one[0])}
     assert len(ours) > 30
     assert {(module, name) for module, name in ours if name not in public.get(module, ())} == set()
-
-
-@pytest.mark.parametrize(
-    ("values", "uploads"),
-    [
-        ({"plan.labels": "-1, 1, 2, 3, 4", "plan.start": "2", "plan.log_doses": "true"}, {}),
-        ({"plan.labels": "-1, 1, 2, 3, 4", "plan.start": "-1", "window.window": ""}, {}),
-        (
-            {"plan.doses": "", "plan.levels": "2x3", "plan.start": "1.2", "d1.design": "comb-boin"},
-            {},
-        ),
-        ({"plan.doses_b": "1, 2 mg/kg", "d1.design": "comb-skbd", "plan.cohort_size": "1 3"}, {}),
-        ({"d1.skbd.posterior.kernel.k_lower": "0,1", "d1.skbd.titration": "true"}, {}),
-        ({"d1.design": "ins-skbd", "d1.ins-skbd.pharmacy.available_doses": "10 20"}, {}),
-        ({"d1.design": "table", "d1.table.ignore": "eliminate"}, {"d1__table": TABLE}),
-        ({}, {"load": COMPOSED + "plan = {target = 0.2}"}),
-    ],
-    ids=["labels", "minus", "cells", "doses", "settings", "list", "table", "composed"],
-)
-def test_a_saved_trial_loads_as_the_very_trial(answer, monkeypatch, values, uploads):
-    seen = []
-    monkeypatch.setattr("dosefinding.app.conduct_tab.results", lambda one, *_: seen.append(one))
-    first = answer("conduct", values, **uploads).file("trial.toml")
-    loaded = answer("conduct", {"plan.cohorts": "2", "data.outcomes": "kept"}, load=first)
-    again = answer("conduct", loaded.values, load=first)
-    assert len(seen) == 3 and seen[0] == seen[1] == seen[2]
-    assert again.values["data.outcomes"] == "kept" and again.file("trial.toml") == first
-    assert bool(again.values["d1.design"]) == (not uploads)
-
-
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ("trial_format = 1", "trial_format = 2", "later release"),
-        ("window =", "windw =", "Unknown key 'windw'"),
-        ("cohorts =", "cohort =", "Unknown key 'cohort' in [plan]"),
-        ('"days"', '"years"', "give days, weeks or months"),
-        ("target = 0.3", "target = 30", "for 30%, write 0.3"),
-        ('"skbd"', "3", "design is missing"),
-    ],
-)
-def test_a_damaged_trial_is_refused_and_changes_nothing(answer, old, new, message):
-    text = answer("design", {}).file("trial.toml").replace(old, new)
-    form = answer("design", {"plan.target": "0.2"}, load=text)
-    assert message in form.errors["load"] and form.values == {"plan.target": "0.2"}
 
 
 def test_a_studys_window_has_no_unit_until_one_is_chosen(answer):
@@ -177,7 +131,7 @@ def test_a_note_is_shown_in_every_tab_and_carried_into_every_file(answer, tab):
         "Little is borrowed",
     )
     assert note in form.said
-    names = [name for name in form.resources if not re.search("png|docx|template|trial", name)]
+    names = [name for name in form.resources if not re.search("png|docx|template", name)]
     assert len(names) >= 4
     for name in names:
         content = form.file(name)
@@ -195,7 +149,7 @@ def test_an_uploads_warning_is_carried_into_every_file(answer, monkeypatch, tab)
     form = answer(tab, values, d1__table=table)
     warning, *_ = re.findall("Warning: \\s*(.{40})", form.said)
     for name in form.resources:
-        if not re.search("png|docx|xlsx|template|trial", name):
+        if not re.search("png|docx|xlsx|template", name):
             assert warning in html.unescape(form.file(name)).replace("\\", ""), name
     drawn, image = [], plots.image
 
@@ -209,10 +163,10 @@ def test_an_uploads_warning_is_carried_into_every_file(answer, monkeypatch, tab)
 
 
 def test_jobs_past_the_cap_wait_and_then_are_turned_away(answer, monkeypatch):
-    gate, waits, forms = gates.Gate(1, 1), threading.Event(), []
-    monkeypatch.setattr(gates, "QUICK", gate)
+    queue, waits, forms = job_queue.JobQueue(1, 1), threading.Event(), []
+    monkeypatch.setattr(job_queue, "QUICK", queue)
     monkeypatch.setattr("dosefinding.app.jobs.Job._check", lambda _: waits.set())
-    with gate.passed(waits.clear):
+    with queue.place(waits.clear):
         second = threading.Thread(target=lambda: forms.append(answer("design", {})))
         second.start()
         assert waits.wait(30)
@@ -227,7 +181,7 @@ def test_a_long_run_waits_among_long_runs_and_holds_no_other_place(answer, monke
         assert "busy" in answer("compare", {"run.method": "simulate"}, "run").said
         raise dosefinding.InputError("Far enough.")
 
-    monkeypatch.setattr(gates, "QUICK", gates.Gate(1, 0))
-    monkeypatch.setattr(gates, "LONG", gates.Gate(1, 0))
+    monkeypatch.setattr(job_queue, "QUICK", job_queue.JobQueue(1, 0))
+    monkeypatch.setattr(job_queue, "LONG", job_queue.JobQueue(1, 0))
     monkeypatch.setattr("dosefinding.app.compare_tab.run_study", run)
     assert answer("compare", {"run.method": "simulate"}, "run").errors == {"": "Far enough."}

@@ -8,7 +8,7 @@ const FILE_BYTES = Number(document.getElementById("app").dataset.fileBytes);
 document.documentElement.lang = "en";
 const tabs = new Map();
 const SHARED = /^(plan\.|window\.|d1\.|load$)/;
-const files = {};
+let files = {};
 let values = {};
 let reading = 0;
 let connected = false;
@@ -47,32 +47,82 @@ function encoded(file) {
   });
 }
 
-// A file can take long to make, or be refused, so the page fetches it and says how that went.
+function element(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+function saveAs(name, blob) {
+  const href = URL.createObjectURL(blob);
+  element("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60000);
+}
+
+// A file can take long to make, or be refused, so the page fetches it and says how that goes.
+// Cancel closes the request, and the server then stops its work.
 async function download(link) {
-  if (link.ariaBusy) return;
   const place = link.closest(".links, figure");
+  if (link.ariaBusy) return;
+  place.querySelector("p.said")?.remove();
   const say = (text, kind) => {
-    place.querySelector(".said")?.remove();
-    if (!text) return;
-    const said = Object.assign(document.createElement("p"), { textContent: text, role: "status" });
-    said.className = `said ${kind}`;
-    place.append(said);
+    if (text) place.append(element("p", { className: `said ${kind}`, role: "status" }, text));
   };
+  const request = new AbortController();
+  const bar = element("progress", { ariaLabel: "Share done" });
+  bar.dataset.download = link.download;
+  const cancel = element("button", { type: "button" }, "Cancel");
+  cancel.addEventListener("click", (event) => {
+    event.stopPropagation();
+    request.abort();
+    link.focus();
+  });
+  const making = element("div", { className: "said making" }, `Making ${link.download}…`, bar, cancel);
+  place.append(making);
   link.ariaBusy = "true";
-  say("Making the file…", "help");
   try {
-    const response = await fetch(link.href);
+    const response = await fetch(link.href, { signal: request.signal });
     if (!response.ok) return say(await response.text(), "error");
-    const href = URL.createObjectURL(await response.blob());
-    Object.assign(document.createElement("a"), { href, download: link.download }).click();
-    setTimeout(() => URL.revokeObjectURL(href), 60000);
+    saveAs(link.download, await response.blob());
     say(decodeURIComponent(response.headers.get("X-Warnings") ?? ""), "warning");
   } catch {
-    say("The connection to the app was lost.", "error");
+    if (request.signal.aborted) say("Cancelled.", "help");
+    else say("The connection to the app was lost.", "error");
   } finally {
+    making.remove();
     link.ariaBusy = null;
   }
 }
+
+// A table that is too wide is continued below itself, with its row labels repeated.
+function layOutBands(box) {
+  box.whole ??= box.querySelector("table");
+  box.replaceChildren(box.whole);
+  if (box.scrollWidth <= box.clientWidth) return;
+  const labels = Number(box.dataset.labelColumns);
+  const widths = [...box.whole.rows[0].cells].map((cell) => cell.offsetWidth + 1);
+  const room = widths.slice(0, labels).reduce((left, width) => left - width, box.clientWidth);
+  const most = Math.max(1, Math.floor(room / Math.max(...widths.slice(labels))));
+  const columns = widths.length - labels;
+  const size = Math.ceil(columns / Math.ceil(columns / most));
+  box.replaceChildren();
+  for (let first = labels; first < widths.length; first += size) {
+    const band = box.appendChild(box.whole.cloneNode(true));
+    if (first > labels) band.deleteCaption();
+    for (const row of band.rows) {
+      const cells = [...row.cells];
+      row.replaceChildren(...cells.slice(0, labels), ...cells.slice(first, first + size));
+    }
+  }
+}
+
+const bands = new ResizeObserver((entries) => {
+  for (const { target: box, contentRect } of entries) {
+    if (box.laidOutAt === contentRect.width) continue;
+    box.laidOutAt = contentRect.width;
+    requestAnimationFrame(() => layOutBands(box));
+  }
+});
 
 class Tab {
   folds = new Map();
@@ -143,12 +193,15 @@ class Tab {
     }
     const button = event.target.closest("button");
     if (!button) return;
-    const { sets, drops, shows, action } = button.dataset;
+    const { sets, clears, drops, shows, action } = button.dataset;
     if (shows) {
       tabs.get(shows).show();
       return tabs.get(shows).button.focus();
     }
     const changes = JSON.parse(sets ?? "{}");
+    for (const entered of clears ? [values, files] : []) {
+      for (const key of Object.keys(entered)) if (key.startsWith(clears)) delete entered[key];
+    }
     Object.assign(values, changes);
     if (drops) {
       delete files[drops];
@@ -166,6 +219,7 @@ class Tab {
     if (this.results.children.length) {
       for (const fold of this.results.querySelectorAll("details")) this.folds.set(fold.id, fold.open);
       this.results.style.minHeight = `${this.results.offsetHeight}px`;
+      for (const box of this.results.querySelectorAll("[data-label-columns]")) bands.unobserve(box);
       this.results.replaceChildren();
     }
     this.spoken.textContent = "";
@@ -183,10 +237,14 @@ class Tab {
     Shiny.setInputValue(this.panel.id, request, { priority: "event" });
   }
 
-  answered({ revision, form, values: loaded, status, share, results }) {
+  answered({ revision, form, loaded, status, share, download, results }) {
     if (revision !== this.revision) return;
+    if (download) {
+      const bar = this.results.querySelector(`progress[data-download="${download}"]`);
+      return bar?.setAttribute("value", share);
+    }
     if (loaded !== undefined) {
-      values = loaded;
+      ({ values, files } = loaded);
       this.changed(["load"]);
     }
     if (form !== undefined) this.fill(form);
@@ -198,6 +256,7 @@ class Tab {
     for (const fold of this.results.querySelectorAll("details")) {
       fold.open = this.folds.get(fold.id) ?? fold.open;
     }
+    for (const box of this.results.querySelectorAll("[data-label-columns]")) bands.observe(box);
     this.results.style.minHeight = "";
     // A warning above the results must not be scrolled out of sight.
     if (this.results.querySelector(":scope > .warning, #headline")) this.outputs.scrollTop = 0;
@@ -236,13 +295,24 @@ document.querySelector("[role=tablist]").addEventListener("keydown", (event) => 
   tab.button.focus();
 });
 
+const save = document.getElementById("save");
+save.addEventListener("click", () => Shiny.setInputValue("save", { values, files }, { priority: "event" }));
+Shiny.addCustomMessageHandler("saved", ({ text, error }) => {
+  const notice = document.getElementById("not-saved");
+  notice.hidden = !error;
+  if (error) notice.textContent = `The trial was not saved. ${error}`;
+  else saveAs("trial.toml", new Blob([text]));
+});
+
 Shiny.addCustomMessageHandler("answer", (message) => tabs.get(message.tab).answered(message));
 $(document).on("shiny:sessioninitialized", () => {
   connected = true;
+  save.disabled = false;
   order.find((tab) => !tab.panel.hidden).show();
 });
 $(document).on("shiny:disconnected", () => {
   connected = false;
+  save.disabled = true;
   for (const tab of order) tab.clear();
   document.getElementById("lost").hidden = false;
 });

@@ -14,7 +14,7 @@ class Busy(Exception):
         return "The app is busy with other visitors' work. Try again in a moment."
 
 
-class Gate:
+class JobQueue:
     """Lets some jobs work and some more wait, and turns the rest away."""
 
     def __init__(self, working: int, waiting: int) -> None:
@@ -22,7 +22,7 @@ class Gate:
         self._admitted = threading.Semaphore(working + waiting)
 
     @contextmanager
-    def passed(self, meanwhile: Callable[[], None]) -> Iterator[None]:
+    def place(self, meanwhile: Callable[[], None]) -> Iterator[None]:
         """Hold a place. `meanwhile` is called during any wait, and may raise to give up."""
         if not self._admitted.acquire(blocking=False):
             raise Busy
@@ -37,5 +37,6 @@ class Gate:
             self._admitted.release()
 
 
-QUICK = Gate(limits.QUICK_JOBS, limits.WAITING)
-LONG = Gate(limits.LONG_RUNS, limits.WAITING)
+QUICK = JobQueue(limits.QUICK_JOBS, limits.WAITING)
+LONG = JobQueue(limits.LONG_RUNS, limits.WAITING)
+SAVING = JobQueue(1, limits.WAITING)
