@@ -18,7 +18,7 @@ from dosefinding.app.output import (
     remark,
     text_of,
 )
-from dosefinding.app.trial import Trial
+from dosefinding.app.trial import WINDOW_COMMENT, Trial
 
 _MANY = 10
 _LISTED = 40
@@ -43,6 +43,7 @@ def results(comparison: Comparison, trial: Trial, protocol: Tag, out: Output) ->
         table = blocks(comparison.section("scenarios"), label_columns=2)
         each = fold("Each scenario's figures", "compare-each", table)
     figures = comparison.section("means") + comparison.section("differences")
+    study_file = partial(_study_file, comparison, trial)
     summary = card(
         comparison.study.get("title") or "Operating characteristics",
         tags.div(blocks(figures, label_columns=1), class_="figures"),
@@ -52,7 +53,7 @@ def results(comparison: Comparison, trial: Trial, protocol: Tag, out: Output) ->
             out.download("Report (HTML)", "report.html", partial(render_report, comparison), True),
             out.download("Tables (xlsx)", "tables.xlsx", partial(render_workbook, comparison)),
             out.download("Results (CSV)", "results.csv", comparison.to_csv),
-            out.download("Study file (TOML)", "study.toml", partial(_study_file, comparison)),
+            out.download("Study file (TOML)", "study.toml", study_file),
         ),
         each,
         fold("What the figures mean", "compare-glossary", blocks(comparison.section("glossary"))),
@@ -71,11 +72,14 @@ def results(comparison: Comparison, trial: Trial, protocol: Tag, out: Output) ->
     return [summary, protocol, overview, card("By dose", by_dose, name="by-dose")]
 
 
-def _study_file(comparison: Comparison) -> str:
+def _study_file(comparison: Comparison, trial: Trial) -> str:
     """The study, under its notes and warnings as comments."""
     said = [*comparison.notes, *(f"Warning: {text}" for text in comparison.warnings)]
     lines = ("".join(c if c.isprintable() else " " for c in text) for text in said)
-    return "".join(f"# {line}\n" for line in lines) + comparison.study_file()
+    comments = [f"# {line}" for line in lines]
+    if trial.window.text and not comparison.time_unit:
+        comments.insert(0, WINDOW_COMMENT + trial.window.text)
+    return "\n".join([*comments, comparison.study_file()])
 
 
 def _overview(comparison: Comparison, out: Output) -> Tag:

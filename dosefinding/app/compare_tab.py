@@ -25,10 +25,10 @@ from dosefinding import (
 from dosefinding.app import limits, templates
 from dosefinding.app.compare_results import results
 from dosefinding.app.design_form import design_names, read_design
-from dosefinding.app.form import Button, Form
+from dosefinding.app.form import Button, Form, as_text
 from dosefinding.app.output import Output, Work, card, links, remark
 from dosefinding.app.scenario_form import Scenarios, read_source
-from dosefinding.app.trial import DAYS, Trial
+from dosefinding.app.trial import DAYS, LATE_SETTINGS, Trial
 from dosefinding.app.trial_form import read_trial
 
 _SLOTS = [f"d{number}" for number in range(2, limits.DESIGNS + 1)]
@@ -157,7 +157,7 @@ def _read_outcomes(
     with form.group("row"):
         arrivals = form.build(_Arrivals, "late", form.fields_of(_Arrivals, "late", "accrual"))
         per = form.choice("late.per", "In each", "The time in which they arrive.", _PER, "months")
-        texts = form.fields_of(TimeToEvent, "late", "onset_shape", "late_share", "arrivals")
+        texts = form.fields_of(TimeToEvent, "late", *LATE_SETTINGS)
     if trial is None or arrivals is None:
         return None
     window, unit = trial.window.window, trial.window.unit
@@ -166,8 +166,9 @@ def _read_outcomes(
     elif per and not unit:
         form.errors["window.unit"] = f"Arrivals are counted by the {_PER[per]}: choose a unit."
     else:
-        accrual = arrivals.accrual * (DAYS[unit] / DAYS[per] if per else 1)
-        return form.build(TimeToEvent, "late", texts | {"window": window, "accrual": accrual})
+        accrual = f"{as_text(arrivals.accrual)}/{_PER[per or unit]}" if unit else arrivals.accrual
+        texts |= {"window": trial.window.text, "accrual": accrual}
+        return form.build(TimeToEvent, "late", texts)
     return None
 
 

@@ -30,9 +30,9 @@ from dosefinding.app.widgets import button_html
 def results(trial: Trial, data: dict[str, Any], depth: int, seed: Any, out: Output) -> TagChild:
     """What was read, the advice and its grounds, and what may follow."""
     given = {"design": trial.design, "plan": trial.plan, **data}
-    # Only a file has times, and a window in months could not be laid on them.
+    # Only a file has times, and a window in months or years could not be laid on them.
     is_counted = isinstance(data["data"], str | Counts)
-    if not (is_counted and trial.window.unit == "months"):
+    if not (is_counted and trial.window.unit in ("months", "years")):
         given["window"] = trial.window.text
     advice = next_dose(**given, seed=seed)
     out.first = tags.p(_what_was_read(advice), id="read", class_="read")
@@ -150,7 +150,7 @@ def _selection(find: Callable[[], MtdEstimate], stopped: bool, out: Output) -> T
             text += ", if the trial ended now"
         content = [
             tags.p(found.headline, class_="headline" if stopped else "finding"),
-            [block(part) for part in body],
+            [block(part, label_columns=1) for part in body],
             out.picture(text, lambda ax: plots.estimates(found, ax=ax)),
             closing,
             links(out.download("Selection (CSV)", "selection.csv", found.to_csv)),

@@ -8,7 +8,14 @@ from typing import Any, Literal, TypeAlias
 
 import attrs
 
-from dosefinding import Design, design_settings, parse_design, read_boundaries, registered
+from dosefinding import (
+    Design,
+    InputError,
+    design_settings,
+    parse_design,
+    read_boundaries,
+    registered,
+)
 from dosefinding.app import templates
 from dosefinding.app.file_form import aliases_of, read_upload
 from dosefinding.app.form import Form, as_text
@@ -57,9 +64,21 @@ def _from_table(form: Form, slot: str) -> Design | None:
     upload, choices = read_upload(form, key, "Boundary table", help, templates.boundaries(), roles)
     if upload is not None:
         with form.checking(key, aliases_of(key)):
-            design = upload.read(read_boundaries, **choices)
+            columns = _by_role(choices.pop("columns", []))
+            design = upload.read(read_boundaries, columns=columns, **choices)
             return attrs.evolve(design, name=f"table ({upload.name})")
     return None
+
+
+def _by_role(lines: list[str]) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for line in lines:
+        role, _, heading = (part.strip() for part in line.partition("="))
+        if not heading or role in columns:
+            fix = "give each role once, with its heading, as in treated=Patients"
+            raise InputError(f"column is {line!r}: {fix}.", "column")
+        columns[role] = heading
+    return columns
 
 
 def _is_component(setting: Setting) -> bool:

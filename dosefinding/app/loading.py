@@ -11,7 +11,7 @@ from dosefinding.app import limits
 from dosefinding.app.design_form import read_design, setting_key
 from dosefinding.app.form import Form, Upload, as_text
 from dosefinding.app.scenario_form import as_lines, typed_scenarios
-from dosefinding.app.trial import Trial, Window
+from dosefinding.app.trial import DAYS, LATE_SETTINGS, WINDOW_COMMENT, Trial, Window
 from dosefinding.app.trial_file import FORMAT, SavedForm, needs_loaded_file, parse_trial
 
 _OPTIONS = ("title", "method", "trials", "seed", "inserted_truth", "not_evaluable")
@@ -58,8 +58,19 @@ def _read(upload: Upload, form: Form) -> Loaded | SavedForm:
             f"{upload.name} asks for the method exact, and the app uses auto in its place. "
             "A design with too many end states is then simulated, and the results say so."
         )
-    window = Window(study.outcomes.follow_up) if study.timed else Window(None, "days")
-    return Loaded(Trial(study.plan, window, study.designs[0]), study)
+    return Loaded(Trial(study.plan, _window_of(study, text), study.designs[0]), study)
+
+
+def _window_of(study: Study, text: str) -> Window:
+    """The window of a study's outcome model, or else that in its file's opening comment."""
+    outcomes = study.outcomes
+    if isinstance(outcomes, TimeToEvent) and outcomes.time_unit:
+        return Window(outcomes.window, f"{outcomes.time_unit}s")
+    found = re.match(rf"{WINDOW_COMMENT}(\S+) ?({'|'.join(DAYS)}|)\r?\n", text)
+    noted = Window(found[1], found[2]) if found else Window(None, "days")  # type: ignore[arg-type]
+    if study.timed and noted.window != outcomes.follow_up:
+        return Window(outcomes.follow_up)
+    return noted
 
 
 def _values(loaded: Loaded) -> dict[str, str]:
@@ -95,8 +106,7 @@ def _study_values(study: Study) -> dict[str, object]:
     if study.margin != (0.05 if study.aim == "mtd" else 0):
         values["run.margin"] = study.margin
     if type(study.outcomes) is TimeToEvent:
-        values |= {f"late.{name}": value for name, value in attrs.asdict(study.outcomes).items()}
-        values |= {"timing": "late", "late.per": ""}
+        values |= _late_values(study.outcomes)
     else:
         values["timing"] = "study" if study.timed else "instant"
     slots = [f"d{number}" for number in range(2, len(study.designs) + 1)]
@@ -104,6 +114,18 @@ def _study_values(study: Study) -> dict[str, object]:
     for slot, design in zip(slots, study.designs[1:], strict=True):
         values |= _design_values(slot, design, by_name=True)
     return values
+
+
+def _late_values(outcomes: TimeToEvent) -> dict[str, object]:
+    """The inputs for late outcomes, with the accrual in the unit in which it was written."""
+    accrual, per = outcomes.accrual, ""
+    if outcomes.time_unit:
+        unit = f"{outcomes.time_unit}s"
+        written = re.sub(r"^(patients?)?\s*(/|per|an?)\s*", "", outcomes.accrual_unit.lower())
+        per = next((name for name in DAYS if written.startswith(name[0])), unit)
+        accrual = float(f"{accrual * DAYS[per] / DAYS[unit]:.15g}")
+    values = {f"late.{name}": getattr(outcomes, name) for name in LATE_SETTINGS}
+    return values | {"timing": "late", "late.accrual": accrual, "late.per": per}
 
 
 def _design_values(slot: str, design: Design, by_name: bool) -> dict[str, str]:

@@ -26,10 +26,10 @@ def read_set(form: Form, plan: TrialPlan | None, responses: bool) -> Sequence[Sc
         for name in sorted(sets, key=lambda name: (name != _USUAL, -len(sets[name])))
         if any(_fits(scenario, plan, responses) for scenario in sets[name])
     ]
-    offered = {name: _title(name, sets[name]) for name in fitting}
+    offered = {name: _AUTHORS.get(name, name) for name in fitting}
     chosen = form.values.get("set", next(iter(fitting), ""))
     if chosen in sets and chosen not in offered:
-        offered[chosen] = f"{_title(chosen, sets[chosen])} (made for another trial)"
+        offered[chosen] = f"Does not fit: {_AUTHORS.get(chosen, chosen)}"
     if not offered:
         form.errors["source"] = (
             "No published set fits this trial's levels, target and designs. Type or draw the "
@@ -58,15 +58,11 @@ def _fits(scenario: Scenario, plan: TrialPlan | None, responses: bool) -> bool:
     return all(ours is None or theirs in (None, ours) for ours, theirs in pairs)
 
 
-def _title(name: str, scenarios: Sequence[Scenario]) -> str:
-    count = "1 scenario" if len(scenarios) == 1 else f"{len(scenarios)} scenarios"
-    return f"{_AUTHORS.get(name, name)}: {count}"
-
-
 def _description(scenarios: Sequence[Scenario]) -> str:
     shapes = sorted({"×".join(map(str, _shape(one))) for one in scenarios})
     rates = "DLT and response" if scenarios[0].efficacy else "DLT"
-    text = f"True {rates} rates at {' or '.join(shapes)} levels"
+    count = "1 scenario" if len(scenarios) == 1 else f"{len(scenarios)} scenarios"
+    text = f"{count} of true {rates} rates at {' or '.join(shapes)} levels"
     if targets := sorted({one.target for one in scenarios if one.target}):
         text += f", for a target of {' or '.join(map(as_text, targets))}"
     return f"{text}. A scenario's own target and doses are used in place of the trial's."

@@ -1,5 +1,6 @@
 """The three tabs together. Their forms are the only list of the app's inputs."""
 
+import contextlib
 from collections.abc import Callable, Mapping
 
 from dosefinding import collected_warnings
@@ -28,7 +29,8 @@ def inputs_in_use(values: Mapping[str, str], files: Mapping[str, Upload]) -> dic
     fields: dict[str, Field] = {}
     for read in TABS.values():
         form = Form(values, files, "")
-        with collected_warnings():  # Each tab shows its own when it is opened.
+        # A tab shows its own warnings and faults, and neither may stand in the way of saving.
+        with collected_warnings(), contextlib.suppress(Exception):
             read(form)
         fields |= form.fields
     return {key: field for key, field in fields.items() if field.kind != "file"}

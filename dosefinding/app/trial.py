@@ -5,13 +5,16 @@ import attrs
 from dosefinding import Design, TrialPlan, setting
 from dosefinding.app.form import as_text
 
-DAYS = {"days": 1.0, "weeks": 7.0, "months": 365.25 / 12}
+DAYS = {"hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
 UNITS = {unit: unit for unit in DAYS} | {"": "not stated"}
+LATE_SETTINGS = ("onset_shape", "late_share", "arrivals")
+WINDOW_COMMENT = "# DLT assessment window: "
+"""Opens a study file whose own keys cannot hold the window, as with instant outcomes."""
 
 
 @attrs.frozen
 class Window:
-    """The DLT assessment window. Only a study file leaves its unit unstated."""
+    """The DLT assessment window. Its unit is empty if it is not stated."""
 
     window: float | None = setting(None, "How long DLTs are assessed.", above=0)
     unit: str = ""

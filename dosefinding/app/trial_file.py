@@ -113,7 +113,7 @@ def _format_1(data: Mapping[str, Any]) -> Trial:
     plan = _table(data.get("plan"), "[plan]", set(attrs.fields_dict(TrialPlan)))
     unit, file = data.get("window_unit", ""), data.get("design_file")
     if not isinstance(unit, str) or unit not in UNITS:
-        raise InputError(f"window_unit is {unit!r}: give days, weeks or months.")
+        raise InputError(f"window_unit is {unit!r}: give hours, days, weeks, months or years.")
     if not isinstance(data.get("design"), str):
         raise InputError('design is missing: add a line such as design = "boin".')
     design = parse_design(data["design"]) if file is None else _design_in(file)

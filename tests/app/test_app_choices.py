@@ -47,8 +47,9 @@ def test_only_published_sets_that_fit_are_offered(values, offered):
 
 def test_a_set_is_described_and_one_that_does_not_fit_is_marked():
     field = compare_form({"source": "set", "set": "lin2020"}).fields["set"]
-    assert field.choices["lin2020"] == "Lin et al. (2020): 16 scenarios (made for another trial)"
-    assert field.help.startswith("True DLT and response rates at 5 levels, for a target of 0.35.")
+    assert field.choices["lin2020"] == "Does not fit: Lin et al. (2020)"
+    assert "16 scenarios of true DLT and response rates at 5 levels" in field.help
+    assert "for a target of 0.35." in field.help
     form = compare_form({"source": "set", "plan.doses": "1 2 3"})
     assert form.errors["source"].startswith("No published set fits")
 

@@ -87,7 +87,7 @@ def test_backfill_and_lost_patients_are_compared(answer):
 )
 def test_random_scenarios_suit_the_trial(answer, values, plan, draw):
     few = {"source": "random", "draw.random": "2", "plan.cohorts": "2", "plan.doses": ""}
-    form = answer("compare", values | few | {"designs": ""})
+    form = answer("compare", values | few | {"designs": ""}, "run")
     drawn = draw(2, target=0.3, **plan)
     expected = compare(values["d1.design"], TrialPlan(target=0.3, cohorts=2, **plan), drawn)
     assert form.file("results.csv") == expected.to_csv()

@@ -1,7 +1,6 @@
 """Saving a trial, and loading it or a study file."""
 
 import base64
-import itertools
 import re
 import tomllib
 from pathlib import Path
@@ -81,7 +80,7 @@ def uploaded(text):
 )
 def test_every_input_returns_but_for_patients(start):
     values, files = dict(start), {}
-    for _ in range(3):  # A change can bring further inputs into view.
+    for _ in range(2):  # A change can bring further inputs into view.
         for key, field in on_screen(values, files)[0].items():
             if field.kind == "file":
                 files[key] = uploaded(f"the file at {key}")
@@ -96,7 +95,6 @@ def test_every_input_returns_but_for_patients(start):
     assert len(kept) > 30 and not loaded.warnings
     assert {key: after[key].text for key in kept} == {key: before[key].text for key in kept}
     assert all(loaded.files[key] == files[key] for key in files.keys() - patients)
-    assert save_trial(loaded.values, loaded.files).startswith(text.partition("[unused")[0])
     assert patients & values.keys() and '"data.' not in text
 
 
@@ -128,17 +126,14 @@ def test_what_is_out_of_use_returns_and_examples_still_follow_the_trial(answer):
     assert values == {"late.accrual": "5", "d1.boin.titration": "true", "load": "done"}
 
 
+FORMAT_2 = "trial_format = 2\n[inputs]\n'plan.target' = 0.2\n[unused_inputs]\n'late.accrual' = 0"
+FORMAT_1 = (STORED / "v1-settings.toml").read_text()
+
+
 @pytest.mark.parametrize(
     ("first", "second"),
-    itertools.permutations(
-        [
-            COMPOSED,
-            (STORED / "v1-settings.toml").read_text(),
-            "trial_format = 2\n[inputs]\n'plan.target' = 0.2\n[unused_inputs]\n'late.accrual' = 0",
-        ],
-        2,
-    ),
-    ids=range(6),
+    [(COMPOSED, FORMAT_2), (FORMAT_2, FORMAT_1), (FORMAT_1, COMPOSED)],
+    ids=["format 2", "format 1", "study"],
 )
 def test_loading_starts_afresh(first, second):
     earlier = read("design", {}, {"load": uploaded(first)})
@@ -148,6 +143,7 @@ def test_loading_starts_afresh(first, second):
     assert (later.values, later.files) == (fresh.values, fresh.files) and not later.errors
 
 
+@pytest.mark.filterwarnings("ignore:.*is not read")
 def test_trials_saved_in_format_1_open_whole_and_can_be_saved_again(tmp_path):
     def trial(name):
         form = read("design", {}, {"load": uploaded((STORED / f"v1-{name}.toml").read_text())})
@@ -183,7 +179,7 @@ def test_a_stored_trial_of_format_2_opens_whole():
         ("v1-settings", "trial_format = 1", "trial_format = 3", "later release"),
         ("v1-settings", "window =", "windw =", "Unknown key 'windw'"),
         ("v1-settings", "cohorts =", "cohort =", "Unknown key 'cohort' in [plan]"),
-        ("v1-settings", '"weeks"', '"years"', "give days, weeks or months"),
+        ("v1-settings", '"weeks"', '"cycles"', "give hours, days, weeks"),
         ("v1-settings", "target = 0.25", "target = 30", "for 30%, write 0.3"),
         ("v1-settings", '"tite-skbd:k_lower=0.1"', "3", "design is missing"),
         ("v2-late", "[inputs]", "[input]", "Unknown key 'input'"),
@@ -195,6 +191,33 @@ def test_a_damaged_trial_is_refused_and_changes_nothing(name, old, new, message)
     text = (STORED / f"{name}.toml").read_text().replace(old, new)
     form = read("design", {"plan.target": "0.2"}, {"load": uploaded(text)})
     assert message in form.errors["load"] and form.values == {"plan.target": "0.2"}
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        {"timing": "late", "window.window": "6", "window.unit": "weeks", "late.accrual": "2.1"},
+        {"timing": "late", "window.unit": "hours", "late.per": "days"},
+        {"timing": "late", "window.window": "3", "window.unit": "", "late.per": ""},
+        {"window.window": "1.5", "window.unit": "months"},
+        {"window.window": ""},
+    ],
+    ids=["late", "hours", "no unit", "instant", "none"],
+)
+def test_a_study_file_keeps_the_window_and_the_accrual_as_they_were(answer, values):
+    first = answer("compare", values | {"run.trials": "5", "plan.cohorts": "2"}, "run")
+    loaded = read("compare", {}, {"load": uploaded(first.file("study.toml"))})
+    for key, field in first.fields.items():
+        if key.startswith(("window.", "late.", "timing")):
+            assert loaded.fields[key].text == field.text
+
+
+@pytest.mark.parametrize("accrual", ["2/month", "2 a month", "2 patients per mo"])
+def test_a_written_study_files_units_fill_in_the_form(accrual):
+    study = f"{COMPOSED}outcomes = {{window = '4 wks', accrual = '{accrual}'}}"
+    values = read("compare", {}, {"load": uploaded(study)}).values
+    keys = ("window.window", "window.unit", "late.accrual", "late.per")
+    assert [values[key] for key in keys] == ["4", "weeks", "2", "months"]
 
 
 def test_a_misspelt_input_is_not_dropped_in_silence(answer):

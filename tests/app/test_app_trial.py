@@ -97,6 +97,14 @@ def test_a_sheet_is_chosen_without_editing_the_file(answer):
     assert "sheet 'Now'" in form.said and "No dose is selected" in form.said
 
 
+def test_a_boundary_tables_columns_are_settled_too(answer):
+    table, values = "Who,escalate,deescalate\n3,0,2\n6,1,3\n", {"d1.design": "table"}
+    form = answer("design", values | {"d1.table.column": "treated=Who"}, d1__table=table)
+    assert not form.errors and "Decision table" in form.said
+    form = answer("design", values | {"d1.table.column": "Who"}, d1__table=table)
+    assert "treated=Patients" in form.errors["d1.table.column"]
+
+
 def test_a_scenario_files_columns_are_settled_too(answer):
     values, text = {"source": "file", "plan.doses": "1 2"}, "Aim,d1,d2\n0.2,0.1,0.3\n"
     assert "under “Columns”" in answer("compare", values, scenarios=text).said
