@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import http.client
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
@@ -25,7 +26,8 @@ def sent(kind, host, origin=None, listening="127.0.0.1", allow_hosts=()):
     given = {b"host": host, b"origin": origin}
     headers = [(name, text.encode()) for name, text in given.items() if text is not None]
     scope = {"type": kind, "method": "GET", "headers": headers}
-    asyncio.run(Guard(app, listening, allow_hosts)(scope, None, send))
+    with ThreadPoolExecutor(1) as thread:  # Playwright may have an event loop in this one.
+        thread.submit(asyncio.run, Guard(app, listening, allow_hosts)(scope, None, send)).result()
     return messages
 
 
