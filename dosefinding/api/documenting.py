@@ -199,9 +199,9 @@ def review(
     # The advice holds the trial's warnings, and those about outcomes only supposed are no news.
     with collected_warnings():
         selection = select_mtd(built, plan, data, **given) if ended else None
-        outlook = _outlook(built, advice, data, given)
+        further = _further_outcomes(built, advice, data, given)
     return write_review(
-        built, advice, length, selection, outlook, _source(data), software_of(built)
+        built, advice, length, selection, further, _source(data), software_of(built)
     )
 
 
@@ -212,10 +212,10 @@ def _is_complete(design: Design, advice: Recommendation) -> bool:
     return not any(flat(advice.pending)) and not (design._awaits_categories and any(awaited))
 
 
-def _outlook(
+def _further_outcomes(
     design: Design, advice: Recommendation, data: TrialData, given: dict[str, Any]
 ) -> list[Block]:
-    from dosefinding.documents.outlook import on_complete_data, with_awaited, with_pending
+    from dosefinding.documents.further_outcomes import on_complete_data, with_awaited, with_pending
 
     plan = advice.trial.plan
     if _is_complete(design, advice):

@@ -51,6 +51,8 @@ class Output:
         names = (
             [name] if len(advice.shape) < 2 else ["trial", *["posterior"] * bool(advice.density)]
         )
+        if "plug-in estimate" in advice.by_dose:
+            names = ["fitted_curve", "posterior"] if advice.density else ["fitted_curve"]
 
         def picture(plots: Any, figure: Any) -> None:
             for one, ax in zip(names, figure.subplots(len(names), squeeze=False), strict=True):

@@ -12,6 +12,7 @@ from dosefinding.core.belief import TargetKey
 from dosefinding.core.errors import InputError, bad, show
 from dosefinding.core.interfaces import DecisionRule, SafetyRule
 from dosefinding.core.look import Evidence, Look
+from dosefinding.core.plan import TrialPlan
 from dosefinding.core.settings import setting
 
 _TREATED = "The numbers of patients that the table covers."
@@ -89,6 +90,12 @@ class BoundaryTable(DecisionRule):
             f"{'never escalates' if most is None else f'escalates up to {most}'} and "
             f"{'never de-escalates' if fewest is None else f'de-escalates from {fewest}'}."
         )
+
+    def kinds_of_move(self, plan: TrialPlan) -> set[str]:
+        return {"steps"}
+
+    def reads_margins(self) -> bool:
+        return False
 
 
 @attrs.frozen

@@ -125,12 +125,15 @@ class TriggeredInsertion(InsertionRule):
         return " ".join(parts) or self.describe(look.key)
 
     def describe(self, key: TargetKey) -> str:
-        low, high = self.bounds(key)
+        (low, high), prior = self.bounds(key), f"{self.trigger_prior:g}"
         return (
             f"A dose is too low if Pr(DLT rate < {low:.4g}) exceeds {self.cutoff_under:g}, and too "
-            f"high if Pr(DLT rate > {high:.4g}) exceeds {self.cutoff_over:g}. A dose is inserted "
-            "between a too low and a too high one, below a too high lowest dose, or above a too "
-            "low highest dose, and the next cohort gets it."
+            f"high if Pr(DLT rate > {high:.4g}) exceeds {self.cutoff_over:g}. These probabilities "
+            f"have their own prior, Beta({prior}, {prior}), and are made monotone in dose by "
+            f"isotonic regression. {self.trigger_kernel.describe(key)} A dose is inserted next to "
+            "the current one: between two tried doses of which one is too low and the next too "
+            "high, above the highest dose if that is too low, or below the lowest if that is too "
+            "high and at least 2 cohorts remain. The next cohort gets the new dose."
         )
 
 
@@ -185,8 +188,13 @@ class KernelInsertion(TriggeredInsertion):
         return np.where(high - low > 2 * _INSET + 1e-12, doses, pick(trials.doses, slot))
 
     def describe(self, key: TargetKey) -> str:
+        prior = self.search_prior * key.target
         return (
-            f"{TriggeredInsertion.describe(self, key)} Between two doses it is the one with the "
-            f"most posterior probability in the target key; below, {self.bottom_factor:g} times "
-            f"the lowest so far; above, {self.top_factor:g} times the planned highest."
+            f"{TriggeredInsertion.describe(self, key)} Below the lowest dose, the new one is "
+            f"{self.bottom_factor:g} times the lowest so far, and above the highest it is "
+            f"{self.top_factor:g} times the planned highest. Between two doses it is the one, of "
+            f"{_PLACES} evenly spaced, with the most posterior probability of a DLT rate between "
+            f"{key.low:.4g} and {key.high:.4g}. That search has the prior Beta({prior:g}, "
+            f"{self.search_prior - prior:g}) and its own weights. "
+            f"{self.search_kernel.describe(key)}"
         )

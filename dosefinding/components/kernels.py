@@ -22,8 +22,10 @@ def _decay(k: float, steps: Array) -> Array:
     return steps * steps * math.log(k) if k > 0 else np.where(steps == 0, 0.0, -np.inf)
 
 
-def _unit(sigma: float | None) -> str:
-    return "the smallest gap between doses" if sigma is None else f"{sigma:g} of the dose range"
+def _width(sigma: float | None) -> str:
+    if sigma is None:
+        return "the smallest gap between doses"
+    return f"{sigma:g} times the range of the planned doses"
 
 
 @attrs.frozen
@@ -45,8 +47,9 @@ class AsymmetricGaussian(Kernel):
 
     def describe(self, key: TargetKey) -> str:
         return (
-            f"At a distance of {_unit(self.sigma)}, a lower dose has weight {self.k_lower:g} and "
-            f"a higher dose {self.k_upper:g}; weights fall as a Gaussian beyond that."
+            f"Another dose, at the distance d, has the weight {self.k_lower:g}^((d/h)²) if it is "
+            f"lower and {self.k_upper:g}^((d/h)²) if it is higher, where the kernel's width h is "
+            f"{_width(self.sigma)}."
         )
 
 
@@ -67,8 +70,8 @@ class SymmetricGaussian(Kernel):
 
     def describe(self, key: TargetKey) -> str:
         return (
-            f"At a distance of {_unit(self.sigma)}, another dose has weight {self.k:g}; "
-            "weights fall as a Gaussian beyond that."
+            f"Another dose, at the distance d, has the weight {self.k:g}^((d/h)²), where the "
+            f"kernel's width h is {_width(self.sigma)}."
         )
 
 

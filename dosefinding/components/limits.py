@@ -1,14 +1,15 @@
 """Limits on escalation."""
 
 import itertools
-from typing import Literal
+from collections.abc import Iterator
+from typing import Any, Literal
 
 import attrs
 import numpy as np
 
 from dosefinding.core.arrays import TOLERANCE, Array, at_level, below, last_true, pick
 from dosefinding.core.belief import TargetKey
-from dosefinding.core.errors import InputError, bad, warn
+from dosefinding.core.errors import InputError, bad
 from dosefinding.core.interfaces import Limit
 from dosefinding.core.look import Look
 from dosefinding.core.plan import TrialPlan
@@ -69,12 +70,6 @@ class EscalationLimit(Limit):
         for doses in filter(None, (plan.doses, plan.doses_b)):
             if doses[0] <= 0:
                 raise bad("doses", doses, "max_multiple needs positive ones")
-            for low, high in itertools.pairwise(doses):
-                if high > low * (self.max_multiple + TOLERANCE):
-                    warn(
-                        f"With max_multiple={self.max_multiple:g}, the dose can never rise from "
-                        f"{low:g} to {high:g}."
-                    )
 
     def reads_posterior(self) -> bool:
         return False
@@ -84,3 +79,25 @@ class EscalationLimit(Limit):
         limits = [f"{self._levels} level{'s' * (self._levels != 1)} above"] if self._levels else []
         limits += [f"{self.max_multiple:g} times"] if self.max_multiple else []
         return f"The next dose is at most {' and at most '.join(limits)} {origin}."
+
+    def allows_skipping(self) -> bool:
+        return self.max_levels is not None and (self.max_levels > 1 or self.above == "highest")
+
+    def warnings_for(self, design: Any, plan: TrialPlan) -> Iterator[str]:
+        if self.max_multiple is not None:
+            yield from self._gaps_too_wide(plan, self.max_multiple)
+        elif design.insertion is None and "skips" not in design.rule.kinds_of_move(plan):
+            yield (
+                "The limit on escalation has no effect, since this design's rule goes up by one "
+                "level at most: leave out limit, max_levels and above."
+            )
+
+    def _gaps_too_wide(self, plan: TrialPlan, multiple: float) -> Iterator[str]:
+        for doses, unit in ((plan.doses, plan.unit), (plan.doses_b, plan.unit_b)):
+            for low, high in itertools.pairwise(doses or ()):
+                if high > low * (multiple + TOLERANCE):
+                    yield (
+                        f"The dose can never rise from {low:g} to {high:g}"
+                        f"{f' {unit}' if unit else ''}, which is more than the limit of "
+                        f"{multiple:g} times: raise max_multiple, or add a dose between them."
+                    )

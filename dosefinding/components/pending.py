@@ -10,6 +10,7 @@ from dosefinding.core.interfaces import STAY, WAIT, DecisionRule, PendingWeights
 from dosefinding.core.look import Look
 from dosefinding.core.options import Answer, boldest_move, either, one_way
 from dosefinding.core.settings import setting
+from dosefinding.core.units import patients_text
 
 
 @attrs.frozen
@@ -47,6 +48,14 @@ class PiecewiseWeights(PendingWeights):
         passed = np.cumsum((0, *self.thirds)) / sum(self.thirds)
         return np.asarray(np.interp(share, (0, 1 / 3, 2 / 3, 1), passed))
 
+    def describe(self, key: TargetKey) -> str:
+        first, second, last = (f"{share / sum(self.thirds):.3g}" for share in self.thirds)
+        return (
+            "A pending patient counts as the share of DLTs that is expected by then, with no DLT. "
+            f"The shares expected in the three thirds of the window are {first}, {second} and "
+            f"{last}, each spread evenly over its third."
+        )
+
 
 @attrs.frozen
 class EscalationWaits(WaitingRule):
@@ -70,11 +79,13 @@ class EscalationWaits(WaitingRule):
         return np.where(held, np.where(hopeless, STAY, WAIT), moves)
 
     def describe(self, key: TargetKey) -> str:
+        if self.min_ascertained == 0:
+            return "No move waits for a number of patients to be ascertained."
         blocked = ", even if the next dose is eliminated" if self.wait_when_blocked else ""
         return (
-            f"Escalation waits until {self.min_ascertained} patients at the current dose are "
+            f"Escalation waits until the current dose has {patients_text(self.min_ascertained)} "
             f"ascertained{blocked}; if fewer are enrolled there, the next cohort stays. "
-            "Staying and de-escalating never wait."
+            "Staying and de-escalating do not wait for that."
         )
 
     def explain(self, look: Look) -> str:
@@ -134,7 +145,9 @@ class ImputePending(WaitingRule):
             "De-escalate if the DLTs already seen call for it. Otherwise wait while more than "
             f"{self.max_pending:.0%} of the patients at the dose are pending. Then decide on the "
             "DLTs seen plus those expected from pending patients, escalating only if the rate "
-            f"seen is below {key.target:g} and de-escalating only if it is not."
+            f"seen is below {key.target:g} and de-escalating only if it is not. Each pending "
+            "patient adds (1 − w) p/(1 − p) expected DLTs, where w is their weight, and "
+            f"p = (y + {key.target / 2:g})/(a + 1) for y DLTs in a ascertained patients."
         )
 
     def explain_verdict(self, look: Look, rule: DecisionRule) -> str:

@@ -1,16 +1,21 @@
 """Which doses can be made."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import attrs
 import numpy as np
 
 from dosefinding.core.arrays import Array, pick
 from dosefinding.core.belief import TargetKey
-from dosefinding.core.errors import bad, show
+from dosefinding.core.errors import bad
 from dosefinding.core.interfaces import Component
+from dosefinding.core.plan import TrialPlan
 from dosefinding.core.settings import setting
 from dosefinding.core.trials import Trials
 
 _SAME = 1e-9
+_FAR = 10  # times the highest planned dose, or that share of the lowest
 
 
 @attrs.frozen
@@ -72,13 +77,39 @@ class Pharmacy(Component):
             return (down * self.dose_step).round(digits), (up * self.dose_step).round(digits)
         return doses, doses
 
-    def describe(self, key: TargetKey) -> str:
+    def _described(self, unit: str) -> str:
+        listed = ", ".join(f"{dose:g}" for dose in self.available_doses or ())
         limits = [
-            self.available_doses and f"are taken from {show(self.available_doses)}",
-            self.dose_step and f"are multiples of {self.dose_step:g}",
-            self.min_dose and f"are at least {self.min_dose:g}",
-            self.max_dose and f"are at most {self.max_dose:g}",
+            listed and f"are taken from {listed}{unit}",
+            self.dose_step and f"are multiples of {self.dose_step:g}{unit}",
+            self.min_dose and f"are at least {self.min_dose:g}{unit}",
+            self.max_dose and f"are at most {self.max_dose:g}{unit}",
             self.max_insertions is not None and f"number at most {self.max_insertions}",
         ]
-        text = " and ".join(limit for limit in limits if isinstance(limit, str))
-        return f"Inserted doses {text}." if text else "Any dose can be inserted."
+        text = " and ".join(limit for limit in limits if limit and isinstance(limit, str))
+        return f"Inserted doses {text}." if text else "Inserted doses are not rounded."
+
+    def describe(self, key: TargetKey) -> str:
+        return self._described("")
+
+    def describe_for(self, plan: TrialPlan, key: TargetKey) -> str:
+        if type(self).describe is not Pharmacy.describe:
+            return self.describe(key)
+        return self._described(f" {plan.unit}" if plan.unit else "")
+
+    def warnings_for(self, design: Any, plan: TrialPlan) -> Iterator[str]:
+        low, high = plan.grid[0], plan.grid[-1]
+        limits = [("available_doses", dose) for dose in self.available_doses or ()]
+        limits += [(name, getattr(self, name)) for name in ("min_dose", "max_dose", "dose_step")]
+        for name, dose in limits:
+            if dose is None:
+                continue
+            # A fine step is harmless. A step or a least dose past the ceiling rules out every dose.
+            too_low = dose < low / _FAR and name != "dose_step"
+            blocks = name in ("min_dose", "dose_step") and dose > design.insertion.ceiling(plan)
+            if too_low or blocks or dose > high * _FAR:
+                yield (
+                    f"A limit on inserted doses, {dose:g}, is far from the planned doses, which "
+                    f"run from {low:g} to {high:g}: check that {name} is in their unit."
+                )
+                return

@@ -1,5 +1,8 @@
 """The beta-binomial posterior, and its kernel-shared form."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import attrs
 
 from dosefinding.components.beta import BetaBelief
@@ -13,6 +16,7 @@ from dosefinding.components.selection import IsotonicSelection
 from dosefinding.core.arrays import Array
 from dosefinding.core.belief import TargetKey
 from dosefinding.core.interfaces import Kernel, Posterior, Selection
+from dosefinding.core.plan import TrialPlan
 from dosefinding.core.settings import setting
 from dosefinding.core.trials import Trials
 
@@ -83,8 +87,18 @@ class SharedBeta(Posterior):
 
     def describe(self, key: TargetKey) -> str:
         lending = "" if self.lend_pending else " Other doses lend only ascertained patients."
+        a, b = f"{self.prior_a:g}", f"{self.prior_b:g}"
         return (
-            f"The DLT rate at each dose has a Beta({self.prior_a:g}, {self.prior_b:g}) prior, "
-            "updated by weighted means of the counts at all tried doses. "
-            f"{self.kernel.describe(key)}{lending}"
+            f"The DLT rate at each dose has a Beta({a}, {b}) prior and the posterior "
+            f"Beta({a} + y′, {b} + n′ − y′), where y′ and n′ are weighted means of the numbers of "
+            f"DLTs and of patients at all tried doses. {self.kernel.describe(key)}{lending}"
         )
+
+    def warnings_for(self, design: Any, plan: TrialPlan) -> Iterator[str]:
+        if self.lend_pending:
+            return
+        idle = "Keeping pending patients from being lent to other doses has no effect"
+        if any(part is self for part in design.selection.walk()) and design.posterior is not self:
+            yield f"{idle} on the selection, which is from complete data: leave out lend_pending."
+        elif design.pending is None:
+            yield f"{idle}, since this design counts none: lend_pending needs pending=uniform."

@@ -72,6 +72,9 @@ class _StrongestInterval(DecisionRule):
         rival = f"; next is {shown(max(others, key=lambda at: density[at]))}" if others else ""
         return f"The strongest key is the target key {shown(index)}{rival}."
 
+    def kinds_of_move(self, plan: TrialPlan) -> set[str]:
+        return {"steps"}
+
 
 @attrs.frozen
 class Keyboard(_StrongestInterval):
@@ -174,6 +177,12 @@ class Boin(DecisionRule):
         )[self.decide(look)[0]]
         return f"{_rate_seen(look)}, {where}."
 
+    def kinds_of_move(self, plan: TrialPlan) -> set[str]:
+        return {"steps"}
+
+    def reads_margins(self) -> bool:
+        return False
+
 
 @attrs.frozen
 class I3Plus3(DecisionRule):
@@ -215,3 +224,6 @@ class I3Plus3(DecisionRule):
             f"{_rate_seen(look)}, above the target key {interval}; with one DLT fewer it would be "
             f"{(belief.y[0] - 1) / belief.n[0]:.3f}, {'not ' if move else ''}below the key."
         )
+
+    def kinds_of_move(self, plan: TrialPlan) -> set[str]:
+        return {"steps"}

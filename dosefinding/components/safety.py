@@ -1,5 +1,8 @@
 """Eliminating toxic doses."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -8,7 +11,9 @@ from dosefinding.core.belief import TargetKey
 from dosefinding.core.errors import bad
 from dosefinding.core.interfaces import SafetyRule
 from dosefinding.core.look import Evidence
+from dosefinding.core.plan import TrialPlan
 from dosefinding.core.settings import setting
+from dosefinding.core.units import patients_text
 
 
 @attrs.frozen
@@ -50,14 +55,14 @@ class OverdoseControl(SafetyRule):
 
     def describe(self, key: TargetKey) -> str:
         text = (
-            f"A dose with at least {self.min_patients} patients and "
+            f"A dose with at least {patients_text(self.min_patients)} and "
             f"Pr(DLT rate > {_rate(self, key.target):g}) above {self.cutoff:g} is eliminated, "
             "with every higher dose. If it is the lowest, the trial stops with no MTD."
         )
         if self.extra_safe:
             text += f" At the lowest dose the cutoff is {self.cutoff - self.offset:.4g}."
         if self.pending_as_safe:
-            text += " Pending patients count as free of DLT."
+            text += " For this check alone, pending patients count in full, as free of DLT."
         return text
 
     def explain(self, evidence: Evidence) -> str:
@@ -72,6 +77,21 @@ class OverdoseControl(SafetyRule):
             f"{pending if evidence.pending[0] else ''}, "
             f"Pr(DLT rate > {rate:g}) is {risk:.4f}, above the cutoff {cutoff:.4g}."
         )
+
+    def overdose_bound(self) -> float | None:
+        return self.overdose_rate
+
+    def warnings_for(self, design: Any, plan: TrialPlan) -> Iterator[str]:
+        if self.offset != attrs.fields(OverdoseControl).offset.default and not self.extra_safe:
+            yield (
+                "The amount by which the lowest dose's cutoff is lowered has no effect, since that "
+                "stricter cutoff is not in use: offset needs extra_safe=true."
+            )
+        if self.pending_as_safe and design.pending is None and design.backfill is None:
+            yield (
+                "Counting pending patients as free of DLT has no effect, since this design decides "
+                "on complete data: pending_as_safe needs pending=uniform."
+            )
 
 
 def _rate(safety: OverdoseControl, target: float) -> float:
@@ -120,3 +140,6 @@ class NoElimination(SafetyRule):
 
     def reads_posterior(self) -> bool:
         return False
+
+    def ways_to_close(self) -> set[str]:
+        return set()

@@ -66,15 +66,22 @@ class IsotonicSelection(Selection):
         return Choice(nearest_level(eligible, look.target), estimates, monotone)
 
     def describe(self, key: TargetKey) -> str:
-        model = "" if self.posterior is None else f" For this step: {self.posterior.describe(key)}"
+        model, means = "", "the model's estimates"
+        if self.posterior is not None:
+            means = "posterior means"
+            model = f" The selection uses a model of its own. {self.posterior.describe(key)}"
         lending = "" if self.eliminated_lend else " Eliminated doses lend no data."
         bound = self.bound_mtd * (
             " Only a dose whose estimate is at most the de-escalation boundary (BOIN's, if the "
             "rule has none) can be selected."
         )
         return (
-            "Among tried doses that are not eliminated, posterior means are made non-decreasing by "
-            f"isotonic regression with {self.weights} weights, and the MTD is the dose nearest "
-            f"{key.target:g}. A tie goes to the highest dose below the target, else to the lowest."
-            f"{bound}{model}{lending}"
+            f"Among tried doses that are not eliminated, {means} are made non-decreasing by "
+            f"isotonic regression with {self.weights} weights, and the MTD is the dose whose "
+            f"estimate is nearest {key.target:g}. A tie goes to the highest tied dose whose "
+            f"estimate is below the target or, if there is none, to the lowest.{bound}{model}"
+            f"{lending}"
         )
+
+    def describe_aim(self, key: TargetKey) -> str:
+        return f"whose DLT rate is nearest the target of {key.target:g}"

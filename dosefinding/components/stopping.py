@@ -8,6 +8,7 @@ from dosefinding.core.belief import TargetKey
 from dosefinding.core.interfaces import StoppingRule
 from dosefinding.core.look import Look
 from dosefinding.core.settings import setting
+from dosefinding.core.units import patients_text
 
 
 @attrs.frozen
@@ -40,9 +41,10 @@ class PatientLimit(StoppingRule):
     def describe(self, key: TargetKey) -> str:
         text = "The trial ends when its sample size is reached"
         if self.stop_if_staying is not None:
-            text += f", or when it would stay at a dose that has {self.stop_if_staying} patients"
+            enough = patients_text(self.stop_if_staying)
+            text += f", or when it would stay at a dose that has at least {enough}"
         if self.stop_if_full is not None:
-            text += f", or when the next dose already has {self.stop_if_full} patients"
+            text += f", or when the next dose has at least {patients_text(self.stop_if_full)}"
         return text + "."
 
     def explain(self, look: Look, destination: Array) -> str:

@@ -38,6 +38,12 @@ class ThreePlusThree(DecisionRule):
         undecided = (here.pending > 0) & (here.y < 2)
         return np.where(undecided, WAIT, moves(_cleared(here, expand=False), here.y >= 2))
 
+    def describe(self, key: TargetKey) -> str:
+        return (
+            "Escalate if none of 3 patients at the current dose had a DLT, or at most 1 of 6. "
+            "De-escalate if 2 or more had one. If 1 of 3 did, stay and treat 3 more."
+        )
+
     def defined_for(self) -> tuple[int, ...]:
         return (3, 6)
 
@@ -45,6 +51,12 @@ class ThreePlusThree(DecisionRule):
         return f"{_seen(look.here)}; escalation needs {_needed(expand=False)}."
 
     def reads_posterior(self) -> bool:
+        return False
+
+    def kinds_of_move(self, plan: TrialPlan) -> set[str]:
+        return {"steps"}
+
+    def reads_margins(self) -> bool:
         return False
 
 
@@ -58,10 +70,13 @@ class DltLimit(SafetyRule):
         return evidence.y >= self.dlts
 
     def describe(self, key: TargetKey) -> str:
-        return f"A dose with {self.dlts} or more DLTs is ruled out, with every higher dose."
+        return (
+            f"A dose at which {self.dlts} or more patients have had a DLT is eliminated, with "
+            "every higher dose."
+        )
 
     def explain(self, evidence: Evidence) -> str:
-        return f"{_seen(evidence)}, and {self.dlts} rule a dose out."
+        return f"{_seen(evidence)}, and a dose is eliminated at {self.dlts}."
 
     def reads_posterior(self) -> bool:
         return False
@@ -83,7 +98,10 @@ class TopCleared(StoppingRule):
         return (3,) * (2 * len(plan.grid) + 1)
 
     def describe(self, key: TargetKey) -> str:
-        return f"Cohorts of 3 are treated until the highest dose left has {_needed(self.expand)}."
+        return (
+            "The trial ends when the next cohort would get the highest dose that is not "
+            f"eliminated, and that dose already has {_needed(self.expand)} patients."
+        )
 
     def explain(self, look: Look, destination: Array) -> str:
         level, trials = destination[0], look.trials
@@ -112,9 +130,12 @@ class HighestCleared(Selection):
 
     def describe(self, key: TargetKey) -> str:
         return (
-            f"The MTD is the highest dose with {_needed(self.expand)}. Each dose's estimate is its "
-            "observed rate."
+            f"Among doses that are not eliminated, the MTD is the highest with "
+            f"{_needed(self.expand)} patients. Each dose's estimate is its observed rate."
         )
 
     def reads_posterior(self) -> bool:
         return False
+
+    def describe_aim(self, key: TargetKey) -> str:
+        return f"that is the highest with {_needed(self.expand)} patients"

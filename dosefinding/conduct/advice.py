@@ -123,6 +123,8 @@ def _details(standing: Standing, look: Look, slot: int | None) -> dict[str, Any]
         "density": tuple((belief.masses(edges)[0] * _CURVE_POINTS).tolist()),
         "boundaries": tuple(boundaries.items()),
     }
+    if (means := belief.posterior_mean) is not None:
+        details["posterior_mean"] = float(means[0])
     by_counts = boundaries or rule.defined_for() or not rule.reads_posterior()
     uses = {"move": not by_counts, "safety": isinstance(design.safety, OverdoseControl)}
     details["posterior_used_for"] = tuple(name for name, used in uses.items() if used)

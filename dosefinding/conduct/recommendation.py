@@ -59,8 +59,10 @@ class Recommendation(AboutDoses):
         cohort_size: The size that the plan gives the next cohort.
         weights, pseudo_n, pseudo_y: Each level's weight, and the counts that result at the current
             one, if the posterior borrows.
-        estimate, overdose_probability: The posterior mean of the current dose's DLT rate, and
+        estimate, overdose_probability: The model's estimate of the current dose's DLT rate, and
             Pr(it exceeds the target).
+        posterior_mean: That rate's posterior mean, where `estimate` is a plug-in estimate, as in
+            the CRM. None where `estimate` is itself the posterior mean.
         posterior_used_for: Whether that posterior may decide the "move", and the "safety" check.
         boundaries: What the rule compares the observed rate with, as (meaning, rate) pairs.
         keys: The intervals that the rule compares, if it compares any.
@@ -90,6 +92,7 @@ class Recommendation(AboutDoses):
     pseudo_n: float | None = None
     pseudo_y: float | None = None
     estimate: float | None = None
+    posterior_mean: float | None = None
     overdose_probability: float | None = None
     posterior_used_for: tuple[str, ...] = ("move", "safety")
     boundaries: tuple[tuple[str, float], ...] = ()
@@ -157,6 +160,11 @@ class Recommendation(AboutDoses):
         if self.weights:
             here += (
                 f"the pseudo-counts are {self.pseudo_y:.3f} DLTs in {self.pseudo_n:.3f} patients; "
+            )
+        if "move" in self.posterior_used_for and self.posterior_mean is not None:
+            return (
+                f"{here}the plug-in estimate, which the design goes by, is {self.estimate:.3f}. "
+                f"The posterior (prior and data) has mean {self.posterior_mean:.3f}, and {risk}."
             )
         if "move" in self.posterior_used_for:
             return f"{here}the posterior (prior and data) has mean {self.estimate:.3f}, and {risk}."

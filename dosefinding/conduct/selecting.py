@@ -78,6 +78,7 @@ class MtdEstimate(AboutDoses):
         names = ("n", "y", "estimates", "lower", "upper", "overdose_probability")
         figures = {name.removesuffix("s"): self._flat(getattr(self, name)) for name in names}
         more = {"responses": self.responses, "backfilled": self.backfilled, **self.by_dose}
+        more.pop("estimate", None)  # A rule's own estimates must not replace the selection's.
         return {
             "level": [*map(place_text, places)] if two_drugs else places,
             **doses,

@@ -60,7 +60,8 @@ class TargetKey:
 class Belief(ABC):
     """A distribution of the DLT rate for each entry of an array of doses.
 
-    A subclass gives `mean` and `cdf`. The other methods follow, and may be overridden for speed.
+    A subclass gives `mean` and `cdf`, and `posterior_mean` if `mean` is not that. The other
+    methods follow, and may be overridden for speed.
 
     Attributes:
         n, y: The patients and DLTs behind each entry: pseudo-counts, if data are shared.
@@ -87,6 +88,11 @@ class Belief(ABC):
     @abstractmethod
     def cdf(self, rate: float | Array) -> Array:
         """Pr(p <= rate), for one rate strictly between 0 and 1, or one for each entry."""
+
+    @property
+    def posterior_mean(self) -> Array | None:
+        """Each rate's posterior mean, where `mean` is a plug-in estimate. None: `mean` is that."""
+        return None
 
     @property
     def variance(self) -> Array | None:
@@ -146,6 +152,11 @@ class _AtLevel(Belief):
     @property
     def mean(self) -> Array:
         return pick(self.whole.mean, self.levels)
+
+    @property
+    def posterior_mean(self) -> Array | None:
+        means = self.whole.posterior_mean
+        return None if means is None else pick(means, self.levels)
 
     def cdf(self, rate: float | Array) -> Array:
         if isinstance(rate, np.ndarray):

@@ -1,9 +1,9 @@
 """What all components have in common."""
 
 import inspect
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import lru_cache
-from typing import ClassVar, TypeAlias
+from typing import Any, ClassVar, TypeAlias
 
 import attrs
 
@@ -16,6 +16,14 @@ from dosefinding.core.look import Look
 from dosefinding.core.plan import TrialPlan
 
 Rows: TypeAlias = Sequence[Mapping[str, float | str | None]]
+
+_DECLARATIONS = {
+    "kinds_of_move": ("decide",),
+    "reads_margins": ("decide", "propose"),
+    "ways_to_close": ("too_toxic", "doses_eliminated", "doses_barred", "doses_removed"),
+    "describe_aim": ("select",),
+}
+"""The methods by which a component says what it does, and the methods that each speaks for."""
 
 
 def summary_of(thing: object) -> str:
@@ -44,6 +52,17 @@ class Component:
 
     __slots__ = ()
     knows_grids: ClassVar[bool] = False
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        """A class that changes what a component does loses what its parent declared about that."""
+        super().__init_subclass__(**options)
+        for declaration, methods in _DECLARATIONS.items():
+            declaring = [base for base in cls.__mro__ if declaration in vars(base)]
+            if not declaring:
+                continue
+            nearer = cls.__mro__[: cls.__mro__.index(declaring[0])]
+            if any(method in vars(base) for base in nearer for method in methods):
+                setattr(cls, declaration, vars(declaring[-1])[declaration])
 
     def settings(self) -> dict[str, object]:
         """The component's fields by name."""
@@ -79,6 +98,14 @@ class Component:
 
     def check(self, plan: TrialPlan, key: TargetKey) -> None:
         """Raise `InputError` if the component cannot work under this plan."""
+
+    def warnings_for(self, design: Any, plan: TrialPlan) -> Iterable[str]:
+        """What a user should be told about this component within a `Design`, under a plan.
+
+        Each warning goes with the results. Say in plain words what is wrong, and name any settings
+        after a colon: a protocol prints the first part alone.
+        """
+        return ()
 
     def why_no_table(self) -> str | None:
         """Why a design with this component has no decision table, if that is so."""

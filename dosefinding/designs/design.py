@@ -1,6 +1,6 @@
 """A design: a frozen composition of components."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -17,7 +17,7 @@ from dosefinding.components.stopping import PatientLimit
 from dosefinding.core.answers import integers
 from dosefinding.core.belief import TargetKey
 from dosefinding.core.categories import Tally
-from dosefinding.core.errors import InputError, bad
+from dosefinding.core.errors import InputError, bad, warn
 from dosefinding.core.interfaces import (
     BackfillRule,
     Component,
@@ -114,6 +114,7 @@ class Design(Component):
     _preset: str = attrs.field(default="", alias="_preset", eq=False, repr=False)
 
     def __attrs_post_init__(self) -> None:
+        object.__setattr__(self, "rule", self.rule.under_limit(self.limit))
         names = [name for part in self._remembering for name in part.first_memory()]
         if twice := next((name for name in names if names.count(name) > 1), None):
             raise bad("design", twice, "two components remember something by that name; rename one")
@@ -263,7 +264,27 @@ class Design(Component):
         key = self.key(plan.required_target())
         for component in self.walk():
             component.check(plan, key)
+        for component in self.walk():
+            for message in component.warnings_for(self, plan):
+                warn(message)
         warn_of_misspelling(self)
+
+    def warnings_for(self, design: "Design", plan: TrialPlan) -> Iterator[str]:
+        """Those of the design's own settings that none of its parts reads."""
+        movers = [part for part in (self.rule, self.insertion) if part is not None]
+        if not any(part.reads_margins() for part in movers):
+            for name in ("margin_lower", "margin_upper"):
+                if getattr(self, name) != attrs.fields_dict(Design)[name].default:
+                    yield (
+                        "The margins of the target key have no effect on this design's moves, "
+                        f"since its rule does not use that key: leave out {name}."
+                    )
+        readers = [part for part in (self, self.limit, self.backfill) if part is not None]
+        if self.posterior != BetaBinomial() and not any(one.reads_posterior() for one in readers):
+            yield (
+                "The model and its prior have no effect on this design, since none of its rules "
+                "uses them: leave out posterior, prior_a, prior_b and any other setting of it."
+            )
 
     def why_no_grid(self) -> str | None:
         if self.insertion is not None:

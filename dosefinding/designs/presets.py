@@ -18,6 +18,7 @@ from dosefinding.components.three_plus_three import (
     ThreePlusThree,
     TopCleared,
 )
+from dosefinding.core.errors import warn
 from dosefinding.designs.configure import configure
 from dosefinding.designs.design import Design
 
@@ -31,7 +32,11 @@ def keyboard(as_published: bool = False) -> Design:
 
 def skbd(as_published: bool = False) -> Design:
     """Shared Keyboard: the Keyboard rule on a posterior that borrows from nearby doses."""
-    del as_published  # The paper's tables and its prose agree on this design.
+    if as_published:
+        warn(
+            "Asking for the published rules has no effect on the shared Keyboard, since its "
+            "paper's tables and prose agree: leave out as_published."
+        )
     return Design(posterior=SharedBeta(), rule=Keyboard())
 
 
@@ -51,7 +56,7 @@ def mtpi() -> Design:
 
 
 def mtpi2() -> Design:
-    """mTPI-2, which is the Keyboard design."""
+    """mTPI-2: the Keyboard design under its other name."""
     return keyboard()
 
 

@@ -1,11 +1,14 @@
 """A protocol's operating characteristics, and how they were computed."""
 
+import math
 from collections.abc import Iterator, Sequence
 
 import attrs
 
 from dosefinding.components.outcomes import TimeToEvent
+from dosefinding.components.selection import IsotonicSelection
 from dosefinding.core.errors import warn
+from dosefinding.core.interfaces import SafetyRule
 from dosefinding.documents.model import Block, Heading, Paragraph, Table
 from dosefinding.documents.names import Doses, Window, count, listed
 from dosefinding.output.text import number
@@ -46,8 +49,7 @@ def section(study: Study, comparison: Comparison, window: Window | None) -> Iter
     doses = Doses(study.cases[0].plan)
     yield Heading("Operating characteristics")
     yield Paragraph(_method(study, results, window))
-    near = f" Near the target means within {study.margin:g} of it." * inserts
-    yield Paragraph(_terms(study) + near)
+    yield Paragraph(f"{_correct_dose(study)} {_overdose(study)}")
     if len(results) > MAX_LISTED:
         warn(
             f"A protocol lists at most {MAX_LISTED} scenarios one by one, so it gives only the "
@@ -55,83 +57,127 @@ def section(study: Study, comparison: Comparison, window: Window | None) -> Iter
         )
     yield from _summary(study, comparison, window, inserts)
     if len(results) <= MAX_LISTED:
-        yield from (_by_dose(result, doses, inserts) for result in results)
+        yield from (_by_dose(study, result, doses) for result in results)
 
 
-def _terms(study: Study) -> str:
-    """Which dose is right, and which are overdoses."""
+def _seeks_nearest(study: Study) -> bool:
+    """Whether the design's own MTD is the dose nearest the target, which the figures count."""
+    design = study.designs[0]
+    key = design.key(study.cases[0].plan.required_target())
+    return design.selection.describe_aim(key) == IsotonicSelection().describe_aim(key)
+
+
+def _correct_dose(study: Study) -> str:
     plan, utility = study.cases[0].plan, study.utility
-    target = plan.required_target()
-    overdose = f"An overdose is a dose whose true DLT rate is above {target + study.margin:.4g}."
+    target, noun = plan.required_target(), Doses(plan).noun
     if utility is not None:
-        own = study.designs[0]._aim == "OBD"
-        return (
-            "The design seeks the MTD, and is judged here by the optimal biological dose (OBD). "
-            * (not own)
-            + f"Among the doses with a true DLT rate of at most {target:g} and a true response "
+        text = (
+            f"Among the doses with a true DLT rate of at most {target:g} and a true response "
             f"rate of at least {utility.min_response:g}, the true OBD has the highest mean "
             f"utility: 100 for a response alone, {utility.u_both:g} for a response with a DLT, "
             f"{utility.u_neither:g} for neither, and 0 for a DLT alone. If there is no such dose, "
-            f"the correct result is to select none. {overdose}"
+            "the correct result is to select none."
         )
-    right = "The true MTD is the planned dose whose true DLT rate is nearest the target."
-    if plan.two_drugs:
-        right = "Every cell whose true DLT rate is nearest the target is a true MTD."
-    return (
-        f"{right} {overdose} If even the lowest planned dose is an overdose there is no true MTD, "
-        "and the correct result is to select none."
+        if study.designs[0]._aim == "OBD":
+            return text
+        return (
+            "The design seeks the MTD, and is judged here by the optimal biological dose (OBD). "
+            f"{text}"
+        )
+    if not _seeks_nearest(study):
+        text = (
+            f"So that designs can be compared, these figures count as correct the planned {noun} "
+            f"whose true DLT rate is nearest {target:g}. That is a measure of performance, and not "
+            f"this design's definition of the {study.designs[0]._aim}."
+        )
+    elif plan.two_drugs:
+        text = "Every cell whose true DLT rate is nearest the target is a true MTD."
+    else:
+        text = "The true MTD is the planned dose whose true DLT rate is nearest the target."
+    text += (
+        f" If even the lowest planned {noun} is an overdose, the correct result is to select none."
     )
+    if study.designs[0].insertion is not None:
+        text += f" Near the target means within {study.margin:g} of {target:g}."
+    return text
+
+
+def _overdose(study: Study) -> str:
+    """What the figures count as an overdose, and whether the safety rule agrees."""
+    limit = study.cases[0].plan.required_target() + study.margin
+    text = f"In these figures, an overdose is a dose whose true DLT rate is above {limit:.4g}."
+    rules = (part for part in study.designs[0].safety.walk() if isinstance(part, SafetyRule))
+    for bound in dict.fromkeys(rule.overdose_bound() for rule in rules):
+        if bound is not None and not math.isclose(bound, limit):
+            text += f" They do not use the safety rule's own bound, which is {bound:g}."
+    return text
 
 
 def _method(study: Study, results: Sequence[Result], window: Window | None) -> str:
-    plan = study.cases[0].plan
     rates = "DLT and response" if "efficacy" in results[0] else "DLT"
-    text = (
-        f"The design was evaluated under {count(len(results), 'scenario')} of true {rates} rates. "
-    )
+    sentences = [
+        f"The design was evaluated under {count(len(results), 'scenario')} of true {rates} rates.",
+        *_precision(study, results),
+        *_patients(study, results, window),
+    ]
+    if study.designs[0].insertion is not None:
+        sentences.append(f"An inserted dose's true DLT rate is {_inserted_truth(study)}.")
+    return " ".join(sentences)
+
+
+def _precision(study: Study, results: Sequence[Result]) -> Iterator[str]:
     if all(result.method == "exact" for result in results):
-        text += (
+        yield (
             "The figures are exact: every course that the trial can take was enumerated and "
             "weighted by its probability, so there is no simulation error."
         )
-    else:
-        errors = [
-            e for r in results for e in (*flat(r.error("selection")), r.error("no_selection"))
-        ]
-        text += (
-            f"The figures come from {count(study.trials, 'simulated trial')} for each scenario, "
-            f"with the seed {study.seed}."
-        )
-        if None not in errors:
-            text += f" No selection percentage has a standard error above {max(errors):.2f} points."
-    model = study.outcomes.describe_for(plan, study.designs[0].key(plan.required_target()))
+        return
+    yield (
+        f"The figures come from {count(study.trials, 'simulated trial')} for each scenario, "
+        f"with the seed {study.seed}."
+    )
+    errors = [e for r in results for e in (*flat(r.error("selection")), r.error("no_selection"))]
+    if None not in errors:
+        yield f"No selection rate has a standard error above {max(errors):.2f} percentage points."
+
+
+def _patients(study: Study, results: Sequence[Result], window: Window | None) -> Iterator[str]:
+    """What is assumed of arrivals, outcomes and losses."""
+    plan, model = study.cases[0].plan, study.outcomes
     if study.timed and window is not None and window.unit:
-        model = f"Times are in {window.units}. {model}"
-        if isinstance(study.outcomes, TimeToEvent):
-            rate, unit = window.rate(study.outcomes.accrual)
-            model += f" That is {rate:g} patients per {unit}." * (unit != window.unit)
-    text += f" {model}"
+        yield f"Times are in {window.units}."
+        if isinstance(model, TimeToEvent) and not model.time_unit:
+            unit = window.rate(model.accrual)[1]
+            model = attrs.evolve(model, window_unit=window.units, accrual_unit=f"per {unit}")
+    yield model.describe_for(plan, study.designs[0].key(plan.required_target()))
     if "efficacy" in results[0]:
         shared = sorted({result.correlation for result in results})
-        text += (
-            " A patient's DLT and response are independent."
-            if shared == [0]
-            else " A patient's DLT and response come from two normal variables, whose correlation "
-            f"is {listed([f'{one:g}' for one in shared], 'or')}."
-        )
-        text += " A response is seen one window after enrolment." * study.timed
+        if shared == [0]:
+            yield "A patient's DLT and response are independent."
+        else:
+            yield (
+                "A patient's DLT and response come from two normal variables, whose correlation "
+                f"is {listed([f'{one:g}' for one in shared], 'or')}."
+            )
+        if study.timed:
+            yield "A response is seen one window after enrolment."
     if study.not_evaluable:
-        text += f" Each patient has a chance of {study.not_evaluable:g} of not being evaluable"
-        text += ", unless a DLT comes before they leave." if study.timed else "."
-        text += " Such patients count among those treated."
-    if study.designs[0].insertion is None:
-        return text
+        unless = ", unless a DLT comes before they leave" if study.timed else ""
+        yield f"Each patient is not evaluable with probability {study.not_evaluable:g}{unless}."
+        yield "The numbers of patients below include those who are not evaluable."
+    else:
+        yield "Every patient is assumed to be evaluable."
+
+
+def _inserted_truth(study: Study) -> str:
     if study.inserted_truth == "target":
-        return f"{text} An inserted dose's true DLT rate is assumed to be the target."
-    curves = [case.scenario.curve is not None for case in study.cases]
-    ways = ["read from the scenario's dose-toxicity curve"] * any(curves)
-    ways += ["interpolated, with its logit linear in log dose"] * (not all(curves))
-    return f"{text} An inserted dose's true DLT rate is {', or else '.join(ways)}."
+        return "assumed to be the target"
+    ways = []
+    if any(case.scenario.curve is not None for case in study.cases):
+        ways.append("read from the scenario's dose-toxicity curve")
+    if any(case.scenario.curve is None for case in study.cases):
+        ways.append("interpolated, with its logit linear in log dose")
+    return ", or else ".join(ways)
 
 
 def _summary(
@@ -140,7 +186,8 @@ def _summary(
     """One table or, where the figures are many, the percentages and then the means."""
     results = comparison.results
     unwanted = ["pcs"] if inserts else ["selected_in_key", "modification"]
-    unwanted += ["turned_away"] * (study.designs[0].backfill is None)
+    if study.designs[0].backfill is None:
+        unwanted.append("turned_away")
     labels = {
         name: label
         for name, label in _SUMMARY.items()
@@ -158,11 +205,16 @@ def _summary(
             means = (comparison.mean(comparison.designs[0], name)[0] for name in names)
             rows = [[f"Mean of {len(results):,}", *map(_cell, means)]]
         meanings = [f"{labels[one]}: {comparison.glossary[one]}" for one in extra if one in names]
+        bases = []
+        if any(name in shares for name in names):
+            bases.append("Percentages are of all trials.")
+        if any(name not in shares for name in names):
+            bases.append("Means are per trial.")
         yield Table(
             "Means for each trial." if at else "Summary of the operating characteristics.",
             ["Scenario", *(labels[name] for name in names)],
             rows,
-            note=" ".join(["Percentages are of all trials, and means are per trial.", *meanings]),
+            note=" ".join([*bases, *meanings]),
         )
 
 
@@ -170,25 +222,30 @@ def _cell(value: float | None) -> str:
     return "–" if value is None else number(value)
 
 
-def _by_dose(result: Result, doses: Doses, inserts: bool) -> Table:
+def _by_dose(study: Study, result: Result, doses: Doses) -> Table:
     places, names = Places.of(result), by_level_in(result)
     truths = [name for name in names if name in TRUE_BY_LEVEL]
     shown = [name for name in names if name not in truths]
     columns = {plain_label(name): [f"{one:.3g}" for one in flat(result[name])] for name in truths}
     columns |= {_BY_LEVEL[name]: [*map(_cell, flat(result[name]))] for name in shown}
     right = [level + 1 for level in places.right]
-    truth = f"there is no true {places.aim}"
+    correct = f"true {places.aim}"
+    if study.utility is None and not _seeks_nearest(study):
+        correct = "correct dose"
+    truth = f"there is no {correct}"
     if len(right) == 1:
-        truth = f"the true {places.aim} is {doses.name(right[0])}"
+        truth = f"the {correct} is {doses.name(right[0])}"
     elif right:
-        truth = f"the true MTDs are cells {listed([*map(doses.label, right)])}"
+        truth = f"the {correct}s are {doses.noun}s {listed([*map(doses.label, right)])}"
     table = doses.table(f"Scenario {result.scenario}: {truth}.", columns, right)
     if places.two_drugs:
         none = f"Trials that select no cell: {_cell(result.no_selection)}%."
-        return attrs.evolve(table, note=none + " The true MTDs are shaded." * bool(right))
+        return attrs.evolve(table, note=f"{none} Each {correct} is shaded." if right else none)
     blank = [""] * (len(doses.header) + len(truths) - 1)
     added = [_cell(at_inserted(result, n)) if n in BY_LEVEL else "" for n in shown]
     totals = [_cell(result.get(_TOTALS.get(name, f"total_{name}"))) for name in shown[1:]]
-    rows = [*table.rows, *[["Inserted", *blank, *added]] * inserts]
+    rows = [*table.rows]
+    if study.designs[0].insertion is not None:
+        rows.append(["Inserted", *blank, *added])
     rows.append(["None", *blank, _cell(result.no_selection), *[""] * len(totals)])
     return attrs.evolve(table, rows=[*rows, ["Total", *blank, "100.0", *totals]])

@@ -136,10 +136,14 @@ def _plan(plan: TrialPlan) -> Iterator[Option]:
         ("doses", plan.doses, plan.unit),
         ("doses-b", plan.doses_b, plan.unit_b),
     ):
-        yield from [(name, f"{_text(doses)} {unit or ''}".strip())] * bool(doses)
-    yield from [("levels", shape_text(plan.shape))] * (plan.doses is None)
-    yield from [("labels", plan.labels)] * bool(plan.labels)
-    yield from [("log-doses", True)] * plan.log_doses
+        if doses:
+            yield name, f"{_text(doses)} {unit or ''}".strip()
+    if plan.doses is None:
+        yield "levels", shape_text(plan.shape)
+    if plan.labels:
+        yield "labels", plan.labels
+    if plan.log_doses:
+        yield "log-doses", True
     yield "cohorts", len(plan.schedule)
     yield "cohort-size", plan.cohort_size
     yield "start", plan.label_of(plan.flat_level("start", plan.start))
@@ -173,8 +177,10 @@ def _scenarios(study: Study) -> Iterator[Option]:
     for source in sources:
         if isinstance(source, Scenario):
             yield "truth", source.truth if 1 in shape else in_rows(source.truth, shape)
-            yield from [("efficacy", source.efficacy)] * bool(source.efficacy)
-            yield from [("scenario-name", source.name)] * (not numbered)
+            if source.efficacy:
+                yield "efficacy", source.efficacy
+            if not numbered:
+                yield "scenario-name", source.name
         elif isinstance(source, Mapping):
             yield from (
                 (_RANDOM[key], one) for key, one in source.items() if key in _RANDOM and one

@@ -10,10 +10,10 @@ from dosefinding.conduct.tabulating import NOT_SHOWN, build_table
 from dosefinding.core.errors import InputError
 from dosefinding.core.plan import TrialPlan
 from dosefinding.designs.design import Design
-from dosefinding.documents import own_tables
+from dosefinding.documents import component_tables
+from dosefinding.documents.further_outcomes import path_table
 from dosefinding.documents.model import Block, Heading, Paragraph, Table
 from dosefinding.documents.names import Doses, capital
-from dosefinding.documents.outlook import path_table
 from dosefinding.documents.pending_table import pending_table
 from dosefinding.documents.rules import Rule, see
 
@@ -66,7 +66,7 @@ def section(
             where = f" at {doses.name(plan.start)}, while no other {doses.noun} is tried"
             yield from _blocks(first, where, signals)
     for title, rows in tables[0].tables.items() if tables else ():
-        yield from own_tables.blocks(title, rows)
+        yield from component_tables.blocks(title, rows)
 
 
 def _how_to_read(
@@ -74,8 +74,7 @@ def _how_to_read(
 ) -> Iterator[str]:
     noun, move = Doses(plan).noun, see(rules, "move")
     if design.backfill is None:
-        who = "evaluable patients" if any(rule.topic == "lost" for rule in rules) else "patients"
-        who = f"all {who} treated so far at the current {noun}"
+        who = f"all evaluable patients treated so far at the current {noun}"
     else:
         who = "the patients at the current dose whose DLT outcome is known, backfilled ones too"
     yield f"Count {who}, and those among them who had a DLT."
@@ -84,10 +83,8 @@ def _how_to_read(
     else:
         if plan.two_drugs:
             yield f"The table gives the direction, and {move} the cell."
-        yield (
-            f"The rules for the highest and lowest {noun}s, for eliminated {noun}s and for "
-            "stopping then apply to the move that is found."
-        )
+        later = see(rules, "ends", "toxic", "none", "stop")
+        yield f"The move that is found is then subject to {later}."
     if design.insertion is not None:
         yield "An insertion takes the place of these moves."
     if design.limit is not None or design.backfill is not None:
@@ -130,13 +127,14 @@ def _blocks(table: DecisionTable, where: str, signals: bool) -> Iterator[Table]:
         list(cells) == sorted(cells, key=lambda cell: "ESDX".index(cell or "E"))
         for cells in table.grid
     )
-    note = (
-        f"Otherwise {otherwise}. A dash means that no number of DLTs leads to that decision. "
-        "Elimination comes before any move, and takes every higher dose too."
-        if ordered
-        else "E: escalate. S: stay. D: de-escalate. X: eliminate this dose and every higher one."
-    )
-    note += " Here E, S and D stand for low, middle and high toxicity." * (signals and not ordered)
+    if ordered:
+        note = f"Otherwise {otherwise}. A dash means that no number of DLTs leads to that decision."
+        if any(dlts is not None for dlts in table.eliminate or ()):
+            note += " Elimination comes before any move, and takes every higher dose too."
+    else:
+        note = "E: escalate. S: stay. D: de-escalate. X: eliminate this dose and every higher one."
+        if signals:
+            note += " Here E, S and D stand for low, middle and high toxicity."
     pieces = math.ceil(len(table.treated) / _COLUMNS)
     size = math.ceil(len(table.treated) / pieces)
     for piece in range(pieces):
@@ -149,7 +147,9 @@ def _blocks(table: DecisionTable, where: str, signals: bool) -> Iterator[Table]:
         if not ordered:
             columns = itertools.zip_longest(*table.grid[part])
             rows[:0] = [[f"DLTs = {y}", *(c or "" for c in row)] for y, row in enumerate(columns)]
-        header = ["Patients treated", *map(str, table.treated[part])]
-        yield Table("" if piece else caption, header, rows, note=note * (piece == pieces - 1))
+        header = ["Evaluable patients", *map(str, table.treated[part])]
+        yield Table(
+            "" if piece else caption, header, rows, note=note if piece == pieces - 1 else ""
+        )
     if table.follow_up:
         yield pending_table(table.follow_up, where or " at the current dose")

@@ -76,7 +76,7 @@ def _bars(
     levels = map(doses.level_of, patients)
     given = [_cut(doses.short(level), 75) if level else "" for level in levels]
     given = [
-        dose + ", backfill" * bool(p.backfill) for dose, p in zip(given, patients, strict=True)
+        f"{dose}, backfill" if p.backfill else dose for dose, p in zip(given, patients, strict=True)
     ]
     middle = max(map(length, names)) + 8
     left, right = middle + max(map(length, given)) + 12, WIDTH - 26
@@ -112,10 +112,11 @@ def _bars(
         canvas.line([(x(now), _TOP - 12), (x(now), bottom + 2)], INK)
         canvas.text((x(now), _TOP - 19), "Review")
     keys = [(_DONE, "Followed"), (_PENDING, "Pending, so far"), ("white", "Window left")]
-    keys += [(_UNCOUNTED, "Not evaluable")] * any(not p.evaluable for p in patients)
+    if any(not patient.evaluable for patient in patients):
+        keys.append((_UNCOUNTED, "Not evaluable"))
     at, y = 2.0, bottom + 26
     for colour, text in keys:
-        canvas.box((at, y - 3.5), (at + 14, y + 3.5), colour, _PENDING * (colour == "white"))
+        canvas.box((at, y - 3.5), (at + 14, y + 3.5), colour, _PENDING if colour == "white" else "")
         canvas.text((at + 18, y), text, "lm")
         at += length(text) + 32
     _cross(canvas, (at + 5, y))

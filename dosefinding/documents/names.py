@@ -178,7 +178,8 @@ class Doses:
         for grid, (level, dose), levels in zip(grids, given, shape, strict=False):
             if dose is not None and grid and self.plan.doses:
                 level = min(range(levels), key=[abs(one - dose) for one in grid].__getitem__) + 1
-                level *= math.isclose(grid[level - 1], dose, rel_tol=DOSE_TOLERANCE)
+                if not math.isclose(grid[level - 1], dose, rel_tol=DOSE_TOLERANCE):
+                    level = 0
             own.append(level if level and level <= levels else 0)
         return 0 if 0 in own else self.flat(own[0] if len(own) == 1 else tuple(own))
 
@@ -215,19 +216,20 @@ class Doses:
             shaded = itertools.product((level - 1 for level in marked), range(len(header)))
             return Table(caption, header, rows, 0, note, frozenset(shaded))
         (height, width), named = self.plan.shape, int(any(figures))
+        header = ["", "Drug A", *self.side(1)]
         rows = [
-            [*[name * (row == 0)] * named, side, *cells[row * width :][:width]]
+            ["" if row else name, side, *cells[row * width :][:width]]
             for name, cells in figures.items()
             for row, side in enumerate(self.side(0))
         ]
+        if not named:
+            header, *rows = (row[1:] for row in (header, *rows))
         spots = frozenset(
             (block * height + (level - 1) // width, named + 1 + (level - 1) % width)
             for block in range(len(figures))
             for level in marked
         )
-        return Table(
-            caption, [*[""] * named, "Drug A", *self.side(1)], rows, named + 1, note, spots
-        )
+        return Table(caption, header, rows, named + 1, note, spots)
 
     @property
     def header(self) -> list[str]:
@@ -258,4 +260,6 @@ class Window:
         return accrual, self.unit
 
     def __str__(self) -> str:
-        return f"{self.length:g} {self.unit if self.unit and self.length == 1 else self.units}"
+        if self.length == 1:
+            return f"1 {self.unit or 'unit of time'}"
+        return f"{self.length:g} {self.units}"

@@ -71,7 +71,7 @@ def pending_table(rules: Sequence[FollowUpRule], where: str) -> Table:
     if all(_covers(widest[rule.dlts, _ascertained(rule)], rule) for rule in rules):
         rows = _rows(by_size[-1])
     else:
-        header.insert(0, "Patients treated")
+        header.insert(0, "Evaluable patients")
         rows = [[str(same[0].treated), *row] for same in by_size for row in _rows(same)]
     sizes = [str(same[0].treated) for same in by_size]
     regular = len({b[0].treated - a[0].treated for a, b in itertools.pairwise(by_size)}) == 1
@@ -83,7 +83,8 @@ def pending_table(rules: Sequence[FollowUpRule], where: str) -> Table:
         labels=len(header),
         note="m is the effective number of patients at the dose: those ascertained, plus the "
         "weights of those pending. Where no higher dose can be given, the rule on waiting says "
-        f"whether a wait still applies. The table is for {', '.join(sizes)} patients treated. For "
+        f"whether a wait still applies. The table is for these numbers of patients "
+        f"at the dose: {', '.join(sizes)}. For "
         "other numbers, or with m within 0.001 of a threshold, the decision is computed by the "
         "rules.",
     )

@@ -1,20 +1,23 @@
 """The design section of a trial's protocol."""
 
+import re
 from collections.abc import Callable, Iterator
 
 from dosefinding.conduct.paths import DosePaths
 from dosefinding.core.errors import recorded_warnings
 from dosefinding.core.plan import TrialPlan
 from dosefinding.designs.design import Design
-from dosefinding.documents import characteristics, command, decisions, rules
-from dosefinding.documents.course import flow_chart
+from dosefinding.documents import borrowing, characteristics, command, decisions, rules
 from dosefinding.documents.document import Document
-from dosefinding.documents.habits import habits_of
+from dosefinding.documents.flow_steps import flow_chart
+from dosefinding.documents.mechanisms import mechanisms_of
 from dosefinding.documents.model import Block, Heading, Items, Paragraph, Table
 from dosefinding.documents.names import Doses, Window, aim_in_full, title_of
 from dosefinding.documents.references import Bibliography
 from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.study import Study
+
+_PROGRAM_WORD = re.compile(r"--[a-z]|[a-z]_[a-z]|[a-z]=")
 
 
 def write_protocol(
@@ -25,51 +28,70 @@ def write_protocol(
     It ends with the warnings that are on record, and any of its own.
     """
     design, plan = study.designs[0], study.cases[0].plan
-    sources, habits = Bibliography(design), habits_of(design, study.cases[0])
+    sources, uses = Bibliography(design), mechanisms_of(design, plan)
     with recorded_warnings() as warnings:
         blocks = [*_overview(design, plan, window, sources), *_doses(Doses(plan))]
-        numbered = rules.numbered(design, plan, habits, window, study.not_evaluable > 0, sources)
+        numbered = rules.numbered(design, plan, uses, window, sources)
         blocks += [Heading("Rules"), *rules.blocks(numbered)]
-        blocks += [Heading("Flow chart"), flow_chart(design, plan, habits, numbered)]
+        blocks += [Heading("Flow chart"), flow_chart(design, plan, uses, numbered)]
+        blocks += borrowing.section(design, plan)
         blocks += decisions.section(design, plan, numbered, paths)
         blocks += characteristics.section(study, comparison, window)
     if sources.entries:
         blocks += [Heading("References"), Items(sources.entries, 1)]
     blocks += command.section(study, comparison, window)
     if warnings:
-        blocks += [Heading("Warnings to settle before this section is used"), Items(warnings)]
+        plain = dict.fromkeys(_without_remedy(warning, design) for warning in warnings)
+        blocks += [Heading("Warnings to settle before this section is used"), Items([*plain])]
     return Document(f"Dose-finding design: {title_of(design)}", tuple(blocks))
+
+
+def _without_remedy(warning: str, design: Design) -> str:
+    """A warning for a reader who has no program: a remedy that names options is left off.
+
+    The warning as it was issued has told the author that remedy.
+    """
+    warning = warning.replace(f" of {design.name} ", f" of {title_of(design)} ")
+    finding, _, remedy = warning.rpartition(": ")
+    return f"{finding}." if finding and _PROGRAM_WORD.search(remedy) else warning
+
+
+def _aim(design: Design, plan: TrialPlan) -> str:
+    target = plan.required_target()
+    text = f"Its aim is to find the {aim_in_full(design._aim)}"
+    if design._aim == "OBD":
+        return (
+            f"{text}: the dose with the best balance of response and DLT. It may not be above the "
+            f"maximum tolerated dose (MTD). The highest acceptable DLT rate is {target:g}."
+        )
+    if sought := design.selection.describe_aim(design.key(target)):
+        return f"{text}: the {'combination of two drugs' if plan.two_drugs else 'dose'} {sought}."
+    return f"{text}, as the rule for the final selection defines it. The target is {target:g}."
 
 
 def _overview(
     design: Design, plan: TrialPlan, window: Window | None, sources: Bibliography
 ) -> Iterator[Block]:
-    parts = [design.rule, *[design.posterior] * design.reads_posterior()]
-    parts += [part for part in (design.insertion, design.backfill) if part is not None]
-    parts += [design.waiting] if design.pending else []
-    aim, target = design._aim, plan.required_target()
-    what = "combination of two drugs" if plan.two_drugs else "dose"
-    meaning = f"{what} whose rate of dose-limiting toxicity (DLT) is nearest the target of"
-    if aim == "MTD" and design._awaits_categories:
-        meaning = (
-            "dose that the rules below select, from each patient's category of outcome, which may "
-            "be a dose-limiting toxicity (DLT). The target is"
-        )
-    if aim == "OBD":
-        meaning = (
-            "dose with the best balance of response and dose-limiting toxicity (DLT). It may not "
-            "be above the maximum tolerated dose (MTD). The highest acceptable DLT rate is"
-        )
-    assessed = "DLTs and responses" if "E" in design._tally.names else "DLTs"
-    sentences = [
-        sources.cite(f"This trial uses the {title_of(design)} design.", *parts, own=True),
-        f"Its aim is to find the {aim_in_full(aim)}: the {meaning} {target:g}.",
-        f"{assessed} are assessed over a window of {window} from a patient's first dose."
-        * bool(window),
-        rules.sample_size(design, plan),
+    parts = [
+        design.rule,
+        design.posterior if design.reads_posterior() else None,
+        design.insertion,
+        design.backfill,
+        design.waiting if design.pending else None,
     ]
+    name = (
+        f"This trial uses the {title_of(design)} design, which assigns doses by the patients' "
+        "dose-limiting toxicities (DLTs)"
+    )
+    responses = " and responses" if "E" in design._tally.names else ""
+    cited = (part for part in parts if part is not None)
+    sentences = [sources.cite(f"{name}{responses}.", *cited, own=True), _aim(design, plan)]
+    if window:
+        sentences.append(
+            f"DLTs{responses} are assessed over a window of {window} from a patient's first dose."
+        )
     yield Heading("Overview")
-    yield Paragraph(" ".join(filter(None, sentences)))
+    yield Paragraph(" ".join([*sentences, rules.sample_size(design, plan)]))
 
 
 def _doses(doses: Doses) -> Iterator[Block]:
@@ -78,12 +100,15 @@ def _doses(doses: Doses) -> Iterator[Block]:
     if plan.two_drugs:
         yield Paragraph(
             "Each combination is a cell: cell 2.1 is level 2 of drug A with level 1 of drug B. One "
-            "cell is above another, or higher, if neither drug's level is lower."
+            "cell is above another, or higher, if neither drug's level is lower. Where a rule "
+            "speaks of a dose, it means a cell."
         )
-        cells = [doses.label(level) + " (start)" * (level == start) for level in doses.levels]
+        cells = [doses.label(level) for level in doses.levels]
+        cells[start - 1] += " (start)"
         yield doses.table("The planned cells.", {"": cells}, [start])
     elif plan.doses or plan.labels:
-        rows = [[*doses.cells(level), "Starting dose" * (level == start)] for level in doses.levels]
+        rows = [[*doses.cells(level), ""] for level in doses.levels]
+        rows[start - 1][-1] = "Starting dose"
         yield Table("The planned dose levels.", [*doses.header, "Note"], rows, labels=0)
     else:
         yield Paragraph(f"The dose levels are numbered from 1, the lowest, to {len(doses.levels)}.")

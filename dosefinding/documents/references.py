@@ -98,7 +98,9 @@ class Bibliography:
 
         With `own`, the sources listed so far are cited too: at first, the named design's own.
         """
-        sources = self.entries * own + [one for part in components for one in sources_of(part)]
+        sources = [one for part in components for one in sources_of(part)]
+        if own:
+            sources = self.entries + sources
         self.entries = list(dict.fromkeys([*self.entries, *sources]))
         numbers = sorted({self.entries.index(source) + 1 for source in sources})
         return f"{text.rstrip('.')} [{', '.join(map(str, numbers))}]." if numbers else text

@@ -11,9 +11,9 @@ from dosefinding.core.space import Place
 from dosefinding.designs.design import Design
 from dosefinding.documents import patients
 from dosefinding.documents.document import Document
+from dosefinding.documents.further_outcomes import and_above, move
 from dosefinding.documents.model import Block, Heading, Items, Paragraph, Table
 from dosefinding.documents.names import Doses, Window, aim_in_full, capital, count, listed, title_of
-from dosefinding.documents.outlook import and_above, move
 from dosefinding.documents.rules import sample_size
 from dosefinding.output.text import Page, number
 from dosefinding.studies.places import flat
@@ -24,7 +24,7 @@ def write_review(
     advice: Recommendation,
     window: Window | None,
     selection: MtdEstimate | None,
-    outlook: Iterable[Block],
+    further: Iterable[Block],
     source: str,
     software: str,
 ) -> Document:
@@ -53,7 +53,7 @@ def write_review(
         Items(list(dict.fromkeys(cautions))) if cautions else Paragraph("There are no warnings.")
     )
     blocks += [Paragraph(unchecked.strip())] if unchecked else []
-    blocks += outlook
+    blocks += further
     blocks += patients.section(advice, window, on, design._awaits_categories)
     blocks += patients.what_was_read(advice, source)
     blocks.append(Paragraph(f"Made with {software}, under the design {design.name}."))

@@ -8,12 +8,15 @@ from collections.abc import Iterator, Sequence
 
 import attrs
 
+from dosefinding.components.posteriors import SharedBeta
 from dosefinding.components.stopping import PatientLimit
 from dosefinding.core.ends import Stop
 from dosefinding.core.interfaces import Component
 from dosefinding.core.plan import TrialPlan
 from dosefinding.designs.design import Design
-from dosefinding.documents.habits import Habits
+from dosefinding.designs.presets import three_plus_three
+from dosefinding.documents import borrowing
+from dosefinding.documents.mechanisms import Mechanisms
 from dosefinding.documents.model import Block, Heading, Items
 from dosefinding.documents.names import Doses, Window, count, listed
 from dosefinding.documents.references import TITRATION, Bibliography
@@ -36,22 +39,26 @@ def sample_size(design: Design, plan: TrialPlan) -> str:
     """How many patients are treated, and in what cohorts."""
     sizes = design.schedule(plan)
     each = str(sizes[0]) if len(set(sizes)) == 1 else f"{listed([*map(str, sizes)])} in turn"
-    if design.stopping.own_schedule(plan):
-        return f"Patients are treated in cohorts of {each}, and the sample size is not fixed."
+    most = sum(sizes)
     how = "one at a time" if each == "1" else f"in {count(len(sizes), 'cohort')} of {each}"
+    if design.stopping.own_schedule(plan):
+        how = f"in cohorts of {each}, until the rules end the trial"
+    if design in (three_plus_three(expand=True), three_plus_three(expand=False)):
+        most = 6 * len(plan.grid)
     if design.titration and each != "1":
         how = f"one at a time at first, and then in cohorts of {each}"
-    more = " Backfilled patients are in addition." * (design.backfill is not None)
-    return f"Up to {count(sum(sizes), 'patient')} are treated, {how}.{more}"
+    text = f"Up to {most:,} evaluable patients are treated, {how}."
+    if most == 1:
+        text = "One evaluable patient is treated."
+    return text if design.backfill is None else f"{text} Backfilled patients are in addition."
 
 
 @attrs.frozen
 class _Writer:
     design: Design
     plan: TrialPlan
-    habits: Habits
+    uses: Mechanisms
     window: Window | None
-    replaces: bool
     sources: Bibliography
 
     def words(self, component: Component) -> str:
@@ -63,24 +70,28 @@ class _Writer:
     def treatment(self) -> Words:
         design, doses = self.design, Doses(self.plan)
         who = "patient" if design.titration else "cohort"
-        first = f"The first {who} is treated at {doses.name(self.plan.start)}."
-        sized = " A rule below may give a cohort another size." * self.habits.sizes_cohorts
-        yield "start", f"{first} {sample_size(design, self.plan)}{sized}"
+        text = f"The first {who} is treated at {doses.name(self.plan.start)}. "
+        text += sample_size(design, self.plan)
+        if set(design.schedule(self.plan)) == {1}:
+            text += " In these rules, each patient is a cohort."
+        if "sizes" in self.uses.moves:
+            text += " If the rule for moves gives a cohort another size, that size applies."
+        yield "start", text
         if design.titration:
             yield "titration", self._titration()
         yield from self._looks()
-        if self.replaces:
-            yield (
-                "lost",
-                "A patient who leaves before the end of the window without a DLT is not evaluable. "
-                "They count in no rate, and are replaced at the same dose, outside the planned "
-                f"sample size{', unless they were backfilled' * (design.backfill is not None)}.",
-            )
+        text = (
+            "A patient who leaves before the end of the window without a DLT is not evaluable. "
+            "They count in no rate, and are replaced at the same dose, outside the planned sample "
+            "size"
+        )
+        yield "lost", text + ("." if design.backfill is None else ", unless they were backfilled.")
 
     def _titration(self) -> str:
         design, plan = self.design, self.plan
         text = relabelled(design.in_words(plan.required_target())["titration"], plan.labels)
-        text += " Where either drug can rise, each has the same chance." * plan.two_drugs
+        if plan.two_drugs:
+            text += " Where either drug can rise, one is drawn by lot, with equal chances."
         if defined := design.rule.defined_for():
             text += f" A dose that had one patient gets {min(defined) - 1} more when next given."
         return self.sources.cite(text, TITRATION)
@@ -88,7 +99,7 @@ class _Writer:
     def _looks(self) -> Words:
         design = self.design
         window = "the DLT assessment window" + (f" of {self.window}" if self.window else "")
-        main = " main" * (design.backfill is not None)
+        main = "" if design.backfill is None else " main"
         current = f"The current dose is the one that the latest{main} cohort was given."
         if design.pending is not None:
             yield (
@@ -105,28 +116,34 @@ class _Writer:
             done = f"has completed {window}, and their {more} is known"
         text = f"{current} A decision is made once each of its patients {done}."
         text += " No further cohort starts before that."
-        yield "look", text + " A backfilled patient counts once they have done so too." * bool(main)
+        if design.backfill is not None:
+            text += " A backfilled patient counts once they have done so too."
+        yield "look", text
 
     def model(self) -> Words:
         if self.design.reads_posterior():
             yield "model", self.words(self.design.posterior)
+        if scale := borrowing.scale_in_words(self.design, self.plan):
+            yield "model", scale
 
     def safety(self) -> Words:
-        design, habits = self.design, self.habits
+        design, uses = self.design, self.uses
         yield "safety", self.words(design.safety)
-        if not habits.closes:
+        if not uses.closing:
             return
-        where, last = "the current dose", "after the last cohort too"
+        where, last = " at the current dose", "after the last cohort too"
         if design._looks_early:
-            where = "every tried dose"
+            where = " at every tried dose"
             last = "for the last time when the next patient would have started"
             last = "and once more when all follow-up is complete" if design.final_check else last
-        where = "every dose" if habits.sees_all else where
-        text = f"This check is made at {where} before each decision, {last}."
-        if gone := ["eliminated"] * habits.eliminates + ["removed"] * habits.removes:
+        if uses.closing != {"too_toxic"}:
+            # The other questions see all doses at once, so no one place is true of a mixture.
+            where = "" if "too_toxic" in uses.closing else " at every dose"
+        text = f"This check is made{where} before each decision, {last}."
+        if gone := uses.fates("eliminated", "removed"):
             text += f" A dose that is {listed(gone, 'or')} is never given again, and cannot be "
             text += "selected."
-        if habits.bars:
+        if uses.bars:
             text += (
                 " A dose that is barred, and every higher one, may be neither given nor selected "
                 "at that decision. Later data can lift the bar."
@@ -138,11 +155,12 @@ class _Writer:
         if design.insertion is None:
             return
         yield "insertion", self.words(design.insertion)
-        yield (
-            "insertion",
-            f"{self.words(design.pharmacy)} No dose is inserted above an eliminated one, or after "
-            "the last cohort. An inserted dose is from then on a level like any other.",
-        )
+        text = f"{self.words(design.pharmacy)} No dose is inserted after the last cohort"
+        if closed := self.uses.fates("eliminated", "barred"):
+            text += f", or above one that is {listed(closed, 'or')}"
+        if design.limit is not None:
+            text += ", or beyond the limit on escalation"
+        yield "insertion", f"{text}. An inserted dose is from then on a level like any other."
         order = (
             "An insertion takes the place of the usual move. If one is called for and no dose can "
             "be inserted there, the usual move is made."
@@ -153,69 +171,99 @@ class _Writer:
         yield "insertion", order
 
     def moves(self) -> Words:
-        design, habits = self.design, self.habits
-        yield "move", self.words(design.rule)
-        ends = self._named_ends if habits.names_doses else self._plain_ends
-        yield from (("ends", text) for text in (self._grid_ends if self.plan.two_drugs else ends)())
+        design, kinds = self.design, self.uses.moves
+        text = self.words(design.rule)
+        key = design.key(self.plan.required_target())
+        if isinstance(design.posterior, SharedBeta) and design.rule.rate_boundaries(key):
+            text += " The DLT rate that this rule compares is y′/n′, from the weighted counts."
+        yield "move", text
+        yield from (("ends", text) for text in self._ends())
         if design.limit is not None:
-            lowered = "A dose beyond that is lowered to the highest open one within it."
-            yield "limit", f"{self.words(design.limit)} {lowered}"
+            text = self.words(design.limit)
+            if "choices" not in kinds:
+                text += " A dose beyond that is lowered to the highest open one within it."
+            yield "limit", text
         if design.pending is not None:
             again = "While enrolment waits, the decision is made again as follow-up grows."
             yield "wait", f"{self.words(design.waiting)} {again}"
-        if habits.draws_lots and self.plan.two_drugs:
+        if "ties" in kinds:
             yield (
-                "lots",
+                "ties",
                 "Where cells tie, the committee may choose any of them, or draw lots. No such "
                 "choice is a departure from the design. The operating characteristics draw lots.",
             )
-        elif habits.draws_lots:
+        if "lots" in kinds:
             yield (
                 "lots",
-                "Where the rules give several options a chance each, one is drawn by lot, from a "
-                "seed that is recorded with the decision.",
+                "If the rule for moves gives several options a chance each, one is drawn by lot, "
+                "from a seed that is recorded with the decision.",
             )
 
-    def _plain_ends(self) -> Iterator[str]:
-        doses, habits = Doses(self.plan), self.habits
+    def _ends(self) -> Iterator[str]:
+        """What becomes of a move to a dose that does not exist, or is closed."""
+        if "choices" in self.uses.moves:
+            if self._closed:
+                yield f"No cohort gets a {Doses(self.plan).noun} that is {self._closed}."
+        elif self.plan.two_drugs:
+            yield from self._grid_ends()
+        elif "steps" in self.uses.moves:
+            yield from self._ends_of_steps()
+        else:
+            yield from self._ends_of_jumps()
+
+    def _ends_of_steps(self) -> Iterator[str]:
+        doses, closed = Doses(self.plan), self._closed
         top, bottom = (
             "," if self.design.insertion else f", {doses.name(level)},"
             for level in (doses.levels[-1], 1)
         )
         yield (
-            "Unless a rule says otherwise, a move is by one level. If escalation is called for at "
-            f"the highest dose{top} the next cohort stays there."
+            "Escalation and de-escalation are by one level. If escalation is called for at the "
+            f"highest dose{top} the next cohort stays there."
         )
-        kept = f", unless that dose is {self._closed}" * habits.closes
-        yield (
-            f"If de-escalation is called for at the lowest dose{bottom} the next cohort stays "
-            f"there{kept}."
+        text = (
+            f"If de-escalation is called for at the lowest dose{bottom} the next cohort stays there"
         )
-        if habits.closes:
-            left = "open dose below it" if habits.removes else "dose left"
-            yield (
-                f"If escalation is called for and the next higher dose is {self._closed}, the next "
-                f"cohort stays at the current dose. If the current dose is {self._closed}, the "
-                f"next cohort goes to the highest {left}, or lower if the rule for moves says so."
-                + " A move down passes over a removed dose, and a move up from one is made if the "
-                "next dose is open." * habits.removes
-            )
-
-    def _named_ends(self) -> Iterator[str]:
-        doses = Doses(self.plan)
-        span = f"below {doses.name(1)} or above {doses.name(doses.levels[-1])}"
-        span = "past the lowest or the highest dose" if self.design.insertion else span
-        text = f"No move goes {span}: one that would is a stay."
-        if self.habits.closes:
+        if not closed:
+            yield f"{text}."
+            return
+        yield f"{text}, unless that dose is {closed}."
+        text = (
+            f"If escalation is called for and the next higher dose is {closed}, the next cohort "
+            f"stays at the current dose. If the current dose is {closed}, the next cohort goes to "
+            "the highest open dose below it."
+        )
+        if self.design.backfill is not None:
+            text += " The rule on backfill can take any of these moves lower."
+        if self.uses.removes:
             text += (
-                f" No cohort gets a dose that is {self._closed}. Where the rule for moves does not "
-                "see to that itself, a move up to such a dose is a stay, and any other goes on to "
-                "the highest open dose below."
+                " A move down passes over a removed dose, and a move up from one is made if the "
+                "next dose is open."
             )
         yield text
 
+    def _ends_of_jumps(self) -> Iterator[str]:
+        doses = Doses(self.plan)
+        span = f"below {doses.name(1)} or above {doses.name(doses.levels[-1])}"
+        span = "past the lowest or the highest dose" if self.design.insertion else span
+        # A limit lowers a move that goes too far. With none, such a move is not made at all.
+        stays = self.design.limit is None
+        text = f"No move goes {span}."
+        if stays:
+            text += " If escalation past the highest dose is called for, the next cohort stays."
+        if self._closed:
+            text += (
+                f" No cohort gets a dose that is {self._closed}. If one is called for, the next "
+            )
+            if stays:
+                text += "cohort stays at the current dose if that is lower and open, and otherwise "
+            else:
+                text += "cohort "
+            text += "gets the highest open dose below the one called for."
+        yield text
+
     def _grid_ends(self) -> Iterator[str]:
-        doses, closes = Doses(self.plan), self.habits.closes
+        doses, closes = Doses(self.plan), bool(self._closed)
         yield (
             "If escalation is called for and no higher cell can be given, as at the highest, "
             f"{doses.name(doses.levels[-1])}, the next cohort stays at the current cell. So it "
@@ -230,23 +278,21 @@ class _Writer:
 
     @property
     def _closed(self) -> str:
-        habits = self.habits
-        ways = ["eliminated"] * habits.eliminates + ["barred"] * habits.bars
-        return listed(ways + ["removed"] * habits.removes, "or")
+        return listed(self.uses.fates(), "or")
 
     def backfill(self) -> Words:
         if self.design.backfill is not None:
             yield "backfill", self.words(self.design.backfill)
 
     def stopping(self) -> Words:
-        design, habits = self.design, self.habits
+        design, uses = self.design, self.uses
         none = f"the trial stops with no {design._aim}."
-        if closed := ["eliminated"] * habits.eliminates + ["barred"] * habits.bars:
-            waits = " While it is only barred and patients are pending, enrolment waits instead."
-            waits *= habits.bars and design.pending is not None
-            lowest = f"the lowest {Doses(self.plan).noun}"
-            yield "toxic", f"If {lowest} is {listed(closed, 'or')}, {none}{waits}"
-        if habits.runs_out:
+        if closed := uses.fates("eliminated", "barred"):
+            text = f"If the lowest {Doses(self.plan).noun} is {listed(closed, 'or')}, {none}"
+            if uses.bars and design.pending is not None:
+                text += " While it is barred and patients are pending, enrolment waits instead."
+            yield "toxic", text
+        if uses.runs_out:
             yield "none", f"If the rules above leave no dose for the next cohort, {none}"
         text = self.words(design.stopping)
         if not (
@@ -261,21 +307,19 @@ class _Writer:
         yield "stop", text
 
     def selection(self) -> Words:
-        aim = self.design._aim
-        done = f"The {aim} is selected when the trial has ended and all follow-up is complete."
+        done = "The selection is made when the trial has ended and all follow-up is complete."
         yield "select", f"{done} {self.words(self.design.selection)}"
 
 
 def numbered(
     design: Design,
     plan: TrialPlan,
-    habits: Habits,
+    uses: Mechanisms,
     window: Window | None,
-    replaces: bool,
     sources: Bibliography,
 ) -> list[Rule]:
-    """The rules, in the order of a decision. `replaces` is whether patients may be lost."""
-    writer = _Writer(design, plan, habits, window, replaces, sources)
+    """The rules, in the order of a decision."""
+    writer = _Writer(design, plan, uses, window, sources)
     parts = {
         "Treatment and follow-up": writer.treatment,
         "Statistical model": writer.model,

@@ -78,9 +78,9 @@ def _table(table: Table, caption: str) -> str:
     def line(row: int, cells: Sequence[str]) -> str:
         tag, parts = "th" if row < 0 else "td", []
         for column, cell in enumerate(cells):
-            kinds = ["label"] * (column < table.labels) + ["marked"] * (
-                (row, column) in table.marked
-            )
+            kinds = ["label"] if column < table.labels else []
+            if (row, column) in table.marked:
+                kinds.append("marked")
             named = f' class="{" ".join(kinds)}"' if kinds else ""
             parts.append(f"<{tag}{named}>{_text(cell)}</{tag}>")
         return f"<tr>{''.join(parts)}</tr>"

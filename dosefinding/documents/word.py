@@ -175,9 +175,9 @@ def _add_table(word: Any, table: Table, counts: Counter[str]) -> None:
         return (
             f'<w:tc><w:tcPr><w:tcW w:w="{widths[column]}" w:type="dxa"/>{shade}'
             '<w:vAlign w:val="center"/></w:tcPr>'
-            f'<w:p><w:pPr><w:pStyle w:val="TableText"/>{"<w:keepNext/>" * joined}'
+            f'<w:p><w:pPr><w:pStyle w:val="TableText"/>{"<w:keepNext/>" if joined else ""}'
             f'<w:jc w:val="{"left" if column < table.labels else "center"}"/></w:pPr>'
-            f"<w:r>{'<w:rPr><w:b/></w:rPr>' * bool(fill)}"
+            f"<w:r>{'<w:rPr><w:b/></w:rPr>' if fill else ''}"
             f'<w:t xml:space="preserve">{escape(clean(text))}</w:t></w:r></w:p></w:tc>'
         )
 

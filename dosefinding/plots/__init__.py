@@ -10,7 +10,13 @@ from dosefinding.plots.comparisons import (
     metric_by_scenario,
     sweep_front,
 )
-from dosefinding.plots.conduct import decision_grid, dose_intervals, estimates, posterior
+from dosefinding.plots.conduct import (
+    decision_grid,
+    dose_intervals,
+    estimates,
+    fitted_curve,
+    posterior,
+)
 from dosefinding.plots.curves import dose_response, kernels, scenario_curves, selected_dose
 from dosefinding.plots.frontiers import frontier
 from dosefinding.plots.style import image
@@ -24,6 +30,7 @@ __all__ = [
     "dose_intervals",
     "dose_response",
     "estimates",
+    "fitted_curve",
     "frontier",
     "image",
     "kernels",

@@ -32,6 +32,7 @@ from dosefinding.studies.charts import Panel
 from dosefinding.studies.places import flat
 
 _INTERVALS = {"Pr(overdose)": RED, "Pr(target)": GREEN, "Pr(under)": "#C9CDD3"}
+_CURVES = {"plug-in estimate": ("o-", BLUE), "posterior mean": ("s:", ORANGE)}
 _LETTERED = 36
 _TICKS = 24
 
@@ -183,6 +184,41 @@ def dose_intervals(advice: Recommendation | MtdEstimate, *, ax: Axes | None = No
     ax.set_xticks(x, _dose_ticks(advice), size="small")
     axis = f"{_dose_axis(advice)} ({plain(advice.design, 32)})"
     ax.set(xlabel=axis, ylabel="Posterior probability", ylim=(0, 1.07))
+    legend(ax, handles, names)
+    return ax
+
+
+def fitted_curve(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
+    """A model's estimate at each dose, with the posterior mean and the observed rate.
+
+    They are the figures "plug-in estimate" and "posterior mean" of `advice.by_dose`, which the
+    design `crm` gives.
+
+    >>> import dosefinding as df
+    >>> from matplotlib.figure import Figure
+    >>> advice = df.next_dose("crm", df.TrialPlan(target=0.25, levels=4), "1NNN 2NTN")
+    >>> fitted_curve(advice, ax=Figure().subplots()).get_ylabel()
+    'DLT rate'
+    """
+    if not advice.by_dose.keys() >= _CURVES.keys() or len(advice.shape) > 1:
+        raise bad("design", advice.design, "it gives no curve over one drug's doses, as crm does")
+    ax, x = prepared(ax), np.arange(1, len(advice.n) + 1)
+    handles: list[Any] = []
+    for name, (line, ink) in _CURVES.items():
+        handles += ax.plot(x, np.array(advice.by_dose[name], float), line, color=ink)
+    known = np.subtract(advice.n, advice.pending)
+    observed = advice.y / np.where(known > 0, known, np.nan)
+    handles += ax.plot(x, observed, "x", color=INK, clip_on=False)
+    handles.append(ax.axhline(advice.target, color=GREY, linestyle="--", linewidth=1))
+    seen = "observed, without those pending" if any(advice.pending) else "observed"
+    names = [*_CURVES, seen, f"target {advice.target:g}"]
+    if isinstance(advice.level, int):
+        span = (advice.level - 0.3, advice.level + 0.3)
+        handles.append(ax.axvspan(*span, color=GREEN, alpha=0.15, linewidth=0))
+        names.append("next")
+    ax.set_xticks(x, _dose_ticks(advice), size="small")
+    axis = f"{_dose_axis(advice)} ({plain(advice.design, 32)})"
+    ax.set(xlabel=axis, ylabel="DLT rate", ylim=(0, 1), xlim=(0.5, len(x) + 0.5))
     legend(ax, handles, names)
     return ax
 

@@ -111,7 +111,7 @@ def within(span, number):
 
 
 def printed_with_pending(rows, treated, dlts, ascertained, m):
-    known = {"Patients treated": treated, "DLTs": dlts, "Patients ascertained": ascertained}
+    known = {"Evaluable patients": treated, "DLTs": dlts, "Patients ascertained": ascertained}
     (words,) = (
         row[-1]
         for row in rows[1:]

@@ -19,7 +19,7 @@ def test_the_rules_name_the_doses_and_say_what_happens_at_the_edges():
     text = read(df.protocol("boin", PLAN, TRUTH, window="4 weeks")).text
     for words in (
         "The first cohort is treated at level 1 (10 mg)",
-        "Up to 15 patients are treated, in 5 cohorts of 3",
+        "Up to 15 evaluable patients are treated, in 5 cohorts of 3",
         "window of 4 weeks",
         "at most 0.236",
         "at the highest dose, level 3 (40 mg), the next cohort stays there",

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from dosefinding.core.arrays import Array
-from dosefinding.core.belief import Belief
+from dosefinding.core.belief import Belief, TargetKey
 from dosefinding.core.component import Component
 from dosefinding.core.ends import Choice
 from dosefinding.core.look import Look
@@ -102,6 +102,13 @@ class Selection(Component, ABC):
     def belief(self, look: Look) -> Belief:
         """The belief at every level that the estimates come from."""
         return look.everywhere.belief
+
+    def describe_aim(self, key: TargetKey) -> str | None:
+        """What the selection seeks, to follow "the dose" in a protocol's overview.
+
+        By default the overview refers to the rule of selection, and defines nothing itself.
+        """
+        return None
 
     def first_memory(self) -> Mapping[str, int]:
         return {LAST_LEVEL: 0} if self.reads_last_level else {}

@@ -55,3 +55,17 @@ class SafetyRule(Component, ABC):
     def explain_removal(self, evidence: Evidence) -> str:
         """The same for one removed dose."""
         return self.describe(TargetKey(evidence.target))
+
+    def ways_to_close(self) -> set[str]:
+        """Which of the four questions can close a dose: by default, those that are overridden.
+
+        A protocol has rules for these alone. A rule that wraps another gives that one's.
+        """
+        questions = ("too_toxic", "doses_eliminated", "doses_barred", "doses_removed")
+        return {
+            name for name in questions if getattr(type(self), name) is not getattr(SafetyRule, name)
+        }
+
+    def overdose_bound(self) -> float | None:
+        """The DLT rate above which the rule calls a dose an overdose, if it has one of its own."""
+        return None

@@ -73,6 +73,25 @@ class DecisionRule(Component, ABC):
         """The size of every cohort, the first too, if the rule fixes it. The sample size stays."""
         return None
 
+    def kinds_of_move(self, plan: TrialPlan) -> set[str]:
+        """What the rule's answers can be, so that a protocol has only the rules that apply.
+
+        Give one of "steps" (one level up or down, or a stay), "jumps" (moves of any size) and
+        "choices" (a dose that is open and within any limit). Add "skips" if it may rise by more
+        than one level, "lots" if options have chances, "ties" if it offers cells that are equally
+        good, "sizes" if it sizes cohorts, and "stops" if it may end the trial. By default the
+        protocol allows for anything.
+        """
+        return {"jumps", "skips", "lots", "sizes", "stops"}
+
+    def reads_margins(self) -> bool:
+        """Whether the rule may use the target key's margins. If not, setting them is warned of."""
+        return True
+
+    def under_limit(self, limit: "Limit | None") -> "DecisionRule":
+        """The rule as a design with this limit uses it. A rule's own limit may give way to it."""
+        return self
+
 
 class InsertionRule(Component, ABC):
     """Should a dose be added, and which?
@@ -106,6 +125,10 @@ class InsertionRule(Component, ABC):
         """The highest dose that the rule could ever propose. A recorded one above is refused."""
         return float("inf")
 
+    def reads_margins(self) -> bool:
+        """Whether the rule may use the target key's margins. If not, setting them is warned of."""
+        return True
+
 
 class Limit(Component, ABC):
     """How far up may the next cohort go? The step lowers any option that goes further.
@@ -123,6 +146,10 @@ class Limit(Component, ABC):
     @abstractmethod
     def within(self, look: Look) -> Array:
         """True at the levels that are within reach, shape (trials, levels)."""
+
+    def allows_skipping(self) -> bool:
+        """Whether the limit expressly lets the dose rise by more than one level at once."""
+        return False
 
 
 class BackfillRule(Component, ABC):

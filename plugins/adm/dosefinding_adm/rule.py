@@ -136,9 +136,12 @@ class AdmInsertion(TriggeredInsertion):
         return (
             f"{TriggeredInsertion.describe(self, key)} This applies only if a DLT {when}, and not "
             "straight after a new dose's first cohort. The new dose is where a local logistic fit "
-            f"comes nearest {key.target:g}; if that is on the grid already, nothing is inserted. "
+            f"comes nearest {key.target:g}; if that dose exists already, nothing is inserted. "
             "Above the highest dose, the line fitted there is extended up to "
             f"{self.top_factor:g} times the planned highest. Below the planned doses, once only, "
             f"one cohort gets {self.bottom_factor:g} times the lowest, and the next a dose "
             "between the two."
         )
+
+    def reads_margins(self) -> bool:
+        return False

@@ -32,3 +32,6 @@ class RecheckedSelection(IsotonicSelection):
             f"The final counts are checked at every tried dose. {self.recheck.describe(key)} "
             f"{IsotonicSelection.describe(self, key)}"
         )
+
+    def describe_aim(self, key: TargetKey) -> str:
+        return f"whose DLT rate is nearest the target of {key.target:g}"

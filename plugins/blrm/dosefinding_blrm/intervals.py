@@ -1,7 +1,6 @@
 """Dosing by three intervals of the DLT rate: under, on target, and an overdose."""
 
-import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import attrs
 import numpy as np
@@ -12,7 +11,7 @@ from dosefinding import (
     Choice,
     Component,
     DecisionRule,
-    DoseFindingWarning,
+    Design,
     Evidence,
     InputError,
     Look,
@@ -103,8 +102,8 @@ class OverdoseBound(_Intervals, SafetyRule):
     def describe(self, key: TargetKey) -> str:
         return (
             f"A dose, tried or not, may be given or selected only while Pr(DLT rate > "
-            f"{self.target_high:g}) is below {self.max_overdose:g}. This is judged anew at each "
-            "look, so a dose may reopen. If the lowest dose fails it, the trial stops with no MTD."
+            f"{self.target_high:g}) is below {self.max_overdose:g}. A dose that fails "
+            "this bound is barred. It is judged anew at each decision, so a dose may reopen."
         )
 
     def explain(self, evidence: Evidence) -> str:
@@ -116,10 +115,39 @@ class OverdoseBound(_Intervals, SafetyRule):
     def references(self) -> tuple[str, ...]:
         return (_BABB, NEUENSCHWANDER)
 
+    def overdose_bound(self) -> float:
+        return self.target_high
+
+
+def _bounds_in(safety: Component) -> Iterator[OverdoseBound]:
+    """The bounds that a safety rule applies under the design's own model."""
+    if isinstance(safety, OverdoseBound):
+        yield safety
+    elif safety.reads_posterior():
+        for part in safety.settings().values():
+            if isinstance(part, Component):
+                yield from _bounds_in(part)
+
+
+def _why_unbounded(safety: SafetyRule, overdose: float) -> Iterator[str]:
+    """A warning if the probability of an overdose, which advice shows, is held to no bound."""
+    tested = min((bound.target_high for bound in _bounds_in(safety)), default=None)
+    if tested is None:
+        yield (
+            "The BLRM's overdose bound is not applied, so a dose may be given or selected however "
+            f"high its Pr(DLT rate > {overdose:g}) is: to keep the bound beside another safety "
+            "rule, join the two with |, as in safety=overdose-bound|own-counts."
+        )
+    elif tested > overdose + _TIE:
+        yield (
+            f"The BLRM's overdose bound tests Pr(DLT rate > {tested:g}), but its target interval "
+            f"ends at {overdose:g}: to test that, add safety.target_high={overdose:g}."
+        )
+
 
 @attrs.frozen
 class BlrmRule(_Intervals, DecisionRule):
-    """Gives the admissible dose that is most probably in the target interval.
+    """Gives the dose most probably in the target interval, among those that the design allows.
 
     >>> from dosefinding import next_dose
     >>> next_dose("blrm", TrialPlan(target=0.25, doses=(10, 20, 40, 80)), "1NNN 2NNN").level
@@ -130,14 +158,20 @@ class BlrmRule(_Intervals, DecisionRule):
         best = self._best(look, look.admissible)
         return np.where(best < 0, 0, best - look.trials.level)
 
-    def check(self, plan: TrialPlan, key: TargetKey) -> None:
-        if not self.target_low - _TIE <= key.target <= self.target_high + _TIE:
-            warnings.warn(
-                f"The target {key.target:g} is outside the interval that the BLRM aims at, "
-                f"{self.target_low:g} to {self.target_high:g}: set target_low and target_high.",
-                DoseFindingWarning,
-                stacklevel=2,
+    def warnings_for(self, design: Design, plan: TrialPlan) -> Iterator[str]:
+        target = plan.required_target()
+        if not self.target_low - _TIE <= target <= self.target_high + _TIE:
+            yield (
+                f"The target {target:g} is outside the interval that the BLRM aims at, "
+                f"{self.target_low:g} to {self.target_high:g}: set target_low and target_high."
             )
+        yield from _why_unbounded(design.safety, self.target_high)
+
+    def kinds_of_move(self, plan: TrialPlan) -> set[str]:
+        return {"choices", "skips"}
+
+    def reads_margins(self) -> bool:
+        return False
 
     def why_no_table(self) -> str:
         return (
@@ -148,27 +182,26 @@ class BlrmRule(_Intervals, DecisionRule):
     def describe(self, key: TargetKey) -> str:
         return (
             "Among the doses that the safety rule and any limit on escalation allow, the next "
-            f"cohort gets the one with the highest {self._target}, and the lowest on a tie. It may "
-            "be more than one level from the current dose."
+            f"cohort gets the one with the highest {self._target}, and the lowest on a tie."
         )
 
     def explain(self, look: Look) -> str:
         admissible = look.admissible
         best = int(self._best(look, admissible)[0])
         if best < 0:
-            return "No dose is admissible."
+            return "No dose is open."
         target = self._chances(look.everywhere.belief)[1, 0]
         others = np.flatnonzero(admissible[0] & (np.arange(len(target)) != best))
         found, place = f"{target[best]:.3f}", f"level {best + 1}"
         if not len(others):
-            text = f"Only {place} is admissible, and there {self._target} is {found}."
+            text = f"Only {place} is open and within reach, and there {self._target} is {found}."
         elif target[admissible[0]].max() < _RESOLVED:
-            text = f"{self._target} is near 0 at every admissible dose, and {place} is nearest."
+            text = f"{self._target} is near 0 at every open dose within reach; {place} is nearest."
         else:
             rival = others[target[others].argmax()]
             text = (
-                f"Among admissible doses, {self._target} is highest at {place}: {found}, against "
-                f"{target[rival]:.3f} at level {rival + 1}."
+                f"Among the open doses within reach, {self._target} is highest at {place}: "
+                f"{found}, against {target[rival]:.3f} at level {rival + 1}."
             )
         wanted = int(self._best(look, look.trials.on_grid)[0])
         if wanted != best:
@@ -196,3 +229,12 @@ class BlrmSelection(_Intervals, Selection):
             "Among the tried doses that pass the safety rule on the final data, the MTD is the one "
             f"with the highest {self._target}, and the lowest on a tie."
         )
+
+    def describe_aim(self, key: TargetKey) -> str:
+        return (
+            f"whose DLT rate most probably lies between {self.target_low:g} and "
+            f"{self.target_high:g}, among those that the safety rule allows"
+        )
+
+    def warnings_for(self, design: Design, plan: TrialPlan) -> Iterator[str]:
+        return _why_unbounded(design.safety, self.target_high)

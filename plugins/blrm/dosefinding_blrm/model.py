@@ -1,6 +1,7 @@
 """The two-parameter logistic model, as a posterior."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import attrs
@@ -9,6 +10,7 @@ import numpy as np
 from dosefinding import (
     Array,
     Belief,
+    Design,
     InputError,
     Posterior,
     TargetKey,
@@ -25,6 +27,7 @@ NEUENSCHWANDER = (
     "Neuenschwander B, Branson M, Gsponer T. Critical aspects of the Bayesian approach to phase I "
     "cancer trials. Statistics in Medicine. 2008;27(13):2420–2439."
 )
+_FAR = 3  # times the highest planned dose, or that share of the lowest
 _NOISE = 1e-5  # a probability this near 0 or 1 is taken as that, so that cdfs rise
 
 
@@ -170,6 +173,15 @@ class BlrmPosterior(Posterior):
 
     def check(self, plan: TrialPlan, key: TargetKey) -> None:
         self._reference(plan)
+
+    def warnings_for(self, design: Design, plan: TrialPlan) -> Iterator[str]:
+        reference, low, high = self._reference(plan), plan.grid[0], plan.grid[-1]
+        if not low / _FAR <= reference <= high * _FAR:
+            yield (
+                f"The reference dose, {reference:g}, is far from the planned doses, which run from "
+                f"{low:g} to {high:g}, and the prior is centred there: check that reference_dose "
+                "is in the same unit as they are."
+            )
 
     def _described(self, key: TargetKey, reference: str) -> str:
         mean, sd = self._prior(key.target).mean, self.prior_sd

@@ -1,5 +1,6 @@
 """Designs for combinations of two drugs."""
 
+import warnings
 from collections.abc import Callable
 from typing import Annotated
 
@@ -11,6 +12,7 @@ from dosefinding import (
     Component,
     DecisionRule,
     Design,
+    DoseFindingWarning,
     Keyboard,
     SharedBeta,
     SymmetricGaussian,
@@ -90,7 +92,13 @@ def comb_skbd(
     >>> comb_skbd().posterior.kernel.each_drug.k_lower
     0.2
     """
-    del as_published
+    if as_published:
+        warnings.warn(
+            "Asking for the published rules has no effect on the shared combination Keyboard, "
+            "since no published program has this design: leave out as_published.",
+            DoseFindingWarning,
+            stacklevel=2,
+        )
     design = Design(
         posterior=SharedBeta(ProductKernel()), rule=GridRule(Keyboard()), selection=GridSelection()
     )

@@ -105,6 +105,16 @@ class Curves:
                 evidence[rows], mean[rows] = peak + np.log(total), moment / total
         return evidence, mean
 
+    def mean_rates(self) -> Array:
+        """The posterior mean of the DLT rate at each rank, shape (curves, ranks)."""
+        beta, terms = self._nodes(fineness=2)
+        rates = np.exp(-np.exp(beta)[:, None] * self.hazard)
+        means = np.empty((self.counts.shape[1], len(self.hazard)))
+        for rows in _blocks(np.arange(len(means)), len(beta)):
+            density = self._density(rows, terms)[0]
+            means[rows] = (density / density.sum(axis=0)).T @ rates
+        return means
+
     def survival(self, bounds: Array) -> Array:
         """Pr(beta > bounds), which have shape (curves, values)."""
         beta, terms = self._nodes(fineness=2)

@@ -12,12 +12,14 @@ from dosefinding import (
     Choice,
     DecisionRule,
     Evidence,
+    Limit,
     Look,
     Option,
     OverdoseControl,
     SafetyRule,
     Selection,
     TargetKey,
+    TrialPlan,
     Trials,
     nearest_level,
     setting,
@@ -62,6 +64,12 @@ class PocrmRule(DecisionRule):
     coherent: bool = setting(
         True, "Raise neither drug straight after a cohort whose DLT rate is at least the target."
     )
+    _skips: bool = attrs.field(default=False, kw_only=True, repr=False)
+
+    def under_limit(self, limit: Limit | None) -> DecisionRule:
+        """A limit that allows a skip takes the place of the rule's own limit of one level."""
+        skips = limit is not None and limit.allows_skipping()
+        return self if skips == self._skips else attrs.evolve(self, skips=skips)
 
     def known_failures(self) -> dict[str, str]:
         why = "One more DLT can make another ordering likeliest, which may favour a higher cell."
@@ -73,8 +81,9 @@ class PocrmRule(DecisionRule):
 
     def _within_reach(self, look: Look) -> Array:
         trials = look.trials
+        most = trials.width if self._skips else 1
         may_rise = ~self._held(look) & trials.is_open(trials.level)
-        return np.asarray(look.admissible & (_steps_up(trials) <= may_rise).T)
+        return np.asarray(look.admissible & (_steps_up(trials) <= most * may_rise).T)
 
     def _cells(self, look: Look) -> Array:
         """The cell that each of the likeliest orderings gives, else -1: (orderings, trials)."""
@@ -100,7 +109,8 @@ class PocrmRule(DecisionRule):
         return options
 
     def by_dose(self, look: Look) -> Mapping[str, Array]:
-        return {"estimate": _belief(look).mean}
+        belief = _belief(look)
+        return {"estimate": belief.mean, "posterior mean": belief.posterior_mean}
 
     def explain(self, look: Look) -> str:
         belief, trials, cells = _belief(look), look.trials, self._cells(look)[:, 0]
@@ -135,14 +145,24 @@ class PocrmRule(DecisionRule):
         )
 
     def describe(self, key: TargetKey) -> str:
-        held = f", or after a cohort with a DLT rate of {key.target:g} or more" * self.coherent
+        held = f", or after a cohort with a DLT rate of {key.target:g} or more"
+        reach = "raise one drug by one level at most; the other drug may go down"
+        if self._skips:
+            reach = "are within the limit on escalation"
         return (
             "The next cohort gets the cell whose estimated DLT rate is nearest "
-            f"{key.target:g}, among those that are not eliminated and raise one drug by one level "
-            f"at most; the other drug may go down. Neither goes up from an eliminated cell{held}. "
+            f"{key.target:g}, among those that are not eliminated and {reach}. Neither drug "
+            f"goes up from an eliminated cell{held if self.coherent else ''}. "
             "If the most probable orderings tie, the cell given by any of them may be chosen; the "
             "operating characteristics take those orderings as equally likely."
         )
+
+    def kinds_of_move(self, plan: TrialPlan) -> set[str]:
+        kinds = {"choices", "ties"} if plan.two_drugs else {"choices"}
+        return kinds | {"skips"} if self._skips else kinds
+
+    def reads_margins(self) -> bool:
+        return False
 
 
 @attrs.frozen
@@ -173,6 +193,9 @@ class PocrmSelection(Selection):
             f"is the one whose estimated DLT rate is nearest {key.target:g}, under the first of "
             f"the most probable orderings. {TIES.format(MOST_PATIENTS)}"
         )
+
+    def describe_aim(self, key: TargetKey) -> str:
+        return f"whose DLT rate is nearest the target of {key.target:g}"
 
 
 def _unshared(trials: Trials, key: TargetKey) -> Look:
@@ -217,4 +240,10 @@ class OwnCounts(SafetyRule):
         return False
 
     def describe(self, key: TargetKey) -> str:
-        return f"{self.control.describe(key)} For this check: {BetaBinomial().describe(key)}"
+        return (
+            f"{self.control.describe(key)} This check uses a model of its own. "
+            f"{BetaBinomial().describe(key)}"
+        )
+
+    def ways_to_close(self) -> set[str]:
+        return self.control.ways_to_close()

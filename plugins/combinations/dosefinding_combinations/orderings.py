@@ -91,9 +91,18 @@ class PocrmBelief(Belief):
     def mean(self) -> Array:
         return self.estimates(np.arange(len(self.n)), self.likeliest.argmax(axis=1))
 
-    def cdf(self, rate: float | Array) -> Array:
+    def _likeliest_curves(self) -> tuple[Array, Curves]:
         ranks = self.ranks[self.likeliest.argmax(axis=1)]
-        curves = _curves(self._trials, ranks.argsort(), self._hazard, self._variance)
+        return ranks, _curves(self._trials, ranks.argsort(), self._hazard, self._variance)
+
+    @property
+    def posterior_mean(self) -> Array:
+        """Each rate's posterior mean under the likeliest ordering. `mean` is a plug-in estimate."""
+        ranks, curves = self._likeliest_curves()
+        return np.take_along_axis(curves.mean_rates(), ranks, axis=1)
+
+    def cdf(self, rate: float | Array) -> Array:
+        ranks, curves = self._likeliest_curves()
         with np.errstate(divide="ignore"):
             return curves.survival(np.log(-np.log(rate) / self._hazard[ranks]))
 
@@ -199,8 +208,8 @@ class PocrmPosterior(Posterior):
             "columns, and along the diagonals in four ways. Under each ordering, the DLT rate of "
             "the cell ranked r is the r-th skeleton value to the power exp(beta), where beta has "
             f"a normal prior with mean 0 and variance {self.prior_variance:g}. The skeleton "
-            f"{skeleton}. Estimates use the most probable ordering, and the posterior mean of "
-            "beta under it."
+            f"{skeleton}. A cell's estimate is the plug-in estimate under the most probable "
+            "ordering: the model's rate at the posterior mean of beta."
         )
 
     def references(self) -> tuple[str, ...]:

@@ -176,7 +176,9 @@ class GridRule(DecisionRule):
         return f"the probability of a DLT rate in ({low:.3g}, {high:.3g}){bonus}"
 
     def describe(self, key: TargetKey) -> str:
-        model = f" For the scores: {self.scoring.describe(key)}" if self.scoring else ""
+        model = ""
+        if self.scoring:
+            model = f" The scores use a model of their own. {self.scoring.describe(key)}"
         return (
             f"{self.one_drug.describe(key)} A dose is a cell: a level of drug A with a level of "
             "drug B. To escalate or de-escalate, one drug changes by one level, never to an "
@@ -238,3 +240,13 @@ class GridRule(DecisionRule):
 
     def references(self) -> tuple[str, ...]:
         return (PAN,) if isinstance(self.one_drug, Keyboard) else (LIN_YIN,)
+
+    def kinds_of_move(self, plan: TrialPlan) -> set[str]:
+        kinds = self.one_drug.kinds_of_move(plan)
+        if not plan.two_drugs:
+            return kinds
+        return (kinds & {"lots", "sizes", "stops"}) | {"steps", "ties"}
+
+    def reads_margins(self) -> bool:
+        has_boundaries = type(self.one_drug).rate_boundaries is not DecisionRule.rate_boundaries
+        return self.one_drug.reads_margins() or not has_boundaries

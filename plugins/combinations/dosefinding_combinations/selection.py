@@ -115,6 +115,9 @@ class GridSelection(Selection):
                 "rule has none) can be selected."
             )
         if self.posterior is not None:
-            text += f" For this step: {self.posterior.describe(key)}"
+            text += f" The selection uses a model of its own. {self.posterior.describe(key)}"
             text += "" if self.eliminated_lend else " Eliminated cells lend no data."
         return text
+
+    def describe_aim(self, key: TargetKey) -> str:
+        return f"whose DLT rate is nearest the target of {key.target:g}"

@@ -29,10 +29,8 @@ class CellLimit(PatientLimit):
         text = PatientLimit(stop_if_full=self.stop_if_full).describe(key)
         if self.stop_if_staying is None:
             return text
-        return (
-            f"{text} It also ends once the current cell has {self.stop_if_staying} patients, "
-            "whatever the move."
-        )
+        full = "1 patient" if self.stop_if_staying == 1 else f"{self.stop_if_staying} patients"
+        return f"{text} It also ends once the current cell has {full}, whatever the move."
 
     def explain(self, look: Look, destination: Array) -> str:
         if not self._reached(look)[0]:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Mapping
 from typing import Literal
 
 import attrs
@@ -11,6 +12,7 @@ from dosefinding import (
     Array,
     Belief,
     InputError,
+    Look,
     Posterior,
     Selection,
     TargetKey,
@@ -57,6 +59,12 @@ class CrmBelief(Belief):
         """The plug-in estimate: the model's rate at the posterior mean of beta."""
         rates: Array = np.exp(self._fit.data.curve.log_rate(self._hazard.T * np.exp(self.beta))).T
         return rates
+
+    @property
+    def posterior_mean(self) -> Array:
+        """The posterior mean of each rate, which is not the estimate that the CRM goes by."""
+        hazard = self._hazard if self._hazard.ndim == 2 else self._hazard[:, None]
+        return self._fit.mean_rates(hazard).reshape(self._hazard.shape)
 
     def cdf(self, rate: float | Array) -> Array:
         with np.errstate(divide="ignore"):
@@ -180,6 +188,16 @@ class CrmPosterior(Posterior):
         data = Data(self.prior_variance, hazard, trials.y, clear, level, weight, self._curve)
         return CrmBelief(trials.n, trials.y, hazard, Fit.of(data))
 
+    def by_dose(self, look: Look) -> Mapping[str, Array]:
+        """The fitted curve, if this is the design's own model."""
+        belief, on_grid = look.everywhere.belief, look.trials.on_grid
+        if not isinstance(belief, CrmBelief):
+            return {}
+        return {
+            "plug-in estimate": np.where(on_grid, belief.mean, np.nan),
+            "posterior mean": np.where(on_grid, belief.posterior_mean, np.nan),
+        }
+
     def default_selection(self) -> Selection:
         return CrmSelection()
 
@@ -202,8 +220,8 @@ class CrmPosterior(Posterior):
             spacing += f", which gives {values}"
         return (
             f"The DLT rate at a dose {curve}, where beta has a normal prior with mean 0 and "
-            f"variance {self.prior_variance:g}. The skeleton {spacing}. Estimates use the "
-            "posterior mean of beta."
+            f"variance {self.prior_variance:g}. The skeleton {spacing}. A dose's estimate is "
+            "the plug-in estimate: the model's rate at the posterior mean of beta."
         )
 
     def describe(self, key: TargetKey) -> str:

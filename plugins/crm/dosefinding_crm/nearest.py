@@ -7,9 +7,11 @@ from dosefinding import (
     Array,
     Choice,
     DecisionRule,
+    Limit,
     Look,
     Selection,
     TargetKey,
+    TrialPlan,
     Trials,
     isotonic,
     nearest_level,
@@ -38,11 +40,20 @@ def _estimates(look: Look) -> Array:
 
 @attrs.frozen
 class CrmRule(DecisionRule):
-    """Gives the dose whose estimate is nearest the target, going up by one level at most."""
+    """Gives the dose whose estimate is nearest the target, going up by one level at most.
+
+    In a design whose limit on escalation allows a skip, that limit applies instead.
+    """
 
     coherent: bool = setting(
         True, "Never escalate straight after a cohort whose DLT rate is at least the target."
     )
+    _skips: bool = attrs.field(default=False, kw_only=True, repr=False)
+
+    def under_limit(self, limit: Limit | None) -> DecisionRule:
+        """A limit that allows a skip takes the place of the rule's own limit of one level."""
+        skips = limit is not None and limit.allows_skipping()
+        return self if skips == self._skips else attrs.evolve(self, skips=skips)
 
     def _wanted(self, look: Look, estimates: Array) -> tuple[Array, Array]:
         """The nearest level, and the step from it to a neighbour that has no estimate yet."""
@@ -61,7 +72,8 @@ class CrmRule(DecisionRule):
 
     def decide(self, look: Look) -> Array:
         nearest, onwards = self._wanted(look, _estimates(look))
-        moves: Array = np.minimum(nearest + onwards - look.trials.level, ~self._held(look))
+        most = np.where(self._held(look), 0, look.trials.width if self._skips else 1)
+        moves: Array = np.minimum(nearest + onwards - look.trials.level, most)
         return moves
 
     def references(self) -> tuple[str, ...]:
@@ -74,10 +86,8 @@ class CrmRule(DecisionRule):
         )
 
     def describe(self, key: TargetKey) -> str:
-        text = (
-            f"The next cohort gets the dose whose estimated DLT rate is nearest {key.target:g}, "
-            "but goes up by one level at most."
-        )
+        text = f"The next cohort gets the dose whose estimated DLT rate is nearest {key.target:g}"
+        text += "." if self._skips else ", but goes up by one level at most."
         if self.coherent:
             text += f" It does not go up after a cohort with a DLT rate of {key.target:g} or more."
         return text
@@ -103,7 +113,7 @@ class CrmRule(DecisionRule):
                 f"patients, a rate of at least {look.target:g}, so the dose does not go up."
             )
             return " ".join(parts)
-        if rise > 1:
+        if rise > 1 and not self._skips:
             parts.append("No level is skipped on the way up.")
         if rise > 0 and self.coherent and trials.last_n[0] == 0 and look.here.y[0] > 0:
             parts.append(
@@ -111,6 +121,12 @@ class CrmRule(DecisionRule):
                 f"{look.target:g}."
             )
         return " ".join(parts)
+
+    def kinds_of_move(self, plan: TrialPlan) -> set[str]:
+        return {"jumps", "skips"} if self._skips else {"jumps"}
+
+    def reads_margins(self) -> bool:
+        return False
 
 
 @attrs.frozen
@@ -131,3 +147,6 @@ class CrmSelection(Selection):
             f"Among {'tried' if self.tried_only else 'all'} doses that are not eliminated, the MTD "
             f"is the one whose estimated DLT rate is nearest {key.target:g}."
         )
+
+    def describe_aim(self, key: TargetKey) -> str:
+        return f"whose DLT rate is nearest the target of {key.target:g}"

@@ -166,3 +166,15 @@ class Fit:
         whole = np.take_along_axis(self.above, panel, axis=1)
         chance: Array = np.minimum(whole + rest * (density @ weights), 1)
         return chance
+
+    def mean_rates(self, hazard: Array) -> Array:
+        """The posterior mean of the DLT rate at some hazards, which have shape (trials, doses)."""
+        nodes, weights = _unit_rule()
+        width, means = self.edges[1] - self.edges[0], np.zeros(hazard.shape)
+        for start in self.edges[:-1]:
+            beta = start + width * nodes
+            logs = self.data.on_own_nodes(np.broadcast_to(beta, (len(hazard), _ORDER)))
+            masses = np.exp(logs - self.log_total[:, None]) * width * weights
+            rates = 1 - self.data.curve.spared(hazard[..., None] * np.exp(beta))
+            means += np.einsum("tn,tdn->td", masses, rates)
+        return means

@@ -18,11 +18,12 @@ from dosefinding import (
     InputError,
     Look,
     TargetKey,
+    TrialPlan,
     Trials,
     pick,
     setting,
 )
-from dosefinding_efficacy.counts import once_each
+from dosefinding_efficacy.counts import once_each, patients
 
 ZHAO_2024 = (
     "Zhao Y, Yuan Y, Korn EL, Freidlin B. Backfilling patients in phase I dose-escalation trials "
@@ -56,6 +57,12 @@ class StayOn1Of3(Boin):
             return super().explain(look)
         boundary = self.boundaries(look.target)[1]
         return f"With 1 DLT in 3 patients this design stays, though its boundary is {boundary:.3f}."
+
+    def kinds_of_move(self, plan: TrialPlan) -> set[str]:
+        return {"steps"}
+
+    def reads_margins(self) -> bool:
+        return False
 
 
 def _signals(look: Look, rule: DecisionRule, level: Array, n: Array, y: Array) -> Array:
@@ -196,7 +203,7 @@ class Backfill(BackfillRule):
             "While the main cohort is full and still being followed, a patient who arrives is "
             "backfilled to the highest lower dose that is open for it, or else turned away. A dose "
             f"is open for backfill if a response has been seen {where}, it has fewer than "
-            f"{self.cap} patients, and neither it nor a lower dose is closed. A dose is closed "
+            f"{patients(self.cap)}, and neither it nor a lower dose is closed. A dose is closed "
             "while it fails the safety check, or while it signals de-escalation both alone and "
             "pooled with the next dose up. A signal is the move that the design's rule makes on "
             "those counts alone, from patients whose DLT outcome is known, backfilled ones "

@@ -3,7 +3,7 @@
 import attrs
 
 from dosefinding import Array, BetaBelief, Look, TargetKey, setting
-from dosefinding_efficacy.counts import points
+from dosefinding_efficacy.counts import patients, points
 from dosefinding_efficacy.rule import DesirabilityRule
 
 LIN_2020 = (
@@ -49,12 +49,13 @@ class Boin12(DesirabilityRule):
         )
 
     def describe(self, key: TargetKey) -> str:
-        exploring = (
-            f" If the trial goes on, the current dose has at least {self.n_explore} patients and "
-            "its toxicity is not high, the next cohort goes up instead, provided that dose is open "
-            "and untried."
+        if self.n_explore is None:
+            return super().describe(key)
+        return (
+            f"{super().describe(key)} If the trial goes on, the current dose has at least "
+            f"{patients(self.n_explore)} and its toxicity is not high, the next cohort goes up "
+            "instead, provided that dose is open and untried."
         )
-        return super().describe(key) + exploring * (self.n_explore is not None)
 
     def references(self) -> tuple[str, ...]:
         return (LIN_2020,)

@@ -42,3 +42,8 @@ def points(utility: Utility, n: Array, y: Array, responses: Array, both: Array |
     neither = n - y - responses + both
     total = responses - both + (utility.u_neither * neither + utility.u_both * both) / 100
     return np.asarray(total)
+
+
+def patients(number: int) -> str:
+    """A number of patients in words, such as "1 patient"."""
+    return "1 patient" if number == 1 else f"{number} patients"

@@ -17,6 +17,7 @@ from dosefinding import (
     pick,
     setting,
 )
+from dosefinding_efficacy.counts import patients
 
 
 @attrs.frozen
@@ -55,7 +56,7 @@ class Futility(OverdoseControl):
     def describe(self, key: TargetKey) -> str:
         return (
             f"{super().describe(key).replace('no MTD', 'no dose selected')} A dose with at least "
-            f"{self.min_patients} patients and Pr(response rate < {self._lowest(key):g}) above "
+            f"{patients(self.min_patients)} and Pr(response rate < {self._lowest(key):g}) above "
             f"{self.futility_cutoff:g}, under a uniform prior, is futile: it alone is removed, for "
             "the rest of the trial."
         )

@@ -1,7 +1,7 @@
 """The decision that BOIN12 and uTPI share: the most desirable dose that toxicity allows."""
 
 from abc import abstractmethod
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal
 
 import attrs
@@ -15,15 +15,17 @@ from dosefinding import (
     Array,
     Boin,
     DecisionRule,
+    Design,
     InputError,
     Look,
     Option,
     TargetKey,
+    TrialPlan,
     Utility,
     pick,
     setting,
 )
-from dosefinding_efficacy.counts import joint_matters, once_each
+from dosefinding_efficacy.counts import joint_matters, once_each, patients
 from dosefinding_efficacy.table import desirability_rows
 
 N_STAR = "With this many patients and middle toxicity, do not go up."
@@ -170,9 +172,28 @@ class DesirabilityRule(DecisionRule):
             f"{self._desirability_in_words(key)} Each decision waits for every DLT and response. "
             f"{self._toxicity_in_words(key)} With high toxicity, the candidate is the nearest "
             f"open dose below, or the current dose if it {cornered}. With middle toxicity and at "
-            f"least {self.n_star} patients, the candidates are the nearest open dose below and "
+            f"least {patients(self.n_star)}, the candidates are the nearest open dose below and "
             f"the current dose. Otherwise {up} is one too. The next cohort gets the most "
             "desirable candidate that is open, and a tie "
             f"{_TIE_WORDS.get(self.ties, 'is settled by lot')}. With none, even after the last "
             "cohort, the trial stops with no dose selected."
         )
+
+    def kinds_of_move(self, plan: TrialPlan) -> set[str]:
+        kinds = {"choices", "stops"}
+        if self.pass_over:
+            kinds.add("skips")
+        if self.ties == "lots":
+            kinds.add("lots")
+        return kinds
+
+    def reads_margins(self) -> bool:
+        return self.toxicity.reads_margins()
+
+    def warnings_for(self, design: Design, plan: TrialPlan) -> Iterator[str]:
+        if "doses_removed" not in design.safety.ways_to_close():
+            yield (
+                "No dose is removed for too few responses, so one whose response rate is below the "
+                f"lowest acceptable, {self.utility.min_response:g}, can be given and selected: "
+                "to apply that bound, use safety=futility."
+            )

@@ -3,8 +3,8 @@
 import attrs
 import numpy as np
 
-from dosefinding import Array, BetaBelief, DecisionRule, Look, TargetKey, pick, setting
-from dosefinding_efficacy.counts import TIE, points
+from dosefinding import Array, BetaBelief, DecisionRule, Look, TargetKey, TrialPlan, pick, setting
+from dosefinding_efficacy.counts import TIE, patients, points
 from dosefinding_efficacy.rule import N_STAR, TOXICITY, DesirabilityRule
 
 SHI_2021 = (
@@ -55,6 +55,12 @@ class Tenths(DecisionRule):
             f"probability is below, at or above {_shown(_key_holding(key.target))}."
         )
 
+    def kinds_of_move(self, plan: TrialPlan) -> set[str]:
+        return {"steps"}
+
+    def reads_margins(self) -> bool:
+        return False
+
 
 @attrs.frozen(kw_only=True)
 class Utpi(DesirabilityRule):
@@ -88,7 +94,7 @@ class Utpi(DesirabilityRule):
             "Keys are the tenths of the scale from 0 to 1, numbered from 1. The strongest has the "
             "most posterior probability, and is the higher on a tie. A dose's desirability is the "
             "number of its utility's strongest key, plus the probability above that key. Until a "
-            f"dose has {self.n_star} patients, its utility is scored as if none had a DLT. An "
+            f"dose has {patients(self.n_star)}, its utility is scored as if none had a DLT. An "
             f"untried dose has desirability {self._untried():.4g}."
         )
 

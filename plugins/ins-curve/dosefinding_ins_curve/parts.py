@@ -78,7 +78,7 @@ class _Scoring(Component):
     def _scoring(self, key: TargetKey) -> str:
         return (
             f"{_SCORE.format(self.penalty)}, or {self.last_penalty:g} times for the last cohort. "
-            f"{self.curve.describe(key)}"
+            f"The target key runs from {key.low:.4g} to {key.high:.4g}. {self.curve.describe(key)}"
         )
 
     def reads_posterior(self) -> bool:
@@ -124,6 +124,9 @@ class CurveRule(_Scoring, DecisionRule):
             "dose above those tried, and no higher one straight after a cohort whose DLT rate is "
             f"at least {key.target:g}. {self._scoring(key)}"
         )
+
+    def kinds_of_move(self, plan: TrialPlan) -> set[str]:
+        return {"jumps", "skips"}
 
 
 @attrs.frozen
@@ -196,7 +199,7 @@ class CurveInsertion(_Scoring, InsertionRule):
             f"{self.top_factor:g} times the planned highest, cutting each gap into the fewest "
             f"equal ratios of at most {self.spacing:g}, and into {_MOST_PLACES} at most. The one "
             "with the best score is inserted, and the next cohort gets it, if it beats every dose "
-            f"on the grid by more than {self.min_gain:g}, or by anything for the last cohort. Only "
+            f"that exists by more than {self.min_gain:g}, or by anything for the last cohort. Only "
             "doses up to the lowest untried one above those tried are compared, and none above the "
             f"current dose straight after a cohort whose DLT rate is at least {key.target:g}. "
             f"{self._scoring(key)}"
@@ -238,4 +241,10 @@ class CurveSelection(Selection):
         return (
             "The MTD is the tried dose, not eliminated, with the best score, the lowest on a tie. "
             f"{_SCORE.format(self.final_penalty)}. {self.curve.describe(key)}"
+        )
+
+    def describe_aim(self, key: TargetKey) -> str:
+        return (
+            f"whose DLT rate most probably lies between {key.low:.4g} and {key.high:.4g}, with a "
+            "penalty for the risk that it lies higher"
         )

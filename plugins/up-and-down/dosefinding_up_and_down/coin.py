@@ -40,3 +40,9 @@ class BiasedCoin(Walk):
 
     def references(self) -> tuple[str, ...]:
         return (DURHAM,)
+
+    def kinds_of_move(self, plan: TrialPlan) -> set[str]:
+        return {"steps", "lots"}
+
+    def reads_margins(self) -> bool:
+        return False

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 
-from dosefinding import Array, Look, TargetKey, setting
+from dosefinding import Array, Look, TargetKey, TrialPlan, setting
 from dosefinding_up_and_down.walk import ORON, Walk
 
 
@@ -48,3 +48,9 @@ class KInARow(Walk):
 
     def references(self) -> tuple[str, ...]:
         return (ORON,)
+
+    def kinds_of_move(self, plan: TrialPlan) -> set[str]:
+        return {"steps"}
+
+    def reads_margins(self) -> bool:
+        return False

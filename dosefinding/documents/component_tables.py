@@ -28,7 +28,10 @@ def blocks(title: str, rows: Rows) -> Iterator[Table]:
 
 
 def _heading(name: str) -> str:
-    return capital(name.replace("dlt", "DLT").replace("_", " "))
+    words = name.replace("dlt", "DLT").replace("_", " ")
+    return (
+        words if words[1:2] == " " else capital(words)
+    )  # A symbol, as in "n = 3", keeps its case.
 
 
 def _cell(value: Any) -> str:
@@ -58,5 +61,5 @@ def _crossed(caption: str, rows: Rows, keys: list[str], value: str) -> Iterator[
         last += (
             f", but more than {some[-1]} {_heading(across)} are in the next table." if more else "."
         )
-        of = f" (continued, from {some[0]} {_heading(across)})" * bool(piece)
+        of = f" (continued, from {some[0]} {_heading(across)})" if piece else ""
         yield Table(f"{caption[:-1]}{of}.", header, cells, 0, last)

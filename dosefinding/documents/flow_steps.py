@@ -8,7 +8,7 @@ from dosefinding.core.ends import Stop
 from dosefinding.core.plan import TrialPlan
 from dosefinding.designs.design import Design
 from dosefinding.documents.flow import Step, chart
-from dosefinding.documents.habits import Habits
+from dosefinding.documents.mechanisms import Mechanisms
 from dosefinding.documents.model import Picture
 from dosefinding.documents.names import Doses, listed
 from dosefinding.documents.rules import Rule, see
@@ -16,19 +16,19 @@ from dosefinding.documents.rules import Rule, see
 _SHORT_RULE = 330
 
 
-def flow_chart(design: Design, plan: TrialPlan, habits: Habits, rules: Sequence[Rule]) -> Picture:
+def flow_chart(design: Design, plan: TrialPlan, uses: Mechanisms, rules: Sequence[Rule]) -> Picture:
     """One decision, and the way back to the next."""
-    course = _Course(design, plan, habits, rules)
-    first = [*course.start()]
-    steps = [*first, *course.follow_up(), *course.safety(), *course.move(), *course.end()]
+    parts = _Steps(design, plan, uses, rules)
+    first = [*parts.start()]
+    steps = [*first, *parts.follow_up(), *parts.safety(), *parts.move(), *parts.end()]
     return chart(steps, len(first), "The course of the trial.")
 
 
 @attrs.frozen
-class _Course:
+class _Steps:
     design: Design
     plan: TrialPlan
-    habits: Habits
+    uses: Mechanisms
     rules: Sequence[Rule]
 
     def see(self, *topics: str) -> str:
@@ -56,9 +56,7 @@ class _Course:
             look = "Follow each patient of the cohort until every outcome is known"
         if design.pending is not None:
             look = "When the next patient is ready, bring DLTs and follow-up up to date"
-        lost = any(rule.topic == "lost" for rule in self.rules)
-        look += ", and replace anyone who is not evaluable" * lost
-        yield Step(f"{look} {self.see('look', 'lost')}.")
+        yield Step(f"{look}, and replace anyone who is not evaluable {self.see('look', 'lost')}.")
         if design.backfill is not None:
             yield Step(
                 "Meanwhile, give each arrival who finds the cohort full the highest lower dose "
@@ -66,19 +64,22 @@ class _Course:
             )
 
     def safety(self) -> Iterator[Step]:
-        habits, dose = self.habits, Doses(self.plan).noun
-        acts = [f"Eliminate any {dose} that is too toxic, and all above it"] * habits.eliminates
-        acts += [f"Set aside, for this decision, any {dose} that is barred"] * habits.bars
-        acts += ["Remove any dose that is to be removed on its own"] * habits.removes
-        if acts:
-            yield Step(f"{'. '.join(acts)} {self.see('safety')}.")
-        if closed := ["eliminated"] * habits.eliminates + ["barred"] * habits.bars:
+        uses, dose = self.uses, Doses(self.plan).noun
+        acts = {
+            "eliminated": f"Eliminate any {dose} that is too toxic, and all above it",
+            "barred": f"Set aside, for this decision, any {dose} that is barred",
+            "removed": "Remove any dose that the rules close on its own",
+        }
+        if fates := uses.fates():
+            yield Step(f"{'. '.join(acts[fate] for fate in fates)} {self.see('safety')}.")
+        if closed := uses.fates("eliminated", "barred"):
             how = listed(closed, "or")
-            how += ", with nobody pending" * (habits.bars and self.design.pending is not None)
+            if uses.bars and self.design.pending is not None:
+                how = listed([*closed[:-1], "barred with nobody pending"], "or")
             yield Step(f"Is the lowest {dose} {how} {self.see('toxic')}?", self.none)
 
     def move(self) -> Iterator[Step]:
-        design, habits, grid = self.design, self.habits, self.plan.two_drugs
+        design, uses, grid = self.design, self.uses, self.plan.two_drugs
         if design.insertion is not None:
             yield Step(
                 f"Are cohorts left, and is a dose to be inserted {self.see('insertion')}?",
@@ -95,24 +96,26 @@ class _Course:
             yield Step(
                 f"Judge toxicity at the current dose: low, middle or high {self.see('move')}."
             )
-        elif not habits.names_doses:
+        elif "steps" in uses.moves:
             branches = ["Escalate, or stay if no higher dose is left.", "Stay at the current dose."]
             branches += ["De-escalate, or stay if at the lowest dose."]
-        yield Step(f"{text} {self.see('move', 'ends')}.", branches=branches)
+        topics = ("move", "ends", "limit") if "choices" in uses.moves else ("move", "ends")
+        yield Step(f"{text} {self.see(*topics)}.", branches=branches)
         if design.backfill is not None:
             lower = "Lower the move if backfilled patients' outcomes call for that"
             yield Step(f"{lower} {self.see('backfill')}.")
-        if design.limit is not None:
+        if design.limit is not None and "choices" not in uses.moves:
             yield Step(f"Lower a dose that is beyond the limit on escalation {self.see('limit')}.")
         if design.pending is not None:
             hold = "Hold enrolment, and decide again as follow-up grows."
             yield Step(f"Must the move wait for pending patients {self.see('wait')}?", hold)
-        if habits.draws_lots:
-            lots = "If cells tie, choose one" if grid else "If there are several options, draw one"
-            yield Step(f"{lots} {self.see('lots')}.")
+        if "lots" in uses.moves:
+            yield Step(f"If there are several options, draw one {self.see('lots')}.")
+        if "ties" in uses.moves:
+            yield Step(f"If cells tie, choose one {self.see('ties')}.")
 
     def end(self) -> Iterator[Step]:
-        if self.habits.runs_out:
+        if self.uses.runs_out:
             yield Step(f"Is no dose left that the rules allow {self.see('none')}?", self.none)
         if self.design.stopping.stop_reason() != Stop.EARLY:
             asked = "Does a stopping rule find the doses too toxic, or not worth giving"

@@ -34,12 +34,15 @@ def move(action: str, level: Place, doses: Doses) -> str:
 
 def and_above(levels: Sequence[Place], doses: Doses) -> str:
     """Some doses, with each of which go all higher ones."""
-    if not doses.plan.two_drugs:
-        return doses.short(levels[0]) + " and above" * (len(levels) > 1) if levels else "none"
-    flat, above = [doses.flat(cell) - 1 for cell in levels], doses.plan.space.above
-    lowest = [doses.short(at + 1) for at in flat if above[flat, at].sum() == 1]
-    more = " and above" if len(lowest) == 1 else ", and all above any of them"
-    return listed(lowest) + more * (len(levels) > len(lowest)) or "none"
+    if not levels:
+        return "none"
+    lowest = [doses.short(levels[0])]
+    if doses.plan.two_drugs:
+        flat, above = [doses.flat(cell) - 1 for cell in levels], doses.plan.space.above
+        lowest = [doses.short(at + 1) for at in flat if above[flat, at].sum() == 1]
+    if len(levels) == len(lowest):
+        return listed(lowest)
+    return listed(lowest) + (" and above" if len(lowest) == 1 else ", and all above any of them")
 
 
 def _after(step: PathStep, doses: Doses) -> Doses:
@@ -54,11 +57,12 @@ def _result(options: Sequence[PathStep], doses: Doses, aim: str) -> list[str]:
         way = f"Stop: the {aim} is {doses.name(step.mtd_level)}" if step.mtd_level else ""
         way = move(step.action, step.level, doses) if step.level else way or f"Stop with no {aim}"
         way += f" with {count(step.size, 'patient')}" if step.size else ""
-        ways.append(way + f", chance {step.chance:.3g}" * (len(options) > 1))
+        ways.append(f"{way}, chance {step.chance:.3g}" if len(options) > 1 else way)
     decision = "; or ".join([ways[0], *(way[0].lower() + way[1:] for way in ways[1:])])
-    gone = [and_above(first.eliminated, doses)] * (bool(first.eliminated) or not first.futile)
-    gone += [f"{listed([*map(doses.short, first.futile)])} (futile)"] * bool(first.futile)
-    return [decision, capital("; ".join(gone))]
+    gone = [and_above(first.eliminated, doses)] if first.eliminated else []
+    if first.futile:
+        gone.append(f"{listed([*map(doses.short, first.futile)])} (futile)")
+    return [decision, capital("; ".join(gone) or "none")]
 
 
 def _options(paths: DosePaths) -> dict[tuple[str, ...], list[PathStep]]:
@@ -72,7 +76,7 @@ def _now(paths: DosePaths, doses: Doses) -> list[str]:
 
 def _with_responses(letters: str) -> str:
     dlts, responses = (sum(map(letters.count, kinds)) for kinds in ("TB", "EB"))
-    both = f" ({letters.count('B')} with both)" * bool(dlts and responses)
+    both = f" ({letters.count('B')} with both)" if dlts and responses else ""
     return f"{count(dlts, 'DLT')}, {count(responses, 'response')}{both} of {len(letters)}"
 
 
@@ -121,7 +125,7 @@ def on_complete_data(paths: DosePaths, doses: Doses, backfills: bool) -> Iterato
     if any(step.outcomes for step in paths.steps):
         yield Heading("What the next cohort would lead to")
         table = path_table("Each outcome of the next cohort, followed in full.", paths, doses)
-        note = "Patients who are backfilled meanwhile can lower a move." * backfills
+        note = "Patients who are backfilled meanwhile can lower a move." if backfills else ""
         yield attrs.evolve(table, note=note)
 
 
@@ -162,13 +166,14 @@ def with_pending(advice: Recommendation, on: Moment, suppose: Suppose) -> Iterat
         header, *rows = ([row[0], *row[2:]] for row in (header, *rows))
     others = len(pending) - len(varied)
     yield Heading("What further outcomes would lead to")
-    yield Paragraph(
+    text = (
         "Each decision below is the one made once everybody has finished follow-up. One made "
         "earlier can differ. The pending patients who are counted are those at "
         f"{doses.name(doses.level_of(varied[0]))}, and any DLTs are put among the latest of them."
-        + f" At other doses, {count(others, 'pending patient')} would have no DLT."
-        * bool(others)
     )
+    if others:
+        text += f" At other doses, {count(others, 'pending patient')} would have no DLT."
+    yield Paragraph(text)
     yield Table("Further outcomes, and the decision after each.", header, rows, len(header))
 
 
