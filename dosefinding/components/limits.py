@@ -7,6 +7,7 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
+from dosefinding.components.insertion import TriggeredInsertion
 from dosefinding.core.arrays import TOLERANCE, Array, at_level, below, last_true, pick
 from dosefinding.core.belief import TargetKey
 from dosefinding.core.errors import InputError, bad
@@ -84,9 +85,10 @@ class EscalationLimit(Limit):
         return self.max_levels is not None and (self.max_levels > 1 or self.above == "highest")
 
     def warnings_for(self, design: Any, plan: TrialPlan) -> Iterator[str]:
+        inserts_nearby = isinstance(design.insertion, TriggeredInsertion | None)
         if self.max_multiple is not None:
             yield from self._gaps_too_wide(plan, self.max_multiple)
-        elif design.insertion is None and "skips" not in design.rule.kinds_of_move(plan):
+        elif inserts_nearby and "skips" not in design.rule.kinds_of_move(plan):
             yield (
                 "The limit on escalation has no effect, since this design's rule goes up by one "
                 "level at most: leave out limit, max_levels and above."

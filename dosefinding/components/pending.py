@@ -1,5 +1,8 @@
 """What turns a design into its time-to-event form: pending patients' weights, and when to wait."""
 
+from collections.abc import Iterator
+from typing import Any
+
 import attrs
 import numpy as np
 
@@ -9,6 +12,7 @@ from dosefinding.core.errors import bad
 from dosefinding.core.interfaces import STAY, WAIT, DecisionRule, PendingWeights, WaitingRule
 from dosefinding.core.look import Look
 from dosefinding.core.options import Answer, boldest_move, either, one_way
+from dosefinding.core.plan import TrialPlan
 from dosefinding.core.settings import setting
 from dosefinding.core.units import patients_text
 
@@ -93,6 +97,13 @@ class EscalationWaits(WaitingRule):
             f"A higher dose needs {self.min_ascertained} ascertained patients at this one, which "
             f"has {look.here.ascertained[0]} of {look.here.enrolled[0]} enrolled."
         )
+
+    def warnings_for(self, design: Any, plan: TrialPlan) -> Iterator[str]:
+        if self.wait_when_blocked and "choices" in design.rule.kinds_of_move(plan):
+            yield (
+                "Waiting when the next dose is closed has no effect, since this design's rule "
+                "never calls for a closed dose: leave out wait_when_blocked."
+            )
 
 
 @attrs.frozen

@@ -49,6 +49,9 @@ class BetaBinomial(Posterior):
             "updated by the patients at that dose alone."
         )
 
+    def pools_doses(self) -> bool:
+        return False
+
 
 @attrs.frozen
 class SharedBeta(Posterior):

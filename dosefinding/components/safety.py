@@ -88,9 +88,12 @@ class OverdoseControl(SafetyRule):
                 "stricter cutoff is not in use: offset needs extra_safe=true."
             )
         if self.pending_as_safe and design.pending is None and design.backfill is None:
+            remedy = "pending_as_safe needs pending=uniform"
+            if design._awaits_categories:
+                remedy = "leave out pending_as_safe"
             yield (
                 "Counting pending patients as free of DLT has no effect, since this design decides "
-                "on complete data: pending_as_safe needs pending=uniform."
+                f"on complete data: {remedy}."
             )
 
 

@@ -1,6 +1,7 @@
 """Selecting the MTD by isotonic regression."""
 
-from typing import Literal
+from collections.abc import Iterator
+from typing import Any, Literal
 
 import attrs
 import numpy as np
@@ -14,6 +15,7 @@ from dosefinding.core.errors import bad
 from dosefinding.core.interfaces import Posterior, Selection
 from dosefinding.core.isotonic import disorder, isotonic, nearest_level
 from dosefinding.core.look import Look
+from dosefinding.core.plan import TrialPlan
 from dosefinding.core.settings import setting
 
 
@@ -85,3 +87,11 @@ class IsotonicSelection(Selection):
 
     def describe_aim(self, key: TargetKey) -> str:
         return f"whose DLT rate is nearest the target of {key.target:g}"
+
+    def warnings_for(self, design: Any, plan: TrialPlan) -> Iterator[str]:
+        model = self.posterior or design.posterior
+        if not self.eliminated_lend and not model.pools_doses():
+            yield (
+                "Setting aside eliminated doses' data has no effect on the selection, whose model "
+                "borrows nothing between doses: leave out eliminated_lend."
+            )

@@ -4,7 +4,7 @@ import attrs
 import numpy as np
 
 from dosefinding.components.rules import moves
-from dosefinding.core.arrays import Array, last_true, pick
+from dosefinding.core.arrays import Array, divide, last_true, pick
 from dosefinding.core.belief import TargetKey
 from dosefinding.core.ends import Choice
 from dosefinding.core.interfaces import WAIT, DecisionRule, SafetyRule, Selection, StoppingRule
@@ -122,7 +122,7 @@ class HighestCleared(Selection):
 
     def select(self, look: Look) -> Choice:
         evidence, available = look.everywhere, look.trials.available
-        rates = np.where(available, evidence.belief.observed_rate, np.nan)
+        rates = np.where(available, divide(evidence.y, evidence.n, np.nan), np.nan)
         return Choice(last_true(_cleared(evidence, self.expand) & available), rates)
 
     def known_failures(self) -> dict[str, str]:

@@ -21,6 +21,7 @@ _DECLARATIONS = {
     "kinds_of_move": ("decide",),
     "reads_margins": ("decide", "propose"),
     "ways_to_close": ("too_toxic", "doses_eliminated", "doses_barred", "doses_removed"),
+    "pools_doses": ("update",),
     "describe_aim": ("select",),
 }
 """The methods by which a component says what it does, and the methods that each speaks for."""

@@ -282,8 +282,13 @@ class Design(Component):
         readers = [part for part in (self, self.limit, self.backfill) if part is not None]
         if self.posterior != BetaBinomial() and not any(one.reads_posterior() for one in readers):
             yield (
-                "The model and its prior have no effect on this design, since none of its rules "
-                "uses them: leave out posterior, prior_a, prior_b and any other setting of it."
+                "The model and its prior have no effect on this design's decisions, since none of "
+                "its rules uses them: leave out posterior, prior_a, prior_b and the like."
+            )
+        if self.titration and max(self.schedule(plan)) == 1:
+            yield (
+                "Titration has no effect, since this design already treats one patient at a time: "
+                "leave out titration and titrate_to."
             )
 
     def why_no_grid(self) -> str | None:

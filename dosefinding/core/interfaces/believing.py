@@ -68,6 +68,10 @@ class Posterior(Component, ABC):
         """Each level's weight in the belief at the current one, if the model has weights."""
         return None
 
+    def pools_doses(self) -> bool:
+        """Whether the data at one dose may change what is believed of another."""
+        return True
+
     def default_selection(self) -> "Selection | None":
         """The selection of a design that names none. None: isotonic regression of the means."""
         return None

@@ -1,6 +1,6 @@
 """The partial-order CRM's rule, selection and safety check."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import attrs
 import numpy as np
@@ -11,6 +11,7 @@ from dosefinding import (
     BetaBinomial,
     Choice,
     DecisionRule,
+    Design,
     Evidence,
     Limit,
     Look,
@@ -163,6 +164,13 @@ class PocrmRule(DecisionRule):
 
     def reads_margins(self) -> bool:
         return False
+
+    def warnings_for(self, design: Design, plan: TrialPlan) -> Iterator[str]:
+        if not isinstance(design.posterior, PocrmPosterior):
+            yield (
+                "The design's model has no effect on its moves. It has no orderings, so the "
+                "partial-order CRM fits its own default model instead: give pocrm as the posterior."
+            )
 
 
 @attrs.frozen

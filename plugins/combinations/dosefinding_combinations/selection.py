@@ -1,5 +1,6 @@
 """Selecting the MTD on a grid, by isotonic regression in both drugs."""
 
+from collections.abc import Iterable
 from typing import Literal
 
 import attrs
@@ -11,11 +12,13 @@ from dosefinding import (
     BetaBinomial,
     Boin,
     Choice,
+    Design,
     IsotonicSelection,
     Look,
     Posterior,
     Selection,
     TargetKey,
+    TrialPlan,
     setting,
 )
 from dosefinding_combinations.cells import TOLERANCE
@@ -121,3 +124,9 @@ class GridSelection(Selection):
 
     def describe_aim(self, key: TargetKey) -> str:
         return f"whose DLT rate is nearest the target of {key.target:g}"
+
+    def warnings_for(self, design: Design, plan: TrialPlan) -> Iterable[str]:
+        model = self.posterior or BetaBinomial()
+        return IsotonicSelection(model, eliminated_lend=self.eliminated_lend).warnings_for(
+            design, plan
+        )

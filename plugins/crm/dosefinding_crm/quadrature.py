@@ -170,11 +170,16 @@ class Fit:
     def mean_rates(self, hazard: Array) -> Array:
         """The posterior mean of the DLT rate at some hazards, which have shape (trials, doses)."""
         nodes, weights = _unit_rule()
-        width, means = self.edges[1] - self.edges[0], np.zeros(hazard.shape)
-        for start in self.edges[:-1]:
-            beta = start + width * nodes
-            logs = self.data.on_own_nodes(np.broadcast_to(beta, (len(hazard), _ORDER)))
-            masses = np.exp(logs - self.log_total[:, None]) * width * weights
-            rates = 1 - self.data.curve.spared(hazard[..., None] * np.exp(beta))
-            means += np.einsum("tn,tdn->td", masses, rates)
+        width, means = self.edges[1] - self.edges[0], np.empty(hazard.shape)
+        beta = (self.edges[:-1, None] + width * nodes).ravel()
+        weights = width * np.tile(weights, len(self.edges) - 1)
+        step = max(_CELLS // len(beta), 1)
+        for start in range(0, len(hazard), step):
+            rows = slice(start, start + step)
+            logs = self.data.on_shared_nodes(rows, beta) - self.log_total[rows, None]
+            masses = np.exp(np.maximum(logs, _NEGLIGIBLE)) * weights
+            values = np.unique(hazard[rows])
+            rates = 1 - self.data.curve.spared(np.exp(beta)[:, None] * values)
+            columns = values.searchsorted(hazard[rows])
+            means[rows] = np.take_along_axis(masses @ rates, columns, axis=1)
         return means
