@@ -10,6 +10,7 @@ import attrs
 
 from dosefinding.api.comparing import ScenariosLike, make_study, scenario_groups
 from dosefinding.api.conducting import Columns, Names, TrialData, dose_paths, next_dose, select_mtd
+from dosefinding.components.outcomes import TimeToEvent
 from dosefinding.conduct.counts import Counts
 from dosefinding.conduct.notes import notes_on
 from dosefinding.conduct.paths import DosePaths
@@ -100,7 +101,7 @@ def protocol(
         if len(shapes := {shape_text(one.shape) for one in study.groups}) > 1:
             fix = "a protocol is for one trial, so give scenarios with the same levels"
             raise bad("scenarios", f"of {listed(sorted(shapes))} levels", fix)
-        length = _stated_window(window, study.outcomes.follow_up)
+        length = _stated_window(window, study.outcomes)
         comparison = evaluate(study, Workers(jobs=jobs, cluster=cluster), progress)
         built, whole = (
             study.designs[0],
@@ -147,12 +148,18 @@ def _suiting(group: Sequence[Scenario], field: str, asked: object) -> Sequence[S
     return ScenarioSet.of(kept, source) if isinstance(source, str) else kept
 
 
-def _stated_window(window: float | str | None, modelled: float) -> Window | None:
-    """The window as a protocol states it. `modelled` is the outcome model's, or 0."""
+def _stated_window(window: float | str | None, model: OutcomeModel) -> Window | None:
+    """The window as a protocol states it: in the outcome model's unit, if that has one."""
+    modelled = model.follow_up
     if window is None and not modelled:
         return None
     figure, days = split_time(window) or (modelled if window is None else window, 0.0)
     stated = Window(checked("window", figure, float, Bounds(above=0)), _UNITS.get(days, ""))
+    if isinstance(model, TimeToEvent) and model.time_unit:
+        own = Window(modelled, model.time_unit)
+        if not math.isclose(stated.length * (days or DAYS[own.unit]), modelled * DAYS[own.unit]):
+            raise bad("window", window, f"the outcome model's is {own}; give that, or leave it out")
+        return own
     if modelled and not math.isclose(modelled, stated.length):
         fix = f"the outcome model's is {modelled:g}; give that, with its unit"
         raise bad("window", window, fix)

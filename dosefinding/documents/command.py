@@ -13,6 +13,7 @@ from dosefinding.core.interfaces import Component
 from dosefinding.core.notation import in_rows, shape_text
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.scenario import Scenario, SigmoidEmax
+from dosefinding.core.units import time_unit, written_rate
 from dosefinding.core.version import __version__
 from dosefinding.designs.configure import composition_of
 from dosefinding.designs.design import Design
@@ -199,6 +200,9 @@ def _timing(study: Study, window: Window | None) -> Iterator[Option]:
         yield "window", f"{_text(window.length)} {window.units if window.unit else ''}".strip()
     if type(model) is TimeToEvent:
         rate, unit = window.rate(model.accrual) if window and window.unit else (model.accrual, "")
+        if model.time_unit:
+            rate = written_rate(model.accrual, model.accrual_unit, model.window_unit)
+            unit = time_unit(model.accrual_unit)
         yield "accrual", f"{_text(rate)} per {unit}" if unit else rate
         for field, name in _TIMING.items():
             if getattr(model, field) != attrs.fields_dict(TimeToEvent)[field].default:

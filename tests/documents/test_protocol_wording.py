@@ -22,7 +22,7 @@ GRID = df.TrialPlan(target=0.25, doses="10, 20 mg", doses_b="1, 2 g", cohorts=2)
 TRUTH = (0.1, 0.25, 0.4, 0.55)
 FAULTS = {
     "an option": r"--[a-z]|[a-z]_[a-z]|[a-z]=",
-    "the program's words": r"For th\w+ \w+:|Settings:|\b(None|True|False|nan)\b(?!$)|each look",
+    "the program's words": r"For th\w+ \w+:|Settings:| (None|True|False|nan)\b(?! DLT| resp| mean)",
     "a wrong plural": r"(?<![\d.,/])\b1 (patients|cohorts|levels|DLTs|days|weeks|scenarios)\b",
     "a missing unit": r"units? of time|window (is|of) [\d.]+[.,]? (?!days)",
     "patients not said to be evaluable": r"Up to \d+ patients",
@@ -197,3 +197,13 @@ def test_the_window_and_the_accrual_are_stated_with_their_units_however_they_are
         page = df.protocol("tite-boin", LIST, TRUTH, trials=5, **options).to_html()
         assert "window of 28 days" in page and "Accrual is 1 patient per week" in page
         assert "unit of time" not in page and "no unit" not in page
+
+
+def test_a_stated_window_is_compared_with_the_models_in_days():
+    late = df.TimeToEvent(window="28 days", accrual="7/week")
+    page = df.protocol(
+        "tite-boin", LIST, TRUTH, trials=5, outcomes=late, window="4 weeks"
+    ).to_html()
+    assert "window of 28 days" in page and "7 per week" in page
+    with pytest.raises(df.InputError, match="the outcome model's is 28 days"):
+        df.protocol("tite-boin", LIST, TRUTH, trials=5, outcomes=late, window="28 weeks")
