@@ -9,95 +9,27 @@ from collections import Counter
 import attrs
 import numpy as np
 import pytest
+from designs.quick_parts import (
+    WINDOW,
+    Clockwork,
+    answering,
+    backfilling,
+    each,
+    everywhere,
+    levels,
+    moving,
+    nowhere,
+    part,
+    proposing,
+    selecting,
+    stopping,
+    waiting,
+)
 
 import dosefinding as df
 
 DOSES = (10, 20, 30, 40, 50)
 PLAN = df.TrialPlan(target=0.3, doses=DOSES, cohorts=4, cohort_size=2)
-WINDOW = 10
-
-
-@attrs.frozen
-class Clockwork(df.OutcomeModel):
-    """A patient arrives every `gap` days, and a DLT comes on the fifth day of ten."""
-
-    gap: float
-    follow_up = WINDOW
-
-    def onset(self, tolerance, rate):
-        return np.full(tolerance.shape, 0.5)
-
-    def gaps(self, uniform):
-        return np.full(uniform.shape, self.gap)
-
-
-def part(interface, **methods):
-    """A component with the given methods, each a function that does not take `self`."""
-
-    def as_method(function):
-        return lambda self, *arguments: function(*arguments)
-
-    members = {name: as_method(function) for name, function in methods.items()}
-    return type(f"Misbehaving{interface.__name__}", (interface,), members)()
-
-
-def each(look, value):
-    return np.full(len(look), value)
-
-
-def levels(look, *marked):
-    """A table that marks the given levels, counted from 1, in every trial."""
-    row = np.isin(np.arange(look.trials.width) + 1, marked)
-    return np.tile(row, (len(look), 1))
-
-
-def everywhere(look, *_):
-    return np.ones(look.trials.y.shape, bool)
-
-
-def nowhere(look, *_):
-    return levels(look)
-
-
-def moving(move):
-    return part(df.DecisionRule, decide=lambda look: each(look, move))
-
-
-def answering(answer):
-    return part(df.DecisionRule, decide=lambda look: answer)
-
-
-def proposing(dose, after=2):
-    """Asks for one dose, whenever so many patients have been treated."""
-    return part(
-        df.InsertionRule,
-        propose=lambda look: np.where(look.trials.enrolled.sum(axis=1) >= after, dose, np.nan),
-    )
-
-
-def selecting(level):
-    return part(
-        df.Selection, select=lambda look: df.Choice(each(look, level - 1), look.trials.n * 0)
-    )
-
-
-def stopping(reason, after):
-    return part(
-        df.StoppingRule,
-        stops=lambda look, destination: look.trials.enrolled.sum(axis=1) >= after,
-        stop_reason=lambda: reason,
-    )
-
-
-def backfilling(review=lambda look, rule, moves: moves, open_doses=nowhere):
-    return part(df.BackfillRule, open_doses=open_doses, review=review)
-
-
-def waiting(review=lambda look, rule, moves, rising: moves, **methods):
-    return {
-        "pending": df.UniformWeights(),
-        "waiting": part(df.WaitingRule, review=review, **methods),
-    }
 
 
 def overwriting(answer, place=-1):
@@ -507,7 +439,30 @@ def closing_level_1(question):
     return part(df.SafetyRule, **{question: closed})
 
 
+def for_a_moment(question):
+    """Closes level 2 while just one patient is ascertained, which is in the middle of a wait."""
+
+    def closed(look):
+        return levels(look, 2) & (look.trials.ascertained.sum(axis=1) == 1)[:, None]
+
+    return part(df.SafetyRule, **{question: closed})
+
+
 LATE_CASES = {
+    "safety takes back an elimination during a wait": LateCase(
+        {**waiting(hold_while_pending), "safety": for_a_moment("doses_eliminated")},
+        99,
+        ((0, 10), (15, 10), (30, 10), (45, 10)),
+        (),
+        10,
+    ),
+    "safety takes back a removal during a wait": LateCase(
+        {**waiting(hold_while_pending), "safety": for_a_moment("doses_removed")},
+        99,
+        ((0, 10), (15, 10), (30, 10), (45, 10)),
+        (),
+        10,
+    ),
     "backfill offers the current dose and higher ones": LateCase(
         {"backfill": backfilling(open_doses=up_to_three)},
         99,
@@ -571,13 +526,17 @@ def test_with_late_outcomes_the_simulator_and_live_advice_give_the_trial_worked_
     given = [(round(patient.enrolled, 6), patient.dose) for patient in trial.patients]
     assert given == sorted([*in_cohorts, *case.backfilled])
     assert trial.selected == (case.selected and DOSES.index(case.selected) + 1)
+    together = df.compare(design, PLAN, scenario, outcomes=Clockwork(3), trials=4).results[0]
+    assert together.patients == [[dose for _, dose in given].count(dose) for dose in DOSES]
+    assert together.selection == [100 * (dose == case.selected) for dose in DOSES]
 
     # Live advice is asked on each day that a patient arrives and finds the latest cohort full.
     second_patients = {day + 3 for day, _ in case.cohorts}
     for day in sorted({*range(6, int(given[-1][0]) + 6, 3)} - second_patients):
         so_far = [patient for patient in trial.patients if patient.enrolled < day - 1]
+        looks = [look for look in trial.looks if look < day - 1]
         with df.collected_warnings():
-            advice = df.next_dose(design, PLAN, so_far, window=WINDOW, on=day)
+            advice = df.next_dose(design, PLAN, so_far, window=WINDOW, on=day, looks=looks)
         assert advice.dose == dict(case.cohorts).get(day), day
         if advice.action == "wait":
             highest = max((DOSES[level - 1] for level in advice.backfill or ()), default=None)
