@@ -95,6 +95,11 @@ def read(form: Form) -> Work | None:
     trial, loaded = read_trial(form)
     others = _read_designs(form, trial, loaded)
     designs = [trial.design, *others] if trial else others
+    form.warnings += [
+        f"{design.name} is listed twice with the same settings, so the results show it once."
+        for at, design in enumerate(designs)
+        if any((design, design.name) == (one, one.name) for one in designs[:at])
+    ]
     with form.group("section", "Scenarios"):
         responses = any(map(templates.needs_responses, designs))
         scenarios = read_source(form, trial.plan if trial else None, loaded, responses)

@@ -45,6 +45,12 @@ def test_only_published_sets_that_fit_are_offered(values, offered):
     assert ([*field.choices], field.text) == (offered, offered[0])
 
 
+def test_a_design_that_is_chosen_twice_is_not_left_out_in_silence():
+    twice = {"d1.design": "boin", "d2.design": "boin"}
+    assert "boin is listed twice" in compare_form(twice).warnings[0]
+    assert not compare_form(twice | {"d2.boin.titration": "true"}).warnings
+
+
 def test_a_set_is_described_and_one_that_does_not_fit_is_marked():
     field = compare_form({"source": "set", "set": "lin2020"}).fields["set"]
     assert field.choices["lin2020"] == "Does not fit: Lin et al. (2020)"
