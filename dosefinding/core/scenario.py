@@ -8,10 +8,11 @@ import attrs
 import numpy as np
 
 from dosefinding.core.arrays import Array
-from dosefinding.core.errors import bad
+from dosefinding.core.errors import bad, show
 from dosefinding.core.notation import read_table, shape_text
-from dosefinding.core.plan import MAX_LEVELS, check_doses
+from dosefinding.core.plan import MAX_LEVELS, TrialPlan, check_doses
 from dosefinding.core.settings import checked, setting
+from dosefinding.core.units import unit_of
 
 _LOGIT_LIMIT = 1e-9
 
@@ -60,7 +61,8 @@ class Scenario:
 
     For two drugs, give `truth` as a list of rows, one for each level of drug A. It is kept row by
     row in one tuple, with its `shape`. `efficacy` holds true response rates, and `correlation` is
-    that of the two standard normals behind a patient's DLT and response.
+    that of the two standard normals behind a patient's DLT and response. `unit` and `unit_b` are
+    the units of its doses, if they are known; a plan in other units is refused.
 
     >>> Scenario([[0.05, 0.1, 0.3], [0.1, 0.3, 0.5]]).shape
     (2, 3)
@@ -86,6 +88,16 @@ class Scenario:
         None, "The true response rate at each level.", at_least=0, at_most=1
     )
     correlation: float = setting(0.0, "Between DLT and response.", above=-1, below=1)
+    unit: str | None = attrs.field(default=None, kw_only=True, eq=False, repr=False)
+    unit_b: str | None = attrs.field(default=None, kw_only=True, eq=False, repr=False)
+
+    def _check_units(self, plan: TrialPlan) -> None:
+        """Refuse doses in another unit than the trial's, since none is converted."""
+        for field in ("unit", "unit_b"):
+            own, planned = getattr(self, field), getattr(plan, field)
+            if own and planned and not unit_of(own).agrees(unit_of(planned)):
+                fix = f"the doses of scenario {show(self.name)} are in {own}; give both in one unit"
+                raise bad(field, planned, fix)
 
     def __attrs_post_init__(self) -> None:
         if self.shape and len(self.truth) > MAX_LEVELS:

@@ -9,9 +9,17 @@ from dosefinding.components.boundary_table import BoundaryTable, EliminationTabl
 from dosefinding.core.errors import InputError, show, unknown, warn
 from dosefinding.designs.design import Design
 from dosefinding.files.cells import values as cells
-from dosefinding.files.cells.layout import Layout, Records, read_sheet
-from dosefinding.files.cells.table import Cell, Row, split_note, squash
-from dosefinding.files.sheets.source import Source
+from dosefinding.files.cells.layout import (
+    Layout,
+    Records,
+    has_header,
+    offered,
+    read_sheet,
+    warn_of_other_sheets,
+)
+from dosefinding.files.cells.table import Cell, Row, Table, split_note, squash
+from dosefinding.files.letter_grid import find_grid, read_grid
+from dosefinding.files.sheets.source import Source, load
 
 _ROLES = {
     "treated": "(the|total)?(n|no|num|number)?(of)?(evaluable)?(patients|pts|subjects|treated)"
@@ -58,7 +66,8 @@ def read_boundaries(
 ) -> Design:
     """The design in a table such as `treated,escalate,deescalate,eliminate`, or its transpose.
 
-    With no `eliminate` column, the design has the default safety rule. The keywords are as in
+    A grid of the letters E, S, D and DU, by patients and DLTs, is read too. With no `eliminate`
+    column or letter, the design has the default safety rule. The keywords are as in
     `read_scenarios`.
 
     >>> from pathlib import Path
@@ -71,9 +80,41 @@ def read_boundaries(
     for role in (columns or {}).keys() - _ROLES.keys():
         raise unknown("role", role, list(_ROLES)[:5], field="columns")
     ignore = [ignore] if isinstance(ignore, str) else ignore
+    if not columns and (grid := _letter_grid(source, name, sheet)):
+        return _design_of_grid(grid, ignore)
     table = read_sheet(source, _LAYOUT, name, columns=columns, ignore=ignore, sheet=sheet)
     _judge_unread(table)
     return _design(table)
+
+
+def _letter_grid(source: Source, name: str | None, sheet: str | None) -> Table | None:
+    """The source's grid of letters, unless it has columns of boundaries."""
+    name, sheets = load(source, name)
+    chosen = offered(name, sheets, sheet)
+    found = [grid for one in chosen if (grid := find_grid(one))]
+    if not found or any(has_header(one, _LAYOUT) for one in chosen):
+        return None
+    if len(found) > 1 and found[0].grid.title:
+        titles = " and ".join(show(table.grid.title) for table in found)
+        fix = "name the one that is meant as the sheet, or save it as a file of its own"
+        raise InputError(f"{name} has several grids of letters, {titles}: {fix}.", "sheet")
+    if sheet is None:
+        warn_of_other_sheets(sheets, found[0].grid)
+    if found[0].grid.fault:
+        raise InputError(found[0].grid.fault)
+    return found[0]
+
+
+def _design_of_grid(table: Table, ignore: Sequence[str]) -> Design:
+    ends = read_grid(table, ignore)
+    design = Design(rule=BoundaryTable(ends.treated, ends.escalate, ends.deescalate))
+    if all(count is None for count in ends.eliminate):
+        warn(
+            f"{table.grid.name}: no letter eliminates a dose (DU or X), so the design has the "
+            "default safety rule, which may."
+        )
+        return design
+    return attrs.evolve(design, safety=EliminationTable(ends.treated, ends.eliminate))
 
 
 def _judge_unread(sheet: Records) -> None:

@@ -227,6 +227,7 @@ class Study:
             if name in names:
                 name = f"{name} ({number})"
             names.add(name)
+            scenario._check_units(self.plan)
             shape = (
                 scenario.target,
                 scenario.doses,

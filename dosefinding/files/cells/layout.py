@@ -161,6 +161,11 @@ def warn_of_other_sheets(grids: Sequence[Sheet], used: Sheet) -> None:
             )
 
 
+def has_header(grid: Sheet, layout: Layout) -> bool:
+    """Whether a sheet has a header with every column that a layout requires."""
+    return any(not layout.lacking(table.claims) for table in _possible_headers(grid, layout))
+
+
 def _choose(name: str, grids: list[Sheet], layout: Layout) -> Table:
     found: list[Table] = []
     partial: list[Table] = []
@@ -193,7 +198,7 @@ def _choose(name: str, grids: list[Sheet], layout: Layout) -> Table:
 
 
 def _possible_headers(grid: Sheet, layout: Layout) -> Iterator[Table]:
-    views = [grid.rows]
+    views = [_with_header_joined(grid.rows, layout)]
     if layout.may_be_turned and len(grid.rows) <= HEADER_ROWS:
         columns = itertools.zip_longest(*labelled(grid), fillvalue="")
         views.append({line: list(cells) for line, cells in enumerate(columns, 1) if any(cells)})
@@ -204,6 +209,32 @@ def _possible_headers(grid: Sheet, layout: Layout) -> Iterator[Table]:
             is_prose = grid.separator == " " and not turned and len(claims) < len(header)
             if claims and not is_prose:
                 yield Table(grid, lines, start, claims, bool(turned))
+
+
+def _with_header_joined(rows: dict[int, list[str]], layout: Layout) -> dict[int, list[str]]:
+    """The rows, with a header of two rows as one, such as "Escalate" above "if DLTs <="."""
+
+    def is_whole(header: list[str]) -> bool:
+        return not layout.lacking(layout.claims(header))
+
+    def join(above: str, below: str) -> str:
+        first, second = (below, above) if layout.role(below[:200]) else (above, below)
+        return first if first == second else f"{first} {second}".strip()
+
+    for (top, upper), (line, lower) in itertools.pairwise(
+        itertools.islice(rows.items(), HEADER_ROWS)
+    ):
+        if is_whole(lower):
+            break
+        if any(isinstance(text, Unusable) for text in (*upper, *lower)):
+            continue
+        joined = list(itertools.starmap(join, itertools.zip_longest(upper, lower, fillvalue="")))
+        is_words = sum(map(bool, lower)) > 1 and not re.search(r"\d", "".join(lower))
+        if is_words and is_whole(joined):
+            return {at: joined if at == line else row for at, row in rows.items() if at != top}
+        if is_whole(upper):
+            break
+    return rows
 
 
 def _warn_of_doubts(table: Table, layout: Layout, rows: tuple[Row, ...]) -> None:

@@ -151,14 +151,6 @@ def heading_unit(heading: str) -> Unit | None:
     return dose_unit(re.sub(" (per )?", "/", found[1])) or dose_unit(found[1])
 
 
-def doses(
-    cells: Sequence[Cell], headings: Iterable[Cell], numbers: Numbers
-) -> dict[Cell, float | None]:
-    """The dose in each cell, once it is clear that all are in one unit."""
-    stated = [(unit, head) for head in headings if (unit := heading_unit(head.text))]
-    return measured(cells, stated, numbers)[0]
-
-
 def measured(
     cells: Sequence[Cell], stated: Iterable[tuple[Unit, Cell]], numbers: Numbers, own: str = ""
 ) -> tuple[dict[Cell, float | None], dict[Unit, Cell]]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import attrs
 
@@ -105,8 +106,16 @@ def _scenarios(arranged: Arranged, table: Table) -> list[Scenario]:
         (c for c in (*heading, *in_unit) if c not in names), table.grid.separator
     )
     doses: dict[Cell, float | None] = {}
-    for drug in (in_unit, [cell for one in records for cell in one.doses_b]):
-        doses |= cells.doses(drug, dict.fromkeys(heading[c] for c in drug if c in heading), numbers)
+    units: dict[str, Any] = {}
+    of_b = [cell for one in records for cell in one.doses_b]
+    for field, drug in (("unit", in_unit), ("unit_b", of_b)):
+        heads = dict.fromkeys(heading[cell] for cell in drug if cell in heading)
+        stated = [(unit, head) for head in heads if (unit := cells.heading_unit(head.text))]
+        amounts, spellings = cells.measured(drug, stated, numbers)
+        doses |= amounts
+        if spellings:
+            # The spellings agree, and the longest says most, such as the schedule.
+            units[field] = max(map(str, spellings), key=len)
     in_percent = _in_percent(records, heading)
     scenarios = []
     seen: dict[str, str] = {}
@@ -141,7 +150,7 @@ def _scenarios(arranged: Arranged, table: Table) -> list[Scenario]:
             )
             if efficacy:
                 one = attrs.evolve(one, efficacy=efficacy, correlation=correlation)
-            scenarios.append(one)
+            scenarios.append(attrs.evolve(one, **units) if units and grid else one)
         except InputError as error:
             raise InputError(f"{row.where}: {error}", error.field) from None
     return scenarios
