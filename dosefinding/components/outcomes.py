@@ -44,7 +44,9 @@ def _window(value: Any, model: "TimeToEvent") -> Any:
 
 
 def _accrual(value: Any, model: "TimeToEvent") -> Any:
-    number, unit = read_accrual(value, model.accrual_unit, model.window, model.window_unit)
+    # A subclass that declares its own window has not been given it yet.
+    window = getattr(model, "window", None)
+    number, unit = read_accrual(value, model.accrual_unit, window, model.window_unit)
     object.__setattr__(model, "accrual_unit", unit)
     return number
 
@@ -101,7 +103,8 @@ class TimeToEvent(OutcomeModel):
         return time_unit(self.window_unit)
 
     def settings(self) -> dict[str, object]:
-        return {name: value for name, value in super().settings().items() if value != ""}
+        absent = [name for name in ("window_unit", "accrual_unit") if not getattr(self, name)]
+        return {name: value for name, value in super().settings().items() if name not in absent}
 
     def onset(self, tolerance: Array, rate: Array) -> Array:
         order, early = tolerance / rate, 1 - self.late_share

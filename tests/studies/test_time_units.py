@@ -106,3 +106,13 @@ def test_a_changed_copy_states_its_own_window():
     assert "2 patients per month" in words
     with pytest.warns(df.DoseFindingWarning, match="accrual has no unit"):
         attrs.evolve(model, window="3 weeks")
+
+
+def test_a_subclass_may_declare_its_own_window_and_settings():
+    @attrs.frozen
+    class FourWeeks(df.TimeToEvent):
+        window: float = 28.0
+        site: str = ""
+
+    settings = FourWeeks(accrual=0.1).settings()
+    assert (settings["window"], settings["accrual"], settings["site"]) == (28, 0.1, "")
