@@ -62,6 +62,14 @@ def escalating(**methods):
     return part(df.DecisionRule, decide=lambda look: each(look, 1), **methods)
 
 
+def backfilling_on_a_response(is_open):
+    return part(
+        df.BackfillRule,
+        open_doses=lambda look, rule: is_open(look.trials),
+        categories=lambda: df.RESPONSES,
+    )
+
+
 def always(move):
     return lambda look, *_: each(look, move)
 
@@ -113,6 +121,9 @@ class TestCohortSizes:
         parts = {"on": 1, "titration": True, **waiting()}
         assert advise(patients(1, 0), **parts).action == "wait"
         assert cohort(advise(patients(1, 0), safety=barring(2), **parts)) == (10, 2)
+
+    def test_a_design_for_complete_data_waits_even_to_fill_that_cohort(self):
+        assert advise(patients(1, 0), on=1, titration=True, safety=barring(2)).action == "wait"
 
     def test_backfilled_patients_do_not_end_a_titration(self):
         assert cohort(advise("1N 2N (1NN)", titration=True, backfill=backfilling())) == (30, 1)
@@ -251,6 +262,14 @@ class TestInsertion:
         parts = waiting(lambda look, rule, moves, rising: each(look, df.STAY))
         assert advise(CLEAR, on=3, insertion=proposing(5), **parts).dose == 10
 
+    def test_a_new_dose_is_judged_by_a_safety_rule_that_both_bars_and_eliminates(self):
+        safety = part(
+            df.SafetyRule,
+            doses_barred=lambda look: everywhere(look) & (look.trials.doses > 22),
+            doses_eliminated=levels,
+        )
+        assert advise("1NNN", insertion=proposing(25), safety=safety).dose == 20
+
     def test_one_dose_for_a_whole_batch_of_trials_is_refused(self):
         with pytest.raises(df.InputError, match="MisbehavingInsertionRule"):
             advise("1NNN", insertion=part(df.InsertionRule, propose=lambda look: 15.0))
@@ -299,6 +318,24 @@ class TestPendingPatients:
             enrolled = patients(1, 0, 0, day)
             assert df.next_dose(design, plan_of(), enrolled, window=21, on=day + 21).dose == 20
 
+    def test_a_response_is_seen_on_that_day_too_while_others_are_pending(self):
+        backfill = backfilling_on_a_response(lambda trials: trials.responses > 0)
+        for day in (1, 2, 3, 5, 8, 13, 18):
+            enrolled = patients(1, day, dlt=True, response=True) + patients(2, day + 10)
+            design, plan = df.Design(rule=UP, backfill=backfill), plan_of(cohort_size=1)
+            assert df.next_dose(design, plan, enrolled, window=21, on=day + 21).backfill == (1,)
+
+    @pytest.mark.parametrize(
+        "parts",
+        [{}, {"backfill": backfilling()}, waiting(always(df.WAIT))],
+        ids=["complete data", "backfill", "pending patients"],
+    )
+    def test_a_simulated_patient_who_arrives_as_a_window_ends_is_enrolled(self, parts):
+        design = df.Design(rule=STAY, **parts)
+        plan = plan_of(cohorts=6, cohort_size=1, start=2)
+        trial = df.simulate_trial(design, plan, [0] * 4, outcomes=Clockwork(1))
+        assert [one.enrolled for one in trial.patients] == pytest.approx(range(0, 60, 10))
+
     def test_a_cohort_enrolled_today_is_no_reason_to_de_escalate(self):
         enrolled = [*CLEAR, *patients(2, 20, 20, 20)]
         advice = advise(enrolled, on=20, rule=df.Keyboard(), pending=df.UniformWeights())
@@ -322,9 +359,9 @@ class TestPendingPatients:
         )
 
     def test_a_design_for_complete_data_is_not_shown_a_pending_backfilled_patient(self):
-        rule = showing(lambda trials: np.rint(10 * trials.n.sum(axis=1)).astype(int))
+        rule = showing(lambda trials: trials.enrolled.sum(axis=1))
         enrolled = [*CLEAR, *patients(2, 20, 21, 22), *patients(1, 30, backfill=True)]
-        assert advise(enrolled, on=35, rule=rule).size == 60
+        assert advise(enrolled, on=35, rule=rule).size == 6
 
     def test_backfill_cannot_end_a_wait(self):
         parts = {"rule": moving(df.WAIT), "backfill": backfilling(always(1)), **waiting()}
@@ -367,19 +404,15 @@ class TestPendingPatients:
         assert advise(enrolled, on=17, rule=rule).action == "wait"
         assert advise(enrolled, on=18, rule=rule).size == 4
 
-    def test_simulated_backfill_does_not_see_such_a_response_either(self):
-        backfill = part(
-            df.BackfillRule,
-            open_doses=lambda look, rule: (look.trials.responses == 2) & (look.trials.enrolled < 3),
-            categories=lambda: df.RESPONSES,
-        )
+    def test_simulated_backfill_opens_when_the_window_of_such_a_response_ends(self):
+        backfill = backfilling_on_a_response(lambda trials: trials.responses == trials.enrolled)
         design = df.Design(rule=UP, safety=df.NoElimination(), backfill=backfill)
-        scenario = df.Scenario([1] * 4, efficacy=[1] * 4)
-        plan = plan_of(cohorts=2, cohort_size=2)
-        trial = df.simulate_trial(design, plan, scenario, outcomes=Clockwork(2))
-        # The DLTs at 10 come on days 5 and 7, and the second response there is seen on day 12.
+        scenario = df.Scenario([1, 0, 0, 0], efficacy=[1] * 4)
+        plan = plan_of(cohorts=2, cohort_size=1)
+        trial = df.simulate_trial(design, plan, scenario, outcomes=Clockwork(1))
+        # The first patient's DLT comes on day 5, and their response is seen on day 10.
         given = [(round(one.enrolled), one.dose) for one in trial.patients]
-        assert given == [(0, 10), (2, 10), (8, 20), (10, 20), (12, 10)]
+        assert given == [(0, 10), (5, 20), (10, 10)]
 
     def test_with_crowded_arrivals_a_wait_ends_within_a_thirty_second_of_the_window(self):
         parts = waiting(
@@ -388,6 +421,14 @@ class TestPendingPatients:
         design, plan = df.Design(rule=UP, **parts), plan_of(cohorts=2, cohort_size=1)
         trial = df.simulate_trial(design, plan, [0] * 4, outcomes=Clockwork(0.1))
         assert 4 - 1e-6 <= trial.patients[1].enrolled <= 4 + WINDOW / 32 + 0.1
+
+
+def for_toxicity(stops):
+    return part(df.StoppingRule, stops=stops, stop_reason=lambda: df.Stop.TOXICITY)
+
+
+def level_2_is_closed(look, destination):
+    return ~look.trials.available[:, 1]
 
 
 class TestTheLastCheck:
@@ -404,20 +445,17 @@ class TestTheLastCheck:
         def stops(look, destination):
             return look.trials.y[:, 0] >= 2
 
-        def stops_if_closed(look, destination):
-            return ~look.trials.available[:, 1]
-
         def closed(look):
             return levels(look, 2) & (look.trials.y[:, :1] >= 2)
-
-        def stop(when):
-            return part(df.StoppingRule, stops=when, stop_reason=lambda: df.Stop.TOXICITY)
 
         if kind == "safety":
             return {"safety": part(df.SafetyRule, too_toxic=lambda seen: seen.y >= 2)}
         if kind == "stopping":
-            return {"stopping": stop(stops)}
-        return {"safety": part(df.SafetyRule, **{kind: closed}), "stopping": stop(stops_if_closed)}
+            return {"stopping": for_toxicity(stops)}
+        return {
+            "safety": part(df.SafetyRule, **{kind: closed}),
+            "stopping": for_toxicity(level_2_is_closed),
+        }
 
     @pytest.mark.parametrize("kind", ["safety", "stopping", "doses_barred", "doses_eliminated"])
     def test_a_dlt_after_the_last_look_still_forbids_a_selection(self, kind):
@@ -426,6 +464,30 @@ class TestTheLastCheck:
     @pytest.mark.parametrize("kind", ["safety", "stopping"])
     def test_without_the_final_check_it_does_not(self, kind):
         assert self.selected(final_check=False, **self.on_two_dlts(kind)) == (True, False)
+
+    @pytest.mark.parametrize("question", ["doses_eliminated", "doses_removed"])
+    def test_what_the_last_look_closed_is_still_closed(self, question):
+        def closed(look):
+            return levels(look, 2) & (look.trials.y[:, :1] == 1)
+
+        stop = for_toxicity(lambda look, _: ~look.trials.available[:, 1] & (look.here.y == 2))
+        parts = {"safety": part(df.SafetyRule, **{question: closed}), "stopping": stop}
+        assert self.selected(backfill=backfilling(), **parts) == (False, True)
+
+    @pytest.mark.parametrize(
+        "parts",
+        [
+            {"selection": selecting(2)},
+            {"selection": selecting(1), "stopping": for_toxicity(level_2_is_closed)},
+        ],
+        ids=["selection", "stopping"],
+    )
+    def test_one_late_dlt_at_an_earlier_dose_is_judged_too(self, parts):
+        safety = part(df.SafetyRule, too_toxic=lambda seen: seen.y > 0)
+        design = df.Design(rule=UP, safety=safety, backfill=backfilling(), **waiting(), **parts)
+        plan = plan_of(cohorts=2, cohort_size=1, start=2)
+        trial = df.simulate_trial(design, plan, [0, 1, 0, 0], outcomes=Clockwork(1))
+        assert (trial.outcomes, trial.selected) == ("2T 3N", None)
 
     def test_without_the_final_check_a_wait_puts_off_the_last_look(self):
         parts = {**self.on_two_dlts("safety"), **waiting(always(df.WAIT))}

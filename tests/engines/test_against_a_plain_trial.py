@@ -278,6 +278,14 @@ def test_live_advice_gives_each_cohort_the_plain_trials_dose(name):
             assert advice.level == first.level + 1
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_two_trials_that_begin_in_one_state_part_as_they_would_alone(seed):
+    alone = [df.simulate_trial(PLAIN, PLAN, TRUTH, seed=seed, trial=number) for number in (1, 2)]
+    patients = Counter(one.level for record in alone for one in record.patients)
+    together = df.compare(PLAIN, PLAN, TRUTH, method="simulate", trials=2, seed=seed).results[0]
+    assert together.patients == [patients[level + 1] / 2 for level in range(LEVELS)]
+
+
 def every_ending(trial, chance=1.0):
     """Each way that a trial on complete data can go on, with no two merged, and its chance."""
     rate = TRUTH[trial.level]

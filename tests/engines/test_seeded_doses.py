@@ -17,7 +17,7 @@ import dosefinding as df
 
 RELEASED = Path(__file__).with_name("seeded_doses.json")
 PLAN = df.TrialPlan(target=0.3, cohorts=6)
-SHORT_PLAN = df.TrialPlan(target=0.3, cohorts=3)
+SHORT_PLAN = df.TrialPlan(target=0.3, cohorts=4)
 FIGURES = ("patients", "dlts", "selection", "backfilled", "responses", "not_evaluable")
 FIGURES += ("sample_size", "inserted_patients", "inserted_selection", "modification")
 FIGURES += ("stopped_toxicity", "stopped_early", "duration", "turned_away")
@@ -60,11 +60,20 @@ class InThrees(df.Boin):
 
 
 @attrs.frozen
-class Crowded(df.OverdoseControl):
-    """Also removes a dose with 5 patients ascertained and no DLT."""
+class Inactive(df.OverdoseControl):
+    """Also removes a dose with 4 patients ascertained and no DLT."""
 
     def doses_removed(self, look):
-        return (look.trials.ascertained >= 5) & (look.trials.y == 0)
+        removed = (look.trials.ascertained >= 4) & (look.trials.y == 0)
+        return removed if removed.any() else None
+
+
+@attrs.frozen
+class FollowUpFirst(df.WaitingRule):
+    """Waits for an effective sample size of 1.5, which can be reached between two outcomes."""
+
+    def review(self, look, rule, moves, rising):
+        return np.where(look.here.n < 1.5, df.WAIT, moves)
 
 
 def boin(**parts):
@@ -93,7 +102,7 @@ COMPLETE = {
     "two drugs and a limit": (attrs.evolve(WALK, rule=Leap(), limit=df.EscalationLimit()), GRID),
     "titration and memory": (attrs.evolve(TWO_CLEAR, titration=True), LIST),
     "titration to a level": (boin(rule=InThrees(), titration=True, titrate_to=3), LIST),
-    "titration and a fixed size": (boin(rule=Pairs(), titration=True, safety=Bound()), LIST),
+    "titration and a fixed size": (boin(rule=Pairs(), titration=True), LIST),
     "insertion": (attrs.evolve(INSERTING, stopping=df.PatientLimit(stop_if_staying=6)), CURVE),
     "insertion before safety": (attrs.evolve(INSERTING, safety_first=False), CURVE),
 }
@@ -109,12 +118,14 @@ STUDIES = {
     ),
     "complete data and losses": (boin(), TOXIC, LOSING),
     "late": (tite(), TOXIC, LATE),
-    "late and crowded": (tite(), LIST, CROWDED),
+    "late and crowded": (tite(waiting=FollowUpFirst()), LIST, CROWDED),
+    "late with a short window": (tite(), LIST, {"outcomes": df.TimeToEvent(0.5, 12)}),
+    "late weights and losses": (boin(pending=df.PiecewiseWeights((1, 0, 0))), TOXIC, LOSING),
     "late with no final check": (tite(final_check=False, stopping=STOPS), TOXIC, LOSING),
     "late and stops": (tite(stopping=STOPS, selection=NextDose()), LIST, LATE),
     "late and bars": (tite(safety=Bound(), stopping=STOPS), TOXIC, LATE),
-    "late and removals": (tite(safety=Crowded(), waiting=df.ImputePending()), LIST, LATE),
-    "late lots": (tite(COIN), LIST, LATE),
+    "late and removals": (tite(safety=Inactive(), waiting=df.ImputePending()), LIST, LATE),
+    "late lots": (tite(COIN, safety=Inactive()), LIST, LATE),
     "late lots and losses": (tite(COIN, stopping=STOPS), LIST, LOSING),
     "late memory and titration": (tite(TWO_CLEAR, titration=True), LIST, LOSING),
     "late insertion": (tite(INSERTING), CURVE, LATE),
@@ -123,6 +134,7 @@ STUDIES = {
     "late responses": (RESPONSIVE, LIST, LOSING),
     "backfill": (FILLING, LIST, LATE),
     "backfill and titration": (attrs.evolve(FILLING, titration=True), LIST, LOSING),
+    "much backfill": (boin(backfill=Fill(cap=24)), LIST, {"outcomes": df.TimeToEvent(3, 4)}),
     "backfill and bars": (attrs.evolve(FILLING, safety=Bound()), TOXIC, LATE),
     "late backfill": (tite(backfill=Fill(), waiting=df.ImputePending()), LIST, LOSING),
 }
