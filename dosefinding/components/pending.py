@@ -158,7 +158,7 @@ class ImputePending(WaitingRule):
             "DLTs seen plus those expected from pending patients, escalating only if the rate "
             f"seen is below {key.target:g} and de-escalating only if it is not. Each pending "
             "patient adds (1 − w) p/(1 − p) expected DLTs, where w is their weight, and "
-            f"p = (y + {key.target / 2:g})/(a + 1) for y DLTs in a ascertained patients."
+            f"p = (y + {key.target / 2:g})/(k + 1) for y DLTs among k ascertained patients."
         )
 
     def explain_verdict(self, look: Look, rule: DecisionRule) -> str:
