@@ -120,7 +120,8 @@ def built(name, settings, plan):
         try:
             design = df.get_design(name, **settings)
             design.check_plan(plan)
-            behaviour(design, plan, FEW, decisions)
+            if not caught:
+                behaviour(design, plan, FEW, decisions)  # Some designs are refused only in use.
         except df.InputError as error:
             return None, [str(error)]
     return design, [str(one.message) for one in caught]
@@ -131,24 +132,26 @@ def fault_of(name, given, setting, plan):
 
     A value with no effect must say so, and if it says what it needs, must have an effect with that.
     """
-    base, silent, refused = built(name, given, plan)[0], {}, []
+    base, silent, reasons = built(name, given, plan)[0], {}, []
     named = re.compile(rf"(^|: .*\b){setting.path[-1]}\b(?!=)")
     for value in values_to_try(setting):
         design, said = built(name, given | {setting.name: value}, plan)
         said = " ".join(filter(named.search, said))
+        if said and said in reasons:
+            continue
         if design is not None and differ(base, design, plan, FEW):
             return f"{value} has an effect, and is said not to" if "no effect" in said else None
         if needs := re.search(r"needs (\w+)=([\w-]+)", said):
             return fault_of(name, given | {needs[1]: needs[2]}, setting, plan)
-        if "no effect" in said and not silent:
-            return None
-        if design is None:
-            refused.append(said)
+        if design is None or "no effect" in said:
+            reasons.append(said)
         elif design != base:
             silent[value] = design
     if not silent:
         # Every component of a kind may be refused, as insertion is on a grid.
-        ruled_out = setting.choices or any("leave it out" in why for why in refused)
+        ruled_out = setting.choices or any(
+            re.search("no effect|leave it out", why) for why in reasons
+        )
         return None if ruled_out else "no legal value was found"
     if any(differ(base, design, plan, MANY) for design in silent.values()):
         return None
