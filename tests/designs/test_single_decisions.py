@@ -313,27 +313,27 @@ class TestInsertion:
 
 class TestPendingPatients:
     def test_a_window_that_ends_today_is_over_whatever_the_rounding(self):
-        design = df.Design(rule=UP)
-        for day in (1, 2, 3, 5, 8, 13, 18):
-            enrolled = patients(1, 0, 0, day)
-            assert df.next_dose(design, plan_of(), enrolled, window=21, on=day + 21).dose == 20
+        # In floating point, 13 / 28 + 1 is more than 41 / 28.
+        rule = showing(lambda trials: trials.ascertained.sum(axis=1))
+        assert df.next_dose(rule, plan_of(), patients(1, 0, 0, 13), window=28, on=41).size == 3
 
     def test_a_response_is_seen_on_that_day_too_while_others_are_pending(self):
         backfill = backfilling_on_a_response(lambda trials: trials.responses > 0)
-        for day in (1, 2, 3, 5, 8, 13, 18):
-            enrolled = patients(1, day, dlt=True, response=True) + patients(2, day + 10)
-            design, plan = df.Design(rule=UP, backfill=backfill), plan_of(cohort_size=1)
-            assert df.next_dose(design, plan, enrolled, window=21, on=day + 21).backfill == (1,)
+        enrolled = patients(1, 0, response=False) + patients(1, 13, dlt=True, response=True)
+        enrolled += patients(2, 30, 31)
+        design, plan = df.Design(rule=UP, backfill=backfill), plan_of(cohort_size=2)
+        assert df.next_dose(design, plan, enrolled, window=28, on=41).backfill == (1,)
 
+    @pytest.mark.parametrize("gap", [1, WINDOW])
     @pytest.mark.parametrize(
         "parts",
         [{}, {"backfill": backfilling()}, waiting(always(df.WAIT))],
         ids=["complete data", "backfill", "pending patients"],
     )
-    def test_a_simulated_patient_who_arrives_as_a_window_ends_is_enrolled(self, parts):
+    def test_a_simulated_patient_who_arrives_as_a_window_ends_is_enrolled(self, parts, gap):
         design = df.Design(rule=STAY, **parts)
         plan = plan_of(cohorts=6, cohort_size=1, start=2)
-        trial = df.simulate_trial(design, plan, [0] * 4, outcomes=Clockwork(1))
+        trial = df.simulate_trial(design, plan, [0] * 4, outcomes=Clockwork(gap))
         assert [one.enrolled for one in trial.patients] == pytest.approx(range(0, 60, 10))
 
     def test_a_cohort_enrolled_today_is_no_reason_to_de_escalate(self):

@@ -240,6 +240,7 @@ def plainly(design, record):
     trial = PlainTrial(design)
     selected = trial.run(treat)
     assert not coming
+    assert {round(day, 6) % GAP for day in record.looks} <= {0}
     return trial, selected
 
 
@@ -278,12 +279,39 @@ def test_live_advice_gives_each_cohort_the_plain_trials_dose(name):
             assert advice.level == first.level + 1
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_two_trials_that_begin_in_one_state_part_as_they_would_alone(seed):
-    alone = [df.simulate_trial(PLAIN, PLAN, TRUTH, seed=seed, trial=number) for number in (1, 2)]
-    patients = Counter(one.level for record in alone for one in record.patients)
-    together = df.compare(PLAIN, PLAN, TRUTH, method="simulate", trials=2, seed=seed).results[0]
-    assert together.patients == [patients[level + 1] / 2 for level in range(LEVELS)]
+@attrs.frozen
+class ByLot(df.DecisionRule):
+    def decide(self, look):
+        return [df.Option(move=1, chance=0.5), df.Option(move=-1, chance=0.5)]
+
+
+@attrs.frozen
+class RemovesOnADlt(df.SafetyRule):
+    """Removes a dose whose first outcome is a DLT, and gives no answer if there is none."""
+
+    def doses_removed(self, look):
+        removed = (look.trials.y == 1) & (look.trials.ascertained == 1)
+        return removed if removed.any() else None
+
+
+@pytest.mark.parametrize(
+    ("design", "outcomes"),
+    [
+        (PLAIN, None),
+        (attrs.evolve(LATE, rule=ByLot(), safety=RemovesOnADlt()), df.TimeToEvent(3, 0.7)),
+    ],
+    ids=["complete data", "lots and removals during a wait"],
+)
+def test_a_few_trials_that_begin_in_one_state_go_on_as_they_would_alone(design, outcomes):
+    plan, truth = attrs.evolve(PLAN, cohorts=4), (0.3, 0.4, 0.4, 0.5, 0.5)
+    for seed in range(5):
+        options, patients = {"outcomes": outcomes, "seed": seed}, Counter()
+        for count in (1, 2, 3, 4):
+            alone = df.simulate_trial(design, plan, truth, trial=count, **options)
+            patients.update(one.level - 1 for one in alone.patients)
+            found = df.compare(design, plan, truth, method="simulate", trials=count, **options)
+            expected = [patients[level] / count for level in range(LEVELS)]
+            assert found.results[0].patients == pytest.approx(expected)
 
 
 def every_ending(trial, chance=1.0):
