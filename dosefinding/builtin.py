@@ -23,6 +23,7 @@ from dosefinding.components import (
 from dosefinding.components.metrics import STANDARD_METRICS
 from dosefinding.core.errors import InputError
 from dosefinding.core.interfaces import Component, Metric
+from dosefinding.core.interfaces.guarding import CombinedSafety
 from dosefinding.core.scenario import Scenario, SigmoidEmax
 from dosefinding.core.stopping import CombinedStopping
 from dosefinding.designs import presets
@@ -81,6 +82,7 @@ def dosefinding_components() -> dict[str, type[Component]]:
         "time-to-event": outcomes.TimeToEvent,
         "overdose-control": safety.OverdoseControl,
         "no-elimination": safety.NoElimination,
+        "either": CombinedSafety,
         "dlt-limit": three_plus_three.DltLimit,
         "elimination-table": boundary_table.EliminationTable,
         "patient-limit": stopping.PatientLimit,

@@ -1,12 +1,13 @@
 """Planning and running a real trial."""
 
 import os
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, TypeAlias
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, TypeAlias, Unpack
 
 import attrs
 
 from dosefinding.api.comparing import ScenariosLike, make_study
+from dosefinding.api.data_options import DataOptions, takes_data_options
 from dosefinding.api.records import agreed, opened, standings_of
 from dosefinding.conduct.advice import recommend
 from dosefinding.conduct.counts import Counts
@@ -19,7 +20,7 @@ from dosefinding.conduct.tabulating import build_table
 from dosefinding.core.errors import InputError, bad
 from dosefinding.core.interfaces import OutcomeModel
 from dosefinding.core.notation import read_cell
-from dosefinding.core.patient import Moment, Patient
+from dosefinding.core.patient import Patient
 from dosefinding.core.plan import MAX_LEVELS, TrialPlan
 from dosefinding.core.settings import Bounds, checked
 from dosefinding.core.space import Place
@@ -41,23 +42,15 @@ Text is always an outcome string, and never the name of a file.
 """
 
 
-Columns: TypeAlias = Mapping[str, str] | Sequence[str] | None
-Names: TypeAlias = Sequence[str] | str | None
-
-
+@takes_data_options
 @keeps_warnings
 def next_dose(
     design: DesignLike,
     plan: TrialPlan,
     data: TrialData = "",
     *,
-    window: float | str | None = None,
-    on: Moment | str | None = None,
-    looks: Sequence[Moment | str] = (),
-    columns: Columns = None,
-    ignore: Names = None,
-    sheet: Names = None,
     seed: int | None = None,
+    **options: Unpack[DataOptions],
 ) -> Recommendation:
     """What a design says to do next, and why.
 
@@ -71,30 +64,27 @@ def next_dose(
             its unit, as in "4 weeks".
         on: The day of the decision. Patients whose window is still open then are pending.
         looks: Other days on which the data were reviewed, besides each cohort's start.
-        columns, ignore, sheet: How to read a file, as in `read_patients`.
+        columns, ignore, sheet, means, only, leave_out: How to read a file, as in `read_patients`.
+        late_dlts: Whether to "count" or "ignore" a DLT that came after the window.
+        min_evaluable: The fewest patients on whom a cohort that has lost some may escalate. By
+            default it needs them all, and the advice is to replace those who were lost.
         seed: Draws among the options, where there are several. One seed can serve a whole trial.
 
     >>> next_dose("boin", TrialPlan(target=0.3, levels=5), "1NNN 2NTT").headline
     'De-escalate to level 1'
     """
     seed = checked("seed", seed, int | None, Bounds(at_least=0))
-    data = opened(data, columns=columns, ignore=ignore, sheet=sheet)
-    standings = standings_of(design, plan, data, window, on, looks, deciding=True)
+    standings = standings_of(design, plan, data, options, deciding=True)
     return agreed(standings, lambda standing: recommend(standing, seed))
 
 
+@takes_data_options
 @keeps_warnings
 def select_mtd(
     design: DesignLike,
     plan: TrialPlan,
     data: TrialData,
-    *,
-    window: float | str | None = None,
-    on: Moment | str | None = None,
-    looks: Sequence[Moment | str] = (),
-    columns: Columns = None,
-    ignore: Names = None,
-    sheet: Names = None,
+    **options: Unpack[DataOptions],
 ) -> MtdEstimate:
     """The MTD of a finished trial, with each dose's estimate. Arguments are as in `next_dose`.
 
@@ -104,10 +94,10 @@ def select_mtd(
     >>> select_mtd("boin", TrialPlan(target=0.3, levels=4), "1NNN 2NNT 2NNN 3TTN").level
     2
     """
-    data = opened(data, columns=columns, ignore=ignore, sheet=sheet)
-    return agreed(standings_of(design, plan, data, window, on, looks, deciding=False), select)
+    return agreed(standings_of(design, plan, data, options, deciding=False), select)
 
 
+@takes_data_options
 @keeps_warnings
 def dose_paths(
     design: DesignLike,
@@ -115,12 +105,7 @@ def dose_paths(
     data: TrialData = "",
     *,
     depth: int = 2,
-    window: float | str | None = None,
-    on: Moment | str | None = None,
-    looks: Sequence[Moment | str] = (),
-    columns: Columns = None,
-    ignore: Names = None,
-    sheet: Names = None,
+    **options: Unpack[DataOptions],
 ) -> DosePaths:
     """Every outcome of the next `depth` cohorts, and where each leads. Nobody may be pending.
 
@@ -128,13 +113,13 @@ def dose_paths(
     >>> [(step.outcomes, step.level) for step in paths.steps[:3]]
     [((), 2), (('2NNN',), 3), (('2NNT',), 2)]
     """
-    data = opened(data, columns=columns, ignore=ignore, sheet=sheet)
-    standings = standings_of(design, plan, data, window, on, looks, deciding=True)
+    standings = standings_of(design, plan, data, options, deciding=True)
     if len(standings) > 1:
         agreed(standings, recommend)
     return explore(standings[0], depth)
 
 
+@takes_data_options
 @keeps_warnings
 def decision_table(
     design: DesignLike,
@@ -144,12 +129,7 @@ def decision_table(
     max_n: int = 18,
     level: Place | str | None = None,
     from_current: bool = False,
-    window: float | str | None = None,
-    on: Moment | str | None = None,
-    looks: Sequence[Moment | str] = (),
-    columns: Columns = None,
-    ignore: Names = None,
-    sheet: Names = None,
+    **options: Unpack[DataOptions],
 ) -> DecisionTable:
     """A design's boundaries, and its verdict on every count of patients and DLTs at one dose.
 
@@ -158,7 +138,7 @@ def decision_table(
         max_n: The most patients at the dose.
         level: The level that the table is for. With data, by default the latest cohort's.
         from_current: List only what can follow from the level's own counts.
-        window, on, looks, columns, ignore, sheet: As in `next_dose`. Nobody may be pending.
+        options: Those about the data are as in `next_dose`. Nobody may be pending.
 
     >>> decision_table("boin", TrialPlan(target=0.3), max_n=6).deescalate
     (1, 1, 2, 2, 2, 3)
@@ -171,13 +151,13 @@ def decision_table(
         is_plain = place is None or (isinstance(place, int) and not plan.two_drugs)
         return place if is_plain else plan.flat_level("level", place) + 1
 
-    data = opened(data, columns=columns, ignore=ignore, sheet=sheet)
+    data = opened(data, options)
     if data is None:
         some = plan if plan.doses or plan.levels else TrialPlan(target=plan.target, levels=5)
         probe_for_a_trial(built, some)
         table = build_table(built, plan, max_n, None, flat(plan), from_current)
         return attrs.evolve(table, labels=plan.labels, unit=plan.unit)
-    standing = standings_of(built, plan, data, window, on, looks, deciding=False)[0]
+    standing = standings_of(built, plan, data, options, deciding=False)[0]
     is_counted = isinstance(data, Counts) or (
         standing.trials.enrolled.any() and not standing.entries
     )

@@ -4,12 +4,13 @@ import math
 import os
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, Literal
+from typing import Any, Literal, Unpack
 
 import attrs
 
 from dosefinding.api.comparing import ScenariosLike, make_study, scenario_groups
-from dosefinding.api.conducting import Columns, Names, TrialData, dose_paths, next_dose, select_mtd
+from dosefinding.api.conducting import TrialData, dose_paths, next_dose, select_mtd
+from dosefinding.api.data_options import DataOptions, takes_data_options
 from dosefinding.components.outcomes import TimeToEvent
 from dosefinding.conduct.counts import Counts
 from dosefinding.conduct.notes import notes_on
@@ -168,18 +169,14 @@ def _stated_window(window: float | str | None, model: OutcomeModel) -> Window | 
     return stated
 
 
+@takes_data_options
 def review(
     design: DesignLike,
     plan: TrialPlan,
     data: TrialData = "",
     *,
-    window: float | str | None = None,
-    on: Moment | str | None = None,
-    looks: Sequence[Moment | str] = (),
-    columns: Columns = None,
-    ignore: Names = None,
-    sheet: Names = None,
     seed: int | None = None,
+    **options: Unpack[DataOptions],
 ) -> Document:
     """A dated paper for a dose-escalation meeting. The arguments are those of `next_dose`.
 
@@ -195,8 +192,7 @@ def review(
 
     built = get_design(design)
     data = list(data) if isinstance(data, Iterator) else data
-    given: dict[str, Any] = {"window": window, "on": on, "looks": looks}
-    given |= {"columns": columns, "ignore": ignore, "sheet": sheet}
+    window, given = options.get("window"), dict[str, Any](options)
     advice = next_dose(built, plan, data, seed=seed, **given)
     length = None
     if window is not None:
@@ -233,13 +229,13 @@ def _further_outcomes(
         if advice.seed is not None and advice.level is not None:
             paths = _after_the_draw(paths, advice.level)
         return list(on_complete_data(paths, doses, design.backfill is not None))
-    on, earlier = None if advice.on is None else as_moment("on", advice.on), given["looks"]
+    on, earlier = None if advice.on is None else as_moment("on", advice.on), given.get("looks", ())
     looks = [*([earlier] if isinstance(earlier, str) else earlier), *([] if on is None else [on])]
 
     def suppose(patients: Sequence[Patient], day: Moment | None) -> DosePaths:
-        return dose_paths(
-            design, plan, patients, depth=1, window=advice.window, on=day, looks=looks
-        )
+        supposed: dict[str, Any] = {"window": advice.window, "on": day, "looks": looks}
+        supposed |= {name: given.get(name) for name in ("late_dlts", "min_evaluable")}
+        return dose_paths(design, plan, [*patients, *advice.trial.left_out], depth=1, **supposed)
 
     if design._awaits_categories or on is None:
         return list(with_awaited(advice, on, suppose))

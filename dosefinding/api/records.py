@@ -1,81 +1,86 @@
 """A real trial's data, in whichever form they are given, as the standing that they lead to."""
 
+import itertools
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import attrs
 import numpy as np
 
+from dosefinding.api.data_options import FILE_OPTIONS, DataOptions
 from dosefinding.conduct.counts import Counts, from_counts, missing_level
 from dosefinding.conduct.notation import parse_outcomes
+from dosefinding.conduct.patients import fault
 from dosefinding.conduct.recommendation import Recommendation
 from dosefinding.conduct.replay import replay
 from dosefinding.conduct.selecting import MtdEstimate
 from dosefinding.conduct.standing import Standing
-from dosefinding.conduct.timeline import Timeline, as_moment, as_window, fault, timeline
+from dosefinding.conduct.timeline import LateDlts, Timeline, as_moment, as_window, timeline
 from dosefinding.core.categories import RESPONSES
 from dosefinding.core.errors import InputError, bad, collected_warnings, warn
-from dosefinding.core.patient import Moment, Patient
+from dosefinding.core.patient import Patient
 from dosefinding.core.plan import TrialPlan
-from dosefinding.core.settings import checked
+from dosefinding.core.settings import Bounds, checked
 from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.engines.probe import probe_for_a_trial
-from dosefinding.files.cells.dates import typed_date
+from dosefinding.files.cells.dates import DateOrder, typed_date
 from dosefinding.files.patients.counts import as_counts
-from dosefinding.files.patients.reader import PatientFile, Patients, contents
-from dosefinding.files.roles.listing import Needs
+from dosefinding.files.patients.reader import PatientFile, Patients, contents, with_choices
+from dosefinding.files.roles.listing import Purpose
 from dosefinding.output.reading import Reading
 
 Result = TypeVar("Result", bound=Recommendation | MtdEstimate)
+MAX_LOOKS = 10_000
 _FILES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".xpt", ".sas7bdat")
 
 
-def opened(data: Any, **choices: Any) -> Any:
-    """A path or a DataFrame as a `PatientFile`, read with the choices. Other data take none."""
+def opened(data: Any, options: Mapping[str, Any]) -> Any:
+    """A path or a DataFrame as a `PatientFile`, with the options that are about files."""
+    choices = {name: options.get(name) for name in (*FILE_OPTIONS, "date_order")}
     if isinstance(data, os.PathLike) or hasattr(data, "columns"):
         return PatientFile(data, **choices)
+    if isinstance(data, PatientFile | Patients):
+        return with_choices(data.file if isinstance(data, Patients) else data, **choices)
     if isinstance(data, str) and data.lower().endswith(_FILES):
         raise bad("outcomes", data, "give a file with --data, or in Python as a Path")
-    for name, value in choices.items():
-        if value:
-            fix = "it is for a patient file that is yet to be opened; give one, or leave it out"
-            raise bad(name.removesuffix("s"), value, fix)
-    return data.file if isinstance(data, Patients) else data
+    for name in FILE_OPTIONS:
+        if choices[name]:
+            field = "column" if name == "columns" else name
+            raise bad(field, choices[name], "it is for a patient file; give one, or leave it out")
+    return data
 
 
 def standings_of(
-    design: DesignLike,
-    plan: TrialPlan,
-    data: Any,
-    window: float | str | None,
-    on: Moment | str | None,
-    looks: Sequence[Moment | str],
-    deciding: bool,
+    design: DesignLike, plan: TrialPlan, data: Any, options: DataOptions, deciding: bool
 ) -> list[Standing]:
     """Where a trial stands: in more ways than one, if counts leave something open.
 
     `deciding` says whether its next dose is asked for.
     """
     design, plan = get_design(design), checked("plan", plan, TrialPlan)
+    data, window = opened(data, options), options.get("window")
+    late_dlts = checked("late_dlts", options.get("late_dlts"), LateDlts | None)
+    fewest = checked("min_evaluable", options.get("min_evaluable"), int | None, Bounds(at_least=1))
     plan.required_target()
     if plan.labels and design.insertion is not None:
         raise bad(
             "labels", plan.labels, f"{design.name} inserts doses, which have none; leave it out"
         )
     order = data.date_order if isinstance(data, PatientFile) else None
-    looks = [typed_date(look, order) for look in ([looks] if isinstance(looks, str) else looks)]
-    on, timed, read = typed_date(on, order), design._looks_early, None
-    needs = Needs(
-        plan=plan,
-        timed=timed,
-        responses=any(name in RESPONSES for name in design._tally.names),
-        clock=(timed and deciding) or window is not None or on is not None,
-        window=as_window(window),
-        on=None if on is None else as_moment("on", on),
-    )
+    on, looks = typed_date(options.get("on"), order), days_of_looks(options.get("looks", ()), order)
+    read = None
     if isinstance(data, PatientFile):
-        data, plan, read = _from_file(data, needs, plan)
+        purpose = Purpose(
+            plan=plan,
+            deciding=deciding,
+            timed=design._looks_early,
+            responses=any(name in RESPONSES for name in design._tally.names),
+            categories=any(name not in RESPONSES for name in design._tally.names),
+            window=as_window(window),
+            on=None if on is None else as_moment("on", on),
+        )
+        data, plan, read = _from_file(data, purpose, plan)
     if isinstance(data, Counts):
         if on is not None or looks:
             raise bad("on", on or looks[0], "counts have no dates; give patients, or leave it out")
@@ -86,23 +91,42 @@ def standings_of(
         data = parse_outcomes(data, plan.labels, design._tally)
     elif not isinstance(data, Iterable):
         raise bad("data", data, "give an outcome string, Counts, Patients, a DataFrame or a Path")
-    history = timeline(list(data), window, on, looks, timed, read)
-    patients = [entry.patient for entry in history.entries]
-    if not needs.two_drugs:
+    history = timeline(list(data), window, on, looks, design._looks_early, read, late_dlts)
+    patients = [entry.patient for entry in history.entries if not entry.is_lost]
+    if not plan.two_drugs:
         _refuse_second_drug(patients)
-    if deciding and history.clock is None and any(p.enrolled is not None for p in patients):
+    if deciding and any(patient.enrolled is not None for patient in patients):
+        _require_the_day(history)
+    standing = replay(design, plan, history, deciding, fewest)
+    probe_for_a_trial(design, plan)
+    return [standing]
+
+
+def days_of_looks(looks: Any, order: DateOrder | None) -> list[Any]:
+    """The days of earlier reviews, with any that is typed as a date read as one."""
+    days = (
+        [looks]
+        if isinstance(looks, str)
+        else list(itertools.islice(() if looks is None else looks, MAX_LOOKS + 1))
+    )
+    if len(days) > MAX_LOOKS:
+        fix = f"the limit is {MAX_LOOKS:,}; give only the days on which the data were reviewed"
+        raise bad("look", f"given more than {MAX_LOOKS:,} times", fix)
+    return [typed_date(day, order) for day in days]
+
+
+def _require_the_day(history: Timeline) -> None:
+    """Advice on patients who have dates needs the window and the day, to know who is pending."""
+    if history.clock is None:
         warn(
             "The enrolment dates are not used, and every patient is taken to have finished "
             "follow-up. To find who is pending, give the window and the day (--window, --on)."
         )
-    if deciding and history.clock is not None and on is None:
+    elif history.on is None:
         raise InputError(
             "on is missing: who is pending depends on the day, so give it, as in --on 2026-03-01.",
             "on",
         )
-    standing = replay(design, plan, history, deciding)
-    probe_for_a_trial(design, plan)
-    return [standing]
 
 
 def agreed(standings: Sequence[Standing], ask: Callable[[Standing], Result]) -> Result:
@@ -137,9 +161,9 @@ def agreed(standings: Sequence[Standing], ask: Callable[[Standing], Result]) -> 
 
 
 def _from_file(
-    file: PatientFile, needs: Needs, plan: TrialPlan
+    file: PatientFile, purpose: Purpose, plan: TrialPlan
 ) -> tuple[Counts | Sequence[Patient], TrialPlan, Reading]:
-    found = contents(file, needs)
+    found = contents(file, purpose)
     if found.counts is None:
         if file.level is not None:
             raise bad("level", file.level, "the history gives the current level; leave it out")

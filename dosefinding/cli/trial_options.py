@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from dosefinding.api.records import opened
+from dosefinding.api.records import days_of_looks, opened
 from dosefinding.cli.options import Text, Window, option
 from dosefinding.conduct.counts import Counts
 from dosefinding.core.errors import InputError, bad
@@ -35,6 +35,22 @@ def data_options(
         list[str] | None, option("A heading that does not matter.", "HEADING")
     ] = None,
     sheet: Annotated[list[str] | None, option("The workbook's sheet to read.", "NAME")] = None,
+    means: Annotated[
+        list[str] | None,
+        option("What a value means, such as evaluable:Completed=yes.", "ROLE:VALUE=MEANING"),
+    ] = None,
+    only: Annotated[
+        list[str] | None, option("Keep the rows with a value, such as arm=A.", "HEADING=VALUE")
+    ] = None,
+    leave_out: Annotated[
+        list[str] | None, option("A patient who is not evaluable.", "PATIENT")
+    ] = None,
+    late_dlts: Annotated[
+        str | None, option("count or ignore a DLT after the window.", "CHOICE")
+    ] = None,
+    min_evaluable: Annotated[
+        str | None, option("The fewest on whom a cohort may escalate after losses.", "N")
+    ] = None,
 ) -> dict[str, Text]:
     """A real trial, as keyword arguments of `next_dose`. `data` is None if none is given."""
     given = {"--outcomes": outcomes, "--data": data, "--n": n}
@@ -50,7 +66,13 @@ def data_options(
         trial = Counts(**counts)
     elif (responses or both) is not None:
         raise bad("responses", responses or both, "give --n and --y too, or leave it out")
-    choices = {"columns": column, "ignore": ignore, "sheet": sheet}
-    trial = opened(trial, **choices) if data is None else opened(data, date_order=order, **choices)
-    looks = [typed_date(day, order) for day in look or ()]
-    return {"data": trial, "window": window, "on": typed_date(on, order), "looks": looks}
+    choices: dict[str, Text] = {"columns": column, "ignore": ignore, "sheet": sheet}
+    choices |= {"means": means, "only": only, "leave_out": leave_out, "date_order": order}
+    return {
+        "data": opened(trial if data is None else data, choices),
+        "window": window,
+        "on": typed_date(on, order),
+        "looks": days_of_looks(look, order),
+        "late_dlts": late_dlts,
+        "min_evaluable": min_evaluable,
+    }

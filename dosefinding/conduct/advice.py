@@ -7,7 +7,9 @@ import attrs
 import numpy as np
 
 from dosefinding.components.safety import OverdoseControl
+from dosefinding.conduct.cautions import about_renumbering, warn_of_own_counts
 from dosefinding.conduct.choices import Action, action_of, merged
+from dosefinding.conduct.cohorts import is_short
 from dosefinding.conduct.layout import about_doses
 from dosefinding.conduct.notes import why_start_is_barred
 from dosefinding.conduct.reasons import reasons
@@ -15,7 +17,7 @@ from dosefinding.conduct.recommendation import Assignment, Key, Recommendation
 from dosefinding.conduct.record import record_of
 from dosefinding.conduct.standing import Standing
 from dosefinding.conduct.wording import by_level, dose_of, place_of, places_in
-from dosefinding.core.arrays import TOLERANCE
+from dosefinding.core.arrays import TOLERANCE, Array
 from dosefinding.core.ends import Stop
 from dosefinding.core.errors import warn
 from dosefinding.core.look import Look
@@ -55,6 +57,9 @@ def recommend(standing: Standing, seed: int | None = None) -> Recommendation:
         details["wait_until"] = _end_of_wait(standing) if action == "wait" else None
         if action != "stop":
             _warn_of_assumptions(standing, seen, decision)
+            details["assumes_complete"] = action != "wait" and _latest_is_unfinished(standing)
+        for level in {*decision.level[_gives_a_dose(decision)].tolist()}:
+            warn_of_own_counts(design, after.take(np.arange(1)), seen, level, "is advised")
     elif why := why_start_is_barred(design, seen.plan):
         warn(why)
     if design.backfill is not None and begun and action != "stop":
@@ -62,9 +67,10 @@ def recommend(standing: Standing, seed: int | None = None) -> Recommendation:
         details["backfill"] = places_in(seen, open_for_backfill(design, under)[0])
     if action == "wait" and design._awaits_categories:
         details["by_dose"] = {}  # They would count a response that is pending as none.
+    notes = [*standing.stamp()["notes"], *about_renumbering(standing, after)]
     if design.pending is None and (seen.enrolled > seen.ascertained)[0, seen.level[0]]:
-        left_out = "The probabilities here leave out the patients who are pending."
-        details["notes"] = (*standing.stamp()["notes"], left_out)
+        notes.append("The probabilities here leave out the patients who are pending.")
+    details["notes"] = tuple(notes)
     key, current = design.key(seen.target), int(seen.level[0])
     current += slot is not None and slot <= current
     return Recommendation(
@@ -89,8 +95,18 @@ def _first(standing: Standing) -> Decision:
     return Decision.staying(standing.trials).replace(cohort_size=np.array([size]))
 
 
+def _gives_a_dose(decision: Decision) -> Array:
+    return np.asarray((decision.stop == Stop.RUNNING) & ~decision.waiting)
+
+
+def _latest_is_unfinished(standing: Standing) -> bool:
+    """Whether the latest cohort lacks patients who were never enrolled, and is not being filled."""
+    is_short_of_some = bool(standing.begun) and is_short(standing, standing.cohorts)
+    return is_short_of_some and not standing.replacements_due()
+
+
 def _options(standing: Standing, decision: Decision, after: Trials) -> tuple[Assignment, ...]:
-    going = (decision.stop == Stop.RUNNING) & ~decision.waiting
+    going = _gives_a_dose(decision)
     columns = (going, decision.level, decision.cohort_size, decision.chance)
     options = tuple(
         Assignment(place_of(after, level), dose_of(after, level), standing.next_size(size), chance)
@@ -159,7 +175,7 @@ def _end_of_wait(standing: Standing) -> Moment | None:
         for e in standing.entries
     ]
     trials = standing.seen(line.now).replace(pending=None)
-    supposed = standing.replace(trials=trials, entries=tuple(entries))
+    supposed = standing.replace(trials=trials, entries=tuple(entries), lost=())
     times = sorted(
         {time for e in entries for time in (e.known, e.resolved) if now < time < math.inf}
     )
@@ -169,14 +185,12 @@ def _end_of_wait(standing: Standing) -> Moment | None:
 
 def _warn_of_assumptions(standing: Standing, seen: Trials, decision: Decision) -> None:
     design = standing.design
-    if standing.entries:
-        count, size = len(standing.latest), max(standing.sizes)
-        if count < size and count not in standing.sizes:
+    if standing.begun:
+        if _latest_is_unfinished(standing):
             warn(
-                f"The latest cohort has {count} of the plan's {size} patients. This "
-                "advice treats it as full: if it is not, finish it first."
-                + " Replace patients who are not evaluable."
-                * bool(standing.timeline.left_out)
+                f"The latest cohort has {len(standing.members(standing.cohorts))} of the plan's "
+                f"{max(standing.sizes)} patients. This advice treats it as full: if it is not, "
+                "finish it first."
             )
         return
     if decision.inserting[0]:

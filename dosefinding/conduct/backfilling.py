@@ -1,11 +1,12 @@
 """Telling a backfilled patient from the first of a main cohort, where the record does not say."""
 
-import re
 from collections.abc import Sequence
 
+from dosefinding.conduct.cohorts import is_numbered_next
+from dosefinding.conduct.patients import fault
 from dosefinding.conduct.placing import placed, same_dose
 from dosefinding.conduct.standing import Standing
-from dosefinding.conduct.timeline import Entry, fault
+from dosefinding.conduct.timeline import Entry
 from dosefinding.core.arrays import TOLERANCE
 from dosefinding.core.ends import Stop
 from dosefinding.core.errors import warn
@@ -20,17 +21,20 @@ def is_backfilled(standing: Standing, rest: Sequence[Entry], deciding: bool) -> 
     """
     design, trials, entry = standing.design, standing.trials, rest[0]
     patient = entry.patient
-    if patient.backfill and not standing.entries:
+    if patient.backfill and not standing.begun:
         raise fault(patient, "backfill", "nobody is backfilled before the first cohort; correct it")
-    if patient.backfill is not None or not standing.entries or standing.ending is not None:
+    if patient.backfill is not None or not standing.begun or standing.ending is not None:
         return bool(patient.backfill)
-    followed = [one.patient for one in standing.latest if one.known > entry.start + TOLERANCE]
+    members = standing.members(standing.cohorts)
+    followed = [one.patient for one in members if one.known > standing.time + TOLERANCE]
+    if standing.timeline.clock is None:
+        followed = []  # Present follow-up does not show who was pending at an earlier enrolment.
     undated = standing.timeline.clock is None and design.backfill is not None
     if not (followed or undated) or (level := _lower_level(standing, entry)) is None:
         return False
 
-    then = standing.decision(standing.seen(entry.start))
-    waits = bool(then.waiting[0]) or len(standing.latest) < min(standing.sizes)
+    then = standing.decision(standing.seen(standing.time))
+    waits = bool(then.waiting[0]) or len(members) < min(standing.sizes)
     # A DLT with no date may have ended its patient's follow-up long before.
     hinted = is_numbered_next(standing, patient.cohort) or all(
         one.dlt and one.dlt_date is None for one in followed
@@ -70,14 +74,6 @@ def is_backfilled(standing: Standing, rest: Sequence[Entry], deciding: bool) -> 
     return True
 
 
-def is_numbered_next(standing: Standing, label: object) -> bool:
-    """Whether a cohort's label goes on from the latest main cohort's, as C4 does from C3."""
-    recorded = zip(standing.timeline.entries, standing.entries, strict=False)
-    before = [given.patient.cohort for given, one in recorded if not one.backfilled][-1]
-    old, new = (re.fullmatch(r"(\D*)(\d{1,6})(?:\.0)?", str(one)) for one in (before, label))
-    return bool(old and new and old[1] == new[1] and int(new[2]) > int(old[2]))
-
-
 def _lower_level(standing: Standing, entry: Entry) -> int | None:
     """The patient's level, if it is a tried one under the current dose."""
     trials = standing.trials
@@ -92,7 +88,7 @@ def _lower_level(standing: Standing, entry: Entry) -> int | None:
 
 def _run_of(standing: Standing, rest: Sequence[Entry]) -> int:
     """How many patients in a row could be one main cohort with the first."""
-    first, end = rest[0].patient, max(one.known for one in standing.latest)
+    first, end = rest[0].patient, max(one.known for one in standing.members(standing.cohorts))
     for count, entry in enumerate(rest):
         alike = same_dose(standing.design, standing.trials.plan, first, entry.patient)
         # Without labels, those who came once the main cohort was complete begin the next.

@@ -4,6 +4,7 @@ import attrs
 import numpy as np
 
 from dosefinding.core.arrays import Array
+from dosefinding.core.ends import Stop
 from dosefinding.core.errors import show, warn
 from dosefinding.core.trials import Trials
 from dosefinding.designs.decision import Decision
@@ -36,6 +37,33 @@ def decide_safely(design: Design, trials: Trials, departed: bool) -> Decision:
         judged = eliminate(design, design.look(weighted(design, trials)), every_level=True).trials
         trials = trials.replace(allowed=judged.allowed, closed=judged.closed)
     return decide(design, trials)
+
+
+def with_replacements(decision: Decision, trials: Trials, missing: int) -> Decision:
+    """The decision on a cohort that has lost patients: it may go down or stop, and else is filled.
+
+    A cohort that has lost them all shows nothing, so only the safety check can move it.
+    """
+    here = trials.level[0]
+    after = trials.replace(allowed=decision.allowed[:1], closed=_first(decision.closed))
+    lower_dose = decision.new_dose < trials.doses[0, here]
+    goes_down = trials.is_under(decision.level, trials.level) & (decision.level != here)
+    goes_down = np.where(decision.inserting, lower_dose, goes_down) & (trials.last_n[0] > 0)
+    is_filled = (decision.stop == Stop.RUNNING) & ~decision.waiting & ~goes_down
+    is_filled &= after.is_open(trials.level)
+    return decision.replace(
+        level=np.where(is_filled, here, decision.level),
+        cohort_size=np.where(is_filled, missing, decision.cohort_size),
+        new_dose=np.where(is_filled, np.nan, decision.new_dose),
+        memory={
+            name: np.where(is_filled, trials.memory[name], column)
+            for name, column in decision.memory.items()
+        },
+    )
+
+
+def _first(column: Array | None) -> Array | None:
+    return None if column is None else column[:1]
 
 
 def left_by_expansion(design: Design, trials: Trials) -> Array:

@@ -4,7 +4,7 @@ import numpy as np
 
 from dosefinding.components.kernels import NoBorrowing
 from dosefinding.core.arrays import TOLERANCE
-from dosefinding.core.interfaces import Kernel, SafetyRule
+from dosefinding.core.interfaces import Kernel
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.trials import UNLIMITED, Trials
 from dosefinding.designs.blame import blaming
@@ -27,7 +27,7 @@ def notes_on(design: Design, plan: TrialPlan) -> tuple[str, ...]:
 
 def why_start_is_barred(design: Design, plan: TrialPlan) -> str:
     """A sentence, if the design's safety rule would not allow the first dose on the prior alone."""
-    if type(design.safety).doses_barred is SafetyRule.doses_barred:
+    if "doses_barred" not in design.safety.ways_to_close():
         return ""
     trials = design._begun(Trials.start(plan, UNLIMITED))
     with blaming():

@@ -4,9 +4,11 @@ import math
 
 import attrs
 
-from dosefinding.conduct.timeline import Entry, Timeline, fault
+from dosefinding.conduct.notation import letter_of
+from dosefinding.conduct.patients import fault
+from dosefinding.conduct.timeline import Entry, Timeline
 from dosefinding.core.arrays import TOLERANCE
-from dosefinding.core.categories import RESPONSES, Tally
+from dosefinding.core.categories import LOST, RESPONSES, Tally
 from dosefinding.core.errors import InputError, show, warn
 from dosefinding.designs.design import Design
 
@@ -21,8 +23,9 @@ def with_outcomes(design: Design, history: Timeline) -> list[Entry]:
 
 def _check_responses(design: Design, history: Timeline) -> None:
     """A blank response is pending, unless the record has none at all."""
-    due = any(entry.start + 1 <= history.now + TOLERANCE for entry in history.entries)
-    if not due or any(entry.patient.response is not None for entry in history.entries):
+    counted = [entry for entry in history.entries if not entry.is_lost]
+    due = any(entry.start + 1 <= history.now + TOLERANCE for entry in counted)
+    if not due or any(entry.patient.response is not None for entry in counted):
         return
     fix = "give a column response, with yes or no, or name its heading with --column response=NAME"
     if design._awaits_categories:
@@ -31,6 +34,10 @@ def _check_responses(design: Design, history: Timeline) -> None:
 
 
 def _with_outcome(design: Design, tally: Tally, entry: Entry) -> Entry:
+    if entry.is_lost:
+        # Only a design that looks early ever sees such a patient, as one who is pending.
+        known = entry.known if design._looks_early else -math.inf
+        return attrs.evolve(entry, outcome=LOST, known=known, resolved=known)
     patient, dlt = entry.patient, bool(entry.patient.dlt)
     name, resolved = patient.category, entry.start + 1
     if set(tally.names) - RESPONSES.keys():
@@ -43,6 +50,10 @@ def _with_outcome(design: Design, tally: Tally, entry: Entry) -> Entry:
         name, resolved = None, math.inf
     else:
         name = ("B" if dlt else "E") if patient.response else None
+    if design._has_complete_categories and name not in tally.names and patient.dlt is not None:
+        cause = f"{design.name} puts every patient in one of {show(tally.names)}"
+        fix = f"give one of those, as in 1{letter_of(tally.names[0])}"
+        raise fault(patient, "category", f"{cause}, and {name or 'NT'[dlt]} is none; {fix}")
     outcome = 2 + tally.names.index(name) if name in tally.names else int(dlt)
     if tally.is_dlt[outcome] != dlt:
         said = "a DLT" if tally.is_dlt[outcome] else "no DLT"

@@ -231,7 +231,10 @@ def _decide(
 ) -> tuple[list[PathStep], list[_Fork]]:
     """A step for each option of each trial, and the trials that go on."""
     design = standing.design
-    decision = decide_safely(design, trials, standing.departed and standing.ending is None)
+    if ahead == 0 and standing.ending is None:
+        decision = standing.decision(trials)
+    else:
+        decision = decide_safely(design, trials, standing.departed and standing.ending is None)
     decision = merged(decision, standing.next_size(0, treated, ahead))
     after, running = decision.apply(trials), decision.stop == Stop.RUNNING
     selected = np.full(len(after), -1)

@@ -5,8 +5,8 @@ import math
 import attrs
 import numpy as np
 
+from dosefinding.conduct.patients import fault
 from dosefinding.conduct.standing import Standing
-from dosefinding.conduct.timeline import fault
 from dosefinding.conduct.wording import dose_of, place_of
 from dosefinding.core.arrays import Array
 from dosefinding.core.errors import show
@@ -124,7 +124,7 @@ def _why_not_inserted(standing: Standing, dose: Array) -> str | None:
     trials, design = standing.trials, standing.design
     if design.insertion is None:
         return "the design inserts none"
-    if not standing.entries:
+    if not standing.begun:
         return "nothing is inserted before the first cohort"
     if dose[0] > design.insertion.ceiling(trials.plan) * (1 + DOSE_TOLERANCE):
         return f"the design inserts none above {design.insertion.ceiling(trials.plan):g}"

@@ -3,8 +3,8 @@
 import numpy as np
 
 from dosefinding.components.safety import why_kept
+from dosefinding.conduct.patients import called
 from dosefinding.conduct.standing import Standing
-from dosefinding.conduct.timeline import called
 from dosefinding.conduct.wording import explained, why_barred
 from dosefinding.core.ends import Stop
 from dosefinding.core.interfaces import WAIT
@@ -15,6 +15,7 @@ from dosefinding.designs.cohorts import titrating
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.step import awaiting
 
+_FEWER_EVALUABLE = "If the protocol allows a decision on fewer, give the number as min-evaluable."
 _RECORD_THE_LOOK = "From now on, give this day as an earlier look, so that the elimination holds."
 
 
@@ -23,7 +24,7 @@ def reasons(standing: Standing, seen: Trials, look: Look, decision: Decision) ->
     design, kept = standing.design, standing.trials
     waits = bool(awaiting(design, seen)[0])
     if waits and standing.ending is None and decision.stop[0] == Stop.RUNNING:
-        return _why_awaiting(standing, seen)
+        return " ".join(filter(None, [_why_awaiting(standing, seen), _losses(standing)]))
     fresh = bool((kept.eliminated & ~seen.eliminated).any())
     is_gone = bool(kept.eliminated[0, seen.level[0]])
     sentences = [standing.why_eliminated * (fresh or is_gone), standing.why_removed]
@@ -33,6 +34,18 @@ def reasons(standing: Standing, seen: Trials, look: Look, decision: Decision) ->
         sentences.append(why_kept(design.safety, look.here))
     sentences.append(_RECORD_THE_LOOK * (fresh and seen.pending is not None))
     return " ".join(filter(None, sentences))
+
+
+def _losses(standing: Standing) -> str:
+    """A sentence on the patients whom the latest cohort has lost, if they are to be replaced."""
+    if not (missing := standing.replacements_due()):
+        return ""
+    size = max(standing.sizes)
+    needed = "1 replacement" if missing == 1 else f"{missing} replacements"
+    return (
+        f"The latest cohort has lost patients who are not evaluable, and has {size - missing} "
+        f"of its {size}. It needs {needed} at that dose before it may escalate."
+    )
 
 
 def _why_awaiting(standing: Standing, seen: Trials) -> str:
@@ -67,6 +80,9 @@ def _why(standing: Standing, look: Look, decision: Decision, said_eliminated: bo
             f"The sample size is reached: {patients}. Select the {design._aim} on complete data."
         ]
 
+    is_filled = (decision.level == trials.level[0]) & (decision.stop == Stop.RUNNING)
+    if standing.replacements_due() and is_filled.all() and not decision.waiting[0]:
+        return [_losses(standing), _FEWER_EVALUABLE]
     sentences = []
     if decision.triggered[0] or (decision.held[0] and _would_insert(standing, look)):
         assert design.insertion is not None
@@ -80,10 +96,34 @@ def _why(standing: Standing, look: Look, decision: Decision, said_eliminated: bo
     sentences += _why_moving(standing, look, decision, said_eliminated)
     if stop != Stop.RUNNING and (decision.stop == stop).all():
         ruled = stop_reasons(design.stopping, look, decision.level[:1])[0] == stop
-        why = _why_stopped(standing, look, decision) if ruled else "No dose can be given."
+        why = (
+            _why_stopped(standing, look, decision)
+            if ruled
+            else _why_no_dose(standing, look, decision)
+        )
         ends = "ends" if stop == Stop.EARLY else f"stops with no {design._aim}"
         sentences.append(f"{why} So the trial {ends}.")
     return sentences
+
+
+def _why_no_dose(standing: Standing, look: Look, decision: Decision) -> str:
+    """Why a trial stops although no stopping rule holds."""
+    trials = look.trials
+    open_levels = np.flatnonzero(trials.available[0]).tolist()
+    if not open_levels:
+        return "No dose is open."
+    still_open = (
+        f"{', '.join(map(standing.name, open_levels))} {'are' if open_levels[1:] else 'is'} open"
+    )
+    if (
+        trials.is_open(decision.level[:1])[0]
+        or not trials.is_under(decision.level[:1], np.array(open_levels)).all()
+    ):
+        return f"The rule finds no dose worth giving, although {still_open}."
+    return (
+        f"{standing.name(trials.level[0], True)} may not be given, no lower dose is open, and the "
+        f"rule would not go higher, although {still_open}."
+    )
 
 
 def _why_titrating(standing: Standing, look: Look, decision: Decision) -> str:

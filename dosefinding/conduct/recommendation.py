@@ -6,8 +6,8 @@ import attrs
 
 from dosefinding.conduct.choices import Action as Action
 from dosefinding.conduct.layout import AboutDoses, ByLevel
+from dosefinding.conduct.patients import moment_text
 from dosefinding.conduct.record import TrialRecord
-from dosefinding.conduct.timeline import moment_text
 from dosefinding.core.notation import place_text
 from dosefinding.core.patient import Moment
 from dosefinding.core.space import Place
@@ -51,6 +51,7 @@ class Recommendation(AboutDoses):
         options: Every way that the design may go on. A stop or a wait has none.
         seed: The seed that draws among them, if one was given.
         reason: The observed values and the thresholds behind the action.
+        assumes_complete: Whether the latest cohort is short, and was taken to be complete.
         wait_until: When a wait ends at the latest, if that is known.
         backfill: The levels open to a patient who finds the main cohort full, of which the
             highest is given. None if the design does not backfill, or the trial is not under way.
@@ -83,6 +84,7 @@ class Recommendation(AboutDoses):
     options: tuple[Assignment, ...] = ()
     seed: int | None = None
     reason: str
+    assumes_complete: bool = False
     wait_until: Moment | None = None
     backfill: tuple[int, ...] | None = None
     current_level: Place | None
@@ -104,6 +106,12 @@ class Recommendation(AboutDoses):
     @property
     def headline(self) -> str:
         """The action and the dose in a few words."""
+        return self._move_in_words() + self._proviso()
+
+    def _proviso(self) -> str:
+        return ", assuming that the latest cohort is complete" if self.assumes_complete else ""
+
+    def _move_in_words(self) -> str:
         if self.action == "wait" and self.wait_until is not None:
             return f"Wait, until {moment_text(self.wait_until)} at most"
         if self.level is None and (self.action == "stop" or not self.options):

@@ -1,12 +1,14 @@
 """Replaying a trial's history through the decision step, so that eliminations and memory hold."""
 
+import bisect
 import math
 from collections.abc import Sequence
 
 import attrs
 import numpy as np
 
-from dosefinding.conduct.backfilling import is_backfilled, is_numbered_next, warn_if_not_open
+from dosefinding.conduct.backfilling import is_backfilled, warn_if_not_open
+from dosefinding.conduct.cohorts import check_label, cohort_joined, warn_of_short_cohorts
 from dosefinding.conduct.departures import (
     Ending,
     left_by_expansion,
@@ -14,104 +16,114 @@ from dosefinding.conduct.departures import (
     warn_of_expansion,
 )
 from dosefinding.conduct.outcomes import with_outcomes
+from dosefinding.conduct.patients import fault
 from dosefinding.conduct.placing import DOSE_TOLERANCE, as_placed, placed, same_dose
-from dosefinding.conduct.standing import Standing
-from dosefinding.conduct.timeline import Entry, Timeline, fault
+from dosefinding.conduct.standing import Cohort, Standing
+from dosefinding.conduct.timeline import Entry, Timeline
 from dosefinding.conduct.wording import name_level
 from dosefinding.core.arrays import TOLERANCE, Array
 from dosefinding.core.ends import Stop
-from dosefinding.core.errors import show, warn
+from dosefinding.core.errors import InputError, collected_warnings, warn
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.trials import UNLIMITED, Trials
-from dosefinding.designs.cohorts import first_size, titrating
+from dosefinding.designs.cohorts import first_size
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
 from dosefinding.designs.step import remembered
 
 
-def replay(design: Design, plan: TrialPlan, history: Timeline, deciding: bool = True) -> Standing:
+def replay(
+    design: Design,
+    plan: TrialPlan,
+    history: Timeline,
+    deciding: bool = True,
+    min_evaluable: int | None = None,
+) -> Standing:
     """The standing after a history. Each departure from the design is warned of.
 
     `deciding` says whether the next dose is asked for.
     """
     trials = design._begun(Trials.start(plan, UNLIMITED))
     design.check_plan(plan)
-    standing = Standing(design, trials, history)
-    standing = standing.replace(trials=trials.replace(cohorts_left=standing.cohorts_left(0)))
+    standing = Standing(design, trials, history, min_evaluable=min_evaluable)
     entries = with_outcomes(design, history)
-    main: list[Entry] = []
     for number, entry in enumerate(entries):
         standing = _after_looks(standing, entry.start)
-        rest = entries[number:]
-        if earlier := _completes(standing, main, entry):
-            level = int(placed(standing, None, entry.patient).level[0])
-            standing = _add(standing, entry, level, earlier)
-            continue
-        joins = bool(main) and (
-            _joins(standing, main[-1], entry) or _replaces(standing, main, rest)
-        )
-        if (entry.patient.backfill or not joins) and is_backfilled(standing, rest, deciding):
-            standing = _backfill(standing, entry)
-            continue
-        _check_label(main, entry)
-        if not joins:
-            standing = _begin_cohort(_end_cohort(standing), entry)
-        standing = _add(standing, entry, int(standing.trials.level[0]), standing.cohorts)
-        main.append(entry)
-    standing = _end_cohort(_after_looks(standing, math.inf))
+        standing = standing.at(entry.start if history.clock is not None else history.now)
+        if entry.is_lost:
+            standing = _with_lost_patient(standing, entries[number:])
+        else:
+            standing = _with_patient(standing, entries[number:], deciding)
+    standing = _end_cohort(_after_looks(standing, math.inf).at(history.now))
+    warn_of_short_cohorts(standing, standing.cohorts - deciding)
     if standing.ending is None:
         warn_if_undefined(design, standing.trials, filling=True)
     else:
         warn_of_expansion(design, standing.ending, standing.seen(history.now))
-    return standing
+    # A DLT that came late may be at a dose that the trial has left.
+    has_late_dlts = any(entry.late_dlt > -math.inf for entry in entries)
+    return standing.replace(departed=standing.departed or has_late_dlts)
 
 
-def _completes(standing: Standing, main: Sequence[Entry], entry: Entry) -> int:
-    """The number of an earlier cohort in which a patient replaces one who was lost, or 0."""
-    label, plan = entry.patient.cohort, standing.trials.plan
-    lost = any(one.cohort == label for one in standing.timeline.left_out)
-    if label is None or not lost or entry.patient.backfill or not main:
-        return 0
-    begun = next((one for one in main if one.patient.cohort == label), None)
-    if begun is None or main[-1].patient.cohort == label or standing.timeline.clock is None:
-        return 0
-    number = next(one.cohort for one in standing.entries if one.start == begun.start and one.cohort)
-    return number * same_dose(standing.design, plan, begun.patient, entry.patient)
+def _with_patient(standing: Standing, rest: Sequence[Entry], deciding: bool) -> Standing:
+    """The standing with the first of the remaining patients, who is evaluable."""
+    entry = rest[0]
+    if cohort := cohort_joined(standing, rest):
+        return _join(standing, entry, cohort)
+    if is_backfilled(standing, [one for one in rest if not one.is_lost], deciding):
+        return _backfill(standing, entry)
+    check_label(standing, entry.patient)
+    standing = _begin_cohort(_end_cohort(standing), entry)
+    return _join(standing, entry, standing.cohorts)
 
 
-def _joins(standing: Standing, before: Entry, entry: Entry) -> bool:
-    """Whether a patient is in the latest cohort: by its label, or else by its dose and size."""
-    design, trials, label = standing.design, standing.trials, entry.patient.cohort
-    if not same_dose(design, trials.plan, before.patient, entry.patient):
-        return False
-    has_room = len(standing.latest) < max(standing.sizes)
-    # The patient who ends a titration may be recorded with those who fill that cohort.
-    by_size = label is None or titrating(design, trials)[0]
-    return label == before.patient.cohort and (has_room or not by_size)
+def _with_lost_patient(standing: Standing, rest: Sequence[Entry]) -> Standing:
+    """The same for one who is not evaluable.
 
-
-def _replaces(standing: Standing, main: Sequence[Entry], rest: Sequence[Entry]) -> bool:
-    """Whether patients under a label of their own fill the places that the latest cohort lost.
-
-    The last rows may as well begin the next cohort, if they are numbered as it would be.
+    Such a patient counts in no rate, and may have been lost through a wrong dose. So one who fits
+    no cohort, and is not what the design asked for, is passed over.
     """
-    before, patient = main[-1].patient, rest[0].patient
-    lost = sum(one.cohort == before.cohort for one in standing.timeline.left_out)
-    count = sum(one.patient.cohort == patient.cohort for one in rest)
-    if before.cohort is None or count > min(lost, max(standing.sizes) - len(standing.latest)):
-        return False
-    is_open = count == len(rest) and is_numbered_next(standing, patient.cohort)
-    return not is_open and same_dose(standing.design, standing.trials.plan, before, patient)
+    design, entry = standing.design, rest[0]
+    try:
+        if cohort := cohort_joined(standing, rest):
+            return _join(standing, entry, cohort)
+        if entry.patient.backfill and standing.begun:
+            return _backfill(standing, entry)
+        main = (one.patient for one in rest if not one.is_lost and not one.patient.backfill)
+        follower = next(main, None)
+        is_followed = (
+            follower is not None
+            and follower.cohort == entry.patient.cohort
+            and same_dose(design, standing.trials.plan, entry.patient, follower)
+        )
+        has_looks = design._looks_early and standing.timeline.clock is not None
+        if not (is_followed or has_looks):
+            return standing
+        with collected_warnings() as found:
+            if is_backfilled(standing, rest, deciding=False):
+                return _backfill(standing, entry)
+            check_label(standing, entry.patient)
+            begun = _begin_cohort(_end_cohort(standing), entry)
+    except InputError:
+        return standing
+    if not is_followed and begun.departures > standing.departures:
+        return standing
+    for warning in found:
+        warn(warning)
+    return _join(begun, entry, begun.cohorts)
 
 
-def _check_label(main: Sequence[Entry], entry: Entry) -> None:
-    patient, labels = entry.patient, [one.patient.cohort for one in main]
-    if labels and (patient.cohort is None) != (labels[0] is None):
-        blank = patient if patient.cohort is None else main[0].patient
-        raise fault(blank, "cohort", "it is blank, though other patients have one; fill it")
-    if patient.cohort is not None and patient.cohort in labels and patient.cohort != labels[-1]:
-        cause = f"{show(patient.cohort)} comes again after another cohort has begun"
-        raise fault(patient, "cohort", f"{cause}; list patients in order of enrolment")
+def _join(standing: Standing, entry: Entry, cohort: int) -> Standing:
+    """The standing with a patient in a cohort. A loss was known by the time of its replacement."""
+    members = standing.members(cohort)
+    level = standing.level_of(members[0]) if members else int(standing.trials.level[0])
+    if len(members) >= max(standing.begun[cohort - 1].sizes):
+        unknown = (one for one in members if one.is_lost and not one.patient.off_study)
+        if replaced := next((one for one in unknown if one.known > entry.start), None):
+            known = attrs.evolve(replaced, known=entry.start, resolved=entry.start)
+            lost = tuple(known if one is replaced else one for one in standing.lost)
+            standing = standing.replace(lost=lost)
+    return _add(standing, entry, level, cohort)
 
 
 def _add(standing: Standing, entry: Entry, level: int, cohort: int) -> Standing:
@@ -135,10 +147,12 @@ def _backfill(standing: Standing, entry: Entry) -> Standing:
 
 def _after_looks(standing: Standing, end: float) -> Standing:
     """The standing after the looks recorded from the last enrolment until a time."""
-    if standing.entries and standing.design._looks_early:
-        for time in standing.timeline.looks:
-            if standing.entries[-1].start <= time < end:
-                standing = _look(standing, time)
+    if standing.begun and standing.design._looks_early:
+        looks = standing.timeline.looks
+        for time in looks[
+            bisect.bisect_left(looks, standing.time) : bisect.bisect_left(looks, end)
+        ]:
+            standing = _look(standing.at(time), time)
     return standing
 
 
@@ -148,30 +162,54 @@ def _look(standing: Standing, time: float) -> Standing:
     return standing.after_look(seen, decision, when).replace(looked=decision)
 
 
-def _decide_at(standing: Standing, start: float) -> tuple[Trials, Decision]:
+def _decide_before_cohort(standing: Standing) -> tuple[Trials, Decision]:
     """The decision before a cohort. One that should have waited for all data is made on them."""
     design = standing.design
     if design._looks_early:
-        decision = standing.decision(seen := standing.seen(start))
+        decision = standing.decision(seen := standing.seen(standing.time))
         if design.pending is not None or not decision.waiting[0]:
             return seen, decision
     return (seen := standing.seen(standing.timeline.now)), standing.decision(seen)
 
 
+def _is_in_doubt(standing: Standing, seen: Trials, decision: Decision) -> bool:
+    """Whether the record fails to show what was known at a look, so that it shows no departure."""
+    if standing.timeline.clock is None:
+        return seen.pending is not None
+    undated = [e for e in standing.lost if e.known > standing.time and not e.patient.off_study]
+    if not undated:
+        return False
+    others = standing.replace(lost=tuple(one for one in standing.lost if one not in undated))
+    if _decide_before_cohort(others)[1].allowed[0] < decision.allowed[0]:
+        warn(
+            f"{undated[0].patient.where} is not evaluable, and is taken to have been pending when "
+            f"cohort {standing.cohorts + 1} began. If the loss was known by then, a dose would "
+            "have been eliminated: give the day in a column off_study."
+        )
+    return True
+
+
 def _begin_cohort(standing: Standing, entry: Entry) -> Standing:
     """The standing at a new cohort's dose, after the decision that came before it."""
     design, plan = standing.design, standing.trials.plan
-    if not standing.entries:
+    if not standing.begun:
         trials, asked = placed(standing, None, entry.patient), [first_size(design, plan)]
         start = standing.name(standing.trials.level[0])
-        departure = f"the plan starts at {start}" * int(trials.level[0] != standing.trials.level[0])
+        departure = (
+            "" if trials.level[0] == standing.trials.level[0] else f"the plan starts at {start}"
+        )
     else:
-        seen, decision = _decide_at(standing, entry.start)
+        seen, decision = _decide_before_cohort(standing)
+        is_in_doubt = _is_in_doubt(standing, seen, decision)
         standing = _after_decision(standing, seen, decision)
         trials = placed(standing, decision, entry.patient)
         taken = _options_taken(standing, decision, trials)
         departure = _departure(standing, decision, trials, taken, entry.start)
+        if is_in_doubt and trials.is_open(trials.level)[0]:
+            departure = ""
         asked = decision.cohort_size[taken].tolist() or [0]
+        if standing.replacements_due():
+            asked = [0]  # This is a new cohort, and not the replacements that were asked for.
         memory = {name: column[taken[:1]] for name, column in decision.memory.items()}
         if not len(taken):
             if trials.width > seen.width:
@@ -188,8 +226,8 @@ def _begin_cohort(standing: Standing, entry: Entry) -> Standing:
         )
     return standing.replace(
         trials=trials.forget_last_cohort(),
-        cohorts=standing.cohorts + 1,
-        sizes=tuple(map(standing.next_size, asked)),
+        begun=(*standing.begun, Cohort(entry.patient, tuple(map(standing.next_size, asked)))),
+        departures=standing.departures + bool(departure),
         resized=standing.resized or any(asked),
         departed=standing.departed or bool(departure),
     )
@@ -231,10 +269,18 @@ def _departure(
     if closed:
         return closed
     awaited = [e.resolved if design._awaits_categories else e.known for e in standing.latest]
-    if decision.waiting[0] or (design.pending is None and max(awaited) > start + TOLERANCE):
+    is_early = (
+        standing.timeline.clock is not None and max(awaited, default=start) > start + TOLERANCE
+    )
+    if decision.waiting[0] or (design.pending is None and is_early):
         return "enrolment should have waited for pending patients"
     if len(taken):
         return ""
+    if standing.replacements_due() and (decision.level == standing.trials.level[0]).all():
+        return (
+            f"cohort {standing.cohorts} had lost patients, who were to be replaced first (if the "
+            "protocol allows fewer, give --min-evaluable)"
+        )
     if decision.inserting[0]:
         return f"the design called for a new dose, {decision.new_dose[0]:.5g}"
     names = map(standing.name, np.unique(decision.level[going]).tolist())
@@ -252,6 +298,8 @@ def _end_cohort(standing: Standing) -> Standing:
             f"{max(standing.sizes)}. It is checked for safety only as a whole: if it was several "
             "cohorts, record each one."
         )
+    if standing.design._looks_early:
+        count = min(len(standing.members(standing.cohorts)), max(count, *standing.sizes))
     standing = standing.replace(departed=standing.departed or count not in standing.sizes)
     return standing if standing.ending is None else _after_expansion(standing, standing.ending)
 

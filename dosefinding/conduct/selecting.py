@@ -4,10 +4,12 @@ from typing import Any
 
 import attrs
 import numpy as np
+import scipy
 
+from dosefinding.conduct.cautions import about_renumbering, warn_of_own_counts
 from dosefinding.conduct.layout import AboutDoses, ByLevel, about_doses
+from dosefinding.conduct.patients import fault, moment_text
 from dosefinding.conduct.standing import Standing
-from dosefinding.conduct.timeline import fault, moment_text
 from dosefinding.conduct.wording import by_level, dose_of, place_of, why_barred
 from dosefinding.core.answers import numbers
 from dosefinding.core.arrays import Array
@@ -15,6 +17,7 @@ from dosefinding.core.ends import Choice, Stop
 from dosefinding.core.errors import bad, warn
 from dosefinding.core.look import Look
 from dosefinding.core.notation import place_text
+from dosefinding.core.options import boldest_move
 from dosefinding.core.space import Place
 from dosefinding.core.trials import Trials
 from dosefinding.designs.blame import blaming
@@ -35,6 +38,9 @@ class MtdEstimate(AboutDoses):
             at a level that is not a candidate.
         lower, upper: The equal-tailed 95% credible interval of each rate, before that regression.
         overdose_probability: Pr(the rate exceeds the target), under the same posterior.
+        exact_lower, exact_upper: The exact binomial 95% interval, from each dose's own counts.
+        mtd_reached: False if the top dose is selected and the design would still escalate, so that
+            the MTD may be higher. None if no dose is selected, or an optimal dose is sought.
         interim: Whether the design would treat more patients, where it can tell.
 
     >>> from dosefinding import Counts, TrialPlan, select_mtd
@@ -50,6 +56,9 @@ class MtdEstimate(AboutDoses):
     upper: ByLevel
     overdose_probability: ByLevel
     reason: str
+    exact_lower: ByLevel = ()
+    exact_upper: ByLevel = ()
+    mtd_reached: bool | None = None
     interim: bool = False
 
     @property
@@ -58,6 +67,9 @@ class MtdEstimate(AboutDoses):
         if self.level is None:
             return "No dose is selected"
         place = self._place(self.level, self.dose)
+        if self.mtd_reached is False:
+            selects = "the trial would select" if self.interim else "the trial selects"
+            return f"MTD not reached: {selects} {place}, the highest dose"
         if self.interim:
             return f"If the trial ended now, the {self.aim} would be {place}"
         return f"The {self.aim} is {place}"
@@ -86,6 +98,8 @@ class MtdEstimate(AboutDoses):
             "status": self._marks({self.level: self.aim}),
             **{name: self._flat(one) for name, one in more.items() if one},
             **({"label": list(self.labels)} if self.labels else {}),
+            "exact_lower": self._flat(self.exact_lower) or [None] * len(places),
+            "exact_upper": self._flat(self.exact_upper) or [None] * len(places),
         }
 
     def to_csv(self) -> str:
@@ -102,10 +116,11 @@ class MtdEstimate(AboutDoses):
         counts = {"patients": "n", "DLTs": "y", "responses": "responses"}
         columns |= {name: [*map(str, data[key])] for name, key in counts.items() if key in data}
         columns["estimate"] = [number(one, 3) for one in data["estimate"]]
-        columns["95% interval"] = [
-            "-" if low is None else f"{low:.3f} to {high:.3f}"
-            for low, high in zip(data["lower"], data["upper"], strict=True)
-        ]
+        for name, prefix in (("95% interval", ""), ("exact 95% interval", "exact_")):
+            columns[name] = [
+                "-" if low is None else f"{low:.3f} to {high:.3f}"
+                for low, high in zip(data[f"{prefix}lower"], data[f"{prefix}upper"], strict=True)
+            ]
         risks = {f"Pr(rate > {self.target:g})": data["overdose_probability"]}
         for name, figures in (risks | {name: data[name] for name in self.by_dose}).items():
             columns[name] = [number(one, 3) for one in figures]
@@ -128,7 +143,10 @@ def complete_data(standing: Standing, purpose: str) -> Trials:
     if blank := [entry for entry in late if entry.start + 1 <= line.now]:
         raise fault(blank[0].patient, "response", f"it is blank, and {purpose} needs all; fill it")
     if count or late:
-        assert line.clock is not None and line.on is not None
+        if line.clock is None or line.on is None:
+            first = next(entry for entry in standing.entries if entry.start + 1 > line.now)
+            cause = f"the patient is still being followed, and {purpose} needs complete follow-up"
+            raise fault(first.patient, "weight or followup", cause)
         end = line.clock.moment(max(entry.start for entry in standing.entries) + 1, line.on)
         fix = (
             f"{purpose} needs complete follow-up, and {len(late) or count} of the patients are "
@@ -195,6 +213,19 @@ def select(standing: Standing) -> MtdEstimate:
     with blaming():
         belief, reason = design.selection.belief(look), _reason(standing, look, choice, level, stop)
     fields = about_doses(standing, standing.trials, look)
+    for name, scores in choice.scores.items():
+        checked = numbers(design.selection, scores, trials.y.shape, what=name, blanks=True)
+        fields["by_dose"][name] = by_level(trials, checked[0])
+    fields["notes"] += tuple(about_renumbering(standing, standing.trials))
+    reached = None
+    if level >= 0:
+        warn_of_own_counts(design, trials, trials, level, "is selected")
+        reached = _is_reached(standing, trials, choice, level) if design._aim == "MTD" else None
+    if reached is False:
+        reason += (
+            " The design would still escalate from this dose, so the MTD may lie above the doses "
+            "that were tested."
+        )
     if level >= 0 and not np.allclose(belief.mean, look.everywhere.belief.mean):
         fields["notes"] += (
             "The estimates, intervals and probabilities are from the selection's own model. They "
@@ -205,7 +236,11 @@ def select(standing: Standing) -> MtdEstimate:
     def shown(values: Array) -> ByLevel:
         return by_level(trials, np.where(informed, values, np.nan)[0])
 
+    exact_lower, exact_upper = exact_interval(trials.enrolled[0], trials.y[0])
     return MtdEstimate(
+        exact_lower=by_level(trials, exact_lower),
+        exact_upper=by_level(trials, exact_upper),
+        mtd_reached=reached,
         level=place_of(trials, level) if level >= 0 else None,
         dose=dose_of(trials, level) if level >= 0 else None,
         aim=design._aim,
@@ -217,6 +252,27 @@ def select(standing: Standing) -> MtdEstimate:
         interim=interim,
         **fields,
     )
+
+
+def exact_interval(n: Array, y: Array) -> tuple[Array, Array]:
+    """Clopper and Pearson's 95% interval for each rate, or NaN where there are no patients."""
+    lower = scipy.special.betaincinv(np.maximum(y, 1), n - y + 1, 0.025)
+    upper = scipy.special.betaincinv(y + 1, np.maximum(n - y, 1), 0.975)
+    lower, upper = np.where(y > 0, lower, 0), np.where(y < n, upper, 1)
+    return np.where(n > 0, lower, np.nan), np.where(n > 0, upper, np.nan)
+
+
+def _is_reached(standing: Standing, trials: Trials, choice: Choice, level: int) -> bool:
+    """Whether the selected dose is not the top one, or the design would not escalate from it."""
+    if level < trials.size[0] - 1:
+        return True
+    look = standing.design.look(trials.replace(level=np.array([level])))
+    rule = standing.design.rule.direction()
+    with blaming():
+        if boldest_move(rule.decide(look), look.trials.level)[0] > 0:
+            return False
+    # A model's rule names the best of the doses that there are, and so never asks for a higher one.
+    return bool(rule.rate_boundaries(look.key)) or not choice.estimates[0, level] < look.key.low
 
 
 def _reason(standing: Standing, look: Look, choice: Choice, level: int, stop: Stop) -> str:

@@ -1,25 +1,35 @@
 """Where one real trial stands, and what is known of it at a time."""
 
 import datetime
+import math
 from typing import Any
 
 import attrs
 import numpy as np
 
-from dosefinding.conduct.departures import Ending, decide_safely
+from dosefinding.conduct.departures import Ending, decide_safely, with_replacements
 from dosefinding.conduct.notes import notes_on
 from dosefinding.conduct.timeline import Entry, Timeline
 from dosefinding.conduct.wording import name_level, why_eliminated, why_removed
 from dosefinding.core.arrays import TOLERANCE, at_level
 from dosefinding.core.look import Look
+from dosefinding.core.patient import Patient
 from dosefinding.core.trials import UNLIMITED, Trials
 from dosefinding.designs.cohorts import Schedule, planned_size
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
-from dosefinding.designs.opening import weighted
+from dosefinding.designs.opening import eliminate, weighted
 from dosefinding.engines.observing import Recent, as_seen
 
 _FOREVER = 1e12
+
+
+@attrs.frozen
+class Cohort:
+    """A main cohort: its first patient as recorded, and the sizes that the design allowed it."""
+
+    first: Patient
+    sizes: tuple[int, ...]
 
 
 @attrs.frozen(eq=False)
@@ -28,13 +38,15 @@ class Standing:
 
     Attributes:
         trials: Its data, with the eliminations of earlier looks. Pending outcomes are not hidden.
-        entries: Its patients, each with its place in the trial filled in.
-        cohorts: The main cohorts begun.
-        sizes: The sizes that the design allowed the latest cohort.
+        entries, lost: Its evaluable patients and the others, each with its place filled in.
+        begun: The main cohorts that have begun.
+        time: The moment that the replay has reached, in windows.
+        min_evaluable: The fewest patients on whom a cohort may escalate after losses, if not all.
         resized: Whether the design has ever asked for a size of its own.
         why_eliminated, why_removed: The sentences behind the latest elimination, and all removals.
         looked: The decision at the last look recorded since the latest cohort's last patient.
         departed: Whether a patient has had a dose, or a cohort a size, other than the design's.
+        departures: The cohorts that had another dose than the design called for.
         overran: Whether a cohort was treated after the design had stopped.
         ending: Where the design ended, if the patients since are an expansion.
         level_is_known: False for counts that do not say where the latest cohort was.
@@ -44,13 +56,16 @@ class Standing:
     trials: Trials
     timeline: Timeline = Timeline(())
     entries: tuple[Entry, ...] = ()
-    cohorts: int = 0
-    sizes: tuple[int, ...] = ()
+    lost: tuple[Entry, ...] = ()
+    begun: tuple[Cohort, ...] = ()
+    time: float = math.inf
+    min_evaluable: int | None = None
     resized: bool = False
     why_eliminated: str = ""
     why_removed: str = ""
     looked: Decision | None = None
     departed: bool = False
+    departures: int = 0
     overran: bool = False
     ending: Ending | None = None
     level_is_known: bool = True
@@ -60,14 +75,79 @@ class Standing:
         return attrs.evolve(self, **changes)
 
     @property
-    def treated(self) -> int:
-        """The patients who count towards the sample size: all but the backfilled."""
-        return int(self.trials.enrolled.sum()) - sum(entry.backfilled for entry in self.entries)
+    def cohorts(self) -> int:
+        """The number of main cohorts that have begun."""
+        return len(self.begun)
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        """The sizes that the design allowed the latest cohort."""
+        return self.begun[-1].sizes if self.begun else ()
 
     @property
     def latest(self) -> list[Entry]:
-        """The latest main cohort."""
+        """The evaluable patients of the latest main cohort."""
         return [entry for entry in self.entries if entry.cohort == self.cohorts]
+
+    def members(self, cohort: int) -> list[Entry]:
+        """Everybody who was enrolled in a cohort, evaluable or not."""
+        return [entry for entry in (*self.entries, *self.lost) if entry.cohort == cohort]
+
+    def vacancies(self, cohort: int, undated_too: bool = False) -> int:
+        """The places in a cohort that have been lost by now, and that nobody has taken.
+
+        `undated_too` counts a loss with no date, which may or may not be known yet.
+        """
+        gone = sum(
+            entry.known <= self.time + TOLERANCE or (undated_too and not entry.patient.off_study)
+            for entry in self.lost
+            if entry.cohort == cohort
+        )
+        if not gone:
+            return 0
+        return max(max(self.begun[cohort - 1].sizes) - len(self.members(cohort)) + gone, 0)
+
+    @property
+    def treated(self) -> int:
+        """The places of the sample size that are taken. A backfilled patient takes none.
+
+        A patient who is lost holds one until that is known, and for good if the dose has failed the
+        safety check since, so that nobody could take it.
+        """
+        count = int(self.trials.enrolled.sum()) - sum(entry.backfilled for entry in self.entries)
+        main = [entry for entry in self.lost if not entry.backfilled]
+        count += sum(entry.known > self.time + TOLERANCE for entry in main)
+        if self.design.pending is None or self.timeline.clock is None:
+            return count
+        unfilled = {entry.cohort: entry for entry in main if self.vacancies(entry.cohort)}
+        return count + sum(
+            self.vacancies(at) for at, one in unfilled.items() if self._closed_since(one)
+        )
+
+    def _closed_since(self, lost: Entry) -> bool:
+        """Whether a lost patient's dose was closed at the loss, or at any DLT from then to now."""
+        since = min(lost.known, self.time)
+        dlts = (e.known for e in self.entries if e.patient.dlt and since < e.known <= self.time)
+        looks = (self.look(self.seen(time)) for time in (since, *dlts))
+        checked = (eliminate(self.design, look, every_level=True).trials for look in looks)
+        return any(not trials.available[0, self.level_of(lost)] for trials in checked)
+
+    def level_of(self, entry: Entry) -> int:
+        """A patient's level on the grid as it stands now."""
+        return int(np.searchsorted(self.trials.doses[0], entry.dose))
+
+    def at(self, time: float) -> "Standing":
+        """The standing at a later moment, with nobody enrolled since."""
+        return self.replace(time=time).recounted()
+
+    def recounted(self) -> "Standing":
+        """The standing with its number of cohorts left brought up to date."""
+        if self.trials.plan.cohorts is None:
+            return self
+        left = self.cohorts_left(self.treated)
+        if left == self.trials.cohorts_left:
+            return self
+        return self.replace(trials=self.trials.replace(cohorts_left=left))
 
     def unresolved(self) -> list[Entry]:
         """The patients whose category of outcome is not known yet."""
@@ -95,7 +175,20 @@ class Standing:
         """The decision on the trial as it is seen. An expansion leaves a stop standing."""
         if self.ending is not None:
             return self.ending.decision
-        return decide_safely(self.design, seen, self.departed)
+        decision = decide_safely(self.design, seen, self.departed)
+        if not (missing := self.replacements_due()):
+            return decision
+        return with_replacements(decision, seen, missing)
+
+    def replacements_due(self) -> int:
+        """The patients whom the latest cohort has lost, and needs back before it may escalate."""
+        missing = self.vacancies(self.cohorts) if self.begun else 0
+        if not missing or self.min_evaluable is None:
+            return missing
+        known = [
+            one for one in self.members(self.cohorts) if not one.is_lost or one.known > self.time
+        ]
+        return 0 if len(known) >= self.min_evaluable else missing
 
     def look(self, seen: Trials) -> Look:
         """What the components see of it."""
@@ -113,7 +206,7 @@ class Standing:
             "target": plan.required_target(),
             "window": None if line.clock is None else line.clock.window,
             "on": line.on.isoformat() if isinstance(line.on, datetime.date) else line.on,
-            "notes": notes_on(self.design, plan),
+            "notes": (*notes_on(self.design, plan), *(line.read.notes if line.read else ())),
             "read": line.read,
             "labels": plan.labels,
             "unit": plan.unit,
@@ -121,28 +214,43 @@ class Standing:
         }
 
     def seen(self, time: float) -> Trials:
-        """The trial as it looks at a time."""
-        if not self.entries:
+        """The trial as it looks at a time. A patient who is lost later is still pending then."""
+        everybody = sorted((*self.entries, *self.lost), key=lambda entry: entry.start)
+        if not everybody:
             return self.trials
         design, now = self.design, min(time, _FOREVER)
-        rows = [(e.dose, e.outcome, e.cohort, e.start, e.known, e.resolved) for e in self.entries]
+        rows = [(e.dose, e.outcome, e.cohort, e.start, e.known, e.resolved) for e in everybody]
         dose, outcome, cohort, start, known, resolved = np.array(rows).T
+        trials = self.trials
+        for row, entry in enumerate(everybody):
+            if entry.late_dlt > min(now, self.time) + TOLERANCE:
+                trials, outcome[row] = self._without_dlt(trials, entry), 0
         recent = Recent(
             trial=np.zeros(len(rows), np.intp),
             slot=np.arange(len(rows)),
-            level=np.asarray(np.searchsorted(self.trials.doses[0], dose)),
+            level=np.asarray(np.searchsorted(trials.doses[0], dose)),
             outcome=outcome.astype(int),
             start=start,
             known=known,
-            resolved=resolved if self.trials.counts else None,
+            resolved=resolved if trials.counts else None,
             latest=cohort == self.cohorts,
+            backfilled=cohort == 0,
         )
         awaits_all = design._awaits_categories
-        seen = as_seen(self.trials, recent, np.array([now]), design._tally, awaits_all)
+        seen = as_seen(trials, recent, np.array([now]), design._tally, awaits_all)
         if seen.pending is None or awaits_all:
             return seen
         awaited = ((known > now + TOLERANCE) & (cohort > 0)).any(keepdims=True)
         return seen.replace(pending=attrs.evolve(seen.pending, awaited=awaited))
+
+    def _without_dlt(self, trials: Trials, entry: Entry) -> Trials:
+        """The data before a patient's late DLT."""
+        names, level = self.design._tally.names, np.array([self.level_of(entry)])
+        counts = {name: np.array([-(entry.outcome == at)]) for at, name in enumerate(names, 2)}
+        if entry.patient.response:
+            counts["E"] = np.array([1])
+        last_y = trials.last_y - (entry.cohort == self.cohorts)
+        return trials.replace(**trials.added(level, 0, np.array([-1]), counts), last_y=last_y)
 
     def after_look(self, seen: Trials, decision: Decision, when: str) -> "Standing":
         """The standing with what a decision on the trial as it was seen closed for good."""
@@ -162,10 +270,12 @@ class Standing:
             why_eliminated=why_eliminated(self.design, judged, lost[0], when)
             or self.why_eliminated,
             why_removed=" ".join(filter(None, removals)),
-        )
+        ).recounted()
 
     def adding(self, entry: Entry, level: int) -> "Standing":
         """The standing with one more patient, who is backfilled or in a cohort that has begun."""
+        if entry.is_lost:
+            return self.replace(lost=(*self.lost, entry)).recounted()
         trials, tally = self.trials, self.design._tally
         dlt, here = np.array([int(bool(entry.patient.dlt))]), np.array([level])
         counts = {name: np.array([entry.outcome == at]) for at, name in enumerate(tally.names, 2)}
@@ -176,9 +286,8 @@ class Standing:
         else:
             latest = entry.cohort == self.cohorts
             changes |= {"last_n": trials.last_n + latest, "last_y": trials.last_y + dlt * latest}
-            changes["cohorts_left"] = self.cohorts_left(self.treated + 1)
         return self.replace(
             trials=trials.replace(**changes),
             entries=(*self.entries, entry),
             looked=self.looked if entry.backfilled else None,
-        )
+        ).recounted()

@@ -5,33 +5,35 @@ import itertools
 import math
 import numbers
 from collections.abc import Sequence
+from typing import Literal, TypeAlias
 
 import attrs
 
-from dosefinding.conduct.leaving import why_left_out
+from dosefinding.conduct.patients import (
+    called,
+    fault,
+    moment_text,
+    settle_late_dlts,
+    why_left_out,
+    with_time,
+)
 from dosefinding.core.arrays import TOLERANCE
 from dosefinding.core.errors import InputError, bad, show, warn
+from dosefinding.core.from_r import from_r
 from dosefinding.core.patient import Moment, Patient
 from dosefinding.core.plan import MAX_PATIENTS
 from dosefinding.core.settings import Bounds, checked
 from dosefinding.core.units import in_days, split_time
 from dosefinding.output.reading import Reading
 
+LateDlts: TypeAlias = Literal["count", "ignore"]
+
 _DAY = datetime.timedelta(days=1)
-
-
-def fault(patient: Patient, column: str, cause: str) -> InputError:
-    """An error that names a record's row and column."""
-    return InputError(f"{patient.where}, column {column}: {cause}.", "data")
-
-
-def called(patient: Patient) -> str:
-    """A patient, as a sentence gives them. A bare number would read as a count."""
-    return "patient " * patient.name.isdecimal() + patient.name or patient.where
 
 
 def as_moment(field: str, value: object) -> Moment:
     """A date, a date and time, or a number, from itself or from text in ISO form."""
+    value = from_r(value)
     if isinstance(value, datetime.datetime):
         return value.replace(tzinfo=None)
     if isinstance(value, datetime.date):
@@ -50,13 +52,6 @@ def as_moment(field: str, value: object) -> Moment:
     raise bad(field, value, "give a date such as 2026-03-01, or a number if the records use them")
 
 
-def moment_text(moment: Moment) -> str:
-    """A moment as a sentence gives it."""
-    if isinstance(moment, datetime.datetime):
-        return moment.isoformat(" ", "minutes")
-    return moment.isoformat() if isinstance(moment, datetime.date) else f"time {moment:.6g}"
-
-
 @attrs.frozen
 class Clock:
     """Turns moments into windows since the first enrolment, and back."""
@@ -67,7 +62,7 @@ class Clock:
     def read(self, field: str, moment: Moment) -> float:
         """The time of a moment."""
         if isinstance(moment, datetime.date) and isinstance(self.origin, datetime.date):
-            return (_with_time(moment) - _with_time(self.origin)) / _DAY / self.window
+            return (with_time(moment) - with_time(self.origin)) / _DAY / self.window
         if isinstance(moment, datetime.date) or isinstance(self.origin, datetime.date):
             kind = "dates" if isinstance(self.origin, datetime.date) else "numbers"
             raise bad(field, moment, f"enrolments are given as {kind}, so use those here too")
@@ -77,7 +72,7 @@ class Clock:
         """The moment at a time, rounded up to a whole day if `like` is a plain date."""
         if not isinstance(self.origin, datetime.date):
             return self.origin + time * self.window
-        exact = _with_time(self.origin) + datetime.timedelta(
+        exact = with_time(self.origin) + datetime.timedelta(
             seconds=round(time * self.window * _DAY.total_seconds())
         )
         if isinstance(like, datetime.datetime):
@@ -85,17 +80,14 @@ class Clock:
         return (exact + _DAY - datetime.timedelta(seconds=1)).date()
 
 
-def _with_time(date: datetime.date) -> datetime.datetime:
-    if isinstance(date, datetime.datetime):
-        return date
-    return datetime.datetime.combine(date, datetime.time())
-
-
 @attrs.frozen
 class Entry:
-    """A patient, with the times of enrolment and of being ascertained. Undated ones are -inf.
+    """A patient on the trial's clock, which counts in windows. With no dates, times are -inf.
 
     Attributes:
+        start, known: When the patient was enrolled, and when ascertained or lost.
+        is_lost: Whether the patient turned out not to be evaluable.
+        late_dlt: When a DLT came that is counted although the window was over.
         outcome, resolved: Its number in the design's tally, and when its category is seen.
         dose, cohort: The dose on the working grid, and the main cohort's number; 0 if backfilled.
     """
@@ -103,6 +95,8 @@ class Entry:
     patient: Patient
     start: float = -math.inf
     known: float = -math.inf
+    is_lost: bool = False
+    late_dlt: float = -math.inf
     outcome: int = 0
     resolved: float = -math.inf
     dose: float = math.nan
@@ -118,7 +112,8 @@ class Entry:
 class Timeline:
     """The patients enrolled by `now`, and the times of recorded looks. Times are in windows.
 
-    Those who are not evaluable are in `left_out` and not in `entries`, so they fill no cohort.
+    Those who are not evaluable are in `left_out`. The ones among them who are known to have had a
+    dose are in `entries` too, since they held a place in a cohort until they were lost.
     """
 
     entries: tuple[Entry, ...]
@@ -144,6 +139,7 @@ def timeline(
     looks: Sequence[Moment | str],
     uses_times: bool,
     read: Reading | None = None,
+    late_dlts: LateDlts | None = None,
 ) -> Timeline:
     """Checked records. `uses_times` says whether the design decides with patients pending."""
     length, on = as_window(window), None if on is None else as_moment("on", on)
@@ -151,17 +147,30 @@ def timeline(
     is_converted = split_time(window) not in (None, (length, 1))
     if is_converted and any(isinstance(patient.enrolled, float) for patient in patients):
         warn(f"The window is {length:g} days, so the records' times are taken as days too.")
-    reasons = [(patient, why_left_out(patient, length, on)) for patient in patients]
-    kept = [patient for patient, why in reasons if not why]
-    line = _timeline(kept, length, on, looks, uses_times)
-    out = [(attrs.evolve(patient, evaluable=False), why) for patient, why in reasons if why]
-    if read is None and not out:
-        return line
-    read, counted = read or Reading(), {id(entry.patient) for entry in line.entries}
-    later = [(patient, "enrolled later") for patient in kept if id(patient) not in counted]
-    listed = [f"{called(patient)}, {why}" for patient, why in out + later]
-    read = attrs.evolve(read, counted=len(counted), left_out=(*read.left_out, *listed))
-    return attrs.evolve(line, left_out=tuple(patient for patient, _ in out), read=read)
+    patients, late = settle_late_dlts(patients, length, on, late_dlts)
+    reasons = [
+        why_left_out(one, length, on, read is not None and one.name in read.leave_out)
+        for one in patients
+    ]
+    patients = [
+        p if p.evaluable != bool(why) else attrs.evolve(p, evaluable=not why)
+        for p, why in zip(patients, reasons, strict=True)
+    ]
+    line = _timeline(patients, length, on, looks, uses_times)
+
+    on_the_line = {id(entry.patient) for entry in line.entries}
+    counted = [one for one in patients if one.evaluable and id(one) in on_the_line]
+    listed = [
+        f"{called(patient)}, {why or 'enrolled later'}"
+        for patient, why in zip(patients, reasons, strict=True)
+        if why or id(patient) not in on_the_line
+    ]
+    if read is not None or any(reasons) or late:
+        read = read or Reading()
+        read = attrs.evolve(read, counted=len(counted), left_out=(*read.left_out, *listed))
+        read = attrs.evolve(read, late_dlts={str(late_dlts): late}) if late else read
+    left_out = tuple(patient for patient in patients if not patient.evaluable)
+    return attrs.evolve(line, left_out=left_out, read=read)
 
 
 def _timeline(
@@ -171,44 +180,95 @@ def _timeline(
     looks: Sequence[Moment | str],
     uses_times: bool,
 ) -> Timeline:
-    dated = [patient for patient in patients if patient.enrolled is not None]
-    if dated and (undated := [patient for patient in patients if patient.enrolled is None]):
+    patients = [one for one in patients if one.evaluable or (one.dose, one.level) != (None, None)]
+    counted = [patient for patient in patients if patient.evaluable]
+    origins = [patient.enrolled for patient in counted or patients if patient.enrolled is not None]
+    if not origins:
+        return _undated(patients, window, on, looks, uses_times)
+    if undated := [patient for patient in counted if patient.enrolled is None]:
         raise fault(undated[0], "enrolled", "it is blank, though other patients have one; fill it")
-    if patients and not dated and (on is not None or looks):
-        raise bad(
-            "on" if on is not None else "look",
-            on or looks[0],
-            "the data have no enrolment dates; add a column enrolled, or leave it out",
-        )
-    if dated and window is None and (uses_times or on is not None):
-        raise InputError(
-            "window is missing: give the length of the DLT assessment window (in days, with "
-            "dates), such as 28.",
-            "window",
-        )
-    if not dated or dated[0].enrolled is None:
-        _refuse_blanks(patients)
-        return Timeline(tuple(Entry(patient) for patient in patients))
+    if window is None and (uses_times or on is not None):
+        raise _window_is_missing()
 
-    clock = Clock(dated[0].enrolled, window or 1.0)
+    clock = Clock(origins[0], window or 1.0)
     now = math.inf if on is None else _time_of_look(clock, "on", on, patients)
     if on is None:
-        _refuse_blanks(patients)
-    entries = [_entry(patient, clock, now, window is not None, uses_times) for patient in patients]
-    for before, entry in itertools.pairwise(entries):
+        _refuse_blanks(counted)
+    entries: list[Entry] = []
+    for patient in patients:
+        if patient.evaluable:
+            entries.append(_entry(patient, clock, now, uses_times))
+        else:
+            entries.append(_lost_entry(patient, clock, now, entries[-1].start if entries else 0))
+    entries = _in_order(entries)
+    if window is None:
+        return Timeline(tuple(Entry(one.patient, is_lost=one.is_lost) for one in entries))
+    if on is not None:
+        entries = _until(entries, now, on)
+    times = {_time_of_look(clock, "look", as_moment("look", at), patients) for at in looks}
+    return Timeline(tuple(entries), clock, now, on, tuple(sorted(t for t in times if t <= now)))
+
+
+def _window_is_missing() -> InputError:
+    return InputError(
+        "window is missing: give the length of the DLT assessment window (in days, with dates), "
+        "such as 28.",
+        "window",
+    )
+
+
+def _undated(
+    patients: Sequence[Patient],
+    window: float | None,
+    on: Moment | None,
+    looks: Sequence[Moment | str],
+    uses_times: bool,
+) -> Timeline:
+    """Patients with no dates. Any with a `weight` or `followup` are put before a present at 0."""
+    counted = [patient for patient in patients if patient.evaluable]
+    has_follow_up = any((one.weight, one.followup) != (None, None) for one in counted)
+    if counted and (looks or (on is not None and not has_follow_up)):
+        field, value = ("look", looks[0]) if looks and (on is None or has_follow_up) else ("on", on)
+        fix = "the data have no enrolment dates; add a column enrolled, or leave it out"
+        raise bad(field, value, fix)
+    if window is None and any(one.weight is None and one.followup is not None for one in counted):
+        if uses_times:
+            raise _window_is_missing()
+        warn("Follow-up is not used, since the window is missing. To use it, give --window.")
+        has_follow_up = False
+    if not has_follow_up:
+        _refuse_blanks(counted)
+        return Timeline(tuple(Entry(one, is_lost=not one.evaluable) for one in patients))
+    return Timeline(tuple(_followed_entry(one, window or 1.0) for one in patients), now=0.0)
+
+
+def _followed_entry(patient: Patient, window: float) -> Entry:
+    if patient.dlt or not patient.evaluable:
+        return Entry(patient, is_lost=not patient.evaluable)
+    if patient.weight is not None:
+        share = patient.weight
+    elif patient.followup is not None:
+        share = patient.followup / window
+    else:
+        cause = "how long the patient was followed is blank, though others have it; fill it"
+        raise fault(patient, "weight or followup", cause)
+    if share < 1 - TOLERANCE:
+        return Entry(patient, start=-share, known=1 - share)
+    if patient.dlt is None:
+        raise fault(patient, "dlt", "it is blank, but follow-up is complete; fill it in")
+    return Entry(patient)
+
+
+def _in_order(entries: list[Entry]) -> list[Entry]:
+    counted = [entry for entry in entries if not entry.is_lost]
+    for before, entry in itertools.pairwise(counted):
         if entry.start < before.start:
             warn(
                 f"{entry.patient.where} was enrolled before the row above it. The patients are "
                 "taken in the order of their dates: check that these are right."
             )
-            entries.sort(key=lambda entry: entry.start)
             break
-    if window is None:
-        return Timeline(tuple(Entry(entry.patient) for entry in entries))
-    if on is not None:
-        entries = _until(entries, now, on)
-    times = sorted(_time_of_look(clock, "look", as_moment("look", at), patients) for at in looks)
-    return Timeline(tuple(entries), clock, now, on, tuple(time for time in times if time <= now))
+    return sorted(entries, key=lambda entry: entry.start)
 
 
 def _time_of_look(clock: Clock, field: str, moment: Moment, patients: Sequence[Patient]) -> float:
@@ -230,9 +290,10 @@ def _checked(patients: Sequence[Patient]) -> list[Patient]:
             for name in ("enrolled", "dlt_date", "off_study")
             if (value := getattr(patient, name)) is not None
         }
-        patient = attrs.evolve(patient, where=patient.where or f"Patient {number}", **times)
+        if times or not patient.where:
+            patient = attrs.evolve(patient, where=patient.where or f"Patient {number}", **times)
         name = patient.name.strip().casefold()
-        if name and seen.setdefault(name, patient) is not patient:
+        if name and name in seen:
             cause = f"{show(patient.name)} is also in {seen[name].where}; keep one row a patient"
             raise fault(patient, "patient", cause)
         if patient.dose is None and patient.level is None and patient.evaluable:
@@ -240,7 +301,7 @@ def _checked(patients: Sequence[Patient]) -> list[Patient]:
         if patient.dlt_date is not None and not patient.dlt:
             said = "blank" if patient.dlt is None else "no"
             raise fault(patient, "dlt", f"it is {said}, but there is a dlt_date; correct one")
-        result.append(patient)
+        result.append(seen.setdefault(name, patient) if name else patient)
     return result
 
 
@@ -255,7 +316,7 @@ def _refuse_blanks(patients: Sequence[Patient]) -> None:
             )
 
 
-def _entry(patient: Patient, clock: Clock, now: float, has_window: bool, timed: bool) -> Entry:
+def _entry(patient: Patient, clock: Clock, now: float, timed: bool) -> Entry:
     assert patient.enrolled is not None
     start = clock.read(f"{patient.where}, enrolled", patient.enrolled)
     known = start + 1
@@ -268,13 +329,8 @@ def _entry(patient: Patient, clock: Clock, now: float, has_window: bool, timed: 
         # A DLT dated only by its day may be on the day of an enrolment that has a time.
         if known < start and _day(patient.enrolled) != patient.dlt_date:
             raise fault(patient, "dlt_date", f"{when} is before enrolment, {entered}; correct one")
-        if has_window and known > start + 1 + TOLERANCE:
-            raise fault(
-                patient,
-                "dlt_date",
-                f"{when} is after the window of {clock.window:g} from {entered}, so it is not a "
-                "DLT for this design; correct the date, the outcome or the window",
-            )
+        if known > start + 1 + TOLERANCE:
+            return Entry(patient, start, start + 1, late_dlt=known)
     elif patient.dlt:
         known = min(known, now)
         if timed and start <= now:
@@ -285,6 +341,18 @@ def _entry(patient: Patient, clock: Clock, now: float, has_window: bool, timed: 
     return Entry(patient, start, max(known, start))
 
 
+def _lost_entry(patient: Patient, clock: Clock, now: float, after: float) -> Entry:
+    """A loss with no date is taken to have been learnt as late as it could."""
+    try:
+        start = clock.read("enrolled", patient.enrolled) if patient.enrolled is not None else None
+        left = clock.read("off_study", patient.off_study) if patient.off_study is not None else now
+    except InputError:
+        start = None
+    if start is None:
+        return Entry(patient, after, after, is_lost=True)
+    return Entry(patient, start, max(min(left, start + 1, now), start), is_lost=True)
+
+
 def _day(moment: Moment) -> Moment:
     return moment.date() if isinstance(moment, datetime.datetime) else moment
 
@@ -292,7 +360,7 @@ def _day(moment: Moment) -> Moment:
 def _until(entries: list[Entry], now: float, on: Moment) -> list[Entry]:
     """The patients enrolled by a time. What is dated later is hidden, and said to be."""
     kept = [entry for entry in entries if entry.start <= now + TOLERANCE]
-    later = [entry.patient.where for entry in entries[len(kept) :]]
+    later = [entry.patient.where for entry in entries[len(kept) :] if not entry.is_lost]
     later += [e.patient.where for e in kept if e.patient.dlt and e.known > now + TOLERANCE]
     if later:
         more = f" and {len(later) - 3} more" if len(later) > 3 else ""

@@ -150,6 +150,10 @@ class Component:
         """
         return {}
 
+    def categories_are_complete(self) -> bool:
+        """Whether every patient is in one of `categories`. Data with another are then refused."""
+        return False
+
     def first_memory(self) -> Mapping[str, int]:
         """The small whole numbers that the component keeps in `trials.memory`, at the start."""
         return {}

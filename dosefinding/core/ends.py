@@ -1,6 +1,7 @@
 """Finished trials."""
 
 import enum
+from collections.abc import Mapping
 from functools import cached_property
 from typing import Any
 
@@ -31,8 +32,11 @@ class Choice:
 
     Attributes:
         level: The selected level, or -1 for none, shape (trials,).
-        estimates: The estimates it rests on, NaN where there is none, shape (trials, levels).
+        estimates: Each dose's estimated DLT rate, from 0 to 1, or NaN where there is none, shape
+            (trials, levels). They are printed as DLT rates, so put nothing else here.
         monotone: Whether they were in order before any smoothing, if that has a meaning.
+        scores: Any other figures that the choice rests on, such as utilities, by the name under
+            which each is shown. Each has shape (trials, levels), with NaN for none.
 
     >>> estimates = np.array([[0.1, 0.32, np.nan]])
     >>> Choice(nearest_level(estimates, 0.3), estimates).level.tolist()
@@ -42,6 +46,7 @@ class Choice:
     level: Array
     estimates: Array
     monotone: Array | None = None
+    scores: Mapping[str, Array] = attrs.field(factory=dict, kw_only=True)
 
 
 @attrs.frozen(eq=False, kw_only=True)

@@ -23,8 +23,9 @@ class Patient:
 
     `dlt` is None while the outcome is unknown; `response` and `backfill` are None where the record
     does not say. A patient who is not `evaluable` is listed, and counts in no rate. Nor does
-    one who went `off_study` inside the window with no DLT. `where` is how
-    messages point to the record, such as "patients.csv, row 7".
+    one who went `off_study` inside the window with no DLT. Where there are no dates, `weight` or
+    `followup` can say how long a patient has been followed. `remarks` is free text, which is shown
+    and never read. `where` is how messages point to the record, such as "patients.csv, row 7".
 
     >>> patients = [Patient(dose=10, dlt=dlt) for dlt in (False, True, False)]
     >>> next_dose("boin", TrialPlan(target=0.3, doses=[10, 20]), patients).action
@@ -49,4 +50,11 @@ class Patient:
     )
     off_study: Moment | None = attrs.field(default=None, converter=_given)
     category: str | None = setting(None, "The outcome's name, for a design with its own kinds.")
+    weight: float | None = setting(
+        None, "With no dates, the share of the window followed.", at_least=0, at_most=1, read=_given
+    )
+    followup: float | None = setting(
+        None, "With no dates, the time followed.", at_least=0, read=_given
+    )
+    remarks: str = attrs.field(default="", converter=str, eq=False, repr=False)
     where: str = attrs.field(default="", eq=False, repr=False)

@@ -74,11 +74,13 @@ def setting(
     below: float | None = None,
     at_most: float | None = None,
     read: Callable[[Any, Any], Any] | None = None,
+    is_level: bool = False,
 ) -> Any:
     """An attrs field that is converted to its annotated type and checked against its bounds.
 
     `help` is one sentence, shown by `dosefinding designs` and in the app's forms. `read` sees
     the value first, with the instance as far as the fields above it, and returns what to convert.
+    `is_level` marks a level counted from 1, so that a plan with other labels can say which it is.
 
     >>> @attrs.frozen
     ... class Weights:
@@ -95,7 +97,7 @@ def setting(
     return attrs.field(
         default=default,
         converter=attrs.Converter(convert, takes_self=True, takes_field=True),
-        metadata={"help": help, "bounds": bounds},
+        metadata={"help": help, "bounds": bounds, "is_level": is_level},
     )
 
 
@@ -174,7 +176,9 @@ def _convert(value: Any, kind: Any) -> Any:
         return choices[choices.index(value.strip().lower() if isinstance(value, str) else value)]
     if origin is tuple:
         item_kind = typing.get_args(kind)[0]
-        return tuple(checked("", item, item_kind) for item in _items(value))
+        is_table = typing.get_origin(item_kind) is tuple and isinstance(value, str)
+        items = _rows(value) if is_table else _items(value)
+        return tuple(checked("", item, item_kind) for item in items)
     if kind is Path:
         if not isinstance(value, str):
             return Path(value)
@@ -198,6 +202,12 @@ def _number(value: Any, kind: type) -> float | int:
     return int(number) if kind is int else number
 
 
+def _rows(text: str) -> list[str]:
+    """The rows of a table, which are joined by semicolons or each put in brackets."""
+    inner = re.sub(r"^\[\s*(?=\[)|(?<=\])\s*\]$", "", text.strip())
+    return [row for row in re.split(r";|(?<=\])\s*,", inner) if row.strip()]
+
+
 def _items(value: Any) -> Iterable[Any]:
     if isinstance(value, str):
         text = value.strip().removeprefix("[").removesuffix("]").strip()
@@ -213,6 +223,8 @@ def _wanted(kind: Any) -> str:
         return "one of " + ", ".join(str(choice) for choice in typing.get_args(kind))
     if origin is tuple:
         item = alternatives(typing.get_args(kind)[0])[0]
+        if typing.get_origin(item) is tuple:
+            return "a table, with commas within rows and semicolons between them"
         return "a list of " + {float: "finite numbers", int: "whole numbers"}.get(item, "names")
     words = {float: "a finite number", int: "a whole number", bool: "true or false", str: "text"}
     return words.get(kind) or f"a {getattr(kind, '__name__', kind)}"

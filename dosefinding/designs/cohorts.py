@@ -48,17 +48,15 @@ def _full(design: Design, plan: TrialPlan) -> int:
     return design.schedule(plan)[-1 if design.rule.cohort_size() is None else 0]
 
 
-def _last(design: Design, plan: TrialPlan) -> int:
-    return (design.titrate_to or len(plan.grid)) - 1
-
-
 def _in_cohorts(trials: Trials) -> Array:
     return trials.enrolled if trials.backfilled is None else trials.enrolled - trials.backfilled
 
 
 def first_size(design: Design, plan: TrialPlan) -> int:
     """The size of the first cohort, or 0 for the planned one."""
-    return int(design.titration and plan.flat_level("start", plan.start) < _last(design, plan))
+    return int(
+        design.titration and plan.flat_level("start", plan.start) < design._last_titrated(plan)
+    )
 
 
 def titrating(design: Design, trials: Trials) -> Array:
@@ -71,7 +69,7 @@ def titrating(design: Design, trials: Trials) -> Array:
 def titration_options(design: Design, look: Look) -> list[Option]:
     """One patient a level up, by lot if either of two drugs can rise; or the rest of the cohort."""
     trials, here = look.trials, look.here
-    full, last = _full(design, trials.plan), _last(design, trials.plan)
+    full, last = _full(design, trials.plan), design._last_titrated(trials.plan)
     upper = trials.plan.space.neighbours(1)[:, trials.level]
     clear = (trials.y.sum(axis=1) == 0) & (here.enrolled == 1) & (trials.level < last)
     ways = np.array([clear & (up >= 0) & pick(look.admissible, np.maximum(up, 0)) for up in upper])

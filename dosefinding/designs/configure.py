@@ -1,6 +1,8 @@
 """Reaching the settings inside a composition by name."""
 
+import functools
 import inspect
+import operator
 import typing
 from collections.abc import Iterator, Mapping
 from typing import Any, Literal, TypeVar
@@ -203,6 +205,10 @@ def _replace(component: C, values: Mapping[Path, Any]) -> C:
 
 def build_component(kind: str, wanted: str | Mapping[str, Any]) -> Component:
     """A registered component from its name, or from a table of its name and its settings."""
+    if isinstance(wanted, str) and "|" in wanted and kind in ("safety", "stopping"):
+        rules: list[Any] = [build_component(kind, name) for name in wanted.split("|")]
+        combined: Component = functools.reduce(operator.or_, rules)
+        return combined
     settings = {"name": wanted} if isinstance(wanted, str) else dict(wanted)
     name = settings.pop("name", None)
     if not isinstance(name, str):

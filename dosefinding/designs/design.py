@@ -32,11 +32,12 @@ from dosefinding.core.interfaces import (
     WaitingRule,
 )
 from dosefinding.core.look import Look
-from dosefinding.core.plan import MAX_PATIENTS, TrialPlan
+from dosefinding.core.plan import MAX_PATIENTS, TrialPlan, label_key
 from dosefinding.core.settings import checked, setting
 from dosefinding.core.trials import Trials
 from dosefinding.core.truth import Utility
 from dosefinding.designs.misspelling import warn_of_misspelling
+from dosefinding.output.naming import level_text
 from dosefinding.output.text import TextTable
 from dosefinding.output.values import changed_fields, short_repr
 
@@ -54,11 +55,33 @@ def _as_rule(rule: DecisionRule | Callable[[Any], Any]) -> DecisionRule:
     return result
 
 
+def _level_or_dose(value: Any, _: object) -> Any:
+    if isinstance(value, str) and value.strip().startswith("@"):
+        return f"@{checked('titrate_to', value.strip()[1:], float):.10g}"
+    return checked("titrate_to", value, int | None)
+
+
 def _same(one: object, other: object) -> bool:
     try:
         return one is other or bool(one == other)
     except ValueError:  # A component holds an array, so it equals only itself.
         return False
+
+
+def _warn_of_relabelled_levels(component: Component, plan: TrialPlan) -> None:
+    """A setting counts levels from 1, where the plan's own options read the protocol's labels."""
+    if not plan.labels:
+        return
+    cls: Any = type(component)
+    for name, level in component.settings().items():
+        if not (isinstance(level, int) and attrs.fields_dict(cls)[name].metadata.get("is_level")):
+            continue
+        if level <= len(plan.labels) and label_key(plan.labels[level - 1]) != str(level):
+            dose = plan.doses[level - 1] if plan.doses else None
+            warn(
+                f"{name}={level} counts from the lowest dose, and not by the plan's labels, so it "
+                f"is {level_text(level, dose, plan.labels, plan.unit)}."
+            )
 
 
 def selection_for(posterior: Posterior) -> Selection:
@@ -95,7 +118,13 @@ class Design(Component):
     limit: Limit | None = setting(None, "How far the dose may rise at once.")
     backfill: BackfillRule | None = setting(None, "Where patients go who would be turned away.")
     titration: bool = setting(False, "Treat one patient at each level until the first DLT.")
-    titrate_to: int | None = setting(None, "The last level of that titration.", at_least=1)
+    titrate_to: int | str | None = setting(
+        None,
+        "The last level of that titration, counted from 1, or its dose, as in @20.",
+        at_least=1,
+        read=_level_or_dose,
+        is_level=True,
+    )
     margin_lower: float = setting(
         0.05, "How far the target key reaches below the target.", at_least=0.001, below=1
     )
@@ -146,6 +175,10 @@ class Design(Component):
     def _tally(self) -> Tally:
         """The outcomes that the design tells apart."""
         return Tally.of(part.categories() for part in self.walk())
+
+    @cached_property
+    def _has_complete_categories(self) -> bool:
+        return any(part.categories_are_complete() for part in self.walk())
 
     @cached_property
     def _awaits_categories(self) -> bool:
@@ -250,8 +283,8 @@ class Design(Component):
         """Raise `InputError` if the design cannot run under a plan."""
         if plan.two_drugs:
             self._check_grid()
-        if self.titration and self.titrate_to and (plan.doses or plan.levels):
-            plan.flat_level("titrate_to", self.titrate_to)
+        if self.titration and (plan.doses or plan.levels):
+            self._last_titrated(plan)
         if self.insertion is not None:
             if plan.doses is None:
                 raise InputError(
@@ -264,6 +297,7 @@ class Design(Component):
         key = self.key(plan.required_target())
         for component in self.walk():
             component.check(plan, key)
+            _warn_of_relabelled_levels(component, plan)
         for component in self.walk():
             for message in component.warnings_for(self, plan):
                 warn(message)
@@ -290,6 +324,18 @@ class Design(Component):
                 "Titration has no effect, since this design already treats one patient at a time: "
                 "leave out titration and titrate_to."
             )
+
+    def _last_titrated(self, plan: TrialPlan) -> int:
+        """The level at which titration ends, counted from 0."""
+        if self.titrate_to is None:
+            return len(plan.grid) - 1
+        if isinstance(self.titrate_to, int):
+            return plan.flat_level("titrate_to", self.titrate_to)
+        doses = [f"@{dose:.10g}" for dose in plan.doses or ()]
+        if self.titrate_to not in doses:
+            fix = f"give one of the doses, {','.join(doses)}" if doses else "give the doses too"
+            raise bad("titrate_to", self.titrate_to, fix)
+        return doses.index(self.titrate_to)
 
     def why_no_grid(self) -> str | None:
         if self.insertion is not None:
@@ -318,7 +364,11 @@ class Design(Component):
         if self.insertion is not None and not self.safety_first:
             words["insertion"] += " A look that calls for an insertion skips the safety check."
         if self.titration:
-            last = f"level {self.titrate_to}" if self.titrate_to else "the top level"
+            last = "the top level"
+            if self.titrate_to and plan is not None:
+                last = plan.name_of(self._last_titrated(plan))
+            elif self.titrate_to:
+                last = f"level {self.titrate_to}".replace("level @", "dose ")
             words["titration"] = (
                 "Patients are first treated one at a time, each a level higher once the one before "
                 f"has finished without a DLT, until the first DLT or {last}. That dose's cohort is "

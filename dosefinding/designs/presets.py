@@ -52,12 +52,12 @@ def i3_plus_3() -> Design:
 
 def mtpi() -> Design:
     """mTPI: moves by the strongest of three intervals."""
-    return Design(rule=Mtpi())
+    return Design(rule=Mtpi(), safety=OverdoseControl(min_patients=2))
 
 
 def mtpi2() -> Design:
-    """mTPI-2: the Keyboard design under its other name."""
-    return keyboard()
+    """mTPI-2, which moves as Keyboard does, and can exclude a dose from its second patient."""
+    return Design(rule=Keyboard(), safety=OverdoseControl(min_patients=2))
 
 
 def three_plus_three(expand: bool = True) -> Design:

@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import attrs
 
+from dosefinding.conduct.patients import moment_text
 from dosefinding.conduct.recommendation import Recommendation
-from dosefinding.conduct.timeline import moment_text
 from dosefinding.core.patient import Moment, Patient
 from dosefinding.documents.follow_up import course, follow_up
 from dosefinding.documents.model import Block, Heading, Items, Paragraph, Table
@@ -86,6 +86,7 @@ def section(
         "Enrolled": [_when(patient.enrolled) for patient in patients],
         "Category": [patient.category or "" for patient in patients],
         "Response": [_response(patient) * responds for patient in patients],
+        "Remarks": [patient.remarks for patient in patients],
         "Outcome": [_outcome(patient, window, on) for patient in patients],
     }
     shown = {name: cells for name, cells in columns.items() if any(cells)}
@@ -119,5 +120,6 @@ def what_was_read(advice: Recommendation, source: str) -> Iterator[Block]:
         yield Table("The file's columns.", ["Heading", "Read as"], rows, 2)
     rest = {"Left out": read.left_out, "Row skipped": read.skipped}
     rest["Sheet ignored"] = read.ignored_sheets
-    if lines := [f"{what}: {one}." for what, some in rest.items() for one in some]:
+    lines = [f"{what}: {one}." for what, some in rest.items() for one in some]
+    if lines := [*read.declared(), *lines]:
         yield Items(lines)

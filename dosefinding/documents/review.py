@@ -3,9 +3,10 @@
 import datetime
 from collections.abc import Iterable, Iterator, Sequence
 
+from dosefinding.conduct.patients import moment_text
 from dosefinding.conduct.recommendation import Recommendation
 from dosefinding.conduct.selecting import MtdEstimate
-from dosefinding.conduct.timeline import as_moment, moment_text
+from dosefinding.conduct.timeline import as_moment
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.space import Place
 from dosefinding.designs.design import Design
@@ -94,7 +95,8 @@ def _headline(advice: Recommendation, selection: MtdEstimate | None, doses: Dose
         return "Wait" + ("." if until is None else f", until {moment_text(until)} at the latest.")
     if advice.level is not None:
         size = advice.size or advice.cohort_size
-        end = f", with {count(size, 'patient')}." if size != advice.cohort_size else "."
+        end = f", with {count(size, 'patient')}" if size != advice.cohort_size else ""
+        end += f"{advice._proviso()}."
         if advice.current_level is None:
             return f"Start at {doses.name(advice.level)}{end}"
         return f"{move(advice.action, advice.level, doses)}{end}"

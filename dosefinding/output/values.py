@@ -9,7 +9,8 @@ import attrs
 def as_typed(value: object, whole: bool = True) -> str:
     """A setting as it would be typed. Without `whole`, 1.0 keeps its point."""
     if isinstance(value, tuple | list):
-        return ",".join(as_typed(item, whole) for item in value)
+        is_table = any(isinstance(item, tuple | list) for item in value)
+        return (";" if is_table else ",").join(as_typed(item, whole) for item in value)
     if isinstance(value, Mapping):
         return "{" + ",".join(f"{key}={as_typed(item, whole)}" for key, item in value.items()) + "}"
     if isinstance(value, float) and whole:

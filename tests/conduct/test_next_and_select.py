@@ -31,7 +31,9 @@ for plugin in {"crm", "adm"} & {entry.name for entry in df.registered("design")}
     TIMED.append(plugin.replace("crm", "tite-crm"))
 COMPLETE.sort()
 TIMED.sort()
-pytestmark = pytest.mark.filterwarnings("error::dosefinding.DoseFindingWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::dosefinding.DoseFindingWarning", "ignore:.*eliminated on its own counts"
+)
 
 
 def day(number):
@@ -300,7 +302,7 @@ def test_impossible_records_are_refused_by_row_and_column(tmp_path, design, rows
 
 def test_selection_refuses_pending_patients():
     with pytest.raises(df.InputError, match="complete by 2026-01-29"):
-        df.select_mtd("tite-skbd", FIVE, [patient(1, 0)], window=28, on=day(5))
+        df.select_mtd("tite-skbd", FIVE, [patient(1, 0)] * 3, window=28, on=day(5))
 
 
 @pytest.mark.parametrize(("design", "cohorts"), [("3+3", None), ("boin", 4)])

@@ -173,7 +173,6 @@ def test_an_error_as_text_is_refused_only_where_it_is_read(error, tmp_path):
     assert df.next_dose("boin", PLAN, df.PatientFile(path)).action == "escalate"
 
 
-@pytest.mark.xfail(reason="The patient reader refuses an unusable cell among unused responses.")
 def test_an_error_among_responses_is_harmless_to_a_design_that_uses_none():
     frame = pd.DataFrame({"dose": 10, "dlt": 0, "response": ["#N/A", "PR", "SD"]})
     assert df.next_dose("boin", PLAN, frame).action == "escalate"
@@ -226,7 +225,6 @@ def test_a_scenario_merged_over_two_rows_of_notes_is_read_once(saved):
     assert [one.truth for one in df.read_scenarios(saved(rows, merges))] == [(0.1, 0.2)]
 
 
-@pytest.mark.xfail(reason="`records` does not skip a row that continues the one above it.")
 def test_boundaries_merged_over_two_rows_of_notes_are_read_once(saved):
     merges, second = "A2:A3 B2:B3 C2:C3", [None, None, None, "checked"]
     rows = [["treated", "escalate", "deescalate", "note"], [3, 0, 2, "first"], second]

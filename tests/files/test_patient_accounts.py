@@ -110,7 +110,6 @@ def test_counts_by_dose(advise, data):
     [
         ("repeated.csv", "", "'1' is also in"),
         ("adam_dates.csv", "--design tite-boin --window 28", "--on"),
-        ("weights.csv", "--design tite-crm", "'weight' is not read.*shares of the window"),
         ("unit_column.csv", "", "'unit'.*units are mixed"),
         ("patient,Dose (mcg),dlt|1,10,0", "--doses '10 mg,20 mg'", "plan's doses are in mg"),
         ("patient,dose,Einheit,dlt|1,10,µg,0|2,10,mg,0", "", "'Einheit'.*--column unit="),
@@ -125,20 +124,12 @@ def test_counts_by_dose(advise, data):
             for who, when, words in (
                 ("study_id", "redcap_event_name", "'study_id'.*several rows"),
                 ("Initials", "Cycle", "'Initials'.*several rows"),
-                ("Nom", "Cure", "'Nom'.*several rows"),
                 ("受试者", "周期", "'AB1' is also in"),
             )
         ),
-        (beside(ENROLLED, "Erste Gabe", DOSED), TIMED, "--column 'enrolled=Erste Gabe'"),
-        (beside(ENROLLED, "Baseline date", DOSED), TIMED, "'Baseline date' is not read"),
-        (beside(ENROLLED, "Studienende", ";2026-02-02;"), TIMED, "--column off_study="),
-        (beside(SIX, "Tage", "28;28;28;20;17;3"), "--design tite-boin --window 28", "'Tage'"),
-        (beside(SIX, "Replaced by", ";G;;H;;"), "", "'Replaced by'.*not evaluable"),
-        (beside(SIX, "Evaluable", "1;2;1;2;1;2"), "", "'Evaluable'.*not evaluable"),
-        (beside(SIX, "Reason not evaluable", ";PD;;missed doses;;"), "", "'Reason not evaluable'"),
         (beside(SIX, "Status", "On;Withdrew;On;On;On;On"), "", "'Status'.*'Withdrew'"),
         (beside(SIX, "Adjudicated DLT", "y;y;n;n;n;n"), "", "--column 'dlt=Adjudicated DLT'"),
-        (beside(SIX, "Number of DLTs", "1;2;0;0;0;0"), "", "'Number of DLTs'.*no DLT"),
+        (beside(SIX, "Number of DLTs", "1;2;0;0;0;0"), "", "'Number of DLTs'.*differs"),
         (f"{TWO_COHORTS}|6 patients,20,1", "", "looks like a total"),
     ],
 )
@@ -156,7 +147,13 @@ def test_what_could_change_the_answer_is_refused(advise, data, options, words):
         ("Flag", ";*;;*;;*", ""),
         ("Ocena", "liczony;nie liczony;liczony;liczony;liczony;liczony", ""),
         ("DLT description", "ALT;Grade 4 neutropenia;;;;", ""),
+        ("Tage", "28;28;28;20;17;3", "--design tite-boin --window 28"),
         ("Cohort", "2;2;2;1;1;1", ""),
+        ("Replaced by", ";G;;H;;", ""),
+        ("Evaluable", "1;2;1;2;1;2", ""),
+        ("Reason not evaluable", ";PD;;missed doses;;", ""),
+        ("Completed cycle 1", "n;y;n;y;y;y", ""),
+        ("Consent withdrawn", "n;y;n;n;n;n", ""),
         ("Data entry date", ";".join([DOSED] * 2), "--design tite-boin"),
         ("Consent date", ";".join([DOSED] * 2), "--design tite-boin"),
     ],
@@ -165,6 +162,20 @@ def test_what_may_matter_is_warned_of_until_it_is_ignored(advise, heading, cells
     data = beside(SIX, heading, cells)
     assert any(repr(heading) in text for text in advise(data, options).json()["warnings"])
     assert advise(data, f"{options} --ignore '{heading}'").json()["warnings"] == []
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [("Erste Gabe", DOSED), ("Baseline date", DOSED), ("Studienende", ";2026-02-02;")],
+)
+def test_further_dates_are_warned_of_where_follow_up_matters(advise, heading, cells):
+    done = advise(beside(ENROLLED, heading, cells), TIMED).json()
+    assert any(f"{heading!r} is not read" in text for text in done["warnings"])
+
+
+def test_rows_that_may_be_visits_are_warned_of(advise):
+    done = advise("Nom,Cure,dose,dlt|AB1,1,10,0|AB1,2,10,0|AB1,3,10,0").json()
+    assert "the rows may be visits" in done["warnings"][0]
 
 
 @pytest.mark.parametrize("options", ["", "--design tite-boin"])
@@ -186,13 +197,14 @@ def test_harmless_columns_change_nothing(advise, options):
         "Best response": "PR;NE;SD;PD;;CR",
         "Max grade": "3;1;0;2;1;1",
         "DLT description": "ALT rise;;none;;;",
-        "Comments": "ok;fine;;no DLT;10 mg given;seen 2026-01-03",
+        "Comments": ";none;;no DLT;;",
     }
     data = SIX
     for heading, cells in harmless.items():
         data = beside(data, heading, cells)
     done, plain = advise(data, options).json(), advise(SIX, options).json()
     assert done.pop("read")["ignored"] == [*harmless] and plain.pop("read")["ignored"] == []
+    assert "'Male' (y, n)" in done.pop("notes")[0] and plain.pop("notes") == []
     assert done == plain
 
 
@@ -237,7 +249,7 @@ VALID = [
     ("boin", beside(SIX, "evaluable", "1;0;1;0;1;0"), {}),
     ("boin", beside(SIX, "Evaluable", "Yes;NE;Yes;NE;Yes;NE"), {}),
     ("boin", beside(TWO_COHORTS, "cohort", "1;1;1;2;2;2"), {}),
-    ("boin", "patient,dose,Toxicity,DLT|1,10,No,No|2,10,Yes,No|3,10,Yes,No", {}),
+    ("boin", "patient,dose,Toxicity,DLT|1,10,No,No|2,10,Yes,No|3,10,Yes,Yes", {}),
     ("boin", "dose,n,dlt|10,3,1", {}),
     ("boin", "patient,dose,unit,dlt|1,10,mg,0|2,10,mg,0|3,10,mg,0", {}),
     ("tite-boin", beside(ENROLLED, "C1D1", DOSED), CLOCK),
@@ -253,7 +265,7 @@ USUAL = "Age,Site,Comments,Notes,X1,Flag,Status,Date,Day,Group,Grade,Weight,ID,N
 
 
 def dose_or_doubt(path, case, place=0, heading=None):
-    """The advice, or None if the heading is refused or warned of by name."""
+    """The advice, or None if the heading is refused, or is named in a warning or a note."""
     design, text, clock = case
     header, *rows = (row.split(",") for row in text.split("|"))
     header[place] = heading or header[place]
@@ -262,7 +274,7 @@ def dose_or_doubt(path, case, place=0, heading=None):
         advice = df.next_dose(design, PLAN, path, **clock)
     except df.InputError:
         return None
-    if heading and any(repr(heading) in text for text in advice.warnings):
+    if heading and any(repr(heading) in text for text in (*advice.warnings, *advice.notes)):
         return None
     return advice.action, advice.dose
 

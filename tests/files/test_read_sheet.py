@@ -19,7 +19,9 @@ from dosefinding.files.boundaries import read_boundaries
 from dosefinding.files.patients.reader import read_patients
 from dosefinding.files.scenarios.reader import read_scenarios
 
-pytestmark = pytest.mark.filterwarnings("error::dosefinding.core.errors.DoseFindingWarning")
+pytestmark = pytest.mark.filterwarnings(
+    "error::dosefinding.core.errors.DoseFindingWarning", "ignore:These remarks are not read"
+)
 
 CLEAN = "patient,dose,dlt\nA,2.5,0\nB,10,1\nC,10,\n"
 ROWS = [["patient", "dose", "dlt"], ["A", 2.5, False], ["B", 10, True], ["C", 10, None]]
@@ -106,7 +108,7 @@ def test_rows_are_numbered_as_a_spreadsheet_shows_them(save):
         ('dose,dlt,note\n10,0,"rash\n10,1,\n', "row 2: a quotation mark"),
         ('dose,dlt,note\n10,0,"rash\n10,1,fever"\n10,0,\n', "row 2: a quotation mark"),
         ("patient dose dlt\n1 10 0\n2 1\n", "row 3 has too few cells"),
-        (CLEAN + "Checked on Monday,,\n", "row 5, column 'dose' is blank"),
+        (CLEAN + "Checked,,\n", "row 5, column 'dose' is blank"),
         pytest.param("x" * 5_000_001, "more than 5 MB", id="bytes"),
         pytest.param("dose,dlt\n" + "1,0\n" * 100_001, "more than 5,000 rows", id="rows"),
     ],

@@ -223,7 +223,7 @@ def test_nor_does_a_backfilled_cohort_or_an_unclear_mark(file):
         "cohort,level,n,dlt|1,1,3,0|2,2,3,2|backfill,1,2,0",
     ):
         assert df.next_dose("boin", LINE, file(text)).action == "deescalate"
-    with pytest.raises(df.InputError, match="'Backfill' is not read"):
+    with pytest.raises(df.InputError, match="--means backfill:B1=yes"):
         df.next_dose("boin", LINE, file("level,dlt,Backfill|1,0,no|2,1,no|1,0,B1"))
 
 
@@ -235,10 +235,8 @@ def lower_cohort_last(heading, *labels):
 
 def test_a_comment_that_speaks_of_backfill_is_not_passed_over(file):
     text = lower_cohort_last("Comments", "", "", "backfill slot")
-    with pytest.raises(df.InputError, match=r"'backfill slot' of a patient .* column backfill"):
-        df.next_dose("boin", LINE, file(text))
-    for harmless in (file(text, ignore=["Comments"]), file(text.replace("backf", "not backf"))):
-        assert not df.next_dose("boin", LINE, harmless).warnings
+    assert "'backfill slot' under 'Comments'" in df.next_dose("boin", LINE, file(text)).warnings[0]
+    assert not df.next_dose("boin", LINE, file(text, ignore=["Comments"])).warnings
 
 
 @pytest.mark.parametrize(
@@ -265,5 +263,5 @@ def test_renaming_a_heading_never_changes_the_dose_in_silence(file, comb_boin, b
                 advice = df.next_dose(design, plan, file(f"{renamed}|{rows}"))
             except df.InputError:
                 continue
-            is_named = any(repr(heading) in warning for warning in advice.warnings)
+            is_named = any(repr(heading) in text for text in (*advice.warnings, *advice.notes))
             assert is_named or advice.options == right.options, renamed

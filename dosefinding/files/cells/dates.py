@@ -1,5 +1,6 @@
 """Dates and study days as people write them."""
 
+import calendar
 import contextlib
 import datetime
 import re
@@ -34,6 +35,10 @@ _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _CLOCK = re.compile(
     r"(?:,? (?:at )?|[t:])(\d{1,2})(?::(\d\d)(?::(\d\d)(?:[.,](\d+))?)?|(?= ?[ap]\.?m))"
     r" ?(?:([ap])\.?m\.?)? ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?$"
+)
+_NO_DAY = re.compile(
+    r"(?P<year>\d{4})-(?P<month>\d\d)(-(unk?|uk|nk|xx|-|\?\?))?"
+    r"|((unk?|uk|nk|xx|--)[-/ ]?)?(?P<name>[a-z]+|\d\d?(?=/))[-/ ]?(?P<last>\d{4})"
 )
 _YEAR_FIRST = re.compile(r"(\d{4}) ?[-/. 年] ?(\d\d?) ?[-/. 月] ?(\d\d?)[.日]?")
 _COMPACT = re.compile(r"(19\d\d|20\d\d)(\d\d)(\d\d)")
@@ -98,11 +103,24 @@ def moments(
 
 
 def is_date(cell: Cell) -> bool:
-    """Whether a cell is written as a date, possible or not."""
+    """Whether a cell is written as a date, even an impossible or a partial one."""
     try:
-        return _date(cell) is not None
+        return _date(cell) is not None or month_of(cell) is not None
     except InputError:
         return True
+
+
+def month_of(cell: Cell) -> tuple[datetime.date, datetime.date] | None:
+    """The first and last days of the month, if a cell is a date with no day, such as 2026-03."""
+    found = _NO_DAY.fullmatch(tidy(cell.text[:100]))
+    if found is None:
+        return None
+    written, year = found["month"] or found["name"], int(found["year"] or found["last"])
+    month = int(written) if written.isdigit() else _MONTHS.get(written, 0)
+    first = _calendar(year, month, 1)
+    if first is None:
+        return None
+    return (first, first.replace(day=calendar.monthrange(year, month)[1]))
 
 
 def is_moment(cell: Cell) -> bool:
@@ -138,6 +156,8 @@ def _date(cell: Cell) -> _Written | None:
     if len(cell.text) > 100:
         return None
     text = _WEEKDAY.sub("", tidy(cell.text))
+    # ISO 8601 lets a time end at its hour.
+    text = re.sub(r"(?<=\dt\d\d)$", ":00", text)
     time, offset = datetime.time(), None
     if clock := _CLOCK.search(text):
         text, (time, offset) = text[: clock.start()], _time(cell, clock)
@@ -168,6 +188,8 @@ def _time(cell: Cell, clock: re.Match[str]) -> tuple[datetime.time, float | None
 
 
 def _study_day(cell: Cell, numbers: Numbers) -> float:
+    if month_of(cell):
+        raise cell.error("the day of the month is missing; write it in, or give it with --means")
     text = tidy(cell.text)
     number = attrs.evolve(cell, text=text[3:].strip()) if re.match(r"day ?\d", text) else cell
     value, rest = numbers.read(number, _UNREADABLE)

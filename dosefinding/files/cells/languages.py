@@ -1,7 +1,7 @@
 """The commonest words of a patient file in other languages than English.
 
 They spare a user an option or two. Nothing rests on their being complete: a column that is not
-recognised is judged by its content. Headings are matched without their accents, and cells with.
+recognised is shown with the advice. Headings are matched without their accents, and cells with.
 """
 
 YES = "ja|oui|si|sí|sì|sim|tak|да|是|有|はい|あり|예|wahr|vrai|verdadero|vero|waar"

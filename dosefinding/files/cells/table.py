@@ -120,6 +120,12 @@ def records(table: Table, places: dict[str, int]) -> Iterator[Row]:
         used = [_at(cells, place) for place in places.values()]
         if line < table.start:
             refuse_data_above(table, line, places.values())
+        if (
+            not table.turned
+            and line in table.grid.rows
+            and table.grid.continues(line, places.values())
+        ):
+            continue
         if line > table.start and any(used):
             first = next(place for place, text in enumerate(cells) if text)
             if _TOTAL.fullmatch(cells[first]):

@@ -1,5 +1,6 @@
-"""Numbers, doses, rates and outcomes as people write them."""
+"""Numbers, doses and rates as people write them."""
 
+import functools
 import itertools
 import re
 from collections.abc import Iterable, Sequence
@@ -9,7 +10,6 @@ import attrs
 
 from dosefinding.core.errors import show, warn
 from dosefinding.core.units import Unit, dose_unit, unit_of
-from dosefinding.files.cells import languages
 from dosefinding.files.cells.table import Cell, split_note
 from dosefinding.files.sheets.sheet import Stored
 
@@ -19,19 +19,19 @@ _PLAIN = (
     | dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), ord("-"))
     | {ord("’"): ord("'")}
 )
-_ABSENT = frozenset(("", "na", "n/a", "n.a.", "nan", "nat", "<na>", "null", "\\n", "."))
-_NOTHING = _ABSENT | {"-", "--", "none"}
-_YES = frozenset(("yes", "y", "true", "t", "dlt", *languages.YES.split("|")))
-_NO = frozenset(("no", "n", "false", "f", "no dlt", *languages.NO.split("|")))
-
-MARKS = frozenset(("x", "✓", "✔", "*", "†", "checked"))
-"""What stands for yes in a column that is otherwise blank."""
-
+ABSENT = frozenset(("", "na", "n/a", "n.a.", "nan", "nat", "<na>", "null", "\\n", "."))
+"""What programs write for a value that is missing."""
+NOTHING = ABSENT | {"-", "--", "none"}
+CELL_OF_TWO_DRUGS = re.compile(r"\(?a?(\d{1,2}) ?(?:[.,/x-]|(?=b)) ?b?(\d{1,2})\)?")
+"""A level of each drug, as in 2.3 or A2B3."""
+SHARE = re.compile(r"(\d{1,3}) ?(?:/|of|out of) ?(\d{1,3})(?: ?\(.*%\))?")
+"""So many of so many patients, as in 1/6."""
 _NUMBER = re.compile(r"([-+]?)([.,]?\d+(?:[.,' ]\d+)*\.?)(e[-+]?\d{1,2})? ?(.*)", re.ASCII)
 _TWO_WAYS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = re.compile(r"([1-9]\d{0,2}([.,' ])\d{3}(?:\2\d{3})*)(?:(?!\2)[.,](\d+))?")
 
 
+@functools.lru_cache(maxsize=4096)
 def tidy(text: str) -> str:
     """Text in lower case, with plain digits, dashes and spaces."""
     plain = text if text.isascii() else text.translate(_PLAIN)
@@ -43,31 +43,13 @@ def tidy(text: str) -> str:
 
 def is_blank(cell: Cell) -> bool:
     """Whether a cell is empty, or holds a usual mark for no value."""
-    return tidy(cell.text) in _NOTHING
+    return tidy(cell.text) in NOTHING
 
 
 def label(cell: Cell) -> str:
     """A name, exactly as written."""
     wrapped = re.fullmatch('="(.*)"', cell.text)
     return wrapped[1] if wrapped else str(cell.text)
-
-
-def outcome(cell: Cell) -> bool | None:
-    """Whether there was a DLT, or None if that is not yet known."""
-    text = tidy(cell.text)
-    # A dash or "none" could mean either "no DLT" or "not known", so neither is accepted.
-    if text in _ABSENT or text == "pending":
-        return None
-    if (said := answer(text)) is not None:
-        return said
-    raise cell.error("write yes or no (or 1 or 0), or leave it blank while the outcome is unknown")
-
-
-def answer(text: str) -> bool | None:
-    """Whether tidy text says yes or no, or None if it says neither."""
-    if text in _YES or re.fullmatch(r"1([.,]0+)?", text):
-        return True
-    return False if text in _NO or re.fullmatch(r"0([.,]0+)?", text) else None
 
 
 def whole(cell: Cell, fix: str, prefix: str = "") -> int:
@@ -203,3 +185,17 @@ def rate(cell: Cell, in_percent: bool = False) -> float:
     if not 0 <= value <= 1:
         raise cell.error(fix)
     return abs(float(value))
+
+
+def drugs_in(text: str) -> list[tuple[str, str]]:
+    """The name and the dose of each drug in tidy text such as "abc-1 10 mg + xyz 5 mg"."""
+    found = []
+    for part in re.split(r" ?\+ ?| and | plus | / ", text[:200]):
+        starts = [0, *(space.end() for space in re.finditer("[ :]", part))]
+        amounts = (re.fullmatch(r"[.,]?\d[\d.,]* ?(\D.*)", part[at:]) for at in starts)
+        dose = next((amount[0] for amount in amounts if amount and dose_unit(amount[1])), None)
+        if dose is None:
+            return []
+        name = re.sub(r"^(cohort|level|dl) ?-?\w+\W*", "", part.removesuffix(dose))
+        found.append((name.strip(" :-"), dose))
+    return found

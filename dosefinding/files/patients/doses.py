@@ -1,64 +1,31 @@
 """What each patient was given: doses, their unit and schedule, levels, and a second drug."""
 
-import contextlib
-import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
 
-from dosefinding.core.errors import InputError, show, warn
+from dosefinding.core.errors import show, warn
 from dosefinding.core.plan import label_key
 from dosefinding.core.units import Unit, dose_unit, schedule, unit_of
 from dosefinding.files.cells import values as cells
 from dosefinding.files.cells.table import Cell
+from dosefinding.files.roles.assigning import could_be_a_drug
+from dosefinding.files.roles.choices import option
 from dosefinding.files.roles.headings import claims
-from dosefinding.files.roles.listing import Column, Listing, Needs, determines
+from dosefinding.files.roles.listing import Column, Listing, Purpose, determines
 from dosefinding.files.sheets.sheet import Stored
 
 Given = dict[str, Any]
 """A patient's `dose`, `level`, `dose_b` and `level_b`."""
 
-PAIR = re.compile(r"\(?a?(\d{1,2}) ?(?:[.,/x-]|(?=b)) ?b?(\d{1,2})\)?")
 _LEVEL_FIX = "give the level as a whole number from 1; real doses go in a column named dose"
-_NOT_A_DRUG = (
-    r"modif|reduc|adjust|cumul|total|intens|delay|miss|interrupt|last|final|number|count|taken"
-    r"|\b(n|no|date|day|days|time|weight|wt|mass|volume|planned|max\w*|min\w*|conc\w*|auc|cmax)\b"
-)
-
-
-def _drugs(text: str) -> list[tuple[str, str]]:
-    """The name and the dose of each drug in text such as "abc-1 10 mg + xyz 5 mg"."""
-    found = []
-    for part in re.split(r" ?\+ ?| and | plus | / ", text[:200]):
-        starts = [0, *(space.end() for space in re.finditer("[ :]", part))]
-        doses = (re.fullmatch(r"[.,]?\d[\d.,]* ?(\D.*)", part[at:]) for at in starts)
-        dose = next((dose[0] for dose in doses if dose and dose_unit(dose[1])), None)
-        if dose is None:
-            return []
-        name = re.sub(r"^(cohort|level|dl) ?-?\w+\W*", "", part.removesuffix(dose))
-        found.append((name.strip(" :-"), dose))
-    return found
-
-
-def holds_doses(column: Column) -> bool:
-    """Whether most cells give a dose with its unit, perhaps after the drug's name."""
-    return 2 * sum(bool(_drugs(text)) for text in column.filled) > len(column.filled)
-
-
-def _figures(column: Column) -> list[float | None] | None:
-    """Each cell's first dose or bare number, or None if some cell has neither."""
-    with contextlib.suppress(InputError):
-        parts = _by_drug(column.cells)[0]
-        numbers = cells.Numbers.of(parts, column.separator)
-        return [None if cells.is_blank(cell) else numbers.read(cell, "")[0] for cell in parts]
-    return None
 
 
 def _by_drug(given: Sequence[Cell]) -> list[list[Cell]]:
     """The cells without the drugs' names, as one list for each drug that they name."""
-    parsed = {cell: _drugs(cells.tidy(cell.text)) for cell in given}
+    parsed = {cell: cells.drugs_in(cells.tidy(cell.text)) for cell in given}
     named = {cell: [name for name, _ in drugs] for cell, drugs in parsed.items() if drugs}
     named = {cell: names for cell, names in named.items() if names != [""]}
     if not named:
@@ -75,57 +42,59 @@ def _by_drug(given: Sequence[Cell]) -> list[list[Cell]]:
     ]
 
 
-def drugs_by_content(
-    columns: Mapping[int, Column], places: Mapping[str, int], needs: Needs
-) -> dict[str, int]:
-    """The column of each drug that no heading names, if just one holds its planned doses."""
-    found = {}
-    for role, level, field in (("dose", "level", "doses"), ("dose_b", "level_b", "doses_b")):
-        planned = getattr(needs.plan, field) or ()
-        fitting = [
-            at
-            for at, column in columns.items()
-            if at not in places.values() and column.filled and not column.is_background
-            if _could_be_drug(column) and set(_figures(column) or [None]) <= set(planned)
-        ]
-        if len(fitting) == 1 and role not in places and level not in places:
-            found[role] = fitting[0]
-    return found if len(set(found.values())) == len(found) else {}
-
-
-def given(listing: Listing, needs: Needs) -> list[Given]:
+def given(listing: Listing, purpose: Purpose) -> list[Given]:
     """What each row's patient was given."""
-    rows: list[Given] = [_levels(cell, needs) for cell in listing.cells("level")]
+    _refuse_placebo(listing)
+    rows: list[Given] = [_levels(cell, purpose) for cell in _of_the_drug(listing, "level")]
     for row, cell in zip(rows, listing.cells("level_b"), strict=True):
         if not cells.is_blank(cell):
             row["level_b"] = _level(cell)
-    drugs = _by_drug(listing.cells("dose"))
-    if needs.two_drugs and len(drugs) == 1 and "dose_b" not in listing.roles:
+    drugs = _by_drug(_of_the_drug(listing, "dose"))
+    if purpose.two_drugs and len(drugs) == 1 and not listing.has("dose_b"):
         drugs = _in_halves(drugs[0])
-    if "dose_b" in listing.roles:
-        drugs[1:] = [_by_drug(listing.cells("dose_b"))[0], *drugs[1:]]
-    for at, parts in enumerate(drugs):
-        role = "dose_b" if at else "dose"
-        if at and (at > 1 or not (needs.two_drugs or needs.plan is None)):
-            if len({cells.tidy(cell.text) for cell in parts if not cells.is_blank(cell)}) > 1:
-                raise parts[0].error("this further drug's dose varies, and the plan lacks the drug")
-            continue
-        for row, dose in zip(rows, _doses(listing, role, parts, needs), strict=True):
+    if listing.has("dose_b"):
+        drugs.insert(1, _by_drug(listing.cells("dose_b"))[0])
+    planned = ("dose", "dose_b") if purpose.two_drugs or purpose.plan is None else ("dose",)
+    for role, parts in zip(planned, drugs, strict=False):
+        for row, dose in zip(rows, _doses(listing, role, parts, purpose), strict=True):
             row[role] = dose
-    if needs.two_drugs and rows and not any(row.keys() & {"dose_b", "level_b"} for row in rows):
-        cell = listing.cells("level" if "level" in listing.roles else "dose")[0]
-        raise cell.error(
+    for parts in drugs[len(planned) :]:
+        if len({cells.tidy(cell.text) for cell in parts if not cells.is_blank(cell)}) > 1:
+            raise parts[0].error("this further drug's dose varies, and the plan lacks the drug")
+    if purpose.two_drugs:
+        _require_second_drug(listing, rows)
+    return rows
+
+
+def _is_placebo(cell: Cell) -> bool:
+    return bool(re.search(r"\b(placebo|pbo)\b", cells.tidy(cell.text)))
+
+
+def _of_the_drug(listing: Listing, role: str) -> list[Cell]:
+    """A role's cells, with those of the placebo patients who are left out made blank."""
+    return [attrs.evolve(c, text="") if _is_placebo(c) else c for c in listing.cells(role)]
+
+
+def _refuse_placebo(listing: Listing) -> None:
+    for column in (listing.roles[role] for role in ("dose", "level") if listing.has(role)):
+        active = [cell.text for cell in column.cells if cell.text and not _is_placebo(cell)]
+        kept = " ".join(option("only", f"{column.name}={text}") for text in dict.fromkeys(active))
+        for row, cell in zip(listing.rows, column.cells, strict=True):
+            if _is_placebo(cell) and row not in listing.left_out:
+                raise cell.error(f"only those who had the drug count; keep them with {kept}")
+
+
+def _require_second_drug(listing: Listing, rows: Sequence[Given]) -> None:
+    if rows and not any(row.keys() & {"dose_b", "level_b"} for row in rows):
+        raise listing.cells("level" if listing.has("level") else "dose")[0].error(
             "the plan has two drugs, so name the second one's column with --column "
             "dose_b=HEADING (or level_b), or write levels such as 2.3"
         )
-    for number, row in enumerate(rows) if needs.two_drugs else ():
-        has_a, has_b = (
-            any(row.get(f"{r}{b}") is not None for r in ("dose", "level")) for b in ("", "_b")
-        )
-        if has_a and not has_b:
-            role = next(r for r in ("dose_b", "level_b", "level", "dose") if r in listing.roles)
-            raise listing.cells(role)[number].error("give the second drug's dose or level too")
-    return rows
+    role = next(role for role in ("dose_b", "level_b", "level", "dose") if listing.has(role))
+    for row, cell in zip(rows, listing.cells(role), strict=True):
+        known = {name for name, value in row.items() if value is not None}
+        if known and known.isdisjoint(("dose_b", "level_b")):
+            raise cell.error("give the second drug's dose or level too")
 
 
 def _in_halves(given: list[Cell]) -> list[list[Cell]]:
@@ -139,13 +108,13 @@ def _in_halves(given: list[Cell]) -> list[list[Cell]]:
     ]
 
 
-def _levels(cell: Cell, needs: Needs) -> Given:
+def _levels(cell: Cell, purpose: Purpose) -> Given:
     if cells.is_blank(cell):
         return {"level": None}
-    text, labels = cells.tidy(cell.text), needs.plan and needs.plan.labels
-    pair = PAIR.fullmatch(text) if needs.two_drugs else None
+    text, labels = cells.tidy(cell.text), purpose.plan and purpose.plan.labels
+    pair = cells.CELL_OF_TWO_DRUGS.fullmatch(text) if purpose.two_drugs else None
     if pair and int(pair[1]) and int(pair[2]):
-        most = needs.plan.shape[1] if needs.plan else 0
+        most = purpose.plan.shape[1] if purpose.plan else 0
         if isinstance(cell.text, Stored) and 10 * int(pair[2]) <= most:
             raise cell.error(f"as a number it could be {text}0 too; give level_a and level_b")
         return {"level": int(pair[1]), "level_b": int(pair[2])}
@@ -170,20 +139,20 @@ def _level(cell: Cell) -> int:
     )
 
 
-def _doses(listing: Listing, role: str, parts: list[Cell], needs: Needs) -> list[float | None]:
+def _doses(listing: Listing, role: str, parts: list[Cell], purpose: Purpose) -> list[float | None]:
     """One drug's doses, in one unit, which is the plan's."""
     column = listing.roles.get(role)
     heads = column.heads if column else ()
     stated = [(unit, head) for head in heads if (unit := cells.heading_unit(head.text))]
-    planned = getattr(needs.plan, role.replace("dose", "unit"), None) or ""
+    planned = getattr(purpose.plan, role.replace("dose", "unit"), None) or ""
     # Beside levels, a plan with no real doses leaves the doses unused.
-    is_used = "level" not in listing.roles or needs.plan is None or needs.plan.doses is not None
+    is_used = not listing.has("level") or purpose.plan is None or purpose.plan.doses is not None
     if role == "dose" and is_used:
         stated += [(unit_of(c.text), c) for c in listing.cells("unit") if not cells.is_blank(c)]
     numbers = cells.Numbers.of(parts, column.separator if column else "")
     values, units = cells.measured(parts, stated, numbers, planned)
     doses = [values[cell] for cell in parts]
-    if role == "dose" and is_used and "schedule" in listing.roles:
+    if role == "dose" and is_used and listing.has("schedule"):
         units |= _schedules(listing.roles["schedule"], doses, [*units, unit_of(planned)][0])
     for unit, cell in units.items() if planned else ():
         if not unit.agrees(unit_of(planned)):
@@ -214,66 +183,56 @@ def _schedules(column: Column, doses: list[float | None], unit: Unit) -> dict[Un
     return {} if unit.timing.startswith("/") else found
 
 
-def _could_be_drug(column: Column) -> bool:
-    unit = cells.heading_unit(column.name) or dose_unit(column.name.replace("_", " ").split()[-1])
-    if unit is not None and re.search("^kg|/m?l$|^m?l$", unit.measure):
+def judge(column: Column, listing: Listing, rows: Sequence[Given], purpose: Purpose) -> bool:
+    """Refuse an unread column which shows that patients at one dose had different things.
+
+    Returns whether the column was warned of.
+    """
+    if column.is_background or (
+        column.numbers and not (claims(column.name) or could_be_a_drug(column))
+    ):
         return False
-    if any(claim.role in ("dose_b", "level_b") for claim in claims(column.name)):
-        return True
-    weighed = all(text.endswith("kg") and "/" not in text for text in column.filled)
-    named = unit is not None or column.mentions(r"dos(e|age)|drug|agent")
-    return (named or holds_doses(column)) and not weighed and not column.mentions(_NOT_A_DRUG)
-
-
-def judge_dosing(column: Column, listing: Listing, rows: list[Given], needs: Needs) -> None:
-    """Refuse an unread column that shows patients at one dose to have had different things."""
-    places = [tuple(row.values()) for row in rows]
-    filled = [(place, text) for place, text in zip(places, column.texts, strict=True) if text]
-    splits = not determines(*zip(*filled, strict=True))
-    by_level = "level" in listing.roles
-    units = {dose_unit(text) for text in column.filled}
-    is_unit = column.mentions(r"\bunits?\b") and any(c.role == "unit" for c in claims(column.name))
-    if "dose" in listing.roles and not by_level and not column.is_background:
-        known = {unit for unit in units if unit and not re.search("^kg|/m?l$", unit.measure)}
-        planned = needs.plan and needs.plan.unit
-        differs = planned and any(not unit.agrees(unit_of(planned)) for unit in known)
-        mixed = len(units) > 1 if known == units else is_unit and len(set(column.filled)) > 1
-        if "unit" not in listing.roles and (mixed or (differs and known == units)):
-            raise column.refusal("it holds units that differ from each other or the plan's", "unit")
-    timings = [schedule(text) for text in column.filled]
-    is_schedule = any(claim.role == "schedule" for claim in claims(column.name))
-    if all(timings):
-        splits, is_schedule = not determines([place for place, _ in filled], timings), True
-    if splits and is_schedule:
-        fix = "Give each regimen a level of its own"
-        raise column.refusal("it puts one dose on different schedules", fix=fix)
-    if not column.is_background and _could_be_drug(column):
-        _judge_drug(column, rows, splits, by_level, needs)
-
-
-def _judge_drug(
-    column: Column, rows: list[Given], splits: bool, by_level: bool, needs: Needs
-) -> None:
-    figures = _figures(column)
+    places = [tuple(row.values()) for row, text in zip(rows, column.texts, strict=True) if text]
+    filled = [text for text in column.texts if text]
     claimed = {claim.role for claim in claims(column.name)}
-    if figures is None or (column.answers and not claimed):
-        if splits and "dose" in claimed and holds_doses(column):
-            raise column.refusal("it gives one dose different treatments", "dose")
-        return
-    is_second = bool(claimed & {"dose_b", "level_b"})
-    pairs = [(row.get("dose"), one) for row, one in zip(rows, figures, strict=True) if one]
-    ratios = [one / dose for dose, one in pairs if dose]
-    # The same dose in other terms, as for the patient's own weight or body surface.
-    scaled = bool(ratios) and math.isclose(min(ratios), max(ratios), rel_tol=1e-3)
-    if len(set(column.filled)) < 2 or (by_level and not splits and "level_b" not in claimed):
-        return
-    if scaled and (not is_second or math.isclose(ratios[0], 1)):
-        return
+    if listing.has("dose") and not listing.has("level", "unit") and not column.numbers:
+        _refuse_other_units(column, "unit" in claimed and column.mentions(r"\bunits?\b"), purpose)
+    timings = {text: None if column.numbers else schedule(text) for text in column.values}
+    if all(timings.values()) or "schedule" in claimed:
+        if not determines(places, [timings[text] or text for text in filled]):
+            raise column.refusal(
+                "it puts one dose on different schedules",
+                f"Keep one with {option('only', f'{column.name}={column.written[0]}')}, or give "
+                "each regimen a level of its own",
+            )
+        return False
+    if len(column.values) < 2 or not could_be_a_drug(column):
+        return False
     why = "it varies as a further drug's dose would, and the plan has no such drug"
     fix = "For two drugs, give --doses-b or --levels 3x5, and --column dose_b=HEADING"
+    follows_the_dose = determines(places, filled)
+    if "level_b" in claimed or (
+        "dose_b" in claimed and not (follows_the_dose and listing.has("level"))
+    ):
+        raise column.refusal(why, fix)
+    # A patient's own amount, as by body weight, is a bare number. A treatment has a name.
     is_own = "dose" in claimed or column.mentions("actual|absolute|administered|given|calculated")
-    repeats = len(set(column.filled)) <= max(len(column.filled) / 2, 2)
-    if is_second or (repeats and not is_own):
-        raise column.refusal(why, fix=fix)
-    if not is_own:
-        column.warn(why, fix=fix)
+    if is_own:
+        is_harmless = follows_the_dose or not column.holds_doses
+    else:
+        is_harmless = follows_the_dose and (listing.has("level") or column.mentions("dos(e|age)"))
+    if not is_harmless:
+        column.warn(why, fix)
+    return not is_harmless
+
+
+def _refuse_other_units(column: Column, is_headed: bool, purpose: Purpose) -> None:
+    units = {dose_unit(text) for text in column.values}
+    known = {unit for unit in units if unit and not re.search("^kg|/m?l$", unit.measure)}
+    planned = purpose.plan and purpose.plan.unit
+    differs = len(column.values) > 1 and is_headed
+    if known == units:
+        differs = len(known) > 1 or bool(planned and not known.pop().agrees(unit_of(planned)))
+    if differs:
+        why = "it holds units that differ from each other or the plan's"
+        raise column.refusal(why, column.to_read_as("unit"))

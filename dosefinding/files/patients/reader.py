@@ -1,37 +1,47 @@
 """Patient files: a row for each patient in order of enrolment, or counts by dose."""
 
-import re
+import contextlib
+import copy
 from collections.abc import Mapping, Sequence
-from typing import Literal
+from typing import Any, Literal, TypeAlias
 
 import attrs
 
-from dosefinding.core.errors import InputError
+from dosefinding.core.errors import InputError, collected_warnings
 from dosefinding.core.patient import Patient
 from dosefinding.core.plan import TrialPlan
 from dosefinding.core.settings import checked
-from dosefinding.files.cells import values as cells
-from dosefinding.files.cells.dates import DateOrder
-from dosefinding.files.cells.table import Cell
-from dosefinding.files.patients import counts as tallies
-from dosefinding.files.patients import doses as dosing
-from dosefinding.files.patients import doubts, status
-from dosefinding.files.patients import times as follow_up
-from dosefinding.files.roles.assigning import Choices
-from dosefinding.files.roles.finding import MOST_ROWS, find_patients
-from dosefinding.files.roles.headings import ROLES
-from dosefinding.files.roles.listing import Listing, Needs
+from dosefinding.files.cells.table import Table
+from dosefinding.files.patients.contents import Contents, contents_of
+from dosefinding.files.roles import rows
+from dosefinding.files.roles.building import columns_of, names_of, places_of_roles
+from dosefinding.files.roles.choices import Choices
+from dosefinding.files.roles.finding import MOST_ROWS, best_header, offered_sheets
+from dosefinding.files.roles.listing import Listing, Purpose
 from dosefinding.files.sheets.source import Source, load
 from dosefinding.output.reading import Reading
 
+Names: TypeAlias = Sequence[str] | str | None
+Columns: TypeAlias = Mapping[str, str] | Sequence[str] | None
+Meanings: TypeAlias = Mapping[str, Mapping[Any, Any]] | Sequence[str] | str | None
+Filters: TypeAlias = Mapping[str, Any] | Sequence[str] | str | None
+
 
 @attrs.frozen
-class Contents:
-    """A file's patients, or its counts by dose, with the account of what was read."""
+class Preview:
+    """What a patient file holds, for a form that lets a person settle how it is read.
 
-    read: Reading
-    patients: Sequence[Patient] = ()
-    counts: list[tallies.Tally] | None = None
+    Attributes:
+        columns: The text of each row, by heading, on the first sheet that would be read.
+        roles: The heading that each role would get, as far as that can be told.
+        patients: What `leave_out` calls each row.
+        sheets: The titles of a workbook's sheets.
+    """
+
+    columns: Mapping[str, tuple[str, ...]] = attrs.field(factory=dict)
+    roles: Mapping[str, str] = attrs.field(factory=dict)
+    patients: tuple[str, ...] = ()
+    sheets: tuple[str, ...] = ()
 
 
 class PatientFile:
@@ -53,20 +63,78 @@ class PatientFile:
         self,
         source: Source,
         *,
-        columns: Mapping[str, str] | Sequence[str] | None = None,
-        ignore: Sequence[str] | str | None = None,
-        sheet: Sequence[str] | str | None = None,
+        columns: Columns = None,
+        ignore: Names = None,
+        sheet: Names = None,
+        means: Meanings = None,
+        only: Filters = None,
+        leave_out: Names = None,
         date_order: Literal["day-first", "month-first"] | None = None,
         name: str | None = None,
         level: int | str | None = None,
     ) -> None:
-        self.date_order: DateOrder | None = checked("date_order", date_order, DateOrder | None)
         self.level = level
-        self._choices = Choices(columns, ignore, sheet)
-        self.name, self._grids = load(source, name, MOST_ROWS)
+        self._choices = Choices(
+            columns=columns,
+            ignore=ignore,
+            sheet=sheet,
+            means=means,
+            only=only,
+            leave_out=leave_out,
+            date_order=date_order,
+        )
+        self.name, self._sheets = load(source, name, MOST_ROWS)
 
     def __repr__(self) -> str:
         return f"PatientFile({self.name!r})"
+
+    @property
+    def date_order(self) -> Literal["day-first", "month-first"] | None:
+        """The order of the day and the month in its dates, if that was given."""
+        return self._choices.date_order
+
+    def preview(self, plan: TrialPlan | None = None) -> Preview:
+        """The file's columns, patients and likely roles, even if it cannot be read as it stands.
+
+        >>> PatientFile("examples/patients.csv").preview().roles["dlt"]
+        'dlt'
+        """
+        titles = tuple(sheet.title for sheet in self._sheets if sheet.title)
+        purpose, choices = Purpose(plan=plan), self._choices
+        sheets = [one for one in offered_sheets(self.name, self._sheets, choices) if one.rows]
+        tables = [table for sheet in sheets if (table := best_header(sheet, choices, purpose))]
+        tables = tables or [Table(one, one.rows, min(one.rows), {}, False) for one in sheets]
+        if not tables:
+            return Preview(sheets=titles)
+        table = max(
+            tables, key=lambda one: (len(one.claims), one.grid.separator != " ", len(one.header))
+        )
+        places: dict[str, int] = {}
+        with collected_warnings():
+            columns = columns_of(table, rows.patient_lines(table)[0])
+            with contextlib.suppress(InputError):
+                places = places_of_roles(table, columns, choices, purpose)
+        roles = {role: columns[at] for role, at in places.items()}
+        listing = Listing(rows=columns[0].rows, roles=roles, unread=(), choices=choices)
+        return Preview(
+            {column.name: tuple(str(rows.shown(t)) for t in column.written) for column in columns},
+            {role: column.name for role, column in roles.items()},
+            tuple(names_of(listing)),
+            titles,
+        )
+
+
+def with_choices(file: PatientFile, **choices: Any) -> PatientFile:
+    """A file that is open already, with further choices in place of its own."""
+    changed = copy.copy(file)
+    given = {name: value for name, value in choices.items() if value}
+    changed._choices = attrs.evolve(file._choices, **given)
+    return changed
+
+
+def contents(file: PatientFile, purpose: Purpose) -> Contents:
+    """What a file holds, when it is read for some purpose."""
+    return contents_of(file.name, file._sheets, file._choices, purpose)
 
 
 class Patients(tuple[Patient, ...]):
@@ -81,14 +149,18 @@ def read_patients(
     *,
     date_order: Literal["day-first", "month-first"] | None = None,
     name: str | None = None,
-    columns: Mapping[str, str] | Sequence[str] | None = None,
-    ignore: Sequence[str] | str | None = None,
-    sheet: Sequence[str] | str | None = None,
+    columns: Columns = None,
+    ignore: Names = None,
+    sheet: Names = None,
+    means: Meanings = None,
+    only: Filters = None,
+    leave_out: Names = None,
     plan: TrialPlan | None = None,
 ) -> tuple[Patient, ...]:
     """The patients in a text file, a workbook, a SAS data set or a DataFrame.
 
-    The plainest header is `patient,dose,dlt`. A blank DLT is an outcome not yet known.
+    The plainest header is `patient,dose,dlt`. A blank DLT is an outcome not yet known. Each choice
+    may also be given as it is typed on the command line, as in `means=["evaluable:Completed=yes"]`.
 
     Args:
         date_order: Settles dates such as 03/04/2026.
@@ -96,15 +168,30 @@ def read_patients(
         columns: The heading for any role, such as `{"dlt": "DLTFL"}`.
         ignore: Headings that do not matter.
         sheet: The sheet to read, or several in the order of enrolment.
+        means: What values mean in a role, such as `{"evaluable": {"Completed": "yes"}}`.
+        only: Keeps the rows that have a value under a heading, such as `{"arm": "A"}`.
+        leave_out: Patients who are not evaluable, by name or as in "row 7". None may have a DLT.
         plan: Gives the levels' labels, the doses' unit and any second drug.
+
+    Raises:
+        InputError: If a cell is unclear, or a column that is not read plainly matters. The message
+            gives the place, and the choice that settles it.
 
     >>> [patient.dose for patient in read_patients("examples/patients.csv")]
     [10.0, 10.0, 10.0, 20.0, 20.0, 20.0]
     """
     file = PatientFile(
-        source, columns=columns, ignore=ignore, sheet=sheet, date_order=date_order, name=name
+        source,
+        columns=columns,
+        ignore=ignore,
+        sheet=sheet,
+        means=means,
+        only=only,
+        leave_out=leave_out,
+        date_order=date_order,
+        name=name,
     )
-    found = contents(file, Needs(plan=checked("plan", plan, TrialPlan | None)))
+    found = contents(file, Purpose(plan=checked("plan", plan, TrialPlan | None)))
     if found.counts is not None:
         raise InputError(
             f"{file.name} has counts by dose, and not one row for each patient: give next_dose or "
@@ -114,78 +201,3 @@ def read_patients(
     patients = Patients(found.patients)
     patients.file, patients.read = file, attrs.evolve(found.read, counted=len(patients))
     return patients
-
-
-def contents(file: PatientFile, needs: Needs) -> Contents:
-    """What a file holds, once nothing in it that is left unread could change the answer."""
-    listing, used = find_patients(file.name, file._grids, file._choices, needs)
-    given = dosing.given(listing, needs)
-    counts, left_out = None, list[str]()
-    if tallies.find_counts(listing, given):
-        counts, left_out = tallies.tallies(listing, given, needs)
-        patients = tallies.as_history(counts) or []
-        counts = None if patients else counts
-    else:
-        patients = _patients(listing, given, needs, file.date_order)
-    for column in listing.unread:
-        dosing.judge_dosing(column, listing, given, needs)
-    titles = [grid.title for grid in used if len(file._grids) > 1 and grid.title]
-    roles = [(role, listing.roles[role]) for role in ROLES if role in listing.roles]
-    read = Reading(
-        source=file.name,
-        columns={
-            r: " / ".join(dict.fromkeys(str(h.text) or c.name for h in c.heads)) for r, c in roles
-        },
-        ignored=tuple(c.name for c in listing.columns if c not in listing.roles.values()),
-        sheets=tuple(titles),
-        ignored_sheets=tuple(g.title for g in file._grids if titles and g.title not in titles),
-        counted=sum(one.n for one in counts or ()),
-        left_out=tuple(left_out),
-        skipped=tuple(listing.skipped),
-    )
-    return Contents(read, patients, counts)
-
-
-def _patients(
-    listing: Listing, given: list[dosing.Given], needs: Needs, order: DateOrder | None
-) -> list[Patient]:
-    doubts.refuse_unlabelled_total(listing)
-    times = follow_up.times(listing, needs, order)
-    dlts, evaluable = status.outcomes(listing, needs)
-    responses = status.responses(listing, needs, evaluable)
-    backfills = status.backfills(listing)
-    names, cohorts, kinds = map(listing.cells, ("patient", "cohort", "category"))
-    patients = []
-    for row, where in enumerate(listing.rows):
-        if given[row]["dose"] is None and given[row]["level"] is None and evaluable[row]:
-            role = "dose" if "dose" in listing.roles else "level"
-            raise listing.cells(role)[row].error(f"give the patient's {role}, or remove the row")
-        patients.append(
-            Patient(
-                name=cells.label(names[row]),
-                dlt=dlts[row],
-                cohort=_cohort(cohorts[row]),
-                response=responses[row],
-                category=None if cells.is_blank(kinds[row]) else cells.label(kinds[row]),
-                backfill=backfills[row],
-                evaluable=evaluable[row],
-                where=where,
-                **given[row],
-                enrolled=times["enrolled"][row],
-                dlt_date=times["dlt_date"][row],
-                off_study=times["off_study"][row],
-            )
-        )
-    for column in listing.unread:
-        follow_up.judge_times(column, listing, patients, needs, order)
-        doubts.judge(column, listing, patients, needs)
-    doubts.warn_of_order(listing, patients)
-    doubts.warn_of_expansion(patients)
-    return patients
-
-
-def _cohort(cell: Cell) -> str | int | None:
-    if cells.is_blank(cell):
-        return None
-    number = re.fullmatch(r"([0-9]{1,9})(?:[.,]0+)?", cells.tidy(cell.text))
-    return int(number[1]) if number else cells.label(cell)

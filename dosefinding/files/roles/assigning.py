@@ -1,242 +1,279 @@
-"""Giving the columns of one table their roles."""
+"""Giving each role its column: by the user's word, then by its heading, then by its cells."""
 
 import re
 from collections.abc import Mapping, Sequence
 
-import attrs
-
-from dosefinding.core.errors import InputError, bad, show, unknown, warn
+from dosefinding.core.errors import InputError, bad, show, warn
 from dosefinding.core.units import dose_unit, schedule
-from dosefinding.files.cells import languages
-from dosefinding.files.cells import values as cells
-from dosefinding.files.cells.dates import is_moment
-from dosefinding.files.cells.table import (
-    Cell,
-    Table,
-    check_widths,
-    letters,
-    places_of,
-    refuse_data_above,
-)
-from dosefinding.files.patients import doses as dosing
-from dosefinding.files.patients.status import evaluability, tells_response
-from dosefinding.files.roles.headings import ROLES, Claim, claims
-from dosefinding.files.roles.listing import Column, Listing, Needs
+from dosefinding.files.cells import answers
+from dosefinding.files.cells.dates import is_moment, moments
+from dosefinding.files.cells.values import CELL_OF_TWO_DRUGS, drugs_in, heading_unit, tidy
+from dosefinding.files.roles.choices import Choices, option
+from dosefinding.files.roles.counts import find_sizes, gives_counts
+from dosefinding.files.roles.headings import ROLES, TIMES, Claim, claims, roles_hinted
+from dosefinding.files.roles.listing import Column, Purpose
 from dosefinding.files.sheets.sheet import Unusable
 
-TIMES = ("enrolled", "dlt_date", "dlt_days", "off_study")
-_ALIASES = {"first_dose": "enrolled", "y": "dlt", "id": "patient", "responses": "response"}
-_ALIASES |= {
-    "dose_a": "dose",
-    "level_a": "level",
-    "count": "n",
-    "cell": "level",
-    "efficacy": "response",
-}
-_TOTAL = re.compile(
-    r"(((grand|sub)[ -]?)?totals?|sum|overall|all(?= \w)|mean|median|average|(?=n ?=)"
-    rf"|{languages.TOTAL})"
-    r"( ?\W.*(?<![a-z])| (n|of|for|at|all|no|number|patients|subjects|dlts?|cohorts?|doses?"
-    r"|levels?)\b.*|n ?= ?\d+| ?\(.*\))?"
-)
+Roles = dict[str, Column]
+
+_OF_ONE_PATIENT = (*TIMES, "weight", "followup", "patient", "evaluable", "excluded", "category")
 
 
-def _as_columns(value: object) -> dict[str, str]:
-    if isinstance(value, Mapping):
-        pairs = [(str(role), "=", str(heading)) for role, heading in value.items()]
-    else:
-        pairs = [text.partition("=") for text in _as_names(value)]
-    found: dict[str, str] = {}
-    for typed, _, heading in pairs:
-        role = typed.strip().lower().replace("-", "_")
-        role = _ALIASES.get(role, role)
-        if not heading.strip():
-            raise bad("column", typed, "give a role and a heading, such as dlt=DLTFL")
-        if role not in ROLES:
-            raise unknown("role", typed, ROLES, field="column")
-        if found.setdefault(role, heading) != heading:
-            raise bad("column", f"{role}={heading}", f"{show(found[role])} gives it too; keep one")
-    return found
+def assign_roles(
+    columns: Sequence[Column], named: Roles, choices: Choices, purpose: Purpose
+) -> Roles:
+    """The column of each role that has one. `named` are those that the user chose."""
+    roles = dict(named)
 
+    def free() -> list[Column]:
+        return [column for column in columns if column not in roles.values()]
 
-def _as_names(value: object) -> tuple[str, ...]:
-    if value is None:
-        return ()
-    return tuple(map(str, value)) if isinstance(value, list | tuple | set) else (str(value),)
-
-
-@attrs.frozen
-class Choices:
-    """What the user has settled: roles' headings, headings to ignore, and sheets to read."""
-
-    columns: Mapping[str, str] = attrs.field(default=None, converter=_as_columns)
-    ignore: tuple[str, ...] = attrs.field(default=None, converter=_as_names)
-    sheets: tuple[str, ...] = attrs.field(default=None, converter=_as_names)
-
-
-def header_claims(header: Sequence[str], choices: Choices) -> dict[str, list[int]]:
-    """The places of the headings that could play each role, whatever their cells hold."""
-    named = {role: places_of(name, header) for role, name in choices.columns.items()}
-    settled = {at for name in choices.ignore for at in places_of(name, header)}
-    settled |= {at for places in named.values() for at in places}
-    found: dict[str, list[int]] = {}
-    for place, heading in enumerate(header):
-        for claim in () if place in settled or isinstance(heading, Unusable) else claims(heading):
-            found.setdefault(claim.role, []).append(place)
-    return found | {role: places for role, places in named.items() if places}
-
-
-def listing_of(table: Table, choices: Choices, needs: Needs) -> Listing:
-    """A table's columns, with their roles."""
-    lines = [line for line in table.lines if line > table.start]
-    totals = [line for line in lines if _is_total(table, line)]
-    lines = [line for line in lines if line not in totals]
-    places = _places(table, _columns(table, lines), choices, needs)
-    check_widths(table, places)
-    for line in (line for line in table.lines if line < table.start):
-        refuse_data_above(table, line, places.values())
-    idle = [line for line in lines if not any(table.text(line, at) for at in places.values())]
-    lines = [line for line in lines if line not in idle]
-    skipped = [f"{table.where(line)}, a summary" for line in totals]
-    skipped += [f"{table.where(line)}, which has no patient, dose or outcome" for line in idle]
-    if idle:
-        more = f" (like {len(idle) - 1:,} more)" if idle[1:] else ""
-        warn(f"{table.where(idle[0])}{more} is left out: every column that is read is blank.")
-    columns = _columns(table, lines, places)
-    dismissed = [at for name in choices.ignore for at in places_of(name, table.header)]
-    return Listing(
-        [table.where(line) for line in lines],
-        [
-            column
-            for at, column in enumerate(columns)
-            if table.text(table.start, at) or column.filled
-        ],
-        {role: columns[at] for role, at in places.items()},
-        frozenset(choices.columns),
-        [columns[at] for at in dismissed],
-        skipped,
-    )
-
-
-def _is_total(table: Table, line: int) -> bool:
-    """Whether a row sums others up. One that answers yes or no is a patient's."""
-    first = next(text for text in table.lines[line] if text)
-    if len(first) > 100 or not _TOTAL.fullmatch(cells.tidy(first)):
-        return False
-    outcome = table.text(line, table.claims["dlt"][0])
-    return outcome is first or not re.fullmatch(r"[^\W\d]+", outcome)
-
-
-def _columns(table: Table, lines: list[int], places: Mapping[str, int] = {}) -> list[Column]:
-    """Every column. A cell with no value to read is refused only where it has a role."""
-    roles = {at: role for role, at in places.items()}
-
-    def cell(line: int, at: int) -> Cell:
-        return table.cell(line, at, roles[at]) if at in roles else table.lenient(line, at)
-
-    width = max(len(table.lines[line]) for line in (table.start, *lines))
-    heads = [cell(table.start, at) for at in range(width)]
-    return [
-        Column(
-            str(head.text) or f"column {letters(at)}",
-            (head,),
-            tuple(cell(line, at) for line in lines),
-            table.grid.separator,
-        )
-        for at, head in enumerate(heads)
-    ]
-
-
-def _places(table: Table, columns: list[Column], choices: Choices, needs: Needs) -> dict[str, int]:
-    places: dict[str, int] = {}
-    dismissed = {at for name in choices.ignore for at in places_of(name, table.header)}
-    for role, name in choices.columns.items():
-        found = places_of(name, table.header)
-        if len(found) != 1:
-            fix = f"its headings are {show([text for text in table.header if text])}"
-            if found:
-                fix = f"name the one that is meant by its place, as column {letters(found[0])}"
-            many = "several such headings" if found else "no such heading"
-            raise bad("column", f"{role}={name}", f"{table.grid.name} has {many}; {fix}")
-        if found[0] in dismissed or found[0] in places.values():
-            raise bad("column", f"{role}={name}", "that column is named twice; keep one")
-        places[role] = found[0]
-    free = {at: column for at, column in enumerate(columns) if at not in dismissed}
     for role in ROLES:
-        offers = sorted(
-            (claim.rank, at, claim.plain)
-            for at, column in free.items()
-            for claim in claims(column.name)
-            if claim.role == role and at not in places.values()
-            if _suits(claim, column, {role: columns[at] for role, at in places.items()}, needs)
-        )
-        if role in places or not offers:
+        if role not in roles and (column := _by_heading(role, free(), roles, choices, purpose)):
+            roles[role] = column
+    if "dose" not in roles and "level" in roles and roles["level"].holds_doses:
+        roles["dose"] = roles.pop("level")
+    roles |= _by_cells(free(), roles, purpose)
+    for role in _still_wanted(roles, purpose):
+        if role == "dose" and "level" in roles:
             continue
-        rank, places[role], plain = offers[0]
-        rivals = [at for other, at, _ in offers[1:] if other == rank]
-        if rivals and (plain or role in ("dose", "level", "dlt", "dose_b", "level_b")):
-            first = show(table.header[places[role]])
-            fix = f"{first} already gives the {role}; choose one with --column {role}=HEADING"
-            raise table.cell(table.start, rivals[0], role).error(fix)
-    if "dose" not in places and "level" in places and dosing.holds_doses(columns[places["level"]]):
-        places["dose"] = places.pop("level")
-    if needs.two_drugs:
-        places |= dosing.drugs_by_content(free, places, needs)
-    for group in (("dose", "level"), ("dlt",)):
-        if places.keys().isdisjoint(group):
-            raise lacks(table, group, needs)
-    return places
+        if column := _by_its_word(role, free(), roles, choices, purpose):
+            roles[role] = column
+    if "dlt" in roles and (sizes := find_sizes(columns, roles, bool(named))):
+        roles = {role: column for role, column in roles.items() if column is not sizes}
+        roles["n"] = sizes
+    return _without_the_unused(roles, named, purpose)
 
 
-def lacks(table: Table, roles: Sequence[str], needs: Needs) -> InputError:
-    """The error for a header with none of some roles."""
-    fix = f"Name it with --column {roles[0]}=HEADING"
-    plainest = "a patient file is patient,dose,dlt"
-    if needs.two_drugs and "dose" in roles:
-        fix = "Name each drug's with --column dose_a=HEADING --column dose_b=HEADING"
-        plainest = "two drugs is patient,dose_a,dose_b,dlt, or patient,level_a,level_b,dlt"
-    return InputError(
-        f"{table.where(table.start)}: the header has no {' or '.join(roles)} column; it has "
-        f"{show([heading for heading in table.header if heading])}. {fix}. The plainest header "
-        f"for {plainest}.",
-        "data",
-    )
+def _by_heading(
+    role: str, free: Sequence[Column], roles: Roles, choices: Choices, purpose: Purpose
+) -> Column | None:
+    offers = [
+        (claim, column)
+        for column in free
+        for claim in claims(column.name)
+        if claim.role == role
+        if claim.plain
+        or choices.meanings_in(role)
+        or _suits(claim, column, roles, choices, purpose)
+    ]
+    if not offers:
+        return None
+    best, column = min(offers, key=lambda offer: offer[0].rank)
+    rivals = [other for claim, other in offers if claim.rank == best.rank and other is not column]
+    if rivals and (best.plain or role in ("dose", "level", "dlt", "dose_b", "level_b")):
+        fix = (
+            f"{show(column.name)} already gives the {role}; choose one with --column {role}=HEADING"
+        )
+        raise InputError(str(rivals[0].heads[0].error(fix)), role)
+    return column
 
 
-def _suits(claim: Claim, column: Column, roles: Mapping[str, Column], needs: Needs) -> bool:
-    """Whether a column's cells bear out its heading, given the roles already taken."""
-    role, filled = claim.role, column.filled
-    if claim.plain:
-        return True
-    has_figures = all(re.search(r"\d", text) for text in filled)
-    if role == "level" and column.mentions(r"\b(cell|pair)\b" + "|comb" * needs.two_drugs):
-        return all(map(dosing.PAIR.fullmatch, filled))
-    if role in ("dose", "level"):
-        if role == "dose" and "level" in roles and not needs.two_drugs:
-            return False
-        return has_figures if claim.rank == 1 or role == "level" else dosing.holds_doses(column)
-    if role in ("dose_b", "level_b"):
-        is_complete = has_figures and len(filled) == len(column.cells)
-        return needs.two_drugs or (needs.plan is None and is_complete)
-    if role == "dlt" and claim.rank == 1:
-        clear = [text for text in filled if evaluability(text) is not None or text[0].isdigit()]
-        return 2 * len(clear) >= len(filled)
-    if role == "dlt" and claim.rank == 4:
-        return column.counts is not None
+def _suits(claim: Claim, column: Column, roles: Roles, choices: Choices, purpose: Purpose) -> bool:
+    """Whether a column's cells bear out its heading, given the roles that are taken already."""
+    role, values = claim.role, column.values
+    if role in ("dose", "level", "dose_b", "level_b"):
+        return _suits_a_drug(claim, column, roles, purpose)
+    if role in TIMES:
+        return _suits_a_time(role, column, roles, choices, purpose)
+    if role in ("weight", "followup"):
+        return _suits_follow_up(role, column, roles) and (purpose.timed or column.answers is None)
     if role == "dlt":
-        return has_figures and (not column.mentions("eval") or "/" in "".join(filled))
+        # Beside an identifier, "No DLT" is the opposite of a DLT, and not their number.
+        return _suits_dlts(claim, column) and not (
+            tidy(column.name) == "no dlt" and "patient" in roles
+        )
     if role in ("unit", "schedule"):
         reader = dose_unit if role == "unit" else schedule
-        return "dose" in roles and bool(filled) and all(map(reader, filled))
+        return "dose" in roles and bool(values) and all(map(reader, values))
     if role in ("evaluable", "excluded"):
-        return max(column.counts or [0]) <= 1
-    if role == "backfill":
-        return column.answers is not None or set(filled) <= cells.MARKS
+        is_reason = role == "excluded" and column.answers is None and column.words == "excluded"
+        return max(column.counts or [0]) <= 1 and not is_reason
     if role == "both":
         return "response" in roles and "patient" not in roles and column.counts is not None
     if role == "response":
         is_count = "patient" not in roles and column.counts is not None
-        return needs.responses or is_count or all(map(tells_response, filled))
-    if role in TIMES:
-        return column.answers is None and any(map(is_moment, column.cells))
+        is_unclear = any(
+            isinstance(t, Unusable) or tidy(t) in ("-", "none") for t in set(column.written)
+        )
+        is_clear = all(map(answers.tells_response, values)) and not is_unclear
+        return purpose.responses or is_count or is_clear
+    return role != "category" or purpose.categories
+
+
+def _has_figures(column: Column) -> bool:
+    return all(re.search(r"\d", text) for text in column.values)
+
+
+def _suits_a_drug(claim: Claim, column: Column, roles: Roles, purpose: Purpose) -> bool:
+    if claim.role in ("dose_b", "level_b"):
+        is_complete = _has_figures(column) and all(column.texts)
+        return purpose.two_drugs or (purpose.plan is None and is_complete)
+    if claim.role == "level":
+        if column.mentions(r"\b(cell|pair)\b") or (purpose.two_drugs and column.mentions("comb")):
+            return all(map(CELL_OF_TWO_DRUGS.fullmatch, column.values))
+        return _has_figures(column)
+    if "level" in roles and not purpose.two_drugs:
+        return False
+    return _has_figures(column) if claim.rank == 1 else column.holds_doses
+
+
+def _suits_dlts(claim: Claim, column: Column) -> bool:
+    if claim.rank == 1:
+        filled = [text for text in column.texts if text]
+        clear = [t for t in filled if answers.evaluability(t) is not None or t[0].isdigit()]
+        return 2 * len(clear) >= len(filled)
+    if claim.rank == 4:
+        return column.counts is not None
+    return _has_figures(column) and (not column.mentions("eval") or "/" in "".join(column.values))
+
+
+def _suits_a_time(
+    role: str, column: Column, roles: Roles, choices: Choices, purpose: Purpose
+) -> bool:
+    """Where follow-up does not matter, a column that only may hold times must hold clear ones."""
+    if not column.values:
+        return role != "enrolled" and role == column.name
+    if column.answers is not None and role != column.name:
+        return False
+    if not any(map(is_moment, column.cells)):
+        return False
+    if role == "dlt_days":
+        is_dated = "enrolled" in roles and roles["enrolled"].holds_dates
+        in_days = column.mentions("day") or not is_dated
+        return (
+            "enrolled" in roles and "dlt_date" not in roles and in_days and not column.holds_dates
+        )
+    if purpose.follow_up_matters:
+        return True
+    if role == "enrolled" and (purpose.timed or not all(column.texts)):
+        return False
+    together = [column, *(roles[other] for other in ("enrolled", "dlt_date") if other in roles)]
+    cells = [cell for one in together for cell in one.cells]
+    try:
+        moments(cells, column.heads, choices.date_order, column.separator)
+    except InputError:
+        return False
     return True
+
+
+def _suits_follow_up(role: str, column: Column, roles: Roles) -> bool:
+    """Dates say more than follow-up does. A weight that is over 1 is a body weight."""
+    if roles.keys() & {"enrolled", "weight"} or not column.values:
+        return False
+    if role == "followup":
+        in_days = all(re.fullmatch(r"[\d.,]+ ?(d|days?)?", text) for text in column.values)
+        return in_days and not column.mentions("week|wk|month|year") and column.answers is None
+    if all(text.endswith("%") for text in column.values):
+        return True
+    return bool(column.numbers) and all(0 <= (one or 0) <= 1 for one in column.numbers or ())
+
+
+def _by_cells(free: Sequence[Column], roles: Roles, purpose: Purpose) -> Roles:
+    """The columns whose cells say in so many words what they are, whatever their headings."""
+    offers = {
+        "evaluable": [c for c in free if "excluded" not in roles and _says_who_is_evaluable(c)],
+        "backfill": [c for c in free if {"backfill", "backfilled", "back-fill"} & {*c.values}],
+        "response": [c for c in free if purpose.responses and c.holds_graded_responses],
+    }
+    found = {role: some[0] for role, some in offers.items() if len(some) == 1 and role not in roles}
+    if purpose.plan is not None and purpose.two_drugs:
+        planned = {"": purpose.plan.doses, "_b": purpose.plan.doses_b}
+        found |= _drugs_by_doses(free, roles, planned)
+    return found
+
+
+def _says_who_is_evaluable(column: Column) -> bool:
+    words = set(column.values) - set(answers.NOT_YET)
+    rest = {text for text in words if not re.fullmatch(answers.EVALUABLE, text)}
+    is_either = all(answers.is_simply(answers.NOT_EVALUABLE, text) for text in rest)
+    return set() < rest < words and is_either and not column.mentions(answers.EFFICACY)
+
+
+def _drugs_by_doses(
+    free: Sequence[Column], roles: Roles, planned: Mapping[str, Sequence[float] | None]
+) -> Roles:
+    """The column of each drug that no heading names, if just one holds its planned doses."""
+    found = {}
+    for drug, doses in planned.items():
+        fitting = [c for c in free if could_be_a_drug(c) and _amounts(c) <= set(doses or ())]
+        if len(fitting) == 1 and roles.keys().isdisjoint((f"dose{drug}", f"level{drug}")):
+            found[f"dose{drug}"] = fitting[0]
+    return found if len(set(found.values())) == len(found) else {}
+
+
+def _amounts(column: Column) -> set[float | None]:
+    figures = (re.match(r"[\d.]+", (drugs_in(t) or [("", t)])[0][1]) for t in column.values)
+    return {float(one[0]) if one and one[0].count(".") < 2 else None for one in figures}
+
+
+def could_be_a_drug(column: Column) -> bool:
+    """Whether a column's heading or cells are those of a drug's dose, and not of a measurement."""
+    if any(claim.role in ("dose_b", "level_b") for claim in claims(column.name)):
+        return bool(column.values)
+    if column.is_background or not column.values or not _has_figures(column):
+        return False
+    unit = heading_unit(column.name) or dose_unit(column.name.replace("_", " ").split()[-1])
+    if unit is not None and re.search("^kg|/m?l$|^m?l$", unit.measure):
+        return False
+    is_weighed = all(text.endswith("kg") and "/" not in text for text in column.values)
+    is_named = unit is not None or column.mentions("dos(e|age)|drug|agent")
+    is_about_a_dose = column.mentions(
+        r"modif|reduc|cumul|total|intens|miss|number|\b(n|dates?|days?)\b"
+    )
+    return (is_named or column.holds_doses) and not is_weighed and not is_about_a_dose
+
+
+def _still_wanted(roles: Roles, purpose: Purpose) -> list[str]:
+    """The roles that this answer rests on, and that no column has yet."""
+    has_follow_up = bool(roles.keys() & {"enrolled", "weight", "followup"})
+    wanted = {
+        "dlt": True,
+        "level": "dose" not in roles and not purpose.two_drugs,
+        "dose": "level" not in roles and not purpose.two_drugs,
+        "evaluable": "excluded" not in roles,
+        "response": purpose.responses,
+        "enrolled": purpose.follow_up_matters and not has_follow_up,
+        "dlt_date": purpose.follow_up_matters and "dlt_days" not in roles,
+    }
+    return [role for role, is_wanted in wanted.items() if is_wanted and role not in roles]
+
+
+def _by_its_word(
+    role: str, free: Sequence[Column], roles: Roles, choices: Choices, purpose: Purpose
+) -> Column | None:
+    """The one column whose heading contains a role's word, and whose cells could be that role's."""
+
+    def could_be(column: Column) -> bool:
+        if role in TIMES:
+            return _suits_a_time(role, column, roles, choices, purpose)
+        if role in ("dose", "level"):
+            return _has_figures(column) and not column.holds_dates
+        if role == "response":
+            return all(map(answers.tells_response, column.values))
+        is_clear = all(answers.evaluability(text) is not None for text in column.values)
+        return is_clear or (role == "dlt" and column.counts is not None)
+
+    found = [c for c in free if role in roles_hinted(c.name) and c.values and could_be(c)]
+    if len(found) != 1 or (role == "evaluable" and found[0].is_background):
+        return None
+    column = found[0]
+    warn(
+        f"{column.heads[0].where}: {show(column.name)} is read as {role}, since no other heading "
+        f"has that word. To confirm it, give {option('column', f'{role}={column.name}')}."
+    )
+    return column
+
+
+def _without_the_unused(roles: Roles, named: Roles, purpose: Purpose) -> Roles:
+    """The roles that have a meaning together: counts have no dates, and dates outrank follow-up."""
+    unused: list[str] = []
+    if "dlt" in roles and gives_counts(roles):
+        unused = [*_OF_ONE_PATIENT, *(() if purpose.responses else ("response", "both"))]
+    elif measures := [role for role in ("enrolled", "weight", "followup") if role in named]:
+        if len(measures) > 1:
+            fix = f"{measures[0]} says how long each patient was followed too; keep one"
+            raise bad("column", f"{measures[1]}={named[measures[1]].name}", fix)
+        if measures != ["enrolled"]:
+            unused = [*TIMES, *({"weight", "followup"} - {*measures})]
+    return {role: roles[role] for role in ROLES if role in roles and role not in unused}

@@ -1,4 +1,4 @@
-"""What a patient file's headings suggest. A column's content has the last word."""
+"""The roles that a patient file's headings suggest. A column's cells must bear them out."""
 
 import functools
 import re
@@ -8,14 +8,17 @@ import attrs
 
 from dosefinding.core.units import dose_unit
 from dosefinding.files.cells import languages
+from dosefinding.files.cells.answers import EFFICACY
 from dosefinding.files.cells.table import split_note, squash
 from dosefinding.files.cells.values import heading_unit
 
 ROLES = (
     *("patient", "cohort", "level", "level_b", "dose", "dose_b", "unit", "schedule", "n", "dlt"),
     *("response", "both", "evaluable", "excluded", "backfill", "category"),
-    *("enrolled", "dlt_date", "dlt_days", "off_study"),
+    *("enrolled", "dlt_date", "dlt_days", "off_study", "weight", "followup"),
 )
+TIMES = ("enrolled", "dlt_date", "dlt_days", "off_study")
+"""The roles that hold dates or study days."""
 
 
 @attrs.frozen
@@ -89,6 +92,8 @@ _PATTERNS = {
     Claim("dlt_date", 1): f"{_DLT}(st|start)?(dt|dtm|dtc|dat|date)|date(of)?first{_DLT}",
     Claim("dlt_days", 0): f"(days?|time)(to|until){_DLT}(days?)?",
     Claim("off_study", 0): f"{_OF}({_LEFT}){_DATE}?|rfpendtc",
+    Claim("weight", 0): "weights?|(followup|tite)weight",
+    Claim("followup", 0): "(days?|time)?(of)?(followup|followed|fu)(days?|time)?",
     Claim("evaluable", 0): f"{_DLT}(evaluable|evaluability|eval|evl){_YN}|evaluablefor{_DLT}{_YN}",
     Claim("evaluable", 1): (
         f"({_DLT}?({languages.EVALUABLE})|evaluability|assessable|eval|evl"
@@ -116,21 +121,31 @@ _NOTE = re.compile(
 _YES_OR_NO = ("dlt", "evaluable", "excluded", "backfill")
 _LEVEL_NOTE = re.compile(r"((from )?1(\W+\d+|\Wbased)?)?")
 
+# A role's own word, which gives it a column when no heading claims the role outright.
+_ROLE_WORDS = {
+    "dlt": r"dlt|tox",
+    "level": r"\blevels?\b",
+    "dose": r"dos(e|age|is)",
+    "enrolled": r"enrol",
+    "dlt_date": r"dlt.*(date|onset)|(date|onset).*dlt",
+    "evaluable": r"evaluab",
+    "response": r"respon",
+}
+# These turn that word's meaning round, or make the column about something else.
+_OTHER_MEANINGS = (
+    r"\b(not|non|free|without|grade|rate|prob\w*|prior|previous|reason|reduc\w*|modif\w*)\b"
+    r"|^no (?!of)|(in|un|non|not)eval"
+)
+
 BACKGROUND = (
     r"\b(age|sex|gender|male|female|race|ethnic\w*|site\w*|cent(re|er)|hospital|clinic|country"
-    r"|state|region|investigator|physician|initials|ecog|kps|karnofsky|height|bmi|bsa|dob|birth\w*"
-    r"|born|brth\w*|diagnos\w*|disease|tumou?r|cancer|histology|stage|prior|previous|smok\w*"
-    r"|baseline|consent\w*|icf|rficdt\w*|study ?id|protocol (id|no|number)|ageu|agegr\w*"
-    r"|auc\w*|cmax|creatinine|h(a?emoglobin|g?b)|bilirubin|albumin|entered by|evaluator|lot"
-    rf"|mutat\w*|mutant|performance|{languages.BACKGROUND})\b"
+    r"|state|region|investigator|physician|initials|ecog|height|bmi|bsa|dob|birth\w*|brth\w*"
+    r"|diagnos\w*|disease|tumou?r|cancer|histology|stage|prior|previous|smok\w*|medication\w*"
+    r"|consent\w*|icf|rficdt\w*|study ?id|protocol (id|no|number)|ageu|agegr\w*|auc\w*|cmax"
+    rf"|entered by|evaluator|mutat\w*|performance|{languages.BACKGROUND})\b"
 )
 """Words of a heading that describes the patient before the trial, or the trial itself."""
-PAST = r"\b(dob|birth|born|brth|diagnos|disease|tumou?r|cancer|prior|previous|consent|icf|rficdt)"
-"""Those of the words that may stand over dates, or over yes and no."""
-REMARKS = (
-    rf"\b(comments?|notes?|remarks?|description|details?|narrative|term|{languages.REMARKS})\b"
-)
-EFFICACY = r"respon|effic|recist|\b(bor|orr|resp|rsp|pk|pd|pharmaco\w+|biomarker)\b"
+REMARKS = rf"\b(comments?|notes?|remarks?|narrative|{languages.REMARKS})\b"
 
 
 @functools.lru_cache(maxsize=4096)
@@ -150,6 +165,8 @@ def claims(heading: str) -> tuple[Claim, ...]:
             by_name = None
         if by_name or re.fullmatch(pattern, whole):
             found.append(claim)
+    if not found:
+        found = [Claim(role, 0) for role in ROLES if squash(role) == whole and role != "n"]
     if any(claim.role == "dose_b" for claim in found):
         return (Claim("dose_b", 0),)
     if Claim("unit", 0) in found and not note:  # DOSEU is a unit, unless it holds doses in units.
@@ -157,6 +174,21 @@ def claims(heading: str) -> tuple[Claim, ...]:
     if unit and (not note or name == "doselevel"):
         return (Claim("dose", 0, True),)
     return tuple(found)
+
+
+def roles_hinted(heading: str) -> list[str]:
+    """The roles whose own word a heading contains, in any form, as num_toxicities does."""
+    words, note = words_of(heading), split_note(heading[:200])[1]
+    if note and not (_NOTE.fullmatch(squash(note)) or heading_unit(heading)):
+        return []
+    if re.search(_OTHER_MEANINGS, words):
+        return []
+    found = [role for role, word in _ROLE_WORDS.items() if re.search(word, words)]
+    # "DLT evaluable" is not about having a DLT, nor "dose-limiting toxicity" about the dose.
+    if "evaluable" in found and re.search(EFFICACY, words):
+        return []
+    specific = [role for role in found if role not in ("dlt", "level", "dose")]
+    return specific or found[:1]
 
 
 def _without_unit(heading: str) -> str:

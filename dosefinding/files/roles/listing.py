@@ -1,34 +1,41 @@
-"""A patient file as columns, each of which has a role, is ignored by request, or is in doubt."""
+"""A patient file as columns, some of which have a role, and what the file is being read for."""
 
-import contextlib
 import functools
 import re
-import shlex
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
 
 from dosefinding.core.errors import InputError, show, warn
 from dosefinding.core.patient import Moment
 from dosefinding.core.plan import TrialPlan
-from dosefinding.files.cells import values as cells
+from dosefinding.files.cells.answers import MARKS, response, yes_or_no
 from dosefinding.files.cells.dates import is_date
 from dosefinding.files.cells.table import Cell
-from dosefinding.files.roles.headings import BACKGROUND, PAST, REMARKS, words_of
+from dosefinding.files.cells.values import NOTHING, drugs_in, tidy
+from dosefinding.files.roles.choices import Choices, option
+from dosefinding.files.roles.headings import BACKGROUND, words_of
+from dosefinding.files.sheets.sheet import Unusable
+
+_NUMBER = re.compile(r"[-+]?(\d{1,15}([.,]\d*)?|[.,]\d+)", re.ASCII)
 
 
 @attrs.frozen(kw_only=True)
-class Needs:
+class Purpose:
     """What a file is read for, which decides what in it could change the answer.
 
-    `timed` says that the design decides with patients pending, and `clock` that follow-up matters
-    to this answer. `responses` says that the design reads them.
+    Attributes:
+        deciding: Whether the next dose is asked for.
+        timed: Whether the design decides while patients are pending.
+        responses, categories: Whether it reads responses, or outcome categories of its own.
+        window, on: The assessment window, and the day of the decision.
     """
 
     plan: TrialPlan | None = None
+    deciding: bool = False
     timed: bool = False
-    clock: bool = False
     responses: bool = False
+    categories: bool = False
     window: float | None = None
     on: Moment | None = None
 
@@ -37,135 +44,183 @@ class Needs:
         """Whether the plan has a second drug."""
         return self.plan is not None and self.plan.two_drugs
 
+    @property
+    def follow_up_matters(self) -> bool:
+        """Whether the answer depends on how long each patient has been followed."""
+        return (self.timed and self.deciding) or self.window is not None or self.on is not None
 
-@attrs.frozen(eq=False)
+
+@attrs.frozen(eq=False, slots=False)
 class Column:
-    """A heading on each sheet that has it, and a cell for every row."""
+    """One column of a patient file. A file may have a thousand, so each view is made on demand.
+
+    Attributes:
+        name: Its heading or, if it has none, its place, as in "column C".
+        heads: The heading's cell on each sheet that has the column.
+        rows: How messages point to each row.
+        written: Each row's text.
+        merged: The rows that take their text from a merged cell above.
+    """
 
     name: str
     heads: tuple[Cell, ...]
-    cells: tuple[Cell, ...]
+    rows: Sequence[str]
+    written: Sequence[str]
     separator: str = ""
+    role: str = "data"
+    merged: frozenset[str] = frozenset()
+
+    def where(self, row: int) -> str:
+        """How messages point to one of its cells."""
+        label = f"column {show(self.name)}" if self.heads[0].text else self.name
+        return f"{self.rows[row]}, {label}"
+
+    @functools.cached_property
+    def cells(self) -> list[Cell]:
+        """Each row's cell. One that cannot be taken at its word is blank."""
+        usable = ("" if isinstance(text, Unusable) else text for text in self.written)
+        return [Cell(text, self.where(row), self.role) for row, text in enumerate(usable)]
 
     @functools.cached_property
     def texts(self) -> list[str]:
         """Each cell in its plain form, with any mark for no value as an empty text."""
-        return ["" if cells.is_blank(cell) else cells.tidy(cell.text) for cell in self.cells]
+        plain = {text: "" if isinstance(text, Unusable) else tidy(text) for text in {*self.written}}
+        plain = {text: "" if tidied in NOTHING else tidied for text, tidied in plain.items()}
+        return list(map(plain.__getitem__, self.written))
 
     @functools.cached_property
-    def filled(self) -> list[str]:
-        """The texts that are not empty."""
-        return [text for text in self.texts if text]
+    def values(self) -> list[str]:
+        """The different texts that are not empty, in the order in which they first come."""
+        return [text for text in dict.fromkeys(self.texts) if text]
 
     @functools.cached_property
     def answers(self) -> list[bool | None] | None:
-        """Each cell as yes, no or not known, if every one is such and not all are blank."""
-        with contextlib.suppress(InputError):
-            found = [None if cells.is_blank(cell) else cells.outcome(cell) for cell in self.cells]
-            return found if self.filled else None
-        return None
+        """Each cell as yes, no or not known, if the column holds nothing else."""
+        if self.values and set(self.values) <= {*MARKS, "unchecked"}:
+            return [text in MARKS for text in self.texts]
+        said = {text: yes_or_no(text) for text in self.values if text != "pending"}
+        if not self.values or None in said.values():
+            return None
+        return list(map(said.get, self.texts))
 
     @functools.cached_property
     def numbers(self) -> list[float | None] | None:
-        """Each cell's number, if every one is a bare number or blank, and not all are blank."""
-        if not self.filled or not all(map(_NUMBER.fullmatch, self.filled)):
+        """Each cell's number, if the column holds nothing but bare numbers."""
+        if not self.values or not all(map(_NUMBER.fullmatch, self.values)):
             return None
-        return [float(text.replace(",", ".")) if text else None for text in self.texts]
+        read = {text: float(text.replace(",", ".")) for text in self.values}
+        return list(map(read.get, self.texts))
 
     @functools.cached_property
     def counts(self) -> list[int] | None:
         """Each cell's number, if every one is whole and not negative."""
         found = [int(n) for n in self.numbers or () if n is not None and n >= 0 and n % 1 == 0]
-        return found if self.cells and len(found) == len(self.cells) else None
+        return found if found and len(found) == len(self.rows) else None
 
     @property
-    def numbers_rows(self) -> bool:
+    def numbers_the_rows(self) -> bool:
         """Whether it counts the rows, from 0 or 1."""
-        return self.counts in ([*range(len(self.cells))], [*range(1, len(self.cells) + 1)])
+        return self.counts in ([*range(len(self.rows))], [*range(1, len(self.rows) + 1)])
+
+    @functools.cached_property
+    def holds_dates(self) -> bool:
+        """Whether at least half of its values are dates."""
+        if all(len(text) < 6 for text in self.values):
+            return False
+        return 2 * sum(is_date(Cell(text, "", "")) for text in self.values) >= len(self.values)
+
+    @property
+    def holds_doses(self) -> bool:
+        """Whether most cells give a dose with its unit, perhaps after the drug's name."""
+        return self._is_mostly({t for t in self.values if not t.isdigit() and drugs_in(t)})
+
+    @property
+    def holds_graded_responses(self) -> bool:
+        """Whether most cells are grades of response, such as PR and SD."""
+        graded = {t for t in self.values if yes_or_no(t) is None and response(t) is not None}
+        return self._is_mostly(graded) and not self.mentions("initials|prior|previous")
+
+    def _is_mostly(self, values: set[str]) -> bool:
+        return 2 * sum(map(self.texts.count, values)) > len(self.texts) - self.texts.count("")
+
+    @functools.cached_property
+    def words(self) -> str:
+        """The heading as words in lower case."""
+        return words_of(self.name)
 
     def mentions(self, pattern: str) -> bool:
         """Whether the heading's words match a pattern anywhere."""
-        return re.search(pattern, words_of(self.name)) is not None
+        return re.search(pattern, self.words) is not None
 
     @functools.cached_property
     def is_background(self) -> bool:
-        """Whether it holds remarks, or something such as age, sex or site.
-
-        The heading must say so, and the cells must not belie it, as dates under "Age" would.
-        """
+        """Whether its heading is that of something known before the trial, such as age or site."""
         if self.mentions(r"\b(weight|wt)\b") and self.numbers:
-            # A patient's weight, and not the share of the window that dfcrm calls so.
-            known = [number for number in self.numbers if number is not None]
-            return self.mentions("kg|lb|body") or (min(known) > 30 and max(known) != 100)
-        if not self.mentions(f"{BACKGROUND}|{REMARKS}") or self.mentions("dlt|eval(?!uator)"):
+            # A body weight, and not the share of the window that R packages call a weight.
+            return self.mentions("kg|lb|body") or min(n for n in self.numbers if n is not None) > 1
+        if not self.mentions(BACKGROUND) or self.mentions("dlt|eval(?!uator)"):
             return False
-        if self.mentions(PAST):
-            return True
-        if self.filled and all(map(is_date, (c for c in self.cells if not cells.is_blank(c)))):
-            return False
-        rest = {text for text in self.filled if not re.search("^ne$|evaluable", text)}
-        if not rest or None in map(cells.answer, rest) or self.mentions(_YES_OR_NO):
-            return True
-        is_coded = set(self.filled) <= {"f"} or self.numbers is not None
-        return is_coded and not self.mentions(rf"\b(age|site|cent(re|er))\b|{REMARKS}")
+        # The cells must not belie the heading, as dates under "Age" would, or "yes" beside "NE".
+        is_belied = self.holds_dates or {"yes", "ne"} <= set(self.values)
+        return not is_belied or self.mentions(
+            r"\b(dob|birth|brth|diagnos|prior|prev|consent|icf)|icdt"
+        )
 
-    def refusal(self, why: str, role: str = "", fix: str = "") -> InputError:
-        """The error for a column that could change the answer and cannot be read for sure."""
-        return InputError(self._doubt(why, role, fix), "data")
+    def refusal(self, why: str, fix: str) -> InputError:
+        """The error for a column that is not read, and plainly bears on the answer."""
+        return InputError(self._doubt(why, fix), "data")
 
-    def warn(self, why: str, role: str = "", fix: str = "") -> None:
-        """Warn of a column that might matter, though nothing shows that it does."""
-        warn(self._doubt(why, role, fix))
+    def warn(self, why: str, fix: str) -> None:
+        """Warn of a column that is not read, and may bear on the answer."""
+        warn(self._doubt(why, fix))
 
-    def _doubt(self, why: str, role: str, fix: str) -> str:
-        name = " ".join(self.name.split())[:200]
-        fix = fix or f"To read it, give --column {shlex.quote(f'{role}={name}')}"
+    def to_read_as(self, role: str) -> str:
+        """The fix that gives the column a role."""
+        return f"To read it, give {option('column', f'{role}={self.name}')}"
+
+    def _doubt(self, why: str, fix: str) -> str:
         return (
             f"{self.heads[0].where}: {show(self.name)} is not read, but {why}. {fix}. If it does "
-            f"not matter, give --ignore {shlex.quote(name)}."
+            f"not matter, give {option('ignore', self.name)}."
         )
 
 
-_YES_OR_NO = r"male|hispanic|ethnic|smok|baseline|muta|\bage\b.*\d"
-_NUMBER = re.compile(r"[-+]?(\d{1,15}([.,]\d*)?|[.,]\d+)", re.ASCII)
-
-
-@attrs.define
+@attrs.frozen(kw_only=True)
 class Listing:
-    """The rows of a patient file, by column.
+    """The patients' rows, by column. Every role is settled, and later steps only read them.
 
     Attributes:
         rows: How messages point to each row.
-        roles: The columns that are read.
-        named: The roles that the user gave, which are never second-guessed.
-        dismissed: The columns that the user said to ignore.
+        roles: The columns that are read, with the declared meanings in place of their values.
+        unread: The other columns that hold anything, but for those that the user has settled.
+        ignored: The headings of all the columns that have no role.
         skipped: The rows that are not patients, each with the reason.
+        left_out: The rows that `leave_out` names.
+        affected: For each of `only` and `means` as it would be typed, the patients that it affects.
     """
 
-    rows: list[str]
-    columns: list[Column]
-    roles: dict[str, Column]
-    named: frozenset[str] = frozenset()
-    dismissed: list[Column] = attrs.Factory(list)
-    skipped: list[str] = attrs.Factory(list)
+    rows: Sequence[str]
+    roles: Mapping[str, Column]
+    unread: Sequence[Column]
+    choices: Choices
+    ignored: Sequence[str] = ()
+    skipped: Sequence[str] = ()
+    left_out: frozenset[str] = frozenset()
+    affected: Mapping[str, Sequence[str]] = attrs.field(factory=dict)
 
-    def cells(self, role: str) -> tuple[Cell, ...]:
+    def cells(self, role: str) -> list[Cell]:
         """Every row's cell in a role; blank ones if no column has it."""
         if role in self.roles:
             return self.roles[role].cells
-        return tuple(Cell("", f"{row}, column {role!r}", role) for row in self.rows)
+        return [Cell("", f"{row}, column {role!r}", role) for row in self.rows]
 
-    @property
-    def unread(self) -> list[Column]:
-        """The columns that hold something, have no role, and were not dismissed."""
-        settled = [*self.roles.values(), *self.dismissed]
-        return [column for column in self.columns if column not in settled and column.filled]
+    def has(self, *roles: str) -> bool:
+        """Whether a column plays any of some roles."""
+        return any(role in self.roles for role in roles)
 
-
-def runs(values: Iterable[object]) -> list[int]:
-    """The places at which a new run of equal values begins."""
-    listed = list(values)
-    return [at for at, value in enumerate(listed) if at == 0 or value != listed[at - 1]]
+    def is_named(self, role: str) -> bool:
+        """Whether the user chose a role's column, which is then never second-guessed."""
+        return role in self.choices.columns
 
 
 def determines(keys: Iterable[object], values: Iterable[object]) -> bool:

@@ -97,7 +97,10 @@ class CrmPosterior(Posterior):
         _HALF_WIDTH, "The default skeleton's indifference half-width.", at_least=0.001, below=0.5
     )
     prior_level: int | None = setting(
-        None, "The default skeleton's level at the target. Default: the middle one.", at_least=1
+        None,
+        "The default skeleton's level at the target. Default: the middle one.",
+        at_least=1,
+        is_level=True,
     )
     prior_variance: float = setting(
         1.34, "The variance of beta's normal prior.", at_least=1e-4, at_most=100

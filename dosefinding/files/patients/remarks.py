@@ -1,0 +1,94 @@
+"""What a file says that is not read, shown so that a person can judge it."""
+
+import re
+from collections.abc import Sequence
+
+import attrs
+
+from dosefinding.conduct.patients import called
+from dosefinding.core.errors import show, warn
+from dosefinding.core.patient import Patient
+from dosefinding.files.cells import answers
+from dosefinding.files.roles.headings import REMARKS, claims
+from dosefinding.files.roles.listing import Column, determines
+
+_MOST_QUOTED = 20
+_MOST_GROUPS = 6
+
+
+def holds_remarks(column: Column, patients: Sequence[Patient]) -> bool:
+    """Whether a column holds free text about single patients, and not a label, date or figure."""
+    if column.mentions(REMARKS) and not column.mentions("prior|previous"):
+        return True
+    if column.is_background or column.numbers or column.holds_dates:
+        return False
+    if column.answers is not None or column.holds_graded_responses or column.holds_doses:
+        return False
+    counted = {text for text, one in zip(column.texts, patients, strict=True) if one.evaluable}
+    if any(
+        re.search(f"{answers.NOT_EVALUABLE}|{answers.LEFT_EARLY}|back.?fill", t) for t in counted
+    ):
+        return not column.mentions(answers.EFFICACY)
+    places = [(one.cohort, one.dose, one.level) for one in patients]
+    is_label = len(patients) > 2 and "" not in column.texts and determines(places, column.texts)
+    has_phrases = any(
+        re.search(r"[^\W\d]{2}\W+\w|[^\x00-\u2e7f]{3}", text) for text in column.values
+    )
+    is_a_name = any(claim.role == "patient" for claim in claims(column.name))
+    return (has_phrases or "" in column.texts) and not is_label and not is_a_name
+
+
+def with_remarks(patients: Sequence[Patient], columns: Sequence[Column]) -> list[Patient]:
+    """The patients with their remarks. Those that could belie a patient's outcome are warned of.
+
+    A DLT is counted whatever is said of it, so only a column of comments is quoted for one.
+    """
+    found, quoted = [], []
+    for row, patient in enumerate(patients):
+        said = [c for c in columns if c.texts[row] and answers.yes_or_no(c.texts[row]) is not False]
+        remarks = [patient.remarks] if patient.remarks else []
+        doubtful = [] if patient.dlt else [show(remark) for remark in remarks]
+        for column in said:
+            remarks.append(" ".join(column.written[row].split()))
+            if not patient.dlt or column.mentions(REMARKS):
+                doubtful.append(f"{show(remarks[-1])} under {show(column.name)}")
+        if doubtful and patient.evaluable:
+            quoted.append(f"{called(patient)}, {' and '.join(doubtful)}")
+        found.append(attrs.evolve(patient, remarks="; ".join(remarks)) if remarks else patient)
+    for start in range(0, len(quoted), _MOST_QUOTED):
+        warn(
+            f"These remarks are not read: {'; '.join(quoted[start : start + _MOST_QUOTED])}. If "
+            "one means that the patient is not evaluable, give --leave-out with the patient's "
+            "name. If none matters, give --ignore with the heading."
+        )
+    return found
+
+
+def note_on_groups(columns: Sequence[Column]) -> list[str]:
+    """One line, if it is needed, on the unread columns that split the patients into groups."""
+    found = []
+    for column in columns:
+        kinds = len(set(column.texts))
+        is_figure = (
+            column.numbers is not None
+            and column.answers is None
+            and (kinds > 3 or column.is_background)
+        )
+        if 1 < kinds <= _MOST_GROUPS and kinds < len(column.rows) and not is_figure:
+            written = dict.fromkeys(
+                " ".join(text.split())[:20] or "blank" for text in _as_seen(column)
+            )
+            found.append(f"{show(column.name)} ({', '.join(written)})")
+    if not found:
+        return []
+    more = f", and {len(found) - _MOST_QUOTED} more" if len(found) > _MOST_QUOTED else ""
+    return [
+        f"These columns are not read, and split the patients into groups, which are pooled: "
+        f"{', '.join(found[:_MOST_QUOTED])}{more}."
+    ]
+
+
+def _as_seen(column: Column) -> list[str]:
+    """Each of a column's values once, as it is first written."""
+    first = dict(zip(reversed(column.texts), reversed(column.written), strict=True))
+    return [first[text] if text else "" for text in dict.fromkeys(column.texts)]
