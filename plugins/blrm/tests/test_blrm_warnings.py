@@ -50,3 +50,17 @@ def test_a_reference_dose_far_off_the_grid_is_warned_of(dose, far):
 def test_a_target_outside_the_interval_goes_with_the_advice():
     plan = df.TrialPlan(target=0.4, doses=PLAN.doses)
     assert "The target 0.4 is outside" in df.next_dose("blrm", plan, "1NNN").warnings[0]
+
+
+@pytest.mark.parametrize("safety", ["overdose-bound|own-counts", "own-counts|overdose-bound"])
+def test_with_both_safety_rules_the_answer_is_to_stay(safety):
+    advice = df.next_dose(f"blrm:safety={safety}", PLAN, HISTORY)
+    assert (advice.action, advice.level, advice.warnings) == ("stay", 2, ())
+    assert advice.barred == (3, 4, 5)
+    assert df.next_dose(f"blrm:safety={safety}", PLAN, "1NNN 2TTT").eliminated == (2, 3, 4, 5)
+
+
+def test_the_remedy_for_another_interval_works_with_both_rules():
+    design = "blrm:target_high=0.3,safety=overdose-bound|own-counts"
+    assert "add safety.target_high=0.3" in df.next_dose(design, PLAN, HISTORY).warnings[0]
+    assert not df.next_dose(f"{design},safety.target_high=0.3", PLAN, HISTORY).warnings
