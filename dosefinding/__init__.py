@@ -33,11 +33,8 @@ from dosefinding.components.safety import NoElimination, OverdoseControl
 from dosefinding.components.selection import IsotonicSelection
 from dosefinding.components.stopping import PatientLimit
 from dosefinding.conduct.decision_table import DecisionTable
-from dosefinding.core.arrays import Array, distinct, pick
-from dosefinding.core.belief import Belief, TargetKey
-from dosefinding.core.categories import RESPONSES
-from dosefinding.core.ends import Choice, Endings, Stop
 from dosefinding.core.errors import DoseFindingWarning, InputError, collected_warnings
+from dosefinding.core.inputs.settings import setting
 from dosefinding.core.interfaces import (
     DEESCALATE,
     ESCALATE,
@@ -58,16 +55,19 @@ from dosefinding.core.interfaces import (
     StoppingRule,
     WaitingRule,
 )
-from dosefinding.core.isotonic import isotonic, nearest_level
-from dosefinding.core.look import Evidence, Look
-from dosefinding.core.options import Option
-from dosefinding.core.pending import Pending
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.scenario import Scenario, SigmoidEmax
-from dosefinding.core.settings import setting
-from dosefinding.core.space import DoseSpace
-from dosefinding.core.trials import Trials
-from dosefinding.core.truth import Truth, Utility
+from dosefinding.core.interfaces.truth import Truth, Utility
+from dosefinding.core.numerics.arrays import Array, distinct, pick
+from dosefinding.core.numerics.isotonic import isotonic, nearest_level
+from dosefinding.core.planning.endpoints import RESPONSES
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.planning.scenario import Scenario, SigmoidEmax
+from dosefinding.core.planning.space import DoseSpace
+from dosefinding.core.state.belief import Belief, TargetKey
+from dosefinding.core.state.endings import Choice, Endings, Stop
+from dosefinding.core.state.look import Evidence, Look
+from dosefinding.core.state.options import Option
+from dosefinding.core.state.pending import Pending
+from dosefinding.core.state.trials import Trials
 from dosefinding.core.version import __version__
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import design_settings, get_design, parse_design
@@ -95,11 +95,11 @@ _ON_DEMAND = {
     "Frontier": "optimum.results",
     "MtdEstimate": "conduct.selecting",
     "Optimum": "optimum.results",
-    "Patient": "core.patient",
+    "Patient": "core.planning.patient",
     "PatientFile": "files.patients.reader",
     "Recommendation": "conduct.recommendation",
     "Sweep": "studies.sweep",
-    "TrialRecord": "conduct.record",
+    "TrialRecord": "conduct.listing",
     "decision_table": "api.conducting",
     "dose_paths": "api.conducting",
     "frontier": "api.optimising",
@@ -126,11 +126,11 @@ if _typing.TYPE_CHECKING:
     from dosefinding.api.optimising import frontier, optimal
     from dosefinding.api.sweeping import sweep
     from dosefinding.conduct.counts import Counts
+    from dosefinding.conduct.listing import TrialRecord
     from dosefinding.conduct.paths import DosePaths
     from dosefinding.conduct.recommendation import Recommendation
-    from dosefinding.conduct.record import TrialRecord
     from dosefinding.conduct.selecting import MtdEstimate
-    from dosefinding.core.patient import Patient
+    from dosefinding.core.planning.patient import Patient
     from dosefinding.documents.document import Document
     from dosefinding.files.patients.reader import PatientFile, read_patients
     from dosefinding.files.scenarios.reader import read_scenarios

@@ -23,9 +23,9 @@ from dosefinding.components import (
 from dosefinding.components.metrics import STANDARD_METRICS
 from dosefinding.core.errors import InputError
 from dosefinding.core.interfaces import Component, Metric
-from dosefinding.core.interfaces.guarding import CombinedSafety
-from dosefinding.core.scenario import Scenario, SigmoidEmax
-from dosefinding.core.stopping import CombinedStopping
+from dosefinding.core.interfaces.safety import CombinedSafety
+from dosefinding.core.interfaces.stopping import CombinedStopping
+from dosefinding.core.planning.scenario import Scenario, SigmoidEmax
 from dosefinding.designs import presets
 from dosefinding.designs.design import Design
 from dosefinding.designs.registry import hookimpl

@@ -8,9 +8,9 @@ import numpy as np
 from hypothesis import strategies as st
 
 import dosefinding as df
-from dosefinding.engines.patients import Patients
+from dosefinding.engines.conditions import Conditions
+from dosefinding.engines.randomness import Patients
 from dosefinding.engines.simulator import simulate
-from dosefinding.engines.world import World
 
 ROOT = Path(__file__).parents[1]
 TRUTH = (0.01, 0.12, 0.30, 0.41, 0.55)
@@ -66,7 +66,7 @@ def logged(design, plan, truth, outcomes=None, count=200, seed=0):
     design, scenario = df.get_design(design), df.Scenario(truth, doses=plan.doses)
     plan = plan.with_levels(len(truth), "truth")
     patients = Patients.draw(seed, scenario, 0, count, sum(design.schedule(plan)))
-    world = World(scenario, plan, outcomes or df.InstantOutcomes())
+    world = Conditions(scenario, plan, outcomes or df.InstantOutcomes())
     return simulate(design, world, patients, keep_log=True)
 
 

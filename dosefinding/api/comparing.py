@@ -12,8 +12,8 @@ from dosefinding.components.metrics import STANDARD_METRICS
 from dosefinding.components.outcomes import InstantOutcomes
 from dosefinding.core.errors import InputError, bad, recall_warnings
 from dosefinding.core.interfaces import Metric, OutcomeModel
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.scenario import Scenario
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.planning.scenario import Scenario
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import DesignLike, get_design, named_metric
 from dosefinding.designs.registry import registry

@@ -8,22 +8,22 @@ import attrs
 
 from dosefinding.api.comparing import ScenariosLike, make_study
 from dosefinding.api.data_options import DataOptions, takes_data_options
-from dosefinding.api.records import agreed, opened, standings_of
+from dosefinding.api.records import agreed, opened, trial_states
 from dosefinding.conduct.advice import recommend
 from dosefinding.conduct.counts import Counts
 from dosefinding.conduct.decision_table import DecisionTable
+from dosefinding.conduct.listing import TrialRecord, simulated_record
 from dosefinding.conduct.paths import DosePaths, explore
 from dosefinding.conduct.recommendation import Recommendation
-from dosefinding.conduct.record import TrialRecord, simulated_record
 from dosefinding.conduct.selecting import MtdEstimate, complete_data, select
 from dosefinding.conduct.tabulating import build_table
 from dosefinding.core.errors import InputError, bad
+from dosefinding.core.inputs.notation import read_cell
+from dosefinding.core.inputs.settings import Bounds, checked
 from dosefinding.core.interfaces import OutcomeModel
-from dosefinding.core.notation import read_cell
-from dosefinding.core.patient import Patient
-from dosefinding.core.plan import MAX_LEVELS, TrialPlan
-from dosefinding.core.settings import Bounds, checked
-from dosefinding.core.space import Place
+from dosefinding.core.planning.patient import Patient
+from dosefinding.core.planning.plan import MAX_LEVELS, TrialPlan
+from dosefinding.core.planning.space import Place
 from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.engines.probe import probe, probe_for_a_trial
 from dosefinding.files.patients.reader import PatientFile
@@ -74,8 +74,8 @@ def next_dose(
     'De-escalate to level 1'
     """
     seed = checked("seed", seed, int | None, Bounds(at_least=0))
-    standings = standings_of(design, plan, data, options, deciding=True)
-    return agreed(standings, lambda standing: recommend(standing, seed))
+    states = trial_states(design, plan, data, options, deciding=True)
+    return agreed(states, lambda state: recommend(state, seed))
 
 
 @takes_data_options
@@ -94,7 +94,7 @@ def select_mtd(
     >>> select_mtd("boin", TrialPlan(target=0.3, levels=4), "1NNN 2NNT 2NNN 3TTN").level
     2
     """
-    return agreed(standings_of(design, plan, data, options, deciding=False), select)
+    return agreed(trial_states(design, plan, data, options, deciding=False), select)
 
 
 @takes_data_options
@@ -113,10 +113,10 @@ def dose_paths(
     >>> [(step.outcomes, step.level) for step in paths.steps[:3]]
     [((), 2), (('2NNN',), 3), (('2NNT',), 2)]
     """
-    standings = standings_of(design, plan, data, options, deciding=True)
-    if len(standings) > 1:
-        agreed(standings, recommend)
-    return explore(standings[0], depth)
+    states = trial_states(design, plan, data, options, deciding=True)
+    if len(states) > 1:
+        agreed(states, recommend)
+    return explore(states[0], depth)
 
 
 @takes_data_options
@@ -157,15 +157,13 @@ def decision_table(
         probe_for_a_trial(built, some)
         table = build_table(built, plan, max_n, None, flat(plan), from_current)
         return attrs.evolve(table, labels=plan.labels, unit=plan.unit)
-    standing = standings_of(built, plan, data, options, deciding=False)[0]
-    is_counted = isinstance(data, Counts) or (
-        standing.trials.enrolled.any() and not standing.entries
-    )
+    state = trial_states(built, plan, data, options, deciding=False)[0]
+    is_counted = isinstance(data, Counts) or (state.trials.enrolled.any() and not state.entries)
     if is_counted and level is None and data.level is None:
         raise InputError("level is missing: give the level that the table is for.", "level")
-    trials = complete_data(standing, "a table that is conditional on the trial")
+    trials = complete_data(state, "a table that is conditional on the trial")
     chosen = flat(trials.plan) or int(trials.level[0]) + 1
-    table, stamp = build_table(built, plan, max_n, trials, chosen, from_current), standing.stamp()
+    table, stamp = build_table(built, plan, max_n, trials, chosen, from_current), state.stamp()
     kept = ("window", "on", "read", "labels", "unit")
     return attrs.evolve(table, **{name: stamp[name] for name in kept})
 

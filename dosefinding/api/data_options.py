@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable, Sequence
 from typing import Any, Literal, ParamSpec, TypedDict, TypeVar
 
-from dosefinding.core.patient import Moment
+from dosefinding.core.planning.patient import Moment
 from dosefinding.files.patients.reader import Columns, Filters, Meanings, Names
 
 P = ParamSpec("P")

@@ -25,14 +25,14 @@ from dosefinding.core.errors import (
     show,
     warn,
 )
+from dosefinding.core.inputs.notation import shape_text
+from dosefinding.core.inputs.settings import Bounds, checked
+from dosefinding.core.inputs.units import in_days, split_time
 from dosefinding.core.interfaces import Metric, OutcomeModel
-from dosefinding.core.notation import shape_text
-from dosefinding.core.patient import Moment, Patient
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.scenario import Scenario
-from dosefinding.core.settings import Bounds, checked
-from dosefinding.core.space import Place
-from dosefinding.core.units import in_days, split_time
+from dosefinding.core.planning.patient import Moment, Patient
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.planning.scenario import Scenario
+from dosefinding.core.planning.space import Place
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.documents.document import Document

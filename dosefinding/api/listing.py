@@ -2,9 +2,9 @@
 
 import attrs
 
-from dosefinding.core.belief import TargetKey
 from dosefinding.core.errors import unknown
 from dosefinding.core.interfaces import KINDS, summary_of
+from dosefinding.core.state.belief import TargetKey
 from dosefinding.designs.design import Design
 from dosefinding.designs.registry import Entry, registry
 

@@ -11,10 +11,10 @@ import numpy as np
 
 from dosefinding.api.comparing import ScenariosLike, as_designs, make_study, scenario_groups
 from dosefinding.core.errors import InputError, bad
+from dosefinding.core.inputs.settings import Bounds, checked
 from dosefinding.core.interfaces import OutcomeModel
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.scenario import Scenario
-from dosefinding.core.settings import Bounds, checked
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.planning.scenario import Scenario
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import DesignLike
 from dosefinding.engines.exact import TooManyStates

@@ -15,13 +15,13 @@ from dosefinding.conduct.patients import fault
 from dosefinding.conduct.recommendation import Recommendation
 from dosefinding.conduct.replay import replay
 from dosefinding.conduct.selecting import MtdEstimate
-from dosefinding.conduct.standing import Standing
+from dosefinding.conduct.state import TrialState
 from dosefinding.conduct.timeline import LateDlts, Timeline, as_moment, as_window, timeline
-from dosefinding.core.categories import RESPONSES
 from dosefinding.core.errors import InputError, bad, collected_warnings, warn
-from dosefinding.core.patient import Patient
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.settings import Bounds, checked
+from dosefinding.core.inputs.settings import Bounds, checked
+from dosefinding.core.planning.endpoints import RESPONSES
+from dosefinding.core.planning.patient import Patient
+from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.engines.probe import probe_for_a_trial
 from dosefinding.files.cells.dates import DateOrder, typed_date
@@ -51,9 +51,9 @@ def opened(data: Any, options: Mapping[str, Any]) -> Any:
     return data
 
 
-def standings_of(
+def trial_states(
     design: DesignLike, plan: TrialPlan, data: Any, options: DataOptions, deciding: bool
-) -> list[Standing]:
+) -> list[TrialState]:
     """Where a trial stands: in more ways than one, if counts leave something open.
 
     `deciding` says whether its next dose is asked for.
@@ -75,8 +75,8 @@ def standings_of(
             plan=plan,
             deciding=deciding,
             timed=design._looks_early,
-            responses=any(name in RESPONSES for name in design._tally.names),
-            categories=any(name not in RESPONSES for name in design._tally.names),
+            responses=any(name in RESPONSES for name in design._outcome_kinds.names),
+            categories=any(name not in RESPONSES for name in design._outcome_kinds.names),
             window=as_window(window),
             on=None if on is None else as_moment("on", on),
         )
@@ -84,11 +84,11 @@ def standings_of(
     if isinstance(data, Counts):
         if on is not None or looks:
             raise bad("on", on or looks[0], "counts have no dates; give patients, or leave it out")
-        standings = list(from_counts(design, plan, data, deciding))
-        probe_for_a_trial(design, standings[0].trials.plan)
-        return [standing.replace(timeline=Timeline((), read=read)) for standing in standings]
+        states = list(from_counts(design, plan, data, deciding))
+        probe_for_a_trial(design, states[0].trials.plan)
+        return [state.replace(timeline=Timeline((), read=read)) for state in states]
     if isinstance(data, str):
-        data = parse_outcomes(data, plan.labels, design._tally)
+        data = parse_outcomes(data, plan.labels, design._outcome_kinds)
     elif not isinstance(data, Iterable):
         raise bad("data", data, "give an outcome string, Counts, Patients, a DataFrame or a Path")
     history = timeline(list(data), window, on, looks, design._looks_early, read, late_dlts)
@@ -97,9 +97,9 @@ def standings_of(
         _refuse_second_drug(patients)
     if deciding and any(patient.enrolled is not None for patient in patients):
         _require_the_day(history)
-    standing = replay(design, plan, history, deciding, fewest)
+    state = replay(design, plan, history, deciding, fewest)
     probe_for_a_trial(design, plan)
-    return [standing]
+    return [state]
 
 
 def days_of_looks(looks: Any, order: DateOrder | None) -> list[Any]:
@@ -129,14 +129,14 @@ def _require_the_day(history: Timeline) -> None:
         )
 
 
-def agreed(standings: Sequence[Standing], ask: Callable[[Standing], Result]) -> Result:
+def agreed(states: Sequence[TrialState], ask: Callable[[TrialState], Result]) -> Result:
     """The answer for a trial, or an error if it rests on what its counts leave open."""
 
     def gist(result: Any) -> object:
         figures = [np.array(one, float).round(9).tobytes() for one in result.by_dose.values()]
         return result.level, getattr(result, "options", ()), result.futile, figures
 
-    first, *others = standings
+    first, *others = states
     answer = ask(first)
     for other in others:
         with collected_warnings():

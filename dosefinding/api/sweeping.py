@@ -9,12 +9,12 @@ from typing import Any
 import attrs
 
 from dosefinding.api.comparing import ScenariosLike, make_study, undrawn_groups
-from dosefinding.core.arrays import TOLERANCE
 from dosefinding.core.errors import InputError, bad, collected_warnings, unknown
+from dosefinding.core.inputs.settings import checked
 from dosefinding.core.interfaces import Metric
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.settings import checked
-from dosefinding.core.truth import Utility
+from dosefinding.core.interfaces.truth import Utility
+from dosefinding.core.numerics.arrays import TOLERANCE
+from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import DesignLike, get_design, named_metric
 from dosefinding.designs.registry import registry

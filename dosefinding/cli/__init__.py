@@ -17,7 +17,7 @@ from dosefinding import _startup
 from dosefinding.cli.help import GroupedHelp
 from dosefinding.core.errors import DoseFindingWarning, InputError, recorded_warnings
 from dosefinding.core.version import __version__
-from dosefinding.designs.blame import blaming
+from dosefinding.designs.plugin_errors import naming_the_plugin
 from dosefinding.output.text import printable, wrapped
 from dosefinding.studies.workers import WorkerLost
 
@@ -98,7 +98,7 @@ def main(arguments: list[str] | None = None) -> None:
         warnings.showwarning = say
         try:
             try:
-                with blaming():
+                with naming_the_plugin():
                     given = sys.argv[1:] if arguments is None else arguments
                     application = _application(*given[:1])
                     _startup.finish()

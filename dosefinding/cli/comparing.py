@@ -17,9 +17,9 @@ from dosefinding.cli.options import (
 )
 from dosefinding.cli.output import Output, output_options
 from dosefinding.core.errors import InputError, bad
+from dosefinding.core.inputs.settings import checked
 from dosefinding.core.interfaces import OutcomeModel
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.settings import checked
+from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.display import headline
 

@@ -22,8 +22,8 @@ from dosefinding.cli.trial_listing import TrialListing
 from dosefinding.cli.trial_options import data_options
 from dosefinding.conduct.counts import Counts
 from dosefinding.core.errors import InputError, bad, recorded_warnings
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.settings import checked
+from dosefinding.core.inputs.settings import checked
+from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.output.text import page_text
 
 _trial_options = with_groups(output=output_options, plan=plan_options, so_far=data_options)

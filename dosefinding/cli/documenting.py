@@ -21,8 +21,8 @@ from dosefinding.cli.options import (
 )
 from dosefinding.cli.trial_options import data_options
 from dosefinding.core.errors import bad
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.scenario import Scenario
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.planning.scenario import Scenario
 from dosefinding.documents.document import Document, is_word
 from dosefinding.output.atomic import refuse_existing
 

@@ -17,7 +17,7 @@ from dosefinding.cli.options import (
 from dosefinding.cli.output import Output, output_options
 from dosefinding.core.errors import InputError, bad
 from dosefinding.core.interfaces import OutcomeModel
-from dosefinding.core.plan import TrialPlan
+from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.lookup import split_settings
 from dosefinding.designs.saved import refuse_as_code
 from dosefinding.output.atomic import refuse_existing

@@ -16,8 +16,8 @@ import dosefinding
 from dosefinding.api.comparing import get_scenarios
 from dosefinding.core.errors import InputError, bad
 from dosefinding.core.interfaces import OutcomeModel
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.scenario import Scenario
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.planning.scenario import Scenario
 from dosefinding.designs.lookup import split_settings
 from dosefinding.designs.user_code import IN_FILE, running_code
 from dosefinding.studies.curves import doses_for_curves, random_curves

@@ -10,7 +10,7 @@ import dosefinding
 from dosefinding.api.running import PARTS_NAME
 from dosefinding.cli.options import Cluster, Jobs, Overwrite, option, with_groups
 from dosefinding.cli.output import Output, text_options
-from dosefinding.core.settings import checked
+from dosefinding.core.inputs.settings import checked
 from dosefinding.files.results_file import RESULTS_NAME
 
 

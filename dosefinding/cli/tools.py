@@ -10,8 +10,8 @@ import dosefinding
 from dosefinding.cli.options import Designs, flag, option, plan_options, with_groups
 from dosefinding.cli.output import Output, text_options
 from dosefinding.core.errors import InputError
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.settings import Bounds, checked
+from dosefinding.core.inputs.settings import Bounds, checked
+from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.user_code import running_code
 from dosefinding.output.text import Page, Printable, TextTable, csv_text
 from dosefinding.output.values import as_typed

@@ -4,8 +4,8 @@ from typing import Any
 
 import attrs
 
-from dosefinding.conduct.record import TrialRecord
-from dosefinding.core.patient import Patient
+from dosefinding.conduct.listing import TrialRecord
+from dosefinding.core.planning.patient import Patient
 from dosefinding.output.naming import label_of
 from dosefinding.output.reading import Reading
 from dosefinding.output.stamp import stamped_csv, warning_lines

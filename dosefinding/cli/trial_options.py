@@ -7,7 +7,7 @@ from dosefinding.api.records import days_of_looks, opened
 from dosefinding.cli.options import Text, Window, option
 from dosefinding.conduct.counts import Counts
 from dosefinding.core.errors import InputError, bad
-from dosefinding.core.settings import checked
+from dosefinding.core.inputs.settings import checked
 from dosefinding.files.cells.dates import typed_date
 
 

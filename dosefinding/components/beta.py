@@ -11,8 +11,8 @@ import attrs
 import numpy as np
 import scipy  # `scipy.special` loads on first use, which keeps the command line quick to start.
 
-from dosefinding.core.arrays import Array, pick
-from dosefinding.core.belief import Belief
+from dosefinding.core.numerics.arrays import Array, pick
+from dosefinding.core.state.belief import Belief
 
 _STEPS = 2  # lattice points for each unit of b
 _POINTS = 128

@@ -7,13 +7,13 @@ import attrs
 import numpy as np
 
 from dosefinding.components.rules import moves
-from dosefinding.core.arrays import TOLERANCE, Array
-from dosefinding.core.belief import TargetKey
 from dosefinding.core.errors import InputError, bad, show
+from dosefinding.core.inputs.settings import setting
 from dosefinding.core.interfaces import DecisionRule, SafetyRule
-from dosefinding.core.look import Evidence, Look
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.settings import setting
+from dosefinding.core.numerics.arrays import TOLERANCE, Array
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.state.belief import TargetKey
+from dosefinding.core.state.look import Evidence, Look
 
 _TREATED = "The numbers of patients that the table covers."
 

@@ -7,13 +7,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dosefinding.core.answers import in_range, integers
-from dosefinding.core.arrays import Array, distinct
-from dosefinding.core.belief import TargetKey
 from dosefinding.core.errors import ComponentError, show
 from dosefinding.core.interfaces import DEESCALATE, ESCALATE, STAY, WAIT, DecisionRule, summary_of
-from dosefinding.core.look import Look
-from dosefinding.core.options import Answer, Option, options_in
+from dosefinding.core.numerics.answers import in_range, integers
+from dosefinding.core.numerics.arrays import Array, distinct
+from dosefinding.core.state.belief import TargetKey
+from dosefinding.core.state.look import Look
+from dosefinding.core.state.options import Answer, Option, options_in
 
 _WORDS = {
     "escalate": ESCALATE,

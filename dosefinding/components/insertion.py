@@ -7,14 +7,14 @@ import numpy as np
 
 from dosefinding.components.beta import BetaBelief
 from dosefinding.components.kernels import SymmetricGaussian, pseudo_counts, weights_at
-from dosefinding.core.arrays import Array, distinct, divide, pick
-from dosefinding.core.belief import TargetKey
+from dosefinding.core.inputs.settings import setting
 from dosefinding.core.interfaces import InsertionRule, Kernel
-from dosefinding.core.isotonic import isotonic
-from dosefinding.core.look import Look
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.settings import setting
-from dosefinding.core.trials import Trials
+from dosefinding.core.numerics.arrays import Array, distinct, divide, pick
+from dosefinding.core.numerics.isotonic import isotonic
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.state.belief import TargetKey
+from dosefinding.core.state.look import Look
+from dosefinding.core.state.trials import Trials
 
 _PLACES = 100
 _INSET = 0.001

@@ -5,12 +5,12 @@ import math
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import TOLERANCE, Array, blocks, divide, pick
-from dosefinding.core.belief import TargetKey
 from dosefinding.core.errors import ComponentError
+from dosefinding.core.inputs.settings import setting
 from dosefinding.core.interfaces import Kernel
-from dosefinding.core.settings import setting
-from dosefinding.core.trials import Trials
+from dosefinding.core.numerics.arrays import TOLERANCE, Array, blocks, divide, pick
+from dosefinding.core.state.belief import TargetKey
+from dosefinding.core.state.trials import Trials
 
 _SIGMA = "The distance at which k holds, the planned doses spanning 1. Default: the smallest gap."
 _UNDERFLOW = 1e-200

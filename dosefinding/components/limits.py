@@ -8,14 +8,14 @@ import attrs
 import numpy as np
 
 from dosefinding.components.insertion import TriggeredInsertion
-from dosefinding.core.arrays import TOLERANCE, Array, at_level, below, last_true, pick
-from dosefinding.core.belief import TargetKey
 from dosefinding.core.errors import InputError, bad
+from dosefinding.core.inputs.settings import setting
 from dosefinding.core.interfaces import Limit
-from dosefinding.core.look import Look
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.settings import setting
-from dosefinding.core.trials import Trials
+from dosefinding.core.numerics.arrays import TOLERANCE, Array, at_level, below, last_true, pick
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.state.belief import TargetKey
+from dosefinding.core.state.look import Look
+from dosefinding.core.state.trials import Trials
 
 
 @attrs.frozen

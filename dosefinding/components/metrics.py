@@ -6,11 +6,11 @@ from typing import TypeAlias
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import TOLERANCE, Array
-from dosefinding.core.belief import TargetKey
-from dosefinding.core.ends import Endings, Stop
 from dosefinding.core.interfaces import Metric
-from dosefinding.core.truth import Truth
+from dosefinding.core.interfaces.truth import Truth
+from dosefinding.core.numerics.arrays import TOLERANCE, Array
+from dosefinding.core.state.belief import TargetKey
+from dosefinding.core.state.endings import Endings, Stop
 
 Measure: TypeAlias = Array | tuple[Array, Array] | None
 

@@ -5,12 +5,18 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array
-from dosefinding.core.belief import TargetKey
 from dosefinding.core.errors import bad
+from dosefinding.core.inputs.settings import setting
+from dosefinding.core.inputs.units import (
+    patients_text,
+    read_accrual,
+    read_window,
+    time_unit,
+    written_rate,
+)
 from dosefinding.core.interfaces import OutcomeModel
-from dosefinding.core.settings import setting
-from dosefinding.core.units import patients_text, read_accrual, read_window, time_unit, written_rate
+from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.state.belief import TargetKey
 
 MAX_ARRIVALS_PER_WINDOW = 10_000
 

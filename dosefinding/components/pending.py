@@ -6,15 +6,15 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import TOLERANCE, Array, at_level
-from dosefinding.core.belief import TargetKey
 from dosefinding.core.errors import bad
+from dosefinding.core.inputs.settings import setting
+from dosefinding.core.inputs.units import patients_text
 from dosefinding.core.interfaces import STAY, WAIT, DecisionRule, PendingWeights, WaitingRule
-from dosefinding.core.look import Look
-from dosefinding.core.options import Answer, boldest_move, either, one_way
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.settings import setting
-from dosefinding.core.units import patients_text
+from dosefinding.core.numerics.arrays import TOLERANCE, Array, at_level
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.state.belief import TargetKey
+from dosefinding.core.state.look import Look
+from dosefinding.core.state.options import Answer, boldest_move, either, one_way
 
 
 @attrs.frozen

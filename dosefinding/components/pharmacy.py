@@ -6,13 +6,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array, pick
-from dosefinding.core.belief import TargetKey
 from dosefinding.core.errors import bad
+from dosefinding.core.inputs.settings import setting
 from dosefinding.core.interfaces import Component
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.settings import setting
-from dosefinding.core.trials import Trials
+from dosefinding.core.numerics.arrays import Array, pick
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.state.belief import TargetKey
+from dosefinding.core.state.trials import Trials
 
 _SAME = 1e-9
 _FAR = 10  # times the highest planned dose, or that share of the lowest

@@ -13,12 +13,12 @@ from dosefinding.components.kernels import (
     pseudo_counts,
 )
 from dosefinding.components.selection import IsotonicSelection
-from dosefinding.core.arrays import Array
-from dosefinding.core.belief import TargetKey
+from dosefinding.core.inputs.settings import setting
 from dosefinding.core.interfaces import Kernel, Posterior, Selection
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.settings import setting
-from dosefinding.core.trials import Trials
+from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.state.belief import TargetKey
+from dosefinding.core.state.trials import Trials
 
 _A = "The prior's count of patients with a DLT."
 _B = "The prior's count of patients without one."

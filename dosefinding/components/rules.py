@@ -6,13 +6,13 @@ from abc import abstractmethod
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import TOLERANCE, Array, divide
-from dosefinding.core.belief import TargetKey
 from dosefinding.core.errors import bad, warn
+from dosefinding.core.inputs.settings import setting
 from dosefinding.core.interfaces import DecisionRule
-from dosefinding.core.look import Look
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.settings import setting
+from dosefinding.core.numerics.arrays import TOLERANCE, Array, divide
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.state.belief import TargetKey
+from dosefinding.core.state.look import Look
 
 
 def moves(escalate: Array, deescalate: Array) -> Array:

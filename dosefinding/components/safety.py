@@ -6,14 +6,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array
-from dosefinding.core.belief import TargetKey
 from dosefinding.core.errors import bad
+from dosefinding.core.inputs.settings import setting
+from dosefinding.core.inputs.units import patients_text
 from dosefinding.core.interfaces import SafetyRule
-from dosefinding.core.look import Evidence
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.settings import setting
-from dosefinding.core.units import patients_text
+from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.state.belief import TargetKey
+from dosefinding.core.state.look import Evidence
 
 
 @attrs.frozen

@@ -7,16 +7,16 @@ import attrs
 import numpy as np
 
 from dosefinding.components.rules import Boin
-from dosefinding.core.answers import in_range, is_foreign
-from dosefinding.core.arrays import TOLERANCE, Array
-from dosefinding.core.belief import Belief, TargetKey
-from dosefinding.core.ends import Choice
 from dosefinding.core.errors import bad
+from dosefinding.core.inputs.settings import setting
 from dosefinding.core.interfaces import Posterior, Selection
-from dosefinding.core.isotonic import disorder, isotonic, nearest_level
-from dosefinding.core.look import Look
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.settings import setting
+from dosefinding.core.numerics.answers import in_range, is_foreign
+from dosefinding.core.numerics.arrays import TOLERANCE, Array
+from dosefinding.core.numerics.isotonic import disorder, isotonic, nearest_level
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.state.belief import Belief, TargetKey
+from dosefinding.core.state.endings import Choice
+from dosefinding.core.state.look import Look
 
 
 @attrs.frozen

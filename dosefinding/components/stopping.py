@@ -3,12 +3,12 @@
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array, pick
-from dosefinding.core.belief import TargetKey
+from dosefinding.core.inputs.settings import setting
+from dosefinding.core.inputs.units import patients_text
 from dosefinding.core.interfaces import StoppingRule
-from dosefinding.core.look import Look
-from dosefinding.core.settings import setting
-from dosefinding.core.units import patients_text
+from dosefinding.core.numerics.arrays import Array, pick
+from dosefinding.core.state.belief import TargetKey
+from dosefinding.core.state.look import Look
 
 
 @attrs.frozen

@@ -4,13 +4,13 @@ import attrs
 import numpy as np
 
 from dosefinding.components.rules import moves
-from dosefinding.core.arrays import Array, divide, last_true, pick
-from dosefinding.core.belief import TargetKey
-from dosefinding.core.ends import Choice
+from dosefinding.core.inputs.settings import setting
 from dosefinding.core.interfaces import WAIT, DecisionRule, SafetyRule, Selection, StoppingRule
-from dosefinding.core.look import Evidence, Look
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.settings import setting
+from dosefinding.core.numerics.arrays import Array, divide, last_true, pick
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.state.belief import TargetKey
+from dosefinding.core.state.endings import Choice
+from dosefinding.core.state.look import Evidence, Look
 
 _EXPAND = "A dose needs 6 patients to be the MTD."
 

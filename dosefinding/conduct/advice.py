@@ -11,53 +11,53 @@ from dosefinding.conduct.cautions import about_renumbering, warn_of_own_counts
 from dosefinding.conduct.choices import Action, action_of, merged
 from dosefinding.conduct.cohorts import is_short
 from dosefinding.conduct.layout import about_doses
+from dosefinding.conduct.listing import record_of
 from dosefinding.conduct.notes import why_start_is_barred
 from dosefinding.conduct.reasons import reasons
 from dosefinding.conduct.recommendation import Assignment, Key, Recommendation
-from dosefinding.conduct.record import record_of
-from dosefinding.conduct.standing import Standing
+from dosefinding.conduct.state import TrialState
 from dosefinding.conduct.wording import by_level, dose_of, place_of, places_in
-from dosefinding.core.arrays import TOLERANCE, Array
-from dosefinding.core.ends import Stop
 from dosefinding.core.errors import warn
-from dosefinding.core.look import Look
-from dosefinding.core.patient import Moment
-from dosefinding.core.trials import Trials
-from dosefinding.designs.blame import blaming
+from dosefinding.core.numerics.arrays import TOLERANCE, Array
+from dosefinding.core.planning.patient import Moment
+from dosefinding.core.state.endings import Stop
+from dosefinding.core.state.look import Look
+from dosefinding.core.state.trials import Trials
 from dosefinding.designs.cohorts import first_size, planned_size, with_cohort_whole
 from dosefinding.designs.decision import Decision
-from dosefinding.designs.opening import bar, open_for_backfill
+from dosefinding.designs.plugin_errors import naming_the_plugin
+from dosefinding.designs.safety_check import bar, open_for_backfill
 from dosefinding.designs.step import decide
 
 _CURVE_POINTS = 400
 
 
-def recommend(standing: Standing, seed: int | None = None) -> Recommendation:
+def recommend(state: TrialState, seed: int | None = None) -> Recommendation:
     """The design's decision on a trial as it is known now. A seed draws among its options."""
-    design, seen = standing.design, standing.seen(standing.timeline.now)
+    design, seen = state.design, state.seen(state.timeline.now)
     begun = bool(seen.enrolled.any())
-    decision = merged(standing.decision(seen), standing.next_size()) if begun else _first(standing)
-    standing = standing.after_look(seen, decision, "")
-    kept = seen.replace(allowed=standing.trials.allowed, closed=standing.trials.closed)
-    look = bar(design, standing.look(with_cohort_whole(design, kept)))
+    decision = merged(state.decision(seen), state.next_size()) if begun else _first(state)
+    state = state.after_look(seen, decision, "")
+    kept = seen.replace(allowed=state.trials.allowed, closed=state.trials.closed)
+    look = bar(design, state.look(with_cohort_whole(design, kept)))
     after = decision.take(np.arange(1)).apply(kept.replace(pending=None))
     slot = int(decision.level[0]) if decision.inserting[0] else None
 
-    options = _options(standing, decision, after)
+    options = _options(state, decision, after)
     actions = [action_of(decision, seen, at) for at in range(len(decision))]
-    chosen = 0 if len(options) < 2 else _drawn(decision, seed, standing.treated)
+    chosen = 0 if len(options) < 2 else _drawn(decision, seed, state.treated)
     action: Action = actions[chosen or 0] if chosen is not None or len({*actions}) == 1 else "draw"
     given = options[chosen] if options and chosen is not None else None
-    reason = f"No patient has been treated, and the trial starts at {standing.name(seen.level[0])}."
+    reason = f"No patient has been treated, and the trial starts at {state.name(seen.level[0])}."
     details: dict[str, Any] = {}
     if begun:
-        with blaming():
-            reason = reasons(standing, seen, look, decision)
-            details = _details(standing, look, slot)
-        details["wait_until"] = _end_of_wait(standing) if action == "wait" else None
+        with naming_the_plugin():
+            reason = reasons(state, seen, look, decision)
+            details = _details(state, look, slot)
+        details["wait_until"] = _end_of_wait(state) if action == "wait" else None
         if action != "stop":
-            _warn_of_assumptions(standing, seen, decision)
-            details["assumes_complete"] = action != "wait" and _latest_is_unfinished(standing)
+            _warn_of_assumptions(state, seen, decision)
+            details["assumes_complete"] = action != "wait" and _latest_is_unfinished(state)
         for level in {*decision.level[_gives_a_dose(decision)].tolist()}:
             warn_of_own_counts(design, after.take(np.arange(1)), seen, level, "is advised")
     elif why := why_start_is_barred(design, seen.plan):
@@ -67,7 +67,7 @@ def recommend(standing: Standing, seed: int | None = None) -> Recommendation:
         details["backfill"] = places_in(seen, open_for_backfill(design, under)[0])
     if action == "wait" and design._awaits_categories:
         details["by_dose"] = {}  # They would count a response that is pending as none.
-    notes = [*standing.stamp()["notes"], *about_renumbering(standing, after)]
+    notes = [*state.stamp()["notes"], *about_renumbering(state, after)]
     if design.pending is None and (seen.enrolled > seen.ascertained)[0, seen.level[0]]:
         notes.append("The probabilities here leave out the patients who are pending.")
     details["notes"] = tuple(notes)
@@ -83,33 +83,33 @@ def recommend(standing: Standing, seed: int | None = None) -> Recommendation:
         reason=reason,
         current_level=place_of(seen, current) if begun else None,
         pending=_by_level(seen, (seen.enrolled - seen.ascertained)[0].tolist(), slot),
-        cohort_size=planned_size(design, seen.plan, standing.cohorts),
+        cohort_size=planned_size(design, seen.plan, state.cohorts),
         target_key=(key.low, key.high),
-        trial=record_of(standing),
-        **about_doses(standing, after, look) | details,
+        trial=record_of(state),
+        **about_doses(state, after, look) | details,
     )
 
 
-def _first(standing: Standing) -> Decision:
-    size = first_size(standing.design, standing.trials.plan)
-    return Decision.staying(standing.trials).replace(cohort_size=np.array([size]))
+def _first(state: TrialState) -> Decision:
+    size = first_size(state.design, state.trials.plan)
+    return Decision.staying(state.trials).replace(cohort_size=np.array([size]))
 
 
 def _gives_a_dose(decision: Decision) -> Array:
     return np.asarray((decision.stop == Stop.RUNNING) & ~decision.waiting)
 
 
-def _latest_is_unfinished(standing: Standing) -> bool:
+def _latest_is_unfinished(state: TrialState) -> bool:
     """Whether the latest cohort lacks patients who were never enrolled, and is not being filled."""
-    is_short_of_some = bool(standing.begun) and is_short(standing, standing.cohorts)
-    return is_short_of_some and not standing.replacements_due()
+    is_short_of_some = bool(state.begun) and is_short(state, state.cohorts)
+    return is_short_of_some and not state.replacements_due()
 
 
-def _options(standing: Standing, decision: Decision, after: Trials) -> tuple[Assignment, ...]:
+def _options(state: TrialState, decision: Decision, after: Trials) -> tuple[Assignment, ...]:
     going = _gives_a_dose(decision)
     columns = (going, decision.level, decision.cohort_size, decision.chance)
     options = tuple(
-        Assignment(place_of(after, level), dose_of(after, level), standing.next_size(size), chance)
+        Assignment(place_of(after, level), dose_of(after, level), state.next_size(size), chance)
         if goes
         else Assignment(None, None, 0, chance)
         for goes, level, size, chance in zip(*(one.tolist() for one in columns), strict=True)
@@ -129,8 +129,8 @@ def _by_level(trials: Trials, values: list[Any], slot: int | None) -> tuple[Any,
     return by_level(trials, values if slot is None else [*values[:slot], 0, *values[slot:]])
 
 
-def _details(standing: Standing, look: Look, slot: int | None) -> dict[str, Any]:
-    design, belief, rule = standing.design, look.here.belief, standing.design.rule
+def _details(state: TrialState, look: Look, slot: int | None) -> dict[str, Any]:
+    design, belief, rule = state.design, look.here.belief, state.design.rule
     edges = tuple(np.linspace(0, 1, _CURVE_POINTS + 1).tolist())
     boundaries = rule.rate_boundaries(look.key) or rule.direction().rate_boundaries(look.key)
     details: dict[str, Any] = {
@@ -157,25 +157,25 @@ def _details(standing: Standing, look: Look, slot: int | None) -> dict[str, Any]
     return details
 
 
-def _end_of_wait(standing: Standing) -> Moment | None:
+def _end_of_wait(state: TrialState) -> Moment | None:
     """The first time at which, with no further DLT, the design stops waiting.
 
     A DLT ascertains its patient sooner, so it cannot make the wait longer. An overdue response
     has no such time.
     """
-    line, design = standing.timeline, standing.design
+    line, design = state.timeline, state.design
     now = line.now + TOLERANCE
-    late = standing.unresolved() if design._awaits_categories else []
+    late = state.unresolved() if design._awaits_categories else []
     if line.clock is None or line.on is None or any(e.start + 1 <= now for e in late):
         return None
     entries = [
         attrs.evolve(e, outcome=0, known=e.start + 1, resolved=e.start + 1)
         if e.known > now or e in late
         else e
-        for e in standing.entries
+        for e in state.entries
     ]
-    trials = standing.seen(line.now).replace(pending=None)
-    supposed = standing.replace(trials=trials, entries=tuple(entries), lost=())
+    trials = state.seen(line.now).replace(pending=None)
+    supposed = state.replace(trials=trials, entries=tuple(entries), lost=())
     times = sorted(
         {time for e in entries for time in (e.known, e.resolved) if now < time < math.inf}
     )
@@ -183,13 +183,13 @@ def _end_of_wait(standing: Standing) -> Moment | None:
     return line.clock.moment(next(free, times[-1]), line.on)
 
 
-def _warn_of_assumptions(standing: Standing, seen: Trials, decision: Decision) -> None:
-    design = standing.design
-    if standing.begun:
-        if _latest_is_unfinished(standing):
+def _warn_of_assumptions(state: TrialState, seen: Trials, decision: Decision) -> None:
+    design = state.design
+    if state.begun:
+        if _latest_is_unfinished(state):
             warn(
-                f"The latest cohort has {len(standing.members(standing.cohorts))} of the plan's "
-                f"{max(standing.sizes)} patients. This advice treats it as full: if it is not, "
+                f"The latest cohort has {len(state.members(state.cohorts))} of the plan's "
+                f"{max(state.sizes)} patients. This advice treats it as full: if it is not, "
                 "finish it first."
             )
         return

@@ -8,11 +8,11 @@ import numpy as np
 from dosefinding.components.posteriors import BetaBinomial
 from dosefinding.components.safety import OverdoseControl
 from dosefinding.conduct.notation import patient_letter
-from dosefinding.conduct.standing import Standing
+from dosefinding.conduct.state import TrialState
 from dosefinding.conduct.wording import name_level
 from dosefinding.core.errors import warn
-from dosefinding.core.look import Look
-from dosefinding.core.trials import Trials
+from dosefinding.core.state.look import Look
+from dosefinding.core.state.trials import Trials
 from dosefinding.designs.design import Design
 
 
@@ -42,12 +42,12 @@ def warn_of_own_counts(design: Design, after: Trials, seen: Trials, level: int, 
     )
 
 
-def about_renumbering(standing: Standing, after: Trials) -> list[str]:
+def about_renumbering(state: TrialState, after: Trials) -> list[str]:
     """A note for a trial that is recorded by level, once an insertion has renumbered the levels."""
-    recorded = [entry.patient for entry in standing.timeline.entries]
+    recorded = [entry.patient for entry in state.timeline.entries]
     if after.grid is None or all(patient.dose is not None for patient in recorded):
         return []
-    cohorts = itertools.groupby(standing.entries, lambda entry: (entry.cohort, entry.dose))
+    cohorts = itertools.groupby(state.entries, lambda entry: (entry.cohort, entry.dose))
     outcomes = " ".join(
         f"@{dose:.5g}{''.join(patient_letter(entry.patient) for entry in same)}"
         for (_, dose), same in cohorts

@@ -4,9 +4,9 @@ from typing import Literal, TypeAlias
 
 import numpy as np
 
-from dosefinding.core.arrays import distinct
-from dosefinding.core.ends import Stop
-from dosefinding.core.trials import Trials
+from dosefinding.core.numerics.arrays import distinct
+from dosefinding.core.state.endings import Stop
+from dosefinding.core.state.trials import Trials
 from dosefinding.designs.decision import Decision
 
 Action: TypeAlias = Literal["escalate", "stay", "deescalate", "insert", "wait", "stop", "draw"]

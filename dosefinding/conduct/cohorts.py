@@ -5,81 +5,79 @@ from collections.abc import Sequence
 
 from dosefinding.conduct.patients import fault
 from dosefinding.conduct.placing import same_dose
-from dosefinding.conduct.standing import Standing
+from dosefinding.conduct.state import TrialState
 from dosefinding.conduct.timeline import Entry
 from dosefinding.core.errors import show, warn
-from dosefinding.core.patient import Patient
+from dosefinding.core.planning.patient import Patient
 from dosefinding.designs.cohorts import titrating
 
 
-def cohort_joined(standing: Standing, rest: Sequence[Entry]) -> int:
+def cohort_joined(state: TrialState, rest: Sequence[Entry]) -> int:
     """The number of the cohort that the first of the remaining patients joins, or 0 for none.
 
     That is the latest cohort, by its label or else by its dose and size; or one in which the
     patient takes the place of another who was lost.
     """
     patient = rest[0].patient
-    if not standing.begun or patient.backfill:
+    if not state.begun or patient.backfill:
         return 0
-    if _is_in_latest(standing, patient):
-        return standing.cohorts
+    if _is_in_latest(state, patient):
+        return state.cohorts
     # With no dates, nothing shows that a later patient came to fill an earlier cohort.
-    first = 1 if standing.timeline.clock is not None else standing.cohorts
-    numbers = range(first, standing.cohorts + 1) if standing.lost else ()
-    return next((number for number in numbers if _replaces(standing, number, rest)), 0)
+    first = 1 if state.timeline.clock is not None else state.cohorts
+    numbers = range(first, state.cohorts + 1) if state.lost else ()
+    return next((number for number in numbers if _replaces(state, number, rest)), 0)
 
 
-def _has_the_dose(standing: Standing, cohort: int, patient: Patient) -> bool:
-    return same_dose(
-        standing.design, standing.trials.plan, standing.begun[cohort - 1].first, patient
-    )
+def _has_the_dose(state: TrialState, cohort: int, patient: Patient) -> bool:
+    return same_dose(state.design, state.trials.plan, state.begun[cohort - 1].first, patient)
 
 
-def _is_in_latest(standing: Standing, patient: Patient) -> bool:
-    if not _has_the_dose(standing, standing.cohorts, patient):
+def _is_in_latest(state: TrialState, patient: Patient) -> bool:
+    if not _has_the_dose(state, state.cohorts, patient):
         return False
-    label = standing.begun[-1].first.cohort
+    label = state.begun[-1].first.cohort
     # The patient who ends a titration may be recorded with those who fill that cohort.
-    if label is not None and not titrating(standing.design, standing.trials)[0]:
+    if label is not None and not titrating(state.design, state.trials)[0]:
         return patient.cohort == label or (patient.cohort is None and not patient.evaluable)
-    return patient.cohort == label and len(standing.members(standing.cohorts)) < max(standing.sizes)
+    return patient.cohort == label and len(state.members(state.cohorts)) < max(state.sizes)
 
 
-def _replaces(standing: Standing, cohort: int, rest: Sequence[Entry]) -> bool:
-    patient, label = rest[0].patient, standing.begun[cohort - 1].first.cohort
-    vacancies = standing.vacancies(cohort, undated_too=True)
-    if not _has_the_dose(standing, cohort, patient):
+def _replaces(state: TrialState, cohort: int, rest: Sequence[Entry]) -> bool:
+    patient, label = rest[0].patient, state.begun[cohort - 1].first.cohort
+    vacancies = state.vacancies(cohort, undated_too=True)
+    if not _has_the_dose(state, cohort, patient):
         return False
     if label is not None and patient.cohort == label:
-        return any(entry.is_lost for entry in standing.members(cohort))
+        return any(entry.is_lost for entry in state.members(cohort))
     if not vacancies:
         return False
     if patient.cohort is None:
-        is_current = _has_the_dose(standing, standing.cohorts, patient)
-        return is_current or not _is_a_whole_cohort(standing, rest)
+        is_current = _has_the_dose(state, state.cohorts, patient)
+        return is_current or not _is_a_whole_cohort(state, rest)
     # Under a label of their own, the last rows may as well begin the next cohort.
     count = sum(one.patient.cohort == patient.cohort and not one.is_lost for one in rest)
-    is_open = count == len(rest) and is_numbered_next(standing, patient.cohort)
-    return cohort == standing.cohorts and count <= vacancies and not is_open
+    is_open = count == len(rest) and is_numbered_next(state, patient.cohort)
+    return cohort == state.cohorts and count <= vacancies and not is_open
 
 
-def _is_a_whole_cohort(standing: Standing, rest: Sequence[Entry]) -> bool:
-    design, plan, first = standing.design, standing.trials.plan, rest[0].patient
+def _is_a_whole_cohort(state: TrialState, rest: Sequence[Entry]) -> bool:
+    design, plan, first = state.design, state.trials.plan, rest[0].patient
     alike = [same_dose(design, plan, first, entry.patient) for entry in rest]
-    size = standing.next_size()
+    size = state.next_size()
     return size > 1 and [*alike, False].index(False) % size == 0
 
 
-def is_numbered_next(standing: Standing, label: object) -> bool:
+def is_numbered_next(state: TrialState, label: object) -> bool:
     """Whether a cohort's label goes on from the latest main cohort's, as C4 does from C3."""
-    before = standing.begun[-1].first.cohort
+    before = state.begun[-1].first.cohort
     old, new = (re.fullmatch(r"(\D*)(\d{1,6})(?:\.0)?", str(one)) for one in (before, label))
     return bool(old and new and old[1] == new[1] and int(new[2]) > int(old[2]))
 
 
-def check_label(standing: Standing, patient: Patient) -> None:
+def check_label(state: TrialState, patient: Patient) -> None:
     """Refuse a new cohort's label if the others have none, or if it has been used before."""
-    firsts = [cohort.first for cohort in standing.begun]
+    firsts = [cohort.first for cohort in state.begun]
     labels = [first.cohort for first in firsts]
     if labels and (patient.cohort is None) != (labels[0] is None):
         blank = patient if patient.cohort is None else firsts[0]
@@ -89,19 +87,19 @@ def check_label(standing: Standing, patient: Patient) -> None:
         raise fault(patient, "cohort", f"{cause}; list patients in order of enrolment")
 
 
-def is_short(standing: Standing, cohort: int) -> bool:
+def is_short(state: TrialState, cohort: int) -> bool:
     """Whether fewer patients were enrolled in a cohort than the design asked for."""
-    count, sizes = len(standing.members(cohort)), standing.begun[cohort - 1].sizes
-    is_expansion = standing.ending is not None and cohort > standing.ending.cohorts
+    count, sizes = len(state.members(cohort)), state.begun[cohort - 1].sizes
+    is_expansion = state.ending is not None and cohort > state.ending.cohorts
     return count < max(sizes) and count not in sizes and not is_expansion
 
 
-def warn_of_short_cohorts(standing: Standing, last: int) -> None:
+def warn_of_short_cohorts(state: TrialState, last: int) -> None:
     """Name the short cohorts, up to the one with a given number."""
     short = [
-        f"cohort {number} has {len(standing.members(number))} of {max(cohort.sizes)}"
-        for number, cohort in enumerate(standing.begun[:last], 1)
-        if is_short(standing, number)
+        f"cohort {number} has {len(state.members(number))} of {max(cohort.sizes)}"
+        for number, cohort in enumerate(state.begun[:last], 1)
+        if is_short(state, number)
     ]
     if short:
         warn(

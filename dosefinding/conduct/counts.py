@@ -7,17 +7,17 @@ import attrs
 import numpy as np
 
 from dosefinding.conduct.departures import warn_if_undefined
-from dosefinding.conduct.standing import Standing
-from dosefinding.core.answers import name_of
-from dosefinding.core.arrays import Array, at_level
-from dosefinding.core.categories import RESPONSES
+from dosefinding.conduct.state import TrialState
 from dosefinding.core.errors import InputError, bad, show, warn
-from dosefinding.core.notation import place_text, read_cell, read_table
-from dosefinding.core.plan import MAX_LEVELS, MAX_PATIENTS, TrialPlan
-from dosefinding.core.settings import setting
-from dosefinding.core.trials import LAST_LEVEL, Trials
+from dosefinding.core.inputs.notation import place_text, read_cell, read_table
+from dosefinding.core.inputs.settings import setting
+from dosefinding.core.numerics.answers import name_of
+from dosefinding.core.numerics.arrays import Array, at_level
+from dosefinding.core.planning.endpoints import RESPONSES
+from dosefinding.core.planning.plan import MAX_LEVELS, MAX_PATIENTS, TrialPlan
+from dosefinding.core.state.trials import LAST_LEVEL, Trials
 from dosefinding.designs.design import Design
-from dosefinding.designs.opening import eliminate
+from dosefinding.designs.safety_check import eliminate
 
 
 def _table(field: str) -> Any:
@@ -96,13 +96,13 @@ class Counts:
 
 def from_counts(
     design: Design, plan: TrialPlan, counts: Counts, needs_level: bool
-) -> Iterator[Standing]:
+) -> Iterator[TrialState]:
     """The standing of a trial with no history, and then others that the counts leave possible."""
     plan = plan.with_levels(counts.shape or len(counts.n), "n")
     design.check_plan(plan)
     _refuse_what_needs_a_history(design, counts)
     levels = _current_levels(plan, counts, needs_level)
-    if needs_level and design._tally.names and counts.responses is None and any(counts.n):
+    if needs_level and design._outcome_kinds.names and counts.responses is None and any(counts.n):
         fix = "give them at each level, as in --responses 0,1,2"
         warn(f"The data have no responses, so none can open a dose for backfill: {fix}.")
     least, most = counts._overlaps()
@@ -117,21 +117,21 @@ def from_counts(
         if counts.responses is not None and trials.counts:
             tables = {"E": counts.responses - both, "B": both}
             trials = trials.replace(counts={k: v[None].astype(np.int32) for k, v in tables.items()})
-        standing = Standing(design, trials)
-        standing = standing.replace(
-            trials=trials.replace(cohorts_left=standing.cohorts_left(standing.treated)),
+        state = TrialState(design, trials)
+        state = state.replace(
+            trials=trials.replace(cohorts_left=state.cohorts_left(state.treated)),
             level_is_known=len(levels) == 1,
         )
-        judged = eliminate(design, design.look(standing.trials), every_level=True).trials
+        judged = eliminate(design, design.look(state.trials), every_level=True).trials
         warn_if_undefined(design, trials, filling=False)
-        yield (standing := standing.narrowed(judged, ""))
+        yield (state := state.narrowed(judged, ""))
         if design.backfill is not None and needs_level:
-            yield from _if_backfilled(standing)
+            yield from _if_backfilled(state)
 
 
-def _if_backfilled(standing: Standing) -> Iterator[Standing]:
+def _if_backfilled(state: TrialState) -> Iterator[TrialState]:
     """The same counts, had a patient been backfilled at each tried lower level in turn."""
-    trials, design = standing.trials, standing.design
+    trials, design = state.trials, state.design
     if trials.plan.cohorts is not None and not trials.cohorts_left:
         warn(
             "Counts do not show who was backfilled, so every patient is counted towards the "
@@ -139,7 +139,7 @@ def _if_backfilled(standing: Standing) -> Iterator[Standing]:
         )
     for level in np.flatnonzero(trials.enrolled[0, : trials.level[0]] > 1):
         one = at_level(np.array([level]), trials.width).astype(trials.enrolled.dtype)
-        yield Standing(design, trials.replace(backfilled=one))
+        yield TrialState(design, trials.replace(backfilled=one))
 
 
 def _current_levels(plan: TrialPlan, counts: Counts, needs_level: bool) -> list[int]:
@@ -172,7 +172,7 @@ def _refuse_what_needs_a_history(design: Design, counts: Counts) -> None:
         if names and part is not design and any(counts.n):
             cause = f"{name_of(part)} remembers {show(names)} from the order of the outcomes"
             raise InputError(f"Counts are not enough for {design.name}: {cause}; {history}.", "n")
-    if others := [name for name in design._tally.names if name not in RESPONSES]:
+    if others := [name for name in design._outcome_kinds.names if name not in RESPONSES]:
         raise InputError(f"Counts do not show the outcomes {show(others)}: {history}.", "n")
     if design._awaits_categories and counts.responses is None:
         fix = "give them at each level, as in --responses 0,1,2"

@@ -6,9 +6,9 @@ from typing import Any, Literal
 
 import attrs
 
-from dosefinding.core.component import Rows
 from dosefinding.core.errors import bad
-from dosefinding.core.space import Place
+from dosefinding.core.interfaces.component import Rows
+from dosefinding.core.planning.space import Place
 from dosefinding.output.reading import Reading
 from dosefinding.output.stamp import Stamped
 from dosefinding.output.text import Page, TextTable

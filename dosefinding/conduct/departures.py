@@ -3,13 +3,13 @@
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array
-from dosefinding.core.ends import Stop
 from dosefinding.core.errors import show, warn
-from dosefinding.core.trials import Trials
+from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.state.endings import Stop
+from dosefinding.core.state.trials import Trials
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
-from dosefinding.designs.opening import eliminate, weighted
+from dosefinding.designs.safety_check import eliminate, weighted
 from dosefinding.designs.step import awaiting, decide
 
 

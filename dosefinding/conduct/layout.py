@@ -7,15 +7,15 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dosefinding.conduct.standing import Standing
+from dosefinding.conduct.state import TrialState
 from dosefinding.conduct.wording import by_level, places_in
-from dosefinding.core.answers import numbers
-from dosefinding.core.categories import RESPONSES
-from dosefinding.core.look import Look
-from dosefinding.core.notation import in_rows
-from dosefinding.core.space import Place
-from dosefinding.core.trials import Trials
-from dosefinding.designs.blame import blaming
+from dosefinding.core.inputs.notation import in_rows
+from dosefinding.core.numerics.answers import numbers
+from dosefinding.core.planning.endpoints import RESPONSES
+from dosefinding.core.planning.space import Place
+from dosefinding.core.state.look import Look
+from dosefinding.core.state.trials import Trials
+from dosefinding.designs.plugin_errors import naming_the_plugin
 from dosefinding.output.stamp import Stamped
 from dosefinding.output.text import TextTable
 
@@ -89,7 +89,7 @@ class AboutDoses(Stamped):
         return self._grid("DLTs / patients", cells)
 
 
-def about_doses(standing: Standing, trials: Trials, look: Look) -> dict[str, Any]:
+def about_doses(state: TrialState, trials: Trials, look: Look) -> dict[str, Any]:
     """The fields of `AboutDoses` for a trial, given the look after its safety check and its bars.
 
     The trial may have one dose more than the look, which is about to be inserted.
@@ -104,16 +104,16 @@ def about_doses(standing: Standing, trials: Trials, look: Look) -> dict[str, Any
 
     by_dose = {}
     # A patient whose response is awaited would count as one who had none.
-    awaits = standing.design._awaits_categories and standing.unresolved()
-    with blaming():
-        for part in () if awaits else standing.design.walk():
+    awaits = state.design._awaits_categories and state.unresolved()
+    with naming_the_plugin():
+        for part in () if awaits else state.design.walk():
             for name, table in part.by_dose(look).items():
                 figures = numbers(part, table, look.trials.y.shape, what=name, blanks=True)
                 by_dose[name] = by_level(trials, widened(figures, np.nan))
     counted = RESPONSES.keys() <= trials.counts.keys()
     # Counts do not show who was backfilled.
-    backfilled = trials.backfilled if standing.entries or not trials.enrolled.any() else None
-    return standing.stamp() | {
+    backfilled = trials.backfilled if state.entries or not trials.enrolled.any() else None
+    return state.stamp() | {
         "shape": plan.shape if plan.two_drugs else (trials.width,),
         "doses": plan.doses if plan.two_drugs else plan.doses and tuple(trials.doses[0].tolist()),
         "doses_b": plan.doses_b,

@@ -8,10 +8,10 @@ design counts, a longer name going in square brackets. `2.3NNT` gives a cell of 
 import re
 from collections.abc import Iterable, Sequence
 
-from dosefinding.core.categories import RESPONSES, Tally
 from dosefinding.core.errors import bad, show
-from dosefinding.core.patient import Patient
-from dosefinding.core.plan import MAX_PATIENTS, label_key
+from dosefinding.core.planning.endpoints import RESPONSES, OutcomeKinds
+from dosefinding.core.planning.patient import Patient
+from dosefinding.core.planning.plan import MAX_PATIENTS, label_key
 
 _PLACE = (
     r"(?:@\s*(?P<dose>[0-9]*\.?[0-9]+(?:e[-+]?[0-9]{1,2})?)"
@@ -26,23 +26,23 @@ def letter_of(name: str) -> str:
 
 
 def parse_outcomes(
-    text: str, labels: Sequence[str] | None = None, tally: Tally | None = None
+    text: str, labels: Sequence[str] | None = None, kinds: OutcomeKinds | None = None
 ) -> tuple[Patient, ...]:
     """The patients of an outcome string. Case and spaces do not matter.
 
-    If the levels have `labels`, the string uses those. `tally` is what the design counts.
+    If the levels have `labels`, the string uses those. `kinds` is what the design counts.
     """
     if len(text) > _LONGEST:
         raise bad("outcomes", text, f"a trial has at most {MAX_PATIENTS} patients")
-    counted = dict(zip(tally.names, tally.toxic, strict=True)) if tally else {}
+    counted = dict(zip(kinds.names, kinds.toxic, strict=True)) if kinds else {}
     toxic = {"N": False, "T": True, **RESPONSES, **counted}
     names = {letter_of(name).upper(): name for name in toxic}
     if "P" not in names and re.search(r"(?i)[0-9][NTEB]*[?P][NTEB?P]*(?![a-z])", text):
         raise bad("outcomes", text, "pending patients need dates, so give a patient file")
     letter = "|".join(map(re.escape, names))
     cohorts = list(_cohorts(text, labels, letter))
-    kinds = [[names[one] for one in re.findall(letter, c["outcomes"].upper())] for c in cohorts]
-    has_responses = bool(RESPONSES.keys() & set(counted).union(*kinds))
+    written = [[names[one] for one in re.findall(letter, c["outcomes"].upper())] for c in cohorts]
+    has_responses = bool(RESPONSES.keys() & set(counted).union(*written))
     has_own, marks = bool(counted.keys() - RESPONSES), any(c["fill"] for c in cohorts)
     return tuple(
         Patient(
@@ -56,7 +56,7 @@ def parse_outcomes(
             cohort=number,
             where=f"outcomes, cohort {number}",
         )
-        for number, (found, outcomes) in enumerate(zip(cohorts, kinds, strict=True), 1)
+        for number, (found, outcomes) in enumerate(zip(cohorts, written, strict=True), 1)
         for name in outcomes
     )
 
@@ -92,9 +92,9 @@ def _by_number(rest: str, labels: Sequence[str], letter: str) -> str:
     raise bad("outcomes", rest, f"start each cohort with one of the labels, {show(labels)}")
 
 
-def letters(tally: Tally, result: Iterable[int]) -> str:
-    """A cohort's patients, from how many had each outcome of a tally."""
-    names = ("N", "T", *tally.names)
+def letters(kinds: OutcomeKinds, result: Iterable[int]) -> str:
+    """A cohort's patients, from how many had each outcome of some kinds."""
+    names = ("N", "T", *kinds.names)
     return "".join(letter_of(name) * count for name, count in zip(names, result, strict=True))
 
 

@@ -3,13 +3,13 @@
 import numpy as np
 
 from dosefinding.components.kernels import NoBorrowing
-from dosefinding.core.arrays import TOLERANCE
 from dosefinding.core.interfaces import Kernel
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.trials import UNLIMITED, Trials
-from dosefinding.designs.blame import blaming
+from dosefinding.core.numerics.arrays import TOLERANCE
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.state.trials import UNLIMITED, Trials
 from dosefinding.designs.design import Design
-from dosefinding.designs.opening import bar
+from dosefinding.designs.plugin_errors import naming_the_plugin
+from dosefinding.designs.safety_check import bar
 
 
 def notes_on(design: Design, plan: TrialPlan) -> tuple[str, ...]:
@@ -30,7 +30,7 @@ def why_start_is_barred(design: Design, plan: TrialPlan) -> str:
     if "doses_barred" not in design.safety.ways_to_close():
         return ""
     trials = design._begun(Trials.start(plan, UNLIMITED))
-    with blaming():
+    with naming_the_plugin():
         if bar(design, design.look(trials)).trials.is_open(trials.level)[0]:
             return ""
     fix = "Start lower, or review the prior" if trials.level[0] else "Review the prior or the doses"

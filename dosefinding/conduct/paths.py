@@ -13,15 +13,15 @@ from dosefinding.conduct.choices import Action, action_of, merged
 from dosefinding.conduct.departures import decide_safely
 from dosefinding.conduct.notation import letters
 from dosefinding.conduct.selecting import complete_data
-from dosefinding.conduct.standing import Standing
+from dosefinding.conduct.state import TrialState
 from dosefinding.conduct.wording import dose_of, place_of, places_in
-from dosefinding.core.categories import Tally
-from dosefinding.core.ends import Stop
 from dosefinding.core.errors import InputError, bad
-from dosefinding.core.notation import place_text
-from dosefinding.core.settings import Bounds, checked
-from dosefinding.core.space import Place
-from dosefinding.core.trials import Trials
+from dosefinding.core.inputs.notation import place_text
+from dosefinding.core.inputs.settings import Bounds, checked
+from dosefinding.core.planning.endpoints import OutcomeKinds
+from dosefinding.core.planning.space import Place
+from dosefinding.core.state.endings import Stop
+from dosefinding.core.state.trials import Trials
 from dosefinding.designs.cohorts import first_size
 from dosefinding.designs.ending import conclude
 from dosefinding.engines.branching import count_results, every_branch, possible_results
@@ -166,60 +166,58 @@ class _Fork:
     asked: int
 
 
-def explore(standing: Standing, depth: int) -> DosePaths:
+def explore(state: TrialState, depth: int) -> DosePaths:
     """The paths through the next `depth` cohorts, each followed in full."""
-    design, trials = standing.design, complete_data(standing, "a list of paths")
-    trials = trials if standing.ending is None else standing.ending.trials
+    design, trials = state.design, complete_data(state, "a list of paths")
+    trials = trials if state.ending is None else state.ending.trials
     depth = checked("depth", depth, int, Bounds(at_least=1, at_most=12))
-    tally = design._tally if design._awaits_categories else Tally()
-    _refuse_too_many(standing, tally, depth)
+    kinds = design._outcome_kinds if design._awaits_categories else OutcomeKinds()
+    _refuse_too_many(state, kinds, depth)
     if trials.enrolled.any():
-        steps, forks = _decide(standing, trials, [()], standing.treated, 0)
+        steps, forks = _decide(state, trials, [()], state.treated, 0)
     else:
         size = first_size(design, trials.plan)
         steps = [PathStep((), "stay", *_place(trials, 0, trials.level[0]), (), size=size or None)]
         forks = [_Fork(trials, [()], 0, size)]
     for ahead in range(depth):
-        standing = standing.replace(resized=standing.resized or any(f.asked for f in forks))
-        sizes = [standing.next_size(fork.asked, fork.treated, ahead) for fork in forks]
+        state = state.replace(resized=state.resized or any(f.asked for f in forks))
+        sizes = [state.next_size(fork.asked, fork.treated, ahead) for fork in forks]
         pairs = list(zip(forks, sizes, strict=True))
-        count = sum(len(fork.trials) * count_results(size, tally) for fork, size in pairs)
+        count = sum(len(fork.trials) * count_results(size, kinds) for fork, size in pairs)
         if count > MAX_PATHS:
             raise _too_many(depth, f"at least {count:,}")
-        found = [_branch(standing, fork, tally, size, ahead + 1) for fork, size in pairs]
+        found = [_branch(state, fork, kinds, size, ahead + 1) for fork, size in pairs]
         steps += [step for some, _ in found for step in some]
         forks = [fork for _, some in found for fork in some]
     steps.sort(key=lambda step: step.outcomes)
-    return DosePaths(steps=tuple(steps), aim=design._aim, **standing.stamp())
+    return DosePaths(steps=tuple(steps), aim=design._aim, **state.stamp())
 
 
 def _too_many(depth: int, count: str) -> InputError:
     return bad("depth", depth, f"that makes {count} paths, and the limit is {MAX_PATHS:,}")
 
 
-def _refuse_too_many(standing: Standing, tally: Tally, depth: int) -> None:
+def _refuse_too_many(state: TrialState, kinds: OutcomeKinds, depth: int) -> None:
     """By the planned sizes, so that the answer is quick."""
     sizes: list[int] = []
-    for ahead in range(min(depth, standing.trials.cohorts_left)):
-        sizes.append(standing.next_size(0, standing.treated + sum(sizes), ahead))
-    count = math.prod(count_results(size, tally) for size in sizes)
-    if count > MAX_PATHS and not standing.design.titration:
+    for ahead in range(min(depth, state.trials.cohorts_left)):
+        sizes.append(state.next_size(0, state.treated + sum(sizes), ahead))
+    count = math.prod(count_results(size, kinds) for size in sizes)
+    if count > MAX_PATHS and not state.design.titration:
         raise _too_many(depth, f"{count:,}")
 
 
 def _branch(
-    standing: Standing, fork: _Fork, tally: Tally, size: int, ahead: int
+    state: TrialState, fork: _Fork, kinds: OutcomeKinds, size: int, ahead: int
 ) -> tuple[list[PathStep], list[_Fork]]:
     treated, label = fork.treated + size, fork.trials.plan.label_of
-    trials, parents, results = every_branch(
-        fork.trials, tally, size, standing.cohorts_left(treated)
-    )
-    written = [letters(tally, result) for result in possible_results(size, len(tally))[0].T]
+    trials, parents, results = every_branch(fork.trials, kinds, size, state.cohorts_left(treated))
+    written = [letters(kinds, result) for result in possible_results(size, len(kinds))[0].T]
     outcomes = [
         (*fork.outcomes[parent], label(fork.trials.level[parent]) + written[result])
         for parent, result in zip(parents, results, strict=True)
     ]
-    return _decide(standing, trials, outcomes, treated, ahead)
+    return _decide(state, trials, outcomes, treated, ahead)
 
 
 def _place(trials: Trials, row: int, level: int) -> tuple[Place | None, Dose | None]:
@@ -227,15 +225,15 @@ def _place(trials: Trials, row: int, level: int) -> tuple[Place | None, Dose | N
 
 
 def _decide(
-    standing: Standing, trials: Trials, outcomes: list[tuple[str, ...]], treated: int, ahead: int
+    state: TrialState, trials: Trials, outcomes: list[tuple[str, ...]], treated: int, ahead: int
 ) -> tuple[list[PathStep], list[_Fork]]:
     """A step for each option of each trial, and the trials that go on."""
-    design = standing.design
-    if ahead == 0 and standing.ending is None:
-        decision = standing.decision(trials)
+    design = state.design
+    if ahead == 0 and state.ending is None:
+        decision = state.decision(trials)
     else:
-        decision = decide_safely(design, trials, standing.departed and standing.ending is None)
-    decision = merged(decision, standing.next_size(0, treated, ahead))
+        decision = decide_safely(design, trials, state.departed and state.ending is None)
+    decision = merged(decision, state.next_size(0, treated, ahead))
     after, running = decision.apply(trials), decision.stop == Stop.RUNNING
     selected = np.full(len(after), -1)
     if len(ended := np.flatnonzero(~running)):

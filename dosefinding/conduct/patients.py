@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import attrs
 
-from dosefinding.core.arrays import TOLERANCE
 from dosefinding.core.errors import InputError, warn
-from dosefinding.core.patient import Moment, Patient
+from dosefinding.core.numerics.arrays import TOLERANCE
+from dosefinding.core.planning.patient import Moment, Patient
 
 _USUAL_WINDOW = 28
 

@@ -6,13 +6,13 @@ import attrs
 import numpy as np
 
 from dosefinding.conduct.patients import fault
-from dosefinding.conduct.standing import Standing
+from dosefinding.conduct.state import TrialState
 from dosefinding.conduct.wording import dose_of, place_of
-from dosefinding.core.arrays import Array
 from dosefinding.core.errors import show
-from dosefinding.core.patient import Patient
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.trials import Trials
+from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.planning.patient import Patient
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.state.trials import Trials
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
 from dosefinding.output.naming import label_of
@@ -47,9 +47,9 @@ def as_placed(patient: Patient, trials: Trials, level: int) -> Patient:
     return attrs.evolve(patient, level=places[0], level_b=places[1], dose=doses[0], dose_b=doses[1])
 
 
-def placed(standing: Standing, decision: Decision | None, patient: Patient) -> Trials:
+def placed(state: TrialState, decision: Decision | None, patient: Patient) -> Trials:
     """The trial at the dose that a patient had, which is inserted if it is new."""
-    trials, design = standing.trials, standing.design
+    trials, design = state.trials, state.design
     if trials.plan.two_drugs:
         return trials.replace(level=np.array([_cell(trials.plan, patient)]))
     grid = trials.doses[0]
@@ -71,7 +71,7 @@ def placed(standing: Standing, decision: Decision | None, patient: Patient) -> T
         return trials.replace(level=np.array([level]))
     dose = np.array([patient.dose])
     as_proposed = abs(proposed - patient.dose) <= DOSE_TOLERANCE * proposed
-    if not as_proposed and (why := _why_not_inserted(standing, dose)):
+    if not as_proposed and (why := _why_not_inserted(state, dose)):
         cause = f"{patient.dose:g} is not among the doses {show(grid.tolist())}, and {why}"
         raise fault(patient, "dose", f"{cause}; correct it or the planned doses")
     return trials.insert(dose).replace(level=trials.slot(dose))
@@ -120,11 +120,11 @@ def _check_level(patient: Patient, drug: str, level: int, plan: TrialPlan) -> No
         raise fault(patient, f"level{drug}", f"{cause}; correct one")
 
 
-def _why_not_inserted(standing: Standing, dose: Array) -> str | None:
-    trials, design = standing.trials, standing.design
+def _why_not_inserted(state: TrialState, dose: Array) -> str | None:
+    trials, design = state.trials, state.design
     if design.insertion is None:
         return "the design inserts none"
-    if not standing.begun:
+    if not state.begun:
         return "nothing is inserted before the first cohort"
     if dose[0] > design.insertion.ceiling(trials.plan) * (1 + DOSE_TOLERANCE):
         return f"the design inserts none above {design.insertion.ceiling(trials.plan):g}"

@@ -4,13 +4,13 @@ import numpy as np
 
 from dosefinding.components.safety import why_kept
 from dosefinding.conduct.patients import called
-from dosefinding.conduct.standing import Standing
+from dosefinding.conduct.state import TrialState
 from dosefinding.conduct.wording import explained, why_barred
-from dosefinding.core.ends import Stop
 from dosefinding.core.interfaces import WAIT
-from dosefinding.core.look import Look
-from dosefinding.core.stopping import stop_reasons
-from dosefinding.core.trials import Trials
+from dosefinding.core.interfaces.stopping import stop_reasons
+from dosefinding.core.state.endings import Stop
+from dosefinding.core.state.look import Look
+from dosefinding.core.state.trials import Trials
 from dosefinding.designs.cohorts import titrating
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.step import awaiting
@@ -19,28 +19,28 @@ _FEWER_EVALUABLE = "If the protocol allows a decision on fewer, give the number 
 _RECORD_THE_LOOK = "From now on, give this day as an earlier look, so that the elimination holds."
 
 
-def reasons(standing: Standing, seen: Trials, look: Look, decision: Decision) -> str:
+def reasons(state: TrialState, seen: Trials, look: Look, decision: Decision) -> str:
     """Why a decision was made. The standing and the look follow its safety check on `seen`."""
-    design, kept = standing.design, standing.trials
+    design, kept = state.design, state.trials
     waits = bool(awaiting(design, seen)[0])
-    if waits and standing.ending is None and decision.stop[0] == Stop.RUNNING:
-        return " ".join(filter(None, [_why_awaiting(standing, seen), _losses(standing)]))
+    if waits and state.ending is None and decision.stop[0] == Stop.RUNNING:
+        return " ".join(filter(None, [_why_awaiting(state, seen), _losses(state)]))
     fresh = bool((kept.eliminated & ~seen.eliminated).any())
     is_gone = bool(kept.eliminated[0, seen.level[0]])
-    sentences = [standing.why_eliminated * (fresh or is_gone), standing.why_removed]
+    sentences = [state.why_eliminated * (fresh or is_gone), state.why_removed]
     sentences.append(why_barred(design, seen, (kept.available & ~look.trials.available)[0]))
-    sentences += _why(standing, look, decision, said_eliminated=fresh or is_gone)
-    if standing.ending is None and not waits and look.trials.is_open(seen.level)[0]:
+    sentences += _why(state, look, decision, said_eliminated=fresh or is_gone)
+    if state.ending is None and not waits and look.trials.is_open(seen.level)[0]:
         sentences.append(why_kept(design.safety, look.here))
     sentences.append(_RECORD_THE_LOOK * (fresh and seen.pending is not None))
     return " ".join(filter(None, sentences))
 
 
-def _losses(standing: Standing) -> str:
+def _losses(state: TrialState) -> str:
     """A sentence on the patients whom the latest cohort has lost, if they are to be replaced."""
-    if not (missing := standing.replacements_due()):
+    if not (missing := state.replacements_due()):
         return ""
-    size = max(standing.sizes)
+    size = max(state.sizes)
     needed = "1 replacement" if missing == 1 else f"{missing} replacements"
     return (
         f"The latest cohort has lost patients who are not evaluable, and has {size - missing} "
@@ -48,15 +48,15 @@ def _losses(standing: Standing) -> str:
     )
 
 
-def _why_awaiting(standing: Standing, seen: Trials) -> str:
+def _why_awaiting(state: TrialState, seen: Trials) -> str:
     assert seen.pending is not None
-    count, design = seen.pending.count.sum(), standing.design
+    count, design = seen.pending.count.sum(), state.design
     if design.backfill is not None:
         return "The next decision waits until every patient of the main cohort is ascertained."
     if not design._awaits_categories:
         who = "1 patient is" if count == 1 else f"{count} of the patients are"
         return f"This design decides on complete data, and {who} pending."
-    names = [called(entry.patient) for entry in standing.unresolved()]
+    names = [called(entry.patient) for entry in state.unresolved()]
     more = f" and {len(names) - 6} more" if len(names) > 6 else ""
     return (
         "This design decides on complete data, responses included, which are pending for "
@@ -64,27 +64,27 @@ def _why_awaiting(standing: Standing, seen: Trials) -> str:
     )
 
 
-def _why(standing: Standing, look: Look, decision: Decision, said_eliminated: bool) -> list[str]:
-    design, trials, stop = standing.design, look.trials, decision.stop[0]
+def _why(state: TrialState, look: Look, decision: Decision, said_eliminated: bool) -> list[str]:
+    design, trials, stop = state.design, look.trials, decision.stop[0]
     if trials.allowed[0] == 0:
         if decision.waiting[0]:
             return ["No dose may be given, unless the pending patients' outcomes change that."]
-        earlier = "" if standing.trials.allowed[0] or said_eliminated else standing.why_eliminated
+        earlier = "" if state.trials.allowed[0] or said_eliminated else state.why_eliminated
         return [earlier, "No dose is left, so the trial stops with no MTD."]
-    if ending := standing.ending:
-        why = _why_stopped(standing, design.look(ending.trials), decision)
+    if ending := state.ending:
+        why = _why_stopped(state, design.look(ending.trials), decision)
         return [f"The trial ended after cohort {ending.cohorts}. Then: {why}"]
     if stop == Stop.SAMPLE_SIZE:
-        patients = f"{standing.treated} patients are enrolled of {trials.plan.patients} planned"
+        patients = f"{state.treated} patients are enrolled of {trials.plan.patients} planned"
         return [
             f"The sample size is reached: {patients}. Select the {design._aim} on complete data."
         ]
 
     is_filled = (decision.level == trials.level[0]) & (decision.stop == Stop.RUNNING)
-    if standing.replacements_due() and is_filled.all() and not decision.waiting[0]:
-        return [_losses(standing), _FEWER_EVALUABLE]
+    if state.replacements_due() and is_filled.all() and not decision.waiting[0]:
+        return [_losses(state), _FEWER_EVALUABLE]
     sentences = []
-    if decision.triggered[0] or (decision.held[0] and _would_insert(standing, look)):
+    if decision.triggered[0] or (decision.held[0] and _would_insert(state, look)):
         assert design.insertion is not None
         sentences.append(explained(look, design.insertion.explain))
         if decision.inserting[0]:
@@ -92,28 +92,24 @@ def _why(standing: Standing, look: Look, decision: Decision, said_eliminated: bo
         if not decision.held[0]:
             sentences.append("That calls for a new dose, but none can be added there.")
     if titrating(design, trials)[0] and trials.is_open(trials.level)[0]:
-        return [_why_titrating(standing, look, decision)]
-    sentences += _why_moving(standing, look, decision, said_eliminated)
+        return [_why_titrating(state, look, decision)]
+    sentences += _why_moving(state, look, decision, said_eliminated)
     if stop != Stop.RUNNING and (decision.stop == stop).all():
         ruled = stop_reasons(design.stopping, look, decision.level[:1])[0] == stop
-        why = (
-            _why_stopped(standing, look, decision)
-            if ruled
-            else _why_no_dose(standing, look, decision)
-        )
+        why = _why_stopped(state, look, decision) if ruled else _why_no_dose(state, look, decision)
         ends = "ends" if stop == Stop.EARLY else f"stops with no {design._aim}"
         sentences.append(f"{why} So the trial {ends}.")
     return sentences
 
 
-def _why_no_dose(standing: Standing, look: Look, decision: Decision) -> str:
+def _why_no_dose(state: TrialState, look: Look, decision: Decision) -> str:
     """Why a trial stops although no stopping rule holds."""
     trials = look.trials
     open_levels = np.flatnonzero(trials.available[0]).tolist()
     if not open_levels:
         return "No dose is open."
     still_open = (
-        f"{', '.join(map(standing.name, open_levels))} {'are' if open_levels[1:] else 'is'} open"
+        f"{', '.join(map(state.name, open_levels))} {'are' if open_levels[1:] else 'is'} open"
     )
     if (
         trials.is_open(decision.level[:1])[0]
@@ -121,45 +117,45 @@ def _why_no_dose(standing: Standing, look: Look, decision: Decision) -> str:
     ):
         return f"The rule finds no dose worth giving, although {still_open}."
     return (
-        f"{standing.name(trials.level[0], True)} may not be given, no lower dose is open, and the "
+        f"{state.name(trials.level[0], True)} may not be given, no lower dose is open, and the "
         f"rule would not go higher, although {still_open}."
     )
 
 
-def _why_titrating(standing: Standing, look: Look, decision: Decision) -> str:
+def _why_titrating(state: TrialState, look: Look, decision: Decision) -> str:
     if decision.waiting[0]:
         return "Titration waits until the latest patient has been followed in full."
     if decision.level[0] != look.trials.level[0]:
         return "There has been no DLT, so titration goes on a level higher."
     cause = "at the first DLT" if look.trials.y.any() else "at its last level"
-    return f"Titration ends {cause}: fill the cohort at {standing.name(decision.level[0])}."
+    return f"Titration ends {cause}: fill the cohort at {state.name(decision.level[0])}."
 
 
-def _why_moving(standing: Standing, look: Look, decision: Decision, said: bool) -> list[str]:
-    design, trials, here = standing.design, look.trials, int(look.trials.level[0])
+def _why_moving(state: TrialState, look: Look, decision: Decision, said: bool) -> list[str]:
+    design, trials, here = state.design, look.trials, int(look.trials.level[0])
     sentences = []
     if trials.eliminated[0, here] and not trials.plan.two_drugs and trials.closed is None:
-        sentences.append(f"The highest dose left is {standing.name(trials.allowed[0] - 1)}.")
+        sentences.append(f"The highest dose left is {state.name(trials.allowed[0] - 1)}.")
         if (decision.level == trials.allowed[0] - 1).all():
             return sentences
     if design.pending is None:
         why = explained(look, design.rule.explain)
     else:
         why = explained(look, lambda look: design.waiting.explain_verdict(look, design.rule))
-    sentences.append(f"{standing.name(here, True)}: {why}")
+    sentences.append(f"{state.name(here, True)}: {why}")
     if decision.held.any():
         return [*sentences, explained(look, design.waiting.explain)]
     if decision.waiting[0]:
         return [*sentences, "The rule waits for the pending patients."]
     if (backfill := design.backfill) is not None and (decision.move < decision.verdict).any():
         return [*sentences, explained(look, lambda look: backfill.explain(look, design.rule))]
-    limits = (_why_limited(standing, look, decision, at, said) for at in range(len(decision)))
+    limits = (_why_limited(state, look, decision, at, said) for at in range(len(decision)))
     return [*sentences, *dict.fromkeys(limits)]
 
 
-def _why_limited(standing: Standing, look: Look, decision: Decision, at: int, said: bool) -> str:
+def _why_limited(state: TrialState, look: Look, decision: Decision, at: int, said: bool) -> str:
     """Why an option is not at the level that the rule asked for."""
-    design, trials = standing.design, look.trials
+    design, trials = state.design, look.trials
     here, verdict, level = trials.level[0], decision.verdict[at], decision.level[at]
     wanted = here + verdict
     if verdict in (0, WAIT) or level == wanted or not trials.is_open(trials.level)[0]:
@@ -172,17 +168,17 @@ def _why_limited(standing: Standing, look: Look, decision: Decision, at: int, sa
     if level != here:
         return ""
     if verdict > 0 and not trials.available[0, top]:
-        earlier = standing.why_eliminated * bool(standing.trials.eliminated[0, top] and not said)
+        earlier = state.why_eliminated * bool(state.trials.eliminated[0, top] and not said)
         return f"That calls for a higher dose. {earlier}".strip()
     if decision.triggered[at] and not design.safety_first:
         return "The dose is held."
     return f"There is no {'higher' if verdict > 0 else 'lower'} dose."
 
 
-def _why_stopped(standing: Standing, look: Look, decision: Decision) -> str:
-    return explained(look, lambda look: standing.design.stopping.explain(look, decision.level[:1]))
+def _why_stopped(state: TrialState, look: Look, decision: Decision) -> str:
+    return explained(look, lambda look: state.design.stopping.explain(look, decision.level[:1]))
 
 
-def _would_insert(standing: Standing, look: Look) -> bool:
-    rule = standing.design.insertion
+def _would_insert(state: TrialState, look: Look) -> bool:
+    rule = state.design.insertion
     return rule is not None and not np.isnan(rule.propose(look)[0])

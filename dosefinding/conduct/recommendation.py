@@ -6,11 +6,11 @@ import attrs
 
 from dosefinding.conduct.choices import Action as Action
 from dosefinding.conduct.layout import AboutDoses, ByLevel
+from dosefinding.conduct.listing import TrialRecord
 from dosefinding.conduct.patients import moment_text
-from dosefinding.conduct.record import TrialRecord
-from dosefinding.core.notation import place_text
-from dosefinding.core.patient import Moment
-from dosefinding.core.space import Place
+from dosefinding.core.inputs.notation import place_text
+from dosefinding.core.planning.patient import Moment
+from dosefinding.core.planning.space import Place
 from dosefinding.output.naming import Dose
 from dosefinding.output.text import Page, TextTable, number
 

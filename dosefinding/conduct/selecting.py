@@ -9,20 +9,20 @@ import scipy
 from dosefinding.conduct.cautions import about_renumbering, warn_of_own_counts
 from dosefinding.conduct.layout import AboutDoses, ByLevel, about_doses
 from dosefinding.conduct.patients import fault, moment_text
-from dosefinding.conduct.standing import Standing
+from dosefinding.conduct.state import TrialState
 from dosefinding.conduct.wording import by_level, dose_of, place_of, why_barred
-from dosefinding.core.answers import numbers
-from dosefinding.core.arrays import Array
-from dosefinding.core.ends import Choice, Stop
 from dosefinding.core.errors import bad, warn
-from dosefinding.core.look import Look
-from dosefinding.core.notation import place_text
-from dosefinding.core.options import boldest_move
-from dosefinding.core.space import Place
-from dosefinding.core.trials import Trials
-from dosefinding.designs.blame import blaming
+from dosefinding.core.inputs.notation import place_text
+from dosefinding.core.numerics.answers import numbers
+from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.planning.space import Place
+from dosefinding.core.state.endings import Choice, Stop
+from dosefinding.core.state.look import Look
+from dosefinding.core.state.options import boldest_move
+from dosefinding.core.state.trials import Trials
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.ending import choose, forbids_selection, last_look, reconsidered
+from dosefinding.designs.plugin_errors import naming_the_plugin
 from dosefinding.output.naming import Dose
 from dosefinding.output.text import Page, TextTable, number
 
@@ -134,93 +134,93 @@ class MtdEstimate(AboutDoses):
         return [*page, TextTable("", [*columns, ""], rows, labels=0)]
 
 
-def complete_data(standing: Standing, purpose: str) -> Trials:
+def complete_data(state: TrialState, purpose: str) -> Trials:
     """The trial, or an error if a patient is still being followed."""
-    line = standing.timeline
-    seen = standing.seen(line.now)
+    line = state.timeline
+    seen = state.seen(line.now)
     count = 0 if seen.pending is None else seen.pending.count.sum()
-    late = standing.unresolved() if standing.design._awaits_categories else []
+    late = state.unresolved() if state.design._awaits_categories else []
     if blank := [entry for entry in late if entry.start + 1 <= line.now]:
         raise fault(blank[0].patient, "response", f"it is blank, and {purpose} needs all; fill it")
     if count or late:
         if line.clock is None or line.on is None:
-            first = next(entry for entry in standing.entries if entry.start + 1 > line.now)
+            first = next(entry for entry in state.entries if entry.start + 1 > line.now)
             cause = f"the patient is still being followed, and {purpose} needs complete follow-up"
             raise fault(first.patient, "weight or followup", cause)
-        end = line.clock.moment(max(entry.start for entry in standing.entries) + 1, line.on)
+        end = line.clock.moment(max(entry.start for entry in state.entries) + 1, line.on)
         fix = (
             f"{purpose} needs complete follow-up, and {len(late) or count} of the patients are "
             f"pending; it is complete by {moment_text(end)}"
         )
         raise bad("on", line.on, fix)
-    return standing.trials
+    return state.trials
 
 
-def _unfinished(standing: Standing, decision: Decision) -> bool:
+def _unfinished(state: TrialState, decision: Decision) -> bool:
     """Without a sample size or a schedule of its own, a design cannot tell when a trial ends."""
-    design, plan = standing.design, standing.trials.plan
+    design, plan = state.design, state.trials.plan
     has_end = plan.cohorts is not None or design.stopping.own_schedule(plan)
-    if not has_end or standing.overran or (decision.stop != Stop.RUNNING).any():
+    if not has_end or state.overran or (decision.stop != Stop.RUNNING).any():
         return False
     warn(
-        f"The trial has not ended: after these {standing.trials.enrolled.sum()} patients, "
+        f"The trial has not ended: after these {state.trials.enrolled.sum()} patients, "
         f"{design.name} would treat more. The selection is from the data so far."
     )
     return True
 
 
-def _ended(standing: Standing, trials: Trials) -> tuple[Standing, Stop, bool]:
+def _ended(state: TrialState, trials: Trials) -> tuple[TrialState, Stop, bool]:
     """The trial as the engines would leave it, why it ended, and whether it is to go on."""
-    design, looked = standing.design, standing.looked
+    design, looked = state.design, state.looked
     if not trials.enrolled.any():
-        return standing, Stop.RUNNING, False
+        return state, Stop.RUNNING, False
     has_ended = looked is not None and not (looked.stop == Stop.RUNNING).any()
     if looked is not None and has_ended:
         decision = reconsidered(design, trials, looked)
     else:
-        decision = standing.decision(trials)
-    interim = _unfinished(standing, decision)
+        decision = state.decision(trials)
+    interim = _unfinished(state, decision)
     if not (decision.stop == Stop.EARLY).any() and not has_ended:
         trials = trials.replace(cohorts_left=0)
-        decision = standing.decision(trials)
+        decision = state.decision(trials)
     checked = design._looks_early and not design.final_check and looked is not None
-    if standing.entries and (standing.departed or not checked):
-        standing = standing.after_look(trials, standing.decision(trials), "")
+    if state.entries and (state.departed or not checked):
+        state = state.after_look(trials, state.decision(trials), "")
     option = np.array([np.argmax(decision.chance * (decision.stop != Stop.RUNNING))])
-    ended = standing.trials.replace(
+    ended = state.trials.replace(
         level=np.minimum(decision.level[option], trials.width - 1),
         memory={name: column[option] for name, column in decision.memory.items()},
         cohorts_left=trials.cohorts_left,
     )
     stop = Stop(decision.stop[option[0]])
     # Whether a dose within reach is left depends on where the trial was.
-    stop = Stop.RUNNING if stop == Stop.NO_DOSE and not standing.level_is_known else stop
-    standing = standing.replace(trials=ended)
-    return standing.narrowed(last_look(design, ended).trials, ""), stop, interim
+    stop = Stop.RUNNING if stop == Stop.NO_DOSE and not state.level_is_known else stop
+    state = state.replace(trials=ended)
+    return state.narrowed(last_look(design, ended).trials, ""), stop, interim
 
 
-def select(standing: Standing) -> MtdEstimate:
+def select(state: TrialState) -> MtdEstimate:
     """The selection after the last cohort's safety check."""
-    design = standing.design
-    standing, stop, interim = _ended(standing, complete_data(standing, "selection"))
-    trials, choice = choose(design, standing.trials)
+    design = state.design
+    state, stop, interim = _ended(state, complete_data(state, "selection"))
+    trials, choice = choose(design, state.trials)
     numbers(design.selection, choice.estimates, trials.y.shape, 0, 1, "an estimate", blanks=True)
     is_chosen = trials.enrolled.any() and not forbids_selection(np.array(stop))
     level = int(choice.level[0]) if is_chosen else -1
-    if (ending := standing.ending) is not None:
+    if (ending := state.ending) is not None:
         level = int(choose(design, ending.decision.apply(ending.trials))[1].level[0])
     look = design.look(trials)
-    with blaming():
-        belief, reason = design.selection.belief(look), _reason(standing, look, choice, level, stop)
-    fields = about_doses(standing, standing.trials, look)
+    with naming_the_plugin():
+        belief, reason = design.selection.belief(look), _reason(state, look, choice, level, stop)
+    fields = about_doses(state, state.trials, look)
     for name, scores in choice.scores.items():
         checked = numbers(design.selection, scores, trials.y.shape, what=name, blanks=True)
         fields["by_dose"][name] = by_level(trials, checked[0])
-    fields["notes"] += tuple(about_renumbering(standing, standing.trials))
+    fields["notes"] += tuple(about_renumbering(state, state.trials))
     reached = None
     if level >= 0:
         warn_of_own_counts(design, trials, trials, level, "is selected")
-        reached = _is_reached(standing, trials, choice, level) if design._aim == "MTD" else None
+        reached = _is_reached(state, trials, choice, level) if design._aim == "MTD" else None
     if reached is False:
         reason += (
             " The design would still escalate from this dose, so the MTD may lie above the doses "
@@ -262,21 +262,21 @@ def exact_interval(n: Array, y: Array) -> tuple[Array, Array]:
     return np.where(n > 0, lower, np.nan), np.where(n > 0, upper, np.nan)
 
 
-def _is_reached(standing: Standing, trials: Trials, choice: Choice, level: int) -> bool:
+def _is_reached(state: TrialState, trials: Trials, choice: Choice, level: int) -> bool:
     """Whether the selected dose is not the top one, or the design would not escalate from it."""
     if level < trials.size[0] - 1:
         return True
-    look = standing.design.look(trials.replace(level=np.array([level])))
-    rule = standing.design.rule.direction()
-    with blaming():
+    look = state.design.look(trials.replace(level=np.array([level])))
+    rule = state.design.rule.direction()
+    with naming_the_plugin():
         if boldest_move(rule.decide(look), look.trials.level)[0] > 0:
             return False
     # A model's rule names the best of the doses that there are, and so never asks for a higher one.
     return bool(rule.rate_boundaries(look.key)) or not choice.estimates[0, level] < look.key.low
 
 
-def _reason(standing: Standing, look: Look, choice: Choice, level: int, stop: Stop) -> str:
-    design, trials = standing.design, look.trials
+def _reason(state: TrialState, look: Look, choice: Choice, level: int, stop: Stop) -> str:
+    design, trials = state.design, look.trials
     if not trials.enrolled.any():
         reason = "No patient has been treated."
     elif trials.allowed[0] == 0:
@@ -286,18 +286,18 @@ def _reason(standing: Standing, look: Look, choice: Choice, level: int, stop: St
         reason = f"The design stops this trial {cause}, and then selects none."
     elif level < 0:
         reason = "No dose that is left qualifies."
-    elif standing.ending is not None:
+    elif state.ending is not None:
         reason = (
-            f"{standing.name(level, True)} was chosen when the trial ended, after "
-            f"cohort {standing.ending.cohorts}. The figures here include the expansion."
+            f"{state.name(level, True)} was chosen when the trial ended, after "
+            f"cohort {state.ending.cohorts}. The figures here include the expansion."
         )
     else:
         bound = "the target" if design._aim == "MTD" else "the highest acceptable"
         reason = (
-            f"{standing.name(level, True)} has an estimated DLT rate of "
+            f"{state.name(level, True)} has an estimated DLT rate of "
             f"{number(choice.estimates[0, level], 3)}, and {bound} is {trials.target:g}."
         )
-    barred = why_barred(design, standing.trials, (standing.trials.available & ~trials.available)[0])
+    barred = why_barred(design, state.trials, (state.trials.available & ~trials.available)[0])
     rule = design.selection.describe(look.key) if trials.allowed[0] else ""
-    closed = (standing.why_eliminated, standing.why_removed, barred)
+    closed = (state.why_eliminated, state.why_removed, barred)
     return " ".join(filter(None, [reason, *closed, rule]))

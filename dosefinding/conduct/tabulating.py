@@ -11,20 +11,20 @@ from dosefinding.components.pending import UniformWeights
 from dosefinding.conduct.decision_table import WORDS, Boundary, DecisionTable, FollowUpRule
 from dosefinding.conduct.notes import notes_on
 from dosefinding.conduct.wording import place_of
-from dosefinding.core.arrays import Array, below
-from dosefinding.core.component import Rows
 from dosefinding.core.errors import InputError, bad, show
+from dosefinding.core.inputs.settings import Bounds, checked
 from dosefinding.core.interfaces import WAIT
-from dosefinding.core.pending import Pending
-from dosefinding.core.plan import MAX_PATIENTS, TrialPlan
-from dosefinding.core.settings import Bounds, checked
-from dosefinding.core.trials import UNLIMITED, Trials
-from dosefinding.designs.blame import blaming
+from dosefinding.core.interfaces.component import Rows
+from dosefinding.core.numerics.arrays import Array, below
+from dosefinding.core.planning.plan import MAX_PATIENTS, TrialPlan
+from dosefinding.core.state.pending import Pending
+from dosefinding.core.state.trials import UNLIMITED, Trials
 from dosefinding.designs.cohorts import planned_size
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design, selection_for
 from dosefinding.designs.ending import forbids_selection
-from dosefinding.designs.opening import bar, eliminate, weighted
+from dosefinding.designs.plugin_errors import naming_the_plugin
+from dosefinding.designs.safety_check import bar, eliminate, weighted
 from dosefinding.designs.step import decide
 from dosefinding.engines.observing import JUST_ENROLLED
 
@@ -71,12 +71,12 @@ class _Dose:
 def _direction_on_a_grid(design: Design, trials: Trials) -> Decision:
     """The step wants a cell, where a table gives only the way: up, down or neither."""
     look = eliminate(design, design.look(weighted(design, trials)), every_level=False)
-    made = Decision.staying(look.trials)
+    decision = Decision.staying(look.trials)
     if trials.pending is None:
-        return made.replace(verdict=np.asarray(design.rule.decide(look)))
+        return decision.replace(verdict=np.asarray(design.rule.decide(look)))
     verdict = np.asarray(design.waiting.verdict(look, design.rule))
     move = design.waiting.review(look, design.rule, verdict, (verdict > 0) & (verdict != WAIT))
-    return made.replace(verdict=verdict, held=move != verdict, waiting=move == WAIT)
+    return decision.replace(verdict=verdict, held=move != verdict, waiting=move == WAIT)
 
 
 def _as_tabulated(design: Design, plan: TrialPlan) -> tuple[Design, list[str]]:
@@ -191,7 +191,7 @@ def build_table(
 
 def _own_tables(design: Design, plan: TrialPlan, max_n: int) -> dict[str, Rows]:
     look = design.look(design._begun(Trials.start(plan, UNLIMITED)))
-    with blaming():
+    with naming_the_plugin():
         found = [part.tables(look, max_n) for part in design.walk()]
     return {title: [*map(dict, rows)] for some in found for title, rows in some.items()}
 
@@ -250,13 +250,15 @@ def _conditions(dose: _Dose, n: Array, y: Array, letters: Array, placed: bool) -
 
 def _not_shown(dose: _Dose, n: Array, y: Array, letters: Array) -> Iterator[str]:
     """What the step does at these counts that no letter says, each with the first example."""
-    made = dose.decision(trials := dose.trials(n, y))
-    is_left = trials.replace(allowed=made.allowed, closed=made.closed).is_open(made.level)
+    decision = dose.decision(trials := dose.trials(n, y))
+    is_left = trials.replace(allowed=decision.allowed, closed=decision.closed).is_open(
+        decision.level
+    )
     unsaid = {
-        "that a move can be by more than one level": (abs(made.verdict) > 1)
-        & (made.verdict != WAIT),
-        "the size that the rule gives the next cohort": made.cohort_size > 0,
-        "that the trial can stop with no dose selected": forbids_selection(made.stop) & is_left,
+        "that a move can be by more than one level": (abs(decision.verdict) > 1)
+        & (decision.verdict != WAIT),
+        "the size that the rule gives the next cohort": decision.cohort_size > 0,
+        "that the trial can stop with no dose selected": forbids_selection(decision.stop) & is_left,
     }
     for what, where in unsaid.items():
         if len(at := np.flatnonzero(where & (letters != "X"))):

@@ -17,13 +17,13 @@ from dosefinding.conduct.patients import (
     why_left_out,
     with_time,
 )
-from dosefinding.core.arrays import TOLERANCE
 from dosefinding.core.errors import InputError, bad, show, warn
-from dosefinding.core.from_r import from_r
-from dosefinding.core.patient import Moment, Patient
-from dosefinding.core.plan import MAX_PATIENTS
-from dosefinding.core.settings import Bounds, checked
-from dosefinding.core.units import in_days, split_time
+from dosefinding.core.inputs.from_r import from_r
+from dosefinding.core.inputs.settings import Bounds, checked
+from dosefinding.core.inputs.units import in_days, split_time
+from dosefinding.core.numerics.arrays import TOLERANCE
+from dosefinding.core.planning.patient import Moment, Patient
+from dosefinding.core.planning.plan import MAX_PATIENTS
 from dosefinding.output.reading import Reading
 
 LateDlts: TypeAlias = Literal["count", "ignore"]
@@ -88,7 +88,7 @@ class Entry:
         start, known: When the patient was enrolled, and when ascertained or lost.
         is_lost: Whether the patient turned out not to be evaluable.
         late_dlt: When a DLT came that is counted although the window was over.
-        outcome, resolved: Its number in the design's tally, and when its category is seen.
+        outcome, resolved: The number of its kind of outcome, and when that kind is seen.
         dose, cohort: The dose on the working grid, and the main cohort's number; 0 if backfilled.
     """
 

@@ -6,13 +6,13 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array
-from dosefinding.core.look import Evidence, Look
-from dosefinding.core.notation import in_rows
-from dosefinding.core.space import Place
-from dosefinding.core.trials import Trials
+from dosefinding.core.inputs.notation import in_rows
+from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.planning.space import Place
+from dosefinding.core.state.look import Evidence, Look
+from dosefinding.core.state.trials import Trials
 from dosefinding.designs.design import Design
-from dosefinding.designs.opening import weighted
+from dosefinding.designs.safety_check import weighted
 from dosefinding.output.naming import Dose, dose_text, level_text, relabelled
 
 

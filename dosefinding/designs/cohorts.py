@@ -6,12 +6,12 @@ import itertools
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array, pick
 from dosefinding.core.interfaces import WAIT
-from dosefinding.core.look import Look
-from dosefinding.core.options import Option
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.trials import Trials
+from dosefinding.core.numerics.arrays import Array, pick
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.state.look import Look
+from dosefinding.core.state.options import Option
+from dosefinding.core.state.trials import Trials
 from dosefinding.designs.design import Design
 
 

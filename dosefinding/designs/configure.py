@@ -12,8 +12,8 @@ import attrs
 from dosefinding.components.function_rule import FunctionRule
 from dosefinding.components.limits import EscalationLimit
 from dosefinding.core.errors import InputError, bad, unknown
+from dosefinding.core.inputs.settings import Bounds, alternatives, checked, field_types
 from dosefinding.core.interfaces import KINDS, Component
-from dosefinding.core.settings import Bounds, alternatives, checked, field_types
 from dosefinding.designs.design import Design, selection_for
 from dosefinding.designs.registry import registry
 from dosefinding.designs.user_code import IN_FILE, from_file

@@ -6,15 +6,15 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dosefinding.core.answers import flags, integers, name_of, numbers
-from dosefinding.core.arrays import Array
-from dosefinding.core.copying import rebuilt
-from dosefinding.core.ends import Stop
 from dosefinding.core.errors import ComponentError
 from dosefinding.core.interfaces import STAY, WAIT
-from dosefinding.core.options import Answer, Option, options_in
-from dosefinding.core.plan import MAX_PATIENTS
-from dosefinding.core.trials import Trials
+from dosefinding.core.numerics.answers import flags, integers, name_of, numbers
+from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.planning.plan import MAX_PATIENTS
+from dosefinding.core.state.copying import rebuilt
+from dosefinding.core.state.endings import Stop
+from dosefinding.core.state.options import Answer, Option, options_in
+from dosefinding.core.state.trials import Trials
 
 
 @attrs.frozen(eq=False, kw_only=True, slots=False)
@@ -111,12 +111,18 @@ class Decision:
     @staticmethod
     def merge(parts: Sequence[tuple[Array, "Decision"]]) -> "Decision":
         """One decision from several, each on the given rows of a batch."""
-        made = [one.replace(trial=rows[one.trial]) for rows, one in parts]
-        closed = [one.closed if one.closed is not None else 0 * one.trial for one in made]
+        decisions = [one.replace(trial=rows[one.trial]) for rows, one in parts]
+        closed = [one.closed if one.closed is not None else 0 * one.trial for one in decisions]
         whole = Decision(
-            closed=np.concatenate(closed) if any(one.closed is not None for one in made) else None,
-            memory={k: np.concatenate([one.memory[k] for one in made]) for k in made[0].memory},
-            **{name: np.concatenate([getattr(one, name) for one in made]) for name in _COLUMNS},
+            closed=np.concatenate(closed)
+            if any(one.closed is not None for one in decisions)
+            else None,
+            memory={
+                k: np.concatenate([one.memory[k] for one in decisions]) for k in decisions[0].memory
+            },
+            **{
+                name: np.concatenate([getattr(one, name) for one in decisions]) for name in _COLUMNS
+            },
         )
         return whole.take(whole.trial.argsort(kind="stable"))
 

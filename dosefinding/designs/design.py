@@ -14,10 +14,8 @@ from dosefinding.components.posteriors import BetaBinomial
 from dosefinding.components.safety import OverdoseControl
 from dosefinding.components.selection import IsotonicSelection
 from dosefinding.components.stopping import PatientLimit
-from dosefinding.core.answers import integers
-from dosefinding.core.belief import TargetKey
-from dosefinding.core.categories import Tally
 from dosefinding.core.errors import InputError, bad, warn
+from dosefinding.core.inputs.settings import checked, setting
 from dosefinding.core.interfaces import (
     BackfillRule,
     Component,
@@ -31,11 +29,13 @@ from dosefinding.core.interfaces import (
     StoppingRule,
     WaitingRule,
 )
-from dosefinding.core.look import Look
-from dosefinding.core.plan import MAX_PATIENTS, TrialPlan, label_key
-from dosefinding.core.settings import checked, setting
-from dosefinding.core.trials import Trials
-from dosefinding.core.truth import Utility
+from dosefinding.core.interfaces.truth import Utility
+from dosefinding.core.numerics.answers import integers
+from dosefinding.core.planning.endpoints import OutcomeKinds
+from dosefinding.core.planning.plan import MAX_PATIENTS, TrialPlan, label_key
+from dosefinding.core.state.belief import TargetKey
+from dosefinding.core.state.look import Look
+from dosefinding.core.state.trials import Trials
 from dosefinding.designs.misspelling import warn_of_misspelling
 from dosefinding.output.naming import level_text
 from dosefinding.output.text import TextTable
@@ -151,7 +151,7 @@ class Design(Component):
         clashes = [
             (
                 "insertion",
-                self.insertion and self._tally.names,
+                self.insertion and self._outcome_kinds.names,
                 f"{reads} knows nothing of new doses",
             ),
             ("pending", self.pending and self._awaits_categories, f"{reads} waits for all of them"),
@@ -172,9 +172,9 @@ class Design(Component):
         return next((part for part in self.walk() if isinstance(part, Utility)), None)
 
     @cached_property
-    def _tally(self) -> Tally:
+    def _outcome_kinds(self) -> OutcomeKinds:
         """The outcomes that the design tells apart."""
-        return Tally.of(part.categories() for part in self.walk())
+        return OutcomeKinds.of(part.categories() for part in self.walk())
 
     @cached_property
     def _has_complete_categories(self) -> bool:
@@ -209,12 +209,12 @@ class Design(Component):
     def _remembering(self) -> tuple[Component, ...]:
         return tuple(part for part in self.walk() if part is not self and part.first_memory())
 
-    def _begun(self, trials: Trials, tally: Tally | None = None) -> Trials:
+    def _begun(self, trials: Trials, kinds: OutcomeKinds | None = None) -> Trials:
         """Trials with the memory, and the empty tables, that the design starts from."""
         nobody = np.zeros_like(trials.enrolled)
         return trials.replace(
             memory={name: np.full(len(trials), at) for name, at in self.first_memory().items()},
-            counts=dict.fromkeys((tally or self._tally).names, nobody),
+            counts=dict.fromkeys((kinds or self._outcome_kinds).names, nobody),
             backfilled=None if self.backfill is None else nobody,
         )
 
@@ -340,7 +340,7 @@ class Design(Component):
     def why_no_grid(self) -> str | None:
         if self.insertion is not None:
             return "doses are inserted only into one drug's list"
-        if self._tally.names or self.backfill is not None:
+        if self._outcome_kinds.names or self.backfill is not None:
             return "responses and backfill are for one drug only"
         parts = [part for part in self.settings().values() if isinstance(part, Component)]
         return next(filter(None, (part.why_no_grid() for part in (self.rule, *parts))), None)

@@ -3,16 +3,16 @@
 import attrs
 import numpy as np
 
-from dosefinding.core.answers import flags, integers
-from dosefinding.core.arrays import Array
-from dosefinding.core.ends import Choice, Endings, Stop
-from dosefinding.core.look import Look
-from dosefinding.core.stopping import stop_reasons
-from dosefinding.core.trials import Trials
-from dosefinding.designs.blame import blaming
+from dosefinding.core.interfaces.stopping import stop_reasons
+from dosefinding.core.numerics.answers import flags, integers
+from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.state.endings import Choice, Endings, Stop
+from dosefinding.core.state.look import Look
+from dosefinding.core.state.trials import Trials
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
-from dosefinding.designs.opening import bar, eliminate
+from dosefinding.designs.plugin_errors import naming_the_plugin
+from dosefinding.designs.safety_check import bar, eliminate
 
 
 def forbids_selection(stop: Array) -> Array:
@@ -20,23 +20,23 @@ def forbids_selection(stop: Array) -> Array:
     return np.asarray((stop == Stop.TOXICITY) | (stop == Stop.NO_DOSE))
 
 
-def reconsidered(design: Design, trials: Trials, made: Decision) -> Decision:
+def reconsidered(design: Design, trials: Trials, decision: Decision) -> Decision:
     """A decision made with patients pending, given the same trials on complete data.
 
     Where it ended a trial, a stopping rule that forbids selection is part of the final check.
     """
     if not design.final_check or design.stopping.stop_reason() == Stop.EARLY:
-        return made
-    ended = np.flatnonzero((made.stop == Stop.EARLY) | (made.stop == Stop.SAMPLE_SIZE))
+        return decision
+    ended = np.flatnonzero((decision.stop == Stop.EARLY) | (decision.stop == Stop.SAMPLE_SIZE))
     if not len(ended):
-        return made
-    last, stop = made.take(ended), made.stop.copy()
+        return decision
+    last, stop = decision.take(ended), decision.stop.copy()
     trials = trials.take(last.trial).replace(allowed=last.allowed, closed=last.closed)
-    with blaming():
+    with naming_the_plugin():
         look = bar(design, eliminate(design, design.look(trials), every_level=True))
         reason = stop_reasons(design.stopping, look, last.level)
     stop[ended] = np.where(forbids_selection(reason), reason, last.stop)
-    return made.replace(stop=stop)
+    return decision.replace(stop=stop)
 
 
 def last_look(design: Design, trials: Trials) -> Look:
@@ -48,7 +48,7 @@ def last_look(design: Design, trials: Trials) -> Look:
 
 def choose(design: Design, trials: Trials) -> tuple[Trials, Choice]:
     """Finished trials with only the doses open that can be selected, and the choice of each."""
-    with blaming(trials, lambda rows: _choose(design, trials.take(rows))):
+    with naming_the_plugin(trials, lambda rows: _choose(design, trials.take(rows))):
         return _choose(design, trials)
 
 

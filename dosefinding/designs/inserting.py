@@ -2,40 +2,46 @@
 
 import numpy as np
 
-from dosefinding.core.answers import numbers
-from dosefinding.core.arrays import Array, pick
 from dosefinding.core.interfaces import STAY
-from dosefinding.core.look import Look
+from dosefinding.core.numerics.answers import numbers
+from dosefinding.core.numerics.arrays import Array, pick
+from dosefinding.core.state.look import Look
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
-from dosefinding.designs.opening import bar, eliminate_untried
+from dosefinding.designs.safety_check import bar, eliminate_untried
 
 
-def insert(design: Design, unchecked: Look, look: Look, made: Decision) -> tuple[Look, Decision]:
+def insert(
+    design: Design, unchecked: Look, look: Look, decision: Decision
+) -> tuple[Look, Decision]:
     """The dose to insert, if any. Without `safety_first`, a trigger undoes the safety check."""
     if design.insertion is None:
-        return look, made
+        return look, decision
     wanted = _proposed(design, look if design.safety_first else unchecked)
-    made = made.replace(triggered=~np.isnan(wanted))
+    decision = decision.replace(triggered=~np.isnan(wanted))
     if look.trials.cohorts_left == 0:
-        return look, made
+        return look, decision
     if not design.safety_first:
         before = unchecked.trials.allowed
-        look = look.allowing(np.where(made.triggered, before, look.trials.allowed))
-        made = made.replace(allowed=np.where(made.triggered, before, made.allowed))
+        look = look.allowing(np.where(decision.triggered, before, look.trials.allowed))
+        decision = decision.replace(allowed=np.where(decision.triggered, before, decision.allowed))
     doses = design.pharmacy.prepare(look.trials, np.where(np.isinf(wanted), np.nan, wanted))
-    return look, made.replace(new_dose=np.where(_may_be_given(design, look, doses), doses, np.nan))
+    return look, decision.replace(
+        new_dose=np.where(_may_be_given(design, look, doses), doses, np.nan)
+    )
 
 
-def go_to_new_dose(design: Design, look: Look, made: Decision) -> Decision:
+def go_to_new_dose(design: Design, look: Look, decision: Decision) -> Decision:
     """A new dose takes the place of the rule's move. Without `safety_first`, a trigger holds it."""
     trials = look.trials
     if design.insertion is None or trials.cohorts_left == 0:
-        return made
-    move = made.move if design.safety_first else np.where(made.triggered, STAY, made.move)
-    upwards = made.new_dose > pick(trials.doses, trials.level)
-    move = np.where(made.inserting, np.where(upwards, 1, -1), move)
-    return made.replace(move=move, stop=made.stop * ~made.inserting)
+        return decision
+    move = (
+        decision.move if design.safety_first else np.where(decision.triggered, STAY, decision.move)
+    )
+    upwards = decision.new_dose > pick(trials.doses, trials.level)
+    move = np.where(decision.inserting, np.where(upwards, 1, -1), move)
+    return decision.replace(move=move, stop=decision.stop * ~decision.inserting)
 
 
 def _proposed(design: Design, look: Look) -> Array:

@@ -11,8 +11,8 @@ from typing import Any, TypeAlias
 import attrs
 
 from dosefinding.core.errors import InputError, bad
+from dosefinding.core.inputs.settings import alternatives, checked, files_from
 from dosefinding.core.interfaces import KINDS, DecisionRule, Metric
-from dosefinding.core.settings import alternatives, checked, files_from
 from dosefinding.designs.configure import Setting, build_component, configure, settings_of
 from dosefinding.designs.design import Design
 from dosefinding.designs.registry import registry

@@ -4,9 +4,9 @@ import difflib
 import inspect
 from functools import lru_cache
 
-from dosefinding.core.answers import is_ours
-from dosefinding.core.component import Component
 from dosefinding.core.errors import warn
+from dosefinding.core.interfaces.component import Component
+from dosefinding.core.numerics.answers import is_ours
 from dosefinding.designs.user_code import nested_code
 
 _ALIKE = 0.85

@@ -9,7 +9,7 @@ import pluggy
 
 from dosefinding.core.errors import InputError, unknown, warn
 from dosefinding.core.interfaces import KINDS, Component, Metric
-from dosefinding.core.scenario import Scenario
+from dosefinding.core.planning.scenario import Scenario
 from dosefinding.core.version import __version__
 from dosefinding.designs.design import Design
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from dosefinding.core.errors import InputError, bad, unknown
-from dosefinding.core.settings import files_from
+from dosefinding.core.inputs.settings import files_from
 from dosefinding.designs.configure import build_component, composition_of, configure
 from dosefinding.designs.design import Design
 from dosefinding.output.atomic import write_whole

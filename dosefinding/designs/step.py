@@ -9,26 +9,26 @@ from functools import partial
 
 import numpy as np
 
-from dosefinding.core.answers import integers, name_of
-from dosefinding.core.arrays import Array, pick
-from dosefinding.core.ends import Stop
 from dosefinding.core.errors import ComponentError
 from dosefinding.core.interfaces import STAY, WAIT
-from dosefinding.core.look import Look
-from dosefinding.core.options import Answer
-from dosefinding.core.stopping import stop_reasons
-from dosefinding.core.trials import Trials
+from dosefinding.core.interfaces.stopping import stop_reasons
+from dosefinding.core.numerics.answers import integers, name_of
+from dosefinding.core.numerics.arrays import Array, pick
+from dosefinding.core.state.endings import Stop
+from dosefinding.core.state.look import Look
+from dosefinding.core.state.options import Answer
+from dosefinding.core.state.trials import Trials
 from dosefinding.designs import cohorts
-from dosefinding.designs.blame import blaming
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
 from dosefinding.designs.inserting import go_to_new_dose, insert
-from dosefinding.designs.opening import bar, eliminate, weighted
+from dosefinding.designs.plugin_errors import naming_the_plugin
+from dosefinding.designs.safety_check import bar, eliminate, weighted
 
 
 def decide(design: Design, trials: Trials) -> Decision:
     """The design's options for each trial. Pending patients' weights are shares of the window."""
-    with blaming(trials, lambda rows: _decide(design, trials.take(rows))):
+    with naming_the_plugin(trials, lambda rows: _decide(design, trials.take(rows))):
         return _decide(design, trials)
 
 
@@ -44,18 +44,18 @@ def _decide(design: Design, trials: Trials) -> Decision:
 
 def _follow_the_rule(design: Design, trials: Trials) -> Decision:
     unchecked = design.look(weighted(design, cohorts.with_cohort_whole(design, trials)))
-    look, made = _check_safety(design, unchecked)
-    look, made = insert(design, unchecked, look, made)
-    look, made = _spread(design.rule, _verdict(design, look), look, made)
+    look, decision = _check_safety(design, unchecked)
+    look, decision = insert(design, unchecked, look, decision)
+    look, decision = _spread(design.rule, _verdict(design, look), look, decision)
     for stage in (go_to_new_dose, _heed_backfill, _hold, _place, _stop, _conclude):
-        made = stage(design, look, made)
-    return made
+        decision = stage(design, look, decision)
+    return decision
 
 
 def _titrate(design: Design, trials: Trials) -> Decision:
-    look, made = _check_safety(design, design.look(weighted(design, trials)))
-    look, made = _spread("Titration", cohorts.titration_options(design, look), look, made)
-    return _conclude(design, look, _place(design, look, made))
+    look, decision = _check_safety(design, design.look(weighted(design, trials)))
+    look, decision = _spread("Titration", cohorts.titration_options(design, look), look, decision)
+    return _conclude(design, look, _place(design, look, decision))
 
 
 def _wait(design: Design, trials: Trials) -> Decision:
@@ -77,28 +77,32 @@ def _verdict(design: Design, look: Look) -> Answer:
     return design.waiting.verdict(look, design.rule)
 
 
-def _spread(source: object, answer: Answer, look: Look, made: Decision) -> tuple[Look, Decision]:
+def _spread(
+    source: object, answer: Answer, look: Look, decision: Decision
+) -> tuple[Look, Decision]:
     """From here on, the look and the decision have a row for each option."""
-    made = made.following(source, answer, look.trials)
-    return look if len(made) == len(look) else look.suppose(look.trials.take(made.trial)), made
+    decision = decision.following(source, answer, look.trials)
+    return look if len(decision) == len(look) else look.suppose(
+        look.trials.take(decision.trial)
+    ), decision
 
 
-def _heed_backfill(design: Design, look: Look, made: Decision) -> Decision:
+def _heed_backfill(design: Design, look: Look, decision: Decision) -> Decision:
     """Backfilled patients' outcomes may lower the move."""
     if design.backfill is None:
-        return made
-    reviewed = design.backfill.review(look, design.rule, made.move.copy())
-    lowered = np.minimum(integers(design.backfill, reviewed, made.move.shape), made.move)
-    return made.replace(move=np.where(made.move == WAIT, WAIT, lowered))
+        return decision
+    reviewed = design.backfill.review(look, design.rule, decision.move.copy())
+    lowered = np.minimum(integers(design.backfill, reviewed, decision.move.shape), decision.move)
+    return decision.replace(move=np.where(decision.move == WAIT, WAIT, lowered))
 
 
-def _hold(design: Design, look: Look, made: Decision) -> Decision:
+def _hold(design: Design, look: Look, decision: Decision) -> Decision:
     """With patients pending, the waiting rule may hold any move but one off a closed dose."""
     if design.pending is None:
-        return made
-    trials, move = look.trials, made.move
+        return decision
+    trials, move = look.trials, decision.move
     rising = ~trials.is_under(_reach(design, look, move), trials.level)
-    rising = np.where(made.inserting, move > 0, rising)
+    rising = np.where(decision.inserting, move > 0, rising)
     reviewed = integers(
         design.waiting, design.waiting.review(look, design.rule, move.copy(), rising), move.shape
     )
@@ -106,64 +110,66 @@ def _hold(design: Design, look: Look, made: Decision) -> Decision:
         fix = "changed a move into another: return it as it is, or WAIT or STAY"
         raise ComponentError(f"{name_of(design.waiting)}.review {fix}.", "design")
     held = (reviewed != move) & trials.is_open(trials.level)
-    new_dose = np.where(held, np.nan, made.new_dose)
-    return made.replace(move=np.where(held, reviewed, move), held=held, new_dose=new_dose)
+    new_dose = np.where(held, np.nan, decision.new_dose)
+    return decision.replace(move=np.where(held, reviewed, move), held=held, new_dose=new_dose)
 
 
-def _place(design: Design, look: Look, made: Decision) -> Decision:
+def _place(design: Design, look: Look, decision: Decision) -> Decision:
     """Each option's level, and whether its trial waits.
 
     It also waits where every dose is barred, since pending outcomes may lift that.
     """
     trials = look.trials
-    made = made.replace(level=_reach(design, look, made.move))
+    decision = decision.replace(level=_reach(design, look, decision.move))
     if trials.pending is None:
-        return made
-    waits = (made.move == WAIT) & trials.is_open(trials.level)
-    waits |= (trials.allowed == 0) & (made.allowed > 0)
+        return decision
+    waits = (decision.move == WAIT) & trials.is_open(trials.level)
+    waits |= (trials.allowed == 0) & (decision.allowed > 0)
     waits &= trials.pending.count.any(axis=1) & (trials.cohorts_left > 0 or not design.final_check)
-    return made.replace(waiting=_in_any_option(made, waits))
+    return decision.replace(waiting=_in_any_option(decision, waits))
 
 
-def _stop(design: Design, look: Look, made: Decision) -> Decision:
+def _stop(design: Design, look: Look, decision: Decision) -> Decision:
     """The stopping rule. An ordinary stop gives way to a wait, a new dose or the sample size.
 
     A graver one ends a wait if it holds in every option.
     """
     last = look.trials.cohorts_left == 0
     if last and design.stopping.stop_reason() == Stop.EARLY:
-        return made
-    reason = stop_reasons(design.stopping, look, made.level)
+        return decision
+    reason = stop_reasons(design.stopping, look, decision.level)
     if not reason.any():
-        return made
-    reason = reason * ((reason != Stop.EARLY) | ~(made.waiting | made.inserting | last))
-    return made.replace(
-        stop=np.where((made.stop == Stop.RUNNING) | (reason == Stop.TOXICITY), reason, made.stop),
-        waiting=made.waiting & _in_any_option(made, reason == 0),
-        new_dose=np.where(reason > 0, np.nan, made.new_dose),
+        return decision
+    reason = reason * ((reason != Stop.EARLY) | ~(decision.waiting | decision.inserting | last))
+    return decision.replace(
+        stop=np.where(
+            (decision.stop == Stop.RUNNING) | (reason == Stop.TOXICITY), reason, decision.stop
+        ),
+        waiting=decision.waiting & _in_any_option(decision, reason == 0),
+        new_dose=np.where(reason > 0, np.nan, decision.new_dose),
     )
 
 
-def _conclude(design: Design, look: Look, made: Decision) -> Decision:
+def _conclude(design: Design, look: Look, decision: Decision) -> Decision:
     """The stops that no rule can prevent, the next cohort's place and size, and the memory."""
-    trials, level, inserting = look.trials, made.level, made.inserting
-    stop = np.where(trials.is_open(level) | inserting, made.stop, Stop.NO_DOSE)
+    trials, level, inserting = look.trials, decision.level, decision.inserting
+    stop = np.where(trials.is_open(level) | inserting, decision.stop, Stop.NO_DOSE)
     stop[trials.allowed == 0] = Stop.TOXICITY
     if trials.cohorts_left == 0:
         stop[stop == Stop.RUNNING] = Stop.SAMPLE_SIZE
-        level = _likeliest(made, stop == Stop.SAMPLE_SIZE)
+        level = _likeliest(decision, stop == Stop.SAMPLE_SIZE)
     if inserting.any():
-        level = np.where(inserting, trials.slot(made.new_dose), level)
+        level = np.where(inserting, trials.slot(decision.new_dose), level)
         if design._remembering:
-            look = look.suppose(trials.insert(made.new_dose))
-    size = made.cohort_size
+            look = look.suppose(trials.insert(decision.new_dose))
+    size = decision.cohort_size
     if (missing := cohorts.topped_up(design, trials, level)) is not None:
         size = np.where((size == 0) & ~inserting, missing, size)
-    return made.replace(
+    return decision.replace(
         level=level,
         cohort_size=size,
-        stop=stop * ~made.waiting,
-        triggered=made.triggered & ~made.waiting,
+        stop=stop * ~decision.waiting,
+        triggered=decision.triggered & ~decision.waiting,
         memory=remembered(design, look, level),
     )
 
@@ -210,14 +216,16 @@ def _by_case(trials: Trials, cases: list[tuple[Array, Callable[[Trials], Decisio
     return Decision.merge([(rows, way(trials.take(rows))) for rows, way in found])
 
 
-def _in_any_option(made: Decision, marked: Array) -> Array:
-    return np.asarray(np.bincount(made.trial, marked)[made.trial] > 0)
+def _in_any_option(decision: Decision, marked: Array) -> Array:
+    return np.asarray(np.bincount(decision.trial, marked)[decision.trial] > 0)
 
 
-def _likeliest(made: Decision, counted: Array) -> Array:
+def _likeliest(decision: Decision, counted: Array) -> Array:
     """For each option, the level that is likeliest among its trial's counted ones, or the first."""
-    if len(made.firsts()) == len(made):
-        return made.level
-    cells = made.level * len(made.firsts()) + made.trial
-    chance = np.bincount(cells, made.chance * counted)[cells].round(9)
-    return np.asarray(made.level[np.lexsort((-chance, made.trial))[made.firsts()][made.trial]])
+    if len(decision.firsts()) == len(decision):
+        return decision.level
+    cells = decision.level * len(decision.firsts()) + decision.trial
+    chance = np.bincount(cells, decision.chance * counted)[cells].round(9)
+    return np.asarray(
+        decision.level[np.lexsort((-chance, decision.trial))[decision.firsts()][decision.trial]]
+    )

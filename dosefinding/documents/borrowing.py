@@ -6,8 +6,8 @@ import numpy as np
 
 from dosefinding.components.kernels import NoBorrowing
 from dosefinding.core.interfaces import Component, Kernel
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.trials import Trials
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.state.trials import Trials
 from dosefinding.designs.design import Design
 from dosefinding.documents.model import Block, Heading, Paragraph, Table
 from dosefinding.documents.names import Doses

@@ -9,11 +9,11 @@ import attrs
 
 from dosefinding.components.outcomes import TimeToEvent
 from dosefinding.core.errors import InputError, collected_warnings
+from dosefinding.core.inputs.notation import in_rows, shape_text
+from dosefinding.core.inputs.units import time_unit, written_rate
 from dosefinding.core.interfaces import Component
-from dosefinding.core.notation import in_rows, shape_text
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.scenario import Scenario, SigmoidEmax
-from dosefinding.core.units import time_unit, written_rate
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.planning.scenario import Scenario, SigmoidEmax
 from dosefinding.core.version import __version__
 from dosefinding.designs.configure import composition_of
 from dosefinding.designs.design import Design

@@ -8,7 +8,7 @@ from dosefinding.conduct.decision_table import DecisionTable
 from dosefinding.conduct.paths import DosePaths
 from dosefinding.conduct.tabulating import NOT_SHOWN, build_table
 from dosefinding.core.errors import InputError
-from dosefinding.core.plan import TrialPlan
+from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
 from dosefinding.documents import component_tables
 from dosefinding.documents.further_outcomes import path_table

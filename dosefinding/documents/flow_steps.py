@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sequence
 
 import attrs
 
-from dosefinding.core.ends import Stop
-from dosefinding.core.plan import TrialPlan
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.state.endings import Stop
 from dosefinding.designs.design import Design
 from dosefinding.documents.flow import Step, chart
 from dosefinding.documents.mechanisms import Mechanisms

@@ -4,7 +4,7 @@ import datetime
 import math
 from collections.abc import Iterator, Sequence
 
-from dosefinding.core.patient import Moment, Patient
+from dosefinding.core.planning.patient import Moment, Patient
 from dosefinding.documents.canvas import INK, WIDTH, Canvas, Point, can_draw, length
 from dosefinding.documents.model import Picture, clean
 from dosefinding.documents.names import Doses, position

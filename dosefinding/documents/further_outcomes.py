@@ -10,8 +10,8 @@ import attrs
 
 from dosefinding.conduct.paths import DosePaths, PathStep
 from dosefinding.conduct.recommendation import Assignment, Recommendation
-from dosefinding.core.patient import Moment, Patient
-from dosefinding.core.space import Place
+from dosefinding.core.planning.patient import Moment, Patient
+from dosefinding.core.planning.space import Place
 from dosefinding.documents.model import Block, Heading, Paragraph, Table
 from dosefinding.documents.names import Doses, capital, count, later, listed, position
 
@@ -105,7 +105,7 @@ def _rows(paths: DosePaths, doses: Doses) -> tuple[str, list[tuple[list[str], li
         return _with_responses(letters) if used <= set("NTEB") else letters
 
     rows = [([f"{words(one)} at {dose}" for one, dose in each], then) for each, then in found]
-    return "DLTs" if used <= set("NT") else "Outcomes", rows
+    return "DLTs" if used <= set("NT") else "OutcomeKinds", rows
 
 
 def path_table(caption: str, paths: DosePaths, doses: Doses) -> Table:

@@ -2,7 +2,7 @@
 
 import attrs
 
-from dosefinding.core.plan import TrialPlan
+from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
 
 

@@ -10,11 +10,11 @@ import attrs
 
 from dosefinding.conduct.placing import DOSE_TOLERANCE
 from dosefinding.core.errors import InputError
+from dosefinding.core.inputs.notation import place_text
 from dosefinding.core.interfaces import summary_of
-from dosefinding.core.notation import place_text
-from dosefinding.core.patient import Moment, Patient
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.space import Place
+from dosefinding.core.planning.patient import Moment, Patient
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.planning.space import Place
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import named_design
 from dosefinding.designs.registry import registry

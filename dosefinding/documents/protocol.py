@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 
 from dosefinding.conduct.paths import DosePaths
 from dosefinding.core.errors import recorded_warnings
-from dosefinding.core.plan import TrialPlan
+from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
 from dosefinding.documents import borrowing, characteristics, command, decisions, rules
 from dosefinding.documents.document import Document
@@ -83,7 +83,7 @@ def _overview(
         f"This trial uses the {title_of(design)} design, which assigns doses by the patients' "
         "dose-limiting toxicities (DLTs)"
     )
-    responses = " and responses" if "E" in design._tally.names else ""
+    responses = " and responses" if "E" in design._outcome_kinds.names else ""
     cited = (part for part in parts if part is not None)
     sentences = [sources.cite(f"{name}{responses}.", *cited, own=True), _aim(design, plan)]
     if window:

@@ -7,8 +7,8 @@ from dosefinding.conduct.patients import moment_text
 from dosefinding.conduct.recommendation import Recommendation
 from dosefinding.conduct.selecting import MtdEstimate
 from dosefinding.conduct.timeline import as_moment
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.space import Place
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.planning.space import Place
 from dosefinding.designs.design import Design
 from dosefinding.documents import patients
 from dosefinding.documents.document import Document

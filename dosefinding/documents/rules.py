@@ -10,9 +10,9 @@ import attrs
 
 from dosefinding.components.posteriors import SharedBeta
 from dosefinding.components.stopping import PatientLimit
-from dosefinding.core.ends import Stop
 from dosefinding.core.interfaces import Component
-from dosefinding.core.plan import TrialPlan
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.state.endings import Stop
 from dosefinding.designs.design import Design
 from dosefinding.designs.presets import three_plus_three
 from dosefinding.documents import borrowing
@@ -112,7 +112,7 @@ class _Writer:
             return
         done = f"has had a DLT or completed {window}"
         if design._awaits_categories:
-            more = "response" if "E" in design._tally.names else "outcome"
+            more = "response" if "E" in design._outcome_kinds.names else "outcome"
             done = f"has completed {window}, and their {more} is known"
         text = f"{current} A decision is made once each of its patients {done}."
         text += " No further cohort starts before that."

@@ -6,16 +6,16 @@ from functools import lru_cache
 
 import numpy as np
 
-from dosefinding.core.arrays import Array
-from dosefinding.core.categories import Tally
-from dosefinding.core.trials import Trials
+from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.planning.endpoints import OutcomeKinds
+from dosefinding.core.state.trials import Trials
 
 
 @lru_cache(maxsize=64)
 def possible_results(size: int, outcomes: int) -> tuple[Array, Array]:
     """Every result of a cohort, shape (outcomes, results), and in how many orders each can come.
 
-    A result is the number of patients with each outcome of a `Tally`.
+    A result is the number of patients with each outcome of a `OutcomeKinds`.
     """
     patients = itertools.combinations_with_replacement(range(outcomes), size)
     results = [[one.count(outcome) for outcome in range(outcomes)] for one in patients]
@@ -23,24 +23,24 @@ def possible_results(size: int, outcomes: int) -> tuple[Array, Array]:
     return np.array(results).T, np.array(orders, float)
 
 
-def count_results(size: int, tally: Tally) -> int:
+def count_results(size: int, kinds: OutcomeKinds) -> int:
     """How many results a cohort can have."""
-    return math.comb(size + len(tally) - 1, size)
+    return math.comb(size + len(kinds) - 1, size)
 
 
-def treat(trials: Trials, tally: Tally, results: Array, cohorts_left: int) -> Trials:
+def treat(trials: Trials, kinds: OutcomeKinds, results: Array, cohorts_left: int) -> Trials:
     """The trials after a cohort each, whose results have shape (outcomes, trials)."""
-    dlts = results[tally.is_dlt[:-1]].sum(axis=0)
-    counts = dict(zip(tally.names, results[2:], strict=True))
+    dlts = results[kinds.is_dlt[:-1]].sum(axis=0)
+    counts = dict(zip(kinds.names, results[2:], strict=True))
     return trials.treat(results.sum(axis=0), dlts, counts).replace(cohorts_left=cohorts_left)
 
 
 def every_branch(
-    trials: Trials, tally: Tally, size: int, cohorts_left: int
+    trials: Trials, kinds: OutcomeKinds, size: int, cohorts_left: int
 ) -> tuple[Trials, Array, Array]:
     """The trials after every result of one more cohort, with each one's parent and result."""
-    results, orders = possible_results(size, len(tally))
+    results, orders = possible_results(size, len(kinds))
     parents = np.arange(len(trials)).repeat(len(orders))
     numbers = np.tile(np.arange(len(orders)), len(trials))
-    children = treat(trials.take(parents), tally, results.take(numbers, axis=1), cohorts_left)
+    children = treat(trials.take(parents), kinds, results.take(numbers, axis=1), cohorts_left)
     return children, parents, numbers

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from dosefinding.core.arrays import TOLERANCE, Array
-from dosefinding.core.categories import LOST
 from dosefinding.core.errors import ComponentError
 from dosefinding.core.interfaces import OutcomeModel
+from dosefinding.core.numerics.arrays import TOLERANCE, Array
+from dosefinding.core.planning.endpoints import LOST
 from dosefinding.engines.observing import Recent
-from dosefinding.engines.patients import Patients, Stream
+from dosefinding.engines.randomness import Patients, Stream
 
 LOOKS_PER_WINDOW = 32
 """With more arrivals in a window than this, a wait is reviewed this often and at each outcome."""

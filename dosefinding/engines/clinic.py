@@ -3,13 +3,13 @@
 import attrs
 import numpy as np
 
-from dosefinding.core.answers import numbers
-from dosefinding.core.arrays import Array, divide
-from dosefinding.core.categories import LOST, Tally
+from dosefinding.core.numerics.answers import numbers
+from dosefinding.core.numerics.arrays import Array, divide
+from dosefinding.core.planning.endpoints import LOST, OutcomeKinds
 from dosefinding.designs.design import Design
 from dosefinding.engines.calendar import BACKFILL, Calendar
-from dosefinding.engines.patients import Patients, Stream
-from dosefinding.engines.world import World
+from dosefinding.engines.conditions import Conditions
+from dosefinding.engines.randomness import Patients, Stream
 
 _EXTRA = 1 << 20  # patients outside the cohorts are numbered from here
 
@@ -66,23 +66,31 @@ class Clinic:
     """The patients of a block of trials under one design."""
 
     def __init__(
-        self, design: Design, world: World, patients: Patients, tally: Tally, keep_log: bool
+        self,
+        design: Design,
+        conditions: Conditions,
+        patients: Patients,
+        kinds: OutcomeKinds,
+        keep_log: bool,
     ) -> None:
-        self.world, self.patients, self.tally = world, patients, tally
+        self.conditions, self.patients, self.kinds = conditions, patients, kinds
         self.awaits_categories = design._awaits_categories
-        timed = world.outcomes.follow_up > 0
-        self.loses_patients = timed and world.not_evaluable > 0
+        timed = conditions.outcomes.follow_up > 0
+        self.loses_patients = timed and conditions.not_evaluable > 0
         self.has_extras = self.loses_patients or (timed and design.backfill is not None)
-        self.calendar = Calendar(world.outcomes, patients, self.has_extras) if timed else None
+        self.calendar = Calendar(conditions.outcomes, patients, self.has_extras) if timed else None
         self.log = Log(patients) if keep_log else None
         self._extras = np.zeros(len(patients), np.int64)
         # Given a DLT or none, the chance of each category or an earlier one.
-        chances, self._reach = world.chances(tally), []
+        chances, self._reach = conditions.chances(kinds), []
         passed = np.zeros((2, chances.shape[1]))
-        for toxic, chance in zip(tally.toxic, chances[2:], strict=True):
+        for toxic, chance in zip(kinds.toxic, chances[2:], strict=True):
             passed[int(toxic)] += chance
             self._reach.append(
-                divide(passed[int(toxic)].copy(), world.rates[0] if toxic else 1 - world.rates[0])
+                divide(
+                    passed[int(toxic)].copy(),
+                    conditions.rates[0] if toxic else 1 - conditions.rates[0],
+                )
             )
 
     def treat_cohort(self, dosing: Dosing, treated: int, size: int) -> Array:
@@ -102,27 +110,27 @@ class Clinic:
         dlt = tolerance < rate
         outcome = dlt.astype(np.int8)
         times: tuple[Array, ...] = ()
-        if self.tally.names:
+        if self.kinds.names:
             uniform = self.patients.uniform(Stream.CATEGORY, dosing.trials, names)
             for number in reversed(range(len(self._reach))):
                 within = uniform < self._reach[number][dosing.level]
-                outcome[within & (dlt == self.tally.toxic[number])] = number + 2
+                outcome[within & (dlt == self.kinds.toxic[number])] = number + 2
         if self.calendar is not None:
             delay = self._delay(rate, dlt, tolerance)
             if self.loses_patients:
                 self._lose_some(dosing.trials, names, outcome, delay)
             times = self._enrol(self.calendar, dosing, outcome, delay, cohort)
         if self.log is not None:
-            dose, toxic = dosing.doses[dosing.row], self.tally.is_dlt[outcome]
+            dose, toxic = dosing.doses[dosing.row], self.kinds.is_dlt[outcome]
             self.log.note(dosing.trials, dose, outcome, toxic, cohort, *times)
-        results = np.empty((len(self.tally), len(rate)), np.int16)
-        for number in range(len(self.tally)):
+        results = np.empty((len(self.kinds), len(rate)), np.int16)
+        for number in range(len(self.kinds)):
             np.add.reduce((outcome == number).view(np.int8), axis=0, out=results[number])
         return results
 
     def _delay(self, rate: Array, dlt: Array, tolerance: Array) -> Array:
         """The share of the window after which each patient is ascertained."""
-        delay, model, places = np.ones(dlt.shape), self.world.outcomes, np.flatnonzero(dlt)
+        delay, model, places = np.ones(dlt.shape), self.conditions.outcomes, np.flatnonzero(dlt)
         onset = model.onset(tolerance.take(places), rate[places % dlt.shape[1]])
         onset = numbers(
             f"{type(model).__name__}.onset", onset, places.shape, 0, 1, "a share of the window"
@@ -133,7 +141,9 @@ class Clinic:
     def _lose_some(self, trials: Array, names: Array, outcome: Array, delay: Array) -> None:
         """Some patients leave, at a uniform time in the window, unless a DLT comes first."""
         time = self.patients.uniform(Stream.LEAVING_TIME, trials, names)
-        leaves = self.patients.uniform(Stream.LEAVING, trials, names) < self.world.not_evaluable
+        leaves = (
+            self.patients.uniform(Stream.LEAVING, trials, names) < self.conditions.not_evaluable
+        )
         lost = leaves & (time < delay)
         outcome[lost], delay[lost] = LOST, time[lost]
 
@@ -148,5 +158,5 @@ class Clinic:
             replaced = (outcome == LOST) & (cohort != BACKFILL)
             columns |= {"cohort": np.asarray(cohort), "owed": np.where(replaced, known, np.inf)}
         calendar.record(dosing.trials, done, **columns)
-        window = self.world.outcomes.follow_up
+        window = self.conditions.outcomes.follow_up
         return (start * window, known * window) if self.log is not None else ()

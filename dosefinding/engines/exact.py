@@ -13,11 +13,11 @@ from collections.abc import Callable, Iterator
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array, blocks, distinct
-from dosefinding.core.categories import Tally
-from dosefinding.core.ends import Endings, Stop
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.trials import Trials
+from dosefinding.core.numerics.arrays import Array, blocks, distinct
+from dosefinding.core.planning.endpoints import OutcomeKinds
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.state.endings import Endings, Stop
+from dosefinding.core.state.trials import Trials
 from dosefinding.designs.cohorts import Schedule, first_size
 from dosefinding.designs.design import Design
 from dosefinding.designs.ending import conclude
@@ -75,18 +75,18 @@ def _merged(parts: list[States]) -> list[States]:
 
 
 def _children(
-    design: Design, states: States, tally: Tally, size: int, left: int
+    design: Design, states: States, kinds: OutcomeKinds, size: int, left: int
 ) -> Iterator[States]:
     """The states after one more cohort and its decision, a block at a time."""
-    orders = possible_results(size, len(tally))[1]
+    orders = possible_results(size, len(kinds))[1]
     for rows in blocks(len(states), max(_BLOCK // len(orders), 1)):
         block = states.trials if len(rows) == len(states) else states.trials.take(rows)
-        trials = every_branch(block, tally, size, left)[0]
-        made = decide(design, trials)
+        trials = every_branch(block, kinds, size, left)[0]
+        decision = decide(design, trials)
         ways = np.multiply.outer(states.ways[rows], orders).ravel()
-        ways = ways if len(made) == len(ways) else ways[made.trial] * made.chance
-        sizes = made.cohort_size * (made.stop == Stop.RUNNING)
-        yield States(made.apply(trials), ways, made.stop, sizes)
+        ways = ways if len(decision) == len(ways) else ways[decision.trial] * decision.chance
+        sizes = decision.cohort_size * (decision.stop == Stop.RUNNING)
+        yield States(decision.apply(trials), ways, decision.stop, sizes)
 
 
 def enumerate_states(
@@ -94,15 +94,15 @@ def enumerate_states(
     plan: TrialPlan,
     budget: int,
     tick: Callable[[float], None] = lambda share: None,
-    tally: Tally | None = None,
+    kinds: OutcomeKinds | None = None,
     hasty: bool = False,
 ) -> States:
     """All end states, or `TooManyStates`. `tick` is told what share of the work is done.
 
     If `hasty`, it gives up as soon as the states seem bound to pass the budget.
     """
-    schedule, tally = Schedule(design.schedule(plan)), tally or design._tally
-    start = design._begun(Trials.start(plan, len(schedule.sizes)), tally)
+    schedule, kinds = Schedule(design.schedule(plan)), kinds or design._outcome_kinds
+    start = design._begun(Trials.start(plan, len(schedule.sizes)), kinds)
     ahead: dict[int, list[States]] = defaultdict(list)
     ahead[0] = [States(start, np.ones(1), np.zeros(1, int), np.array([first_size(design, plan)]))]
     ended: list[States] = []
@@ -118,12 +118,12 @@ def enumerate_states(
             raise TooManyStates(certain=False)
         for some in batches:
             size = schedule.next_size(treated, int(some.cohort_size[0]))
-            if (branches := count_results(size, tally)) > budget or (
+            if (branches := count_results(size, kinds)) > budget or (
                 hasty and len(some) * branches > 4 * budget
             ):
                 raise TooManyStates(certain=branches > budget)
             parts, held = ahead[treated + size], 0
-            for part in _children(design, some, tally, size, schedule.cohorts_left(treated + size)):
+            for part in _children(design, some, kinds, size, schedule.cohorts_left(treated + size)):
                 parts.append(part)
                 if (held := held + len(part)) > 3 * budget:
                     parts.extend(_merged(parts))
@@ -177,9 +177,9 @@ class Likelihood:
     _terms: Array
 
     @classmethod
-    def of(cls, trials: Trials, ways: Array, tally: Tally) -> "Likelihood":
+    def of(cls, trials: Trials, ways: Array, kinds: OutcomeKinds) -> "Likelihood":
         """The likelihood of end states reached in so many ways."""
-        counts = tally.split(trials.enrolled, trials.y, trials.counts)
+        counts = kinds.split(trials.enrolled, trials.y, trials.counts)
         return cls(np.vstack([*(table.T for table in counts), _logs(ways)]))
 
     def on_shared_grid(self, chances: Array) -> Array:

@@ -6,9 +6,9 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array, pick, stack_rows, take_rows, widen
-from dosefinding.core.copying import rebuilt
-from dosefinding.core.trials import Trials
+from dosefinding.core.numerics.arrays import Array, pick, stack_rows, take_rows, widen
+from dosefinding.core.state.copying import rebuilt
+from dosefinding.core.state.trials import Trials
 from dosefinding.engines.clinic import Dosing
 
 

@@ -5,10 +5,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import TOLERANCE, Array
-from dosefinding.core.categories import LOST, Tally
-from dosefinding.core.pending import Pending
-from dosefinding.core.trials import Trials
+from dosefinding.core.numerics.arrays import TOLERANCE, Array
+from dosefinding.core.planning.endpoints import LOST, OutcomeKinds
+from dosefinding.core.state.pending import Pending
+from dosefinding.core.state.trials import Trials
 
 JUST_ENROLLED = 1e-6
 """The least share of the window that a patient has been followed for.
@@ -25,7 +25,7 @@ class Recent:
     Attributes:
         trial, slot: Each one's row of the batch, and a number that no other of that trial has.
         level: Each one's level.
-        outcome: Its number in the `Tally`, or `LOST`.
+        outcome: Its number in the `OutcomeKinds`, or `LOST`.
         start, known: The times, in windows, of enrolment and of being ascertained or lost.
         resolved: The time at which the category is seen, if any is counted.
         latest: Whether the patient is in the latest main cohort.
@@ -44,7 +44,7 @@ class Recent:
 
 
 def as_seen(
-    trials: Trials, recent: Recent, now: Array, tally: Tally, awaits_categories: bool
+    trials: Trials, recent: Recent, now: Array, kinds: OutcomeKinds, awaits_categories: bool
 ) -> Trials:
     """Complete trials as they look at a time, with later outcomes hidden."""
     now, count, outcome = now.take(recent.trial), len(trials), recent.outcome
@@ -61,13 +61,13 @@ def as_seen(
     def by_trial(marked: Array) -> Array:
         return np.bincount(recent.trial[np.flatnonzero(marked)], minlength=count)
 
-    toxic = pending & (tally.is_dlt[outcome] if tally.names else outcome > 0)
+    toxic = pending & (kinds.is_dlt[outcome] if kinds.names else outcome > 0)
     hidden: dict[str, Any] = {
         "y": trials.y - by_level(toxic),
         "last_y": trials.last_y - by_trial(toxic & recent.latest),
         "counts": {
             name: trials.counts[name] - by_level(unresolved & (outcome == number))
-            for number, name in enumerate(tally.names, 2)
+            for number, name in enumerate(kinds.names, 2)
         },
     }
     if (leaving := pending & (outcome == LOST)).any():

@@ -12,25 +12,25 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 import attrs
 import numpy as np
 
-from dosefinding.core.answers import is_foreign, name_of
-from dosefinding.core.arrays import Array, distinct, pick
-from dosefinding.core.categories import Tally
-from dosefinding.core.component import Component
-from dosefinding.core.ends import Endings, Stop
 from dosefinding.core.errors import ComponentError, InputError, collected_warnings
+from dosefinding.core.inputs.notation import in_rows
 from dosefinding.core.interfaces import Metric, OutcomeModel
-from dosefinding.core.notation import in_rows
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.scenario import Scenario
-from dosefinding.core.trials import Trials
-from dosefinding.designs.blame import blaming
+from dosefinding.core.interfaces.component import Component
+from dosefinding.core.numerics.answers import is_foreign, name_of
+from dosefinding.core.numerics.arrays import Array, distinct, pick
+from dosefinding.core.planning.endpoints import OutcomeKinds
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.planning.scenario import Scenario
+from dosefinding.core.state.endings import Endings, Stop
+from dosefinding.core.state.trials import Trials
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
 from dosefinding.designs.ending import conclude
+from dosefinding.designs.plugin_errors import naming_the_plugin
 from dosefinding.designs.step import decide
-from dosefinding.engines.patients import Patients
+from dosefinding.engines.conditions import Conditions
+from dosefinding.engines.randomness import Patients
 from dosefinding.engines.simulator import simulate
-from dosefinding.engines.world import World
 
 _TRIALS, _PATIENTS = 200, 24
 _passed: deque[tuple[Design, TrialPlan, float]] = deque(maxlen=8)
@@ -48,43 +48,45 @@ def outsiders(*roots: Component) -> list[Component]:
     return [part for root in roots for part in root.walk() if is_foreign(part)]
 
 
-def probe(design: Design, world: World, metrics: Mapping[str, Metric]) -> None:
+def probe(design: Design, conditions: Conditions, metrics: Mapping[str, Metric]) -> None:
     """Raise `Impure` if a design, a metric or the outcome model is seen to be.
 
     The latest few designs that passed under a plan are not asked again.
     """
     foreign = {name: metric for name, metric in metrics.items() if is_foreign(metric)}
-    if outsiders(world.outcomes) and world.outcomes.follow_up > 0:
-        _probe_outcomes(world.outcomes)
-    case = design, world.plan, world.outcomes.follow_up
+    if outsiders(conditions.outcomes) and conditions.outcomes.follow_up > 0:
+        _probe_outcomes(conditions.outcomes)
+    case = design, conditions.plan, conditions.outcomes.follow_up
     if not (parts := [] if case in _passed else outsiders(design)) and not foreign:
         return
     seen: list[tuple[Trials, Decision]] = []
 
     def watched(design: Design, trials: Trials) -> Decision:
-        seen.append((trials, made := decide(design, trials)))
+        seen.append((trials, decision := decide(design, trials)))
         if trials.enrolled[0].sum() < _PATIENTS:
-            return made
-        return made.replace(stop=np.where(made.waiting | (made.stop > 0), made.stop, Stop.EARLY))
+            return decision
+        return decision.replace(
+            stop=np.where(decision.waiting | (decision.stop > 0), decision.stop, Stop.EARLY)
+        )
 
-    tally = Tally.of(
+    kinds = OutcomeKinds.of(
         part.categories() for root in (design, *metrics.values()) for part in root.walk()
     )
-    generator, most = np.random.default_rng(0), sum(design.schedule(world.plan))
+    generator, most = np.random.default_rng(0), sum(design.schedule(conditions.plan))
     # From trials with hardly a DLT to trials with little else, so that one scenario stands for all.
     tolerance = generator.random((most, _TRIALS)) ** np.geomspace(0.1, 5, _TRIALS)
     patients = Patients(tolerance, generator.integers(2**64, size=_TRIALS, dtype=np.uint64))
-    run = simulate(design, world, patients, tally=tally, step=watched)
+    run = simulate(design, conditions, patients, kinds=kinds, step=watched)
     ends = run.ends
     if parts:
         culprit = f"{design.name or 'The design'} ({', '.join(dict.fromkeys(map(name_of, parts)))})"
         seen.sort(key=lambda look: len(look[0]))
-        for trials, made in (seen[0], seen[len(seen) // 2], seen[-1]):
+        for trials, decision in (seen[0], seen[len(seen) // 2], seen[-1]):
 
             def decided(rows: Array, trials: Trials = trials) -> list[Array]:
                 return _summed_up(decide(design, trials.take(rows)))
 
-            _compare(culprit, decided, pick(trials.enrolled, trials.level), _summed_up(made))
+            _compare(culprit, decided, pick(trials.enrolled, trials.level), _summed_up(decision))
         _compare(
             culprit,
             lambda rows: _selected(design, ends.take(rows)),
@@ -95,8 +97,8 @@ def probe(design: Design, world: World, metrics: Mapping[str, Metric]) -> None:
 
         def measured(rows: Array, metric: Metric = metric) -> list[Array]:
             some = ends.take(rows)
-            truth = world.truth(some.trials, run.rates[rows] if ends.can_insert else None)
-            with blaming(some.trials, lambda rows: measured(rows, metric)):
+            truth = conditions.truth(some.trials, run.rates[rows] if ends.can_insert else None)
+            with naming_the_plugin(some.trials, lambda rows: measured(rows, metric)):
                 answer = metric.measure(some, truth)
             parts = map(np.asarray, answer if isinstance(answer, tuple) else [answer])
             return [one for one in parts if one.shape == rows.shape]
@@ -115,9 +117,9 @@ def probe_for_a_trial(design: Design, plan: TrialPlan) -> None:
             scenario = Scenario(
                 in_rows(rates.tolist(), plan.shape),  # type: ignore[arg-type]
                 doses=None if plan.two_drugs else plan.doses,
-                efficacy=(0.4,) * len(rates) if design._tally.names else None,
+                efficacy=(0.4,) * len(rates) if design._outcome_kinds.names else None,
             )
-            probe(design, World(scenario, attrs.evolve(plan, cohorts=None)), {})
+            probe(design, Conditions(scenario, attrs.evolve(plan, cohorts=None)), {})
     except Impure:
         raise
     except InputError:
@@ -129,7 +131,7 @@ def _probe_outcomes(model: OutcomeModel) -> None:
     uniform = (np.arange(40) + 0.5) / 40
 
     def times(rows: Array) -> list[Array]:
-        with blaming():
+        with naming_the_plugin():
             answers = [
                 model.gaps(uniform[rows]),
                 model.onset(uniform[rows] / 2, np.full(len(rows), 0.5)),
@@ -139,12 +141,19 @@ def _probe_outcomes(model: OutcomeModel) -> None:
     _compare(name_of(model), times, np.arange(40) // 20)
 
 
-def _summed_up(made: Decision) -> list[Array]:
+def _summed_up(decision: Decision) -> list[Array]:
     """Each trial's options, summed up so that any change shows."""
-    closed = 0 * made.trial if made.closed is None else made.closed % 65_521
-    columns = (made.level, made.level**2, made.cohort_size, made.allowed, closed, made.stop)
-    more = (made.waiting, np.nan_to_num(made.new_dose), *made.memory.values())
-    return [np.bincount(made.trial, made.chance * column) for column in (*columns, *more)]
+    closed = 0 * decision.trial if decision.closed is None else decision.closed % 65_521
+    columns = (
+        decision.level,
+        decision.level**2,
+        decision.cohort_size,
+        decision.allowed,
+        closed,
+        decision.stop,
+    )
+    more = (decision.waiting, np.nan_to_num(decision.new_dose), *decision.memory.values())
+    return [np.bincount(decision.trial, decision.chance * column) for column in (*columns, *more)]
 
 
 def _selected(design: Design, ends: Endings) -> list[Array]:

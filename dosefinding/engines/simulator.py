@@ -10,22 +10,22 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array, distinct, take_rows
-from dosefinding.core.categories import Tally
-from dosefinding.core.ends import Endings, Stop
-from dosefinding.core.trials import Trials
-from dosefinding.designs.blame import blaming
+from dosefinding.core.numerics.arrays import Array, distinct, take_rows
+from dosefinding.core.planning.endpoints import OutcomeKinds
+from dosefinding.core.state.endings import Endings, Stop
+from dosefinding.core.state.trials import Trials
 from dosefinding.designs.cohorts import Schedule, first_size
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
 from dosefinding.designs.ending import conclude, reconsidered
+from dosefinding.designs.plugin_errors import naming_the_plugin
 from dosefinding.designs.step import decide
 from dosefinding.engines.branching import treat
 from dosefinding.engines.clinic import Clinic, Log
+from dosefinding.engines.conditions import Conditions
 from dosefinding.engines.group import Group
-from dosefinding.engines.patients import Patients, Stream
+from dosefinding.engines.randomness import Patients, Stream
 from dosefinding.engines.waiting import Wait
-from dosefinding.engines.world import World
 
 
 @attrs.frozen(eq=False)
@@ -40,10 +40,10 @@ class Simulated:
 
 def simulate(
     design: Design,
-    world: World,
+    conditions: Conditions,
     patients: Patients,
     *,
-    tally: Tally | None = None,
+    kinds: OutcomeKinds | None = None,
     keep_log: bool = False,
     tick: Callable[[float], None] = lambda share: None,
     step: Callable[[Design, Trials], Decision] | None = None,
@@ -52,11 +52,11 @@ def simulate(
 
     `tick` is told what share of the work is done. `step` may wrap the decision step, to watch it.
     """
-    schedule = Schedule(design.schedule(world.plan))
-    with blaming():
+    schedule = Schedule(design.schedule(conditions.plan))
+    with naming_the_plugin():
         run = _Run(
             design,
-            Clinic(design, world, patients, tally or design._tally, keep_log),
+            Clinic(design, conditions, patients, kinds or design._outcome_kinds, keep_log),
             step or decide,
         )
         ahead: dict[int, list[Group]] = defaultdict(list, {0: [run.start(schedule)]})
@@ -85,15 +85,15 @@ class _Run:
 
     def start(self, schedule: Schedule) -> Group:
         """All trials, in one state."""
-        world, count = self.clinic.world, len(self.clinic.patients)
-        states = Trials.start(world.plan, len(schedule.sizes))
+        conditions, count = self.clinic.conditions, len(self.clinic.patients)
+        states = Trials.start(conditions.plan, len(schedule.sizes))
         return Group(
             trials=np.arange(count),
             row=np.zeros(count, np.intp),
-            states=self.design._begun(states, self.clinic.tally),
-            rates=world.rates,
+            states=self.design._begun(states, self.clinic.kinds),
+            rates=conditions.rates,
             own_rates=self.design.insertion is not None,
-            cohort_size=np.array([first_size(self.design, world.plan)]),
+            cohort_size=np.array([first_size(self.design, conditions.plan)]),
             stop=np.zeros(1, np.intp),
         )
 
@@ -110,50 +110,54 @@ class _Run:
         else:
             first, row = _alike(group.row, results, size)
             group, results = group.moved(group.row[first], row), results.take(first, axis=1)
-        group = group.replace(states=treat(group.states, clinic.tally, results, left))
+        group = group.replace(states=treat(group.states, clinic.kinds, results, left))
 
         wait = calendar and Wait(design, clinic, calendar, treated)
         if wait and looking:
             # Nobody would be enrolled after the last look, so replacements come first.
             group = wait.until_complete(group) if left == 0 and design.pending else group
-            group, made = wait.until_decided(group, lambda seen: self.step(design, seen))
+            group, decision = wait.until_decided(group, lambda seen: self.step(design, seen))
         else:
             group = wait.until_complete(group) if wait else group
-            made = self.step(design, group.states)
-        group, made = self._draw(group, made, treated)
+            decision = self.step(design, group.states)
+        group, decision = self._draw(group, decision, treated)
         if calendar is not None and (looking or left > 0) and design.backfill is None:
             # A stop for toxicity ends a trial at that look, and any other at its last outcome.
-            halted = group.trials[made.stop[group.row] == Stop.TOXICITY]
+            halted = group.trials[decision.stop[group.row] == Stop.TOXICITY]
             calendar.complete[halted] = calendar.now[halted]
-        return self._follow(group, reconsidered(design, group.states, made) if looking else made)
+        return self._follow(
+            group, reconsidered(design, group.states, decision) if looking else decision
+        )
 
-    def _draw(self, group: Group, made: Decision, treated: int) -> tuple[Group, Decision]:
+    def _draw(self, group: Group, decision: Decision, treated: int) -> tuple[Group, Decision]:
         """The trials and the decision, with a state for each option that some trial draws."""
-        if len(made) != len(group.states):
-            drawn, used = made.firsts()[group.row], np.zeros(len(made), bool)
-            some = np.flatnonzero(made.chance[drawn] < 1)
+        if len(decision) != len(group.states):
+            drawn, used = decision.firsts()[group.row], np.zeros(len(decision), bool)
+            some = np.flatnonzero(decision.chance[drawn] < 1)
             lots = self.clinic.patients.uniform(
                 Stream.LOTS, group.trials[some], np.array([treated])
             )
-            drawn[some] = made.drawn(group.row[some], lots)
+            drawn[some] = decision.drawn(group.row[some], lots)
             used[drawn] = True
-            made, row = made.take(np.flatnonzero(used)), (used.cumsum() - 1)[drawn]
-            one_each = np.array_equal(made.trial, np.arange(len(group.states)))
-            group = group.replace(row=row) if one_each else group.moved(made.trial, row)
-            made = made.replace(trial=np.arange(len(made)))
-        return group, made
+            decision, row = decision.take(np.flatnonzero(used)), (used.cumsum() - 1)[drawn]
+            one_each = np.array_equal(decision.trial, np.arange(len(group.states)))
+            group = group.replace(row=row) if one_each else group.moved(decision.trial, row)
+            decision = decision.replace(trial=np.arange(len(decision)))
+        return group, decision
 
-    def _follow(self, group: Group, made: Decision) -> Group:
+    def _follow(self, group: Group, decision: Decision) -> Group:
         """The trials after a decision that has one option for each state."""
         rates = group.rates
-        if group.own_rates and made.inserting.any():
-            rates = self.clinic.world.with_new_doses(rates, group.states, made.new_dose)
+        if group.own_rates and decision.inserting.any():
+            rates = self.clinic.conditions.with_new_doses(rates, group.states, decision.new_dose)
             if self.clinic.calendar is not None:
-                adding = made.inserting[group.row]
-                self.clinic.calendar.make_room(group.trials[adding], made.level[group.row][adding])
-        states = made.apply(group.states)
+                adding = decision.inserting[group.row]
+                self.clinic.calendar.make_room(
+                    group.trials[adding], decision.level[group.row][adding]
+                )
+        states = decision.apply(group.states)
         return group.replace(
-            states=states, rates=rates, cohort_size=made.cohort_size, stop=made.stop
+            states=states, rates=rates, cohort_size=decision.cohort_size, stop=decision.stop
         )
 
     def finish(self, group: Group) -> Simulated:
@@ -162,8 +166,10 @@ class _Run:
         ends, row = conclude(self.design, group.states, group.stop), np.empty_like(group.row)
         row[group.trials] = group.row
         if calendar is None:
-            return Simulated(clinic.world.with_replacements(ends), row, group.rates, clinic.log)
-        window = clinic.world.outcomes.follow_up
+            return Simulated(
+                clinic.conditions.with_replacements(ends), row, group.rates, clinic.log
+            )
+        window = clinic.conditions.outcomes.follow_up
         ends = attrs.evolve(
             ends.take(row),
             duration=calendar.complete * window,

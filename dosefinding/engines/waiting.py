@@ -8,14 +8,14 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from dosefinding.core.answers import name_of
-from dosefinding.core.arrays import TOLERANCE, Array, at_level, first_true, last_true
 from dosefinding.core.errors import ComponentError
-from dosefinding.core.plan import MAX_PATIENTS
-from dosefinding.core.trials import Trials
+from dosefinding.core.numerics.answers import name_of
+from dosefinding.core.numerics.arrays import TOLERANCE, Array, at_level, first_true, last_true
+from dosefinding.core.planning.plan import MAX_PATIENTS
+from dosefinding.core.state.trials import Trials
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
-from dosefinding.designs.opening import bar, eliminate, open_for_backfill, weighted
+from dosefinding.designs.safety_check import bar, eliminate, open_for_backfill, weighted
 from dosefinding.engines.calendar import BACKFILL, Calendar
 from dosefinding.engines.clinic import Clinic
 from dosefinding.engines.group import Group
@@ -41,23 +41,23 @@ class Wait:
             rows, group = self._until_ascertained(np.arange(len(group.trials)), group)
             group = group.take(rows.argsort())
             # With only backfilled patients pending, a wait is rare.
-            if not (made := decide(self._seen(group))).waiting.any():
-                return group, made
+            if not (decision := decide(self._seen(group))).waiting.any():
+                return group, decision
         rows, left = np.arange(len(group.trials)), group
         enrolled = self.calendar.enrolled[group.trials]
         decided: list[tuple[Array, Decision]] = []
         changed: list[tuple[Array, Trials]] = []
         while True:
-            left, made = self._decide(left, decide)
-            first = made.firsts()
-            waits = made.waiting[first]
-            decided.append((rows, made.take(np.flatnonzero(~made.waiting))))
+            left, decision = self._decide(left, decide)
+            first = decision.firsts()
+            waits = decision.waiting[first]
+            decided.append((rows, decision.take(np.flatnonzero(~decision.waiting))))
             if self.clinic.has_extras:
                 changed.append((rows[~waits], left.states.take(np.flatnonzero(~waits))))
             if not waits.any():
                 break
-            closed = made.closed if made.closed is None else made.closed[first]
-            states = left.states.replace(allowed=made.allowed[first], closed=closed)
+            closed = decision.closed if decision.closed is None else decision.closed[first]
+            states = left.states.replace(allowed=decision.allowed[first], closed=closed)
             rows, left = rows[waits], left.replace(states=states).take(np.flatnonzero(waits))
             if self.design.backfill is None:
                 self.calendar.hold(left.trials)
@@ -92,21 +92,21 @@ class Wait:
             return group, decide(self._seen(group))
         times, copies = calendar.coming(group.trials, ahead), np.tile(np.arange(count), ahead)
         states = group.states.take(copies)
-        made = decide(self._as_seen(states, group.trials[copies], times.ravel()))
-        first = made.firsts()
-        acts = ~made.waiting[first] | (made.allowed[first] != states.allowed)
-        if made.closed is not None:
-            acts |= made.closed[first] != (0 if states.closed is None else states.closed)
+        decision = decide(self._as_seen(states, group.trials[copies], times.ravel()))
+        first = decision.firsts()
+        acts = ~decision.waiting[first] | (decision.allowed[first] != states.allowed)
+        if decision.closed is not None:
+            acts |= decision.closed[first] != (0 if states.closed is None else states.closed)
         steps = np.minimum(first_true(acts.reshape(ahead, count).T), ahead - 1)
         calendar.turn_away(group.trials, steps, times[steps, np.arange(count)])
-        return group, made.of_trials(steps * count + np.arange(count))
+        return group, decision.of_trials(steps * count + np.arange(count))
 
     def _seen(self, group: Group) -> Trials:
         return self._as_seen(group.states, group.trials, self.calendar.now[group.trials])
 
     def _as_seen(self, states: Trials, trials: Array, now: Array) -> Trials:
-        recent = self.calendar.recent(trials, now, self.cohort, bool(self.clinic.tally.names))
-        return as_seen(states, recent, now, self.clinic.tally, self.clinic.awaits_categories)
+        recent = self.calendar.recent(trials, now, self.cohort, bool(self.clinic.kinds.names))
+        return as_seen(states, recent, now, self.clinic.kinds, self.clinic.awaits_categories)
 
     def _arrive(self, group: Group) -> Group:
         """The trials once any who are owed are replaced, at the arrival that then brings a look."""
@@ -115,7 +115,7 @@ class Wait:
             group = self._replace(group, due)
         if clinic.log is not None:
             now = self.calendar.now[group.trials]
-            clinic.log.looks.append((group.trials, now * clinic.world.outcomes.follow_up))
+            clinic.log.looks.append((group.trials, now * clinic.conditions.outcomes.follow_up))
         return group
 
     def _until_ascertained(self, rows: Array, group: Group) -> tuple[Array, Group]:
@@ -181,15 +181,15 @@ class Wait:
         """One more patient in the trials that a mask marks."""
         if not given.any():
             return group
-        states, tally, rows = group.states, self.clinic.tally, np.flatnonzero(given)
+        states, kinds, rows = group.states, self.clinic.kinds, np.flatnonzero(given)
         dosing = group.dosing(level).take(rows)
-        results = np.zeros((len(tally), len(given)), np.int32)
+        results = np.zeros((len(kinds), len(given)), np.int32)
         results[:, rows] = self.clinic.treat_extra(dosing, cohort[rows])
         if move_on:
             self.calendar.next_arrival(dosing.trials)
-        patients, dlts = results.sum(axis=0, dtype=np.int32), results[tally.is_dlt[:-1]].sum(axis=0)
+        patients, dlts = results.sum(axis=0, dtype=np.int32), results[kinds.is_dlt[:-1]].sum(axis=0)
         changes = states.added(
-            level, patients, dlts, dict(zip(tally.names, results[2:], strict=True))
+            level, patients, dlts, dict(zip(kinds.names, results[2:], strict=True))
         )
         changes["last_n"] = states.last_n + patients * (cohort == self.cohort)
         changes["last_y"] = states.last_y + dlts * (cohort == self.cohort)

@@ -10,9 +10,9 @@ from typing import Any
 import attrs
 
 from dosefinding.core.errors import InputError, bad, recorded_warnings, show, unknown
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.scenario import Scenario, SigmoidEmax
-from dosefinding.core.settings import checked, files_from
+from dosefinding.core.inputs.settings import checked, files_from
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.planning.scenario import Scenario, SigmoidEmax
 from dosefinding.designs.configure import build_component, configure
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import named_design

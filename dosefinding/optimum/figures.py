@@ -10,8 +10,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array, blocks, distinct
-from dosefinding.core.plan import TrialPlan
+from dosefinding.core.numerics.arrays import Array, blocks, distinct
+from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
 from dosefinding.engines.exact import endings, enumerate_states
 from dosefinding.optimum.lattice import MAX_TABLES

@@ -11,9 +11,9 @@ import attrs
 import numpy as np
 
 from dosefinding.components.rules import Boin
-from dosefinding.core.arrays import Array
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.trials import Trials
+from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.state.trials import Trials
 from dosefinding.designs.design import Design
 from dosefinding.optimum.lattice import Allocation, Lattice, grown, over_outcomes, tried
 from dosefinding.optimum.objective import Weights

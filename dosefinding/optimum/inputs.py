@@ -6,13 +6,13 @@ from typing import NoReturn
 import attrs
 
 from dosefinding.components.rules import Boin
-from dosefinding.core.arrays import TOLERANCE
 from dosefinding.core.errors import InputError, bad, show, warn
+from dosefinding.core.inputs.notation import shape_text
+from dosefinding.core.inputs.settings import Bounds, checked
 from dosefinding.core.interfaces import OutcomeModel
-from dosefinding.core.notation import shape_text
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.scenario import Scenario
-from dosefinding.core.settings import Bounds, checked
+from dosefinding.core.numerics.arrays import TOLERANCE
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.planning.scenario import Scenario
 from dosefinding.designs.design import Design
 from dosefinding.optimum.truths import Truths
 from dosefinding.studies.scenarios import SEEDS, random_scenarios

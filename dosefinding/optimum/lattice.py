@@ -11,8 +11,8 @@ from typing import Literal, TypeAlias
 
 import attrs
 
-from dosefinding.core.arrays import Array
 from dosefinding.core.errors import InputError
+from dosefinding.core.numerics.arrays import Array
 
 Moves: TypeAlias = Literal["stepwise", "free"]
 Allocation: TypeAlias = tuple[int, ...]

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from dosefinding.core.arrays import Array, blocks
 from dosefinding.core.errors import bad
+from dosefinding.core.numerics.arrays import Array, blocks
 from dosefinding.optimum.lattice import (
     MAX_TABLES,
     Allocation,

@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 
 from dosefinding.core.errors import bad, unknown
-from dosefinding.core.settings import setting
+from dosefinding.core.inputs.settings import setting
 
 _HEAVIEST = 1000
 

@@ -6,10 +6,8 @@ import attrs
 import numpy as np
 
 from dosefinding.components.safety import NoElimination, OverdoseControl
-from dosefinding.core.arrays import Array, last_true
-from dosefinding.core.belief import TargetKey
-from dosefinding.core.ends import Choice
 from dosefinding.core.errors import InputError
+from dosefinding.core.inputs.settings import checked, setting
 from dosefinding.core.interfaces import (
     DEESCALATE,
     STAY,
@@ -18,9 +16,11 @@ from dosefinding.core.interfaces import (
     Selection,
     StoppingRule,
 )
-from dosefinding.core.look import Look
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.settings import checked, setting
+from dosefinding.core.numerics.arrays import Array, last_true
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.state.belief import TargetKey
+from dosefinding.core.state.endings import Choice
+from dosefinding.core.state.look import Look
 from dosefinding.designs.design import Design
 from dosefinding.optimum.policy import Holds, Policy, read_policy
 

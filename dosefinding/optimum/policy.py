@@ -9,11 +9,11 @@ from typing import Literal, TypeAlias
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import TOLERANCE, Array, distinct
 from dosefinding.core.errors import InputError, bad, show
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.settings import checked
-from dosefinding.core.trials import Trials
+from dosefinding.core.inputs.settings import checked
+from dosefinding.core.numerics.arrays import TOLERANCE, Array, distinct
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.state.trials import Trials
 from dosefinding.optimum.lattice import MAX_TABLES, Allocation, Lattice, Moves, count_of, tried
 
 Holds: TypeAlias = Literal["moves", "selections"]

@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import attrs
 
-from dosefinding.core.plan import TrialPlan
+from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.version import __version__
 from dosefinding.designs.design import Design
 from dosefinding.designs.saved import save_design

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array, last_true
-from dosefinding.core.scenario import Scenario
-from dosefinding.core.truth import is_overdose, nearest_doses
+from dosefinding.core.interfaces.truth import is_overdose, nearest_doses
+from dosefinding.core.numerics.arrays import Array, last_true
+from dosefinding.core.planning.scenario import Scenario
 
 
 @attrs.frozen(eq=False)

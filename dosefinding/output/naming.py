@@ -4,8 +4,8 @@ import re
 from collections.abc import Sequence
 from typing import TypeAlias
 
-from dosefinding.core.notation import place_text
-from dosefinding.core.space import Place
+from dosefinding.core.inputs.notation import place_text
+from dosefinding.core.planning.space import Place
 
 Labels = Sequence[str] | None
 

@@ -7,7 +7,7 @@ from typing import Any, ParamSpec, Protocol, Self, TypeVar
 import attrs
 
 from dosefinding.core.errors import recall_warnings, recorded_warnings
-from dosefinding.core.space import Place
+from dosefinding.core.planning.space import Place
 from dosefinding.core.version import __version__
 from dosefinding.output.naming import Dose, label_of, level_text
 from dosefinding.output.reading import Reading

@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.patches import Patch
 
-from dosefinding.core.arrays import Array
 from dosefinding.core.errors import bad
-from dosefinding.core.settings import checked
+from dosefinding.core.inputs.settings import checked
+from dosefinding.core.numerics.arrays import Array
 from dosefinding.plots.grids import heat_maps
 from dosefinding.plots.style import (
     BAND,

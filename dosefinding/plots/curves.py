@@ -9,10 +9,10 @@ from matplotlib.ticker import MaxNLocator
 
 from dosefinding.core.errors import InputError, bad
 from dosefinding.core.interfaces import Kernel
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.scenario import Scenario
-from dosefinding.core.space import Place
-from dosefinding.core.trials import Trials
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.planning.scenario import Scenario
+from dosefinding.core.planning.space import Place
+from dosefinding.core.state.trials import Trials
 from dosefinding.plots.grids import heat_maps, names_of
 from dosefinding.plots.style import (
     BAND,

@@ -10,12 +10,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch, Patch
 from matplotlib.ticker import MaxNLocator
 
+from dosefinding.conduct.listing import TrialRecord
 from dosefinding.conduct.paths import DosePaths, PathStep
 from dosefinding.conduct.recommendation import Recommendation
-from dosefinding.conduct.record import TrialRecord
 from dosefinding.core.errors import bad
-from dosefinding.core.patient import Patient
-from dosefinding.core.space import Place
+from dosefinding.core.planning.patient import Patient
+from dosefinding.core.planning.space import Place
 from dosefinding.plots.grids import HATCHED, OUTLINE, heat_maps, names_of, square
 from dosefinding.plots.style import BLUE, GREEN, GREY, INK, RED, VERDICTS, legend, plain, prepared
 from dosefinding.studies.charts import Panel

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from dosefinding import plots
 from dosefinding.conduct.decision_table import DecisionTable
 from dosefinding.core.errors import show
-from dosefinding.core.notation import place_text, shape_text
+from dosefinding.core.inputs.notation import place_text, shape_text
 from dosefinding.output.text import TextTable
 from dosefinding.plots.style import image, label
 from dosefinding.reports.charts import by_dose, dose_response
@@ -94,7 +94,10 @@ def _plan(comparison: Comparison) -> list[tuple[str, str]]:
         ("Cohorts", f"{plan['cohorts']} of {show(plan['cohort_size'])}, from {start}"),
         ("Scenarios", f"{len(results):,}"),
         ("Overdose", f"a true DLT rate {f'more than {margin:g} ' * bool(margin)}above the target"),
-        ("Outcomes", comparison.glossary["outcomes"] if "outcomes" in study else "known at once"),
+        (
+            "OutcomeKinds",
+            comparison.glossary["outcomes"] if "outcomes" in study else "known at once",
+        ),
     ]
     if chance := study.get("not_evaluable"):
         facts.append(("Not evaluable", f"{100 * chance:g}% of patients, who are replaced"))

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from dosefinding import plots
 from dosefinding.api.conducting import next_dose, simulate_trial
 from dosefinding.components.kernels import AsymmetricGaussian, NoBorrowing, SymmetricGaussian
-from dosefinding.core.plan import TrialPlan
+from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.plots.style import image
 from dosefinding.reproduction.tables import EXAMPLE, METRICS
 from dosefinding.studies.comparison import Comparison

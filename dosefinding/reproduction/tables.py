@@ -12,7 +12,7 @@ import attrs
 from dosefinding.api.conducting import decision_table
 from dosefinding.builtin import packaged_rows
 from dosefinding.conduct.counts import Counts
-from dosefinding.core.plan import TrialPlan
+from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.reproduction.agreement import Cell
 from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.result import Result

@@ -8,7 +8,7 @@ independent, so the chance that no level on either side is preferred is a produc
 import numpy as np
 import scipy  # `scipy.special` loads on first use, which keeps the command line quick to start.
 
-from dosefinding.core.arrays import TOLERANCE, Array, divide
+from dosefinding.core.numerics.arrays import TOLERANCE, Array, divide
 
 
 def benchmark(rates: Array, mtd: Array, target: float, patients: int) -> Array:

@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 
 from dosefinding.core.errors import InputError, bad, unknown
-from dosefinding.core.plan import TrialPlan, check_doses
-from dosefinding.core.scenario import Scenario
-from dosefinding.core.settings import Bounds, checked
+from dosefinding.core.inputs.settings import Bounds, checked
+from dosefinding.core.planning.plan import TrialPlan, check_doses
+from dosefinding.core.planning.scenario import Scenario
 from dosefinding.studies.limits import MAX_SCENARIOS
 from dosefinding.studies.scenarios import SEEDS, ScenarioSet
 

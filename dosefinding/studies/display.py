@@ -6,7 +6,7 @@ from typing import Any, Protocol
 import attrs
 
 from dosefinding.core.errors import show
-from dosefinding.core.plan import TrialPlan
+from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.output.text import Page, TextTable, number
 from dosefinding.studies.labels import BENCHMARK, decimals
 from dosefinding.studies.measures import BY_LEVEL

@@ -5,13 +5,13 @@ from collections.abc import Callable, Iterator
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import TOLERANCE, Array, blocks, distinct, to_bits
-from dosefinding.core.ends import Endings
-from dosefinding.core.truth import Truth, Withheld, is_in_key, is_overdose
-from dosefinding.designs.blame import blaming
+from dosefinding.core.interfaces.truth import Truth, Withheld, is_in_key, is_overdose
+from dosefinding.core.numerics.arrays import TOLERANCE, Array, blocks, distinct, to_bits
+from dosefinding.core.state.endings import Endings
 from dosefinding.designs.design import Design
+from dosefinding.designs.plugin_errors import naming_the_plugin
+from dosefinding.engines.conditions import Conditions, all_chances, right_doses
 from dosefinding.engines.exact import Likelihood, TooManyStates, endings, enumerate_states
-from dosefinding.engines.world import World, all_chances, right_doses
 from dosefinding.studies.measures import (
     Distribution,
     Measures,
@@ -35,34 +35,34 @@ class ExactPart:
 
     name: str
     design: Design
-    worlds: tuple[World, ...]
+    worlds: tuple[Conditions, ...]
     measures: Measures
     budget: int
     hasty: bool
 
     def run(self, tick: Callable[[float], None]) -> dict[str, Array]:
         """Enumerate once, and weigh the end states by each scenario."""
-        plan, tally = self.worlds[0].plan, self.measures.tally(self.design)
+        plan, kinds = self.worlds[0].plan, self.measures.kinds(self.design)
         try:
             states = enumerate_states(
-                self.design, plan, self.budget, lambda share: tick(share / 2), tally, self.hasty
+                self.design, plan, self.budget, lambda share: tick(share / 2), kinds, self.hasty
             )
         except TooManyStates as excess:
             return {"certain": np.array(excess.certain)}
         figures = len(self.measures.metrics) + len(self.measures.by_level) * len(plan.grid)
         sums = np.zeros((len(self.worlds), figures, 2))
         spreads: dict[str, Distribution] = {}
-        shared = _SharedGrid(self.worlds, self.measures, all_chances(self.worlds, tally))
+        shared = _SharedGrid(self.worlds, self.measures, all_chances(self.worlds, kinds))
         done = 0
         for ends, ways in endings(self.design, states):
             ends, likelihood = (
                 self.worlds[0].with_replacements(ends),
-                Likelihood.of(ends.trials, ways, tally),
+                Likelihood.of(ends.trials, ways, kinds),
             )
             if ends.can_insert:
                 self._on_own_grids(ends, likelihood, sums, spreads)
             else:
-                with blaming():
+                with naming_the_plugin():
                     shared.add(ends, likelihood, sums)
             done += len(ways)
             tick(0.5 + done / len(states) / 2)
@@ -120,7 +120,7 @@ class _SharedGrid:
     scenario that agrees on those.
     """
 
-    def __init__(self, worlds: tuple[World, ...], measures: Measures, chances: Array) -> None:
+    def __init__(self, worlds: tuple[Conditions, ...], measures: Measures, chances: Array) -> None:
         self._worlds, self._measures, self._chances = worlds, measures, chances
         rates = np.array([world.scenario.truth for world in worlds])
         plan, margin = worlds[0].plan, worlds[0].margin

@@ -6,8 +6,8 @@ from typing import Any
 import attrs
 
 from dosefinding.core.errors import bad
-from dosefinding.core.scenario import Scenario
-from dosefinding.core.settings import Bounds, checked
+from dosefinding.core.inputs.settings import Bounds, checked
+from dosefinding.core.planning.scenario import Scenario
 
 DEFAULT_TRIALS = 10_000
 MAX_DESIGNS = 50

@@ -5,16 +5,16 @@ from collections.abc import Iterator, Mapping, Sequence
 import attrs
 import numpy as np
 
-from dosefinding.core.answers import in_range, is_foreign
-from dosefinding.core.arrays import Array
-from dosefinding.core.categories import Tally
-from dosefinding.core.ends import Endings
 from dosefinding.core.errors import ComponentError
 from dosefinding.core.interfaces import Metric
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.truth import Truth
-from dosefinding.designs.blame import blaming
+from dosefinding.core.interfaces.truth import Truth
+from dosefinding.core.numerics.answers import in_range, is_foreign
+from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.planning.endpoints import OutcomeKinds
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.state.endings import Endings
 from dosefinding.designs.design import Design
+from dosefinding.designs.plugin_errors import naming_the_plugin
 
 BY_LEVEL = ("selection", "patients", "dlts")
 
@@ -63,14 +63,14 @@ class Measures:
     metrics: Mapping[str, Metric]
     by_level: tuple[str, ...] = BY_LEVEL
 
-    def tally(self, design: Design) -> Tally:
+    def kinds(self, design: Design) -> OutcomeKinds:
         """The outcomes to tell apart under a design."""
         roots = (design, *self.metrics.values())
-        return Tally.of(part.categories() for root in roots for part in root.walk())
+        return OutcomeKinds.of(part.categories() for root in roots for part in root.walk())
 
     def of(self, ends: Endings, truth: Truth) -> list[Ratio | None]:
         """Every figure's values, or None for one that does not apply."""
-        with blaming():
+        with naming_the_plugin():
             found = [measure(name, metric, ends, truth) for name, metric in self.metrics.items()]
         return [*found, *((column, None) for column in by_level(ends, self.by_level))]
 

@@ -10,13 +10,13 @@ import attrs
 from dosefinding.components.outcomes import InstantOutcomes
 from dosefinding.conduct.decision_table import DecisionTable
 from dosefinding.conduct.tabulating import build_table
-from dosefinding.core.answers import is_foreign
-from dosefinding.core.belief import TargetKey
 from dosefinding.core.errors import InputError, collected_warnings
+from dosefinding.core.inputs.notation import in_rows
 from dosefinding.core.interfaces import Component
-from dosefinding.core.notation import in_rows
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.scenario import Scenario, SigmoidEmax
+from dosefinding.core.numerics.answers import is_foreign
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.planning.scenario import Scenario, SigmoidEmax
+from dosefinding.core.state.belief import TargetKey
 from dosefinding.core.version import __version__
 from dosefinding.designs.configure import composition_of
 from dosefinding.designs.design import Design
@@ -95,7 +95,7 @@ def _decision_tables(study: Study) -> list[dict[str, Any]]:
 
 def _table(design: Design, plan: TrialPlan) -> DecisionTable:
     # With pending patients or responses, a table's length grows as the cube of the patients.
-    is_bulky = design.pending is not None or design._tally.names
+    is_bulky = design.pending is not None or design._outcome_kinds.names
     most = min(plan.patients, _BULKY_TABLE_PATIENTS if is_bulky else _TABLE_PATIENTS)
     table = build_table(design, plan, most)
     if most == plan.patients or table.treated[-1] < most:

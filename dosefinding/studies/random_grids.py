@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from dosefinding.core.arrays import Array
-from dosefinding.core.space import DoseSpace
+from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.planning.space import DoseSpace
 
 
 def draw_grids(

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import attrs
 
 from dosefinding.core.errors import bad
-from dosefinding.core.settings import checked
+from dosefinding.core.inputs.settings import checked
 
 _FORM = re.compile(
     r"(?:(?P<on>worst|mean)[\s:(]+)?(?P<metric>[^\s<>=:()]+)\)?\s*(?P<sign>[<>]=?)\s*(?P<limit>\S+?)\s*%?",

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array
 from dosefinding.core.errors import InputError, bad, unknown, warn
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.scenario import Scenario
-from dosefinding.core.settings import Bounds, checked
+from dosefinding.core.inputs.settings import Bounds, checked
+from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.planning.scenario import Scenario
 from dosefinding.studies.limits import MAX_SCENARIOS
 from dosefinding.studies.scenarios import SEEDS, ScenarioSet, random_scenarios
 

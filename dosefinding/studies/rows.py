@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from dosefinding.core.arrays import Array, last_true
+from dosefinding.core.inputs.notation import in_rows
 from dosefinding.core.interfaces import InsertionRule
-from dosefinding.core.notation import in_rows
-from dosefinding.core.plan import TrialPlan
+from dosefinding.core.numerics.arrays import Array, last_true
+from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
-from dosefinding.engines.world import World, right_doses, true_mtds
+from dosefinding.engines.conditions import Conditions, right_doses, true_mtds
 from dosefinding.studies.benchmark import benchmark
 from dosefinding.studies.measures import Distribution, Measures
 from dosefinding.studies.simulated_part import standard_errors
@@ -59,7 +59,7 @@ def scenario_facts(study: Study) -> list[Row]:
     return facts
 
 
-def _efficacy_facts(world: World, right: Array) -> Row:
+def _efficacy_facts(world: Conditions, right: Array) -> Row:
     scenario = world.scenario
     assert scenario.efficacy is not None
     facts: Row = {"efficacy": list(scenario.efficacy), "correlation": scenario.correlation}
@@ -81,7 +81,9 @@ def _plain(values: Array) -> list[Any]:
     return listed
 
 
-def _named(measures: Measures, world: World, values: Sequence[Any], applies: Sequence[bool]) -> Row:
+def _named(
+    measures: Measures, world: Conditions, values: Sequence[Any], applies: Sequence[bool]
+) -> Row:
     """Figures, or their errors, in the layout of `Measures`, by name."""
     names, shape = list(measures.metrics), world.plan.shape
     levels = (len(values) - len(names)) // len(measures.by_level)
@@ -105,7 +107,7 @@ def _ratios(sums: Array) -> tuple[list[Any], list[Any]]:
 
 
 def exact_rows(
-    measures: Measures, design: Design, worlds: Sequence[World], result: Mapping[str, Array]
+    measures: Measures, design: Design, worlds: Sequence[Conditions], result: Mapping[str, Array]
 ) -> list[Row]:
     """The figures of each scenario of an exact part."""
     rows = []
@@ -119,7 +121,7 @@ def exact_rows(
 def simulated_rows(
     measures: Measures,
     designs: Sequence[Design],
-    world: World,
+    world: Conditions,
     total: Mapping[str, Array],
     trials: int,
 ) -> list[Row]:

@@ -5,10 +5,10 @@ from collections.abc import Callable, Iterator
 
 from dosefinding.conduct.notes import notes_on
 from dosefinding.core.errors import bad
-from dosefinding.core.plan import TrialPlan
+from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
-from dosefinding.engines.patients import BLOCK
 from dosefinding.engines.probe import probe
+from dosefinding.engines.randomness import BLOCK
 from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.exact_part import ExactPart
 from dosefinding.studies.progress import ProgressLike, Tick, portion, reporting

@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from dosefinding.core.arrays import Array
 from dosefinding.core.errors import bad
-from dosefinding.core.notation import read_shape, shape_text
-from dosefinding.core.plan import MAX_LEVELS, TrialPlan
-from dosefinding.core.scenario import Scenario
-from dosefinding.core.settings import Bounds, checked
+from dosefinding.core.inputs.notation import read_shape, shape_text
+from dosefinding.core.inputs.settings import Bounds, checked
+from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.planning.plan import MAX_LEVELS, TrialPlan
+from dosefinding.core.planning.scenario import Scenario
 from dosefinding.designs.registry import registry
 from dosefinding.output.reading import Reading
 from dosefinding.studies.limits import MAX_SCENARIOS

@@ -4,7 +4,7 @@ from typing import Literal, TypeAlias
 
 import attrs
 
-from dosefinding.core.settings import checked
+from dosefinding.core.inputs.settings import checked
 from dosefinding.output.text import Page, TextTable, page_html
 from dosefinding.studies import display
 from dosefinding.studies.display import _Compared

@@ -5,11 +5,11 @@ from collections.abc import Callable, Mapping
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array
+from dosefinding.core.numerics.arrays import Array
 from dosefinding.designs.design import Design
-from dosefinding.engines.patients import Patients
+from dosefinding.engines.conditions import Conditions
+from dosefinding.engines.randomness import Patients
 from dosefinding.engines.simulator import simulate
-from dosefinding.engines.world import World
 from dosefinding.studies.measures import Distribution, Measures, Ratio, distributions
 from dosefinding.studies.progress import portion
 
@@ -25,7 +25,7 @@ class SimulatedPart:
 
     name: str
     designs: tuple[Design, ...]
-    world: World
+    world: Conditions
     measures: Measures
     seed: int
     block: int
@@ -40,7 +40,7 @@ class SimulatedPart:
         result = {}
         for index, design in enumerate(self.designs):
             told = portion(tick, index / len(self.designs), 1 / len(self.designs))
-            run = simulate(design, world, patients, tally=self.measures.tally(design), tick=told)
+            run = simulate(design, world, patients, kinds=self.measures.kinds(design), tick=told)
             measured.append(
                 (self.measures.of(run.ends, world.truth(run.ends.trials, run.rates)), run.row)
             )

@@ -10,17 +10,17 @@ import numpy as np
 
 from dosefinding.components.metrics import EFFICACY_METRICS, EXTRA_METRICS, STANDARD_METRICS
 from dosefinding.components.outcomes import InstantOutcomes, TimeToEvent
-from dosefinding.core.answers import numbers
-from dosefinding.core.arrays import TOLERANCE
 from dosefinding.core.errors import InputError, bad, recorded_warnings, show, warn
+from dosefinding.core.inputs.settings import setting
 from dosefinding.core.interfaces import Metric, OutcomeModel
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.scenario import Scenario
-from dosefinding.core.settings import setting
-from dosefinding.core.truth import Utility
+from dosefinding.core.interfaces.truth import Utility
+from dosefinding.core.numerics.answers import numbers
+from dosefinding.core.numerics.arrays import TOLERANCE
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.planning.scenario import Scenario
 from dosefinding.designs.design import Design
 from dosefinding.designs.misspelling import warn_of_misspelling
-from dosefinding.engines.world import World
+from dosefinding.engines.conditions import Conditions
 from dosefinding.output.reading import Reading
 from dosefinding.output.values import short_repr
 from dosefinding.studies.limits import DEFAULT_TRIALS, MAX_TRIALS, refuse_crowds, refuse_large
@@ -130,16 +130,16 @@ class Study:
 
     def _check_outcomes(self) -> None:
         for design in self.designs:
-            tally = self.measures.tally(design)
-            if design.insertion is not None and (tally.names or self.aim == "obd"):
+            kinds = self.measures.kinds(design)
+            if design.insertion is not None and (kinds.names or self.aim == "obd"):
                 raise InputError(
                     f"{design.name} inserts doses, whose response rates are not known: leave out "
                     "the design, or the efficacy.",
                     "efficacy",
                 )
-            for world in self.cases if tally.names else ():
+            for world in self.cases if kinds.names else ():
                 try:
-                    world.chances(tally)
+                    world.chances(kinds)
                 except InputError as error:
                     raise InputError(f"{design.name}: {error}", error.field) from None
         lacking = [world.scenario.name for world in self.cases if world.scenario.efficacy is None]
@@ -216,7 +216,7 @@ class Study:
         return None
 
     @cached_property
-    def cases(self) -> tuple[World, ...]:
+    def cases(self) -> tuple[Conditions, ...]:
         """Each scenario with its name, target and doses settled, under its plan."""
         plans: dict[object, TrialPlan] = {}
         names: set[str] = set()
@@ -242,7 +242,7 @@ class Study:
             if (name, *own) != (scenario.name, *shape[:4]):
                 settled = dict(zip(("target", "doses", "doses_b", "shape"), own, strict=True))
                 scenario = attrs.evolve(scenario, name=name, **settled)  # type: ignore[arg-type]
-            cases.append(World(scenario, plan, *rest))
+            cases.append(Conditions(scenario, plan, *rest))
         _warn_of_surprises(self.plan, self.scenarios, cases)
         return tuple(cases)
 
@@ -268,7 +268,7 @@ def _some(names: Sequence[str]) -> str:
     return f"scenario{'s' if len(names) > 1 else ''} {listed}"
 
 
-def _falls(world: World) -> bool:
+def _falls(world: Conditions) -> bool:
     if world.plan.two_drugs:
         return bool(
             world.plan.space.disorder(world.rates, np.ones(world.rates.shape, bool))[0] > TOLERANCE
@@ -276,7 +276,9 @@ def _falls(world: World) -> bool:
     return any(low > high + TOLERANCE for low, high in itertools.pairwise(world.scenario.truth))
 
 
-def _warn_of_surprises(plan: TrialPlan, given: Sequence[Scenario], cases: Sequence[World]) -> None:
+def _warn_of_surprises(
+    plan: TrialPlan, given: Sequence[Scenario], cases: Sequence[Conditions]
+) -> None:
     for field in ("target", "doses", "doses_b"):
         asked = getattr(plan, field)
         own = [

@@ -6,15 +6,15 @@ from typing import Any
 import attrs
 
 from dosefinding.components.outcomes import TimeToEvent
-from dosefinding.core.interfaces import OutcomeModel
-from dosefinding.core.settings import checked
-from dosefinding.core.units import (
+from dosefinding.core.inputs.settings import checked
+from dosefinding.core.inputs.units import (
     read_accrual,
     read_window,
     time_unit,
     written_accrual,
     written_window,
 )
+from dosefinding.core.interfaces import OutcomeModel
 from dosefinding.designs.configure import build_component
 
 _UNITS = ("window_unit", "accrual_unit")

@@ -17,9 +17,9 @@ from typing import Any, Protocol
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array
 from dosefinding.core.errors import InputError, bad
-from dosefinding.core.settings import setting
+from dosefinding.core.inputs.settings import setting
+from dosefinding.core.numerics.arrays import Array
 from dosefinding.output.atomic import write_whole
 from dosefinding.studies.progress import Tick, portion
 

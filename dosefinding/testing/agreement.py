@@ -6,10 +6,10 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from dosefinding.core.arrays import Array
-from dosefinding.core.ends import Endings, Stop
+from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.state.endings import Endings, Stop
 from dosefinding.engines.exact import Likelihood, TooManyStates, endings, enumerate_states
-from dosefinding.engines.patients import Patients
+from dosefinding.engines.randomness import Patients
 from dosefinding.engines.simulator import simulate
 from dosefinding.testing.plans import Setup
 from dosefinding.testing.violations import Violation
@@ -39,7 +39,7 @@ def _features(ends: Endings) -> Iterator[tuple[str, Array]]:
         yield f"treat {{}} patients at planned {trials.plan.name_of(level)}", patients
 
 
-def _tally(totals: dict[str, float], ends: Endings, weights: Array) -> None:
+def _add_up(totals: dict[str, float], ends: Endings, weights: Array) -> None:
     for words, values in _features(ends):
         for value in np.unique(values[values >= 0]).tolist():
             event = words.replace("{}", str(value))
@@ -63,20 +63,20 @@ def compare_engines(setup: Setup, seed: int) -> int:
         return 0
     exact: dict[str, float] = defaultdict(float)
     for ends, ways in endings(design, states):
-        grid, likelihood = ends.trials.grid, Likelihood.of(ends.trials, ways, design._tally)
+        grid, likelihood = ends.trials.grid, Likelihood.of(ends.trials, ways, design._outcome_kinds)
         if grid is None:
-            _tally(
+            _add_up(
                 exact,
                 ends,
-                likelihood.on_shared_grid(world.chances(design._tally)[None])[0],
+                likelihood.on_shared_grid(world.chances(design._outcome_kinds)[None])[0],
             )
         else:
-            _tally(exact, ends, likelihood.on_own_grids(scenario.rate_at(grid)))
+            _add_up(exact, ends, likelihood.on_own_grids(scenario.rate_at(grid)))
 
     patients = Patients.draw(seed, scenario, 0, _TRIALS, sum(setup.schedule))
     simulated = simulate(design, world, patients)
     counts: dict[str, float] = defaultdict(float)
-    _tally(counts, simulated.ends, np.bincount(simulated.row, minlength=len(simulated.ends)))
+    _add_up(counts, simulated.ends, np.bincount(simulated.row, minlength=len(simulated.ends)))
 
     def tail(event: str) -> float:
         count, chance = round(counts[event]), np.clip(exact[event], _ROUNDING, 1 - _ROUNDING)

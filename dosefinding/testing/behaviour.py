@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dosefinding.core.arrays import pick
-from dosefinding.core.belief import Belief
+from dosefinding.core.numerics.arrays import pick
+from dosefinding.core.state.belief import Belief
 from dosefinding.testing.questions import RATES, read_belief
 from dosefinding.testing.ranges import SHARES
 from dosefinding.testing.samples import Sample

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from dosefinding.core.interfaces import Component
-from dosefinding.core.plan import TrialPlan
+from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
 from dosefinding.testing.catalogue import PROPERTIES, WHOLE_TRIALS, Property
 from dosefinding.testing.plans import Setup, draw_examples, plainest

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from dosefinding.core.arrays import Array, at_level, last_true, pick
-from dosefinding.core.categories import RESPONSES
-from dosefinding.core.ends import Stop
 from dosefinding.core.interfaces import STAY, WAIT, DecisionRule
-from dosefinding.core.trials import Trials
+from dosefinding.core.numerics.arrays import Array, at_level, last_true, pick
+from dosefinding.core.planning.endpoints import RESPONSES
+from dosefinding.core.state.endings import Stop
+from dosefinding.core.state.trials import Trials
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.ending import choose
 from dosefinding.designs.step import decide
@@ -21,16 +21,18 @@ def _held(moves: Array) -> Array:
     return np.where(moves == WAIT, STAY, moves)
 
 
-def _any(made: Decision, marked: Array) -> Array:
+def _any(decision: Decision, marked: Array) -> Array:
     """Whether some option of each trial is marked."""
-    return mean(made, marked) > 0
+    return mean(decision, marked) > 0
 
 
 def _options(part: Specimen, sample: Sample) -> Decision:
     look = sample.look(after_safety=True)
-    made = as_options(part.component, "decide", part.component.decide(look), look.trials)
+    decision = as_options(part.component, "decide", part.component.decide(look), look.trials)
     # With no dose open, the trial ends whatever the rule says.
-    return made.replace(stop=np.where(look.trials.allowed[made.trial], made.stop, Stop.TOXICITY))
+    return decision.replace(
+        stop=np.where(look.trials.allowed[decision.trial], decision.stop, Stop.TOXICITY)
+    )
 
 
 def _names_cells(part: Specimen, sample: Sample) -> bool:
@@ -56,18 +58,18 @@ def _climbs(trials: Trials, before: Decision, was: Array, after: Decision, now: 
     """With two drugs: whether a cell is offered that lies above an earlier one, and under none."""
     above = trials.plan.space.above
 
-    def offered(made: Decision, cells: Array) -> Array:
-        return np.array([_any(made, cells == cell) for cell in range(trials.width)]).T
+    def offered(decision: Decision, cells: Array) -> Array:
+        return np.array([_any(decision, cells == cell) for cell in range(trials.width)]).T
 
     earlier = offered(before, was)
     return np.asarray((offered(after, now) & (earlier @ above) & ~(earlier @ above.T)).any(axis=1))
 
 
-def _in_words(made: Decision, words: list[str], row: int) -> str:
-    own = np.flatnonzero(made.trial == row).tolist()
+def _in_words(decision: Decision, words: list[str], row: int) -> str:
+    own = np.flatnonzero(decision.trial == row).tolist()
     return " or ".join(
-        ("a stop" if made.stop[one] != Stop.RUNNING else words[one])
-        + f" (chance {made.chance[one]:.3g})" * (len(own) > 1)
+        ("a stop" if decision.stop[one] != Stop.RUNNING else words[one])
+        + f" (chance {decision.chance[one]:.3g})" * (len(own) > 1)
         for one in own
     )
 
@@ -77,8 +79,8 @@ def _move(move: int) -> str:
     return words.get(move, f"{move:+g} levels")
 
 
-def _unless_stopped(made: Decision, values: Array) -> Array:
-    return np.where(made.stop == Stop.RUNNING, values, np.nan)
+def _unless_stopped(decision: Decision, values: Array) -> Array:
+    return np.where(decision.stop == Stop.RUNNING, values, np.nan)
 
 
 def rule_monotone(part: Specimen, sample: Sample) -> None:
@@ -87,11 +89,13 @@ def rule_monotone(part: Specimen, sample: Sample) -> None:
         raise NotApplicable
     trials, cells = sample.trials, _names_cells(part, sample)
     before, after = _options(part, sample), _options(part, sample.worse)
-    was, now = (trials.level[made.trial] * cells + _held(made.move) for made in (before, after))
+    was, now = (
+        trials.level[decision.trial] * cells + _held(decision.move) for decision in (before, after)
+    )
 
-    def words(made: Decision, values: Array, row: int) -> str:
-        named = (trials.plan.name_of, values) if cells else (_move, made.move)
-        return _in_words(made, [*map(named[0], named[1].tolist())], row)
+    def words(decision: Decision, values: Array, row: int) -> str:
+        named = (trials.plan.name_of, values) if cells else (_move, decision.move)
+        return _in_words(decision, [*map(named[0], named[1].tolist())], row)
 
     pairs = before, _unless_stopped(before, was), after, _unless_stopped(after, now)
     forbid(
@@ -100,16 +104,18 @@ def rule_monotone(part: Specimen, sample: Sample) -> None:
     )
 
 
-def _next_doses(trials: Trials, made: Decision) -> Array:
+def _next_doses(trials: Trials, decision: Decision) -> Array:
     """Each option's dose, or its level with two drugs. A wait counts as a stay."""
     if trials.plan.two_drugs:
-        return made.level
-    own = trials.take(made.trial)
-    return np.where(made.inserting, made.new_dose, pick(own.doses, made.level * ~made.inserting))
+        return decision.level
+    own = trials.take(decision.trial)
+    return np.where(
+        decision.inserting, decision.new_dose, pick(own.doses, decision.level * ~decision.inserting)
+    )
 
 
-def _kept(trials: Trials, made: Decision) -> Trials:
-    first = made.take(made.firsts())
+def _kept(trials: Trials, decision: Decision) -> Trials:
+    first = decision.take(decision.firsts())
     return trials.replace(allowed=first.allowed, closed=first.closed)
 
 
@@ -120,16 +126,16 @@ def design_monotone(part: Specimen, sample: Sample) -> None:
     was, now = _next_doses(trials, before), _next_doses(trials, after)
     spared = _kept(trials, before).eliminated & ~_kept(trials, after).eliminated
 
-    def words(made: Decision, doses: Array, row: int) -> str:
+    def words(decision: Decision, doses: Array, row: int) -> str:
         texts = [
             (plan.name_of(dose) if plan.two_drugs else f"{dose:.6g}")
             + " (inserted)" * new
             + " (waiting)" * waits
             for dose, new, waits in zip(
-                doses.tolist(), made.inserting.tolist(), made.waiting.tolist(), strict=True
+                doses.tolist(), decision.inserting.tolist(), decision.waiting.tolist(), strict=True
             )
         ]
-        return _in_words(made, texts, row)
+        return _in_words(decision, texts, row)
 
     def message(row: int) -> str:
         if spared[row].any():
@@ -142,32 +148,32 @@ def design_monotone(part: Specimen, sample: Sample) -> None:
     forbid(spared.any(axis=1) | (higher & (not _weighs_responses(part.component.rule))), message)
 
 
-def _forbid_options(made: Decision, broken: Array, message: str, trials: Trials) -> None:
+def _forbid_options(decision: Decision, broken: Array, message: str, trials: Trials) -> None:
     """A `Violation` at the first trial with a marked option. The message has a place for it."""
-    broken = broken & (made.stop == Stop.RUNNING)
+    broken = broken & (decision.stop == Stop.RUNNING)
 
     def text(row: int) -> str:
-        option = np.flatnonzero(broken & (made.trial == row))[0]
-        chance = f", with chance {made.chance[option]:.3g}," * bool(made.chance[option] < 1)
-        place = trials.plan.name_of(made.level[option])
+        option = np.flatnonzero(broken & (decision.trial == row))[0]
+        chance = f", with chance {decision.chance[option]:.3g}," * bool(decision.chance[option] < 1)
+        place = trials.plan.name_of(decision.level[option])
         untried = trials.plan.name_of(
             min(last_true(trials.enrolled > 0)[row] + 1, trials.width - 1)
         )
         return f"The next cohort goes{chance} to {place}, {message.format(untried=untried)}."
 
-    forbid(_any(made, broken), text)
+    forbid(_any(decision, broken), text)
 
 
-def _forbid_skipping(trials: Trials, made: Decision) -> None:
-    tried = trials.enrolled[made.trial] > 0
+def _forbid_skipping(trials: Trials, decision: Decision) -> None:
+    tried = trials.enrolled[decision.trial] > 0
     if trials.plan.two_drugs:
-        near = (tried & (trials.plan.space.steps_up.T[made.level] <= 1)).any(axis=1)
+        near = (tried & (trials.plan.space.steps_up.T[decision.level] <= 1)).any(axis=1)
         _forbid_options(
-            made, ~np.asarray(near), "more than one level above every tried cell", trials
+            decision, ~np.asarray(near), "more than one level above every tried cell", trials
         )
     else:
-        beyond = made.level > last_true(tried) + 1
-        _forbid_options(made, beyond, "past the untried {untried}", trials)
+        beyond = decision.level > last_true(tried) + 1
+        _forbid_options(decision, beyond, "past the untried {untried}", trials)
 
 
 def rule_no_skipping(part: Specimen, sample: Sample) -> None:
@@ -176,9 +182,9 @@ def rule_no_skipping(part: Specimen, sample: Sample) -> None:
         raise NotApplicable
     if sample.setup.plan.two_drugs and not _names_cells(part, sample):
         return
-    made = _options(part, sample)
-    level = sample.opened.take(made.trial).destination(_held(made.move))
-    _forbid_skipping(sample.trials, made.replace(level=level))
+    decision = _options(part, sample)
+    level = sample.opened.take(decision.trial).destination(_held(decision.move))
+    _forbid_skipping(sample.trials, decision.replace(level=level))
 
 
 def insertion_no_skipping(part: Specimen, sample: Sample) -> None:
@@ -205,7 +211,7 @@ def design_open(part: Specimen, sample: Sample) -> None:
     What is closed is worked out here from the safety rule's own answers, apart from the step.
     """
     design, trials, look = part.component, sample.trials, sample.look()
-    made, safety, none = decide(design, trials), design.safety, np.zeros(trials.y.shape, bool)
+    decision, safety, none = decide(design, trials), design.safety, np.zeros(trials.y.shape, bool)
 
     def table(marked: Array | None) -> Array:
         return none if marked is None else marked
@@ -215,15 +221,15 @@ def design_open(part: Specimen, sample: Sample) -> None:
     toxic = at_level(trials.level, trials.width) & here[:, None]
     toxic |= table(safety.doses_eliminated(look))
     if not design.safety_first:
-        toxic &= ~_any(made, made.triggered | made.waiting)[:, None]
+        toxic &= ~_any(decision, decision.triggered | decision.waiting)[:, None]
     toxic = _with_all_above(trials, toxic | trials.eliminated)
     gone = toxic | trials.removed | table(safety.doses_removed(look))
     barred = table(safety.doses_barred(look.narrowed(look.trials.without(toxic))))
-    closed = (gone | _with_all_above(trials, barred))[made.trial]
+    closed = (gone | _with_all_above(trials, barred))[decision.trial]
     # A new dose is closed if the one under it is.
-    level = made.level - made.inserting
-    broken = pick(closed, np.maximum(level, 0)) & (level >= 0) & ~made.waiting
-    _forbid_options(made, broken, "which the safety rule has closed", trials)
+    level = decision.level - decision.inserting
+    broken = pick(closed, np.maximum(level, 0)) & (level >= 0) & ~decision.waiting
+    _forbid_options(decision, broken, "which the safety rule has closed", trials)
     selected = choose(design, sample.finished())[1].level
     forbid(
         pick(gone, np.maximum(selected, 0)) & (selected >= 0),

@@ -11,12 +11,12 @@ from dosefinding.components.insertion import KernelInsertion
 from dosefinding.components.pending import UniformWeights
 from dosefinding.components.rules import Keyboard
 from dosefinding.components.selection import IsotonicSelection
-from dosefinding.core.ends import Choice
 from dosefinding.core.errors import InputError
 from dosefinding.core.interfaces import KINDS, Component, DecisionRule, Selection
-from dosefinding.core.isotonic import nearest_level
-from dosefinding.core.look import Look
-from dosefinding.core.options import Answer, Option
+from dosefinding.core.numerics.isotonic import nearest_level
+from dosefinding.core.state.endings import Choice
+from dosefinding.core.state.look import Look
+from dosefinding.core.state.options import Answer, Option
 from dosefinding.designs.design import Design
 
 

@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from dosefinding.core.arrays import Array, pick
-from dosefinding.core.look import Look
+from dosefinding.core.numerics.arrays import Array, pick
+from dosefinding.core.state.look import Look
 from dosefinding.testing.questions import QUESTIONS, hooks
 from dosefinding.testing.samples import Sample
 from dosefinding.testing.specimens import Specimen, snapshot

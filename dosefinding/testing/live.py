@@ -7,13 +7,13 @@ import attrs
 import numpy as np
 
 from dosefinding.api.conducting import next_dose, select_mtd
-from dosefinding.conduct.record import TrialRecord, simulated_record
-from dosefinding.core.arrays import TOLERANCE
-from dosefinding.core.notation import place_text
-from dosefinding.core.patient import Patient
-from dosefinding.engines.patients import Patients
+from dosefinding.conduct.listing import TrialRecord, simulated_record
+from dosefinding.core.inputs.notation import place_text
+from dosefinding.core.numerics.arrays import TOLERANCE
+from dosefinding.core.planning.patient import Patient
+from dosefinding.engines.conditions import Conditions
+from dosefinding.engines.randomness import Patients
 from dosefinding.engines.simulator import simulate
-from dosefinding.engines.world import World
 from dosefinding.testing.plans import Setup
 from dosefinding.testing.violations import Violation
 from dosefinding.testing.worlds import BUSY, rates_text, world_of
@@ -23,7 +23,9 @@ _COHORTS = 5
 _FOLLOWED, _SELECTED = 1, 3
 
 
-def _trials(setup: Setup, seed: int, most: int) -> Iterator[tuple[Setup, World, TrialRecord, int]]:
+def _trials(
+    setup: Setup, seed: int, most: int
+) -> Iterator[tuple[Setup, Conditions, TrialRecord, int]]:
     """Short trials that end differently, each with the level selected for it in a large batch."""
     setup = setup.changed(cohorts=min(_COHORTS, len(setup.plan.schedule)))
     design = setup.design

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dosefinding.core.arrays import pick
-from dosefinding.engines.patients import Patients
+from dosefinding.core.numerics.arrays import pick
+from dosefinding.engines.randomness import Patients
 from dosefinding.engines.simulator import simulate
 from dosefinding.testing.plans import Setup
 from dosefinding.testing.violations import Violation

@@ -3,10 +3,10 @@
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array
-from dosefinding.core.ends import Stop
-from dosefinding.core.options import Answer, options_in
-from dosefinding.core.trials import Trials
+from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.state.endings import Stop
+from dosefinding.core.state.options import Answer, options_in
+from dosefinding.core.state.trials import Trials
 from dosefinding.designs.decision import Decision
 from dosefinding.testing.violations import Answers, shaped
 
@@ -19,28 +19,28 @@ def as_options(source: object, name: str, answer: Answer, trials: Trials) -> Dec
     return Decision.staying(trials).replace(verdict=moves, move=moves)
 
 
-def mean(made: Decision, values: Array) -> Array:
+def mean(decision: Decision, values: Array) -> Array:
     """Each trial's mean over its options."""
-    return np.asarray(np.bincount(made.trial, made.chance * values))
+    return np.asarray(np.bincount(decision.trial, decision.chance * values))
 
 
-def summed_up(name: str, made: Decision) -> Answers:
+def summed_up(name: str, decision: Decision) -> Answers:
     """Figures for each trial that change with its options, but not with their order."""
     return {
-        name: mean(made, made.move),
-        f"{name}'s mean squared move": mean(made, made.move**2),
-        f"{name}'s cohort size": mean(made, made.cohort_size),
-        f"{name}'s chance of a stop": mean(made, made.stop != Stop.RUNNING),
+        name: mean(decision, decision.move),
+        f"{name}'s mean squared move": mean(decision, decision.move**2),
+        f"{name}'s cohort size": mean(decision, decision.cohort_size),
+        f"{name}'s chance of a stop": mean(decision, decision.stop != Stop.RUNNING),
     }
 
 
-def decided(made: Decision, trials: Trials) -> Answers:
+def decided(decision: Decision, trials: Trials) -> Answers:
     """The same for a design's whole decision."""
-    columns = {k: v for k, v in attrs.asdict(made, recurse=False).items() if k not in _APART}
-    columns |= {"squared level": made.level**2, **made.memory}
-    answers = {f"the decision's {name}": mean(made, values) for name, values in columns.items()}
-    first = made.firsts()
-    kept = trials.replace(allowed=made.allowed[first], closed=made.take(first).closed)
+    columns = {k: v for k, v in attrs.asdict(decision, recurse=False).items() if k not in _APART}
+    columns |= {"squared level": decision.level**2, **decision.memory}
+    answers = {f"the decision's {name}": mean(decision, values) for name, values in columns.items()}
+    first = decision.firsts()
+    kept = trials.replace(allowed=decision.allowed[first], closed=decision.take(first).closed)
     return answers | {"which doses stay open": np.where(trials.on_grid, kept.available, np.nan)}
 
 

@@ -12,11 +12,11 @@ import attrs
 import hypothesis
 from hypothesis import configuration, strategies
 
-from dosefinding.core.categories import Tally
 from dosefinding.core.errors import InputError
 from dosefinding.core.interfaces import Component
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.space import Place
+from dosefinding.core.planning.endpoints import OutcomeKinds
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.planning.space import Place
 from dosefinding.designs.design import Design
 from dosefinding.optimum.parts import OptimalRule, OptimalSelection
 
@@ -134,10 +134,10 @@ class Setup:
         return self.design.schedule(self.plan)
 
     @cached_property
-    def tally(self) -> Tally:
+    def kinds(self) -> OutcomeKinds:
         """The outcomes that the design and the component tell apart."""
         roots = (self.design, self.subject)
-        return Tally.of(part.categories() for root in roots for part in root.walk())
+        return OutcomeKinds.of(part.categories() for root in roots for part in root.walk())
 
     def fitted(self) -> "Setup":
         """The setup, cut short where a rule's table ends. `InputError` if the plan is refused."""

@@ -7,17 +7,17 @@ from collections.abc import Iterator, Sequence
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array, at_level, last_true, pick
-from dosefinding.core.categories import Tally
-from dosefinding.core.ends import Stop
-from dosefinding.core.pending import Pending
-from dosefinding.core.trials import Trials
+from dosefinding.core.numerics.arrays import Array, at_level, last_true, pick
+from dosefinding.core.planning.endpoints import OutcomeKinds
+from dosefinding.core.state.endings import Stop
+from dosefinding.core.state.pending import Pending
+from dosefinding.core.state.trials import Trials
 from dosefinding.designs.cohorts import Schedule, first_size
-from dosefinding.designs.opening import open_for_backfill
+from dosefinding.designs.safety_check import open_for_backfill
 from dosefinding.designs.step import decide
 from dosefinding.engines.branching import treat
 from dosefinding.engines.observing import JUST_ENROLLED
-from dosefinding.engines.patients import Patients, Stream
+from dosefinding.engines.randomness import Patients, Stream
 from dosefinding.testing.plans import Setup
 from dosefinding.testing.samples import Sample, Script
 
@@ -76,15 +76,15 @@ class _Play:
 
     def results(self, sizes: Array, dlts: Array, number: int) -> Array:
         """Patients by outcome, shape (outcomes, trials). Luck gives each its category, or none."""
-        tally: Tally = self.setup.tally
-        if not tally.names:
+        kinds: OutcomeKinds = self.setup.kinds
+        if not kinds.names:
             return np.array([sizes - dlts, dlts])
-        results, kinds = np.zeros((len(tally), len(sizes)), int), tally.is_dlt[:-1]
+        results, is_dlt = np.zeros((len(kinds), len(sizes)), int), kinds.is_dlt[:-1]
         for patient in range(sizes.max()):
             uniform = self.uniform(Stream.CATEGORY, 1000 * number + patient)
             clear, toxic = (
                 ways[(uniform * len(ways)).astype(int)]
-                for ways in (np.flatnonzero(~kinds), np.flatnonzero(kinds))
+                for ways in (np.flatnonzero(~is_dlt), np.flatnonzero(is_dlt))
             )
             outcome = np.where(patient < dlts, toxic, clear)
             results[outcome, np.arange(len(sizes))] += patient < sizes
@@ -92,12 +92,12 @@ class _Play:
 
     def backfill(self, cohort: int) -> None:
         """Up to 3 more patients in each trial, at the highest dose that is open for them."""
-        trials, tally = self.trials, self.setup.tally
+        trials, kinds = self.trials, self.setup.kinds
         assert trials.backfilled is not None
         level = last_true(open_for_backfill(self.setup.design, trials))
         sizes = (4 * self.uniform(Stream.ARRIVALS, cohort)).astype(int) * (level >= 0)
         dlts = ((sizes + 1) * self.uniform(Stream.EXTRA_TOLERANCE, cohort) ** 2).astype(int)
-        counts = dict(zip(tally.names, self.results(sizes, dlts, 1000 + cohort)[2:], strict=True))
+        counts = dict(zip(kinds.names, self.results(sizes, dlts, 1000 + cohort)[2:], strict=True))
         level = np.maximum(level, 0)
         self.trials = trials.replace(
             **trials.added(level, sizes, dlts, counts),
@@ -107,18 +107,18 @@ class _Play:
     def advance(self, cohort: int, spent: Array) -> Array | None:
         """Decide, and give the sizes asked for. None if no trial goes on, or the design raises."""
         try:
-            made = decide(self.setup.design, self.trials)
+            decision = decide(self.setup.design, self.trials)
         except Exception:
             return None
-        if len(made) != len(self.trials):
+        if len(decision) != len(self.trials):
             lots = self.uniform(Stream.LOTS, cohort)
-            made = made.take(made.drawn(np.arange(len(lots)), lots))
-        going = np.flatnonzero((made.stop == Stop.RUNNING) & ~spent)
+            decision = decision.take(decision.drawn(np.arange(len(lots)), lots))
+        going = np.flatnonzero((decision.stop == Stop.RUNNING) & ~spent)
         if not len(going):
             return None
-        self.trials = made.apply(self.trials)
+        self.trials = decision.apply(self.trials)
         self.keep(going)
-        return np.asarray(made.cohort_size[going])
+        return np.asarray(decision.cohort_size[going])
 
 
 def play(setup: Setup, scripts: Sequence[Script], thorough: bool = False) -> Sample:
@@ -128,12 +128,12 @@ def play(setup: Setup, scripts: Sequence[Script], thorough: bool = False) -> Sam
     earlier look. Earlier decisions are made on complete data. A batch has one `cohorts_left`, so
     where cohorts' sizes differ it is that of the trial with the fewest patients.
     """
-    design, tally, schedule = setup.design, setup.tally, Schedule(setup.schedule)
+    design, kinds, schedule = setup.design, setup.kinds, Schedule(setup.schedule)
     dlts, luck = (np.array([getattr(one, name) for one in scripts]) for name in ("dlts", "luck"))
-    start = design._begun(Trials.start(setup.plan, len(schedule.sizes)), tally)
+    start = design._begun(Trials.start(setup.plan, len(schedule.sizes)), kinds)
     game = _Play(setup, start.take(np.zeros_like(luck)), np.arange(len(luck)), luck)
     levels, doses = np.zeros(dlts.shape, int), np.zeros(dlts.shape)
-    results, treated = np.zeros((*dlts.shape, len(tally)), int), np.zeros_like(luck)
+    results, treated = np.zeros((*dlts.shape, len(kinds)), int), np.zeros_like(luck)
     asked: Array | None = np.full(len(luck), first_size(design, setup.plan))
     done = 0
     while asked is not None:
@@ -142,7 +142,7 @@ def play(setup: Setup, scripts: Sequence[Script], thorough: bool = False) -> Sam
         levels[rows, done], doses[rows, done] = trials.level, pick(trials.doses, trials.level)
         result = game.results(sizes, np.minimum(dlts[rows, done], sizes), done)
         results[rows, done], treated[rows] = result.T, treated[rows] + sizes
-        game.trials = treat(trials, tally, result, schedule.cohorts_left(treated[rows].min()))
+        game.trials = treat(trials, kinds, result, schedule.cohorts_left(treated[rows].min()))
         done += 1
         if design.backfill is not None:
             try:
@@ -154,7 +154,7 @@ def play(setup: Setup, scripts: Sequence[Script], thorough: bool = False) -> Sam
 
     game.keep(np.resize(np.arange(len(game.rows)), max(len(game.rows), CROWD)))
     rows, results = game.rows, results[game.rows, :done]
-    clear, seen = results[:, :, 0], results[:, :, tally.is_dlt[:-1]].sum(axis=2)
+    clear, seen = results[:, :, 0], results[:, :, kinds.is_dlt[:-1]].sum(axis=2)
     can_pend = clear.sum(axis=1) * (design.pending is not None)
     played = tuple(
         Script(tuple(own), min(one.pending, spare), one.share, one.luck * game.used_luck)

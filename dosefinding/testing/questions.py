@@ -6,14 +6,14 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array, pick
-from dosefinding.core.belief import Belief, TargetKey
-from dosefinding.core.ends import Choice, Endings, Stop
 from dosefinding.core.errors import ComponentError
 from dosefinding.core.interfaces import STAY, WAIT, Component, Metric, OutcomeModel
-from dosefinding.core.look import Look
-from dosefinding.core.trials import Trials
-from dosefinding.core.truth import Truth
+from dosefinding.core.interfaces.truth import Truth
+from dosefinding.core.numerics.arrays import Array, pick
+from dosefinding.core.state.belief import Belief, TargetKey
+from dosefinding.core.state.endings import Choice, Endings, Stop
+from dosefinding.core.state.look import Look
+from dosefinding.core.state.trials import Trials
 from dosefinding.designs.design import Design
 from dosefinding.designs.ending import choose
 from dosefinding.designs.step import decide

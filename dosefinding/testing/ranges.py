@@ -6,9 +6,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dosefinding.core.arrays import Array, pick
 from dosefinding.core.interfaces import STAY, WAIT
-from dosefinding.core.stopping import stop_reasons
+from dosefinding.core.interfaces.stopping import stop_reasons
+from dosefinding.core.numerics.arrays import Array, pick
 from dosefinding.testing.questions import QUESTIONS, RATES
 from dosefinding.testing.samples import Sample
 from dosefinding.testing.specimens import Specimen

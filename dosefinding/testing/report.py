@@ -7,8 +7,8 @@ from typing import Any, Literal, TypeAlias
 import attrs
 
 from dosefinding.core.errors import show
-from dosefinding.core.notation import shape_text
-from dosefinding.core.plan import TrialPlan
+from dosefinding.core.inputs.notation import shape_text
+from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.output.text import Page, Printable, TextTable, csv_text
 
 Outcome: TypeAlias = Literal[

@@ -7,9 +7,9 @@ import attrs
 import numpy as np
 
 from dosefinding.core.errors import bad
+from dosefinding.core.inputs.settings import Bounds, checked
 from dosefinding.core.interfaces import KINDS, Component
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.settings import Bounds, checked
+from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.designs.misspelling import warn_of_misspelling

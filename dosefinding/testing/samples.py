@@ -6,15 +6,15 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from dosefinding.core.arrays import Array, at_level
-from dosefinding.core.categories import RESPONSES
-from dosefinding.core.look import Look
-from dosefinding.core.pending import Pending
-from dosefinding.core.trials import Trials
+from dosefinding.core.numerics.arrays import Array, at_level
+from dosefinding.core.planning.endpoints import RESPONSES
+from dosefinding.core.state.look import Look
+from dosefinding.core.state.pending import Pending
+from dosefinding.core.state.trials import Trials
 from dosefinding.designs.cohorts import titrating, with_cohort_whole
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
-from dosefinding.designs.opening import bar, weighted
+from dosefinding.designs.safety_check import bar, weighted
 from dosefinding.designs.step import decide
 from dosefinding.testing.plans import Setup
 
@@ -48,7 +48,7 @@ class Sample:
 
     Attributes:
         levels: The level that each cohort was given, on the grid of the day.
-        results: Each cohort's patients by outcome of the tally, shape (trials, cohorts, outcomes).
+        results: Each cohort's patients by outcome of the kinds, shape (trials, cohorts, outcomes).
         draws: A number on (0, 1) for each trial, for components that take plain numbers.
         thorough: Whether checks look at every trial alone, and not at a few.
         source: The sample that these trials were taken from, and their rows in it. They keep its
@@ -88,14 +88,14 @@ class Sample:
         """Each trial's first option, or a stay if the design has none to give."""
         if self.source is not None:
             return self.source[0].first_option.take(self.source[1])
-        made = self._decision or Decision.staying(self.trials)
-        return made.take(made.firsts())
+        decision = self._decision or Decision.staying(self.trials)
+        return decision.take(decision.firsts())
 
     @cached_property
     def kept(self) -> Trials:
         """The trials without the doses that go for good at this look."""
-        made = self.first_option
-        return self.trials.replace(allowed=made.allowed, closed=made.closed)
+        decision = self.first_option
+        return self.trials.replace(allowed=decision.allowed, closed=decision.closed)
 
     @cached_property
     def opened(self) -> Trials:
@@ -113,9 +113,11 @@ class Sample:
 
     def finished(self) -> Trials:
         """The trials if they ended here, with no DLT among the pending patients."""
-        made = self.first_option
-        level = np.where(made.inserting, self.trials.level, made.level)
-        return self.kept.replace(pending=None, level=level, memory=made.memory).forget_last_cohort()
+        decision = self.first_option
+        level = np.where(decision.inserting, self.trials.level, decision.level)
+        return self.kept.replace(
+            pending=None, level=level, memory=decision.memory
+        ).forget_last_cohort()
 
     def final_look(self) -> Look:
         """What the selection sees of those trials."""
@@ -177,7 +179,7 @@ class Sample:
         return attrs.evolve(self, trials=worse, source=None)
 
     def _cohorts(self, levels: Array, results: Array) -> str:
-        names = (name if name in RESPONSES else f"[{name}]" for name in self.setup.tally.names)
+        names = (name if name in RESPONSES else f"[{name}]" for name in self.setup.kinds.names)
         letters = np.array(["N", "T", *names])
         return " ".join(
             self.setup.plan.label_of(level) + "".join(letters.repeat(result))
@@ -194,7 +196,7 @@ class Sample:
         trials = self.trials
         if trials.backfilled is None:
             return ""
-        whole = np.array(self.setup.tally.split(trials.enrolled, trials.y, trials.counts))[:, row]
+        whole = np.array(self.setup.kinds.split(trials.enrolled, trials.y, trials.counts))[:, row]
         extra = whole.T - at_level(self.levels[row], trials.width).T @ self.results[row]
         levels = np.flatnonzero(trials.backfilled[row])
         return self._cohorts(levels, extra[levels])

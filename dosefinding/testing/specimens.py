@@ -14,7 +14,7 @@ import numpy as np
 
 from dosefinding.components.function_rule import FunctionRule
 from dosefinding.core.interfaces import KINDS, Component
-from dosefinding.core.look import Look
+from dosefinding.core.state.look import Look
 from dosefinding.designs.design import Design
 from dosefinding.testing.questions import QUESTIONS
 from dosefinding.testing.samples import Sample

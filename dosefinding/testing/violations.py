@@ -5,8 +5,8 @@ from typing import TypeAlias
 
 import numpy as np
 
-from dosefinding.core.arrays import Array
 from dosefinding.core.errors import ComponentError
+from dosefinding.core.numerics.arrays import Array
 
 Answers: TypeAlias = dict[str, Array]
 """Numbers by what gave them, each of shape (trials,) or (trials, levels). Padding is NaN."""

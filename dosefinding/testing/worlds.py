@@ -6,12 +6,12 @@ import attrs
 import numpy as np
 
 from dosefinding.components.outcomes import InstantOutcomes, TimeToEvent
-from dosefinding.core.arrays import Array
-from dosefinding.core.categories import RESPONSES, Tally
 from dosefinding.core.interfaces import OutcomeModel
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.scenario import Scenario
-from dosefinding.engines.world import World
+from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.planning.endpoints import RESPONSES, OutcomeKinds
+from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.planning.scenario import Scenario
+from dosefinding.engines.conditions import Conditions
 from dosefinding.testing.plans import Setup
 
 _INSTANT = InstantOutcomes()
@@ -29,7 +29,7 @@ class _EveryCategory(OutcomeModel):
     """
 
     times: OutcomeModel
-    tally: Tally
+    kinds: OutcomeKinds
 
     @property
     def follow_up(self) -> float:
@@ -48,7 +48,7 @@ class _EveryCategory(OutcomeModel):
             True: rates - chances.get("B", 0),
             False: np.minimum(rates / 4, 1 - rates - chances.get("E", 0)),
         }
-        own = {n: t for n, t in zip(*attrs.astuple(self.tally), strict=True) if n not in chances}
+        own = {n: t for n, t in zip(*attrs.astuple(self.kinds), strict=True) if n not in chances}
         return chances | {
             name: rooms[toxic] / [*own.values()].count(toxic) for name, toxic in own.items()
         }
@@ -70,9 +70,9 @@ def world_of(
     times: OutcomeModel = _INSTANT,
     rates: Array | None = None,
     efficacy: Array | None = None,
-) -> World:
+) -> Conditions:
     """A world with all that a setup counts. By default, both kinds of rate rise smoothly."""
-    plan, names = setup.plan, set(setup.tally.names)
+    plan, names = setup.plan, set(setup.kinds.names)
     rates = true_rates(plan, plan.grid) if rates is None else rates
     efficacy = np.linspace(0.25, 0.6, len(rates)) if efficacy is None else efficacy
     scenario = Scenario(
@@ -81,8 +81,8 @@ def world_of(
         doses_b=plan.doses_b,
         efficacy=tuple(efficacy.tolist()) if names & RESPONSES.keys() else None,
     )
-    outcomes = _EveryCategory(times, setup.tally) if names - RESPONSES.keys() else times
-    return World(scenario, plan, outcomes)
+    outcomes = _EveryCategory(times, setup.kinds) if names - RESPONSES.keys() else times
+    return Conditions(scenario, plan, outcomes)
 
 
 def rates_text(scenario: Scenario) -> str:

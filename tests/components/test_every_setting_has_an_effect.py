@@ -9,9 +9,9 @@ import numpy as np
 import pytest
 
 import dosefinding as df
-from dosefinding.core.settings import alternatives
+from dosefinding.core.inputs.settings import alternatives
 from dosefinding.designs.ending import choose
-from dosefinding.designs.opening import open_for_backfill
+from dosefinding.designs.safety_check import open_for_backfill
 from dosefinding.designs.step import decide
 
 LIST = df.TrialPlan(target=0.25, doses=(10, 20, 30, 45, 60, 80))

@@ -5,7 +5,7 @@ import pytest
 
 from dosefinding import InputError, TimeToEvent, TrialPlan
 from dosefinding.cli.options import outcome_options
-from dosefinding.core.units import dose_unit, in_days
+from dosefinding.core.inputs.units import dose_unit, in_days
 
 
 @pytest.mark.parametrize(

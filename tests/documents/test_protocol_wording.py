@@ -11,7 +11,7 @@ import dosefinding as df
 from dosefinding.designs.step import decide
 from dosefinding.documents.mechanisms import mechanisms_of
 from dosefinding.documents.model import Heading, Items, Paragraph, Picture, Table
-from dosefinding.engines.patients import Patients
+from dosefinding.engines.randomness import Patients
 from dosefinding.engines.simulator import simulate
 
 pytestmark = pytest.mark.filterwarnings("ignore::dosefinding.DoseFindingWarning")
@@ -32,7 +32,7 @@ FAULTS = {
 def setup_for(design):
     if not design.why_no_grid():
         return GRID, df.Scenario([TRUTH[:2], TRUTH[2:]])
-    return LIST, df.Scenario(TRUTH, efficacy=(0.2,) * 4 if design._tally.names else None)
+    return LIST, df.Scenario(TRUTH, efficacy=(0.2,) * 4 if design._outcome_kinds.names else None)
 
 
 @functools.cache

@@ -87,7 +87,7 @@ def reachable(design, plan):
     """Every trial that can come to a decision, a batch for each cohort, with the decisions."""
     trials = design._begun(df.Trials.start(plan, plan.cohorts))
     for left in reversed(range(plan.cohorts)):
-        trials = every_branch(trials, design._tally, 3, left)[0]
+        trials = every_branch(trials, design._outcome_kinds, 3, left)[0]
         made = decide(design, trials)
         yield trials, made
         going = made.apply(trials).take(np.flatnonzero(made.stop == df.Stop.RUNNING))

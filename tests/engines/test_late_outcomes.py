@@ -10,9 +10,9 @@ from support import LATE, PLAN, TRUTH, counts, logged, one, same_figures, seeds,
 
 import dosefinding as df
 from dosefinding.designs.step import decide
-from dosefinding.engines.patients import Patients, Stream
+from dosefinding.engines.conditions import Conditions
+from dosefinding.engines.randomness import Patients, Stream
 from dosefinding.engines.simulator import simulate
-from dosefinding.engines.world import World
 
 TITE = ["tite-keyboard", "tite-skbd", "tite-boin", "tite-boin:effective_counts=true"]
 models = st.builds(
@@ -75,7 +75,7 @@ def test_no_decision_sees_a_later_event(design):
     changed = patients.tolerance.copy()
     changed[7] = np.where(changed[7] < 0.5, 0.999, 0.005)
     first, second = (
-        simulate(df.get_design(design), World(scenario, plan, LATE), drawn, keep_log=True).log
+        simulate(df.get_design(design), Conditions(scenario, plan, LATE), drawn, keep_log=True).log
         for drawn in (patients, attrs.evolve(patients, tolerance=changed))
     )
     earlier = first.enrolled < np.fmin(first.known[7], second.known[7])

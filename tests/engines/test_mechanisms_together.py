@@ -8,9 +8,9 @@ from support import logged, one
 
 import dosefinding as df
 from dosefinding.designs.step import decide
-from dosefinding.engines.patients import Patients
+from dosefinding.engines.conditions import Conditions
+from dosefinding.engines.randomness import Patients
 from dosefinding.engines.simulator import simulate
-from dosefinding.engines.world import World
 
 FOUR = df.TrialPlan(target=0.3, doses=(10, 20, 30, 40))
 BUSY = df.TimeToEvent(window=1, accrual=6)
@@ -19,7 +19,7 @@ BUSY = df.TimeToEvent(window=1, accrual=6)
 def looks(design, truth, count=300, **more):
     """Every batch that the step is asked about, with its decision; and the finished trials."""
     scenario, found = df.Scenario(truth), []
-    world = World(scenario, attrs.evolve(FOUR, cohorts=4), BUSY, **more)
+    world = Conditions(scenario, attrs.evolve(FOUR, cohorts=4), BUSY, **more)
 
     def step(design, trials):
         found.append((trials, decide(design, trials)))
@@ -213,7 +213,7 @@ def test_a_component_may_hold_an_array():
 )
 def test_looking_ahead_gives_the_trials_that_looking_at_each_arrival_does(design):
     scenario = df.Scenario([0.1, 0.3, 0.5, 0.6], doses=FOUR.doses)
-    world = World(scenario, attrs.evolve(FOUR, cohorts=5), BUSY)
+    world = Conditions(scenario, attrs.evolve(FOUR, cohorts=5), BUSY)
     patients = Patients.draw(0, scenario, 0, 100, 15)
     quick, slow = (simulate(design, world, patients, keep_log=log).ends for log in (False, True))
     for name in ("selected", "stop", "treated", "duration", "waiting", "turned_away"):

@@ -13,9 +13,9 @@ from support import LATE, PLAN, TRUTH, one, reference, same_figures
 
 import dosefinding as df
 from dosefinding.designs.step import decide
-from dosefinding.engines.patients import Patients
+from dosefinding.engines.conditions import Conditions
+from dosefinding.engines.randomness import Patients
 from dosefinding.engines.simulator import simulate
-from dosefinding.engines.world import World
 
 SHORT = df.TrialPlan(target=0.3, cohorts=5)
 CASES = {
@@ -34,7 +34,7 @@ CASES = {
 
 def run(design, scenario, outcomes=None, count=300, step=None, **more):
     plan = SHORT.with_levels(scenario.shape or len(scenario.truth), "truth")
-    world = World(scenario, plan, outcomes or df.InstantOutcomes(), **more)
+    world = Conditions(scenario, plan, outcomes or df.InstantOutcomes(), **more)
     patients = Patients.draw(1, scenario, 0, count, sum(design.schedule(plan)))
     return simulate(design, world, patients, keep_log=True, step=step)
 

@@ -5,7 +5,7 @@ from datetime import date, datetime
 import pytest
 
 from dosefinding.core.errors import DoseFindingWarning, InputError
-from dosefinding.core.patient import Patient
+from dosefinding.core.planning.patient import Patient
 from dosefinding.files.patients.reader import read_patients
 
 pytestmark = pytest.mark.filterwarnings("error::dosefinding.core.errors.DoseFindingWarning")

@@ -14,7 +14,7 @@ from hypothesis import strategies as st
 from openpyxl.styles import Font
 
 from dosefinding.core.errors import DoseFindingWarning, InputError
-from dosefinding.core.patient import Patient
+from dosefinding.core.planning.patient import Patient
 from dosefinding.files.boundaries import read_boundaries
 from dosefinding.files.patients.reader import read_patients
 from dosefinding.files.scenarios.reader import read_scenarios

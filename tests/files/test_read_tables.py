@@ -6,7 +6,7 @@ import pytest
 
 from dosefinding.components.boundary_table import BoundaryTable, EliminationTable
 from dosefinding.core.errors import DoseFindingWarning, InputError
-from dosefinding.core.scenario import Scenario, SigmoidEmax
+from dosefinding.core.planning.scenario import Scenario, SigmoidEmax
 from dosefinding.designs.design import Design
 from dosefinding.files.boundaries import read_boundaries
 from dosefinding.files.scenarios.reader import read_scenarios

@@ -55,7 +55,7 @@ def test_a_file_gives_the_same_figures_as_python(tmp_path):
 def test_the_recorded_study_of_a_composition_repeats_it(name):
     design = attrs.evolve(df.get_design(name, margin_upper=0.06), name="mine")
     plan = attrs.evolve(DOSES, cohort_size=(1, 2, 3))
-    responses = [0.4] * len(TRUTH) if design._tally.names else None
+    responses = [0.4] * len(TRUTH) if design._outcome_kinds.names else None
     truth = df.Scenario(TRUTH, efficacy=responses)
     first = df.compare([design], plan, truth, outcomes=LATE, trials=50, metrics=["monotone"])
     assert df.run_study(df.parse_study(first.study_file())).results == first.results

@@ -1,9 +1,7 @@
 """The interfaces. Every component is a pure, frozen attrs class that works on a batch of trials."""
 
-from dosefinding.core.component import Component, summary_of
-from dosefinding.core.interfaces.believing import Kernel, Posterior, Selection
-from dosefinding.core.interfaces.guarding import SafetyRule
-from dosefinding.core.interfaces.moving import (
+from dosefinding.core.interfaces.component import Component, summary_of
+from dosefinding.core.interfaces.dosing import (
     DEESCALATE,
     ESCALATE,
     STAY,
@@ -15,8 +13,10 @@ from dosefinding.core.interfaces.moving import (
     PendingWeights,
     WaitingRule,
 )
-from dosefinding.core.interfaces.studying import Metric, OutcomeModel
-from dosefinding.core.stopping import StoppingRule
+from dosefinding.core.interfaces.estimation import Kernel, Posterior, Selection
+from dosefinding.core.interfaces.evaluation import Metric, OutcomeModel
+from dosefinding.core.interfaces.safety import SafetyRule
+from dosefinding.core.interfaces.stopping import StoppingRule
 
 __all__ = [
     "DEESCALATE",

@@ -10,7 +10,7 @@ from typing import Literal, TypeAlias, TypeVar
 import attrs
 
 from dosefinding.core.errors import InputError, show
-from dosefinding.core.patient import Moment
+from dosefinding.core.planning.patient import Moment
 from dosefinding.files.cells.table import Cell, split_note
 from dosefinding.files.cells.values import Numbers, is_blank, tidy
 from dosefinding.files.sheets.sheet import Stored

@@ -9,7 +9,7 @@ from decimal import Decimal
 import attrs
 
 from dosefinding.core.errors import show, warn
-from dosefinding.core.units import Unit, dose_unit, unit_of
+from dosefinding.core.inputs.units import Unit, dose_unit, unit_of
 from dosefinding.files.cells.table import Cell, split_note
 from dosefinding.files.sheets.sheet import Stored
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import attrs
 
 from dosefinding.conduct.patients import called
-from dosefinding.core.patient import Patient
+from dosefinding.core.planning.patient import Patient
 from dosefinding.files.cells.table import Cell
 from dosefinding.files.cells.values import is_blank, label, tidy
 from dosefinding.files.patients import counts, doses, order, outcomes, remarks, unread, unread_times

@@ -10,9 +10,9 @@ import numpy as np
 from dosefinding.conduct.counts import Counts
 from dosefinding.conduct.placing import DOSE_TOLERANCE
 from dosefinding.core.errors import InputError, bad, show
-from dosefinding.core.notation import place_text, shape_text
-from dosefinding.core.patient import Patient
-from dosefinding.core.plan import MAX_LEVELS, MAX_PATIENTS, TrialPlan
+from dosefinding.core.inputs.notation import place_text, shape_text
+from dosefinding.core.planning.patient import Patient
+from dosefinding.core.planning.plan import MAX_LEVELS, MAX_PATIENTS, TrialPlan
 from dosefinding.files.cells import values as cells
 from dosefinding.files.cells.table import Cell
 from dosefinding.files.patients.doses import Given

@@ -7,8 +7,8 @@ from typing import Any
 import attrs
 
 from dosefinding.core.errors import show, warn
-from dosefinding.core.plan import label_key
-from dosefinding.core.units import Unit, dose_unit, schedule, unit_of
+from dosefinding.core.inputs.units import Unit, dose_unit, schedule, unit_of
+from dosefinding.core.planning.plan import label_key
 from dosefinding.files.cells import values as cells
 from dosefinding.files.cells.table import Cell
 from dosefinding.files.roles.assigning import could_be_a_drug

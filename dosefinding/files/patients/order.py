@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from dosefinding.core.errors import show, warn
-from dosefinding.core.patient import Patient
+from dosefinding.core.planning.patient import Patient
 from dosefinding.files.roles.listing import Listing
 
 

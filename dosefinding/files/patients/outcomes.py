@@ -7,7 +7,7 @@ import attrs
 
 from dosefinding.conduct.patients import days_between
 from dosefinding.core.errors import InputError, bad, warn
-from dosefinding.core.patient import Moment
+from dosefinding.core.planning.patient import Moment
 from dosefinding.files.cells import answers
 from dosefinding.files.cells.table import Cell
 from dosefinding.files.cells.values import ABSENT, NOTHING, tidy

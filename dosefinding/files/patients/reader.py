@@ -8,9 +8,9 @@ from typing import Any, Literal, TypeAlias
 import attrs
 
 from dosefinding.core.errors import InputError, collected_warnings
-from dosefinding.core.patient import Patient
-from dosefinding.core.plan import TrialPlan
-from dosefinding.core.settings import checked
+from dosefinding.core.inputs.settings import checked
+from dosefinding.core.planning.patient import Patient
+from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.files.cells.table import Table
 from dosefinding.files.patients.contents import Contents, contents_of
 from dosefinding.files.roles import rows

@@ -7,7 +7,7 @@ import attrs
 
 from dosefinding.conduct.patients import called
 from dosefinding.core.errors import show, warn
-from dosefinding.core.patient import Patient
+from dosefinding.core.planning.patient import Patient
 from dosefinding.files.cells import answers
 from dosefinding.files.roles.headings import REMARKS, claims
 from dosefinding.files.roles.listing import Column, determines

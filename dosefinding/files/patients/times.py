@@ -6,7 +6,7 @@ from typing import Any
 
 from dosefinding.conduct.patients import days_between
 from dosefinding.core.errors import warn
-from dosefinding.core.patient import Moment
+from dosefinding.core.planning.patient import Moment
 from dosefinding.files.cells.answers import answer_and_detail
 from dosefinding.files.cells.dates import moments, month_of
 from dosefinding.files.cells.table import Cell

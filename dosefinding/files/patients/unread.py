@@ -9,7 +9,7 @@ import re
 from collections.abc import Sequence
 
 from dosefinding.core.errors import show
-from dosefinding.core.patient import Patient
+from dosefinding.core.planning.patient import Patient
 from dosefinding.files.cells import answers, languages
 from dosefinding.files.roles.building import names_of
 from dosefinding.files.roles.choices import option

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from dosefinding.core.errors import InputError, bad, show, warn
-from dosefinding.core.units import dose_unit, schedule
+from dosefinding.core.inputs.units import dose_unit, schedule
 from dosefinding.files.cells import answers
 from dosefinding.files.cells.dates import is_moment, moments
 from dosefinding.files.cells.values import CELL_OF_TWO_DRUGS, drugs_in, heading_unit, tidy

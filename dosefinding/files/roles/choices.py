@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 
 from dosefinding.core.errors import bad, show, unknown
-from dosefinding.core.settings import checked
+from dosefinding.core.inputs.settings import checked
 from dosefinding.files.cells.dates import DateOrder
 from dosefinding.files.cells.values import NOTHING, tidy
 from dosefinding.files.roles.headings import ROLES

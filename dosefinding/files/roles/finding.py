@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 
 from dosefinding.core.errors import InputError, bad, show, warn
-from dosefinding.core.plan import MAX_PATIENTS
+from dosefinding.core.planning.plan import MAX_PATIENTS
 from dosefinding.files.cells.answers import says_not_evaluable, yes_or_no
 from dosefinding.files.cells.layout import sheet_named
 from dosefinding.files.cells.table import Table, places_of, squash

@@ -6,7 +6,7 @@ import unicodedata
 
 import attrs
 
-from dosefinding.core.units import dose_unit
+from dosefinding.core.inputs.units import dose_unit
 from dosefinding.files.cells import languages
 from dosefinding.files.cells.answers import EFFICACY
 from dosefinding.files.cells.table import split_note, squash

@@ -7,8 +7,8 @@ from collections.abc import Iterable, Mapping, Sequence
 import attrs
 
 from dosefinding.core.errors import InputError, show, warn
-from dosefinding.core.patient import Moment
-from dosefinding.core.plan import TrialPlan
+from dosefinding.core.planning.patient import Moment
+from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.files.cells.answers import MARKS, response, yes_or_no
 from dosefinding.files.cells.dates import is_date
 from dosefinding.files.cells.table import Cell

@@ -7,7 +7,7 @@ from collections.abc import Mapping, Sequence
 import attrs
 
 from dosefinding.core.errors import InputError, bad, show
-from dosefinding.core.units import dose_unit
+from dosefinding.core.inputs.units import dose_unit
 from dosefinding.files.cells import values as cells
 from dosefinding.files.cells.table import Table, places_of, split_note, squash
 from dosefinding.files.sheets.sheet import HEADER_ROWS, Sheet, Unusable

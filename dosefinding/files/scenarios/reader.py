@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 
 from dosefinding.core.errors import InputError, recorded_warnings, show, warn
-from dosefinding.core.scenario import Scenario, SigmoidEmax
+from dosefinding.core.planning.scenario import Scenario, SigmoidEmax
 from dosefinding.files.cells import values as cells
 from dosefinding.files.cells.layout import offered, warn_of_other_sheets
 from dosefinding.files.cells.table import Cell, Row, Table, warn_of_format

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import attrs
 
 from dosefinding.core.errors import InputError, warn
-from dosefinding.core.plan import MAX_LEVELS
+from dosefinding.core.planning.plan import MAX_LEVELS
 from dosefinding.files.cells import values as cells
 from dosefinding.files.cells.table import Cell, Row, Table, squash
 from dosefinding.files.scenarios.blocks import AXES, TARGET, TITLE, sections

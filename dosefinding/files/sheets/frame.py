@@ -4,7 +4,7 @@ import datetime
 import sys
 from typing import Any
 
-from dosefinding.core.from_r import INTEGER_NA, local_time
+from dosefinding.core.inputs.from_r import INTEGER_NA, local_time
 from dosefinding.files.sheets.sheet import (
     MAX_CELLS,
     MAX_ROWS,

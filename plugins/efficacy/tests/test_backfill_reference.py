@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 
 import dosefinding as df
-from dosefinding.designs.opening import open_for_backfill
+from dosefinding.designs.safety_check import open_for_backfill
 from dosefinding.designs.step import decide
 
 PEER = json.loads((Path(__file__).parent / "peer_backfill.json").read_text(encoding="utf-8"))

@@ -1,0 +1,293 @@
+"""Where one real trial stands, and what is known of it at a time."""
+
+import datetime
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+
+from dosefinding.conduct.departures import Ending, decide_safely, with_replacements
+from dosefinding.conduct.notes import notes_on
+from dosefinding.conduct.timeline import Entry, Timeline
+from dosefinding.conduct.wording import name_level, why_eliminated, why_removed
+from dosefinding.core.numerics.arrays import TOLERANCE, at_level
+from dosefinding.core.planning.patient import Patient
+from dosefinding.core.state.look import Look
+from dosefinding.core.state.trials import UNLIMITED, Trials
+from dosefinding.designs.cohorts import Schedule, planned_size
+from dosefinding.designs.decision import Decision
+from dosefinding.designs.design import Design
+from dosefinding.designs.safety_check import eliminate, weighted
+from dosefinding.engines.observing import Recent, as_seen
+
+_FOREVER = 1e12
+
+
+@attrs.frozen
+class Cohort:
+    """A main cohort: its first patient as recorded, and the sizes that the design allowed it."""
+
+    first: Patient
+    sizes: tuple[int, ...]
+
+
+@attrs.frozen(eq=False)
+class TrialState:
+    """Where one trial stands, before the decision that follows its latest cohort.
+
+    Attributes:
+        trials: Its data, with the eliminations of earlier looks. Pending outcomes are not hidden.
+        entries, lost: Its evaluable patients and the others, each with its place filled in.
+        begun: The main cohorts that have begun.
+        time: The moment that the replay has reached, in windows.
+        min_evaluable: The fewest patients on whom a cohort may escalate after losses, if not all.
+        resized: Whether the design has ever asked for a size of its own.
+        why_eliminated, why_removed: The sentences behind the latest elimination, and all removals.
+        looked: The decision at the last look recorded since the latest cohort's last patient.
+        departed: Whether a patient has had a dose, or a cohort a size, other than the design's.
+        departures: The cohorts that had another dose than the design called for.
+        overran: Whether a cohort was treated after the design had stopped.
+        ending: Where the design ended, if the patients since are an expansion.
+        level_is_known: False for counts that do not say where the latest cohort was.
+    """
+
+    design: Design
+    trials: Trials
+    timeline: Timeline = Timeline(())
+    entries: tuple[Entry, ...] = ()
+    lost: tuple[Entry, ...] = ()
+    begun: tuple[Cohort, ...] = ()
+    time: float = math.inf
+    min_evaluable: int | None = None
+    resized: bool = False
+    why_eliminated: str = ""
+    why_removed: str = ""
+    looked: Decision | None = None
+    departed: bool = False
+    departures: int = 0
+    overran: bool = False
+    ending: Ending | None = None
+    level_is_known: bool = True
+
+    def replace(self, **changes: Any) -> "TrialState":
+        """A copy with some fields changed."""
+        return attrs.evolve(self, **changes)
+
+    @property
+    def cohorts(self) -> int:
+        """The number of main cohorts that have begun."""
+        return len(self.begun)
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        """The sizes that the design allowed the latest cohort."""
+        return self.begun[-1].sizes if self.begun else ()
+
+    @property
+    def latest(self) -> list[Entry]:
+        """The evaluable patients of the latest main cohort."""
+        return [entry for entry in self.entries if entry.cohort == self.cohorts]
+
+    def members(self, cohort: int) -> list[Entry]:
+        """Everybody who was enrolled in a cohort, evaluable or not."""
+        return [entry for entry in (*self.entries, *self.lost) if entry.cohort == cohort]
+
+    def vacancies(self, cohort: int, undated_too: bool = False) -> int:
+        """The places in a cohort that have been lost by now, and that nobody has taken.
+
+        `undated_too` counts a loss with no date, which may or may not be known yet.
+        """
+        gone = sum(
+            entry.known <= self.time + TOLERANCE or (undated_too and not entry.patient.off_study)
+            for entry in self.lost
+            if entry.cohort == cohort
+        )
+        if not gone:
+            return 0
+        return max(max(self.begun[cohort - 1].sizes) - len(self.members(cohort)) + gone, 0)
+
+    @property
+    def treated(self) -> int:
+        """The places of the sample size that are taken. A backfilled patient takes none.
+
+        A patient who is lost holds one until that is known, and for good if the dose has failed the
+        safety check since, so that nobody could take it.
+        """
+        count = int(self.trials.enrolled.sum()) - sum(entry.backfilled for entry in self.entries)
+        main = [entry for entry in self.lost if not entry.backfilled]
+        count += sum(entry.known > self.time + TOLERANCE for entry in main)
+        if self.design.pending is None or self.timeline.clock is None:
+            return count
+        unfilled = {entry.cohort: entry for entry in main if self.vacancies(entry.cohort)}
+        return count + sum(
+            self.vacancies(at) for at, one in unfilled.items() if self._closed_since(one)
+        )
+
+    def _closed_since(self, lost: Entry) -> bool:
+        """Whether a lost patient's dose was closed at the loss, or at any DLT from then to now."""
+        since = min(lost.known, self.time)
+        dlts = (e.known for e in self.entries if e.patient.dlt and since < e.known <= self.time)
+        looks = (self.look(self.seen(time)) for time in (since, *dlts))
+        checked = (eliminate(self.design, look, every_level=True).trials for look in looks)
+        return any(not trials.available[0, self.level_of(lost)] for trials in checked)
+
+    def level_of(self, entry: Entry) -> int:
+        """A patient's level on the grid as it stands now."""
+        return int(np.searchsorted(self.trials.doses[0], entry.dose))
+
+    def at(self, time: float) -> "TrialState":
+        """The standing at a later moment, with nobody enrolled since."""
+        return self.replace(time=time).recounted()
+
+    def recounted(self) -> "TrialState":
+        """The standing with its number of cohorts left brought up to date."""
+        if self.trials.plan.cohorts is None:
+            return self
+        left = self.cohorts_left(self.treated)
+        if left == self.trials.cohorts_left:
+            return self
+        return self.replace(trials=self.trials.replace(cohorts_left=left))
+
+    def unresolved(self) -> list[Entry]:
+        """The patients whose category of outcome is not known yet."""
+        now = min(self.timeline.now, _FOREVER) + TOLERANCE
+        return [entry for entry in self.entries if entry.resolved > now]
+
+    def cohorts_left(self, treated: int) -> int:
+        """The planned cohorts that so many patients have not filled. There may be no limit."""
+        design, plan = self.design, self.trials.plan
+        if plan.cohorts is None or design.stopping.own_schedule(plan):
+            return UNLIMITED
+        return Schedule(design.schedule(plan)).cohorts_left(treated)
+
+    def next_size(self, asked: int = 0, treated: int | None = None, ahead: int = 0) -> int:
+        """The size of the next cohort, or of the one `ahead` after it: as asked, or as planned."""
+        treated = self.treated if treated is None else treated
+        schedule, number = Schedule(self.design.schedule(self.trials.plan)), self.cohorts + ahead
+        if self.resized or not self.entries:
+            number = len(schedule.sizes) - schedule.cohorts_left(treated)
+        size = asked or planned_size(self.design, self.trials.plan, number)
+        limited = 0 < self.cohorts_left(treated) < UNLIMITED
+        return min(size, schedule.patients - treated) if limited else size
+
+    def decision(self, seen: Trials) -> Decision:
+        """The decision on the trial as it is seen. An expansion leaves a stop standing."""
+        if self.ending is not None:
+            return self.ending.decision
+        decision = decide_safely(self.design, seen, self.departed)
+        if not (missing := self.replacements_due()):
+            return decision
+        return with_replacements(decision, seen, missing)
+
+    def replacements_due(self) -> int:
+        """The patients whom the latest cohort has lost, and needs back before it may escalate."""
+        missing = self.vacancies(self.cohorts) if self.begun else 0
+        if not missing or self.min_evaluable is None:
+            return missing
+        known = [
+            one for one in self.members(self.cohorts) if not one.is_lost or one.known > self.time
+        ]
+        return 0 if len(known) >= self.min_evaluable else missing
+
+    def look(self, seen: Trials) -> Look:
+        """What the components see of it."""
+        return self.design.look(weighted(self.design, seen))
+
+    def name(self, level: int, capital: bool = False) -> str:
+        """A level, counted from 0, as a sentence gives it."""
+        return name_level(self.design, self.trials, level, capital)
+
+    def stamp(self) -> dict[str, Any]:
+        """What a result about this trial was made for, as the fields of `Stamped`."""
+        line, plan = self.timeline, self.trials.plan
+        return {
+            "design": self.design.name,
+            "target": plan.required_target(),
+            "window": None if line.clock is None else line.clock.window,
+            "on": line.on.isoformat() if isinstance(line.on, datetime.date) else line.on,
+            "notes": (*notes_on(self.design, plan), *(line.read.notes if line.read else ())),
+            "read": line.read,
+            "labels": plan.labels,
+            "unit": plan.unit,
+            "unit_b": plan.unit_b,
+        }
+
+    def seen(self, time: float) -> Trials:
+        """The trial as it looks at a time. A patient who is lost later is still pending then."""
+        everybody = sorted((*self.entries, *self.lost), key=lambda entry: entry.start)
+        if not everybody:
+            return self.trials
+        design, now = self.design, min(time, _FOREVER)
+        rows = [(e.dose, e.outcome, e.cohort, e.start, e.known, e.resolved) for e in everybody]
+        dose, outcome, cohort, start, known, resolved = np.array(rows).T
+        trials = self.trials
+        for row, entry in enumerate(everybody):
+            if entry.late_dlt > min(now, self.time) + TOLERANCE:
+                trials, outcome[row] = self._without_dlt(trials, entry), 0
+        recent = Recent(
+            trial=np.zeros(len(rows), np.intp),
+            slot=np.arange(len(rows)),
+            level=np.asarray(np.searchsorted(trials.doses[0], dose)),
+            outcome=outcome.astype(int),
+            start=start,
+            known=known,
+            resolved=resolved if trials.counts else None,
+            latest=cohort == self.cohorts,
+            backfilled=cohort == 0,
+        )
+        awaits_all = design._awaits_categories
+        seen = as_seen(trials, recent, np.array([now]), design._outcome_kinds, awaits_all)
+        if seen.pending is None or awaits_all:
+            return seen
+        awaited = ((known > now + TOLERANCE) & (cohort > 0)).any(keepdims=True)
+        return seen.replace(pending=attrs.evolve(seen.pending, awaited=awaited))
+
+    def _without_dlt(self, trials: Trials, entry: Entry) -> Trials:
+        """The data before a patient's late DLT."""
+        names, level = self.design._outcome_kinds.names, np.array([self.level_of(entry)])
+        counts = {name: np.array([-(entry.outcome == at)]) for at, name in enumerate(names, 2)}
+        if entry.patient.response:
+            counts["E"] = np.array([1])
+        last_y = trials.last_y - (entry.cohort == self.cohorts)
+        return trials.replace(**trials.added(level, 0, np.array([-1]), counts), last_y=last_y)
+
+    def after_look(self, seen: Trials, decision: Decision, when: str) -> "TrialState":
+        """The standing with what a decision on the trial as it was seen closed for good."""
+        closed = None if decision.closed is None else decision.closed[:1]
+        return self.narrowed(seen.replace(allowed=decision.allowed[:1], closed=closed), when)
+
+    def narrowed(self, judged: Trials, when: str) -> "TrialState":
+        """The standing with only the doses open that are so in the trial as it was judged."""
+        before = self.trials
+        lost, removed = judged.eliminated & ~before.eliminated, judged.removed & ~before.removed
+        if not (lost.any() or removed.any()):
+            return self
+        allowed = np.minimum(judged.allowed, before.allowed)
+        removals = [self.why_removed, why_removed(self.design, judged, removed[0], when)]
+        return self.replace(
+            trials=before.replace(allowed=allowed, closed=judged.closed),
+            why_eliminated=why_eliminated(self.design, judged, lost[0], when)
+            or self.why_eliminated,
+            why_removed=" ".join(filter(None, removals)),
+        ).recounted()
+
+    def adding(self, entry: Entry, level: int) -> "TrialState":
+        """The standing with one more patient, who is backfilled or in a cohort that has begun."""
+        if entry.is_lost:
+            return self.replace(lost=(*self.lost, entry)).recounted()
+        trials, kinds = self.trials, self.design._outcome_kinds
+        dlt, here = np.array([int(bool(entry.patient.dlt))]), np.array([level])
+        counts = {name: np.array([entry.outcome == at]) for at, name in enumerate(kinds.names, 2)}
+        changes = trials.added(here, 1, dlt, counts)
+        if entry.backfilled:
+            earlier = 0 * trials.enrolled if trials.backfilled is None else trials.backfilled
+            changes["backfilled"] = earlier + at_level(here, trials.width)
+        else:
+            latest = entry.cohort == self.cohorts
+            changes |= {"last_n": trials.last_n + latest, "last_y": trials.last_y + dlt * latest}
+        return self.replace(
+            trials=trials.replace(**changes),
+            entries=(*self.entries, entry),
+            looked=self.looked if entry.backfilled else None,
+        ).recounted()

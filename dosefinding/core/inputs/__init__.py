@@ -1,0 +1,1 @@
+"""Turning what a person types into checked values: settings, units and notation."""

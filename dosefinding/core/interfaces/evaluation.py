@@ -1,0 +1,84 @@
+"""What belongs to a study and not to a design: outcomes and metrics."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+
+import numpy as np
+
+from dosefinding.core.interfaces.component import Component
+from dosefinding.core.interfaces.truth import Truth
+from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.planning.endpoints import chance_of_both
+from dosefinding.core.planning.scenario import Scenario
+from dosefinding.core.state.endings import Endings
+
+
+class OutcomeModel(Component, ABC):
+    """What happens to a patient given a dose, and when is it known?
+
+    A patient has a DLT when their tolerance, uniform on (0, 1), is below the dose's true rate.
+
+    The model belongs to a comparison, and the simulator supplies its random numbers, so every
+    design meets the same patients. Answers have the shape of the arguments.
+
+    >>> @attrs.frozen
+    ... class LastWeek(OutcomeModel):
+    ...     follow_up = 28.0
+    ...     def onset(self, tolerance, rate):
+    ...         return 0.75 + 0.25 * tolerance / rate
+    ...     def gaps(self, uniform):
+    ...         return -10 * np.log(uniform)
+    >>> plan = TrialPlan(target=0.3, cohorts=1, cohort_size=1)
+    >>> compare("tite-boin", plan, [0.0], outcomes=LastWeek(), trials=10).results[0].duration
+    28.0
+    """
+
+    @property
+    @abstractmethod
+    def follow_up(self) -> float:
+        """The length of the assessment window. 0 means that outcomes are known at once."""
+
+    @abstractmethod
+    def onset(self, tolerance: Array, rate: Array) -> Array:
+        """For patients who have a DLT, its time as a share of the window.
+
+        `tolerance / rate` is uniform on (0, 1), and `rate` may be 1.
+        """
+
+    @abstractmethod
+    def gaps(self, uniform: Array) -> Array:
+        """Times between arrivals, in the window's unit, from uniform numbers on (0, 1)."""
+
+    def category_chances(self, scenario: Scenario) -> Mapping[str, Array]:
+        """The chance of each outcome category at each planned level, shape (levels,).
+
+        The categories that are DLTs must not exceed the true rate, nor the others the rest. By
+        default they are `RESPONSES`, if the scenario has response rates.
+        """
+        if scenario.efficacy is None:
+            return {}
+        response = np.array(scenario.efficacy)
+        both = chance_of_both(np.array(scenario.truth), response, scenario.correlation)
+        return {"E": response - both, "B": both}
+
+
+class Metric(Component, ABC):
+    """One operating characteristic: the mean of a value, or the ratio of two means.
+
+    Values have shape (trials,).
+
+    >>> @attrs.frozen
+    ... class Underdosed(Metric):
+    ...     def measure(self, ends, truth):
+    ...         return 100 * ends.patients(~truth.is_mtd & ~truth.above_mtd), ends.sample_size
+    >>> plan = TrialPlan(target=0.3, cohorts=2)
+    >>> round(compare("boin", plan, [0, 0.3], metrics={"under": Underdosed()}).results[0].under)
+    50
+    """
+
+    @abstractmethod
+    def measure(self, ends: Endings, truth: Truth) -> Array | tuple[Array, Array] | None:
+        """A value for each trial, or a numerator and a denominator. None if it does not apply.
+
+        The figure is not rescaled, so multiply by 100 for a percentage.
+        """

@@ -1,0 +1,1 @@
+"""Routines on arrays, and the checks on those that a component returns."""

@@ -1,0 +1,1 @@
+"""What describes a trial: its plan, doses, endpoints and patients, and scenarios for it."""

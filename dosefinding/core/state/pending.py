@@ -1,0 +1,98 @@
+"""The patients who are still being followed."""
+
+from functools import cached_property
+
+import attrs
+import numpy as np
+
+from dosefinding.core.numerics.arrays import Array, locked, take_rows
+
+
+@attrs.frozen(eq=False, slots=False)
+class Pending:
+    """The patients still being followed.
+
+    Attributes:
+        level: Each one's level, shape (trials, slots); -1 in an empty slot.
+        weight: The fraction of a patient without DLT that each counts as; 0 in an empty slot.
+        width: The number of levels.
+        awaited: Whether a design that decides on complete data must still wait, shape (trials,).
+            By default it waits for all. It does not wait for backfilled patients, and does wait
+            for a response after the DLT is known.
+
+    >>> Pending(np.array([[1, 1, -1]]), np.array([[0.5, 0.25, 0.0]]), 3).total.tolist()
+    [[0.0, 0.75, 0.0]]
+    """
+
+    level: Array = attrs.field(converter=locked)
+    weight: Array = attrs.field(converter=locked)
+    width: int
+    awaited: Array | None = None
+
+    @classmethod
+    def listing(
+        cls,
+        shape: tuple[int, ...],
+        slot: Array,
+        trial: Array,
+        level: Array,
+        weight: Array,
+        awaited: Array | None = None,
+    ) -> "Pending":
+        """From an entry for each patient, for tables of the given shape.
+
+        Most slots are empty, so the sums by level are quicker made from the entries.
+        """
+        rows, width = shape
+        slots = (slot.max(initial=0) + 1, rows)
+        places, cells = slot * rows + trial, level.astype(np.intp) * rows + trial
+        levels, weights = np.full(slots, -1, np.int16), np.zeros(slots)
+        levels.ravel()[places], weights.ravel()[places] = level, weight
+        pending = cls(levels.T, weights.T, width, awaited)
+        for name, each in (("count", None), ("total", weight)):
+            sums = np.bincount(cells, each, width * rows)
+            vars(pending)[name] = locked(sums.reshape(width, rows).T)
+        return pending
+
+    @cached_property
+    def count(self) -> Array:
+        """Pending patients by level, shape (trials, levels)."""
+        return self._by_level(None)
+
+    @cached_property
+    def total(self) -> Array:
+        """Their summed weights by level, shape (trials, levels)."""
+        return self._by_level(self.weight.T.ravel())
+
+    @cached_property
+    def _cells(self) -> Array:
+        rows = len(self.level)
+        cells: Array = (self.level.T.astype(np.intp) + 1) * rows + np.arange(rows)
+        return cells.ravel()
+
+    def _by_level(self, weights: Array | None) -> Array:
+        rows = len(self.level)
+        sums = np.bincount(self._cells, weights, (self.width + 1) * rows)
+        return locked(sums.reshape(self.width + 1, rows)[1:].T)
+
+    def weighing(self, weight: Array | None) -> "Pending":
+        """The same patients with other weights, or with none."""
+        none = np.broadcast_to(0.0, self.weight.shape)
+        weighed = Pending(self.level, none if weight is None else weight, self.width, self.awaited)
+        vars(weighed)["count"] = self.count
+        if weight is None:
+            vars(weighed)["total"] = np.broadcast_to(0.0, self.count.shape)
+        return weighed
+
+    def take(self, rows: Array) -> "Pending":
+        """Those of the trials at the given row numbers."""
+        awaited = None if self.awaited is None else self.awaited[rows]
+        level, weight = take_rows(self.level, rows), take_rows(self.weight, rows)
+        taken = Pending(level, weight, self.width, awaited)
+        if "count" in vars(self):
+            vars(taken)["count"] = locked(take_rows(self.count, rows))
+        return taken
+
+    def shifted(self, slot: Array, width: int) -> "Pending":
+        """The same patients once a dose is inserted at each trial's given level."""
+        return Pending(self.level + (self.level >= slot[:, None]), self.weight, width, self.awaited)
