@@ -77,13 +77,13 @@ from dosefinding.files.boundaries import read_boundaries
 from dosefinding.files.results_file import load_results
 from dosefinding.files.study_file import parse_study, read_study
 from dosefinding.output.reading import Reading
-from dosefinding.studies.comparison import Comparison
-from dosefinding.studies.curves import random_curves
-from dosefinding.studies.responses import random_efficacy
-from dosefinding.studies.result import Result
-from dosefinding.studies.scenarios import random_scenarios
+from dosefinding.studies.results.comparison import Comparison
+from dosefinding.studies.results.result import Result
+from dosefinding.studies.running.workers import WorkerLost
+from dosefinding.studies.scenarios.curves import random_curves
+from dosefinding.studies.scenarios.responses import random_efficacy
+from dosefinding.studies.scenarios.sets import random_scenarios
 from dosefinding.studies.study import Study
-from dosefinding.studies.workers import WorkerLost
 
 _register_own(_builtin)
 
@@ -98,7 +98,7 @@ _ON_DEMAND = {
     "Patient": "core.planning.patient",
     "PatientFile": "files.patients.reader",
     "Recommendation": "conduct.recommendation",
-    "Sweep": "studies.sweep",
+    "Sweep": "studies.results.sweep",
     "TrialRecord": "conduct.listing",
     "decision_table": "api.conducting",
     "dose_paths": "api.conducting",
@@ -136,7 +136,7 @@ if _typing.TYPE_CHECKING:
     from dosefinding.files.scenarios.reader import read_scenarios
     from dosefinding.optimum.results import Frontier, Optimum
     from dosefinding.reproduction import reproduce
-    from dosefinding.studies.sweep import Sweep
+    from dosefinding.studies.results.sweep import Sweep
 else:
 
     def __getattr__(name: str) -> object:

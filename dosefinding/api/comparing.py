@@ -18,13 +18,13 @@ from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import DesignLike, get_design, named_metric
 from dosefinding.designs.registry import registry
 from dosefinding.output.stamp import keeps_warnings
-from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.limits import Undrawn, drawn, refuse_large
-from dosefinding.studies.progress import ProgressLike
-from dosefinding.studies.runner import evaluate
-from dosefinding.studies.scenarios import ScenarioSet, gather, named_scenarios, readings
+from dosefinding.studies.results.comparison import Comparison
+from dosefinding.studies.running.progress import ProgressLike
+from dosefinding.studies.running.runner import evaluate
+from dosefinding.studies.running.workers import Workers
+from dosefinding.studies.scenarios.sets import ScenarioSet, gather, named_scenarios, readings
 from dosefinding.studies.study import Study
-from dosefinding.studies.workers import Workers
 
 ScenariosLike: TypeAlias = str | os.PathLike[str] | Scenario | Iterable[Any]
 """A set's name, a file, a `Scenario`, a list of true rates, or a list of any of these."""

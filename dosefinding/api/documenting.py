@@ -38,11 +38,11 @@ from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.documents.document import Document
 from dosefinding.documents.model import Block
 from dosefinding.documents.names import DAYS, Doses, Window, count, listed
-from dosefinding.studies.places import flat
-from dosefinding.studies.progress import ProgressLike
-from dosefinding.studies.runner import evaluate
-from dosefinding.studies.scenarios import ScenarioSet
-from dosefinding.studies.workers import Workers
+from dosefinding.studies.results.places import flat
+from dosefinding.studies.running.progress import ProgressLike
+from dosefinding.studies.running.runner import evaluate
+from dosefinding.studies.running.workers import Workers
+from dosefinding.studies.scenarios.sets import ScenarioSet
 
 _UNITS = {days: unit for unit, days in DAYS.items()}
 

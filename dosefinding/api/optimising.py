@@ -30,10 +30,10 @@ from dosefinding.optimum.results import Frontier, Optimum, Placing
 from dosefinding.optimum.truths import Truths
 from dosefinding.output.stamp import keeps_warnings
 from dosefinding.studies.limits import MAX_SCENARIOS
-from dosefinding.studies.progress import ProgressLike, Tick, portion, reporting
-from dosefinding.studies.runner import BUDGETS, evaluate, refuse_impure
+from dosefinding.studies.running.progress import ProgressLike, Tick, portion, reporting
+from dosefinding.studies.running.runner import BUDGETS, evaluate, refuse_impure
+from dosefinding.studies.running.workers import Workers
 from dosefinding.studies.study import Study
-from dosefinding.studies.workers import Workers
 
 MAX_WEIGHTS = 50
 _OVERDOSED = (0, 0.1, 0.2, 0.3, 0.5, 0.8, 1.2)

@@ -12,12 +12,12 @@ from dosefinding.files.results_file import RESULTS_NAME, load_results
 from dosefinding.files.study_file import read_study
 from dosefinding.output.atomic import refuse_existing, write_together
 from dosefinding.output.stamp import keeps_warnings
-from dosefinding.studies.comparison import Comparison
-from dosefinding.studies.fingerprint import Unknowable, fingerprint
-from dosefinding.studies.progress import ProgressLike
-from dosefinding.studies.runner import evaluate
+from dosefinding.studies.results.comparison import Comparison
+from dosefinding.studies.running.fingerprint import Unknowable, fingerprint
+from dosefinding.studies.running.progress import ProgressLike
+from dosefinding.studies.running.runner import evaluate
+from dosefinding.studies.running.workers import Workers
 from dosefinding.studies.study import Study
-from dosefinding.studies.workers import Workers
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -20,7 +20,6 @@ from dosefinding.designs.lookup import DesignLike, get_design, named_metric
 from dosefinding.designs.registry import registry
 from dosefinding.designs.user_code import IN_FILE
 from dosefinding.output.stamp import keeps_warnings
-from dosefinding.studies.comparison import Comparison
 from dosefinding.studies.limits import (
     DEFAULT_TRIALS,
     drawn,
@@ -28,12 +27,13 @@ from dosefinding.studies.limits import (
     refuse_large,
     refuse_many_trials,
 )
-from dosefinding.studies.progress import ProgressLike, portion, reporting
-from dosefinding.studies.requirements import Requirement
-from dosefinding.studies.runner import evaluate
+from dosefinding.studies.results.comparison import Comparison
+from dosefinding.studies.results.requirements import Requirement
+from dosefinding.studies.results.sweep import Sweep, SweepPoint, Verdict, with_front
+from dosefinding.studies.running.progress import ProgressLike, portion, reporting
+from dosefinding.studies.running.runner import evaluate
+from dosefinding.studies.running.workers import Workers
 from dosefinding.studies.study import Study
-from dosefinding.studies.sweep import Sweep, SweepPoint, Verdict, with_front
-from dosefinding.studies.workers import Workers
 
 MAX_POINTS = 2_000
 _DESIGNS_AT_ONCE = 8

@@ -19,7 +19,7 @@ from dosefinding.core.errors import DoseFindingWarning, InputError, recorded_war
 from dosefinding.core.version import __version__
 from dosefinding.designs.plugin_errors import naming_the_plugin
 from dosefinding.output.text import printable, wrapped
-from dosefinding.studies.workers import WorkerLost
+from dosefinding.studies.running.workers import WorkerLost
 
 _INTERRUPTED = 130
 _COMMANDS = {

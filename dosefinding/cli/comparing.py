@@ -20,8 +20,8 @@ from dosefinding.core.errors import InputError, bad
 from dosefinding.core.inputs.settings import checked
 from dosefinding.core.interfaces import OutcomeModel
 from dosefinding.core.planning.plan import TrialPlan
-from dosefinding.studies.comparison import Comparison
-from dosefinding.studies.display import headline
+from dosefinding.studies.results.comparison import Comparison
+from dosefinding.studies.results.display import headline
 
 _study_options = with_groups(
     output=output_options,

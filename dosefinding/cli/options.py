@@ -20,11 +20,11 @@ from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.scenario import Scenario
 from dosefinding.designs.lookup import split_settings
 from dosefinding.designs.user_code import IN_FILE, running_code
-from dosefinding.studies.curves import doses_for_curves, random_curves
 from dosefinding.studies.limits import Undrawn
-from dosefinding.studies.responses import correlated, levels_for_efficacy, random_efficacy
-from dosefinding.studies.scenarios import levels_of, random_scenarios
-from dosefinding.studies.timing import build_outcomes
+from dosefinding.studies.results.timing import build_outcomes
+from dosefinding.studies.scenarios.curves import doses_for_curves, random_curves
+from dosefinding.studies.scenarios.responses import correlated, levels_for_efficacy, random_efficacy
+from dosefinding.studies.scenarios.sets import levels_of, random_scenarios
 
 Command = Callable[..., None]
 Text = Any

@@ -12,12 +12,12 @@ from dosefinding.core.interfaces import SafetyRule
 from dosefinding.documents.model import Block, Heading, Paragraph, Table
 from dosefinding.documents.names import Doses, Window, count, listed
 from dosefinding.output.text import number
-from dosefinding.studies.comparison import Comparison
-from dosefinding.studies.display import at_inserted
-from dosefinding.studies.labels import plain_label
 from dosefinding.studies.measures import BY_LEVEL
-from dosefinding.studies.places import Places, flat
-from dosefinding.studies.result import TRUE_BY_LEVEL, Result, by_level_in
+from dosefinding.studies.results.comparison import Comparison
+from dosefinding.studies.results.display import at_inserted
+from dosefinding.studies.results.labels import plain_label
+from dosefinding.studies.results.places import Places, flat
+from dosefinding.studies.results.result import TRUE_BY_LEVEL, Result, by_level_in
 from dosefinding.studies.study import Study
 
 MAX_LISTED = 50

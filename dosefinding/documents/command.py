@@ -22,7 +22,7 @@ from dosefinding.designs.registry import registry
 from dosefinding.documents.model import Block, Heading, Paragraph
 from dosefinding.documents.names import Window, listed
 from dosefinding.output.text import csv_text
-from dosefinding.studies.comparison import Comparison
+from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.study import MARGINS, Study, usual_aim
 
 Option = tuple[str, Any]

@@ -11,7 +11,7 @@ from dosefinding.core.planning.patient import Moment, Patient
 from dosefinding.documents.follow_up import course, follow_up
 from dosefinding.documents.model import Block, Heading, Items, Paragraph, Table
 from dosefinding.documents.names import Doses, Window, count, later, listed, position
-from dosefinding.studies.places import flat
+from dosefinding.studies.results.places import flat
 
 
 def _when(moment: Moment | None) -> str:

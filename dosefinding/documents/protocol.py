@@ -14,7 +14,7 @@ from dosefinding.documents.mechanisms import mechanisms_of
 from dosefinding.documents.model import Block, Heading, Items, Paragraph, Table
 from dosefinding.documents.names import Doses, Window, aim_in_full, title_of
 from dosefinding.documents.references import Bibliography
-from dosefinding.studies.comparison import Comparison
+from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.study import Study
 
 _PROGRAM_WORD = re.compile(r"--[a-z]|[a-z]_[a-z]|[a-z]=")

@@ -17,7 +17,7 @@ from dosefinding.documents.model import Block, Heading, Items, Paragraph, Table
 from dosefinding.documents.names import Doses, Window, aim_in_full, capital, count, listed, title_of
 from dosefinding.documents.rules import sample_size
 from dosefinding.output.text import Page, number
-from dosefinding.studies.places import flat
+from dosefinding.studies.results.places import flat
 
 
 def write_review(

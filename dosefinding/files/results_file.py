@@ -11,8 +11,8 @@ from dosefinding.conduct.decision_table import DecisionTable
 from dosefinding.core.errors import InputError
 from dosefinding.files.stored import check_format, read_document
 from dosefinding.output.reading import Reading
-from dosefinding.studies.comparison import RESULTS_FORMAT, Comparison
 from dosefinding.studies.measures import BY_LEVEL
+from dosefinding.studies.results.comparison import RESULTS_FORMAT, Comparison
 from dosefinding.studies.study import RESERVED
 
 RESULTS_NAME = "results.json"

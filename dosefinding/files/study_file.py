@@ -18,11 +18,12 @@ from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import named_design
 from dosefinding.designs.registry import registry
 from dosefinding.files.stored import check_format, read_document
-from dosefinding.studies.curves import doses_for_curves, random_curves
 from dosefinding.studies.limits import MAX_DESIGNS, MAX_SCENARIOS, Undrawn, drawn, refuse_large
-from dosefinding.studies.provenance import STUDY_FORMAT
-from dosefinding.studies.responses import levels_for_efficacy, random_efficacy
-from dosefinding.studies.scenarios import (
+from dosefinding.studies.results.timing import build_outcomes
+from dosefinding.studies.running.provenance import STUDY_FORMAT
+from dosefinding.studies.scenarios.curves import doses_for_curves, random_curves
+from dosefinding.studies.scenarios.responses import levels_for_efficacy, random_efficacy
+from dosefinding.studies.scenarios.sets import (
     gather,
     levels_of,
     named_scenarios,
@@ -30,7 +31,6 @@ from dosefinding.studies.scenarios import (
     readings,
 )
 from dosefinding.studies.study import Study
-from dosefinding.studies.timing import build_outcomes
 
 MAX_BYTES = 20_000_000
 OPTIONS = ("title", "method", "trials", "seed", "margin", "inserted_truth", "aim", "not_evaluable")

@@ -15,7 +15,7 @@ from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.scenario import Scenario
 from dosefinding.designs.design import Design
 from dosefinding.optimum.truths import Truths
-from dosefinding.studies.scenarios import SEEDS, random_scenarios
+from dosefinding.studies.scenarios.sets import SEEDS, random_scenarios
 from dosefinding.studies.study import Study
 
 FEW = 500

@@ -15,7 +15,7 @@ from dosefinding.optimum.figures import FIGURES, METRICS
 from dosefinding.optimum.objective import Weights
 from dosefinding.output.stamp import stamped_csv, warning_lines
 from dosefinding.output.text import Page, Printable, TextTable, number
-from dosefinding.studies.display import SIZES, made_for
+from dosefinding.studies.results.display import SIZES, made_for
 
 
 @attrs.frozen

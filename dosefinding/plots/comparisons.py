@@ -23,11 +23,11 @@ from dosefinding.plots.style import (
     plain,
     prepared,
 )
-from dosefinding.studies.charts import bars_by_dose, panels_by_cell
-from dosefinding.studies.comparison import Comparison
-from dosefinding.studies.display import aim_of, has_benchmark, places_of
-from dosefinding.studies.result import Z95, by_level_in
-from dosefinding.studies.sweep import Sweep
+from dosefinding.studies.results.charts import bars_by_dose, panels_by_cell
+from dosefinding.studies.results.comparison import Comparison
+from dosefinding.studies.results.display import aim_of, has_benchmark, places_of
+from dosefinding.studies.results.result import Z95, by_level_in
+from dosefinding.studies.results.sweep import Sweep
 
 _NAMED = 40
 _ALL_NAMED = 12

@@ -28,8 +28,8 @@ from dosefinding.plots.style import (
     prepared,
 )
 from dosefinding.plots.trials import hatch
-from dosefinding.studies.charts import Panel
-from dosefinding.studies.places import flat
+from dosefinding.studies.results.charts import Panel
+from dosefinding.studies.results.places import flat
 
 _INTERVALS = {"Pr(overdose)": RED, "Pr(target)": GREEN, "Pr(under)": "#C9CDD3"}
 _CURVES = {"plug-in estimate": ("o-", BLUE), "posterior mean": ("s:", ORANGE)}

@@ -28,10 +28,10 @@ from dosefinding.plots.style import (
     plain,
     prepared,
 )
-from dosefinding.studies.charts import Panel, dose_names, rates_panel, true_curves
-from dosefinding.studies.comparison import Comparison
-from dosefinding.studies.display import places_of
-from dosefinding.studies.places import Places, drug_names, flat
+from dosefinding.studies.results.charts import Panel, dose_names, rates_panel, true_curves
+from dosefinding.studies.results.comparison import Comparison
+from dosefinding.studies.results.display import places_of
+from dosefinding.studies.results.places import Places, drug_names, flat
 
 _NAMED = 10
 _DRAWN = 100

@@ -9,8 +9,8 @@ from matplotlib.collections import PatchCollection
 from matplotlib.patches import Patch, Rectangle
 
 from dosefinding.plots.style import GREY, INK, legend, plain, prepared, shade
-from dosefinding.studies.charts import Panel
-from dosefinding.studies.places import drug_names
+from dosefinding.studies.results.charts import Panel
+from dosefinding.studies.results.places import drug_names
 
 OUTLINE: dict[str, Any] = {"facecolor": "none", "edgecolor": INK, "linewidth": 1.8}
 HATCHED: dict[str, Any] = {"facecolor": "none", "edgecolor": GREY, "hatch": "///", "linewidth": 0}

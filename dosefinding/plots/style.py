@@ -16,7 +16,7 @@ from dosefinding.core.errors import bad, show, warn
 from dosefinding.output.atomic import write_whole
 from dosefinding.output.text import printable
 from dosefinding.plots.fonts import fit_fonts
-from dosefinding.studies.labels import plain_label
+from dosefinding.studies.results.labels import plain_label
 
 # The palette of Okabe and Ito, which people with colour blindness can tell apart.
 BLUE, RED, GREEN, PINK, ORANGE, SKY = (

@@ -18,7 +18,7 @@ from dosefinding.core.planning.patient import Patient
 from dosefinding.core.planning.space import Place
 from dosefinding.plots.grids import HATCHED, OUTLINE, heat_maps, names_of, square
 from dosefinding.plots.style import BLUE, GREEN, GREY, INK, RED, VERDICTS, legend, plain, prepared
-from dosefinding.studies.charts import Panel
+from dosefinding.studies.results.charts import Panel
 
 _BOXES = {"escalate": "E", "stay": "S", "deescalate": "D", "stop": "X"}
 _LEAVES = 256

@@ -10,12 +10,18 @@ from collections.abc import Iterator
 
 from dosefinding.output.terminal import width_of
 from dosefinding.plots.style import BAND, BLUE, GREEN, INK, RED, colour, shade, shortened
-from dosefinding.studies.charts import Panel, bars_by_dose, dose_names, panels_by_cell, true_curves
-from dosefinding.studies.comparison import Comparison
-from dosefinding.studies.display import places_of
-from dosefinding.studies.labels import plain_label
-from dosefinding.studies.places import Places
-from dosefinding.studies.result import Z95
+from dosefinding.studies.results.charts import (
+    Panel,
+    bars_by_dose,
+    dose_names,
+    panels_by_cell,
+    true_curves,
+)
+from dosefinding.studies.results.comparison import Comparison
+from dosefinding.studies.results.display import places_of
+from dosefinding.studies.results.labels import plain_label
+from dosefinding.studies.results.places import Places
+from dosefinding.studies.results.result import Z95
 
 _WIDTH, _HEIGHT, _LEFT, _RIGHT, _LINE = 420, 190, 48, 414, 16
 

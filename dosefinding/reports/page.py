@@ -14,9 +14,9 @@ from dosefinding.core.inputs.notation import place_text, shape_text
 from dosefinding.output.text import TextTable
 from dosefinding.plots.style import image, label
 from dosefinding.reports.charts import by_dose, dose_response
-from dosefinding.studies import display
-from dosefinding.studies.comparison import Comparison
-from dosefinding.studies.labels import BENCHMARK, plain_label
+from dosefinding.studies.results import display
+from dosefinding.studies.results.comparison import Comparison
+from dosefinding.studies.results.labels import BENCHMARK, plain_label
 
 _IN_DETAIL = 24
 _ENOUGH_FOR_VIOLINS = 10

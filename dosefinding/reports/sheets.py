@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from dosefinding.output.stamp import stamped_csv
-from dosefinding.studies import display
-from dosefinding.studies.comparison import DIFFERENCES, Comparison
-from dosefinding.studies.places import Places, flat
-from dosefinding.studies.result import TRUE_BY_LEVEL, Result, by_level_in, cells_text
+from dosefinding.studies.results import display
+from dosefinding.studies.results.comparison import DIFFERENCES, Comparison
+from dosefinding.studies.results.places import Places, flat
+from dosefinding.studies.results.result import TRUE_BY_LEVEL, Result, by_level_in, cells_text
 
 Sheet = tuple[list[str], list[list[Any]]]
 

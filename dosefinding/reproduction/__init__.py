@@ -12,8 +12,8 @@ from dosefinding.files.study_file import parse_study
 from dosefinding.output.atomic import refuse_existing, write_whole
 from dosefinding.reproduction.agreement import Reproduction
 from dosefinding.reproduction.tables import TABLES
-from dosefinding.studies.comparison import Comparison
-from dosefinding.studies.progress import ProgressLike, portion, reporting
+from dosefinding.studies.results.comparison import Comparison
+from dosefinding.studies.running.progress import ProgressLike, portion, reporting
 
 _SUMMARY = "reproduction.csv"
 

@@ -12,7 +12,7 @@ from dosefinding.components.kernels import AsymmetricGaussian, NoBorrowing, Symm
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.plots.style import image
 from dosefinding.reproduction.tables import EXAMPLE, METRICS
-from dosefinding.studies.comparison import Comparison
+from dosefinding.studies.results.comparison import Comparison
 
 _PLAN = TrialPlan(target=0.3)
 _TRUTH = (0.01, 0.12, 0.30, 0.41, 0.55)

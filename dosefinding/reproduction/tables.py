@@ -14,8 +14,8 @@ from dosefinding.builtin import packaged_rows
 from dosefinding.conduct.counts import Counts
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.reproduction.agreement import Cell
-from dosefinding.studies.comparison import Comparison
-from dosefinding.studies.result import Result
+from dosefinding.studies.results.comparison import Comparison
+from dosefinding.studies.results.result import Result
 
 METRICS = ("pcs", "pca", "overdosed", "rod")
 EXAMPLE = Counts((3, 6, 9, 3, 0), (0, 1, 2, 2, 0), 3)

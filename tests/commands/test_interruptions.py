@@ -10,7 +10,7 @@ import pytest
 from support import PLAN
 
 import dosefinding as df
-from dosefinding.studies import cluster
+from dosefinding.studies.running import cluster
 
 posix = pytest.mark.skipif(sys.platform == "win32", reason="needs signals and file size limits")
 

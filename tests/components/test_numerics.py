@@ -10,7 +10,7 @@ from scipy import optimize, stats
 from support import PLAN, counts, seeds, targets
 
 import dosefinding as df
-from dosefinding.studies.benchmark import benchmark
+from dosefinding.studies.running.benchmark import benchmark
 
 
 def test_the_papers_pseudo_counts():

@@ -9,7 +9,7 @@ from support import PLAN, TRUTH, counts, logged, one, same_figures, seeds, trial
 import dosefinding as df
 from dosefinding.designs.step import decide
 from dosefinding.engines.exact import enumerate_states
-from dosefinding.studies.runner import BUDGETS
+from dosefinding.studies.running.runner import BUDGETS
 
 three = st.sampled_from(["keyboard", "skbd", "boin"])
 fixed = st.sampled_from(["keyboard", "skbd", "boin", "i3+3", "mtpi", "3+3", "skbd:rule=boin"])

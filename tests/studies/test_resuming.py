@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 
 import dosefinding as df
-from dosefinding.studies import workers
+from dosefinding.studies.running import workers
 
 PLAN = df.TrialPlan(target=0.3, cohorts=3)
 SCENARIOS = (df.Scenario((0.1, 0.3, 0.5)), df.Scenario((0.05, 0.1, 0.3)))
@@ -116,7 +116,7 @@ def test_what_cannot_be_compared_starts_afresh(tmp_path):
 def test_a_study_of_plugins_has_one_fingerprint_in_every_process():
     code = (
         "import dosefinding as df\n"
-        "from dosefinding.studies.fingerprint import fingerprint\n"
+        "from dosefinding.studies.running.fingerprint import fingerprint\n"
         "names = {'skbd', 'crm', 'adm', 'shared-boin'} & {e.name for e in df.registered()}\n"
         "study = df.parse_study(f'designs = {sorted(names)}\\nscenarios = \"insertion\"')\n"
         "print(fingerprint(study))"

@@ -8,7 +8,9 @@ from support import PLAN
 
 import dosefinding as df
 from dosefinding.api import sweeping
-from dosefinding.studies import limits, runner, scenarios
+from dosefinding.studies import limits
+from dosefinding.studies.running import runner
+from dosefinding.studies.scenarios import sets as scenarios
 
 RANDOM = "compare --design boin --target 0.3 --doses 1,2,3 --random 100000"
 

@@ -10,7 +10,7 @@ import pytest
 from support import LATE, PLAN, TRUTH
 
 import dosefinding as df
-from dosefinding.studies import workers
+from dosefinding.studies.running import workers
 
 STUDY = """
 method = "simulate"
@@ -169,8 +169,8 @@ def test_progress_rises_to_one():
 
 @pytest.mark.parametrize("terminal", [True, False])
 def test_long_work_shows_progress_on_standard_error(monkeypatch, capsys, terminal):
-    monkeypatch.setattr("dosefinding.studies.progress._BAR_AFTER", 0)
-    monkeypatch.setattr("dosefinding.studies.progress._LINE_EVERY", 0)
+    monkeypatch.setattr("dosefinding.studies.running.progress._BAR_AFTER", 0)
+    monkeypatch.setattr("dosefinding.studies.running.progress._LINE_EVERY", 0)
     monkeypatch.setattr(sys.stderr, "isatty", lambda: terminal)
     monkeypatch.setenv("TERM", "xterm")
     df.compare(["skbd"], PLAN, TRUTH)

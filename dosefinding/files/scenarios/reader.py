@@ -19,7 +19,7 @@ from dosefinding.files.scenarios.pairs import with_one_header
 from dosefinding.files.scenarios.two_drugs import arrange_grids
 from dosefinding.files.sheets.source import Source, load
 from dosefinding.output.reading import Reading
-from dosefinding.studies.scenarios import ScenarioSet
+from dosefinding.studies.scenarios.sets import ScenarioSet
 
 _BLOCKS = "For two drugs, give each row's level of drug A in a column level_a"
 

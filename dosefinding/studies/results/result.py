@@ -5,8 +5,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from dosefinding.output.text import Page, Printable, TextTable, number
-from dosefinding.studies.labels import plain_label
-from dosefinding.studies.places import Places, flat
+from dosefinding.studies.results.labels import plain_label
+from dosefinding.studies.results.places import Places, flat
 from dosefinding.studies.study import RESERVED
 
 Z95 = 1.959963984540054

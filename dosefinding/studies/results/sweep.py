@@ -8,9 +8,9 @@ import attrs
 from dosefinding.core.version import __version__
 from dosefinding.output.stamp import stamped_csv, warning_lines
 from dosefinding.output.text import Page, Printable, TextTable, number
-from dosefinding.studies.display import FURTHER_SIZES, SIZES, figure, made_for
-from dosefinding.studies.labels import decimals
-from dosefinding.studies.requirements import Requirement
+from dosefinding.studies.results.display import FURTHER_SIZES, SIZES, figure, made_for
+from dosefinding.studies.results.labels import decimals
+from dosefinding.studies.results.requirements import Requirement
 
 if TYPE_CHECKING:
     from pandas import DataFrame

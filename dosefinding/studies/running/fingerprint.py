@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from dosefinding.designs.user_code import nested_code
-from dosefinding.studies.provenance import scenario_data, study_data, versions
+from dosefinding.studies.running.provenance import scenario_data, study_data, versions
 from dosefinding.studies.study import Study
 
 _KNOWN = {"dosefinding", "numpy", "scipy", "attr", "attrs", "pluggy", *sys.stdlib_module_names}
@@ -43,7 +43,7 @@ def fingerprint(study: Study) -> str:
     data = [study_data(study) | {"title": "", "designs": ""}, versions(study)]
     digest = _Digest()
     digest.add(json.dumps([data, [scenario_data(one) for one in scenarios]], default=repr))
-    digest.add_files(Path(__file__).parents[1], "*.py")
+    digest.add_files(Path(__file__).parents[2], "*.py")
     curves = [one.curve for one in scenarios if one.curve is not None]
     try:
         digest.add((study.designs, study.outcomes, dict(study.metrics), curves))

@@ -9,14 +9,14 @@ from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
 from dosefinding.engines.probe import probe
 from dosefinding.engines.randomness import BLOCK
-from dosefinding.studies.comparison import Comparison
-from dosefinding.studies.exact_part import ExactPart
-from dosefinding.studies.progress import ProgressLike, Tick, portion, reporting
-from dosefinding.studies.provenance import provenance
-from dosefinding.studies.rows import Row, exact_rows, scenario_facts, simulated_rows
-from dosefinding.studies.simulated_part import SimulatedPart, merge
+from dosefinding.studies.results.comparison import Comparison
+from dosefinding.studies.running.exact_part import ExactPart
+from dosefinding.studies.running.progress import ProgressLike, Tick, portion, reporting
+from dosefinding.studies.running.provenance import provenance
+from dosefinding.studies.running.rows import Row, exact_rows, scenario_facts, simulated_rows
+from dosefinding.studies.running.simulated_part import SimulatedPart, merge
+from dosefinding.studies.running.workers import Sums, Workers
 from dosefinding.studies.study import Study
-from dosefinding.studies.workers import Sums, Workers
 
 BUDGETS = {"auto": (300_000, 30_000), "exact": (6_000_000, 2_000_000)}
 """The most end states for each method: on a fixed grid, and (each costing more) with insertion."""

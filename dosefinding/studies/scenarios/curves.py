@@ -12,7 +12,7 @@ from dosefinding.core.inputs.settings import Bounds, checked
 from dosefinding.core.planning.plan import TrialPlan, check_doses
 from dosefinding.core.planning.scenario import Scenario
 from dosefinding.studies.limits import MAX_SCENARIOS
-from dosefinding.studies.scenarios import SEEDS, ScenarioSet
+from dosefinding.studies.scenarios.sets import SEEDS, ScenarioSet
 
 _REACH = (0.6, 1.4)  # of the MTD, in multiples of the lowest and the highest planned dose
 _SLOPES = (0.8, 4.0)

@@ -8,10 +8,10 @@ import attrs
 from dosefinding.core.errors import show
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.output.text import Page, TextTable, number
-from dosefinding.studies.labels import BENCHMARK, decimals
 from dosefinding.studies.measures import BY_LEVEL
-from dosefinding.studies.places import Places, flat
-from dosefinding.studies.result import TRUE_BY_LEVEL, Z95, Result, by_level_in, difference
+from dosefinding.studies.results.labels import BENCHMARK, decimals
+from dosefinding.studies.results.places import Places, flat
+from dosefinding.studies.results.result import TRUE_BY_LEVEL, Z95, Result, by_level_in, difference
 
 _IN_DETAIL = 3
 LISTED = 40

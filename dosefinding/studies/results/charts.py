@@ -5,11 +5,11 @@ from collections.abc import Collection, Sequence
 import attrs
 
 from dosefinding.output.text import number
-from dosefinding.studies.comparison import Comparison
-from dosefinding.studies.display import at_inserted, places_of
-from dosefinding.studies.labels import plain_label
-from dosefinding.studies.places import flat
-from dosefinding.studies.result import Result
+from dosefinding.studies.results.comparison import Comparison
+from dosefinding.studies.results.display import at_inserted, places_of
+from dosefinding.studies.results.labels import plain_label
+from dosefinding.studies.results.places import flat
+from dosefinding.studies.results.result import Result
 
 
 @attrs.frozen

@@ -11,7 +11,7 @@ from dosefinding.core.numerics.arrays import Array
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.scenario import Scenario
 from dosefinding.studies.limits import MAX_SCENARIOS
-from dosefinding.studies.scenarios import SEEDS, ScenarioSet, random_scenarios
+from dosefinding.studies.scenarios.sets import SEEDS, ScenarioSet, random_scenarios
 
 _FEWEST_LEVELS = {"rising": 1, "plateau": 2, "peak": 3}
 _HIGHEST = (0.3, 0.8)

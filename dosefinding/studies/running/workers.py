@@ -21,7 +21,7 @@ from dosefinding.core.errors import InputError, bad
 from dosefinding.core.inputs.settings import setting
 from dosefinding.core.numerics.arrays import Array
 from dosefinding.output.atomic import write_whole
-from dosefinding.studies.progress import Tick, portion
+from dosefinding.studies.running.progress import Tick, portion
 
 MAX_JOBS = 256
 _DIGEST = hashlib.sha256().digest_size
@@ -160,7 +160,7 @@ class Workers:
         from concurrent.futures import BrokenExecutor
         from pickle import PicklingError
 
-        from dosefinding.studies.cluster import ClusterFailed, on_cluster
+        from dosefinding.studies.running.cluster import ClusterFailed, on_cluster
 
         again = " Finished parts are kept: run the same command to continue." if self.folder else ""
         if self.cluster is None:

@@ -13,8 +13,8 @@ from dosefinding.output.atomic import write_whole
 from dosefinding.output.reading import Reading
 from dosefinding.output.stamp import stamped_csv, warning_lines
 from dosefinding.output.text import Page, Printable
-from dosefinding.studies import display, sections, timing
-from dosefinding.studies.result import Z95, Result, difference, flat_fields, mean_over
+from dosefinding.studies.results import display, sections, timing
+from dosefinding.studies.results.result import Z95, Result, difference, flat_fields, mean_over
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

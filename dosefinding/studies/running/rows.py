@@ -12,9 +12,9 @@ from dosefinding.core.numerics.arrays import Array, last_true
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
 from dosefinding.engines.conditions import Conditions, right_doses, true_mtds
-from dosefinding.studies.benchmark import benchmark
 from dosefinding.studies.measures import Distribution, Measures
-from dosefinding.studies.simulated_part import standard_errors
+from dosefinding.studies.running.benchmark import benchmark
+from dosefinding.studies.running.simulated_part import standard_errors
 from dosefinding.studies.study import Study
 
 Row = dict[str, Any]

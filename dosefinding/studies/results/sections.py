@@ -6,9 +6,9 @@ import attrs
 
 from dosefinding.core.inputs.settings import checked
 from dosefinding.output.text import Page, TextTable, page_html
-from dosefinding.studies import display
-from dosefinding.studies.display import _Compared
-from dosefinding.studies.labels import BENCHMARK, plain_label
+from dosefinding.studies.results import display
+from dosefinding.studies.results.display import _Compared
+from dosefinding.studies.results.labels import BENCHMARK, plain_label
 
 Name: TypeAlias = Literal["means", "differences", "scenarios", "doses", "glossary", "notes"]
 

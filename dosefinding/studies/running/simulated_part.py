@@ -11,7 +11,7 @@ from dosefinding.engines.conditions import Conditions
 from dosefinding.engines.randomness import Patients
 from dosefinding.engines.simulator import simulate
 from dosefinding.studies.measures import Distribution, Measures, Ratio, distributions
-from dosefinding.studies.progress import portion
+from dosefinding.studies.running.progress import portion
 
 
 @attrs.frozen(eq=False)

@@ -14,7 +14,7 @@ from dosefinding.core.planning.scenario import Scenario
 from dosefinding.designs.registry import registry
 from dosefinding.output.reading import Reading
 from dosefinding.studies.limits import MAX_SCENARIOS
-from dosefinding.studies.random_grids import draw_grids
+from dosefinding.studies.scenarios.random_grids import draw_grids
 
 SEEDS = Bounds(at_least=0, below=2**63)
 _LEVELS = Bounds(at_least=1, at_most=MAX_LEVELS)

@@ -1,0 +1,1 @@
+"""The results of comparisons and sweeps, and how they are shown."""

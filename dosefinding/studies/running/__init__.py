@@ -1,0 +1,1 @@
+"""Running a study, in parts that can be computed anywhere and then merged."""

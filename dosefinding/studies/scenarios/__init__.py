@@ -1,0 +1,1 @@
+"""Sets of scenarios: registered ones, and random ones."""
