@@ -93,7 +93,7 @@ _ON_DEMAND = {
     "Document": "documents.document",
     "DosePaths": "conduct.paths",
     "Frontier": "optimum.results",
-    "MtdEstimate": "conduct.selecting",
+    "MtdEstimate": "conduct.mtd_estimate",
     "Optimum": "optimum.results",
     "Patient": "core.planning.patient",
     "PatientFile": "files.patients.reader",
@@ -127,9 +127,9 @@ if _typing.TYPE_CHECKING:
     from dosefinding.api.sweeping import sweep
     from dosefinding.conduct.counts import Counts
     from dosefinding.conduct.listing import TrialRecord
+    from dosefinding.conduct.mtd_estimate import MtdEstimate
     from dosefinding.conduct.paths import DosePaths
     from dosefinding.conduct.recommendation import Recommendation
-    from dosefinding.conduct.selecting import MtdEstimate
     from dosefinding.core.planning.patient import Patient
     from dosefinding.documents.document import Document
     from dosefinding.files.patients.reader import PatientFile, read_patients

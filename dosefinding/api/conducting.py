@@ -13,9 +13,10 @@ from dosefinding.conduct.advice import recommend
 from dosefinding.conduct.counts import Counts
 from dosefinding.conduct.decision_table import DecisionTable
 from dosefinding.conduct.listing import TrialRecord, simulated_record
+from dosefinding.conduct.mtd_estimate import MtdEstimate
 from dosefinding.conduct.paths import DosePaths, explore
 from dosefinding.conduct.recommendation import Recommendation
-from dosefinding.conduct.selecting import MtdEstimate, complete_data, select
+from dosefinding.conduct.selecting import complete_data, select
 from dosefinding.conduct.tabulating import build_table
 from dosefinding.core.errors import InputError, bad
 from dosefinding.core.inputs.notation import read_cell

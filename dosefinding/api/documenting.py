@@ -81,7 +81,7 @@ def protocol(
     >>> "The first cohort is treated at level 1 (10 mg)" in section.to_html()
     True
     """
-    from dosefinding.documents.protocol import write_protocol
+    from dosefinding.documents.protocol.section import write_protocol
 
     plan = TrialPlan() if plan is None else checked("plan", plan, TrialPlan)
     with recorded_warnings():
@@ -187,8 +187,8 @@ def review(
     >>> "De-escalate to level 1 (10 mg)" in paper.to_html()
     True
     """
-    from dosefinding.documents.command import software_of
-    from dosefinding.documents.review import write_review
+    from dosefinding.documents.protocol.command import software_of
+    from dosefinding.documents.review.paper import write_review
 
     built = get_design(design)
     data = list(data) if isinstance(data, Iterator) else data

@@ -10,11 +10,11 @@ import numpy as np
 
 from dosefinding.api.data_options import FILE_OPTIONS, DataOptions
 from dosefinding.conduct.counts import Counts, from_counts, missing_level
+from dosefinding.conduct.mtd_estimate import MtdEstimate
 from dosefinding.conduct.notation import parse_outcomes
 from dosefinding.conduct.patients import fault
 from dosefinding.conduct.recommendation import Recommendation
 from dosefinding.conduct.replay import replay
-from dosefinding.conduct.selecting import MtdEstimate
 from dosefinding.conduct.state import TrialState
 from dosefinding.conduct.timeline import LateDlts, Timeline, as_moment, as_window, timeline
 from dosefinding.core.errors import InputError, bad, collected_warnings, warn

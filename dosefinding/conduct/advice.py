@@ -7,10 +7,10 @@ import attrs
 import numpy as np
 
 from dosefinding.components.safety import OverdoseControl
+from dosefinding.conduct.about_doses import about_doses
 from dosefinding.conduct.cautions import about_renumbering, warn_of_own_counts
 from dosefinding.conduct.choices import Action, action_of, merged
 from dosefinding.conduct.cohorts import is_short
-from dosefinding.conduct.layout import about_doses
 from dosefinding.conduct.listing import record_of
 from dosefinding.conduct.notes import why_start_is_barred
 from dosefinding.conduct.reasons import reasons

@@ -6,8 +6,8 @@ from pathlib import Path
 import attrs
 
 from dosefinding.core.errors import bad
-from dosefinding.documents import web
 from dosefinding.documents.model import Block
+from dosefinding.documents.writers import web
 from dosefinding.output.atomic import write_whole
 
 
@@ -40,7 +40,7 @@ class Document:
 
     def to_docx(self) -> bytes:
         """The content of a Word file."""
-        from dosefinding.documents import word
+        from dosefinding.documents.writers import word
 
         return word.file(self.title, self._blocks)
 

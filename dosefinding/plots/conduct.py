@@ -10,8 +10,8 @@ from matplotlib.patches import Patch
 
 from dosefinding.conduct.decision_table import WORDS, DecisionTable
 from dosefinding.conduct.layout import AboutDoses
+from dosefinding.conduct.mtd_estimate import MtdEstimate
 from dosefinding.conduct.recommendation import Recommendation
-from dosefinding.conduct.selecting import MtdEstimate
 from dosefinding.core.errors import InputError, bad
 from dosefinding.plots.grids import OUTLINE, heat_maps, names_of
 from dosefinding.plots.style import (

@@ -9,8 +9,8 @@ import pytest
 
 import dosefinding as df
 from dosefinding.designs.step import decide
-from dosefinding.documents.mechanisms import mechanisms_of
 from dosefinding.documents.model import Heading, Items, Paragraph, Picture, Table
+from dosefinding.documents.protocol.mechanisms import mechanisms_of
 from dosefinding.engines.randomness import Patients
 from dosefinding.engines.simulator import simulate
 

@@ -17,7 +17,7 @@ from wide import BOUNDED, COIN, GRID, LIST, TWO_CLEAR
 
 import dosefinding as df
 from dosefinding.designs.step import decide
-from dosefinding.documents.canvas import length
+from dosefinding.documents.writers.canvas import length
 from dosefinding.engines.branching import every_branch
 
 PLAN = df.TrialPlan(target=0.3, doses="10, 20, 30, 40 mg", cohorts=4)

@@ -7,13 +7,13 @@ from dosefinding.conduct.paths import DosePaths
 from dosefinding.core.errors import recorded_warnings
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
-from dosefinding.documents import borrowing, characteristics, command, decisions, rules
 from dosefinding.documents.document import Document
-from dosefinding.documents.flow_steps import flow_chart
-from dosefinding.documents.mechanisms import mechanisms_of
 from dosefinding.documents.model import Block, Heading, Items, Paragraph, Table
 from dosefinding.documents.names import Doses, Window, aim_in_full, title_of
-from dosefinding.documents.references import Bibliography
+from dosefinding.documents.protocol import borrowing, characteristics, command, decisions, rules
+from dosefinding.documents.protocol.flow_steps import flow_chart
+from dosefinding.documents.protocol.mechanisms import mechanisms_of
+from dosefinding.documents.protocol.references import Bibliography
 from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.study import Study
 

@@ -8,9 +8,9 @@ import attrs
 from dosefinding.conduct.patients import moment_text
 from dosefinding.conduct.recommendation import Recommendation
 from dosefinding.core.planning.patient import Moment, Patient
-from dosefinding.documents.follow_up import course, follow_up
 from dosefinding.documents.model import Block, Heading, Items, Paragraph, Table
 from dosefinding.documents.names import Doses, Window, count, later, listed, position
+from dosefinding.documents.review.follow_up import course, follow_up
 from dosefinding.studies.results.places import flat
 
 

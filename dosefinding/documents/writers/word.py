@@ -18,8 +18,8 @@ from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls
 from docx.shared import Mm, Pt, RGBColor
 
-from dosefinding.documents.canvas import length
 from dosefinding.documents.model import Block, Heading, Items, Paragraph, Picture, Table, clean
+from dosefinding.documents.writers.canvas import length
 
 _W = nsdecls("w")
 _TEXT_WIDTH = 9070

@@ -5,9 +5,9 @@ import math
 from collections.abc import Iterator, Sequence
 
 from dosefinding.core.planning.patient import Moment, Patient
-from dosefinding.documents.canvas import INK, WIDTH, Canvas, Point, can_draw, length
 from dosefinding.documents.model import Picture, clean
 from dosefinding.documents.names import Doses, position
+from dosefinding.documents.writers.canvas import INK, WIDTH, Canvas, Point, can_draw, length
 
 _ROWS, _ROW, _TOP = 42, 13, 30
 _DONE, _PENDING, _TOXIC, _FAINT, _UNCOUNTED = "#0072B2", "#E69F00", "#D55E00", "#DDE0E4", "#8A8F98"

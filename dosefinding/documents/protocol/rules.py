@@ -15,11 +15,11 @@ from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.state.endings import Stop
 from dosefinding.designs.design import Design
 from dosefinding.designs.presets import three_plus_three
-from dosefinding.documents import borrowing
-from dosefinding.documents.mechanisms import Mechanisms
 from dosefinding.documents.model import Block, Heading, Items
 from dosefinding.documents.names import Doses, Window, count, listed
-from dosefinding.documents.references import TITRATION, Bibliography
+from dosefinding.documents.protocol import borrowing
+from dosefinding.documents.protocol.mechanisms import Mechanisms
+from dosefinding.documents.protocol.references import TITRATION, Bibliography
 from dosefinding.output.naming import relabelled
 
 Words = Iterator[tuple[str, str]]

@@ -3,19 +3,19 @@
 import datetime
 from collections.abc import Iterable, Iterator, Sequence
 
+from dosefinding.conduct.mtd_estimate import MtdEstimate
 from dosefinding.conduct.patients import moment_text
 from dosefinding.conduct.recommendation import Recommendation
-from dosefinding.conduct.selecting import MtdEstimate
 from dosefinding.conduct.timeline import as_moment
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.space import Place
 from dosefinding.designs.design import Design
-from dosefinding.documents import patients
 from dosefinding.documents.document import Document
 from dosefinding.documents.further_outcomes import and_above, move
 from dosefinding.documents.model import Block, Heading, Items, Paragraph, Table
 from dosefinding.documents.names import Doses, Window, aim_in_full, capital, count, listed, title_of
-from dosefinding.documents.rules import sample_size
+from dosefinding.documents.protocol.rules import sample_size
+from dosefinding.documents.review import patients
 from dosefinding.output.text import Page, number
 from dosefinding.studies.results.places import flat
 

@@ -7,11 +7,11 @@ import attrs
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.state.endings import Stop
 from dosefinding.designs.design import Design
-from dosefinding.documents.flow import Step, chart
-from dosefinding.documents.mechanisms import Mechanisms
 from dosefinding.documents.model import Picture
 from dosefinding.documents.names import Doses, listed
-from dosefinding.documents.rules import Rule, see
+from dosefinding.documents.protocol.flow import Step, chart
+from dosefinding.documents.protocol.mechanisms import Mechanisms
+from dosefinding.documents.protocol.rules import Rule, see
 
 _SHORT_RULE = 330
 

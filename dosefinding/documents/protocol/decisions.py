@@ -10,12 +10,12 @@ from dosefinding.conduct.tabulating import NOT_SHOWN, build_table
 from dosefinding.core.errors import InputError
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
-from dosefinding.documents import component_tables
 from dosefinding.documents.further_outcomes import path_table
 from dosefinding.documents.model import Block, Heading, Paragraph, Table
 from dosefinding.documents.names import Doses, capital
-from dosefinding.documents.pending_table import pending_table
-from dosefinding.documents.rules import Rule, see
+from dosefinding.documents.protocol import component_tables
+from dosefinding.documents.protocol.pending_table import pending_table
+from dosefinding.documents.protocol.rules import Rule, see
 
 _COLUMNS = 15
 _PATHS, _DEEPEST = 32, 5

@@ -1,0 +1,52 @@
+"""The figures at each dose that advice and a selection both hold."""
+
+from typing import Any
+
+import numpy as np
+
+from dosefinding.conduct.state import TrialState
+from dosefinding.conduct.wording import by_level, places_in
+from dosefinding.core.numerics.answers import numbers
+from dosefinding.core.planning.endpoints import RESPONSES
+from dosefinding.core.state.look import Look
+from dosefinding.core.state.trials import Trials
+from dosefinding.designs.plugin_errors import naming_the_plugin
+
+
+def about_doses(state: TrialState, trials: Trials, look: Look) -> dict[str, Any]:
+    """The fields of `AboutDoses` for a trial, given the look after its safety check and its bars.
+
+    The trial may have one dose more than the look, which is about to be inserted.
+    """
+    plan = trials.plan
+    known = np.isin(trials.doses[0], look.trials.doses[0])
+
+    def widened(figures: Any, blank: Any) -> Any:
+        wide = np.full(trials.width, blank)
+        wide[known] = figures[0]
+        return wide
+
+    by_dose = {}
+    # A patient whose response is awaited would count as one who had none.
+    awaits = state.design._awaits_categories and state.unresolved()
+    with naming_the_plugin():
+        for part in () if awaits else state.design.walk():
+            for name, table in part.by_dose(look).items():
+                figures = numbers(part, table, look.trials.y.shape, what=name, blanks=True)
+                by_dose[name] = by_level(trials, widened(figures, np.nan))
+    counted = RESPONSES.keys() <= trials.counts.keys()
+    # Counts do not show who was backfilled.
+    backfilled = trials.backfilled if state.entries or not trials.enrolled.any() else None
+    return state.stamp() | {
+        "shape": plan.shape if plan.two_drugs else (trials.width,),
+        "doses": plan.doses if plan.two_drugs else plan.doses and tuple(trials.doses[0].tolist()),
+        "doses_b": plan.doses_b,
+        "n": by_level(trials, trials.enrolled[0]),
+        "y": by_level(trials, trials.y[0]),
+        "responses": by_level(trials, trials.responses[0]) if counted else None,
+        "backfilled": None if backfilled is None else by_level(trials, backfilled[0]),
+        "eliminated": places_in(trials, trials.eliminated[0]),
+        "futile": places_in(trials, trials.removed[0] & ~trials.eliminated[0]),
+        "barred": places_in(trials, trials.available[0] & ~widened(look.trials.available, True)),
+        "by_dose": by_dose,
+    }

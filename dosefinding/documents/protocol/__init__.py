@@ -1,0 +1,1 @@
+"""The design section of a protocol."""

@@ -1,0 +1,1 @@
+"""Writing a document as Word or HTML, and drawing its charts."""
