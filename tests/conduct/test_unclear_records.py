@@ -3,7 +3,7 @@
 import warnings
 
 import pytest
-from wide import FILLING, WALK
+from sample_designs import FILLING, WALK
 
 import dosefinding as df
 

@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 import pytest
-import wide
+import sample_designs
 from support import logged, one
 
 import dosefinding as df
@@ -205,9 +205,9 @@ def test_a_component_may_hold_an_array():
 @pytest.mark.parametrize(
     "design",
     [
-        df.get_design(wide.COIN, pending="uniform"),
-        df.get_design(wide.TWO_CLEAR, pending="uniform", titration=True),
-        df.get_design("tite-boin", safety=wide.Bound(), insertion="kernel-insertion"),
+        df.get_design(sample_designs.COIN, pending="uniform"),
+        df.get_design(sample_designs.TWO_CLEAR, pending="uniform", titration=True),
+        df.get_design("tite-boin", safety=sample_designs.Bound(), insertion="kernel-insertion"),
         df.get_design("tite-boin:final_check=false,stop_if_full=6"),
     ],
 )

@@ -2,18 +2,18 @@
 
 import numpy as np
 import pytest
-import wide
+import sample_designs
 
 import dosefinding as df
 
 PLAN, CHANCE = df.TrialPlan(target=0.3, cohorts=4), 0.2
 
 
-def one(design, scenario=wide.LIST, **options):
+def one(design, scenario=sample_designs.LIST, **options):
     return df.compare(design, PLAN, scenario, **options).results[0]
 
 
-@pytest.mark.parametrize("design", ["boin", wide.RESPONSIVE], ids=["boin", "responsive"])
+@pytest.mark.parametrize("design", ["boin", sample_designs.RESPONSIVE], ids=["boin", "responsive"])
 def test_with_complete_data_more_are_treated_and_exposed_and_no_decision_changes(design):
     plain, losing = one(design), one(design, not_evaluable=CHANCE)
     for name in ("selection", "dlts", "pcs", "pca", "overdosed"):
@@ -50,7 +50,7 @@ def test_a_loss_is_learnt_at_a_uniform_time_and_the_next_arrival_replaces_the_pa
 
 def test_main_cohorts_are_made_whole_and_backfilled_patients_are_not_replaced():
     easy, late = df.Scenario([0, 0, 0], efficacy=[1, 1, 1]), df.TimeToEvent(1, 4)
-    result = one(wide.FILLING, easy, outcomes=late, not_evaluable=CHANCE, trials=2000)
+    result = one(sample_designs.FILLING, easy, outcomes=late, not_evaluable=CHANCE, trials=2000)
     evaluable = np.subtract(result["patients"], result["not_evaluable"])
     assert evaluable - result["backfilled"] == pytest.approx([3, 3, 6])
     assert 0 < result["backfilled"][0] <= 3

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from sample_designs import Coin, TwoClear
 from scipy import special
 from support import rates, reference, targets
-from wide import Coin, TwoClear
 
 import dosefinding as df
 

@@ -55,7 +55,7 @@ def breaks(old, new):
 
 
 def test_nothing_released_is_gone_or_moved():
-    released = json.loads((Path(__file__).parent / "stored" / "api.json").read_text())
+    released = json.loads((Path(__file__).parents[1] / "stored" / "api.json").read_text())
     now = listing()
     assert [
         name for name, old in released.items() if name not in now or breaks(old, now[name])

@@ -9,7 +9,7 @@ import numpy as np
 import openpyxl
 import pytest
 from matplotlib.figure import Figure
-from wide import FILLING, LIST, RESPONSIVE
+from sample_designs import FILLING, LIST, RESPONSIVE
 
 import dosefinding as df
 from dosefinding import plots

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch
-from wide import COIN, LIST
+from sample_designs import COIN, LIST
 
 import dosefinding as df
 from dosefinding import plots

@@ -5,7 +5,7 @@ import itertools
 import attrs
 import numpy as np
 import pytest
-import wide
+import sample_designs
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize, stats
@@ -19,16 +19,19 @@ from dosefinding.engines.simulator import simulate
 
 SHORT = df.TrialPlan(target=0.3, cohorts=5)
 CASES = {
-    "lots and sizes": (wide.COIN, wide.LIST),
-    "memory": (wide.TWO_CLEAR, wide.LIST),
-    "bars": (wide.BOUNDED, wide.LIST),
-    "responses": (wide.RESPONSIVE, wide.LIST),
-    "grid": (wide.WALK, wide.GRID),
-    "grid, titrated": (attrs.evolve(wide.WALK, titration=True), wide.GRID),
-    "grid, limited": (df.get_design(wide.WALK, rule=wide.Leap(), max_levels=1), wide.GRID),
-    "limited": (df.get_design(wide.Leap(), max_levels=2), wide.LIST),
-    "titrated": (df.get_design("skbd:titration=true"), wide.LIST),
-    "3+3, titrated": (df.get_design("3+3:titration=true"), wide.LIST),
+    "lots and sizes": (sample_designs.COIN, sample_designs.LIST),
+    "memory": (sample_designs.TWO_CLEAR, sample_designs.LIST),
+    "bars": (sample_designs.BOUNDED, sample_designs.LIST),
+    "responses": (sample_designs.RESPONSIVE, sample_designs.LIST),
+    "grid": (sample_designs.WALK, sample_designs.GRID),
+    "grid, titrated": (attrs.evolve(sample_designs.WALK, titration=True), sample_designs.GRID),
+    "grid, limited": (
+        df.get_design(sample_designs.WALK, rule=sample_designs.Leap(), max_levels=1),
+        sample_designs.GRID,
+    ),
+    "limited": (df.get_design(sample_designs.Leap(), max_levels=2), sample_designs.LIST),
+    "titrated": (df.get_design("skbd:titration=true"), sample_designs.LIST),
+    "3+3, titrated": (df.get_design("3+3:titration=true"), sample_designs.LIST),
 }
 
 
@@ -111,14 +114,18 @@ def test_titration_can_end_at_a_given_level():
 )
 def test_a_limit_lowers_a_leap(settings, level, reached):
     plan = df.TrialPlan(target=0.3, doses=(10, 20, 40, 60, 80))
-    design = df.get_design(wide.Leap(), **dict(part.split("=") for part in settings.split(",")))
+    design = df.get_design(
+        sample_designs.Leap(), **dict(part.split("=") for part in settings.split(","))
+    )
     trials = df.Trials.from_counts(plan, [3, 3, 3, 0, 0], [0] * 5, level)
     assert decide(design, trials).level.tolist() == [reached]
 
 
 def test_a_bar_lasts_one_look_and_stops_for_toxicity_if_nothing_is_left():
     plan = df.TrialPlan(target=0.3)
-    made = decide(wide.BOUNDED, df.Trials.from_counts(plan, [[3, 3], [3, 0]], [[0, 2], [2, 0]], 0))
+    made = decide(
+        sample_designs.BOUNDED, df.Trials.from_counts(plan, [[3, 3], [3, 0]], [[0, 2], [2, 0]], 0)
+    )
     assert (made.level[0], made.allowed.tolist(), made.stop.tolist()) == (0, [2, 2], [0, 2])
 
 
@@ -194,20 +201,20 @@ def test_the_chance_of_both_outcomes_is_the_bivariate_normals(p, q, rho):
 
 
 def test_a_toxicity_design_meets_the_same_patients_with_or_without_efficacy():
-    plain = df.Scenario(wide.LIST.truth)
-    with_it = one("boin", SHORT, wide.LIST, method="simulate", aim="mtd")
+    plain = df.Scenario(sample_designs.LIST.truth)
+    with_it = one("boin", SHORT, sample_designs.LIST, method="simulate", aim="mtd")
     same_figures(with_it, one("boin", SHORT, plain, method="simulate"))
-    assert one("boin", SHORT, wide.LIST).true_obd == 2
+    assert one("boin", SHORT, sample_designs.LIST).true_obd == 2
 
 
 def test_backfill_with_no_dose_open_allocates_as_the_design_alone():
-    closed = attrs.evolve(wide.FILLING, backfill=wide.Fill(cap=0))
-    alone = run(df.get_design("boin"), wide.LIST, LATE).log
-    np.testing.assert_array_equal(run(closed, wide.LIST, LATE).log.dose, alone.dose)
+    closed = attrs.evolve(sample_designs.FILLING, backfill=sample_designs.Fill(cap=0))
+    alone = run(df.get_design("boin"), sample_designs.LIST, LATE).log
+    np.testing.assert_array_equal(run(closed, sample_designs.LIST, LATE).log.dose, alone.dose)
 
 
 def test_backfill_goes_below_the_main_cohort_while_it_is_followed():
-    found = run(wide.FILLING, wide.LIST, LATE)
+    found = run(sample_designs.FILLING, sample_designs.LIST, LATE)
     log, trials = found.log, found.ends.trials
     assert trials.backfilled.sum() == (log.cohort == -1).sum() > 300
     assert (trials.enrolled.sum(axis=1) == (~np.isnan(log.dose)).sum(axis=0)).all()
@@ -247,11 +254,11 @@ def test_a_dlt_that_comes_before_the_loss_counts():
 @pytest.mark.parametrize(
     ("design", "scenario", "outcomes", "message"),
     [
-        ("boin", wide.GRID, None, "Boin knows only one list of doses"),
-        ("ins-skbd", wide.GRID, None, "inserted only into one drug's list"),
-        (wide.RESPONSIVE, TRUTH, None, "efficacy is missing"),
-        (wide.FILLING, wide.LIST, None, "window is missing"),
-        ("ins-skbd", attrs.evolve(wide.LIST, doses=(1, 2, 3, 4)), None, "inserts doses"),
+        ("boin", sample_designs.GRID, None, "Boin knows only one list of doses"),
+        ("ins-skbd", sample_designs.GRID, None, "inserted only into one drug's list"),
+        (sample_designs.RESPONSIVE, TRUTH, None, "efficacy is missing"),
+        (sample_designs.FILLING, sample_designs.LIST, None, "window is missing"),
+        ("ins-skbd", attrs.evolve(sample_designs.LIST, doses=(1, 2, 3, 4)), None, "inserts doses"),
     ],
 )
 def test_what_cannot_work_is_refused(design, scenario, outcomes, message):
@@ -265,7 +272,7 @@ def test_ragged_and_large_grids_are_refused_and_falling_rates_warned_of():
     with pytest.raises(df.InputError, match="64 cells"):
         df.TrialPlan(levels="8x8")
     with pytest.warns(df.DoseFindingWarning, match="not monotone"):
-        one(wide.WALK, SHORT, df.Scenario("0.1,0.4;0.2,0.3"))
+        one(sample_designs.WALK, SHORT, df.Scenario("0.1,0.4;0.2,0.3"))
 
 
 def test_states_are_counted_and_not_guessed_where_a_stopping_rule_slows_them():

@@ -2,7 +2,7 @@
 
 `seeded_doses.json` holds what release de8773b gave for each study: the mean patients and DLTs at
 each dose, the selections and the times. One changed dose in one trial changes a figure. These
-figures show that nothing changed; `test_against_a_plain_trial.py` shows that doses are right.
+figures show that nothing changed; the tests in `tests/engines` show that doses are right.
 """
 
 import json
@@ -11,7 +11,7 @@ from pathlib import Path
 import attrs
 import numpy as np
 import pytest
-from wide import COIN, FILLING, GRID, LIST, RESPONSIVE, TWO_CLEAR, WALK, Bound, Fill, Leap
+from sample_designs import COIN, FILLING, GRID, LIST, RESPONSIVE, TWO_CLEAR, WALK, Bound, Fill, Leap
 
 import dosefinding as df
 

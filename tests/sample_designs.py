@@ -1,4 +1,4 @@
-"""Small components that use the core's wider mechanisms, as a plugin would."""
+"""Small designs, one for each mechanism of the core, written as a plugin would write them."""
 
 import attrs
 import numpy as np

@@ -7,7 +7,7 @@ import shlex
 import attrs
 import numpy as np
 import pytest
-import wide
+import sample_designs
 from support import ROOT
 
 import dosefinding as df
@@ -30,13 +30,13 @@ def changed(base, **methods):
 
 
 SOUND = {
-    "lots and sizes": wide.COIN,
-    "memory": wide.TWO_CLEAR,
-    "barred doses": wide.BOUNDED,
-    "removed doses": wide.RESPONSIVE,
-    "backfill": wide.FILLING,
-    "a grid": attrs.evolve(wide.WALK, titration=True),
-    "a limit": df.Design(rule=wide.Leap(), limit=df.EscalationLimit()),
+    "lots and sizes": sample_designs.COIN,
+    "memory": sample_designs.TWO_CLEAR,
+    "barred doses": sample_designs.BOUNDED,
+    "removed doses": sample_designs.RESPONSIVE,
+    "backfill": sample_designs.FILLING,
+    "a grid": attrs.evolve(sample_designs.WALK, titration=True),
+    "a limit": df.Design(rule=sample_designs.Leap(), limit=df.EscalationLimit()),
     "titration": "3+3:titration=true",
     "grades": runpy.run_path(str(ROOT / "examples" / "grades.py"))["graded_boin"](),
 }
@@ -77,7 +77,7 @@ def test_memory_that_is_taken_from_the_batch_is_found():
     def of_the_batch(self, look, destination):
         return {"clear": np.full(len(look), int(look.trials.last_y[0] == 0))}
 
-    report = check_component(changed(wide.TwoClear, next_memory=of_the_batch), examples=1)
+    report = check_component(changed(sample_designs.TwoClear, next_memory=of_the_batch), examples=1)
     assert "next_memory['clear'] is" in failures(report)["rule.batch"].message
 
 
@@ -88,7 +88,7 @@ def test_a_diagonal_step_on_a_grid_is_found_and_replays(cli, tmp_path):
         both = np.where((up >= 0).all(axis=0), up.sum(axis=0) - np.arange(trials.width), 0)
         return df.Option(level=both[trials.level] * (trials.last_y == 0))
 
-    design = attrs.evolve(wide.WALK, rule=changed(wide.Walk, decide=diagonal))
+    design = attrs.evolve(sample_designs.WALK, rule=changed(sample_designs.Walk, decide=diagonal))
     _, failure = only_failure(design, checks=["no_skipping"])
     assert (failure.outcomes, failure.plan.shape) == ("1.1NNN", (3, 3))
     assert df.next_dose(design, failure.plan, failure.outcomes).level == (2, 2)
@@ -101,7 +101,7 @@ def test_a_cell_above_an_eliminated_one_is_found(monkeypatch):
         return trials.replace(closed=trials.closed | toxic.astype(np.int64) << trials.level)
 
     monkeypatch.setattr(df.Trials, "without_current", that_cell_alone)
-    leaping = attrs.evolve(wide.WALK, rule=wide.Leap())
+    leaping = attrs.evolve(sample_designs.WALK, rule=sample_designs.Leap())
     check, failure = only_failure(leaping, checks=["open"])
     assert (check, failure.outcomes) == ("design.open", "1.1TTT")
     assert "cell 3.3, which the safety rule has closed" in failure.message
@@ -110,9 +110,9 @@ def test_a_cell_above_an_eliminated_one_is_found(monkeypatch):
 def test_a_fault_that_needs_a_response_shows_it():
     def decide(self, look):
         assert not (look.trials.counts["B"] > 0).any()
-        return wide.MostResponses.decide(self, look)
+        return sample_designs.MostResponses.decide(self, look)
 
-    _, failure = only_failure(df.Design(rule=changed(wide.MostResponses, decide=decide)))
+    _, failure = only_failure(df.Design(rule=changed(sample_designs.MostResponses, decide=decide)))
     assert re.fullmatch("1[NE]{2}B", failure.outcomes)
 
 
@@ -121,7 +121,7 @@ def test_a_fault_that_needs_a_backfilled_patient_shows_them():
         return moves + look.trials.backfilled.any(axis=1)
 
     check, failure = only_failure(
-        attrs.evolve(wide.FILLING, backfill=changed(wide.Fill, review=review))
+        attrs.evolve(sample_designs.FILLING, backfill=changed(sample_designs.Fill, review=review))
     )
     assert check == "backfill.range"
     assert re.search(r"and backfilled: 1[NTEB]+\)", str(failure))

@@ -12,8 +12,8 @@ import numpy as np
 import pytest
 from docx.oxml.ns import qn
 from reading import read
+from sample_designs import BOUNDED, COIN, GRID, LIST, TWO_CLEAR
 from support import ROOT
-from wide import BOUNDED, COIN, GRID, LIST, TWO_CLEAR
 
 import dosefinding as df
 from dosefinding.designs.step import decide

@@ -6,8 +6,8 @@ import warnings
 import attrs
 import numpy as np
 import pytest
+from sample_designs import BOUNDED, COIN, FILLING, GRID, LIST, RESPONSIVE, TWO_CLEAR, WALK
 from support import LATE
-from wide import BOUNDED, COIN, FILLING, GRID, LIST, RESPONSIVE, TWO_CLEAR, WALK
 
 import dosefinding as df
 from dosefinding.cli import main
