@@ -8,12 +8,11 @@ import pytest
 import tomli_w
 from hypothesis import given
 from hypothesis import strategies as st
-from support import DOSES, LATE, PLAN, ROOT, TRUTH
+from support import DOSES, LATE, PLAN, TRUTH
 
 import dosefinding as df
 from dosefinding.designs.registry import Entry, Registry, registry
 
-STORED = ROOT / "tests" / "stored"
 BASE = 'designs = ["skbd"]\nscenarios = "yan2017"\n'
 
 
