@@ -33,7 +33,12 @@ from dosefinding.components.safety import NoElimination, OverdoseControl
 from dosefinding.components.selection import IsotonicSelection
 from dosefinding.components.stopping import PatientLimit
 from dosefinding.conduct.decision_table import DecisionTable
-from dosefinding.core.errors import DoseFindingWarning, InputError, collected_warnings
+from dosefinding.core.errors import (
+    ComponentError,
+    DoseFindingWarning,
+    InputError,
+    collected_warnings,
+)
 from dosefinding.core.inputs.settings import setting
 from dosefinding.core.interfaces import (
     DEESCALATE,
@@ -165,6 +170,7 @@ __all__ = [
     "Choice",
     "Comparison",
     "Component",
+    "ComponentError",
     "Counts",
     "DecisionRule",
     "DecisionTable",

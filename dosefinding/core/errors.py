@@ -26,7 +26,20 @@ class InputError(ValueError):
 
 
 class ComponentError(InputError):
-    """A component returned something that its interface does not allow."""
+    """A component raised an exception, or returned something that its interface does not allow.
+
+    The fault is in the component's code and not in the user's input. The message names the
+    component, and a plugin's tests can expect this error.
+
+    >>> class Wordy(DecisionRule):
+    ...     def decide(self, look):
+    ...         return "up"
+    >>> try:
+    ...     next_dose(Design(rule=Wordy()), TrialPlan(target=0.3, levels=3), "1NNN")
+    ... except ComponentError as error:
+    ...     print("Wordy" in str(error))
+    True
+    """
 
 
 class DoseFindingWarning(UserWarning):

@@ -75,7 +75,12 @@ def registered(packages):
 def listing():
     plugins = sorted(path.parent for path in ROOT.glob("plugins/*/dosefinding_*/__init__.py"))
     api = {}
-    for module in (dosefinding, plots, testing, *(importlib.import_module(p.name) for p in plugins)):
+    for module in (
+        dosefinding,
+        plots,
+        testing,
+        *(importlib.import_module(p.name) for p in plugins),
+    ):
         api.update(exported(module))
     api.update(commands())
     api.update(registered({"dosefinding", *(f"dosefinding-{p.parent.name}" for p in plugins)}))

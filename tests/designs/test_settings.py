@@ -9,7 +9,7 @@ def test_a_name_with_settings_is_the_composition_that_it_stands_for():
     composed = df.Design(posterior=df.SharedBeta(df.AsymmetricGaussian(0.1, 0.9)), rule=df.Boin())
     assert df.get_design("skbd:k_lower=0.1,k_upper=0.9,rule=boin") == composed
     assert df.get_design("skbd", rule="boin", k_lower=0.1, k_upper=0.9) == composed
-    assert df.get_design("mtpi2") == df.get_design("keyboard")
+    assert df.get_design("mtpi2") == df.get_design("keyboard:min_patients=2")
 
 
 def test_a_swapped_component_takes_its_own_settings_in_any_order():
