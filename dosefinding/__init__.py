@@ -32,6 +32,7 @@ from dosefinding.components.rules import Boin, I3Plus3, Keyboard, Mtpi
 from dosefinding.components.safety import NoElimination, OverdoseControl
 from dosefinding.components.selection import IsotonicSelection
 from dosefinding.components.stopping import PatientLimit
+from dosefinding.components.utility import Utility
 from dosefinding.conduct.decision_table import DecisionTable
 from dosefinding.core.errors import (
     ComponentError,
@@ -60,11 +61,13 @@ from dosefinding.core.interfaces import (
     StoppingRule,
     WaitingRule,
 )
-from dosefinding.core.interfaces.truth import Truth, Utility
+from dosefinding.core.interfaces.right_dose import NearestTarget, RightDose
+from dosefinding.core.interfaces.truth import Truth
 from dosefinding.core.numerics.arrays import Array, distinct, pick
 from dosefinding.core.numerics.isotonic import isotonic, nearest_level
-from dosefinding.core.planning.endpoints import RESPONSES
+from dosefinding.core.planning.endpoints import Endpoint, Measured
 from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.planning.responses import RESPONSES
 from dosefinding.core.planning.scenario import Scenario, SigmoidEmax
 from dosefinding.core.planning.space import DoseSpace
 from dosefinding.core.state.belief import Belief, TargetKey
@@ -181,6 +184,7 @@ __all__ = [
     "DoseSpace",
     "EliminationTable",
     "Endings",
+    "Endpoint",
     "EscalationLimit",
     "EscalationWaits",
     "Evidence",
@@ -197,9 +201,11 @@ __all__ = [
     "Keyboard",
     "Limit",
     "Look",
+    "Measured",
     "Metric",
     "MtdEstimate",
     "Mtpi",
+    "NearestTarget",
     "NoBorrowing",
     "NoElimination",
     "Optimum",
@@ -218,6 +224,7 @@ __all__ = [
     "Recommendation",
     "Registered",
     "Result",
+    "RightDose",
     "SafetyRule",
     "Scenario",
     "Selection",

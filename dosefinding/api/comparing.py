@@ -12,6 +12,7 @@ from dosefinding.components.metrics import STANDARD_METRICS
 from dosefinding.components.outcomes import InstantOutcomes
 from dosefinding.core.errors import InputError, bad, recall_warnings
 from dosefinding.core.interfaces import Metric, OutcomeModel
+from dosefinding.core.interfaces.right_dose import RightDose
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.scenario import Scenario
 from dosefinding.designs.design import Design
@@ -124,7 +125,7 @@ def compare(
     trials: int = 10_000,
     seed: int = 0,
     margin: float | None = None,
-    aim: Literal["auto", "mtd", "obd"] = "auto",
+    aim: Literal["auto", "mtd", "obd"] | RightDose = "auto",
     not_evaluable: float = 0.0,
     inserted_truth: Literal["curve", "target"] = "curve",
     metrics: Iterable[str] | Mapping[str, Metric] = (),
@@ -144,7 +145,8 @@ def compare(
         seed: Fixes the simulated patients, who are the same for every design.
         margin: How far above the target a true rate must be to count as an overdose: by default
             0.05, or 0 where the aim is the OBD.
-        aim: Whether the right dose is the true MTD or the true optimal dose. "auto" takes the OBD
+        aim: Whether the right dose is the true MTD or the true optimal dose, or a `RightDose`.
+            "auto" takes the OBD
             if the scenarios have response rates, unless these are there only to serve backfill.
         not_evaluable: Each patient's chance of not being evaluable, and so being replaced.
         inserted_truth: Whether an inserted dose's true rate is read from the curve, or is the

@@ -29,6 +29,7 @@ from dosefinding.core.inputs.notation import shape_text
 from dosefinding.core.inputs.settings import Bounds, checked
 from dosefinding.core.inputs.units import in_days, split_time
 from dosefinding.core.interfaces import Metric, OutcomeModel
+from dosefinding.core.interfaces.right_dose import RightDose
 from dosefinding.core.planning.patient import Moment, Patient
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.scenario import Scenario
@@ -58,7 +59,7 @@ def protocol(
     trials: int = 10_000,
     seed: int = 0,
     margin: float | None = None,
-    aim: Literal["auto", "mtd", "obd"] = "auto",
+    aim: Literal["auto", "mtd", "obd"] | RightDose = "auto",
     not_evaluable: float = 0.0,
     inserted_truth: Literal["curve", "target"] = "curve",
     metrics: Iterable[str] | Mapping[str, Metric] = (),
@@ -210,9 +211,9 @@ def review(
 
 def _is_complete(design: Design, advice: Recommendation) -> bool:
     """Whether every outcome that the design reads is known."""
-    field = "category" if advice.responses is None else "response"
-    awaited = (getattr(patient, field) is None for patient in advice.trial.patients)
-    return not any(flat(advice.pending)) and not (design._awaits_categories and any(awaited))
+    endpoints = design.endpoints() if design._awaits_categories else ()
+    awaited = (p.value(one.name) is None for p in advice.trial.patients for one in endpoints)
+    return not any(flat(advice.pending)) and not any(awaited)
 
 
 def _further_outcomes(
@@ -221,6 +222,8 @@ def _further_outcomes(
     from dosefinding.documents.further_outcomes import on_complete_data, with_awaited, with_pending
 
     plan = advice.trial.plan
+    if any(endpoint.kind == "number" for endpoint in design.endpoints()):
+        return []  # A number's values cannot be listed.
     if _is_complete(design, advice):
         paths, doses = (
             dose_paths(design, plan, data, depth=1, **given),

@@ -19,7 +19,6 @@ from dosefinding.conduct.state import TrialState
 from dosefinding.conduct.timeline import LateDlts, Timeline, as_moment, as_window, timeline
 from dosefinding.core.errors import InputError, bad, collected_warnings, warn
 from dosefinding.core.inputs.settings import Bounds, checked
-from dosefinding.core.planning.endpoints import RESPONSES
 from dosefinding.core.planning.patient import Patient
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.lookup import DesignLike, get_design
@@ -75,8 +74,7 @@ def trial_states(
             plan=plan,
             deciding=deciding,
             timed=design._looks_early,
-            responses=any(name in RESPONSES for name in design._outcome_kinds.names),
-            categories=any(name not in RESPONSES for name in design._outcome_kinds.names),
+            endpoints=design.endpoints(),
             window=as_window(window),
             on=None if on is None else as_moment("on", on),
         )

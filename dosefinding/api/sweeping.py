@@ -12,7 +12,6 @@ from dosefinding.api.comparing import ScenariosLike, make_study, undrawn_groups
 from dosefinding.core.errors import InputError, bad, collected_warnings, unknown
 from dosefinding.core.inputs.settings import checked
 from dosefinding.core.interfaces import Metric
-from dosefinding.core.interfaces.truth import Utility
 from dosefinding.core.numerics.arrays import TOLERANCE
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
@@ -100,7 +99,7 @@ def sweep(
     by_plan = _members(sources, values, plan)
     whole = _whole(by_plan, scenarios, options)
     further, in_results = _further_metrics(named, whole)
-    options |= {"aim": whole.aim, "metrics": {**whole.metrics, **further}}
+    options |= {"aim": whole.right_dose, "metrics": {**whole.metrics, **further}}
     accuracy, safety = in_results[accuracy], in_results[safety]
     limits = [attrs.evolve(limit, metric=in_results[limit.metric]) for limit in limits]
     _check_points(by_plan, whole, options)
@@ -110,7 +109,7 @@ def sweep(
     targets: set[float] = set()
     workers = Workers(jobs=jobs, cluster=cluster)
     with reporting(progress) as tick:
-        for some, study in _batches(by_plan, whole, scenarios, options):
+        for some, study in _batches(by_plan, scenarios, options):
             share = portion(tick, len(found) / count, len(some) / count)
             left = count - sum(point.method == "exact" for point in found.values())
             comparison = evaluate(study, workers, share, partial(_refuse_many, left, study))
@@ -178,7 +177,7 @@ def _whole(
 ) -> Study:
     """A study that seeks the dose which one study of all the points would seek."""
     designs = [member[-1] for members in by_plan.values() for member in members]
-    valuing = [one for one in designs if any(isinstance(p, Utility) for p in one.walk())][:1]
+    valuing = [one for one in designs if one.right_dose()][:1]
     filling = [one for one in designs if one.backfill is not None][:1]
     return make_study(
         [*valuing, *filling] or designs[:1], next(iter(by_plan)), scenarios, **options
@@ -217,7 +216,7 @@ def _check_points(
     """Check every point before any is computed, on one scenario of each target and doses."""
     sample = [whole.scenarios[members[0]] for members in whole.groups.values()]
     with collected_warnings():
-        for _ in _batches(by_plan, whole, sample, {**options, "trials": 1}):
+        for _ in _batches(by_plan, sample, {**options, "trials": 1}):
             pass
     cohorts = sum(len(members) * len(plan.schedule) for plan, members in by_plan.items())
     refuse_crowds(whole._arrivals_in_window, cohorts * len(whole.scenarios), whole.trials)
@@ -225,23 +224,14 @@ def _check_points(
 
 def _batches(
     by_plan: Mapping[TrialPlan, list[_Member]],
-    whole: Study,
     scenarios: Any,
     options: Mapping[str, Any],
 ) -> Iterator[tuple[list[_Member], Study]]:
-    """Studies of a few points each, built as they are needed, and all judged as `whole` is.
-
-    A study takes its utility from its first design, so the sweep's first may lead the points' own.
-    """
-    leading = [one for one in whole.designs if any(isinstance(p, Utility) for p in one.walk())][:1]
+    """Studies of a few points each, built as they are needed."""
     for plan, members in by_plan.items():
         for start in range(0, len(members), _DESIGNS_AT_ONCE):
             some = members[start : start + _DESIGNS_AT_ONCE]
-            own = [member[-1] for member in some]
-            study = make_study(own, plan, scenarios, **options)
-            if study.utility != whole.utility:
-                study = make_study([*leading, *own], plan, scenarios, **options)
-            yield some, study
+            yield some, make_study([member[-1] for member in some], plan, scenarios, **options)
 
 
 def _values(grid: Mapping[str, Iterable[Any]], designs: int) -> dict[str, list[Any]]:

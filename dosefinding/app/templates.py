@@ -23,7 +23,7 @@ _FIVE = [0.01, 0.12, 0.30, 0.41, 0.55]
 
 def needs_responses(design: Design | None) -> bool:
     """Whether a design reads more of a patient's outcome than the DLT."""
-    return design is not None and any(part.categories() for part in design.walk())
+    return design is not None and any(one.name == "response" for one in design.endpoints())
 
 
 def shape_of(plan: TrialPlan | None) -> tuple[int, ...] | None:

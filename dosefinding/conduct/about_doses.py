@@ -7,7 +7,8 @@ import numpy as np
 from dosefinding.conduct.state import TrialState
 from dosefinding.conduct.wording import by_level, places_in
 from dosefinding.core.numerics.answers import numbers
-from dosefinding.core.planning.endpoints import RESPONSES
+from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.planning.responses import RESPONSE, RESPONSES
 from dosefinding.core.state.look import Look
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs.plugin_errors import naming_the_plugin
@@ -26,7 +27,7 @@ def about_doses(state: TrialState, trials: Trials, look: Look) -> dict[str, Any]
         wide[known] = figures[0]
         return wide
 
-    by_dose = {}
+    by_dose = {name: by_level(trials, one[0]) for name, one in _endpoints(state, trials).items()}
     # A patient whose response is awaited would count as one who had none.
     awaits = state.design._awaits_categories and state.unresolved()
     with naming_the_plugin():
@@ -50,3 +51,20 @@ def about_doses(state: TrialState, trials: Trials, look: Look) -> dict[str, Any]
         "barred": places_in(trials, trials.available[0] & ~widened(look.trials.available, True)),
         "by_dose": by_dose,
     }
+
+
+def _endpoints(state: TrialState, trials: Trials) -> dict[str, Array]:
+    """The results of the design's endpoints at each dose. Responses have a field of their own."""
+    kinds, figures = state.design._outcome_kinds, dict[str, Array]()
+    if kinds.counted is not None and kinds.counted.name != RESPONSE.name:
+        tables = {f"Patients with {name}": trials.counts[name] for name in kinds.names}
+        if kinds.counted.kind == "binary":
+            tables = {f"Patients with {kinds.counted.title}": np.add.reduce([*tables.values()])}
+        figures |= tables
+    for endpoint in kinds.numbers:
+        mean = trials.measured(endpoint.name).mean
+        if endpoint.log_scale:
+            figures[f"Geometric mean {endpoint.title}"] = np.exp(mean)
+        else:
+            figures[f"Mean {endpoint.title}"] = mean
+    return figures

@@ -65,8 +65,6 @@ def recommend(state: TrialState, seed: int | None = None) -> Recommendation:
     if design.backfill is not None and begun and action != "stop":
         under = kept if action == "wait" else kept.replace(level=decision.level[[chosen or 0]])
         details["backfill"] = places_in(seen, open_for_backfill(design, under)[0])
-    if action == "wait" and design._awaits_categories:
-        details["by_dose"] = {}  # They would count a response that is pending as none.
     notes = [*state.stamp()["notes"], *about_renumbering(state, after)]
     if design.pending is None and (seen.enrolled > seen.ascertained)[0, seen.level[0]]:
         notes.append("The probabilities here leave out the patients who are pending.")
@@ -166,10 +164,11 @@ def _end_of_wait(state: TrialState) -> Moment | None:
     line, design = state.timeline, state.design
     now = line.now + TOLERANCE
     late = state.unresolved() if design._awaits_categories else []
-    if line.clock is None or line.on is None or any(e.start + 1 <= now for e in late):
+    window = design._outcome_kinds.window
+    if line.clock is None or line.on is None or any(e.start + max(window, 1) <= now for e in late):
         return None
     entries = [
-        attrs.evolve(e, outcome=0, known=e.start + 1, resolved=e.start + 1)
+        attrs.evolve(e, outcome=0, known=e.start + 1, resolved=e.start + max(window, 1))
         if e.known > now or e in late
         else e
         for e in state.entries

@@ -13,8 +13,8 @@ from dosefinding.core.inputs.notation import place_text, read_cell, read_table
 from dosefinding.core.inputs.settings import setting
 from dosefinding.core.numerics.answers import name_of
 from dosefinding.core.numerics.arrays import Array, at_level
-from dosefinding.core.planning.endpoints import RESPONSES
 from dosefinding.core.planning.plan import MAX_LEVELS, MAX_PATIENTS, TrialPlan
+from dosefinding.core.planning.responses import RESPONSE
 from dosefinding.core.state.trials import LAST_LEVEL, Trials
 from dosefinding.designs.design import Design
 from dosefinding.designs.safety_check import eliminate
@@ -172,8 +172,14 @@ def _refuse_what_needs_a_history(design: Design, counts: Counts) -> None:
         if names and part is not design and any(counts.n):
             cause = f"{name_of(part)} remembers {show(names)} from the order of the outcomes"
             raise InputError(f"Counts are not enough for {design.name}: {cause}; {history}.", "n")
-    if others := [name for name in design._outcome_kinds.names if name not in RESPONSES]:
-        raise InputError(f"Counts do not show the outcomes {show(others)}: {history}.", "n")
+    for endpoint in design.endpoints():
+        if endpoint.name != RESPONSE.name:
+            what = (
+                f"outcomes {show([*endpoint.categories])}"
+                if endpoint.categories
+                else endpoint.title
+            )
+            raise InputError(f"Counts do not show the {what}: {history}.", "n")
     if design._awaits_categories and counts.responses is None:
         fix = "give them at each level, as in --responses 0,1,2"
         raise InputError(f"responses is missing: {design.name} needs them, so {fix}.", "responses")

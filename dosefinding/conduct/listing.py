@@ -2,7 +2,6 @@
 
 import itertools
 from collections.abc import Iterator
-from typing import Any
 
 import attrs
 import numpy as np
@@ -11,9 +10,10 @@ from dosefinding.conduct.notation import patient_letter
 from dosefinding.conduct.state import TrialState
 from dosefinding.conduct.wording import place_of, places_in
 from dosefinding.core.numerics.arrays import TOLERANCE
-from dosefinding.core.planning.endpoints import LOST, RESPONSES, OutcomeKinds
-from dosefinding.core.planning.patient import Patient
+from dosefinding.core.planning.endpoints import LOST, OutcomeKinds, Value
+from dosefinding.core.planning.patient import Patient, as_fields
 from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.planning.responses import PATIENT_FIELDS, RESPONSE, RESPONSES
 from dosefinding.core.planning.space import Place
 from dosefinding.designs.design import Design
 from dosefinding.engines.calendar import BACKFILL
@@ -100,10 +100,17 @@ def record_of(state: TrialState) -> TrialRecord:
     """A real trial as it is known now."""
     now, patients = state.timeline.now + TOLERANCE, []
     for entry in state.entries:
-        hidden = ("dlt", "dlt_date") * (entry.known > now)
-        hidden += ("response", "category") * (entry.start + 1 > now)
-        blanks: dict[str, Any] = dict.fromkeys(hidden)
-        patients.append(attrs.evolve(entry.patient, **blanks))
+        patient = entry.patient
+        if entry.known > now:
+            patient = attrs.evolve(patient, dlt=None, dlt_date=None)
+        windows = dict.fromkeys(PATIENT_FIELDS, 1.0) | {
+            e.name: e.window for e in state.design.endpoints()
+        }
+        seen = {
+            name: patient.value(name) if entry.start + at <= now else None
+            for name, at in windows.items()
+        }
+        patients.append(attrs.evolve(patient, **as_fields(seen)))
     return TrialRecord(
         design=state.design.name,
         plan=state.trials.plan,
@@ -119,9 +126,10 @@ def simulated_record(design: Design, conditions: Conditions, seed: int, trial: i
     """One of the trials, counted from 0, that a comparison with the same seed simulates."""
     plan, (block, place) = conditions.plan, divmod(trial, BLOCK)
     drawn = Patients.draw(seed, conditions.scenario, block, place + 1, sum(design.schedule(plan)))
-    shown = [RESPONSES] if conditions.scenario.efficacy and not design._outcome_kinds.names else []
-    kinds = OutcomeKinds.of([*(part.categories() for part in design.walk()), *shown])
-    kinds = kinds if design.insertion is None else design._outcome_kinds
+    kinds = design._outcome_kinds
+    if conditions.scenario.efficacy and kinds.counted is None and design.insertion is None:
+        kinds = attrs.evolve(kinds, counted=RESPONSE)  # They are shown even if they are not read.
+    conditions.check(kinds)
     run = simulate(design, conditions, drawn.take(np.array([place])), kinds=kinds, keep_log=True)
     assert run.log is not None
     patients = list(_logged(run.log, conditions, kinds))
@@ -138,6 +146,19 @@ def simulated_record(design: Design, conditions: Conditions, seed: int, trial: i
         eliminated=places_in(ended, ended.eliminated[0]),
         aim=design._aim,
     )
+
+
+def _results(log: Log, patient: int, kinds: OutcomeKinds, outcome: str) -> dict[str, Value]:
+    """One simulated patient's results by endpoint, given the name of their kind of outcome."""
+    found: dict[str, Value] = {
+        one.name: float(table[patient, 0])
+        for one, table in zip(kinds.numbers, log.values, strict=True)
+    }
+    if kinds.counted is not None:
+        found[kinds.counted.name] = kinds.counted.value_of(outcome)
+    if RESPONSES.keys() <= set(kinds.names):
+        found[RESPONSE.name] = RESPONSE.value_of(outcome)
+    return found
 
 
 def _logged(log: Log, conditions: Conditions, kinds: OutcomeKinds) -> Iterator[Patient]:
@@ -157,8 +178,7 @@ def _logged(log: Log, conditions: Conditions, kinds: OutcomeKinds) -> Iterator[P
             **dict(zip(("level", "level_b"), places, strict=False)),
             **dict(zip(("dose", "dose_b"), doses if plan.doses else (), strict=False)),
             dlt=dlt,
-            response=name in RESPONSES if name and RESPONSES.keys() <= {*names} else None,
-            category=name if {*kinds.names} - RESPONSES.keys() else None,
+            **as_fields(_results(log, index, kinds, name) if name else {}),
             cohort=cohort or None,
             backfill=not cohort if backfills else None,
             evaluable=outcome != LOST,

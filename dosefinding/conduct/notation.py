@@ -2,21 +2,24 @@
 
 The letters are N (no DLT), T (DLT), E (a response alone) and B (both), and any category that the
 design counts, a longer name going in square brackets. `2.3NNT` gives a cell of two drugs,
-`@12.5NNT` a real dose in place of the level, and `(2N)` backfilled patients.
+`@12.5NNT` a real dose in place of the level, and `(2N)` backfilled patients. A number endpoint's
+result follows its patient's letter, as in `N[exposure=2.4]`.
 """
 
 import re
 from collections.abc import Iterable, Sequence
 
 from dosefinding.core.errors import bad, show
-from dosefinding.core.planning.endpoints import RESPONSES, OutcomeKinds
-from dosefinding.core.planning.patient import Patient
+from dosefinding.core.planning.endpoints import Endpoint, OutcomeKinds
+from dosefinding.core.planning.patient import Patient, as_fields
 from dosefinding.core.planning.plan import MAX_PATIENTS, label_key
+from dosefinding.core.planning.responses import RESPONSE, RESPONSES
 
 _PLACE = (
     r"(?:@\s*(?P<dose>[0-9]*\.?[0-9]+(?:e[-+]?[0-9]{1,2})?)"
     r"|(?P<level>[0-9]{1,6})(?:\.(?P<level_b>[0-9]{1,6}))?)"
 )
+_RESULT = r"\[(\w+)=([-+]?[0-9]*\.?[0-9]+(?:[eE][-+]?[0-9]{1,2})?)\]"
 _LONGEST = 40 * MAX_PATIENTS
 
 
@@ -34,31 +37,45 @@ def parse_outcomes(
     """
     if len(text) > _LONGEST:
         raise bad("outcomes", text, f"a trial has at most {MAX_PATIENTS} patients")
-    counted = dict(zip(kinds.names, kinds.toxic, strict=True)) if kinds else {}
-    toxic = {"N": False, "T": True, **RESPONSES, **counted}
+    kinds = kinds or OutcomeKinds()
+    toxic = {"N": False, "T": True, **RESPONSES, **dict(zip(kinds.names, kinds.toxic, strict=True))}
     names = {letter_of(name).upper(): name for name in toxic}
     if "P" not in names and re.search(r"(?i)[0-9][NTEB]*[?P][NTEB?P]*(?![a-z])", text):
         raise bad("outcomes", text, "pending patients need dates, so give a patient file")
     letter = "|".join(map(re.escape, names))
-    cohorts = list(_cohorts(text, labels, letter))
-    written = [[names[one] for one in re.findall(letter, c["outcomes"].upper())] for c in cohorts]
-    has_responses = bool(RESPONSES.keys() & set(counted).union(*written))
-    has_own, marks = bool(counted.keys() - RESPONSES), any(c["fill"] for c in cohorts)
+    cohorts = list(_cohorts(text, labels, f"(?:{letter})(?:{_RESULT})*"))
+    patients = [
+        (number, cohort, names[found[1].upper()], found[2])
+        for number, cohort in enumerate(cohorts, 1)
+        for found in re.finditer(f"(?i)({letter})((?:{_RESULT})*)", cohort["outcomes"])
+    ]
+    counted = [kinds.counted] if kinds.counted else []
+    if any(name in RESPONSES for name in (*kinds.names, *(name for _, _, name, _ in patients))):
+        counted.append(RESPONSE)
+    marks_backfill = any(cohort["fill"] for cohort in cohorts)
     return tuple(
         Patient(
-            dose=float(found["dose"]) if found["dose"] else None,
-            level=int(found["level"]) if found["level"] else None,
-            level_b=int(found["level_b"]) if found["level_b"] else None,
+            dose=float(cohort["dose"]) if cohort["dose"] else None,
+            level=int(cohort["level"]) if cohort["level"] else None,
+            level_b=int(cohort["level_b"]) if cohort["level_b"] else None,
             dlt=toxic[name],
-            response=name in RESPONSES if has_responses else None,
-            category=name if has_own else None,
-            backfill=bool(found["fill"]) if marks else None,
+            backfill=bool(cohort["fill"]) if marks_backfill else None,
             cohort=number,
             where=f"outcomes, cohort {number}",
+            **as_fields(
+                {one.name: one.value_of(name) for one in counted} | _results(results, kinds)
+            ),
         )
-        for number, (found, outcomes) in enumerate(zip(cohorts, written, strict=True), 1)
-        for name in outcomes
+        for number, cohort, name, results in patients
     )
+
+
+def _results(text: str, kinds: OutcomeKinds) -> dict[str, float]:
+    """The numbers that follow one patient's letter."""
+    found = {name.lower(): float(value) for name, value in re.findall(_RESULT, text)}
+    for name in found.keys() - {endpoint.name for endpoint in kinds.numbers}:
+        raise bad("outcomes", text, f"the design reads no number called {name}; leave it out")
+    return found
 
 
 def _cohorts(text: str, labels: Sequence[str] | None, letter: str) -> Iterable[re.Match[str]]:
@@ -102,4 +119,13 @@ def patient_letter(patient: Patient) -> str:
     """One patient's outcome, or `?` if it is not known."""
     if patient.dlt is None:
         return "?"
-    return letter_of(patient.category or ("EB" if patient.response else "NT")[patient.dlt])
+    name = patient.category or RESPONSE.category_of(patient.response, patient.dlt)
+    results = ""
+    for endpoint, value in patient.values.items():
+        if isinstance(value, str):
+            name = value
+        elif isinstance(value, bool):
+            name = Endpoint(endpoint).category_of(value, patient.dlt)
+        elif value is not None and value == value:
+            results += f"[{endpoint}={value:.6g}]"
+    return letter_of(name or "NT"[patient.dlt]) + results

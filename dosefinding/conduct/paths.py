@@ -171,6 +171,9 @@ def explore(state: TrialState, depth: int) -> DosePaths:
     design, trials = state.design, complete_data(state, "a list of paths")
     trials = trials if state.ending is None else state.ending.trials
     depth = checked("depth", depth, int, Bounds(at_least=1, at_most=12))
+    if measured := design._outcome_kinds.numbers:
+        cause = f"it reads {measured[0].title}, a number whose values cannot be listed"
+        raise InputError(f"{design.name} has no list of paths: {cause}.", "design")
     kinds = design._outcome_kinds if design._awaits_categories else OutcomeKinds()
     _refuse_too_many(state, kinds, depth)
     if trials.enrolled.any():

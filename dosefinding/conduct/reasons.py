@@ -57,9 +57,10 @@ def _why_awaiting(state: TrialState, seen: Trials) -> str:
         who = "1 patient is" if count == 1 else f"{count} of the patients are"
         return f"This design decides on complete data, and {who} pending."
     names = [called(entry.patient) for entry in state.unresolved()]
+    awaited = " and ".join(endpoint.title for endpoint in design.endpoints())
     more = f" and {len(names) - 6} more" if len(names) > 6 else ""
     return (
-        "This design decides on complete data, responses included, which are pending for "
+        f"This design decides on complete data, each patient's {awaited} included, and awaits "
         f"{'; '.join(names[:6])}{more}."
     )
 

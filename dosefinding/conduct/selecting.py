@@ -1,5 +1,7 @@
 """The final MTD of a real trial."""
 
+import itertools
+
 import numpy as np
 import scipy
 
@@ -29,14 +31,21 @@ def complete_data(state: TrialState, purpose: str) -> Trials:
     seen = state.seen(line.now)
     count = 0 if seen.pending is None else seen.pending.count.sum()
     late = state.unresolved() if state.design._awaits_categories else []
-    if blank := [entry for entry in late if entry.start + 1 <= line.now]:
-        raise fault(blank[0].patient, "response", f"it is blank, and {purpose} needs all; fill it")
+    for entry, endpoint in itertools.product(late, state.design.endpoints()):
+        if entry.patient.value(endpoint.name) is None and entry.start + endpoint.window <= line.now:
+            raise fault(
+                entry.patient, endpoint.name, f"it is blank, and {purpose} needs all; fill it"
+            )
     if count or late:
         if line.clock is None or line.on is None:
-            first = next(entry for entry in state.entries if entry.start + 1 > line.now)
+            first = next(
+                (entry for entry in state.entries if entry.known > line.now),
+                [*late, *state.entries][0],
+            )
             cause = f"the patient is still being followed, and {purpose} needs complete follow-up"
             raise fault(first.patient, "weight or followup", cause)
-        end = line.clock.moment(max(entry.start for entry in state.entries) + 1, line.on)
+        longest = max(state.design._outcome_kinds.window, 1) if late else 1
+        end = line.clock.moment(max(entry.start for entry in state.entries) + longest, line.on)
         fix = (
             f"{purpose} needs complete follow-up, and {len(late) or count} of the patients are "
             f"pending; it is complete by {moment_text(end)}"

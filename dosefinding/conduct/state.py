@@ -150,7 +150,7 @@ class TrialState:
         return self.replace(trials=self.trials.replace(cohorts_left=left))
 
     def unresolved(self) -> list[Entry]:
-        """The patients whose category of outcome is not known yet."""
+        """The patients who have a result that is not known yet."""
         now = min(self.timeline.now, _FOREVER) + TOLERANCE
         return [entry for entry in self.entries if entry.resolved > now]
 
@@ -245,10 +245,11 @@ class TrialState:
 
     def _without_dlt(self, trials: Trials, entry: Entry) -> Trials:
         """The data before a patient's late DLT."""
-        names, level = self.design._outcome_kinds.names, np.array([self.level_of(entry)])
-        counts = {name: np.array([-(entry.outcome == at)]) for at, name in enumerate(names, 2)}
-        if entry.patient.response:
-            counts["E"] = np.array([1])
+        counted, level = self.design._outcome_kinds.counted, np.array([self.level_of(entry)])
+        counts = {}
+        for name, is_dlt in counted.categories.items() if counted else ():
+            if counted and name == counted.category_of(entry.patient.value(counted.name), is_dlt):
+                counts[name] = np.array([-1 if is_dlt else 1])
         last_y = trials.last_y - (entry.cohort == self.cohorts)
         return trials.replace(**trials.added(level, 0, np.array([-1]), counts), last_y=last_y)
 
@@ -279,6 +280,8 @@ class TrialState:
         trials, kinds = self.trials, self.design._outcome_kinds
         dlt, here = np.array([int(bool(entry.patient.dlt))]), np.array([level])
         counts = {name: np.array([entry.outcome == at]) for at, name in enumerate(kinds.names, 2)}
+        for endpoint in kinds.numbers:
+            counts |= endpoint.summed(np.array([[entry.patient.value(endpoint.name)]], float))
         changes = trials.added(here, 1, dlt, counts)
         if entry.backfilled:
             earlier = 0 * trials.enrolled if trials.backfilled is None else trials.backfilled

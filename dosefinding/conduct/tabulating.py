@@ -87,7 +87,7 @@ def _as_tabulated(design: Design, plan: TrialPlan) -> tuple[Design, list[str]]:
     if design.rule.first_memory():
         raise _no_table(design, "its move depends on the order of the outcomes")
     rule = design.rule.direction()
-    if any(part.categories() for root in (rule, design.posterior) for part in root.walk()):
+    if any(part.endpoints() for root in (rule, design.posterior) for part in root.walk()):
         raise _no_table(design, "its move depends on more of each outcome than a DLT or none")
     left_out = {
         "An insertion, when one is called for, takes the place of these moves.": design.insertion,

@@ -29,9 +29,10 @@ from dosefinding.core.interfaces import (
     StoppingRule,
     WaitingRule,
 )
-from dosefinding.core.interfaces.truth import Utility
+from dosefinding.core.interfaces.component import outcome_kinds
+from dosefinding.core.interfaces.right_dose import NearestTarget, RightDose
 from dosefinding.core.numerics.answers import integers
-from dosefinding.core.planning.endpoints import OutcomeKinds
+from dosefinding.core.planning.endpoints import Endpoint, OutcomeKinds
 from dosefinding.core.planning.plan import MAX_PATIENTS, TrialPlan, label_key
 from dosefinding.core.state.belief import TargetKey
 from dosefinding.core.state.look import Look
@@ -147,54 +148,50 @@ class Design(Component):
         names = [name for part in self._remembering for name in part.first_memory()]
         if twice := next((name for name in names if names.count(name) > 1), None):
             raise bad("design", twice, "two components remember something by that name; rename one")
-        reads = "a component that reads responses, or other categories,"
+        reads = f"a component that reads {' and '.join(one.title for one in self.endpoints())}"
+        waits = f"{reads} waits for every patient's result" if self._awaits_categories else None
         clashes = [
-            (
-                "insertion",
-                self.insertion and self._outcome_kinds.names,
-                f"{reads} knows nothing of new doses",
-            ),
-            ("pending", self.pending and self._awaits_categories, f"{reads} waits for all of them"),
-            (
-                "backfill",
-                self.backfill and self._awaits_categories,
-                f"{reads} waits for all of them",
-            ),
-            ("backfill", self.backfill and self.insertion, "it cannot be combined with insertion"),
-            ("backfill", unfit := self.backfill and self.backfill.why_not_with(self.rule), unfit),
+            ("insertion", self.endpoints() and f"{reads} knows nothing of new doses"),
+            ("pending", waits),
+            ("backfill", waits),
+            ("backfill", self.insertion and "it cannot be combined with insertion"),
+            ("backfill", self.backfill and self.backfill.why_not_with(self.rule)),
         ]
-        for field, clash, why in clashes:
-            if clash:
+        for field, why in clashes:
+            if why and getattr(self, field) is not None:
                 raise bad(field, type(getattr(self, field)).__name__, f"{why}; leave it out")
 
+    def endpoints(self) -> tuple[Endpoint, ...]:
+        """What the design's components read of each patient, beside the DLT."""
+        return self._outcome_kinds.endpoints
+
+    def right_dose(self) -> RightDose | None:
+        """The rule for the dose that the design seeks, or None if that is the usual MTD."""
+        return self._right_dose
+
     @cached_property
-    def _utility(self) -> Utility | None:
-        return next((part for part in self.walk() if isinstance(part, Utility)), None)
+    def _right_dose(self) -> RightDose | None:
+        declared = (part.right_dose() for part in self.walk() if part is not self)
+        return next((checked("right_dose", one, RightDose) for one in declared if one), None)
 
     @cached_property
     def _outcome_kinds(self) -> OutcomeKinds:
         """The outcomes that the design tells apart."""
-        return OutcomeKinds.of(part.categories() for part in self.walk())
-
-    @cached_property
-    def _has_complete_categories(self) -> bool:
-        return any(part.categories_are_complete() for part in self.walk())
+        return outcome_kinds(
+            part for part in self.settings().values() if isinstance(part, Component)
+        )
 
     @cached_property
     def _awaits_categories(self) -> bool:
-        """Whether decisions wait for more than DLTs. Backfill goes by what has been seen."""
+        """Whether decisions wait for more than DLTs. Backfill goes by the categories seen."""
         parts = (part for name, part in self.settings().items() if name != "backfill")
-        return any(
-            inner.categories()
-            for part in parts
-            if isinstance(part, Component)
-            for inner in part.walk()
-        )
+        awaited = outcome_kinds(part for part in parts if isinstance(part, Component))
+        return bool(awaited.endpoints or self._outcome_kinds.numbers)
 
     @property
     def _aim(self) -> str:
-        """What the design selects."""
-        return "OBD" if any(isinstance(part, Utility) for part in self.walk()) else "MTD"
+        """What the design selects: "MTD" or "OBD"."""
+        return (self._right_dose or NearestTarget()).aim
 
     @property
     def _looks_early(self) -> bool:
@@ -214,7 +211,7 @@ class Design(Component):
         nobody = np.zeros_like(trials.enrolled)
         return trials.replace(
             memory={name: np.full(len(trials), at) for name, at in self.first_memory().items()},
-            counts=dict.fromkeys((kinds or self._outcome_kinds).names, nobody),
+            counts=(kinds or self._outcome_kinds).empty_counts(nobody),
             backfilled=None if self.backfill is None else nobody,
         )
 
@@ -263,7 +260,8 @@ class Design(Component):
 
     def key(self, target: float) -> TargetKey:
         """The design's target key around a target."""
-        return TargetKey(target, self.margin_lower, self.margin_upper, utility=self._utility)
+        sought = self._right_dose if self._aim == "OBD" else None
+        return TargetKey(target, self.margin_lower, self.margin_upper, utility=sought)
 
     def look(self, trials: Trials) -> Look:
         """What the design's components see of some trials."""
@@ -340,8 +338,8 @@ class Design(Component):
     def why_no_grid(self) -> str | None:
         if self.insertion is not None:
             return "doses are inserted only into one drug's list"
-        if self._outcome_kinds.names or self.backfill is not None:
-            return "responses and backfill are for one drug only"
+        if self.endpoints() or self.backfill is not None:
+            return "responses, other endpoints and backfill are for one drug only"
         parts = [part for part in self.settings().values() if isinstance(part, Component)]
         return next(filter(None, (part.why_no_grid() for part in (self.rule, *parts))), None)
 

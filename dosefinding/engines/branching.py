@@ -2,8 +2,10 @@
 
 import itertools
 import math
+from collections.abc import Mapping
 from functools import lru_cache
 
+import attrs
 import numpy as np
 
 from dosefinding.core.numerics.arrays import Array
@@ -28,11 +30,39 @@ def count_results(size: int, kinds: OutcomeKinds) -> int:
     return math.comb(size + len(kinds) - 1, size)
 
 
-def treat(trials: Trials, kinds: OutcomeKinds, results: Array, cohorts_left: int) -> Trials:
-    """The trials after a cohort each, whose results have shape (outcomes, trials)."""
-    dlts = results[kinds.is_dlt[:-1]].sum(axis=0)
-    counts = dict(zip(kinds.names, results[2:], strict=True))
-    return trials.treat(results.sum(axis=0), dlts, counts).replace(cohorts_left=cohorts_left)
+@attrs.frozen(eq=False)
+class Results:
+    """What happened to some further patients in each trial.
+
+    Attributes:
+        patients: How many had each kind of outcome, shape (kinds, trials).
+        sums: The sums of their number endpoints, by their keys in `trials.counts`.
+    """
+
+    kinds: OutcomeKinds
+    patients: Array
+    sums: Mapping[str, Array] = attrs.field(factory=dict)
+
+    @property
+    def size(self) -> Array:
+        """The evaluable patients."""
+        return np.asarray(self.patients.sum(axis=0, dtype=np.int32))
+
+    @property
+    def dlts(self) -> Array:
+        """Those who had a DLT."""
+        return np.asarray(self.patients[self.kinds.is_dlt[:-1]].sum(axis=0))
+
+    @property
+    def counts(self) -> dict[str, Array]:
+        """What they add to `trials.counts`."""
+        return dict(zip(self.kinds.names, self.patients[2:], strict=True)) | dict(self.sums)
+
+
+def treat(trials: Trials, results: Results, cohorts_left: int) -> Trials:
+    """The trials after a cohort each."""
+    treated = trials.treat(results.size, results.dlts, results.counts)
+    return treated.replace(cohorts_left=cohorts_left)
 
 
 def every_branch(
@@ -42,5 +72,7 @@ def every_branch(
     results, orders = possible_results(size, len(kinds))
     parents = np.arange(len(trials)).repeat(len(orders))
     numbers = np.tile(np.arange(len(orders)), len(trials))
-    children = treat(trials.take(parents), kinds, results.take(numbers, axis=1), cohorts_left)
+    children = treat(
+        trials.take(parents), Results(kinds, results.take(numbers, axis=1)), cohorts_left
+    )
     return children, parents, numbers

@@ -6,7 +6,7 @@ from dosefinding.core.errors import ComponentError
 from dosefinding.core.interfaces import OutcomeModel
 from dosefinding.core.numerics.arrays import TOLERANCE, Array
 from dosefinding.core.planning.endpoints import LOST
-from dosefinding.engines.observing import Recent
+from dosefinding.engines.observing import Recent, resolved_at
 from dosefinding.engines.randomness import Patients, Stream
 
 LOOKS_PER_WINDOW = 32
@@ -27,8 +27,11 @@ class Calendar:
     outside the cohorts, so that trials at one cohort can differ in their number.
     """
 
-    def __init__(self, outcomes: OutcomeModel, patients: Patients, extras: bool) -> None:
+    def __init__(
+        self, outcomes: OutcomeModel, patients: Patients, extras: bool, window: float
+    ) -> None:
         self._outcomes, self._patients, self._extras = outcomes, patients, extras
+        self._window = window  # the longest of the endpoints' windows
         count, rows = len(patients), len(patients.tolerance) * (1 + extras) + 1
         self.now, self.waiting, self.turned_away, self.complete = np.zeros((4, count))
         self.ascertained = np.zeros(count)  # when the main cohorts' patients all are
@@ -101,7 +104,7 @@ class Calendar:
 
     def _latest(self, trials: Array) -> Array:
         """Places in the tables, shape (patients, trials), from the first whose window is open."""
-        count, since = len(self.now), self.now[trials] - 1
+        count, since = len(self.now), self.now[trials] - max(self._window, 1)
         start, last = self._tables["start"], self.enrolled[trials] * count + trials
 
         def all_closed(back: int) -> bool:
@@ -119,10 +122,12 @@ class Calendar:
     def recent(self, trials: Array, now: Array, cohort: int, categories: bool) -> Recent:
         """The patients still followed at a time that is not past.
 
-        A category is seen one window after enrolment.
+        A category is seen at the end of its endpoint's window.
         """
         tables, places = self._tables, self._latest(trials)
-        ends = tables["start"].take(places) + 1 if categories else tables["known"].take(places)
+        ends = tables["known"].take(places)
+        if categories:
+            ends = np.maximum(ends, tables["start"].take(places) + self._window)
         found = np.flatnonzero(ends > now + TOLERANCE)
         slot, places = found // len(trials), places.take(found)
         start, known, outcome = (
@@ -136,7 +141,7 @@ class Calendar:
             outcome=outcome,
             start=start,
             known=known,
-            resolved=np.where(outcome == LOST, known, start + 1) if categories else None,
+            resolved=resolved_at(start, known, outcome, self._window) if categories else None,
             latest=places >= (cohort + 1) * len(self.now) if cohorts is None else cohorts == cohort,
             backfilled=None if cohorts is None else cohorts == BACKFILL,
         )
@@ -170,7 +175,10 @@ class Calendar:
     def hold_for_news(self, trials: Array) -> None:
         """Turn away every arrival until an outcome, or the end of a window, changes the data."""
         places, now = self._latest(trials), self.now[trials] + TOLERANCE
-        known, closed = self._tables["known"].take(places), self._tables["start"].take(places) + 1
+        known, closed = (
+            self._tables["known"].take(places),
+            self._tables["start"].take(places) + self._window,
+        )
         news = np.where(known > now, known, np.where(closed > now, closed, np.inf)).min(axis=0)
         self.hold_until(trials, news)
 

@@ -5,11 +5,13 @@ import numpy as np
 
 from dosefinding.core.numerics.answers import numbers
 from dosefinding.core.numerics.arrays import Array, divide
-from dosefinding.core.planning.endpoints import LOST, OutcomeKinds
+from dosefinding.core.planning.endpoints import LOST, Endpoint, OutcomeKinds
 from dosefinding.designs.design import Design
+from dosefinding.engines.branching import Results
 from dosefinding.engines.calendar import BACKFILL, Calendar
 from dosefinding.engines.conditions import Conditions
-from dosefinding.engines.randomness import Patients, Stream
+from dosefinding.engines.observing import resolved_at
+from dosefinding.engines.randomness import Patients, Stream, stream_for
 
 _EXTRA = 1 << 20  # patients outside the cohorts are numbered from here
 
@@ -22,14 +24,15 @@ class Log:
     patients possibly pending.
     """
 
-    def __init__(self, patients: Patients) -> None:
-        self._tables = np.full((6, *patients.tolerance.shape), np.nan)
+    def __init__(self, patients: Patients, numbers: int) -> None:
+        self._tables = np.full((6 + numbers, *patients.tolerance.shape), np.nan)
         self._count = np.zeros(len(patients), np.intp)
         self.looks: list[tuple[Array, Array]] = []
         self._name_tables()
 
     def _name_tables(self) -> None:
-        self.dose, self.outcome, self.dlt, self.cohort, self.enrolled, self.known = self._tables
+        self.dose, self.outcome, self.dlt, self.cohort, self.enrolled, self.known = self._tables[:6]
+        self.values = self._tables[6:]
 
     def note(self, trials: Array, *columns: Array | float) -> None:
         """Add some patients, with a column for each table. The second has their number of rows."""
@@ -78,8 +81,12 @@ class Clinic:
         timed = conditions.outcomes.follow_up > 0
         self.loses_patients = timed and conditions.not_evaluable > 0
         self.has_extras = self.loses_patients or (timed and design.backfill is not None)
-        self.calendar = Calendar(conditions.outcomes, patients, self.has_extras) if timed else None
-        self.log = Log(patients) if keep_log else None
+        self.calendar = (
+            Calendar(conditions.outcomes, patients, self.has_extras, kinds.window)
+            if timed
+            else None
+        )
+        self.log = Log(patients, len(kinds.numbers)) if keep_log else None
         self._extras = np.zeros(len(patients), np.int64)
         # Given a DLT or none, the chance of each category or an earlier one.
         chances, self._reach = conditions.chances(kinds), []
@@ -93,23 +100,25 @@ class Clinic:
                 )
             )
 
-    def treat_cohort(self, dosing: Dosing, treated: int, size: int) -> Array:
-        """The results, shape (outcomes, trials), of a cohort whose first patient has arrived."""
+    def treat_cohort(self, dosing: Dosing, treated: int, size: int) -> Results:
+        """The results of a cohort whose first patient has arrived."""
         tolerance = self.patients.tolerance[treated : treated + size].take(dosing.trials, axis=1)
         return self._treat(dosing, np.arange(treated, treated + size)[:, None], tolerance, treated)
 
-    def treat_extra(self, dosing: Dosing, cohort: Array | int) -> Array:
+    def treat_extra(self, dosing: Dosing, cohort: Array | int) -> Results:
         """The same for the present arrival, who replaces one of a cohort or is backfilled."""
         self._extras[dosing.trials] += 1
         names = _EXTRA + self._extras[dosing.trials][None]
         tolerance = self.patients.uniform(Stream.EXTRA_TOLERANCE, dosing.trials, names)
         return self._treat(dosing, names, tolerance, cohort)
 
-    def _treat(self, dosing: Dosing, names: Array, tolerance: Array, cohort: Array | int) -> Array:
+    def _treat(
+        self, dosing: Dosing, names: Array, tolerance: Array, cohort: Array | int
+    ) -> Results:
         rate = dosing.rates.take(dosing.row)
         dlt = tolerance < rate
         outcome = dlt.astype(np.int8)
-        times: tuple[Array, ...] = ()
+        times: tuple[Array | float, ...] = (np.nan, np.nan)
         if self.kinds.names:
             uniform = self.patients.uniform(Stream.CATEGORY, dosing.trials, names)
             for number in reversed(range(len(self._reach))):
@@ -120,13 +129,27 @@ class Clinic:
             if self.loses_patients:
                 self._lose_some(dosing.trials, names, outcome, delay)
             times = self._enrol(self.calendar, dosing, outcome, delay, cohort)
+        values = [
+            self._values(one, dosing, names, tolerance, outcome) for one in self.kinds.numbers
+        ]
         if self.log is not None:
             dose, toxic = dosing.doses[dosing.row], self.kinds.is_dlt[outcome]
-            self.log.note(dosing.trials, dose, outcome, toxic, cohort, *times)
+            self.log.note(dosing.trials, dose, outcome, toxic, cohort, *times, *values)
         results = np.empty((len(self.kinds), len(rate)), np.int16)
         for number in range(len(self.kinds)):
             np.add.reduce((outcome == number).view(np.int8), axis=0, out=results[number])
-        return results
+        sums = (one.summed(drawn) for one, drawn in zip(self.kinds.numbers, values, strict=True))
+        return Results(
+            self.kinds, results, {key: total for some in sums for key, total in some.items()}
+        )
+
+    def _values(
+        self, endpoint: Endpoint, dosing: Dosing, names: Array, tolerance: Array, outcome: Array
+    ) -> Array:
+        """Each patient's result for a number endpoint, or NaN for one who is lost."""
+        uniform = self.patients.uniform(stream_for(endpoint.name), dosing.trials, names)
+        drawn = self.conditions.values(endpoint, dosing.level, tolerance, uniform)
+        return np.where(outcome == LOST, np.nan, drawn)
 
     def _delay(self, rate: Array, dlt: Array, tolerance: Array) -> Array:
         """The share of the window after which each patient is ascertained."""
@@ -152,7 +175,11 @@ class Clinic:
     ) -> tuple[Array, ...]:
         start = calendar.arrivals(dosing.trials, len(outcome))
         known = start + delay
-        done = np.where(outcome == LOST, known, start + 1) if self.awaits_categories else known
+        done = (
+            resolved_at(start, known, outcome, self.kinds.window)
+            if self.awaits_categories
+            else known
+        )
         columns = {"start": start, "known": known, "level": dosing.level, "outcome": outcome}
         if self.has_extras:
             replaced = (outcome == LOST) & (cohort != BACKFILL)

@@ -9,10 +9,12 @@ import numpy as np
 from dosefinding.components.outcomes import InstantOutcomes
 from dosefinding.core.errors import ComponentError, InputError, show
 from dosefinding.core.interfaces import OutcomeModel
-from dosefinding.core.interfaces.truth import Truth, Utility, nearest_doses
+from dosefinding.core.interfaces.evaluation import binary_chances
+from dosefinding.core.interfaces.right_dose import NearestTarget, RightDose
+from dosefinding.core.interfaces.truth import Truth
 from dosefinding.core.numerics.answers import name_of, numbers
 from dosefinding.core.numerics.arrays import TOLERANCE, Array, pick, shift
-from dosefinding.core.planning.endpoints import RESPONSES, OutcomeKinds
+from dosefinding.core.planning.endpoints import Endpoint, OutcomeKinds
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.scenario import Scenario
 from dosefinding.core.state.endings import Endings
@@ -28,7 +30,7 @@ class Conditions:
     Attributes:
         inserted_truth: Whether an inserted dose's rate is the curve's, or the target by assumption.
         margin: How far above the target a rate must be to count as an overdose.
-        utility: What makes a dose optimal, or None where the right dose is the MTD.
+        right_dose: Which doses it is correct to select.
         not_evaluable: Each patient's chance of not being evaluable.
     """
 
@@ -37,7 +39,7 @@ class Conditions:
     outcomes: OutcomeModel = InstantOutcomes()
     inserted_truth: InsertedTruth = "curve"
     margin: float = 0.05
-    utility: Utility | None = None
+    right_dose: RightDose = NearestTarget()
     not_evaluable: float = 0.0
 
     @property
@@ -47,12 +49,15 @@ class Conditions:
 
     def chances(self, kinds: OutcomeKinds) -> Array:
         """The chance of each outcome at each planned level, shape (outcomes, levels)."""
-        rates, given = self.rates[0], {}
-        if kinds.names:
+        rates, given, counted = self.rates[0], {}, kinds.counted
+        if counted is not None:
             given = dict(self.outcomes.category_chances(self.scenario))
+            if counted.kind == "binary" and not counted.categories.keys() <= given.keys():
+                given = binary_chances(counted, self.scenario)
         for name in kinds.names:
             if name not in given:
-                raise self._lacks(name)
+                message = f"{name_of(self.outcomes)} gives no chance for the outcome {name!r}"
+                raise InputError(f"{message}: give an outcome model that does.", "outcomes")
             given[name] = numbers(self.outcomes, given[name], rates.shape, 0, 1, "a chance")
         chances = np.array(kinds.split(np.ones(len(rates)), rates, given))
         if chances.min() < -TOLERANCE:
@@ -61,18 +66,33 @@ class Conditions:
                 f"scenario {show(self.scenario.name)}: keep them within the true rates.",
                 "outcomes",
             )
+        if counted is not None and counted.complete and chances[:2].max() > 1e-6:
+            raise ComponentError(
+                f"{name_of(self.outcomes)} leaves some patients in none of {show(kinds.names)} in "
+                f"scenario {show(self.scenario.name)}: share out the whole of each chance.",
+                "outcomes",
+            )
         return np.asarray(np.maximum(chances, 0))
 
-    def _lacks(self, category: str) -> InputError:
-        if category in RESPONSES:
-            return InputError(
-                f"efficacy is missing: responses are needed, and scenario "
-                f"{show(self.scenario.name)} has no response rates; give them, such as "
-                "--efficacy 0.1,0.3,0.4.",
-                "efficacy",
+    def values(self, endpoint: Endpoint, levels: Array, tolerance: Array, uniform: Array) -> Array:
+        """The outcome model's checked results for some patients, shape (patients, trials)."""
+        means = np.broadcast_to(self.scenario.true_values(endpoint.name)[levels], tolerance.shape)
+        drawn = self.outcomes.values(endpoint, means, tolerance, uniform)
+        drawn = numbers(self.outcomes, drawn, tolerance.shape, what=f"a value of {endpoint.title}")
+        if endpoint.log_scale and drawn.min() <= 0:
+            fix = f"{endpoint.title} is on the log scale, so return positive numbers"
+            raise ComponentError(
+                f"{name_of(self.outcomes)} returned {drawn.min():g}: {fix}.", "outcomes"
             )
-        message = f"{name_of(self.outcomes)} gives no chance for the outcome {category!r}"
-        return InputError(f"{message}: give an outcome model that does.", "outcomes")
+        return drawn.astype(float)
+
+    def check(self, kinds: OutcomeKinds) -> None:
+        """Raise `InputError` unless the scenario and the outcome model can give these endpoints."""
+        self.chances(kinds)
+        levels = np.arange(len(self.scenario.truth))
+        middle = np.full((1, len(levels)), 0.5)
+        for endpoint in kinds.numbers:
+            self.values(endpoint, levels, middle, middle)
 
     def with_new_doses(self, rates: Array, trials: Trials, doses: Array) -> Array:
         """The true rates at some trials' doses, once these are inserted. NaN inserts none."""
@@ -120,28 +140,10 @@ def all_chances(all_conditions: Sequence[Conditions], kinds: OutcomeKinds) -> Ar
     return np.stack([1 - rates, rates], axis=1)
 
 
-def true_mtds(all_conditions: Sequence[Conditions]) -> Array:
-    """For worlds under one plan, a table that marks each one's true MTDs."""
-    rates, plan = (
-        np.array([conditions.scenario.truth for conditions in all_conditions]),
-        all_conditions[0].plan,
-    )
-    return nearest_doses(
-        rates, plan.required_target(), all_conditions[0].margin, every=plan.two_drugs
-    )
-
-
-def right_doses(all_conditions: Sequence[Conditions]) -> Array:
-    """The same for the doses that it is right to select: the true OBD, if that is sought."""
-    utility, target = all_conditions[0].utility, all_conditions[0].plan.required_target()
-    if utility is None:
-        return true_mtds(all_conditions)
-    return np.array(
-        [
-            utility.best(np.array(one.truth), np.array(one.efficacy), one.correlation, target)
-            for one in (conditions.scenario for conditions in all_conditions)
-        ]
-    )
+def right_doses(all_conditions: Sequence[Conditions], rule: RightDose | None = None) -> Array:
+    """For scenarios under one plan, a table of the right doses, by their rule or another."""
+    first, scenarios = all_conditions[0], [one.scenario for one in all_conditions]
+    return (rule or first.right_dose).correct_in_each(scenarios, first.plan, first.margin)
 
 
 def _assumed_rates(rates: Array, trials: Trials, slot: Array) -> Array:

@@ -43,6 +43,11 @@ class Recent:
     backfilled: Array | None = None
 
 
+def resolved_at(start: Array, known: Array, outcome: Array, window: float) -> Array:
+    """When every endpoint of each patient is known, given the longest of their windows."""
+    return np.where(outcome == LOST, known, np.maximum(known, start + window))
+
+
 def as_seen(
     trials: Trials, recent: Recent, now: Array, kinds: OutcomeKinds, awaits_categories: bool
 ) -> Trials:
@@ -65,7 +70,8 @@ def as_seen(
     hidden: dict[str, Any] = {
         "y": trials.y - by_level(toxic),
         "last_y": trials.last_y - by_trial(toxic & recent.latest),
-        "counts": {
+        "counts": {**trials.counts}
+        | {
             name: trials.counts[name] - by_level(unresolved & (outcome == number))
             for number, name in enumerate(kinds.names, 2)
         },

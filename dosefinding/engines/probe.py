@@ -15,11 +15,11 @@ import numpy as np
 from dosefinding.core.errors import ComponentError, InputError, collected_warnings
 from dosefinding.core.inputs.notation import in_rows
 from dosefinding.core.interfaces import Metric, OutcomeModel
-from dosefinding.core.interfaces.component import Component
+from dosefinding.core.interfaces.component import Component, outcome_kinds
 from dosefinding.core.numerics.answers import is_foreign, name_of
 from dosefinding.core.numerics.arrays import Array, distinct, pick
-from dosefinding.core.planning.endpoints import OutcomeKinds
 from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.planning.responses import RESPONSE
 from dosefinding.core.planning.scenario import Scenario
 from dosefinding.core.state.endings import Endings, Stop
 from dosefinding.core.state.trials import Trials
@@ -69,9 +69,7 @@ def probe(design: Design, conditions: Conditions, metrics: Mapping[str, Metric])
             stop=np.where(decision.waiting | (decision.stop > 0), decision.stop, Stop.EARLY)
         )
 
-    kinds = OutcomeKinds.of(
-        part.categories() for root in (design, *metrics.values()) for part in root.walk()
-    )
+    kinds = outcome_kinds([design, *metrics.values()])
     generator, most = np.random.default_rng(0), sum(design.schedule(conditions.plan))
     # From trials with hardly a DLT to trials with little else, so that one scenario stands for all.
     tolerance = generator.random((most, _TRIALS)) ** np.geomspace(0.1, 5, _TRIALS)
@@ -117,7 +115,8 @@ def probe_for_a_trial(design: Design, plan: TrialPlan) -> None:
             scenario = Scenario(
                 in_rows(rates.tolist(), plan.shape),  # type: ignore[arg-type]
                 doses=None if plan.two_drugs else plan.doses,
-                efficacy=(0.4,) * len(rates) if design._outcome_kinds.names else None,
+                efficacy=(0.4,) * len(rates) if design.endpoints() else None,
+                means={one.name: rates for one in design.endpoints() if one.name != RESPONSE.name},
             )
             probe(design, Conditions(scenario, attrs.evolve(plan, cohorts=None)), {})
     except Impure:

@@ -2,6 +2,7 @@
 
 import enum
 import hashlib
+import zlib
 
 import attrs
 import numpy as np
@@ -22,6 +23,11 @@ class Stream(enum.IntEnum):
     EXTRA_TOLERANCE = 3
     LEAVING = 4
     LEAVING_TIME = 5
+
+
+def stream_for(endpoint: str) -> int:
+    """A number endpoint's own stream, which is the same whatever else a design reads."""
+    return 256 + zlib.crc32(endpoint.encode()) % 60_000
 
 
 def stream_of(scenario: Scenario) -> int:
@@ -59,7 +65,7 @@ class Patients:
         """The patients of some of the trials."""
         return Patients(self.tolerance[:, trials], self.keys[trials])
 
-    def uniform(self, stream: Stream, trials: Array, numbers: Array) -> Array:
+    def uniform(self, stream: int, trials: Array, numbers: Array) -> Array:
         """The numbered uniform draws on (0, 1) of some trials' stream.
 
         Designs turn different patients away, so each trial's stream must be readable at any point.

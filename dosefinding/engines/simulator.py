@@ -20,7 +20,7 @@ from dosefinding.designs.design import Design
 from dosefinding.designs.ending import conclude, reconsidered
 from dosefinding.designs.plugin_errors import naming_the_plugin
 from dosefinding.designs.step import decide
-from dosefinding.engines.branching import treat
+from dosefinding.engines.branching import Results, treat
 from dosefinding.engines.clinic import Clinic, Log
 from dosefinding.engines.conditions import Conditions
 from dosefinding.engines.group import Group
@@ -105,12 +105,13 @@ class _Run:
         looking = calendar is not None and design._looks_early and between
         results = clinic.treat_cohort(group.dosing(), treated, size)
         # Once few histories are shared, finding and copying them costs more than it saves.
-        if looking or clinic.has_extras or len(group.states) > 0.6 * len(group.row):
+        if looking or clinic.has_extras or results.sums or len(group.states) > 0.6 * len(group.row):
             group = group.apart()
         else:
-            first, row = _alike(group.row, results, size)
-            group, results = group.moved(group.row[first], row), results.take(first, axis=1)
-        group = group.replace(states=treat(group.states, clinic.kinds, results, left))
+            first, row = _alike(group.row, results.patients, size)
+            group = group.moved(group.row[first], row)
+            results = Results(results.kinds, results.patients.take(first, axis=1))
+        group = group.replace(states=treat(group.states, results, left))
 
         wait = calendar and Wait(design, clinic, calendar, treated)
         if wait and looking:

@@ -181,16 +181,20 @@ class Wait:
         """One more patient in the trials that a mask marks."""
         if not given.any():
             return group
-        states, kinds, rows = group.states, self.clinic.kinds, np.flatnonzero(given)
+        states, rows = group.states, np.flatnonzero(given)
         dosing = group.dosing(level).take(rows)
-        results = np.zeros((len(kinds), len(given)), np.int32)
-        results[:, rows] = self.clinic.treat_extra(dosing, cohort[rows])
+        results = self.clinic.treat_extra(dosing, cohort[rows])
         if move_on:
             self.calendar.next_arrival(dosing.trials)
-        patients, dlts = results.sum(axis=0, dtype=np.int32), results[kinds.is_dlt[:-1]].sum(axis=0)
-        changes = states.added(
-            level, patients, dlts, dict(zip(kinds.names, results[2:], strict=True))
-        )
+
+        def in_all_trials(values: Array) -> Array:
+            whole = np.zeros(len(given), values.dtype)
+            whole[rows] = values
+            return whole
+
+        patients, dlts = in_all_trials(results.size), in_all_trials(results.dlts)
+        counts = {name: in_all_trials(column) for name, column in results.counts.items()}
+        changes = states.added(level, patients, dlts, counts)
         changes["last_n"] = states.last_n + patients * (cohort == self.cohort)
         changes["last_y"] = states.last_y + dlts * (cohort == self.cohort)
         if states.backfilled is not None:

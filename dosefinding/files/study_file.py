@@ -39,7 +39,18 @@ _RANDOM = ("random", "levels", "target", "seed", "as_published")
 _FILE = ("file", "columns", "ignore", "sheet")
 _CURVES = ("random_curves", "doses", "target", "seed", "families")
 _EFFICACY = ("random_efficacy", "levels", "target", "seed", "shapes", "correlation")
-_TYPED = ("name", "target", "truth", "doses", "ec50", "gamma", "doses_b", "efficacy", "correlation")
+_TYPED = (
+    "name",
+    "target",
+    "truth",
+    "doses",
+    "ec50",
+    "gamma",
+    "doses_b",
+    "efficacy",
+    "correlation",
+    "means",
+)
 
 
 def read_study(path: str | os.PathLike[str]) -> Study:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from dosefinding.core.interfaces.truth import is_overdose, nearest_doses
+from dosefinding.core.interfaces.right_dose import is_overdose, nearest_doses
 from dosefinding.core.numerics.arrays import Array, last_true
 from dosefinding.core.planning.scenario import Scenario
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from dosefinding.core.errors import ComponentError
 from dosefinding.core.interfaces import Metric
+from dosefinding.core.interfaces.component import outcome_kinds
 from dosefinding.core.interfaces.truth import Truth
 from dosefinding.core.numerics.answers import in_range, is_foreign
 from dosefinding.core.numerics.arrays import Array
@@ -66,7 +67,7 @@ class Measures:
     def kinds(self, design: Design) -> OutcomeKinds:
         """The outcomes to tell apart under a design."""
         roots = (design, *self.metrics.values())
-        return OutcomeKinds.of(part.categories() for root in roots for part in root.walk())
+        return outcome_kinds(roots)
 
     def of(self, ends: Endings, truth: Truth) -> list[Ratio | None]:
         """Every figure's values, or None for one that does not apply."""

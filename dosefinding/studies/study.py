@@ -10,10 +10,11 @@ import numpy as np
 
 from dosefinding.components.metrics import EFFICACY_METRICS, EXTRA_METRICS, STANDARD_METRICS
 from dosefinding.components.outcomes import InstantOutcomes, TimeToEvent
+from dosefinding.components.utility import Utility
 from dosefinding.core.errors import InputError, bad, recorded_warnings, show, warn
 from dosefinding.core.inputs.settings import setting
 from dosefinding.core.interfaces import Metric, OutcomeModel
-from dosefinding.core.interfaces.truth import Utility
+from dosefinding.core.interfaces.right_dose import NearestTarget, RightDose
 from dosefinding.core.numerics.answers import numbers
 from dosefinding.core.numerics.arrays import TOLERANCE
 from dosefinding.core.planning.plan import TrialPlan
@@ -31,7 +32,7 @@ MARGINS = {"mtd": 0.05, "obd": 0.0}
 RESERVED = frozenset(
     {"design", "scenario", "method", "trials", "target", "truth", "doses", "true_mtd", "benchmark"}
     | {"selection", "patients", "dlts", "inserted_bins", "inserted_distribution", "curve"}
-    | {"doses_b", "standard_errors", "paired_standard_errors"}
+    | {"doses_b", "means", "standard_errors", "paired_standard_errors"}
 )
 """Fields of a result that are not metrics."""
 
@@ -50,21 +51,28 @@ def _labelled(designs: Iterable[Design]) -> tuple[Design, ...]:
     return tuple(result)
 
 
-def _utilities(designs: Iterable[Design]) -> list[Utility]:
-    parts = (part for design in designs for part in design.walk())
-    return list(dict.fromkeys(part for part in parts if isinstance(part, Utility)))
+def _declared(designs: Iterable[Design], aim: str) -> list[RightDose]:
+    """The different rules for the right dose that some designs hold, among those for one aim."""
+    rules = (design.right_dose() for design in designs)
+    return list(dict.fromkeys(rule for rule in rules if rule and rule.aim.lower() == aim))
 
 
 def _aim(given: object, study: "Study") -> object:
+    if isinstance(given, RightDose):
+        object.__setattr__(study, "_right_dose", given)
+        return given.aim
     return usual_aim(study) if given in (None, "auto") else given
 
 
 def usual_aim(study: "Study") -> str:
-    """Response rates make the OBD the right dose, unless they are there only to serve backfill."""
-    if all(scenario.efficacy is None for scenario in study.scenarios):
+    """The OBD is sought if a design seeks it, or if response rates are not just for backfill."""
+    if all(scenario.efficacy is None and not scenario.means for scenario in study.scenarios):
         return "mtd"
+    if _declared(study.designs, "obd"):
+        return "obd"
     backfills = any(design.backfill is not None for design in study.designs)
-    return "mtd" if backfills and not _utilities(study.designs) else "obd"
+    has_responses = any(scenario.efficacy is not None for scenario in study.scenarios)
+    return "obd" if has_responses and not (backfills or _declared(study.designs, "mtd")) else "mtd"
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
@@ -89,6 +97,7 @@ class Study:
     method: Literal["auto", "exact", "simulate"] = setting("auto")
     trials: int = setting(DEFAULT_TRIALS, at_least=1, at_most=MAX_TRIALS)
     seed: int = setting(0, at_least=0, below=2**63)
+    _right_dose: RightDose | None = None
     aim: Literal["mtd", "obd"] = setting(None, read=_aim)
     margin: float = setting(
         None,
@@ -131,25 +140,29 @@ class Study:
     def _check_outcomes(self) -> None:
         for design in self.designs:
             kinds = self.measures.kinds(design)
-            if design.insertion is not None and (kinds.names or self.aim == "obd"):
+            if design.insertion is not None and (kinds.endpoints or self.aim == "obd"):
                 raise InputError(
                     f"{design.name} inserts doses, whose response rates are not known: leave out "
                     "the design, or the efficacy.",
                     "efficacy",
                 )
-            for world in self.cases if kinds.names else ():
+            for case in self.cases if kinds.endpoints else ():
                 try:
-                    world.chances(kinds)
+                    case.check(kinds)
                 except InputError as error:
                     raise InputError(f"{design.name}: {error}", error.field) from None
         lacking = [world.scenario.name for world in self.cases if world.scenario.efficacy is None]
-        if lacking and (self.aim == "obd" or len(lacking) < len(self.cases)):
+        if lacking and (self.utility is not None or len(lacking) < len(self.cases)):
             message = (
                 f"efficacy is missing in {_some(lacking)}: give response rates in every scenario"
             )
             raise InputError(f"{message}, or in none.", "efficacy")
-        if self.aim == "obd" and len(_utilities(self.designs)) > 1:
-            warn("The designs' utilities differ. The true OBD is defined by the first one's.")
+        if self._right_dose is None and len(_declared(self.designs, self.aim)) > 1:
+            rules = "utilities" if self.utility else "rules for the right dose"
+            warn(
+                f"The designs' {rules} differ. The true {self.aim.upper()} is defined by the first "
+                "one's."
+            )
 
     def __repr__(self) -> str:
         names = ", ".join(design.name for design in self.designs)
@@ -187,7 +200,7 @@ class Study:
     @property
     def _reserved(self) -> set[str]:
         """The fields that this study's results have, other than metrics."""
-        efficacy = self.scenarios[0].efficacy is not None
+        efficacy = self.scenarios[0].efficacy is not None or self.aim == "obd"
         return {*RESERVED, *self._extras, *(_WITH_EFFICACY if efficacy else ())}
 
     @property
@@ -201,15 +214,25 @@ class Study:
         return Measures(self.all_metrics, (*BY_LEVEL, *self._extras))
 
     @property
+    def right_dose(self) -> RightDose:
+        """What counts as correct: the rule given as `aim`, the first design's, or the usual one."""
+        usual = Utility() if self.aim == "obd" else NearestTarget()
+        return self._right_dose or [*_declared(self.designs, self.aim), usual][0]
+
+    @property
     def utility(self) -> Utility | None:
-        """What defines the true OBD, if that is the aim: the first design's utility, if any."""
-        return [*_utilities(self.designs), Utility()][0] if self.aim == "obd" else None
+        """`right_dose`, if that is a utility."""
+        return self.right_dose if isinstance(self.right_dose, Utility) else None
 
     def why_not_exact(self, design: Design) -> str | None:
         """Why a design must be simulated whatever its number of states, if it must."""
         if self.timed:
             return (
                 "pending patients and durations depend on arrival times, which have no exact form"
+            )
+        if measured := self.measures.kinds(design).numbers:
+            return (
+                f"{design.name} reads {measured[0].title}, a number whose values cannot be listed"
             )
         if design.insertion is not None and self.inserted_truth == "target":
             return "with inserted_truth=target a dose's rate depends on the order of insertions"
@@ -221,7 +244,13 @@ class Study:
         plans: dict[object, TrialPlan] = {}
         names: set[str] = set()
         cases = []
-        rest = (self.outcomes, self.inserted_truth, self.margin, self.utility, self.not_evaluable)
+        rest = (
+            self.outcomes,
+            self.inserted_truth,
+            self.margin,
+            self.right_dose,
+            self.not_evaluable,
+        )
         for number, scenario in enumerate(self.scenarios, 1):
             name = scenario.name or str(number)
             if name in names:

@@ -4,7 +4,7 @@ import numpy as np
 
 from dosefinding.core.interfaces import STAY, WAIT, DecisionRule
 from dosefinding.core.numerics.arrays import Array, at_level, last_true, pick
-from dosefinding.core.planning.endpoints import RESPONSES
+from dosefinding.core.planning.responses import RESPONSES
 from dosefinding.core.state.endings import Stop
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs.decision import Decision

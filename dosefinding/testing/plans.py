@@ -14,6 +14,7 @@ from hypothesis import configuration, strategies
 
 from dosefinding.core.errors import InputError
 from dosefinding.core.interfaces import Component
+from dosefinding.core.interfaces.component import outcome_kinds
 from dosefinding.core.planning.endpoints import OutcomeKinds
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.space import Place
@@ -137,7 +138,7 @@ class Setup:
     def kinds(self) -> OutcomeKinds:
         """The outcomes that the design and the component tell apart."""
         roots = (self.design, self.subject)
-        return OutcomeKinds.of(part.categories() for root in roots for part in root.walk())
+        return outcome_kinds(roots)
 
     def fitted(self) -> "Setup":
         """The setup, cut short where a rule's table ends. `InputError` if the plan is refused."""

@@ -15,7 +15,7 @@ from dosefinding.core.state.trials import Trials
 from dosefinding.designs.cohorts import Schedule, first_size
 from dosefinding.designs.safety_check import open_for_backfill
 from dosefinding.designs.step import decide
-from dosefinding.engines.branching import treat
+from dosefinding.engines.branching import Results, treat
 from dosefinding.engines.observing import JUST_ENROLLED
 from dosefinding.engines.randomness import Patients, Stream
 from dosefinding.testing.plans import Setup
@@ -142,7 +142,9 @@ def play(setup: Setup, scripts: Sequence[Script], thorough: bool = False) -> Sam
         levels[rows, done], doses[rows, done] = trials.level, pick(trials.doses, trials.level)
         result = game.results(sizes, np.minimum(dlts[rows, done], sizes), done)
         results[rows, done], treated[rows] = result.T, treated[rows] + sizes
-        game.trials = treat(trials, kinds, result, schedule.cohorts_left(treated[rows].min()))
+        game.trials = treat(
+            trials, Results(kinds, result), schedule.cohorts_left(treated[rows].min())
+        )
         done += 1
         if design.backfill is not None:
             try:

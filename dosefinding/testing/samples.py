@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from dosefinding.core.numerics.arrays import Array, at_level
-from dosefinding.core.planning.endpoints import RESPONSES
+from dosefinding.core.planning.responses import RESPONSES
 from dosefinding.core.state.look import Look
 from dosefinding.core.state.pending import Pending
 from dosefinding.core.state.trials import Trials

@@ -8,8 +8,9 @@ import numpy as np
 from dosefinding.components.outcomes import InstantOutcomes, TimeToEvent
 from dosefinding.core.interfaces import OutcomeModel
 from dosefinding.core.numerics.arrays import Array
-from dosefinding.core.planning.endpoints import RESPONSES, OutcomeKinds
+from dosefinding.core.planning.endpoints import OutcomeKinds
 from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.planning.responses import RESPONSES
 from dosefinding.core.planning.scenario import Scenario
 from dosefinding.engines.conditions import Conditions
 from dosefinding.testing.plans import Setup
@@ -48,7 +49,11 @@ class _EveryCategory(OutcomeModel):
             True: rates - chances.get("B", 0),
             False: np.minimum(rates / 4, 1 - rates - chances.get("E", 0)),
         }
-        own = {n: t for n, t in zip(*attrs.astuple(self.kinds), strict=True) if n not in chances}
+        own = {
+            n: t
+            for n, t in zip(self.kinds.names, self.kinds.toxic, strict=True)
+            if n not in chances
+        }
         return chances | {
             name: rooms[toxic] / [*own.values()].count(toxic) for name, toxic in own.items()
         }

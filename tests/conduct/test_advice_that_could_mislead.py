@@ -167,11 +167,9 @@ def test_the_true_reason_is_given_for_a_stop_under_open_doses():
 def test_complete_categories_refuse_a_patient_who_is_in_none():
     @attrs.frozen
     class Graded(df.DecisionRule):
-        def categories(self):
-            return {"mild": False, "severe": True}
-
-        def categories_are_complete(self):
-            return True
+        def endpoints(self):
+            grades = {"mild": False, "severe": True}
+            return [df.Endpoint("grade", "category", categories=grades, complete=True)]
 
         def decide(self, look):
             return np.where(df.pick(look.trials.counts["severe"], look.trials.level) > 0, -1, 1)

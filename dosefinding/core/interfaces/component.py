@@ -10,8 +10,9 @@ import attrs
 from dosefinding.core.errors import show
 from dosefinding.core.numerics.answers import name_of
 from dosefinding.core.numerics.arrays import Array
-from dosefinding.core.planning.endpoints import Categories
+from dosefinding.core.planning.endpoints import Categories, Endpoint, OutcomeKinds
 from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.planning.responses import endpoints_of
 from dosefinding.core.state.belief import TargetKey
 from dosefinding.core.state.look import Look
 
@@ -143,16 +144,20 @@ class Component:
         """What takes its place when a setting swaps in `other`. An adapter may wrap that."""
         return other
 
-    def categories(self) -> Categories:
-        """The outcome categories that the component reads in `trials.counts`, such as `RESPONSES`.
+    def endpoints(self) -> Sequence[Endpoint]:
+        """What the component reads of each patient, beside the DLT.
 
-        Only declared ones are counted, since each multiplies the states of the exact engine.
+        Only declared endpoints are recorded, since each adds to the work of both engines.
         """
+        return endpoints_of(self.categories())
+
+    def categories(self) -> Categories:
+        """A short way to declare one endpoint by its categories, such as `RESPONSES`."""
         return {}
 
-    def categories_are_complete(self) -> bool:
-        """Whether every patient is in one of `categories`. Data with another are then refused."""
-        return False
+    def right_dose(self) -> Any:
+        """The `RightDose` that a design with this component seeks, if not the usual MTD."""
+        return None
 
     def first_memory(self) -> Mapping[str, int]:
         """The small whole numbers that the component keeps in `trials.memory`, at the start."""
@@ -164,3 +169,9 @@ class Component:
         If that is an inserted dose, the look has it too, and the levels above it are one higher.
         """
         return {}
+
+
+def outcome_kinds(roots: Iterable[Component]) -> OutcomeKinds:
+    """What a trial must record for some components, and for all those inside them."""
+    parts = (part for root in roots for part in root.walk())
+    return OutcomeKinds.of(endpoint for part in parts for endpoint in part.endpoints())

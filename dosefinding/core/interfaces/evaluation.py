@@ -5,10 +5,13 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from dosefinding.core.errors import InputError
 from dosefinding.core.interfaces.component import Component
 from dosefinding.core.interfaces.truth import Truth
+from dosefinding.core.numerics.answers import name_of
 from dosefinding.core.numerics.arrays import Array
-from dosefinding.core.planning.endpoints import chance_of_both
+from dosefinding.core.planning.endpoints import Endpoint, chance_of_both
+from dosefinding.core.planning.responses import RESPONSE
 from dosefinding.core.planning.scenario import Scenario
 from dosefinding.core.state.endings import Endings
 
@@ -55,11 +58,27 @@ class OutcomeModel(Component, ABC):
         The categories that are DLTs must not exceed the true rate, nor the others the rest. By
         default they are `RESPONSES`, if the scenario has response rates.
         """
-        if scenario.efficacy is None:
-            return {}
-        response = np.array(scenario.efficacy)
-        both = chance_of_both(np.array(scenario.truth), response, scenario.correlation)
-        return {"E": response - both, "B": both}
+        return {} if scenario.efficacy is None else binary_chances(RESPONSE, scenario)
+
+    def values(self, endpoint: Endpoint, means: Array, tolerance: Array, uniform: Array) -> Array:
+        """Patients' results for a number endpoint, in the shape of the three arrays.
+
+        `means` is the scenario's true value at each patient's dose, and `uniform` is a draw on
+        (0, 1) for this endpoint alone. A patient has a DLT if their `tolerance` is under the true
+        rate, so a result that uses it too can go with toxicity.
+        """
+        raise InputError(
+            f"{name_of(self)} draws no {endpoint.title}: give an outcome model whose method values "
+            "does.",
+            "outcomes",
+        )
+
+
+def binary_chances(endpoint: Endpoint, scenario: Scenario) -> dict[str, Array]:
+    """The chances of a yes without a DLT and with one, from the scenario's true rates."""
+    rates = scenario.true_values(endpoint.name)
+    both = chance_of_both(np.array(scenario.truth), rates, scenario.correlation)
+    return {name: both if is_dlt else rates - both for name, is_dlt in endpoint.categories.items()}
 
 
 class Metric(Component, ABC):

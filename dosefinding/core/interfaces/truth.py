@@ -4,65 +4,15 @@ from collections.abc import Set
 
 import attrs
 import numpy as np
-from numpy.typing import ArrayLike
 
-from dosefinding.core.inputs.settings import setting
-from dosefinding.core.interfaces.component import Component
-from dosefinding.core.numerics.arrays import TOLERANCE, Array, at_level, first_true, locked
-from dosefinding.core.planning.endpoints import chance_of_both
-
-
-def nearest_doses(rates: Array, target: float, margin: float, every: bool) -> Array:
-    """For each row of rates, a table that marks the true MTD: the lowest on a tie, or every one."""
-    distance = np.abs(rates - target)
-    nearest: Array = distance <= distance.min(axis=1, keepdims=True) + TOLERANCE
-    nearest = nearest if every else at_level(first_true(nearest), rates.shape[1])
-    return np.asarray(nearest & ~is_overdose(rates[:, :1], target, margin))
-
-
-def is_overdose(rates: Array, target: float, margin: float) -> Array:
-    """Whether rates exceed the target by more than the margin."""
-    return rates > target + margin + TOLERANCE
+from dosefinding.core.interfaces.right_dose import is_overdose
+from dosefinding.core.numerics.arrays import TOLERANCE, Array, locked
 
 
 def is_in_key(rates: Array, target: float, margin: float) -> Array:
     """Whether rates are within the margin of the target."""
     within: Array = np.abs(rates - target) <= margin + TOLERANCE
     return within
-
-
-@attrs.frozen
-class Utility(Component):
-    """What each outcome is worth: a response alone 100, and a DLT alone 0.
-
-    The true optimal dose (OBD) has the highest mean utility among the doses whose DLT rate is at
-    most the target and whose response rate is at least `min_response`. A study takes its utility
-    from the first design that holds one.
-
-    >>> round(float(Utility().mean(0.2, 0.5)), 1)
-    62.0
-    """
-
-    u_neither: float = setting(
-        40.0, "The utility of no DLT and no response.", at_least=0, at_most=100
-    )
-    u_both: float = setting(60.0, "The utility of a DLT with a response.", at_least=0, at_most=100)
-    min_response: float = setting(0.25, "The lowest acceptable response rate.", above=0, below=1)
-
-    def mean(self, toxicity: ArrayLike, response: ArrayLike, correlation: float = 0.0) -> Array:
-        """The mean utility, from 0 to 100, at some DLT and response rates."""
-        p, q = np.asarray(toxicity, float), np.asarray(response, float)
-        both = chance_of_both(p, q, correlation)
-        return np.asarray(
-            100 * (q - both) + self.u_both * both + self.u_neither * (1 - p - q + both)
-        )
-
-    def best(self, toxicity: Array, response: Array, correlation: float, target: float) -> Array:
-        """For one scenario's rates, a mask of the true OBD: the lowest on a tie, if any."""
-        acceptable = (toxicity <= target + TOLERANCE) & (response >= self.min_response - TOLERANCE)
-        worth = np.where(acceptable, self.mean(toxicity, response, correlation), -1)
-        first = np.argmax(worth >= worth.max() - 100 * TOLERANCE)
-        return np.asarray(acceptable & (np.arange(len(worth)) == first))
 
 
 class Withheld(BaseException):

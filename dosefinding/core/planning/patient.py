@@ -1,12 +1,15 @@
 """One patient of a real or simulated trial."""
 
 import datetime
+from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import attrs
 
 from dosefinding.core.inputs.from_r import from_r
 from dosefinding.core.inputs.settings import setting
+from dosefinding.core.planning.endpoints import Value
+from dosefinding.core.planning.responses import PATIENT_FIELDS
 
 Moment: TypeAlias = datetime.date | float
 """A date, a date with a time, or a number in the window's unit. With dates, that unit is days."""
@@ -24,8 +27,9 @@ class Patient:
     `dlt` is None while the outcome is unknown; `response` and `backfill` are None where the record
     does not say. A patient who is not `evaluable` is listed, and counts in no rate. Nor does
     one who went `off_study` inside the window with no DLT. Where there are no dates, `weight` or
-    `followup` can say how long a patient has been followed. `remarks` is free text, which is shown
-    and never read. `where` is how messages point to the record, such as "patients.csv, row 7".
+    `followup` can say how long a patient has been followed. `values` has the results for a
+    design's further endpoints, by name. `remarks` is free text, which is shown and never read.
+    `where` is how messages point to the record, such as "patients.csv, row 7".
 
     >>> patients = [Patient(dose=10, dlt=dlt) for dlt in (False, True, False)]
     >>> next_dose("boin", TrialPlan(target=0.3, doses=[10, 20]), patients).action
@@ -56,5 +60,17 @@ class Patient:
     followup: float | None = setting(
         None, "With no dates, the time followed.", at_least=0, read=_given
     )
+    values: Mapping[str, Value] = attrs.field(factory=dict, converter=dict, hash=False)
     remarks: str = attrs.field(default="", converter=str, eq=False, repr=False)
     where: str = attrs.field(default="", eq=False, repr=False)
+
+    def value(self, endpoint: str) -> Value:
+        """The patient's result for an endpoint, or None if it is not known."""
+        own: Value = getattr(self, endpoint) if endpoint in PATIENT_FIELDS else None
+        return self.values.get(endpoint, own)
+
+
+def as_fields(values: Mapping[str, Value]) -> dict[str, Any]:
+    """Results by endpoint, as arguments of `Patient`."""
+    others = {name: value for name, value in values.items() if name not in PATIENT_FIELDS}
+    return {name: values[name] for name in PATIENT_FIELDS if name in values} | {"values": others}

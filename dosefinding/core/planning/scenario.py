@@ -1,18 +1,19 @@
 """Scenarios: the true DLT rates under which designs are judged."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
-from dosefinding.core.errors import bad, show
+from dosefinding.core.errors import InputError, bad, show
 from dosefinding.core.inputs.notation import read_table, shape_text
 from dosefinding.core.inputs.settings import checked, setting
 from dosefinding.core.inputs.units import unit_of
 from dosefinding.core.numerics.arrays import Array
 from dosefinding.core.planning.plan import MAX_LEVELS, TrialPlan, check_doses
+from dosefinding.core.planning.responses import RESPONSE
 
 _LOGIT_LIMIT = 1e-9
 
@@ -49,6 +50,14 @@ def _evaluate(curve: Callable[[float], float], doses: Array) -> Array:
     return np.array(rates)[index].reshape(doses.shape)
 
 
+def _as_means(given: Any) -> dict[str, tuple[float, ...]]:
+    listed = checked("means", given, Mapping)
+    return {
+        str(name): checked(f"means of {name}", one, tuple[float, ...])
+        for name, one in listed.items()
+    }
+
+
 def _as_truth(value: Any, scenario: Any) -> Any:
     rates, shape = read_table("truth", value)
     object.__setattr__(scenario, "shape", shape)
@@ -61,8 +70,9 @@ class Scenario:
 
     For two drugs, give `truth` as a list of rows, one for each level of drug A. It is kept row by
     row in one tuple, with its `shape`. `efficacy` holds true response rates, and `correlation` is
-    that of the two standard normals behind a patient's DLT and response. `unit` and `unit_b` are
-    the units of its doses, if they are known; a plan in other units is refused.
+    that of the two standard normals behind a patient's DLT and response. `means` holds the truth
+    of any other `Endpoint` at each level, by its name: a binary one's rate, or a number's mean.
+    `unit` and `unit_b` are the doses' units, if they are known; a plan in others is refused.
 
     >>> Scenario([[0.05, 0.1, 0.3], [0.1, 0.3, 0.5]]).shape
     (2, 3)
@@ -88,6 +98,9 @@ class Scenario:
         None, "The true response rate at each level.", at_least=0, at_most=1
     )
     correlation: float = setting(0.0, "Between DLT and response.", above=-1, below=1)
+    means: Mapping[str, tuple[float, ...]] = attrs.field(
+        factory=dict, converter=_as_means, kw_only=True, hash=False
+    )
     unit: str | None = attrs.field(default=None, kw_only=True, eq=False, repr=False)
     unit_b: str | None = attrs.field(default=None, kw_only=True, eq=False, repr=False)
 
@@ -120,7 +133,14 @@ class Scenario:
         if self.efficacy is not None and len(self.efficacy) != len(self.truth):
             fix = f"give one response rate for each of the {len(self.truth)} true DLT rates"
             raise bad("efficacy", self.efficacy, fix)
-        if self.correlation and self.efficacy is None:
+        for name, values in self.means.items():
+            if name == RESPONSE.name:
+                raise bad("means", name, "give the true response rates as efficacy")
+            if len(values) != len(self.truth):
+                raise bad(
+                    f"means of {name}", values, f"give one for each of the {len(self.truth)} levels"
+                )
+        if self.correlation and self.efficacy is None and not self.means:
             raise bad("correlation", self.correlation, "give response rates too, or leave it out")
         if self.curve is not None and (
             self.doses is None
@@ -141,6 +161,23 @@ class Scenario:
         grid = checked("doses", doses, tuple[float, ...])
         check_doses(grid)
         return cls(tuple(_evaluate(curve, np.array(grid)).tolist()), name, target, grid, curve)
+
+    def true_values(self, endpoint: str) -> Array:
+        """An endpoint's true rate or mean at each level, or an `InputError` if there is none."""
+        given = self.efficacy if endpoint == RESPONSE.name else self.means.get(endpoint)
+        if given is not None:
+            return np.array(given)
+        if endpoint == RESPONSE.name:
+            raise InputError(
+                f"efficacy is missing: responses are needed, and scenario {show(self.name)} has no "
+                "response rates; give them, such as --efficacy 0.1,0.3,0.4.",
+                "efficacy",
+            )
+        raise InputError(
+            f"means is missing: scenario {show(self.name)} has no true {endpoint}; give one value "
+            f"for each level, as in Scenario(truth, means={{{endpoint!r}: [...]}}).",
+            "means",
+        )
 
     def rate_at(self, doses: Array) -> Array:
         """The true rate at any positive doses.

@@ -17,7 +17,7 @@ _TIE = 1e-10
 class TargetKey:
     """The target DLT rate, and the margins of the interval around it that counts as on target.
 
-    In a design that seeks the optimal dose, `utility` is the design's, for every part to read.
+    In a design that seeks the optimal dose, `utility` is its `RightDose`, for every part to read.
 
     >>> key = TargetKey(0.3)
     >>> key.low, key.high
@@ -27,7 +27,7 @@ class TargetKey:
     target: float
     margin_lower: float = 0.05
     margin_upper: float = 0.05
-    # A `Utility` or None. Components are built on this module, so it cannot name one.
+    # A `RightDose` or None. Components are built on this module, so it cannot name one.
     utility: Any = attrs.field(default=None, kw_only=True, repr=False)
 
     @property

@@ -20,7 +20,9 @@ from dosefinding.core.numerics.arrays import (
     take_rows,
     widen,
 )
+from dosefinding.core.planning.endpoints import Endpoint, Measured
 from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.planning.responses import RESPONSES
 from dosefinding.core.state.copying import rebuilt
 from dosefinding.core.state.open_doses import OpenDoses
 from dosefinding.core.state.pending import Pending
@@ -69,6 +71,7 @@ class Trials(OpenDoses):
             None: doses removed singly or, with two drugs, eliminated cells.
         memory: What the design's components remember, by name, each of shape (trials,).
         counts: Patients in each outcome category that is counted, each of shape (trials, levels).
+            The sums behind `measured` are here too.
         backfilled: Those of `enrolled` who were backfilled, or None if the design does not.
 
     >>> trials = Trials.from_counts(TrialPlan(target=0.3), n=[3, 6, 0], y=[0, 2, 0], level=1)
@@ -146,10 +149,18 @@ class Trials(OpenDoses):
     @cached_property
     def responses(self) -> Array:
         """Responses seen, shape (trials, levels). The component must count `RESPONSES`."""
-        if not {"E", "B"} <= self.counts.keys():
+        if not RESPONSES.keys() <= self.counts.keys():
             fix = "a component that reads them must return RESPONSES from its method categories"
             raise ComponentError(f"Responses are not counted: {fix}.", "design")
-        return locked(self.counts["E"] + self.counts["B"])
+        return locked(np.add(*(self.counts[name] for name in RESPONSES)))
+
+    def measured(self, endpoint: str) -> Measured:
+        """A number endpoint's results at each level. The component must declare it."""
+        keys = Endpoint(endpoint, "number").sums
+        if keys[0] not in self.counts:
+            fix = "a component that reads it must return it from its method endpoints"
+            raise ComponentError(f"{endpoint} is not recorded: {fix}.", "design")
+        return Measured(*(self.counts[key] for key in keys))
 
     @property
     def last_level(self) -> Array:
@@ -244,7 +255,7 @@ class Trials(OpenDoses):
         here = at_level(level, self.width)
 
         def plus(table: Array, more: int | Array) -> Array:
-            return np.asarray(table + here * np.asarray(more, np.int32)[..., None])
+            return np.asarray(table + here * np.asarray(more, table.dtype)[..., None])
 
         tables = {name: plus(table, counts.get(name, 0)) for name, table in self.counts.items()}
         return {

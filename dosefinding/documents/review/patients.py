@@ -9,7 +9,7 @@ from dosefinding.conduct.patients import moment_text
 from dosefinding.conduct.recommendation import Recommendation
 from dosefinding.core.planning.patient import Moment, Patient
 from dosefinding.documents.model import Block, Heading, Items, Paragraph, Table
-from dosefinding.documents.names import Doses, Window, count, later, listed, position
+from dosefinding.documents.names import Doses, Window, capital, count, later, listed, position
 from dosefinding.documents.review.follow_up import course, follow_up
 from dosefinding.studies.results.places import flat
 
@@ -50,6 +50,14 @@ def _response(patient: Patient) -> str:
     return {True: "Yes", False: "No", None: "Not known" * patient.evaluable}[patient.response]
 
 
+def _result(value: object) -> str:
+    if isinstance(value, bool):
+        return "Yes" if value else "No"
+    if isinstance(value, float):
+        return f"{value:.5g}" if value == value else "Missing"
+    return "" if value is None else str(value)
+
+
 def section(
     advice: Recommendation, window: Window | None, on: Moment | None, awaits_all: bool
 ) -> Iterator[Block]:
@@ -86,6 +94,10 @@ def section(
         "Enrolled": [_when(patient.enrolled) for patient in patients],
         "Category": [patient.category or "" for patient in patients],
         "Response": [_response(patient) * responds for patient in patients],
+        **{
+            capital(name.replace("_", " ")): [_result(one.values.get(name)) for one in patients]
+            for name in dict.fromkeys(name for patient in patients for name in patient.values)
+        },
         "Remarks": [patient.remarks for patient in patients],
         "Outcome": [_outcome(patient, window, on) for patient in patients],
     }

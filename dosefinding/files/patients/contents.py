@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import attrs
 
 from dosefinding.conduct.patients import called
-from dosefinding.core.planning.patient import Patient
+from dosefinding.core.planning.patient import Patient, as_fields
 from dosefinding.files.cells.table import Cell
 from dosefinding.files.cells.values import is_blank, label, tidy
 from dosefinding.files.patients import counts, doses, order, outcomes, remarks, unread, unread_times
@@ -32,6 +32,7 @@ class Contents:
 
 def contents_of(name: str, sheets: Sequence[Sheet], choices: Choices, purpose: Purpose) -> Contents:
     """Read a file's sheets, or refuse them if something that is left unread plainly matters."""
+    choices.check_roles(purpose.roles)
     tables = find_tables(name, sheets, choices, purpose)
     listing = listing_of(tables, choices, purpose)
     given = doses.given(listing, purpose)
@@ -72,9 +73,9 @@ def _patients(listing: Listing, given: Sequence[doses.Given], purpose: Purpose) 
     order.refuse_unlabelled_total(listing)
     dated = times(listing, purpose)
     had = outcomes.outcomes(listing, purpose, [row["enrolled"] for row in dated])
-    responses = outcomes.responses(listing, [outcome.evaluable for outcome in had])
     backfills = outcomes.backfills(listing)
-    names, cohorts, categories = map(listing.cells, ("patient", "cohort", "category"))
+    names, cohorts = listing.cells("patient"), listing.cells("cohort")
+    results = outcomes.results(listing, purpose, [outcome.evaluable for outcome in had])
     patients = []
     for row, outcome in enumerate(had):
         if given[row]["dose"] is None and given[row]["level"] is None and outcome.evaluable:
@@ -89,8 +90,7 @@ def _patients(listing: Listing, given: Sequence[doses.Given], purpose: Purpose) 
                 dlt=outcome.dlt,
                 evaluable=outcome.evaluable,
                 cohort=_cohort(cohorts[row]),
-                response=responses[row],
-                category=None if is_blank(categories[row]) else label(categories[row]),
+                **as_fields(results[row]),
                 backfill=backfills[row],
                 remarks=outcome.detail,
                 where=listing.rows[row],

@@ -1,5 +1,6 @@
 """What happened to each patient: a DLT, a response, and whether evaluable or backfilled."""
 
+import math
 import re
 from collections.abc import Sequence
 
@@ -7,10 +8,11 @@ import attrs
 
 from dosefinding.conduct.patients import days_between
 from dosefinding.core.errors import InputError, bad, warn
+from dosefinding.core.planning.endpoints import Value
 from dosefinding.core.planning.patient import Moment
 from dosefinding.files.cells import answers
 from dosefinding.files.cells.table import Cell
-from dosefinding.files.cells.values import ABSENT, NOTHING, tidy
+from dosefinding.files.cells.values import ABSENT, NOTHING, Numbers, label, tidy
 from dosefinding.files.roles.building import names_of
 from dosefinding.files.roles.choices import option
 from dosefinding.files.roles.listing import Listing, Purpose
@@ -107,16 +109,43 @@ def _doubt_blank(cell: Cell, enrolled: Moment | None, purpose: Purpose) -> None:
     warn(f"{cell.where} does not say whether the patient is evaluable, who is taken to be so.")
 
 
-def responses(listing: Listing, evaluable: Sequence[bool]) -> list[bool | None]:
-    """Who responded, or None where that is not known."""
-    found = []
-    for cell, counts in zip(listing.cells("response"), evaluable, strict=True):
-        text = tidy(cell.text)
-        if counts and text not in ABSENT and not answers.tells_response(text):
-            fix = "write yes or no (or CR, PR, SD or PD), or leave it blank until it is known"
-            raise unclear(cell, fix, "no or yes")
-        found.append(answers.response(text))
+def results(
+    listing: Listing, purpose: Purpose, evaluable: Sequence[bool]
+) -> list[dict[str, Value]]:
+    """Each patient's results by endpoint. One that is blank is not known yet."""
+    kinds = {"response": "binary", "category": "category"}
+    kinds |= {endpoint.name: endpoint.kind for endpoint in purpose.endpoints}
+    found: list[dict[str, Value]] = [{} for _ in listing.rows]
+    for name in filter(listing.has, kinds):
+        column = listing.roles[name]
+        numbers = Numbers.of(column.cells, column.separator)
+        for row, cell in enumerate(column.cells):
+            try:
+                found[row][name] = _result(cell, kinds[name], numbers)
+            except InputError:
+                if evaluable[row]:
+                    raise
     return found
+
+
+def _result(cell: Cell, kind: str, numbers: Numbers) -> Value:
+    text = tidy(cell.text)
+    if text in ABSENT or text in answers.NOT_YET or (kind == "category" and text in NOTHING):
+        return None
+    if kind == "category":
+        return label(cell)
+    if kind == "binary" and answers.tells_response(text):
+        return answers.response(text)
+    if kind == "binary":
+        fix = "write yes or no (or CR, PR, SD or PD), or leave it blank until it is known"
+        raise unclear(cell, fix, "no or yes")
+    if text == "missing":
+        return math.nan
+    fix = "write one number, with any unit in the heading, or missing if it will never be known"
+    number, rest = numbers.read(cell, fix)
+    if rest:
+        raise cell.error(fix)
+    return number
 
 
 def backfills(listing: Listing) -> list[bool | None]:

@@ -7,6 +7,7 @@ from dosefinding.core.errors import InputError, bad, show, warn
 from dosefinding.core.inputs.units import dose_unit, schedule
 from dosefinding.files.cells import answers
 from dosefinding.files.cells.dates import is_moment, moments
+from dosefinding.files.cells.table import split_note, squash
 from dosefinding.files.cells.values import CELL_OF_TWO_DRUGS, drugs_in, heading_unit, tidy
 from dosefinding.files.roles.choices import Choices, option
 from dosefinding.files.roles.counts import find_sizes, gives_counts
@@ -30,6 +31,10 @@ def assign_roles(
 
     for role in ROLES:
         if role not in roles and (column := _by_heading(role, free(), roles, choices, purpose)):
+            roles[role] = column
+    for role in purpose.roles[len(ROLES) :]:
+        own = (c for c in free() if squash(role) in (squash(c.name), split_note(c.name)[0]))
+        if role not in roles and (column := next(own, None)):
             roles[role] = column
     if "dose" not in roles and "level" in roles and roles["level"].holds_doses:
         roles["dose"] = roles.pop("level")
@@ -98,7 +103,7 @@ def _suits(claim: Claim, column: Column, roles: Roles, choices: Choices, purpose
         )
         is_clear = all(map(answers.tells_response, values)) and not is_unclear
         return purpose.responses or is_count or is_clear
-    return role != "category" or purpose.categories
+    return role != "category" or purpose.reads(role)
 
 
 def _has_figures(column: Column) -> bool:
@@ -276,4 +281,4 @@ def _without_the_unused(roles: Roles, named: Roles, purpose: Purpose) -> Roles:
             raise bad("column", f"{measures[1]}={named[measures[1]].name}", fix)
         if measures != ["enrolled"]:
             unused = [*TIMES, *({"weight", "followup"} - {*measures})]
-    return {role: roles[role] for role in ROLES if role in roles and role not in unused}
+    return {role: roles[role] for role in purpose.roles if role in roles and role not in unused}

@@ -1,7 +1,7 @@
 """What the user has declared about a patient file, so that nothing has to be guessed."""
 
 import shlex
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -10,7 +10,6 @@ from dosefinding.core.errors import bad, show, unknown
 from dosefinding.core.inputs.settings import checked
 from dosefinding.files.cells.dates import DateOrder
 from dosefinding.files.cells.values import NOTHING, tidy
-from dosefinding.files.roles.headings import ROLES
 
 _ALIASES = {
     "first_dose": "enrolled",
@@ -57,12 +56,9 @@ def _as_names(value: object) -> tuple[str, ...]:
     return tuple(map(str, value)) if isinstance(value, list | tuple | set) else (str(value),)
 
 
-def _as_role(field: str, typed: str) -> str:
+def _as_role(typed: str) -> str:
     role = typed.strip().lower().replace("-", "_")
-    role = _ALIASES.get(role, role)
-    if role not in ROLES:
-        raise unknown("role", typed, ROLES, field=field)
-    return role
+    return _ALIASES.get(role, role)
 
 
 def _as_columns(value: object) -> dict[str, str]:
@@ -73,7 +69,7 @@ def _as_columns(value: object) -> dict[str, str]:
         typed, _, heading = text.partition("=")
         if not heading.strip():
             raise bad("column", typed, "give a role and a heading, such as dlt=DLTFL")
-        role = _as_role("column", typed)
+        role = _as_role(typed)
         if columns.setdefault(role, heading) != heading:
             raise bad("column", text, f"{show(columns[role])} gives it too; keep one")
     return columns
@@ -93,7 +89,7 @@ def _as_meanings(value: object) -> tuple[Meaning, ...]:
         if not equals or not meaning.strip():
             fix = "give a role, a value and its meaning, such as evaluable:Completed=yes"
             raise bad("means", text, fix)
-        new = Meaning(_as_role("means", role), written.strip(), meaning.strip())
+        new = Meaning(_as_role(role), written.strip(), meaning.strip())
         for old in found:
             if old.role == new.role and same_value(old.value, new.value) and old != new:
                 raise bad("means", text, f"{show(str(old))} gives it another meaning; keep one")
@@ -130,6 +126,13 @@ class Choices:
     only: Mapping[str, tuple[str, ...]] = attrs.field(default=None, converter=_as_filters)
     leave_out: tuple[str, ...] = attrs.field(default=None, converter=_as_names)
     date_order: DateOrder | None = attrs.field(default=None, converter=_as_date_order)
+
+    def check_roles(self, known: Sequence[str]) -> None:
+        """Refuse a role that is neither a usual one nor one of the design's endpoints."""
+        for field, roles in (("column", self.columns), ("means", [m.role for m in self.means])):
+            for role in roles:
+                if role not in known:
+                    raise unknown("role", role, known, field=field)
 
     def meanings_in(self, role: str) -> list[Meaning]:
         """What has been declared about the values in one role."""

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import attrs
 
 from dosefinding.core.errors import InputError, show, warn
+from dosefinding.core.planning.endpoints import Endpoint
 from dosefinding.core.planning.patient import Moment
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.files.cells.answers import MARKS, response, yes_or_no
@@ -14,7 +15,7 @@ from dosefinding.files.cells.dates import is_date
 from dosefinding.files.cells.table import Cell
 from dosefinding.files.cells.values import NOTHING, drugs_in, tidy
 from dosefinding.files.roles.choices import Choices, option
-from dosefinding.files.roles.headings import BACKGROUND, words_of
+from dosefinding.files.roles.headings import BACKGROUND, ROLES, words_of
 from dosefinding.files.sheets.sheet import Unusable
 
 _NUMBER = re.compile(r"[-+]?(\d{1,15}([.,]\d*)?|[.,]\d+)", re.ASCII)
@@ -27,17 +28,30 @@ class Purpose:
     Attributes:
         deciding: Whether the next dose is asked for.
         timed: Whether the design decides while patients are pending.
-        responses, categories: Whether it reads responses, or outcome categories of its own.
+        endpoints: What it reads beside the DLT. Each is a role, under its own name.
         window, on: The assessment window, and the day of the decision.
     """
 
     plan: TrialPlan | None = None
     deciding: bool = False
     timed: bool = False
-    responses: bool = False
-    categories: bool = False
+    endpoints: tuple[Endpoint, ...] = ()
     window: float | None = None
     on: Moment | None = None
+
+    def reads(self, endpoint: str) -> bool:
+        """Whether the design reads an endpoint."""
+        return any(one.name == endpoint for one in self.endpoints)
+
+    @property
+    def responses(self) -> bool:
+        """Whether the design reads responses, which files have many words for."""
+        return self.reads("response")
+
+    @property
+    def roles(self) -> list[str]:
+        """Every role that a column can have."""
+        return list(dict.fromkeys((*ROLES, *(endpoint.name for endpoint in self.endpoints))))
 
     @property
     def two_drugs(self) -> bool:

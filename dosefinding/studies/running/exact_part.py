@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 import attrs
 import numpy as np
 
-from dosefinding.core.interfaces.truth import Truth, Withheld, is_in_key, is_overdose
+from dosefinding.core.interfaces.right_dose import is_overdose
+from dosefinding.core.interfaces.truth import Truth, Withheld, is_in_key
 from dosefinding.core.numerics.arrays import TOLERANCE, Array, blocks, distinct, to_bits
 from dosefinding.core.state.endings import Endings
 from dosefinding.designs.design import Design

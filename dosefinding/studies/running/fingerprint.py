@@ -46,7 +46,7 @@ def fingerprint(study: Study) -> str:
     digest.add_files(Path(__file__).parents[2], "*.py")
     curves = [one.curve for one in scenarios if one.curve is not None]
     try:
-        digest.add((study.designs, study.outcomes, dict(study.metrics), curves))
+        digest.add((study.designs, study.outcomes, study.right_dose, dict(study.metrics), curves))
     except RecursionError:
         raise Unknowable("a component's values are nested too deeply") from None
     return digest.hash.hexdigest()[:24]

@@ -49,6 +49,7 @@ def provenance(study: Study) -> dict[str, Any]:
         "descriptions": designs,
         "decision_tables": lambda: _decision_tables(study),
         "glossary": _meanings(study, key)
+        | {"right_dose": study.right_dose.describe(key)}
         | ({"outcomes": study.outcomes.describe(key)} if study.timed else {}),
         "versions": versions(study),
         "read": study.read,
@@ -95,7 +96,7 @@ def _decision_tables(study: Study) -> list[dict[str, Any]]:
 
 def _table(design: Design, plan: TrialPlan) -> DecisionTable:
     # With pending patients or responses, a table's length grows as the cube of the patients.
-    is_bulky = design.pending is not None or design._outcome_kinds.names
+    is_bulky = design.pending is not None or design.endpoints()
     most = min(plan.patients, _BULKY_TABLE_PATIENTS if is_bulky else _TABLE_PATIENTS)
     table = build_table(design, plan, most)
     if most == plan.patients or table.treated[-1] < most:
@@ -118,6 +119,8 @@ def study_data(study: Study) -> dict[str, Any]:
         data[name] = getattr(study, name)
     if study.scenarios[0].efficacy is not None:
         data["aim"] = study.aim
+    if study._right_dose is not None:
+        data["aim"] = f"{type(study.right_dose).__qualname__}, which was given in Python"
     if study.not_evaluable:
         data["not_evaluable"] = study.not_evaluable
     if study.metrics:
@@ -150,6 +153,7 @@ def scenario_data(scenario: Scenario) -> dict[str, Any]:
     data["doses_b"] = scenario.doses_b and list(scenario.doses_b)
     data["efficacy"] = scenario.efficacy and list(scenario.efficacy)
     data["correlation"] = scenario.correlation or None
+    data["means"] = {name: list(values) for name, values in scenario.means.items()} or None
     if isinstance(scenario.curve, SigmoidEmax):
         data |= attrs.asdict(scenario.curve)
     else:
@@ -161,7 +165,7 @@ def scenario_data(scenario: Scenario) -> dict[str, Any]:
 
 def components_of(study: Study) -> Iterator[Component]:
     """Every component that the study runs."""
-    for root in (*study.designs, study.outcomes, *study.metrics.values()):
+    for root in (*study.designs, study.outcomes, study.right_dose, *study.metrics.values()):
         yield from root.walk()
 
 

@@ -8,10 +8,12 @@ import numpy as np
 
 from dosefinding.core.inputs.notation import in_rows
 from dosefinding.core.interfaces import InsertionRule
+from dosefinding.core.interfaces.right_dose import NearestTarget
+from dosefinding.core.numerics.answers import numbers
 from dosefinding.core.numerics.arrays import Array, last_true
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
-from dosefinding.engines.conditions import Conditions, right_doses, true_mtds
+from dosefinding.engines.conditions import Conditions, right_doses
 from dosefinding.studies.measures import Distribution, Measures
 from dosefinding.studies.running.benchmark import benchmark
 from dosefinding.studies.running.simulated_part import standard_errors
@@ -27,13 +29,21 @@ def scenario_facts(study: Study) -> list[Row]:
     """For each scenario, the fields that no design changes."""
     facts: list[Row] = [{}] * len(study.cases)
     rules = [design.insertion for design in study.designs if design.insertion is not None]
+    for_mtd = study.right_dose if study.aim == "mtd" else NearestTarget()
     for plan, members in study.groups.items():
         target = plan.required_target()
         worlds = [study.cases[index] for index in members]
-        rates, mtds = np.array([world.scenario.truth for world in worlds]), true_mtds(worlds)
+        rates, mtds = (
+            np.array([world.scenario.truth for world in worlds]),
+            right_doses(worlds, for_mtd),
+        )
         mtd, right, shape = last_true(mtds), right_doses(worlds), plan.shape
-        # The benchmark is defined for the MTD of one drug.
-        judged = mtd if study.aim == "mtd" and not plan.two_drugs else np.full(len(mtd), -1)
+        # The benchmark is defined for the usual MTD of one drug.
+        judged = (
+            mtd
+            if study.right_dose == NearestTarget() and not plan.two_drugs
+            else np.full(len(mtd), -1)
+        )
         ceiling = _plain(benchmark(rates, judged, target, plan.patients))
         for row, index in enumerate(members):
             facts[index] = {
@@ -49,8 +59,7 @@ def scenario_facts(study: Study) -> list[Row]:
                     "true_mtd": cells or None,
                     "doses_b": plan.doses_b and [*plan.doses_b],
                 }
-            if worlds[row].scenario.efficacy is not None:
-                facts[index] |= _efficacy_facts(worlds[row], right[row])
+            facts[index] |= _further_truths(worlds[row], right[row])
             if rules and plan.doses:
                 top = max(_top(rule, plan) for rule in rules)
                 doses = np.union1d(np.linspace(0, top, 2 * _BINS + 1)[1:], plan.doses)
@@ -59,13 +68,19 @@ def scenario_facts(study: Study) -> list[Row]:
     return facts
 
 
-def _efficacy_facts(world: Conditions, right: Array) -> Row:
-    scenario = world.scenario
-    assert scenario.efficacy is not None
-    facts: Row = {"efficacy": list(scenario.efficacy), "correlation": scenario.correlation}
-    if world.utility is not None:
-        worth = world.utility.mean(scenario.truth, scenario.efficacy, scenario.correlation)
-        facts |= {"utility": worth.tolist(), "true_obd": int(last_true(right[None])[0]) + 1 or None}
+def _further_truths(case: Conditions, right: Array) -> Row:
+    """A scenario's truth beyond its DLT rates, and the optimal dose if that is sought."""
+    scenario, facts = case.scenario, dict[str, Any]()
+    if scenario.efficacy is not None:
+        facts |= {"efficacy": list(scenario.efficacy), "correlation": scenario.correlation}
+    if scenario.means:
+        facts["means"] = {name: list(values) for name, values in scenario.means.items()}
+    if case.right_dose.aim == "OBD":
+        if (scores := case.right_dose.true_scores(scenario)) is not None:
+            facts["utility"] = numbers(
+                case.right_dose, scores, right.shape, what="a score"
+            ).tolist()
+        facts["true_obd"] = int(last_true(right[None])[0]) + 1 or None
     return facts
 
 

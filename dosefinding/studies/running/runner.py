@@ -5,7 +5,9 @@ from collections.abc import Callable, Iterator
 
 from dosefinding.conduct.notes import notes_on
 from dosefinding.core.errors import bad
+from dosefinding.core.interfaces.right_dose import NearestTarget
 from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.state.belief import TargetKey
 from dosefinding.designs.design import Design
 from dosefinding.engines.probe import probe
 from dosefinding.engines.randomness import BLOCK
@@ -65,12 +67,10 @@ def evaluate(
     for design, plan in itertools.product(study.designs, study.groups):
         notes += notes_on(design, plan)
     notes += _other_endings(study, figures)
-    if study.utility is not None:
-        notes.append(
-            "The right dose is the true OBD, for every design: the one of highest mean utility "
-            "with a DLT rate of at most the target and a response rate of at least "
-            f"{study.utility.min_response:g}. To judge by the MTD, give --aim mtd."
-        )
+    if study.right_dose != NearestTarget():
+        rule = study.right_dose.describe(TargetKey(study.cases[0].plan.required_target()))
+        other = " To judge by the MTD, give --aim mtd." if study.aim == "obd" else ""
+        notes.append(f"{rule} Every design is judged by that dose.{other}")
     facts = scenario_facts(study)
     results = [
         {"design": design.name, "scenario": case.scenario.name, "method": ""}
@@ -106,7 +106,7 @@ def refuse_impure(study: Study) -> None:
     """Probe whatever comes from another package, under the scenario that leaves most to chance."""
     world = max(study.cases[:50], key=lambda one: sum(p * (1 - p) for p in one.scenario.truth))
     for index, design in enumerate(study.designs):
-        read = index == 0 or any(metric.categories() for metric in study.metrics.values())
+        read = index == 0 or any(metric.endpoints() for metric in study.metrics.values())
         probe(design, world, study.metrics if read else {})
 
 
