@@ -23,6 +23,7 @@ from dosefinding import (
 )
 from dosefinding.app.form import Button
 from dosefinding.app.output import Output, block, card, fold, links, pair, remark
+from dosefinding.app.patient_table import patient_table
 from dosefinding.app.trial import Trial
 from dosefinding.app.widgets import button_html
 
@@ -70,7 +71,8 @@ def results(trial: Trial, data: dict[str, Any], depth: int, seed: Any, out: Outp
     selection = (
         _selection(partial(select_mtd, **given), stopped, out) if advice.current_level else None
     )
-    return [advised, selection, grounds] if stopped else [advised, grounds, paths, selection]
+    rest = [selection, grounds] if stopped else [grounds, paths, selection]
+    return [advised, patient_table(advice), rest]
 
 
 def _what_was_read(advice: Recommendation) -> str:

@@ -3,24 +3,17 @@
 from functools import partial
 from typing import Any
 
-from dosefinding import PatientFile
 from dosefinding.app import templates
 from dosefinding.app.conduct_results import results
-from dosefinding.app.counts_form import LEVEL_HELP, read_counts
-from dosefinding.app.file_form import aliases_of, read_upload
+from dosefinding.app.counts_form import read_counts
 from dosefinding.app.form import Form
 from dosefinding.app.output import Work
+from dosefinding.app.patient_form import read_patient_file
 from dosefinding.app.trial import Trial
 from dosefinding.app.trial_form import read_trial
-from dosefinding.app.wording import label_of
 
 _SOURCES = {"typed": "Typed outcomes", "file": "A patient file", "counts": "Counts by dose"}
-_ORDERS = {"": "As the file shows", "day-first": "Day first", "month-first": "Month first"}
 _DEPTHS = {"1": "1 cohort", "2": "2 cohorts", "3": "3 cohorts"}
-_ROLES = (
-    "patient, cohort, dose, level, dose_b, level_b, dlt, response, evaluable, backfill, enrolled, "
-    "dlt_date, dlt_days, off_study, n"
-)
 
 
 def read(form: Form) -> Work | None:
@@ -32,7 +25,7 @@ def read(form: Form) -> Work | None:
         help = "A file can hold dates, and patients who are still being followed."
         source = form.choice("data.source", "Data", help, _SOURCES, "typed")
         if source == "file":
-            data = _read_file(form, trial)
+            data = read_patient_file(form, trial)
         elif source == "counts":
             data = {
                 "data": read_counts(form, "data", trial.plan if trial else None, True, responses)
@@ -65,29 +58,3 @@ def _help(trial: Trial | None, responses: bool) -> str:
     if trial is not None and trial.design.backfill is not None:
         help += " A response is E, or B with a DLT, and (1N) is a backfilled patient."
     return help
-
-
-def _read_file(form: Form, trial: Trial | None) -> dict[str, Any]:
-    key = "data.patients"
-    help = "CSV, a workbook or a SAS data set: a row for each patient, in order of enrolment."
-    template = templates.patients(trial.plan if trial else None, trial.design if trial else None)
-    upload, choices = read_upload(form, key, "Patient file", help, template, _ROLES, sheets=True)
-    form.fallback = key
-    form.aliases |= aliases_of(key) | dict.fromkeys(("data", "efficacy"), key)
-    help = "Such as 2026-03-01. With dates in the file, it settles who is pending."
-    data = {"on": form.text("data.on", label_of("on"), help)}
-    with form.group("fold", "More about dates and counts"):
-        order = form.choice("data.order", "Date order", "How to read 03/04/2026.", _ORDERS, "")
-        help = "Days of review besides each cohort's start, with commas."
-        looks = form.text("data.looks", label_of("look"), help)
-        data["looks"] = [day.strip() for day in (looks or "").split(",") if day.strip()]
-        level = form.text("data.file.level", "Current level", f"For a file of counts. {LEVEL_HELP}")
-    form.aliases |= {"look": "data.looks", "date_order": "data.order", "level": "data.file.level"}
-    if trial is not None and trial.window.window is not None and not trial.window.unit:
-        form.errors["window.unit"] = "A patient file is judged by the window: choose its unit."
-    if upload is not None:
-        with form.checking(key, form.aliases):
-            data["data"] = upload.read(
-                PatientFile, date_order=order or None, level=level, **choices
-            )
-    return data

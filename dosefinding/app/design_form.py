@@ -10,14 +10,13 @@ import attrs
 
 from dosefinding import (
     Design,
-    InputError,
     design_settings,
     parse_design,
     read_boundaries,
     registered,
 )
 from dosefinding.app import templates
-from dosefinding.app.file_form import aliases_of, read_upload
+from dosefinding.app.file_form import read_table
 from dosefinding.app.form import Form, as_text
 from dosefinding.app.wording import label_of
 
@@ -61,24 +60,10 @@ def _from_table(form: Form, slot: str) -> Design | None:
     key, roles = f"{slot}.table", "treated, escalate, deescalate, eliminate"
     help = "A CSV or xlsx file with a row for each number of patients."
     form.aliases["treated"] = key
-    upload, choices = read_upload(form, key, "Boundary table", help, templates.boundaries(), roles)
-    if upload is not None:
-        with form.checking(key, aliases_of(key)):
-            columns = _by_role(choices.pop("columns", []))
-            design = upload.read(read_boundaries, columns=columns, **choices)
-            return attrs.evolve(design, name=f"table ({upload.name})")
-    return None
-
-
-def _by_role(lines: list[str]) -> dict[str, str]:
-    columns: dict[str, str] = {}
-    for line in lines:
-        role, _, heading = (part.strip() for part in line.partition("="))
-        if not heading or role in columns:
-            fix = "give each role once, with its heading, as in treated=Patients"
-            raise InputError(f"column is {line!r}: {fix}.", "column")
-        columns[role] = heading
-    return columns
+    upload = form.upload(key, "Boundary table", help)
+    form.add(templates.boundaries())
+    design = read_table(form, key, read_boundaries, roles)
+    return attrs.evolve(design, name=f"table ({upload.name})") if design and upload else None
 
 
 def _is_component(setting: Setting) -> bool:

@@ -1,58 +1,85 @@
-"""Uploads of tables: each has a template, and inputs that settle how it is read."""
+"""Uploads of scenarios and boundaries, and the buttons that settle how any upload is read."""
 
 import re
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
 
-from dosefinding.app.form import Button, Form, Link, Upload
-from dosefinding.app.wording import file_fixes, label_of
+from dosefinding import InputError
+from dosefinding.app.form import Button, Form
+from dosefinding.app.wording import choices_offered, label_of
 
-_ARGUMENTS = {"column": "columns", "ignore": "ignore", "sheet": "sheet"}
-_OFFERS = {"column": "Read {}", "ignore": "Ignore “{}”", "sheet": "Read only the sheet “{}”"}
+T = TypeVar("T")
+
+_OFFERS = {
+    "column": "Read “{second}” as {first}",
+    "only": "Keep only “{second}” in “{first}”",
+    "leave-out": "Leave out {text}",
+    "sheet": "Read only the sheet “{text}”",
+    "ignore": "Ignore “{text}”",
+}
 
 
-def read_upload(
-    form: Form, key: str, label: str, help: str, template: Link, roles: str, sheets: bool = False
-) -> tuple[Upload | None, dict[str, Any]]:
-    """A file, and its reader's `columns`, `ignore` and `sheet`. `sheets` allows several."""
-    upload = form.upload(key, label, help)
-    form.add(template)
+def read_table(form: Form, key: str, reader: Callable[..., T], roles: str) -> T | None:
+    """What a reader makes of the upload `key`, with the inputs that settle how it is read."""
     helps = {
         "column": f"Where a heading is not recognised: role=heading, one a line. Roles: {roles}.",
         "ignore": "Headings that do not matter, one a line.",
-        "sheet": "The sheets to read, one a line." if sheets else "The one sheet to read.",
+        "sheet": "The one sheet to read.",
     }
-    with form.group("fold", "Columns and sheets", f"{key}.reading"):
-        for name, help in helps.items():
-            form.lines(f"{key}.{name}", label_of(name), help, "")
-    choices = choices_of(form, key)
-    if not sheets and isinstance(choices.get("sheet"), list):
+    with form.group("fold", "Columns and sheets", f"{key}.reading") as fold:
+        columns, ignore, sheets = (
+            _lines(form.lines(f"{key}.{name}", label_of(name), help, ""))
+            for name, help in helps.items()
+        )
+    fold.shown = bool(columns or ignore or sheets)
+    form.remedies[key] = partial(_added_line, form, key)
+    if len(sheets) > 1:
         form.errors[f"{key}.sheet"] = "This kind of file is read from one sheet: keep one line."
-    return (None if form.failed(key) else upload), choices
+    if not form.failed(key):
+        aliases = {name: f"{key}.{name}" for name in helps} | {"columns": f"{key}.column"}
+        with form.checking(key, aliases):
+            choices: dict[str, Any] = {"columns": _by_role(columns), "ignore": ignore}
+            return form.files[key].read(reader, sheet=next(iter(sheets), None), **choices)
+    return None
 
 
-def choices_of(form: Form, key: str) -> dict[str, Any]:
-    """What has been settled about an upload, as its reader's arguments."""
-    choices: dict[str, Any] = {}
-    for name, argument in _ARGUMENTS.items():
-        text = form.values.get(f"{key}.{name}", "")
-        # Messages show a heading in quotes, so it may be copied with them.
-        lines = [re.sub(r"^(\w+=)?'(.*)'$", r"\1\2", line.strip()) for line in text.split("\n")]
-        if lines := [line for line in lines if line]:
-            choices[argument] = lines[0] if name == "sheet" and len(lines) == 1 else lines
-    return choices
+def _lines(text: str) -> list[str]:
+    """The lines that hold anything. A heading may be copied from a message with its quotes."""
+    lines = (re.sub(r"^(\w+=)?['“](.*)['”]$", r"\1\2", line.strip()) for line in text.split("\n"))
+    return [line for line in lines if line]
 
 
-def aliases_of(key: str) -> dict[str, str]:
-    """The inputs that stand for a reader's fields."""
-    return {name: f"{key}.{name}" for name in _ARGUMENTS} | {"columns": f"{key}.column"}
+def _by_role(lines: list[str]) -> dict[str, str]:
+    columns: dict[str, str] = {}
+    for line in lines:
+        role, _, heading = (part.strip() for part in line.partition("="))
+        if not heading or role in columns:
+            fix = "give each role once, with its heading, as in treated=Patients or d1=Low"
+            raise InputError(f"column is {line!r}: {fix}.", "column")
+        columns[role] = heading
+    return columns
 
 
-def remedies(form: Form, key: str, message: str) -> Iterator[Button]:
-    """A button for each way to read an upload that its error offers."""
-    for at, (name, line) in enumerate(dict.fromkeys(file_fixes(message))):
-        if field := form.fields.get(f"{key}.{name}"):
-            role, _, heading = line.partition("=")
-            what = f"“{heading}” as {role}" if name == "column" else line
-            text = line if name == "sheet" else f"{field.text}\n{line}".strip()
-            yield Button(f"{key}.remedy{at}", _OFFERS[name].format(what), {field.key: text})
+def _added_line(form: Form, key: str, flag: str, line: str) -> dict[str, str]:
+    field = form.fields.get(f"{key}.{flag}")
+    if field is None:
+        return {}
+    return {field.key: line if flag == "sheet" else f"{field.text}\n{line}".strip()}
+
+
+def remedies(form: Form, key: str) -> list[Button]:
+    """A button for each way to read an upload that the error at `key` offers.
+
+    Ignoring a column can hide what was refused, so that is never the first button or the only one.
+    """
+    upload = next((name for name in form.remedies if key.startswith(name)), None)
+    offered = choices_offered(form.errors[key]) if upload else []
+    buttons: list[Button] = []
+    for flag, text in sorted(offered, key=lambda choice: choice[0] == "ignore"):
+        sets = form.remedies[upload or ""](flag, text) if flag in _OFFERS else {}
+        if sets and (buttons or flag != "ignore"):
+            first, _, second = text.partition("=")
+            label = _OFFERS[flag].format(text=text, first=first, second=second)
+            buttons.append(Button(f"{key}.remedy{len(buttons)}", label, sets))
+    return buttons

@@ -88,12 +88,16 @@ class Link:
 
 @attrs.define
 class Group:
-    """Inputs and remarks under a title. A fold starts closed; a row has two columns."""
+    """Inputs and remarks under a title. A row has two columns.
+
+    A fold starts closed, unless it is `shown` or holds an error.
+    """
 
     kind: Literal["section", "box", "fold", "row", "plain"]
     key: str
     title: str
     items: "list[Field | Button | Link | Group | str]" = attrs.Factory(list)
+    shown: bool = False
 
     def leaves(self) -> Iterator[Field | Button | Link | str]:
         """All that it holds, however deep."""
@@ -127,6 +131,8 @@ class Form:
         """The input that stands for a field named by an `InputError`."""
         self.fallback = ""
         """The input that answers for an error of the work that names no other."""
+        self.remedies: dict[str, Callable[[str, str], dict[str, str]]] = {}
+        """For each upload, the values that make a choice, such as ("ignore", "Age")."""
         self.restored: list[str] = []
         """The keys of the inputs that a saved trial has just filled in."""
 
@@ -181,6 +187,11 @@ class Form:
         if text not in choices:
             self.errors[key] = "Choose one from the list."
         return text if text in choices else default
+
+    def tick(self, key: str, label: str, help: str = "") -> bool:
+        """Whether a box, which starts empty, is ticked."""
+        self.add(Field("tick", key, label, help, self.values.get(key, "false"), "false"))
+        return self.fields[key].text == "true"
 
     def hidden(self, key: str, default: str) -> str:
         """A value that buttons set, and that has no control of its own."""

@@ -134,7 +134,7 @@ class Job:
                 rest = message.removeprefix(f"“{field.label}”")
                 label = f"{field.label}:" if rest == message else field.label
                 link, message = tags.a(label, href=f"#{element_id(self._tab, key)}"), rest
-            fixes = [button_html(self._tab, one) for one in remedies(self._form, key, message)]
+            fixes = [button_html(self._tab, one) for one in remedies(self._form, key)]
             offers = tags.div(fixes, class_="links") if fixes else None
             items.append(tags.li(link, " ", in_controls(message), offers))
         title = tags.h2("No result until this is corrected")

@@ -19,7 +19,7 @@ from dosefinding import (
     setting,
 )
 from dosefinding.app import limits, templates
-from dosefinding.app.file_form import aliases_of, read_upload
+from dosefinding.app.file_form import read_table
 from dosefinding.app.form import Form, as_text
 from dosefinding.app.published_sets import read_set
 from dosefinding.app.wording import label_of
@@ -63,11 +63,9 @@ def read_source(
         found = _correlated(form, read_set(form, plan, responses))
     elif source == "file":
         help = "CSV or xlsx, with the header scenario, target, d1, d2 and so on."
-        template, roles = templates.scenarios(plan, responses), "scenario, target, d1, d2, ..."
-        upload, choices = read_upload(form, "scenarios", "Scenario file", help, template, roles)
-        if upload is not None:
-            with form.checking("scenarios", aliases_of("scenarios")):
-                found = upload.read(read_scenarios, **choices)
+        form.upload("scenarios", "Scenario file", help)
+        form.add(templates.scenarios(plan, responses))
+        found = read_table(form, "scenarios", read_scenarios, "scenario, target, d1, d2, ...") or ()
     else:
         found = _typed(form, plan, responses)
     return lambda: found

@@ -52,8 +52,9 @@ def _item(tab: str, form: Form, address: str, item: Field | Button | Link | Grou
     name = element_id(tab, f"group-{item.key}")
     if item.kind == "fold":
         faulty = any(isinstance(one, Field) and one.key in form.errors for one in item.leaves())
+        is_open = "" if faulty or item.shown else None
         summary = _tag("summary", {}, text=item.title)
-        return _tag("details", {"id": name, "open": "" if faulty else None}, summary, *inner)
+        return _tag("details", {"id": name, "open": is_open}, summary, *inner)
     legend = _tag("legend", {}, text=item.title)
     return _tag("fieldset", {"id": name, "class": item.kind}, legend, *inner)
 

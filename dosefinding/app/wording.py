@@ -1,7 +1,6 @@
 """What the app calls things. The API's messages name flags, which a visitor cannot type."""
 
 import re
-from collections.abc import Iterator
 
 _LABELS = {
     "log_doses": "Log scale",
@@ -28,6 +27,11 @@ _LABELS = {
     "column": "Columns",
     "ignore": "Ignored columns",
     "sheet": "Sheets",
+    "means": "Meanings",
+    "only": "Rows to keep",
+    "leave_out": "Patients to leave out",
+    "late_dlts": "DLTs after the window",
+    "min_evaluable": "Fewest evaluable patients",
     "truth": "True DLT rates",
     "efficacy": "True response rates",
     "accrual": "Arrivals",
@@ -44,15 +48,28 @@ _PHRASES = {
     "the window and the day (--window, --on)": "the “Window” and the “Decision day”",
     "the window (--window)": "the “Window”",
     "Use paths to see": "Conduct shows",
-    "give --sheet for": "give a line under “Sheets” for",
-    "and --sheet for each": "and a line under “Sheets” for each",
-    "--ignore for that column": "that column under “Ignored columns”",
+    "give --sheet for": "use --sheet to choose",
+    "Name it with --column": "Choose --column",
+    "Name them with --column": "Choose --column",
+    "or for each in": "or each of them in",
+    "and --sheet for each": "and choose both under --sheet",
+    "--ignore for that column": "that column under --ignore",
     "--ignore for ": "--ignore ",
+    "give --ignore with the heading": "tick the heading under --ignore",
+    "give --leave-out with the patient's name": "tick the patient under --leave-out",
+    "give --leave-out.": "tick them under --leave-out.",
+    "--means for its other values": "say what its other values mean under --means",
+    "with --means for its values": "and say what its values mean under --means",
+    "--late-dlts count or --late-dlts ignore": "--late-dlts",
+    "as min-evaluable": "as --min-evaluable",
 }
+_PLACEHOLDERS = ("", "HEADING", "NAME")
 _QUOTED = r"""(?:'[^']*'|"[^"]*")+"""
 _WORD = r"""[^\s'"]*[^\s'".,;:)]"""
+_NAMING = "column|ignore|sheet|only|means|leave-out|aim"
 _FLAG = re.compile(
-    rf"(?<![^\s(])--(?:(?P<naming>column|ignore|aim) (?P<name>(?:\w+=)?{_QUOTED}|{_WORD})"
+    rf"(?<![^\s(])--(?:(?P<naming>{_NAMING}) (?!(?:for|with|to|can)\b)"
+    rf"(?P<name>(?:\w+=)?{_QUOTED}|{_WORD})"
     rf"|(?P<flag>[a-z]+(?:-[a-z]+)*)(?:(?:=|:? (?=[\d.'\"]))(?P<value>{_QUOTED}|{_WORD}))?)"
 )
 
@@ -66,30 +83,43 @@ def in_controls(message: str) -> str:
     """A message with the app's controls in place of flags.
 
     >>> in_controls("To read it, give --column dlt=FLAG. Or consider --log-doses.")
-    'To read it, give dlt=FLAG under “Columns”. Or consider “Log scale”.'
+    'To read it, choose “FLAG” as dlt under “Columns”. Or consider “Log scale”.'
     """
-
-    def control(found: re.Match[str]) -> str:
-        label = label_of((found["naming"] or found["flag"]).replace("-", "_"))
-        value = found["name"] or found["value"]
-        return f"{value} under “{label}”" if value else f"“{label}”"
-
     for phrase, instead in _PHRASES.items():
         message = message.replace(phrase, instead)
-    return re.sub(r" under “Columns” (?=\w+=)", " and ", _FLAG.sub(control, message))
+    message = re.sub(r"give (--means .*?) \(or =(?:yes|no)[^)]*\)", r"use --means", message)
+    message = re.sub(r"\bgive (?=--(column|ignore|sheet|only|leave-out) )", "choose ", message)
+    return re.sub(r" under “Columns” (?=“|its heading)", " and ", _FLAG.sub(_control, message))
 
 
-def file_fixes(message: str) -> Iterator[tuple[str, str]]:
-    """The ways to read a file that a message offers: "column", "ignore" or "sheet", and a line.
+def _control(found: re.Match[str]) -> str:
+    flag, value = _flag_and_value(found)
+    label = label_of(flag.replace("-", "_"))
+    if not value:
+        return f"“{label}”"
+    first, _, second = value.partition("=")
+    if flag == "column":
+        heading = "its heading" if second in _PLACEHOLDERS else f"“{second}”"
+        value = f"{heading} as {first}"
+    elif flag == "only":
+        value = f"“{second}” in the column “{first}”"
+    elif flag in ("ignore", "sheet", "leave-out"):
+        value = f"“{value}”"
+    return f"{value} under “{label}”"
 
-    >>> list(file_fixes("Give --column 'dlt=Tox flag' or --column n=HEADING, or --ignore Age."))
+
+def _flag_and_value(found: re.Match[str]) -> tuple[str, str]:
+    value = found["name"] or found["value"] or ""
+    return found["naming"] or found["flag"], re.sub(r"""'([^']*)'|"([^"]*)\"""", r"\1\2", value)
+
+
+def choices_offered(message: str) -> list[tuple[str, str]]:
+    """The flags that a message offers, each with its value.
+
+    >>> choices_offered("Give --column 'dlt=Tox flag' or --column n=HEADING, or --ignore Age.")
     [('column', 'dlt=Tox flag'), ('ignore', 'Age')]
-    >>> list(file_fixes("Give --column d4='Top dose'."))
+    >>> choices_offered("Give --column d4='Top dose', or --ignore for that column.")
     [('column', 'd4=Top dose')]
     """
-    for found in _FLAG.finditer(message):
-        flag, value = found["naming"] or found["flag"], found["name"] or found["value"]
-        if flag in ("column", "ignore", "sheet") and value and value != "for":
-            line = re.sub(r"""'([^']*)'|"([^"]*)\"""", r"\1\2", value)
-            if not line.endswith(("=HEADING", "=NAME")):
-                yield flag, line
+    offered = dict.fromkeys(map(_flag_and_value, _FLAG.finditer(message)))
+    return [(flag, text) for flag, text in offered if text.split("=")[-1] not in _PLACEHOLDERS]

@@ -140,6 +140,12 @@ class Visit:
             found.blur()
         return self.settled()
 
+    def pick(self, label, option):
+        """Choose from a list by the words that the page shows."""
+        found = self.page.locator(f"#{self.tab}").get_by_label(label, exact=True)
+        self.revealed(found.and_(self.page.locator("select")).first).select_option(label=option)
+        return self.settled()
+
     def press(self, name):
         self.page.get_by_role("button", name=name).first.click()
         return self.settled()

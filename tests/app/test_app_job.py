@@ -63,7 +63,7 @@ def test_one_trial_from_its_design_to_both_documents(visit, tmp_path):
     ]
     export.write_text("\n".join(["Code,dose,DLT,Second DLT,enrolled", *rows]))
     later = visit("conduct").set("load", saved).set("data.source", "file")
-    later.set("data.patients", export).set("data.patients.column", "patient=Code")
+    later.set("data.patients", export).pick("Patient", "Code")
     assert "under “Ignored columns”" in later.error("data.patients")
     later.press("Ignore “Second DLT”")
     assert later.error("data.on").startswith("“Decision day” is missing")

@@ -16,6 +16,7 @@ from dosefinding import plots
 
 pytest.importorskip("shiny")
 from dosefinding.app import job_queue
+from dosefinding.app.widgets import form_html
 
 FILE = {"data.source": "file"}
 COMPOSED = "designs = [{label = 'mine', rule = 'boin', cutoff = 0.9}]\nscenarios = [[0.1, 0.3]]\n"
@@ -79,24 +80,6 @@ def test_the_templates_of_a_boundary_table_and_a_study_are_read(answer):
     )
 
 
-def workbook(**sheets):
-    book, content = openpyxl.Workbook(write_only=True), io.BytesIO()
-    for title, rows in sheets.items():
-        sheet = book.create_sheet(title)
-        for row in rows:
-            sheet.append(row)
-    book.save(content)
-    return content.getvalue()
-
-
-def test_a_sheet_is_chosen_without_editing_the_file(answer):
-    book = workbook(Old=[["dose", "dlt"], *[[5, 0]] * 3], Now=[["dose", "dlt"], *[[5, 1]] * 3])
-    form = answer("conduct", FILE, data__patients=book)
-    assert [*form.errors] == ["data.patients.sheet"] and "a line under “Sheets”" in form.said
-    form = answer("conduct", FILE | {"data.patients.sheet": "'Now'"}, data__patients=book)
-    assert "sheet 'Now'" in form.said and "No dose is selected" in form.said
-
-
 def test_a_boundary_tables_columns_are_settled_too(answer):
     table, values = "Who,escalate,deescalate\n3,0,2\n6,1,3\n", {"d1.design": "table"}
     form = answer("design", values | {"d1.table.column": "treated=Who"}, d1__table=table)
@@ -115,8 +98,8 @@ def test_a_scenario_files_columns_are_settled_too(answer):
 @pytest.mark.parametrize(
     ("values", "text", "message"),
     [
-        ({}, "a,b\n1,2\n", "dose=HEADING and dlt=HEADING under “Columns”"),
-        ({}, "dose,x\n5,2\n", "dlt=HEADING under “Columns”"),
+        ({}, "a,b\n1,2\n", "its heading as dose and its heading as dlt under “Columns”"),
+        ({}, "dose,x\n5,2\n", "Choose its heading as dlt under “Columns”"),
         ({}, "dose,dlt,enrolled\n5,0,03/04/2026\n", "the “Date order”"),
         ({}, "dose,dlt,enrolled\n5,0,2026-01-01\n", "2026-03-01 under “Decision day”"),
         ({"window.window": ""}, "dose,dlt,enrolled\n5,0,2026-01-01\n", "and the “Decision day”"),
@@ -128,7 +111,7 @@ def test_a_scenario_files_columns_are_settled_too(answer):
 def test_messages_name_controls_and_no_flag(answer, values, text, message):
     form = answer("conduct", FILE | values, data__patients=text)
     assert message in form.said and not re.search("--[a-z]", form.results)
-    labels = {field.label for field in form.fields.values()}
+    labels = set(re.findall("<(?:label[^>]*|summary)>(.*?)<", form_html("conduct", form, "")))
     assert set(re.findall("(?:under|the|consider) “(.*?)”", form.said)) <= labels
 
 

@@ -9,15 +9,18 @@ import attrs
 
 from dosefinding.core.errors import InputError, collected_warnings
 from dosefinding.core.inputs.settings import checked
+from dosefinding.core.planning.endpoints import RESPONSES
 from dosefinding.core.planning.patient import Patient
 from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.designs.design import Design
 from dosefinding.files.cells.table import Table
 from dosefinding.files.patients.contents import Contents, contents_of
 from dosefinding.files.roles import rows
-from dosefinding.files.roles.building import columns_of, names_of, places_of_roles
+from dosefinding.files.roles.building import names_of, outline_of
 from dosefinding.files.roles.choices import Choices
-from dosefinding.files.roles.finding import MOST_ROWS, best_header, offered_sheets
-from dosefinding.files.roles.listing import Listing, Purpose
+from dosefinding.files.roles.finding import MOST_ROWS, best_header, find_tables, offered_sheets
+from dosefinding.files.roles.listing import Purpose
+from dosefinding.files.sheets.sheet import Sheet
 from dosefinding.files.sheets.source import Source, load
 from dosefinding.output.reading import Reading
 
@@ -32,7 +35,8 @@ class Preview:
     """What a patient file holds, for a form that lets a person settle how it is read.
 
     Attributes:
-        columns: The text of each row, by heading, on the first sheet that would be read.
+        columns: The text of each row, by heading, on the sheets that would be read. A heading that
+            repeats is called by its place, as in "column C".
         roles: The heading that each role would get, as far as that can be told.
         patients: What `leave_out` calls each row.
         sheets: The titles of a workbook's sheets.
@@ -93,35 +97,46 @@ class PatientFile:
         """The order of the day and the month in its dates, if that was given."""
         return self._choices.date_order
 
-    def preview(self, plan: TrialPlan | None = None) -> Preview:
+    def preview(self, plan: TrialPlan | None = None, design: Design | None = None) -> Preview:
         """The file's columns, patients and likely roles, even if it cannot be read as it stands.
 
         >>> PatientFile("examples/patients.csv").preview().roles["dlt"]
         'dlt'
         """
         titles = tuple(sheet.title for sheet in self._sheets if sheet.title)
-        purpose, choices = Purpose(plan=plan), self._choices
-        sheets = [one for one in offered_sheets(self.name, self._sheets, choices) if one.rows]
-        tables = [table for sheet in sheets if (table := best_header(sheet, choices, purpose))]
-        tables = tables or [Table(one, one.rows, min(one.rows), {}, False) for one in sheets]
-        if not tables:
-            return Preview(sheets=titles)
-        table = max(
-            tables, key=lambda one: (len(one.claims), one.grid.separator != " ", len(one.header))
+        kinds = {name for part in design.walk() for name in part.categories()} if design else set()
+        purpose = Purpose(
+            plan=plan,
+            responses=bool(kinds & RESPONSES.keys()),
+            categories=bool(kinds - RESPONSES.keys()),
         )
-        places: dict[str, int] = {}
         with collected_warnings():
-            columns = columns_of(table, rows.patient_lines(table)[0])
-            with contextlib.suppress(InputError):
-                places = places_of_roles(table, columns, choices, purpose)
-        roles = {role: columns[at] for role, at in places.items()}
-        listing = Listing(rows=columns[0].rows, roles=roles, unread=(), choices=choices)
+            tables = self._likely_tables(purpose)
+            if not tables:
+                return Preview(sheets=titles)
+            listing = outline_of(tables, self._choices, purpose)
         return Preview(
-            {column.name: tuple(str(rows.shown(t)) for t in column.written) for column in columns},
-            {role: column.name for role, column in roles.items()},
+            {one.name: tuple(str(rows.shown(t)) for t in one.written) for one in listing.unread},
+            {role: column.name for role, column in listing.roles.items()},
             tuple(names_of(listing)),
             titles,
         )
+
+    def _likely_tables(self, purpose: Purpose) -> list[Table]:
+        """The tables that would be read or, if that cannot be told yet, the likeliest one."""
+        choices = self._choices
+        with contextlib.suppress(InputError):
+            return find_tables(self.name, self._sheets, choices, purpose)
+        sheets = [one for one in offered_sheets(self.name, self._sheets, choices) if one.rows]
+        tables = [table for sheet in sheets if (table := best_header(sheet, choices, purpose))]
+        tables = tables or [Table(one, one.rows, _widest_row(one), {}, False) for one in sheets]
+        tables.sort(key=lambda t: (-len(t.claims), t.grid.separator == " ", -len(t.header)))
+        return tables[:1]
+
+
+def _widest_row(sheet: Sheet) -> int:
+    """The first row with the most cells, which is the likeliest header under a title."""
+    return max(sheet.rows, key=lambda line: sum(map(bool, sheet.rows[line])))
 
 
 def with_choices(file: PatientFile, **choices: Any) -> PatientFile:

@@ -1,5 +1,6 @@
 """From the tables that hold the patients to one listing, with all of the user's choices applied."""
 
+import contextlib
 from collections.abc import Mapping, Sequence
 
 import attrs
@@ -32,6 +33,27 @@ def listing_of(tables: Sequence[Table], choices: Choices, purpose: Purpose) -> L
     for table in tables:
         warn_of_format(table.grid, read)
     return listing
+
+
+def outline_of(tables: Sequence[Table], choices: Choices, purpose: Purpose) -> Listing:
+    """Every row and column of some tables, with the roles as far as they can be told.
+
+    Nothing is refused, and `unread` holds all the columns.
+    """
+    parts = []
+    for table in tables:
+        columns = columns_of(table, rows.patient_lines(table)[0])
+        places: dict[str, int] = {}
+        with contextlib.suppress(InputError):
+            places = places_of_roles(table, columns, choices, purpose)
+        names = [column.name for column in columns]
+        columns = [
+            attrs.evolve(one, name=f"column {letters(at)}") if names.count(one.name) > 1 else one
+            for at, one in enumerate(columns)
+        ]
+        roles = {role: columns[at] for role, at in places.items()}
+        parts.append(Listing(rows=columns[0].rows, roles=roles, unread=columns, choices=choices))
+    return _joined(parts)
 
 
 def columns_of(table: Table, lines: Sequence[int]) -> list[Column]:

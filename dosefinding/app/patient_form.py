@@ -1,0 +1,258 @@
+"""A patient file, and the lists and ticks that settle how it is read."""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from dosefinding import PatientFile
+from dosefinding.app import templates
+from dosefinding.app.form import Form, Upload
+from dosefinding.app.trial import Trial
+from dosefinding.app.wording import label_of
+
+KEY = "data.patients"
+_MOST_VALUES = 30
+_MOST_PATIENTS = 1_000  # The reader refuses a file with more rows.
+_MAIN_ROLES = ("patient", "dose", "level", "dlt", "evaluable")
+_ROLES = {
+    "patient": "Patient",
+    "dose": "Dose",
+    "level": "Dose level",
+    "dlt": "DLT",
+    "evaluable": "Evaluable",
+    "excluded": "Excluded",
+    "cohort": "Cohort",
+    "response": "Response",
+    "category": "Outcome category",
+    "backfill": "Backfilled",
+    "enrolled": "Enrolled on",
+    "dlt_date": "Date of the DLT",
+    "dlt_days": "Days to the DLT",
+    "off_study": "Left the study on",
+    "followup": "Time followed",
+    "weight": "Share of the window followed",
+    "dose_b": "Second drug's dose",
+    "level_b": "Second drug's level",
+    "unit": "Dose unit",
+    "schedule": "Schedule",
+    "n": "Number of patients",
+    "both": "Number with a DLT and a response",
+}
+_MEANINGS = {
+    "dlt": {"yes": "A DLT", "no": "No DLT", "pending": "Not known yet", "NE": "Not evaluable"},
+    "evaluable": {"yes": "Evaluable", "no": "Not evaluable", "pending": "Too early to say"},
+    "excluded": {"yes": "Not evaluable", "no": "Evaluable"},
+    "response": {"yes": "A response", "no": "No response", "pending": "Not known yet"},
+    "backfill": {"yes": "Backfilled", "no": "Not backfilled"},
+}
+_ORDERS = {"": "As the file shows", "day-first": "Day first", "month-first": "Month first"}
+_LATE = {"": "Ask me", "count": "Count them", "ignore": "Do not count them"}
+
+
+def read_patient_file(form: Form, trial: Trial | None) -> dict[str, Any]:
+    """The file, with the other arguments that `next_dose` takes for one."""
+    help = "CSV, a workbook or a SAS data set: a row for each patient, in order of enrolment."
+    upload = form.upload(KEY, "Patient file", help)
+    form.add(templates.patients(trial.plan if trial else None, trial.design if trial else None))
+    form.fallback = KEY
+    form.aliases |= dict.fromkeys(("data", "efficacy"), KEY) | {"look": "data.looks"}
+    help = "Such as 2026-03-01. With dates in the file, it settles who is pending."
+    data = {"on": form.text("data.on", label_of("on"), help)}
+    if upload is not None:
+        with form.checking(KEY):
+            data |= _Picker(form, upload, trial).read()
+    with form.group("fold", "Earlier reviews, and short cohorts") as fold:
+        help = "Days of review besides each cohort's start, with commas."
+        looks = form.text("data.looks", label_of("look"), help) or ""
+        data["looks"] = [day.strip() for day in looks.split(",") if day.strip()]
+        help = "The fewest on which a cohort that has lost patients may escalate. If blank, all."
+        data["min_evaluable"] = form.text("data.min_evaluable", label_of("min_evaluable"), help)
+    fold.shown = bool(looks or data["min_evaluable"])
+    if trial is not None and trial.window.window is not None and not trial.window.unit:
+        form.errors["window.unit"] = "A patient file is judged by the window: choose its unit."
+    return data
+
+
+def _digest(*texts: str) -> str:
+    return hashlib.sha256(ascii(texts).encode()).hexdigest()[:16]
+
+
+def _plain(text: str) -> str:
+    return " ".join(text.casefold().split())
+
+
+def _distinct(texts: Iterable[str]) -> list[str]:
+    """A column's values, each once. As in the reader, case and spacing do not tell them apart."""
+    first: dict[str, str] = {}
+    for text in texts:
+        first.setdefault(_plain(text), text.strip())
+    return list(first.values())
+
+
+class _Picker:
+    """The choices about one upload.
+
+    Each input's key holds a digest of the file's content and of the sheets that are read, so a
+    choice can never be applied to other rows than those for which it was made.
+    """
+
+    def __init__(self, form: Form, upload: Upload, trial: Trial | None) -> None:
+        self._form, self._upload = form, upload
+        self._purpose = (trial.plan, trial.design) if trial else ()
+        self._responses = templates.needs_responses(trial.design if trial else None)
+        self._scope = _digest(upload.encoded or "")
+        self._choices: dict[str, Any] = {}
+        self._offers: dict[tuple[str, str], dict[str, str]] = {}
+        self._look()
+        form.remedies[KEY] = self._remedy
+
+    def read(self) -> dict[str, Any]:
+        """Lay out the choices, and give the file with them, and the rule for late DLTs."""
+        self._read_sheets()
+        headings = list(self._preview.columns)
+        self._read_roles()
+        self._read_meanings()
+        self._read_patients(self._read_kept_rows())
+        with self._form.group("fold", label_of("ignore"), self._key("ignore")) as fold:
+            self._form.add("Tick a column only if nothing in it bears on who counts, or how.")
+            self._choices["ignore"] = [h for h in headings if self._tick("ignore", h)]
+        fold.shown = bool(self._choices["ignore"])
+        late_dlts = self._read_times()
+        return {"data": self._upload.read(PatientFile, **self._choices), "late_dlts": late_dlts}
+
+    def _key(self, kind: str, *texts: str) -> str:
+        return f"{KEY}.{kind}.{_digest(self._scope, *texts)}"
+
+    def _look(self) -> None:
+        """Take a preview of the file under the choices so far."""
+        self._preview = self._upload.read(PatientFile, **self._choices).preview(*self._purpose)
+
+    def _tick(self, flag: str, text: str) -> bool:
+        self._offers[flag, text] = {self._key(flag, text): "true"}
+        return self._form.tick(self._key(flag, text), text)
+
+    def _remedy(self, flag: str, text: str) -> dict[str, str]:
+        """The values that make a choice which a refusal offers, if the form has inputs for it."""
+        first, _, second = text.partition("=")
+        if flag == "column" and self._key("role", first) in self._form.fields:
+            return {self._key("role", first): second} if second in self._preview.columns else {}
+        if flag == "only" and first in self._preview.columns:
+            slot = self._key("filter", str(len(self._choices.get("only", ()))))
+            return {slot: first, self._key("only", first, _plain(second)): "true"}
+        return self._offers.get((flag, text), {})
+
+    def _read_sheets(self) -> None:
+        if len(self._preview.sheets) < 2:
+            return
+        with self._form.group("fold", label_of("sheet"), self._key("sheets")) as fold:
+            self._form.add("Those that are ticked are read as one trial, in this order.")
+            self._choices["sheet"] = [s for s in self._preview.sheets if self._tick("sheet", s)]
+        fold.shown = True
+        self._scope = _digest(self._scope, *self._choices["sheet"])
+        self._look()
+
+    def _read_roles(self) -> None:
+        """A list of the headings for each role. The roles that are unlikely are folded away."""
+        form, headings = self._form, {heading: heading for heading in self._preview.columns}
+        main = {*_MAIN_ROLES, *self._preview.roles, *(["response"] if self._responses else [])}
+        picked = {role: form.values.get(self._key("role", role)) for role in _ROLES}
+        chosen = {role: heading for role, heading in picked.items() if heading in headings}
+        ignored = [h for h in headings if form.values.get(self._key("ignore", h)) == "true"]
+        self._choices |= {"columns": chosen, "ignore": ignored}
+        if chosen or ignored:
+            self._look()
+
+        def lay_out(roles: Iterable[str]) -> None:
+            with form.group("row"):
+                for role in roles:
+                    found = self._preview.roles.get(role)
+                    usual = f"{found} (found)" if found else "None found"
+                    options = {"": "Find it for me" if role in chosen else usual} | headings
+                    form.choice(self._key("role", role), _ROLES[role], "", options, "")
+
+        with form.group("fold", label_of("column"), self._key("roles")) as fold:
+            lay_out(role for role in _ROLES if role in main)
+            with form.group("fold", "Other roles", self._key("other-roles")) as others:
+                lay_out(role for role in _ROLES if role not in main)
+        fold.shown, others.shown = True, not chosen.keys() <= main
+
+    def _read_meanings(self) -> None:
+        form, means = self._form, []
+        with form.group("fold", label_of("means"), self._key("means")) as fold:
+            for role, meanings in _MEANINGS.items():
+                if heading := self._preview.roles.get(role):
+                    means += self._meanings_in(role, heading, meanings)
+            help = "For any other role, one a line, as in dose:low=10."
+            typed = form.lines(self._key("typed-means"), "Other meanings", help, "")
+        self._choices["means"] = means + [line for line in typed.split("\n") if line.strip()]
+        is_picked = not _MEANINGS.keys().isdisjoint(self._choices["columns"])
+        fold.shown = is_picked or bool(self._choices["means"])
+
+    def _meanings_in(self, role: str, heading: str, meanings: Mapping[str, str]) -> list[str]:
+        form, options, means = self._form, {"": "As it is written", **meanings}, []
+        values = _distinct(self._preview.columns.get(heading, ()))[:_MOST_VALUES]
+        title = f"{_ROLES[role]}, from “{heading}”"
+        with form.group("box", title, self._key("values", role)), form.group("row"):
+            for value in values:
+                key = self._key("means", role, heading, value)
+                if meaning := form.choice(key, value or "(blank)", "", options, ""):
+                    means.append(f"{role}:{value}={meaning}")
+        return means
+
+    def _read_kept_rows(self) -> list[int]:
+        """The columns that choose rows, with a list for one more, and the rows that they keep."""
+        form, only = self._form, dict[str, list[str]]()
+        columns = {h: _distinct(cells) for h, cells in self._preview.columns.items()}
+        offered = {h: h for h, values in columns.items() if len(values) <= _MOST_VALUES}
+        help = "Such as one arm, or the patients who did not have placebo."
+        with form.group("fold", label_of("only"), self._key("filters")) as fold:
+            while True:
+                key = self._key("filter", str(len(only)))
+                options = {"": "None"} | {h: h for h in offered if h not in only}
+                label = "And by the column" if only else "Choose rows by the column"
+                if not (heading := form.choice(key, label, "" if only else help, options, "")):
+                    break
+                only[heading] = [
+                    value
+                    for value in columns[heading]
+                    if form.tick(self._key("only", heading, _plain(value)), value or "(blank)")
+                ]
+                if not only[heading]:
+                    form.errors[key] = "Tick at least one value to keep."
+        fold.shown, self._choices["only"] = bool(only), only
+        rows = list(range(min(len(self._preview.patients), _MOST_PATIENTS)))
+        for heading, values in only.items():
+            cells, wanted = self._preview.columns[heading], set(map(_plain, values))
+            rows = [row for row in rows if _plain(cells[row]) in wanted]
+        return rows
+
+    def _read_patients(self, rows: list[int]) -> None:
+        """A tick for each patient. It follows the row, whichever column names the patients."""
+        form, preview, left_out = self._form, self._preview, []
+        shown = [preview.roles.get(role, "") for role in ("dose", "level", "dlt")]
+        cells = {h: preview.columns[h] for h in shown if h in preview.columns}
+        with form.group("fold", label_of("leave_out"), self._key("patients")) as fold:
+            form.add("A patient who is ticked is not evaluable, and counts in no rate.")
+            for row in rows:
+                content = (texts[row] for texts in preview.columns.values())
+                name, key = preview.patients[row], self._key("leave-out", str(row), *content)
+                about = ", ".join(f"{h}: {texts[row] or 'blank'}" for h, texts in cells.items())
+                self._offers["leave-out", name] = {key: "true"}
+                if form.tick(key, name, about):
+                    left_out.append(name)
+        fold.shown, self._choices["leave_out"] = bool(left_out), left_out
+
+    def _read_times(self) -> str | None:
+        form = self._form
+        keys = {name: self._key(name) for name in ("late_dlts", "date_order", "level")}
+        with form.group("fold", "Late DLTs, dates and counts", self._key("times")) as fold:
+            help = "Either way, the advice lists each one."
+            late = form.choice(keys["late_dlts"], label_of("late_dlts"), help, _LATE, "")
+            help = "How to read 03/04/2026."
+            order = form.choice(keys["date_order"], "Date order", help, _ORDERS, "")
+            help = "For a file of counts: the latest cohort's number, label or cell."
+            level = form.text(keys["level"], "Current level", help)
+        form.aliases |= keys
+        fold.shown = bool(late or order or level)
+        self._choices |= {"date_order": order or None, "level": level}
+        return late or None
