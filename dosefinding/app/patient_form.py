@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from dosefinding import PatientFile
+from dosefinding import Endpoint, PatientFile
 from dosefinding.app import templates
 from dosefinding.app.form import Form, Upload
 from dosefinding.app.trial import Trial
@@ -23,7 +23,6 @@ _ROLES = {
     "excluded": "Excluded",
     "cohort": "Cohort",
     "response": "Response",
-    "category": "Outcome category",
     "backfill": "Backfilled",
     "enrolled": "Enrolled on",
     "dlt_date": "Date of the DLT",
@@ -89,6 +88,12 @@ def _distinct(texts: Iterable[str]) -> list[str]:
     return list(first.values())
 
 
+def _meanings_of(endpoint: Endpoint) -> dict[str, str]:
+    if endpoint.kind == "binary":
+        return _MEANINGS.get(endpoint.name, {"yes": "Yes", "no": "No", "pending": "Not known yet"})
+    return {name: name for name in endpoint.categories} | {"pending": "Not known yet"}
+
+
 class _Picker:
     """The choices about one upload.
 
@@ -99,7 +104,8 @@ class _Picker:
     def __init__(self, form: Form, upload: Upload, trial: Trial | None) -> None:
         self._form, self._upload = form, upload
         self._purpose = (trial.plan, trial.design) if trial else ()
-        self._responses = templates.needs_responses(trial.design if trial else None)
+        self._endpoints = trial.design.endpoints() if trial else ()
+        self._roles = _ROLES | {one.name: label_of(one.title) for one in self._endpoints}
         self._scope = _digest(upload.encoded or "")
         self._choices: dict[str, Any] = {}
         self._offers: dict[tuple[str, str], dict[str, str]] = {}
@@ -154,8 +160,8 @@ class _Picker:
     def _read_roles(self) -> None:
         """A list of the headings for each role. The roles that are unlikely are folded away."""
         form, headings = self._form, {heading: heading for heading in self._preview.columns}
-        main = {*_MAIN_ROLES, *self._preview.roles, *(["response"] if self._responses else [])}
-        picked = {role: form.values.get(self._key("role", role)) for role in _ROLES}
+        main = {*_MAIN_ROLES, *self._preview.roles, *(one.name for one in self._endpoints)}
+        picked = {role: form.values.get(self._key("role", role)) for role in self._roles}
         chosen = {role: heading for role, heading in picked.items() if heading in headings}
         ignored = [h for h in headings if form.values.get(self._key("ignore", h)) == "true"]
         self._choices |= {"columns": chosen, "ignore": ignored}
@@ -168,30 +174,32 @@ class _Picker:
                     found = self._preview.roles.get(role)
                     usual = f"{found} (found)" if found else "None found"
                     options = {"": "Find it for me" if role in chosen else usual} | headings
-                    form.choice(self._key("role", role), _ROLES[role], "", options, "")
+                    form.choice(self._key("role", role), self._roles[role], "", options, "")
 
         with form.group("fold", label_of("column"), self._key("roles")) as fold:
-            lay_out(role for role in _ROLES if role in main)
+            lay_out(role for role in self._roles if role in main)
             with form.group("fold", "Other roles", self._key("other-roles")) as others:
-                lay_out(role for role in _ROLES if role not in main)
+                lay_out(role for role in self._roles if role not in main)
         fold.shown, others.shown = True, not chosen.keys() <= main
 
     def _read_meanings(self) -> None:
         form, means = self._form, []
+        own = {one.name: _meanings_of(one) for one in self._endpoints if one.kind != "number"}
+        by_role = _MEANINGS | own
         with form.group("fold", label_of("means"), self._key("means")) as fold:
-            for role, meanings in _MEANINGS.items():
+            for role, meanings in by_role.items():
                 if heading := self._preview.roles.get(role):
                     means += self._meanings_in(role, heading, meanings)
             help = "For any other role, one a line, as in dose:low=10."
             typed = form.lines(self._key("typed-means"), "Other meanings", help, "")
         self._choices["means"] = means + [line for line in typed.split("\n") if line.strip()]
-        is_picked = not _MEANINGS.keys().isdisjoint(self._choices["columns"])
+        is_picked = not by_role.keys().isdisjoint(self._choices["columns"])
         fold.shown = is_picked or bool(self._choices["means"])
 
     def _meanings_in(self, role: str, heading: str, meanings: Mapping[str, str]) -> list[str]:
         form, options, means = self._form, {"": "As it is written", **meanings}, []
         values = _distinct(self._preview.columns.get(heading, ()))[:_MOST_VALUES]
-        title = f"{_ROLES[role]}, from “{heading}”"
+        title = f"{self._roles[role]}, from “{heading}”"
         with form.group("box", title, self._key("values", role)), form.group("row"):
             for value in values:
                 key = self._key("means", role, heading, value)

@@ -15,7 +15,10 @@ def patient_table(advice: Recommendation) -> Tag | None:
     if advice.read is None or "n" in advice.read.columns or not (rows := list(_rows(advice))):
         return None
     standings = [standing.partition(":")[0] for _, _, standing, _ in rows]
-    totals = [f"{standings.count(one)} {one.lower()}" for one in ("Counted", "Pending", "Left out")]
+    pending, left_out = standings.count("Pending"), standings.count("Left out")
+    counted = f"{len(rows) - left_out} counted"
+    if pending:
+        counted += f" ({pending} still pending)"
     header = ["Patient", "Dose", "Standing"]
     if advice.read.remarks:
         header.append("Remarks")
@@ -24,7 +27,8 @@ def patient_table(advice: Recommendation) -> Tag | None:
         cells = [tags.td(text) for text in row[: len(header)]]
         body.append(tags.tr(cells, class_=standing.lower().replace(" ", "-")))
     table = tags.table(tags.tr([tags.th(name, scope="col") for name in header]), body)
-    return card(f"Patients: {', '.join(totals)}", tags.div(table, class_="table"), name="patients")
+    title = f"Patients: {counted}, {left_out} left out"
+    return card(title, tags.div(table, class_="table"), name="patients")
 
 
 def _rows(advice: Recommendation) -> Iterator[tuple[str, str, str, str]]:

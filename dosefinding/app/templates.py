@@ -60,8 +60,7 @@ def patients(plan: TrialPlan | None, design: Design | None) -> Link:
     if plan and plan.two_drugs:
         headings.append(f"{given}_b")
     headings.append("dlt")
-    if needs_responses(design):
-        headings.append("response")
+    headings += [endpoint.name for endpoint in design.endpoints()] if design else []
     if design and design.backfill:
         headings.append("backfill")
     headings += ["evaluable", "enrolled", "dlt_date"]

@@ -5,8 +5,11 @@ import io
 import json
 import re
 
+import attrs
 import openpyxl
 import pytest
+
+import dosefinding as df
 
 BOIN = {"data.source": "file", "d1.design": "boin", "plan.doses": "10 20 40", "paths.depth": "1"}
 STATUS = (
@@ -163,6 +166,7 @@ def test_patients_are_named_with_their_remarks_as_text(upload):
         "3,10,2026-02-25,,,\n4,10,2026-03-09,,,\n"
     )
     page = upload(f"patient,dose,enrolled,dlt,evaluable,Comment\n{rows}", {"data.on": "2026-03-01"})
+    assert "Patients: 2 counted (1 still pending), 2 left out" in page.form.said
     assert page.patients == {
         "patient 1": ["10 mg", "Counted: no DLT", "&lt;b&gt;rash&lt;/b&gt; day 3"],
         "patient 3": ["10 mg", "Pending: no DLT so far", ""],
@@ -176,10 +180,10 @@ def test_sheets_are_ticked_and_each_keeps_its_own_choices(upload):
     page = upload(workbook(Old=[header, *[[10, 0]] * 3], New=[header, *[[10, 0]] * 2, [10, 1]]))
     assert "“Sheets”" in page.form.said
     page.tick("Sheets", "Old").tick("Patients to leave out", "row 2")
-    assert "2 counted, 0 pending, 1 left out" in page.form.said
-    assert "6 counted, 0 pending, 0 left out" in page.tick("Sheets", "New").form.said
+    assert "2 counted, 1 left out" in page.form.said
+    assert "6 counted, 0 left out" in page.tick("Sheets", "New").form.said
     page.tick("Patients to leave out", "sheet 'New', row 3")
-    assert "5 counted, 0 pending, 1 left out" in page.form.said
+    assert "5 counted, 1 left out" in page.form.said
 
 
 def test_unknown_and_repeated_headings_under_a_title_can_be_picked(upload):
@@ -192,3 +196,19 @@ def test_an_unclear_response_is_given_a_meaning(upload):
     page = upload("dose,dlt,BOR\n10,no,uPR\n10,no,SD\n10,no,PD\n", {"d1.design": "boin12"})
     assert "“Meanings”" in page.form.said
     assert "'uPR' means no" in page.pick("Meanings", "uPR", "No response").form.said
+
+
+@attrs.frozen
+class MarkerAndExposure(df.Boin):
+    def endpoints(self):
+        return [df.Endpoint("marker"), df.Endpoint("exposure", "number")]
+
+
+def test_a_designs_own_endpoints_are_roles_too(upload, monkeypatch):
+    design = df.Design(rule=MarkerAndExposure())
+    monkeypatch.setattr("dosefinding.app.design_form.parse_design", lambda name: design)
+    page = upload("dose,dlt,Assay,AUC\n10,no,raised,4\n10,no,no,5\n10,no,no,6\n")
+    assert "marker,exposure" in page.form.file("patients-template.csv")
+    page.pick("Columns", "Marker", "Assay").pick("Columns", "Exposure", "AUC")
+    page.pick("Meanings", "raised", "Yes")
+    assert "exposure from 'AUC'" in page.form.said and "'raised' means yes" in page.form.said

@@ -9,7 +9,6 @@ import attrs
 
 from dosefinding.core.errors import InputError, collected_warnings
 from dosefinding.core.inputs.settings import checked
-from dosefinding.core.planning.endpoints import RESPONSES
 from dosefinding.core.planning.patient import Patient
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
@@ -104,12 +103,7 @@ class PatientFile:
         'dlt'
         """
         titles = tuple(sheet.title for sheet in self._sheets if sheet.title)
-        kinds = {name for part in design.walk() for name in part.categories()} if design else set()
-        purpose = Purpose(
-            plan=plan,
-            responses=bool(kinds & RESPONSES.keys()),
-            categories=bool(kinds - RESPONSES.keys()),
-        )
+        purpose = Purpose(plan=plan, endpoints=design.endpoints() if design else ())
         with collected_warnings():
             tables = self._likely_tables(purpose)
             if not tables:
