@@ -10,7 +10,7 @@ except ImportError:
         'or `pip install ".[testing]"` in a checkout.'
     ) from None
 
+from dosefinding.testing.entry import check_component, check_design
 from dosefinding.testing.report import CheckReport
-from dosefinding.testing.runner import check_component, check_design
 
 __all__ = ["CheckReport", "check_component", "check_design"]

@@ -176,7 +176,7 @@ class CheckReport(Printable):
             f"{outcome.capitalize()}: {', '.join(checks)}. {text}"
             for (outcome, text), checks in notes.items()
         ] + [
-            f"Not run until {check} passes: {count} check{'s' * (count > 1)}."
+            f"Not run until {check} passes: {count} {'checks' if count > 1 else 'check'}."
             for check, count in waiting.items()
         ]
 

@@ -1,126 +1,183 @@
-"""Running the checks on a design, or on a lone component inside stand-in designs."""
+"""Running checks on shared trials. One cause is reported once, by the first check to show it."""
 
-import warnings
-from collections.abc import Mapping, Sequence
+import itertools
+from collections.abc import Sequence, Set
+from functools import partial
 
 import attrs
 import numpy as np
 
-from dosefinding.core.errors import bad
-from dosefinding.core.inputs.settings import Bounds, checked
-from dosefinding.core.interfaces import KINDS, Component
+from dosefinding.core.interfaces import Component
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
-from dosefinding.designs.lookup import DesignLike, get_design
-from dosefinding.designs.misspelling import warn_of_misspelling
-from dosefinding.testing.bench import Bench
-from dosefinding.testing.catalogue import CHECKS, matching
-from dosefinding.testing.causes import run_checks
-from dosefinding.testing.hosts import hosts_for
-from dosefinding.testing.report import CheckReport, CheckResult
-from dosefinding.testing.specimens import specimens_of
+from dosefinding.testing.checks.catalogue import WHOLE_TRIALS, parts_of
+from dosefinding.testing.checks.part import Part
+from dosefinding.testing.checks.violations import NotApplicable, Violation
+from dosefinding.testing.report import CheckResult, Failure
+from dosefinding.testing.shrinking import error_text, first_fault, smallest
+from dosefinding.testing.trials.plans import Setup, draw_examples, plainest
+from dosefinding.testing.trials.samples import Sample
+from dosefinding.testing.trials.scripts import play, random_scripts, short_scripts
 
-_EXAMPLES = 20
-_MAX_EXAMPLES = 2000
+_EXACT_COHORTS = (5, 3, 2)
+_LATE = (8, 10)  # looks under the plainest plan that every run includes
+
+# What other checks build on comes first.
+_FIRST_PROPERTIES = ("range", "pure", "batch")
+_FIRST_KINDS = ("kernel", "pending", "posterior", "limit", "safety", "rule")
+_READ_BY = {
+    "limit": ("rule", "waiting", "backfill", "selection"),
+    "safety": ("rule", "waiting", "backfill", "selection", "stopping", "limit"),
+    "rule": ("waiting", "backfill", "stopping"),
+}
 
 
-def check_design(
-    design: DesignLike,
-    *,
-    checks: Sequence[str] | None = None,
-    examples: int = _EXAMPLES,
-    seed: int = 0,
-    plan: TrialPlan | None = None,
-) -> CheckReport:
-    """Check a design and each component inside it.
+@attrs.define
+class Runner:
+    """Checks of a design, or of a lone component in its stand-in designs.
 
-    In a test suite, write `check_design("my-design").assert_ok()`.
-
-    Args:
-        design: Anything that `get_design` takes.
-        checks: Names such as "rule.monotone", or their halves, "rule" and "monotone". Default: all.
-        examples: How many plans to draw. Each gives a batch of 80 trials.
-        seed: Fixes the plans and the trials.
-        plan: The plan to start from, in place of the plainest that the design accepts. What it
-            leaves out is filled in.
-
-    >>> check_design("boin", checks=["no_skipping"], plan=TrialPlan(levels=3), examples=2).ok
-    True
+    `plain` holds the plainest setups, `drawn` those drawn from them, and `samples` their trials.
     """
-    built = get_design(design)
-    return _run(built.name, built, [built], checks, examples, seed, plan, built.expected_failures)
+
+    subject: Component
+    designs: list[Design]
+    plan: TrialPlan | None
+    examples: int
+    seed: int
+    plain: list[Setup] = attrs.field(factory=list, init=False)
+    drawn: list[Setup] = attrs.field(factory=list, init=False)
+    samples: list[Sample] = attrs.field(factory=list, init=False)
+
+    def run(self, wanted: Sequence[str], excused: Set[str]) -> dict[str, CheckResult]:
+        """Each check's result, in the order given. A failure that is excused holds up no other."""
+        parts = parts_of(self.subject)
+        results = {check: CheckResult(check, "not applicable") for check in wanted}
+        failures: list[tuple[str, Part | None]] = []
+        for check in sorted(wanted, key=_turn):
+            # Whole trials judge the whole subject, which comes last.
+            among = parts[-1:] if check in WHOLE_TRIALS else parts
+            causes = {
+                part: [failed for failed, by in failures if _repeats(check, part, failed, by)]
+                for part in among
+                if check.startswith(f"{part.kind}.")
+            }
+            culprit = None
+            if free := [part for part in causes if not causes[part]]:
+                results[check], culprit = self._run_one(check, free)
+            if results[check].failure is None:
+                if cause := next(itertools.chain(*causes.values()), None):
+                    results[check] = CheckResult(check, "not run", reason=cause)
+            elif check not in excused:
+                failures.append((check, culprit))
+        return results
+
+    def _play_trials(self) -> None:
+        examples = draw_examples(self.examples, self.seed)
+        generator = np.random.default_rng(self.seed)
+        self.plain = plainest(self.designs, self.subject, self.plan)
+        first, others = self.plain[0], itertools.islice(itertools.cycle(self.plain), 1, None)
+        self.drawn = [first, *map(Setup.like, others, examples[1:])]
+        looks = [*zip(self.drawn, (example.treated for example in examples), strict=True)]
+        looks += [(first, cohorts) for cohorts in _LATE]
+        self.samples = [
+            *(play(first, scripts) for scripts in short_scripts(first)),
+            *(play(setup, random_scripts(setup, cohorts, generator)) for setup, cohorts in looks),
+        ]
+
+    def _run_one(self, check: str, parts: list[Part]) -> tuple[CheckResult, Part | None]:
+        """A check's result on some components, and the one at fault, if one is."""
+        try:
+            if not self.samples:
+                self._play_trials()
+        except Exception as error:
+            failure = Failure("", error_text(error) or type(error).__name__)
+            return CheckResult(check, "failed", 0, failure), None
+        if check in WHOLE_TRIALS:
+            return self._on_whole_trials(check, parts[-1]), parts[-1]
+        trials = 0
+        for sample in self.samples:
+            asked = False
+            for part in parts:
+                test = partial(_test_past_titration, check, part)
+                try:
+                    fault = first_fault(test, sample)
+                except NotApplicable:
+                    continue
+                asked = True
+                if fault:
+                    plain = (
+                        one for one in self.plain if one.plan.two_drugs == sample.plan.two_drugs
+                    )
+                    failure = smallest(test, fault, next(plain)).failure_of(part)
+                    return CheckResult(check, "failed", trials + len(sample), failure), part
+            trials += len(sample) if asked else 0
+        return CheckResult(check, "passed" if trials else "not applicable", trials), None
+
+    def _on_whole_trials(self, check: str, part: Part) -> CheckResult:
+        """The plainest plan for an obvious MTD, and otherwise some of those drawn."""
+
+        def once(setup: Setup) -> tuple[int, Failure | None]:
+            try:
+                return WHOLE_TRIALS[check](setup, self.seed), None
+            except Exception as error:
+                return 0, Failure(
+                    part.name, error_text(error), plan=setup.plan, host=setup.stand_in
+                )
+
+        def shortened(setup: Setup) -> tuple[int, Failure | None]:
+            """The longest short trials that can be enumerated. A failure has the fewest cohorts."""
+            for cohorts in _EXACT_COHORTS:
+                count, failure = once(setup.changed(cohorts=cohorts))
+                if failure is not None:
+                    shorter = (once(setup.changed(cohorts=n))[1] for n in range(1, cohorts))
+                    return count, next(filter(None, shorter), failure)
+                if count:
+                    break
+            return count, None
+
+        runs = map(once, self.plain[:1] if check.endswith("finds_mtd") else self.drawn[::3])
+        trials = 0
+        for count, failure in map(shortened, self.drawn[::9]) if check == "design.exact" else runs:
+            trials += count
+            if failure is not None:
+                return CheckResult(check, "failed", trials, failure)
+        return CheckResult(check, "passed" if trials else "not applicable", trials)
 
 
-def check_component(
-    component: Component,
-    *,
-    checks: Sequence[str] | None = None,
-    examples: int = _EXAMPLES,
-    seed: int = 0,
-    plan: TrialPlan | None = None,
-    expected_failures: Mapping[str, str] | None = None,
-) -> CheckReport:
-    """Check one component, and any inside it. The arguments are those of `check_design`.
-
-    It meets complete data, pending patients and inserted doses in Keyboard designs, and two drugs
-    if it knows grids.
-
-    >>> from dosefinding import EscalationLimit
-    >>> check_component(EscalationLimit(max_levels=2), examples=2).ok
-    True
-    """
-    if not isinstance(component, tuple(KINDS.values())):
-        names = ", ".join(interface.__name__ for interface in KINDS.values())
-        fix = f"give an instance of one of {names}; a whole design goes to check_design"
-        raise bad("component", getattr(component, "__name__", type(component).__name__), fix)
-    name, hosts = type(component).__name__, hosts_for(component)
-    return _run(name, component, hosts, checks, examples, seed, plan, expected_failures or {})
+def _test_past_titration(check: str, part: Part, sample: Sample) -> None:
+    """A check, on those trials of a sample that the component could be asked about."""
+    test = getattr(part, f"check_{check.partition('.')[2]}")
+    rows, some = sample.past_titration
+    if some is sample or part.sees_titration:
+        test(sample)
+    elif some is not None:
+        try:
+            test(some)
+        except Violation as violation:
+            row = None if violation.row is None else int(rows[violation.row])
+            raise Violation(str(violation), row) from None
 
 
-def _run(
-    name: str,
-    subject: Component,
-    hosts: list[Design],
-    checks: Sequence[str] | None,
-    examples: int,
-    seed: int,
-    plan: TrialPlan | None,
-    expected: Mapping[str, str],
-) -> CheckReport:
-    examples = checked("examples", examples, int, Bounds(at_least=1, at_most=_MAX_EXAMPLES))
-    seed = checked("seed", seed, int, Bounds(at_least=0))
-    plan = checked("plan", plan, TrialPlan | None)
-    wanted = matching([checks] if isinstance(checks, str) else checks or CHECKS, "checks")
-    declared = _declarations(expected)
-    declared += [one for part in subject.walk() for one in _declarations(part.known_failures())]
-    parts = specimens_of(subject)
-    warn_of_misspelling(subject)
-    with warnings.catch_warnings(), np.errstate(all="ignore"):
-        # Drawn plans are not the user's, so warnings about them would only mislead.
-        warnings.simplefilter("ignore")
-        excused = {check for covered, _ in declared for check in covered}
-        results = run_checks(Bench.of(subject, hosts, examples, seed, plan), parts, wanted, excused)
-    for covered, reason in declared:
-        results |= _excused([results[check] for check in covered if check in results], reason)
-    return CheckReport(name, tuple(results.values()), examples, seed)
+def _turn(check: str) -> tuple[bool, int, bool, int]:
+    """Orders the checks so that a cause is met before its effects."""
+    kind, name = check.split(".")
+    step, place = (*_FIRST_PROPERTIES, name).index(name), (*_FIRST_KINDS, kind).index(kind)
+    return check in WHOLE_TRIALS, step, kind == "design", place
 
 
-def _declarations(expected: Mapping[str, str]) -> list[tuple[list[str], str]]:
-    if not isinstance(expected, Mapping):
-        raise bad("expected_failures", expected, "give a dict of reasons by the check's name")
-    for name, reason in expected.items():
-        if not (isinstance(reason, str) and reason.strip()):
-            raise bad(f"expected_failures[{name!r}]", reason, "give the reason in words")
-    return [(matching([name], "expected_failures"), reason) for name, reason in expected.items()]
+def _rests_on(part: Part, other: Part) -> bool:
+    """Whether one component's answers may rest on another's."""
+    if any(inner is other.component for inner in part.component.walk()):
+        return True
+    if other.kind in ("kernel", "pending", "posterior"):
+        return part.kind not in ("kernel", "pending", "outcomes")
+    return part.kind in _READ_BY.get(other.kind, ())
 
 
-def _excused(results: list[CheckResult], reason: str) -> dict[str, CheckResult]:
-    """The results that one declaration changes. Any failure among them bears it out."""
-    failed = [result for result in results if result.failure is not None]
-    passed = [result for result in results if result.outcome == "passed"]
-    return {
-        result.check: attrs.evolve(
-            result, outcome="expected failure" if failed else "unexpectedly passed", reason=reason
-        )
-        for result in failed or passed
-    }
+def _repeats(check: str, part: Part, failed: str, culprit: Part | None) -> bool:
+    """Whether a check of a component would only show an earlier failure again."""
+    if culprit is None:
+        return True
+    name, cause = check.partition(".")[2], failed.partition(".")[2]
+    spreads = cause in (name, "range", "pure") or (cause == "batch" and check in WHOLE_TRIALS)
+    return spreads and _rests_on(part, culprit)

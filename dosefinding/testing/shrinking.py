@@ -12,10 +12,12 @@ from typing import TypeAlias
 import attrs
 
 from dosefinding.core.errors import ComponentError, InputError
-from dosefinding.testing.plans import Setup
-from dosefinding.testing.playing import all_outcomes, play
-from dosefinding.testing.samples import Sample, Script
-from dosefinding.testing.violations import NotApplicable, Violation
+from dosefinding.testing.checks.part import Part
+from dosefinding.testing.checks.violations import NotApplicable, Violation
+from dosefinding.testing.report import Failure
+from dosefinding.testing.trials.plans import Setup
+from dosefinding.testing.trials.samples import Sample, Script
+from dosefinding.testing.trials.scripts import all_outcomes, play
 
 _ALL = 256
 """All trials of a length are tried while there are no more than this."""
@@ -35,6 +37,14 @@ class Fault:
     def script(self) -> Script:
         """The outcomes of the trial that shows it."""
         return self.sample.scripts[self.row or 0]
+
+    def failure_of(self, part: Part) -> Failure:
+        """The fault as a report gives it. Some interfaces are asked about numbers, not trials."""
+        sample, row = self.sample, self.row
+        if row is None or part.kind in ("outcomes", "pending"):
+            return Failure(part.name, self.message)
+        trial = sample.outcomes(row), sample.plan, sample.followed(row), sample.setup.stand_in
+        return Failure(part.name, self.message, *trial, sample.backfilled(row))
 
 
 def error_text(error: Exception) -> str:
@@ -64,7 +74,7 @@ def first_fault(test: Test, sample: Sample) -> Fault | None:
         for row in range(len(sample) if len(sample) > 1 else 0):
             if fault := first_fault(test, sample.alone(row)):
                 return Fault(fault.message, sample, None if fault.row is None else row)
-        crowd = f"In a batch of {len(sample)}, but for no trial alone: " * (len(sample) > 1)
+        crowd = f"In a batch of {len(sample)}, but for no trial alone: " if len(sample) > 1 else ""
         return Fault(crowd + error_text(error), sample, 0)
     return None
 
@@ -102,14 +112,14 @@ def _under(test: Test, setup: Setup, known: Script) -> Fault | None:
     return _among(test, setup, [*_short_scripts(setup, known), known])
 
 
-def _plainer(plain: Setup) -> Iterator[Callable[[Setup], Setup]]:
-    """Steps that each give a plan one feature of the plainest."""
-    yield lambda other: attrs.evolve(other, design=plain.design)
-    doses = ("doses", "doses_b", "levels", "labels", "log_doses")
-    features = [("start",), ("target",), doses, ("cohort_size",)]
-    for names in (*features, ("cohorts",)):
-        changes = {name: getattr(plain.plan, name) for name in names}
-        yield lambda other, changes=changes: other.changed(**changes)  # type: ignore[misc]
+def _plainer(setup: Setup, plain: Setup, feature: str) -> Setup:
+    """A setup with one feature of the plainest, if it accepts it."""
+    if feature == "design":
+        return attrs.evolve(setup, design=plain.design)
+    names = (
+        ("doses", "doses_b", "levels", "labels", "log_doses") if feature == "doses" else [feature]
+    )
+    return setup.changed(**{name: getattr(plain.plan, name) for name in names})
 
 
 def smallest(test: Test, fault: Fault, plain: Setup) -> Fault:
@@ -120,9 +130,9 @@ def smallest(test: Test, fault: Fault, plain: Setup) -> Fault:
         fault = found
     else:
         fault = _under(test, fault.sample.setup, fault.script) or fault
-        for step in _plainer(plain):
+        for feature in ("design", "start", "target", "doses", "cohort_size", "cohorts"):
             before = fault.sample.setup
-            setup = step(before)
+            setup = _plainer(before, plain, feature)
             if setup.design is not before.design or setup.plan != before.plan:
                 fault = _under(test, setup, fault.script) or fault
     # Each round lowers the rank, so this ends even if the test does not repeat itself.

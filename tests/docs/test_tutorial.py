@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 
-from dosefinding.testing.catalogue import CHECKS
+from dosefinding.testing.checks.catalogue import CHECKS
 
 DOCS = Path(__file__).parents[2] / "docs"
 INHERITED = [*filter(None, [os.environ.get("PYTHONPATH")])]

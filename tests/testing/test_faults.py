@@ -10,7 +10,7 @@ import pytest
 
 import dosefinding as df
 from dosefinding.testing import check_component, check_design
-from dosefinding.testing.catalogue import CHECKS
+from dosefinding.testing.checks.catalogue import CHECKS
 
 
 class Patients(df.Metric):

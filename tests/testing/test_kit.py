@@ -11,8 +11,8 @@ import pytest
 
 import dosefinding as df
 from dosefinding.testing import check_component, check_design
-from dosefinding.testing.catalogue import CHECKS
-from dosefinding.testing.plans import draw_examples
+from dosefinding.testing.checks.catalogue import CHECKS
+from dosefinding.testing.trials.plans import draw_examples
 
 
 def leaping(trial):

@@ -6,8 +6,11 @@ from functools import cached_property
 import attrs
 import numpy as np
 
+from dosefinding.core.interfaces import STAY, WAIT
 from dosefinding.core.numerics.arrays import Array, at_level
+from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.responses import RESPONSES
+from dosefinding.core.state.belief import TargetKey
 from dosefinding.core.state.look import Look
 from dosefinding.core.state.pending import Pending
 from dosefinding.core.state.trials import Trials
@@ -16,7 +19,7 @@ from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
 from dosefinding.designs.safety_check import bar, weighted
 from dosefinding.designs.step import decide
-from dosefinding.testing.plans import Setup
+from dosefinding.testing.trials.plans import Setup
 
 
 @attrs.frozen
@@ -73,36 +76,48 @@ class Sample:
         """The design that ran the trials."""
         return self.setup.design
 
+    @property
+    def plan(self) -> TrialPlan:
+        """The plan that they ran under."""
+        return self.setup.plan
+
+    @property
+    def key(self) -> TargetKey:
+        """The design's target key under that plan."""
+        return self.design.key(self.trials.target)
+
     @cached_property
-    def _decision(self) -> Decision | None:
-        """The whole batch's decision. None if it raises, which is for other checks to report."""
+    def decision(self) -> Decision:
+        """What the design decides for these trials."""
+        return decide(self.design, self.trials)
+
+    @cached_property
+    def _first_option(self) -> Decision | None:
+        """Each trial's first option. None if the design raises, which other checks report."""
         if self.source is not None:
-            return self.source[0]._decision
+            whole = self.source[0]._first_option
+            return None if whole is None else whole.take(self.source[1])
         try:
-            return decide(self.design, self.trials)
+            return self.decision.take(self.decision.firsts())
         except Exception:
             return None
 
-    @cached_property
-    def first_option(self) -> Decision:
-        """Each trial's first option, or a stay if the design has none to give."""
-        if self.source is not None:
-            return self.source[0].first_option.take(self.source[1])
-        decision = self._decision or Decision.staying(self.trials)
-        return decision.take(decision.firsts())
+    @property
+    def moves(self) -> Array:
+        """The rule's own moves, or stays if the design has none to give."""
+        return (self._first_option or Decision.staying(self.trials)).verdict
 
     @cached_property
-    def kept(self) -> Trials:
+    def _kept(self) -> Trials:
         """The trials without the doses that go for good at this look."""
-        decision = self.first_option
-        return self.trials.replace(allowed=decision.allowed, closed=decision.closed)
+        return _open_as(self.trials, self._first_option or self.trials)
 
     @cached_property
     def opened(self) -> Trials:
         """The same, also without those that are barred for now."""
-        if self._decision is None:
-            return self.kept
-        return _open_as(self.kept, bar(self.design, self._look(self.kept)).trials)
+        if self._first_option is None:
+            return self._kept
+        return _open_as(self._kept, bar(self.design, self._look(self._kept)).trials)
 
     def _look(self, trials: Trials) -> Look:
         return self.design.look(weighted(self.design, with_cohort_whole(self.design, trials)))
@@ -111,18 +126,22 @@ class Sample:
         """A fresh look, which shares no belief with any other."""
         return self._look(self.opened if after_safety else self.trials)
 
+    def look_and_destination(self) -> tuple[Look, Array]:
+        """A fresh look after the safety check, and the level that the rule's move leads to."""
+        look = self.look(after_safety=True)
+        return look, look.trials.destination(held(self.moves))
+
     def finished(self) -> Trials:
         """The trials if they ended here, with no DLT among the pending patients."""
-        decision = self.first_option
+        decision = self._first_option or Decision.staying(self.trials)
         level = np.where(decision.inserting, self.trials.level, decision.level)
-        return self.kept.replace(
-            pending=None, level=level, memory=decision.memory
-        ).forget_last_cohort()
+        ended = self._kept.replace(pending=None, level=level, memory=decision.memory)
+        return ended.forget_last_cohort()
 
     def final_look(self) -> Look:
         """What the selection sees of those trials."""
         look = self.design.look(self.finished())
-        return look if self._decision is None else self.design.look(bar(self.design, look).trials)
+        return self.design.look(bar(self.design, look).trials) if self._first_option else look
 
     def take(self, rows: Array) -> "Sample":
         """Some of the trials, with no more padding, own grids or pending slots than they need."""
@@ -182,7 +201,7 @@ class Sample:
         names = (name if name in RESPONSES else f"[{name}]" for name in self.setup.kinds.names)
         letters = np.array(["N", "T", *names])
         return " ".join(
-            self.setup.plan.label_of(level) + "".join(letters.repeat(result))
+            self.plan.label_of(level) + "".join(letters.repeat(result))
             for level, result in zip(levels.tolist(), results, strict=True)
         )
 
@@ -204,10 +223,15 @@ class Sample:
     def followed(self, row: int) -> tuple[float, ...]:
         """The share of the window that each of one trial's pending patients has had."""
         pending = self.trials.pending
-        return (
-            () if pending is None else tuple(pending.weight[row][pending.level[row] >= 0].tolist())
-        )
+        if pending is None:
+            return ()
+        return tuple(pending.weight[row][pending.level[row] >= 0].tolist())
 
 
-def _open_as(trials: Trials, other: Trials) -> Trials:
+def held(moves: Array) -> Array:
+    """Moves with each wait as a stay."""
+    return np.where(moves == WAIT, STAY, moves)
+
+
+def _open_as(trials: Trials, other: Trials | Decision) -> Trials:
     return trials.replace(allowed=other.allowed, closed=other.closed)

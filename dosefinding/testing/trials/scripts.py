@@ -18,8 +18,8 @@ from dosefinding.designs.step import decide
 from dosefinding.engines.branching import Results, treat
 from dosefinding.engines.observing import JUST_ENROLLED
 from dosefinding.engines.randomness import Patients, Stream
-from dosefinding.testing.plans import Setup
-from dosefinding.testing.samples import Sample, Script
+from dosefinding.testing.trials.plans import Setup
+from dosefinding.testing.trials.samples import Sample, Script
 
 CROWD = 80
 """The least size of a batch: large enough for the fast paths that small batches skip."""
@@ -56,7 +56,7 @@ def random_scripts(setup: Setup, cohorts: int, generator: np.random.Generator) -
 
 
 @attrs.define
-class _Play:
+class _ScriptedTrials:
     """The trials still running. `rows` are their scripts' places, which index the other arrays."""
 
     setup: Setup
@@ -131,40 +131,42 @@ def play(setup: Setup, scripts: Sequence[Script], thorough: bool = False) -> Sam
     design, kinds, schedule = setup.design, setup.kinds, Schedule(setup.schedule)
     dlts, luck = (np.array([getattr(one, name) for one in scripts]) for name in ("dlts", "luck"))
     start = design._begun(Trials.start(setup.plan, len(schedule.sizes)), kinds)
-    game = _Play(setup, start.take(np.zeros_like(luck)), np.arange(len(luck)), luck)
+    running = _ScriptedTrials(setup, start.take(np.zeros_like(luck)), np.arange(len(luck)), luck)
     levels, doses = np.zeros(dlts.shape, int), np.zeros(dlts.shape)
     results, treated = np.zeros((*dlts.shape, len(kinds)), int), np.zeros_like(luck)
     asked: Array | None = np.full(len(luck), first_size(design, setup.plan))
     done = 0
     while asked is not None:
-        rows, trials = game.rows, game.trials
+        rows, trials = running.rows, running.trials
         sizes = np.array([*map(schedule.next_size, treated[rows].tolist(), asked.tolist())])
         levels[rows, done], doses[rows, done] = trials.level, pick(trials.doses, trials.level)
-        result = game.results(sizes, np.minimum(dlts[rows, done], sizes), done)
+        result = running.results(sizes, np.minimum(dlts[rows, done], sizes), done)
         results[rows, done], treated[rows] = result.T, treated[rows] + sizes
-        game.trials = treat(
+        running.trials = treat(
             trials, Results(kinds, result), schedule.cohorts_left(treated[rows].min())
         )
         done += 1
         if design.backfill is not None:
             try:
-                game.backfill(done)
+                running.backfill(done)
             except Exception:
                 break
         more = done < dlts.shape[1]
-        asked = game.advance(done, treated[rows] == schedule.patients) if more else None
+        asked = running.advance(done, treated[rows] == schedule.patients) if more else None
 
-    game.keep(np.resize(np.arange(len(game.rows)), max(len(game.rows), CROWD)))
-    rows, results = game.rows, results[game.rows, :done]
+    running.keep(np.resize(np.arange(len(running.rows)), max(len(running.rows), CROWD)))
+    rows, results = running.rows, results[running.rows, :done]
     clear, seen = results[:, :, 0], results[:, :, kinds.is_dlt[:-1]].sum(axis=2)
     can_pend = clear.sum(axis=1) * (design.pending is not None)
     played = tuple(
-        Script(tuple(own), min(one.pending, spare), one.share, one.luck * game.used_luck)
+        Script(tuple(own), min(one.pending, spare), one.share, one.luck * running.used_luck)
         for one, own, spare in zip(
             (scripts[row] for row in rows), seen.tolist(), can_pend.tolist(), strict=True
         )
     )
-    trials = game.trials.replace(pending=_pending(game.trials, played, clear, doses[rows, :done]))
+    trials = running.trials.replace(
+        pending=_pending(running.trials, played, clear, doses[rows, :done])
+    )
     draws = (np.arange(1, len(rows) + 1) * _GOLDEN) % 1
     return Sample(setup, played, levels[rows, :done], results, trials, draws, thorough)
 

@@ -1,7 +1,6 @@
 """Stand-in designs for a lone component to run in."""
 
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
 import attrs
@@ -57,7 +56,7 @@ def _surroundings(component: Component) -> Iterator[dict[str, Any]]:
             yield {"rule": GridWalk(), "selection": NearestCell()}
 
 
-def hosts_for(component: Component) -> list[Design]:
+def stand_ins_for(component: Component) -> list[Design]:
     """The designs that can hold a component, the plainest first."""
     own: dict[str, Any] = {
         kind: component
@@ -65,15 +64,15 @@ def hosts_for(component: Component) -> list[Design]:
         if isinstance(component, interface) and kind in attrs.fields_dict(Design)
     }
     needed: dict[str, Any] = {"pending": UniformWeights()} if "waiting" in own else {}
-    hosts: list[Design] = []
+    designs: list[Design] = []
     for others in _surroundings(component):
         fields = needed | others | own
-        words = [
-            f"{kind}={type(fields[kind]).__name__}()"
-            for kind in ("rule", "pending", "insertion")
-            if kind in fields
-        ]
-        # Only the first must be possible: backfill, for one, rules out insertion.
-        with suppress(*[InputError] * bool(hosts)):
-            hosts.append(Design(**fields, name=f"a design with {', '.join(words)}"))
-    return hosts
+        named = (kind for kind in ("rule", "pending", "insertion") if kind in fields)
+        words = ", ".join(f"{kind}={type(fields[kind]).__name__}()" for kind in named)
+        try:
+            designs.append(Design(**fields, name=f"a design with {words}"))
+        except InputError:
+            # Only the first must be possible: backfill, for one, rules out insertion.
+            if not designs:
+                raise
+    return designs

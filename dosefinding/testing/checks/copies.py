@@ -1,4 +1,4 @@
-"""A component under test, with the copies and the snapshots that it is compared with."""
+"""The copies and snapshots of a component that it is compared with."""
 
 import copy
 import importlib
@@ -13,12 +13,8 @@ import attrs
 import numpy as np
 
 from dosefinding.components.function_rule import FunctionRule
-from dosefinding.core.interfaces import KINDS, Component
+from dosefinding.core.interfaces import Component
 from dosefinding.core.state.look import Look
-from dosefinding.designs.design import Design
-from dosefinding.testing.questions import QUESTIONS
-from dosefinding.testing.samples import Sample
-from dosefinding.testing.violations import Answers
 
 _DEEPEST = 12
 
@@ -61,7 +57,7 @@ def snapshot(value: Any, depth: int = 0) -> Any:
     return inside(getattr(value, name, None) for name in sorted(kept))
 
 
-def _through_pickle(component: Component) -> Any:
+def through_pickle(component: Component) -> Any:
     """A component as a worker process receives it."""
     try:
         cloudpickle = importlib.import_module("cloudpickle")
@@ -87,51 +83,10 @@ def _through_pickle(component: Component) -> Any:
                     setattr(cls, name, member)
 
 
-def _copied(component: Any) -> Any:
+def copied(component: Any) -> Any:
+    """A deep copy, or the component itself if it cannot be copied."""
     try:
         return copy.deepcopy(component)
     except Exception:
         # What cannot be copied cannot be pickled either, and that check says so.
         return component
-
-
-@attrs.frozen(eq=False)
-class Specimen:
-    """A component as one interface, or a whole design. `state` is its snapshot before any use."""
-
-    kind: str
-    component: Any
-    state: Any
-    _unused: Any
-    _answers: dict[Sample, Answers] = attrs.field(factory=dict, init=False)
-
-    @property
-    def name(self) -> str:
-        """What a report calls it."""
-        return type(self.component).__name__
-
-    def fresh(self) -> Any:
-        """A copy that has never been asked anything, and so remembers nothing."""
-        return _copied(self._unused)
-
-    @cached_property
-    def unpickled(self) -> Any:
-        """A copy that has been pickled."""
-        return _through_pickle(self.component)
-
-    def answers(self, sample: Sample) -> Answers:
-        """The component's first answers about a sample."""
-        if sample not in self._answers:
-            self._answers[sample] = QUESTIONS[self.kind].ask(self.component, sample)
-        return self._answers[sample]
-
-
-def specimens_of(subject: Component) -> list[Specimen]:
-    """A design or a component, and everything inside it that has an interface, inner ones first."""
-    kinds = {**KINDS, "design": Design}
-    return [
-        Specimen(kind, component, snapshot(component), _copied(component))
-        for component in reversed([*subject.walk()])
-        for kind, interface in kinds.items()
-        if isinstance(component, interface)
-    ]

@@ -1,4 +1,4 @@
-"""The exact engine and the simulator describe the same trials."""
+"""The checks on whole simulated trials: an obvious MTD is found, and the two engines agree."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -6,19 +6,54 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import special
 
-from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.numerics.arrays import Array, pick
 from dosefinding.core.state.endings import Endings, Stop
 from dosefinding.engines.exact import Likelihood, TooManyStates, endings, enumerate_states
-from dosefinding.engines.randomness import Patients
-from dosefinding.engines.simulator import simulate
-from dosefinding.testing.plans import Setup
-from dosefinding.testing.violations import Violation
-from dosefinding.testing.worlds import SLOW, rates_text, world_of
+from dosefinding.testing.checks.violations import Violation
+from dosefinding.testing.trials.plans import Setup
+from dosefinding.testing.trials.scenarios import SLOW, conditions_for, rates_text, simulate_trials
 
+_OBVIOUS = 200  # trials under a scenario with an obvious MTD
+_COHORTS_A_STEP = 4
 _TRIALS = 4000
 _FALSE_ALARM = 1e-9
 _BUDGET = 50_000
 _ROUNDING = 1e-12
+
+
+def finds_mtd(setup: Setup, seed: int) -> int:
+    """With no DLT under one dose and almost sure ones above it, a third of trials select it.
+
+    That dose is one level above the start, and then two. With two drugs, any cell that many steps
+    up will do. It alone brings responses, and a dose inserted beside it counts as finding it.
+    """
+    plan, schedule = setup.plan, setup.schedule
+    height = plan.space.coordinates.sum(axis=0)
+    start, count = height[plan.flat_level("start", plan.start)], 0
+    for steps in (1, 2):
+        if start + steps > height.max() or len(schedule) < _COHORTS_A_STEP * steps:
+            break
+        side = np.sign(height - start - steps)
+        rates = np.choose(side + 1, [0.0, 0.6 * plan.required_target(), 0.95])
+        conditions = conditions_for(setup, rates=rates, efficacy=np.where(side < 0, 0.0, 0.8))
+        run = simulate_trials(setup, conditions, seed, _OBVIOUS)
+        level = np.maximum(run.ends.selected, 0)
+        if run.ends.can_insert:
+            dose = pick(run.ends.trials.doses, level)
+            low, high = plan.grid[side < 0].max(), plan.grid[side > 0].min(initial=np.inf)
+            right = (dose > low) & (dose < high)
+        else:
+            right = side[level] == 0
+        found = (right & run.ends.has_selection)[run.row].mean()
+        count += _OBVIOUS
+        if found < 1 / 3:
+            wanted = " or ".join(map(plan.name_of, np.flatnonzero(side == 0).tolist()))
+            given = run.ends.trials.enrolled[:, : len(side)][run.row][:, side == 0].any(axis=1)
+            raise Violation(
+                f"With {rates_text(conditions.scenario)}, {found:.0%} of {_OBVIOUS} trials select "
+                f"{wanted}, and at least a third should. {given.mean():.0%} reach it."
+            )
+    return count
 
 
 def _features(ends: Endings) -> Iterator[tuple[str, Array]]:
@@ -46,7 +81,7 @@ def _add_up(totals: dict[str, float], ends: Endings, weights: Array) -> None:
             totals[event] += float(weights[values == value].sum())
 
 
-def compare_engines(setup: Setup, seed: int) -> int:
+def engines_agree(setup: Setup, seed: int) -> int:
     """Raise a `Violation` if they disagree. Returns the trials simulated: 0 if too large to tell.
 
     If they agree, each event's count among the simulated trials is binomial with its exact
@@ -55,26 +90,22 @@ def compare_engines(setup: Setup, seed: int) -> int:
     """
     design, plan = setup.design, setup.plan
     # With nobody pending, a design that looks early must match its complete-data form.
-    world = world_of(setup, SLOW) if design._looks_early else world_of(setup)
-    scenario = world.scenario
+    conditions = conditions_for(setup, SLOW) if design._looks_early else conditions_for(setup)
+    scenario = conditions.scenario
     try:
         states = enumerate_states(design, plan, _BUDGET, hasty=True)
     except TooManyStates:
         return 0
     exact: dict[str, float] = defaultdict(float)
     for ends, ways in endings(design, states):
-        grid, likelihood = ends.trials.grid, Likelihood.of(ends.trials, ways, design._outcome_kinds)
-        if grid is None:
-            _add_up(
-                exact,
-                ends,
-                likelihood.on_shared_grid(world.chances(design._outcome_kinds)[None])[0],
-            )
+        likelihood = Likelihood.of(ends.trials, ways, setup.kinds)
+        if ends.trials.grid is None:
+            chances = likelihood.on_shared_grid(conditions.chances(setup.kinds)[None])[0]
         else:
-            _add_up(exact, ends, likelihood.on_own_grids(scenario.rate_at(grid)))
+            chances = likelihood.on_own_grids(scenario.rate_at(ends.trials.grid))
+        _add_up(exact, ends, chances)
 
-    patients = Patients.draw(seed, scenario, 0, _TRIALS, sum(setup.schedule))
-    simulated = simulate(design, world, patients)
+    simulated = simulate_trials(setup, conditions, seed, _TRIALS)
     counts: dict[str, float] = defaultdict(float)
     _add_up(counts, simulated.ends, np.bincount(simulated.row, minlength=len(simulated.ends)))
 

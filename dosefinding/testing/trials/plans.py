@@ -134,6 +134,11 @@ class Setup:
         """The size of each cohort."""
         return self.design.schedule(self.plan)
 
+    @property
+    def stand_in(self) -> str:
+        """The name of the design, if it is only there to hold a lone component."""
+        return "" if self.design is self.subject else self.design.name
+
     @cached_property
     def kinds(self) -> OutcomeKinds:
         """The outcomes that the design and the component tell apart."""
@@ -185,12 +190,10 @@ class Setup:
 
 def _candidates(design: Design, given: TrialPlan, two_drugs: bool) -> Iterator[TrialPlan]:
     """Plans that keep what is given, the plainest first."""
-    if given == TrialPlan():
-        for part in design.walk():
-            if isinstance(part, OptimalRule | OptimalSelection):
-                yield part.solved.plan
     sizes: Iterable[Any] = [given.cohort_size]
     if given == TrialPlan():
+        solved = (one for one in design.walk() if isinstance(one, OptimalRule | OptimalSelection))
+        yield from (part.solved.plan for part in solved)
         sizes = dict.fromkeys((*_SIZES, *(design.rule.defined_for() or ())[:1], 5, 6))
     counts = dict.fromkeys((*_LEVELS, *range(1, _MOST_TRIED + 1)))
     shapes: Iterable[tuple[int, ...]] = [(count,) for count in counts]
@@ -205,14 +208,14 @@ def _candidates(design: Design, given: TrialPlan, two_drugs: bool) -> Iterator[T
             yield attrs.evolve(given, **changes)
 
 
-def plainest(hosts: Sequence[Design], subject: Component, plan: TrialPlan | None) -> list[Setup]:
+def plainest(designs: Sequence[Design], subject: Component, plan: TrialPlan | None) -> list[Setup]:
     """Each design under the plainest plan that it accepts: on a grid, and on one list of doses.
 
     What `plan` leaves out is filled in. Raises an `InputError` if no plan is accepted.
     """
     given, refusals = plan or TrialPlan(), []
     setups: list[Setup] = []
-    for design in hosts:
+    for design in designs:
         kinds = [True, False] if design.why_no_grid() is None else [False]
         if given.doses or given.levels or isinstance(given.start, tuple):
             kinds = [given.two_drugs or isinstance(given.start, tuple)]

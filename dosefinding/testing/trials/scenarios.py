@@ -13,7 +13,9 @@ from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.responses import RESPONSES
 from dosefinding.core.planning.scenario import Scenario
 from dosefinding.engines.conditions import Conditions
-from dosefinding.testing.plans import Setup
+from dosefinding.engines.randomness import Patients
+from dosefinding.engines.simulator import Simulated, simulate
+from dosefinding.testing.trials.plans import Setup
 
 _INSTANT = InstantOutcomes()
 SLOW = TimeToEvent(window=1, accrual=0.5, arrivals="fixed")
@@ -70,13 +72,13 @@ def true_rates(plan: TrialPlan, doses: Array) -> Array:
     return rates
 
 
-def world_of(
+def conditions_for(
     setup: Setup,
     times: OutcomeModel = _INSTANT,
     rates: Array | None = None,
     efficacy: Array | None = None,
 ) -> Conditions:
-    """A world with all that a setup counts. By default, both kinds of rate rise smoothly."""
+    """A scenario with all that a setup counts. By default, both kinds of rate rise smoothly."""
     plan, names = setup.plan, set(setup.kinds.names)
     rates = true_rates(plan, plan.grid) if rates is None else rates
     efficacy = np.linspace(0.25, 0.6, len(rates)) if efficacy is None else efficacy
@@ -88,6 +90,12 @@ def world_of(
     )
     outcomes = _EveryCategory(times, setup.kinds) if names - RESPONSES.keys() else times
     return Conditions(scenario, plan, outcomes)
+
+
+def simulate_trials(setup: Setup, conditions: Conditions, seed: int, count: int) -> Simulated:
+    """The first trials of a comparison with the same seed."""
+    patients = Patients.draw(seed, conditions.scenario, 0, count, sum(setup.schedule))
+    return simulate(setup.design, conditions, patients)
 
 
 def rates_text(scenario: Scenario) -> str:

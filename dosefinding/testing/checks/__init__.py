@@ -1,0 +1,1 @@
+"""What is checked: a class for each interface, and the checks that take whole trials."""
