@@ -4,15 +4,14 @@ import numbers
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
 import attrs
 
 from dosefinding.components.metrics import STANDARD_METRICS
-from dosefinding.components.outcomes import InstantOutcomes
 from dosefinding.core.errors import InputError, bad, recall_warnings
-from dosefinding.core.interfaces import Metric, OutcomeModel
-from dosefinding.core.interfaces.right_dose import RightDose
+from dosefinding.core.inputs.options import options_of, take, takes
+from dosefinding.core.interfaces import Metric
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.scenario import Scenario
 from dosefinding.designs.design import Design
@@ -20,13 +19,14 @@ from dosefinding.designs.lookup import DesignLike, get_design, named_metric
 from dosefinding.designs.registry import registry
 from dosefinding.output.stamp import keeps_warnings
 from dosefinding.studies.limits import Undrawn, drawn, refuse_large
+from dosefinding.studies.options import StudyOptions
 from dosefinding.studies.results.comparison import Comparison
-from dosefinding.studies.running.progress import ProgressLike
 from dosefinding.studies.running.runner import evaluate
 from dosefinding.studies.running.workers import Workers
-from dosefinding.studies.scenarios.sets import ScenarioSet, gather, named_scenarios, readings
+from dosefinding.studies.scenarios.sets import ScenarioSet, gather, named_scenarios
 from dosefinding.studies.study import Study
 
+DesignsLike: TypeAlias = DesignLike | Iterable[DesignLike] | Mapping[str, DesignLike]
 ScenariosLike: TypeAlias = str | os.PathLike[str] | Scenario | Iterable[Any]
 """A set's name, a file, a `Scenario`, a list of true rates, or a list of any of these."""
 
@@ -90,9 +90,7 @@ def undrawn_groups(scenarios: ScenariosLike) -> list[Sequence[Scenario] | Undraw
     return [group for item in items for group in undrawn_groups(item)]
 
 
-def as_designs(
-    designs: DesignLike | Iterable[DesignLike] | Mapping[str, DesignLike],
-) -> list[Design]:
+def as_designs(designs: DesignsLike) -> list[Design]:
     """One design or several. A mapping's keys are their names."""
     if isinstance(designs, Mapping):
         return [attrs.evolve(get_design(design), name=name) for name, design in designs.items()]
@@ -114,24 +112,13 @@ def as_metrics(metrics: str | Iterable[str] | Mapping[str, Metric]) -> dict[str,
     return dict(metrics)
 
 
+@takes(options_of(StudyOptions), options_of(Workers))
 @keeps_warnings
 def compare(
-    designs: DesignLike | Iterable[DesignLike] | Mapping[str, DesignLike],
+    designs: DesignsLike,
     plan: TrialPlan | None = None,
     scenarios: ScenariosLike | None = None,
-    *,
-    outcomes: OutcomeModel | None = None,
-    method: Literal["auto", "exact", "simulate"] = "auto",
-    trials: int = 10_000,
-    seed: int = 0,
-    margin: float | None = None,
-    aim: Literal["auto", "mtd", "obd"] | RightDose = "auto",
-    not_evaluable: float = 0.0,
-    inserted_truth: Literal["curve", "target"] = "curve",
-    metrics: Iterable[str] | Mapping[str, Metric] = (),
-    jobs: int = 1,
-    cluster: str | None = None,
-    progress: ProgressLike = True,
+    **options: Any,
 ) -> Comparison:
     """Each design's operating characteristics on each scenario.
 
@@ -139,53 +126,19 @@ def compare(
         designs: Names with settings (`"skbd:k_lower=0.1"`), `Design`s, rules or plain functions.
         plan: The target, doses and cohorts. By default, 10 cohorts of 3.
         scenarios: A set's name, a file, `Scenario`s, or lists of true rates.
-        outcomes: When outcomes are known, such as `TimeToEvent(window=3, accrual=2)`.
-        method: "auto" is exact while a design's end states fit a budget, and simulates otherwise.
-        trials: Simulated trials for each scenario.
-        seed: Fixes the simulated patients, who are the same for every design.
-        margin: How far above the target a true rate must be to count as an overdose: by default
-            0.05, or 0 where the aim is the OBD.
-        aim: Whether the right dose is the true MTD or the true optimal dose, or a `RightDose`.
-            "auto" takes the OBD
-            if the scenarios have response rates, unless these are there only to serve backfill.
-        not_evaluable: Each patient's chance of not being evaluable, and so being replaced.
-        inserted_truth: Whether an inserted dose's true rate is read from the curve, or is the
-            target by assumption, as in the published tables.
-        metrics: Metrics to add to the standard ones, or standard ones to print too.
-        jobs: Worker processes, or -1 for one on each core. Results do not depend on it.
-        cluster: The address of a Dask scheduler to use in their place.
-        progress: Whether to show the progress of long work, or a function to tell the share done.
 
     >>> truth = [0.01, 0.12, 0.30, 0.41, 0.55]
     >>> comparison = compare(["keyboard", "skbd"], TrialPlan(target=0.3), truth)
     >>> [round(result.pcs, 1) for result in comparison.results]
     [52.5, 58.8]
     """
-    study = make_study(
-        designs,
-        plan,
-        scenarios,
-        outcomes=outcomes,
-        metrics=metrics,
-        method=method,
-        trials=trials,
-        seed=seed,
-        margin=margin,
-        aim=aim,
-        not_evaluable=not_evaluable,
-        inserted_truth=inserted_truth,
-    )
-    return evaluate(study, Workers(jobs=jobs, cluster=cluster), progress)
+    workers = take(Workers, options)
+    return evaluate(make_study(designs, plan, scenarios, **options), workers)
 
 
+@takes(options_of(StudyOptions), options_of(Study, "title"))
 def make_study(
-    designs: DesignLike | Iterable[DesignLike] | Mapping[str, DesignLike],
-    plan: TrialPlan | None,
-    scenarios: ScenariosLike | None,
-    *,
-    outcomes: OutcomeModel | None = None,
-    metrics: Iterable[str] | Mapping[str, Metric] = (),
-    **options: Any,
+    designs: DesignsLike, plan: TrialPlan | None, scenarios: ScenariosLike | None, **options: Any
 ) -> Study:
     """The study that `compare` would run with these arguments, checked, for `run_study`.
 
@@ -202,14 +155,8 @@ def make_study(
     built, asked = as_designs(designs), undrawn_groups(scenarios)
     refuse_large(len(built), sum(map(len, asked)), options.get("trials", 1), options.get("method"))
     groups = [drawn(group) for group in asked]
-    listed, sources = gather(groups)
-    return Study(
-        designs=built,
-        plan=TrialPlan() if plan is None else plan,
-        scenarios=listed,
-        sources=sources,
-        read=readings(groups),
-        outcomes=InstantOutcomes() if outcomes is None else outcomes,
-        metrics=as_metrics(metrics),
-        **options,
-    )
+    if options.get("outcomes") is None:
+        options.pop("outcomes", None)
+    options["metrics"] = as_metrics(options.get("metrics", ()))
+    plan = TrialPlan() if plan is None else plan
+    return Study(designs=built, plan=plan, **gather(groups), **options)

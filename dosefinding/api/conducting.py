@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Iterable
-from typing import TYPE_CHECKING, TypeAlias, Unpack
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import attrs
 
 from dosefinding.api.comparing import ScenariosLike, make_study
-from dosefinding.api.data_options import DataOptions, takes_data_options
+from dosefinding.api.data_options import DataOptions
 from dosefinding.api.records import agreed, opened, trial_states
 from dosefinding.conduct.advice import recommend
 from dosefinding.conduct.counts import Counts
@@ -20,8 +20,8 @@ from dosefinding.conduct.selecting import complete_data, select
 from dosefinding.conduct.tabulating import build_table
 from dosefinding.core.errors import InputError, bad
 from dosefinding.core.inputs.notation import read_cell
+from dosefinding.core.inputs.options import options_of, takes
 from dosefinding.core.inputs.settings import Bounds, checked
-from dosefinding.core.interfaces import OutcomeModel
 from dosefinding.core.planning.patient import Patient
 from dosefinding.core.planning.plan import MAX_LEVELS, TrialPlan
 from dosefinding.core.planning.space import Place
@@ -30,6 +30,7 @@ from dosefinding.engines.probe import probe, probe_for_a_trial
 from dosefinding.files.patients.reader import PatientFile
 from dosefinding.output.stamp import keeps_warnings
 from dosefinding.studies.limits import MAX_TRIALS
+from dosefinding.studies.options import StudyOptions
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -43,7 +44,7 @@ Text is always an outcome string, and never the name of a file.
 """
 
 
-@takes_data_options
+@takes(options_of(DataOptions))
 @keeps_warnings
 def next_dose(
     design: DesignLike,
@@ -51,7 +52,7 @@ def next_dose(
     data: TrialData = "",
     *,
     seed: int | None = None,
-    **options: Unpack[DataOptions],
+    **options: Any,
 ) -> Recommendation:
     """What a design says to do next, and why.
 
@@ -61,32 +62,19 @@ def next_dose(
     Args:
         data: An outcome string such as "1NNN 2NTN", `Counts`, `Patient`s, a DataFrame, or the
             `Path` of a patient file.
-        window: The length of the assessment window: in days if the records hold dates, or with
-            its unit, as in "4 weeks".
-        on: The day of the decision. Patients whose window is still open then are pending.
-        looks: Other days on which the data were reviewed, besides each cohort's start.
-        columns, ignore, sheet, means, only, leave_out: How to read a file, as in `read_patients`.
-        late_dlts: Whether to "count" or "ignore" a DLT that came after the window.
-        min_evaluable: The fewest patients on whom a cohort that has lost some may escalate. By
-            default it needs them all, and the advice is to replace those who were lost.
         seed: Draws among the options, where there are several. One seed can serve a whole trial.
 
     >>> next_dose("boin", TrialPlan(target=0.3, levels=5), "1NNN 2NTT").headline
     'De-escalate to level 1'
     """
     seed = checked("seed", seed, int | None, Bounds(at_least=0))
-    states = trial_states(design, plan, data, options, deciding=True)
+    states = trial_states(design, plan, data, DataOptions(**options), deciding=True)
     return agreed(states, lambda state: recommend(state, seed))
 
 
-@takes_data_options
+@takes(options_of(DataOptions))
 @keeps_warnings
-def select_mtd(
-    design: DesignLike,
-    plan: TrialPlan,
-    data: TrialData,
-    **options: Unpack[DataOptions],
-) -> MtdEstimate:
+def select_mtd(design: DesignLike, plan: TrialPlan, data: TrialData, **options: Any) -> MtdEstimate:
     """The MTD of a finished trial, with each dose's estimate. Arguments are as in `next_dose`.
 
     Without `on`, every recorded outcome is taken to be final. A design that weighs responses
@@ -95,18 +83,13 @@ def select_mtd(
     >>> select_mtd("boin", TrialPlan(target=0.3, levels=4), "1NNN 2NNT 2NNN 3TTN").level
     2
     """
-    return agreed(trial_states(design, plan, data, options, deciding=False), select)
+    return agreed(trial_states(design, plan, data, DataOptions(**options), deciding=False), select)
 
 
-@takes_data_options
+@takes(options_of(DataOptions))
 @keeps_warnings
 def dose_paths(
-    design: DesignLike,
-    plan: TrialPlan,
-    data: TrialData = "",
-    *,
-    depth: int = 2,
-    **options: Unpack[DataOptions],
+    design: DesignLike, plan: TrialPlan, data: TrialData = "", *, depth: int = 2, **options: Any
 ) -> DosePaths:
     """Every outcome of the next `depth` cohorts, and where each leads. Nobody may be pending.
 
@@ -114,13 +97,13 @@ def dose_paths(
     >>> [(step.outcomes, step.level) for step in paths.steps[:3]]
     [((), 2), (('2NNN',), 3), (('2NNT',), 2)]
     """
-    states = trial_states(design, plan, data, options, deciding=True)
+    states = trial_states(design, plan, data, DataOptions(**options), deciding=True)
     if len(states) > 1:
         agreed(states, recommend)
     return explore(states[0], depth)
 
 
-@takes_data_options
+@takes(options_of(DataOptions))
 @keeps_warnings
 def decision_table(
     design: DesignLike,
@@ -130,16 +113,16 @@ def decision_table(
     max_n: int = 18,
     level: Place | str | None = None,
     from_current: bool = False,
-    **options: Unpack[DataOptions],
+    **options: Any,
 ) -> DecisionTable:
     """A design's boundaries, and its verdict on every count of patients and DLTs at one dose.
 
     Args:
-        data: The trial so far, on which a shared design's table is conditional.
+        data: The trial so far, on which a shared design's table is conditional. Nobody may be
+            pending.
         max_n: The most patients at the dose.
         level: The level that the table is for. With data, by default the latest cohort's.
         from_current: List only what can follow from the level's own counts.
-        options: Those about the data are as in `next_dose`. Nobody may be pending.
 
     >>> decision_table("boin", TrialPlan(target=0.3), max_n=6).deescalate
     (1, 1, 2, 2, 2, 3)
@@ -152,13 +135,14 @@ def decision_table(
         is_plain = place is None or (isinstance(place, int) and not plan.two_drugs)
         return place if is_plain else plan.flat_level("level", place) + 1
 
-    data = opened(data, options)
+    reading = DataOptions(**options)
+    data = opened(data, reading)
     if data is None:
         some = plan if plan.doses or plan.levels else TrialPlan(target=plan.target, levels=5)
         probe_for_a_trial(built, some)
         table = build_table(built, plan, max_n, None, flat(plan), from_current)
         return attrs.evolve(table, labels=plan.labels, unit=plan.unit)
-    state = trial_states(built, plan, data, options, deciding=False)[0]
+    state = trial_states(built, plan, data, reading, deciding=False)[0]
     is_counted = isinstance(data, Counts) or (state.trials.enrolled.any() and not state.entries)
     if is_counted and level is None and data.level is None:
         raise InputError("level is missing: give the level that the table is for.", "level")
@@ -169,30 +153,21 @@ def decision_table(
     return attrs.evolve(table, **{name: stamp[name] for name in kept})
 
 
+@takes(options_of(StudyOptions, "outcomes", "seed", "not_evaluable"))
 def simulate_trial(
     design: DesignLike,
     plan: TrialPlan | None,
     scenario: ScenariosLike,
     *,
-    outcomes: OutcomeModel | None = None,
-    seed: int = 0,
     trial: int = 1,
-    not_evaluable: float = 0.0,
+    **options: Any,
 ) -> TrialRecord:
     """One simulated trial. Every design meets the same patients for one `seed` and `trial`.
 
     >>> simulate_trial("boin", TrialPlan(target=0.3, cohorts=3), [0.0, 0.0, 1.0]).outcomes
     '1NNN 2NNN 3TTT'
     """
-    study = make_study(
-        [design],
-        plan,
-        scenario,
-        outcomes=outcomes,
-        seed=seed,
-        method="simulate",
-        not_evaluable=not_evaluable,
-    )
+    study = make_study([design], plan, scenario, method="simulate", **options)
     if len(study.cases) > 1:
         raise bad("scenario", f"{len(study.cases)} scenarios", "give one")
     trial = checked("trial", trial, int, Bounds(at_least=1, at_most=MAX_TRIALS))

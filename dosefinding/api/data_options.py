@@ -1,53 +1,55 @@
 """The options that say how a real trial's data are read, for every function that takes data."""
 
-import functools
-import inspect
-from collections.abc import Callable, Sequence
-from typing import Any, Literal, ParamSpec, TypedDict, TypeVar
+from collections.abc import Sequence
+from typing import Literal
 
+import attrs
+
+from dosefinding.core.inputs.options import unchecked
+from dosefinding.core.inputs.settings import setting
 from dosefinding.core.planning.patient import Moment
 from dosefinding.files.patients.reader import Columns, Filters, Meanings, Names
 
-P = ParamSpec("P")
-R = TypeVar("R")
+
+@attrs.frozen(kw_only=True)
+class FileOptions:
+    """Those that are about a file, and not about the patients in it."""
+
+    columns: Columns = unchecked(
+        None, "The heading that has a role, such as dlt=DLTFL.", "ROLE=HEADING", "column"
+    )
+    ignore: Names = unchecked(None, "A heading that does not matter.", "HEADING")
+    sheet: Names = unchecked(None, "The workbook's sheet to read.", "NAME")
+    means: Meanings = unchecked(
+        None, "What a value means, such as evaluable:Completed=yes.", "ROLE:VALUE=MEANING"
+    )
+    only: Filters = unchecked(None, "Keep the rows with a value, such as arm=A.", "HEADING=VALUE")
+    leave_out: Names = unchecked(None, "A patient who is not evaluable.", "PATIENT")
 
 
-class DataOptions(TypedDict, total=False):
-    """Each is described under `next_dose`."""
+@attrs.frozen(kw_only=True)
+class DataOptions(FileOptions):
+    """All of them."""
 
-    window: float | str | None
-    on: Moment | str | None
-    looks: Sequence[Moment | str]
-    columns: Columns
-    ignore: Names
-    sheet: Names
-    means: Meanings
-    only: Filters
-    leave_out: Names
-    late_dlts: Literal["count", "ignore"] | None
-    min_evaluable: int | None
-
-
-FILE_OPTIONS = ("columns", "ignore", "sheet", "means", "only", "leave_out")
-"""Those that are about a file, and not about the patients in it."""
-
-
-def takes_data_options(function: Callable[P, R]) -> Callable[P, R]:
-    """List the options in the signature of a function with `**options`, and refuse any other."""
-    own = inspect.signature(function)
-    listed = [one for one in own.parameters.values() if one.kind is not one.VAR_KEYWORD]
-    for name, hint in DataOptions.__annotations__.items():
-        default = () if name == "looks" else None
-        kind = inspect.Parameter.KEYWORD_ONLY
-        listed.append(inspect.Parameter(name, kind, default=default, annotation=hint))
-    whole = own.replace(parameters=listed)
-
-    @functools.wraps(function)
-    def run(*arguments: P.args, **keywords: P.kwargs) -> R:
-        for name in keywords.keys() - whole.parameters.keys():
-            raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}")
-        return function(*arguments, **keywords)
-
-    decorated: Any = run
-    decorated.__signature__ = whole
-    return run
+    window: float | str | None = unchecked(
+        None, 'The DLT window, such as "4 weeks". With dates, a bare number is in days.', "TIME"
+    )
+    on: Moment | str | None = unchecked(
+        None, "The day of the decision, such as 2026-03-01. It settles who is pending.", "DATE"
+    )
+    looks: Sequence[Moment | str] = unchecked(
+        (), "Other days on which the data were reviewed, besides cohorts' starts.", "DATE", "look"
+    )
+    date_order: Literal["day-first", "month-first"] | None = setting(
+        None, "How to read a date such as 03/04/2026.", metavar="ORDER"
+    )
+    late_dlts: Literal["count", "ignore"] | None = setting(
+        None, "What to do with a DLT that came after the window.", metavar="CHOICE"
+    )
+    min_evaluable: int | None = setting(
+        None,
+        "The fewest patients on whom a cohort that has lost some may escalate. By default it "
+        "needs them all, and the advice is to replace those who were lost.",
+        at_least=1,
+        metavar="N",
+    )

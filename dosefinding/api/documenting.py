@@ -3,14 +3,14 @@
 import math
 import os
 import re
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, Literal, Unpack
+from collections.abc import Iterator, Sequence
+from typing import Any
 
 import attrs
 
 from dosefinding.api.comparing import ScenariosLike, make_study, scenario_groups
 from dosefinding.api.conducting import TrialData, dose_paths, next_dose, select_mtd
-from dosefinding.api.data_options import DataOptions, takes_data_options
+from dosefinding.api.data_options import DataOptions, FileOptions
 from dosefinding.components.outcomes import TimeToEvent
 from dosefinding.conduct.counts import Counts
 from dosefinding.conduct.notes import notes_on
@@ -26,10 +26,10 @@ from dosefinding.core.errors import (
     warn,
 )
 from dosefinding.core.inputs.notation import shape_text
+from dosefinding.core.inputs.options import options_of, take, takes
 from dosefinding.core.inputs.settings import Bounds, checked
 from dosefinding.core.inputs.units import in_days, split_time
-from dosefinding.core.interfaces import Metric, OutcomeModel
-from dosefinding.core.interfaces.right_dose import RightDose
+from dosefinding.core.interfaces import OutcomeModel
 from dosefinding.core.planning.patient import Moment, Patient
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.scenario import Scenario
@@ -39,8 +39,8 @@ from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.documents.document import Document
 from dosefinding.documents.model import Block
 from dosefinding.documents.names import DAYS, Doses, Window, count, listed
+from dosefinding.studies.options import StudyOptions
 from dosefinding.studies.results.places import flat
-from dosefinding.studies.running.progress import ProgressLike
 from dosefinding.studies.running.runner import evaluate
 from dosefinding.studies.running.workers import Workers
 from dosefinding.studies.scenarios.sets import ScenarioSet
@@ -48,24 +48,14 @@ from dosefinding.studies.scenarios.sets import ScenarioSet
 _UNITS = {days: unit for unit, days in DAYS.items()}
 
 
+@takes(options_of(StudyOptions), options_of(Workers))
 def protocol(
     design: DesignLike,
     plan: TrialPlan | None = None,
     scenarios: ScenariosLike | None = None,
     *,
     window: float | str | None = None,
-    outcomes: OutcomeModel | None = None,
-    method: Literal["auto", "exact", "simulate"] = "auto",
-    trials: int = 10_000,
-    seed: int = 0,
-    margin: float | None = None,
-    aim: Literal["auto", "mtd", "obd"] | RightDose = "auto",
-    not_evaluable: float = 0.0,
-    inserted_truth: Literal["curve", "target"] = "curve",
-    metrics: Iterable[str] | Mapping[str, Metric] = (),
-    jobs: int = 1,
-    cluster: str | None = None,
-    progress: ProgressLike = True,
+    **options: Any,
 ) -> Document:
     """The design section of a protocol: rules, flow chart, tables and operating characteristics.
 
@@ -74,8 +64,6 @@ def protocol(
             left out, with a warning.
         window: The DLT assessment window with its unit, such as "28 days". With `outcomes`, it
             must be their window, and gives their times a unit.
-
-    The other arguments are those of `compare`.
 
     >>> plan = TrialPlan(target=0.3, doses="10, 20, 40 mg")
     >>> section = protocol("boin", plan, [0.1, 0.3, 0.5], window="28 days")
@@ -86,29 +74,16 @@ def protocol(
 
     plan = TrialPlan() if plan is None else checked("plan", plan, TrialPlan)
     with recorded_warnings():
-        study = make_study(
-            [design],
-            plan,
-            None if scenarios is None else _for_one_trial(plan, scenario_groups(scenarios)),
-            outcomes=outcomes,
-            metrics=metrics,
-            method=method,
-            trials=trials,
-            seed=seed,
-            margin=margin,
-            aim=aim,
-            not_evaluable=not_evaluable,
-            inserted_truth=inserted_truth,
-        )
+        workers = take(Workers, options)
+        suited = None if scenarios is None else _for_one_trial(plan, scenario_groups(scenarios))
+        study = make_study([design], plan, suited, **options)
         if len(shapes := {shape_text(one.shape) for one in study.groups}) > 1:
             fix = "a protocol is for one trial, so give scenarios with the same levels"
             raise bad("scenarios", f"of {listed(sorted(shapes))} levels", fix)
         length = _stated_window(window, study.outcomes)
-        comparison = evaluate(study, Workers(jobs=jobs, cluster=cluster), progress)
-        built, whole = (
-            study.designs[0],
-            attrs.evolve(study.cases[0].plan, cohorts=len(plan.schedule)),
-        )
+        comparison = evaluate(study, workers)
+        built = study.designs[0]
+        whole = attrs.evolve(study.cases[0].plan, cohorts=len(plan.schedule))
         for note in notes_on(built, whole):
             warn(note)
         return write_protocol(
@@ -170,14 +145,14 @@ def _stated_window(window: float | str | None, model: OutcomeModel) -> Window | 
     return stated
 
 
-@takes_data_options
+@takes(options_of(DataOptions))
 def review(
     design: DesignLike,
     plan: TrialPlan,
     data: TrialData = "",
     *,
     seed: int | None = None,
-    **options: Unpack[DataOptions],
+    **options: Any,
 ) -> Document:
     """A dated paper for a dose-escalation meeting. The arguments are those of `next_dose`.
 
@@ -193,8 +168,8 @@ def review(
 
     built = get_design(design)
     data = list(data) if isinstance(data, Iterator) else data
-    window, given = options.get("window"), dict[str, Any](options)
-    advice = next_dose(built, plan, data, seed=seed, **given)
+    window = options.get("window")
+    advice = next_dose(built, plan, data, seed=seed, **options)
     length = None
     if window is not None:
         dated = isinstance(advice.on, str) or split_time(window) is not None
@@ -202,8 +177,8 @@ def review(
     ended = advice.action == "stop" and _is_complete(built, advice)
     # The advice holds the trial's warnings, and those about outcomes only supposed are no news.
     with collected_warnings():
-        selection = select_mtd(built, plan, data, **given) if ended else None
-        further = _further_outcomes(built, advice, data, given)
+        selection = select_mtd(built, plan, data, **options) if ended else None
+        further = _further_outcomes(built, advice, data, options)
     return write_review(
         built, advice, length, selection, further, _source(data), software_of(built)
     )
@@ -225,10 +200,8 @@ def _further_outcomes(
     if any(endpoint.kind == "number" for endpoint in design.endpoints()):
         return []  # A number's values cannot be listed.
     if _is_complete(design, advice):
-        paths, doses = (
-            dose_paths(design, plan, data, depth=1, **given),
-            Doses(plan, advice.trial.grid),
-        )
+        paths = dose_paths(design, plan, data, depth=1, **given)
+        doses = Doses(plan, advice.trial.grid)
         if advice.seed is not None and advice.level is not None:
             paths = _after_the_draw(paths, advice.level)
         return list(on_complete_data(paths, doses, design.backfill is not None))
@@ -236,8 +209,8 @@ def _further_outcomes(
     looks = [*([earlier] if isinstance(earlier, str) else earlier), *([] if on is None else [on])]
 
     def suppose(patients: Sequence[Patient], day: Moment | None) -> DosePaths:
-        supposed: dict[str, Any] = {"window": advice.window, "on": day, "looks": looks}
-        supposed |= {name: given.get(name) for name in ("late_dlts", "min_evaluable")}
+        supposed = {name: given[name] for name in given.keys() - options_of(FileOptions).keys()}
+        supposed |= {"window": advice.window, "on": day, "looks": looks}
         return dose_paths(design, plan, [*patients, *advice.trial.left_out], depth=1, **supposed)
 
     if design._awaits_categories or on is None:
@@ -257,8 +230,10 @@ def _after_the_draw(paths: DosePaths, level: Place) -> DosePaths:
 
 def _source(data: TrialData) -> str:
     if isinstance(data, str):
-        more = " E is a response alone, and B one with a DLT." * bool(re.search("(?i)[EB]", data))
-        return f'The outcomes were typed as "{data}", where T is a DLT and N is none.{more}'
+        typed = f'The outcomes were typed as "{data}", where T is a DLT and N is none.'
+        if re.search("(?i)[EB]", data):
+            return f"{typed} E is a response alone, and B one with a DLT."
+        return typed
     if isinstance(data, Counts):
         return "The numbers of patients and DLTs at each level were given directly."
     if isinstance(data, os.PathLike):

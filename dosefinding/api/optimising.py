@@ -9,19 +9,25 @@ from typing import Any, Literal
 import attrs
 import numpy as np
 
-from dosefinding.api.comparing import ScenariosLike, as_designs, make_study, scenario_groups
+from dosefinding.api.comparing import (
+    DesignsLike,
+    ScenariosLike,
+    as_designs,
+    make_study,
+    scenario_groups,
+)
 from dosefinding.core.errors import InputError, bad
-from dosefinding.core.inputs.settings import Bounds, checked
+from dosefinding.core.inputs.options import options_of, take, takes, unchecked
+from dosefinding.core.inputs.settings import Bounds, checked, setting
 from dosefinding.core.interfaces import OutcomeModel
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.scenario import Scenario
 from dosefinding.designs.design import Design
-from dosefinding.designs.lookup import DesignLike
 from dosefinding.engines.exact import TooManyStates
 from dosefinding.optimum import inputs
 from dosefinding.optimum.figures import FIGURES, Ends
 from dosefinding.optimum.induction import Problem
-from dosefinding.optimum.lattice import Lattice, Moves
+from dosefinding.optimum.lattice import Lattice
 from dosefinding.optimum.masses import masses
 from dosefinding.optimum.objective import Weights
 from dosefinding.optimum.parts import design_of
@@ -51,37 +57,45 @@ _DRAWN = (
 )
 
 
+@attrs.frozen(kw_only=True)
+class SolverOptions:
+    """The options of `optimal` and `frontier`."""
+
+    moves: Literal["stepwise", "free"] = setting(
+        "stepwise",
+        "stepwise moves a level at most, under the usual safety rule. free may give any level up "
+        "to one above the highest tried, never stops, and may select any level or none.",
+        metavar="KIND",
+    )
+    weights: Mapping[str, float] | None = unchecked(
+        None, "The objective's weights, by the metric's name. Each is 0 by default."
+    )
+    scenario_weights: Sequence[float] | None = unchecked(
+        None, "One for each scenario. By default they are equal."
+    )
+    held_out: ScenariosLike | int | None = unchecked(
+        None,
+        "Scenarios to judge the design on, or a number of random ones: 2,000 by default.",
+        "NAME",
+    )
+    designs: DesignsLike = unchecked((), "Other designs to show beside it.", "NAME", "design")
+    outcomes: OutcomeModel | None = unchecked(None, "Refused if they take time.")
+    margin: float = setting(
+        0.05, "How far above the target an overdose begins.", at_least=0, below=1, metavar="RATE"
+    )
+    seed: int = unchecked(0, "Fixes random scenarios, and any simulation of other designs.", "N")
+
+
+@takes(options_of(SolverOptions), options_of(Workers, "progress"))
 @keeps_warnings
 def optimal(
-    plan: TrialPlan | None = None,
-    scenarios: ScenariosLike | None = None,
-    *,
-    moves: Literal["stepwise", "free"] = "stepwise",
-    weights: Mapping[str, float] | None = None,
-    scenario_weights: Sequence[float] | None = None,
-    held_out: ScenariosLike | int | None = None,
-    designs: DesignLike | Iterable[DesignLike] | Mapping[str, DesignLike] = (),
-    outcomes: OutcomeModel | None = None,
-    margin: float = 0.05,
-    seed: int = 0,
-    progress: ProgressLike = True,
+    plan: TrialPlan | None = None, scenarios: ScenariosLike | None = None, **options: Any
 ) -> Optimum:
     """The design with the highest mean `pcs`, with any weights on `pca` and on the risks.
 
     It is found exactly, by backward induction over the tables of counts. In the objective, `pca`
-    and `overdosed` are percentages of the planned patients.
-
-    Args:
-        plan, scenarios, margin, progress: As in `compare`. With a target in the plan, scenarios
-            that have another are left out, with a warning.
-        moves: "stepwise" moves a level at most, under the usual safety rule. "free" may give any
-            level up to one above the highest tried, never stops, and may select any level or none.
-        weights: The objective's weights, by the metric's name. Each is 0 by default.
-        scenario_weights: One for each scenario. By default they are equal.
-        held_out: Scenarios to judge the design on, or a number of random ones: 2,000 by default.
-        designs: Other designs to show beside it.
-        outcomes: Refused if they take time.
-        seed: Fixes the random held-out scenarios, and any simulation of the other designs.
+    and `overdosed` are percentages of the planned patients. `plan` and `scenarios` are as in
+    `compare`. With a target in the plan, scenarios that have another are left out, with a warning.
 
     >>> from dosefinding import random_scenarios
     >>> scenarios = random_scenarios(500, levels=3, target=0.3)
@@ -89,27 +103,19 @@ def optimal(
     >>> best.value > best.others[0].fitted["pcs"]
     True
     """
-    work = _Work.of(
-        plan, scenarios, moves, scenario_weights, held_out, designs, outcomes, margin, seed
-    )
-    return work.solve([Weights.of(weights)], progress)[0]
+    asked = take(SolverOptions, options)
+    work = _Work.of(plan, scenarios, asked)
+    return work.solve([Weights.of(asked.weights)], Workers(**options).progress)[0]
 
 
+@takes(options_of(SolverOptions), options_of(Workers, "progress"))
 @keeps_warnings
 def frontier(
     plan: TrialPlan | None = None,
     scenarios: ScenariosLike | None = None,
     *,
     vary: Mapping[str, Iterable[float]] | None = None,
-    moves: Literal["stepwise", "free"] = "stepwise",
-    weights: Mapping[str, float] | None = None,
-    scenario_weights: Sequence[float] | None = None,
-    held_out: ScenariosLike | int | None = None,
-    designs: DesignLike | Iterable[DesignLike] | Mapping[str, DesignLike] = (),
-    outcomes: OutcomeModel | None = None,
-    margin: float = 0.05,
-    seed: int = 0,
-    progress: ProgressLike = True,
+    **options: Any,
 ) -> Frontier:
     """The best design at each value of one weight. `plots.frontier` draws the result.
 
@@ -122,12 +128,13 @@ def frontier(
     >>> careful.held_out["overdosed"] < bold.held_out["overdosed"]
     True
     """
+    asked = take(SolverOptions, options)
     vary = {"overdosed": _OVERDOSED} if vary is None else vary
     if not isinstance(vary, Mapping) or len(vary) != 1:
         raise bad("vary", vary, 'give one weight and its values, as in {"overdosed": [0, 0.5]}')
     ((name, given),) = vary.items()
-    fixed = attrs.asdict(Weights.of(weights))
-    if name in (weights or ()):
+    fixed = attrs.asdict(Weights.of(asked.weights))
+    if name in (asked.weights or ()):
         raise InputError(f"The weight of {name} is both fixed and varied: keep one.", name)
     if isinstance(given, Iterable) and not isinstance(given, str):
         given = list(itertools.islice(given, MAX_WEIGHTS + 1))
@@ -135,10 +142,8 @@ def frontier(
     if not 1 <= len(values) <= MAX_WEIGHTS:
         raise bad(name, values, f"give between 1 and {MAX_WEIGHTS} weights to try")
     objectives = [Weights.of(fixed | {name: value}) for value in sorted(set(values))]
-    work = _Work.of(
-        plan, scenarios, moves, scenario_weights, held_out, designs, outcomes, margin, seed
-    )
-    return Frontier(varied=name, points=tuple(work.solve(objectives, progress)))
+    points = _Work.of(plan, scenarios, asked).solve(objectives, Workers(**options).progress)
+    return Frontier(varied=name, points=tuple(points))
 
 
 def _listed(scenarios: ScenariosLike) -> list[Scenario]:
@@ -158,45 +163,37 @@ class _Work:
 
     @classmethod
     def of(
-        cls,
-        plan: TrialPlan | None,
-        scenarios: ScenariosLike | None,
-        moves: Moves,
-        scenario_weights: Sequence[float] | None,
-        held_out: Any,
-        designs: DesignLike | Iterable[DesignLike] | Mapping[str, DesignLike],
-        outcomes: OutcomeModel | None,
-        margin: float,
-        seed: int,
+        cls, plan: TrialPlan | None, scenarios: ScenariosLike | None, asked: SolverOptions
     ) -> "_Work":
-        inputs.refuse_timed(outcomes)
-        moves = checked("moves", moves, Moves)
-        margin = checked("margin", margin, float, Bounds(at_least=0, below=1))
+        inputs.refuse_timed(asked.outcomes)
+        moves, margin, seed = asked.moves, asked.margin, asked.seed
         if scenarios is None:
             raise InputError(
                 "scenarios is missing: give many to fit the design to, such as --random 10000.",
                 "scenarios",
             )
         plan = checked("plan", TrialPlan() if plan is None else plan, TrialPlan)
-        plan, fitted = inputs.fitted_to(plan, _listed(scenarios), scenario_weights, margin)
+        plan, fitted = inputs.fitted_to(plan, _listed(scenarios), asked.scenario_weights, margin)
         lattice = Lattice(
             len(plan.grid), plan.schedule, plan.flat_level("start", plan.start), moves
         )
         lattice.check()
-        held_out = inputs.HELD_OUT if held_out is None else held_out
+        held_out: Any = inputs.HELD_OUT if asked.held_out is None else asked.held_out
         if drawn := isinstance(held_out, numbers.Number):
             held_out = checked("held_out", held_out, int, Bounds(at_least=1, at_most=MAX_SCENARIOS))
         unseen = inputs.held_out_from(
             plan, fitted, held_out if drawn else _listed(held_out), seed, margin
         )
-        others = as_designs(designs)
+        others = as_designs(asked.designs)
         studies = [
             make_study(others, plan, truths.scenarios, margin=margin, seed=seed)
             for truths in (fitted, unseen)
             if others
         ]
         inputs.warn_if_few(fitted)
-        notes = [_FREE if moves == "free" else _STEPWISE] + [_DRAWN] * drawn
+        notes = [_FREE if moves == "free" else _STEPWISE]
+        if drawn:
+            notes.append(_DRAWN)
         return cls(plan, lattice, fitted, unseen, studies, notes)
 
     def solve(self, objectives: list[Weights], progress: ProgressLike) -> list[Optimum]:
@@ -267,7 +264,7 @@ def _means(
         refuse_impure(study)
         with contextlib.suppress(TooManyStates):
             return Ends.of(design, study.cases[0].plan, BUDGETS["auto"][0]).means(truths, tick)
-    comparison = evaluate(study, Workers(), tick)
+    comparison = evaluate(study, Workers(progress=tick))
     notes += comparison.notes
     table = np.array([[result[name] for name in FIGURES] for result in comparison.results])
     return dict(zip(FIGURES, (truths.shares @ table).tolist(), strict=True))

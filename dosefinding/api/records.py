@@ -2,13 +2,13 @@
 
 import itertools
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, TypeVar
 
 import attrs
 import numpy as np
 
-from dosefinding.api.data_options import FILE_OPTIONS, DataOptions
+from dosefinding.api.data_options import DataOptions, FileOptions
 from dosefinding.conduct.counts import Counts, from_counts, missing_level
 from dosefinding.conduct.mtd_estimate import MtdEstimate
 from dosefinding.conduct.notation import parse_outcomes
@@ -16,9 +16,10 @@ from dosefinding.conduct.patients import fault
 from dosefinding.conduct.recommendation import Recommendation
 from dosefinding.conduct.replay import replay
 from dosefinding.conduct.state import TrialState
-from dosefinding.conduct.timeline import LateDlts, Timeline, as_moment, as_window, timeline
+from dosefinding.conduct.timeline import Timeline, as_moment, as_window, timeline
 from dosefinding.core.errors import InputError, bad, collected_warnings, warn
-from dosefinding.core.inputs.settings import Bounds, checked
+from dosefinding.core.inputs.options import options_of
+from dosefinding.core.inputs.settings import checked
 from dosefinding.core.planning.patient import Patient
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.lookup import DesignLike, get_design
@@ -34,19 +35,19 @@ MAX_LOOKS = 10_000
 _FILES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".xpt", ".sas7bdat")
 
 
-def opened(data: Any, options: Mapping[str, Any]) -> Any:
+def opened(data: Any, options: DataOptions) -> Any:
     """A path or a DataFrame as a `PatientFile`, with the options that are about files."""
-    choices = {name: options.get(name) for name in (*FILE_OPTIONS, "date_order")}
+    choices = {name: getattr(options, name) for name in (*options_of(FileOptions), "date_order")}
     if isinstance(data, os.PathLike) or hasattr(data, "columns"):
         return PatientFile(data, **choices)
     if isinstance(data, PatientFile | Patients):
         return with_choices(data.file if isinstance(data, Patients) else data, **choices)
     if isinstance(data, str) and data.lower().endswith(_FILES):
         raise bad("outcomes", data, "give a file with --data, or in Python as a Path")
-    for name in FILE_OPTIONS:
+    for name, option in options_of(FileOptions).items():
         if choices[name]:
-            field = "column" if name == "columns" else name
-            raise bad(field, choices[name], "it is for a patient file; give one, or leave it out")
+            fix = "it is for a patient file; give one, or leave it out"
+            raise bad(option.flag or name, choices[name], fix)
     return data
 
 
@@ -58,16 +59,14 @@ def trial_states(
     `deciding` says whether its next dose is asked for.
     """
     design, plan = get_design(design), checked("plan", plan, TrialPlan)
-    data, window = opened(data, options), options.get("window")
-    late_dlts = checked("late_dlts", options.get("late_dlts"), LateDlts | None)
-    fewest = checked("min_evaluable", options.get("min_evaluable"), int | None, Bounds(at_least=1))
+    data, window = opened(data, options), options.window
     plan.required_target()
     if plan.labels and design.insertion is not None:
         raise bad(
             "labels", plan.labels, f"{design.name} inserts doses, which have none; leave it out"
         )
-    order = data.date_order if isinstance(data, PatientFile) else None
-    on, looks = typed_date(options.get("on"), order), days_of_looks(options.get("looks", ()), order)
+    order = data.date_order if isinstance(data, PatientFile) else options.date_order
+    on, looks = typed_date(options.on, order), _days_of_looks(options.looks, order)
     read = None
     if isinstance(data, PatientFile):
         purpose = Purpose(
@@ -89,18 +88,18 @@ def trial_states(
         data = parse_outcomes(data, plan.labels, design._outcome_kinds)
     elif not isinstance(data, Iterable):
         raise bad("data", data, "give an outcome string, Counts, Patients, a DataFrame or a Path")
-    history = timeline(list(data), window, on, looks, design._looks_early, read, late_dlts)
+    history = timeline(list(data), window, on, looks, design._looks_early, read, options.late_dlts)
     patients = [entry.patient for entry in history.entries if not entry.is_lost]
     if not plan.two_drugs:
         _refuse_second_drug(patients)
     if deciding and any(patient.enrolled is not None for patient in patients):
         _require_the_day(history)
-    state = replay(design, plan, history, deciding, fewest)
+    state = replay(design, plan, history, deciding, options.min_evaluable)
     probe_for_a_trial(design, plan)
     return [state]
 
 
-def days_of_looks(looks: Any, order: DateOrder | None) -> list[Any]:
+def _days_of_looks(looks: Any, order: DateOrder | None) -> list[Any]:
     """The days of earlier reviews, with any that is typed as a date read as one."""
     days = (
         [looks]

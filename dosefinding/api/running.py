@@ -5,16 +5,18 @@ import os
 import shutil
 import warnings
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import attrs
 
 from dosefinding.core.errors import DoseFindingWarning, bad
+from dosefinding.core.inputs.options import options_of, takes
 from dosefinding.files.results_file import RESULTS_NAME, load_results
 from dosefinding.files.study_file import read_study
 from dosefinding.output.atomic import refuse_existing, write_together
 from dosefinding.output.stamp import keeps_warnings
 from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.running.fingerprint import Unknowable, fingerprint
-from dosefinding.studies.running.progress import ProgressLike
 from dosefinding.studies.running.runner import evaluate
 from dosefinding.studies.running.workers import Workers
 from dosefinding.studies.study import Study
@@ -26,19 +28,9 @@ PathLike = str | os.PathLike[str]
 PARTS_NAME = ".parts"
 
 
-@keeps_warnings
-def _evaluated(study: Study, workers: Workers, progress: ProgressLike) -> Comparison:
-    return evaluate(study, workers, progress)
-
-
+@takes(options_of(Workers))
 def run_study(
-    study: Study | PathLike,
-    out: PathLike | None = None,
-    *,
-    overwrite: bool = False,
-    jobs: int = 1,
-    cluster: str | None = None,
-    progress: ProgressLike = True,
+    study: Study | PathLike, out: PathLike | None = None, *, overwrite: bool = False, **options: Any
 ) -> Comparison:
     """Run a study, or the study in a file. With `out`, save `results.json` in that folder.
 
@@ -51,11 +43,12 @@ def run_study(
     ('boin',)
     """
     study = study if isinstance(study, Study) else read_study(study)
+    workers, run = Workers(**options), keeps_warnings(evaluate)
     if out is None:
-        return _evaluated(study, Workers(jobs=jobs, cluster=cluster), progress)
+        return run(study, workers)
     refuse_existing(_folder(out) / RESULTS_NAME, overwrite)
     parts = _parts_folder(study, Path(out))
-    comparison = _evaluated(study, Workers(jobs=jobs, cluster=cluster, folder=parts), progress)
+    comparison = run(study, attrs.evolve(workers, folder=parts))
     comparison.save(Path(out) / RESULTS_NAME, overwrite=overwrite)
     if parts is not None:
         shutil.rmtree(parts, ignore_errors=True)
@@ -80,7 +73,7 @@ def _parts_folder(study: Study, out: Path) -> Path | None:
             f"If this study is interrupted it will start afresh: {cause}, so a later run cannot "
             "be shown to be the same."
         )
-        warnings.warn(message, DoseFindingWarning, stacklevel=3)
+        warnings.warn(message, DoseFindingWarning, stacklevel=4)
         return None
 
 

@@ -10,7 +10,8 @@ import attrs
 
 from dosefinding.api.comparing import ScenariosLike, make_study, undrawn_groups
 from dosefinding.core.errors import InputError, bad, collected_warnings, unknown
-from dosefinding.core.inputs.settings import checked
+from dosefinding.core.inputs.options import options_of, take, takes, unchecked
+from dosefinding.core.inputs.settings import checked, setting
 from dosefinding.core.interfaces import Metric
 from dosefinding.core.numerics.arrays import TOLERANCE
 from dosefinding.core.planning.plan import TrialPlan
@@ -19,17 +20,12 @@ from dosefinding.designs.lookup import DesignLike, get_design, named_metric
 from dosefinding.designs.registry import registry
 from dosefinding.designs.user_code import IN_FILE
 from dosefinding.output.stamp import keeps_warnings
-from dosefinding.studies.limits import (
-    DEFAULT_TRIALS,
-    drawn,
-    refuse_crowds,
-    refuse_large,
-    refuse_many_trials,
-)
+from dosefinding.studies.limits import drawn, refuse_crowds, refuse_large, refuse_many_trials
+from dosefinding.studies.options import StudyOptions
 from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.results.requirements import Requirement
 from dosefinding.studies.results.sweep import Sweep, SweepPoint, Verdict, with_front
-from dosefinding.studies.running.progress import ProgressLike, portion, reporting
+from dosefinding.studies.running.progress import portion, reporting
 from dosefinding.studies.running.runner import evaluate
 from dosefinding.studies.running.workers import Workers
 from dosefinding.studies.study import Study
@@ -37,62 +33,53 @@ from dosefinding.studies.study import Study
 MAX_POINTS = 2_000
 _DESIGNS_AT_ONCE = 8
 _OVER = "points and scenarios"
-_OPTIONS = (
-    "outcomes",
-    "method",
-    "trials",
-    "seed",
-    "margin",
-    "inserted_truth",
-    "metrics",
-    "aim",
-    "not_evaluable",
-)
 _Member = tuple[int, str, dict[str, Any], Design]
 """A point's place in the grid, its design's name, its settings, and the design under them."""
 
 
+@attrs.frozen(kw_only=True)
+class SweepOptions:
+    """What a sweep looks for."""
+
+    accuracy: str = unchecked("pcs", "The trade-off's metric that is better higher.", "NAME")
+    safety: str = unchecked("overdosed", "The trade-off's metric that is better lower.", "NAME")
+    goal: float | None = setting(
+        None,
+        "An accuracy to reach. The result names the smallest trial that does.",
+        metavar="VALUE",
+    )
+    require: str | Iterable[str] = unchecked(
+        (),
+        'A limit on a metric\'s mean, as in "overdosed<=15", or on its worst scenario, as in '
+        '"worst:pcs>=40". The best and the smallest trial are among those that meet every limit.',
+        "LIMIT",
+    )
+
+
+@takes(options_of(SweepOptions), options_of(Workers), options_of(StudyOptions))
 @keeps_warnings
 def sweep(
     designs: DesignLike | Iterable[DesignLike],
     grid: Mapping[str, Iterable[Any]],
     plan: TrialPlan | None = None,
     scenarios: ScenariosLike | None = None,
-    *,
-    accuracy: str = "pcs",
-    safety: str = "overdosed",
-    goal: float | None = None,
-    require: str | Iterable[str] = (),
-    jobs: int = 1,
-    cluster: str | None = None,
-    progress: ProgressLike = True,
     **options: Any,
 ) -> Sweep:
     """Each design's mean figures under every combination of some settings.
 
-    Args:
-        grid: Values to try, by the name of a design's setting or of a field of the plan.
-        accuracy, safety: The trade-off's metrics. The first is better higher, the second lower.
-            A plugin's metric is computed once it is named here or in `require`.
-        goal: An accuracy to reach. The printed result names the smallest trial that does.
-        require: Limits on a metric's mean, as in "overdosed<=15", or on its worst scenario, as in
-            "worst:pcs>=40". The result's `best` and `smallest` are among the points that meet them.
-        options: As in `compare`. Simulated points share their patients.
+    `grid` has the values to try, by the name of a design's setting or of a field of the plan.
+    Simulated points share their patients. A plugin's metric is computed once an option names it.
 
     >>> found = sweep("boin", {"cohorts": [4, 8, 12]}, scenarios="yan2017", require="pcs>=45")
     >>> found.smallest().planned_patients
     24
     """
-    for name in options.keys() - _OPTIONS:
-        raise unknown("argument", name, _OPTIONS)
-    sources = (
-        [designs] if isinstance(designs, str) or not isinstance(designs, Iterable) else [*designs]
-    )
+    asked, workers = take(SweepOptions, options), take(Workers, options)
+    sources = _listed(designs)
     values = _values(grid, len(sources))
-    goal = checked("goal", goal, float | None)
-    typed = require if isinstance(require, Iterable) and not isinstance(require, str) else [require]
-    limits = list(dict.fromkeys(Requirement.parse(text) for text in typed))
-    named = [("accuracy", accuracy), ("safety", safety), *(("require", r.metric) for r in limits)]
+    limits = list(dict.fromkeys(Requirement.parse(text) for text in _listed(asked.require)))
+    named = [("accuracy", asked.accuracy), ("safety", asked.safety)]
+    named += [("require", limit.metric) for limit in limits]
     plan = checked("plan", TrialPlan() if plan is None else plan, TrialPlan)
     count = len(sources) * math.prod(map(len, values.values()))
     scenarios = None if scenarios is None else _within_limits(scenarios, count, options)
@@ -100,19 +87,19 @@ def sweep(
     whole = _whole(by_plan, scenarios, options)
     further, in_results = _further_metrics(named, whole)
     options |= {"aim": whole.right_dose, "metrics": {**whole.metrics, **further}}
-    accuracy, safety = in_results[accuracy], in_results[safety]
+    accuracy, safety = in_results[asked.accuracy], in_results[asked.safety]
     limits = [attrs.evolve(limit, metric=in_results[limit.metric]) for limit in limits]
     _check_points(by_plan, whole, options)
 
     found: dict[int, SweepPoint] = {}
     notes: list[str] = []
     targets: set[float] = set()
-    workers = Workers(jobs=jobs, cluster=cluster)
-    with reporting(progress) as tick:
+    with reporting(workers.progress) as tick:
         for some, study in _batches(by_plan, scenarios, options):
             share = portion(tick, len(found) / count, len(some) / count)
             left = count - sum(point.method == "exact" for point in found.values())
-            comparison = evaluate(study, workers, share, partial(_refuse_many, left, study))
+            refuse = partial(refuse_many_trials, left * len(study.scenarios), study.trials, _OVER)
+            comparison = evaluate(study, attrs.evolve(workers, progress=share), refuse)
             notes += comparison.notes
             targets |= {one.required_target() for one in study.groups}
             own = study.designs[-len(some) :]
@@ -133,7 +120,7 @@ def sweep(
         points=marked,
         accuracy=accuracy,
         safety=safety,
-        goal=goal,
+        goal=asked.goal,
         notes=(*dict.fromkeys(notes),),
         targets=tuple(sorted(targets)),
         window=whole.outcomes.follow_up or None,
@@ -143,18 +130,19 @@ def sweep(
     )
 
 
+def _listed(given: Any) -> list[Any]:
+    return [given] if isinstance(given, str) or not isinstance(given, Iterable) else [*given]
+
+
 def _within_limits(scenarios: ScenariosLike, points: int, options: Mapping[str, Any]) -> list[Any]:
     """The scenarios, unless every point is to be simulated and that is too much work."""
     asked = undrawn_groups(scenarios)
-    count, trials = sum(map(len, asked)), options.get("trials", DEFAULT_TRIALS)
-    refuse_large(1, count, trials, options.get("method"))
-    if options.get("method") == "simulate":
-        refuse_many_trials(points * count, checked("trials", trials, int), _OVER)
+    count = sum(map(len, asked))
+    how = StudyOptions(**{name: options[name] for name in options.keys() & {"method", "trials"}})
+    refuse_large(1, count, how.trials, how.method)
+    if how.method == "simulate":
+        refuse_many_trials(points * count, how.trials, _OVER)
     return [drawn(group) for group in asked]
-
-
-def _refuse_many(points: int, study: Study) -> None:
-    refuse_many_trials(points * len(study.scenarios), study.trials, _OVER)
 
 
 def _members(

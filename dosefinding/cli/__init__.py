@@ -9,20 +9,24 @@ import io
 import os
 import sys
 import warnings
-from typing import Annotated
-
-import typer
 
 from dosefinding import _startup
-from dosefinding.cli.help import GroupedHelp
-from dosefinding.core.errors import DoseFindingWarning, InputError, recorded_warnings
+from dosefinding.cli.parsing import Command
+from dosefinding.core.errors import DoseFindingWarning, InputError, recorded_warnings, unknown
 from dosefinding.core.version import __version__
 from dosefinding.designs.plugin_errors import naming_the_plugin
 from dosefinding.output.text import printable, wrapped
 from dosefinding.studies.running.workers import WorkerLost
 
-_INTERRUPTED = 130
-_COMMANDS = {
+_USAGE = """usage: dosefinding COMMAND [OPTIONS]
+
+Compare, plan and run phase I dose-finding designs.
+
+`dosefinding COMMAND --help` lists a command's options, and
+`dosefinding --version` shows the version.
+
+Commands:"""
+COMMANDS = {
     "compare": "comparing.compare",
     "sweep": "comparing.sweep",
     "optimal": "optimising.optimal",
@@ -43,37 +47,31 @@ _COMMANDS = {
 }
 
 
-def _show_version(asked: bool) -> None:
-    if asked:
-        print(f"dosefinding {__version__}")
-        raise typer.Exit
+def load(name: str) -> Command:
+    """One command. Each takes time to load, so only the one that is asked for is."""
+    if name not in COMMANDS:
+        raise unknown("command", name, COMMANDS)
+    module, function = COMMANDS[name].split(".")
+    found: Command = getattr(importlib.import_module(f"dosefinding.cli.{module}"), function)
+    return found
 
 
-def _root(
-    version: Annotated[
-        bool,
-        typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version."),
-    ] = False,
-) -> None:
-    """Compare, plan and run phase I dose-finding designs."""
+def _help() -> str:
+    lines = [f"  {name:11}{(load(name).run.__doc__ or '').splitlines()[0]}" for name in COMMANDS]
+    return "\n".join([_USAGE, *lines])
 
 
-def _application(asked: str = "") -> typer.Typer:
-    """All the commands or, since each takes time to load, the one that is asked for."""
-    application = typer.Typer(
-        name="dosefinding",
-        callback=_root,
-        no_args_is_help=True,
-        add_completion=False,
-        rich_markup_mode=None,
-        pretty_exceptions_enable=False,
-        context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 80},
-    )
-    for name in [asked] if asked in _COMMANDS else _COMMANDS:
-        module, function = _COMMANDS[name].split(".")
-        command = getattr(importlib.import_module(f"dosefinding.cli.{module}"), function)
-        application.command(name, cls=GroupedHelp)(command)
-    return application
+def _run(words: list[str]) -> int:
+    """Do what some words ask, and give the exit status."""
+    if not words:
+        print(_help(), file=sys.stderr)
+        return 2
+    if words[0] in ("--help", "-h", "--version"):
+        print(f"dosefinding {__version__}" if words[0] == "--version" else _help())
+        return 0
+    command = load(words[0])
+    _startup.finish()
+    return command.run(command.parse(words[0], words[1:])) or 0
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -99,18 +97,13 @@ def main(arguments: list[str] | None = None) -> None:
         try:
             try:
                 with naming_the_plugin():
-                    given = sys.argv[1:] if arguments is None else arguments
-                    application = _application(*given[:1])
-                    _startup.finish()
-                    application(arguments, prog_name="dosefinding")
+                    sys.exit(_run(sys.argv[1:] if arguments is None else arguments))
             finally:
                 sys.stdout.flush()
-        except (KeyboardInterrupt, SystemExit) as stop:
-            # Typer turns Ctrl-C into a silent exit. A command may say what became of its work.
-            if isinstance(stop, SystemExit) and stop.code != _INTERRUPTED:
-                raise
+        except KeyboardInterrupt as stop:
+            # A command may say what became of its work.
             _tell(" ".join(["Interrupted.", *getattr(stop, "__notes__", ())]))
-            sys.exit(_INTERRUPTED)
+            sys.exit(130)
         except (InputError, WorkerLost) as error:
             _tell(f"Error: {error}")
             sys.exit(2 if isinstance(error, InputError) else 1)
@@ -123,9 +116,10 @@ def main(arguments: list[str] | None = None) -> None:
         except OSError as error:
             if not isinstance(error, BrokenPipeError):
                 place = f" ({error.filename})" if error.filename else ""
-                full = error.errno in (errno.ENOSPC, errno.EDQUOT)
-                fix = " The output is incomplete: free some space, and run it again." * full
-                _tell(f"Error: {error.strerror or error}{place}.{fix}")
+                message = f"Error: {error.strerror or error}{place}."
+                if error.errno in (errno.ENOSPC, errno.EDQUOT):
+                    message += " The output is incomplete: free some space, and run it again."
+                _tell(message)
             _abandon_output()
             sys.exit(1)
 

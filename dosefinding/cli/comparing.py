@@ -2,62 +2,53 @@
 
 import sys
 from decimal import Decimal, InvalidOperation
-from typing import Annotated, Any
+from typing import Any
 
 import dosefinding
-from dosefinding.api.sweeping import MAX_POINTS
-from dosefinding.cli.options import (
-    Designs,
-    engine_options,
-    option,
-    outcome_options,
-    plan_options,
-    scenario_options,
-    with_groups,
+from dosefinding.api.sweeping import MAX_POINTS, SweepOptions
+from dosefinding.cli.output import OUTPUT, Output
+from dosefinding.cli.parsing import Given, command, flags_of, pick, repeated, required
+from dosefinding.cli.scenarios import SCENARIOS, scenarios_of
+from dosefinding.cli.shared import (
+    DESIGN,
+    ENGINE,
+    PLAN,
+    TIMING,
+    designs_of,
+    engine_of,
+    outcomes_of,
+    plan_of,
 )
-from dosefinding.cli.output import Output, output_options
 from dosefinding.core.errors import InputError, bad
-from dosefinding.core.inputs.settings import checked
-from dosefinding.core.interfaces import OutcomeModel
-from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.results.display import headline
 
-_study_options = with_groups(
-    output=output_options,
-    plan=plan_options,
-    truths=scenario_options,
-    model=outcome_options,
-    engine=engine_options,
-)
 
-
-@_study_options
-def compare(
-    designs: Designs,
-    output: Output,
-    plan: TrialPlan,
-    truths: list[Any] | None,
-    model: OutcomeModel | None,
-    engine: dict[str, Any],
-) -> None:
+@command(PLAN, SCENARIOS, TIMING, ENGINE, OUTPUT, design=DESIGN)
+def compare(given: Given) -> None:
     """Compare designs, exactly or by simulation.
 
-    Example: dosefinding compare --design keyboard --design skbd --scenarios yan2017
+    Example: dosefinding compare --design keyboard --design skbd \\
+      --scenarios yan2017
     """
-    result = dosefinding.compare(designs, plan, truths, outcomes=model, **engine)
+    output = Output.of(given)
+    result = dosefinding.compare(**_study(given))
     for note in result.notes if output.format in ("json", "csv") else ():
         print(f"Note: {note}", file=sys.stderr)
     output.show(result)
-    output.draw(lambda plots, figure: _picture(result, plots, figure), _size(result))
+    size = (7, 7.5 if _has_responses(result) else 4)
+    output.draw(lambda plots, figure: _picture(result, plots, figure), size)
+
+
+def _study(given: Given) -> Given:
+    """The arguments that `compare` and `sweep` share."""
+    designs, plan = designs_of(given), plan_of(given)
+    study = {"designs": designs, "plan": plan, "scenarios": scenarios_of(given, plan)}
+    return {**study, "outcomes": outcomes_of(given), **engine_of(given)}
 
 
 def _has_responses(result: Comparison) -> bool:
     return len(result.scenarios) == 1 and "efficacy" in result.results[0]
-
-
-def _size(result: Comparison) -> tuple[float, float]:
-    return (7, 7.5 if _has_responses(result) else 4)
 
 
 def _picture(result: Comparison, plots: Any, figure: Any) -> None:
@@ -72,41 +63,22 @@ def _picture(result: Comparison, plots: Any, figure: Any) -> None:
         plots.metric_by_scenario(result, headline(result)[0], ax=figure.subplots())
 
 
-@_study_options
-def sweep(
-    designs: Designs,
-    vary: Annotated[
-        list[str], option("Values to try: k_lower=0.1,0.2 or cohorts=6:16:2. Repeat it.", "SETTING")
-    ],
-    output: Output,
-    plan: TrialPlan,
-    truths: list[Any] | None,
-    model: OutcomeModel | None,
-    engine: dict[str, Any],
-    accuracy: Annotated[str, option("The metric that is better higher.", "NAME")] = "pcs",
-    safety: Annotated[str, option("The metric that is better lower.", "NAME")] = "overdosed",
-    goal: Annotated[str | None, option("Find the least size with this accuracy.", "VALUE")] = None,
-    require: Annotated[
-        list[str] | None,
-        option('A limit on a mean, "overdosed<=15", or "worst:pcs>=40". Repeat it.', "LIMIT"),
-    ] = None,
-) -> None:
+_VARY = repeated("Values to try: k_lower=0.1,0.2 or cohorts=6:16:2.", "SETTING")
+_SEARCH = "Searching", flags_of(SweepOptions)
+
+
+@command(_SEARCH, PLAN, SCENARIOS, TIMING, ENGINE, OUTPUT, design=DESIGN, vary=_VARY)
+def sweep(given: Given) -> None:
     """Try a grid of settings, and mark the best trade-offs.
 
-    Example: dosefinding sweep --design skbd --scenarios yan2017 --vary cohorts=8:14 --goal 60
+    Example: dosefinding sweep --design skbd --scenarios yan2017 \\
+      --vary cohorts=8:14 --goal 60
     """
-    result = dosefinding.sweep(
-        designs,
-        grid_of(vary),
-        plan,
-        truths,
-        accuracy=accuracy,
-        safety=safety,
-        goal=checked("goal", goal and goal.rstrip("%"), float | None),
-        require=require or (),
-        outcomes=model,
-        **engine,
-    )
+    output, search = Output.of(given), pick(given, *_SEARCH[1])
+    if "goal" in search:
+        search["goal"] = search["goal"].rstrip("%")
+    grid = grid_of(required(given, "vary", "--vary cohorts=8:14"))
+    result = dosefinding.sweep(grid=grid, **_study(given), **search)
     output.show(result)
     output.draw(lambda plots, figure: plots.sweep_front(result, ax=figure.subplots()))
 

@@ -4,26 +4,44 @@ import json
 import sys
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
 import attrs
 
 import dosefinding
-from dosefinding.cli.options import Overwrite, option
+from dosefinding.cli.parsing import Given, pick, switch
 from dosefinding.core.errors import bad
+from dosefinding.core.inputs.options import Declared
 from dosefinding.output.atomic import refuse_existing
 
 FORMATS = ("table", "json", "csv", "markdown", "html")
-Format = Annotated[str, option("table, json, csv, markdown or html.", "FORMAT")]
+OVERWRITE = switch("Replace files that exist.")
+_FORMAT = {"format": Declared(f"One of: {', '.join(FORMATS)}.", "FORMAT", default="table")}
+_PLOT = {"plot": Declared("Also save a picture: .png, .svg or .pdf.", "FILE", Path)}
+TEXT = "Output", _FORMAT
+OUTPUT = "Output", _FORMAT | _PLOT | {"overwrite": OVERWRITE}
 
 
 @attrs.frozen
 class Output:
     """Where a command's result goes."""
 
-    format: str
+    format: str = "table"
     plot: Path | None = None
     overwrite: bool = False
+
+    @classmethod
+    def of(cls, given: Given) -> "Output":
+        """The output that was asked for, checked before any work is done."""
+        output = cls(**pick(given, *OUTPUT[1]))
+        if output.plot is not None:
+            from dosefinding.plots.style import format_of
+
+            format_of(output.plot)
+            refuse_existing(output.plot, output.overwrite, "plot")
+        if output.format.lower() not in FORMATS:
+            raise bad("format", output.format, f"give one of {', '.join(FORMATS)}")
+        return attrs.evolve(output, format=output.format.lower())
 
     def show(self, result: Any) -> None:
         """Print a result to standard output."""
@@ -47,10 +65,9 @@ class Output:
 
     def draw_advice(self, advice: "dosefinding.Recommendation") -> None:
         """Save what the design went by: each dose's probabilities, its grid, or a posterior."""
-        name = "dose_intervals" if "Pr(target)" in advice.by_dose else "posterior"
-        names = (
-            [name] if len(advice.shape) < 2 else ["trial", *["posterior"] * bool(advice.density)]
-        )
+        names = ["dose_intervals" if "Pr(target)" in advice.by_dose else "posterior"]
+        if len(advice.shape) > 1:
+            names = ["trial", "posterior"] if advice.density else ["trial"]
         if "plug-in estimate" in advice.by_dose:
             names = ["fitted_curve", "posterior"] if advice.density else ["fitted_curve"]
 
@@ -59,24 +76,3 @@ class Output:
                 getattr(plots, one)(advice, ax=ax[0])
 
         self.draw(picture, (7, 4 * len(names)))
-
-
-def text_options(format: Format = "table") -> Output:
-    """The output of a command with no picture."""
-    if format.lower() not in FORMATS:
-        raise bad("format", format, f"give one of {', '.join(FORMATS)}")
-    return Output(format.lower())
-
-
-def output_options(
-    format: Format = "table",
-    plot: Annotated[Path | None, option("Also save a picture: .png, .svg or .pdf.", "FILE")] = None,
-    overwrite: Overwrite = False,
-) -> Output:
-    """The output, checked before any work is done."""
-    if plot is not None:
-        from dosefinding.plots.style import format_of
-
-        format_of(plot)
-        refuse_existing(plot, overwrite, "plot")
-    return attrs.evolve(text_options(format), plot=plot, overwrite=overwrite)

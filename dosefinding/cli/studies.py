@@ -2,73 +2,77 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated
 
-import typer
+import attrs
 
 import dosefinding
 from dosefinding.api.running import PARTS_NAME
-from dosefinding.cli.options import Cluster, Jobs, Overwrite, option, with_groups
-from dosefinding.cli.output import Output, text_options
-from dosefinding.core.inputs.settings import checked
+from dosefinding.cli.output import OVERWRITE, TEXT, Output
+from dosefinding.cli.parsing import Given, command, flags_of, pick, repeated, required
+from dosefinding.core.inputs.options import Declared
 from dosefinding.files.results_file import RESULTS_NAME
+from dosefinding.studies.running.workers import Workers
 
 
-@with_groups(output=text_options)
-def run(
-    study: Annotated[Path, typer.Argument(help="The study file, in TOML.")],
-    output: Output,
-    out: Annotated[Path | None, option("The folder for results.json.", "DIR")] = None,
-    overwrite: Overwrite = False,
-    jobs: Jobs = "1",
-    cluster: Cluster = None,
-) -> None:
-    """Run a study file. If it is interrupted, run it again to continue.
+@command(
+    ("Computing", flags_of(Workers)),
+    TEXT,
+    argument="study",
+    study=Declared("The study file, in TOML.", "STUDY"),
+    out=Declared("The folder for results.json.", "DIR", Path),
+    overwrite=OVERWRITE,
+)
+def run(given: Given) -> None:
+    """Run a study file.
+
+    If it is interrupted, run it again to continue.
 
     Example: dosefinding run study.toml --out results
     """
-    workers = checked("jobs", jobs, int)
+    output, out = Output.of(given), given.get("out")
+    study = required(given, "study", "dosefinding run study.toml")
     try:
-        result = dosefinding.run_study(
-            study, out, overwrite=overwrite, jobs=workers, cluster=cluster
-        )
-    except KeyboardInterrupt:
-        stop = SystemExit(130)
+        result = dosefinding.run_study(study, out, **pick(given, "overwrite", *flags_of(Workers)))
+    except KeyboardInterrupt as stop:
         if out is not None and any((out / PARTS_NAME).rglob("*.part")):
             stop.add_note("Finished parts are kept: run the same command to continue.")
-        raise stop from None
+        raise
     output.show(result)
     if out is not None:
         print(f"Saved {out / RESULTS_NAME}", file=sys.stderr)
 
 
-def report(
-    results: Annotated[Path, typer.Argument(help="A folder that `run` wrote, or a JSON file.")],
-    out: Annotated[Path | None, option("Where to write: beside the results.", "DIR")] = None,
-    overwrite: Overwrite = False,
-) -> None:
+@command(
+    argument="results",
+    results=Declared("A folder that `run` wrote, or a JSON file.", "RESULTS"),
+    out=Declared("Where to write: by default, beside the results.", "DIR", Path),
+    overwrite=OVERWRITE,
+)
+def report(given: Given) -> None:
     """Write saved results as a report and spreadsheets.
 
     Example: dosefinding report results
     """
-    folder = out or (results if results.is_dir() else results.parent)
-    for path in dosefinding.write_report(results, folder, overwrite=overwrite):
+    results = Path(required(given, "results", "dosefinding report results"))
+    folder = given.get("out") or (results if results.is_dir() else results.parent)
+    for path in dosefinding.write_report(results, folder, overwrite="overwrite" in given):
         print(path)
 
 
-@with_groups(output=text_options)
-def reproduce(
-    output: Output,
-    only: Annotated[list[str] | None, option("Just this table, such as fixed.", "NAME")] = None,
-    out: Annotated[Path | None, option("Also save figures, results and studies.", "DIR")] = None,
-    overwrite: Overwrite = False,
-    jobs: Jobs = "-1",
-) -> None:
+@command(
+    TEXT,
+    only=repeated("Just this table, such as fixed.", "NAME"),
+    out=Declared("Also save figures, results and studies.", "DIR", Path),
+    overwrite=OVERWRITE,
+    jobs=attrs.evolve(flags_of(Workers)["jobs"], default=-1),
+)
+def reproduce(given: Given) -> int:
     """Recompute the SKBD paper's tables, and check them.
 
-    The paper is Zhao, Shi and Xu (2026). The exit status is 1 if a figure is out of tolerance.
+    The paper is Zhao, Shi and Xu (2026).
+    The exit status is 1 if a figure is out of tolerance.
     """
-    workers = checked("jobs", jobs, int)
-    result = dosefinding.reproduce(only, out=out, overwrite=overwrite, jobs=workers)
+    output, options = Output.of(given), pick(given, "out", "overwrite", "jobs")
+    result = dosefinding.reproduce(given.get("only"), **options)
     output.show(result)
-    raise typer.Exit(0 if result.ok else 1)
+    return 0 if result.ok else 1

@@ -1,17 +1,17 @@
 """The commands that list, check and serve."""
 
 import importlib.util
-from typing import Annotated, Any
+from typing import Any
 
 import attrs
-import typer
 
 import dosefinding
-from dosefinding.cli.options import Designs, flag, option, plan_options, with_groups
-from dosefinding.cli.output import Output, text_options
+from dosefinding.cli.output import TEXT, Output
+from dosefinding.cli.parsing import Given, command, pick, repeated, switch
+from dosefinding.cli.shared import DESIGN, PLAN, designs_of, plan_of
 from dosefinding.core.errors import InputError
+from dosefinding.core.inputs.options import Declared
 from dosefinding.core.inputs.settings import Bounds, checked
-from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.user_code import running_code
 from dosefinding.output.text import Page, Printable, TextTable, csv_text
 from dosefinding.output.values import as_typed
@@ -35,15 +35,15 @@ class _Listing(Printable):
         return [TextTable("", header, cells, labels=len(header)), self.footer]
 
 
-@with_groups(output=text_options)
-def designs(
-    output: Output,
-    name: Annotated[str | None, typer.Argument(help="A design whose settings to list.")] = None,
-    everything: Annotated[
-        bool, flag("--all", "List components, scenarios and metrics too.")
-    ] = False,
-) -> None:
+@command(
+    TEXT,
+    argument="name",
+    name=Declared("A design whose settings to list.", "NAME"),
+    all=switch("List components, scenarios and metrics too."),
+)
+def designs(given: Given) -> None:
     """List what is registered, or one design's settings."""
+    output, name, everything = Output.of(given), given.get("name"), "all" in given
     if name is None:
         found = dosefinding.registered(None if everything else "design")
         more = "" if everything else " `dosefinding designs --all` adds components and metrics."
@@ -52,15 +52,12 @@ def designs(
         return
     with running_code():
         settings = dosefinding.design_settings(name)
-    rows = [
-        {
-            "setting": setting.name,
-            "value": as_typed(setting.value),
-            "help": setting.help
-            + f" One of: {', '.join(setting.choices)}." * bool(setting.choices),
-        }
-        for setting in settings
-    ]
+    rows = []
+    for setting in settings:
+        help = setting.help
+        if setting.choices:
+            help += f" One of: {', '.join(setting.choices)}."
+        rows.append({"setting": setting.name, "value": as_typed(setting.value), "help": help})
     bare = ":".join(name.split(":")[: 2 if ".py:" in name.partition("=")[0] else 1])
     footer = f"Change them as in --design {bare}:key=value,key=value."
     output.show(_Listing("settings", rows, footer))
@@ -82,42 +79,40 @@ class _Reports(Printable):
         return [part for report in self.reports for part in report._page()]
 
 
-@with_groups(plan=plan_options, output=text_options)
-def check(
-    designs: Designs,
-    plan: TrialPlan,
-    output: Output,
-    checks: Annotated[list[str] | None, option("Just this check.", "NAME", "--check")] = None,
-    examples: Annotated[str | None, option("Plans to draw, of 80 trials each: 20.", "N")] = None,
-    seed: Annotated[str, option("Fixes the plans and the trials.", "N")] = "0",
-) -> None:
-    """Run the conformance checks on designs. The exit status is 1 if one fails.
+@command(
+    PLAN,
+    TEXT,
+    design=DESIGN,
+    checks=repeated("Just this check.", "NAME", "check"),
+    examples=Declared("Plans to draw, of 80 trials each.", "N", default=20),
+    seed=Declared("Fixes the plans and the trials.", "N", default=0),
+)
+def check(given: Given) -> int:
+    """Run the conformance checks on designs.
 
     No plan is needed: what is left out is chosen to fit each design.
+    The exit status is 1 if a check fails.
 
     Example: dosefinding check --design mine.py:design
     """
     from dosefinding.testing import check_design
 
-    options: dict[str, Any] = {"checks": checks or None, "plan": plan}
-    options |= {"seed": checked("seed", seed, int)}
-    options |= {} if examples is None else {"examples": checked("examples", examples, int)}
-    built = [dosefinding.get_design(design) for design in designs]
+    output, options = Output.of(given), pick(given, "checks", "examples")
+    options |= {"plan": plan_of(given), "seed": checked("seed", given.get("seed", 0), int)}
+    built = [dosefinding.get_design(design) for design in designs_of(given)]
     reports = [check_design(design, **options) for design in built]
     output.show(_Reports(reports))
-    raise typer.Exit(0 if all(report.ok for report in reports) else 1)
+    return 0 if all(report.ok for report in reports) else 1
 
 
-def app(
-    port: Annotated[str, option("The port to listen on.", "N")] = "8000",
-    host: Annotated[str, option("The address to listen on.", "ADDRESS")] = "127.0.0.1",
-    allow_host: Annotated[
-        list[str] | None,
-        option("Another name or address by which browsers reach the app. Repeatable.", "NAME"),
-    ] = None,
-) -> None:
+@command(
+    port=Declared("The port to listen on.", "N", default=8000),
+    host=Declared("The address to listen on.", "ADDRESS", default="127.0.0.1"),
+    allow_host=repeated("Another name or address by which browsers reach the app.", "NAME"),
+)
+def app(given: Given) -> None:
     """Start the browser app."""
-    number = checked("port", port, int, Bounds(at_least=1, at_most=65535))
+    port = checked("port", given.get("port", 8000), int, Bounds(at_least=1, at_most=65535))
     if importlib.util.find_spec("shiny") is None:
         raise InputError(
             "The app needs Shiny: install it with `pip install shiny`, "
@@ -125,4 +120,4 @@ def app(
         )
     from dosefinding.app import serve
 
-    serve(host, number, allow_hosts=allow_host or ())
+    serve(given.get("host", "127.0.0.1"), port, allow_hosts=given.get("allow_host", ()))

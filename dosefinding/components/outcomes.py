@@ -76,16 +76,20 @@ class TimeToEvent(OutcomeModel):
 
     window_unit: str = attrs.field(default="", kw_only=True, eq=False)
     accrual_unit: str = attrs.field(default="", kw_only=True, eq=False)
-    window: float = setting(help="The length of the DLT assessment window.", above=0, read=_window)
-    accrual: float = setting(help="Arrivals per unit of time.", above=0, read=_accrual)
+    window: float = setting(
+        help='The DLT window, such as 28 or "4 weeks".', above=0, read=_window, metavar="TIME"
+    )
+    accrual: float = setting(
+        help="Arrivals per unit of time, such as 2/month.", above=0, read=_accrual, metavar="RATE"
+    )
     onset_shape: Literal["weibull", "log-logistic", "uniform"] = setting(
-        "weibull", "The distribution of the time to a DLT."
+        "weibull", "The distribution of the time to a DLT.", metavar="SHAPE", flag="onset"
     )
     late_share: float = setting(
-        0.5, "The share of DLTs in the window's second half.", above=0, below=1
+        0.5, "The share of DLTs in the window's second half.", above=0, below=1, metavar="SHARE"
     )
     arrivals: Literal["poisson", "uniform", "fixed"] = setting(
-        "poisson", "The distribution of the gaps between arrivals."
+        "poisson", "The distribution of the gaps between arrivals.", metavar="KIND"
     )
 
     def __attrs_post_init__(self) -> None:

@@ -9,7 +9,8 @@ from typing import Any
 
 import attrs
 
-from dosefinding.core.errors import InputError, bad, recorded_warnings, show, unknown
+from dosefinding.core.errors import InputError, bad, recorded_warnings, show
+from dosefinding.core.inputs.options import options_of, table_of
 from dosefinding.core.inputs.settings import checked, files_from
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.scenario import Scenario, SigmoidEmax
@@ -19,38 +20,19 @@ from dosefinding.designs.lookup import named_design
 from dosefinding.designs.registry import registry
 from dosefinding.files.stored import check_format, read_document
 from dosefinding.studies.limits import MAX_DESIGNS, MAX_SCENARIOS, Undrawn, drawn, refuse_large
+from dosefinding.studies.options import StudyOptions
 from dosefinding.studies.results.timing import build_outcomes
 from dosefinding.studies.running.provenance import STUDY_FORMAT
-from dosefinding.studies.scenarios.curves import doses_for_curves, random_curves
-from dosefinding.studies.scenarios.responses import levels_for_efficacy, random_efficacy
-from dosefinding.studies.scenarios.sets import (
-    gather,
-    levels_of,
-    named_scenarios,
-    random_scenarios,
-    readings,
-)
+from dosefinding.studies.scenarios.drawing import RANDOM_KINDS, undrawn
+from dosefinding.studies.scenarios.sets import gather, named_scenarios
 from dosefinding.studies.study import Study
 
 MAX_BYTES = 20_000_000
-OPTIONS = ("title", "method", "trials", "seed", "margin", "inserted_truth", "aim", "not_evaluable")
-_KEYS = ("format_version", *OPTIONS, "metrics", "designs", "scenarios", "plan", "outcomes")
-_RANDOM = ("random", "levels", "target", "seed", "as_published")
+_OPTIONS = ("title", *options_of(StudyOptions))
+_KEYS = ("format_version", *_OPTIONS, "designs", "scenarios", "plan")
 _FILE = ("file", "columns", "ignore", "sheet")
-_CURVES = ("random_curves", "doses", "target", "seed", "families")
-_EFFICACY = ("random_efficacy", "levels", "target", "seed", "shapes", "correlation")
-_TYPED = (
-    "name",
-    "target",
-    "truth",
-    "doses",
-    "ec50",
-    "gamma",
-    "doses_b",
-    "efficacy",
-    "correlation",
-    "means",
-)
+_MORE = ("doses_b", "efficacy", "correlation", "means")
+_TYPED = ("name", "target", "truth", "doses", "ec50", "gamma", *_MORE)
 
 
 def read_study(path: str | os.PathLike[str]) -> Study:
@@ -87,13 +69,13 @@ def _within(place: str) -> Iterator[None]:
 
 
 def _table(field: str, value: Any, keys: Sequence[str] | None = None) -> dict[str, Any]:
-    if not isinstance(value, Mapping):
-        raise bad(field, value, "give a table of keys and values")
-    for key in value if keys is not None else ():
-        if key not in (keys or ()):
-            hint = "A key of the whole study goes above the first [table]." if key in _KEYS else ""
-            raise unknown("key", key, keys or (), hint, field)
-    return dict(value)
+    try:
+        return table_of(field, value, keys)
+    except InputError as error:
+        if keys and isinstance(value, Mapping) and (value.keys() - keys) & {*_KEYS}:
+            hint = "A key of the whole study goes above the first [table]."
+            raise InputError(f"{error} {hint}", field) from None
+        raise
 
 
 def _listed(data: Mapping[str, Any], key: str, example: str, most: int) -> list[Any]:
@@ -116,10 +98,8 @@ def _parse(text: str, name: str, folder: Path | None) -> Study:
             check_format(data, STUDY_FORMAT)
         _table("study", data, _KEYS)
         with _within("[plan]"):
-            plan = TrialPlan(
-                **_table("plan", data.get("plan", {}), [*attrs.fields_dict(TrialPlan)])
-            )
-        options = {key: data[key] for key in OPTIONS if key in data}
+            plan = TrialPlan(**_table("plan", data.get("plan", {}), [*options_of(TrialPlan)]))
+        options = {key: data[key] for key in _OPTIONS if key in data}
         if "outcomes" in data:
             with _within("[outcomes]"):
                 given = data["outcomes"]
@@ -131,19 +111,9 @@ def _parse(text: str, name: str, folder: Path | None) -> Study:
                 designs.append(_design(entry, folder))
         groups = _groups(data, plan, len(designs), folder)
         names = checked("metrics", data.get("metrics", ()), tuple[str, ...])
-        metrics = {
-            entry.name: entry.value for entry in (registry().find("metric", n) for n in names)
-        }
-        scenarios, sources = gather(groups)
-        return Study(
-            designs=designs,
-            plan=plan,
-            scenarios=scenarios,
-            sources=sources,
-            read=readings(groups),
-            metrics=metrics,
-            **options,
-        )
+        entries = [registry().find("metric", name) for name in names]
+        options["metrics"] = {entry.name: entry.value for entry in entries}
+        return Study(designs=designs, plan=plan, **gather(groups), **options)
 
 
 def _design(entry: Any, folder: Path | None) -> Design:
@@ -211,42 +181,21 @@ def _scenarios(
             ignore=checked("ignore", entry.get("ignore", ()), tuple[str, ...]),
             sheet=checked("sheet", entry.get("sheet"), str | None),
         )
-    if "random" in entry:
-        given = _table("scenarios", entry, _RANDOM)
-        return Undrawn.of(
-            "random",
-            given["random"],
-            random_scenarios,
-            levels=given["levels"] if "levels" in given else levels_of(plan),
-            target=given["target"] if "target" in given else plan.required_target(),
-            seed=given.get("seed", seed),
-            as_published=given.get("as_published", False),
-        )
-    if "random_curves" in entry:
-        given = _table("scenarios", entry, _CURVES)
-        return Undrawn.of(
-            "random_curves",
-            given["random_curves"],
-            random_curves,
-            doses=given.get("doses", doses_for_curves(plan)),
-            target=given["target"] if "target" in given else plan.required_target(),
-            seed=given.get("seed", seed),
-            families=given.get("families"),
-        )
-    if "random_efficacy" in entry:
-        given = {"seed": seed, **_table("scenarios", entry, _EFFICACY)}
-        given["levels"] = given["levels"] if "levels" in given else levels_for_efficacy(plan)
-        given["target"] = given["target"] if "target" in given else plan.required_target()
-        return Undrawn.of("random_efficacy", given.pop("random_efficacy"), random_efficacy, **given)
-    given = _table(
-        "scenarios", entry, [*_TYPED, "random", "random_efficacy", "random_curves", "file"]
-    )
+    for name, kind in RANDOM_KINDS.items():
+        if name in entry:
+            given = _table("scenarios", entry, (name, kind.grid, "target", "seed", *kind.own))
+            return undrawn(name, {"seed": seed} | given, plan)
+    return _typed(_table("scenarios", entry, [*_TYPED, *RANDOM_KINDS, "file"]), plan)
+
+
+def _typed(given: dict[str, Any], plan: TrialPlan) -> list[Scenario]:
+    """One scenario, from its true rates or from its curve."""
     if "truth" in given and not given.keys() & {"ec50", "gamma"}:
         return [Scenario(**given)]
     if "truth" in given or not given.keys() >= {"ec50", "gamma"}:
         raise bad("scenarios", [*given], "give either truth, or both ec50 and gamma")
     curve = SigmoidEmax(given.pop("ec50"), given.pop("gamma"))
-    more = {key: given.pop(key) for key in ("doses_b", "efficacy", "correlation") if key in given}
+    more = {key: given.pop(key) for key in _MORE if key in given}
     return [
         attrs.evolve(Scenario.from_curve(curve, given.pop("doses", plan.doses), **given), **more)
     ]

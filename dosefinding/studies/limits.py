@@ -9,7 +9,6 @@ from dosefinding.core.errors import bad
 from dosefinding.core.inputs.settings import Bounds, checked
 from dosefinding.core.planning.scenario import Scenario
 
-DEFAULT_TRIALS = 10_000
 MAX_DESIGNS = 50
 MAX_SCENARIOS = 100_000
 MAX_RESULTS = 500_000
@@ -26,12 +25,6 @@ class Undrawn:
 
     count: int
     draw: Callable[[], Sequence[Scenario]]
-
-    @classmethod
-    def of(cls, field: str, count: Any, draw: Callable[..., Any], **options: Any) -> "Undrawn":
-        """What `draw(count, **options)` will give."""
-        number = checked(field, count, int, Bounds(at_least=1, at_most=MAX_SCENARIOS))
-        return cls(number, lambda: draw(number, **options))
 
     def __len__(self) -> int:
         return self.count

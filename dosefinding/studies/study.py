@@ -24,8 +24,9 @@ from dosefinding.designs.misspelling import warn_of_misspelling
 from dosefinding.engines.conditions import Conditions
 from dosefinding.output.reading import Reading
 from dosefinding.output.values import short_repr
-from dosefinding.studies.limits import DEFAULT_TRIALS, MAX_TRIALS, refuse_crowds, refuse_large
+from dosefinding.studies.limits import refuse_crowds, refuse_large
 from dosefinding.studies.measures import BY_LEVEL, Measures
+from dosefinding.studies.options import StudyOptions
 
 MARGINS = {"mtd": 0.05, "obd": 0.0}
 
@@ -76,7 +77,7 @@ def usual_aim(study: "Study") -> str:
 
 
 @attrs.frozen(kw_only=True, eq=False, repr=False)
-class Study:
+class Study(StudyOptions):
     """Designs, a plan, scenarios and how to evaluate them.
 
     `sources` says, in a study file's terms, where the scenarios came from. `warnings` holds those
@@ -94,9 +95,6 @@ class Study:
     read: tuple[Reading, ...] = ()
     outcomes: OutcomeModel = setting(InstantOutcomes())
     metrics: Mapping[str, Metric] = attrs.field(factory=dict)
-    method: Literal["auto", "exact", "simulate"] = setting("auto")
-    trials: int = setting(DEFAULT_TRIALS, at_least=1, at_most=MAX_TRIALS)
-    seed: int = setting(0, at_least=0, below=2**63)
     _right_dose: RightDose | None = None
     aim: Literal["mtd", "obd"] = setting(None, read=_aim)
     margin: float = setting(
@@ -105,9 +103,7 @@ class Study:
         below=1,
         read=lambda given, study: MARGINS[study.aim] if given is None else given,
     )
-    not_evaluable: float = setting(0.0, at_least=0, at_most=0.9)
-    inserted_truth: Literal["curve", "target"] = setting("curve")
-    title: str = setting("")
+    title: str = setting("", "The heading of the report.")
     warnings: tuple[str, ...] = attrs.field(default=(), init=False)
 
     def __attrs_post_init__(self) -> None:

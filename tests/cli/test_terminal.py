@@ -56,7 +56,7 @@ def test_a_fitted_table_loses_nothing(data):
 
 def test_help_groups_its_options(cli):
     text = cli("compare --help").out
-    assert "\\[" not in text and "Arguments:" not in text  # Typer before 0.26 prints these.
+    assert "\\[" not in text and "Arguments:" not in text
     places = [text.index(f"\n{title}:") for title in ("The plan", "Scenarios", "Output")]
     assert places[0] < text.index("  --target") < places[1] < text.index("  --truth") < places[2]
 

@@ -14,7 +14,6 @@ from pathlib import Path
 
 import attrs
 import pytest
-import typer
 
 import dosefinding
 from dosefinding import cli, plots, testing
@@ -59,9 +58,14 @@ def exported(module):
 
 
 def commands():
-    for name, command in typer.main.get_command(cli._application()).commands.items():
-        options = [option for one in command.params for option in one.opts + one.secondary_opts]
-        yield f"command {name}", [f"*{option}" for option in options]
+    for name in cli.COMMANDS:
+        command = cli.load(name)
+        flags = [
+            f"*{key}" if key == command.argument else f"*--{option.typed_as(key)}"
+            for _, options in command.sections
+            for key, option in options.items()
+        ]
+        yield f"command {name}", flags
 
 
 def registered(packages):

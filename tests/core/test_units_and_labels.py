@@ -4,7 +4,7 @@ import attrs
 import pytest
 
 from dosefinding import InputError, TimeToEvent, TrialPlan
-from dosefinding.cli.options import outcome_options
+from dosefinding.cli.shared import outcomes_of
 from dosefinding.core.inputs.units import dose_unit, in_days
 
 
@@ -59,7 +59,7 @@ def test_units_agree_only_if_both_can_be_true():
 def test_numbers_with_a_comma_or_a_unit():
     assert TrialPlan(target="0,25").target == 0.25
     assert [in_days("window", text) for text in ("4 weeks", "28d", "28")] == [28, 28, "28"]
-    model = outcome_options("4 weeks", "1 a day")
+    model = outcomes_of({"window": "4 weeks", "accrual": "1 a day"})
     assert (model.window, model.accrual) == (4, 7)
     for window, message in (("4 cycles", "the number alone, 4,"), ("2,5", "a point, as 2.5")):
         with pytest.raises(InputError, match=message):

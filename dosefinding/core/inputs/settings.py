@@ -75,12 +75,16 @@ def setting(
     at_most: float | None = None,
     read: Callable[[Any, Any], Any] | None = None,
     is_level: bool = False,
+    metavar: str = "",
+    flag: str = "",
 ) -> Any:
     """An attrs field that is converted to its annotated type and checked against its bounds.
 
     `help` is one sentence, shown by `dosefinding designs` and in the app's forms. `read` sees
     the value first, with the instance as far as the fields above it, and returns what to convert.
     `is_level` marks a level counted from 1, so that a plan with other labels can say which it is.
+    An option of a command has a `metavar`, which stands for its value in the help, and a `flag`
+    if it is not typed under the field's own name.
 
     >>> @attrs.frozen
     ... class Weights:
@@ -94,10 +98,11 @@ def setting(
         hint = field_types(owner.__class__)[field.name]
         return checked(field.name, value if read is None else read(value, owner), hint, bounds)
 
+    words = {"help": help, "metavar": metavar, "flag": flag}
     return attrs.field(
         default=default,
         converter=attrs.Converter(convert, takes_self=True, takes_field=True),
-        metadata={"help": help, "bounds": bounds, "is_level": is_level},
+        metadata={**words, "bounds": bounds, "is_level": is_level},
     )
 
 

@@ -82,17 +82,23 @@ class TrialPlan:
     ((5.0, 10.0, 20.0), 'mg', 2)
     """
 
-    target: float | None = setting(None, "The target DLT rate.", above=0, below=1)
+    target: float | None = setting(None, "The target DLT rate.", above=0, below=1, metavar="RATE")
     unit: str | None = setting(None, "The doses' unit and any schedule, such as mg or mg BID.")
     doses: tuple[float, ...] | None = setting(
-        None, "The real doses, lowest first.", read=_with_unit("doses", "unit")
+        None, "The real doses, lowest first.", read=_with_unit("doses", "unit"), metavar="LIST"
     )
     unit_b: str | None = setting(None, "The unit of a second drug's doses.")
     doses_b: tuple[float, ...] | None = setting(
-        None, "A second drug's doses, lowest first.", read=_with_unit("doses_b", "unit_b")
+        None,
+        "A second drug's doses, lowest first.",
+        read=_with_unit("doses_b", "unit_b"),
+        metavar="LIST",
     )
     labels: tuple[str, ...] | None = setting(
-        None, "The protocol's names for the levels, such as -1,1,2,3.", read=_as_labels
+        None,
+        "The protocol's names for the levels, such as -1,1,2,3.",
+        read=_as_labels,
+        metavar="LIST",
     )
     levels: int | tuple[int, ...] | None = setting(
         None,
@@ -100,6 +106,7 @@ class TrialPlan:
         at_least=1,
         at_most=MAX_LEVELS,
         read=read_shape,
+        metavar="N",
     )
     log_doses: bool = setting(False, "Measure the distance between doses on the log scale.")
     cohorts: int | None = setting(
@@ -107,12 +114,21 @@ class TrialPlan:
         "The number of cohorts. If absent, 10 in a comparison and no limit in a real trial.",
         at_least=1,
         at_most=MAX_PATIENTS,
+        metavar="N",
     )
     cohort_size: int | tuple[int, ...] = setting(
-        3, "Patients in a cohort, or in each cohort in turn.", at_least=1, at_most=MAX_PATIENTS
+        3,
+        "Patients in a cohort, or in each cohort in turn.",
+        at_least=1,
+        at_most=MAX_PATIENTS,
+        metavar="N",
     )
     start: int | tuple[int, ...] = setting(
-        _Unstated(1), "The first cohort's level, counted from 1.", at_least=1, read=_as_start
+        _Unstated(1),
+        "The first cohort's level, or its label.",
+        at_least=1,
+        read=_as_start,
+        metavar="LEVEL",
     )
 
     def __attrs_post_init__(self) -> None:

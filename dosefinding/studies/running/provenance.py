@@ -12,6 +12,7 @@ from dosefinding.conduct.decision_table import DecisionTable
 from dosefinding.conduct.tabulating import build_table
 from dosefinding.core.errors import InputError, collected_warnings
 from dosefinding.core.inputs.notation import in_rows
+from dosefinding.core.inputs.options import options_of, to_plain
 from dosefinding.core.interfaces import Component
 from dosefinding.core.numerics.answers import is_foreign
 from dosefinding.core.planning.plan import TrialPlan
@@ -22,6 +23,7 @@ from dosefinding.designs.configure import composition_of
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import named_design
 from dosefinding.designs.registry import registry
+from dosefinding.studies.options import StudyOptions
 from dosefinding.studies.study import Study
 
 STUDY_FORMAT = 1
@@ -107,30 +109,23 @@ def _table(design: Design, plan: TrialPlan) -> DecisionTable:
 
 def study_data(study: Study) -> dict[str, Any]:
     """The study as its file would give it."""
-    plan = {
-        name: list(value) if isinstance(value, tuple) else value
-        for name, value in attrs.asdict(study.plan).items()
-        if value is not None
-    }
-    plan["cohorts"] = len(study.plan.schedule)
     data: dict[str, Any] = {"format_version": STUDY_FORMAT}
-    data |= {"title": study.title} if study.title else {}
-    for name in ("method", "trials", "seed", "margin", "inserted_truth"):
-        data[name] = getattr(study, name)
-    if study.scenarios[0].efficacy is not None:
-        data["aim"] = study.aim
+    data |= to_plain(study, "title", *options_of(StudyOptions))
+    data["metrics"] = list(study.metrics)
+    del data["outcomes"]
+    for name in ("title", "not_evaluable", "metrics"):
+        if not data[name]:
+            del data[name]
     if study._right_dose is not None:
         data["aim"] = f"{type(study.right_dose).__qualname__}, which was given in Python"
-    if study.not_evaluable:
-        data["not_evaluable"] = study.not_evaluable
-    if study.metrics:
-        data["metrics"] = list(study.metrics)
+    elif study.scenarios[0].efficacy is None:
+        del data["aim"]
     data["designs"] = [_design_data(design) for design in study.designs]
     data["scenarios"] = [
         scenario_data(source) if isinstance(source, Scenario) else source
         for source in study.sources or study.scenarios
     ]
-    data["plan"] = plan
+    data["plan"] = to_plain(study.plan) | {"cohorts": len(study.plan.schedule)}
     if study.outcomes != InstantOutcomes():
         data["outcomes"] = composition_of(study.outcomes)
     return data

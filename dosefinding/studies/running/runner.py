@@ -13,7 +13,7 @@ from dosefinding.engines.probe import probe
 from dosefinding.engines.randomness import BLOCK
 from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.running.exact_part import ExactPart
-from dosefinding.studies.running.progress import ProgressLike, Tick, portion, reporting
+from dosefinding.studies.running.progress import Tick, portion, reporting
 from dosefinding.studies.running.provenance import provenance
 from dosefinding.studies.running.rows import Row, exact_rows, scenario_facts, simulated_rows
 from dosefinding.studies.running.simulated_part import SimulatedPart, merge
@@ -31,10 +31,7 @@ Figures = dict[tuple[int, int], Row]
 
 
 def evaluate(
-    study: Study,
-    workers: Workers,
-    progress: ProgressLike = False,
-    before_simulating: Callable[[], None] = lambda: None,
+    study: Study, workers: Workers, before_simulating: Callable[[], None] = lambda: None
 ) -> Comparison:
     """Every design's figures on every scenario.
 
@@ -49,7 +46,7 @@ def evaluate(
         for plan, members in study.groups.items()
         for start in range(0, len(members), _SCENARIOS_PER_PART)
     ]
-    with reporting(progress) as tick:
+    with reporting(workers.progress) as tick:
         # Only an attempt shows whether a design fits, so some of the bar is kept for simulation.
         share = 0.0 if not exact else 1.0 if study.method == "exact" else 0.7
         figures = _exactly(study, exact, workers, portion(tick, 0, share), notes)

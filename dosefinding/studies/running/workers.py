@@ -18,10 +18,11 @@ import attrs
 import numpy as np
 
 from dosefinding.core.errors import InputError, bad
+from dosefinding.core.inputs.options import unchecked
 from dosefinding.core.inputs.settings import setting
 from dosefinding.core.numerics.arrays import Array
 from dosefinding.output.atomic import write_whole
-from dosefinding.studies.running.progress import Tick, portion
+from dosefinding.studies.running.progress import ProgressLike, Tick, portion
 
 MAX_JOBS = 256
 _DIGEST = hashlib.sha256().digest_size
@@ -123,10 +124,19 @@ def _close_quietly(results: Generator[Sums, None, None]) -> None:
 
 @attrs.frozen(kw_only=True)
 class Workers:
-    """Where parts run, and the folder in which finished ones are kept, if any."""
+    """Where parts run, who is told of their progress, and any folder that keeps them."""
 
-    jobs: int = setting(1, at_least=-1, at_most=MAX_JOBS)
-    cluster: str | None = None
+    jobs: int = setting(
+        1,
+        "Worker processes, or -1 for one on each core. Results do not depend on it.",
+        at_least=-1,
+        at_most=MAX_JOBS,
+        metavar="N",
+    )
+    cluster: str | None = unchecked(None, "A Dask scheduler to use in their place.", "ADDRESS")
+    progress: ProgressLike = unchecked(
+        True, "Whether to show the progress of long work, or a function to tell the share done."
+    )
     folder: Path | None = None
 
     def __attrs_post_init__(self) -> None:

@@ -40,21 +40,15 @@ class ScenarioSet(tuple[Scenario, ...]):
         return made
 
 
-def gather(
-    groups: Iterable[Sequence[Scenario]],
-) -> tuple[tuple[Scenario, ...], tuple[str | Mapping[str, Any] | Scenario, ...]]:
-    """Groups of scenarios as one list, and each group's source, or else its own scenarios."""
+def gather(groups: Sequence[Sequence[Scenario]]) -> dict[str, Any]:
+    """The fields of a `Study` that hold some groups of scenarios, their sources and their files."""
     scenarios: list[Scenario] = []
-    sources: list[str | Mapping[str, Any] | Scenario] = []
+    sources: list[object] = []
     for group in groups:
         scenarios += group
         sources += [group.source] if isinstance(group, ScenarioSet) and group.source else group
-    return tuple(scenarios), tuple(sources)
-
-
-def readings(groups: Iterable[Sequence[Scenario]]) -> tuple[Reading, ...]:
-    """What was read, for each group that came from a file."""
-    return tuple(group.read for group in groups if isinstance(group, ScenarioSet) and group.read)
+    read = tuple(group.read for group in groups if isinstance(group, ScenarioSet) and group.read)
+    return {"scenarios": tuple(scenarios), "sources": tuple(sources), "read": read}
 
 
 def named_scenarios(name: str) -> ScenarioSet:
