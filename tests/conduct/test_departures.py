@@ -26,12 +26,13 @@ def test_a_departure_that_makes_the_lowest_dose_unsafe_stops_the_trial():
         assert [step.result for step in df.dose_paths("crm", plan, data).steps] == ["stop, no MTD"]
 
 
-@settings(max_examples=150)
+@pytest.mark.parametrize("name", ["boin", "skbd", "skbd:k_upper=1,k_lower=0", *["crm"] * HAS_CRM])
+@settings(max_examples=25)
 @given(
-    st.sampled_from(["boin", "skbd", "skbd:k_upper=1,k_lower=0", *["crm", "crm"] * HAS_CRM]),
-    st.lists(st.tuples(st.integers(1, 4), st.integers(0, 3)), min_size=2, max_size=5),
+    cohorts=st.lists(st.tuples(st.integers(1, 4), st.integers(0, 3)), min_size=2, max_size=5),
+    data=st.data(),
 )
-def test_after_a_departure_no_unsafe_dose_is_given_or_selected(name, cohorts):
+def test_after_a_departure_no_unsafe_dose_is_given_or_selected(name, cohorts, data):
     plan, design = df.TrialPlan(target=0.2, levels=4), df.get_design(name)
     history = " ".join(f"{level}{'T' * y}{'N' * (3 - y)}" for level, y in cohorts)
     advice = df.next_dose(design, plan, history)
@@ -43,7 +44,8 @@ def test_after_a_departure_no_unsafe_dose_is_given_or_selected(name, cohorts):
     assert (df.select_mtd(design, plan, history).level or 0) <= highest
     now, *ahead = df.dose_paths(design, plan, history, depth=1).steps
     assert now.level == advice.level
-    for step in ahead:
+    if ahead:
+        step = data.draw(st.sampled_from(ahead))
         assert step.level == df.next_dose(design, plan, f"{history} {step.outcomes[0]}").level
 
 

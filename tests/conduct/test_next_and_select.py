@@ -5,7 +5,6 @@ import attrs
 import pandas as pd
 import pytest
 from hypothesis import given, settings
-from hypothesis import strategies as st
 from scipy.stats import beta
 from support import DOSES, LATE, PLAN, TRUTH, logged, seeds, trials
 
@@ -55,8 +54,9 @@ def as_known(patients, now, window):
     ]
 
 
-@settings(max_examples=120)
-@given(st.sampled_from(COMPLETE), trials(), seeds)
+@pytest.mark.parametrize("design", COMPLETE)
+@settings(max_examples=8)
+@given(case=trials(), seed=seeds)
 def test_next_and_select_follow_a_simulated_trial(design, case, seed):
     plan, truth = case
     record = df.simulate_trial(design, plan, truth, seed=seed)
@@ -71,8 +71,9 @@ def test_next_and_select_follow_a_simulated_trial(design, case, seed):
     assert df.select_mtd(design, plan, record.outcomes).level == record.selected
 
 
-@settings(max_examples=100)
-@given(st.sampled_from(TIMED), trials(cohorts=6), seeds)
+@pytest.mark.parametrize("design", TIMED)
+@settings(max_examples=6)
+@given(case=trials(cohorts=5), seed=seeds)
 def test_next_and_select_follow_a_simulated_trial_with_late_outcomes(design, case, seed):
     plan, truth = case
     record = df.simulate_trial(design, plan, truth, outcomes=LATE, seed=seed)

@@ -146,13 +146,16 @@ def test_every_design_has_a_table_or_says_why(design):
     assert "DLTs &lt;=" in table.to_html()
 
 
-@pytest.mark.parametrize("design", DESIGNS)
+# Paths have nobody pending, so a design for late outcomes would repeat its parent's.
+@pytest.mark.parametrize("design", [name for name in DESIGNS if not name.startswith("tite-")])
 def test_each_path_ends_where_next_and_select_say(design):
-    plan, first = attrs.evolve(DOSES, cohorts=3), "1NNN"
+    plan, first = attrs.evolve(DOSES, cohorts=3, cohort_size=(3, 2, 1)), "1NNN"
+    if design == "3+3":
+        plan = attrs.evolve(plan, cohort_size=3)
     if df.get_design(design).rule.cohort_size():
         plan, first = attrs.evolve(plan, cohort_size=1), "1N"
     if design in ("boin12", "utpi"):
-        plan, first = attrs.evolve(plan, cohort_size=(3, 2, 1)), "1NNE"
+        first = "1NNE"
     paths = df.dose_paths(design, plan, first, depth=5 if design != "3+3" else 2)
     assert max(len(step.outcomes) for step in paths.steps) == 2
     if (
@@ -160,7 +163,7 @@ def test_each_path_ends_where_next_and_select_say(design):
         and first == "1NNN"
         and "blrm" not in design
     ):
-        assert len({step.outcomes for step in paths.steps}) == len(paths.steps) == 21
+        assert len({step.outcomes for step in paths.steps}) == len(paths.steps) == 1 + 3 + 3 * 2
     for outcomes, same in itertools.groupby(paths.steps, lambda step: step.outcomes):
         step, *others = same
         history = " ".join([first, *outcomes])
