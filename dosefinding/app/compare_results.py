@@ -6,6 +6,7 @@ from typing import Any
 from htmltools import Tag, TagChild, tags
 
 from dosefinding import Comparison, __version__, plots, render_report, render_workbook
+from dosefinding.app.forms.trial import WINDOW_COMMENT, Trial
 from dosefinding.app.output import (
     Output,
     blocks,
@@ -18,7 +19,6 @@ from dosefinding.app.output import (
     remark,
     text_of,
 )
-from dosefinding.app.trial import WINDOW_COMMENT, Trial
 
 _MANY = 10
 _LISTED = 40

@@ -22,14 +22,15 @@ from dosefinding import (
     run_study,
     setting,
 )
-from dosefinding.app import limits, templates
+from dosefinding.app import limits
 from dosefinding.app.compare_results import results
-from dosefinding.app.design_form import design_names, read_design
-from dosefinding.app.form import Button, Form, as_text
+from dosefinding.app.forms import templates
+from dosefinding.app.forms.design_form import design_names, read_design
+from dosefinding.app.forms.form import Button, Form, as_text
+from dosefinding.app.forms.scenario_form import Scenarios, read_source
+from dosefinding.app.forms.trial import DAYS, LATE_SETTINGS, Trial
+from dosefinding.app.forms.trial_form import read_trial
 from dosefinding.app.output import Output, Work, card, links, remark
-from dosefinding.app.scenario_form import Scenarios, read_source
-from dosefinding.app.trial import DAYS, LATE_SETTINGS, Trial
-from dosefinding.app.trial_form import read_trial
 
 _SLOTS = [f"d{number}" for number in range(2, limits.DESIGNS + 1)]
 _RIVALS = ("keyboard", "boin", "i3+3", "mtpi2", "skbd", "3+3", "mtpi", "crm")

@@ -21,11 +21,11 @@ from dosefinding import (
     review,
     select_mtd,
 )
-from dosefinding.app.form import Button
+from dosefinding.app.forms.form import Button
+from dosefinding.app.forms.trial import Trial
+from dosefinding.app.forms.widgets import button_html
 from dosefinding.app.output import Output, block, card, fold, links, pair, remark
 from dosefinding.app.patient_table import patient_table
-from dosefinding.app.trial import Trial
-from dosefinding.app.widgets import button_html
 
 
 def results(trial: Trial, data: dict[str, Any], depth: int, seed: Any, out: Output) -> TagChild:

@@ -3,14 +3,14 @@
 from functools import partial
 from typing import Any
 
-from dosefinding.app import templates
 from dosefinding.app.conduct_results import results
-from dosefinding.app.counts_form import read_counts
-from dosefinding.app.form import Form
+from dosefinding.app.forms import templates
+from dosefinding.app.forms.counts_form import read_counts
+from dosefinding.app.forms.form import Form
+from dosefinding.app.forms.patient_form import read_patient_file
+from dosefinding.app.forms.trial import Trial
+from dosefinding.app.forms.trial_form import read_trial
 from dosefinding.app.output import Work
-from dosefinding.app.patient_form import read_patient_file
-from dosefinding.app.trial import Trial
-from dosefinding.app.trial_form import read_trial
 
 _SOURCES = {"typed": "Typed outcomes", "file": "A patient file", "counts": "Counts by dose"}
 _DEPTHS = {"1": "1 cohort", "2": "2 cohorts", "3": "3 cohorts"}

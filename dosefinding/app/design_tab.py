@@ -21,10 +21,14 @@ from dosefinding import (
     plots,
     setting,
 )
-from dosefinding.app import limits, templates
-from dosefinding.app.counts_form import read_counts
-from dosefinding.app.design_form import design_names
-from dosefinding.app.form import Form
+from dosefinding.app import limits
+from dosefinding.app.forms import templates
+from dosefinding.app.forms.counts_form import read_counts
+from dosefinding.app.forms.design_form import design_names
+from dosefinding.app.forms.form import Form
+from dosefinding.app.forms.trial import Trial
+from dosefinding.app.forms.trial_form import read_trial
+from dosefinding.app.forms.wording import label_of
 from dosefinding.app.output import (
     Output,
     Work,
@@ -37,9 +41,6 @@ from dosefinding.app.output import (
     text_of,
     web_page,
 )
-from dosefinding.app.trial import Trial
-from dosefinding.app.trial_form import read_trial
-from dosefinding.app.wording import label_of
 
 _ROWS = 1_000
 _GRID = "DLTs by patients"

@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from dosefinding import Document, plots
 from dosefinding.app import job_queue
-from dosefinding.app.wording import in_controls
+from dosefinding.app.forms.wording import in_controls
 
 _DRAWING = threading.Lock()  # Matplotlib is not thread-safe.
 _PIXELS = 96

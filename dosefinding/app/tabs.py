@@ -5,9 +5,9 @@ from collections.abc import Callable, Mapping
 
 from dosefinding import collected_warnings
 from dosefinding.app import compare_tab, conduct_tab, design_tab
-from dosefinding.app.form import Field, Form, Upload
+from dosefinding.app.forms.form import Field, Form, Upload
+from dosefinding.app.forms.trial_file import SavedForm, files_to_save
 from dosefinding.app.output import Work
-from dosefinding.app.trial_file import SavedForm, files_to_save
 
 TABS: Mapping[str, Callable[[Form], Work | None]] = {
     "design": design_tab.read,

@@ -49,8 +49,8 @@ def answer():
     An upload's keyword is its key, with `__` for a dot. `files` takes another form's uploads.
     """
     pytest.importorskip("shiny")
-    from dosefinding.app.form import Form, Upload
-    from dosefinding.app.jobs import Download, Job
+    from dosefinding.app.forms.form import Form, Upload
+    from dosefinding.app.server.jobs import Download, Job
     from dosefinding.app.tabs import save_trial
 
     def ask(tab, values, action="", files=None, **contents):

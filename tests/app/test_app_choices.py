@@ -5,8 +5,8 @@ import threading
 import pytest
 
 pytest.importorskip("shiny")
-from dosefinding.app.form import Button, Form
-from dosefinding.app.jobs import Download, Job, Superseded
+from dosefinding.app.forms.form import Button, Form
+from dosefinding.app.server.jobs import Download, Job, Superseded
 from dosefinding.app.tabs import read_tab
 
 GRID = {"d1.design": "comb-boin", "plan.doses": "1 2 3", "plan.doses_b": "1 2 3 4 5"}
@@ -80,7 +80,7 @@ def test_a_protocol_reports_its_progress_and_stops_when_cancelled(monkeypatch):
             told.append(message["download"])
             download.cancelled.set()
 
-    monkeypatch.setattr("dosefinding.app.jobs._TELL_EVERY", -1)
+    monkeypatch.setattr("dosefinding.app.server.jobs._TELL_EVERY", -1)
     told, download = [], Download("protocol.html")
     form = Form({"run.method": "simulate", "run.trials": "10", "source": "set"}, {}, "")
     job = Job("compare", form, "", send, threading.Semaphore())

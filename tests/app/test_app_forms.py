@@ -13,8 +13,8 @@ from dosefinding import InputError, design_settings, get_design, parse_study, re
 def chosen():
     """The design that a form gives for a name and settings by their paths, and that form."""
     pytest.importorskip("shiny")
-    from dosefinding.app.design_form import read_design
-    from dosefinding.app.form import Form
+    from dosefinding.app.forms.design_form import read_design
+    from dosefinding.app.forms.form import Form
 
     def choose(name, settings):
         form = Form({f"d1.{name}.{path}": text for path, text in settings.items()}, {}, "")

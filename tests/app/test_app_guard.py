@@ -10,7 +10,7 @@ import pytest
 from dosefinding import InputError
 
 pytest.importorskip("shiny")
-from dosefinding.app.guard import Guard
+from dosefinding.app.server.guard import Guard
 
 
 def sent(kind, host, origin=None, listening="127.0.0.1", allow_hosts=()):

@@ -206,7 +206,7 @@ class MarkerAndExposure(df.Boin):
 
 def test_a_designs_own_endpoints_are_roles_too(upload, monkeypatch):
     design = df.Design(rule=MarkerAndExposure())
-    monkeypatch.setattr("dosefinding.app.design_form.parse_design", lambda name: design)
+    monkeypatch.setattr("dosefinding.app.forms.design_form.parse_design", lambda name: design)
     page = upload("dose,dlt,Assay,AUC\n10,no,raised,4\n10,no,no,5\n10,no,no,6\n")
     assert "marker,exposure" in page.form.file("patients-template.csv")
     page.pick("Columns", "Marker", "Assay").pick("Columns", "Exposure", "AUC")

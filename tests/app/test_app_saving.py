@@ -11,10 +11,10 @@ import pytest
 from dosefinding import TrialPlan, get_design, read_boundaries
 
 pytest.importorskip("shiny")
-from dosefinding.app.form import Form, Upload
+from dosefinding.app.forms.form import Form, Upload
+from dosefinding.app.forms.trial import Window
+from dosefinding.app.forms.trial_form import read_trial
 from dosefinding.app.tabs import TABS, read_tab, save_trial
-from dosefinding.app.trial import Window
-from dosefinding.app.trial_form import read_trial
 
 STORED = Path(__file__).parents[1] / "stored" / "app-trials"
 TABLE = "treated,escalate,deescalate,eliminate\n3,1,2,3\n6,1,3,4\n"

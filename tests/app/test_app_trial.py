@@ -16,7 +16,7 @@ from dosefinding import plots
 
 pytest.importorskip("shiny")
 from dosefinding.app import job_queue
-from dosefinding.app.widgets import form_html
+from dosefinding.app.forms.widgets import form_html
 
 FILE = {"data.source": "file"}
 COMPOSED = "designs = [{label = 'mine', rule = 'boin', cutoff = 0.9}]\nscenarios = [[0.1, 0.3]]\n"
@@ -25,7 +25,7 @@ COMPOSED = "designs = [{label = 'mine', rule = 'boin', cutoff = 0.9}]\nscenarios
 def test_the_app_imports_only_the_public_api():
     public = {"dosefinding": {*dosefinding.__all__, "plots"}, "dosefinding.plots": plots.__all__}
     used = set()
-    for file in (one for one in files("dosefinding.app").iterdir() if one.name.endswith(".py")):
+    for file in files("dosefinding.app").rglob("*.py"):
         for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
             if isinstance(node, ast.ImportFrom):
                 used |= {("." * node.level + (node.module or ""), one.name) for one in node.names}
@@ -156,7 +156,7 @@ def test_an_uploads_warning_is_carried_into_every_file(answer, monkeypatch, tab)
 def test_jobs_past_the_cap_wait_and_then_are_turned_away(answer, monkeypatch):
     queue, waits, forms = job_queue.JobQueue(1, 1), threading.Event(), []
     monkeypatch.setattr(job_queue, "QUICK", queue)
-    monkeypatch.setattr("dosefinding.app.jobs.Job._check", lambda _: waits.set())
+    monkeypatch.setattr("dosefinding.app.server.jobs.Job._check", lambda _: waits.set())
     with queue.place(waits.clear):
         second = threading.Thread(target=lambda: forms.append(answer("design", {})))
         second.start()

@@ -1,7 +1,7 @@
 """A file to start from, for each kind of upload."""
 
 from dosefinding import Design, TrialPlan, decision_table
-from dosefinding.app.form import Link, as_text
+from dosefinding.app.forms.form import Link, as_text
 
 _STUDY = """\
 title = "Three designs on two scenarios"

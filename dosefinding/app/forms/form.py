@@ -13,7 +13,7 @@ import attrs
 
 from dosefinding import InputError
 from dosefinding.app import limits
-from dosefinding.app.wording import label_of
+from dosefinding.app.forms.wording import label_of
 
 T = TypeVar("T")
 

@@ -6,8 +6,8 @@ from functools import partial
 from typing import Any, TypeVar
 
 from dosefinding import InputError
-from dosefinding.app.form import Button, Form
-from dosefinding.app.wording import choices_offered, label_of
+from dosefinding.app.forms.form import Button, Form
+from dosefinding.app.forms.wording import choices_offered, label_of
 
 T = TypeVar("T")
 

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from dosefinding import Scenario, TrialPlan, get_scenarios, registered
-from dosefinding.app import templates
-from dosefinding.app.form import Form, as_text
+from dosefinding.app.forms import templates
+from dosefinding.app.forms.form import Form, as_text
 
 _USUAL = "yan2017"
 _AUTHORS = {

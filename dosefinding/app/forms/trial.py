@@ -3,7 +3,7 @@
 import attrs
 
 from dosefinding import Design, TrialPlan, setting
-from dosefinding.app.form import as_text
+from dosefinding.app.forms.form import as_text
 
 DAYS = {"hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
 UNITS = {unit: unit for unit in DAYS} | {"": "not stated"}

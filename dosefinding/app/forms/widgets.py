@@ -6,8 +6,8 @@ from html import escape
 
 from htmltools import HTML
 
-from dosefinding.app.form import Button, Field, Form, Group, Link
-from dosefinding.app.wording import in_controls
+from dosefinding.app.forms.form import Button, Field, Form, Group, Link
+from dosefinding.app.forms.wording import in_controls
 
 _Attributes = Mapping[str, str | None]
 

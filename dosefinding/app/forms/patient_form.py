@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from dosefinding import Endpoint, PatientFile
-from dosefinding.app import templates
-from dosefinding.app.form import Form, Upload
-from dosefinding.app.trial import Trial
-from dosefinding.app.wording import label_of
+from dosefinding.app.forms import templates
+from dosefinding.app.forms.form import Form, Upload
+from dosefinding.app.forms.trial import Trial
+from dosefinding.app.forms.wording import label_of
 
 KEY = "data.patients"
 _MOST_VALUES = 30

@@ -1,11 +1,11 @@
 """The one trial that all tabs share. Its inputs' keys start with `plan.`, `window.` or `d1.`."""
 
 from dosefinding import Design, Study, TrialPlan
-from dosefinding.app import templates
-from dosefinding.app.design_form import read_design
-from dosefinding.app.form import Form
-from dosefinding.app.loading import Loaded, load
-from dosefinding.app.trial import UNITS, Trial, Window
+from dosefinding.app.forms import templates
+from dosefinding.app.forms.design_form import read_design
+from dosefinding.app.forms.form import Form
+from dosefinding.app.forms.loading import Loaded, load
+from dosefinding.app.forms.trial import UNITS, Trial, Window
 
 _EXAMPLE = {"target": 0.3, "doses": (5, 15, 25, 35, 45), "unit": "mg", "cohorts": 10, "start": None}
 

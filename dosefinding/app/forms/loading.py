@@ -8,11 +8,11 @@ import attrs
 
 from dosefinding import Design, InputError, Scenario, Study, TimeToEvent, TrialPlan, design_settings
 from dosefinding.app import limits
-from dosefinding.app.design_form import read_design, setting_key
-from dosefinding.app.form import Form, Upload, as_text
-from dosefinding.app.scenario_form import as_lines, typed_scenarios
-from dosefinding.app.trial import DAYS, LATE_SETTINGS, WINDOW_COMMENT, Trial, Window
-from dosefinding.app.trial_file import FORMAT, SavedForm, needs_loaded_file, parse_trial
+from dosefinding.app.forms.design_form import read_design, setting_key
+from dosefinding.app.forms.form import Form, Upload, as_text
+from dosefinding.app.forms.scenario_form import as_lines, typed_scenarios
+from dosefinding.app.forms.trial import DAYS, LATE_SETTINGS, WINDOW_COMMENT, Trial, Window
+from dosefinding.app.forms.trial_file import FORMAT, SavedForm, needs_loaded_file, parse_trial
 
 _OPTIONS = ("title", "method", "trials", "seed", "inserted_truth", "not_evaluable")
 

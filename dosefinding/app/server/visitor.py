@@ -18,11 +18,11 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
 from dosefinding import InputError
-from dosefinding.app.form import Form, Upload
+from dosefinding.app.forms.form import Form, Upload
+from dosefinding.app.forms.wording import in_controls
 from dosefinding.app.job_queue import SAVING, Busy
-from dosefinding.app.jobs import FAULT, Download, Job, Superseded
+from dosefinding.app.server.jobs import FAULT, Download, Job, Superseded
 from dosefinding.app.tabs import TABS, save_trial
-from dosefinding.app.wording import in_controls
 
 _OUT_OF_DATE = "The inputs have changed since. Try again."
 _WARNING_LENGTH = 600

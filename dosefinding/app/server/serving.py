@@ -11,9 +11,9 @@ from threadpoolctl import threadpool_limits
 
 from dosefinding import InputError, registered
 from dosefinding.app import limits
-from dosefinding.app.guard import Guard, in_url
-from dosefinding.app.page import page
-from dosefinding.app.visitor import server
+from dosefinding.app.server.guard import Guard, in_url
+from dosefinding.app.server.page import page
+from dosefinding.app.server.visitor import server
 
 
 def _listen(host: str, port: int) -> socket.socket:
@@ -37,7 +37,7 @@ def serve(host: str = "127.0.0.1", port: int = 8000, *, allow_hosts: Iterable[st
     by which browsers reach it, such as that of a proxy.
     """
     registered()  # A broken plugin is warned of once: here, and not to the first visitor.
-    app = App(page(), server, static_assets={"/static": Path(__file__).parent / "static"})
+    app = App(page(), server, static_assets={"/static": Path(__file__).parents[1] / "static"})
     config = uvicorn.Config(
         Guard(app, host, allow_hosts),
         log_level="warning",

@@ -13,12 +13,12 @@ from htmltools import TagChild, TagList, tags
 
 from dosefinding import InputError, collected_warnings
 from dosefinding.app import job_queue
-from dosefinding.app.file_form import remedies
-from dosefinding.app.form import Form, Link
+from dosefinding.app.forms.file_form import remedies
+from dosefinding.app.forms.form import Form, Link
+from dosefinding.app.forms.widgets import button_html, element_id, form_html
+from dosefinding.app.forms.wording import in_controls
 from dosefinding.app.output import Output, Resource, card, warning
 from dosefinding.app.tabs import read_tab
-from dosefinding.app.widgets import button_html, element_id, form_html
-from dosefinding.app.wording import in_controls
 
 FAULT = "The app or a plugin failed on this input. The details are in the server's log."
 _TELL_EVERY = 0.2

@@ -15,10 +15,10 @@ from dosefinding import (
     read_boundaries,
     registered,
 )
-from dosefinding.app import templates
-from dosefinding.app.file_form import read_table
-from dosefinding.app.form import Form, as_text
-from dosefinding.app.wording import label_of
+from dosefinding.app.forms import templates
+from dosefinding.app.forms.file_form import read_table
+from dosefinding.app.forms.form import Form, as_text
+from dosefinding.app.forms.wording import label_of
 
 Setting: TypeAlias = Any
 """An item of `design_settings`."""

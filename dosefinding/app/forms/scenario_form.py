@@ -18,11 +18,12 @@ from dosefinding import (
     read_scenarios,
     setting,
 )
-from dosefinding.app import limits, templates
-from dosefinding.app.file_form import read_table
-from dosefinding.app.form import Form, as_text
-from dosefinding.app.published_sets import read_set
-from dosefinding.app.wording import label_of
+from dosefinding.app import limits
+from dosefinding.app.forms import templates
+from dosefinding.app.forms.file_form import read_table
+from dosefinding.app.forms.form import Form, as_text
+from dosefinding.app.forms.published_sets import read_set
+from dosefinding.app.forms.wording import label_of
 
 Scenarios = Callable[[], Sequence[Scenario]]
 """What gives the scenarios. Drawing them can take time, so that waits for the work."""

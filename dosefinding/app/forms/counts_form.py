@@ -3,8 +3,8 @@
 from typing import Any
 
 from dosefinding import Counts, InputError, TrialPlan
-from dosefinding.app.form import Form
-from dosefinding.app.wording import label_of
+from dosefinding.app.forms.form import Form
+from dosefinding.app.forms.wording import label_of
 
 LEVEL_HELP = "The latest cohort's: its number or label, or a cell such as 2.1."
 

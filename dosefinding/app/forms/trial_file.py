@@ -14,8 +14,8 @@ from dosefinding import (
     read_boundaries,
 )
 from dosefinding.app import limits
-from dosefinding.app.form import PATIENT_DATA, Upload, as_text
-from dosefinding.app.trial import UNITS, Trial, Window
+from dosefinding.app.forms.form import PATIENT_DATA, Upload, as_text
+from dosefinding.app.forms.trial import UNITS, Trial, Window
 
 FORMAT = "trial_format"
 _KEYS = {

@@ -1,0 +1,1 @@
+"""The inputs: how each is laid out, read, saved and loaded."""

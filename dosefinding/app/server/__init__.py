@@ -1,0 +1,1 @@
+"""Serving the page, and doing each visitor's work."""
