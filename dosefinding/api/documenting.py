@@ -37,10 +37,11 @@ from dosefinding.core.planning.space import Place
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.documents.document import Document
-from dosefinding.documents.model import Block
-from dosefinding.documents.names import DAYS, Doses, Window, count, listed
+from dosefinding.documents.names import DAYS, Window
+from dosefinding.output.doses import Doses, flat
+from dosefinding.output.naming import count, listed
+from dosefinding.output.page import Block
 from dosefinding.studies.options import StudyOptions
-from dosefinding.studies.results.places import flat
 from dosefinding.studies.running.runner import evaluate
 from dosefinding.studies.running.workers import Workers
 from dosefinding.studies.scenarios.sets import ScenarioSet
@@ -201,7 +202,7 @@ def _further_outcomes(
         return []  # A number's values cannot be listed.
     if _is_complete(design, advice):
         paths = dose_paths(design, plan, data, depth=1, **given)
-        doses = Doses(plan, advice.trial.grid)
+        doses = Doses.of_plan(plan, advice.trial.grid)
         if advice.seed is not None and advice.level is not None:
             paths = _after_the_draw(paths, advice.level)
         return list(on_complete_data(paths, doses, design.backfill is not None))

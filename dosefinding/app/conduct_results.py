@@ -40,22 +40,19 @@ def results(trial: Trial, data: dict[str, Any], depth: int, seed: Any, out: Outp
     (_, *body), closing = out.shown(advice)
     keys = body.pop() if advice.keys else None
     posterior = body.pop() if advice.estimate is not None else None
-    # The advice ends with the counts. On a grid, a table for each further figure follows them.
-    tables = [at for at, part in enumerate(body) if part.startswith("<table")]
-    end = tables[len(advice.options) > 1] + 1
+    by_dose = block(body.pop())
     draw = None
     if len(advice.options) > 1 and advice.seed is None:
         button = Button("draw", "Draw", {"lots.seed": str(secrets.randbelow(10**9))})
         draw = tags.div(button_html("conduct", button), class_="links")
-    said = [block(part) for part in body[:end]]
     day = f" Decision day {advice.on}." if advice.on is not None else ""
     out.about += [f"{trial.in_words()}{day} dosefinding {__version__}.", *advice.notes]
     advised = card(
         f"Next dose by {advice.design}, target {advice.target:g}",
         tags.p(advice.headline, id="headline", class_=f"headline {advice.action}"),
-        said[:-1],
+        [block(part) for part in body],
         draw,
-        said[-1],
+        by_dose,
         closing,
         links(
             out.documents("Review paper", "review", partial(review, **given, seed=seed)),
@@ -63,7 +60,7 @@ def results(trial: Trial, data: dict[str, Any], depth: int, seed: Any, out: Outp
         ),
         name="next-dose",
     )
-    grounds = _evidence(advice, body[end:], posterior, keys, out)
+    grounds = _evidence(advice, posterior, keys, out)
     out.progress(0.4)
     stopped = advice.action == "stop"
     paths = None if stopped else _paths(partial(dose_paths, depth=depth, **given), out)
@@ -84,7 +81,7 @@ def _what_was_read(advice: Recommendation) -> str:
 
 
 def _evidence(
-    advice: Recommendation, grids: list[str], posterior: str | None, keys: str | None, out: Output
+    advice: Recommendation, posterior: str | None, keys: str | None, out: Output
 ) -> Tag | None:
     """Only what the design compared is in the open, so that one rate has one value."""
     if advice.current_level is None:
@@ -107,7 +104,6 @@ def _evidence(
         "The grounds, and the trial so far",
         figures[:1] if used else None,
         pair(figures[1:] if used else None, pictures),
-        [block(part) for part in grids],
         fold("Each key's probability", "conduct-keys", block(keys)) if keys else None,
         fold(unused, "conduct-unused", figures) if figures and not used else None,
         name="evidence",
@@ -155,7 +151,7 @@ def _selection(find: Callable[[], MtdEstimate], stopped: bool, out: Output) -> T
             text += ", if the trial ended now"
         content = [
             tags.p(found.headline, class_="headline" if stopped else "finding"),
-            [block(part, label_columns=1) for part in body],
+            [block(part) for part in body],
             out.picture(text, lambda ax: plots.estimates(found, ax=ax)),
             closing,
             links(out.download("Selection (CSV)", "selection.csv", found.to_csv)),

@@ -31,9 +31,7 @@ def read(form: Form) -> Work | None:
                 "data": read_counts(form, "data", trial.plan if trial else None, True, responses)
             }
         else:
-            data = {
-                "data": form.lines("data.outcomes", "OutcomeKinds", _help(trial, responses), "")
-            }
+            data = {"data": form.lines("data.outcomes", "Outcomes", _help(trial, responses), "")}
             form.fallback = "data.outcomes"
             form.aliases |= dict.fromkeys(("outcomes", "data", "efficacy"), "data.outcomes")
     with form.group("section", "Coming paths"):

@@ -39,7 +39,6 @@ from dosefinding.app.output import (
     pair,
     remark,
     text_of,
-    web_page,
 )
 
 _ROWS = 1_000
@@ -156,7 +155,7 @@ def _files(table: DecisionTable, conditional: bool, out: Output) -> list[Tag]:
         out.download("Boundaries (CSV)", f"boundaries{suffix}.csv", table.to_csv),
         out.download("Grid (CSV)", f"grid{suffix}.csv", partial(table.to_csv, "grid")),
         out.download(
-            "All tables (HTML)", "table.html", lambda: web_page("Decision table", table.to_html())
+            "All tables (HTML)", "table.html", lambda: table.to_html(title="Decision table")
         ),
         out.download("Markdown", "table.md", table.to_markdown),
     ]

@@ -20,10 +20,6 @@ from dosefinding.app.forms.wording import in_controls
 _DRAWING = threading.Lock()  # Matplotlib is not thread-safe.
 _PIXELS = 96
 _FOOTER_LINES = 40
-_STYLE = (
-    "body{font-family:sans-serif}table{border-collapse:collapse;margin:1em 0}"
-    "caption{text-align:left;font-weight:bold}td,th{border:1px solid #bbb;padding:.2em .5em}"
-)
 
 
 @attrs.frozen
@@ -103,8 +99,9 @@ class Output:
 
         What was read is left out, as are the warnings that stand above the results.
         """
-        apart = [str(result.read), *result.notes, *(f"Warning: {one}" for one in result.warnings)]
-        *body, stamp = [part for part in parts(result.to_html()) if text_of(part) not in apart]
+        *body, stamp = parts(result.to_html())[1 if result.read else 0 :]
+        remarks = len(result.warnings) + sum(one not in result.warnings for one in result.notes)
+        del body[len(body) - remarks :]
         closing = [warning(text) for text in result.warnings if text not in self.warnings]
         return body, [*closing, *map(note, result.notes), remark(text_of(stamp))]
 
@@ -151,14 +148,6 @@ def block(markup: str, label_columns: int = 0) -> Tag:
 def blocks(markup: str, label_columns: int = 0) -> list[Tag]:
     """All of a result's HTML."""
     return [block(part, label_columns) for part in parts(markup)]
-
-
-def web_page(title: str, body: str) -> str:
-    """A result's HTML as a file of its own."""
-    return (
-        f'<!DOCTYPE html>\n<html lang="en"><meta charset="utf-8"><title>{title}</title>'
-        f"<style>{_STYLE}</style>\n{body}</html>\n"
-    )
 
 
 def card(title: str, *content: TagChild, name: str | None = None) -> Tag:

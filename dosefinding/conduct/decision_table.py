@@ -1,7 +1,7 @@
 """A decision table, as a person or a program reads it."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal
 
 import attrs
@@ -9,19 +9,18 @@ import attrs
 from dosefinding.core.errors import bad
 from dosefinding.core.interfaces.component import Rows
 from dosefinding.core.planning.space import Place
+from dosefinding.output.page import Page, Table
 from dosefinding.output.reading import Reading
 from dosefinding.output.stamp import Stamped
-from dosefinding.output.text import Page, TextTable
 
 Boundary = tuple[int | None, ...]
 WORDS = {"E": "escalate", "S": "stay", "D": "de-escalate", "X": "eliminate", "W": "wait"}
-_ROWS = {
+BOUNDARIES = {
     "escalate": "Escalate if DLTs <=",
     "deescalate": "De-escalate if DLTs >=",
     "eliminate": "Eliminate if DLTs >=",
     "stop": "At the lowest dose, stop if DLTs >=",
 }
-_PER_LINE = 18
 
 
 @attrs.frozen
@@ -94,7 +93,7 @@ class DecisionTable(Stamped):
         return cls(**fields)
 
     def _boundaries(self) -> dict[str, Boundary]:
-        return {name: row for name in _ROWS if (row := getattr(self, name)) is not None}
+        return {name: row for name in BOUNDARIES if (row := getattr(self, name)) is not None}
 
     def to_csv(self, part: Literal["boundaries", "grid", "follow-up", "own"] = "boundaries") -> str:
         """One part as CSV. The boundaries can be read back as the design `table`."""
@@ -108,11 +107,8 @@ class DecisionTable(Stamped):
         if part == "grid":
             return self._csv(["dlts", *map(str, self.treated)], self._grid_table().rows)
         if part != "follow-up":
-            raise bad(
-                "part",
-                part,
-                "give one of boundaries, grid, follow-up" + ", own" * bool(self.tables),
-            )
+            own = ", own" if self.tables else ""
+            raise bad("part", part, f"give one of boundaries, grid, follow-up{own}")
         if not self.follow_up:
             raise bad("part", part, f"{self.design} does not decide with patients pending")
         return self._csv(
@@ -128,66 +124,58 @@ class DecisionTable(Stamped):
             ],
         )
 
-    def _boundary_tables(self, per_line: int = _PER_LINE) -> list[TextTable]:
+    def _boundary_table(self) -> Table:
         where = f" at {self._place(self.level)}" if self.level else ""
         title = f"Decision table of {self.design}{where}, target {self.target:g}"
-        return [
-            TextTable(
-                "" if start else title,
-                ["Patients treated", *map(str, self.treated[start : start + per_line])],
-                [
-                    [_ROWS[name], *("-" if n is None else str(n) for n in row[start:][:per_line])]
-                    for name, row in self._boundaries().items()
-                ],
-            )
-            for start in range(0, len(self.treated), per_line)
+        rows = [
+            [BOUNDARIES[name], *map(cell_text, row)] for name, row in self._boundaries().items()
         ]
+        return Table(title, ["Patients treated", *map(str, self.treated)], rows)
 
-    def _grid_table(self) -> TextTable:
+    def _grid_table(self) -> Table:
         rows = [
             [str(dlts), *(cell or "" for cell in cells)]
             for dlts, cells in enumerate(itertools.zip_longest(*self.grid))
             if any(cells)
         ]
         title = "DLTs by patients treated (E escalate, S stay, D de-escalate, X eliminate)"
-        return TextTable(title, ["DLTs", *map(str, self.treated)], rows)
+        return Table(title, ["DLTs", *map(str, self.treated)], rows)
 
-    def _follow_up_table(self) -> TextTable:
+    def _follow_up_table(self) -> Table:
         """Neighbouring counts with one verdict share a line."""
-
-        def span(first: int, last: int) -> str:
-            return str(first) if first == last else f"{first} to {last}"
-
         lines = []
         for (n, y, words), same in itertools.groupby(
             self.follow_up, lambda rule: (rule.treated, rule.dlts, rule.in_words())
         ):
             counts = [rule.pending for rule in same]
             whole = len(counts) == n - y
-            lines.append((n, y, "any" if whole else span(counts[0], counts[-1]), words))
+            lines.append((n, y, "any" if whole else span(counts), words))
         rows = []
         for (n, pending, words), group in itertools.groupby(lines, lambda r: (r[0], r[2], r[3])):
-            dlts = [line[1] for line in group]
-            rows.append([str(n), span(dlts[0], dlts[-1]), pending, words])
+            rows.append([str(n), span([line[1] for line in group]), pending, words])
         title = "With patients pending (S is the sum of their follow-up, in windows)"
-        return TextTable(title, ["Treated", "DLTs", "Pending", "Move"], rows, labels=4)
+        return Table(title, ["Treated", "DLTs", "Pending", "Move"], rows, labels=4)
 
-    def _own_tables(self) -> list[TextTable]:
-        def cell(value: float | str | None) -> str:
-            return (
-                f"{value:.4g}" if isinstance(value, float) else "-" if value is None else str(value)
-            )
-
+    def _own_tables(self) -> list[Table]:
         return [
-            TextTable(title, [*rows[0]], [[*map(cell, row.values())] for row in rows], labels=0)
+            Table(title, [*rows[0]], [[*map(cell_text, row.values())] for row in rows], labels=0)
             for title, rows in self.tables.items()
             if rows
         ]
 
     def _page(self) -> Page:
         pending = [self._follow_up_table()] if self.follow_up else []
-        boundaries = self._boundary_tables(len(self.treated))
-        return [*boundaries, self._grid_table(), *pending, *self._own_tables()]
+        return [self._boundary_table(), self._grid_table(), *pending, *self._own_tables()]
+
+
+def cell_text(value: float | str | None, none: str = "-") -> str:
+    """An entry of a decision table or of a component's own table."""
+    return none if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
+
+
+def span(numbers: Sequence[int]) -> str:
+    """A run of counts, such as "2 to 4"."""
+    return str(numbers[0]) if len(set(numbers)) == 1 else f"{min(numbers)} to {max(numbers)}"
 
 
 def _nested(value: Any, kind: type) -> Any:

@@ -3,13 +3,16 @@
 from typing import Any
 
 import attrs
-import numpy as np
 
 from dosefinding.conduct.layout import AboutDoses, ByLevel
-from dosefinding.core.inputs.notation import place_text
 from dosefinding.core.planning.space import Place
+from dosefinding.output.dose_table import DoseTable, Row
+from dosefinding.output.doses import flat
 from dosefinding.output.naming import Dose
-from dosefinding.output.text import Page, TextTable, number
+from dosefinding.output.page import Page
+
+_FIRST_COLUMNS = ["level", "dose", "dose_b", "n", "y", "estimate", "lower", "upper"]
+_FIRST_COLUMNS += ["overdose_probability", "status"]
 
 
 @attrs.frozen(kw_only=True, repr=False)
@@ -63,57 +66,31 @@ class MtdEstimate(AboutDoses):
         """The fields as plain data."""
         return self._plain() | {"label": self.level and self._label(self.level)}
 
-    def _columns(self) -> dict[str, list[Any]]:
-        places, two_drugs = self._places(), len(self.shape) > 1
-        own = np.array(places).reshape(len(places), -1).T - 1
-        doses = {
-            name: np.take(given, levels).tolist() if given else [None] * len(places)
-            for name, given, levels in zip(
-                ("dose", "dose_b"), (self.doses, self.doses_b), own, strict=False
-            )
-        }
-        names = ("n", "y", "estimates", "lower", "upper", "overdose_probability")
-        figures = {name.removesuffix("s"): self._flat(getattr(self, name)) for name in names}
-        more = {"responses": self.responses, "backfilled": self.backfilled, **self.by_dose}
-        more.pop("estimate", None)  # A rule's own estimates must not replace the selection's.
-        return {
-            "level": [*map(place_text, places)] if two_drugs else places,
-            **doses,
-            **figures,
-            "status": self._marks({self.level: self.aim}),
-            **{name: self._flat(one) for name, one in more.items() if one},
-            **({"label": list(self.labels)} if self.labels else {}),
-            "exact_lower": self._flat(self.exact_lower) or [None] * len(places),
-            "exact_upper": self._flat(self.exact_upper) or [None] * len(places),
-        }
+    def _by_dose(self) -> DoseTable:
+        unknown = [None] * len(flat(self.n))
+        risk = f"Pr(rate > {self.target:g})"
+        return self._table(
+            {self.aim: [self.level]},
+            Row("estimate", self.estimates),
+            Row("95% interval, from", self.lower, field="lower"),
+            Row("95% interval, to", self.upper, field="upper"),
+            Row("exact 95%, from", self.exact_lower or unknown, field="exact_lower"),
+            Row("exact 95%, to", self.exact_upper or unknown, field="exact_upper"),
+            Row(risk, self.overdose_probability, field="overdose_probability"),
+        )
 
     def to_csv(self) -> str:
         """A row for each level."""
-        columns = self._columns()
+        table = self._by_dose()
+        columns = table.fields() | {"status": [one.partition(",")[0] for one in table.status()]}
+        if columns.pop("level_b", None):
+            columns["level"] = [*map(table.doses.label, table.doses.levels)]
+        if self.labels:
+            columns["label"] = list(self.labels)
+        first = {name: columns.pop(name) for name in _FIRST_COLUMNS if name in columns}
+        last = {name: columns.pop(name) for name in ("exact_lower", "exact_upper")}
+        columns = first | columns | last
         return self._csv([*columns], zip(*columns.values(), strict=True))
 
     def _page(self) -> Page:
-        page: list[TextTable | str] = [f"{self.headline}.", self.reason]
-        data, two_drugs = self._columns(), len(self.shape) > 1
-        columns = {"cell" if two_drugs else "level": [*map(self._label, self._places())]}
-        if self.doses and not two_drugs:
-            columns[self.unit or "dose"] = [f"{dose:.5g}" for dose in self.doses]
-        counts = {"patients": "n", "DLTs": "y", "responses": "responses"}
-        columns |= {name: [*map(str, data[key])] for name, key in counts.items() if key in data}
-        columns["estimate"] = [number(one, 3) for one in data["estimate"]]
-        for name, prefix in (("95% interval", ""), ("exact 95% interval", "exact_")):
-            columns[name] = [
-                "-" if low is None else f"{low:.3f} to {high:.3f}"
-                for low, high in zip(data[f"{prefix}lower"], data[f"{prefix}upper"], strict=True)
-            ]
-        risks = {f"Pr(rate > {self.target:g})": data["overdose_probability"]}
-        for name, figures in (risks | {name: data[name] for name in self.by_dose}).items():
-            columns[name] = [number(one, 3) for one in figures]
-        rows = [[*row] for row in zip(*columns.values(), data["status"], strict=True)]
-        if two_drugs:
-            page += [
-                self._counts_grid(data["status"]),
-                self._grid("Estimates", columns["estimate"]),
-            ]
-            rows = [row for row, n in zip(rows, data["n"], strict=True) if n]
-        return [*page, TextTable("", [*columns, ""], rows, labels=0)]
+        return [f"{self.headline}.", self.reason, self._by_dose().for_screen()]

@@ -25,10 +25,12 @@ from dosefinding.core.state.trials import Trials
 from dosefinding.designs.cohorts import first_size
 from dosefinding.designs.ending import conclude
 from dosefinding.engines.branching import count_results, every_branch, possible_results
-from dosefinding.output.naming import Dose, Labels, level_text
+from dosefinding.output.doses import lowest
+from dosefinding.output.naming import VERBS, Dose, Labels, level_text
+from dosefinding.output.page import Page, Table
 from dosefinding.output.stamp import Stamped, warning_lines
-from dosefinding.output.terminal import WIDTH, folded
-from dosefinding.output.text import Page, TextTable, page_text, printable
+from dosefinding.output.terminal import WIDTH, folded, printable
+from dosefinding.output.text import page_text
 
 MAX_PATHS = 5_000
 
@@ -64,14 +66,14 @@ class PathStep:
     ) -> str:
         level, dose = self.level or self.mtd_level, self.dose if self.level else self.mtd_dose
         place = level_text(level, dose, labels, unit, unit_b) if level else ""
-        verbs = {"stay": "stay at", "escalate": "escalate to", "deescalate": "de-escalate to"}
-        text = f"{verbs.get(self.action, 'insert')} {place}"
-        text += f", cohort of {self.size}" * bool(self.size)
+        text = f"{VERBS.get(self.action, 'go to').lower()} {place}"
         if self.action == "stop":
             text = f"stop, {aim} {place}" if level else f"stop, no {aim}"
-        return text.replace("(dose ", "(") + f", chance {self.chance:.3g}" * (
-            self.chance < 1 - 1e-9
-        )
+        elif self.size:
+            text += f", cohort of {self.size}"
+        if self.chance < 1 - 1e-9:
+            text += f", chance {self.chance:.3g}"
+        return text.replace("(dose ", "(")
 
 
 @attrs.frozen(repr=False)
@@ -111,9 +113,7 @@ class DosePaths(Stamped):
         return step._in_terms(self.labels, self.unit, self.unit_b, self.aim)
 
     def _closed(self, step: PathStep) -> str:
-        gone = step.eliminated
-        lowest = [one for one in gone if sum(np.all(np.less_equal(at, one)) for at in gone) == 1]
-        fates = {"eliminated from": lowest, "futile:": step.futile}
+        fates = {"eliminated from": lowest(step.eliminated), "futile:": step.futile}
         return "".join(f"; {k} {', '.join(map(self._place, v))}" for k, v in fates.items() if v)
 
     def tree(self) -> str:
@@ -135,7 +135,7 @@ class DosePaths(Stamped):
         return "\n".join([*lines, "", remarks] if remarks else lines)
 
     def _page(self) -> Page:
-        fates = ["eliminated", *["futile"] * any(step.futile for step in self.steps)]
+        fates = ["eliminated", "futile"] if any(s.futile for s in self.steps) else ["eliminated"]
         rows = [
             [
                 " ".join(step.outcomes) or "(now)",
@@ -144,7 +144,7 @@ class DosePaths(Stamped):
             ]
             for step in self.steps
         ]
-        return [TextTable(f"Dose paths of {self.design}", ["outcomes", "then", *fates], rows, 4)]
+        return [Table(f"Dose paths of {self.design}", ["outcomes", "then", *fates], rows, 4)]
 
 
 def _folded_branch(line: str) -> list[str]:

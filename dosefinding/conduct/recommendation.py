@@ -11,10 +11,10 @@ from dosefinding.conduct.patients import moment_text
 from dosefinding.core.inputs.notation import place_text
 from dosefinding.core.planning.patient import Moment
 from dosefinding.core.planning.space import Place
-from dosefinding.output.naming import Dose
-from dosefinding.output.text import Page, TextTable, number
-
-_VERBS = {"escalate": "Escalate to", "deescalate": "De-escalate to", "stay": "Stay at"}
+from dosefinding.output.dose_table import DoseTable, Row
+from dosefinding.output.doses import flat
+from dosefinding.output.naming import VERBS, Dose, count
+from dosefinding.output.page import Page, Table, number
 
 
 @attrs.frozen
@@ -39,6 +39,11 @@ class Key:
     probability: float
     is_target: bool
     is_strongest: bool
+
+    def _cells(self) -> list[str]:
+        roles = {"target": self.is_target, "strongest": self.is_strongest}
+        words = ", ".join(role for role, has in roles.items() if has)
+        return [f"{self.low:.4g} to {self.high:.4g}", words, number(self.probability, 3)]
 
 
 @attrs.frozen(kw_only=True, repr=False)
@@ -106,23 +111,25 @@ class Recommendation(AboutDoses):
     @property
     def headline(self) -> str:
         """The action and the dose in a few words."""
-        return self._move_in_words() + self._proviso()
+        if self.action == "wait" and self.wait_until is not None:
+            return f"Wait, until {moment_text(self.wait_until)} at most"
+        if self.level is not None:
+            return self._move_to(self._place(self.level, self.dose))
+        if self.action == "stop" or not self.options:
+            return self.action.capitalize()
+        verb = VERBS.get(self.action, "Go on to") if self._is_tie else "Draw lots for"
+        places = " or ".join(dict.fromkeys(map(self._where, self.options)))
+        return f"{verb} {places}{self._proviso()}"
+
+    def _move_to(self, place: str) -> str:
+        """The headline of advice that names one dose, given that dose in words."""
+        verb = VERBS.get(self.action, "Go to") if self.current_level else "Start at"
+        if self.size and self.size != self.cohort_size:
+            place += f", with {count(self.size, 'patient')}"
+        return f"{verb} {place}{self._proviso()}"
 
     def _proviso(self) -> str:
         return ", assuming that the latest cohort is complete" if self.assumes_complete else ""
-
-    def _move_in_words(self) -> str:
-        if self.action == "wait" and self.wait_until is not None:
-            return f"Wait, until {moment_text(self.wait_until)} at most"
-        if self.level is None and (self.action == "stop" or not self.options):
-            return self.action.capitalize()
-        verb = _VERBS.get(self.action, "Insert") if self.current_level else "Start at"
-        if self.level is None:
-            verb = _VERBS.get(self.action, "Go on to") if self._is_tie else "Draw lots for"
-            return f"{verb} {' or '.join(dict.fromkeys(map(self._where, self.options)))}"
-        size = self.size or self.cohort_size
-        patients = f", with {size} patient{'s' * (size > 1)}" * (size != self.cohort_size)
-        return f"{verb} {self._place(self.level, self.dose)}{patients}"
 
     @property
     def _is_tie(self) -> bool:
@@ -192,7 +199,7 @@ class Recommendation(AboutDoses):
             how = (
                 "The design draws among these. Give a seed to draw; it is recorded with the advice."
             )
-        return [TextTable("", ["option", "patients", "chance"], rows), how]
+        return [Table("", ["option", "patients", "chance"], rows), how]
 
     def _backfill_page(self) -> Page:
         if self.backfill is None:
@@ -205,36 +212,20 @@ class Recommendation(AboutDoses):
         ]
         return [f"{when}, open for backfill: {', '.join(names)}. A patient gets the highest."]
 
-    def _tables(self) -> Page:
-        """The data and the figures at each dose."""
-        possible = {one.level: "option" for one in self.options}
-        marks = self._marks(possible if self.level is None else {self.level: "next"})
-        counts = {"responses": self.responses, "backfilled": self.backfilled}
-        counts["pending"] = self.pending if any(self._flat(self.pending)) else None
-        rows = {name: [*map(str, self._flat(one))] for name, one in counts.items() if one}
-        for name, figures in {"weight": self.weights, **self.by_dose}.items():
-            rows |= {name: [number(one, 3) for one in self._flat(figures)]} if figures else {}
-        if len(self.shape) > 1:
-            return [self._counts_grid(marks), *(self._grid(*row) for row in rows.items())]
-        doses = {self.unit or "dose": [f"{one:.5g}" for one in self.doses]} if self.doses else {}
-        rows = doses | {"patients": [*map(str, self.n)], "DLTs": [*map(str, self.y)]} | rows
-        rows |= {"": marks} if any(marks) else {}
-        header = ["level", *map(self._label, self._places())]
-        return [TextTable("", header, [[name, *row] for name, row in rows.items()])]
+    def _by_dose(self) -> DoseTable:
+        rows = [Row("pending", self.pending, 0)] if any(flat(self.pending)) else []
+        if self.weights:
+            rows.append(Row("weight", self.weights))
+        if self.level is None:
+            return self._table({"option": [one.level for one in self.options]}, *rows)
+        return self._table({"next": [self.level]}, *rows)
 
     def _page(self) -> Page:
-        page: list[TextTable | str] = [f"{self.headline}.", self.reason]
-        page += [*self._options_page(), *self._backfill_page(), *self._tables()]
+        page = [f"{self.headline}.", self.reason, *self._options_page(), *self._backfill_page()]
+        page.append(self._by_dose().for_screen())
         if self.estimate is not None:
             page.append(self._posterior_in_words())
         if self.keys:
-            rows = [
-                [
-                    f"{key.low:.4g} to {key.high:.4g}",
-                    ", ".join(["target"] * key.is_target + ["strongest"] * key.is_strongest),
-                    number(key.probability, 3),
-                ]
-                for key in self.keys
-            ]
-            page.append(TextTable("", ["key", "", "probability"], rows, labels=2))
+            rows = [key._cells() for key in self.keys]
+            page.append(Table("", ["key", "", "probability"], rows, labels=2))
         return page

@@ -39,8 +39,9 @@ from dosefinding.core.state.look import Look
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs.misspelling import warn_of_misspelling
 from dosefinding.output.naming import level_text
-from dosefinding.output.text import TextTable
+from dosefinding.output.page import Table
 from dosefinding.output.values import changed_fields, short_repr
+from dosefinding.output.web import fragment
 
 _NEEDS = {"pharmacy": "insertion", "safety_first": "insertion"}
 _NEEDS |= {"waiting": "pending", "final_check": "pending", "titrate_to": "titration"}
@@ -246,7 +247,7 @@ class Design(Component):
             for name, one in self.settings().items()
             if name in changed or name in ("posterior", "safety", "selection")
         ]
-        return TextTable(self.name or self._default_name(), ["part", "value"], rows, 2).html()
+        return fragment([Table(self.name or self._default_name(), ["part", "value"], rows, 2)])
 
     def _default_name(self) -> str:
         """What results call a design that has no name: its rule, and any unusual posterior."""

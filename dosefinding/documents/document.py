@@ -6,9 +6,9 @@ from pathlib import Path
 import attrs
 
 from dosefinding.core.errors import bad
-from dosefinding.documents.model import Block
-from dosefinding.documents.writers import web
+from dosefinding.output import web
 from dosefinding.output.atomic import write_whole
+from dosefinding.output.page import Block
 
 
 def is_word(path: str | os.PathLike[str]) -> bool:

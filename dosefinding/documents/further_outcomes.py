@@ -11,51 +11,33 @@ import attrs
 from dosefinding.conduct.paths import DosePaths, PathStep
 from dosefinding.conduct.recommendation import Assignment, Recommendation
 from dosefinding.core.planning.patient import Moment, Patient
-from dosefinding.core.planning.space import Place
-from dosefinding.documents.model import Block, Heading, Paragraph, Table
-from dosefinding.documents.names import Doses, capital, count, later, listed, position
+from dosefinding.documents.names import and_above, later, level_of, position
+from dosefinding.output.doses import Doses
+from dosefinding.output.naming import VERBS, count, listed
+from dosefinding.output.page import Block, Heading, Table, capital
 
 Suppose: TypeAlias = Callable[[Sequence[Patient], Moment | None], DosePaths]
 """The paths from some patients on a later day, with today counted as a look."""
 
 _MOST_FURTHER_DLTS, _MOST_AWAITED = 6, 4
-_VERBS = {
-    "escalate": "Escalate to",
-    "stay": "Stay at",
-    "deescalate": "De-escalate to",
-    "insert": "Insert",
-}
-
-
-def move(action: str, level: Place, doses: Doses) -> str:
-    """A move and where it leads."""
-    return f"{_VERBS.get(action, 'Go to')} {doses.name(level)}"
-
-
-def and_above(levels: Sequence[Place], doses: Doses) -> str:
-    """Some doses, with each of which go all higher ones."""
-    if not levels:
-        return "none"
-    lowest = [doses.short(levels[0])]
-    if doses.plan.two_drugs:
-        flat, above = [doses.flat(cell) - 1 for cell in levels], doses.plan.space.above
-        lowest = [doses.short(at + 1) for at in flat if above[flat, at].sum() == 1]
-    if len(levels) == len(lowest):
-        return listed(lowest)
-    return listed(lowest) + (" and above" if len(lowest) == 1 else ", and all above any of them")
 
 
 def _after(step: PathStep, doses: Doses) -> Doses:
-    inserts = step.action == "insert" and isinstance(step.dose, float)
-    return doses.with_dose(step.dose) if inserts else doses  # type: ignore[arg-type]
+    if step.action == "insert" and isinstance(step.dose, float):
+        return doses.with_doses(step.dose)
+    return doses
 
 
 def _result(options: Sequence[PathStep], doses: Doses, aim: str) -> list[str]:
     """A decision, and the doses that are gone after it."""
     first, doses, ways = options[0], _after(options[0], doses), []
     for step in options:
-        way = f"Stop: the {aim} is {doses.name(step.mtd_level)}" if step.mtd_level else ""
-        way = move(step.action, step.level, doses) if step.level else way or f"Stop with no {aim}"
+        if step.level:
+            way = f"{VERBS.get(step.action, 'Go to')} {doses.name(step.level)}"
+        elif step.mtd_level:
+            way = f"Stop: the {aim} is {doses.name(step.mtd_level)}"
+        else:
+            way = f"Stop with no {aim}"
         way += f" with {count(step.size, 'patient')}" if step.size else ""
         ways.append(f"{way}, chance {step.chance:.3g}" if len(options) > 1 else way)
     decision = "; or ".join([ways[0], *(way[0].lower() + way[1:] for way in ways[1:])])
@@ -105,7 +87,7 @@ def _rows(paths: DosePaths, doses: Doses) -> tuple[str, list[tuple[list[str], li
         return _with_responses(letters) if used <= set("NTEB") else letters
 
     rows = [([f"{words(one)} at {dose}" for one, dose in each], then) for each, then in found]
-    return "DLTs" if used <= set("NT") else "OutcomeKinds", rows
+    return "DLTs" if used <= set("NT") else "Outcomes", rows
 
 
 def path_table(caption: str, paths: DosePaths, doses: Doses) -> Table:
@@ -139,10 +121,10 @@ def _end(advice: Recommendation, on: Moment) -> tuple[Moment, Moment]:
 def with_pending(advice: Recommendation, on: Moment, suppose: Suppose) -> Iterator[Block]:
     """The DLTs of the pending patients and of the next cohort, all followed in full."""
     record, window, (start, end) = advice.trial, advice.window or 0, _end(advice, on)
-    doses = Doses(record.plan, record.grid)
-    here = doses.level_of([one for one in record.patients if not one.backfill][-1])
+    doses = Doses.of_plan(record.plan, record.grid)
+    here = level_of([one for one in record.patients if not one.backfill][-1], doses)
     pending = [patient for patient in record.patients if patient.dlt is None]
-    varied = [patient for patient in pending if doses.level_of(patient) == here] or pending[-1:]
+    varied = [patient for patient in pending if level_of(patient, doses) == here] or pending[-1:]
     options = [one for one in advice.options if one.level and advice.level in (None, one.level)]
     rows = []
     for further in range(min(len(varied), _MOST_FURTHER_DLTS) + 1):
@@ -155,7 +137,7 @@ def with_pending(advice: Recommendation, on: Moment, suppose: Suppose) -> Iterat
             paths = suppose(patients, end)
             found = [(["(before it)"], _now(paths, doses)), *_rows(paths, doses)[1]]
         for option in options:
-            grown = doses.with_dose(option.dose) if isinstance(option.dose, float) else doses
+            grown = doses.with_doses(option.dose) if isinstance(option.dose, float) else doses
             for dlts in range(option.size + 1):
                 more = _cohort(record.patients, option, dlts, start, window)
                 words = f"{dlts} of {option.size} at {grown.short(option.level or 1)}"
@@ -169,22 +151,22 @@ def with_pending(advice: Recommendation, on: Moment, suppose: Suppose) -> Iterat
     text = (
         "Each decision below is the one made once everybody has finished follow-up. One made "
         "earlier can differ. The pending patients who are counted are those at "
-        f"{doses.name(doses.level_of(varied[0]))}, and any DLTs are put among the latest of them."
+        f"{doses.name(level_of(varied[0], doses))}, and any DLTs are put among the latest of them."
     )
     if others:
         text += f" At other doses, {count(others, 'pending patient')} would have no DLT."
-    yield Paragraph(text)
+    yield text
     yield Table("Further outcomes, and the decision after each.", header, rows, len(header))
 
 
 def with_awaited(advice: Recommendation, on: Moment | None, suppose: Suppose) -> Iterator[Block]:
     """The decision after each outcome of the patients whose DLT or response is not yet known."""
-    record, doses = advice.trial, Doses(advice.trial.plan, advice.trial.grid)
+    record, doses = advice.trial, Doses.of_plan(advice.trial.plan, advice.trial.grid)
     awaited = {at: p for at, p in enumerate(record.patients) if None in (p.dlt, p.response)}
     yield Heading("What further outcomes would lead to")
-    alike = len({*map(doses.level_of, awaited.values())}) == 1
+    alike = len({level_of(patient, doses) for patient in awaited.values()}) == 1
     if advice.responses is None or len(awaited) > _MOST_AWAITED or not alike:
-        yield Paragraph("Too many outcomes are awaited to list. Review again once they are known.")
+        yield "Too many outcomes are awaited to list. Review again once they are known."
         return
     rows: dict[str, list[str]] = {}
     possible = [
@@ -204,8 +186,8 @@ def with_awaited(advice: Recommendation, on: Moment | None, suppose: Suppose) ->
             )
             patients[at] = done if on is None else _finished(done, dlt, advice.window or 0, on)
         rows[words] = _now(suppose(patients, None if on is None else _end(advice, on)[1]), doses)
-    where = doses.name(doses.level_of(record.patients[min(awaited)]))
-    yield Paragraph(
+    where = doses.name(level_of(record.patients[min(awaited)], doses))
+    yield (
         f"The design waits for {count(len(awaited), 'patient')} at {where}. Each row gives all "
         "their outcomes, with those known already."
     )

@@ -1,42 +1,24 @@
-"""What a document calls a design, a dose and a length of time."""
+"""What a document calls a design, a patient's dose and a length of time."""
 
 import datetime
-import itertools
 import math
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Sequence
 
 import attrs
 
 from dosefinding.conduct.placing import DOSE_TOLERANCE
 from dosefinding.core.errors import InputError
-from dosefinding.core.inputs.notation import place_text
 from dosefinding.core.interfaces import summary_of
 from dosefinding.core.planning.patient import Moment, Patient
-from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.space import Place
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import named_design
 from dosefinding.designs.registry import registry
-from dosefinding.documents.model import Table
+from dosefinding.output.doses import Doses, lowest
+from dosefinding.output.naming import listed
 
-_WIDEST_GRID = 8
 DAYS = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
-
-
-def listed(items: Sequence[str], last: str = "and") -> str:
-    """Items as a sentence lists them."""
-    return f"{', '.join(items[:-1])} {last} {items[-1]}" if len(items) > 1 else "".join(items)
-
-
-def count(number: int, noun: str) -> str:
-    """A number of things, such as "1 patient"."""
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
-
-
-def capital(text: str) -> str:
-    """Text with a capital first letter, and the rest as it is."""
-    return text[:1].upper() + text[1:]
 
 
 def position(moment: Moment) -> float:
@@ -80,163 +62,30 @@ def aim_in_full(aim: str) -> str:
     return f"{'maximum tolerated' if aim == 'MTD' else 'optimal biological'} dose ({aim})"
 
 
-@attrs.frozen
-class Doses:
-    """The levels of a plan, or of a trial whose grid has grown.
+def level_of(patient: Patient, doses: Doses) -> int:
+    """A patient's level among doses that may have grown since their enrolment.
 
-    Levels count from 1. For two drugs they run row by row, and may also be given as cells.
+    The record of a patient who is left out is as it was given, so it may name no level: 0.
     """
+    own, given = [], ((patient.level, patient.dose), (patient.level_b, patient.dose_b))
+    drugs = zip(doses.shape, (doses.doses, doses.doses_b), given, strict=False)
+    for levels, grid, (level, dose) in drugs:
+        if dose is not None and grid:
+            level = min(range(levels), key=[abs(one - dose) for one in grid].__getitem__) + 1
+            if not math.isclose(grid[level - 1], dose, rel_tol=DOSE_TOLERANCE):
+                return 0
+        if not level or level > levels:
+            return 0
+        own.append(level)
+    return doses.level((own[0], own[1])) if doses.two_drugs else own[0]
 
-    plan: TrialPlan
-    grid: Sequence[float] | None = None
 
-    @property
-    def levels(self) -> range:
-        """Every level."""
-        return range(1, len(self.grid or self.plan.grid) + 1)
-
-    @property
-    def noun(self) -> str:
-        """What one of them is called."""
-        return "cell" if self.plan.two_drugs else "dose"
-
-    def flat(self, level: Place) -> int:
-        """A level or a cell as one of `levels`."""
-        return level if isinstance(level, int) else self.plan.space.level(tuple(level)) + 1
-
-    def amount(self, dose: float) -> str:
-        """A real dose with its unit."""
-        figure = f"{dose:.12g}" if dose in (self.plan.doses or ()) else f"{dose:.5g}"
-        return f"{figure} {self.plan.unit}" if self.plan.unit else figure
-
-    def amounts(self, drug: int) -> list[str]:
-        """The real doses of drug A (0) or B (1), with their unit. None, if they are not known."""
-        plan = self.plan
-        doses, unit = ((plan.doses, plan.unit), (plan.doses_b, plan.unit_b))[drug]
-        return [f"{dose:.12g} {unit or ''}".strip() for dose in doses or ()]
-
-    def side(self, drug: int) -> list[str]:
-        """One of two drugs' levels, as a grid's rows or columns are headed."""
-        amounts = [f" ({amount})" for amount in self.amounts(drug)] or [""] * self.plan.shape[drug]
-        return [f"{'AB'[drug]}{at}{amount}" for at, amount in enumerate(amounts, 1)]
-
-    def _pair(self, level: Place) -> list[str]:
-        cell = self.plan.space.coordinates[:, self.flat(level) - 1]
-        return [self.amounts(drug)[at] for drug, at in enumerate(cell) if self.plan.doses]
-
-    def dose(self, level: Place) -> str:
-        """A level's real dose, if the plan has them."""
-        if not self.plan.doses:
-            return ""
-        if self.plan.two_drugs:
-            return "{} of drug A with {} of drug B".format(*self._pair(level))
-        return self.amount((self.grid or self.plan.doses)[self.flat(level) - 1])
-
-    def label(self, level: Place) -> str:
-        """The protocol's name for a level. Among labelled levels, an inserted one has none."""
-        at = self.flat(level) - 1
-        if self.plan.two_drugs:
-            return place_text(self.plan.space.place(at))
-        if not self.plan.labels:
-            return str(level)
-        if self.grid is None or self.plan.doses is None:
-            return self.plan.labels[at]
-        labels = dict(zip(self.plan.doses, self.plan.labels, strict=True))
-        return labels.get(self.grid[at], "inserted")
-
-    def name(self, level: Place) -> str:
-        """A level in a sentence, such as "level 2 (20 mg)". Once renumbered, it is just a dose."""
-        if self.plan.two_drugs:
-            return self.short(level) + (f" ({self.dose(level)})" if self.plan.doses else "")
-        dose = self.short(level)
-        if len(self.levels) > len(self.plan.grid):
-            return dose
-        return f"level {self.label(level)}" + (f" ({dose})" if self.plan.doses else "")
-
-    def short(self, level: Place) -> str:
-        """A level where room is scarce: its dose, or else its label."""
-        if self.plan.two_drugs or not self.plan.doses:
-            return f"{'cell' if self.plan.two_drugs else 'level'} {self.label(level)}"
-        return self.dose(level) if self.plan.unit else f"dose {self.dose(level)}"
-
-    def with_dose(self, dose: float) -> "Doses":
-        """The levels after a dose is inserted."""
-        return Doses(self.plan, sorted({*(self.grid or self.plan.doses or ()), dose}))
-
-    def level_of(self, patient: Patient) -> int:
-        """A patient's level on this grid, which may have grown since their enrolment.
-
-        The record of a patient who is left out is as it was given, so it may name no level: 0.
-        """
-        grids = (
-            (self.plan.doses, self.plan.doses_b)
-            if self.plan.two_drugs
-            else (self.grid or self.plan.doses,)
-        )
-        given = ((patient.level, patient.dose), (patient.level_b, patient.dose_b))
-        shape, own = self.plan.shape if self.plan.two_drugs else [len(self.levels)], []
-        for grid, (level, dose), levels in zip(grids, given, shape, strict=False):
-            if dose is not None and grid and self.plan.doses:
-                level = min(range(levels), key=[abs(one - dose) for one in grid].__getitem__) + 1
-                if not math.isclose(grid[level - 1], dose, rel_tol=DOSE_TOLERANCE):
-                    level = 0
-            own.append(level if level and level <= levels else 0)
-        return 0 if 0 in own else self.flat(own[0] if len(own) == 1 else tuple(own))
-
-    def cells_of(self, patient: Patient) -> list[str]:
-        """A patient's level under `header`, or what was recorded if that is no level."""
-        if level := self.level_of(patient):
-            return self.cells(level)
-        doses = ["" if one is None else f"{one:g}" for one in (patient.dose, patient.dose_b)]
-        return ["–", *doses][: len(self.header)]
-
-    def cells(self, level: int) -> list[str]:
-        """A level at the start of a row, under `header`."""
-        if self.plan.two_drugs:
-            return [self.label(level), *self._pair(level)]
-        return [self.label(level), *([self.dose(level)] if self.plan.doses else [])]
-
-    def table(
-        self,
-        caption: str,
-        figures: Mapping[str, Sequence[str]],
-        marked: Collection[int] = (),
-        note: str = "",
-    ) -> Table:
-        """Figures by level, with some levels marked. Two drugs have a grid for each figure.
-
-        One drug has a row for each dose, so that any number fits the page; so has a wide grid.
-        """
-        if not self.plan.two_drugs or self.plan.shape[1] > _WIDEST_GRID:
-            header = [*self.header, *figures]
-            rows = [
-                [*self.cells(level), *(cells[level - 1] for cells in figures.values())]
-                for level in self.levels
-            ]
-            shaded = itertools.product((level - 1 for level in marked), range(len(header)))
-            return Table(caption, header, rows, 0, note, frozenset(shaded))
-        (height, width), named = self.plan.shape, int(any(figures))
-        header = ["", "Drug A", *self.side(1)]
-        rows = [
-            ["" if row else name, side, *cells[row * width :][:width]]
-            for name, cells in figures.items()
-            for row, side in enumerate(self.side(0))
-        ]
-        if not named:
-            header, *rows = (row[1:] for row in (header, *rows))
-        spots = frozenset(
-            (block * height + (level - 1) // width, named + 1 + (level - 1) % width)
-            for block in range(len(figures))
-            for level in marked
-        )
-        return Table(caption, header, rows, named + 1, note, spots)
-
-    @property
-    def header(self) -> list[str]:
-        """The headings of `cells`."""
-        if self.plan.two_drugs:
-            return ["Cell", *(["Drug A", "Drug B"] if self.plan.doses else [])]
-        return ["Level", *(["Dose"] if self.plan.doses else [])]
+def and_above(places: Sequence[Place], doses: Doses) -> str:
+    """Some doses, with each of which go all higher ones."""
+    names = [*map(doses.short, lowest(places))]
+    if len(names) == len(places):
+        return listed(names)
+    return listed(names) + (" and above" if len(names) == 1 else ", and all above any of them")
 
 
 @attrs.frozen

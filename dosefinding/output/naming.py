@@ -1,4 +1,4 @@
-"""Levels and doses in the protocol's own terms."""
+"""Levels, doses and moves in a sentence, in the protocol's own terms."""
 
 import re
 from collections.abc import Sequence
@@ -11,6 +11,19 @@ Labels = Sequence[str] | None
 
 Dose: TypeAlias = float | tuple[float, ...]
 """A real dose, or one for each of two drugs."""
+
+VERBS = {"escalate": "Escalate to", "deescalate": "De-escalate to", "stay": "Stay at"}
+VERBS["insert"] = "Insert"
+
+
+def listed(items: Sequence[str], last: str = "and") -> str:
+    """Items as a sentence lists them."""
+    return f"{', '.join(items[:-1])} {last} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def count(number: int, noun: str) -> str:
+    """A number of things, such as "1 patient"."""
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def label_of(level: Place, labels: Labels) -> str:

@@ -1,5 +1,6 @@
 """Fitting paragraphs and tables into a terminal's 80 columns."""
 
+import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 
@@ -7,6 +8,17 @@ WIDTH = 80
 _GAP = 2
 _NARROWEST = 12
 _FOR_LABELS = 48
+_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\ud800-\udfff\ufffe\uffff\u202a-\u202e\u2066-\u2069]")
+
+
+def printable(text: str) -> str:
+    """Text on one line, with nothing that a terminal obeys, XML refuses, or reorders the rest."""
+    return _UNPRINTABLE.sub(" ", text)
+
+
+def wrapped(text: str) -> str:
+    """A paragraph for a terminal."""
+    return "\n".join(folded(printable(text), WIDTH))
 
 
 def width_of(text: str) -> int:

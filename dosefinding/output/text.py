@@ -1,26 +1,18 @@
-"""Tables as text, Markdown, HTML and CSV. What users typed stays text in each."""
+"""A result as text, Markdown and CSV. What users typed stays text in each."""
 
 import csv
-import html
 import io
 import re
 from collections.abc import Iterable, Sequence
 
-import attrs
+from dosefinding.output import web
+from dosefinding.output.page import Page as Page
+from dosefinding.output.page import Table
+from dosefinding.output.page import number as number
+from dosefinding.output.terminal import printable as printable
+from dosefinding.output.terminal import wrapped as wrapped
 
-from dosefinding.output.terminal import WIDTH, fitted, folded
-
-_CONTROL = re.compile(r"[\x00-\x1f\x7f-\x9f]")
-
-
-def printable(text: str) -> str:
-    """Text on one line, with nothing that a terminal would obey."""
-    return _CONTROL.sub(" ", text)
-
-
-def wrapped(text: str) -> str:
-    """A paragraph for a terminal."""
-    return "\n".join(folded(printable(text), WIDTH))
+TextTable = Table
 
 
 def spreadsheet_text(value: object) -> object:
@@ -47,72 +39,23 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     return text.getvalue()
 
 
-def number(value: float | None, digits: int = 1) -> str:
-    """A figure to some decimal places, or a dash for none."""
-    return "-" if value is None or value != value else f"{round(value, digits) + 0.0:.{digits}f}"
-
-
-@attrs.frozen
-class TextTable:
-    """Formatted cells under a title. The first `labels` columns are aligned left."""
-
-    title: str
-    header: Sequence[str]
-    rows: Sequence[Sequence[str]]
-    labels: int = 1
-
-    def __str__(self) -> str:
-        lines = [[printable(cell) for cell in row] for row in (self.header, *self.rows)]
-        body = fitted(lines, self.labels)
-        return f"{wrapped(self.title)}\n{body}" if self.title else body
-
-    def markdown(self) -> str:
-        """The table in GitHub's Markdown."""
-        rule = [":--" if place < self.labels else "--:" for place in range(len(self.header))]
-        cells = [[markdown_text(cell) for cell in row] for row in (self.header, *self.rows)]
-        lines = [f"| {' | '.join(row)} |" for row in (cells[0], rule, *cells[1:])]
-        return "\n".join([f"**{markdown_text(self.title)}**", "", *lines] if self.title else lines)
-
-    def html(self) -> str:
-        """The table as an HTML element."""
-
-        def line(row: Sequence[str], tag: str) -> str:
-            cells = (
-                f'<{tag} style="text-align:{"left" if place < self.labels else "right"}">'
-                f"{html.escape(cell)}</{tag}>"
-                for place, cell in enumerate(row)
-            )
-            return f"<tr>{''.join(cells)}</tr>"
-
-        caption = f"<caption>{html.escape(self.title)}</caption>" if self.title else ""
-        body = "\n".join(line(row, "td") for row in self.rows)
-        return (
-            f"<table>{caption}<thead>{line(self.header, 'th')}</thead><tbody>{body}</tbody></table>"
-        )
-
-
-def markdown_text(text: str) -> str:
-    """Text that Markdown shows as it is."""
+def _markdown_text(text: str) -> str:
     return re.sub(r"([\\`*_\[\]|<>&])", r"\\\1", printable(text))
 
 
-Page = Sequence[TextTable | str]
-"""Tables and paragraphs."""
+def markdown(part: str | Table) -> str:
+    """A paragraph or a table in GitHub's Markdown."""
+    if isinstance(part, str):
+        return _markdown_text(part)
+    rule = [":--" if place < part.labels else "--:" for place in range(len(part.header))]
+    header, *rows = ([*map(_markdown_text, row)] for row in (part.header, *part.rows))
+    lines = "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
+    return f"**{_markdown_text(part.title)}**\n\n{lines}" if part.title else lines
 
 
 def page_text(page: Page) -> str:
     """A page for a terminal."""
     return "\n\n".join(wrapped(part) if isinstance(part, str) else str(part) for part in page)
-
-
-def page_markdown(page: Page) -> str:
-    """A page in Markdown."""
-    return "\n\n".join(markdown_text(p) if isinstance(p, str) else p.markdown() for p in page)
-
-
-def page_html(page: Page) -> str:
-    """A page as a fragment of HTML."""
-    return "\n".join(f"<p>{html.escape(p)}</p>" if isinstance(p, str) else p.html() for p in page)
 
 
 class Printable:
@@ -135,11 +78,12 @@ class Printable:
 
     def to_markdown(self) -> str:
         """The printed form, in Markdown."""
-        return page_markdown(self._whole_page()) + "\n"
+        return "\n\n".join(map(markdown, self._whole_page())) + "\n"
 
-    def to_html(self) -> str:
-        """The printed form, as a fragment of HTML."""
-        return page_html(self._whole_page()) + "\n"
+    def to_html(self, *, title: str | None = None) -> str:
+        """The printed form as a fragment of HTML or, given a title, as a page of its own."""
+        page = self._whole_page()
+        return web.fragment(page) + "\n" if title is None else web.page(title, page)
 
     def _repr_html_(self) -> str:
         return self.to_html()

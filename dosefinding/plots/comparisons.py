@@ -112,7 +112,7 @@ def by_dose(
     if places.two_drugs:
         panels = panels_by_cell(comparison, scenario, what)
         title = f"{label(what)}, scenario {plain(first.scenario, 24)}"
-        return heat_maps(panels, places.rows, places.columns, title, "true MTD", ax)
+        return heat_maps(panels, places.side(0), places.side(1), title, "true MTD", ax)
     ax, (ticks, bars) = prepared(ax), bars_by_dose(comparison, scenario, what)
     x = np.arange(1, len(ticks) + 1)
     handles: list[Any] = []

@@ -13,6 +13,7 @@ from dosefinding.conduct.layout import AboutDoses
 from dosefinding.conduct.mtd_estimate import MtdEstimate
 from dosefinding.conduct.recommendation import Recommendation
 from dosefinding.core.errors import InputError, bad
+from dosefinding.output.doses import flat
 from dosefinding.plots.grids import OUTLINE, heat_maps, names_of
 from dosefinding.plots.style import (
     BLUE,
@@ -29,7 +30,6 @@ from dosefinding.plots.style import (
 )
 from dosefinding.plots.trials import hatch
 from dosefinding.studies.results.charts import Panel
-from dosefinding.studies.results.places import flat
 
 _INTERVALS = {"Pr(overdose)": RED, "Pr(target)": GREEN, "Pr(under)": "#C9CDD3"}
 _CURVES = {"plug-in estimate": ("o-", BLUE), "posterior mean": ("s:", ORANGE)}
@@ -115,7 +115,7 @@ def posterior(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
         handles.append(ax.axvline(rate, color=ink, linestyle="--"))
         names.append(f"{meaning} {rate:.3f}")
     if advice.boundaries and advice.current_level:
-        at = advice._places().index(advice.current_level)
+        at = advice._table({}).doses.level(advice.current_level) - 1
         y, n = flat(advice.y)[at], flat(advice.n)[at]
         # With patients pending, DLTs over patients is not the rate that the rule goes by.
         if advice.weights or flat(advice.pending)[at]:
@@ -141,11 +141,13 @@ def posterior(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
 
 def _dose_ticks(about: AboutDoses) -> list[str]:
     """Each dose, over its DLTs and patients and any reason why it is closed."""
-    places = about._places()
-    names = [f"{dose:.4g}" for dose in about.doses or ()] or [*map(about._label, places)]
+    table = about._table({})
+    names = [f"{dose:.4g}" for dose in about.doses or ()] or [
+        *map(about._label, table.doses.levels)
+    ]
     return [
         "\n".join(filter(None, (plain(name), f"{y}/{n}", mark)))
-        for name, n, y, mark in zip(names, about.n, about.y, about._marks({}), strict=True)
+        for name, n, y, mark in zip(names, about.n, about.y, table.status(), strict=True)
     ]
 
 
@@ -229,7 +231,7 @@ def _estimates_by_cell(selection: MtdEstimate, ax: Axes | None) -> Axes:
         ("" if rate is None else f"{rate:.2f}\n") + f"({y}/{n})" * bool(n)
         for rate, n, y in zip(rates, flat(selection.n), flat(selection.y), strict=True)
     ]
-    chosen = [at for at, cell in enumerate(selection._places()) if cell == selection.level]
+    chosen = [selection._table({}).doses.level(selection.level) - 1] if selection.level else []
     title = f"Estimated DLT rate (DLTs/patients), target {selection.target:g}"
     sides = names_of(selection.shape, selection.doses, selection.doses_b)
     ax = heat_maps([Panel("", rates, texts, 1, chosen, True)], *sides, title, "", ax)

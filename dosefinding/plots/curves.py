@@ -13,6 +13,7 @@ from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.scenario import Scenario
 from dosefinding.core.planning.space import Place
 from dosefinding.core.state.trials import Trials
+from dosefinding.output.doses import flat
 from dosefinding.plots.grids import heat_maps, names_of
 from dosefinding.plots.style import (
     BAND,
@@ -31,7 +32,7 @@ from dosefinding.plots.style import (
 from dosefinding.studies.results.charts import Panel, dose_names, rates_panel, true_curves
 from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.results.display import places_of
-from dosefinding.studies.results.places import Places, drug_names, flat
+from dosefinding.studies.results.places import Places
 
 _NAMED = 10
 _DRAWN = 100
@@ -114,8 +115,8 @@ def _true_grids(rows: Sequence[Any], ax: Axes | None) -> Axes:
         for places in [known[at]]
     ]
     some = f", in {len(shown)} of {len(rows):,} scenarios" * (len(shown) < len(rows))
-    names = (drug_names(letter, count, None) for letter, count in zip("AB", shapes[0], strict=True))
-    return heat_maps(panels, next(names), next(names), f"True DLT rates{some}", "true MTD", ax)
+    names = names_of(shapes[0], None, None)
+    return heat_maps(panels, *names, f"True DLT rates{some}", "true MTD", ax)
 
 
 def _name(row: Any, at: int) -> str:

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PatchCollection
 from matplotlib.patches import Patch, Rectangle
 
+from dosefinding.output.doses import Doses
 from dosefinding.plots.style import GREY, INK, legend, plain, prepared, shade
 from dosefinding.studies.results.charts import Panel
-from dosefinding.studies.results.places import drug_names
 
 OUTLINE: dict[str, Any] = {"facecolor": "none", "edgecolor": INK, "linewidth": 1.8}
 HATCHED: dict[str, Any] = {"facecolor": "none", "edgecolor": GREY, "hatch": "///", "linewidth": 0}
@@ -22,7 +22,8 @@ def names_of(
     shape: Sequence[int], doses: Sequence[float] | None, doses_b: Sequence[float] | None
 ) -> tuple[list[str], list[str]]:
     """The names of a grid's rows and columns."""
-    return drug_names("A", shape[0], doses), drug_names("B", shape[1], doses_b)
+    grid = Doses(tuple(shape), doses, doses_b)
+    return grid.side(0), grid.side(1)
 
 
 def square(x: float, y: float, inset: float = 0, **style: Any) -> Rectangle:

@@ -70,7 +70,7 @@ def _frame(
     axes: tuple[str, str],
 ) -> tuple[list[str], float]:
     """The legend, the right dose's band and both axes; and the height of the base line."""
-    parts, top = _legend(entries + [(f"true {places.aim}", BAND)] * len(places.right))
+    parts, top = _legend(entries + [(f"true {places.aim}", BAND) for _ in places.right])
     base, slot = top + _HEIGHT, (_RIGHT - _LEFT) / len(names)
     parts += [_box(_LEFT + slot * level, top, slot, _HEIGHT, BAND) for level in places.right]
     for tick in ticks:
@@ -136,7 +136,7 @@ def dose_response(comparison: Comparison, scenario: str) -> str:
 def _heat_maps(panels: list[Panel], places: Places) -> str:
     """Panels one under another, or two abreast where the cells stay wide enough."""
     rows, columns = places.shape
-    left, across = 6.5 * max(map(len, places.rows)) + 8, 2 if columns <= 5 else 1
+    left, across = 6.5 * max(map(len, places.side(0))) + 8, 2 if columns <= 5 else 1
     span = (_WIDTH - left + 12) / across
     width, block = min((span - 14) / columns, 60), 20 * rows + 26
     small = f'text-anchor="middle" font-size="{min(11, width / 3):.1f}"'
@@ -151,10 +151,11 @@ def _heat_maps(panels: list[Panel], places: Places) -> str:
             x, y = start + width * (level % columns), top + 20 * (level // columns)
             parts.append(_box(x, y, width - 1, 19, shade((value or 0) / panel.top, panel.of_rates)))
             parts.append(_text(x + width / 2, y + 13.5, text, small))
-            parts += [_box(x + 1, y + 1, width - 3, 17, outline)] * (level in panel.marked)
-        for row, name in enumerate(places.rows if place % across == 0 else ()):
+            if level in panel.marked:
+                parts.append(_box(x + 1, y + 1, width - 3, 17, outline))
+        for row, name in enumerate(places.side(0) if place % across == 0 else ()):
             parts.append(_text(left - 5, top + 20 * row + 13.5, name, 'text-anchor="end"'))
-    for side, (column, name) in itertools.product(range(across), enumerate(places.columns)):
+    for side, (column, name) in itertools.product(range(across), enumerate(places.side(1))):
         for depth, line in enumerate(name.split()):
             x = left + span * side + width * (column + 0.5)
             parts.append(_text(x, bottom + 10 + 12 * depth, line, small))

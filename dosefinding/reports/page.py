@@ -1,41 +1,38 @@
 """A comparison as one self-contained HTML page. It is made from the saved data alone."""
 
-import base64
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
 
-import jinja2
-from matplotlib.axes import Axes
+import attrs
 
 from dosefinding import plots
 from dosefinding.conduct.decision_table import DecisionTable
 from dosefinding.core.errors import show
-from dosefinding.core.inputs.notation import place_text, shape_text
-from dosefinding.output.text import TextTable
-from dosefinding.plots.style import image, label
-from dosefinding.reports.charts import by_dose, dose_response
+from dosefinding.core.inputs.notation import shape_text
+from dosefinding.output import web
+from dosefinding.output.naming import level_text
+from dosefinding.output.page import Block, Heading, Paragraph, Picture, Table, capital
+from dosefinding.plots.style import image
+from dosefinding.reports import charts
 from dosefinding.studies.results import display
 from dosefinding.studies.results.comparison import Comparison
-from dosefinding.studies.results.labels import BENCHMARK, plain_label
+from dosefinding.studies.results.result import by_level_in
 
 _IN_DETAIL = 24
 _ENOUGH_FOR_VIOLINS = 10
-_STOPS = ("stopped_sample_size", "stopped_toxicity", "stopped_early")
-_UNSELECTED = (
-    "no_selection_toxicity",
-    "no_selection_early",
-    "no_selection_sample_size",
-    "no_selection_no_dose",
-)
-_SIZE = (
-    *display.SIZES,
-    *display.FURTHER_SIZES,
-    "duration",
-    "duration_q05",
-    "duration_q50",
-    "duration_q95",
-)
-_SIZE_AND_WAITS = (*_SIZE, "waiting_time", "turned_away")
+_MOST_FIGURES, _MOST_BOUNDARIES = 8, 18
+"""The columns of each kind that fit side by side on the page."""
+_HALF_PAGE, _WHOLE_PAGE = 360, 730
+_STOPS = ["stopped_sample_size", "stopped_toxicity", "stopped_early"]
+_STOPS += [f"no_selection_{why}" for why in ("toxicity", "early", "sample_size", "no_dose")]
+_SIZES = [*display.SIZES, *display.FURTHER_SIZES, "duration", "duration_q05", "duration_q50"]
+_SIZES += ["duration_q95", "waiting_time", "turned_away"]
+_CHARTS = {
+    "selection": "Selection by dose (%)",
+    "patients": "Mean patients by dose",
+    "responses": "Responses by dose",
+    "backfilled": "Backfilled patients by dose",
+}
 _PARTS = {
     "titration": "Titration",
     "posterior": "Model",
@@ -52,16 +49,53 @@ _PARTS = {
 }
 
 
-def _picture(text: str, draw: Callable[[Axes], object], wide: bool = False) -> dict[str, Any]:
-    content = image(
-        lambda figure: draw(figure.subplots()), (9.0, 3.6) if wide else (5.0, 3.4), "svg"
-    )
-    return _figure(text, content, wide)
+def render(comparison: Comparison) -> str:
+    """The page."""
+    metrics, label = display.headline(comparison), display.label_of(comparison)
+    files = [one.in_words("Scenarios") for one in comparison.read]
+    method = " ".join([display.method_in_words(comparison), *comparison.notes, *files])
+    shown = dict.fromkeys([*metrics, *_STOPS, *_SIZES])
+    known = [name for name in shown if name in comparison.metrics]
+    meanings = [
+        [label(name), f"{text} In CSV and JSON: {name}."]
+        for name, text in display.glossary(comparison, known)
+    ]
+    versions = ", ".join(f"{name} {version}" for name, version in comparison.versions.items())
+    blocks: list[Block] = [
+        *(Paragraph(f"Warning: {warning}", "warning") for warning in comparison.warnings),
+        _plan(comparison),
+        Paragraph(method, "note"),
+        Heading("Operating characteristics"),
+        *_figures(comparison, metrics, _overview(comparison, metrics)),
+        *_differences(comparison, metrics),
+        Heading("Designs and decision tables"),
+        *_designs(comparison),
+        Heading("Scenarios, dose by dose"),
+        *_scenarios(comparison),
+        Heading("Reasons for stopping"),
+        *_figures(comparison, _STOPS),
+        Heading("Sample size and duration" if "duration" in comparison.metrics else "Sample size"),
+        *_figures(comparison, _SIZES),
+        Heading("Definitions"),
+        Table("", ["Figure", "Meaning"], meanings, labels=2),
+        Heading("How to repeat it"),
+        'Save this as study.toml, then run "dosefinding run study.toml --out results" and '
+        '"dosefinding report results". A study file names only what is installed, so a component '
+        "written in a script must be packaged as a plugin first.",
+        Paragraph(comparison.study_file(), "code"),
+        f"Made with {versions}.",
+    ]
+    return web.page(comparison.study.get("title") or "Comparison of dose-finding designs", blocks)
 
 
-def _figure(text: str, content: bytes, wide: bool = False) -> dict[str, Any]:
-    source = "data:image/svg+xml;base64," + base64.b64encode(content).decode()
-    return {"text": text, "source": source, "wide": wide}
+def _plot(text: str, draw: Callable[..., object], wide: bool = False) -> Picture:
+    """One of `dosefinding.plots`, given all its arguments but `ax`."""
+    size, width = ((9.0, 3.6), _WHOLE_PAGE) if wide else ((5.0, 3.4), _HALF_PAGE)
+    return Picture(f"{text}.", image(lambda fig: draw(ax=fig.subplots()), size, "svg"), width, text)
+
+
+def _chart(text: str, svg: str) -> Picture:
+    return Picture(f"{text}.", svg.encode(errors="replace"), _HALF_PAGE, text)
 
 
 def _doses(comparison: Comparison) -> str:
@@ -71,179 +105,116 @@ def _doses(comparison: Comparison) -> str:
     if len(lists) != 1:
         shapes = " or ".join(map(shape_text, sorted({one.shape for one in places})))
         return "by scenario" if lists else f"{shapes} levels"
-    texts = [
-        show(doses) + f" {plan.get(unit)}" * (unit in plan and plan.get(name) == list(doses))
-        for doses, name, unit in zip(*lists, ("doses", "doses_b"), ("unit", "unit_b"), strict=True)
-        if doses
-    ]
-    return texts[0] if len(texts) == 1 else f"drug A {texts[0]}; drug B {texts[1]}"
+    texts = []
+    for doses, drug in zip(lists.pop(), ("", "_b"), strict=True):
+        unit = plan.get(f"unit{drug}") if plan.get(f"doses{drug}") == list(doses) else None
+        texts.append(f"{show(doses)} {unit or ''}".strip() if doses else "")
+    return f"drug A {texts[0]}; drug B {texts[1]}" if texts[1] else texts[0]
 
 
-def _plan(comparison: Comparison) -> list[tuple[str, str]]:
+def _plan(comparison: Comparison) -> Table:
     study, results = comparison.study, comparison.of_design(comparison.designs[0])
-    plan, start, margin = study["plan"], study["plan"]["start"], study["margin"]
-    first = display.places_of(comparison, results[0])
-    start = first.labels[start - 1] if isinstance(start, int) else place_text(start)
-    start = f"{'cell' if first.two_drugs else 'level'} {start}"
-    facts = [
-        (
-            "Target DLT rate" if first.aim == "MTD" else "Highest acceptable DLT rate",
-            show(sorted({result.target for result in results})).replace(",", ", "),
-        ),
-        ("Doses", _doses(comparison) + (", on the log scale" if plan.get("log_doses") else "")),
-        ("Cohorts", f"{plan['cohorts']} of {show(plan['cohort_size'])}, from {start}"),
-        ("Scenarios", f"{len(results):,}"),
-        ("Overdose", f"a true DLT rate {f'more than {margin:g} ' * bool(margin)}above the target"),
-        (
-            "OutcomeKinds",
-            comparison.glossary["outcomes"] if "outcomes" in study else "known at once",
-        ),
-    ]
+    plan, margin, first = study["plan"], study["margin"], display.places_of(comparison, results[0])
+    start = plan["start"] if isinstance(plan["start"], int) else tuple(plan["start"])
+    rate = "Target DLT rate" if first.aim == "MTD" else "Highest acceptable DLT rate"
+    above = f"more than {margin:g} above" if margin else "above"
+    facts = {
+        rate: show(sorted({result.target for result in results})).replace(",", ", "),
+        "Doses": _doses(comparison) + (", on the log scale" if plan.get("log_doses") else ""),
+        "Cohorts": f"{plan['cohorts']} of {show(plan['cohort_size'])}, from "
+        + level_text(start, None, first.labels, None),
+        "Scenarios": f"{len(results):,}",
+        "Overdose": f"a true DLT rate {above} the target",
+        "Outcomes": comparison.glossary["outcomes"] if "outcomes" in study else "known at once",
+    }
     if chance := study.get("not_evaluable"):
-        facts.append(("Not evaluable", f"{100 * chance:g}% of patients, who are replaced"))
-    return facts
+        facts["Not evaluable"] = f"{100 * chance:g}% of patients, who are replaced"
+    return Table("", ["The study", ""], [*facts.items()], labels=2)
 
 
-def _designs(comparison: Comparison) -> list[dict[str, Any]]:
-    designs = []
-    for description in {entry["name"]: entry for entry in comparison.descriptions}.values():
-        name, sections = description["name"], []
-        tables = {t["target"]: t for t in comparison.decision_tables if t["design"] == name}
-        for rules in description["rules"]:
-            data = tables[rules["target"]]
-            table = None if "why_none" in data else DecisionTable.from_dict(data)
-            sections.append(
-                {
-                    "target": rules["target"],
-                    "rules": [
-                        (title, rules[part]) for part, title in _PARTS.items() if part in rules
-                    ],
-                    "tables": table._boundary_tables() if table else [],
-                    "pending": table._follow_up_table() if table and table.follow_up else None,
-                    "own": table._own_tables() if table else [],
-                    "notes": table.notes if table else [data["why_none"]],
-                }
-            )
-        designs.append({"name": name, "sections": sections})
-    return designs
+def _fitted(comparison: Comparison, table: Table) -> list[Table]:
+    return display.in_plain_words(comparison, table).in_pieces(_MOST_FIGURES)
 
 
-def _scenario(comparison: Comparison, name: str) -> dict[str, Any]:
-    def bars(what: Any, text: str) -> dict[str, Any]:
-        chart = by_dose(comparison, name, what).encode(errors="replace")
-        return _figure(f"{text}, scenario {name}", chart)
-
-    def selected(design: str) -> dict[str, Any]:
-        text = f"The dose that {design} selects, on the true curve of scenario {name}"
-        return _picture(text, lambda ax: plots.selected_dose(comparison, design, name, ax=ax))
-
-    pictures = [
-        bars("selection", "Selection by dose (%)"),
-        bars("patients", "Mean patients by dose"),
-    ]
-    first = comparison[comparison.designs[0], name]
-    if "efficacy" in first:
-        curves = dose_response(comparison, name).encode(errors="replace")
-        pictures.insert(0, _figure(f"The truth by dose, scenario {name}", curves))
-        pictures.append(bars("responses", "Responses by dose"))
-    if "total_backfilled" in comparison.metrics and "backfilled" in first:
-        pictures.append(bars("backfilled", "Backfilled patients by dose"))
-    pictures += [selected(d) for d in comparison.designs if "inserted_bins" in comparison[d, name]][
-        :4
-    ]
-    return {"name": name, "table": display.by_dose(comparison, name), "pictures": pictures}
+def _figures(
+    comparison: Comparison, wanted: Sequence[str], pictures: Sequence[Picture] = ()
+) -> Iterator[Block]:
+    """The means, some pictures, and then each scenario's figures if there are few."""
+    metrics = [name for name in wanted if name in comparison.metrics]
+    if len(comparison.scenarios) > 1:
+        yield from _fitted(comparison, display.means(comparison, metrics))
+    yield from pictures
+    if len(comparison.scenarios) <= display.LISTED:
+        table = attrs.evolve(display.by_scenario(comparison, metrics), title="By scenario")
+        yield from _fitted(comparison, table)
 
 
-def _overview(comparison: Comparison, metrics: Sequence[str]) -> list[dict[str, Any]]:
-    def by_scenario(metric: str) -> dict[str, Any]:
-        text = f"{label(metric, display.aim_of(comparison), comparison.time_unit)} by scenario"
-        return _picture(text, lambda ax: plots.metric_by_scenario(comparison, metric, ax=ax), True)
-
-    if not 1 < len(comparison.scenarios) <= display.LISTED:
-        return []
+def _overview(comparison: Comparison, metrics: Sequence[str]) -> list[Picture]:
+    label, draw = display.label_of(comparison), plots.metric_by_scenario
     return [
-        by_scenario(m) for m in (metrics[0], "overdosed", "duration") if m in comparison.metrics
+        _plot(f"{label(metric)} by scenario", partial(draw, comparison, metric), wide=True)
+        for metric in (metrics[0], "overdosed", "duration")
+        if metric in comparison.metrics and 1 < len(comparison.scenarios) <= display.LISTED
     ]
 
 
-def _contrasts(comparison: Comparison, metrics: Sequence[str]) -> list[dict[str, Any]]:
+def _differences(comparison: Comparison, metrics: Sequence[str]) -> Iterator[Block]:
     if len(comparison.designs) == 1:
-        return []
-    pictures = [
-        _picture(
-            "Accuracy against safety, as means over the scenarios; up and to the left is better",
-            lambda ax: plots.accuracy_against_safety(comparison, metrics[0], ax=ax),
-        )
-    ]
+        return
+    yield Heading("Paired differences")
+    yield from _fitted(comparison, display.mean_differences(comparison, metrics))
+    text = "Accuracy against safety, as means over the scenarios; up and to the left is better"
+    yield _plot(text, partial(plots.accuracy_against_safety, comparison, metrics[0]))
     if len(comparison.scenarios) >= _ENOUGH_FOR_VIOLINS:
         shown = list(dict.fromkeys([*metrics[:2], "overdosed", "rod"]))
-        pictures.append(
-            _picture(
-                "Differences over the scenarios, with their mean and their middle half",
-                lambda ax: plots.difference_distributions(comparison, shown, ax=ax),
-            )
-        )
-    return pictures
+        text = "Differences over the scenarios, with their mean and their middle half"
+        yield _plot(text, partial(plots.difference_distributions, comparison, shown))
+    if 1 < len(comparison.scenarios) <= display.LISTED:
+        yield from _fitted(comparison, display.differences(comparison, metrics))
 
 
-def _curves(comparison: Comparison) -> list[dict[str, Any]]:
-    """All true curves together. A grid's true rates stand beside its own figures."""
-    if display.places_of(comparison, comparison.results[0]).two_drugs:
-        return []
-    return [
-        _picture("The true DLT rates", lambda ax: plots.scenario_curves(comparison, ax=ax), True)
-    ]
+def _designs(comparison: Comparison) -> Iterator[Block]:
+    tables = {(table["design"], table["target"]): table for table in comparison.decision_tables}
+    for name, description in {one["name"]: one for one in comparison.descriptions}.items():
+        yield Heading(name, 2)
+        for rules in description["rules"]:
+            if len(description["rules"]) > 1:
+                yield Heading(f"Target {rules['target']}", 3)
+            words = [[title, rules[part]] for part, title in _PARTS.items() if part in rules]
+            yield Table("", ["Part", "Rule"], words, labels=2)
+            data = tables[name, rules["target"]]
+            if "why_none" in data:
+                yield data["why_none"]
+                continue
+            table = DecisionTable.from_dict(data)
+            yield from table._boundary_table().in_pieces(_MOST_BOUNDARIES)
+            yield from table.notes
+            yield from (attrs.evolve(own, folded=True) for own in table._own_tables())
+            if table.follow_up:
+                yield table._follow_up_table()
 
 
-def _tables(comparison: Comparison, wanted: Sequence[str]) -> list[TextTable]:
-    """The means, and then each scenario's figures if there are few."""
-    metrics = [name for name in wanted if name in comparison.metrics]
-    count = len(comparison.scenarios)
-    tables = [display.means(comparison, metrics)] if count > 1 else []
-    return tables + ([display.by_scenario(comparison, metrics)] if count <= display.LISTED else [])
+def _scenarios(comparison: Comparison) -> Iterator[Block]:
+    # A grid's true rates stand beside its own figures.
+    if not display.places_of(comparison, comparison.results[0]).two_drugs:
+        yield _plot("The true DLT rates", partial(plots.scenario_curves, comparison), wide=True)
+    for name in comparison.scenarios[:_IN_DETAIL]:
+        table = display.by_dose(comparison, name)
+        yield Heading(f"Scenario {name}", 2)
+        yield attrs.evolve(table, header=[*map(capital, table.header)])
+        yield from _pictures(comparison, name)
+    if (rest := len(comparison.scenarios) - _IN_DETAIL) > 0:
+        yield f"The other {rest} scenarios are in the spreadsheet's by_dose table."
 
 
-def render(comparison: Comparison) -> str:
-    """The page."""
-    aim = display.aim_of(comparison)
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("dosefinding.reports", "."),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.filters["plain"] = lambda name: plain_label(name, aim, comparison.time_unit)
-    metrics, several = display.headline(comparison), len(comparison.designs) > 1
-    listed = 1 < len(comparison.scenarios) <= display.LISTED
-    shown = [*metrics, *_STOPS, *_UNSELECTED, *_SIZE_AND_WAITS]
-    return environment.get_template("report.html").render(
-        title=comparison.study.get("title") or "Comparison of dose-finding designs",
-        plan=_plan(comparison),
-        method=display.method_in_words(comparison),
-        notes=[*comparison.notes, *(one.in_words("Scenarios") for one in comparison.read)],
-        warnings=comparison.warnings,
-        headline=_tables(comparison, metrics),
-        overview=_overview(comparison, metrics),
-        designs=_designs(comparison),
-        curves=_curves(comparison),
-        scenarios=[_scenario(comparison, name) for name in comparison.scenarios[:_IN_DETAIL]],
-        left_out=max(len(comparison.scenarios) - _IN_DETAIL, 0),
-        differences=[display.mean_differences(comparison, metrics)] * several
-        + [display.differences(comparison, metrics)] * (several and listed),
-        contrasts=_contrasts(comparison, metrics),
-        stopping=_tables(comparison, [*_STOPS, *_UNSELECTED]),
-        size=_tables(comparison, _SIZE_AND_WAITS),
-        glossary=[
-            (
-                plain_label(name, aim, comparison.time_unit),
-                f"{comparison.glossary[name]} In CSV and JSON: {name}.",
-            )
-            for name in dict.fromkeys(shown)
-            if name in comparison.metrics and name in comparison.glossary
-        ]
-        + [(plain_label("benchmark"), BENCHMARK)] * display.has_benchmark(comparison),
-        timed="duration" in comparison.metrics,
-        study=comparison.study_file(),
-        versions=comparison.versions,
-    )
+def _pictures(comparison: Comparison, name: str) -> Iterator[Picture]:
+    results = [comparison[design, name] for design in comparison.designs]
+    if "efficacy" in results[0]:
+        yield _chart(f"The truth by dose, scenario {name}", charts.dose_response(comparison, name))
+    for what in by_level_in(results[0]):
+        if what in _CHARTS and (what != "backfilled" or "total_backfilled" in comparison.metrics):
+            text = f"{_CHARTS[what]}, scenario {name}"
+            yield _chart(text, charts.by_dose(comparison, name, what))
+    for design in [result.design for result in results if "inserted_bins" in result][:4]:
+        text = f"The dose that {design} selects, on the true curve of scenario {name}"
+        yield _plot(text, partial(plots.selected_dose, comparison, design, name))

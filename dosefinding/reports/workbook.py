@@ -13,12 +13,12 @@ from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 
 from dosefinding.core.errors import bad
+from dosefinding.output.doses import flat
 from dosefinding.output.terminal import width_of
 from dosefinding.reports.sheets import Sheet, sheets
 from dosefinding.studies.results import display
 from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.results.labels import decimals, is_built_in, plain_label
-from dosefinding.studies.results.places import flat
 
 _MAX_ROWS = 1_048_575
 _ILLEGAL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")

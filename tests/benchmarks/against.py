@@ -92,7 +92,7 @@ def _timed(turns):
 
 
 def against(commit=RELEASE, rounds=7, only=""):
-    from dosefinding.output.text import TextTable
+    from dosefinding.output.text import TextTable, markdown
 
     archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
     cells = []
@@ -112,7 +112,7 @@ def against(commit=RELEASE, rounds=7, only=""):
             times = [[_command(root, COMMANDS[name]) for root in roots] for _ in range(2 * rounds)]
             cells.append([name, *_timed(times), ""])
     header = ["work", "then (s)", "this (s)", "ratio", "same figures"]
-    return TextTable(f"Beside commit {commit}", header, cells)
+    return markdown(TextTable(f"Beside commit {commit}", header, cells))
 
 
 if __name__ == "__main__":
@@ -120,4 +120,4 @@ if __name__ == "__main__":
     parser.add_argument("commit", nargs="?", default=RELEASE)
     parser.add_argument("--rounds", type=int, default=7)
     parser.add_argument("--only", default="", help="the rows whose name holds this text")
-    print(against(**vars(parser.parse_args())).markdown())
+    print(against(**vars(parser.parse_args())))

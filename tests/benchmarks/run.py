@@ -27,7 +27,7 @@ from optimal import optimal
 from threadpoolctl import threadpool_limits
 
 import dosefinding as df
-from dosefinding.output.text import TextTable
+from dosefinding.output.text import TextTable, markdown
 
 PLAN, TRUTH = df.TrialPlan(target=0.3), (0.01, 0.12, 0.30, 0.41, 0.55)
 
@@ -179,7 +179,7 @@ def main():
             print(f"\n{name} is not installed, and is left out.")
             continue
         with threadpool_limits(1):
-            print(f"\n{section().markdown()}", flush=True)
+            print(f"\n{markdown(section())}", flush=True)
 
 
 if __name__ == "__main__":

@@ -9,8 +9,8 @@ from dosefinding.core.interfaces import Component, Kernel
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs.design import Design
-from dosefinding.documents.model import Block, Heading, Paragraph, Table
-from dosefinding.documents.names import Doses
+from dosefinding.output.doses import Doses
+from dosefinding.output.page import Block, Heading, Table
 
 _COLUMNS = 8
 _USES = {
@@ -79,9 +79,9 @@ def section(design: Design, plan: TrialPlan) -> Iterator[Block]:
     """A table of each kernel's weights among the planned doses."""
     if not (kernels := kernels_of(design)):
         return
-    doses = Doses(plan)
+    doses = Doses.of_plan(plan)
     yield Heading("Weights for borrowing")
-    yield Paragraph(
+    yield (
         f"A row gives the weight of each {doses.noun}'s data in the estimate at the {doses.noun} "
         f"that heads the row. To use it, leave out the {doses.noun}s that are untried, and divide "
         "the remaining weights by their sum."
@@ -89,11 +89,9 @@ def section(design: Design, plan: TrialPlan) -> Iterator[Block]:
     names = [doses.short(level) for level in doses.levels]
     for use, kernel in kernels:
         weights = np.exp(kernel.log_matrix(Trials.start(plan, 1)))
-        for first in range(0, len(names), _COLUMNS):
-            some = slice(first, first + _COLUMNS)
-            rows = [
-                [name, *(f"{weight:.4f}" for weight in row[some])]
-                for name, row in zip(names, weights, strict=True)
-            ]
-            caption = "" if first else f"Weights among the planned {doses.noun}s for {use}."
-            yield Table(caption, ["Estimate at", *names[some]], rows)
+        rows = [
+            [name, *(f"{weight:.4f}" for weight in row)]
+            for name, row in zip(names, weights, strict=True)
+        ]
+        caption = f"Weights among the planned {doses.noun}s for {use}."
+        yield from Table(caption, ["Estimate at", *names], rows).in_pieces(_COLUMNS)

@@ -9,15 +9,16 @@ from dosefinding.components.outcomes import TimeToEvent
 from dosefinding.components.selection import IsotonicSelection
 from dosefinding.core.errors import warn
 from dosefinding.core.interfaces import SafetyRule
-from dosefinding.documents.model import Block, Heading, Paragraph, Table
-from dosefinding.documents.names import Doses, Window, count, listed
+from dosefinding.documents.names import Window
+from dosefinding.output.dose_table import DoseTable
+from dosefinding.output.doses import Doses, flat
+from dosefinding.output.naming import count, listed
+from dosefinding.output.page import Block, Heading, Table
 from dosefinding.output.text import number
-from dosefinding.studies.measures import BY_LEVEL
 from dosefinding.studies.results.comparison import Comparison
-from dosefinding.studies.results.display import at_inserted
 from dosefinding.studies.results.labels import plain_label
-from dosefinding.studies.results.places import Places, flat
-from dosefinding.studies.results.result import TRUE_BY_LEVEL, Result, by_level_in
+from dosefinding.studies.results.places import Places
+from dosefinding.studies.results.result import Result, rows_by_dose
 from dosefinding.studies.study import Study
 
 MAX_LISTED = 50
@@ -46,10 +47,10 @@ _SIDE_BY_SIDE = 8
 def section(study: Study, comparison: Comparison, window: Window | None) -> Iterator[Block]:
     """The method, a summary, and each scenario by dose."""
     results, inserts = comparison.results, study.designs[0].insertion is not None
-    doses = Doses(study.cases[0].plan)
+    doses = Doses.of_plan(study.cases[0].plan)
     yield Heading("Operating characteristics")
-    yield Paragraph(_method(study, results, window))
-    yield Paragraph(f"{_correct_dose(study)} {_overdose(study)}")
+    yield _method(study, results, window)
+    yield f"{_correct_dose(study)} {_overdose(study)}"
     if len(results) > MAX_LISTED:
         warn(
             f"A protocol lists at most {MAX_LISTED} scenarios one by one, so it gives only the "
@@ -69,7 +70,7 @@ def _seeks_nearest(study: Study) -> bool:
 
 def _correct_dose(study: Study) -> str:
     plan, utility = study.cases[0].plan, study.utility
-    target, noun = plan.required_target(), Doses(plan).noun
+    target, noun = plan.required_target(), Doses.of_plan(plan).noun
     if utility is not None:
         text = (
             f"Among the doses with a true DLT rate of at most {target:g} and a true response "
@@ -223,11 +224,12 @@ def _cell(value: float | None) -> str:
 
 
 def _by_dose(study: Study, result: Result, doses: Doses) -> Table:
-    places, names = Places.of(result), by_level_in(result)
-    truths = [name for name in names if name in TRUE_BY_LEVEL]
-    shown = [name for name in names if name not in truths]
-    columns = {plain_label(name): [f"{one:.3g}" for one in flat(result[name])] for name in truths}
-    columns |= {_BY_LEVEL[name]: [*map(_cell, flat(result[name]))] for name in shown}
+    places, inserts = Places.of(result), study.designs[0].insertion is not None
+    rows = []
+    for row in rows_by_dose(result, lambda name: _BY_LEVEL.get(name, plain_label(name)), inserts):
+        total = result.get(_TOTALS.get(row.field, f"total_{row.field}"))
+        beside = {**row.beside, "total": (100 if row.field == "selection" else total, None)}
+        rows.append(attrs.evolve(row, simulated=False, beside=beside) if row.errors else row)
     right = [level + 1 for level in places.right]
     correct = f"true {places.aim}"
     if study.utility is None and not _seeks_nearest(study):
@@ -237,15 +239,5 @@ def _by_dose(study: Study, result: Result, doses: Doses) -> Table:
         truth = f"the {correct} is {doses.name(right[0])}"
     elif right:
         truth = f"the {correct}s are {doses.noun}s {listed([*map(doses.label, right)])}"
-    table = doses.table(f"Scenario {result.scenario}: {truth}.", columns, right)
-    if places.two_drugs:
-        none = f"Trials that select no cell: {_cell(result.no_selection)}%."
-        return attrs.evolve(table, note=f"{none} Each {correct} is shaded." if right else none)
-    blank = [""] * (len(doses.header) + len(truths) - 1)
-    added = [_cell(at_inserted(result, n)) if n in BY_LEVEL else "" for n in shown]
-    totals = [_cell(result.get(_TOTALS.get(name, f"total_{name}"))) for name in shown[1:]]
-    rows = [*table.rows]
-    if study.designs[0].insertion is not None:
-        rows.append(["Inserted", *blank, *added])
-    rows.append(["None", *blank, _cell(result.no_selection), *[""] * len(totals)])
-    return attrs.evolve(table, rows=[*rows, ["Total", *blank, "100.0", *totals]])
+    table = DoseTable(doses, rows, f"Scenario {result.scenario}: {truth}.", chosen=right)
+    return table.for_paper(f"Each {correct} is shaded." if len(right) > 1 else "")

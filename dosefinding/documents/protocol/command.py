@@ -19,8 +19,9 @@ from dosefinding.designs.configure import composition_of
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import named_design
 from dosefinding.designs.registry import registry
-from dosefinding.documents.model import Block, Heading, Paragraph
-from dosefinding.documents.names import Window, listed
+from dosefinding.documents.names import Window
+from dosefinding.output.naming import listed
+from dosefinding.output.page import Block, Heading, Paragraph
 from dosefinding.output.text import csv_text
 from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.study import MARGINS, Study, usual_aim
@@ -69,7 +70,7 @@ def section(study: Study, comparison: Comparison, window: Window | None) -> Iter
             *_engine(study, comparison),
         ]
     except _NeedsPython:
-        yield Paragraph(
+        yield (
             f"{made} Part of it was defined in Python, so no command makes it again. The function "
             "dosefinding.protocol does, given these arguments:"
         )
@@ -77,11 +78,11 @@ def section(study: Study, comparison: Comparison, window: Window | None) -> Iter
         data |= {"window": str(window)} if window and window.unit else {}
         yield from (Paragraph(f"{name}: {value}", "code") for name, value in data.items())
         return
-    yield Paragraph(f"{made} This command makes it again:")
+    yield f"{made} This command makes it again:"
     words = (_typed(name, value) for name, value in options)
     yield Paragraph(f"dosefinding protocol {' '.join(words)} --out protocol.docx", "code")
     if curves:
-        yield Paragraph("The file scenarios.csv holds these lines:")
+        yield "The file scenarios.csv holds these lines:"
         yield from (Paragraph(line, "code") for line in curves)
 
 

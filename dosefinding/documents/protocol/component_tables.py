@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from dosefinding.documents.model import Table
-from dosefinding.documents.names import capital
+from dosefinding.conduct.decision_table import cell_text
+from dosefinding.output.page import Table, capital
 
 Rows = Sequence[Mapping[str, Any]]
 _LISTED = 40
@@ -23,19 +23,14 @@ def blocks(title: str, rows: Rows) -> Iterator[Table]:
     if len(rows) > _LISTED and len(keys) > 1 and indexed and filled:
         yield from _crossed(caption, filled, keys, names[-1])
     else:
-        cells = [[_cell(row.get(name)) for name in names] for row in rows]
+        cells = [[cell_text(row.get(name), "") for name in names] for row in rows]
         yield Table(caption, [*map(_heading, names)], cells, 0)
 
 
 def _heading(name: str) -> str:
     words = name.replace("dlt", "DLT").replace("_", " ")
-    return (
-        words if words[1:2] == " " else capital(words)
-    )  # A symbol, as in "n = 3", keeps its case.
-
-
-def _cell(value: Any) -> str:
-    return "" if value is None else f"{value:.4g}" if isinstance(value, float) else str(value)
+    is_symbol = words[1:2] == " "  # As in "n = 3", where the case must be kept.
+    return words if is_symbol else capital(words)
 
 
 def _crossed(caption: str, rows: Rows, keys: list[str], value: str) -> Iterator[Table]:
@@ -44,7 +39,7 @@ def _crossed(caption: str, rows: Rows, keys: list[str], value: str) -> Iterator[
     down = [key for key in keys if key != across]
     lines: dict[tuple[int, ...], dict[int, str]] = {}
     for row in rows:
-        lines.setdefault(tuple(row[key] for key in down), {})[row[across]] = _cell(row[value])
+        lines.setdefault(tuple(row[key] for key in down), {})[row[across]] = cell_text(row[value])
     columns = sorted({row[across] for row in rows})
     widest = max(len(entry) for entries in lines.values() for entry in entries.values())
     size = max((_LINE - sum(len(key) + 1 for key in down)) // (max(widest, 2) + 1), 1)

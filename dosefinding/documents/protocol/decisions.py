@@ -1,30 +1,23 @@
 """A protocol's decision tables, or the first cohorts' paths where no table holds throughout."""
 
-import itertools
-import math
 from collections.abc import Callable, Iterator, Sequence
 
-from dosefinding.conduct.decision_table import DecisionTable
+from dosefinding.conduct.decision_table import BOUNDARIES, DecisionTable, cell_text
 from dosefinding.conduct.paths import DosePaths
 from dosefinding.conduct.tabulating import NOT_SHOWN, build_table
 from dosefinding.core.errors import InputError
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
 from dosefinding.documents.further_outcomes import path_table
-from dosefinding.documents.model import Block, Heading, Paragraph, Table
-from dosefinding.documents.names import Doses, capital
 from dosefinding.documents.protocol import component_tables
 from dosefinding.documents.protocol.pending_table import pending_table
 from dosefinding.documents.protocol.rules import Rule, see
+from dosefinding.output.doses import Doses
+from dosefinding.output.page import Block, Heading, Table, capital
 
 _COLUMNS = 15
 _PATHS, _DEEPEST = 32, 5
-_ROWS = {
-    "escalate": "Escalate if DLTs ≤",
-    "deescalate": "De-escalate if DLTs ≥",
-    "eliminate": "Eliminate if DLTs ≥",
-    "stop": "At the lowest dose, stop if DLTs ≥",
-}
+_ROWS = {name: text.replace("<=", "≤").replace(">=", "≥") for name, text in BOUNDARIES.items()}
 _SIGNALS = _ROWS | {"escalate": "Low toxicity if DLTs ≤", "deescalate": "High toxicity if DLTs ≥"}
 
 
@@ -33,7 +26,7 @@ def section(
 ) -> Iterator[Block]:
     """The tables up to the full sample size. `paths` gives those of a number of cohorts."""
     yield Heading("Decision table")
-    most, doses = sum(design.schedule(plan)), Doses(plan)
+    most, doses = sum(design.schedule(plan)), Doses.of_plan(plan)
     # A rule of one drug that wraps another takes that one's move as a verdict on toxicity alone.
     signals = design.rule.direction() is not design.rule and not plan.two_drugs
     try:
@@ -45,12 +38,12 @@ def section(
     if tables and not any(map(_is_conditional, tables)):
         unsaid = (note for table in tables for note in table.notes if note.startswith(NOT_SHOWN))
         reading = [*_how_to_read(design, plan, rules, signals), *dict.fromkeys(unsaid)]
-        yield Paragraph(" ".join(reading))
+        yield " ".join(reading)
         for table in tables:
             where = f" at {doses.name(table.level)}" if table.level else ""
             yield from _blocks(table, where, signals)
     else:
-        yield Paragraph(
+        yield (
             f"The counts at the current {doses.noun} do not settle this design's decisions, so no "
             "one table holds throughout the trial. Each decision is computed by the rules above "
             "from all the data so far. The decisions after the first cohorts are listed below."
@@ -58,7 +51,7 @@ def section(
         caption = "Every outcome of the first cohorts, followed in full, and the decision after it."
         yield path_table(caption, _first_paths(paths, len(design.schedule(plan))), doses)
         if tables:
-            yield Paragraph(
+            yield (
                 f"What follows holds only until a second {doses.noun} is given. From then on, "
                 f"other {doses.noun}s' data can change any entry."
             )
@@ -72,7 +65,7 @@ def section(
 def _how_to_read(
     design: Design, plan: TrialPlan, rules: Sequence[Rule], signals: bool
 ) -> Iterator[str]:
-    noun, move = Doses(plan).noun, see(rules, "move")
+    noun, move = Doses.of_plan(plan).noun, see(rules, "move")
     if design.backfill is None:
         who = f"all evaluable patients treated so far at the current {noun}"
     else:
@@ -112,7 +105,7 @@ def _tables(design: Design, plan: TrialPlan, most: int) -> list[DecisionTable]:
     except InputError as error:
         if error.field != "level":
             raise
-    return [build_table(design, plan, most, level=level) for level in Doses(plan).levels]
+    return [build_table(design, plan, most, level=level) for level in Doses.of_plan(plan).levels]
 
 
 def _is_conditional(table: DecisionTable) -> bool:
@@ -135,21 +128,14 @@ def _blocks(table: DecisionTable, where: str, signals: bool) -> Iterator[Table]:
         note = "E: escalate. S: stay. D: de-escalate. X: eliminate this dose and every higher one."
         if signals:
             note += " Here E, S and D stand for low, middle and high toxicity."
-    pieces = math.ceil(len(table.treated) / _COLUMNS)
-    size = math.ceil(len(table.treated) / pieces)
-    for piece in range(pieces):
-        part = slice(piece * size, (piece + 1) * size)
-        rows = [
-            [label, *("–" if dlts is None else str(dlts) for dlts in boundary[part])]
-            for name, label in (_SIGNALS if signals else _ROWS).items()
-            if (boundary := getattr(table, name)) is not None and (ordered or name == "stop")
-        ]
-        if not ordered:
-            columns = itertools.zip_longest(*table.grid[part])
-            rows[:0] = [[f"DLTs = {y}", *(c or "" for c in row)] for y, row in enumerate(columns)]
-        header = ["Evaluable patients", *map(str, table.treated[part])]
-        yield Table(
-            "" if piece else caption, header, rows, note=note if piece == pieces - 1 else ""
-        )
+    rows = [
+        [(_SIGNALS if signals else _ROWS)[name], *(cell_text(dlts, "–") for dlts in boundary)]
+        for name, boundary in table._boundaries().items()
+        if ordered or name == "stop"
+    ]
+    if not ordered:
+        rows[:0] = [[f"DLTs = {y}", *moves] for y, *moves in table._grid_table().rows]
+    header = ["Evaluable patients", *map(str, table.treated)]
+    yield from Table(caption, header, rows, note=note).in_pieces(_COLUMNS)
     if table.follow_up:
         yield pending_table(table.follow_up, where or " at the current dose")

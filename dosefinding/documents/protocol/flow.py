@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import attrs
 
-from dosefinding.documents.model import Picture
 from dosefinding.documents.writers.canvas import INK, LINE, WIDTH, Canvas, wrapped
+from dosefinding.output.page import Picture
 
 _MIDDLE, _HALF, _GAP, _PAD, _POINT = 168, 134, 16, 6, 14
 _TALLEST = 600

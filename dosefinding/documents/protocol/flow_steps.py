@@ -7,18 +7,19 @@ import attrs
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.state.endings import Stop
 from dosefinding.designs.design import Design
-from dosefinding.documents.model import Picture
-from dosefinding.documents.names import Doses, listed
 from dosefinding.documents.protocol.flow import Step, chart
 from dosefinding.documents.protocol.mechanisms import Mechanisms
 from dosefinding.documents.protocol.rules import Rule, see
+from dosefinding.output.doses import Doses
+from dosefinding.output.naming import listed
+from dosefinding.output.page import Picture
 
 _SHORT_RULE = 330
 
 
 def flow_chart(design: Design, plan: TrialPlan, uses: Mechanisms, rules: Sequence[Rule]) -> Picture:
     """One decision, and the way back to the next."""
-    parts = _Steps(design, plan, uses, rules)
+    parts = _Steps(design, plan, Doses.of_plan(plan), uses, rules)
     first = [*parts.start()]
     steps = [*first, *parts.follow_up(), *parts.safety(), *parts.move(), *parts.end()]
     return chart(steps, len(first), "The course of the trial.")
@@ -28,6 +29,7 @@ def flow_chart(design: Design, plan: TrialPlan, uses: Mechanisms, rules: Sequenc
 class _Steps:
     design: Design
     plan: TrialPlan
+    doses: Doses
     uses: Mechanisms
     rules: Sequence[Rule]
 
@@ -39,7 +41,7 @@ class _Steps:
         return f"Stop, with no {self.design._aim}."
 
     def start(self) -> Iterator[Step]:
-        where = Doses(self.plan).name(self.plan.start)
+        where = self.doses.name(self.plan.start)
         if not self.design.titration:
             yield Step(f"Treat the first cohort at {where}.")
             return
@@ -64,7 +66,7 @@ class _Steps:
             )
 
     def safety(self) -> Iterator[Step]:
-        uses, dose = self.uses, Doses(self.plan).noun
+        uses, dose = self.uses, self.doses.noun
         acts = {
             "eliminated": f"Eliminate any {dose} that is too toxic, and all above it",
             "barred": f"Set aside, for this decision, any {dose} that is barred",
@@ -87,7 +89,7 @@ class _Steps:
             )
         words = design.rule.describe_for(self.plan, design.key(self.plan.required_target()))
         short = len(words) <= _SHORT_RULE and design.pending is None
-        text = words.rstrip(".") if short else f"Find the next cohort's {Doses(self.plan).noun}"
+        text = words.rstrip(".") if short else f"Find the next cohort's {self.doses.noun}"
         signals, branches = design.rule.direction() is not design.rule, []
         if grid and signals:
             branches = ["Escalate to a higher cell, or stay if none is open."]

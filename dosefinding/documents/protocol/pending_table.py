@@ -3,9 +3,8 @@
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 
-from dosefinding.conduct.decision_table import FollowUpRule
-from dosefinding.documents.model import Table
-from dosefinding.documents.names import capital
+from dosefinding.conduct.decision_table import FollowUpRule, span
+from dosefinding.output.page import Table, capital
 
 _SAME = 1e-5
 
@@ -36,10 +35,6 @@ def _move(rule: FollowUpRule) -> str:
     return capital(", else ".join([*tests, rule.actions[-1]]))
 
 
-def _span(numbers: Sequence[int]) -> str:
-    return str(numbers[0]) if len(set(numbers)) == 1 else f"{min(numbers)} to {max(numbers)}"
-
-
 def _groups(
     rules: Sequence[FollowUpRule], key: Callable[[FollowUpRule], object]
 ) -> Iterator[list[FollowUpRule]]:
@@ -55,10 +50,10 @@ def _rows(rules: Sequence[FollowUpRule]) -> list[list[str]]:
             groups += [] if _covers(groups[-1][0], rule) else [[]]
             groups[-1].append(rule)
         for group in groups:
-            known = "Any" if len(groups) == 1 else _span([*map(_ascertained, group)])
+            known = "Any" if len(groups) == 1 else span([*map(_ascertained, group)])
             lines.append((group[0].dlts, known, _move(group[0])))
     return [
-        [_span([line[0] for line in group]), known, move]
+        [span([line[0] for line in group]), known, move]
         for (known, move), group in itertools.groupby(lines, lambda line: line[1:])
     ]
 

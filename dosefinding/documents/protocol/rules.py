@@ -15,12 +15,13 @@ from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.state.endings import Stop
 from dosefinding.designs.design import Design
 from dosefinding.designs.presets import three_plus_three
-from dosefinding.documents.model import Block, Heading, Items
-from dosefinding.documents.names import Doses, Window, count, listed
+from dosefinding.documents.names import Window
 from dosefinding.documents.protocol import borrowing
 from dosefinding.documents.protocol.mechanisms import Mechanisms
 from dosefinding.documents.protocol.references import TITRATION, Bibliography
-from dosefinding.output.naming import relabelled
+from dosefinding.output.doses import Doses
+from dosefinding.output.naming import count, listed, relabelled
+from dosefinding.output.page import Block, Heading, Items
 
 Words = Iterator[tuple[str, str]]
 """Rules, each after its topic."""
@@ -57,6 +58,7 @@ def sample_size(design: Design, plan: TrialPlan) -> str:
 class _Writer:
     design: Design
     plan: TrialPlan
+    doses: Doses
     uses: Mechanisms
     window: Window | None
     sources: Bibliography
@@ -68,7 +70,7 @@ class _Writer:
         return self.sources.cite(text, component)
 
     def treatment(self) -> Words:
-        design, doses = self.design, Doses(self.plan)
+        design, doses = self.design, self.doses
         who = "patient" if design.titration else "cohort"
         text = f"The first {who} is treated at {doses.name(self.plan.start)}. "
         text += sample_size(design, self.plan)
@@ -203,7 +205,7 @@ class _Writer:
         """What becomes of a move to a dose that does not exist, or is closed."""
         if "choices" in self.uses.moves:
             if self._closed:
-                yield f"No cohort gets a {Doses(self.plan).noun} that is {self._closed}."
+                yield f"No cohort gets a {self.doses.noun} that is {self._closed}."
         elif self.plan.two_drugs:
             yield from self._grid_ends()
         elif "steps" in self.uses.moves:
@@ -212,7 +214,7 @@ class _Writer:
             yield from self._ends_of_jumps()
 
     def _ends_of_steps(self) -> Iterator[str]:
-        doses, closed = Doses(self.plan), self._closed
+        doses, closed = self.doses, self._closed
         top, bottom = (
             "," if self.design.insertion else f", {doses.name(level)},"
             for level in (doses.levels[-1], 1)
@@ -243,7 +245,7 @@ class _Writer:
         yield text
 
     def _ends_of_jumps(self) -> Iterator[str]:
-        doses = Doses(self.plan)
+        doses = self.doses
         span = f"below {doses.name(1)} or above {doses.name(doses.levels[-1])}"
         span = "past the lowest or the highest dose" if self.design.insertion else span
         # A limit lowers a move that goes too far. With none, such a move is not made at all.
@@ -263,7 +265,7 @@ class _Writer:
         yield text
 
     def _grid_ends(self) -> Iterator[str]:
-        doses, closes = Doses(self.plan), bool(self._closed)
+        doses, closes = self.doses, bool(self._closed)
         yield (
             "If escalation is called for and no higher cell can be given, as at the highest, "
             f"{doses.name(doses.levels[-1])}, the next cohort stays at the current cell. So it "
@@ -288,7 +290,7 @@ class _Writer:
         design, uses = self.design, self.uses
         none = f"the trial stops with no {design._aim}."
         if closed := uses.fates("eliminated", "barred"):
-            text = f"If the lowest {Doses(self.plan).noun} is {listed(closed, 'or')}, {none}"
+            text = f"If the lowest {self.doses.noun} is {listed(closed, 'or')}, {none}"
             if uses.bars and design.pending is not None:
                 text += " While it is barred and patients are pending, enrolment waits instead."
             yield "toxic", text
@@ -319,7 +321,7 @@ def numbered(
     sources: Bibliography,
 ) -> list[Rule]:
     """The rules, in the order of a decision."""
-    writer = _Writer(design, plan, uses, window, sources)
+    writer = _Writer(design, plan, Doses.of_plan(plan), uses, window, sources)
     parts = {
         "Treatment and follow-up": writer.treatment,
         "Statistical model": writer.model,

@@ -8,12 +8,14 @@ from dosefinding.core.errors import recorded_warnings
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
 from dosefinding.documents.document import Document
-from dosefinding.documents.model import Block, Heading, Items, Paragraph, Table
-from dosefinding.documents.names import Doses, Window, aim_in_full, title_of
+from dosefinding.documents.names import Window, aim_in_full, title_of
 from dosefinding.documents.protocol import borrowing, characteristics, command, decisions, rules
 from dosefinding.documents.protocol.flow_steps import flow_chart
 from dosefinding.documents.protocol.mechanisms import mechanisms_of
 from dosefinding.documents.protocol.references import Bibliography
+from dosefinding.output.dose_table import DoseTable
+from dosefinding.output.doses import Doses
+from dosefinding.output.page import Block, Heading, Items
 from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.study import Study
 
@@ -30,7 +32,7 @@ def write_protocol(
     design, plan = study.designs[0], study.cases[0].plan
     sources, uses = Bibliography(design), mechanisms_of(design, plan)
     with recorded_warnings() as warnings:
-        blocks = [*_overview(design, plan, window, sources), *_doses(Doses(plan))]
+        blocks = [*_overview(design, plan, window, sources), *_doses(plan)]
         numbered = rules.numbered(design, plan, uses, window, sources)
         blocks += [Heading("Rules"), *rules.blocks(numbered)]
         blocks += [Heading("Flow chart"), flow_chart(design, plan, uses, numbered)]
@@ -91,24 +93,20 @@ def _overview(
             f"DLTs{responses} are assessed over a window of {window} from a patient's first dose."
         )
     yield Heading("Overview")
-    yield Paragraph(" ".join([*sentences, rules.sample_size(design, plan)]))
+    yield " ".join([*sentences, rules.sample_size(design, plan)])
 
 
-def _doses(doses: Doses) -> Iterator[Block]:
-    plan = doses.plan
-    start = plan.flat_level("start", plan.start) + 1
+def _doses(plan: TrialPlan) -> Iterator[Block]:
+    doses = Doses.of_plan(plan)
     if plan.two_drugs:
-        yield Paragraph(
+        yield (
             "Each combination is a cell: cell 2.1 is level 2 of drug A with level 1 of drug B. One "
             "cell is above another, or higher, if neither drug's level is lower. Where a rule "
             "speaks of a dose, it means a cell."
         )
-        cells = [doses.label(level) for level in doses.levels]
-        cells[start - 1] += " (start)"
-        yield doses.table("The planned cells.", {"": cells}, [start])
-    elif plan.doses or plan.labels:
-        rows = [[*doses.cells(level), ""] for level in doses.levels]
-        rows[start - 1][-1] = "Starting dose"
-        yield Table("The planned dose levels.", [*doses.header, "Note"], rows, labels=0)
-    else:
-        yield Paragraph(f"The dose levels are numbered from 1, the lowest, to {len(doses.levels)}.")
+    elif not plan.doses and not plan.labels:
+        yield f"The dose levels are numbered from 1, the lowest, to {len(doses.levels)}."
+        return
+    title = "The planned cells." if plan.two_drugs else "The planned dose levels."
+    start = [plan.flat_level("start", plan.start) + 1]
+    yield DoseTable(doses, [], title, marks={"starting dose": start}, chosen=start).for_paper()

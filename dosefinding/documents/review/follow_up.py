@@ -5,9 +5,11 @@ import math
 from collections.abc import Iterator, Sequence
 
 from dosefinding.core.planning.patient import Moment, Patient
-from dosefinding.documents.model import Picture, clean
-from dosefinding.documents.names import Doses, position
+from dosefinding.documents.names import level_of, position
 from dosefinding.documents.writers.canvas import INK, WIDTH, Canvas, Point, can_draw, length
+from dosefinding.output.doses import Doses
+from dosefinding.output.page import Picture
+from dosefinding.output.terminal import printable
 
 _ROWS, _ROW, _TOP = 42, 13, 30
 _DONE, _PENDING, _TOXIC, _FAINT, _UNCOUNTED = "#0072B2", "#E69F00", "#D55E00", "#DDE0E4", "#8A8F98"
@@ -15,7 +17,7 @@ _RESPONSE = "#009E73"
 
 
 def _cut(text: str, width: float) -> str:
-    short = text = clean(text)[:60]
+    short = text = printable(text)[:60]
     while length(short) > width:
         text = text[:-1]
         short = f"{text}…"
@@ -73,7 +75,7 @@ def _bars(
         _cut(f"{number}. {p.name}" if p.name and can_draw(p.name) else f"{number}.", 95)
         for number, p in enumerate(patients, before + 1)
     ]
-    levels = map(doses.level_of, patients)
+    levels = [level_of(patient, doses) for patient in patients]
     given = [_cut(doses.short(level), 75) if level else "" for level in levels]
     given = [
         f"{dose}, backfill" if p.backfill else dose for dose, p in zip(given, patients, strict=True)
@@ -129,7 +131,7 @@ def _bars(
 
 def course(patients: Sequence[Patient], doses: Doses) -> Picture:
     """Each patient's dose and outcome, in order of enrolment."""
-    levels = [doses.level_of(patient) for patient in patients]
+    levels = [level_of(patient, doses) for patient in patients]
     rows = [level for level in doses.levels if level in levels or len(doses.levels) <= 10]
     names = [_cut(doses.short(level), 110) for level in rows]
     responds = any(patient.response for patient in patients)

@@ -8,10 +8,11 @@ import attrs
 from dosefinding.conduct.patients import moment_text
 from dosefinding.conduct.recommendation import Recommendation
 from dosefinding.core.planning.patient import Moment, Patient
-from dosefinding.documents.model import Block, Heading, Items, Paragraph, Table
-from dosefinding.documents.names import Doses, Window, capital, count, later, listed, position
+from dosefinding.documents.names import Window, later, level_of, position
 from dosefinding.documents.review.follow_up import course, follow_up
-from dosefinding.studies.results.places import flat
+from dosefinding.output.doses import Doses, flat
+from dosefinding.output.naming import count, listed
+from dosefinding.output.page import Block, Heading, Items, Table, capital
 
 
 def _when(moment: Moment | None) -> str:
@@ -46,8 +47,24 @@ def _named(patients: Sequence[Patient], marked: Sequence[bool]) -> str:
     return listed([name for name, wanted in zip(names, marked, strict=True) if wanted])
 
 
+def _dose(patient: Patient, doses: Doses) -> list[str]:
+    """A patient's level and dose, or what was recorded if that is no level."""
+    if level := level_of(patient, doses):
+        return doses.cells(level)
+    given = ["" if one is None else f"{one:g}" for one in (patient.dose, patient.dose_b)]
+    return ["–", *given][: len(doses.header)]
+
+
 def _response(patient: Patient) -> str:
-    return {True: "Yes", False: "No", None: "Not known" * patient.evaluable}[patient.response]
+    if patient.response is None:
+        return "Not known" if patient.evaluable else ""
+    return "Yes" if patient.response else "No"
+
+
+def _cohort(patient: Patient) -> str:
+    if patient.backfill:
+        return "Backfill"
+    return str(patient.cohort or "") if patient.evaluable else ""
 
 
 def _result(value: object) -> str:
@@ -62,10 +79,10 @@ def section(
     advice: Recommendation, window: Window | None, on: Moment | None, awaits_all: bool
 ) -> Iterator[Block]:
     """Who is pending or left out, and each patient in a table and a chart."""
-    patients, doses = _everybody(advice), Doses(advice.trial.plan, advice.trial.grid)
+    patients, doses = _everybody(advice), Doses.of_plan(advice.trial.plan, advice.trial.grid)
     yield Heading("Patients")
     if not patients:
-        yield Paragraph(
+        yield (
             "Only counts were given, so patients are not listed. All are taken to have finished "
             "follow-up."
             if any(flat(advice.n))
@@ -75,25 +92,20 @@ def section(
     responds = advice.responses is not None or any(p.response is not None for p in patients)
     waiting = [p.dlt is None and p.evaluable for p in patients]
     unseen = [awaits_all and responds and p.evaluable and p.response is None for p in patients]
-    groups = {
-        "Pending, with no DLT so far": _named(patients, waiting),
-        "Response awaited": _named(patients, unseen),
-    }
-    complete = "Nobody is pending." if on is not None else "All outcomes are taken to be final."
-    yield from [Paragraph(complete)] * (not any(groups.values()))
-    groups["Left out of every rate"] = _named(patients, [not p.evaluable for p in patients])
-    yield from (Paragraph(f"{what}: {names}.") for what, names in groups.items() if names)
-    places = zip(*map(doses.cells_of, patients), strict=True)
+    if not any(waiting) and not any(unseen):
+        yield "Nobody is pending." if on is not None else "All outcomes are taken to be final."
+    groups = {"Pending, with no DLT so far": waiting, "Response awaited": unseen}
+    groups["Left out of every rate"] = [not p.evaluable for p in patients]
+    yield from (f"{what}: {_named(patients, who)}." for what, who in groups.items() if any(who))
+    places = zip(*(_dose(patient, doses) for patient in patients), strict=True)
     columns = {
         "No.": [str(number) for number in range(1, len(patients) + 1)],
         "Patient": [patient.name for patient in patients],
-        "Cohort": [
-            "Backfill" if p.backfill else str(p.cohort or "") * p.evaluable for p in patients
-        ],
+        "Cohort": [*map(_cohort, patients)],
         **dict(zip(doses.header, places, strict=True)),
         "Enrolled": [_when(patient.enrolled) for patient in patients],
         "Category": [patient.category or "" for patient in patients],
-        "Response": [_response(patient) * responds for patient in patients],
+        "Response": [*map(_response, patients)] if responds else [],
         **{
             capital(name.replace("_", " ")): [_result(one.values.get(name)) for one in patients]
             for name in dict.fromkeys(name for patient in patients for name in patient.values)
@@ -105,8 +117,8 @@ def section(
     marked = frozenset((row, len(shown) - 1) for row, waits in enumerate(waiting) if waits)
     rows = list(zip(*shown.values(), strict=True))
     undated = advice.trial.left_out and (on is None or None in (p.enrolled for p in patients))
-    caption = "The patients, in order of enrolment" + ", then those left out" * bool(undated)
-    yield Table(f"{caption}.", [*shown], rows, len(shown), marked=marked)
+    caption = f"The patients, in order of enrolment{', then those left out' if undated else ''}."
+    yield Table(caption, [*shown], rows, len(shown), marked=marked)
     charted = patients[: len(advice.trial.patients)] if undated else patients
     if charted and window is not None and on is not None:
         yield from follow_up(charted, doses, window.length, on)
@@ -119,13 +131,13 @@ def what_was_read(advice: Recommendation, source: str) -> Iterator[Block]:
     yield Heading("What was read")
     read = advice.read
     if read is None or not read.source:
-        yield Paragraph(source)
+        yield source
     if read is None:
         return
-    sheets = f", sheet {listed(read.sheets)}" * bool(read.sheets)
-    whence = f"The patients were read from {read.source}{sheets}. " * bool(read.source)
+    sheets = f", sheet {listed(read.sheets)}" if read.sheets else ""
+    whence = f"The patients were read from {read.source}{sheets}. " if read.source else ""
     left_out = f"{len(read.left_out) or 'none'} left out"
-    yield Paragraph(f"{whence}{count(read.counted, 'patient')} counted, and {left_out}.")
+    yield f"{whence}{count(read.counted, 'patient')} counted, and {left_out}."
     if read.columns:
         rows = [[heading, role] for role, heading in read.columns.items()]
         rows += [[heading, "(ignored)"] for heading in read.ignored]

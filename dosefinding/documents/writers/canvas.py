@@ -9,7 +9,8 @@ from pathlib import Path
 
 from PIL import Image, ImageDraw, ImageFont
 
-from dosefinding.documents.model import Picture, clean
+from dosefinding.output.page import Picture
+from dosefinding.output.terminal import printable
 
 Point = tuple[float, float]
 WIDTH = 450
@@ -46,7 +47,7 @@ def can_draw(text: str) -> bool:
 def wrapped(text: str, width: float) -> list[str]:
     """Text as lines no wider than `width`, as far as its words allow."""
     lines: list[str] = []
-    for word in clean(text).split(" "):
+    for word in printable(text).split(" "):
         if lines and length(f"{lines[-1]} {word}") <= width:
             lines[-1] += f" {word}"
         else:
@@ -63,7 +64,7 @@ class Canvas:
 
     def text(self, at: Point, text: str, anchor: str = "mm") -> None:
         """One line. The anchor's first letter is l, m or r."""
-        self._draw.text(_scaled([at])[0], clean(text), INK, _font(), anchor)
+        self._draw.text(_scaled([at])[0], printable(text), INK, _font(), anchor)
 
     def line(self, points: Sequence[Point], colour: str = INK, arrow: bool = False) -> None:
         """Straight lines through points, with an arrowhead at the last if asked."""

@@ -18,15 +18,16 @@ from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls
 from docx.shared import Mm, Pt, RGBColor
 
-from dosefinding.documents.model import Block, Heading, Items, Paragraph, Picture, Table, clean
 from dosefinding.documents.writers.canvas import length
+from dosefinding.output.page import Block, Heading, Items, Paragraph, Picture, Table
+from dosefinding.output.terminal import printable
 
 _W = nsdecls("w")
 _TEXT_WIDTH = 9070
 """In twentieths of a point: A4 less its margins, which also fits a Letter page."""
 _UNBROKEN_ROWS = 14
 _SHORT_CELL = 12
-_PARAGRAPHS = {"body": "Normal", "finding": "Finding", "code": "Command"}
+_PARAGRAPHS = {"finding": "Finding", "code": "Command"}
 # For each style: its size in points, whether it is bold, and the space before and after.
 _STYLES = {
     "Normal": (10.5, False, 0, 6),
@@ -45,15 +46,17 @@ _STYLES = {
 
 def file(title: str, blocks: Sequence[Block]) -> bytes:
     """The content of a `.docx` file."""
-    word = _blank(clean(title))
+    word = _blank(printable(title))
     counts: Counter[str] = Counter()
     for block in blocks:
         if isinstance(block, Heading):
             _add_paragraph(word, block.text, f"Heading {block.depth}")
-        elif isinstance(block, Paragraph):
-            paragraph = _add_paragraph(word, block.text, _PARAGRAPHS[block.kind])
-            if block.kind == "body" and block.text.endswith(":"):
+        elif isinstance(block, str):
+            paragraph = _add_paragraph(word, block, "Normal")
+            if block.endswith(":"):
                 paragraph.paragraph_format.keep_with_next = True
+        elif isinstance(block, Paragraph):
+            _add_paragraph(word, block.text, _PARAGRAPHS.get(block.kind, "Normal"))
         elif isinstance(block, Items):
             _add_items(word, block)
         elif isinstance(block, Table):
@@ -95,7 +98,7 @@ def _blank(title: str) -> Any:
 
 def _add_paragraph(word: Any, text: str, style: str) -> Any:
     """The style is set by its identifier, since python-docx searches every style for a name."""
-    paragraph = word.add_paragraph(clean(text))
+    paragraph = word.add_paragraph(printable(text))
     paragraph._p.style = style.replace(" ", "")
     return paragraph
 
@@ -109,7 +112,7 @@ def _add_caption(word: Any, kind: str, text: str, counts: Counter[str]) -> Any:
     counts[kind] += 1
     caption = _add_paragraph(word, f"{kind} ", "Caption")
     caption._p.append(_field(rf"SEQ {kind} \* ARABIC", counts[kind]))
-    caption.add_run(f". {clean(text)}")
+    caption.add_run(f". {printable(text)}")
     return caption
 
 
@@ -134,8 +137,8 @@ def _add_picture(word: Any, picture: Picture, counts: Counter[str]) -> None:
     paragraph = word.add_paragraph()
     paragraph.alignment = WD_ALIGN_PARAGRAPH.CENTER
     paragraph.paragraph_format.keep_with_next = True
-    shape = paragraph.add_run().add_picture(io.BytesIO(picture.png), width=Pt(picture.width))
-    shape._inline.docPr.set("descr", clean(picture.description))
+    shape = paragraph.add_run().add_picture(io.BytesIO(picture.image), width=Pt(picture.width))
+    shape._inline.docPr.set("descr", printable(picture.description))
     _add_caption(word, "Figure", picture.caption, counts)
 
 
@@ -164,8 +167,8 @@ def _widths(table: Table) -> list[int]:
 
 def _add_table(word: Any, table: Table, counts: Counter[str]) -> None:
     """The XML is written whole, since adding cells one by one takes seconds for a long table."""
-    if table.caption:
-        _add_caption(word, "Table", table.caption, counts).paragraph_format.keep_with_next = True
+    if table.title:
+        _add_caption(word, "Table", table.title, counts).paragraph_format.keep_with_next = True
     widths, last = _widths(table), len(table.rows) - 1
 
     def cell(row: int, column: int, text: str) -> str:
@@ -178,11 +181,11 @@ def _add_table(word: Any, table: Table, counts: Counter[str]) -> None:
             f'<w:p><w:pPr><w:pStyle w:val="TableText"/>{"<w:keepNext/>" if joined else ""}'
             f'<w:jc w:val="{"left" if column < table.labels else "center"}"/></w:pPr>'
             f"<w:r>{'<w:rPr><w:b/></w:rPr>' if fill else ''}"
-            f'<w:t xml:space="preserve">{escape(clean(text))}</w:t></w:r></w:p></w:tc>'
+            f'<w:t xml:space="preserve">{escape(printable(text))}</w:t></w:r></w:p></w:tc>'
         )
 
     rows = "".join(
-        f"<w:tr><w:trPr><w:cantSplit/>{'<w:tblHeader/>' * (row < 0)}</w:trPr>"
+        f"<w:tr><w:trPr><w:cantSplit/>{'<w:tblHeader/>' if row < 0 else ''}</w:trPr>"
         f"{''.join(cell(row, column, text) for column, text in enumerate(cells))}</w:tr>"
         for row, cells in enumerate((table.header, *table.rows), -1)
     )

@@ -4,12 +4,12 @@ from collections.abc import Collection, Sequence
 
 import attrs
 
+from dosefinding.output.doses import flat
 from dosefinding.output.text import number
 from dosefinding.studies.results.comparison import Comparison
-from dosefinding.studies.results.display import at_inserted, places_of
+from dosefinding.studies.results.display import places_of
 from dosefinding.studies.results.labels import plain_label
-from dosefinding.studies.results.places import flat
-from dosefinding.studies.results.result import Result
+from dosefinding.studies.results.result import Result, rows_by_dose
 
 
 @attrs.frozen
@@ -31,7 +31,8 @@ def results_on(comparison: Comparison, scenario: str | int) -> list[Result]:
 
 def dose_names(comparison: Comparison, result: Result) -> list[str]:
     """One drug's real doses, or else its levels."""
-    return [f"{dose:.4g}" for dose in result.doses or ()] or [*places_of(comparison, result).labels]
+    places = places_of(comparison, result)
+    return [f"{dose:.4g}" for dose in result.doses or ()] or [*map(places.label, places.levels)]
 
 
 def bars_by_dose(
@@ -39,20 +40,14 @@ def bars_by_dose(
 ) -> tuple[list[str], list[list[tuple[float, float | None]]]]:
     """A chart's labels, and for each design the figure and its standard error under each."""
     results = results_on(comparison, scenario)
-    first, selecting = results[0], what == "selection"
+    first, inserts = results[0], "insertions" in comparison.metrics
     pairs = zip(dose_names(comparison, first), first.truth, strict=True)
-    names = [f"{dose}\n({rate:.2f})" for dose, rate in pairs]
-    bars = [list(zip(result[what], result.error(what), strict=True)) for result in results]
-    if "insertions" in comparison.metrics:
-        names.append("inserted")
-        for one, result in zip(bars, results, strict=True):
-            error = result.error("inserted_selection") if selecting else None
-            one.append((at_inserted(result, what), error))
-    if selecting and no_mtd:
-        names.append(f"no {places_of(comparison, first).aim}")
-        for one, result in zip(bars, results, strict=True):
-            one.append((result.no_selection, result.error("no_selection")))
-    return names, bars
+    rows = [row for one in results for row in rows_by_dose(one, str, inserts) if row.field == what]
+    beside = [where for where in rows[0].beside if no_mtd or where == "inserted"]
+    return [f"{dose}\n({rate:.2f})" for dose, rate in pairs] + beside, [
+        [*zip(row.values, row.errors, strict=True), *(row.beside[where] for where in beside)]
+        for row in rows
+    ]
 
 
 def rates_panel(title: str, rates: Sequence[float], marked: Collection[int] = ()) -> Panel:

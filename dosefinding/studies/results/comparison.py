@@ -9,11 +9,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 from dosefinding.core.errors import unknown
+from dosefinding.core.inputs.settings import checked
 from dosefinding.output.atomic import write_whole
 from dosefinding.output.reading import Reading
 from dosefinding.output.stamp import stamped_csv, warning_lines
 from dosefinding.output.text import Page, Printable
-from dosefinding.studies.results import display, sections, timing
+from dosefinding.output.web import fragment
+from dosefinding.studies.results import display, timing
 from dosefinding.studies.results.result import Z95, Result, difference, flat_fields, mean_over
 
 if TYPE_CHECKING:
@@ -248,7 +250,7 @@ class Comparison(Printable):
         """Everything, as JSON."""
         return json.dumps(self.to_dict(), allow_nan=False)
 
-    def section(self, name: sections.Name, scenario: str | None = None) -> str:
+    def section(self, name: display.Section, scenario: str | None = None) -> str:
         """One part of the results as a fragment of HTML, under plain labels.
 
         The parts are "means", "differences", "scenarios", "glossary", "notes" (how the figures
@@ -258,7 +260,7 @@ class Comparison(Printable):
         >>> "Mean DLTs" in compare("boin", TrialPlan(target=0.3), [0.1, 0.3]).section("means")
         True
         """
-        return sections.html(self, name, scenario)
+        return fragment(display.section(self, checked("section", name, display.Section), scenario))
 
     def study_file(self) -> str:
         """A study file, in TOML, that gives these figures again."""

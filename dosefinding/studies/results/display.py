@@ -1,27 +1,26 @@
 """A comparison as a person reads it."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, Protocol
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, Literal, Protocol, TypeAlias
 
 import attrs
 
 from dosefinding.core.errors import show
 from dosefinding.core.planning.plan import TrialPlan
-from dosefinding.output.text import Page, TextTable, number
-from dosefinding.studies.measures import BY_LEVEL
-from dosefinding.studies.results.labels import BENCHMARK, decimals
-from dosefinding.studies.results.places import Places, flat
-from dosefinding.studies.results.result import TRUE_BY_LEVEL, Z95, Result, by_level_in, difference
+from dosefinding.output.page import Page, Table, figure, number
+from dosefinding.studies.results.labels import BENCHMARK, decimals, plain_label
+from dosefinding.studies.results.places import Places
+from dosefinding.studies.results.result import Z95, Result, difference, rows_by_dose
 
+Section: TypeAlias = Literal["means", "differences", "scenarios", "doses", "glossary", "notes"]
 _IN_DETAIL = 3
 LISTED = 40
 _ALWAYS = ("pcs", "pca", "above_mtd", "overdosed", "rod", "no_selection")
 _FOR_OBD = ("pcs", "pca", "overdosed", "selected_overdose", "poor_allocation", "no_selection")
 _INSERTION = ("selected_in_key", "selected_overdose", "modification", "inserted_selection")
 _BY_LEVEL = {
-    "truth": "true DLT rate",
-    "efficacy": "true response rate",
-    "utility": "true utility",
+    "truth": "DLT rate",
+    "efficacy": "response rate",
     "selection": "selected %",
     "dlts": "DLTs",
     "not_evaluable": "not evaluable",
@@ -40,6 +39,8 @@ class _Compared(Protocol):
 
     @property
     def metrics(self) -> tuple[str, ...]: ...
+    @property
+    def time_unit(self) -> str: ...
     @property
     def study(self) -> Any: ...
     @property
@@ -73,121 +74,71 @@ def headline(comparison: _Compared) -> list[str]:
     names = [*_FOR_OBD] if aim_of(comparison) == "OBD" else [*_ALWAYS]
     names = [*_INSERTION, "overdosed", "no_selection"] if "insertions" in have else names
     names += [name for name in (*SIZES, *FURTHER_SIZES, *_TIMED) if name in have]
-    names += ["turned_away"] * ("total_backfilled" in have)
+    if "total_backfilled" in have:
+        names.append("turned_away")
     names += [name for name in comparison.study.get("metrics", ()) if name in have]
     return list(dict.fromkeys(names))
 
 
-def figure(value: float | None, error: float | None, simulated: bool, digits: int = 1) -> str:
-    """A figure, with its standard error in brackets if it is simulated."""
-    text = number(value, digits)
-    return f"{text} ({number(error, digits + 1)})" if simulated and value is not None else text
+def label_of(comparison: _Compared) -> Callable[[str], str]:
+    """What gives a metric's name in plain words, with the comparison's aim and unit of time."""
+    return lambda name: plain_label(name, aim_of(comparison), comparison.time_unit)
+
+
+def by_dose(comparison: _Compared, scenario: str) -> Table:
+    """One scenario's truth, and each design's figures at each planned level or cell."""
+    results = [comparison[design, scenario] for design in comparison.designs]
+    first, inserts = results[0], "insertions" in comparison.metrics
+    rows = [
+        row
+        for result in results
+        for row in rows_by_dose(result, lambda name: _BY_LEVEL.get(name, name), inserts)
+        if (row.errors or result is first)
+        and (row.field != "backfilled" or "total_backfilled" in result)
+    ]
+    title = f"Scenario {scenario} by dose, target {first.target:g}"
+    return places_of(comparison, first).table(title, rows).for_screen()
 
 
 def _digits(comparison: _Compared, metrics: Sequence[str]) -> dict[str, int]:
     return {m: decimals(m, (result.get(m) for result in comparison.results)) for m in metrics}
 
 
-def _cells(result: Result, digits: Mapping[str, int]) -> list[str]:
-    simulated = result.method != "exact"
-    return [figure(result.get(m), result.error(m), simulated, digits[m]) for m in digits]
+def _shows_benchmark(comparison: _Compared, metrics: Sequence[str]) -> bool:
+    return "pcs" in metrics and has_benchmark(comparison)
 
 
-def at_inserted(result: Result, what: str) -> float:
-    """`selection`, `patients` or `dlts` at all inserted doses together."""
-    if what == "selection":
-        return result.get("inserted_selection") or 0.0
-    total = result["sample_size" if what == "patients" else "total_dlts"]
-    return max(float(total - sum(flat(result[what]))), 0.0)
-
-
-def _inserted(result: Result, what: str) -> str:
-    if what == "selection":
-        return _cells(result, {"inserted_selection": 1})[0]
-    return number(at_inserted(result, what))
-
-
-def _figures_by_level(result: Result, inserts: bool) -> Iterator[tuple[str, list[str], list[str]]]:
-    """Each figure's label, its text at each level, and what follows the levels."""
-    for name in by_level_in(result):
-        if name in TRUE_BY_LEVEL or (name == "backfilled" and "total_backfilled" not in result):
-            continue
-        pairs = zip(flat(result[name]), flat(result.error(name)), strict=True)
-        after = [_inserted(result, name) if name in BY_LEVEL else ""] * inserts
-        after += _cells(result, {"no_selection": 1}) if name == "selection" else []
-        cells = [figure(*pair, result.method != "exact") for pair in pairs]
-        yield _BY_LEVEL.get(name, name), cells, after
-
-
-def by_dose(comparison: _Compared, scenario: str) -> TextTable:
-    """One scenario's truth, and each design's figures at each planned level or cell."""
-    results = [comparison[design, scenario] for design in comparison.designs]
-    first, inserts = results[0], "insertions" in comparison.metrics
-    places = places_of(comparison, first)
-    header = ["", "", *places.header(), *["inserted"] * inserts]
-    header += [] if places.two_drugs else [f"no {places.aim}"]
-    rows = [["dose", "", *map(show, first.doses)]] if first.doses and not places.two_drugs else []
-
-    def add(owner: str, label: str, cells: list[str], after: Sequence[str] = ()) -> None:
-        top, *rest = places.body(cells)
-        if not places.two_drugs:
-            rows.append([owner, label, *top, *after])
-            return
-        rows.extend([[owner, label, *top], *(["", "", *row] for row in rest)])
-        rows.extend(["", "no MTD %", share] for share in after)
-
-    for name in (name for name in by_level_in(first) if name in TRUE_BY_LEVEL):
-        # Beside a grid's own labels there is no room for a wide first column.
-        label = _BY_LEVEL[name].split(" ", 1) if places.two_drugs else [_BY_LEVEL[name], ""]
-        add(label[0], label[1], [f"{value:.3g}" for value in flat(first[name])])
-    for result in results:
-        for place, figures in enumerate(_figures_by_level(result, inserts)):
-            add("" if place else result.design, *figures)
-    by = "cell (drug A down, drug B across)" if places.two_drugs else "level"
-    title = f"Scenario {scenario} by {by}, target {first.target:g}; {places.key}"
-    rows = [row + [""] * (len(header) - len(row)) for row in rows]
-    return TextTable(title, header, rows, labels=2 + places.two_drugs)
-
-
-def by_scenario(comparison: _Compared, metrics: Sequence[str]) -> TextTable:
+def by_scenario(comparison: _Compared, metrics: Sequence[str]) -> Table:
     """A line for each scenario and design."""
-    ceiling = ["benchmark"] * ("pcs" in metrics and has_benchmark(comparison))
-    digits = _digits(comparison, metrics)
-    rows = [
-        [
-            "" if place else scenario,
-            design,
-            *_cells(comparison[design, scenario], digits),
-            *("" if place else number(comparison[design, scenario][name]) for name in ceiling),
-        ]
-        for scenario in comparison.scenarios
-        for place, design in enumerate(comparison.designs)
-    ]
-    return TextTable("", ["scenario", "design", *metrics, *ceiling], rows, labels=2)
+    ceiling = ["benchmark"] if _shows_benchmark(comparison, metrics) else []
+    digits, rows = _digits(comparison, metrics), []
+    for scenario in comparison.scenarios:
+        for place, design in enumerate(comparison.designs):
+            one = comparison[design, scenario]
+            cells = [
+                figure(one.get(m), one.error(m), one.method != "exact", digits[m]) for m in digits
+            ]
+            cells += ["" if place else number(one[name]) for name in ceiling]
+            rows.append(["" if place else scenario, design, *cells])
+    return Table("", ["scenario", "design", *metrics, *ceiling], rows, labels=2)
 
 
-def means(comparison: _Compared, metrics: Sequence[str]) -> TextTable:
+def means(comparison: _Compared, metrics: Sequence[str]) -> Table:
     """A line for each design."""
     simulated = {result.design for result in comparison.results if result.method != "exact"}
     digits = _digits(comparison, metrics)
     rows = [
-        [
-            design,
-            *(figure(*comparison.mean(design, m), design in simulated, digits[m]) for m in metrics),
-        ]
-        for design in comparison.designs
+        [name, *(figure(*comparison.mean(name, m), name in simulated, digits[m]) for m in metrics)]
+        for name in comparison.designs
     ]
-    if "pcs" in metrics and has_benchmark(comparison):
+    if _shows_benchmark(comparison, metrics):
         ceiling = number(comparison.mean(comparison.designs[0], "benchmark")[0])
         results = comparison.of_design(comparison.designs[0])
         covered = sum(result.benchmark is not None for result in results)
-        some = (
-            "of one drug" if any(isinstance(r.truth[0], list) for r in results) else "with an MTD"
-        )
+        some = "of one drug" if any(Places.of(r).two_drugs for r in results) else "with an MTD"
         name = "(benchmark)" if covered == len(results) else f"(benchmark, {covered:,} {some})"
         rows.append([name, *(ceiling if metric == "pcs" else "" for metric in metrics)])
-    title = f"Means over {len(comparison.scenarios):,} scenarios"
-    return TextTable(title, ["design", *metrics], rows)
+    return Table(f"Means over {len(comparison.scenarios):,} scenarios", ["design", *metrics], rows)
 
 
 def _from_baseline(comparison: _Compared, what: str) -> str:
@@ -195,7 +146,7 @@ def _from_baseline(comparison: _Compared, what: str) -> str:
     return f"{what} from {comparison.designs[0]}{'' if exact else ', with paired 95% intervals'}"
 
 
-def mean_differences(comparison: _Compared, metrics: Sequence[str]) -> TextTable:
+def mean_differences(comparison: _Compared, metrics: Sequence[str]) -> Table:
     """A line for each design after the first."""
     baseline, *others = comparison.designs
     digits = _digits(comparison, metrics)
@@ -204,41 +155,69 @@ def mean_differences(comparison: _Compared, metrics: Sequence[str]) -> TextTable
         for design in others
     ]
     what = "Mean differences" if len(comparison.scenarios) > 1 else "Differences"
-    return TextTable(_from_baseline(comparison, what), ["design", *metrics], rows)
+    return Table(_from_baseline(comparison, what), ["design", *metrics], rows)
 
 
-def differences(comparison: _Compared, metrics: Sequence[str]) -> TextTable:
+def differences(comparison: _Compared, metrics: Sequence[str]) -> Table:
     """A line for each scenario and each design after the first."""
     baseline, *others = comparison.designs
-    digits = _digits(comparison, metrics)
-    rows = [
-        ["" if place else name, design]
-        + [
-            _change(*difference(comparison[design, name], comparison[baseline, name], m), digits[m])
-            for m in metrics
-        ]
-        for name in comparison.scenarios
-        for place, design in enumerate(others)
-    ]
+    digits, rows = _digits(comparison, metrics), []
+    for scenario in comparison.scenarios:
+        for place, design in enumerate(others):
+            pair = comparison[design, scenario], comparison[baseline, scenario]
+            cells = (_change(*difference(*pair, metric), digits[metric]) for metric in metrics)
+            rows.append(["" if place else scenario, design, *cells])
     header = ["scenario", "design", *metrics]
-    return TextTable(_from_baseline(comparison, "Differences"), header, rows, labels=2)
+    return Table(_from_baseline(comparison, "Differences"), header, rows, labels=2)
+
+
+def glossary(comparison: _Compared, metrics: Sequence[str]) -> list[list[str]]:
+    """Each metric's name and meaning."""
+    rows = [[name, comparison.glossary.get(name, "")] for name in metrics]
+    return [*rows, ["benchmark", BENCHMARK]] if _shows_benchmark(comparison, metrics) else rows
+
+
+def in_plain_words(comparison: _Compared, table: Table) -> Table:
+    """A table of metrics under plain labels."""
+    return attrs.evolve(table, header=[*map(label_of(comparison), table.header)])
 
 
 def page(comparison: _Compared) -> Page:
     """Details for a few scenarios, a line each for some, and the means for more than one."""
     metrics, count = headline(comparison), len(comparison.scenarios)
     parts = [by_dose(comparison, name) for name in comparison.scenarios if count <= _IN_DETAIL]
-    tables = [by_scenario] * (count <= LISTED) + [means] * (count > 1)
-    tables += [mean_differences] * (len(comparison.designs) > 1)
     last = ("no_selection", *SIZES, *FURTHER_SIZES, *_TIMED, "turned_away")
     shares = [name for name in metrics if name not in last]
     sizes = [name for name in metrics if name in last]
-    for table in tables:
-        parts += [table(comparison, shares), attrs.evolve(table(comparison, sizes), title="")]
-    meanings = [[name, comparison.glossary.get(name, "")] for name in metrics]
-    meanings += [["benchmark", BENCHMARK]] * ("pcs" in metrics and has_benchmark(comparison))
-    parts.append(TextTable("", ["figure", "meaning"], meanings, labels=2))
+    tables = {by_scenario: count <= LISTED, means: count > 1}
+    tables[mean_differences] = len(comparison.designs) > 1
+    for table, shown in tables.items():
+        if shown:
+            parts += [table(comparison, shares), attrs.evolve(table(comparison, sizes), title="")]
+    parts.append(Table("", ["figure", "meaning"], glossary(comparison, metrics), labels=2))
     return [*parts, _plan_in_words(comparison), method_in_words(comparison)]
+
+
+def section(comparison: _Compared, name: Section, scenario: str | None) -> Page:
+    """One part under plain labels, for a page that arranges the parts itself."""
+    metrics, first = headline(comparison), comparison.results[0]
+    if name == "doses":
+        return [by_dose(comparison, scenario or first.scenario)]
+    if name == "notes":
+        return [method_in_words(comparison), *comparison.notes]
+    if name == "scenarios":
+        return [in_plain_words(comparison, by_scenario(comparison, metrics))]
+    if name == "glossary":
+        rows = [[label_of(comparison)(one), text] for one, text in glossary(comparison, metrics)]
+        return [Table("", ["Figure", "Meaning"], rows, labels=2)]
+    if name == "differences" and len(comparison.designs) == 1:
+        return []
+    table = (means if name == "means" else mean_differences)(comparison, metrics)
+    if name == "means" and len(comparison.scenarios) == 1:
+        table = attrs.evolve(table, title=f"Scenario {first.scenario}, target {first.target:g}")
+    # A column for each design, as designs are fewer than metrics and have shorter names.
+    header, *turned = zip(map(label_of(comparison), table.header), *table.rows, strict=True)
+    return [Table(table.title, header, turned)]
 
 
 def made_for(

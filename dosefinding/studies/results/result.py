@@ -1,12 +1,18 @@
 """One design's figures on one scenario, and the arithmetic across such results."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from dosefinding.output.text import Page, Printable, TextTable, number
+import attrs
+
+from dosefinding.output.dose_table import Row
+from dosefinding.output.doses import flat
+from dosefinding.output.page import Page, Table, number
+from dosefinding.output.text import Printable
+from dosefinding.studies.measures import BY_LEVEL
 from dosefinding.studies.results.labels import plain_label
-from dosefinding.studies.results.places import Places, flat
+from dosefinding.studies.results.places import Places
 from dosefinding.studies.study import RESERVED
 
 Z95 = 1.959963984540054
@@ -48,23 +54,17 @@ class Result(Printable, Mapping[str, Any]):
         return self._fields[name]
 
     def _page(self) -> Page:
-        places, rows = Places.of(self), []
-        for name, label in ((name, plain_label(name)) for name in by_level_in(self)):
-            values = flat(self[name])
-            cells = [f"{one:.3g}" if name in TRUE_BY_LEVEL else number(one) for one in values]
-            rows += [["" if at else label, *row] for at, row in enumerate(places.body(cells))]
+        places = Places.of(self)
         figures = [
             [plain_label(name, places.aim), name, number(self[name])]
             for name in (*_SHOWN, *_SHOWN_TOO)
             if name in self
         ]
         how = "exact" if self.method == "exact" else "simulated"
-        title = f"{self.design} on scenario {self.scenario}, {how}; {places.key}"
-        header = ["" if places.two_drugs else "Level", *places.header()]
-        return [
-            TextTable(title, header, rows, labels=1 + places.two_drugs),
-            TextTable("", ["figure", "field", "value"], figures, labels=2),
-        ]
+        title = f"{self.design} on scenario {self.scenario}, {how}"
+        rows = [attrs.evolve(row, group="", beside={}) for row in rows_by_dose(self)]
+        by_dose = places.table(title, rows).for_screen()
+        return [by_dose, Table("", ["figure", "field", "value"], figures, labels=2)]
 
     @property
     def metrics(self) -> list[str]:
@@ -84,6 +84,31 @@ def by_level_in(result: Result) -> list[str]:
     """The names of a result's truths and figures by level. A plugin's metric may share one."""
     names = (*TRUE_BY_LEVEL, *FIGURES_BY_LEVEL)
     return [name for name in names if isinstance(result.get(name), list)]
+
+
+def rows_by_dose(
+    result: Result, label: Callable[[str], str] = plain_label, inserts: bool = False
+) -> Iterator[Row]:
+    """A result's truths and figures by level and, if `inserts`, at all inserted doses together."""
+    for name in by_level_in(result):
+        if name in TRUE_BY_LEVEL:
+            yield Row(label(name), result[name], None, name, "true")
+            continue
+        beside = {}
+        if inserts and name in BY_LEVEL:
+            beside["inserted"] = _at_inserted(result, name)
+        if name == "selection":
+            none = f"no {Places.of(result).aim}"
+            beside[none] = result.no_selection, result.error("no_selection")
+        errors, simulated = result.error(name), result.method != "exact"
+        yield Row(label(name), result[name], 1, name, result.design, errors, simulated, beside)
+
+
+def _at_inserted(result: Result, what: str) -> tuple[float | None, float | None]:
+    if what == "selection":
+        return result.get("inserted_selection") or 0.0, result.error("inserted_selection")
+    total = result["sample_size" if what == "patients" else "total_dlts"]
+    return max(float(total - sum(flat(result[what]))), 0.0), None
 
 
 def _zeros(value: Any) -> Any:

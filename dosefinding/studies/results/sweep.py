@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING, Any, Self
 import attrs
 
 from dosefinding.core.version import __version__
+from dosefinding.output.page import figure
 from dosefinding.output.stamp import stamped_csv, warning_lines
 from dosefinding.output.text import Page, Printable, TextTable, number
-from dosefinding.studies.results.display import FURTHER_SIZES, SIZES, figure, made_for
+from dosefinding.studies.results.display import FURTHER_SIZES, SIZES, made_for
 from dosefinding.studies.results.labels import decimals
 from dosefinding.studies.results.requirements import Requirement
 

@@ -23,4 +23,4 @@ def test_a_limit_on_levels_allows_a_skip(design, rise):
 def test_the_rules_estimates_do_not_replace_another_selections():
     plan = df.TrialPlan(target=0.3, levels="2x2")
     chosen = df.select_mtd("pocrm:selection=grid-isotonic", plan, "1.1NNN 1.2NNT")
-    assert chosen._columns()["estimate"][:2] == pytest.approx([0, 1 / 3])
+    assert chosen._by_dose().fields()["estimate"][:2] == pytest.approx([0, 1 / 3])
