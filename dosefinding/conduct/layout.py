@@ -8,7 +8,7 @@ import attrs
 
 from dosefinding.core.planning.space import Place
 from dosefinding.output.dose_table import DoseTable, Row
-from dosefinding.output.doses import Doses
+from dosefinding.output.doses import Doses, flat
 from dosefinding.output.stamp import Stamped
 
 ByLevel = tuple[Any, ...]
@@ -50,9 +50,12 @@ class AboutDoses(Stamped):
         counts = [Row("patients", self.n, 0, "n"), Row("DLTs", self.y, 0, "y")]
         more = {"responses": self.responses, "backfilled": self.backfilled}
         rows = [*(Row(name, one, 0) for name, one in more.items() if one), *own]
-        taken = {"level", "dose", "status", *(r.field or r.name for r in (*counts, *rows))}
+        taken = {row.field or row.name: row.values for row in (*counts, *rows)}
         for name, values in self.by_dose.items():
-            rows.append(Row.scaled(f"{name} (of the design)" if name in taken else name, values))
+            if name not in (*taken, "level", "dose", "dose_b", "label", "status"):
+                rows.append(Row.scaled(name, values))
+            elif flat(values) != taken.get(name):
+                rows.append(Row.scaled(f"{name} (of the design)", values))
         closed = {"eliminated": self.eliminated, "futile": self.futile, "barred": self.barred}
         return DoseTable(
             Doses(self.shape or (len(self.n),), *terms),

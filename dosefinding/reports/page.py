@@ -127,6 +127,8 @@ def _plan(comparison: Comparison) -> Table:
         "Overdose": f"a true DLT rate {above} the target",
         "Outcomes": comparison.glossary["outcomes"] if "outcomes" in study else "known at once",
     }
+    if "right_dose" in comparison.glossary:
+        facts["Right dose"] = comparison.glossary["right_dose"]
     if chance := study.get("not_evaluable"):
         facts["Not evaluable"] = f"{100 * chance:g}% of patients, who are replaced"
     return Table("", ["The study", ""], [*facts.items()], labels=2)
