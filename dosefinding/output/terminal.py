@@ -88,7 +88,11 @@ def fitted(lines: Sequence[Sequence[str]], labels: int) -> str:
         if _span([widths[at] for at in (*blocks[-1], column)]) > left:
             blocks.append([])
         blocks[-1].append(column)
-    return "\n\n".join(_block(lines, [*range(kept), *block], widths, labels) for block in blocks)
+    texts: list[str] = []
+    for block in blocks:
+        rows = [row for row in lines[1:] if not texts or any(row[column] for column in block)]
+        texts.append(_block([lines[0], *rows], [*range(kept), *block], widths, labels))
+    return "\n\n".join(texts)
 
 
 def _block(

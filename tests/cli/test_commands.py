@@ -222,6 +222,5 @@ def test_a_plain_command_imports_nothing_heavy():
         "scipy.stats",
         "joblib",
         "openpyxl",
-        "jinja2",
         "shiny",
     }

@@ -76,7 +76,7 @@ def test_the_flow_chart_has_the_designs_own_steps_and_each_cites_rules(design, o
     assert {name for name, words in BOXES.items() if words in chart} == {
         name for name in BOXES if name in boxes
     }
-    rules = re.findall("<li>(.*)</li>", page.partition("Flow chart")[0])
+    rules = re.findall("<li>(.*)</li>", page.partition("Flow chart</h2>")[0])
     cited = re.findall(r"\(rules?\xa0([^)]*)\)", chart)
     assert all(re.match(r"\d", numbers) for numbers in cited)
     assert max(map(int, re.findall(r"\d+", " ".join(cited)))) == len(rules)

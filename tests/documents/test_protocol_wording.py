@@ -9,10 +9,10 @@ import pytest
 
 import dosefinding as df
 from dosefinding.designs.step import decide
-from dosefinding.documents.model import Heading, Items, Paragraph, Picture, Table
 from dosefinding.documents.protocol.mechanisms import mechanisms_of
 from dosefinding.engines.randomness import Patients
 from dosefinding.engines.simulator import simulate
+from dosefinding.output.page import Heading, Items, Picture, Table
 
 pytestmark = pytest.mark.filterwarnings("ignore::dosefinding.DoseFindingWarning")
 
@@ -49,12 +49,12 @@ def lines_of(design, plan=None):
     """The protocol's text, but for the command that makes it again."""
     for block in blocks_of(design, plan):
         match block:
-            case Heading(text) | Paragraph(text, "body") | Picture(description=text):
+            case Heading(text) | str(text) | Picture(description=text):
                 yield text
             case Items(texts):
                 yield from texts
             case Table():
-                yield from (block.caption, block.note, *block.header)
+                yield from (block.title, block.note, *block.header)
 
 
 def text_of(design, plan=None):
@@ -163,7 +163,7 @@ def test_a_reader_can_recompute_the_shared_keyboards_counts(log_doses):
     assert f"measured on the {scale}" in text_of("skbd", plan)
     assert f"The smallest gap between the planned doses is {gap}" in text_of("skbd", plan)
     tables = [one for one in blocks_of("skbd", plan) if isinstance(one, Table)]
-    moves, selection = (one for one in tables if one.caption.startswith("Weights"))
+    moves, selection = (one for one in tables if one.title.startswith("Weights"))
     weights = np.array(moves.rows[1][1:4], float)
     assert weights == pytest.approx([0.2, 1, 0.8 if log_doses else 0.8**4], abs=5e-5)
     assert selection.rows[0][2] == "0.2000"

@@ -47,14 +47,14 @@ def test_the_report_opens_in_a_browser_whole_and_alone(browser, found, folder):
         "How to repeat it",
     ]
     mean, error = found.mean(NASTY, "selected_in_key")
-    assert page.locator("tbody tr").first.locator("td").all_inner_texts()[:2] == [
+    assert page.locator("h2 + div tbody tr").first.locator("td").all_inner_texts()[:2] == [
         NASTY,
         f"{mean:.1f} ({error:.2f})",
     ]
     text = page.inner_text("main")
     assert df.get_design("tite-skbd").in_words(0.3)["waiting"] in text
     assert "de-escalate if S < 0.88" in text
-    assert df.run_study(df.parse_study(page.inner_text("#study"))).results == found.results
+    assert df.run_study(df.parse_study(page.inner_text("pre"))).results == found.results
     page.close()
 
 
