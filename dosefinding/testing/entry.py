@@ -8,7 +8,7 @@ import numpy as np
 
 from dosefinding.core.errors import bad
 from dosefinding.core.inputs.settings import Bounds, checked
-from dosefinding.core.interfaces import KINDS, Component
+from dosefinding.core.interfaces import KINDS, Component, OutcomeModel
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import DesignLike, get_design
@@ -29,6 +29,7 @@ def check_design(
     examples: int = _EXAMPLES,
     seed: int = 0,
     plan: TrialPlan | None = None,
+    outcomes: OutcomeModel | None = None,
 ) -> CheckReport:
     """Check a design and each component inside it.
 
@@ -41,12 +42,16 @@ def check_design(
         seed: Fixes the plans and the trials.
         plan: The plan to start from, in place of the plainest that the design accepts. What it
             leaves out is filled in.
+        outcomes: The outcome model that draws the design's further endpoints. It is checked too.
+            Without one, their results are made up.
 
     >>> check_design("boin", checks=["no_skipping"], plan=TrialPlan(levels=3), examples=2).ok
     True
     """
     built = get_design(design)
-    return _run(built.name, built, [built], checks, examples, seed, plan, built.expected_failures)
+    return _run(
+        built.name, built, [built], checks, examples, seed, plan, outcomes, built.expected_failures
+    )
 
 
 def check_component(
@@ -56,6 +61,7 @@ def check_component(
     examples: int = _EXAMPLES,
     seed: int = 0,
     plan: TrialPlan | None = None,
+    outcomes: OutcomeModel | None = None,
     expected_failures: Mapping[str, str] | None = None,
 ) -> CheckReport:
     """Check one component, and any inside it. The arguments are those of `check_design`.
@@ -72,7 +78,9 @@ def check_component(
         fix = f"give an instance of one of {names}; a whole design goes to check_design"
         raise bad("component", getattr(component, "__name__", type(component).__name__), fix)
     name, designs = type(component).__name__, stand_ins_for(component)
-    return _run(name, component, designs, checks, examples, seed, plan, expected_failures or {})
+    return _run(
+        name, component, designs, checks, examples, seed, plan, outcomes, expected_failures or {}
+    )
 
 
 def _run(
@@ -83,11 +91,13 @@ def _run(
     examples: int,
     seed: int,
     plan: TrialPlan | None,
+    outcomes: OutcomeModel | None,
     expected: Mapping[str, str],
 ) -> CheckReport:
     examples = checked("examples", examples, int, Bounds(at_least=1, at_most=_MAX_EXAMPLES))
     seed = checked("seed", seed, int, Bounds(at_least=0))
     plan = checked("plan", plan, TrialPlan | None)
+    outcomes = checked("outcomes", outcomes, OutcomeModel | None)
     wanted = matching([checks] if isinstance(checks, str) else checks or CHECKS, "checks")
     declared = _declarations(expected)
     declared += [one for part in subject.walk() for one in _declarations(part.known_failures())]
@@ -96,7 +106,7 @@ def _run(
         # Drawn plans are not the user's, so warnings about them would only mislead.
         warnings.simplefilter("ignore")
         excused = {check for covered, _ in declared for check in covered}
-        results = Runner(subject, designs, plan, examples, seed).run(wanted, excused)
+        results = Runner(subject, designs, plan, outcomes, examples, seed).run(wanted, excused)
     for covered, reason in declared:
         results |= _excused([results[check] for check in covered if check in results], reason)
     return CheckReport(name, tuple(results.values()), examples, seed)

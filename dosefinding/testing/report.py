@@ -73,7 +73,8 @@ class Failure:
 class CheckResult:
     """One check. `trials` counts those examined.
 
-    `reason` is why it is expected to fail or, if it was not run, the check that must pass first.
+    `reason` is why it is expected to fail or does not apply or, if it was not run, the check that
+    must pass first.
     """
 
     check: str
@@ -169,7 +170,9 @@ class CheckReport(Printable):
         notes: dict[tuple[str, str], list[str]] = {}
         for result in self.results:
             if result.outcome != "not run" and (result.failure or result.reason):
-                reason = f"Declared: {result.reason}" if result.reason else ""
+                reason = result.reason
+                if reason and result.outcome != "not applicable":
+                    reason = f"Declared: {reason}"
                 text = " ".join(part for part in (str(result.failure or ""), reason) if part)
                 notes.setdefault((result.outcome, text), []).append(result.check)
         return [

@@ -7,7 +7,7 @@ from functools import partial
 import attrs
 import numpy as np
 
-from dosefinding.core.interfaces import Component
+from dosefinding.core.interfaces import Component, OutcomeModel
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
 from dosefinding.testing.checks.catalogue import WHOLE_TRIALS, parts_of
@@ -29,6 +29,7 @@ _READ_BY = {
     "limit": ("rule", "waiting", "backfill", "selection"),
     "safety": ("rule", "waiting", "backfill", "selection", "stopping", "limit"),
     "rule": ("waiting", "backfill", "stopping"),
+    "outcomes": ("design",),
 }
 
 
@@ -42,6 +43,7 @@ class Runner:
     subject: Component
     designs: list[Design]
     plan: TrialPlan | None
+    outcomes: OutcomeModel | None
     examples: int
     seed: int
     plain: list[Setup] = attrs.field(factory=list, init=False)
@@ -50,7 +52,7 @@ class Runner:
 
     def run(self, wanted: Sequence[str], excused: Set[str]) -> dict[str, CheckResult]:
         """Each check's result, in the order given. A failure that is excused holds up no other."""
-        parts = parts_of(self.subject)
+        parts = [*(parts_of(self.outcomes) if self.outcomes else ()), *parts_of(self.subject)]
         results = {check: CheckResult(check, "not applicable") for check in wanted}
         failures: list[tuple[str, Part | None]] = []
         for check in sorted(wanted, key=_turn):
@@ -74,7 +76,7 @@ class Runner:
     def _play_trials(self) -> None:
         examples = draw_examples(self.examples, self.seed)
         generator = np.random.default_rng(self.seed)
-        self.plain = plainest(self.designs, self.subject, self.plan)
+        self.plain = plainest(self.designs, self.subject, self.plan, self.outcomes)
         first, others = self.plain[0], itertools.islice(itertools.cycle(self.plain), 1, None)
         self.drawn = [first, *map(Setup.like, others, examples[1:])]
         looks = [*zip(self.drawn, (example.treated for example in examples), strict=True)]
@@ -93,7 +95,13 @@ class Runner:
             failure = Failure("", error_text(error) or type(error).__name__)
             return CheckResult(check, "failed", 0, failure), None
         if check in WHOLE_TRIALS:
-            return self._on_whole_trials(check, parts[-1]), parts[-1]
+            try:
+                return self._on_whole_trials(check, parts[-1]), parts[-1]
+            except NotApplicable as why:
+                return CheckResult(check, "not applicable", reason=str(why)), None
+        return self._on_samples(check, parts)
+
+    def _on_samples(self, check: str, parts: list[Part]) -> tuple[CheckResult, Part | None]:
         trials = 0
         for sample in self.samples:
             asked = False
@@ -119,6 +127,8 @@ class Runner:
         def once(setup: Setup) -> tuple[int, Failure | None]:
             try:
                 return WHOLE_TRIALS[check](setup, self.seed), None
+            except NotApplicable:
+                raise
             except Exception as error:
                 return 0, Failure(
                     part.name, error_text(error), plan=setup.plan, host=setup.stand_in

@@ -11,7 +11,7 @@ from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
 from dosefinding.designs.ending import choose
 from dosefinding.designs.step import decide
-from dosefinding.testing.checks.dosing import weighs_responses
+from dosefinding.testing.checks.dosing import weighs_benefit
 from dosefinding.testing.checks.estimation import read_choice
 from dosefinding.testing.checks.options import Offer, forbid_options, forbid_skipping, mean
 from dosefinding.testing.checks.part import Part
@@ -51,7 +51,7 @@ class DesignPart(Part):
                 return f"{place[0].upper()}{place[1:]} is eliminated, but not {WORSE}."
             return f"The next dose is {was.in_words(row)}, but {now.in_words(row)} {WORSE}."
 
-        forbid(spared.any(axis=1) | (higher & (not weighs_responses(self.component.rule))), message)
+        forbid(spared.any(axis=1) | (higher & (not weighs_benefit(self.component.rule))), message)
 
     def check_no_skipping(self, sample: Sample) -> None:
         """No option goes more than one level above the highest tried, by a move or an insertion."""

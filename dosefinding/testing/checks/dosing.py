@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from dosefinding.core.interfaces import STAY, WAIT, DecisionRule
+from dosefinding.core.interfaces.component import outcome_kinds
 from dosefinding.core.numerics.arrays import Array, pick
-from dosefinding.core.planning.responses import RESPONSES
 from dosefinding.core.state.endings import Stop
 from dosefinding.core.state.look import Look
 from dosefinding.designs.decision import Decision
@@ -30,14 +30,18 @@ from dosefinding.testing.checks.violations import (
     vector,
 )
 from dosefinding.testing.trials.samples import Sample, held
+from dosefinding.testing.trials.scenarios import binary_endpoint
 
 _MOVES = {WAIT: "wait", STAY: "stay", 1: "escalate", -1: "de-escalate"}
 _SHARES = np.linspace(0, 1, 301)  # of the window, at which pending weights are read
 
 
-def weighs_responses(rule: DecisionRule) -> bool:
-    """Such a rule may rightly leave a dose upwards once a DLT has lowered its worth."""
-    return any(part.categories().keys() & RESPONSES.keys() for part in rule.walk())
+def weighs_benefit(rule: DecisionRule) -> bool:
+    """Whether a rule reads a binary endpoint, such as a response.
+
+    Such a rule may rightly leave a dose upwards once a DLT has lowered its worth.
+    """
+    return binary_endpoint(outcome_kinds([rule])) is not None
 
 
 class RulePart(Part):
@@ -75,7 +79,7 @@ class RulePart(Part):
 
     def check_monotone(self, sample: Sample) -> None:
         """One more DLT never makes a higher move more likely. A wait counts as a stay."""
-        if weighs_responses(self.component):
+        if weighs_benefit(self.component):
             raise NotApplicable
         was, now = self._offer(sample), self._offer(sample.worse)
         cells = self._names_cells(sample)

@@ -1,12 +1,16 @@
 """The checks of what belongs to a study: outcome models and metrics."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from dosefinding.core.errors import InputError
+from dosefinding.core.interfaces import OutcomeModel
 from dosefinding.core.interfaces.truth import Truth
 from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.planning.endpoints import Endpoint
 from dosefinding.core.state.endings import Endings, Stop
 from dosefinding.designs.ending import choose
 from dosefinding.studies.measures import measure
@@ -30,14 +34,26 @@ class OutcomesPart(Part):
 
     def arguments(self, sample: Sample) -> tuple[Any, ...]:
         rate = np.minimum((sample.draws * 7) % 1.2 + 0.001, 1)
-        return sample.draws * rate, rate, sample.draws.copy()
+        return sample.draws * rate, rate, sample.draws.copy(), sample.setup.kinds.numbers
 
-    def ask(self, model: Any, tolerance: Array, rate: Array, uniform: Array) -> Answers:
+    def ask(
+        self, model: Any, tolerance: Array, rate: Array, uniform: Array, numbers: Sequence[Endpoint]
+    ) -> Answers:
         answers = vector("onset", model.onset(tolerance, rate), len(rate))
-        return answers | vector("gaps", model.gaps(uniform), len(rate))
+        answers |= vector("gaps", model.gaps(uniform), len(rate))
+        # The simulator passes tables, with a row for each patient of a cohort.
+        given = rate[None], tolerance[None], uniform[None]
+        for endpoint in numbers or _stand_in_number(model):
+            name = f"values of {endpoint.title}"
+            answers[name] = shaped(name, model.values(endpoint, *given), given[0].shape)[0]
+        return answers
 
     def require_limits(self, sample: Sample, answers: Answers) -> None:
-        tolerance, rate, uniform = self.arguments(sample)
+        tolerance, rate, uniform, numbers = self.arguments(sample)
+        for endpoint in numbers or _stand_in_number(self.component):
+            name = f"values of {endpoint.title}"
+            valid = np.isfinite(answers[name]) & ((answers[name] > 0) | (not endpoint.log_scale))
+            require(answers, name, valid, "finite and positive" if endpoint.log_scale else "finite")
         onset, gaps, window = answers["onset"], answers["gaps"], self.component.follow_up
         if not 0 <= window < math.inf:
             raise Violation(f"follow_up is {window}, and should be finite and at least 0.")
@@ -59,6 +75,16 @@ class OutcomesPart(Part):
             label = f"category_chances[{name!r}]"
             if not between(shaped(label, chances, (len(scenario.truth),)), 0, 1).all():
                 raise Violation(f"{label} is {shown(chances)}, and should be from 0 to 1.")
+
+
+def _stand_in_number(model: OutcomeModel) -> list[Endpoint]:
+    """A number to ask for where no design names one, if the model draws any that it is given."""
+    endpoint, half = Endpoint("number", "number"), np.full((1, 1), 0.5)
+    try:
+        model.values(endpoint, half, half.copy(), half.copy())
+    except (InputError, LookupError):
+        return []
+    return [endpoint]
 
 
 class MetricPart(Part):

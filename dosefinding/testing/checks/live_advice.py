@@ -1,6 +1,6 @@
 """A real trial with a simulated one's outcomes gets the same doses, and the same MTD."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
@@ -10,7 +10,8 @@ from dosefinding.api.conducting import next_dose, select_mtd
 from dosefinding.conduct.listing import TrialRecord, simulated_record
 from dosefinding.core.inputs.notation import place_text
 from dosefinding.core.numerics.arrays import TOLERANCE
-from dosefinding.core.planning.patient import Patient
+from dosefinding.core.planning.patient import Patient, as_fields
+from dosefinding.core.planning.responses import PATIENT_FIELDS
 from dosefinding.engines.conditions import Conditions
 from dosefinding.testing.checks.violations import Violation
 from dosefinding.testing.trials.plans import Setup
@@ -34,14 +35,17 @@ def _short_trials(
     return setup, conditions, [*zip(records, selected[trials].tolist(), strict=True)]
 
 
-def _as_known(patients: Sequence[Patient], now: float, window: float) -> Iterator[Patient]:
-    for patient in patients:
-        start, onset = (_time(moment) for moment in (patient.enrolled, patient.dlt_date))
-        if start + window > now + TOLERANCE:
-            unseen: dict[str, Any] = {"response": None, "category": None}
-            unseen |= {} if onset <= now + TOLERANCE else {"dlt": None, "dlt_date": None}
-            patient = attrs.evolve(patient, **unseen)
-        yield patient
+def _as_known(patient: Patient, setup: Setup, now: float, window: float) -> Patient:
+    """A patient without the results that are still to come."""
+
+    def is_due(windows: float) -> bool:
+        return _time(patient.enrolled) + windows * window <= now + TOLERANCE
+
+    if not (is_due(1) or _time(patient.dlt_date) <= now + TOLERANCE):
+        patient = attrs.evolve(patient, dlt=None, dlt_date=None)
+    if is_due(setup.kinds.window):
+        return patient
+    return attrs.evolve(patient, **as_fields(dict.fromkeys(PATIENT_FIELDS)))
 
 
 def _time(moment: object) -> float:
@@ -58,7 +62,7 @@ def _offered(setup: Setup, record: TrialRecord, number: int, window: float) -> S
     clock: dict[str, Any] = {}
     if window and number:
         now = _time(coming.enrolled)
-        earlier = tuple(_as_known(earlier, now, window))
+        earlier = tuple(_as_known(patient, setup, now, window) for patient in earlier)
         clock = {"window": window, "on": now, "looks": [one for one in record.looks if one < now]}
     advice = next_dose(setup.design, setup.plan, earlier, **clock)
     return (advice.backfill or ())[-1:] if coming.backfill else [o.level for o in advice.options]

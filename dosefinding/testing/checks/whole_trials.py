@@ -9,7 +9,7 @@ from scipy import special
 from dosefinding.core.numerics.arrays import Array, pick
 from dosefinding.core.state.endings import Endings, Stop
 from dosefinding.engines.exact import Likelihood, TooManyStates, endings, enumerate_states
-from dosefinding.testing.checks.violations import Violation
+from dosefinding.testing.checks.violations import NotApplicable, Violation
 from dosefinding.testing.trials.plans import Setup
 from dosefinding.testing.trials.scenarios import SLOW, conditions_for, rates_text, simulate_trials
 
@@ -35,7 +35,7 @@ def finds_mtd(setup: Setup, seed: int) -> int:
             break
         side = np.sign(height - start - steps)
         rates = np.choose(side + 1, [0.0, 0.6 * plan.required_target(), 0.95])
-        conditions = conditions_for(setup, rates=rates, efficacy=np.where(side < 0, 0.0, 0.8))
+        conditions = conditions_for(setup, rates=rates, benefit=np.where(side < 0, 0.0, 0.8))
         run = simulate_trials(setup, conditions, seed, _OBVIOUS)
         level = np.maximum(run.ends.selected, 0)
         if run.ends.can_insert:
@@ -89,6 +89,8 @@ def engines_agree(setup: Setup, seed: int) -> int:
     a probability of at most `_FALSE_ALARM`.
     """
     design, plan = setup.design, setup.plan
+    if numbers := ", ".join(endpoint.title for endpoint in setup.kinds.numbers):
+        raise NotApplicable(f"The design reads a number ({numbers}), so it has no exact form.")
     # With nobody pending, a design that looks early must match its complete-data form.
     conditions = conditions_for(setup, SLOW) if design._looks_early else conditions_for(setup)
     scenario = conditions.scenario

@@ -13,7 +13,7 @@ import hypothesis
 from hypothesis import configuration, strategies
 
 from dosefinding.core.errors import InputError
-from dosefinding.core.interfaces import Component
+from dosefinding.core.interfaces import Component, OutcomeModel
 from dosefinding.core.interfaces.component import outcome_kinds
 from dosefinding.core.planning.endpoints import OutcomeKinds
 from dosefinding.core.planning.plan import TrialPlan
@@ -123,11 +123,15 @@ def _varied(drawn: list[Example], count: int) -> Iterator[Example]:
 
 @attrs.frozen(eq=False)
 class Setup:
-    """A design under a plan that suits both it and the component being checked."""
+    """A design under a plan that suits both it and the component being checked.
+
+    `outcomes` is the user's own outcome model, if one is given.
+    """
 
     design: Design
     plan: TrialPlan
     subject: Component
+    outcomes: OutcomeModel | None
 
     @property
     def schedule(self) -> tuple[int, ...]:
@@ -142,8 +146,7 @@ class Setup:
     @cached_property
     def kinds(self) -> OutcomeKinds:
         """The outcomes that the design and the component tell apart."""
-        roots = (self.design, self.subject)
-        return outcome_kinds(roots)
+        return outcome_kinds([self.design, self.subject])
 
     def fitted(self) -> "Setup":
         """The setup, cut short where a rule's table ends. `InputError` if the plan is refused."""
@@ -208,7 +211,12 @@ def _candidates(design: Design, given: TrialPlan, two_drugs: bool) -> Iterator[T
             yield attrs.evolve(given, **changes)
 
 
-def plainest(designs: Sequence[Design], subject: Component, plan: TrialPlan | None) -> list[Setup]:
+def plainest(
+    designs: Sequence[Design],
+    subject: Component,
+    plan: TrialPlan | None,
+    outcomes: OutcomeModel | None,
+) -> list[Setup]:
     """Each design under the plainest plan that it accepts: on a grid, and on one list of doses.
 
     What `plan` leaves out is filled in. Raises an `InputError` if no plan is accepted.
@@ -224,7 +232,7 @@ def plainest(designs: Sequence[Design], subject: Component, plan: TrialPlan | No
             known = [one.plan for one in setups if one.plan.two_drugs == two_drugs][:1]
             for candidate in known or _candidates(design, given, two_drugs):
                 try:
-                    setups.append(Setup(design, candidate, subject).fitted())
+                    setups.append(Setup(design, candidate, subject, outcomes).fitted())
                     break
                 except InputError as error:
                     refusals.append(str(error))

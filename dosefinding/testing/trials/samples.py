@@ -1,15 +1,16 @@
 """Batches of trials that a design reaches, each with the history that led to it."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 
 import attrs
 import numpy as np
 
+from dosefinding.conduct.notation import letter_of
 from dosefinding.core.interfaces import STAY, WAIT
 from dosefinding.core.numerics.arrays import Array, at_level
+from dosefinding.core.planning.endpoints import LOST
 from dosefinding.core.planning.plan import TrialPlan
-from dosefinding.core.planning.responses import RESPONSES
 from dosefinding.core.state.belief import TargetKey
 from dosefinding.core.state.look import Look
 from dosefinding.core.state.pending import Pending
@@ -30,8 +31,8 @@ class Script:
         dlts: The DLTs in each cohort.
         pending: How many of the latest patients without a DLT are still being followed.
         share: The share of the window that the earliest of them has been followed for.
-        luck: Fixes the lots, the outcome categories and the backfilled patients. At 0, the first
-            option is always taken, and there is none of the others.
+        luck: Fixes the lots, the results for further endpoints and the backfilled patients. At 0,
+            the first option is always taken, results are the plainest, and nobody is backfilled.
     """
 
     dlts: tuple[int, ...]
@@ -46,12 +47,44 @@ class Script:
 
 
 @attrs.frozen(eq=False)
+class Cohort:
+    """The patients that some scripts' trials treated at one turn.
+
+    Attributes:
+        rows: The scripts' places.
+        level: Each trial's level, on the grid of the day, and `dose` is its dose.
+        outcome: Each patient's kind of outcome, shape (patients, trials). `LOST` pads it.
+        values: Their results for each number endpoint, in that shape.
+    """
+
+    rows: Array
+    level: Array
+    dose: Array
+    outcome: Array
+    values: Mapping[str, Array]
+
+    def places(self, rows: Array) -> Array:
+        """Where the cohort has some scripts' trials."""
+        return np.searchsorted(self.rows, rows)
+
+    def letters(self, place: int, setup: Setup) -> str:
+        """One trial's patients, as an outcome string gives them."""
+        names, outcome = ("N", "T", *setup.kinds.names), self.outcome[:, place]
+        return "".join(
+            letter_of(names[outcome[patient]])
+            + "".join(f"[{name}={one[patient, place]:g}]" for name, one in self.values.items())
+            for patient in outcome.argsort(kind="stable")
+            if outcome[patient] != LOST
+        )
+
+
+@attrs.frozen(eq=False)
 class Sample:
     """Trials just before a decision.
 
     Attributes:
-        levels: The level that each cohort was given, on the grid of the day.
-        results: Each cohort's patients by outcome of the kinds, shape (trials, cohorts, outcomes).
+        rows: Each trial's script's place, by which `cohorts` and `backfills` know it.
+        cohorts, backfills: The patients of the main cohorts, and those backfilled after each.
         draws: A number on (0, 1) for each trial, for components that take plain numbers.
         thorough: Whether checks look at every trial alone, and not at a few.
         source: The sample that these trials were taken from, and their rows in it. They keep its
@@ -60,8 +93,9 @@ class Sample:
 
     setup: Setup
     scripts: tuple[Script, ...]
-    levels: Array
-    results: Array
+    rows: Array
+    cohorts: list[Cohort]
+    backfills: list[Cohort]
     trials: Trials
     draws: Array
     thorough: bool = False
@@ -158,10 +192,8 @@ class Sample:
             pending=pending,
         )
         scripts = tuple(self.scripts[row] for row in rows)
-        history = self.levels[rows], self.results[rows]
-        return Sample(
-            self.setup, scripts, *history, trials, self.draws[rows], self.thorough, (self, rows)
-        )
+        taken = {"rows": self.rows[rows], "draws": self.draws[rows], "source": (self, rows)}
+        return attrs.evolve(self, scripts=scripts, trials=trials, **taken)
 
     def alone(self, row: int) -> "Sample":
         """One trial, as live advice sees it."""
@@ -191,34 +223,38 @@ class Sample:
     @cached_property
     def worse(self) -> "Sample":
         """The trials with one more DLT in the latest cohort, if it has a known non-DLT."""
-        trials = self.trials
-        more = self.results[:, -1, 0] > [script.pending for script in self.scripts]
-        y = trials.y + at_level(trials.level, trials.width) * more[:, None]
-        worse = trials.replace(y=y, last_y=trials.last_y + more)
-        return attrs.evolve(self, trials=worse, source=None)
+        trials, kinds, latest = self.trials, self.setup.kinds, self.cohorts[-1]
+        outcome, counts = latest.outcome[:, latest.places(self.rows)], dict(trials.counts)
+        more = (outcome == 0).sum(axis=0) > [script.pending for script in self.scripts]
+        here = at_level(trials.level, trials.width)
+        if kinds.counted and kinds.counted.complete and any(kinds.toxic):
+            # Everyone is in a category, so the last patient moves to the first that is a DLT.
+            last = outcome[(outcome != LOST).sum(axis=0) - 1, np.arange(len(self))]
+            more = ~kinds.is_dlt[last]
+            for number, name in enumerate(kinds.names, 2):
+                change = (number == 2 + kinds.toxic.index(True)) - (last == number).astype(int)
+                counts[name] = counts[name] + here * (more * change)[:, None]
+        changes = {"y": trials.y + here * more[:, None], "last_y": trials.last_y + more}
+        return attrs.evolve(self, trials=trials.replace(counts=counts, **changes), source=None)
 
-    def _cohorts(self, levels: Array, results: Array) -> str:
-        names = (name if name in RESPONSES else f"[{name}]" for name in self.setup.kinds.names)
-        letters = np.array(["N", "T", *names])
-        return " ".join(
-            self.plan.label_of(level) + "".join(letters.repeat(result))
-            for level, result in zip(levels.tolist(), results, strict=True)
-        )
+    def _written(self, cohorts: list[Cohort], row: int) -> Iterator[tuple[int, str]]:
+        for cohort in cohorts:
+            place = int(cohort.places(self.rows[row]))
+            if letters := cohort.letters(place, self.setup):
+                yield int(cohort.level[place]), letters
 
     def outcomes(self, row: int) -> str:
         """One trial's outcome string, with P for each pending patient."""
-        text = self._cohorts(self.levels[row], self.results[row])
+        written = self._written(self.cohorts, row)
+        text = " ".join(self.plan.label_of(level) + letters for level, letters in written)
         return "P".join(text.rsplit("N", self.scripts[row].pending))
 
     def backfilled(self, row: int) -> str:
         """One trial's backfilled patients, dose by dose, in the same notation."""
-        trials = self.trials
-        if trials.backfilled is None:
-            return ""
-        whole = np.array(self.setup.kinds.split(trials.enrolled, trials.y, trials.counts))[:, row]
-        extra = whole.T - at_level(self.levels[row], trials.width).T @ self.results[row]
-        levels = np.flatnonzero(trials.backfilled[row])
-        return self._cohorts(levels, extra[levels])
+        by_level: dict[int, str] = {}
+        for level, letters in sorted(self._written(self.backfills, row)):
+            by_level[level] = by_level.get(level, self.plan.label_of(level)) + letters
+        return " ".join(by_level.values())
 
     def followed(self, row: int) -> tuple[float, ...]:
         """The share of the window that each of one trial's pending patients has had."""

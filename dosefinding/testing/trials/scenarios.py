@@ -1,16 +1,17 @@
-"""The scenarios that whole trials run under, made to fit a design and its plan."""
+"""The scenarios that trials run under, made up to fit a plan and the endpoints that are read."""
 
 from collections.abc import Mapping
 
 import attrs
 import numpy as np
+from scipy import special
 
 from dosefinding.components.outcomes import InstantOutcomes, TimeToEvent
 from dosefinding.core.interfaces import OutcomeModel
 from dosefinding.core.numerics.arrays import Array
-from dosefinding.core.planning.endpoints import OutcomeKinds
+from dosefinding.core.planning.endpoints import Endpoint, OutcomeKinds
 from dosefinding.core.planning.plan import TrialPlan
-from dosefinding.core.planning.responses import RESPONSES
+from dosefinding.core.planning.responses import RESPONSE, RESPONSES
 from dosefinding.core.planning.scenario import Scenario
 from dosefinding.engines.conditions import Conditions
 from dosefinding.engines.randomness import Patients
@@ -22,16 +23,27 @@ SLOW = TimeToEvent(window=1, accrual=0.5, arrivals="fixed")
 """Each patient is ascertained before the next arrives."""
 BUSY = TimeToEvent(window=1, accrual=4)
 """Most looks have pending patients."""
+_LEAST_MEAN = 0.01  # a number on the log scale is positive
+
+
+def binary_endpoint(kinds: OutcomeKinds) -> Endpoint | None:
+    """The endpoint whose truth is a rate. A response may be among another's categories."""
+    if RESPONSES.keys() & set(kinds.names):
+        return RESPONSE
+    return kinds.counted if kinds.counted and kinds.counted.kind == "binary" else None
+
+
+def made_up_values(means: Array, uniform: Array) -> Array:
+    """Log-normal results around their means, for a design that is given no outcome model."""
+    return np.asarray(means * np.exp(0.4 * special.ndtri(uniform)))
 
 
 @attrs.frozen
-class _EveryCategory(OutcomeModel):
-    """Another model's times, with chances for the categories that a design counts.
-
-    Those that are DLTs share the true rate. The others share as much again, where there is room.
-    """
+class _EveryEndpoint(OutcomeModel):
+    """One model's times, with the results of the user's model, or else with made-up ones."""
 
     times: OutcomeModel
+    given: OutcomeModel | None
     kinds: OutcomeKinds
 
     @property
@@ -44,20 +56,23 @@ class _EveryCategory(OutcomeModel):
     def gaps(self, uniform: Array) -> Array:
         return self.times.gaps(uniform)
 
+    def values(self, endpoint: Endpoint, means: Array, tolerance: Array, uniform: Array) -> Array:
+        if self.given is None:
+            return made_up_values(means, uniform)
+        return self.given.values(endpoint, means, tolerance, uniform)
+
     def category_chances(self, scenario: Scenario) -> Mapping[str, Array]:
-        rates = np.array(scenario.truth)
-        chances = dict(self.times.category_chances(scenario))
-        rooms = {
-            True: rates - chances.get("B", 0),
-            False: np.minimum(rates / 4, 1 - rates - chances.get("E", 0)),
-        }
-        own = {
-            n: t
-            for n, t in zip(self.kinds.names, self.kinds.toxic, strict=True)
-            if n not in chances
-        }
+        """Categories that are DLTs share the true rate, and the others a quarter as much."""
+        counted, rates = self.kinds.counted, np.array(scenario.truth)
+        chances = dict((self.given or self.times).category_chances(scenario))
+        if self.given is not None or counted is None or counted.kind == "binary":
+            return chances
+        clear = 1 - rates - chances.get("E", 0)
+        toxic = rates - chances.get("B", 0)
+        rooms = {True: toxic, False: clear if counted.complete else np.minimum(rates / 4, clear)}
+        own = {name: is_dlt for name, is_dlt in counted.categories.items() if name not in chances}
         return chances | {
-            name: rooms[toxic] / [*own.values()].count(toxic) for name, toxic in own.items()
+            name: rooms[is_dlt] / [*own.values()].count(is_dlt) for name, is_dlt in own.items()
         }
 
 
@@ -76,20 +91,24 @@ def conditions_for(
     setup: Setup,
     times: OutcomeModel = _INSTANT,
     rates: Array | None = None,
-    efficacy: Array | None = None,
+    benefit: Array | None = None,
 ) -> Conditions:
-    """A scenario with all that a setup counts. By default, both kinds of rate rise smoothly."""
-    plan, names = setup.plan, set(setup.kinds.names)
+    """A scenario with a truth for each endpoint. By default they all rise smoothly.
+
+    `benefit` is a binary endpoint's rate. A number's mean is the true DLT rate, so that a design
+    that takes the plan's target for a mean score has the same MTD.
+    """
+    plan, binary = setup.plan, binary_endpoint(setup.kinds)
     rates = true_rates(plan, plan.grid) if rates is None else rates
-    efficacy = np.linspace(0.25, 0.6, len(rates)) if efficacy is None else efficacy
+    means = {one.name: np.maximum(rates, _LEAST_MEAN).tolist() for one in setup.kinds.numbers}
+    if binary is not None:
+        benefit = np.linspace(0.25, 0.6, len(rates)) if benefit is None else benefit
+        means[binary.name] = benefit.tolist()
+    efficacy, truth = means.pop(RESPONSE.name, None), rates.reshape(plan.shape).tolist()
     scenario = Scenario(
-        rates.reshape(plan.shape).tolist(),
-        doses=plan.doses,
-        doses_b=plan.doses_b,
-        efficacy=tuple(efficacy.tolist()) if names & RESPONSES.keys() else None,
+        truth, doses=plan.doses, doses_b=plan.doses_b, efficacy=efficacy, means=means
     )
-    outcomes = _EveryCategory(times, setup.kinds) if names - RESPONSES.keys() else times
-    return Conditions(scenario, plan, outcomes)
+    return Conditions(scenario, plan, _EveryEndpoint(times, setup.outcomes, setup.kinds))
 
 
 def simulate_trials(setup: Setup, conditions: Conditions, seed: int, count: int) -> Simulated:
@@ -100,10 +119,11 @@ def simulate_trials(setup: Setup, conditions: Conditions, seed: int, count: int)
 
 def rates_text(scenario: Scenario) -> str:
     """A scenario in a message, as the options --truth and --efficacy take it."""
+    named = {"true rates": scenario.truth, "response rates": scenario.efficacy}
+    named |= {f"true {name}": values for name, values in scenario.means.items()}
 
-    def typed(rates: tuple[float, ...]) -> str:
-        rows = np.reshape(rates, scenario.shape or (1, -1))
-        return ";".join(",".join(f"{rate:.3g}" for rate in row) for row in rows)
+    def typed(values: tuple[float, ...]) -> str:
+        rows = np.reshape(values, scenario.shape or (1, -1))
+        return ";".join(",".join(f"{value:.3g}" for value in row) for row in rows)
 
-    responses = f" and response rates {typed(scenario.efficacy)}" if scenario.efficacy else ""
-    return f"true rates {typed(scenario.truth)}{responses}"
+    return " and ".join(f"{name} {typed(values)}" for name, values in named.items() if values)

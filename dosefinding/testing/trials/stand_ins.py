@@ -50,7 +50,7 @@ def _surroundings(component: Component) -> Iterator[dict[str, Any]]:
     listed = {"rule": Keyboard(), "selection": IsotonicSelection()}
     late, growing = {"pending": UniformWeights()}, {"insertion": KernelInsertion()}
     yield from (listed, listed | late)
-    if not any(part.categories() for part in component.walk()):
+    if not any(part.endpoints() for part in component.walk()):
         yield from (listed | growing, listed | late | growing)
         if component.why_no_grid() is None:
             yield {"rule": GridWalk(), "selection": NearestCell()}
