@@ -8,7 +8,7 @@ import attrs
 import dosefinding
 from dosefinding.cli.output import TEXT, Output
 from dosefinding.cli.parsing import Given, command, pick, repeated, switch
-from dosefinding.cli.shared import DESIGN, PLAN, designs_of, plan_of
+from dosefinding.cli.shared import DESIGN, PLAN, designs_of, outcomes_of, plan_of
 from dosefinding.core.errors import InputError
 from dosefinding.core.inputs.options import Declared
 from dosefinding.core.inputs.settings import Bounds, checked
@@ -82,7 +82,10 @@ class _Reports(Printable):
 @command(
     PLAN,
     TEXT,
+    argument="name",
+    name=Declared("A design, as for --design.", "NAME"),
     design=DESIGN,
+    outcome_model=Declared("The model that draws the design's further endpoints.", "NAME"),
     checks=repeated("Just this check.", "NAME", "check"),
     examples=Declared("Plans to draw, of 80 trials each.", "N", default=20),
     seed=Declared("Fixes the plans and the trials.", "N", default=0),
@@ -93,14 +96,15 @@ def check(given: Given) -> int:
     No plan is needed: what is left out is chosen to fit each design.
     The exit status is 1 if a check fails.
 
-    Example: dosefinding check --design mine.py:design
+    Example: dosefinding check mine.py:design
     """
     from dosefinding.testing import check_design
 
     output, options = Output.of(given), pick(given, "checks", "examples")
     options |= {"plan": plan_of(given), "seed": checked("seed", given.get("seed", 0), int)}
-    built = [dosefinding.get_design(design) for design in designs_of(given)]
-    reports = [check_design(design, **options) for design in built]
+    names = [given["name"], *given.get("design", ())] if "name" in given else designs_of(given)
+    built = [dosefinding.get_design(design) for design in names]
+    reports = [check_design(design, outcomes=outcomes_of(given), **options) for design in built]
     output.show(_Reports(reports))
     return 0 if all(report.ok for report in reports) else 1
 

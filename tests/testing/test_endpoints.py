@@ -39,6 +39,14 @@ def test_a_design_that_reads_a_number_passes(design, outcomes):
     assert "Not applicable: design.exact. The design reads a number" in str(report)
 
 
+def test_the_command_takes_a_design_and_its_outcome_model(cli):
+    file = ROOT / "examples" / "gboin.py"
+    given = f"{file}:gboin", "--outcome-model", f"{file}:NormalScores"
+    report = cli("check --check outcomes --examples 1 --format json", *given).json()
+    assert report["reports"][0]["design"].endswith("gboin")
+    assert {one["outcome"] for one in report["reports"][0]["checks"]} == {"passed"}
+
+
 def test_a_lone_rule_that_reads_a_number_passes():
     check_component(GBOIN["MeanScore"](), outcomes=SCORES(), examples=1).assert_ok()
 
@@ -75,7 +83,7 @@ CALLS = itertools.count(1)
 @pytest.mark.parametrize(
     ("check", "values", "words"),
     [
-        ("range", lambda means: means[0], "of shape (80,)"),
+        ("range", lambda means: means[0], "should give numbers of shape"),
         ("range", lambda means: means - 0.5, "finite and positive"),
         ("range", lambda means: means * np.inf, "finite and positive"),
         ("pure", lambda means: means * next(CALLS), "when asked again"),
@@ -93,7 +101,7 @@ def test_faulty_values_are_laid_to_the_outcome_model(check, values, words):
 def test_a_model_that_draws_no_such_number_fails():
     report = check_design(GBOIN["gboin"], outcomes=df.InstantOutcomes(), examples=1)
     assert [*failures(report)] == ["outcomes.range"]
-    assert "draws no toxicity score" in str(report)
+    assert "draws no toxicity score" in report["outcomes.range"].failure.message
 
 
 def test_a_lone_model_has_its_values_checked():
@@ -109,15 +117,19 @@ GRADES = df.Endpoint(
 
 @pytest.mark.parametrize("endpoint", [df.Endpoint("biomarker"), GRADES], ids=lambda one: one.name)
 def test_a_design_that_counts_its_own_endpoint_passes(endpoint):
-    def decide(self, look):
-        counted = sum(look.trials.counts.values())
-        assert not endpoint.complete or (counted == look.trials.enrolled).all()
-        return df.Boin.decide(self, look)
-
-    rule = changed(df.Boin, endpoints=lambda self: [endpoint], decide=decide)
-    report = check_design(rule, examples=1)
+    report = check_design(changed(df.Boin, endpoints=lambda self: [endpoint]), examples=1)
     report.assert_ok()
     assert report["design.exact"].outcome == "passed"
+
+
+def test_a_complete_endpoint_has_everyone_in_a_category():
+    def decide(self, look):
+        assert (sum(look.trials.counts.values()) == look.trials.enrolled).all()
+        assert (look.trials.counts["severe"] == look.trials.y).all()
+        return df.Boin.decide(self, look)
+
+    rule = changed(df.Boin, endpoints=lambda self: [GRADES], decide=decide)
+    check_design(rule, checks=["rule.range", "rule.monotone"], examples=2).assert_ok()
 
 
 def test_a_rule_that_rises_with_a_severe_grade_is_found():

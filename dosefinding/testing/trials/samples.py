@@ -192,8 +192,8 @@ class Sample:
             pending=pending,
         )
         scripts = tuple(self.scripts[row] for row in rows)
-        taken = {"rows": self.rows[rows], "draws": self.draws[rows], "source": (self, rows)}
-        return attrs.evolve(self, scripts=scripts, trials=trials, **taken)
+        own = attrs.evolve(self, scripts=scripts, trials=trials, source=(self, rows))
+        return attrs.evolve(own, rows=self.rows[rows], draws=self.draws[rows])
 
     def alone(self, row: int) -> "Sample":
         """One trial, as live advice sees it."""

@@ -92,7 +92,8 @@ class _ScriptedTrials:
                 outcome = np.where(
                     toxic == is_dlt, ways[(uniform * len(ways)).astype(int)], outcome
                 )
-        outcome, values, sums = np.where(patients < sizes, outcome, LOST), {}, {}
+        outcome, values = np.where(patients < sizes, outcome, LOST), {}
+        sums: dict[str, Array] = {}
         for endpoint in kinds.numbers:
             values[endpoint.name] = drawn = self._values(endpoint, level, toxic, names)
             sums |= endpoint.summed(np.where(outcome == LOST, np.nan, drawn))
