@@ -37,6 +37,7 @@ class AsymmetricGaussian(Kernel):
     [0.2, 1.0, 0.8]
     """
 
+    steady_between_results = True
     k_lower: float = setting(0.2, "Weight of the nearest lower dose.", at_least=0, at_most=1)
     k_upper: float = setting(0.8, "Weight of the nearest higher dose.", at_least=0, at_most=1)
     sigma: float | None = setting(None, _SIGMA, at_least=1e-6)
@@ -62,6 +63,7 @@ class SymmetricGaussian(Kernel):
     [1.0, 0.5, 0.0625]
     """
 
+    steady_between_results = True
     k: float = setting(0.2, "Weight of the nearest dose on either side.", at_least=0, at_most=1)
     sigma: float | None = setting(None, _SIGMA, at_least=1e-6)
 
@@ -85,6 +87,7 @@ class NoBorrowing(Kernel):
     """
 
     knows_grids = True
+    steady_between_results = True
 
     def log_similarity(self, here: Array, there: Array, gap: Array) -> Array:
         return np.where(there == here, 0.0, -np.inf)

@@ -26,6 +26,7 @@ class UniformWeights(PendingWeights):
     """
 
     knows_grids = True
+    steady_between_results = True
 
     def weight(self, share: Array) -> Array:
         return share
@@ -40,6 +41,7 @@ class PiecewiseWeights(PendingWeights):
     """
 
     knows_grids = True
+    steady_between_results = True
     thirds: tuple[float, ...] = setting(
         (1 / 3, 1 / 3, 1 / 3), "The shares of DLTs in each third of the window.", at_least=0
     )
@@ -72,6 +74,7 @@ class EscalationWaits(WaitingRule):
     """
 
     knows_grids = True
+    steady_between_results = True
     min_ascertained: int = setting(2, "Ascertained patients needed to escalate.", at_least=0)
     wait_when_blocked: bool = setting(False, "Wait even if the next dose is eliminated.")
 
@@ -120,6 +123,7 @@ class ImputePending(WaitingRule):
     """
 
     knows_grids = True
+    steady_between_results = True
     max_pending: float = setting(
         0.5, "Wait while more than this share at the dose is pending.", at_least=0, below=1
     )

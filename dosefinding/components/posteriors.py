@@ -34,6 +34,7 @@ class BetaBinomial(Posterior):
     """
 
     knows_grids = True
+    steady_between_results = True
     prior_a: float = setting(1.0, _A, above=0)
     prior_b: float = setting(1.0, _B, above=0)
 
@@ -66,6 +67,7 @@ class SharedBeta(Posterior):
     """
 
     knows_grids = True
+    steady_between_results = True
     kernel: Kernel = setting(AsymmetricGaussian(), "How much is borrowed from other doses.")
     prior_a: float = setting(1.0, _A, above=0)
     prior_b: float = setting(1.0, _B, above=0)

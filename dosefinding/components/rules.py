@@ -86,6 +86,8 @@ class Keyboard(_StrongestInterval):
     (1, 1, 2, 2, 2, 3)
     """
 
+    steady_between_results = True
+
     def intervals(self, key: TargetKey) -> tuple[tuple[float, ...], int]:
         return key.tiling()
 
@@ -126,6 +128,7 @@ class Boin(DecisionRule):
     'stay'
     """
 
+    steady_between_results = True
     p_safe: float | None = setting(
         None, "The highest rate that is too low. Default: 0.6 times the target.", above=0, below=1
     )

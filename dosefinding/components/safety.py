@@ -26,6 +26,7 @@ class OverdoseControl(SafetyRule):
     """
 
     knows_grids = True
+    steady_between_results = True
     cutoff: float = setting(
         0.95, "Eliminate a dose when Pr(rate > target) exceeds this.", above=0, at_most=1
     )
@@ -137,6 +138,7 @@ class NoElimination(SafetyRule):
     """
 
     knows_grids = True
+    steady_between_results = True
 
     def too_toxic(self, evidence: Evidence) -> Array:
         return np.zeros(evidence.y.shape, bool)

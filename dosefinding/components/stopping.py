@@ -21,6 +21,7 @@ class PatientLimit(StoppingRule):
     """
 
     knows_grids = True
+    steady_between_results = True
     stop_if_staying: int | None = setting(
         None, "Stop when the move is stay and the dose has this many patients.", at_least=1
     )

@@ -199,6 +199,20 @@ class Design(Component):
         """Whether the design decides while some patients are pending."""
         return self.pending is not None or self.backfill is not None
 
+    @cached_property
+    def _waits_end_with_a_result(self) -> bool:
+        """Whether only a patient's result can end a wait, and never the passing of time."""
+        deciding = (
+            part
+            for name, part in self.settings().items()
+            if isinstance(part, Component) and name not in ("selection", "pharmacy")
+        )
+        return self.pending is not None and all(
+            vars(type(inner)).get("steady_between_results")
+            for part in deciding
+            for inner in part.walk()
+        )
+
     def first_memory(self) -> Mapping[str, int]:
         """What all the components remember, at the start."""
         return {name: at for part in self._remembering for name, at in part.first_memory().items()}

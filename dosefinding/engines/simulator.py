@@ -10,7 +10,7 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
-from dosefinding.core.numerics.arrays import Array, distinct, take_rows
+from dosefinding.core.numerics.arrays import Array, distinct, keep_freed_memory, take_rows
 from dosefinding.core.planning.endpoints import OutcomeKinds
 from dosefinding.core.state.endings import Endings, Stop
 from dosefinding.core.state.trials import Trials
@@ -52,6 +52,7 @@ def simulate(
 
     `tick` is told what share of the work is done. `step` may wrap the decision step, to watch it.
     """
+    keep_freed_memory()
     schedule = Schedule(design.schedule(conditions.plan))
     with naming_the_plugin():
         run = _Run(

@@ -59,7 +59,9 @@ class Wait:
             closed = decision.closed if decision.closed is None else decision.closed[first]
             states = left.states.replace(allowed=decision.allowed[first], closed=closed)
             rows, left = rows[waits], left.replace(states=states).take(np.flatnonzero(waits))
-            if self.design.backfill is None:
+            if self._waits_for_results:
+                self.calendar.hold_for_news(left.trials)
+            elif self.design.backfill is None:
                 self.calendar.hold(left.trials)
             else:
                 left = self._backfill(left)
@@ -70,6 +72,10 @@ class Wait:
                 states=Trials.join(batches).take(np.concatenate(settled).argsort())
             )
         return group, Decision.merge(decided)
+
+    @property
+    def _waits_for_results(self) -> bool:
+        return self.design._waits_end_with_a_result and not self.clinic.has_extras
 
     def _refuse_endless(self, added: Array) -> None:
         if added.max() > MAX_PATIENTS:

@@ -3,7 +3,8 @@
     python tests/benchmarks/against.py [COMMIT] [--rounds N] [--only TEXT]
 
 The two take turns in processes of their own. Times are the medians of CPU time, and the ratio
-is the median of the turns' own, since a machine's speed drifts. Each has only the CRM plugin.
+is the median of the turns' own, since a machine's speed drifts. Each has only two plugins, the CRM
+and the designs for two drugs.
 """
 
 import argparse
@@ -18,7 +19,7 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-ROOT, RELEASE = Path(__file__).parents[2], "7bf80b3"
+ROOT, RELEASE = Path(__file__).parents[2], "de8773b"
 LATE = "outcomes=df.TimeToEvent(3, 2)"
 ROWS = {
     "Keyboard and SKBD, 20 scenarios, exact": "['keyboard', 'skbd'], None, 'yan2017'",
@@ -27,6 +28,9 @@ ROWS = {
     "skbd, 10,000 trials": "'skbd', plan, truth, method='simulate'",
     "tite-skbd, 10,000 trials": f"'tite-skbd', plan, truth, {LATE}",
     "tite-boin, 10,000 trials": f"'tite-boin', plan, truth, {LATE}",
+    "tite-crm, 10,000 trials": f"'tite-crm', plan, truth, {LATE}",
+    "comb-boin, 10,000 trials": "'comb-boin', twenty, grid, method='simulate'",
+    "comb-boin, 5 cohorts, exact": "'comb-boin', five, grid, method='exact'",
     "boin with a window, 10,000 trials": f"'boin', plan, truth, {LATE}",
     "ins-skbd, 10,000 trials": "'ins-skbd', None, curve, method='simulate'",
     "skbd, 200,000 trials": "'skbd', plan, truth, method='simulate', trials=200_000",
@@ -37,35 +41,45 @@ COMMANDS = {
     "Starting: dosefinding designs": "designs",
     "A whole dosefinding next": "next --design skbd --target 0.3 --levels 5 --outcomes 1NNN",
 }
-ONE_PLUGIN = """
+PLUGINS = ("crm", "combinations")
+TWO_PLUGINS = f"""
 import importlib.metadata as metadata
 installed = metadata.entry_points
-metadata.entry_points = lambda group: [one for one in installed(group=group) if one.name == "crm"]
+metadata.entry_points = lambda group: [
+    one for one in installed(group=group) if one.name in {PLUGINS}
+]
 """
 SERVER = """
 import json, sys, time
+import numpy as np
 import dosefinding as df
 plan, long = df.TrialPlan(target=0.3), df.TrialPlan(target=0.3, cohorts=13)
 truth, seven = (0.01, 0.12, 0.30, 0.41, 0.55), (0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5)
 curve, shapes = df.get_scenarios("insertion")[0], [(5, 0.2), (5, 0.3), (6, 0.2), (6, 0.3)]
 drawn = [df.random_scenarios(1000, levels=j, target=t, seed=1) for j, t in shapes]
+grid = df.get_scenarios("lin2017")[0]
+five, twenty = df.TrialPlan(cohorts=5), df.TrialPlan(cohorts=20)
 passed = getattr(sys.modules.get("dosefinding.engines.probe"), "_passed", [])
 for line in sys.stdin:
     passed.clear()
     start = time.process_time()
     results = eval(f"df.compare({line}, progress=False)").results
     took = time.process_time() - start
-    figures = [[*one.selection, *one.patients, one.get("duration", 0)] for one in results[:40]]
+    figures = [
+        [*np.ravel(one.selection), *np.ravel(one.patients), one.get("duration", 0)]
+        for one in results[:40]
+    ]
     print(json.dumps([took, sum(figures, [])]), flush=True)
 """
 
 
 def _start(root, code, *arguments):
-    paths = [root, root / "plugins" / "crm", *filter(None, [os.environ.get("PYTHONPATH")])]
+    plugins = [root / "plugins" / name for name in PLUGINS]
+    paths = [root, *plugins, *filter(None, [os.environ.get("PYTHONPATH")])]
     settings = {"PYTHONPATH": os.pathsep.join(map(str, paths)), "OMP_NUM_THREADS": "1"}
     settings["PYTHONDONTWRITEBYTECODE"] = ""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    command = [sys.executable, "-c", ONE_PLUGIN + code, *arguments]
+    command = [sys.executable, "-c", TWO_PLUGINS + code, *arguments]
     return subprocess.Popen(command, cwd=root, env=os.environ | settings, **pipes)
 
 

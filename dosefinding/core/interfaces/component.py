@@ -46,6 +46,11 @@ class Component:
     whatever else is in the batch. To draw lots, return `Option`s; to remember, use `first_memory`.
     A cache is allowed if it is declared as `attrs.field(init=False, eq=False)`.
 
+    A class may set `steady_between_results = True`, which its subclasses do not inherit. It then
+    promises that longer follow-up alone, with no new result, never makes it end a wait, close a
+    dose, or withdraw a move up. If all of a design's parts promise that, the simulator decides a
+    wait again only after a new result, which is quicker and changes no figure.
+
     >>> [type(part).__name__ for part in SharedBeta().walk()]
     ['SharedBeta', 'AsymmetricGaussian']
     >>> SymmetricGaussian(0.5).settings()
@@ -54,6 +59,7 @@ class Component:
 
     __slots__ = ()
     knows_grids: ClassVar[bool] = False
+    steady_between_results: ClassVar[bool] = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         """A class that changes what a component does loses what its parent declared about that."""

@@ -29,6 +29,15 @@ def locked_if_any(array: Array | None) -> Array | None:
     return None if array is None else locked(array)
 
 
+def keep_freed_memory() -> None:
+    """Have the C library keep freed memory for the next arrays, and not return it at once.
+
+    Taking it back from the system costs a simulation about a seventh of its time. The GNU library
+    keeps twice as much as the largest block yet freed. This block is never touched, so it is free.
+    """
+    np.empty(16 * 2**20, np.uint8)
+
+
 @lru_cache(maxsize=4)
 def _counting(count: int) -> Array:
     return locked(np.arange(count))
@@ -99,7 +108,8 @@ def to_bits(mask: Array) -> Array:
 
 def from_bits(bits: Array, width: int) -> Array:
     """The inverse of `to_bits`."""
-    mask: Array = ((1 << np.arange(width, dtype=np.int64))[:, None] & bits != 0).T
+    narrow = np.min_scalar_type(2**width - 1)
+    mask: Array = ((1 << np.arange(width)).astype(narrow)[:, None] & bits.astype(narrow) != 0).T
     return mask
 
 

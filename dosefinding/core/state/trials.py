@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 from dosefinding.core.errors import ComponentError, bad
 from dosefinding.core.numerics.arrays import (
     Array,
-    at_level,
     locked,
     locked_if_any,
     shift,
@@ -252,10 +251,12 @@ class Trials(OpenDoses):
         self, level: Array, patients: int | Array, dlts: Array, counts: Mapping[str, Array]
     ) -> dict[str, Any]:
         """The changes, for `replace`, that add some patients at each trial's given level."""
-        here = at_level(level, self.width)
+        here = level * len(self) + np.arange(len(self))
 
         def plus(table: Array, more: int | Array) -> Array:
-            return np.asarray(table + here * np.asarray(more, table.dtype)[..., None])
+            total = np.array(table.T, order="C")
+            total.ravel()[here] += np.asarray(more, table.dtype)
+            return total.T
 
         tables = {name: plus(table, counts.get(name, 0)) for name, table in self.counts.items()}
         return {
