@@ -112,7 +112,7 @@ def as_metrics(metrics: str | Iterable[str] | Mapping[str, Metric]) -> dict[str,
     return dict(metrics)
 
 
-@takes(options_of(StudyOptions), options_of(Workers))
+@takes(options_of(StudyOptions), options_of(Workers), options_of(Study, "keep_trials"))
 @keeps_warnings
 def compare(
     designs: DesignsLike,
@@ -136,7 +136,7 @@ def compare(
     return evaluate(make_study(designs, plan, scenarios, **options), workers)
 
 
-@takes(options_of(StudyOptions), options_of(Study, "title"))
+@takes(options_of(StudyOptions), options_of(Study, "title", "keep_trials"))
 def make_study(
     designs: DesignsLike, plan: TrialPlan | None, scenarios: ScenariosLike | None, **options: Any
 ) -> Study:

@@ -36,7 +36,7 @@ def run_study(
 
     Each finished part is kept in the folder until the whole is saved, so an interrupted study
     continues when it is run again. Parts are never shared by studies that differ in a value or in
-    code; where that cannot be told, none is kept.
+    code; where that cannot be told, or the study keeps its trials, none is kept.
 
     >>> study = make_study("boin", TrialPlan(target=0.3, cohorts=2), [0.1, 0.3])
     >>> run_study(study, out="boin").designs
@@ -47,7 +47,7 @@ def run_study(
     if out is None:
         return run(study, workers)
     refuse_existing(_folder(out) / RESULTS_NAME, overwrite)
-    parts = _parts_folder(study, Path(out))
+    parts = None if study.keep_trials else _parts_folder(study, Path(out))
     comparison = run(study, attrs.evolve(workers, folder=parts))
     comparison.save(Path(out) / RESULTS_NAME, overwrite=overwrite)
     if parts is not None:

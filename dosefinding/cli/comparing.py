@@ -2,6 +2,7 @@
 
 import sys
 from decimal import Decimal, InvalidOperation
+from pathlib import Path
 from typing import Any
 
 import dosefinding
@@ -20,24 +21,43 @@ from dosefinding.cli.shared import (
     plan_of,
 )
 from dosefinding.core.errors import InputError, bad
+from dosefinding.core.inputs.options import Declared
+from dosefinding.output.atomic import refuse_existing, write_whole
+from dosefinding.output.text import spreadsheet_text
 from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.results.display import headline
 
+_EACH_TRIAL = Declared("Also save a row for each trial or end state, as CSV.", "FILE", Path)
 
-@command(PLAN, SCENARIOS, TIMING, ENGINE, OUTPUT, design=DESIGN)
+
+@command(PLAN, SCENARIOS, TIMING, ENGINE, OUTPUT, design=DESIGN, each_trial=_EACH_TRIAL)
 def compare(given: Given) -> None:
     """Compare designs, exactly or by simulation.
 
     Example: dosefinding compare --design keyboard --design skbd \\
       --scenarios yan2017
     """
-    output = Output.of(given)
-    result = dosefinding.compare(**_study(given))
+    output, file = Output.of(given), given.get("each_trial")
+    if file is not None:
+        if file.suffix.lower() != ".csv":
+            raise bad("each_trial", str(file), "give a name that ends in .csv")
+        refuse_existing(file, output.overwrite, "each_trial")
+    result = dosefinding.compare(**_study(given), keep_trials=file is not None)
+    if file is not None:
+        write_whole(file, _trials_csv(result), output.overwrite)
     for note in result.notes if output.format in ("json", "csv") else ():
         print(f"Note: {note}", file=sys.stderr)
     output.show(result)
     size = (7, 7.5 if _has_responses(result) else 4)
     output.draw(lambda plots, figure: _picture(result, plots, figure), size)
+
+
+def _trials_csv(result: Comparison) -> str:
+    frame = result.each_trial()
+    for name in ("design", "scenario"):
+        frame[name] = frame[name].map(spreadsheet_text)
+    frame.columns = frame.columns.map(spreadsheet_text)
+    return frame.to_csv(index=False, lineterminator="\n", float_format="%.15g")
 
 
 def _study(given: Given) -> Given:

@@ -133,6 +133,10 @@ _FORMULAS: dict[str, tuple[str, Callable[[Endings, Truth], Measure]]] = {
         "Percent of trials with no MTD that reached their sample size.",
         _unselected(Stop.SAMPLE_SIZE),
     ),
+    "no_selection_no_dose": (
+        "Percent of trials with no selection because no dose was left worth giving.",
+        _unselected(Stop.NO_DOSE),
+    ),
     "monotone": (
         "Among trials that select, percent whose estimates were in order before smoothing.",
         _monotone,
@@ -212,10 +216,6 @@ _OF_EFFICACY: dict[str, tuple[str, Callable[[Endings, Truth], Measure]]] = {
     "poor_allocation": (
         "Percent of trials that give the right dose to under 1/J of the planned patients.",
         _poor_allocation,
-    ),
-    "no_selection_no_dose": (
-        "Percent of trials with no selection because no dose was left worth giving.",
-        _unselected(Stop.NO_DOSE),
     ),
 }
 _OF_EXTRAS: dict[str, tuple[str, Callable[[Endings, Truth], Measure]]] = {

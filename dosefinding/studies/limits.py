@@ -5,7 +5,7 @@ from typing import Any
 
 import attrs
 
-from dosefinding.core.errors import bad
+from dosefinding.core.errors import InputError, bad
 from dosefinding.core.inputs.settings import Bounds, checked
 from dosefinding.core.planning.scenario import Scenario
 
@@ -14,6 +14,7 @@ MAX_SCENARIOS = 100_000
 MAX_RESULTS = 500_000
 MAX_TRIALS = 10_000_000
 MAX_SIMULATED = 10**10
+MAX_KEPT = 2_000_000
 CROWDED_WINDOW = 1_000
 """With more arrivals in a window than this, turning them away is most of a simulation's work."""
 MAX_CROWDED_ARRIVALS = 5 * 10**9
@@ -57,6 +58,16 @@ def refuse_many_trials(results: int, trials: int, over: str) -> None:
             f"{MAX_SIMULATED:,}; lower it to {MAX_SIMULATED // results:,} or less"
         )
         raise bad("trials", trials, fix)
+
+
+def refuse_many_kept(rows: int) -> None:
+    """Refuse to keep so many simulated trials and exact end states, over all results."""
+    if rows > MAX_KEPT:
+        raise InputError(
+            f"Keeping each trial would take {rows:,} rows or more, and the limit is {MAX_KEPT:,}: "
+            "give fewer designs or scenarios, or use the method simulate with fewer trials.",
+            "keep_trials",
+        )
 
 
 def refuse_crowds(in_window: float, cohorts: int, trials: int) -> None:

@@ -1,6 +1,7 @@
 """A study: everything that a comparison needs, checked before any work starts."""
 
 import itertools
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Literal
@@ -37,6 +38,9 @@ RESERVED = frozenset(
 )
 """Fields of a result that are not metrics."""
 
+_TRIAL_COLUMN = re.compile(
+    r"trial|weight|selected|stopped|(n|y|backfilled|not_evaluable)\d+(_\d+)?|.*_denominator"
+)
 _WITH_EFFICACY = frozenset({"efficacy", "correlation", "utility", "true_obd", "responses"})
 
 
@@ -104,6 +108,7 @@ class Study(StudyOptions):
         read=lambda given, study: MARGINS[study.aim] if given is None else given,
     )
     title: str = setting("", "The heading of the report.")
+    keep_trials: bool = setting(False, "Keep every trial or end state, for `each_trial`.")
     warnings: tuple[str, ...] = attrs.field(default=(), init=False)
 
     def __attrs_post_init__(self) -> None:
@@ -114,7 +119,9 @@ class Study(StudyOptions):
     def _check(self) -> None:
         refuse_large(len(self.designs), len(self.scenarios), self.trials, self.method)
         for name in self.metrics:
-            if name in self._reserved or name.startswith(("duration_q", "selected_dose_q")):
+            is_column = self.keep_trials and _TRIAL_COLUMN.fullmatch(name)
+            is_quantile = name.startswith(("duration_q", "selected_dose_q"))
+            if name in self._reserved or is_column or is_quantile:
                 raise bad("metrics", name, "results use that name already; choose another")
         numbers(self.outcomes, self.outcomes.follow_up, (), 0, what="a follow_up")
         for design in self.designs:

@@ -16,7 +16,14 @@ from dosefinding.output.stamp import stamped_csv, warning_lines
 from dosefinding.output.text import Page, Printable
 from dosefinding.output.web import fragment
 from dosefinding.studies.results import display, timing
-from dosefinding.studies.results.result import Z95, Result, difference, flat_fields, mean_over
+from dosefinding.studies.results.result import (
+    Z95,
+    Result,
+    difference,
+    each_trial,
+    flat_fields,
+    mean_over,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -202,6 +209,20 @@ class Comparison(Printable):
         """A row for each result. Lists become `selection_1`, ..., and errors `pcs_se`, ..."""
         header, rows = self._flat()
         return _frame(rows, header)
+
+    def each_trial(self) -> "DataFrame":
+        """A row for each simulated trial or exact end state. It needs `keep_trials=True`.
+
+        The columns are `design`, `scenario`, `weight` (which sums to 1 in each result), `selected`,
+        `n1`, `n2`, ..., `y1`, `y2`, ..., `stopped` and each metric. A metric that is a ratio has
+        its denominator beside it, by which its mean is to be weighted too.
+
+        >>> plan = TrialPlan(target=0.3, cohorts=1)
+        >>> trials = compare("boin", plan, [0.5, 0.6], keep_trials=True).each_trial()
+        >>> trials.groupby("y1").weight.sum().round(3).tolist()
+        [0.125, 0.375, 0.375, 0.125]
+        """
+        return each_trial(self.results)
 
     def to_csv(self) -> str:
         """The rows of `to_frame` as CSV, each with the window, version, notes and warnings."""

@@ -2,18 +2,23 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import attrs
 
+from dosefinding.core.errors import InputError
 from dosefinding.output.dose_table import Row
 from dosefinding.output.doses import flat
 from dosefinding.output.page import Page, Table, number
 from dosefinding.output.text import Printable
 from dosefinding.studies.measures import BY_LEVEL
+from dosefinding.studies.results.each_trial import KeptTrials, trials_frame
 from dosefinding.studies.results.labels import plain_label
 from dosefinding.studies.results.places import Places
 from dosefinding.studies.study import RESERVED
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
 
 Z95 = 1.959963984540054
 _SHOWN = ("pcs", "no_selection", "sample_size", "total_dlts", "overdosed_patients")
@@ -32,10 +37,11 @@ class Result(Printable, Mapping[str, Any]):
     ('boin', 6)
     """
 
-    __slots__ = ("_fields",)
+    __slots__ = ("_fields", "_trials")
 
     def __init__(self, fields: Mapping[str, Any]) -> None:
         self._fields = fields
+        self._trials: KeptTrials | None = None
 
     def __getitem__(self, name: str) -> Any:
         return self._fields[name]
@@ -65,6 +71,10 @@ class Result(Printable, Mapping[str, Any]):
         rows = [attrs.evolve(row, group="", beside={}) for row in rows_by_dose(self)]
         by_dose = places.table(title, rows).for_screen()
         return [by_dose, Table("", ["figure", "field", "value"], figures, labels=2)]
+
+    def each_trial(self) -> "DataFrame":
+        """This result's rows of `Comparison.each_trial`. Their weights sum to 1."""
+        return each_trial([self])
 
     @property
     def metrics(self) -> list[str]:
@@ -179,3 +189,15 @@ def flat_fields(result: Result) -> dict[str, Any]:
             elif name not in ("doses", "doses_b"):
                 row[name + suffix] = value
     return row
+
+
+def each_trial(results: Sequence[Result]) -> "DataFrame":
+    """The trials that some results kept."""
+    kept = [(one.design, one.scenario, one._trials) for one in results if one._trials]
+    if not kept:
+        raise InputError(
+            "The single trials were not kept: compare again with keep_trials=True. "
+            "Saved results never hold them.",
+            "keep_trials",
+        )
+    return trials_frame(kept)

@@ -1,6 +1,7 @@
 """One design's exact figures for some scenarios under one plan."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import attrs
 import numpy as np
@@ -13,6 +14,7 @@ from dosefinding.designs.design import Design
 from dosefinding.designs.plugin_errors import naming_the_plugin
 from dosefinding.engines.conditions import Conditions, all_chances, right_doses
 from dosefinding.engines.exact import Likelihood, TooManyStates, endings, enumerate_states
+from dosefinding.studies.limits import refuse_many_kept
 from dosefinding.studies.measures import (
     Distribution,
     Measures,
@@ -21,9 +23,11 @@ from dosefinding.studies.measures import (
     distributions,
     measure,
 )
+from dosefinding.studies.results.each_trial import TrialBlock, selected_levels
 
 _CELLS = 1 << 21  # probabilities held at once
 _COLUMNS = 200
+_Keep = Callable[[int, Array, list[Ratio | None]], None]
 
 
 @attrs.frozen(eq=False)
@@ -32,6 +36,7 @@ class ExactPart:
 
     Otherwise `sums` has shape (scenarios, measures, 2): expected numerators and denominators, NaN
     where one does not apply. If `hasty`, it gives up when the states seem bound to pass the budget.
+    With `keeps`, `kept` has a list of `TrialBlock`s for each scenario.
     """
 
     name: str
@@ -40,8 +45,9 @@ class ExactPart:
     measures: Measures
     budget: int
     hasty: bool
+    keeps: bool = False
 
-    def run(self, tick: Callable[[float], None]) -> dict[str, Array]:
+    def run(self, tick: Callable[[float], None]) -> dict[str, Any]:
         """Enumerate once, and weigh the end states by each scenario."""
         plan, kinds = self.worlds[0].plan, self.measures.kinds(self.design)
         try:
@@ -50,39 +56,61 @@ class ExactPart:
             )
         except TooManyStates as excess:
             return {"certain": np.array(excess.certain)}
+        kept: list[list[TrialBlock]] = []
+        if self.keeps:
+            refuse_many_kept(len(states) * len(self.worlds))
+            kept = [[] for _ in self.worlds]
         figures = len(self.measures.metrics) + len(self.measures.by_level) * len(plan.grid)
         sums = np.zeros((len(self.worlds), figures, 2))
         spreads: dict[str, Distribution] = {}
         shared = _SharedGrid(self.worlds, self.measures, all_chances(self.worlds, kinds))
         done = 0
         for ends, ways in endings(self.design, states):
-            ends, likelihood = (
-                self.worlds[0].with_replacements(ends),
-                Likelihood.of(ends.trials, ways, kinds),
-            )
+            ends = self.worlds[0].with_replacements(ends)
+            likelihood = Likelihood.of(ends.trials, ways, kinds)
+            keep = _keeper(ends, kept) if kept else None
             if ends.can_insert:
-                self._on_own_grids(ends, likelihood, sums, spreads)
+                self._on_own_grids(ends, likelihood, sums, spreads, keep)
             else:
                 with naming_the_plugin():
-                    shared.add(ends, likelihood, sums)
+                    shared.add(ends, likelihood, sums, keep)
             done += len(ways)
             tick(0.5 + done / len(states) / 2)
         tables = {name: spread.table for name, spread in spreads.items()}
-        return {"sums": sums, "states": np.array(done), **tables}
+        return {"sums": sums, "states": np.array(done), **tables} | ({"kept": kept} if kept else {})
 
     def _on_own_grids(
-        self, ends: Endings, likelihood: Likelihood, sums: Array, spreads: dict[str, Distribution]
+        self,
+        ends: Endings,
+        likelihood: Likelihood,
+        sums: Array,
+        spreads: dict[str, Distribution],
+        keep: _Keep | None,
     ) -> None:
         doses = np.broadcast_to(ends.trials.doses, ends.trials.y.shape)
         values, place = np.unique(doses.T.ravel(), return_inverse=True)
         for index, world in enumerate(self.worlds):
             rates = world.scenario.rate_at(values)[place].reshape(doses.T.shape).T
             chance = likelihood.on_own_grids(rates)
-            for row, found in enumerate(self.measures.of(ends, world.truth(ends.trials, rates))):
+            figures = self.measures.of(ends, world.truth(ends.trials, rates))
+            for row, found in enumerate(figures):
                 sums[index, row] += _expected(found, chance)
+            if keep is not None:
+                keep(index, chance, figures)
             for name, spread in distributions(ends, chance, 0).items():
                 key = f"{index}:{name}"
                 spreads[key] = spreads.get(key, Distribution()) + spread
+
+
+def _keeper(ends: Endings, kept: list[list[TrialBlock]]) -> _Keep:
+    """A function that keeps those end states that can occur in a scenario, given their chances."""
+    selected = selected_levels(ends)
+
+    def keep(scenario: int, chance: Array, figures: list[Ratio | None]) -> None:
+        rows = slice(None) if chance.all() else np.flatnonzero(chance)
+        kept[scenario].append(TrialBlock(chance[rows], rows, selected, ends.stop, figures))
+
+    return keep
 
 
 class _Columns:
@@ -170,20 +198,30 @@ class _SharedGrid:
             yield left[same], found
             left = left[~same]
 
-    def add(self, ends: Endings, likelihood: Likelihood, sums: Array) -> None:
+    def add(self, ends: Endings, likelihood: Likelihood, sums: Array, keep: _Keep | None) -> None:
         """Add some end states' share of every sum."""
         columns = _Columns(ends)
         where, names = np.zeros(sums.shape, np.intp), list(self._measures.metrics)
         singly = np.ones((len(sums), len(names)), bool)
+        answers: list[Ratio | None] = []
+        answer_of = np.zeros(sums.shape[:2], np.intp)
+
+        def note(scenarios: Any, row: int, found: Ratio | None) -> None:
+            if keep is not None:
+                answer_of[scenarios, row] = len(answers)
+                answers.append(found)
+
         for row, name in enumerate(names):
             for served, found in self._answers(name, ends):
                 singly[served, row] = False
+                note(served, row, found)
                 if found is None:
                     sums[served, row] = np.nan
                 else:
                     where[served, row] = [columns.place(part) for part in found]
         for row, values in enumerate(by_level(ends, self._measures.by_level), len(names)):
             where[:, row] = columns.place(values), columns.place(None)
+            note(slice(None), row, (values, None))
 
         for some in blocks(len(sums), max(_CELLS // len(ends), 1)):
             chance = likelihood.on_shared_grid(self._chances[some])
@@ -193,6 +231,10 @@ class _SharedGrid:
                 metric, truth = self._measures.metrics[names[row]], self._truth(ends, some[place])
                 found = measure(names[row], metric, ends, truth)
                 sums[some[place], row] += _expected(found, chance[place])
+                note(some[place], row, found)
+            if keep is not None:
+                for scenario, own in zip(some, chance, strict=True):
+                    keep(scenario, own, [answers[at] for at in answer_of[scenario]])
 
 
 def _expected(found: Ratio | None, chance: Array) -> list[float]:

@@ -1,6 +1,7 @@
 """One block of simulated trials of one scenario, for several designs on the same patients."""
 
 from collections.abc import Callable, Mapping
+from typing import Any
 
 import attrs
 import numpy as np
@@ -11,6 +12,7 @@ from dosefinding.engines.conditions import Conditions
 from dosefinding.engines.randomness import Patients
 from dosefinding.engines.simulator import simulate
 from dosefinding.studies.measures import Distribution, Measures, Ratio, distributions
+from dosefinding.studies.results.each_trial import TrialBlock, selected_levels
 from dosefinding.studies.running.progress import portion
 
 
@@ -20,7 +22,8 @@ class SimulatedPart:
 
     `sums` has shape (designs, measures, 2): summed numerators and denominators, NaN where one does
     not apply. `products` has shape (measures, designs, 2, designs, 2): their summed products,
-    which give standard errors and paired ones.
+    which give standard errors and paired ones. With `keeps`, `kept` has a `TrialBlock` for each
+    design, and is taken out before merging.
     """
 
     name: str
@@ -30,20 +33,23 @@ class SimulatedPart:
     seed: int
     block: int
     trials: int
+    keeps: bool = False
 
-    def run(self, tick: Callable[[float], None]) -> dict[str, Array]:
+    def run(self, tick: Callable[[float], None]) -> dict[str, Any]:
         """Simulate the block."""
         world, plan = self.world, self.world.plan
         most = max(sum(design.schedule(plan)) for design in self.designs)
         patients = Patients.draw(self.seed, world.scenario, self.block, self.trials, most)
         measured: list[tuple[list[Ratio | None], Array]] = []
-        result = {}
+        result: dict[str, Any] = {"kept": []} if self.keeps else {}
         for index, design in enumerate(self.designs):
             told = portion(tick, index / len(self.designs), 1 / len(self.designs))
             run = simulate(design, world, patients, kinds=self.measures.kinds(design), tick=told)
-            measured.append(
-                (self.measures.of(run.ends, world.truth(run.ends.trials, run.rates)), run.row)
-            )
+            found = self.measures.of(run.ends, world.truth(run.ends.trials, run.rates))
+            measured.append((found, run.row))
+            if self.keeps:
+                ends = selected_levels(run.ends), run.ends.stop
+                result["kept"].append(TrialBlock(np.ones(self.trials), run.row, *ends, found))
             weights = np.bincount(run.row, minlength=len(run.ends))
             for name, spread in distributions(run.ends, weights, world.outcomes.follow_up).items():
                 result[f"{index}:{name}"] = spread.table

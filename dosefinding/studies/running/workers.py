@@ -20,13 +20,13 @@ import numpy as np
 from dosefinding.core.errors import InputError, bad
 from dosefinding.core.inputs.options import unchecked
 from dosefinding.core.inputs.settings import setting
-from dosefinding.core.numerics.arrays import Array
 from dosefinding.output.atomic import write_whole
 from dosefinding.studies.running.progress import ProgressLike, Tick, portion
 
 MAX_JOBS = 256
 _DIGEST = hashlib.sha256().digest_size
-Sums = dict[str, Array]
+Sums = dict[str, Any]
+"""A part's result. One that is to be kept in a folder holds arrays alone."""
 
 
 class WorkerLost(RuntimeError):
