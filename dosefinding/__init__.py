@@ -85,6 +85,7 @@ from dosefinding.files.boundaries import read_boundaries
 from dosefinding.files.results_file import load_results
 from dosefinding.files.study_file import parse_study, read_study
 from dosefinding.output.reading import Reading
+from dosefinding.studies.options import StudyOptions
 from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.results.result import Result
 from dosefinding.studies.running.workers import WorkerLost
@@ -233,6 +234,7 @@ __all__ = [
     "Stop",
     "StoppingRule",
     "Study",
+    "StudyOptions",
     "Sweep",
     "SymmetricGaussian",
     "TargetKey",

@@ -1,10 +1,11 @@
 """The Compare tab's form, and running its study."""
 
 import contextlib
+import re
 import time
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, Literal
+from typing import Any
 
 import attrs
 from htmltools import Tag, TagChild, tags
@@ -15,6 +16,7 @@ from dosefinding import (
     OutcomeModel,
     Scenario,
     Study,
+    StudyOptions,
     TimeToEvent,
     make_study,
     protocol,
@@ -26,7 +28,7 @@ from dosefinding.app import limits
 from dosefinding.app.compare_results import results
 from dosefinding.app.forms import templates
 from dosefinding.app.forms.design_form import design_names, read_design
-from dosefinding.app.forms.form import Button, Form, as_text
+from dosefinding.app.forms.form import Button, Form, as_text, options_in
 from dosefinding.app.forms.scenario_form import Scenarios, read_source
 from dosefinding.app.forms.trial import DAYS, LATE_SETTINGS, Trial
 from dosefinding.app.forms.trial_form import read_trial
@@ -35,6 +37,7 @@ from dosefinding.app.output import Output, Work, card, links, remark
 _SLOTS = [f"d{number}" for number in range(2, limits.DESIGNS + 1)]
 _RIVALS = ("keyboard", "boin", "i3+3", "mtpi2", "skbd", "3+3", "mtpi", "crm")
 _TWO_DRUG_RIVALS = ("comb-keyboard", "comb-boin", "comb-skbd", "pocrm")
+_METHODS = {"auto": "auto", "simulate": "simulate"}
 _TIMINGS = {"instant": "Before the next cohort", "late": "Late, within the window"}
 _PER = {unit: unit.removesuffix("s") for unit in DAYS} | {"": "unit of the window"}
 _UNASKED_TRIALS = 4_000_000
@@ -43,35 +46,6 @@ _UNASKED_SECONDS = 5.0
 
 class _TooLong(BaseException):
     """Work that nobody asked for is taking long. No plugin's `except Exception` may hide this."""
-
-
-@attrs.frozen
-class _Options:
-    method: Literal["auto", "simulate"] = setting(
-        "auto", "auto is exact where that is quick, and simulates elsewhere."
-    )
-    trials: int = setting(
-        10_000, "For each scenario, if simulated.", at_least=1, at_most=limits.TRIALS
-    )
-    seed: int = setting(0, "Fixes the simulated patients.")
-    not_evaluable: float = setting(0.0, "For each patient. One who is not evaluable is replaced.")
-    aim: Literal["auto", "mtd", "obd"] = setting(
-        "auto", "The right dose. auto takes the OBD where response rates are weighed."
-    )
-    margin: float | None = setting(
-        None, "How far above the target an overdose begins. If blank, 0.05, or 0 for an OBD."
-    )
-    inserted_truth: Literal["curve", "target"] = setting(
-        "curve", "An inserted dose's true rate is on the curve, or is assumed to be the target."
-    )
-    metrics: tuple[str, ...] = setting((), "Names of metrics to show too, such as selected_rate.")
-    title: str = setting("", "The heading of the report.")
-
-    def __attrs_post_init__(self) -> None:
-        known = sorted(entry.name for entry in registered("metric"))
-        for name in self.metrics:
-            if name.lower() not in known:  # The API would take any other for code in a file.
-                raise InputError(f"{name!r} is no metric: use {', '.join(known)}.", "metrics")
 
 
 @attrs.frozen
@@ -110,7 +84,7 @@ def read(form: Form) -> Work | None:
     if trial is None or options is None:
         return None
     sources = loaded.sources if loaded and form.values.get("source") == "study" else None
-    request = _Request(trial, others, scenarios, outcomes, attrs.asdict(options), sources)
+    request = _Request(trial, others, scenarios, outcomes, options, sources)
     return partial(_run, request, form.action)
 
 
@@ -178,16 +152,30 @@ def _read_outcomes(
     return None
 
 
-def _read_options(form: Form) -> _Options | None:
+def _read_options(form: Form) -> dict[str, Any] | None:
     with form.group("section", "Computation"):
-        texts = form.fields_of(_Options, "run", "method")
+        help = attrs.fields(StudyOptions).method.metadata["help"]
+        texts = {"method": form.choice("run.method", "Method", help, _METHODS, "auto")}
         with form.group("row"):
-            texts |= form.fields_of(_Options, "run", "trials", "seed")
+            texts |= form.fields_of(StudyOptions, "run", "trials", "seed")
         with form.group("fold", "More options"):
-            rest = ("not_evaluable", "aim", "margin", "inserted_truth", "metrics", "title")
-            texts |= form.fields_of(_Options, "run", *rest)
+            rest = options_in(StudyOptions, "method", "trials", "seed")
+            texts |= form.fields_of(StudyOptions, "run", *rest)
+            texts |= form.fields_of(Study, "run", "title")
     form.aliases |= {"metric": "run.metrics", "seed": "run.seed"}
-    return form.build(_Options, "run", texts)
+    return form.build(_within_limits, "run", texts)
+
+
+def _within_limits(title: str = "", metrics: str = "", **texts: Any) -> dict[str, Any]:
+    """The keyword arguments of `make_study`, unless the app cannot allow them."""
+    if StudyOptions(**texts).trials > limits.TRIALS:
+        fix = f"give a number at least 1 and at most {limits.TRIALS:,}"
+        raise InputError(f"trials is {texts['trials']}: {fix}.", "trials")
+    names, known = re.findall(r"[^\s,;]+", metrics), [one.name for one in registered("metric")]
+    for name in names:
+        if name.lower() not in known:  # The API would take any other for code in a file.
+            raise InputError(f"{name!r} is no metric: use {', '.join(sorted(known))}.", "metrics")
+    return {**texts, "title": title, "metrics": names}
 
 
 def _run(request: _Request, action: str, out: Output) -> TagChild:

@@ -13,6 +13,7 @@ import statistics
 import subprocess
 import sys
 import time
+from functools import partial
 from pathlib import Path
 
 import documents
@@ -158,10 +159,27 @@ def others():
     return TextTable("Others", ["work", "seconds", "ratio", "target"], cells)
 
 
+def each_trial():
+    late = {"outcomes": df.TimeToEvent(3, 2)}
+    cells = []
+    for name, arguments, options in [
+        ("skbd, exact", ("skbd", PLAN, TRUTH), {}),
+        ("Keyboard and SKBD, 20 scenarios, exact", (["keyboard", "skbd"], None, "yan2017"), {}),
+        ("boin, 100,000 trials", ("boin", PLAN, TRUTH), {"method": "simulate", "trials": 10**5}),
+        ("tite-skbd, 10,000 trials", ("tite-skbd", PLAN, TRUTH), late),
+    ]:
+        keeping = partial(df.compare, *arguments, **options, keep_trials=True, progress=False)
+        plain = compared(*arguments, **options)
+        kept = best(lambda keeping=keeping: keeping().each_trial())
+        cells.append([name, f"{kept:.3f}, {plain:.3f}", f"{kept / plain:.2f}", "at most 2"])
+    title = "A comparison with its data frame of trials, and a plain one"
+    return TextTable(title, ["work", "seconds", "ratio", "target"], cells)
+
+
 def main():
     sections = {"peers": lambda: peers(options.peer_trials), "size": size, "others": others}
     sections |= {"against": against, "optimal": optimal, "documents": documents.beside_compare}
-    sections |= {"blrm": blrm, "ins-curve": insertion, "boin12": efficacy}
+    sections |= {"blrm": blrm, "ins-curve": insertion, "boin12": efficacy, "each-trial": each_trial}
     sections["comb-boin"] = lambda: combinations(options.peer_trials)
     plugins = ("blrm", "ins-curve", "boin12", "comb-boin")
     parser = argparse.ArgumentParser(description=__doc__)

@@ -40,10 +40,10 @@ def test_one_field_gives_an_argument_its_help_and_a_flag(capsys):
 
 def test_the_released_defaults_are_in_the_signature():
     listed = list(inspect.signature(df.compare).parameters.values())[3:15]
-    assert [f"{one.name}={one.default!r}" for one in listed] == (
+    assert " ".join(f"{one.name}={one.default!r}" for one in listed) == (
         "outcomes=None method='auto' trials=10000 seed=0 margin=None aim='auto' not_evaluable=0.0 "
         "inserted_truth='curve' metrics=() jobs=1 cluster=None progress=True"
-    ).split()
+    )
 
 
 def stored(options):

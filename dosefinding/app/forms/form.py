@@ -115,6 +115,14 @@ def as_text(value: object) -> str:
     return "" if value is None else str(value)
 
 
+def options_in(cls: Any, *but: str) -> list[str]:
+    """The names of a class's options that can be typed, but for some."""
+    typed = (
+        one.name for one in attrs.fields(cls) if one.metadata.get("metavar") or one.type is bool
+    )
+    return [name for name in typed if name not in but]
+
+
 class Form:
     """One tab's inputs. `values` holds what the visitor changed; the rest have their defaults.
 
@@ -243,8 +251,11 @@ class Form:
         fields, hints, texts = attrs.fields_dict(cls), typing.get_type_hints(cls), {}
         for name in names:
             default = examples.get(name, fields[name].default)
-            help = fields[name].metadata["help"]
-            texts[name] = self.text(f"{prefix}.{name}", label_of(name), help, default, hints[name])
+            help, hint = fields[name].metadata["help"], hints[name]
+            kinds = typing.get_args(hint)
+            if kinds and typing.get_origin(kinds[0]) is Literal and type(None) not in kinds:
+                hint = kinds[0]  # Its other kinds are objects, which nobody can type.
+            texts[name] = self.text(f"{prefix}.{name}", label_of(name), help, default, hint)
         return {name: text for name, text in texts.items() if text is not None}
 
     def build(self, make: Callable[..., T], prefix: str, texts: Mapping[str, Any]) -> T | None:

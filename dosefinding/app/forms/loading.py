@@ -6,15 +6,24 @@ from collections.abc import Mapping
 
 import attrs
 
-from dosefinding import Design, InputError, Scenario, Study, TimeToEvent, TrialPlan, design_settings
+from dosefinding import (
+    Design,
+    InputError,
+    Scenario,
+    Study,
+    StudyOptions,
+    TimeToEvent,
+    TrialPlan,
+    design_settings,
+)
 from dosefinding.app import limits
 from dosefinding.app.forms.design_form import read_design, setting_key
-from dosefinding.app.forms.form import Form, Upload, as_text
+from dosefinding.app.forms.form import Form, Upload, as_text, options_in
 from dosefinding.app.forms.scenario_form import as_lines, typed_scenarios
 from dosefinding.app.forms.trial import DAYS, LATE_SETTINGS, WINDOW_COMMENT, Trial, Window
 from dosefinding.app.forms.trial_file import FORMAT, SavedForm, needs_loaded_file, parse_trial
 
-_OPTIONS = ("title", "method", "trials", "seed", "inserted_truth", "not_evaluable")
+_OPTIONS = ("title", *options_in(StudyOptions, "aim", "margin", "metrics"))
 
 
 @attrs.frozen

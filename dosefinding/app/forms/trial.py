@@ -2,12 +2,12 @@
 
 import attrs
 
-from dosefinding import Design, TrialPlan, setting
-from dosefinding.app.forms.form import as_text
+from dosefinding import Design, TimeToEvent, TrialPlan, setting
+from dosefinding.app.forms.form import as_text, options_in
 
 DAYS = {"hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
 UNITS = {unit: unit for unit in DAYS} | {"": "not stated"}
-LATE_SETTINGS = ("onset_shape", "late_share", "arrivals")
+LATE_SETTINGS = options_in(TimeToEvent, "window", "accrual")
 WINDOW_COMMENT = "# DLT assessment window: "
 """Opens a study file whose own keys cannot hold the window, as with instant outcomes."""
 

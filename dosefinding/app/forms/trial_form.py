@@ -3,11 +3,13 @@
 from dosefinding import Design, Study, TrialPlan
 from dosefinding.app.forms import templates
 from dosefinding.app.forms.design_form import read_design
-from dosefinding.app.forms.form import Form
+from dosefinding.app.forms.form import Form, options_in
 from dosefinding.app.forms.loading import Loaded, load
 from dosefinding.app.forms.trial import UNITS, Trial, Window
 
 _EXAMPLE = {"target": 0.3, "doses": (5, 15, 25, 35, 45), "unit": "mg", "cohorts": 10, "start": None}
+_PLACED = (*_EXAMPLE, "levels", "cohort_size", "labels", "doses_b")
+"""The options that have a place of their own. Any other goes in the first fold."""
 
 
 def read_trial(form: Form, folded: bool = True) -> tuple[Trial | None, Study | None]:
@@ -49,7 +51,7 @@ def _read_plan(form: Form) -> tuple[TrialPlan | None, Window | None]:
             "Its number or label, or a cell such as 1.2. If blank, the lowest that is not negative."
         )
         texts["start"] = form.text("plan.start", "Starting level", help)
-        read("log_doses")
+        read(*options_in(TrialPlan, *_PLACED))
     with form.group("fold", "A second drug"):
         read("doses_b", "unit_b")
     form.aliases.setdefault("levels", "plan.doses")

@@ -5,11 +5,10 @@ import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import attrs
-
 from dosefinding.components.outcomes import TimeToEvent
 from dosefinding.core.errors import InputError, collected_warnings
 from dosefinding.core.inputs.notation import in_rows, shape_text
+from dosefinding.core.inputs.options import options_of
 from dosefinding.core.inputs.units import time_unit, written_rate
 from dosefinding.core.interfaces import Component
 from dosefinding.core.planning.plan import TrialPlan
@@ -23,11 +22,11 @@ from dosefinding.documents.names import Window
 from dosefinding.output.naming import listed
 from dosefinding.output.page import Block, Heading, Paragraph
 from dosefinding.output.text import csv_text
+from dosefinding.studies.options import StudyOptions
 from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.study import MARGINS, Study, usual_aim
 
 Option = tuple[str, Any]
-_TIMING = {"onset_shape": "onset", "late_share": "late-share", "arrivals": "arrivals"}
 _RANDOM = {
     "random": "random",
     "as_published": "random-as-published",
@@ -195,6 +194,13 @@ def _scenarios(study: Study) -> Iterator[Option]:
     yield from (("correlation", one) for one in correlations if one)
 
 
+def _changed(holder: object, cls: type, **usual: Any) -> Iterator[Option]:
+    """The options of a class whose values are not the `usual` ones, or else their defaults."""
+    for name, option in options_of(cls).items():
+        if getattr(holder, name) != usual.get(name, option.default):
+            yield option.typed_as(name), getattr(holder, name)
+
+
 def _timing(study: Study, window: Window | None) -> Iterator[Option]:
     model = study.outcomes
     if window is not None and (window.unit or not study.timed or type(model) is TimeToEvent):
@@ -205,9 +211,7 @@ def _timing(study: Study, window: Window | None) -> Iterator[Option]:
             rate = written_rate(model.accrual, model.accrual_unit, model.window_unit)
             unit = time_unit(model.accrual_unit)
         yield "accrual", f"{_text(rate)} per {unit}" if unit else rate
-        for field, name in _TIMING.items():
-            if getattr(model, field) != attrs.fields_dict(TimeToEvent)[field].default:
-                yield name, getattr(model, field)
+        yield from _changed(model, TimeToEvent, window=model.window, accrual=model.accrual)
     elif study.timed:
         if registry().name_of(model) is None:
             raise _NeedsPython
@@ -219,13 +223,12 @@ def _timing(study: Study, window: Window | None) -> Iterator[Option]:
 
 
 def _engine(study: Study, comparison: Comparison) -> Iterator[Option]:
-    simulated = any(result.method != "exact" for result in comparison.results)
-    usual = {name: field.default for name, field in attrs.fields_dict(Study).items()}
-    usual |= {"margin": MARGINS[study.aim], "aim": usual_aim(study)}
-    for name in ("method", "trials", "seed", "aim", "margin", "not_evaluable", "inserted_truth"):
-        value = getattr(study, name)
-        if value != usual[name] or (simulated and name in ("trials", "seed")):
-            yield name.replace("_", "-"), value
+    usual: dict[str, Any] = {"margin": MARGINS[study.aim], "aim": usual_aim(study)}
+    if any(result.method != "exact" for result in comparison.results):
+        usual |= {"trials": None, "seed": None}
+    yield from _changed(
+        study, StudyOptions, metrics=study.metrics, outcomes=study.outcomes, **usual
+    )
     known = {entry.name: entry.value for entry in registry().of_kind("metric")}
     for name, metric in study.metrics.items():
         if known.get(name) != metric:
