@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 import pandas as pd
 import pytest
+from designs.quick_parts import stopping
 
 import dosefinding as df
 from dosefinding.studies import limits
@@ -138,3 +139,12 @@ def test_the_command_writes_them_as_csv(cli, tmp_path):
     for name, cause in ((file, "exists already"), (tmp_path / "trials.xlsx", ".csv")):
         refused = cli(line, scenarios, "--each-trial", name)
         assert refused.status == 2 and cause in refused.err and not refused.out
+
+
+def test_trials_without_responses_that_end_with_no_dose_are_counted():
+    # After one cohort, only three DLTs (0.5 cubed) stop the trial for toxicity instead.
+    design = df.get_design("boin", stopping=stopping(df.Stop.NO_DOSE, 3))
+    (result,) = kept(design, PLAN, [0.5, 0.6]).results
+    assert result.no_selection_no_dose == pytest.approx(87.5)
+    trials = result.each_trial()
+    assert trials.weight[trials.stopped == "no_dose"].sum() == pytest.approx(0.875)
