@@ -20,20 +20,8 @@ def read(form: Form) -> Work | None:
     """Lay out and read the form."""
     trial, _ = read_trial(form)
     responses = templates.needs_responses(trial.design if trial else None)
-    data: dict[str, Any]
     with form.group("section", "Patients so far"):
-        help = "A file can hold dates, and patients who are still being followed."
-        source = form.choice("data.source", "Data", help, _SOURCES, "typed")
-        if source == "file":
-            data = read_patient_file(form, trial)
-        elif source == "counts":
-            data = {
-                "data": read_counts(form, "data", trial.plan if trial else None, True, responses)
-            }
-        else:
-            data = {"data": form.lines("data.outcomes", "Outcomes", _help(trial, responses), "")}
-            form.fallback = "data.outcomes"
-            form.aliases |= dict.fromkeys(("outcomes", "data", "efficacy"), "data.outcomes")
+        data = _read_data(form, trial, responses)
     with form.group("section", "Coming paths"):
         help = "How far ahead every outcome is listed."
         usual = "1" if responses else "2"
@@ -42,6 +30,18 @@ def read(form: Form) -> Work | None:
         help = "Where the design has several options, this draws one. It can serve a whole trial."
         seed = form.text("lots.seed", "Seed", help)
     return None if trial is None else partial(results, trial, data, depth, seed)
+
+
+def _read_data(form: Form, trial: Trial | None, responses: bool) -> dict[str, Any]:
+    help = "A file can hold dates, and patients who are still being followed."
+    source = form.choice("data.source", "Data", help, _SOURCES, "typed")
+    if source == "file":
+        return read_patient_file(form, trial)
+    if source == "counts":
+        return {"data": read_counts(form, "data", trial.plan if trial else None, True, responses)}
+    form.fallback = "data.outcomes"
+    form.aliases |= dict.fromkeys(("outcomes", "data", "efficacy"), "data.outcomes")
+    return {"data": form.lines("data.outcomes", "Outcomes", _help(trial, responses), "")}
 
 
 def _help(trial: Trial | None, responses: bool) -> str:

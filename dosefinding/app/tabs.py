@@ -41,7 +41,7 @@ def save_trial(values: Mapping[str, str], files: Mapping[str, Upload]) -> str:
     uploads = files_to_save(values, files)
     fields = inputs_in_use({**values, "load": "done"}, uploads)
     inputs = {key: field.text for key, field in fields.items()}
-    unused = {key: text for key, text in values.items() if key not in inputs and key != "load"}
+    unused = {key: values[key] for key in sorted(values.keys() - inputs.keys() - {"load"})}
     return SavedForm(inputs, unused, uploads).to_toml()
 
 

@@ -6,8 +6,6 @@ from dosefinding import Counts, InputError, TrialPlan
 from dosefinding.app.forms.form import Form
 from dosefinding.app.forms.wording import label_of
 
-LEVEL_HELP = "The latest cohort's: its number or label, or a cell such as 2.1."
-
 
 def read_counts(
     form: Form, prefix: str, plan: TrialPlan | None, needed: bool, responses: bool = False
@@ -21,7 +19,8 @@ def read_counts(
         texts = {name: form.text(f"{prefix}.{name}", label_of(name), help) for name in names}
     if not needed and not any(texts.values()):
         return None
-    level = form.text(f"{prefix}.level", "Current level", LEVEL_HELP)
+    help = "The latest cohort's: its number or label, or a cell such as 2.1."
+    level = form.text(f"{prefix}.level", "Current level", help)
     form.aliases |= {name: f"{prefix}.{name}" for name in (*names, "level")}
     if plan is None:
         return None

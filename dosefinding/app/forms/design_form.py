@@ -3,6 +3,7 @@
 import itertools
 import re
 import typing
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
@@ -60,8 +61,7 @@ def _from_table(form: Form, slot: str) -> Design | None:
     key, roles = f"{slot}.table", "treated, escalate, deescalate, eliminate"
     help = "A CSV or xlsx file with a row for each number of patients."
     form.aliases["treated"] = key
-    upload = form.upload(key, "Boundary table", help)
-    form.add(templates.boundaries())
+    upload = form.upload(key, "Boundary table", help, templates.boundaries())
     design = read_table(form, key, read_boundaries, roles)
     return attrs.evolve(design, name=f"table ({upload.name})") if design and upload else None
 
@@ -111,43 +111,43 @@ def _named(form: Form, slot: str, name: str, folded: bool) -> Design | None:
     changes, settings = _reshaped(form, slot, name)
     settings = [setting for setting in settings if not _is_path(setting)]
     keys = {setting.path: setting_key(slot, name, setting) for setting in settings}
-
-    def read(setting: Setting, main: bool = False) -> None:
-        key, path = keys[setting.path], setting.path
-        label = label_of(path[-1])
-        if len(path) > 2 and path[0] != "posterior" and not main:
-            label = f"{label_of(path[-2])}: {label.lower()}"
-        if _is_component(setting):
-            usual = setting.value or "none"
-            choices = {choice: choice for choice in (*setting.choices, usual)}
-            form.choice(key, label, setting.help, choices, usual)
-            return
-        text = form.text(key, label, setting.help, setting.value, setting.annotation)
-        if as_text(text) != as_text(setting.value) and ".".join(path) not in changes:
+    for setting in _in_groups(form, slot, settings, folded):
+        text = _read_setting(form, keys[setting.path], setting)
+        if as_text(text) != as_text(setting.value) and ".".join(setting.path) not in changes:
             changes[setting.name] = re.sub(r"\s*,\s*", ",", text) if isinstance(text, str) else text
-
-    def read_main() -> None:
-        with form.group("row"):
-            for setting in filter(_is_main, settings):
-                read(setting, main=True)
-
-    if not folded:
-        read_main()
-    with form.group("fold", "Settings" if folded else "More settings", f"{slot}.settings"):
-        if folded:
-            read_main()
-        rest = [setting for setting in settings if not _is_main(setting)]
-        for part, members in itertools.groupby(sorted(rest, key=lambda s: not _part(s)), _part):
-            with form.group("section", label_of(part or "other"), f"{slot}.part.{part}"):
-                for setting in members:
-                    read(setting)
-
     if not form.errors.keys() & keys.values():
         aliases = {s.path[-1]: keys[s.path] for s in reversed(settings)}
         aliases |= {s.path[-1]: keys[s.path] for s in settings if s.name in changes}
         with form.checking(f"{slot}.design", aliases):
             return parse_design(name, **changes)
     return None
+
+
+def _in_groups(form: Form, slot: str, settings: list[Setting], folded: bool) -> Iterator[Setting]:
+    """Each setting, while the group that it belongs in is being laid out."""
+    rest = sorted(itertools.filterfalse(_is_main, settings), key=lambda one: not _part(one))
+    if not folded:
+        with form.group("row"):
+            yield from filter(_is_main, settings)
+    with form.group("fold", "Settings" if folded else "More settings", f"{slot}.settings"):
+        if folded:
+            with form.group("row"):
+                yield from filter(_is_main, settings)
+        for part, members in itertools.groupby(rest, _part):
+            with form.group("section", label_of(part or "other"), f"{slot}.part.{part}"):
+                yield from members
+
+
+def _read_setting(form: Form, key: str, setting: Setting) -> Any:
+    """What is typed for a setting. A swapped component has been applied by `_reshaped`."""
+    path, label = setting.path, label_of(setting.path[-1])
+    if len(path) > 2 and path[0] != "posterior" and not _is_main(setting):
+        label = f"{label_of(path[-2])}: {label.lower()}"
+    if not _is_component(setting):
+        return form.text(key, label, setting.help, setting.value, setting.annotation)
+    usual = setting.value or "none"
+    form.choice(key, label, setting.help, {one: one for one in (*setting.choices, usual)}, usual)
+    return setting.value
 
 
 def _part(setting: Setting) -> str:

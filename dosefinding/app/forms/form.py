@@ -16,6 +16,7 @@ from dosefinding.app import limits
 from dosefinding.app.forms.wording import label_of
 
 T = TypeVar("T")
+GroupKind = Literal["section", "box", "fold", "row", "plain"]
 
 PATIENT_DATA = "data."
 """How the key of every input about patients begins. A saved trial holds all the other inputs."""
@@ -93,7 +94,7 @@ class Group:
     A fold starts closed, unless it is `shown` or holds an error.
     """
 
-    kind: Literal["section", "box", "fold", "row", "plain"]
+    kind: GroupKind
     key: str
     title: str
     items: "list[Field | Button | Link | Group | str]" = attrs.Factory(list)
@@ -151,12 +152,7 @@ class Form:
             self.fields[item.key] = item
 
     @contextmanager
-    def group(
-        self,
-        kind: Literal["section", "box", "fold", "row", "plain"],
-        title: str = "",
-        key: str = "",
-    ) -> Iterator[Group]:
+    def group(self, kind: GroupKind, title: str = "", key: str = "") -> Iterator[Group]:
         """Gather what is read meanwhile."""
         outer, inner = self._group, Group(kind, key or title, title)
         self.add(inner)
@@ -214,11 +210,14 @@ class Form:
             self.errors[key] = f"That is more than {limits.FILE_SIZE} of text."
         return "" if key in self.errors else text
 
-    def upload(self, key: str, label: str, help: str, needed: bool = True) -> Upload | None:
-        """A file, if one is chosen."""
+    def upload(
+        self, key: str, label: str, help: str, template: Link, needed: bool = True
+    ) -> Upload | None:
+        """A file, if one is chosen, with a link to one to start from."""
         found = self.files.get(key)
         help = f"{help} At most {limits.FILE_SIZE}."
         self.add(Field("file", key, label, help, found.name if found else ""))
+        self.add(template)
         if needed and found is None:
             self.errors[key] = "Choose a file."
         return found

@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from dosefinding import Endpoint, PatientFile
+from dosefinding import Design, Endpoint, PatientFile, TrialPlan
 from dosefinding.app.forms import templates
 from dosefinding.app.forms.form import Form, Upload
 from dosefinding.app.forms.trial import Trial
@@ -51,15 +51,15 @@ _LATE = {"": "Ask me", "count": "Count them", "ignore": "Do not count them"}
 def read_patient_file(form: Form, trial: Trial | None) -> dict[str, Any]:
     """The file, with the other arguments that `next_dose` takes for one."""
     help = "CSV, a workbook or a SAS data set: a row for each patient, in order of enrolment."
-    upload = form.upload(KEY, "Patient file", help)
-    form.add(templates.patients(trial.plan if trial else None, trial.design if trial else None))
+    purpose = (trial.plan, trial.design) if trial else (None, None)
+    upload = form.upload(KEY, "Patient file", help, templates.patients(*purpose))
     form.fallback = KEY
     form.aliases |= dict.fromkeys(("data", "efficacy"), KEY) | {"look": "data.looks"}
     help = "Such as 2026-03-01. With dates in the file, it settles who is pending."
     data = {"on": form.text("data.on", label_of("on"), help)}
     if upload is not None:
         with form.checking(KEY):
-            data |= _Picker(form, upload, trial).read()
+            data |= _Picker(form, upload, *purpose).read()
     with form.group("fold", "Earlier reviews, and short cohorts") as fold:
         help = "Days of review besides each cohort's start, with commas."
         looks = form.text("data.looks", label_of("look"), help) or ""
@@ -101,10 +101,11 @@ class _Picker:
     choice can never be applied to other rows than those for which it was made.
     """
 
-    def __init__(self, form: Form, upload: Upload, trial: Trial | None) -> None:
-        self._form, self._upload = form, upload
-        self._purpose = (trial.plan, trial.design) if trial else ()
-        self._endpoints = trial.design.endpoints() if trial else ()
+    def __init__(
+        self, form: Form, upload: Upload, plan: TrialPlan | None, design: Design | None
+    ) -> None:
+        self._form, self._upload, self._purpose = form, upload, (plan, design)
+        self._endpoints = design.endpoints() if design else ()
         self._roles = _ROLES | {one.name: label_of(one.title) for one in self._endpoints}
         self._scope = _digest(upload.encoded or "")
         self._choices: dict[str, Any] = {}

@@ -64,8 +64,7 @@ def read_source(
         found = _correlated(form, read_set(form, plan, responses))
     elif source == "file":
         help = "CSV or xlsx, with the header scenario, target, d1, d2 and so on."
-        form.upload("scenarios", "Scenario file", help)
-        form.add(templates.scenarios(plan, responses))
+        form.upload("scenarios", "Scenario file", help, templates.scenarios(plan, responses))
         found = read_table(form, "scenarios", read_scenarios, "scenario, target, d1, d2, ...") or ()
     else:
         found = _typed(form, plan, responses)

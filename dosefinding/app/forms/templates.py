@@ -69,18 +69,17 @@ def patients(plan: TrialPlan | None, design: Design | None) -> Link:
 
 def scenarios(plan: TrialPlan | None, responses: bool) -> Link:
     """One scenario that suits a plan."""
-    rows, target = example_rates(plan), as_text((plan and plan.target) or 0.3)
+    rows, target = example_rates(plan), (plan and plan.target) or 0.3
     levels = range(1, len(rows[0]) + 1)
-    two_drugs = plan is not None and plan.two_drugs
-    header = ["scenario", "target", *(f"{'b' if two_drugs else 'd'}{level}" for level in levels)]
-    if responses and not two_drugs:
+    header = [f"d{level}" for level in levels]
+    if plan and plan.two_drugs:
+        header = ["level_a", *(f"b{level}" for level in levels)]
+        rows = [[level, *row] for level, row in enumerate(rows, 1)]
+    elif responses:
         header += [f"e{level}" for level in levels]
         rows = [rows[0] + example_responses(plan)]
-    lines = [header, *(["example", target, *map(as_text, row)] for row in rows)]
-    if two_drugs:
-        for level, line in enumerate(lines):
-            line.insert(2, str(level or "level_a"))
-    text = "".join(",".join(line) + "\n" for line in lines)
+    lines = [["scenario", "target", *header], *(["example", target, *row] for row in rows)]
+    text = "".join(",".join(map(as_text, line)) + "\n" for line in lines)
     return Link("scenarios-template.csv", "Template", lambda: text)
 
 

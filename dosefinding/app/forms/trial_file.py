@@ -1,18 +1,11 @@
 """A saved trial. Format 2 holds the forms' inputs, and format 1 a design, a window and a plan."""
 
 from collections.abc import Mapping
-from typing import Any, TypeVar
+from typing import Any
 
 import attrs
 
-from dosefinding import (
-    Design,
-    InputError,
-    TrialPlan,
-    __version__,
-    parse_design,
-    read_boundaries,
-)
+from dosefinding import Design, InputError, TrialPlan, __version__, parse_design, read_boundaries
 from dosefinding.app import limits
 from dosefinding.app.forms.form import PATIENT_DATA, Upload, as_text
 from dosefinding.app.forms.trial import UNITS, Trial, Window
@@ -22,7 +15,6 @@ _KEYS = {
     1: {FORMAT, "version", "design", "window", "window_unit", "plan", "design_file"},
     2: {FORMAT, "version", "inputs", "unused_inputs", "files"},
 }
-T = TypeVar("T")
 
 
 @attrs.frozen
@@ -41,12 +33,12 @@ class SavedForm:
         import tomli_w
 
         files = {key: {"name": one.name, "base64": one.encoded} for key, one in self.files.items()}
-        tables = {
-            "inputs": _without_patients(self.inputs),
-            "unused_inputs": _without_patients(dict(sorted(self.unused.items()))),
-            "files": _without_patients(files),
-        }
-        data = {FORMAT: 2, "version": __version__} | {k: one for k, one in tables.items() if one}
+        tables: dict[str, Mapping[str, object]]
+        tables = {"inputs": self.inputs, "unused_inputs": self.unused, "files": files}
+        data: dict[str, object] = {FORMAT: 2, "version": __version__}
+        for name, table in tables.items():
+            if kept := {key: table[key] for key in table if not key.startswith(PATIENT_DATA)}:
+                data[name] = kept
         text = tomli_w.dumps(data)
         if len(text.encode()) > limits.FILE_BYTES:
             raise InputError(
@@ -54,10 +46,6 @@ class SavedForm:
                 "could not be loaded. Remove the largest upload, and save again."
             )
         return text
-
-
-def _without_patients(by_key: Mapping[str, T]) -> dict[str, T]:
-    return {key: value for key, value in by_key.items() if not key.startswith(PATIENT_DATA)}
 
 
 def needs_loaded_file(values: Mapping[str, str]) -> bool:
@@ -68,7 +56,7 @@ def needs_loaded_file(values: Mapping[str, str]) -> bool:
 
 def files_to_save(values: Mapping[str, str], files: Mapping[str, Upload]) -> dict[str, Upload]:
     """The uploads that arrived. The loaded file is among them only while an input refers to it."""
-    kept = {key: one for key, one in _without_patients(files).items() if one.encoded is not None}
+    kept = {key: one for key, one in files.items() if one.encoded is not None}
     if values.get("load") != "done" or not needs_loaded_file(values):
         kept.pop("load", None)
     return kept

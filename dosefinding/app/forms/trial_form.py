@@ -18,8 +18,7 @@ def read_trial(form: Form, folded: bool = True) -> tuple[Trial | None, Study | N
     with form.group("section", "Trial, shared by all tabs", "shared") as section:
         with form.group("fold", "Load a file"):
             help = "A saved trial or a study file replaces all that is entered, patients too."
-            form.upload("load", "Load a trial or a study", help, needed=False)
-            form.add(templates.study())
+            form.upload("load", "Load a trial or a study", help, templates.study(), False)
         with form.group("fold" if folded else "plain", "Change the trial", "trial"):
             plan, window = _read_plan(form)
             design = _read_design(form, loaded)

@@ -6,6 +6,7 @@ from html import escape
 
 from htmltools import HTML
 
+from dosefinding.app.forms.file_form import remedies
 from dosefinding.app.forms.form import Button, Field, Form, Group, Link
 from dosefinding.app.forms.wording import in_controls
 
@@ -20,6 +21,22 @@ def element_id(tab: str, key: str) -> str:
 def form_html(tab: str, form: Form, address: str) -> str:
     """The inputs, each with its explanation and any message. Its files are at `address`."""
     return "".join(_item(tab, form, address, item) for item in form.root.items)
+
+
+def problems_html(tab: str, form: Form) -> HTML:
+    """The form's errors, each with a link to its input and any buttons that could settle it."""
+    items = []
+    for key, message in form.errors.items():
+        link, rest = "", message
+        if field := form.fields.get(key):
+            rest = message.removeprefix(f"“{field.label}”")
+            label = f"{field.label}:" if rest == message else field.label
+            link = _tag("a", {"href": f"#{element_id(tab, key)}"}, text=label)
+        buttons = [str(button_html(tab, one)) for one in remedies(form, key)]
+        offers = _tag("div", {"class": "links"}, *buttons) if buttons else ""
+        items.append(f"<li>{link} {escape(in_controls(rest))}{offers}</li>")
+    content = f"<h2>No result until this is corrected</h2><ul>{''.join(items)}</ul>"
+    return HTML(_tag("section", {"class": "card problems"}, content))
 
 
 def button_html(tab: str, button: Button) -> HTML:

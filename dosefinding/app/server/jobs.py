@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 from contextvars import ContextVar
+from functools import partial
 from typing import Any
 
 import attrs
@@ -13,19 +14,25 @@ from htmltools import TagChild, TagList, tags
 
 from dosefinding import InputError, collected_warnings
 from dosefinding.app import job_queue
-from dosefinding.app.forms.file_form import remedies
 from dosefinding.app.forms.form import Form, Link
-from dosefinding.app.forms.widgets import button_html, element_id, form_html
+from dosefinding.app.forms.widgets import form_html, problems_html
 from dosefinding.app.forms.wording import in_controls
 from dosefinding.app.output import Output, Resource, card, warning
 from dosefinding.app.tabs import read_tab
 
-FAULT = "The app or a plugin failed on this input. The details are in the server's log."
 _TELL_EVERY = 0.2
 
 
 class Superseded(BaseException):
     """The visitor has moved on. No `except Exception` in a plugin may swallow this."""
+
+
+def explained(error: Exception) -> tuple[str, int]:
+    """What a visitor is told of an error, and its HTTP status. A fault is only logged."""
+    if isinstance(error, InputError | job_queue.Busy):
+        return in_controls(str(error)), 422 if isinstance(error, InputError) else 503
+    logging.getLogger(__name__).error("A visitor's work failed.", exc_info=error)
+    return "The app or a plugin failed on this input. The details are in the server's log.", 500
 
 
 @attrs.frozen
@@ -55,7 +62,7 @@ class Job:
         turn: threading.Semaphore,
     ) -> None:
         self.stopped = threading.Event()
-        self.output = Output(address, self._progress, self._queue)
+        self.output = Output(address, self._progress, lambda: self._enter(job_queue.LONG))
         self._tab, self._form, self._send, self._turn = tab, form, send, turn
         self._place, self._told = ExitStack(), time.monotonic()
         self._asked, self._laid_out = (dict(form.values), form.files), False
@@ -109,11 +116,10 @@ class Job:
             form.refuse(error, form.fallback, form.aliases)
         except job_queue.Busy:
             raise
-        except Exception:
-            logging.getLogger(__name__).exception("The %s tab failed.", self._tab)
-            form.errors[""] = FAULT
+        except Exception as error:
+            form.errors[""] = explained(error)[0]
         out.first = None
-        return self._problems()
+        return problems_html(self._tab, form)
 
     def _inputs(self) -> dict[str, Any]:
         """The form and, once only, the values and uploads that a loaded file has put in it."""
@@ -126,47 +132,26 @@ class Job:
             message["loaded"] = {"values": values, "files": uploads}
         return message
 
-    def _problems(self) -> TagChild:
-        items = []
-        for key, message in self._form.errors.items():
-            link = None
-            if field := self._form.fields.get(key):
-                rest = message.removeprefix(f"“{field.label}”")
-                label = f"{field.label}:" if rest == message else field.label
-                link, message = tags.a(label, href=f"#{element_id(self._tab, key)}"), rest
-            fixes = [button_html(self._tab, one) for one in remedies(self._form, key)]
-            offers = tags.div(fixes, class_="links") if fixes else None
-            items.append(tags.li(link, " ", in_controls(message), offers))
-        title = tags.h2("No result until this is corrected")
-        return tags.section(title, tags.ul(items), class_="card problems")
-
     def _check(self) -> None:
         download = _DOWNLOAD.get()
         if self.stopped.is_set() or (download and download.cancelled.is_set()):
             raise Superseded
 
     def _enter(self, queue: job_queue.JobQueue) -> None:
-        waited = False
-
-        def meanwhile() -> None:
-            nonlocal waited
-            self._check()
-            if not waited:
-                self._send({"status": "Waiting for other visitors' work…"})
-            waited = True
-
-        self._place.enter_context(queue.place(meanwhile))
-        self._check()
-        if waited:
-            self._send({"status": "Working…"})
-
-    def _queue(self) -> None:
+        """Give up any place among the jobs, and wait for one in this queue."""
         self._place.close()
-        self._enter(job_queue.LONG)
+        waiting = partial(self._tell, status="Waiting for other visitors' work…")
+        self._place.enter_context(queue.place(waiting))
+        self._check()
+        self._send({"status": "Working…"})
 
     def _progress(self, share: float) -> None:
+        download = _DOWNLOAD.get()
+        self._tell(share=float(share), download=download and download.name)
+
+    def _tell(self, **news: object) -> None:
+        """Stop if the visitor has moved on. Otherwise, now and then, say how the work stands."""
         self._check()
         if time.monotonic() - self._told > _TELL_EVERY:
             self._told = time.monotonic()
-            download = _DOWNLOAD.get()
-            self._send({"share": float(share), "download": download and download.name})
+            self._send(news)

@@ -5,10 +5,11 @@ The page sends a tab's whole form with a revision number, and shows only the ans
 
 import asyncio
 import contextlib
-import logging
 import mimetypes
 import textwrap
 import threading
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 from urllib.parse import quote
 
@@ -17,14 +18,12 @@ from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
-from dosefinding import InputError
 from dosefinding.app.forms.form import Form, Upload
 from dosefinding.app.forms.wording import in_controls
-from dosefinding.app.job_queue import SAVING, Busy
-from dosefinding.app.server.jobs import FAULT, Download, Job, Superseded
+from dosefinding.app.job_queue import SAVING
+from dosefinding.app.server.jobs import Download, Job, Superseded, explained
 from dosefinding.app.tabs import TABS, save_trial
 
-_OUT_OF_DATE = "The inputs have changed since. Try again."
 _WARNING_LENGTH = 600
 
 
@@ -46,9 +45,9 @@ class _Visitor:
         handler: Any = self._file
         self._address = session.dynamic_route("file", handler)
 
-    def ask(self, request: dict[str, Any]) -> None:
+    def ask(self, tab: str, request: dict[str, Any]) -> None:
         """Stop the tab's work, and start on its new form."""
-        tab, revision = str(request["tab"]), int(request["revision"])
+        revision = int(request["revision"])
         if tab in self._latest:
             self._latest.pop(tab)[1].stopped.set()
         if request["action"] == "forget":
@@ -71,11 +70,8 @@ class _Visitor:
             try:
                 with SAVING.place(lambda: None):
                     message = {"text": save_trial(values, files)}
-            except (InputError, Busy) as error:
-                message = {"error": str(error)}
-            except Exception:
-                logging.getLogger(__name__).exception("Saving a trial failed.")
-                message = {"error": FAULT}
+            except Exception as error:
+                message = {"error": explained(error)[0]}
             self._send("saved", message)
 
         threading.Thread(target=work, daemon=True).start()
@@ -103,23 +99,16 @@ class _Visitor:
 
     def _make(self, query: dict[str, str], download: Download) -> Response:
         """A picture or a download of the latest results. Those of older ones are gone."""
-        name, latest = download.name, self._latest.get(query.get("tab", ""))
-        if not latest or str(latest[0]) != query.get("revision"):
-            return PlainTextResponse(_OUT_OF_DATE, 410)
-        job = latest[1]
-        if name not in job.output.resources:
-            return PlainTextResponse(_OUT_OF_DATE, 410)
+        revision, job = self._latest.get(query.get("tab", ""), (None, None))
+        name, is_latest = download.name, str(revision) == query.get("revision")
         try:
+            if not (job and is_latest and name in job.output.resources):
+                raise Superseded
             content, warnings = job.make(download)
         except Superseded:
-            return PlainTextResponse(_OUT_OF_DATE, 410)
-        except Busy as busy:
-            return PlainTextResponse(str(busy), 503)
-        except InputError as error:
-            return PlainTextResponse(in_controls(str(error)), 422)
-        except Exception:
-            logging.getLogger(__name__).exception("Making %s failed.", name)
-            return PlainTextResponse(FAULT, 500)
+            return PlainTextResponse("The inputs have changed since. Try again.", 410)
+        except Exception as error:
+            return PlainTextResponse(*explained(error))
         headers = {"Cache-Control": "no-store", "Content-Disposition": "attachment"}
         if warnings:
             text = in_controls(" ".join(warnings))
@@ -135,14 +124,9 @@ def server(input: Inputs, output: Outputs, session: Session) -> None:
     # Files come with the form, so Shiny's own uploads, which go to disk, are turned off.
     session.set_message_handler("uploadInit", None)
 
-    def follow(tab: str) -> None:
-        @reactive.effect
-        def _() -> None:
-            visitor.ask(input[tab]() | {"tab": tab})
+    def follow(name: str, answer: Callable[[dict[str, Any]], None]) -> None:
+        reactive.effect(lambda: answer(input[name]()))
 
+    follow("save", visitor.save)
     for tab in TABS:
-        follow(tab)
-
-    @reactive.effect
-    def _() -> None:
-        visitor.save(input["save"]())
+        follow(tab, partial(visitor.ask, tab))
