@@ -89,3 +89,8 @@ def waiting(review=lambda look, rule, moves, rising: moves, **methods):
         "pending": df.UniformWeights(),
         "waiting": part(df.WaitingRule, review=review, **methods),
     }
+
+
+def awaiting_all():
+    """Parts that look at each arrival, and hold every move while anyone is pending."""
+    return waiting(lambda look, rule, moves, _: np.where(look.here.pending > 0, df.WAIT, moves))

@@ -9,18 +9,17 @@ import pytest
 from designs.quick_parts import (
     WINDOW,
     Clockwork,
+    awaiting_all,
     backfilling,
     everywhere,
     moving,
     part,
     selecting,
-    waiting,
 )
 
 import dosefinding as df
 
 STAYING = df.Design(rule=moving(df.STAY), safety=df.NoElimination())
-AWAITING_ALL = waiting(lambda look, rule, moves, rising: np.full(len(moves), df.WAIT))
 
 
 @attrs.frozen
@@ -44,10 +43,10 @@ def end_of(patient):
 
 
 # No gap is a binary fraction of the window, so times that should be equal differ by rounding.
-@pytest.mark.parametrize("gap", [10 / 3, 1, 0.2])
+@pytest.mark.parametrize("gap", [10 / 3, 1, 0.25, 0.1])
 @pytest.mark.parametrize(
     "parts",
-    [{}, AWAITING_ALL, {"backfill": backfilling()}],
+    [{}, awaiting_all(), {"backfill": backfilling()}],
     ids=["complete data", "pending patients", "backfill"],
 )
 def test_a_patient_who_arrives_just_as_the_last_outcome_is_known_begins_the_next_cohort(parts, gap):
@@ -64,7 +63,7 @@ def test_a_patient_who_arrives_just_as_the_last_outcome_is_known_begins_the_next
 
 def test_an_arrival_soon_after_another_brings_a_look_too():
     plan = df.TrialPlan(target=0.3, levels=2, cohorts=4, cohort_size=1)
-    design = attrs.evolve(STAYING, **AWAITING_ALL)
+    design = attrs.evolve(STAYING, **awaiting_all())
     record = df.simulate_trial(design, plan, [0, 0], outcomes=InBursts(2), seed=1)
     days = sorted({*record.looks, *(patient.enrolled for patient in record.patients)})
     before_the_last = [day for day in days if day <= record.patients[-1].enrolled]
@@ -86,7 +85,7 @@ def test_a_dose_that_is_removed_at_one_look_of_a_wait_stays_removed():
         return np.isclose(look.trials.n[:, [1]], 0.6) & (np.arange(2) == 0)
 
     safety = part(df.SafetyRule, doses_removed=on_day_three)
-    design = df.Design(rule=moving(df.DEESCALATE), safety=safety, **AWAITING_ALL)
+    design = df.Design(rule=moving(df.DEESCALATE), safety=safety, **awaiting_all())
     plan = df.TrialPlan(target=0.3, levels=2, start=2, cohorts=2)
     (result,) = df.compare(design, plan, [0, 0], outcomes=Clockwork(1), trials=2).results
     assert result.patients == [0, 6]
