@@ -101,10 +101,15 @@ def test_a_changed_study_is_never_mixed_with_old_parts(tmp_path, computed):
     assert changed == df.run_study(study(seed=2))
 
 
+@pytest.fixture(scope="module")
+def undisturbed():
+    return df.run_study(study(trials=240_000))
+
+
 @pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
 @pytest.mark.parametrize(("name", "jobs"), [("SIGKILL", 2), ("SIGINT", 1)])
-def test_a_killed_run_continues_to_the_same_result(tmp_path, computed, name, jobs):
-    (tmp_path / "s.toml").write_text(STUDY.format(seed=1, trials=400_000))
+def test_a_killed_run_continues_to_the_same_result(undisturbed, tmp_path, computed, name, jobs):
+    (tmp_path / "s.toml").write_text(STUDY.format(seed=1, trials=240_000))
     command = [
         sys.executable,
         "-m",
@@ -127,7 +132,7 @@ def test_a_killed_run_continues_to_the_same_result(tmp_path, computed, name, job
         time.sleep(0.01)
     os.killpg(process.pid, getattr(signal, name))
     # Python drops a Ctrl-C that lands in a finalizer, and a user would then press it again.
-    while process.poll() is None and len(list(tmp_path.rglob("*.part"))) < 40:
+    while process.poll() is None and len(list(tmp_path.rglob("*.part"))) < 24:
         time.sleep(0.01)
     if process.poll() is None:
         os.killpg(process.pid, getattr(signal, name))
@@ -136,8 +141,8 @@ def test_a_killed_run_continues_to_the_same_result(tmp_path, computed, name, job
     assert name == "SIGKILL" or ("run the same command" in said and "Traceback" not in said)
     assert not (tmp_path / "out" / "results.json").exists()
     resumed = df.run_study(tmp_path / "s.toml", tmp_path / "out")
-    assert 0 < len(computed) <= 78
-    assert resumed == df.run_study(tmp_path / "s.toml")
+    assert 0 < len(computed) <= 46
+    assert resumed == undisturbed
 
 
 def test_a_lost_worker_is_reported_and_the_study_continues(tmp_path):
