@@ -78,7 +78,8 @@ def scenarios(plan: TrialPlan | None, responses: bool) -> Link:
     elif responses:
         header += [f"e{level}" for level in levels]
         rows = [rows[0] + example_responses(plan)]
-    lines = [["scenario", "target", *header], *(["example", target, *row] for row in rows)]
+    lines: list[list[object]] = [["scenario", "target", *header]]
+    lines += [["example", target, *row] for row in rows]
     text = "".join(",".join(map(as_text, line)) + "\n" for line in lines)
     return Link("scenarios-template.csv", "Template", lambda: text)
 
