@@ -1,9 +1,28 @@
+"""`reproduce` gives the tables of the SKBD paper, within their tolerances."""
+
 import attrs
 import pytest
 
 import dosefinding as df
 from dosefinding import reproduction
 from dosefinding.reproduction import tables
+
+
+@pytest.fixture
+def as_many_trials_as_the_paper(monkeypatch):
+    """Simulate the first 10,000 of each study's 40,000 trials, and keep to the same tolerances."""
+    parse = reproduction.parse_study
+
+    def shortened(*arguments, **options):
+        study = parse(*arguments, **options)
+        return attrs.evolve(study, trials=min(study.trials, 10_000))
+
+    monkeypatch.setattr(reproduction, "parse_study", shortened)
+
+
+def assert_reproduced(found, judged):
+    assert [cell for cell in found.cells if not cell.ok] == []
+    assert sum(cell.tolerance is not None for cell in found.cells) == judged
 
 
 @pytest.mark.parametrize(
@@ -16,15 +35,10 @@ from dosefinding.reproduction import tables
         ("kernels", 96),
         ("late_onset", 176),
         ("insertion", 90),
-        ("insertion_adm", 90),
     ],
 )
-def test_the_published_table_is_reproduced(table, judged):
-    if table == "insertion_adm":
-        pytest.importorskip("dosefinding_adm")
-    found = df.reproduce([table], jobs=1, progress=False)
-    assert [cell for cell in found.cells if not cell.ok] == []
-    assert sum(cell.tolerance is not None for cell in found.cells) == judged
+def test_the_published_table_is_reproduced(as_many_trials_as_the_paper, table, judged):
+    assert_reproduced(df.reproduce([table], jobs=1, progress=False), judged)
 
 
 def test_a_figure_past_its_tolerance_fails_the_command(cli, monkeypatch):
@@ -48,13 +62,10 @@ def test_reproduce_saves_figures_and_studies_that_run(cli, tmp_path):
     assert "--overwrite" in cli("reproduce --only fixed --out", tmp_path).err
 
 
-def test_adm_has_its_own_tolerances_and_figure(monkeypatch, tmp_path):
+def test_adm_is_reproduced_with_its_own_tolerances_and_figure(tmp_path):
     pytest.importorskip("dosefinding_adm")
-    parse = reproduction.parse_study
-    monkeypatch.setattr(
-        reproduction, "parse_study", lambda *a, **k: attrs.evolve(parse(*a, **k), trials=200)
-    )
     found = df.reproduce(["insertion_adm"], jobs=1, out=tmp_path)
+    assert_reproduced(found, 90)
     tolerances = {(cell.row, cell.column): cell.tolerance for cell in found.cells}
     assert (tolerances["adm 4", "selected_1"], tolerances["adm 5", "selected_1"]) == (2.5, 4)
     assert tolerances["adm 1", "dose_mean"] == pytest.approx(0.08 * 12)
