@@ -40,13 +40,13 @@ def results(comparison: Comparison, trial: Trial, protocol: Tag, out: Output) ->
     out.first = [tags.p(one.in_words("Scenarios"), class_="read") for one in comparison.read]
     each = None
     if 1 < count <= _LISTED:
-        table = blocks(comparison.section("scenarios"), label_columns=2)
+        table = blocks(comparison.section("scenarios"))
         each = fold("Each scenario's figures", "compare-each", table)
     figures = comparison.section("means") + comparison.section("differences")
     study_file = partial(_study_file, comparison, trial)
     summary = card(
         comparison.study.get("title") or "Operating characteristics",
-        tags.div(blocks(figures, label_columns=1), class_="figures"),
+        tags.div(blocks(figures), class_="figures"),
         [note(text) for text in comparison.notes],
         remark(method),
         links(
@@ -137,4 +137,4 @@ def _scenario(comparison: Comparison, name: str, out: Output) -> TagChild:
         text = f"True toxicity, response and utility, in scenario {name}"
         pictures.append(out.picture(text, lambda ax: plots.dose_response(comparison, name, ax=ax)))
     shown = pictures if size[0] > 5 else pair(pictures)
-    return [shown, blocks(comparison.section("doses", name), label_columns=1)]
+    return [shown, blocks(comparison.section("doses", name))]

@@ -130,7 +130,7 @@ def _table(trial: Trial, counts: Counts | None, most: int, out: Output) -> Tag:
             grid = re.sub(r"<td [^>]*>([ESDX])</td>", r'<td class="move-\1">\1</td>', part)
             text = "The move at every count"
             picture = out.picture(text, lambda ax: plots.decision_grid(table, ax=ax), (7, 5.5))
-            more.append(fold(text, "design-grid", block(grid, label_columns=1)))
+            more.append(fold(text, "design-grid", block(grid)))
             more.append(fold("The same as a picture", "design-picture", picture))
         elif part.startswith("<table"):
             long = remark("It is too long for this page, and is in the downloads.")
@@ -141,7 +141,7 @@ def _table(trial: Trial, counts: Counts | None, most: int, out: Output) -> Tag:
     files = links(_files(table, counts is not None, out))
     return card(
         "Decision table",
-        block(boundaries, label_columns=1),
+        block(boundaries),
         closing,
         files,
         more,
@@ -176,4 +176,4 @@ def _beside(name: str, plan: TrialPlan, counts: Counts | None, most: int, out: O
     except InputError as error:
         return card(title, remark(str(error)))
     body, closing = out.shown(table)
-    return card(title, block(body[0], label_columns=1), closing, name="beside-table")
+    return card(title, block(body[0]), closing, name="beside-table")

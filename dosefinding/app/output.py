@@ -134,20 +134,22 @@ def text_of(markup: str) -> str:
     return html.unescape(found[1] or found[2] or "") if found else ""
 
 
-def block(markup: str, label_columns: int = 0) -> Tag:
+def block(markup: str) -> Tag:
     """A paragraph or a table that the core has escaped.
 
-    A table that is too wide is continued below itself, with its `label_columns` repeated. If it
-    has none, it scrolls.
+    A table of figures that is too wide is continued below itself, with its labels repeated. Any
+    other scrolls.
     """
-    if markup.startswith("<table"):
-        return tags.div(HTML(markup), class_="table", data_label_columns=label_columns or None)
-    return tags.p(in_controls(text_of(markup)))
+    if not markup.startswith("<table"):
+        return tags.p(in_controls(text_of(markup)))
+    sides = re.findall('<th style="text-align:(left|right)', markup)
+    labels = sides.count("left") if "right" in sides else 0
+    return tags.div(HTML(markup), class_="table", data_label_columns=labels or None)
 
 
-def blocks(markup: str, label_columns: int = 0) -> list[Tag]:
+def blocks(markup: str) -> list[Tag]:
     """All of a result's HTML."""
-    return [block(part, label_columns) for part in parts(markup)]
+    return [block(part) for part in parts(markup)]
 
 
 def card(title: str, *content: TagChild, name: str | None = None) -> Tag:

@@ -15,7 +15,7 @@ from dosefinding.cli.parsing import Command
 from dosefinding.core.errors import DoseFindingWarning, InputError, recorded_warnings, unknown
 from dosefinding.core.version import __version__
 from dosefinding.designs.plugin_errors import naming_the_plugin
-from dosefinding.output.text import printable, wrapped
+from dosefinding.output.terminal import printable, wrapped
 from dosefinding.studies.running.workers import WorkerLost
 
 _USAGE = """usage: dosefinding COMMAND [OPTIONS]

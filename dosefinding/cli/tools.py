@@ -13,7 +13,8 @@ from dosefinding.core.errors import InputError
 from dosefinding.core.inputs.options import Declared
 from dosefinding.core.inputs.settings import Bounds, checked
 from dosefinding.designs.user_code import running_code
-from dosefinding.output.text import Page, Printable, TextTable, csv_text
+from dosefinding.output.page import Page, Table
+from dosefinding.output.text import Printable, csv_text
 from dosefinding.output.values import as_typed
 
 
@@ -32,7 +33,7 @@ class _Listing(Printable):
     def _page(self) -> Page:
         header = [name for name in self.rows[0] if name != "version"]
         cells = [[row[name] for name in header] for row in self.rows]
-        return [TextTable("", header, cells, labels=len(header)), self.footer]
+        return [Table("", header, cells, labels=len(header)), self.footer]
 
 
 @command(

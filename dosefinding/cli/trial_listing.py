@@ -7,9 +7,10 @@ import attrs
 from dosefinding.conduct.listing import TrialRecord
 from dosefinding.core.planning.patient import Patient
 from dosefinding.output.naming import label_of
+from dosefinding.output.page import Page, Table
 from dosefinding.output.reading import Reading
 from dosefinding.output.stamp import stamped_csv, warning_lines
-from dosefinding.output.text import Page, Printable, TextTable
+from dosefinding.output.text import Printable
 
 _ALWAYS = ("cohort", "level", "dose", "dlt", "enrolled", "dlt_date")
 _IF_GIVEN = ("level_b", "dose_b", "response", "backfill")
@@ -82,7 +83,7 @@ class TrialListing(Printable):
         ]
         aims = " or ".join(sorted({one.aim for one in self.records}))
         header = ["design", "outcomes", *["not evaluable"] * loses, f"{aims} level"]
-        return [*([str(self.read)] if self.read else []), TextTable("", header, rows, labels=2)]
+        return [*([str(self.read)] if self.read else []), Table("", header, rows, labels=2)]
 
     def _closing(self) -> Page:
         return [*warning_lines(self.warnings)]

@@ -22,7 +22,8 @@ from dosefinding.engines.conditions import Conditions
 from dosefinding.engines.randomness import BLOCK, Patients
 from dosefinding.engines.simulator import simulate
 from dosefinding.output.naming import label_of, level_text
-from dosefinding.output.text import Page, Printable, TextTable
+from dosefinding.output.page import Page, Table
+from dosefinding.output.text import Printable
 
 
 @attrs.frozen(kw_only=True, repr=False)
@@ -84,7 +85,8 @@ class TrialRecord(Printable):
             first, outcomes = same[0], [patient.dlt for patient in same]
             doses = [f"{dose:.5g}" for dose in (first.dose, first.dose_b) if dose is not None]
             counts = [len(same), outcomes.count(True), outcomes.count(None)]
-            counts += [sum(bool(patient.response) for patient in same)] * responds
+            if responds:
+                counts.append(sum(bool(patient.response) for patient in same))
             place = (" + ".join(doses) or "-", self._label(first))
             rows.append([str(first.cohort or "backfill"), *place, *map(str, counts)])
         title = f"A trial of {self.design}"
@@ -93,7 +95,7 @@ class TrialRecord(Printable):
                 f"; the {self.aim} is {level_text(self.selected, None, self.plan.labels, None)}"
             )
         header = ["cohort", "dose", "level", "patients", "DLTs", "pending"]
-        return [TextTable(title, header + ["responses"] * responds, rows)]
+        return [Table(title, [*header, "responses"] if responds else header, rows)]
 
 
 def record_of(state: TrialState) -> TrialRecord:

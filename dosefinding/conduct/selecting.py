@@ -22,7 +22,7 @@ from dosefinding.core.state.trials import Trials
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.ending import choose, forbids_selection, last_look, reconsidered
 from dosefinding.designs.plugin_errors import naming_the_plugin
-from dosefinding.output.text import number
+from dosefinding.output.page import number
 
 
 def complete_data(state: TrialState, purpose: str) -> Trials:

@@ -13,8 +13,9 @@ from dosefinding.designs.design import Design
 from dosefinding.designs.saved import save_design
 from dosefinding.optimum.figures import FIGURES, METRICS
 from dosefinding.optimum.objective import Weights
+from dosefinding.output.page import Page, Table, number
 from dosefinding.output.stamp import stamped_csv, warning_lines
-from dosefinding.output.text import Page, Printable, TextTable, number
+from dosefinding.output.text import Printable
 from dosefinding.studies.results.display import SIZES, made_for
 
 
@@ -159,7 +160,7 @@ def _placings(optima: Sequence[Optimum]) -> list[tuple[Placing, float | None]]:
     return [*best, *((other, None) for other in optima[0].others)]
 
 
-def _tables(optima: Sequence[Optimum]) -> list[TextTable]:
+def _tables(optima: Sequence[Optimum]) -> list[Table]:
     first, placings = optima[0], _placings(optima)
     sets = {
         f"the scenarios fitted to ({first.scenarios:,})": "fitted",
@@ -176,8 +177,8 @@ def _tables(optima: Sequence[Optimum]) -> list[TextTable]:
             header.append("value")
             sizes = [[*row, number(value)] for row, (_, value) in zip(sizes, placings, strict=True)]
         tables += [
-            TextTable(f"Means over {title}", ["design", *METRICS], shares),
-            TextTable("", header, sizes),
+            Table(f"Means over {title}", ["design", *METRICS], shares),
+            Table("", header, sizes),
         ]
     return tables
 

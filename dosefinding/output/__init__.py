@@ -1,1 +1,1 @@
-"""Text layout for every format, and writing files whole."""
+"""Tables of figures by dose, pages as text and HTML, and writing files whole."""

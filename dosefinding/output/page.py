@@ -79,9 +79,13 @@ class Table:
             return [self]
         size, pieces = math.ceil(count / math.ceil(count / most)), list[Table]()
         for start in range(labels, len(self.header), size):
-            lines = ([*row[:labels], *row[start:][:size]] for row in (self.header, *self.rows))
-            header, *rows = (line for line in lines if any(line[labels:]))
-            pieces.append(Table("" if pieces else self.title, header, rows, labels))
+            columns = [*range(labels), *range(start, min(start + size, len(self.header)))]
+            kept = [at for at, row in enumerate(self.rows) if any(row[start:][:size])]
+            lines = (self.header, *(self.rows[at] for at in kept))
+            header, *rows = ([line[at] for at in columns] for line in lines)
+            spots = [(row, column) for row, column in self.marked if column in columns]
+            marked = frozenset((kept.index(r), columns.index(c)) for r, c in spots if r in kept)
+            pieces.append(Table("" if pieces else self.title, header, rows, labels, "", marked))
         return [*pieces[:-1], attrs.evolve(pieces[-1], note=self.note)]
 
 

@@ -10,8 +10,9 @@ from dosefinding.core.errors import recall_warnings, recorded_warnings
 from dosefinding.core.planning.space import Place
 from dosefinding.core.version import __version__
 from dosefinding.output.naming import Dose, label_of, level_text
+from dosefinding.output.page import Page
 from dosefinding.output.reading import Reading
-from dosefinding.output.text import Page, Printable, csv_text
+from dosefinding.output.text import Printable, csv_text
 
 
 class _Warnable(Protocol):

@@ -6,13 +6,8 @@ import re
 from collections.abc import Iterable, Sequence
 
 from dosefinding.output import web
-from dosefinding.output.page import Page as Page
-from dosefinding.output.page import Table
-from dosefinding.output.page import number as number
-from dosefinding.output.terminal import printable as printable
-from dosefinding.output.terminal import wrapped as wrapped
-
-TextTable = Table
+from dosefinding.output.page import Page, Table
+from dosefinding.output.terminal import printable, wrapped
 
 
 def spreadsheet_text(value: object) -> object:

@@ -26,6 +26,8 @@ _STYLE = """
 & caption { text-align: left; font-weight: 600; padding-bottom: .3rem }
 & th { padding: .2rem .55rem; vertical-align: bottom; border-bottom: 1.5px solid }
 & td { padding: .2rem .55rem; vertical-align: top; overflow-wrap: normal }
+& td[style$="right"] { white-space: nowrap }
+& td[style$="left"]:not(:empty) { min-width: 4.2em }
 & tr:not(:has(> :first-child:empty)) td { border-top: 1px solid #e1e4e8 }
 & .marked { background: #fff3cd; font-weight: 600 }
 & figure { display: inline-block; vertical-align: top; margin: .5rem .5rem .5rem 0 }

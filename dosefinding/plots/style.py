@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 
 from dosefinding.core.errors import bad, show, warn
 from dosefinding.output.atomic import write_whole
-from dosefinding.output.text import printable
+from dosefinding.output.terminal import printable
 from dosefinding.plots.fonts import fit_fonts
 from dosefinding.studies.results.labels import plain_label
 

@@ -1,1 +1,1 @@
-"""Plots, pages and spreadsheets."""
+"""A comparison as a web page and as spreadsheets."""

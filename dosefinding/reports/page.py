@@ -20,7 +20,7 @@ from dosefinding.studies.results.result import by_level_in
 
 _IN_DETAIL = 24
 _ENOUGH_FOR_VIOLINS = 10
-_MOST_FIGURES, _MOST_BOUNDARIES = 8, 18
+_MOST_FIGURES, _MOST_BOUNDARIES = 7, 18
 """The columns of each kind that fit side by side on the page."""
 _HALF_PAGE, _WHOLE_PAGE = 360, 730
 _STOPS = ["stopped_sample_size", "stopped_toxicity", "stopped_early"]
@@ -55,7 +55,7 @@ def render(comparison: Comparison) -> str:
     files = [one.in_words("Scenarios") for one in comparison.read]
     method = " ".join([display.method_in_words(comparison), *comparison.notes, *files])
     shown = dict.fromkeys([*metrics, *_STOPS, *_SIZES])
-    known = [name for name in shown if name in comparison.metrics]
+    known = [name for name in shown if name in comparison.metrics and name in comparison.glossary]
     meanings = [
         [label(name), f"{text} In CSV and JSON: {name}."]
         for name, text in display.glossary(comparison, known)
@@ -203,7 +203,8 @@ def _scenarios(comparison: Comparison) -> Iterator[Block]:
     for name in comparison.scenarios[:_IN_DETAIL]:
         table = display.by_dose(comparison, name)
         yield Heading(f"Scenario {name}", 2)
-        yield attrs.evolve(table, header=[*map(capital, table.header)])
+        table = attrs.evolve(table, header=[*map(capital, table.header)])
+        yield from table.in_pieces(_MOST_FIGURES)
         yield from _pictures(comparison, name)
     if (rest := len(comparison.scenarios) - _IN_DETAIL) > 0:
         yield f"The other {rest} scenarios are in the spreadsheet's by_dose table."

@@ -6,7 +6,8 @@ from typing import Any
 
 import attrs
 
-from dosefinding.output.text import Page, Printable, TextTable, csv_text, number
+from dosefinding.output.page import Page, Table, number
+from dosefinding.output.text import Printable, csv_text
 
 _COLUMNS = 6
 
@@ -66,7 +67,7 @@ class Reproduction(Printable):
         return csv_text([*rows[0]], [[*row.values()] for row in rows])
 
     def _page(self) -> Page:
-        page: list[TextTable | str] = [
+        page: list[Table | str] = [
             "Each cell is ours/published and the difference. ! marks one out of tolerance."
         ]
         summary = []
@@ -76,7 +77,7 @@ class Reproduction(Printable):
             for start in range(0, len(columns), _COLUMNS):
                 some = columns[start : start + _COLUMNS]
                 lines = [[row, *(str(cells.get((row, name), "")) for name in some)] for row in rows]
-                page.append(TextTable("" if start else self.titles[table], ["", *some], lines))
+                page.append(Table("" if start else self.titles[table], ["", *some], lines))
             failed = sum(not cell.ok for cell in cells.values())
             judged = [cell for cell in cells.values() if cell.tolerance is not None]
             largest = max(abs(cell.difference or 0) for cell in judged or cells.values())
@@ -92,7 +93,7 @@ class Reproduction(Printable):
         verdict = "Every judged figure is" if self.ok else "Some figures are not"
         return [
             *page,
-            TextTable("Summary", header, summary),
+            Table("Summary", header, summary),
             *self.notes,
             f"{verdict} within tolerance.",
         ]

@@ -9,7 +9,8 @@ import attrs
 from dosefinding.core.errors import show
 from dosefinding.core.inputs.notation import shape_text
 from dosefinding.core.planning.plan import TrialPlan
-from dosefinding.output.text import Page, Printable, TextTable, csv_text
+from dosefinding.output.page import Page, Table
+from dosefinding.output.text import Printable, csv_text
 
 Outcome: TypeAlias = Literal[
     "passed", "failed", "expected failure", "unexpectedly passed", "not applicable", "not run"
@@ -190,5 +191,5 @@ class CheckReport(Printable):
             if result.outcome not in ("not applicable", "not run")
         ]
         title = f"Checks of {self.name} ({self.examples} examples, seed {self.seed})"
-        table = TextTable(title, ("check", "outcome", "trials"), rows, labels=2)
+        table = Table(title, ("check", "outcome", "trials"), rows, labels=2)
         return [table, *self._notes(), self._summary()]

@@ -106,7 +106,8 @@ def _timed(turns):
 
 
 def against(commit=RELEASE, rounds=7, only=""):
-    from dosefinding.output.text import TextTable, markdown
+    from dosefinding.output.page import Table
+    from dosefinding.output.text import markdown
 
     archive = subprocess.check_output(["git", "archive", commit], cwd=ROOT)
     cells = []
@@ -126,7 +127,7 @@ def against(commit=RELEASE, rounds=7, only=""):
             times = [[_command(root, COMMANDS[name]) for root in roots] for _ in range(2 * rounds)]
             cells.append([name, *_timed(times), ""])
     header = ["work", "then (s)", "this (s)", "ratio", "same figures"]
-    return markdown(TextTable(f"Beside commit {commit}", header, cells))
+    return markdown(Table(f"Beside commit {commit}", header, cells))
 
 
 if __name__ == "__main__":

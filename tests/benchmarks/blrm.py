@@ -3,7 +3,7 @@
 from measuring import compared
 
 import dosefinding as df
-from dosefinding.output.text import TextTable
+from dosefinding.output.page import Table
 
 GRIDS = ((10, 20, 40, 80, 160), (5, 15, 25, 35, 45))
 
@@ -34,4 +34,4 @@ def blrm():
         ours, theirs = (seconds(form + design, plan, **options) for design in ("blrm", "skbd"))
         aim = "" if form else "at most 30"
         rows.append([name, f"{ours:.2f}", f"{theirs:.3f}", f"{ours / theirs:.1f}", aim])
-    return TextTable("The BLRM", header, rows)
+    return Table("The BLRM", header, rows)

@@ -3,7 +3,7 @@
 from measuring import TRIALS, apart, peer, vector
 
 from dosefinding import get_scenarios
-from dosefinding.output.text import TextTable
+from dosefinding.output.page import Table
 
 DESIGNS = ("comb-boin", "comb-keyboard", "comb-skbd", "pocrm")
 SETUP = """
@@ -43,4 +43,4 @@ def combinations(peer_trials):
         seconds, peak = compared(f"{design!r}, short, grids, method='exact'")
         rows.append((f"Exact {design}, 10 cohorts, ten grids", seconds, peak, "", "3 s"))
     cells = [[name, f"{s:.2f}", f"{mb:.0f}", ratio, aim] for name, s, mb, ratio, aim in rows]
-    return TextTable("Two drugs", ["work", "seconds", "peak MB", "ratio", "target"], cells)
+    return Table("Two drugs", ["work", "seconds", "peak MB", "ratio", "target"], cells)

@@ -9,7 +9,7 @@ import tempfile
 from pathlib import Path
 
 import dosefinding as df
-from dosefinding.output.text import TextTable
+from dosefinding.output.page import Table
 
 PLAN = "--target 0.3 --doses 10,20,30,40,50mg"
 
@@ -61,7 +61,7 @@ def beside_compare(only=()):
             base = seconds(f"compare {studies[name]}", folder)
             row(f"protocol, {name}", f"protocol {studies[name]} --out made.docx", base)
     header = ["work", "seconds, and compare's", "ratio", "target"]
-    return TextTable("Documents", header, [[*row, "at most 5"] for row in cells])
+    return Table("Documents", header, [[*row, "at most 5"] for row in cells])
 
 
 if __name__ == "__main__":

@@ -6,7 +6,7 @@ import attrs
 from measuring import TRIALS, apart, compared
 
 import dosefinding as df
-from dosefinding.output.text import TextTable
+from dosefinding.output.page import Table
 
 UNIFORM, POISSON = (f"df.TimeToEvent(1, 3, arrivals={gaps!r})" for gaps in ("uniform", "poisson"))
 CASES = [
@@ -37,4 +37,4 @@ def efficacy():
         peak, each = apart(f"df.compare({given}, {more})")[1], 1e6 * own / TRIALS / len(scenarios)
         rows.append([label, f"{each:.1f}", f"{ratio:.1f}", f"{peak:.0f}", f"{aim} times, 500 MB"])
     header = ["design", "µs a trial", "times BOIN", "MB for a million", "target"]
-    return TextTable("Efficacy and backfill", header, rows)
+    return Table("Efficacy and backfill", header, rows)

@@ -3,7 +3,7 @@
 from measuring import compared
 
 import dosefinding as df
-from dosefinding.output.text import TextTable
+from dosefinding.output.page import Table
 
 
 def insertion():
@@ -20,4 +20,4 @@ def insertion():
             for design in ("ins-curve", "ins-skbd")
         )
         cells.append([name, f"{ours:.2f}, {theirs:.2f}", f"{ours / theirs:.2f}", "at most 5"])
-    return TextTable("ins-curve, and ins-skbd", ["work", "seconds", "ratio", "target"], cells)
+    return Table("ins-curve, and ins-skbd", ["work", "seconds", "ratio", "target"], cells)

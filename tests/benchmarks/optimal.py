@@ -2,7 +2,7 @@
 
 import measuring
 
-from dosefinding.output.text import TextTable
+from dosefinding.output.page import Table
 
 FURTHER = 4
 
@@ -34,4 +34,4 @@ def optimal():
         [name, f"{s:.2f}", f"{s / yardstick:.2f}", f"{mb:.0f}", aim] for name, s, mb, aim in rows
     ]
     header = ["work", "seconds", "ratio", "peak MB", "target"]
-    return TextTable("The best design", header, cells)
+    return Table("The best design", header, cells)

@@ -28,7 +28,8 @@ from optimal import optimal
 from threadpoolctl import threadpool_limits
 
 import dosefinding as df
-from dosefinding.output.text import TextTable, markdown
+from dosefinding.output.page import Table
+from dosefinding.output.text import markdown
 
 PLAN, TRUTH = df.TrialPlan(target=0.3), (0.01, 0.12, 0.30, 0.41, 0.55)
 
@@ -101,9 +102,7 @@ def peers(trials):
         ]
         for name, mine, its, aim in rows
     ]
-    return TextTable(
-        "Beside the R packages", ["work", "ours (s)", "R (s)", "ratio", "target"], cells
-    )
+    return Table("Beside the R packages", ["work", "ours (s)", "R (s)", "ratio", "target"], cells)
 
 
 def size():
@@ -124,7 +123,7 @@ def size():
     wide = "[0.02, 0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6], method='exact'"
     took, peak = apart(f"['skbd'], df.TrialPlan(target=0.3, cohorts=16), {wide}")
     cells.append(["skbd, 8 levels, 16 cohorts, exact", f"{took:.2f}", "", f"{peak:.0f}"])
-    return TextTable("Size", ["work", "seconds", "ratio", "peak MB"], cells)
+    return Table("Size", ["work", "seconds", "ratio", "peak MB"], cells)
 
 
 def others():
@@ -156,7 +155,7 @@ def others():
     else:
         print("crm is not installed, and is left out.")
     cells = [[name, f"{a:.3f}, {b:.3f}", f"{a / b:.2f}", aim] for name, a, b, aim in rows]
-    return TextTable("Others", ["work", "seconds", "ratio", "target"], cells)
+    return Table("Others", ["work", "seconds", "ratio", "target"], cells)
 
 
 def each_trial():
@@ -173,7 +172,7 @@ def each_trial():
         kept = best(lambda keeping=keeping: keeping().each_trial())
         cells.append([name, f"{kept:.3f}, {plain:.3f}", f"{kept / plain:.2f}", "at most 2"])
     title = "A comparison with its data frame of trials, and a plain one"
-    return TextTable(title, ["work", "seconds", "ratio", "target"], cells)
+    return Table(title, ["work", "seconds", "ratio", "target"], cells)
 
 
 def main():

@@ -14,8 +14,8 @@ from matplotlib.figure import Figure
 
 import dosefinding as df
 from dosefinding import plots
+from dosefinding.output.page import Table
 from dosefinding.output.terminal import width_of
-from dosefinding.output.text import TextTable
 from dosefinding.plots import fonts, style
 
 TRIAL = "--target 0.3 --doses 1,2,4,8,16,32,64,128,256,512 --outcomes 1NNN2NNT3TTT"
@@ -49,7 +49,7 @@ def test_a_fitted_table_loses_nothing(data):
     columns = data.draw(st.integers(1, 12))
     row = st.lists(st.text("ab 剂,", max_size=100), min_size=columns, max_size=columns)
     header, *rows = data.draw(st.lists(row, min_size=2, max_size=3))
-    text = str(TextTable("", header, rows, data.draw(st.integers(0, columns))))
+    text = str(Table("", header, rows, data.draw(st.integers(0, columns))))
     assert max(map(width_of, text.split("\n"))) <= 80
     assert text.count("剂") >= "".join(cell for row in (header, *rows) for cell in row).count("剂")
 

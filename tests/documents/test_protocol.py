@@ -157,3 +157,19 @@ def test_a_design_is_given_the_model_that_it_uses_and_no_other():
     assert "Beta(1, 1) prior" in df.protocol("keyboard", PLAN, TRUTH).to_html()
     skeleton = df.protocol("crm", df.TrialPlan(target=0.3), TRUTH[:3]).to_html()
     assert "0.204, 0.3, 0.4018" in skeleton
+
+
+@QUIET
+def test_a_protocol_states_the_right_dose_that_its_figures_count():
+    @attrs.frozen
+    class Lowest(df.RightDose):
+        """The right dose is the lowest."""
+
+        def correct(self, scenario, plan, margin):
+            return [level == 0 for level in range(len(scenario.truth))]
+
+    section = read(df.protocol("boin", PLAN, TRUTH, aim=Lowest()))
+    assert "The right dose is the lowest." in section.text
+    assert "true DLT rate is nearest" not in section.text
+    assert section.table("Scenario 1: the correct dose is level -1 (5 mg)")
+    assert "no command makes it again" in section.text

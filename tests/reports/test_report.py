@@ -92,3 +92,14 @@ def test_a_reports_table_reaches_the_sample_size_or_says_where_it_stops():
     assert [table["treated"][-1] for table in found.decision_tables] == [36, 18, 6]
     assert df.render_report(found).count("This stops at 18 of 36 patients.") == 1
     assert sum("stops at" in str(table["notes"]) for table in found.decision_tables) == 1
+
+
+def test_no_table_of_late_outcomes_is_wider_than_a_laptops_screen(browser, folder):
+    page = browser.new_page(viewport={"width": 1100, "height": 800})
+    page.goto((folder / "report.html").as_uri())
+    right = page.eval_on_selector_all(
+        "table", "all => all.map(t => t.getBoundingClientRect().right)"
+    )
+    edge = page.eval_on_selector("h1", "h => h.getBoundingClientRect().right")
+    page.close()
+    assert len(right) > 10 and max(right) <= edge + 1

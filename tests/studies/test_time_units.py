@@ -116,3 +116,11 @@ def test_a_subclass_may_declare_its_own_window_and_settings():
 
     settings = FourWeeks(accrual=0.1).settings()
     assert (settings["window"], settings["accrual"], settings["site"]) == (28, 0.1, "")
+
+
+def test_each_section_labels_times_with_their_unit():
+    late = df.TimeToEvent("4 weeks", "2 per month")
+    plan = df.TrialPlan(target=0.3, cohorts=2)
+    found = df.compare(["boin", "tite-boin"], plan, [0.1, 0.3], outcomes=late, trials=10)
+    for name in ("means", "differences", "scenarios", "glossary"):
+        assert ">Mean duration (weeks)<" in found.section(name)

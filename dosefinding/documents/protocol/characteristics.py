@@ -9,12 +9,12 @@ from dosefinding.components.outcomes import TimeToEvent
 from dosefinding.components.selection import IsotonicSelection
 from dosefinding.core.errors import warn
 from dosefinding.core.interfaces import SafetyRule
+from dosefinding.core.interfaces.right_dose import NearestTarget
 from dosefinding.documents.names import Window
 from dosefinding.output.dose_table import DoseTable
 from dosefinding.output.doses import Doses, flat
 from dosefinding.output.naming import count, listed
-from dosefinding.output.page import Block, Heading, Table
-from dosefinding.output.text import number
+from dosefinding.output.page import Block, Heading, Table, number
 from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.results.labels import plain_label
 from dosefinding.studies.results.places import Places
@@ -50,7 +50,7 @@ def section(study: Study, comparison: Comparison, window: Window | None) -> Iter
     doses = Doses.of_plan(study.cases[0].plan)
     yield Heading("Operating characteristics")
     yield _method(study, results, window)
-    yield f"{_correct_dose(study)} {_overdose(study)}"
+    yield f"{_correct_dose(study, comparison)} {_overdose(study)}"
     if len(results) > MAX_LISTED:
         warn(
             f"A protocol lists at most {MAX_LISTED} scenarios one by one, so it gives only the "
@@ -68,23 +68,16 @@ def _seeks_nearest(study: Study) -> bool:
     return design.selection.describe_aim(key) == IsotonicSelection().describe_aim(key)
 
 
-def _correct_dose(study: Study) -> str:
-    plan, utility = study.cases[0].plan, study.utility
+def _correct_dose(study: Study, comparison: Comparison) -> str:
+    plan = study.cases[0].plan
     target, noun = plan.required_target(), Doses.of_plan(plan).noun
-    if utility is not None:
-        text = (
-            f"Among the doses with a true DLT rate of at most {target:g} and a true response "
-            f"rate of at least {utility.min_response:g}, the true OBD has the highest mean "
-            f"utility: 100 for a response alone, {utility.u_both:g} for a response with a DLT, "
-            f"{utility.u_neither:g} for neither, and 0 for a DLT alone. If there is no such dose, "
-            "the correct result is to select none."
-        )
-        if study.designs[0]._aim == "OBD":
-            return text
-        return (
-            "The design seeks the MTD, and is judged here by the optimal biological dose (OBD). "
-            f"{text}"
-        )
+    if study.right_dose != NearestTarget():
+        none = "If there is no such dose, the correct result is to select none."
+        text = f"{comparison.glossary['right_dose']} {none}"
+        if study.aim == "obd" and study.designs[0]._aim != "OBD":
+            judged = "is judged here by the optimal biological dose (OBD)"
+            return f"The design seeks the MTD, and {judged}. {text}"
+        return text
     if not _seeks_nearest(study):
         text = (
             f"So that designs can be compared, these figures count as correct the planned {noun} "
@@ -232,7 +225,7 @@ def _by_dose(study: Study, result: Result, doses: Doses) -> Table:
         rows.append(attrs.evolve(row, simulated=False, beside=beside) if row.errors else row)
     right = [level + 1 for level in places.right]
     correct = f"true {places.aim}"
-    if study.utility is None and not _seeks_nearest(study):
+    if study.aim == "mtd" and not (study.right_dose == NearestTarget() and _seeks_nearest(study)):
         correct = "correct dose"
     truth = f"there is no {correct}"
     if len(right) == 1:

@@ -22,6 +22,7 @@ from dosefinding.documents.names import Window
 from dosefinding.output.naming import listed
 from dosefinding.output.page import Block, Heading, Paragraph
 from dosefinding.output.text import csv_text
+from dosefinding.output.values import as_typed
 from dosefinding.studies.options import StudyOptions
 from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.study import MARGINS, Study, usual_aim
@@ -100,18 +101,10 @@ def _curves(study: Study) -> list[str]:
     return csv_text(["scenario", *doses, "ec50", "gamma"], rows).splitlines()
 
 
-def _text(value: Any) -> str:
-    if isinstance(value, tuple | list):
-        return (";" if value and isinstance(value[0], tuple | list) else ",").join(
-            map(_text, value)
-        )
-    return repr(value).removesuffix(".0") if isinstance(value, float) else str(value)
-
-
 def _typed(name: str, value: Any) -> str:
     if value is True:
         return f"--{name}"
-    text = _text(value)
+    text = as_typed(value)
     # Double quotes are understood by every shell, but do not shield every character.
     plain = re.fullmatch(r"[\w ,.;:=+/²-]*", text) and shlex.quote(text) != text
     quoted = f'"{text}"' if plain else shlex.quote(text)
@@ -138,7 +131,7 @@ def _plan(plan: TrialPlan) -> Iterator[Option]:
         ("doses-b", plan.doses_b, plan.unit_b),
     ):
         if doses:
-            yield name, f"{_text(doses)} {unit or ''}".strip()
+            yield name, f"{as_typed(doses)} {unit or ''}".strip()
     if plan.doses is None:
         yield "levels", shape_text(plan.shape)
     if plan.labels:
@@ -177,6 +170,8 @@ def _scenarios(study: Study) -> Iterator[Option]:
     sources, shape = _sources(study), study.cases[0].plan.shape
     for source in sources:
         if isinstance(source, Scenario):
+            if source.means:
+                raise _NeedsPython
             yield "truth", source.truth if 1 in shape else in_rows(source.truth, shape)
             if source.efficacy:
                 yield "efficacy", source.efficacy
@@ -204,25 +199,27 @@ def _changed(holder: object, cls: type, **usual: Any) -> Iterator[Option]:
 def _timing(study: Study, window: Window | None) -> Iterator[Option]:
     model = study.outcomes
     if window is not None and (window.unit or not study.timed or type(model) is TimeToEvent):
-        yield "window", f"{_text(window.length)} {window.units if window.unit else ''}".strip()
+        yield "window", f"{as_typed(window.length)} {window.units if window.unit else ''}".strip()
     if type(model) is TimeToEvent:
         rate, unit = window.rate(model.accrual) if window and window.unit else (model.accrual, "")
         if model.time_unit:
             rate = written_rate(model.accrual, model.accrual_unit, model.window_unit)
             unit = time_unit(model.accrual_unit)
-        yield "accrual", f"{_text(rate)} per {unit}" if unit else rate
+        yield "accrual", f"{as_typed(rate)} per {unit}" if unit else rate
         yield from _changed(model, TimeToEvent, window=model.window, accrual=model.accrual)
     elif study.timed:
         if registry().name_of(model) is None:
             raise _NeedsPython
         settings = composition_of(model)
         typed = ",".join(
-            f"{key}={_text(value)}" for key, value in settings.items() if key != "name"
+            f"{key}={as_typed(value)}" for key, value in settings.items() if key != "name"
         )
         yield "outcome-model", f"{settings['name']}:{typed}".rstrip(":")
 
 
 def _engine(study: Study, comparison: Comparison) -> Iterator[Option]:
+    if comparison.study.get("aim", study.aim) != study.aim:
+        raise _NeedsPython
     usual: dict[str, Any] = {"margin": MARGINS[study.aim], "aim": usual_aim(study)}
     if any(result.method != "exact" for result in comparison.results):
         usual |= {"trials": None, "seed": None}

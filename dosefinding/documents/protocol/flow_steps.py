@@ -76,7 +76,7 @@ class _Steps:
             yield Step(f"{'. '.join(acts[fate] for fate in fates)} {self.see('safety')}.")
         if closed := uses.fates("eliminated", "barred"):
             how = listed(closed, "or")
-            if uses.bars and self.design.pending is not None:
+            if uses.fates("barred") and self.design.pending is not None:
                 how = listed([*closed[:-1], "barred with nobody pending"], "or")
             yield Step(f"Is the lowest {dose} {how} {self.see('toxic')}?", self.none)
 

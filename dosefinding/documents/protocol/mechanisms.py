@@ -5,43 +5,28 @@ import attrs
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
 
+_FATES = {
+    "eliminated": {"too_toxic", "doses_eliminated"},
+    "barred": {"doses_barred"},
+    "removed": {"doses_removed"},
+}
+
 
 @attrs.frozen
 class Mechanisms:
-    """The mechanisms that a design may use.
-
-    Attributes:
-        closing: The safety rule's `ways_to_close`.
-        moves: The decision rule's `kinds_of_move`.
-    """
+    """The safety rule's `ways_to_close`, and the decision rule's `kinds_of_move`."""
 
     closing: set[str]
     moves: set[str]
 
     @property
-    def eliminates(self) -> bool:
-        """Whether a dose can go for good, with all higher ones."""
-        return bool(self.closing & {"too_toxic", "doses_eliminated"})
-
-    @property
-    def bars(self) -> bool:
-        """Whether a dose can be closed for one decision."""
-        return "doses_barred" in self.closing
-
-    @property
-    def removes(self) -> bool:
-        """Whether a dose can go for good on its own."""
-        return "doses_removed" in self.closing
-
-    @property
     def runs_out(self) -> bool:
         """Whether a trial can end for want of a dose, though the lowest is not too toxic."""
-        return self.removes or "stops" in self.moves
+        return bool(self.fates("removed")) or "stops" in self.moves
 
     def fates(self, *among: str) -> list[str]:
         """Which of "eliminated", "barred" and "removed" a dose can be; or which of those given."""
-        possible = {"eliminated": self.eliminates, "barred": self.bars, "removed": self.removes}
-        return [fate for fate in among or possible if possible[fate]]
+        return [fate for fate in among or _FATES if _FATES[fate] & self.closing]
 
 
 def mechanisms_of(design: Design, plan: TrialPlan) -> Mechanisms:

@@ -145,7 +145,7 @@ class _Writer:
         if gone := uses.fates("eliminated", "removed"):
             text += f" A dose that is {listed(gone, 'or')} is never given again, and cannot be "
             text += "selected."
-        if uses.bars:
+        if uses.fates("barred"):
             text += (
                 " A dose that is barred, and every higher one, may be neither given nor selected "
                 "at that decision. Later data can lift the bar."
@@ -237,7 +237,7 @@ class _Writer:
         )
         if self.design.backfill is not None:
             text += " The rule on backfill can take any of these moves lower."
-        if self.uses.removes:
+        if self.uses.fates("removed"):
             text += (
                 " A move down passes over a removed dose, and a move up from one is made if the "
                 "next dose is open."
@@ -291,7 +291,7 @@ class _Writer:
         none = f"the trial stops with no {design._aim}."
         if closed := uses.fates("eliminated", "barred"):
             text = f"If the lowest {self.doses.noun} is {listed(closed, 'or')}, {none}"
-            if uses.bars and design.pending is not None:
+            if uses.fates("barred") and design.pending is not None:
                 text += " While it is barred and patients are pending, enrolment waits instead."
             yield "toxic", text
         if uses.runs_out:

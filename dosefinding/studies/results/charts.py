@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 import attrs
 
 from dosefinding.output.doses import flat
-from dosefinding.output.text import number
+from dosefinding.output.page import number
 from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.results.display import places_of
 from dosefinding.studies.results.labels import plain_label

@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any, ClassVar, Self
 from dosefinding.core.errors import unknown
 from dosefinding.core.inputs.settings import checked
 from dosefinding.output.atomic import write_whole
+from dosefinding.output.page import Page
 from dosefinding.output.reading import Reading
 from dosefinding.output.stamp import stamped_csv, warning_lines
-from dosefinding.output.text import Page, Printable
+from dosefinding.output.text import Printable
 from dosefinding.output.web import fragment
 from dosefinding.studies.results import display, timing
 from dosefinding.studies.results.result import (

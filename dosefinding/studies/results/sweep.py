@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any, Self
 import attrs
 
 from dosefinding.core.version import __version__
-from dosefinding.output.page import figure
+from dosefinding.output.page import Page, Table, figure, number
 from dosefinding.output.stamp import stamped_csv, warning_lines
-from dosefinding.output.text import Page, Printable, TextTable, number
+from dosefinding.output.text import Printable
 from dosefinding.studies.results.display import FURTHER_SIZES, SIZES, made_for
 from dosefinding.studies.results.labels import decimals
 from dosefinding.studies.results.requirements import Requirement
@@ -228,10 +228,8 @@ class Sweep(Printable):
             for point in self.points
         ]
         header = ["design", *self.points[0].settings, "patients", *metrics, *self.require, "front"]
-        page: list[TextTable | str] = [
-            TextTable(
-                "Means over the scenarios", header, rows, labels=1 + len(self.points[0].settings)
-            )
+        page: list[Table | str] = [
+            Table("Means over the scenarios", header, rows, labels=1 + len(self.points[0].settings))
         ]
         page.append(
             f"* marks the front: no other row has a higher {self.accuracy} without a higher "
