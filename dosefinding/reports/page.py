@@ -10,7 +10,6 @@ from dosefinding.conduct.decision_table import DecisionTable
 from dosefinding.core.errors import show
 from dosefinding.core.inputs.notation import shape_text
 from dosefinding.output import web
-from dosefinding.output.naming import level_text
 from dosefinding.output.page import Block, Heading, Paragraph, Picture, Table, capital
 from dosefinding.plots.style import image
 from dosefinding.reports import charts
@@ -115,14 +114,14 @@ def _doses(comparison: Comparison) -> str:
 def _plan(comparison: Comparison) -> Table:
     study, results = comparison.study, comparison.of_design(comparison.designs[0])
     plan, margin, first = study["plan"], study["margin"], display.places_of(comparison, results[0])
-    start = plan["start"] if isinstance(plan["start"], int) else tuple(plan["start"])
+    start = first.label(plan["start"] if isinstance(plan["start"], int) else tuple(plan["start"]))
+    kind = "cell" if first.two_drugs else "level"
     rate = "Target DLT rate" if first.aim == "MTD" else "Highest acceptable DLT rate"
     above = f"more than {margin:g} above" if margin else "above"
     facts = {
         rate: show(sorted({result.target for result in results})).replace(",", ", "),
         "Doses": _doses(comparison) + (", on the log scale" if plan.get("log_doses") else ""),
-        "Cohorts": f"{plan['cohorts']} of {show(plan['cohort_size'])}, from "
-        + level_text(start, None, first.labels, None),
+        "Cohorts": f"{plan['cohorts']} of {show(plan['cohort_size'])}, from {kind} {start}",
         "Scenarios": f"{len(results):,}",
         "Overdose": f"a true DLT rate {above} the target",
         "Outcomes": comparison.glossary["outcomes"] if "outcomes" in study else "known at once",

@@ -48,6 +48,7 @@ def test_a_grid_is_printed_as_a_grid_with_every_true_mtd_marked(grid):
         ["A2", "(10)", f"{shares[1][0]:.1f}", f"*{shares[1][1]:.1f}", f"{shares[1][2]:.1f}"],
     ]
     assert "benchmark" not in str(grid)
+    assert "4 of 3, from cell 1.1" in df.render_report(grid)
     assert f"*{shares[1][1]:.1f}" in str(grid["comb-keyboard", 1])
 
 

@@ -221,7 +221,8 @@ def _by_dose(study: Study, result: Result, doses: Doses) -> Table:
     rows = []
     for row in rows_by_dose(result, lambda name: _BY_LEVEL.get(name, plain_label(name)), inserts):
         total = result.get(_TOTALS.get(row.field, f"total_{row.field}"))
-        beside = {**row.beside, "total": (100 if row.field == "selection" else total, None)}
+        beside = {"none" if at == f"no {places.aim}" else at: one for at, one in row.beside.items()}
+        beside["total"] = 100 if row.field == "selection" else total, None
         rows.append(attrs.evolve(row, simulated=False, beside=beside) if row.errors else row)
     right = [level + 1 for level in places.right]
     correct = f"true {places.aim}"
