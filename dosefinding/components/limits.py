@@ -77,7 +77,8 @@ class EscalationLimit(Limit):
 
     def describe(self, key: TargetKey) -> str:
         origin = "the current dose" if self.above == "current" else "the highest dose tried"
-        limits = [f"{self._levels} level{'s' * (self._levels != 1)} above"] if self._levels else []
+        levels = "1 level" if self._levels == 1 else f"{self._levels} levels"
+        limits = [f"{levels} above"] if self._levels else []
         limits += [f"{self.max_multiple:g} times"] if self.max_multiple else []
         return f"The next dose is at most {' and at most '.join(limits)} {origin}."
 

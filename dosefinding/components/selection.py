@@ -73,10 +73,12 @@ class IsotonicSelection(Selection):
             means = "posterior means"
             model = f" The selection uses a model of its own. {self.posterior.describe(key)}"
         lending = "" if self.eliminated_lend else " Eliminated doses lend no data."
-        bound = self.bound_mtd * (
-            " Only a dose whose estimate is at most the de-escalation boundary (BOIN's, if the "
-            "rule has none) can be selected."
-        )
+        bound = ""
+        if self.bound_mtd:
+            bound = (
+                " Only a dose whose estimate is at most the de-escalation boundary (BOIN's, if the "
+                "rule has none) can be selected."
+            )
         return (
             f"Among tried doses that are not eliminated, {means} are made non-decreasing by "
             f"isotonic regression with {self.weights} weights, and the MTD is the dose whose "

@@ -54,21 +54,13 @@ def recommend(state: TrialState, seed: int | None = None) -> Recommendation:
         with naming_the_plugin():
             reason = reasons(state, seen, look, decision)
             details = _details(state, look, slot)
-        details["wait_until"] = _end_of_wait(state) if action == "wait" else None
         if action != "stop":
-            _warn_of_assumptions(state, seen, decision)
-            details["assumes_complete"] = action != "wait" and _latest_is_unfinished(state)
+            details |= _going_on(state, kept, seen, decision, action, chosen or 0)
         for level in {*decision.level[_gives_a_dose(decision)].tolist()}:
             warn_of_own_counts(design, after.take(np.arange(1)), seen, level, "is advised")
     elif why := why_start_is_barred(design, seen.plan):
         warn(why)
-    if design.backfill is not None and begun and action != "stop":
-        under = kept if action == "wait" else kept.replace(level=decision.level[[chosen or 0]])
-        details["backfill"] = places_in(seen, open_for_backfill(design, under)[0])
-    notes = [*state.stamp()["notes"], *about_renumbering(state, after)]
-    if design.pending is None and (seen.enrolled > seen.ascertained)[0, seen.level[0]]:
-        notes.append("The probabilities here leave out the patients who are pending.")
-    details["notes"] = tuple(notes)
+    details["notes"] = _notes(state, seen, after)
     key, current = design.key(seen.target), int(seen.level[0])
     current += slot is not None and slot <= current
     return Recommendation(
@@ -86,6 +78,28 @@ def recommend(state: TrialState, seed: int | None = None) -> Recommendation:
         trial=record_of(state),
         **about_doses(state, after, look) | details,
     )
+
+
+def _going_on(
+    state: TrialState, kept: Trials, seen: Trials, decision: Decision, action: Action, option: int
+) -> dict[str, Any]:
+    """What advice adds unless the trial stops. `kept` has this look's eliminations."""
+    _warn_of_assumptions(state, seen, decision)
+    if action == "wait":
+        details: dict[str, Any] = {"wait_until": _end_of_wait(state)}
+    else:
+        details = {"assumes_complete": _latest_is_unfinished(state)}
+        kept = kept.replace(level=decision.level[[option]])
+    if state.design.backfill is not None:
+        details["backfill"] = places_in(seen, open_for_backfill(state.design, kept)[0])
+    return details
+
+
+def _notes(state: TrialState, seen: Trials, after: Trials) -> tuple[str, ...]:
+    notes = [*state.stamp()["notes"], *about_renumbering(state, after)]
+    if state.design.pending is None and (seen.enrolled > seen.ascertained)[0, seen.level[0]]:
+        notes.append("The probabilities here leave out the patients who are pending.")
+    return tuple(notes)
 
 
 def _first(state: TrialState) -> Decision:

@@ -1,5 +1,6 @@
 """Telling a backfilled patient from the first of a main cohort, where the record does not say."""
 
+import enum
 from collections.abc import Sequence
 
 from dosefinding.conduct.cohorts import is_numbered_next
@@ -9,8 +10,19 @@ from dosefinding.conduct.state import TrialState
 from dosefinding.conduct.timeline import Entry
 from dosefinding.core.errors import warn
 from dosefinding.core.numerics.arrays import TOLERANCE
+from dosefinding.core.planning.patient import Patient
 from dosefinding.core.state.endings import Stop
+from dosefinding.designs.decision import Decision
 from dosefinding.designs.safety_check import open_for_backfill
+
+
+class _Reading(enum.Enum):
+    """What the record shows of an unmarked patient at a lower dose."""
+
+    MAIN_COHORT = enum.auto()
+    BACKFILLED_BY_DESIGN = enum.auto()
+    TAKEN_AS_BACKFILLED = enum.auto()
+    UNCLEAR = enum.auto()
 
 
 def is_backfilled(state: TrialState, rest: Sequence[Entry], deciding: bool) -> bool:
@@ -19,59 +31,84 @@ def is_backfilled(state: TrialState, rest: Sequence[Entry], deciding: bool) -> b
     An unmarked one is so if given a lower dose while the main cohort was still followed, unless
     the record could as well show the next main cohort, begun early.
     """
-    design, trials, entry = state.design, state.trials, rest[0]
-    patient = entry.patient
+    patient = rest[0].patient
     if patient.backfill and not state.begun:
         raise fault(patient, "backfill", "nobody is backfilled before the first cohort; correct it")
     if patient.backfill is not None or not state.begun or state.ending is not None:
         return bool(patient.backfill)
-    members = state.members(state.cohorts)
-    followed = [one.patient for one in members if one.known > state.time + TOLERANCE]
-    if state.timeline.clock is None:
-        followed = []  # Present follow-up does not show who was pending at an earlier enrolment.
-    undated = state.timeline.clock is None and design.backfill is not None
-    if not (followed or undated) or (level := _lower_level(state, entry)) is None:
+    may_overlap = _still_followed(state) or _backfills_without_dates(state)
+    if not may_overlap or (level := _lower_level(state, rest[0])) is None:
         return False
 
-    then = state.decision(state.seen(state.time))
-    waits = bool(then.waiting[0]) or len(members) < min(state.sizes)
-    # A DLT with no date may have ended its patient's follow-up long before.
-    hinted = is_numbered_next(state, patient.cohort) or all(
-        one.dlt and one.dlt_date is None for one in followed
-    )
-    backfilling = bool(followed) and waits and design.backfill is not None
-    if backfilling and not hinted:
-        return True
-    judged = then if design.pending else state.decision(state.seen(state.timeline.now))
-    going = (judged.stop == Stop.RUNNING) & ~judged.waiting
-    called_for = bool((going & (judged.level == level)).any())
-    if called_for and (undated or design.pending is not None):
-        return False
-    run = _run_of(state, rest)
-    whole, last = run >= state.next_size(), run == len(rest)
-    if undated or backfilling:
-        unclear = undated or called_for
-    elif waits and not (whole and (called_for or hinted or design.pending is not None)):
-        unclear = False
-    elif whole and (not waits or not last or (called_for and patient.cohort is not None)):
-        return False
-    else:
-        unclear = last
-    if unclear and not deciding and design.backfill is None:
-        return False
-    said = f"{state.name(level)} while the main cohort was at {state.name(trials.level[0])}"
-    if unclear:
+    reading = _reading(state, rest, level)
+    said = f"{state.name(level)} while the main cohort was at {state.name(state.trials.level[0])}"
+    if reading is _Reading.UNCLEAR and (deciding or state.design.backfill is not None):
         raise fault(
             patient,
             "backfill",
             f"the patient had {said}, and may be backfilled or the first of a main cohort; say "
             "which in a column backfill, with yes or no or, in outcomes, with brackets: (2N)",
         )
-    warn(
-        f"{patient.where} had {said} and still followed, so is taken as backfilled. If the patient "
-        "began a main cohort, add a column backfill, with no."
+    if reading is _Reading.TAKEN_AS_BACKFILLED:
+        warn(
+            f"{patient.where} had {said} and still followed, so is taken as backfilled. If the "
+            "patient began a main cohort, add a column backfill, with no."
+        )
+    return reading in (_Reading.BACKFILLED_BY_DESIGN, _Reading.TAKEN_AS_BACKFILLED)
+
+
+def _still_followed(state: TrialState) -> list[Patient]:
+    """The latest cohort's pending patients. Without dates, nothing shows who they were."""
+    if state.timeline.clock is None:
+        return []
+    members = state.members(state.cohorts)
+    return [one.patient for one in members if one.known > state.time + TOLERANCE]
+
+
+def _backfills_without_dates(state: TrialState) -> bool:
+    return state.timeline.clock is None and state.design.backfill is not None
+
+
+def _reading(state: TrialState, rest: Sequence[Entry], level: int) -> _Reading:
+    design, then = state.design, state.decision(state.seen(state.time))
+    waits = bool(then.waiting[0]) or len(state.members(state.cohorts)) < min(state.sizes)
+    # A DLT with no date may have ended its patient's follow-up long before.
+    hints_at_a_cohort = is_numbered_next(state, rest[0].patient.cohort) or all(
+        one.dlt and one.dlt_date is None for one in _still_followed(state)
     )
-    return True
+    if _backfills_without_dates(state):
+        return _Reading.MAIN_COHORT if _is_called_for(state, then, level) else _Reading.UNCLEAR
+    would_backfill = waits and design.backfill is not None
+    if would_backfill and not hints_at_a_cohort:
+        return _Reading.BACKFILLED_BY_DESIGN
+    called_for = _is_called_for(state, then, level)
+    if called_for and design.pending is not None:
+        return _Reading.MAIN_COHORT
+    if would_backfill:
+        return _Reading.UNCLEAR if called_for else _Reading.TAKEN_AS_BACKFILLED
+    could_begin_early = called_for or hints_at_a_cohort or design.pending is not None
+    return _reading_of_the_run(state, rest, waits, called_for, could_begin_early)
+
+
+def _reading_of_the_run(
+    state: TrialState, rest: Sequence[Entry], waits: bool, called_for: bool, could_begin_early: bool
+) -> _Reading:
+    """Where the design would not backfill, only a whole cohort in a row shows a main cohort."""
+    run = _run_of(state, rest)
+    is_whole, ends_the_record = run >= state.next_size(), run == len(rest)
+    if waits and not (is_whole and could_begin_early):
+        return _Reading.TAKEN_AS_BACKFILLED
+    is_labelled = called_for and rest[0].patient.cohort is not None
+    if is_whole and (not waits or not ends_the_record or is_labelled):
+        return _Reading.MAIN_COHORT
+    return _Reading.UNCLEAR if ends_the_record else _Reading.TAKEN_AS_BACKFILLED
+
+
+def _is_called_for(state: TrialState, then: Decision, level: int) -> bool:
+    """Whether the design sends the next main cohort to a level, once it has the data it needs."""
+    judged = then if state.design.pending else state.decision(state.seen(state.timeline.now))
+    going = (judged.stop == Stop.RUNNING) & ~judged.waiting
+    return bool((going & (judged.level == level)).any())
 
 
 def _lower_level(state: TrialState, entry: Entry) -> int | None:

@@ -111,7 +111,8 @@ def from_counts(
         splits = [np.array(counts.both)]
     elif design._awaits_categories:
         one_each = np.where(np.eye(len(least), dtype=bool), most, least)[most > least]
-        splits += [*one_each, *(most + least - one_each), most] * bool(len(one_each))
+        if len(one_each):
+            splits += [*one_each, *(most + least - one_each), most]
     for level, both in [*((at, splits[0]) for at in levels), *((levels[0], b) for b in splits[1:])]:
         trials = design._begun(Trials.from_counts(plan, counts.n, counts.y, level))
         if counts.responses is not None and trials.counts:

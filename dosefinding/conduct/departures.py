@@ -93,7 +93,7 @@ def warn_if_undefined(design: Design, trials: Trials, filling: bool) -> None:
     if defined is None:
         return
     odd = [
-        f"{n} patient{'s' * (n > 1)} ({trials.plan.name_of(level)})"
+        f"{n} {'patients' if n > 1 else 'patient'} ({trials.plan.name_of(level)})"
         for level, n in enumerate(trials.enrolled[0].tolist())
         if n not in (0, *defined)
         and not (filling and level == trials.level[0] and n < max(defined))

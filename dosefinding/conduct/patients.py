@@ -51,31 +51,31 @@ def why_left_out(
             "data",
         )
     has_left = (days_between(patient.off_study, on) or 0) >= 0
-    if (
-        not (has_left or is_declared)
-        and stayed is not None
-        and window is not None
-        and stayed < window
-    ):
+    left_early = stayed is not None and window is not None and stayed < window
+    if left_early and not (has_left or is_declared):
         return ""  # On that day the patient was still being followed.
     if not patient.evaluable:
-        passed = days_between(patient.enrolled, on)
-        if (
-            window
-            and passed is not None
-            and 0 <= passed < window
-            and stayed is None
-            and not is_declared
-        ):
-            warn(
-                f"{patient.where} is left out as not evaluable, though the window is still open. "
-                "If the patient is only still being followed, leave that cell blank."
-            )
+        if stayed is None and not is_declared:
+            _warn_if_still_followed(patient, window, on)
         return "not evaluable"
     if patient.off_study is None or patient.dlt or not has_left:
         return ""
-    if stayed is not None and window is not None:
-        return f"left the study after {stayed:g} of {window:g} days" if stayed < window else ""
+    if stayed is None or window is None:
+        _ask_how_long(patient, stayed, window)
+    return f"left the study after {stayed:g} of {window:g} days" if left_early else ""
+
+
+def _warn_if_still_followed(patient: Patient, window: float | None, on: Moment | None) -> None:
+    passed = days_between(patient.enrolled, on)
+    if window and passed is not None and 0 <= passed < window:
+        warn(
+            f"{patient.where} is left out as not evaluable, though the window is still open. "
+            "If the patient is only still being followed, leave that cell blank."
+        )
+
+
+def _ask_how_long(patient: Patient, stayed: float | None, window: float | None) -> None:
+    """Refuse, or warn, where the record does not show whether a patient left inside the window."""
     missing = "the window (--window)" if stayed is not None else "the date of the first dose"
     doubt = (
         f"{patient.where} has an off-study date and no DLT. A patient who left inside the window "
@@ -84,7 +84,6 @@ def why_left_out(
     if window is not None or (stayed is not None and stayed < _USUAL_WINDOW):
         raise InputError(doubt, "data" if stayed is None else "window")
     warn(doubt)
-    return ""
 
 
 def settle_late_dlts(

@@ -59,6 +59,9 @@ class _Dose:
         letters = np.where(barred[:, self.level], "D", letters)
         return np.where(kept.eliminated[:, self.level], "X", letters)
 
+    def eliminations(self, n: Array, y: Array) -> Boundary:
+        return _boundary(n, y, self.verdicts(self.trials(n, y)) == "X", np.min)
+
     def decision(self, trials: Trials) -> Decision:
         if trials.plan.two_drugs:
             return _direction_on_a_grid(self.design, trials)
@@ -103,6 +106,31 @@ def _as_tabulated(design: Design, plan: TrialPlan) -> tuple[Design, list[str]]:
     return attrs.evolve(design, **changes), [note for note, part in left_out.items() if part]
 
 
+def _boundary(n: Array, y: Array, found: Array, end: Callable[[Array], int]) -> Boundary:
+    """For each number of patients, the least or the most DLTs among the cells that are found."""
+    return tuple(
+        int(end(y[at])) if (at := found & (n == one)).any() else None for one in np.unique(n)
+    )
+
+
+def _has_extra_safety(empty: _Dose, n: Array, y: Array) -> bool:
+    """Whether the lowest dose is eliminated by other counts than the next one."""
+    lowest, second = (attrs.evolve(empty, level=min(at, len(empty.n) - 1)) for at in (0, 1))
+    return lowest.eliminations(n, y) != second.eliminations(n, y)
+
+
+def _with_enough_levels(
+    design: Design, plan: TrialPlan, level: int | None, has_data: bool
+) -> TrialPlan:
+    """A table for no particular level is made at one with a level on each side."""
+    if plan.doses is None and plan.levels is None:
+        levels = max(3, *np.ravel([plan.start]), level or 0)
+        return attrs.evolve(plan, levels=levels, log_doses=False)
+    if len(plan.grid) < 3 and not plan.two_drugs and level is None and not has_data:
+        return _with_middle_level(design, plan)
+    return plan
+
+
 def build_table(
     design: Design,
     plan: TrialPlan,
@@ -116,12 +144,7 @@ def build_table(
     whole, (design, left_out) = design, _as_tabulated(design, plan if data is None else data.plan)
     if from_current and data is None:
         raise bad("from_current", "true", "give the counts too, or leave it out")
-    if plan.doses is None and plan.levels is None:
-        plan = attrs.evolve(
-            plan, levels=max(3, *np.ravel([plan.start]), level or 0), log_doses=False
-        )
-    elif len(plan.grid) < 3 and not plan.two_drugs and level is None and data is None:
-        plan = _with_middle_level(design, plan)
+    plan = _with_enough_levels(design, plan, level, has_data=data is not None)
     base = whole._begun(Trials.start(plan, UNLIMITED)) if data is None else data
     plan, width = base.plan, base.width
     level = checked("level", level, int | None, Bounds(at_least=1, at_most=width))
@@ -148,22 +171,14 @@ def build_table(
     letters = dose.verdicts(dose.trials(n, y))
     conditions = list(_conditions(dose, n, y, letters, level is not None))
     notes = [*conditions, *_not_shown(dose, n, y, letters), *notes]
-
-    def boundary(found: Array, end: Callable[[Array], int]) -> Boundary:
-        return tuple(
-            int(end(y[at])) if (at := found & (n == one)).any() else None for one in treated
-        )
-
-    def eliminations(one: _Dose) -> Boundary:
-        return boundary(one.verdicts(one.trials(n, y)) == "X", np.min)
-
-    lowest, second = (attrs.evolve(empty, level=min(at, width - 1)) for at in (0, 1))
-    extra_safe = eliminations(lowest) != eliminations(second)
     stop = None
-    if extra_safe and dose.level and (from_current or (conditions and any(dose.n))):
-        notes.append("For the DLTs that stop the trial at the lowest dose, make level 1's table.")
-    elif extra_safe:
-        stop = eliminations(attrs.evolve(dose, level=0))
+    if _has_extra_safety(empty, n, y):
+        if dose.level and (from_current or (conditions and any(dose.n))):
+            notes.append(
+                "For the DLTs that stop the trial at the lowest dose, make level 1's table."
+            )
+        else:
+            stop = attrs.evolve(dose, level=0).eliminations(n, y)
     grid = tuple((None,) * so_far[1] + tuple(letters[n == one].tolist()) for one in treated)
     caution = np.array(["ESDX".index(letter) for letter in letters])
     if ((np.diff(caution) < 0) & (np.diff(n) == 0)).any():
@@ -177,9 +192,9 @@ def build_table(
         target=plan.required_target(),
         level=level and place_of(base, level - 1),
         treated=tuple(treated),
-        escalate=boundary(letters == "E", np.max),
-        deescalate=boundary((letters == "D") | (letters == "X"), np.min),
-        eliminate=boundary(letters == "X", np.min),
+        escalate=_boundary(n, y, letters == "E", np.max),
+        deescalate=_boundary(n, y, (letters == "D") | (letters == "X"), np.min),
+        eliminate=_boundary(n, y, letters == "X", np.min),
         stop=stop,
         grid=grid,
         follow_up=follow_up,

@@ -157,20 +157,25 @@ def timeline(
         for p, why in zip(patients, reasons, strict=True)
     ]
     line = _timeline(patients, length, on, looks, uses_times)
+    if read is not None or any(reasons) or late:
+        read = _with_those_left_out(read or Reading(), line, patients, reasons)
+        read = attrs.evolve(read, late_dlts={str(late_dlts): late}) if late else read
+    left_out = tuple(patient for patient in patients if not patient.evaluable)
+    return attrs.evolve(line, left_out=left_out, read=read)
 
+
+def _with_those_left_out(
+    read: Reading, line: Timeline, patients: Sequence[Patient], reasons: Sequence[str]
+) -> Reading:
+    """The account of the data, with the number of patients counted and why the others are not."""
     on_the_line = {id(entry.patient) for entry in line.entries}
-    counted = [one for one in patients if one.evaluable and id(one) in on_the_line]
+    counted = sum(one.evaluable and id(one) in on_the_line for one in patients)
     listed = [
         f"{called(patient)}, {why or 'enrolled later'}"
         for patient, why in zip(patients, reasons, strict=True)
         if why or id(patient) not in on_the_line
     ]
-    if read is not None or any(reasons) or late:
-        read = read or Reading()
-        read = attrs.evolve(read, counted=len(counted), left_out=(*read.left_out, *listed))
-        read = attrs.evolve(read, late_dlts={str(late_dlts): late}) if late else read
-    left_out = tuple(patient for patient in patients if not patient.evaluable)
-    return attrs.evolve(line, left_out=left_out, read=read)
+    return attrs.evolve(read, counted=counted, left_out=(*read.left_out, *listed))
 
 
 def _timeline(
@@ -194,19 +199,23 @@ def _timeline(
     now = math.inf if on is None else _time_of_look(clock, "on", on, patients)
     if on is None:
         _refuse_blanks(counted)
-    entries: list[Entry] = []
-    for patient in patients:
-        if patient.evaluable:
-            entries.append(_entry(patient, clock, now, uses_times))
-        else:
-            entries.append(_lost_entry(patient, clock, now, entries[-1].start if entries else 0))
-    entries = _in_order(entries)
+    entries = _in_order(_entries(patients, clock, now, uses_times))
     if window is None:
         return Timeline(tuple(Entry(one.patient, is_lost=one.is_lost) for one in entries))
     if on is not None:
         entries = _until(entries, now, on)
     times = {_time_of_look(clock, "look", as_moment("look", at), patients) for at in looks}
     return Timeline(tuple(entries), clock, now, on, tuple(sorted(t for t in times if t <= now)))
+
+
+def _entries(patients: Sequence[Patient], clock: Clock, now: float, timed: bool) -> list[Entry]:
+    entries: list[Entry] = []
+    for patient in patients:
+        if patient.evaluable:
+            entries.append(_entry(patient, clock, now, timed))
+        else:
+            entries.append(_lost_entry(patient, clock, now, entries[-1].start if entries else 0))
+    return entries
 
 
 def _window_is_missing() -> InputError:

@@ -89,7 +89,8 @@ class Component:
         text = summary_of(type(self)) or f"{type(self).__name__}."
         parts = {name: one for name, one in self.settings().items() if isinstance(one, Component)}
         values = [f"{k} = {show(one)}" for k, one in self.settings().items() if k not in parts]
-        text += f" Settings: {', '.join(values)}." * bool(values)
+        if values:
+            text += f" Settings: {', '.join(values)}."
         return text + "".join(f" Its {name}: {part.describe(key)}" for name, part in parts.items())
 
     def describe_for(self, plan: TrialPlan, key: TargetKey) -> str:

@@ -77,8 +77,11 @@ def in_range(source: object, values: Array, least: float, most: float, what: str
     """Values that must be finite and in a range, to rounding."""
     for end in (float(values.min()), float(values.max())) if values.size else ():
         if not (math.isfinite(end) and least - TOLERANCE <= end <= most + TOLERANCE):
-            wanted = "finite numbers" + f" from {least:g}" * math.isfinite(least)
-            wanted += f" to {most:g}" * math.isfinite(most)
+            wanted = "finite numbers"
+            if math.isfinite(least):
+                wanted += f" from {least:g}"
+            if math.isfinite(most):
+                wanted += f" to {most:g}"
             message = f"{name_of(source)} returned {what} of {end:.6g}: return {wanted}."
             raise ComponentError(message, "design")
     return values

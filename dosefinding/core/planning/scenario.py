@@ -113,6 +113,15 @@ class Scenario:
                 raise bad(field, planned, fix)
 
     def __attrs_post_init__(self) -> None:
+        self._check_size_and_doses()
+        self._check_other_endpoints()
+        if self.curve is not None and (
+            self.doses is None
+            or not np.allclose(_evaluate(self.curve, np.array(self.doses)), self.truth, atol=1e-9)
+        ):
+            raise bad("truth", self.truth, "it must lie on the curve; use Scenario.from_curve")
+
+    def _check_size_and_doses(self) -> None:
         if self.shape and len(self.truth) > MAX_LEVELS:
             fix = f"that is {len(self.truth)} cells, and the limit is {MAX_LEVELS}; use fewer"
             raise bad("truth", shape_text(self.shape), fix)
@@ -128,6 +137,8 @@ class Scenario:
                 check_doses(doses, field)
                 if len(doses) != count:
                     raise bad(field, doses, f"give one dose for each of the {count} true rates")
+
+    def _check_other_endpoints(self) -> None:
         if self.efficacy is not None and self.shape:
             raise bad("efficacy", self.efficacy, "responses are for one drug only; leave it out")
         if self.efficacy is not None and len(self.efficacy) != len(self.truth):
@@ -142,11 +153,6 @@ class Scenario:
                 )
         if self.correlation and self.efficacy is None and not self.means:
             raise bad("correlation", self.correlation, "give response rates too, or leave it out")
-        if self.curve is not None and (
-            self.doses is None
-            or not np.allclose(_evaluate(self.curve, np.array(self.doses)), self.truth, atol=1e-9)
-        ):
-            raise bad("truth", self.truth, "it must lie on the curve; use Scenario.from_curve")
 
     @classmethod
     def from_curve(

@@ -120,8 +120,9 @@ class PocrmRule(DecisionRule):
         for cell in np.unique(cells[cells >= 0]):
             under = np.flatnonzero(cells == cell)
             rates = belief.estimates(0 * under, under)[:, cell]
+            orderings = "orderings" if len(under) > 1 else "ordering"
             parts.append(
-                f"Under ordering{'s' * (len(under) > 1)} {listed(map(str, under + 1))}, the "
+                f"Under {orderings} {listed(map(str, under + 1))}, the "
                 f"estimate within reach that is nearest the target {look.target:g} is "
                 f"{listed(dict.fromkeys(f'{rate:.3f}' for rate in rates))}, at "
                 f"{trials.plan.name_of(cell)}."

@@ -81,7 +81,8 @@ class DesirabilityRule(DecisionRule):
     def _scores(self, look: Look) -> Array:
         trials = look.trials
         counts = [trials.ascertained, trials.y, trials.responses]
-        counts += [trials.counts["B"]] * joint_matters(self.utility)
+        if joint_matters(self.utility):
+            counts.append(trials.counts["B"])
         return once_each(lambda *some: self.desirability(look.target, *some), *counts)
 
     def _toxicity(self, look: Look) -> Array:
@@ -147,7 +148,7 @@ class DesirabilityRule(DecisionRule):
         if len(listed) == 1:
             return f"{text}. The only candidate is {name(levels[allowed][0])}."
         tied = len(Option.best(scores[levels[allowed]][None], "lots")) > 1
-        tie = f" A tie {_TIE_WORDS.get(self.ties, 'is settled by lot')}." * tied
+        tie = f" A tie {_TIE_WORDS.get(self.ties, 'is settled by lot')}." if tied else ""
         return f"{text}. The candidates' desirability is {', '.join(listed)}.{tie}"
 
     def _toxicity_in_words(self, key: TargetKey) -> str:
