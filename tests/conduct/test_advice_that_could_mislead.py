@@ -115,7 +115,7 @@ def test_the_exact_interval_agrees_with_binom_test_in_r():
     chosen = df.select_mtd("boin", df.TrialPlan(target=0.3), df.Counts([3, 6, 3, 0], [0, 2, 3, 0]))
     assert chosen.exact_lower == pytest.approx((0, 0.04327, 0.29240, None), abs=1e-5)
     assert chosen.exact_upper == pytest.approx((0.70760, 0.77722, 1, None), abs=1e-5)
-    assert "0.000 to 0.708" in str(chosen)
+    assert "exact 95%, to 0.708 0.777 1.000" in " ".join(str(chosen).split())
 
 
 @pytest.mark.parametrize("design", ["mtpi", "mtpi2"])

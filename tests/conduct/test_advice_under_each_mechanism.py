@@ -176,7 +176,7 @@ def test_responses_are_read_and_futile_doses_named():
 def test_missing_responses_are_refused_and_pending_ones_awaited():
     patients = [df.Patient(name=name, level=1, dlt=False) for name in "ABC"]
     for data in (patients, df.Counts([3, 0, 0, 0], [0] * 4)):
-        with pytest.raises(df.InputError, match=r"needs (responses|them)"):
+        with pytest.raises(df.InputError, match=r"needs (each patient.s response|responses|them)"):
             df.next_dose(RESPONSIVE, PLAN, data)
     patients[0] = attrs.evolve(patients[0], response=True)
     advice = df.next_dose(RESPONSIVE, PLAN, patients)
