@@ -79,8 +79,14 @@ def placed(state: TrialState, decision: Decision | None, patient: Patient) -> Tr
 
 def _cell(plan: TrialPlan, patient: Patient) -> int:
     """The flat level of a patient who had two drugs."""
+    level_a, level_b = planned_levels(plan, plan.shape, patient)
+    return level_a * plan.shape[1] + level_b
+
+
+def planned_levels(plan: TrialPlan, shape: tuple[int, ...], patient: Patient) -> tuple[int, ...]:
+    """A patient's level of each drug from 0, among the planned ones, which number `shape`."""
     own = []
-    for drug, doses, count in zip(("", "_b"), (plan.doses, plan.doses_b), plan.shape, strict=True):
+    for drug, doses, count in zip(("", "_b"), (plan.doses, plan.doses_b), shape, strict=False):
         dose, level = getattr(patient, f"dose{drug}"), getattr(patient, f"level{drug}")
         if dose is None and level is None:
             fix = "give a column for each drug or, in outcomes, a cell such as 1.2NNT"
@@ -95,7 +101,7 @@ def _cell(plan: TrialPlan, patient: Patient) -> int:
             cause = f"{dose:g} is not among the doses {show(doses)}"
             raise fault(patient, f"dose{drug}", f"{cause}; correct it or the planned doses")
         _check_level(patient, drug, own[-1], plan)
-    return own[0] * plan.shape[1] + own[1]
+    return tuple(own)
 
 
 def _by_number(patient: Patient, drug: str, count: int) -> int:

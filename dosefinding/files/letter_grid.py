@@ -1,16 +1,18 @@
 """Decision tables drawn as a grid of letters, by the numbers of patients and of DLTs."""
 
 import enum
-import itertools
 import re
 from collections.abc import Sequence
 
 import attrs
 
+from dosefinding.components.boundary_table import BoundaryTable, EliminationTable
 from dosefinding.core.errors import InputError, show, warn
+from dosefinding.designs.design import Design
 from dosefinding.files.cells import values as cells
+from dosefinding.files.cells.header import first_rows
 from dosefinding.files.cells.table import Cell, Table, places_of, squash, warn_of_format
-from dosefinding.files.sheets.sheet import HEADER_ROWS, Sheet, Unusable
+from dosefinding.files.sheets.sheet import Sheet, Unusable
 
 
 class Move(enum.IntEnum):
@@ -36,16 +38,6 @@ _WRITTEN_BESIDE = re.compile(
 )
 
 
-@attrs.frozen
-class Boundaries:
-    """For each number of patients, the most DLTs that escalate, and the fewest that do the rest."""
-
-    treated: tuple[int, ...]
-    escalate: tuple[int | None, ...]
-    deescalate: tuple[int | None, ...]
-    eliminate: tuple[int | None, ...]
-
-
 def _move(text: str) -> Move | None:
     if len(text) > 20 or isinstance(text, Unusable):
         return None
@@ -60,7 +52,7 @@ def _numbered(row: list[str]) -> list[int]:
 def find_grid(sheet: Sheet) -> Table | None:
     """The grid in a sheet, whose header is the nearest row of numbers above the first letters."""
     header = None
-    for line, row in itertools.islice(sheet.rows.items(), HEADER_ROWS):
+    for line, row in first_rows(sheet):
         numbers = _numbered(row)
         if header is not None and numbers and any(_move(t) is not None for t in row[numbers[0] :]):
             return _aligned(sheet, header)
@@ -75,11 +67,11 @@ def _aligned(sheet: Sheet, header: int) -> Table:
     first = _numbered(row)[0]
     if first == 0 or sheet.separator == " ":
         lines[header] = [" ".join(row[:first]), *row[first:]]
-    return Table(sheet, lines, header, {}, False)
+    return Table(attrs.evolve(sheet, rows=lines), header)
 
 
-def read_grid(table: Table, ignore: Sequence[str]) -> Boundaries:
-    """A grid's boundaries. The side that counts from 0 is the DLTs, whether down or across."""
+def read_grid(table: Table, ignore: Sequence[str]) -> Design:
+    """A grid's design. The side that counts from 0 is the DLTs, whether down or across."""
     places = _numbered(table.header)
     across = _numbers({at: table.cell(table.start, at, "file") for at in places})
     lines = _body(table, places)
@@ -87,7 +79,7 @@ def read_grid(table: Table, ignore: Sequence[str]) -> Boundaries:
     _judge_other_columns(table, places, lines, ignore)
     if (0 in across) == (0 in down):
         raise InputError(
-            f"{table.grid.name} is a grid of letters, but its patients cannot be told from its "
+            f"{table.sheet.name} is a grid of letters, but its patients cannot be told from its "
             "DLTs: count the DLTs from 0 on one side, and the patients from 1 on the other.",
             "file",
         )
@@ -100,16 +92,18 @@ def read_grid(table: Table, ignore: Sequence[str]) -> Boundaries:
     grid = {n: {dlts: cell(n, dlts) for dlts in sorted(counts)} for n in sorted(patients)}
     eliminates = any(_move(c.text) is Move.ELIMINATE for one in grid.values() for c in one.values())
     last = Move.ELIMINATE if eliminates else Move.DEESCALATE
-    moves = [_moves(table.grid.name, n, column, last) for n, column in grid.items()]
-    warn_of_format(table.grid, ())
-    return Boundaries(
-        treated=tuple(grid),
-        escalate=tuple(
-            one.count(Move.ESCALATE) - 1 if Move.ESCALATE in one else None for one in moves
-        ),
-        deescalate=tuple(_fewest(one, Move.DEESCALATE) for one in moves),
-        eliminate=tuple(_fewest(one, Move.ELIMINATE) for one in moves),
+    moves = [_moves(table.sheet.name, n, column, last) for n, column in grid.items()]
+    warn_of_format(table.sheet, ())
+    escalate = tuple(m.count(Move.ESCALATE) - 1 if Move.ESCALATE in m else None for m in moves)
+    rule = BoundaryTable(tuple(grid), escalate, tuple(_fewest(m, Move.DEESCALATE) for m in moves))
+    eliminate = tuple(_fewest(one, Move.ELIMINATE) for one in moves)
+    if any(count is not None for count in eliminate):
+        return Design(rule=rule, safety=EliminationTable(tuple(grid), eliminate))
+    warn(
+        f"{table.sheet.name}: no letter eliminates a dose (DU or X), so the design has the "
+        "default safety rule, which may."
     )
+    return Design(rule=rule)
 
 
 def _fewest(moves: list[Move], least: Move) -> int | None:
@@ -131,7 +125,7 @@ def _numbers(labels: dict[int, Cell]) -> dict[int, int]:
 def _body(table: Table, places: list[int]) -> list[int]:
     """The lines of the grid itself, without the rest of its header, or a legend."""
     lines: list[int] = []
-    for line, row in table.lines.items():
+    for line, row in table.sheet.rows.items():
         has_letters = any(_move(table.text(line, at)) is not None for at in places)
         has_number = bool(_numbered([table.text(line, places[0] - 1)]))
         if line < table.start and has_letters and has_number:
@@ -158,7 +152,7 @@ def _judge_other_columns(
     unread = {
         at: line
         for line in reversed(lines)
-        for at, text in enumerate(table.lines[line])
+        for at, text in enumerate(table.sheet.rows[line])
         if text and at not in settled
     }
     for at, first in sorted(unread.items()):
@@ -167,7 +161,7 @@ def _judge_other_columns(
             fix = "this column holds letters, so head it with one whole number"
             raise table.cell(table.start, at, "file").error(fix)
         if at > places[0] and not _WRITTEN_BESIDE.fullmatch(squash(heading)):
-            warn(f"{table.lenient(first, at).where} is not read, nor is the rest of its column.")
+            warn(f"{table.where(first, at)} is not read, nor is the rest of its column.")
 
 
 def _moves(name: str, treated: int, column: dict[int, Cell], last: Move) -> list[Move]:

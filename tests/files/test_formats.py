@@ -18,6 +18,7 @@ from dosefinding.files.sheets.source import load
 FOLDER = Path(__file__).parent / "formats"
 PLAN = df.TrialPlan(target=0.3, doses=[10, 20, 40])
 STRIKE = Font(strike=True)
+EXCEL = ["openpyxl", "xlsx", "xls"]
 
 
 def fill(sheet, rows, merges=""):
@@ -52,7 +53,7 @@ def marked_workbook():
     return book
 
 
-@pytest.fixture(params=["openpyxl", "xlsx", "xls", "ods"])
+@pytest.fixture(params=[*EXCEL, "ods"])
 def marked(request, tmp_path):
     if request.param != "openpyxl":
         return FOLDER / f"marks.{request.param}"
@@ -105,6 +106,7 @@ def ods_row(cell="<text:p>x</text:p>", of_row="", of_cell='table:number-columns-
     return f"<table:table-row {of_row}>{cell}</table:table-row>"
 
 
+@pytest.mark.parametrize("marked", EXCEL, indirect=True)
 def test_struck_cells_and_struck_parts_of_cells_are_unusable(marked):
     assert unusable(sheet_of(marked, "Struck")) == {
         (3, 0): ("is struck through", "B"),
@@ -116,27 +118,34 @@ def test_struck_cells_and_struck_parts_of_cells_are_unusable(marked):
         df.read_patients(marked, sheet="Struck")
 
 
-def test_a_struck_row_or_column_strikes_its_cells(saved, tmp_path):
+def test_an_ods_workbook_that_strikes_anything_through_is_warned_of(tmp_path):
+    for title in ("Struck", "Rule"):
+        with pytest.warns(df.DoseFindingWarning, match="may have cells that are struck through"):
+            df.read_patients(FOLDER / "marks.ods", sheet=title, means={"dlt": {"no yes": "no"}})
+    style = (
+        '<style:style><style:text-properties style:text-line-through-style="none"/></style:style>'
+    )
+    assert not sheet_of(ods(tmp_path / "plain.ods", ods_row(), style)).warnings
+
+
+def test_a_declared_meaning_does_not_hide_a_line_through_a_cell(saved):
+    path = saved(
+        [["dose", "dlt"], [10, "G2"]], change=lambda one: setattr(one["B2"], "font", STRIKE)
+    )
+    with pytest.warns(df.DoseFindingWarning, match="is struck through, and is read as 'no'"):
+        assert df.read_patients(path, means="dlt:G2=no")[0].dlt is False
+
+
+def test_a_struck_row_or_column_strikes_its_cells(saved):
     def strike(sheet):
         sheet.row_dimensions[2].font = sheet.column_dimensions["B"].font = STRIKE
 
-    styles = (
-        '<style:style style:name="line"><style:text-properties '
-        'style:text-line-through-style="solid"/></style:style>'
-        '<style:style style:name="child" style:parent-style-name="line"/>'
-    )
-    default = 'table:default-cell-style-name="child"'
-    body = f"<table:table-column/><table:table-column {default}/>"
-    body += ods_row() + ods_row(of_row=default)
-    for path in (
-        saved([["x", "x"], ["x", "x"]], change=strike),
-        ods(tmp_path / "lines.ods", body, styles),
-        FOLDER / "lines.xls",
-    ):
+    for path in (saved([["x", "x"], ["x", "x"]], change=strike), FOLDER / "lines.xls"):
         expected = dict.fromkeys([(1, 1), (2, 0), (2, 1)], ("is struck through", "x"))
         assert unusable(sheet_of(path)) == expected, path
 
 
+@pytest.mark.parametrize("marked", EXCEL, indirect=True)
 def test_a_rule_that_may_strike_cells_is_warned_of(marked):
     with pytest.warns(df.DoseFindingWarning, match="conditional formatting that can strike"):
         assert len(df.read_patients(marked, sheet="Rule")) == 1
@@ -183,7 +192,7 @@ def test_other_text_with_a_number_sign_is_no_error():
     assert sheet_of(pd.DataFrame([texts])).rows[1] == texts
 
 
-@pytest.mark.filterwarnings("ignore:.*conditional formatting")
+@pytest.mark.filterwarnings("ignore:.*(conditional formatting|may have cells)")
 def test_a_merged_cell_gives_its_value_to_each_row(marked):
     sheet = sheet_of(marked, "Merged")
     assert {number: row[0] for number, row in sheet.rows.items()} == {
@@ -254,7 +263,7 @@ def test_ods_repeats_and_comments(tmp_path):
 @pytest.mark.parametrize(
     ("row", "limit"),
     [
-        (ods_row(of_row='table:number-rows-repeated="999999999"'), "2,000,000 cells"),
+        (ods_row(of_row='table:number-rows-repeated="999999999"'), "100,000 rows"),
         (ods_row(of_cell='table:number-columns-repeated="999999999"'), "1,000 columns"),
     ],
 )

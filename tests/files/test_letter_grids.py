@@ -74,7 +74,7 @@ def test_a_workbook_with_merged_headings(tmp_path):
     assert boundaries(df.read_boundaries(tmp_path / "grid.xlsx")) == RIGHT
     book.copy_worksheet(book.active)
     book.save(tmp_path / "grid.xlsx")
-    with pytest.raises(df.InputError, match="several grids"):
+    with pytest.raises(df.InputError, match="several sheets"):
         df.read_boundaries(tmp_path / "grid.xlsx")
 
 

@@ -163,6 +163,41 @@ def test_a_meaning_can_be_declared_in_any_role(advise):
     assert gist(advise(text, options)) == ("stay", [3, 0, 0], [1, 0, 0])
 
 
+@pytest.mark.parametrize(
+    ("text", "meaning"),
+    [
+        ("cohort,dose,dlt|#REF!,10,y|1,10,n|1,10,n", "1"),
+        ("dose,dlt|ten,y|10,n|10,n", "10"),
+        ("dose,dlt|10 mg,y|10000 ug,n|10 mg,n", "10 mg"),
+        ("dose,unit,dlt|10,mg,y|10,mg/kg,n|10,mg,n", "mg"),
+        ("level,dlt|first,y|1,n|1,n", "1"),
+        ("dose,dlt,enrolled|10,y,2026-02-30|10,n,2026-03-01|10,n,2026-03-02", "2026-02-28"),
+    ],
+)
+def test_any_cell_that_is_refused_is_settled_by_the_meaning_offered(advise, text, meaning):
+    declared = shlex.split(offered(advise(text).err, "means"))[1].replace("VALUE", meaning)
+    assert gist(advise(text, f"--means {shlex.quote(declared)}")) == ("stay", [3, 0, 0], [1, 0, 0])
+
+
+def test_patients_who_are_mistaken_for_counts_are_settled_by_the_option_offered(advise):
+    text = "dose,dlt,Evaluable|10,Y,2|10,N,1|10,N,2"
+    assert gist(advise(text, offered(advise(text).err, "ignore")))[1] == [3, 0, 0]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells"),
+    [
+        ("Date of death", ["", "2026-01-10", "2026-01-12"]),
+        ("Verlauf", ["gut", "verstorben", "stabil"]),
+        ("Indication", ["Head and neck", "Lung", "Head and neck"]),
+    ],
+)
+def test_a_column_that_tells_patients_apart_is_noted(advise, heading, cells):
+    done = advise("|".join([f"dose,dlt,{heading}", *(f"10,n,{cell}" for cell in cells)])).json()
+    assert not done["warnings"] and repr(heading) in done["notes"][0]
+    assert cells[1] in done["notes"][0]
+
+
 def test_a_blank_flag_is_refused_once_the_window_is_over(advise):
     for options in ("", CLOCK):
         refused = advise("blank_flag.csv", options)

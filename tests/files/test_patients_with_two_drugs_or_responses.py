@@ -93,7 +93,7 @@ def test_counts_by_cell(file, comb_boin, text):
         ("level_a,level_b,dlt|1,1,0|1,,0", "'level_b' is blank"),
         ("level,dlt|1.1,0|2,0", "second drug"),
         ("dose_a,dose_b,dlt|100,7,0", "7"),
-        ("cell,n,dlt|1.1,3,0|3.1,3,0", "3.1 is not among the 2x3"),
+        ("cell,n,dlt|1.1,3,0|3.1,3,0", "level 3 is off the grid"),
     ],
 )
 def test_two_drugs_in_doubt_are_refused(file, comb_boin, text, words):

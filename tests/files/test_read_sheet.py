@@ -96,9 +96,9 @@ def test_rows_are_numbered_as_a_spreadsheet_shows_them(save):
     [
         ("", "is empty"),
         ("\ufeff\n,,\n", "is empty"),
-        (b"\xd0\xcf\x11\xe0" + bytes(50), "old .xls"),
+        (b"\xd0\xcf\x11\xe0" + bytes(50), "has a password"),
         (bytes(range(256)), "neither text nor"),
-        (b"PK\x03\x04junk", "not an xlsx"),
+        (b"PK\x03\x04junk", "not a workbook"),
         (b"\xff\xfea", "damaged"),
         ("A,10,0\n", "no header"),
         ("patient,dose,grade\nA,10,0\n", "row 1: the header has no dlt column"),

@@ -189,7 +189,7 @@ def _time(cell: Cell, clock: re.Match[str]) -> tuple[datetime.time, float | None
 
 def _study_day(cell: Cell, numbers: Numbers) -> float:
     if month_of(cell):
-        raise cell.error("the day of the month is missing; write it in, or give it with --means")
+        raise cell.error("the day of the month is missing; write it in", "DATE")
     text = tidy(cell.text)
     number = attrs.evolve(cell, text=text[3:].strip()) if re.match(r"day ?\d", text) else cell
     value, rest = numbers.read(number, _UNREADABLE)

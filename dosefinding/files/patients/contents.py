@@ -6,17 +6,18 @@ from collections.abc import Sequence
 import attrs
 
 from dosefinding.conduct.patients import called
+from dosefinding.core.errors import show, warn
 from dosefinding.core.planning.patient import Patient, as_fields
 from dosefinding.files.cells.table import Cell
 from dosefinding.files.cells.values import is_blank, label, tidy
-from dosefinding.files.patients import counts, doses, order, outcomes, remarks, unread, unread_times
+from dosefinding.files.patients import counts, doses, outcomes, remarks, unread
 from dosefinding.files.patients.counts import CountRow
 from dosefinding.files.patients.times import times
-from dosefinding.files.roles.building import listing_of, names_of
-from dosefinding.files.roles.choices import Choices, option
+from dosefinding.files.roles.building import listing_of
+from dosefinding.files.roles.choices import Choices
 from dosefinding.files.roles.counts import gives_counts
 from dosefinding.files.roles.finding import find_tables
-from dosefinding.files.roles.listing import Column, Listing, Purpose
+from dosefinding.files.roles.listing import Listing, Purpose
 from dosefinding.files.sheets.sheet import Sheet
 from dosefinding.output.reading import Reading
 
@@ -35,70 +36,50 @@ def contents_of(name: str, sheets: Sequence[Sheet], choices: Choices, purpose: P
     choices.check_roles(purpose.roles)
     tables = find_tables(name, sheets, choices, purpose)
     listing = listing_of(tables, choices, purpose)
-    given = doses.given(listing, purpose)
-    unexplained = [c for c in listing.unread if not doses.judge(c, listing, given, purpose)]
-    read = _account(name, sheets, [table.grid for table in tables], listing)
+    titles = tuple(table.sheet.title for table in tables if sheets[1:] and table.sheet.title)
+    others = tuple(sheet.title for sheet in sheets if titles and sheet.title not in titles)
+    read = attrs.evolve(listing.read, source=name, sheets=titles, ignored_sheets=others)
+    given = doses.given(listing)
+    unexplained = [column for column in listing.unread if not doses.judge(column, listing, given)]
     if gives_counts(listing.roles):
         rows, left_out = counts.count_rows(listing, given)
-        history = counts.as_history(rows)
-        read = attrs.evolve(
-            read, left_out=(*read.left_out, *left_out), notes=remarks.note_on_groups(unexplained)
-        )
-        if history:
+        notes = remarks.note_on_groups(unexplained)
+        read = attrs.evolve(read, left_out=(*read.left_out, *left_out), notes=notes)
+        if history := counts.as_history(rows):
             return Contents(read, history)
         return Contents(attrs.evolve(read, counted=sum(row.n for row in rows)), counts=rows)
 
-    patients = _patients(listing, given, purpose)
-    unexplained = [c for c in unexplained if not _is_judged(c, listing, patients, purpose)]
+    patients = _patients(listing, given)
+    unexplained = [column for column in unexplained if not unread.judge(column, listing, patients)]
     free_text = [column for column in listing.unread if remarks.holds_remarks(column, patients)]
     patients = remarks.with_remarks(patients, free_text)
-    order.warn_of_order(listing, patients)
-    read = attrs.evolve(
-        read,
-        remarks={called(one): one.remarks for one in patients if one.remarks},
-        notes=remarks.note_on_groups([c for c in unexplained if c not in free_text]),
-    )
-    return Contents(read, patients)
+    _warn_of_order(listing, patients)
+    said = {called(one): one.remarks for one in patients if one.remarks}
+    notes = remarks.note_on_groups([column for column in unexplained if column not in free_text])
+    return Contents(attrs.evolve(read, remarks=said, notes=notes), patients)
 
 
-def _is_judged(
-    column: Column, listing: Listing, patients: Sequence[Patient], purpose: Purpose
-) -> bool:
-    """Refuse or warn of a column that is not read. One that passes may still be noted."""
-    holds_dates = unread_times.judge(column, listing, purpose)
-    return unread.judge(column, listing, patients, purpose) or holds_dates
-
-
-def _patients(listing: Listing, given: Sequence[doses.Given], purpose: Purpose) -> list[Patient]:
-    order.refuse_unlabelled_total(listing)
-    dated = times(listing, purpose)
-    had = outcomes.outcomes(listing, purpose, [row["enrolled"] for row in dated])
+def _patients(listing: Listing, given: Sequence[doses.Given]) -> list[Patient]:
+    _refuse_unlabelled_total(listing)
+    dated = times(listing)
+    had = outcomes.outcomes(listing, [row["enrolled"] for row in dated])
     backfills = outcomes.backfills(listing)
     names, cohorts = listing.cells("patient"), listing.cells("cohort")
-    results = outcomes.results(listing, purpose, [outcome.evaluable for outcome in had])
-    patients = []
-    for row, outcome in enumerate(had):
-        if given[row]["dose"] is None and given[row]["level"] is None and outcome.evaluable:
-            role = "dose" if listing.has("dose") else "level"
-            raise listing.cells(role)[row].error(
-                f"give the patient's {role} or, for one who was never treated, "
-                f"{option('leave-out', names_of(listing)[row])}"
-            )
-        patients.append(
-            Patient(
-                name=label(names[row]),
-                dlt=outcome.dlt,
-                evaluable=outcome.evaluable,
-                cohort=_cohort(cohorts[row]),
-                **as_fields(results[row]),
-                backfill=backfills[row],
-                remarks=outcome.detail,
-                where=listing.rows[row],
-                **given[row],
-                **dated[row],
-            )
+    results = outcomes.results(listing, [outcome.evaluable for outcome in had])
+    doses.require(listing, given, [outcome.evaluable for outcome in had])
+    return [
+        Patient(
+            name=label(names[row]),
+            cohort=_cohort(cohorts[row]),
+            backfill=backfills[row],
+            where=where,
+            **had[row]._asdict(),
+            **as_fields(results[row]),
+            **given[row],
+            **dated[row],
         )
-    return patients
+        for row, where in enumerate(listing.rows)
+    ]
 
 
 def _cohort(cell: Cell) -> str | int | None:
@@ -108,25 +89,37 @@ def _cohort(cell: Cell) -> str | int | None:
     return int(number[1]) if number else label(cell)
 
 
-def _account(
-    name: str, sheets: Sequence[Sheet], used: Sequence[Sheet], listing: Listing
-) -> Reading:
-    titles = [sheet.title for sheet in used if len(sheets) > 1 and sheet.title]
-    meanings = [str(meaning) for meaning in listing.choices.means]
-    only = {typed: tuple(who) for typed, who in listing.affected.items() if typed not in meanings}
-    named = zip(listing.rows, names_of(listing), strict=True)
-    return Reading(
-        source=name,
-        columns={
-            role: " / ".join(dict.fromkeys(str(head.text) or column.name for head in column.heads))
-            for role, column in listing.roles.items()
-        },
-        ignored=tuple(listing.ignored),
-        sheets=tuple(titles),
-        ignored_sheets=tuple(one.title for one in sheets if titles and one.title not in titles),
-        skipped=tuple(listing.skipped),
-        left_out=tuple(f"{one}, not {typed}" for typed, who in only.items() for one in who),
-        means={typed: tuple(listing.affected[typed]) for typed in meanings},
-        only=only,
-        leave_out=tuple(one for row, one in named if row in listing.left_out),
-    )
+def _refuse_unlabelled_total(listing: Listing) -> None:
+    """Refuse a last row that is unlike a patient's, and whose outcome is the others' sum."""
+    names, counts = listing.roles.get("patient"), listing.roles["dlt"].counts
+    if names is None or counts is None or len(counts) < 4 or counts[-1] != sum(counts[:-1]):
+        return
+    *others, last = (re.sub(r"\d+", "0", text) for text in names.texts)
+    are_alike = len(set(others)) == 1 and "0" in others[0] and last != others[0]
+    is_prose = re.search(r"[^\W\d]{2}", last) and ("0" not in last or re.search("[ (=]", last))
+    if are_alike and (is_prose or not last) and not listing.is_named("patient"):
+        raise names.cells[-1].error(
+            "this row looks like a total; remove it or, if it is a patient, confirm the column "
+            "with --column patient=HEADING"
+        )
+
+
+def _warn_of_order(listing: Listing, patients: Sequence[Patient]) -> None:
+    """With no dates the rows give the order, which the cohorts' labels may contradict."""
+    numbers = [one.cohort for one in patients if isinstance(one.cohort, int) and not one.backfill]
+    first = list(dict.fromkeys(numbers))
+    if first != sorted(first) and not listing.has("enrolled"):
+        column = listing.roles["cohort"]
+        warn(
+            f"{column.heads[0].where}: {show(column.name)} has the cohorts in the order "
+            f"{show(first)}, and the last row is taken as the latest patient. If it is not, sort "
+            "the rows in order of enrolment."
+        )
+    heights = [one.level or one.dose or 0 for one in patients]
+    if patients and patients[-1].backfill is None and heights[-1] < max(heights):
+        label = patients[-1].cohort
+        if re.search(r"expan[sd]|enrich|(?<![a-z])exp(?![a-z])", str(label).lower()):
+            warn(
+                f"Cohort {show(label)} is taken as the latest main cohort. Say who was backfilled "
+                "with yes or no, in a column backfill."
+            )

@@ -8,16 +8,15 @@ import attrs
 import numpy as np
 
 from dosefinding.conduct.counts import Counts
-from dosefinding.conduct.placing import DOSE_TOLERANCE
+from dosefinding.conduct.placing import planned_levels
 from dosefinding.core.errors import InputError, bad, show
-from dosefinding.core.inputs.notation import place_text, shape_text
 from dosefinding.core.planning.patient import Patient
 from dosefinding.core.planning.plan import MAX_LEVELS, MAX_PATIENTS, TrialPlan
 from dosefinding.files.cells import values as cells
-from dosefinding.files.cells.table import Cell
-from dosefinding.files.patients.doses import Given
+from dosefinding.files.cells.table import Cell, option
+from dosefinding.files.patients.doses import Given, doses_of, require
 from dosefinding.files.patients.outcomes import backfills
-from dosefinding.files.roles.headings import claims, counts_patients
+from dosefinding.files.roles.headings import counts_patients
 from dosefinding.files.roles.listing import Column, Listing
 
 _COUNTED = ("n", "dlt", "response", "both")
@@ -25,27 +24,32 @@ _COUNTED = ("n", "dlt", "response", "both")
 
 @attrs.frozen
 class CountRow:
-    """One row of counts. `responses` and `both` are None unless they are needed and given."""
+    """One row of counts. `responses` and `both` are None unless they are needed and given.
 
-    where: str
-    given: Given
+    `each` is what its patients have in common, such as their dose.
+    """
+
+    each: Patient
     n: int
     y: int
     responses: int | None
     both: int | None
-    backfill: bool | None
 
 
 def count_rows(listing: Listing, given: Sequence[Given]) -> tuple[list[CountRow], list[str]]:
     """Each row's counts, and an entry for each patient who is treated but not evaluable."""
-    if listing.left_out:
+    if any(listing.left_out):
         fix = "the file has counts and no single patients; correct the counts"
         raise bad("leave_out", listing.choices.leave_out[0], fix)
+    require(listing, given, [True] * len(given))
     found = []
     for row, backfill in enumerate(backfills(listing)):
         size, dlts, responders, with_both = (listing.cells(role)[row] for role in _COUNTED)
         share = cells.SHARE.fullmatch(cells.tidy(dlts.text))
         n = int(share[2]) if share and not listing.has("n") else _count(size, "patients")
+        if listing.has("n") and cells.tidy(dlts.text).isalpha() and n:
+            ignoring = option("ignore", listing.roles["n"].name)
+            raise dlts.error(f"give the number of DLTs or, if each row is one patient, {ignoring}")
         y = _part(dlts, n, "DLTs")
         responses = _part(responders, n, "responses") if listing.has("response") else None
         both = None
@@ -55,9 +59,10 @@ def count_rows(listing: Listing, given: Sequence[Given]) -> tuple[list[CountRow]
                 raise with_both.error(
                     "that cannot be, with the row's DLTs and responses; correct one"
                 )
-        found.append(CountRow(listing.rows[row], given[row], n, y, responses, both, backfill))
+        each = Patient(dlt=None, backfill=backfill, where=listing.rows[row], **given[row])
+        found.append(CountRow(each, n, y, responses, both))
     if (total := sum(one.n for one in found)) > MAX_PATIENTS:
-        raise InputError(f"{found[-1].where}: {total:,} patients are over {MAX_PATIENTS}.", "data")
+        raise InputError(f"{listing.rows[-1]}: {total:,} patients are over {MAX_PATIENTS}.", "data")
     left_out = [_judge(column, listing, found) for column in listing.unread]
     return found, max(left_out, key=len, default=[])
 
@@ -83,7 +88,7 @@ def _judge(column: Column, listing: Listing, found: list[CountRow]) -> list[str]
     counts = [int(n or 0) for n in column.numbers or ()]
     if not any(counts) or column.mentions(r"rate|percent|pct|prop") or "%" in column.name:
         return []
-    if any(claim.role in ("response", "both") for claim in claims(column.name)):
+    if column.claimed & {"response", "both"}:
         return []
     size = listing.roles.get("n")
     is_settled = size is None or size.mentions("eval") or listing.is_named("n")
@@ -92,7 +97,7 @@ def _judge(column: Column, listing: Listing, found: list[CountRow]) -> list[str]
         raise column.refusal("it may count patients who are still being followed", fix)
     if counts_patients(column.name) and is_settled:
         spare = [(one, min(n - one.n, MAX_PATIENTS)) for one, n in zip(found, counts, strict=True)]
-        return [f"one of {one.where}, not evaluable" for one, n in spare for _ in range(n)]
+        return [f"one of {one.each.where}, not evaluable" for one, n in spare for _ in range(n)]
     if counts_patients(column.name) and counts != [one.n for one in found]:
         raise column.refusal("it may be the number of patients who count", column.to_read_as("n"))
     if not is_settled and column.mentions(r"eval|withdr|replac|exclu|drop|lost|\bne\b|complet"):
@@ -108,7 +113,7 @@ def _judge(column: Column, listing: Listing, found: list[CountRow]) -> list[str]
 
 def as_history(found: list[CountRow]) -> list[Patient] | None:
     """The patients, if the rows are cohorts in their order, and otherwise None."""
-    if len({tuple(one.given.values()) for one in found}) == len(found):
+    if len({doses_of(one.each) for one in found}) == len(found):
         return None
     patients = []
     for number, one in enumerate(found, 1):
@@ -116,17 +121,15 @@ def as_history(found: list[CountRow]) -> list[Patient] | None:
         least = max(one.y + responses - one.n, 0)
         if one.both is None and least < min(one.y, responses):
             fix = "add a column both, for the patients with a DLT and a response"
-            raise InputError(f"{one.where} does not show who responded: {fix}.", "data")
+            raise InputError(f"{one.each.where} does not show who responded: {fix}.", "data")
         # Those with a DLT come last, and the responders end among them.
         end = one.n - one.y + (least if one.both is None else one.both)
         patients += [
-            Patient(
-                **one.given,
+            attrs.evolve(
+                one.each,
                 dlt=at >= one.n - one.y,
                 response=None if one.responses is None else end - responses <= at < end,
-                backfill=one.backfill,
                 cohort=number,
-                where=one.where,
             )
             for at in range(one.n)
         ]
@@ -135,39 +138,17 @@ def as_history(found: list[CountRow]) -> list[Patient] | None:
 
 def as_counts(found: list[CountRow], plan: TrialPlan) -> tuple[Counts, TrialPlan]:
     """Counts by level, and the plan, with the file's doses if it had none."""
-    by_dose = all(one.given["dose"] and not one.given["level"] for one in found)
-    if plan.doses is None and plan.levels is None and found and by_dose:
-        plan = attrs.evolve(plan, doses=tuple(sorted(one.given["dose"] for one in found)))
-    drugs = [("", plan.doses), ("_b", plan.doses_b)][: 1 + plan.two_drugs]
-    places = [tuple(_level(one, *drug) for drug in drugs) for one in found]
-    is_sized = plan.doses or plan.levels
-    shape = plan.shape if is_sized else (min(max(places, default=[1])[0], MAX_LEVELS),)
-    for one, place in zip(found, places, strict=True):
-        if any(map(int.__gt__, place, shape)):
-            cause = f"level {place_text(place)} is not among the {shape_text(shape)}"
-            raise InputError(f"{one.where}: {cause}.", "data")
+    doses = [one.each.dose for one in found if one.each.dose and not one.each.level]
+    if plan.doses is None and plan.levels is None and len(doses) == len(found) > 0:
+        plan = attrs.evolve(plan, doses=tuple(sorted(doses)))
+    highest = min(max((one.each.level or 1 for one in found), default=1), MAX_LEVELS)
+    shape = plan.shape if plan.doses or plan.levels else (highest,)
+    places = [planned_levels(plan, shape, one.each) for one in found]
     tables: dict[str, Any] = {}
     for field in ("n", "y", "responses", "both"):
         if field in ("n", "y") or any(getattr(one, field) is not None for one in found):
             table = np.zeros(shape, int)
             for one, place in zip(found, places, strict=True):
-                table[tuple(level - 1 for level in place)] += getattr(one, field)
+                table[place] += getattr(one, field)
             tables[field] = table.tolist()
     return Counts(**tables), plan
-
-
-def _level(row: CountRow, drug: str, doses: tuple[float, ...] | None) -> int:
-    dose, level = row.given.get(f"dose{drug}"), row.given.get(f"level{drug}")
-    if level is not None and (dose is None or doses is None):
-        return int(level)
-    if dose is None or doses is None:
-        cause = "give the dose or the level" if dose is None else "give the planned doses too"
-        raise InputError(f"{row.where}: {cause}.", "data")
-    nearest = min(doses, key=lambda planned: abs(planned - dose))
-    place = doses.index(nearest) + 1
-    if abs(nearest - dose) > DOSE_TOLERANCE * abs(nearest):
-        cause = f"{dose:g} is not among the doses {show(doses)}"
-        raise InputError(f"{row.where}: {cause}; correct it or the planned doses.", "data")
-    if level not in (None, place):
-        raise InputError(f"{row.where}: the level is not that of dose {dose:g}.", "data")
-    return place

@@ -8,18 +8,18 @@ import attrs
 
 from dosefinding.core.errors import show, warn
 from dosefinding.core.inputs.units import Unit, dose_unit, schedule, unit_of
+from dosefinding.core.planning.patient import Patient
 from dosefinding.core.planning.plan import label_key
 from dosefinding.files.cells import values as cells
-from dosefinding.files.cells.table import Cell
+from dosefinding.files.cells.table import Cell, option
 from dosefinding.files.roles.assigning import could_be_a_drug
-from dosefinding.files.roles.choices import option
-from dosefinding.files.roles.headings import claims
 from dosefinding.files.roles.listing import Column, Listing, Purpose, determines
 from dosefinding.files.sheets.sheet import Stored
 
 Given = dict[str, Any]
 """A patient's `dose`, `level`, `dose_b` and `level_b`."""
 
+PLACEBO = r"\b(placebo|pbo)\b"
 _LEVEL_FIX = "give the level as a whole number from 1; real doses go in a column named dose"
 
 
@@ -42,9 +42,9 @@ def _by_drug(given: Sequence[Cell]) -> list[list[Cell]]:
     ]
 
 
-def given(listing: Listing, purpose: Purpose) -> list[Given]:
+def given(listing: Listing) -> list[Given]:
     """What each row's patient was given."""
-    _refuse_placebo(listing)
+    purpose = listing.purpose
     rows: list[Given] = [_levels(cell, purpose) for cell in _of_the_drug(listing, "level")]
     for row, cell in zip(rows, listing.cells("level_b"), strict=True):
         if not cells.is_blank(cell):
@@ -56,7 +56,7 @@ def given(listing: Listing, purpose: Purpose) -> list[Given]:
         drugs.insert(1, _by_drug(listing.cells("dose_b"))[0])
     planned = ("dose", "dose_b") if purpose.two_drugs or purpose.plan is None else ("dose",)
     for role, parts in zip(planned, drugs, strict=False):
-        for row, dose in zip(rows, _doses(listing, role, parts, purpose), strict=True):
+        for row, dose in zip(rows, _doses(listing, role, parts), strict=True):
             row[role] = dose
     for parts in drugs[len(planned) :]:
         if len({cells.tidy(cell.text) for cell in parts if not cells.is_blank(cell)}) > 1:
@@ -66,22 +66,31 @@ def given(listing: Listing, purpose: Purpose) -> list[Given]:
     return rows
 
 
-def _is_placebo(cell: Cell) -> bool:
-    return bool(re.search(r"\b(placebo|pbo)\b", cells.tidy(cell.text)))
+def doses_of(patient: Patient) -> tuple[float | None, ...]:
+    """What a patient was given, to be compared with what others were."""
+    return patient.dose, patient.level, patient.dose_b, patient.level_b
+
+
+def require(listing: Listing, rows: Sequence[Given], counted: Sequence[bool]) -> None:
+    """Refuse a row that counts, and has neither a dose nor a level."""
+    role = "dose" if listing.has("dose") else "level"
+    for at, row in enumerate(rows):
+        if row["dose"] is None and row["level"] is None and counted[at]:
+            leaving = option("leave-out", listing.names[at])
+            fix = f"give the patient's {role} or, for one who was never treated, {leaving}"
+            raise listing.cells(role)[at].error(f"give the {role}" if listing.has("n") else fix)
 
 
 def _of_the_drug(listing: Listing, role: str) -> list[Cell]:
-    """A role's cells, with those of the placebo patients who are left out made blank."""
-    return [attrs.evolve(c, text="") if _is_placebo(c) else c for c in listing.cells(role)]
-
-
-def _refuse_placebo(listing: Listing) -> None:
-    for column in (listing.roles[role] for role in ("dose", "level") if listing.has(role)):
-        active = [cell.text for cell in column.cells if cell.text and not _is_placebo(cell)]
-        kept = " ".join(option("only", f"{column.name}={text}") for text in dict.fromkeys(active))
-        for row, cell in zip(listing.rows, column.cells, strict=True):
-            if _is_placebo(cell) and row not in listing.left_out:
-                raise cell.error(f"only those who had the drug count; keep them with {kept}")
+    """A role's cells. A placebo patient must be left out, and then has a blank."""
+    given = listing.cells(role)
+    placebos = {cell for cell in given if re.search(PLACEBO, cells.tidy(cell.text))}
+    for cell, is_out in zip(given, listing.left_out, strict=True):
+        if cell in placebos and not is_out:
+            active = dict.fromkeys(one.text for one in given if one.text and one not in placebos)
+            kept = " ".join(map(listing.roles[role].to_keep, active))
+            raise cell.error(f"only those who had the drug count; keep them with {kept}")
+    return [attrs.evolve(cell, text="") if cell in placebos else cell for cell in given]
 
 
 def _require_second_drug(listing: Listing, rows: Sequence[Given]) -> None:
@@ -134,14 +143,13 @@ def _level(cell: Cell) -> int:
             "levels are counted from 1, the lowest dose, unless the plan has the protocol's own "
             "labels; give those, such as --labels=-1,1,2,3"
         )
-    return cells.whole(cell, _LEVEL_FIX, prefix="(?:dose )?level|dl|l") or _level(
-        attrs.evolve(cell, text="0")
-    )
+    level = cells.whole(cell, _LEVEL_FIX, prefix="(?:dose )?level|dl|l")
+    return level or _level(attrs.evolve(cell, text="0"))
 
 
-def _doses(listing: Listing, role: str, parts: list[Cell], purpose: Purpose) -> list[float | None]:
+def _doses(listing: Listing, role: str, parts: list[Cell]) -> list[float | None]:
     """One drug's doses, in one unit, which is the plan's."""
-    column = listing.roles.get(role)
+    column, purpose = listing.roles.get(role), listing.purpose
     heads = column.heads if column else ()
     stated = [(unit, head) for head in heads if (unit := cells.heading_unit(head.text))]
     planned = getattr(purpose.plan, role.replace("dose", "unit"), None) or ""
@@ -183,26 +191,24 @@ def _schedules(column: Column, doses: list[float | None], unit: Unit) -> dict[Un
     return {} if unit.timing.startswith("/") else found
 
 
-def judge(column: Column, listing: Listing, rows: Sequence[Given], purpose: Purpose) -> bool:
+def judge(column: Column, listing: Listing, rows: Sequence[Given]) -> bool:
     """Refuse an unread column which shows that patients at one dose had different things.
 
     Returns whether the column was warned of.
     """
-    if column.is_background or (
-        column.numbers and not (claims(column.name) or could_be_a_drug(column))
-    ):
+    if column.is_background or (column.numbers and not (column.claimed or could_be_a_drug(column))):
         return False
     places = [tuple(row.values()) for row, text in zip(rows, column.texts, strict=True) if text]
     filled = [text for text in column.texts if text]
-    claimed = {claim.role for claim in claims(column.name)}
+    claimed = column.claimed
     if listing.has("dose") and not listing.has("level", "unit") and not column.numbers:
-        _refuse_other_units(column, "unit" in claimed and column.mentions(r"\bunits?\b"), purpose)
+        _refuse_other_units(column, listing.purpose)
     timings = {text: None if column.numbers else schedule(text) for text in column.values}
     if all(timings.values()) or "schedule" in claimed:
         if not determines(places, [timings[text] or text for text in filled]):
             raise column.refusal(
                 "it puts one dose on different schedules",
-                f"Keep one with {option('only', f'{column.name}={column.written[0]}')}, or give "
+                f"Keep one with {column.to_keep(column.written[0])}, or give "
                 "each regimen a level of its own",
             )
         return False
@@ -221,16 +227,14 @@ def judge(column: Column, listing: Listing, rows: Sequence[Given], purpose: Purp
         is_harmless = follows_the_dose or not column.holds_doses
     else:
         is_harmless = follows_the_dose and (listing.has("level") or column.mentions("dos(e|age)"))
-    if not is_harmless:
-        column.warn(why, fix)
-    return not is_harmless
+    return not is_harmless and column.warn(why, fix)
 
 
-def _refuse_other_units(column: Column, is_headed: bool, purpose: Purpose) -> None:
+def _refuse_other_units(column: Column, purpose: Purpose) -> None:
     units = {dose_unit(text) for text in column.values}
     known = {unit for unit in units if unit and not re.search("^kg|/m?l$", unit.measure)}
     planned = purpose.plan and purpose.plan.unit
-    differs = len(column.values) > 1 and is_headed
+    differs = len(column.values) > 1 and "unit" in column.claimed and column.mentions(r"\bunits?\b")
     if known == units:
         differs = len(known) > 1 or bool(planned and not known.pop().agrees(unit_of(planned)))
     if differs:

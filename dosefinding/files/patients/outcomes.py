@@ -3,45 +3,32 @@
 import math
 import re
 from collections.abc import Sequence
-
-import attrs
+from typing import NamedTuple
 
 from dosefinding.conduct.patients import days_between
 from dosefinding.core.errors import InputError, bad, warn
 from dosefinding.core.planning.endpoints import Value
 from dosefinding.core.planning.patient import Moment
 from dosefinding.files.cells import answers
-from dosefinding.files.cells.table import Cell
+from dosefinding.files.cells.table import Cell, option
 from dosefinding.files.cells.values import ABSENT, NOTHING, Numbers, label, tidy
-from dosefinding.files.roles.building import names_of
-from dosefinding.files.roles.choices import option
 from dosefinding.files.roles.listing import Listing, Purpose
 
 
-@attrs.frozen
-class Outcome:
+class Outcome(NamedTuple):
     """One patient's DLT, or None while that is not known, and any detail written after it."""
 
     dlt: bool | None
     evaluable: bool = True
-    detail: str = ""
+    remarks: str = ""
 
 
-def unclear(cell: Cell, fix: str, meanings: str = "yes or no") -> InputError:
-    """The error for a value that cannot be read, with the option that says what it means."""
-    declared = option("means", f"{cell.role}:{cell.text}={meanings.partition(' or ')[0]}")
-    other = meanings.partition(" or ")[2]
-    return cell.error(f"{fix}. To say what it means, give {declared} (or ={other})")
-
-
-def outcomes(
-    listing: Listing, purpose: Purpose, enrolled: Sequence[Moment | None]
-) -> list[Outcome]:
+def outcomes(listing: Listing, enrolled: Sequence[Moment | None]) -> list[Outcome]:
     """Who had a DLT, and who is evaluable."""
     flags = {role: _flags(listing, role) for role in ("evaluable", "excluded") if listing.has(role)}
     found = []
-    for row, (cell, name) in enumerate(zip(listing.cells("dlt"), names_of(listing), strict=True)):
-        is_left_out = listing.rows[row] in listing.left_out
+    for row, (cell, name) in enumerate(zip(listing.cells("dlt"), listing.names, strict=True)):
+        is_left_out = listing.left_out[row]
         against = [role for role, said in flags.items() if said[row] is False]
         outcome = _outcome(cell, is_needed=not (is_left_out or against))
         if outcome.dlt and is_left_out:
@@ -59,11 +46,11 @@ def outcomes(
                 "it is merged over several patients; say of each whether they had a DLT"
             )
         if is_left_out or against:
-            outcome = attrs.evolve(outcome, evaluable=False)
+            outcome = outcome._replace(evaluable=False)
         elif (
             outcome.dlt is False and any(flags.get("evaluable", ())) and not flags["evaluable"][row]
         ):
-            _doubt_blank(listing.cells("evaluable")[row], enrolled[row], purpose)
+            _doubt_blank(listing.cells("evaluable")[row], enrolled[row], listing.purpose)
         found.append(outcome)
     return found
 
@@ -73,7 +60,7 @@ def _outcome(cell: Cell, is_needed: bool) -> Outcome:
     said, detail = answers.answer_and_detail(text)
     leaving = f"{answers.NOT_EVALUABLE}|{answers.LEFT_EARLY}"
     if said is not None and not (is_needed and not said and answers.is_simply(leaving, detail)):
-        return Outcome(said, detail=str(cell.text) if detail else "")
+        return Outcome(said, remarks=str(cell.text) if detail else "")
     # A dash or "none" could mean either "no DLT" or "not known", so neither is accepted.
     if text in ABSENT or text == "pending" or not is_needed:
         return Outcome(None)
@@ -83,18 +70,18 @@ def _outcome(cell: Cell, is_needed: bool) -> Outcome:
     if is_out and (not may_be_toxic or text.endswith("evaluable for dlt")):
         return Outcome(None, evaluable=False)
     fix = "write yes or no (or 1 or 0), or leave it blank while the outcome is unknown"
-    raise unclear(cell, fix, "yes or no, or =NE")
+    raise cell.error(fix, "yes", "no", "NE")
 
 
 def _flags(listing: Listing, role: str) -> list[bool | None]:
     """Whether each patient is evaluable by the column in a role, or None where it does not say."""
     column, found = listing.roles[role], []
-    for row, cell, text in zip(listing.rows, column.cells, column.texts, strict=True):
+    for is_out, cell, text in zip(listing.left_out, column.cells, column.texts, strict=True):
         said = answers.evaluability(text)
         if role == "excluded" and answers.answer_and_detail(text)[0] is not None:
             said = not said
-        if said is None and text and text not in answers.NOT_YET and row not in listing.left_out:
-            raise unclear(cell, "write yes or no")
+        if said is None and text and text not in answers.NOT_YET and not is_out:
+            raise cell.error("write yes or no", "yes", "no")
         found.append(said)
     return found
 
@@ -105,16 +92,14 @@ def _doubt_blank(cell: Cell, enrolled: Moment | None, purpose: Purpose) -> None:
     if followed is not None and purpose.window is not None and followed < purpose.window:
         return
     if purpose.plan is not None:
-        raise unclear(cell, "say whether this patient is evaluable, with yes or no", "no or yes")
+        raise cell.error("say whether this patient is evaluable, with yes or no", "no", "yes")
     warn(f"{cell.where} does not say whether the patient is evaluable, who is taken to be so.")
 
 
-def results(
-    listing: Listing, purpose: Purpose, evaluable: Sequence[bool]
-) -> list[dict[str, Value]]:
+def results(listing: Listing, evaluable: Sequence[bool]) -> list[dict[str, Value]]:
     """Each patient's results by endpoint. One that is blank is not known yet."""
     kinds = {"response": "binary", "category": "category"}
-    kinds |= {endpoint.name: endpoint.kind for endpoint in purpose.endpoints}
+    kinds |= {endpoint.name: endpoint.kind for endpoint in listing.purpose.endpoints}
     found: list[dict[str, Value]] = [{} for _ in listing.rows]
     for name in filter(listing.has, kinds):
         column = listing.roles[name]
@@ -138,7 +123,7 @@ def _result(cell: Cell, kind: str, numbers: Numbers) -> Value:
         return answers.response(text)
     if kind == "binary":
         fix = "write yes or no (or CR, PR, SD or PD), or leave it blank until it is known"
-        raise unclear(cell, fix, "no or yes")
+        raise cell.error(fix, "no", "yes")
     if text == "missing":
         return math.nan
     fix = "write one number, with any unit in the heading, or missing if it will never be known"
@@ -153,11 +138,10 @@ def backfills(listing: Listing) -> list[bool | None]:
     flags = [tidy(cell.text) for cell in listing.cells("backfill")]
     # A column that has the word itself, such as a patient's type, may hold any other word too.
     if not any(re.fullmatch(answers.BACKFILL, flag) for flag in flags):
+        fix = "write yes for a backfilled patient, and no or nothing otherwise"
         for cell, flag in zip(listing.cells("backfill"), flags, strict=True):
             if flag not in NOTHING | answers.MARKS and answers.yes_or_no(flag) is None:
-                raise unclear(
-                    cell, "write yes for a backfilled patient, and no or nothing otherwise"
-                )
+                raise cell.error(fix, "yes", "no")
     found: list[bool | None] = [
         any(re.fullmatch(answers.BACKFILL, text) for text in (tidy(label.text), flag))
         or flag in answers.MARKS

@@ -14,12 +14,11 @@ from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
 from dosefinding.files.cells.table import Table
 from dosefinding.files.patients.contents import Contents, contents_of
-from dosefinding.files.roles import rows
-from dosefinding.files.roles.building import names_of, outline_of
+from dosefinding.files.roles.building import outline_of
 from dosefinding.files.roles.choices import Choices
 from dosefinding.files.roles.finding import MOST_ROWS, best_header, find_tables, offered_sheets
 from dosefinding.files.roles.listing import Purpose
-from dosefinding.files.sheets.sheet import Sheet
+from dosefinding.files.sheets.sheet import Sheet, shown
 from dosefinding.files.sheets.source import Source, load
 from dosefinding.output.reading import Reading
 
@@ -110,9 +109,9 @@ class PatientFile:
                 return Preview(sheets=titles)
             listing = outline_of(tables, self._choices, purpose)
         return Preview(
-            {one.name: tuple(str(rows.shown(t)) for t in one.written) for one in listing.unread},
+            {one.name: tuple(str(shown(t)) for t in one.written) for one in listing.columns},
             {role: column.name for role, column in listing.roles.items()},
-            tuple(names_of(listing)),
+            tuple(listing.names),
             titles,
         )
 
@@ -123,8 +122,8 @@ class PatientFile:
             return find_tables(self.name, self._sheets, choices, purpose)
         sheets = [one for one in offered_sheets(self.name, self._sheets, choices) if one.rows]
         tables = [table for sheet in sheets if (table := best_header(sheet, choices, purpose))]
-        tables = tables or [Table(one, one.rows, _widest_row(one), {}, False) for one in sheets]
-        tables.sort(key=lambda t: (-len(t.claims), t.grid.separator == " ", -len(t.header)))
+        tables = tables or [Table(one, _widest_row(one)) for one in sheets]
+        tables.sort(key=lambda t: (-len(t.claims), t.sheet.separator == " ", -len(t.header)))
         return tables[:1]
 
 

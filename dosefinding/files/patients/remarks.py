@@ -9,7 +9,7 @@ from dosefinding.conduct.patients import called
 from dosefinding.core.errors import show, warn
 from dosefinding.core.planning.patient import Patient
 from dosefinding.files.cells import answers
-from dosefinding.files.roles.headings import REMARKS, claims
+from dosefinding.files.roles.headings import REMARKS
 from dosefinding.files.roles.listing import Column, determines
 
 _MOST_QUOTED = 20
@@ -31,10 +31,13 @@ def holds_remarks(column: Column, patients: Sequence[Patient]) -> bool:
         return not column.mentions(answers.EFFICACY)
     places = [(one.cohort, one.dose, one.level) for one in patients]
     is_label = len(patients) > 2 and "" not in column.texts and determines(places, column.texts)
-    has_phrases = any(
-        re.search(r"[^\W\d]{2}\W+\w|[^\x00-\u2e7f]{3}", text) for text in column.values
+    # A phrase that several patients share, such as "head and neck", names a group, unless it has a
+    # figure, as "died day 3" has.
+    own = (
+        text for text in column.values if column.texts.count(text) == 1 or re.search(r"\b\d", text)
     )
-    is_a_name = any(claim.role == "patient" for claim in claims(column.name))
+    has_phrases = any(re.search(r"[^\W\d]{2}\W+\w|[^\x00-\u2e7f]{3}", text) for text in own)
+    is_a_name = "patient" in column.claimed
     return (has_phrases or "" in column.texts) and not is_label and not is_a_name
 
 
@@ -67,28 +70,29 @@ def with_remarks(patients: Sequence[Patient], columns: Sequence[Column]) -> list
 def note_on_groups(columns: Sequence[Column]) -> list[str]:
     """One line, if it is needed, on the unread columns that split the patients into groups."""
     found = []
-    for column in columns:
-        kinds = len(set(column.texts))
-        is_figure = (
-            column.numbers is not None
-            and column.answers is None
-            and (kinds > 3 or column.is_background)
-        )
-        if 1 < kinds <= _MOST_GROUPS and kinds < len(column.rows) and not is_figure:
-            written = dict.fromkeys(
-                " ".join(text.split())[:20] or "blank" for text in _as_seen(column)
-            )
-            found.append(f"{show(column.name)} ({', '.join(written)})")
-    if not found:
-        return []
-    more = f", and {len(found) - _MOST_QUOTED} more" if len(found) > _MOST_QUOTED else ""
-    return [
-        f"These columns are not read, and split the patients into groups, which are pooled: "
-        f"{', '.join(found[:_MOST_QUOTED])}{more}."
-    ]
+    for column in filter(_splits_the_patients, columns):
+        first = dict(zip(reversed(column.texts), reversed(column.written), strict=True))
+        kinds = [
+            " ".join(first[t].split())[:20] if t else "blank" for t in dict.fromkeys(column.texts)
+        ]
+        found.append(f"{show(column.name)} ({_some(kinds, _MOST_GROUPS)})")
+    listed = _some(found, _MOST_QUOTED)
+    note = "These columns are not read, and split the patients into groups, which are pooled"
+    return [f"{note}: {listed}."] if found else []
 
 
-def _as_seen(column: Column) -> list[str]:
-    """Each of a column's values once, as it is first written."""
-    first = dict(zip(reversed(column.texts), reversed(column.written), strict=True))
-    return [first[text] if text else "" for text in dict.fromkeys(column.texts)]
+def _splits_the_patients(column: Column) -> bool:
+    """Whether a column has a few values, or words that differ, or is filled for some alone."""
+    kinds, is_figure = len(set(column.texts)), bool(column.numbers) and column.answers is None
+    if not column.is_background and "patient" not in column.claimed:
+        are_words = not re.search(r"\d", "".join(column.values))
+        if kinds > 1 and ("" in column.texts or are_words):
+            return True
+    if column.holds_dates or (is_figure and (kinds > 3 or column.is_background)):
+        return False
+    return 1 < kinds <= _MOST_GROUPS and kinds < len(column.rows)
+
+
+def _some(texts: Sequence[str], most: int) -> str:
+    more = f", and {len(texts) - most} more" if texts[most:] else ""
+    return ", ".join(texts[:most]) + more

@@ -11,13 +11,12 @@ from dosefinding.files.cells.answers import answer_and_detail
 from dosefinding.files.cells.dates import moments, month_of
 from dosefinding.files.cells.table import Cell
 from dosefinding.files.cells.values import Numbers, is_blank, rate, tidy
-from dosefinding.files.roles.choices import option
 from dosefinding.files.roles.listing import Listing, Purpose
 
 _DATED = ("enrolled", "dlt_date", "off_study")
 
 
-def times(listing: Listing, purpose: Purpose) -> list[dict[str, Any]]:
+def times(listing: Listing) -> list[dict[str, Any]]:
     """Each row's `enrolled`, `dlt_date`, `off_study`, `weight` and `followup`."""
     columns = [listing.roles[role] for role in _DATED if listing.has(role)]
     partial = {cell: month for cell in listing.cells("enrolled") if (month := month_of(cell))}
@@ -34,7 +33,7 @@ def times(listing: Listing, purpose: Purpose) -> list[dict[str, Any]]:
     for row, cell in enumerate(listing.cells("enrolled")):
         if cell in partial:
             has_later_date = any(found[role][row] for role in _DATED)
-            _refuse_if_the_day_matters(cell, partial[cell][1], has_later_date, purpose)
+            _refuse_if_the_day_matters(cell, partial[cell][1], has_later_date, listing.purpose)
             found["enrolled"][row] = _day_in(partial[cell], found["enrolled"], row)
     if listing.has("dlt_days") and not listing.has("dlt_date"):
         found["dlt_date"] = _onsets(listing, found["enrolled"])
@@ -50,11 +49,8 @@ def _refuse_if_the_day_matters(
     followed = days_between(last_day, purpose.on)
     is_over = followed is None or followed >= (purpose.window or 0)
     if purpose.follow_up_matters and (purpose.timed or has_later_date or not is_over):
-        declared = option("means", f"enrolled:{cell.text}={last_day.isoformat()}")
-        raise cell.error(
-            "the day of the month is missing, and follow-up matters here; write it in, or give it "
-            f"as in {declared}"
-        )
+        fix = "the day of the month is missing, and follow-up matters here; write it in"
+        raise cell.error(fix, last_day.isoformat())
     warn(f"{cell.where} gives no day of the month, so its row's place gives the patient's order.")
 
 

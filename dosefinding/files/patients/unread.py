@@ -11,10 +11,11 @@ from collections.abc import Sequence
 from dosefinding.core.errors import show
 from dosefinding.core.planning.patient import Patient
 from dosefinding.files.cells import answers, languages
-from dosefinding.files.roles.building import names_of
-from dosefinding.files.roles.choices import option
-from dosefinding.files.roles.headings import REMARKS, claims
-from dosefinding.files.roles.listing import Column, Listing, Purpose, determines
+from dosefinding.files.cells.table import option
+from dosefinding.files.patients import unread_times
+from dosefinding.files.patients.doses import PLACEBO, doses_of
+from dosefinding.files.roles.headings import REMARKS
+from dosefinding.files.roles.listing import Column, Listing, determines
 
 _DLT = r"dlt|dose limiting"
 _ABOUT_A_DLT = r"resolv|recover|serious|sae|related|report|hospital|grade|ongoing|type|categ"
@@ -40,22 +41,17 @@ _OF_THE_TRIAL = (
 )
 
 
-def judge(column: Column, listing: Listing, patients: Sequence[Patient], purpose: Purpose) -> bool:
-    """Refuse a column on plain evidence, or warn of it. Returns whether it was warned of."""
+def judge(column: Column, listing: Listing, patients: Sequence[Patient]) -> bool:
+    """Refuse a column on plain evidence, or warn of it. Returns whether it is accounted for."""
+    unread_times.judge(column, listing)
     _refuse_repeated_identifier(column, listing)
     is_about_efficacy = column.mentions(answers.EFFICACY) and not column.mentions(_DLT)
     if is_about_efficacy or column.holds_graded_responses:
-        return purpose.responses and _judge_other_responses(column, listing, patients)
+        return listing.purpose.responses and _judge_other_responses(column, listing, patients)
     if not (column.is_background or column.numbers):
         _refuse_placebo(column, patients)
-        _refuse_plain_words(column, listing, patients, purpose)
-    judges = (
-        _judge_unfinished_form,
-        _judge_standing,
-        _judge_other_dlts,
-        _judge_arms,
-        _judge_visits,
-    )
+        _refuse_plain_words(column, listing, patients)
+    judges = (_judge_forms, _judge_standing, _judge_other_dlts, _judge_arms, _judge_visits)
     return any(one(column, listing, patients) for one in judges)
 
 
@@ -87,7 +83,7 @@ def _refuse_repeated_identifier(column: Column, listing: Listing) -> None:
 
 
 def _refuse_placebo(column: Column, patients: Sequence[Patient]) -> None:
-    placebos = {t for t in column.values if re.search(r"\b(placebo|pbo)\b", t) and t.count(" ") < 3}
+    placebos = {t for t in column.values if re.search(PLACEBO, t) and t.count(" ") < 3}
     rows = [row for row, text in enumerate(column.texts) if text in placebos]
     if column.mentions(REMARKS) or not any(patients[row].evaluable for row in rows):
         return
@@ -95,13 +91,11 @@ def _refuse_placebo(column: Column, patients: Sequence[Patient]) -> None:
     raise column.refusal(
         f"it says {show(column.cells[rows[0]].text)} of a patient who is counted at a dose "
         f"({column.rows[rows[0]]})",
-        f"Keep those who had the drug, as with {option('only', f'{column.name}={active}')}",
+        f"Keep those who had the drug, as with {column.to_keep(active)}",
     )
 
 
-def _refuse_plain_words(
-    column: Column, listing: Listing, patients: Sequence[Patient], purpose: Purpose
-) -> None:
+def _refuse_plain_words(column: Column, listing: Listing, patients: Sequence[Patient]) -> None:
     """A cell that is simply a word such as NE, of a patient who is counted with no DLT."""
     is_remark, has_flags = column.mentions(REMARKS), listing.has("evaluable", "excluded")
     not_evaluable = {t for t in column.values if answers.is_simply(answers.NOT_EVALUABLE, t)}
@@ -112,7 +106,8 @@ def _refuse_plain_words(
         left = set()
     says_dlt = "dlt" in column.values and len(column.values) > 1 and not listing.is_named("dlt")
     for row in _free_of_dlt(patients) if not_evaluable or left or says_dlt else ():
-        text, is_dated = column.texts[row], patients[row].off_study is not None and purpose.window
+        text = column.texts[row]
+        is_dated = patients[row].off_study is not None and listing.purpose.window
         why = (
             f"it says {show(column.written[row])} of a patient who is counted with no DLT "
             f"({column.rows[row]})"
@@ -122,25 +117,23 @@ def _refuse_plain_words(
         if text in not_evaluable or (text in left and not is_dated):
             fix = (
                 f"To leave the patient out of every rate, give "
-                f"{option('leave-out', names_of(listing)[row])}. To read the whole column, give "
+                f"{option('leave-out', listing.names[row])}. To read the whole column, give "
                 f"{option('column', f'evaluable={column.name}')}, and --means for its other values"
             )
             raise column.refusal(why, fix)
 
 
-def _judge_unfinished_form(column: Column, listing: Listing, patients: Sequence[Patient]) -> bool:
+def _judge_forms(column: Column, listing: Listing, patients: Sequence[Patient]) -> bool:
     """REDCap exports an unticked box as 0, even on a form that nobody has filled in."""
     if not column.name.endswith("_complete") or not set(column.values) <= set("012"):
         return False
     is_of_the_dlts = column.mentions("dlt|tox") or "___" in listing.roles["dlt"].name
-    names = names_of(listing)
-    unfinished = [names[row] for row in _free_of_dlt(patients) if column.texts[row] == "0"]
+    unfinished = [listing.names[row] for row in _free_of_dlt(patients) if column.texts[row] == "0"]
     if unfinished and (is_of_the_dlts or "2" in column.values):
-        column.warn(
+        return column.warn(
             f"by it a form is incomplete for {show(unfinished)}, counted with no DLT",
             "An outcome that was never entered is not a no: finish the form, or give --leave-out",
         )
-        return True
     return "2" in column.values
 
 
@@ -162,11 +155,10 @@ def _judge_standing(column: Column, listing: Listing, patients: Sequence[Patient
         is_out = column.mentions(_YES_MEANS_OUT)
         differs = len(flags) > 1 or (is_headed and is_out in flags)
     if differs and not (column.holds_dates or listing.has("evaluable", "excluded")):
-        column.warn(
+        return column.warn(
             "it may say that some patients who are counted with no DLT are not evaluable",
             f"{column.to_read_as('evaluable')} with --means for its values, or give --leave-out",
         )
-        return True
     return column.mentions(_DLT)
 
 
@@ -188,8 +180,7 @@ def _judge_other_dlts(column: Column, listing: Listing, patients: Sequence[Patie
     why = f"it mentions DLT, and differs from {show(listing.roles['dlt'].name)}"
     if set(said) != {True}:
         raise column.refusal(why, column.to_read_as("dlt"))
-    column.warn(why, column.to_read_as("dlt"))  # A yes for everybody is seldom about having one.
-    return True
+    return column.warn(why, column.to_read_as("dlt"))  # A yes for all is seldom about having one.
 
 
 def _judge_other_responses(column: Column, listing: Listing, patients: Sequence[Patient]) -> bool:
@@ -202,10 +193,9 @@ def _judge_other_responses(column: Column, listing: Listing, patients: Sequence[
     rows = zip(patients, column.texts, strict=True)
     pairs = {(one.response, answers.response(text)) for one, text in rows if one.evaluable}
     if is_flag and column.mentions("eval|assess"):
-        if (False, False) in pairs:
-            why = "by it some who count as not responding were not assessed"
-            column.warn(why, "Leave blank each response that is still to come")
-        return (False, False) in pairs
+        why = "by it some who count as not responding were not assessed"
+        fix = "Leave blank each response that is still to come"
+        return (False, False) in pairs and column.warn(why, fix)
     if pairs & {(True, False), (False, True)}:
         why = f"it holds responses that differ from {show(listing.roles['response'].name)}"
         raise column.refusal(why, column.to_read_as("response"))
@@ -221,26 +211,22 @@ def _judge_arms(column: Column, listing: Listing, patients: Sequence[Patient]) -
     if not (is_headed or len(named) > 1) or column.holds_dates:
         return False
     counted = [text for text, one in zip(column.texts, patients, strict=True) if one.evaluable]
-    doses = [(one.dose, one.level, one.dose_b, one.level_b) for one in patients]
-    is_the_dose = column.holds_doses and determines(doses, column.texts)
+    is_the_dose = column.holds_doses and determines(map(doses_of, patients), column.texts)
     if len(set(counted)) < 2 or len(set(counted)) == len(counted) > 3 or is_the_dose:
         return False
     written = [*dict.fromkeys(cell.text for cell in column.cells)]
-    column.warn(
+    return column.warn(
         f"it puts the patients in groups, {show(written)}, which are pooled here as if all were in "
         "the main cohorts of one trial",
-        f"To keep one group, give {option('only', f'{column.name}={written[0]}')}",
+        f"To keep one group, give {column.to_keep(written[0])}",
     )
-    return True
 
 
 def _judge_visits(column: Column, listing: Listing, patients: Sequence[Patient]) -> bool:
     """With no identifier, a column of cycles or visits may show that a patient has several rows."""
     is_total = column.mentions(r"complet|receiv|number of|last") or column.holds_dates
-    if listing.has("patient") or not column.mentions(_OCCASION) or is_total or claims(column.name):
+    if listing.has("patient") or not column.mentions(_OCCASION) or is_total or column.claimed:
         return False
-    if len(column.values) > 1:
-        kept = option("only", f"{column.name}={column.written[0]}")
-        why = "by it the rows may be visits, and each is counted as a patient"
-        column.warn(why, f"To keep one row for each, give {kept}")
-    return len(column.values) > 1
+    why = "by it the rows may be visits, and each is counted as a patient"
+    fix = f"To keep one row for each, give {column.to_keep(column.written[0])}"
+    return len(column.values) > 1 and column.warn(why, fix)

@@ -1,6 +1,5 @@
 """What the user has declared about a patient file, so that nothing has to be guessed."""
 
-import shlex
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -23,11 +22,6 @@ _ALIASES = {
     "count": "n",
     "follow_up": "followup",
 }
-
-
-def option(name: str, value: str) -> str:
-    """An option as a message offers it, ready to be pasted into a command."""
-    return f"--{name} {shlex.quote(' '.join(value.split())[:200])}"
 
 
 def same_value(declared: str, written: str) -> bool:
@@ -110,9 +104,8 @@ def _as_filters(value: object) -> dict[str, tuple[str, ...]]:
     return filters
 
 
-def _as_date_order(value: Any) -> DateOrder | None:
-    order: DateOrder | None = checked("date_order", value, DateOrder | None)
-    return order
+def _as_date_order(value: Any) -> Any:
+    return checked("date_order", value, DateOrder | None)
 
 
 @attrs.frozen(kw_only=True)
@@ -133,6 +126,11 @@ class Choices:
             for role in roles:
                 if role not in known:
                     raise unknown("role", role, known, field=field)
+
+    @property
+    def filters(self) -> dict[str, str]:
+        """The heading of each choice of rows, by the choice as it would be typed."""
+        return {f"{heading}={' or '.join(kept)}": heading for heading, kept in self.only.items()}
 
     def meanings_in(self, role: str) -> list[Meaning]:
         """What has been declared about the values in one role."""

@@ -2,19 +2,18 @@
 
 import itertools
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from dosefinding.core.errors import InputError, bad, show, warn
 from dosefinding.core.planning.plan import MAX_PATIENTS
 from dosefinding.files.cells.answers import says_not_evaluable, yes_or_no
-from dosefinding.files.cells.layout import sheet_named
-from dosefinding.files.cells.table import Table, places_of, squash
+from dosefinding.files.cells.header import best_tables, claims_in, first_rows, offered, only_table
+from dosefinding.files.cells.table import Table, option, places_of, squash
 from dosefinding.files.cells.values import tidy
-from dosefinding.files.roles.choices import Choices, option
-from dosefinding.files.roles.headings import claims, roles_hinted
+from dosefinding.files.roles.choices import Choices
+from dosefinding.files.roles.headings import roles_claimed, roles_hinted
 from dosefinding.files.roles.listing import Purpose
-from dosefinding.files.roles.rows import place_named
-from dosefinding.files.sheets.sheet import HEADER_ROWS, Sheet, Unusable
+from dosefinding.files.sheets.sheet import Sheet
 
 MOST_ROWS = 5_000
 _SERIES = re.compile(r"(cohort|doselevel|level|dl)(\d+)")
@@ -25,104 +24,79 @@ def find_tables(
     name: str, sheets: Sequence[Sheet], choices: Choices, purpose: Purpose
 ) -> list[Table]:
     """The tables that hold the patients, in order of enrolment."""
-    offered = offered_sheets(name, sheets, choices)
-    tables = [table for sheet in offered if (table := best_header(sheet, choices, purpose))]
-    whole = [table for table in tables if _is_whole(table)]
-    if not whole or (choices.sheet and len(whole) < len(offered)):
-        if partial := [table for table in tables if not _is_whole(table)]:
-            raise _lacking(max(partial, key=_size), choices, purpose)
-        unused = [sheet for sheet in offered if all(sheet is not one.grid for one in whole)]
-        raise _no_header(name, unused, sheets)
-    if not whole[0].grid.title:
-        whole = [max(whole, key=_size)]  # A text file is one table, at the best of its separators.
-    elif not choices.sheet:
-        whole = _one_trial(name, whole)
-        for sheet in offered:
-            if all(sheet is not table.grid for table in whole):
-                _warn_of_sheet(sheet, whole[0].grid)
-    for table in whole:
-        _check_size(table, purpose)
+    chosen = offered_sheets(name, sheets, choices)
+    fix = f"Name the columns, as in --column dose=HEADING --column dlt=HEADING. {_PLAINEST}"
+    if hidden := [sheet.title for sheet in sheets if sheet.hidden]:
+        fix += f" To read a hidden sheet, give --sheet: {show(hidden)}."
+    tables = []
+    # Each sheet that the user names must have a table.
+    for some in [[sheet] for sheet in chosen] if choices.sheet else [chosen]:
+        found = [table for sheet in some if (table := best_header(sheet, choices, purpose))]
+        tables += best_tables(name, some, found, fix)
+    for table in tables:
+        _check(table, choices, purpose)
+    if not choices.sheet and tables[0].sheet.title:
+        tables = _one_trial(name, tables)
+        for sheet in chosen:
+            if all(sheet is not table.sheet for table in tables):
+                _warn_of_sheet(sheet, tables[0].sheet)
+    titles = {squash(sheet.title) for sheet in sheets if sheet.title}
     for heading in choices.ignore:
-        is_sheet = any(squash(sheet.title) == squash(heading) for sheet in sheets if sheet.title)
-        if not is_sheet and not any(places_of(heading, table.header) for table in whole):
-            listed = show([text for text in whole[0].header if text])
-            raise bad("ignore", heading, f"{name} has no such heading; it has {listed}")
-    return whole
+        if squash(heading) not in titles and not any(places_of(heading, t.header) for t in tables):
+            raise bad("ignore", heading, f"{name} has no such heading; it has {tables[0].listed}")
+    return tables
 
 
 def offered_sheets(name: str, sheets: Sequence[Sheet], choices: Choices) -> list[Sheet]:
     """The sheets that the user names, or else the visible ones that are not to be ignored."""
-    if choices.sheet:
-        return [sheet_named(name, sheets, title) for title in dict.fromkeys(choices.sheet)]
     titles = [sheet.title for sheet in sheets if sheet.title]
-    ignored = [at for title in choices.ignore for at in places_of(title, titles)]
-    visible = [sheet for at, sheet in enumerate(sheets) if at not in ignored and not sheet.hidden]
-    return visible or list(sheets)
+    ignored = {titles[at] for title in choices.ignore for at in places_of(title, titles)}
+    chosen = offered(name, sheets, choices.sheet)
+    return [one for one in chosen if choices.sheet or one.title not in ignored] or list(sheets)
 
 
 def best_header(sheet: Sheet, choices: Choices, purpose: Purpose) -> Table | None:
     """A sheet's first whole header, or else the nearest thing to one."""
-    found = []
-    lines = list(itertools.islice(sheet.rows.items(), HEADER_ROWS + 1))
-    for at, (start, header) in enumerate(lines[:HEADER_ROWS]):
-        table = Table(sheet, sheet.rows, start, _claims(header, choices), False)
-        if purpose.two_drugs and "dlt" in table.claims and len(header) > 2:
-            table.claims.setdefault("dose", [])
+
+    def ranked(start: int, claims: Mapping[str, list[int]]) -> Table:
+        return Table(sheet, start, claims, (_is_whole(claims), len(claims), sheet.separator != " "))
+
+    found, lines = [], list(first_rows(sheet))
+    for at, (start, header) in enumerate(lines):
+        claims = claims_in(header, roles_claimed, choices.columns, choices.ignore)
+        if purpose.two_drugs and "dlt" in claims and len(header) > 2:
+            claims.setdefault("dose", [])
         # Split at its spaces, any title might pass for a header, but the rows would not match it.
-        below = lines[at + 1 :]
-        rows_match = bool(below) and all(len(row) == len(header) for _, row in below)
-        if sheet.separator == " " and len(table.claims) < len(header) and not rows_match:
+        rows_match = {len(row) for _, row in lines[at + 1 :]} == {len(header)}
+        if sheet.separator == " " and len(claims) < len(header) and not rows_match:
             continue
-        if _is_whole(table):
-            return table
-        if table.claims or at == 0:
-            found.append(table)
-    for table in found:
-        for place, heading in enumerate(table.header):
-            for role in {"dlt", "dose", "level"}.intersection(roles_hinted(heading)):
-                table.claims.setdefault(role, [place])
-    return max((table for table in found if table.claims), key=_size, default=None)
+        if _is_whole(claims):
+            return ranked(start, claims)
+        if claims or at == 0:
+            hinted = claims_in(header, roles_hinted, {}, ())
+            claims = {r: hinted[r] for r in ("dlt", "dose", "level") if r in hinted} | claims
+            found.append(ranked(start, claims))
+    return max((t for t in found if t.claims), key=lambda table: table.rank, default=None)
 
 
-def _claims(header: Sequence[str], choices: Choices) -> dict[str, list[int]]:
-    """The places of the headings that could play each role, whatever their cells hold."""
-    named = {role: places_of(name, header) for role, name in choices.columns.items()}
-    settled = {at for name in choices.ignore for at in places_of(name, header)}
-    settled |= {at for places in named.values() for at in places}
-    found: dict[str, list[int]] = {}
-    for place, heading in enumerate(header):
-        if place not in settled and not isinstance(heading, Unusable):
-            for claim in claims(heading):
-                found.setdefault(claim.role, []).append(place)
-    return found | {role: places for role, places in named.items() if places}
+def _is_whole(claims: Mapping[str, list[int]]) -> bool:
+    return "dlt" in claims and ("dose" in claims or "level" in claims)
 
 
-def _size(table: Table) -> tuple[int, int]:
-    return len(table.claims), table.grid.separator != " "
-
-
-def _is_whole(table: Table) -> bool:
-    return "dlt" in table.claims and not table.claims.keys().isdisjoint(("dose", "level"))
-
-
-def _check_size(table: Table, purpose: Purpose) -> None:
+def _check(table: Table, choices: Choices, purpose: Purpose) -> None:
+    if not _is_whole(table.claims):
+        for role, heading in choices.columns.items():
+            table.places_named("column", f"{role}={heading}", heading)
+        has_dose = table.claims.keys() & {"dose", "level"}
+        raise missing_role(table, ["dlt"] if has_dose else ["dose", "level"], purpose)
     # Patients who are not evaluable may take a trial's rows past its limit.
     most = MOST_ROWS if purpose.plan is None else 2 * MAX_PATIENTS
-    if len(table.lines) > most:
+    if len(table.sheet.rows) > most:
         raise InputError(
-            f"{table.grid.name} has more than {most:,} rows, and a trial has at most "
+            f"{table.sheet.name} has more than {most:,} rows, and a trial has at most "
             f"{MAX_PATIENTS} patients: keep one row for each.",
             "data",
         )
-    if table.grid.fault:
-        raise InputError(table.grid.fault)
-
-
-def _lacking(table: Table, choices: Choices, purpose: Purpose) -> InputError:
-    for role, heading in choices.columns.items():
-        place_named("column", f"{role}={heading}", heading, table)
-    has_dose = table.claims.keys() & {"dose", "level"}
-    return missing_role(table, ["dlt"] if has_dose else ["dose", "level"], purpose)
 
 
 def missing_role(table: Table, roles: Sequence[str], purpose: Purpose) -> InputError:
@@ -133,47 +107,21 @@ def missing_role(table: Table, roles: Sequence[str], purpose: Purpose) -> InputE
             "Name each drug's with --column dose_a=HEADING --column dose_b=HEADING. The plainest "
             "header for two drugs is patient,dose_a,dose_b,dlt, or patient,level_a,level_b,dlt."
         )
-    return InputError(
-        f"{table.where(table.start)}: the header has no {' or '.join(roles)} column; it has "
-        f"{show([heading for heading in table.header if heading])}. {fix}",
-        "data",
-    )
-
-
-def _no_header(name: str, sheets: Sequence[Sheet], every: Sequence[Sheet]) -> InputError:
-    hidden = [sheet.title for sheet in every if sheet.hidden]
-    hint = f" To read a hidden sheet, give --sheet: {show(hidden)}." if hidden else ""
-    if sheets and sheets[0].fault:
-        return InputError(sheets[0].fault)
-    if not any(sheet.rows for sheet in sheets):
-        return InputError(f"{name} is empty: it needs at least a header. {_PLAINEST}{hint}")
-    return InputError(
-        f"{name} has no header that is recognised in its first rows. Name the columns, as in "
-        f"--column dose=HEADING --column dlt=HEADING. {_PLAINEST}{hint}"
-    )
+    cause = f"the header has no {' or '.join(roles)} column; it has {table.listed}"
+    return InputError(f"{table.where(table.start)}: {cause}. {fix}", "data")
 
 
 def _one_trial(name: str, tables: list[Table]) -> list[Table]:
     """Several sheets are one trial only if they are its cohorts or levels, by number."""
-    tables = [table for table in tables if max(table.lines) > table.start] or tables[:1]
-    outright = [
-        t for t in tables if _is_whole(Table(t.grid, {}, 0, _claims(t.header, Choices()), False))
-    ]
-    tables = outright or tables
-    series = [_SERIES.fullmatch(squash(table.grid.title)) for table in tables]
+    tables = [table for table in tables if table.body] or tables[:1]
+    tables = [t for t in tables if _is_whole(claims_in(t.header, roles_claimed, {}, ()))] or tables
+    series = [_SERIES.fullmatch(squash(table.sheet.title)) for table in tables]
     numbered = {int(found[2]): table for found, table in zip(series, tables, strict=True) if found}
     kinds = {found and found[1] for found in series}
     is_dated = all("enrolled" in table.claims for table in tables)
     if len(numbered) == len(tables) and len(kinds) == 1 and (kinds == {"cohort"} or is_dated):
         return [numbered[number] for number in sorted(numbered)]
-    if len(tables) > 1:
-        titles = " and ".join(show(table.grid.title) for table in tables)
-        raise InputError(
-            f"{name} has several sheets that look like a patient file, {titles}: give --sheet "
-            "for the one that is meant, or for each in the order of enrolment.",
-            "sheet",
-        )
-    return tables
+    return [only_table(name, tables, "a patient file", ", or for each in the order of enrolment")]
 
 
 def _warn_of_sheet(sheet: Sheet, used: Sheet) -> None:
@@ -186,7 +134,7 @@ def _warn_of_sheet(sheet: Sheet, used: Sheet) -> None:
         for column in columns
     )
     has_dlts = any("dlt" in text for row in rows[:5] for text in row)
-    has_doses = any(c.role in ("dose", "level") for r in rows[:5] for t in r for c in claims(t))
+    has_doses = any({"dose", "level"} & roles_claimed(text) for row in rows[:5] for text in row)
     stems = {re.sub(r"\d", "", squash(one.title)) for one in (sheet, used)}
     is_sequel = len(stems) == 1 and stems.isdisjoint(("sheet", "feuil", "tabelle", "hoja"))
     excludes = any(says_not_evaluable(text) and text != "ne" for row in rows for text in row)

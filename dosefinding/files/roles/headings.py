@@ -150,7 +150,7 @@ REMARKS = rf"\b(comments?|notes?|remarks?|narrative|{languages.REMARKS})\b"
 
 @functools.lru_cache(maxsize=4096)
 def claims(heading: str) -> tuple[Claim, ...]:
-    """The roles that a heading could play."""
+    """A heading's claims to the roles that it could play."""
     if not heading or len(heading) > 200:
         return ()
     name, note = split_note(heading)
@@ -174,6 +174,11 @@ def claims(heading: str) -> tuple[Claim, ...]:
     if unit and (not note or name == "doselevel"):
         return (Claim("dose", 0, True),)
     return tuple(found)
+
+
+def roles_claimed(heading: str) -> set[str]:
+    """The roles of a heading's claims."""
+    return {claim.role for claim in claims(heading)}
 
 
 def roles_hinted(heading: str) -> list[str]:

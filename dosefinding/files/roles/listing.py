@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 
 import attrs
 
@@ -12,12 +12,15 @@ from dosefinding.core.planning.patient import Moment
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.files.cells.answers import MARKS, response, yes_or_no
 from dosefinding.files.cells.dates import is_date
-from dosefinding.files.cells.table import Cell
+from dosefinding.files.cells.table import Cell, option
 from dosefinding.files.cells.values import NOTHING, drugs_in, tidy
-from dosefinding.files.roles.choices import Choices, option
-from dosefinding.files.roles.headings import BACKGROUND, ROLES, words_of
-from dosefinding.files.sheets.sheet import Unusable
+from dosefinding.files.roles.choices import Choices, same_value
+from dosefinding.files.roles.headings import BACKGROUND, ROLES, roles_claimed, words_of
+from dosefinding.files.sheets.sheet import Unusable, shown
+from dosefinding.output.reading import Reading
 
+UNREAD = "data"
+"""The role of a column that has none, which is the field of an error about it."""
 _NUMBER = re.compile(r"[-+]?(\d{1,15}([.,]\d*)?|[.,]\d+)", re.ASCII)
 
 
@@ -74,6 +77,7 @@ class Column:
         rows: How messages point to each row.
         written: Each row's text.
         merged: The rows that take their text from a merged cell above.
+        is_settled: Whether the user has ignored it, or has chosen rows by it.
     """
 
     name: str
@@ -81,8 +85,9 @@ class Column:
     rows: Sequence[str]
     written: Sequence[str]
     separator: str = ""
-    role: str = "data"
+    role: str = UNREAD
     merged: frozenset[str] = frozenset()
+    is_settled: bool = False
 
     def where(self, row: int) -> str:
         """How messages point to one of its cells."""
@@ -93,7 +98,7 @@ class Column:
     def cells(self) -> list[Cell]:
         """Each row's cell. One that cannot be taken at its word is blank."""
         usable = ("" if isinstance(text, Unusable) else text for text in self.written)
-        return [Cell(text, self.where(row), self.role) for row, text in enumerate(usable)]
+        return [Cell(t, self.where(n), self.role, f"{self.role}:{t}") for n, t in enumerate(usable)]
 
     @functools.cached_property
     def texts(self) -> list[str]:
@@ -132,6 +137,11 @@ class Column:
         return found if found and len(found) == len(self.rows) else None
 
     @property
+    def holds_shares(self) -> bool:
+        """Whether it holds nothing but numbers from 0 to 1."""
+        return bool(self.numbers) and all(0 <= (one or 0) <= 1 for one in self.numbers or ())
+
+    @property
     def numbers_the_rows(self) -> bool:
         """Whether it counts the rows, from 0 or 1."""
         return self.counts in ([*range(len(self.rows))], [*range(1, len(self.rows) + 1)])
@@ -162,6 +172,11 @@ class Column:
         """The heading as words in lower case."""
         return words_of(self.name)
 
+    @property
+    def claimed(self) -> set[str]:
+        """The roles that its heading could play."""
+        return roles_claimed(self.name)
+
     def mentions(self, pattern: str) -> bool:
         """Whether the heading's words match a pattern anywhere."""
         return re.search(pattern, self.words) is not None
@@ -184,13 +199,18 @@ class Column:
         """The error for a column that is not read, and plainly bears on the answer."""
         return InputError(self._doubt(why, fix), "data")
 
-    def warn(self, why: str, fix: str) -> None:
-        """Warn of a column that is not read, and may bear on the answer."""
+    def warn(self, why: str, fix: str) -> bool:
+        """Warn of a column that is not read, and may bear on the answer. Returns True."""
         warn(self._doubt(why, fix))
+        return True
 
     def to_read_as(self, role: str) -> str:
         """The fix that gives the column a role."""
         return f"To read it, give {option('column', f'{role}={self.name}')}"
+
+    def to_keep(self, value: str) -> str:
+        """The option that keeps the rows which have a value in the column."""
+        return option("only", f"{self.name}={value}")
 
     def _doubt(self, why: str, fix: str) -> str:
         return (
@@ -199,7 +219,6 @@ class Column:
         )
 
 
-@attrs.frozen(kw_only=True)
 class Listing:
     """The patients' rows, by column. Every role is settled, and later steps only read them.
 
@@ -207,20 +226,23 @@ class Listing:
         rows: How messages point to each row.
         roles: The columns that are read, with the declared meanings in place of their values.
         unread: The other columns that hold anything, but for those that the user has settled.
-        ignored: The headings of all the columns that have no role.
-        skipped: The rows that are not patients, each with the reason.
-        left_out: The rows that `leave_out` names.
-        affected: For each of `only` and `means` as it would be typed, the patients that it affects.
+        names: What the user calls each patient: their identifier or, with none, their row.
+        left_out: Whether `leave_out` names each.
+        read: The account of its columns and rows.
     """
 
-    rows: Sequence[str]
-    roles: Mapping[str, Column]
-    unread: Sequence[Column]
-    choices: Choices
-    ignored: Sequence[str] = ()
-    skipped: Sequence[str] = ()
-    left_out: frozenset[str] = frozenset()
-    affected: Mapping[str, Sequence[str]] = attrs.field(factory=dict)
+    def __init__(self, columns: Sequence[Column], choices: Choices, purpose: Purpose) -> None:
+        self.columns, self.choices, self.purpose = columns, choices, purpose
+        self.rows, self.read = columns[0].rows, Reading()
+        by_role = {column.role: column for column in reversed(columns)}
+        self.roles = {role: by_role[role] for role in purpose.roles if role in by_role}
+        self.unread = [c for c in columns if c.role == UNREAD and c.values and not c.is_settled]
+        places = [row[row.rindex(", row ") + 2 :].partition(" (")[0] for row in self.rows]
+        if len(set(places)) < len(places):
+            places = [row[row.rindex(", sheet ") + 2 :] for row in self.rows]
+        written = self.roles["patient"].written if self.has("patient") else places
+        self.names = [str(shown(name)) or at for name, at in zip(written, places, strict=True)]
+        self.left_out = [any(same_value(one, n) for one in choices.leave_out) for n in self.names]
 
     def cells(self, role: str) -> list[Cell]:
         """Every row's cell in a role; blank ones if no column has it."""

@@ -8,6 +8,7 @@ import attrs
 
 from dosefinding.core.errors import show, warn
 from dosefinding.files.cells import values as cells
+from dosefinding.files.cells.header import first_rows
 from dosefinding.files.cells.table import Cell, Table, places_of, squash
 from dosefinding.files.scenarios.headings import (
     cell_in,
@@ -18,7 +19,7 @@ from dosefinding.files.scenarios.headings import (
     level_in,
     role_in,
 )
-from dosefinding.files.sheets.sheet import HEADER_ROWS, Sheet
+from dosefinding.files.sheets.sheet import Sheet
 
 AXES = ("level_a", "dose_a", "level_b", "dose_b")
 TITLE = re.compile(r"(?i)\W*(scenario|sc?|case|grid)\W*\d+\b.*|\W*scenario\b.*")
@@ -51,19 +52,19 @@ def _is_header(header: list[str], below: list[str]) -> bool:
     return has_doses and sum(map(is_dose, filled)) > 1
 
 
-def grid_header(grid: Sheet, named: Mapping[str, str]) -> Table | None:
+def two_drug_header(sheet: Sheet, named: Mapping[str, str]) -> Table | None:
     """The first header of a table of two drugs. Blocks of bare rates are given one."""
-    lines = list(itertools.islice(grid.rows.items(), HEADER_ROWS))
+    lines = list(first_rows(sheet))
     for at, (start, header) in enumerate(lines):
         below = next((row for _, row in lines[at + 1 :] if not _is_title(row)), [])
         is_named = not named.keys().isdisjoint(AXES) and all(
             places_of(heading, header) for heading in named.values()
         )
         if (is_named or _is_header(header, below)) and not _is_title(header):
-            return Table(grid, grid.rows, start, {}, False)
+            return Table(sheet, start, rank=(3 if named else 2, len(header) + 1))
         if any(map(is_rate, header)):
             break
-    rows = [row for row in grid.rows.values() if not _is_title(row)]
+    rows = [row for row in sheet.rows.values() if not _is_title(row)]
     bare = all(is_number(text) for row in rows for text in row[1:] if text)
     if len(rows) < 2 or not bare or not TITLE.fullmatch(lines[0][1][0] or "-"):
         return None
@@ -74,9 +75,11 @@ def grid_header(grid: Sheet, named: Mapping[str, str]) -> Table | None:
         return None
     across = "a" if getattr(drug_level_in(rows[0][0]), "stem", "") == "b" else "b"
     width = max(max(at for at, text in enumerate(row) if text) for row in rows) + 1 - is_labelled
-    header = [""] * is_labelled + [f"{across}{level}" for level in range(1, width + 1)]
-    grid = attrs.evolve(grid, rows={0: header, **grid.rows})
-    return Table(grid, grid.rows, 0, {}, False)
+    header = [f"{across}{level}" for level in range(1, width + 1)]
+    if is_labelled:
+        header.insert(0, "")
+    headed = attrs.evolve(sheet, rows={0: header, **sheet.rows})
+    return Table(headed, 0, rank=(3 if named else 2, len(header) + 1))
 
 
 def _is_title(row: list[str]) -> bool:
@@ -96,10 +99,10 @@ def sections(table: Table) -> Iterator[tuple[Table, dict[int, Cell]]]:
     title: Cell | None = None
 
     def section() -> tuple[Table, dict[int, Cell]]:
-        rows = {line: table.lines[line] for line in (start, *body)}
-        return Table(attrs.evolve(table.grid, rows=rows), rows, start, {}, False), titles
+        rows = {line: table.sheet.rows[line] for line in (start, *body)}
+        return Table(attrs.evolve(table.sheet, rows=rows), start), titles
 
-    lines = [*table.lines.items(), (0, [])]
+    lines = [*table.sheet.rows.items(), (0, [])]
     is_titled = any(_is_title(row) for line, row in lines if line > table.start and row)
     for (line, row), (_, below) in itertools.pairwise(lines):
         if line == table.start:

@@ -1,13 +1,14 @@
 """A scenario file's columns and their roles, and the records that are made of them."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 
 import attrs
 
-from dosefinding.core.errors import InputError, bad, show, warn
+from dosefinding.core.errors import InputError, show, warn
 from dosefinding.files.cells import values as cells
-from dosefinding.files.cells.table import Cell, Row, Table, letters, places_of, records, squash
+from dosefinding.files.cells.table import Cell, Table, letters, squash
+from dosefinding.files.records import Row, records
 from dosefinding.files.scenarios.headings import (
     Level,
     is_dose,
@@ -56,47 +57,29 @@ class Columns:
     """A table's columns, which are given their roles one by one."""
 
     def __init__(self, table: Table, named: Mapping[str, str], ignore: Sequence[str]) -> None:
-        self.table, self.header = table, table.header
-        self.lines = [line for line in table.lines if line > table.start]
-        width = max(len(table.lines[line]) for line in (table.start, *self.lines))
+        self.table, self.lines = table, table.body
+        width = max(len(table.sheet.rows[line]) for line in (table.start, *self.lines))
         self.header = [*table.header, *[""] * (width - len(table.header))]
-        self.ignored = {at for heading in ignore for at in self._places("ignore", heading)}
+        padded = Table(attrs.evolve(table.sheet, rows={table.start: self.header}), table.start)
+        self.ignored = {at for one in ignore for at in padded.places_named("ignore", one, one)}
         self.roles: dict[str, int] = {}
         self.levels: dict[int, Level] = {}
-        chosen = {self._places("column", heading)[0]: role for role, heading in named.items()}
+        chosen = {padded.places_named("column", one, one)[0]: role for role, one in named.items()}
         for at, heading in enumerate(self.header):
+            role = chosen.get(at) or role_in(heading)
             if at in self.ignored and at not in chosen:
                 continue
             if level := level_in(chosen.get(at, heading)):
-                own = level_in(heading)
-                self.levels[at] = attrs.evolve(
-                    level, dose=own.dose if own else heading * is_dose(heading)
-                )
-            elif (role := chosen.get(at) or role_in(heading)) and (
-                at in chosen or role not in named
-            ):
-                self._give(role, at)
+                own = level_in(heading) or Level("", 0, dose=heading if is_dose(heading) else "")
+                self.levels[at] = attrs.evolve(level, dose=own.dose)
+            elif role and (at in chosen or role not in named):
+                if role in self.roles:
+                    fix = f"{show(self.header[self.roles[role]])} already gives the {role}"
+                    raise self.head(at).error(f"{fix}; {self.how_to_ignore(at)}")
+                self.roles[role] = at
         for at in self.unread():
             if (role := vague_role(self.header[at])) and role not in self.roles:
                 self.roles[role] = at
-
-    def _places(self, field: str, heading: str) -> list[int]:
-        if not (places := places_of(heading, self.header)):
-            listed = show([text for text in self.header if text])
-            raise bad(
-                field, heading, f"{self.table.grid.name} has no such heading; it has {listed}"
-            )
-        return places
-
-    def _give(self, role: str, at: int) -> None:
-        if role in self.roles:
-            self.refuse_twin(role, self.roles[role], at)
-        self.roles[role] = at
-
-    def refuse_twin(self, role: str, first: int, second: int) -> None:
-        """Refuse a second column for one role."""
-        fix = f"{show(self.header[first])} already gives the {role}; {self.how_to_ignore(second)}"
-        raise self.head(second).error(fix)
 
     def head(self, at: int) -> Cell:
         """A column's heading."""
@@ -122,6 +105,15 @@ class Columns:
         taken = {*self.ignored, *self.roles.values(), *self.levels}
         return [at for at in range(len(self.header)) if at not in taken]
 
+    def headed_by_doses(self) -> dict[int, Level]:
+        """The unread columns under headings such as 10 mg and 20 mg, 10 and 20, or 1 and 2."""
+        unread = {at: self.header[at] for at in self.unread()}
+        found = {at: text for at, text in unread.items() if is_dose(text) or is_number(text)}
+        counted = counts_from_one(found.values())
+        return {
+            at: Level("d", n, dose="" if counted else found[at]) for n, at in enumerate(found, 1)
+        }
+
     def not_read(self, read: Mapping[str, str]) -> list[str]:
         """The columns that hold anything, but for those that gave a role."""
         names = (self.name(at) for at, text in enumerate(self.header) if text or self.texts(at))
@@ -137,11 +129,14 @@ class Columns:
     def rows(self, places: dict[str, int]) -> tuple[list[Row], dict[Cell, Cell], dict[str, str]]:
         """The rows with their cells by role, each cell's heading, and each role's column."""
         heads = {role: self.head(at) for role, at in places.items()}
-        sheet = self.table.grid
-        repeats = {sheet.where(n) for n in sheet.rows if sheet.continues(n, places.values())}
-        rows = [row for row in records(self.table, places) if row.where not in repeats]
+        rows = records(self.table, places)
         over = {cell: heads[role] for row in rows for role, cell in row.cells.items()}
         return rows, over, {role: self.name(at) for role, at in places.items()}
+
+
+def counts_from_one(texts: Iterable[str]) -> bool:
+    """Whether some labels are 1, 2, 3 and so on, and so are levels rather than doses."""
+    return all(text == str(number) for number, text in enumerate(texts, 1))
 
 
 def only(role: str, given: Sequence[Cell]) -> dict[str, Cell]:
@@ -190,7 +185,7 @@ def judge_unread(columns: Columns, as_level: str) -> None:
         name, heading = show(columns.name(at)), columns.header[at].lower()
         if _SETTINGS.fullmatch(squash(heading)) and columns.texts(at):
             warn(
-                f"{columns.table.grid.name}: {name} is not read, since it is a setting of the "
+                f"{columns.table.sheet.name}: {name} is not read, since it is a setting of the "
                 f"design, as in boin12:min_response=0.25,u_neither=40; {columns.how_to_ignore(at)}."
             )
             continue
@@ -204,7 +199,7 @@ def judge_unread(columns: Columns, as_level: str) -> None:
             raise columns.table.cell(line, at).error(fix)
         if columns.holds_rates(at):
             raise InputError(
-                f"{columns.table.grid.name}: {name} holds rates, but has no role. Give --column "
+                f"{columns.table.sheet.name}: {name} holds rates, but has no role. Give --column "
                 f"target={name} if it is the target, or {as_level}{name} if it is a level; "
                 f"{columns.how_to_ignore(at)}.",
                 "column",
@@ -213,4 +208,4 @@ def judge_unread(columns: Columns, as_level: str) -> None:
         doses = "dose" in heading and "mtd" not in heading and lists
         if columns.texts(at) and (like_target or like_level or doses):
             fix = f"To use it, give its role with --column; {columns.how_to_ignore(at)}"
-            warn(f"{columns.table.grid.name}: {name} is not read. {fix}.")
+            warn(f"{columns.table.sheet.name}: {name} is not read. {fix}.")

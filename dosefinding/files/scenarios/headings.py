@@ -6,11 +6,12 @@ from collections.abc import Mapping, Sequence
 
 import attrs
 
-from dosefinding.core.errors import InputError, bad, show
+from dosefinding.core.errors import bad, show
 from dosefinding.core.inputs.units import dose_unit
 from dosefinding.files.cells import values as cells
+from dosefinding.files.cells.header import first_rows
 from dosefinding.files.cells.table import Table, places_of, split_note, squash
-from dosefinding.files.sheets.sheet import HEADER_ROWS, Sheet, Unusable
+from dosefinding.files.sheets.sheet import Sheet, Unusable
 
 _RATE = "(true)?(dlt|tox|toxicity)?(rate|prob|probability)|(true)?(dlt|tox|toxicity)|truth|p"
 _KINDS = {
@@ -56,10 +57,6 @@ _LEVEL = re.compile(
 )
 _AMOUNT = re.compile(r"(\d[\d.,]*) ?(.*)")
 _NUMBER = re.compile(r"[-+]?[.,]?\d[\d.,]*(e[-+]?\d+)? ?(%|percent)?")
-_PLAINEST = (
-    "The plainest header for a scenario file is scenario,target,d1,d2,d3, with the true DLT rates "
-    "under d1, d2 and so on."
-)
 
 
 @attrs.frozen
@@ -192,7 +189,7 @@ def _strength(header: list[str], below: list[str], named: Mapping[str, str]) -> 
     levels = sum(bool(level_in(text)) or is_dose(text) for text in filled)
     roles = {role_in(text) or vague_role(text) for text in filled} - {None}
     if named and all(places_of(heading, header) for heading in named.values()):
-        return 3 - any(map(is_rate, filled)) * 3
+        return 0 if any(map(is_rate, filled)) else 3
     if (levels or "ec50" in roles) and not any(map(is_rate, filled)):
         is_row = len(filled) > 1 and all(map(is_number, filled[1:]))
         return 0 if is_row else 2
@@ -202,44 +199,16 @@ def _strength(header: list[str], below: list[str], named: Mapping[str, str]) -> 
     return 0
 
 
-def _header(grid: Sheet, named: Mapping[str, str]) -> tuple[tuple[int, int], Table] | None:
-    lines = [*itertools.islice(grid.rows.items(), HEADER_ROWS + 1), (0, [])]
+def one_drug_header(sheet: Sheet, named: Mapping[str, str]) -> Table | None:
+    """The first of a sheet's strongest headers."""
+    lines = [*first_rows(sheet), (0, [])]
     found = []
     for (start, header), (_, below) in itertools.pairwise(lines):
         known = sum(bool(level_in(text) or role_in(text) or vague_role(text)) for text in header)
         # Split at its spaces, any title might pass for a header.
-        is_prose = grid.separator == " " and known < len(header) and len(below) != len(header)
+        is_prose = sheet.separator == " " and known < len(header) and len(below) != len(header)
         is_title = len(header) > 1 and not any(header[1:]) and any(below[1:])
         strength = 0 if is_prose or is_title else _strength(header, below, named)
         if strength:
-            found.append(((strength, known), Table(grid, grid.rows, start, {}, False)))
-    best = max((rank[0] for rank, _ in found), default=0)
-    return next((one for one in found if one[0][0] == best), None)
-
-
-def find_header(
-    name: str, grids: Sequence[Sheet], named: Mapping[str, str], of_two_drugs: Sequence[Table]
-) -> Table:
-    """The table of scenarios among a file's sheets, or the ways to split its text."""
-    found = [((3 if named else 2, len(table.header) + 1), table) for table in of_two_drugs]
-    titles = {table.grid.title for table in of_two_drugs}
-    found += [one for grid in grids if grid.title not in titles and (one := _header(grid, named))]
-    best = max((rank[0] for rank, _ in found), default=0)
-    found = [one for one in found if one[0][0] == best]
-    if len(found) > 1 and found[0][1].grid.title:
-        listed = " and ".join(show(table.grid.title) for _, table in found)
-        fix = "give --sheet for the one that is meant"
-        raise InputError(
-            f"{name} has several sheets that look like a scenario file, {listed}: {fix}.", "sheet"
-        )
-    table = max(found, key=lambda one: (one[0], len(one[1].header)))[1] if found else None
-    if fault := (table.grid if table else grids[0]).fault if grids else "":
-        raise InputError(fault)
-    if table is not None:
-        return table
-    if not any(grid.rows for grid in grids):
-        raise InputError(f"{name} is empty: it needs at least a header. {_PLAINEST}")
-    raise InputError(
-        f"{name} has no header that is recognised in its first rows. Name the columns, as in "
-        f"--column d1=HEADING. {_PLAINEST}"
-    )
+            found.append(Table(sheet, start, rank=(strength, known, len(header))))
+    return max(found, key=lambda table: table.rank[0], default=None)

@@ -2,13 +2,15 @@
 
 import re
 
-from dosefinding.core.errors import InputError, show
+from dosefinding.core.errors import InputError
 from dosefinding.files.cells import values as cells
-from dosefinding.files.cells.table import Cell, Row
+from dosefinding.files.cells.table import Cell
+from dosefinding.files.records import Row
 from dosefinding.files.scenarios.columns import (
     Arranged,
     Columns,
     Record,
+    counts_from_one,
     doses_in,
     in_order,
     judge_unread,
@@ -89,11 +91,13 @@ def _by_scenario(columns: Columns) -> Arranged:
     responses = [at for at, level in columns.levels.items() if level.efficacy]
     rates = [at for at in columns.levels if at not in (*doses, *responses)]
     if not rates and "ec50" not in columns.roles:
-        rates, doses = doses or _headed_by_doses(columns), []
+        headed = {} if doses else columns.headed_by_doses()
+        columns.levels |= headed
+        rates, doses = doses or list(headed), []
     if not rates and "ec50" not in columns.roles:
         raise InputError(
             f"{columns.table.where(columns.table.start)}: the header has no d1 or ec50 column; it "
-            f"has {show([text for text in columns.header if text])}. Name the columns of true DLT "
+            f"has {columns.table.listed}. Name the columns of true DLT "
             "rates, as in --column d1=HEADING --column d2=HEADING."
         )
 
@@ -130,19 +134,6 @@ def _by_scenario(columns: Columns) -> Arranged:
     return Arranged(found, heading, names)
 
 
-def _headed_by_doses(columns: Columns) -> list[int]:
-    """The columns under headings such as 10 mg and 20 mg, 10 and 20, or 1 and 2."""
-    places = [
-        at
-        for at in columns.unread()
-        if is_dose(columns.header[at]) or is_number(columns.header[at])
-    ]
-    counted = [columns.header[at] for at in places] == [str(n + 1) for n in range(len(places))]
-    for number, at in enumerate(places, 1):
-        columns.levels[at] = Level("d", number, dose="" if counted else columns.header[at])
-    return places
-
-
 def _find_names(columns: Columns) -> None:
     """A first column of different words holds the names, whatever its heading."""
     texts = columns.texts(0)
@@ -163,7 +154,7 @@ def _by_level(columns: Columns) -> Arranged:
         rates = sorted([*rates, *columns.levels, *(at for at in numeric if columns.header[at])])
     if not rates or (is_long and len(rates) > 1):
         fix = "with a row for each level, name the true DLT rates, as in --column rate=HEADING"
-        raise InputError(f"{columns.table.grid.name}: {fix}.", "column")
+        raise InputError(f"{columns.table.sheet.name}: {fix}.", "column")
     columns.levels = {at: Level("p", 0) for at in rates}
     judge_unread(columns, "--column rate=")
     places = {"rate" if is_long else f"scenario {n}": at for n, at in enumerate(rates, 1)}
@@ -203,8 +194,7 @@ def _levels_down(rows: list[Row], label: str) -> tuple[list[Row], list[Cell]]:
     if label == "dose":
         texts = [row["dose"].text for row in rows]
         if not all(map(_is_level, texts)):
-            counted = texts == [str(number) for number in range(1, len(rows) + 1)]
-            return rows, [] if counted else [row["dose"] for row in rows]
+            return rows, [] if counts_from_one(texts) else [row["dose"] for row in rows]
     levels = []
     for row in rows:
         text = row[label].text

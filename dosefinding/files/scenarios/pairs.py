@@ -8,18 +8,20 @@ import attrs
 
 from dosefinding.core.errors import show
 from dosefinding.files.cells import values as cells
-from dosefinding.files.cells.table import Cell, Row
+from dosefinding.files.cells.header import first_rows
+from dosefinding.files.cells.table import Cell
+from dosefinding.files.records import Row
 from dosefinding.files.scenarios.columns import Arranged, Record
 from dosefinding.files.scenarios.headings import is_rate, split_kind
-from dosefinding.files.sheets.sheet import HEADER_ROWS, Sheet
+from dosefinding.files.sheets.sheet import Sheet
 
 _FIGURE = r"(\d*\.?\d+ ?%?)"
 _PAIR = re.compile(rf"\({_FIGURE} ?[,;] ?{_FIGURE}\)")
 
 
-def with_one_header(grid: Sheet) -> Sheet:
+def with_one_header(sheet: Sheet) -> Sheet:
     """Join a header of two rows, such as Toxicity and Efficacy, each over the levels."""
-    lines = itertools.islice(grid.rows.items(), HEADER_ROWS)
+    lines = first_rows(sheet)
     for (line, upper), (below, lower) in itertools.pairwise(lines):
         filled = [text for text in lower if text]
         if len(set(filled)) == len(filled) or any(map(is_rate, (*upper, *lower))):
@@ -30,9 +32,9 @@ def with_one_header(grid: Sheet) -> Sheet:
             for top, text in itertools.zip_longest(upper, lower, fillvalue=""):
                 over = top or over
                 joined.append(f"{over} {text}".strip() if filled.count(text) > 1 else text or top)
-            rows = {at: row for at, row in grid.rows.items() if at != line}
-            return attrs.evolve(grid, rows=rows | {below: joined})
-    return grid
+            rows = {at: row for at, row in sheet.rows.items() if at != line}
+            return attrs.evolve(sheet, rows=rows | {below: joined})
+    return sheet
 
 
 def paired(arranged: Arranged) -> Arranged:

@@ -9,11 +9,12 @@ import attrs
 from dosefinding.core.errors import InputError, recorded_warnings, show, warn
 from dosefinding.core.planning.scenario import Scenario, SigmoidEmax
 from dosefinding.files.cells import values as cells
-from dosefinding.files.cells.layout import offered, warn_of_other_sheets
-from dosefinding.files.cells.table import Cell, Row, Table, warn_of_format
-from dosefinding.files.scenarios.blocks import grid_header
+from dosefinding.files.cells.header import best_tables, offered, only_table
+from dosefinding.files.cells.table import Cell, Table, first_of, warn_of_format
+from dosefinding.files.records import Row, warn_of_other_sheets
+from dosefinding.files.scenarios.blocks import two_drug_header
 from dosefinding.files.scenarios.columns import Arranged, Columns, Record
-from dosefinding.files.scenarios.headings import find_header, named_columns
+from dosefinding.files.scenarios.headings import named_columns, one_drug_header
 from dosefinding.files.scenarios.one_drug import arrange
 from dosefinding.files.scenarios.pairs import with_one_header
 from dosefinding.files.scenarios.two_drugs import arrange_grids
@@ -21,6 +22,10 @@ from dosefinding.files.sheets.source import Source, load
 from dosefinding.output.reading import Reading
 from dosefinding.studies.scenarios.sets import ScenarioSet
 
+_NO_HEADER = (
+    "Name the columns, as in --column d1=HEADING. The plainest header for a scenario file is "
+    "scenario,target,d1,d2,d3, with the true DLT rates under d1, d2 and so on."
+)
 _BLOCKS = "For two drugs, give each row's level of drug A in a column level_a"
 
 
@@ -52,40 +57,45 @@ def read_scenarios(
     """
     with recorded_warnings() as warnings:
         named, ignore = named_columns(columns), [ignore] if isinstance(ignore, str) else ignore
-        name, grids = load(source, name)
-        chosen = [with_one_header(grid) for grid in offered(name, grids, sheet)]
-        of_two_drugs = [one for grid in chosen if (one := grid_header(grid, named))]
-        table = find_header(name, chosen, named, of_two_drugs)
+        name, sheets = load(source, name)
+        chosen = [*map(with_one_header, offered(name, sheets, [] if sheet is None else [sheet]))]
+        of_two = [table for one in chosen if (table := two_drug_header(one, named))]
+        others = [one for one in chosen if all(one.title != t.sheet.title for t in of_two)]
+        of_one = [table for one in others if (table := one_drug_header(one, named))]
+        tables = best_tables(name, chosen, of_two + of_one, _NO_HEADER)
+        table = only_table(name, tables, "a scenario file")
         if sheet is None:
-            warn_of_other_sheets(grids, table.grid)
-        if max(table.lines) == table.start:
-            raise InputError(
-                f"{table.grid.name} has no scenarios: add a row for each under the header."
-            )
-        if of_two_drugs:
+            warn_of_other_sheets(sheets, table.sheet)
+        if not table.body:
+            raise _no_scenarios(table)
+        if of_two:
             arranged = arrange_grids(table, named, ignore or ())
         else:
             _warn_of_title(table)
             arranged = arrange(Columns(table, named, ignore or ()))
         for doubt in arranged.doubts:
             warn(doubt)
-        warn_of_format(table.grid, arranged.heading)
+        warn_of_format(table.sheet, arranged.heading)
         found = ScenarioSet(_scenarios(arranged, table))
     found.warnings = tuple(warnings)
     found.read = Reading(
         source=name,
         columns=arranged.columns,
         ignored=tuple(dict.fromkeys(arranged.ignored)),
-        sheets=(table.grid.title,) if table.grid.title else (),
-        ignored_sheets=tuple(g.title for g in grids if g.title not in ("", table.grid.title)),
+        sheets=(table.sheet.title,) if table.sheet.title else (),
+        ignored_sheets=tuple(s.title for s in sheets if s.title not in ("", table.sheet.title)),
         skipped=tuple(arranged.skipped),
         counted=len(found),
     )
     return found
 
 
+def _no_scenarios(table: Table) -> InputError:
+    return InputError(f"{table.sheet.name} has no scenarios: add a row for each under the header.")
+
+
 def _warn_of_title(table: Table) -> None:
-    for line, texts in table.lines.items():
+    for line, texts in table.sheet.rows.items():
         text = " ".join(filter(None, texts))[:200]
         if line < table.start and re.search(r"(?i)\b(target|ttl|doses)\b\D{0,30}\d", text):
             warn(
@@ -97,32 +107,20 @@ def _warn_of_title(table: Table) -> None:
 def _scenarios(arranged: Arranged, table: Table) -> list[Scenario]:
     records, heading = arranged.records, arranged.heading
     if not records:
-        raise InputError(
-            f"{table.grid.name} has no scenarios: add a row for each under the header."
-        )
-    in_unit = list(dict.fromkeys(c for one in records for c in (*one.doses, one.others["ec50"])))
-    names = {one.others["scenario"] for one in records}
-    numbers = cells.Numbers.of(
-        (c for c in (*heading, *in_unit) if c not in names), table.grid.separator
-    )
-    doses: dict[Cell, float | None] = {}
-    units: dict[str, Any] = {}
+        raise _no_scenarios(table)
+    of_a = list(dict.fromkeys(c for one in records for c in (*one.doses, one.others["ec50"])))
     of_b = [cell for one in records for cell in one.doses_b]
-    for field, drug in (("unit", in_unit), ("unit_b", of_b)):
-        heads = dict.fromkeys(heading[cell] for cell in drug if cell in heading)
-        stated = [(unit, head) for head in heads if (unit := cells.heading_unit(head.text))]
-        amounts, spellings = cells.measured(drug, stated, numbers)
-        doses |= amounts
-        if spellings:
-            # The spellings agree, and the longest says most, such as the schedule.
-            units[field] = max(map(str, spellings), key=len)
+    names = {one.others["scenario"] for one in records}
+    figures = (cell for cell in (*heading, *of_a) if cell not in names)
+    numbers = cells.Numbers.of(figures, table.sheet.separator)
+    doses, units = _doses({"unit": of_a, "unit_b": of_b}, heading, numbers)
     in_percent = _in_percent(records, heading)
     scenarios = []
     seen: dict[str, str] = {}
     hint = "" if records[0].shape else f". {_BLOCKS}"
     blanks = "".join("-" if cells.is_blank(one.others["scenario"]) else "n" for one in records)
     if hint and re.fullmatch(r"(n-+)\1*", blanks):
-        warn(f"{table.grid.name}: each row with no name is read as a scenario of its own{hint}.")
+        warn(f"{table.sheet.name}: each row with no name is read as a scenario of its own{hint}.")
     for number, record in enumerate(records, 1):
         row = record.others
         label = cells.label(row["scenario"]) or str(number)
@@ -154,6 +152,22 @@ def _scenarios(arranged: Arranged, table: Table) -> list[Scenario]:
         except InputError as error:
             raise InputError(f"{row.where}: {error}", error.field) from None
     return scenarios
+
+
+def _doses(
+    drugs: Mapping[str, list[Cell]], heading: Mapping[Cell, Cell], numbers: cells.Numbers
+) -> tuple[dict[Cell, float | None], dict[str, Any]]:
+    """The dose in each cell, and each drug's unit under the field of `Scenario` that holds it."""
+    doses, units = dict[Cell, float | None](), {}
+    for field, drug in drugs.items():
+        heads = dict.fromkeys(heading[cell] for cell in drug if cell in heading)
+        stated = [(unit, head) for head in heads if (unit := cells.heading_unit(head.text))]
+        amounts, spellings = cells.measured(drug, stated, numbers)
+        doses |= amounts
+        if spellings:
+            # The spellings agree, and the longest says most, such as the schedule.
+            units[field] = max(map(str, spellings), key=len)
+    return doses, units
 
 
 def _leading(given: Sequence[Cell]) -> list[Cell]:
@@ -188,9 +202,9 @@ def _in_percent(records: Sequence[Record], heading: Mapping[Cell, Cell]) -> set[
         marked.update(bare)
         small += [cell for cell, rate in bare.items() if 0 < rate < 0.01]
     if small:
-        more = f" (like {len(small) - 1:,} more)" if small[1:] else ""
+        first = first_of([cell.where for cell in small])
         warn(
-            f"{small[0].where}{more} is read as {small[0].text}%, since its heading is in percent. "
+            f"{first} is read as {small[0].text}%, since its heading is in percent. "
             f"If {100 * 100 * cells.rate(small[0], True):g}% is meant, write that."
         )
     return marked

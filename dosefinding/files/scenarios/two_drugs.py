@@ -8,12 +8,14 @@ import attrs
 from dosefinding.core.errors import InputError, warn
 from dosefinding.core.planning.plan import MAX_LEVELS
 from dosefinding.files.cells import values as cells
-from dosefinding.files.cells.table import Cell, Row, Table, squash
+from dosefinding.files.cells.table import Cell, Table, squash
+from dosefinding.files.records import Row
 from dosefinding.files.scenarios.blocks import AXES, TARGET, TITLE, sections
 from dosefinding.files.scenarios.columns import (
     Arranged,
     Columns,
     Record,
+    counts_from_one,
     doses_in,
     in_order,
     judge_unread,
@@ -58,16 +60,7 @@ def _across(columns: Columns) -> dict[int, Level]:
     """The columns that are each for one level of a drug."""
     own = {at: drug_level_in(columns.header[at]) for at in columns.unread()}
     found = {at: level for at, level in own.items() if level} | columns.levels
-    if found:
-        return found
-    places = [
-        at for at in columns.unread() if is_dose(text := columns.header[at]) or is_number(text)
-    ]
-    counted = [columns.header[at] for at in places] == [str(n + 1) for n in range(len(places))]
-    return {
-        at: Level("d", number, dose="" if counted else columns.header[at])
-        for number, at in enumerate(places, 1)
-    }
+    return found or columns.headed_by_doses()
 
 
 def _find_axes(columns: Columns, across: Mapping[int, Level]) -> str:
@@ -164,7 +157,7 @@ def _grouped(
         labels = [[one[role].text for role in AXES] for one in (row, *block)]
         is_repeat = any(labels[0]) and labels[0] in labels[1:]
         is_apart = not block or is_repeat or line > lines[block[-1].where] + 1
-        is_merged = (line, columns.roles.get("scenario")) in columns.table.grid.merged
+        is_merged = (line, columns.roles.get("scenario")) in columns.table.sheet.merged
         if is_merged and block and line not in titles and not single:
             pass  # A label merged down the side of a block starts no new one.
         elif name.text and name.text in by_name and line not in titles and not single:
@@ -236,7 +229,7 @@ def _record(name: Cell, entries: list[_Entry]) -> Record:
         name = attrs.evolve(name, text=name.text.replace(found[0], "").strip())
     doses = [doses_in(side) for side in sides]
     alone = [] if all(doses) else doses[0] or doses[1]
-    if [cell.text for cell in alone] != [str(level) for level in range(1, len(alone) + 1)]:
+    if not counts_from_one(cell.text for cell in alone):
         warn(f"{alone[0].where}: one drug's doses are not read without the other's.")
     return Record(
         others=Row(name.where, {"scenario": name} | only("target", targets)),

@@ -54,7 +54,7 @@ def frame_sheet(frame: Any, name: str, most: int | None = None) -> Sheet:
                     "it with format() first."
                 )
         cells.append(["" if text == _NA else text for text in map(as_text, values)])
-    rows = filled_rows(name, [header, *map(list, zip(*cells, strict=True))], first=0)
+    rows = filled_rows(name, enumerate([header, *map(list, zip(*cells, strict=True))]))
     return Sheet(name, rows, index=tuple(frame.index), warnings=tuple(warnings))
 
 

@@ -1,30 +1,14 @@
 """OpenDocument workbooks."""
 
-import itertools
+import io
+import re
+import zipfile
 from collections.abc import Iterator
 from xml.etree.ElementTree import Element, fromstring
 
-from dosefinding.files.sheets.sheet import (
-    MAX_CELLS,
-    MAX_COLUMNS,
-    Sheet,
-    Stored,
-    as_text,
-    error_cell,
-    filled_rows,
-    is_error,
-    too_large,
-)
-from dosefinding.files.sheets.workbook import (
-    Merge,
-    conditional_warning,
-    marking_struck,
-    open_archive,
-    refusing_damage,
-    sheet_name,
-    unsaved_formula,
-    with_merges,
-)
+from dosefinding.files.sheets import sheet
+from dosefinding.files.sheets.sheet import MAX_COLUMNS, Stored, as_text, error_cell, is_error
+from dosefinding.files.sheets.workbook import Worksheet, unsaved_formula
 
 _OFFICE, _STYLE, _TABLE, _TEXT = (
     f"{{urn:oasis:names:tc:opendocument:xmlns:{part}:1.0}}"
@@ -32,131 +16,46 @@ _OFFICE, _STYLE, _TABLE, _TEXT = (
 )
 _CALC = "{urn:org:documentfoundation:names:experimental:calc:xmlns:calcext:1.0}"
 _SPACES = {f"{_TEXT}s": " ", f"{_TEXT}tab": "\t", f"{_TEXT}line-break": "\n"}
+_STRUCK = (
+    "may have cells that are struck through. In an .ods file they are read like any others: check "
+    "that they are all meant to count, or save it as xlsx."
+)
 
 
-def is_ods(data: bytes) -> bool:
-    """Whether a file starts as an .ods workbook does."""
-    return (
-        data.startswith(b"PK\x03\x04")
-        and b"application/vnd.oasis.opendocument.spreadsheet" in data[:200]
-    )
-
-
-def ods_sheets(data: bytes, name: str, most: int | None) -> list[Sheet]:
+def ods_worksheets(data: bytes, name: str, most: int | None) -> Iterator[Worksheet]:
     """Each worksheet of an .ods file."""
-    with refusing_damage(
-        f"{name} is an .ods workbook that is damaged or has a password: save it as CSV, or as "
-        "xlsx with no password."
-    ):
-        with open_archive(data, name) as archive:
-            content = fromstring(archive.read("content.xml"))
-            has_styles = "styles.xml" in archive.namelist()
-            shared = [fromstring(archive.read("styles.xml"))] if has_styles else []
-        workbook = _Workbook(name, [*shared, content])
-        tables = content.findall(f"{_OFFICE}body/{_OFFICE}spreadsheet/{_TABLE}table")
-        return [workbook.sheet(table, len(tables), most) for table in tables]
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        xml = archive.read("content.xml")
+        styles = archive.read("styles.xml") if "styles.xml" in archive.namelist() else b""
+    strikes = re.search(rb"text-line-through-(style|type)=.(?!none)", xml + styles)
+    content = fromstring(xml)
+    hiding = content.iterfind(f".//*[@{_TABLE}display='false']/..")
+    hidden = {style.get(f"{_STYLE}name", "") for style in hiding}
+    for table in content.iterfind(f"{_OFFICE}body/{_OFFICE}spreadsheet/{_TABLE}table"):
+        merges: list[tuple[int, int, int]] = []
+        rows = sheet.filled_rows(name, _rows(table, merges), most)
+        title, style = table.get(f"{_TABLE}name", ""), table.get(f"{_TABLE}style-name")
+        yield Worksheet(title, rows, style in hidden, merges, _STRUCK if strikes else "")
 
 
-class _Workbook:
-    """Reads worksheets, with what the workbook's styles say of them."""
-
-    def __init__(self, name: str, parts: list[Element]) -> None:
-        self.name, self.cells_left = name, MAX_CELLS
-        self.styles = {
-            style.get(f"{_STYLE}name"): style
-            for part in parts
-            for style in part.iter(f"{_STYLE}style")
-        }
-        self.strikes = {name: self._strikes(style) for name, style in self.styles.items()}
-
-    def _strikes(self, style: Element | None) -> bool | None:
-        """Whether a style strikes text through, or None if neither it nor its parents say."""
-        if style is None:
-            return None
-        for text in style.findall(f"{_STYLE}text-properties"):
-            lines = {text.get(f"{_STYLE}text-line-through-{one}") for one in ("style", "type")}
-            if lines != {None}:
-                return "none" not in lines
-        return self._strikes(self.styles.get(style.get(f"{_STYLE}parent-style-name", "")))
-
-    def sheet(self, table: Element, sheets: int, most: int | None) -> Sheet:
-        title = table.get(f"{_TABLE}name", "")
-        name = sheet_name(self.name, title, sheets)
-        merges: list[Merge] = []
-        style = self.styles.get(table.get(f"{_TABLE}style-name", ""), Element("none"))
-        sheet = Sheet(
-            name,
-            filled_rows(name, self._rows(table, merges), most=most),
-            title=title,
-            hidden=any(part.get(f"{_TABLE}display") == "false" for part in style),
-            warnings=(conditional_warning(name),) if self._may_strike(table) else (),
-        )
-        return with_merges(sheet, merges)
-
-    def _rows(self, table: Element, merges: list[Merge]) -> Iterator[list[str]]:
-        """A sheet's rows as far as the last that is not empty. Its merged cells go in `merges`."""
-        styles = (
-            column.get(f"{_TABLE}default-cell-style-name")
-            for column in table.iter(f"{_TABLE}table-column")
-            for _ in range(_count(column, "columns-repeated"))
-        )
-        columns = dict(enumerate(itertools.islice(styles, MAX_COLUMNS)))
-        number, last = 1, 0
-        for row in table.iter(f"{_TABLE}table-row"):
-            cells, place = list[str](), 0
-            for cell in row:
-                own = cell.get(f"{_TABLE}style-name") or row.get(f"{_TABLE}default-cell-style-name")
-                across, down = _count(cell, "columns-repeated"), _count(cell, "rows-spanned")
-                if text := _value(cell):
-                    if place + across > MAX_COLUMNS:
-                        raise too_large(self.name, MAX_COLUMNS, "columns")
-                    cells += [""] * (place - len(cells))
-                    for at in range(place, place + across):
-                        cells.append(self._marked(text, cell, own or columns.get(at)))
-                        if down > 1:
-                            merges.append(Merge(number, number + down - 1, at))
-                place += across
-            repeats = _count(row, "rows-repeated")
-            if cells:
-                self.cells_left -= number - last - 1 + repeats * len(cells)
-                if self.cells_left < 0:
-                    raise too_large(self.name, MAX_CELLS, "cells")
-                yield from itertools.repeat([], number - last - 1)
-                yield from itertools.repeat(cells, repeats)
-                last = number + repeats - 1
-            number += repeats
-
-    def _marked(self, text: str, cell: Element, style: str | None) -> str:
-        struck = bool(self.strikes.get(style))
-        runs = [run for part in cell.findall(f"{_TEXT}p") for run in self._runs(part, struck)]
-        return marking_struck(text, runs or [(text, struck)])
-
-    def _runs(self, element: Element, struck: bool) -> Iterator[tuple[str, bool]]:
-        """Each part of a paragraph, and whether it is struck through."""
-        own = self.strikes.get(element.get(f"{_TEXT}style-name"))
-        struck = struck if own is None else own
-        yield element.text or "", struck
-        for child in element:
-            yield from self._runs(child, struck)
-            yield child.tail or "", struck
-
-    def _may_strike(self, table: Element) -> bool:
-        """Whether any rule of a sheet's conditional formatting strikes cells through."""
-        keys = (f"{_TABLE}style-name", f"{_TABLE}default-cell-style-name")
-        used = {element.get(key) for element in table.iter() for key in keys}
-        applied = {
-            rule.get(f"{_STYLE}apply-style-name")
-            for name, style in self.styles.items()
-            if name in used
-            for rule in style.findall(f"{_STYLE}map")
-        }
-        # LibreOffice lists each sheet's rules too, and there gives a style the name that it shows.
-        listed = {rule.get(f"{_CALC}apply-style-name") for rule in table.iter(f"{_CALC}condition")}
-        return any(
-            name in applied or style.get(f"{_STYLE}display-name", name) in listed
-            for name, style in self.styles.items()
-            if self.strikes[name]
-        )
+def _rows(table: Element, merges: list[tuple[int, int, int]]) -> Iterator[tuple[int, list[str]]]:
+    """Each row that is not empty, with its number. The merged cells go in `merges`."""
+    number = 1
+    for row in table.iter(f"{_TABLE}table-row"):
+        cells, place = list[str](), 0
+        for cell in row:
+            across, down = _count(cell, "columns-repeated"), _count(cell, "rows-spanned")
+            if (text := _value(cell)) and len(cells) <= MAX_COLUMNS:
+                # One cell past the limit is enough to have the row refused.
+                cells += [""] * (min(place, MAX_COLUMNS) - len(cells))
+                cells += [text] * min(across, MAX_COLUMNS + 1)
+                if down > 1:
+                    merges += [(number, number + down - 1, at) for at in range(place, len(cells))]
+            place += across
+        repeats = _count(row, "rows-repeated")
+        if cells:
+            yield from ((number + repeat, cells) for repeat in range(repeats))
+        number += repeats
 
 
 def _count(element: Element, what: str) -> int:

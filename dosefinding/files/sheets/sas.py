@@ -7,12 +7,8 @@ from dosefinding.core.errors import InputError
 from dosefinding.files.sheets.sheet import MAX_ROWS, Sheet, as_text, filled_rows
 
 _XPORT = b"HEADER RECORD*******LIB"
-_SAS7BDAT = bytes(12) + b"\xc2\xea\x81\x60"
-
-
-def is_sas(data: bytes) -> bool:
-    """Whether a file starts as an .xpt or .sas7bdat data set does."""
-    return data.startswith((_XPORT, _SAS7BDAT))
+SAS_STARTS = (_XPORT, bytes(12) + b"\xc2\xea\x81\x60")
+"""How an .xpt and a .sas7bdat data set begin."""
 
 
 def sas_sheet(data: bytes, name: str, most: int | None) -> Sheet:
@@ -38,4 +34,4 @@ def sas_sheet(data: bytes, name: str, most: int | None) -> Sheet:
             raise InputError(f"{name} is a damaged SAS data set: export it again.") from error
     values = zip(*columns.values(), strict=True)
     rows = ([as_text(None if item != item else item) for item in row] for row in values)
-    return Sheet(name, filled_rows(name, [list(columns), *rows], first=0, most=most))
+    return Sheet(name, filled_rows(name, enumerate([list(columns), *rows]), most))

@@ -10,11 +10,9 @@ import attrs
 from dosefinding.core.errors import InputError
 
 MAX_BYTES = 5_000_000
-MAX_UNPACKED_BYTES = 20_000_000
 MAX_ROWS = 100_000
 MAX_COLUMNS = 1_000
 MAX_CELLS = 2_000_000
-HEADER_ROWS = 100
 
 # A spreadsheet's error values, in its several languages. "#DLT?" is a heading, so the few that do
 # not end in an exclamation mark are listed.
@@ -31,14 +29,16 @@ class Stored(str):
 class Unusable(str):
     """A cell that cannot be taken at its word. The text gives the cause and the fix.
 
-    `shown` is what a person sees in the cell, such as "#REF!" or the text that is struck through.
+    `shown` is what a person sees in the cell, such as "#REF!". It `is_legible` if that is a value,
+    as text that is struck through is.
     """
 
     shown: str
+    is_legible: bool
 
-    def __new__(cls, cause: str, shown: str = "") -> "Unusable":
+    def __new__(cls, cause: str, shown: str = "", is_legible: bool = False) -> "Unusable":
         cell = super().__new__(cls, cause)
-        cell.shown = shown
+        cell.shown, cell.is_legible = shown, is_legible
         return cell
 
 
@@ -77,6 +77,11 @@ class Sheet:
         return bool(filled) and filled <= self.merged
 
 
+def shown(text: str) -> str:
+    """A cell's text as a person sees it, even if it is an error or is struck through."""
+    return text.shown if isinstance(text, Unusable) else text
+
+
 def too_large(name: str, limit: int, what: str) -> InputError:
     """The error for a source beyond one of the limits."""
     return InputError(f"{name} has more than {limit:,} {what}: keep only the table to be read.")
@@ -101,15 +106,15 @@ def _marking_errors(row: list[str]) -> list[str]:
 
 
 def filled_rows(
-    name: str, rows: Iterable[list[str]], first: int = 1, most: int | None = None
+    name: str, rows: Iterable[tuple[int, list[str]]], most: int | None = None
 ) -> dict[int, list[str]]:
-    """The rows that hold anything, by number, within the limits and with error values marked.
+    """The numbered rows that hold anything, within the limits and with error values marked.
 
     Reading stops once there are more than `most`, for a caller that would refuse so many.
     """
     kept: dict[int, list[str]] = {}
     cells = 0
-    for number, row in enumerate(rows, first):
+    for number, row in rows:
         cells += len(row) or 1
         if cells > MAX_CELLS:
             raise too_large(name, MAX_CELLS, "cells")

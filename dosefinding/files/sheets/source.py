@@ -6,12 +6,13 @@ from typing import TYPE_CHECKING, TypeAlias
 
 from dosefinding.core.errors import InputError, bad, show
 from dosefinding.files.sheets.frame import frame_sheet, is_frame
-from dosefinding.files.sheets.ods import is_ods, ods_sheets
-from dosefinding.files.sheets.sas import is_sas, sas_sheet
+from dosefinding.files.sheets.ods import ods_worksheets
+from dosefinding.files.sheets.sas import SAS_STARTS, sas_sheet
 from dosefinding.files.sheets.sheet import MAX_BYTES, Sheet, too_large
 from dosefinding.files.sheets.text import text_sheets
-from dosefinding.files.sheets.xls import is_xls, xls_sheets
-from dosefinding.files.sheets.xlsx import is_xlsx, xlsx_sheets
+from dosefinding.files.sheets.workbook import ZIP_START, workbook_sheets
+from dosefinding.files.sheets.xls import xls_worksheets
+from dosefinding.files.sheets.xlsx import xlsx_worksheets
 
 if TYPE_CHECKING:
     import pandas
@@ -48,12 +49,12 @@ def load(source: object, name: str | None, most: int | None = None) -> tuple[str
     name = name or path.name
     if len(data) > MAX_BYTES:
         raise too_large(name, MAX_BYTES // 10**6, "MB")
-    if is_sas(data):
+    if data.startswith(SAS_STARTS):
         return name, [sas_sheet(data, name, most)]
-    if is_xls(data):
-        return name, xls_sheets(data, name, most)
-    if is_ods(data):
-        return name, ods_sheets(data, name, most)
-    if is_xlsx(data):
-        return name, xlsx_sheets(data, name, most)
-    return name, text_sheets(data, name, most)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):  # Any workbook with a password starts so too.
+        reader = xls_worksheets
+    elif data.startswith(ZIP_START):
+        reader = ods_worksheets if b"opendocument.spreadsheet" in data[:200] else xlsx_worksheets
+    else:
+        return name, text_sheets(data, name, most)
+    return name, workbook_sheets(reader, data, name, most)

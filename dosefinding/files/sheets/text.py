@@ -90,7 +90,7 @@ def _split(text: str, name: str, separator: str, guessed: bool, most: int | None
             "the rows below, or the cell is too long. Close or remove the mark."
         )
 
-    rows = filled_rows(name, records(), most=most)
+    rows = filled_rows(name, enumerate(records(), 1), most)
     if _has_row_names(text, separator, list(rows.values())):
         rows[min(rows)].insert(0, "")
     return Sheet(name, rows, separator, fault="".join(faults), guessed_encoding=guessed)

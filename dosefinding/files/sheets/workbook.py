@@ -2,53 +2,65 @@
 
 import bisect
 import io
+import warnings
 import zipfile
-from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator
 
 import attrs
 
 from dosefinding.core.errors import InputError, show
-from dosefinding.files.sheets.sheet import (
-    MAX_CELLS,
-    MAX_UNPACKED_BYTES,
-    Sheet,
-    Unusable,
-    too_large,
+from dosefinding.files.sheets.sheet import MAX_CELLS, Sheet, Unusable, too_large
+
+ZIP_START = b"PK\x03\x04"
+MAX_UNPACKED_BYTES = 20_000_000
+STRUCK_BY_RULE = (
+    "has conditional formatting that can strike cells through. It is not evaluated, so such cells "
+    "are read like any others: check that they are all meant to count."
 )
 
 
-class Merge(NamedTuple):
-    """The first column of a merged cell. Rows count from 1, and places from 0."""
+@attrs.frozen
+class Worksheet:
+    """A worksheet as its format gives it.
 
-    first_row: int
-    last_row: int
-    place: int
+    Attributes:
+        merges: The first row, the last row and the first place of each merged cell.
+        warning: What to say of it, after its name, if it has marks that are not read.
+    """
+
+    title: str
+    rows: dict[int, list[str]]
+    hidden: bool
+    merges: list[tuple[int, int, int]]
+    warning: str
 
 
-@contextmanager
-def refusing_damage(message: str) -> Iterator[None]:
-    """Give one plain error for a file that cannot be parsed."""
+Reader = Callable[[bytes, str, int | None], Iterator[Worksheet]]
+
+
+def workbook_sheets(reader: Reader, data: bytes, name: str, most: int | None) -> list[Sheet]:
+    """A workbook's sheets, by the reader for its format."""
+    found, cells = [], 0
     try:
-        yield
+        parts = zipfile.ZipFile(io.BytesIO(data)).infolist() if data.startswith(ZIP_START) else []
+        if sum(part.file_size for part in parts) > MAX_UNPACKED_BYTES:
+            raise too_large(name, MAX_UNPACKED_BYTES // 10**6, "MB once unpacked")
+        with warnings.catch_warnings():
+            # openpyxl warns of the styles and extensions that it skips.
+            warnings.filterwarnings("ignore", module="openpyxl")
+            for worksheet in reader(data, name, most):
+                found.append(worksheet)
+                cells += sum(map(len, worksheet.rows.values()))
+                if cells > MAX_CELLS:
+                    raise too_large(name, MAX_CELLS, "cells")
     except InputError:
         raise
     except Exception as error:  # A damaged file can fail in any of several libraries.
-        raise InputError(message) from error
-
-
-def open_archive(data: bytes, name: str) -> zipfile.ZipFile:
-    """A workbook's archive, unless it is too large once unpacked."""
-    archive = zipfile.ZipFile(io.BytesIO(data))
-    if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_BYTES:
-        raise too_large(name, MAX_UNPACKED_BYTES // 10**6, "MB once unpacked")
-    return archive
-
-
-def sheet_name(name: str, title: str, sheets: int) -> str:
-    """What messages call one of a workbook's sheets."""
-    return name if sheets == 1 else f"{name}, sheet {title!r}"
+        raise InputError(
+            f"{name} is damaged, has a password, or is not a workbook: save it again as CSV, or as "
+            "xlsx with no password."
+        ) from error
+    return [_sheet(one, f"{name}, sheet {one.title!r}" if found[1:] else name) for one in found]
 
 
 def unsaved_formula(formula: str) -> Unusable:
@@ -66,23 +78,15 @@ def marking_struck(text: str, runs: Iterable[tuple[str, bool]]) -> str:
     if True not in marks or isinstance(text, Unusable):
         return text
     how = "partly struck through" if False in marks else "struck through"
-    return Unusable(f"is {how}: delete what does not count, or remove the line through it", text)
+    fix = "delete what does not count, or remove the line through it"
+    return Unusable(f"is {how}: {fix}", text, is_legible=True)
 
 
-def conditional_warning(name: str) -> str:
-    """The warning for a sheet on which a formula decides which cells are struck through."""
-    return (
-        f"{name} has conditional formatting that can strike cells through. It is not evaluated, "
-        "so such cells are read like any others: check that they are all meant to count."
-    )
-
-
-def with_merges(sheet: Sheet, merges: Iterable[Merge]) -> Sheet:
+def _sheet(worksheet: Worksheet, name: str) -> Sheet:
     """A sheet whose merged cells give their value to each row they span, unless it is empty."""
-    rows = {number: list(row) for number, row in sheet.rows.items()}
-    numbers = list(rows)
+    rows, numbers = worksheet.rows, list(worksheet.rows)
     merged, added = set(), 0
-    for first, last, place in merges:
+    for first, last, place in worksheet.merges:
         top = rows.get(first, [])
         if place >= len(top) or not top[place]:
             continue
@@ -91,11 +95,18 @@ def with_merges(sheet: Sheet, merges: Iterable[Merge]) -> Sheet:
             padding = [""] * (place + 1 - len(row))
             added += len(padding) or 1
             if added > MAX_CELLS:
-                raise too_large(sheet.name, MAX_CELLS, "cells")
+                raise too_large(name, MAX_CELLS, "cells")
             row += padding
             row[place] = _under(top[place], row[place])
             merged.add((number, place))
-    return attrs.evolve(sheet, rows=rows, merged=frozenset(merged))
+    return Sheet(
+        name,
+        rows,
+        title=worksheet.title,
+        hidden=worksheet.hidden,
+        merged=frozenset(merged),
+        warnings=(f"{name} {worksheet.warning}",) if worksheet.warning else (),
+    )
 
 
 def _under(value: str, hidden: str) -> str:

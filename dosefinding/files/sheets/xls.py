@@ -4,62 +4,36 @@ import datetime
 import io
 import itertools
 import struct
+from collections.abc import Iterator
 from typing import Any
 
-from dosefinding.files.sheets.sheet import Sheet, as_text, error_cell, filled_rows
-from dosefinding.files.sheets.workbook import (
-    Merge,
-    conditional_warning,
-    marking_struck,
-    refusing_damage,
-    sheet_name,
-    with_merges,
-)
+from dosefinding.files.sheets.sheet import as_text, error_cell, filled_rows
+from dosefinding.files.sheets.workbook import STRUCK_BY_RULE, Worksheet, marking_struck
 
 _DATE, _BOOLEAN, _ERROR = 3, 4, 5  # xlrd's kinds of cell.
 _DEFAULT_STYLE = 15
 _CONDITION_RECORD = 0x01B1
 
 
-def is_xls(data: bytes) -> bool:
-    """Whether a file starts as an .xls workbook does, or as any workbook with a password."""
-    return data.startswith(b"\xd0\xcf\x11\xe0")
-
-
-def xls_sheets(data: bytes, name: str, most: int | None) -> list[Sheet]:
+def xls_worksheets(data: bytes, name: str, most: int | None) -> Iterator[Worksheet]:
     """Each worksheet of an .xls file."""
     import xlrd
 
-    with refusing_damage(
-        f"{name} is an old .xls workbook that is damaged, or a workbook with a password: save it "
-        "as CSV, or as xlsx with no password."
-    ):
-        book = xlrd.open_workbook(
-            file_contents=data,
-            formatting_info=True,
-            on_demand=True,
-            ragged_rows=True,
-            ignore_workbook_corruption=True,  # Some exporters overlap their streams harmlessly.
-            logfile=io.StringIO(),
-        )
-        may_strike = _may_strike(book.mem[book.base : book.base + book.stream_len])
-        sheets = []
-        for worksheet in book:
-            label = sheet_name(name, worksheet.name, book.nsheets)
-            rows = (
-                [_cell(worksheet, row, place) for place in range(worksheet.row_len(row))]
-                for row in range(worksheet.nrows)
-            )
-            sheet = Sheet(
-                label,
-                filled_rows(label, rows, most=most),
-                title=worksheet.name,
-                hidden=bool(worksheet.visibility),
-                warnings=(conditional_warning(name),) if may_strike else (),
-            )
-            merges = (Merge(top + 1, end, left) for top, end, left, _ in worksheet.merged_cells)
-            sheets.append(with_merges(sheet, merges))
-        return sheets
+    book = xlrd.open_workbook(
+        file_contents=data,
+        formatting_info=True,
+        on_demand=True,
+        ragged_rows=True,
+        ignore_workbook_corruption=True,  # Some exporters overlap their streams harmlessly.
+        logfile=io.StringIO(),
+    )
+    stream = book.mem[book.base : book.base + book.stream_len]
+    warning = STRUCK_BY_RULE if _may_strike(stream) else ""
+    for one in book:
+        rows = ([_cell(one, row, at) for at in range(one.row_len(row))] for row in range(one.nrows))
+        filled = filled_rows(name, enumerate(rows, 1), most)
+        merges = [(top + 1, end, left) for top, end, left, _ in one.merged_cells]
+        yield Worksheet(one.name, filled, bool(one.visibility), merges, warning)
 
 
 def _cell(worksheet: Any, row: int, place: int) -> str:
