@@ -303,7 +303,8 @@ def _checked(patients: Sequence[Patient]) -> list[Patient]:
             patient = attrs.evolve(patient, where=patient.where or f"Patient {number}", **times)
         name = patient.name.strip().casefold()
         if name and name in seen:
-            cause = f"{show(patient.name)} is also in {seen[name].where}; keep one row a patient"
+            fix = "keep one row for each patient, as with --only HEADING=VALUE"
+            cause = f"{show(patient.name)} is also in {seen[name].where}; {fix}"
             raise fault(patient, "patient", cause)
         if patient.dose is None and patient.level is None and patient.evaluable:
             raise fault(patient, "dose", "it is blank; give the dose or the level")

@@ -78,7 +78,7 @@ def _refuse_repeated_identifier(column: Column, listing: Listing) -> None:
         repeated = next(text for text in column.values if column.texts.count(text) > 1)
         raise column.refusal(
             f"it looks like an identifier, and {show(repeated)} is in several rows",
-            "Keep one row for each patient, as --only can",
+            "Keep one row for each patient, as with --only HEADING=VALUE",
         )
 
 

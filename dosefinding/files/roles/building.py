@@ -176,7 +176,7 @@ def _as_meant(column: Column, listing: Listing) -> Column:
             fix = f"To say what it means, give {declared}"
             if meant.is_legible:
                 leaving = option("leave-out", listing.names[row])
-                fix = f"To leave the patient out of every rate, give {leaving}"
+                fix = f"To leave the patient out of every rate, give {leaving}. {fix}"
             raise InputError(f"{column.where(row)} {text}. {fix}.", column.role)
         elif isinstance(text, Unusable) and text.is_legible:
             warn(f"{column.where(row)} {text.partition(':')[0]}, and is read as {show(meant)}.")
