@@ -75,13 +75,18 @@ _TABLE = {"name": "table", "treated": range(1, 31), "escalate": [n // 5 for n in
 _TABLE["deescalate"] = [n // 3 + 1 for n in range(1, 31)]
 _TIMING = [(None, {}), (LATE, {}), (LATE, {"pending": "uniform"})]
 _TIMING.append((LATE, {"pending": "piecewise", "waiting": "impute-pending"}))
+_RULES = [name for name in _built_in("rule") if name != "optimal"]
+_CHOICES = (_built_in("posterior"), _RULES, ["none", *_built_in("insertion")], _TIMING)
+# Every second combination, as on a chessboard, which still brings any three choices together.
+_COMBINATIONS = [
+    [choice for _, choice in numbered]
+    for numbered in itertools.product(*map(enumerate, _CHOICES))
+    if sum(number for number, _ in numbered) % 2
+]
 
 
-@pytest.mark.parametrize("timing", _TIMING, ids=["instant", "waiting", "tite", "imputing"])
-@pytest.mark.parametrize("insertion", ["none", *_built_in("insertion")])
-@pytest.mark.parametrize("rule", [name for name in _built_in("rule") if name != "optimal"])
-@pytest.mark.parametrize("posterior", _built_in("posterior"))
-def test_every_combination_runs_and_is_safe(watched, posterior, rule, insertion, timing):
+@pytest.mark.parametrize(("posterior", "rule", "insertion", "timing"), _COMBINATIONS)
+def test_parts_combine_and_are_safe(watched, posterior, rule, insertion, timing):
     outcomes, pending = timing
     rule = _TABLE if rule == "table" else rule
     design = df.get_design(
