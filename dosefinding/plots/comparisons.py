@@ -16,16 +16,16 @@ from dosefinding.plots.style import (
     BLUE,
     GREY,
     INK,
+    Chart,
     colour,
     label,
-    legend,
-    marker,
+    marked_as,
     plain,
-    prepared,
 )
 from dosefinding.studies.results.charts import bars_by_dose, panels_by_cell
 from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.results.display import aim_of, has_benchmark, places_of
+from dosefinding.studies.results.places import Places
 from dosefinding.studies.results.result import Z95, by_level_in
 from dosefinding.studies.results.sweep import Sweep
 
@@ -36,6 +36,10 @@ ByDose = Literal["selection", "patients", "dlts", "responses", "backfilled", "no
 
 def _numbers(values: Sequence[Any]) -> Array:
     return np.array(values, float)
+
+
+def _figures(comparison: Comparison, design: str, metric: str) -> Array:
+    return _numbers([result.get(metric) for result in comparison.of_design(design)])
 
 
 def _bars(errors: Sequence[Any]) -> Array | None:
@@ -54,26 +58,17 @@ def metric_by_scenario(
     'Patients overdosed (%)'
     """
     comparison.mean(comparison.designs[0], metric)
-    ax, count = prepared(ax), len(comparison.scenarios)
-    x, names = np.arange(1, count + 1), list(comparison.designs)
-    handles: list[Any] = []
-    for index, design in enumerate(comparison.designs):
-        results = comparison.of_design(design)
-        handles.append(
-            ax.errorbar(
-                x + (index - (len(names) - 1) / 2) * min(0.18, 0.6 / len(names)),
-                _numbers([result.get(metric) for result in results]),
-                _bars([result.error(metric) for result in results]),
-                fmt=marker(index),
-                color=colour(index),
-                markersize=5 if count <= _NAMED else 2,
-                elinewidth=1,
-            )
-        )
+    chart, count, designs = Chart(ax), len(comparison.scenarios), comparison.designs
+    ax, x = chart.ax, np.arange(1, count + 1)
+    style: dict[str, Any] = {"ls": "", "markersize": 5 if count <= _NAMED else 2, "elinewidth": 1}
+    for index, design in enumerate(designs):
+        shift = (index - (len(designs) - 1) / 2) * min(0.18, 0.6 / len(designs))
+        bars = _bars([result.error(metric) for result in comparison.of_design(design)])
+        y = _figures(comparison, design, metric)
+        chart.name(design, ax.errorbar(x + shift, y, bars, **marked_as(index), **style))
     if metric == "pcs" and has_benchmark(comparison):
-        ceiling = _numbers([result.benchmark for result in comparison.of_design(names[0])])
-        handles.append(ax.hlines(ceiling, x - 0.38, x + 0.38, color=GREY, linewidth=1.5))
-        names.append("benchmark")
+        ceiling = _figures(comparison, designs[0], "benchmark")
+        chart.name("benchmark", ax.hlines(ceiling, x - 0.38, x + 0.38, color=GREY, linewidth=1.5))
     if count <= _NAMED:
         slanted = sum(len(name[:20]) + 1 for name in comparison.scenarios) > 70
         turn: dict[str, Any] = {"rotation": 40, "ha": "right"} if slanted else {}
@@ -81,9 +76,14 @@ def metric_by_scenario(
         for place in x[1::2]:
             ax.axvspan(place - 0.5, place + 0.5, color="#F5F6F8", zorder=0, linewidth=0)
     name = label(metric, aim_of(comparison), comparison.time_unit)
-    ax.set(xlabel="Scenario", ylabel=name, xlim=(0.5, count + 0.5))
-    legend(ax, handles, names)
-    return ax
+    return chart.finish(xlabel="Scenario", ylabel=name, xlim=(0.5, count + 0.5))
+
+
+def shade_right_doses(chart: Chart, places: Places) -> None:
+    """A band behind the true MTD or OBD of one drug."""
+    for level in places.right:
+        band = chart.ax.axvspan(level + 0.5, level + 1.5, color=BAND, zorder=0, linewidth=0)
+        chart.name(f"true {places.aim}", band)
 
 
 def by_dose(
@@ -109,33 +109,23 @@ def by_dose(
     if what not in by_level_in(first):
         have = ", ".join(name for name in get_args(ByDose) if name in by_level_in(first))
         raise bad("what", what, f"this comparison has no such figure; give one of {have}")
+    where = f"scenario {plain(first.scenario, 24)}"
     if places.two_drugs:
-        panels = panels_by_cell(comparison, scenario, what)
-        title = f"{label(what)}, scenario {plain(first.scenario, 24)}"
-        return heat_maps(panels, places.side(0), places.side(1), title, "true MTD", ax)
-    ax, (ticks, bars) = prepared(ax), bars_by_dose(comparison, scenario, what)
+        chart = heat_maps(panels_by_cell(comparison, scenario, what), places, "true MTD", ax)
+        return chart.finish(xlabel=f"{label(what)}, {where}")
+    chart, (ticks, bars) = Chart(ax), bars_by_dose(comparison, scenario, what)
     x = np.arange(1, len(ticks) + 1)
-    handles: list[Any] = []
-    for index, one in enumerate(bars):
-        handles.append(
-            ax.bar(
-                x - 0.4 + (index + 0.5) * width,
-                [value for value, _ in one],
-                width * 0.92,
-                yerr=_bars([error for _, error in one]),
-                color=colour(index),
-                error_kw={"elinewidth": 0.8},
-            )
+    for index, (design, one) in enumerate(zip(comparison.designs, bars, strict=True)):
+        heights, errors = zip(*one, strict=True)
+        style: dict[str, Any] = {"yerr": _bars(errors), "error_kw": {"elinewidth": 0.8}}
+        centres = x - 0.4 + (index + 0.5) * width
+        chart.name(
+            design, chart.ax.bar(centres, heights, width * 0.92, color=colour(index), **style)
         )
-    names = list(comparison.designs)
-    for level in places.right:
-        handles.append(ax.axvspan(level + 0.5, level + 1.5, color=BAND, zorder=0, linewidth=0))
-        names.append(f"true {places.aim}")
-    ax.set_xticks(x, [tick.replace("$", r"\$") for tick in ticks])
-    axis = f"{'Dose' if first.doses else 'Level'} (true DLT rate)"
-    ax.set(xlabel=f"{axis}, scenario {plain(first.scenario, 24)}", ylabel=label(what))
-    legend(ax, handles, names)
-    return ax
+    shade_right_doses(chart, places)
+    chart.ax.set_xticks(x, [tick.replace("$", r"\$") for tick in ticks])
+    axis = f"{'Dose' if first.doses else 'Level'} (true DLT rate), {where}"
+    return chart.finish(xlabel=axis, ylabel=label(what))
 
 
 def difference_distributions(
@@ -153,16 +143,16 @@ def difference_distributions(
     """
     metrics = [metrics] if isinstance(metrics, str) else metrics
     baseline = comparison.designs[0] if baseline is None else baseline
-    base = comparison.of_design(baseline)
+    comparison.of_design(baseline)
     others = [(index, name) for index, name in enumerate(comparison.designs) if name != baseline]
     if not others:
         raise bad("designs", comparison.designs, "differences need a second design")
-    ax, width = prepared(ax), 0.8 / len(others)
+    chart, width = Chart(ax), 0.8 / len(others)
+    ax = chart.ax
     for place, metric in enumerate(metrics):
         comparison.mean(baseline, metric)
         for order, (index, design) in enumerate(others):
-            change = _numbers([result.get(metric) for result in comparison.of_design(design)])
-            change -= _numbers([result.get(metric) for result in base])
+            change = _figures(comparison, design, metric) - _figures(comparison, baseline, metric)
             change, x = change[~np.isnan(change)], place - 0.4 + (order + 0.5) * width
             if not len(change):
                 continue
@@ -173,13 +163,10 @@ def difference_distributions(
             ax.plot(x, change.mean(), "o", color="white", markeredgecolor=INK, markersize=5)
     ax.axhline(0, color=GREY, linewidth=1)
     names = [label(metric, aim_of(comparison)).removesuffix(" (%)") for metric in metrics]
-    names = [name.replace(" ", "\n", 1) for name in names]
-    ax.set_xticks(range(len(metrics)), names)
-    ax.set_ylabel(f"Difference from {plain(baseline, 28)}")
-    legend(
-        ax, [Patch(color=colour(index), alpha=0.55) for index, _ in others], [n for _, n in others]
-    )
-    return ax
+    ax.set_xticks(range(len(metrics)), [name.replace(" ", "\n", 1) for name in names])
+    for index, design in others:
+        chart.name(design, Patch(color=colour(index), alpha=0.55))
+    return chart.finish(ylabel=f"Difference from {plain(baseline, 28)}")
 
 
 def accuracy_against_safety(
@@ -195,25 +182,14 @@ def accuracy_against_safety(
     >>> accuracy_against_safety(comparison, safety="rod").get_xlabel()
     'Risk of overdosing (%)'
     """
-    ax, handles = prepared(ax), []
+    chart, aim = Chart(ax), aim_of(comparison)
     for index, design in enumerate(comparison.designs):
         (x, x_error), (y, y_error) = (comparison.mean(design, name) for name in (safety, accuracy))
-        handles.append(
-            ax.errorbar(
-                _numbers([x]),
-                _numbers([y]),
-                _bars([y_error]),
-                _bars([x_error]),
-                fmt=marker(index),
-                color=colour(index),
-                markersize=8,
-                elinewidth=1,
-            )
-        )
-    ax.margins(0.2)
-    ax.set(xlabel=label(safety, aim_of(comparison)), ylabel=label(accuracy, aim_of(comparison)))
-    legend(ax, handles, comparison.designs)
-    return ax
+        point = _numbers([x]), _numbers([y]), _bars([y_error]), _bars([x_error])
+        style = marked_as(index) | {"ls": "", "markersize": 8, "elinewidth": 1}
+        chart.name(design, chart.ax.errorbar(*point, **style))
+    chart.ax.margins(0.2)
+    return chart.finish(xlabel=label(safety, aim), ylabel=label(accuracy, aim))
 
 
 def sweep_front(sweep: Sweep, *, ax: Axes | None = None) -> Axes:
@@ -222,40 +198,34 @@ def sweep_front(sweep: Sweep, *, ax: Axes | None = None) -> Axes:
     >>> sweep_front(sweep("boin", {"cohorts": [2, 4]}, scenarios="yan2017")).get_ylabel()
     'Correct selection (%)'
     """
-    ax, designs = prepared(ax), list(dict.fromkeys(point.design for point in sweep.points))
+    chart, designs = Chart(ax), list(dict.fromkeys(point.design for point in sweep.points))
     x, y = (
         _numbers([p.means.get(m) for p in sweep.points]) for m in (sweep.safety, sweep.accuracy)
     )
     front = np.array([point.on_front for point in sweep.points])
     order = np.flatnonzero(front)[np.argsort(x[front])]
-    handles: list[Any] = []
     for index, design in enumerate(designs):
         own = np.array([point.design == design for point in sweep.points])
-        style: dict[str, Any] = {"marker": marker(index), "color": colour(index), "linestyle": ""}
-        ax.plot(x[own & ~front], y[own & ~front], markerfacecolor="white", **style)
-        handles += ax.plot(x[own & front], y[own & front], zorder=3, **style)
-    handles += ax.plot(x[order], y[order], color=BLUE if len(designs) == 1 else GREY, linewidth=1)
-    names = [*designs, f"front ({', '.join(sweep.points[0].settings)})"]
+        chart.ax.plot(x[own & ~front], y[own & ~front], ls="", mfc="white", **marked_as(index))
+        chart.plot(design, x[own & front], y[own & front], ls="", zorder=3, **marked_as(index))
+    varied, ink = ", ".join(sweep.points[0].settings), BLUE if len(designs) == 1 else GREY
+    chart.plot(f"front ({varied})", x[order], y[order], color=ink, linewidth=1)
     named: list[int] = []
     if sweep.goal is not None:
-        handles.append(ax.axhline(sweep.goal, color=GREY, linestyle="--", linewidth=1))
-        names.append("goal")
+        chart.threshold("goal", sweep.goal)
         answers = (sweep.smallest_reaching(sweep.goal, design) for design in designs)
         named = [sweep.points.index(point) for point in answers if point is not None]
     if sweep.require:
         failing = np.array([not point.meets for point in sweep.points])
         cross: dict[str, Any] = {"color": INK, "markersize": 9, "markeredgewidth": 0.7, "zorder": 4}
-        handles += ax.plot(x[failing], y[failing], "x", **cross)
-        names.append(f"fails {', '.join(sweep.require)}")
+        chart.plot(f"fails {', '.join(sweep.require)}", x[failing], y[failing], "x", **cross)
         named += [sweep.points.index(best) for best in map(sweep.best, designs) if best is not None]
     for row in (*order, *(np.flatnonzero(~front) if len(y) <= _ALL_NAMED else ())):
         if all(abs(y[row] - y[other]) > 0.06 * (np.nanmax(y) - np.nanmin(y)) for other in named):
             named.append(row)
-    where: dict[str, Any] = {"xytext": (-6, 4), "textcoords": "offset points", "ha": "right"}
     for row in named:
         text = plain(", ".join(map(str, sweep.points[row].settings.values())))
-        ax.annotate(text, (x[row], y[row]), size="x-small", color=INK, **where)
-    ax.margins(0.15, 0.1)
-    ax.set(xlabel=label(sweep.safety, sweep.aim), ylabel=label(sweep.accuracy, sweep.aim))
-    legend(ax, handles, names)
-    return ax
+        chart.note(text, x[row], y[row], (-6, 4))
+    chart.ax.margins(0.15, 0.1)
+    safety, accuracy = (label(name, sweep.aim) for name in (sweep.safety, sweep.accuracy))
+    return chart.finish(xlabel=safety, ylabel=accuracy)

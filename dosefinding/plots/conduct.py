@@ -1,6 +1,7 @@
 """Plots for one decision: its table, what is believed, and the final estimates."""
 
 import itertools
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,8 +14,8 @@ from dosefinding.conduct.layout import AboutDoses
 from dosefinding.conduct.mtd_estimate import MtdEstimate
 from dosefinding.conduct.recommendation import Recommendation
 from dosefinding.core.errors import InputError, bad
-from dosefinding.output.doses import flat
-from dosefinding.plots.grids import OUTLINE, heat_maps, names_of
+from dosefinding.output.doses import Doses, flat
+from dosefinding.plots.grids import heat_maps
 from dosefinding.plots.style import (
     BLUE,
     GREEN,
@@ -24,11 +25,9 @@ from dosefinding.plots.style import (
     PINK,
     RED,
     VERDICTS,
-    legend,
+    Chart,
     plain,
-    prepared,
 )
-from dosefinding.plots.trials import hatch
 from dosefinding.studies.results.charts import Panel
 
 _INTERVALS = {"Pr(overdose)": RED, "Pr(target)": GREEN, "Pr(under)": "#C9CDD3"}
@@ -43,7 +42,8 @@ def decision_grid(table: DecisionTable, *, ax: Axes | None = None) -> Axes:
     >>> decision_grid(decision_table("boin", TrialPlan(target=0.3), max_n=6)).get_xlabel()
     'Patients at the current dose (boin, target 0.3)'
     """
-    ax, letters = prepared(ax, (7.0, 5.5), grid=False), list(VERDICTS)
+    chart, letters = Chart(ax, (7.0, 5.5), grid=False), list(VERDICTS)
+    ax = chart.ax
     cells = list(itertools.zip_longest(*table.grid))
     codes = [[letters.index(cell) if cell else np.nan for cell in row] for row in cells]
     small = len(cells) <= _LETTERED + 1
@@ -67,13 +67,11 @@ def decision_grid(table: DecisionTable, *, ax: Axes | None = None) -> Axes:
     ax.spines[:].set_visible(False)
     where = plain(table._place(table.level)) if table.level else "the current dose"
     axis = f"Patients at {where} ({plain(table.design, 32)}, target {table.target:g})"
-    axis += ", with nobody pending" * bool(table.follow_up)
+    axis += ", with nobody pending" if table.follow_up else ""
     least = next(dlts for dlts, row in enumerate(cells) if any(row))
-    ax.set(xlabel=axis, ylabel="DLTs", ylim=(len(cells) - 0.5, least - 0.5))
-    legend(
-        ax, [Patch(color=fill) for fill in VERDICTS.values()], [f"{k} {WORDS[k]}" for k in VERDICTS]
-    )
-    return ax
+    for letter, fill in VERDICTS.items():
+        chart.name(f"{letter} {WORDS[letter]}", Patch(color=fill))
+    return chart.finish(xlabel=axis, ylabel="DLTs", ylim=(len(cells) - 0.5, least - 0.5))
 
 
 def _labelled_columns(table: DecisionTable) -> list[int]:
@@ -96,24 +94,19 @@ def posterior(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
         raise InputError(
             "data is empty: there is no posterior to plot before the first cohort.", "data"
         )
-    ax, density = prepared(ax, grid=False), np.array(advice.density)
-    rates = (np.arange(len(density)) + 0.5) / len(density)
+    chart, density = Chart(ax, grid=False), np.array(advice.density)
+    ax, rates = chart.ax, (np.arange(len(density)) + 0.5) / len(density)
 
-    def shade(low: float, high: float, **style: Any) -> Any:
+    def area(low: float, high: float, **style: Any) -> Any:
         x = np.linspace(low, high, 60)
         return ax.fill_between(x, np.interp(x, rates, density), linewidth=0, **style)
 
-    handles: list[Any] = []
-    names: list[str] = []
     if advice.keys:
-        handles.append(shade(*advice.target_key, color=GREEN, alpha=0.35))
-        names.append("target key")
+        chart.name("target key", area(*advice.target_key, color=GREEN, alpha=0.35))
     else:
-        handles.append(ax.axvline(advice.target, color=GREY, linestyle=":"))
-        names.append(f"target {advice.target:g}")
+        chart.name(f"target {advice.target:g}", ax.axvline(advice.target, color=GREY, ls=":"))
     for (meaning, rate), ink in zip(advice.boundaries, itertools.cycle((GREEN, RED, PINK))):
-        handles.append(ax.axvline(rate, color=ink, linestyle="--"))
-        names.append(f"{meaning} {rate:.3f}")
+        chart.name(f"{meaning} {rate:.3f}", ax.axvline(rate, color=ink, linestyle="--"))
     if advice.boundaries and advice.current_level:
         at = advice._table({}).doses.level(advice.current_level) - 1
         y, n = flat(advice.y)[at], flat(advice.n)[at]
@@ -121,38 +114,42 @@ def posterior(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
         if advice.weights or flat(advice.pending)[at]:
             y, n = advice.pseudo_y, advice.pseudo_n
         if y is not None and n:
-            handles += ax.plot(y / n, 0, "^", color=INK, markersize=9, clip_on=False, zorder=3)
-            names.append(f"{'shared' if advice.weights else 'observed'} rate {y / n:.3f}")
+            name = f"{'shared' if advice.weights else 'observed'} rate {y / n:.3f}"
+            chart.plot(name, y / n, 0, "^", color=INK, markersize=9, clip_on=False, zorder=3)
     for key in advice.keys:
         ax.vlines(key.high, 0, np.interp(key.high, rates, density), color=GREY, linewidth=0.6)
         if key.is_strongest:
-            style = {"facecolor": "none", "edgecolor": ORANGE, "hatch": "////"}
-            handles.append(shade(key.low, key.high, **style))
-            names.append(f"strongest key (probability {key.probability:.3f})")
+            hatched = area(key.low, key.high, facecolor="none", edgecolor=ORANGE, hatch="////")
+            chart.name(f"strongest key (probability {key.probability:.3f})", hatched)
     ax.plot(rates, density, color=BLUE)
     where = plain(advice._place(advice.current_level or 0))
     axis = f"DLT rate at {where} ({plain(advice.design, 32)})"
     use = "\n(for safety only)" if advice.posterior_used_for else "\n(not used by this design)"
-    height = "Posterior density" + use * ("move" not in advice.posterior_used_for)
-    ax.set(xlabel=axis, ylabel=height, xlim=(0, 1), ylim=(0, None))
-    legend(ax, handles, names)
-    return ax
+    height = "Posterior density" + ("" if "move" in advice.posterior_used_for else use)
+    return chart.finish(xlabel=axis, ylabel=height, xlim=(0, 1), ylim=(0, None))
 
 
-def _dose_ticks(about: AboutDoses) -> list[str]:
-    """Each dose, over its DLTs and patients and any reason why it is closed."""
+def _dose_axis(chart: Chart, about: AboutDoses) -> str:
+    """Name each dose, over its DLTs and patients and any reason why it is closed.
+
+    Returns the axis's label.
+    """
     table = about._table({})
-    names = [f"{dose:.4g}" for dose in about.doses or ()] or [
-        *map(about._label, table.doses.levels)
-    ]
-    return [
+    levels = table.doses.levels
+    names = [f"{dose:.4g}" for dose in about.doses or ()] or map(table.doses.label, levels)
+    ticks = [
         "\n".join(filter(None, (plain(name), f"{y}/{n}", mark)))
         for name, n, y, mark in zip(names, about.n, about.y, table.status(), strict=True)
     ]
-
-
-def _dose_axis(about: AboutDoses) -> str:
+    chart.ax.set_xticks(levels, ticks, size="small")
     return f"{'Dose' if about.doses else 'Level'}, with DLTs/patients"
+
+
+def _finish_rates(chart: Chart, level: object, name: str, doses: int, **labels: str) -> Axes:
+    """A chart of rates by dose, with a band at the level that is chosen."""
+    if isinstance(level, int):
+        chart.name(name, chart.ax.axvspan(level - 0.3, level + 0.3, color=GREEN, alpha=0.15, lw=0))
+    return chart.finish(ylim=(0, 1), xlim=(0.5, doses + 0.5), **labels)
 
 
 def dose_intervals(advice: Recommendation | MtdEstimate, *, ax: Axes | None = None) -> Axes:
@@ -170,24 +167,20 @@ def dose_intervals(advice: Recommendation | MtdEstimate, *, ax: Axes | None = No
     if not advice.by_dose.keys() >= _INTERVALS.keys() or len(advice.shape) > 1:
         fix = "it gives no such probabilities for one drug's doses, as blrm does"
         raise bad("design", advice.design, fix)
-    ax, x = prepared(ax), np.arange(1, len(advice.n) + 1)
-    handles: list[Any] = []
+    chart, x = Chart(ax), np.arange(1, len(advice.n) + 1)
     under, size = np.zeros(len(x)), min(9, 80 / len(x))
     for name, fill in _INTERVALS.items():
         chances = np.array(advice.by_dose[name], float)
-        handles.append(ax.bar(x, chances, 0.72, bottom=under, color=fill, alpha=0.75))
-        texts = [f"{chance:.2f}" * bool(chance >= 0.045) for chance in chances]
-        ax.bar_label(handles[-1], texts, label_type="center", size=size, color=INK)
+        bars = chart.ax.bar(x, chances, 0.72, bottom=under, color=fill, alpha=0.75)
+        texts = [f"{chance:.2f}" if chance >= 0.045 else "" for chance in chances]
+        chart.ax.bar_label(bars, texts, label_type="center", size=size, color=INK)
+        chart.name(name, bars)
         under += chances
-    names = [*_INTERVALS]
     if isinstance(advice.level, int):
-        handles += ax.plot(advice.level, 1.04, "v", color=INK, clip_on=False)
-        names.append(advice.aim if isinstance(advice, MtdEstimate) else "next")
-    ax.set_xticks(x, _dose_ticks(advice), size="small")
-    axis = f"{_dose_axis(advice)} ({plain(advice.design, 32)})"
-    ax.set(xlabel=axis, ylabel="Posterior probability", ylim=(0, 1.07))
-    legend(ax, handles, names)
-    return ax
+        name = advice.aim if isinstance(advice, MtdEstimate) else "next"
+        chart.plot(name, advice.level, 1.04, "v", color=INK, clip_on=False)
+    axis = f"{_dose_axis(chart, advice)} ({plain(advice.design, 32)})"
+    return chart.finish(xlabel=axis, ylabel="Posterior probability", ylim=(0, 1.07))
 
 
 def fitted_curve(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
@@ -204,45 +197,31 @@ def fitted_curve(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
     """
     if not advice.by_dose.keys() >= _CURVES.keys() or len(advice.shape) > 1:
         raise bad("design", advice.design, "it gives no curve over one drug's doses, as crm does")
-    ax, x = prepared(ax), np.arange(1, len(advice.n) + 1)
-    handles: list[Any] = []
+    chart, x = Chart(ax), np.arange(1, len(advice.n) + 1)
     for name, (line, ink) in _CURVES.items():
-        handles += ax.plot(x, np.array(advice.by_dose[name], float), line, color=ink)
+        chart.plot(name, x, np.array(advice.by_dose[name], float), line, color=ink)
     known = np.subtract(advice.n, advice.pending)
-    observed = advice.y / np.where(known > 0, known, np.nan)
-    handles += ax.plot(x, observed, "x", color=INK, clip_on=False)
-    handles.append(ax.axhline(advice.target, color=GREY, linestyle="--", linewidth=1))
     seen = "observed, without those pending" if any(advice.pending) else "observed"
-    names = [*_CURVES, seen, f"target {advice.target:g}"]
-    if isinstance(advice.level, int):
-        span = (advice.level - 0.3, advice.level + 0.3)
-        handles.append(ax.axvspan(*span, color=GREEN, alpha=0.15, linewidth=0))
-        names.append("next")
-    ax.set_xticks(x, _dose_ticks(advice), size="small")
-    axis = f"{_dose_axis(advice)} ({plain(advice.design, 32)})"
-    ax.set(xlabel=axis, ylabel="DLT rate", ylim=(0, 1), xlim=(0.5, len(x) + 0.5))
-    legend(ax, handles, names)
-    return ax
+    chart.plot(
+        seen, x, advice.y / np.where(known > 0, known, np.nan), "x", color=INK, clip_on=False
+    )
+    chart.threshold(f"target {advice.target:g}", advice.target)
+    axis = f"{_dose_axis(chart, advice)} ({plain(advice.design, 32)})"
+    return _finish_rates(chart, advice.level, "next", len(x), xlabel=axis, ylabel="DLT rate")
 
 
-def _estimates_by_cell(selection: MtdEstimate, ax: Axes | None) -> Axes:
+def _estimates_by_cell(selection: MtdEstimate, name: str, ax: Axes | None) -> Axes:
+    grid = Doses(selection.shape, selection.doses, selection.doses_b)
     rates = flat(selection.estimates)
     texts = [
-        ("" if rate is None else f"{rate:.2f}\n") + f"({y}/{n})" * bool(n)
+        ("" if rate is None else f"{rate:.2f}\n") + (f"({y}/{n})" if n else "")
         for rate, n, y in zip(rates, flat(selection.n), flat(selection.y), strict=True)
     ]
-    chosen = [selection._table({}).doses.level(selection.level) - 1] if selection.level else []
-    title = f"Estimated DLT rate (DLTs/patients), target {selection.target:g}"
-    sides = names_of(selection.shape, selection.doses, selection.doses_b)
-    ax = heat_maps([Panel("", rates, texts, 1, chosen, True)], *sides, title, "", ax)
-    entries = [(Patch(**OUTLINE), _chosen(selection))] * len(chosen)
-    entries += hatch(ax, selection.eliminated)
-    legend(ax, [handle for handle, _ in entries], [name for _, name in entries])
-    return ax
-
-
-def _chosen(selection: MtdEstimate) -> str:
-    return selection.aim + " if the trial ended now" * selection.interim
+    chosen = [grid.level(selection.level) - 1] if selection.level else []
+    chart = heat_maps(
+        [Panel("", rates, texts, 1, chosen, True)], grid, name, ax, selection.eliminated
+    )
+    return chart.finish(xlabel=f"Estimated DLT rate (DLTs/patients), target {selection.target:g}")
 
 
 def estimates(selection: MtdEstimate, *, ax: Axes | None = None) -> Axes:
@@ -253,32 +232,20 @@ def estimates(selection: MtdEstimate, *, ax: Axes | None = None) -> Axes:
     >>> estimates(select_mtd("boin", TrialPlan(target=0.3, levels=3), "1NNN 2NTN")).get_ylabel()
     'DLT rate'
     """
+    chosen = f"{selection.aim} if the trial ended now" if selection.interim else selection.aim
     if len(selection.shape) > 1:
-        return _estimates_by_cell(selection, ax)
-    ax, x = prepared(ax), np.arange(1, len(selection.n) + 1)
-    low, high, estimate = (
-        np.array(values, float)
-        for values in (selection.lower, selection.upper, selection.estimates)
-    )
-    treated = np.array([n or np.nan for n in selection.n])
-    handles: list[Any] = [ax.vlines(x, low, high, color=BLUE, alpha=0.4, linewidth=5)]
-    handles += ax.plot(x, estimate, "o-", color=BLUE, clip_on=False)
-    handles += ax.plot(x, selection.y / treated, "x", color=INK, clip_on=False)
-    handles.append(ax.axhline(selection.target, color=GREY, linestyle="--", linewidth=1))
-    names = ["95% interval", "estimate", "observed", "target"]
-    if selection.responses:
-        names[1:3] = "estimated DLT rate", "observed DLT rate"
-        handles += ax.plot(x, selection.responses / treated, "^:", color=GREEN, clip_on=False)
-        names.append("observed response rate")
+        return _estimates_by_cell(selection, chosen, ax)
+    chart, x = Chart(ax), np.arange(1, len(selection.n) + 1)
+    low, high, estimate = np.array([selection.lower, selection.upper, selection.estimates], float)
+    treated, responses = np.array([n or np.nan for n in selection.n]), selection.responses
+    chart.name("95% interval", chart.ax.vlines(x, low, high, color=BLUE, alpha=0.4, linewidth=5))
+    plot = partial(chart.plot, clip_on=False)
+    plot("estimated DLT rate" if responses else "estimate", x, estimate, "o-", color=BLUE)
+    plot("observed DLT rate" if responses else "observed", x, selection.y / treated, "x", color=INK)
+    chart.threshold("target", selection.target)
+    if responses:
+        plot("observed response rate", x, responses / treated, "^:", color=GREEN)
     if worth := selection.by_dose.get("utility"):
-        handles += ax.plot(x, np.array(worth, float) / 100, "s-", color=PINK, clip_on=False)
-        names.append("estimated utility / 100")
-    if isinstance(selection.level, int):
-        span = (selection.level - 0.3, selection.level + 0.3)
-        handles.append(ax.axvspan(*span, color=GREEN, alpha=0.15, linewidth=0))
-        names.append(_chosen(selection))
-    ax.set_xticks(x, _dose_ticks(selection), size="small")
-    ax.set(xlabel=_dose_axis(selection), ylabel="Rate" if selection.responses else "DLT rate")
-    ax.set(ylim=(0, 1), xlim=(0.5, len(x) + 0.5))
-    legend(ax, handles, names)
-    return ax
+        plot("estimated utility / 100", x, np.array(worth, float) / 100, "s-", color=PINK)
+    labels = {"xlabel": _dose_axis(chart, selection), "ylabel": "Rate" if responses else "DLT rate"}
+    return _finish_rates(chart, selection.level, chosen, len(x), **labels)

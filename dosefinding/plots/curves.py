@@ -13,21 +13,20 @@ from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.scenario import Scenario
 from dosefinding.core.planning.space import Place
 from dosefinding.core.state.trials import Trials
-from dosefinding.output.doses import flat
-from dosefinding.plots.grids import heat_maps, names_of
+from dosefinding.output.doses import Doses, flat
+from dosefinding.plots.comparisons import shade_right_doses
+from dosefinding.plots.grids import heat_maps
 from dosefinding.plots.style import (
-    BAND,
     BLUE,
     GREEN,
     GREY,
     INK,
     ORANGE,
     RED,
+    Chart,
     colour,
-    legend,
-    marker,
+    marked_as,
     plain,
-    prepared,
 )
 from dosefinding.studies.results.charts import Panel, dose_names, rates_panel, true_curves
 from dosefinding.studies.results.comparison import Comparison
@@ -63,29 +62,19 @@ def kernels(
         raise bad("level", level, f"give a level from 1 to {len(grid)}")
     here, gap = places[level - 1 : level], np.diff(places).min(initial=1, keepdims=True)
     fine = np.union1d(np.linspace(0, places[-1], 301), places)
-    ax, handles = prepared(ax), []
-    for index, kernel in enumerate(named.values()):
+    chart, marks = Chart(ax), np.searchsorted(fine, places).tolist()
+    for index, (name, kernel) in enumerate(named.items()):
         weights = np.exp(kernel.log_similarity(here, fine, gap))
-        marks = np.searchsorted(fine, places).tolist()
-        style: dict[str, Any] = {
-            "color": colour(index),
-            "marker": marker(index),
-            "markevery": marks,
-        }
-        handles += ax.plot(plan.dose_at(fine), weights, **style)
+        (line,) = chart.ax.plot(plan.dose_at(fine), weights, markevery=marks, **marked_as(index))
+        if named is shown:
+            chart.name(name, line)
     if plan.log_doses:
-        ax.set_xscale("log")
-        ax.minorticks_off()
-    ax.set_xticks(grid, [f"{dose:g}" for dose in grid])
+        chart.ax.set_xscale("log")
+        chart.ax.minorticks_off()
+    chart.ax.set_xticks(grid, [f"{dose:g}" for dose in grid])
     axis = "Dose" if plan.doses else "Level"
-    ax.set(
-        xlabel=axis,
-        ylabel=f"Weight, seen from {axis.lower()} {grid[level - 1]:g}",
-        ylim=(-0.03, 1.05),
-    )
-    if not isinstance(shown, Kernel):
-        legend(ax, handles, list(named))
-    return ax
+    weight = f"Weight, seen from {axis.lower()} {grid[level - 1]:g}"
+    return chart.finish(xlabel=axis, ylabel=weight, ylim=(-0.03, 1.05))
 
 
 def _kernels_by_cell(
@@ -98,25 +87,26 @@ def _kernels_by_cell(
             raise InputError(f"The plan has two drugs, and {why}: give a plan of one.", "plan")
         weights = np.exp(kernel.log_matrix(Trials.start(plan, 1))[here]).tolist()
         panels.append(Panel(name, weights, [f"{weight:.2f}" for weight in weights], 1, [here]))
-    title = f"Weight, seen from {plan.name_of(here)}"
-    return heat_maps(panels, *names_of(plan.shape, plan.doses, plan.doses_b), title, "here", ax)
+    chart = heat_maps(panels, Doses(plan.shape, plan.doses, plan.doses_b), "here", ax)
+    return chart.finish(xlabel=f"Weight, seen from {plan.name_of(here)}")
 
 
 def _true_grids(rows: Sequence[Any], ax: Axes | None) -> Axes:
     """The first scenarios that have the first one's shape."""
-    known = [None if isinstance(row, Scenario) else Places.of(row) for row in rows[:_DRAWN]]
-    shapes = [
-        places.shape if places else row.shape for row, places in zip(rows, known, strict=False)
+    places = [
+        Places(row.shape or (), aim="MTD", right=())
+        if isinstance(row, Scenario)
+        else Places.of(row)
+        for row in rows[:_DRAWN]
     ]
-    shown = [at for at, shape in enumerate(shapes) if shape == shapes[0]][:_GRIDS]
     panels = [
-        rates_panel(_name(rows[at], at), flat(rows[at].truth), places.right if places else ())
-        for at in shown
-        for places in [known[at]]
-    ]
-    some = f", in {len(shown)} of {len(rows):,} scenarios" * (len(shown) < len(rows))
-    names = names_of(shapes[0], None, None)
-    return heat_maps(panels, *names, f"True DLT rates{some}", "true MTD", ax)
+        rates_panel(_name(rows[at], at), flat(rows[at].truth), own.right)
+        for at, own in enumerate(places)
+        if own.shape == places[0].shape
+    ][:_GRIDS]
+    some = f", in {len(panels)} of {len(rows):,} scenarios" if len(panels) < len(rows) else ""
+    chart = heat_maps(panels, Doses(places[0].shape), "true MTD", ax)
+    return chart.finish(xlabel=f"True DLT rates{some}")
 
 
 def _name(row: Any, at: int) -> str:
@@ -135,34 +125,27 @@ def scenario_curves(scenarios: Comparison | Sequence[Scenario], *, ax: Axes | No
     >>> scenario_curves(get_scenarios("yan2017")).get_ylabel()
     'True DLT rate'
     """
-    rows: Sequence[Any] = (
-        scenarios.of_design(scenarios.designs[0])
-        if isinstance(scenarios, Comparison)
-        else scenarios
-    )
+    rows: Any = scenarios
+    if isinstance(scenarios, Comparison):
+        rows = scenarios.of_design(scenarios.designs[0])
     if rows and _is_grid(rows[0]):
         return _true_grids(rows, ax)
     rows = [row for row in rows if not _is_grid(row)]
-    ax, few, handles = prepared(ax), len(rows) <= _NAMED, []
+    chart, few = Chart(ax), len(rows) <= _NAMED
     targets = sorted({row.target for row in rows[:_DRAWN]} - {None})
     for index, row in enumerate(rows[:_DRAWN]):
-        shade = colour(index if few else targets.index(row.target) if row.target else 0)
-        style: dict[str, Any] = (
-            {"marker": marker(index), "markersize": 4} if few else {"alpha": 0.5, "linewidth": 0.9}
-        )
-        handles += ax.plot(range(1, len(row.truth) + 1), row.truth, color=shade, **style)
-    lines = [
-        ax.axhline(target, color=GREY if few else colour(index), linestyle="--", linewidth=1.2)
-        for index, target in enumerate(targets)
-    ]
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-    ax.set(xlabel="Level", ylabel="True DLT rate", ylim=(0, None))
-    if few:
-        names = [_name(row, at) for at, row in enumerate(rows)]
-        legend(ax, [*handles, *lines[:1]], [*names, *["target"] * bool(lines)])
-    elif lines:
-        legend(ax, lines[:_NAMED], [f"target {target:g}" for target in targets[:_NAMED]])
-    return ax
+        levels = range(1, len(row.truth) + 1)
+        if few:
+            chart.plot(_name(row, index), levels, row.truth, markersize=4, **marked_as(index))
+        else:
+            ink = colour(targets.index(row.target) if row.target else 0)
+            chart.ax.plot(levels, row.truth, color=ink, alpha=0.5, linewidth=0.9)
+    for index, target in enumerate(targets):
+        line = chart.ax.axhline(target, color=GREY if few else colour(index), ls="--", lw=1.2)
+        if index < (1 if few else _NAMED):
+            chart.name("target" if few else f"target {target:g}", line)
+    chart.ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    return chart.finish(xlabel="Level", ylabel="True DLT rate", ylim=(0, None))
 
 
 def dose_response(
@@ -181,21 +164,15 @@ def dose_response(
     result = comparison[comparison.designs[0], scenario]
     if "efficacy" not in result:
         raise InputError("efficacy is missing: these scenarios have no response rates.", "efficacy")
-    ax, places, curves = prepared(ax), places_of(comparison, result), true_curves(result)
-    x, names = range(1, len(result.truth) + 1), [*curves, "target"]
-    handles: list[Any] = [
-        ax.plot(x, values, color=(RED, GREEN, BLUE)[at], marker=marker(at), clip_on=False)[0]
-        for at, values in enumerate(curves.values())
-    ]
-    handles.append(ax.axhline(100 * result.target, color=RED, linestyle="--", linewidth=1))
-    for level in places.right:
-        handles.append(ax.axvspan(level + 0.5, level + 1.5, color=BAND, zorder=0, linewidth=0))
-        names.append(f"true {places.aim}")
-    ax.set_xticks(x, [*map(plain, dose_names(comparison, result))])
+    chart, x = Chart(ax), range(1, len(result.truth) + 1)
+    for at, (name, values) in enumerate(true_curves(result).items()):
+        style = marked_as(at) | {"color": (RED, GREEN, BLUE)[at], "clip_on": False}
+        chart.plot(name, x, values, **style)
+    chart.threshold("target", 100 * result.target, RED)
+    shade_right_doses(chart, places_of(comparison, result))
+    chart.ax.set_xticks(x, [*map(plain, dose_names(comparison, result))])
     axis = f"{'Dose' if result.doses else 'Level'}, scenario {plain(result.scenario, 24)}"
-    ax.set(xlabel=axis, ylabel="True value", ylim=(0, 100), xlim=(0.5, len(x) + 0.5))
-    legend(ax, handles, names)
-    return ax
+    return chart.finish(xlabel=axis, ylabel="True value", ylim=(0, 100), xlim=(0.5, len(x) + 0.5))
 
 
 def selected_dose(
@@ -211,28 +188,24 @@ def selected_dose(
     if _is_grid(result):
         fix = "it has two drugs, whose doses lie on no one curve; by_dose draws its heat maps"
         raise bad("scenario", result.scenario, fix)
-    ax, doses = prepared(ax), result.doses or list(range(1, len(result.truth) + 1))
+    chart, doses = Chart(ax), result.doses or list(range(1, len(result.truth) + 1))
     curve = result.get("curve") or {"doses": doses, "rates": result.truth}
     span = max(curve["doses"]) - min(curve["doses"]) or 1
-    handles: list[Any] = [ax.bar(doses, result.selection, span / 110, color=BLUE, zorder=3)]
-    names = ["planned dose"]
+    bars = chart.ax.bar(doses, result.selection, span / 110, color=BLUE, zorder=3)
+    chart.name("planned dose", bars)
     if "inserted_bins" in result:
-        shares, edges = result.inserted_distribution, result.inserted_bins
-        handles.append(ax.stairs(shares, edges, fill=True, color=ORANGE, alpha=0.75))
-        names.append("inserted dose")
-    rates = ax.twinx()
+        steps = result.inserted_distribution, result.inserted_bins
+        chart.name("inserted dose", chart.ax.stairs(*steps, fill=True, color=ORANGE, alpha=0.75))
+    rates = chart.ax.twinx()
     rates.spines[["top", "left"]].set_visible(False)
-    handles += rates.plot(curve["doses"], curve["rates"], color=INK, linewidth=1.4)
+    chart.name("true curve", rates.plot(curve["doses"], curve["rates"], color=INK, lw=1.4)[0])
     rates.plot(doses, result.truth, "o", color=INK, markersize=4)
-    key = (result.target - margin, result.target + margin)
-    handles.append(
-        rates.axhspan(*key, color=GREY, alpha=0.2, linewidth=0)
-        if margin
-        else rates.axhline(key[0], color=GREY, linestyle="--")
-    )
+    low, high = result.target - margin, result.target + margin
+    if margin:
+        chart.name("target key", rates.axhspan(low, high, color=GREY, alpha=0.2, linewidth=0))
+    else:
+        chart.name("target", rates.axhline(low, color=GREY, linestyle="--"))
     rates.set(ylabel="True DLT rate", ylim=(0, 1))
     whose = f"{plain(design, 28)}, scenario {plain(result.scenario, 20)}"
     axis = f"{'Dose' if result.doses else 'Level'} ({whose})"
-    ax.set(xlabel=axis, ylabel="Selected (% of trials)")
-    legend(ax, handles, [*names, "true curve", "target key" if margin else "target"])
-    return ax
+    return chart.finish(xlabel=axis, ylabel="Selected (% of trials)")

@@ -8,7 +8,14 @@ from matplotlib.lines import Line2D
 from dosefinding.core.errors import unknown
 from dosefinding.optimum.figures import METRICS
 from dosefinding.optimum.results import Frontier, Optimum
-from dosefinding.plots.style import GREY, INK, colour, label, legend, marker, prepared
+from dosefinding.plots.style import (
+    GREY,
+    INK,
+    Chart,
+    colour,
+    label,
+    marked_as,
+)
 
 
 def frontier(
@@ -31,21 +38,22 @@ def frontier(
     against = against or result.varied
     if against not in METRICS:
         raise unknown("metric", against, METRICS, field="against")
-    ax, points = prepared(ax), result.points
-    hollow: dict[str, Any] = {"markerfacecolor": "white"}
+    chart, points = Chart(ax), result.points
+    ax = chart.ax
 
     def draw(figures: list[Any], **style: Any) -> Line2D:
         x, y = ([one[metric] for one in figures] for metric in (against, "pcs"))
         return ax.plot(x, y, **style)[0]
 
     line: dict[str, Any] = {"marker": "o", "markersize": 4.5, "linewidth": 1.2}
-    fitted = draw([point.fitted for point in points], color=GREY, linestyle="--", **line, **hollow)
-    handles = [draw([point.held_out for point in points], color=INK, **line), fitted]
+    fitted = draw([one.fitted for one in points], color=GREY, linestyle="--", mfc="white", **line)
+    best = draw([one.held_out for one in points], color=INK, **line)
+    chart.name(f"best {points[0].moves}, held out", best)
+    chart.name("fitted (hollow)", fitted)
     for index, other in enumerate(result.others):
-        style: dict[str, Any] = {"marker": marker(index + 1), "color": colour(index)}
-        style |= {"linestyle": "", "markersize": 7}
-        draw([other.fitted], **style, **hollow)
-        handles.append(draw([other.held_out], **style, zorder=3))
+        style = marked_as(index + 1) | {"color": colour(index), "linestyle": "", "markersize": 7}
+        draw([other.fitted], mfc="white", **style)
+        chart.name(other.design, draw([other.held_out], zorder=3, **style))
 
     ax.margins(0.08, 0.12)
     (left, right), (low, high) = ax.get_xlim(), ax.get_ylim()
@@ -57,10 +65,5 @@ def frontier(
             abs(x - a) > (right - left) / 25 or abs(y - b) > (high - low) / 25 for a, b in named
         ):
             named.append((x, y))
-            where: dict[str, Any] = {"xytext": (-4, 5), "textcoords": "offset points"}
-            text = f"{point.weights[result.varied]:g}"
-            ax.annotate(text, (x, y), size="x-small", color=INK, ha="right", **where)
-    ax.set(xlabel=label(against), ylabel=label("pcs"))
-    names = [f"best {points[0].moves}, held out", "fitted (hollow)"]
-    legend(ax, handles, [*names, *(other.design for other in result.others)])
-    return ax
+            chart.note(f"{point.weights[result.varied]:g}", x, y, (-4, 5))
+    return chart.finish(xlabel=label(against), ylabel=label("pcs"))

@@ -3,12 +3,11 @@
 import io
 import os
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import matplotlib
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -19,20 +18,16 @@ from dosefinding.plots.fonts import fit_fonts
 from dosefinding.studies.results.labels import plain_label
 
 # The palette of Okabe and Ito, which people with colour blindness can tell apart.
-BLUE, RED, GREEN, PINK, ORANGE, SKY = (
-    "#0072B2",
-    "#D55E00",
-    "#009E73",
-    "#CC79A7",
-    "#E69F00",
-    "#56B4E9",
-)
+BLUE, RED, GREEN = "#0072B2", "#D55E00", "#009E73"
+PINK, ORANGE, SKY = "#CC79A7", "#E69F00", "#56B4E9"
 GREY, INK, BAND = "#8A8F98", "#222222", "#EEF0F3"
 _COLOURS = (BLUE, RED, GREEN, PINK, ORANGE, SKY, INK)
 _MARKERS = "os^DvPX<>*"
 VERDICTS = {"E": "#A8DCC8", "S": "#F3F0DF", "D": "#F6C38F", "X": "#D9795B"}
 FORMATS = ("png", "svg", "pdf")
 SIZE = (7.0, 4.0)
+_LEGEND: dict[str, Any] = {"loc": "lower left", "bbox_to_anchor": (0, 1), "frameon": False}
+_LEGEND |= {"fontsize": "small", "borderaxespad": 0.2, "columnspacing": 1.2, "handletextpad": 0.4}
 
 
 def colour(index: int) -> str:
@@ -40,9 +35,9 @@ def colour(index: int) -> str:
     return _COLOURS[index % len(_COLOURS)]
 
 
-def marker(index: int) -> str:
-    """The marker of a design, so that it also reads in black and white."""
-    return _MARKERS[index % len(_MARKERS)]
+def marked_as(index: int) -> dict[str, Any]:
+    """The colour and marker of a design, so that it also reads in black and white."""
+    return {"color": colour(index), "marker": _MARKERS[index % len(_MARKERS)]}
 
 
 def shade(share: float, of_rates: bool = False) -> str:
@@ -68,38 +63,49 @@ def label(metric: str, aim: str = "MTD", time_unit: str = "") -> str:
     return plain(plain_label(metric, aim, time_unit))
 
 
-def prepared(ax: Axes | None, size: tuple[float, float] = SIZE, grid: bool = True) -> Axes:
-    """The given Axes, or those of a new figure, in the house style."""
-    if ax is None:
-        from matplotlib import pyplot
+class Chart:
+    """The given Axes, or those of a new figure, in the house style, with its legend's entries."""
 
-        ax = pyplot.subplots(figsize=size, layout="constrained")[1]
-    ax.spines[["top", "right"]].set_visible(False)
-    if grid:
-        ax.grid(axis="y", color="#E6E8EB", linewidth=0.8)
-    ax.set_axisbelow(True)
-    return ax
+    def __init__(self, ax: Axes | None, size: tuple[float, float] = SIZE, grid: bool = True):
+        if ax is None:
+            from matplotlib import pyplot
 
+            ax = pyplot.subplots(figsize=size, layout="constrained")[1]
+        ax.spines[["top", "right"]].set_visible(False)
+        if grid:
+            ax.grid(axis="y", color="#E6E8EB", linewidth=0.8)
+        ax.set_axisbelow(True)
+        self.ax = ax
+        self.entries: list[tuple[Any, str]] = []
 
-def legend(ax: Axes, handles: Sequence[Any], names: Sequence[str]) -> Artist:
-    """A legend above the plot, where it covers no data."""
-    shown = [plain(name) for name in names]
-    fitting = int(ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi * 14)
-    one_row = sum(len(name) + 6 for name in shown) <= fitting
-    made = ax.legend(
-        handles,
-        shown,
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=max(len(shown), 1) if one_row else max(fitting // (max(map(len, shown)) + 6), 1),
-        frameon=False,
-        fontsize="small",
-        borderaxespad=0.2,
-        columnspacing=1.2,
-        handletextpad=0.4,
-    )
-    fit_fonts(ax)
-    return made
+    def name(self, text: str, drawn: Any) -> None:
+        """Put something in the legend. Matplotlib's own labels would drop a name such as `_a`."""
+        self.entries.append((drawn, plain(text)))
+
+    def plot(self, text: str, *points: Any, **style: Any) -> None:
+        """A line or some marks, with an entry in the legend."""
+        self.name(text, self.ax.plot(*points, **style)[0])
+
+    def threshold(self, text: str, height: float, color: str = GREY) -> None:
+        """A dashed line across the plot, such as the target."""
+        self.name(text, self.ax.axhline(height, color=color, linestyle="--", linewidth=1))
+
+    def note(self, text: str, x: float, y: float, offset: tuple[int, int]) -> None:
+        """A few words above a point and to its left."""
+        where: dict[str, Any] = {"xytext": offset, "textcoords": "offset points", "ha": "right"}
+        self.ax.annotate(text, (x, y), size="x-small", color=INK, **where)
+
+    def finish(self, **settings: Any) -> Axes:
+        """Set the Axes' properties, and put the legend above the plot, where it covers no data."""
+        ax, names = self.ax, [name for _, name in self.entries]
+        ax.set(**settings)
+        if names:
+            fitting = int(ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi * 14)
+            widths = [len(name) + 6 for name in names]
+            columns = len(names) if sum(widths) <= fitting else max(fitting // max(widths), 1)
+            ax.legend([drawn for drawn, _ in self.entries], names, ncols=columns, **_LEGEND)
+        fit_fonts(ax)
+        return ax
 
 
 def image(draw: Callable[[Figure], object], size: tuple[float, float], kind: str) -> bytes:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
-from matplotlib.patches import FancyArrowPatch, Patch
+from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import MaxNLocator
 
 from dosefinding.conduct.listing import TrialRecord
@@ -16,8 +16,18 @@ from dosefinding.conduct.recommendation import Recommendation
 from dosefinding.core.errors import bad
 from dosefinding.core.planning.patient import Patient
 from dosefinding.core.planning.space import Place
-from dosefinding.plots.grids import HATCHED, OUTLINE, heat_maps, names_of, square
-from dosefinding.plots.style import BLUE, GREEN, GREY, INK, RED, VERDICTS, legend, plain, prepared
+from dosefinding.output.doses import Doses
+from dosefinding.plots.grids import centre, heat_maps
+from dosefinding.plots.style import (
+    BLUE,
+    GREEN,
+    GREY,
+    INK,
+    RED,
+    VERDICTS,
+    Chart,
+    plain,
+)
 from dosefinding.studies.results.charts import Panel
 
 _BOXES = {"escalate": "E", "stay": "S", "deescalate": "D", "stop": "X"}
@@ -44,51 +54,34 @@ def trial(record: TrialRecord | Recommendation, *, ax: Axes | None = None) -> Ax
     record = record.trial if isinstance(record, Recommendation) else record
     if record.plan.two_drugs:
         return _on_grid(record, advice, ax)
-    ax, patients, planned = prepared(ax), record.patients, record.plan.grid.tolist()
+    chart, patients, planned = Chart(ax), record.patients, record.plan.grid.tolist()
+    ax = chart.ax
     heights = np.array(
         [(p.level or 0) if p.dose is None else record.grid.index(p.dose) + 1 for p in patients]
     )
     x, main = np.arange(1, len(patients) + 1), np.array([not p.backfill for p in patients], bool)
     ax.plot(x[main], heights[main], drawstyle="steps-mid", color=GREY, linewidth=0.9)
-    handles, names = [], []
     for name, (applies, style) in _MARKS.items():
         own = np.array([applies(patient) for patient in patients], bool)
         if own.any() or name.endswith("DLT"):
-            y = heights[own] + 0.22 * (name == "response")
+            y = heights[own] + (0.22 if name == "response" else 0)
             size = 10 if name == "backfilled" else 5.5
-            handles += ax.plot(x[own], y, linestyle="", markersize=size, **style)
-            names.append(name)
+            chart.plot(name, x[own], y, linestyle="", markersize=size, **style)
     for one, other in itertools.pairwise(np.flatnonzero(main)):
         if patients[one].cohort != patients[other].cohort:
             ax.axvline(other + 0.5, color="#E6E8EB", linewidth=0.8, zorder=0)
     if record.selected is not None:
-        handles += ax.plot(len(x) + 1.5, record.selected, "*", color=GREEN, markersize=12)
-        names.append(record.aim)
+        chart.plot(record.aim, len(x) + 1.5, record.selected, "*", color=GREEN, markersize=12)
     ticks = [f"{dose:.4g}" + ("" if dose in planned else " (new)") for dose in record.grid]
     ticks = ticks if record.plan.doses else [*map(plain, record.plan.labels or ticks)]
     ax.set_yticks(range(1, len(ticks) + 1), ticks)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set(
+    return chart.finish(
         xlabel=f"Patient ({plain(record.design, 32)})",
         ylabel="Dose" if record.plan.doses else "Level",
         xlim=(0.3, max(len(x), 6) + (2.5 if record.selected else 0.7)),
         ylim=(0.5, len(ticks) + 0.5),
     )
-    legend(ax, handles, names)
-    return ax
-
-
-def spot(cell: Place) -> tuple[int, int]:
-    """Where a heat map has a cell."""
-    assert isinstance(cell, tuple)
-    return cell[1] - 1, cell[0] - 1
-
-
-def hatch(ax: Axes, cells: Sequence[Place]) -> list[tuple[Any, str]]:
-    """Mark a heat map's eliminated region, and give its entry in the legend."""
-    for cell in cells:
-        ax.add_patch(square(*spot(cell), zorder=1, **HATCHED))
-    return [(Patch(**HATCHED), "eliminated")] * bool(cells)
 
 
 def _on_grid(record: TrialRecord, advice: Recommendation | None, ax: Axes | None) -> Axes:
@@ -102,29 +95,29 @@ def _on_grid(record: TrialRecord, advice: Recommendation | None, ax: Axes | None
         n, y, pending = map(np.array, (advice.n, advice.y, advice.pending))
     counted = list(zip(n.ravel(), y.ravel(), pending.ravel(), strict=True))
     texts = [
-        f"{dlts}/{all_}" + f"\n{left} pending" * bool(left) if all_ else ""
+        (f"{dlts}/{all_}" if all_ else "") + (f"\n{left} pending" if left else "")
         for all_, dlts, left in counted
     ]
+    rates = [dlts / all_ if all_ else None for all_, dlts, _ in counted]
     ahead = (
         [one.level for one in advice.options if advice.level in (None, one.level)] if advice else []
     )
     marked = [plan.space.level(cell) for cell in filter(None, ahead or [record.selected])]
-    rates = [dlts / all_ if all_ else None for all_, dlts, _ in counted]
-    title = f"DLTs/patients, and the cohorts' path ({plain(record.design, 32)})"
-    sides = names_of(plan.shape, plan.doses, plan.doses_b)
-    ax = heat_maps([Panel("", rates, texts, 1, marked, True)], *sides, title, "", ax)
-    entries = hatch(ax, (advice or record).eliminated)
-    entries += [(Patch(**OUTLINE), "next" if ahead else "MTD")] * bool(marked)
+    panel, grid = (
+        Panel("", rates, texts, 1, marked, True),
+        Doses(plan.shape, plan.doses, plan.doses_b),
+    )
+    chart = heat_maps([panel], grid, "next" if ahead else "MTD", ax, (advice or record).eliminated)
     path = [cell for cell, p in zip(cells, record.patients, strict=True) if not p.backfill]
     moves: dict[tuple[Place, Place], list[str]] = {}
     changes = (pair for pair in itertools.pairwise(path) if pair[0] != pair[1])
     for number, move in enumerate(changes, 1):
         moves.setdefault(move, []).append(str(number))
     for (start, end), numbers in moves.items():
-        _arrow(ax, np.array(spot(start)), np.array(spot(end)), ",".join(numbers))
-    entries += [(Line2D([], [], color=BLUE, marker=">"), "moves, in order")] * bool(moves)
-    legend(ax, [handle for handle, _ in entries], [name for _, name in entries])
-    return ax
+        _arrow(chart.ax, np.array(centre(start)), np.array(centre(end)), ",".join(numbers))
+    if moves:
+        chart.name("moves, in order", Line2D([], [], color=BLUE, marker=">"))
+    return chart.finish(xlabel=f"DLTs/patients, and the cohorts' path ({plain(record.design, 32)})")
 
 
 def _arrow(ax: Axes, start: Any, end: Any, text: str) -> None:
@@ -182,7 +175,7 @@ def path_tree(paths: DosePaths, *, ax: Axes | None = None) -> Axes:
     >>> paths = dose_paths("boin", TrialPlan(target=0.3, levels=3), "1NNN", depth=1)
     >>> path_tree(paths).figure.savefig("paths.png")
     """
-    ax, boxes = prepared(ax, tree_size(paths), grid=False), _boxes(paths)
+    ax, boxes = Chart(ax, tree_size(paths), grid=False).ax, _boxes(paths)
     children: dict[tuple[str, ...], list[tuple[str, ...]]] = {outcomes: [] for outcomes in boxes}
     for outcomes in filter(None, boxes):
         children[outcomes[:-1]].append(outcomes)
