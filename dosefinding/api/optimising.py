@@ -174,10 +174,7 @@ class _Work:
             )
         plan = checked("plan", TrialPlan() if plan is None else plan, TrialPlan)
         plan, fitted = inputs.fitted_to(plan, _listed(scenarios), asked.scenario_weights, margin)
-        lattice = Lattice(
-            len(plan.grid), plan.schedule, plan.flat_level("start", plan.start), moves
-        )
-        lattice.check()
+        lattice = Lattice.of(plan, moves)
         held_out: Any = inputs.HELD_OUT if asked.held_out is None else asked.held_out
         if drawn := isinstance(held_out, numbers.Number):
             held_out = checked("held_out", held_out, int, Bounds(at_least=1, at_most=MAX_SCENARIOS))

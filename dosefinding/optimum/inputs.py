@@ -142,7 +142,7 @@ def warn_if_few(truths: Truths) -> None:
     """Warn where the design would mostly recognise its scenarios."""
     count, effective = len(truths.rates), round(truths.effective_count)
     if effective < FEW:
-        weighted = f", which their weights make worth {effective:,}" * (effective < count)
+        weighted = f", which their weights make worth {effective:,}" if effective < count else ""
         warn(
             f"The design is fitted to few scenarios ({count:,}{weighted}), so it partly "
             "recognises them, and its value overstates what it can do. Judge it by the held-out "

@@ -5,7 +5,6 @@ each level, indexed by the DLTs there.
 """
 
 import math
-from collections.abc import Iterator
 from functools import cached_property
 from typing import Literal, TypeAlias
 
@@ -13,6 +12,7 @@ import attrs
 
 from dosefinding.core.errors import InputError
 from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.planning.plan import TrialPlan
 
 Moves: TypeAlias = Literal["stepwise", "free"]
 Allocation: TypeAlias = tuple[int, ...]
@@ -59,6 +59,14 @@ class Lattice:
     start: int
     moves: Moves
 
+    @classmethod
+    def of(cls, plan: TrialPlan, moves: Moves) -> "Lattice":
+        """A plan's lattice. One that is too large is refused before any table is made."""
+        lattice = cls(len(plan.grid), plan.schedule, plan.flat_level("start", plan.start), moves)
+        if len(lattice.stages) <= len(plan.schedule):
+            raise lattice._too_large(len(lattice.stages) - 1)
+        return lattice
+
     def open_levels(self, allocation: Allocation) -> range:
         """The levels that the next cohort could get, from some current level."""
         given = tried(allocation)
@@ -67,27 +75,21 @@ class Lattice:
         lowest = 0 if self.moves == "free" else max(given[0] - 1, 0)
         return range(lowest, min(given[-1] + 2, self.levels))
 
-    def _fitting(self) -> Iterator[list[Allocation]]:
-        """The allocations after 0, 1, ... cohorts, for as long as all stay within the limits."""
-        stage: list[Allocation] = [(0,) * self.levels]
-        tables = allocations = 0
-        yield stage
-        for size in self.schedule:
-            stage = sorted({grown(n, level, size) for n in stage for level in self.open_levels(n)})
-            tables, allocations = tables + sum(map(count_of, stage)), allocations + len(stage)
-            if tables > MAX_TABLES or allocations > MAX_ALLOCATIONS:
-                return
-            yield stage
-
     @cached_property
     def stages(self) -> list[list[Allocation]]:
-        """The allocations after 0, 1, ... cohorts. Saved policies are laid out in this order."""
-        return list(self._fitting())
+        """The allocations after 0, 1, ... cohorts, for as long as all stay within the limits.
 
-    def check(self) -> None:
-        """Refuse a plan that is too large, before any table is made."""
-        if len(self.stages) <= len(self.schedule):
-            raise self._too_large(len(self.stages) - 1)
+        Saved policies are laid out in this order.
+        """
+        stages: list[list[Allocation]] = [[(0,) * self.levels]]
+        tables = allocations = 0
+        for size in self.schedule:
+            stage = {grown(n, level, size) for n in stages[-1] for level in self.open_levels(n)}
+            tables, allocations = tables + sum(map(count_of, stage)), allocations + len(stage)
+            if tables > MAX_TABLES or allocations > MAX_ALLOCATIONS:
+                break
+            stages.append(sorted(stage))
+        return stages
 
     @property
     def tables(self) -> int:

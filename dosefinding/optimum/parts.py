@@ -86,11 +86,12 @@ class OptimalRule(DecisionRule):
         solved = self.solved
         free = solved.lattice.moves == "free"
         reach = "up to one above the highest tried" if free else "within one of the current level"
-        return (
+        text = (
             f"The next cohort gets the level, {reach}, that is best for the counts at all levels. "
             f"The best was found by backward induction, for {solved.plan_in_words}, to maximise "
-            f"{solved.objective}.{f' {_UNSAFE}' * free}"
+            f"{solved.objective}."
         )
+        return f"{text} {_UNSAFE}" if free else text
 
     def explain(self, look: Look) -> str:
         trials, solved, move = look.trials, self.solved, self.decide(look)[0]
@@ -100,7 +101,8 @@ class OptimalRule(DecisionRule):
         left = max(sum(solved.lattice.schedule) - trials.enrolled.sum(), 0)
         bold = move > 0 and look.here.y[0] > look.target * look.here.n[0]
         caution = _UNSAFE if solved.lattice.moves == "free" else _BOLD if bold else ""
-        way = f"going {'up' if move > 0 else 'down'} {abs(move)} level{'s' * int(abs(move) > 1)}"
+        levels = "1 level" if abs(move) == 1 else f"{abs(move)} levels"
+        way = f"going {'up' if move > 0 else 'down'} {levels}"
         return (
             f"With DLTs in {counts} patients by level and {left} patients to come, "
             f"{way if move else 'staying'} is best for {solved.objective}. {caution}"

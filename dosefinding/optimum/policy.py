@@ -133,11 +133,7 @@ class Policy:
 
     def to_text(self) -> str:
         """A line of JSON and the entries' bytes, compressed by zlib, in base 64."""
-        header: dict[str, object] = {
-            "format_version": _FORMAT,
-            "holds": self.holds,
-            "target": self.target,
-        }
+        header = {"format_version": _FORMAT, "holds": self.holds, "target": self.target}
         header |= attrs.asdict(self.lattice) | {"objective": self.objective}
         content = json.dumps(header).encode() + b"\n" + self.entries.tobytes()
         return base64.b64encode(zlib.compress(content, 4)).decode()
@@ -160,11 +156,7 @@ def read_policy(text: str, holds: Holds) -> Policy:
             cohort_size=header["schedule"],
             start=header["start"] + 1,
         )
-        moves = checked("moves", header["moves"], Moves)
-        lattice = Lattice(
-            len(plan.grid), plan.schedule, plan.flat_level("start", plan.start), moves
-        )
-        lattice.check()
+        lattice = Lattice.of(plan, checked("moves", header["moves"], Moves))
         entries, objective = np.frombuffer(body, np.int8), str(header["objective"])
         policy = Policy(holds, plan.required_target(), lattice, objective, entries)
         valid = (entries >= (0 if holds == "moves" else -1)) & (entries < lattice.levels)

@@ -81,19 +81,9 @@ class Reproduction(Printable):
             failed = sum(not cell.ok for cell in cells.values())
             judged = [cell for cell in cells.values() if cell.tolerance is not None]
             largest = max(abs(cell.difference or 0) for cell in judged or cells.values())
-            summary.append(
-                [
-                    table,
-                    str(len(judged or cells)),
-                    f"{largest:.2f}",
-                    str(failed) if judged else "not judged",
-                ]
-            )
+            verdict = str(failed) if judged else "not judged"
+            summary.append([table, str(len(judged or cells)), f"{largest:.2f}", verdict])
         header = ["table", "figures", "largest difference", "out of tolerance"]
         verdict = "Every judged figure is" if self.ok else "Some figures are not"
-        return [
-            *page,
-            Table("Summary", header, summary),
-            *self.notes,
-            f"{verdict} within tolerance.",
-        ]
+        page.append(Table("Summary", header, summary))
+        return [*page, *self.notes, f"{verdict} within tolerance."]

@@ -39,19 +39,13 @@ def _by_scenario(found: Comparison, figure: Figure) -> None:
         plots.metric_by_scenario(found, metric, ax=ax)
 
 
-def _groups(found: Comparison) -> Iterator[tuple[str, Comparison]]:
-    """The random study's scenarios by their number of levels and their target."""
-    shapes = dict.fromkeys((len(result.truth), result.target) for result in found.results)
-    for shape in shapes:
-        own = [result for result in found.results if (len(result.truth), result.target) == shape]
-        yield (
-            "{} levels, target {:g}".format(*shape),
-            Comparison(own, (), found.study, (), {}, {}, []),
-        )
-
-
 def _random(found: Comparison, figure: Figure) -> None:
-    for (title, group), (left, right) in zip(_groups(found), figure.subplots(4, 2), strict=True):
+    """The scenarios and the differences, for each number of levels and each target."""
+    shapes = dict.fromkeys((len(result.truth), result.target) for result in found.results)
+    for shape, (left, right) in zip(shapes, figure.subplots(4, 2), strict=True):
+        own = [result for result in found.results if (len(result.truth), result.target) == shape]
+        group = Comparison(own, (), found.study, (), {}, {}, [])
+        title = "{} levels, target {:g}".format(*shape)
         plots.scenario_curves(group, ax=left).set_title(title, loc="right", size="medium")
         plots.difference_distributions(group, ax=right)
 

@@ -27,11 +27,8 @@ _PLANNED_PATIENTS = 30
 def _fixed(table: str, study: str, cell: float, mean: float, found: Comparison) -> Iterator[Cell]:
     rows = [row for row in packaged_rows("published_fixed.csv") if row["study"] == study]
     for design in found.designs:
-        own = [
-            row
-            for row in rows
-            if design.removeprefix("tite-") == row["design"].removeprefix("tite-")
-        ]
+        name = design.removeprefix("tite-")
+        own = [row for row in rows if row["design"].removeprefix("tite-") == name]
         metrics = [name for name in (*METRICS, "monotone") if own[0][name]]
         # The paper has no table of this for cohorts of 1, and the authors' figures are too noisy to
         # judge by: see docs/agreement.md.
@@ -116,10 +113,8 @@ def _decision_table() -> Iterator[Cell]:
         table = decision_table(row["design"], TrialPlan(target=0.3), EXAMPLE)
         for n, ours in zip(table.treated, getattr(table, row["row"]), strict=True):
             if text := row[str(n)]:
-                column, theirs = (
-                    f"{row['design']} {row['row']}",
-                    None if text == "NA" else int(text),
-                )
+                column = f"{row['design']} {row['row']}"
+                theirs = None if text == "NA" else int(text)
                 yield Cell("decision_table", f"{n} treated", column, ours, theirs, 0)
 
 

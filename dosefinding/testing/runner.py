@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence, Set
-from functools import partial
+from functools import cached_property, partial
 
 import attrs
 import numpy as np
@@ -33,12 +33,9 @@ _READ_BY = {
 }
 
 
-@attrs.define
+@attrs.frozen(slots=False)
 class Runner:
-    """Checks of a design, or of a lone component in its stand-in designs.
-
-    `plain` holds the plainest setups, `drawn` those drawn from them, and `samples` their trials.
-    """
+    """The checks of a design, or of a lone component in its stand-in designs."""
 
     subject: Component
     designs: list[Design]
@@ -46,9 +43,28 @@ class Runner:
     outcomes: OutcomeModel | None
     examples: int
     seed: int
-    plain: list[Setup] = attrs.field(factory=list, init=False)
-    drawn: list[Setup] = attrs.field(factory=list, init=False)
-    samples: list[Sample] = attrs.field(factory=list, init=False)
+
+    @cached_property
+    def plain(self) -> list[Setup]:
+        """Each design under the plainest plans that it accepts."""
+        return plainest(self.designs, self.subject, self.plan, self.outcomes)
+
+    @cached_property
+    def drawn(self) -> list[Setup]:
+        """A setup for each example, made from each plain one in turn. The first stays plain."""
+        setups, examples = itertools.cycle(self.plain), draw_examples(self.examples, self.seed)
+        return [next(setups), *map(Setup.like, setups, examples[1:])]
+
+    @cached_property
+    def samples(self) -> list[Sample]:
+        """Every short trial, random ones under each drawn setup, and some long ones."""
+        first, generator = self.plain[0], np.random.default_rng(self.seed)
+        treated = [example.treated for example in draw_examples(self.examples, self.seed)]
+        looks = [*zip(self.drawn, treated, strict=True), *((first, late) for late in _LATE)]
+        return [
+            *(play(first, scripts) for scripts in short_scripts(first)),
+            *(play(setup, random_scripts(setup, cohorts, generator)) for setup, cohorts in looks),
+        ]
 
     def run(self, wanted: Sequence[str], excused: Set[str]) -> dict[str, CheckResult]:
         """Each check's result, in the order given. A failure that is excused holds up no other."""
@@ -73,37 +89,20 @@ class Runner:
                 failures.append((check, culprit))
         return results
 
-    def _play_trials(self) -> None:
-        examples = draw_examples(self.examples, self.seed)
-        generator = np.random.default_rng(self.seed)
-        self.plain = plainest(self.designs, self.subject, self.plan, self.outcomes)
-        first, others = self.plain[0], itertools.islice(itertools.cycle(self.plain), 1, None)
-        self.drawn = [first, *map(Setup.like, others, examples[1:])]
-        looks = [*zip(self.drawn, (example.treated for example in examples), strict=True)]
-        looks += [(first, cohorts) for cohorts in _LATE]
-        self.samples = [
-            *(play(first, scripts) for scripts in short_scripts(first)),
-            *(play(setup, random_scripts(setup, cohorts, generator)) for setup, cohorts in looks),
-        ]
-
     def _run_one(self, check: str, parts: list[Part]) -> tuple[CheckResult, Part | None]:
         """A check's result on some components, and the one at fault, if one is."""
         try:
-            if not self.samples:
-                self._play_trials()
+            if check in WHOLE_TRIALS:
+                return self._on_whole_trials(check, parts[-1]), parts[-1]
+            samples = self.samples
+        except NotApplicable as why:
+            return CheckResult(check, "not applicable", reason=str(why)), None
         except Exception as error:
+            # No plan is accepted, or no trial can be started.
             failure = Failure("", error_text(error) or type(error).__name__)
             return CheckResult(check, "failed", 0, failure), None
-        if check in WHOLE_TRIALS:
-            try:
-                return self._on_whole_trials(check, parts[-1]), parts[-1]
-            except NotApplicable as why:
-                return CheckResult(check, "not applicable", reason=str(why)), None
-        return self._on_samples(check, parts)
-
-    def _on_samples(self, check: str, parts: list[Part]) -> tuple[CheckResult, Part | None]:
         trials = 0
-        for sample in self.samples:
+        for sample in samples:
             asked = False
             for part in parts:
                 test = partial(_test_past_titration, check, part)

@@ -52,9 +52,11 @@ CHECKS = (
 def parts_of(subject: Component) -> list[Part]:
     """A design or a component, and everything inside it that has an interface, inner ones first."""
     interfaces = {**KINDS, "design": Design}
+    # A posterior that the selection shares is met twice, and need only be checked once.
+    components = {id(component): component for component in reversed([*subject.walk()])}
     return [
         part(kind, component)
-        for component in reversed([*subject.walk()])
+        for component in components.values()
         for kind, part in _PARTS.items()
         if isinstance(component, interfaces[kind])
     ]

@@ -1,6 +1,7 @@
 """A real trial with a simulated one's outcomes gets the same doses, and the same MTD."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import Any
 
 import attrs
@@ -17,12 +18,13 @@ from dosefinding.testing.checks.violations import Violation
 from dosefinding.testing.trials.plans import Setup
 from dosefinding.testing.trials.scenarios import BUSY, conditions_for, rates_text, simulate_trials
 
-_AMONG = 200
+_KEPT, _AMONG = 3, 200
 _COHORTS = 5
 
 
+@lru_cache(maxsize=8)
 def _short_trials(
-    setup: Setup, seed: int, most: int
+    setup: Setup, seed: int
 ) -> tuple[Setup, Conditions, list[tuple[TrialRecord, int]]]:
     """Short trials that end differently, each with the level selected for it in a large batch."""
     setup = setup.changed(cohorts=min(_COHORTS, len(setup.plan.schedule)))
@@ -30,7 +32,7 @@ def _short_trials(
     run = simulate_trials(setup, conditions, seed, _AMONG)
     selected = run.ends.selected[run.row]
     firsts = np.unique(selected, return_index=True)[1][::-1].tolist()
-    trials = [*dict.fromkeys([*firsts, *range(most)])][:most]
+    trials = [*dict.fromkeys([*firsts, *range(_KEPT)])][:_KEPT]
     records = (simulated_record(setup.design, conditions, seed, trial) for trial in trials)
     return setup, conditions, [*zip(records, selected[trials].tolist(), strict=True)]
 
@@ -70,7 +72,7 @@ def _offered(setup: Setup, record: TrialRecord, number: int, window: float) -> S
 
 def same_dose(setup: Setup, seed: int) -> int:
     """Advice offers every dose that the simulator gives, backfill included, and ends with it."""
-    setup, conditions, [(record, _)] = _short_trials(setup, seed, 1)
+    setup, conditions, [(record, _), *_] = _short_trials(setup, seed)
     window, begun = conditions.outcomes.follow_up, set()
     for number, coming in enumerate(record.patients):
         if not coming.backfill and coming.cohort in begun:
@@ -94,7 +96,7 @@ def same_dose(setup: Setup, seed: int) -> int:
 
 def same_mtd(setup: Setup, seed: int) -> int:
     """`select_mtd` chooses the dose that the engines do."""
-    setup, conditions, trials = _short_trials(setup, seed, 3)
+    setup, conditions, trials = _short_trials(setup, seed)
     window, plan = conditions.outcomes.follow_up or None, setup.plan
     for record, level in trials:
         live = select_mtd(setup.design, plan, record.patients, window=window, looks=record.looks)
