@@ -133,7 +133,8 @@ class Policy:
 
     def to_text(self) -> str:
         """A line of JSON and the entries' bytes, compressed by zlib, in base 64."""
-        header = {"format_version": _FORMAT, "holds": self.holds, "target": self.target}
+        header: dict[str, object] = {"format_version": _FORMAT, "holds": self.holds}
+        header["target"] = self.target
         header |= attrs.asdict(self.lattice) | {"objective": self.objective}
         content = json.dumps(header).encode() + b"\n" + self.entries.tobytes()
         return base64.b64encode(zlib.compress(content, 4)).decode()

@@ -186,7 +186,7 @@ def accuracy_against_safety(
     for index, design in enumerate(comparison.designs):
         (x, x_error), (y, y_error) = (comparison.mean(design, name) for name in (safety, accuracy))
         point = _numbers([x]), _numbers([y]), _bars([y_error]), _bars([x_error])
-        style = marked_as(index) | {"ls": "", "markersize": 8, "elinewidth": 1}
+        style: dict[str, Any] = marked_as(index) | {"ls": "", "markersize": 8, "elinewidth": 1}
         chart.name(design, chart.ax.errorbar(*point, **style))
     chart.ax.margins(0.2)
     return chart.finish(xlabel=label(safety, aim), ylabel=label(accuracy, aim))
