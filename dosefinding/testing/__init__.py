@@ -1,4 +1,9 @@
-"""Conformance checks for designs and components. They need the `testing` extra."""
+"""Conformance checks for designs and components. They need the `testing` extra.
+
+`trials` makes what the checks run on, and `checks` says what must hold, with a class for each
+interface. `runner` applies the one to the other, `shrinking` finds the smallest trial that fails,
+and `report` shows the results. `entry` has the two public functions.
+"""
 
 from dosefinding.core.errors import InputError
 
