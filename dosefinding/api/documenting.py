@@ -34,7 +34,7 @@ from dosefinding.core.planning.patient import Moment, Patient
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.scenario import Scenario
 from dosefinding.core.planning.space import Place
-from dosefinding.designs.design import Design
+from dosefinding.designs.design import Design, traits
 from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.documents.document import Document
 from dosefinding.documents.names import DAYS, Window
@@ -187,7 +187,7 @@ def review(
 
 def _is_complete(design: Design, advice: Recommendation) -> bool:
     """Whether every outcome that the design reads is known."""
-    endpoints = design.endpoints() if design._awaits_categories else ()
+    endpoints = design.endpoints() if traits(design).awaits_endpoints else ()
     awaited = (p.value(one.name) is None for p in advice.trial.patients for one in endpoints)
     return not any(flat(advice.pending)) and not any(awaited)
 
@@ -214,7 +214,7 @@ def _further_outcomes(
         supposed |= {"window": advice.window, "on": day, "looks": looks}
         return dose_paths(design, plan, [*patients, *advice.trial.left_out], depth=1, **supposed)
 
-    if design._awaits_categories or on is None:
+    if traits(design).awaits_endpoints or on is None:
         return list(with_awaited(advice, on, suppose))
     return list(with_pending(advice, on, suppose))
 

@@ -22,6 +22,7 @@ from dosefinding.core.inputs.options import options_of
 from dosefinding.core.inputs.settings import checked
 from dosefinding.core.planning.patient import Patient
 from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.designs.design import traits
 from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.engines.probe import probe_for_a_trial
 from dosefinding.files.cells.dates import DateOrder, typed_date
@@ -72,7 +73,7 @@ def trial_states(
         purpose = Purpose(
             plan=plan,
             deciding=deciding,
-            timed=design._looks_early,
+            timed=traits(design).looks_early,
             endpoints=design.endpoints(),
             window=as_window(window),
             on=None if on is None else as_moment("on", on),
@@ -85,10 +86,12 @@ def trial_states(
         probe_for_a_trial(design, states[0].trials.plan)
         return [state.replace(timeline=Timeline((), read=read)) for state in states]
     if isinstance(data, str):
-        data = parse_outcomes(data, plan.labels, design._outcome_kinds)
+        data = parse_outcomes(data, plan.labels, traits(design).outcome_kinds)
     elif not isinstance(data, Iterable):
         raise bad("data", data, "give an outcome string, Counts, Patients, a DataFrame or a Path")
-    history = timeline(list(data), window, on, looks, design._looks_early, read, options.late_dlts)
+    history = timeline(
+        list(data), window, on, looks, traits(design).looks_early, read, options.late_dlts
+    )
     patients = [entry.patient for entry in history.entries if not entry.is_lost]
     if not plan.two_drugs:
         _refuse_second_drug(patients)

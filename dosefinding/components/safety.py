@@ -90,7 +90,7 @@ class OverdoseControl(SafetyRule):
             )
         if self.pending_as_safe and design.pending is None and design.backfill is None:
             remedy = "pending_as_safe needs pending=uniform"
-            if design._awaits_categories:
+            if design.endpoints():
                 remedy = "leave out pending_as_safe"
             yield (
                 "Counting pending patients as free of DLT has no effect, since this design decides "

@@ -11,6 +11,7 @@ from dosefinding.core.numerics.arrays import Array
 from dosefinding.core.planning.responses import RESPONSE, RESPONSES
 from dosefinding.core.state.look import Look
 from dosefinding.core.state.trials import Trials
+from dosefinding.designs.design import traits
 from dosefinding.designs.plugin_errors import naming_the_plugin
 
 
@@ -29,7 +30,7 @@ def about_doses(state: TrialState, trials: Trials, look: Look) -> dict[str, Any]
 
     by_dose = {name: by_level(trials, one[0]) for name, one in _endpoints(state, trials).items()}
     # A patient whose response is awaited would count as one who had none.
-    awaits = state.design._awaits_categories and state.unresolved()
+    awaits = traits(state.design).awaits_endpoints and state.unresolved()
     with naming_the_plugin():
         for part in () if awaits else state.design.walk():
             for name, table in part.by_dose(look).items():
@@ -55,7 +56,7 @@ def about_doses(state: TrialState, trials: Trials, look: Look) -> dict[str, Any]
 
 def _endpoints(state: TrialState, trials: Trials) -> dict[str, Array]:
     """The results of the design's endpoints at each dose. Responses have a field of their own."""
-    kinds, figures = state.design._outcome_kinds, dict[str, Array]()
+    kinds, figures = traits(state.design).outcome_kinds, dict[str, Array]()
     if kinds.counted is not None and kinds.counted.name != RESPONSE.name:
         tables = {f"Patients with {name}": trials.counts[name] for name in kinds.names}
         if kinds.counted.kind == "binary":

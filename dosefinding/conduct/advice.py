@@ -25,6 +25,7 @@ from dosefinding.core.state.look import Look
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs.cohorts import first_size, planned_size, with_cohort_whole
 from dosefinding.designs.decision import Decision
+from dosefinding.designs.design import traits
 from dosefinding.designs.plugin_errors import naming_the_plugin
 from dosefinding.designs.safety_check import bar, open_for_backfill
 from dosefinding.designs.step import decide
@@ -177,8 +178,8 @@ def _end_of_wait(state: TrialState) -> Moment | None:
     """
     line, design = state.timeline, state.design
     now = line.now + TOLERANCE
-    late = state.unresolved() if design._awaits_categories else []
-    window = design._outcome_kinds.window
+    late = state.unresolved() if traits(design).awaits_endpoints else []
+    window = traits(design).outcome_kinds.window
     if line.clock is None or line.on is None or any(e.start + max(window, 1) <= now for e in late):
         return None
     entries = [

@@ -16,7 +16,7 @@ from dosefinding.core.numerics.arrays import Array, at_level
 from dosefinding.core.planning.plan import MAX_LEVELS, MAX_PATIENTS, TrialPlan
 from dosefinding.core.planning.responses import RESPONSE
 from dosefinding.core.state.trials import LAST_LEVEL, Trials
-from dosefinding.designs.design import Design
+from dosefinding.designs.design import Design, traits
 from dosefinding.designs.safety_check import eliminate
 
 
@@ -102,19 +102,24 @@ def from_counts(
     design.check_plan(plan)
     _refuse_what_needs_a_history(design, counts)
     levels = _current_levels(plan, counts, needs_level)
-    if needs_level and design._outcome_kinds.names and counts.responses is None and any(counts.n):
+    if (
+        needs_level
+        and traits(design).outcome_kinds.names
+        and counts.responses is None
+        and any(counts.n)
+    ):
         fix = "give them at each level, as in --responses 0,1,2"
         warn(f"The data have no responses, so none can open a dose for backfill: {fix}.")
     least, most = counts._overlaps()
     splits = [least]
     if counts.both is not None:
         splits = [np.array(counts.both)]
-    elif design._awaits_categories:
+    elif traits(design).awaits_endpoints:
         one_each = np.where(np.eye(len(least), dtype=bool), most, least)[most > least]
         if len(one_each):
             splits += [*one_each, *(most + least - one_each), most]
     for level, both in [*((at, splits[0]) for at in levels), *((levels[0], b) for b in splits[1:])]:
-        trials = design._begun(Trials.from_counts(plan, counts.n, counts.y, level))
+        trials = traits(design).begin(Trials.from_counts(plan, counts.n, counts.y, level))
         if counts.responses is not None and trials.counts:
             tables = {"E": counts.responses - both, "B": both}
             trials = trials.replace(counts={k: v[None].astype(np.int32) for k, v in tables.items()})
@@ -181,6 +186,6 @@ def _refuse_what_needs_a_history(design: Design, counts: Counts) -> None:
                 else endpoint.title
             )
             raise InputError(f"Counts do not show the {what}: {history}.", "n")
-    if design._awaits_categories and counts.responses is None:
+    if traits(design).awaits_endpoints and counts.responses is None:
         fix = "give them at each level, as in --responses 0,1,2"
         raise InputError(f"responses is missing: {design.name} needs them, so {fix}.", "responses")

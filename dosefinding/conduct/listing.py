@@ -15,7 +15,7 @@ from dosefinding.core.planning.patient import Patient, as_fields
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.responses import PATIENT_FIELDS, RESPONSE, RESPONSES
 from dosefinding.core.planning.space import Place
-from dosefinding.designs.design import Design
+from dosefinding.designs.design import Design, traits
 from dosefinding.engines.calendar import BACKFILL
 from dosefinding.engines.clinic import Log
 from dosefinding.engines.conditions import Conditions
@@ -120,7 +120,7 @@ def record_of(state: TrialState) -> TrialRecord:
         grid=tuple(state.trials.doses[0].tolist()),
         left_out=state.timeline.left_out,
         eliminated=places_in(state.trials, state.trials.eliminated[0]),
-        aim=state.design._aim,
+        aim=traits(state.design).aim,
     )
 
 
@@ -128,7 +128,7 @@ def simulated_record(design: Design, conditions: Conditions, seed: int, trial: i
     """One of the trials, counted from 0, that a comparison with the same seed simulates."""
     plan, (block, place) = conditions.plan, divmod(trial, BLOCK)
     drawn = Patients.draw(seed, conditions.scenario, block, place + 1, sum(design.schedule(plan)))
-    kinds = design._outcome_kinds
+    kinds = traits(design).outcome_kinds
     if conditions.scenario.efficacy and kinds.counted is None and design.insertion is None:
         kinds = attrs.evolve(kinds, counted=RESPONSE)  # They are shown even if they are not read.
     conditions.check(kinds)
@@ -146,7 +146,7 @@ def simulated_record(design: Design, conditions: Conditions, seed: int, trial: i
         selected=place_of(ended, selected) if selected >= 0 else None,
         left_out=tuple(one for one in patients if not one.evaluable),
         eliminated=places_in(ended, ended.eliminated[0]),
-        aim=design._aim,
+        aim=traits(design).aim,
     )
 
 

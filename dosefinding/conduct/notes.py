@@ -7,7 +7,7 @@ from dosefinding.core.interfaces import Kernel
 from dosefinding.core.numerics.arrays import TOLERANCE
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.state.trials import UNLIMITED, Trials
-from dosefinding.designs.design import Design
+from dosefinding.designs.design import Design, traits
 from dosefinding.designs.plugin_errors import naming_the_plugin
 from dosefinding.designs.safety_check import bar
 
@@ -29,7 +29,7 @@ def why_start_is_barred(design: Design, plan: TrialPlan) -> str:
     """A sentence, if the design's safety rule would not allow the first dose on the prior alone."""
     if "doses_barred" not in design.safety.ways_to_close():
         return ""
-    trials = design._begun(Trials.start(plan, UNLIMITED))
+    trials = traits(design).begin(Trials.start(plan, UNLIMITED))
     with naming_the_plugin():
         if bar(design, design.look(trials)).trials.is_open(trials.level)[0]:
             return ""

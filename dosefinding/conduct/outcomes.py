@@ -12,7 +12,7 @@ from dosefinding.core.inputs.settings import checked
 from dosefinding.core.numerics.arrays import TOLERANCE
 from dosefinding.core.planning.endpoints import LOST, Endpoint
 from dosefinding.core.planning.patient import Patient
-from dosefinding.designs.design import Design
+from dosefinding.designs.design import Design, traits
 
 _WRITTEN = {"binary": "yes or no", "category": "each one's category", "number": "a number for each"}
 
@@ -35,7 +35,7 @@ def _require_some_result(design: Design, endpoint: Endpoint, history: Timeline) 
         f"give a column {name}, with {_WRITTEN[endpoint.kind]}, or name its heading with "
         f"--column {name}=NAME"
     )
-    if design._awaits_categories:
+    if traits(design).awaits_endpoints:
         needs = f"{design.name} needs each patient's {endpoint.title}"
         raise InputError(f"{needs}, and the data have none: {fix}.", "data")
     warn(f"The data have no {endpoint.title}s, so none can open a dose for backfill: {fix}.")
@@ -44,9 +44,9 @@ def _require_some_result(design: Design, endpoint: Endpoint, history: Timeline) 
 def _with_outcome(design: Design, entry: Entry) -> Entry:
     if entry.is_lost:
         # Only a design that looks early ever sees such a patient, as one who is pending.
-        known = entry.known if design._looks_early else -math.inf
+        known = entry.known if traits(design).looks_early else -math.inf
         return attrs.evolve(entry, outcome=LOST, known=known, resolved=known)
-    kinds, patient = design._outcome_kinds, entry.patient
+    kinds, patient = traits(design).outcome_kinds, entry.patient
     outcome = int(bool(patient.dlt))
     if kinds.counted is not None and (name := _category(design, kinds.counted, patient)):
         outcome = 2 + kinds.names.index(name)

@@ -23,6 +23,7 @@ from dosefinding.core.planning.space import Place
 from dosefinding.core.state.endings import Stop
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs.cohorts import first_size
+from dosefinding.designs.design import traits
 from dosefinding.designs.ending import conclude
 from dosefinding.engines.branching import count_results, every_branch, possible_results
 from dosefinding.output.doses import lowest
@@ -171,10 +172,10 @@ def explore(state: TrialState, depth: int) -> DosePaths:
     design, trials = state.design, complete_data(state, "a list of paths")
     trials = trials if state.ending is None else state.ending.trials
     depth = checked("depth", depth, int, Bounds(at_least=1, at_most=12))
-    if measured := design._outcome_kinds.numbers:
+    if measured := traits(design).outcome_kinds.numbers:
         cause = f"it reads {measured[0].title}, a number whose values cannot be listed"
         raise InputError(f"{design.name} has no list of paths: {cause}.", "design")
-    kinds = design._outcome_kinds if design._awaits_categories else OutcomeKinds()
+    kinds = traits(design).outcome_kinds if traits(design).awaits_endpoints else OutcomeKinds()
     _refuse_too_many(state, kinds, depth)
     if trials.enrolled.any():
         steps, forks = _decide(state, trials, [()], state.treated, 0)
@@ -193,7 +194,7 @@ def explore(state: TrialState, depth: int) -> DosePaths:
         steps += [step for some, _ in found for step in some]
         forks = [fork for _, some in found for fork in some]
     steps.sort(key=lambda step: step.outcomes)
-    return DosePaths(steps=tuple(steps), aim=design._aim, **state.stamp())
+    return DosePaths(steps=tuple(steps), aim=traits(design).aim, **state.stamp())
 
 
 def _too_many(depth: int, count: str) -> InputError:

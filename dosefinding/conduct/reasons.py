@@ -13,6 +13,7 @@ from dosefinding.core.state.look import Look
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs.cohorts import titrating
 from dosefinding.designs.decision import Decision
+from dosefinding.designs.design import traits
 from dosefinding.designs.step import awaiting
 
 _FEWER_EVALUABLE = "If the protocol allows a decision on fewer, give the number as min-evaluable."
@@ -53,7 +54,7 @@ def _why_awaiting(state: TrialState, seen: Trials) -> str:
     count, design = seen.pending.count.sum(), state.design
     if design.backfill is not None:
         return "The next decision waits until every patient of the main cohort is ascertained."
-    if not design._awaits_categories:
+    if not traits(design).awaits_endpoints:
         who = "1 patient is" if count == 1 else f"{count} of the patients are"
         return f"This design decides on complete data, and {who} pending."
     names = [called(entry.patient) for entry in state.unresolved()]
@@ -77,9 +78,8 @@ def _why(state: TrialState, look: Look, decision: Decision, said_eliminated: boo
         return [f"The trial ended after cohort {ending.cohorts}. Then: {why}"]
     if stop == Stop.SAMPLE_SIZE:
         patients = f"{state.treated} patients are enrolled of {trials.plan.patients} planned"
-        return [
-            f"The sample size is reached: {patients}. Select the {design._aim} on complete data."
-        ]
+        aim = traits(design).aim
+        return [f"The sample size is reached: {patients}. Select the {aim} on complete data."]
 
     is_filled = (decision.level == trials.level[0]) & (decision.stop == Stop.RUNNING)
     if state.replacements_due() and is_filled.all() and not decision.waiting[0]:
@@ -98,7 +98,7 @@ def _why(state: TrialState, look: Look, decision: Decision, said_eliminated: boo
     if stop != Stop.RUNNING and (decision.stop == stop).all():
         ruled = stop_reasons(design.stopping, look, decision.level[:1])[0] == stop
         why = _why_stopped(state, look, decision) if ruled else _why_no_dose(state, look, decision)
-        ends = "ends" if stop == Stop.EARLY else f"stops with no {design._aim}"
+        ends = "ends" if stop == Stop.EARLY else f"stops with no {traits(design).aim}"
         sentences.append(f"{why} So the trial {ends}.")
     return sentences
 

@@ -28,7 +28,7 @@ from dosefinding.core.state.endings import Stop
 from dosefinding.core.state.trials import UNLIMITED, Trials
 from dosefinding.designs.cohorts import first_size
 from dosefinding.designs.decision import Decision
-from dosefinding.designs.design import Design
+from dosefinding.designs.design import Design, traits
 from dosefinding.designs.step import remembered
 
 
@@ -43,7 +43,7 @@ def replay(
 
     `deciding` says whether the next dose is asked for.
     """
-    trials = design._begun(Trials.start(plan, UNLIMITED))
+    trials = traits(design).begin(Trials.start(plan, UNLIMITED))
     design.check_plan(plan)
     state = TrialState(design, trials, history, min_evaluable=min_evaluable)
     entries = with_outcomes(design, history)
@@ -96,7 +96,7 @@ def _with_lost_patient(state: TrialState, rest: Sequence[Entry]) -> TrialState:
             and follower.cohort == entry.patient.cohort
             and same_dose(design, state.trials.plan, entry.patient, follower)
         )
-        has_looks = design._looks_early and state.timeline.clock is not None
+        has_looks = traits(design).looks_early and state.timeline.clock is not None
         if not (is_followed or has_looks):
             return state
         with collected_warnings() as found:
@@ -147,7 +147,7 @@ def _backfill(state: TrialState, entry: Entry) -> TrialState:
 
 def _after_looks(state: TrialState, end: float) -> TrialState:
     """The standing after the looks recorded from the last enrolment until a time."""
-    if state.begun and state.design._looks_early:
+    if state.begun and traits(state.design).looks_early:
         looks = state.timeline.looks
         for time in looks[bisect.bisect_left(looks, state.time) : bisect.bisect_left(looks, end)]:
             state = _look(state.at(time), time)
@@ -163,7 +163,7 @@ def _look(state: TrialState, time: float) -> TrialState:
 def _decide_before_cohort(state: TrialState) -> tuple[Trials, Decision]:
     """The decision before a cohort. One that should have waited for all data is made on them."""
     design = state.design
-    if design._looks_early:
+    if traits(design).looks_early:
         decision = state.decision(seen := state.seen(state.time))
         if design.pending is not None or not decision.waiting[0]:
             return seen, decision
@@ -264,7 +264,7 @@ def _departure(
         return "the trial should have stopped"
     if closed:
         return closed
-    awaited = [e.resolved if design._awaits_categories else e.known for e in state.latest]
+    awaited = [e.resolved if traits(design).awaits_endpoints else e.known for e in state.latest]
     is_early = state.timeline.clock is not None and max(awaited, default=start) > start + TOLERANCE
     if decision.waiting[0] or (design.pending is None and is_early):
         return "enrolment should have waited for pending patients"
@@ -292,7 +292,7 @@ def _end_cohort(state: TrialState) -> TrialState:
             f"{max(state.sizes)}. It is checked for safety only as a whole: if it was several "
             "cohorts, record each one."
         )
-    if state.design._looks_early:
+    if traits(state.design).looks_early:
         count = min(len(state.members(state.cohorts)), max(count, *state.sizes))
     state = state.replace(departed=state.departed or count not in state.sizes)
     return state if state.ending is None else _after_expansion(state, state.ending)

@@ -20,6 +20,7 @@ from dosefinding.core.state.look import Look
 from dosefinding.core.state.options import boldest_move
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs.decision import Decision
+from dosefinding.designs.design import traits
 from dosefinding.designs.ending import choose, forbids_selection, last_look, reconsidered
 from dosefinding.designs.plugin_errors import naming_the_plugin
 from dosefinding.output.page import number
@@ -30,7 +31,7 @@ def complete_data(state: TrialState, purpose: str) -> Trials:
     line = state.timeline
     seen = state.seen(line.now)
     count = 0 if seen.pending is None else seen.pending.count.sum()
-    late = state.unresolved() if state.design._awaits_categories else []
+    late = state.unresolved() if traits(state.design).awaits_endpoints else []
     for entry, endpoint in itertools.product(late, state.design.endpoints()):
         if entry.patient.value(endpoint.name) is None and entry.start + endpoint.window <= line.now:
             raise fault(
@@ -44,7 +45,7 @@ def complete_data(state: TrialState, purpose: str) -> Trials:
             )
             cause = f"the patient is still being followed, and {purpose} needs complete follow-up"
             raise fault(first.patient, "weight or followup", cause)
-        longest = max(state.design._outcome_kinds.window, 1) if late else 1
+        longest = max(traits(state.design).outcome_kinds.window, 1) if late else 1
         end = line.clock.moment(max(entry.start for entry in state.entries) + longest, line.on)
         fix = (
             f"{purpose} needs complete follow-up, and {len(late) or count} of the patients are "
@@ -81,7 +82,7 @@ def _ended(state: TrialState, trials: Trials) -> tuple[TrialState, Stop, bool]:
     if not (decision.stop == Stop.EARLY).any() and not has_ended:
         trials = trials.replace(cohorts_left=0)
         decision = state.decision(trials)
-    checked = design._looks_early and not design.final_check and looked is not None
+    checked = traits(design).looks_early and not design.final_check and looked is not None
     if state.entries and (state.departed or not checked):
         state = state.after_look(trials, state.decision(trials), "")
     option = np.array([np.argmax(decision.chance * (decision.stop != Stop.RUNNING))])
@@ -118,7 +119,7 @@ def select(state: TrialState) -> MtdEstimate:
     reached = None
     if level >= 0:
         warn_of_own_counts(design, trials, trials, level, "is selected")
-        reached = _is_reached(state, trials, choice, level) if design._aim == "MTD" else None
+        reached = _is_reached(state, trials, choice, level) if traits(design).aim == "MTD" else None
     if reached is False:
         reason += (
             " The design would still escalate from this dose, so the MTD may lie above the doses "
@@ -141,7 +142,7 @@ def select(state: TrialState) -> MtdEstimate:
         mtd_reached=reached,
         level=place_of(trials, level) if level >= 0 else None,
         dose=dose_of(trials, level) if level >= 0 else None,
-        aim=design._aim,
+        aim=traits(design).aim,
         estimates=shown(choice.estimates),
         lower=shown(belief.quantile(0.025)),
         upper=shown(belief.quantile(0.975)),
@@ -190,7 +191,7 @@ def _reason(state: TrialState, look: Look, choice: Choice, level: int, stop: Sto
             f"cohort {state.ending.cohorts}. The figures here include the expansion."
         )
     else:
-        bound = "the target" if design._aim == "MTD" else "the highest acceptable"
+        bound = "the target" if traits(design).aim == "MTD" else "the highest acceptable"
         reason = (
             f"{state.name(level, True)} has an estimated DLT rate of "
             f"{number(choice.estimates[0, level], 3)}, and {bound} is {trials.target:g}."

@@ -17,7 +17,7 @@ from dosefinding.core.state.look import Look
 from dosefinding.core.state.trials import UNLIMITED, Trials
 from dosefinding.designs.cohorts import Schedule, planned_size
 from dosefinding.designs.decision import Decision
-from dosefinding.designs.design import Design
+from dosefinding.designs.design import Design, traits
 from dosefinding.designs.safety_check import eliminate, weighted
 from dosefinding.engines.observing import Recent, as_seen
 
@@ -236,8 +236,8 @@ class TrialState:
             latest=cohort == self.cohorts,
             backfilled=cohort == 0,
         )
-        awaits_all = design._awaits_categories
-        seen = as_seen(trials, recent, np.array([now]), design._outcome_kinds, awaits_all)
+        awaits_all = traits(design).awaits_endpoints
+        seen = as_seen(trials, recent, np.array([now]), traits(design).outcome_kinds, awaits_all)
         if seen.pending is None or awaits_all:
             return seen
         awaited = ((known > now + TOLERANCE) & (cohort > 0)).any(keepdims=True)
@@ -245,7 +245,7 @@ class TrialState:
 
     def _without_dlt(self, trials: Trials, entry: Entry) -> Trials:
         """The data before a patient's late DLT."""
-        counted, level = self.design._outcome_kinds.counted, np.array([self.level_of(entry)])
+        counted, level = traits(self.design).outcome_kinds.counted, np.array([self.level_of(entry)])
         counts = {}
         for name, is_dlt in counted.categories.items() if counted else ():
             if counted and name == counted.category_of(entry.patient.value(counted.name), is_dlt):
@@ -277,7 +277,7 @@ class TrialState:
         """The standing with one more patient, who is backfilled or in a cohort that has begun."""
         if entry.is_lost:
             return self.replace(lost=(*self.lost, entry)).recounted()
-        trials, kinds = self.trials, self.design._outcome_kinds
+        trials, kinds = self.trials, traits(self.design).outcome_kinds
         dlt, here = np.array([int(bool(entry.patient.dlt))]), np.array([level])
         counts = {name: np.array([entry.outcome == at]) for at, name in enumerate(kinds.names, 2)}
         for endpoint in kinds.numbers:

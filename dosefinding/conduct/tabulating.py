@@ -21,7 +21,7 @@ from dosefinding.core.state.pending import Pending
 from dosefinding.core.state.trials import UNLIMITED, Trials
 from dosefinding.designs.cohorts import planned_size
 from dosefinding.designs.decision import Decision
-from dosefinding.designs.design import Design, selection_for
+from dosefinding.designs.design import Design, selection_for, traits
 from dosefinding.designs.ending import forbids_selection
 from dosefinding.designs.plugin_errors import naming_the_plugin
 from dosefinding.designs.safety_check import bar, eliminate, weighted
@@ -145,7 +145,7 @@ def build_table(
     if from_current and data is None:
         raise bad("from_current", "true", "give the counts too, or leave it out")
     plan = _with_enough_levels(design, plan, level, has_data=data is not None)
-    base = whole._begun(Trials.start(plan, UNLIMITED)) if data is None else data
+    base = traits(whole).begin(Trials.start(plan, UNLIMITED)) if data is None else data
     plan, width = base.plan, base.width
     level = checked("level", level, int | None, Bounds(at_least=1, at_most=width))
     notes = [*notes_on(design, plan), *left_out]
@@ -205,7 +205,7 @@ def build_table(
 
 
 def _own_tables(design: Design, plan: TrialPlan, max_n: int) -> dict[str, Rows]:
-    look = design.look(design._begun(Trials.start(plan, UNLIMITED)))
+    look = design.look(traits(design).begin(Trials.start(plan, UNLIMITED)))
     with naming_the_plugin():
         found = [part.tables(look, max_n) for part in design.walk()]
     return {title: [*map(dict, rows)] for some in found for title, rows in some.items()}

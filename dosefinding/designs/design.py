@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import Any
 
 import attrs
-import numpy as np
 
 from dosefinding.components.function_rule import FunctionRule
 from dosefinding.components.pending import EscalationWaits
@@ -29,15 +28,15 @@ from dosefinding.core.interfaces import (
     StoppingRule,
     WaitingRule,
 )
-from dosefinding.core.interfaces.component import outcome_kinds
-from dosefinding.core.interfaces.right_dose import NearestTarget, RightDose
+from dosefinding.core.interfaces.right_dose import RightDose
 from dosefinding.core.numerics.answers import integers
-from dosefinding.core.planning.endpoints import Endpoint, OutcomeKinds
+from dosefinding.core.planning.endpoints import Endpoint
 from dosefinding.core.planning.plan import MAX_PATIENTS, TrialPlan, label_key
 from dosefinding.core.state.belief import TargetKey
 from dosefinding.core.state.look import Look
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs.misspelling import warn_of_misspelling
+from dosefinding.designs.traits import Traits
 from dosefinding.output.naming import level_text
 from dosefinding.output.page import Table
 from dosefinding.output.values import changed_fields, short_repr
@@ -146,11 +145,13 @@ class Design(Component):
 
     def __attrs_post_init__(self) -> None:
         object.__setattr__(self, "rule", self.rule.under_limit(self.limit))
-        names = [name for part in self._remembering for name in part.first_memory()]
+        names = [name for part in self._traits.remembering for name in part.first_memory()]
         if twice := next((name for name in names if names.count(name) > 1), None):
             raise bad("design", twice, "two components remember something by that name; rename one")
         reads = f"a component that reads {' and '.join(one.title for one in self.endpoints())}"
-        waits = f"{reads} waits for every patient's result" if self._awaits_categories else None
+        waits = (
+            f"{reads} waits for every patient's result" if self._traits.awaits_endpoints else None
+        )
         clashes = [
             ("insertion", self.endpoints() and f"{reads} knows nothing of new doses"),
             ("pending", waits),
@@ -164,71 +165,20 @@ class Design(Component):
 
     def endpoints(self) -> tuple[Endpoint, ...]:
         """What the design's components read of each patient, beside the DLT."""
-        return self._outcome_kinds.endpoints
+        return self._traits.outcome_kinds.endpoints
 
     def right_dose(self) -> RightDose | None:
         """The rule for the dose that the design seeks, or None if that is the usual MTD."""
-        return self._right_dose
-
-    @cached_property
-    def _right_dose(self) -> RightDose | None:
-        declared = (part.right_dose() for part in self.walk() if part is not self)
-        return next((checked("right_dose", one, RightDose) for one in declared if one), None)
-
-    @cached_property
-    def _outcome_kinds(self) -> OutcomeKinds:
-        """The outcomes that the design tells apart."""
-        return outcome_kinds(
-            part for part in self.settings().values() if isinstance(part, Component)
-        )
-
-    @cached_property
-    def _awaits_categories(self) -> bool:
-        """Whether decisions wait for more than DLTs. Backfill goes by the categories seen."""
-        parts = (part for name, part in self.settings().items() if name != "backfill")
-        awaited = outcome_kinds(part for part in parts if isinstance(part, Component))
-        return bool(awaited.endpoints or self._outcome_kinds.numbers)
-
-    @property
-    def _aim(self) -> str:
-        """What the design selects: "MTD" or "OBD"."""
-        return (self._right_dose or NearestTarget()).aim
-
-    @property
-    def _looks_early(self) -> bool:
-        """Whether the design decides while some patients are pending."""
-        return self.pending is not None or self.backfill is not None
-
-    @cached_property
-    def _waits_end_with_a_result(self) -> bool:
-        """Whether only a patient's result can end a wait, and never the passing of time."""
-        deciding = (
-            part
-            for name, part in self.settings().items()
-            if isinstance(part, Component) and name not in ("selection", "pharmacy")
-        )
-        return self.pending is not None and all(
-            vars(type(inner)).get("steady_between_results")
-            for part in deciding
-            for inner in part.walk()
-        )
+        return self._traits.right_dose
 
     def first_memory(self) -> Mapping[str, int]:
         """What all the components remember, at the start."""
-        return {name: at for part in self._remembering for name, at in part.first_memory().items()}
+        return self._traits.first_memory
 
     @cached_property
-    def _remembering(self) -> tuple[Component, ...]:
-        return tuple(part for part in self.walk() if part is not self and part.first_memory())
-
-    def _begun(self, trials: Trials, kinds: OutcomeKinds | None = None) -> Trials:
-        """Trials with the memory, and the empty tables, that the design starts from."""
-        nobody = np.zeros_like(trials.enrolled)
-        return trials.replace(
-            memory={name: np.full(len(trials), at) for name, at in self.first_memory().items()},
-            counts=(kinds or self._outcome_kinds).empty_counts(nobody),
-            backfilled=None if self.backfill is None else nobody,
-        )
+    def _traits(self) -> Traits:
+        settings = self.settings().items()
+        return Traits({place: part for place, part in settings if isinstance(part, Component)})
 
     def settings(self) -> dict[str, object]:
         """The fields that have an effect in this composition."""
@@ -275,7 +225,7 @@ class Design(Component):
 
     def key(self, target: float) -> TargetKey:
         """The design's target key around a target."""
-        sought = self._right_dose if self._aim == "OBD" else None
+        sought = self._traits.right_dose if self._traits.aim == "OBD" else None
         return TargetKey(target, self.margin_lower, self.margin_upper, utility=sought)
 
     def look(self, trials: Trials) -> Look:
@@ -355,8 +305,8 @@ class Design(Component):
             return "doses are inserted only into one drug's list"
         if self.endpoints() or self.backfill is not None:
             return "responses, other endpoints and backfill are for one drug only"
-        parts = [part for part in self.settings().values() if isinstance(part, Component)]
-        return next(filter(None, (part.why_no_grid() for part in (self.rule, *parts))), None)
+        parts = (self.rule, *self._traits.parts.values())
+        return next(filter(None, (part.why_no_grid() for part in parts)), None)
 
     def _check_grid(self) -> None:
         if why := self.why_no_grid():
@@ -371,8 +321,7 @@ class Design(Component):
         key = self.key(target)
         words = {
             name: part.describe(key) if plan is None else part.describe_for(plan, key)
-            for name, part in self.settings().items()
-            if isinstance(part, Component)
+            for name, part in self._traits.parts.items()
         }
         if self.insertion is not None and not self.safety_first:
             words["insertion"] += " A look that calls for an insertion skips the safety check."
@@ -388,7 +337,7 @@ class Design(Component):
                 "then filled, with no decision in between, and the other rules take over. The "
                 "sample size stays as planned, so the last cohort may be cut short."
             )
-        if self._looks_early:
+        if self._traits.looks_early:
             words["safety"] += " Every tried dose is checked at each look" + (
                 ", and again on the complete data."
                 if self.final_check
@@ -398,3 +347,8 @@ class Design(Component):
 
     def describe(self, key: TargetKey) -> str:
         return " ".join(self.in_words(key.target).values())
+
+
+def traits(design: Design) -> Traits:
+    """What the package's own code needs to know of a design. This is no part of the public API."""
+    return design._traits

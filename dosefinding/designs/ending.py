@@ -10,7 +10,7 @@ from dosefinding.core.state.endings import Choice, Endings, Stop
 from dosefinding.core.state.look import Look
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs.decision import Decision
-from dosefinding.designs.design import Design
+from dosefinding.designs.design import Design, traits
 from dosefinding.designs.plugin_errors import naming_the_plugin
 from dosefinding.designs.safety_check import bar, eliminate
 
@@ -42,7 +42,7 @@ def reconsidered(design: Design, trials: Trials, decision: Decision) -> Decision
 def last_look(design: Design, trials: Trials) -> Look:
     """Finished trials after any last safety check. Data must be complete."""
     look = design.look(trials.forget_last_cohort())
-    again = design._looks_early and design.final_check
+    again = traits(design).looks_early and design.final_check
     return eliminate(design, look, every_level=True) if again else look
 
 

@@ -7,7 +7,7 @@ from dosefinding.core.numerics.answers import flags, numbers
 from dosefinding.core.numerics.arrays import Array, below
 from dosefinding.core.state.look import Look
 from dosefinding.core.state.trials import Trials
-from dosefinding.designs.design import Design
+from dosefinding.designs.design import Design, traits
 
 
 def weighted(design: Design, trials: Trials) -> Trials:
@@ -18,7 +18,7 @@ def weighted(design: Design, trials: Trials) -> Trials:
     pending = trials.pending
     if pending is None:
         return trials
-    if not design._looks_early:
+    if not traits(design).looks_early:
         return trials.replace(enrolled=trials.ascertained, pending=None)
     weights = None
     if design.pending is not None:

@@ -20,7 +20,7 @@ from dosefinding.core.state.options import Answer
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs import cohorts
 from dosefinding.designs.decision import Decision
-from dosefinding.designs.design import Design
+from dosefinding.designs.design import Design, traits
 from dosefinding.designs.inserting import go_to_new_dose, insert
 from dosefinding.designs.plugin_errors import naming_the_plugin
 from dosefinding.designs.safety_check import bar, eliminate, weighted
@@ -67,7 +67,7 @@ def _wait(design: Design, trials: Trials) -> Decision:
 
 def _check_safety(design: Design, look: Look) -> tuple[Look, Decision]:
     """The decision keeps what goes for good. The look also lacks the doses barred for now."""
-    look = eliminate(design, look, every_level=design._looks_early)
+    look = eliminate(design, look, every_level=traits(design).looks_early)
     return bar(design, look), Decision.staying(look.trials)
 
 
@@ -160,7 +160,7 @@ def _conclude(design: Design, look: Look, decision: Decision) -> Decision:
         level = _likeliest(decision, stop == Stop.SAMPLE_SIZE)
     if inserting.any():
         level = np.where(inserting, trials.slot(decision.new_dose), level)
-        if design._remembering:
+        if traits(design).remembering:
             look = look.suppose(trials.insert(decision.new_dose))
     size = decision.cohort_size
     if (missing := cohorts.topped_up(design, trials, level)) is not None:
@@ -177,7 +177,7 @@ def _conclude(design: Design, look: Look, decision: Decision) -> Decision:
 def remembered(design: Design, look: Look, destination: Array) -> dict[str, Array]:
     """What the components remember once the next cohort's level is known."""
     memory = {}
-    for part in design._remembering:
+    for part in traits(design).remembering:
         new = part.next_memory(look, destination.copy())
         for name in part.first_memory():
             what = f"a {name}"

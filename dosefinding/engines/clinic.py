@@ -6,7 +6,7 @@ import numpy as np
 from dosefinding.core.numerics.answers import numbers
 from dosefinding.core.numerics.arrays import Array, divide
 from dosefinding.core.planning.endpoints import LOST, Endpoint, OutcomeKinds
-from dosefinding.designs.design import Design
+from dosefinding.designs.design import Design, traits
 from dosefinding.engines.branching import Results
 from dosefinding.engines.calendar import BACKFILL, Calendar
 from dosefinding.engines.conditions import Conditions
@@ -77,7 +77,7 @@ class Clinic:
         keep_log: bool,
     ) -> None:
         self.conditions, self.patients, self.kinds = conditions, patients, kinds
-        self.awaits_categories = design._awaits_categories
+        self.awaits_endpoints = traits(design).awaits_endpoints
         timed = conditions.outcomes.follow_up > 0
         self.loses_patients = timed and conditions.not_evaluable > 0
         self.has_extras = self.loses_patients or (timed and design.backfill is not None)
@@ -177,7 +177,7 @@ class Clinic:
         known = start + delay
         done = (
             resolved_at(start, known, outcome, self.kinds.window)
-            if self.awaits_categories
+            if self.awaits_endpoints
             else known
         )
         columns = {"start": start, "known": known, "level": dosing.level, "outcome": outcome}

@@ -19,7 +19,7 @@ from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.state.endings import Endings, Stop
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs.cohorts import Schedule, first_size
-from dosefinding.designs.design import Design
+from dosefinding.designs.design import Design, traits
 from dosefinding.designs.ending import conclude
 from dosefinding.designs.step import decide
 from dosefinding.engines.branching import count_results, every_branch, possible_results
@@ -101,8 +101,8 @@ def enumerate_states(
 
     If `hasty`, it gives up as soon as the states seem bound to pass the budget.
     """
-    schedule, kinds = Schedule(design.schedule(plan)), kinds or design._outcome_kinds
-    start = design._begun(Trials.start(plan, len(schedule.sizes)), kinds)
+    schedule, kinds = Schedule(design.schedule(plan)), kinds or traits(design).outcome_kinds
+    start = traits(design).begin(Trials.start(plan, len(schedule.sizes)), kinds)
     ahead: dict[int, list[States]] = defaultdict(list)
     ahead[0] = [States(start, np.ones(1), np.zeros(1, int), np.array([first_size(design, plan)]))]
     ended: list[States] = []

@@ -49,7 +49,7 @@ def resolved_at(start: Array, known: Array, outcome: Array, window: float) -> Ar
 
 
 def as_seen(
-    trials: Trials, recent: Recent, now: Array, kinds: OutcomeKinds, awaits_categories: bool
+    trials: Trials, recent: Recent, now: Array, kinds: OutcomeKinds, awaits_endpoints: bool
 ) -> Trials:
     """Complete trials as they look at a time, with later outcomes hidden."""
     now, count, outcome = now.take(recent.trial), len(trials), recent.outcome
@@ -82,8 +82,8 @@ def as_seen(
         if trials.backfilled is not None and recent.backfilled is not None:
             hidden["backfilled"] = trials.backfilled + by_level(leaving & recent.backfilled)
     awaited = None
-    if awaits_categories or trials.backfilled is not None:
-        awaited = by_trial(unresolved if awaits_categories else pending & recent.latest) > 0
+    if awaits_endpoints or trials.backfilled is not None:
+        awaited = by_trial(unresolved if awaits_endpoints else pending & recent.latest) > 0
     listed = (recent.slot, recent.trial, recent.level, now - recent.start)
     slot, trial, level, passed = listed if pending.all() else (one[pending] for one in listed)
     shares = np.minimum(np.maximum(passed, JUST_ENROLLED), 1)

@@ -16,7 +16,7 @@ from dosefinding.core.state.endings import Endings, Stop
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs.cohorts import Schedule, first_size
 from dosefinding.designs.decision import Decision
-from dosefinding.designs.design import Design
+from dosefinding.designs.design import Design, traits
 from dosefinding.designs.ending import conclude, reconsidered
 from dosefinding.designs.plugin_errors import naming_the_plugin
 from dosefinding.designs.step import decide
@@ -57,7 +57,7 @@ def simulate(
     with naming_the_plugin():
         run = _Run(
             design,
-            Clinic(design, conditions, patients, kinds or design._outcome_kinds, keep_log),
+            Clinic(design, conditions, patients, kinds or traits(design).outcome_kinds, keep_log),
             step or decide,
         )
         ahead: dict[int, list[Group]] = defaultdict(list, {0: [run.start(schedule)]})
@@ -91,7 +91,7 @@ class _Run:
         return Group(
             trials=np.arange(count),
             row=np.zeros(count, np.intp),
-            states=self.design._begun(states, self.clinic.kinds),
+            states=traits(self.design).begin(states, self.clinic.kinds),
             rates=conditions.rates,
             own_rates=self.design.insertion is not None,
             cohort_size=np.array([first_size(self.design, conditions.plan)]),
@@ -103,7 +103,7 @@ class _Run:
         design, clinic, calendar = self.design, self.clinic, self.clinic.calendar
         # After the last cohort there is nobody to enrol, so a design may simply wait for the data.
         between = left > 0 or not design.final_check or design.backfill is not None
-        looking = calendar is not None and design._looks_early and between
+        looking = calendar is not None and traits(design).looks_early and between
         results = clinic.treat_cohort(group.dosing(), treated, size)
         # Once few histories are shared, finding and copying them costs more than it saves.
         if looking or clinic.has_extras or results.sums or len(group.states) > 0.6 * len(group.row):

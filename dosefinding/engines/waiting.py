@@ -14,7 +14,7 @@ from dosefinding.core.numerics.arrays import TOLERANCE, Array, at_level, first_t
 from dosefinding.core.planning.plan import MAX_PATIENTS
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs.decision import Decision
-from dosefinding.designs.design import Design
+from dosefinding.designs.design import Design, traits
 from dosefinding.designs.safety_check import bar, eliminate, open_for_backfill, weighted
 from dosefinding.engines.calendar import BACKFILL, Calendar
 from dosefinding.engines.clinic import Clinic
@@ -75,7 +75,7 @@ class Wait:
 
     @property
     def _waits_for_results(self) -> bool:
-        return self.design._waits_end_with_a_result and not self.clinic.has_extras
+        return traits(self.design).waits_end_with_a_result and not self.clinic.has_extras
 
     def _refuse_endless(self, added: Array) -> None:
         if added.max() > MAX_PATIENTS:
@@ -112,7 +112,7 @@ class Wait:
 
     def _as_seen(self, states: Trials, trials: Array, now: Array) -> Trials:
         recent = self.calendar.recent(trials, now, self.cohort, bool(self.clinic.kinds.names))
-        return as_seen(states, recent, now, self.clinic.kinds, self.clinic.awaits_categories)
+        return as_seen(states, recent, now, self.clinic.kinds, self.clinic.awaits_endpoints)
 
     def _arrive(self, group: Group) -> Group:
         """The trials once any who are owed are replaced, at the arrival that then brings a look."""

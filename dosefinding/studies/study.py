@@ -20,7 +20,7 @@ from dosefinding.core.numerics.answers import numbers
 from dosefinding.core.numerics.arrays import TOLERANCE
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.scenario import Scenario
-from dosefinding.designs.design import Design
+from dosefinding.designs.design import Design, traits
 from dosefinding.designs.misspelling import warn_of_misspelling
 from dosefinding.engines.conditions import Conditions
 from dosefinding.output.reading import Reading
@@ -125,7 +125,7 @@ class Study(StudyOptions):
                 raise bad("metrics", name, "results use that name already; choose another")
         numbers(self.outcomes, self.outcomes.follow_up, (), 0, what="a follow_up")
         for design in self.designs:
-            if design._looks_early and not self.timed:
+            if traits(design).looks_early and not self.timed:
                 raise InputError(
                     f"window is missing: {design.name} decides while patients are pending, so give "
                     "the assessment window and the accrual rate, such as --window 3 --accrual 2.",

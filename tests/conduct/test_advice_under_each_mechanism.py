@@ -181,7 +181,7 @@ def test_missing_responses_are_refused_and_pending_ones_awaited():
     patients[0] = attrs.evolve(patients[0], response=True)
     advice = df.next_dose(RESPONSIVE, PLAN, patients)
     assert (advice.action, advice.options) == ("wait", ())
-    assert "pending for B; C" in advice.reason
+    assert "awaits B; C" in advice.reason
     with pytest.raises(df.InputError, match="column response: it is blank"):
         df.select_mtd(RESPONSIVE, PLAN, patients)
 

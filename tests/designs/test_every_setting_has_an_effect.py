@@ -10,6 +10,7 @@ import pytest
 
 import dosefinding as df
 from dosefinding.core.inputs.settings import alternatives
+from dosefinding.designs.design import traits
 from dosefinding.designs.ending import choose
 from dosefinding.designs.safety_check import open_for_backfill
 from dosefinding.designs.step import decide
@@ -53,7 +54,7 @@ def random_trials(plan, count, pending, cohorts_left):
 
 def trials_for(design, plan, count, pending=False, cohorts_left=4):
     trials, counts = random_trials(plan, count, pending, cohorts_left)
-    trials = design._begun(trials)
+    trials = traits(design).begin(trials)
     return trials.replace(
         counts={name: counts[name] for name in trials.counts},
         memory={name: np.arange(count) % 3 for name in trials.memory},
@@ -62,7 +63,7 @@ def trials_for(design, plan, count, pending=False, cohorts_left=4):
 
 
 def decisions(design, plan, count, cohorts_left=4):
-    made = decide(design, trials_for(design, plan, count, design._looks_early, cohorts_left))
+    made = decide(design, trials_for(design, plan, count, traits(design).looks_early, cohorts_left))
     fields = ("level", "chance", "cohort_size", "allowed", "closed", "new_dose", "waiting", "stop")
     return [getattr(made, field) for field in fields]
 

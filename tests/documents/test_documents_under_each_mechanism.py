@@ -16,6 +16,7 @@ from sample_designs import BOUNDED, COIN, GRID, LIST, TWO_CLEAR
 from support import ROOT
 
 import dosefinding as df
+from dosefinding.designs.design import traits
 from dosefinding.designs.step import decide
 from dosefinding.documents.writers.canvas import length
 from dosefinding.engines.branching import every_branch
@@ -85,9 +86,9 @@ def test_the_flow_chart_has_the_designs_own_steps_and_each_cites_rules(design, o
 
 def reachable(design, plan):
     """Every trial that can come to a decision, a batch for each cohort, with the decisions."""
-    trials = design._begun(df.Trials.start(plan, plan.cohorts))
+    trials = traits(design).begin(df.Trials.start(plan, plan.cohorts))
     for left in reversed(range(plan.cohorts)):
-        trials = every_branch(trials, design._outcome_kinds, 3, left)[0]
+        trials = every_branch(trials, traits(design).outcome_kinds, 3, left)[0]
         made = decide(design, trials)
         yield trials, made
         going = made.apply(trials).take(np.flatnonzero(made.stop == df.Stop.RUNNING))

@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 import dosefinding as df
+from dosefinding.designs.design import traits
 from dosefinding.designs.step import decide
 from dosefinding.documents.protocol.mechanisms import mechanisms_of
 from dosefinding.engines.randomness import Patients
@@ -32,7 +33,9 @@ FAULTS = {
 def setup_for(design):
     if not design.why_no_grid():
         return GRID, df.Scenario([TRUTH[:2], TRUTH[2:]])
-    return LIST, df.Scenario(TRUTH, efficacy=(0.2,) * 4 if design._outcome_kinds.names else None)
+    return LIST, df.Scenario(
+        TRUTH, efficacy=(0.2,) * 4 if traits(design).outcome_kinds.names else None
+    )
 
 
 @functools.cache
@@ -40,7 +43,7 @@ def blocks_of(design, plan=None):
     built = df.get_design(design)
     usual, scenario = setup_for(built)
     options = {"method": "simulate", "trials": 5, "window": "28 days"}
-    if built._looks_early:
+    if traits(built).looks_early:
         options["outcomes"] = df.TimeToEvent(window="28 days", accrual="2/month")
     return df.protocol(built, plan or usual, scenario, **options)._blocks
 
@@ -71,7 +74,7 @@ def test_a_protocol_is_in_a_readers_words_and_does_not_contradict_itself(name):
     text = text_of(name)
     assert faults_in(text) == {}
     assert "evaluable patients are treated" in text
-    if df.get_design(name)._looks_early:
+    if traits(df.get_design(name)).looks_early:
         assert "window is 28 days" in text and "Accrual is 2 patients per month" in text
     nearest = "DLT rate is nearest the target of 0.25" in text
     assert nearest == ("true MTD" in text)
@@ -110,7 +113,7 @@ def test_warnings_are_printed_without_their_options(design):
 def test_a_design_does_nothing_that_it_has_not_declared(name):
     design = df.get_design(name)
     plan, scenario = setup_for(design)
-    late = df.TimeToEvent(28, 0.1) if design._looks_early else None
+    late = df.TimeToEvent(28, 0.1) if traits(design).looks_early else None
     world = df.make_study([design], attrs.evolve(plan, cohorts=6), scenario, outcomes=late).cases[0]
     uses, seen = mechanisms_of(design, plan), set()
 

@@ -5,6 +5,7 @@ import numpy as np
 import pytest
 
 import dosefinding as df
+from dosefinding.designs.design import traits
 
 PLAN, TRUTH = df.TrialPlan(target=0.3, cohorts=6), (0.1, 0.25, 0.4, 0.55, 0.7)
 
@@ -47,7 +48,7 @@ def figures(design, outcomes):
 def test_a_steady_design_gives_the_figures_of_one_that_is_asked_at_every_arrival(name, accrual):
     steady, outcomes = df.get_design(name), df.TimeToEvent(3, accrual)
     asked = attrs.evolve(steady, stopping=AskedAtEveryArrival(**steady.stopping.settings()))
-    assert steady._waits_end_with_a_result and not asked._waits_end_with_a_result
+    assert traits(steady).waits_end_with_a_result and not traits(asked).waits_end_with_a_result
     assert figures(steady, outcomes) == pytest.approx(figures(asked, outcomes), abs=1e-9)
 
 

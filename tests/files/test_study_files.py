@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from support import DOSES, LATE, PLAN, TRUTH
 
 import dosefinding as df
+from dosefinding.designs.design import traits
 from dosefinding.designs.registry import Entry, Registry, registry
 
 BASE = 'designs = ["skbd"]\nscenarios = "yan2017"\n'
@@ -54,7 +55,7 @@ def test_a_file_gives_the_same_figures_as_python(tmp_path):
 def test_the_recorded_study_of_a_composition_repeats_it(name):
     design = attrs.evolve(df.get_design(name, margin_upper=0.06), name="mine")
     plan = attrs.evolve(DOSES, cohort_size=(1, 2, 3))
-    responses = [0.4] * len(TRUTH) if design._outcome_kinds.names else None
+    responses = [0.4] * len(TRUTH) if traits(design).outcome_kinds.names else None
     truth = df.Scenario(TRUTH, efficacy=responses)
     first = df.compare([design], plan, truth, outcomes=LATE, trials=50, metrics=["monotone"])
     assert df.run_study(df.parse_study(first.study_file())).results == first.results

@@ -10,6 +10,7 @@ from dosefinding.components.selection import IsotonicSelection
 from dosefinding.core.errors import warn
 from dosefinding.core.interfaces import SafetyRule
 from dosefinding.core.interfaces.right_dose import NearestTarget
+from dosefinding.designs.design import traits
 from dosefinding.documents.names import Window
 from dosefinding.output.dose_table import DoseTable
 from dosefinding.output.doses import Doses, flat
@@ -74,7 +75,7 @@ def _correct_dose(study: Study, comparison: Comparison) -> str:
     if study.right_dose != NearestTarget():
         none = "If there is no such dose, the correct result is to select none."
         text = f"{comparison.glossary['right_dose']} {none}"
-        if study.aim == "obd" and study.designs[0]._aim != "OBD":
+        if study.aim == "obd" and traits(study.designs[0]).aim != "OBD":
             judged = "is judged here by the optimal biological dose (OBD)"
             return f"The design seeks the MTD, and {judged}. {text}"
         return text
@@ -82,7 +83,7 @@ def _correct_dose(study: Study, comparison: Comparison) -> str:
         text = (
             f"So that designs can be compared, these figures count as correct the planned {noun} "
             f"whose true DLT rate is nearest {target:g}. That is a measure of performance, and not "
-            f"this design's definition of the {study.designs[0]._aim}."
+            f"this design's definition of the {traits(study.designs[0]).aim}."
         )
     elif plan.two_drugs:
         text = "Every cell whose true DLT rate is nearest the target is a true MTD."

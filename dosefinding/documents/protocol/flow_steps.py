@@ -6,7 +6,7 @@ import attrs
 
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.state.endings import Stop
-from dosefinding.designs.design import Design
+from dosefinding.designs.design import Design, traits
 from dosefinding.documents.protocol.flow import Step, chart
 from dosefinding.documents.protocol.mechanisms import Mechanisms
 from dosefinding.documents.protocol.rules import Rule, see
@@ -38,7 +38,7 @@ class _Steps:
 
     @property
     def none(self) -> str:
-        return f"Stop, with no {self.design._aim}."
+        return f"Stop, with no {traits(self.design).aim}."
 
     def start(self) -> Iterator[Step]:
         where = self.doses.name(self.plan.start)
@@ -54,7 +54,7 @@ class _Steps:
     def follow_up(self) -> Iterator[Step]:
         design = self.design
         look = "Follow each patient of the cohort to a DLT or to the end of the window"
-        if design._awaits_categories:
+        if traits(design).awaits_endpoints:
             look = "Follow each patient of the cohort until every outcome is known"
         if design.pending is not None:
             look = "When the next patient is ready, bring DLTs and follow-up up to date"
@@ -122,7 +122,7 @@ class _Steps:
         if self.design.stopping.stop_reason() != Stop.EARLY:
             asked = "Does a stopping rule find the doses too toxic, or not worth giving"
             yield Step(f"{asked} {self.see('stop')}?", self.none)
-        aim = self.design._aim
+        aim = traits(self.design).aim
         end = f"Complete all follow-up, and select the {aim} {self.see('select')}."
         yield Step(f"Does the trial end {self.see('stop')}?", end)
         yield Step("Treat the next cohort.")

@@ -13,7 +13,7 @@ from dosefinding.components.stopping import PatientLimit
 from dosefinding.core.interfaces import Component
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.state.endings import Stop
-from dosefinding.designs.design import Design
+from dosefinding.designs.design import Design, traits
 from dosefinding.designs.presets import three_plus_three
 from dosefinding.documents.names import Window
 from dosefinding.documents.protocol import borrowing
@@ -113,8 +113,8 @@ class _Writer:
             yield "look", self.words(design.pending)
             return
         done = f"has had a DLT or completed {window}"
-        if design._awaits_categories:
-            more = "response" if "E" in design._outcome_kinds.names else "outcome"
+        if traits(design).awaits_endpoints:
+            more = "response" if "E" in traits(design).outcome_kinds.names else "outcome"
             done = f"has completed {window}, and their {more} is known"
         text = f"{current} A decision is made once each of its patients {done}."
         text += " No further cohort starts before that."
@@ -134,7 +134,7 @@ class _Writer:
         if not uses.closing:
             return
         where, last = " at the current dose", "after the last cohort too"
-        if design._looks_early:
+        if traits(design).looks_early:
             where = " at every tried dose"
             last = "for the last time when the next patient would have started"
             last = "and once more when all follow-up is complete" if design.final_check else last
@@ -288,7 +288,7 @@ class _Writer:
 
     def stopping(self) -> Words:
         design, uses = self.design, self.uses
-        none = f"the trial stops with no {design._aim}."
+        none = f"the trial stops with no {traits(design).aim}."
         if closed := uses.fates("eliminated", "barred"):
             text = f"If the lowest {self.doses.noun} is {listed(closed, 'or')}, {none}"
             if uses.fates("barred") and design.pending is not None:

@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from dosefinding.conduct.paths import DosePaths
 from dosefinding.core.errors import recorded_warnings
 from dosefinding.core.planning.plan import TrialPlan
-from dosefinding.designs.design import Design
+from dosefinding.designs.design import Design, traits
 from dosefinding.documents.document import Document
 from dosefinding.documents.names import Window, aim_in_full, title_of
 from dosefinding.documents.protocol import borrowing, characteristics, command, decisions, rules
@@ -60,8 +60,8 @@ def _without_remedy(warning: str, design: Design) -> str:
 
 def _aim(design: Design, plan: TrialPlan) -> str:
     target = plan.required_target()
-    text = f"Its aim is to find the {aim_in_full(design._aim)}"
-    if design._aim == "OBD":
+    text = f"Its aim is to find the {aim_in_full(traits(design).aim)}"
+    if traits(design).aim == "OBD":
         return (
             f"{text}: the dose with the best balance of response and DLT. It may not be above the "
             f"maximum tolerated dose (MTD). The highest acceptable DLT rate is {target:g}."
@@ -85,7 +85,7 @@ def _overview(
         f"This trial uses the {title_of(design)} design, which assigns doses by the patients' "
         "dose-limiting toxicities (DLTs)"
     )
-    responses = " and responses" if "E" in design._outcome_kinds.names else ""
+    responses = " and responses" if "E" in traits(design).outcome_kinds.names else ""
     cited = (part for part in parts if part is not None)
     sentences = [sources.cite(f"{name}{responses}.", *cited, own=True), _aim(design, plan)]
     if window:

@@ -8,7 +8,7 @@ from dosefinding.conduct.patients import moment_text
 from dosefinding.conduct.recommendation import Recommendation
 from dosefinding.conduct.timeline import as_moment
 from dosefinding.core.planning.plan import TrialPlan
-from dosefinding.designs.design import Design
+from dosefinding.designs.design import Design, traits
 from dosefinding.documents.document import Document
 from dosefinding.documents.names import Window, aim_in_full, and_above, title_of
 from dosefinding.documents.protocol.rules import sample_size
@@ -42,7 +42,7 @@ def write_review(
         _by_dose(advice, selection, doses),
         *_warnings(advice, selection),
         *further,
-        *patients.section(advice, window, on, design._awaits_categories),
+        *patients.section(advice, window, on, traits(design).awaits_endpoints),
         *patients.what_was_read(advice, source),
         f"Made with {software}, under the design {design.name}.",
     )
@@ -50,7 +50,7 @@ def write_review(
 
 
 def _design(design: Design, plan: TrialPlan, window: Window | None) -> str:
-    rate = "a target" if design._aim == "MTD" else "a highest acceptable"
+    rate = "a target" if traits(design).aim == "MTD" else "a highest acceptable"
     text = f"The design is {title_of(design)}, with {rate} rate of dose-limiting toxicity (DLT) "
     text += f"of {plan.required_target():g}" + (f" within {window}." if window else ".")
     if plan.cohorts is None and not design.stopping.own_schedule(plan):

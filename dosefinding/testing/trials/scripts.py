@@ -13,6 +13,7 @@ from dosefinding.core.state.endings import Stop
 from dosefinding.core.state.pending import Pending
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs.cohorts import Schedule, first_size
+from dosefinding.designs.design import traits
 from dosefinding.designs.safety_check import open_for_backfill
 from dosefinding.designs.step import decide
 from dosefinding.engines.branching import Results, treat
@@ -182,7 +183,7 @@ def play(setup: Setup, scripts: Sequence[Script], thorough: bool = False) -> Sam
     """
     design, schedule = setup.design, Schedule(setup.schedule)
     dlts, luck = (np.array([getattr(one, name) for one in scripts]) for name in ("dlts", "luck"))
-    start = design._begun(Trials.start(setup.plan, len(schedule.sizes)), setup.kinds)
+    start = traits(design).begin(Trials.start(setup.plan, len(schedule.sizes)), setup.kinds)
     running = _ScriptedTrials(setup, start.take(np.zeros_like(luck)), np.arange(len(luck)), luck)
     treated = np.zeros_like(luck)
     asked: Array | None = np.full(len(luck), first_size(design, setup.plan))
