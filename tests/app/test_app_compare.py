@@ -52,7 +52,7 @@ def test_a_study_file_gives_the_same_numbers_on_the_command_line_and_loads_back(
     designs, late = ["skbd", "tite-skbd:k_lower=0.1"], TimeToEvent("3 months", "1.5/month")
     with pytest.warns(match="not used in scenario high"):
         expected = compare(designs, TrialPlan(target=0.3), file, outcomes=late, trials=300)
-    assert on_page(tab, "Mean duration") == figures(expected, "duration")
+    assert on_page(tab, "Mean duration (months)") == figures(expected, "duration")
     assert "not used in scenario high" in tab.text(".warning")
     assert "Scenario <b>low</b>" in tab.text("summary")
     study, numbers = tab.download("Study file"), tab.download("Results").read_text()

@@ -89,7 +89,7 @@ def test_two_drugs_from_a_typed_grid_to_a_tie(visit):
     truth = Scenario([[0.05, 0.1, 0.3], [0.1, 0.3, 0.5]], "ours")
     expected = compare(["comb-boin", "comb-keyboard"], plan, truth)
     assert tab.download("Results").read_text() == expected.to_csv()
-    assert "drug A down" in tab.text("#by-dose") and len(set(tab.pictures())) == 2
+    assert "A2 (20)" in tab.text("#by-dose") and len(set(tab.pictures())) == 2
 
     tab.open("conduct").set("data.outcomes", "1.1NNN")
     assert re.fullmatch(r"Escalate to cell 1\.2 .* or cell 2\.1 .*", tab.text("#headline"))
