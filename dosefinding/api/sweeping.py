@@ -33,8 +33,16 @@ from dosefinding.studies.study import Study
 MAX_POINTS = 2_000
 _DESIGNS_AT_ONCE = 8
 _OVER = "points and scenarios"
-_Member = tuple[int, str, dict[str, Any], Design]
-"""A point's place in the grid, its design's name, its settings, and the design under them."""
+
+
+@attrs.frozen
+class _Variant:
+    """One point of the grid: its place, its design's name, its settings, and what they make."""
+
+    index: int
+    name: str
+    settings: dict[str, Any]
+    design: Design
 
 
 @attrs.frozen(kw_only=True)
@@ -78,46 +86,26 @@ def sweep(
     sources = _listed(designs)
     values = _values(grid, len(sources))
     limits = list(dict.fromkeys(Requirement.parse(text) for text in _listed(asked.require)))
-    named = [("accuracy", asked.accuracy), ("safety", asked.safety)]
-    named += [("require", limit.metric) for limit in limits]
     plan = checked("plan", TrialPlan() if plan is None else plan, TrialPlan)
     count = len(sources) * math.prod(map(len, values.values()))
     scenarios = None if scenarios is None else _within_limits(scenarios, count, options)
-    by_plan = _members(sources, values, plan)
+    by_plan = _variants(sources, values, plan)
     whole = _whole(by_plan, scenarios, options)
-    further, in_results = _further_metrics(named, whole)
-    options |= {"aim": whole.right_dose, "metrics": {**whole.metrics, **further}}
-    accuracy, safety = in_results[asked.accuracy], in_results[asked.safety]
-    limits = [attrs.evolve(limit, metric=in_results[limit.metric]) for limit in limits]
+    options |= {"aim": whole.right_dose, "metrics": dict(whole.metrics)}
+    name_of = partial(_add_metric, whole, options["metrics"])
+    accuracy, safety = name_of("accuracy", asked.accuracy), name_of("safety", asked.safety)
+    limits = [attrs.evolve(one, metric=name_of("require", one.metric)) for one in limits]
     _check_points(by_plan, whole, options)
-
-    found: dict[int, SweepPoint] = {}
-    notes: list[str] = []
-    targets: set[float] = set()
-    with reporting(workers.progress) as tick:
-        for some, study in _batches(by_plan, scenarios, options):
-            share = portion(tick, len(found) / count, len(some) / count)
-            left = count - sum(point.method == "exact" for point in found.values())
-            refuse = partial(refuse_many_trials, left * len(study.scenarios), study.trials, _OVER)
-            comparison = evaluate(study, attrs.evolve(workers, progress=share), refuse)
-            notes += comparison.notes
-            targets |= {one.required_target() for one in study.groups}
-            own = study.designs[-len(some) :]
-            for (index, name, settings, _), design in zip(some, own, strict=True):
-                patients = _patients(comparison, design, study.cases[0].plan)
-                point = _point(comparison, design.name, name, settings, patients)
-                found[index] = _judged(point, comparison, design.name, limits)
+    found, notes, targets = _run(_batches(by_plan, scenarios, options), count, limits, workers)
+    named = [("accuracy", accuracy), ("safety", safety), *(("require", r.metric) for r in limits)]
     for field, metric in named:
-        if not any(in_results[metric] in point.means for point in found.values()):
+        if not any(metric in point.means for point in found):
             raise bad(field, metric, "that metric does not apply to these designs; choose another")
-    marked = with_front([found[index] for index in sorted(found)], accuracy, safety)
-    if any(point.method != "exact" for point in marked):
-        notes.append(
-            "Standard errors are in brackets. Noise can move a simulated point off the front"
-            + (", or across a limit." if limits else ".")
-        )
+    if any(point.method != "exact" for point in found):
+        where = "off the front, or across a limit" if limits else "off the front"
+        notes.append(f"Standard errors are in brackets. Noise can move a simulated point {where}.")
     return Sweep(
-        points=marked,
+        points=with_front(found, accuracy, safety),
         accuracy=accuracy,
         safety=safety,
         goal=asked.goal,
@@ -126,8 +114,30 @@ def sweep(
         window=whole.outcomes.follow_up or None,
         require=tuple(map(str, limits)),
         aim=whole.aim.upper(),
-        time_unit=comparison.time_unit,
+        time_unit=f"{whole.time_unit}s" if whole.time_unit else "",
     )
+
+
+def _run(
+    batches: Iterable[tuple[list[_Variant], Study]],
+    count: int,
+    limits: list[Requirement],
+    workers: Workers,
+) -> tuple[list[SweepPoint], list[str], set[float]]:
+    """The points in the grid's order, with their notes and their targets."""
+    found: dict[int, SweepPoint] = {}
+    notes, targets = list[str](), set[float]()
+    with reporting(workers.progress) as tick:
+        for some, study in batches:
+            share = portion(tick, len(found) / count, len(some) / count)
+            left = count - sum(point.method == "exact" for point in found.values())
+            refuse = partial(refuse_many_trials, left * len(study.scenarios), study.trials, _OVER)
+            comparison = evaluate(study, attrs.evolve(workers, progress=share), refuse)
+            notes += comparison.notes
+            targets |= {one.required_target() for one in study.groups}
+            for one, design in zip(some, study.designs, strict=True):
+                found[one.index] = _point(one, design, study.cases[0].plan, comparison, limits)
+    return [found[index] for index in sorted(found)], notes, targets
 
 
 def _listed(given: Any) -> list[Any]:
@@ -145,26 +155,26 @@ def _within_limits(scenarios: ScenariosLike, points: int, options: Mapping[str, 
     return [drawn(group) for group in asked]
 
 
-def _members(
+def _variants(
     sources: list[Any], values: Mapping[str, list[Any]], plan: TrialPlan
-) -> dict[TrialPlan, list[_Member]]:
+) -> dict[TrialPlan, list[_Variant]]:
     """Each point's design, under the point's plan."""
     of_plan = [name for name in values if name in attrs.fields_dict(TrialPlan)]
-    by_plan: dict[TrialPlan, list[_Member]] = {}
+    by_plan: dict[TrialPlan, list[_Variant]] = {}
     named = [(source, get_design(source).name) for source in sources]
     for index, ((source, name), *tried) in enumerate(itertools.product(named, *values.values())):
         settings = dict(zip(values, tried, strict=True))
         design = get_design(source, **{k: v for k, v in settings.items() if k not in of_plan})
         changed = attrs.evolve(plan, **{field: settings[field] for field in of_plan})
-        by_plan.setdefault(changed, []).append((index, name, settings, design))
+        by_plan.setdefault(changed, []).append(_Variant(index, name, settings, design))
     return by_plan
 
 
 def _whole(
-    by_plan: Mapping[TrialPlan, list[_Member]], scenarios: Any, options: Mapping[str, Any]
+    by_plan: Mapping[TrialPlan, list[_Variant]], scenarios: Any, options: Mapping[str, Any]
 ) -> Study:
     """A study that seeks the dose which one study of all the points would seek."""
-    designs = [member[-1] for members in by_plan.values() for member in members]
+    designs = [member.design for members in by_plan.values() for member in members]
     valuing = [one for one in designs if one.right_dose()][:1]
     filling = [one for one in designs if one.backfill is not None][:1]
     return make_study(
@@ -172,34 +182,23 @@ def _whole(
     )
 
 
-def _further_metrics(
-    named: list[tuple[str, str]], whole: Study
-) -> tuple[dict[str, Metric], dict[str, str]]:
-    """Of the metrics that some fields name, those to add to a study; and each name in results."""
-    further: dict[str, Metric] = {}
-    in_results = {}
-    for field, typed in named:
-        name = typed
-        if typed not in whole.all_metrics and typed not in further:
-            name, metric = _metric(field, typed, whole)
-            further[name] = metric
-        in_results[typed] = name
-    return further, in_results
-
-
-def _metric(field: str, name: str, whole: Study) -> tuple[str, Metric]:
-    """A plugin's metric or one in a file, after its name in results."""
+def _add_metric(whole: Study, metrics: dict[str, Metric], field: str, typed: str) -> str:
+    """A metric's name in results. A plugin's, or one in a file, is added to `metrics`."""
+    if typed in whole.all_metrics or typed in metrics:
+        return typed
     try:
-        return named_metric(name)
+        name, metric = named_metric(typed)
     except InputError as error:
-        if IN_FILE.fullmatch(name.strip()):
+        if IN_FILE.fullmatch(typed.strip()):
             raise InputError(str(error), field) from None
         known = {*whole.all_metrics, *(entry.name for entry in registry().of_kind("metric"))}
-        raise unknown("metric", name, known, field=field) from None
+        raise unknown("metric", typed, known, field=field) from None
+    metrics[name] = metric
+    return name
 
 
 def _check_points(
-    by_plan: Mapping[TrialPlan, list[_Member]], whole: Study, options: Mapping[str, Any]
+    by_plan: Mapping[TrialPlan, list[_Variant]], whole: Study, options: Mapping[str, Any]
 ) -> None:
     """Check every point before any is computed, on one scenario of each target and doses."""
     sample = [whole.scenarios[members[0]] for members in whole.groups.values()]
@@ -211,15 +210,15 @@ def _check_points(
 
 
 def _batches(
-    by_plan: Mapping[TrialPlan, list[_Member]],
+    by_plan: Mapping[TrialPlan, list[_Variant]],
     scenarios: Any,
     options: Mapping[str, Any],
-) -> Iterator[tuple[list[_Member], Study]]:
+) -> Iterator[tuple[list[_Variant], Study]]:
     """Studies of a few points each, built as they are needed."""
     for plan, members in by_plan.items():
         for start in range(0, len(members), _DESIGNS_AT_ONCE):
             some = members[start : start + _DESIGNS_AT_ONCE]
-            yield some, make_study([member[-1] for member in some], plan, scenarios, **options)
+            yield some, make_study([member.design for member in some], plan, scenarios, **options)
 
 
 def _values(grid: Mapping[str, Iterable[Any]], designs: int) -> dict[str, list[Any]]:
@@ -243,41 +242,34 @@ def _values(grid: Mapping[str, Iterable[Any]], designs: int) -> dict[str, list[A
     return values
 
 
-def _patients(comparison: Comparison, design: Design, plan: TrialPlan) -> int:
-    if not design.stopping.own_schedule(plan):
-        return plan.patients
-    mean, _ = comparison.mean(design.name, "sample_size")
-    assert mean is not None
-    return math.ceil(mean - TOLERANCE)
-
-
 def _point(
-    comparison: Comparison, variant: str, design: str, settings: dict[str, Any], patients: int
+    variant: _Variant, design: Design, plan: TrialPlan, found: Comparison, limits: list[Requirement]
 ) -> SweepPoint:
-    results = comparison.of_design(variant)
-    means = {metric: comparison.mean(variant, metric) for metric in results[0].metrics}
+    """A variant's figures. `design` is its design, under the name that it has in the comparison."""
+    results = found.of_design(design.name)
+    means, errors, verdicts = {}, {}, {}
+    for metric in results[0].metrics:
+        means[metric], errors[metric] = found.mean(design.name, metric)
+    for limit in limits:
+        name = limit.metric
+        value, error, scenario = means.get(name), errors.get(name), None
+        if limit.worst and (at := limit.worst_of([r.get(name) for r in results])) is not None:
+            value, error, scenario = (
+                results[at][name],
+                results[at].error(name),
+                results[at].scenario,
+            )
+        verdicts[str(limit)] = Verdict(value, error, scenario, limit.holds(value))
+    patients = plan.patients
+    if design.stopping.own_schedule(plan):
+        patients = math.ceil((means["sample_size"] or 0) - TOLERANCE)
     return SweepPoint(
-        design=design,
-        settings=settings,
+        design=variant.name,
+        settings=variant.settings,
         planned_patients=patients,
         method="exact" if all(result.method == "exact" for result in results) else "simulate",
-        means={metric: mean for metric, (mean, _) in means.items()},
-        standard_errors={metric: error for metric, (_, error) in means.items()},
+        means=means,
+        standard_errors=errors,
+        required=verdicts,
+        meets=all(one.met for one in verdicts.values()),
     )
-
-
-def _judged(
-    point: SweepPoint, comparison: Comparison, variant: str, limits: list[Requirement]
-) -> SweepPoint:
-    results, judged = comparison.of_design(variant), {}
-    for limit in limits:
-        value, error = point.means.get(limit.metric), point.standard_errors.get(limit.metric)
-        scenario = None
-        if (
-            limit.worst
-            and (at := limit.worst_of([r.get(limit.metric) for r in results])) is not None
-        ):
-            worst = results[at]
-            value, error, scenario = worst[limit.metric], worst.error(limit.metric), worst.scenario
-        judged[str(limit)] = Verdict(value, error, scenario, limit.holds(value))
-    return attrs.evolve(point, required=judged, meets=all(one.met for one in judged.values()))

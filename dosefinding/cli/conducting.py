@@ -124,7 +124,8 @@ def trial(given: Given) -> None:
             records, read = [one.trial for one in advice], advice[0].read
         else:
             rates = dosefinding.Scenario(truth, **pick(given, "efficacy"))
-            how = pick(given, "seed", "not_evaluable") | {"outcomes": outcomes_of(given)}
+            how = pick(given, "seed", "not_evaluable")
+            how["outcomes"] = outcomes_of(given)
             records = [dosefinding.simulate_trial(one, plan, rates, **how) for one in designs]
 
     def side_by_side(plots: Any, figure: Any) -> None:

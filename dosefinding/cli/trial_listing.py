@@ -71,18 +71,13 @@ class TrialListing(Printable):
         return {"trials": trials, "read": read, "warnings": list(self.warnings)}
 
     def _page(self) -> Page:
-        loses = any(one.left_out for one in self.records)
-        rows = [
-            [
-                one.design,
-                one.outcomes,
-                *[str(len(one.left_out))] * loses,
-                label_of(one.selected, one.plan.labels) if one.selected else "-",
-            ]
-            for one in self.records
-        ]
         aims = " or ".join(sorted({one.aim for one in self.records}))
-        header = ["design", "outcomes", *["not evaluable"] * loses, f"{aims} level"]
+        header, rows = ["design", "outcomes", "not evaluable", f"{aims} level"], []
+        for one in self.records:
+            selected = label_of(one.selected, one.plan.labels) if one.selected else "-"
+            rows.append([one.design, one.outcomes, str(len(one.left_out)), selected])
+        if not any(one.left_out for one in self.records):
+            header, *rows = ([*row[:2], row[3]] for row in (header, *rows))
         return [*([str(self.read)] if self.read else []), Table("", header, rows, labels=2)]
 
     def _closing(self) -> Page:

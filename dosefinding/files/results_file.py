@@ -57,10 +57,8 @@ def load_results(path: str | os.PathLike[str]) -> Comparison:
             _expect(isinstance(data.get(name), kind), name)
         for number, result in enumerate(data["results"], 1):
             _check_result(result, f"result {number}")
-        warnings = data.get("warnings", [])
-        _expect(
-            isinstance(warnings, list) and all(isinstance(w, str) for w in warnings), "warnings"
-        )
+        said = data.get("warnings", [])
+        _expect(isinstance(said, list) and all(isinstance(one, str) for one in said), "warnings")
         comparison = Comparison(
             **{name: data[name] for name in _PARTS},
             warnings=data.get("warnings"),
@@ -142,7 +140,7 @@ def _check_result(result: Any, place: str) -> None:
     for name in ("benchmark", "pcs", *result.keys() - RESERVED - {*further}):
         _expect(isinstance(result.get(name, ""), _NUMBER), f"{name} of {place}")
     levels = [range(1, count + 1) for count in shape or ()]
-    for name in ("true_mtd", *["true_obd"] * ("true_obd" in result)):
+    for name in ("true_mtd", "true_obd") if "true_obd" in result else ("true_mtd",):
         right = result.get(name, "")
         if len(levels) == 2 and isinstance(right, list):
             cells = [[a, b] for a in levels[0] for b in levels[1]]
@@ -151,5 +149,6 @@ def _check_result(result: Any, place: str) -> None:
             _expect(
                 right is None or (len(levels) == 1 and right in levels[0]), f"{name} of {place}"
             )
-    for name in ("standard_errors", "paired_standard_errors") * (result["method"] != "exact"):
-        _expect(isinstance(result.get(name), dict), f"{name} of {place}")
+    if result["method"] != "exact":
+        for name in ("standard_errors", "paired_standard_errors"):
+            _expect(isinstance(result.get(name), dict), f"{name} of {place}")

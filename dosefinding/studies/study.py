@@ -154,7 +154,7 @@ class Study(StudyOptions):
                     case.check(kinds)
                 except InputError as error:
                     raise InputError(f"{design.name}: {error}", error.field) from None
-        lacking = [world.scenario.name for world in self.cases if world.scenario.efficacy is None]
+        lacking = [case.scenario.name for case in self.cases if case.scenario.efficacy is None]
         if lacking and (self.utility is not None or len(lacking) < len(self.cases)):
             message = (
                 f"efficacy is missing in {_some(lacking)}: give response rates in every scenario"
@@ -209,7 +209,8 @@ class Study(StudyOptions):
     @property
     def _extras(self) -> list[str]:
         backfills = any(design.backfill is not None for design in self.designs)
-        return ["backfilled"] * backfills + ["not_evaluable"] * (self.not_evaluable > 0)
+        applies = {"backfilled": backfills, "not_evaluable": self.not_evaluable > 0}
+        return [name for name in applies if applies[name]]
 
     @property
     def measures(self) -> Measures:
@@ -300,12 +301,12 @@ def _some(names: Sequence[str]) -> str:
     return f"scenario{'s' if len(names) > 1 else ''} {listed}"
 
 
-def _falls(world: Conditions) -> bool:
-    if world.plan.two_drugs:
+def _falls(case: Conditions) -> bool:
+    if case.plan.two_drugs:
         return bool(
-            world.plan.space.disorder(world.rates, np.ones(world.rates.shape, bool))[0] > TOLERANCE
+            case.plan.space.disorder(case.rates, np.ones(case.rates.shape, bool))[0] > TOLERANCE
         )
-    return any(low > high + TOLERANCE for low, high in itertools.pairwise(world.scenario.truth))
+    return any(low > high + TOLERANCE for low, high in itertools.pairwise(case.scenario.truth))
 
 
 def _warn_of_surprises(

@@ -61,7 +61,9 @@ class KeptTrials:
         done = 0
         for block in self.blocks:
             rows, count = block.rows, len(block.weight)
-            found = {"trial": np.arange(done + 1, done + count + 1)} if self.simulated else {}
+            found: dict[str, Array] = {}
+            if self.simulated:
+                found["trial"] = np.arange(done + 1, done + count + 1)
             found |= {"weight": block.weight, "selected": block.selected[rows]}
             counts = block.figures[len(self.metrics) :]
             for (name, level), figure in zip(by_level, counts, strict=True):
@@ -80,7 +82,7 @@ class KeptTrials:
 
     def cells(self, levels: Array) -> Array:
         """Levels of two drugs as text, such as "2.3", with None for no selection."""
-        return np.array([None, *self._levels(".")])[np.nan_to_num(levels).astype(int)]
+        return np.array([None, *self._levels(".")]).take(np.nan_to_num(levels).astype(int))
 
 
 def trials_frame(results: Sequence[tuple[str, str, KeptTrials]]) -> "DataFrame":
@@ -104,5 +106,6 @@ def trials_frame(results: Sequence[tuple[str, str, KeptTrials]]) -> "DataFrame":
     if any(len(kept.shape) > 1 for _, _, kept in results):
         frame["selected"] = np.concatenate([one[2].cells(one[3]["selected"]) for one in blocks])
     for place, name in enumerate(("design", "scenario")):
-        frame.insert(place, name, pandas.Categorical([one[place] for one in blocks]).repeat(sizes))
+        labels: Any = pandas.Categorical([one[place] for one in blocks])
+        frame.insert(place, name, labels.repeat(sizes))
     return frame

@@ -179,11 +179,8 @@ class Sweep(Printable):
 
     def _answer(self, design: str) -> str:
         """What one design can do within the requirements."""
-        best, smallest, wanted = (
-            self.best(design),
-            self.smallest(design),
-            " and ".join(self.require),
-        )
+        best, smallest = self.best(design), self.smallest(design)
+        wanted = " and ".join(self.require)
         if best is None or smallest is None:
             return f"{design} does not meet {wanted} anywhere on this grid."
         text = (
@@ -197,55 +194,44 @@ class Sweep(Printable):
             )
         return text
 
-    def _page(self) -> Page:
+    def _reaching(self, design: str, goal: float) -> str:
+        """The smallest trial with which one design reaches the goal."""
+        best, wanted = self.smallest_reaching(goal, design), f"{self.accuracy} {goal:g}"
+        if self.require:
+            wanted += " within the limits"
+        if best is None:
+            return f"{design} does not reach {wanted} anywhere on this grid."
+        size = f"{best.planned_patients} patients ({best.label})"
+        return f"{design} first reaches {wanted} with {size}."
+
+    def _table(self) -> Table:
         risk = "rod" if self.aim == "MTD" else "selected_overdose"
         further = [name for name in FURTHER_SIZES if any(name in p.means for p in self.points)]
         shown = [self.accuracy, self.safety, "pca", risk, "no_selection", *SIZES, *further]
-        metrics = list(dict.fromkeys(shown))
-        digits = {m: self._digits(m) for m in metrics}
-        digits |= {text: self._digits(Requirement.parse(text).metric) for text in self.require}
-        rows = [
-            [
-                point.design,
-                *map(str, point.settings.values()),
-                str(point.planned_patients),
-                *(
-                    figure(
-                        point.means.get(m),
-                        point.standard_errors.get(m),
-                        point.method != "exact",
-                        digits[m],
-                    )
-                    for m in metrics
-                ),
-                *(
-                    figure(one.value, one.standard_error, point.method != "exact", digits[text])
-                    + (" ok" if one.met else " no")
-                    for text, one in point.required.items()
-                ),
-                "*" * point.on_front,
-            ]
-            for point in self.points
-        ]
-        header = ["design", *self.points[0].settings, "patients", *metrics, *self.require, "front"]
-        page: list[Table | str] = [
-            Table("Means over the scenarios", header, rows, labels=1 + len(self.points[0].settings))
-        ]
-        page.append(
+        metrics = {name: self._digits(name) for name in shown}
+        limits = {text: self._digits(Requirement.parse(text).metric) for text in self.require}
+        rows = []
+        for point in self.points:
+            simulated, errors = point.method != "exact", point.standard_errors
+            row = [point.design, *map(str, point.settings.values()), str(point.planned_patients)]
+            for name, digits in metrics.items():
+                row.append(figure(point.means.get(name), errors.get(name), simulated, digits))
+            for text, one in point.required.items():
+                value = figure(one.value, one.standard_error, simulated, limits[text])
+                row.append(f"{value} {'ok' if one.met else 'no'}")
+            rows.append([*row, "*" if point.on_front else ""])
+        labels = ["design", *self.points[0].settings]
+        header = [*labels, "patients", *metrics, *self.require, "front"]
+        return Table("Means over the scenarios", header, rows, labels=len(labels))
+
+    def _page(self) -> Page:
+        words = [
             f"* marks the front: no other row has a higher {self.accuracy} without a higher "
             f"{self.safety}, or a lower {self.safety} without a lower {self.accuracy}."
-        )
+        ]
         for design in dict.fromkeys(point.design for point in self.points):
-            page += [self._answer(design)] if self.require else []
+            if self.require:
+                words.append(self._answer(design))
             if self.goal is not None:
-                best, wanted = (
-                    self.smallest_reaching(self.goal, design),
-                    f"{self.accuracy} {self.goal:g}" + " within the limits" * bool(self.require),
-                )
-                page.append(
-                    f"{design} does not reach {wanted} anywhere on this grid."
-                    if best is None
-                    else f"{design} first reaches {wanted} with {best.planned_patients} patients "
-                    f"({best.label})."
-                )
-        return page
+                words.append(self._reaching(design, self.goal))
+        return [self._table(), *words]

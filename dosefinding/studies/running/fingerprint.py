@@ -121,13 +121,13 @@ class _Digest:
         if (wrapped := getattr(value, "__wrapped__", None)) is not None:
             return type(value), wrapped
         try:
-            made = value.__reduce_ex__(4)
+            reduced = value.__reduce_ex__(4)
         except Exception:
             raise Unknowable(f"a component holds a {type(value).__name__}") from None
-        if isinstance(made, str):
+        if isinstance(reduced, str):
             self._package(getattr(value, "__module__", None))
-            return made
-        return [list(part) if isinstance(part, Iterator) else part for part in made]
+            return reduced
+        return [list(part) if isinstance(part, Iterator) else part for part in reduced]
 
     def _package(self, module: str | None) -> None:
         """Every file of the package that a module is in, its data and compiled code included."""

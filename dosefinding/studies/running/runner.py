@@ -196,7 +196,7 @@ def _notes(study: Study, figures: Figures) -> Iterator[str]:
 
 def refuse_impure(study: Study) -> None:
     """Probe whatever comes from another package, under the scenario that leaves most to chance."""
-    world = max(study.cases[:50], key=lambda one: sum(p * (1 - p) for p in one.scenario.truth))
+    case = max(study.cases[:50], key=lambda one: sum(p * (1 - p) for p in one.scenario.truth))
     for index, design in enumerate(study.designs):
         read = index == 0 or any(metric.endpoints() for metric in study.metrics.values())
-        probe(design, world, study.metrics if read else {})
+        probe(design, case, study.metrics if read else {})
