@@ -68,6 +68,25 @@ def follow_up(
         )
 
 
+def _followed_to(patient: Patient, closes: float, now: float) -> float:
+    events = [patient.dlt_date, None if patient.evaluable else patient.off_study]
+    return min(closes, now, *(position(event) for event in events if event is not None))
+
+
+def _bar(
+    canvas: Canvas, patient: Patient, y: float, start: float, end: float, closes: float
+) -> None:
+    colour = _DONE if patient.evaluable else _UNCOUNTED
+    if patient.dlt is None and patient.evaluable:
+        colour = _PENDING
+        canvas.box((start, y - 3.5), (closes, y + 3.5), "white", _PENDING)
+    canvas.box((start, y - 3.5), (max(end, start), y + 3.5), colour)
+    if patient.dlt:
+        _cross(canvas, (end, y))
+    if patient.response:
+        _triangle(canvas, (closes + 9, y))
+
+
 def _bars(
     patients: Sequence[Patient], before: int, doses: Doses, window: float, on: Moment
 ) -> Canvas:
@@ -95,28 +114,23 @@ def _bars(
         canvas.line([(x(at), _TOP - 4), (x(at), bottom + 2)], _FAINT)
         canvas.text((x(at), bottom + 9), text)
     for row, (patient, start) in enumerate(zip(patients, starts, strict=True)):
-        y, closes = _TOP + _ROW * (row + 0.5), start + window
+        y = _TOP + _ROW * (row + 0.5)
         canvas.text((0, y), names[row], "lm")
         canvas.text((middle, y), given[row], "lm")
-        end = min(closes, now, math.inf if patient.dlt_date is None else position(patient.dlt_date))
-        if not patient.evaluable and patient.off_study is not None:
-            end = min(end, position(patient.off_study))
-        colour = _PENDING if patient.dlt is None else _DONE
-        if patient.dlt is None and patient.evaluable:
-            canvas.box((x(start), y - 3.5), (x(closes), y + 3.5), "white", _PENDING)
-        colour = colour if patient.evaluable else _UNCOUNTED
-        canvas.box((x(start), y - 3.5), (x(max(end, start)), y + 3.5), colour)
-        if patient.dlt:
-            _cross(canvas, (x(end), y))
-        if patient.response:
-            _triangle(canvas, (x(closes) + 9, y))
+        times = start, _followed_to(patient, start + window, now), start + window
+        _bar(canvas, patient, y, *map(x, times))
     if now <= high:
         canvas.line([(x(now), _TOP - 12), (x(now), bottom + 2)], INK)
         canvas.text((x(now), _TOP - 19), "Review")
+    _key(canvas, patients, bottom + 26)
+    return canvas
+
+
+def _key(canvas: Canvas, patients: Sequence[Patient], y: float) -> None:
     keys = [(_DONE, "Followed"), (_PENDING, "Pending, so far"), ("white", "Window left")]
     if any(not patient.evaluable for patient in patients):
         keys.append((_UNCOUNTED, "Not evaluable"))
-    at, y = 2.0, bottom + 26
+    at = 2.0
     for colour, text in keys:
         canvas.box((at, y - 3.5), (at + 14, y + 3.5), colour, _PENDING if colour == "white" else "")
         canvas.text((at + 18, y), text, "lm")
@@ -126,7 +140,6 @@ def _bars(
     if any(patient.response for patient in patients):
         _triangle(canvas, (at + 44, y))
         canvas.text((at + 51, y), "Response", "lm")
-    return canvas
 
 
 def course(patients: Sequence[Patient], doses: Doses) -> Picture:

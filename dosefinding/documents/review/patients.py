@@ -75,6 +75,26 @@ def _result(value: object) -> str:
     return "" if value is None else str(value)
 
 
+def _columns(patients: Sequence[Patient], doses: Doses, responds: bool) -> dict[str, Sequence[str]]:
+    """What is recorded of the patients, under the headings that anyone has an entry for."""
+    places = zip(*(_dose(patient, doses) for patient in patients), strict=True)
+    columns = {
+        "No.": [str(number) for number in range(1, len(patients) + 1)],
+        "Patient": [patient.name for patient in patients],
+        "Cohort": [*map(_cohort, patients)],
+        **dict(zip(doses.header, places, strict=True)),
+        "Enrolled": [_when(patient.enrolled) for patient in patients],
+        "Category": [patient.category or "" for patient in patients],
+        "Response": [*map(_response, patients)] if responds else [],
+        **{
+            capital(name.replace("_", " ")): [_result(one.values.get(name)) for one in patients]
+            for name in dict.fromkeys(name for patient in patients for name in patient.values)
+        },
+        "Remarks": [patient.remarks for patient in patients],
+    }
+    return {name: cells for name, cells in columns.items() if any(cells)}
+
+
 def section(
     advice: Recommendation, window: Window | None, on: Moment | None, awaits_all: bool
 ) -> Iterator[Block]:
@@ -97,23 +117,8 @@ def section(
     groups = {"Pending, with no DLT so far": waiting, "Response awaited": unseen}
     groups["Left out of every rate"] = [not p.evaluable for p in patients]
     yield from (f"{what}: {_named(patients, who)}." for what, who in groups.items() if any(who))
-    places = zip(*(_dose(patient, doses) for patient in patients), strict=True)
-    columns = {
-        "No.": [str(number) for number in range(1, len(patients) + 1)],
-        "Patient": [patient.name for patient in patients],
-        "Cohort": [*map(_cohort, patients)],
-        **dict(zip(doses.header, places, strict=True)),
-        "Enrolled": [_when(patient.enrolled) for patient in patients],
-        "Category": [patient.category or "" for patient in patients],
-        "Response": [*map(_response, patients)] if responds else [],
-        **{
-            capital(name.replace("_", " ")): [_result(one.values.get(name)) for one in patients]
-            for name in dict.fromkeys(name for patient in patients for name in patient.values)
-        },
-        "Remarks": [patient.remarks for patient in patients],
-        "Outcome": [_outcome(patient, window, on) for patient in patients],
-    }
-    shown = {name: cells for name, cells in columns.items() if any(cells)}
+    shown = _columns(patients, doses, responds)
+    shown["Outcome"] = [_outcome(patient, window, on) for patient in patients]
     marked = frozenset((row, len(shown) - 1) for row, waits in enumerate(waiting) if waits)
     rows = list(zip(*shown.values(), strict=True))
     undated = advice.trial.left_out and (on is None or None in (p.enrolled for p in patients))
