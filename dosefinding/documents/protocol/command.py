@@ -28,6 +28,9 @@ from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.study import MARGINS, Study, usual_aim
 
 Option = tuple[str, Any]
+_GRID = ("unit", "doses", "unit_b", "doses_b", "levels")
+_SPELT_OUT = ("target", *_GRID, "cohorts", "cohort_size", "start")
+"""The plan's options that a command always gives, in a form of their own."""
 _RANDOM = {
     "random": "random",
     "as_published": "random-as-published",
@@ -134,10 +137,7 @@ def _plan(plan: TrialPlan) -> Iterator[Option]:
             yield name, f"{as_typed(doses)} {unit or ''}".strip()
     if plan.doses is None:
         yield "levels", shape_text(plan.shape)
-    if plan.labels:
-        yield "labels", plan.labels
-    if plan.log_doses:
-        yield "log-doses", True
+    yield from _changed(plan, TrialPlan, **{name: getattr(plan, name) for name in _SPELT_OUT})
     yield "cohorts", len(plan.schedule)
     yield "cohort-size", plan.cohort_size
     yield "start", plan.label_of(plan.flat_level("start", plan.start))
