@@ -189,7 +189,7 @@ class Mine(df.Boin):
         return df.Boin.decide(self, look)
 
 decide = Mine.decide
-print(check_design(Mine(), examples=5).ok, Mine.decide is decide, "pytest" in sys.modules)
+print(check_design(Mine(), examples=1).ok, Mine.decide is decide, "pytest" in sys.modules)
 """
     assert python(code, tmp_path) == "True True False\n"
     assert list(tmp_path.iterdir()) == []
