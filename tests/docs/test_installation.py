@@ -51,7 +51,8 @@ class Environment:
         shutil.rmtree(wheels, ignore_errors=True)
         run(*pip, "wheel", "--no-deps", "--no-index", "--no-build-isolation", "-w", wheels, source)
         python = self.folder / "bin" / "python"
-        run(*pip, "--python", python, "install", "--no-deps", "--no-index", *wheels.iterdir())
+        options = ("--no-deps", "--no-index", "--no-compile")
+        run(*pip, "--python", python, "install", *options, *wheels.iterdir())
 
     def dosefinding(self, line):
         command = [self.folder / "bin" / "dosefinding", *line.split()]
@@ -64,10 +65,23 @@ def pcs(ran, design):
     return next(r["pcs"] for r in results if (r["design"], r["scenario"]) == (design, "16"))
 
 
+def git_url(folder):
+    """The address of a new repository that holds the package."""
+    shutil.copytree(ROOT / "dosefinding", folder / "dosefinding")
+    for name in ("pyproject.toml", "README.md", ".gitignore"):
+        shutil.copy(ROOT / name, folder)
+    git = "git -c user.name=test -c user.email=test@example.org -c commit.gpgsign=false"
+    for step in ("init", "add -A", "commit -m source"):
+        run(*f"{git} {step}".split(), cwd=folder)
+    return f"git+{folder.as_uri()}"
+
+
 @pytest.fixture(scope="module")
 def installed(tmp_path_factory):
+    """An environment with a wheel built from a git URL, or from the checkout if git is missing."""
+    source = git_url(tmp_path_factory.mktemp("source")) if shutil.which("git") else ROOT
     environment = Environment(tmp_path_factory.mktemp("wheel"))
-    environment.install(ROOT)
+    environment.install(source)
     return environment
 
 
@@ -94,29 +108,9 @@ def test_a_missing_extra_is_named(installed, line, extra):
     assert f'pip install ".{extra}"' in ran.stderr
 
 
-@pytest.mark.skipif(shutil.which("git") is None, reason="needs git")
-def test_a_git_url_runs_the_main_job_and_a_plugin_installed_later_is_found(tmp_path):
-    source = tmp_path / "source"
-    shutil.copytree(ROOT / "dosefinding", source / "dosefinding")
-    for name in ("pyproject.toml", "README.md", ".gitignore"):
-        shutil.copy(ROOT / name, source)
-    git = (
-        "git",
-        "-c",
-        "user.name=test",
-        "-c",
-        "user.email=test@example.org",
-        "-c",
-        "commit.gpgsign=false",
-    )
-    for step in ("init", "add -A", "commit -m source"):
-        run(*git, *step.split(), cwd=source)
-    environment = Environment(tmp_path / "environment")
-    environment.install(f"git+{source.as_uri()}")
-    assert pcs(environment.dosefinding(MAIN_JOB), "skbd") == pytest.approx(58.8, abs=0.05)
-
+def test_a_plugin_that_is_installed_later_is_found(installed):
     line = "compare --design shared-boin --design skbd:rule=boin --scenarios yan2017 --format json"
-    assert "pip install ./plugins/*" in environment.dosefinding(line).stderr
-    environment.install(ROOT / "plugins" / "shared")
-    ran = environment.dosefinding(line)
+    assert "pip install ./plugins/*" in installed.dosefinding(line).stderr
+    installed.install(ROOT / "plugins" / "shared")
+    ran = installed.dosefinding(line)
     assert pcs(ran, "shared-boin") == pcs(ran, "skbd:rule=boin")
