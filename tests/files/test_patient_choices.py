@@ -198,6 +198,34 @@ def test_a_column_that_tells_patients_apart_is_noted(advise, heading, cells):
     assert cells[1] in done["notes"][0]
 
 
+@pytest.mark.parametrize(
+    ("heading", "cells", "words"),
+    [
+        ("Disease status", "CR;withdrawn;SD", "'withdrawn' under 'Disease status'"),
+        ("Best response", "PR;Withdrew;SD", "'Withdrew' under 'Best response'"),
+        ("Investigator assessment", "ok;DLT;fine", "'DLT' under 'Investigator assessment'"),
+        ("Complete?", "Incomplete;Incomplete;Incomplete", "a form is incomplete"),
+        ("dlt_complete", "2;;2", "a form is incomplete for 'row 3'"),
+        ("Patient origin", "UK;UK;DE", "looks like an identifier"),
+        ("Protocol", "21-001;21-001;21-001", "looks like an identifier"),
+    ],
+)
+def test_a_column_in_doubt_is_read_past_with_a_warning(advise, heading, cells, words):
+    done = advise("|".join([f"dose,dlt,{heading}", *(f"10,n,{one}" for one in cells.split(";"))]))
+    assert gist(done)[0] == "escalate" and warned(done, words)
+
+
+def test_a_dlt_before_the_trial_is_no_second_account(advise):
+    done = advise("dose,dlt,Prior DLT|10,n,n|10,n,y|10,n,n").json()
+    assert not done["warnings"] and "'Prior DLT'" in done["notes"][0]
+
+
+@pytest.mark.parametrize("answer", ["Yes: 2 events", "Yes (3)", "Yes*", "Yes grade 3 rash"])
+def test_any_detail_may_follow_a_yes(advise, answer):
+    done = advise(f"patient,dose,dlt|A,10,{answer}|B,10,n|C,10,No*|Exported by:,J Smith,")
+    assert gist(done) == ("stay", [3, 0, 0], [1, 0, 0]) and warned(done, "C, 'No*'")
+
+
 def test_a_blank_flag_is_refused_once_the_window_is_over(advise):
     for options in ("", CLOCK):
         refused = advise("blank_flag.csv", options)
@@ -230,7 +258,7 @@ def test_an_answer_with_detail_and_a_footnote(advise):
     assert gist(done) == ("stay", [3, 0, 0], [1, 0, 0])
     assert "graded by CTCAE v5" in done.json()["read"]["skipped"][0]
     assert warned(advise("patient,dose,dlt|A,10,No - missed half the doses"), "A, 'No - missed")
-    for unclear in ("No (NE)", '"Yes, no"', "No data", '"0,5"'):
+    for unclear in ("No (NE)", '"Yes, no"', "No data", '"0,5"', "Yes or no", "No (1)", "1 (33%)"):
         assert advise(f"patient,dose,dlt|A,10,{unclear}").status == 2
     assert advise("patient,dose,dlt|A,10,no|B 2,,").status == 2
 

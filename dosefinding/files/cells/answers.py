@@ -27,7 +27,7 @@ EFFICACY = r"respon|effic|recist|\b(bor|orr|resp|rsp|pk|pd|pharmaco\w+|biomarker
 
 _YES = frozenset(("yes", "y", "true", "t", "dlt", *languages.YES.split("|")))
 _NO = frozenset(("no", "n", "false", "f", "no dlt", *languages.NO.split("|")))
-_WITH_DETAIL = re.compile(r"([^(,:;]+?) ?(?:[(,:;]| - ) ?([^\W\d].*?)\)?")
+_WITH_DETAIL = re.compile(r"([^(,:;]+?)(?: ?[(,:;] ?| - | ?(?=[*†‡])|(?<=^yes) (?!or |/))(.+?)\)?")
 _RESPONSES = {
     True: r"[cs]?[cp]r|vgpr|(complete|partial) (response|remission)|respon(se|der|ded)",
     False: r"sd|pd|(stable|progressive) disease|progression|no response|non-? ?responder"
@@ -47,9 +47,10 @@ def yes_or_no(text: str) -> bool | None:
 def answer_and_detail(text: str) -> tuple[bool | None, str]:
     """The yes or no in text such as "yes (grade 3 rash)", and the detail that follows it."""
     found = _WITH_DETAIL.fullmatch(text)
-    if found is None or yes_or_no(found[2]) not in (None, yes_or_no(found[1])):
+    if found is None or (found[1][0].isdigit() and not found[2][0].isalpha()):  # As in "0,5".
         return yes_or_no(text), ""
-    return yes_or_no(found[1]), found[2]
+    said = yes_or_no(found[1])
+    return (said, found[2]) if yes_or_no(found[2]) in (None, said) else (None, "")
 
 
 def says_not_evaluable(text: str) -> bool:

@@ -9,26 +9,31 @@ from dosefinding.conduct.patients import called
 from dosefinding.core.errors import show, warn
 from dosefinding.core.planning.patient import Patient
 from dosefinding.files.cells import answers
-from dosefinding.files.roles.headings import REMARKS
+from dosefinding.files.patients.doses import PLACEBO
+from dosefinding.files.roles.headings import EARLIER, REMARKS
 from dosefinding.files.roles.listing import Column, determines
 
+_OF_WHO_COUNTS = f"{answers.NOT_EVALUABLE}|{answers.LEFT_EARLY}|back.?fill"
 _MOST_QUOTED = 20
 _MOST_GROUPS = 6
 
 
 def holds_remarks(column: Column, patients: Sequence[Patient]) -> bool:
     """Whether a column holds free text about single patients, and not a label, date or figure."""
-    if column.mentions(REMARKS) and not column.mentions("prior|previous"):
+    if column.mentions(REMARKS) and not column.mentions(EARLIER):
         return True
-    if column.is_background or column.numbers or column.holds_dates:
-        return False
-    if column.answers is not None or column.holds_graded_responses or column.holds_doses:
+    if column.numbers or column.holds_dates or column.answers is not None or column.holds_doses:
         return False
     counted = {text for text, one in zip(column.texts, patients, strict=True) if one.evaluable}
-    if any(
-        re.search(f"{answers.NOT_EVALUABLE}|{answers.LEFT_EARLY}|back.?fill", t) for t in counted
-    ):
-        return not column.mentions(answers.EFFICACY)
+    if column.is_background or column.holds_graded_responses or column.mentions(answers.EFFICACY):
+        # Under a heading such as "Response" or "State", NE has another sense, but these have not.
+        words = f"{answers.LEFT_EARLY}|{PLACEBO}|dlt"
+        if any(answers.is_simply(words, text) for text in counted):
+            return not column.mentions(EARLIER)
+    elif any(re.search(_OF_WHO_COUNTS, text) for text in counted):
+        return True
+    if column.is_background or column.holds_graded_responses:
+        return False
     places = [(one.cohort, one.dose, one.level) for one in patients]
     is_label = len(patients) > 2 and "" not in column.texts and determines(places, column.texts)
     # A phrase that several patients share, such as "head and neck", names a group, unless it has a
@@ -84,10 +89,10 @@ def note_on_groups(columns: Sequence[Column]) -> list[str]:
 def _splits_the_patients(column: Column) -> bool:
     """Whether a column has a few values, or words that differ, or is filled for some alone."""
     kinds, is_figure = len(set(column.texts)), bool(column.numbers) and column.answers is None
-    if not column.is_background and "patient" not in column.claimed:
-        are_words = not re.search(r"\d", "".join(column.values))
-        if kinds > 1 and ("" in column.texts or are_words):
-            return True
+    has_prose = not column.holds_dates and any(text.count(" ") > 1 for text in column.values)
+    is_telling = "" in column.texts or not re.search(r"\d", "".join(column.values))
+    if "patient" not in column.claimed and (has_prose or (is_telling and not column.is_background)):
+        return kinds > 1
     if column.holds_dates or (is_figure and (kinds > 3 or column.is_background)):
         return False
     return 1 < kinds <= _MOST_GROUPS and kinds < len(column.rows)

@@ -14,7 +14,7 @@ from dosefinding.files.cells import answers, languages
 from dosefinding.files.cells.table import option
 from dosefinding.files.patients import unread_times
 from dosefinding.files.patients.doses import PLACEBO, doses_of
-from dosefinding.files.roles.headings import REMARKS
+from dosefinding.files.roles.headings import EARLIER, REMARKS
 from dosefinding.files.roles.listing import Column, Listing, determines
 
 _DLT = r"dlt|dose limiting"
@@ -23,7 +23,7 @@ _IDENTIFIER = r"subj|patient|particip|initials|\b(pt|pat|record|case|mrn|person|
 _NOT_AN_IDENTIFIER = r"coh|arm|group|part\b|level|dose|type|status|event|form|site|cent(re|er)"
 _OCCASION = rf"\b(cycle|visit|event|course|instance|time ?point|week|{languages.OCCASION})\b"
 _ARM = r"\b(arms?|armcd|actarm\w*|parts?|study ?(id)?|trial|strat(um|a)|treatment|trt\w*|placebo)\b"
-_OF_AN_ARM = r"\b(name|code|id|no|number|group|assigned|actual|planned)\b"
+_OF_A_LABEL = r"\b(name|code|id|no|number|group|assigned|actual|planned)\b"
 _ARM_IN_A_CELL = re.compile(r"(?<![a-z])(arm|part)[ _-]?\w\b")
 _STANDING = (
     r"eval(?!uat(or|ion))|evl|assessable|exclu|replace(?!s|ment (for|of))|withdr|discont"
@@ -44,7 +44,8 @@ _OF_THE_TRIAL = (
 def judge(column: Column, listing: Listing, patients: Sequence[Patient]) -> bool:
     """Refuse a column on plain evidence, or warn of it. Returns whether it is accounted for."""
     unread_times.judge(column, listing)
-    _refuse_repeated_identifier(column, listing)
+    if _judge_identifier(column, listing):
+        return True
     is_about_efficacy = column.mentions(answers.EFFICACY) and not column.mentions(_DLT)
     if is_about_efficacy or column.holds_graded_responses:
         return listing.purpose.responses and _judge_other_responses(column, listing, patients)
@@ -60,26 +61,30 @@ def _free_of_dlt(patients: Sequence[Patient]) -> list[int]:
     return [row for row, one in enumerate(patients) if one.evaluable and not one.dlt]
 
 
-def _refuse_repeated_identifier(column: Column, listing: Listing) -> None:
-    """An identifier that repeats shows that the rows are not patients."""
+def _judge_identifier(column: Column, listing: Listing) -> bool:
+    """Refuse an identifier that repeats, since the rows are then not patients, or warn of one."""
     known = listing.roles.get("patient")
     if listing.is_named("patient") or (known and (known.words != "id" or column.words == "id")):
-        return
-    is_coded = all(re.fullmatch(r"(p|pt|pat|subj?)\W?\d+|\d{2,}-\d{2,}", t) for t in column.values)
-    is_named = column.mentions(_IDENTIFIER) and not column.mentions(_NOT_AN_IDENTIFIER)
+        return False
     is_unique = len(column.texts) - column.texts.count("") == len(column.values)
     if is_unique or column.answers is not None or column.holds_dates:
-        return
+        return False
     if column.is_background:
         # ADaM's STUDYID names the trial, but REDCap's study_id names the patient.
         has_visits = any(other.mentions(_OCCASION) for other in listing.unread)
-        is_named = column.mentions("initials|study id") and has_visits and not known
-    if is_named or (is_coded and not column.is_background):
-        repeated = next(text for text in column.values if column.texts.count(text) > 1)
-        raise column.refusal(
-            f"it looks like an identifier, and {show(repeated)} is in several rows",
-            "Keep one row for each patient, as with --only HEADING=VALUE",
-        )
+        is_plain = is_likely = column.mentions("initials|study id") and has_visits and not known
+    else:
+        is_likely = column.mentions(_IDENTIFIER) and not column.mentions(_NOT_AN_IDENTIFIER)
+        words = re.sub(_OF_A_LABEL, "", column.words).split()
+        is_plain = is_likely and all(re.search(_IDENTIFIER, word) for word in words)
+        is_plain |= all(re.fullmatch(r"(p|pt|pat|subj?)\W?\d+", text) for text in column.values)
+        is_likely |= all(re.fullmatch(r"\d{2,}-\d{2,}", text) for text in column.values)
+    repeated = next(t for t in column.values if column.texts.count(t) > 1)
+    why = f"it looks like an identifier, and {show(repeated)} is in several rows"
+    fix = "Keep one row for each patient, as with --only HEADING=VALUE"
+    if is_plain:
+        raise column.refusal(why, fix)
+    return is_likely and column.warn(why, fix)
 
 
 def _refuse_placebo(column: Column, patients: Sequence[Patient]) -> None:
@@ -125,10 +130,13 @@ def _refuse_plain_words(column: Column, listing: Listing, patients: Sequence[Pat
 
 def _judge_forms(column: Column, listing: Listing, patients: Sequence[Patient]) -> bool:
     """REDCap exports an unticked box as 0, even on a form that nobody has filled in."""
-    if not column.name.endswith("_complete") or not set(column.values) <= set("012"):
+    is_coded = column.name.endswith("_complete") and set(column.values) <= set("012")
+    is_spelt = column.mentions("complete$") and "incomplete" in column.values
+    if not (is_coded or is_spelt):
         return False
-    is_of_the_dlts = column.mentions("dlt|tox") or "___" in listing.roles["dlt"].name
-    unfinished = [listing.names[row] for row in _free_of_dlt(patients) if column.texts[row] == "0"]
+    is_of_the_dlts = is_spelt or column.mentions("dlt|tox") or "___" in listing.roles["dlt"].name
+    rows = [row for row in _free_of_dlt(patients) if column.texts[row] in ("", "0", "incomplete")]
+    unfinished = [listing.names[row] for row in rows]
     if unfinished and (is_of_the_dlts or "2" in column.values):
         return column.warn(
             f"by it a form is incomplete for {show(unfinished)}, counted with no DLT",
@@ -144,7 +152,7 @@ def _judge_standing(column: Column, listing: Listing, patients: Sequence[Patient
         column.mentions(rf"\b({_VAGUE_STANDING})\b") and not has_subject
     )
     is_mute = column.answers is not None and not has_subject and not column.mentions(_DLT)
-    if not (is_headed or is_mute) or column.mentions("prior|previous"):
+    if not (is_headed or is_mute) or column.mentions(EARLIER):
         return False
     rows = _free_of_dlt(patients)
     if column.answers is None:
@@ -164,7 +172,7 @@ def _judge_standing(column: Column, listing: Listing, patients: Sequence[Patient
 
 def _judge_other_dlts(column: Column, listing: Listing, patients: Sequence[Patient]) -> bool:
     """Refuse a second column of DLTs that differs from the one that is read."""
-    if not column.mentions(_DLT) or listing.is_named("dlt"):
+    if not column.mentions(_DLT) or column.mentions(EARLIER) or listing.is_named("dlt"):
         return False
     said = column.answers
     if said is None and column.numbers and column.mentions("number|count|dlts"):
@@ -186,7 +194,7 @@ def _judge_other_dlts(column: Column, listing: Listing, patients: Sequence[Patie
 def _judge_other_responses(column: Column, listing: Listing, patients: Sequence[Patient]) -> bool:
     """Refuse a second column of responses that differs, or warn that some were not assessed."""
     is_flag = column.answers is not None and column.mentions(r"respon|effic|\b(orr|resp|rsp)\b")
-    if not (is_flag or column.holds_graded_responses) or column.mentions("prior|previous"):
+    if not (is_flag or column.holds_graded_responses) or column.mentions(EARLIER):
         return False
     if not listing.has("response") or listing.is_named("response"):
         return False
@@ -205,7 +213,7 @@ def _judge_other_responses(column: Column, listing: Listing, patients: Sequence[
 def _judge_arms(column: Column, listing: Listing, patients: Sequence[Patient]) -> bool:
     """Warn that the patients of several arms, parts or studies are being pooled."""
     is_headed = column.mentions(r"\b(arm|part)\b") or (
-        column.mentions(_ARM) and not re.sub(rf"{_ARM}|{_OF_AN_ARM}| ", "", column.words)
+        column.mentions(_ARM) and not re.sub(rf"{_ARM}|{_OF_A_LABEL}| ", "", column.words)
     )
     named = {found[0] for text in column.values if (found := _ARM_IN_A_CELL.search(text))}
     if not (is_headed or len(named) > 1) or column.holds_dates:

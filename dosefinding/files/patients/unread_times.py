@@ -80,7 +80,8 @@ def _judge_beside_enrolment(
     knows_first_dose = listing.is_named("enrolled") or start.mentions("first|start|c1|dos|sdt|stdt")
     is_start = "enrolled" in column.claimed
     is_settled = column.is_background or column.mentions(f"{_CLERICAL}|window|period|screen")
-    is_day = with_unit or column.mentions(f"{_TIME}|first|start|off|end") or "" in column.texts
+    is_sparse = "" in column.texts and not start.holds_dates
+    is_day = with_unit or is_sparse or column.mentions(f"{_TIME}|first|start|off|end")
     if purpose.window is None or is_settled or (knows_first_dose and is_start):
         return
     if column.holds_dates or is_day:

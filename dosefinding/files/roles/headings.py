@@ -145,6 +145,7 @@ BACKGROUND = (
     rf"|entered by|evaluator|mutat\w*|performance|{languages.BACKGROUND})\b"
 )
 """Words of a heading that describes the patient before the trial, or the trial itself."""
+EARLIER = "prior|previous"
 REMARKS = rf"\b(comments?|notes?|remarks?|narrative|{languages.REMARKS})\b"
 
 

@@ -17,7 +17,7 @@ _TOTAL = re.compile(
     r"( ?\W.*(?<![a-z])| (n|of|for|at|all|no|number|patients|subjects|dlts?|cohorts?|doses?"
     r"|levels?)\b.*|n ?= ?\d+| ?\(.*\))?"
 )
-_FOOTNOTE_MARK = re.compile(r"[*†‡§¹²³]|#\D|(notes?|nb|source|key|abbreviations?)\b")
+_FOOTNOTE_MARK = re.compile(r"[*†‡§¹²³]|#\D|.*:$|(notes?|nb|source|key|abbreviations?)\b")
 
 
 def place_named(field: str, value: str, heading: str, table: Table) -> int:
