@@ -226,6 +226,11 @@ def test_any_detail_may_follow_a_yes(advise, answer):
     assert gist(done) == ("stay", [3, 0, 0], [1, 0, 0]) and warned(done, "C, 'No*'")
 
 
+def test_cohorts_that_could_be_counts_by_outcome_are_settled_by_the_option_offered(advise):
+    text = "dlt,n,dose|0,3,10|1,3,20|0,3,20"
+    assert gist(advise(text, offered(advise(text).err, "column")))[1:] == ([3, 6, 0], [0, 1, 0])
+
+
 def test_a_blank_flag_is_refused_once_the_window_is_over(advise):
     for options in ("", CLOCK):
         refused = advise("blank_flag.csv", options)

@@ -3,6 +3,7 @@
 Every function here takes text in the plain form that `tidy` gives.
 """
 
+import functools
 import re
 
 from dosefinding.files.cells import languages
@@ -35,6 +36,7 @@ _RESPONSES = {
 }
 
 
+@functools.lru_cache(maxsize=4096)
 def yes_or_no(text: str) -> bool | None:
     """Whether the text is yes or no, or None if it is neither."""
     if text in _YES or re.fullmatch(r"1([.,]0+)?", text):

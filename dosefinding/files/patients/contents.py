@@ -51,7 +51,7 @@ def contents_of(name: str, sheets: Sequence[Sheet], choices: Choices, purpose: P
 
     patients = _patients(listing, given)
     unexplained = [column for column in unexplained if not unread.judge(column, listing, patients)]
-    free_text = [column for column in listing.unread if remarks.holds_remarks(column, patients)]
+    free_text = remarks.free_text(listing.unread, patients)
     patients = remarks.with_remarks(patients, free_text)
     _warn_of_order(listing, patients)
     said = {called(one): one.remarks for one in patients if one.remarks}

@@ -1,5 +1,6 @@
 """What a file says that is not read, shown so that a person can judge it."""
 
+import itertools
 import re
 from collections.abc import Sequence
 
@@ -18,7 +19,16 @@ _MOST_QUOTED = 20
 _MOST_GROUPS = 6
 
 
-def holds_remarks(column: Column, patients: Sequence[Patient]) -> bool:
+def free_text(columns: Sequence[Column], patients: Sequence[Patient]) -> list[Column]:
+    """The columns to quote: every one of comments, and the first few others with free text."""
+    others = (c for c in columns if not c.mentions(REMARKS) and _holds_remarks(c, patients))
+    first = list(itertools.islice(others, _MOST_QUOTED))
+    return [
+        c for c in columns if c in first or (c.mentions(REMARKS) and _holds_remarks(c, patients))
+    ]
+
+
+def _holds_remarks(column: Column, patients: Sequence[Patient]) -> bool:
     """Whether a column holds free text about single patients, and not a label, date or figure."""
     if column.mentions(REMARKS) and not column.mentions(EARLIER):
         return True

@@ -213,7 +213,7 @@ class _Finder:
 
 
 def _has_figures(column: Column) -> bool:
-    return all(re.search(r"\d", text) for text in column.values)
+    return bool(column.numbers) or all(re.search(r"\d", text) for text in column.values)
 
 
 def _holds_dlts(claim: Claim, column: Column) -> bool:
@@ -236,7 +236,7 @@ def _is_follow_up(role: str, column: Column) -> bool:
 
 
 def _says_who_is_evaluable(column: Column) -> bool:
-    words = set(column.values) - set(answers.NOT_YET)
+    words = set() if column.numbers else set(column.values) - set(answers.NOT_YET)
     rest = {text for text in words if not re.fullmatch(answers.EVALUABLE, text)}
     is_either = all(answers.is_simply(answers.NOT_EVALUABLE, text) for text in rest)
     return set() < rest < words and is_either and not column.mentions(answers.EFFICACY)

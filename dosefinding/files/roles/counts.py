@@ -3,7 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from dosefinding.files.cells.table import squash
+from dosefinding.files.cells.table import option, squash
 from dosefinding.files.cells.values import SHARE
 from dosefinding.files.roles.headings import counts_patients
 from dosefinding.files.roles.listing import Column
@@ -56,7 +56,8 @@ def find_sizes(
         )
         follows = dlt not in columns or columns.index(best) > columns.index(dlt)
         if by_outcome and dlt.answers is not None and (follows or dlt.counts is None):
-            raise best.refusal(*_BY_OUTCOME)
+            confirm = option("column", f"n={best.name}")
+            raise best.refusal(_BY_OUTCOME[0], f"{_BY_OUTCOME[1]}. If it has those, give {confirm}")
         return best
 
     for column in numeric:

@@ -108,6 +108,7 @@ _PATTERNS = {
     Claim("both", 0): f"{_HOW_MANY}(with)?(both|{_DLT}(and)?responses?|responses?(and)?{_DLT})",
     Claim("backfill", 0): f"(is)?(backfill(ed)?|bf)(patient|cohort)?{_YN}",
 }
+_ANY_PATTERN = re.compile("|".join(_PATTERNS.values()))
 _COUNT = re.compile(
     f"n|count|size|samplesize|total|{_HOW_MANY}{_PEOPLE}"
     f"|{_HOW_MANY}{_PEOPLE}?({_DLT}?eval(uable)?|treated|enroll?ed|dosed)(for{_DLT})?{_PEOPLE}?n?"
@@ -158,7 +159,8 @@ def claims(heading: str) -> tuple[Claim, ...]:
     whole, unit = squash(heading), heading_unit(heading)
     bare = name if note else squash(_without_unit(heading))
     found = []
-    for claim, pattern in _PATTERNS.items():
+    is_known = any(map(_ANY_PATTERN.fullmatch, (name, bare, whole)))
+    for claim, pattern in _PATTERNS.items() if is_known else ():
         by_name = re.fullmatch(pattern, bare if claim.role in ("dose", "dose_b") else name)
         if claim.role in _YES_OR_NO and not _NOTE.fullmatch(squash(note)):
             by_name = None
@@ -167,7 +169,7 @@ def claims(heading: str) -> tuple[Claim, ...]:
         if by_name or re.fullmatch(pattern, whole):
             found.append(claim)
     if not found:
-        found = [Claim(role, 0) for role in ROLES if squash(role) == whole and role != "n"]
+        found = [Claim(role, 0) for role in ROLES if role.replace("_", "") == whole and role != "n"]
     if any(claim.role == "dose_b" for claim in found):
         return (Claim("dose_b", 0),)
     if Claim("unit", 0) in found and not note:  # DOSEU is a unit, unless it holds doses in units.

@@ -2,7 +2,7 @@
 
 import functools
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import attrs
 
@@ -104,7 +104,7 @@ class Column:
     def texts(self) -> list[str]:
         """Each cell in its plain form, with any mark for no value as an empty text."""
         plain = {text: "" if isinstance(text, Unusable) else tidy(text) for text in {*self.written}}
-        plain = {text: "" if tidied in NOTHING else tidied for text, tidied in plain.items()}
+        plain |= {text: "" for text, tidied in plain.items() if tidied in NOTHING}
         return list(map(plain.__getitem__, self.written))
 
     @functools.cached_property
@@ -117,10 +117,9 @@ class Column:
         """Each cell as yes, no or not known, if the column holds nothing else."""
         if self.values and set(self.values) <= {*MARKS, "unchecked"}:
             return [text in MARKS for text in self.texts]
-        said = {text: yes_or_no(text) for text in self.values if text != "pending"}
-        if not self.values or None in said.values():
+        if not self.values or any(yes_or_no(t) is None and t != "pending" for t in self.values):
             return None
-        return list(map(said.get, self.texts))
+        return list(map({text: yes_or_no(text) for text in self.values}.get, self.texts))
 
     @functools.cached_property
     def numbers(self) -> list[float | None] | None:
@@ -153,19 +152,21 @@ class Column:
             return False
         return 2 * sum(is_date(Cell(text, "", "")) for text in self.values) >= len(self.values)
 
-    @property
+    @functools.cached_property
     def holds_doses(self) -> bool:
         """Whether most cells give a dose with its unit, perhaps after the drug's name."""
-        return self._is_mostly({t for t in self.values if not t.isdigit() and drugs_in(t)})
+        return self._is_mostly(lambda text: bool(drugs_in(text)))
 
-    @property
+    @functools.cached_property
     def holds_graded_responses(self) -> bool:
         """Whether most cells are grades of response, such as PR and SD."""
-        graded = {t for t in self.values if yes_or_no(t) is None and response(t) is not None}
-        return self._is_mostly(graded) and not self.mentions("initials|prior|previous")
+        is_graded = self._is_mostly(lambda t: yes_or_no(t) is None and response(t) is not None)
+        return is_graded and not self.mentions("initials|prior|previous")
 
-    def _is_mostly(self, values: set[str]) -> bool:
-        return 2 * sum(map(self.texts.count, values)) > len(self.texts) - self.texts.count("")
+    def _is_mostly(self, words: Callable[[str], bool]) -> bool:
+        found = set() if self.numbers else set(filter(words, self.values))
+        filled = len(self.texts) - self.texts.count("")
+        return bool(found) and 2 * sum(map(found.__contains__, self.texts)) > filled
 
     @functools.cached_property
     def words(self) -> str:
