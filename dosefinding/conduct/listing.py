@@ -16,9 +16,9 @@ from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.responses import PATIENT_FIELDS, RESPONSE, RESPONSES
 from dosefinding.core.planning.space import Place
 from dosefinding.designs.design import Design, traits
-from dosefinding.engines.calendar import BACKFILL
 from dosefinding.engines.clinic import Log
 from dosefinding.engines.conditions import Conditions
+from dosefinding.engines.patient_table import BACKFILL
 from dosefinding.engines.randomness import BLOCK, Patients
 from dosefinding.engines.simulator import simulate
 from dosefinding.output.naming import label_of, level_text

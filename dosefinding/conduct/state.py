@@ -19,7 +19,7 @@ from dosefinding.designs.cohorts import Schedule, planned_size
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design, traits
 from dosefinding.designs.safety_check import eliminate, weighted
-from dosefinding.engines.observing import Recent, as_seen
+from dosefinding.engines.patient_table import BACKFILL, PatientTable
 
 _FOREVER = 1e12
 
@@ -218,30 +218,25 @@ class TrialState:
         everybody = sorted((*self.entries, *self.lost), key=lambda entry: entry.start)
         if not everybody:
             return self.trials
-        design, now = self.design, min(time, _FOREVER)
+        trials, now, facts = self.trials, min(time, _FOREVER), traits(self.design)
         rows = [(e.dose, e.outcome, e.cohort, e.start, e.known, e.resolved) for e in everybody]
-        dose, outcome, cohort, start, known, resolved = np.array(rows).T
-        trials = self.trials
+        dose, outcome, cohort, start, known, resolved = np.array(rows).T[:, :, None]
         for row, entry in enumerate(everybody):
             if entry.late_dlt > min(now, self.time) + TOLERANCE:
                 trials, outcome[row] = self._without_dlt(trials, entry), 0
-        recent = Recent(
-            trial=np.zeros(len(rows), np.intp),
-            slot=np.arange(len(rows)),
-            level=np.asarray(np.searchsorted(trials.doses[0], dose)),
-            outcome=outcome.astype(int),
-            start=start,
-            known=known,
-            resolved=resolved if trials.counts else None,
-            latest=cohort == self.cohorts,
-            backfilled=cohort == 0,
-        )
-        awaits_all = traits(design).awaits_endpoints
-        seen = as_seen(trials, recent, np.array([now]), traits(design).outcome_kinds, awaits_all)
-        if seen.pending is None or awaits_all:
-            return seen
-        awaited = ((known > now + TOLERANCE) & (cohort > 0)).any(keepdims=True)
-        return seen.replace(pending=attrs.evolve(seen.pending, awaited=awaited))
+        columns = {
+            "level": np.searchsorted(trials.doses[0], dose),
+            "outcome": outcome,
+            "start": start,
+            "known": known,
+            "cohort": np.where(cohort == 0, BACKFILL, cohort),
+        }
+        if trials.counts:
+            columns["resolved"] = resolved
+        table = PatientTable(facts.outcome_kinds, columns, trials=1, places=len(rows))
+        table.add(np.zeros(1, int), len(rows), columns)
+        places = np.arange(1, len(rows) + 1)[:, None]
+        return table.as_seen(trials, places, np.array([now]), self.cohorts, facts.awaits_endpoints)
 
     def _without_dlt(self, trials: Trials, entry: Entry) -> Trials:
         """The data before a patient's late DLT."""

@@ -26,7 +26,7 @@ from dosefinding.designs.ending import forbids_selection
 from dosefinding.designs.plugin_errors import naming_the_plugin
 from dosefinding.designs.safety_check import bar, eliminate, weighted
 from dosefinding.designs.step import decide
-from dosefinding.engines.observing import JUST_ENROLLED
+from dosefinding.engines.patient_table import JUST_ENROLLED
 
 MAX_PENDING_TABLE = 48
 NOT_SHOWN = "The table does not show"

@@ -8,41 +8,31 @@ from dosefinding.core.numerics.arrays import Array, divide
 from dosefinding.core.planning.endpoints import LOST, Endpoint, OutcomeKinds
 from dosefinding.designs.design import Design, traits
 from dosefinding.engines.branching import Results
-from dosefinding.engines.calendar import BACKFILL, Calendar
+from dosefinding.engines.calendar import Calendar
 from dosefinding.engines.conditions import Conditions
-from dosefinding.engines.observing import resolved_at
+from dosefinding.engines.patient_table import BACKFILL, PatientTable
 from dosefinding.engines.randomness import Patients, Stream, stream_for
 
 _EXTRA = 1 << 20  # patients outside the cohorts are numbered from here
 
 
+@attrs.frozen(eq=False, kw_only=True)
 class Log:
     """What happened to each patient, shape (patients, trials); NaN for those never enrolled.
 
     Times are in the outcome model's unit. `cohort` is the number of patients before the cohort, or
-    `BACKFILL`. `looks` holds the trials and the times of each round of looks that was made with
-    patients possibly pending.
+    `BACKFILL`. `values` has a table for each number endpoint. `looks` holds the trials and the
+    times of each round of looks that was made with patients possibly pending.
     """
 
-    def __init__(self, patients: Patients, numbers: int) -> None:
-        self._tables = np.full((6 + numbers, *patients.tolerance.shape), np.nan)
-        self._count = np.zeros(len(patients), np.intp)
-        self.looks: list[tuple[Array, Array]] = []
-        self._name_tables()
-
-    def _name_tables(self) -> None:
-        self.dose, self.outcome, self.dlt, self.cohort, self.enrolled, self.known = self._tables[:6]
-        self.values = self._tables[6:]
-
-    def note(self, trials: Array, *columns: Array | float) -> None:
-        """Add some patients, with a column for each table. The second has their number of rows."""
-        rows = self._count[trials] + np.arange(len(np.asarray(columns[1])))[:, None]
-        if (more := rows.max() + 1 - len(self.dose)) > 0:
-            self._tables = np.pad(self._tables, ((0, 0), (0, more), (0, 0)), constant_values=np.nan)
-            self._name_tables()
-        for table, column in zip(self._tables, columns, strict=False):
-            table[rows, trials] = column
-        self._count[trials] += len(rows)
+    dose: Array
+    outcome: Array
+    dlt: Array
+    cohort: Array
+    enrolled: Array
+    known: Array
+    values: list[Array]
+    looks: list[tuple[Array, Array]]
 
 
 @attrs.frozen(eq=False)
@@ -81,12 +71,10 @@ class Clinic:
         timed = conditions.outcomes.follow_up > 0
         self.loses_patients = timed and conditions.not_evaluable > 0
         self.has_extras = self.loses_patients or (timed and design.backfill is not None)
-        self.calendar = (
-            Calendar(conditions.outcomes, patients, self.has_extras, kinds.window)
-            if timed
-            else None
-        )
-        self.log = Log(patients, len(kinds.numbers)) if keep_log else None
+        self.keeps_log, self.looks = keep_log, list[tuple[Array, Array]]()
+        places = len(patients.tolerance) * (2 if self.has_extras else 1)
+        self.table = PatientTable(kinds, self._columns(timed), len(patients), places)
+        self.calendar = Calendar(conditions.outcomes, patients, self.table) if timed else None
         self._extras = np.zeros(len(patients), np.int64)
         # Given a DLT or none, the chance of each category or an earlier one.
         chances, self._reach = conditions.chances(kinds), []
@@ -99,6 +87,39 @@ class Clinic:
                     conditions.rates[0] if toxic else 1 - conditions.rates[0],
                 )
             )
+
+    def _columns(self, timed: bool) -> set[str]:
+        """What must be kept of each patient. With instant outcomes and no log, nothing is."""
+        names = {"level", "outcome", "start", "known"} if timed else set()
+        if timed and self.kinds.names:
+            names.add("resolved")
+        if self.has_extras:
+            names |= {"cohort", "owed"}
+        if self.keeps_log:
+            names |= {"outcome", "dose", "cohort", *map(_column_of, self.kinds.numbers)}
+        return names
+
+    def log(self) -> Log | None:
+        """The patients so far, if a log was asked for."""
+        if not self.keeps_log:
+            return None
+        columns, window = self.table.columns, self.conditions.outcomes.follow_up
+        rows = slice(1, max(len(self.patients.tolerance), self.table.enrolled.max()) + 1)
+        dose = columns["dose"][rows]
+
+        def shown(column: Array | None) -> Array:
+            return np.where(np.isnan(dose), np.nan, np.nan if column is None else column[rows])
+
+        return Log(
+            dose=dose,
+            outcome=shown(columns["outcome"]),
+            dlt=shown(self.kinds.is_dlt[columns["outcome"]]),
+            cohort=shown(columns["cohort"]),
+            enrolled=shown(columns.get("start")) * window,
+            known=shown(columns.get("known")) * window,
+            values=[columns[_column_of(one)][rows] for one in self.kinds.numbers],
+            looks=[(trials, times * window) for trials, times in self.looks],
+        )
 
     def treat_cohort(self, dosing: Dosing, treated: int, size: int) -> Results:
         """The results of a cohort whose first patient has arrived."""
@@ -118,23 +139,25 @@ class Clinic:
         rate = dosing.rates.take(dosing.row)
         dlt = tolerance < rate
         outcome = dlt.astype(np.int8)
-        times: tuple[Array | float, ...] = (np.nan, np.nan)
         if self.kinds.names:
             uniform = self.patients.uniform(Stream.CATEGORY, dosing.trials, names)
             for number in reversed(range(len(self._reach))):
                 within = uniform < self._reach[number][dosing.level]
                 outcome[within & (dlt == self.kinds.toxic[number])] = number + 2
+        kept: dict[str, Array | int] = {"outcome": outcome, "cohort": cohort}
         if self.calendar is not None:
             delay = self._delay(rate, dlt, tolerance)
             if self.loses_patients:
                 self._lose_some(dosing.trials, names, outcome, delay)
-            times = self._enrol(self.calendar, dosing, outcome, delay, cohort)
+            kept |= self._enrol(self.calendar, dosing, outcome, delay, cohort)
         values = [
             self._values(one, dosing, names, tolerance, outcome) for one in self.kinds.numbers
         ]
-        if self.log is not None:
-            dose, toxic = dosing.doses[dosing.row], self.kinds.is_dlt[outcome]
-            self.log.note(dosing.trials, dose, outcome, toxic, cohort, *times, *values)
+        if self.keeps_log:
+            kept["dose"] = dosing.doses[dosing.row]
+            kept |= zip(map(_column_of, self.kinds.numbers), values, strict=True)
+        if self.table.columns:
+            self.table.add(dosing.trials, len(outcome), kept)
         results = np.empty((len(self.kinds), len(rate)), np.int16)
         for number in range(len(self.kinds)):
             np.add.reduce((outcome == number).view(np.int8), axis=0, out=results[number])
@@ -172,18 +195,22 @@ class Clinic:
 
     def _enrol(
         self, calendar: Calendar, dosing: Dosing, outcome: Array, delay: Array, cohort: Array | int
-    ) -> tuple[Array, ...]:
+    ) -> dict[str, Array]:
+        """The patients' columns that time brings."""
         start = calendar.arrivals(dosing.trials, len(outcome))
         known = start + delay
-        done = (
-            resolved_at(start, known, outcome, self.kinds.window)
-            if self.awaits_endpoints
-            else known
-        )
-        columns = {"start": start, "known": known, "level": dosing.level, "outcome": outcome}
+        columns = {"level": dosing.level, "start": start, "known": known}
+        done = known
+        if self.kinds.endpoints:
+            closed = np.maximum(known, start + self.kinds.window)
+            columns["resolved"] = np.where(outcome == LOST, known, closed)
+            done = columns["resolved"] if self.awaits_endpoints else known
         if self.has_extras:
-            replaced = (outcome == LOST) & (cohort != BACKFILL)
-            columns |= {"cohort": np.asarray(cohort), "owed": np.where(replaced, known, np.inf)}
-        calendar.record(dosing.trials, done, **columns)
-        window = self.conditions.outcomes.follow_up
-        return (start * window, known * window) if self.log is not None else ()
+            columns["owed"] = np.where((outcome == LOST) & (cohort != BACKFILL), known, np.inf)
+        calendar.follow_until(dosing.trials, done.max(axis=0), cohort != BACKFILL)
+        return columns
+
+
+def _column_of(endpoint: Endpoint) -> str:
+    """A name for a number endpoint's column that no other column can have."""
+    return f"value of {endpoint.name}"

@@ -154,9 +154,7 @@ class _Run:
             rates = self.clinic.conditions.with_new_doses(rates, group.states, decision.new_dose)
             if self.clinic.calendar is not None:
                 adding = decision.inserting[group.row]
-                self.clinic.calendar.make_room(
-                    group.trials[adding], decision.level[group.row][adding]
-                )
+                self.clinic.table.make_room(group.trials[adding], decision.level[group.row][adding])
         states = decision.apply(group.states)
         return group.replace(
             states=states, rates=rates, cohort_size=decision.cohort_size, stop=decision.stop
@@ -169,7 +167,7 @@ class _Run:
         row[group.trials] = group.row
         if calendar is None:
             return Simulated(
-                clinic.conditions.with_replacements(ends), row, group.rates, clinic.log
+                clinic.conditions.with_replacements(ends), row, group.rates, clinic.log()
             )
         window = clinic.conditions.outcomes.follow_up
         ends = attrs.evolve(
@@ -177,10 +175,10 @@ class _Run:
             duration=calendar.complete * window,
             waiting=calendar.waiting * window,
             turned_away=calendar.turned_away,
-            not_evaluable=calendar.lost(ends.trials.width) if clinic.loses_patients else None,
+            not_evaluable=clinic.table.lost(ends.trials.width) if clinic.loses_patients else None,
         )
         rates = take_rows(group.rates, row) if group.own_rates else group.rates
-        return Simulated(ends, np.arange(len(row)), rates, clinic.log)
+        return Simulated(ends, np.arange(len(row)), rates, clinic.log())
 
 
 def _alike(row: Array, results: Array, size: int) -> tuple[Array, Array]:

@@ -16,10 +16,10 @@ from dosefinding.core.state.trials import Trials
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design, traits
 from dosefinding.designs.safety_check import bar, eliminate, open_for_backfill, weighted
-from dosefinding.engines.calendar import BACKFILL, Calendar
+from dosefinding.engines.calendar import Calendar
 from dosefinding.engines.clinic import Clinic
 from dosefinding.engines.group import Group
-from dosefinding.engines.observing import as_seen
+from dosefinding.engines.patient_table import BACKFILL
 
 Step = Callable[[Trials], Decision]
 _WORTH_A_STEP, _MOST_AHEAD = 2000, 12
@@ -44,7 +44,7 @@ class Wait:
             if not (decision := decide(self._seen(group))).waiting.any():
                 return group, decision
         rows, left = np.arange(len(group.trials)), group
-        enrolled = self.calendar.enrolled[group.trials]
+        enrolled = self.clinic.table.enrolled[group.trials]
         decided: list[tuple[Array, Decision]] = []
         changed: list[tuple[Array, Trials]] = []
         while True:
@@ -65,7 +65,7 @@ class Wait:
                 self.calendar.hold(left.trials)
             else:
                 left = self._backfill(left)
-                self._refuse_endless(self.calendar.enrolled[left.trials] - enrolled[rows])
+                self._refuse_endless(self.clinic.table.enrolled[left.trials] - enrolled[rows])
         if changed:
             settled, batches = zip(*changed, strict=True)
             group = group.replace(
@@ -93,7 +93,7 @@ class Wait:
         """
         clinic, calendar, count = self.clinic, self.calendar, len(group.trials)
         ahead = min(_WORTH_A_STEP // count, _MOST_AHEAD)
-        if ahead < 2 or clinic.has_extras or clinic.log is not None or calendar.is_crowded:
+        if ahead < 2 or clinic.has_extras or clinic.keeps_log or calendar.is_crowded:
             group = self._arrive(group)
             return group, decide(self._seen(group))
         times, copies = calendar.coming(group.trials, ahead), np.tile(np.arange(count), ahead)
@@ -111,17 +111,17 @@ class Wait:
         return self._as_seen(group.states, group.trials, self.calendar.now[group.trials])
 
     def _as_seen(self, states: Trials, trials: Array, now: Array) -> Trials:
-        recent = self.calendar.recent(trials, now, self.cohort, bool(self.clinic.kinds.names))
-        return as_seen(states, recent, now, self.clinic.kinds, self.clinic.awaits_endpoints)
+        table = self.clinic.table
+        places = table.latest(trials, self.calendar.now[trials])
+        return table.as_seen(states, places, now, self.cohort, self.clinic.awaits_endpoints)
 
     def _arrive(self, group: Group) -> Group:
         """The trials once any who are owed are replaced, at the arrival that then brings a look."""
         clinic = self.clinic
         while clinic.loses_patients and (due := self._due(group)).any():
             group = self._replace(group, due)
-        if clinic.log is not None:
-            now = self.calendar.now[group.trials]
-            clinic.log.looks.append((group.trials, now * clinic.conditions.outcomes.follow_up))
+        if clinic.keeps_log:
+            clinic.looks.append((group.trials, self.calendar.now[group.trials]))
         return group
 
     def _until_ascertained(self, rows: Array, group: Group) -> tuple[Array, Group]:
@@ -147,7 +147,7 @@ class Wait:
         """Replace every patient who is lost, then wait for the data, if anyone is to follow."""
         calendar = self.calendar
         while self.clinic.loses_patients:
-            owed = calendar.first_owed(group.trials)
+            owed = self.clinic.table.first_owed(group.trials)
             if not (lacking := np.isfinite(owed)).any():
                 break
             calendar.next_arrival(group.trials[lacking])
@@ -160,12 +160,12 @@ class Wait:
 
     def _due(self, group: Group) -> Array:
         now = self.calendar.now[group.trials]
-        return np.asarray(self.calendar.first_owed(group.trials) <= now + TOLERANCE)
+        return np.asarray(self.clinic.table.first_owed(group.trials) <= now + TOLERANCE)
 
     def _replace(self, group: Group, due: Array, move_on: bool = True) -> Group:
         """The present arrival takes a lost patient's place, unless that dose is closed by now."""
         level, cohort = group.states.level.copy(), np.zeros(len(due), np.intp)
-        level[due], cohort[due] = self.calendar.settle_owed(group.trials[due])
+        level[due], cohort[due] = self.clinic.table.settle_owed(group.trials[due])
         states = group.states
         if self.design.pending is not None:
             look = self.design.look(weighted(self.design, self._seen(group)))

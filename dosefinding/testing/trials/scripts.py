@@ -17,7 +17,7 @@ from dosefinding.designs.design import traits
 from dosefinding.designs.safety_check import open_for_backfill
 from dosefinding.designs.step import decide
 from dosefinding.engines.branching import Results, treat
-from dosefinding.engines.observing import JUST_ENROLLED
+from dosefinding.engines.patient_table import JUST_ENROLLED
 from dosefinding.engines.randomness import Patients, Stream, stream_for
 from dosefinding.testing.trials.plans import Setup
 from dosefinding.testing.trials.samples import Cohort, Sample, Script
