@@ -188,6 +188,14 @@ def _notes(study: Study, figures: Figures) -> Iterator[str]:
                     f"{design.name} does not always reach its own end: up to {cut:.3g}% of a "
                     f"scenario's trials are cut off at {sum(design.schedule(plan))} patients."
                 )
+        no_dose = max(
+            figures[index, case]["no_selection_no_dose"] for case in range(len(study.cases))
+        )
+        if no_dose > _NEGLIGIBLE and not design.endpoints():
+            yield (
+                f"Under {design.name}, up to {no_dose:.3g}% of a scenario's trials stop because no "
+                "dose is left to give. They count in no_selection, and in no_selection_no_dose."
+            )
     if study.right_dose != NearestTarget():
         rule = study.right_dose.describe(TargetKey(study.cases[0].plan.required_target()))
         other = " To judge by the MTD, give --aim mtd." if study.aim == "obd" else ""
