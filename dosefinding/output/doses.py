@@ -14,7 +14,9 @@ from dosefinding.core.planning.space import Place
 
 def flat(values: Sequence[Any]) -> list[Any]:
     """Figures by level as they are, and figures by cell row by row."""
-    return [one for row in values for one in (row if isinstance(row, list | tuple) else [row])]
+    if len(values) and isinstance(values[0], (list, tuple)):
+        return [one for row in values for one in row]
+    return list(values)
 
 
 def lowest(places: Sequence[Place]) -> list[Place]:

@@ -46,6 +46,10 @@ class Result(Printable, Mapping[str, Any]):
     def __getitem__(self, name: str) -> Any:
         return self._fields[name]
 
+    def get(self, key: str, default: Any = None) -> Any:
+        """A field, or the default. It is asked for often, and a `Mapping`'s own is slow."""
+        return self._fields.get(key, default)
+
     def __iter__(self) -> Iterator[str]:
         return iter(self._fields)
 
@@ -108,7 +112,7 @@ def rows_by_dose(
         if inserts and name in BY_LEVEL:
             beside["inserted"] = _at_inserted(result, name)
         if name == "selection":
-            none = f"no {Places.of(result).aim}"
+            none = "no OBD" if "true_obd" in result else "no MTD"
             beside[none] = result.no_selection, result.error("no_selection")
         errors, simulated = result.error(name), result.method != "exact"
         yield Row(label(name), result[name], 1, name, result.design, errors, simulated, beside)
