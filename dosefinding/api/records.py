@@ -1,4 +1,4 @@
-"""A real trial's data, in whichever form they are given, as the standing that they lead to."""
+"""A real trial's data, in whichever form they are given, as the state that they lead to."""
 
 import itertools
 import os

@@ -70,7 +70,8 @@ class IsotonicSelection(Selection):
     def describe(self, key: TargetKey) -> str:
         model, means = "", "the model's estimates"
         if self.posterior is not None:
-            means = "posterior means"
+            # Another package's model may give a plug-in estimate in place of a mean.
+            means = means if is_foreign(self.posterior) else "posterior means"
             model = f" The selection uses a model of its own. {self.posterior.describe(key)}"
         lending = "" if self.eliminated_lend else " Eliminated doses lend no data."
         bound = ""

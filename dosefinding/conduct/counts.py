@@ -97,7 +97,7 @@ class Counts:
 def from_counts(
     design: Design, plan: TrialPlan, counts: Counts, needs_level: bool
 ) -> Iterator[TrialState]:
-    """The standing of a trial with no history, and then others that the counts leave possible."""
+    """The state of a trial with no history, and then others that the counts leave possible."""
     plan = plan.with_levels(counts.shape or len(counts.n), "n")
     design.check_plan(plan)
     _refuse_what_needs_a_history(design, counts)

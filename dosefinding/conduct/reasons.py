@@ -21,7 +21,7 @@ _RECORD_THE_LOOK = "From now on, give this day as an earlier look, so that the e
 
 
 def reasons(state: TrialState, seen: Trials, look: Look, decision: Decision) -> str:
-    """Why a decision was made. The standing and the look follow its safety check on `seen`."""
+    """Why a decision was made. The state and the look follow its safety check on `seen`."""
     design, kept = state.design, state.trials
     waits = bool(awaiting(design, seen)[0])
     if waits and state.ending is None and decision.stop[0] == Stop.RUNNING:

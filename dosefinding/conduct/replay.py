@@ -39,7 +39,7 @@ def replay(
     deciding: bool = True,
     min_evaluable: int | None = None,
 ) -> TrialState:
-    """The standing after a history. Each departure from the design is warned of.
+    """The state after a history. Each departure from the design is warned of.
 
     `deciding` says whether the next dose is asked for.
     """
@@ -66,7 +66,7 @@ def replay(
 
 
 def _with_patient(state: TrialState, rest: Sequence[Entry], deciding: bool) -> TrialState:
-    """The standing with the first of the remaining patients, who is evaluable."""
+    """The state with the first of the remaining patients, who is evaluable."""
     entry = rest[0]
     if cohort := cohort_joined(state, rest):
         return _join(state, entry, cohort)
@@ -114,7 +114,7 @@ def _with_lost_patient(state: TrialState, rest: Sequence[Entry]) -> TrialState:
 
 
 def _join(state: TrialState, entry: Entry, cohort: int) -> TrialState:
-    """The standing with a patient in a cohort. A loss was known by the time of its replacement."""
+    """The state with a patient in a cohort. A loss was known by the time of its replacement."""
     members = state.members(cohort)
     level = state.level_of(members[0]) if members else int(state.trials.level[0])
     if len(members) >= max(state.begun[cohort - 1].sizes):
@@ -146,7 +146,7 @@ def _backfill(state: TrialState, entry: Entry) -> TrialState:
 
 
 def _after_looks(state: TrialState, end: float) -> TrialState:
-    """The standing after the looks recorded from the last enrolment until a time."""
+    """The state after the looks recorded from the last enrolment until a time."""
     if state.begun and traits(state.design).looks_early:
         looks = state.timeline.looks
         for time in looks[bisect.bisect_left(looks, state.time) : bisect.bisect_left(looks, end)]:
@@ -188,7 +188,7 @@ def _is_in_doubt(state: TrialState, seen: Trials, decision: Decision) -> bool:
 
 
 def _begin_cohort(state: TrialState, entry: Entry) -> TrialState:
-    """The standing at a new cohort's dose, after the decision that came before it."""
+    """The state at a new cohort's dose, after the decision that came before it."""
     design, plan = state.design, state.trials.plan
     if not state.begun:
         trials, asked = placed(state, None, entry.patient), [first_size(design, plan)]
@@ -282,7 +282,7 @@ def _departure(
 
 
 def _end_cohort(state: TrialState) -> TrialState:
-    """The standing once the latest cohort's size is known."""
+    """The state once the latest cohort's size is known."""
     count = len(state.latest)
     if not count:
         return state

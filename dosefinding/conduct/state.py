@@ -137,11 +137,11 @@ class TrialState:
         return int(np.searchsorted(self.trials.doses[0], entry.dose))
 
     def at(self, time: float) -> "TrialState":
-        """The standing at a later moment, with nobody enrolled since."""
+        """The state at a later moment, with nobody enrolled since."""
         return self.replace(time=time).recounted()
 
     def recounted(self) -> "TrialState":
-        """The standing with its number of cohorts left brought up to date."""
+        """The state with its number of cohorts left brought up to date."""
         if self.trials.plan.cohorts is None:
             return self
         left = self.cohorts_left(self.treated)
@@ -249,12 +249,12 @@ class TrialState:
         return trials.replace(**trials.added(level, 0, np.array([-1]), counts), last_y=last_y)
 
     def after_look(self, seen: Trials, decision: Decision, when: str) -> "TrialState":
-        """The standing with what a decision on the trial as it was seen closed for good."""
+        """The state with what a decision on the trial as it was seen closed for good."""
         closed = None if decision.closed is None else decision.closed[:1]
         return self.narrowed(seen.replace(allowed=decision.allowed[:1], closed=closed), when)
 
     def narrowed(self, judged: Trials, when: str) -> "TrialState":
-        """The standing with only the doses open that are so in the trial as it was judged."""
+        """The state with only the doses open that are so in the trial as it was judged."""
         before = self.trials
         lost, removed = judged.eliminated & ~before.eliminated, judged.removed & ~before.removed
         if not (lost.any() or removed.any()):
@@ -269,7 +269,7 @@ class TrialState:
         ).recounted()
 
     def adding(self, entry: Entry, level: int) -> "TrialState":
-        """The standing with one more patient, who is backfilled or in a cohort that has begun."""
+        """The state with one more patient, who is backfilled or in a cohort that has begun."""
         if entry.is_lost:
             return self.replace(lost=(*self.lost, entry)).recounted()
         trials, kinds = self.trials, traits(self.design).outcome_kinds

@@ -4,7 +4,7 @@ import functools
 import inspect
 import operator
 import typing
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, Literal, TypeVar
 
 import attrs
@@ -155,16 +155,21 @@ def configure(component: C, settings: Mapping[str, Any], also: tuple[str, ...] =
             component = _replace(component, {(implied[0],): implied[1]})
             continue
         for name, matched in found.items():
-            if not matched:
-                raise unknown("setting", name, [*(s.name for s in settings_of(component)), *also])
-            if len(matched) > 1:
-                options = " or ".join(".".join(path) for path in matched)
-                raise InputError(f"The setting {name!r} is ambiguous: write {options}.", name)
-            if matched[0] in values:
+            path = _only_match(component, name, matched, also)
+            if path in values:
                 raise InputError(f"The setting {name!r} is given twice: keep one.", name)
-            cls: Any = type(fields[matched[0]][0])
-            values[matched[0]] = checked(name, left.pop(name), field_types(cls)[matched[0][-1]])
+            cls: Any = type(fields[path][0])
+            values[path] = checked(name, left.pop(name), field_types(cls)[path[-1]])
     return _replace(component, values)
+
+
+def _only_match(component: Component, name: str, matched: list[Path], also: Sequence[str]) -> Path:
+    if not matched:
+        raise unknown("setting", name, [*(one.name for one in settings_of(component)), *also])
+    if len(matched) > 1:
+        options = " or ".join(".".join(path) for path in matched)
+        raise InputError(f"The setting {name!r} is ambiguous: write {options}.", name)
+    return matched[0]
 
 
 def _holds_component(path: Path, owner: Component, value: object) -> bool:

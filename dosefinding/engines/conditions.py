@@ -121,7 +121,7 @@ class Conditions:
     ) -> Truth:
         """The truth at some trials' doses, from the rates there if they are not the planned ones.
 
-        `right` saves working out this world's row of `right_doses`.
+        `right` saves working out this case's row of `right_doses`.
         """
         right = right_doses([self])[0] if right is None else right
         planned = trials.doses[0] if trials.grid is None else self.plan.grid
@@ -133,7 +133,7 @@ class Conditions:
 
 
 def all_chances(all_conditions: Sequence[Conditions], kinds: OutcomeKinds) -> Array:
-    """`Conditions.chances` for worlds under one plan, shape (worlds, outcomes, levels)."""
+    """`Conditions.chances` for cases under one plan, shape (cases, outcomes, levels)."""
     if kinds.names:
         return np.array([conditions.chances(kinds) for conditions in all_conditions])
     rates = np.array([conditions.scenario.truth for conditions in all_conditions])

@@ -104,15 +104,7 @@ class _Run:
         # After the last cohort there is nobody to enrol, so a design may simply wait for the data.
         between = left > 0 or not design.final_check or design.backfill is not None
         looking = calendar is not None and traits(design).looks_early and between
-        results = clinic.treat_cohort(group.dosing(), treated, size)
-        # Once few histories are shared, finding and copying them costs more than it saves.
-        if looking or clinic.has_extras or results.sums or len(group.states) > 0.6 * len(group.row):
-            group = group.apart()
-        else:
-            first, row = _alike(group.row, results.patients, size)
-            group = group.moved(group.row[first], row)
-            results = Results(results.kinds, results.patients.take(first, axis=1))
-        group = group.replace(states=treat(group.states, results, left))
+        group = self._treated(group, treated, size, left, share=not looking)
 
         wait = calendar and Wait(design, clinic, calendar, treated)
         if wait and looking:
@@ -130,6 +122,19 @@ class _Run:
         return self._follow(
             group, reconsidered(design, group.states, decision) if looking else decision
         )
+
+    def _treated(self, group: Group, treated: int, size: int, left: int, share: bool) -> Group:
+        """The trials with one more cohort's results. Equal histories may `share` a state."""
+        results = self.clinic.treat_cohort(group.dosing(), treated, size)
+        # Once few histories are shared, finding and copying them costs more than it saves.
+        is_worthwhile = len(group.states) <= 0.6 * len(group.row)
+        if share and is_worthwhile and not (self.clinic.has_extras or results.sums):
+            first, row = _alike(group.row, results.patients, size)
+            group = group.moved(group.row[first], row)
+            results = Results(results.kinds, results.patients.take(first, axis=1))
+        else:
+            group = group.apart()
+        return group.replace(states=treat(group.states, results, left))
 
     def _draw(self, group: Group, decision: Decision, treated: int) -> tuple[Group, Decision]:
         """The trials and the decision, with a state for each option that some trial draws."""

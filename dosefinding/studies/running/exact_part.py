@@ -41,7 +41,7 @@ class ExactPart:
 
     name: str
     design: Design
-    worlds: tuple[Conditions, ...]
+    cases: tuple[Conditions, ...]
     measures: Measures
     budget: int
     hasty: bool
@@ -49,7 +49,7 @@ class ExactPart:
 
     def run(self, tick: Callable[[float], None]) -> dict[str, Any]:
         """Enumerate once, and weigh the end states by each scenario."""
-        plan, kinds = self.worlds[0].plan, self.measures.kinds(self.design)
+        plan, kinds = self.cases[0].plan, self.measures.kinds(self.design)
         try:
             states = enumerate_states(
                 self.design, plan, self.budget, lambda share: tick(share / 2), kinds, self.hasty
@@ -58,15 +58,15 @@ class ExactPart:
             return {"certain": np.array(excess.certain)}
         kept: list[list[TrialBlock]] = []
         if self.keeps:
-            refuse_many_kept(len(states) * len(self.worlds))
-            kept = [[] for _ in self.worlds]
+            refuse_many_kept(len(states) * len(self.cases))
+            kept = [[] for _ in self.cases]
         figures = len(self.measures.metrics) + len(self.measures.by_level) * len(plan.grid)
-        sums = np.zeros((len(self.worlds), figures, 2))
+        sums = np.zeros((len(self.cases), figures, 2))
         spreads: dict[str, Distribution] = {}
-        shared = _SharedGrid(self.worlds, self.measures, all_chances(self.worlds, kinds))
+        shared = _SharedGrid(self.cases, self.measures, all_chances(self.cases, kinds))
         done = 0
         for ends, ways in endings(self.design, states):
-            ends = self.worlds[0].with_replacements(ends)
+            ends = self.cases[0].with_replacements(ends)
             likelihood = Likelihood.of(ends.trials, ways, kinds)
             keep = _keeper(ends, kept) if kept else None
             if ends.can_insert:
@@ -89,10 +89,10 @@ class ExactPart:
     ) -> None:
         doses = np.broadcast_to(ends.trials.doses, ends.trials.y.shape)
         values, place = np.unique(doses.T.ravel(), return_inverse=True)
-        for index, world in enumerate(self.worlds):
-            rates = world.scenario.rate_at(values)[place].reshape(doses.T.shape).T
+        for index, conditions in enumerate(self.cases):
+            rates = conditions.scenario.rate_at(values)[place].reshape(doses.T.shape).T
             chance = likelihood.on_own_grids(rates)
-            figures = self.measures.of(ends, world.truth(ends.trials, rates))
+            figures = self.measures.of(ends, conditions.truth(ends.trials, rates))
             for row, found in enumerate(figures):
                 sums[index, row] += _expected(found, chance)
             if keep is not None:
@@ -149,11 +149,11 @@ class _SharedGrid:
     scenario that agrees on those.
     """
 
-    def __init__(self, worlds: tuple[Conditions, ...], measures: Measures, chances: Array) -> None:
-        self._worlds, self._measures, self._chances = worlds, measures, chances
-        rates = np.array([world.scenario.truth for world in worlds])
-        plan, margin = worlds[0].plan, worlds[0].margin
-        self._right = right = right_doses(worlds)
+    def __init__(self, cases: tuple[Conditions, ...], measures: Measures, chances: Array) -> None:
+        self._cases, self._measures, self._chances = cases, measures, chances
+        rates = np.array([conditions.scenario.truth for conditions in cases])
+        plan, margin = cases[0].plan, cases[0].margin
+        self._right = right = right_doses(cases)
         highest = np.where(right, rates, -1).max(axis=1, keepdims=True)
         tables = {
             "mtd": right,
@@ -162,14 +162,14 @@ class _SharedGrid:
             "in_key": is_in_key(rates, plan.required_target(), margin),
         }
         self._facts = {name: to_bits(table) for name, table in tables.items()}
-        self._facts |= {"nothing": np.zeros(len(worlds)), "rates": np.arange(len(worlds))}
+        self._facts |= {"nothing": np.zeros(len(cases)), "rates": np.arange(len(cases))}
         self._alike: dict[frozenset[str], Array] = {}
         self._truths: dict[int, Truth] = {}
         self._reads = {name: {"nothing"} for name in measures.metrics}
 
     def _truth(self, ends: Endings, index: int) -> Truth:
         if index not in self._truths:
-            self._truths[index] = self._worlds[index].truth(ends.trials, None, self._right[index])
+            self._truths[index] = self._cases[index].truth(ends.trials, None, self._right[index])
         return self._truths[index]
 
     def _measured(self, name: str, ends: Endings, index: int) -> Ratio | None:
@@ -188,7 +188,7 @@ class _SharedGrid:
 
     def _answers(self, name: str, ends: Endings) -> Iterator[tuple[Array, Ratio | None]]:
         """A metric's values, each with the scenarios that they serve, until it reads the rates."""
-        left = np.arange(len(self._worlds))
+        left = np.arange(len(self._cases))
         while len(left):
             found = self._measured(name, ends, left[0])
             if "rates" in self._reads[name]:

@@ -32,12 +32,12 @@ def scenario_facts(study: Study) -> list[Row]:
     for_mtd = study.right_dose if study.aim == "mtd" else NearestTarget()
     for plan, members in study.groups.items():
         target = plan.required_target()
-        worlds = [study.cases[index] for index in members]
+        cases = [study.cases[index] for index in members]
         rates, mtds = (
-            np.array([world.scenario.truth for world in worlds]),
-            right_doses(worlds, for_mtd),
+            np.array([conditions.scenario.truth for conditions in cases]),
+            right_doses(cases, for_mtd),
         )
-        mtd, right, shape = last_true(mtds), right_doses(worlds), plan.shape
+        mtd, right, shape = last_true(mtds), right_doses(cases), plan.shape
         # The benchmark is defined for the usual MTD of one drug.
         judged = (
             mtd
@@ -59,7 +59,7 @@ def scenario_facts(study: Study) -> list[Row]:
                     "true_mtd": cells or None,
                     "doses_b": plan.doses_b and [*plan.doses_b],
                 }
-            facts[index] |= _further_truths(worlds[row], right[row])
+            facts[index] |= _further_truths(cases[row], right[row])
             if rules and plan.doses:
                 top = max(_top(rule, plan) for rule in rules)
                 doses = np.union1d(np.linspace(0, top, 2 * _BINS + 1)[1:], plan.doses)
@@ -97,16 +97,16 @@ def _plain(values: Array) -> list[Any]:
 
 
 def _named(
-    measures: Measures, world: Conditions, values: Sequence[Any], applies: Sequence[bool]
+    measures: Measures, conditions: Conditions, values: Sequence[Any], applies: Sequence[bool]
 ) -> Row:
     """Figures, or their errors, in the layout of `Measures`, by name."""
-    names, shape = list(measures.metrics), world.plan.shape
+    names, shape = list(measures.metrics), conditions.plan.shape
     levels = (len(values) - len(names)) // len(measures.by_level)
     row: Row = {
         name: in_rows(values[len(names) + place * levels :][:levels], shape)
         for place, name in enumerate(measures.by_level)
     }
-    if (efficacy := world.scenario.efficacy) is not None:
+    if (efficacy := conditions.scenario.efficacy) is not None:
         # No patient's dose depends on their own outcome, so this holds for every design.
         pairs = zip(row["patients"], efficacy, strict=True)
         row["responses"] = [None if n is None else n * rate for n, rate in pairs]
@@ -122,34 +122,36 @@ def _ratios(sums: Array) -> tuple[list[Any], list[Any]]:
 
 
 def exact_rows(
-    measures: Measures, design: Design, worlds: Sequence[Conditions], result: Mapping[str, Array]
+    measures: Measures, design: Design, cases: Sequence[Conditions], result: Mapping[str, Array]
 ) -> list[Row]:
     """The figures of each scenario of an exact part."""
     rows = []
     for index, (values, applies) in enumerate(zip(*_ratios(result["sums"]), strict=True)):
-        rows.append({"method": "exact", **_named(measures, worlds[index], values, applies)})
+        rows.append({"method": "exact", **_named(measures, cases[index], values, applies)})
         if design.insertion is not None:
-            rows[-1] |= _from_distributions(result, index, design, worlds[index].plan, 1)[0]
+            rows[-1] |= _from_distributions(result, index, design, cases[index].plan, 1)[0]
     return rows
 
 
 def simulated_rows(
     measures: Measures,
     designs: Sequence[Design],
-    world: Conditions,
+    conditions: Conditions,
     total: Mapping[str, Array],
     trials: int,
 ) -> list[Row]:
     """The figures of each design on one scenario."""
-    names, plan = list(measures.metrics), world.plan
+    names, plan = list(measures.metrics), conditions.plan
     values, applies = _ratios(total["sums"])
     own, paired = map(_plain, standard_errors(total["sums"], total["products"], trials))
     rows = []
     for index, design in enumerate(designs):
         extra, extra_errors = _from_distributions(total, index, design, plan, trials)
         row: Row = {"method": "simulate", "trials": trials}
-        row |= _named(measures, world, values[index], applies[index]) | extra
-        row["standard_errors"] = _named(measures, world, own[index], applies[index]) | extra_errors
+        row |= _named(measures, conditions, values[index], applies[index]) | extra
+        row["standard_errors"] = (
+            _named(measures, conditions, own[index], applies[index]) | extra_errors
+        )
         row["paired_standard_errors"] = {
             other.name: {
                 name: error

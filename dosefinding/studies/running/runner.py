@@ -77,7 +77,7 @@ class _Run:
                     continue
                 self._make_room(int(result["states"]) * len(members))
                 places = [(index, member) for member in members]
-                rows = exact_rows(measures, part.design, part.worlds, result)
+                rows = exact_rows(measures, part.design, part.cases, result)
                 self.figures.update(zip(places, rows, strict=True))
                 self.kept.update(zip(places, result.get("kept", ()), strict=False))
 

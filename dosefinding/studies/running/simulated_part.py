@@ -28,7 +28,7 @@ class SimulatedPart:
 
     name: str
     designs: tuple[Design, ...]
-    world: Conditions
+    conditions: Conditions
     measures: Measures
     seed: int
     block: int
@@ -37,21 +37,25 @@ class SimulatedPart:
 
     def run(self, tick: Callable[[float], None]) -> dict[str, Any]:
         """Simulate the block."""
-        world, plan = self.world, self.world.plan
+        conditions, plan = self.conditions, self.conditions.plan
         most = max(sum(design.schedule(plan)) for design in self.designs)
-        patients = Patients.draw(self.seed, world.scenario, self.block, self.trials, most)
+        patients = Patients.draw(self.seed, conditions.scenario, self.block, self.trials, most)
         measured: list[tuple[list[Ratio | None], Array]] = []
         result: dict[str, Any] = {"kept": []} if self.keeps else {}
         for index, design in enumerate(self.designs):
             told = portion(tick, index / len(self.designs), 1 / len(self.designs))
-            run = simulate(design, world, patients, kinds=self.measures.kinds(design), tick=told)
-            found = self.measures.of(run.ends, world.truth(run.ends.trials, run.rates))
+            run = simulate(
+                design, conditions, patients, kinds=self.measures.kinds(design), tick=told
+            )
+            found = self.measures.of(run.ends, conditions.truth(run.ends.trials, run.rates))
             measured.append((found, run.row))
             if self.keeps:
                 ends = selected_levels(run.ends), run.ends.stop
                 result["kept"].append(TrialBlock(np.ones(self.trials), run.row, *ends, found))
             weights = np.bincount(run.row, minlength=len(run.ends))
-            for name, spread in distributions(run.ends, weights, world.outcomes.follow_up).items():
+            for name, spread in distributions(
+                run.ends, weights, conditions.outcomes.follow_up
+            ).items():
                 result[f"{index}:{name}"] = spread.table
 
         return _summed(measured) | result
