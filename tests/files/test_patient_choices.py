@@ -188,6 +188,7 @@ def test_patients_who_are_mistaken_for_counts_are_settled_by_the_option_offered(
     ("heading", "cells"),
     [
         ("Date of death", ["", "2026-01-10", "2026-01-12"]),
+        ("Best response", ["NE", "uPR", ""]),
         ("Verlauf", ["gut", "verstorben", "stabil"]),
         ("Indication", ["Head and neck", "Lung", "Head and neck"]),
     ],

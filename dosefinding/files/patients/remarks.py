@@ -40,6 +40,8 @@ def _holds_remarks(column: Column, patients: Sequence[Patient]) -> bool:
         words = f"{answers.LEFT_EARLY}|{PLACEBO}|dlt"
         if any(answers.is_simply(words, text) for text in counted):
             return not column.mentions(EARLIER)
+        if any(re.search(answers.NOT_EVALUABLE, text) for text in counted):
+            return False
     elif any(re.search(_OF_WHO_COUNTS, text) for text in counted):
         return True
     if column.is_background or column.holds_graded_responses:
