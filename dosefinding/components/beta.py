@@ -73,13 +73,18 @@ class BetaBelief(Belief):
             return Belief.exceeds(self, rate, cutoff)
         # Pr(p > rate) rises with a and falls with b, so the critical a lies between its values
         # at the lattice points on either side of b.
-        a, b = self.a.T.ravel(), self.b.T.ravel()
         least, most = _critical_a(rate, cutoff)
+        n, y = self.n.T.ravel(), self.y.T.ravel()
+        # Since b is at least its prior, most entries have too few DLTs whatever their patients.
+        some = np.flatnonzero(y > least[int(min(self.prior_b * _STEPS, _POINTS))] - self.prior_a)
+        belief = BetaBelief(n.take(some), y.take(some), self.prior_a, self.prior_b)
+        a, b = belief.a, belief.b
         cell = np.minimum(b * _STEPS, _POINTS).astype(np.intp)
-        result: Array = a > least.take(cell)
-        possible = np.flatnonzero(result)
-        close = possible[a[possible] <= most.take(cell[possible])]
-        result[close] = 1 - scipy.special.betainc(a[close], b[close], rate) > cutoff
+        exceeds = a > least.take(cell)
+        close = np.flatnonzero(exceeds & (a <= most.take(cell)))
+        exceeds[close] = 1 - scipy.special.betainc(a[close], b[close], rate) > cutoff
+        result = np.zeros(len(y), bool)
+        result[some[exceeds]] = True
         return result.reshape(self.n.T.shape).T
 
     def side_of_strongest(self, edges: tuple[float, ...], index: int) -> Array:

@@ -11,6 +11,8 @@ from dosefinding.engines.randomness import Patients, Stream
 LOOKS_PER_WINDOW = 32
 """With more arrivals in a window than this, a wait is reviewed this often and at each outcome."""
 
+_WORTH_A_ROUND = 4000
+
 
 class Calendar:
     """The clocks of a block of trials. Times are in windows, and `trials` are row numbers."""
@@ -97,7 +99,9 @@ class Calendar:
         while len(rows):
             some, end = trials[rows], until[rows]
             ahead = float((end - self.now[some]).mean()) / self._mean_gap
-            times = self._times(some, min(max(int(ahead + 1), 2), 32))
+            # For a few trials, drawing spare arrivals costs less than going round again.
+            count = max(int(ahead + 1), 2, min(_WORTH_A_ROUND // len(rows), 8))
+            times = self._times(some, min(count, 32))
             steps = np.minimum((end > times + TOLERANCE).sum(axis=0) + 1, len(times))
             self.turn_away(some, steps, times[steps - 1, np.arange(len(some))])
             rows = rows[end > self.now[some] + TOLERANCE]
