@@ -33,7 +33,7 @@ from dosefinding.components.safety import NoElimination, OverdoseControl
 from dosefinding.components.selection import IsotonicSelection
 from dosefinding.components.stopping import PatientLimit
 from dosefinding.components.utility import Utility
-from dosefinding.conduct.decision_table import DecisionTable
+from dosefinding.conduct.results.decision_table import DecisionTable
 from dosefinding.core.errors import (
     ComponentError,
     DoseFindingWarning,
@@ -98,17 +98,17 @@ _register_own(_builtin)
 
 # For a quick start, each of these is imported when it is first used.
 _ON_DEMAND = {
-    "Counts": "conduct.counts",
+    "Counts": "conduct.history.counts",
     "Document": "documents.document",
     "DosePaths": "conduct.paths",
     "Frontier": "optimum.results",
-    "MtdEstimate": "conduct.mtd_estimate",
+    "MtdEstimate": "conduct.results.mtd_estimate",
     "Optimum": "optimum.results",
     "Patient": "core.planning.patient",
     "PatientFile": "files.patients.reader",
-    "Recommendation": "conduct.recommendation",
+    "Recommendation": "conduct.results.recommendation",
     "Sweep": "studies.results.sweep",
-    "TrialRecord": "conduct.listing",
+    "TrialRecord": "conduct.results.listing",
     "decision_table": "api.conducting",
     "dose_paths": "api.conducting",
     "frontier": "api.optimising",
@@ -134,11 +134,11 @@ if _typing.TYPE_CHECKING:
     from dosefinding.api.documenting import protocol, review
     from dosefinding.api.optimising import frontier, optimal
     from dosefinding.api.sweeping import sweep
-    from dosefinding.conduct.counts import Counts
-    from dosefinding.conduct.listing import TrialRecord
-    from dosefinding.conduct.mtd_estimate import MtdEstimate
+    from dosefinding.conduct.history.counts import Counts
     from dosefinding.conduct.paths import DosePaths
-    from dosefinding.conduct.recommendation import Recommendation
+    from dosefinding.conduct.results.listing import TrialRecord
+    from dosefinding.conduct.results.mtd_estimate import MtdEstimate
+    from dosefinding.conduct.results.recommendation import Recommendation
     from dosefinding.core.planning.patient import Patient
     from dosefinding.documents.document import Document
     from dosefinding.files.patients.reader import PatientFile, read_patients

@@ -10,12 +10,12 @@ from dosefinding.api.comparing import ScenariosLike, make_study
 from dosefinding.api.data_options import DataOptions
 from dosefinding.api.records import agreed, opened, trial_states
 from dosefinding.conduct.advice import recommend
-from dosefinding.conduct.counts import Counts
-from dosefinding.conduct.decision_table import DecisionTable
-from dosefinding.conduct.listing import TrialRecord, simulated_record
-from dosefinding.conduct.mtd_estimate import MtdEstimate
+from dosefinding.conduct.history.counts import Counts
 from dosefinding.conduct.paths import DosePaths, explore
-from dosefinding.conduct.recommendation import Recommendation
+from dosefinding.conduct.results.decision_table import DecisionTable
+from dosefinding.conduct.results.listing import TrialRecord, simulated_record
+from dosefinding.conduct.results.mtd_estimate import MtdEstimate
+from dosefinding.conduct.results.recommendation import Recommendation
 from dosefinding.conduct.selecting import complete_data, select
 from dosefinding.conduct.tabulating import build_table
 from dosefinding.core.errors import InputError, bad

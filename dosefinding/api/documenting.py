@@ -12,11 +12,11 @@ from dosefinding.api.comparing import ScenariosLike, make_study, scenario_groups
 from dosefinding.api.conducting import TrialData, dose_paths, next_dose, select_mtd
 from dosefinding.api.data_options import DataOptions, FileOptions
 from dosefinding.components.outcomes import TimeToEvent
-from dosefinding.conduct.counts import Counts
-from dosefinding.conduct.notes import notes_on
+from dosefinding.conduct.history.counts import Counts
+from dosefinding.conduct.history.notes import notes_on
 from dosefinding.conduct.paths import DosePaths
-from dosefinding.conduct.recommendation import Recommendation
-from dosefinding.conduct.timeline import as_moment
+from dosefinding.conduct.records.timeline import as_moment
+from dosefinding.conduct.results.recommendation import Recommendation
 from dosefinding.core.errors import (
     InputError,
     bad,

@@ -9,14 +9,14 @@ import attrs
 import numpy as np
 
 from dosefinding.api.data_options import DataOptions, FileOptions
-from dosefinding.conduct.counts import Counts, from_counts, missing_level
-from dosefinding.conduct.mtd_estimate import MtdEstimate
-from dosefinding.conduct.notation import parse_outcomes
-from dosefinding.conduct.patients import fault
-from dosefinding.conduct.recommendation import Recommendation
-from dosefinding.conduct.replay import replay
-from dosefinding.conduct.state import TrialState
-from dosefinding.conduct.timeline import Timeline, as_moment, as_window, timeline
+from dosefinding.conduct.history.counts import Counts, from_counts, missing_level
+from dosefinding.conduct.history.replay import replay
+from dosefinding.conduct.history.state import TrialState
+from dosefinding.conduct.records.notation import parse_outcomes
+from dosefinding.conduct.records.patients import fault
+from dosefinding.conduct.records.timeline import Timeline, as_moment, as_window, timeline
+from dosefinding.conduct.results.mtd_estimate import MtdEstimate
+from dosefinding.conduct.results.recommendation import Recommendation
 from dosefinding.core.errors import InputError, bad, collected_warnings, warn
 from dosefinding.core.inputs.options import options_of
 from dosefinding.core.inputs.settings import checked

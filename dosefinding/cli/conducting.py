@@ -9,7 +9,7 @@ from dosefinding.cli.parsing import Given, command, flags_of, pick, switch
 from dosefinding.cli.shared import DESIGN, PLAN, design_of, designs_of, outcomes_of, plan_of
 from dosefinding.cli.trial_data import DATA, LEVEL, LOTS, data_of, required_data
 from dosefinding.cli.trial_listing import TrialListing
-from dosefinding.conduct.counts import Counts
+from dosefinding.conduct.history.counts import Counts
 from dosefinding.core.errors import InputError, bad, recorded_warnings
 from dosefinding.core.inputs.options import Declared
 from dosefinding.output.text import page_text

@@ -9,7 +9,7 @@ import dosefinding
 from dosefinding.api.data_options import DataOptions
 from dosefinding.api.records import opened
 from dosefinding.cli.parsing import Given, flags_of, pick
-from dosefinding.conduct.counts import Counts
+from dosefinding.conduct.history.counts import Counts
 from dosefinding.core.errors import InputError, bad
 from dosefinding.core.inputs.options import Declared
 from dosefinding.core.planning.plan import TrialPlan

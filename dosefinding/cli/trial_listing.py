@@ -4,7 +4,7 @@ from typing import Any
 
 import attrs
 
-from dosefinding.conduct.listing import TrialRecord
+from dosefinding.conduct.results.listing import TrialRecord
 from dosefinding.core.planning.patient import Patient
 from dosefinding.output.naming import label_of
 from dosefinding.output.page import Page, Table

@@ -7,16 +7,16 @@ import attrs
 import numpy as np
 
 from dosefinding.components.safety import OverdoseControl
-from dosefinding.conduct.about_doses import about_doses
-from dosefinding.conduct.cautions import about_renumbering, warn_of_own_counts
-from dosefinding.conduct.choices import Action, action_of, merged
-from dosefinding.conduct.cohorts import is_short
-from dosefinding.conduct.listing import record_of
-from dosefinding.conduct.notes import why_start_is_barred
-from dosefinding.conduct.reasons import reasons
-from dosefinding.conduct.recommendation import Assignment, Key, Recommendation
-from dosefinding.conduct.state import TrialState
-from dosefinding.conduct.wording import by_level, dose_of, place_of, places_in
+from dosefinding.conduct.explaining.about_doses import about_doses
+from dosefinding.conduct.explaining.cautions import about_renumbering, warn_of_own_counts
+from dosefinding.conduct.explaining.reasons import reasons
+from dosefinding.conduct.history.cohorts import is_short
+from dosefinding.conduct.history.notes import why_start_is_barred
+from dosefinding.conduct.history.state import TrialState
+from dosefinding.conduct.history.wording import by_level, dose_of, place_of, places_in
+from dosefinding.conduct.results.choices import Action, action_of, merged
+from dosefinding.conduct.results.listing import record_of
+from dosefinding.conduct.results.recommendation import Assignment, Key, Recommendation
 from dosefinding.core.errors import warn
 from dosefinding.core.numerics.arrays import TOLERANCE, Array
 from dosefinding.core.planning.patient import Moment

@@ -5,13 +5,13 @@ import itertools
 import numpy as np
 import scipy
 
-from dosefinding.conduct.about_doses import about_doses
-from dosefinding.conduct.cautions import about_renumbering, warn_of_own_counts
-from dosefinding.conduct.layout import ByLevel
-from dosefinding.conduct.mtd_estimate import MtdEstimate
-from dosefinding.conduct.patients import fault, moment_text
-from dosefinding.conduct.state import TrialState
-from dosefinding.conduct.wording import by_level, dose_of, place_of, why_barred
+from dosefinding.conduct.explaining.about_doses import about_doses
+from dosefinding.conduct.explaining.cautions import about_renumbering, warn_of_own_counts
+from dosefinding.conduct.history.state import TrialState
+from dosefinding.conduct.history.wording import by_level, dose_of, place_of, why_barred
+from dosefinding.conduct.records.patients import fault, moment_text
+from dosefinding.conduct.results.layout import ByLevel
+from dosefinding.conduct.results.mtd_estimate import MtdEstimate
 from dosefinding.core.errors import bad, warn
 from dosefinding.core.numerics.answers import numbers
 from dosefinding.core.numerics.arrays import Array

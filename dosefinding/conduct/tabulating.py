@@ -8,9 +8,9 @@ import attrs
 import numpy as np
 
 from dosefinding.components.pending import UniformWeights
-from dosefinding.conduct.decision_table import WORDS, Boundary, DecisionTable, FollowUpRule
-from dosefinding.conduct.notes import notes_on
-from dosefinding.conduct.wording import place_of
+from dosefinding.conduct.history.notes import notes_on
+from dosefinding.conduct.history.wording import place_of
+from dosefinding.conduct.results.decision_table import WORDS, Boundary, DecisionTable, FollowUpRule
 from dosefinding.core.errors import InputError, bad, show
 from dosefinding.core.inputs.settings import Bounds, checked
 from dosefinding.core.interfaces import WAIT

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import attrs
 
 from dosefinding.conduct.paths import DosePaths, PathStep
-from dosefinding.conduct.recommendation import Assignment, Recommendation
+from dosefinding.conduct.results.recommendation import Assignment, Recommendation
 from dosefinding.core.planning.patient import Moment, Patient
 from dosefinding.documents.names import and_above, later, level_of, position
 from dosefinding.output.doses import Doses

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import attrs
 
-from dosefinding.conduct.placing import DOSE_TOLERANCE
+from dosefinding.conduct.history.placing import DOSE_TOLERANCE
 from dosefinding.core.errors import InputError
 from dosefinding.core.interfaces import summary_of
 from dosefinding.core.planning.patient import Moment, Patient

@@ -7,7 +7,7 @@ from typing import Any
 
 import attrs
 
-from dosefinding.conduct.decision_table import DecisionTable
+from dosefinding.conduct.results.decision_table import DecisionTable
 from dosefinding.core.errors import InputError
 from dosefinding.files.stored import check_format, read_document
 from dosefinding.output.reading import Reading

@@ -9,10 +9,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap
 from matplotlib.patches import Patch
 
-from dosefinding.conduct.decision_table import WORDS, DecisionTable
-from dosefinding.conduct.layout import AboutDoses
-from dosefinding.conduct.mtd_estimate import MtdEstimate
-from dosefinding.conduct.recommendation import Recommendation
+from dosefinding.conduct.results.decision_table import WORDS, DecisionTable
+from dosefinding.conduct.results.layout import AboutDoses
+from dosefinding.conduct.results.mtd_estimate import MtdEstimate
+from dosefinding.conduct.results.recommendation import Recommendation
 from dosefinding.core.errors import InputError, bad
 from dosefinding.output.doses import Doses, flat
 from dosefinding.plots.grids import heat_maps

@@ -10,9 +10,9 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import FancyArrowPatch
 from matplotlib.ticker import MaxNLocator
 
-from dosefinding.conduct.listing import TrialRecord
 from dosefinding.conduct.paths import DosePaths, PathStep
-from dosefinding.conduct.recommendation import Recommendation
+from dosefinding.conduct.results.listing import TrialRecord
+from dosefinding.conduct.results.recommendation import Recommendation
 from dosefinding.core.errors import bad
 from dosefinding.core.planning.patient import Patient
 from dosefinding.core.planning.space import Place

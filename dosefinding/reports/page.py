@@ -6,7 +6,7 @@ from functools import partial
 import attrs
 
 from dosefinding import plots
-from dosefinding.conduct.decision_table import DecisionTable
+from dosefinding.conduct.results.decision_table import DecisionTable
 from dosefinding.core.errors import show
 from dosefinding.core.inputs.notation import shape_text
 from dosefinding.output import web

@@ -11,7 +11,7 @@ import attrs
 
 from dosefinding.api.conducting import decision_table
 from dosefinding.builtin import packaged_rows
-from dosefinding.conduct.counts import Counts
+from dosefinding.conduct.history.counts import Counts
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.reproduction.agreement import Cell
 from dosefinding.studies.results.comparison import Comparison

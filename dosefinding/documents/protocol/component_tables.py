@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from dosefinding.conduct.decision_table import cell_text
+from dosefinding.conduct.results.decision_table import cell_text
 from dosefinding.output.page import Table, capital
 
 Rows = Sequence[Mapping[str, Any]]

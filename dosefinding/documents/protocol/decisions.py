@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Iterator, Sequence
 
-from dosefinding.conduct.decision_table import BOUNDARIES, DecisionTable, cell_text
 from dosefinding.conduct.paths import DosePaths
+from dosefinding.conduct.results.decision_table import BOUNDARIES, DecisionTable, cell_text
 from dosefinding.conduct.tabulating import NOT_SHOWN, build_table
 from dosefinding.core.errors import InputError
 from dosefinding.core.planning.plan import TrialPlan

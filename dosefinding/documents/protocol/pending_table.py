@@ -3,7 +3,7 @@
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 
-from dosefinding.conduct.decision_table import FollowUpRule, span
+from dosefinding.conduct.results.decision_table import FollowUpRule, span
 from dosefinding.output.page import Table, capital
 
 _SAME = 1e-5

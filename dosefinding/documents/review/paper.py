@@ -3,10 +3,10 @@
 import datetime
 from collections.abc import Iterable, Iterator
 
-from dosefinding.conduct.mtd_estimate import MtdEstimate
-from dosefinding.conduct.patients import moment_text
-from dosefinding.conduct.recommendation import Recommendation
-from dosefinding.conduct.timeline import as_moment
+from dosefinding.conduct.records.patients import moment_text
+from dosefinding.conduct.records.timeline import as_moment
+from dosefinding.conduct.results.mtd_estimate import MtdEstimate
+from dosefinding.conduct.results.recommendation import Recommendation
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design, traits
 from dosefinding.documents.document import Document

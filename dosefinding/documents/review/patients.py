@@ -5,8 +5,8 @@ from collections.abc import Iterator, Sequence
 
 import attrs
 
-from dosefinding.conduct.patients import moment_text
-from dosefinding.conduct.recommendation import Recommendation
+from dosefinding.conduct.records.patients import moment_text
+from dosefinding.conduct.results.recommendation import Recommendation
 from dosefinding.core.planning.patient import Moment, Patient
 from dosefinding.documents.names import Window, later, level_of, position
 from dosefinding.documents.review.follow_up import course, follow_up

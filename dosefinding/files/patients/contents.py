@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import attrs
 
-from dosefinding.conduct.patients import called
+from dosefinding.conduct.records.patients import called
 from dosefinding.core.errors import show, warn
 from dosefinding.core.planning.patient import Patient, as_fields
 from dosefinding.files.cells.table import Cell

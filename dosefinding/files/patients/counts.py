@@ -7,8 +7,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dosefinding.conduct.counts import Counts
-from dosefinding.conduct.placing import planned_levels
+from dosefinding.conduct.history.counts import Counts
+from dosefinding.conduct.history.placing import planned_levels
 from dosefinding.core.errors import InputError, bad, show
 from dosefinding.core.planning.patient import Patient
 from dosefinding.core.planning.plan import MAX_LEVELS, MAX_PATIENTS, TrialPlan

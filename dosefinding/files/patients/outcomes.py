@@ -5,7 +5,7 @@ import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from dosefinding.conduct.patients import days_between
+from dosefinding.conduct.records.patients import days_between
 from dosefinding.core.errors import InputError, bad, warn
 from dosefinding.core.planning.endpoints import Value
 from dosefinding.core.planning.patient import Moment

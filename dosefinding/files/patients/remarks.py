@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import attrs
 
-from dosefinding.conduct.patients import called
+from dosefinding.conduct.records.patients import called
 from dosefinding.core.errors import show, warn
 from dosefinding.core.planning.patient import Patient
 from dosefinding.files.cells import answers

@@ -4,7 +4,7 @@ import datetime
 from collections.abc import Sequence
 from typing import Any
 
-from dosefinding.conduct.patients import days_between
+from dosefinding.conduct.records.patients import days_between
 from dosefinding.core.errors import warn
 from dosefinding.core.planning.patient import Moment
 from dosefinding.files.cells.answers import answer_and_detail

@@ -3,7 +3,7 @@
 import datetime
 import re
 
-from dosefinding.conduct.patients import days_between
+from dosefinding.conduct.records.patients import days_between
 from dosefinding.files.cells.answers import EFFICACY
 from dosefinding.files.cells.dates import typed_date
 from dosefinding.files.roles.listing import Column, Listing, Purpose

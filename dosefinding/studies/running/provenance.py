@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 
 from dosefinding.components.outcomes import InstantOutcomes
-from dosefinding.conduct.decision_table import DecisionTable
+from dosefinding.conduct.results.decision_table import DecisionTable
 from dosefinding.conduct.tabulating import build_table
 from dosefinding.core.errors import InputError, collected_warnings
 from dosefinding.core.inputs.notation import in_rows

@@ -6,7 +6,7 @@ from contextlib import closing
 
 import attrs
 
-from dosefinding.conduct.notes import notes_on
+from dosefinding.conduct.history.notes import notes_on
 from dosefinding.core.errors import bad
 from dosefinding.core.interfaces.right_dose import NearestTarget
 from dosefinding.core.state.belief import TargetKey

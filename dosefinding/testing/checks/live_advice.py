@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 
 from dosefinding.api.conducting import next_dose, select_mtd
-from dosefinding.conduct.listing import TrialRecord, simulated_record
+from dosefinding.conduct.results.listing import TrialRecord, simulated_record
 from dosefinding.core.inputs.notation import place_text
 from dosefinding.core.numerics.arrays import TOLERANCE
 from dosefinding.core.planning.patient import Patient, as_fields

@@ -6,7 +6,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from dosefinding.conduct.notation import letter_of
+from dosefinding.conduct.records.notation import letter_of
 from dosefinding.core.interfaces import STAY, WAIT
 from dosefinding.core.numerics.arrays import Array, at_level
 from dosefinding.core.planning.endpoints import LOST

@@ -3,9 +3,9 @@
 import numpy as np
 
 from dosefinding.components.safety import why_kept
-from dosefinding.conduct.patients import called
-from dosefinding.conduct.state import TrialState
-from dosefinding.conduct.wording import explained, why_barred
+from dosefinding.conduct.history.state import TrialState
+from dosefinding.conduct.history.wording import explained, why_barred
+from dosefinding.conduct.records.patients import called
 from dosefinding.core.interfaces import WAIT
 from dosefinding.core.interfaces.stopping import stop_reasons
 from dosefinding.core.state.endings import Stop

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Sequence
 
-from dosefinding.conduct.patients import fault
-from dosefinding.conduct.placing import same_dose
-from dosefinding.conduct.state import TrialState
-from dosefinding.conduct.timeline import Entry
+from dosefinding.conduct.history.placing import same_dose
+from dosefinding.conduct.history.state import TrialState
+from dosefinding.conduct.records.patients import fault
+from dosefinding.conduct.records.timeline import Entry
 from dosefinding.core.errors import show, warn
 from dosefinding.core.planning.patient import Patient
 from dosefinding.designs.cohorts import titrating

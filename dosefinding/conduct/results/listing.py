@@ -6,9 +6,9 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
-from dosefinding.conduct.notation import patient_letter
-from dosefinding.conduct.state import TrialState
-from dosefinding.conduct.wording import place_of, places_in
+from dosefinding.conduct.history.state import TrialState
+from dosefinding.conduct.history.wording import place_of, places_in
+from dosefinding.conduct.records.notation import patient_letter
 from dosefinding.core.numerics.arrays import TOLERANCE
 from dosefinding.core.planning.endpoints import LOST, OutcomeKinds, Value
 from dosefinding.core.planning.patient import Patient, as_fields

@@ -7,10 +7,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dosefinding.conduct.departures import Ending, decide_safely, with_replacements
-from dosefinding.conduct.notes import notes_on
-from dosefinding.conduct.timeline import Entry, Timeline
-from dosefinding.conduct.wording import name_level, why_eliminated, why_removed
+from dosefinding.conduct.history.departures import Ending, decide_safely, with_replacements
+from dosefinding.conduct.history.notes import notes_on
+from dosefinding.conduct.history.wording import name_level, why_eliminated, why_removed
+from dosefinding.conduct.records.timeline import Entry, Timeline
 from dosefinding.core.numerics.arrays import TOLERANCE, at_level
 from dosefinding.core.planning.patient import Patient
 from dosefinding.core.state.look import Look

@@ -7,9 +7,9 @@ import numpy as np
 
 from dosefinding.components.posteriors import BetaBinomial
 from dosefinding.components.safety import OverdoseControl
-from dosefinding.conduct.notation import patient_letter
-from dosefinding.conduct.state import TrialState
-from dosefinding.conduct.wording import name_level
+from dosefinding.conduct.history.state import TrialState
+from dosefinding.conduct.history.wording import name_level
+from dosefinding.conduct.records.notation import patient_letter
 from dosefinding.core.errors import warn
 from dosefinding.core.state.look import Look
 from dosefinding.core.state.trials import Trials

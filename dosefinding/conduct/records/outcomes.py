@@ -4,9 +4,9 @@ import math
 
 import attrs
 
-from dosefinding.conduct.notation import letter_of
-from dosefinding.conduct.patients import fault
-from dosefinding.conduct.timeline import Entry, Timeline
+from dosefinding.conduct.records.notation import letter_of
+from dosefinding.conduct.records.patients import fault
+from dosefinding.conduct.records.timeline import Entry, Timeline
 from dosefinding.core.errors import InputError, show, warn
 from dosefinding.core.inputs.settings import checked
 from dosefinding.core.numerics.arrays import TOLERANCE

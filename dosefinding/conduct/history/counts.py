@@ -6,8 +6,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dosefinding.conduct.departures import warn_if_undefined
-from dosefinding.conduct.state import TrialState
+from dosefinding.conduct.history.departures import warn_if_undefined
+from dosefinding.conduct.history.state import TrialState
 from dosefinding.core.errors import InputError, bad, show, warn
 from dosefinding.core.inputs.notation import place_text, read_cell, read_table
 from dosefinding.core.inputs.settings import setting

@@ -4,7 +4,7 @@ from typing import Any
 
 import attrs
 
-from dosefinding.conduct.layout import AboutDoses, ByLevel
+from dosefinding.conduct.results.layout import AboutDoses, ByLevel
 from dosefinding.core.planning.space import Place
 from dosefinding.output.dose_table import DoseTable, Row
 from dosefinding.output.doses import flat

@@ -7,20 +7,20 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from dosefinding.conduct.backfilling import is_backfilled, warn_if_not_open
-from dosefinding.conduct.cohorts import check_label, cohort_joined, warn_of_short_cohorts
-from dosefinding.conduct.departures import (
+from dosefinding.conduct.history.backfilling import is_backfilled, warn_if_not_open
+from dosefinding.conduct.history.cohorts import check_label, cohort_joined, warn_of_short_cohorts
+from dosefinding.conduct.history.departures import (
     Ending,
     left_by_expansion,
     warn_if_undefined,
     warn_of_expansion,
 )
-from dosefinding.conduct.outcomes import with_outcomes
-from dosefinding.conduct.patients import fault
-from dosefinding.conduct.placing import DOSE_TOLERANCE, as_placed, placed, same_dose
-from dosefinding.conduct.state import Cohort, TrialState
-from dosefinding.conduct.timeline import Entry, Timeline
-from dosefinding.conduct.wording import name_level
+from dosefinding.conduct.history.placing import DOSE_TOLERANCE, as_placed, placed, same_dose
+from dosefinding.conduct.history.state import Cohort, TrialState
+from dosefinding.conduct.history.wording import name_level
+from dosefinding.conduct.records.outcomes import with_outcomes
+from dosefinding.conduct.records.patients import fault
+from dosefinding.conduct.records.timeline import Entry, Timeline
 from dosefinding.core.errors import InputError, collected_warnings, warn
 from dosefinding.core.numerics.arrays import TOLERANCE, Array
 from dosefinding.core.planning.plan import TrialPlan

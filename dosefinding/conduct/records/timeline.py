@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias
 
 import attrs
 
-from dosefinding.conduct.patients import (
+from dosefinding.conduct.records.patients import (
     called,
     fault,
     moment_text,

@@ -4,10 +4,10 @@ from typing import Any
 
 import attrs
 
-from dosefinding.conduct.choices import Action as Action
-from dosefinding.conduct.layout import AboutDoses, ByLevel
-from dosefinding.conduct.listing import TrialRecord
-from dosefinding.conduct.patients import moment_text
+from dosefinding.conduct.records.patients import moment_text
+from dosefinding.conduct.results.choices import Action as Action
+from dosefinding.conduct.results.layout import AboutDoses, ByLevel
+from dosefinding.conduct.results.listing import TrialRecord
 from dosefinding.core.inputs.notation import place_text
 from dosefinding.core.planning.patient import Moment
 from dosefinding.core.planning.space import Place

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from dosefinding.conduct.state import TrialState
-from dosefinding.conduct.wording import by_level, places_in
+from dosefinding.conduct.history.state import TrialState
+from dosefinding.conduct.history.wording import by_level, places_in
 from dosefinding.core.numerics.answers import numbers
 from dosefinding.core.numerics.arrays import Array
 from dosefinding.core.planning.responses import RESPONSE, RESPONSES

@@ -3,11 +3,11 @@
 import enum
 from collections.abc import Sequence
 
-from dosefinding.conduct.cohorts import is_numbered_next
-from dosefinding.conduct.patients import fault
-from dosefinding.conduct.placing import placed, same_dose
-from dosefinding.conduct.state import TrialState
-from dosefinding.conduct.timeline import Entry
+from dosefinding.conduct.history.cohorts import is_numbered_next
+from dosefinding.conduct.history.placing import placed, same_dose
+from dosefinding.conduct.history.state import TrialState
+from dosefinding.conduct.records.patients import fault
+from dosefinding.conduct.records.timeline import Entry
 from dosefinding.core.errors import warn
 from dosefinding.core.numerics.arrays import TOLERANCE
 from dosefinding.core.planning.patient import Patient

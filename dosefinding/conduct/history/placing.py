@@ -5,9 +5,9 @@ import math
 import attrs
 import numpy as np
 
-from dosefinding.conduct.patients import fault
-from dosefinding.conduct.state import TrialState
-from dosefinding.conduct.wording import dose_of, place_of
+from dosefinding.conduct.history.state import TrialState
+from dosefinding.conduct.history.wording import dose_of, place_of
+from dosefinding.conduct.records.patients import fault
 from dosefinding.core.errors import show
 from dosefinding.core.numerics.arrays import Array
 from dosefinding.core.planning.patient import Patient

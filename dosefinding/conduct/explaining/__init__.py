@@ -1,0 +1,1 @@
+"""The reasons, cautions and figures that go with advice or a selection."""

@@ -1,0 +1,1 @@
+"""Replaying a trial from its records, to find where it stands."""

@@ -1,0 +1,1 @@
+"""Patients as they are recorded, checked and put on one clock."""
