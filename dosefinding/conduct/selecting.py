@@ -12,7 +12,7 @@ from dosefinding.conduct.history.wording import by_level, dose_of, place_of, why
 from dosefinding.conduct.records.patients import fault, moment_text
 from dosefinding.conduct.results.layout import ByLevel
 from dosefinding.conduct.results.mtd_estimate import MtdEstimate
-from dosefinding.core.errors import bad, warn
+from dosefinding.core.errors import ComponentError, InputError, bad, warn
 from dosefinding.core.numerics.answers import numbers
 from dosefinding.core.numerics.arrays import Array
 from dosefinding.core.state.endings import Choice, Stop
@@ -167,9 +167,15 @@ def _is_reached(state: TrialState, trials: Trials, choice: Choice, level: int) -
         return True
     look = state.design.look(trials.replace(level=np.array([level])))
     rule = state.design.rule.direction()
-    with naming_the_plugin():
-        if boldest_move(rule.decide(look), look.trials.level)[0] > 0:
-            return False
+    try:
+        with naming_the_plugin():
+            if boldest_move(rule.decide(look), look.trials.level)[0] > 0:
+                return False
+    except ComponentError:
+        raise
+    except InputError:
+        # The rule goes by the latest patients and cannot decide from counts, so the estimate does.
+        return not choice.estimates[0, level] < look.key.low
     # A model's rule names the best of the doses that there are, and so never asks for a higher one.
     return bool(rule.rate_boundaries(look.key)) or not choice.estimates[0, level] < look.key.low
 

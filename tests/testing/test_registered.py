@@ -2,7 +2,7 @@
 
 import pytest
 
-from dosefinding import Boin, PatientLimit, TrialPlan, decision_table, get_design
+from dosefinding import Boin, OverdoseControl, PatientLimit, TrialPlan, decision_table, get_design
 from dosefinding.core.interfaces import KINDS
 from dosefinding.designs.configure import build_component
 from dosefinding.designs.registry import registry
@@ -20,6 +20,7 @@ REQUIRED = {
         "eliminate": [n // 2 + 2 if n >= 3 else None for n in TREATED],
     },
     ("stopping", "combined"): {"first": PatientLimit(6), "second": PatientLimit(None, 9)},
+    ("safety", "either"): {"first": OverdoseControl(), "second": OverdoseControl(cutoff=0.8)},
     ("rule", "grid"): {"one_drug": Boin()},
     ("outcomes", "time-to-event"): {"window": 3, "accrual": 2},
 }

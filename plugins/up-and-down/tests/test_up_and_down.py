@@ -107,3 +107,13 @@ def test_counts_alone_are_refused(name):
         df.next_dose(name, PLAN, df.Counts((2, 2, 0, 0), (0, 1, 0, 0), 2))
     with pytest.raises(df.InputError, match="no decision table"):
         df.decision_table(name, PLAN)
+
+
+@pytest.mark.parametrize("design", ["biased-coin", "k-in-a-row"])
+@pytest.mark.parametrize(("at_the_top", "reached"), [("3N 3N", False), ("3N 3N 3T", True)])
+def test_the_top_dose_is_selected_and_is_the_mtd_unless_its_estimate_is_low(
+    design, at_the_top, reached
+):
+    with df.collected_warnings():
+        chosen = df.select_mtd(design, df.TrialPlan(target=0.3, levels=3), f"1N 2N {at_the_top}")
+    assert (chosen.level, chosen.mtd_reached) == (3, reached)
