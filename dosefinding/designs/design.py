@@ -223,6 +223,11 @@ class Design(Component):
         parts = (self.rule, self.safety, self.insertion, self.stopping, self.selection)
         return any(part.reads_posterior() for part in parts if part is not None)
 
+    def for_simulation(self) -> "Design":
+        """The design as it is run on many trials, where its posterior may be coarser."""
+        posterior = self.posterior.for_simulation()
+        return self if posterior is self.posterior else attrs.evolve(self, posterior=posterior)
+
     def key(self, target: float) -> TargetKey:
         """The design's target key around a target."""
         sought = self._traits.right_dose if self._traits.aim == "OBD" else None

@@ -53,6 +53,7 @@ def probe(design: Design, conditions: Conditions, metrics: Mapping[str, Metric])
 
     The latest few designs that passed under a plan are not asked again.
     """
+    design = design.for_simulation()
     foreign = {name: metric for name, metric in metrics.items() if is_foreign(metric)}
     if outsiders(conditions.outcomes) and conditions.outcomes.follow_up > 0:
         _probe_outcomes(conditions.outcomes)

@@ -31,7 +31,7 @@ from dosefinding.plots.style import (
 from dosefinding.studies.results.charts import Panel
 
 _INTERVALS = {"Pr(overdose)": RED, "Pr(target)": GREEN, "Pr(under)": "#C9CDD3"}
-_CURVES = {"plug-in estimate": ("o-", BLUE), "posterior mean": ("s:", ORANGE)}
+_CURVES = {"plug-in estimate": ("o-", BLUE), "Mean DLT rate": ("s:", ORANGE)}
 _LETTERED = 36
 _TICKS = 24
 

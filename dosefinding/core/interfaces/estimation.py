@@ -72,6 +72,10 @@ class Posterior(Component, ABC):
         """Whether the data at one dose may change what is believed of another."""
         return True
 
+    def for_simulation(self) -> "Posterior":
+        """What stands in for it in operating characteristics, such as a coarser integration."""
+        return self
+
     def default_selection(self) -> "Selection | None":
         """The selection of a design that names none. None: isotonic regression of the means."""
         return None

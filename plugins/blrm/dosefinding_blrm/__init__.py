@@ -6,6 +6,7 @@ from typing import Annotated
 import attrs
 
 from dosefinding import Component, Design, EscalationLimit, UniformWeights, hookimpl
+from dosefinding.models import OverdoseBound
 from dosefinding_blrm.intervals import (
     HIGH,
     HIGH_HELP,
@@ -13,7 +14,6 @@ from dosefinding_blrm.intervals import (
     LOW_HELP,
     BlrmRule,
     BlrmSelection,
-    OverdoseBound,
 )
 from dosefinding_blrm.model import BlrmPosterior
 

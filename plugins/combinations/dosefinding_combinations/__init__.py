@@ -18,8 +18,9 @@ from dosefinding import (
     SymmetricGaussian,
     hookimpl,
 )
+from dosefinding.models import OwnCounts
 from dosefinding_combinations.kernel import ProductKernel
-from dosefinding_combinations.nearest import OwnCounts, PocrmRule, PocrmSelection
+from dosefinding_combinations.nearest import PocrmRule, PocrmSelection
 from dosefinding_combinations.orderings import PocrmBelief, PocrmPosterior
 from dosefinding_combinations.rule import GridRule
 from dosefinding_combinations.selection import GridSelection
@@ -136,7 +137,6 @@ def dosefinding_components() -> dict[str, type[Component]]:
         "product": ProductKernel,
         "grid-isotonic": GridSelection,
         "cell-limit": CellLimit,
-        "own-counts": OwnCounts,
         "pocrm": PocrmPosterior,
     }
 

@@ -1,4 +1,4 @@
-"""The partial-order CRM's rule, selection and safety check."""
+"""The partial-order CRM's rule and selection."""
 
 from collections.abc import Iterator, Mapping
 
@@ -8,16 +8,12 @@ import numpy as np
 from dosefinding import (
     Array,
     Belief,
-    BetaBinomial,
     Choice,
     DecisionRule,
     Design,
-    Evidence,
     Limit,
     Look,
     Option,
-    OverdoseControl,
-    SafetyRule,
     Selection,
     TargetKey,
     TrialPlan,
@@ -111,7 +107,7 @@ class PocrmRule(DecisionRule):
 
     def by_dose(self, look: Look) -> Mapping[str, Array]:
         belief = _belief(look)
-        return {"estimate": belief.mean, "posterior mean": belief.posterior_mean}
+        return {"estimate": belief.mean, "Mean DLT rate": belief.posterior_mean}
 
     def explain(self, look: Look) -> str:
         belief, trials, cells = _belief(look), look.trials, self._cells(look)[:, 0]
@@ -205,54 +201,3 @@ class PocrmSelection(Selection):
 
     def describe_aim(self, key: TargetKey) -> str:
         return f"whose DLT rate is nearest the target of {key.target:g}"
-
-
-def _unshared(trials: Trials, key: TargetKey) -> Look:
-    return Look(trials, key, BetaBinomial())
-
-
-@attrs.frozen
-class OwnCounts(SafetyRule):
-    """A safety check on each dose's own patients, whatever the design's posterior.
-
-    >>> from dosefinding import get_design
-    >>> get_design("pocrm:cutoff=0.9").safety == OwnCounts(OverdoseControl(cutoff=0.9))
-    True
-    """
-
-    knows_grids = True
-    control: SafetyRule = setting(OverdoseControl(), "The check that those counts are put to.")
-
-    def _own(self, evidence: Evidence) -> Evidence:
-        look = _unshared(evidence.trials, evidence.key)
-        return look.everywhere if evidence.y.ndim == 2 else look.here
-
-    def too_toxic(self, evidence: Evidence) -> Array:
-        return self.control.too_toxic(self._own(evidence))
-
-    def explain(self, evidence: Evidence) -> str:
-        return self.control.explain(self._own(evidence))
-
-    def doses_eliminated(self, look: Look) -> Array | None:
-        return self.control.doses_eliminated(_unshared(look.trials, look.key))
-
-    def doses_barred(self, look: Look) -> Array | None:
-        return self.control.doses_barred(_unshared(look.trials, look.key))
-
-    def doses_removed(self, look: Look) -> Array | None:
-        return self.control.doses_removed(_unshared(look.trials, look.key))
-
-    def explain_removal(self, evidence: Evidence) -> str:
-        return self.control.explain_removal(self._own(evidence))
-
-    def reads_posterior(self) -> bool:
-        return False
-
-    def describe(self, key: TargetKey) -> str:
-        return (
-            f"{self.control.describe(key)} This check uses a model of its own. "
-            f"{BetaBinomial().describe(key)}"
-        )
-
-    def ways_to_close(self) -> set[str]:
-        return self.control.ways_to_close()

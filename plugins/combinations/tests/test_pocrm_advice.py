@@ -10,7 +10,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::dosefinding.DoseFindingWarning"
 def test_on_one_drug_its_posterior_means_are_the_crms():
     plan, history = df.TrialPlan(target=0.25, levels=5), "1NNN 2NNN 3NTT 2NNT"
     ours, crm = (df.next_dose(name, plan, history) for name in ("pocrm", "crm"))
-    assert ours.by_dose["posterior mean"] == pytest.approx(crm.by_dose["posterior mean"], abs=1e-6)
+    assert ours.by_dose["Mean DLT rate"] == pytest.approx(crm.by_dose["Mean DLT rate"], abs=1e-6)
     assert ours.posterior_mean == pytest.approx(crm.posterior_mean, abs=1e-6)
 
 

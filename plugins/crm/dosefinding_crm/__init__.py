@@ -5,10 +5,21 @@ from collections.abc import Callable
 import attrs
 
 from dosefinding import Component, Design, UniformWeights, hookimpl
+from dosefinding_crm.averaging import BmaPosterior, BmaSafety, bma_crm
 from dosefinding_crm.model import CrmBelief, CrmPosterior
 from dosefinding_crm.nearest import CrmRule, CrmSelection
 
-__all__ = ["CrmBelief", "CrmPosterior", "CrmRule", "CrmSelection", "crm", "tite_crm"]
+__all__ = [
+    "BmaPosterior",
+    "BmaSafety",
+    "CrmBelief",
+    "CrmPosterior",
+    "CrmRule",
+    "CrmSelection",
+    "bma_crm",
+    "crm",
+    "tite_crm",
+]
 
 
 def crm() -> Design:
@@ -23,18 +34,18 @@ def tite_crm() -> Design:
 
 @hookimpl
 def dosefinding_designs() -> dict[str, Callable[..., Design]]:
-    return {"crm": crm, "tite-crm": tite_crm}
+    return {"crm": crm, "tite-crm": tite_crm, "bma-crm": bma_crm}
 
 
 # Three kinds of component share one name, so each needs a dict of its own.
 @hookimpl(specname="dosefinding_components")
 def dosefinding_posteriors() -> dict[str, type[Component]]:
-    return {"crm": CrmPosterior}
+    return {"crm": CrmPosterior, "bma-crm": BmaPosterior}
 
 
 @hookimpl(specname="dosefinding_components")
 def dosefinding_rules() -> dict[str, type[Component]]:
-    return {"crm": CrmRule}
+    return {"crm": CrmRule, "bma-safety": BmaSafety}
 
 
 @hookimpl(specname="dosefinding_components")

@@ -31,10 +31,6 @@ class Power:
         """ln p."""
         return -z
 
-    def spared(self, z: Array) -> Array:
-        """1 - p."""
-        return np.asarray(-np.expm1(-z))
-
 
 @attrs.frozen
 class Logistic:
@@ -58,10 +54,7 @@ class Logistic:
         return np.asarray(np.maximum(self.intercept - np.log(rate) + np.log1p(-rate), 0))
 
     def log_rate(self, z: Array) -> Array:
-        return np.asarray(self.intercept - z + np.log(self.spared(z)))
-
-    def spared(self, z: Array) -> Array:
-        return np.asarray(1 / (1 + np.exp(np.maximum(self.intercept - z, -40))))
+        return np.asarray(-np.logaddexp(0, z - self.intercept))
 
 
 Curve = Power | Logistic

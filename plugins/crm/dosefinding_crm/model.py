@@ -13,7 +13,6 @@ from dosefinding import (
     Belief,
     InputError,
     Look,
-    Posterior,
     Selection,
     TargetKey,
     TrialPlan,
@@ -21,9 +20,9 @@ from dosefinding import (
     pick,
     setting,
 )
+from dosefinding.models import EvenNodes, ModelBelief, ModelPosterior, Nodes, Normal, Prior
 from dosefinding_crm.curves import Curve, Logistic, Power
 from dosefinding_crm.nearest import OQUIGLEY, CrmSelection
-from dosefinding_crm.quadrature import Data, Fit
 
 _HALF_WIDTH = 0.05
 _INTERCEPT = 3.0
@@ -31,6 +30,7 @@ _LEE = (
     "Lee SM, Cheung YK. Model calibration in the continual reassessment method. Clinical Trials. "
     "2009;6(3):227–238."
 )
+_TAIL = 30.0  # the nodes end where the log density has fallen by at least this
 _LOG_HAZARD_LIMIT = 40.0  # beyond it a skeleton value is 0 or 1 to rounding
 
 
@@ -47,37 +47,37 @@ class CrmBelief(Belief):
     """The model's rates under the posterior of beta. `n` and `y` are each dose's own."""
 
     _hazard: Array
-    _fit: Fit
+    _fit: ModelBelief
+    _curve: Curve = attrs.field(default=Power(), kw_only=True)
 
     @property
     def beta(self) -> Array:
         """The posterior mean of beta, shape (trials,)."""
-        return self._fit.mean
+        return np.asarray(self._fit.parameters[0])
 
     @property
     def mean(self) -> Array:
         """The plug-in estimate: the model's rate at the posterior mean of beta."""
-        rates: Array = np.exp(self._fit.data.curve.log_rate(self._hazard.T * np.exp(self.beta))).T
-        return rates
+        return np.asarray(np.exp(self._curve.log_rate(self._hazard.T * np.exp(self.beta))).T)
 
     @property
     def posterior_mean(self) -> Array:
         """The posterior mean of each rate, which is not the estimate that the CRM goes by."""
-        hazard = self._hazard if self._hazard.ndim == 2 else self._hazard[:, None]
-        return self._fit.mean_rates(hazard).reshape(self._hazard.shape)
+        return self._fit.mean
 
     def cdf(self, rate: float | Array) -> Array:
-        with np.errstate(divide="ignore"):
-            beta = np.log(self._fit.data.curve.hazard(rate) / self._hazard)
-        return self._fit.survival(beta if beta.ndim == 2 else beta[:, None]).reshape(beta.shape)
+        return self._fit.cdf(rate)
+
+    def masses(self, edges: tuple[float, ...]) -> Array:
+        return self._fit.masses(edges)
 
     def at(self, levels: Array) -> "CrmBelief":
-        n, y, hazard = (pick(table, levels) for table in (self.n, self.y, self._hazard))
-        return CrmBelief(n, y, hazard, self._fit)
+        fit = self._fit.at(levels)
+        return CrmBelief(fit.n, fit.y, pick(self._hazard, levels), fit, curve=self._curve)
 
 
 @attrs.frozen
-class CrmPosterior(Posterior):
+class CrmPosterior(ModelPosterior):
     """One curve for all doses: p = skeleton^exp(beta), with beta ~ Normal(0, prior_variance).
 
     A pending patient of weight w has likelihood 1 - w p. The default skeleton has the target at
@@ -90,6 +90,7 @@ class CrmPosterior(Posterior):
     array([0.158, 0.25 , 0.355])
     """
 
+    needs_doses = False
     skeleton: tuple[float, ...] | None = setting(
         None, "The prior DLT rate at each planned dose. Default: from half_width.", above=0, below=1
     )
@@ -164,32 +165,60 @@ class CrmPosterior(Posterior):
         self._check_reach(high, "the target plus half_width")
         return math.log(self._curve.hazard(high) / self._curve.hazard(low))
 
-    def _hazard(self, trials: Trials) -> Array:
-        """The skeleton's hazards in the shape of `trials.doses`.
+    def hazard_at(self, doses: Array, plan: TrialPlan) -> Array:
+        """The skeleton's hazards at some doses.
 
-        At inserted doses their log is linear in position, with the end segments extended.
+        Between the planned doses their log is linear in position, with the end segments extended.
         """
-        plan = trials.plan
-        hazard = self._curve.hazard(self.skeleton_for(plan))
-        if trials.grid is None:
-            return hazard[None]
-        knots, heights = plan.position(plan.grid), np.log(hazard)
+        knots = plan.position(plan.grid)
+        heights = np.log(self._curve.hazard(self.skeleton_for(plan)))
         slopes = np.diff(heights) / np.diff(knots)
         if not len(slopes):
-            slopes = np.array([self._step(trials.target)])
-        under = np.maximum(plan.grid.searchsorted(trials.doses, side="right") - 1, 0)
-        along = slopes[np.minimum(under, len(slopes) - 1)] * (trials.positions - knots[under])
-        logs = np.clip(heights[under] + along, -_LOG_HAZARD_LIMIT, _LOG_HAZARD_LIMIT)
-        return np.asarray(np.exp(logs))
+            planned = (doses == plan.grid).all()
+            slopes = np.array([0 if planned else self._step(plan.required_target())])
+        under = np.maximum(plan.grid.searchsorted(doses, side="right") - 1, 0)
+        along = slopes[np.minimum(under, len(slopes) - 1)] * (plan.position(doses) - knots[under])
+        inserted = np.clip(heights[under] + along, -_LOG_HAZARD_LIMIT, _LOG_HAZARD_LIMIT)
+        return np.asarray(np.exp(np.where(along == 0, heights[under], inserted)))
+
+    def prior(self, plan: TrialPlan) -> Prior:
+        return Normal(0, math.sqrt(self.prior_variance))
+
+    def curve(self, parameters: Array, doses: Array, plan: TrialPlan) -> Array:
+        hazards = self.hazard_at(doses, plan) * np.exp(parameters[0])
+        return np.asarray(np.exp(self._curve.log_rate(hazards)))
+
+    def nodes(self, plan: TrialPlan, patients: int) -> Nodes:
+        """Equally spaced values of beta, whose step and reach follow from bounds on its density.
+
+        With N patients the log density's curvature at a mode is at most about N + 1 / variance.
+        The likelihood's slope lies between -N max(hazard) exp(beta) and N exp(-beta) / min(hazard),
+        which bounds how far the data can pull beta from 0; past that the prior's tail takes over.
+        The curve scales the first bound and the last.
+        """
+        curve, variance = self._curve, self.prior_variance
+        step = 1 / (3 * math.sqrt(curve.curvature * (patients + 10) + 1 / variance))
+
+        def steps(slope: float) -> int:
+            pull = math.log1p(patients * slope * variance)
+            return math.ceil(math.sqrt(pull * (pull + 2) + 2 * _TAIL * variance) / step)
+
+        hazards = np.append(curve.hazard(self.skeleton_for(plan)), 1)
+        beta = step * np.arange(-steps(hazards.max()), steps(curve.pull / hazards.min()) + 1)
+        return EvenNodes(
+            beta[None],
+            -(beta**2) / (2 * variance),
+            link=lambda rate: -np.log(curve.hazard(rate)),
+            step=step,
+            precise=True,
+        )
+
+    def for_simulation(self) -> "CrmPosterior":
+        return self
 
     def update(self, trials: Trials) -> CrmBelief:
-        hazard = np.broadcast_to(self._hazard(trials), trials.y.shape)
-        level, weight = np.zeros((2, len(trials), 0), int)
-        if trials.pending is not None:
-            level, weight = trials.pending.level, trials.pending.weight
-        clear = np.maximum(trials.ascertained - trials.y, 0)
-        data = Data(self.prior_variance, hazard, trials.y, clear, level, weight, self._curve)
-        return CrmBelief(trials.n, trials.y, hazard, Fit.of(data))
+        hazard = np.broadcast_to(self.hazard_at(trials.doses, trials.plan), trials.y.shape)
+        return CrmBelief(trials.n, trials.y, hazard, self.fit(trials), curve=self._curve)
 
     def by_dose(self, look: Look) -> Mapping[str, Array]:
         """The fitted curve, if this is the design's own model."""
@@ -198,7 +227,7 @@ class CrmPosterior(Posterior):
             return {}
         return {
             "plug-in estimate": np.where(on_grid, belief.mean, np.nan),
-            "posterior mean": np.where(on_grid, belief.posterior_mean, np.nan),
+            **ModelPosterior.by_dose(self, look),
         }
 
     def default_selection(self) -> Selection:

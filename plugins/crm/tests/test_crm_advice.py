@@ -46,14 +46,14 @@ def test_each_doses_posterior_mean_is_its_integral(model):
     design = df.get_design("crm", skeleton=SKELETON, model=model)
     advice = df.next_dose(design, PLAN, "1NNN 2NNN 3NTT 2NNT")
     expected = np.array(moments) / quad(density, -9, 4)[0]
-    assert advice.by_dose["posterior mean"] == pytest.approx(expected, abs=1e-5)
+    assert advice.by_dose["Mean DLT rate"] == pytest.approx(expected, abs=1e-5)
 
 
 def test_the_plot_draws_the_fitted_curve():
     advice = pending_advice()
     plug_in, mean, *_ = plots.fitted_curve(advice, ax=Figure().subplots()).lines
     assert tuple(plug_in.get_ydata()) == advice.by_dose["plug-in estimate"]
-    assert tuple(mean.get_ydata()) == advice.by_dose["posterior mean"]
+    assert tuple(mean.get_ydata()) == advice.by_dose["Mean DLT rate"]
     with pytest.raises(df.InputError, match="gives no curve"):
         plots.fitted_curve(df.next_dose("boin", PLAN, "1NNN"), ax=Figure().subplots())
 

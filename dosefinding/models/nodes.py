@@ -1,0 +1,150 @@
+"""Nodes: the weighted values of the parameters that a posterior is summed over."""
+
+import math
+from collections.abc import Callable
+from functools import cache, lru_cache
+
+import attrs
+import numpy as np
+import scipy
+
+from dosefinding.core.numerics.arrays import Array, locked
+from dosefinding.models.priors import Prior
+
+# Of 1,200 multipliers tried, it has the least worst-case error for 2 to 7 parameters and 2^12 to
+# 2^18 points.
+_MULTIPLIER = 54947
+_FREEDOM = 5
+_ON_RIM = 2e-4
+_WINDOW, _PER_STEP = 24, 256
+
+
+@attrs.frozen(eq=False)
+class Nodes:
+    """Values of a model's parameters, and the prior mass that each stands for.
+
+    Attributes:
+        parameters: Shape (parameters, nodes).
+        log_weights: The log of each node's mass, up to a constant.
+        enough: A posterior is refitted if its effective number of nodes is less than this.
+        rim: The outermost nodes, by number. It is also refitted if they carry much weight.
+        precise: Whether to weigh them in double precision, which takes longer than single.
+
+    >>> beta, weights = np.polynomial.hermite_e.hermegauss(60)
+    >>> Nodes(beta[None], np.log(weights)).enough
+    3.0
+    """
+
+    parameters: Array
+    log_weights: Array
+    enough: float = attrs.field(default=3.0, kw_only=True)
+    rim: Array = attrs.field(default=np.zeros(0, int), kw_only=True)
+    precise: bool = attrs.field(default=False, kw_only=True)
+
+    def too_few(self, weights: Array, totals: Array) -> Array:
+        """For each row of weights, and its sum, whether these nodes cannot be relied on."""
+        few = totals * totals < self.enough * np.vecdot(weights, weights)
+        return np.asarray(few | (weights[:, self.rim].sum(axis=1) > _ON_RIM * totals))
+
+    def under(self, rates: Array, edge: float | Array) -> Array:
+        """How much of each node counts towards Pr(p <= edge), given its rates: all or nothing."""
+        return rates <= edge
+
+    def cdfs(self, rates: Array, weights: Array, edges: Array) -> Array:
+        """For each row of weights that add up to 1, the cdf of one dose's rates at many edges."""
+        above = edges.searchsorted(rates)
+        masses = np.array([np.bincount(above, row, len(edges) + 1) for row in weights])
+        return masses[:, :-1].cumsum(axis=1)
+
+    def quantiles(self, rates: Array, weights: Array, probability: float) -> Array:
+        """For each row of weights that add up to 1, a quantile of the rates at one dose."""
+        order = rates.argsort()
+        short = (weights.take(order, axis=1).cumsum(axis=1) < probability).sum(axis=1)
+        return np.asarray(rates[order[np.minimum(short, len(order) - 1)]])
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class EvenNodes(Nodes):
+    """Nodes in lines, along which `link(rate)` rises in equal steps at every dose.
+
+    Counting whole nodes would be as rough as the steps. These integrate the density's windowed
+    sinc interpolant up to the edge itself, which is exact if the density is smooth enough.
+
+    >>> logits = np.linspace(-8, 8, 65)
+    >>> nodes = EvenNodes(logits[None], -(logits**2) / 2, link=scipy.special.logit, step=0.25)
+    >>> shares = nodes.under(scipy.special.expit(logits), scipy.special.expit(1.96))
+    >>> round(float(np.average(shares, weights=np.exp(nodes.log_weights))), 5)
+    0.975
+    """
+
+    link: Callable[[Array], Array]
+    step: float | Array
+
+    def under(self, rates: Array, edge: float | Array) -> Array:
+        with np.errstate(divide="ignore"):
+            steps = (self.link(np.asarray(edge)).clip(-1e6, 1e6) - self.link(rates)) / self.step
+        place = (np.clip(steps, -_WINDOW, _WINDOW) + _WINDOW) * _PER_STEP
+        whole = place.astype(np.intp)
+        part = place - whole
+        value, slope, bend = (row.take(whole) for row in _smooth_step())
+        return np.asarray(value + part * (slope + part * bend))
+
+    def cdfs(self, rates: Array, weights: Array, edges: Array) -> Array:
+        return np.column_stack([weights @ self.under(rates, edge) for edge in edges])
+
+    def quantiles(self, rates: Array, weights: Array, probability: float) -> Array:
+        low, high = np.zeros(len(weights)), np.ones(len(weights))
+        for _ in range(40):
+            middle = (low + high) / 2
+            short = np.vecdot(weights, self.under(rates, middle[:, None])) < probability
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        return (low + high) / 2
+
+
+@cache
+def _smooth_step() -> Array:
+    """The integral of a sinc function under a Gaussian window, as the quadratics of a table."""
+    places = np.linspace(-_WINDOW, _WINDOW, 4 * _WINDOW * _PER_STEP + 1)
+    heights = np.sinc(places) * np.exp(-(places**2) / 24)
+    left, middle, right = heights[:-1:2], heights[1::2], heights[2::2]
+    area, bend = (left + 4 * middle + right) / 6, (right - left) / 2
+    table = [np.append(0, area.cumsum()), np.append(area - bend, 0), np.append(bend, 0)]
+    return np.asarray(np.array(table) / area.sum())
+
+
+def _lattice(dimensions: int, count: int) -> Array:
+    """A Korobov lattice: points that fill the unit cube far more evenly than random ones."""
+    strides = [[pow(_MULTIPLIER, power, count)] for power in range(dimensions)]
+    shifts = (count * (np.sqrt(2 + np.arange(dimensions)[:, None] * math.pi) % 1)).astype(int)
+    return np.asarray(((strides * np.arange(count) + shifts) % count + 0.5) / count)
+
+
+def from_prior(prior: Prior, count: int, enough: float) -> Nodes:
+    """Equally weighted nodes that are spread as the prior is."""
+    return Nodes(prior.from_uniform(_lattice(len(prior), count)), np.zeros(count), enough=enough)
+
+
+@lru_cache(maxsize=8)
+def _student(dimensions: int, count: int) -> tuple[Array, Array]:
+    """Points that are spread as independent Student t variables, and their log density."""
+    quantiles = scipy.special.stdtrit(_FREEDOM, (np.arange(count) + 0.5) / count)
+    points = quantiles[(_lattice(dimensions, count) * count).astype(int)]
+    return locked(points), -(_FREEDOM + 1) / 2 * np.log1p(points**2 / _FREEDOM).sum(axis=0)
+
+
+def covariance(nodes: Nodes, weights: Array) -> Array:
+    """The covariance of the parameters, under weights that add up to 1."""
+    centred = nodes.parameters - (nodes.parameters @ weights)[:, None]
+    return np.asarray((centred * weights) @ centred.T)
+
+
+def moved(prior: Prior, centre: Array, spread: Array, count: int) -> Nodes:
+    """Nodes from a Student t with some centre and covariance, weighted by the prior over it."""
+    points, log_density = _student(len(prior), count)
+    # A whole number stands for the values that round to it.
+    spread = spread + np.diag(prior.discrete / 12 + 1e-12 * spread.diagonal())
+    parameters = centre[:, None] + np.linalg.cholesky(spread) @ points
+    parameters[prior.discrete] = np.rint(parameters[prior.discrete])
+    log_weights = prior.log_density(parameters) - log_density
+    possible = log_weights > log_weights.max() - 2000
+    return Nodes(parameters[:, possible], log_weights[possible])
