@@ -81,6 +81,11 @@ class ModelPosterior(Posterior):
         """The same model on fewer nodes."""
         return attrs.evolve(self, simulating=True)
 
+    @property
+    def simulating(self) -> bool:
+        """Whether this is the model that `for_simulation` gave."""
+        return self._simulating
+
     def _effort(self, parameters: int) -> tuple[int, float, tuple[int, ...]]:
         """How many nodes the prior gives, how many must be effective, and how many refits have."""
         if self._simulating:
@@ -89,7 +94,7 @@ class ModelPosterior(Posterior):
 
     def _chances(self, parameters: Array, doses: Array, plan: TrialPlan) -> list[Array]:
         """The DLT rates, and then the chance of each outcome that the model tells apart."""
-        kinds, shape = OutcomeKinds.of([self.categories()]), (len(doses), parameters.shape[1])
+        kinds, shape = OutcomeKinds.of(self.endpoints()), (len(doses), parameters.shape[1])
         arguments = parameters.copy(), as_given(doses, plan), plan
         with np.errstate(all="ignore"):
             rates, more = self.curve(*arguments), self.category_chances(*arguments)
@@ -112,7 +117,7 @@ class ModelPosterior(Posterior):
         """The posterior at every level."""
         model, belief = _latest.get(trials, (None, None))
         if model is not self or belief is None:
-            states, group = States.of(trials, OutcomeKinds.of([self.categories()]))
+            states, group = States.of(trials, OutcomeKinds.of(self.endpoints()))
             belief = ModelBelief(trials.n, trials.y, self, trials.plan, states, group)
             _latest[trials] = self, belief
         return belief

@@ -77,6 +77,8 @@ def check_component(
         names = ", ".join(interface.__name__ for interface in KINDS.values())
         fix = f"give an instance of one of {names}; a whole design goes to check_design"
         raise bad("component", getattr(component, "__name__", type(component).__name__), fix)
+    if isinstance(component, Posterior):
+        component = component.for_simulation()
     name, designs = type(component).__name__, stand_ins_for(component)
     return _run(
         name, component, designs, checks, examples, seed, plan, outcomes, expected_failures or {}

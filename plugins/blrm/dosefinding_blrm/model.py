@@ -102,7 +102,7 @@ class BlrmPosterior(ModelPosterior):
 
     def nodes(self, plan: TrialPlan, patients: int) -> Nodes | None:
         rows = self._components(plan.required_target())
-        return priors.grid(rows, patients, 1 if self._simulating else 2)
+        return priors.grid(rows, patients, 1 if self.simulating else 2)
 
     def default_selection(self) -> None:
         return None

@@ -1,4 +1,4 @@
-"""Designs that read responses: BOIN12 and uTPI for the optimal dose, and backfill BOIN."""
+"""Designs that read responses: BOIN12, uTPI and EffTox for the optimal dose, and backfill BOIN."""
 
 from collections.abc import Callable
 from typing import Annotated
@@ -6,6 +6,8 @@ from typing import Annotated
 from dosefinding import Boin, Component, Design, PatientLimit, hookimpl
 from dosefinding_efficacy.backfill import Backfill, StayOn1Of3
 from dosefinding_efficacy.boin12 import Boin12
+from dosefinding_efficacy.efftox import EffToxRule, EffToxSafety, EffToxSelection, TradeOff, efftox
+from dosefinding_efficacy.efftox_model import EffToxPosterior
 from dosefinding_efficacy.futility import Futility
 from dosefinding_efficacy.selection import AveragedUtility, MeanUtility
 from dosefinding_efficacy.utpi import Tenths, Utpi
@@ -14,13 +16,19 @@ __all__ = [
     "AveragedUtility",
     "Backfill",
     "Boin12",
+    "EffToxPosterior",
+    "EffToxRule",
+    "EffToxSafety",
+    "EffToxSelection",
     "Futility",
     "MeanUtility",
     "StayOn1Of3",
     "Tenths",
+    "TradeOff",
     "Utpi",
     "bf_boin",
     "boin12",
+    "efftox",
     "utpi",
 ]
 
@@ -62,7 +70,7 @@ def bf_boin(
 
 @hookimpl
 def dosefinding_designs() -> dict[str, Callable[..., Design]]:
-    return {"boin12": boin12, "utpi": utpi, "bf-boin": bf_boin}
+    return {"boin12": boin12, "utpi": utpi, "efftox": efftox, "bf-boin": bf_boin}
 
 
 @hookimpl
@@ -76,4 +84,8 @@ def dosefinding_components() -> dict[str, type[Component]]:
         "mean": MeanUtility,
         "averaged": AveragedUtility,
         "bf": Backfill,
+        "efftox": EffToxPosterior,
+        "efftox-rule": EffToxRule,
+        "efftox-safety": EffToxSafety,
+        "efftox-selection": EffToxSelection,
     }
