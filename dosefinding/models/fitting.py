@@ -17,7 +17,7 @@ from dosefinding.models.priors import Prior
 
 _CELLS = 1 << 16  # states times nodes in one block, to stay in the processor's cache
 _TABLE = 1 << 19  # doses times nodes in one table, unless one trial's own doses take more
-_SEARCH_NODES, _SEARCH_ROUNDS = 1 << 11, 12
+_SEARCH_NODES, _SEARCH_ROUNDS = 1 << 10, 12
 _FEW_PENDING = 12  # with more, their factors are too far apart for single precision
 
 
@@ -142,7 +142,7 @@ class Table:
             np.exp(np.maximum(logs, -300, out=logs), out=logs)
         else:
             single = logs.astype(np.float32)
-            logs[:] = np.exp(np.maximum(single, np.float32(-80), out=single), out=single)
+            logs[:] = np.exp(single.clip(np.float32(-80), np.float32(0), out=single), out=single)
         if states.pending is not None:
             terms = _by_dose(np.moveaxis(states.pending, 2, 0), place, len(self.doses))
             terms[0] = np.where(terms[1:].any(axis=0), terms[0], 1)
@@ -175,7 +175,7 @@ def posteriors(model: Model, plan: TrialPlan, states: States) -> Iterator[Block]
     """Every state's posterior. One that was refitted comes again, and replaces its first."""
     poor = []
     for rows, table in _tables(model, plan, states):
-        size = max(_CELLS // table.rates.shape[1], 12)
+        size = max(_CELLS // table.rates.shape[1], 8)
         for start in range(0, len(rows), size):
             some = rows[start : start + size]
             weights = table.weights(states.take(some))
@@ -212,9 +212,14 @@ def _own_nodes(model: Model, plan: TrialPlan, patients: int) -> Nodes | None:
     return model.nodes(plan, patients)
 
 
+@lru_cache(maxsize=32)
+def _prior(model: Model, plan: TrialPlan) -> Prior:
+    return model.prior(plan)
+
+
 @lru_cache(maxsize=8)
 def _prior_nodes(model: Model, plan: TrialPlan) -> Nodes:
-    prior = model.prior(plan)
+    prior = _prior(model, plan)
     return from_prior(prior, *model._effort(len(prior))[:2])
 
 
@@ -239,32 +244,36 @@ class _Alone:
     state: States = attrs.field(eq=_content)
 
 
+def _weighed(model: Model, plan: TrialPlan, state: States, nodes: Nodes) -> tuple[Table, Array]:
+    table = Table.of(model, plan, nodes, state.all_doses())
+    weights = table.weights(state)[0]
+    return table, weights / weights.sum()
+
+
+@lru_cache(maxsize=4096)
+def _search(model: Model, plan: TrialPlan, alone: _Alone) -> tuple[Array, Array]:
+    """The mean and the covariance of one state's posterior, from a few rounds of few nodes."""
+    prior = _prior(model, plan)
+    nodes = from_prior(prior, _SEARCH_NODES, 0)
+    spread = covariance(nodes, np.full(_SEARCH_NODES, 1 / _SEARCH_NODES))
+    for _ in range(_SEARCH_ROUNDS):
+        weights = _weighed(model, plan, alone.state, nodes)[1]
+        # Where few nodes carry the weight their covariance is too small, so it is widened.
+        spread = covariance(nodes, weights) + spread * (weights @ weights)
+        centre = nodes.parameters @ weights
+        if weights @ weights < 10 / _SEARCH_NODES:
+            break
+        nodes = moved(prior, centre, spread, _SEARCH_NODES)
+    return centre, spread
+
+
 @lru_cache(maxsize=2)
 def _refit(model: Model, plan: TrialPlan, alone: _Alone) -> tuple[Table, Array, bool]:
     """Nodes that are moved to one state's posterior, its weights, and whether they are enough."""
-    prior, state = model.prior(plan), alone.state
+    prior, (centre, spread) = _prior(model, plan), _search(model, plan, alone)
     _, enough, counts = model._effort(len(prior))
-    doses = state.all_doses()
-
-    def weighed(nodes: Nodes) -> tuple[Table, Array]:
-        table = Table.of(model, plan, nodes, doses)
-        weights = table.weights(state)[0]
-        return table, weights / weights.sum()
-
-    def nearer(count: int) -> Nodes:
-        """Where few nodes carry the weight, their covariance is too small, so it is widened."""
-        nonlocal spread
-        spread = covariance(table.nodes, weights) + spread * (weights @ weights)
-        return moved(prior, table.nodes.parameters @ weights, spread, count)
-
-    table, weights = weighed(from_prior(prior, _SEARCH_NODES, 0))
-    spread = covariance(table.nodes, np.full(_SEARCH_NODES, 1 / _SEARCH_NODES))
-    for done in range(_SEARCH_ROUNDS):
-        table, weights = weighed(nearer(_SEARCH_NODES))
-        if done and weights @ weights < 10 / _SEARCH_NODES:
-            break
     for count in counts:
-        table, weights = weighed(nearer(count))
+        table, weights = _weighed(model, plan, alone.state, moved(prior, centre, spread, count))
         if enough * (weights @ weights) <= 1:
             return table, weights, True
     return table, weights, False

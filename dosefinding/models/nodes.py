@@ -112,11 +112,12 @@ def _smooth_step() -> Array:
     return np.asarray(np.array(table) / area.sum())
 
 
+@lru_cache(maxsize=8)
 def _lattice(dimensions: int, count: int) -> Array:
     """A Korobov lattice: points that fill the unit cube far more evenly than random ones."""
     strides = [[pow(_MULTIPLIER, power, count)] for power in range(dimensions)]
     shifts = (count * (np.sqrt(2 + np.arange(dimensions)[:, None] * math.pi) % 1)).astype(int)
-    return np.asarray(((strides * np.arange(count) + shifts) % count + 0.5) / count)
+    return locked(((strides * np.arange(count) + shifts) % count + 0.5) / count)
 
 
 def from_prior(prior: Prior, count: int, enough: float) -> Nodes:

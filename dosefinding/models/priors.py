@@ -6,6 +6,7 @@ Every array has a row for each parameter and a column for each set of their valu
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from functools import cached_property
 
 import attrs
 import numpy as np
@@ -108,7 +109,7 @@ class Normal(Prior):
     def _correlations(self) -> Array:
         return np.where(np.eye(len(self), dtype=bool), 1.0, self.correlation)
 
-    @property
+    @cached_property
     def _root(self) -> Array:
         return np.asarray(self.sd[:, None] * np.linalg.cholesky(self._correlations))
 
@@ -139,7 +140,7 @@ class Truncated(Prior):
         if not np.diff(self._ends) > 1e-9:
             raise bad("low", self.low, f"the prior has no mass between it and {self.high:g}")
 
-    @property
+    @cached_property
     def _ends(self) -> Array:
         scores = (np.array([self.low, self.high]) - self.normal.mean) / self.normal.sd
         return np.asarray(scipy.special.ndtr(scores))

@@ -8,7 +8,7 @@ import numpy as np
 
 from dosefinding.core.errors import bad
 from dosefinding.core.inputs.settings import Bounds, checked
-from dosefinding.core.interfaces import KINDS, Component, OutcomeModel
+from dosefinding.core.interfaces import KINDS, Component, OutcomeModel, Posterior
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import DesignLike, get_design
@@ -48,7 +48,7 @@ def check_design(
     >>> check_design("boin", checks=["no_skipping"], plan=TrialPlan(levels=3), examples=2).ok
     True
     """
-    built = get_design(design)
+    built = get_design(design).for_simulation()
     return _run(
         built.name, built, [built], checks, examples, seed, plan, outcomes, built.expected_failures
     )

@@ -80,6 +80,10 @@ class EwocPosterior(ModelPosterior):
                 "be an overdose: raise max_dose if such a dose may be given."
             )
 
+    def known_failures(self) -> dict[str, str]:
+        why = "A DLT at min_dose flattens the curve, which can raise the estimate of the MTD."
+        return {"rule.monotone": why, "design.monotone": why}
+
     def _described(self, key: TargetKey, low: str, high: str) -> str:
         rho, mtd = (f"Beta({a:g}, {b:g})" for a, b in (self.rho_prior, self.mtd_prior))
         return (

@@ -151,8 +151,8 @@ class Declare(StoppingRule):
     def explain(self, look: Look, destination: Array) -> str:
         return (
             "The current dose is recommended again, and is declared the MTD: it has "
-            f"{look.here.ascertained[0]} patients and Pr(target) {self._on_target(look)[0]:.3f}, and "
-            f"the trial has {look.trials.ascertained[0].sum()} patients and "
+            f"{look.here.ascertained[0]} patients and Pr(target) {self._on_target(look)[0]:.3f}, "
+            f"and the trial has {look.trials.ascertained[0].sum()} patients and "
             f"{_dlts(look.trials.y[0].sum())}."
         )
 

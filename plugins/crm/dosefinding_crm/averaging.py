@@ -117,6 +117,10 @@ class BmaSafety(OverdoseControl):
             (evidence.level == 0) & evidence.belief.exceeds(look.target, self.stop_cutoff)
         )
 
+    def by_dose(self, look: Look) -> dict[str, Array]:
+        risks = 1 - look.everywhere.belief.cdf(look.target)
+        return {"Pr(overdose)": np.where(look.trials.on_grid, risks, np.nan)}
+
     def explain(self, evidence: Evidence) -> str:
         risk = 1 - evidence.belief.cdf(evidence.target)[0]
         if evidence.level[0] > 0 or risk <= self.stop_cutoff:

@@ -89,9 +89,9 @@ class TradeOff(RightDose):
         """The definition of desirability."""
         e0, t1, e, t = self.contour
         return (
-            f"At a response rate q and a DLT rate p, the desirability is 1 − [((1 − q)/{1 - e0:.6g})"
-            f"^r + (p/{t1:g})^r]^(1/r), where r = {self.power:.3f} makes (q, p) = ({e0:g}, 0), "
-            f"(1, {t1:g}) and ({e:g}, {t:g}) equally desirable."
+            "At a response rate q and a DLT rate p, the desirability is "
+            f"1 − [((1 − q)/{1 - e0:.6g})^r + (p/{t1:g})^r]^(1/r), where r = {self.power:.3f} "
+            f"makes (q, p) = ({e0:g}, 0), (1, {t1:g}) and ({e:g}, {t:g}) equally desirable."
         )
 
     def describe(self, key: TargetKey) -> str:
@@ -131,8 +131,9 @@ class _Acceptability(Component):
 
     def _acceptable(self, key: TargetKey) -> str:
         return (
-            f"safe, with Pr(DLT rate < {key.target:g}) above {self.safe_cutoff:g}, and active, with "
-            f"Pr(response rate > {_trade_off(key).min_response:g}) above {self.active_cutoff:g}"
+            f"safe, with Pr(DLT rate < {key.target:g}) above {self.safe_cutoff:g}, and active, "
+            f"with Pr(response rate > {_trade_off(key).min_response:g}) above "
+            f"{self.active_cutoff:g}"
         )
 
     def references(self) -> tuple[str, ...]:
@@ -221,7 +222,9 @@ class EffToxSafety(SafetyRule):
 
     def explain(self, evidence: Evidence) -> str:
         safe = evidence.belief.cdf(evidence.target)[0]
-        return f"There Pr(DLT rate < {evidence.target:g}) is {safe:.4f}, not above {self.safe_cutoff:g}."
+        side = "above" if safe > self.safe_cutoff else "not above"
+        found = f"Pr(DLT rate < {evidence.target:g}) is {safe:.4f}"
+        return f"There {found}, {side} the cutoff {self.safe_cutoff:g}."
 
     def describe(self, key: TargetKey) -> str:
         return (

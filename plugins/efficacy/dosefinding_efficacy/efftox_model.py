@@ -4,7 +4,6 @@ from collections.abc import Iterator, Mapping
 
 import attrs
 import numpy as np
-import scipy
 
 from dosefinding import (
     RESPONSES,
@@ -34,7 +33,8 @@ _EXAMPLE_DOSES = (1.0, 2.0, 4.0, 6.6, 10.0)
 def _logistic(coefficients: Array, doses: Array, plan: TrialPlan) -> Array:
     """A rate whose logit is a polynomial in the centred log dose."""
     x = np.log(doses) - np.log(plan.grid).mean()
-    return np.asarray(scipy.special.expit(x ** np.arange(len(coefficients)) @ coefficients))
+    logits = x ** np.arange(len(coefficients)) @ coefficients
+    return np.asarray(1 / (1 + np.exp(-logits.clip(-700, 700))))
 
 
 @attrs.frozen
@@ -137,7 +137,8 @@ class EffToxPosterior(ModelPosterior):
         if self.simulating:
             margin = _Margin(self.prior_mean[2:5], self.prior_sd[2:5], simulating=True)
             belief = margin.fit(trials.replace(y=trials.responses))
-            return np.array([1 - belief.cdf(least), belief.mean])[::-1]
+            active = 1 - belief.cdf(least)
+            return np.array([belief.mean, active])
 
         def figures(parameters: Array, doses: Array) -> list[Array]:
             rates = _logistic(parameters[2:5], doses, trials.plan)
