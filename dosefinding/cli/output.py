@@ -68,8 +68,8 @@ class Output:
         names = ["dose_intervals" if "Pr(target)" in advice.by_dose else "posterior"]
         if len(advice.shape) > 1:
             names = ["trial", "posterior"] if advice.density else ["trial"]
-        if "plug-in estimate" in advice.by_dose:
-            names = ["fitted_curve", "posterior"] if advice.density else ["fitted_curve"]
+        elif "97.5% quantile" in advice.by_dose:
+            names = ["fitted_curve", *names] if advice.density else ["fitted_curve"]
 
         def picture(plots: Any, figure: Any) -> None:
             for one, ax in zip(names, figure.subplots(len(names), squeeze=False), strict=True):

@@ -6,9 +6,10 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dosefinding.core.errors import bad
+from dosefinding.core.errors import bad, warn
 from dosefinding.core.inputs.settings import setting
 from dosefinding.core.interfaces import Component, DecisionRule, SafetyRule, Selection
+from dosefinding.core.interfaces.component import Rows
 from dosefinding.core.numerics.arrays import Array
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.state.belief import Belief, TargetKey
@@ -122,6 +123,30 @@ class OverdoseBound(_Intervals, SafetyRule):
 
     def references(self) -> tuple[str, ...]:
         return (_BABB, _NEUENSCHWANDER)
+
+    def tables(self, look: Look, max_n: int) -> Mapping[str, Rows]:
+        """The prior at each dose, with a warning if the first cohort's dose fails the bound."""
+        belief, trials, safe = look.everywhere.belief, look.trials, look.safe[0]
+        if not safe[trials.level[0]]:
+            warn(
+                "Under the prior alone the starting dose fails the overdose bound, though the "
+                "first cohort gets it: check the prior, or start lower."
+            )
+        figures = {
+            "mean": belief.mean if belief.posterior_mean is None else belief.posterior_mean,
+            **({} if belief.variance is None else {"SD": np.sqrt(belief.variance)}),
+            **{f"{100 * share:g}%": belief.quantile(share) for share in (0.025, 0.5, 0.975)},
+            **self.by_dose(look),
+        }
+        rows = [
+            {
+                "dose": trials.plan.name_of(level),
+                **{name: f"{table[0, level]:.3f}" for name, table in figures.items()},
+                "admissible": "yes" if safe[level] else "no",
+            }
+            for level in range(trials.width)
+        ]
+        return {"The prior of each dose's DLT rate": rows}
 
     def overdose_bound(self) -> float:
         return self.target_high

@@ -31,7 +31,11 @@ from dosefinding.plots.style import (
 from dosefinding.studies.results.charts import Panel
 
 _INTERVALS = {"Pr(overdose)": RED, "Pr(target)": GREEN, "Pr(under)": "#C9CDD3"}
-_CURVES = {"plug-in estimate": ("o-", BLUE), "Mean DLT rate": ("s:", ORANGE)}
+_CURVES = {
+    "plug-in estimate": ("s:", ORANGE),
+    "Mean DLT rate": ("o-", BLUE),
+    "Mean response rate": ("^:", GREEN),
+}
 _LETTERED = 36
 _TICKS = 24
 
@@ -184,10 +188,10 @@ def dose_intervals(advice: Recommendation | MtdEstimate, *, ax: Axes | None = No
 
 
 def fitted_curve(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
-    """A model's estimate at each dose, with the posterior mean and the observed rate.
+    """A model's fitted curve with its 95% credible interval, and the observed rates.
 
-    They are the figures "plug-in estimate" and "posterior mean" of `advice.by_dose`, which the
-    design `crm` gives.
+    They are the figures "Mean DLT rate", "2.5% quantile" and "97.5% quantile" of `advice.by_dose`,
+    which every `ModelPosterior` gives. A plug-in estimate or a response rate is drawn too.
 
     >>> import dosefinding as df
     >>> from matplotlib.figure import Figure
@@ -195,11 +199,14 @@ def fitted_curve(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
     >>> fitted_curve(advice, ax=Figure().subplots()).get_ylabel()
     'DLT rate'
     """
-    if not advice.by_dose.keys() >= _CURVES.keys() or len(advice.shape) > 1:
+    if "97.5% quantile" not in advice.by_dose or len(advice.shape) > 1:
         raise bad("design", advice.design, "it gives no curve over one drug's doses, as crm does")
     chart, x = Chart(ax), np.arange(1, len(advice.n) + 1)
     for name, (line, ink) in _CURVES.items():
-        chart.plot(name, x, np.array(advice.by_dose[name], float), line, color=ink)
+        if name in advice.by_dose:
+            chart.plot(name, x, np.array(advice.by_dose[name], float), line, color=ink)
+    low, high = (np.array(advice.by_dose[f"{end}% quantile"], float) for end in (2.5, 97.5))
+    chart.name("95% interval", chart.ax.fill_between(x, low, high, color=BLUE, alpha=0.15, lw=0))
     known = np.subtract(advice.n, advice.pending)
     seen = "observed, without those pending" if any(advice.pending) else "observed"
     chart.plot(

@@ -15,11 +15,11 @@ from matplotlib import pyplot
 from support import ROOT
 
 import dosefinding
-from dosefinding import plots, testing
+from dosefinding import models, plots, testing
 
 PUBLIC = {
     f"{module.__name__}.{name}": (module, thing)
-    for module in (dosefinding, plots, testing)
+    for module in (dosefinding, models, plots, testing)
     for name in module.__all__
     if inspect.isclass(thing := getattr(module, name)) or inspect.isfunction(thing)
 }

@@ -15,7 +15,7 @@ from matplotlib import pyplot
 from support import ROOT
 
 import dosefinding as df
-from dosefinding import plots, testing
+from dosefinding import models, plots, testing
 
 PATTERNS = ("README.md", "docs/*.md", "docs/reference/*.md", "plugins/*/README.md", "examples/*.md")
 PAGES = sorted(page for pattern in PATTERNS for page in ROOT.glob(pattern))
@@ -94,7 +94,7 @@ def test_every_metric_is_documented():
     assert [metric for metric in metrics if not re.search(rf"\b{metric}\b", text)] == []
 
 
-@pytest.mark.parametrize("module", [df, plots, testing], ids=lambda module: module.__name__)
+@pytest.mark.parametrize("module", [df, models, plots, testing], ids=lambda module: module.__name__)
 def test_every_public_name_is_in_the_reference(module):
     text = text_of("docs/reference/*.md")
     listed = re.findall(rf"currentmodule:: {module.__name__}\n(.*?)```", text, re.DOTALL)

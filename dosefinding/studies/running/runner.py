@@ -61,7 +61,7 @@ class _Run:
         parts = [
             ExactPart(
                 f"exact-{index}-{members[0]}",
-                study.designs[index],
+                study.designs[index].for_simulation(),
                 tuple(study.cases[member] for member in members),
                 measures,
                 BUDGETS[study.method][study.designs[index].insertion is not None],

@@ -137,8 +137,7 @@ def test_a_batch_equals_its_trials_one_at_a_time():
         assert alone.cdf(0.16)[0] == pytest.approx(batch[row, :, 0], abs=1e-9)
 
 
-def test_a_posterior_that_takes_too_many_nodes_is_refused():
-    plan, n = df.TrialPlan(target=0.25, doses=tuple(range(1, 61))), [500] + [0] * 59
-    belief = BlrmPosterior(prior_sd=(10, 3)).update(df.Trials.from_counts(plan, n, [0] * 60))
-    with pytest.raises(df.InputError, match=r"prior_sd is 10,3: .* cannot be integrated"):
-        belief.cdf(0.33)
+def test_a_prior_too_wide_for_a_grid_is_integrated_by_refitting():
+    posterior = BlrmPosterior(prior_sd=(10, 1))
+    assert posterior.nodes(PLAN, 300) is None
+    assert_agrees(posterior, (60, 60, 60, 60, 60), (2, 8, 15, 30, 41))

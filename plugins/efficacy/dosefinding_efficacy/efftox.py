@@ -1,6 +1,6 @@
 """EffTox (Thall and Cook, 2004): the most desirable dose that is probably safe and active."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Annotated
 
 import attrs
@@ -9,6 +9,7 @@ import numpy as np
 from dosefinding import (
     RESPONSES,
     Array,
+    BetaBelief,
     Choice,
     Component,
     DecisionRule,
@@ -111,10 +112,12 @@ class _Acceptability(Component):
 
     def by_dose(self, look: Look) -> Mapping[str, Array]:
         belief, trade_off = look.everywhere.belief, _trade_off(look.key)
-        if not isinstance(belief, EffToxBelief):
-            fix = "EffTox's rules need its model of responses, so give posterior=efftox"
-            raise InputError(f"posterior has no response rates: {fix}.", "posterior")
-        safe, (response, active) = belief.cdf(look.target), belief.responses(trade_off.min_response)
+        safe, least = belief.cdf(look.target), trade_off.min_response
+        if isinstance(belief, EffToxBelief):
+            response, active = belief.responses(least)
+        else:
+            own = BetaBelief(look.trials.n, look.trials.responses, 1, 1)
+            response, active = own.mean, 1 - own.cdf(least)
         return {
             "Mean response rate": response,
             "Pr(safe)": safe,
@@ -135,6 +138,13 @@ class _Acceptability(Component):
             f"with Pr(response rate > {_trade_off(key).min_response:g}) above "
             f"{self.active_cutoff:g}"
         )
+
+    def warnings_for(self, design: Design, plan: TrialPlan) -> Iterator[str]:
+        if not isinstance(design.posterior, EffToxPosterior):
+            yield (
+                "The design's model has no curve of responses, so each dose's response rate rests "
+                "on its own patients and a uniform prior: give posterior=efftox."
+            )
 
     def references(self) -> tuple[str, ...]:
         return THALL
