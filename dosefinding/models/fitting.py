@@ -183,7 +183,9 @@ def posteriors(model: Model, plan: TrialPlan, states: States) -> Iterator[Block]
             poor += some[table.nodes.too_few(weights, totals)].tolist()
             yield Block(some, table, weights, totals)
     for row in np.array(poor, int)[:, None]:
-        table, weights, reliable = _refit(model, plan, _Alone(states.take(row)))
+        cells = model._effort(1)[2][0] * (states.doses.shape[1] + states.asked.shape[1])
+        refit = _small_refit if cells <= _CELLS // 2 else _large_refit
+        table, weights, reliable = refit(model, plan, _Alone(states.take(row)))
         if not reliable:
             warn(
                 f"The posterior of {type(model).__name__} could not be integrated reliably for "
@@ -267,7 +269,6 @@ def _search(model: Model, plan: TrialPlan, alone: _Alone) -> tuple[Array, Array]
     return centre, spread
 
 
-@lru_cache(maxsize=2)
 def _refit(model: Model, plan: TrialPlan, alone: _Alone) -> tuple[Table, Array, bool]:
     """Nodes that are moved to one state's posterior, its weights, and whether they are enough."""
     prior, (centre, spread) = _prior(model, plan), _search(model, plan, alone)
@@ -277,3 +278,7 @@ def _refit(model: Model, plan: TrialPlan, alone: _Alone) -> tuple[Table, Array, 
         if enough * (weights @ weights) <= 1:
             return table, weights, True
     return table, weights, False
+
+
+# A belief is asked many questions, so the latest refits are kept, as many as memory allows.
+_small_refit, _large_refit = lru_cache(maxsize=256)(_refit), lru_cache(maxsize=2)(_refit)

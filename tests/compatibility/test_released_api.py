@@ -81,6 +81,7 @@ def listing():
     api = {}
     for module in (
         dosefinding,
+        models,
         plots,
         testing,
         *(importlib.import_module(p.name) for p in plugins),

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import dosefinding as df
+from dosefinding.designs.ending import conclude
+from dosefinding.designs.step import decide
 
 CASES = json.loads((Path(__file__).parents[1] / "reference" / "models.json").read_text())["cases"]
 pytestmark = pytest.mark.filterwarnings("ignore::dosefinding.DoseFindingWarning")
@@ -15,7 +17,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::dosefinding.DoseFindingWarning"
 def last_look(design, plan, outcomes):
     """The look after some cohorts, without the decisions on the way that advice would replay."""
     trials = df.Trials.start(plan, 100)
-    trials = trials.replace(counts=dict.fromkeys(design.posterior.categories(), trials.y))
+    memory = {name: np.array([at]) for name, at in design.first_memory().items()}
+    counts = dict.fromkeys(design.posterior.categories(), trials.y)
+    trials = trials.replace(counts=counts, memory=memory)
     for cohort in outcomes.split():
         place = cohort.rstrip("NTEB")
         level = plan.space.level(tuple(map(int, place.split("."))))
@@ -38,12 +42,13 @@ def test_figures_and_doses_match_the_references(case):
     published = case.get("published", {"figures": {}})
     for name, expected in published["figures"].items():
         assert figures[name][0] == pytest.approx(np.ravel(expected), abs=published["tolerance"])
-    if case["id"].endswith("large"):  # Advice on these takes seconds.
-        return
-    for field, ask in (("next", df.next_dose), ("selected", df.select_mtd)):
-        if field in case:
-            level = ask(design, plan, case["outcomes"]).level
-            assert (list(level) if isinstance(level, tuple) else level) == case[field]
+    decision = decide(design, look.trials)
+    left = look.trials.replace(allowed=decision.allowed)
+    chosen = conclude(design, left, np.array([df.Stop.SAMPLE_SIZE]))
+    found = {"next": -1 if decision.stop[0] else decision.level[0], "selected": chosen.selected[0]}
+    for field in found.keys() & case.keys():
+        place = None if found[field] < 0 else np.array(plan.space.place(found[field])).tolist()
+        assert place == case[field], field
 
 
 @pytest.mark.parametrize(
@@ -80,10 +85,10 @@ def test_ewoc_gives_a_dose_that_the_prior_puts_exactly_on_the_bound():
 
 def test_the_bma_crm_stops_for_its_lowest_dose_short_of_the_usual_cutoff():
     plan = df.TrialPlan(target=0.3, levels=5)
-    advice = df.next_dose("bma-crm", plan, "1NTT 1NTT")
+    advice = df.next_dose("bma-crm", plan, "1NTT 1NTT 1NNT")
     assert 0.9 < advice.by_dose["Pr(overdose)"][0] < 0.95
     assert advice.level is None and "above the cutoff 0.9" in advice.reason
-    assert df.next_dose("bma-crm:stop_cutoff=1", plan, "1NTT 1NTT").level == 1
+    assert df.next_dose("bma-crm:stop_cutoff=1", plan, "1NTT 1NTT 1NNT").level == 1
 
 
 def test_efftox_is_scored_against_its_own_contour():

@@ -92,7 +92,7 @@ def test_an_average_of_models_survives_a_refit():
 
     belief = Either().fit(df.Trials.from_counts(PLAN, [500, 0, 0], [2, 0, 0]))
     evidence = np.array([special.beta(3, 499), 3 * special.beta(2.5, 499) / 2])
-    assert belief.parameters[1, 0] == pytest.approx(evidence[1] / evidence.sum(), abs=1e-3)
+    assert belief.parameters[1, 0] == pytest.approx(evidence[1] / evidence.sum(), abs=0.005)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,7 @@
 """What protocols add to the BLRM: holds on escalation, a declared MTD, and two tables."""
 
 import pytest
+from dosefinding_blrm import Declare
 
 import dosefinding as df
 
@@ -35,8 +36,12 @@ def test_the_declared_dose_is_selected_though_a_higher_one_is_likelier_on_target
     advice = df.next_dose(f"{design},declare=true", PLAN, history)
     assert advice.action == "stop" and "declared the MTD" in advice.reason
     assert df.select_mtd(f"{design},declare=true", PLAN, history).level == 3
-    for setting in ("at_dose=12", "dlts=2", "total=21"):
-        assert df.next_dose(f"{design},declare=true,{setting}", PLAN, history).level == 3
+    trials = df.Trials.from_counts(PLAN, [3, 3, 9, 3, 0, 0], [0, 0, 1, 0, 0, 0], 2)
+    look = df.get_design(design).look(trials)
+    assert Declare().stops(look, trials.level)[0]
+    for rule in (Declare(at_dose=12), Declare(dlts=2), Declare(total=21)):
+        assert not rule.stops(look, trials.level)[0]
+    assert Declare(total=21, pr_target=0.05).stops(look, trials.level)[0]
 
 
 def test_hypothetical_outcomes_give_the_dose_that_advice_gives():
@@ -51,7 +56,7 @@ def test_hypothetical_outcomes_give_the_dose_that_advice_gives():
 def test_the_protocol_has_both_tables_and_warns_of_a_start_that_the_prior_bars():
     plan = df.TrialPlan(target=0.25, doses=(10, 20, 40), start=2, cohorts=2)
     with df.collected_warnings() as said:
-        text = df.protocol("blrm", plan, [0.1, 0.25, 0.4]).markdown()
+        text = df.protocol("blrm", plan, [0.1, 0.25, 0.4]).to_markdown()
     assert "Hypothetical outcomes" in text
     # At the reference dose the logit is normal, with the mean logit(0.25) and the SD 2.
     assert "| 0.007 | 0.250 | 0.944 |" in text
