@@ -24,6 +24,7 @@ from combinations import combinations
 from efficacy import efficacy
 from insertion import insertion
 from measuring import HERE, TRIALS, best, compared, is_installed, peer, vector
+from models import coarseness, models
 from optimal import optimal
 from threadpoolctl import threadpool_limits
 
@@ -178,6 +179,7 @@ def each_trial():
 def main():
     sections = {"peers": lambda: peers(options.peer_trials), "size": size, "others": others}
     sections |= {"against": against, "optimal": optimal, "documents": documents.beside_compare}
+    sections |= {"models": models, "coarseness": coarseness}
     sections |= {"blrm": blrm, "ins-curve": insertion, "boin12": efficacy, "each-trial": each_trial}
     sections["comb-boin"] = lambda: combinations(options.peer_trials)
     plugins = ("blrm", "ins-curve", "boin12", "comb-boin")

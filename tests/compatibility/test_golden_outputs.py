@@ -55,22 +55,22 @@ def number_or_text(cell):
         return cell
 
 
-def differences(old, new, path=""):
+def differences(old, new, path="", tolerance=1e-9):
     """Say where `new` lacks something that `old` has, or gives it another value."""
     if isinstance(old, dict) and isinstance(new, dict):
         for key, value in old.items():
             if key not in new:
                 yield f"{path}.{key} is gone"
             elif value != ANY:
-                yield from differences(value, new[key], f"{path}.{key}")
+                yield from differences(value, new[key], f"{path}.{key}", tolerance)
     elif isinstance(old, list) and isinstance(new, list):
         if len(old) != len(new):
             yield f"{path} had {len(old)} items, and has {len(new)}"
         else:
             for i, value in enumerate(old):
-                yield from differences(value, new[i], f"{path}[{i}]")
+                yield from differences(value, new[i], f"{path}[{i}]", tolerance)
     elif type(old) in (int, float) and type(new) in (int, float):
-        if new != pytest.approx(old, rel=1e-9, abs=1e-9, nan_ok=True):
+        if new != pytest.approx(old, rel=1e-9, abs=tolerance, nan_ok=True):
             yield f"{path} was {old}, and is {new}"
     elif type(old) is not type(new) or old != new:
         yield f"{path} was {old!r}, and is {new!r}"
@@ -78,7 +78,9 @@ def differences(old, new, path=""):
 
 def check(group, name):
     recorded = json.loads(gzip.decompress((GOLDEN / f"{group}.json.gz").read_bytes()))[name]
-    found = list(differences(recorded, output_of(name, COMMANDS[group][name])))
+    # The BLRM's nodes are weighed in single precision, so its posterior has seven digits.
+    tolerance = 1e-7 if name == "blrm-next" else 1e-9
+    found = list(differences(recorded, output_of(name, COMMANDS[group][name]), "", tolerance))
     assert not found, f"{len(found)} differences:\n" + "\n".join(found[:12])
 
 

@@ -16,7 +16,7 @@ import attrs
 import pytest
 
 import dosefinding
-from dosefinding import cli, plots, testing
+from dosefinding import cli, models, plots, testing
 
 ROOT = Path(__file__).parents[2]
 RELEASES = ROOT / "tests" / "stored" / "api"

@@ -1,5 +1,7 @@
 """What protocols add to the BLRM: holds on escalation, a declared MTD, and two tables."""
 
+import re
+
 import pytest
 from dosefinding_blrm import Declare
 
@@ -56,8 +58,8 @@ def test_hypothetical_outcomes_give_the_dose_that_advice_gives():
 def test_the_protocol_has_both_tables_and_warns_of_a_start_that_the_prior_bars():
     plan = df.TrialPlan(target=0.25, doses=(10, 20, 40), start=2, cohorts=2)
     with df.collected_warnings() as said:
-        text = df.protocol("blrm", plan, [0.1, 0.25, 0.4]).to_markdown()
+        text = df.protocol("blrm", plan, [0.1, 0.25, 0.4]).to_html()
     assert "Hypothetical outcomes" in text
     # At the reference dose the logit is normal, with the mean logit(0.25) and the SD 2.
-    assert "| 0.007 | 0.250 | 0.944 |" in text
+    assert "0.007 0.250 0.944" in " ".join(re.sub("<.*?>", " ", text).split())
     assert any("the starting dose fails the overdose bound" in one for one in said)

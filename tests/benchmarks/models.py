@@ -1,0 +1,59 @@
+"""The model-based designs: their speed beside skbd, and what their coarser nodes cost."""
+
+import attrs
+import numpy as np
+from measuring import TRIALS, apart
+
+import dosefinding as df
+from dosefinding.models import ModelPosterior
+from dosefinding.output.text import TextTable
+
+RATES = "[0.01, 0.12, 0.30, 0.41, 0.55]"
+STUDIES = {
+    "skbd": (f"df.TrialPlan(target=0.3), {RATES}", ""),
+    "ewoc": (f"df.TrialPlan(target=0.3, doses=(20, 40, 60, 80, 100)), {RATES}", 30),
+    "bma-crm": (f"df.TrialPlan(target=0.3), {RATES}", 30),
+    "comb-blrm": (
+        "df.TrialPlan(doses=(10, 20, 40), doses_b=(1, 2, 3, 4, 5)), df.get_scenarios('lin2017')[0]",
+        1000,
+    ),
+    "efftox": (
+        "df.TrialPlan(target=0.3, doses=(1, 2, 4, 6.6, 10)), "
+        "df.Scenario([0.05, 0.1, 0.15, 0.2, 0.4], efficacy=[0.2, 0.4, 0.6, 0.8, 0.9])",
+        1000,
+    ),
+}
+WARM = "df.compare('boin', df.TrialPlan(target=0.3), [0.1, 0.3], method='simulate', progress=False)"
+
+
+def models():
+    """Each design has 10 cohorts of 3, and a process of its own. Its time includes the probe."""
+    rows, unit = [], None
+    for design, (study, aim) in STUDIES.items():
+        call = (
+            f"df.compare({design!r}, {study}, method='simulate', trials={TRIALS}, progress=False)"
+        )
+        seconds, peak = apart(call, WARM, 1 if aim else 5)
+        unit = unit or seconds
+        rows.append([design, f"{seconds:.2f}", f"{peak:.0f}", f"{seconds / unit:.0f}", str(aim)])
+    header = ["design", "seconds", "peak MB", "times skbd", "target"]
+    return TextTable(f"Model-based designs, {TRIALS:,} simulated trials", header, rows)
+
+
+def as_in_advice(posterior: ModelPosterior):
+    """The same model, with no coarser form."""
+    methods = {"for_simulation": lambda self: self}
+    return attrs.frozen(type("Fine", (type(posterior),), methods))(**posterior.settings())
+
+
+def coarseness(trials=2000, designs=tuple(STUDIES)[1:]):
+    """The same patients, under the nodes of simulation and of advice. EffTox takes an hour."""
+    rows = []
+    for name in designs:
+        coarse = df.get_design(name)
+        fine = attrs.evolve(coarse, posterior=as_in_advice(coarse.posterior), name="fine")
+        options = {"method": "simulate", "trials": trials, "progress": False}
+        first, second = df.compare([coarse, fine], *eval(STUDIES[name][0]), **options).results
+        gap = np.abs(np.subtract(first.selection, second.selection)).max()
+        rows.append([name, f"{trials:,}", f"{gap:.2f}"])
+    return TextTable("Coarser nodes", ["design", "trials", "largest change, in points"], rows)
