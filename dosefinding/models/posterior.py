@@ -136,13 +136,12 @@ class ModelPosterior(Posterior):
             raise ComponentError(f"{name_of(self)}.prior {fix}.", "design")
 
     def by_dose(self, look: Look) -> Mapping[str, Array]:
-        """The fitted curve and its 95% credible interval."""
-        belief = self.fit(look.trials)
-        figures = {
-            "Mean DLT rate": belief.mean,
-            "2.5% quantile": belief.quantile(0.025),
-            "97.5% quantile": belief.quantile(0.975),
-        }
+        """The fitted curve and its 95% credible interval, which a simulation does without."""
+        belief = self.update(look.trials)
+        means = belief.posterior_mean
+        figures = {"Mean DLT rate": belief.mean if means is None else means}
+        if not self.simulating:
+            figures |= {f"{end}% quantile": belief.quantile(end / 100) for end in (2.5, 97.5)}
         return {name: np.where(look.trials.on_grid, one, np.nan) for name, one in figures.items()}
 
     def default_selection(self) -> Selection | None:

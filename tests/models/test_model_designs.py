@@ -85,10 +85,10 @@ def test_ewoc_gives_a_dose_that_the_prior_puts_exactly_on_the_bound():
 
 def test_the_bma_crm_stops_for_its_lowest_dose_short_of_the_usual_cutoff():
     plan = df.TrialPlan(target=0.3, levels=5)
-    advice = df.next_dose("bma-crm", plan, "1NTT 1NTT 1NNT")
+    advice = df.next_dose("bma-crm", plan, "1NNT 1NTT 1NTT")
     assert 0.9 < advice.by_dose["Pr(overdose)"][0] < 0.95
     assert advice.level is None and "above the cutoff 0.9" in advice.reason
-    assert df.next_dose("bma-crm:stop_cutoff=1", plan, "1NTT 1NTT 1NNT").level == 1
+    assert df.next_dose("bma-crm:stop_cutoff=1", plan, "1NNT 1NTT 1NTT").level == 1
 
 
 def test_efftox_is_scored_against_its_own_contour():

@@ -71,6 +71,9 @@ class CrmBelief(Belief):
     def masses(self, edges: tuple[float, ...]) -> Array:
         return self._fit.masses(edges)
 
+    def quantile(self, probability: float) -> Array:
+        return self._fit.quantile(probability)
+
     def at(self, levels: Array) -> "CrmBelief":
         fit = self._fit.at(levels)
         return CrmBelief(fit.n, fit.y, pick(self._hazard, levels), fit, curve=self._curve)
@@ -212,9 +215,6 @@ class CrmPosterior(ModelPosterior):
             step=step,
             precise=True,
         )
-
-    def for_simulation(self) -> "CrmPosterior":
-        return self
 
     def update(self, trials: Trials) -> CrmBelief:
         hazard = np.broadcast_to(self.hazard_at(trials.doses, trials.plan), trials.y.shape)
