@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dosefinding.core.errors import bad, warn
+from dosefinding.core.errors import bad
 from dosefinding.core.inputs.settings import setting
 from dosefinding.core.interfaces import Component, DecisionRule, SafetyRule, Selection
 from dosefinding.core.interfaces.component import Rows
@@ -125,13 +125,8 @@ class OverdoseBound(_Intervals, SafetyRule):
         return (_BABB, _NEUENSCHWANDER)
 
     def tables(self, look: Look, max_n: int) -> Mapping[str, Rows]:
-        """The prior at each dose, with a warning if the first cohort's dose fails the bound."""
+        """The prior at each dose, and whether it passes the safety rule."""
         belief, trials, safe = look.everywhere.belief, look.trials, look.safe[0]
-        if not safe[trials.level[0]]:
-            warn(
-                "Under the prior alone the starting dose fails the overdose bound, though the "
-                "first cohort gets it: check the prior, or start lower."
-            )
         figures = {
             "mean": belief.mean if belief.posterior_mean is None else belief.posterior_mean,
             **({} if belief.variance is None else {"SD": np.sqrt(belief.variance)}),

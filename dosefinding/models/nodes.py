@@ -82,8 +82,9 @@ class EvenNodes(Nodes):
 
     def under(self, rates: Array, edge: float | Array) -> Array:
         with np.errstate(divide="ignore"):
-            steps = (self.link(np.asarray(edge)).clip(-1e6, 1e6) - self.link(rates)) / self.step
-        place = (np.clip(steps, -_WINDOW, _WINDOW) + _WINDOW) * _PER_STEP
+            # Where both are infinite, the edge counts as the further out.
+            gaps = self.link(np.asarray(edge)).clip(-1e7, 1e7) - self.link(rates).clip(-1e6, 1e6)
+        place = (np.clip(gaps / self.step, -_WINDOW, _WINDOW) + _WINDOW) * _PER_STEP
         whole = place.astype(np.intp)
         part = place - whole
         value, slope, bend = (row.take(whole) for row in _smooth_step())

@@ -30,9 +30,8 @@ def models():
     """Each design has 10 cohorts of 3, and a process of its own. Its time includes the probe."""
     rows, unit = [], None
     for design, (study, aim) in STUDIES.items():
-        call = (
-            f"df.compare({design!r}, {study}, method='simulate', trials={TRIALS}, progress=False)"
-        )
+        options = f"method='simulate', trials={TRIALS}, progress=False"
+        call = f"df.compare({design!r}, {study}, {options})"
         seconds, peak = apart(call, WARM, 1 if aim else 5)
         unit = unit or seconds
         rows.append([design, f"{seconds:.2f}", f"{peak:.0f}", f"{seconds / unit:.0f}", str(aim)])

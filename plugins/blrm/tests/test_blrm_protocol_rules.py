@@ -62,4 +62,4 @@ def test_the_protocol_has_both_tables_and_warns_of_a_start_that_the_prior_bars()
     assert "Hypothetical outcomes" in text
     # At the reference dose the logit is normal, with the mean logit(0.25) and the SD 2.
     assert "0.007 0.250 0.944" in " ".join(re.sub("<.*?>", " ", text).split())
-    assert any("the starting dose fails the overdose bound" in one for one in said)
+    assert any("bars on the prior alone" in one for one in said)
