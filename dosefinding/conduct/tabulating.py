@@ -199,12 +199,13 @@ def build_table(
         grid=grid,
         follow_up=follow_up,
         cohort_size=planned_size(design, plan, MAX_PATIENTS),
-        tables=_own_tables(whole, plan, max_n),
+        tables=own_tables(whole, plan, max_n),
         notes=tuple(notes),
     )
 
 
-def _own_tables(design: Design, plan: TrialPlan, max_n: int) -> dict[str, Rows]:
+def own_tables(design: Design, plan: TrialPlan, max_n: int) -> dict[str, Rows]:
+    """The tables that the design's components give, by title."""
     look = design.look(traits(design).begin(Trials.start(plan, UNLIMITED)))
     with naming_the_plugin():
         found = [part.tables(look, max_n) for part in design.walk()]

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from dosefinding.conduct.paths import DosePaths
 from dosefinding.conduct.results.decision_table import BOUNDARIES, DecisionTable, cell_text
-from dosefinding.conduct.tabulating import NOT_SHOWN, build_table
+from dosefinding.conduct.tabulating import NOT_SHOWN, build_table, own_tables
 from dosefinding.core.errors import InputError
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
@@ -58,7 +58,7 @@ def section(
             first = build_table(design, plan, most, level=plan.flat_level("start", plan.start) + 1)
             where = f" at {doses.name(plan.start)}, while no other {doses.noun} is tried"
             yield from _blocks(first, where, signals)
-    for title, rows in tables[0].tables.items() if tables else ():
+    for title, rows in (tables[0].tables if tables else own_tables(design, plan, most)).items():
         yield from component_tables.blocks(title, rows)
 
 
