@@ -11,7 +11,8 @@ import dosefinding as df
 
 FIVE = df.TrialPlan(target=0.3, levels=5)
 EXAMPLE = df.Counts((3, 6, 9, 3, 0), (0, 1, 2, 2, 0), 3)
-DESIGNS = [entry.name for entry in df.registered("design") if entry.name != "table"]
+DESIGNS = [entry.name for entry in df.registered("design")]
+DESIGNS = [name for name in DESIGNS if name not in ("table", "comb-blrm")]  # A file; two drugs.
 
 
 def test_the_column_that_the_paper_blanks_holds_the_rules_verdict():
@@ -135,7 +136,8 @@ def test_a_rule_that_differs_by_level_needs_one():
 
 @pytest.mark.parametrize("design", DESIGNS)
 def test_every_design_has_a_table_or_says_why(design):
-    if "crm" in design or "blrm" in design or design in ("biased-coin", "k-in-a-row", "ins-curve"):
+    others = ("biased-coin", "k-in-a-row", "ins-curve", "ewoc", "efftox")
+    if "crm" in design or "blrm" in design or design in others:
         with pytest.raises(df.InputError, match="no decision table"):
             df.decision_table(design, DOSES)
         return
@@ -152,9 +154,11 @@ def test_each_path_ends_where_next_and_select_say(design):
     plan, first = attrs.evolve(DOSES, cohorts=3, cohort_size=(3, 2, 1)), "1NNN"
     if design == "3+3":
         plan = attrs.evolve(plan, cohort_size=3)
+    if design == "efftox":  # Each of its many paths would need a refit.
+        plan = attrs.evolve(plan, cohorts=2, cohort_size=(3, 1))
     if df.get_design(design).rule.cohort_size():
         plan, first = attrs.evolve(plan, cohort_size=1), "1N"
-    if design in ("boin12", "utpi"):
+    if design in ("boin12", "utpi", "efftox"):
         first = "1NNE"
     paths = df.dose_paths(design, plan, first, depth=5 if design != "3+3" else 2)
     assert max(len(step.outcomes) for step in paths.steps) == 2

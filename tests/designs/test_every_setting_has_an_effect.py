@@ -19,7 +19,8 @@ LIST = df.TrialPlan(target=0.25, doses=(10, 20, 30, 45, 60, 80))
 GRID = df.TrialPlan(target=0.25, doses=(10, 20, 30), doses_b=(1, 2))
 FEW, MANY = 60, 1500
 NUMBERS = (0.2, 1.2, 0.45, 2, 15, 25, 0.05, 0.9, 1.02, 90, 0)
-LISTS = ((0.05, 0.1, 0.2, 0.3, 0.5, 0.7), (1, 0.5), (12, 26, 40))
+LISTS = ((0.05, 0.1, 0.2, 0.3, 0.5, 0.7), (1, 0.5), (12, 26, 40), (1, 0.5, 0.2))
+LISTS += ((0.3, 0.5, 0.6, 0.2), ((1, -2, 0, 1, 1, 0),), LISTS[:1])
 
 
 @functools.cache
@@ -119,7 +120,7 @@ def built(name, settings, plan):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         try:
-            design = df.get_design(name, **settings)
+            design = df.get_design(name, **settings).for_simulation()
             design.check_plan(plan)
             if not caught:
                 behaviour(design, plan, FEW, decisions)  # Some designs are refused only in use.

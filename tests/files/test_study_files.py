@@ -57,6 +57,8 @@ def test_the_recorded_study_of_a_composition_repeats_it(name):
     plan = attrs.evolve(DOSES, cohort_size=(1, 2, 3))
     responses = [0.4] * len(TRUTH) if traits(design).outcome_kinds.names else None
     truth = df.Scenario(TRUTH, efficacy=responses)
+    if name == "comb-blrm":
+        plan, truth = attrs.evolve(plan, doses_b=(1,)), df.Scenario([[rate] for rate in TRUTH])
     first = df.compare([design], plan, truth, outcomes=LATE, trials=50, metrics=["monotone"])
     assert df.run_study(df.parse_study(first.study_file())).results == first.results
 
