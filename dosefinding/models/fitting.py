@@ -65,7 +65,7 @@ class States:
             doses,
             doses,
             np.maximum([table[first] for table in outcomes], 0.0),
-            trials.pending and _polynomials(trials.take(first)),
+            None if trials.pending is None else _polynomials(trials.take(first)),
             6 * -(-trials.enrolled.sum(axis=1)[first] // 6),
         ), group
 
@@ -147,7 +147,7 @@ class Table:
             terms = _by_dose(np.moveaxis(states.pending, 2, 0), place, len(self.doses))
             terms[0] = np.where(terms[1:].any(axis=0), terms[0], 1)
             for dose in np.flatnonzero(terms[1:].any(axis=(0, 1))):
-                logs *= terms[:, :, dose].T @ self._spared(dose, len(terms))
+                logs *= terms[:, :, dose].T @ self._spared(int(dose), len(terms))
         return logs
 
 

@@ -1,5 +1,7 @@
 """The Bayesian model averaging CRM (Yin and Yuan, 2009)."""
 
+from collections.abc import Iterator
+
 import attrs
 import numpy as np
 
@@ -116,6 +118,14 @@ class BmaSafety(OverdoseControl):
         return np.asarray(
             (evidence.level == 0) & evidence.belief.exceeds(look.target, self.stop_cutoff)
         )
+
+    def warnings_for(self, design: Design, plan: TrialPlan) -> Iterator[str]:
+        yield from OverdoseControl.warnings_for(self, design, plan)
+        if self.extra_safe and self.cutoff - self.offset >= self.stop_cutoff - 1e-9:
+            yield (
+                "The stricter cutoff at the lowest dose has no effect, since this design's own "
+                "stop comes no later: leave out extra_safe, and lower stop_cutoff."
+            )
 
     def by_dose(self, look: Look) -> dict[str, Array]:
         risks = 1 - look.everywhere.belief.cdf(look.target)
