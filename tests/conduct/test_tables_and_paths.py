@@ -155,7 +155,7 @@ def test_each_path_ends_where_next_and_select_say(design):
     if design == "3+3":
         plan = attrs.evolve(plan, cohort_size=3)
     if design == "efftox":  # Each of its many paths would need a refit.
-        plan = attrs.evolve(plan, cohorts=2, cohort_size=(3, 1))
+        plan = attrs.evolve(plan, cohort_size=(3, 1, 1))
     if df.get_design(design).rule.cohort_size():
         plan, first = attrs.evolve(plan, cohort_size=1), "1N"
     if design in ("boin12", "utpi", "efftox"):

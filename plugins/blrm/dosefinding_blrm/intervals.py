@@ -33,6 +33,10 @@ def _dlts(count: int) -> str:
     return "1 DLT" if count == 1 else f"{count} DLTs"
 
 
+def _patients(count: int) -> str:
+    return "1 patient" if count == 1 else f"{count} patients"
+
+
 @attrs.frozen
 class BlrmRule(IntervalRule):
     """Gives the dose most probably in the target interval, among those that the design allows.
@@ -66,9 +70,7 @@ class BlrmRule(IntervalRule):
         if self.retest:
             higher = ~trials.is_under(np.arange(trials.width), trials.level[:, None])
             short = (look.here.y > 0) & (look.here.ascertained < self.retest)
-            why = (
-                f"must wait until the current dose, which has had a DLT, has {self.retest} patients"
-            )
+            why = f"must wait until the current dose, with its DLT, has {_patients(self.retest)}"
             holds[why] = higher & short[:, None]
         return holds
 
@@ -106,7 +108,7 @@ class BlrmRule(IntervalRule):
         if self.retest:
             text += (
                 " It does not go up from a dose that has had a DLT until that dose has "
-                f"{self.retest} patients whose outcome is known."
+                f"{_patients(self.retest)} whose outcome is known."
             )
         return text
 
@@ -151,19 +153,19 @@ class Declare(StoppingRule):
     def explain(self, look: Look, destination: Array) -> str:
         return (
             "The current dose is recommended again, and is declared the MTD: it has "
-            f"{look.here.ascertained[0]} patients and Pr(target) {self._on_target(look)[0]:.3f}, "
-            f"and the trial has {look.trials.ascertained[0].sum()} patients and "
-            f"{_dlts(look.trials.y[0].sum())}."
+            f"{_patients(look.here.ascertained[0])} and Pr(target) "
+            f"{self._on_target(look)[0]:.3f}, and the trial has "
+            f"{_patients(look.trials.ascertained[0].sum())} and {_dlts(look.trials.y[0].sum())}."
         )
 
     def describe(self, key: TargetKey) -> str:
         return (
             "The trial ends, and the current dose is declared the MTD, when that dose is "
-            f"recommended again, it has at least {self.at_dose} patients, the trial has had at "
+            f"recommended again, it has at least {_patients(self.at_dose)}, the trial has had at "
             f"least {_dlts(self.dlts)}, and either Pr({self.target_low:g} < DLT rate ≤ "
             f"{self.target_high:g}) there is at least {self.pr_target:g} or the trial has at least "
-            f"{self.total} patients. A declared dose is selected ahead of any other, provided that "
-            "it passes the safety rule on the final data."
+            f"{_patients(self.total)}. A declared dose is selected ahead of any other, provided "
+            "that it passes the safety rule on the final data."
         )
 
 
