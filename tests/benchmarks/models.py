@@ -6,7 +6,7 @@ from measuring import TRIALS, apart
 
 import dosefinding as df
 from dosefinding.models import ModelPosterior
-from dosefinding.output.text import TextTable
+from dosefinding.output.page import Table
 
 RATES = "[0.01, 0.12, 0.30, 0.41, 0.55]"
 STUDIES = {
@@ -36,23 +36,26 @@ def models():
         unit = unit or seconds
         rows.append([design, f"{seconds:.2f}", f"{peak:.0f}", f"{seconds / unit:.0f}", str(aim)])
     header = ["design", "seconds", "peak MB", "times skbd", "target"]
-    return TextTable(f"Model-based designs, {TRIALS:,} simulated trials", header, rows)
+    return Table(f"Model-based designs, {TRIALS:,} simulated trials", header, rows)
 
 
 def as_in_advice(posterior: ModelPosterior):
     """The same model, with no coarser form."""
-    methods = {"for_simulation": lambda self: self}
+    methods = {"for_simulation": lambda self: self, "knows_grids": posterior.knows_grids}
     return attrs.frozen(type("Fine", (type(posterior),), methods))(**posterior.settings())
 
 
-def coarseness(trials=2000, designs=tuple(STUDIES)[1:]):
-    """The same patients, under the nodes of simulation and of advice. EffTox takes an hour."""
+def coarseness(plans=(("ewoc", 10, 3), ("bma-crm", 10, 3), ("comb-blrm", 6, 3), ("efftox", 3, 2))):
+    """Exact selection percentages, under the nodes of comparisons and under those of advice.
+
+    The larger models have shorter trials, since advice refits nearly every state.
+    """
     rows = []
-    for name in designs:
-        coarse = df.get_design(name)
+    for name, cohorts, size in plans:
+        coarse, (plan, truth) = df.get_design(name), eval(STUDIES[name][0])
         fine = attrs.evolve(coarse, posterior=as_in_advice(coarse.posterior), name="fine")
-        options = {"method": "simulate", "trials": trials, "progress": False}
-        first, second = df.compare([coarse, fine], *eval(STUDIES[name][0]), **options).results
-        gap = np.abs(np.subtract(first.selection, second.selection)).max()
-        rows.append([name, f"{trials:,}", f"{gap:.2f}"])
-    return TextTable("Coarser nodes", ["design", "trials", "largest change, in points"], rows)
+        plan = attrs.evolve(plan, cohorts=cohorts, cohort_size=size)
+        one, other = df.compare([coarse, fine], plan, truth, method="exact", progress=False).results
+        gap = np.abs(np.subtract(one.selection, other.selection)).max()
+        rows.append([name, f"{cohorts} of {size}", f"{gap:.2f}"])
+    return Table("Coarser nodes", ["design", "cohorts", "largest change, in points"], rows)

@@ -7,7 +7,17 @@ import attrs
 import numpy as np
 import scipy
 
-from dosefinding import Array, Belief, Component, InputError, TargetKey, TrialPlan, Trials, setting
+from dosefinding import (
+    Array,
+    Belief,
+    Component,
+    InputError,
+    Look,
+    TargetKey,
+    TrialPlan,
+    Trials,
+    setting,
+)
 
 _CELLS = 0.6 * np.sinh(np.linspace(-2.4, 2.4, 81))  # in units of the planned range
 _SLOPES = np.linspace(-3, 3, 9)  # in prior standard deviations
@@ -140,6 +150,10 @@ class CurveModel(Component):
     def belief(self, trials: Trials) -> Belief:
         """The belief at every level, shape (trials, levels)."""
         return _CurveBelief(trials.n, trials.y, self._curves(trials), trials)
+
+    def by_dose(self, look: Look) -> dict[str, Array]:
+        means = self.belief(look.trials).mean
+        return {"Mean DLT rate": np.where(look.trials.on_grid, means, np.nan)}
 
     def scores(self, trials: Trials, key: TargetKey, doses: Array, penalty: float) -> Array:
         """Pr(in the key) - penalty * Pr(above it) at some doses, shape (trials, doses)."""
