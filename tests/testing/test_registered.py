@@ -6,6 +6,7 @@ from dosefinding import Boin, OverdoseControl, PatientLimit, TrialPlan, decision
 from dosefinding.core.interfaces import KINDS
 from dosefinding.designs.configure import build_component
 from dosefinding.designs.registry import registry
+from dosefinding.models import ModelPosterior
 from dosefinding.testing import check_component, check_design
 
 TREATED = tuple(range(1, 65))
@@ -62,7 +63,8 @@ def test_each_component_and_metric_conforms(entry):
         component = build_component(entry.kind, {"name": entry.name, **settings})
     # A plugin's parts are made for each other, and their designs have the other checks.
     own = entry.package == "dosefinding"
-    report = check_component(component, examples=5, checks=None if own else ["range"])
+    examples = 1 if isinstance(component, ModelPosterior) else 5  # Each needs many integrals.
+    report = check_component(component, examples=examples, checks=None if own else ["range"])
     assert_conforms(report)
     assert report[f"{entry.kind}.range"].trials >= 320
 

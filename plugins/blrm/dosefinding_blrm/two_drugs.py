@@ -77,10 +77,6 @@ class CombBlrmPosterior(ModelPosterior):
         ):
             yield from far_reference("reference_doses", reference, real_doses("doses", doses))
 
-    def known_failures(self) -> dict[str, str]:
-        why = "A negative interaction lets a lower cell be likelier on target, until a DLT is seen."
-        return {"rule.monotone": why, "design.monotone": why}
-
     def _described(self, key: TargetKey, references: tuple[float, ...] | None) -> str:
         where = "each drug's highest dose"
         if references:

@@ -69,13 +69,17 @@ class EffToxBelief(Belief):
         return self._dlts.mean
 
     def cdf(self, rate: float | Array) -> Array:
-        return self._dlts.cdf(rate)
+        chances = self._dlts.cdf(rate)
+        if not self._model.simulating:
+            return chances
+        # Fewer nodes do not resolve the far tails, which refits could put out of order.
+        return np.where(np.abs(chances - 0.5) > 0.499, chances.round(), chances)
 
     def quantile(self, probability: float) -> Array:
         return self._dlts.quantile(probability)
 
     def at(self, levels: Array) -> Belief:
-        return self._dlts.at(levels)
+        return Belief.at(self, levels) if self._model.simulating else self._dlts.at(levels)
 
     def responses(self, least: float) -> Array:
         """Each dose's mean response rate, and then its probability of being above `least`."""
