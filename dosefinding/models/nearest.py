@@ -147,9 +147,9 @@ class NearestRule(DecisionRule):
 class NearestSelection(Selection):
     """The dose, not eliminated, whose estimate is nearest the target.
 
-    >>> design = Design(posterior=get_design("bma-crm").posterior, rule=NearestRule())
-    >>> design.selection
-    NearestSelection(tried_only=True)
+    >>> design = get_design("bma-crm", selection=NearestSelection(tried_only=False))
+    >>> select_mtd(design, TrialPlan(target=0.3, levels=5), "1NNN 2NNN 3NTN 3NNN").level
+    4
     """
 
     knows_grids = True
