@@ -45,7 +45,7 @@ def as_in_advice(posterior: ModelPosterior):
     return attrs.frozen(type("Fine", (type(posterior),), methods))(**posterior.settings())
 
 
-def coarseness(plans=(("ewoc", 10, 3), ("bma-crm", 10, 3), ("comb-blrm", 6, 3), ("efftox", 3, 2))):
+def coarseness(plans=(("ewoc", 10, 3), ("bma-crm", 10, 3), ("comb-blrm", 4, 3), ("efftox", 2, 3))):
     """Exact selection percentages, under the nodes of comparisons and under those of advice.
 
     The larger models have shorter trials, since advice refits nearly every state.

@@ -149,3 +149,18 @@ def test_the_nearest_rule_raises_one_of_two_drugs_and_holds_after_a_toxic_cohort
     design = df.Design(posterior=Logistic(), rule=models.NearestRule())
     assert df.next_dose(design, GRID, "1.1NNN 1.1NNN").level in [(1, 2), (2, 1)]
     assert df.next_dose(design, GRID, "1.1NNN 1.1NNN 1.1NNN 1.1NNT").level == (1, 1)
+
+
+@pytest.mark.parametrize("method", ["exact", "simulate"])
+def test_both_engines_use_the_fewer_nodes(method):
+    sizes = set()
+
+    @attrs.frozen
+    class Watched(Flat):
+        def curve(self, parameters, doses, plan):
+            sizes.add(parameters.shape[1])
+            return Flat.curve(self, parameters, doses, plan)
+
+    design = df.Design(posterior=Watched(), rule=models.NearestRule())
+    df.compare(design, attrs.evolve(PLAN, cohorts=2), [0.1, 0.3, 0.5], method=method)
+    assert max(sizes) == 4096

@@ -44,9 +44,8 @@ class SimulatedPart:
         result: dict[str, Any] = {"kept": []} if self.keeps else {}
         for index, design in enumerate(self.designs):
             told = portion(tick, index / len(self.designs), 1 / len(self.designs))
-            run = simulate(
-                design, conditions, patients, kinds=self.measures.kinds(design), tick=told
-            )
+            kinds = self.measures.kinds(design)
+            run = simulate(design.for_simulation(), conditions, patients, kinds=kinds, tick=told)
             found = self.measures.of(run.ends, conditions.truth(run.ends.trials, run.rates))
             measured.append((found, run.row))
             if self.keeps:
