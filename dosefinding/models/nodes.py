@@ -70,10 +70,10 @@ class EvenNodes(Nodes):
     Counting whole nodes would be as rough as the steps. These integrate the density's windowed
     sinc interpolant up to the edge itself, which is exact if the density is smooth enough.
 
-    >>> import scipy
+    >>> from scipy.special import expit, logit
     >>> logits = np.linspace(-8, 8, 65)
-    >>> nodes = EvenNodes(logits[None], -(logits**2) / 2, link=scipy.special.logit, step=0.25)
-    >>> shares = nodes.under(scipy.special.expit(logits), scipy.special.expit(1.96))
+    >>> nodes = EvenNodes(logits[None], -(logits**2) / 2, link=logit, step=0.25)
+    >>> shares = nodes.under(expit(logits), expit(1.96))
     >>> round(float(np.average(shares, weights=np.exp(nodes.log_weights))), 5)
     0.975
     """
