@@ -222,7 +222,9 @@ def _prior(model: Model, plan: TrialPlan) -> Prior:
 @lru_cache(maxsize=8)
 def _prior_nodes(model: Model, plan: TrialPlan) -> Nodes:
     prior = _prior(model, plan)
-    return from_prior(prior, *model._effort(len(prior))[:2])
+    # A parameter that only picks one of a few models needs few further nodes.
+    count = model._effort(max(len(prior) - int(prior.discrete.sum()), 1))[0]
+    return from_prior(prior, count, model._effort(len(prior))[1])
 
 
 def _nodes(model: Model, plan: TrialPlan, patients: int) -> Nodes:

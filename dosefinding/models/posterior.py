@@ -78,7 +78,7 @@ class ModelPosterior(Posterior):
         return None
 
     def for_simulation(self) -> Posterior:
-        """The same model on fewer nodes."""
+        """The same model on fewer nodes, which are refitted less readily."""
         return attrs.evolve(self, simulating=True)
 
     @property
@@ -89,7 +89,7 @@ class ModelPosterior(Posterior):
     def _effort(self, parameters: int) -> tuple[int, float, tuple[int, ...]]:
         """How many nodes the prior gives, how many must be effective, and how many refits have."""
         if self._simulating:
-            return (1 << 12 if parameters <= 2 else 1 << 14), 30, (1 << 10, 1 << 13)
+            return 1 << min(10 + 2 * parameters, 16), 30, (1 << 10, 1 << 13)
         return 1 << 16, (4000 if parameters <= 2 else 20_000), (1 << 16, 1 << 18)
 
     def _chances(self, parameters: Array, doses: Array, plan: TrialPlan) -> list[Array]:

@@ -23,6 +23,8 @@ STUDIES = {
         1000,
     ),
 }
+ONE_DRUG = [one for one in df.get_scenarios("yan2017") if one.target == 0.3]
+SCENARIOS = {"ewoc": ONE_DRUG, "bma-crm": ONE_DRUG, "comb-blrm": df.get_scenarios("lin2017")}
 WARM = "df.compare('boin', df.TrialPlan(target=0.3), [0.1, 0.3], method='simulate', progress=False)"
 
 
@@ -45,7 +47,7 @@ def as_in_advice(posterior: ModelPosterior):
     return attrs.frozen(type("Fine", (type(posterior),), methods))(**posterior.settings())
 
 
-def coarseness(plans=(("ewoc", 10, 3), ("bma-crm", 10, 3), ("comb-blrm", 4, 3), ("efftox", 2, 3))):
+def coarseness(plans=(("ewoc", 10, 3), ("bma-crm", 10, 3), ("comb-blrm", 5, 3), ("efftox", 2, 3))):
     """Exact selection percentages, under the nodes of comparisons and under those of advice.
 
     The larger models have shorter trials, since advice refits nearly every state.
@@ -55,7 +57,13 @@ def coarseness(plans=(("ewoc", 10, 3), ("bma-crm", 10, 3), ("comb-blrm", 4, 3), 
         coarse, (plan, truth) = df.get_design(name), eval(STUDIES[name][0])
         fine = attrs.evolve(coarse, posterior=as_in_advice(coarse.posterior), name="fine")
         plan = attrs.evolve(plan, cohorts=cohorts, cohort_size=size)
-        one, other = df.compare([coarse, fine], plan, truth, method="exact", progress=False).results
-        gap = np.abs(np.subtract(one.selection, other.selection)).max()
+        truth = SCENARIOS.get(name, truth)
+        ours, finer = (
+            df.compare(design, plan, truth, method="exact", progress=False).results
+            for design in (coarse, fine)
+        )
+        gap = np.abs(
+            np.subtract(*([one.selection for one in side] for side in (ours, finer)))
+        ).max()
         rows.append([name, f"{cohorts} of {size}", f"{gap:.2f}"])
     return Table("Coarser nodes", ["design", "cohorts", "largest change, in points"], rows)

@@ -3,6 +3,7 @@
 import json
 from pathlib import Path
 
+import attrs
 import numpy as np
 import pytest
 
@@ -98,3 +99,20 @@ def test_efftox_is_scored_against_its_own_contour():
     for design, right in (("efftox", 1), ("efftox:contour=0.7,0.95,0.75,0.25", 2)):
         result = df.compare(design, plan, scenario).results[0]
         assert result.true_obd == right
+
+
+def test_a_comparison_of_two_drugs_selects_as_advice_would():
+    # With 16,384 nodes, one close call went the other way, and moved a figure by 1.3 points.
+    plan = df.TrialPlan(doses=(10, 20, 40), doses_b=(1, 2, 3, 4, 5), cohorts=4)
+    design, truth = df.get_design("comb-blrm"), df.get_scenarios("lin2017")[0]
+
+    @attrs.frozen
+    class AsInAdvice(type(design.posterior)):
+        knows_grids = True
+
+        def for_simulation(self):
+            return self
+
+    fine = attrs.evolve(design, posterior=AsInAdvice(), name="fine")
+    ours, finer = df.compare([design, fine], plan, truth, method="exact", progress=False).results
+    assert np.abs(np.subtract(ours.selection, finer.selection)).max() < 0.5
