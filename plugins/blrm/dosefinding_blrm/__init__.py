@@ -86,7 +86,12 @@ def comb_blrm(
     >>> comb_blrm().posterior.interaction
     'saturating'
     """
-    return attrs.evolve(blrm(target_low, target_high, None, declare), posterior=CombBlrmPosterior())
+    why = "A negative interaction can make a lower cell likelier on target, until a DLT is seen."
+    return attrs.evolve(
+        blrm(target_low, target_high, None, declare),
+        posterior=CombBlrmPosterior(),
+        expected_failures={"rule.monotone": why, "design.monotone": why},
+    )
 
 
 @hookimpl
