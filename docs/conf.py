@@ -34,6 +34,7 @@ exclude_patterns = ["_build"]
 default_role = "py:obj"
 highlight_language = "none"
 smartquotes_action = "D"
+myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
 
 add_module_names = False

@@ -22,7 +22,7 @@ PLAN = df.TrialPlan(target=0.3, levels=4)
 
 
 def shown(language):
-    page = (ROOT / "docs" / "r.md").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "guides" / "r.md").read_text(encoding="utf-8")
     return "".join(re.findall(rf"^```{language}\n(.*?)^```$", page, re.MULTILINE | re.DOTALL))
 
 

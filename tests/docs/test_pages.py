@@ -17,7 +17,7 @@ from support import ROOT
 import dosefinding as df
 from dosefinding import models, plots, testing
 
-PATTERNS = ("README.md", "docs/*.md", "docs/reference/*.md", "plugins/*/README.md", "examples/*.md")
+PATTERNS = ("README.md", "docs/*.md", "docs/[!_]*/*.md", "plugins/*/README.md", "examples/*.md")
 PAGES = sorted(page for pattern in PATTERNS for page in ROOT.glob(pattern))
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 RUN = ("python", "console", "toml")
@@ -48,7 +48,11 @@ def scratch(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "page",
     # The tutorial installs a package, so it has a test of its own.
-    [p for p in PAGES if p.name != "tutorial.md" and any(kind in RUN for kind, _ in blocks(p))],
+    [
+        p
+        for p in PAGES
+        if p.name != "write-a-design.md" and any(kind in RUN for kind, _ in blocks(p))
+    ],
     ids=name,
 )
 def test_a_pages_code_runs(page, cli, capsys):
@@ -89,7 +93,7 @@ def text_of(pattern):
 
 
 def test_every_metric_is_documented():
-    text = text_of("docs/*.md")
+    text = text_of("docs/[!_]*/*.md") + text_of("docs/*.md")
     metrics = [entry.name for entry in df.registered("metric") if entry.package == "dosefinding"]
     assert [metric for metric in metrics if not re.search(rf"\b{metric}\b", text)] == []
 
@@ -106,7 +110,7 @@ def test_every_public_name_is_in_the_reference(module):
 
 
 def test_the_table_of_designs_has_each_one_with_its_plugin_and_whether_it_is_exact():
-    rows = re.findall(r"^\| (\[`.*) \|$", text_of("docs/designs.md"), re.MULTILINE)
+    rows = re.findall(r"^\| (\[`.*) \|$", text_of("docs/reference/designs.md"), re.MULTILINE)
     table = {}
     for names, _, needs, exact, checked in (row.split("|") for row in rows):
         assert checked.strip()

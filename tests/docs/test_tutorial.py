@@ -45,7 +45,7 @@ def printed(tmp_path_factory):
     """What each command printed, in order."""
     folder = tmp_path_factory.mktemp("tutorial") / "work"
     folder.mkdir()
-    text, outputs = (DOCS / "tutorial.md").read_text(encoding="utf-8"), []
+    text, outputs = (DOCS / "first-steps" / "write-a-design.md").read_text(encoding="utf-8"), []
     blocks = list(BLOCK.finditer(text))
     assert 2 * len(blocks) == text.count("```")
     for block in blocks:
@@ -70,7 +70,7 @@ def test_the_tutorial_runs_from_a_function_to_an_installed_plugin(printed):
 
 
 def test_the_docs_list_every_check():
-    text = (DOCS / "conformance.md").read_text(encoding="utf-8")
+    text = (DOCS / "guides" / "conformance.md").read_text(encoding="utf-8")
     kinds = {check.split(".")[0] for check in CHECKS}
     listed = {
         f"{kind}.{name}"
