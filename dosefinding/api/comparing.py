@@ -34,6 +34,15 @@ ScenariosLike: TypeAlias = str | os.PathLike[str] | Scenario | Iterable[Any]
 def get_scenarios(source: str | os.PathLike[str]) -> tuple[Scenario, ...]:
     """A registered set of scenarios, such as "yan2017", or those in a file.
 
+    Args:
+        source: The name of a set, or the path of a scenario file.
+
+    Returns:
+        A tuple of `Scenario`s.
+
+    Raises:
+        InputError: If there is no such set, or the file cannot be read.
+
     >>> get_scenarios("yan2017")[15].truth
     (0.01, 0.12, 0.3, 0.41, 0.55)
     """
@@ -120,12 +129,29 @@ def compare(
     scenarios: ScenariosLike | None = None,
     **options: Any,
 ) -> Comparison:
-    """Each design's operating characteristics on each scenario.
+    """Compute each design's operating characteristics on each scenario.
+
+    The figures are exact where the trial's possible states can be listed. Otherwise they are
+    simulated, on the same patients for every design, and have standard errors.
 
     Args:
-        designs: Names with settings (`"skbd:k_lower=0.1"`), `Design`s, rules or plain functions.
-        plan: The target, doses and cohorts. By default, 10 cohorts of 3.
-        scenarios: A set's name, a file, `Scenario`s, or lists of true rates.
+        designs: One design or several. Each is a name with any settings, such as
+            "skbd:k_lower=0.1", a `Design`, a rule or a function. A dict names them by its keys.
+        plan: The target, the doses and the cohorts. By default there are 10 cohorts of 3, and the
+            scenarios give the target.
+        scenarios: The true DLT rates: a list of rates, a `Scenario`, several of either, the name of
+            a set such as "yan2017", or a file.
+
+    Returns:
+        A `Comparison`, which has a `Result` for each design and scenario. Print it, take one result
+        as `comparison["skbd", "1"]`, or call `to_frame()` for a data frame.
+
+    Raises:
+        InputError: If a design, the plan, a scenario or an option cannot be used, or the work is
+            past a limit.
+        ComponentError: If a part of the design raises an exception, or gives an answer that its
+            interface does not allow.
+        WorkerLost: If a worker process ends before its work is done.
 
     >>> truth = [0.01, 0.12, 0.30, 0.41, 0.55]
     >>> comparison = compare(["keyboard", "skbd"], TrialPlan(target=0.3), truth)
@@ -141,6 +167,21 @@ def make_study(
     designs: DesignsLike, plan: TrialPlan | None, scenarios: ScenariosLike | None, **options: Any
 ) -> Study:
     """The study that `compare` would run with these arguments, checked, for `run_study`.
+
+    Args:
+        designs: One design or several. Each is a name with any settings, such as
+            "skbd:k_lower=0.1", a `Design`, a rule or a function. A dict names them by its keys.
+        plan: The target, the doses and the cohorts. By default there are 10 cohorts of 3, and the
+            scenarios give the target.
+        scenarios: The true DLT rates: a list of rates, a `Scenario`, several of either, the name of
+            a set such as "yan2017", or a file.
+
+    Returns:
+        A `Study`. None of its figures has been computed yet.
+
+    Raises:
+        InputError: If a design, the plan, a scenario or an option cannot be used, or the work is
+            past a limit.
 
     >>> study = make_study(["boin", "3+3"], TrialPlan(), "yan2017", trials=500)
     >>> len(study.designs), len(study.scenarios), study.trials

@@ -60,9 +60,23 @@ def next_dose(
     `DoseFindingWarning`. A sample size applies only if the plan gives `cohorts`.
 
     Args:
-        data: An outcome string such as "1NNN 2NTN", `Counts`, `Patient`s, a DataFrame, or the
-            `Path` of a patient file.
+        design: A name with any settings, such as "skbd:k_lower=0.1", a `Design`, a rule or a
+            function.
+        plan: The target, the doses and the cohorts.
+        data: The trial so far: an outcome string such as "1NNN 2NTN", `Counts`, `Patient`s, a
+            DataFrame, a `PatientFile`, or the `Path` of a patient file. By default it has not
+            begun.
         seed: Draws among the options, where there are several. One seed can serve a whole trial.
+
+    Returns:
+        A `Recommendation`. Its `action`, `level`, `dose` and `reason` give the answer, and its
+        `warnings` should be read before acting on it. Levels count from 1.
+
+    Raises:
+        InputError: If the design, the plan or the data cannot be used, or the data can be read in
+            ways that lead to different advice. The message names the field and the fix.
+        ComponentError: If a part of the design raises an exception, or gives an answer that its
+            interface does not allow.
 
     >>> next_dose("boin", TrialPlan(target=0.3, levels=5), "1NNN 2NTT").headline
     'De-escalate to level 1'
@@ -75,10 +89,27 @@ def next_dose(
 @takes(options_of(DataOptions))
 @keeps_warnings
 def select_mtd(design: DesignLike, plan: TrialPlan, data: TrialData, **options: Any) -> MtdEstimate:
-    """The MTD of a finished trial, with each dose's estimate. Arguments are as in `next_dose`.
+    """Select the MTD of a finished trial, and estimate each dose's DLT rate.
 
     Without `on`, every recorded outcome is taken to be final. A design that weighs responses
     selects the optimal dose.
+
+    Args:
+        design: A name with any settings, such as "skbd:k_lower=0.1", a `Design`, a rule or a
+            function.
+        plan: The target, the doses and the cohorts.
+        data: The trial so far: an outcome string such as "1NNN 2NTN", `Counts`, `Patient`s, a
+            DataFrame, a `PatientFile`, or the `Path` of a patient file.
+
+    Returns:
+        An `MtdEstimate`. Its `level` and `dose` are None if no dose is selected. It has each dose's
+        estimated DLT rate with its intervals. Levels count from 1.
+
+    Raises:
+        InputError: If the design, the plan or the data cannot be used, or a patient is still
+            pending.
+        ComponentError: If a part of the design raises an exception, or gives an answer that its
+            interface does not allow.
 
     >>> select_mtd("boin", TrialPlan(target=0.3, levels=4), "1NNN 2NNT 2NNN 3TTN").level
     2
@@ -91,7 +122,25 @@ def select_mtd(design: DesignLike, plan: TrialPlan, data: TrialData, **options: 
 def dose_paths(
     design: DesignLike, plan: TrialPlan, data: TrialData = "", *, depth: int = 2, **options: Any
 ) -> DosePaths:
-    """Every outcome of the next `depth` cohorts, and where each leads. Nobody may be pending.
+    """List every outcome of the next cohorts, and the decision that each would lead to.
+
+    Args:
+        design: A name with any settings, such as "skbd:k_lower=0.1", a `Design`, a rule or a
+            function.
+        plan: The target, the doses and the cohorts.
+        data: The trial so far: an outcome string such as "1NNN 2NTN", `Counts`, `Patient`s, a
+            DataFrame, a `PatientFile`, or the `Path` of a patient file. By default it has not
+            begun.
+        depth: How many cohorts to look ahead.
+
+    Returns:
+        `DosePaths`, whose `steps` have each run of outcomes and the decision that follows it.
+
+    Raises:
+        InputError: If the design, the plan or the data cannot be used, a patient is pending, or
+            there are more than 5,000 paths.
+        ComponentError: If a part of the design raises an exception, or gives an answer that its
+            interface does not allow.
 
     >>> paths = dose_paths("boin", TrialPlan(target=0.3, levels=4), "1NNN", depth=1)
     >>> [(step.outcomes, step.level) for step in paths.steps[:3]]
@@ -118,11 +167,23 @@ def decision_table(
     """A design's boundaries, and its verdict on every count of patients and DLTs at one dose.
 
     Args:
+        design: A name with any settings, such as "skbd:k_lower=0.1", a `Design`, a rule or a
+            function.
+        plan: The plan, of which most designs need only the target.
         data: The trial so far, on which a shared design's table is conditional. Nobody may be
             pending.
         max_n: The most patients at the dose.
         level: The level that the table is for. With data, by default the latest cohort's.
         from_current: List only what can follow from the level's own counts.
+
+    Returns:
+        A `DecisionTable`, with the boundaries in `escalate`, `deescalate` and `eliminate`.
+
+    Raises:
+        InputError: If the design, the plan or the data cannot be used, or the design has no table
+            because its move depends on more than counts.
+        ComponentError: If a part of the design raises an exception, or gives an answer that its
+            interface does not allow.
 
     >>> decision_table("boin", TrialPlan(target=0.3), max_n=6).deescalate
     (1, 1, 2, 2, 2, 3)
@@ -163,6 +224,23 @@ def simulate_trial(
     **options: Any,
 ) -> TrialRecord:
     """One simulated trial. Every design meets the same patients for one `seed` and `trial`.
+
+    Args:
+        design: A name with any settings, such as "skbd:k_lower=0.1", a `Design`, a rule or a
+            function.
+        plan: The target, the doses and the cohorts. By default there are 10 cohorts of 3, and the
+            scenarios give the target.
+        scenario: The true DLT rates, as a list or a `Scenario`.
+        trial: The trial's number, from 1. It has the patients of that trial in `compare`.
+
+    Returns:
+        A `TrialRecord`, with the `patients` in order and the level that was `selected`.
+
+    Raises:
+        InputError: If the design, the plan or the scenario cannot be used, or there are several
+            scenarios.
+        ComponentError: If a part of the design raises an exception, or gives an answer that its
+            interface does not allow.
 
     >>> simulate_trial("boin", TrialPlan(target=0.3, cohorts=3), [0.0, 0.0, 1.0]).outcomes
     '1NNN 2NNN 3TTT'

@@ -61,10 +61,22 @@ def protocol(
     """The design section of a protocol: rules, flow chart, tables and operating characteristics.
 
     Args:
+        design: A name with any settings, such as "skbd:k_lower=0.1", a `Design`, a rule or a
+            function.
+        plan: The target, the doses and the cohorts.
         scenarios: As in `compare`. Any made for another target or other doses than the plan's are
             left out, with a warning.
-        window: The DLT assessment window with its unit, such as "28 days". With `outcomes`, it
-            must be their window, and gives their times a unit.
+        window: The DLT assessment window with its unit, such as "28 days". With `outcomes`, it must
+            be their window, and gives their times a unit.
+
+    Returns:
+        A `Document`. Its `save` writes a Word file or an HTML page.
+
+    Raises:
+        InputError: If the design, the plan or a scenario cannot be used, the scenarios differ in
+            their numbers of levels, or `window` disagrees with `outcomes`.
+        ComponentError: If a part of the design raises an exception, or gives an answer that its
+            interface does not allow.
 
     >>> plan = TrialPlan(target=0.3, doses="10, 20, 40 mg")
     >>> section = protocol("boin", plan, [0.1, 0.3, 0.5], window="28 days")
@@ -159,6 +171,22 @@ def review(
 
     It has the recommendation and its reason, every warning, what further outcomes would lead to,
     the patients, and what was read.
+
+    Args:
+        design: A name with any settings, such as "skbd:k_lower=0.1", a `Design`, a rule or a
+            function.
+        plan: The target, the doses and the cohorts.
+        data: The trial so far: an outcome string such as "1NNN 2NTN", `Counts`, `Patient`s, a
+            DataFrame, a `PatientFile`, or the `Path` of a patient file.
+        seed: Draws among the options, where there are several. One seed can serve a whole trial.
+
+    Returns:
+        A `Document`. Its `save` writes a Word file or an HTML page.
+
+    Raises:
+        InputError: If the design, the plan or the data cannot be used.
+        ComponentError: If a part of the design raises an exception, or gives an answer that its
+            interface does not allow.
 
     >>> paper = review("boin", TrialPlan(target=0.3, doses="10, 20, 40 mg"), "1NNN 2NTT")
     >>> "De-escalate to level 1 (10 mg)" in paper.to_html()

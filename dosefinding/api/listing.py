@@ -39,6 +39,16 @@ def _summary(entry: Entry) -> str:
 def registered(kind: str | None = None) -> list[Registered]:
     """Everything of one kind, or of all kinds, that this package and its plugins register.
 
+    Args:
+        kind: "design", "scenarios", or an interface such as "rule" or "metric". By default, every
+            kind.
+
+    Returns:
+        A list of `Registered` entries, each with its name, its package and a summary.
+
+    Raises:
+        InputError: If the kind is unknown.
+
     >>> "skbd" in [entry.name for entry in registered("design")]
     True
     """

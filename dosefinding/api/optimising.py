@@ -97,6 +97,19 @@ def optimal(
     and `overdosed` are percentages of the planned patients. `plan` and `scenarios` are as in
     `compare`. With a target in the plan, scenarios that have another are left out, with a warning.
 
+    Args:
+        plan: The target, the doses and the cohorts.
+        scenarios: The scenarios over which the objective is averaged, in any form that `compare`
+            takes.
+
+    Returns:
+        An `Optimum`, with the best `design`, its `value`, and its figures on the given scenarios
+        and on others that were held out.
+
+    Raises:
+        InputError: If the plan, the scenarios or a weight cannot be used, or the trial is too large
+            to solve.
+
     >>> from dosefinding import random_scenarios
     >>> scenarios = random_scenarios(500, levels=3, target=0.3)
     >>> best = optimal(TrialPlan(cohorts=4), scenarios, designs="boin")
@@ -119,8 +132,19 @@ def frontier(
 ) -> Frontier:
     """The best design at each value of one weight. `plots.frontier` draws the result.
 
-    `vary` gives one metric and the weights to try for it: by default `overdosed`, from 0 to 1.2.
-    `weights` fixes the others. The remaining arguments are those of `optimal`.
+    Args:
+        plan: The target, the doses and the cohorts.
+        scenarios: The scenarios over which the objective is averaged, in any form that `compare`
+            takes.
+        vary: One metric and the weights to try for it, such as `{"overdosed": [0, 0.5]}`. By
+            default it is `overdosed`, from 0 to 1.2. `weights` fixes the other metrics' weights.
+
+    Returns:
+        A `Frontier`, whose `points` hold an `Optimum` for each weight, in rising order.
+
+    Raises:
+        InputError: If the plan, the scenarios or a weight cannot be used, or the trial is too large
+            to solve.
 
     >>> from dosefinding import random_scenarios
     >>> scenarios = random_scenarios(500, levels=3, target=0.3)

@@ -38,6 +38,20 @@ def run_study(
     continues when it is run again. Parts are never shared by studies that differ in a value or in
     code; where that cannot be told, or the study keeps its trials, none is kept.
 
+    Args:
+        study: A `Study`, or the path of a study file.
+        out: A folder for the results. By default nothing is saved.
+        overwrite: Whether results that are in the folder may be replaced.
+
+    Returns:
+        A `Comparison`, as `compare` gives it.
+
+    Raises:
+        InputError: If the study cannot be used, or the results exist and `overwrite` is not set.
+        ComponentError: If a part of the design raises an exception, or gives an answer that its
+            interface does not allow.
+        WorkerLost: If a worker process ends before its work is done.
+
     >>> study = make_study("boin", TrialPlan(target=0.3, cohorts=2), [0.1, 0.3])
     >>> run_study(study, out="boin").designs
     ('boin',)
@@ -89,6 +103,15 @@ Comparison._plotter = _plot
 def render_report(results: Comparison | PathLike) -> str:
     """A comparison, or saved results, as one self-contained HTML page.
 
+    Args:
+        results: A `Comparison`, or the path of saved results or of their folder.
+
+    Returns:
+        The page's HTML. Nothing is written to disk.
+
+    Raises:
+        InputError: If saved results cannot be read.
+
     >>> comparison = compare("boin", TrialPlan(target=0.3, cohorts=2), [0.1, 0.3])
     >>> "</html>" in render_report(comparison)
     True
@@ -100,6 +123,15 @@ def render_report(results: Comparison | PathLike) -> str:
 
 def render_workbook(results: Comparison | PathLike) -> bytes:
     """A comparison, or saved results, as the content of the report's `tables.xlsx`.
+
+    Args:
+        results: A `Comparison`, or the path of saved results or of their folder.
+
+    Returns:
+        The workbook's bytes. Nothing is written to disk.
+
+    Raises:
+        InputError: If saved results cannot be read.
 
     >>> from dosefinding import TrialPlan, compare
     >>> render_workbook(compare("boin", TrialPlan(target=0.3), [0.1, 0.3]))[:2]
@@ -114,6 +146,17 @@ def write_report(
     results: Comparison | PathLike, out: PathLike, *, overwrite: bool = False
 ) -> list[Path]:
     """Write `report.html`, `tables.xlsx` and a CSV file for each table to a folder.
+
+    Args:
+        results: A `Comparison`, or the path of saved results or of their folder.
+        out: The folder to write to.
+        overwrite: Whether files in that folder may be replaced.
+
+    Returns:
+        The paths that were written. Either all the files are written, or none is.
+
+    Raises:
+        InputError: If saved results cannot be read, or a file exists and `overwrite` is not set.
 
     >>> comparison = compare("boin", TrialPlan(target=0.3, cohorts=2), [0.1, 0.3])
     >>> from pathlib import Path

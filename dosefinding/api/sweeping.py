@@ -75,8 +75,27 @@ def sweep(
 ) -> Sweep:
     """Each design's mean figures under every combination of some settings.
 
-    `grid` has the values to try, by the name of a design's setting or of a field of the plan.
     Simulated points share their patients. A plugin's metric is computed once an option names it.
+
+    Args:
+        designs: One design or several, each a name with any settings, a `Design`, a rule or a
+            function.
+        grid: The values to try, by the name of a design's setting or of a field of the plan, as in
+            `{"cohorts": [8, 10, 12]}`.
+        plan: The target, the doses and the cohorts. By default there are 10 cohorts of 3, and the
+            scenarios give the target.
+        scenarios: The true DLT rates: a list of rates, a `Scenario`, several of either, the name of
+            a set such as "yan2017", or a file.
+
+    Returns:
+        A `Sweep`, whose `points` have the mean figures of each combination. Its `best()` and
+        `smallest()` give the most accurate point and the smallest trial that meet `require`.
+
+    Raises:
+        InputError: If a setting, a value or a metric cannot be used, or the work is past a limit.
+        ComponentError: If a part of the design raises an exception, or gives an answer that its
+            interface does not allow.
+        WorkerLost: If a worker process ends before its work is done.
 
     >>> found = sweep("boin", {"cohorts": [4, 8, 12]}, scenarios="yan2017", require="pcs>=45")
     >>> found.smallest().planned_patients

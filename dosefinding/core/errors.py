@@ -93,7 +93,12 @@ _records: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
 def collected_warnings(earlier: Iterable[str] | None = None) -> Iterator[list[str]]:
     """Gather this thread's or task's warnings in a list, each once, in place of issuing them.
 
-    With `earlier`, the list starts with those, and a result made inside carries all so far.
+    Args:
+        earlier: Warnings with which the list starts. If it is given, a result that is made inside
+            the block carries every warning so far.
+
+    Returns:
+        A context manager that gives the list, which grows as warnings arise.
 
     >>> from dosefinding import TrialPlan, next_dose
     >>> with collected_warnings(["Not checked by the site."]) as found:

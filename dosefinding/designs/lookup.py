@@ -52,6 +52,18 @@ def get_design(design: DesignLike, /, **settings: Any) -> Design:
     name an object in a Python file (`"mine.py:design"`), which is then run. A setting may also
     swap a component: `rule="boin"`, or `kernel="mine.py:Matern"`.
 
+    Args:
+        design: A name with any settings, such as "skbd:k_lower=0.1", a `Design`, a rule or a
+            function.
+        settings: Settings to apply, by their names.
+
+    Returns:
+        The `Design`, with the settings applied.
+
+    Raises:
+        InputError: If the design or a setting is unknown, a value is out of range, or the parts do
+            not work together.
+
     >>> get_design("skbd", rule="boin", p_safe=0.2).rule
     Boin(p_safe=0.2, p_toxic=None)
     """
@@ -63,6 +75,17 @@ def get_design(design: DesignLike, /, **settings: Any) -> Design:
 
 def parse_design(text: str, /, **settings: Any) -> Design:
     """As `get_design`, for a registered name only. It reads no file, so the text may be anyone's.
+
+    Args:
+        text: A registered name with any settings, such as "skbd:k_lower=0.1".
+        settings: Settings to apply, by their names.
+
+    Returns:
+        The `Design`, with the settings applied.
+
+    Raises:
+        InputError: If the design or a setting is unknown, a value is out of range, or the text
+            names a file.
 
     >>> parse_design("skbd", k_lower=0.1).name
     'skbd:k_lower=0.1'
@@ -182,6 +205,18 @@ def design_settings(design: DesignLike, /, **settings: Any) -> list[Setting]:
 
     It reads and runs no file, so a design that needs one lists only its own arguments. A function
     that makes a design gives an argument's help as `Annotated[float, "One sentence."]`.
+
+    Args:
+        design: A name with any settings, such as "skbd:k_lower=0.1", a `Design`, a rule or a
+            function.
+        settings: Settings to apply, by their names.
+
+    Returns:
+        One record for each setting, with its `name`, `path`, `value`, `annotation`, `help`,
+        `choices` and `bounds`.
+
+    Raises:
+        InputError: If the design or a setting is unknown, or a value is out of range.
 
     >>> [one.value for one in design_settings("skbd:k_lower=0.1") if one.name == "k_lower"]
     [0.1]

@@ -63,8 +63,21 @@ def read_boundaries(
     """The design in a table such as `treated,escalate,deescalate,eliminate`, or its transpose.
 
     A grid of the letters E, S, D and DU, by patients and DLTs, is read too. With no `eliminate`
-    column or letter, the design has the default safety rule. The keywords are as in
-    `read_scenarios`.
+    column or letter, the design has the default safety rule.
+
+    Args:
+        source: The path of a text file, a workbook or a SAS data set, or a DataFrame.
+        name: What messages call the file.
+        columns: The heading for each role that is not found unaided, as in `{"escalate": "Up"}`.
+        ignore: Headings that do not matter.
+        sheet: The workbook's sheet to read.
+
+    Returns:
+        A `Design` that follows the table.
+
+    Raises:
+        InputError: If the file cannot be read, or a cell is unclear or impossible. The message
+            gives the place and the fix.
 
     >>> from pathlib import Path
     >>> _ = Path("table.csv").write_text('''treated,escalate,deescalate

@@ -41,6 +41,16 @@ _NUMBER = (int, float, type(None))
 def load_results(path: str | os.PathLike[str]) -> Comparison:
     """A comparison from its JSON file, or from the folder that `run_study` wrote it to.
 
+    Args:
+        path: The JSON file, or the folder that holds `results.json`.
+
+    Returns:
+        The `Comparison`. The plugins that made it need not be installed.
+
+    Raises:
+        InputError: If the file is missing or damaged, or has a format later than this release
+            knows.
+
     >>> _ = compare("boin", TrialPlan(target=0.3, cohorts=2), [0.1, 0.3]).save("boin.json")
     >>> load_results("boin.json").designs
     ('boin',)

@@ -38,6 +38,15 @@ _TYPED = ("name", "target", "truth", "doses", "ec50", "gamma", *_MORE)
 def read_study(path: str | os.PathLike[str]) -> Study:
     """The study in a TOML file. Files that it names are found beside it.
 
+    Args:
+        path: The study file.
+
+    Returns:
+        A `Study`, for `run_study`.
+
+    Raises:
+        InputError: If the file, or one that it names, cannot be read or is not valid.
+
     >>> read_study("examples/study.toml").plan.target
     0.25
     """
@@ -47,6 +56,16 @@ def read_study(path: str | os.PathLike[str]) -> Study:
 
 def parse_study(text: str, *, name: str = "The study") -> Study:
     """The study in some TOML. It may name no file, so the text may be a stranger's.
+
+    Args:
+        text: The content of a study file.
+        name: What error messages call it.
+
+    Returns:
+        A `Study`, for `run_study`.
+
+    Raises:
+        InputError: If the text is not a valid study, or names a file.
 
     >>> study = parse_study('''
     ... designs = ["boin", "skbd"]

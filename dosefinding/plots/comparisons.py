@@ -53,6 +53,17 @@ def metric_by_scenario(
 ) -> Axes:
     """One metric in each scenario. Simulated figures have 95% intervals, and PCS its benchmark.
 
+    Args:
+        comparison: The result of `compare`.
+        metric: The metric to draw.
+        ax: The Axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: If the comparison has no such metric.
+
     >>> comparison = compare(["boin", "skbd"], TrialPlan(cohorts=4), "yan2017")
     >>> metric_by_scenario(comparison, "overdosed").get_ylabel()
     'Patients overdosed (%)'
@@ -93,10 +104,21 @@ def by_dose(
     *,
     ax: Axes | None = None,
 ) -> Axes:
-    """A figure at each dose of one scenario: by default, the first.
+    """A figure at each dose of one scenario.
 
-    `what` is "selection", "patients", "dlts", "responses", "backfilled" or "not_evaluable".
     One drug gets bars. Two get a heat map for each design, beside one of the true rates.
+
+    Args:
+        comparison: The result of `compare`.
+        scenario: The scenario's name. By default, the first.
+        what: "selection", "patients", "dlts", "responses", "backfilled" or "not_evaluable".
+        ax: The Axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: If the comparison has no such scenario or figure.
 
     >>> comparison = compare(["boin", "skbd"], TrialPlan(target=0.3, cohorts=4), [0.1, 0.3, 0.5])
     >>> by_dose(comparison, what="patients").get_ylabel()
@@ -136,6 +158,18 @@ def difference_distributions(
     ax: Axes | None = None,
 ) -> Axes:
     """Violins of each design's differences from a baseline over the scenarios, with their means.
+
+    Args:
+        comparison: The result of `compare`.
+        metrics: The metrics to draw.
+        baseline: The design that the others are measured from. By default, the first.
+        ax: The Axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: If there is only one design, or the baseline or a metric is unknown.
 
     >>> comparison = compare(["boin", "skbd"], TrialPlan(cohorts=4), "yan2017")
     >>> difference_distributions(comparison, baseline="boin").get_ylabel()
@@ -178,6 +212,18 @@ def accuracy_against_safety(
 ) -> Axes:
     """Each design's two means over the scenarios. Up and to the left is better.
 
+    Args:
+        comparison: The result of `compare`.
+        accuracy: The metric on the vertical axis.
+        safety: The metric on the horizontal axis.
+        ax: The Axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: If the comparison has no such metric.
+
     >>> comparison = compare(["boin", "skbd"], TrialPlan(target=0.3, cohorts=4), [0.1, 0.3, 0.5])
     >>> accuracy_against_safety(comparison, safety="rod").get_xlabel()
     'Risk of overdosing (%)'
@@ -194,6 +240,13 @@ def accuracy_against_safety(
 
 def sweep_front(sweep: Sweep, *, ax: Axes | None = None) -> Axes:
     """A sweep's points, with those on the front filled, joined and named.
+
+    Args:
+        sweep: The result of `sweep`.
+        ax: The Axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The Axes.
 
     >>> sweep_front(sweep("boin", {"cohorts": [2, 4]}, scenarios="yan2017")).get_ylabel()
     'Correct selection (%)'

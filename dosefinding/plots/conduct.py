@@ -43,6 +43,13 @@ _TICKS = 24
 def decision_grid(table: DecisionTable, *, ax: Axes | None = None) -> Axes:
     """The verdict at every count of patients and DLTs.
 
+    Args:
+        table: The result of `decision_table`.
+        ax: The Axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The Axes.
+
     >>> decision_grid(decision_table("boin", TrialPlan(target=0.3), max_n=6)).get_xlabel()
     'Patients at the current dose (boin, target 0.3)'
     """
@@ -90,6 +97,16 @@ def _labelled_columns(table: DecisionTable) -> list[int]:
 
 def posterior(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
     """The posterior at the current dose, with the rule's own keys or boundaries.
+
+    Args:
+        advice: The result of `next_dose`.
+        ax: The Axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: If the trial has no patients yet.
 
     >>> posterior(next_dose("skbd", TrialPlan(target=0.3, levels=3), "1NNN 2NTN")).get_xlabel()
     'DLT rate at level 2 (skbd)'
@@ -162,6 +179,16 @@ def dose_intervals(advice: Recommendation | MtdEstimate, *, ax: Axes | None = No
     They are the figures "Pr(under)", "Pr(target)" and "Pr(overdose)" of `advice.by_dose`, which
     the design `blrm` gives.
 
+    Args:
+        advice: The result of `next_dose` or `select_mtd`.
+        ax: The Axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: If the design gives no such probabilities, or has two drugs.
+
     >>> import dosefinding as df
     >>> from matplotlib.figure import Figure
     >>> advice = df.next_dose("blrm", df.TrialPlan(target=0.25, doses="1,2,4"), "1NNN 2NTN")
@@ -192,6 +219,16 @@ def fitted_curve(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
 
     They are the figures "Mean DLT rate", "2.5% quantile" and "97.5% quantile" of `advice.by_dose`,
     which every `ModelPosterior` gives. A plug-in estimate or a response rate is drawn too.
+
+    Args:
+        advice: The result of `next_dose`.
+        ax: The Axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: If the design fits no curve, or has two drugs.
 
     >>> import dosefinding as df
     >>> from matplotlib.figure import Figure
@@ -235,6 +272,13 @@ def estimates(selection: MtdEstimate, *, ax: Axes | None = None) -> Axes:
     """Each dose's estimate and 95% credible interval, with the observed rate and the selection.
 
     Any responses and estimated utility are drawn too. Two drugs get a heat map.
+
+    Args:
+        selection: The result of `select_mtd`.
+        ax: The Axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The Axes.
 
     >>> estimates(select_mtd("boin", TrialPlan(target=0.3, levels=3), "1NNN 2NTN")).get_ylabel()
     'DLT rate'

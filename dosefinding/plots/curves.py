@@ -49,6 +49,18 @@ def kernels(
 
     Under a plan of two drugs, the level is a cell and the weights are a heat map.
 
+    Args:
+        shown: A kernel, or several by their names.
+        plan: Gives the doses. By default there are five, equally spaced.
+        level: The level that they are seen from, counted from 1.
+        ax: The Axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: If the plan has no such level.
+
     >>> kernels(AsymmetricGaussian(0.2, 0.8)).get_ylabel()
     'Weight, seen from level 3'
     """
@@ -122,6 +134,13 @@ def scenario_curves(scenarios: Comparison | Sequence[Scenario], *, ax: Axes | No
 
     Scenarios of two drugs are heat maps, of the first 12. In a mixture, the first one decides.
 
+    Args:
+        scenarios: Some `Scenario`s, or a comparison that was made on them.
+        ax: The Axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The Axes.
+
     >>> scenario_curves(get_scenarios("yan2017")).get_ylabel()
     'True DLT rate'
     """
@@ -153,6 +172,17 @@ def dose_response(
 ) -> Axes:
     """The true DLT rate, response rate and utility at each dose of one scenario, with its OBD.
 
+    Args:
+        comparison: The result of `compare`.
+        scenario: The scenario's name. By default, the first.
+        ax: The Axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: If the scenario is unknown, or has no response rates.
+
     >>> import dosefinding as df
     >>> from matplotlib.figure import Figure
     >>> truth = df.Scenario([0.1, 0.2, 0.5], efficacy=[0.2, 0.6, 0.6])
@@ -179,6 +209,18 @@ def selected_dose(
     comparison: Comparison, design: str, scenario: str | int, *, ax: Axes | None = None
 ) -> Axes:
     """How often each dose is selected, planned or inserted, under the true curve of one drug.
+
+    Args:
+        comparison: The result of `compare`.
+        design: The design's name.
+        scenario: The scenario's name.
+        ax: The Axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: If the design or the scenario is unknown, or there are two drugs.
 
     >>> comparison = compare("ins-skbd", TrialPlan(cohorts=3), "insertion")
     >>> selected_dose(comparison, "ins-skbd", comparison.scenarios[0]).get_xlabel()

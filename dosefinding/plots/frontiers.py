@@ -26,6 +26,17 @@ def frontier(
     Filled marks are for held-out scenarios, and hollow ones for those fitted to. The best designs
     are joined, and marked with their weights.
 
+    Args:
+        result: The result of `dosefinding.frontier` or of `optimal`.
+        against: The metric on the horizontal axis.
+        ax: The Axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: If that metric is unknown.
+
     >>> import dosefinding as df
     >>> from matplotlib.figure import Figure
     >>> scenarios = df.random_scenarios(500, levels=3, target=0.3)

@@ -111,7 +111,13 @@ class Chart:
 def image(draw: Callable[[Figure], object], size: tuple[float, float], kind: str) -> bytes:
     """A figure as a file's content, made without pyplot. The same figure gives the same bytes.
 
-    `size` is in inches, and `kind` is "png", "svg" or "pdf".
+    Args:
+        draw: A function that draws on the matplotlib Figure that it is given.
+        size: The width and the height, in inches.
+        kind: "png", "svg" or "pdf".
+
+    Returns:
+        The file's bytes.
 
     >>> image(lambda figure: figure.subplots().plot([1, 2]), (3, 2), "png")[1:4]
     b'PNG'

@@ -47,6 +47,13 @@ def trial(record: TrialRecord | Recommendation, *, ax: Axes | None = None) -> Ax
     It shows each one's dose, DLT and response, and who was backfilled. With two drugs it is a path
     on the grid, with the eliminated region. Given advice, that also marks where it goes next.
 
+    Args:
+        record: The result of `simulate_trial` or of `next_dose`.
+        ax: The Axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The Axes.
+
     >>> trial(simulate_trial("boin", TrialPlan(target=0.3), [0.1, 0.3, 0.5])).get_xlabel()
     'Patient (boin)'
     """
@@ -154,6 +161,15 @@ def _lines(paths: DosePaths, options: Sequence[PathStep]) -> float:
 def tree_size(paths: DosePaths) -> tuple[float, float]:
     """The size in inches that a tree of paths needs.
 
+    Args:
+        paths: The result of `dose_paths`.
+
+    Returns:
+        The width and the height.
+
+    Raises:
+        InputError: If there are more than 256 paths.
+
     >>> paths = dose_paths("boin", TrialPlan(target=0.3, levels=3), "1NNN", depth=1)
     >>> from matplotlib.figure import Figure
     >>> ax = path_tree(paths, ax=Figure(figsize=tree_size(paths)).subplots())
@@ -171,6 +187,16 @@ def tree_size(paths: DosePaths) -> tuple[float, float]:
 
 def path_tree(paths: DosePaths, *, ax: Axes | None = None) -> Axes:
     """The paths as a tree, from left to right. Where lots are drawn, a box has every option.
+
+    Args:
+        paths: The result of `dose_paths`.
+        ax: The Axes to draw on. By default, those of a new figure.
+
+    Returns:
+        The Axes.
+
+    Raises:
+        InputError: If there are more than 256 paths.
 
     >>> paths = dose_paths("boin", TrialPlan(target=0.3, levels=3), "1NNN", depth=1)
     >>> path_tree(paths).figure.savefig("paths.png")

@@ -36,6 +36,20 @@ def reproduce(
     ADM is included if its plugin is installed. With `out`, the paper's kinds of figure, the study
     files and their results are saved in that folder.
 
+    Args:
+        tables: The tables to compute, by name, such as "fixed". By default, all.
+        out: A folder in which to save the results.
+        overwrite: Whether files in that folder may be replaced.
+        jobs: Worker processes, or -1 for one on each core.
+        progress: Whether to show the progress, or a function to tell the share done.
+
+    Returns:
+        A result that prints each figure beside the published one. Its `ok` says whether all are
+        within their tolerances.
+
+    Raises:
+        InputError: If a table is unknown, or a file exists and `overwrite` is not set.
+
     >>> reproduce(["decision_table"]).ok
     True
     """

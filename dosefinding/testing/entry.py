@@ -45,6 +45,13 @@ def check_design(
         outcomes: The outcome model that draws the design's further endpoints. It is checked too.
             Without one, their results are made up.
 
+    Returns:
+        A `CheckReport`. A check that fails is recorded there, and raises nothing until `assert_ok`
+        is called.
+
+    Raises:
+        InputError: If the design or a check is unknown, or an argument is out of range.
+
     >>> check_design("boin", checks=["no_skipping"], plan=TrialPlan(levels=3), examples=2).ok
     True
     """
@@ -64,10 +71,26 @@ def check_component(
     outcomes: OutcomeModel | None = None,
     expected_failures: Mapping[str, str] | None = None,
 ) -> CheckReport:
-    """Check one component, and any inside it. The arguments are those of `check_design`.
+    """Check one component, and any inside it.
 
     It meets complete data, pending patients and inserted doses in Keyboard designs, and two drugs
     if it knows grids.
+
+    Args:
+        component: An instance of one of the interfaces, such as a `Kernel`.
+        checks: Names such as "rule.monotone", or their halves, "rule" and "monotone". Default: all.
+        examples: How many plans to draw. Each gives a batch of 80 trials.
+        seed: Fixes the plans and the trials.
+        plan: The plan to start from. What it leaves out is filled in.
+        outcomes: The outcome model that draws any further endpoints that the component reads.
+        expected_failures: The checks that it fails on purpose, each with the reason.
+
+    Returns:
+        A `CheckReport`. A check that fails is recorded there, and raises nothing until `assert_ok`
+        is called.
+
+    Raises:
+        InputError: If it is not a component, a check is unknown, or an argument is out of range.
 
     >>> from dosefinding import EscalationLimit
     >>> check_component(EscalationLimit(max_levels=2), examples=2).ok

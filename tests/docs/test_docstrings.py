@@ -1,4 +1,4 @@
-"""Every public function and class has an example, and every example in the source runs.
+"""Every public function and class is documented, and every example in the source runs.
 
 A public name's examples see only what a reader has: the public names, `attrs` and `np`.
 """
@@ -6,6 +6,7 @@ A public name's examples see only what a reader has: the public names, `attrs` a
 import doctest
 import importlib
 import inspect
+import re
 import shutil
 
 import attrs
@@ -22,6 +23,10 @@ PUBLIC = {
     for module in (dosefinding, models, plots, testing)
     for name in module.__all__
     if inspect.isclass(thing := getattr(module, name)) or inspect.isfunction(thing)
+}
+REFUSE_NOTHING = {
+    *("collected_warnings", "distinct", "isotonic", "nearest_level", "pick", "setting"),
+    *("decision_grid", "estimates", "image", "scenario_curves", "sweep_front", "trial"),
 }
 PACKAGES = [ROOT / "dosefinding", *ROOT.glob("plugins/*/dosefinding_*")]
 MODULES = sorted(
@@ -46,6 +51,24 @@ def namespace(test):
 
 def test_every_public_function_and_class_has_an_example():
     assert [name for name, (_, thing) in PUBLIC.items() if ">>> " not in thing.__doc__] == []
+
+
+def section(function, *titles):
+    """The entries under some headings of a docstring, each with the lines that continue it."""
+    heading = "|".join(titles)
+    bodies = re.findall(rf"^(?:{heading}):\n((?:    .*\n)+)", inspect.getdoc(function), re.M)
+    return re.findall(r"^    (\S.*(?:\n     .*)*)", "".join(bodies), re.M)
+
+
+@pytest.mark.parametrize("name", [n for n, (_, one) in PUBLIC.items() if inspect.isfunction(one)])
+def test_a_public_function_documents_its_parameters_result_and_errors(name):
+    _, function = PUBLIC[name]
+    documented = [entry.partition(": ")[0] for entry in section(function, "Args", "Keyword Args")]
+    assert documented == list(inspect.signature(function).parameters)
+    assert section(function, "Returns")
+    errors = [entry.partition(": ")[0] for entry in section(function, "Raises")]
+    assert bool(errors) == (function.__name__ not in REFUSE_NOTHING)
+    assert all(issubclass(getattr(dosefinding, error), Exception) for error in errors)
 
 
 @pytest.mark.parametrize("name", MODULES)

@@ -93,10 +93,11 @@ def takes(*groups: Mapping[str, Declared]) -> Callable[[Callable[P, T]], Callabl
 
 
 def _documented(docstring: str, options: Mapping[str, Declared]) -> str:
-    """A docstring with the options' help before its example."""
-    text, prompt, example = docstring.partition("\n\n>>>")
+    """A docstring with the options' help after its own arguments."""
+    following = "Returns:" if "Returns:" in docstring else ">>>"
+    text, heading, rest = docstring.partition(f"\n\n{following}")
     lines = "\n".join(f"{name}: {option.help}" for name, option in options.items())
-    return f"{text}\n\nKeyword Args:\n{textwrap.indent(lines, '    ')}{prompt}{example}"
+    return f"{text}\n\nKeyword Args:\n{textwrap.indent(lines, '    ')}{heading}{rest}"
 
 
 def to_plain(options: Any, *names: str) -> dict[str, Any]:

@@ -80,11 +80,22 @@ def setting(
 ) -> Any:
     """An attrs field that is converted to its annotated type and checked against its bounds.
 
-    `help` is one sentence, shown by `dosefinding designs` and in the app's forms. `read` sees
-    the value first, with the instance as far as the fields above it, and returns what to convert.
-    `is_level` marks a level counted from 1, so that a plan with other labels can say which it is.
-    An option of a command has a `metavar`, which stands for its value in the help, and a `flag`
-    if it is not typed under the field's own name.
+    Args:
+        default: The value if none is given. Without one, the field is required.
+        help: One sentence, shown by `dosefinding designs` and in the app's forms.
+        above: A number that the value must exceed.
+        at_least: The least value allowed.
+        below: A number that the value must be under.
+        at_most: The greatest value allowed.
+        read: A function that sees the value first, with the instance as far as the fields above it,
+            and returns what to convert.
+        is_level: Marks a level counted from 1, so that a plan with other labels can say which it
+            is.
+        metavar: For an option of a command, the word that stands for its value in the help.
+        flag: For an option of a command, its flag, if that is not the field's own name.
+
+    Returns:
+        The field. Making an instance with a value that it refuses raises `InputError`.
 
     >>> @attrs.frozen
     ... class Weights:

@@ -46,6 +46,13 @@ def _counting(count: int) -> Array:
 def pick(table: Array, levels: Array) -> Array:
     """Each trial's entry at its own level. A table of one row serves all trials.
 
+    Args:
+        table: An array of shape (trials, levels), or (1, levels).
+        levels: Each trial's level, counted from 0, shape (trials,).
+
+    Returns:
+        The entries, shape (trials,).
+
     >>> pick(np.array([[3, 6, 0], [3, 0, 0]]), np.array([1, 0])).tolist()
     [6, 3]
     """
@@ -139,6 +146,12 @@ def distinct(columns: Iterable[Array]) -> tuple[Array, Array]:
     """Group equal rows, given their columns: one row of each group, and each row's group.
 
     Columns are packed into one integer without loss, so unequal rows are never merged.
+
+    Args:
+        columns: One or more arrays of shape (rows,).
+
+    Returns:
+        The number of one row from each group, shape (groups,), and each row's group, shape (rows,).
 
     >>> distinct([np.array([3, 6, 3]), np.array([0, 1, 0])])[1].tolist()
     [0, 1, 0]

@@ -18,8 +18,14 @@ def disorder(values: Array, used: Array) -> Array:
 def isotonic(values: Array, weights: Array) -> Array:
     """The weighted least-squares non-decreasing fit to each row.
 
-    Both arrays have shape (trials, levels). Entries of weight 0 take no part and come back as NaN.
     The fit at j is the greatest over i <= j of the least over k >= j of the mean of entries i..k.
+
+    Args:
+        values: The values to fit, shape (trials, levels).
+        weights: Their weights, in the same shape. An entry of weight 0 takes no part.
+
+    Returns:
+        The fit, shape (trials, levels), with NaN where the weight is 0.
 
     >>> isotonic(np.array([[0.1, 0.5, 0.25]]), np.array([[1, 1, 1]])).tolist()
     [[0.1, 0.375, 0.375]]
@@ -52,6 +58,13 @@ def nearest_level(estimates: Array, target: float) -> Array:
     """Each row's level nearest the target, or -1 where every estimate is NaN.
 
     Among equally near levels it is the highest below the target, if any, else the lowest.
+
+    Args:
+        estimates: Estimated DLT rates, shape (trials, levels). NaN rules a level out.
+        target: The target DLT rate.
+
+    Returns:
+        Each trial's level, counted from 0, shape (trials,).
 
     >>> nearest_level(np.array([[0.1, 0.25, 0.25, 0.6]]), 0.3).tolist()
     [2]

@@ -171,6 +171,7 @@ def read_patients(
     may also be given as it is typed on the command line, as in `means=["evaluable:Completed=yes"]`.
 
     Args:
+        source: The path of a text file, a workbook or a SAS data set, or a DataFrame.
         date_order: Settles dates such as 03/04/2026.
         name: What messages call the file.
         columns: The heading for any role, such as `{"dlt": "DLTFL"}`.
@@ -180,6 +181,9 @@ def read_patients(
         only: Keeps the rows that have a value under a heading, such as `{"arm": "A"}`.
         leave_out: Patients who are not evaluable, by name or as in "row 7". None may have a DLT.
         plan: Gives the levels' labels, the doses' unit and any second drug.
+
+    Returns:
+        A tuple of `Patient`s, in order of enrolment.
 
     Raises:
         InputError: If a cell is unclear, or a column that is not read plainly matters. The message

@@ -44,10 +44,18 @@ def read_scenarios(
     Two drugs take a block of rows for each scenario, under `scenario,level_a,b1,b2`.
 
     Args:
+        source: The path of a text file, a workbook or a SAS data set, or a DataFrame.
         name: What messages call the file.
         columns: The heading for each role that is not found unaided, as in `{"target": "Aim"}`.
         ignore: Headings that do not matter.
         sheet: The workbook's sheet to read.
+
+    Returns:
+        A tuple of `Scenario`s.
+
+    Raises:
+        InputError: If the file cannot be read, or a cell is unclear or impossible. The message
+            gives the place and the fix.
 
     >>> import pandas
     >>> table = pandas.DataFrame({"Aim": [0.2], "10 mg": [0.1], "20 mg": [0.3]})

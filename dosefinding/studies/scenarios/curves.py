@@ -80,6 +80,19 @@ def random_curves(
     `families` take turns: by default all of logistic, probit, plateau, weibull, linear, power and
     background. A larger count extends the same list.
 
+    Args:
+        count: How many scenarios to draw.
+        doses: The planned doses, in rising order.
+        target: The target DLT rate.
+        seed: Fixes the draws.
+        families: The families of curves to use, by name.
+
+    Returns:
+        A tuple of `Scenario`s, each with its `curve`.
+
+    Raises:
+        InputError: If an argument is out of range or unknown.
+
     >>> first, second = random_curves(2, doses=[10, 20, 40], target=0.3, seed=1)
     >>> first.name, second.name
     ('logistic 1', 'probit 2')

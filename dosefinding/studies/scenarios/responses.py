@@ -34,6 +34,21 @@ def random_efficacy(
     level (rising), at any other (plateau), or at any inner one (peak). The other rates are sorted
     uniform numbers under it. A larger count extends the same list.
 
+    Args:
+        count: How many scenarios to draw.
+        levels: The number of dose levels.
+        target: The target DLT rate.
+        seed: Fixes the draws.
+        shapes: The shapes of response curve to use, by name.
+        correlation: The correlation of the two standard normals behind a patient's DLT and
+            response.
+
+    Returns:
+        A tuple of `Scenario`s, with response rates in `efficacy`.
+
+    Raises:
+        InputError: If an argument is out of range or unknown.
+
     >>> [one.name for one in random_efficacy(3, levels=5, target=0.35)]
     ['1 rising', '2 plateau', '3 peak']
     """

@@ -73,6 +73,19 @@ def random_scenarios(
 
     With `levels="3x5"` they are grids for two drugs, in which one cell has the target's own rate.
 
+    Args:
+        count: How many scenarios to draw.
+        levels: The number of dose levels, or a grid such as "3x5".
+        target: The target DLT rate.
+        seed: Fixes the draws.
+        as_published: Whether to draw as the published tables did. It is for one drug only.
+
+    Returns:
+        A tuple of `Scenario`s, named by their numbers from 1.
+
+    Raises:
+        InputError: If an argument is out of range or unknown.
+
     >>> grid = random_scenarios(1, levels="2x3", target=0.3)[0]
     >>> grid.shape, 0.3 in grid.truth
     ((2, 3), True)
