@@ -12,18 +12,11 @@ from dosefinding.core.interfaces import KINDS, Component, Metric
 from dosefinding.core.planning.scenario import Scenario
 from dosefinding.core.version import __version__
 from dosefinding.designs.design import Design
+from dosefinding.designs.installed import GROUP, damaged, installed_plugins, outdated
 
-_GROUP = "dosefinding"
-_hookspec = pluggy.HookspecMarker(_GROUP)
-hookimpl = pluggy.HookimplMarker(_GROUP)
+_hookspec = pluggy.HookspecMarker(GROUP)
+hookimpl = pluggy.HookimplMarker(GROUP)
 """Marks a plugin's function as one of the hooks."""
-
-# The designs of the repository's plugins, so that asking for one that is absent says how to get it.
-_SEPARATE = (
-    *("shared-boin", "shared-i3+3", "crm", "tite-crm", "adm", "ins-curve", "blrm", "tite-blrm"),
-    *("biased-coin", "k-in-a-row", "comb-boin", "comb-keyboard", "comb-skbd", "pocrm"),
-    *("boin12", "utpi", "bf-boin"),
-)
 
 
 class Hooks:
@@ -74,13 +67,7 @@ class Registry:
         if len(claims) > 1:
             raise InputError(_dispute(claims), kind)
         if not claims:
-            known = {entry.name for entry in self.of_kind(kind)}
-            absent = [design for design in _SEPARATE if design not in known and kind == "design"]
-            hint = (
-                f"The packages in the repository's plugins/ folder add {', '.join(absent)}: "
-                "install them with `pip install ./plugins/*`."
-            )
-            raise unknown(kind, name, known, hint if absent else "")
+            raise unknown(kind, name, {entry.name for entry in self.of_kind(kind)})
         return claims[0]
 
     def name_of(self, component: Component) -> str | None:
@@ -99,15 +86,13 @@ def _dispute(claims: Sequence[Entry]) -> str:
 def build_registry(plugins: Iterable[tuple[str, str, Callable[[], object]]]) -> Registry:
     """A registry from each plugin's package, version and loader. One failure spoils no other."""
     entries: list[Entry] = []
-    problems = []
+    failures: dict[str, list[str]] = {}
     for package, version, load in plugins:
         try:
             entries += [Entry(*found, package, version) for found in _contents(load())]
         except (Exception, SystemExit) as error:
-            problems.append(
-                f"The plugin in {package} is broken and was left out "
-                f"({type(error).__name__}: {error}). Repair or uninstall it."
-            )
+            failures.setdefault(package, []).append(f"{type(error).__name__}: {error}")
+    problems = [damaged(package, "; ".join(errors)) for package, errors in failures.items()]
     claims: dict[tuple[str, str], list[Entry]] = {}
     for entry in entries:
         claims.setdefault((entry.kind, entry.name), []).append(entry)
@@ -117,7 +102,7 @@ def build_registry(plugins: Iterable[tuple[str, str, Callable[[], object]]]) -> 
 
 def _contents(plugin: object) -> list[tuple[str, str, Any]]:
     # A manager for each plugin: one that fails validation would otherwise stay registered.
-    manager = pluggy.PluginManager(_GROUP)
+    manager = pluggy.PluginManager(GROUP)
     manager.add_hookspecs(Hooks)
     manager.register(plugin)
     manager.check_pending()
@@ -161,17 +146,7 @@ def register_own(hooks: object) -> None:
 @cache
 def registry() -> Registry:
     """What this package and all installed plugins register. Problems are warned of once."""
-    from importlib.metadata import entry_points
-
-    plugins: list[tuple[str, str, Callable[[], object]]] = [(_GROUP, __version__, lambda: _own[0])]
-    # pluggy's own loader stops at the first failure and skips a repeated entry-point name.
-    installed = [
-        (point.dist.name, point.dist.version, point) if point.dist else (point.value, "", point)
-        for point in entry_points(group=_GROUP)
-    ]
-    installed.sort(key=lambda found: (found[0], found[2].name))
-    plugins += [(package, version, point.load) for package, version, point in installed]
-    built = build_registry(plugins)
-    for problem in built.problems:
+    built = build_registry([(GROUP, __version__, lambda: _own[0]), *installed_plugins()])
+    for problem in (*built.problems, *outdated()):
         warn(problem)
     return built

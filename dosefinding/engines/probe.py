@@ -16,7 +16,7 @@ from dosefinding.core.errors import ComponentError, InputError, collected_warnin
 from dosefinding.core.inputs.notation import in_rows
 from dosefinding.core.interfaces import Metric, OutcomeModel
 from dosefinding.core.interfaces.component import Component, outcome_kinds
-from dosefinding.core.numerics.answers import is_foreign, name_of
+from dosefinding.core.numerics.answers import definition_of, is_foreign, module_of, name_of
 from dosefinding.core.numerics.arrays import Array, distinct, pick
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.responses import RESPONSE
@@ -26,6 +26,7 @@ from dosefinding.core.state.trials import Trials
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
 from dosefinding.designs.ending import conclude
+from dosefinding.designs.installed import bundled_modules
 from dosefinding.designs.plugin_errors import naming_the_plugin
 from dosefinding.designs.step import decide
 from dosefinding.engines.conditions import Conditions
@@ -44,8 +45,13 @@ class Impure(ComponentError):
 
 
 def outsiders(*roots: Component) -> list[Component]:
-    """The components from other packages."""
-    return [part for root in roots for part in root.walk() if is_foreign(part)]
+    """The components from other packages. The test suite checks the bundled families."""
+    return [
+        part
+        for root in roots
+        for part in root.walk()
+        if is_foreign(part) and module_of(definition_of(part)) not in bundled_modules()
+    ]
 
 
 def probe(design: Design, conditions: Conditions, metrics: Mapping[str, Metric]) -> None:
@@ -54,7 +60,7 @@ def probe(design: Design, conditions: Conditions, metrics: Mapping[str, Metric])
     The latest few designs that passed under a plan are not asked again.
     """
     design = design.for_simulation()
-    foreign = {name: metric for name, metric in metrics.items() if is_foreign(metric)}
+    foreign = {name: metric for name, metric in metrics.items() if outsiders(metric)}
     if outsiders(conditions.outcomes) and conditions.outcomes.follow_up > 0:
         _probe_outcomes(conditions.outcomes)
     case = design, conditions.plan, conditions.outcomes.follow_up

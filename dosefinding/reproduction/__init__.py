@@ -7,7 +7,6 @@ from pathlib import Path
 
 from dosefinding.api.running import run_study
 from dosefinding.core.errors import unknown
-from dosefinding.designs.registry import registry
 from dosefinding.files.study_file import parse_study
 from dosefinding.output.atomic import refuse_existing, write_whole
 from dosefinding.reproduction.agreement import Reproduction
@@ -33,8 +32,8 @@ def reproduce(
 ) -> Reproduction:
     """Our figures beside the published ones, for all of the paper's tables or the named ones.
 
-    ADM is included if its plugin is installed. With `out`, the paper's kinds of figure, the study
-    files and their results are saved in that folder.
+    With `out`, the paper's kinds of figure, the study files and their results are saved in that
+    folder.
 
     Args:
         tables: The tables to compute, by name, such as "fixed". By default, all.
@@ -53,9 +52,8 @@ def reproduce(
     >>> reproduce(["decision_table"]).ok
     True
     """
-    has_adm = any(entry.name == "adm" for entry in registry().of_kind("design"))
     names = [tables] if isinstance(tables, str) else list(dict.fromkeys(tables or ()))
-    names = names or [name for name in TABLES if has_adm or name != "insertion_adm"]
+    names = names or list(TABLES)
     for name in names:
         if name not in TABLES:
             raise unknown("table", name, TABLES)
@@ -68,11 +66,9 @@ def reproduce(
         for done, (name, study) in enumerate(studies.items()):
             part = portion(tick, done / len(studies), 1 / len(studies))
             results[name] = run_study(study, jobs=jobs, progress=part)
-    notes = [] if has_adm else ["ADM is left out: install it with `pip install ./plugins/adm`."]
     result = Reproduction(
         tuple(cell for name in names for cell in TABLES[name].cells(results.get(name))),
         {name: TABLES[name].title for name in names},
-        tuple(notes),
     )
     if out is not None:
         from dosefinding.reproduction.figures import figures

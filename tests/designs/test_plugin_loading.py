@@ -8,8 +8,8 @@ from collections import Counter
 import pytest
 
 import dosefinding as df
-from dosefinding import builtin
-from dosefinding.designs.registry import build_registry, registry
+from dosefinding.designs.registry import registry
+from dosefinding.engines.probe import outsiders
 from dosefinding.testing import check_design
 
 PLAN = df.TrialPlan(target=0.3, doses=[10, 20, 30], cohorts=4)
@@ -126,6 +126,8 @@ def test_a_plugins_designs_scenarios_metrics_and_outcomes_run(install):
     assert df.get_design("ready:knob=0.1").rule.knob == 0.1
     entry = registry().find("outcomes", "my-outcomes")
     assert (entry.package, entry.version) == ("all-kinds", "1.2")
+    assert "all-kinds" not in df.compare("boin", PLAN, TRUTH).versions
+    assert df.compare({"renamed": "made"}, PLAN, TRUTH).versions["all-kinds"] == "1.2"
     metrics, outcomes = ["my-count", "my-metric"], entry.value(knob=0.2)
     found = df.compare(["made", "ready"], PLAN, "my-set", metrics=metrics, outcomes=outcomes)
     results = found.to_dict()["results"]
@@ -188,10 +190,14 @@ def test_a_repeated_entry_point_name_hides_nothing(install):
     ]
 
 
-def test_the_core_alone_says_where_the_other_designs_are():
-    core = build_registry([("dosefinding", df.__version__, lambda: builtin)])
-    with pytest.raises(df.InputError, match=r"plugins/ folder add .*crm.*pip install ./plugins/\*"):
-        core.find("design", "crm")
+def test_only_other_peoples_components_are_probed():
+    class Mine(type(df.get_design("biased-coin").rule)):
+        pass
+
+    names = [entry.name for entry in df.registered("design") if entry.package == "dosefinding"]
+    assert "crm" in names
+    assert outsiders(*(df.get_design(name) for name in names if name != "table")) == []
+    assert outsiders(df.Design(rule=Mine())) == [Mine()]
 
 
 def selection(design, method, **options):

@@ -1,6 +1,7 @@
 """The package, built and installed outside the checkout, with only its declared dependencies."""
 
 import json
+import os
 import shutil
 import subprocess
 import sys
@@ -15,11 +16,22 @@ from packaging.requirements import Requirement
 from support import ROOT
 
 MAIN_JOB = "compare --design keyboard --design skbd --design boin --scenarios yan2017 --format json"
+CLEAN = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+FAMILIES = sorted(ROOT.glob("plugins/*/dosefinding_*"))
+SEPARATE = """
+build-system = { requires = ["hatchling"], build-backend = "hatchling.build" }
+[project]
+name = "dosefinding-shared"
+version = "0.1.0"
+entry-points.dosefinding.shared = "dosefinding_shared"
+"""
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="links packages into place")
 
 
 def run(*command, **options):
-    ran = subprocess.run(list(map(str, command)), capture_output=True, text=True, **options)
+    ran = subprocess.run(
+        list(map(str, command)), capture_output=True, text=True, env=CLEAN, **options
+    )
     assert ran.returncode == 0, ran.stderr
     return ran.stdout
 
@@ -39,7 +51,7 @@ class Environment:
     def __init__(self, folder):
         self.folder = folder
         venv.create(folder, symlinks=True)
-        site = Path(sysconfig.get_path("purelib", "venv", {"base": folder}))
+        self.site = site = Path(sysconfig.get_path("purelib", "venv", {"base": folder}))
         project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
         for distribution in needed(project["dependencies"], {}).values():
             for top in {file.parts[0] for file in distribution.files} - {"..", "__pycache__"}:
@@ -50,13 +62,14 @@ class Environment:
         wheels, pip = self.folder / "wheels", (sys.executable, "-m", "pip")
         shutil.rmtree(wheels, ignore_errors=True)
         run(*pip, "wheel", "--no-deps", "--no-index", "--no-build-isolation", "-w", wheels, source)
-        python = self.folder / "bin" / "python"
-        options = ("--no-deps", "--no-index", "--no-compile")
-        run(*pip, "--python", python, "install", *options, *wheels.iterdir())
+        self.pip("install", "--no-deps", "--no-index", "--no-compile", *wheels.iterdir())
 
-    def dosefinding(self, line):
-        command = [self.folder / "bin" / "dosefinding", *line.split()]
-        return subprocess.run(command, cwd=self.folder, capture_output=True, text=True)
+    def pip(self, *arguments):
+        run(sys.executable, "-m", "pip", "--python", self.folder / "bin" / "python", *arguments)
+
+    def dosefinding(self, line, *more):
+        command = [self.folder / "bin" / "dosefinding", *line.split(), *more]
+        return subprocess.run(command, cwd=self.folder, capture_output=True, text=True, env=CLEAN)
 
 
 def pcs(ran, design):
@@ -67,7 +80,8 @@ def pcs(ran, design):
 
 def git_url(folder):
     """The address of a new repository that holds the package."""
-    shutil.copytree(ROOT / "dosefinding", folder / "dosefinding")
+    for name in ("dosefinding", "plugins"):
+        shutil.copytree(ROOT / name, folder / name)
     for name in ("pyproject.toml", "README.md", ".gitignore"):
         shutil.copy(ROOT / name, folder)
     git = "git -c user.name=test -c user.email=test@example.org -c commit.gpgsign=false"
@@ -108,9 +122,42 @@ def test_a_missing_extra_is_named(installed, line, extra):
     assert f'pip install ".{extra}"' in ran.stderr
 
 
-def test_a_plugin_that_is_installed_later_is_found(installed):
-    line = "compare --design shared-boin --design skbd:rule=boin --scenarios yan2017 --format json"
-    assert "pip install ./plugins/*" in installed.dosefinding(line).stderr
-    installed.install(ROOT / "plugins" / "shared")
-    ran = installed.dosefinding(line)
+@pytest.mark.parametrize("family", FAMILIES, ids=lambda family: family.name)
+def test_each_family_comes_with_the_package(installed, family):
+    (package,) = metadata.distributions(name="dosefinding", path=[str(installed.site)])
+    assert family.name in [point.value for point in package.entry_points]
+    assert (installed.site / family.name / "py.typed").exists()
+    # `pip install . ./plugins/*` needs a project in each folder, which must be installed first.
+    empty = tomllib.loads((family.parent / "pyproject.toml").read_text(encoding="utf-8"))
+    assert set(empty["project"]) == {"name", "version", "description"}
+    assert empty["tool"]["hatch"]["build"]["targets"]["wheel"] == {"bypass-selection": True}
+
+
+def test_the_template_is_found_once_it_is_installed(installed):
+    line = "compare --design ccd --design shared-boin --design skbd:rule=boin --scenarios yan2017"
+    assert "Unknown design 'ccd'" in installed.dosefinding(line).stderr
+    installed.install(ROOT / "examples" / "plugin")
+    ran = installed.dosefinding(f"{line} --format json")
     assert pcs(ran, "shared-boin") == pcs(ran, "skbd:rule=boin")
+    assert json.loads(ran.stdout)["versions"]["dosefinding-ccd"] == "1.0.0"
+    for outcomes, action in {"1NNN 1NNT": "escalate", "2NNT": "stay", "2NTT": "deescalate"}.items():
+        line = "next --design ccd --target 0.3 --levels 3 --format json --outcomes"
+        assert json.loads(installed.dosefinding(line, outcomes).stdout)["action"] == action
+
+
+def test_a_separate_package_of_a_family_is_harmless_or_the_remedy_is_given(installed, tmp_path):
+    module = installed.site / "dosefinding_shared" / "__init__.py"
+    ours = module.read_text(encoding="utf-8")
+    (tmp_path / "dosefinding_shared").mkdir()
+    (tmp_path / "dosefinding_shared" / "__init__.py").write_text(f"{ours}\nOLD = True\n")
+    (tmp_path / "pyproject.toml").write_text(SEPARATE)
+    line = "designs shared-boin"
+
+    installed.install(tmp_path)
+    assert "pip uninstall dosefinding-shared" in installed.dosefinding(line).stderr
+    module.write_text(ours, encoding="utf-8")  # As an upgrade over the separate package does.
+    ran = installed.dosefinding(line)
+    assert (ran.returncode, ran.stderr) == (0, "")
+    installed.pip("uninstall", "--yes", "dosefinding-shared")
+    assert "install dosefinding again" in " ".join(installed.dosefinding(line).stderr.split())
+    module.write_text(ours, encoding="utf-8")

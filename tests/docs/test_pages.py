@@ -109,21 +109,17 @@ def test_every_public_name_is_in_the_reference(module):
         assert word in (found if inspect.isclass(thing) or inspect.isfunction(thing) else constants)
 
 
-def test_the_table_of_designs_has_each_one_with_its_plugin_and_whether_it_is_exact():
+def test_the_table_of_designs_has_each_one_and_whether_it_is_exact():
     rows = re.findall(r"^\| (\[`.*) \|$", text_of("docs/reference/designs.md"), re.MULTILINE)
     table = {}
-    for names, _, needs, exact, checked in (row.split("|") for row in rows):
+    for names, _, _, exact, checked in (row.split("|") for row in rows):
         assert checked.strip()
-        plugin = "".join(f"-{folder}" for folder in re.findall("plugin `(.*?)`", needs))
-        table |= dict.fromkeys(
-            re.findall("`(.*?)`", names), (f"dosefinding{plugin}", exact.strip())
-        )
-    ours = {"dosefinding", *(f"dosefinding-{path.name}" for path in ROOT.glob("plugins/*"))}
+        table |= dict.fromkeys(re.findall("`(.*?)`", names), exact.strip())
     for entry in df.registered("design"):
-        if entry.package in ours:
+        if entry.package == "dosefinding":
             design = df.get_design("boin" if entry.name == "table" else entry.name)
             timed = design.pending is not None or design.backfill is not None
-            assert table.get(entry.name) == (entry.package, "no" if timed else "yes"), entry.name
+            assert table.get(entry.name) == ("no" if timed else "yes"), entry.name
 
 
 @pytest.mark.parametrize(

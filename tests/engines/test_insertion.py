@@ -9,6 +9,8 @@ from scipy.stats import beta
 from support import DOSES, LATE, counts, logged, one, same_figures, seeds, trials
 
 import dosefinding as df
+from dosefinding import builtin
+from dosefinding.designs.registry import build_registry
 from dosefinding.designs.step import decide
 from dosefinding.engines import simulator
 
@@ -68,7 +70,8 @@ def test_the_grid_stays_increasing_and_data_stay_with_their_doses(watched, desig
 
 
 def _built_in(kind):
-    return [entry.name for entry in df.registered(kind) if entry.package == "dosefinding"]
+    core = build_registry([("dosefinding", df.__version__, lambda: builtin)])
+    return [entry.name for entry in core.of_kind(kind)]
 
 
 _TABLE = {"name": "table", "treated": range(1, 31), "escalate": [n // 5 for n in range(1, 31)]}

@@ -185,13 +185,6 @@ def test_a_result_loads_back_whole_without_what_made_it(tmp_path):
     )
 
 
-def test_results_name_the_plugins_that_they_used():
-    pytest.importorskip("dosefinding_shared")
-    versions = df.compare({"renamed": "shared-boin"}, PLAN, TRUTH).versions
-    assert "dosefinding-shared" in versions
-    assert "dosefinding-adm" not in versions
-
-
 @pytest.mark.parametrize(
     ("damage", "words"),
     [

@@ -4,6 +4,7 @@ import pytest
 
 from dosefinding import Boin, OverdoseControl, PatientLimit, TrialPlan, decision_table, get_design
 from dosefinding.core.interfaces import KINDS
+from dosefinding.core.numerics.answers import is_foreign
 from dosefinding.designs.configure import build_component
 from dosefinding.designs.registry import registry
 from dosefinding.models import ModelPosterior
@@ -62,7 +63,7 @@ def test_each_component_and_metric_conforms(entry):
         settings = REQUIRED.get((entry.kind, entry.name), {})
         component = build_component(entry.kind, {"name": entry.name, **settings})
     # A plugin's parts are made for each other, and their designs have the other checks.
-    own = entry.package == "dosefinding"
+    own = not is_foreign(component)
     examples = 1 if isinstance(component, ModelPosterior) else 5  # Each needs many integrals.
     report = check_component(component, examples=examples, checks=None if own else ["range"])
     assert_conforms(report)

@@ -12,12 +12,22 @@ Shape = tuple[int, ...]
 
 def is_foreign(thing: object) -> bool:
     """Whether a component's class, or the function that it adapts, comes from another package."""
-    return not is_ours(getattr(thing, "function", type(thing)))
+    return not is_ours(definition_of(thing))
+
+
+def definition_of(thing: object) -> object:
+    """A component's class, or the function that it adapts."""
+    return getattr(thing, "function", type(thing))
 
 
 def is_ours(definition: object) -> bool:
     """Whether a class or a function is defined in this package."""
-    return str(getattr(definition, "__module__", None)).partition(".")[0] == "dosefinding"
+    return module_of(definition) == "dosefinding"
+
+
+def module_of(definition: object) -> str:
+    """The top-level module that defines a class or a function."""
+    return str(getattr(definition, "__module__", None)).partition(".")[0]
 
 
 def name_of(source: object) -> str:
