@@ -17,7 +17,7 @@ from support import ROOT
 import dosefinding as df
 from dosefinding import models, plots, testing
 
-PATTERNS = ("README.md", "docs/*.md", "docs/[!_]*/*.md", "plugins/*/README.md", "examples/*.md")
+PATTERNS = ("README.md", "docs/*.md", "docs/[!_]*/**/*.md", "plugins/*/README.md", "examples/*.md")
 PAGES = sorted(page for pattern in PATTERNS for page in ROOT.glob(pattern))
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 RUN = ("python", "console", "toml")
@@ -93,14 +93,14 @@ def text_of(pattern):
 
 
 def test_every_metric_is_documented():
-    text = text_of("docs/[!_]*/*.md") + text_of("docs/*.md")
+    text = text_of("docs/[!_]*/**/*.md") + text_of("docs/*.md")
     metrics = [entry.name for entry in df.registered("metric") if entry.package == "dosefinding"]
     assert [metric for metric in metrics if not re.search(rf"\b{metric}\b", text)] == []
 
 
 @pytest.mark.parametrize("module", [df, models, plots, testing], ids=lambda module: module.__name__)
 def test_every_public_name_is_in_the_reference(module):
-    text = text_of("docs/reference/*.md")
+    text = text_of("docs/reference/api/*.md")
     listed = re.findall(rf"currentmodule:: {module.__name__}\n(.*?)```", text, re.DOTALL)
     found = set(re.findall(r":: (\w+)", "".join(listed)))
     constants = set(re.findall(r"(\w+)`", text))
