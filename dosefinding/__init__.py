@@ -76,6 +76,7 @@ from dosefinding.core.state.look import Evidence, Look
 from dosefinding.core.state.options import Option
 from dosefinding.core.state.pending import Pending
 from dosefinding.core.state.trials import Trials
+from dosefinding.core.state.unresolved import Unresolved
 from dosefinding.core.version import __version__
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import design_settings, get_design, parse_design
@@ -246,6 +247,7 @@ __all__ = [
     "TriggeredInsertion",
     "Truth",
     "UniformWeights",
+    "Unresolved",
     "Utility",
     "WaitingRule",
     "WorkerLost",

@@ -34,6 +34,9 @@ class DataOptions(FileOptions):
     window: float | str | None = unchecked(
         None, 'The DLT window, such as "4 weeks". With dates, a bare number is in days.', "TIME"
     )
+    response_window: float | str | None = unchecked(
+        None, "The time over which a response is assessed, if it has a window of its own.", "TIME"
+    )
     on: Moment | str | None = unchecked(
         None, "The day of the decision, such as 2026-03-01. It settles who is pending.", "DATE"
     )

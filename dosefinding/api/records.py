@@ -13,6 +13,7 @@ from dosefinding.conduct.history.counts import Counts, from_counts, missing_leve
 from dosefinding.conduct.history.replay import replay
 from dosefinding.conduct.history.state import TrialState
 from dosefinding.conduct.records.notation import parse_outcomes
+from dosefinding.conduct.records.outcomes import with_response_window
 from dosefinding.conduct.records.patients import fault
 from dosefinding.conduct.records.timeline import Timeline, as_moment, as_window, timeline
 from dosefinding.conduct.results.mtd_estimate import MtdEstimate
@@ -76,6 +77,7 @@ def trial_states(
             timed=traits(design).looks_early,
             endpoints=design.endpoints(),
             window=as_window(window),
+            times_responses=options.response_window is not None,
             on=None if on is None else as_moment("on", on),
         )
         data, plan, read = _from_file(data, purpose, plan)
@@ -92,6 +94,7 @@ def trial_states(
     history = timeline(
         list(data), window, on, looks, traits(design).looks_early, read, options.late_dlts
     )
+    history = with_response_window(design, history, options.response_window)
     patients = [entry.patient for entry in history.entries if not entry.is_lost]
     if not plan.two_drugs:
         _refuse_second_drug(patients)

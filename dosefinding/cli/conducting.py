@@ -99,7 +99,7 @@ def paths(given: Given) -> None:
 _SIMULATING = {
     "truth": Declared("Simulate under these true DLT rates.", "LIST"),
     "efficacy": Declared("And these true response rates.", "LIST"),
-    **flags_of(dosefinding.TimeToEvent, "accrual"),
+    **flags_of(dosefinding.TimeToEvent, "accrual", "response_onset", "response_late_share"),
     **flags_of(StudyOptions, "not_evaluable", "seed"),
 }
 

@@ -13,7 +13,7 @@ from dosefinding.output.stamp import stamped_csv, warning_lines
 from dosefinding.output.text import Printable
 
 _ALWAYS = ("cohort", "level", "dose", "dlt", "enrolled", "dlt_date")
-_IF_GIVEN = ("level_b", "dose_b", "response", "backfill")
+_IF_GIVEN = ("level_b", "dose_b", "response", "response_date", "backfill")
 
 
 def _row(record: TrialRecord, number: int, patient: Patient) -> dict[str, Any]:

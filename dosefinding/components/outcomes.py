@@ -8,6 +8,7 @@ import numpy as np
 from dosefinding.core.errors import bad
 from dosefinding.core.inputs.settings import setting
 from dosefinding.core.inputs.units import (
+    in_unit_of_window,
     patients_text,
     read_accrual,
     read_window,
@@ -16,6 +17,7 @@ from dosefinding.core.inputs.units import (
 )
 from dosefinding.core.interfaces import OutcomeModel
 from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.planning.endpoints import Endpoint, in_dlt_windows
 from dosefinding.core.state.belief import TargetKey
 
 MAX_ARRIVALS_PER_WINDOW = 10_000
@@ -57,6 +59,33 @@ def _accrual(value: Any, model: "TimeToEvent") -> Any:
     return number
 
 
+def _response_window(value: Any, model: "TimeToEvent") -> Any:
+    return in_unit_of_window("response_window", value, model.window_unit)
+
+
+def _share_of_window(shape: str, late_share: float, tolerance: Array, rate: Array) -> Array:
+    """When events occur, under a distribution that puts `late_share` in the second half."""
+    order, early = tolerance / rate, 1 - late_share
+    if shape == "end":
+        return np.ones(order.shape)
+    if shape == "uniform":
+        return np.asarray(np.interp(order, (0, early, 1), (0, 0.5, 1)))
+
+    def hazard(p: Array) -> Array:
+        """A function of Pr(T <= t) that is a power of t."""
+        return -np.log1p(-p) if shape == "weibull" else p / (1 - p)
+
+    # Neither distribution reaches 1 in finite time, so a rate of 1 borrows a neighbour's shape.
+    rate = np.minimum(rate, 0.999)
+    whole = hazard(rate)
+    power = np.log2(whole / hazard(rate * early))
+    share: Array = (hazard(order * rate) / whole) ** (1 / power)
+    return share
+
+
+_OF_RESPONSES = ("response_window", "response_onset", "response_late_share")
+
+
 @attrs.frozen
 class TimeToEvent(OutcomeModel):
     """DLTs occur during an assessment window, while further patients arrive.
@@ -64,6 +93,10 @@ class TimeToEvent(OutcomeModel):
     The window and the accrual may be written with units. Both are then held as numbers in the
     window's unit, which is that of every time in the results. `window_unit` and `accrual_unit`
     keep the units as they were written, to state them again; they change no figure.
+
+    With a `response_window`, a response is seen when it occurs, and its absence when that window
+    closes. The same goes for any other yes-or-no endpoint that a design reads. Without one, either
+    result is seen one DLT window after enrolment.
 
     >>> model = TimeToEvent(window="4 weeks", accrual="1/day")
     >>> model.window, model.accrual, model.time_unit
@@ -91,8 +124,38 @@ class TimeToEvent(OutcomeModel):
     arrivals: Literal["poisson", "uniform", "fixed"] = setting(
         "poisson", "The distribution of the gaps between arrivals.", metavar="KIND"
     )
+    response_window: float | None = setting(
+        None,
+        "The time over which a response is assessed, if it has a window of its own.",
+        above=0,
+        read=_response_window,
+        metavar="TIME",
+        kw_only=True,
+    )
+    response_onset: Literal["weibull", "log-logistic", "uniform", "end"] = setting(
+        "weibull",
+        "The distribution of the time to a response. With end, it is seen as its window closes.",
+        metavar="SHAPE",
+        kw_only=True,
+    )
+    response_late_share: float = setting(
+        0.5,
+        "The share of responses in the second half of their window.",
+        above=0,
+        below=1,
+        metavar="SHARE",
+        kw_only=True,
+    )
 
     def __attrs_post_init__(self) -> None:
+        if self.response_window is not None:
+            in_dlt_windows(self.response_window, self.window)
+        else:
+            for name in _OF_RESPONSES[1:]:
+                if getattr(self, name) != attrs.fields_dict(TimeToEvent)[name].default:
+                    raise bad(
+                        name, getattr(self, name), "give response_window too, or leave it out"
+                    )
         limit = MAX_ARRIVALS_PER_WINDOW
         if not 1 / limit <= self.window * self.accrual <= limit:
             raise bad(
@@ -114,23 +177,17 @@ class TimeToEvent(OutcomeModel):
 
     def settings(self) -> dict[str, object]:
         absent = [name for name in ("window_unit", "accrual_unit") if not getattr(self, name)]
+        absent += _OF_RESPONSES if self.response_window is None else ()
         return {name: value for name, value in super().settings().items() if name not in absent}
 
     def onset(self, tolerance: Array, rate: Array) -> Array:
-        order, early = tolerance / rate, 1 - self.late_share
-        if self.onset_shape == "uniform":
-            return np.asarray(np.interp(order, (0, early, 1), (0, 0.5, 1)))
+        return _share_of_window(self.onset_shape, self.late_share, tolerance, rate)
 
-        def hazard(p: Array) -> Array:
-            """A function of Pr(T <= t) that is a power of t."""
-            return -np.log1p(-p) if self.onset_shape == "weibull" else p / (1 - p)
+    def window_of(self, endpoint: Endpoint) -> float | None:
+        return self.response_window
 
-        # Neither distribution reaches 1 in finite time, so a rate of 1 borrows a neighbour's shape.
-        rate = np.minimum(rate, 0.999)
-        whole = hazard(rate)
-        shape = np.log2(whole / hazard(rate * early))
-        share: Array = (hazard(order * rate) / whole) ** (1 / shape)
-        return share
+    def onset_of(self, endpoint: Endpoint, tendency: Array, rate: Array) -> Array:
+        return _share_of_window(self.response_onset, self.response_late_share, tendency, rate)
 
     def gaps(self, uniform: Array) -> Array:
         if self.arrivals == "fixed":
@@ -141,15 +198,28 @@ class TimeToEvent(OutcomeModel):
     def describe(self, key: TargetKey) -> str:
         shape = self.onset_shape.replace("weibull", "Weibull")
         gaps = "a Poisson process" if self.arrivals == "poisson" else f"{self.arrivals} gaps"
-        length, rate = f"{self.window:g}", f"{patients_text(self.accrual)} per unit of time"
+        rate = f"{patients_text(self.accrual)} per unit of time"
         if self.time_unit:
-            length += f" {self.time_unit}" if self.window == 1 else f" {self.time_unit}s"
             number = written_rate(self.accrual, self.accrual_unit, self.window_unit)
             rate = f"{patients_text(number)} per {time_unit(self.accrual_unit)}"
-        else:
-            length += " unit of time" if self.window == 1 else " units of time"
         return (
-            f"The assessment window is {length}. Time to DLT is {shape}, with "
-            f"{self.late_share:.0%} of DLTs in the window's second half. Accrual is {rate} "
-            f"({gaps})."
+            f"The assessment window is {self._length(self.window)}. Time to DLT is {shape}, with "
+            f"{self.late_share:.0%} of DLTs in the window's second half. {self._of_responses()}"
+            f"Accrual is {rate} ({gaps})."
+        )
+
+    def _length(self, time: float) -> str:
+        if self.time_unit:
+            return f"{time:g} {self.time_unit}" if time == 1 else f"{time:g} {self.time_unit}s"
+        return "1 unit of time" if time == 1 else f"{time:g} units of time"
+
+    def _of_responses(self) -> str:
+        if self.response_window is None:
+            return ""
+        text = f"A response is assessed over {self._length(self.response_window)}"
+        if self.response_onset == "end":
+            return f"{text}, and is seen only as that window closes. "
+        return (
+            f"{text}. Time to response is {self.response_onset.replace('weibull', 'Weibull')}, "
+            f"with {self.response_late_share:.0%} of responses in that window's second half. "
         )

@@ -14,6 +14,7 @@ from dosefinding.conduct.history.cohorts import is_short
 from dosefinding.conduct.history.notes import why_start_is_barred
 from dosefinding.conduct.history.state import TrialState
 from dosefinding.conduct.history.wording import by_level, dose_of, place_of, places_in
+from dosefinding.conduct.records.timeline import Entry
 from dosefinding.conduct.results.choices import Action, action_of, merged
 from dosefinding.conduct.results.listing import record_of
 from dosefinding.conduct.results.recommendation import Assignment, Key, Recommendation
@@ -179,20 +180,23 @@ def _end_of_wait(state: TrialState) -> Moment | None:
     line, design = state.timeline, state.design
     now = line.now + TOLERANCE
     late = state.unresolved() if traits(design).awaits_endpoints else []
-    window = traits(design).outcome_kinds.window
+    window = state.kinds.window
     if line.clock is None or line.on is None or any(e.start + max(window, 1) <= now for e in late):
         return None
-    entries = [
-        attrs.evolve(e, outcome=0, known=e.start + 1, resolved=e.start + max(window, 1))
-        if e.known > now or e in late
-        else e
-        for e in state.entries
-    ]
+
+    def uneventful(entry: Entry) -> Entry:
+        """The patient if no further DLT or response comes."""
+        known = entry.known if entry.known <= now else entry.start + 1
+        answered = entry.answered if entry.answered <= now else entry.start + window
+        is_timed = state.kinds.has_own_window and not state.kinds.numbers
+        resolved = max(known, answered if is_timed else entry.start + window)
+        return attrs.evolve(entry, outcome=0, known=known, answered=answered, resolved=resolved)
+
+    entries = [uneventful(e) if e.known > now or e in late else e for e in state.entries]
     trials = state.seen(line.now).replace(pending=None)
     supposed = state.replace(trials=trials, entries=tuple(entries), lost=())
-    times = sorted(
-        {time for e in entries for time in (e.known, e.resolved) if now < time < math.inf}
-    )
+    ends = {time for e in entries for time in (e.known, e.answered, e.resolved)}
+    times = sorted(time for time in ends if now < time < math.inf)
     free = (time for time in times if not decide(design, supposed.seen(time)).waiting[0])
     return line.clock.moment(next(free, times[-1]), line.on)
 

@@ -32,7 +32,7 @@ def complete_data(state: TrialState, purpose: str) -> Trials:
     seen = state.seen(line.now)
     count = 0 if seen.pending is None else seen.pending.count.sum()
     late = state.unresolved() if traits(state.design).awaits_endpoints else []
-    for entry, endpoint in itertools.product(late, state.design.endpoints()):
+    for entry, endpoint in itertools.product(late, state.kinds.endpoints):
         if entry.patient.value(endpoint.name) is None and entry.start + endpoint.window <= line.now:
             raise fault(
                 entry.patient, endpoint.name, f"it is blank, and {purpose} needs all; fill it"
@@ -45,7 +45,7 @@ def complete_data(state: TrialState, purpose: str) -> Trials:
             )
             cause = f"the patient is still being followed, and {purpose} needs complete follow-up"
             raise fault(first.patient, "weight or followup", cause)
-        longest = max(traits(state.design).outcome_kinds.window, 1) if late else 1
+        longest = max(state.kinds.window, 1) if late else 1
         end = line.clock.moment(max(entry.start for entry in state.entries) + longest, line.on)
         fix = (
             f"{purpose} needs complete follow-up, and {len(late) or count} of the patients are "

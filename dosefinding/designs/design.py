@@ -154,7 +154,7 @@ class Design(Component):
         )
         clashes = [
             ("insertion", self.endpoints() and f"{reads} knows nothing of new doses"),
-            ("pending", waits),
+            ("pending", self._traits.needs_complete_results and waits),
             ("backfill", waits),
             ("backfill", self.insertion and "it cannot be combined with insertion"),
             ("backfill", self.backfill and self.backfill.why_not_with(self.rule)),

@@ -1,5 +1,6 @@
 """Which doses are open at a look: the safety check, and the doses open for backfill."""
 
+import attrs
 import numpy as np
 
 from dosefinding.core.errors import ComponentError
@@ -27,6 +28,9 @@ def weighted(design: Design, trials: Trials) -> Trials:
             return trials
         weights = numbers(design.pending, weights, pending.weight.shape, 0, 1, "a weight")
         weights = weights * (pending.level >= 0)
+        if (listed := pending.unresolved) is not None:
+            listed = attrs.evolve(listed, dlt_weight=design.pending.weight(listed.dlt_weight))
+            pending = attrs.evolve(pending, unresolved=listed)
     return trials.replace(pending=pending.weighing(weights))
 
 

@@ -109,9 +109,18 @@ def _hold(design: Design, look: Look, decision: Decision) -> Decision:
     if ((reviewed != move) & (reviewed != WAIT) & (reviewed != STAY)).any():
         fix = "changed a move into another: return it as it is, or WAIT or STAY"
         raise ComponentError(f"{name_of(design.waiting)}.review {fix}.", "design")
-    held = (reviewed != move) & trials.is_open(trials.level)
+    held = (reviewed != move) & np.where(
+        reviewed == WAIT, _may_wait(design, trials), trials.is_open(trials.level)
+    )
     new_dose = np.where(held, np.nan, decision.new_dose)
     return decision.replace(move=np.where(held, reviewed, move), held=held, new_dose=new_dose)
+
+
+def _may_wait(design: Design, trials: Trials) -> Array:
+    """Whether each trial may wait where it is. None may at a dose that is too toxic."""
+    if design.waiting.holds_at_removed_dose:
+        return np.asarray((trials.level < trials.allowed) & trials.available.any(axis=1))
+    return trials.is_open(trials.level)
 
 
 def _place(design: Design, look: Look, decision: Decision) -> Decision:
@@ -123,9 +132,9 @@ def _place(design: Design, look: Look, decision: Decision) -> Decision:
     decision = decision.replace(level=_reach(design, look, decision.move))
     if trials.pending is None:
         return decision
-    waits = (decision.move == WAIT) & trials.is_open(trials.level)
+    waits = (decision.move == WAIT) & _may_wait(design, trials)
     waits |= (trials.allowed == 0) & (decision.allowed > 0)
-    waits &= trials.pending.count.any(axis=1) & (trials.cohorts_left > 0 or not design.final_check)
+    waits &= trials.pending.anyone & (trials.cohorts_left > 0 or not design.final_check)
     return decision.replace(waiting=_in_any_option(decision, waits))
 
 

@@ -35,6 +35,21 @@ class Traits:
         awaited = outcome_kinds(part for place, part in self.parts.items() if place != "backfill")
         return bool(awaited.endpoints or self.outcome_kinds.numbers)
 
+    @cached_property
+    def needs_complete_results(self) -> bool:
+        """Whether any part that decides cannot allow for an endpoint's pending results."""
+        deciding = [part for part in self._components("backfill", "selection") if part.endpoints()]
+        allows = deciding and all(
+            vars(type(one)).get("handles_pending_results") for one in deciding
+        )
+        is_yes_or_no = self.outcome_kinds.endpoints == (self.outcome_kinds.binary,)
+        return self.awaits_endpoints and not (allows and is_yes_or_no)
+
+    @cached_property
+    def lists_unresolved(self) -> bool:
+        """Whether the design decides on a yes-or-no endpoint while some results are pending."""
+        return "pending" in self.parts and self.awaits_endpoints
+
     @property
     def looks_early(self) -> bool:
         """Whether the design decides while some patients are pending."""

@@ -81,7 +81,7 @@ class Calendar:
 
     def hold_for_news(self, trials: Array) -> None:
         """Turn away every arrival until a patient's result changes the data."""
-        self.hold_until(trials, self._next(trials, "known", "resolved"))
+        self.hold_until(trials, self._next(trials, "known", "answered", "resolved"))
 
     def _next(self, trials: Array, *events: str) -> Array:
         """The time of each trial's next event in some columns of the table, or inf."""

@@ -21,7 +21,8 @@ class Log:
     """What happened to each patient, shape (patients, trials); NaN for those never enrolled.
 
     Times are in the outcome model's unit. `cohort` is the number of patients before the cohort, or
-    `BACKFILL`. `values` has a table for each number endpoint. `looks` holds the trials and the
+    `BACKFILL`. `answered` is when a yes-or-no endpoint with its own window was known. `values` has
+    a table for each number endpoint. `looks` holds the trials and the
     times of each round of looks that was made with patients possibly pending.
     """
 
@@ -31,6 +32,7 @@ class Log:
     cohort: Array
     enrolled: Array
     known: Array
+    answered: Array
     values: list[Array]
     looks: list[tuple[Array, Array]]
 
@@ -66,14 +68,14 @@ class Clinic:
         kinds: OutcomeKinds,
         keep_log: bool,
     ) -> None:
-        self.conditions, self.patients, self.kinds = conditions, patients, kinds
-        self.awaits_endpoints = traits(design).awaits_endpoints
+        self.conditions, self.patients, self.kinds = conditions, patients, conditions.timed(kinds)
+        self.traits = traits(design)
         timed = conditions.outcomes.follow_up > 0
         self.loses_patients = timed and conditions.not_evaluable > 0
         self.has_extras = self.loses_patients or (timed and design.backfill is not None)
         self.keeps_log, self.looks = keep_log, list[tuple[Array, Array]]()
         places = len(patients.tolerance) * (2 if self.has_extras else 1)
-        self.table = PatientTable(kinds, self._columns(timed), len(patients), places)
+        self.table = PatientTable(self.kinds, self._columns(timed), len(patients), places)
         self.calendar = Calendar(conditions.outcomes, patients, self.table) if timed else None
         self._extras = np.zeros(len(patients), np.int64)
         # Given a DLT or none, the chance of each category or an earlier one.
@@ -93,6 +95,8 @@ class Clinic:
         names = {"level", "outcome", "start", "known"} if timed else set()
         if timed and self.kinds.names:
             names.add("resolved")
+        if self.kinds.has_own_window:
+            names.add("answered")
         if self.has_extras:
             names |= {"cohort", "owed"}
         if self.keeps_log:
@@ -117,6 +121,7 @@ class Clinic:
             cohort=shown(columns["cohort"]),
             enrolled=shown(columns.get("start")) * window,
             known=shown(columns.get("known")) * window,
+            answered=shown(columns.get("answered")) * window,
             values=[columns[_column_of(one)][rows] for one in self.kinds.numbers],
             looks=[(trials, times * window) for trials, times in self.looks],
         )
@@ -138,18 +143,13 @@ class Clinic:
     ) -> Results:
         rate = dosing.rates.take(dosing.row)
         dlt = tolerance < rate
-        outcome = dlt.astype(np.int8)
-        if self.kinds.names:
-            uniform = self.patients.uniform(Stream.CATEGORY, dosing.trials, names)
-            for number in reversed(range(len(self._reach))):
-                within = uniform < self._reach[number][dosing.level]
-                outcome[within & (dlt == self.kinds.toxic[number])] = number + 2
+        outcome, answer_delay = self._outcomes(dosing, names, tolerance, dlt)
         kept: dict[str, Array | int] = {"outcome": outcome, "cohort": cohort}
         if self.calendar is not None:
             delay = self._delay(rate, dlt, tolerance)
             if self.loses_patients:
                 self._lose_some(dosing.trials, names, outcome, delay)
-            kept |= self._enrol(self.calendar, dosing, outcome, delay, cohort)
+            kept |= self._enrol(self.calendar, dosing, outcome, (delay, answer_delay), cohort)
         values = [
             self._values(one, dosing, names, tolerance, outcome) for one in self.kinds.numbers
         ]
@@ -166,6 +166,24 @@ class Clinic:
             self.kinds, results, {key: total for some in sums for key, total in some.items()}
         )
 
+    def _outcomes(
+        self, dosing: Dosing, names: Array, tolerance: Array, dlt: Array
+    ) -> tuple[Array, Array | float]:
+        """Each patient's kind of outcome, and the DLT windows until it is seen."""
+        outcome, kinds = dlt.astype(np.int8), self.kinds
+        if kinds.counted is None:
+            return outcome, kinds.window
+        uniform = self.patients.uniform(Stream.CATEGORY, dosing.trials, names)
+        if kinds.has_own_window:
+            occurs, share = self.conditions.events(kinds.counted, dosing.level, tolerance, uniform)
+            for number, is_dlt in enumerate(kinds.toxic):
+                outcome[occurs & (dlt == is_dlt)] = number + 2
+            return outcome, share * kinds.counted.window
+        for number in reversed(range(len(self._reach))):
+            within = uniform < self._reach[number][dosing.level]
+            outcome[within & (dlt == kinds.toxic[number])] = number + 2
+        return outcome, kinds.window
+
     def _values(
         self, endpoint: Endpoint, dosing: Dosing, names: Array, tolerance: Array, outcome: Array
     ) -> Array:
@@ -177,7 +195,7 @@ class Clinic:
     def _delay(self, rate: Array, dlt: Array, tolerance: Array) -> Array:
         """The share of the window after which each patient is ascertained."""
         delay, model, places = np.ones(dlt.shape), self.conditions.outcomes, np.flatnonzero(dlt)
-        onset = model.onset(tolerance.take(places), rate[places % dlt.shape[1]])
+        onset = model.onset(tolerance.take(places), rate.take(places % rate.size))
         onset = numbers(
             f"{type(model).__name__}.onset", onset, places.shape, 0, 1, "a share of the window"
         )
@@ -194,17 +212,25 @@ class Clinic:
         outcome[lost], delay[lost] = LOST, time[lost]
 
     def _enrol(
-        self, calendar: Calendar, dosing: Dosing, outcome: Array, delay: Array, cohort: Array | int
+        self,
+        calendar: Calendar,
+        dosing: Dosing,
+        outcome: Array,
+        delays: tuple[Array, Array | float],
+        cohort: Array | int,
     ) -> dict[str, Array]:
-        """The patients' columns that time brings."""
+        """The patients' columns that time brings. `delays` are of the DLT and the other result."""
         start = calendar.arrivals(dosing.trials, len(outcome))
-        known = start + delay
+        known = start + delays[0]
         columns = {"level": dosing.level, "start": start, "known": known}
         done = known
         if self.kinds.endpoints:
-            closed = np.maximum(known, start + self.kinds.window)
-            columns["resolved"] = np.where(outcome == LOST, known, closed)
-            done = columns["resolved"] if self.awaits_endpoints else known
+            answered = np.where(outcome == LOST, known, start + delays[1])
+            closed = np.maximum(known, answered)
+            for endpoint in self.kinds.numbers:
+                closed = np.maximum(closed, (start + endpoint.window) * (outcome != LOST))
+            columns |= {"answered": answered, "resolved": closed}
+            done = closed if self.traits.awaits_endpoints else known
         if self.has_extras:
             columns["owed"] = np.where((outcome == LOST) & (cohort != BACKFILL), known, np.inf)
         calendar.follow_until(dosing.trials, done.max(axis=0), cohort != BACKFILL)

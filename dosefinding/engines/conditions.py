@@ -5,6 +5,7 @@ from typing import Literal, TypeAlias
 
 import attrs
 import numpy as np
+import scipy
 
 from dosefinding.components.outcomes import InstantOutcomes
 from dosefinding.core.errors import ComponentError, InputError, show
@@ -14,7 +15,7 @@ from dosefinding.core.interfaces.right_dose import NearestTarget, RightDose
 from dosefinding.core.interfaces.truth import Truth
 from dosefinding.core.numerics.answers import name_of, numbers
 from dosefinding.core.numerics.arrays import TOLERANCE, Array, pick, shift
-from dosefinding.core.planning.endpoints import Endpoint, OutcomeKinds
+from dosefinding.core.planning.endpoints import Endpoint, OutcomeKinds, in_dlt_windows
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.scenario import Scenario
 from dosefinding.core.state.endings import Endings
@@ -74,6 +75,39 @@ class Conditions:
             )
         return np.asarray(np.maximum(chances, 0))
 
+    def timed(self, kinds: OutcomeKinds) -> OutcomeKinds:
+        """The kinds, with any window that the outcome model gives a yes-or-no endpoint."""
+        outcomes, endpoint = self.outcomes, kinds.binary
+        window = endpoint and outcomes.follow_up > 0 and outcomes.window_of(endpoint)
+        if endpoint is None or not window:
+            return kinds
+        usual = binary_chances(endpoint, self.scenario)
+        if not np.allclose(self.chances(kinds)[2:], [usual[name] for name in kinds.names]):
+            raise InputError(
+                f"{name_of(outcomes)} gives its own chances of a {endpoint.title}, and the times "
+                "of those are drawn only from the scenario's rates: leave out response_window.",
+                "response_window",
+            )
+        return kinds.with_window(in_dlt_windows(window, outcomes.follow_up))
+
+    def events(
+        self, endpoint: Endpoint, levels: Array, tolerance: Array, uniform: Array
+    ) -> tuple[Array, Array]:
+        """Which patients have a yes-or-no endpoint's event, and when each one's result is known.
+
+        That time is a share of the endpoint's window. One uniform number, which is correlated with
+        the tolerance as the scenario says, decides both.
+        """
+        if rho := self.scenario.correlation:
+            normals = scipy.special.ndtri(tolerance), scipy.special.ndtri(uniform)
+            uniform = scipy.special.ndtr(rho * normals[0] + np.sqrt(1 - rho**2) * normals[1])
+        rate = np.broadcast_to(self.scenario.true_values(endpoint.name)[levels], uniform.shape)
+        occurs, share = uniform < rate, np.ones(uniform.shape)
+        onset = self.outcomes.onset_of(endpoint, uniform[occurs], rate[occurs])
+        source, shape = f"{name_of(self.outcomes)}.onset_of", (int(occurs.sum()),)
+        share[occurs] = numbers(source, onset, shape, 0, 1, "a share of the window")
+        return occurs, np.clip(share, 0, 1)
+
     def values(self, endpoint: Endpoint, levels: Array, tolerance: Array, uniform: Array) -> Array:
         """The outcome model's checked results for some patients, shape (patients, trials)."""
         means = np.broadcast_to(self.scenario.true_values(endpoint.name)[levels], tolerance.shape)
@@ -88,7 +122,7 @@ class Conditions:
 
     def check(self, kinds: OutcomeKinds) -> None:
         """Raise `InputError` unless the scenario and the outcome model can give these endpoints."""
-        self.chances(kinds)
+        self.chances(self.timed(kinds))
         levels = np.arange(len(self.scenario.truth))
         middle = np.full((1, len(levels)), 0.5)
         for endpoint in kinds.numbers:

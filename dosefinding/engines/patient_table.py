@@ -10,6 +10,8 @@ from dosefinding.core.numerics.arrays import TOLERANCE, Array
 from dosefinding.core.planning.endpoints import LOST, OutcomeKinds
 from dosefinding.core.state.pending import Pending
 from dosefinding.core.state.trials import Trials
+from dosefinding.core.state.unresolved import Unresolved
+from dosefinding.designs.traits import Traits
 
 JUST_ENROLLED = 1e-6
 """The least share of the window that a patient has been followed for.
@@ -27,6 +29,7 @@ _BLANKS = {
     "start": -np.inf,
     "known": -np.inf,
     "resolved": -np.inf,
+    "answered": -np.inf,
     "cohort": np.int16(BACKFILL),
     "owed": np.inf,
 }
@@ -40,7 +43,8 @@ class PatientTable:
 
     - `level`, and `outcome`, which is a number in the `OutcomeKinds`, or `LOST`.
     - `start` and `known`: when the patient was enrolled, and when ascertained or lost.
-    - `resolved`: when the patient's category is seen, if any is counted.
+    - `resolved`: when all the patient's results are known, if a category is counted.
+    - `answered`: when a yes-or-no endpoint that has its own window is known.
     - `cohort`: a number that the main cohort shares, or `BACKFILL`. Without this column, a cohort
       is known by the number of patients before it.
     - `owed`: from when a lost patient is to be replaced.
@@ -103,7 +107,7 @@ class PatientTable:
         return np.bincount(cells, minlength=width * count).reshape(width, -1).T
 
     def as_seen(
-        self, trials: Trials, places: Array, now: Array, cohort: int, awaits_endpoints: bool
+        self, trials: Trials, places: Array, now: Array, cohort: int, traits: Traits
     ) -> Trials:
         """Complete trials as they look at their given times, with later outcomes hidden.
 
@@ -126,13 +130,13 @@ class PatientTable:
         )
 
         toxic = pending & (self.kinds.is_dlt[outcome] if self.kinds.names else outcome > 0)
-        counts = dict(trials.counts)
-        for number, name in enumerate(self.kinds.names, 2):
-            counts[name] = counts[name] - some.by_level(outcome == number)
+        is_answered = np.zeros(len(found), bool)
+        if "answered" in self.columns:
+            is_answered = self.columns["answered"].take(places) <= now + TOLERANCE
         hidden: dict[str, Any] = {
             "y": trials.y - some.by_level(toxic),
             "last_y": trials.last_y - some.by_trial(toxic & latest),
-            "counts": counts,
+            "counts": self._counts_seen(some, outcome, is_answered, toxic),
         }
         if cohorts is not None and (leaving := pending & (outcome == LOST)).any():
             hidden["enrolled"] = trials.enrolled + some.by_level(leaving)
@@ -141,15 +145,47 @@ class PatientTable:
                 returned = some.by_level(leaving & (cohorts == BACKFILL))
                 hidden["backfilled"] = trials.backfilled + returned
         awaited = None
-        if awaits_endpoints:
+        if traits.awaits_endpoints:
             awaited = np.bincount(trial, minlength=len(trials)) > 0
         elif cohorts is not None:
             awaited = some.by_trial(pending & (cohorts != BACKFILL)) > 0
-        listed = (slot, trial, some.level, now - self.columns["start"].take(places))
+        passed = now - self.columns["start"].take(places)
+        unresolved = None
+        if traits.lists_unresolved and self.kinds.counted is not None:
+            results = (
+                np.where(pending, np.nan, self.kinds.is_dlt[outcome]),
+                np.where(is_answered, outcome > 1, np.nan),
+            )
+            shares = _share(passed), _share(passed / self.kinds.counted.window)
+            unresolved = Unresolved.listing(
+                trials.y.shape, slot, trial, some.level, *results, *shares
+            )
+        listed = (slot, trial, some.level, passed)
         slot, trial, level, passed = listed if pending.all() else (one[pending] for one in listed)
-        shares = np.minimum(np.maximum(passed, JUST_ENROLLED), 1)
-        followed = Pending.listing(trials.y.shape, slot, trial, level, shares, awaited)
+        followed = Pending.listing(
+            trials.y.shape, slot, trial, level, _share(passed), awaited, unresolved
+        )
         return trials.replace(pending=followed, **hidden)
+
+    def _counts_seen(
+        self, some: "_Followed", outcome: Array, is_answered: Array, has_hidden_dlt: Array
+    ) -> dict[str, Array]:
+        """The counts of categories without what is not known yet of some patients."""
+        counts, kinds = dict(some.trials.counts), self.kinds
+        for number, name in enumerate(kinds.names, 2):
+            is_hidden = (outcome == number) & (~is_answered | has_hidden_dlt)
+            counts[name] = counts[name] - some.by_level(is_hidden)
+        if kinds.has_own_window and not all(kinds.toxic):
+            # Until their DLT comes, these patients are seen to have had the event alone.
+            alone = kinds.names[kinds.toxic.index(False)]
+            counts[alone] = counts[alone] + some.by_level(
+                (outcome > 1) & is_answered & has_hidden_dlt
+            )
+        return counts
+
+
+def _share(passed: Array) -> Array:
+    return np.asarray(np.minimum(np.maximum(passed, JUST_ENROLLED), 1))
 
 
 def _blank(name: str, shape: tuple[int, ...]) -> Array:

@@ -17,7 +17,7 @@ from dosefinding.core.state.trials import Trials
 from dosefinding.designs.cohorts import Schedule, first_size
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design, traits
-from dosefinding.designs.ending import conclude, reconsidered
+from dosefinding.designs.ending import conclude, forbids_selection, reconsidered
 from dosefinding.designs.plugin_errors import naming_the_plugin
 from dosefinding.designs.step import decide
 from dosefinding.engines.branching import Results, treat
@@ -117,7 +117,11 @@ class _Run:
         group, decision = self._draw(group, decision, treated)
         if calendar is not None and (looking or left > 0) and design.backfill is None:
             # A stop for toxicity ends a trial at that look, and any other at its last outcome.
-            halted = group.trials[decision.stop[group.row] == Stop.TOXICITY]
+            # So does a stop with no dose left, where it can come while responses are pending.
+            is_halted = decision.stop == Stop.TOXICITY
+            if traits(design).lists_unresolved:
+                is_halted = forbids_selection(decision.stop)
+            halted = group.trials[is_halted[group.row]]
             calendar.complete[halted] = calendar.now[halted]
         return self._follow(
             group, reconsidered(design, group.states, decision) if looking else decision

@@ -113,7 +113,7 @@ class Wait:
     def _as_seen(self, states: Trials, trials: Array, now: Array) -> Trials:
         table = self.clinic.table
         places = table.latest(trials, self.calendar.now[trials])
-        return table.as_seen(states, places, now, self.cohort, self.clinic.awaits_endpoints)
+        return table.as_seen(states, places, now, self.cohort, self.clinic.traits)
 
     def _arrive(self, group: Group) -> Group:
         """The trials once any who are owed are replaced, at the arrival that then brings a look."""

@@ -27,6 +27,7 @@ _ROLES = {
     "enrolled": "Enrolled on",
     "dlt_date": "Date of the DLT",
     "dlt_days": "Days to the DLT",
+    "response_date": "Date of the response",
     "off_study": "Left the study on",
     "followup": "Time followed",
     "weight": "Share of the window followed",

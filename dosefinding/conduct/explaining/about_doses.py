@@ -30,7 +30,7 @@ def about_doses(state: TrialState, trials: Trials, look: Look) -> dict[str, Any]
 
     by_dose = {name: by_level(trials, one[0]) for name, one in _endpoints(state, trials).items()}
     # A patient whose response is awaited would count as one who had none.
-    awaits = traits(state.design).awaits_endpoints and state.unresolved()
+    awaits = traits(state.design).needs_complete_results and state.unresolved()
     with naming_the_plugin():
         for part in () if awaits else state.design.walk():
             for name, table in part.by_dose(look).items():

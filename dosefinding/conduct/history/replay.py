@@ -120,7 +120,9 @@ def _join(state: TrialState, entry: Entry, cohort: int) -> TrialState:
     if len(members) >= max(state.begun[cohort - 1].sizes):
         unknown = (one for one in members if one.is_lost and not one.patient.off_study)
         if replaced := next((one for one in unknown if one.known > entry.start), None):
-            known = attrs.evolve(replaced, known=entry.start, resolved=entry.start)
+            known = attrs.evolve(
+                replaced, known=entry.start, resolved=entry.start, answered=entry.start
+            )
             lost = tuple(known if one is replaced else one for one in state.lost)
             state = state.replace(lost=lost)
     return _add(state, entry, level, cohort)

@@ -10,8 +10,10 @@ import numpy as np
 from dosefinding.conduct.history.departures import Ending, decide_safely, with_replacements
 from dosefinding.conduct.history.notes import notes_on
 from dosefinding.conduct.history.wording import name_level, why_eliminated, why_removed
+from dosefinding.conduct.records.outcomes import kinds_in
 from dosefinding.conduct.records.timeline import Entry, Timeline
 from dosefinding.core.numerics.arrays import TOLERANCE, at_level
+from dosefinding.core.planning.endpoints import OutcomeKinds
 from dosefinding.core.planning.patient import Patient
 from dosefinding.core.state.look import Look
 from dosefinding.core.state.trials import UNLIMITED, Trials
@@ -73,6 +75,11 @@ class TrialState:
     def replace(self, **changes: Any) -> "TrialState":
         """A copy with some fields changed."""
         return attrs.evolve(self, **changes)
+
+    @property
+    def kinds(self) -> OutcomeKinds:
+        """The outcomes that the trial tells apart, with their windows."""
+        return kinds_in(self.design, self.timeline)
 
     @property
     def cohorts(self) -> int:
@@ -218,7 +225,7 @@ class TrialState:
         everybody = sorted((*self.entries, *self.lost), key=lambda entry: entry.start)
         if not everybody:
             return self.trials
-        trials, now, facts = self.trials, min(time, _FOREVER), traits(self.design)
+        trials, now = self.trials, min(time, _FOREVER)
         rows = [(e.dose, e.outcome, e.cohort, e.start, e.known, e.resolved) for e in everybody]
         dose, outcome, cohort, start, known, resolved = np.array(rows).T[:, :, None]
         for row, entry in enumerate(everybody):
@@ -233,10 +240,12 @@ class TrialState:
         }
         if trials.counts:
             columns["resolved"] = resolved
-        table = PatientTable(facts.outcome_kinds, columns, trials=1, places=len(rows))
+        if self.timeline.response_window is not None:
+            columns["answered"] = np.array([[entry.answered] for entry in everybody])
+        table = PatientTable(self.kinds, columns, trials=1, places=len(rows))
         table.add(np.zeros(1, int), len(rows), columns)
         places = np.arange(1, len(rows) + 1)[:, None]
-        return table.as_seen(trials, places, np.array([now]), self.cohorts, facts.awaits_endpoints)
+        return table.as_seen(trials, places, np.array([now]), self.cohorts, traits(self.design))
 
     def _without_dlt(self, trials: Trials, entry: Entry) -> Trials:
         """The data before a patient's late DLT."""

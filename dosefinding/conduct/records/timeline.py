@@ -88,7 +88,8 @@ class Entry:
         start, known: When the patient was enrolled, and when ascertained or lost.
         is_lost: Whether the patient turned out not to be evaluable.
         late_dlt: When a DLT came that is counted although the window was over.
-        outcome, resolved: The number of its kind of outcome, and when that kind is seen.
+        outcome, resolved: The number of its kind of outcome, and when all its results are known.
+        answered: When its response is known, if that has a window of its own.
         dose, cohort: The dose on the working grid, and the main cohort's number; 0 if backfilled.
     """
 
@@ -99,6 +100,7 @@ class Entry:
     late_dlt: float = -math.inf
     outcome: int = 0
     resolved: float = -math.inf
+    answered: float = -math.inf
     dose: float = math.nan
     cohort: int = 0
 
@@ -123,12 +125,13 @@ class Timeline:
     looks: tuple[float, ...] = ()
     left_out: tuple[Patient, ...] = ()
     read: Reading | None = None
+    response_window: float | None = None
 
 
-def as_window(window: float | str | None) -> float | None:
+def as_window(window: float | str | None, field: str = "window") -> float | None:
     """The window as a number. One given with a unit is in days."""
-    length = in_days("window", window)
-    found: float | None = checked("window", length, float | None, Bounds(above=0, at_most=1e6))
+    length = in_days(field, window)
+    found: float | None = checked(field, length, float | None, Bounds(above=0, at_most=1e6))
     return found
 
 
@@ -282,7 +285,9 @@ def _in_order(entries: list[Entry]) -> list[Entry]:
 
 def _time_of_look(clock: Clock, field: str, moment: Moment, patients: Sequence[Patient]) -> float:
     """A day with no time includes whatever is recorded at a time during it."""
-    events = [m for p in patients for m in (p.enrolled, p.dlt_date) if m is not None]
+    events = [
+        m for p in patients for m in (p.enrolled, p.dlt_date, p.response_date) if m is not None
+    ]
     during = [event for event in events if _day(event) == moment]
     return max(clock.read(field, one) for one in (moment, *during))
 
@@ -296,7 +301,7 @@ def _checked(patients: Sequence[Patient]) -> list[Patient]:
         patient = checked("data", given, Patient)
         times = {
             name: as_moment(f"{name} of patient {number}", value)
-            for name in ("enrolled", "dlt_date", "off_study")
+            for name in ("enrolled", "dlt_date", "response_date", "off_study")
             if (value := getattr(patient, name)) is not None
         }
         if times or not patient.where:

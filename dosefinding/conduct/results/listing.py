@@ -100,18 +100,18 @@ class TrialRecord(Printable):
 
 def record_of(state: TrialState) -> TrialRecord:
     """A real trial as it is known now."""
-    now, patients = state.timeline.now + TOLERANCE, []
+    now, kinds, patients = state.timeline.now + TOLERANCE, state.kinds, []
     for entry in state.entries:
         patient = entry.patient
         if entry.known > now:
             patient = attrs.evolve(patient, dlt=None, dlt_date=None)
-        windows = dict.fromkeys(PATIENT_FIELDS, 1.0) | {
-            e.name: e.window for e in state.design.endpoints()
-        }
-        seen = {
-            name: patient.value(name) if entry.start + at <= now else None
-            for name, at in windows.items()
-        }
+        due = dict.fromkeys(PATIENT_FIELDS, entry.start + 1)
+        due |= {one.name: entry.start + one.window for one in kinds.endpoints}
+        if kinds.has_own_window and kinds.counted is not None:
+            due[kinds.counted.name] = entry.answered
+            if entry.answered > now:
+                patient = attrs.evolve(patient, response_date=None)
+        seen = {name: patient.value(name) if at <= now else None for name, at in due.items()}
         patients.append(attrs.evolve(patient, **as_fields(seen)))
     return TrialRecord(
         design=state.design.name,
@@ -175,6 +175,7 @@ def _logged(log: Log, conditions: Conditions, kinds: OutcomeKinds) -> Iterator[P
         cohort = cohorts.setdefault(int(log.cohort[index, 0]), len(cohorts))
         places = np.ravel(plan.space.place(level) if plan.two_drugs else level + 1).tolist()
         doses = plan.space.doses[:, level].tolist() if plan.two_drugs else [dose]
+        answered = float(log.answered[index, 0])
         yield Patient(
             name=str(index + 1),
             **dict(zip(("level", "level_b"), places, strict=False)),
@@ -186,5 +187,6 @@ def _logged(log: Log, conditions: Conditions, kinds: OutcomeKinds) -> Iterator[P
             evaluable=outcome != LOST,
             enrolled=float(log.enrolled[index, 0]) if timed else None,
             dlt_date=float(log.known[index, 0]) if timed and dlt else None,
+            response_date=answered if outcome > 1 and not np.isnan(answered) else None,
             off_study=float(log.known[index, 0]) if timed and outcome == LOST else None,
         )

@@ -77,6 +77,7 @@ def setting(
     is_level: bool = False,
     metavar: str = "",
     flag: str = "",
+    kw_only: bool = False,
 ) -> Any:
     """An attrs field that is converted to its annotated type and checked against its bounds.
 
@@ -93,6 +94,7 @@ def setting(
             is.
         metavar: For an option of a command, the word that stands for its value in the help.
         flag: For an option of a command, its flag, if that is not the field's own name.
+        kw_only: Whether it must be given by name, in a class whose other fields need not.
 
     Returns:
         The field. Making an instance with a value that it refuses raises `InputError`.
@@ -112,6 +114,7 @@ def setting(
     words = {"help": help, "metavar": metavar, "flag": flag}
     return attrs.field(
         default=default,
+        kw_only=kw_only or None,
         converter=attrs.Converter(convert, takes_self=True, takes_field=True),
         metadata={**words, "bounds": bounds, "is_level": is_level},
     )

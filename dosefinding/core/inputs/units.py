@@ -149,6 +149,15 @@ def read_window(value: Any, unit: str) -> tuple[Any, str]:
     return value, unit
 
 
+def in_unit_of_window(field: str, value: Any, window_unit: str) -> Any:
+    """A length such as "8 weeks" as a number in the window's unit. A bare number is so already."""
+    if (found := split_time(value)) is None:
+        return value
+    if not window_unit:
+        raise bad(field, value, "it has a unit, so give the DLT window one too, as in 28 days")
+    return found[0] * found[1] / _days_in(window_unit)
+
+
 def read_accrual(value: Any, unit: str, window: Any, window_unit: str) -> tuple[Any, str]:
     """Arrivals such as "2 a month" as a number per unit of the window, and their unit as written.
 

@@ -51,6 +51,10 @@ class Component:
     dose, or withdraw a move up. If all of a design's parts promise that, the simulator decides a
     wait again only after a new result, which is quicker and changes no figure.
 
+    A class that reads a yes-or-no endpoint may set `handles_pending_results = True`, which is not
+    inherited either. It then allows for the patients in `trials.unresolved`, and may be part of a
+    design that decides while patients are pending.
+
     >>> [type(part).__name__ for part in SharedBeta().walk()]
     ['SharedBeta', 'AsymmetricGaussian']
     >>> SymmetricGaussian(0.5).settings()
@@ -60,6 +64,7 @@ class Component:
     __slots__ = ()
     knows_grids: ClassVar[bool] = False
     steady_between_results: ClassVar[bool] = False
+    handles_pending_results: ClassVar[bool] = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         """A class that changes what a component does loses what its parent declared about that."""

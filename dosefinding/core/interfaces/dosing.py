@@ -1,6 +1,7 @@
 """Where the next patients go, and when."""
 
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 from dosefinding.core.interfaces.component import Component
 from dosefinding.core.numerics.arrays import Array
@@ -207,7 +208,8 @@ class PendingWeights(Component, ABC):
 class WaitingRule(Component, ABC):
     """With patients pending, may a move be made now?
 
-    Moves and masks have shape (trials,). Leaving an eliminated dose is never held.
+    Moves and masks have shape (trials,). Leaving an eliminated dose is never held. Nor is leaving
+    one that was removed singly, unless the class sets `holds_at_removed_dose = True`.
 
     >>> @attrs.frozen
     ... class AllKnown(WaitingRule):
@@ -218,6 +220,8 @@ class WaitingRule(Component, ABC):
     >>> next_dose(design, plan, patients, window=28, on=40).action
     'wait'
     """
+
+    holds_at_removed_dose: ClassVar[bool] = False
 
     def verdict(self, look: Look, rule: DecisionRule) -> Answer:
         """The rule's moves on incomplete data."""

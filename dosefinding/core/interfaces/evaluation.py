@@ -52,6 +52,21 @@ class OutcomeModel(Component, ABC):
     def gaps(self, uniform: Array) -> Array:
         """Times between arrivals, in the window's unit, from uniform numbers on (0, 1)."""
 
+    def window_of(self, endpoint: Endpoint) -> float | None:
+        """The window of a yes-or-no endpoint whose event is seen when it occurs, if it is.
+
+        It is in the unit of `follow_up`. By default there is none, and the result is seen when the
+        endpoint's declared window closes.
+        """
+        return None
+
+    def onset_of(self, endpoint: Endpoint, tendency: Array, rate: Array) -> Array:
+        """For patients who have that event, its time as a share of that window.
+
+        `tendency / rate` is uniform on (0, 1). By default the event is seen as the window closes.
+        """
+        return np.ones(tendency.shape)
+
     def category_chances(self, scenario: Scenario) -> Mapping[str, Array]:
         """The chance of each outcome category at each planned level, shape (levels,).
 

@@ -20,6 +20,8 @@ Categories: TypeAlias = Mapping[str, bool]
 """Outcome categories by name, each with whether it is a DLT."""
 Value: TypeAlias = bool | str | float | None
 """One patient's result for an endpoint, or None while it is not known."""
+MAX_WINDOWS = 100
+"""The longest that an endpoint's window can be, in DLT windows."""
 LOST = -1
 """In place of an outcome's number: the patient is not evaluable."""
 
@@ -51,7 +53,7 @@ class Endpoint:
 
     name: str = setting(help="The endpoint's name.")
     kind: Literal["binary", "category", "number"] = setting("binary")
-    window: float = setting(1.0, above=0, at_most=100)
+    window: float = setting(1.0, above=0, at_most=MAX_WINDOWS)
     categories: Categories = attrs.field(factory=dict, hash=False)
     complete: bool = setting(False)
     log_scale: bool = setting(False)
@@ -141,10 +143,13 @@ class OutcomeKinds:
     Attributes:
         counted: The binary or category endpoint, if there is one.
         numbers: The number endpoints.
+        has_own_window: Whether the counted endpoint is an event that is seen when it occurs. If
+            not, its result is seen as its window closes.
     """
 
     counted: Endpoint | None = None
     numbers: tuple[Endpoint, ...] = ()
+    has_own_window: bool = False
 
     @classmethod
     def of(cls, declared: Iterable[Endpoint]) -> "OutcomeKinds":
@@ -158,6 +163,17 @@ class OutcomeKinds:
                     "design", endpoint.name, "components declare it differently; make them agree"
                 )
         return cls(counted, tuple(numbers.values()))
+
+    @property
+    def binary(self) -> Endpoint | None:
+        """The counted endpoint, if it is a yes or no."""
+        return self.counted if self.counted and self.counted.kind == "binary" else None
+
+    def with_window(self, window: float | None) -> "OutcomeKinds":
+        """The same, where any yes-or-no endpoint is an event with a window, in DLT windows."""
+        if window is None or self.binary is None:
+            return self
+        return OutcomeKinds(attrs.evolve(self.binary, window=window), self.numbers, True)
 
     @property
     def endpoints(self) -> tuple[Endpoint, ...]:
@@ -199,6 +215,17 @@ class OutcomeKinds:
             parts[toxic] = parts[toxic] - categories[name]
             parts.append(categories[name])
         return parts
+
+
+def in_dlt_windows(response_window: float, window: float) -> float:
+    """The length of the response's window, as a multiple of the DLT's."""
+    if not 1 / MAX_WINDOWS <= response_window / window <= MAX_WINDOWS:
+        fix = (
+            f"it must be within a factor of {MAX_WINDOWS} of the DLT window, {window:g}; use one "
+            "unit of time for both"
+        )
+        raise bad("response_window", response_window, fix)
+    return response_window / window
 
 
 def _together(one: Endpoint, other: Endpoint) -> Endpoint:

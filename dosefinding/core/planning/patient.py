@@ -25,11 +25,12 @@ class Patient:
     """What is recorded of one patient. Give the dose or the level.
 
     `dlt` is None while the outcome is unknown; `response` and `backfill` are None where the record
-    does not say. A patient who is not `evaluable` is listed, and counts in no rate. Nor does
-    one who went `off_study` inside the window with no DLT. Where there are no dates, `weight` or
-    `followup` can say how long a patient has been followed. `values` has the results for a
-    design's further endpoints, by name. `remarks` is free text, which is shown and never read.
-    `where` is how messages point to the record, such as "patients.csv, row 7".
+    does not say. `response_date` is read where a response has its own window. A patient who is not
+    `evaluable` is listed, and counts in no rate. Nor does one who went `off_study` inside the
+    window with no DLT. Where there are no dates, `weight` or `followup` can say how long a patient
+    has been followed. `values` has the results for a design's further endpoints, by name. `remarks`
+    is free text, which is shown and never read. `where` is how messages point to the record, such
+    as "patients.csv, row 7".
 
     >>> patients = [Patient(dose=10, dlt=dlt) for dlt in (False, True, False)]
     >>> next_dose("boin", TrialPlan(target=0.3, doses=[10, 20]), patients).action
@@ -44,6 +45,7 @@ class Patient:
     enrolled: Moment | None = attrs.field(default=None, converter=_given)
     dlt_date: Moment | None = attrs.field(default=None, converter=_given)
     response: bool | None = setting(None, "Whether the patient has responded.", read=_given)
+    response_date: Moment | None = attrs.field(default=None, converter=_given)
     backfill: bool | None = setting(
         None, "Whether the patient was backfilled to a lower dose.", read=_given
     )

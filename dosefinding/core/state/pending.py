@@ -6,6 +6,7 @@ import attrs
 import numpy as np
 
 from dosefinding.core.numerics.arrays import Array, locked, take_rows
+from dosefinding.core.state.unresolved import Unresolved
 
 
 @attrs.frozen(eq=False, slots=False)
@@ -19,6 +20,7 @@ class Pending:
         awaited: Whether a design that decides on complete data must still wait, shape (trials,).
             By default it waits for all. It does not wait for backfilled patients, and does wait
             for a response after the DLT is known.
+        unresolved: The patients who lack any result, if the design reads those who do.
 
     >>> Pending(np.array([[1, 1, -1]]), np.array([[0.5, 0.25, 0.0]]), 3).total.tolist()
     [[0.0, 0.75, 0.0]]
@@ -28,6 +30,7 @@ class Pending:
     weight: Array = attrs.field(converter=locked)
     width: int
     awaited: Array | None = None
+    unresolved: Unresolved | None = None
 
     @classmethod
     def listing(
@@ -38,6 +41,7 @@ class Pending:
         level: Array,
         weight: Array,
         awaited: Array | None = None,
+        unresolved: Unresolved | None = None,
     ) -> "Pending":
         """From an entry for each patient, for tables of the given shape.
 
@@ -48,7 +52,7 @@ class Pending:
         places, cells = slot * rows + trial, level.astype(np.intp) * rows + trial
         levels, weights = np.full(slots, -1, np.int16), np.zeros(slots)
         levels.ravel()[places], weights.ravel()[places] = level, weight
-        pending = cls(levels.T, weights.T, width, awaited)
+        pending = cls(levels.T, weights.T, width, awaited, unresolved)
         for name, each in (("count", None), ("total", weight)):
             sums = np.bincount(cells, each, width * rows)
             vars(pending)[name] = locked(sums.reshape(width, rows).T)
@@ -64,6 +68,12 @@ class Pending:
         """Their summed weights by level, shape (trials, levels)."""
         return self._by_level(self.weight.T.ravel())
 
+    @property
+    def anyone(self) -> Array:
+        """Whether each trial has a patient who lacks a result that the design reads."""
+        count = self.count if self.unresolved is None else self.unresolved.count
+        return np.asarray(count.any(axis=1))
+
     @cached_property
     def _cells(self) -> Array:
         rows = len(self.level)
@@ -78,7 +88,8 @@ class Pending:
     def weighing(self, weight: Array | None) -> "Pending":
         """The same patients with other weights, or with none."""
         none = np.broadcast_to(0.0, self.weight.shape)
-        weighed = Pending(self.level, none if weight is None else weight, self.width, self.awaited)
+        weights = none if weight is None else weight
+        weighed = Pending(self.level, weights, self.width, self.awaited, self.unresolved)
         vars(weighed)["count"] = self.count
         if weight is None:
             vars(weighed)["total"] = np.broadcast_to(0.0, self.count.shape)
@@ -88,7 +99,8 @@ class Pending:
         """Those of the trials at the given row numbers."""
         awaited = None if self.awaited is None else self.awaited[rows]
         level, weight = take_rows(self.level, rows), take_rows(self.weight, rows)
-        taken = Pending(level, weight, self.width, awaited)
+        unresolved = self.unresolved and self.unresolved.take(rows)
+        taken = Pending(level, weight, self.width, awaited, unresolved)
         if "count" in vars(self):
             vars(taken)["count"] = locked(take_rows(self.count, rows))
         return taken

@@ -25,6 +25,7 @@ from dosefinding.core.planning.responses import RESPONSES
 from dosefinding.core.state.copying import rebuilt
 from dosefinding.core.state.open_doses import OpenDoses
 from dosefinding.core.state.pending import Pending
+from dosefinding.core.state.unresolved import Unresolved
 
 UNLIMITED = 10**6
 """`cohorts_left` in a trial with no planned sample size."""
@@ -152,6 +153,12 @@ class Trials(OpenDoses):
             fix = "a component that reads them must return RESPONSES from its method categories"
             raise ComponentError(f"Responses are not counted: {fix}.", "design")
         return locked(np.add(*(self.counts[name] for name in RESPONSES)))
+
+    @property
+    def unresolved(self) -> Unresolved:
+        """The patients who lack a result, for a component that sets `handles_pending_results`."""
+        listed = self.pending and self.pending.unresolved
+        return listed or Unresolved.nobody(self.y.shape)
 
     def measured(self, endpoint: str) -> Measured:
         """A number endpoint's results at each level. The component must declare it."""

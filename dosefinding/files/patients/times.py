@@ -13,11 +13,11 @@ from dosefinding.files.cells.table import Cell
 from dosefinding.files.cells.values import Numbers, is_blank, rate, tidy
 from dosefinding.files.roles.listing import Listing, Purpose
 
-_DATED = ("enrolled", "dlt_date", "off_study")
+_DATED = ("enrolled", "dlt_date", "response_date", "off_study")
 
 
 def times(listing: Listing) -> list[dict[str, Any]]:
-    """Each row's `enrolled`, `dlt_date`, `off_study`, `weight` and `followup`."""
+    """Each row's dates by their roles, and its `weight` and `followup`."""
     columns = [listing.roles[role] for role in _DATED if listing.has(role)]
     partial = {cell: month for cell in listing.cells("enrolled") if (month := month_of(cell))}
     by_row = zip(*(column.cells for column in columns), strict=True)

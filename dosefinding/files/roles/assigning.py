@@ -87,7 +87,8 @@ class _Finder:
         if role in _OF_A_DRUG:
             return self.suits_a_drug(claim, column)
         if role in TIMES:
-            return self.suits_a_time(role, column)
+            is_wanted = role != "response_date" or self.purpose.times_responses
+            return is_wanted and self.suits_a_time(role, column)
         if role in ("weight", "followup"):  # Dates say more than follow-up does.
             is_clear = self.purpose.timed or column.answers is None
             return is_clear and not self.has("enrolled", "weight") and _is_follow_up(role, column)

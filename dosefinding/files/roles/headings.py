@@ -15,9 +15,9 @@ from dosefinding.files.cells.values import heading_unit
 ROLES = (
     *("patient", "cohort", "level", "level_b", "dose", "dose_b", "unit", "schedule", "n", "dlt"),
     *("response", "both", "evaluable", "excluded", "backfill", "category"),
-    *("enrolled", "dlt_date", "dlt_days", "off_study", "weight", "followup"),
+    *("enrolled", "dlt_date", "dlt_days", "response_date", "off_study", "weight", "followup"),
 )
-TIMES = ("enrolled", "dlt_date", "dlt_days", "off_study")
+TIMES = ("enrolled", "dlt_date", "dlt_days", "response_date", "off_study")
 """The roles that hold dates or study days."""
 
 
@@ -91,6 +91,7 @@ _PATTERNS = {
     Claim("dlt_date", 0, True): f"{_DLT}(onset)?{_WHEN}|{_DLT}onset|date(of)?{_DLT}(onset)?",
     Claim("dlt_date", 1): f"{_DLT}(st|start)?(dt|dtm|dtc|dat|date)|date(of)?first{_DLT}",
     Claim("dlt_days", 0): f"(days?|time)(to|until){_DLT}(days?)?",
+    Claim("response_date", 0): f"(first)?(response|resp|rsp){_DATE}|date(of)?(first)?response",
     Claim("off_study", 0): f"{_OF}({_LEFT}){_DATE}?|rfpendtc",
     Claim("weight", 0): "weights?|(followup|tite)weight",
     Claim("followup", 0): "(days?|time)?(of)?(followup|followed|fu)(days?|time)?",

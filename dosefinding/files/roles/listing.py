@@ -33,6 +33,7 @@ class Purpose:
         timed: Whether the design decides while patients are pending.
         endpoints: What it reads beside the DLT. Each is a role, under its own name.
         window, on: The assessment window, and the day of the decision.
+        times_responses: Whether a response has a window of its own, so that its date matters.
     """
 
     plan: TrialPlan | None = None
@@ -41,6 +42,7 @@ class Purpose:
     endpoints: tuple[Endpoint, ...] = ()
     window: float | None = None
     on: Moment | None = None
+    times_responses: bool = False
 
     def reads(self, endpoint: str) -> bool:
         """Whether the design reads an endpoint."""

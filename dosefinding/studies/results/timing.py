@@ -8,6 +8,7 @@ import attrs
 from dosefinding.components.outcomes import TimeToEvent
 from dosefinding.core.inputs.settings import checked
 from dosefinding.core.inputs.units import (
+    in_unit_of_window,
     read_accrual,
     read_window,
     time_unit,
@@ -33,6 +34,9 @@ def build_outcomes(settings: Mapping[str, Any]) -> OutcomeModel:
             given["accrual"], accrual_unit = read_accrual(
                 given["accrual"], accrual_unit, given["window"], window_unit
             )
+        if "response_window" in given:
+            length = given["response_window"]
+            given["response_window"] = in_unit_of_window("response_window", length, window_unit)
     model: OutcomeModel = checked("outcomes", build_component("outcomes", given), OutcomeModel)
     if isinstance(model, TimeToEvent) and (window_unit or accrual_unit):
         return attrs.evolve(model, window_unit=window_unit, accrual_unit=accrual_unit)
@@ -51,6 +55,7 @@ def as_written(study: Mapping[str, Any]) -> Mapping[str, Any]:
         return study
     outcomes = dict(study["outcomes"])
     window_unit, accrual_unit = (outcomes.pop(name) for name in _UNITS)
-    outcomes["window"] = written_window(outcomes["window"], window_unit)
+    for name in outcomes.keys() & {"window", "response_window"}:
+        outcomes[name] = written_window(outcomes[name], window_unit)
     outcomes["accrual"] = written_accrual(outcomes["accrual"], accrual_unit, window_unit)
     return {**study, "outcomes": outcomes}
