@@ -100,7 +100,7 @@ def test_every_metric_is_documented():
 
 @pytest.mark.parametrize("module", [df, models, plots, testing], ids=lambda module: module.__name__)
 def test_every_public_name_is_in_the_reference(module):
-    text = text_of("docs/reference/api/*.md")
+    text = text_of("docs/reference/**/*.md")
     listed = re.findall(rf"currentmodule:: {module.__name__}\n(.*?)```", text, re.DOTALL)
     found = set(re.findall(r":: (\w+)", "".join(listed)))
     constants = set(re.findall(r"(\w+)`", text))
