@@ -87,7 +87,7 @@ def _as_tabulated(design: Design, plan: TrialPlan) -> tuple[Design, list[str]]:
     for part in design.walk():
         if reason := part.why_no_table():
             raise _no_table(design, reason)
-    if design.rule.first_memory():
+    if design.rule.first_memory().keys() - {"second_stage"}:
         raise _no_table(design, "its move depends on the order of the outcomes")
     rule = design.rule.direction()
     if any(part.endpoints() for root in (rule, design.posterior) for part in root.walk()):

@@ -158,7 +158,7 @@ def test_each_path_ends_where_next_and_select_say(design):
         plan = attrs.evolve(plan, cohort_size=(3, 1, 1))
     if df.get_design(design).rule.cohort_size():
         plan, first = attrs.evolve(plan, cohort_size=1), "1N"
-    if design in ("boin12", "utpi", "efftox"):
+    if design in ("boin12", "utpi", "u-boin", "efftox"):
         first = "1NNE"
     paths = df.dose_paths(design, plan, first, depth=5 if design != "3+3" else 2)
     assert max(len(step.outcomes) for step in paths.steps) == 2

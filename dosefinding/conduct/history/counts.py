@@ -174,7 +174,7 @@ def missing_level(plan: TrialPlan) -> InputError:
 def _refuse_what_needs_a_history(design: Design, counts: Counts) -> None:
     history = "give the history, as outcomes or a patient file"
     for part in design.walk():
-        names = [name for name in part.first_memory() if name != LAST_LEVEL]
+        names = [name for name in part.first_memory() if name not in (LAST_LEVEL, "second_stage")]
         if names and part is not design and any(counts.n):
             cause = f"{name_of(part)} remembers {show(names)} from the order of the outcomes"
             raise InputError(f"Counts are not enough for {design.name}: {cause}; {history}.", "n")

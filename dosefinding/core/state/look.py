@@ -1,8 +1,8 @@
 """What a component sees at one decision."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeVar
 
 import attrs
 import numpy as np
@@ -12,6 +12,8 @@ from dosefinding.core.numerics.answers import flags, is_foreign, numbers
 from dosefinding.core.numerics.arrays import TOLERANCE, Array, pick
 from dosefinding.core.state.belief import Belief, TargetKey
 from dosefinding.core.state.trials import Trials
+
+Part = TypeVar("Part")
 
 
 class _Model(Protocol):
@@ -26,6 +28,7 @@ class _Design(Protocol):
     def rule(self) -> Any: ...
     @property
     def safety(self) -> Any: ...
+    def walk(self) -> Iterator[Any]: ...
 
 
 @attrs.frozen(eq=False)
@@ -204,6 +207,11 @@ class Look:
     def rate_boundaries(self) -> dict[str, float]:
         """The values that the design's rule compares an observed rate with, if any."""
         return dict(self._design.rule.rate_boundaries(self.key)) if self._design else {}
+
+    def part(self, kind: type[Part]) -> Part | None:
+        """The design's first component of a class, if any, so that parts can share a setting."""
+        parts = () if self._design is None else self._design.walk()
+        return next((part for part in parts if isinstance(part, kind)), None)
 
     def suppose(self, trials: Trials) -> "Look":
         """The same design's look at other trials."""

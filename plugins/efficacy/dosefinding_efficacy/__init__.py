@@ -1,4 +1,4 @@
-"""Designs that read responses: BOIN12, uTPI and EffTox for the optimal dose, and backfill BOIN."""
+"""Designs that read responses: those that seek the optimal dose, and backfill BOIN."""
 
 from collections.abc import Callable
 from typing import Annotated
@@ -10,25 +10,33 @@ from dosefinding_efficacy.efftox import EffToxRule, EffToxSafety, EffToxSelectio
 from dosefinding_efficacy.efftox_model import EffToxPosterior
 from dosefinding_efficacy.futility import Futility
 from dosefinding_efficacy.selection import AveragedUtility, MeanUtility
+from dosefinding_efficacy.uboin import UBoin
+from dosefinding_efficacy.uboin_parts import Admissibility, BestAdmissible, DoseLimit, OffsetBoin
 from dosefinding_efficacy.utpi import Tenths, Utpi
 
 __all__ = [
+    "Admissibility",
     "AveragedUtility",
     "Backfill",
+    "BestAdmissible",
     "Boin12",
+    "DoseLimit",
     "EffToxPosterior",
     "EffToxRule",
     "EffToxSafety",
     "EffToxSelection",
     "Futility",
     "MeanUtility",
+    "OffsetBoin",
     "StayOn1Of3",
     "Tenths",
     "TradeOff",
+    "UBoin",
     "Utpi",
     "bf_boin",
     "boin12",
     "efftox",
+    "u_boin",
     "utpi",
 ]
 
@@ -56,6 +64,17 @@ def utpi(
     return Design(rule=rule, safety=Futility(), selection=AveragedUtility())
 
 
+def u_boin() -> Design:
+    """U-BOIN: BOIN's escalation, and then the admissible dose of highest mean utility.
+
+    >>> u_boin().rule.n_switch
+    12
+    """
+    return Design(
+        rule=UBoin(), safety=Admissibility(), stopping=DoseLimit(), selection=BestAdmissible()
+    )
+
+
 def bf_boin(
     stay_on_1_of_3: Annotated[bool, "Stay on 1 DLT in 3, where BOIN would de-escalate."] = False,
 ) -> Design:
@@ -70,7 +89,7 @@ def bf_boin(
 
 @hookimpl
 def dosefinding_designs() -> dict[str, Callable[..., Design]]:
-    return {"boin12": boin12, "utpi": utpi, "efftox": efftox, "bf-boin": bf_boin}
+    return {"boin12": boin12, "utpi": utpi, "u-boin": u_boin, "efftox": efftox, "bf-boin": bf_boin}
 
 
 @hookimpl
@@ -83,6 +102,11 @@ def dosefinding_components() -> dict[str, type[Component]]:
         "futility": Futility,
         "mean": MeanUtility,
         "averaged": AveragedUtility,
+        "u-boin": UBoin,
+        "offset-boin": OffsetBoin,
+        "admissibility": Admissibility,
+        "dose-limit": DoseLimit,
+        "best-admissible": BestAdmissible,
         "bf": Backfill,
         "efftox": EffToxPosterior,
         "efftox-rule": EffToxRule,

@@ -45,7 +45,11 @@ class Futility(OverdoseControl):
     def _risk(self, key: TargetKey, n: Array, responses: Array) -> Array:
         return BetaBelief(n, responses).cdf(self._lowest(key))
 
-    def doses_removed(self, look: Look) -> Array:
+    def doses_removed(self, look: Look) -> Array | None:
+        return self.futile(look)
+
+    def futile(self, look: Look) -> Array:
+        """The doses that have too few responses on their present counts."""
         n, responses = look.trials.ascertained, look.trials.responses
         sizes, seen = np.ogrid[: n.max() + 1, : responses.max() + 1]
         futile = self._risk(look.key, sizes, seen) > self.futility_cutoff
@@ -53,12 +57,14 @@ class Futility(OverdoseControl):
         enough = (futile & (sizes >= self.min_patients)).sum(axis=1, dtype=np.int32)
         return np.asarray(responses < enough.take(n.T).T)
 
+    def _fate(self) -> str:
+        return "it alone is removed, for the rest of the trial"
+
     def describe(self, key: TargetKey) -> str:
         return (
             f"{super().describe(key).replace('no MTD', 'no dose selected')} A dose with at least "
             f"{patients(self.min_patients)} and Pr(response rate < {self._lowest(key):g}) above "
-            f"{self.futility_cutoff:g}, under a uniform prior, is futile: it alone is removed, for "
-            "the rest of the trial."
+            f"{self.futility_cutoff:g}, under a uniform prior, is futile: {self._fate()}."
         )
 
     def explain_removal(self, evidence: Evidence) -> str:

@@ -34,8 +34,48 @@ TOXICITY = "The rule whose escalate, stay and de-escalate mean low, middle and h
 _TIES: dict[str, Literal["lowest", "highest", "lots"]]
 _TIES = {"lower": "lowest", "higher": "highest", "lots": "lots"}
 _TIE_WORDS = {"lower": "goes to the lowest dose", "higher": "goes to the highest dose"}
-_VERDICTS = {ESCALATE: "low", STAY: "middle", DEESCALATE: "high"}
+VERDICTS = {ESCALATE: "low", STAY: "middle", DEESCALATE: "high"}
 _DOWN, _HERE, _UP = range(3)
+
+
+def toxicity_of(rule: DecisionRule, look: Look) -> Array:
+    """The rule's direction, which stands for low, middle or high toxicity at the current dose."""
+    moves = rule.decide(look)
+    if not isinstance(moves, np.ndarray):
+        name = type(rule).__name__
+        fix = "give a rule that only escalates, stays or de-escalates, such as boin"
+        raise InputError(f"toxicity is {name}, which returns options: {fix}.", "toxicity")
+    return np.asarray(np.sign(moves))
+
+
+def toxicity_in_words(rule: DecisionRule, key: TargetKey, dose: str) -> str:
+    """When the rule calls toxicity at a dose low, middle or high."""
+    if not isinstance(rule, Boin) or type(rule).decide is not Boin.decide:
+        words = rule.describe(key)
+        return f"Toxicity is low, middle or high as this rule would go up, stay or down: {words}"
+    low, high = rule.boundaries(key.target)
+    return (
+        f"Toxicity at {dose} is low if its DLT rate is at most {low:.3f}, high if it is above "
+        f"{high:.3f}, and otherwise middle."
+    )
+
+
+def utilities_in_words(utility: Utility, key: TargetKey) -> str:
+    """The acceptable rates, and what each outcome is worth."""
+    return (
+        f"The highest acceptable DLT rate is {key.target:g}, and the lowest acceptable response "
+        f"rate {utility.min_response:g}. A response without a DLT has utility 100, a response "
+        f"with a DLT {utility.u_both:g}, neither {utility.u_neither:g}, and a DLT alone 0."
+    )
+
+
+def no_futility_check(utility: Utility, safety: str) -> str:
+    """The warning for a design that never applies its lowest acceptable response rate."""
+    return (
+        "No dose is removed for too few responses, so one whose response rate is below the "
+        f"lowest acceptable, {utility.min_response:g}, can be given and selected: "
+        f"to apply that bound, use safety={safety}."
+    )
 
 
 @attrs.frozen(kw_only=True)
@@ -85,17 +125,9 @@ class DesirabilityRule(DecisionRule):
             counts.append(trials.counts["B"])
         return once_each(lambda *some: self.desirability(look.target, *some), *counts)
 
-    def _toxicity(self, look: Look) -> Array:
-        moves = self.toxicity.decide(look)
-        if not isinstance(moves, np.ndarray):
-            name = type(self.toxicity).__name__
-            fix = "give a rule that only escalates, stays or de-escalates, such as boin"
-            raise InputError(f"toxicity is {name}, which returns options: {fix}.", "toxicity")
-        return np.asarray(np.sign(moves))
-
     def _candidates(self, look: Look) -> tuple[Array, Array, Array]:
         """The levels down, here and up; which are candidates; and the trials that explore."""
-        trials, here, toxicity = look.trials, look.trials.level, self._toxicity(look)
+        trials, here, toxicity = look.trials, look.trials.level, toxicity_of(self.toxicity, look)
         reach, top = look.admissible, trials.width - 1
         down, up = trials.highest_under(here - 1, reach), np.minimum(here + 1, top)
         if self.pass_over:
@@ -134,9 +166,9 @@ class DesirabilityRule(DecisionRule):
 
     def explain(self, look: Look) -> str:
         levels, allowed, exploring = (table[0] for table in self._candidates(look))
-        toxicity, n = int(self._toxicity(look)[0]), int(look.here.ascertained[0])
+        toxicity, n = int(toxicity_of(self.toxicity, look)[0]), int(look.here.ascertained[0])
         name = look.trials.plan.name_of
-        text = f"{self.toxicity.explain(look)} So toxicity is {_VERDICTS[toxicity]}"
+        text = f"{self.toxicity.explain(look)} So toxicity is {VERDICTS[toxicity]}"
         if exploring:
             return f"{text}. With {n} patients here, {name(levels[_UP])} is tried: it has had none."
         if toxicity == STAY and n >= self.n_star:
@@ -152,23 +184,13 @@ class DesirabilityRule(DecisionRule):
         return f"{text}. The candidates' desirability is {', '.join(listed)}.{tie}"
 
     def _toxicity_in_words(self, key: TargetKey) -> str:
-        if type(self.toxicity) is not Boin:
-            rule = self.toxicity.describe(key)
-            return f"Toxicity is low, middle or high as this rule would go up, stay or down: {rule}"
-        low, high = self.toxicity.boundaries(key.target)
-        return (
-            f"Toxicity at the current dose is low if its DLT rate is at most {low:.3f}, high if it "
-            f"is above {high:.3f}, and otherwise middle."
-        )
+        return toxicity_in_words(self.toxicity, key, "the current dose")
 
     def describe(self, key: TargetKey) -> str:
         up = "the nearest open dose above" if self.pass_over else "the next dose up"
         cornered = "is the lowest" if self.blocked == "stop" else "has no open dose below it"
         return (
-            f"The highest acceptable DLT rate is {key.target:g}, and the lowest acceptable "
-            f"response rate {self.utility.min_response:g}. A response without a DLT has utility "
-            f"100, a response with a DLT {self.utility.u_both:g}, neither "
-            f"{self.utility.u_neither:g}, and a DLT alone 0. With x the summed utilities of a "
+            f"{utilities_in_words(self.utility, key)} With x the summed utilities of a "
             "dose's n patients over 100, its utility has the posterior Beta(1 + x, 1 + n − x). "
             f"{self._desirability_in_words(key)} Each decision waits for every DLT and response. "
             f"{self._toxicity_in_words(key)} With high toxicity, the candidate is the nearest "
@@ -193,8 +215,4 @@ class DesirabilityRule(DecisionRule):
 
     def warnings_for(self, design: Design, plan: TrialPlan) -> Iterator[str]:
         if "doses_removed" not in design.safety.ways_to_close():
-            yield (
-                "No dose is removed for too few responses, so one whose response rate is below the "
-                f"lowest acceptable, {self.utility.min_response:g}, can be given and selected: "
-                "to apply that bound, use safety=futility."
-            )
+            yield no_futility_check(self.utility, "futility")

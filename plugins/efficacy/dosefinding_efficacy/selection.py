@@ -32,7 +32,7 @@ _CHOICE = (
 )
 
 
-def _best(scores: Array) -> Array:
+def first_best(scores: Array) -> Array:
     """Each row's first highest column, or -1 where all are NaN."""
     (option,) = Option.best(scores)
     return np.where(option.stop, -1, option.level)
@@ -56,7 +56,7 @@ class _BestUpToMtd(Selection):
 
     def select(self, look: Look) -> Choice:
         mtd, worth = self._eligible(look)
-        return attrs.evolve(mtd, level=_best(worth / 100))
+        return attrs.evolve(mtd, level=first_best(worth / 100))
 
     def by_dose(self, look: Look) -> Mapping[str, Array]:
         worth = self._estimate(look, look.key.utility or Utility())[1]
@@ -140,7 +140,7 @@ class AveragedUtility(_BestUpToMtd):
         shares = np.exp(logs - logs.max(axis=0))
         shares /= shares.sum(axis=0)
         response = sum(fit * share[:, None] for fit, share in zip(fits, shares, strict=True))
-        mtd = Choice(_best(-np.abs(toxicity - look.target)), np.where(n > 0, toxicity, np.nan))
+        mtd = Choice(first_best(-np.abs(toxicity - look.target)), np.where(n > 0, toxicity, np.nan))
         return mtd, utility.mean(toxicity, response + 0.01 * levels)
 
     def reads_posterior(self) -> bool:
