@@ -1,7 +1,7 @@
 """Draws the pictures of the pages on the methods: `python docs/draw_pictures.py [FOLDER]`.
 
 Every picture comes from `dosefinding.plots`, and is written to docs/images unless another folder is
-given. The script takes about a minute, most of it for the frontier of the best possible designs.
+given. The script takes about half a minute, most of it for the frontier.
 """
 
 import io
