@@ -2,11 +2,13 @@
 
 import attrs
 
-from dosefinding.core.errors import unknown
+from dosefinding.core.errors import collected_warnings, unknown
 from dosefinding.core.interfaces import KINDS, summary_of
 from dosefinding.core.state.belief import TargetKey
-from dosefinding.designs.design import Design
+from dosefinding.designs.design import Design, traits
+from dosefinding.designs.lookup import named_design
 from dosefinding.designs.registry import Entry, registry
+from dosefinding.models.posterior import ModelPosterior
 
 ALL_KINDS = ("design", "scenarios", *KINDS)
 
@@ -59,3 +61,39 @@ def registered(kind: str | None = None) -> list[Registered]:
         for wanted in (ALL_KINDS if kind is None else [kind])
         for entry in registry().of_kind(wanted)
     ]
+
+
+_PURPOSES = {
+    "counts": "One drug, by counts of DLTs",
+    "model": "One drug, by a fitted curve",
+    "late": "Late-onset DLTs",
+    "insertion": "Adding doses during a trial",
+    "grid": "Two drugs in combination",
+    "endpoints": "Efficacy or other outcomes",
+    "unbuilt": "Others, which need a setting",
+}
+
+
+def designs_by_purpose() -> dict[str, list[Registered]]:
+    """The registered designs, under headings that follow from what each is made of."""
+    groups: dict[str, list[Registered]] = {purpose: [] for purpose in _PURPOSES}
+    for entry in registered("design"):
+        try:
+            with collected_warnings():
+                purpose = _purpose(named_design(entry.name, {}, None))
+        except Exception:  # One design's failure is for those who use it, and spoils no listing.
+            purpose = "unbuilt"
+        groups[purpose].append(entry)
+    return {_PURPOSES[purpose]: entries for purpose, entries in groups.items() if entries}
+
+
+def _purpose(design: Design) -> str:
+    if design.insertion is not None:
+        return "insertion"
+    if design.endpoints() or traits(design).aim != "MTD":
+        return "endpoints"
+    if design.rule.why_no_grid() is None and design.posterior.why_no_grid() is None:
+        return "grid"
+    if design.pending is not None:
+        return "late"
+    return "model" if isinstance(design.posterior, ModelPosterior) else "counts"

@@ -47,6 +47,7 @@ def results(comparison: Comparison, trial: Trial, protocol: Tag, out: Output) ->
     summary = card(
         comparison.study.get("title") or "Operating characteristics",
         tags.div(blocks(figures), class_="figures"),
+        blocks(comparison.section("findings")),
         [note(text) for text in comparison.notes],
         remark(method),
         links(

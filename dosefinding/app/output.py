@@ -99,7 +99,9 @@ class Output:
 
         What was read is left out, as are the warnings that stand above the results.
         """
-        *body, stamp = parts(result.to_html())[1 if result.read else 0 :]
+        *body, stamp = parts(result.to_html())
+        read = str(result.read).split() if result.read else None
+        body = [part for part in body if text_of(part).split() != read]
         remarks = len(result.warnings) + sum(one not in result.warnings for one in result.notes)
         del body[len(body) - remarks :]
         closing = [warning(text) for text in result.warnings if text not in self.warnings]

@@ -7,7 +7,7 @@ from typing import Any
 
 import dosefinding
 from dosefinding.api.sweeping import MAX_POINTS, SweepOptions
-from dosefinding.cli.output import OUTPUT, Output
+from dosefinding.cli.output import DETAIL, OUTPUT, Output
 from dosefinding.cli.parsing import Given, command, flags_of, pick, repeated, required
 from dosefinding.cli.scenarios import SCENARIOS, scenarios_of
 from dosefinding.cli.shared import (
@@ -30,7 +30,9 @@ from dosefinding.studies.results.display import headline
 _EACH_TRIAL = Declared("Also save a row for each trial or end state, as CSV.", "FILE", Path)
 
 
-@command(PLAN, SCENARIOS, TIMING, ENGINE, OUTPUT, design=DESIGN, each_trial=_EACH_TRIAL)
+@command(
+    PLAN, SCENARIOS, TIMING, ENGINE, OUTPUT, design=DESIGN, detail=DETAIL, each_trial=_EACH_TRIAL
+)
 def compare(given: Given) -> None:
     """Compare designs, exactly or by simulation.
 
@@ -47,7 +49,7 @@ def compare(given: Given) -> None:
         write_whole(file, _trials_csv(result), output.overwrite)
     for note in result.notes if output.format in ("json", "csv") else ():
         print(f"Note: {note}", file=sys.stderr)
-    output.show(result)
+    output.show(result.in_detail() if "detail" in given else result)
     size = (7, 7.5 if _has_responses(result) else 4)
     output.draw(lambda plots, figure: _picture(result, plots, figure), size)
 

@@ -14,8 +14,9 @@ from dosefinding.core.errors import bad
 from dosefinding.core.inputs.options import Declared
 from dosefinding.output.atomic import refuse_existing
 
-FORMATS = ("table", "json", "csv", "markdown", "html")
+FORMATS = ("table", "json", "csv", "markdown", "html", "latex")
 OVERWRITE = switch("Replace files that exist.")
+DETAIL = switch("Also print each scenario's figures, the differences and the definitions.")
 _FORMAT = {"format": Declared(f"One of: {', '.join(FORMATS)}.", "FORMAT", default="table")}
 _PLOT = {"plot": Declared("Also save a picture: .png, .svg or .pdf.", "FILE", Path)}
 TEXT = "Output", _FORMAT

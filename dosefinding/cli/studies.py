@@ -7,7 +7,7 @@ import attrs
 
 import dosefinding
 from dosefinding.api.running import PARTS_NAME
-from dosefinding.cli.output import OVERWRITE, TEXT, Output
+from dosefinding.cli.output import DETAIL, OVERWRITE, TEXT, Output
 from dosefinding.cli.parsing import Given, command, flags_of, pick, repeated, required
 from dosefinding.core.inputs.options import Declared
 from dosefinding.files.results_file import RESULTS_NAME
@@ -21,6 +21,7 @@ from dosefinding.studies.running.workers import Workers
     study=Declared("The study file, in TOML.", "STUDY"),
     out=Declared("The folder for results.json.", "DIR", Path),
     overwrite=OVERWRITE,
+    detail=DETAIL,
 )
 def run(given: Given) -> None:
     """Run a study file.
@@ -37,7 +38,7 @@ def run(given: Given) -> None:
         if out is not None and any((out / PARTS_NAME).rglob("*.part")):
             stop.add_note("Finished parts are kept: run the same command to continue.")
         raise
-    output.show(result)
+    output.show(result.in_detail() if "detail" in given else result)
     if out is not None:
         print(f"Saved {out / RESULTS_NAME}", file=sys.stderr)
 

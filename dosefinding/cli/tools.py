@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 
 import dosefinding
+from dosefinding.api.listing import Registered, designs_by_purpose
 from dosefinding.cli.output import TEXT, Output
 from dosefinding.cli.parsing import Given, command, pick, repeated, switch
 from dosefinding.cli.shared import DESIGN, PLAN, designs_of, outcomes_of, plan_of
@@ -13,7 +14,7 @@ from dosefinding.core.errors import InputError
 from dosefinding.core.inputs.options import Declared
 from dosefinding.core.inputs.settings import Bounds, checked
 from dosefinding.designs.user_code import running_code
-from dosefinding.output.page import Page, Table
+from dosefinding.output.page import Hint, Page, Table
 from dosefinding.output.text import Printable, csv_text
 from dosefinding.output.values import as_typed
 
@@ -22,7 +23,7 @@ from dosefinding.output.values import as_typed
 class _Listing(Printable):
     name: str
     rows: list[dict[str, Any]]
-    footer: str
+    page: Page
 
     def to_dict(self) -> dict[str, Any]:
         return {self.name: self.rows}
@@ -31,15 +32,33 @@ class _Listing(Printable):
         return csv_text([*self.rows[0]], [[*row.values()] for row in self.rows])
 
     def _page(self) -> Page:
-        header = [name for name in self.rows[0] if name != "version"]
-        cells = [[row[name] for name in header] for row in self.rows]
-        return [Table("", header, cells, labels=len(header)), self.footer]
+        return self.page
+
+
+def _table(rows: list[dict[str, Any]]) -> Table:
+    header = [name for name in rows[0] if name != "version"]
+    return Table("", header, [[row[name] for name in header] for row in rows], labels=len(header))
+
+
+def _by_purpose(detailed: bool) -> Page:
+    def name(entry: Registered) -> str:
+        return entry.name if entry.package == "dosefinding" else f"{entry.name} ({entry.package})"
+
+    groups = designs_by_purpose().items()
+    if detailed:
+        return [
+            Table(purpose, ["Design", "Summary"], [[name(e), e.summary] for e in entries], labels=2)
+            for purpose, entries in groups
+        ]
+    rows = [[purpose, ", ".join(map(name, entries))] for purpose, entries in groups]
+    return [Table("", ["Purpose", "Designs"], rows, labels=2)]
 
 
 @command(
     TEXT,
     argument="name",
     name=Declared("A design whose settings to list.", "NAME"),
+    detail=switch("Say in a sentence what each design does."),
     all=switch("List components, scenarios and metrics too."),
 )
 def designs(given: Given) -> None:
@@ -47,9 +66,12 @@ def designs(given: Given) -> None:
     output, name, everything = Output.of(given), given.get("name"), "all" in given
     if name is None:
         found = dosefinding.registered(None if everything else "design")
-        more = "" if everything else " `dosefinding designs --all` adds components and metrics."
-        footer = f"`dosefinding designs NAME` lists a design's settings.{more}"
-        output.show(_Listing("registered", [attrs.asdict(entry) for entry in found], footer))
+        rows = [attrs.asdict(entry) for entry in found]
+        page = [_table(rows)] if everything else _by_purpose("detail" in given)
+        footer = "`dosefinding designs NAME` describes a design and lists its settings."
+        if not everything and "detail" not in given:
+            footer += " Add --detail for a sentence on each, or --all for components and metrics."
+        output.show(_Listing("registered", rows, [*page, Hint(footer)]))
         return
     with running_code():
         settings = dosefinding.design_settings(name)
@@ -61,7 +83,8 @@ def designs(given: Given) -> None:
         rows.append({"setting": setting.name, "value": as_typed(setting.value), "help": help})
     bare = ":".join(name.split(":")[: 2 if ".py:" in name.partition("=")[0] else 1])
     footer = f"Change them as in --design {bare}:key=value,key=value."
-    output.show(_Listing("settings", rows, footer))
+    about = [entry.summary for entry in dosefinding.registered("design") if entry.name == bare]
+    output.show(_Listing("settings", rows, [*about, _table(rows), Hint(footer)]))
 
 
 @attrs.frozen(repr=False)

@@ -137,6 +137,9 @@ class FunctionRule(DecisionRule):
     def describe(self, key: TargetKey) -> str:
         return summary_of(self.function) or f"The move is given by {self._name}."
 
+    def explain_plainly(self, look: Look) -> str:
+        return f"The move follows from the design's own rule. {self.describe(look.key)}"
+
     def explain(self, look: Look) -> str:
         here = look.here
         return (

@@ -13,6 +13,7 @@ from dosefinding.core.numerics.arrays import TOLERANCE, Array, divide
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.state.belief import TargetKey
 from dosefinding.core.state.look import Look
+from dosefinding.output.naming import chance, percent
 
 
 def moves(escalate: Array, deescalate: Array) -> Array:
@@ -25,11 +26,23 @@ def _interval(low: float, high: float) -> str:
     return f"({low:.4g}, {high:.4g})"
 
 
-def _rate_seen(look: Look) -> str:
+def _is_shared(look: Look) -> bool:
     here = look.here
-    n, y = float(here.belief.n[0]), float(here.belief.y[0])
-    shared = abs(n - here.n[0]) + abs(y - here.y[0]) > TOLERANCE
-    return f"The {'shared ' if shared else ''}DLT rate is {y:.4g}/{n:.4g} = {y / n:.3f}"
+    return bool(abs(here.belief.n - here.n)[0] + abs(here.belief.y - here.y)[0] > TOLERANCE)
+
+
+def _rate_seen(look: Look) -> str:
+    n, y = float(look.here.belief.n[0]), float(look.here.belief.y[0])
+    return f"The {'shared ' if _is_shared(look) else ''}DLT rate is {y:.4g}/{n:.4g} = {y / n:.3f}"
+
+
+def _rate_here(look: Look) -> str:
+    """The subject of a plain sentence about the current dose's rate."""
+    if _is_shared(look):
+        return "Judging by the other doses too, the DLT rate at this dose"
+    if look.here.pending[0]:
+        return "Allowing for the follow-up so far, the DLT rate at this dose"
+    return "The DLT rate at this dose"
 
 
 def _warn_if_never_escalating(key: TargetKey) -> None:
@@ -51,6 +64,16 @@ class _StrongestInterval(DecisionRule):
 
     def check(self, plan: TrialPlan, key: TargetKey) -> None:
         _warn_if_never_escalating(key)
+
+    def explain_plainly(self, look: Look) -> str:
+        edges, index = self.intervals(look.key)
+        best = int(look.here.belief.strongest(edges)[0])
+        side = "on target" if best == index else "below target" if best < index else "above target"
+        return (
+            f"{_rate_here(look)} is most likely between {percent(edges[best])} and "
+            f"{percent(edges[best + 1])}, which is {side}. That range has a probability of "
+            f"{chance(look.here.belief.masses(edges)[0, best])}, the highest for its width."
+        )
 
     def explain(self, look: Look) -> str:
         edges, index = self.intervals(look.key)
@@ -169,6 +192,18 @@ class Boin(DecisionRule):
             f"de-escalate if it is above {deescalate:.3f}, and otherwise stay."
         )
 
+    def explain_plainly(self, look: Look) -> str:
+        if look.here.belief.n[0] == 0:
+            return self.explain(look)
+        low, high = map(percent, self.boundaries(look.target))
+        verdict = {
+            1: f"below target (at most {low})",
+            0: f"on target (between {low} and {high})",
+            -1: f"above target (over {high})",
+        }[int(self.decide(look)[0])]
+        rate = percent(look.here.belief.observed_rate[0])
+        return f"{_rate_here(look)} is {rate}, which counts as {verdict}."
+
     def explain(self, look: Look) -> str:
         if look.here.belief.n[0] == 0:
             return "There are no data at this dose yet."
@@ -215,6 +250,20 @@ class I3Plus3(DecisionRule):
             f"is at most {key.high:.4g}. Above that, de-escalate, unless one DLT fewer would put "
             f"the rate below {key.low:.4g}."
         )
+
+    def explain_plainly(self, look: Look) -> str:
+        if look.here.belief.n[0] == 0:
+            return self.explain(look)
+        rate, move = look.here.belief.observed_rate[0], self.decide(look)[0]
+        is_above = rate > look.key.high + TOLERANCE
+        text = (
+            f"{_rate_here(look)} is {percent(rate)}, which is "
+            f"{'above' if is_above else 'below' if move else 'within'} the target range of "
+            f"{percent(look.key.low)} to {percent(look.key.high)}."
+        )
+        if is_above and not move:
+            text += " With one DLT fewer it would be below that range, so the dose is not lowered."
+        return text
 
     def explain(self, look: Look) -> str:
         belief, key = look.here.belief, look.key

@@ -47,6 +47,11 @@ class ThreePlusThree(DecisionRule):
     def defined_for(self) -> tuple[int, ...]:
         return (3, 6)
 
+    def explain_plainly(self, look: Look) -> str:
+        if look.here.y[0] >= 2:
+            return "A dose with 2 or more DLTs is too toxic."
+        return f"To escalate, a dose needs {_needed(expand=False)}."
+
     def explain(self, look: Look) -> str:
         return f"{_seen(look.here)}; escalation needs {_needed(expand=False)}."
 

@@ -51,11 +51,12 @@ def recommend(state: TrialState, seed: int | None = None) -> Recommendation:
     action: Action = actions[chosen or 0] if chosen is not None or len({*actions}) == 1 else "draw"
     given = options[chosen] if options and chosen is not None else None
     reason = f"No patient has been treated, and the trial starts at {state.name(seen.level[0])}."
-    details: dict[str, Any] = {}
+    details: dict[str, Any] = {"summary": reason}
     if begun:
         with naming_the_plugin():
             reason = reasons(state, seen, look, decision)
             details = _details(state, look, slot)
+            details["summary"] = reasons(state, seen, look, decision, plain=True)
         if action != "stop":
             details |= _going_on(state, kept, seen, decision, action, chosen or 0)
         for level in {*decision.level[_gives_a_dose(decision)].tolist()}:

@@ -7,6 +7,7 @@ import scipy
 
 from dosefinding.conduct.explaining.about_doses import about_doses
 from dosefinding.conduct.explaining.cautions import about_renumbering, warn_of_own_counts
+from dosefinding.conduct.explaining.plainly import closed_doses, why_selected
 from dosefinding.conduct.history.state import TrialState
 from dosefinding.conduct.history.wording import by_level, dose_of, place_of, why_barred
 from dosefinding.conduct.records.patients import fault, moment_text
@@ -24,6 +25,11 @@ from dosefinding.designs.design import traits
 from dosefinding.designs.ending import choose, forbids_selection, last_look, reconsidered
 from dosefinding.designs.plugin_errors import naming_the_plugin
 from dosefinding.output.page import number
+
+_NOT_REACHED = (
+    "The design would still escalate from this dose, so the MTD may lie above the doses that were "
+    "tested."
+)
 
 
 def complete_data(state: TrialState, purpose: str) -> Trials:
@@ -110,7 +116,8 @@ def select(state: TrialState) -> MtdEstimate:
         level = int(choose(design, ending.decision.apply(ending.trials))[1].level[0])
     look = design.look(trials)
     with naming_the_plugin():
-        belief, reason = design.selection.belief(look), _reason(state, look, choice, level, stop)
+        belief = design.selection.belief(look)
+        summary, reason = _reasons(state, look, choice, level, stop)
     fields = about_doses(state, state.trials, look)
     for name, scores in choice.scores.items():
         checked = numbers(design.selection, scores, trials.y.shape, what=name, blanks=True)
@@ -121,10 +128,7 @@ def select(state: TrialState) -> MtdEstimate:
         warn_of_own_counts(design, trials, trials, level, "is selected")
         reached = _is_reached(state, trials, choice, level) if traits(design).aim == "MTD" else None
     if reached is False:
-        reason += (
-            " The design would still escalate from this dose, so the MTD may lie above the doses "
-            "that were tested."
-        )
+        summary, reason = f"{summary} {_NOT_REACHED}", f"{reason} {_NOT_REACHED}"
     if level >= 0 and not np.allclose(belief.mean, look.everywhere.belief.mean):
         fields["notes"] += (
             "The estimates, intervals and probabilities are from the selection's own model. They "
@@ -147,6 +151,7 @@ def select(state: TrialState) -> MtdEstimate:
         lower=shown(belief.quantile(0.025)),
         upper=shown(belief.quantile(0.975)),
         overdose_probability=shown(1 - belief.cdf(trials.target)),
+        summary=summary,
         reason=reason,
         interim=interim,
         **fields,
@@ -180,8 +185,11 @@ def _is_reached(state: TrialState, trials: Trials, choice: Choice, level: int) -
     return bool(rule.rate_boundaries(look.key)) or not choice.estimates[0, level] < look.key.low
 
 
-def _reason(state: TrialState, look: Look, choice: Choice, level: int, stop: Stop) -> str:
-    design, trials = state.design, look.trials
+def _reasons(
+    state: TrialState, look: Look, choice: Choice, level: int, stop: Stop
+) -> tuple[str, str]:
+    """Why the dose is selected, or none is: plainly, and in full."""
+    design, trials, plain = state.design, look.trials, ""
     if not trials.enrolled.any():
         reason = "No patient has been treated."
     elif trials.allowed[0] == 0:
@@ -197,12 +205,16 @@ def _reason(state: TrialState, look: Look, choice: Choice, level: int, stop: Sto
             f"cohort {state.ending.cohorts}. The figures here include the expansion."
         )
     else:
+        plain = why_selected(state, trials, choice, level)
         bound = "the target" if traits(design).aim == "MTD" else "the highest acceptable"
         reason = (
             f"{state.name(level, True)} has an estimated DLT rate of "
             f"{number(choice.estimates[0, level], 3)}, and {bound} is {trials.target:g}."
         )
-    barred = why_barred(design, state.trials, (state.trials.available & ~trials.available)[0])
+    kept = state.trials
+    barred = (kept.available & ~trials.available)[0]
+    briefly = closed_doses(state, kept, kept.eliminated[0], kept.removed[0], barred)
+    closed = (state.why_eliminated, state.why_removed, why_barred(design, kept, barred))
     rule = design.selection.describe(look.key) if trials.allowed[0] else ""
-    closed = (state.why_eliminated, state.why_removed, barred)
-    return " ".join(filter(None, [reason, *closed, rule]))
+    summary = " ".join(filter(None, [plain or reason, *briefly]))
+    return summary, " ".join(filter(None, [reason, *closed, rule]))

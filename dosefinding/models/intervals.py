@@ -17,6 +17,7 @@ from dosefinding.core.state.endings import Choice
 from dosefinding.core.state.look import Evidence, Look
 from dosefinding.core.state.options import Answer, Option
 from dosefinding.models.nearest import after_toxic_cohort
+from dosefinding.output.naming import chance, percent
 
 _TIE = 1e-9
 _DISORDER = 0.004  # twice the error of an integral
@@ -236,6 +237,20 @@ class IntervalRule(_Intervals, DecisionRule):
         if self.coherent:
             text += f" It does not go up after a cohort with a DLT rate of {key.target:g} or more."
         return text
+
+    def explain_plainly(self, look: Look) -> str:
+        candidates = self._candidates(look)
+        best = int(self.best(look, candidates)[0])
+        on_target = self._chances(look.everywhere.belief)[1, 0]
+        aim = f"a DLT rate between {percent(self.target_low)} and {percent(self.target_high)}"
+        if best < 0:
+            return self.explain(look)
+        if on_target[candidates[0]].max() < _RESOLVED:
+            return f"No allowed dose is likely to have {aim}: {_name(look, best)} is nearest."
+        return (
+            f"Of the doses that may be given, {_name(look, best)} is the most likely to be on "
+            f"target, with {aim}. The probability of that is {chance(on_target[best])}."
+        )
 
     def explain(self, look: Look) -> str:
         admissible = self._candidates(look)

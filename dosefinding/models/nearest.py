@@ -1,5 +1,7 @@
 """Giving, and finally selecting, the dose whose estimate is nearest the target."""
 
+from collections.abc import Callable
+
 import attrs
 import numpy as np
 
@@ -13,6 +15,7 @@ from dosefinding.core.state.endings import Choice
 from dosefinding.core.state.look import Look
 from dosefinding.core.state.options import Answer, Option
 from dosefinding.core.state.trials import Trials
+from dosefinding.output.naming import percent
 
 
 def after_toxic_cohort(look: Look) -> Array:
@@ -100,19 +103,25 @@ class NearestRule(DecisionRule):
         return text
 
     def explain(self, look: Look) -> str:
+        return self._explain(look, "{:.3f}".format, f"{look.target:g}")
+
+    def explain_plainly(self, look: Look) -> str:
+        return self._explain(look, percent, percent(look.target))
+
+    def _explain(self, look: Look, shown: Callable[[float], str], target: str) -> str:
         trials, estimates = look.trials, _estimates(look)
         if trials.plan.two_drugs:
             cell = int(self._on_grid(look)[0])
             return (
-                f"Within reach, the estimated DLT rate nearest the target {look.target:g} is "
-                f"{estimates[0, cell]:.3f}, at {trials.plan.name_of(cell)}."
+                f"Within reach, the estimated DLT rate nearest the target {target} is "
+                f"{shown(estimates[0, cell])}, at {trials.plan.name_of(cell)}."
             )
         nearest, onwards = (int(value[0]) for value in self._wanted(look, estimates))
         if np.isnan(estimates[0, nearest]):
             return "There are no data yet."
         parts = [
-            f"The estimated DLT rate nearest the target {look.target:g} is "
-            f"{estimates[0, nearest]:.3f}, at level {nearest + 1}."
+            f"The estimated DLT rate nearest the target {target} is "
+            f"{shown(estimates[0, nearest])}, at level {nearest + 1}."
         ]
         if onwards:
             side = "below" if onwards > 0 else "above"
@@ -123,7 +132,7 @@ class NearestRule(DecisionRule):
         if rise > 0 and self._held(look)[0]:
             parts.append(
                 f"But the latest cohort had DLTs in {trials.last_y[0]} of {trials.last_n[0]} "
-                f"patients, a rate of at least {look.target:g}, so the dose does not go up."
+                f"patients, a rate of at least {target}, so the dose does not go up."
             )
             return " ".join(parts)
         if rise > 1 and not self._skips:
@@ -131,7 +140,7 @@ class NearestRule(DecisionRule):
         if rise > 0 and self.coherent and trials.last_n[0] == 0 and look.here.y[0] > 0:
             parts.append(
                 "The latest cohort is not known: do not escalate if its DLT rate was at least "
-                f"{look.target:g}."
+                f"{target}."
             )
         return " ".join(parts)
 

@@ -17,6 +17,7 @@ from dosefinding.output.page import Page, Table, number
 from dosefinding.output.stamp import stamped_csv, warning_lines
 from dosefinding.output.text import Printable
 from dosefinding.studies.results.display import SIZES, made_for
+from dosefinding.studies.results.labels import is_built_in, plain_label
 
 
 @attrs.frozen
@@ -91,6 +92,9 @@ class Optimum(Printable):
         """A row for each design and set of scenarios."""
         return _csv([self])
 
+    def _plain_label(self, heading: str) -> str:
+        return plain_label(heading) if is_built_in(heading) else heading
+
     def _page(self) -> Page:
         return [
             f"The best value of {self.objective} is {self.value:.3f}, with {self.moves} moves "
@@ -144,6 +148,9 @@ class Frontier(Printable):
     def to_csv(self) -> str:
         """A row for each design and set of scenarios."""
         return _csv(self.points)
+
+    def _plain_label(self, heading: str) -> str:
+        return plain_label(heading) if is_built_in(heading) else heading
 
     def _page(self) -> Page:
         first = self.points[0]

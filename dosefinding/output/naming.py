@@ -26,6 +26,18 @@ def count(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
+def percent(rate: float) -> str:
+    """A rate as a percentage, such as "33.3%" or "25%"."""
+    return f"{round(100 * rate, 1):g}%"
+
+
+def chance(probability: float) -> str:
+    """A probability or an estimate as a whole percentage, which never claims certainty."""
+    if probability < 0.005:
+        return "under 1%"
+    return "over 99%" if probability > 0.995 else f"{probability:.0%}"
+
+
 def label_of(level: Place, labels: Labels) -> str:
     """What the protocol calls a level that is counted from 1, or a cell."""
     return labels[level - 1] if labels and not isinstance(level, tuple) else place_text(level)

@@ -25,6 +25,10 @@ def capital(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
+class Hint(str):
+    """A paragraph on how to see more, which is left out of what is meant for a paper."""
+
+
 @attrs.frozen
 class Heading:
     """The title of a part, at depth 1, 2 or 3."""

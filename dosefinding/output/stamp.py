@@ -86,8 +86,13 @@ class Stamped(Printable):
         terms = {"read": self.read and self.read.to_dict(), "labels": labels, "unit": self.unit}
         return terms | ({"unit_b": self.unit_b} if self.unit_b else {})
 
+    def _answer(self) -> Page:
+        """What comes before everything else, even the account of what was read."""
+        return ()
+
     def _whole_page(self) -> Page:
-        return [*([str(self.read)] if self.read else []), *self._page(), *self._closing()]
+        read = [str(self.read)] if self.read else []
+        return [*self._answer(), *read, *self._page(), *self._closing()]
 
     def _warned(self, warnings: Sequence[str]) -> Self:
         return attrs.evolve(self, warnings=tuple(warnings))

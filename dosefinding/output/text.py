@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterable, Sequence
 
 from dosefinding.output import web
+from dosefinding.output.latex import latex
 from dosefinding.output.page import Page, Table
 from dosefinding.output.terminal import printable, wrapped
 
@@ -74,6 +75,14 @@ class Printable:
     def to_markdown(self) -> str:
         """The printed form, in Markdown."""
         return "\n\n".join(map(markdown, self._whole_page())) + "\n"
+
+    def _plain_label(self, heading: str) -> str:
+        """A column's heading as a paper gives it, where the terminal has a field's short name."""
+        return heading
+
+    def to_latex(self) -> str:
+        """The printed form in LaTeX, to be put into a document that uses the booktabs package."""
+        return latex(self._whole_page(), self._plain_label)
 
     def to_html(self, *, title: str | None = None) -> str:
         """The printed form as a fragment of HTML or, given a title, as a page of its own."""

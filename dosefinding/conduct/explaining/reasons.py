@@ -3,6 +3,7 @@
 import numpy as np
 
 from dosefinding.components.safety import why_kept
+from dosefinding.conduct.explaining.plainly import closed_doses, counts_at
 from dosefinding.conduct.history.state import TrialState
 from dosefinding.conduct.history.wording import explained, why_barred
 from dosefinding.conduct.records.patients import called
@@ -16,24 +17,36 @@ from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import traits
 from dosefinding.designs.step import awaiting
 
+_NONE_ON_TARGET = "The data suggest that a dose not on the list would be nearer the target."
 _FEWER_EVALUABLE = "If the protocol allows a decision on fewer, give the number as min-evaluable."
 _RECORD_THE_LOOK = "From now on, give this day as an earlier look, so that the elimination holds."
 
 
-def reasons(state: TrialState, seen: Trials, look: Look, decision: Decision) -> str:
-    """Why a decision was made. The state and the look follow its safety check on `seen`."""
+def reasons(
+    state: TrialState, seen: Trials, look: Look, decision: Decision, plain: bool = False
+) -> str:
+    """Why a decision was made. The state and the look follow its safety check on `seen`.
+
+    The `plain` reason has the same steps, without the figures that only a statistician needs.
+    """
     design, kept = state.design, state.trials
     waits = bool(awaiting(design, seen)[0])
     if waits and state.ending is None and decision.stop[0] == Stop.RUNNING:
         return " ".join(filter(None, [_why_awaiting(state, seen), _losses(state)]))
     fresh = bool((kept.eliminated & ~seen.eliminated).any())
-    is_gone = bool(kept.eliminated[0, seen.level[0]])
-    sentences = [state.why_eliminated * (fresh or is_gone), state.why_removed]
-    sentences.append(why_barred(design, seen, (kept.available & ~look.trials.available)[0]))
-    sentences += _why(state, look, decision, said_eliminated=fresh or is_gone)
-    if state.ending is None and not waits and look.trials.is_open(seen.level)[0]:
+    said = fresh or bool(kept.eliminated[0, seen.level[0]])
+    barred = (kept.available & ~look.trials.available)[0]
+    if plain:
+        closed = closed_doses(state, kept, kept.eliminated[0], kept.removed[0], barred)
+        sentences = [counts_at(state, seen, seen.level[0]), *closed]
+    else:
+        sentences = [state.why_eliminated if said else "", state.why_removed]
+        sentences.append(why_barred(design, seen, barred))
+    sentences += _why(state, look, decision, said or plain, plain)
+    if not plain and state.ending is None and not waits and look.trials.is_open(seen.level)[0]:
         sentences.append(why_kept(design.safety, look.here))
-    sentences.append(_RECORD_THE_LOOK * (fresh and seen.pending is not None))
+    if fresh and seen.pending is not None:
+        sentences.append(_RECORD_THE_LOOK)
     return " ".join(filter(None, sentences))
 
 
@@ -66,7 +79,9 @@ def _why_awaiting(state: TrialState, seen: Trials) -> str:
     )
 
 
-def _why(state: TrialState, look: Look, decision: Decision, said_eliminated: bool) -> list[str]:
+def _why(
+    state: TrialState, look: Look, decision: Decision, said_eliminated: bool, plain: bool
+) -> list[str]:
     design, trials, stop = state.design, look.trials, decision.stop[0]
     if trials.allowed[0] == 0:
         if decision.waiting[0]:
@@ -87,14 +102,15 @@ def _why(state: TrialState, look: Look, decision: Decision, said_eliminated: boo
     sentences = []
     if decision.triggered[0] or (decision.held[0] and _would_insert(state, look)):
         assert design.insertion is not None
-        sentences.append(explained(look, design.insertion.explain))
+        why = explained(look, design.insertion.explain)
+        sentences.append(_NONE_ON_TARGET if plain else why)
         if decision.inserting[0]:
             return [*sentences, f"So a new dose, {decision.new_dose[0]:.5g}, is inserted."]
         if not decision.held[0]:
             sentences.append("That calls for a new dose, but none can be added there.")
     if titrating(design, trials)[0] and trials.is_open(trials.level)[0]:
         return [_why_titrating(state, look, decision)]
-    sentences += _why_moving(state, look, decision, said_eliminated)
+    sentences += _why_moving(state, look, decision, said_eliminated, plain)
     if stop != Stop.RUNNING and (decision.stop == stop).all():
         ruled = stop_reasons(design.stopping, look, decision.level[:1])[0] == stop
         why = _why_stopped(state, look, decision) if ruled else _why_no_dose(state, look, decision)
@@ -132,7 +148,9 @@ def _why_titrating(state: TrialState, look: Look, decision: Decision) -> str:
     return f"Titration ends {cause}: fill the cohort at {state.name(decision.level[0])}."
 
 
-def _why_moving(state: TrialState, look: Look, decision: Decision, said: bool) -> list[str]:
+def _why_moving(
+    state: TrialState, look: Look, decision: Decision, said: bool, plain: bool
+) -> list[str]:
     design, trials, here = state.design, look.trials, int(look.trials.level[0])
     sentences = []
     if trials.eliminated[0, here] and not trials.plan.two_drugs and trials.closed is None:
@@ -143,7 +161,12 @@ def _why_moving(state: TrialState, look: Look, decision: Decision, said: bool) -
         why = explained(look, design.rule.explain)
     else:
         why = explained(look, lambda look: design.waiting.explain_verdict(look, design.rule))
-    sentences.append(f"{state.name(here, True)}: {why}")
+    if not plain:
+        why = f"{state.name(here, True)}: {why}"
+    elif why == explained(look, design.rule.explain):
+        # Otherwise the waiting rule has changed what the rule was asked, and its account stands.
+        why = explained(look, design.rule.explain_plainly)
+    sentences.append(why)
     if decision.held.any():
         return [*sentences, explained(look, design.waiting.explain)]
     if decision.waiting[0]:
@@ -169,8 +192,9 @@ def _why_limited(state: TrialState, look: Look, decision: Decision, at: int, sai
     if level != here:
         return ""
     if verdict > 0 and not trials.available[0, top]:
-        earlier = state.why_eliminated * bool(state.trials.eliminated[0, top] and not said)
-        return f"That calls for a higher dose. {earlier}".strip()
+        if state.trials.eliminated[0, top] and not said:
+            return f"That calls for a higher dose. {state.why_eliminated}"
+        return "That calls for a higher dose, which may not be given."
     if decision.triggered[at] and not design.safety_first:
         return "The dose is held."
     return f"There is no {'higher' if verdict > 0 else 'lower'} dose."

@@ -20,6 +20,7 @@ class AboutDoses(Stamped):
     """A result with figures by level. Levels count from 1, and a cell of two drugs is a pair.
 
     Attributes:
+        summary: The reason in a few plain sentences, for a clinician.
         shape: The number of levels of each drug.
         doses, doses_b: The real doses of each drug, if the plan has them.
         n, y: Patients enrolled and DLTs seen, by level.
@@ -32,6 +33,7 @@ class AboutDoses(Stamped):
 
     design: str
     target: float
+    summary: str = ""
     shape: tuple[int, ...] = ()
     doses: tuple[float, ...] | None
     doses_b: tuple[float, ...] | None = None
@@ -43,6 +45,10 @@ class AboutDoses(Stamped):
     futile: tuple[Place, ...] = ()
     barred: tuple[Place, ...] = ()
     by_dose: Mapping[str, ByLevel] = attrs.field(factory=dict, hash=False)
+
+    def _working(self, reason: str) -> list[str]:
+        """The full reason, unless the summary has said it all."""
+        return [] if reason in self.summary else [f"The working is as follows. {reason}"]
 
     def _table(self, chosen: Mapping[str, Collection[Place | None]], *own: Row) -> DoseTable:
         """The counts, a result's own rows and the components', with closed levels marked."""

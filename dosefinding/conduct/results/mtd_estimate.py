@@ -92,5 +92,20 @@ class MtdEstimate(AboutDoses):
         columns = first | columns | last
         return self._csv([*columns], zip(*columns.values(), strict=True))
 
+    def _answer(self) -> Page:
+        return [*filter(None, [f"{self.headline}.", self.summary]), *self._uncertainty()]
+
+    def _uncertainty(self) -> list[str]:
+        if self.level is None or not self.exact_lower:
+            return []
+        at = self._by_dose().doses.level(self.level) - 1
+        low, high = flat(self.exact_lower)[at], flat(self.exact_upper)[at]
+        if low is None:
+            return []
+        return [
+            "Judging by that dose's own patients, its true DLT rate could be anywhere from "
+            f"{low:.0%} to {high:.0%} (the exact 95% confidence interval)."
+        ]
+
     def _page(self) -> Page:
-        return [f"{self.headline}.", self.reason, self._by_dose().for_screen()]
+        return [*self._working(self.reason), self._by_dose().for_screen()]

@@ -220,9 +220,12 @@ class Recommendation(AboutDoses):
             return self._table({"option": [one.level for one in self.options]}, *rows)
         return self._table({"next": [self.level]}, *rows)
 
+    def _answer(self) -> Page:
+        opening = filter(None, [f"{self.headline}.", self.summary])
+        return [*opening, *self._options_page(), *self._backfill_page()]
+
     def _page(self) -> Page:
-        page = [f"{self.headline}.", self.reason, *self._options_page(), *self._backfill_page()]
-        page.append(self._by_dose().for_screen())
+        page: list[str | Table] = [*self._working(self.reason), self._by_dose().for_screen()]
         if self.estimate is not None:
             page.append(self._posterior_in_words())
         if self.keys:

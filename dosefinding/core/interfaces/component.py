@@ -20,6 +20,7 @@ Rows: TypeAlias = Sequence[Mapping[str, float | str | None]]
 
 _DECLARATIONS = {
     "kinds_of_move": ("decide",),
+    "explain_plainly": ("decide", "explain"),
     "reads_margins": ("decide", "propose"),
     "ways_to_close": ("too_toxic", "doses_eliminated", "doses_barred", "doses_removed"),
     "pools_doses": ("update",),

@@ -47,6 +47,14 @@ class DecisionRule(Component, ABC):
         """
         return self.describe(look.key)
 
+    def explain_plainly(self, look: Look) -> str:
+        """The same reason in a sentence or two for a clinician, which advice gives first.
+
+        It follows a sentence that gives the current dose's patients and DLTs. By default it is
+        `explain`, and it returns to that in a subclass that changes `decide` or `explain`.
+        """
+        return self.explain(look)
+
     def intervals(self, key: TargetKey) -> tuple[tuple[float, ...], int] | None:
         """The edges of the intervals that the rule compares and the target's index, if it does."""
         return None

@@ -77,7 +77,8 @@ def _grounds(
     advice: Recommendation, selection: MtdEstimate | None, doses: Doses
 ) -> Iterator[Block]:
     """The reasons, any options, and which doses are open and closed."""
-    yield advice.reason
+    yield advice.summary
+    yield from advice._working(advice.reason)
     if selection is not None and selection.level is not None:
         yield selection.reason
     for part in (*advice._options_page(), *advice._backfill_page()):

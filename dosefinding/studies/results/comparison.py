@@ -16,7 +16,7 @@ from dosefinding.output.reading import Reading
 from dosefinding.output.stamp import stamped_csv, warning_lines
 from dosefinding.output.text import Printable
 from dosefinding.output.web import fragment
-from dosefinding.studies.results import display, timing
+from dosefinding.studies.results import display, printing, timing
 from dosefinding.studies.results.result import (
     Z95,
     Result,
@@ -65,6 +65,8 @@ class Comparison(Printable):
 
     _plotter: ClassVar[Callable[["Comparison", str, "Axes | None"], "Axes"]]
     """What `plot` calls. The API supplies it, since plots are built on results."""
+
+    _detailed = False
 
     def __init__(
         self,
@@ -272,17 +274,20 @@ class Comparison(Printable):
         """Everything, as JSON."""
         return json.dumps(self.to_dict(), allow_nan=False)
 
-    def section(self, name: display.Section, scenario: str | None = None) -> str:
+    def section(self, name: printing.Section, scenario: str | None = None) -> str:
         """One part of the results as a fragment of HTML, under plain labels.
 
-        The parts are "means", "differences", "scenarios", "glossary", "notes" (how the figures
-        were computed) and "doses", which is for one scenario: by default the first.
+        The parts are "means", "findings" (sentences on how the designs differ), "differences",
+        "scenarios", "glossary", "notes" (how the figures were computed) and "doses", which is for
+        one scenario: by default the first.
 
         >>> from dosefinding import TrialPlan, compare
         >>> "Mean DLTs" in compare("boin", TrialPlan(target=0.3), [0.1, 0.3]).section("means")
         True
         """
-        return fragment(display.section(self, checked("section", name, display.Section), scenario))
+        return fragment(
+            printing.section(self, checked("section", name, printing.Section), scenario)
+        )
 
     def study_file(self) -> str:
         """A study file, in TOML, that gives these figures again."""
@@ -298,8 +303,19 @@ class Comparison(Printable):
         """One metric by scenario, for every design. `dosefinding.plots` has more."""
         return Comparison._plotter(self, metric, ax)
 
+    def in_detail(self) -> Self:
+        """The same results, which print each scenario's figures and the definitions too.
+
+        >>> from dosefinding import compare
+        >>> "Scenario 20 by dose" in str(compare("boin", scenarios="yan2017").in_detail())
+        True
+        """
+        detailed = object.__new__(type(self))
+        vars(detailed).update(vars(self), _detailed=True)
+        return detailed
+
     def _page(self) -> Page:
-        return display.page(self)
+        return printing.page(self, self._detailed)
 
 
 def _frame(rows: Sequence[Any], columns: list[str] | None = None) -> "DataFrame":

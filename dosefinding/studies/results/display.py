@@ -1,19 +1,16 @@
-"""A comparison as a person reads it."""
+"""The tables of a comparison, which its printed form, the report and the app share."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, Literal, Protocol, TypeAlias
+from typing import Any, Protocol
 
 import attrs
 
 from dosefinding.core.errors import show
-from dosefinding.core.planning.plan import TrialPlan
-from dosefinding.output.page import Page, Table, figure, number
+from dosefinding.output.page import Table, figure, number
 from dosefinding.studies.results.labels import BENCHMARK, decimals, plain_label
 from dosefinding.studies.results.places import Places
 from dosefinding.studies.results.result import Z95, Result, difference, rows_by_dose
 
-Section: TypeAlias = Literal["means", "differences", "scenarios", "doses", "glossary", "notes"]
-_IN_DETAIL = 3
 LISTED = 40
 _ALWAYS = ("pcs", "pca", "above_mtd", "overdosed", "rod", "no_selection")
 _FOR_OBD = ("pcs", "pca", "overdosed", "selected_overdose", "poor_allocation", "no_selection")
@@ -31,7 +28,9 @@ FURTHER_SIZES = ("total_responses", "total_backfilled", "total_not_evaluable")
 _TIMED = ("duration", "waiting_time")
 
 
-class _Compared(Protocol):
+class Compared(Protocol):
+    """What is read of a `Comparison`."""
+
     designs: tuple[str, ...]
     scenarios: tuple[str, ...]
     notes: tuple[str, ...]
@@ -52,23 +51,23 @@ class _Compared(Protocol):
     ) -> tuple[float | None, float | None]: ...
 
 
-def aim_of(comparison: _Compared) -> str:
+def aim_of(comparison: Compared) -> str:
     """What the right dose is: "MTD" or "OBD"."""
     return "OBD" if "true_obd" in comparison.results[0] else "MTD"
 
 
-def places_of(comparison: _Compared, result: Result) -> Places:
+def places_of(comparison: Compared, result: Result) -> Places:
     """A result's doses, under the plan's labels."""
     return Places.of(result, comparison.study["plan"].get("labels"))
 
 
-def has_benchmark(comparison: _Compared) -> bool:
+def has_benchmark(comparison: Compared) -> bool:
     """The benchmark is defined for the MTD of one drug."""
     results = comparison.of_design(comparison.designs[0])
     return aim_of(comparison) == "MTD" and not all(isinstance(r.truth[0], list) for r in results)
 
 
-def headline(comparison: _Compared) -> list[str]:
+def headline(comparison: Compared) -> list[str]:
     """The metrics that matter most in a comparison. With insertion, PCS is not among them."""
     have = comparison.metrics
     names = [*_FOR_OBD] if aim_of(comparison) == "OBD" else [*_ALWAYS]
@@ -80,12 +79,12 @@ def headline(comparison: _Compared) -> list[str]:
     return list(dict.fromkeys(names))
 
 
-def label_of(comparison: _Compared) -> Callable[[str], str]:
+def label_of(comparison: Compared) -> Callable[[str], str]:
     """What gives a metric's name in plain words, with the comparison's aim and unit of time."""
     return lambda name: plain_label(name, aim_of(comparison), comparison.time_unit)
 
 
-def by_dose(comparison: _Compared, scenario: str) -> Table:
+def by_dose(comparison: Compared, scenario: str) -> Table:
     """One scenario's truth, and each design's figures at each planned level or cell."""
     results = [comparison[design, scenario] for design in comparison.designs]
     first, inserts = results[0], "insertions" in comparison.metrics
@@ -100,15 +99,15 @@ def by_dose(comparison: _Compared, scenario: str) -> Table:
     return places_of(comparison, first).table(title, rows).for_screen()
 
 
-def _digits(comparison: _Compared, metrics: Sequence[str]) -> dict[str, int]:
+def _digits(comparison: Compared, metrics: Sequence[str]) -> dict[str, int]:
     return {m: decimals(m, (result.get(m) for result in comparison.results)) for m in metrics}
 
 
-def _shows_benchmark(comparison: _Compared, metrics: Sequence[str]) -> bool:
+def _shows_benchmark(comparison: Compared, metrics: Sequence[str]) -> bool:
     return "pcs" in metrics and has_benchmark(comparison)
 
 
-def by_scenario(comparison: _Compared, metrics: Sequence[str]) -> Table:
+def by_scenario(comparison: Compared, metrics: Sequence[str]) -> Table:
     """A line for each scenario and design."""
     ceiling = ["benchmark"] if _shows_benchmark(comparison, metrics) else []
     digits, rows = _digits(comparison, metrics), []
@@ -123,7 +122,7 @@ def by_scenario(comparison: _Compared, metrics: Sequence[str]) -> Table:
     return Table("", ["scenario", "design", *metrics, *ceiling], rows, labels=2)
 
 
-def means(comparison: _Compared, metrics: Sequence[str]) -> Table:
+def means(comparison: Compared, metrics: Sequence[str]) -> Table:
     """A line for each design."""
     simulated = {result.design for result in comparison.results if result.method != "exact"}
     digits = _digits(comparison, metrics)
@@ -141,12 +140,12 @@ def means(comparison: _Compared, metrics: Sequence[str]) -> Table:
     return Table(f"Means over {len(comparison.scenarios):,} scenarios", ["design", *metrics], rows)
 
 
-def _from_baseline(comparison: _Compared, what: str) -> str:
+def _from_baseline(comparison: Compared, what: str) -> str:
     exact = all(result.method == "exact" for result in comparison.results)
     return f"{what} from {comparison.designs[0]}{'' if exact else ', with paired 95% intervals'}"
 
 
-def mean_differences(comparison: _Compared, metrics: Sequence[str]) -> Table:
+def mean_differences(comparison: Compared, metrics: Sequence[str]) -> Table:
     """A line for each design after the first."""
     baseline, *others = comparison.designs
     digits = _digits(comparison, metrics)
@@ -158,7 +157,7 @@ def mean_differences(comparison: _Compared, metrics: Sequence[str]) -> Table:
     return Table(_from_baseline(comparison, what), ["design", *metrics], rows)
 
 
-def differences(comparison: _Compared, metrics: Sequence[str]) -> Table:
+def differences(comparison: Compared, metrics: Sequence[str]) -> Table:
     """A line for each scenario and each design after the first."""
     baseline, *others = comparison.designs
     digits, rows = _digits(comparison, metrics), []
@@ -171,53 +170,15 @@ def differences(comparison: _Compared, metrics: Sequence[str]) -> Table:
     return Table(_from_baseline(comparison, "Differences"), header, rows, labels=2)
 
 
-def glossary(comparison: _Compared, metrics: Sequence[str]) -> list[list[str]]:
+def glossary(comparison: Compared, metrics: Sequence[str]) -> list[list[str]]:
     """Each metric's name and meaning."""
     rows = [[name, comparison.glossary.get(name, "")] for name in metrics]
     return [*rows, ["benchmark", BENCHMARK]] if _shows_benchmark(comparison, metrics) else rows
 
 
-def in_plain_words(comparison: _Compared, table: Table) -> Table:
+def in_plain_words(comparison: Compared, table: Table) -> Table:
     """A table of metrics under plain labels."""
     return attrs.evolve(table, header=[*map(label_of(comparison), table.header)])
-
-
-def page(comparison: _Compared) -> Page:
-    """Details for a few scenarios, a line each for some, and the means for more than one."""
-    metrics, count = headline(comparison), len(comparison.scenarios)
-    parts = [by_dose(comparison, name) for name in comparison.scenarios if count <= _IN_DETAIL]
-    last = ("no_selection", *SIZES, *FURTHER_SIZES, *_TIMED, "turned_away")
-    shares = [name for name in metrics if name not in last]
-    sizes = [name for name in metrics if name in last]
-    tables = {by_scenario: count <= LISTED, means: count > 1}
-    tables[mean_differences] = len(comparison.designs) > 1
-    for table, shown in tables.items():
-        if shown:
-            parts += [table(comparison, shares), attrs.evolve(table(comparison, sizes), title="")]
-    parts.append(Table("", ["figure", "meaning"], glossary(comparison, metrics), labels=2))
-    return [*parts, _plan_in_words(comparison), method_in_words(comparison)]
-
-
-def section(comparison: _Compared, name: Section, scenario: str | None) -> Page:
-    """One part under plain labels, for a page that arranges the parts itself."""
-    metrics, first = headline(comparison), comparison.results[0]
-    if name == "doses":
-        return [by_dose(comparison, scenario or first.scenario)]
-    if name == "notes":
-        return [method_in_words(comparison), *comparison.notes]
-    if name == "scenarios":
-        return [in_plain_words(comparison, by_scenario(comparison, metrics))]
-    if name == "glossary":
-        rows = [[label_of(comparison)(one), text] for one, text in glossary(comparison, metrics)]
-        return [Table("", ["Figure", "Meaning"], rows, labels=2)]
-    if name == "differences" and len(comparison.designs) == 1:
-        return []
-    table = (means if name == "means" else mean_differences)(comparison, metrics)
-    if name == "means" and len(comparison.scenarios) == 1:
-        table = attrs.evolve(table, title=f"Scenario {first.scenario}, target {first.target:g}")
-    # A column for each design, as designs are fewer than metrics and have shorter names.
-    header, *turned = zip(map(label_of(comparison), table.header), *table.rows, strict=True)
-    return [Table(table.title, header, turned)]
 
 
 def made_for(
@@ -235,21 +196,6 @@ def made_for(
     return "; ".join([*facts, f"dosefinding {version}"]) + "."
 
 
-def _plan_in_words(comparison: _Compared) -> str:
-    """The sample size, and the designs that stray from it by a patient or more."""
-    given = comparison.study["plan"]
-    plan = TrialPlan(cohorts=given["cohorts"], cohort_size=given["cohort_size"])
-    size = plan.schedule[0] if len(set(plan.schedule)) == 1 else "varying size"
-    others = [
-        f"{mean:.1f} for {design}"
-        for design in comparison.designs
-        if (mean := comparison.mean(design, "sample_size")[0]) and abs(mean - plan.patients) >= 1
-    ]
-    return f"The plan is {plan.patients} patients, in cohorts of {size}." + (
-        f" The mean sample size is {', '.join(others)}." if others else ""
-    )
-
-
 def _change(change: float | None, error: float | None, digits: int) -> str:
     if change is None:
         return "-"
@@ -257,7 +203,7 @@ def _change(change: float | None, error: float | None, digits: int) -> str:
     return f"{text} ±{Z95 * error:.{digits + 1}f}" if error else text
 
 
-def method_in_words(comparison: _Compared, mark: str = "a standard error in brackets") -> str:
+def method_in_words(comparison: Compared, mark: str = "a standard error in brackets") -> str:
     """Which figures are exact, and how the others were simulated."""
     methods = {result.method for result in comparison.results}
     if methods == {"exact"}:

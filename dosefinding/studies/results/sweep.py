@@ -10,7 +10,7 @@ from dosefinding.output.page import Page, Table, figure, number
 from dosefinding.output.stamp import stamped_csv, warning_lines
 from dosefinding.output.text import Printable
 from dosefinding.studies.results.display import FURTHER_SIZES, SIZES, made_for
-from dosefinding.studies.results.labels import decimals
+from dosefinding.studies.results.labels import decimals, is_built_in, plain_label
 from dosefinding.studies.results.requirements import Requirement
 
 if TYPE_CHECKING:
@@ -223,6 +223,9 @@ class Sweep(Printable):
         labels = ["design", *self.points[0].settings]
         header = [*labels, "patients", *metrics, *self.require, "front"]
         return Table("Means over the scenarios", header, rows, labels=len(labels))
+
+    def _plain_label(self, heading: str) -> str:
+        return plain_label(heading, self.aim) if is_built_in(heading) else heading
 
     def _page(self) -> Page:
         words = [

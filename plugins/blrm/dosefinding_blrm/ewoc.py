@@ -158,6 +158,19 @@ class EwocRule(_Feasibility, DecisionRule):
         best = self._highest(look, look.trials.available)
         return np.where(best < 0, 0, np.minimum(best - look.trials.level, 1))
 
+    def explain_plainly(self, look: Look) -> str:
+        best = max(self._highest(look, look.trials.available)[0], 0)
+        risk, bound = self._risks(look)[0, best], self._bounds(look)[0]
+        where = "at" if self.rounding == "down" else "midway up to"
+        text = (
+            f"The design seeks the highest dose whose risk of being above the MTD is at most "
+            f"{100 * bound:.3g}%. That risk is {risk:.1%} {where} level {best + 1}"
+        )
+        if best + 1 < look.trials.size[0]:
+            text += f", and {self._risks(look)[0, best + 1]:.1%} {where} level {best + 2}"
+        skips = best > look.trials.level[0] + 1
+        return f"{text}. No level is skipped on the way up." if skips else f"{text}."
+
     def explain(self, look: Look) -> str:
         best, bound = max(self._highest(look, look.trials.available)[0], 0), self._bounds(look)[0]
         risks, where = self._risks(look)[0], "at" if self.rounding == "down" else "midway up to"

@@ -109,6 +109,15 @@ class PocrmRule(DecisionRule):
         belief = _belief(look)
         return {"estimate": belief.mean, "Mean DLT rate": belief.posterior_mean}
 
+    def explain_plainly(self, look: Look) -> str:
+        cells = self._cells(look)[:, 0]
+        names = " or ".join(map(look.trials.plan.name_of, np.unique(cells[cells >= 0])))
+        text = (
+            "Of the combinations within reach, the one whose estimated DLT rate is nearest the "
+            f"target of {100 * look.target:g}% is {names}."
+        )
+        return " ".join([text, *self._cautions(look, cells, f"{100 * look.target:g}%")])
+
     def explain(self, look: Look) -> str:
         belief, trials, cells = _belief(look), look.trials, self._cells(look)[:, 0]
         chances = listed(f"{chance:.3f}" for chance in belief.chances[0])
@@ -123,18 +132,23 @@ class PocrmRule(DecisionRule):
                 f"{listed(dict.fromkeys(f'{rate:.3f}' for rate in rates))}, at "
                 f"{trials.plan.name_of(cell)}."
             )
+        return " ".join([*parts, *self._cautions(look, cells, f"{look.target:g}")])
+
+    def _cautions(self, look: Look, cells: Array, target: str) -> list[str]:
+        """What the latest cohort means for going up."""
+        trials, parts = look.trials, []
         rising = (_steps_up(trials)[cells[cells >= 0]] > 0).any()
         if self._held(look)[0]:
             parts.append(
                 f"The latest cohort had DLTs in {trials.last_y[0]} of {trials.last_n[0]} patients, "
-                f"a rate of at least {look.target:g}, so neither drug goes up."
+                f"a rate of at least {target}, so neither drug goes up."
             )
         elif rising and self.coherent and trials.last_n[0] == 0 and look.here.y[0] > 0:
             parts.append(
                 "The latest cohort is not known: raise neither drug if its DLT rate was at least "
-                f"{look.target:g}."
+                f"{target}."
             )
-        return " ".join(parts)
+        return parts
 
     def why_no_table(self) -> str:
         return (

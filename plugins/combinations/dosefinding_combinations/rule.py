@@ -144,6 +144,20 @@ class GridRule(DecisionRule):
             return {}
         return {"score": np.fmax.reduce([self._scored(look, way) for way in self._possible(look)])}
 
+    def explain_plainly(self, look: Look) -> str:
+        text = self.one_drug.explain_plainly(look)
+        if not look.trials.plan.two_drugs:
+            return text
+        for way in sorted({int(way[0]) for way in self._possible(look)} & {DEESCALATE, ESCALATE}):
+            if (~np.isnan(self._scored(look, np.array([way]))[0])).sum() < 2:
+                text += f" {self._explain_cells(look, way)}"
+            else:
+                text += (
+                    f" Of the combinations one step {'up' if way == ESCALATE else 'down'}, the "
+                    "design favours the one most likely to be on target."
+                )
+        return text
+
     def explain(self, look: Look) -> str:
         if not look.trials.plan.two_drugs:
             return self.one_drug.explain(look)

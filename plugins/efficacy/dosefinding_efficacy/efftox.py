@@ -177,6 +177,21 @@ class EffToxRule(_Acceptability, DecisionRule):
         unsafe = pick(look.everywhere.belief.cdf(look.target), here) <= self.safe_cutoff
         return Option(level=np.where(held, here, best.level), stop=best.stop | (held & unsafe))
 
+    def explain_plainly(self, look: Look) -> str:
+        best, held = self._wanted(look)
+        if best.stop[0]:
+            return "No dose within reach is likely enough to be both safe and active."
+        level = best.level[0]
+        response = self.by_dose(look)["Mean response rate"][0, level]
+        text = (
+            f"Of the acceptable doses within reach, level {level + 1} has the best trade-off, with "
+            f"an estimated response rate of {response:.0%} "
+            f"and DLT rate of {look.everywhere.belief.mean[0, level]:.0%}."
+        )
+        if held[0]:
+            text += " But the latest cohort had too many DLTs for the dose to go up."
+        return text
+
     def explain(self, look: Look) -> str:
         (best, held), figures = self._wanted(look), self.by_dose(look)
         if best.stop[0]:

@@ -35,6 +35,7 @@ _TIES: dict[str, Literal["lowest", "highest", "lots"]]
 _TIES = {"lower": "lowest", "higher": "highest", "lots": "lots"}
 _TIE_WORDS = {"lower": "goes to the lowest dose", "higher": "goes to the highest dose"}
 VERDICTS = {ESCALATE: "low", STAY: "middle", DEESCALATE: "high"}
+_PLAIN_VERDICTS = {ESCALATE: "low", STAY: "near the limit", DEESCALATE: "too high"}
 _DOWN, _HERE, _UP = range(3)
 
 
@@ -163,6 +164,24 @@ class DesirabilityRule(DecisionRule):
             "desirable, and an outcome with no rank closes the dose"
         )
         return {title: rows}
+
+    def explain_plainly(self, look: Look) -> str:
+        levels, allowed, exploring = (table[0] for table in self._candidates(look))
+        name, toxicity = look.trials.plan.name_of, int(self._toxicity(look)[0])
+        text = f"Toxicity at this dose is {_PLAIN_VERDICTS[toxicity]}."
+        if exploring:
+            return f"{text} With enough patients here, the untried {name(levels[_UP])} is next."
+        if not allowed.any():
+            return f"{text} No nearby dose may be given."
+        candidates = levels[allowed]
+        if len(candidates) == 1:
+            return f"{text} The only nearby dose that may be given is {name(candidates[0])}."
+        options = self.decide(look)
+        best = dict.fromkeys(int(np.ravel(one.level)[0]) for one in options if np.any(one.chance))
+        return (
+            f"{text} Of the nearby doses that may be given, {' or '.join(map(name, best))} is the "
+            "most promising for its balance of responses and DLTs."
+        )
 
     def explain(self, look: Look) -> str:
         levels, allowed, exploring = (table[0] for table in self._candidates(look))

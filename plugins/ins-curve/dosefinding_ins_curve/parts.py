@@ -99,6 +99,14 @@ class CurveRule(_Scoring, DecisionRule):
         moves: Array = self._best_level(look) - look.trials.level
         return moves
 
+    def explain_plainly(self, look: Look) -> str:
+        dose = look.trials.doses[0, self._best_level(look)[0]]
+        return (
+            f"Of the doses within reach, {dose:.5g} {look.trials.plan.unit or ''}".rstrip()
+            + " best balances the chance of being on target against the risk of an overdose."
+            + self._caution(look)
+        )
+
     def explain(self, look: Look) -> str:
         trials = look.trials
         best, here = int(self._best_level(look)[0]), int(trials.level[0])
@@ -108,12 +116,16 @@ class CurveRule(_Scoring, DecisionRule):
         )
         if best != here:
             text += f" The current {self._account(look, trials.doses[0, here])}."
-        if best > here and trials.last_n[0] == 0:
-            text += (
-                " The latest cohort is not known: do not escalate if its DLT rate was at least "
-                f"{trials.target:g}."
-            )
-        return text
+        return text + self._caution(look)
+
+    def _caution(self, look: Look) -> str:
+        trials = look.trials
+        if self._best_level(look)[0] <= trials.level[0] or trials.last_n[0] > 0:
+            return ""
+        return (
+            " The latest cohort is not known: do not escalate if its DLT rate was at least "
+            f"{trials.target:g}."
+        )
 
     def why_no_table(self) -> str | None:
         return "its move depends on a curve fitted to all doses, and on the latest cohort"
