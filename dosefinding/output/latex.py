@@ -91,7 +91,7 @@ def _table(table: Table) -> str:
         texts = (_cell(cell, widths[at], at < table.labels) for at, cell in enumerate(cells))
         return " & ".join(texts) + r" \\"
 
-    sides = "l" * table.labels + "r" * (len(widths) - table.labels)
+    sides = "".join("l" if at < table.labels else "r" for at in range(len(widths)))
     lines = [rf"\begin{{tabular}}{{{sides}}}", r"\toprule", line(table.header), r"\midrule"]
     lines += [*map(line, table.rows), r"\bottomrule", r"\end{tabular}"]
     if table.note:

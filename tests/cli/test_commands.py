@@ -117,9 +117,8 @@ def test_designs_lists_names_packages_and_settings(cli):
     built_in = (
         "keyboard skbd boin i3+3 mtpi mtpi2 3+3 table tite-keyboard tite-skbd tite-boin ins-skbd"
     )
-    assert [
-        name for name, package in listed.items() if package == "dosefinding"
-    ] == built_in.split()
+    assert [*listed][:12] == built_in.split()
+    assert listed["keyboard"] == listed["crm"] == "dosefinding"
     assert "k_lower" in cli("designs skbd").out
     assert "asymmetric-gaussian" in cli("designs --all").out
 

@@ -65,8 +65,10 @@ def test_comparisons_show_sample_sizes_and_no_mtd(tmp_path):
     found = df.compare(["3+3", "boin"], df.TrialPlan(target=0.3), [0.3, 0.5, 0.6])
     short = found["3+3", 1]
     assert short.overdosed_patients == pytest.approx(sum(short.patients[1:]))
-    figures = [short.no_selection, short.sample_size, short.total_dlts, short.overdosed_patients]
-    assert " ".join(["3+3", *(f"{one:.1f}" for one in figures)]) in " ".join(str(found).split())
+    text = " ".join(str(found).split())
+    assert f"No MTD (%) {short.no_selection:.1f}" in text
+    assert f"Mean patients {short.sample_size:.1f}" in text
+    assert f"Mean patients overdosed {short.overdosed_patients:.1f}" in text
     df.write_report(found, tmp_path)
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert ">pcs<" not in page and ">rod<" not in page

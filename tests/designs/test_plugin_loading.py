@@ -8,6 +8,7 @@ from collections import Counter
 import pytest
 
 import dosefinding as df
+from dosefinding.api.listing import designs_by_purpose
 from dosefinding.designs.registry import registry
 from dosefinding.engines.probe import outsiders
 from dosefinding.testing import check_design
@@ -188,6 +189,22 @@ def test_a_repeated_entry_point_name_hides_nothing(install):
         "one",
         "other",
     ]
+
+
+def test_designs_are_listed_on_a_screen_by_what_they_are_made_of(install, cli):
+    late = offering("my-late").replace("df.Boin()", "df.Boin(), pending=df.UniformWeights()")
+    failing = offering("my-broken").replace("df.Design(rule=df.Boin())", "lambda: 1 / 0")
+    install("mine", offering("my-boin"), late, failing)
+    groups = {e.name: why for why, entries in designs_by_purpose().items() for e in entries}
+    assert groups["my-boin"] == groups["skbd"] != groups["crm"] == groups["blrm"]
+    assert groups["my-late"] == groups["tite-crm"] == "Late-onset DLTs"
+    assert groups["pocrm"] == groups["comb-blrm"] == "Two drugs in combination"
+    assert groups["efftox"] == groups["bf-boin"] == "Efficacy or other outcomes"
+    assert groups["my-broken"] == groups["table"]
+    listing = cli("designs").out
+    assert "my-boin (mine)" in " ".join(listing.split())
+    assert all(name in listing for name in groups) and len(listing.splitlines()) <= 24
+    assert "Shared Keyboard" in cli("designs --detail").out
 
 
 def test_only_other_peoples_components_are_probed():

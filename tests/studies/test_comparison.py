@@ -53,8 +53,9 @@ def test_a_repeated_scenario_does_not_shrink_the_error_of_a_mean():
 
 def test_it_prints_in_a_terminal_and_a_notebook(found):
     figure = f"{found['skbd', 'a'].pcs:.1f} ({found['skbd', 'a'].error('pcs'):.2f})"
-    assert figure in repr(found)
-    assert f">{figure}</td>" in found._repr_html_()
+    assert figure not in repr(found)
+    assert figure in repr(found.in_detail())
+    assert f">{figure}</td>" in found.in_detail()._repr_html_()
 
 
 def test_designs_that_differ_get_names_that_differ():
@@ -82,7 +83,7 @@ class Burden(df.Metric):
 def test_a_users_metric_may_read_the_true_rates():
     found = df.compare(["skbd"], scenarios="yan2017", metrics={"burden": Burden()})
     assert [r.burden for r in found.results] == pytest.approx([r.total_dlts for r in found.results])
-    assert "burden" in str(found)
+    assert "Burden" in str(found)
 
 
 @pytest.mark.parametrize(("levels", "target"), [(5, 0.3), (6, 0.2), (2, 0.25)])

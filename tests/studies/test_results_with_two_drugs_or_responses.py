@@ -67,7 +67,7 @@ def test_the_obd_is_named_and_marked_where_it_is_the_aim(optimal):
     assert (result.true_mtd, result.true_obd) == (3, 2)
     text = str(optimal)
     assert re.search(r"\b1 +2\* +3 +4 +no OBD", text)
-    assert "select the true OBD" in " ".join(text.split())
+    assert "selects the true OBD" in " ".join(text.split())
     assert "true MTD" not in " ".join(text.split()) + df.render_report(optimal)
     ax = plots.dose_response(optimal, ax=axes())
     assert ax.lines[1].get_ydata().tolist() == pytest.approx([30, 50, 50, 60])
