@@ -167,7 +167,7 @@ class DesirabilityRule(DecisionRule):
 
     def explain_plainly(self, look: Look) -> str:
         levels, allowed, exploring = (table[0] for table in self._candidates(look))
-        name, toxicity = look.trials.plan.name_of, int(self._toxicity(look)[0])
+        name, toxicity = look.trials.plan.name_of, int(toxicity_of(self.toxicity, look)[0])
         text = f"Toxicity at this dose is {_PLAIN_VERDICTS[toxicity]}."
         if exploring:
             return f"{text} With enough patients here, the untried {name(levels[_UP])} is next."

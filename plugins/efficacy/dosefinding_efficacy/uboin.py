@@ -1,6 +1,6 @@
 """U-BOIN's two stages: escalation by toxicity, and then allocation by utility."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Literal
 
 import attrs
@@ -119,10 +119,16 @@ class UBoin(DecisionRule):
         return shown_utility(self.utility, look.trials)
 
     def explain(self, look: Look) -> str:
+        return self._explain(look, self.toxicity.explain)
+
+    def explain_plainly(self, look: Look) -> str:
+        return self._explain(look, self.toxicity.explain_plainly)
+
+    def _explain(self, look: Look, why_toxicity: Callable[[Look], str]) -> str:
         second, name = self._has_switched(look.trials.enrolled), look.trials.plan.name_of
         judged, enough = self._judged(look, second), patients(self.n_switch)
         verdict = VERDICTS[toxicity_of(self.toxicity, judged)[0]]
-        toxicity = f"{self.toxicity.explain(judged)} So toxicity is {verdict}"
+        toxicity = f"{why_toxicity(judged)} So toxicity is {verdict}"
         if not second[0]:
             return (
                 f"{toxicity}. The trial is in stage I, which goes by toxicity alone until a dose "
