@@ -136,7 +136,7 @@ def test_a_rule_that_differs_by_level_needs_one():
 
 @pytest.mark.parametrize("design", DESIGNS)
 def test_every_design_has_a_table_or_says_why(design):
-    others = ("biased-coin", "k-in-a-row", "ins-curve", "ewoc", "efftox")
+    others = ("biased-coin", "k-in-a-row", "ins-curve", "ewoc", "efftox", "tite-boin12")
     if "crm" in design or "blrm" in design or design in others:
         with pytest.raises(df.InputError, match="no decision table"):
             df.decision_table(design, DOSES)

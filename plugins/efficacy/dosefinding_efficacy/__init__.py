@@ -3,13 +3,15 @@
 from collections.abc import Callable
 from typing import Annotated
 
-from dosefinding import Boin, Component, Design, PatientLimit, hookimpl
+from dosefinding import Boin, Component, Design, PatientLimit, UniformWeights, hookimpl
 from dosefinding_efficacy.backfill import Backfill, StayOn1Of3
 from dosefinding_efficacy.boin12 import Boin12
 from dosefinding_efficacy.efftox import EffToxRule, EffToxSafety, EffToxSelection, TradeOff, efftox
 from dosefinding_efficacy.efftox_model import EffToxPosterior
 from dosefinding_efficacy.futility import Futility
+from dosefinding_efficacy.late_responses import AwaitResults, TiteFutility
 from dosefinding_efficacy.selection import AveragedUtility, MeanUtility
+from dosefinding_efficacy.tite_boin12 import TiteBoin12
 from dosefinding_efficacy.uboin import UBoin
 from dosefinding_efficacy.uboin_parts import Admissibility, BestAdmissible, DoseLimit, OffsetBoin
 from dosefinding_efficacy.utpi import Tenths, Utpi
@@ -17,6 +19,7 @@ from dosefinding_efficacy.utpi import Tenths, Utpi
 __all__ = [
     "Admissibility",
     "AveragedUtility",
+    "AwaitResults",
     "Backfill",
     "BestAdmissible",
     "Boin12",
@@ -30,12 +33,15 @@ __all__ = [
     "OffsetBoin",
     "StayOn1Of3",
     "Tenths",
+    "TiteBoin12",
+    "TiteFutility",
     "TradeOff",
     "UBoin",
     "Utpi",
     "bf_boin",
     "boin12",
     "efftox",
+    "tite_boin12",
     "u_boin",
     "utpi",
 ]
@@ -48,6 +54,21 @@ def boin12() -> Design:
     6
     """
     return Design(rule=Boin12(), safety=Futility(), selection=MeanUtility())
+
+
+def tite_boin12() -> Design:
+    """TITE-BOIN12: BOIN12 that goes on while some DLTs and responses are not yet known.
+
+    >>> tite_boin12().waiting.max_pending
+    0.5
+    """
+    return Design(
+        rule=TiteBoin12(),
+        safety=TiteFutility(),
+        pending=UniformWeights(),
+        waiting=AwaitResults(),
+        selection=MeanUtility(),
+    )
 
 
 def utpi(
@@ -89,13 +110,23 @@ def bf_boin(
 
 @hookimpl
 def dosefinding_designs() -> dict[str, Callable[..., Design]]:
-    return {"boin12": boin12, "utpi": utpi, "u-boin": u_boin, "efftox": efftox, "bf-boin": bf_boin}
+    return {
+        "boin12": boin12,
+        "tite-boin12": tite_boin12,
+        "utpi": utpi,
+        "u-boin": u_boin,
+        "efftox": efftox,
+        "bf-boin": bf_boin,
+    }
 
 
 @hookimpl
 def dosefinding_components() -> dict[str, type[Component]]:
     return {
         "boin12": Boin12,
+        "tite-boin12": TiteBoin12,
+        "tite-futility": TiteFutility,
+        "await-results": AwaitResults,
         "utpi": Utpi,
         "tenths": Tenths,
         "stay-on-1-of-3": StayOn1Of3,

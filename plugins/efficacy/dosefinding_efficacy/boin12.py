@@ -40,7 +40,7 @@ class Boin12(DesirabilityRule):
         return 1 - belief.cdf(self._benchmark(target))
 
     def _explores(self, look: Look) -> Array | None:
-        return None if self.n_explore is None else look.here.ascertained >= self.n_explore
+        return None if self.n_explore is None else look.here.enrolled >= self.n_explore
 
     def _desirability_in_words(self, key: TargetKey) -> str:
         return (

@@ -37,7 +37,9 @@ def joint_matters(utility: Utility) -> bool:
     return abs(utility.u_neither + utility.u_both - 100) > TIE
 
 
-def points(utility: Utility, n: Array, y: Array, responses: Array, both: Array | int) -> Array:
+def points(
+    utility: Utility, n: Array | int, y: Array, responses: Array, both: Array | int
+) -> Array:
     """The patients' summed utilities, over 100."""
     neither = n - y - responses + both
     total = responses - both + (utility.u_neither * neither + utility.u_both * both) / 100

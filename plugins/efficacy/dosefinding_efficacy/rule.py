@@ -103,6 +103,9 @@ class DesirabilityRule(DecisionRule):
     @abstractmethod
     def _desirability_in_words(self, key: TargetKey) -> str: ...
 
+    def _timing_in_words(self) -> str:
+        return "Each decision waits for every DLT and response."
+
     def _explores(self, look: Look) -> Array | None:
         """The trials that try an untried dose above, whatever its desirability."""
         return None
@@ -137,7 +140,7 @@ class DesirabilityRule(DecisionRule):
         cornered = here == 0 if self.blocked == "stop" else down < 0
         may_stay = trials.is_open(here) & (~high | cornered)
         could_rise = (up > here) & pick(reach, up) & ~high
-        may_rise = could_rise & ((toxicity == ESCALATE) | (look.here.ascertained < self.n_star))
+        may_rise = could_rise & ((toxicity == ESCALATE) | (look.here.enrolled < self.n_star))
         allowed = np.array([down >= 0, may_stay, may_rise])
         exploring = np.zeros(len(look), bool)
         if (due := self._explores(look)) is not None:
@@ -185,7 +188,7 @@ class DesirabilityRule(DecisionRule):
 
     def explain(self, look: Look) -> str:
         levels, allowed, exploring = (table[0] for table in self._candidates(look))
-        toxicity, n = int(toxicity_of(self.toxicity, look)[0]), int(look.here.ascertained[0])
+        toxicity, n = int(toxicity_of(self.toxicity, look)[0]), int(look.here.enrolled[0])
         name = look.trials.plan.name_of
         text = f"{self.toxicity.explain(look)} So toxicity is {VERDICTS[toxicity]}"
         if exploring:
@@ -211,7 +214,7 @@ class DesirabilityRule(DecisionRule):
         return (
             f"{utilities_in_words(self.utility, key)} With x the summed utilities of a "
             "dose's n patients over 100, its utility has the posterior Beta(1 + x, 1 + n − x). "
-            f"{self._desirability_in_words(key)} Each decision waits for every DLT and response. "
+            f"{self._desirability_in_words(key)} {self._timing_in_words()} "
             f"{self._toxicity_in_words(key)} With high toxicity, the candidate is the nearest "
             f"open dose below, or the current dose if it {cornered}. With middle toxicity and at "
             f"least {patients(self.n_star)}, the candidates are the nearest open dose below and "

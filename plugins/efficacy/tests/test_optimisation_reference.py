@@ -13,7 +13,8 @@ import dosefinding as df
 
 HERE = Path(__file__).parent
 U_BOIN = json.loads((HERE / "peer_u_boin.json").read_text(encoding="utf-8"))
-STUDIES = U_BOIN["operating_characteristics"]
+TITE = json.loads((HERE / "peer_tite_boin12.json").read_text(encoding="utf-8"))
+STUDIES = U_BOIN["operating_characteristics"] + TITE["operating_characteristics"]
 PUBLISHED_TOLERANCES = {"u-boin": (4.5, 1.3), "tite-boin12": (6.5, 1.1)}
 PERCENTAGES = {"selected", "no_selection", "pcs", "second_stage", "selected_overdose"}
 PLAN = ("cohorts", "cohort_size", "start")
@@ -34,7 +35,7 @@ def simulated(case, trials):
     truth = df.Scenario(
         study.pop("p_tox"), efficacy=study.pop("p_eff"), correlation=study.pop("rho")
     )
-    outcomes = df.TimeToEvent(**study) if study else None
+    outcomes = df.TimeToEvent(onset_shape=study.pop("onset"), **study) if study else None
     options = {"method": "simulate", "trials": trials, "outcomes": outcomes}
     return df.compare(design_of(case), plan, truth, **options).results[0]
 
@@ -67,7 +68,7 @@ def gaps_from_paper(case, ours):
 
 @pytest.mark.parametrize("case", STUDIES, ids=name_of)
 def test_operating_characteristics(case):
-    ours = simulated(case, 20_000)
+    ours = simulated(case, 20_000 if case["design"] == "u-boin" else 5000)
     assert ours["true_obd"] == case["oracle"]["true_dose"]
     for name, gap, allowed in (*gaps_from_oracle(case, ours), *gaps_from_paper(case, ours)):
         assert (gap <= allowed).all(), name
@@ -89,3 +90,38 @@ def test_the_decisions_of_u_boin(case):
     ]
     assert list(advice.by_dose["mean utility"]) == pytest.approx(utilities, abs=1e-5)
     assert df.select_mtd(design_of(case), plan, state["outcomes"]).level == expected["obd"]
+
+
+@pytest.mark.filterwarnings("ignore:Cohort . .*departs")
+@pytest.mark.parametrize("case", TITE["decisions"], ids=name_of)
+def test_the_decisions_of_tite_boin12(case):
+    state, expected = case["state"], case["expected"]
+    plan = df.TrialPlan(target=case["settings"]["target"], levels=state["levels"])
+    now, windows = state["now"], {name: state[name] for name in ("window", "response_window")}
+    patients = [
+        df.Patient(
+            level=level,
+            enrolled=entry,
+            dlt=dlt is not None,
+            dlt_date=None if dlt is None else entry + dlt,
+            response=response is not None,
+            response_date=None if response is None else entry + response,
+        )
+        for level, entry, dlt, response in state["patients"]
+    ]
+    advice = df.next_dose(design_of(case), plan, patients, on=now, **windows)
+    action = advice.action if advice.action in ("wait", "stop") else "treat"
+    assert (action, advice.level) == (expected["action"], expected["next"])
+    assert [list(advice.eliminated), list(advice.futile)] == [expected["toxic"], expected["futile"]]
+    closed = expected["toxic"] + expected["futile"]
+    figures = {
+        "effective n for DLT": expected["effective_n_dlt"],
+        "effective n for response": expected["effective_n_response"],
+        "utility points": expected["points"],
+        "desirability": [
+            None if level in closed else one
+            for level, one in enumerate(expected["desirability"], 1)
+        ],
+    }
+    for name, values in figures.items():
+        assert list(advice.by_dose[name]) == pytest.approx(values, abs=1e-5), name
