@@ -1,5 +1,7 @@
 """Settings and frozen values as short text."""
 
+import re
+import shlex
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,6 +18,19 @@ def as_typed(value: object, whole: bool = True) -> str:
     if isinstance(value, float) and whole:
         return str(value).removesuffix(".0")
     return str(value).lower() if value is None or isinstance(value, bool) else str(value)
+
+
+def quoted(text: str) -> str:
+    """Text as one word of a command, in quotes that bash, PowerShell and cmd all accept.
+
+    Double quotes do not shield every character. Text that a shell would expand or run within them
+    gets single quotes, since a command that cmd refuses is better than one that does harm.
+    """
+    if re.fullmatch(r"[\w+=:,./-]+", text, re.ASCII):
+        return text
+    if re.search(r"""["“”„$`!]|\\\\|\\$""", text):
+        return shlex.quote(text)
+    return f'"{text}"'
 
 
 def changed_fields(value: Any) -> dict[str, Any]:

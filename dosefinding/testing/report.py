@@ -1,6 +1,5 @@
 """The outcome of each check, for people, programs and test suites."""
 
-import shlex
 from collections import Counter
 from typing import Any, Literal, TypeAlias
 
@@ -11,6 +10,7 @@ from dosefinding.core.inputs.notation import shape_text
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.output.page import Page, Table
 from dosefinding.output.text import Printable, csv_text
+from dosefinding.output.values import quoted
 
 Outcome: TypeAlias = Literal[
     "passed", "failed", "expected failure", "unexpectedly passed", "not applicable", "not run"
@@ -53,11 +53,11 @@ class Failure:
             if plan.doses
             else f"--levels {shape_text(plan.shape)}",
             f"--doses-b {_listed(plan.doses_b)}" if plan.doses_b else "",
-            shlex.quote(f"--labels={','.join(plan.labels)}") if plan.labels else "",
+            quoted(f"--labels={','.join(plan.labels)}") if plan.labels else "",
             "--log-doses" if plan.log_doses else "",
             f"--cohorts {len(plan.schedule)}",
             f"--cohort-size {_listed(plan.cohort_size)}" if plan.cohort_size != 3 else "",
-            f"--start {shlex.quote(plan.label_of(start))}" if start else "",
+            f"--start {quoted(plan.label_of(start))}" if start else "",
             f'--outcomes "{self.outcomes}"' if self.outcomes else "",
         ]
         text += " Smallest trial: " if self.outcomes else " Plan: "

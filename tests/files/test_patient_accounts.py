@@ -128,7 +128,7 @@ def test_counts_by_dose(advise, data):
             )
         ),
         (beside(SIX, "Status", "On;Withdrew;On;On;On;On"), "", "'Status'.*'Withdrew'"),
-        (beside(SIX, "Adjudicated DLT", "y;y;n;n;n;n"), "", "--column 'dlt=Adjudicated DLT'"),
+        (beside(SIX, "Adjudicated DLT", "y;y;n;n;n;n"), "", '--column "dlt=Adjudicated DLT"'),
         (beside(SIX, "Number of DLTs", "1;2;0;0;0;0"), "", "'Number of DLTs'.*differs"),
         (f"{TWO_COHORTS}|6 patients,20,1", "", "looks like a total"),
     ],
@@ -208,11 +208,12 @@ def test_harmless_columns_change_nothing(advise, options):
     assert done == plain
 
 
-def test_advice_says_first_what_was_read(advise, cli):
+def test_advice_says_what_was_read_before_its_working(advise, cli):
     read = advise("evaluable_flag.csv").json()["read"]
     assert (read["evaluable"], read["counted"], len(read["left_out"])) == ("DLTEVLFL", 3, 3)
     shown = cli("next --design boin --target 0.3 --doses 10,20,40 --data", FILES / "totals.csv").out
-    assert shown.startswith("Read totals.csv: patient from 'patient'") and "a summary" in shown
+    assert 0 < shown.index("Read totals.csv: patient from 'patient'") < shown.index("The working")
+    assert "a summary" in shown
 
 
 def test_the_protocols_labels_are_read_and_used(advise):

@@ -48,7 +48,7 @@ def warned(done, *words):
 
 def offered(message, option):
     """The first use of an option in a message, as it would be pasted."""
-    return re.search(rf"--{option} ('[^']*'|\S*[^\s.,])", message)[0]
+    return re.search(rf'--{option} ("[^"]*"|\S*[^\s.,])', message)[0]
 
 
 @pytest.mark.parametrize("heading", ["arm", "Study part", "ARMCD", "STUDYID", "Treatment group"])

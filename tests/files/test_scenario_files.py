@@ -76,7 +76,7 @@ def test_what_is_in_doubt_is_warned_of_and_reaches_the_result(save, text, truth,
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("Aim,d1,d2|0.2,0.1,0.3", "'Aim' holds rates.*--column target='Aim'.*--ignore 'Aim'"),
+        ("Aim,d1,d2|0.2,0.1,0.3", "'Aim' holds rates.*--column target=Aim .*--ignore Aim"),
         ("d1,Intermediate,d2|0.1,0.2,0.3", "'Intermediate' holds rates"),
         ("d1,d1.5,d2|0.1,0.2,0.3", "'d1.5' holds rates"),
         ("d1 (%),d2 (%),Top (%)|10,30,50", "'Top \\(%\\)' holds rates"),

@@ -116,7 +116,7 @@ def _flag_and_value(found: re.Match[str]) -> tuple[str, str]:
 def choices_offered(message: str) -> list[tuple[str, str]]:
     """The flags that a message offers, each with its value.
 
-    >>> choices_offered("Give --column 'dlt=Tox flag' or --column n=HEADING, or --ignore Age.")
+    >>> choices_offered('Give --column "dlt=Tox flag" or --column n=HEADING, or --ignore Age.')
     [('column', 'dlt=Tox flag'), ('ignore', 'Age')]
     >>> choices_offered("Give --column d4='Top dose', or --ignore for that column.")
     [('column', 'd4=Top dose')]

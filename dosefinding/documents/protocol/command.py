@@ -1,7 +1,6 @@
 """The command that makes a protocol again."""
 
 import re
-import shlex
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
@@ -22,7 +21,7 @@ from dosefinding.documents.names import Window
 from dosefinding.output.naming import listed
 from dosefinding.output.page import Block, Heading, Paragraph
 from dosefinding.output.text import csv_text
-from dosefinding.output.values import as_typed
+from dosefinding.output.values import as_typed, quoted
 from dosefinding.studies.options import StudyOptions
 from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.study import MARGINS, Study, usual_aim
@@ -108,10 +107,7 @@ def _typed(name: str, value: Any) -> str:
     if value is True:
         return f"--{name}"
     text = as_typed(value)
-    # Double quotes are understood by every shell, but do not shield every character.
-    plain = re.fullmatch(r"[\w ,.;:=+/²-]*", text) and shlex.quote(text) != text
-    quoted = f'"{text}"' if plain else shlex.quote(text)
-    return f"--{name}{'=' if text.startswith('-') else ' '}{quoted}"
+    return f"--{name}{'=' if text.startswith('-') else ' '}{quoted(text)}"
 
 
 def _design(design: Design) -> str:

@@ -78,7 +78,8 @@ def _grounds(
 ) -> Iterator[Block]:
     """The reasons, any options, and which doses are open and closed."""
     yield advice.summary
-    yield from advice._working(advice.reason)
+    if advice.reason not in advice.summary:
+        yield advice.reason
     if selection is not None and selection.level is not None:
         yield selection.reason
     for part in (*advice._options_page(), *advice._backfill_page()):

@@ -1,7 +1,6 @@
 """A header and the cells under it, which every reader is built on."""
 
 import re
-import shlex
 import unicodedata
 from collections.abc import Collection, Iterable, Mapping, Sequence
 
@@ -9,6 +8,7 @@ import attrs
 
 from dosefinding.core.errors import InputError, bad, show, warn
 from dosefinding.files.sheets.sheet import Sheet, Unusable
+from dosefinding.output.values import quoted
 
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
 _VALUE = re.compile(r"[-+.]?\d[\d.,]*\s*(%|\w?g)?|y|n|yes|no|true|false", re.IGNORECASE)
@@ -26,7 +26,7 @@ def split_note(heading: str) -> tuple[str, str]:
 
 def option(name: str, value: str) -> str:
     """An option as a message offers it, ready to be pasted into a command."""
-    return f"--{name} {shlex.quote(' '.join(value.split())[:200])}"
+    return f"--{name} {quoted(' '.join(value.split())[:200])}"
 
 
 @attrs.frozen

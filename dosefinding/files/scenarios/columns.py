@@ -7,7 +7,7 @@ import attrs
 
 from dosefinding.core.errors import InputError, show, warn
 from dosefinding.files.cells import values as cells
-from dosefinding.files.cells.table import Cell, Table, letters, squash
+from dosefinding.files.cells.table import Cell, Table, letters, option, squash
 from dosefinding.files.records import Row, records
 from dosefinding.files.scenarios.headings import (
     Level,
@@ -93,7 +93,7 @@ class Columns:
 
     def how_to_ignore(self, at: int) -> str:
         """The end of a message about a column."""
-        return f"if it does not matter, give --ignore {show(self.name(at))}"
+        return f"if it does not matter, give {option('ignore', self.name(at))}"
 
     def texts(self, at: int) -> list[str]:
         """A column's cells that are not blank."""
@@ -179,7 +179,7 @@ def doses_in(levels: Sequence[tuple[Level, Cell]]) -> list[Cell]:
     return [Cell(level.dose, cell.where, "doses") for level, cell in levels]
 
 
-def judge_unread(columns: Columns, as_level: str) -> None:
+def judge_unread(columns: Columns, next_level: str) -> None:
     """Refuse a column with no role that could hold rates, and warn of one that may hold doses."""
     for at in columns.unread():
         name, heading = show(columns.name(at)), columns.header[at].lower()
@@ -191,6 +191,8 @@ def judge_unread(columns: Columns, as_level: str) -> None:
             continue
         if split_kind(heading) == ("", "utility"):
             continue
+        as_target = option("column", f"target={columns.name(at)}")
+        as_rates = option("column", f"{next_level}={columns.name(at)}")
         like_target = "target" not in columns.roles and re.match(r"\W*t[arg]{2}", heading)
         like_level = re.match(r"\W*(d|p|dl|(dose)?\W*level)\D?\W*\d", heading)
         if columns.holds_rates(at) and not heading:
@@ -199,8 +201,8 @@ def judge_unread(columns: Columns, as_level: str) -> None:
             raise columns.table.cell(line, at).error(fix)
         if columns.holds_rates(at):
             raise InputError(
-                f"{columns.table.sheet.name}: {name} holds rates, but has no role. Give --column "
-                f"target={name} if it is the target, or {as_level}{name} if it is a level; "
+                f"{columns.table.sheet.name}: {name} holds rates, but has no role. Give "
+                f"{as_target} if it is the target, or {as_rates} if it is a level; "
                 f"{columns.how_to_ignore(at)}.",
                 "column",
             )

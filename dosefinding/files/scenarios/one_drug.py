@@ -108,7 +108,7 @@ def _by_scenario(columns: Columns) -> Arranged:
     by_rate, by_dose = ordered(rates, "d"), ordered(doses, "dose")
     by_response = ordered(responses, "e")
     _find_names(columns)
-    judge_unread(columns, f"--column d{len(rates) + 1}=")
+    judge_unread(columns, f"d{len(rates) + 1}")
     rows, heading, names = columns.rows(columns.roles | by_rate | by_dose | by_response)
     given = doses_in([(columns.levels[at], columns.head(at)) for at in by_rate.values()])
     if given and doses:

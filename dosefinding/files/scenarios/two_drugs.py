@@ -113,7 +113,7 @@ def _blocks(
             "scenario,level_a,level_b,rate. Name other headings with --column.",
             "column",
         )
-    judge_unread(columns, f"--column d{len(across) + 1}=")
+    judge_unread(columns, f"d{len(across) + 1}")
     places = {f"column {at}": at for at in columns.levels}
     rows, heading, names = columns.rows(roles | places)
     found.heading |= heading
