@@ -50,8 +50,9 @@ def damaged(package: str, error: str) -> str:
             f"The plugin in {package} is broken and was left out ({error}). Repair or uninstall it."
         )
     return (
-        f"Some of dosefinding's own designs could not be loaded ({error}). Uninstalling a separate "
-        f"package of version 0.1.0 deletes their files. To restore them, {_REINSTALL}."
+        "Some of dosefinding's own designs could not be loaded, which happens when a separate "
+        f"package of version 0.1.0 is uninstalled. To restore them, {_REINSTALL}. The error was "
+        f"{error}."
     )
 
 

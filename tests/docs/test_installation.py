@@ -12,6 +12,7 @@ from importlib import metadata
 from pathlib import Path
 
 import pytest
+from hatchling.builders.wheel import WheelBuilder
 from packaging.requirements import Requirement
 from support import ROOT
 
@@ -130,7 +131,7 @@ def test_each_family_comes_with_the_package(installed, family):
     # `pip install . ./plugins/*` needs a project in each folder, which must be installed first.
     empty = tomllib.loads((family.parent / "pyproject.toml").read_text(encoding="utf-8"))
     assert set(empty["project"]) == {"name", "version", "description"}
-    assert empty["tool"]["hatch"]["build"]["targets"]["wheel"] == {"bypass-selection": True}
+    assert list(WheelBuilder(str(family.parent)).recurse_included_files()) == []
 
 
 def test_the_template_is_found_once_it_is_installed(installed):
