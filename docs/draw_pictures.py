@@ -18,9 +18,9 @@ from dosefinding import plots
 Drawing = Callable[[Figure], None]
 PICTURES: dict[str, tuple[Drawing, tuple[float, float]]] = {}
 
-FIVE_DOSES = df.TrialPlan(target=0.3, doses=[10, 20, 30, 40, 50])
-DOUBLING = [10, 20, 40, 80, 160]
-TRUTH = [0.01, 0.12, 0.30, 0.41, 0.55]
+FIVE_DOSES = df.TrialPlan(target=0.3, doses=(10, 20, 30, 40, 50))
+DOUBLING = (10, 20, 40, 80, 160)
+TRUTH = (0.01, 0.12, 0.30, 0.41, 0.55)
 
 
 def picture(name: str, width: float = 7, height: float = 3.2) -> Callable[[Drawing], Drawing]:
@@ -34,7 +34,7 @@ def picture(name: str, width: float = 7, height: float = 3.2) -> Callable[[Drawi
 
 
 def _posterior(design: str, figure: Figure) -> None:
-    counts = df.Counts(n=[3, 6, 9, 3, 0], y=[0, 1, 2, 2, 0], level=3)
+    counts = df.Counts(n=(3, 6, 9, 3, 0), y=(0, 1, 2, 2, 0), level=3)
     plots.posterior(df.next_dose(design, FIVE_DOSES, counts), ax=figure.subplots())
 
 
@@ -73,7 +73,7 @@ def boin_boundaries(figure: Figure) -> None:
 
 @picture("isotonic-estimates", height=3)
 def isotonic_estimates(figure: Figure) -> None:
-    counts = df.Counts(n=[3, 6, 12, 9, 0], y=[0, 2, 3, 4, 0])
+    counts = df.Counts(n=(3, 6, 12, 9, 0), y=(0, 2, 3, 4, 0))
     plots.estimates(df.select_mtd("boin", FIVE_DOSES, counts), ax=figure.subplots())
 
 
@@ -106,14 +106,14 @@ def inserted_doses(figure: Figure) -> None:
 
 @picture("combination-trial", width=6, height=3.4)
 def combination_trial(figure: Figure) -> None:
-    plan = df.TrialPlan(target=0.3, levels="3x4")
+    plan = df.TrialPlan(target=0.3, levels=(3, 4))
     advice = df.next_dose("comb-boin", plan, "1.1NNN 1.2NNN 2.2NTN 2.2NNN 2.3TTT")
     plots.trial(advice, ax=figure.subplots())
 
 
 @picture("optimal-dose")
 def optimal_dose(figure: Figure) -> None:
-    scenario = df.Scenario([0.03, 0.06, 0.12, 0.3, 0.45], efficacy=[0.1, 0.35, 0.6, 0.6, 0.6])
+    scenario = df.Scenario((0.03, 0.06, 0.12, 0.3, 0.45), efficacy=(0.1, 0.35, 0.6, 0.6, 0.6))
     found = df.compare("boin12", df.TrialPlan(target=0.35, cohorts=2), scenario)
     plots.dose_response(found, ax=figure.subplots())
 
