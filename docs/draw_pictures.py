@@ -91,7 +91,7 @@ def blrm_intervals(figure: Figure) -> None:
 
 @picture("late-onset-duration")
 def late_onset_duration(figure: Figure) -> None:
-    outcomes = df.TimeToEvent(window=3, accrual=2, window_unit="months", accrual_unit="month")
+    outcomes = df.TimeToEvent(window=3, accrual=2, window_unit="months", accrual_unit="per month")
     found = df.compare(["skbd", "tite-skbd"], None, "yan2017", outcomes=outcomes, trials=200)
     plots.metric_by_scenario(found, "duration", ax=figure.subplots())
 
