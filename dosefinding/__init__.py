@@ -58,6 +58,7 @@ from dosefinding.core.interfaces import (
     Posterior,
     SafetyRule,
     Selection,
+    Stage,
     StoppingRule,
     WaitingRule,
 )
@@ -232,6 +233,7 @@ __all__ = [
     "Selection",
     "SharedBeta",
     "SigmoidEmax",
+    "Stage",
     "Stop",
     "StoppingRule",
     "Study",

@@ -7,6 +7,7 @@ import attrs
 import numpy as np
 
 from dosefinding.core.interfaces import Metric
+from dosefinding.core.interfaces.stage import SECOND_STAGE
 from dosefinding.core.interfaces.truth import Truth
 from dosefinding.core.numerics.arrays import TOLERANCE, Array
 from dosefinding.core.state.belief import TargetKey
@@ -89,6 +90,19 @@ def _poor_allocation(ends: Endings, truth: Truth) -> Measure:
 
 def _total(table: Array | None) -> Measure:
     return None if table is None else table.sum(axis=1)
+
+
+def _second_stage(ends: Endings, truth: Truth) -> Measure:
+    if (stage := ends.trials.stage) is not None:
+        return _percent(stage.first_selection >= 0)
+    entered = ends.trials.memory.get(SECOND_STAGE)
+    return None if entered is None else _percent(entered > 0)
+
+
+def _selected_lower(ends: Endings, truth: Truth) -> Measure:
+    if (stage := ends.trials.stage) is None:
+        return None
+    return _percent(ends.has_selection & (ends.selected < stage.first_selection))
 
 
 _FORMULAS: dict[str, tuple[str, Callable[[Endings, Truth], Measure]]] = {
@@ -228,6 +242,14 @@ _OF_EXTRAS: dict[str, tuple[str, Callable[[Endings, Truth], Measure]]] = {
         lambda ends, truth: _total(ends.not_evaluable),
     ),
 }
+STAGE_METRICS: dict[str, Metric] = {
+    SECOND_STAGE: _Formula("Percent of trials that reach their second stage.", _second_stage),
+    "selected_lower": _Formula(
+        "Percent of trials that select a lower dose than their first stage did.", _selected_lower
+    ),
+}
+"""The metrics that a comparison adds where a design has a second stage."""
+
 STANDARD_METRICS: dict[str, Metric] = {name: _Formula(*parts) for name, parts in _FORMULAS.items()}
 """The metrics that every comparison reports, where they apply."""
 

@@ -51,7 +51,8 @@ class Utility(RightDose):
 
     def correct(self, scenario: Scenario, plan: TrialPlan, margin: float) -> Array:
         rates = np.array([scenario.truth, scenario.true_values(RESPONSE.name)])
-        return self.best(rates[0], rates[1], scenario.correlation, plan.required_target())
+        limit = self.highest_acceptable(plan.required_target())
+        return self.best(rates[0], rates[1], scenario.correlation, limit)
 
     def true_scores(self, scenario: Scenario) -> Array:
         return self.mean(scenario.truth, scenario.true_values(RESPONSE.name), scenario.correlation)

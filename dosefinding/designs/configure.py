@@ -25,7 +25,7 @@ _WRAPPING = ("rule", "safety", "stopping")
 """Parts that may wrap another, whose settings then keep their short names if those are free."""
 
 _YIELDING: dict[str, Path] = {
-    name: (name,) for name in ("limit", "backfill", "titration", "titrate_to")
+    name: (name,) for name in ("limit", "backfill", "then", "titration", "titrate_to")
 }
 _YIELDING |= {"bound_mtd": ("selection", "bound_mtd"), "overdose_rate": ("safety", "overdose_rate")}
 """A plugin's own setting comes before ours of these names, which the first release left free."""
@@ -76,6 +76,8 @@ def _is_bare(path: Path) -> bool:
 
 def _matches(name: str, paths: list[Path]) -> list[Path]:
     parts = tuple(name.split("."))
+    # A second stage has settings such as `cutoff` too, so its own always begin with "then.".
+    paths = [path for path in paths if path[0] != "then" or parts[0] == "then"]
     if name in _YIELDING and (
         own := [p for p in paths if p[-1] == name and p != _YIELDING[name] and _is_bare(p)]
     ):

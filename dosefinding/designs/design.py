@@ -25,6 +25,7 @@ from dosefinding.core.interfaces import (
     Posterior,
     SafetyRule,
     Selection,
+    Stage,
     StoppingRule,
     WaitingRule,
 )
@@ -118,6 +119,7 @@ class Design(Component):
     )
     limit: Limit | None = setting(None, "How far the dose may rise at once.")
     backfill: BackfillRule | None = setting(None, "Where patients go who would be turned away.")
+    then: Stage | None = setting(None, "A second stage, which follows once a dose is selected.")
     titration: bool = setting(False, "Treat one patient at each level until the first DLT.")
     titrate_to: int | str | None = setting(
         None,
@@ -158,10 +160,17 @@ class Design(Component):
             ("backfill", waits),
             ("backfill", self.insertion and "it cannot be combined with insertion"),
             ("backfill", self.backfill and self.backfill.why_not_with(self.rule)),
+            ("then", self._why_no_second_stage()),
         ]
         for field, why in clashes:
             if why and getattr(self, field) is not None:
                 raise bad(field, type(getattr(self, field)).__name__, f"{why}; leave it out")
+
+    def _why_no_second_stage(self) -> str | None:
+        parts = self.then.walk() if self.then else ()
+        if any(part.first_memory() for part in parts):
+            return "it keeps a memory, and a second stage can go only by the counts"
+        return None
 
     def endpoints(self) -> tuple[Endpoint, ...]:
         """What the design's components read of each patient, beside the DLT."""
@@ -230,7 +239,8 @@ class Design(Component):
 
     def key(self, target: float) -> TargetKey:
         """The design's target key around a target."""
-        sought = self._traits.right_dose if self._traits.aim == "OBD" else None
+        sought = self._traits.first_right_dose
+        sought = sought if sought and sought.aim == "OBD" else None
         return TargetKey(target, self.margin_lower, self.margin_upper, utility=sought)
 
     def look(self, trials: Trials) -> Look:
@@ -308,6 +318,8 @@ class Design(Component):
     def why_no_grid(self) -> str | None:
         if self.insertion is not None:
             return "doses are inserted only into one drug's list"
+        if self.then is not None:
+            return "a second stage takes its arms from one drug's list"
         if self.endpoints() or self.backfill is not None:
             return "responses, other endpoints and backfill are for one drug only"
         parts = (self.rule, *self._traits.parts.values())
@@ -315,7 +327,11 @@ class Design(Component):
 
     def _check_grid(self) -> None:
         if why := self.why_no_grid():
-            fix = "use a design for combinations, such as comb-boin"
+            fix = (
+                "leave out then"
+                if self.then
+                else "use a design for combinations, such as comb-boin"
+            )
             name = self.name or self._default_name()
             raise InputError(f"{name} cannot run on a grid of two drugs: {why}; {fix}.", "design")
         if self.titration and self.titrate_to:

@@ -14,6 +14,7 @@ from dosefinding.core.interfaces import STAY, WAIT
 from dosefinding.core.interfaces.stopping import stop_reasons
 from dosefinding.core.numerics.answers import integers, name_of
 from dosefinding.core.numerics.arrays import Array, pick
+from dosefinding.core.planning.plan import MAX_PATIENTS
 from dosefinding.core.state.endings import Stop
 from dosefinding.core.state.look import Look
 from dosefinding.core.state.options import Answer
@@ -24,12 +25,39 @@ from dosefinding.designs.design import Design, traits
 from dosefinding.designs.inserting import go_to_new_dose, insert
 from dosefinding.designs.plugin_errors import naming_the_plugin
 from dosefinding.designs.safety_check import bar, eliminate, weighted
+from dosefinding.designs.stages import StageDesign
 
 
 def decide(design: Design, trials: Trials) -> Decision:
     """The design's options for each trial. Pending patients' weights are shares of the window."""
     with naming_the_plugin(trials, lambda rows: _decide(design, trials.take(rows))):
         return _decide(design, trials)
+
+
+def decide_block(design: StageDesign, trials: Trials) -> tuple[Trials, Array]:
+    """Trials in a second stage after its safety check, and the places in each one's next block.
+
+    A trial whose enrolment is over is not checked, since its final check is on complete data.
+    """
+
+    def places_in(look: Look) -> Array:
+        asked = design.stage.block(look)
+        places = integers(
+            design.stage, asked, trials.y.shape, 0, MAX_PATIENTS, "a number of places"
+        )
+        return np.asarray(places * look.trials.open_arms)
+
+    with naming_the_plugin():
+        unchecked = design.look(trials)
+        is_enrolling = places_in(unchecked).any(axis=1)
+        look, decision = _check_safety(design, unchecked)
+        places = places_in(look) * is_enrolling[:, None]
+    assert trials.closed is not None and decision.closed is not None
+    checked = trials.replace(
+        allowed=np.where(is_enrolling, decision.allowed, trials.allowed),
+        closed=np.where(is_enrolling, decision.closed, trials.closed),
+    )
+    return checked, places
 
 
 def _decide(design: Design, trials: Trials) -> Decision:

@@ -19,9 +19,10 @@ class Traits:
 
     parts: Mapping[str, Component]
 
-    def _components(self, *left_out: str) -> Iterator[Component]:
+    def components(self, *left_out: str) -> Iterator[Component]:
+        """Every component of the first stage, but for those in some places."""
         for place, part in self.parts.items():
-            if place not in left_out:
+            if place not in (*left_out, "then"):
                 yield from part.walk()
 
     @cached_property
@@ -32,13 +33,13 @@ class Traits:
     @cached_property
     def awaits_endpoints(self) -> bool:
         """Whether decisions wait for more than DLTs. Backfill goes by the categories seen."""
-        awaited = outcome_kinds(part for place, part in self.parts.items() if place != "backfill")
-        return bool(awaited.endpoints or self.outcome_kinds.numbers)
+        is_read = outcome_kinds(self.components("backfill")).endpoints
+        return bool(is_read or self.outcome_kinds.numbers)
 
     @cached_property
     def needs_complete_results(self) -> bool:
         """Whether any part that decides cannot allow for an endpoint's pending results."""
-        deciding = [part for part in self._components("backfill", "selection") if part.endpoints()]
+        deciding = [part for part in self.components("backfill", "selection") if part.endpoints()]
         allows = deciding and all(
             vars(type(one)).get("handles_pending_results") for one in deciding
         )
@@ -58,15 +59,22 @@ class Traits:
     @cached_property
     def waits_end_with_a_result(self) -> bool:
         """Whether only a patient's result can end a wait, and never the passing of time."""
-        deciding = self._components("selection", "pharmacy")
+        deciding = self.components("selection", "pharmacy")
         is_steady = all(vars(type(part)).get("steady_between_results") for part in deciding)
         return is_steady and "pending" in self.parts
 
     @cached_property
-    def right_dose(self) -> RightDose | None:
-        """The rule for the dose that the design seeks, or None if that is the usual MTD."""
-        declared = (part.right_dose() for part in self._components())
+    def first_right_dose(self) -> RightDose | None:
+        """The rule for the dose that the first stage seeks, or None if that is the usual MTD."""
+        declared = (part.right_dose() for part in self.components())
         return next((checked("right_dose", one, RightDose) for one in declared if one), None)
+
+    @cached_property
+    def right_dose(self) -> RightDose | None:
+        """The same for the whole design. A second stage that seeks an MTD only confirms one."""
+        stage = self.parts.get("then")
+        later: RightDose | None = checked("then", stage and stage.right_dose(), RightDose | None)
+        return later if later and later.aim == "OBD" else self.first_right_dose or later
 
     @property
     def aim(self) -> str:
@@ -76,7 +84,7 @@ class Traits:
     @cached_property
     def remembering(self) -> tuple[Component, ...]:
         """The components that keep a memory."""
-        return tuple(part for part in self._components() if part.first_memory())
+        return tuple(part for part in self.components() if part.first_memory())
 
     @property
     def first_memory(self) -> dict[str, int]:

@@ -1,5 +1,7 @@
 """Treating simulated patients: what happens to each, and when it is known."""
 
+from collections import defaultdict
+
 import attrs
 import numpy as np
 
@@ -14,6 +16,7 @@ from dosefinding.engines.patient_table import BACKFILL, PatientTable
 from dosefinding.engines.randomness import Patients, Stream, stream_for
 
 _EXTRA = 1 << 20  # patients outside the cohorts are numbered from here
+_IN_BLOCKS = 1 << 21  # and those of a second stage from here
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -39,7 +42,10 @@ class Log:
 
 @attrs.frozen(eq=False)
 class Dosing:
-    """What some trials give: trial `trials[i]` gives entry `row[i]` of the other arrays."""
+    """What some trials give: trial `trials[i]` gives entry `row[i]` of the other arrays.
+
+    In a block, where patients have different doses, `row` has the shape (patients, trials).
+    """
 
     trials: Array
     row: Array
@@ -77,7 +83,7 @@ class Clinic:
         places = len(patients.tolerance) * (2 if self.has_extras else 1)
         self.table = PatientTable(self.kinds, self._columns(timed), len(patients), places)
         self.calendar = Calendar(conditions.outcomes, patients, self.table) if timed else None
-        self._extras = np.zeros(len(patients), np.int64)
+        self._extras, self.in_blocks = np.zeros((2, len(patients)), np.int64)
         # Given a DLT or none, the chance of each category or an earlier one.
         chances, self._reach = conditions.chances(kinds), []
         passed = np.zeros((2, chances.shape[1]))
@@ -138,9 +144,58 @@ class Clinic:
         tolerance = self.patients.uniform(Stream.EXTRA_TOLERANCE, dosing.trials, names)
         return self._treat(dosing, names, tolerance, cohort)
 
+    def treat_block(
+        self, trials: Array, places: Array, doses: Array, rates: Array, number: int
+    ) -> tuple[Array, Array, dict[str, Array]]:
+        """The patients, DLTs and counts by level that a block adds, in tables for all trials.
+
+        `places` has a row for each of `trials`, whose first patient has arrived.
+        """
+        count, sizes = len(self.patients), places.sum(axis=1)
+        totals: dict[int | str, Array] = defaultdict(lambda: np.zeros(rates.size))
+        for size in np.flatnonzero(np.bincount(sizes)[1:]) + 1:
+            some, turns = trials[sizes == size], np.arange(size)[:, None]
+            names = _IN_BLOCKS + self.in_blocks[some] + turns
+            self.in_blocks[some] += size
+            order = self.patients.uniform(Stream.BLOCK_ORDER, some, names).argsort(axis=0)
+            ends = places[sizes == size].cumsum(axis=1).T
+            levels = np.add.reduce([order >= end for end in ends], dtype=np.intp)
+            each = (levels, doses[some, levels], rates[some, levels])
+            row = np.arange(levels.size).reshape(levels.shape)
+            dosing = Dosing(some, row, *(column.ravel() for column in each))
+            tolerance = self.patients.uniform(Stream.EXTRA_TOLERANCE, some, names)
+            outcome, values = self._draw(dosing, names, tolerance, number)
+            added: dict[int | str, Array] = {k: outcome == k for k in range(len(self.kinds))}
+            for endpoint, drawn in zip(self.kinds.numbers, values, strict=True):
+                added.update(endpoint.summed(drawn[None]))
+            for name, weights in added.items():
+                cells = (levels * count + some).ravel()
+                totals[name] += np.bincount(cells, weights.ravel(), rates.size)
+            if self.calendar is not None:
+                self.calendar.next_arrival(some)
+        by_kind = np.array([totals.pop(kind) for kind in range(len(self.kinds))], np.int32)
+        results = Results(self.kinds, by_kind, {str(name): sums for name, sums in totals.items()})
+        n, y = (
+            column.astype(np.int32).reshape(-1, count).T for column in (results.size, results.dlts)
+        )
+        return n, y, {name: one.reshape(-1, count).T for name, one in results.counts.items()}
+
     def _treat(
         self, dosing: Dosing, names: Array, tolerance: Array, cohort: Array | int
     ) -> Results:
+        outcome, values = self._draw(dosing, names, tolerance, cohort)
+        results = np.empty((len(self.kinds), outcome.shape[1]), np.int16)
+        for number in range(len(self.kinds)):
+            np.add.reduce((outcome == number).view(np.int8), axis=0, out=results[number])
+        sums = (one.summed(drawn) for one, drawn in zip(self.kinds.numbers, values, strict=True))
+        return Results(
+            self.kinds, results, {key: total for some in sums for key, total in some.items()}
+        )
+
+    def _draw(
+        self, dosing: Dosing, names: Array, tolerance: Array, cohort: Array | int
+    ) -> tuple[Array, list[Array]]:
+        """Enrol some patients, and give their kinds of outcome and their number endpoints."""
         rate = dosing.rates.take(dosing.row)
         dlt = tolerance < rate
         outcome, answer_delay = self._outcomes(dosing, names, tolerance, dlt)
@@ -158,13 +213,7 @@ class Clinic:
             kept |= zip(map(_column_of, self.kinds.numbers), values, strict=True)
         if self.table.columns:
             self.table.add(dosing.trials, len(outcome), kept)
-        results = np.empty((len(self.kinds), len(rate)), np.int16)
-        for number in range(len(self.kinds)):
-            np.add.reduce((outcome == number).view(np.int8), axis=0, out=results[number])
-        sums = (one.summed(drawn) for one, drawn in zip(self.kinds.numbers, values, strict=True))
-        return Results(
-            self.kinds, results, {key: total for some in sums for key, total in some.items()}
-        )
+        return outcome, values
 
     def _outcomes(
         self, dosing: Dosing, names: Array, tolerance: Array, dlt: Array

@@ -163,7 +163,8 @@ class Conditions:
         dose = (doses if self.plan.two_drugs else doses[0]) if doses else None
         efficacy = self.scenario.efficacy and np.array([self.scenario.efficacy])
         rates = self.rates if rates is None else rates
-        return Truth(trials.target, self.margin, rates, trials.doses, dose, None, efficacy)  # type: ignore[arg-type]
+        target = self.right_dose.highest_acceptable(trials.target)
+        return Truth(target, self.margin, rates, trials.doses, dose, None, efficacy)  # type: ignore[arg-type]
 
 
 def all_chances(all_conditions: Sequence[Conditions], kinds: OutcomeKinds) -> Array:

@@ -101,6 +101,7 @@ def enumerate_states(
 
     If `hasty`, it gives up as soon as the states seem bound to pass the budget.
     """
+    assert design.then is None, "A second stage is always simulated."
     schedule, kinds = Schedule(design.schedule(plan)), kinds or traits(design).outcome_kinds
     start = traits(design).begin(Trials.start(plan, len(schedule.sizes)), kinds)
     ahead: dict[int, list[States]] = defaultdict(list)

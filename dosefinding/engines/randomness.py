@@ -23,6 +23,7 @@ class Stream(enum.IntEnum):
     EXTRA_TOLERANCE = 3
     LEAVING = 4
     LEAVING_TIME = 5
+    BLOCK_ORDER = 6
 
 
 def stream_for(endpoint: str) -> int:

@@ -20,6 +20,7 @@ from dosefinding.designs.design import Design, traits
 from dosefinding.designs.ending import conclude, forbids_selection, reconsidered
 from dosefinding.designs.plugin_errors import naming_the_plugin
 from dosefinding.designs.step import decide
+from dosefinding.engines.blocks import run_second_stage
 from dosefinding.engines.branching import Results, treat
 from dosefinding.engines.clinic import Clinic, Log
 from dosefinding.engines.conditions import Conditions
@@ -170,24 +171,26 @@ class _Run:
         )
 
     def finish(self, group: Group) -> Simulated:
-        """The selections. With time, each trial has its own times, and so its own row."""
+        """The selections. With time or a second stage, each trial has a row of its own."""
         clinic, calendar = self.clinic, self.clinic.calendar
         ends, row = conclude(self.design, group.states, group.stop), np.empty_like(group.row)
-        row[group.trials] = group.row
+        row[group.trials], rates = group.row, group.rates
+        if calendar is not None or self.design.then is not None:
+            rates = take_rows(rates, row) if group.own_rates else rates
+            ends, row = ends.take(row), np.arange(len(row))
+        if self.design.then is not None:
+            ends = run_second_stage(self.design, clinic, ends, rates)
         if calendar is None:
-            return Simulated(
-                clinic.conditions.with_replacements(ends), row, group.rates, clinic.log()
-            )
+            return Simulated(clinic.conditions.with_replacements(ends), row, rates, clinic.log())
         window = clinic.conditions.outcomes.follow_up
         ends = attrs.evolve(
-            ends.take(row),
+            ends,
             duration=calendar.complete * window,
             waiting=calendar.waiting * window,
             turned_away=calendar.turned_away,
             not_evaluable=clinic.table.lost(ends.trials.width) if clinic.loses_patients else None,
         )
-        rates = take_rows(group.rates, row) if group.own_rates else group.rates
-        return Simulated(ends, np.arange(len(row)), rates, clinic.log())
+        return Simulated(ends, row, rates, clinic.log())
 
 
 def _alike(row: Array, results: Array, size: int) -> tuple[Array, Array]:

@@ -11,7 +11,7 @@ from dosefinding.conduct.results.decision_table import DecisionTable
 from dosefinding.core.errors import InputError
 from dosefinding.files.stored import check_format, read_document
 from dosefinding.output.reading import Reading
-from dosefinding.studies.measures import BY_LEVEL
+from dosefinding.studies.measures import BY_ARM, BY_LEVEL
 from dosefinding.studies.results.comparison import RESULTS_FORMAT, Comparison
 from dosefinding.studies.study import RESERVED
 
@@ -34,7 +34,7 @@ _TABLE_FIELDS = (
         if not f.inherited and f.default is attrs.NOTHING  # type: ignore[attr-defined]
     ),
 )
-_FURTHER = ("efficacy", "utility", "responses", "backfilled", "not_evaluable")
+_FURTHER = ("efficacy", "utility", "responses", "backfilled", "not_evaluable", *BY_ARM)
 _NUMBER = (int, float, type(None))
 
 

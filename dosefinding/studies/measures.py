@@ -18,6 +18,8 @@ from dosefinding.designs.design import Design
 from dosefinding.designs.plugin_errors import naming_the_plugin
 
 BY_LEVEL = ("selection", "patients", "dlts")
+BY_ARM = ("carried", "second_stage_patients", "closed_toxic", "closed_futile")
+"""The figures by level of a second stage. All but the patients are percentages of all trials."""
 
 Ratio = tuple[Array, Array | None]
 """A value for each trial, and its denominator if the figure is a ratio of means."""
@@ -41,11 +43,20 @@ def measure(name: str, metric: Metric, ends: Endings, truth: Truth) -> Ratio | N
     return parts[0], parts[1] if len(parts) == 2 else None
 
 
+def _by_arm(ends: Endings) -> dict[str, Array]:
+    trials = ends.trials
+    assert trials.stage is not None
+    arms, toxic = 100.0 * trials.stage.arms, trials.eliminated
+    tables = (arms, trials.stage.patients.enrolled, arms * toxic, arms * (trials.removed & ~toxic))
+    return dict(zip(BY_ARM, tables, strict=True))
+
+
 def by_level(ends: Endings, names: Sequence[str]) -> Iterator[Array]:
     """Each named figure at each planned level in turn. Selection is in percent."""
     trials = ends.trials
     tables = {"patients": ends.treated, "dlts": trials.y}
     tables |= {"backfilled": trials.backfilled, "not_evaluable": ends.not_evaluable}  # type: ignore[dict-item]
+    tables |= dict.fromkeys(BY_ARM) if trials.stage is None else _by_arm(ends)  # type: ignore[arg-type]
     places = [] if trials.grid is None else [trials.grid == dose for dose in trials.plan.grid]
     for name in names:
         if name == "selection" and places:

@@ -9,13 +9,19 @@ from typing import Literal
 import attrs
 import numpy as np
 
-from dosefinding.components.metrics import EFFICACY_METRICS, EXTRA_METRICS, STANDARD_METRICS
+from dosefinding.components.metrics import (
+    EFFICACY_METRICS,
+    EXTRA_METRICS,
+    STAGE_METRICS,
+    STANDARD_METRICS,
+)
 from dosefinding.components.outcomes import InstantOutcomes, TimeToEvent
 from dosefinding.components.utility import Utility
 from dosefinding.core.errors import InputError, bad, recorded_warnings, show, warn
 from dosefinding.core.inputs.settings import setting
 from dosefinding.core.interfaces import Metric, OutcomeModel
 from dosefinding.core.interfaces.right_dose import NearestTarget, RightDose
+from dosefinding.core.interfaces.stage import SECOND_STAGE
 from dosefinding.core.numerics.answers import numbers
 from dosefinding.core.numerics.arrays import TOLERANCE
 from dosefinding.core.planning.plan import TrialPlan
@@ -26,7 +32,7 @@ from dosefinding.engines.conditions import Conditions
 from dosefinding.output.reading import Reading
 from dosefinding.output.values import short_repr
 from dosefinding.studies.limits import refuse_crowds, refuse_large
-from dosefinding.studies.measures import BY_LEVEL, Measures
+from dosefinding.studies.measures import BY_ARM, BY_LEVEL, Measures
 from dosefinding.studies.options import StudyOptions
 
 MARGINS = {"mtd": 0.05, "obd": 0.0}
@@ -198,13 +204,15 @@ class Study(StudyOptions):
         """The standard metrics, then those asked for."""
         extras = {f"total_{name}": EXTRA_METRICS[f"total_{name}"] for name in self._extras}
         efficacy = EFFICACY_METRICS if self.scenarios[0].efficacy is not None else {}
-        return {**STANDARD_METRICS, **efficacy, **extras, **self.metrics}
+        is_staged = self._by_arm or any(SECOND_STAGE in one.first_memory() for one in self.designs)
+        stages = STAGE_METRICS if is_staged else {}
+        return {**STANDARD_METRICS, **efficacy, **extras, **stages, **self.metrics}
 
     @property
     def _reserved(self) -> set[str]:
         """The fields that this study's results have, other than metrics."""
         efficacy = self.scenarios[0].efficacy is not None or self.aim == "obd"
-        return {*RESERVED, *self._extras, *(_WITH_EFFICACY if efficacy else ())}
+        return {*RESERVED, *self._extras, *self._by_arm, *(_WITH_EFFICACY if efficacy else ())}
 
     @property
     def _extras(self) -> list[str]:
@@ -213,9 +221,13 @@ class Study(StudyOptions):
         return [name for name in applies if applies[name]]
 
     @property
+    def _by_arm(self) -> tuple[str, ...]:
+        return BY_ARM if any(design.then is not None for design in self.designs) else ()
+
+    @property
     def measures(self) -> Measures:
         """The metrics, and the figures by level."""
-        return Measures(self.all_metrics, (*BY_LEVEL, *self._extras))
+        return Measures(self.all_metrics, (*BY_LEVEL, *self._extras, *self._by_arm))
 
     @property
     def right_dose(self) -> RightDose:
@@ -234,6 +246,8 @@ class Study(StudyOptions):
             return (
                 "pending patients and durations depend on arrival times, which have no exact form"
             )
+        if design.then is not None:
+            return f"{design.name} has a second stage, whose states are too many to list"
         if measured := self.measures.kinds(design).numbers:
             return (
                 f"{design.name} reads {measured[0].title}, a number whose values cannot be listed"

@@ -16,6 +16,7 @@ from dosefinding.core.interfaces.dosing import (
 from dosefinding.core.interfaces.estimation import Kernel, Posterior, Selection
 from dosefinding.core.interfaces.evaluation import Metric, OutcomeModel
 from dosefinding.core.interfaces.safety import SafetyRule
+from dosefinding.core.interfaces.stage import Stage
 from dosefinding.core.interfaces.stopping import StoppingRule
 
 __all__ = [
@@ -36,6 +37,7 @@ __all__ = [
     "Posterior",
     "SafetyRule",
     "Selection",
+    "Stage",
     "StoppingRule",
     "WaitingRule",
     "summary_of",
@@ -54,6 +56,7 @@ KINDS: dict[str, type[Component]] = {
     "waiting": WaitingRule,
     "limit": Limit,
     "backfill": BackfillRule,
+    "then": Stage,
     "metric": Metric,
 }
 """Each interface by the name that listings and settings use."""

@@ -50,6 +50,10 @@ class RightDose(Component, ABC):
         right = np.array([flags(self, self.correct(one, plan, margin), shape) for one in scenarios])
         return right if plan.two_drugs else _lowest(right)
 
+    def highest_acceptable(self, target: float) -> float:
+        """The DLT rate from which a study measures overdoses. It is usually the plan's target."""
+        return target
+
     def true_scores(self, scenario: Scenario) -> Array | None:
         """For an optimal dose, the true worth of each dose, which results show as its utility."""
         return None

@@ -48,6 +48,26 @@ def _whole_numbers(field: str, given: ArrayLike, most: ArrayLike, fix: str) -> A
     return np.array(values, np.int32, order="F")
 
 
+@attrs.frozen(eq=False)
+class StageData:
+    """What a batch of trials holds of its second stage.
+
+    Attributes:
+        arms: The doses that were carried into it, open or not, shape (trials, levels).
+        first_selection: The level that the first stage selected, or -1, shape (trials,).
+        patients: The same trials with only the patients of the second stage.
+    """
+
+    arms: Array = attrs.field(converter=locked)
+    first_selection: Array = attrs.field(converter=locked)
+    patients: "Trials"
+
+    def take(self, rows: Array) -> "StageData":
+        """That of the trials at the given row numbers."""
+        arms = take_rows(self.arms, rows)
+        return StageData(arms, self.first_selection.take(rows), self.patients.take(rows))
+
+
 @attrs.frozen(eq=False, kw_only=True, slots=False)
 class Trials(OpenDoses):
     """What is known in each of a batch of trials. Arrays are read-only; levels count from 0.
@@ -73,6 +93,7 @@ class Trials(OpenDoses):
         counts: Patients in each outcome category that is counted, each of shape (trials, levels).
             The sums behind `measured` are here too.
         backfilled: Those of `enrolled` who were backfilled, or None if the design does not.
+        stage: A second stage's `arms`, its own `patients` and the `first_selection`, once it opens.
 
     >>> trials = Trials.from_counts(TrialPlan(target=0.3), n=[3, 6, 0], y=[0, 2, 0], level=1)
     >>> trials.destination(np.array([1])).tolist(), trials.available.tolist()
@@ -95,6 +116,7 @@ class Trials(OpenDoses):
     memory: Mapping[str, Array] = attrs.field(factory=dict, converter=_all_locked)
     counts: Mapping[str, Array] = attrs.field(factory=dict, converter=_all_locked)
     backfilled: Array | None = attrs.field(default=None, converter=locked_if_any)
+    stage: StageData | None = None
 
     @classmethod
     def from_counts(
@@ -159,6 +181,11 @@ class Trials(OpenDoses):
         """The patients who lack a result, for a component that sets `handles_pending_results`."""
         listed = self.pending and self.pending.unresolved
         return listed or Unresolved.nobody(self.y.shape)
+
+    @property
+    def open_arms(self) -> Array:
+        """Which levels are open arms of a second stage, shape (trials, levels)."""
+        return np.asarray(self.available & (self.stage is not None and self.stage.arms))
 
     def measured(self, endpoint: str) -> Measured:
         """A number endpoint's results at each level. The component must declare it."""
@@ -237,6 +264,7 @@ class Trials(OpenDoses):
             memory={name: column.take(rows) for name, column in self.memory.items()},
             counts={name: take_rows(table, rows) for name, table in self.counts.items()},
             backfilled=None if self.backfilled is None else take_rows(self.backfilled, rows),
+            stage=self.stage and self.stage.take(rows),
             **{name: getattr(self, name).take(rows) for name in _PER_TRIAL},
         )
 
@@ -271,6 +299,16 @@ class Trials(OpenDoses):
             "y": plus(self.y, dlts),
             "counts": tables,
         }
+
+    def joined_by(self, n: Array, y: Array, counts: Mapping[str, Array]) -> "Trials":
+        """The trials with more patients, given by level. In a second stage they are its own."""
+        stage = self.stage
+        return self.replace(
+            enrolled=self.enrolled + n,
+            y=self.y + y,
+            counts={name: table + counts[name] for name, table in self.counts.items()},
+            stage=stage and attrs.evolve(stage, patients=stage.patients.joined_by(n, y, counts)),
+        )
 
     def forget_last_cohort(self) -> "Trials":
         """The trials with the latest cohort unknown."""
@@ -342,7 +380,7 @@ class Trials(OpenDoses):
 
 
 _FIELDS = frozenset(attrs.fields_dict(Trials))
-_LOCKED = _FIELDS - {"plan", "cohorts_left", "grid", "pending"}
+_LOCKED = _FIELDS - {"plan", "cohorts_left", "grid", "pending", "stage"}
 # The fields that cached properties come from, and the properties that need only the doses.
 _DATA = frozenset({"plan", "enrolled", "size", "grid", "pending", "counts"})
 _FROM_DOSES = frozenset({"doses", "positions", "smallest_gap"})

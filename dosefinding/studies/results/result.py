@@ -11,7 +11,7 @@ from dosefinding.output.dose_table import Row
 from dosefinding.output.doses import flat
 from dosefinding.output.page import Page, Table, number
 from dosefinding.output.text import Printable
-from dosefinding.studies.measures import BY_LEVEL
+from dosefinding.studies.measures import BY_ARM, BY_LEVEL
 from dosefinding.studies.results.each_trial import KeptTrials, trials_frame
 from dosefinding.studies.results.labels import plain_label
 from dosefinding.studies.results.places import Places
@@ -24,7 +24,7 @@ Z95 = 1.959963984540054
 _SHOWN = ("pcs", "no_selection", "sample_size", "total_dlts", "overdosed_patients")
 _SHOWN_TOO = ("total_responses", "total_backfilled", "total_not_evaluable", "duration")
 TRUE_BY_LEVEL = ("truth", "efficacy", "utility")
-FIGURES_BY_LEVEL = ("selection", "patients", "dlts", "responses", "backfilled", "not_evaluable")
+FIGURES_BY_LEVEL = (*BY_LEVEL, "responses", "backfilled", "not_evaluable", *BY_ARM)
 
 
 class Result(Printable, Mapping[str, Any]):

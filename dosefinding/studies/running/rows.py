@@ -14,7 +14,7 @@ from dosefinding.core.numerics.arrays import Array, last_true
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
 from dosefinding.engines.conditions import Conditions, right_doses
-from dosefinding.studies.measures import Distribution, Measures
+from dosefinding.studies.measures import BY_ARM, Distribution, Measures
 from dosefinding.studies.running.benchmark import benchmark
 from dosefinding.studies.running.simulated_part import standard_errors
 from dosefinding.studies.study import Study
@@ -113,6 +113,9 @@ def _named(
     row.update(
         pair for pair, kept in zip(zip(names, values, strict=False), applies, strict=False) if kept
     )
+    if "selected_lower" not in row:  # This design has no second stage, though another has.
+        for name in {*BY_ARM} & {*measures.by_level}:
+            del row[name]
     return row
 
 
