@@ -9,14 +9,14 @@ import attrs
 from dosefinding.api.comparing import ScenariosLike, make_study
 from dosefinding.api.data_options import DataOptions
 from dosefinding.api.records import agreed, opened, trial_states
-from dosefinding.conduct.advice import recommend
 from dosefinding.conduct.history.counts import Counts
 from dosefinding.conduct.paths import DosePaths, explore
 from dosefinding.conduct.results.decision_table import DecisionTable
 from dosefinding.conduct.results.listing import TrialRecord, simulated_record
 from dosefinding.conduct.results.mtd_estimate import MtdEstimate
 from dosefinding.conduct.results.recommendation import Recommendation
-from dosefinding.conduct.selecting import complete_data, select
+from dosefinding.conduct.selecting import complete_data, refuse_second_stage
+from dosefinding.conduct.stages import advise, conclude
 from dosefinding.conduct.tabulating import build_table
 from dosefinding.core.errors import InputError, bad
 from dosefinding.core.inputs.notation import read_cell
@@ -83,7 +83,7 @@ def next_dose(
     """
     seed = checked("seed", seed, int | None, Bounds(at_least=0))
     states = trial_states(design, plan, data, DataOptions(**options), deciding=True)
-    return agreed(states, lambda state: recommend(state, seed))
+    return agreed(states, lambda state: advise(state, seed))
 
 
 @takes(options_of(DataOptions))
@@ -114,7 +114,9 @@ def select_mtd(design: DesignLike, plan: TrialPlan, data: TrialData, **options: 
     >>> select_mtd("boin", TrialPlan(target=0.3, levels=4), "1NNN 2NNT 2NNN 3TTN").level
     2
     """
-    return agreed(trial_states(design, plan, data, DataOptions(**options), deciding=False), select)
+    return agreed(
+        trial_states(design, plan, data, DataOptions(**options), deciding=False), conclude
+    )
 
 
 @takes(options_of(DataOptions))
@@ -148,7 +150,7 @@ def dose_paths(
     """
     states = trial_states(design, plan, data, DataOptions(**options), deciding=True)
     if len(states) > 1:
-        agreed(states, recommend)
+        agreed(states, advise)
     return explore(states[0], depth)
 
 
@@ -207,6 +209,7 @@ def decision_table(
     is_counted = isinstance(data, Counts) or (state.trials.enrolled.any() and not state.entries)
     if is_counted and level is None and data.level is None:
         raise InputError("level is missing: give the level that the table is for.", "level")
+    refuse_second_stage(state, "a decision table")
     trials = complete_data(state, "a table that is conditional on the trial")
     chosen = flat(trials.plan) or int(trials.level[0]) + 1
     table, stamp = build_table(built, plan, max_n, trials, chosen, from_current), state.stamp()

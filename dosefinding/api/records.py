@@ -82,6 +82,12 @@ def trial_states(
         )
         data, plan, read = _from_file(data, purpose, plan)
     if isinstance(data, Counts):
+        if design.then is not None:
+            raise InputError(
+                f"Counts do not show which stage of {design.name} each patient was in: give the "
+                "history, as outcomes or a patient file.",
+                "n",
+            )
         if on is not None or looks:
             raise bad("on", on or looks[0], "counts have no dates; give patients, or leave it out")
         states = list(from_counts(design, plan, data, deciding))

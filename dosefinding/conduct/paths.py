@@ -14,7 +14,7 @@ from dosefinding.conduct.history.state import TrialState
 from dosefinding.conduct.history.wording import dose_of, place_of, places_in
 from dosefinding.conduct.records.notation import letters
 from dosefinding.conduct.results.choices import Action, action_of, merged
-from dosefinding.conduct.selecting import complete_data
+from dosefinding.conduct.selecting import complete_data, refuse_second_stage
 from dosefinding.core.errors import InputError, bad
 from dosefinding.core.inputs.notation import place_text
 from dosefinding.core.inputs.settings import Bounds, checked
@@ -169,6 +169,7 @@ class _Fork:
 
 def explore(state: TrialState, depth: int) -> DosePaths:
     """The paths through the next `depth` cohorts, each followed in full."""
+    refuse_second_stage(state, "a list of paths")
     design, trials = state.design, complete_data(state, "a list of paths")
     trials = trials if state.ending is None else state.ending.trials
     depth = checked("depth", depth, int, Bounds(at_least=1, at_most=12))

@@ -61,6 +61,16 @@ def complete_data(state: TrialState, purpose: str) -> Trials:
     return state.trials
 
 
+def refuse_second_stage(state: TrialState, purpose: str) -> None:
+    """Refuse a trial that has passed its first stage, for something that describes only that."""
+    if state.later:
+        raise InputError(
+            f"The trial is in its second stage, from {state.later[0].patient.where} on, and "
+            f"{purpose} is only for the first. To see the next block, use next.",
+            "data",
+        )
+
+
 def _unfinished(state: TrialState, decision: Decision) -> bool:
     """Without a sample size or a schedule of its own, a design cannot tell when a trial ends."""
     design, plan = state.design, state.trials.plan
@@ -74,7 +84,7 @@ def _unfinished(state: TrialState, decision: Decision) -> bool:
     return True
 
 
-def _ended(state: TrialState, trials: Trials) -> tuple[TrialState, Stop, bool]:
+def ended(state: TrialState, trials: Trials) -> tuple[TrialState, Stop, bool]:
     """The trial as the engines would leave it, why it ended, and whether it is to go on."""
     design, looked = state.design, state.looked
     if not trials.enrolled.any():
@@ -92,7 +102,7 @@ def _ended(state: TrialState, trials: Trials) -> tuple[TrialState, Stop, bool]:
     if state.entries and (state.departed or not checked):
         state = state.after_look(trials, state.decision(trials), "")
     option = np.array([np.argmax(decision.chance * (decision.stop != Stop.RUNNING))])
-    ended = state.trials.replace(
+    final = state.trials.replace(
         level=np.minimum(decision.level[option], trials.width - 1),
         memory={name: column[option] for name, column in decision.memory.items()},
         cohorts_left=trials.cohorts_left,
@@ -100,14 +110,18 @@ def _ended(state: TrialState, trials: Trials) -> tuple[TrialState, Stop, bool]:
     stop = Stop(decision.stop[option[0]])
     # Whether a dose within reach is left depends on where the trial was.
     stop = Stop.RUNNING if stop == Stop.NO_DOSE and not state.level_is_known else stop
-    state = state.replace(trials=ended)
-    return state.narrowed(last_look(design, ended).trials, ""), stop, interim
+    state = state.replace(trials=final)
+    return state.narrowed(last_look(design, final).trials, ""), stop, interim
 
 
 def select(state: TrialState) -> MtdEstimate:
     """The selection after the last cohort's safety check."""
+    return estimate(*ended(state, complete_data(state, "selection")))
+
+
+def estimate(state: TrialState, stop: Stop, interim: bool) -> MtdEstimate:
+    """The selection in a trial that has had that check, and ended for the given reason."""
     design = state.design
-    state, stop, interim = _ended(state, complete_data(state, "selection"))
     trials, choice = choose(design, state.trials)
     numbers(design.selection, choice.estimates, trials.y.shape, 0, 1, "an estimate", blanks=True)
     is_chosen = trials.enrolled.any() and not forbids_selection(np.array(stop))

@@ -49,7 +49,7 @@ def decide_block(design: StageDesign, trials: Trials) -> tuple[Trials, Array]:
 
     with naming_the_plugin():
         unchecked = design.look(trials)
-        is_enrolling = places_in(unchecked).any(axis=1)
+        is_enrolling = places_in(unchecked).sum(axis=1) > 0
         look, decision = _check_safety(design, unchecked)
         places = places_in(look) * is_enrolling[:, None]
     assert trials.closed is not None and decision.closed is not None

@@ -92,11 +92,14 @@ def probe(design: Design, conditions: Conditions, metrics: Mapping[str, Metric])
                 return _summed_up(decide(design, trials.take(rows)))
 
             _compare(culprit, decided, pick(trials.enrolled, trials.level), _summed_up(decision))
-        _compare(
-            culprit,
-            lambda rows: _selected(design, ends.take(rows)),
-            ends.trials.enrolled.max(axis=1),
-        )
+
+        def selected(rows: Array) -> list[Array]:
+            if design.then is None:
+                return _selected(design, ends.take(rows))
+            again = simulate(design, conditions, patients.take(rows), kinds=kinds, step=watched)
+            return [again.ends.selected, again.ends.sample_size]
+
+        _compare(culprit, selected, ends.trials.enrolled.max(axis=1))
         _passed.append(case)
     for name, metric in foreign.items():
 

@@ -6,9 +6,10 @@ from collections.abc import Mapping, Sequence
 import attrs
 import numpy as np
 
+from dosefinding.components.rules import Boin
 from dosefinding.core.errors import bad
 from dosefinding.core.inputs.settings import Bounds, checked
-from dosefinding.core.interfaces import KINDS, Component, OutcomeModel, Posterior
+from dosefinding.core.interfaces import KINDS, Component, OutcomeModel, Posterior, Stage
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import DesignLike, get_design
@@ -100,6 +101,20 @@ def check_component(
         names = ", ".join(interface.__name__ for interface in KINDS.values())
         fix = f"give an instance of one of {names}; a whole design goes to check_design"
         raise bad("component", getattr(component, "__name__", type(component).__name__), fix)
+    if isinstance(component, Stage):
+        design = Design(rule=Boin(), then=component, name=type(component).__name__)
+        stage_checks = checks or ["design.second_stage"]
+        return _run(
+            design.name,
+            design,
+            [design],
+            stage_checks,
+            examples,
+            seed,
+            plan,
+            outcomes,
+            expected_failures or {},
+        )
     if isinstance(component, Posterior):
         component = component.for_simulation()
     name, designs = type(component).__name__, stand_ins_for(component)
@@ -127,11 +142,16 @@ def _run(
     declared = _declarations(expected)
     declared += [one for part in subject.walk() for one in _declarations(part.known_failures())]
     warn_of_misspelling(subject)
+    then = subject.then if isinstance(subject, Design) else None
+    if isinstance(subject, Design) and then is not None:
+        subject = attrs.evolve(subject, then=None)
+        designs = [subject]
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         # Drawn plans are not the user's, so warnings about them would only mislead.
         warnings.simplefilter("ignore")
         excused = {check for covered, _ in declared for check in covered}
-        results = Runner(subject, designs, plan, outcomes, examples, seed).run(wanted, excused)
+        runner = Runner(subject, designs, plan, outcomes, examples, seed, then)
+        results = runner.run(wanted, excused)
     for covered, reason in declared:
         results |= _excused([results[check] for check in covered if check in results], reason)
     return CheckReport(name, tuple(results.values()), examples, seed)

@@ -7,7 +7,7 @@ from functools import cached_property, partial
 import attrs
 import numpy as np
 
-from dosefinding.core.interfaces import Component, OutcomeModel
+from dosefinding.core.interfaces import Component, OutcomeModel, Stage
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
 from dosefinding.testing.checks.catalogue import WHOLE_TRIALS, parts_of
@@ -43,11 +43,13 @@ class Runner:
     outcomes: OutcomeModel | None
     examples: int
     seed: int
+    then: Stage | None = None
 
     @cached_property
     def plain(self) -> list[Setup]:
         """Each design under the plainest plans that it accepts."""
-        return plainest(self.designs, self.subject, self.plan, self.outcomes)
+        setups = plainest(self.designs, self.subject, self.plan, self.outcomes)
+        return [attrs.evolve(setup, then=self.then) for setup in setups]
 
     @cached_property
     def drawn(self) -> list[Setup]:

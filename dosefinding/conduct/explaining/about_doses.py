@@ -32,7 +32,7 @@ def about_doses(state: TrialState, trials: Trials, look: Look) -> dict[str, Any]
     # A patient whose response is awaited would count as one who had none.
     awaits = traits(state.design).needs_complete_results and state.unresolved()
     with naming_the_plugin():
-        for part in () if awaits else state.design.walk():
+        for part in () if awaits else traits(state.design).components():
             for name, table in part.by_dose(look).items():
                 figures = numbers(part, table, look.trials.y.shape, what=name, blanks=True)
                 by_dose[name] = by_level(trials, widened(figures, np.nan))

@@ -1,6 +1,7 @@
 """Replaying a trial's history through the decision step, so that eliminations and memory hold."""
 
 import bisect
+import itertools
 import math
 from collections.abc import Sequence
 
@@ -45,16 +46,29 @@ def replay(
     """
     trials = traits(design).begin(Trials.start(plan, UNLIMITED))
     design.check_plan(plan)
+    if design.then is not None and not (plan.cohorts or design.stopping.own_schedule(plan)):
+        raise InputError(
+            f"cohorts is missing: the second stage of {design.name} opens when the first ends, so "
+            "give the first stage's size, as in --cohorts 10.",
+            "cohorts",
+        )
     state = TrialState(design, trials, history, min_evaluable=min_evaluable)
-    entries = with_outcomes(design, history)
+    entries, end = with_outcomes(design, history), math.inf
     for number, entry in enumerate(entries):
         state = _after_looks(state, entry.start)
         state = state.at(entry.start if history.clock is not None else history.now)
+        if design.then is not None and _opens_second_stage(state, entries[number:]):
+            later = zip(entries[number:], history.entries[number:], strict=True)
+            state, end = (
+                state.replace(later=tuple(itertools.starmap(_followed, later))),
+                entry.start,
+            )
+            break
         if entry.is_lost:
             state = _with_lost_patient(state, entries[number:])
         else:
             state = _with_patient(state, entries[number:], deciding)
-    state = _end_cohort(_after_looks(state, math.inf).at(history.now))
+    state = _end_cohort(_after_looks(state, end).at(history.now))
     warn_of_short_cohorts(state, state.cohorts - deciding)
     if state.ending is None:
         warn_if_undefined(design, state.trials, filling=True)
@@ -63,6 +77,21 @@ def replay(
     # A DLT that came late may be at a dose that the trial has left.
     has_late_dlts = any(entry.late_dlt > -math.inf for entry in entries)
     return state.replace(departed=state.departed or has_late_dlts)
+
+
+def _opens_second_stage(state: TrialState, rest: Sequence[Entry]) -> bool:
+    """Whether the first of the remaining patients came after the first stage had ended."""
+    if rest[0].patient.backfill or not state.first_stage_is_over(state.time):
+        return False
+    return not cohort_joined(state, rest)
+
+
+def _followed(entry: Entry, recorded: Entry) -> Entry:
+    """A second stage never pauses, so a patient who is lost in it was pending until then."""
+    known = recorded.known
+    return (
+        attrs.evolve(entry, known=known, resolved=known, answered=known) if entry.is_lost else entry
+    )
 
 
 def _with_patient(state: TrialState, rest: Sequence[Entry], deciding: bool) -> TrialState:

@@ -15,6 +15,7 @@ from dosefinding.conduct.records.timeline import Entry, Timeline
 from dosefinding.core.numerics.arrays import TOLERANCE, at_level
 from dosefinding.core.planning.endpoints import OutcomeKinds
 from dosefinding.core.planning.patient import Patient
+from dosefinding.core.state.endings import Stop
 from dosefinding.core.state.look import Look
 from dosefinding.core.state.trials import UNLIMITED, Trials
 from dosefinding.designs.cohorts import Schedule, planned_size
@@ -51,6 +52,7 @@ class TrialState:
         departures: The cohorts that had another dose than the design called for.
         overran: Whether a cohort was treated after the design had stopped.
         ending: Where the design ended, if the patients since are an expansion.
+        later: The patients of a second stage, who are in none of the other fields.
         level_is_known: False for counts that do not say where the latest cohort was.
     """
 
@@ -70,6 +72,7 @@ class TrialState:
     departures: int = 0
     overran: bool = False
     ending: Ending | None = None
+    later: tuple[Entry, ...] = ()
     level_is_known: bool = True
 
     def replace(self, **changes: Any) -> "TrialState":
@@ -186,6 +189,17 @@ class TrialState:
         if not (missing := self.replacements_due()):
             return decision
         return with_replacements(decision, seen, missing)
+
+    def first_stage_is_over(self, time: float) -> bool:
+        """Whether the design has ended by a time, with doses left to select from."""
+        if not self.begun:
+            return False
+        decision = self.looked
+        if decision is None or (decision.stop == Stop.RUNNING).any():
+            # A design that decides on complete data is asked about all that is known by now.
+            time = time if traits(self.design).looks_early else self.timeline.now
+            decision = self.decision(self.seen(time))
+        return bool(np.isin(decision.stop, (Stop.EARLY, Stop.SAMPLE_SIZE)).all())
 
     def replacements_due(self) -> int:
         """The patients whom the latest cohort has lost, and needs back before it may escalate."""

@@ -31,6 +31,23 @@ class Assignment:
 
 
 @attrs.frozen
+class StageAdvice:
+    """Which stage a trial of two stages is in and, in the second, the block to fill.
+
+    Attributes:
+        number: 1 or 2.
+        arms: The levels that were carried into the second stage, open or closed.
+        places: The places that are left in the block, by level.
+        order: The level for each of the next patients. It is empty if a seed is needed to draw it.
+    """
+
+    number: int
+    arms: tuple[Place, ...] = ()
+    places: ByLevel = ()
+    order: tuple[int, ...] = ()
+
+
+@attrs.frozen
 class Key:
     """An interval of DLT rates, and its posterior probability at the current dose."""
 
@@ -74,6 +91,8 @@ class Recommendation(AboutDoses):
         keys: The intervals that the rule compares, if it compares any.
         target_key: The ends of the target key, which not every rule uses.
         density: The current dose's posterior density on equal steps from 0 to 1.
+        stage: For a design with a second stage, which one the trial is in. In the second, `level`
+            and `options` are for the next patient, and this has the whole block.
         trial: The patients so far. It has none if only counts were given.
 
     >>> from dosefinding import TrialPlan, next_dose
@@ -106,6 +125,7 @@ class Recommendation(AboutDoses):
     keys: tuple[Key, ...] = ()
     target_key: tuple[float, float]
     density: tuple[float, ...] = ()
+    stage: StageAdvice | None = None
     trial: TrialRecord
 
     @property
@@ -113,6 +133,8 @@ class Recommendation(AboutDoses):
         """The action and the dose in a few words."""
         if self.action == "wait" and self.wait_until is not None:
             return f"Wait, until {moment_text(self.wait_until)} at most"
+        if self.stage is not None and any(self.stage.places):
+            return self._block_in_words(self.stage)
         if self.level is not None:
             return self._move_to(self._place(self.level, self.dose))
         if self.action == "stop" or not self.options:
@@ -120,6 +142,17 @@ class Recommendation(AboutDoses):
         verb = VERBS.get(self.action, "Go on to") if self._is_tie else "Draw lots for"
         places = " or ".join(dict.fromkeys(map(self._where, self.options)))
         return f"{verb} {places}{self._proviso()}"
+
+    def _block_in_words(self, stage: StageAdvice) -> str:
+        names, total = {one.level: self._where(one) for one in self.options}, sum(stage.places)
+        if len(names) == 1:
+            who = "patient" if total == 1 else f"{total} patients"
+            return f"Second stage: give the next {who} {self._where(self.options[0])}"
+        if stage.order:
+            in_order = ", ".join(names[level] for level in stage.order)
+            return f"Second stage: give the next {total} patients, in this order, {in_order}"
+        shares = [f"{stage.places[at - 1]} to {names[at]}" for at in names if isinstance(at, int)]
+        return f"Second stage: randomise the next {total} patients, {' and '.join(shares)}"
 
     def _move_to(self, place: str) -> str:
         """The headline of advice that names one dose, given that dose in words."""
@@ -152,6 +185,8 @@ class Recommendation(AboutDoses):
         row["options"] = "; ".join(
             f"{self._where(one)}, size {one.size}, chance {one.chance:.6g}" for one in self.options
         )
+        if self.stage is not None:
+            row |= {"stage": self.stage.number, "block": " ".join(map(str, self.stage.order))}
         header = ["action", "level", "dose", "eliminated", "wait_until", "reason"]
         if len(self.shape) > 1:
             row["level"] = self.level and place_text(self.level)
@@ -163,6 +198,8 @@ class Recommendation(AboutDoses):
             "options": unusual,
             "seed": self.seed is not None,
             "futile": self.responses,
+            "stage": self.stage,
+            "block": self.stage,
             "backfill": self.backfilled or self.backfill is not None,
         }
         header += [name for name, shown in more.items() if shown]
@@ -188,8 +225,12 @@ class Recommendation(AboutDoses):
         return f"{here}{risk} by a posterior that this design does not use."
 
     def _options_page(self) -> Page:
+        if self.stage is not None and self.stage.number == 2 and len(self.options) > 1:
+            if self.seed is None:
+                return ["Give a seed to draw their order; it is recorded with the advice."]
+            return [f"The order was drawn from seed {self.seed}."]
         if len(self.options) < 2:
-            return []
+            return ["The trial is in its first stage."] if self.stage == StageAdvice(1) else []
         rows = [[self._where(one), str(one.size), f"{one.chance:.3f}"] for one in self.options]
         if self.seed is not None:
             how = f"The option was drawn from seed {self.seed}."
@@ -216,6 +257,9 @@ class Recommendation(AboutDoses):
         rows = [Row("pending", self.pending, 0)] if any(flat(self.pending)) else []
         if self.weights:
             rows.append(Row("weight", self.weights))
+        if self.stage is not None and self.stage.number == 2:
+            places = Row("places in the block", self.stage.places, 0)
+            return self._table({"arm": self.stage.arms}, *rows, places)
         if self.level is None:
             return self._table({"option": [one.level for one in self.options]}, *rows)
         return self._table({"next": [self.level]}, *rows)

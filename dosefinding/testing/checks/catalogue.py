@@ -6,7 +6,7 @@ from dosefinding.core.errors import unknown
 from dosefinding.core.interfaces import KINDS, Component
 from dosefinding.designs.design import Design
 from dosefinding.testing.checks import design, dosing, estimation, evaluation, safety
-from dosefinding.testing.checks.live_advice import same_dose, same_mtd
+from dosefinding.testing.checks.live_advice import same_dose, same_mtd, second_stage
 from dosefinding.testing.checks.part import Part
 from dosefinding.testing.checks.whole_trials import engines_agree, finds_mtd
 from dosefinding.testing.trials.plans import Setup
@@ -35,6 +35,7 @@ WHOLE_TRIALS: dict[str, Callable[[Setup, int], int]] = {
     "design.exact": engines_agree,
     "design.same_dose": same_dose,
     "design.same_mtd": same_mtd,
+    "design.second_stage": second_stage,
 }
 """Each runs whole trials from a seed, and returns their number or raises a `Violation`."""
 

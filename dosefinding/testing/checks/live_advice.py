@@ -15,7 +15,8 @@ from dosefinding.core.planning.patient import Patient, as_fields
 from dosefinding.core.planning.responses import PATIENT_FIELDS
 from dosefinding.designs.design import traits
 from dosefinding.engines.conditions import Conditions
-from dosefinding.testing.checks.violations import Violation
+from dosefinding.engines.probe import probe
+from dosefinding.testing.checks.violations import NotApplicable, Violation
 from dosefinding.testing.trials.plans import Setup
 from dosefinding.testing.trials.scenarios import BUSY, conditions_for, rates_text, simulate_trials
 
@@ -110,3 +111,13 @@ def same_mtd(setup: Setup, seed: int) -> int:
                 f"select_mtd gives {_words([live.level])}."
             )
     return len(trials)
+
+
+def second_stage(setup: Setup, seed: int) -> int:
+    """A second stage is pure, and advice and selection follow the simulator through it."""
+    if setup.then is None or setup.plan.two_drugs:
+        raise NotApplicable
+    whole = attrs.evolve(setup.design, then=setup.then)
+    setup = Setup(whole, setup.plan, whole, setup.outcomes)
+    probe(whole, _short_trials(setup, seed)[1], {})
+    return same_dose(setup, seed) + same_mtd(setup, seed)

@@ -13,7 +13,7 @@ import hypothesis
 from hypothesis import configuration, strategies
 
 from dosefinding.core.errors import InputError
-from dosefinding.core.interfaces import Component, OutcomeModel
+from dosefinding.core.interfaces import Component, OutcomeModel, Stage
 from dosefinding.core.interfaces.component import outcome_kinds
 from dosefinding.core.planning.endpoints import OutcomeKinds
 from dosefinding.core.planning.plan import TrialPlan
@@ -125,13 +125,15 @@ def _varied(drawn: list[Example], count: int) -> Iterator[Example]:
 class Setup:
     """A design under a plan that suits both it and the component being checked.
 
-    `outcomes` is the user's own outcome model, if one is given.
+    `outcomes` is the user's own outcome model, if one is given. `then` is any second stage, which
+    is kept apart since all checks but one are of the first.
     """
 
     design: Design
     plan: TrialPlan
     subject: Component
     outcomes: OutcomeModel | None
+    then: Stage | None = None
 
     @property
     def schedule(self) -> tuple[int, ...]:

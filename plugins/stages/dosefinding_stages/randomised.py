@@ -97,7 +97,7 @@ class Randomised(Stage):
 
     def block(self, look: Look) -> Array:
         needed = self.n_per_arm - counted(look.trials, self.count_first_stage).enrolled
-        return np.clip(needed, 0, self.per_block)
+        return np.asarray(np.clip(needed, 0, self.per_block))
 
     def safety(self, is_final: bool) -> SafetyRule:
         return ArmChecks(
