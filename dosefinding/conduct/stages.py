@@ -64,6 +64,8 @@ def conclude(state: TrialState) -> MtdEstimate:
 
 
 def _as_first_stage(selected: MtdEstimate, state: TrialState) -> MtdEstimate:
+    if selected.level is None and not selected.interim:
+        return selected  # The first stage stopped the whole trial.
     warn("The second stage has not begun, so this is only what the first stage selects.")
     sought = traits(state.design).first_right_dose
     return attrs.evolve(selected, aim=sought.aim if sought else "MTD", interim=True)

@@ -22,6 +22,7 @@ from dosefinding.designs.cohorts import Schedule, planned_size
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design, traits
 from dosefinding.designs.safety_check import eliminate, weighted
+from dosefinding.designs.stages import StageDesign
 from dosefinding.engines.patient_table import BACKFILL, PatientTable
 
 _FOREVER = 1e12
@@ -152,7 +153,7 @@ class TrialState:
 
     def recounted(self) -> "TrialState":
         """The state with its number of cohorts left brought up to date."""
-        if self.trials.plan.cohorts is None:
+        if self.trials.plan.cohorts is None or isinstance(self.design, StageDesign):
             return self
         left = self.cohorts_left(self.treated)
         if left == self.trials.cohorts_left:

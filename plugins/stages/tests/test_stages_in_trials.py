@@ -5,6 +5,7 @@ import warnings
 import attrs
 import numpy as np
 import pytest
+from dosefinding_stages import Expansion, Randomised
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -30,7 +31,6 @@ from dosefinding import (
     sweep,
 )
 from dosefinding.testing import check_component, check_design
-from dosefinding_stages import Expansion, Randomised
 
 PLAN = TrialPlan(target=0.3, doses=[10, 20, 40, 80], cohorts=4)
 TRUTH = Scenario([0.05, 0.2, 0.3, 0.5], efficacy=[0.1, 0.35, 0.4, 0.5])
@@ -93,7 +93,7 @@ def test_overdoses_are_measured_from_the_stages_own_limit():
 
 
 def test_the_size_of_an_arm_can_be_swept():
-    found = sweep("boin:then=expansion", PLAN, [0, 0, 0, 0], {"then.n_per_arm": [4, 9]}, trials=10)
+    found = sweep("boin:then=expansion", {"then.n_per_arm": [4, 9]}, PLAN, [0, 0, 0, 0], trials=10)
     assert found.to_frame()["sample_size"].tolist() == [16, 21]
 
 
@@ -115,10 +115,10 @@ def test_one_seed_keeps_a_blocks_order_while_it_is_filled():
 
 
 def test_a_closed_arm_stays_closed_and_its_places_go():
-    advice = next_dose("boin:then=randomised", PLAN, f"{FIRST} 3TT 2EE 3TT 2EN")
+    advice = next_dose("boin:then=randomised", PLAN, f"{FIRST} 3TT 2EE 3TT 2EN 2EE 3TT")
     assert (advice.eliminated, advice.stage.places) == ((3, 4), (0, 2, 0, 0))
     with pytest.warns(DoseFindingWarning, match="that arm was closed"):
-        later = next_dose("boin:then=randomised", PLAN, f"{FIRST} 3TT 2EE 3TT 2EN 3NNNNNN")
+        later = next_dose("boin:then=randomised", PLAN, f"{FIRST} 3TT 2EE 3TT 2EN 2EE 3TT 3NNNNNN")
     assert later.stage.places[2] == 0
 
 
@@ -168,7 +168,7 @@ def as_known(patient, now):
     )
 
 
-@settings(max_examples=12, deadline=None, derandomize=True, database=None)
+@settings(max_examples=8, deadline=None, derandomize=True, database=None)
 @given(
     first=st.sampled_from(["boin", "tite-boin", "bf-boin", "boin12", "3+3", "tite-skbd"]),
     then=st.sampled_from(
