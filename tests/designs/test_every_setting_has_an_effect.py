@@ -13,7 +13,8 @@ from dosefinding.core.inputs.settings import alternatives
 from dosefinding.designs.design import traits
 from dosefinding.designs.ending import choose
 from dosefinding.designs.safety_check import open_for_backfill
-from dosefinding.designs.step import decide
+from dosefinding.designs.stages import open_stage, second_stage
+from dosefinding.designs.step import decide, decide_block
 
 LIST = df.TrialPlan(target=0.25, doses=(10, 20, 30, 45, 60, 80))
 GRID = df.TrialPlan(target=0.25, doses=(10, 20, 30), doses_b=(1, 2))
@@ -90,6 +91,13 @@ def backfills(design, plan, count):
     return [open_for_backfill(design, trials_for(design, plan, count))] if design.backfill else []
 
 
+def blocks(design, plan, count):
+    if design.then is None:
+        return []
+    trials = trials_for(design, plan, count)
+    return [decide_block(second_stage(design), open_stage(design, trials, trials.level))[1]]
+
+
 @functools.cache
 def behaviour(design, plan, count, stage):
     arrays = (np.asarray(one, float) for one in stage(design, plan, count) if one is not None)
@@ -97,7 +105,7 @@ def behaviour(design, plan, count, stage):
 
 
 def differ(design, other, plan, count):
-    stages = (decisions, selections, backfills, last_decisions)
+    stages = (blocks, decisions, selections, backfills, last_decisions)
     return any(
         behaviour(design, plan, count, one) != behaviour(other, plan, count, one) for one in stages
     )
