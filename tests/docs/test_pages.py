@@ -4,6 +4,7 @@ A page's `python` blocks run in order in one namespace, and its `console` blocks
 shown after a command, or in a `text` block after Python, must be in the output.
 """
 
+import functools
 import inspect
 import re
 import runpy
@@ -21,6 +22,8 @@ PATTERNS = ("README.md", "docs/*.md", "docs/[!_]*/**/*.md", "plugins/*/README.md
 PAGES = sorted(page for pattern in PATTERNS for page in ROOT.glob(pattern))
 BLOCK = re.compile(r"^```(\w+)\n(.*?)^```$", re.MULTILINE | re.DOTALL)
 RUN = ("python", "console", "toml")
+# These pages write files and install a package, so they have a test of their own.
+TUTORIAL = ("write-a-design.md", "plugin.md")
 
 
 def name(path):
@@ -76,10 +79,43 @@ def test_a_pages_code_runs(page, cli, capsys):
                 assert_shown(shown, ran.out + ran.err)
 
 
+def test_the_readmes_first_command_prints_what_it_shows(cli):
+    (_, commands), (_, shown), *_ = blocks(ROOT / "README.md")
+    install, command = commands.splitlines()
+    ran = cli(command.removeprefix("dosefinding "))
+    assert (install, ran.status) == ("pip install .", 0)
+    assert ran.out.startswith(shown.removesuffix("...\n")), ran.out
+
+
+@functools.cache
+def prose(page):
+    return re.sub(r"^```.*?^```$", "", page.read_text(encoding="utf-8"), flags=re.M | re.S)
+
+
+def leads_somewhere(page, link):
+    file, _, anchor = link.partition("#")
+    target = (page.parent / file).resolve() if file else page
+    if not anchor or not target.exists():
+        return target.exists()
+    headings = re.findall(r"^#{1,3} (.*)", prose(target), re.MULTILINE)
+    return anchor in [re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings]
+
+
 @pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links_lead_somewhere(page):
-    links = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [link for link in links if not (page.parent / link).exists()] == []
+    links = re.findall(r"\]\((?!https?:)([^)]+)", prose(page))
+    assert [link for link in links if not leads_somewhere(page, link)] == []
+
+
+@pytest.mark.parametrize("page", PAGES, ids=name)
+def test_commands_are_quoted_as_windows_needs(page):
+    commands = re.findall(
+        r"^(?:\$ | {4})?(?:dosefinding [a-z]+ -|pip install ).*(?:(?<=\\)\n.*)*",
+        page.read_text(encoding="utf-8"),
+        re.MULTILINE,
+    )
+    unquoted = [re.sub(r'"[^"]*"', "", command) for command in commands]
+    assert [command for command in unquoted if re.search(r"['*]", command)] == []
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=name)
@@ -93,7 +129,7 @@ def text_of(pattern):
 
 
 def test_every_metric_is_documented():
-    text = text_of("docs/[!_]*/**/*.md") + text_of("docs/*.md")
+    text = text_of("docs/reference/metrics.md") + text_of("docs/methods/*.md")
     metrics = [entry.name for entry in df.registered("metric") if entry.package == "dosefinding"]
     assert [metric for metric in metrics if not re.search(rf"\b{metric}\b", text)] == []
 
@@ -107,6 +143,16 @@ def test_every_public_name_is_in_the_reference(module):
     for word in module.__all__:
         thing = getattr(module, word)
         assert word in (found if inspect.isclass(thing) or inspect.isfunction(thing) else constants)
+
+
+def test_every_interface_has_its_methods_and_an_example_in_plain_markdown():
+    text = text_of("docs/reference/interfaces/*.md")
+    sections = dict(re.findall(r"^#+ (\w+)\n(.*?)(?=^#+ |\Z)", text, re.MULTILINE | re.DOTALL))
+    exported = [getattr(module, word) for module in (df, models) for word in module.__all__]
+    for interface in [df.SafetyRule, *filter(inspect.isabstract, exported)]:
+        section = sections[interface.__name__]
+        assert re.search(rf"^class \w+\(\w+\.{interface.__name__}\):", section, re.MULTILINE)
+        assert [one for one in interface.__abstractmethods__ if f"`{one}" not in section] == []
 
 
 def test_the_table_of_designs_has_each_one_and_whether_it_is_exact():

@@ -1,4 +1,4 @@
-"""Follows the tutorial as a reader would, in a temporary folder."""
+"""Follows the tutorial, and then the guide to plugins, as a reader would, in a temporary folder."""
 
 import os
 import re
@@ -12,6 +12,7 @@ import pytest
 from dosefinding.testing.checks.catalogue import CHECKS
 
 DOCS = Path(__file__).parents[2] / "docs"
+PAGES = (DOCS / "first-steps" / "write-a-design.md", DOCS / "guides" / "plugin.md")
 INHERITED = [*filter(None, [os.environ.get("PYTHONPATH")])]
 BLOCK = re.compile(r"(?P<lead>[^\n]*)\n\n```(?P<language>\w+)\n(?P<body>.*?)```", re.DOTALL)
 
@@ -21,7 +22,7 @@ def words(text):
 
 
 def run(line, folder):
-    program, *arguments = shlex.split(line, comments=True)
+    program, *arguments = shlex.split(line)
     site = folder.parent / "site"
     if program == "pip":
         arguments += ["--target", str(site), "--no-deps", "--no-build-isolation", "--no-index"]
@@ -36,7 +37,7 @@ def run(line, folder):
         text=True,
         timeout=120,
     )
-    assert done.returncode == line.endswith("# exits with 1"), (line, done.stdout, done.stderr)
+    assert done.returncode == ("bold.py" in line), (line, done.stdout, done.stderr)
     return done.stdout
 
 
@@ -45,7 +46,7 @@ def printed(tmp_path_factory):
     """What each command printed, in order."""
     folder = tmp_path_factory.mktemp("tutorial") / "work"
     folder.mkdir()
-    text, outputs = (DOCS / "first-steps" / "write-a-design.md").read_text(encoding="utf-8"), []
+    text, outputs = "".join(page.read_text(encoding="utf-8") for page in PAGES), []
     blocks = list(BLOCK.finditer(text))
     assert 2 * len(blocks) == text.count("```")
     for block in blocks:
@@ -62,7 +63,7 @@ def printed(tmp_path_factory):
 
 def test_the_tutorial_runs_from_a_function_to_an_installed_plugin(printed):
     output = dict(printed)
-    checked = output["dosefinding check --design cautious --examples 5"]
+    checked = output["dosefinding check --design cautious.py:design --examples 5"]
     assert all(word in printed[0][1] for word in ("cautious", "boin", "exact"))
     assert "dosefinding-cautious-0.1.0" in output["pip install ."]
     assert re.search(r"design\.exact +passed", checked)
@@ -70,7 +71,7 @@ def test_the_tutorial_runs_from_a_function_to_an_installed_plugin(printed):
 
 
 def test_the_docs_list_every_check():
-    text = (DOCS / "guides" / "conformance.md").read_text(encoding="utf-8")
+    text = (DOCS / "reference" / "checks.md").read_text(encoding="utf-8")
     kinds = {check.split(".")[0] for check in CHECKS}
     listed = {
         f"{kind}.{name}"
