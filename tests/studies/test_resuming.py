@@ -15,6 +15,7 @@ import pytest
 
 import dosefinding as df
 from dosefinding.studies.running import workers
+from dosefinding.studies.running.fingerprint import _Digest
 
 PLAN = df.TrialPlan(target=0.3, cohorts=3)
 SCENARIOS = (df.Scenario((0.1, 0.3, 0.5)), df.Scenario((0.05, 0.1, 0.3)))
@@ -111,6 +112,13 @@ def test_what_cannot_be_compared_starts_afresh(tmp_path):
                 progress=lambda done, kept=kept: kept.extend(tmp_path.rglob("*.part")),
             )
         assert kept == []
+
+
+@pytest.mark.parametrize("name", [e.name for e in df.registered("design") if e.name != "table"])
+def test_a_study_of_any_bundled_design_can_be_resumed(name):
+    digest = _Digest()
+    digest.add(df.get_design(name))
+    assert digest.hash.digest() != _Digest().hash.digest()
 
 
 def test_a_study_of_plugins_has_one_fingerprint_in_every_process():

@@ -110,6 +110,8 @@ class _Digest:
             return value.co_code, value.co_consts, value.co_names, value.co_varnames
         if isinstance(value, types.MethodType):
             return value.__func__, value.__self__
+        if isinstance(value, types.UnionType):
+            return value.__args__
         if isinstance(value, property):
             return value.fget
         if isinstance(value, functools.cached_property):
