@@ -83,9 +83,6 @@ def _share_of_window(shape: str, late_share: float, tolerance: Array, rate: Arra
     return share
 
 
-_OF_RESPONSES = ("response_window", "response_onset", "response_late_share")
-
-
 @attrs.frozen
 class TimeToEvent(OutcomeModel):
     """DLTs occur during an assessment window, while further patients arrive.
@@ -151,7 +148,7 @@ class TimeToEvent(OutcomeModel):
         if self.response_window is not None:
             in_dlt_windows(self.response_window, self.window)
         else:
-            for name in _OF_RESPONSES[1:]:
+            for name in ("response_onset", "response_late_share"):
                 if getattr(self, name) != attrs.fields_dict(TimeToEvent)[name].default:
                     raise bad(
                         name, getattr(self, name), "give response_window too, or leave it out"
@@ -177,7 +174,6 @@ class TimeToEvent(OutcomeModel):
 
     def settings(self) -> dict[str, object]:
         absent = [name for name in ("window_unit", "accrual_unit") if not getattr(self, name)]
-        absent += _OF_RESPONSES if self.response_window is None else ()
         return {name: value for name, value in super().settings().items() if name not in absent}
 
     def onset(self, tolerance: Array, rate: Array) -> Array:

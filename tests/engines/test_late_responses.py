@@ -1,5 +1,7 @@
 """A response with a window of its own: in the simulator, in advice and in a patient file."""
 
+import json
+
 import attrs
 import numpy as np
 import pytest
@@ -21,6 +23,7 @@ from dosefinding import (
     select_mtd,
     simulate_trial,
 )
+from dosefinding.cli import main
 
 ONE = TrialPlan(target=0.3, cohorts=1, cohort_size=1)
 PLAN = TrialPlan(target=0.35, levels=3)
@@ -166,3 +169,13 @@ def test_a_file_gives_the_date_of_each_response(tmp_path):
 def test_a_part_that_needs_complete_results_cannot_decide_early():
     with pytest.raises(InputError, match="waits for every patient's result"):
         next_dose("boin12:pending=uniform", PLAN)
+
+
+def test_the_command_line_takes_the_window_with_its_unit(capsys):
+    command = "compare --design boin12 --target 0.3 --truth 0 --efficacy 0 --cohorts 1 --trials 5"
+    timing = ["--window", "4 weeks", "--response-window", "56 days", "--accrual", "1/week"]
+    with pytest.raises(SystemExit):
+        main(
+            [*command.split(), *timing, "--response-onset=end", "--cohort-size=1", "--format=json"]
+        )
+    assert json.loads(capsys.readouterr().out)["results"][0]["duration"] == pytest.approx(8)

@@ -55,7 +55,8 @@ def as_written(study: Mapping[str, Any]) -> Mapping[str, Any]:
         return study
     outcomes = dict(study["outcomes"])
     window_unit, accrual_unit = (outcomes.pop(name) for name in _UNITS)
-    for name in outcomes.keys() & {"window", "response_window"}:
-        outcomes[name] = written_window(outcomes[name], window_unit)
+    for name in ("window", "response_window"):
+        if outcomes.get(name, "none") != "none":
+            outcomes[name] = written_window(outcomes[name], window_unit)
     outcomes["accrual"] = written_accrual(outcomes["accrual"], accrual_unit, window_unit)
     return {**study, "outcomes": outcomes}
