@@ -10,6 +10,8 @@ from pathlib import Path
 from typing import Any
 
 import attrs
+from docutils import nodes
+from docutils.utils.math.latex2mathml import tex2mathml
 from sphinx.application import Sphinx
 
 import dosefinding
@@ -48,6 +50,7 @@ toc_object_entries_show_parents = "hide"
 
 html_theme = "furo"
 html_title = f"dosefinding {release}"
+html_math_renderer = "mathml"
 html_show_copyright = False
 html_copy_source = False
 
@@ -92,7 +95,19 @@ def complete_docstring(
         lines[at:at] = ["", ":Settings:", *listed, ""]
 
 
+def write_mathml(writer: Any, formula: nodes.Element) -> None:
+    """Browsers set MathML themselves, so the pages load no script for their formulas."""
+    # The converter lacks \dots and the sized brackets.
+    tex = re.sub(r"\\[bB]ig\b", "", formula.astext().replace(r"\dots", r"\ldots"))
+    if isinstance(formula, nodes.math_block):
+        writer.body.append(f'<div class="math">{tex2mathml(tex, as_block=True)}</div>')
+    else:
+        writer.body.append(tex2mathml(tex))
+    raise nodes.SkipNode
+
+
 def setup(app: Sphinx) -> None:
+    app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("builder-inited", copy_readmes)
     app.connect("source-read", turn_links)
     app.connect("autodoc-process-docstring", complete_docstring, priority=600)

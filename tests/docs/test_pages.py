@@ -84,7 +84,7 @@ def test_the_readmes_first_command_prints_what_it_shows(cli):
     install, command = commands.splitlines()
     ran = cli(command.removeprefix("dosefinding "))
     assert (install, ran.status) == ("pip install .", 0)
-    assert ran.out.startswith(shown.removesuffix("...\n")), ran.out
+    assert re.match(".*".join(map(re.escape, shown.split("...\n"))), ran.out, re.DOTALL), ran.out
 
 
 @functools.cache
