@@ -97,8 +97,9 @@ def complete_docstring(
 
 def write_mathml(writer: Any, formula: nodes.Element) -> None:
     """Browsers set MathML themselves, so the pages load no script for their formulas."""
-    # The converter lacks \dots and the sized brackets.
+    # The converter lacks \dots and the sized brackets, and puts no space after a function's name.
     tex = re.sub(r"\\[bB]ig\b", "", formula.astext().replace(r"\dots", r"\ldots"))
+    tex = re.sub(r"(\\(?:ln|log|exp)) ", r"\1\\, ", tex)
     if isinstance(formula, nodes.math_block):
         writer.body.append(f'<div class="math">{tex2mathml(tex, as_block=True)}</div>')
     else:
