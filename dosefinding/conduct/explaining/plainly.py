@@ -43,6 +43,8 @@ def closed_doses(
 
 def _named(state: TrialState, trials: Trials, mask: Array) -> str:
     levels = np.flatnonzero(mask).tolist()
+    if len(levels) == trials.size[0] > 1:
+        return "every dose"
     if not trials.plan.two_drugs and 1 < len(levels) == trials.size[0] - levels[0]:
         return f"{state.name(levels[0])} and every higher dose"
     if len(levels) > _NAMED:
