@@ -100,8 +100,8 @@ def write_mathml(writer: Any, formula: nodes.Element) -> None:
     # The converter lacks \dots and the sized brackets, and puts no space after a function's name.
     tex = re.sub(r"\\[bB]ig\b", "", formula.astext().replace(r"\dots", r"\ldots"))
     tex = re.sub(r"(\\(?:ln|log|exp)) ", r"\1\\, ", tex)
-    # Without braces, it would set the subscript of an accented letter beneath it.
-    tex = re.sub(r"\\(?:hat|tilde|bar) \w", r"{\g<0>}", tex)
+    # Without an empty group, it would set the subscript of an accented letter beneath it.
+    tex = re.sub(r"\\(?:hat|tilde|bar) \w", r"{\g<0>{}}", tex)
     if isinstance(formula, nodes.math_block):
         writer.body.append(f'<div class="math">{tex2mathml(tex, as_block=True)}</div>')
     else:
