@@ -15,6 +15,7 @@ GROUP = "dosefinding"
 _REINSTALL = "install dosefinding again, for example with `pip install .` in its checkout"
 
 
+@cache
 def _entry_points() -> list[tuple[str, "EntryPoint"]]:
     """Each entry point with its package's name, this package's own first."""
     from importlib.metadata import entry_points
@@ -23,7 +24,6 @@ def _entry_points() -> list[tuple[str, "EntryPoint"]]:
     return sorted(found, key=lambda pair: (pair[0] != GROUP, pair[0], pair[1].name))
 
 
-@cache
 def bundled_modules() -> frozenset[str]:
     """The top-level modules of the families that are installed as part of this package."""
     return frozenset(point.module for package, point in _entry_points() if package == GROUP)
@@ -35,6 +35,7 @@ def installed_plugins() -> list[tuple[str, str, Callable[[], object]]]:
     Version 0.1.0 packaged each family apart. Such a package leads to a module that this one
     registers too, and is passed over.
     """
+    _entry_points.cache_clear()
     # pluggy's own loader stops at the first failure and skips a repeated entry-point name.
     return [
         (package, point.dist.version if point.dist else "", point.load)

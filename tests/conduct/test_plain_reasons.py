@@ -22,7 +22,11 @@ pytestmark = pytest.mark.filterwarnings("ignore::dosefinding.DoseFindingWarning"
         ("boin", "1NNN 2NTT", "is 66.7%, which counts as above target (over 35.9%)"),
         ("boin", "1NNN 2TTT 1NNN", "eliminated level 2 (20 mg) and every higher dose as too toxic"),
         ("boin", "1NNN 2TTT 1NNN", "That calls for a higher dose, which may not be given."),
-        ("boin", "1TTT", "eliminated every dose as too toxic. No dose is left, so the trial stops with no MTD."),
+        (
+            "boin",
+            "1TTT",
+            "eliminated every dose as too toxic. No dose is left, so the trial stops with no MTD.",
+        ),
         ("i3+3", "1NNN 2NTT", "66.7%, which is above the target range of 25% to 35%."),
         ("3+3", "1NNT", "To escalate, a dose needs no DLT in 3, or at most 1 in 6."),
         ("crm", "1NNN 2NNN 3NNT", "a rate of at least 30%, so the dose does not go up."),
