@@ -164,6 +164,9 @@ class Decision:
                 "make them add up to 1 in every trial.",
                 "design",
             )
+        if len(options) == 1:
+            stops = stop[0] * int(Stop.NO_DOSE)
+            return self.replace(verdict=move[0], move=move[0], cohort_size=size[0], stop=stops)
         trial, turn = np.divmod(np.flatnonzero(np.stack(chance, axis=1) > 0), len(options))
         places = turn * len(trials) + trial
         moves, sizes, chances, stops = (

@@ -157,11 +157,12 @@ class PatientTable:
                 np.where(is_answered, outcome > 1, np.nan),
             )
             shares = _share(passed), _share(passed / self.kinds.counted.window)
-            unresolved = Unresolved.listing(
-                trials.y.shape, slot, trial, some.level, *results, *shares
-            )
-        listed = (slot, trial, some.level, passed)
-        slot, trial, level, passed = listed if pending.all() else (one[pending] for one in listed)
+            unresolved = Unresolved(trial, some.level, *results, *shares, trials.y.shape)
+        listed: tuple[Array, ...] = (slot, trial, some.level, passed)
+        if not pending.all():
+            kept = np.flatnonzero(pending)
+            listed = tuple(one.take(kept) for one in listed)
+        slot, trial, level, passed = listed
         followed = Pending.listing(
             trials.y.shape, slot, trial, level, _share(passed), awaited, unresolved
         )

@@ -48,9 +48,10 @@ def random_trials(plan, count, pending, cohorts_left):
         free &= random.random(slots.shape) < 0.7
         weights = random.random(slots.shape) * free
         waited_for = np.zeros(count, bool)
-        places, unknown = np.where(free, slots, -1), np.where(free, np.nan, 0)
-        unresolved = df.Unresolved(places, unknown, unknown, weights, weights / 2, width)
-        followed = df.Pending(places, weights, width, waited_for, unresolved)
+        unknown, shares = np.full(free.sum(), np.nan), weights[free]
+        listed = (np.nonzero(free)[0], slots[free], unknown, unknown, shares, shares / 2)
+        unresolved = df.Unresolved(*listed, shape)
+        followed = df.Pending(np.where(free, slots, -1), weights, width, waited_for, unresolved)
         trials = trials.replace(pending=followed)
     responds = random.random(shape) ** 2
     return trials, {"E": random.binomial(n - y, responds), "B": random.binomial(y, responds)}

@@ -18,6 +18,7 @@ from dosefinding import (
     TimeToEvent,
     TrialPlan,
     UniformWeights,
+    Unresolved,
     compare,
     next_dose,
     select_mtd,
@@ -179,3 +180,13 @@ def test_the_command_line_takes_the_window_with_its_unit(capsys):
             [*command.split(), *timing, "--response-onset=end", "--cohort-size=1", "--format=json"]
         )
     assert json.loads(capsys.readouterr().out)["results"][0]["duration"] == pytest.approx(8)
+
+
+@pytest.mark.parametrize("rows", [[2, 0], [1], [0, 2, 2, 1, 0, 2], []])
+def test_unresolved_patients_go_with_their_trials_however_often_those_are_taken(rows):
+    trial, level, share = np.array([2, 0, 2]), np.array([1, 0, 1]), np.array([0.1, 0.2, 0.4])
+    unknown, rows = np.full(3, np.nan), np.array(rows, int)
+    listed = Unresolved(trial, level, unknown, unknown, share, share, (3, 2))
+    expected = np.array([[0.2, 0], [0, 0], [0, 0.5]])
+    assert listed.take(rows).followed == pytest.approx(expected[rows])
+    assert listed.pick(expected).tolist() == [0.5, 0.2, 0.5]

@@ -5,7 +5,15 @@ from typing import Any, Self
 
 import numpy as np
 
-from dosefinding.core.numerics.arrays import Array, below, first_true, from_bits, last_true, to_bits
+from dosefinding.core.numerics.arrays import (
+    Array,
+    below,
+    first_true,
+    from_bits,
+    last_true,
+    take_rows,
+    to_bits,
+)
 from dosefinding.core.planning.plan import TrialPlan
 
 
@@ -26,10 +34,6 @@ class OpenDoses(ABC):
     @abstractmethod
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
-
-    @abstractmethod
-    def take(self, rows: Array) -> Self:
-        """The trials at the given row numbers."""
 
     @property
     def width(self) -> int:
@@ -121,13 +125,15 @@ class OpenDoses(ABC):
             stays = ~is_open & self.is_open(self.level) & ~self.is_under(wanted, self.level)
             wanted = np.where(stays, self.level, wanted)
             if len(rows := np.flatnonzero(~is_open & ~stays)):
-                wanted[rows] = self.take(rows)._instead_of(wanted[rows])
+                wanted[rows] = self._instead_of(wanted[rows], rows)
             return wanted
         wanted = np.where(wanted < self.allowed, wanted, self.level)
         reached: Array = np.maximum(np.minimum(wanted, self.allowed - 1), 0)
         return reached
 
-    def _instead_of(self, wanted: Array) -> Array:
-        lower, here = (self.highest_under(one, self.available) for one in (wanted, self.level))
-        falling = self.is_under(wanted, self.level) & (lower >= 0)
-        return np.where(falling, lower, np.where(here >= 0, here, self.level))
+    def _instead_of(self, wanted: Array, rows: Array) -> Array:
+        """Where the trials at some row numbers go, when the levels that they want are closed."""
+        level, available = self.level[rows], take_rows(self.available, rows)
+        lower, here = (self.highest_under(one, available) for one in (wanted, level))
+        falling = self.is_under(wanted, level) & (lower >= 0)
+        return np.where(falling, lower, np.where(here >= 0, here, level))

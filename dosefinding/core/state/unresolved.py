@@ -5,66 +5,54 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from dosefinding.core.numerics.arrays import Array, locked, take_rows
+from dosefinding.core.numerics.arrays import Array, locked
 
 
 @attrs.frozen(eq=False, slots=False)
 class Unresolved:
     """The patients who lack their DLT result, their result for a yes-or-no endpoint, or both.
 
-    The tables have shape (trials, slots), with a slot for each such patient.
+    Each array has an entry for each such patient of the whole batch, in no particular order.
 
     Attributes:
-        level: Each one's level, or -1 in an empty slot.
-        dlt, result: 1 for yes, 0 for no, and NaN while it is not known. An empty slot has 0.
+        trial, level: Each one's row of the batch, and their level.
+        dlt, result: 1 for yes, 0 for no, and NaN while it is not known.
         dlt_weight: The design's weight for the part of the DLT window that has been followed.
         result_share: The share of the other endpoint's window that has been followed.
-        width: The number of levels.
+        shape: The batch's numbers of trials and of levels.
 
-    >>> half = np.array([[0.5]])
-    >>> one = Unresolved(np.array([[1]]), np.array([[1.0]]), np.array([[np.nan]]), half, half, 3)
+    >>> first, second, half = np.array([0]), np.array([1]), np.array([0.5])
+    >>> one = Unresolved(first, second, np.array([1.0]), np.array([np.nan]), half, half, (1, 3))
     >>> one.awaited.tolist(), one.followed.tolist()
     ([[0, 1, 0]], [[0.0, 0.5, 0.0]])
     """
 
+    trial: Array = attrs.field(converter=locked)
     level: Array = attrs.field(converter=locked)
     dlt: Array = attrs.field(converter=locked)
     result: Array = attrs.field(converter=locked)
     dlt_weight: Array = attrs.field(converter=locked)
     result_share: Array = attrs.field(converter=locked)
-    width: int
+    shape: tuple[int, ...]
 
     @classmethod
     def nobody(cls, shape: tuple[int, ...]) -> "Unresolved":
         """For complete trials whose tables have the given shape."""
-        empty = np.zeros((shape[0], 0))
-        return cls(empty.astype(np.int16), empty, empty, empty, empty, shape[1])
-
-    @classmethod
-    def listing(
-        cls, shape: tuple[int, ...], slot: Array, trial: Array, level: Array, *columns: Array
-    ) -> "Unresolved":
-        """From an entry for each patient. `columns` are the four tables after the level."""
-        slots, places = (slot.max() + 1, shape[0]), slot * shape[0] + trial
-        levels, tables = np.full(slots, -1, np.int16), np.zeros((4, *slots))
-        levels.ravel()[places] = level
-        for table, column in zip(tables, columns, strict=True):
-            table.ravel()[places] = column
-        dlt, result, dlt_weight, result_share = (table.T for table in tables)
-        return cls(levels.T, dlt, result, dlt_weight, result_share, shape[1])
+        places, empty = np.zeros(0, np.intp), np.zeros(0)
+        return cls(places, places, empty, empty, empty, empty, shape)
 
     @cached_property
-    def _occupied(self) -> tuple[Array, Array]:
-        """The slots that hold a patient, and the entry of a table by level that each adds to."""
-        levels, rows = self.level.T.ravel(), len(self.level)
-        places = np.flatnonzero(levels >= 0)
-        return places, levels.take(places).astype(np.intp) * rows + places % rows
+    def _cells(self) -> Array:
+        return np.asarray(self.level.astype(np.intp) * self.shape[0] + self.trial)
+
+    def pick(self, table: Array) -> Array:
+        """Each patient's entry of a table of shape (trials, levels)."""
+        return np.asarray(table.T.ravel().take(self._cells))
 
     def by_level(self, values: Array | None = None) -> Array:
-        """A table with a value for each slot, summed to shape (trials, levels). None counts."""
-        (places, cells), rows = self._occupied, len(self.level)
-        weights = None if values is None else values.T.ravel().take(places)
-        return np.bincount(cells, weights, self.width * rows).reshape(self.width, rows).T
+        """A value for each patient, summed to shape (trials, levels). None counts them."""
+        rows, width = self.shape
+        return np.bincount(self._cells, values, width * rows).reshape(width, rows).T
 
     @cached_property
     def count(self) -> Array:
@@ -83,6 +71,17 @@ class Unresolved:
 
     def take(self, rows: Array) -> "Unresolved":
         """Those of the trials at the given row numbers."""
-        tables = (self.level, self.dlt, self.result, self.dlt_weight, self.result_share)
-        level, dlt, result, weight, share = (take_rows(table, rows) for table in tables)
-        return Unresolved(level, dlt, result, weight, share, self.width)
+        # A row that is asked for several times is copied once in each round.
+        trials, patients, left = [self.trial[:0]], [self.trial[:0]], np.arange(len(rows))
+        while len(left):
+            number = np.full(self.shape[0], -1)
+            number[rows[left]] = left
+            renumbered = number.take(self.trial)
+            patients.append(np.flatnonzero(renumbered >= 0))
+            trials.append(renumbered.take(patients[-1]))
+            left = left[number[rows[left]] != left]
+        kept = np.concatenate(patients)
+        columns = (self.level, self.dlt, self.result, self.dlt_weight, self.result_share)
+        level, dlt, result, weight, share = (column.take(kept) for column in columns)
+        shape = (len(rows), self.shape[1])
+        return Unresolved(np.concatenate(trials), level, dlt, result, weight, share, shape)

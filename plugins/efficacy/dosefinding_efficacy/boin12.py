@@ -36,8 +36,10 @@ class Boin12(DesirabilityRule):
     def desirability(
         self, target: float, n: Array, y: Array, responses: Array, both: Array | int = 0
     ) -> Array:
-        belief = BetaBelief(n, points(self.utility, n, y, responses, both))
-        return 1 - belief.cdf(self._benchmark(target))
+        return self._beats_benchmark(target, n, points(self.utility, n, y, responses, both))
+
+    def _beats_benchmark(self, target: float, n: Array, x: Array) -> Array:
+        return 1 - BetaBelief(n, x).cdf(self._benchmark(target))
 
     def _explores(self, look: Look) -> Array | None:
         return None if self.n_explore is None else look.here.enrolled >= self.n_explore

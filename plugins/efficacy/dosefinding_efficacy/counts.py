@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from dosefinding import Array, Utility, distinct
+from dosefinding import Array, Utility, distinct, pick
 
 TIE = 1e-9
 """Figures closer than this are equal."""
@@ -30,6 +30,11 @@ def once_each(function: Callable[..., Array], *counts: Array) -> Array:
         values = np.empty(len(met), found.dtype)
         values[places] = found
     return np.asarray(values.take(code).reshape(counts[0].T.shape).T)
+
+
+def at_levels(table: Array, levels: Array) -> Array:
+    """Each trial's entries at several levels, in the shape of `levels`."""
+    return np.array([pick(table, column) for column in levels.T]).T
 
 
 def joint_matters(utility: Utility) -> bool:

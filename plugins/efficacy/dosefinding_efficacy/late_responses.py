@@ -1,17 +1,20 @@
 """Futility and waiting, while some patients' responses are not known."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 import attrs
 import numpy as np
 
 from dosefinding import (
+    STAY,
     WAIT,
     Array,
     BetaBelief,
     DecisionRule,
     Evidence,
     Look,
+    Option,
     TargetKey,
     Trials,
     WaitingRule,
@@ -37,7 +40,7 @@ class TiteFutility(Futility):
     )
 
     def weights(self, trials: Trials) -> Array:
-        """What each unresolved patient's response weighs while unknown, shape (trials, slots)."""
+        """What each unresolved patient's response weighs while it is unknown."""
         shares = trials.unresolved.result_share
         return shares if self.response_weight == "uniform" else np.zeros_like(shares)
 
@@ -80,6 +83,25 @@ class TiteFutility(Futility):
         )
 
 
+def _among_stays(
+    answer: Array | Option | Sequence[Option], asked: Array, level: Array
+) -> list[Option]:
+    """An answer for the trials that a mask marks, as one for all, in which the others stay."""
+    if isinstance(answer, np.ndarray):
+        answer = Option(move=answer)
+    options = [answer] if isinstance(answer, Option) else answer
+    rows, widened = np.flatnonzero(asked), []
+    for turn, option in enumerate(options):
+        stay = {"move": STAY, "level": level, "size": 0, "chance": float(turn == 0), "stop": False}
+        fields = {}
+        for name, elsewhere in stay.items():
+            if (given := getattr(option, name)) is not None:
+                fields[name] = np.full(len(asked), elsewhere)
+                fields[name][rows] = given
+        widened.append(Option(**fields))
+    return widened
+
+
 @attrs.frozen
 class AwaitResults(WaitingRule):
     """Every move waits while too many patients at the dose lack a DLT result or a response.
@@ -101,9 +123,22 @@ class AwaitResults(WaitingRule):
         unresolved = pick(look.trials.unresolved.count, look.trials.level)
         return np.asarray(np.maximum(unresolved, look.here.pending))
 
+    def _crowded(self, look: Look) -> Array:
+        return np.asarray(self._lacking(look) > self.max_pending * look.here.enrolled + TIE)
+
+    def verdict(self, look: Look, rule: DecisionRule) -> Array | Option | Sequence[Option]:
+        """The rule's answer. Most looks end in a wait, and for speed it is not asked at those."""
+        trials = look.trials
+        asked = ~self._crowded(look) | (trials.level >= trials.allowed)
+        if asked.all() or trials.cohorts_left == 0:
+            return rule.decide(look)
+        if not asked.any():
+            return np.full(len(look), STAY)
+        answer = rule.decide(look.suppose(trials.take(np.flatnonzero(asked))))
+        return _among_stays(answer, asked, trials.level)
+
     def review(self, look: Look, rule: DecisionRule, moves: Array, rising: Array) -> Array:
-        crowded = self._lacking(look) > self.max_pending * look.here.enrolled + TIE
-        return np.where(crowded, WAIT, moves)
+        return np.where(self._crowded(look), WAIT, moves)
 
     def describe(self, key: TargetKey) -> str:
         return (

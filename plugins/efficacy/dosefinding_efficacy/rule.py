@@ -25,7 +25,7 @@ from dosefinding import (
     pick,
     setting,
 )
-from dosefinding_efficacy.counts import joint_matters, once_each, patients
+from dosefinding_efficacy.counts import at_levels, joint_matters, once_each, patients
 from dosefinding_efficacy.table import desirability_rows
 
 N_STAR = "With this many patients and middle toxicity, do not go up."
@@ -149,11 +149,13 @@ class DesirabilityRule(DecisionRule):
             allowed[_UP] |= exploring
         return np.array([np.maximum(down, 0), here, up]).T, allowed.T, exploring
 
+    def _compared(self, look: Look, levels: Array, allowed: Array) -> Array:
+        """Scores by which each trial's most desirable candidates are best. NaN rules one out."""
+        return np.where(allowed, at_levels(self._scores(look), levels), np.nan)
+
     def decide(self, look: Look) -> Sequence[Option]:
         levels, allowed, _ = self._candidates(look)
-        table = self._scores(look)
-        scores = np.array([pick(table, column) for column in levels.T]).T
-        return Option.best(np.where(allowed, scores, np.nan), _TIES[self.ties], levels)
+        return Option.best(self._compared(look, levels, allowed), _TIES[self.ties], levels)
 
     def by_dose(self, look: Look) -> Mapping[str, Array]:
         return {"desirability": np.where(look.trials.available, self._scores(look), np.nan)}

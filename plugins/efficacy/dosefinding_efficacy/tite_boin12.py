@@ -1,6 +1,7 @@
 """BOIN12's desirability, with the unknown results imputed."""
 
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Literal
 
 import attrs
@@ -8,7 +9,7 @@ import numpy as np
 
 from dosefinding import Array, BetaBelief, Look, setting
 from dosefinding_efficacy.boin12 import Boin12
-from dosefinding_efficacy.counts import points
+from dosefinding_efficacy.counts import TIE, at_levels, points
 from dosefinding_efficacy.late_responses import TiteFutility
 
 ZHOU_2022 = (
@@ -16,6 +17,22 @@ ZHOU_2022 = (
     "design to find the optimal biological dose with late-onset toxicity and efficacy. Statistics "
     "in Medicine. 2022;41(11):1918–1931. doi:10.1002/sim.9337."
 )
+_STEPS = 256
+
+
+@lru_cache(maxsize=8)
+def _lattice(benchmark: float, sizes: int) -> Array:
+    """Desirability for each number of patients under `sizes`, as x rises from 0 to n in steps."""
+    n = np.arange(sizes)[:, None] * np.ones(_STEPS + 1)
+    return np.asarray(1 - BetaBelief(n, n * np.linspace(0, 1, _STEPS + 1)).cdf(benchmark))
+
+
+def _bounds(benchmark: float, n: Array, x: Array) -> tuple[Array, Array]:
+    """Desirability rises with x, so it lies between its values at the nearest steps."""
+    lattice = _lattice(benchmark, 2 ** int(n.max()).bit_length())
+    step = np.clip(x / np.maximum(n, 1) * _STEPS, 0, _STEPS - 1).astype(np.intp)
+    places = (n * (_STEPS + 1) + step).T
+    return lattice.take(places).T, lattice.take(places + 1).T
 
 
 def _weighing(look: Look) -> TiteFutility:
@@ -46,10 +63,10 @@ class TiteBoin12(Boin12):
         "conditional", "Whether an unknown result's chance allows for the time already followed."
     )
 
-    def _imputed(self, level: Array, results: Array, weights: Array, rates: Array) -> Array:
-        """What each unresolved patient adds to the events seen, shape (trials, slots)."""
-        unknown = np.isnan(results)
-        rate = np.take_along_axis(rates, np.maximum(level, 0), axis=1) * unknown
+    def _imputed(self, results: Array, weights: Array, events: Array, sizes: Array) -> Array:
+        """What each unresolved patient adds to the events seen at a dose of some effective size."""
+        # An effective size under 1 has no event, so its rate is 0 either way.
+        rate = np.isnan(results) * events / np.maximum(sizes, 1)
         if self.imputation == "marginal":
             return np.asarray(rate)
         return np.asarray(rate * (1 - weights) / (1 - rate * weights))
@@ -57,19 +74,29 @@ class TiteBoin12(Boin12):
     def _points(self, look: Look) -> Array:
         """The summed utilities of each dose's patients, known and imputed, over 100."""
         trials, late, weighing = look.trials, look.trials.unresolved, _weighing(look)
-        # An effective size under 1 has no event, so its rate is 0 either way.
-        p = trials.y / np.maximum(trials.n, 1)
-        q = trials.responses / np.maximum(weighing.effective_size(trials), 1)
-        dlts = self._imputed(late.level, late.dlt, late.dlt_weight, p)
-        responses = self._imputed(late.level, late.result, weighing.weights(trials), q)
+        dlts = self._imputed(late.dlt, late.dlt_weight, late.pick(trials.y), late.pick(trials.n))
+        responses = self._imputed(
+            late.result,
+            weighing.weights(trials),
+            late.pick(trials.responses),
+            late.pick(weighing.effective_size(trials)),
+        )
         both = dlts * (responses + (late.result == 1)) + responses * (late.dlt == 1)
-        added = points(self.utility, 0, dlts, responses, both)
         seen = points(self.utility, trials.enrolled, trials.y, trials.responses, trials.counts["B"])
-        return np.asarray(seen + late.by_level(added))
+        return np.asarray(seen + late.by_level(points(self.utility, 0, dlts, responses, both)))
 
     def _scores(self, look: Look) -> Array:
-        belief = BetaBelief(look.trials.enrolled, self._points(look))
-        return 1 - belief.cdf(self._benchmark(look.target))
+        return self._beats_benchmark(look.target, look.trials.enrolled, self._points(look))
+
+    def _compared(self, look: Look, levels: Array, allowed: Array) -> Array:
+        # The incomplete beta function is costly, so it is used only where its bounds overlap.
+        n, x = (at_levels(table, levels) for table in (look.trials.enrolled, self._points(look)))
+        low, high = _bounds(self._benchmark(look.target), n, x)
+        contends = allowed & (high >= (low * allowed).max(axis=1, keepdims=True) - 2 * TIE)
+        close = contends & (contends.sum(axis=1, keepdims=True) > 1)
+        scores = np.where(contends, low, np.nan)
+        scores[close] = self._beats_benchmark(look.target, n[close], x[close])
+        return scores
 
     def by_dose(self, look: Look) -> Mapping[str, Array]:
         return {

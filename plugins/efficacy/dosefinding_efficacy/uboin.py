@@ -151,7 +151,7 @@ class UBoin(DecisionRule):
         for level in np.flatnonzero(trials.available[0] & (trials.enrolled[0] > 0) & ~passing):
             assert check is not None
             there = look.suppose(trials.replace(level=np.array([level]))).here
-            yield f"{check.explain_removal(there)} So {name(level)} is futile."
+            yield f"{check.explain_removal(there)} So {name(int(level))} is futile."
         levels = np.flatnonzero(passing & look.admissible[0])
         if len(levels) < passing.sum():
             yield "Doses beyond the limit on escalation are left out."
@@ -161,7 +161,7 @@ class UBoin(DecisionRule):
         elif len(levels) == 1:
             yield f"The only admissible dose is {name(levels[0])}."
         else:
-            listed = ", ".join(f"{worth[level]:.2f} at {name(level)}" for level in levels)
+            listed = ", ".join(f"{worth[level]:.2f} at {name(int(level))}" for level in levels)
             yield f"The admissible doses' mean utility is {listed}."
             yield f"The next cohort gets {_ALLOCATIONS[self.allocation]}."
 

@@ -44,8 +44,6 @@ def gaps_from_oracle(case, ours):
     """Each figure's name, its distance from the oracle's, and the distance allowed."""
     oracle = case["oracle"]
     for name, expected in oracle["mean"].items():
-        if name == "second_stage":
-            continue
         own = {"selected": "selection"}.get(name, name)
         # A rare event may not occur in a short run, whose own standard error is then 0.
         error = np.array(oracle["se"][name]) * np.sqrt(1 + oracle["trials"] / ours.trials)
