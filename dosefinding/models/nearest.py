@@ -5,6 +5,7 @@ from collections.abc import Callable
 import attrs
 import numpy as np
 
+from dosefinding.components.selection import IsotonicSelection
 from dosefinding.core.inputs.settings import setting
 from dosefinding.core.interfaces import DecisionRule, Limit, Selection
 from dosefinding.core.numerics.arrays import TOLERANCE, Array, pick
@@ -178,4 +179,4 @@ class NearestSelection(Selection):
         )
 
     def describe_aim(self, key: TargetKey) -> str:
-        return f"whose DLT rate is nearest the target of {key.target:g}"
+        return IsotonicSelection().describe_aim(key)

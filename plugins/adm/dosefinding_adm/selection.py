@@ -34,4 +34,4 @@ class RecheckedSelection(IsotonicSelection):
         )
 
     def describe_aim(self, key: TargetKey) -> str:
-        return f"whose DLT rate is nearest the target of {key.target:g}"
+        return IsotonicSelection.describe_aim(self, key)

@@ -11,6 +11,7 @@ from dosefinding import (
     Choice,
     DecisionRule,
     Design,
+    IsotonicSelection,
     Limit,
     Look,
     Option,
@@ -214,4 +215,4 @@ class PocrmSelection(Selection):
         )
 
     def describe_aim(self, key: TargetKey) -> str:
-        return f"whose DLT rate is nearest the target of {key.target:g}"
+        return IsotonicSelection().describe_aim(key)

@@ -123,7 +123,7 @@ class GridSelection(Selection):
         return text
 
     def describe_aim(self, key: TargetKey) -> str:
-        return f"whose DLT rate is nearest the target of {key.target:g}"
+        return IsotonicSelection().describe_aim(key)
 
     def warnings_for(self, design: Design, plan: TrialPlan) -> Iterable[str]:
         model = self.posterior or BetaBinomial()
