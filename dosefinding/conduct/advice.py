@@ -16,6 +16,7 @@ from dosefinding.conduct.history.state import TrialState
 from dosefinding.conduct.history.wording import by_level, dose_of, place_of, places_in
 from dosefinding.conduct.records.timeline import Entry
 from dosefinding.conduct.results.choices import Action, action_of, merged
+from dosefinding.conduct.results.density import Density
 from dosefinding.conduct.results.listing import record_of
 from dosefinding.conduct.results.recommendation import Assignment, Key, Recommendation
 from dosefinding.core.errors import warn
@@ -30,8 +31,6 @@ from dosefinding.designs.design import traits
 from dosefinding.designs.plugin_errors import naming_the_plugin
 from dosefinding.designs.safety_check import bar, open_for_backfill
 from dosefinding.designs.step import decide
-
-_CURVE_POINTS = 400
 
 
 def recommend(state: TrialState, seed: int | None = None) -> Recommendation:
@@ -146,12 +145,11 @@ def _by_level(trials: Trials, values: list[Any], slot: int | None) -> tuple[Any,
 
 def _details(state: TrialState, look: Look, slot: int | None) -> dict[str, Any]:
     design, belief, rule = state.design, look.here.belief, state.design.rule
-    edges = tuple(np.linspace(0, 1, _CURVE_POINTS + 1).tolist())
     boundaries = rule.rate_boundaries(look.key) or rule.direction().rate_boundaries(look.key)
     details: dict[str, Any] = {
         "estimate": float(belief.mean[0]),
         "overdose_probability": float(1 - belief.cdf(look.target)[0]),
-        "density": tuple((belief.masses(edges)[0] * _CURVE_POINTS).tolist()),
+        "density": Density(belief),
         "boundaries": tuple(boundaries.items()),
     }
     if (means := belief.posterior_mean) is not None:

@@ -1,5 +1,6 @@
 """A recommendation, as a person or a program reads it."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import attrs
@@ -90,7 +91,6 @@ class Recommendation(AboutDoses):
         boundaries: What the rule compares the observed rate with, as (meaning, rate) pairs.
         keys: The intervals that the rule compares, if it compares any.
         target_key: The ends of the target key, which not every rule uses.
-        density: The current dose's posterior density on equal steps from 0 to 1.
         stage: For a design with a second stage, which one the trial is in. In the second, `level`
             and `options` are for the next patient, and this has the whole block.
         trial: The patients so far. It has none if only counts were given.
@@ -124,9 +124,14 @@ class Recommendation(AboutDoses):
     boundaries: tuple[tuple[str, float], ...] = ()
     keys: tuple[Key, ...] = ()
     target_key: tuple[float, float]
-    density: tuple[float, ...] = ()
+    _density: Iterable[float] = attrs.field(default=(), eq=False)
     stage: StageAdvice | None = None
     trial: TrialRecord
+
+    @property
+    def density(self) -> tuple[float, ...]:
+        """The current dose's posterior density on equal steps from 0 to 1."""
+        return tuple(self._density)
 
     @property
     def headline(self) -> str:
@@ -175,7 +180,7 @@ class Recommendation(AboutDoses):
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain data, without the density and the trial."""
-        return self._plain("density", "trial") | {"label": self.level and self._label(self.level)}
+        return self._plain("_density", "trial") | {"label": self.level and self._label(self.level)}
 
     def to_csv(self) -> str:
         """The action, level, dose, eliminated levels and reason, as one row of CSV."""
