@@ -90,7 +90,7 @@ def _evidence(
     if "Pr(target)" in advice.by_dose and len(advice.shape) == 1:
         text = "Each dose's probabilities of an underdose, the target and an overdose"
         pictures.append(out.picture(text, lambda ax: plots.dose_intervals(advice, ax=ax)))
-    if "97.5% quantile" in advice.by_dose and len(advice.shape) == 1:
+    if "97.5% quantile" in advice.by_dose:
         text = "The fitted curve of the DLT rate by dose"
         pictures.append(out.picture(text, lambda ax: plots.fitted_curve(advice, ax=ax)))
     if advice.density and posterior:

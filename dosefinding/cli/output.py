@@ -66,10 +66,12 @@ class Output:
 
     def draw_advice(self, advice: "dosefinding.Recommendation") -> None:
         """Save what the design went by: each dose's probabilities, its grid, or a posterior."""
+        if self.plot is None:
+            return
         names = ["dose_intervals" if "Pr(target)" in advice.by_dose else "posterior"]
         if len(advice.shape) > 1:
             names = ["trial", "posterior"] if advice.density else ["trial"]
-        elif "97.5% quantile" in advice.by_dose:
+        if "97.5% quantile" in advice.by_dose:
             names = ["fitted_curve", *names] if advice.density else ["fitted_curve"]
 
         def picture(plots: Any, figure: Any) -> None:

@@ -4,12 +4,13 @@ from dosefinding.components.own_counts import OwnCounts
 from dosefinding.models.belief import ModelBelief
 from dosefinding.models.intervals import IntervalRule, IntervalSelection, OverdoseBound
 from dosefinding.models.nearest import NearestRule, NearestSelection
-from dosefinding.models.nodes import EvenNodes, Nodes
+from dosefinding.models.nodes import CellNodes, EvenNodes, Nodes
 from dosefinding.models.posterior import ModelPosterior
 from dosefinding.models.priors import Beta, Discrete, Mixture, Normal, Prior, Truncated
 
 __all__ = [
     "Beta",
+    "CellNodes",
     "Discrete",
     "EvenNodes",
     "IntervalRule",

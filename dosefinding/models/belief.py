@@ -10,15 +10,37 @@ from dosefinding.core.numerics.answers import in_range
 from dosefinding.core.numerics.arrays import Array, locked, pick
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.state.belief import Belief
-from dosefinding.models.fitting import Model, States, Table, posteriors
+from dosefinding.models.fitting import Block, Model, posteriors
 from dosefinding.models.nodes import Nodes
+from dosefinding.models.weighing import States, Table
 
 Figures = Callable[[Table], Array]
+_FEW_EDGES = 4  # for so few, a belief at one level shares the work that is done for all levels
+_EDGES_AT_ONCE = 12
 
 
 def as_given(doses: Array, plan: TrialPlan) -> Array:
     """Doses in the shape that a model's methods get them. Two drugs' cells are numbered from 1."""
     return plan.space.doses[:, doses.astype(int) - 1, None] if plan.two_drugs else doses[:, None]
+
+
+def _sums(block: Block, figures: Array) -> Array:
+    """The posterior means of figures of shape (figures, nodes), in the shape (states, figures)."""
+    return np.asarray(block.weights.sums(figures) / block.totals[:, None])
+
+
+def _sums_by_dose(block: Block, figures: Array, doses: Array, asked: Array) -> Array:
+    """The same for figures at some doses, (figures, doses, nodes), at each state's asked ones.
+
+    The means have the shape (states, figures, levels).
+    """
+    asked = asked if len(asked) == 1 else asked[block.rows]
+    wanted = np.unique(asked)
+    if len(wanted) < len(doses):
+        figures = figures.take(doses.searchsorted(wanted), axis=1)
+    means = _sums(block, figures.reshape(-1, figures.shape[2]))
+    means = means.reshape(len(block.rows), len(figures), len(wanted))
+    return np.take_along_axis(means, wanted.searchsorted(asked)[:, None], axis=2)
 
 
 @attrs.frozen(eq=False)
@@ -38,53 +60,58 @@ class ModelBelief(Belief):
     _group: Array
     _levels: Array | None = attrs.field(default=None, kw_only=True)
     _known: dict[float | str, Array] = attrs.field(factory=dict, kw_only=True)
+    _quantiles: dict[float, Array] = attrs.field(factory=dict, init=False)
 
     def _shown(self, table: Array) -> Array:
         return table if self._levels is None else pick(table, self._levels)
 
-    def _means(self, plain: Figures, by_dose: Figures) -> tuple[Array, Array]:
+    def _means(self, plain: Figures | None, by_dose: Figures | None) -> tuple[Array, Array]:
         """The means of figures of shape (figures, nodes), and of (figures, doses, nodes).
 
         They come back in the shapes (figures, trials) and (figures, trials, levels).
         """
-        last, states = None, self._states
+        table, states, doses = None, self._states, np.unique(self._states.asked)
         for block in posteriors(self._model, self._plan, states):
-            if block.table is not last:
-                first, second = plain(block.table), by_dose(block.table)
-                values = np.vstack([first, *second])
-                if last is None:
-                    overall = np.empty((len(first), len(states)))
-                    each = np.empty((len(second), states.asked.shape[1], len(states)))
-                last = block.table
-            means = values @ block.weights.T / block.totals
-            overall[:, block.rows] = means[: len(first)]
-            means = means[len(first) :].reshape(len(second), len(last.doses), len(block.rows))
-            place = last.doses.searchsorted(states.asked[block.rows % len(states.asked)])
-            each[:, :, block.rows] = means[:, place.T, np.arange(len(block.rows))]
-        return overall.take(self._group, axis=1), each.take(self._group, axis=2).swapaxes(1, 2)
+            if block.table is not table:
+                part = block.table.around(doses)
+                first = plain(part) if plain else part.rates[:0]
+                second = by_dose(part) if by_dose else part.rates[None][:0]
+                if table is None:
+                    overall = np.empty((len(states), len(first)))
+                    each = np.empty((len(states), len(second), states.asked.shape[1]))
+                table = block.table
+            if plain:
+                overall[block.rows] = _sums(block, first)
+            if by_dose:
+                each[block.rows] = _sums_by_dose(block, second, part.doses, states.asked)
+        return overall.take(self._group, axis=0).T, each.take(self._group, axis=0).swapaxes(0, 1)
 
     def expect(self, function: Callable[[Array], ArrayLike]) -> Array:
         """The posterior mean of `function(parameters)`, shape (trials,).
 
         The function may return a list of figures, which then run along a new first axis.
         """
-        means = self._means(
-            lambda table: np.atleast_2d(self._finite(function(table.nodes.parameters.copy()))),
-            lambda table: np.empty((0, *table.rates.shape)),
-        )[0]
+
+        def figures(table: Table) -> Array:
+            return np.atleast_2d(self._finite(function(table.nodes.parameters.copy())))
+
+        means = self._means(figures, None)[0]
         return means[0] if len(means) == 1 else means
 
-    def expect_by_dose(self, function: Callable[[Array, Array], ArrayLike]) -> Array:
+    def expect_by_dose(self, function: Callable[..., ArrayLike], *edges: float) -> Array:
         """The same for `function(parameters, doses)`, shape (trials, levels).
 
-        The arguments, and the shape of each figure, are those of a model's `curve`.
+        The arguments, and the shape of each figure, are those of a model's `curve`. For each of any
+        `edges`, the function gets one more argument: the indicator that the DLT rate is at most
+        that edge, smoothed as the model's nodes do for `cdf`.
         """
 
         def figures(table: Table) -> Array:
-            values = function(table.nodes.parameters.copy(), as_given(table.doses, self._plan))
+            arguments = table.nodes.parameters.copy(), as_given(table.doses, self._plan)
+            values = function(*arguments, *(np.asarray(table.under(one), float) for one in edges))
             return self._finite(values).reshape(-1, *table.rates.shape)
 
-        means = self._means(lambda table: table.rates[:0], figures)[1]
+        means = self._means(None, figures)[1]
         return self._shown(means[0]) if len(means) == 1 else np.array([*map(self._shown, means)])
 
     def _finite(self, values: ArrayLike) -> Array:
@@ -97,7 +124,7 @@ class ModelBelief(Belief):
             return
 
         def figures(table: Table) -> Array:
-            return np.array([table.rates, *(table.nodes.under(table.rates, one) for one in new)])
+            return np.array([table.rates, *map(table.under, new)])
 
         parameters, found = self._means(lambda table: table.nodes.parameters, figures)
         self._known.update(zip(["mean", *new], locked(found.clip(0, 1)), strict=True))
@@ -112,7 +139,7 @@ class ModelBelief(Belief):
     @property
     def variance(self) -> Array:
         """The posterior variance of each rate."""
-        squares = self._means(lambda table: table.rates[:0], lambda table: table.rates[None] ** 2)
+        squares = self._means(None, lambda table: table.rates[None] ** 2)
         return np.asarray(np.maximum(self._shown(squares[1][0]) - self.mean**2, 0))
 
     @property
@@ -133,21 +160,20 @@ class ModelBelief(Belief):
 
     def masses(self, edges: tuple[float, ...]) -> Array:
         inner = [edge for edge in edges if 0 < edge < 1]
-        if len(inner) <= 4:
-            self._learn(*inner)
-            return np.asarray(np.maximum(Belief.masses(self, edges), 0))
-        found = np.empty((len(self.n), self.n.size // len(self.n), len(edges) - 1))
-        for place, nodes, rates, weights in self._entries():
-            cdfs = nodes.cdfs(rates, weights, np.array(edges)).clip(0, 1)
-            cdfs[:, np.less_equal(edges, 0)], cdfs[:, np.greater_equal(edges, 1)] = 0, 1
-            found[place] = np.maximum(np.diff(cdfs), 0)
-        return found.reshape(*self.n.shape, -1)
+        if len(inner) > _FEW_EDGES and self._levels is not None:
+            doses = pick(self._states.take(self._group).asked, self._levels)
+            return self.at_doses(doses[:, None]).masses(edges)[:, 0]
+        for start in range(0, len(inner), _EDGES_AT_ONCE):
+            self._learn(*inner[start : start + _EDGES_AT_ONCE])
+        return np.asarray(np.maximum(Belief.masses(self, edges), 0))
 
     def quantile(self, probability: float) -> Array:
-        found = np.empty((len(self.n), self.n.size // len(self.n)))
-        for place, nodes, rates, weights in self._entries():
-            found[place] = nodes.quantiles(rates, weights, probability)
-        return found.reshape(self.n.shape)
+        if probability not in self._quantiles:
+            found = np.empty((len(self.n), self.n.size // len(self.n)))
+            for place, nodes, rates, weights in self._entries():
+                found[place] = nodes.quantiles(rates, weights, probability)
+            self._quantiles[probability] = locked(found.reshape(self.n.shape))
+        return self._quantiles[probability]
 
     def _entries(self) -> Iterator[tuple[tuple[Array, Array], Nodes, Array, Array]]:
         """Entries of this belief that share a dose: their places, its rates, and their weights."""
@@ -156,11 +182,11 @@ class ModelBelief(Belief):
         if self._levels is not None:
             doses = pick(doses, self._levels)[:, None]
         for block in posteriors(self._model, self._plan, states):
-            table, weights = block.table, block.weights / block.totals[:, None]
-            for dose, rates in zip(table.doses, table.rates, strict=True):
-                rows, columns = np.nonzero(doses[block.rows] == dose)
-                if len(rows):
-                    yield (block.rows[rows], columns), table.nodes, rates, weights[rows]
+            table, weights = block.table, block.weights.in_full(block.table.rates.shape[1])
+            places = table.doses.searchsorted(doses[block.rows])
+            for place in np.unique(places):
+                rows, columns = np.nonzero(places == place)
+                yield (block.rows[rows], columns), table.nodes, table.rates[place], weights[rows]
 
     def at_doses(self, doses: Array) -> "ModelBelief":
         """The belief at any doses of one drug, which have one row, or a row for each trial."""

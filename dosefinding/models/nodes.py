@@ -15,7 +15,6 @@ from dosefinding.models.priors import Prior
 # 2^18 points.
 _MULTIPLIER = 54947
 _FREEDOM = 5
-_ON_RIM = 2e-4
 _WINDOW, _PER_STEP = 24, 256
 
 
@@ -29,6 +28,8 @@ class Nodes:
         enough: A posterior is refitted if its effective number of nodes is less than this.
         rim: The outermost nodes, by number. It is also refitted if they carry much weight.
         precise: Whether to weigh them in double precision, which takes longer than single.
+        keep_all: Whether to sum even over nodes of negligible weight, which matter to a figure
+            that is conditional on something very unlikely.
 
     >>> beta, weights = np.polynomial.hermite_e.hermegauss(60)
     >>> Nodes(beta[None], np.log(weights)).enough
@@ -40,21 +41,15 @@ class Nodes:
     enough: float = attrs.field(default=3.0, kw_only=True)
     rim: Array = attrs.field(default=np.zeros(0, int), kw_only=True)
     precise: bool = attrs.field(default=False, kw_only=True)
-
-    def too_few(self, weights: Array, totals: Array) -> Array:
-        """For each row of weights, and its sum, whether these nodes cannot be relied on."""
-        few = totals * totals < self.enough * np.vecdot(weights, weights)
-        return np.asarray(few | (weights[:, self.rim].sum(axis=1) > _ON_RIM * totals))
+    keep_all: bool = attrs.field(default=False, kw_only=True)
 
     def under(self, rates: Array, edge: float | Array) -> Array:
-        """How much of each node counts towards Pr(p <= edge), given its rates: all or nothing."""
-        return rates <= edge
+        """How much of each node counts towards Pr(p <= edge), given its rates."""
+        return self.shares(rates)(edge)
 
-    def cdfs(self, rates: Array, weights: Array, edges: Array) -> Array:
-        """For each row of weights that add up to 1, the cdf of one dose's rates at many edges."""
-        above = edges.searchsorted(rates)
-        masses = np.array([np.bincount(above, row, len(edges) + 1) for row in weights])
-        return masses[:, :-1].cumsum(axis=1)
+    def shares(self, rates: Array) -> Callable[[float | Array], Array]:
+        """`under` for the same rates at many edges. A plain node counts in full or not at all."""
+        return lambda edge: rates <= edge
 
     def quantiles(self, rates: Array, weights: Array, probability: float) -> Array:
         """For each row of weights that add up to 1, a quantile of the rates at one dose."""
@@ -64,7 +59,43 @@ class Nodes:
 
 
 @attrs.frozen(eq=False, kw_only=True)
-class EvenNodes(Nodes):
+class CellNodes(Nodes):
+    """Nodes at the middles of cells, across each of which `link(rate)` rises by its own `step`.
+
+    A cell that an edge cuts counts in proportion towards the probability on either side.
+
+    >>> nodes = CellNodes(np.array([[0.25, 0.75]]), np.zeros(2), link=lambda rate: rate, step=0.5)
+    >>> nodes.under(nodes.parameters[0], 0.625).tolist()
+    [1.0, 0.25]
+    """
+
+    link: Callable[[Array], Array]
+    step: float | Array
+
+    def shares(self, rates: Array) -> Callable[[float | Array], Array]:
+        # Where a rate and an edge are both infinite, the edge counts as the further out.
+        places = self._linked(rates, 1e6)
+        return lambda edge: self._share((self._linked(np.asarray(edge), 1e7) - places) / self.step)
+
+    def _linked(self, rates: Array, limit: float) -> Array:
+        with np.errstate(divide="ignore"):
+            return np.asarray(self.link(rates).clip(-limit, limit))
+
+    def _share(self, steps: Array) -> Array:
+        """How much of a node counts as under an edge that is so many steps above it."""
+        return np.asarray(np.clip(steps + 0.5, 0, 1))
+
+    def quantiles(self, rates: Array, weights: Array, probability: float) -> Array:
+        low, high, under = np.zeros(len(weights)), np.ones(len(weights)), self.shares(rates)
+        for _ in range(40):
+            middle = (low + high) / 2
+            short = np.vecdot(weights, under(middle[:, None])) < probability
+            low, high = np.where(short, middle, low), np.where(short, high, middle)
+        return (low + high) / 2
+
+
+@attrs.frozen(eq=False, kw_only=True)
+class EvenNodes(CellNodes):
     """Nodes in lines, along which `link(rate)` rises in equal steps at every dose.
 
     Counting whole nodes would be as rough as the steps. These integrate the density's windowed
@@ -78,29 +109,12 @@ class EvenNodes(Nodes):
     0.975
     """
 
-    link: Callable[[Array], Array]
-    step: float | Array
-
-    def under(self, rates: Array, edge: float | Array) -> Array:
-        with np.errstate(divide="ignore"):
-            # Where both are infinite, the edge counts as the further out.
-            gaps = self.link(np.asarray(edge)).clip(-1e7, 1e7) - self.link(rates).clip(-1e6, 1e6)
-        place = (np.clip(gaps / self.step, -_WINDOW, _WINDOW) + _WINDOW) * _PER_STEP
+    def _share(self, steps: Array) -> Array:
+        place = (np.clip(steps, -_WINDOW, _WINDOW) + _WINDOW) * _PER_STEP
         whole = place.astype(np.intp)
         part = place - whole
         value, slope, bend = (row.take(whole) for row in _smooth_step())
         return np.asarray(value + part * (slope + part * bend))
-
-    def cdfs(self, rates: Array, weights: Array, edges: Array) -> Array:
-        return np.column_stack([weights @ self.under(rates, edge) for edge in edges])
-
-    def quantiles(self, rates: Array, weights: Array, probability: float) -> Array:
-        low, high = np.zeros(len(weights)), np.ones(len(weights))
-        for _ in range(40):
-            middle = (low + high) / 2
-            short = np.vecdot(weights, self.under(rates, middle[:, None])) < probability
-            low, high = np.where(short, middle, low), np.where(short, high, middle)
-        return (low + high) / 2
 
 
 @cache

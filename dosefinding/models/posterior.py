@@ -2,13 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import ClassVar
+from typing import ClassVar, Self
 from weakref import WeakKeyDictionary
 
 import attrs
 import numpy as np
 
-from dosefinding.core.errors import ComponentError, InputError
+from dosefinding.core.errors import ComponentError, InputError, warn
 from dosefinding.core.interfaces import Posterior, Selection
 from dosefinding.core.numerics.answers import in_range, name_of, numbers
 from dosefinding.core.numerics.arrays import Array
@@ -18,13 +18,13 @@ from dosefinding.core.state.belief import Belief, TargetKey
 from dosefinding.core.state.look import Look
 from dosefinding.core.state.trials import Trials
 from dosefinding.models.belief import ModelBelief, as_given
-from dosefinding.models.fitting import States
 from dosefinding.models.nearest import NearestSelection
 from dosefinding.models.nodes import Nodes
 from dosefinding.models.priors import Prior
+from dosefinding.models.weighing import States
 
 # The components of one look ask for the belief at one level and at all, and share the work.
-_latest: WeakKeyDictionary[Trials, tuple[Posterior, ModelBelief]] = WeakKeyDictionary()
+_latest: WeakKeyDictionary[Trials, dict[Posterior, ModelBelief]] = WeakKeyDictionary()
 
 
 @attrs.frozen
@@ -77,7 +77,7 @@ class ModelPosterior(Posterior):
         """The model's own nodes for trials of up to so many patients. None: from the prior."""
         return None
 
-    def for_simulation(self) -> Posterior:
+    def for_simulation(self) -> Self:
         """The same model on fewer nodes, which are refitted less readily."""
         return attrs.evolve(self, simulating=True)
 
@@ -85,6 +85,20 @@ class ModelPosterior(Posterior):
     def simulating(self) -> bool:
         """Whether this is the model that `for_simulation` gave."""
         return self._simulating
+
+    def warn_of_coarse_nodes(self, trials: Trials, edges: tuple[float, ...]) -> None:
+        """For a part that decides by `for_simulation`'s nodes in advice too, say if they are off.
+
+        They are judged by the probabilities between some edges, at the doses that were tried.
+        """
+        fine, coarse = (one.update(trials).masses(edges) for one in (self, self.for_simulation()))
+        error = np.abs(fine - coarse)[trials.enrolled > 0].max(initial=0)
+        if error > 0.005:
+            warn(
+                f"This design chooses by sums over a coarse grid of curves, and for these data its "
+                f"probabilities are off by up to {error:.3f}: treat doses whose scores are that "
+                "close as tied. The fitted curve and its interval are not affected."
+            )
 
     def _effort(self, parameters: int) -> tuple[int, float, tuple[int, ...]]:
         """How many nodes the prior gives, how many must be effective, and how many refits have."""
@@ -115,12 +129,11 @@ class ModelPosterior(Posterior):
 
     def fit(self, trials: Trials) -> ModelBelief:
         """The posterior at every level."""
-        model, belief = _latest.get(trials, (None, None))
-        if model is not self or belief is None:
+        beliefs = _latest.setdefault(trials, {})
+        if self not in beliefs:
             states, group = States.of(trials, OutcomeKinds.of(self.endpoints()))
-            belief = ModelBelief(trials.n, trials.y, self, trials.plan, states, group)
-            _latest[trials] = self, belief
-        return belief
+            beliefs[self] = ModelBelief(trials.n, trials.y, self, trials.plan, states, group)
+        return beliefs[self]
 
     def check(self, plan: TrialPlan, key: TargetKey) -> None:
         if self.needs_doses and plan.doses is None:

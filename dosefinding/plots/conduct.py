@@ -15,6 +15,7 @@ from dosefinding.conduct.results.mtd_estimate import MtdEstimate
 from dosefinding.conduct.results.recommendation import Recommendation
 from dosefinding.core.errors import InputError, bad
 from dosefinding.output.doses import Doses, flat
+from dosefinding.plots.curves import fitted_cells
 from dosefinding.plots.grids import heat_maps
 from dosefinding.plots.style import (
     BLUE,
@@ -218,7 +219,8 @@ def fitted_curve(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
     """A model's fitted curve with its 95% credible interval, and the observed rates.
 
     They are the figures "Mean DLT rate", "2.5% quantile" and "97.5% quantile" of `advice.by_dose`,
-    which every `ModelPosterior` gives. A plug-in estimate or a response rate is drawn too.
+    which every `ModelPosterior` gives. A plug-in estimate or a response rate is drawn too. Two
+    drugs get a curve along drug A for each dose of drug B, with an interval at each cell.
 
     Args:
         advice: The result of `next_dose`.
@@ -228,7 +230,7 @@ def fitted_curve(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
         The Axes.
 
     Raises:
-        InputError: If the design fits no curve, or has two drugs.
+        InputError: If the design fits no curve.
 
     >>> import dosefinding as df
     >>> from matplotlib.figure import Figure
@@ -236,14 +238,19 @@ def fitted_curve(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
     >>> fitted_curve(advice, ax=Figure().subplots()).get_ylabel()
     'DLT rate'
     """
-    if "97.5% quantile" not in advice.by_dose or len(advice.shape) > 1:
-        raise bad("design", advice.design, "it gives no curve over one drug's doses, as crm does")
+    if "97.5% quantile" not in advice.by_dose:
+        raise bad("design", advice.design, "it gives no curve over the doses, as crm does")
+    if len(advice.shape) > 1:
+        return fitted_cells(advice, ax)
     chart, x = Chart(ax), np.arange(1, len(advice.n) + 1)
+    # A dose that is about to be inserted has no figures yet.
+    fitted = ~np.isnan(np.array(advice.by_dose["97.5% quantile"], float))
+    figures = {name: np.array(one, float)[fitted] for name, one in advice.by_dose.items()}
     for name, (line, ink) in _CURVES.items():
-        if name in advice.by_dose:
-            chart.plot(name, x, np.array(advice.by_dose[name], float), line, color=ink)
-    low, high = (np.array(advice.by_dose[f"{end}% quantile"], float) for end in (2.5, 97.5))
-    chart.name("95% interval", chart.ax.fill_between(x, low, high, color=BLUE, alpha=0.15, lw=0))
+        if name in figures:
+            chart.plot(name, x[fitted], figures[name], line, color=ink)
+    ends = x[fitted], figures["2.5% quantile"], figures["97.5% quantile"]
+    chart.name("95% interval", chart.ax.fill_between(*ends, color=BLUE, alpha=0.15, lw=0))
     known = np.subtract(advice.n, advice.pending)
     seen = "observed, without those pending" if any(advice.pending) else "observed"
     chart.plot(

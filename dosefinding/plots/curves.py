@@ -1,4 +1,4 @@
-"""Plots along the dose axis: kernels, true curves, and where the selected dose falls."""
+"""Plots along the dose axis: kernels, true and fitted curves, and where the selected dose falls."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from dosefinding.conduct.results.recommendation import Recommendation
 from dosefinding.core.errors import InputError, bad
 from dosefinding.core.interfaces import Kernel
 from dosefinding.core.planning.plan import TrialPlan
@@ -101,6 +102,29 @@ def _kernels_by_cell(
         panels.append(Panel(name, weights, [f"{weight:.2f}" for weight in weights], 1, [here]))
     chart = heat_maps(panels, Doses(plan.shape, plan.doses, plan.doses_b), "here", ax)
     return chart.finish(xlabel=f"Weight, seen from {plan.name_of(here)}")
+
+
+def fitted_cells(advice: Recommendation, ax: Axes | None) -> Axes:
+    """For two drugs, the fitted curve along drug A at each dose of drug B, with intervals."""
+    chart, doses = Chart(ax), advice._table({}).doses
+    mean, low, high = (
+        np.array(advice.by_dose[name], float)
+        for name in ("Mean DLT rate", "2.5% quantile", "97.5% quantile")
+    )
+    levels, count = np.arange(1, len(mean) + 1), mean.shape[1]
+    x = levels[:, None] + 0.6 * (np.arange(count) - (count - 1) / 2) / count
+    for at, name in enumerate(doses.side(1)):
+        chart.plot(name, x[:, at], mean[:, at], markersize=4, **marked_as(at))
+        chart.ax.vlines(x[:, at], low[:, at], high[:, at], color=colour(at), alpha=0.45)
+    cells = [one.level for one in advice.options if one.level]
+    if places := [doses.level(cell) - 1 for cell in ([advice.level] if advice.level else cells)]:
+        ring = {"color": INK, "markersize": 12, "markerfacecolor": "none", "clip_on": False}
+        name = "next" if advice.level else "option"
+        chart.plot(name, x.ravel()[places], mean.ravel()[places], "o", **ring)
+    chart.threshold(f"target {advice.target:g}", advice.target)
+    chart.ax.set_xticks(levels, [*map(plain, doses.side(0))])
+    axis = f"Drug A ({plain(advice.design, 32)})"
+    return chart.finish(xlabel=axis, ylabel="Mean DLT rate, with 95% interval", ylim=(0, 1))
 
 
 def _true_grids(rows: Sequence[Any], ax: Axes | None) -> Axes:

@@ -1,5 +1,7 @@
 """A posterior from a prior and a curve, against conjugate results and plain sums."""
 
+import pickle
+
 import attrs
 import numpy as np
 import pytest
@@ -79,6 +81,54 @@ def test_a_batch_of_many_grids_equals_its_trials_one_at_a_time():
         alone = model.fit(trials.take(np.array([row])))
         assert alone.cdf(0.3)[0] == pytest.approx(batch.cdf(0.3)[row], abs=1e-8)
         assert alone.mean[0] == pytest.approx(batch.mean[row], abs=1e-8)
+
+
+@pytest.mark.parametrize("histories", [2, 60])
+def test_trials_that_share_their_ascertained_patients_each_get_their_own_pending_ones(histories):
+    rng = np.random.default_rng(2)
+    known = rng.integers(0, 30, (histories, 3))
+    known, y = (one.repeat(60 // histories, axis=0) for one in (known, rng.binomial(known, 0.6)))
+    level = rng.integers(0, 2, (60, 3))
+    weight = rng.choice([0, 0.3, 0.8, 1], level.shape)
+    pending = df.Pending(level, weight, 3)
+    trials = df.Trials.from_counts(PLAN, known + pending.count, y).replace(pending=pending)
+    model = Logistic().for_simulation()
+
+    def likelihood(parameters, row):
+        p = model.curve(parameters, PLAN.grid[:, None], PLAN)
+        factor = (1 - weight[row, :, None] * p[level[row]]).prod(axis=0)
+        return [factor, *(factor * p)]
+
+    means = model.fit(trials).mean
+    for row in range(0, 60, 7):
+        complete = model.fit(df.Trials.from_counts(PLAN, known[row], y[row]))
+        total, *sums = complete.expect(lambda parameters, row=row: likelihood(parameters, row))
+        assert means[row] == pytest.approx(np.ravel(sums) / total, abs=1e-6)
+
+
+def test_advice_finds_its_density_only_when_that_is_read():
+    asked = []
+
+    @attrs.frozen(eq=False)
+    class Watched(df.BetaBelief):
+        def masses(self, edges):
+            asked.append(len(edges))
+            return df.BetaBelief.masses(self, edges)
+
+    @attrs.frozen
+    class Uniform(df.Posterior):
+        def update(self, trials):
+            return Watched(trials.n, trials.y, 1, 1)
+
+        def update_here(self, trials):
+            return Watched(*(df.pick(one, trials.level) for one in (trials.n, trials.y)), 1, 1)
+
+    advice = df.next_dose(df.Design(posterior=Uniform(), rule=df.Boin()), PLAN, "1NNT")
+    assert advice.to_dict()["action"] == "stay" and 401 not in asked
+    expected = stats.beta(2, 3).pdf((np.arange(400) + 0.5) / 400)
+    assert advice.density == pytest.approx(expected, abs=1e-4)
+    assert pickle.loads(pickle.dumps(advice)).density == advice.density
+    assert asked.count(401) == 1
 
 
 def test_an_average_of_models_survives_a_refit():

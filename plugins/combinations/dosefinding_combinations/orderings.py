@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from functools import cache
+from collections.abc import Callable, Mapping
+from functools import cache, cached_property
 
 import attrs
 import numpy as np
@@ -11,14 +12,15 @@ from dosefinding import (
     Array,
     Belief,
     InputError,
+    Look,
     Posterior,
     TargetKey,
     TrialPlan,
     Trials,
-    distinct,
     setting,
 )
-from dosefinding_combinations.curves import Curves
+from dosefinding.models import ModelBelief
+from dosefinding_combinations.curves import OrderedCurves
 from dosefinding_combinations.words import WAGES
 
 _HALF_WIDTH = 0.05
@@ -37,20 +39,8 @@ def _orderings(shape: tuple[int, ...]) -> Array:
     return np.array([*dict.fromkeys(tuple(np.lexsort(key)) for key in keys)])
 
 
-def _curves(trials: Trials, cells: Array, hazard: Array, variance: float) -> Curves:
-    """Each trial's data by rank, given its cells in order: shape (trials, ranks), or one row."""
-    toxic, known = (
-        table.T[cells[0]] if len(cells) == 1 else np.take_along_axis(table, cells, axis=1).T
-        for table in (trials.y, trials.ascertained)
-    )
-    rank, weight = np.zeros((2, len(trials), 0), int)
-    if trials.pending is not None:
-        rank = np.take_along_axis(cells.argsort(), np.maximum(trials.pending.level, 0), axis=1)
-        weight = trials.pending.weight
-    counts = np.vstack([np.maximum(known - toxic, 0), hazard @ toxic, np.ones(len(trials))])
-    return Curves(
-        variance, hazard, counts, int(trials.enrolled.sum(axis=1).max(initial=0)), rank, weight
-    )
+def _rows(table: Array) -> tuple[tuple[float, ...], ...]:
+    return tuple(map(tuple, table.tolist()))
 
 
 @attrs.frozen(eq=False)
@@ -91,20 +81,36 @@ class PocrmBelief(Belief):
     def mean(self) -> Array:
         return self.estimates(np.arange(len(self.n)), self.likeliest.argmax(axis=1))
 
-    def _likeliest_curves(self) -> tuple[Array, Curves]:
-        ranks = self.ranks[self.likeliest.argmax(axis=1)]
-        return ranks, _curves(self._trials, ranks.argsort(), self._hazard, self._variance)
+    @cached_property
+    def _fits(self) -> list[tuple[Array, ModelBelief]]:
+        """For each ordering, the trials in which it is the likeliest, and their fit under it."""
+        best, fits = self.likeliest.argmax(axis=1), []
+        for ordering in np.unique(best):
+            hazards = _rows(self._hazard[self.ranks[[ordering]]])
+            model = OrderedCurves(hazards, self._variance, fineness=4)
+            rows = np.flatnonzero(best == ordering)
+            fits.append((rows, model.fit(self._trials.take(rows))))
+        return fits
+
+    def _under_likeliest(self, figure: Callable[[ModelBelief, Array], Array]) -> Array:
+        found = np.empty(self.n.shape)
+        for rows, fit in self._fits:
+            found[rows] = figure(fit, rows)
+        return found
 
     @property
     def posterior_mean(self) -> Array:
         """Each rate's posterior mean under the likeliest ordering. `mean` is a plug-in estimate."""
-        ranks, curves = self._likeliest_curves()
-        return np.take_along_axis(curves.mean_rates(), ranks, axis=1)
+        return self._under_likeliest(lambda fit, rows: fit.mean)
 
     def cdf(self, rate: float | Array) -> Array:
-        ranks, curves = self._likeliest_curves()
-        with np.errstate(divide="ignore"):
-            return curves.survival(np.log(-np.log(rate) / self._hazard[ranks]))
+        if not np.ndim(rate):
+            return self._under_likeliest(lambda fit, rows: fit.cdf(rate))
+        rates = np.broadcast_to(rate, self.n.shape)
+        return self._under_likeliest(lambda fit, rows: fit.cdf(rates[rows]))
+
+    def quantile(self, probability: float) -> Array:
+        return self._under_likeliest(lambda fit, rows: fit.quantile(probability))
 
 
 def _bad(field: str, value: object, fix: str) -> InputError:
@@ -133,6 +139,7 @@ class PocrmPosterior(Posterior):
     prior_variance: float = setting(
         1.34, "The variance of beta's normal prior.", at_least=1e-4, at_most=100
     )
+    _simulating: bool = attrs.field(default=False, kw_only=True, repr=False)
 
     def __attrs_post_init__(self) -> None:
         if self.skeleton is None:
@@ -171,15 +178,24 @@ class PocrmPosterior(Posterior):
         hazard = np.append(
             hazard, hazard[-1] * ratio ** np.arange(1, trials.width - len(hazard) + 1)
         )
-        some, group = trials, np.arange(len(trials))
-        if trials.pending is None and len(trials):
-            first, group = distinct([*trials.enrolled.T, *trials.y.T])
-            some = trials.take(first)
-        fits = [_curves(some, cells[None], hazard, self.prior_variance).fit() for cells in orders]
-        evidence, beta = np.array(fits).transpose(1, 0, 2)
-        chances = np.exp(evidence - evidence.max(axis=0))
-        chances, beta = (one.take(group, axis=1).T for one in (chances / chances.sum(axis=0), beta))
+        hazards = _rows(hazard[orders.argsort()])
+        model = OrderedCurves(hazards, self.prior_variance, 1, simulating=self._simulating)
+        chances, beta = model.by_ordering(trials)
         return PocrmBelief(trials.n, trials.y, chances, beta, trials, hazard, self.prior_variance)
+
+    def for_simulation(self) -> Posterior:
+        """The same model, which does not find the mean of beta under a very unlikely ordering."""
+        return attrs.evolve(self, simulating=True)
+
+    def by_dose(self, look: Look) -> Mapping[str, Array]:
+        """The likeliest ordering's curve, with its 95% credible interval, if the design uses it."""
+        belief = look.everywhere.belief
+        if not isinstance(belief, PocrmBelief):
+            return {}
+        figures = {"estimate": belief.mean, "Mean DLT rate": belief.posterior_mean}
+        if not self._simulating:
+            figures |= {f"{end}% quantile": belief.quantile(end / 100) for end in (2.5, 97.5)}
+        return figures
 
     def check(self, plan: TrialPlan, key: TargetKey) -> None:
         if plan.doses or plan.levels:

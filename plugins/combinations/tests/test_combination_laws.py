@@ -162,7 +162,6 @@ def test_the_isotonic_fit_is_that_of_a_general_solver(rows, columns, seed):
 @pytest.mark.parametrize(("patients", "variance"), [(0, 1.34), (3, 1.34), (30, 9), (480, 1.34)])
 def test_the_partial_order_model_agrees_with_adaptive_quadrature(patients, variance):
     generator, plan = np.random.default_rng(patients), df.TrialPlan(target=0.3, levels="2x3")
-    # A batch this large is integrated on each curve's own range.
     n = generator.multinomial(patients, [1 / 6] * 6, 900)
     y = generator.binomial(n, generator.random((900, 1)) ** 2)
     model = df.get_design("pocrm", prior_variance=variance).posterior

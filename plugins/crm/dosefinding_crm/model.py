@@ -200,7 +200,8 @@ class CrmPosterior(ModelPosterior):
         The curve scales the first bound and the last.
         """
         curve, variance = self._curve, self.prior_variance
-        step = 1 / (3 * math.sqrt(curve.curvature * (patients + 10) + 1 / variance))
+        fineness = 2 if self.simulating else 3
+        step = 1 / (fineness * math.sqrt(curve.curvature * (patients + 10) + 1 / variance))
 
         def steps(slope: float) -> int:
             pull = math.log1p(patients * slope * variance)

@@ -243,7 +243,7 @@ class CurveSelection(Selection):
         level, _ = _best(
             self.curve.scores(trials, look.key, trials.doses, self.final_penalty), among
         )
-        estimates = np.where(among, self.belief(look).mean, np.nan)
+        estimates = np.where(among, self.curve.coarse_belief(trials).mean, np.nan)
         return Choice(np.where(among.any(axis=1), level, -1), estimates)
 
     def reads_posterior(self) -> bool:
