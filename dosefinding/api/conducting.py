@@ -213,7 +213,7 @@ def decision_table(
     trials = complete_data(state, "a table that is conditional on the trial")
     chosen = flat(trials.plan) or int(trials.level[0]) + 1
     table, stamp = build_table(built, plan, max_n, trials, chosen, from_current), state.stamp()
-    kept = ("window", "on", "read", "labels", "unit")
+    kept = ("window", "response_window", "on", "read", "labels", "unit")
     return attrs.evolve(table, **{name: stamp[name] for name in kept})
 
 

@@ -216,6 +216,8 @@ def review(
 def _is_complete(design: Design, advice: Recommendation) -> bool:
     """Whether every outcome that the design reads is known."""
     endpoints = design.endpoints() if traits(design).awaits_endpoints else ()
+    if design.then is not None and advice._in_second_stage:
+        endpoints = (*endpoints, *design.then.endpoints())
     awaited = (p.value(one.name) is None for p in advice.trial.patients for one in endpoints)
     return not any(flat(advice.pending)) and not any(awaited)
 
@@ -226,6 +228,8 @@ def _further_outcomes(
     from dosefinding.documents.further_outcomes import on_complete_data, with_awaited, with_pending
 
     plan = advice.trial.plan
+    if advice._in_second_stage:
+        return []  # Paths are those of the first stage.
     if any(endpoint.kind == "number" for endpoint in design.endpoints()):
         return []  # A number's values cannot be listed.
     if _is_complete(design, advice):

@@ -6,7 +6,7 @@ from typing import Any
 from htmltools import Tag, TagChild, tags
 
 from dosefinding import Comparison, __version__, plots, render_report, render_workbook
-from dosefinding.app.forms.trial import WINDOW_COMMENT, Trial
+from dosefinding.app.forms.trial import RESPONSE_COMMENT, WINDOW_COMMENT, Trial
 from dosefinding.app.output import (
     Output,
     blocks,
@@ -79,6 +79,8 @@ def _study_file(comparison: Comparison, trial: Trial) -> str:
     lines = ("".join(c if c.isprintable() else " " for c in text) for text in said)
     comments = [f"# {line}" for line in lines]
     if trial.window.text and not comparison.time_unit:
+        if trial.window.response_text:
+            comments.insert(0, RESPONSE_COMMENT + trial.window.response_text)
         comments.insert(0, WINDOW_COMMENT + trial.window.text)
     return "\n".join([*comments, comparison.study_file()])
 

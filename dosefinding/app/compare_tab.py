@@ -137,7 +137,9 @@ def _read_outcomes(
     with form.group("row"):
         arrivals = form.build(_Arrivals, "late", form.fields_of(_Arrivals, "late", "accrual"))
         per = form.choice("late.per", "In each", "The time in which they arrive.", _PER, "months")
-        texts = form.fields_of(TimeToEvent, "late", *LATE_SETTINGS)
+        has_own = bool(form.values.get("window.response_window", "").strip())
+        shown = [name for name in LATE_SETTINGS if has_own or not name.startswith("response_")]
+        texts = form.fields_of(TimeToEvent, "late", *shown)
     if trial is None or arrivals is None:
         return None
     window, unit = trial.window.window, trial.window.unit
@@ -148,6 +150,7 @@ def _read_outcomes(
     else:
         accrual = f"{as_text(arrivals.accrual)}/{_PER[per or unit]}" if unit else arrivals.accrual
         texts |= {"window": trial.window.text, "accrual": accrual}
+        texts["response_window"] = trial.window.response_text
         return form.build(TimeToEvent, "late", texts)
     return None
 

@@ -35,6 +35,8 @@ def results(trial: Trial, data: dict[str, Any], depth: int, seed: Any, out: Outp
     is_counted = isinstance(data["data"], str | Counts)
     if not (is_counted and trial.window.unit in ("months", "years")):
         given["window"] = trial.window.text
+    if not is_counted and trial.response_window:
+        given["response_window"] = trial.response_window
     advice = next_dose(**given, seed=seed)
     out.first = tags.p(_what_was_read(advice), id="read", class_="read")
     (_, *body), closing = out.shown(advice)
@@ -63,7 +65,8 @@ def results(trial: Trial, data: dict[str, Any], depth: int, seed: Any, out: Outp
     grounds = _evidence(advice, posterior, keys, out)
     out.progress(0.4)
     stopped = advice.action == "stop"
-    paths = None if stopped else _paths(partial(dose_paths, depth=depth, **given), out)
+    has_paths = not stopped and (advice.stage is None or advice.stage.number == 1)
+    paths = _paths(partial(dose_paths, depth=depth, **given), out) if has_paths else None
     out.progress(0.8)
     selection = (
         _selection(partial(select_mtd, **given), stopped, out) if advice.current_level else None

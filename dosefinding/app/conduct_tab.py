@@ -27,7 +27,10 @@ def read(form: Form) -> Work | None:
         usual = "1" if responses else "2"
         depth = int(form.choice("paths.depth", "Look ahead", help, _DEPTHS, usual))
     with form.group("section", "Drawing lots"):
-        help = "Where the design has several options, this draws one. It can serve a whole trial."
+        help = (
+            "Where the design has several options, this draws one. In a second stage it puts a "
+            "block in order. It can serve a whole trial."
+        )
         seed = form.text("lots.seed", "Seed", help)
     return None if trial is None else partial(results, trial, data, depth, seed)
 

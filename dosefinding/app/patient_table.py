@@ -8,6 +8,7 @@ from dosefinding import Patient, Recommendation, TrialPlan
 from dosefinding.app.output import card
 
 _OUTCOMES = {True: "Counted: DLT", False: "Counted: no DLT", None: "Pending: no DLT so far"}
+_RESPONSES = {True: "response", False: "no response", None: "response not known"}
 
 
 def patient_table(advice: Recommendation) -> Tag | None:
@@ -36,7 +37,10 @@ def _rows(advice: Recommendation) -> Iterator[tuple[str, str, str, str]]:
     read, trial = advice.read, advice.trial
     assert read is not None
     for one in trial.patients:
-        yield _name(one), _dose(one, trial.plan), _OUTCOMES[one.dlt], one.remarks
+        standing = _OUTCOMES[one.dlt]
+        if advice.responses is not None:
+            standing += f"; {_RESPONSES[one.response]}"
+        yield _name(one), _dose(one, trial.plan), standing, one.remarks
     dropped = [(name, f"not {kept}") for kept, names in read.only.items() for name in names]
     not_evaluable = {_name(one): one for one in trial.left_out}
     for entry in read.left_out[len(dropped) :]:

@@ -43,7 +43,8 @@ class PathStep:
     `outcomes` holds those cohorts, and is empty for the trial as it is. After a stop, `level` and
     `dose` are None, and `mtd_level` and `mtd_dose` give the selection, if there is one. Where the
     design draws lots, there is a step for each option, with its `chance`. `size` is the next
-    cohort's, if the design asks for one of its own.
+    cohort's, if the design asks for one of its own. `goes_on` is true where the stop ends only the
+    first stage, whose selection then opens the second.
     """
 
     outcomes: tuple[str, ...]
@@ -56,6 +57,7 @@ class PathStep:
     size: int | None = None
     chance: float = 1.0
     futile: tuple[Place, ...] = ()
+    goes_on: bool = False
 
     @property
     def result(self) -> str:
@@ -68,7 +70,9 @@ class PathStep:
         level, dose = self.level or self.mtd_level, self.dose if self.level else self.mtd_dose
         place = level_text(level, dose, labels, unit, unit_b) if level else ""
         text = f"{VERBS.get(self.action, 'go to').lower()} {place}"
-        if self.action == "stop":
+        if self.goes_on:
+            text = f"second stage, from {place}"
+        elif self.action == "stop":
             text = f"stop, {aim} {place}" if level else f"stop, no {aim}"
         elif self.size:
             text += f", cohort of {self.size}"
@@ -97,6 +101,8 @@ class DosePaths(Stamped):
             json.loads(json.dumps(attrs.asdict(step))) | {"outcomes": " ".join(step.outcomes)}
             for step in self.steps
         ]
+        if not any(step.goes_on for step in self.steps):
+            steps = [{name: one[name] for name in one if name != "goes_on"} for one in steps]
         return {"design": self.design, "paths": steps} | self._stamp() | self._terms()
 
     def to_csv(self) -> str:
@@ -254,6 +260,7 @@ def _decide(
             size=int(decision.cohort_size[row] * running[row]) or None,
             chance=float(decision.chance[row]),
             futile=places_in(after, futile[row]),
+            goes_on=bool(design.then is not None and selected[row] >= 0),
         )
         for row, trial in enumerate(decision.trial)
     ]

@@ -37,7 +37,7 @@ def advise(state: TrialState, seed: int | None = None) -> Recommendation:
     if (stage := _second_stage(state)) is None:
         why = "The first stage is over and selects no dose, so there is no second stage."
         return _without_a_dose(state, "stop", why)
-    return _advise_on_block(stage, seed)
+    return _advise_on_block(stage, seed, int(state.trials.level[0]))
 
 
 def conclude(state: TrialState) -> MtdEstimate:
@@ -113,7 +113,8 @@ def _without_a_dose(state: TrialState, action: Action, why: str) -> Recommendati
     )
 
 
-def _advise_on_block(stage: SecondStage, seed: int | None) -> Recommendation:
+def _advise_on_block(stage: SecondStage, seed: int | None, last: int) -> Recommendation:
+    """Advice in the second stage. `last` is the level of the first stage's last cohort."""
     now = stage.everybody.timeline.now
     is_under_way = bool(stage.left.any())
     stage = stage if is_under_way else stage.next_block(now, "")
@@ -122,7 +123,7 @@ def _advise_on_block(stage: SecondStage, seed: int | None) -> Recommendation:
         _warn_if_closing(stage, seen)
     levels, total = np.flatnonzero(left).tolist(), int(left.sum())
     order = _in_order(stage, seed) if seed is not None or len(levels) == 1 else []
-    here, first = int(seen.level[0]), order[0] if order else None
+    here, first = int(seen.level[0]) if stage.enrolled else last, order[0] if order else None
     action: Action = "draw" if levels else "stop"
     if first is not None:
         action = "stay" if first == here else "escalate" if first > here else "deescalate"
@@ -149,7 +150,9 @@ def _advise_on_block(stage: SecondStage, seed: int | None) -> Recommendation:
         pending=by_level(seen, (seen.enrolled - seen.ascertained)[0]),
         cohort_size=total or 1,
         target_key=(key.low, key.high),
-        trial=record_of(state),
+        trial=attrs.evolve(
+            record_of(state), first_stage_patients=len(state.entries) - len(stage.own.entries)
+        ),
         stage=StageAdvice(
             2, places_in(seen, _arms(seen)[0]), by_level(seen, left), tuple(at + 1 for at in order)
         ),

@@ -34,6 +34,8 @@ def _result(options: Sequence[PathStep], doses: Doses, aim: str) -> list[str]:
     for step in options:
         if step.level:
             way = f"{VERBS.get(step.action, 'Go to')} {doses.name(step.level)}"
+        elif step.mtd_level and step.goes_on:
+            way = f"Open the second stage, with {doses.name(step.mtd_level)} selected by the first"
         elif step.mtd_level:
             way = f"Stop: the {aim} is {doses.name(step.mtd_level)}"
         else:
@@ -114,7 +116,7 @@ def on_complete_data(paths: DosePaths, doses: Doses, backfills: bool) -> Iterato
 def _end(advice: Recommendation, on: Moment) -> tuple[Moment, Moment]:
     """When a next cohort could start, and when its follow-up and everybody's would be over."""
     start = max(on, advice.trial.patients[-1].enrolled or on, key=position)
-    window = advice.window or 0
+    window = max(advice.window or 0, advice.response_window or 0)
     return start, later(start, math.ceil(window) if isinstance(on, datetime.date) else window)
 
 
@@ -179,7 +181,7 @@ def with_awaited(advice: Recommendation, on: Moment | None, suppose: Suppose) ->
         words = _with_responses("".join("NTEB"[dlt + 2 * responds] for dlt, responds in outcomes))
         if words in rows:
             continue
-        patients = list(record.patients)
+        patients = _with_dated_responses(advice, on)
         for at, (dlt, responds) in zip(awaited, outcomes, strict=True):
             done = attrs.evolve(
                 patients[at], response=responds, dlt=dlt if on is None else patients[at].dlt
@@ -187,13 +189,27 @@ def with_awaited(advice: Recommendation, on: Moment | None, suppose: Suppose) ->
             patients[at] = done if on is None else _finished(done, dlt, advice.window or 0, on)
         rows[words] = _now(suppose(patients, None if on is None else _end(advice, on)[1]), doses)
     where = doses.name(level_of(record.patients[min(awaited)], doses))
-    yield (
-        f"The design waits for {count(len(awaited), 'patient')} at {where}. Each row gives all "
-        "their outcomes, with those known already."
-    )
+    who = f"{count(len(awaited), 'patient')} at {where}"
+    text = f"The design waits for {who}."
+    if advice.action != "wait":
+        text = (
+            f"Results are awaited from {who}. Each decision below is the one that would be made "
+            "once they are known, if nobody were enrolled meanwhile."
+        )
+    yield f"{text} Each row gives all their outcomes, with those known already."
     header = ["Outcomes of those patients", "Decision", "Eliminated"]
     cells = [[words, *result] for words, result in sorted(rows.items())]
     yield Table("Further outcomes, and the decision after each.", header, cells, len(header))
+
+
+def _with_dated_responses(advice: Recommendation, on: Moment | None) -> list[Patient]:
+    """The patients, where a response that is known today is still known today on a later day."""
+    patients = list(advice.trial.patients)
+    for at, one in enumerate(patients if advice.response_window else ()):
+        if one.response and one.response_date is None and on and one.enrolled is not None:
+            closes = later(one.enrolled, advice.response_window or 0)
+            patients[at] = attrs.evolve(one, response_date=min(closes, on, key=position))
+    return patients
 
 
 def _finished(patient: Patient, toxic: bool, window: float, on: Moment) -> Patient:

@@ -57,6 +57,11 @@ def title_of(design: Design) -> str:
     return title if same else f"modified {title}"
 
 
+def first_stage(design: Design) -> Design:
+    """A design without any second stage."""
+    return design if design.then is None else attrs.evolve(design, then=None)
+
+
 def aim_in_full(aim: str) -> str:
     """What a design selects, "MTD" or "OBD", spelt out."""
     return f"{'maximum tolerated' if aim == 'MTD' else 'optimal biological'} dose ({aim})"

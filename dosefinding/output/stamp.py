@@ -57,6 +57,7 @@ class Stamped(Printable):
     Attributes:
         window, on: The assessment window, and the day of the decision (a date in ISO form, or a
             number), if they were used.
+        response_window: The response's own window, if one was used.
         version: The release that made the result.
         notes: What a reader should know about the design under this plan.
         warnings: What to read before relying on the result, from reading its files too.
@@ -65,6 +66,7 @@ class Stamped(Printable):
     """
 
     window: float | None = None
+    response_window: float | None = None
     on: str | float | None = None
     version: str = __version__
     notes: tuple[str, ...] = ()
@@ -100,6 +102,8 @@ class Stamped(Printable):
     def _stamp(self) -> dict[str, Any]:
         names = ("design", "target", "window", "on", "version", "notes", "warnings")
         values = {name: getattr(self, name) for name in names}
+        if self.response_window is not None:
+            values["response_window"] = self.response_window
         return {name: list(v) if isinstance(v, tuple) else v for name, v in values.items()}
 
     def _csv(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
@@ -116,6 +120,7 @@ class Stamped(Printable):
                 ("Design", stamp["design"]),
                 ("target", stamp["target"]),
                 ("window", self.window),
+                ("response window", self.response_window),
                 ("decision day", self.on),
                 ("dosefinding", self.version),
             )

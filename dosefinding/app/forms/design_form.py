@@ -125,6 +125,8 @@ def _named(form: Form, slot: str, name: str, folded: bool) -> Design | None:
 
 def _in_groups(form: Form, slot: str, settings: list[Setting], folded: bool) -> Iterator[Setting]:
     """Each setting, while the group that it belongs in is being laid out."""
+    later = [setting for setting in settings if setting.path[0] == "then"]
+    settings = [setting for setting in settings if setting.path[0] != "then"]
     rest = sorted(itertools.filterfalse(_is_main, settings), key=lambda one: not _part(one))
     if not folded:
         with form.group("row"):
@@ -136,12 +138,18 @@ def _in_groups(form: Form, slot: str, settings: list[Setting], folded: bool) -> 
         for part, members in itertools.groupby(rest, _part):
             with form.group("section", label_of(part or "other"), f"{slot}.part.{part}"):
                 yield from members
+    if later:
+        with form.group("fold", "A second stage", f"{slot}.stage") as fold:
+            yield later[0]
+            with form.group("row"):
+                yield from later[1:]
+        fold.shown = len(later) > 1
 
 
 def _read_setting(form: Form, key: str, setting: Setting) -> Any:
     """What is typed for a setting. A swapped component has been applied by `_reshaped`."""
     path, label = setting.path, label_of(setting.path[-1])
-    if len(path) > 2 and path[0] != "posterior" and not _is_main(setting):
+    if len(path) > 2 and path[0] not in ("posterior", "then") and not _is_main(setting):
         label = f"{label_of(path[-2])}: {label.lower()}"
     if not _is_component(setting):
         return form.text(key, label, setting.help, setting.value, setting.annotation)

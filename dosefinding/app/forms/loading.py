@@ -20,7 +20,14 @@ from dosefinding.app import limits
 from dosefinding.app.forms.design_form import read_design, setting_key
 from dosefinding.app.forms.form import Form, Upload, as_text, options_in
 from dosefinding.app.forms.scenario_form import as_lines, typed_scenarios
-from dosefinding.app.forms.trial import DAYS, LATE_SETTINGS, WINDOW_COMMENT, Trial, Window
+from dosefinding.app.forms.trial import (
+    DAYS,
+    LATE_SETTINGS,
+    RESPONSE_COMMENT,
+    WINDOW_COMMENT,
+    Trial,
+    Window,
+)
 from dosefinding.app.forms.trial_file import FORMAT, SavedForm, needs_loaded_file, parse_trial
 
 _OPTIONS = ("title", *options_in(StudyOptions, "aim", "margin", "metrics"))
@@ -74,12 +81,14 @@ def _window_of(study: Study, text: str) -> Window:
     """The window of a study's outcome model, or else that in its file's opening comment."""
     outcomes = study.outcomes
     if isinstance(outcomes, TimeToEvent) and outcomes.time_unit:
-        return Window(outcomes.window, f"{outcomes.time_unit}s")
+        return Window(outcomes.window, f"{outcomes.time_unit}s", outcomes.response_window)
     found = re.match(rf"{WINDOW_COMMENT}(\S+) ?({'|'.join(DAYS)}|)\r?\n", text)
     noted = Window(found[1], found[2]) if found else Window(None, "days")  # type: ignore[arg-type]
-    if study.timed and noted.window != outcomes.follow_up:
-        return Window(outcomes.follow_up)
-    return noted
+    if study.timed:
+        unit = noted.unit if noted.window == outcomes.follow_up else ""
+        return Window(outcomes.follow_up, unit, getattr(outcomes, "response_window", None))
+    found = re.match(rf"{WINDOW_COMMENT}.*\n{RESPONSE_COMMENT}(\S+)", text)
+    return attrs.evolve(noted, response_window=found and found[1])  # type: ignore[arg-type]
 
 
 def _values(loaded: Loaded) -> dict[str, str]:

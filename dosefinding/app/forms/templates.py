@@ -53,7 +53,7 @@ def study() -> Link:
     return Link("study-template.toml", "Study template", lambda: _STUDY)
 
 
-def patients(plan: TrialPlan | None, design: Design | None) -> Link:
+def patients(plan: TrialPlan | None, design: Design | None, dated_responses: bool = False) -> Link:
     """The headings that a trial needs. It has no rows, so no invented patient can be left in."""
     given = "dose" if plan is None or plan.doses else "level"
     headings = ["patient", "cohort", given]
@@ -64,6 +64,8 @@ def patients(plan: TrialPlan | None, design: Design | None) -> Link:
     if design and design.backfill:
         headings.append("backfill")
     headings += ["evaluable", "enrolled", "dlt_date"]
+    if dated_responses:
+        headings.append("response_date")
     return Link("patients-template.csv", "Template", lambda: ",".join(headings) + "\n")
 
 

@@ -44,6 +44,7 @@ def _read_plan(form: Form) -> tuple[TrialPlan | None, Window | None]:
         length = form.fields_of(Window, "window", "window", window=28)
         help = "Dates in a patient file need days or weeks."
         unit = form.choice("window.unit", "Window's unit", help, UNITS, "days")
+        length |= form.fields_of(Window, "window", "response_window")
     with form.group("fold", "Labels, starting level and scale"):
         read("labels")
         help = (

@@ -222,11 +222,14 @@ class TrialState:
 
     def stamp(self) -> dict[str, Any]:
         """What a result about this trial was made for, as the fields of `Stamped`."""
-        line, plan = self.timeline, self.trials.plan
+        line, plan, response_window = self.timeline, self.trials.plan, None
+        if line.clock is not None and line.response_window is not None:
+            response_window = float(f"{line.response_window * line.clock.window:.12g}")
         return {
             "design": self.design.name,
             "target": plan.required_target(),
             "window": None if line.clock is None else line.clock.window,
+            "response_window": response_window,
             "on": line.on.isoformat() if isinstance(line.on, datetime.date) else line.on,
             "notes": (*notes_on(self.design, plan), *(line.read.notes if line.read else ())),
             "read": line.read,

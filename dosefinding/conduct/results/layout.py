@@ -48,7 +48,12 @@ class AboutDoses(Stamped):
 
     def _working(self, reason: str) -> list[str]:
         """The full reason, unless the summary has said it all."""
-        return [] if reason in self.summary else [f"The working is as follows. {reason}"]
+        rest = self._beyond_summary(reason)
+        return [f"The working is as follows. {rest}"] if rest else []
+
+    def _beyond_summary(self, reason: str) -> str:
+        """What a reason adds to the summary."""
+        return "" if reason in self.summary else reason.removeprefix(self.summary).strip()
 
     def _table(self, chosen: Mapping[str, Collection[Place | None]], *own: Row) -> DoseTable:
         """The counts, a result's own rows and the components', with closed levels marked."""

@@ -41,6 +41,7 @@ class TrialRecord(Printable):
         left_out: The patients who are not evaluable, as they were recorded.
         eliminated: The levels, or cells, that are eliminated by now, or barred at a simulated end.
         aim: What the design selects: "MTD" or "OBD".
+        first_stage_patients: How many of `patients` the first stage had, once a second has opened.
 
     >>> record = simulate_trial("boin", TrialPlan(target=0.3, cohorts=2), [0, 0, 0])
     >>> [patient.level for patient in record.patients]
@@ -56,6 +57,7 @@ class TrialRecord(Printable):
     left_out: tuple[Patient, ...] = ()
     eliminated: tuple[Place, ...] = ()
     aim: str = "MTD"
+    first_stage_patients: int | None = None
 
     @property
     def outcomes(self) -> str:
@@ -95,7 +97,11 @@ class TrialRecord(Printable):
                 f"; the {self.aim} is {level_text(self.selected, None, self.plan.labels, None)}"
             )
         header = ["cohort", "dose", "level", "patients", "DLTs", "pending"]
-        return [Table(title, [*header, "responses"] if responds else header, rows)]
+        table = Table(title, [*header, "responses"] if responds else header, rows)
+        if (first := self.first_stage_patients) is None or not self.patients[first:]:
+            return [table]
+        begins = self.patients[first].cohort
+        return [table, f"The second stage begins with cohort {begins}. Its cohorts are blocks."]
 
 
 def record_of(state: TrialState) -> TrialRecord:
@@ -137,10 +143,14 @@ def simulated_record(design: Design, conditions: Conditions, seed: int, trial: i
     patients = list(_logged(run.log, conditions, kinds))
     begun = {one.enrolled for one in patients}
     selected, ended = int(run.ends.selected[0]), run.ends.trials
+    counted, first_stage = tuple(one for one in patients if one.evaluable), None
+    if ended.stage is not None and ended.stage.arms.any():
+        first_stage = len(counted) - int(ended.stage.patients.enrolled.sum())
     return TrialRecord(
         design=design.name,
         plan=plan,
-        patients=tuple(one for one in patients if one.evaluable),
+        patients=counted,
+        first_stage_patients=first_stage,
         grid=tuple(ended.doses[0, : ended.size[0]].tolist()),
         looks=tuple(sorted({float(times[0]) for _, times in run.log.looks} - begun)),
         selected=place_of(ended, selected) if selected >= 0 else None,

@@ -148,6 +148,10 @@ class Recommendation(AboutDoses):
         places = " or ".join(dict.fromkeys(map(self._where, self.options)))
         return f"{verb} {places}{self._proviso()}"
 
+    @property
+    def _in_second_stage(self) -> bool:
+        return self.stage is not None and self.stage.number == 2
+
     def _block_in_words(self, stage: StageAdvice) -> str:
         names, total = {one.level: self._where(one) for one in self.options}, sum(stage.places)
         if len(names) == 1:
@@ -230,7 +234,7 @@ class Recommendation(AboutDoses):
         return f"{here}{risk} by a posterior that this design does not use."
 
     def _options_page(self) -> Page:
-        if self.stage is not None and self.stage.number == 2 and len(self.options) > 1:
+        if self._in_second_stage and len(self.options) > 1:
             if self.seed is None:
                 return ["Give a seed to draw their order; it is recorded with the advice."]
             return [f"The order was drawn from seed {self.seed}."]

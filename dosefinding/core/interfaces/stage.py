@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from dosefinding.core.interfaces.component import Component
 from dosefinding.core.interfaces.safety import SafetyRule
 from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.state.endings import Choice
 from dosefinding.core.state.look import Look
 
@@ -63,6 +64,10 @@ class Stage(Component, ABC):
     @abstractmethod
     def select(self, look: Look) -> Choice:
         """The choice on complete data. Anything but an open arm is turned into no selection."""
+
+    def most_patients(self, plan: TrialPlan) -> int | None:
+        """A bound on the evaluable patients that the stage adds, which documents state."""
+        return None
 
     def explain(self, look: Look) -> str:
         """For a batch of one trial, why the next block has the places that it has."""

@@ -15,7 +15,7 @@ from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.state.endings import Stop
 from dosefinding.designs.design import Design, traits
 from dosefinding.designs.presets import three_plus_three
-from dosefinding.documents.names import Window
+from dosefinding.documents.names import Window, first_stage
 from dosefinding.documents.protocol import borrowing
 from dosefinding.documents.protocol.mechanisms import Mechanisms
 from dosefinding.documents.protocol.references import TITRATION, Bibliography
@@ -37,20 +37,27 @@ class Rule:
 
 
 def sample_size(design: Design, plan: TrialPlan) -> str:
-    """How many patients are treated, and in what cohorts."""
+    """How many patients are treated, in what cohorts, and in which stage."""
     sizes = design.schedule(plan)
     each = str(sizes[0]) if len(set(sizes)) == 1 else f"{listed([*map(str, sizes)])} in turn"
     most = sum(sizes)
     how = "one at a time" if each == "1" else f"in {count(len(sizes), 'cohort')} of {each}"
     if design.stopping.own_schedule(plan):
         how = f"in cohorts of {each}, until the rules end the trial"
-    if design in (three_plus_three(expand=True), three_plus_three(expand=False)):
+    if first_stage(design) in (three_plus_three(expand=True), three_plus_three(expand=False)):
         most = 6 * len(plan.grid)
     if design.titration and each != "1":
         how = f"one at a time at first, and then in cohorts of {each}"
     text = f"Up to {most:,} evaluable patients are treated, {how}."
     if most == 1:
         text = "One evaluable patient is treated."
+    if design.then is not None:
+        text = f"In the first stage, {text[0].lower()}{text[1:]} "
+        if (added := design.then.most_patients(plan)) is None:
+            text += "The second stage's patients are in addition."
+        else:
+            text += f"The second stage adds at most {added:,}, so the whole trial has at most "
+            text += f"{most + added:,}."
     return text if design.backfill is None else f"{text} Backfilled patients are in addition."
 
 

@@ -41,6 +41,13 @@ def _triangle(canvas: Canvas, at: Point) -> None:
     canvas.polygon([(x, y - 3.2), (x + 3.2, y + 2.6), (x - 3.2, y + 2.6)], _RESPONSE)
 
 
+def _dated_response(canvas: Canvas, at: Point) -> None:
+    """A response's mark, which stands out on a bar."""
+    x, y = at
+    canvas.box((x - 5, y - 4.5), (x + 5, y + 4.5), "white", _RESPONSE, 4.5)
+    _triangle(canvas, (x, y - 0.4))
+
+
 def _ticks(low: float, high: float, dated: bool) -> Iterator[tuple[float, str]]:
     rough = (high - low) / 5
     if dated:
@@ -56,13 +63,16 @@ def _ticks(low: float, high: float, dated: bool) -> Iterator[tuple[float, str]]:
 
 
 def follow_up(
-    patients: Sequence[Patient], doses: Doses, window: float, on: Moment
+    patients: Sequence[Patient], doses: Doses, window: float, on: Moment, responses: float | None
 ) -> Iterator[Picture]:
-    """A bar for each patient from enrolment, a page of patients at a time."""
+    """A bar for each patient from enrolment, a page of patients at a time.
+
+    `responses` is the length of the response window, if that is not the DLT window.
+    """
     for first in range(0, len(patients), _ROWS):
         some = patients[first : first + _ROWS]
         which = f"patients {first + 1} to {first + len(some)}" if len(some) < len(patients) else ""
-        yield _bars(some, first, doses, window, on).picture(
+        yield _bars(some, first, doses, window, on, responses).picture(
             f"Follow-up of {which or 'each patient'}, numbered as in the table of patients.",
             "A bar for each patient, from enrolment to a DLT or the end of the window.",
         )
@@ -83,12 +93,15 @@ def _bar(
     canvas.box((start, y - 3.5), (max(end, start), y + 3.5), colour)
     if patient.dlt:
         _cross(canvas, (end, y))
-    if patient.response:
-        _triangle(canvas, (closes + 9, y))
 
 
 def _bars(
-    patients: Sequence[Patient], before: int, doses: Doses, window: float, on: Moment
+    patients: Sequence[Patient],
+    before: int,
+    doses: Doses,
+    window: float,
+    on: Moment,
+    responses: float | None,
 ) -> Canvas:
     names = [
         _cut(f"{number}. {p.name}" if p.name and can_draw(p.name) else f"{number}.", 95)
@@ -102,10 +115,11 @@ def _bars(
     middle = max(map(length, names)) + 8
     left, right = middle + max(map(length, given)) + 12, WIDTH - 26
     starts, now = [position(p.enrolled or 0) for p in patients], position(on)
-    low, high = min(starts), max(starts) + window
+    low, high = min(starts), max(starts) + max(window, responses or 0)
     high = max(high, now) if now < 2 * high - low else high
     bottom = _TOP + _ROW * len(patients)
-    canvas = Canvas(bottom + 34)
+    awaited = responses and any(p.evaluable and p.response is None for p in patients)
+    canvas = Canvas(bottom + (47 if awaited else 34))
 
     def x(time: float) -> float:
         return left + (right - left) * (time - low) / (high - low)
@@ -118,11 +132,20 @@ def _bars(
         canvas.text((0, y), names[row], "lm")
         canvas.text((middle, y), given[row], "lm")
         times = start, _followed_to(patient, start + window, now), start + window
+        if responses and patient.evaluable and patient.response is None:
+            canvas.line([(x(start), y + 5), (x(start + responses), y + 5)], _RESPONSE)
         _bar(canvas, patient, y, *map(x, times))
+        if patient.response and responses and patient.response_date is not None:
+            _dated_response(canvas, (x(position(patient.response_date)), y))
+        elif patient.response:
+            _triangle(canvas, (x(start + window) + 9, y))
     if now <= high:
         canvas.line([(x(now), _TOP - 12), (x(now), bottom + 2)], INK)
         canvas.text((x(now), _TOP - 19), "Review")
     _key(canvas, patients, bottom + 26)
+    if awaited:
+        canvas.line([(2, bottom + 39), (16, bottom + 39)], _RESPONSE)
+        canvas.text((20, bottom + 39), "The window of a response that is awaited", "lm")
     return canvas
 
 

@@ -7,10 +7,9 @@ from dosefinding.conduct.records.patients import moment_text
 from dosefinding.conduct.records.timeline import as_moment
 from dosefinding.conduct.results.mtd_estimate import MtdEstimate
 from dosefinding.conduct.results.recommendation import Recommendation
-from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design, traits
 from dosefinding.documents.document import Document
-from dosefinding.documents.names import Window, aim_in_full, and_above, title_of
+from dosefinding.documents.names import Window, aim_in_full, and_above, first_stage, title_of
 from dosefinding.documents.protocol.rules import sample_size
 from dosefinding.documents.review import patients
 from dosefinding.output.dose_table import DoseTable, Row
@@ -34,35 +33,51 @@ def write_review(
     on = None if advice.on is None else as_moment("on", advice.on)
     dated = f"Prepared on {datetime.date.today().isoformat()}"
     dated += "." if on is None else f", on the data as they stood at {moment_text(on)}."
+    reads_responses = traits(design).awaits_endpoints or bool(
+        design.then and design.then.endpoints()
+    )
     blocks = (
-        f"{dated} {_design(design, plan, window)}",
+        f"{dated} {_design(design, advice, window)}",
         Heading("Recommendation"),
         Paragraph(f"{_headline(advice, selection, doses)}.", "finding"),
         *_grounds(advice, selection, doses),
         _by_dose(advice, selection, doses),
         *_warnings(advice, selection),
         *further,
-        *patients.section(advice, window, on, traits(design).awaits_endpoints),
+        *_second_stage(design, advice),
+        *patients.section(advice, window, on, reads_responses),
         *patients.what_was_read(advice, source),
         f"Made with {software}, under the design {design.name}.",
     )
     return Document("Dose-escalation review", blocks)
 
 
-def _design(design: Design, plan: TrialPlan, window: Window | None) -> str:
-    rate = "a target" if traits(design).aim == "MTD" else "a highest acceptable"
+def _design(design: Design, advice: Recommendation, window: Window | None) -> str:
+    plan = advice.trial.plan
+    rate = "a target" if traits(first_stage(design)).aim == "MTD" else "a highest acceptable"
     text = f"The design is {title_of(design)}, with {rate} rate of dose-limiting toxicity (DLT) "
     text += f"of {plan.required_target():g}" + (f" within {window}." if window else ".")
+    if window and advice.response_window:
+        text += f" A response is assessed over {Window(advice.response_window, window.unit)}."
     if plan.cohorts is None and not design.stopping.own_schedule(plan):
+        text += "" if design.then is None else " A second stage follows the first."
         return f"{text} No sample size was given, so the recommendation takes none into account."
     return f"{text} {sample_size(design, plan)}"
+
+
+def _second_stage(design: Design, advice: Recommendation) -> Iterator[Block]:
+    """The rules that apply once the second stage has opened."""
+    if design.then is not None and advice._in_second_stage:
+        yield Heading("The rules of the second stage")
+        yield "The first stage's rules for escalation and de-escalation no longer apply."
+        yield design.then.describe_for(advice.trial.plan, design.key(advice.target))
 
 
 def _headline(advice: Recommendation, selection: MtdEstimate | None, doses: Doses) -> str:
     if advice.action == "wait":
         until = advice.wait_until
         return "Wait" if until is None else f"Wait, until {moment_text(until)} at the latest"
-    if advice.level is not None:
+    if advice.level is not None and not advice._in_second_stage:
         return advice._move_to(doses.name(advice.level))
     if advice.options and advice.action != "stop":
         return advice.headline
@@ -78,8 +93,8 @@ def _grounds(
 ) -> Iterator[Block]:
     """The reasons, any options, and which doses are open and closed."""
     yield advice.summary
-    if advice.reason not in advice.summary:
-        yield advice.reason
+    if rest := advice._beyond_summary(advice.reason):
+        yield rest
     if selection is not None and selection.level is not None:
         yield selection.reason
     for part in (*advice._options_page(), *advice._backfill_page()):
@@ -100,7 +115,7 @@ def _by_dose(advice: Recommendation, selection: MtdEstimate | None, doses: Doses
     """The advice's own table, with the selection's figures once the trial has ended."""
     table = advice._by_dose()
     rows, chosen = {row.name: row for row in table.rows}, [*table.chosen]
-    marks = {"current": [advice.current_level], **table.marks}
+    marks = {"current": [] if advice._in_second_stage else [advice.current_level], **table.marks}
     notes = ["Patients include those pending."] if any(flat(advice.pending)) else []
     if advice.weights:
         notes.append(

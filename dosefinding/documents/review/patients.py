@@ -24,8 +24,7 @@ def _outcome(patient: Patient, window: Window | None, on: Moment | None) -> str:
         left = "" if patient.off_study is None else f"; left the study, {_when(patient.off_study)}"
         return f"Not evaluable{left}"
     if patient.dlt:
-        word = "on" if isinstance(patient.dlt_date, datetime.date) else "at"
-        return "DLT" if patient.dlt_date is None else f"DLT {word} {_when(patient.dlt_date)}"
+        return "DLT" if patient.dlt_date is None else f"DLT {_on(patient.dlt_date)}"
     if patient.dlt is None and window and on is not None and patient.enrolled is not None:
         followed = max(position(on) - position(patient.enrolled), 0)
         closes = moment_text(later(patient.enrolled, window.length))
@@ -55,9 +54,15 @@ def _dose(patient: Patient, doses: Doses) -> list[str]:
     return ["–", *given][: len(doses.header)]
 
 
+def _on(moment: Moment) -> str:
+    return f"{'on' if isinstance(moment, datetime.date) else 'at'} {_when(moment)}"
+
+
 def _response(patient: Patient) -> str:
     if patient.response is None:
         return "Not known" if patient.evaluable else ""
+    if patient.response and patient.response_date is not None:
+        return f"Yes, {_on(patient.response_date)}"
     return "Yes" if patient.response else "No"
 
 
@@ -117,6 +122,9 @@ def section(
     groups = {"Pending, with no DLT so far": waiting, "Response awaited": unseen}
     groups["Left out of every rate"] = [not p.evaluable for p in patients]
     yield from (f"{what}: {_named(patients, who)}." for what, who in groups.items() if any(who))
+    if (first := advice.trial.first_stage_patients) and (second := advice.trial.patients[first:]):
+        since = _named(patients, [patient is second[0] for patient in patients])
+        yield f"The second stage began with patient {since}. Its cohorts are blocks."
     shown = _columns(patients, doses, responds)
     shown["Outcome"] = [_outcome(patient, window, on) for patient in patients]
     marked = frozenset((row, len(shown) - 1) for row, waits in enumerate(waiting) if waits)
@@ -126,7 +134,7 @@ def section(
     yield Table(caption, [*shown], rows, len(shown), marked=marked)
     charted = patients[: len(advice.trial.patients)] if undated else patients
     if charted and window is not None and on is not None:
-        yield from follow_up(charted, doses, window.length, on)
+        yield from follow_up(charted, doses, window.length, on, advice.response_window)
     elif charted:
         yield course(charted, doses)
 

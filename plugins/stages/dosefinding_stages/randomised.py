@@ -99,6 +99,9 @@ class Randomised(Stage):
         needed = self.n_per_arm - counted(look.trials, self.count_first_stage).enrolled
         return np.asarray(np.clip(needed, 0, self.per_block))
 
+    def most_patients(self, plan: TrialPlan) -> int:
+        return self.arms * self.n_per_arm
+
     def safety(self, is_final: bool) -> SafetyRule:
         return ArmChecks(
             cutoff=self.final_cutoff if is_final else self.cutoff,
