@@ -21,7 +21,7 @@ import measuring
 from against import against
 from blrm import blrm
 from combinations import combinations
-from efficacy import efficacy
+from efficacy import efficacy, optimisation
 from insertion import insertion
 from measuring import HERE, TRIALS, best, compared, is_installed, peer, vector
 from models import coarseness, models
@@ -181,6 +181,7 @@ def main():
     sections |= {"against": against, "optimal": optimal, "documents": documents.beside_compare}
     sections |= {"models": models, "coarseness": coarseness}
     sections |= {"blrm": blrm, "ins-curve": insertion, "boin12": efficacy, "each-trial": each_trial}
+    sections["u-boin"] = optimisation
     sections["comb-boin"] = lambda: combinations(options.peer_trials)
     plugins = ("blrm", "ins-curve", "boin12", "comb-boin")
     parser = argparse.ArgumentParser(description=__doc__)

@@ -21,7 +21,8 @@ def counts_at(state: TrialState, trials: Trials, level: int) -> str:
     text = f"At {state.name(level)}, {trials.y[0, level]} of {count(enrolled, 'patient')} had a DLT"
     if RESPONSES.keys() <= trials.counts.keys():
         text += f" and {trials.responses[0, level]} had a response"
-    if pending := enrolled - int(trials.ascertained[0, level]):
+    lacking = int(trials.unresolved.count[0, level])
+    if pending := max(enrolled - int(trials.ascertained[0, level]), lacking):
         text += f" so far, with {pending} still being followed"
     return f"{text}."
 

@@ -35,7 +35,7 @@ _TIES: dict[str, Literal["lowest", "highest", "lots"]]
 _TIES = {"lower": "lowest", "higher": "highest", "lots": "lots"}
 _TIE_WORDS = {"lower": "goes to the lowest dose", "higher": "goes to the highest dose"}
 VERDICTS = {ESCALATE: "low", STAY: "middle", DEESCALATE: "high"}
-_PLAIN_VERDICTS = {ESCALATE: "low", STAY: "near the limit", DEESCALATE: "too high"}
+PLAIN_VERDICTS = {ESCALATE: "low", STAY: "near the limit", DEESCALATE: "too high"}
 _DOWN, _HERE, _UP = range(3)
 
 
@@ -173,7 +173,7 @@ class DesirabilityRule(DecisionRule):
     def explain_plainly(self, look: Look) -> str:
         levels, allowed, exploring = (table[0] for table in self._candidates(look))
         name, toxicity = look.trials.plan.name_of, int(toxicity_of(self.toxicity, look)[0])
-        text = f"Toxicity at this dose is {_PLAIN_VERDICTS[toxicity]}."
+        text = f"Toxicity at this dose is {PLAIN_VERDICTS[toxicity]}."
         if exploring:
             return f"{text} With enough patients here, the untried {name(levels[_UP])} is next."
         if not allowed.any():

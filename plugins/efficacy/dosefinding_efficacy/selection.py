@@ -60,7 +60,9 @@ class _BestUpToMtd(Selection):
 
     def by_dose(self, look: Look) -> Mapping[str, Array]:
         worth = self._estimate(look, look.key.utility or Utility())[1]
-        return {"utility": np.where(look.trials.enrolled > 0, worth, np.nan)}
+        # The selection needs complete data, and would count an unknown response as none.
+        is_complete = ~look.trials.unresolved.count.any(axis=1, keepdims=True)
+        return {"utility": np.where((look.trials.enrolled > 0) & is_complete, worth, np.nan)}
 
 
 @attrs.frozen

@@ -1,6 +1,6 @@
 """BOIN12's desirability, with the unknown results imputed."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Literal
 
@@ -105,6 +105,10 @@ class TiteBoin12(Boin12):
             "utility points": self._points(look),
             **super().by_dose(look),
         }
+
+    def tables(self, look: Look, max_n: int) -> Mapping[str, Sequence[Mapping[str, float]]]:
+        """BOIN12's table of desirability holds only for a dose with no unknown result."""
+        return {}
 
     def why_no_table(self) -> str:
         return (

@@ -1,6 +1,6 @@
 """U-BOIN's two stages: escalation by toxicity, and then allocation by utility."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Literal
 
 import attrs
@@ -23,6 +23,7 @@ from dosefinding import (
 from dosefinding_efficacy.counts import patients
 from dosefinding_efficacy.futility import Futility
 from dosefinding_efficacy.rule import (
+    PLAIN_VERDICTS,
     TOXICITY,
     VERDICTS,
     no_futility_check,
@@ -118,17 +119,38 @@ class UBoin(DecisionRule):
     def by_dose(self, look: Look) -> Mapping[str, Array]:
         return shown_utility(self.utility, look.trials)
 
-    def explain(self, look: Look) -> str:
-        return self._explain(look, self.toxicity.explain)
-
     def explain_plainly(self, look: Look) -> str:
-        return self._explain(look, self.toxicity.explain_plainly)
+        second, name = self._has_switched(look.trials.enrolled), look.trials.plan.name_of
+        judged = self._judged(look, second)
+        if not second[0]:
+            verdict = PLAIN_VERDICTS[toxicity_of(self.toxicity, judged)[0]]
+            return (
+                "The trial is in stage I, which goes by toxicity alone. Toxicity at this dose is "
+                f"{verdict}."
+            )
+        text = "The trial is in stage II, which weighs responses and DLTs."
+        level, by_toxicity = self._by_toxicity(look, second)
+        if by_toxicity[0]:
+            return (
+                f"{text} Toxicity is low at the highest dose tried, "
+                f"{name(judged.trials.level[0])}, so {name(level[0])} is tried next."
+            )
+        levels = np.flatnonzero((admissible(look) & look.admissible)[0]).tolist()
+        if not levels:
+            return f"{text} No tried dose that may be given is both safe and active enough."
+        among = "the tried doses that are safe and active enough"
+        if len(levels) == 1:
+            return f"{text} Of {among}, only {name(levels[0])} may be given."
+        if self.allocation != "winner":
+            return f"{text} The next dose is drawn by lot from {among}."
+        best = name(self.decide(look)[0].level[0])
+        return f"{text} Of {among}, {best} has the best balance of the two."
 
-    def _explain(self, look: Look, why_toxicity: Callable[[Look], str]) -> str:
+    def explain(self, look: Look) -> str:
         second, name = self._has_switched(look.trials.enrolled), look.trials.plan.name_of
         judged, enough = self._judged(look, second), patients(self.n_switch)
         verdict = VERDICTS[toxicity_of(self.toxicity, judged)[0]]
-        toxicity = f"{why_toxicity(judged)} So toxicity is {verdict}"
+        toxicity = f"{self.toxicity.explain(judged)} So toxicity is {verdict}"
         if not second[0]:
             return (
                 f"{toxicity}. The trial is in stage I, which goes by toxicity alone until a dose "

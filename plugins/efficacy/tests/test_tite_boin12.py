@@ -102,6 +102,8 @@ def test_a_wait_gives_its_count_and_its_end():
     advice = df.next_dose("tite-boin12", PLAN, cohort(1, 0, 5, 10), on=57, **WINDOWS)
     assert (advice.action, advice.wait_until) == ("wait", pytest.approx(61))
     assert "not yet known for 2 of the 3 patients at this dose" in advice.reason
+    assert "with 2 still being followed" in advice.summary
+    assert not any(advice.by_dose.get("utility", ()))
 
 
 def test_it_waits_at_a_futile_dose_and_not_at_a_toxic_one():

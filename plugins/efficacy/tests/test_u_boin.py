@@ -59,6 +59,26 @@ def test_a_reason_gives_the_stage_and_what_was_seen(settings, history, level, wo
     assert words in advice.reason
 
 
+@pytest.mark.filterwarnings("ignore:Cohort . departs")
+@pytest.mark.parametrize(
+    ("settings", "history", "words"),
+    [
+        (
+            "n_switch=6",
+            "1NNN",
+            "stage I, which goes by toxicity alone. Toxicity at this dose",
+        ),
+        ("n_switch=3", "1NNN 2NNN 1NNT", "low at the highest dose tried, level 2, so level 3 is"),
+        ("n_switch=3", "1ENN 2ENT", "level 1 has the best balance"),
+        ("n_switch=3,allocation=equal", "1ENN 2ENT", "drawn by lot"),
+        ("n_switch=3", "1ENT", "only level 1 may be given"),
+        ("n_switch=3,futility_cutoff=0.5", "1NNT", "No tried dose that may be given is both"),
+    ],
+)
+def test_the_summary_for_a_clinician_gives_the_stage(settings, history, words):
+    assert words in df.next_dose(f"u-boin:{settings}", PLAN, history).summary
+
+
 def test_a_futile_dose_is_given_in_stage_one_and_is_never_selected():
     design, history = "u-boin:futility_cutoff=0.5", "1NNN 2TTN"
     assert df.next_dose(design, PLAN, history).level == 1
