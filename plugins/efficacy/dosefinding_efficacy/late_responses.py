@@ -107,7 +107,7 @@ class AwaitResults(WaitingRule):
     """Every move waits while too many patients at the dose lack a DLT result or a response.
 
     >>> from dosefinding import Patient, TrialPlan, next_dose
-    >>> cohort = [Patient(level=1, dlt=False, enrolled=day) for day in (0, 5, 10)]
+    >>> cohort = [Patient(level=1, dlt=False, response=False, enrolled=day) for day in (0, 5, 10)]
     >>> plan = TrialPlan(target=0.35, levels=3)
     >>> next_dose("tite-boin12", plan, cohort, window=28, response_window=56, on=57).action
     'wait'
