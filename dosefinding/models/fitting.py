@@ -46,7 +46,7 @@ def posteriors(model: Model, plan: TrialPlan, states: States) -> Iterator[Block]
     """Every state's posterior. One that was refitted comes again, and replaces its first."""
     poor = []
     for rows, table in _tables(model, plan, states):
-        size = max(_CELLS // table.rates.shape[1], 8)
+        size = max(_CELLS // table.rates.shape[1], 16)
         if len(table.doses) > _MANY_DOSES:
             size = min(size, _MANY_DOSES)
         tallies = np.zeros((2, table.rates.shape[1]))

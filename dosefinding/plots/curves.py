@@ -123,8 +123,8 @@ def fitted_cells(advice: Recommendation, ax: Axes | None) -> Axes:
         chart.plot(name, x.ravel()[places], mean.ravel()[places], "o", **ring)
     chart.threshold(f"target {advice.target:g}", advice.target)
     chart.ax.set_xticks(levels, [*map(plain, doses.side(0))])
-    axis = f"Drug A ({plain(advice.design, 32)})"
-    return chart.finish(xlabel=axis, ylabel="Mean DLT rate, with 95% interval", ylim=(0, 1))
+    axis = f"Drug A, with means and 95% intervals ({plain(advice.design, 32)})"
+    return chart.finish(xlabel=axis, ylabel="DLT rate", ylim=(0, 1))
 
 
 def _true_grids(rows: Sequence[Any], ax: Axes | None) -> Axes:

@@ -1,12 +1,18 @@
 """The model-based designs: their speed beside skbd, and what their coarser nodes cost."""
 
-import attrs
+import sys
+from pathlib import Path
+from unittest import mock
+
 import numpy as np
+from close_calls import EDGES, CloseCalls
 from measuring import TRIALS, apart
 
 import dosefinding as df
-from dosefinding.models import ModelPosterior
 from dosefinding.output.page import Table
+
+sys.path.append(str(Path(__file__).parents[1]))
+from advice_nodes import as_in_advice
 
 RATES = "[0.01, 0.12, 0.30, 0.41, 0.55]"
 STUDIES = {
@@ -24,7 +30,18 @@ STUDIES = {
     ),
 }
 ONE_DRUG = [one for one in df.get_scenarios("yan2017") if one.target == 0.3]
-SCENARIOS = {"ewoc": ONE_DRUG, "bma-crm": ONE_DRUG, "comb-blrm": df.get_scenarios("lin2017")}
+SCENARIOS = {
+    "ewoc": ONE_DRUG,
+    "bma-crm": ONE_DRUG,
+    "comb-blrm": df.get_scenarios("lin2017"),
+    "efftox": [
+        df.Scenario([0.05, 0.1, 0.15, 0.2, 0.4], efficacy=[0.2, 0.4, 0.6, 0.8, 0.9]),
+        df.Scenario(
+            [0.1, 0.2, 0.35, 0.5, 0.6], efficacy=[0.4, 0.6, 0.65, 0.7, 0.75], correlation=0.3
+        ),
+        df.Scenario([0.05, 0.1, 0.2, 0.3, 0.45], efficacy=[0.1, 0.2, 0.3, 0.45, 0.5]),
+    ],
+}
 WARM = "df.compare('boin', df.TrialPlan(target=0.3), [0.1, 0.3], method='simulate', progress=False)"
 
 
@@ -41,29 +58,41 @@ def models():
     return Table(f"Model-based designs, {TRIALS:,} simulated trials", header, rows)
 
 
-def as_in_advice(posterior: ModelPosterior):
-    """The same model, with no coarser form."""
-    methods = {"for_simulation": lambda self: self, "knows_grids": posterior.knows_grids}
-    return attrs.frozen(type("Fine", (type(posterior),), methods))(**posterior.settings())
+def _largest_change(designs, plan, scenarios, **options):
+    ours, finer = (
+        [
+            [*np.ravel(result.selection), result.no_selection]
+            for result in df.compare(design, plan, scenarios, progress=False, **options).results
+        ]
+        for design in designs
+    )
+    return np.abs(np.subtract(ours, finer)).max(axis=1)
 
 
-def coarseness(plans=(("ewoc", 10, 3), ("bma-crm", 10, 3), ("comb-blrm", 5, 3), ("efftox", 2, 3))):
-    """Exact selection percentages, under the nodes of comparisons and under those of advice.
+def coarseness(names=tuple(SCENARIOS)):
+    """Selection percentages with 10 cohorts of 3, under a comparison's nodes and under advice's.
 
-    The larger models have shorter trials, since advice refits nearly every state.
+    The small models are exact. The large ones simulate the same patients twice, which takes some
+    minutes for each scenario.
     """
     rows = []
-    for name, cohorts, size in plans:
-        coarse, (plan, truth) = df.get_design(name), eval(STUDIES[name][0])
-        fine = attrs.evolve(coarse, posterior=as_in_advice(coarse.posterior), name="fine")
-        plan = attrs.evolve(plan, cohorts=cohorts, cohort_size=size)
-        truth = SCENARIOS.get(name, truth)
-        ours, finer = (
-            df.compare(design, plan, truth, method="exact", progress=False).results
-            for design in (coarse, fine)
-        )
-        gap = np.abs(
-            np.subtract(*([one.selection for one in side] for side in (ours, finer)))
-        ).max()
-        rows.append([name, f"{cohorts} of {size}", f"{gap:.2f}"])
-    return Table("Coarser nodes", ["design", "cohorts", "largest change, in points"], rows)
+    for name in names:
+        design, plan, error = df.get_design(name), eval(STUDIES[name][0])[0], ""
+        if name in EDGES:
+            calls, options = CloseCalls(name), {"method": "simulate", "trials": TRIALS}
+            # The probe's extreme trials would add many close calls.
+            with mock.patch("dosefinding.engines.probe.outsiders", return_value=[]):
+                changes = _largest_change(
+                    [design, calls.design()], plan, SCENARIOS[name], **options
+                )
+            error = f"{np.max(calls.errors):.4f} in {len(calls.errors):,}"
+        else:
+            designs = [design, as_in_advice(design)]
+            changes = _largest_change(designs, plan, SCENARIOS[name], method="exact")
+        rows.append([name, ", ".join(f"{change:.2f}" for change in changes), error])
+    header = [
+        "design",
+        "largest change in each scenario, in points",
+        "largest error in close calls",
+    ]
+    return Table("Coarser nodes", header, rows)

@@ -3,9 +3,9 @@
 import json
 from pathlib import Path
 
-import attrs
 import numpy as np
 import pytest
+from advice_nodes import as_in_advice
 
 import dosefinding as df
 from dosefinding.designs.ending import conclude
@@ -105,14 +105,18 @@ def test_a_comparison_of_two_drugs_selects_as_advice_would():
     # With 16,384 nodes, one close call went the other way, and moved a figure by 1.3 points.
     plan = df.TrialPlan(doses=(10, 20, 40), doses_b=(1, 2, 3, 4, 5), cohorts=4)
     design, truth = df.get_design("comb-blrm"), df.get_scenarios("lin2017")[0]
-
-    @attrs.frozen
-    class AsInAdvice(type(design.posterior)):
-        knows_grids = True
-
-        def for_simulation(self):
-            return self
-
-    fine = attrs.evolve(design, posterior=AsInAdvice(), name="fine")
+    fine = as_in_advice(design)
     ours, finer = df.compare([design, fine], plan, truth, method="exact", progress=False).results
     assert np.abs(np.subtract(ours.selection, finer.selection)).max() < 0.5
+
+
+@pytest.mark.parametrize("outcomes", ["1NNE 2NEE 3ETB", "1TNN 1NTB 1NNE 2TEB 2NNN 1ENN 2TTE 1NNT"])
+def test_efftox_in_a_comparison_is_advice_without_the_association(outcomes):
+    plan = df.TrialPlan(target=0.3, doses=(1, 2, 4, 6.6, 10))
+    design = df.get_design("efftox:prior_sd=3.5487,3.5018,2.5423,2.4406,0.2,0.001")
+    advised, compared = (
+        design.rule.by_dose(last_look(one, plan, outcomes))
+        for one in (design, design.for_simulation())
+    )
+    for name, figures in advised.items():
+        assert compared[name] == pytest.approx(figures, abs=0.002), name

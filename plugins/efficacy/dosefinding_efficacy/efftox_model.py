@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import attrs
 import numpy as np
+import scipy
 
 from dosefinding import (
     RESPONSES,
@@ -16,7 +17,7 @@ from dosefinding import (
     Trials,
     setting,
 )
-from dosefinding.models import ModelPosterior, Normal, Prior, Truncated
+from dosefinding.models import EvenNodes, ModelPosterior, Nodes, Normal, Prior, Truncated
 
 THALL = (
     "Thall PF, Cook JD. Dose-finding based on efficacy-toxicity trade-offs. Biometrics. "
@@ -27,6 +28,9 @@ THALL = (
 )
 _MEANS = (-7.9593, 1.5482, 0.7367, 3.4181, 0.0, 0.0)
 _SDS = (3.5487, 3.5018, 2.5423, 2.4406, 0.2, 1.0)
+_RADIUS = 5.5  # in prior SDs
+_STEPS = np.array([0.9, 1.2, 1.2])  # in the least posterior SD of each coefficient
+_MOST_NODES = 1 << 17
 _EXAMPLE_DOSES = (1.0, 2.0, 4.0, 6.6, 10.0)
 
 
@@ -53,6 +57,41 @@ class _Margin(ModelPosterior):
 
     def curve(self, parameters: Array, doses: Array, plan: TrialPlan) -> Array:
         return _logistic(parameters, doses, plan)
+
+    def nodes(self, plan: TrialPlan, patients: int) -> Nodes | None:
+        """A grid within a ball about the prior's mean, or None if that takes too many nodes.
+
+        A patient adds at most a quarter of a term's square to the curvature in its coefficient,
+        and the steps follow from the mean of that over the planned doses.
+        """
+        means, sds = np.array([self.means, self.sds])
+        x = np.log(plan.grid) - np.log(plan.grid).mean()
+        squares = (x[:, None] ** (2 * np.arange(len(sds)))).mean(axis=0)
+        steps = _STEPS[: len(sds)] / np.sqrt(sds**-2 + squares * (patients + 4) / 4)
+        counts = (_RADIUS * sds / steps).astype(int)
+        if np.prod(2.0 * counts + 1) > _MOST_NODES:
+            return None
+        axes = [
+            at + np.arange(-k, k + 1) * step
+            for at, k, step in zip(means, counts, steps, strict=True)
+        ]
+        widths = [np.ones(len(axis)) for axis in axes]
+        if self.rising and axes[1][0] < 0:
+            # The density is cut off at a slope of 0, which equal steps would integrate badly.
+            top = means[1] + _RADIUS * sds[1]
+            places, widths[1] = scipy.special.roots_legendre(int(1.5 * top / steps[1]) + 8)
+            axes[1] = top * (places + 1) / 2
+        grid, widths = (np.reshape(np.meshgrid(*one), (len(axes), -1)) for one in (axes, widths))
+        radii = np.linalg.norm((grid.T - means) / sds, axis=1)
+        inside = radii <= _RADIUS
+        return EvenNodes(
+            grid[:, inside],
+            (np.log(widths).sum(axis=0) - radii**2 / 2)[inside],
+            link=scipy.special.logit,
+            step=steps[0],
+            enough=10,
+            rim=np.flatnonzero(radii[inside] > _RADIUS - 0.3),
+        )
 
 
 @attrs.frozen(eq=False)
