@@ -3,8 +3,8 @@
     python tests/benchmarks/against.py [COMMIT] [--rounds N] [--only TEXT]
 
 The two take turns in processes of their own. Times are the medians of CPU time, and the ratio
-is the median of the turns' own, since a machine's speed drifts. Each has only two plugins, the CRM
-and the designs for two drugs.
+is the median of the turns' own, since a machine's speed drifts. Each has only the plugins that
+the rows need.
 """
 
 import argparse
@@ -33,6 +33,12 @@ ROWS = {
     "comb-boin, 5 cohorts, exact": "'comb-boin', five, grid, method='exact'",
     "boin with a window, 10,000 trials": f"'boin', plan, truth, {LATE}",
     "ins-skbd, 10,000 trials": "'ins-skbd', None, curve, method='simulate'",
+    "ins-curve, 10,000 trials": "'ins-curve', None, curve, method='simulate'",
+    "crm with insertion, 10,000 trials": (
+        "'crm:insertion=kernel-insertion', None, curve, method='simulate'"
+    ),
+    "tite-blrm, 10,000 trials": f"'tite-blrm', dosed, truth, {LATE}",
+    "pocrm, 10,000 trials": "'pocrm', twenty, grid, method='simulate'",
     "skbd, 200,000 trials": "'skbd', plan, truth, method='simulate', trials=200_000",
     "crm, 20 scenarios, exact": "'crm', None, 'yan2017', method='exact'",
     "skbd, 7 levels, 13 cohorts, exact": "'skbd', long, seven, method='exact'",
@@ -41,8 +47,8 @@ COMMANDS = {
     "Starting: dosefinding designs": "designs",
     "A whole dosefinding next": "next --design skbd --target 0.3 --levels 5 --outcomes 1NNN",
 }
-PLUGINS = ("crm", "combinations")
-TWO_PLUGINS = f"""
+PLUGINS = ("crm", "blrm", "combinations", "ins-curve")
+ONLY_PLUGINS = f"""
 import importlib.metadata as metadata
 installed = metadata.entry_points
 metadata.entry_points = lambda group: [
@@ -59,6 +65,7 @@ curve, shapes = df.get_scenarios("insertion")[0], [(5, 0.2), (5, 0.3), (6, 0.2),
 drawn = [df.random_scenarios(1000, levels=j, target=t, seed=1) for j, t in shapes]
 grid = df.get_scenarios("lin2017")[0]
 five, twenty = df.TrialPlan(cohorts=5), df.TrialPlan(cohorts=20)
+dosed = df.TrialPlan(target=0.3, doses=(10, 20, 40, 80, 160))
 passed = getattr(sys.modules.get("dosefinding.engines.probe"), "_passed", [])
 for line in sys.stdin:
     passed.clear()
@@ -79,7 +86,7 @@ def _start(root, code, *arguments):
     settings = {"PYTHONPATH": os.pathsep.join(map(str, paths)), "OMP_NUM_THREADS": "1"}
     settings["PYTHONDONTWRITEBYTECODE"] = ""
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
-    command = [sys.executable, "-c", TWO_PLUGINS + code, *arguments]
+    command = [sys.executable, "-c", ONLY_PLUGINS + code, *arguments]
     return subprocess.Popen(command, cwd=root, env=os.environ | settings, **pipes)
 
 
