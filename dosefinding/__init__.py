@@ -4,6 +4,8 @@ The public API is what this module, `dosefinding.plots` and `dosefinding.testing
 """
 
 from dosefinding import _startup  # noqa: F401
+from dosefinding.api.record import Record
+from dosefinding.record.entries import Amendment, Meeting
 
 # isort: split
 import importlib as _importlib
@@ -165,6 +167,7 @@ __all__ = [
     "RESPONSES",
     "STAY",
     "WAIT",
+    "Amendment",
     "Array",
     "AsymmetricGaussian",
     "BackfillRule",
@@ -205,6 +208,7 @@ __all__ = [
     "Limit",
     "Look",
     "Measured",
+    "Meeting",
     "Metric",
     "MtdEstimate",
     "Mtpi",
@@ -225,6 +229,7 @@ __all__ = [
     "Posterior",
     "Reading",
     "Recommendation",
+    "Record",
     "Registered",
     "Result",
     "RightDose",

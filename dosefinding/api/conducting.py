@@ -8,7 +8,7 @@ import attrs
 
 from dosefinding.api.comparing import ScenariosLike, make_study
 from dosefinding.api.data_options import DataOptions
-from dosefinding.api.records import agreed, opened, trial_states
+from dosefinding.api.trial_states import agreed, opened, trial_states
 from dosefinding.conduct.history.counts import Counts
 from dosefinding.conduct.paths import DosePaths, explore
 from dosefinding.conduct.results.decision_table import DecisionTable
@@ -213,7 +213,7 @@ def decision_table(
     trials = complete_data(state, "a table that is conditional on the trial")
     chosen = flat(trials.plan) or int(trials.level[0]) + 1
     table, stamp = build_table(built, plan, max_n, trials, chosen, from_current), state.stamp()
-    kept = ("window", "response_window", "on", "read", "labels", "unit")
+    kept = ("window", "response_window", "on", "read", "labels", "unit", "resolved", "changes")
     return attrs.evolve(table, **{name: stamp[name] for name in kept})
 
 

@@ -36,6 +36,7 @@ from dosefinding.core.planning.scenario import Scenario
 from dosefinding.core.planning.space import Place
 from dosefinding.designs.design import Design, traits
 from dosefinding.designs.lookup import DesignLike, get_design
+from dosefinding.designs.registry import software_of
 from dosefinding.documents.document import Document
 from dosefinding.documents.names import DAYS, Window
 from dosefinding.output.doses import Doses, flat
@@ -192,7 +193,6 @@ def review(
     >>> "De-escalate to level 1 (10 mg)" in paper.to_html()
     True
     """
-    from dosefinding.documents.protocol.command import software_of
     from dosefinding.documents.review.paper import write_review
 
     built = get_design(design)

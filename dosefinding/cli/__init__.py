@@ -36,6 +36,10 @@ COMMANDS = {
     "select": "conducting.select",
     "paths": "conducting.paths",
     "trial": "conducting.trial",
+    "record new": "recording.new",
+    "record decide": "recording.decide",
+    "record amend": "recording.amend",
+    "record show": "recording.show",
     "protocol": "documenting.protocol",
     "review": "documenting.review",
     "run": "studies.run",
@@ -57,7 +61,7 @@ def load(name: str) -> Command:
 
 
 def _help() -> str:
-    lines = [f"  {name:11}{(load(name).run.__doc__ or '').splitlines()[0]}" for name in COMMANDS]
+    lines = [f"  {name:15}{(load(name).run.__doc__ or '').splitlines()[0]}" for name in COMMANDS]
     return "\n".join([_USAGE, *lines])
 
 
@@ -69,6 +73,11 @@ def _run(words: list[str]) -> int:
     if words[0] in ("--help", "-h", "--version"):
         print(f"dosefinding {__version__}" if words[0] == "--version" else _help())
         return 0
+    if words[0] == "record" and words[1:2] in ([], ["--help"], ["-h"]):
+        print("\n".join(line for line in _help().splitlines() if line.startswith("  record")))
+        return 0 if words[1:] else 2
+    if words[0] == "record":
+        words = [" ".join(words[:2]), *words[2:]]
     command = load(words[0])
     _startup.finish()
     return command.run(command.parse(words[0], words[1:])) or 0

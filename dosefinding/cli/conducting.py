@@ -6,8 +6,8 @@ from typing import Any
 import dosefinding
 from dosefinding.cli.output import OUTPUT, Output
 from dosefinding.cli.parsing import Given, command, flags_of, pick, switch
-from dosefinding.cli.shared import DESIGN, PLAN, design_of, designs_of, outcomes_of, plan_of
-from dosefinding.cli.trial_data import DATA, LEVEL, LOTS, data_of, required_data
+from dosefinding.cli.shared import DESIGN, PLAN, designs_of, outcomes_of, plan_of
+from dosefinding.cli.trial_data import DATA, LEVEL, LOTS, RECORD, asked, data_of
 from dosefinding.cli.trial_listing import TrialListing
 from dosefinding.conduct.history.counts import Counts
 from dosefinding.core.errors import InputError, bad, recorded_warnings
@@ -21,6 +21,7 @@ from dosefinding.studies.options import StudyOptions
     DATA,
     OUTPUT,
     design=DESIGN,
+    record=RECORD,
     level=Declared("The level that the table is for.", "LEVEL"),
     max_n=Declared("The most patients at the dose.", "N", default=18),
     from_current=switch("Start at the level's counts."),
@@ -32,7 +33,7 @@ def table(given: Given) -> None:
     Example: dosefinding table --design boin --target 0.3 --max-n 18
     """
     output, sizes = Output.of(given), pick(given, "max_n", "level", "from_current")
-    result = dosefinding.decision_table(design_of(given), plan_of(given), **sizes, **data_of(given))
+    result = asked(given, "decision_table", needs_data=False, **sizes)
     text = result.to_csv(**pick(given, "part"))
     output.draw(lambda plots, figure: plots.decision_grid(result, ax=figure.subplots()), (7, 5.5))
     if output.format == "csv":
@@ -43,29 +44,28 @@ def table(given: Given) -> None:
         output.show(result)
 
 
-@command(PLAN, DATA, OUTPUT, design=DESIGN, level=LEVEL, seed=LOTS)
+@command(PLAN, DATA, OUTPUT, design=DESIGN, record=RECORD, level=LEVEL, seed=LOTS)
 def next_dose(given: Given) -> None:
     """Give the next dose, and the reason for it.
 
     Example: dosefinding next --design boin --target 0.3 --levels 5 \\
       --outcomes "1NNN 2NTN"
     """
-    output, plan = Output.of(given), plan_of(given)
-    trial = required_data(given, plan) | pick(given, "seed")
-    result = dosefinding.next_dose(design_of(given), plan, **trial)
+    output = Output.of(given)
+    result = asked(given, "next_dose", **pick(given, "seed"))
     output.draw_advice(result)
     output.show(result)
 
 
-@command(PLAN, DATA, OUTPUT, design=DESIGN, level=LEVEL)
+@command(PLAN, DATA, OUTPUT, design=DESIGN, record=RECORD, level=LEVEL)
 def select(given: Given) -> None:
     """Select the MTD, or the optimal dose, of a finished trial.
 
     Example: dosefinding select --design boin --target 0.3 \\
       --n 3,6,15,6,0 --y 0,1,4,3,0
     """
-    output, plan = Output.of(given), plan_of(given)
-    result = dosefinding.select_mtd(design_of(given), plan, **required_data(given, plan))
+    output = Output.of(given)
+    result = asked(given, "select_mtd")
     output.draw(lambda plots, figure: plots.estimates(result, ax=figure.subplots()))
     output.show(result)
 
@@ -74,20 +74,19 @@ _DEPTH = Declared("How many cohorts to look ahead.", "N", default=2)
 _TREE = switch("Print a tree in place of the table.")
 
 
-@command(PLAN, DATA, OUTPUT, design=DESIGN, level=LEVEL, depth=_DEPTH, tree=_TREE)
+@command(PLAN, DATA, OUTPUT, design=DESIGN, record=RECORD, level=LEVEL, depth=_DEPTH, tree=_TREE)
 def paths(given: Given) -> None:
     """List every outcome of the next cohorts, and where it leads.
 
     Example: dosefinding paths --design skbd --target 0.3 --levels 5 \\
       --outcomes 1NNN --tree
     """
-    output, plan, tree = Output.of(given), plan_of(given), "tree" in given
+    output, tree = Output.of(given), "tree" in given
     if tree and output.format != "table":
         raise bad("format", output.format, "a tree is plain text; leave out --tree or --format")
-    if not pick(given, "outcomes", "data", "n"):
+    if not pick(given, "outcomes", "data", "n", "record"):
         given["outcomes"] = ""
-    trial = required_data(given, plan) | pick(given, "depth")
-    result = dosefinding.dose_paths(design_of(given), plan, **trial)
+    result = asked(given, "dose_paths", **pick(given, "depth"))
     if output.plot is not None:
         from dosefinding.plots import tree_size
 

@@ -7,8 +7,9 @@ import attrs
 
 import dosefinding
 from dosefinding.api.data_options import DataOptions
-from dosefinding.api.records import opened
-from dosefinding.cli.parsing import Given, flags_of, pick
+from dosefinding.api.trial_states import opened
+from dosefinding.cli.parsing import Given, flags_of, pick, repeated
+from dosefinding.cli.shared import PLAN, design_of, plan_of
 from dosefinding.conduct.history.counts import Counts
 from dosefinding.core.errors import InputError, bad
 from dosefinding.core.inputs.options import Declared
@@ -25,6 +26,30 @@ _SOURCES = {
 DATA = "The trial so far", _SOURCES | flags_of(DataOptions)
 LEVEL = Declared("With counts, the latest cohort's level.", "LEVEL")
 LOTS = Declared("Draws among the design's options, if it has several.", "N")
+RECORD = Declared("A trial's record, in place of the design and the plan.", "FILE", Path)
+OWN_DESIGN = repeated("The record's design, if it is in a file of your own.", "NAME")
+
+
+def record_of(given: Given) -> "dosefinding.Record":
+    """The record that is named. What it fixes cannot be given again."""
+    for name in pick(given, *PLAN[1]).keys() - ({"cohorts"} if "because" in given else set()):
+        fix = "the record fixes the plan, so leave it out, or change it with record amend"
+        raise bad(name, given[name], fix)
+    return dosefinding.Record.open(given["record"], design_of(given) if "design" in given else None)
+
+
+def asked(given: Given, function: str, needs_data: bool = True, **own: Any) -> Any:
+    """What a public function says of a real trial, or the record's method of the same name."""
+    if "record" not in given:
+        plan = plan_of(given)
+        trial = required_data(given, plan) if needs_data else data_of(given)
+        return getattr(dosefinding, function)(design_of(given), plan, **trial, **own)
+    record = record_of(given)
+    if str(own.pop("seed", record.seed)) != str(record.seed):
+        raise bad("seed", given["seed"], f"the record's is {record.seed}; leave it out")
+    is_given = needs_data and pick(given, "outcomes", "data", "n", "level")
+    trial = required_data(given, record.plan) if is_given else data_of(given)
+    return getattr(record, function)(**trial, **own)
 
 
 def data_of(given: Given) -> Given:

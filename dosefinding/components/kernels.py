@@ -1,6 +1,7 @@
 """Kernels, and the pseudo-counts that they give (Zhao, Shi and Xu 2026)."""
 
 import math
+from collections.abc import Mapping
 
 import attrs
 import numpy as np
@@ -9,6 +10,7 @@ from dosefinding.core.errors import ComponentError
 from dosefinding.core.inputs.settings import setting
 from dosefinding.core.interfaces import Kernel
 from dosefinding.core.numerics.arrays import TOLERANCE, Array, blocks, divide, pick
+from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.state.belief import TargetKey
 from dosefinding.core.state.trials import Trials
 
@@ -28,6 +30,18 @@ def _width(sigma: float | None) -> str:
     return f"{sigma:g} times the range of the planned doses"
 
 
+def _resolved(sigma: float | None, plan: TrialPlan) -> Mapping[str, float | tuple[float, ...]]:
+    """The width as a difference of real doses or, on the log scale, as a ratio of them."""
+    if plan.doses is None:
+        return {}
+    space = plan.first_planned.space
+    spans = np.ptp(np.log(space.doses) if plan.log_doses else space.doses, axis=1)
+    widths = spans * (sigma or space.gaps)
+    figures = tuple(float(f"{one:.10g}") for one in (np.exp(widths) if plan.log_doses else widths))
+    name = "kernel width as a ratio of doses" if plan.log_doses else "kernel width"
+    return {name: figures if plan.two_drugs else figures[0]} if spans.any() else {}
+
+
 @attrs.frozen
 class AsymmetricGaussian(Kernel):
     """Borrows k^(distance^2), with one k for lower doses and another for higher ones.
@@ -45,6 +59,9 @@ class AsymmetricGaussian(Kernel):
     def log_similarity(self, here: Array, there: Array, gap: Array) -> Array:
         steps = (there - here) / (self.sigma or gap)
         return np.where(steps < 0, _decay(self.k_lower, steps), _decay(self.k_upper, steps))
+
+    def resolved(self, plan: TrialPlan) -> Mapping[str, float | tuple[float, ...]]:
+        return _resolved(self.sigma, plan)
 
     def describe(self, key: TargetKey) -> str:
         return (
@@ -69,6 +86,9 @@ class SymmetricGaussian(Kernel):
 
     def log_similarity(self, here: Array, there: Array, gap: Array) -> Array:
         return _decay(self.k, (there - here) / (self.sigma or gap))
+
+    def resolved(self, plan: TrialPlan) -> Mapping[str, float | tuple[float, ...]]:
+        return _resolved(self.sigma, plan)
 
     def describe(self, key: TargetKey) -> str:
         return (

@@ -63,10 +63,10 @@ def complete_data(state: TrialState, purpose: str) -> Trials:
 
 def refuse_second_stage(state: TrialState, purpose: str) -> None:
     """Refuse a trial that has passed its first stage, for something that describes only that."""
-    if state.later:
+    if state.later or (state.past and state.past.stage):
         raise InputError(
-            f"The trial is in its second stage, from {state.later[0].patient.where} on, and "
-            f"{purpose} is only for the first. To see the next block, use next.",
+            f"The trial is in its second stage, and {purpose} is only for the first. To see the "
+            "next block, use next.",
             "data",
         )
 

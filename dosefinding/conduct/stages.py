@@ -6,6 +6,7 @@ import numpy as np
 from dosefinding.conduct.advice import recommend
 from dosefinding.conduct.explaining.about_doses import about_doses
 from dosefinding.conduct.history.blocks import SecondStage, replay_second_stage
+from dosefinding.conduct.history.past import level_at
 from dosefinding.conduct.history.state import TrialState
 from dosefinding.conduct.history.wording import by_level, dose_of, explained, places_in
 from dosefinding.conduct.records.patients import fault
@@ -28,16 +29,25 @@ from dosefinding.output.naming import count
 
 def advise(state: TrialState, seed: int | None = None) -> Recommendation:
     """What to do next. A seed draws among a design's options, or puts a block in order."""
+    return advise_in_stage(state, seed)[0]
+
+
+def advise_in_stage(
+    state: TrialState, seed: int | None
+) -> tuple[Recommendation, SecondStage | None]:
+    """The same, with the second stage as that advice leaves it, if it has opened."""
     if state.design.then is None:
-        return recommend(state, seed)
+        return recommend(state, seed), None
     if not (state.later or state.first_stage_is_over(state.timeline.now)):
-        return attrs.evolve(recommend(state, seed), stage=StageAdvice(1))
-    if not state.later and (awaited := _awaited(state)):
-        return _wait_for_first_stage(state, awaited)
+        return attrs.evolve(recommend(state, seed), stage=StageAdvice(1)), None
+    if not (state.later or (state.past and state.past.stage)) and (awaited := _awaited(state)):
+        return _wait_for_first_stage(state, awaited), None
     if (stage := _second_stage(state)) is None:
         why = "The first stage is over and selects no dose, so there is no second stage."
-        return _without_a_dose(state, "stop", why)
-    return _advise_on_block(stage, seed, int(state.trials.level[0]))
+        return _without_a_dose(state, "stop", why), None
+    if not (stage.taken and stage.left.any()):
+        stage = stage.next_block(state.timeline.now, "")
+    return _advise_on_block(stage, seed, int(state.trials.level[0])), stage
 
 
 def conclude(state: TrialState) -> MtdEstimate:
@@ -52,7 +62,9 @@ def conclude(state: TrialState) -> MtdEstimate:
         return _as_first_stage(select(state), state)
     complete_data(stage.everybody, "selection")
     now, final = state.timeline.now, second_stage(state.design, is_final=True)
-    is_unfinished = bool(stage.left.any() or stage.next_block(now, "").places.any())
+    is_unfinished = bool(
+        (stage.taken and stage.left.any()) or stage.next_block(now, "").places.any()
+    )
     if is_unfinished:
         warn(
             f"The trial has not ended: after these {stage.enrolled} patients, its second stage "
@@ -80,6 +92,9 @@ def _awaited(state: TrialState) -> int:
 
 def _second_stage(state: TrialState) -> SecondStage | None:
     """The second stage of a trial whose first is over, unless that selects no dose."""
+    if state.past is not None and state.past.stage is not None:
+        selected = level_at(state.trials, state.past.stage.first_selection)
+        return replay_second_stage(state, state.trials, selected)
     first, stop, _ = ended(state, complete_data(state, "the first stage's selection"))
     trials, choice = choose(first.design, first.trials)
     if choice.level[0] >= 0 and not forbids_selection(np.array(stop)):
@@ -115,9 +130,7 @@ def _without_a_dose(state: TrialState, action: Action, why: str) -> Recommendati
 
 def _advise_on_block(stage: SecondStage, seed: int | None, last: int) -> Recommendation:
     """Advice in the second stage. `last` is the level of the first stage's last cohort."""
-    now = stage.everybody.timeline.now
-    is_under_way = bool(stage.left.any())
-    stage = stage if is_under_way else stage.next_block(now, "")
+    now, is_under_way = stage.everybody.timeline.now, bool(stage.taken)
     state, seen, left = stage.everybody, stage.seen(now), stage.left
     if is_under_way:
         _warn_if_closing(stage, seen)

@@ -228,6 +228,16 @@ class Design(Component):
         plain = type(self.posterior) is BetaBinomial
         return rule if plain else f"{type(self.posterior).__name__}+{rule}"
 
+    def resolved(self, plan: TrialPlan) -> Mapping[str, float | tuple[float, ...]]:
+        """What its parts take from the doses. Where two differ, the later one's place is named."""
+        found: dict[str, float | tuple[float, ...]] = {}
+        for place, root in self._traits.parts.items():
+            for part in root.walk():
+                for name, value in part.resolved(plan).items():
+                    if found.setdefault(name, value) != value:
+                        found[f"{name} in the {place}"] = value
+        return found
+
     def reads_posterior(self) -> bool:
         parts = (self.rule, self.safety, self.insertion, self.stopping, self.selection)
         return any(part.reads_posterior() for part in parts if part is not None)

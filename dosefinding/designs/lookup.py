@@ -97,11 +97,11 @@ def _get_design(design: Any, settings: dict[str, Any]) -> Design:
     if not isinstance(design, str):
         label = getattr(design, "name", "") or getattr(design, "__name__", "")
         built = _build(design, settings)
-        return attrs.evolve(built, name=_label(label or built._default_name(), settings))
+        return attrs.evolve(built, name=named_with(label or built._default_name(), settings))
     if found := IN_FILE.fullmatch(design.strip()):
         source = from_file("design", found["path"], found["object"])
         built = _build(source, split_settings(found["settings"] or "") | settings)
-        return attrs.evolve(built, name=_label(design, settings))
+        return attrs.evolve(built, name=named_with(design, settings))
     if design.strip().endswith(".py"):
         raise bad("design", design, f"name the object too, as in {design}:my_design")
     return named_design(design, settings, Path())
@@ -116,14 +116,14 @@ def named_design(text: str, settings: Mapping[str, Any], folder: Path | None) ->
     if saved := _saved(text, folder):
         with files_from(folder):
             built = _build(load_design(saved[0]), {**split_settings(saved[1]), **settings})
-        return attrs.evolve(built, name=_label(text, settings))
+        return attrs.evolve(built, name=named_with(text, settings))
     name, _, typed = text.partition(":")
     if "," in name:
         raise bad("design", text, "name one design at a time, as in --design boin --design skbd")
     entry = registry().find("design", name)
     with files_from(folder):
         built = _build(entry.value, {**split_settings(typed), **settings})
-    return attrs.evolve(built, name=_label(text, settings), _preset=entry.name)
+    return attrs.evolve(built, name=named_with(text, settings), _preset=entry.name)
 
 
 def _saved(text: str, folder: Path | None) -> tuple[Path, str] | None:
@@ -140,7 +140,8 @@ def _saved(text: str, folder: Path | None) -> tuple[Path, str] | None:
     return None
 
 
-def _label(text: str, settings: Mapping[str, Any]) -> str:
+def named_with(text: str, settings: Mapping[str, Any]) -> str:
+    """A design's name with further settings after it."""
     extra = ",".join(f"{name}={as_typed(value, whole=False)}" for name, value in settings.items())
     return text + (("," if "=" in text else ":") + extra if extra else "")
 

@@ -13,6 +13,7 @@ from dosefinding.core.planning.scenario import Scenario
 from dosefinding.core.version import __version__
 from dosefinding.designs.design import Design
 from dosefinding.designs.installed import GROUP, damaged, installed_plugins, outdated
+from dosefinding.output.naming import listed
 
 _hookspec = pluggy.HookspecMarker(GROUP)
 hookimpl = pluggy.HookimplMarker(GROUP)
@@ -150,3 +151,16 @@ def registry() -> Registry:
     for problem in (*built.problems, *outdated()):
         warn(problem)
     return built
+
+
+def software_of(*roots: Component) -> str:
+    """This package and the plugins that some components came from, with their versions."""
+    classes = {type(part) for root in roots for part in root.walk()}
+    presets = {root._preset for root in roots if isinstance(root, Design)}
+    versions = {"dosefinding": __version__} | {
+        entry.package: entry.version
+        for entry in registry().entries
+        if (entry.kind == "design" and entry.name in presets)
+        or any(entry.value is cls for cls in classes)
+    }
+    return listed([f"{name} {version}" for name, version in versions.items()])

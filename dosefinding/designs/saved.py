@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -38,12 +39,17 @@ def load_design(path: Path) -> Design:
             raise bad("format_version", data["format_version"], fix)
         for key in data.keys() - _KEYS:
             raise unknown("key", key, _KEYS)
-        settings = dict(data["design"])
-        with files_from(None):
-            rule: Any = build_component("rule", settings.pop("rule"))
-            return configure(Design(rule=rule), settings)
+        return design_from(data["design"])
     except InputError as error:
         raise InputError(f"{path}: {error}", "design") from None
+
+
+def design_from(composition: Mapping[str, Any]) -> Design:
+    """The inverse of `composition_of`, for registered components. It reads no file."""
+    settings = dict(composition)
+    with files_from(None):
+        rule: Any = build_component("rule", settings.pop("rule"))
+        return configure(Design(rule=rule), settings)
 
 
 def _read(path: Path) -> dict[str, Any]:

@@ -89,12 +89,12 @@ def _tables(model: Model, plan: TrialPlan, states: States) -> Iterator[tuple[Arr
 
 @lru_cache(maxsize=32)
 def _own_nodes(model: Model, plan: TrialPlan, patients: int) -> Nodes | None:
-    return model.nodes(plan, patients)
+    return model.nodes(plan.first_planned, patients)
 
 
 @lru_cache(maxsize=32)
 def _prior(model: Model, plan: TrialPlan) -> Prior:
-    return model.prior(plan)
+    return model.prior(plan.first_planned)
 
 
 @lru_cache(maxsize=8)

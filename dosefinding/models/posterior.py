@@ -35,6 +35,8 @@ class ModelPosterior(Posterior):
     the weight, they are moved to that trial's posterior, and if that fails there is a warning. A
     pending patient of weight w has the likelihood 1 - w p.
 
+    Its methods get the plan as it was first made, without any doses that an amendment added.
+
     A subclass sets `knows_grids = True` for two drugs, and `needs_doses = False` if its curve
     also suits a plan with no real doses, whose levels are then the doses 1, 2 and so on.
 
@@ -109,7 +111,7 @@ class ModelPosterior(Posterior):
     def _chances(self, parameters: Array, doses: Array, plan: TrialPlan) -> list[Array]:
         """The DLT rates, and then the chance of each outcome that the model tells apart."""
         kinds, shape = OutcomeKinds.of(self.endpoints()), (len(doses), parameters.shape[1])
-        arguments = parameters.copy(), as_given(doses, plan), plan
+        arguments = parameters.copy(), as_given(doses, plan), plan.first_planned
         with np.errstate(all="ignore"):
             rates, more = self.curve(*arguments), self.category_chances(*arguments)
         if set(more) != set(kinds.names):
@@ -144,7 +146,9 @@ class ModelPosterior(Posterior):
         except TypeError:
             fix = "make it a frozen attrs class, with tuples in place of lists and arrays"
             raise ComponentError(f"{name_of(self)} cannot be hashed: {fix}.", "design") from None
-        if (plan.doses or plan.levels) and not isinstance(prior := self.prior(plan), Prior):
+        if (plan.doses or plan.levels) and not isinstance(
+            prior := self.prior(plan.first_planned), Prior
+        ):
             fix = f"returned {type(prior).__name__}: return a Prior, such as Normal(0, 1)"
             raise ComponentError(f"{name_of(self)}.prior {fix}.", "design")
 

@@ -1,6 +1,7 @@
 """What travels with a result into every format: its warnings, and what it was made for."""
 
 import functools
+import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, ParamSpec, Protocol, Self, TypeVar
 
@@ -41,6 +42,11 @@ def warning_lines(warnings: Iterable[str]) -> list[str]:
     return [f"Warning: {warning}" for warning in warnings]
 
 
+def resolved_text(value: float | Sequence[float]) -> str:
+    """What a design takes from the doses, as a sentence gives it."""
+    return ", ".join(f"{one:.4g}" for one in (value if isinstance(value, Sequence) else [value]))
+
+
 def stamped_csv(
     header: Sequence[str], rows: Iterable[Sequence[object]], stamp: Mapping[str, object]
 ) -> str:
@@ -62,6 +68,8 @@ class Stamped(Printable):
         notes: What a reader should know about the design under this plan.
         warnings: What to read before relying on the result, from reading its files too.
         read: The account of the patient file, and of who was left out. None if there is neither.
+        resolved: What the design takes from the planned doses, such as its reference dose.
+        changes: Under a trial's record, what has changed in the data since the last meeting.
         labels, unit, unit_b: The protocol's names for the levels, and each drug's unit.
     """
 
@@ -72,6 +80,8 @@ class Stamped(Printable):
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     read: Reading | None = None
+    resolved: Mapping[str, float | tuple[float, ...]] = attrs.field(factory=dict, hash=False)
+    changes: tuple[str, ...] = ()
     labels: tuple[str, ...] | None = None
     unit: str | None = None
     unit_b: str | None = None
@@ -86,6 +96,7 @@ class Stamped(Printable):
         """What was read and the protocol's terms, as plain data."""
         labels = self.labels and list(self.labels)
         terms = {"read": self.read and self.read.to_dict(), "labels": labels, "unit": self.unit}
+        terms |= {"resolved": json.loads(json.dumps(self.resolved)), "changes": list(self.changes)}
         return terms | ({"unit_b": self.unit_b} if self.unit_b else {})
 
     def _answer(self) -> Page:
@@ -94,7 +105,8 @@ class Stamped(Printable):
 
     def _whole_page(self) -> Page:
         read = [str(self.read)] if self.read else []
-        return [*self._answer(), *read, *self._page(), *self._closing()]
+        changed = [" ".join(["Since the last meeting:", *self.changes])] if self.changes else []
+        return [*self._answer(), *changed, *read, *self._page(), *self._closing()]
 
     def _warned(self, warnings: Sequence[str]) -> Self:
         return attrs.evolve(self, warnings=tuple(warnings))
@@ -109,6 +121,7 @@ class Stamped(Printable):
     def _csv(self, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
         terms = {"read": self.read and str(self.read), "labels": self.labels, "unit": self.unit}
         terms["unit_b"] = self.unit_b
+        terms["changes"] = self.changes
         given = {name: value for name, value in terms.items() if value}
         return stamped_csv(header, rows, self._stamp() | given)
 
@@ -119,6 +132,7 @@ class Stamped(Printable):
             for label, value in (
                 ("Design", stamp["design"]),
                 ("target", stamp["target"]),
+                *((name, resolved_text(value)) for name, value in self.resolved.items()),
                 ("window", self.window),
                 ("response window", self.response_window),
                 ("decision day", self.on),

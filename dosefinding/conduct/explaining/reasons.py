@@ -45,7 +45,7 @@ def reasons(
     sentences += _why(state, look, decision, said or plain, plain)
     if not plain and state.ending is None and not waits and look.trials.is_open(seen.level)[0]:
         sentences.append(why_kept(design.safety, look.here))
-    if fresh and seen.pending is not None:
+    if fresh and seen.pending is not None and state.past is None:
         sentences.append(_RECORD_THE_LOOK)
     return " ".join(filter(None, sentences))
 

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from dosefinding.conduct.history.placing import as_placed, placed
+from dosefinding.conduct.history.past import key_of, level_at
+from dosefinding.conduct.history.placing import placed, with_patient_at
 from dosefinding.conduct.history.state import Cohort, TrialState
 from dosefinding.conduct.records.patients import fault
 from dosefinding.conduct.records.timeline import Entry
@@ -58,20 +59,20 @@ class SecondStage:
 
     def adding(self, entry: Entry, level: int) -> "SecondStage":
         """The stage with one more patient in its latest block."""
-        begun, trials = self.everybody.begun, self.everybody.trials
+        begun = self.everybody.begun
         if not self.taken:
             begun = (*begun, Cohort(entry.patient, (int(self.places.sum()),)))
-        patient = attrs.evolve(as_placed(entry.patient, trials, level), cohort=len(begun))
-        dose = float(trials.doses[0, level])
-        entry = attrs.evolve(entry, patient=patient, dose=dose, cohort=len(begun))
-        everybody, own = (
-            state.replace(begun=begun, trials=state.trials.replace(level=np.array([level])))
-            for state in (self.everybody, self.own)
-        )
+        if entry.is_lost:  # Enrolment never pauses, so the patient was pending until then.
+            entry = attrs.evolve(entry, known=entry.left, resolved=entry.left, answered=entry.left)
+
+        def joined(state: TrialState) -> TrialState:
+            state = state.replace(begun=begun, trials=state.trials.replace(level=np.array([level])))
+            return with_patient_at(state, entry, level, len(begun))
+
         return attrs.evolve(
             self,
-            everybody=everybody.adding(entry, level),
-            own=own.adding(entry, level),
+            everybody=joined(self.everybody),
+            own=joined(self.own),
             taken=(*self.taken, level),
         )
 
@@ -83,15 +84,19 @@ def replay_second_stage(state: TrialState, trials: Trials, selected: int) -> Sec
         open_stage(state.design, trials, np.array([selected])),
     )
     assert opened.stage is not None
-    _warn_of_early_start(state)
+    recorded = state.past and state.past.stage
+    if recorded:
+        arms = np.isin(np.arange(opened.width), [level_at(opened, arm) for arm in recorded.arms])
+        opened = opened.replace(stage=attrs.evolve(opened.stage, arms=arms[None]))
+    else:
+        _warn_of_early_start(state)
+    assert opened.stage is not None
     everybody = state.replace(design=design, trials=opened, looked=None, ending=None, later=())
     own = everybody.replace(trials=opened.stage.patients, entries=(), lost=())
     stage, departures = SecondStage(design, everybody, own, np.zeros(opened.width, int)), []
-    for entry in state.later:
-        at_dose = placed(state.replace(trials=opened), None, entry.patient)
-        if at_dose.width != opened.width:
-            raise fault(entry.patient, "dose", "no dose is inserted in a second stage; correct it")
-        level, unfilled = int(at_dose.level[0]), stage.left
+    stage, rest = _restored(stage, state) if recorded else (stage, [*state.later])
+    for entry in rest:
+        level, unfilled = _level_of(state, entry), stage.left
         if not unfilled[level]:
             time = entry.start if state.timeline.clock is not None else state.timeline.now
             stage = stage.next_block(time, f", from the look before {entry.patient.where}")
@@ -100,6 +105,27 @@ def replay_second_stage(state: TrialState, trials: Trials, selected: int) -> Sec
         stage = stage.adding(entry, level)
     _warn_of_departures(departures)
     return stage
+
+
+def _level_of(state: TrialState, entry: Entry) -> int:
+    at_dose = placed(state, None, entry.patient)
+    if at_dose.width != state.trials.width:
+        raise fault(entry.patient, "dose", "no dose is inserted in a second stage; correct it")
+    return int(at_dose.level[0])
+
+
+def _restored(stage: SecondStage, state: TrialState) -> tuple[SecondStage, list[Entry]]:
+    """The stage as the record's last meeting left it, and the patients who have come since."""
+    assert state.past is not None and state.past.stage is not None
+    blocks, last = state.past.cohorts, state.past.stage
+    known = [entry for entry in state.later if blocks.get(key_of(entry.patient))]
+    for entry in sorted(known, key=lambda entry: blocks[key_of(entry.patient)] or 0):
+        if blocks[key_of(entry.patient)] != stage.everybody.cohorts:
+            stage = attrs.evolve(stage, taken=())
+        stage = stage.adding(entry, _level_of(state, entry))
+    taken = stage.taken if last.is_begun else ()
+    rest = [entry for entry in state.later if not blocks.get(key_of(entry.patient))]
+    return attrs.evolve(stage, places=np.array(last.places), taken=taken), rest
 
 
 def _departure(stage: SecondStage, level: int, unfilled: Array) -> str:

@@ -95,11 +95,12 @@ def is_short(state: TrialState, cohort: int) -> bool:
 
 
 def warn_of_short_cohorts(state: TrialState, last: int) -> None:
-    """Name the short cohorts, up to the one with a given number."""
+    """Name the short cohorts, up to the one with a given number. A record has the earlier ones."""
+    recorded = len(state.past.sizes) if state.past else 0
     short = [
         f"cohort {number} has {len(state.members(number))} of {max(cohort.sizes)}"
         for number, cohort in enumerate(state.begun[:last], 1)
-        if is_short(state, number)
+        if number >= recorded and is_short(state, number)
     ]
     if short:
         warn(

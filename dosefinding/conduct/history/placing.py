@@ -8,6 +8,7 @@ import numpy as np
 from dosefinding.conduct.history.state import TrialState
 from dosefinding.conduct.history.wording import dose_of, place_of
 from dosefinding.conduct.records.patients import fault
+from dosefinding.conduct.records.timeline import Entry
 from dosefinding.core.errors import show
 from dosefinding.core.numerics.arrays import Array
 from dosefinding.core.planning.patient import Patient
@@ -45,6 +46,14 @@ def as_placed(patient: Patient, trials: Trials, level: int) -> Patient:
     if not trials.plan.two_drugs:
         return attrs.evolve(patient, level=places[0], dose=doses[0])
     return attrs.evolve(patient, level=places[0], level_b=places[1], dose=doses[0], dose_b=doses[1])
+
+
+def with_patient_at(state: TrialState, entry: Entry, level: int, cohort: int) -> TrialState:
+    """The state with one more patient, in a cohort that has begun or, for 0, backfilled."""
+    patient = as_placed(entry.patient, state.trials, level)
+    patient = attrs.evolve(patient, cohort=cohort or None, backfill=not cohort or patient.backfill)
+    dose = float(state.trials.doses[0, level])
+    return state.adding(attrs.evolve(entry, patient=patient, dose=dose, cohort=cohort), level)
 
 
 def placed(state: TrialState, decision: Decision | None, patient: Patient) -> Trials:

@@ -1,7 +1,6 @@
 """Replaying a trial's history through the decision step, so that eliminations and memory hold."""
 
 import bisect
-import itertools
 import math
 from collections.abc import Sequence
 
@@ -16,7 +15,14 @@ from dosefinding.conduct.history.departures import (
     warn_if_undefined,
     warn_of_expansion,
 )
-from dosefinding.conduct.history.placing import DOSE_TOLERANCE, as_placed, placed, same_dose
+from dosefinding.conduct.history.past import Past
+from dosefinding.conduct.history.placing import DOSE_TOLERANCE, placed, same_dose, with_patient_at
+from dosefinding.conduct.history.restoring import (
+    before_given_cohort,
+    is_given,
+    restored,
+    with_changes,
+)
 from dosefinding.conduct.history.state import Cohort, TrialState
 from dosefinding.conduct.history.wording import name_level
 from dosefinding.conduct.records.outcomes import with_outcomes
@@ -39,10 +45,12 @@ def replay(
     history: Timeline,
     deciding: bool = True,
     min_evaluable: int | None = None,
+    past: Past | None = None,
 ) -> TrialState:
     """The state after a history. Each departure from the design is warned of.
 
-    `deciding` says whether the next dose is asked for.
+    `deciding` says whether the next dose is asked for. What a record says of the `past` is taken
+    from it, and only the patients who came since are replayed.
     """
     trials = traits(design).begin(Trials.start(plan, UNLIMITED))
     design.check_plan(plan)
@@ -54,15 +62,13 @@ def replay(
         )
     state = TrialState(design, trials, history, min_evaluable=min_evaluable)
     entries, end = with_outcomes(design, history), math.inf
+    if past is not None:
+        state, entries = restored(state, entries, past)
     for number, entry in enumerate(entries):
         state = _after_looks(state, entry.start)
         state = state.at(entry.start if history.clock is not None else history.now)
         if design.then is not None and _opens_second_stage(state, entries[number:]):
-            later = zip(entries[number:], history.entries[number:], strict=True)
-            state, end = (
-                state.replace(later=tuple(itertools.starmap(_followed, later))),
-                entry.start,
-            )
+            state, end = state.replace(later=tuple(entries[number:])), entry.start
             break
         if entry.is_lost:
             state = _with_lost_patient(state, entries[number:])
@@ -76,22 +82,19 @@ def replay(
         warn_of_expansion(design, state.ending, state.seen(history.now))
     # A DLT that came late may be at a dose that the trial has left.
     has_late_dlts = any(entry.late_dlt > -math.inf for entry in entries)
-    return state.replace(departed=state.departed or has_late_dlts)
+    state = state.replace(departed=state.departed or has_late_dlts)
+    return state if past is None else with_changes(state, past)
 
 
 def _opens_second_stage(state: TrialState, rest: Sequence[Entry]) -> bool:
     """Whether the first of the remaining patients came after the first stage had ended."""
-    if rest[0].patient.backfill or not state.first_stage_is_over(state.time):
+    if state.past is not None and state.past.stage is not None:
+        return True
+    if rest[0].patient.backfill or is_given(state, rest[0]):
+        return False
+    if not state.first_stage_is_over(state.time):
         return False
     return not cohort_joined(state, rest)
-
-
-def _followed(entry: Entry, recorded: Entry) -> Entry:
-    """A second stage never pauses, so a patient who is lost in it was pending until then."""
-    known = recorded.known
-    return (
-        attrs.evolve(entry, known=known, resolved=known, answered=known) if entry.is_lost else entry
-    )
 
 
 def _with_patient(state: TrialState, rest: Sequence[Entry], deciding: bool) -> TrialState:
@@ -99,7 +102,8 @@ def _with_patient(state: TrialState, rest: Sequence[Entry], deciding: bool) -> T
     entry = rest[0]
     if cohort := cohort_joined(state, rest):
         return _join(state, entry, cohort)
-    if is_backfilled(state, [one for one in rest if not one.is_lost], deciding):
+    evaluable = [one for one in rest if not one.is_lost]
+    if not is_given(state, entry) and is_backfilled(state, evaluable, deciding):
         return _backfill(state, entry)
     check_label(state, entry.patient)
     state = _begin_cohort(_end_cohort(state), entry)
@@ -154,14 +158,7 @@ def _join(state: TrialState, entry: Entry, cohort: int) -> TrialState:
             )
             lost = tuple(known if one is replaced else one for one in state.lost)
             state = state.replace(lost=lost)
-    return _add(state, entry, level, cohort)
-
-
-def _add(state: TrialState, entry: Entry, level: int, cohort: int) -> TrialState:
-    patient = as_placed(entry.patient, state.trials, level)
-    patient = attrs.evolve(patient, cohort=cohort or None, backfill=not cohort or patient.backfill)
-    dose = float(state.trials.doses[0, level])
-    return state.adding(attrs.evolve(entry, patient=patient, dose=dose, cohort=cohort), level)
+    return with_patient_at(state, entry, level, cohort)
 
 
 def _backfill(state: TrialState, entry: Entry) -> TrialState:
@@ -173,7 +170,7 @@ def _backfill(state: TrialState, entry: Entry) -> TrialState:
         state = _look(state, entry.start)
     warn_if_not_open(state, entry, level := int(at_dose.level[0]))
     state = state.replace(departed=state.departed or design.backfill is None)
-    return _add(state, entry, level, cohort=0)
+    return with_patient_at(state, entry, level, cohort=0)
 
 
 def _after_looks(state: TrialState, end: float) -> TrialState:
@@ -221,7 +218,9 @@ def _is_in_doubt(state: TrialState, seen: Trials, decision: Decision) -> bool:
 def _begin_cohort(state: TrialState, entry: Entry) -> TrialState:
     """The state at a new cohort's dose, after the decision that came before it."""
     design, plan = state.design, state.trials.plan
-    if not state.begun:
+    if (recorded := before_given_cohort(state, entry)) is not None:
+        trials, asked, departure = recorded
+    elif not state.begun:
         trials, asked = placed(state, None, entry.patient), [first_size(design, plan)]
         start = state.name(state.trials.level[0])
         departure = (

@@ -9,6 +9,7 @@ import numpy as np
 
 from dosefinding.conduct.history.departures import Ending, decide_safely, with_replacements
 from dosefinding.conduct.history.notes import notes_on
+from dosefinding.conduct.history.past import Past
 from dosefinding.conduct.history.wording import name_level, why_eliminated, why_removed
 from dosefinding.conduct.records.outcomes import kinds_in
 from dosefinding.conduct.records.timeline import Entry, Timeline
@@ -54,6 +55,7 @@ class TrialState:
         overran: Whether a cohort was treated after the design had stopped.
         ending: Where the design ended, if the patients since are an expansion.
         later: The patients of a second stage, who are in none of the other fields.
+        past, changes: What a record says of the trial, and what differs in today's data.
         level_is_known: False for counts that do not say where the latest cohort was.
     """
 
@@ -74,6 +76,8 @@ class TrialState:
     overran: bool = False
     ending: Ending | None = None
     later: tuple[Entry, ...] = ()
+    past: Past | None = None
+    changes: tuple[str, ...] = ()
     level_is_known: bool = True
 
     def replace(self, **changes: Any) -> "TrialState":
@@ -193,6 +197,8 @@ class TrialState:
 
     def first_stage_is_over(self, time: float) -> bool:
         """Whether the design has ended by a time, with doses left to select from."""
+        if self.past is not None and self.past.stage is not None:
+            return True
         if not self.begun:
             return False
         decision = self.looked
@@ -233,6 +239,8 @@ class TrialState:
             "on": line.on.isoformat() if isinstance(line.on, datetime.date) else line.on,
             "notes": (*notes_on(self.design, plan), *(line.read.notes if line.read else ())),
             "read": line.read,
+            "changes": self.changes,
+            "resolved": self.design.resolved(plan),
             "labels": plan.labels,
             "unit": plan.unit,
             "unit_b": plan.unit_b,

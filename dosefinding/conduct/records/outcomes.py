@@ -74,7 +74,9 @@ def _with_outcome(design: Design, kinds: OutcomeKinds, entry: Entry) -> Entry:
     if entry.is_lost:
         # Only a design that looks early ever sees such a patient, as one who is pending.
         known = entry.known if traits(design).looks_early else -math.inf
-        return attrs.evolve(entry, outcome=LOST, known=known, resolved=known, answered=known)
+        return attrs.evolve(
+            entry, outcome=LOST, known=known, resolved=known, answered=known, left=entry.known
+        )
     patient = entry.patient
     outcome = int(bool(patient.dlt))
     if kinds.counted is not None and (name := _category(design, kinds.counted, patient)):

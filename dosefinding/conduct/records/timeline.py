@@ -71,7 +71,7 @@ class Clock:
     def moment(self, time: float, like: Moment) -> Moment:
         """The moment at a time, rounded up to a whole day if `like` is a plain date."""
         if not isinstance(self.origin, datetime.date):
-            return self.origin + time * self.window
+            return float(f"{self.origin + time * self.window:.15g}")
         exact = with_time(self.origin) + datetime.timedelta(
             seconds=round(time * self.window * _DAY.total_seconds())
         )
@@ -87,6 +87,7 @@ class Entry:
     Attributes:
         start, known: When the patient was enrolled, and when ascertained or lost.
         is_lost: Whether the patient turned out not to be evaluable.
+        left: When such a patient was lost, even if `known` hides that from the design.
         late_dlt: When a DLT came that is counted although the window was over.
         outcome, resolved: The number of its kind of outcome, and when all its results are known.
         answered: When its response is known, if that has a window of its own.
@@ -101,6 +102,7 @@ class Entry:
     outcome: int = 0
     resolved: float = -math.inf
     answered: float = -math.inf
+    left: float = -math.inf
     dose: float = math.nan
     cohort: int = 0
 

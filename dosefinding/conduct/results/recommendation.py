@@ -74,6 +74,7 @@ class Recommendation(AboutDoses):
         options: Every way that the design may go on. A stop or a wait has none.
         seed: The seed that draws among them, if one was given.
         reason: The observed values and the thresholds behind the action.
+        overridden: Under a record, a sentence if the committee has decided otherwise.
         assumes_complete: Whether the latest cohort is short, and was taken to be complete.
         wait_until: When a wait ends at the latest, if that is known.
         backfill: The levels open to a patient who finds the main cohort full, of which the
@@ -108,6 +109,7 @@ class Recommendation(AboutDoses):
     options: tuple[Assignment, ...] = ()
     seed: int | None = None
     reason: str
+    overridden: str = ""
     assumes_complete: bool = False
     wait_until: Moment | None = None
     backfill: tuple[int, ...] | None = None
@@ -206,6 +208,7 @@ class Recommendation(AboutDoses):
             "dose_b": len(self.shape) > 1,
             "options": unusual,
             "seed": self.seed is not None,
+            "overridden": self.overridden,
             "futile": self.responses,
             "stage": self.stage,
             "block": self.stage,
@@ -274,7 +277,7 @@ class Recommendation(AboutDoses):
         return self._table({"next": [self.level]}, *rows)
 
     def _answer(self) -> Page:
-        opening = filter(None, [f"{self.headline}.", self.summary])
+        opening = filter(None, [self.overridden, f"{self.headline}.", self.summary])
         return [*opening, *self._options_page(), *self._backfill_page()]
 
     def _page(self) -> Page:

@@ -103,6 +103,13 @@ class Component:
         """`describe`, with whatever follows from a plan's doses, such as a model's skeleton."""
         return self.describe(key)
 
+    def resolved(self, plan: TrialPlan) -> Mapping[str, float | tuple[float, ...]]:
+        """What the component takes from a plan's doses, by name, such as a reference dose.
+
+        Advice states these, and a trial's record fixes them. Take them from `plan.first_planned`.
+        """
+        return {}
+
     def reads_posterior(self) -> bool:
         """Whether the component may use the design's posterior. An unused one is not described."""
         return True

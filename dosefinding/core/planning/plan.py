@@ -77,6 +77,9 @@ class TrialPlan:
     Two drugs are planned by `levels="3x5"`, or by `doses` with `doses_b`. A level is then a cell,
     such as `(2, 3)` or `"2.3"`.
 
+    Doses that are `added` take no part in the scale of distances, nor in any default that a model
+    takes from the doses. So they change no estimate at the others until they have patients.
+
     >>> plan = TrialPlan(doses="5 mg, 10 mg, 20 mg", labels="-1,1,2")
     >>> plan.doses, plan.unit, plan.start
     ((5.0, 10.0, 20.0), 'mg', 2)
@@ -130,9 +133,19 @@ class TrialPlan:
         read=_as_start,
         metavar="LEVEL",
     )
+    added: tuple[float, ...] | None = setting(
+        None, "Those of the doses that an amendment added to the first plan.", metavar="LIST"
+    )
+    added_b: tuple[float, ...] | None = setting(None, "The same for a second drug.", metavar="LIST")
 
     def __attrs_post_init__(self) -> None:
         self._check_doses()
+        for field, added, doses in (
+            ("added", self.added, self.doses),
+            ("added_b", self.added_b, self.doses_b),
+        ):
+            if added and not set(added) < set(doses or ()):
+                raise bad(field, added, f"give some of the doses, {show(doses)}, but not all")
         if self.labels is not None:
             self._check_labels(self.labels)
         if self.doses is not None or self.levels is not None:
@@ -238,7 +251,19 @@ class TrialPlan:
         if self.doses is None:
             return space_of(tuple(tuple(range(1, count + 1)) for count in self.shape), False)
         doses = (self.doses, self.doses_b) if self.doses_b else (self.doses,)
-        return space_of(doses, self.log_doses)
+        return space_of(doses, self.log_doses, (self.added or (), self.added_b or ()))
+
+    @property
+    def first_planned(self) -> "TrialPlan":
+        """The plan without any doses that were `added`, from which a model takes its defaults."""
+        if not (self.added or self.added_b):
+            return self
+        doses, doses_b = (
+            whole and tuple(dose for dose in whole if dose not in (added or ()))
+            for whole, added in ((self.doses, self.added), (self.doses_b, self.added_b))
+        )
+        without: dict[str, Any] = dict.fromkeys(("added", "added_b", "labels", "levels"))
+        return attrs.evolve(self, doses=doses, doses_b=doses_b, start=1, **without)
 
     def flat_level(self, field: str, place: Place) -> int:
         """A level or a cell that a person gave, as a level counted from 0."""
@@ -299,7 +324,8 @@ class TrialPlan:
         return np.exp(doses) if self.log_doses else doses
 
     def _scale(self) -> tuple[float, float]:
-        grid = np.log(self.grid) if self.log_doses else self.grid
+        grid = self.first_planned.grid
+        grid = np.log(grid) if self.log_doses else grid
         low, high = float(grid[0]), float(grid[-1])
         # One dose spans nothing, so its own size stands in: the unit still cannot matter.
         return low, (high - low) or (1.0 if self.log_doses else abs(low) or 1.0)

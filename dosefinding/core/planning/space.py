@@ -34,6 +34,7 @@ class DoseSpace:
 
     _doses: tuple[tuple[float, ...], ...]
     _log: bool = False
+    _added: tuple[tuple[float, ...], ...] = ((), ())
 
     @cached_property
     def shape(self) -> tuple[int, ...]:
@@ -64,16 +65,22 @@ class DoseSpace:
         return locked(np.array([np.take(doses, levels) for doses, levels in pairs]))
 
     @cached_property
+    def _scales(self) -> list[Array]:
+        """Each drug's doses as they were first planned, as logs if distances are on that scale."""
+        first = (np.setdiff1d(*pair) for pair in zip(self._doses, self._added, strict=False))
+        return [np.log(doses) if self._log else doses for doses in first]
+
+    @cached_property
     def positions(self) -> Array:
-        """`doses` on the scales where each drug's run from 0 to 1."""
-        scaled = np.log(self.doses) if self._log else self.doses
-        span = np.ptp(scaled, axis=1, keepdims=True)
-        return locked((scaled - scaled[:, :1]) / np.where(span > 0, span, 1))
+        """`doses` on the scales where each drug's, as they were first planned, run from 0 to 1."""
+        pairs = zip(np.log(self.doses) if self._log else self.doses, self._scales, strict=True)
+        return locked(np.array([(at - first[0]) / (np.ptp(first) or 1) for at, first in pairs]))
 
     @cached_property
     def gaps(self) -> Array:
-        """Each drug's least distance between neighbouring positions, shape (drugs,)."""
-        return locked(np.array([np.diff(np.unique(one)).min(initial=1) for one in self.positions]))
+        """Each drug's least distance between those first doses' positions, shape (drugs,)."""
+        steps = (np.diff((first - first[0]) / (np.ptp(first) or 1)) for first in self._scales)
+        return locked(np.array([one.min(initial=1) for one in steps]))
 
     def neighbours(self, step: int) -> Array:
         """Where `step` levels of each drug alone lead, shape (drugs, levels); -1 off the grid."""

@@ -221,8 +221,14 @@ class Trials(OpenDoses):
 
     @cached_property
     def smallest_gap(self) -> Array:
-        """The least distance between neighbouring positions, one for each row of `doses`."""
-        gaps = self.positions[:, 1:] - self.positions[:, :-1]
+        """The least distance between neighbouring positions, one for each row of `doses`.
+
+        Doses that an amendment added to the plan are passed over.
+        """
+        positions = self.positions
+        if self.plan.added:
+            positions = np.sort(np.where(np.isin(self.doses, self.plan.added), np.nan, positions))
+        gaps = positions[:, 1:] - positions[:, :-1]
         least = np.where(gaps > 0, gaps, np.inf).min(axis=1, initial=np.inf)
         return locked(np.where(np.isfinite(least), least, 1.0))
 

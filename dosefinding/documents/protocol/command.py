@@ -9,16 +9,13 @@ from dosefinding.core.errors import InputError, collected_warnings
 from dosefinding.core.inputs.notation import in_rows, shape_text
 from dosefinding.core.inputs.options import options_of
 from dosefinding.core.inputs.units import time_unit, written_rate
-from dosefinding.core.interfaces import Component
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.scenario import Scenario, SigmoidEmax
-from dosefinding.core.version import __version__
 from dosefinding.designs.configure import composition_of
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import named_design
-from dosefinding.designs.registry import registry
+from dosefinding.designs.registry import registry, software_of
 from dosefinding.documents.names import Window
-from dosefinding.output.naming import listed
 from dosefinding.output.page import Block, Heading, Paragraph
 from dosefinding.output.text import csv_text
 from dosefinding.output.values import as_typed, quoted
@@ -43,19 +40,6 @@ _RANDOM = {
 
 class _NeedsPython(Exception):
     """Something in the study was made in Python, and has no form on a command line."""
-
-
-def software_of(*roots: Component) -> str:
-    """This package and the plugins that some components came from, with their versions."""
-    classes = {type(part) for root in roots for part in root.walk()}
-    presets = {root._preset for root in roots if isinstance(root, Design)}
-    versions = {"dosefinding": __version__} | {
-        entry.package: entry.version
-        for entry in registry().entries
-        if (entry.kind == "design" and entry.name in presets)
-        or any(entry.value is cls for cls in classes)
-    }
-    return listed([f"{name} {version}" for name, version in versions.items()])
 
 
 def section(study: Study, comparison: Comparison, window: Window | None) -> Iterator[Block]:

@@ -140,6 +140,11 @@ def with_choices(file: PatientFile, **choices: Any) -> PatientFile:
     return changed
 
 
+def typed_choices(file: PatientFile) -> dict[str, Any]:
+    """A file's choices, as they would be typed."""
+    return file._choices.as_typed()
+
+
 def contents(file: PatientFile, purpose: Purpose) -> Contents:
     """What a file holds, when it is read for some purpose."""
     return contents_of(file.name, file._sheets, file._choices, purpose)

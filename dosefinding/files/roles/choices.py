@@ -132,6 +132,19 @@ class Choices:
         """The heading of each choice of rows, by the choice as it would be typed."""
         return {f"{heading}={' or '.join(kept)}": heading for heading, kept in self.only.items()}
 
+    def as_typed(self) -> dict[str, Any]:
+        """The choices that were made, each as a list of what would be typed, or as one word."""
+        typed: dict[str, Any] = {
+            "columns": [f"{role}={heading}" for role, heading in self.columns.items()],
+            "ignore": list(self.ignore),
+            "sheet": list(self.sheet),
+            "means": list(map(str, self.means)),
+            "only": [f"{heading}={one}" for heading, kept in self.only.items() for one in kept],
+            "leave_out": list(self.leave_out),
+            "date_order": self.date_order,
+        }
+        return {name: value for name, value in typed.items() if value}
+
     def meanings_in(self, role: str) -> list[Meaning]:
         """What has been declared about the values in one role."""
         return [meaning for meaning in self.means if meaning.role == role]

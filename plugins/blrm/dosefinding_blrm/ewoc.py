@@ -54,7 +54,7 @@ class EwocPosterior(ModelPosterior):
                 raise bad(field, pair, "give the two parameters of a beta distribution, as in 1,1")
 
     def _range(self, plan: TrialPlan) -> tuple[float, float]:
-        doses = plan.grid
+        doses = plan.first_planned.grid
         gap = doses[-1] - doses[-2] if len(doses) > 1 else abs(doses[0]) or 1
         low = doses[0] if self.min_dose is None else self.min_dose
         high = doses[-1] + gap if self.max_dose is None else self.max_dose
@@ -63,6 +63,9 @@ class EwocPosterior(ModelPosterior):
         if high <= doses[0]:
             raise bad("max_dose", (high,), f"give more than the lowest dose, {doses[0]:g}")
         return low, high
+
+    def resolved(self, plan: TrialPlan) -> Mapping[str, float | tuple[float, ...]]:
+        return {"prior range of the MTD": tuple(map(float, self._range(plan)))}
 
     def prior(self, plan: TrialPlan) -> Prior:
         rho = Beta(self.rho_prior[0], self.rho_prior[1], 0, plan.required_target())

@@ -1,7 +1,7 @@
 """The two-parameter logistic model, as a posterior."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import attrs
 import numpy as np
@@ -89,8 +89,11 @@ class BlrmPosterior(ModelPosterior):
         return self.mixture or ((1.0, *mean, *self.prior_sd, self.prior_correlation),)
 
     def _reference(self, plan: TrialPlan) -> float:
-        doses = real_doses("doses", plan.doses)
+        doses = real_doses("doses", plan.first_planned.doses)
         return self.reference_dose or doses[math.ceil(len(doses) / 2) - 1]
+
+    def resolved(self, plan: TrialPlan) -> Mapping[str, float | tuple[float, ...]]:
+        return {"reference dose": self._reference(plan)}
 
     def prior(self, plan: TrialPlan) -> Prior:
         return priors.as_prior(self._components(plan.required_target()))

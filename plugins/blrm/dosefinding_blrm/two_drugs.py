@@ -1,7 +1,7 @@
 """The BLRM for two drugs (Neuenschwander and others, 2015)."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Literal
 
 import attrs
@@ -49,8 +49,12 @@ class CombBlrmPosterior(ModelPosterior):
         return self.prior_a or usual, self.prior_b or usual
 
     def _references(self, plan: TrialPlan) -> tuple[float, ...]:
-        doses = real_doses("doses", plan.doses), real_doses("doses_b", plan.doses_b)
+        first = plan.first_planned
+        doses = real_doses("doses", first.doses), real_doses("doses_b", first.doses_b)
         return self.reference_doses or (doses[0][-1], doses[1][-1])
+
+    def resolved(self, plan: TrialPlan) -> Mapping[str, float | tuple[float, ...]]:
+        return {"reference doses": self._references(plan)}
 
     def prior(self, plan: TrialPlan) -> Prior:
         a, b = map(priors.as_prior, self._components(plan.required_target()))

@@ -137,8 +137,8 @@ class CrmPosterior(ModelPosterior):
             raise _bad("intercept", f"{self.intercept:g}", f"{fix}; give a larger one")
 
     def skeleton_for(self, plan: TrialPlan) -> Array:
-        """The prior DLT rate at each planned dose."""
-        levels = len(plan.grid)
+        """The prior DLT rate at each dose of the plan as it was first made."""
+        levels = len(plan.first_planned.grid)
         if self.skeleton is not None:
             if len(self.skeleton) != levels:
                 fix = f"give one rate for each of the {levels} planned doses"
@@ -173,6 +173,7 @@ class CrmPosterior(ModelPosterior):
 
         Between the planned doses their log is linear in position, with the end segments extended.
         """
+        plan = plan.first_planned
         knots = plan.position(plan.grid)
         heights = np.log(self._curve.hazard(self.skeleton_for(plan)))
         slopes = np.diff(heights) / np.diff(knots)
@@ -183,6 +184,9 @@ class CrmPosterior(ModelPosterior):
         along = slopes[np.minimum(under, len(slopes) - 1)] * (plan.position(doses) - knots[under])
         inserted = np.clip(heights[under] + along, -_LOG_HAZARD_LIMIT, _LOG_HAZARD_LIMIT)
         return np.asarray(np.exp(np.where(along == 0, heights[under], inserted)))
+
+    def resolved(self, plan: TrialPlan) -> Mapping[str, float | tuple[float, ...]]:
+        return {"skeleton": tuple(self.skeleton_for(plan).tolist())}
 
     def prior(self, plan: TrialPlan) -> Prior:
         return Normal(0, math.sqrt(self.prior_variance))
@@ -264,8 +268,11 @@ class CrmPosterior(ModelPosterior):
         if plan.doses is None and plan.levels is None:
             return self.describe(key)
         values = ", ".join(f"{value:.4g}" for value in self.skeleton_for(plan))
-        centre = self.prior_level or math.ceil(len(plan.grid) / 2)
-        return self._described(key, values, plan.name_of(centre - 1))
+        first = plan.first_planned.grid
+        centre = first[(self.prior_level or math.ceil(len(first) / 2)) - 1]
+        text = self._described(key, values, plan.name_of(int(plan.grid.searchsorted(centre))))
+        added = " Those values are for the doses first planned, and an added one's is interpolated."
+        return text + added if plan.added else text
 
     def references(self) -> tuple[str, ...]:
         return (OQUIGLEY, _LEE) if self.skeleton is None else (OQUIGLEY,)

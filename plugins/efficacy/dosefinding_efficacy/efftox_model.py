@@ -49,6 +49,9 @@ class _Margin(ModelPosterior):
     sds: tuple[float, ...]
     rising: bool = False
 
+    def resolved(self, plan: TrialPlan) -> Mapping[str, float | tuple[float, ...]]:
+        return {"centring dose": float(np.exp(np.log(plan.first_planned.grid).mean()))}
+
     def prior(self, plan: TrialPlan) -> Prior:
         if not self.rising:
             return Normal(self.means, self.sds)
@@ -196,7 +199,7 @@ class EffToxPosterior(ModelPosterior):
             raise InputError(f"doses starts at {plan.grid[0]:g}: {fix}.", "doses")
 
     def warnings_for(self, design: Design, plan: TrialPlan) -> Iterator[str]:
-        if self.prior_mean == _MEANS and plan.doses != _EXAMPLE_DOSES:
+        if self.prior_mean == _MEANS and plan.first_planned.doses != _EXAMPLE_DOSES:
             yield (
                 "EffTox's default prior was made for one trial, with the doses 1, 2, 4, 6.6 and "
                 "10, and any other trial needs its own: give prior_mean and prior_sd."

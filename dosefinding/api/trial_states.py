@@ -10,6 +10,7 @@ import numpy as np
 
 from dosefinding.api.data_options import DataOptions, FileOptions
 from dosefinding.conduct.history.counts import Counts, from_counts, missing_level
+from dosefinding.conduct.history.past import Past, named
 from dosefinding.conduct.history.replay import replay
 from dosefinding.conduct.history.state import TrialState
 from dosefinding.conduct.records.notation import parse_outcomes
@@ -37,8 +38,19 @@ MAX_LOOKS = 10_000
 _FILES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".xpt", ".sas7bdat")
 
 
+@attrs.frozen
+class UnderRecord:
+    """A trial's data, with what its record says of the past, and any warnings about that record."""
+
+    data: Any
+    past: Past
+    cautions: tuple[str, ...] = ()
+
+
 def opened(data: Any, options: DataOptions) -> Any:
     """A path or a DataFrame as a `PatientFile`, with the options that are about files."""
+    if isinstance(data, UnderRecord):
+        return attrs.evolve(data, data=opened(data.data, options))
     choices = {name: getattr(options, name) for name in (*options_of(FileOptions), "date_order")}
     if isinstance(data, os.PathLike) or hasattr(data, "columns"):
         return PatientFile(data, **choices)
@@ -61,7 +73,11 @@ def trial_states(
     `deciding` says whether its next dose is asked for.
     """
     design, plan = get_design(design), checked("plan", plan, TrialPlan)
-    data, window = opened(data, options), options.window
+    data, window, past = opened(data, options), options.window, None
+    if isinstance(data, UnderRecord):
+        for caution in data.cautions:
+            warn(caution)
+        data, past = data.data, data.past
     plan.required_target()
     if plan.labels and design.insertion is not None:
         raise bad(
@@ -82,6 +98,9 @@ def trial_states(
         )
         data, plan, read = _from_file(data, purpose, plan)
     if isinstance(data, Counts):
+        if past is not None:
+            fix = "give the history, as outcomes or a file with a row for each patient"
+            raise InputError(f"A trial's record lists patients, and counts do not: {fix}.", "n")
         if design.then is not None:
             raise InputError(
                 f"Counts do not show which stage of {design.name} each patient was in: give the "
@@ -97,8 +116,9 @@ def trial_states(
         data = parse_outcomes(data, plan.labels, traits(design).outcome_kinds)
     elif not isinstance(data, Iterable):
         raise bad("data", data, "give an outcome string, Counts, Patients, a DataFrame or a Path")
+    listed = list(data) if past is None else named(data, design.insertion is not None)
     history = timeline(
-        list(data), window, on, looks, traits(design).looks_early, read, options.late_dlts
+        listed, window, on, looks, traits(design).looks_early, read, options.late_dlts
     )
     history = with_response_window(design, history, options.response_window)
     patients = [entry.patient for entry in history.entries if not entry.is_lost]
@@ -106,7 +126,7 @@ def trial_states(
         _refuse_second_drug(patients)
     if deciding and any(patient.enrolled is not None for patient in patients):
         _require_the_day(history)
-    state = replay(design, plan, history, deciding, options.min_evaluable)
+    state = replay(design, plan, history, deciding, options.min_evaluable, past)
     probe_for_a_trial(design, plan)
     return [state]
 
