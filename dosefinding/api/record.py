@@ -212,8 +212,8 @@ class Record(Printable):
             date: The day of the meeting. By default it is the day given as `on`, or else today.
 
         Returns:
-            The design's advice. Its `summary` ends with what was recorded, and `overridden` gives any
-            other decision.
+            The design's advice. Its `summary` ends with what was recorded, and `overridden` gives
+            any other decision.
 
         Raises:
             InputError: If the data cannot be used or lack a patient, the dose to give is closed, or
