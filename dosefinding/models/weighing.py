@@ -7,7 +7,7 @@ from functools import cached_property
 import attrs
 import numpy as np
 
-from dosefinding.core.numerics.arrays import Array, distinct, locked
+from dosefinding.core.numerics.arrays import Array, distinct, locked, widen
 from dosefinding.core.planning.endpoints import OutcomeKinds
 from dosefinding.core.state.trials import Trials
 from dosefinding.models.nodes import Nodes
@@ -43,6 +43,11 @@ class States:
     def of(cls, trials: Trials, kinds: OutcomeKinds) -> tuple["States", Array]:
         """The states of some trials, and each trial's row among them."""
         first = group = np.arange(len(trials))
+        if not len(trials):
+            # A state that no trial has gives the figures their shapes.
+            doses = widen(trials.plan.grid[None], trials.width, repeat=True)
+            nobody = np.zeros((1, trials.width, 2 + len(kinds.names)))
+            return cls(doses, doses, nobody, None, np.zeros(1, int)), group
         counts: Mapping[str, Array] = {name: trials.counts[name] for name in kinds.names}
         if len(trials) > 1:
             tables = [trials.ascertained, trials.y, *counts.values()]

@@ -5,7 +5,7 @@ from pathlib import Path
 from unittest import mock
 
 import numpy as np
-from close_calls import EDGES, CloseCalls
+from close_calls import CloseCalls
 from measuring import TRIALS, apart
 
 import dosefinding as df
@@ -42,6 +42,7 @@ SCENARIOS = {
         df.Scenario([0.05, 0.1, 0.2, 0.3, 0.45], efficacy=[0.1, 0.2, 0.3, 0.45, 0.5]),
     ],
 }
+PAIRED = {"comb-blrm": TRIALS, "efftox": 5000}
 WARM = "df.compare('boin', df.TrialPlan(target=0.3), [0.1, 0.3], method='simulate', progress=False)"
 
 
@@ -78,8 +79,8 @@ def coarseness(names=tuple(SCENARIOS)):
     rows = []
     for name in names:
         design, plan, error = df.get_design(name), eval(STUDIES[name][0])[0], ""
-        if name in EDGES:
-            calls, options = CloseCalls(name), {"method": "simulate", "trials": TRIALS}
+        if name in PAIRED:
+            calls, options = CloseCalls(name), {"method": "simulate", "trials": PAIRED[name]}
             # The probe's extreme trials would add many close calls.
             with mock.patch("dosefinding.engines.probe.outsiders", return_value=[]):
                 changes = _largest_change(

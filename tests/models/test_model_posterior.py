@@ -131,6 +131,14 @@ def test_advice_finds_its_density_only_when_that_is_read():
     assert asked.count(401) == 1
 
 
+@pytest.mark.parametrize("name", ["crm", "blrm", "pocrm", "efftox"])
+def test_a_batch_of_no_trials_has_figures_with_no_rows(name):
+    trials = df.Trials.from_counts(PLAN, [3, 0, 0], [1, 0, 0]).take(np.arange(0))
+    trials = trials.replace(counts=dict.fromkeys("EB", trials.y))
+    belief = df.get_design(name).posterior.update(trials)
+    assert belief.mean.shape == belief.cdf(0.3).shape == (0, 3)
+
+
 def test_an_average_of_models_survives_a_refit():
     @attrs.frozen
     class Either(Flat):

@@ -37,18 +37,24 @@ class OrderedCurves(ModelPosterior):
     def prior(self, plan: TrialPlan) -> Prior:
         return Normal(0, math.sqrt(self.variance)) * Discrete([1] * len(self.hazards))
 
+    def _ranks(self, plan: TrialPlan) -> Array:
+        """A dose of one drug to stand for each rank: the planned ones, and then higher ones."""
+        beyond = np.arange(1, len(self.hazards[0]) - len(plan.grid) + 1)
+        return np.append(plan.grid, plan.grid[-1] + beyond * (1 + abs(plan.grid[-1])))
+
     def fit(self, trials: Trials) -> ModelBelief:
-        """One drug's doses are replaced by their levels, since an inserted dose takes a rank."""
-        if not trials.plan.two_drugs:
-            levels = np.broadcast_to(np.arange(float(trials.width)), trials.y.shape)
-            trials = trials.replace(grid=levels)
+        """An inserted dose takes a rank, so a trial's own doses are replaced by those of ranks."""
+        if trials.grid is not None:
+            trials = trials.replace(grid=np.broadcast_to(self._ranks(trials.plan), trials.y.shape))
         return ModelPosterior.fit(self, trials)
 
     def curve(self, parameters: Array, doses: Array, plan: TrialPlan) -> Array:
         beta, ordering = parameters
         if plan.two_drugs:
-            doses = (doses == plan.space.doses[:, None]).all(axis=0).argmax(axis=1)[:, None]
-        hazards = np.transpose(self.hazards)[doses.astype(int), ordering.astype(int)]
+            cells = (doses == plan.space.doses[:, None]).all(axis=0).argmax(axis=1)[:, None]
+        else:
+            cells = self._ranks(plan).searchsorted(doses)
+        hazards = np.transpose(self.hazards)[cells, ordering.astype(int)]
         return np.asarray(np.exp(-hazards * np.exp(beta)))
 
     def nodes(self, plan: TrialPlan, patients: int) -> Nodes:
