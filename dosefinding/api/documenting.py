@@ -28,7 +28,7 @@ from dosefinding.core.errors import (
 from dosefinding.core.inputs.notation import shape_text
 from dosefinding.core.inputs.options import options_of, take, takes
 from dosefinding.core.inputs.settings import Bounds, checked
-from dosefinding.core.inputs.units import in_days, split_time
+from dosefinding.core.inputs.units import in_days, in_unit_of_window, split_time
 from dosefinding.core.interfaces import OutcomeModel
 from dosefinding.core.planning.patient import Moment, Patient
 from dosefinding.core.planning.plan import TrialPlan
@@ -46,6 +46,7 @@ from dosefinding.studies.options import StudyOptions
 from dosefinding.studies.running.runner import evaluate
 from dosefinding.studies.running.workers import Workers
 from dosefinding.studies.scenarios.sets import ScenarioSet
+from dosefinding.studies.study import Study
 
 _UNITS = {days: unit for unit, days in DAYS.items()}
 
@@ -57,6 +58,7 @@ def protocol(
     scenarios: ScenariosLike | None = None,
     *,
     window: float | str | None = None,
+    response_window: float | str | None = None,
     **options: Any,
 ) -> Document:
     """The design section of a protocol: rules, flow chart, tables and operating characteristics.
@@ -69,6 +71,8 @@ def protocol(
             left out, with a warning.
         window: The DLT assessment window with its unit, such as "28 days". With `outcomes`, it must
             be their window, and gives their times a unit.
+        response_window: The time over which a response is assessed, if it has a window of its own.
+            With `outcomes`, it is theirs unless it is given, and must agree with theirs.
 
     Returns:
         A `Document`. Its `save` writes a Word file or an HTML page.
@@ -95,6 +99,7 @@ def protocol(
             fix = "a protocol is for one trial, so give scenarios with the same levels"
             raise bad("scenarios", f"of {listed(sorted(shapes))} levels", fix)
         length = _stated_window(window, study.outcomes)
+        length = _with_response_window(length, response_window, study)
         comparison = evaluate(study, workers)
         built = study.designs[0]
         whole = attrs.evolve(study.cases[0].plan, cohorts=len(plan.schedule))
@@ -157,6 +162,29 @@ def _stated_window(window: float | str | None, model: OutcomeModel) -> Window | 
     if not stated.unit:
         warn('The window has no unit, so the protocol can name none: give it as, say, "28 days".')
     return stated
+
+
+def _with_response_window(
+    window: Window | None, given: float | str | None, study: Study
+) -> Window | None:
+    """The same with a response's own window, which must be the one that was simulated."""
+    design, model = study.designs[0], study.outcomes
+    endpoint = traits(design).outcome_kinds.binary
+    if endpoint is None and given is not None:
+        warn(f"The response window has no effect, since {design.name} reads no responses.")
+    if window is None and given is not None:
+        raise bad("response_window", given, "give the DLT window too")
+    if window is None or endpoint is None:
+        return window
+    length = model.window_of(endpoint)
+    if given is not None:
+        asked = in_unit_of_window("response_window", given, window.unit)
+        asked = checked("response_window", asked, float, Bounds(above=0))
+        if study.timed and not math.isclose(asked, length or window.length):
+            own = Window(length or window.length, window.unit)
+            raise bad("response_window", given, f"the outcome model's is {own}; give that")
+        length = length if study.timed else asked
+    return attrs.evolve(window, response_length=length)
 
 
 @takes(options_of(DataOptions))

@@ -123,6 +123,8 @@ def sweep(
     if any(point.method != "exact" for point in found):
         where = "off the front, or across a limit" if limits else "off the front"
         notes.append(f"Standard errors are in brackets. Noise can move a simulated point {where}.")
+    if any(one.design.then for members in by_plan.values() for one in members):
+        notes.append("With a second stage, a trial's size is its mean over both, rounded up.")
     return Sweep(
         points=with_front(found, accuracy, safety),
         accuracy=accuracy,
@@ -280,7 +282,7 @@ def _point(
             )
         verdicts[str(limit)] = Verdict(value, error, scenario, limit.holds(value))
     patients = plan.patients
-    if design.stopping.own_schedule(plan):
+    if design.then is not None or design.stopping.own_schedule(plan):
         patients = math.ceil((means["sample_size"] or 0) - TOLERANCE)
     return SweepPoint(
         design=variant.name,

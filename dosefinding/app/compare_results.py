@@ -26,6 +26,8 @@ _BY_DOSE = {
     "selection": "Selection by dose",
     "patients": "Patients by dose",
     "backfilled": "Backfilled patients by dose",
+    "carried": "Doses carried into the second stage",
+    "second_stage_patients": "Patients in the second stage by dose",
 }
 
 
@@ -134,7 +136,9 @@ def _scenario(comparison: Comparison, name: str, out: Output) -> TagChild:
         text = f"The dose that {design} selects in scenario {name}, on the true curve"
         return out.picture(text, lambda ax: plots.selected_dose(comparison, design, name, ax=ax))
 
-    pictures = [by_dose(what, text) for what, text in _BY_DOSE.items() if first.get(what)]
+    pictures = [
+        by_dose(what, text) for what, text in _BY_DOSE.items() if any(r.get(what) for r in results)
+    ]
     pictures += [selected(result.design) for result in results if "inserted_bins" in result]
     if first.get("efficacy"):
         text = f"True toxicity, response and utility, in scenario {name}"

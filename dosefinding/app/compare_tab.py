@@ -244,6 +244,7 @@ def _protocol(request: _Request, scenarios: Sequence[Scenario], long: bool, out:
         trial.plan,
         scenarios,
         window=trial.window.text,
+        response_window=trial.response_window,
         outcomes=request.outcomes,
         progress=out.progress,
         **options,

@@ -88,10 +88,12 @@ def _results(trial: Trial, counts: Counts | None, most: int, other: str, out: Ou
     words = design.in_words(plan.required_target(), plan)
     if not design.reads_posterior():
         del words["posterior"]
+    where = "" if design.then is None else " in the first stage, which the table is for"
     about: TagChild = [
-        tags.p(f"{trial.in_words()} Up to {sum(design.schedule(plan))} patients."),
+        tags.p(f"{trial.in_words()} Up to {sum(design.schedule(plan))} patients{where}."),
         remark(words["posterior"]) if design.rule.reads_posterior() else None,
         remark(words["rule"]),
+        remark(words["then"]) if "then" in words else None,
     ]
     kernel = getattr(design.posterior, "kernel", None)
     if isinstance(kernel, Kernel):

@@ -28,6 +28,7 @@ from dosefinding.output.atomic import refuse_existing
 
 _OUT = Declared("The file to write: .docx for Word, or .html.", "FILE", Path)
 _FILE = "Output", {"out": _OUT, "overwrite": OVERWRITE}
+_WINDOWS = {"window", "response_window"}
 _NAMES = repeated("A name for each --truth.", "TEXT")
 
 
@@ -55,11 +56,11 @@ def protocol(given: Given) -> None:
       --window "28 days" --truth 0.1,0.3,0.5 --out design.docx
     """
     out, plan = _destination(given), plan_of(given)
-    truths, options = scenarios_of(given, plan), engine_of(given) | pick(given, "window")
+    truths, options = scenarios_of(given, plan), engine_of(given) | pick(given, *_WINDOWS)
     if "scenario_name" in given:
         truths = _named(truths or [], given["scenario_name"])
-    # A protocol states its window even if no figure depends on it, so that may come alone.
-    if pick(given, *TIMING[1]).keys() - {"window"}:
+    # A protocol states its windows even if no figure depends on them, so those may come alone.
+    if pick(given, *TIMING[1]).keys() - _WINDOWS:
         options["outcomes"] = outcomes_of(given)
     document = dosefinding.protocol(design_of(given), plan, truths, **options)
     print(document.save(out, overwrite="overwrite" in given))

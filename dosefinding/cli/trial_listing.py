@@ -16,13 +16,21 @@ _ALWAYS = ("cohort", "level", "dose", "dlt", "enrolled", "dlt_date")
 _IF_GIVEN = ("level_b", "dose_b", "response", "response_date", "backfill")
 
 
+def _stage(record: TrialRecord, patient: Patient) -> int | None:
+    """The stage in which a patient was treated, in a trial that reached its second."""
+    if record.first_stage_patients is None or not patient.evaluable:
+        return None
+    return 2 if patient in record.patients[record.first_stage_patients :] else 1
+
+
 def _row(record: TrialRecord, number: int, patient: Patient) -> dict[str, Any]:
-    """A patient's cells. The last three are None where they would add nothing."""
+    """A patient's cells. The last four are None where they would add nothing."""
     labels, level = record.plan.labels, patient.level
     return {
         "design": record.design,
         "patient": number,
         **{name: getattr(patient, name) for name in (*_ALWAYS, *_IF_GIVEN)},
+        "stage": _stage(record, patient),
         "evaluable": patient.evaluable if record.left_out else None,
         "label": label_of(level, labels) if labels and level else None,
         "recorded_as": patient.name if patient.name not in ("", str(number)) else None,
@@ -54,7 +62,7 @@ class TrialListing(Printable):
             for number, patient in enumerate(_everybody(one), 1)
         ]
         names = ["design", "patient", *_ALWAYS]
-        more = (*_IF_GIVEN, "evaluable", "label", "recorded_as")
+        more = (*_IF_GIVEN, "stage", "evaluable", "label", "recorded_as")
         names += [name for name in more if any(row[name] is not None for row in rows)]
         stamp = {"warnings": self.warnings} if self.warnings else {}
         return stamped_csv(names, ([row[name] for name in names] for row in rows), stamp)
@@ -65,6 +73,7 @@ class TrialListing(Printable):
         trials = [
             {name: getattr(one, name) for name in fields}
             | {"labels": one.plan.labels, "not_evaluable": len(one.left_out)}
+            | {"first_stage_patients": one.first_stage_patients}
             for one in self.records
         ]
         read = self.read and self.read.to_dict()
@@ -78,7 +87,13 @@ class TrialListing(Printable):
             rows.append([one.design, one.outcomes, str(len(one.left_out)), selected])
         if not any(one.left_out for one in self.records):
             header, *rows = ([*row[:2], row[3]] for row in (header, *rows))
-        return [*([str(self.read)] if self.read else []), Table("", header, rows, labels=2)]
+        stages = [
+            f"In {one.design}, the first stage had {one.first_stage_patients} of these patients."
+            for one in self.records
+            if one.first_stage_patients
+        ]
+        table = Table("", header, rows, labels=2)
+        return [*([str(self.read)] if self.read else []), table, *stages]
 
     def _closing(self) -> Page:
         return [*warning_lines(self.warnings)]

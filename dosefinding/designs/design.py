@@ -1,5 +1,6 @@
 """A design: a frozen composition of components."""
 
+import re
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import Any
@@ -374,10 +375,15 @@ class Design(Component):
                 if self.final_check
                 else "; the last look is at the arrival after the last cohort."
             )
-        return words
+        return {at: one if at == "then" else of_first_stage(one, self) for at, one in words.items()}
 
     def describe(self, key: TargetKey) -> str:
         return " ".join(self.in_words(key.target).values())
+
+
+def of_first_stage(text: str, design: Design) -> str:
+    """Words about a trial of one stage, as they apply to a design's first stage."""
+    return text if design.then is None else re.sub(r"\b([Tt]he) trial\b", r"\1 first stage", text)
 
 
 def traits(design: Design) -> Traits:

@@ -95,10 +95,19 @@ def and_above(places: Sequence[Place], doses: Doses) -> str:
 
 @attrs.frozen
 class Window:
-    """The length of the DLT assessment window, and its unit if that is known, such as "week"."""
+    """The length of the DLT assessment window, and its unit if that is known, such as "week".
+
+    `response_length` is that of a response's own window, in the same unit.
+    """
 
     length: float
     unit: str = ""
+    response_length: float | None = None
+
+    @property
+    def of_responses(self) -> "Window | None":
+        """The response's own window, if it has one."""
+        return Window(self.response_length, self.unit) if self.response_length else None
 
     @property
     def units(self) -> str:

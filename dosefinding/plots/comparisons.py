@@ -22,16 +22,27 @@ from dosefinding.plots.style import (
     marked_as,
     plain,
 )
-from dosefinding.studies.results.charts import bars_by_dose, panels_by_cell
+from dosefinding.studies.results.charts import bars_by_dose, figures_by_dose, panels_by_cell
 from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.results.display import aim_of, has_benchmark, places_of
 from dosefinding.studies.results.places import Places
-from dosefinding.studies.results.result import Z95, by_level_in
+from dosefinding.studies.results.result import Z95
 from dosefinding.studies.results.sweep import Sweep
 
 _NAMED = 40
 _ALL_NAMED = 12
-ByDose = Literal["selection", "patients", "dlts", "responses", "backfilled", "not_evaluable"]
+ByDose = Literal[
+    "selection",
+    "patients",
+    "dlts",
+    "responses",
+    "backfilled",
+    "not_evaluable",
+    "carried",
+    "second_stage_patients",
+    "closed_toxic",
+    "closed_futile",
+]
 
 
 def _numbers(values: Sequence[Any]) -> Array:
@@ -111,7 +122,9 @@ def by_dose(
     Args:
         comparison: The result of `compare`.
         scenario: The scenario's name. By default, the first.
-        what: "selection", "patients", "dlts", "responses", "backfilled" or "not_evaluable".
+        what: "selection", "patients", "dlts", "responses", "backfilled" or "not_evaluable". A
+            second stage adds "carried", "second_stage_patients", "closed_toxic" and
+            "closed_futile".
         ax: The Axes to draw on. By default, those of a new figure.
 
     Returns:
@@ -128,8 +141,8 @@ def by_dose(
     scenario = comparison.scenarios[0] if scenario is None else scenario
     first = comparison[comparison.designs[0], scenario]
     places, width = places_of(comparison, first), 0.8 / len(comparison.designs)
-    if what not in by_level_in(first):
-        have = ", ".join(name for name in get_args(ByDose) if name in by_level_in(first))
+    if what not in (figures := figures_by_dose(comparison, scenario)):
+        have = ", ".join(name for name in get_args(ByDose) if name in figures)
         raise bad("what", what, f"this comparison has no such figure; give one of {have}")
     where = f"scenario {plain(first.scenario, 24)}"
     if places.two_drugs:
@@ -138,6 +151,8 @@ def by_dose(
     chart, (ticks, bars) = Chart(ax), bars_by_dose(comparison, scenario, what)
     x = np.arange(1, len(ticks) + 1)
     for index, (design, one) in enumerate(zip(comparison.designs, bars, strict=True)):
+        if not one:
+            continue
         heights, errors = zip(*one, strict=True)
         style: dict[str, Any] = {"yerr": _bars(errors), "error_kw": {"elinewidth": 0.8}}
         centres = x - 0.4 + (index + 0.5) * width

@@ -96,6 +96,15 @@ def _labelled_columns(table: DecisionTable) -> list[int]:
     return places[step - 1 :: step]
 
 
+def _refuse_second_stage(advice: Recommendation | MtdEstimate) -> None:
+    if isinstance(advice, Recommendation) and advice._in_second_stage:
+        raise InputError(
+            "The trial is in its second stage, which does not use the first stage's model: plot "
+            "the trial, or the estimates of its selection.",
+            "data",
+        )
+
+
 def posterior(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
     """The posterior at the current dose, with the rule's own keys or boundaries.
 
@@ -107,11 +116,12 @@ def posterior(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
         The Axes.
 
     Raises:
-        InputError: If the trial has no patients yet.
+        InputError: If the trial has no patients yet, or is in its second stage.
 
     >>> posterior(next_dose("skbd", TrialPlan(target=0.3, levels=3), "1NNN 2NTN")).get_xlabel()
     'DLT rate at level 2 (skbd)'
     """
+    _refuse_second_stage(advice)
     if not advice.density:
         raise InputError(
             "data is empty: there is no posterior to plot before the first cohort.", "data"
@@ -196,6 +206,7 @@ def dose_intervals(advice: Recommendation | MtdEstimate, *, ax: Axes | None = No
     >>> len(dose_intervals(advice, ax=Figure().subplots()).containers)
     3
     """
+    _refuse_second_stage(advice)
     if not advice.by_dose.keys() >= _INTERVALS.keys() or len(advice.shape) > 1:
         fix = "it gives no such probabilities for one drug's doses, as blrm does"
         raise bad("design", advice.design, fix)
@@ -238,6 +249,7 @@ def fitted_curve(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
     >>> fitted_curve(advice, ax=Figure().subplots()).get_ylabel()
     'DLT rate'
     """
+    _refuse_second_stage(advice)
     if "97.5% quantile" not in advice.by_dose:
         raise bad("design", advice.design, "it gives no curve over the doses, as crm does")
     if len(advice.shape) > 1:
@@ -303,7 +315,7 @@ def estimates(selection: MtdEstimate, *, ax: Axes | None = None) -> Axes:
     chart.threshold("target", selection.target)
     if responses:
         plot("observed response rate", x, responses / treated, "^:", color=GREEN)
-    if worth := selection.by_dose.get("utility"):
+    if worth := selection.by_dose.get("mean utility") or selection.by_dose.get("utility"):
         plot("estimated utility / 100", x, np.array(worth, float) / 100, "s-", color=PINK)
     labels = {"xlabel": _dose_axis(chart, selection), "ylabel": "Rate" if responses else "DLT rate"}
     return _finish_rates(chart, selection.level, chosen, len(x), **labels)

@@ -19,6 +19,7 @@ from dosefinding.core.planning.space import Place
 from dosefinding.output.doses import Doses
 from dosefinding.plots.grids import centre, heat_maps
 from dosefinding.plots.style import (
+    BAND,
     BLUE,
     GREEN,
     GREY,
@@ -44,8 +45,9 @@ _MARKS: dict[str, tuple[Callable[[Patient], bool], dict[str, Any]]] = {
 def trial(record: TrialRecord | Recommendation, *, ax: Axes | None = None) -> Axes:
     """One trial, patient by patient. Draw two on neighbouring Axes to compare designs.
 
-    It shows each one's dose, DLT and response, and who was backfilled. With two drugs it is a path
-    on the grid, with the eliminated region. Given advice, that also marks where it goes next.
+    It shows each one's dose, DLT and response, who was backfilled, and any second stage. With two
+    drugs it is a path on the grid, with the eliminated region. Given advice, that also marks where
+    it goes next.
 
     Args:
         record: The result of `simulate_trial` or of `next_dose`.
@@ -67,6 +69,11 @@ def trial(record: TrialRecord | Recommendation, *, ax: Axes | None = None) -> Ax
         [(p.level or 0) if p.dose is None else record.grid.index(p.dose) + 1 for p in patients]
     )
     x, main = np.arange(1, len(patients) + 1), np.array([not p.backfill for p in patients], bool)
+    if (first := record.first_stage_patients) is not None and first < len(patients):
+        main[first:] = False  # Randomised patients are on no path.
+        chart.name(
+            "second stage", ax.axvspan(first + 0.5, len(x) + 0.5, color=BAND, lw=0, zorder=0)
+        )
     ax.plot(x[main], heights[main], drawstyle="steps-mid", color=GREY, linewidth=0.9)
     for name, (applies, style) in _MARKS.items():
         own = np.array([applies(patient) for patient in patients], bool)

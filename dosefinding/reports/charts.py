@@ -92,7 +92,9 @@ def by_dose(comparison: Comparison, scenario: str, what: str) -> str:
     if places.two_drugs:
         return _heat_maps(panels_by_cell(comparison, scenario, what), places)
     names, bars = bars_by_dose(comparison, scenario, what, no_mtd=True)
-    entries = [(shortened(name), colour(at)) for at, name in enumerate(comparison.designs)]
+    entries = [
+        (shortened(name), colour(at)) for at, name in enumerate(comparison.designs) if bars[at]
+    ]
     reach = (value + Z95 * (error or 0) for one in bars for value, error in one)
     ticks = list(_ticks(max(*reach, 0.01)))
     axes = f"{'Dose' if places.doses else 'Level'} (true DLT rate)", plain_label(what)

@@ -14,8 +14,8 @@ from dosefinding.output.page import Block, Heading, Paragraph, Picture, Table, c
 from dosefinding.plots.style import image
 from dosefinding.reports import charts
 from dosefinding.studies.results import display
+from dosefinding.studies.results.charts import figures_by_dose
 from dosefinding.studies.results.comparison import Comparison
-from dosefinding.studies.results.result import by_level_in
 
 _IN_DETAIL = 24
 _ENOUGH_FOR_VIOLINS = 10
@@ -24,6 +24,7 @@ _MOST_FIGURES, _MOST_BOUNDARIES = 7, 18
 _HALF_PAGE, _WHOLE_PAGE = 360, 730
 _STOPS = ["stopped_sample_size", "stopped_toxicity", "stopped_early"]
 _STOPS += [f"no_selection_{why}" for why in ("toxicity", "early", "sample_size", "no_dose")]
+_STAGES = ["second_stage", "selected_lower"]
 _SIZES = [*display.SIZES, *display.FURTHER_SIZES, "duration", "duration_q05", "duration_q50"]
 _SIZES += ["duration_q95", "waiting_time", "turned_away"]
 _CHARTS = {
@@ -31,6 +32,10 @@ _CHARTS = {
     "patients": "Mean patients by dose",
     "responses": "Responses by dose",
     "backfilled": "Backfilled patients by dose",
+    "carried": "Doses carried into the second stage (%)",
+    "second_stage_patients": "Mean patients in the second stage by dose",
+    "closed_toxic": "Arms closed as toxic (%)",
+    "closed_futile": "Arms closed as futile (%)",
 }
 _PARTS = {
     "titration": "Titration",
@@ -45,6 +50,7 @@ _PARTS = {
     "backfill": "Backfill",
     "stopping": "Stopping",
     "selection": "Final selection",
+    "then": "Second stage",
 }
 
 
@@ -53,7 +59,7 @@ def render(comparison: Comparison) -> str:
     metrics, label = display.headline(comparison), display.label_of(comparison)
     files = [one.in_words("Scenarios") for one in comparison.read]
     method = " ".join([display.method_in_words(comparison), *comparison.notes, *files])
-    shown = dict.fromkeys([*metrics, *_STOPS, *_SIZES])
+    shown = dict.fromkeys([*metrics, *_STAGES, *_STOPS, *_SIZES])
     known = [name for name in shown if name in comparison.metrics and name in comparison.glossary]
     meanings = [
         [label(name), f"{text} In CSV and JSON: {name}."]
@@ -71,6 +77,7 @@ def render(comparison: Comparison) -> str:
         *_designs(comparison),
         Heading("Scenarios, dose by dose"),
         *_scenarios(comparison),
+        *_second_stage(comparison),
         Heading("Reasons for stopping"),
         *_figures(comparison, _STOPS),
         Heading("Sample size and duration" if "duration" in comparison.metrics else "Sample size"),
@@ -126,6 +133,8 @@ def _plan(comparison: Comparison) -> Table:
         "Overdose": f"a true DLT rate {above} the target",
         "Outcomes": comparison.glossary["outcomes"] if "outcomes" in study else "known at once",
     }
+    if any("carried" in result for result in comparison.results):
+        facts["Cohorts"] += ", before any second stage"
     if "right_dose" in comparison.glossary:
         facts["Right dose"] = comparison.glossary["right_dose"]
     if chance := study.get("not_evaluable"):
@@ -148,6 +157,12 @@ def _figures(
     if len(comparison.scenarios) <= display.LISTED:
         table = attrs.evolve(display.by_scenario(comparison, metrics), title="By scenario")
         yield from _fitted(comparison, table)
+
+
+def _second_stage(comparison: Comparison) -> Iterator[Block]:
+    if any(name in comparison.metrics for name in _STAGES):
+        yield Heading("The second stage")
+        yield from _figures(comparison, _STAGES)
 
 
 def _overview(comparison: Comparison, metrics: Sequence[str]) -> list[Picture]:
@@ -187,6 +202,8 @@ def _designs(comparison: Comparison) -> Iterator[Block]:
             if "why_none" in data:
                 yield data["why_none"]
                 continue
+            if "then" in rules:
+                yield "The decision table is for the first stage."
             table = DecisionTable.from_dict(data)
             yield from table._boundary_table().in_pieces(_MOST_BOUNDARIES)
             yield from table.notes
@@ -213,7 +230,7 @@ def _pictures(comparison: Comparison, name: str) -> Iterator[Picture]:
     results = [comparison[design, name] for design in comparison.designs]
     if "efficacy" in results[0]:
         yield _chart(f"The truth by dose, scenario {name}", charts.dose_response(comparison, name))
-    for what in by_level_in(results[0]):
+    for what in figures_by_dose(comparison, name):
         if what in _CHARTS and (what != "backfilled" or "total_backfilled" in comparison.metrics):
             text = f"{_CHARTS[what]}, scenario {name}"
             yield _chart(text, charts.by_dose(comparison, name, what))

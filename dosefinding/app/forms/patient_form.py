@@ -53,7 +53,7 @@ def read_patient_file(form: Form, trial: Trial | None) -> dict[str, Any]:
     """The file, with the other arguments that `next_dose` takes for one."""
     help = "CSV, a workbook or a SAS data set: a row for each patient, in order of enrolment."
     purpose = (trial.plan, trial.design) if trial else (None, None)
-    template = templates.patients(*purpose, bool(trial and trial.response_window))
+    template = templates.patients(*purpose, dated_responses=bool(trial and trial.response_window))
     upload = form.upload(KEY, "Patient file", help, template)
     form.fallback = KEY
     form.aliases |= dict.fromkeys(("data", "efficacy"), KEY) | {"look": "data.looks"}

@@ -98,9 +98,9 @@ class TrialRecord(Printable):
             )
         header = ["cohort", "dose", "level", "patients", "DLTs", "pending"]
         table = Table(title, [*header, "responses"] if responds else header, rows)
-        if (first := self.first_stage_patients) is None or not self.patients[first:]:
+        if (before := self.first_stage_patients) is None or not self.patients[before:]:
             return [table]
-        begins = self.patients[first].cohort
+        begins = self.patients[before].cohort
         return [table, f"The second stage begins with cohort {begins}. Its cohorts are blocks."]
 
 

@@ -25,6 +25,7 @@ _DECLARATIONS = {
     "ways_to_close": ("too_toxic", "doses_eliminated", "doses_barred", "doses_removed"),
     "pools_doses": ("update",),
     "describe_aim": ("select",),
+    "describe_in_steps": ("describe", "describe_for"),
 }
 """The methods by which a component says what it does, and the methods that each speaks for."""
 

@@ -1,11 +1,13 @@
 """A second stage, which follows a design's own end."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 
 from dosefinding.core.interfaces.component import Component
 from dosefinding.core.interfaces.safety import SafetyRule
 from dosefinding.core.numerics.arrays import Array
 from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.state.belief import TargetKey
 from dosefinding.core.state.endings import Choice
 from dosefinding.core.state.look import Look
 
@@ -72,6 +74,10 @@ class Stage(Component, ABC):
     def explain(self, look: Look) -> str:
         """For a batch of one trial, why the next block has the places that it has."""
         return ""
+
+    def describe_in_steps(self, plan: TrialPlan, key: TargetKey) -> Sequence[str]:
+        """The stage's description as separate rules, which a document numbers."""
+        return [self.describe_for(plan, key)]
 
     def describe_choice(self) -> str:
         """How `select` chooses, in a sentence."""

@@ -10,12 +10,14 @@ from dosefinding.components.selection import IsotonicSelection
 from dosefinding.core.errors import warn
 from dosefinding.core.interfaces import SafetyRule
 from dosefinding.core.interfaces.right_dose import NearestTarget
+from dosefinding.core.planning.responses import RESPONSE
 from dosefinding.designs.design import traits
 from dosefinding.documents.names import Window
 from dosefinding.output.dose_table import DoseTable
 from dosefinding.output.doses import Doses, flat
 from dosefinding.output.naming import count, listed
 from dosefinding.output.page import Block, Heading, Table, number
+from dosefinding.studies.measures import BY_ARM
 from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.results.labels import plain_label
 from dosefinding.studies.results.places import Places
@@ -26,12 +28,16 @@ MAX_LISTED = 50
 _BY_LEVEL = {"selection": "Selected (% of trials)", "patients": "Patients (mean)"}
 _BY_LEVEL |= {"dlts": "DLTs (mean)", "responses": "Responses (mean)"}
 _BY_LEVEL |= {"backfilled": "Backfilled (mean)", "not_evaluable": "Not evaluable (mean)"}
+_BY_LEVEL |= {"carried": "Made an arm (%)", "second_stage_patients": "Second-stage patients (mean)"}
+_BY_LEVEL |= {"closed_toxic": "Closed as toxic (%)", "closed_futile": "Closed as futile (%)"}
 _TOTALS = {"patients": "sample_size", "dlts": "total_dlts"}
 _SUMMARY = {
     "pcs": "Correct selection (%)",
     "selected_in_key": "Selected near the target (%)",
     "selected_overdose": "Overdose selected (%)",
     "no_selection": "No dose selected (%)",
+    "second_stage": "Second stage reached (%)",
+    "selected_lower": "Selected below the first stage's dose (%)",
     "modification": "Dose inserted (%)",
     "sample_size": "Patients (mean)",
     "total_dlts": "DLTs (mean)",
@@ -59,7 +65,7 @@ def section(study: Study, comparison: Comparison, window: Window | None) -> Iter
         )
     yield from _summary(study, comparison, window, inserts)
     if len(results) <= MAX_LISTED:
-        yield from (_by_dose(study, result, doses) for result in results)
+        yield from (table for result in results for table in _by_dose(study, result, doses))
 
 
 def _seeks_nearest(study: Study) -> bool:
@@ -115,6 +121,8 @@ def _method(study: Study, results: Sequence[Result], window: Window | None) -> s
         *_precision(study, results),
         *_patients(study, results, window),
     ]
+    if study.designs[0].then is not None:
+        sentences.append("The figures are for both stages together, unless they name one.")
     if study.designs[0].insertion is not None:
         sentences.append(f"An inserted dose's true DLT rate is {_inserted_truth(study)}.")
     return " ".join(sentences)
@@ -154,7 +162,7 @@ def _patients(study: Study, results: Sequence[Result], window: Window | None) ->
                 "A patient's DLT and response come from two normal variables, whose correlation "
                 f"is {listed([f'{one:g}' for one in shared], 'or')}."
             )
-        if study.timed:
+        if study.timed and model.window_of(RESPONSE) is None:
             yield "A response is seen one window after enrolment."
     if study.not_evaluable:
         unless = ", unless a DLT comes before they leave" if study.timed else ""
@@ -181,7 +189,7 @@ def _summary(
     """One table or, where the figures are many, the percentages and then the means."""
     results = comparison.results
     unwanted = ["pcs"] if inserts else ["selected_in_key", "modification"]
-    if study.designs[0].backfill is None:
+    if not (study.designs[0].backfill or study.designs[0].then or study.designs[0].endpoints()):
         unwanted.append("turned_away")
     labels = {
         name: label
@@ -217,11 +225,12 @@ def _cell(value: float | None) -> str:
     return "–" if value is None else number(value)
 
 
-def _by_dose(study: Study, result: Result, doses: Doses) -> Table:
+def _by_dose(study: Study, result: Result, doses: Doses) -> Iterator[Table]:
     places, inserts = Places.of(result), study.designs[0].insertion is not None
     rows = []
     for row in rows_by_dose(result, lambda name: _BY_LEVEL.get(name, plain_label(name)), inserts):
         total = result.get(_TOTALS.get(row.field, f"total_{row.field}"))
+        total = sum(result[row.field]) if row.field == "second_stage_patients" else total
         beside = {"none" if at == f"no {places.aim}" else at: one for at, one in row.beside.items()}
         beside["total"] = 100 if row.field == "selection" else total, None
         rows.append(attrs.evolve(row, simulated=False, beside=beside) if row.errors else row)
@@ -234,5 +243,11 @@ def _by_dose(study: Study, result: Result, doses: Doses) -> Table:
         truth = f"the {correct} is {doses.name(right[0])}"
     elif right:
         truth = f"the {correct}s are {doses.noun}s {listed([*map(doses.label, right)])}"
-    table = DoseTable(doses, rows, f"Scenario {result.scenario}: {truth}.", chosen=right)
-    return table.for_paper(f"Each {correct} is shaded." if len(right) > 1 else "")
+    whole = [row for row in rows if row.field not in BY_ARM]
+    table = DoseTable(doses, whole, f"Scenario {result.scenario}: {truth}.", chosen=right)
+    yield table.for_paper(f"Each {correct} is shaded." if len(right) > 1 else "")
+    if by_arm := [row for row in rows if row.field in BY_ARM]:
+        title = f"Scenario {result.scenario}: the second stage."
+        yield DoseTable(doses, by_arm, title, chosen=right).for_paper(
+            "Percentages are of all trials. An arm that fails both checks counts as toxic."
+        )

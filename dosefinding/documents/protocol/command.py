@@ -62,6 +62,8 @@ def section(study: Study, comparison: Comparison, window: Window | None) -> Iter
         )
         data = {name: value for name, value in comparison.study.items() if name != "format_version"}
         data |= {"window": str(window)} if window and window.unit else {}
+        if window and window.response_length:
+            data["response_window"] = window.response_length
         yield from (Paragraph(f"{name}: {value}", "code") for name, value in data.items())
         return
     yield f"{made} This command makes it again:"
@@ -180,6 +182,8 @@ def _timing(study: Study, window: Window | None) -> Iterator[Option]:
     model = study.outcomes
     if window is not None and (window.unit or not study.timed or type(model) is TimeToEvent):
         yield "window", f"{as_typed(window.length)} {window.units if window.unit else ''}".strip()
+    if window is not None and window.response_length and not study.timed:
+        yield "response-window", window.response_length
     if type(model) is TimeToEvent:
         rate, unit = window.rate(model.accrual) if window and window.unit else (model.accrual, "")
         if model.time_unit:

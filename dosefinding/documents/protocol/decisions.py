@@ -26,6 +26,8 @@ def section(
 ) -> Iterator[Block]:
     """The tables up to the full sample size. `paths` gives those of a number of cohorts."""
     yield Heading("Decision table")
+    if design.then is not None:
+        yield "All that is under this heading applies to the first stage alone."
     most, doses = sum(design.schedule(plan)), Doses.of_plan(plan)
     # A rule of one drug that wraps another takes that one's move as a verdict on toxicity alone.
     signals = design.rule.direction() is not design.rule and not plan.two_drugs

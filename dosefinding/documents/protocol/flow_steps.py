@@ -6,7 +6,7 @@ import attrs
 
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.state.endings import Stop
-from dosefinding.designs.design import Design, traits
+from dosefinding.designs.design import Design, of_first_stage, traits
 from dosefinding.documents.protocol.flow import Step, chart
 from dosefinding.documents.protocol.mechanisms import Mechanisms
 from dosefinding.documents.protocol.rules import Rule, see
@@ -17,12 +17,16 @@ from dosefinding.output.page import Picture
 _SHORT_RULE = 330
 
 
-def flow_chart(design: Design, plan: TrialPlan, uses: Mechanisms, rules: Sequence[Rule]) -> Picture:
-    """One decision, and the way back to the next."""
+def flow_charts(
+    design: Design, plan: TrialPlan, uses: Mechanisms, rules: Sequence[Rule]
+) -> Iterator[Picture]:
+    """For each stage, one decision and the way back to the next."""
     parts = _Steps(design, plan, Doses.of_plan(plan), uses, rules)
     first = [*parts.start()]
     steps = [*first, *parts.follow_up(), *parts.safety(), *parts.move(), *parts.end()]
-    return chart(steps, len(first), "The course of the trial.")
+    yield chart(steps, len(first), of_first_stage("The course of the trial.", design))
+    if design.then is not None:
+        yield chart([*parts.second_stage()], 1, "The course of the second stage.")
 
 
 @attrs.frozen
@@ -124,5 +128,19 @@ class _Steps:
             yield Step(f"{asked} {self.see('stop')}?", self.none)
         aim = traits(self.design).aim
         end = f"Complete all follow-up, and select the {aim} {self.see('select')}."
-        yield Step(f"Does the trial end {self.see('stop')}?", end)
+        if self.design.then is not None:
+            end = f"Select a dose {self.see('select')}, and go on to the second stage."
+        yield Step(of_first_stage(f"Does the trial end {self.see('stop')}?", self.design), end)
         yield Step("Treat the next cohort.")
+
+    def second_stage(self) -> Iterator[Step]:
+        rule, aim = self.see("stage"), traits(self.design).aim
+        yield Step(
+            "If the first stage selects no dose, stop. Otherwise take the arms from its selection "
+            f"{self.see('opening', 'stage')}."
+        )
+        yield Step(f"Check each arm on the data of the day, and close any that fails {rule}.")
+        yield Step("Is every arm closed?", self.none)
+        end = f"Complete all follow-up, check the arms again, and select the {aim}, if any {rule}."
+        yield Step(f"Has every open arm had all its patients {rule}?", end)
+        yield Step(f"Enrol the next block, in a random order {self.see('stage', 'block')}.")

@@ -13,7 +13,7 @@ from dosefinding.components.stopping import PatientLimit
 from dosefinding.core.interfaces import Component
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.state.endings import Stop
-from dosefinding.designs.design import Design, traits
+from dosefinding.designs.design import Design, of_first_stage, traits
 from dosefinding.designs.presets import three_plus_three
 from dosefinding.documents.names import Window, first_stage
 from dosefinding.documents.protocol import borrowing
@@ -52,7 +52,7 @@ def sample_size(design: Design, plan: TrialPlan) -> str:
     if most == 1:
         text = "One evaluable patient is treated."
     if design.then is not None:
-        text = f"In the first stage, {text[0].lower()}{text[1:]} "
+        text = f"In the first stage, {text[0].lower()}{of_first_stage(text[1:], design)} "
         if (added := design.then.most_patients(plan)) is None:
             text += "The second stage's patients are in addition."
         else:
@@ -80,7 +80,7 @@ class _Writer:
         design, doses = self.design, self.doses
         who = "patient" if design.titration else "cohort"
         text = f"The first {who} is treated at {doses.name(self.plan.start)}. "
-        text += sample_size(design, self.plan)
+        text += sample_size(first_stage(design), self.plan)
         if set(design.schedule(self.plan)) == {1}:
             text += " In these rules, each patient is a cohort."
         if "sizes" in self.uses.moves:
@@ -115,19 +115,31 @@ class _Writer:
                 "look",
                 f"{current} A decision is made when the first patient of the next cohort is ready "
                 f"to start, on the data of that day. A patient who has had a DLT or completed "
-                f"{window} is ascertained; any other is pending.",
+                f"{window} is ascertained; any other is pending.{self._later_results()}",
             )
             yield "look", self.words(design.pending)
             return
         done = f"has had a DLT or completed {window}"
         if traits(design).awaits_endpoints:
             more = "response" if "E" in traits(design).outcome_kinds.names else "outcome"
-            done = f"has completed {window}, and their {more} is known"
+            if not (self.window and self.window.of_responses):
+                done = f"has completed {window}"
+            done += f", and their {more} is known"
         text = f"{current} A decision is made once each of its patients {done}."
-        text += " No further cohort starts before that."
+        text += f" No further cohort starts before that.{self._later_results()}"
         if design.backfill is not None:
             text += " A backfilled patient counts once they have done so too."
         yield "look", text
+
+    def _later_results(self) -> str:
+        """When a response is known, if it has its own window."""
+        endpoint = traits(self.design).outcome_kinds.binary
+        if not (endpoint and self.window and self.window.of_responses):
+            return ""
+        return (
+            f" A patient's {endpoint.title} is known when it occurs, or else when its own window "
+            f"of {self.window.of_responses} closes. A DLT does not end that follow-up."
+        )
 
     def model(self) -> Words:
         if self.design.reads_posterior():
@@ -295,7 +307,7 @@ class _Writer:
 
     def stopping(self) -> Words:
         design, uses = self.design, self.uses
-        none = f"the trial stops with no {traits(design).aim}."
+        none = f"the trial stops with no {traits(first_stage(design)).aim}."
         if closed := uses.fates("eliminated", "barred"):
             text = f"If the lowest {self.doses.noun} is {listed(closed, 'or')}, {none}"
             if uses.fates("barred") and design.pending is not None:
@@ -317,7 +329,29 @@ class _Writer:
 
     def selection(self) -> Words:
         done = "The selection is made when the trial has ended and all follow-up is complete."
+        if self.design.then is not None and not traits(self.design).awaits_endpoints:
+            done = done.replace("all follow-up", "all follow-up for DLTs")
         yield "select", f"{done} {self.words(self.design.selection)}"
+
+    def second_stage(self) -> Words:
+        if self.design.then is None:
+            return
+        yield (
+            "opening",
+            "The second stage opens once the first has made its selection, and nobody is enrolled "
+            "in between. Of the first stage's rules, it keeps only this: a dose that has been "
+            "eliminated or removed stays closed.",
+        )
+        key = self.design.key(self.plan.required_target())
+        *steps, last = self.design.then.describe_in_steps(self.plan, key)
+        yield from (("stage", text) for text in (*steps, self.sources.cite(last, self.design.then)))
+        yield (
+            "block",
+            "A dose that is given in the second stage is an arm. Only an open arm may be given or "
+            "selected. The order of the places in a block is drawn from a seed, which is recorded "
+            "with the decision. A patient who is not evaluable counts in no rate, and in no "
+            "arm's size.",
+        )
 
 
 def numbered(
@@ -339,7 +373,18 @@ def numbered(
         "Stopping": writer.stopping,
         "Final selection": writer.selection,
     }
-    return [Rule(heading, *rule) for heading, part in parts.items() for rule in part()]
+    rules = [Rule(heading, *rule) for heading, part in parts.items() for rule in part()]
+    if design.then is None:
+        return rules
+    return [
+        *(_in_first_stage(rule, design) for rule in rules),
+        *(Rule("Second stage", *rule) for rule in writer.second_stage()),
+    ]
+
+
+def _in_first_stage(rule: Rule, design: Design) -> Rule:
+    heading = f"First stage: {rule.heading.lower().removeprefix('final ')}"
+    return Rule(heading, rule.topic, of_first_stage(rule.text, design))
 
 
 def see(rules: Sequence[Rule], *topics: str) -> str:

@@ -8,13 +8,14 @@ from dosefinding.core.errors import recorded_warnings
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design, traits
 from dosefinding.documents.document import Document
-from dosefinding.documents.names import Window, aim_in_full, title_of
+from dosefinding.documents.names import Window, aim_in_full, first_stage, title_of
 from dosefinding.documents.protocol import borrowing, characteristics, command, decisions, rules
-from dosefinding.documents.protocol.flow_steps import flow_chart
+from dosefinding.documents.protocol.flow_steps import flow_charts
 from dosefinding.documents.protocol.mechanisms import mechanisms_of
 from dosefinding.documents.protocol.references import Bibliography
 from dosefinding.output.dose_table import DoseTable
 from dosefinding.output.doses import Doses
+from dosefinding.output.naming import listed
 from dosefinding.output.page import Block, Heading, Items
 from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.study import Study
@@ -35,7 +36,7 @@ def write_protocol(
         blocks = [*_overview(design, plan, window, sources), *_doses(plan)]
         numbered = rules.numbered(design, plan, uses, window, sources)
         blocks += [Heading("Rules"), *rules.blocks(numbered)]
-        blocks += [Heading("Flow chart"), flow_chart(design, plan, uses, numbered)]
+        blocks += [Heading("Flow chart"), *flow_charts(design, plan, uses, numbered)]
         blocks += borrowing.section(design, plan)
         blocks += decisions.section(design, plan, numbered, paths)
         blocks += characteristics.section(study, comparison, window)
@@ -45,7 +46,8 @@ def write_protocol(
     if warnings:
         plain = dict.fromkeys(_without_remedy(warning, design) for warning in warnings)
         blocks += [Heading("Warnings to settle before this section is used"), Items([*plain])]
-    return Document(f"Dose-finding design: {title_of(design)}", tuple(blocks))
+    later = "" if design.then is None else ", with a second stage"
+    return Document(f"Dose-finding design: {title_of(design)}{later}", tuple(blocks))
 
 
 def _without_remedy(warning: str, design: Design) -> str:
@@ -58,17 +60,39 @@ def _without_remedy(warning: str, design: Design) -> str:
     return f"{finding}." if finding and _PROGRAM_WORD.search(remedy) else warning
 
 
+def _second_stage(design: Design, plan: TrialPlan) -> str:
+    if not (design.then and design.then.endpoints()):
+        return "A second stage then treats more patients, and makes the trial's final selection."
+    reads = listed([f"{one.title}s" for one in design.then.endpoints()])
+    text = f"A second stage then treats more patients, and goes by their {reads} too."
+    if traits(first_stage(design)).aim == traits(design).aim:
+        return f"{text} It makes the trial's final selection."
+    return f"{text} {_aim(design, plan)}"
+
+
 def _aim(design: Design, plan: TrialPlan) -> str:
     target = plan.required_target()
     text = f"Its aim is to find the {aim_in_full(traits(design).aim)}"
-    if traits(design).aim == "OBD":
+    if (sought_dose := design.right_dose()) and sought_dose.aim == "OBD":
         return (
-            f"{text}: the dose with the best balance of response and DLT. It may not be above the "
-            f"maximum tolerated dose (MTD). The highest acceptable DLT rate is {target:g}."
+            f"{text}: the dose with the best balance of response and DLT, among those that are "
+            "safe and active enough. The highest acceptable DLT rate is "
+            f"{sought_dose.highest_acceptable(target):g}."
         )
     if sought := design.selection.describe_aim(design.key(target)):
         return f"{text}: the {'combination of two drugs' if plan.two_drugs else 'dose'} {sought}."
     return f"{text}, as the rule for the final selection defines it. The target is {target:g}."
+
+
+def _and_responses(design: Design) -> str:
+    return " and responses" if "E" in traits(design).outcome_kinds.names else ""
+
+
+def _windows(design: Design, window: Window) -> str:
+    span = f"are assessed over a window of {window} from a patient's first dose"
+    if window.of_responses and (endpoint := traits(design).outcome_kinds.binary):
+        return f"DLTs {span}, and each patient's {endpoint.title} over {window.of_responses}."
+    return f"DLTs{_and_responses(design)} {span}."
 
 
 def _overview(
@@ -81,17 +105,21 @@ def _overview(
         design.backfill,
         design.waiting if design.pending else None,
     ]
+    first = first_stage(design)
+    who = "This trial" if design.then is None else "This trial has two stages. The first"
     name = (
-        f"This trial uses the {title_of(design)} design, which assigns doses by the patients' "
+        f"{who} uses the {title_of(design)} design, which assigns doses by the patients' "
         "dose-limiting toxicities (DLTs)"
     )
-    responses = " and responses" if "E" in traits(design).outcome_kinds.names else ""
     cited = (part for part in parts if part is not None)
-    sentences = [sources.cite(f"{name}{responses}.", *cited, own=True), _aim(design, plan)]
+    sentences = [
+        sources.cite(f"{name}{_and_responses(first)}.", *cited, own=True),
+        _aim(first, plan),
+    ]
+    if design.then is not None:
+        sentences.append(_second_stage(design, plan))
     if window:
-        sentences.append(
-            f"DLTs{responses} are assessed over a window of {window} from a patient's first dose."
-        )
+        sentences.append(_windows(design, window))
     yield Heading("Overview")
     yield " ".join([*sentences, rules.sample_size(design, plan)])
 

@@ -70,7 +70,7 @@ def _second_stage(design: Design, advice: Recommendation) -> Iterator[Block]:
     if design.then is not None and advice._in_second_stage:
         yield Heading("The rules of the second stage")
         yield "The first stage's rules for escalation and de-escalation no longer apply."
-        yield design.then.describe_for(advice.trial.plan, design.key(advice.target))
+        yield Items([*design.then.describe_in_steps(advice.trial.plan, design.key(advice.target))])
 
 
 def _headline(advice: Recommendation, selection: MtdEstimate | None, doses: Doses) -> str:

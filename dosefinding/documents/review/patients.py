@@ -24,7 +24,8 @@ def _outcome(patient: Patient, window: Window | None, on: Moment | None) -> str:
         left = "" if patient.off_study is None else f"; left the study, {_when(patient.off_study)}"
         return f"Not evaluable{left}"
     if patient.dlt:
-        return "DLT" if patient.dlt_date is None else f"DLT {_on(patient.dlt_date)}"
+        word = "on" if isinstance(patient.dlt_date, datetime.date) else "at"
+        return "DLT" if patient.dlt_date is None else f"DLT {word} {_when(patient.dlt_date)}"
     if patient.dlt is None and window and on is not None and patient.enrolled is not None:
         followed = max(position(on) - position(patient.enrolled), 0)
         closes = moment_text(later(patient.enrolled, window.length))
@@ -54,15 +55,11 @@ def _dose(patient: Patient, doses: Doses) -> list[str]:
     return ["–", *given][: len(doses.header)]
 
 
-def _on(moment: Moment) -> str:
-    return f"{'on' if isinstance(moment, datetime.date) else 'at'} {_when(moment)}"
-
-
 def _response(patient: Patient) -> str:
     if patient.response is None:
         return "Not known" if patient.evaluable else ""
     if patient.response and patient.response_date is not None:
-        return f"Yes, {_on(patient.response_date)}"
+        return f"Yes, {_when(patient.response_date)}"
     return "Yes" if patient.response else "No"
 
 

@@ -9,7 +9,7 @@ from dosefinding.output.page import number
 from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.results.display import places_of
 from dosefinding.studies.results.labels import plain_label
-from dosefinding.studies.results.result import Result, rows_by_dose
+from dosefinding.studies.results.result import Result, by_level_in, rows_by_dose
 
 
 @attrs.frozen
@@ -29,6 +29,12 @@ def results_on(comparison: Comparison, scenario: str | int) -> list[Result]:
     return [comparison[design, scenario] for design in comparison.designs]
 
 
+def figures_by_dose(comparison: Comparison, scenario: str | int) -> list[str]:
+    """The names of the figures by dose that any design has on one scenario."""
+    names = (name for result in results_on(comparison, scenario) for name in by_level_in(result))
+    return list(dict.fromkeys(names))
+
+
 def dose_names(comparison: Comparison, result: Result) -> list[str]:
     """One drug's real doses, or else its levels."""
     places = places_of(comparison, result)
@@ -38,14 +44,21 @@ def dose_names(comparison: Comparison, result: Result) -> list[str]:
 def bars_by_dose(
     comparison: Comparison, scenario: str | int, what: str, no_mtd: bool = False
 ) -> tuple[list[str], list[list[tuple[float, float | None]]]]:
-    """A chart's labels, and for each design the figure and its standard error under each."""
+    """A chart's labels, and for each design the figure and its standard error under each.
+
+    A design that has no such figure has no bars.
+    """
     results = results_on(comparison, scenario)
     first, inserts = results[0], "insertions" in comparison.metrics
     pairs = zip(dose_names(comparison, first), first.truth, strict=True)
-    rows = [row for one in results for row in rows_by_dose(one, str, inserts) if row.field == what]
-    beside = [where for where in rows[0].beside if no_mtd or where == "inserted"]
+    rows = [
+        {row.field: row for row in rows_by_dose(one, str, inserts)}.get(what) for one in results
+    ]
+    beside = [at for at in next(filter(None, rows)).beside if no_mtd or at == "inserted"]
     return [f"{dose}\n({rate:.2f})" for dose, rate in pairs] + beside, [
         [*zip(row.values, row.errors, strict=True), *(row.beside[where] for where in beside)]
+        if row
+        else []
         for row in rows
     ]
 

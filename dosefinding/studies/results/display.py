@@ -21,6 +21,10 @@ _BY_LEVEL = {
     "selection": "selected %",
     "dlts": "DLTs",
     "not_evaluable": "not evaluable",
+    "carried": "made an arm %",
+    "second_stage_patients": "second-stage patients",
+    "closed_toxic": "closed as toxic %",
+    "closed_futile": "closed as futile %",
 }
 SIZES = ("sample_size", "total_dlts", "overdosed_patients")
 """Shares alone hide that one design treats half as many patients as another."""

@@ -35,8 +35,8 @@ class SweepPoint:
 
     Attributes:
         settings: The values tried, as they were given.
-        planned_patients: The plan's sample size. For a design that ignores it, such as 3+3, the
-            mean sample size, rounded up.
+        planned_patients: The plan's sample size. For a design that ignores it, such as 3+3, or
+            that adds a second stage, the mean sample size, rounded up.
         means, standard_errors: Each metric's mean over the scenarios. An exact one's error is 0.
         on_front: Whether no other point is as accurate and as safe, and better in one of the two.
         required: Each requirement's verdict, by its text.

@@ -55,8 +55,11 @@ def as_written(study: Mapping[str, Any]) -> Mapping[str, Any]:
         return study
     outcomes = dict(study["outcomes"])
     window_unit, accrual_unit = (outcomes.pop(name) for name in _UNITS)
-    for name in ("window", "response_window"):
-        if outcomes.get(name, "none") != "none":
-            outcomes[name] = written_window(outcomes[name], window_unit)
+    outcomes["window"] = written_window(outcomes["window"], window_unit)
+    if (length := outcomes.get("response_window", "none")) != "none":
+        # One that was given in another unit stays a bare number if writing it would round it.
+        written = written_window(length, window_unit)
+        if in_unit_of_window("response_window", written, window_unit) == length:
+            outcomes["response_window"] = written
     outcomes["accrual"] = written_accrual(outcomes["accrual"], accrual_unit, window_unit)
     return {**study, "outcomes": outcomes}

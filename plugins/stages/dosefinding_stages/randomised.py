@@ -153,24 +153,24 @@ class Randomised(Stage):
             return "The first stage's dose is confirmed if it is still open, and otherwise none is."
         if self.choice == "margin":
             return (
-                "The selected dose is the lowest open arm whose observed response rate is at most "
+                "The trial selects the lowest open arm whose observed response rate is at most "
                 f"{self.response_margin:g} below the best open arm's."
             )
         worth = self.utility
         return (
-            "The selected dose is the open arm with the highest posterior mean utility, or the "
+            "The trial selects the open arm with the highest posterior mean utility, or the "
             "lowest of any that tie. A response without a DLT has utility 100, a response with a "
             f"DLT {worth.u_both:g}, neither {worth.u_neither:g}, and a DLT alone 0. The prior is "
             "worth one patient, shared equally among those four outcomes."
         )
 
     def _enrolment_in_words(self) -> str:
-        whose = "with" if self.count_first_stage else "besides"
+        whose = "counting" if self.count_first_stage else "not counting"
         size = f"{_patients(self.n_per_arm)}, {whose} those of the first stage"
         if self.arms == 1:
             return (
-                f"The selected dose is then given until it has had {size}. They are enrolled "
-                f"{self.per_block} at a time."
+                f"The selected dose is then given until it has had {size}. It is the only arm, "
+                f"and a block is {_patients(self.per_block)}."
             )
         alone = " So one arm may finish alone, unrandomised." if self.count_first_stage else ""
         return (
@@ -199,17 +199,31 @@ class Randomised(Stage):
             f"{self.final_cutoff:g} for toxicity. With no open arm, no dose is selected."
         )
 
+    def _steps_in_words(self, key: TargetKey) -> list[str]:
+        standing = (
+            "The rules for blocks, monitoring and timing are dosefinding's own, and have not been "
+            "checked against any published figures."
+        )
+        if self.arms == 1:
+            standing += (
+                " Monitoring so few patients is weak, and often confirms a dose that is well "
+                "above the limit."
+            )
+        else:
+            standing += " The ways of choosing an arm are those of BARD."
+        opening = "If the first stage selects no dose, neither does the trial."
+        return [
+            f"{opening} {self._enrolment_in_words()}",
+            self._checks_in_words(key),
+            self.describe_choice(),
+            standing,
+        ]
+
     def describe(self, key: TargetKey) -> str:
-        weak = (
-            " Monitoring so few patients is weak, and often confirms a dose that is well above "
-            "the limit."
-        )
-        return (
-            "If the first stage selects no dose, neither does the trial. "
-            f"{self._enrolment_in_words()} {self._checks_in_words(key)} {self.describe_choice()}"
-            f"{weak if self.arms == 1 else ''} The rules for blocks, monitoring and timing are "
-            "dosefinding's own, and have not been checked against any published figures."
-        )
+        return " ".join(self._steps_in_words(key))
+
+    def describe_in_steps(self, plan: TrialPlan, key: TargetKey) -> list[str]:
+        return self._steps_in_words(key)
 
     def references(self) -> tuple[str, ...]:
         return (ZHAO_2025,) if self.arms > 1 else ()
