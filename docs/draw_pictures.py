@@ -118,6 +118,13 @@ def optimal_dose(figure: Figure) -> None:
     plots.dose_response(found, ax=figure.subplots())
 
 
+@picture("second-stage-trial", height=2.8)
+def second_stage_trial(figure: Figure) -> None:
+    scenario = df.Scenario((0.03, 0.06, 0.12, 0.3, 0.45), efficacy=(0.1, 0.35, 0.6, 0.6, 0.6))
+    plan = df.TrialPlan(target=0.3, doses=DOUBLING, cohorts=6)
+    plots.trial(df.simulate_trial("boin:then=randomised", plan, scenario), ax=figure.subplots())
+
+
 @picture("up-and-down-trial", height=2.8)
 def up_and_down_trial(figure: Figure) -> None:
     plots.trial(df.simulate_trial("k-in-a-row", FIVE_DOSES, TRUTH, trial=2), ax=figure.subplots())

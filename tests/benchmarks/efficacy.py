@@ -20,6 +20,7 @@ LATE = "df.TimeToEvent(1.5, 3, 'uniform', response_window=2, response_onset='uni
 OPTIMISING = [
     ("u-boin", "boin12", "None"),
     ("u-boin:allocation=adaptive", "boin12", "None"),
+    ("boin:then=randomised", "boin12", "None"),
     ("tite-boin12", "tite-boin", LATE),
 ]
 
@@ -48,7 +49,7 @@ def efficacy():
 
 
 def optimisation():
-    """U-BOIN and TITE-BOIN12 for each patient, beside a simpler design in the same study."""
+    """Designs for dose optimisation, for each patient, beside a simpler design in one study."""
     rows, plan, scenarios = [], df.TrialPlan(cohorts=12), df.get_scenarios("lin2020")[:4]
     for design, simpler, outcomes in OPTIMISING:
         options = {"method": "simulate", "outcomes": eval(outcomes)}
@@ -73,4 +74,4 @@ def optimisation():
         figures = [f"{1e6 * own:.2f}", f"{ratio:.1f} times {simpler}", f"{peak:.0f}"]
         rows.append([design, *figures, "3 times, 500 MB"])
     header = ["design", "µs a patient", "ratio", "MB for a million", "target"]
-    return Table("U-BOIN and TITE-BOIN12", header, rows)
+    return Table("Dose optimisation", header, rows)

@@ -119,7 +119,8 @@ def test_commands_are_quoted_as_windows_needs(page):
 
 
 @pytest.mark.parametrize("script", sorted((ROOT / "examples").glob("*.py")), ids=name)
-def test_an_example_runs(script, capsys):
+def test_an_example_runs(script, capsys, monkeypatch):
+    monkeypatch.setattr("sys.argv", [str(script)])
     runpy.run_path(str(script), run_name="__main__")
     assert capsys.readouterr().out.strip()
 
