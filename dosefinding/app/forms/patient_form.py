@@ -52,8 +52,10 @@ _LATE = {"": "Ask me", "count": "Count them", "ignore": "Do not count them"}
 def read_patient_file(form: Form, trial: Trial | None) -> dict[str, Any]:
     """The file, with the other arguments that `next_dose` takes for one."""
     help = "CSV, a workbook or a SAS data set: a row for each patient, in order of enrolment."
-    purpose = (trial.plan, trial.design) if trial else (None, None)
-    template = templates.patients(*purpose, dated_responses=bool(trial and trial.response_window))
+    plan, design = (trial.plan, trial.design) if trial else (None, None)
+    template = templates.patients(
+        plan, design, dated_responses=bool(trial and trial.response_window)
+    )
     upload = form.upload(KEY, "Patient file", help, template)
     form.fallback = KEY
     form.aliases |= dict.fromkeys(("data", "efficacy"), KEY) | {"look": "data.looks"}
@@ -61,7 +63,7 @@ def read_patient_file(form: Form, trial: Trial | None) -> dict[str, Any]:
     data = {"on": form.text("data.on", label_of("on"), help)}
     if upload is not None:
         with form.checking(KEY):
-            data |= _Picker(form, upload, *purpose).read()
+            data |= _Picker(form, upload, plan, design).read()
     with form.group("fold", "Earlier reviews, and short cohorts") as fold:
         help = "Days of review besides each cohort's start, with commas."
         looks = form.text("data.looks", label_of("look"), help) or ""
