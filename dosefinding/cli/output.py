@@ -73,6 +73,8 @@ class Output:
             names = ["trial", "posterior"] if advice.density else ["trial"]
         if "97.5% quantile" in advice.by_dose:
             names = ["fitted_curve", *names] if advice.density else ["fitted_curve"]
+        if advice._in_second_stage:
+            names = ["trial"]
 
         def picture(plots: Any, figure: Any) -> None:
             for one, ax in zip(names, figure.subplots(len(names), squeeze=False), strict=True):

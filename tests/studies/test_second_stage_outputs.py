@@ -69,3 +69,9 @@ def test_the_first_stages_model_is_not_drawn_in_the_second():
     plan = df.TrialPlan(target=0.3, levels=3, cohorts=2)
     with pytest.raises(df.InputError, match="is in its second stage"):
         plots.posterior(df.next_dose(RANDOMISED, plan, "1NNE 2NEN 2E"))
+
+
+def test_next_draws_the_trial_in_its_second_stage(cli, tmp_path):
+    line = f"next --design {RANDOMISED} --target 0.3 --levels 3 --cohorts 2 --outcomes"
+    assert cli(line, "1NNE 2NEN 2E", "--plot", tmp_path / "next.svg").status == 0
+    assert "second stage" in (tmp_path / "next.svg").read_text()

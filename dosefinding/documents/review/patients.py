@@ -58,8 +58,6 @@ def _dose(patient: Patient, doses: Doses) -> list[str]:
 def _response(patient: Patient) -> str:
     if patient.response is None:
         return "Not known" if patient.evaluable else ""
-    if patient.response and patient.response_date is not None:
-        return f"Yes, {_when(patient.response_date)}"
     return "Yes" if patient.response else "No"
 
 
@@ -88,6 +86,7 @@ def _columns(patients: Sequence[Patient], doses: Doses, responds: bool) -> dict[
         "Enrolled": [_when(patient.enrolled) for patient in patients],
         "Category": [patient.category or "" for patient in patients],
         "Response": [*map(_response, patients)] if responds else [],
+        "Response date": [_when(patient.response_date) for patient in patients],
         **{
             capital(name.replace("_", " ")): [_result(one.values.get(name)) for one in patients]
             for name in dict.fromkeys(name for patient in patients for name in patient.values)
