@@ -1,7 +1,6 @@
-"""The documents of a trial: its protocol's design section, and a paper for each review."""
+"""The documents of a trial: its protocol's design section, each review, and its final report."""
 
 import math
-import os
 import re
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -11,12 +10,14 @@ import attrs
 from dosefinding.api.comparing import ScenariosLike, make_study, scenario_groups
 from dosefinding.api.conducting import TrialData, dose_paths, next_dose, select_mtd
 from dosefinding.api.data_options import DataOptions, FileOptions
+from dosefinding.api.trial_states import UnderRecord, trial_states
 from dosefinding.components.outcomes import TimeToEvent
 from dosefinding.conduct.history.counts import Counts
 from dosefinding.conduct.history.notes import notes_on
 from dosefinding.conduct.paths import DosePaths
 from dosefinding.conduct.records.timeline import as_moment
 from dosefinding.conduct.results.recommendation import Recommendation
+from dosefinding.conduct.stages import advise, conclude
 from dosefinding.core.errors import (
     InputError,
     bad,
@@ -28,7 +29,7 @@ from dosefinding.core.errors import (
 from dosefinding.core.inputs.notation import shape_text
 from dosefinding.core.inputs.options import options_of, take, takes
 from dosefinding.core.inputs.settings import Bounds, checked
-from dosefinding.core.inputs.units import in_days, in_unit_of_window, split_time
+from dosefinding.core.inputs.units import in_unit_of_window, split_time
 from dosefinding.core.interfaces import OutcomeModel
 from dosefinding.core.planning.patient import Moment, Patient
 from dosefinding.core.planning.plan import TrialPlan
@@ -38,7 +39,8 @@ from dosefinding.designs.design import Design, traits
 from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.designs.registry import software_of
 from dosefinding.documents.document import Document
-from dosefinding.documents.names import DAYS, Window
+from dosefinding.documents.minutes import Minutes
+from dosefinding.documents.names import DAYS, Window, recorded_window
 from dosefinding.output.doses import Doses, flat
 from dosefinding.output.naming import count, listed
 from dosefinding.output.page import Block
@@ -221,24 +223,47 @@ def review(
     >>> "De-escalate to level 1 (10 mg)" in paper.to_html()
     True
     """
+    return review_paper(get_design(design), plan, data, seed=seed, **options)
+
+
+def review_paper(
+    design: Design,
+    plan: TrialPlan,
+    data: Any,
+    *,
+    seed: int | None,
+    minutes: Minutes | None = None,
+    **options: Any,
+) -> Document:
+    """The paper of `review`. Under a record, the data are `UnderRecord`, and it has `minutes`."""
     from dosefinding.documents.review.paper import write_review
 
-    built = get_design(design)
     data = list(data) if isinstance(data, Iterator) else data
-    window = options.get("window")
-    advice = next_dose(built, plan, data, seed=seed, **options)
-    length = None
-    if window is not None:
-        dated = isinstance(advice.on, str) or split_time(window) is not None
-        length = Window(float(in_days("window", window)), "day" if dated else "")
-    ended = advice.action == "stop" and _is_complete(built, advice)
+    advice = next_dose(design, plan, data, seed=seed, **options)
+    window = recorded_window(options.get("window"), isinstance(advice.on, str))
+    ended = advice.action == "stop" and _is_complete(design, advice)
     # The advice holds the trial's warnings, and those about outcomes only supposed are no news.
     with collected_warnings():
-        selection = select_mtd(built, plan, data, **options) if ended else None
-        further = _further_outcomes(built, advice, data, options)
-    return write_review(
-        built, advice, length, selection, further, _source(data), software_of(built)
-    )
+        selection = select_mtd(design, plan, data, **options) if ended else None
+        further = _further_outcomes(design, advice, data, options)
+    source, software = _source(data, advice), software_of(design)
+    return write_review(design, advice, window, selection, further, source, software, minutes)
+
+
+def final_report(
+    design: Design, plan: TrialPlan, data: UnderRecord, *, minutes: Minutes, **options: Any
+) -> Document:
+    """The study report's section on dose finding, for a trial under its record."""
+    from dosefinding.documents.final.section import write_final
+
+    with recorded_warnings() as warnings:
+        (state,) = trial_states(design, plan, data, DataOptions(**options), deciding=False)
+        with collected_warnings():  # These would be about a next cohort.
+            advice = advise(state, minutes.opening.seed)
+        selection = conclude(state)._warned(warnings) if _is_complete(design, advice) else None
+    window = recorded_window(options.get("window"), isinstance(advice.on, str))
+    source, software = _source(data, advice), software_of(design)
+    return write_final(minutes, advice._warned(warnings), selection, window, source, software)
 
 
 def _is_complete(design: Design, advice: Recommendation) -> bool:
@@ -251,7 +276,7 @@ def _is_complete(design: Design, advice: Recommendation) -> bool:
 
 
 def _further_outcomes(
-    design: Design, advice: Recommendation, data: TrialData, given: dict[str, Any]
+    design: Design, advice: Recommendation, data: Any, given: dict[str, Any]
 ) -> list[Block]:
     from dosefinding.documents.further_outcomes import on_complete_data, with_awaited, with_pending
 
@@ -272,11 +297,23 @@ def _further_outcomes(
     def suppose(patients: Sequence[Patient], day: Moment | None) -> DosePaths:
         supposed = {name: given[name] for name in given.keys() - options_of(FileOptions).keys()}
         supposed |= {"window": advice.window, "on": day, "looks": looks}
-        return dose_paths(design, plan, [*patients, *advice.trial.left_out], depth=1, **supposed)
+        everybody: Any = [*patients, *advice.trial.left_out]
+        if isinstance(data, UnderRecord):
+            everybody = UnderRecord(_with_new_names(everybody), data.past)
+        return dose_paths(design, plan, everybody, depth=1, **supposed)
 
     if traits(design).awaits_endpoints or on is None:
         return list(with_awaited(advice, on, suppose))
     return list(with_pending(advice, on, suppose))
+
+
+def _with_new_names(patients: Sequence[Patient]) -> list[Patient]:
+    """A record knows patients by name, so a supposed one's is longer than any real one's."""
+    stem = max((one.name for one in patients), key=len)
+    return [
+        one if one.name else attrs.evolve(one, name=f"{stem}+{number}")
+        for number, one in enumerate(patients)
+    ]
 
 
 def _after_the_draw(paths: DosePaths, level: Place) -> DosePaths:
@@ -289,7 +326,10 @@ def _after_the_draw(paths: DosePaths, level: Place) -> DosePaths:
     return attrs.evolve(paths, steps=tuple(s for s in paths.steps if all(map(drawn, s.outcomes))))
 
 
-def _source(data: TrialData) -> str:
+def _source(data: Any, advice: Recommendation) -> str:
+    if isinstance(data, UnderRecord) and data.is_of_last_meeting:
+        return f"The patients are those of meeting {data.past.meeting}, as the record holds them."
+    data = data.data if isinstance(data, UnderRecord) else data
     if isinstance(data, str):
         typed = f'The outcomes were typed as "{data}", where T is a DLT and N is none.'
         if re.search("(?i)[EB]", data):
@@ -297,6 +337,6 @@ def _source(data: TrialData) -> str:
         return typed
     if isinstance(data, Counts):
         return "The numbers of patients and DLTs at each level were given directly."
-    if isinstance(data, os.PathLike):
-        return f"The patients were read from {data}."
+    if advice.read is not None and advice.read.source:
+        return f"The patients were read from {advice.read.source}."
     return "The patients were given as a list."

@@ -12,6 +12,7 @@ import attrs
 
 from dosefinding.api.conducting import TrialData, decision_table, dose_paths, next_dose, select_mtd
 from dosefinding.api.data_options import DataOptions
+from dosefinding.api.documenting import final_report, review_paper
 from dosefinding.api.trial_states import UnderRecord, trial_states
 from dosefinding.api.under_record import (
     moved_defaults,
@@ -34,6 +35,8 @@ from dosefinding.designs.configure import composition_of
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.designs.registry import software_of
+from dosefinding.documents.document import Document
+from dosefinding.documents.minutes import Minutes
 from dosefinding.files.patients.reader import Patients
 from dosefinding.output.page import Page
 from dosefinding.output.stamp import warning_lines
@@ -349,16 +352,38 @@ class Record(Printable):
             return decision_table(self.design, self.plan, **own)
         return self._ask(decision_table, data, options, **own)
 
+    def review(self, data: "TrialData | None" = None, **options: Any) -> Document:
+        """As the function `review`, with the changes in the data and the decisions so far.
+
+        If the last meeting had these very data, the paper gives that meeting's decision too.
+        """
+        return self._ask(review_paper, data, options, seed=self.seed, minutes=self._minutes())
+
+    def final(self, data: "TrialData | None" = None, **options: Any) -> Document:
+        """The study report's section on dose finding. The options are those of `select_mtd`.
+
+        It names a dose as selected only if a meeting has ended the trial on the design's advice,
+        and every outcome is known. Otherwise it says how the trial stands.
+        """
+        return self._ask(final_report, data, options, minutes=self._minutes())
+
+    def _minutes(self) -> Minutes:
+        entries = tuple(one for one in self._contents.entries if not isinstance(one, Opening))
+        first, course = self._courses[0].terms, self._courses[-1]
+        return Minutes(self._opening, entries, first, course, self._contents.checksum)
+
     def _ask(
         self, function: Callable[..., Result], data: Any, options: Mapping[str, Any], **own: Any
     ) -> Result:
         """What a function of a design, a plan and a trial's data gives under the record."""
         with recorded_warnings():
             last = self._courses[-1].last
+            is_own = data is None and last is not None
             if data is None and last is not None:
                 warn(f"No data were given, so these are the patients of meeting {last.number}.")
                 data, options = [one.patient for one in last.patients], {"on": last.on, **options}
             wrapped, reading, _ = self._prepared("" if data is None else data, options)
+            wrapped = attrs.evolve(wrapped, is_of_last_meeting=is_own)
             return function(self.design, self.plan, wrapped, **own, **reading)
 
     def _prepared(
@@ -395,8 +420,7 @@ class Record(Printable):
         return listing.meetings_csv(self.meetings)
 
     def _page(self) -> Page:
-        entries = [one for one in self._contents.entries if not isinstance(one, Opening)]
-        return listing.record_page(self._opening, self._courses[-1], entries)
+        return listing.record_page(self._opening, self._courses[-1], self._minutes().entries)
 
     def _closing(self) -> Page:
         return [*warning_lines(self._second_thoughts())]

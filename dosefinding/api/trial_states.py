@@ -40,11 +40,15 @@ _FILES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".xpt", ".sas7bdat")
 
 @attrs.frozen
 class UnderRecord:
-    """A trial's data, with what its record says of the past, and any warnings about that record."""
+    """A trial's data, with what its record says of the past, and any warnings about that record.
+
+    `is_of_last_meeting` says that no data were given, so that these are the record's own.
+    """
 
     data: Any
     past: Past
     cautions: tuple[str, ...] = ()
+    is_of_last_meeting: bool = False
 
 
 def opened(data: Any, options: DataOptions) -> Any:

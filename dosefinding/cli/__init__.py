@@ -42,6 +42,7 @@ COMMANDS = {
     "record show": "recording.show",
     "protocol": "documenting.protocol",
     "review": "documenting.review",
+    "final": "documenting.final",
     "run": "studies.run",
     "report": "studies.report",
     "reproduce": "studies.reproduce",

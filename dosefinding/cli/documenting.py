@@ -19,7 +19,7 @@ from dosefinding.cli.shared import (
     outcomes_of,
     plan_of,
 )
-from dosefinding.cli.trial_data import DATA, LEVEL, LOTS, required_data
+from dosefinding.cli.trial_data import DATA, LEVEL, LOTS, OWN_DESIGN, RECORD, asked
 from dosefinding.core.errors import bad
 from dosefinding.core.inputs.options import Declared
 from dosefinding.core.planning.scenario import Scenario
@@ -66,14 +66,26 @@ def protocol(given: Given) -> None:
     print(document.save(out, overwrite="overwrite" in given))
 
 
-@command(PLAN, DATA, _FILE, design=DESIGN, level=LEVEL, seed=LOTS)
+@command(PLAN, DATA, _FILE, design=DESIGN, record=RECORD, level=LEVEL, seed=LOTS)
 def review(given: Given) -> None:
     """Write a paper for a dose-escalation meeting, in Word or HTML.
 
     Example: dosefinding review --design boin --target 0.3 --levels 5 \\
       --outcomes "1NNN 2NTN" --out review.docx
     """
-    out, plan = _destination(given), plan_of(given)
-    trial = required_data(given, plan) | pick(given, "seed")
-    document = dosefinding.review(design_of(given), plan, **trial)
+    out = _destination(given)
+    document = asked(given, "review", **pick(given, "seed"))
     print(document.save(out, overwrite="overwrite" in given))
+
+
+@command(DATA, _FILE, record=Declared("The trial's record.", "FILE", Path), design=OWN_DESIGN)
+def final(given: Given) -> None:
+    """Write the study report's section on dose finding, from a record.
+
+    Without data, the patients are those of the last meeting.
+
+    Example: dosefinding final --record trial.toml --out report.docx
+    """
+    required(given, "record", "--record trial.toml")
+    out = _destination(given)
+    print(asked(given, "final").save(out, overwrite="overwrite" in given))

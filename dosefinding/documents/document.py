@@ -21,7 +21,9 @@ def is_word(path: str | os.PathLike[str]) -> bool:
 
 @attrs.frozen(repr=False)
 class Document:
-    """What `protocol` and `review` return. Its Word and HTML forms say the same.
+    """What `protocol`, `review` and `Record.final` return.
+
+    Its Word and HTML forms say the same.
 
     >>> from dosefinding import TrialPlan, review
     >>> paper = review("boin", TrialPlan(target=0.3, levels=5), "1NNN")

@@ -9,10 +9,11 @@ import attrs
 
 from dosefinding.conduct.history.placing import DOSE_TOLERANCE
 from dosefinding.core.errors import InputError
+from dosefinding.core.inputs.units import in_days, split_time
 from dosefinding.core.interfaces import summary_of
 from dosefinding.core.planning.patient import Moment, Patient
 from dosefinding.core.planning.space import Place
-from dosefinding.designs.design import Design
+from dosefinding.designs.design import Design, traits
 from dosefinding.designs.lookup import named_design
 from dosefinding.designs.registry import registry
 from dosefinding.output.doses import Doses, lowest
@@ -60,6 +61,11 @@ def title_of(design: Design) -> str:
 def first_stage(design: Design) -> Design:
     """A design without any second stage."""
     return design if design.then is None else attrs.evolve(design, then=None)
+
+
+def reads_responses(design: Design) -> bool:
+    """Whether either stage of a design waits for more than the DLT."""
+    return traits(design).awaits_endpoints or bool(design.then and design.then.endpoints())
 
 
 def aim_in_full(aim: str) -> str:
@@ -126,3 +132,11 @@ class Window:
         if self.length == 1:
             return f"1 {self.unit or 'unit of time'}"
         return f"{self.length:g} {self.units}"
+
+
+def recorded_window(given: float | str | None, is_dated: bool) -> Window | None:
+    """A window of a real trial, which is in days if it has a unit or the patients have dates."""
+    if given is None:
+        return None
+    is_in_days = is_dated or split_time(given) is not None
+    return Window(float(in_days("window", given)), "day" if is_in_days else "")

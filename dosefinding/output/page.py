@@ -42,7 +42,7 @@ class Paragraph:
     """Text that is set apart from the running text, which is a plain string."""
 
     text: str
-    kind: Literal["finding", "code", "note", "warning"]
+    kind: Literal["finding", "code", "note", "warning", "signature"]
 
 
 @attrs.frozen

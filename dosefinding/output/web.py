@@ -20,6 +20,7 @@ _STYLE = """
 & .finding { font-size: 1.15rem; font-weight: 600 }
 & .note, & .warning { background: #eef5fa; border-left: 3px solid #0072b2; padding: .5rem .8rem }
 & .warning { background: #fff8e1; border-color: #b87700 }
+& .signature { margin-top: 2.2rem }
 & .scroll { overflow-x: auto; margin: .9rem 0 }
 & table { border-collapse: collapse; font-size: .88rem; font-variant-numeric: tabular-nums;
   min-width: min(100%, 36rem) }

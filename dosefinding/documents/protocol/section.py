@@ -1,7 +1,7 @@
 """The design section of a trial's protocol."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 from dosefinding.conduct.paths import DosePaths
 from dosefinding.core.errors import recorded_warnings
@@ -17,6 +17,7 @@ from dosefinding.output.dose_table import DoseTable
 from dosefinding.output.doses import Doses
 from dosefinding.output.naming import listed
 from dosefinding.output.page import Block, Heading, Items
+from dosefinding.output.stamp import resolved_text
 from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.study import Study
 
@@ -122,6 +123,12 @@ def _overview(
         sentences.append(_windows(design, window))
     yield Heading("Overview")
     yield " ".join([*sentences, rules.sample_size(design, plan)])
+
+
+def taken_from_doses(resolved: Mapping[str, float | Sequence[float]]) -> list[str]:
+    """A sentence on what a design takes from the planned doses, if it takes anything."""
+    values = [f"the {name} is {resolved_text(value)}" for name, value in resolved.items()]
+    return [f"With the doses as first planned, {'; '.join(values)}."] if values else []
 
 
 def _doses(plan: TrialPlan) -> Iterator[Block]:

@@ -31,8 +31,8 @@ def _cross(canvas: Canvas, at: Point) -> None:
         canvas.line([(x - 2.2, y - side), (x + 2.2, y + side)], "white")
 
 
-def _dot(canvas: Canvas, at: Point, radius: float) -> None:
-    (x, y), fill = at, "white"
+def _dot(canvas: Canvas, at: Point, radius: float, fill: str = "white") -> None:
+    x, y = at
     canvas.box((x - radius, y - radius), (x + radius, y + radius), fill, _DONE, radius)
 
 
@@ -180,12 +180,13 @@ def course(patients: Sequence[Patient], doses: Doses) -> Picture:
         canvas.line([(left, height[level]), (WIDTH - 2, height[level])], _FAINT)
     every = math.ceil((length(str(len(patients))) + 3) / step)
     for number, (patient, level) in enumerate(zip(patients, levels, strict=True), 1):
-        at = (left + step * (number - 0.5), height[level])
+        at = (left + step * (number - 0.5), height.get(level, 0))
         if patient.dlt:
             _cross(canvas, at)
         elif patient.evaluable:
-            _dot(canvas, at, min(4, max(step / 2, 1.5)))
-        if patient.response:
+            fill = _PENDING if patient.dlt is None else "white"
+            _dot(canvas, at, min(4, max(step / 2, 1.5)), fill)
+        if patient.response and patient.evaluable:
             _triangle(canvas, (at[0], at[1] - 9))
         if number % every == 0:
             canvas.text((at[0], bottom + 8), str(number))
@@ -197,6 +198,10 @@ def course(patients: Sequence[Patient], doses: Doses) -> Picture:
     if responds:
         _triangle(canvas, (left + 104, y))
         canvas.text((left + 112, y), "Response", "lm")
+    if any(patient.dlt is None and patient.evaluable for patient in patients):
+        x = left + (170 if responds else 104)
+        _dot(canvas, (x, y), 4, _PENDING)
+        canvas.text((x + 8, y), "Pending", "lm")
     return canvas.picture(
         "Each patient's dose and outcome, numbered as in the table of patients.",
         "A mark for each patient, in order of enrolment, at the height of their dose.",

@@ -7,15 +7,25 @@ from dosefinding.conduct.records.patients import moment_text
 from dosefinding.conduct.records.timeline import as_moment
 from dosefinding.conduct.results.mtd_estimate import MtdEstimate
 from dosefinding.conduct.results.recommendation import Recommendation
+from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design, traits
 from dosefinding.documents.document import Document
-from dosefinding.documents.names import Window, aim_in_full, and_above, first_stage, title_of
+from dosefinding.documents.minutes import Minutes
+from dosefinding.documents.names import (
+    Window,
+    aim_in_full,
+    and_above,
+    first_stage,
+    reads_responses,
+    title_of,
+)
 from dosefinding.documents.protocol.rules import sample_size
-from dosefinding.documents.review import patients
+from dosefinding.documents.review import meetings, patients
 from dosefinding.output.dose_table import DoseTable, Row
 from dosefinding.output.doses import Doses, flat
 from dosefinding.output.naming import count, listed
 from dosefinding.output.page import Block, Heading, Items, Paragraph, Table, capital
+from dosefinding.record.entries import Meeting
 
 
 def write_review(
@@ -26,39 +36,50 @@ def write_review(
     further: Iterable[Block],
     source: str,
     software: str,
+    minutes: Minutes | None = None,
 ) -> Document:
-    """The paper on a recommendation. `selection` is the final one, if the trial has ended."""
+    """The paper on a recommendation. `selection` is the final one, if the trial has ended.
+
+    Under a trial's record, `minutes` has what was decided before.
+    """
     plan = advice.trial.plan
     doses = Doses.of_plan(plan, advice.doses)
     on = None if advice.on is None else as_moment("on", advice.on)
     dated = f"Prepared on {datetime.date.today().isoformat()}"
     dated += "." if on is None else f", on the data as they stood at {moment_text(on)}."
-    reads_responses = traits(design).awaits_endpoints or bool(
-        design.then and design.then.endpoints()
-    )
+    decided = minutes.meeting_on(advice) if minutes else None
+    is_set_aside = meetings.is_set_aside(advice, decided)
+    headline = f"{_headline(advice, selection, doses)}."
     blocks = (
-        f"{dated} {_design(design, advice, window)}",
-        Heading("Recommendation"),
-        Paragraph(f"{_headline(advice, selection, doses)}.", "finding"),
+        f"{dated} {design_in_brief(design, plan, window, advice.response_window)}",
+        *(meetings.last_decision(minutes, decided) if minutes else ()),
+        Heading("The design's advice, which was not taken" if is_set_aside else "Recommendation"),
+        headline if is_set_aside else Paragraph(headline, "finding"),
         *_grounds(advice, selection, doses),
-        _by_dose(advice, selection, doses),
-        *_warnings(advice, selection),
-        *further,
+        _by_dose(advice, selection, doses, decided if is_set_aside else None),
+        *(meetings.changes(advice, decided) if minutes else ()),
+        *_warnings(advice, selection, decided.warnings if decided else ()),
+        *(() if is_set_aside else further),  # They suppose that the advice is taken.
         *_second_stage(design, advice),
-        *patients.section(advice, window, on, reads_responses),
+        *(meetings.so_far(minutes) if minutes else ()),
+        *patients.section(advice, window, on, reads_responses(design)),
         *patients.what_was_read(advice, source),
-        f"Made with {software}, under the design {design.name}.",
+        f"Made with {software}, under the design {design.name}."
+        + (f" {minutes.provenance()}" if minutes else ""),
+        *meetings.signatures(decided),
     )
     return Document("Dose-escalation review", blocks)
 
 
-def _design(design: Design, advice: Recommendation, window: Window | None) -> str:
-    plan = advice.trial.plan
+def design_in_brief(
+    design: Design, plan: TrialPlan, window: Window | None, response_window: float | None
+) -> str:
+    """The design's name, its target, its windows and its sample size."""
     rate = "a target" if traits(first_stage(design)).aim == "MTD" else "a highest acceptable"
     text = f"The design is {title_of(design)}, with {rate} rate of dose-limiting toxicity (DLT) "
     text += f"of {plan.required_target():g}" + (f" within {window}." if window else ".")
-    if window and advice.response_window:
-        text += f" A response is assessed over {Window(advice.response_window, window.unit)}."
+    if window and response_window:
+        text += f" A response is assessed over {Window(response_window, window.unit)}."
     if plan.cohorts is None and not design.stopping.own_schedule(plan):
         text += "" if design.then is None else " A second stage follows the first."
         return f"{text} No sample size was given, so the recommendation takes none into account."
@@ -111,8 +132,13 @@ def _grounds(
         yield f"Barred at this decision only: {and_above(advice.barred, doses)}."
 
 
-def _by_dose(advice: Recommendation, selection: MtdEstimate | None, doses: Doses) -> Table:
-    """The advice's own table, with the selection's figures once the trial has ended."""
+def _by_dose(
+    advice: Recommendation, selection: MtdEstimate | None, doses: Doses, instead: Meeting | None
+) -> Table:
+    """The advice's own table, with the selection's figures once the trial has ended.
+
+    If a meeting decided on something `instead`, the dose that stands out is that meeting's.
+    """
     table = advice._by_dose()
     rows, chosen = {row.name: row for row in table.rows}, [*table.chosen]
     marks = {"current": [] if advice._in_second_stage else [advice.current_level], **table.marks}
@@ -127,6 +153,9 @@ def _by_dose(advice: Recommendation, selection: MtdEstimate | None, doses: Doses
         rows |= {name: Row.scaled(name, values) for name, values in final.items()}
         marks[selection.aim] = chosen = [selection.level]
         notes.append(f"The estimates are those by which the {selection.aim} is selected.")
+    if instead is not None:
+        marks["advised"] = marks.pop("next", ())
+        marks["next"] = chosen = [instead.given]
     marks["open for backfill"] = advice.backfill or ()
     totals = f"{count(sum(flat(advice.n)), 'patient')} and {count(sum(flat(advice.y)), 'DLT')}"
     title = f"The trial by {doses.noun}: {totals}."
@@ -134,9 +163,12 @@ def _by_dose(advice: Recommendation, selection: MtdEstimate | None, doses: Doses
     return table.for_paper(" ".join(notes))
 
 
-def _warnings(advice: Recommendation, selection: MtdEstimate | None) -> Iterator[Block]:
+def _warnings(
+    advice: Recommendation, selection: MtdEstimate | None, recorded: Iterable[str]
+) -> Iterator[Block]:
     yield Heading("Warnings and departures from the design")
-    cautions = [*advice.warnings, *(selection.warnings if selection else ()), *advice.notes]
+    cautions = [*recorded, *advice.warnings, *(selection.warnings if selection else ())]
+    cautions += advice.notes
     yield Items(list(dict.fromkeys(cautions))) if cautions else "There are no warnings."
     if any(flat(advice.n)) and not advice.trial.patients:
         yield "Counts do not show whether earlier cohorts followed the design."

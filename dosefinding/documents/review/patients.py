@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 
 import attrs
 
-from dosefinding.conduct.records.patients import moment_text
+from dosefinding.conduct.records.patients import called, moment_text
 from dosefinding.conduct.results.recommendation import Recommendation
 from dosefinding.core.planning.patient import Moment, Patient
 from dosefinding.documents.names import Window, later, level_of, position
@@ -100,8 +100,45 @@ def section(
     advice: Recommendation, window: Window | None, on: Moment | None, awaits_all: bool
 ) -> Iterator[Block]:
     """Who is pending or left out, and each patient in a table and a chart."""
-    patients, doses = _everybody(advice), Doses.of_plan(advice.trial.plan, advice.trial.grid)
     yield Heading("Patients")
+    yield from listing(advice, window, on, awaits_all)
+    patients, doses = charted(advice), Doses.of_plan(advice.trial.plan, advice.trial.grid)
+    if patients and window is not None and on is not None:
+        yield from follow_up(patients, doses, window.length, on, advice.response_window)
+    elif patients:
+        yield course(patients, doses)
+
+
+def charted(advice: Recommendation) -> list[Patient]:
+    """The patients whose place in the order of enrolment is known."""
+    patients = _everybody(advice)
+    is_dated = advice.on is not None and None not in (one.enrolled for one in patients)
+    return patients if is_dated else patients[: len(advice.trial.patients)]
+
+
+def why_left_out(advice: Recommendation) -> list[str]:
+    """Each patient who is in no rate, with all that the data say of the reason."""
+    lines, known = [], {called(one): one for one in advice.trial.left_out}
+    doses = Doses.of_plan(advice.trial.plan, advice.trial.grid)
+    for line in advice.read.left_out if advice.read else ():
+        name, _, why = line.rpartition(", ")
+        more = []
+        if (patient := known.get(name)) is not None:
+            if level := level_of(patient, doses):
+                name += f", at {doses.short(level)}"
+            if patient.off_study is not None:
+                more.append(f"Off study: {_when(patient.off_study)}.")
+            if patient.remarks:
+                more.append(f"Remarks: {patient.remarks}")
+        lines.append(" ".join([f"{name}: {why}.", *more]))
+    return lines
+
+
+def listing(
+    advice: Recommendation, window: Window | None, on: Moment | None, awaits_all: bool
+) -> Iterator[Block]:
+    """Who is pending or left out, and each patient in a table."""
+    patients, doses = _everybody(advice), Doses.of_plan(advice.trial.plan, advice.trial.grid)
     if not patients:
         yield (
             "Only counts were given, so patients are not listed. All are taken to have finished "
@@ -125,14 +162,9 @@ def section(
     shown["Outcome"] = [_outcome(patient, window, on) for patient in patients]
     marked = frozenset((row, len(shown) - 1) for row, waits in enumerate(waiting) if waits)
     rows = list(zip(*shown.values(), strict=True))
-    undated = advice.trial.left_out and (on is None or None in (p.enrolled for p in patients))
+    undated = len(charted(advice)) < len(patients)
     caption = f"The patients, in order of enrolment{', then those left out' if undated else ''}."
     yield Table(caption, [*shown], rows, len(shown), marked=marked)
-    charted = patients[: len(advice.trial.patients)] if undated else patients
-    if charted and window is not None and on is not None:
-        yield from follow_up(charted, doses, window.length, on, advice.response_window)
-    elif charted:
-        yield course(charted, doses)
 
 
 def what_was_read(advice: Recommendation, source: str) -> Iterator[Block]:

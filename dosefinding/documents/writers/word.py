@@ -27,7 +27,7 @@ _TEXT_WIDTH = 9070
 """In twentieths of a point: A4 less its margins, which also fits a Letter page."""
 _UNBROKEN_ROWS = 14
 _SHORT_CELL = 12
-_PARAGRAPHS = {"finding": "Finding", "code": "Command"}
+_PARAGRAPHS = {"finding": "Finding", "code": "Command", "signature": "Signature"}
 # For each style: its size in points, whether it is bold, and the space before and after.
 _STYLES = {
     "Normal": (10.5, False, 0, 6),
@@ -39,6 +39,7 @@ _STYLES = {
     "List Bullet": (10.5, False, 0, 4),
     "Finding": (13, True, 2, 6),
     "Command": (8.5, False, 0, 6),
+    "Signature": (10.5, False, 22, 6),
     "Table Text": (8.5, False, 1.5, 1.5),
     "Table Note": (8.5, False, 3, 6),
 }
@@ -56,7 +57,9 @@ def file(title: str, blocks: Sequence[Block]) -> bytes:
             if block.endswith(":"):
                 paragraph.paragraph_format.keep_with_next = True
         elif isinstance(block, Paragraph):
-            _add_paragraph(word, block.text, _PARAGRAPHS.get(block.kind, "Normal"))
+            paragraph = _add_paragraph(word, block.text, _PARAGRAPHS.get(block.kind, "Normal"))
+            if block.kind == "signature":
+                paragraph.paragraph_format.keep_with_next = True
         elif isinstance(block, Items):
             _add_items(word, block)
         elif isinstance(block, Table):

@@ -1,0 +1,1 @@
+"""The study report's section on dose finding."""
