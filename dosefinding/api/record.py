@@ -15,6 +15,7 @@ from dosefinding.api.data_options import DataOptions
 from dosefinding.api.documenting import final_report, review_paper
 from dosefinding.api.trial_states import UnderRecord, trial_states
 from dosefinding.api.under_record import (
+    day_of_its_patients,
     moved_defaults,
     options_under,
     second_thought,
@@ -381,7 +382,8 @@ class Record(Printable):
             is_own = data is None and last is not None
             if data is None and last is not None:
                 warn(f"No data were given, so these are the patients of meeting {last.number}.")
-                data, options = [one.patient for one in last.patients], {"on": last.on, **options}
+                data = [one.patient for one in last.patients]
+                options = {**options, "on": day_of_its_patients(last, options.get("on"))}
             wrapped, reading, _ = self._prepared("" if data is None else data, options)
             wrapped = attrs.evolve(wrapped, is_of_last_meeting=is_own)
             return function(self.design, self.plan, wrapped, **own, **reading)

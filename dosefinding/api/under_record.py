@@ -8,9 +8,9 @@ import numpy as np
 
 from dosefinding.api.data_options import DataOptions, FileOptions
 from dosefinding.api.trial_states import UnderRecord, trial_states
-from dosefinding.conduct.records.timeline import as_window
+from dosefinding.conduct.records.timeline import as_moment, as_window
 from dosefinding.conduct.stages import advise_in_stage
-from dosefinding.core.errors import InputError, collected_warnings
+from dosefinding.core.errors import InputError, bad, collected_warnings
 from dosefinding.core.inputs.options import options_of, to_plain
 from dosefinding.designs.registry import software_of
 from dosefinding.files.patients.reader import PatientFile, typed_choices
@@ -18,7 +18,7 @@ from dosefinding.files.roles.choices import Choices
 from dosefinding.output.stamp import resolved_text
 from dosefinding.record import deciding
 from dosefinding.record.course import Course
-from dosefinding.record.entries import Meeting, Opening
+from dosefinding.record.entries import Meeting, Opening, is_anyone_followed
 from dosefinding.record.terms import LISTED_OPTIONS, SINGLE_OPTIONS, Terms
 
 
@@ -44,6 +44,20 @@ def options_under(
             reading.pop(name, None)
     days = deciding.days_under(course, options.get("on"), options.get("looks"), reading)
     return reading | days, new
+
+
+def day_of_its_patients(meeting: Meeting, on: Any) -> Any:
+    """The day for a meeting's own patients. A later one would take those pending as free of DLT."""
+    if on is None:
+        return meeting.on
+    is_other = meeting.on is None or as_moment("on", on) != as_moment("on", meeting.on)
+    if is_other and is_anyone_followed(meeting):
+        fix = (
+            f"patients were still being followed at meeting {meeting.number}; give the data as "
+            "they stood on the day that you name, or leave the day out"
+        )
+        raise bad("on", on, fix)
+    return on
 
 
 def moved_defaults(opening: Opening, first: Terms) -> Iterator[str]:

@@ -8,7 +8,7 @@ from dosefinding.conduct.history.changes import UNCHANGED
 from dosefinding.conduct.results.recommendation import Recommendation
 from dosefinding.output.page import Block, Heading, Items
 from dosefinding.record.course import Course
-from dosefinding.record.entries import Amendment, Meeting, Opening
+from dosefinding.record.entries import Amendment, Meeting, Opening, is_anyone_followed
 from dosefinding.record.listing import decisions_table, entry_in_words
 from dosefinding.record.terms import Terms
 
@@ -38,8 +38,7 @@ class Minutes:
         last = self.course.last
         if last is None or self.course.is_amended or advice.changes != (UNCHANGED,):
             return None
-        is_anyone_followed = any(one.status == "pending" or one.is_awaited for one in last.patients)
-        return None if is_anyone_followed and advice.on != last.on else last
+        return None if is_anyone_followed(last) and advice.on != last.on else last
 
     def decisions(self) -> Block:
         """A row for each meeting."""

@@ -23,7 +23,7 @@ from dosefinding.core.planning.space import Place
 from dosefinding.core.state.trials import Trials
 from dosefinding.files.cells.dates import typed_date
 from dosefinding.record.course import Course
-from dosefinding.record.entries import Meeting, as_plain
+from dosefinding.record.entries import Meeting, as_plain, is_anyone_followed
 from dosefinding.record.file import checksum_of
 
 _NO_DOSE = {"wait": "Wait", "stop": "Stop"}
@@ -191,8 +191,7 @@ def repeated_meeting(course: Course, meeting: Meeting, is_given: bool) -> str:
     last = course.last
     if last is None or course.is_amended or last.data_checksum != meeting.data_checksum:
         return ""
-    is_anyone_followed = any(one.status == "pending" or one.is_awaited for one in last.patients)
-    if is_anyone_followed and meeting.on != last.on:
+    if is_anyone_followed(last) and meeting.on != last.on:
         return ""
     said = f'Meeting {last.number} had the same data, and decided "{last.decision}"'
     if is_given and (meeting.given, meeting.decision) != (last.given, last.decision):

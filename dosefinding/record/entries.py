@@ -131,6 +131,11 @@ class Amendment:
     settings: Mapping[str, str] = attrs.field(factory=dict)
 
 
+def is_anyone_followed(meeting: Meeting) -> bool:
+    """Whether a meeting lacked a patient's result, so that its data depend on their day."""
+    return any(one.status == "pending" or one.is_awaited for one in meeting.patients)
+
+
 RecordEntry: TypeAlias = Opening | Meeting | Amendment
 KINDS: dict[str, type[RecordEntry]] = {
     "opening": Opening,

@@ -145,7 +145,7 @@ def test_a_later_day_alone_does_not_make_pending_patients_free_of_dlt(tmp_path):
     record.decide(tmp_path / "patients.csv", on="2026-04-01")
     assert sum(record.next_dose(on="2026-04-01").pending) == 2
     for ask in (record.final, record.next_dose, record.select_mtd):
-        with pytest.raises(df.InputError, match="give the data as they stood on that day"):
+        with pytest.raises(df.InputError, match="give the data as they stood on the day"):
             ask(on="2026-05-01")
 
 
@@ -179,7 +179,7 @@ def test_it_names_the_dose_that_a_simulated_trial_selected(design):
 @attrs.frozen
 class Exposed(df.Keyboard):
     def endpoints(self):
-        return (df.Endpoint.number("exposure"),)
+        return (df.Endpoint("exposure", kind="number"),)
 
 
 def test_it_has_an_endpoint_of_the_users_own():
