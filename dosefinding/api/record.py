@@ -317,6 +317,13 @@ class Record(Printable):
         self._add(amendment)
         return amendment
 
+    def __copy__(self) -> "Record":
+        """A copy in memory, on which an entry can be tried without changing this record."""
+        other = object.__new__(type(self))
+        vars(other).update(vars(self))
+        other._path, other._courses, other._doubts = None, [*self._courses], {**self._doubts}
+        return other
+
     def _add(self, entry: Meeting | Amendment) -> None:
         contents = self._contents.adding(entry)
         as_read: Any = contents.entries[-1]

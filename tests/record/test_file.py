@@ -1,5 +1,6 @@
 """The record's file: it is only added to, damage is named, and two writers never both succeed."""
 
+import copy
 import json
 import re
 import tomllib
@@ -147,3 +148,10 @@ def test_a_record_of_the_first_format_opens_whole_and_its_advice_repeats():
     assert (record.reading["window"], record.meetings[2].eliminated) == ("28 days", (40,))
     assert record.meetings[2].patients[-1].status == "pending"
     assert record.to_dict()["warnings"] == []
+
+
+def test_an_entry_that_is_tried_on_a_copy_leaves_the_record_and_its_file(tmp_path):
+    path = tmp_path / "record.toml"
+    record = Record.new(path, "boin", TrialPlan(target=0.3, levels=3))
+    copy.copy(record).decide("1TTT")
+    assert not Record.open(path).meetings and record.decide("1NNN").level == 2
