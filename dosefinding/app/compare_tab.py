@@ -93,7 +93,10 @@ def _read_designs(form: Form, trial: Trial | None, loaded: Study | None) -> list
     slots = [slot for slot in dict.fromkeys(listed) if slot in _SLOTS]
     given = dict(zip(_SLOTS, loaded.designs[1:] if loaded else (), strict=False))
     two_drugs = trial is not None and trial.plan.two_drugs
-    taken = [form.fields["d1.design"].text]
+    own_design = form.fields.get("d1.design")  # There is no such input under a record.
+    taken = [own_design.text] if own_design else []
+    if trial is not None and trial.record is not None:
+        taken.append(trial.design.name.partition(":")[0])
     designs = []
     with form.group("section", "Designs to compare it with", "others"):
         for number, slot in enumerate(slots, 2):
@@ -138,6 +141,8 @@ def _read_outcomes(
         arrivals = form.build(_Arrivals, "late", form.fields_of(_Arrivals, "late", "accrual"))
         per = form.choice("late.per", "In each", "The time in which they arrive.", _PER, "months")
         has_own = bool(form.values.get("window.response_window", "").strip())
+        if trial is not None and trial.record is not None:
+            has_own = trial.window.response_window is not None
         shown = [name for name in LATE_SETTINGS if has_own or not name.startswith("response_")]
         texts = form.fields_of(TimeToEvent, "late", *shown)
     if trial is None or arrivals is None:

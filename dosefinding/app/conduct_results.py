@@ -5,10 +5,12 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import attrs
 from htmltools import Tag, TagChild, tags
 
 from dosefinding import (
     Counts,
+    Document,
     DosePaths,
     InputError,
     MtdEstimate,
@@ -26,6 +28,16 @@ from dosefinding.app.forms.trial import Trial
 from dosefinding.app.forms.widgets import button_html
 from dosefinding.app.output import Output, block, card, fold, links, pair, remark
 from dosefinding.app.patient_table import patient_table
+from dosefinding.app.record_results import history_card
+
+
+@attrs.frozen
+class _Further:
+    """What else can be asked of the same trial and data."""
+
+    paths: Callable[[], DosePaths]
+    selection: Callable[[], MtdEstimate]
+    review: Callable[[], Document]
 
 
 def results(trial: Trial, data: dict[str, Any], depth: int, seed: Any, out: Output) -> TagChild:
@@ -37,9 +49,47 @@ def results(trial: Trial, data: dict[str, Any], depth: int, seed: Any, out: Outp
         given["window"] = trial.window.text
     if not is_counted and trial.response_window:
         given["response_window"] = trial.response_window
-    advice = next_dose(**given, seed=seed)
+    further = _Further(
+        partial(dose_paths, depth=depth, **given),
+        partial(select_mtd, **given),
+        partial(review, **given, seed=seed),
+    )
+    return _page(trial, next_dose(**given, seed=seed), further, None, out)
+
+
+def under_record(
+    trial: Trial,
+    data: dict[str, Any],
+    depth: int,
+    advice: Recommendation,
+    proposals: TagChild,
+    out: Output,
+) -> TagChild:
+    """The same under the trial's record, with the entries on offer and those so far."""
+    record = trial.record
+    assert record is not None
+    further = _Further(
+        partial(record.dose_paths, depth=depth, **data),
+        partial(record.select_mtd, **data),
+        lambda: record.review(**data),
+    )
+    documents = links(
+        out.documents("Final report", "final", lambda: record.final(**data)),
+        out.download("Decisions (CSV)", "decisions.csv", record.to_csv),
+    )
+    protocol = [
+        remark("The protocol's design section needs scenarios, so Compare has it."),
+        tags.button("Go to Compare", {"data-shows": "compare"}, type="button"),
+    ]
+    cards = [proposals, history_card(record, documents, protocol)]
+    return _page(trial, advice, further, cards, out)
+
+
+def _page(
+    trial: Trial, advice: Recommendation, further: _Further, record: TagChild, out: Output
+) -> TagChild:
     out.first = tags.p(_what_was_read(advice), id="read", class_="read")
-    (_, *body), closing = out.shown(advice)
+    (_, *body), closing = out.shown(attrs.evolve(advice, overridden=""))
     keys = body.pop() if advice.keys else None
     posterior = body.pop() if advice.estimate is not None else None
     by_dose = block(body.pop())
@@ -51,13 +101,14 @@ def results(trial: Trial, data: dict[str, Any], depth: int, seed: Any, out: Outp
     out.about += [f"{trial.in_words()}{day} dosefinding {__version__}.", *advice.notes]
     advised = card(
         f"Next dose by {advice.design}, target {advice.target:g}",
+        tags.p(advice.overridden, id="overridden", class_="warning") if advice.overridden else None,
         tags.p(advice.headline, id="headline", class_=f"headline {advice.action}"),
         [block(part) for part in body],
         draw,
         by_dose,
         closing,
         links(
-            out.documents("Review paper", "review", partial(review, **given, seed=seed)),
+            out.documents("Review paper", "review", further.review),
             out.download("Recommendation (CSV)", "next-dose.csv", advice.to_csv),
         ),
         name="next-dose",
@@ -66,13 +117,11 @@ def results(trial: Trial, data: dict[str, Any], depth: int, seed: Any, out: Outp
     out.progress(0.4)
     stopped = advice.action == "stop"
     has_paths = not stopped and (advice.stage is None or advice.stage.number == 1)
-    paths = _paths(partial(dose_paths, depth=depth, **given), out) if has_paths else None
+    paths = _paths(further.paths, out) if has_paths else None
     out.progress(0.8)
-    selection = (
-        _selection(partial(select_mtd, **given), stopped, out) if advice.current_level else None
-    )
+    selection = _selection(further.selection, stopped, out) if advice.current_level else None
     rest = [selection, grounds] if stopped else [grounds, paths, selection]
-    return [advised, patient_table(advice), rest]
+    return [advised, record, patient_table(advice), rest]
 
 
 def _what_was_read(advice: Recommendation) -> str:

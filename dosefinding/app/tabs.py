@@ -5,7 +5,9 @@ from collections.abc import Callable, Mapping
 
 from dosefinding import collected_warnings
 from dosefinding.app import compare_tab, conduct_tab, design_tab
+from dosefinding.app.forms import record_file
 from dosefinding.app.forms.form import Field, Form, Upload
+from dosefinding.app.forms.loading import values_with
 from dosefinding.app.forms.trial_file import SavedForm, files_to_save
 from dosefinding.app.output import Work
 
@@ -37,8 +39,17 @@ def inputs_in_use(values: Mapping[str, str], files: Mapping[str, Upload]) -> dic
 
 
 def save_trial(values: Mapping[str, str], files: Mapping[str, Upload]) -> str:
-    """The text of a saved trial. It holds the inputs as they stand, even if some are wrong."""
+    """The text of a saved trial. It holds the inputs as they stand, even if some are wrong.
+
+    Of a record it holds the plan, the design and the name, so that loading it can ask for the rest.
+    """
+    with collected_warnings():
+        recorded = record_file.recorded_trial(Form(values, files, ""))
+    if recorded is not None:
+        name = {record_file.NAME_WHEN_SAVED: files[record_file.KEY].name}
+        values = values_with(values, recorded) | name
     uploads = files_to_save(values, files)
+    uploads.pop(record_file.KEY, None)
     fields = inputs_in_use({**values, "load": "done"}, uploads)
     inputs = {key: field.text for key, field in fields.items()}
     unused = {key: values[key] for key in sorted(values.keys() - inputs.keys() - {"load"})}

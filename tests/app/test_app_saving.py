@@ -47,7 +47,7 @@ def on_screen(values, files):
     """Every input of every tab, and the keys of those in the sections about patients."""
     forms = [read(tab, values, files) for tab in TABS]
     fields = {key: field for form in forms for key, field in form.fields.items() if key != "load"}
-    patients = {"data.table.n", "data.table.y", "data.table.level"}
+    patients = {"data.table.n", "data.table.y", "data.table.level", "data.record"}
     for group in forms[-1].root.items:
         if group.title == "Patients so far":
             patients |= {getattr(item, "key", None) for item in group.leaves()}

@@ -10,13 +10,14 @@ from pathlib import Path
 from typing import Any, Literal, TypeVar
 
 import attrs
+from htmltools import TagChild
 
 from dosefinding import InputError
 from dosefinding.app import limits
 from dosefinding.app.forms.wording import label_of
 
 T = TypeVar("T")
-GroupKind = Literal["section", "box", "fold", "row", "plain"]
+GroupKind = Literal["section", "box", "fold", "row", "plain", "buttons"]
 
 PATIENT_DATA = "data."
 """How the key of every input about patients begins. A saved trial holds all the other inputs."""
@@ -70,12 +71,16 @@ class Field:
 
 @attrs.frozen
 class Button:
-    """A button that sets some values, once it has cleared those whose keys begin with `clears`."""
+    """A button that sets some values, once it has cleared those whose keys begin with `clears`.
+
+    Its `action` goes with the one request that it makes.
+    """
 
     key: str
     label: str
     sets: Mapping[str, str] = attrs.Factory(dict)
     clears: str | None = None
+    action: str | None = None
 
 
 @attrs.frozen
@@ -144,6 +149,8 @@ class Form:
         """For each upload, the values that make a choice, such as ("ignore", "Age")."""
         self.restored: list[str] = []
         """The keys of the inputs that a saved trial has just filled in."""
+        self.despite_errors: TagChild = None
+        """What the results still show when an error keeps the work from being done."""
 
     def add(self, item: Field | Button | Link | Group | str) -> None:
         """Put something next in the layout."""
@@ -211,13 +218,14 @@ class Form:
         return "" if key in self.errors else text
 
     def upload(
-        self, key: str, label: str, help: str, template: Link, needed: bool = True
+        self, key: str, label: str, help: str, template: Link | None, needed: bool = True
     ) -> Upload | None:
-        """A file, if one is chosen, with a link to one to start from."""
+        """A file, if one is chosen, with any link to one to start from."""
         found = self.files.get(key)
         help = f"{help} At most {limits.FILE_SIZE}."
         self.add(Field("file", key, label, help, found.name if found else ""))
-        self.add(template)
+        if template is not None:
+            self.add(template)
         if needed and found is None:
             self.errors[key] = "Choose a file."
         return found

@@ -19,6 +19,7 @@ from dosefinding import (
 from dosefinding.app import limits
 from dosefinding.app.forms.design_form import read_design, setting_key
 from dosefinding.app.forms.form import Form, Upload, as_text, options_in
+from dosefinding.app.forms.record_file import NAME_WHEN_SAVED
 from dosefinding.app.forms.scenario_form import as_lines, typed_scenarios
 from dosefinding.app.forms.trial import (
     DAYS,
@@ -30,6 +31,8 @@ from dosefinding.app.forms.trial import (
 )
 from dosefinding.app.forms.trial_file import FORMAT, SavedForm, needs_loaded_file, parse_trial
 
+ADDED = ("added", "added_b")
+"""The plan's options that amendments set. They have inputs only if a loaded file gives them."""
 _OPTIONS = ("title", *options_in(StudyOptions, "aim", "margin", "metrics"))
 
 
@@ -55,8 +58,17 @@ def load(form: Form) -> Loaded | None:
         if is_new:
             form.values = {**found.unused, **found.inputs, "load": "done"}
             form.files, form.restored = {"load": upload, **found.files}, [*found.inputs]
+            _mention_record(form)
             return load(form)  # The saved trial may hold a study file that it refers to.
     return None
+
+
+def _mention_record(form: Form) -> None:
+    if name := form.values.pop(NAME_WHEN_SAVED, None):
+        form.warnings.append(
+            f"This trial was saved under the record {name}, which it does not hold. To go on with "
+            "that trial, load the record in the Conduct tab."
+        )
 
 
 def _read(upload: Upload, form: Form) -> Loaded | SavedForm:
@@ -91,6 +103,15 @@ def _window_of(study: Study, text: str) -> Window:
     return attrs.evolve(noted, response_window=found and found[1])  # type: ignore[arg-type]
 
 
+def values_with(values: Mapping[str, str], trial: Trial) -> dict[str, str]:
+    """Some values, with the inputs that give a record's trial in place of their own."""
+    own = _values(Loaded(trial))
+    # A blank would stand for the design of any study file that is loaded.
+    own["d1.design"] = own["d1.design"] or "as in the record"
+    kept = {key: values[key] for key in values if not key.startswith(("plan.", "window.", "d1."))}
+    return kept | own
+
+
 def _values(loaded: Loaded) -> dict[str, str]:
     """The form that gives a file. What no input can hold is taken from the file itself."""
     trial, study = loaded.trial, loaded.study
@@ -103,7 +124,9 @@ def _values(loaded: Loaded) -> dict[str, str]:
 
 
 def _plan_values(plan: TrialPlan) -> dict[str, object]:
-    values: dict[str, object] = attrs.asdict(plan)
+    values: dict[str, object] = attrs.asdict(
+        plan, filter=lambda field, value: bool(value) or field.name not in ADDED
+    )
     if isinstance(plan.levels, tuple):
         values["levels"] = "x".join(map(str, plan.levels))
     if plan.doses or plan.levels:  # Typed text is a label, where the levels have them.

@@ -56,6 +56,8 @@ def read_patient_file(form: Form, trial: Trial | None) -> dict[str, Any]:
     template = templates.patients(
         plan, design, dated_responses=bool(trial and trial.response_window)
     )
+    record = trial.record if trial else None
+    fixed = record.reading if record else {}
     upload = form.upload(KEY, "Patient file", help, template)
     form.fallback = KEY
     form.aliases |= dict.fromkeys(("data", "efficacy"), KEY) | {"look": "data.looks"}
@@ -63,7 +65,7 @@ def read_patient_file(form: Form, trial: Trial | None) -> dict[str, Any]:
     data = {"on": form.text("data.on", label_of("on"), help)}
     if upload is not None:
         with form.checking(KEY):
-            data |= _Picker(form, upload, plan, design).read()
+            data |= _Picker(form, upload, plan, design, fixed).read()
     with form.group("fold", "Earlier reviews, and short cohorts") as fold:
         help = "Days of review besides each cohort's start, with commas."
         looks = form.text("data.looks", label_of("look"), help) or ""
@@ -71,7 +73,7 @@ def read_patient_file(form: Form, trial: Trial | None) -> dict[str, Any]:
         help = "The fewest on which a cohort that has lost patients may escalate. If blank, all."
         data["min_evaluable"] = form.text("data.min_evaluable", label_of("min_evaluable"), help)
     fold.shown = bool(looks or data["min_evaluable"])
-    if trial is not None and trial.window.window is not None and not trial.window.unit:
+    if trial and not record and trial.window.window is not None and not trial.window.unit:
         form.errors["window.unit"] = "A patient file is judged by the window: choose its unit."
     return data
 
@@ -102,12 +104,19 @@ class _Picker:
     """The choices about one upload.
 
     Each input's key holds a digest of the file's content and of the sheets that are read, so a
-    choice can never be applied to other rows than those for which it was made.
+    choice can never be applied to other rows than those for which it was made. `fixed` has the
+    choices that a record holds, as they are typed.
     """
 
     def __init__(
-        self, form: Form, upload: Upload, plan: TrialPlan | None, design: Design | None
+        self,
+        form: Form,
+        upload: Upload,
+        plan: TrialPlan | None,
+        design: Design | None,
+        fixed: Mapping[str, Any],
     ) -> None:
+        self._fixed = fixed
         self._form, self._upload, self._purpose = form, upload, (plan, design)
         self._endpoints = design.endpoints() if design else ()
         self._roles = _ROLES | {one.name: label_of(one.title) for one in self._endpoints}
@@ -118,7 +127,7 @@ class _Picker:
         form.remedies[KEY] = self._remedy
 
     def read(self) -> dict[str, Any]:
-        """Lay out the choices, and give the file with them, and the rule for late DLTs."""
+        """Lay out the choices, and give them with the file and the rule for late DLTs."""
         self._read_sheets()
         headings = list(self._preview.columns)
         self._read_roles()
@@ -129,14 +138,20 @@ class _Picker:
             self._choices["ignore"] = [h for h in headings if self._tick("ignore", h)]
         fold.shown = bool(self._choices["ignore"])
         late_dlts = self._read_times()
-        return {"data": self._upload.read(PatientFile, **self._choices), "late_dlts": late_dlts}
+        file = self._upload.read(PatientFile, **self._choices)
+        choices = {name: one for name, one in self._choices.items() if one and name != "level"}
+        return {"data": file, "late_dlts": late_dlts, **choices}
 
     def _key(self, kind: str, *texts: str) -> str:
         return f"{KEY}.{kind}.{_digest(self._scope, *texts)}"
 
     def _look(self) -> None:
         """Take a preview of the file under the choices so far."""
-        self._preview = self._upload.read(PatientFile, **self._choices).preview(*self._purpose)
+        choices = dict(self._choices)
+        choices["columns"] = [f"{role}={h}" for role, h in choices.get("columns", {}).items()]
+        for name in ("columns", "ignore", "sheet"):
+            choices[name] = [*dict.fromkeys([*self._fixed.get(name, ()), *choices.get(name, ())])]
+        self._preview = self._upload.read(PatientFile, **choices).preview(*self._purpose)
 
     def _tick(self, flag: str, text: str) -> bool:
         self._offers[flag, text] = {self._key(flag, text): "true"}

@@ -2,7 +2,7 @@
 
 import attrs
 
-from dosefinding import Design, TimeToEvent, TrialPlan, setting
+from dosefinding import Design, Record, TimeToEvent, TrialPlan, setting
 from dosefinding.app.forms.form import as_text, options_in
 
 DAYS = {"hours": 1 / 24, "days": 1.0, "weeks": 7.0, "months": 365.25 / 12, "years": 365.25}
@@ -40,11 +40,12 @@ class Window:
 
 @attrs.frozen
 class Trial:
-    """What is entered once, and used by every tab."""
+    """What is entered once, and used by every tab. If it has a `record`, that fixes the rest."""
 
     plan: TrialPlan
     window: Window
     design: Design
+    record: Record | None = None
 
     @property
     def response_window(self) -> str | None:
@@ -63,6 +64,8 @@ class Trial:
             self.design.name,
             plan.target and f"target {plan.target:g}",
             f"doses {doses}" if doses else known and f"{'×'.join(map(str, plan.shape))} levels",
+            plan.added and f"added by amendment {as_text(plan.added)}",
+            plan.added_b and f"added for the second drug {as_text(plan.added_b)}",
             plan.log_doses and "log scale",
             plan.labels and f"labels {as_text(plan.labels)}",
             known and f"start at {plan.name_of(plan.flat_level('start', plan.start))}",

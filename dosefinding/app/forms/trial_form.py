@@ -1,21 +1,32 @@
 """The one trial that all tabs share. Its inputs' keys start with `plan.`, `window.` or `d1.`."""
 
 from dosefinding import Design, Study, TrialPlan
-from dosefinding.app.forms import templates
+from dosefinding.app.forms import record_file, templates
 from dosefinding.app.forms.design_form import read_design
 from dosefinding.app.forms.form import Form, options_in
-from dosefinding.app.forms.loading import Loaded, load
+from dosefinding.app.forms.loading import ADDED, Loaded, load
 from dosefinding.app.forms.trial import UNITS, Trial, Window
 
 _EXAMPLE = {"target": 0.3, "doses": (5, 15, 25, 35, 45), "unit": "mg", "cohorts": 10, "start": None}
-_PLACED = (*_EXAMPLE, "levels", "cohort_size", "labels", "doses_b")
+_PLACED = (*_EXAMPLE, "levels", "cohort_size", "labels", "doses_b", *ADDED)
 """The options that have a place of their own. Any other goes in the first fold."""
 
 
 def read_trial(form: Form, folded: bool = True) -> tuple[Trial | None, Study | None]:
     """The trial, or None after an error, and any study that was loaded with it."""
     loaded = load(form)
+    study = loaded.study if loaded else None
     with form.group("section", "Trial, shared by all tabs", "shared") as section:
+        if (trial := record_file.recorded_trial(form)) is not None:
+            form.errors.pop("load", None)  # A file that was refused has no effect, and no input.
+            form.add(trial.in_words())
+            form.add(
+                "The record fixes the design and the plan. To change them, amend or close it in "
+                "the Conduct tab."
+            )
+            return trial, study
+        if record_file.KEY in form.errors:
+            record_file.offer_upload(form)
         with form.group("fold", "Load a file"):
             help = "A saved trial or a study file replaces all that is entered, patients too."
             form.upload("load", "Load a trial or a study", help, templates.study(), False)
@@ -25,7 +36,7 @@ def read_trial(form: Form, folded: bool = True) -> tuple[Trial | None, Study | N
     trial = Trial(plan, window, design) if plan and window and design else None
     if folded:
         section.items.insert(0, trial.in_words() if trial else "It needs a correction.")
-    return trial, loaded.study if loaded else None
+    return trial, study
 
 
 def _read_plan(form: Form) -> tuple[TrialPlan | None, Window | None]:
@@ -52,6 +63,7 @@ def _read_plan(form: Form) -> tuple[TrialPlan | None, Window | None]:
         )
         texts["start"] = form.text("plan.start", "Starting level", help)
         read(*options_in(TrialPlan, *_PLACED))
+        read(*(name for name in ADDED if f"plan.{name}" in form.values))
     with form.group("fold", "A second drug"):
         read("doses_b", "unit_b")
     form.aliases.setdefault("levels", "plan.doses")

@@ -42,7 +42,12 @@ def problems_html(tab: str, form: Form) -> HTML:
 def button_html(tab: str, button: Button) -> HTML:
     """A button, in a form or among the results."""
     does = {"id": element_id(tab, button.key), "data-sets": json.dumps(button.sets)}
-    attributes = {**does, "data-clears": button.clears, "type": "button"}
+    attributes = {
+        **does,
+        "data-clears": button.clears,
+        "data-action": button.action,
+        "type": "button",
+    }
     return HTML(_tag("button", attributes, text=button.label))
 
 
@@ -64,7 +69,7 @@ def _item(tab: str, form: Form, address: str, item: Field | Button | Link | Grou
         link = {"href": address + item.name, "download": item.name, "class": "button"}
         return _tag("div", {"class": "links"}, _tag("a", link, text=item.label))
     inner = [_item(tab, form, address, one) for one in item.items]
-    if item.kind in ("row", "plain"):
+    if item.kind in ("row", "plain", "buttons"):
         return _tag("div", {"class": item.kind}, *inner)
     name = element_id(tab, f"group-{item.key}")
     if item.kind == "fold":

@@ -35,6 +35,11 @@ _LABELS = {
     "leave_out": "Patients to leave out",
     "late_dlts": "DLTs after the window",
     "min_evaluable": "Fewest evaluable patients",
+    "added": "Doses added by amendment",
+    "added_b": "Second drug's doses added by amendment",
+    "add_dose": "Dose to add",
+    "give": "Decision",
+    "set": "New settings",
     "truth": "True DLT rates",
     "efficacy": "True response rates",
     "accrual": "Arrivals",
@@ -65,6 +70,14 @@ _PHRASES = {
     "--means for its other values": "say what its other values mean under --means",
     "with --means for its values": "and say what its values mean under --means",
     "--late-dlts count or --late-dlts ignore": "--late-dlts",
+    "use record amend --set": "change it under “Amend the trial”",
+    "with `record amend --reconvene`": "with “Reconvene” under “Amend the trial”",
+    "with `record amend`": "with “Amend the trial”",
+    "make one with `record new`": "make one with “Open a record”",
+    "give --add-dose, --reopen, --cohorts, --set or --reconvene, with a new value": (
+        "give a new value"
+    ),
+    "install that plugin, or give the design itself with --design": "install that plugin",
     "as min-evaluable": "as --min-evaluable",
 }
 _PLACEHOLDERS = ("", "HEADING", "NAME")

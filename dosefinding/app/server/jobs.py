@@ -119,7 +119,7 @@ class Job:
         except Exception as error:
             form.errors[""] = explained(error)[0]
         out.first = None
-        return problems_html(self._tab, form)
+        return [problems_html(self._tab, form), form.despite_errors]
 
     def _inputs(self) -> dict[str, Any]:
         """The form and, once only, the values and uploads that a loaded file has put in it."""

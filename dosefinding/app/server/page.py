@@ -25,6 +25,10 @@ def page() -> TagList:
         for tab in _TABS
     ]
     lost = "The connection to the app was lost, so the results are gone. Reload the page."
+    without_record = (
+        "The saved trial has the record's plan and design, but not its meetings or amendments. "
+        "Keep the record's own file too."
+    )
     return TagList(
         # This empty one takes the place of Shiny's spinners, which the page does not use and
         # whose inline script its content security policy forbids.
@@ -44,8 +48,16 @@ def page() -> TagList:
                 tags.span(f"Phase I designs · {__version__}", class_="version"),
                 tags.button("Save the trial", id="save", type="button", disabled=True),
             ),
+            tags.div(
+                tags.span("The record has entries that have not been downloaded."),
+                tags.button("Download the record", type="button"),
+                id="not-downloaded",
+                role="status",
+                hidden=True,
+            ),
             tags.p(lost, id="lost", role="alert", hidden=True),
             tags.p(id="not-saved", role="alert", hidden=True),
+            tags.p(without_record, id="saved-without-record", role="status", hidden=True),
             tags.noscript("This app needs JavaScript."),
             tags.main([_panel(tab, purpose) for tab, purpose in _TABS.items()]),
         ),

@@ -7,11 +7,13 @@ const TYPING_PAUSE = 200;
 const FILE_BYTES = Number(document.getElementById("app").dataset.fileBytes);
 document.documentElement.lang = "en";
 const tabs = new Map();
-const SHARED = /^(plan\.|window\.|d1\.|load$)/;
+const SHARED = /^(plan\.|window\.|d1\.|load$|data\.record$)/;
+const RECORD = "data.record";
 let files = {};
 let values = {};
 let reading = 0;
 let connected = false;
+let recordOnDisk; // The record as it was last loaded or downloaded.
 
 // Makes an element's children match another's, keeping those that stay, and so the focus.
 function patch(old, wanted) {
@@ -58,6 +60,30 @@ function saveAs(name, blob) {
   element("a", { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60000);
 }
+
+const notDownloaded = document.getElementById("not-downloaded");
+const savedWithoutRecord = document.getElementById("saved-without-record");
+
+function showRecordState() {
+  notDownloaded.hidden = !files[RECORD] || files[RECORD].data === recordOnDisk;
+  savedWithoutRecord.hidden = true;
+}
+
+// The page holds the record, so this works even when the connection is lost.
+function downloadRecord() {
+  const { name, data } = files[RECORD];
+  saveAs(name, new Blob([Uint8Array.from(atob(data), (letter) => letter.charCodeAt(0))]));
+  recordOnDisk = data;
+  showRecordState();
+}
+
+function mayCloseRecord() {
+  const question = "The record has entries that have not been downloaded. Close it, and lose them?";
+  return notDownloaded.hidden || confirm(question);
+}
+
+notDownloaded.querySelector("button").addEventListener("click", downloadRecord);
+window.addEventListener("beforeunload", (event) => notDownloaded.hidden || event.preventDefault());
 
 // A file can take long to make, or be refused, so the page fetches it and says how that goes.
 // Cancel closes the request, and the server then stops its work.
@@ -172,6 +198,7 @@ class Tab {
       reading++;
       files[input.name] = { name: file.name, data: await encoded(file) };
       reading--;
+      if (input.name === RECORD) recordOnDisk = files[RECORD].data;
       delete values[input.name];
       input.value = ""; // Or choosing the same file again, once edited, would do nothing.
       this.changed([input.name]);
@@ -198,6 +225,10 @@ class Tab {
       tabs.get(shows).show();
       return tabs.get(shows).button.focus();
     }
+    if (action === "download-record") return downloadRecord();
+    // The second click of a double click may land on the button that took the first one's place.
+    if (action?.includes("record") && event.detail > 1) return;
+    if (action === "close-record" && !mayCloseRecord()) return;
     const changes = JSON.parse(sets ?? "{}");
     for (const entered of clears ? [values, files] : []) {
       for (const key of Object.keys(entered)) if (key.startsWith(clears)) delete entered[key];
@@ -209,13 +240,17 @@ class Tab {
     }
     this.changed([...Object.keys(changes), drops ?? ""]);
     if (this.outputs.contains(button)) this.outputs.focus();
+    showRecordState();
     this.ask(action);
+    // An edit would discard the answer, and with it the entry, so none is taken until that comes.
+    this.panel.inert = !this.stale && Boolean(action?.startsWith("record-"));
   }
 
   clear() {
     clearTimeout(this.timer);
     this.timer = null;
     this.revision++;
+    this.panel.inert = false;
     if (this.results.children.length) {
       for (const fold of this.results.querySelectorAll("details")) this.folds.set(fold.id, fold.open);
       this.results.style.minHeight = `${this.results.offsetHeight}px`;
@@ -246,12 +281,15 @@ class Tab {
     if (loaded !== undefined) {
       ({ values, files } = loaded);
       this.changed(["load"]);
+      showRecordState();
     }
     if (form !== undefined) this.fill(form);
     if (status !== undefined) this.working.querySelector("span").textContent = status;
     if (share !== undefined) this.working.querySelector("progress").value = share;
     if (results === undefined) return;
-    if (this.working.contains(document.activeElement)) this.outputs.focus();
+    const losesFocus = this.panel.inert || this.working.contains(document.activeElement);
+    this.panel.inert = false;
+    if (losesFocus) this.outputs.focus();
     this.results.innerHTML = results;
     for (const fold of this.results.querySelectorAll("details")) {
       fold.open = this.folds.get(fold.id) ?? fold.open;
@@ -300,6 +338,7 @@ save.addEventListener("click", () => Shiny.setInputValue("save", { values, files
 Shiny.addCustomMessageHandler("saved", ({ text, error }) => {
   const notice = document.getElementById("not-saved");
   notice.hidden = !error;
+  savedWithoutRecord.hidden = Boolean(error) || !files[RECORD];
   if (error) notice.textContent = `The trial was not saved. ${error}`;
   else saveAs("trial.toml", new Blob([text]));
 });

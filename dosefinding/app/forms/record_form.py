@@ -1,0 +1,206 @@
+"""Opening a record, and the inputs of its next meeting and its next amendment.
+
+Each entry is tried on a copy of the record, so that the page can say what its button would record.
+"""
+
+import copy
+import itertools
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import attrs
+
+from dosefinding import InputError, Recommendation, Record, TrialPlan, collected_warnings
+from dosefinding.app.forms import patient_form
+from dosefinding.app.forms.form import Button, Form, Upload, as_text
+from dosefinding.app.forms.record_file import KEY, as_upload, offer_upload
+from dosefinding.app.forms.trial import Trial
+from dosefinding.app.forms.wording import label_of
+
+OPEN, DECIDE, AMEND = "record-open", "record-meeting", "record-amendment"
+"""The actions of the only buttons that change a record."""
+_MEETING, _AMENDMENT = f"{KEY}.meeting", f"{KEY}.amendment"
+_READING = (f"{patient_form.KEY}.", "data.min_evaluable")
+TAKEN_IN = {OPEN: _READING, DECIDE: (_MEETING, *_READING), AMEND: (_AMENDMENT,)}
+"""How the keys begin of the inputs that each action moves into the record."""
+
+
+@attrs.frozen
+class Proposal:
+    """An entry in words. `record` holds it, or is None if it cannot be recorded as it stands."""
+
+    title: str
+    sentences: list[str]
+    record: Upload | None = None
+    warnings: list[str] = attrs.Factory(list)
+
+
+def lay_out_record(form: Form, trial: Trial | None) -> None:
+    """The ways to get a record or, once there is one, to download it and to close it."""
+    with form.group("section", "The trial's record", "record"):
+        if trial is not None and trial.record is not None:
+            form.add(f"{form.files[KEY].name} is in use. The app keeps no copy of it.")
+            for text in reading_in_words("It fixes how a file is read.", trial.record.reading):
+                form.add(text)
+            with form.group("buttons"):
+                form.add(Button("record.download", "Download the record", action="download-record"))
+                form.add(Button("record.close", "Close the record", {KEY: ""}, KEY, "close-record"))
+        elif KEY in form.fields:
+            form.add("Remove the file that was refused, to open a new record.")
+        else:
+            form.add(
+                "A record keeps what each meeting decided. Opening one fixes the trial above, and "
+                "the choices on reading a patient file."
+            )
+            with form.group("buttons"):
+                form.add(Button("record.open", "Open a record", action=OPEN))
+            offer_upload(form)
+
+
+def opened(form: Form, trial: Trial, data: Mapping[str, Any], seed: Any) -> Upload | None:
+    """A new record of the trial as it is entered."""
+    reading = {name: data[name] for name in data.keys() - {"data", "on", "looks"}}
+    windows = {"window": trial.window.text, "response_window": trial.response_window}
+    with form.checking("", form.aliases):
+        record = Record.new(None, trial.design, trial.plan, seed=seed, **windows, **reading)
+        return as_upload(form, record)
+    return None
+
+
+def reading_in_words(opening: str, reading: Mapping[str, Any]) -> list[str]:
+    """A paragraph with a record's choices on reading a patient file, if there are any."""
+    choices = [
+        f"{label_of('column' if name == 'columns' else name)}: {as_text(value)}."
+        for name, value in reading.items()
+        if not name.endswith("window")
+    ]
+    return [" ".join([opening, *choices])] if choices else []
+
+
+def read_meeting(
+    form: Form, record: Record, data: Mapping[str, Any], advice: Recommendation
+) -> Proposal:
+    """The meeting that the committee's decision on some advice would add."""
+    number = len(record.meetings) + 1
+    title = f"Meeting {number}"
+    if data["data"] is None:
+        return Proposal(title, ["To record a meeting, enter all the patients so far."])
+    doses = dict(_open_doses(record.plan, advice))
+    decisions = {"": "Follow the advice"} | {name: f"Give {name}" for name in doses}
+    decisions |= {"wait": "Wait", "stop": "Stop the trial"}
+    with form.group("section", "The committee's decision", "meeting"):
+        help = "A dose that is closed cannot be given."
+        give = form.choice(f"{_MEETING}.give", "Decision", help, decisions, "")
+        help = "An override needs one."
+        because = form.lines(f"{_MEETING}.because", "Reason for the decision", help, "")
+        help = "Such as 2026-03-01. If blank, the decision day, or else today."
+        date = form.text(f"{_MEETING}.date", "Date of the meeting", help)
+    after = copy.copy(record)
+    own = {name: f"{_MEETING}.{name}" for name in ("give", "because", "date")}
+    with form.checking(own["give"], form.aliases | own):
+        try:
+            with collected_warnings(list(advice.warnings)) as warnings:
+                after.decide(**data, give=doses.get(give, give or None), because=because, date=date)
+        except InputError as error:
+            if error.field != "because" or because.strip():
+                raise
+            return Proposal(title, ["To override the advice, give the “Reason for the decision”."])
+        if len(after.meetings) < number:
+            return _already_recorded(record)
+        new = [text for text in warnings if text not in advice.warnings]
+        return Proposal(title, _meeting_in_words(after), as_upload(form, after), new)
+    return Proposal(title, [])
+
+
+def _already_recorded(record: Record) -> Proposal:
+    last = record.meetings[-1]
+    said = f"It had these same data, on {last.date}, and decided “{last.decision}”."
+    again = "To decide again on them, tick “Reconvene” under “Amend the trial”."
+    return Proposal(f"Meeting {last.number} is recorded", [said, again])
+
+
+def _meeting_in_words(record: Record) -> list[str]:
+    meeting = record.meetings[-1]
+    how = "which overrides the advice" if meeting.is_override else "which follows the advice"
+    reason = [f"Reason: {meeting.because}"] if meeting.because else []
+    reading = reading_in_words("These choices hold from this meeting on.", meeting.reading)
+    decision = f"On {meeting.date} the committee decides “{meeting.decision}”, {how}."
+    return [decision, *reason, *reading]
+
+
+def _open_doses(plan: TrialPlan, advice: Recommendation) -> Iterator[tuple[str, Any]]:
+    """The name and the level, or the cell, of each dose that the committee may give."""
+    arms = advice.stage.arms if advice.stage else ()
+    drugs = (advice.doses, advice.unit), (advice.doses_b, advice.unit_b)
+    cells = itertools.product(*(range(1, size + 1) for size in advice.shape))
+    for flat, cell in enumerate(cells):
+        place = cell if plan.two_drugs else cell[0]
+        if place in (*advice.eliminated, *advice.futile) or (arms and place not in arms):
+            continue
+        amount = " + ".join(
+            f"{doses[level - 1]:g} {unit or ''}".strip()
+            for level, (doses, unit) in zip(cell, drugs, strict=False)
+            if doses
+        )
+        yield f"{plan.name_of(flat)} ({amount})" if amount else plan.name_of(flat), place
+
+
+def read_amendment(form: Form, record: Record) -> Proposal | None:
+    """The amendment that is entered, if any is."""
+    with form.group("section", "Amendments"), form.group("fold", "Amend the trial") as fold:
+        changes = _read_changes(form, record)
+        help = "Every amendment needs one."
+        because = form.lines(f"{_AMENDMENT}.because", "Reason for the amendment", help, "")
+        date = form.text(f"{_AMENDMENT}.date", "Date of the amendment", "If blank, today.")
+    fold.shown = any(changes.values()) or bool(because)
+    if not fold.shown or form.failed(_AMENDMENT):
+        return None
+    title, after = f"Amendment {len(record.amendments) + 1}", copy.copy(record)
+    if not any(changes.values()):
+        return Proposal(title, ["Say what changes, under “Amend the trial”."])
+    own = {name: f"{_AMENDMENT}.{name}" for name in (*changes, "because", "date")}
+    first = next(name for name in ("settings", *changes) if changes[name])
+    with form.checking(own[first], own), collected_warnings() as warnings:
+        changes["settings"] = _settings(changes["settings"])
+        amendment = after.amend(because.strip() or "None yet.", date=date, **changes)
+        if not because.strip():
+            missing = "To record this, give the “Reason for the amendment”."
+            return Proposal(title, [*amendment.changes, missing], None, warnings)
+        sentences = [*amendment.changes, f"Reason: {amendment.because}"]
+        return Proposal(title, sentences, as_upload(form, after), warnings)
+    return None
+
+
+def _read_changes(form: Form, record: Record) -> dict[str, Any]:
+    plan, changes = record.plan, dict[str, Any]()
+
+    def read(name: str, label: str, help: str) -> None:
+        changes[name] = form.text(f"{_AMENDMENT}.{name}", label, help)
+
+    with form.group("row"):
+        if plan.doses:
+            read("add_dose", "Dose to add", "It changes no estimate at the others.")
+        if plan.doses_b:
+            read("add_dose_b", "Second drug's dose to add", "")
+        elif plan.doses and not plan.two_drugs:
+            read("label", "Its level's label", "If blank, one such as 3a.")
+        read("cohorts", "New number of cohorts", "")
+    if any(meeting.eliminated or meeting.futile for meeting in record.meetings):
+        read("reopen", "Dose to reopen", "Its level or cell, or a dose such as @40.")
+    help = "One a line, as in cutoff=0.9, target=0.25 or window=21 days."
+    changes["settings"] = form.lines(f"{_AMENDMENT}.settings", "New settings", help, "").strip()
+    if record.meetings:
+        help = "Lets the committee decide again on the last meeting's data."
+        changes["reconvene"] = form.tick(f"{_AMENDMENT}.reconvene", "Reconvene", help)
+    return changes
+
+
+def _settings(text: str) -> dict[str, str]:
+    settings: dict[str, str] = {}
+    for line in filter(str.strip, text.split("\n")):
+        name, _, value = (part.strip() for part in line.partition("="))
+        if not value or name in settings:
+            fix = "give each setting once, with its value, as in cutoff=0.9"
+            raise InputError(f"settings is {line!r}: {fix}.", "settings")
+        settings[name] = value
+    return settings
