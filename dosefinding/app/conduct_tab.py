@@ -28,7 +28,7 @@ def read(form: Form) -> Work | None:
 
 def _record(form: Form) -> dict[str, str]:
     """Put in the form the record that its action leads to, or give the errors that bar it."""
-    before = Form(form.values, form.files, form.action)
+    before = Form(form.values, form.files, form.action, form.records)
     with collected_warnings():  # They stood above the button, and a meeting keeps them.
         record = _read(before)[1].get(form.action)
     if record is None:

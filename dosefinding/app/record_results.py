@@ -1,10 +1,10 @@
 """A trial's record on the page: what its buttons would record, and what it holds."""
 
-from htmltools import Tag, TagChild, tags
+from htmltools import HTML, Tag, TagChild, tags
 
 from dosefinding import Record
 from dosefinding.app.forms.record_form import Proposal
-from dosefinding.app.output import block, card, parts, remark, text_of, warning
+from dosefinding.app.output import card, parts, remark, text_of, warning
 
 
 def proposal_card(proposal: Proposal | None, action: str) -> Tag | None:
@@ -29,7 +29,7 @@ def proposal_card(proposal: Proposal | None, action: str) -> Tag | None:
 def history_card(record: Record, *documents: TagChild) -> Tag:
     """The decisions and the amendments so far. Reasons are shown just as they were typed."""
     content = [
-        block(part) if part.startswith("<table") else tags.p(text_of(part))
+        tags.div(HTML(part), class_="table") if part.startswith("<table") else tags.p(text_of(part))
         for part in parts(record.to_html())
     ]
     return card("The record so far", content, *documents, name="record")

@@ -13,6 +13,7 @@ from dosefinding.app import limits
 from dosefinding.app.forms.form import Form, Upload
 from dosefinding.app.forms.trial import Window
 from dosefinding.app.forms.trial_form import read_trial
+from dosefinding.app.tabs import read_tab
 
 KEY = "data.record"
 GIVE, BECAUSE = f"{KEY}.meeting.give", f"{KEY}.meeting.because"
@@ -203,9 +204,20 @@ def test_a_record_stays_within_the_limits(under, monkeypatch, limit):
     record = with_meetings("1NNN")
     monkeypatch.setattr(limits, limit, 1 if limit == "RECORD_ENTRIES" else len(record.to_text()))
     form = under(record, {"data.outcomes": "1NNN 2NNN"}, "record-meeting")
-    assert "limit" in form.said and len(held(form).meetings) == 1
+    assert "limit" in form.said and not form.errors and len(held(form).meetings) == 1
     record.decide("1NNN 2NNN")
     assert KEY in under(record, {}).errors
+
+
+def test_a_visitors_record_is_read_once_and_typing_never_adds_to_it():
+    text, records, seen = with_meetings("1NNN").to_text(), {}, []
+    for values in ({"data.outcomes": "1NNN 2TTT"}, amendment(cohorts="6", because="x")):
+        read_tab("conduct", Form(values, {KEY: uploaded(text)}, "", records))
+        seen += records.values()
+    assert seen[0] is seen[1] and seen[0].to_text() == text
+    assert seen[0].plan == PLAN and seen[0].next_dose("1NNN 2NNN").level == 3
+    read_tab("conduct", Form({}, {}, "", records))
+    assert not records
 
 
 def test_reasons_stay_as_they_were_typed(under):
@@ -240,7 +252,7 @@ def test_added_doses_have_an_input_only_if_a_file_gives_them(answer):
 
 
 def test_a_record_is_added_to_once_and_says_when_it_is_not_downloaded(visit):
-    tab = visit("conduct").set("d1.design", "boin").press("Open a record")
+    tab = visit("conduct").set("d1.design", "boin").press("Open a new record")
     sign = tab.page.locator("#not-downloaded")
     assert sign.is_visible()
     tab.set("data.outcomes", "1NNN").set(f"{KEY}.amendment.cohorts", "12")

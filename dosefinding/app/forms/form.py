@@ -12,7 +12,7 @@ from typing import Any, Literal, TypeVar
 import attrs
 from htmltools import TagChild
 
-from dosefinding import InputError
+from dosefinding import InputError, Record
 from dosefinding.app import limits
 from dosefinding.app.forms.wording import label_of
 
@@ -135,8 +135,16 @@ class Form:
     Each reading method adds its input to the layout, and records bad input in `errors`.
     """
 
-    def __init__(self, values: Mapping[str, str], files: Mapping[str, Upload], action: str) -> None:
+    def __init__(
+        self,
+        values: Mapping[str, str],
+        files: Mapping[str, Upload],
+        action: str,
+        records: dict[Upload, Record] | None = None,
+    ) -> None:
         self.values, self.files, self.action = dict(values), files, action
+        self.records = {} if records is None else records
+        """The visitor's record as it was last read, so that its past is not checked at each key."""
         self.root = self._group = Group("section", "", "")
         self.fields: dict[str, Field] = {}
         self.warnings: list[str] = []

@@ -25,12 +25,17 @@ def offer_upload(form: Form) -> None:
 
 def recorded_trial(form: Form) -> Trial | None:
     """The trial that the visitor's record fixes. There is none if that is missing or refused."""
-    if (upload := form.files.get(KEY)) is not None:
-        with form.checking(KEY):
+    if (upload := form.files.get(KEY)) is None:
+        form.records.clear()
+        return None
+    with form.checking(KEY):
+        if (record := form.records.get(upload)) is None:
             text = upload.content().decode("utf-8-sig", errors="replace")
             record = Record.from_text(text, name=upload.name)
             _check_entries(record)
-            return Trial(record.plan, _window(record.reading), record.design, record)
+            form.records.clear()
+            form.records[upload] = record
+        return Trial(record.plan, _window(record.reading), record.design, record)
     return None
 
 
@@ -40,8 +45,7 @@ def as_upload(form: Form, record: Record) -> Upload:
     content = record.to_text().encode()
     if len(content) > limits.FILE_BYTES:
         raise InputError(
-            f"With this entry the record would be larger than {limits.FILE_SIZE}, the app's limit. "
-            "Download it, and go on at the command line."
+            f"With this entry the record would be larger than {limits.FILE_SIZE}, the app's limit."
         )
     name = form.files[KEY].name if KEY in form.files else _NEW_NAME
     return Upload(name, base64.b64encode(content).decode())

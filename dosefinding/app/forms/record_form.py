@@ -53,7 +53,7 @@ def lay_out_record(form: Form, trial: Trial | None) -> None:
                 "the choices on reading a patient file."
             )
             with form.group("buttons"):
-                form.add(Button("record.open", "Open a record", action=OPEN))
+                form.add(Button("record.open", "Open a new record", action=OPEN))
             offer_upload(form)
 
 
@@ -79,7 +79,7 @@ def reading_in_words(opening: str, reading: Mapping[str, Any]) -> list[str]:
 
 def read_meeting(
     form: Form, record: Record, data: Mapping[str, Any], advice: Recommendation
-) -> Proposal:
+) -> Proposal | None:
     """The meeting that the committee's decision on some advice would add."""
     number = len(record.meetings) + 1
     title = f"Meeting {number}"
@@ -108,8 +108,18 @@ def read_meeting(
         if len(after.meetings) < number:
             return _already_recorded(record)
         new = [text for text in warnings if text not in advice.warnings]
-        return Proposal(title, _meeting_in_words(after), as_upload(form, after), new)
-    return Proposal(title, [])
+        return _offer(form, after, Proposal(title, _meeting_in_words(after), warnings=new))
+    return None
+
+
+def _offer(form: Form, record: Record, proposal: Proposal) -> Proposal:
+    """The proposal with its record. A record that is full bars the entry, but not the advice."""
+    try:
+        return attrs.evolve(proposal, record=as_upload(form, record))
+    except InputError as error:
+        return Proposal(
+            proposal.title, [str(error), "Download the record, and go on at the command line."]
+        )
 
 
 def _already_recorded(record: Record) -> Proposal:
@@ -167,7 +177,7 @@ def read_amendment(form: Form, record: Record) -> Proposal | None:
             missing = "To record this, give the “Reason for the amendment”."
             return Proposal(title, [*amendment.changes, missing], None, warnings)
         sentences = [*amendment.changes, f"Reason: {amendment.because}"]
-        return Proposal(title, sentences, as_upload(form, after), warnings)
+        return _offer(form, after, Proposal(title, sentences, warnings=warnings))
     return None
 
 

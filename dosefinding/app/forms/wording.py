@@ -73,7 +73,7 @@ _PHRASES = {
     "use record amend --set": "change it under “Amend the trial”",
     "with `record amend --reconvene`": "with “Reconvene” under “Amend the trial”",
     "with `record amend`": "with “Amend the trial”",
-    "make one with `record new`": "make one with “Open a record”",
+    "make one with `record new`": "make one with “Open a new record”",
     "give --add-dose, --reopen, --cohorts, --set or --reconvene, with a new value": (
         "give a new value"
     ),

@@ -18,6 +18,7 @@ from starlette.concurrency import run_in_threadpool
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
+from dosefinding import Record
 from dosefinding.app.forms.form import Form, Upload
 from dosefinding.app.forms.wording import in_controls
 from dosefinding.app.job_queue import SAVING
@@ -41,6 +42,7 @@ class _Visitor:
     def __init__(self, session: Session) -> None:
         self._session, self._loop = session, asyncio.get_running_loop()
         self._latest: dict[str, tuple[int, Job]] = {}
+        self._records: dict[Upload, Record] = {}
         self._turns = {tab: threading.Semaphore() for tab in TABS}
         handler: Any = self._file
         self._address = session.dynamic_route("file", handler)
@@ -52,7 +54,7 @@ class _Visitor:
             self._latest.pop(tab)[1].stopped.set()
         if request["action"] == "forget":
             return
-        form = Form(*_entered(request), str(request["action"]))
+        form = Form(*_entered(request), str(request["action"]), self._records)
 
         def send(message: dict[str, Any]) -> None:
             self._send("answer", message | {"tab": tab, "revision": revision})
@@ -81,6 +83,7 @@ class _Visitor:
         for _, job in self._latest.values():
             job.stopped.set()
         self._latest.clear()
+        self._records.clear()
 
     def _send(self, kind: str, message: dict[str, Any]) -> None:
         with contextlib.suppress(RuntimeError):  # The server is closing.

@@ -339,6 +339,7 @@ Shiny.addCustomMessageHandler("saved", ({ text, error }) => {
   const notice = document.getElementById("not-saved");
   notice.hidden = !error;
   savedWithoutRecord.hidden = Boolean(error) || !files[RECORD];
+  savedWithoutRecord.scrollIntoView({ block: "nearest" });
   if (error) notice.textContent = `The trial was not saved. ${error}`;
   else saveAs("trial.toml", new Blob([text]));
 });
