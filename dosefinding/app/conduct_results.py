@@ -71,10 +71,10 @@ def under_record(
     further = _Further(
         partial(record.dose_paths, depth=depth, **data),
         partial(record.select_mtd, **data),
-        lambda: record.review(**data),
+        partial(record.review, **data),
     )
     documents = links(
-        out.documents("Final report", "final", lambda: record.final(**data)),
+        out.documents("Final report", "final", partial(record.final, **data)),
         out.download("Decisions (CSV)", "decisions.csv", record.to_csv),
     )
     protocol = [

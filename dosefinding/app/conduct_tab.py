@@ -35,7 +35,7 @@ def _record(form: Form) -> dict[str, str]:
         return before.errors
     taken = record_form.TAKEN_IN[form.action]
     form.values = {key: text for key, text in form.values.items() if not key.startswith(taken)}
-    form.files = form.files | {record_file.KEY: record}
+    form.files = {**form.files, record_file.KEY: record}
     return {}
 
 

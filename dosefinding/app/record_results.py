@@ -17,10 +17,10 @@ def proposal_card(proposal: Proposal | None, action: str) -> Tag | None:
         return None
     title, offer = proposal.title, list[Tag]()
     if proposal.record is not None:
-        title, does = f"{title}, not yet recorded", {"data-action": action, "type": "button"}
+        title, label = f"{title}, not yet recorded", f"Record {title.lower()}"
         offer = [
             remark("An entry cannot be taken out of the record again."),
-            tags.button(f"Record {proposal.title.lower()}", does, class_="primary"),
+            tags.button(label, data_action=action, type="button", class_="primary"),
         ]
     said = [*map(tags.p, proposal.sentences), *map(warning, proposal.warnings)]
     return card(title, said, offer, name=action)
