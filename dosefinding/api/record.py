@@ -10,9 +10,10 @@ from typing import Any, TypeVar
 
 import attrs
 
+from dosefinding.api.comparing import ScenariosLike
 from dosefinding.api.conducting import TrialData, decision_table, dose_paths, next_dose, select_mtd
 from dosefinding.api.data_options import DataOptions
-from dosefinding.api.documenting import final_report, review_paper
+from dosefinding.api.documenting import final_report, protocol, review_paper
 from dosefinding.api.trial_states import UnderRecord, trial_states
 from dosefinding.api.under_record import (
     day_of_its_patients,
@@ -49,6 +50,7 @@ from dosefinding.record.entries import Amendment, Meeting, Opening, as_plain
 from dosefinding.record.terms import (
     LISTED_OPTIONS,
     SINGLE_OPTIONS,
+    WINDOWS,
     by_doses,
     label_for,
     opening_terms,
@@ -359,6 +361,17 @@ class Record(Printable):
         if data is None:
             return decision_table(self.design, self.plan, **own)
         return self._ask(decision_table, data, options, **own)
+
+    def protocol(self, scenarios: ScenariosLike | None = None, **options: Any) -> Document:
+        """As the function `protocol`, for the record's design, plan and windows as amended.
+
+        The scenarios need a rate for every dose, with any that were added.
+        """
+        given = {name: options[name] for name in WINDOWS if options.get(name) is not None}
+        known = self._courses[-1].terms.reading_also(given).reading
+        options |= {name: given.get(name, known.get(name)) for name in WINDOWS}
+        section = protocol(self.design, self.plan, scenarios, **options)
+        return Document(section.title, (*self._minutes().preface(), *section._blocks))
 
     def review(self, data: "TrialData | None" = None, **options: Any) -> Document:
         """As the function `review`, with the changes in the data and the decisions so far.

@@ -19,16 +19,16 @@ from dosefinding.cli.shared import (
     outcomes_of,
     plan_of,
 )
-from dosefinding.cli.trial_data import DATA, LEVEL, LOTS, OWN_DESIGN, RECORD, asked
+from dosefinding.cli.trial_data import DATA, LEVEL, LOTS, OWN_DESIGN, RECORD, asked, record_of
 from dosefinding.core.errors import bad
 from dosefinding.core.inputs.options import Declared
 from dosefinding.core.planning.scenario import Scenario
 from dosefinding.documents.document import is_word
 from dosefinding.output.atomic import refuse_existing
+from dosefinding.record.terms import WINDOWS
 
 _OUT = Declared("The file to write: .docx for Word, or .html.", "FILE", Path)
 _FILE = "Output", {"out": _OUT, "overwrite": OVERWRITE}
-_WINDOWS = {"window", "response_window"}
 _NAMES = repeated("A name for each --truth.", "TEXT")
 
 
@@ -48,21 +48,26 @@ def _named(truths: list[Any], names: list[str]) -> list[Any]:
     return [attrs.evolve(s, name=next(left)) if isinstance(s, Scenario) else s for s in truths]
 
 
-@command(PLAN, SCENARIOS, TIMING, ENGINE, _FILE, design=DESIGN, scenario_name=_NAMES)
+@command(PLAN, SCENARIOS, TIMING, ENGINE, _FILE, design=DESIGN, record=RECORD, scenario_name=_NAMES)
 def protocol(given: Given) -> None:
     """Write a protocol's design section, in Word or HTML.
 
     Example: dosefinding protocol --design boin --target 0.3 --doses "10,20,40 mg" \\
       --window "28 days" --truth 0.1,0.3,0.5 --out design.docx
     """
-    out, plan = _destination(given), plan_of(given)
-    truths, options = scenarios_of(given, plan), engine_of(given) | pick(given, *_WINDOWS)
+    out, record = _destination(given), record_of(given) if "record" in given else None
+    plan = plan_of(given) if record is None else record.plan
+    truths, options = scenarios_of(given, plan), engine_of(given) | pick(given, *WINDOWS)
     if "scenario_name" in given:
         truths = _named(truths or [], given["scenario_name"])
     # A protocol states its windows even if no figure depends on them, so those may come alone.
-    if pick(given, *TIMING[1]).keys() - _WINDOWS:
-        options["outcomes"] = outcomes_of(given)
-    document = dosefinding.protocol(design_of(given), plan, truths, **options)
+    if pick(given, *TIMING[1]).keys() - set(WINDOWS):
+        fixed = pick(record.reading, *WINDOWS) if record and "outcome_model" not in given else {}
+        options["outcomes"] = outcomes_of(fixed | given)
+    if record is None:
+        document = dosefinding.protocol(design_of(given), plan, truths, **options)
+    else:
+        document = record.protocol(truths, **options)
     print(document.save(out, overwrite="overwrite" in given))
 
 

@@ -62,6 +62,21 @@ class Minutes:
             texts = [entry_in_words(one) for one in entries]
             yield Items(texts) if texts else f"No {title.lower()} are recorded."
 
+    def preface(self) -> Iterator[Block]:
+        """What a protocol says of the record that it was made from."""
+        yield f"This section states the design in the trial's record. {self.provenance()}"
+        if fewest := self.course.terms.reading.get("min_evaluable"):
+            yield (
+                f"The record allows a decision once {fewest} of a cohort's patients are evaluable. "
+                "The rules and figures below assume that all lost patients are replaced."
+            )
+        if self.amendments:
+            yield (
+                "It includes the following amendments. Its tables and figures are for a trial that "
+                "has the amended design from its first patient:"
+            )
+            yield Items([*map(entry_in_words, self.amendments)])
+
     def provenance(self) -> str:
         """What ties a document to one state of the record."""
         return (

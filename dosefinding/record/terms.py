@@ -25,7 +25,8 @@ from dosefinding.record.entries import Amendment, Opening, Table
 
 LISTED_OPTIONS = ("columns", "ignore", "sheet", "means", "only", "leave_out")
 """The options of reading that hold several choices, to which a meeting may add."""
-SINGLE_OPTIONS = ("window", "response_window", "date_order", "late_dlts", "min_evaluable")
+WINDOWS = ("window", "response_window")
+SINGLE_OPTIONS = (*WINDOWS, "date_order", "late_dlts", "min_evaluable")
 _OF_THE_PLAN = ("target", "cohort_size", "log_doses")
 
 

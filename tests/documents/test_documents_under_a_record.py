@@ -1,5 +1,7 @@
 """The review paper and the protocol of a trial that has a record."""
 
+import shlex
+
 import pytest
 from reading import read
 
@@ -73,3 +75,64 @@ def test_a_review_with_no_record_has_space_to_sign():
     assert lines[0].startswith("The committee's decision: ___")
     assert sum("Signature: ___" in line for line in lines) == 4
     assert "Decisions so far" not in paper.paragraphs
+
+
+@pytest.mark.parametrize(
+    ("terms", "change", "more", "said"),
+    [
+        (
+            "--design skbd --doses 10,20,40mg",
+            "--add-dose 12",
+            "--truth 0.1,0.2,0.3,0.5",
+            ["added 12 mg", "the kernel width is 10.", "first planned doses is 10 mg"],
+        ),
+        (
+            "--design blrm --doses 10,20,40mg",
+            "--add-dose 5",
+            "--truth 0.1,0.2,0.3,0.5",
+            ["the reference dose is 20.", "first cohort is treated at level 1 (10 mg)"],
+        ),
+        (
+            "--design tite-boin:titration=true,titrate_to=2 --doses 10,20,40mg",
+            "--add-dose 15 --set window=3weeks --set cutoff=0.9",
+            "--truth 0.1,0.2,0.3,0.5 --accrual 2/week --trials 50",
+            ["added 15 mg", "a window of 3 weeks", "level 2 (20 mg)"],
+        ),
+        (
+            "--design comb-boin --doses 10,20mg --doses-b 1,4mg",
+            "--add-dose-b 2",
+            "--truth 0.1,0.2,0.3;0.2,0.3,0.5",
+            ["added 2 mg of drug B", "a window of 28 days"],
+        ),
+    ],
+)
+def test_a_protocol_has_the_amended_terms_and_a_command_that_repeats_it(
+    terms, change, more, said, cli, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    for step in (
+        f"record new trial.toml --target 0.3 --cohorts 3 --window 28days {terms}",
+        f"record amend trial.toml --because Agreed {change}",
+        f"protocol --record trial.toml --out first.docx {more}",
+    ):
+        assert (ran := cli("", *step.split())).status == 0, ran.err
+    first = read((tmp_path / "first.docx").read_bytes())
+    assert [one for one in [*said, "Reason: Agreed"] if one not in first.text] == []
+    (command,) = (line for line in first.paragraphs if line.startswith("dosefinding protocol"))
+    assert cli("", *shlex.split(command)[1:]).status == 0
+    again = read((tmp_path / "protocol.docx").read_bytes())
+    assert again.tables == first.tables
+    assert set(again.paragraphs[1:-1]) <= set(first.paragraphs)
+
+
+def test_a_protocol_cannot_state_another_window_or_plan_than_the_records(cli, tmp_path):
+    record = df.Record.new(tmp_path / "trial.toml", "boin", PLAN, window="28 days")
+    truth = [0.1, 0.2, 0.3, 0.5]
+    with pytest.raises(df.InputError, match="the record has 28 days"):
+        record.protocol(truth, window="21 days")
+    with pytest.raises(df.InputError, match="the outcome model's is 21 days"):
+        record.protocol(truth, outcomes=df.TimeToEvent("21 days", "2 per week"))
+    ran = cli(
+        "protocol --cohorts 3 --record", tmp_path / "trial.toml", "--out", tmp_path / "a.html"
+    )
+    assert "the record fixes the plan" in ran.err

@@ -58,15 +58,17 @@ def scale_in_words(design: Design, plan: TrialPlan) -> str:
         text += "log scale, as the difference of their natural logarithms."
     else:
         text += "linear scale, as the difference of the doses themselves."
-    drugs = [("", plan.doses, plan.unit)]
-    if plan.doses_b:
-        drugs = [(" of drug A", plan.doses, plan.unit), (" of drug B", plan.doses_b, plan.unit_b)]
+    first = plan.first_planned
+    which = "planned doses" if first is plan else "first planned doses"
+    drugs = [("", first.doses, plan.unit)]
+    if first.doses_b:
+        drugs = [(" of drug A", first.doses, plan.unit), (" of drug B", first.doses_b, plan.unit_b)]
     for drug, doses, unit in drugs:
         places = np.log(doses) if plan.log_doses else np.array(doses)
         if len(places) > 1:
             named = f" {unit}" if unit and not plan.log_doses else ""
             text += (
-                f" The smallest gap between the planned doses{drug} is "
+                f" The smallest gap between the {which}{drug} is "
                 f"{np.diff(places).min():.6g}{named}, and their range is "
                 f"{np.ptp(places):.6g}{named}."
             )

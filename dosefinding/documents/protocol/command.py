@@ -104,6 +104,10 @@ def _design(design: Design) -> str:
         with collected_warnings():
             if named_design(design.name, {}, None) == design:
                 return design.name
+            # A record holds the end of titration as a dose, where the name may have a level.
+            name = re.sub(r"(?<=titrate[_-]to=)[^,]+", str(design.titrate_to), design.name)
+            if named_design(name, {}, None) == design:
+                return name
     except InputError:
         pass
     raise _NeedsPython

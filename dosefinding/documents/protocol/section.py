@@ -15,7 +15,7 @@ from dosefinding.documents.protocol.mechanisms import mechanisms_of
 from dosefinding.documents.protocol.references import Bibliography
 from dosefinding.output.dose_table import DoseTable
 from dosefinding.output.doses import Doses
-from dosefinding.output.naming import listed
+from dosefinding.output.naming import dose_text, listed
 from dosefinding.output.page import Block, Heading, Items
 from dosefinding.output.stamp import resolved_text
 from dosefinding.studies.results.comparison import Comparison
@@ -35,6 +35,7 @@ def write_protocol(
     sources, uses = Bibliography(design), mechanisms_of(design, plan)
     with recorded_warnings() as warnings:
         blocks = [*_overview(design, plan, window, sources), *_doses(plan)]
+        blocks += [*_added_doses(plan), *taken_from_doses(design.resolved(plan))]
         numbered = rules.numbered(design, plan, uses, window, sources)
         blocks += [Heading("Rules"), *rules.blocks(numbered)]
         blocks += [Heading("Flow chart"), *flow_charts(design, plan, uses, numbered)]
@@ -125,10 +126,23 @@ def _overview(
     yield " ".join([*sentences, rules.sample_size(design, plan)])
 
 
+def _added_doses(plan: TrialPlan) -> Iterator[str]:
+    added = [
+        f"{dose_text(dose, unit)}{f' of drug {drug}' if plan.two_drugs else ''}"
+        for drug, doses, unit in (("A", plan.added, plan.unit), ("B", plan.added_b, plan.unit_b))
+        for dose in sorted(doses or ())
+    ]
+    if added:
+        yield (
+            f"An amendment added {listed(added)} to the doses that were first planned. Whatever "
+            "the design takes from the doses, it takes from those first planned."
+        )
+
+
 def taken_from_doses(resolved: Mapping[str, float | Sequence[float]]) -> list[str]:
     """A sentence on what a design takes from the planned doses, if it takes anything."""
     values = [f"the {name} is {resolved_text(value)}" for name, value in resolved.items()]
-    return [f"With the doses as first planned, {'; '.join(values)}."] if values else []
+    return [f"From the planned doses, {'; '.join(values)}."] if values else []
 
 
 def _doses(plan: TrialPlan) -> Iterator[Block]:
