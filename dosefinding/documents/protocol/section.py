@@ -142,7 +142,7 @@ def _added_doses(plan: TrialPlan) -> Iterator[str]:
 def taken_from_doses(resolved: Mapping[str, float | Sequence[float]]) -> list[str]:
     """A sentence on what a design takes from the planned doses, if it takes anything."""
     values = [f"the {name} is {resolved_text(value)}" for name, value in resolved.items()]
-    return [f"From the planned doses, {'; '.join(values)}."] if values else []
+    return [f"Given the planned doses, {'; '.join(values)}."] if values else []
 
 
 def _doses(plan: TrialPlan) -> Iterator[Block]:
