@@ -243,17 +243,12 @@ def _protocol(request: _Request, scenarios: Sequence[Scenario], long: bool, out:
     options = {name: value for name, value in request.options.items() if name != "title"}
     if options["aim"] == "auto" and not templates.needs_responses(trial.design):
         options["aim"] = "mtd"  # Any response rates are there for the other designs.
-    write = partial(
-        protocol,
-        trial.design,
-        trial.plan,
-        scenarios,
-        window=trial.window.text,
-        response_window=trial.response_window,
-        outcomes=request.outcomes,
-        progress=out.progress,
-        **options,
-    )
+    options |= {"outcomes": request.outcomes, "progress": out.progress}
+    if trial.record is None:
+        options |= {"window": trial.window.text, "response_window": trial.response_window}
+        write = partial(protocol, trial.design, trial.plan, scenarios, **options)
+    else:
+        write = partial(trial.record.protocol, scenarios, **options)
     return card(
         f"The protocol's design section, for {trial.design.name}",
         remark("Rules, flow chart, decision table, and its results in these scenarios."),

@@ -55,6 +55,7 @@ def test_the_app_writes_the_record_that_python_does(answer):
     override = {"data.outcomes": "1NNN", GIVE: "level 1 (10 mg)", BECAUSE: "Grade 2 events."}
     form = answer("conduct", form.values | override, "record-meeting", form.files)
     assert 'decided "Give level 1 (10 mg)"' in form.said and GIVE not in form.values
+    assert "paths start from the advice" in form.said
     changes = amendment(add_dose="15", cohorts="6", settings="cutoff = 0.9", because="New data.")
     form = answer("conduct", form.values | changes, "record-amendment", form.files)
     form = answer("conduct", form.values | {"data.outcomes": "1NNN 1NNN"}, "", form.files)
@@ -212,7 +213,9 @@ def test_a_record_stays_within_the_limits(under, monkeypatch, limit):
 def test_a_visitors_record_is_read_once_and_typing_never_adds_to_it():
     text, records, seen = with_meetings("1NNN").to_text(), {}, []
     for values in ({"data.outcomes": "1NNN 2TTT"}, amendment(cohorts="6", because="x")):
-        read_tab("conduct", Form(values, {KEY: uploaded(text)}, "", records))
+        read_tab(
+            "conduct", Form({"data.outcomes": "1NNN"} | values, {KEY: uploaded(text)}, "", records)
+        )
         seen += records.values()
     assert seen[0] is seen[1] and seen[0].to_text() == text
     assert seen[0].plan == PLAN and seen[0].next_dose("1NNN 2NNN").level == 3
@@ -227,6 +230,15 @@ def test_reasons_stay_as_they_were_typed(under):
     for action, times in (("", 2), ("record-meeting", 3)):
         form = under(with_meetings(), values, action)
         assert form.said.count(reason) == times and "<img src=x>" not in form.results
+
+
+def test_the_documents_are_written_under_the_record(under):
+    record = with_meetings("1NNN", window="3 weeks")
+    record.amend("A new tablet came.", add_dose=15)
+    conduct = under(record, {"data.outcomes": "1NNN 1NNT"})
+    compare = under(record, {"timing": "late", "run.trials": "10"}, tab="compare")
+    for form, name in ((conduct, "review"), (conduct, "final"), (compare, "protocol")):
+        assert "A new tablet came." in form.file(f"{name}.html")
 
 
 def test_a_saved_trial_has_the_records_terms_and_asks_for_the_rest(answer, under):
