@@ -122,7 +122,7 @@ _ON_DEMAND = {
     "read_patients": "files.patients.reader",
     "read_scenarios": "files.scenarios.reader",
     "reproduce": "reproduction",
-    "review": "api.documenting",
+    "review": "api.reviewing",
     "select_mtd": "api.conducting",
     "simulate_trial": "api.conducting",
     "sweep": "api.sweeping",
@@ -135,8 +135,9 @@ if _typing.TYPE_CHECKING:
         select_mtd,
         simulate_trial,
     )
-    from dosefinding.api.documenting import protocol, review
+    from dosefinding.api.documenting import protocol
     from dosefinding.api.optimising import frontier, optimal
+    from dosefinding.api.reviewing import review
     from dosefinding.api.sweeping import sweep
     from dosefinding.conduct.history.counts import Counts
     from dosefinding.conduct.paths import DosePaths

@@ -13,7 +13,8 @@ import attrs
 from dosefinding.api.comparing import ScenariosLike
 from dosefinding.api.conducting import TrialData, decision_table, dose_paths, next_dose, select_mtd
 from dosefinding.api.data_options import DataOptions
-from dosefinding.api.documenting import final_report, protocol, review_paper
+from dosefinding.api.documenting import protocol
+from dosefinding.api.reviewing import final_report, review_paper
 from dosefinding.api.trial_states import UnderRecord, trial_states
 from dosefinding.api.under_record import (
     day_of_its_patients,

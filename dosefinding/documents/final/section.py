@@ -76,7 +76,7 @@ def _design(minutes: Minutes, is_dated: bool) -> Iterator[Block]:
     yield (
         f"The design was fixed on {minutes.opening.date}, with {minutes.opening.software}."
         f"{amended if minutes.amendments else ''} "
-        f"{design_in_brief(design, plan, window, responses and responses.length)}"
+        f"{design_in_brief(design, plan, window, responses.length if responses else None)}"
     )
     start = f"The starting dose was {doses.name(plan.start)}."
     yield " ".join([planned, start, *taken_from_doses(minutes.opening.resolved)])

@@ -64,7 +64,7 @@ def scale_in_words(design: Design, plan: TrialPlan) -> str:
     if first.doses_b:
         drugs = [(" of drug A", first.doses, plan.unit), (" of drug B", first.doses_b, plan.unit_b)]
     for drug, doses, unit in drugs:
-        places = np.log(doses) if plan.log_doses else np.array(doses)
+        places = np.log(np.array(doses)) if plan.log_doses else np.array(doses)
         if len(places) > 1:
             named = f" {unit}" if unit and not plan.log_doses else ""
             text += (
