@@ -50,10 +50,13 @@ def write_review(
     decided = minutes.meeting_on(advice) if minutes else None
     is_set_aside = meetings.is_set_aside(advice, decided)
     headline = f"{_headline(advice, selection, doses)}."
+    title = "Recommendation"
+    if decided is not None and is_set_aside:  # Among cells that tie, a choice is no override.
+        title = f"The design's advice{', which was overridden' if decided.is_override else ''}"
     blocks = (
         f"{dated} {design_in_brief(design, plan, window, advice.response_window)}",
         *(meetings.last_decision(minutes, decided) if minutes else ()),
-        Heading("The design's advice, which was not taken" if is_set_aside else "Recommendation"),
+        Heading(title),
         headline if is_set_aside else Paragraph(headline, "finding"),
         *_grounds(advice, selection, doses),
         _by_dose(advice, selection, doses, decided if is_set_aside else None),

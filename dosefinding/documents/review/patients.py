@@ -124,6 +124,7 @@ def why_left_out(advice: Recommendation) -> list[str]:
         name, _, why = line.rpartition(", ")
         more = []
         if (patient := known.get(name)) is not None:
+            name = name if name == patient.name else capital(name)
             if level := level_of(patient, doses):
                 name += f", at {doses.short(level)}"
             if patient.off_study is not None:
