@@ -15,6 +15,7 @@ from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.state.belief import TargetKey
 from dosefinding.core.state.look import Look
 from dosefinding.core.state.options import Answer, boldest_move, either, one_way
+from dosefinding.output.naming import percent
 
 
 @attrs.frozen
@@ -109,6 +110,10 @@ class EscalationWaits(WaitingRule):
             )
 
 
+def _move(look: Look, answer: Answer) -> int:
+    return int(boldest_move(answer, look.trials.level)[0])
+
+
 @attrs.frozen
 class ImputePending(WaitingRule):
     """TITE-BOIN's handling of pending patients (Yuan et al. 2018), around any rule.
@@ -159,26 +164,51 @@ class ImputePending(WaitingRule):
         return (
             "De-escalate if the DLTs already seen call for it. Otherwise wait while more than "
             f"{self.max_pending:.0%} of the patients at the dose are pending. Then decide on the "
-            "DLTs seen plus those expected from pending patients, escalating only if the rate "
-            f"seen is below {key.target:g} and de-escalating only if it is not. Each pending "
-            "patient adds (1 − w) p/(1 − p) expected DLTs, where w is their weight, and "
-            f"p = (y + {key.target / 2:g})/(k + 1) for y DLTs among k ascertained patients."
+            "DLTs seen plus those expected from pending patients. If the dose has n patients and y "
+            "DLTs, and c of the patients are pending with weights that add up to S, then "
+            f"(c − S) p/(1 − p) further DLTs are expected, where p = (y + {key.target / 2:g})/"
+            f"(n − c + 1). Escalation also needs the observed rate y/n to be below {key.target:g}, "
+            f"and de-escalation needs it to be at least {key.target:g}; otherwise the next cohort "
+            "stays."
         )
 
-    def explain_verdict(self, look: Look, rule: DecisionRule) -> str:
-        def move(answer: Answer) -> int:
-            return int(boldest_move(answer, look.trials.level)[0])
+    def _is_settled(self, look: Look, rule: DecisionRule) -> bool:
+        """Whether one trial's verdict is the same whatever becomes of its pending patients."""
+        return bool(look.here.pending[0] == 0) or _move(look, rule.decide(self._at_best(look))) < 0
 
-        here, at_best = look.here, self._at_best(look)
-        if here.pending[0] == 0 or move(rule.decide(at_best)) < 0:
-            return rule.explain(at_best)
-        imputed = self._imputed(look)
+    def _is_overruled(self, look: Look, rule: DecisionRule) -> bool:
+        """Whether the rate seen so far forbids the move that one trial's estimate calls for."""
+        wanted = rule.decide(self._imputed(look))
+        return _move(look, wanted) != _move(look, self.verdict(look, rule))
+
+    def explain_verdict(self, look: Look, rule: DecisionRule) -> str:
+        if self._is_settled(look, rule):
+            return rule.explain(self._at_best(look))
+        here, imputed = look.here, self._imputed(look)
         text = f"Pending patients add {imputed.here.y[0] - here.y[0]:.3f} expected DLTs. "
         text += rule.explain(imputed)
-        if move(rule.decide(imputed)) != move(self.verdict(look, rule)):
+        if self._is_overruled(look, rule):
             text += (
                 f" But the rate seen so far, {here.y[0]}/{here.enrolled[0]}, is on the other side "
                 f"of the target {look.target:g}."
+            )
+        return text
+
+    def explain_verdict_plainly(self, look: Look, rule: DecisionRule) -> str:
+        here = look.here
+        if self._is_settled(look, rule):
+            text = rule.explain_plainly(self._at_best(look))
+            return f"{text} That is so even if no further DLT occurs." if here.pending[0] else text
+        text = "The design allows for the DLTs that may still occur. "
+        text += rule.explain_plainly(self._imputed(look))
+        if self._is_overruled(look, rule):
+            seen = here.y[0] / here.enrolled[0]
+            side, move = (
+                ("below", "down") if seen < look.target - TOLERANCE else ("not below", "up")
+            )
+            text += (
+                f" But the rate seen so far, {percent(seen)}, is {side} the target of "
+                f"{percent(look.target)}, so the dose does not go {move}."
             )
         return text
 

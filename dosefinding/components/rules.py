@@ -31,9 +31,17 @@ def _is_shared(look: Look) -> bool:
     return bool(abs(here.belief.n - here.n)[0] + abs(here.belief.y - here.y)[0] > TOLERANCE)
 
 
+def _kind_of_rate(look: Look) -> str:
+    """A rate is only an estimate if pending patients have left a count that is not whole."""
+    if _is_shared(look):
+        return "shared DLT rate"
+    is_counted = all(float(count[0]).is_integer() for count in (look.here.n, look.here.y))
+    return "DLT rate" if is_counted else "estimated DLT rate"
+
+
 def _rate_seen(look: Look) -> str:
     n, y = float(look.here.belief.n[0]), float(look.here.belief.y[0])
-    return f"The {'shared ' if _is_shared(look) else ''}DLT rate is {y:.4g}/{n:.4g} = {y / n:.3f}"
+    return f"The {_kind_of_rate(look)} is {y:.4g}/{n:.4g} = {y / n:.3f}"
 
 
 def _rate_here(look: Look) -> str:
@@ -42,7 +50,7 @@ def _rate_here(look: Look) -> str:
         return "Judging by the other doses too, the DLT rate at this dose"
     if look.here.pending[0]:
         return "Allowing for the follow-up so far, the DLT rate at this dose"
-    return "The DLT rate at this dose"
+    return f"The {_kind_of_rate(look)} at this dose"
 
 
 def _warn_if_never_escalating(key: TargetKey) -> None:

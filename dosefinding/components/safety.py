@@ -106,6 +106,28 @@ def _cutoff_at(safety: OverdoseControl, evidence: Evidence) -> float:
     return safety.cutoff - safety.offset * bool(safety.extra_safe and evidence.level[0] == 0)
 
 
+@attrs.frozen
+class CheckedRisk:
+    """Pr(DLT rate > `rate`) as the safety check has it, and whether it took the best case."""
+
+    rate: float
+    probability: float
+    pending_as_safe: bool
+
+
+def checked_risk(safety: SafetyRule, evidence: Evidence) -> CheckedRisk | None:
+    """One dose's figure that is compared with the cutoff. None for any other kind of rule."""
+    if not isinstance(safety, OverdoseControl):
+        return None
+    if type(safety).too_toxic is not OverdoseControl.too_toxic:
+        return None
+    pending = evidence.trials.pending
+    at_best = safety.pending_as_safe and pending is not None and bool(pending.count.any())
+    judged, rate = evidence.at_best() if at_best else evidence, _rate(safety, evidence.target)
+    risk = float(1 - judged.belief.cdf(rate)[0])
+    return CheckedRisk(rate, risk, at_best)
+
+
 def why_kept(safety: SafetyRule, evidence: Evidence) -> str:
     """For one dose that is not eliminated, the reason, if its posterior is past the cutoff."""
     if not isinstance(safety, OverdoseControl):
@@ -121,10 +143,11 @@ def why_kept(safety: SafetyRule, evidence: Evidence) -> str:
             f"The dose is not eliminated, since the safety check needs {safety.min_patients} "
             f"patients and counts {judged.ascertained[0]}."
         )
-    risk = 1 - judged.belief.cdf(rate)[0]
+    if (risk := checked_risk(safety, evidence)) is None:
+        return ""
     return (
         "The dose is not eliminated: counting pending patients as free of DLT, "
-        f"Pr(DLT rate > {rate:g}) is {risk:.4f}, not above the cutoff {cutoff:.4g}."
+        f"Pr(DLT rate > {rate:g}) is {risk.probability:.4f}, not above the cutoff {cutoff:.4g}."
     )
 
 

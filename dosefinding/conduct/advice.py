@@ -6,7 +6,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dosefinding.components.safety import OverdoseControl
+from dosefinding.components.safety import OverdoseControl, checked_risk
 from dosefinding.conduct.explaining.about_doses import about_doses
 from dosefinding.conduct.explaining.cautions import about_renumbering, warn_of_own_counts
 from dosefinding.conduct.explaining.reasons import reasons
@@ -150,6 +150,7 @@ def _details(state: TrialState, look: Look, slot: int | None) -> dict[str, Any]:
         "estimate": float(belief.mean[0]),
         "overdose_probability": float(1 - belief.cdf(look.target)[0]),
         "density": Density(belief),
+        "checked": checked_risk(design.safety, look.here),
         "boundaries": tuple(boundaries.items()),
     }
     if (means := belief.posterior_mean) is not None:

@@ -64,6 +64,7 @@ class Stamped(Printable):
         window, on: The assessment window, and the day of the decision (a date in ISO form, or a
             number), if they were used.
         response_window: The response's own window, if one was used.
+        time_unit: The unit of both windows. It is "days", or empty if the data do not say.
         version: The release that made the result.
         notes: What a reader should know about the design under this plan.
         warnings: What to read before relying on the result, from reading its files too.
@@ -75,6 +76,7 @@ class Stamped(Printable):
 
     window: float | None = None
     response_window: float | None = None
+    time_unit: str = ""
     on: str | float | None = None
     version: str = __version__
     notes: tuple[str, ...] = ()
@@ -125,6 +127,10 @@ class Stamped(Printable):
         given = {name: value for name, value in terms.items() if value}
         return stamped_csv(header, rows, self._stamp() | given)
 
+    def _with_unit(self, length: float | None) -> str | None:
+        unit = self.time_unit.removesuffix("s") if length == 1 else self.time_unit
+        return None if length is None else f"{length:g} {unit}".strip()
+
     def _closing(self) -> Page:
         stamp = self._stamp()
         facts = [
@@ -133,8 +139,8 @@ class Stamped(Printable):
                 ("Design", stamp["design"]),
                 ("target", stamp["target"]),
                 *((name, resolved_text(value)) for name, value in self.resolved.items()),
-                ("window", self.window),
-                ("response window", self.response_window),
+                ("window", self._with_unit(self.window)),
+                ("response window", self._with_unit(self.response_window)),
                 ("decision day", self.on),
                 ("dosefinding", self.version),
             )

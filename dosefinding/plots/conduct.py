@@ -156,7 +156,8 @@ def posterior(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
     ax.plot(rates, density, color=BLUE)
     where = plain(advice._place(advice.current_level or 0))
     axis = f"DLT rate at {where} ({plain(advice.design, 32)})"
-    use = "\n(for safety only)" if advice.posterior_used_for else "\n(not used by this design)"
+    is_checked = advice._checked is not None and not advice._checked.pending_as_safe
+    use = "\n(for safety only)" if is_checked else "\n(not used by the rule)"
     height = "Posterior density" + ("" if "move" in advice.posterior_used_for else use)
     return chart.finish(xlabel=axis, ylabel=height, xlim=(0, 1), ylim=(0, None))
 

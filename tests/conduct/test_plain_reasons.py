@@ -3,8 +3,10 @@
 import attrs
 import numpy as np
 import pytest
+from scipy.stats import beta
 
 import dosefinding as df
+from dosefinding.conduct.results.repeats import unsaid
 
 PLAN = df.TrialPlan(target=0.3, doses="10,20,40,80 mg")
 GRID = df.TrialPlan(target=0.3, doses="10,20,40 mg", doses_b="1,2,3 mg")
@@ -22,11 +24,9 @@ pytestmark = pytest.mark.filterwarnings("ignore::dosefinding.DoseFindingWarning"
         ("boin", "1NNN 2NTT", "is 66.7%, which counts as above target (over 35.9%)"),
         ("boin", "1NNN 2TTT 1NNN", "eliminated level 2 (20 mg) and every higher dose as too toxic"),
         ("boin", "1NNN 2TTT 1NNN", "That calls for a higher dose, which may not be given."),
-        (
-            "boin",
-            "1TTT",
-            "eliminated every dose as too toxic. No dose is left, so the trial stops with no MTD.",
-        ),
+        ("boin", "1NNN 2TTT 1NNN", "0 of 6 patients had a DLT. The DLT rate at this dose is 0%"),
+        ("boin", "1TTT", "eliminated every dose as too toxic. At level 1 (10 mg), 3 of 3 patients"),
+        ("boin", "1TTT", "No dose is left, so the trial stops with no MTD."),
         ("i3+3", "1NNN 2NTT", "66.7%, which is above the target range of 25% to 35%."),
         ("3+3", "1NNT", "To escalate, a dose needs no DLT in 3, or at most 1 in 6."),
         ("crm", "1NNN 2NNN 3NNT", "a rate of at least 30%, so the dose does not go up."),
@@ -72,3 +72,75 @@ def test_a_selection_gives_its_counts_and_their_uncertainty():
     assert text.startswith("The MTD is level 3 (40 mg). At level 3 (40 mg), 4 of 15 patients had")
     # Clopper and Pearson's interval for 4 of 15 is 0.078 to 0.551.
     assert text.index("anywhere from 8% to 55%") < text.index("isotonic")
+
+
+def printed(advice):
+    return " ".join(str(advice).split())
+
+
+def with_one_pending(design, dlts, window=42):
+    """Advice on six patients at the lowest dose, the last of whom began two days ago."""
+    patients = [
+        df.Patient(level=1, dlt=at < dlts, enrolled=at, dlt_date=10 if at < dlts else None)
+        for at in range(5)
+    ]
+    patients.append(df.Patient(level=1, dlt=False, enrolled=98))
+    return df.next_dose(design, attrs.evolve(PLAN, target=0.25), patients, window=window, on=100)
+
+
+@pytest.mark.parametrize(
+    ("design", "limit", "free_of_dlt"),
+    [
+        ("tite-boin", 0.25, 3),
+        ("tite-boin:overdose_rate=0.35", 0.35, 3),
+        ("boin:pending=uniform,overdose_rate=0.35", 0.35, 2 + 2 / 42),
+    ],
+)
+def test_the_safety_check_is_credited_only_with_the_figure_that_it_used(design, limit, free_of_dlt):
+    advice = with_one_pending(design, 3)
+    risk = beta.sf(limit, 1 + 3, 1 + free_of_dlt)
+    assert f"Pr(DLT rate > {limit}) is {risk:.3f} by the safety check's" in printed(advice)
+    assert f"{advice.overdose_probability:.3f}" not in printed(advice)
+
+
+def test_a_check_with_a_rule_of_its_own_is_credited_with_no_figure():
+    @attrs.frozen
+    class Lenient(df.OverdoseControl):
+        def too_toxic(self, evidence):
+            return evidence.y > 3
+
+    text = printed(df.next_dose(df.Design(rule=df.Boin(), safety=Lenient()), PLAN, "1TTT"))
+    assert "safety check's" not in text and "pending" not in text
+
+
+def test_a_second_stage_closes_an_arm_by_the_figure_for_its_own_limit():
+    design, plan = "boin:then=randomised,then.toxicity_limit=0.2", attrs.evolve(PLAN, cohorts=2)
+    text = printed(df.next_dose(design, plan, "1NNE 2TEE 1NN 2TT"))
+    assert f"Pr(DLT rate > 0.2) is {beta.sf(0.2, 4, 3):.4f}" in text
+    assert "Pr(DLT rate > 0.3)" not in text
+
+
+def test_tite_boin_has_a_plain_reason_and_calls_its_rate_an_estimate():
+    advice = with_one_pending("tite-boin", 0)
+    assert "may still occur. The estimated DLT rate at this dose is 0.3%" in advice.summary
+    assert "boundary" not in advice.summary
+    assert "The estimated DLT rate is 0.02026/6" in advice.reason
+    assert "even if no further DLT occurs" in with_one_pending("tite-boin", 3).summary
+
+
+@pytest.mark.parametrize(("window", "shown"), [("6 weeks", "window 42 days;"), (42, "window 42;")])
+def test_the_window_has_its_unit_if_that_is_known(window, shown):
+    assert shown in printed(with_one_pending("tite-boin", 0, window))
+
+
+@pytest.mark.parametrize("design", ["crm", "3+3"])
+def test_the_working_leaves_out_what_the_summary_has_said(design):
+    text = printed(df.next_dose(design, PLAN, "1NNN 2NNN 3NNN 4NNN"))
+    assert text.count("nearest the target" if design == "crm" else "There is no higher dose") == 1
+
+
+def test_the_working_keeps_a_sentence_that_the_next_one_refers_to():
+    reason = "Level 2: The rate is 0.250. That calls for more. There is no higher dose."
+    summary = "The rate is 25%. There is no higher dose."
+    assert unsaid(reason, summary) == "Level 2: The rate is 0.250. That calls for more."
+    assert unsaid("The rate is 0.251.", summary) == "The rate is 0.251."

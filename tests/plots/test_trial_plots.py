@@ -71,7 +71,7 @@ def test_a_posterior_that_does_not_decide_the_move_says_so():
         plots.posterior(df.next_dose(name, PLAN, "1NNT"), ax=axes()).get_ylabel().split("\n")[1:]
         for name in ("keyboard", "boin", "3+3")
     ]
-    assert labels == [[], ["(for safety only)"], ["(not used by this design)"]]
+    assert labels == [[], ["(for safety only)"], ["(not used by the rule)"]]
 
 
 def test_a_tree_has_one_box_for_each_outcome_with_all_its_options():

@@ -36,15 +36,18 @@ def reasons(
     fresh = bool((kept.eliminated & ~seen.eliminated).any())
     said = fresh or bool(kept.eliminated[0, seen.level[0]])
     barred = (kept.available & ~look.trials.available)[0]
+    is_open = look.trials.is_open(seen.level)[0]
+    why = _why(state, look, decision, said or plain, plain)
     if plain:
+        # Nothing comes between the counts and the rule's words, in which they are "this dose".
+        here = [counts_at(state, seen, seen.level[0]), *why]
         closed = closed_doses(state, kept, kept.eliminated[0], kept.removed[0], barred)
-        sentences = [counts_at(state, seen, seen.level[0]), *closed]
+        sentences = [*here, *closed] if is_open else [*closed, *here]
     else:
         sentences = [state.why_eliminated if said else "", state.why_removed]
-        sentences.append(why_barred(design, seen, barred))
-    sentences += _why(state, look, decision, said or plain, plain)
-    if not plain and state.ending is None and not waits and look.trials.is_open(seen.level)[0]:
-        sentences.append(why_kept(design.safety, look.here))
+        sentences += [why_barred(design, seen, barred), *why]
+        if state.ending is None and not waits and is_open:
+            sentences.append(why_kept(design.safety, look.here))
     if fresh and seen.pending is not None and state.past is None:
         sentences.append(_RECORD_THE_LOOK)
     return " ".join(filter(None, sentences))
@@ -158,15 +161,13 @@ def _why_moving(
         if (decision.level == trials.allowed[0] - 1).all():
             return sentences
     if design.pending is None:
-        why = explained(look, design.rule.explain)
+        why = explained(look, design.rule.explain_plainly if plain else design.rule.explain)
     else:
-        why = explained(look, lambda look: design.waiting.explain_verdict(look, design.rule))
-    if not plain:
-        why = f"{state.name(here, True)}: {why}"
-    elif why == explained(look, design.rule.explain):
-        # Otherwise the waiting rule has changed what the rule was asked, and its account stands.
-        why = explained(look, design.rule.explain_plainly)
-    sentences.append(why)
+        account = (
+            design.waiting.explain_verdict_plainly if plain else design.waiting.explain_verdict
+        )
+        why = explained(look, lambda look: account(look, design.rule))
+    sentences.append(why if plain else f"{state.name(here, True)}: {why}")
     if decision.held.any():
         return [*sentences, explained(look, design.waiting.explain)]
     if decision.waiting[0]:

@@ -236,6 +236,7 @@ class TrialState:
             "target": plan.required_target(),
             "window": None if line.clock is None else line.clock.window,
             "response_window": response_window,
+            "time_unit": line.unit,
             "on": line.on.isoformat() if isinstance(line.on, datetime.date) else line.on,
             "notes": (*notes_on(self.design, plan), *(line.read.notes if line.read else ())),
             "read": line.read,

@@ -117,7 +117,8 @@ class Timeline:
     """The patients enrolled by `now`, and the times of recorded looks. Times are in windows.
 
     Those who are not evaluable are in `left_out`. The ones among them who are known to have had a
-    dose are in `entries` too, since they held a place in a cohort until they were lost.
+    dose are in `entries` too, since they held a place in a cohort until they were lost. The
+    `unit` is that of the clock's window: "days", or empty if neither it nor the records have one.
     """
 
     entries: tuple[Entry, ...]
@@ -128,6 +129,7 @@ class Timeline:
     left_out: tuple[Patient, ...] = ()
     read: Reading | None = None
     response_window: float | None = None
+    unit: str = ""
 
 
 def as_window(window: float | str | None, field: str = "window") -> float | None:
@@ -166,7 +168,8 @@ def timeline(
         read = _with_those_left_out(read or Reading(), line, patients, reasons)
         read = attrs.evolve(read, late_dlts={str(late_dlts): late}) if late else read
     left_out = tuple(patient for patient in patients if not patient.evaluable)
-    return attrs.evolve(line, left_out=left_out, read=read)
+    has_unit = line.clock and (split_time(window) or isinstance(line.clock.origin, datetime.date))
+    return attrs.evolve(line, left_out=left_out, read=read, unit="days" if has_unit else "")
 
 
 def _with_those_left_out(

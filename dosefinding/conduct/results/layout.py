@@ -6,6 +6,7 @@ from typing import Any
 
 import attrs
 
+from dosefinding.conduct.results.repeats import unsaid
 from dosefinding.core.planning.space import Place
 from dosefinding.output.dose_table import DoseTable, Row
 from dosefinding.output.doses import Doses, flat
@@ -53,7 +54,7 @@ class AboutDoses(Stamped):
 
     def _beyond_summary(self, reason: str) -> str:
         """What a reason adds to the summary."""
-        return "" if reason in self.summary else reason.removeprefix(self.summary).strip()
+        return unsaid(reason, self.summary)
 
     def _table(self, chosen: Mapping[str, Collection[Place | None]], *own: Row) -> DoseTable:
         """The counts, a result's own rows and the components', with closed levels marked."""

@@ -5,6 +5,7 @@ from typing import Any
 
 import attrs
 
+from dosefinding.components.safety import CheckedRisk
 from dosefinding.conduct.records.patients import moment_text
 from dosefinding.conduct.results.choices import Action as Action
 from dosefinding.conduct.results.layout import AboutDoses, ByLevel
@@ -80,12 +81,13 @@ class Recommendation(AboutDoses):
         backfill: The levels open to a patient who finds the main cohort full, of which the
             highest is given. None if the design does not backfill, or the trial is not under way.
         current_level: The latest main cohort's level.
-        pending: The patients still followed, by level.
+        pending: The patients whose DLT result is not known yet, by level.
         cohort_size: The size that the plan gives the next cohort.
         weights, pseudo_n, pseudo_y: Each level's weight, and the counts that result at the current
             one, if the posterior borrows.
         estimate, overdose_probability: The model's estimate of the current dose's DLT rate, and
-            Pr(it exceeds the target).
+            Pr(it exceeds the target). A safety check may go by another figure, if it has its own
+            limit or counts pending patients as free of DLT.
         posterior_mean: That rate's posterior mean, where `estimate` is a plug-in estimate, as in
             the CRM. None where `estimate` is itself the posterior mean.
         posterior_used_for: Whether that posterior may decide the "move", and the "safety" check.
@@ -127,6 +129,7 @@ class Recommendation(AboutDoses):
     keys: tuple[Key, ...] = ()
     target_key: tuple[float, float]
     _density: Iterable[float] = attrs.field(default=(), eq=False)
+    _checked: CheckedRisk | None = attrs.field(default=None, eq=False)
     stage: StageAdvice | None = None
     trial: TrialRecord
 
@@ -186,7 +189,9 @@ class Recommendation(AboutDoses):
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain data, without the density and the trial."""
-        return self._plain("_density", "trial") | {"label": self.level and self._label(self.level)}
+        return self._plain("_density", "_checked", "trial") | {
+            "label": self.level and self._label(self.level)
+        }
 
     def to_csv(self) -> str:
         """The action, level, dose, eliminated levels and reason, as one row of CSV."""
@@ -232,9 +237,15 @@ class Recommendation(AboutDoses):
             )
         if "move" in self.posterior_used_for:
             return f"{here}the posterior (prior and data) has mean {self.estimate:.3f}, and {risk}."
-        if "safety" in self.posterior_used_for:
-            return f"{here}{risk} by the safety check's posterior, which the rule does not use."
-        return f"{here}{risk} by a posterior that this design does not use."
+        if (checked := self._checked) is None:
+            return f"{here}{risk} by a posterior that the rule does not use."
+        risk = f"Pr(DLT rate > {checked.rate:g}) is {checked.probability:.3f}"
+        if checked.pending_as_safe:
+            return (
+                f"At {self._place(self.current_level or 0)}, {risk} by the safety check's "
+                "posterior, which counts pending patients as free of DLT."
+            )
+        return f"{here}{risk} by the safety check's posterior, which the rule does not use."
 
     def _options_page(self) -> Page:
         if self._in_second_stage and len(self.options) > 1:
@@ -266,7 +277,8 @@ class Recommendation(AboutDoses):
         return [f"{when}, open for backfill: {', '.join(names)}. A patient gets the highest."]
 
     def _by_dose(self) -> DoseTable:
-        rows = [Row("pending", self.pending, 0)] if any(flat(self.pending)) else []
+        name = "pending" if self.responses is None else "DLT result pending"
+        rows = [Row(name, self.pending, 0, "pending")] if any(flat(self.pending)) else []
         if self.weights:
             rows.append(Row("weight", self.weights))
         if self.stage is not None and self.stage.number == 2:

@@ -21,6 +21,7 @@ Rows: TypeAlias = Sequence[Mapping[str, float | str | None]]
 _DECLARATIONS = {
     "kinds_of_move": ("decide",),
     "explain_plainly": ("decide", "explain"),
+    "explain_verdict_plainly": ("verdict", "explain_verdict"),
     "reads_margins": ("decide", "propose"),
     "ways_to_close": ("too_toxic", "doses_eliminated", "doses_barred", "doses_removed"),
     "pools_doses": ("update",),

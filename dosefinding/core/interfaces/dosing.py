@@ -246,6 +246,14 @@ class WaitingRule(Component, ABC):
         """For a batch of one trial, the observed value and the threshold behind `verdict`."""
         return rule.explain(look)
 
+    def explain_verdict_plainly(self, look: Look, rule: DecisionRule) -> str:
+        """The same reason for a clinician.
+
+        By default it is the rule's plain reason, unless `explain_verdict` has its own account.
+        """
+        account = self.explain_verdict(look, rule)
+        return rule.explain_plainly(look) if account == rule.explain(look) else account
+
     def explain(self, look: Look) -> str:
         """For a batch of one trial whose move was held, the observed value and the threshold."""
         return self.describe(look.key)

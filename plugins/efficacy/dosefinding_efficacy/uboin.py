@@ -125,10 +125,10 @@ class UBoin(DecisionRule):
         if not second[0]:
             verdict = PLAIN_VERDICTS[toxicity_of(self.toxicity, judged)[0]]
             return (
-                "The trial is in stage I, which goes by toxicity alone. Toxicity at this dose is "
-                f"{verdict}."
+                f"Toxicity at this dose is {verdict}. The trial is in its first stage, in which "
+                "responses do not affect the dose."
             )
-        text = "The trial is in stage II, which weighs responses and DLTs."
+        text = "The trial is in its second stage, in which responses count as well as DLTs."
         level, by_toxicity = self._by_toxicity(look, second)
         if by_toxicity[0]:
             return (
@@ -138,13 +138,17 @@ class UBoin(DecisionRule):
         levels = np.flatnonzero((admissible(look) & look.admissible)[0]).tolist()
         if not levels:
             return f"{text} No tried dose that may be given is both safe and active enough."
-        among = "the tried doses that are safe and active enough"
+        among = "the tried doses that have not had too many DLTs or too few responses"
         if len(levels) == 1:
             return f"{text} Of {among}, only {name(levels[0])} may be given."
         if self.allocation != "winner":
             return f"{text} The next dose is drawn by lot from {among}."
-        best = name(self.decide(look)[0].level[0])
-        return f"{text} Of {among}, {best} has the best balance of the two."
+        best, trials = self.decide(look)[0].level[0], look.trials
+        return (
+            f"{text} Of {among}, {name(best)} has the best balance of the two: of its "
+            f"{patients(trials.enrolled[0, best])}, {trials.responses[0, best]} had a response and "
+            f"{trials.y[0, best]} had a DLT."
+        )
 
     def explain(self, look: Look) -> str:
         second, name = self._has_switched(look.trials.enrolled), look.trials.plan.name_of

@@ -103,6 +103,8 @@ def test_a_wait_gives_its_count_and_its_end():
     assert (advice.action, advice.wait_until) == ("wait", pytest.approx(61))
     assert "not yet known for 2 of the 3 patients at this dose" in advice.reason
     assert "with 2 still being followed" in advice.summary
+    earlier = df.next_dose("tite-boin12", PLAN, cohort(1, 0, 5, 10), on=12, **WINDOWS)
+    assert "DLT result pending" in str(earlier)
     assert not any(advice.by_dose.get("utility", ()))
 
 

@@ -63,13 +63,13 @@ def test_a_reason_gives_the_stage_and_what_was_seen(settings, history, level, wo
 @pytest.mark.parametrize(
     ("settings", "history", "words"),
     [
-        (
-            "n_switch=6",
-            "1NNN",
-            "stage I, which goes by toxicity alone. Toxicity at this dose",
-        ),
+        ("n_switch=6", "1NNN", "Toxicity at this dose is low. The trial is in its first stage"),
         ("n_switch=3", "1NNN 2NNN 1NNT", "low at the highest dose tried, level 2, so level 3 is"),
-        ("n_switch=3", "1ENN 2ENT", "level 1 has the best balance"),
+        (
+            "n_switch=3",
+            "1ENN 2ENT",
+            "level 1 has the best balance of the two: of its 3 patients, 1",
+        ),
         ("n_switch=3,allocation=equal", "1ENN 2ENT", "drawn by lot"),
         ("n_switch=3", "1ENT", "only level 1 may be given"),
         ("n_switch=3,futility_cutoff=0.5", "1NNT", "No tried dose that may be given is both"),
