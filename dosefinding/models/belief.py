@@ -108,7 +108,7 @@ class ModelBelief(Belief):
 
         def figures(table: Table) -> Array:
             arguments = table.nodes.parameters.copy(), as_given(table.doses, self._plan)
-            values = function(*arguments, *(np.asarray(table.under(one), float) for one in edges))
+            values = function(*arguments, *table.with_shares(edges)[1:])
             return self._finite(values).reshape(-1, *table.rates.shape)
 
         means = self._means(None, figures)[1]
@@ -119,14 +119,13 @@ class ModelBelief(Belief):
 
     def _learn(self, *rates: float) -> None:
         """One pass over the nodes gives the means, and the cdf at several rates."""
-        new = [rate for rate in rates if rate not in self._known]
+        new = tuple(rate for rate in rates if rate not in self._known)
         if not new and "mean" in self._known:
             return
 
-        def figures(table: Table) -> Array:
-            return np.array([table.rates, *map(table.under, new)])
-
-        parameters, found = self._means(lambda table: table.nodes.parameters, figures)
+        parameters, found = self._means(
+            lambda table: table.nodes.parameters, lambda table: table.with_shares(new)
+        )
         self._known.update(zip(["mean", *new], locked(found.clip(0, 1)), strict=True))
         self._known["parameters"] = locked(parameters)
 

@@ -109,7 +109,7 @@ def _nodes(model: Model, plan: TrialPlan, patients: int) -> Nodes:
     return _own_nodes(model, plan, patients) or _prior_nodes(model, plan)
 
 
-@lru_cache(maxsize=6)
+@lru_cache(maxsize=3)
 def _latest_table(model: Model, plan: TrialPlan, nodes: Nodes) -> deque[Table]:
     return deque(maxlen=1)
 

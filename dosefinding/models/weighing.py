@@ -1,7 +1,7 @@
 """The data of many trials, and the weights that their likelihood gives to a model's nodes."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cached_property
 
 import attrs
@@ -14,7 +14,6 @@ from dosefinding.models.nodes import Nodes
 
 _LEFT_OUT = 2e-9  # the most that the nodes which are left out can weigh, against the heaviest
 _DEEPEST_SINGLE, _DEEPEST_DOUBLE = 80.0, 600.0  # exp is slow where it underflows
-_EDGES_KEPT = 4
 
 Factor = tuple[Array, Array]
 """A polynomial for each state, and the powers of 1 - p at each node: a likelihood, multiplied."""
@@ -178,7 +177,7 @@ class Table:
     doses: Array
     rates: Array
     chances: list[Array]
-    _under: dict[float, Array] = attrs.field(factory=dict, init=False)
+    _latest: dict[tuple[float, ...], Array] = attrs.field(factory=dict, init=False)
     _powers: dict[tuple[int, int], Array] = attrs.field(factory=dict, init=False)
 
     def around(self, doses: Array) -> "Table":
@@ -188,17 +187,14 @@ class Table:
             return self
         return Table(self.nodes, self.doses[places], self.rates[places], [])
 
-    @cached_property
-    def _shares(self) -> Callable[[float], Array]:
-        return self.nodes.shares(self.rates)
-
-    def under(self, edge: float) -> Array:
-        """How much of each node counts towards Pr(p <= edge) at each dose."""
-        if (shares := self._under.get(edge)) is None:
-            if len(self._under) >= _EDGES_KEPT:
-                self._under.clear()
-            shares = self._under[edge] = locked(self._shares(edge))
-        return shares
+    def with_shares(self, edges: tuple[float, ...]) -> Array:
+        """The rates, and then each node's share in Pr(p <= edge) for each edge, in one stack."""
+        if (stack := self._latest.get(edges)) is None:
+            shares = map(self.nodes.shares(self.rates), edges) if edges else ()
+            stack = locked(np.array([self.rates, *shares]))
+            self._latest.clear()
+            self._latest[edges] = stack
+        return stack
 
     @cached_property
     def _logs(self) -> tuple[Array, Array]:

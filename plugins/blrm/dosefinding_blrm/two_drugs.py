@@ -21,6 +21,12 @@ _NEUENSCHWANDER = (
 )
 
 
+def _odds(alpha: Array, beta: Array, ratios: Array) -> Array:
+    """One drug's odds of a DLT in each cell. Many cells share a dose, which is worked out once."""
+    distinct, which = np.unique(ratios.ravel(), return_inverse=True)
+    return np.asarray(np.exp(np.minimum(priors.logits(alpha, beta, distinct[:, None]), 100))[which])
+
+
 @attrs.frozen
 class CombBlrmPosterior(ModelPosterior):
     """Each drug has the BLRM's curve, and an interaction eta adds to the logit of the two."""
@@ -63,8 +69,7 @@ class CombBlrmPosterior(ModelPosterior):
     def curve(self, parameters: Array, doses: Array, plan: TrialPlan) -> Array:
         alpha_a, beta_a, alpha_b, beta_b, eta = parameters
         a, b = doses / np.reshape(self._references(plan), (2, 1, 1))
-        odds_a = np.exp(np.minimum(priors.logits(alpha_a, beta_a, a), 100))
-        odds_b = np.exp(np.minimum(priors.logits(alpha_b, beta_b, b), 100))
+        odds_a, odds_b = _odds(alpha_a, beta_a, a), _odds(alpha_b, beta_b, b)
         growth = a * b if self.interaction == "linear" else 2 * a * b / (1 + a * b)
         odds = (odds_a + odds_b + odds_a * odds_b) * np.exp(np.minimum(eta * growth, 400))
         return np.asarray(odds / (1 + odds))
