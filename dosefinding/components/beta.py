@@ -1,7 +1,8 @@
 """The Beta belief.
 
 The incomplete beta function is nearly all of a decision's cost. The two questions that designs
-ask most are therefore settled by exact bounds where bounds suffice, and by it everywhere else.
+ask most are therefore settled by bounds, or by a quick quadrature where its answer is clear, and by
+that function everywhere else.
 """
 
 import math
@@ -14,8 +15,8 @@ import scipy  # `scipy.special` loads on first use, which keeps the command line
 from dosefinding.core.numerics.arrays import Array, pick
 from dosefinding.core.state.belief import Belief
 
-_STEPS = 2  # lattice points for each unit of b
-_POINTS = 128
+_STEPS = 8  # lattice points for each unit of b
+_POINTS = 384
 _SLACK = 1e-6
 _FEW = 64  # with fewer entries than this, bounds cost more than they save
 
@@ -105,9 +106,11 @@ class BetaBelief(Belief):
             low, high = _band(*edges[index : index + 3])
             side += mode > high
             unsure |= (mode >= low) & (mode <= high)
-        rows = np.flatnonzero(unsure)
+        rows, first = np.flatnonzero(unsure), max(index - 1, 0)
+        if len(rows) and (rule := _quadrature(edges[first : index + 3])) is not None:
+            densest, is_clear = _densest(rule, rise.take(rows), fall.take(rows))
+            side[rows], rows = np.sign(densest + first - index), rows[~is_clear]
         if len(rows):
-            first = max(index - 1, 0)
             # With whole counts, these are a few pairs many times over.
             pairs, place = np.unique(self.n[rows] + 1j * self.y[rows], return_inverse=True)
             some = attrs.evolve(self, n=pairs.real, y=pairs.imag)
@@ -125,6 +128,33 @@ def _critical_a(rate: float, cutoff: float) -> tuple[Array, Array]:
     return np.append(0, least), np.append(most, np.inf)
 
 
+@lru_cache(maxsize=64)
+def _quadrature(edges: tuple[float, ...]) -> tuple[Array, Array] | None:
+    """Gauss's rule for the mean over each interval: log p and log(1 - p) at its nodes, and weights.
+
+    There is none for a wide interval, nor for one near 0 or 1, where a density may not be smooth.
+    """
+    widths, (nodes, weights) = np.diff(edges), np.polynomial.legendre.leggauss(8)
+    if widths.max() > 0.11 or min(edges[0], 1 - edges[-1]) < 0.04:
+        return None
+    rates = (np.array(edges[:-1])[:, None] + widths[:, None] * (nodes + 1) / 2).ravel()
+    logs = np.log([rates, 1 - rates]).T
+    return logs - logs.mean(axis=0), np.kron(np.eye(len(widths)), weights)
+
+
+def _densest(rule: tuple[Array, Array], rise: Array, fall: Array) -> tuple[Array, Array]:
+    """The densest interval of each p^rise (1 - p)^fall, and whether it leads by enough to be sure.
+
+    With up to 100 patients, the rule's error is under a hundredth of the lead that is asked for.
+    """
+    logs, weights = rule
+    is_smooth = rise + fall <= 100
+    density = weights @ np.exp(logs @ (np.array([rise, fall]) * is_smooth))
+    near = density >= density.max(axis=0) * (1 - 1e-4)
+    return near.argmax(axis=0), is_smooth & (near.sum(axis=0) == 1)
+
+
+@lru_cache(maxsize=64)
 def _band(left: float, edge: float, right: float) -> tuple[float, float]:
     """Modes below this band make (left, edge) the denser interval, and modes above it the other.
 

@@ -15,9 +15,9 @@ from dosefinding.components.kernels import (
 from dosefinding.components.selection import IsotonicSelection
 from dosefinding.core.inputs.settings import setting
 from dosefinding.core.interfaces import Kernel, Posterior, Selection
-from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.numerics.arrays import Array, pick
 from dosefinding.core.planning.plan import TrialPlan
-from dosefinding.core.state.belief import TargetKey
+from dosefinding.core.state.belief import Belief, TargetKey
 from dosefinding.core.state.trials import Trials
 
 _A = "The prior's count of patients with a DLT."
@@ -40,6 +40,12 @@ class BetaBinomial(Posterior):
 
     def update(self, trials: Trials) -> BetaBelief:
         return BetaBelief(trials.n, trials.y, self.prior_a, self.prior_b)
+
+    def update_here(self, trials: Trials) -> Belief:
+        if type(self) is not BetaBinomial or trials.pending is not None:
+            return Posterior.update_here(self, trials)
+        n, y = (pick(table, trials.level) for table in (trials.enrolled, trials.y))
+        return BetaBelief(n.astype(float), y, self.prior_a, self.prior_b)
 
     def default_selection(self) -> Selection:
         return IsotonicSelection(BetaBinomial(0.05, 0.05), weights="inverse-variance")

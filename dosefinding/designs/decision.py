@@ -1,7 +1,8 @@
 """What the decision step returns: a row for each option of each trial."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
+from typing import Any, TypeAlias
 
 import attrs
 import numpy as np
@@ -9,12 +10,15 @@ import numpy as np
 from dosefinding.core.errors import ComponentError
 from dosefinding.core.interfaces import STAY, WAIT
 from dosefinding.core.numerics.answers import flags, integers, name_of, numbers
-from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.numerics.arrays import Array, first_true, locked
 from dosefinding.core.planning.plan import MAX_PATIENTS
 from dosefinding.core.state.copying import rebuilt
 from dosefinding.core.state.endings import Stop
 from dosefinding.core.state.options import Answer, Option, options_in
 from dosefinding.core.state.trials import Trials
+
+Lots: TypeAlias = Callable[[Array], Array]
+"""A uniform number for each of some rows of a batch."""
 
 
 @attrs.frozen(eq=False, kw_only=True, slots=False)
@@ -126,6 +130,22 @@ class Decision:
         )
         return whole.take(whole.trial.argsort(kind="stable"))
 
+    @staticmethod
+    def after_waits(rounds: Sequence[tuple[Array, "Decision"]]) -> "Decision":
+        """The same from rounds of looks, each of which is at the trials that were still waiting."""
+        first = rounds[0][1]
+        if first.memory or any(
+            len(one) > len(rows) or one.closed is not None for rows, one in rounds
+        ):
+            return Decision.merge(
+                [(r, one.take(np.flatnonzero(~one.waiting))) for r, one in rounds]
+            )
+        columns = {name: np.array(getattr(first, name)) for name in _COLUMNS if name != "trial"}
+        for rows, one in rounds[1:]:
+            for name, column in columns.items():
+                column[rows] = getattr(one, name)
+        return first.replace(**columns)
+
     def firsts(self) -> Array:
         """The place of each trial's first option."""
         if len(self) == self.trial[-1] + 1:
@@ -149,8 +169,13 @@ class Decision:
         trials = trials.replace(allowed=self.allowed, closed=self.closed, triggered=triggered)
         return trials.insert(self.new_dose).replace(level=self.level, memory=self.memory)
 
-    def following(self, source: object, answer: Answer, trials: Trials) -> "Decision":
-        """The decision with a component's checked answer: a row for each option with any chance."""
+    def following(
+        self, source: object, answer: Answer, trials: Trials, lots: Lots | None = None
+    ) -> "Decision":
+        """The decision with a component's checked answer: a row for each option with any chance.
+
+        With `lots`, each trial keeps only the option that it draws.
+        """
         options = options_in(answer)
         if options is None:
             moves = _moves(source, answer, trials)
@@ -164,9 +189,11 @@ class Decision:
                 "make them add up to 1 in every trial.",
                 "design",
             )
-        if len(options) == 1:
-            stops = stop[0] * int(Stop.NO_DOSE)
-            return self.replace(verdict=move[0], move=move[0], cohort_size=size[0], stop=stops)
+        if len(options) == 1 or lots is not None:
+            turn = _turn_drawn(chance, total, lots) if lots is not None else 0
+            moves, sizes, stops = (_of_turn(turn, column) for column in (move, size, stop))
+            stops = stops * int(Stop.NO_DOSE)
+            return self.replace(verdict=moves, move=moves, cohort_size=sizes, stop=stops)
         trial, turn = np.divmod(np.flatnonzero(np.stack(chance, axis=1) > 0), len(options))
         places = turn * len(trials) + trial
         moves, sizes, chances, stops = (
@@ -188,6 +215,33 @@ class Decision:
 _COLUMNS = [name for name in attrs.fields_dict(Decision) if name not in ("closed", "memory")]
 
 
+def _turn_drawn(chances: Sequence[Array], total: Array, lots: Lots) -> Array:
+    """Which option each trial draws: the one that `Decision.drawn` would pick."""
+    is_possible = np.array([chance > 0 for chance in chances]).T
+    turn, rows = (
+        first_true(is_possible),
+        np.flatnonzero(is_possible.sum(axis=1, dtype=np.int16) > 1),
+    )
+    left = lots(rows)
+    for number, chance in enumerate(chances):
+        share = chance.take(rows) / total.take(rows)
+        turn[rows[(share > 0) & (left >= 0)]] = number
+        left -= share
+    return turn
+
+
+def _of_turn(turn: Array | int, columns: Sequence[Array]) -> Array:
+    chosen = columns[0]
+    for number, column in enumerate(columns[1:], 1):
+        chosen = chosen if column is chosen else np.where(turn == number, column, chosen)
+    return chosen
+
+
+@lru_cache(maxsize=1)
+def _none(count: int) -> Array:
+    return locked(np.zeros(count, np.intp))
+
+
 def _moves(source: object, answer: object, trials: Trials) -> Array:
     moves = integers(source, answer, (len(trials),))
     if trials.plan.two_drugs and ((moves != STAY) & (moves != WAIT)).any():
@@ -207,9 +261,11 @@ def _read(source: object, option: Option, trials: Trials) -> tuple[Array, Array,
         return array if unread is None or array.shape != shape else np.where(read, array, unread)
 
     chance = numbers(source, column(option.chance) * 1.0, shape, 0, 1, "a chance")
-    stop = flags(source, column(option.stop), shape)
-    read = (chance > 0) & ~stop
-    size = np.zeros(shape, np.intp)
+    read = chance > 0
+    size = stop = _none(len(trials))
+    if option.stop is not False:
+        stop = flags(source, column(option.stop), shape)
+        read &= ~stop
     if option.size is not None:
         size = integers(source, column(option.size, 0), shape, 0, MAX_PATIENTS, "a size")
     if option.level is None:

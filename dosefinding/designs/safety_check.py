@@ -3,6 +3,7 @@
 import attrs
 import numpy as np
 
+from dosefinding.components.pending import UniformWeights
 from dosefinding.core.errors import ComponentError
 from dosefinding.core.numerics.answers import flags, numbers
 from dosefinding.core.numerics.arrays import Array, below
@@ -21,6 +22,8 @@ def weighted(design: Design, trials: Trials) -> Trials:
         return trials
     if not traits(design).looks_early:
         return trials.replace(enrolled=trials.ascertained, pending=None)
+    if type(design.pending) is UniformWeights:
+        return trials
     weights = None
     if design.pending is not None:
         weights = design.pending.weight(pending.weight)

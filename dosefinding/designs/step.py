@@ -20,7 +20,7 @@ from dosefinding.core.state.look import Look
 from dosefinding.core.state.options import Answer
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs import cohorts
-from dosefinding.designs.decision import Decision
+from dosefinding.designs.decision import Decision, Lots
 from dosefinding.designs.design import Design, traits
 from dosefinding.designs.inserting import go_to_new_dose, insert
 from dosefinding.designs.plugin_errors import naming_the_plugin
@@ -28,9 +28,15 @@ from dosefinding.designs.safety_check import bar, eliminate, weighted
 from dosefinding.designs.stages import StageDesign
 
 
-def decide(design: Design, trials: Trials) -> Decision:
-    """The design's options for each trial. Pending patients' weights are shares of the window."""
+def decide(design: Design, trials: Trials, lots: Lots | None = None) -> Decision:
+    """The design's options for each trial. Pending patients' weights are shares of the window.
+
+    Given `lots`, it draws among the rule's options at once, wherever nothing later in the step
+    looks at a trial's other options. That saves time, and changes no result.
+    """
     with naming_the_plugin(trials, lambda rows: _decide(design, trials.take(rows))):
+        if lots and trials.pending is None and trials.cohorts_left and not design.titration:
+            return _follow_the_rule(design, trials, lots)
         return _decide(design, trials)
 
 
@@ -70,11 +76,11 @@ def _decide(design: Design, trials: Trials) -> Decision:
     return _by_case(trials, [(mask, partial(way, design)) for way, mask in cases.items()])
 
 
-def _follow_the_rule(design: Design, trials: Trials) -> Decision:
+def _follow_the_rule(design: Design, trials: Trials, lots: Lots | None = None) -> Decision:
     unchecked = design.look(weighted(design, cohorts.with_cohort_whole(design, trials)))
     look, decision = _check_safety(design, unchecked)
     look, decision = insert(design, unchecked, look, decision)
-    look, decision = _spread(design.rule, _verdict(design, look), look, decision)
+    look, decision = _spread(design.rule, _verdict(design, look), look, decision, lots)
     for stage in (go_to_new_dose, _heed_backfill, _hold, _place, _stop, _conclude):
         decision = stage(design, look, decision)
     return decision
@@ -106,10 +112,10 @@ def _verdict(design: Design, look: Look) -> Answer:
 
 
 def _spread(
-    source: object, answer: Answer, look: Look, decision: Decision
+    source: object, answer: Answer, look: Look, decision: Decision, lots: Lots | None = None
 ) -> tuple[Look, Decision]:
     """From here on, the look and the decision have a row for each option."""
-    decision = decision.following(source, answer, look.trials)
+    decision = decision.following(source, answer, look.trials, lots)
     return look if len(decision) == len(look) else look.suppose(
         look.trials.take(decision.trial)
     ), decision
@@ -137,9 +143,9 @@ def _hold(design: Design, look: Look, decision: Decision) -> Decision:
     if ((reviewed != move) & (reviewed != WAIT) & (reviewed != STAY)).any():
         fix = "changed a move into another: return it as it is, or WAIT or STAY"
         raise ComponentError(f"{name_of(design.waiting)}.review {fix}.", "design")
-    held = (reviewed != move) & np.where(
-        reviewed == WAIT, _may_wait(design, trials), trials.is_open(trials.level)
-    )
+    held = (reviewed != move) & _may_wait(design, trials)
+    if design.waiting.holds_at_removed_dose:
+        held &= (reviewed == WAIT) | trials.is_open(trials.level)
     new_dose = np.where(held, np.nan, decision.new_dose)
     return decision.replace(move=np.where(held, reviewed, move), held=held, new_dose=new_dose)
 

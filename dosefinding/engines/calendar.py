@@ -11,7 +11,7 @@ from dosefinding.engines.randomness import Patients, Stream
 LOOKS_PER_WINDOW = 32
 """With more arrivals in a window than this, a wait is reviewed this often and at each outcome."""
 
-_WORTH_A_ROUND = 4000
+_WORTH_A_ROUND = 1500
 
 
 class Calendar:

@@ -44,11 +44,15 @@ class Group:
             stop=self.stop[parents],
         )
 
+    @property
+    def is_apart(self) -> bool:
+        """Whether each trial has a state of its own, in the trials' order."""
+        count = len(self.row)
+        return len(self.states) == count and bool((self.row == np.arange(count)).all())
+
     def apart(self) -> "Group":
         """The same trials, each in a state of its own, in their order."""
-        own = np.arange(len(self.row))
-        is_apart = len(self.states) == len(own) and (self.row == own).all()
-        return self if is_apart else self.moved(self.row, own)
+        return self if self.is_apart else self.moved(self.row, np.arange(len(self.row)))
 
     def take(self, rows: Array) -> "Group":
         """Some of the trials, where each has a state of its own."""

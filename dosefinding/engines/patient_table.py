@@ -62,9 +62,14 @@ class PatientTable:
         while rows[-1].max() >= len(self.columns["outcome"]):
             for name, column in self.columns.items():
                 self.columns[name] = np.vstack([column, _blank(name, column.shape)])
-        places = rows * len(self.enrolled) + trials
+        is_every_trial = len(trials) == len(self.enrolled) and (trials[1:] > trials[:-1]).all()
+        is_aligned = is_every_trial and (rows[0] == rows[0, 0]).all()
+        places = None if is_aligned else rows * len(self.enrolled) + trials
         for name, column in self.columns.items():
-            column.ravel()[places] = values[name]
+            if places is None:
+                column[rows[0, 0] : rows[-1, 0] + 1] = values[name]
+            else:
+                column.ravel()[places] = values[name]
         self.enrolled[trials] += count
 
     def make_room(self, trials: Array, slot: Array) -> None:
@@ -78,7 +83,8 @@ class PatientTable:
         start, last = self.columns["start"], self.enrolled[trials] * count + trials
 
         def all_closed(back: int) -> bool:
-            return not (start.take(np.maximum(last - back * count, trials)) > since).any()
+            # A place before the first patient is clipped into the blank row.
+            return not (start.take(last - back * count, mode="clip") > since).any()
 
         depth = self._depth
         while not all_closed(depth):

@@ -68,7 +68,7 @@ def probe(design: Design, conditions: Conditions, metrics: Mapping[str, Metric])
         return
     seen: list[tuple[Trials, Decision]] = []
 
-    def watched(design: Design, trials: Trials) -> Decision:
+    def watched(design: Design, trials: Trials, _: object) -> Decision:
         seen.append((trials, decision := decide(design, trials)))
         if trials.enrolled[0].sum() < _PATIENTS:
             return decision

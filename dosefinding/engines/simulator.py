@@ -6,6 +6,7 @@ those with the same history share one row of state, so each history is decided o
 
 from collections import defaultdict
 from collections.abc import Callable
+from functools import partial
 
 import attrs
 import numpy as np
@@ -15,7 +16,7 @@ from dosefinding.core.planning.endpoints import OutcomeKinds
 from dosefinding.core.state.endings import Endings, Stop
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs.cohorts import Schedule, first_size
-from dosefinding.designs.decision import Decision
+from dosefinding.designs.decision import Decision, Lots
 from dosefinding.designs.design import Design, traits
 from dosefinding.designs.ending import conclude, forbids_selection, reconsidered
 from dosefinding.designs.plugin_errors import naming_the_plugin
@@ -47,7 +48,7 @@ def simulate(
     kinds: OutcomeKinds | None = None,
     keep_log: bool = False,
     tick: Callable[[float], None] = lambda share: None,
-    step: Callable[[Design, Trials], Decision] | None = None,
+    step: Callable[[Design, Trials, Lots | None], Decision] | None = None,
 ) -> Simulated:
     """Run one trial for each column of patients.
 
@@ -83,7 +84,7 @@ def simulate(
 class _Run:
     design: Design
     clinic: Clinic
-    step: Callable[[Design, Trials], Decision]
+    step: Callable[[Design, Trials, Lots | None], Decision]
 
     def start(self, schedule: Schedule) -> Group:
         """All trials, in one state."""
@@ -111,10 +112,12 @@ class _Run:
         if wait and looking:
             # Nobody would be enrolled after the last look, so replacements come first.
             group = wait.until_complete(group) if left == 0 and design.pending else group
-            group, decision = wait.until_decided(group, lambda seen: self.step(design, seen))
+            group, decision = wait.until_decided(group, lambda seen: self.step(design, seen, None))
         else:
             group = wait.until_complete(group) if wait else group
-            decision = self.step(design, group.states)
+            # Where histories are shared, so are decisions, and the lots come afterwards.
+            lots = partial(self._lots, group.trials, treated) if group.is_apart else None
+            decision = self.step(design, group.states, lots)
         group, decision = self._draw(group, decision, treated)
         if calendar is not None and (looking or left > 0) and design.backfill is None:
             # A stop for toxicity ends a trial at that look, and any other at its last outcome.
@@ -141,15 +144,15 @@ class _Run:
             group = group.apart()
         return group.replace(states=treat(group.states, results, left))
 
+    def _lots(self, trials: Array, treated: int, rows: Array) -> Array:
+        return self.clinic.patients.uniform(Stream.LOTS, trials[rows], np.array([treated]))
+
     def _draw(self, group: Group, decision: Decision, treated: int) -> tuple[Group, Decision]:
         """The trials and the decision, with a state for each option that some trial draws."""
         if len(decision) != len(group.states):
             drawn, used = decision.firsts()[group.row], np.zeros(len(decision), bool)
             some = np.flatnonzero(decision.chance[drawn] < 1)
-            lots = self.clinic.patients.uniform(
-                Stream.LOTS, group.trials[some], np.array([treated])
-            )
-            drawn[some] = decision.drawn(group.row[some], lots)
+            drawn[some] = decision.drawn(group.row[some], self._lots(group.trials, treated, some))
             used[drawn] = True
             decision, row = decision.take(np.flatnonzero(used)), (used.cumsum() - 1)[drawn]
             one_each = np.array_equal(decision.trial, np.arange(len(group.states)))

@@ -51,7 +51,7 @@ class Wait:
             left, decision = self._decide(left, decide)
             first = decision.firsts()
             waits = decision.waiting[first]
-            decided.append((rows, decision.take(np.flatnonzero(~decision.waiting))))
+            decided.append((rows, decision))
             if self.clinic.has_extras:
                 changed.append((rows[~waits], left.states.take(np.flatnonzero(~waits))))
             if not waits.any():
@@ -71,7 +71,7 @@ class Wait:
             group = group.replace(
                 states=Trials.join(batches).take(np.concatenate(settled).argsort())
             )
-        return group, Decision.merge(decided)
+        return group, Decision.after_waits(decided)
 
     @property
     def _waits_for_results(self) -> bool:

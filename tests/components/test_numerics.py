@@ -10,6 +10,7 @@ from scipy import optimize, stats
 from support import PLAN, counts, seeds, targets
 
 import dosefinding as df
+from dosefinding.components.beta import _quadrature
 from dosefinding.studies.running.benchmark import benchmark
 
 
@@ -49,6 +50,20 @@ def test_the_beta_short_cuts_change_no_answer(seed, target, prior, margin):
     for edges, index in (key.tiling(), key.thirds()):
         expected = np.sign(belief.strongest(edges) - index)
         assert (belief.side_of_strongest(edges, index) == expected).all()
+
+
+@pytest.mark.parametrize("low", [0.04, 0.15, 0.4, 0.63])
+def test_the_quadrature_is_a_hundred_times_finer_than_the_lead_that_it_asks_for(low):
+    edges = tuple(low + 0.11 * np.arange(4) * (1 - 1e-9))
+    logs, weights = _quadrature(edges)
+    size, mode = (
+        one.ravel()
+        for one in np.meshgrid([0.3, 3, 30, 100], np.linspace(edges[1] - 0.11, edges[2] + 0.11, 60))
+    )
+    rise, fall = size * mode, size * (1 - mode)
+    ours = weights @ np.exp(logs @ np.array([rise, fall]))
+    exact = np.diff(stats.beta.cdf(np.array(edges)[:, None], 1 + rise, 1 + fall), axis=0)
+    assert np.abs(ours / ours.max(axis=0) - exact / exact.max(axis=0)).max() < 1e-6
 
 
 @pytest.mark.parametrize("target", np.arange(5, 96, 5) / 100)

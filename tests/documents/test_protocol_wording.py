@@ -117,7 +117,7 @@ def test_a_design_does_nothing_that_it_has_not_declared(name):
     world = df.make_study([design], attrs.evolve(plan, cohorts=6), scenario, outcomes=late).cases[0]
     uses, seen = mechanisms_of(design, plan), set()
 
-    def watched(design, trials):
+    def watched(design, trials, lots):
         made = decide(design, trials)
         ruled = np.where(made.verdict == df.WAIT, 0, made.verdict)
         happened = {

@@ -71,7 +71,7 @@ def test_no_option_is_a_dose_that_is_not_open(name, outcomes):
         design = attrs.evolve(design, pending=df.UniformWeights())
     options = []
 
-    def watched(design, trials):
+    def watched(design, trials, lots):
         made = decide(design, trials)
         after, going = made.apply(trials.replace(pending=None)), (made.stop == 0) & ~made.waiting
         assert after.is_open(after.level)[going].all()

@@ -45,17 +45,15 @@ class Pending:
     ) -> "Pending":
         """From an entry for each patient, for tables of the given shape.
 
-        Most slots are empty, so the sums by level are quicker made from the entries.
+        Most designs read only the sums by level, so the tables of slots are made on demand.
         """
         rows, width = shape
-        slots = (slot.max(initial=0) + 1, rows)
-        places, cells = slot * rows + trial, level.astype(np.intp) * rows + trial
-        levels, weights = np.full(slots, -1, np.int16), np.zeros(slots)
-        levels.ravel()[places], weights.ravel()[places] = level, weight
-        pending = cls(levels.T, weights.T, width, awaited, unresolved)
+        pending, cells = object.__new__(_Listed), level.astype(np.intp) * rows + trial
+        known = vars(pending)
+        known.update(width=width, awaited=awaited, unresolved=unresolved)
+        known["_entries"] = slot, trial, level, weight
         for name, each in (("count", None), ("total", weight)):
-            sums = np.bincount(cells, each, width * rows)
-            vars(pending)[name] = locked(sums.reshape(width, rows).T)
+            known[name] = locked(np.bincount(cells, each, width * rows).reshape(width, rows).T)
         return pending
 
     @cached_property
@@ -108,3 +106,23 @@ class Pending:
     def shifted(self, slot: Array, width: int) -> "Pending":
         """The same patients once a dose is inserted at each trial's given level."""
         return Pending(self.level + (self.level >= slot[:, None]), self.weight, width, self.awaited)
+
+
+class _Listed(Pending):
+    """Pending patients who are held as a list, until a component asks for their tables."""
+
+    _entries: tuple[Array, Array, Array, Array]
+
+    def _table(self, values: Array, blank: np.generic) -> Array:
+        slot, trial, _, _ = self._entries
+        table = np.full((slot.max(initial=0) + 1, len(self.count)), blank)
+        table.ravel()[slot * len(self.count) + trial] = values
+        return locked(table.T)
+
+    @cached_property
+    def level(self) -> Array:  # type: ignore[override]
+        return self._table(self._entries[2], np.int16(-1))
+
+    @cached_property
+    def weight(self) -> Array:  # type: ignore[override]
+        return self._table(self._entries[3], np.float64(0))

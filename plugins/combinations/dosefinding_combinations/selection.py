@@ -94,7 +94,10 @@ class GridSelection(Selection):
             boundaries = look.rate_boundaries or Boin().rate_boundaries(look.key)
             bound = max(boundaries.values()) + TOLERANCE
             eligible = np.where(estimates <= bound, estimates, np.nan)
-        monotone = space.disorder(rates, candidates) <= TOLERANCE
+        if self.smoothing:
+            monotone = space.disorder(rates, candidates) <= TOLERANCE
+        else:  # The fit moves some estimate exactly when they are out of order.
+            monotone = ~(np.abs(estimates - rates) > TOLERANCE).any(axis=1)
         return Choice(nearest_cell(look, eligible, self.most_patients), estimates, monotone)
 
     def reads_posterior(self) -> bool:
