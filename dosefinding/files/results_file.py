@@ -11,7 +11,7 @@ from dosefinding.conduct.results.decision_table import DecisionTable
 from dosefinding.core.errors import InputError
 from dosefinding.files.stored import check_format, read_document
 from dosefinding.output.reading import Reading
-from dosefinding.studies.measures import BY_ARM, BY_LEVEL
+from dosefinding.studies.by_dose import ALWAYS, BY_DOSE
 from dosefinding.studies.results.comparison import RESULTS_FORMAT, Comparison
 from dosefinding.studies.study import RESERVED
 
@@ -34,7 +34,7 @@ _TABLE_FIELDS = (
         if not f.inherited and f.default is attrs.NOTHING  # type: ignore[attr-defined]
     ),
 )
-_FURTHER = ("efficacy", "utility", "responses", "backfilled", "not_evaluable", *BY_ARM)
+_FURTHER = ("efficacy", "utility", *(name for name in BY_DOSE if name not in ALWAYS))
 _NUMBER = (int, float, type(None))
 
 
@@ -144,7 +144,7 @@ def _check_result(result: Any, place: str) -> None:
         _expect(isinstance(result.get(name), str), f"{name} of {place}")
     shape = _shape(result.get("truth"))
     further = [name for name in _FURTHER if isinstance(result.get(name), list)]
-    for name in ("truth", *BY_LEVEL, *further):
+    for name in ("truth", *ALWAYS, *further):
         _expect(shape is not None and _shape(result.get(name)) == shape, f"{name} of {place}")
     _expect(isinstance(result.get("target"), float) and "doses" in result, f"target of {place}")
     for name in ("benchmark", "pcs", *result.keys() - RESERVED - {*further}):

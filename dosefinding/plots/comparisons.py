@@ -1,7 +1,7 @@
 """Plots of operating characteristics."""
 
 from collections.abc import Sequence
-from typing import Any, Literal, get_args
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -22,6 +22,7 @@ from dosefinding.plots.style import (
     marked_as,
     plain,
 )
+from dosefinding.studies.by_dose import BY_DOSE
 from dosefinding.studies.results.charts import bars_by_dose, figures_by_dose, panels_by_cell
 from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.results.display import aim_of, has_benchmark, places_of
@@ -31,18 +32,6 @@ from dosefinding.studies.results.sweep import Sweep
 
 _NAMED = 40
 _ALL_NAMED = 12
-ByDose = Literal[
-    "selection",
-    "patients",
-    "dlts",
-    "responses",
-    "backfilled",
-    "not_evaluable",
-    "carried",
-    "second_stage_patients",
-    "closed_toxic",
-    "closed_futile",
-]
 
 
 def _numbers(values: Sequence[Any]) -> Array:
@@ -111,7 +100,7 @@ def shade_right_doses(chart: Chart, places: Places) -> None:
 def by_dose(
     comparison: Comparison,
     scenario: str | int | None = None,
-    what: ByDose = "selection",
+    what: str = "selection",
     *,
     ax: Axes | None = None,
 ) -> Axes:
@@ -137,12 +126,13 @@ def by_dose(
     >>> by_dose(comparison, what="patients").get_ylabel()
     'Mean patients'
     """
-    what = checked("what", what, ByDose)
+    what = checked("what", what, str).lower()
     scenario = comparison.scenarios[0] if scenario is None else scenario
     first = comparison[comparison.designs[0], scenario]
     places, width = places_of(comparison, first), 0.8 / len(comparison.designs)
-    if what not in (figures := figures_by_dose(comparison, scenario)):
-        have = ", ".join(name for name in get_args(ByDose) if name in figures)
+    figures = [name for name in figures_by_dose(comparison, scenario) if name in BY_DOSE]
+    if what not in figures:
+        have = ", ".join(figures)
         raise bad("what", what, f"this comparison has no such figure; give one of {have}")
     where = f"scenario {plain(first.scenario, 24)}"
     if places.two_drugs:

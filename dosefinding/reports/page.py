@@ -13,6 +13,7 @@ from dosefinding.output import web
 from dosefinding.output.page import Block, Heading, Paragraph, Picture, Table, capital
 from dosefinding.plots.style import image
 from dosefinding.reports import charts
+from dosefinding.studies.by_dose import BY_DOSE
 from dosefinding.studies.results import display
 from dosefinding.studies.results.charts import figures_by_dose
 from dosefinding.studies.results.comparison import Comparison
@@ -27,16 +28,6 @@ _STOPS += [f"no_selection_{why}" for why in ("toxicity", "early", "sample_size",
 _STAGES = ["second_stage", "selected_lower"]
 _SIZES = [*display.SIZES, *display.FURTHER_SIZES, "duration", "duration_q05", "duration_q50"]
 _SIZES += ["duration_q95", "waiting_time", "turned_away"]
-_CHARTS = {
-    "selection": "Selection by dose (%)",
-    "patients": "Mean patients by dose",
-    "responses": "Responses by dose",
-    "backfilled": "Backfilled patients by dose",
-    "carried": "Doses carried into the second stage (%)",
-    "second_stage_patients": "Mean patients in the second stage by dose",
-    "closed_toxic": "Arms closed as toxic (%)",
-    "closed_futile": "Arms closed as futile (%)",
-}
 _PARTS = {
     "titration": "Titration",
     "posterior": "Model",
@@ -231,8 +222,9 @@ def _pictures(comparison: Comparison, name: str) -> Iterator[Picture]:
     if "efficacy" in results[0]:
         yield _chart(f"The truth by dose, scenario {name}", charts.dose_response(comparison, name))
     for what in figures_by_dose(comparison, name):
-        if what in _CHARTS and (what != "backfilled" or "total_backfilled" in comparison.metrics):
-            text = f"{_CHARTS[what]}, scenario {name}"
+        figure = None if what in ("dlts", "not_evaluable") else BY_DOSE.get(what)
+        if figure is not None and figure.goes_with in comparison.metrics:
+            text = f"{figure.label} by dose, scenario {name}"
             yield _chart(text, charts.by_dose(comparison, name, what))
     for design in [result.design for result in results if "inserted_bins" in result][:4]:
         text = f"The dose that {design} selects, on the true curve of scenario {name}"

@@ -1,6 +1,6 @@
 """What is measured on finished trials, in the same way for both engines."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping
 
 import attrs
 import numpy as np
@@ -16,10 +16,7 @@ from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.state.endings import Endings
 from dosefinding.designs.design import Design
 from dosefinding.designs.plugin_errors import naming_the_plugin
-
-BY_LEVEL = ("selection", "patients", "dlts")
-BY_ARM = ("carried", "second_stage_patients", "closed_toxic", "closed_futile")
-"""The figures by level of a second stage. All but the patients are percentages of all trials."""
+from dosefinding.studies.by_dose import ALWAYS, by_level
 
 Ratio = tuple[Array, Array | None]
 """A value for each trial, and its denominator if the figure is a ratio of means."""
@@ -43,37 +40,12 @@ def measure(name: str, metric: Metric, ends: Endings, truth: Truth) -> Ratio | N
     return parts[0], parts[1] if len(parts) == 2 else None
 
 
-def _by_arm(ends: Endings) -> dict[str, Array]:
-    trials = ends.trials
-    assert trials.stage is not None
-    arms, toxic = 100.0 * trials.stage.arms, trials.eliminated
-    tables = (arms, trials.stage.patients.enrolled, arms * toxic, arms * (trials.removed & ~toxic))
-    return dict(zip(BY_ARM, tables, strict=True))
-
-
-def by_level(ends: Endings, names: Sequence[str]) -> Iterator[Array]:
-    """Each named figure at each planned level in turn. Selection is in percent."""
-    trials = ends.trials
-    tables = {"patients": ends.treated, "dlts": trials.y}
-    tables |= {"backfilled": trials.backfilled, "not_evaluable": ends.not_evaluable}  # type: ignore[dict-item]
-    tables |= dict.fromkeys(BY_ARM) if trials.stage is None else _by_arm(ends)  # type: ignore[arg-type]
-    places = [] if trials.grid is None else [trials.grid == dose for dose in trials.plan.grid]
-    for name in names:
-        if name == "selection" and places:
-            yield from (100.0 * ends.at_selected(place) for place in places)
-        elif name == "selection":
-            yield from (100.0 * (ends.selected == level) for level in range(trials.width))
-        else:
-            table = np.zeros(trials.y.shape, order="F") if tables[name] is None else tables[name]
-            yield from ((table * place).sum(axis=1) for place in places) if places else table.T
-
-
 @attrs.frozen(eq=False)
 class Measures:
     """What a study measures. Every table of sums has the metrics, then the figures by level."""
 
     metrics: Mapping[str, Metric]
-    by_level: tuple[str, ...] = BY_LEVEL
+    by_level: tuple[str, ...] = ALWAYS
 
     def kinds(self, design: Design) -> OutcomeKinds:
         """The outcomes to tell apart under a design."""

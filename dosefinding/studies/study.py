@@ -31,8 +31,9 @@ from dosefinding.designs.misspelling import warn_of_misspelling
 from dosefinding.engines.conditions import Conditions
 from dosefinding.output.reading import Reading
 from dosefinding.output.values import short_repr
+from dosefinding.studies.by_dose import ALWAYS, BY_ARM
 from dosefinding.studies.limits import refuse_crowds, refuse_large
-from dosefinding.studies.measures import BY_ARM, BY_LEVEL, Measures
+from dosefinding.studies.measures import Measures
 from dosefinding.studies.options import StudyOptions
 
 MARGINS = {"mtd": 0.05, "obd": 0.0}
@@ -222,12 +223,12 @@ class Study(StudyOptions):
 
     @property
     def _by_arm(self) -> tuple[str, ...]:
-        return BY_ARM if any(design.then is not None for design in self.designs) else ()
+        return tuple(BY_ARM) if any(design.then is not None for design in self.designs) else ()
 
     @property
     def measures(self) -> Measures:
         """The metrics, and the figures by level."""
-        return Measures(self.all_metrics, (*BY_LEVEL, *self._extras, *self._by_arm))
+        return Measures(self.all_metrics, (*ALWAYS, *self._extras, *self._by_arm))
 
     @property
     def right_dose(self) -> RightDose:

@@ -44,8 +44,8 @@ def test_the_operating_characteristics_are_compares(method):
     result = df.compare("skbd", PLAN, TRUTH, **options).results[0]
     header, *rows = section.table("Scenario steep: the true MTD is level 2 (20 mg)")
     columns = dict(zip(header, zip(*rows[:4], strict=True), strict=True))
-    assert columns["Selected (% of trials)"] == tuple(f"{x:.1f}" for x in result.selection)
-    assert columns["Patients (mean)"] == tuple(f"{x:.1f}" for x in result.patients)
+    assert columns["Selected (%)"] == tuple(f"{x:.1f}" for x in result.selection)
+    assert columns["Mean patients"] == tuple(f"{x:.1f}" for x in result.patients)
     summary = dict(zip(*section.table("Summary"), strict=True))
     assert summary["Correct selection (%)"] == f"{result.pcs:.1f}"
     assert summary["Patients overdosed (mean)"] == f"{result.patients[3]:.1f}"

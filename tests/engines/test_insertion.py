@@ -30,7 +30,7 @@ def watched(monkeypatch):
     """Checks the safety properties at every decision of a simulation, and counts what it saw."""
     seen = {"decisions": 0, "insertions": 0}
 
-    def checked(design, trials):
+    def checked(design, trials, lots):
         made = decide(design, trials)
         assert (made.allowed <= trials.allowed).all()
         before = trials.replace(pending=None, allowed=made.allowed)

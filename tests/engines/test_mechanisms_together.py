@@ -21,7 +21,7 @@ def looks(design, truth, count=300, **more):
     scenario, found = df.Scenario(truth), []
     world = Conditions(scenario, attrs.evolve(FOUR, cohorts=4), BUSY, **more)
 
-    def step(design, trials):
+    def step(design, trials, lots):
         found.append((trials, decide(design, trials)))
         return found[-1][1]
 

@@ -43,7 +43,7 @@ def test_a_figure_by_arm_is_drawn_for_the_designs_that_have_it(comparison, what)
 
 def test_the_report_has_the_second_stages_rules_and_figures(comparison):
     page = df.render_report(comparison)
-    assert "Doses carried into the second stage" in page and "is weak" in page
+    assert "Made an arm (%) by dose" in page and "is weak" in page
     assert "Selected below the first stage" in page
     assert page.count("The first stage ends when its sample size") == 2
 

@@ -120,9 +120,9 @@ class _Listed(Pending):
         return locked(table.T)
 
     @cached_property
-    def level(self) -> Array:  # type: ignore[override]
+    def level(self) -> Array:
         return self._table(self._entries[2], np.int16(-1))
 
     @cached_property
-    def weight(self) -> Array:  # type: ignore[override]
+    def weight(self) -> Array:
         return self._table(self._entries[3], np.float64(0))

@@ -17,7 +17,7 @@ from dosefinding.output.dose_table import DoseTable
 from dosefinding.output.doses import Doses, flat
 from dosefinding.output.naming import count, listed
 from dosefinding.output.page import Block, Heading, Table, number
-from dosefinding.studies.measures import BY_ARM
+from dosefinding.studies.by_dose import BY_ARM
 from dosefinding.studies.results.comparison import Comparison
 from dosefinding.studies.results.labels import plain_label
 from dosefinding.studies.results.places import Places
@@ -25,11 +25,6 @@ from dosefinding.studies.results.result import Result, rows_by_dose
 from dosefinding.studies.study import Study
 
 MAX_LISTED = 50
-_BY_LEVEL = {"selection": "Selected (% of trials)", "patients": "Patients (mean)"}
-_BY_LEVEL |= {"dlts": "DLTs (mean)", "responses": "Responses (mean)"}
-_BY_LEVEL |= {"backfilled": "Backfilled (mean)", "not_evaluable": "Not evaluable (mean)"}
-_BY_LEVEL |= {"carried": "Made an arm (%)", "second_stage_patients": "Second-stage patients (mean)"}
-_BY_LEVEL |= {"closed_toxic": "Closed as toxic (%)", "closed_futile": "Closed as futile (%)"}
 _TOTALS = {"patients": "sample_size", "dlts": "total_dlts"}
 _SUMMARY = {
     "pcs": "Correct selection (%)",
@@ -228,7 +223,7 @@ def _cell(value: float | None) -> str:
 def _by_dose(study: Study, result: Result, doses: Doses) -> Iterator[Table]:
     places, inserts = Places.of(result), study.designs[0].insertion is not None
     rows = []
-    for row in rows_by_dose(result, lambda name: _BY_LEVEL.get(name, plain_label(name)), inserts):
+    for row in rows_by_dose(result, plain_label, inserts):
         total = result.get(_TOTALS.get(row.field, f"total_{row.field}"))
         total = sum(result[row.field]) if row.field == "second_stage_patients" else total
         beside = {"none" if at == f"no {places.aim}" else at: one for at, one in row.beside.items()}

@@ -7,6 +7,7 @@ import attrs
 
 from dosefinding.core.errors import show
 from dosefinding.output.page import Table, figure, number
+from dosefinding.studies.by_dose import BY_DOSE
 from dosefinding.studies.results.labels import BENCHMARK, decimals, plain_label
 from dosefinding.studies.results.places import Places
 from dosefinding.studies.results.result import Z95, Result, difference, rows_by_dose
@@ -15,17 +16,8 @@ LISTED = 40
 _ALWAYS = ("pcs", "pca", "above_mtd", "overdosed", "rod", "no_selection")
 _FOR_OBD = ("pcs", "pca", "overdosed", "selected_overdose", "poor_allocation", "no_selection")
 _INSERTION = ("selected_in_key", "selected_overdose", "modification", "inserted_selection")
-_BY_LEVEL = {
-    "truth": "DLT rate",
-    "efficacy": "response rate",
-    "selection": "selected %",
-    "dlts": "DLTs",
-    "not_evaluable": "not evaluable",
-    "carried": "made an arm %",
-    "second_stage_patients": "second-stage patients",
-    "closed_toxic": "closed as toxic %",
-    "closed_futile": "closed as futile %",
-}
+_BY_LEVEL = {"truth": "DLT rate", "efficacy": "response rate"}
+_BY_LEVEL |= {name: figure.short for name, figure in BY_DOSE.items()}
 SIZES = ("sample_size", "total_dlts", "overdosed_patients")
 """Shares alone hide that one design treats half as many patients as another."""
 FURTHER_SIZES = ("total_responses", "total_backfilled", "total_not_evaluable")
@@ -97,7 +89,7 @@ def by_dose(comparison: Compared, scenario: str) -> Table:
         for result in results
         for row in rows_by_dose(result, lambda name: _BY_LEVEL.get(name, name), inserts)
         if (row.errors or result is first)
-        and (row.field != "backfilled" or "total_backfilled" in result)
+        and (row.field not in BY_DOSE or BY_DOSE[row.field].goes_with in result)
     ]
     title = f"Scenario {scenario} by dose, target {first.target:g}"
     return places_of(comparison, first).table(title, rows).for_screen()

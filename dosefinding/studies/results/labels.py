@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable
 
+from dosefinding.studies.by_dose import BY_DOSE
+
 BENCHMARK = "Percent of correct selection if every patient's outcome were known at every dose."
 
 _LABELS = {
@@ -39,18 +41,9 @@ _LABELS = {
     "duration": "Mean duration",
     "waiting_time": "Mean time spent waiting",
     "turned_away": "Mean patients turned away",
-    "selection": "Selected (%)",
-    "patients": "Mean patients",
-    "dlts": "Mean DLTs",
-    "responses": "Mean responses",
-    "backfilled": "Mean patients backfilled",
-    "not_evaluable": "Mean patients not evaluable",
     "second_stage": "Reached the second stage (%)",
     "selected_lower": "Selected below the first stage's dose (%)",
-    "carried": "Carried into the second stage (%)",
-    "second_stage_patients": "Mean patients in the second stage",
-    "closed_toxic": "Arm closed as toxic (%)",
-    "closed_futile": "Arm closed as futile (%)",
+    **{name: figure.label for name, figure in BY_DOSE.items()},
     "total_responses": "Mean responses",
     "total_backfilled": "Mean patients backfilled",
     "total_not_evaluable": "Mean patients not evaluable",

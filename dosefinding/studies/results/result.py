@@ -11,7 +11,7 @@ from dosefinding.output.dose_table import Row
 from dosefinding.output.doses import flat
 from dosefinding.output.page import Page, Table, number
 from dosefinding.output.text import Printable
-from dosefinding.studies.measures import BY_ARM, BY_LEVEL
+from dosefinding.studies.by_dose import ALWAYS, BY_DOSE
 from dosefinding.studies.results.each_trial import KeptTrials, trials_frame
 from dosefinding.studies.results.labels import plain_label
 from dosefinding.studies.results.places import Places
@@ -24,7 +24,6 @@ Z95 = 1.959963984540054
 _SHOWN = ("pcs", "no_selection", "sample_size", "total_dlts", "overdosed_patients")
 _SHOWN_TOO = ("total_responses", "total_backfilled", "total_not_evaluable", "duration")
 TRUE_BY_LEVEL = ("truth", "efficacy", "utility")
-FIGURES_BY_LEVEL = (*BY_LEVEL, "responses", "backfilled", "not_evaluable", *BY_ARM)
 
 
 class Result(Printable, Mapping[str, Any]):
@@ -96,7 +95,7 @@ class Result(Printable, Mapping[str, Any]):
 
 def by_level_in(result: Result) -> list[str]:
     """The names of a result's truths and figures by level. A plugin's metric may share one."""
-    names = (*TRUE_BY_LEVEL, *FIGURES_BY_LEVEL)
+    names = (*TRUE_BY_LEVEL, *BY_DOSE)
     return [name for name in names if isinstance(result.get(name), list)]
 
 
@@ -109,7 +108,7 @@ def rows_by_dose(
             yield Row(label(name), result[name], None, name, "true")
             continue
         beside = {}
-        if inserts and name in BY_LEVEL:
+        if inserts and name in ALWAYS:
             beside["inserted"] = _at_inserted(result, name)
         if name == "selection":
             none = "no OBD" if "true_obd" in result else "no MTD"

@@ -14,7 +14,8 @@ from dosefinding.core.numerics.arrays import Array, last_true
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
 from dosefinding.engines.conditions import Conditions, right_doses
-from dosefinding.studies.measures import BY_ARM, Distribution, Measures
+from dosefinding.studies.by_dose import BY_ARM
+from dosefinding.studies.measures import Distribution, Measures
 from dosefinding.studies.running.benchmark import benchmark
 from dosefinding.studies.running.simulated_part import standard_errors
 from dosefinding.studies.study import Study
