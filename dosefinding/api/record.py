@@ -232,6 +232,9 @@ class Record(Printable):
             (state,) = trial_states(self.design, self.plan, wrapped, DataOptions(**reading), True)
             advice, stage = advise_in_stage(state, self.seed)
             choice = deciding.committees_choice(state, advice, give, because)
+        if date is not None and course.last is not None and _day(date) < course.last.date:
+            fix = f"meeting {course.last.number} was on {course.last.date}; give that day or later"
+            raise bad("date", date, fix)
         patients = deciding.counted_patients(state, stage)
         is_dated = isinstance(advice.on, str) and date is None
         meeting = Meeting(

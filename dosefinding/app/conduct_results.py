@@ -26,7 +26,7 @@ from dosefinding import (
 from dosefinding.app.forms.form import Button
 from dosefinding.app.forms.trial import Trial
 from dosefinding.app.forms.widgets import button_html
-from dosefinding.app.output import Output, block, card, fold, links, pair, remark, warning
+from dosefinding.app.output import Output, block, card, fold, links, pair, remark
 from dosefinding.app.patient_table import patient_table
 from dosefinding.app.record_results import history_card
 
@@ -118,8 +118,6 @@ def _page(
     stopped = advice.action == "stop"
     has_paths = not stopped and (advice.stage is None or advice.stage.number == 1)
     paths = _paths(further.paths, out) if has_paths else None
-    if paths is not None and advice.overridden:
-        paths.insert(1, warning("These paths start from the advice, and not from the override."))
     out.progress(0.8)
     selection = _selection(further.selection, stopped, out) if advice.current_level else None
     rest = [selection, grounds] if stopped else [grounds, paths, selection]

@@ -105,6 +105,10 @@ class SharedBeta(Posterior):
             f"DLTs and of patients at all tried doses. {self.kernel.describe(key)}{lending}"
         )
 
+    def describe_for(self, plan: TrialPlan, key: TargetKey) -> str:
+        first = " Gaps and ranges are those of the doses first planned, without any added since."
+        return self.describe(key) + (first if plan.added or plan.added_b else "")
+
     def warnings_for(self, design: Any, plan: TrialPlan) -> Iterator[str]:
         if self.lend_pending:
             return

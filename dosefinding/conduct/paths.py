@@ -10,6 +10,7 @@ import attrs
 import numpy as np
 
 from dosefinding.conduct.history.departures import decide_safely
+from dosefinding.conduct.history.restoring import as_overridden
 from dosefinding.conduct.history.state import TrialState
 from dosefinding.conduct.history.wording import dose_of, place_of, places_in
 from dosefinding.conduct.records.notation import letters
@@ -241,7 +242,7 @@ def _decide(
     """A step for each option of each trial, and the trials that go on."""
     design = state.design
     if ahead == 0 and state.ending is None:
-        decision = state.decision(trials)
+        decision = as_overridden(state, state.decision(trials))
     else:
         decision = decide_safely(design, trials, state.departed and state.ending is None)
     decision = merged(decision, state.next_size(0, treated, ahead))

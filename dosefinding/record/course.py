@@ -29,7 +29,10 @@ class Course:
             # Whatever it changes, the trial so far is not one that the new terms would have given.
             is_changed = bool(entry.settings) or entry.reopen is not None
             past = attrs.evolve(
-                self.past, closures=closures, departed=self.past.departed or is_changed
+                self.past,
+                closures=closures,
+                is_overridden=False,
+                departed=self.past.departed or is_changed,
             )
             return Course(self.terms.amended(entry), past, self.last, is_amended=True)
         closed = [
@@ -44,6 +47,7 @@ class Course:
             closures=(*self.past.closures, *closed),
             given=entry.given if entry.given_dose is None else entry.given_dose,
             size=entry.size or 0,
+            is_overridden=entry.is_override,
             departed=entry.departed,
             stage=entry.stage,
         )

@@ -55,7 +55,7 @@ def test_the_app_writes_the_record_that_python_does(answer):
     override = {"data.outcomes": "1NNN", GIVE: "level 1 (10 mg)", BECAUSE: "Grade 2 events."}
     form = answer("conduct", form.values | override, "record-meeting", form.files)
     assert 'decided "Give level 1 (10 mg)"' in form.said and GIVE not in form.values
-    assert "paths start from the advice" in form.said
+    assert "paths start from" not in form.said
     changes = amendment(add_dose="15", cohorts="6", settings="cutoff = 0.9", because="New data.")
     form = answer("conduct", form.values | changes, "record-amendment", form.files)
     form = answer("conduct", form.values | {"data.outcomes": "1NNN 1NNN"}, "", form.files)

@@ -157,6 +157,15 @@ def test_an_override_needs_a_reason_is_never_to_a_closed_dose_and_is_no_departur
         record.next_dose("1NNN 2NNN 3NNN")
 
 
+def test_paths_start_from_the_dose_that_the_committee_gave():
+    record = Record.new(None, "boin", PLAN)
+    record.decide("1NNN", give=1, because="Caution", date="2026-05-01")
+    steps = record.dose_paths("1NNN", depth=1).steps
+    assert [(one.outcomes, one.level) for one in steps[:2]] == [((), 1), (("1NNN",), 2)]
+    with pytest.raises(InputError, match="meeting 1 was on 2026-05-01"):
+        record.decide("1NNN 1NNN", date="2026-01-01")
+
+
 def test_the_same_data_make_no_second_meeting():
     record = kept("boin", "1NNN")
     assert "no meeting is added" in record.decide(" 1 nnn").summary

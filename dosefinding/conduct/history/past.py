@@ -119,6 +119,7 @@ class Past:
         sizes: The size that each cohort of the first stage was meant to have.
         closures: The doses that are closed, and have not been reopened.
         given, size: The dose that it gave the next cohort, if any, and that cohort's size.
+        is_overridden: Whether that dose is not the one advised, with no amendment since.
         departed: Whether the trial has ever left its design's path.
         stage: The second stage, if that had opened.
     """
@@ -129,6 +130,7 @@ class Past:
     closures: tuple[Closure, ...] = ()
     given: RecordedDose = None
     size: int = 0
+    is_overridden: bool = False
     departed: bool = False
     stage: PastStage | None = None
 

@@ -176,6 +176,21 @@ def before_given_cohort(state: TrialState, entry: Entry) -> tuple[Trials, list[i
     return _remembering(state, trials), [0 if is_usual else past.size], departure
 
 
+def as_overridden(state: TrialState, decision: Decision) -> Decision:
+    """A decision on the last meeting's own data, with any other dose that the committee gave."""
+    past, trials = state.past, state.trials
+    if past is None or not past.is_overridden or state.changes != (UNCHANGED,):
+        return decision
+    if past.given not in [recorded_dose(trials, level) for level in range(trials.width)]:
+        warn(f"These paths start from the design's advice, which meeting {past.meeting} overrode.")
+        return decision
+    level = np.array([level_at(trials, past.given)])
+    memory = _remembering(state, state.trials.replace(level=level)).memory
+    closed = None if decision.closed is None else decision.closed[:1]
+    staying = Decision.staying(state.trials)
+    return staying.replace(level=level, allowed=decision.allowed[:1], closed=closed, memory=memory)
+
+
 def with_changes(state: TrialState, past: Past) -> TrialState:
     """The state with what has changed since the last meeting. Corrections are warned of."""
     if not past.meeting:

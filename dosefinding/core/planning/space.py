@@ -14,7 +14,7 @@ from dosefinding.core.numerics.isotonic import disorder, isotonic
 Place: TypeAlias = int | tuple[int, ...]
 """A dose as a person gives it, counted from 1: a level, or a cell (a, b) of two drugs."""
 
-_CELLS = 1 << 15  # means of lower sets held at once, to stay in the processor's cache
+_CELLS = 1 << 16  # means of lower sets held at once, to stay in the processor's cache
 _LEAST = 16  # trials fitted at once, however many lower sets there are
 
 

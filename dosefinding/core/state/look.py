@@ -182,10 +182,14 @@ class Look:
         return Evidence(self.trials, self.key, self._posterior, True, lambda: beliefs.everywhere)
 
     @property
+    def limit(self) -> Any:
+        """The design's `Limit`, or None if it has none."""
+        return None if self._design is None else self._design.limit
+
+    @property
     def admissible(self) -> Array:
         """The open levels that are within the design's limit, shape (trials, levels)."""
-        limit = None if self._design is None else self._design.limit
-        if limit is None:
+        if (limit := self.limit) is None:
             return self.trials.available
         within = flags(limit, limit.within(self), self.trials.y.shape)
         return np.asarray(self.trials.available & within)

@@ -14,12 +14,12 @@ from dosefinding.designs.design import Design
 from dosefinding.designs.plugin_errors import naming_the_plugin
 from dosefinding.engines.conditions import Conditions, all_chances, right_doses
 from dosefinding.engines.exact import Likelihood, TooManyStates, endings, enumerate_states
+from dosefinding.studies.by_dose import by_level
 from dosefinding.studies.limits import refuse_many_kept
 from dosefinding.studies.measures import (
     Distribution,
     Measures,
     Ratio,
-    by_level,
     distributions,
     measure,
 )

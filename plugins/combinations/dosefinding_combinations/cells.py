@@ -45,13 +45,16 @@ def neighbours(trials: Trials, way: Array) -> Array:
 
 def candidates(look: Look, near: Array) -> Array:
     """The open neighbours or, for a closed cell with none, the highest open cells under it."""
-    trials, admissible = look.trials, look.admissible
-    cells = np.where(at_cells(admissible, np.maximum(near, 0), np.arange(len(look))), near, -1)
+    trials, places = look.trials, np.maximum(near, 0)
+    if look.limit is None:  # Then no table of all the cells is needed.
+        cells = np.where(trials.is_open(places), near, -1)
+    else:
+        cells = np.where(at_cells(look.admissible, places, np.arange(len(look))), near, -1)
     stranded = ~trials.is_open(trials.level) & (cells.max(axis=0) < 0) & (trials.allowed > 0)
     if not len(rows := np.flatnonzero(stranded)):
         return cells
     above = trials.plan.space.above
-    under = admissible[rows] & above.T[trials.level[rows]]
+    under = look.admissible[rows] & above.T[trials.level[rows]]
     highest = under & (under @ above.T.astype(int) == 1)
     row, cell = np.nonzero(highest)
     turn = highest.cumsum(axis=1)[row, cell] - 1

@@ -97,7 +97,7 @@ class GridSelection(Selection):
         if self.smoothing:
             monotone = space.disorder(rates, candidates) <= TOLERANCE
         else:  # The fit moves some estimate exactly when they are out of order.
-            monotone = ~(np.abs(estimates - rates) > TOLERANCE).any(axis=1)
+            monotone = (np.abs(estimates - rates) > TOLERANCE).sum(axis=1) == 0
         return Choice(nearest_cell(look, eligible, self.most_patients), estimates, monotone)
 
     def reads_posterior(self) -> bool:
