@@ -46,7 +46,8 @@ def markdown(part: str | Table) -> str:
     rule = [":--" if place < part.labels else "--:" for place in range(len(part.header))]
     header, *rows = ([*map(_markdown_text, row)] for row in (part.header, *part.rows))
     lines = "\n".join(f"| {' | '.join(row)} |" for row in (header, rule, *rows))
-    return f"**{_markdown_text(part.title)}**\n\n{lines}" if part.title else lines
+    title = part.title and f"**{_markdown_text(part.title)}**"
+    return "\n\n".join(filter(None, [title, lines, _markdown_text(part.note)]))
 
 
 def page_text(page: Page) -> str:

@@ -50,3 +50,19 @@ def test_equal_designs_and_very_few_trials_give_no_lead():
 def test_a_leader_is_not_set_above_a_design_that_equals_it():
     found = df.compare({"a": "skbd", "b": "skbd", "c": "boin"}, PLAN, TRUTH)
     assert re.match(r"a selects .*? more than c\. It is level with b\.", said(found))
+
+
+def test_a_scenario_with_no_mtd_is_named_and_the_benchmark_gets_a_like_figure():
+    scenarios = [df.Scenario([0.1, 0.3], "fine"), df.Scenario([0.5, 0.6], "all toxic")]
+    found = df.compare(["boin", "skbd"], PLAN, scenarios)
+    for form in (str(found), found.to_markdown(), found.to_latex()):
+        text = " ".join(form.replace("\\", "").split())
+        assert 'Scenario "all toxic" has no true MTD' in text
+        assert f"a true MTD, where correct selection is {found['boin', 'fine'].pcs:.1f}%" in text
+    assert "selects the true MTD, or no dose where there is none, in" in said(found)
+
+
+def test_where_no_scenario_has_an_mtd_none_is_said_to_be_selected():
+    found = df.compare(["3+3", "boin"], PLAN, [0.5, 0.6, 0.7, 0.8])
+    assert "correctly selects no dose in" in said(found)
+    assert "benchmark" not in str(found.in_detail()).lower()

@@ -1,14 +1,17 @@
 """The tables of a comparison, which its printed form, the report and the app share."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from statistics import fmean
 from typing import Any, Protocol
 
 import attrs
 
 from dosefinding.core.errors import show
+from dosefinding.output.naming import count, listed
 from dosefinding.output.page import Table, figure, number
 from dosefinding.studies.by_dose import BY_DOSE
 from dosefinding.studies.results.labels import BENCHMARK, decimals, plain_label
+from dosefinding.studies.results.no_right_dose import how_they_count
 from dosefinding.studies.results.places import Places
 from dosefinding.studies.results.result import Z95, Result, difference, rows_by_dose
 
@@ -58,9 +61,8 @@ def places_of(comparison: Compared, result: Result) -> Places:
 
 
 def has_benchmark(comparison: Compared) -> bool:
-    """The benchmark is defined for the MTD of one drug."""
-    results = comparison.of_design(comparison.designs[0])
-    return aim_of(comparison) == "MTD" and not all(isinstance(r.truth[0], list) for r in results)
+    """Whether any scenario has a benchmark, which needs one drug and a true MTD."""
+    return any(result.benchmark is not None for result in comparison.results)
 
 
 def headline(comparison: Compared) -> list[str]:
@@ -126,14 +128,31 @@ def means(comparison: Compared, metrics: Sequence[str]) -> Table:
         [name, *(figure(*comparison.mean(name, m), name in simulated, digits[m]) for m in metrics)]
         for name in comparison.designs
     ]
+    first = comparison.designs[0]
+    note = how_they_count(comparison.of_design(first)) if "pcs" in metrics else ""
     if _shows_benchmark(comparison, metrics):
-        ceiling = number(comparison.mean(comparison.designs[0], "benchmark")[0])
-        results = comparison.of_design(comparison.designs[0])
-        covered = sum(result.benchmark is not None for result in results)
-        some = "of one drug" if any(Places.of(r).two_drugs for r in results) else "with an MTD"
-        name = "(benchmark)" if covered == len(results) else f"(benchmark, {covered:,} {some})"
-        rows.append([name, *(ceiling if metric == "pcs" else "" for metric in metrics)])
-    return Table(f"Means over {len(comparison.scenarios):,} scenarios", ["design", *metrics], rows)
+        ceiling = number(comparison.mean(first, "benchmark")[0])
+        rows.append(["(benchmark)", *(ceiling if metric == "pcs" else "" for metric in metrics)])
+        note = f"{note} {_benchmarks_scenarios(comparison)}".strip()
+    title = f"Means over {len(comparison.scenarios):,} scenarios"
+    return Table(title, ["design", *metrics], rows, note=note)
+
+
+def _benchmarks_scenarios(comparison: Compared) -> str:
+    """If the benchmark's mean leaves out some scenarios, the designs' means over the same ones."""
+    results = comparison.of_design(comparison.designs[0])
+    covered = [result.scenario for result in results if result.benchmark is not None]
+    if len(covered) == len(results):
+        return ""
+    kind = "one drug and " if any(Places.of(result).two_drugs for result in results) else ""
+    alike = [
+        f"{number(fmean(comparison[design, name].pcs for name in covered))}% for {design}"
+        for design in comparison.designs
+    ]
+    return (
+        f"The benchmark covers only the {count(len(covered), 'scenario')} with {kind}a true MTD, "
+        f"where correct selection is {listed(alike)}."
+    )
 
 
 def _from_baseline(comparison: Compared, what: str) -> str:
@@ -182,8 +201,8 @@ def made_for(
 ) -> str:
     """The line that ends a page about a study."""
     rates = [f"{target:g}" for target in sorted(targets)]
-    listed = ", ".join(rates) if len(rates) <= 5 else f"{rates[0]} to {rates[-1]}"
-    facts = [f"Target {listed}"] if rates else []
+    shown = ", ".join(rates) if len(rates) <= 5 else f"{rates[0]} to {rates[-1]}"
+    facts = [f"Target {shown}"] if rates else []
     if window and time_unit:
         unit = time_unit.removesuffix("s") if window == 1 else time_unit
         facts += [f"window {show(window)} {unit}", f"times in {time_unit}"]

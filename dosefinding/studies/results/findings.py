@@ -5,6 +5,7 @@ import attrs
 from dosefinding.output.naming import listed
 from dosefinding.output.page import number
 from dosefinding.studies.results.display import Compared, aim_of
+from dosefinding.studies.results.no_right_dose import without_a_right_dose
 from dosefinding.studies.results.result import Z95
 
 _NAMED = 3
@@ -24,10 +25,19 @@ class _Topic:
     digits: int = 1
 
 
+def _selects_rightly(comparison: Compared) -> str:
+    results = comparison.of_design(comparison.designs[0])
+    lacking, right = without_a_right_dose(results), f"selects the true {aim_of(comparison)}"
+    if len(lacking) == len(results):
+        right = "correctly selects no dose"
+    elif lacking:
+        right += ", or no dose where there is none,"
+    return f"{right} in {{}}% of trials"
+
+
 def _topics(comparison: Compared) -> list[_Topic]:
     """One metric of accuracy, one of safety, and the duration if there is one."""
-    right = f"selects the true {aim_of(comparison)} in {{}}% of trials"
-    accuracy = _Topic("pcs", "correct selection", right, " points", "more")
+    accuracy = _Topic("pcs", "correct selection", _selects_rightly(comparison), " points", "more")
     if "insertions" in comparison.metrics:
         near = "selects a dose within the target key in {}% of trials"
         accuracy = _Topic("selected_in_key", "selection near the target", near, " points", "more")

@@ -57,7 +57,7 @@ def section(comparison: Compared, name: Section, scenario: str | None) -> Page:
 def _turned(comparison: Compared, table: Table) -> Table:
     """A column for each design, as designs are fewer than metrics and have shorter names."""
     header, *rows = zip(map(label_of(comparison), table.header), *table.rows, strict=True)
-    return Table(table.title, header, rows)
+    return Table(table.title, header, rows, note=table.note)
 
 
 def _means(comparison: Compared) -> Table:
