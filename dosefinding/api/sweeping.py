@@ -23,6 +23,7 @@ from dosefinding.output.stamp import keeps_warnings
 from dosefinding.studies.limits import drawn, refuse_crowds, refuse_large, refuse_many_trials
 from dosefinding.studies.options import StudyOptions
 from dosefinding.studies.results.comparison import Comparison
+from dosefinding.studies.results.no_right_dose import how_they_count
 from dosefinding.studies.results.requirements import Requirement
 from dosefinding.studies.results.sweep import Sweep, SweepPoint, Verdict, with_front
 from dosefinding.studies.running.progress import portion, reporting
@@ -155,6 +156,7 @@ def _run(
             refuse = partial(refuse_many_trials, left * len(study.scenarios), study.trials, _OVER)
             comparison = evaluate(study, attrs.evolve(workers, progress=share), refuse)
             notes += comparison.notes
+            notes += filter(None, [how_they_count(comparison.of_design(comparison.designs[0]))])
             targets |= {one.required_target() for one in study.groups}
             for one, design in zip(some, study.designs, strict=True):
                 found[one.index] = _point(one, design, study.cases[0].plan, comparison, limits)

@@ -65,6 +65,19 @@ def _narrowed(widths: list[int], room: int) -> list[int]:
     return widths
 
 
+def _with_headings_folded(lines: Sequence[Sequence[str]], labels: int) -> list[int]:
+    """Widths with the figures' headings folded between words, no further than is needed to fit."""
+    widths, least = [], []
+    for place, (heading, *cells) in enumerate(zip(*lines, strict=True)):
+        widths.append(max(map(width_of, [heading, *cells])))
+        words = [heading] if place < labels else heading.split()
+        least.append(max(map(width_of, [*words, *cells]), default=0))
+    while _span(widths) > WIDTH and widths != least:
+        foldable = (at for at, width in enumerate(widths) if width > least[at])
+        widths[max(foldable, key=widths.__getitem__)] -= 1
+    return widths
+
+
 def fitted(lines: Sequence[Sequence[str]], labels: int) -> str:
     """A header and rows as text. The first `labels` columns are aligned left.
 
@@ -74,6 +87,8 @@ def fitted(lines: Sequence[Sequence[str]], labels: int) -> str:
     widths = [max(map(width_of, column)) for column in zip(*lines, strict=True)]
     if _span(widths) <= WIDTH:
         return _block(lines, range(len(widths)), widths, labels)
+    if _span(narrower := _with_headings_folded(lines, labels)) <= WIDTH:
+        return _block(lines, range(len(widths)), narrower, labels)
     kept = min(max(labels, 1), len(widths))
     if max(widths[kept:], default=WIDTH) <= 3 and sum(widths) + len(widths) - 1 <= WIDTH:
         return _block(lines, range(len(widths)), widths, labels, gap=1)

@@ -136,11 +136,6 @@ def test_a_printed_comparison_gives_the_sample_size(sizes, words):
     assert f"{words}. The mean sample size is 6.0 for 3+3." in " ".join(printed.split())
 
 
-def test_the_benchmarks_mean_says_which_scenarios_it_covers():
-    found = df.compare("boin", df.TrialPlan(target=0.3), [[0.1, 0.3], [0.5, 0.6]])
-    assert "(benchmark, 1 with an MTD)" in str(found)
-
-
 @pytest.mark.parametrize(
     ("design", "doses", "log", "noted"),
     [
@@ -157,7 +152,9 @@ def test_borrowing_over_doubling_doses_suggests_the_log_scale(design, doses, log
 
 def test_a_sweep_answers_how_many_patients(cli):
     ran = cli("sweep --design skbd --scenarios yan2017 --vary cohorts=10:13 --goal 60")
-    assert "first reaches pcs 60 with 36 patients (cohorts=12)" in ran.out
+    assert "".join(ran.out.split("\n")[:2]).startswith(
+        "skbd first reaches 60% for correct selection with 36 patients (cohorts=12)."
+    )
     means = [
         df.compare("skbd", df.TrialPlan(cohorts=c), "yan2017").mean("skbd", "pcs")[0]
         for c in (11, 12)

@@ -78,3 +78,18 @@ def test_the_command_names_the_worst_scenario_and_says_when_nothing_meets(cli):
 def test_a_bad_limit_is_refused(require, words):
     with pytest.raises(df.InputError, match=words):
         df.sweep("boin", {"cohorts": [2]}, PLAN, TRUTHS, require=require)
+
+
+def test_a_sweep_opens_with_the_answer_and_then_the_front_and_the_duration(cli):
+    line = "sweep --design tite-boin --target 0.3 --truth .1,.3 --truth .6,.7 --vary cohorts=2,3"
+    line += " --window 28days --accrual 0.1/day --trials 50 --goal 1"
+    points = cli(f"{line} --format json").json()["points"]
+    text = cli(line).out
+    answer, first, *_ = text.split("\n\n")
+    assert f"takes {points[0]['means']['duration']:.1f} days" in " ".join(answer.split())
+    rows = [row for row in first.splitlines() if row.startswith("tite-boin")]
+    for row, point in zip(rows, points, strict=True):
+        assert ("*" in row) == point["on_front"]
+        assert f"{point['means']['duration']:.1f} (" in row
+    assert not {"pcs", "pca", "rod", "no_selection"} & {*text.split()}
+    assert 'Scenario "2" has no true MTD' in text

@@ -1,6 +1,6 @@
 """The result of trying a grid of settings, and its trade-off between accuracy and safety."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Self
 
 import attrs
@@ -174,67 +174,110 @@ class Sweep(Printable):
         found = {"best": self.best(), "smallest": self.smallest()} if self.require else {}
         return attrs.asdict(self) | {name: p and attrs.asdict(p) for name, p in found.items()}
 
+    def _label(self, metric: str) -> str:
+        return plain_label(metric, self.aim, self.time_unit) if is_built_in(metric) else metric
+
+    def _noun(self, metric: str) -> str:
+        """A metric's label as it stands within a sentence."""
+        label = self._label(metric).removesuffix(" (%)")
+        return label[0].lower() + label[1:] if is_built_in(metric) else label
+
     def _digits(self, metric: str) -> int:
         return decimals(metric, (point.means.get(metric) for point in self.points))
 
-    def _answer(self, design: str) -> str:
-        """What one design can do within the requirements."""
+    def _unit(self, metric: str) -> str:
+        return "%" if self._label(metric).endswith("(%)") else ""
+
+    def _mean(self, point: SweepPoint, metric: str) -> str:
+        return number(point.means.get(metric), self._digits(metric)) + self._unit(metric)
+
+    def _best_in_words(self, design: str) -> str:
+        """What one design can do, within any requirements."""
         best, smallest = self.best(design), self.smallest(design)
-        wanted = " and ".join(self.require)
+        wanted, accuracy = " and ".join(self.require), self._noun(self.accuracy)
         if best is None or smallest is None:
-            return f"{design} does not meet {wanted} anywhere on this grid."
+            return f"{design} does not meet {wanted} anywhere on this grid." if wanted else ""
         text = (
-            f"With {wanted}, {design} has its best {self.accuracy}, "
-            f"{number(best.means[self.accuracy], self._digits(self.accuracy))}, at {best.label}."
+            f"{design} has its best {accuracy}, {self._mean(best, self.accuracy)}, at {best.label}."
         )
+        if not wanted:
+            safety = f"{self._noun(self.safety)} is {self._mean(best, self.safety)}"
+            return f"{text} There, the figure for {safety}."
         if len({p.planned_patients for p in self.points if p.design == design}) > 1:
-            text += (
-                f" Its smallest such trial has {smallest.planned_patients} patients "
-                f"({smallest.label})."
-            )
-        return text
+            text += f" Its smallest such trial has {self._size(smallest)}."
+        return f"With {wanted}, {text}"
+
+    def _size(self, point: SweepPoint) -> str:
+        text = f"{point.planned_patients} patients ({point.label})"
+        if point.means.get("duration") is None:
+            return text
+        unit = self.time_unit or "units of time"
+        return f"{text}, and takes {self._mean(point, 'duration')} {unit} on average"
 
     def _reaching(self, design: str, goal: float) -> str:
         """The smallest trial with which one design reaches the goal."""
-        best, wanted = self.smallest_reaching(goal, design), f"{self.accuracy} {goal:g}"
+        wanted = f"{goal:g}{self._unit(self.accuracy)} for {self._noun(self.accuracy)}"
         if self.require:
             wanted += " within the limits"
-        if best is None:
+        if (smallest := self.smallest_reaching(goal, design)) is None:
             return f"{design} does not reach {wanted} anywhere on this grid."
-        size = f"{best.planned_patients} patients ({best.label})"
-        return f"{design} first reaches {wanted} with {size}."
+        return f"{design} first reaches {wanted} with {self._size(smallest)}."
 
-    def _table(self) -> Table:
-        risk = "rod" if self.aim == "MTD" else "selected_overdose"
-        further = [name for name in FURTHER_SIZES if any(name in p.means for p in self.points)]
-        shown = [self.accuracy, self.safety, "pca", risk, "no_selection", *SIZES, *further]
-        metrics = {name: self._digits(name) for name in shown}
-        limits = {text: self._digits(Requirement.parse(text).metric) for text in self.require}
-        rows = []
+    def _answers(self) -> Iterator[str]:
+        for design in dict.fromkeys(point.design for point in self.points):
+            if self.goal is not None:
+                yield self._reaching(design, self.goal)
+            if self.require or self.goal is None:
+                yield self._best_in_words(design)
+
+    def _figures(self, metrics: Iterable[str]) -> dict[str, list[str]]:
+        """A column under its label for each of these metrics that any point has."""
+        digits = {m: self._digits(m) for m in metrics if any(m in p.means for p in self.points)}
+        return {
+            self._label(name): [
+                figure(p.means.get(name), p.standard_errors.get(name), p.method != "exact", places)
+                for p in self.points
+            ]
+            for name, places in digits.items()
+        }
+
+    def _verdicts(self, text: str) -> list[str]:
+        """A column for one requirement."""
+        digits, cells = self._digits(Requirement.parse(text).metric), []
         for point in self.points:
-            simulated, errors = point.method != "exact", point.standard_errors
-            row = [point.design, *map(str, point.settings.values()), str(point.planned_patients)]
-            for name, digits in metrics.items():
-                row.append(figure(point.means.get(name), errors.get(name), simulated, digits))
-            for text, one in point.required.items():
-                value = figure(one.value, one.standard_error, simulated, limits[text])
-                row.append(f"{value} {'ok' if one.met else 'no'}")
-            rows.append([*row, "*" if point.on_front else ""])
-        labels = ["design", *self.points[0].settings]
-        header = [*labels, "patients", *metrics, *self.require, "front"]
-        return Table("Means over the scenarios", header, rows, labels=len(labels))
+            one = point.required[text]
+            value = figure(one.value, one.standard_error, point.method != "exact", digits)
+            cells.append(f"{value} {'ok' if one.met else 'no'}")
+        return cells
 
-    def _plain_label(self, heading: str) -> str:
-        return plain_label(heading, self.aim) if is_built_in(heading) else heading
+    def _table(self, title: str, columns: Mapping[str, Sequence[str]], note: str = "") -> Table:
+        labels = ["Design", *self.points[0].settings]
+        rows = [
+            [point.design, *map(str, point.settings.values()), *cells]
+            for point, *cells in zip(self.points, *columns.values(), strict=True)
+        ]
+        return Table(title, [*labels, *columns], rows, len(labels), note)
+
+    def _tables(self) -> Iterator[Table]:
+        main = (self.accuracy, self.safety, "duration")
+        columns = {
+            "Patients": [str(point.planned_patients) for point in self.points],
+            "Front": ["*" if point.on_front else "" for point in self.points],
+        }
+        front = (
+            "* marks the front: no other row is at least as good in both "
+            f"{self._noun(self.accuracy)} and {self._noun(self.safety)}, and better in one."
+        )
+        yield self._table("Means over the scenarios", columns | self._figures(main), front)
+        if self.require:
+            verdicts = {text: self._verdicts(text) for text in self.require}
+            yield self._table("Whether each requirement is met", verdicts)
+        risk = "rod" if self.aim == "MTD" else "selected_overdose"
+        for title, metrics in (
+            ("Further percentages", ("pca", risk, "no_selection")),
+            ("Numbers in an average trial", (*SIZES, *FURTHER_SIZES)),
+        ):
+            yield self._table(title, self._figures(name for name in metrics if name not in main))
 
     def _page(self) -> Page:
-        words = [
-            f"* marks the front: no other row has a higher {self.accuracy} without a higher "
-            f"{self.safety}, or a lower {self.safety} without a lower {self.accuracy}."
-        ]
-        for design in dict.fromkeys(point.design for point in self.points):
-            if self.require:
-                words.append(self._answer(design))
-            if self.goal is not None:
-                words.append(self._reaching(design, self.goal))
-        return [self._table(), *words]
+        return [*filter(None, self._answers()), *self._tables()]
