@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import attrs
 
-from dosefinding.output.page import Hint, Page, Table
+from dosefinding.output.page import Aside, Hint, Page, Table
 from dosefinding.output.terminal import printable
 
 _WORDS = {"\\": "textbackslash", "~": "textasciitilde", "^": "textasciicircum"}
@@ -35,7 +35,8 @@ _NARROWEST = 10
 
 def escaped(text: str) -> str:
     """Text that LaTeX prints as it is."""
-    return re.sub("-(?=-)", "-{}", printable(text).translate(_ESCAPES))
+    signs = printable(text).replace("<=", "≤").replace(">=", "≥")
+    return re.sub("-(?=-)", "-{}", signs.translate(_ESCAPES))
 
 
 def latex(page: Page, label: Callable[[str], str] = str) -> str:
@@ -43,10 +44,24 @@ def latex(page: Page, label: Callable[[str], str] = str) -> str:
     parts = [r"% This needs \usepackage{booktabs}."]
     for part in page:
         if isinstance(part, Table):
-            parts += map(_table, _pieces(attrs.evolve(part, header=[*map(label, part.header)])))
+            first, *others = _pieces(attrs.evolve(part, header=[*map(label, part.header)]))
+            parts.append(_table(first, _caption(part.title)))
+            parts += (_table(piece, _continued(part.title)) for piece in others)
+        elif isinstance(part, Aside):
+            parts.append(f"% {printable(part)}")
         elif not isinstance(part, Hint):
             parts.append(escaped(part))
     return "\n\n".join(parts) + "\n"
+
+
+def _caption(title: str) -> list[str]:
+    return [rf"\caption{{{escaped(title)}}}"] if title else []
+
+
+def _continued(title: str) -> list[str]:
+    """The caption of a table's later piece, which keeps its number and is not listed again."""
+    caption = rf"\caption[]{{{escaped(title)} (continued)}}"
+    return [r"\addtocounter{table}{-1}", caption] if title else []
 
 
 def _widths(table: Table) -> list[int]:
@@ -78,11 +93,10 @@ def _pieces(table: Table) -> Iterator[Table]:
         step = max(_LINES // depth, 1)
         for start in range(0, len(piece.rows) or 1, step):
             note = piece.note if start + step >= len(piece.rows) else ""
-            title = "" if start else piece.title
-            yield Table(title, piece.header, piece.rows[start : start + step], piece.labels, note)
+            yield Table("", piece.header, piece.rows[start : start + step], piece.labels, note)
 
 
-def _table(table: Table) -> str:
+def _table(table: Table, caption: Sequence[str]) -> str:
     widths = _widths(table)
     if _span(whole := [*map(max, widths, map(len, table.header))]) <= _WIDTH:
         widths = whole
@@ -96,7 +110,6 @@ def _table(table: Table) -> str:
     lines += [*map(line, table.rows), r"\bottomrule", r"\end{tabular}"]
     if table.note:
         lines.append(rf"\par\smallskip {escaped(table.note)}")
-    caption = [rf"\caption{{{escaped(table.title)}}}"] if table.title else []
     return "\n".join(
         [r"\begin{table}[!htbp]", r"\centering\small", *caption, *lines, r"\end{table}"]
     )

@@ -29,6 +29,10 @@ class Hint(str):
     """A paragraph on how to see more, which is left out of what is meant for a paper."""
 
 
+class Aside(str):
+    """A paragraph on where the input came from, which is only a comment in a paper's source."""
+
+
 @attrs.frozen
 class Heading:
     """The title of a part, at depth 1, 2 or 3."""

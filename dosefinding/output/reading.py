@@ -6,6 +6,7 @@ from typing import Any
 import attrs
 
 from dosefinding.core.errors import show
+from dosefinding.output.page import Aside
 
 _DECLARED = ("means", "only", "leave_out", "late_dlts", "remarks", "notes")
 
@@ -107,7 +108,10 @@ class Reading:
         return sentences
 
     def in_words(self, rows: str) -> str:
-        """The account as a paragraph. `rows` is what was counted."""
+        """The account as a paragraph. `rows` is what was counted.
+
+        It is an aside unless a row was left out, or was read by a choice that the user made.
+        """
         sentences = []
         if self.source:
             roles = ", ".join(f"{role} from {show(text)}" for role, text in self.columns.items())
@@ -124,4 +128,5 @@ class Reading:
         if self.remarks:
             quoted = (f"{name}, {show(text)}" for name, text in self.remarks.items())
             sentences.append(f"Remarks: {'; '.join(quoted)}.")
-        return " ".join(sentences)
+        text = " ".join(sentences)
+        return text if self.left_out or self.skipped or self.declared() else Aside(text)

@@ -106,7 +106,7 @@ class Stamped(Printable):
         return ()
 
     def _whole_page(self) -> Page:
-        read = [str(self.read)] if self.read else []
+        read = [self.read.in_words("Patients")] if self.read else []
         changed = [" ".join(["Since the last meeting:", *self.changes])] if self.changes else []
         return [*self._answer(), *changed, *read, *self._page(), *self._closing()]
 
