@@ -110,16 +110,18 @@ def within(span, number):
     return ends[0] <= number <= ends[-1]
 
 
-def printed_with_pending(rows, treated, dlts, ascertained, m):
-    known = {"Evaluable patients": treated, "DLTs": dlts, "Patients ascertained": ascertained}
+def printed_with_pending(rows, n, y, c, weights):
+    known = {"Evaluable patients (n)": n, "DLTs (y)": y}
+    known |= {"Pending (c)": c, "Ascertained (n − c)": n - c}
     (words,) = (
         row[-1]
         for row in rows[1:]
         if all(within(cell, known[name]) for name, cell in zip(rows[0][:-1], row, strict=False))
     )
     for clause in words.lower().split(", else "):
-        move, _, threshold = clause.partition(" if m < ")
-        if not threshold or m < float(threshold):
+        move, _, condition = clause.partition(" if ")
+        figure, _, threshold = condition.partition(" < ")
+        if not condition or {"s": weights, "ñ": n - c + weights}[figure] < float(threshold):
             return move
 
 
@@ -128,6 +130,9 @@ def test_the_table_with_patients_pending_gives_the_designs_advice(name):
     plan, late = df.TrialPlan(target=0.3, levels=4, start=2), df.TimeToEvent(1, 2)
     section = read(df.protocol(name, plan, TRUTH, outcomes=late, trials=10))
     rows, draw, moves = section.table("Decisions with patients pending"), random.Random(1), set()
+    is_last = [*section.tables][-1].startswith("Decisions with patients pending")
+    assert is_last == ("are in the appendix" in section.text) == (len(rows) > 41)
+    assert ("Pending (c)" in rows[0]) == (name == "tite-boin")
     for _ in range(150):
         n = 3 * draw.randint(1, 10)
         y = draw.randint(0, n // 2)
@@ -139,6 +144,6 @@ def test_the_table_with_patients_pending_gives_the_designs_advice(name):
         patients += [df.Patient(dlt=None, enrolled=2 - share, **given) for share in shares]
         advice = df.next_dose(name, plan, patients, window=1, on=2)
         move = "eliminate" if 2 in advice.eliminated else advice.action.replace("dee", "de-e")
-        assert printed_with_pending(rows, n, y, done, done + sum(shares)) == move
+        assert printed_with_pending(rows, n, y, len(shares), sum(shares)) == move
         moves.add(move)
     assert moves == {"escalate", "stay", "de-escalate", "eliminate", "wait"}

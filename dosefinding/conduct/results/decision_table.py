@@ -38,8 +38,7 @@ class FollowUpRule:
 
     def in_words(self) -> str:
         """The rule as a phrase."""
-        steps = zip(self.actions, self.thresholds, strict=False)
-        return ", else ".join([*(f"{act} if S < {at:.2f}" for act, at in steps), self.actions[-1]])
+        return _in_words(self, 2)
 
 
 @attrs.frozen(kw_only=True, repr=False)
@@ -142,19 +141,10 @@ class DecisionTable(Stamped):
         return Table(title, ["DLTs", *map(str, self.treated)], rows)
 
     def _follow_up_table(self) -> Table:
-        """Neighbouring counts with one verdict share a line."""
-        lines = []
-        for (n, y, words), same in itertools.groupby(
-            self.follow_up, lambda rule: (rule.treated, rule.dlts, rule.in_words())
-        ):
-            counts = [rule.pending for rule in same]
-            whole = len(counts) == n - y
-            lines.append((n, y, "any" if whole else span(counts), words))
-        rows = []
-        for (n, pending, words), group in itertools.groupby(lines, lambda r: (r[0], r[2], r[3])):
-            rows.append([str(n), span([line[1] for line in group]), pending, words])
-        title = "With patients pending (S is the sum of their follow-up, in windows)"
-        return Table(title, ["Treated", "DLTs", "Pending", "Move"], rows, labels=4)
+        title = "With patients pending (S is the sum of their weights)"
+        header = ["Treated (n)", "DLTs (y)", "Pending (c)", "Move"]
+        note = "A weight is the share of the window followed, unless the design sets another."
+        return Table(title, header, follow_up_rows(self.follow_up), labels=4, note=note)
 
     def _own_tables(self) -> list[Table]:
         return [
@@ -166,6 +156,24 @@ class DecisionTable(Stamped):
     def _page(self) -> Page:
         pending = [self._follow_up_table()] if self.follow_up else []
         return [self._boundary_table(), self._grid_table(), *pending, *self._own_tables()]
+
+
+def follow_up_rows(rules: Sequence[FollowUpRule], digits: int = 2) -> list[list[str]]:
+    """Rows of n, y, c and the move. Neighbouring counts with one move share a row."""
+    lines = []
+    for (n, y, words), same in itertools.groupby(
+        rules, lambda rule: (rule.treated, rule.dlts, _in_words(rule, digits))
+    ):
+        counts = [rule.pending for rule in same]
+        lines.append((n, y, "any" if len(counts) == n - y else span(counts), words))
+    groups = itertools.groupby(lines, lambda line: (line[0], line[2], line[3]))
+    return [[str(n), span([line[1] for line in same]), c, words] for (n, c, words), same in groups]
+
+
+def _in_words(rule: FollowUpRule, digits: int) -> str:
+    steps = zip(rule.actions, rule.thresholds, strict=False)
+    tests = [f"{action} if S < {at:.{digits}f}" for action, at in steps]
+    return ", else ".join([*tests, rule.actions[-1]])
 
 
 def cell_text(value: float | str | None, none: str = "-") -> str:

@@ -2,11 +2,15 @@
 
 import itertools
 from collections.abc import Callable, Iterator, Sequence
+from typing import TypeAlias
 
-from dosefinding.conduct.results.decision_table import FollowUpRule, span
-from dosefinding.output.page import Table, capital
+from dosefinding.conduct.results.decision_table import FollowUpRule, follow_up_rows, span
+from dosefinding.output.page import Block, Heading, Table, capital
 
 _SAME = 1e-5
+_PAGE = 40
+_TITLE, _TREATED = "Decisions with patients pending", "Evaluable patients (n)"
+_Rows: TypeAlias = list[list[str]]
 
 
 def _ascertained(rule: FollowUpRule) -> int:
@@ -31,7 +35,7 @@ def _covers(wide: FollowUpRule, rule: FollowUpRule) -> bool:
 
 def _move(rule: FollowUpRule) -> str:
     steps = zip(rule.actions, _thresholds(rule), strict=False)
-    tests = [f"{action} if m\xa0<\xa0{at:.3f}" for action, at in steps]
+    tests = [f"{action} if ñ\xa0<\xa0{at:.3f}" for action, at in steps]
     return capital(", else ".join([*tests, rule.actions[-1]]))
 
 
@@ -58,28 +62,52 @@ def _rows(rules: Sequence[FollowUpRule]) -> list[list[str]]:
     ]
 
 
-def pending_table(rules: Sequence[FollowUpRule], where: str) -> Table:
-    """The moves at the end of each cohort. The number treated is left out if it cannot matter."""
-    by_size = list(_groups(rules, lambda rule: rule.treated))
+def _by_effective_size(by_size: Sequence[Sequence[FollowUpRule]]) -> tuple[list[str], _Rows]:
+    """The header and rows by ñ. The number treated is left out if it cannot matter."""
     widest = {(rule.dlts, _ascertained(rule)): rule for rule in by_size[-1]}
-    header = ["DLTs", "Patients ascertained", "Decision"]
+    header = ["DLTs (y)", "Ascertained (n − c)", "Decision"]
+    rules = itertools.chain.from_iterable(by_size)
     if all(_covers(widest[rule.dlts, _ascertained(rule)], rule) for rule in rules):
-        rows = _rows(by_size[-1])
-    else:
-        header.insert(0, "Evaluable patients")
-        rows = [[str(same[0].treated), *row] for same in by_size for row in _rows(same)]
+        return header, _rows(by_size[-1])
+    rows = [[str(same[0].treated), *row] for same in by_size for row in _rows(same)]
+    return [_TREATED, *header], rows
+
+
+def pending_table(rules: Sequence[FollowUpRule], where: str) -> Table:
+    """The moves at the end of each cohort: by S, as `table` has them, unless ñ halves the rows."""
+    by_size = list(_groups(rules, lambda rule: rule.treated))
+    header, rows = _by_effective_size(by_size)
+    figure, meaning = "ñ", " The effective number of patients is ñ = n − c + S."
+    if len(by_weights := follow_up_rows(rules, digits=3)) <= 2 * len(rows):
+        header, figure, meaning = [_TREATED, "DLTs (y)", "Pending (c)", "Decision"], "S", ""
+        rows = [
+            [n, y, capital(c), capital(move).replace(" < ", "\xa0<\xa0")]
+            for n, y, c, move in by_weights
+        ]
     sizes = [str(same[0].treated) for same in by_size]
     regular = len({b[0].treated - a[0].treated for a, b in itertools.pairwise(by_size)}) == 1
     sizes = [*sizes[:2], "…", sizes[-1]] if regular and len(sizes) > 4 else sizes
     return Table(
-        f"Decisions with patients pending{where}.",
+        f"{_TITLE}{where}.",
         header,
         rows,
         labels=len(header),
-        note="m is the effective number of patients at the dose: those ascertained, plus the "
-        "weights of those pending. Where no higher dose can be given, the rule on waiting says "
-        f"whether a wait still applies. The table is for these numbers of patients "
-        f"at the dose: {', '.join(sizes)}. For "
-        "other numbers, or with m within 0.001 of a threshold, the decision is computed by the "
-        "rules.",
+        note="Of the n evaluable patients at the dose, c are pending, and S is the sum of their "
+        f"weights.{meaning} Where no higher dose can be given, the rule on waiting says whether a "
+        "wait still applies. The table is for these numbers of patients at the dose: "
+        f"{', '.join(sizes)}. For other numbers, or with {figure} within 0.001 of a threshold, "
+        "the decision is computed by the rules.",
     )
+
+
+def with_appendix(blocks: Sequence[Block]) -> list[Block]:
+    """A protocol with any such table that is longer than a page moved to its end."""
+    body, appendix = list[Block](), list[Block]()
+    for block in blocks:
+        if isinstance(block, Table) and block.title.startswith(_TITLE) and block.rows[_PAGE:]:
+            appendix.append(block)
+            body.append(f"The {block.title[0].lower()}{block.title[1:-1]} are in the appendix.")
+        else:
+            body.append(block)
+    heading = Heading("Appendix: decisions with patients pending")
+    return [*body, heading, *appendix] if appendix else body

@@ -12,6 +12,7 @@ from dosefinding.documents.names import Window, aim_in_full, first_stage, title_
 from dosefinding.documents.protocol import borrowing, characteristics, command, decisions, rules
 from dosefinding.documents.protocol.flow_steps import flow_charts
 from dosefinding.documents.protocol.mechanisms import mechanisms_of
+from dosefinding.documents.protocol.pending_table import with_appendix
 from dosefinding.documents.protocol.references import Bibliography
 from dosefinding.output.dose_table import DoseTable
 from dosefinding.output.doses import Doses
@@ -29,7 +30,7 @@ def write_protocol(
 ) -> Document:
     """The section for a study of one design under one plan, given its results.
 
-    It ends with the warnings that are on record, and any of its own.
+    It ends with the warnings that are on record, and any of its own, before any appendix.
     """
     design, plan = study.designs[0], study.cases[0].plan
     sources, uses = Bibliography(design), mechanisms_of(design, plan)
@@ -49,7 +50,7 @@ def write_protocol(
         plain = dict.fromkeys(_without_remedy(warning, design) for warning in warnings)
         blocks += [Heading("Warnings to settle before this section is used"), Items([*plain])]
     later = "" if design.then is None else ", with a second stage"
-    return Document(f"Dose-finding design: {title_of(design)}{later}", tuple(blocks))
+    return Document(f"Dose-finding design: {title_of(design)}{later}", tuple(with_appendix(blocks)))
 
 
 def _without_remedy(warning: str, design: Design) -> str:
