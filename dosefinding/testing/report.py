@@ -62,6 +62,9 @@ class Failure:
         ]
         text += " Smallest trial: " if self.outcomes else " Plan: "
         text += " ".join(option for option in options if option)
+        for flag, doses in (("--doses", plan.doses), ("--doses-b", plan.doses_b)):
+            if doses and len(doses) == 1:
+                text += f" ({flag} gives a single dose, whose amount is {_listed(doses)})"
         if self.followed:
             shares = ", ".join(f"{share:.3g}" for share in self.followed)
             text += f" (P is pending, followed for {shares} of the window)"

@@ -12,6 +12,7 @@ import pytest
 import dosefinding as df
 from dosefinding.testing import check_component, check_design
 from dosefinding.testing.checks.catalogue import CHECKS
+from dosefinding.testing.report import Failure
 from dosefinding.testing.trials.plans import draw_examples
 
 
@@ -210,3 +211,11 @@ def test_the_checks_warn_of_a_misspelt_method():
 
     with pytest.warns(df.DoseFindingWarning, match="Careful.doses_bared is never called"):
         check_component(Careful(), checks=["text"], examples=1)
+
+
+def test_a_failure_says_that_one_dose_is_not_a_number_of_doses():
+    def shown(doses):
+        return str(Failure("", "It fails.", "1N", df.TrialPlan(target=0.3, doses=doses)))
+
+    assert shown([5]).endswith("(--doses gives a single dose, whose amount is 5)")
+    assert "single" not in shown([5, 10])
