@@ -25,7 +25,7 @@ from dosefinding.api.under_record import (
 )
 from dosefinding.conduct.history.changes import UNCHANGED
 from dosefinding.conduct.paths import DosePaths
-from dosefinding.conduct.records.timeline import as_moment
+from dosefinding.conduct.records.clock import as_moment
 from dosefinding.conduct.results.decision_table import DecisionTable
 from dosefinding.conduct.results.mtd_estimate import MtdEstimate
 from dosefinding.conduct.results.recommendation import Recommendation

@@ -11,7 +11,7 @@ from dosefinding.api.data_options import DataOptions, FileOptions
 from dosefinding.api.trial_states import UnderRecord, trial_states
 from dosefinding.conduct.history.counts import Counts
 from dosefinding.conduct.paths import DosePaths
-from dosefinding.conduct.records.timeline import as_moment
+from dosefinding.conduct.records.clock import as_moment
 from dosefinding.conduct.results.recommendation import Recommendation
 from dosefinding.conduct.stages import advise, conclude
 from dosefinding.core.errors import (

@@ -13,10 +13,11 @@ from dosefinding.conduct.history.counts import Counts, from_counts, missing_leve
 from dosefinding.conduct.history.past import Past, named
 from dosefinding.conduct.history.replay import replay
 from dosefinding.conduct.history.state import TrialState
+from dosefinding.conduct.records.clock import as_moment, as_window
 from dosefinding.conduct.records.notation import parse_outcomes
 from dosefinding.conduct.records.outcomes import with_response_window
 from dosefinding.conduct.records.patients import fault
-from dosefinding.conduct.records.timeline import Timeline, as_moment, as_window, timeline
+from dosefinding.conduct.records.timeline import Timeline, timeline
 from dosefinding.conduct.results.mtd_estimate import MtdEstimate
 from dosefinding.conduct.results.recommendation import Recommendation
 from dosefinding.core.errors import InputError, bad, collected_warnings, warn

@@ -8,7 +8,7 @@ import numpy as np
 
 from dosefinding.api.data_options import DataOptions, FileOptions
 from dosefinding.api.trial_states import UnderRecord, trial_states
-from dosefinding.conduct.records.timeline import as_moment, as_window
+from dosefinding.conduct.records.clock import as_moment, as_window
 from dosefinding.conduct.stages import advise_in_stage
 from dosefinding.core.errors import InputError, bad, collected_warnings
 from dosefinding.core.inputs.options import options_of, to_plain

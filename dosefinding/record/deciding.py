@@ -12,8 +12,8 @@ from dosefinding.conduct.history.past import CountedPatient, PastStage, key_of, 
 from dosefinding.conduct.history.placing import DOSE_TOLERANCE
 from dosefinding.conduct.history.state import TrialState
 from dosefinding.conduct.history.wording import dose_of, name_level, place_of
+from dosefinding.conduct.records.clock import as_moment
 from dosefinding.conduct.records.patients import days_between, moment_text
-from dosefinding.conduct.records.timeline import as_moment
 from dosefinding.conduct.results.recommendation import Recommendation
 from dosefinding.core.errors import InputError, bad, show, warn
 from dosefinding.core.inputs.notation import read_cell

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import attrs
 
 from dosefinding.conduct.history.past import CountedPatient, PastStage, RecordedDose
-from dosefinding.conduct.records.timeline import as_moment
+from dosefinding.conduct.records.clock import as_moment
 from dosefinding.core.planning.patient import Patient
 from dosefinding.core.planning.space import Place
 from dosefinding.output.naming import Dose

@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dosefinding.conduct.records.timeline import as_window
+from dosefinding.conduct.records.clock import as_window
 from dosefinding.core.errors import InputError, bad, collected_warnings
 from dosefinding.core.inputs.options import options_of
 from dosefinding.core.inputs.settings import files_from

@@ -1,6 +1,7 @@
 """Which dose of the trial's grid a recorded patient had."""
 
 import math
+from typing import Any
 
 import attrs
 import numpy as np
@@ -39,19 +40,22 @@ def same_dose(design: Design, plan: TrialPlan, one: Patient, other: Patient) -> 
     return math.isclose(one.dose, other.dose, rel_tol=1e-9)
 
 
-def as_placed(patient: Patient, trials: Trials, level: int) -> Patient:
-    """The record, with the level and the dose as the trial's grid has them."""
+def as_placed(patient: Patient, trials: Trials, level: int, **more: Any) -> Patient:
+    """The record, with the level and the dose as the trial's grid has them, and `more`."""
     places = np.atleast_1d(place_of(trials, level)).tolist()
     doses = [None] * 2 if (dose := dose_of(trials, level)) is None else np.ravel(dose).tolist()
     if not trials.plan.two_drugs:
-        return attrs.evolve(patient, level=places[0], dose=doses[0])
-    return attrs.evolve(patient, level=places[0], level_b=places[1], dose=doses[0], dose_b=doses[1])
+        return attrs.evolve(patient, level=places[0], dose=doses[0], **more)
+    more |= {"level_b": places[1], "dose_b": doses[1]}
+    return attrs.evolve(patient, level=places[0], dose=doses[0], **more)
 
 
 def with_patient_at(state: TrialState, entry: Entry, level: int, cohort: int) -> TrialState:
     """The state with one more patient, in a cohort that has begun or, for 0, backfilled."""
-    patient = as_placed(entry.patient, state.trials, level)
-    patient = attrs.evolve(patient, cohort=cohort or None, backfill=not cohort or patient.backfill)
+    backfill = not cohort or entry.patient.backfill
+    patient = as_placed(
+        entry.patient, state.trials, level, cohort=cohort or None, backfill=backfill
+    )
     dose = float(state.trials.doses[0, level])
     return state.adding(attrs.evolve(entry, patient=patient, dose=dose, cohort=cohort), level)
 

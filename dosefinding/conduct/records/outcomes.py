@@ -4,9 +4,10 @@ import math
 
 import attrs
 
+from dosefinding.conduct.records.clock import as_window
 from dosefinding.conduct.records.notation import letter_of
 from dosefinding.conduct.records.patients import fault, moment_text
-from dosefinding.conduct.records.timeline import Entry, Timeline, as_window
+from dosefinding.conduct.records.timeline import Entry, Timeline
 from dosefinding.core.errors import InputError, bad, show, warn
 from dosefinding.core.inputs.settings import checked
 from dosefinding.core.numerics.arrays import TOLERANCE

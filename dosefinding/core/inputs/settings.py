@@ -108,8 +108,11 @@ def setting(
     bounds = Bounds(above, at_least, below, at_most)
 
     def convert(value: Any, owner: Any, field: Any) -> Any:
+        value = value if read is None else read(value, owner)
         hint = field_types(owner.__class__)[field.name]
-        return checked(field.name, value if read is None else read(value, owner), hint, bounds)
+        if value is None and isinstance(hint, types.UnionType) and type(None) in hint.__args__:
+            return None  # Most fields of most patients are blank.
+        return checked(field.name, value, hint, bounds)
 
     words = {"help": help, "metavar": metavar, "flag": flag}
     return attrs.field(

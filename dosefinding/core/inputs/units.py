@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 from typing import Any
 
 import attrs
@@ -68,6 +69,7 @@ def schedule(text: str) -> str | None:
     return None
 
 
+@lru_cache(maxsize=4096)
 def dose_unit(text: str) -> Unit | None:
     """The unit in text such as "mg/m²" or "mg PO BID", or None if it is not a unit of dose."""
     plain = unicodedata.normalize("NFKC", text[:100]).lower()

@@ -3,8 +3,8 @@
 import datetime
 from collections.abc import Iterable, Iterator
 
+from dosefinding.conduct.records.clock import as_moment
 from dosefinding.conduct.records.patients import moment_text
-from dosefinding.conduct.records.timeline import as_moment
 from dosefinding.conduct.results.mtd_estimate import MtdEstimate
 from dosefinding.conduct.results.recommendation import Recommendation
 from dosefinding.core.planning.plan import TrialPlan
