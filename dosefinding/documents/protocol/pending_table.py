@@ -4,6 +4,8 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
+import attrs
+
 from dosefinding.conduct.results.decision_table import FollowUpRule, follow_up_rows, span
 from dosefinding.output.page import Block, Heading, Table, capital
 
@@ -105,7 +107,8 @@ def with_appendix(blocks: Sequence[Block]) -> list[Block]:
     body, appendix = list[Block](), list[Block]()
     for block in blocks:
         if isinstance(block, Table) and block.title.startswith(_TITLE) and block.rows[_PAGE:]:
-            appendix.append(block)
+            # The note defines the symbols, so it goes before a table of several pages.
+            appendix += [block.note, attrs.evolve(block, note="")]
             body.append(f"The {block.title[0].lower()}{block.title[1:-1]} are in the appendix.")
         else:
             body.append(block)
