@@ -85,7 +85,7 @@ def review(given: Given) -> None:
 
 @command(DATA, _FILE, record=Declared("The trial's record.", "FILE", Path), design=OWN_DESIGN)
 def final(given: Given) -> None:
-    """Write the study report's section on dose finding, from a record.
+    """Write the study report's dose-finding section from a record.
 
     Without data, the patients are those of the last meeting.
 
