@@ -1,6 +1,7 @@
 """What a model believes: sums over its nodes."""
 
 from collections.abc import Callable, Iterator
+from functools import lru_cache
 
 import attrs
 import numpy as np
@@ -10,13 +11,15 @@ from dosefinding.core.numerics.answers import in_range
 from dosefinding.core.numerics.arrays import Array, locked, pick
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.state.belief import Belief
-from dosefinding.models.fitting import Block, Model, posteriors
+from dosefinding.models.fitting import Alone, Block, Model, posteriors, refitting_model
 from dosefinding.models.nodes import Nodes
 from dosefinding.models.weighing import States, Table
 
 Figures = Callable[[Table], Array]
 _FEW_EDGES = 4  # for so few, a belief at one level shares the work that is done for all levels
 _EDGES_AT_ONCE = 12
+_MOST_PATIENTS = 30  # with more, close calls are too many to refit
+_ERROR = 0.45  # over the root of the effective nodes, this bounds nearly every probability's error
 
 
 def as_given(doses: Array, plan: TrialPlan) -> Array:
@@ -71,7 +74,9 @@ class ModelBelief(Belief):
         They come back in the shapes (figures, trials) and (figures, trials, levels).
         """
         table, states, doses = None, self._states, np.unique(self._states.asked)
+        effective = np.empty(len(states))
         for block in posteriors(self._model, self._plan, states):
+            effective[block.rows] = block.effective
             if block.table is not table:
                 part = block.table.around(doses)
                 first = plain(part) if plain else part.rates[:0]
@@ -84,6 +89,7 @@ class ModelBelief(Belief):
                 overall[block.rows] = _sums(block, first)
             if by_dose:
                 each[block.rows] = _sums_by_dose(block, second, part.doses, states.asked)
+        self._known["effective"] = effective
         return overall.take(self._group, axis=0).T, each.take(self._group, axis=0).swapaxes(0, 1)
 
     def expect(self, function: Callable[[Array], ArrayLike]) -> Array:
@@ -166,6 +172,25 @@ class ModelBelief(Belief):
             self._learn(*inner[start : start + _EDGES_AT_ONCE])
         return np.asarray(np.maximum(Belief.masses(self, edges), 0))
 
+    def masses_for_a_choice(
+        self, edges: tuple[float, ...], is_close: Callable[[Array, Array], Array]
+    ) -> Array:
+        """`masses` at every level, but in a comparison those of advice where a choice is close.
+
+        `is_close(masses, errors)` says in which trials errors of that size, shape (trials, 1),
+        could change the choice. Only those are refitted, and only up to 30 patients.
+        """
+        masses = self.masses(edges)
+        if (refitting := refitting_model(self._model, self._plan)) is None:
+            return masses
+        effective = self._known["effective"][self._group]
+        close = is_close(masses, _ERROR / np.sqrt(effective[:, None])) & (effective < refitting[1])
+        close &= self.n.sum(axis=1) <= _MOST_PATIENTS
+        for row in np.flatnonzero(close):
+            alone = Alone(self._states.take(self._group[[row]]))
+            masses[row] = _masses_alone(refitting[0], self._plan, alone, edges)
+        return masses
+
     def quantile(self, probability: float) -> Array:
         if probability not in self._quantiles:
             found = np.empty((len(self.n), self.n.size // len(self.n)))
@@ -198,3 +223,11 @@ class ModelBelief(Belief):
 
     def at(self, levels: Array) -> "ModelBelief":
         return attrs.evolve(self, n=pick(self.n, levels), y=pick(self.y, levels), levels=levels)
+
+
+@lru_cache(maxsize=4096)
+def _masses_alone(model: Model, plan: TrialPlan, alone: Alone, edges: tuple[float, ...]) -> Array:
+    """One state's masses. Several parts ask for them, and so do a study's other scenarios."""
+    unused = np.zeros(alone.state.asked.shape)
+    belief = ModelBelief(unused, unused, model, plan, alone.state, np.zeros(1, int))
+    return locked(belief.masses(edges)[0])

@@ -29,21 +29,26 @@ class Model(Hashable, Protocol):
     def prior(self, plan: TrialPlan) -> Prior: ...
     def nodes(self, plan: TrialPlan, patients: int) -> Nodes | None: ...
     def _effort(self, parameters: int) -> tuple[int, float, tuple[int, ...]]: ...
+    def _for_advice(self) -> "Model": ...
     def _chances(self, parameters: Array, doses: Array, plan: TrialPlan) -> list[Array]: ...
 
 
 @attrs.frozen(eq=False)
 class Block:
-    """Some states' posteriors: their rows, their weights at a table's nodes, and those sums."""
+    """Some states' posteriors: their rows, their weights at a table's nodes, and those sums.
+
+    `effective` has their effective numbers of nodes, which are infinite where that is not checked.
+    """
 
     rows: Array
     table: Table
     weights: Weights
     totals: Array
+    effective: Array
 
 
 def posteriors(model: Model, plan: TrialPlan, states: States) -> Iterator[Block]:
-    """Every state's posterior. One that was refitted comes again, and replaces its first."""
+    """Every state's posterior. One that was refitted may come twice, and the second counts."""
     poor = []
     for rows, table in _tables(model, plan, states):
         size = max(_CELLS // table.rates.shape[1], 16)
@@ -56,22 +61,34 @@ def posteriors(model: Model, plan: TrialPlan, states: States) -> Iterator[Block]
             some = rows[start : start + size]
             weights = table.weights(own.take(slice(start, start + size)))
             totals, on_rim = weights.sums(tallies).T
-            few = on_rim > _ON_RIM * totals
-            if table.nodes.enough:
-                few |= totals * totals < table.nodes.enough * weights.squares()
+            effective = totals**2 / weights.squares() if table.nodes.enough else totals * np.inf
+            few = (effective < table.nodes.enough) | (on_rim > _ON_RIM * totals)
             poor += some[few].tolist()
-            yield Block(some, table, weights, totals)
+            if not few.all():
+                yield Block(some, table, weights, totals, effective)
     for row in np.array(poor, int)[:, None]:
         cells = model._effort(1)[2][0] * (states.doses.shape[1] + states.asked.shape[1])
         refit = _small_refit if cells <= _SMALL_REFIT else _large_refit
-        table, shares, reliable = refit(model, plan, _Alone(states.take(row)))
+        table, shares, reliable = refit(model, plan, Alone(states.take(row)))
         if not reliable:
             warn(
                 f"The posterior of {type(model).__name__} could not be integrated reliably for "
                 "these data, so its figures may be off by more than 0.005: check that the prior "
                 "suits the doses and the data, and confirm the advice with another program."
             )
-        yield Block(row, table, Weights(None, shares[None]), np.ones(1))
+        weights = Weights(None, shares[None])
+        yield Block(row, table, weights, np.ones(1), 1 / weights.squares())
+
+
+def refitting_model(model: Model, plan: TrialPlan) -> tuple[Model, float] | None:
+    """Advice's model and the effective nodes that it needs, if it only refits more readily.
+
+    That is so of a comparison's model with three or more parameters, and no nodes of its own.
+    """
+    advice, parameters = model._for_advice(), _prior(model, plan).discrete
+    if advice == model or _own_nodes(model, plan, 0) or (~parameters).sum() < 3:
+        return None
+    return advice, advice._effort(len(parameters))[1]
 
 
 def _tables(model: Model, plan: TrialPlan, states: States) -> Iterator[tuple[Array, Table]]:
@@ -135,7 +152,7 @@ def _content(states: States) -> tuple[object, ...]:
 
 
 @attrs.frozen
-class _Alone:
+class Alone:
     """One state, as the key of a cache: advice asks many questions about the same one."""
 
     state: States = attrs.field(eq=_content)
@@ -147,7 +164,7 @@ def _weighed(model: Model, plan: TrialPlan, state: States, nodes: Nodes) -> tupl
 
 
 @lru_cache(maxsize=4096)
-def _search(model: Model, plan: TrialPlan, alone: _Alone) -> tuple[Array, Array]:
+def _search(model: Model, plan: TrialPlan, alone: Alone) -> tuple[Array, Array]:
     """The mean and the covariance of one state's posterior, from a few rounds of few nodes."""
     prior = _prior(model, plan)
     nodes = from_prior(prior, _SEARCH_NODES, 0)
@@ -163,16 +180,17 @@ def _search(model: Model, plan: TrialPlan, alone: _Alone) -> tuple[Array, Array]
     return centre, spread
 
 
-def _refit(model: Model, plan: TrialPlan, alone: _Alone) -> tuple[Table, Array, bool]:
+def _refit(model: Model, plan: TrialPlan, alone: Alone) -> tuple[Table, Array, bool]:
     """Nodes that are moved to one state's posterior, its weights, and whether they are enough."""
     prior, (centre, spread) = _prior(model, plan), _search(model, plan, alone)
     _, enough, counts = model._effort(len(prior))
     for count in counts:
         table, weights = _weighed(model, plan, alone.state, moved(prior, centre, spread, count))
-        if enough * (weights @ weights) <= 1:
-            return table, weights, True
-    return table, weights, False
+        if reliable := bool(enough * (weights @ weights) <= 1):
+            break
+    # Only the rates are needed from here on, and the rest would take up the cache's memory.
+    return Table(table.nodes, table.doses, table.rates, []), weights, reliable
 
 
 # A belief is asked many questions, so the latest refits are kept, as many as memory allows.
-_small_refit, _large_refit = lru_cache(maxsize=256)(_refit), lru_cache(maxsize=2)(_refit)
+_small_refit, _large_refit = lru_cache(maxsize=256)(_refit), lru_cache(maxsize=1)(_refit)

@@ -1,6 +1,6 @@
 """Dosing by three intervals of the DLT rate: under, on target, and an overdose."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -16,6 +16,7 @@ from dosefinding.core.state.belief import Belief, TargetKey
 from dosefinding.core.state.endings import Choice
 from dosefinding.core.state.look import Evidence, Look
 from dosefinding.core.state.options import Answer, Option
+from dosefinding.models.belief import ModelBelief
 from dosefinding.models.nearest import after_toxic_cohort
 from dosefinding.output.naming import chance, percent
 
@@ -59,13 +60,30 @@ class _Intervals(Component):
         """Under, on target and over, along the first axis."""
         return np.moveaxis(belief.masses(self._edges), -1, 0)
 
+    def _settled(self, look: Look, is_close: Callable[[Array, Array], Array]) -> Array:
+        """`_chances` at every level, which are as in advice wherever a choice by them is close."""
+        belief = look.everywhere.belief
+        if not isinstance(belief, ModelBelief):
+            return self._chances(belief)
+        return np.moveaxis(belief.masses_for_a_choice(self._edges, is_close), -1, 0)
+
     def best(self, look: Look, candidates: Array) -> Array:
         """The candidate most probably on target, the lowest on a tie; -1 if there is none.
 
         Where all are almost surely off target, the highest one under it is the nearest. Two drugs'
         cells go by the sum of their levels, and then by drug B's.
         """
-        chances, order = self._chances(look.everywhere.belief), np.arange(look.trials.width)
+        return self._best(look, candidates, matters=True)
+
+    def _best(self, look: Look, candidates: Array, matters: bool) -> Array:
+        """A move after the last cohort treats nobody, so a close call there does not matter."""
+
+        def is_close(masses: Array, errors: Array) -> Array:
+            target = np.where(candidates, masses[..., 1], -1)
+            rivals = target > np.maximum(target.max(axis=1, keepdims=True) - errors, errors)
+            return np.asarray(matters & (rivals.sum(axis=1) > 1))
+
+        chances, order = self._settled(look, is_close), np.arange(look.trials.width)
         if look.trials.plan.two_drugs:
             a, b = look.trials.plan.space.coordinates
             order = np.lexsort((b, a + b))
@@ -106,7 +124,16 @@ class OverdoseBound(_Intervals, SafetyRule):
         return "the overdose bound judges every dose anew at each look, on the data at all doses."
 
     def doses_barred(self, look: Look) -> Array:
-        over = self._chances(look.everywhere.belief)[2]
+        def is_close(masses: Array, errors: Array) -> Array:
+            """Whether a dose that is near the bound would be the likeliest on target."""
+            target, room = masses[..., 1], self.max_overdose - masses[..., 2]
+            wanted = look.admissible if look.trials.cohorts_left else look.trials.enrolled > 0
+            best = (target * (wanted & (room >= errors))).max(axis=1, keepdims=True)
+            return np.asarray(
+                (wanted & (abs(room) < errors) & (target > best - errors)).any(axis=1)
+            )
+
+        over = self._settled(look, is_close)[2]
         return np.asarray((over >= self.max_overdose) & look.trials.on_grid)
 
     def describe(self, key: TargetKey) -> str:
@@ -204,7 +231,8 @@ class IntervalRule(_Intervals, DecisionRule):
         return np.asarray(look.admissible & ~np.any([*self.holds(look).values()], axis=0))
 
     def decide(self, look: Look) -> Answer:
-        best, here = self.best(look, self._candidates(look)), look.trials.level
+        best = self._best(look, self._candidates(look), matters=look.trials.cohorts_left > 0)
+        here = look.trials.level
         level = np.where(best < 0, here, best)
         return Option(level=level) if look.trials.plan.two_drugs else level - here
 

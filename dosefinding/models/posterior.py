@@ -102,6 +102,9 @@ class ModelPosterior(Posterior):
                 "close as tied. The fitted curve and its interval are not affected."
             )
 
+    def _for_advice(self) -> Self:
+        return attrs.evolve(self, simulating=False) if self._simulating else self
+
     def _effort(self, parameters: int) -> tuple[int, float, tuple[int, ...]]:
         """How many nodes the prior gives, how many must be effective, and how many refits have."""
         if self._simulating:

@@ -120,3 +120,19 @@ def test_efftox_in_a_comparison_is_advice_without_the_association(outcomes):
     )
     for name, figures in advised.items():
         assert compared[name] == pytest.approx(figures, abs=0.002), name
+
+
+@pytest.mark.parametrize(
+    ("outcomes", "cell"),
+    [
+        ("1.1NNN 2.1NNN 3.1NNN 3.2NNN 3.3NNN 3.4NNT", (3, 5)),
+        ("1.1NNN 2.1NNN 3.1NNN 3.2NNN 3.3NNT 3.4TTT 3.2NNN", (3, 2)),
+    ],
+    ids=["two cells are almost as likely on target", "the best cell is just over the bound"],
+)
+def test_a_comparison_of_two_drugs_settles_a_close_call_as_advice_does(outcomes, cell):
+    plan = df.TrialPlan(target=0.3, doses=(10, 20, 40), doses_b=(1, 2, 3, 4, 5))
+    design = df.get_design("comb-blrm")
+    trials = last_look(design, plan, outcomes).trials
+    for one in (design, design.for_simulation()):
+        assert plan.space.place(decide(one, trials).level[0]) == cell
