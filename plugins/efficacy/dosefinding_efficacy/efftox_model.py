@@ -84,12 +84,12 @@ class _Margin(ModelPosterior):
             top = means[1] + _RADIUS * sds[1]
             places, widths[1] = scipy.special.roots_legendre(int(1.5 * top / steps[1]) + 8)
             axes[1] = top * (places + 1) / 2
-        grid, widths = (np.reshape(np.meshgrid(*one), (len(axes), -1)) for one in (axes, widths))
+        grid, sides = (np.reshape(np.meshgrid(*one), (len(axes), -1)) for one in (axes, widths))
         radii = np.linalg.norm((grid.T - means) / sds, axis=1)
         inside = radii <= _RADIUS
         return EvenNodes(
             grid[:, inside],
-            (np.log(widths).sum(axis=0) - radii**2 / 2)[inside],
+            (np.log(sides).sum(axis=0) - radii**2 / 2)[inside],
             link=scipy.special.logit,
             step=steps[0],
             enough=10,
