@@ -70,11 +70,9 @@ def probe(design: Design, conditions: Conditions, metrics: Mapping[str, Metric])
 
     def watched(design: Design, trials: Trials, _: object) -> Decision:
         seen.append((trials, decision := decide(design, trials)))
-        if trials.enrolled[0].sum() < _PATIENTS:
-            return decision
-        return decision.replace(
-            stop=np.where(decision.waiting | (decision.stop > 0), decision.stop, Stop.EARLY)
-        )
+        goes_on = (trials.enrolled.sum(axis=1) < _PATIENTS).take(decision.trial)
+        is_left = goes_on | decision.waiting | (decision.stop > 0)
+        return decision.replace(stop=np.where(is_left, decision.stop, Stop.EARLY))
 
     kinds = outcome_kinds([design, *metrics.values()])
     generator, most = np.random.default_rng(0), sum(design.schedule(conditions.plan))

@@ -236,3 +236,9 @@ def test_the_conformance_checks_follow_a_trial_through_its_second_stage():
         ("design.second_stage", "passed")
     ]
     check_design("tite-boin:then=expansion", examples=1, checks=["design"]).assert_ok()
+
+
+def test_a_pure_stage_passes_the_probe_after_trials_of_unequal_sizes():
+    design, plan = get_design("bf-boin", then=Reckless()), attrs.evolve(PLAN, cohorts=10)
+    result = compare(design, plan, TRUTH, outcomes=LATE, not_evaluable=0.2, trials=20).results[0]
+    assert result.second_stage > 50
