@@ -23,7 +23,7 @@ from dosefinding.api.under_record import (
     second_thought,
     typed_options,
 )
-from dosefinding.conduct.history.changes import UNCHANGED
+from dosefinding.conduct.history.changes import NEW, UNCHANGED
 from dosefinding.conduct.paths import DosePaths
 from dosefinding.conduct.records.clock import as_moment
 from dosefinding.conduct.results.decision_table import DecisionTable
@@ -214,7 +214,7 @@ class Record(Printable):
         Args:
             data: The whole trial so far, as for `next_dose`, but not as counts.
             give: The committee's own decision: a level, a label, a cell, a dose such as "@40", or
-                "wait" or "stop". By default it follows the advice.
+                "wait" or "stop". By default it follows the advice, but a stop of its own stands.
             because: Its reason, which an override must have.
             date: The day of the meeting. By default it is the day given as `on`, or else today.
 
@@ -231,15 +231,15 @@ class Record(Printable):
             wrapped, reading, more = self._prepared(data, options)
             (state,) = trial_states(self.design, self.plan, wrapped, DataOptions(**reading), True)
             advice, stage = advise_in_stage(state, self.seed)
-            choice = deciding.committees_choice(state, advice, give, because)
-        if date is not None and course.last is not None and _day(date) < course.last.date:
-            fix = f"meeting {course.last.number} was on {course.last.date}; give that day or later"
-            raise bad("date", date, fix)
+            word, why = give, because
+            if give is None and course.last is not None and course.past.halt == "stop":
+                word, why = "stop", because or course.last.because
+            choice = deciding.committees_choice(state, advice, word, why)
         patients = deciding.counted_patients(state, stage)
-        is_dated = isinstance(advice.on, str) and date is None
+        on = advice.on or deciding.day_named(options.get("on"), reading)
         meeting = Meeting(
             number=len(self.meetings) + 1,
-            date=_day(advice.on if is_dated else date),
+            date=_day(on) if date is None and isinstance(on, str) else _day_after(course, date),
             on=advice.on,
             software=software_of(self.design),
             source=Path(advice.read.source).name if advice.read else "",
@@ -307,7 +307,7 @@ class Record(Printable):
         }
         amendment = Amendment(
             number=len(self.amendments) + 1,
-            date=_day(date),
+            date=_day_after(course, date),
             after_meeting=len(self.meetings),
             software=software_of(self.design),
             because=because,
@@ -345,9 +345,11 @@ class Record(Printable):
         Here and in the methods that follow, the data are by default those of the last meeting.
         """
         advice, course = self._ask(next_dose, data, options, seed=self.seed), self._courses[-1]
-        if course.last is None or course.is_amended or advice.changes != (UNCHANGED,):
+        is_carried_out = any(NEW in change for change in advice.changes) and not course.past.halt
+        if course.last is None or is_carried_out:
             return advice
-        return attrs.evolve(advice, overridden=listing.override_in_words(course.last))
+        is_same = not course.is_amended and advice.changes == (UNCHANGED,)
+        return attrs.evolve(advice, overridden=listing.override_in_words(course.last, is_same))
 
     def select_mtd(self, data: "TrialData | None" = None, **options: Any) -> MtdEstimate:
         """As the function `select_mtd`, under the record."""
@@ -457,6 +459,13 @@ def _day(date: object) -> str:
     if not isinstance(day, datetime.date):
         raise bad("date", date, "give a day such as 2026-03-01")
     return day.isoformat()[:10]
+
+
+def _day_after(course: Course, date: object) -> str:
+    if date is not None and course.last is not None and _day(date) < course.last.date:
+        fix = f"meeting {course.last.number} was on {course.last.date}; give that day or later"
+        raise bad("date", date, fix)
+    return _day(date)
 
 
 def _reason(text: str) -> str:

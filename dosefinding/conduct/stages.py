@@ -26,6 +26,8 @@ from dosefinding.designs.safety_check import eliminate
 from dosefinding.designs.stages import second_stage
 from dosefinding.output.naming import count
 
+_FINAL = " at the final check"
+
 
 def advise(state: TrialState, seed: int | None = None) -> Recommendation:
     """What to do next. A seed draws among a design's options, or puts a block in order."""
@@ -47,6 +49,9 @@ def advise_in_stage(
         return _without_a_dose(state, "stop", why), None
     if not (stage.taken and stage.left.any()):
         stage = stage.next_block(state.timeline.now, "")
+    if not (stage.left.any() or stage.everybody.unresolved()):
+        checked = _at_final_check(state, stage).trials
+        stage = attrs.evolve(stage, everybody=stage.everybody.narrowed(checked, _FINAL))
     return _advise_on_block(stage, seed, int(state.trials.level[0])), stage
 
 
@@ -61,18 +66,21 @@ def conclude(state: TrialState) -> MtdEstimate:
     if not stage.enrolled and stage.next_block(state.timeline.now, "").places.any():
         return _as_first_stage(select(state), state)
     complete_data(stage.everybody, "selection")
-    now, final = state.timeline.now, second_stage(state.design, is_final=True)
     is_unfinished = bool(
-        (stage.taken and stage.left.any()) or stage.next_block(now, "").places.any()
+        (stage.taken and stage.left.any()) or stage.next_block(state.timeline.now, "").places.any()
     )
     if is_unfinished:
         warn(
             f"The trial has not ended: after these {stage.enrolled} patients, its second stage "
             "would treat more. The selection is from the data so far."
         )
-    everybody = stage.everybody.replace(design=final, trials=stage.seen(now).replace(pending=None))
-    checked = everybody.narrowed(last_look(final, everybody.trials).trials, " at the final check")
-    return estimate(checked, Stop.SAMPLE_SIZE, is_unfinished)
+    return estimate(_at_final_check(state, stage), Stop.SAMPLE_SIZE, is_unfinished)
+
+
+def _at_final_check(state: TrialState, stage: SecondStage) -> TrialState:
+    final, seen = second_stage(state.design, is_final=True), stage.seen(state.timeline.now)
+    everybody = stage.everybody.replace(design=final, trials=seen.replace(pending=None))
+    return everybody.narrowed(last_look(final, everybody.trials).trials, _FINAL)
 
 
 def _as_first_stage(selected: MtdEstimate, state: TrialState) -> MtdEstimate:

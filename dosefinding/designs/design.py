@@ -155,7 +155,12 @@ class Design(Component):
         waits = (
             f"{reads} waits for every patient's result" if self._traits.awaits_endpoints else None
         )
+        stage_reads = self.then and self.insertion and any(p.endpoints() for p in self.then.walk())
         clashes = [
+            (
+                "then",
+                stage_reads and "it reads responses, which a design that inserts doses cannot",
+            ),
             ("insertion", self.endpoints() and f"{reads} knows nothing of new doses"),
             ("pending", self._traits.needs_complete_results and waits),
             ("backfill", waits),

@@ -10,8 +10,12 @@ from dosefinding.conduct.history.past import RecordedDose, level_at, recorded_do
 from dosefinding.core.errors import InputError, bad, show, warn
 from dosefinding.core.inputs.settings import checked
 from dosefinding.core.inputs.units import split_doses, unit_of
+from dosefinding.core.state.trials import Trials
+from dosefinding.designs.design import Design, traits
+from dosefinding.designs.stages import open_stage
 from dosefinding.output.naming import count, dose_text, listed
 from dosefinding.output.page import capital
+from dosefinding.output.stamp import resolved_text
 from dosefinding.record.course import Course
 from dosefinding.record.deciding import level_named
 from dosefinding.record.entries import Amendment
@@ -72,9 +76,11 @@ def checked_amendment(course: Course, amendment: Amendment, reconvene: bool) -> 
     if design.endpoints() != course.terms.design.endpoints() and course.last is not None:
         warn("The amended design reads other results of each patient, which the data must give.")
     if amendment.cohorts is not None:
-        _check_size(course, after, amendment.cohorts)
-    if course.past.stage is not None and design.then is None:
-        raise bad("then", "none", "the second stage has opened; to end the trial, use --give stop")
+        _check_cohorts(course, after, amendment.cohorts)
+    if course.past.stage is not None:
+        _check_arms(course, after, amendment)
+    elif plan.cohorts and not design.stopping.own_schedule(plan):
+        _check_size(course, after, amendment)
     if amendment.add_dose is not None or amendment.add_dose_b is not None:
         alone = attrs.evolve(amendment, settings={}, cohorts=None)
         _check_estimates(course, course.after(alone))
@@ -87,17 +93,41 @@ def checked_amendment(course: Course, amendment: Amendment, reconvene: bool) -> 
     return attrs.evolve(amendment, changes=tuple(changes))
 
 
-def _check_size(course: Course, after: Course, cohorts: int) -> None:
+def _check_cohorts(course: Course, after: Course, cohorts: int) -> None:
     design, plan = after.terms.design, after.terms.plan
     if design.stopping.own_schedule(plan):
         raise bad("cohorts", cohorts, f"{design.name} runs to its own end; leave it out")
     if course.past.stage is not None:
         fix = "the first stage is over; to change the second's size, use --set then.n_per_arm=N"
         raise bad("cohorts", cohorts, fix)
+
+
+def _check_size(course: Course, after: Course, amendment: Amendment) -> None:
+    plan, size = after.terms.plan, amendment.settings.get("cohort_size")
     treated = sum(bool(one.cohort) and one.patient.evaluable for one in course.past.patients)
-    if plan.patients < treated:
+    if plan.patients < treated and (amendment.cohorts or size):
         fix = f"that is {count(plan.patients, 'patient')}, and {treated} are enrolled; give more"
-        raise bad("cohorts", cohorts, fix)
+        if amendment.cohorts:
+            raise bad("cohorts", amendment.cohorts, fix)
+        raise bad("cohort_size", size, f"{fix} cohorts too, with --cohorts")
+
+
+def _check_arms(course: Course, after: Course, amendment: Amendment) -> None:
+    """Refuse what would have chosen other arms, since those of an open second stage stay."""
+    if after.terms.design.then is None:
+        raise bad("then", "none", "the second stage has opened; to end the trial, use --give stop")
+    plan, levels = course.terms.plan, len(course.terms.plan.grid)
+
+    def arms(design: Design, level: int) -> list[bool]:
+        trials = Trials.from_counts(plan, [3] * levels, [0] * levels, level)
+        stage = open_stage(design, traits(design).begin(trials), np.array([level])).stage
+        return [] if stage is None else stage.arms[0].tolist()
+
+    assert course.past.stage is not None
+    level = level_at(course.grid, course.past.stage.first_selection)
+    if arms(course.terms.design, level) != arms(after.terms.design, level):
+        name, text = next(one for one in amendment.settings.items() if one[0].startswith("then"))
+        raise bad(name, text, "the second stage has opened, and its arms are fixed; leave it out")
 
 
 def _check_estimates(course: Course, after: Course) -> None:
@@ -141,3 +171,10 @@ def _in_words(course: Course, after: Course, amendment: Amendment) -> Iterator[s
         yield f"The sample size becomes {count(new.patients, 'patient')}, in place of {before}."
     for name, text in amendment.settings.items():
         yield f"The setting {name} becomes {text}."
+    before = course.terms.design.resolved(old)
+    for name, value in after.terms.design.resolved(new).items():
+        if name not in before:
+            yield f"With that, the {name} is {resolved_text(value)}."
+        elif resolved_text(before[name]) != resolved_text(value):
+            was, now = resolved_text(before[name]), resolved_text(value)
+            yield f"With that, the {name} becomes {now}, in place of {was}."

@@ -28,12 +28,8 @@ class Course:
             closures = tuple(one for one in self.past.closures if one.dose != entry.reopen)
             # Whatever it changes, the trial so far is not one that the new terms would have given.
             is_changed = bool(entry.settings) or entry.reopen is not None
-            past = attrs.evolve(
-                self.past,
-                closures=closures,
-                is_overridden=False,
-                departed=self.past.departed or is_changed,
-            )
+            departed = self.past.departed or is_changed
+            past = attrs.evolve(self.past, closures=closures, departed=departed)
             return Course(self.terms.amended(entry), past, self.last, is_amended=True)
         closed = [
             Closure(dose, is_futile, entry.number, entry.patients)
@@ -48,6 +44,7 @@ class Course:
             given=entry.given if entry.given_dose is None else entry.given_dose,
             size=entry.size or 0,
             is_overridden=entry.is_override,
+            halt=entry.decision.lower() if entry.is_override and entry.given is None else "",
             departed=entry.departed,
             stage=entry.stage,
         )

@@ -1,5 +1,6 @@
 """From a design's advice and the committee's word to a meeting's entry."""
 
+import datetime
 from collections.abc import Mapping
 from typing import Any
 
@@ -7,7 +8,7 @@ import attrs
 import numpy as np
 
 from dosefinding.conduct.history.blocks import SecondStage
-from dosefinding.conduct.history.changes import as_counted
+from dosefinding.conduct.history.changes import UNCHANGED, as_counted
 from dosefinding.conduct.history.past import CountedPatient, PastStage, key_of, recorded_dose
 from dosefinding.conduct.history.placing import DOSE_TOLERANCE
 from dosefinding.conduct.history.state import TrialState
@@ -112,6 +113,9 @@ def _refuse_closed(advice: Recommendation, place: Place, give: Any, name: str) -
             raise bad("give", give, fix)
     if advice.stage is not None and advice.stage.number == 2 and place not in advice.stage.arms:
         raise bad("give", give, f"{name} is not an arm of the second stage; choose one that is")
+    if advice.stage is not None and advice.stage.number == 2 and advice.action == "stop":
+        fix = "the second stage has no places left; first add some, with record amend --set"
+        raise bad("give", give, f"{fix} then.n_per_arm=N")
     if place in advice.barred:
         warn(f"The committee gives {name}, which the design's safety rule bars on today's data.")
 
@@ -170,6 +174,12 @@ def _past_stage(stage: SecondStage) -> PastStage:
     )
 
 
+def day_named(on: Any, reading: Mapping[str, Any]) -> str | None:
+    """The date that the option `on` names, if it names one and not a number of days."""
+    day = None if on is None else as_moment("on", typed_date(on, reading.get("date_order")))
+    return day.isoformat() if isinstance(day, datetime.date) else None
+
+
 def days_under(course: Course, on: Any, looks: Any, reading: Mapping[str, Any]) -> dict[str, Any]:
     """The options `on` and `looks`. A meeting that ended the trial on pending data is a look."""
     last, days = course.last, [looks] if isinstance(looks, str) else [*(looks or ())]
@@ -191,7 +201,7 @@ def repeated_meeting(course: Course, meeting: Meeting, is_given: bool) -> str:
     last = course.last
     if last is None or course.is_amended or last.data_checksum != meeting.data_checksum:
         return ""
-    if is_anyone_followed(last) and meeting.on != last.on:
+    if meeting.changes != (UNCHANGED,) or (is_anyone_followed(last) and meeting.on != last.on):
         return ""
     said = f'Meeting {last.number} had the same data, and decided "{last.decision}"'
     if is_given and (meeting.given, meeting.decision) != (last.given, last.decision):

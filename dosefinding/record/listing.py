@@ -46,13 +46,16 @@ def _as_advised(meeting: Meeting) -> str:
     return "As advised" if meeting.decision == meeting.advice else meeting.decision
 
 
-def override_in_words(meeting: Meeting) -> str:
-    """What opens the advice of a meeting that decided against it."""
+def override_in_words(meeting: Meeting, is_same_advice: bool = True) -> str:
+    """What opens the advice after a meeting that decided against it, while that stands."""
     if not meeting.is_override:
         return ""
+    force = "That overrides the design's advice, which follows."
+    if not is_same_advice:
+        force = "That stands until a meeting decides otherwise. The design's advice today follows."
     return (
         f'At meeting {meeting.number} the committee decided "{meeting.decision}", because: '
-        f"{meeting.because.rstrip('.')}. That overrides the design's advice, which follows."
+        f"{meeting.because.rstrip('.')}. {force}"
     )
 
 

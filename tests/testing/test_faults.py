@@ -7,6 +7,7 @@ import threading
 import attrs
 import numpy as np
 import pytest
+from dosefinding_stages import Expansion
 
 import dosefinding as df
 from dosefinding.testing import check_component, check_design
@@ -124,7 +125,13 @@ def lenient_here(toxic, evidence):
     return toxic & (toxic.ndim == 2)
 
 
+class ConfirmingNothingInACrowd(Expansion):
+    def select(self, look):
+        return none_in_a_crowd(super().select(look), look)
+
+
 FAULTS = {
+    "design.second_stage": df.Design(rule=df.Boin(), then=ConfirmingNothingInACrowd()),
     "kernel.range": altered("kernel", lambda logs, *_: -logs),
     "posterior.range": altered("posterior", lambda b, _: attrs.evolve(b, y=b.y + 1)),
     "rule.range": altered("rule", lambda moves, _: moves / 2),

@@ -65,9 +65,11 @@ def test_each_component_and_metric_conforms(entry):
     # A plugin's parts are made for each other, and their designs have the other checks.
     own = not is_foreign(component)
     examples = 1 if isinstance(component, ModelPosterior) else 5  # Each needs many integrals.
-    report = check_component(component, examples=examples, checks=None if own else ["range"])
+    is_stage = entry.kind == "then"
+    checks = None if own or is_stage else ["range"]
+    report = check_component(component, examples=examples, checks=checks)
     assert_conforms(report)
-    assert report[f"{entry.kind}.range"].trials >= 320
+    assert is_stage or report[f"{entry.kind}.range"].trials >= 320
 
 
 @pytest.mark.parametrize(

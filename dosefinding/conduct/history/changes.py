@@ -17,6 +17,7 @@ from dosefinding.output.naming import dose_text, level_text, listed
 from dosefinding.output.page import capital
 
 UNCHANGED = "Nothing has changed."
+NEW = " is new, at "
 _UNKNOWN = "not known"
 _DATES = {"enrolled": "the day of enrolment", "dlt_date": "the day of the DLT"}
 _DATES |= {"response_date": "the day of the response", "off_study": "the day of leaving"}
@@ -67,6 +68,7 @@ def _facts(state: TrialState, counted: CountedPatient) -> dict[str, str]:
     else:
         given = dose_text(dose, plan.unit, plan.unit_b)
     facts = {"the dose": given, "the outcome": counted.status.replace("pending", _UNKNOWN)}
+    facts["the place"] = "outside the main cohorts" if counted.cohort == 0 else "a main cohort"
     for endpoint in state.kinds.endpoints:
         value = None if counted.is_awaited else patient.value(endpoint.name)
         written = ("no", "yes")[value] if isinstance(value, bool) else str(value)
@@ -94,7 +96,7 @@ def changes_since(
         name, facts = called(counted.patient), _facts(state, counted)
         if (before := earlier.get(key_of(counted.patient))) is None:
             who = name if name == counted.patient.name else capital(name)
-            yield Change(f"{who} is new, at {facts['the dose']}: {counted.status}.", False)
+            yield Change(f"{who}{NEW}{facts['the dose']}: {counted.status}.", False)
             continue
         differing = [what for what in facts if facts[what] != before[what]]
         said = [

@@ -119,7 +119,8 @@ class Past:
         sizes: The size that each cohort of the first stage was meant to have.
         closures: The doses that are closed, and have not been reopened.
         given, size: The dose that it gave the next cohort, if any, and that cohort's size.
-        is_overridden: Whether that dose is not the one advised, with no amendment since.
+        is_overridden: Whether it decided against the advice.
+        halt: "wait" or "stop", if that is what it decided against the advice.
         departed: Whether the trial has ever left its design's path.
         stage: The second stage, if that had opened.
     """
@@ -131,6 +132,7 @@ class Past:
     given: RecordedDose = None
     size: int = 0
     is_overridden: bool = False
+    halt: str = ""
     departed: bool = False
     stage: PastStage | None = None
 

@@ -22,6 +22,7 @@ from dosefinding.conduct.history.restoring import (
     is_given,
     restored,
     with_changes,
+    without_given_dose,
 )
 from dosefinding.conduct.history.state import Cohort, TrialState
 from dosefinding.conduct.history.wording import name_level
@@ -158,7 +159,7 @@ def _join(state: TrialState, entry: Entry, cohort: int) -> TrialState:
             )
             lost = tuple(known if one is replaced else one for one in state.lost)
             state = state.replace(lost=lost)
-    return with_patient_at(state, entry, level, cohort)
+    return with_patient_at(without_given_dose(state, cohort), entry, level, cohort)
 
 
 def _backfill(state: TrialState, entry: Entry) -> TrialState:

@@ -190,10 +190,12 @@ class TrialState:
         """The decision on the trial as it is seen. An expansion leaves a stop standing."""
         if self.ending is not None:
             return self.ending.decision
-        decision = decide_safely(self.design, seen, self.departed)
         if not (missing := self.replacements_due()):
-            return decision
-        return with_replacements(decision, seen, missing)
+            return decide_safely(self.design, seen, self.departed)
+        # A cohort that is wholly lost had no DLT, for a rule that goes by the latest cohort alone.
+        is_wholly_lost = not (self.latest or traits(self.design).looks_early)
+        asked = seen.replace(last_n=np.ones_like(seen.last_n)) if is_wholly_lost else seen
+        return with_replacements(decide_safely(self.design, asked, self.departed), seen, missing)
 
     def first_stage_is_over(self, time: float) -> bool:
         """Whether the design has ended by a time, with doses left to select from."""

@@ -103,10 +103,18 @@ def _by_number(rest: str, labels: Sequence[str], letter: str) -> str:
     if rest.startswith("@"):
         return rest
     keys = [label_key(label) for label in labels]
-    for outcomes in re.finditer(rf"(?i)(?=(?:{letter})+(?![a-z]))", rest[:100]):
-        if (key := label_key(rest[: outcomes.start()])) in keys:
-            return f"{keys.index(key) + 1}{rest[outcomes.start() :]}"
-    raise bad("outcomes", rest, f"start each cohort with one of the labels, {show(labels)}")
+    starts = (one.start() for one in re.finditer(rf"(?i)(?=(?:{letter})+(?![a-z]))", rest[:100]))
+    named = [rest[:start] for start in starts if label_key(rest[:start]) in keys]
+    if not named:
+        raise bad("outcomes", rest, f"start each cohort with one of the labels, {show(labels)}")
+    if len(named) > 1:
+        # A label such as 2b ends in a letter that could be an outcome at level 2.
+        spaced = [one for one in named if one[-1].isspace()]
+        named = spaced[:1] or [one for one in named if one in labels and one[-1].islower()]
+    if len(named) != 1:
+        fix = "a label's last letter could be an outcome, so put a space after the label"
+        raise bad("outcomes", rest, fix)
+    return f"{keys.index(label_key(named[0])) + 1}{rest[len(named[0]) :]}"
 
 
 def letters(kinds: OutcomeKinds, result: Iterable[int]) -> str:

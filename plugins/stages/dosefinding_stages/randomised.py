@@ -124,7 +124,8 @@ class Randomised(Stage):
         return {"mean utility": (total + worth.mean(0.5, 0.5)) / (n + 1)}
 
     def select(self, look: Look) -> Choice:
-        trials, rates = look.trials, look.everywhere.belief.observed_rate
+        trials = look.trials
+        rates = np.where(trials.enrolled > 0, look.everywhere.belief.mean, np.nan)
         assert trials.stage is not None
         if not self.categories():
             return Choice(trials.stage.first_selection, rates)
