@@ -102,13 +102,22 @@ def blocks(design, plan, count):
 @functools.cache
 def behaviour(design, plan, count, stage):
     arrays = (np.asarray(one, float) for one in stage(design, plan, count) if one is not None)
-    return [np.nan_to_num(one, nan=-1).round(9).tobytes() for one in arrays]
+    return [np.nan_to_num(one, nan=-1) for one in arrays]
+
+
+def alike(ours, theirs):
+    """Two integrations of one model agree to 1e-8, and so small a difference is no effect."""
+    pairs = zip(ours, theirs, strict=False)
+    return len(ours) == len(theirs) and all(
+        one.shape == other.shape and np.allclose(one, other, 0, 1e-8) for one, other in pairs
+    )
 
 
 def differ(design, other, plan, count):
     stages = (blocks, decisions, selections, backfills, last_decisions)
-    return any(
-        behaviour(design, plan, count, one) != behaviour(other, plan, count, one) for one in stages
+    return not all(
+        alike(behaviour(design, plan, count, one), behaviour(other, plan, count, one))
+        for one in stages
     )
 
 
