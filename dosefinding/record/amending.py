@@ -171,10 +171,10 @@ def _in_words(course: Course, after: Course, amendment: Amendment) -> Iterator[s
         yield f"The sample size becomes {count(new.patients, 'patient')}, in place of {before}."
     for name, text in amendment.settings.items():
         yield f"The setting {name} becomes {text}."
-    before = course.terms.design.resolved(old)
+    taken = course.terms.design.resolved(old)
     for name, value in after.terms.design.resolved(new).items():
-        if name not in before:
+        if name not in taken:
             yield f"With that, the {name} is {resolved_text(value)}."
-        elif resolved_text(before[name]) != resolved_text(value):
-            was, now = resolved_text(before[name]), resolved_text(value)
+        elif resolved_text(taken[name]) != resolved_text(value):
+            was, now = resolved_text(taken[name]), resolved_text(value)
             yield f"With that, the {name} becomes {now}, in place of {was}."
