@@ -51,7 +51,7 @@ _LABELS = {
     "no_selection_no_dose": "No MTD, none worth giving (%)",
     "truth": "True DLT rate",
     "efficacy": "True response rate",
-    "utility": "True mean utility",
+    "utility": "True utility",
     "true_obd": "True OBD (level)",
     "level_b": "Level of drug B",
     "dose_b": "Dose of drug B",
