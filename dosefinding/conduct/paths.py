@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from dosefinding.conduct.history.departures import decide_safely
-from dosefinding.conduct.history.restoring import as_overridden
+from dosefinding.conduct.history.given import as_overridden
 from dosefinding.conduct.history.state import TrialState
 from dosefinding.conduct.history.wording import dose_of, place_of, places_in
 from dosefinding.conduct.records.notation import letters

@@ -15,15 +15,11 @@ from dosefinding.conduct.history.departures import (
     warn_if_undefined,
     warn_of_expansion,
 )
+from dosefinding.conduct.history.given import before_given_cohort, is_given, without_given_dose
 from dosefinding.conduct.history.past import Past
 from dosefinding.conduct.history.placing import DOSE_TOLERANCE, placed, same_dose, with_patient_at
-from dosefinding.conduct.history.restoring import (
-    before_given_cohort,
-    is_given,
-    restored,
-    with_changes,
-    without_given_dose,
-)
+from dosefinding.conduct.history.restoring import restored
+from dosefinding.conduct.history.since import with_changes
 from dosefinding.conduct.history.state import Cohort, TrialState
 from dosefinding.conduct.history.wording import name_level
 from dosefinding.conduct.records.outcomes import with_outcomes

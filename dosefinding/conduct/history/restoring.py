@@ -4,26 +4,19 @@ from collections.abc import Mapping, Sequence
 from functools import partial
 from statistics import mode
 
-import attrs
 import numpy as np
 
-from dosefinding.conduct.history.changes import UNCHANGED, as_counted, changes_since
+from dosefinding.conduct.history.given import has_given_dose, with_memory
 from dosefinding.conduct.history.ordering import in_recorded_order
-from dosefinding.conduct.history.past import Closure, Past, key_of, level_at, recorded_dose
+from dosefinding.conduct.history.past import Past, key_of, level_at, recorded_dose
 from dosefinding.conduct.history.placing import placed, with_patient_at
+from dosefinding.conduct.history.since import some_of
 from dosefinding.conduct.history.state import Cohort, TrialState
 from dosefinding.conduct.records.patients import called, fault
 from dosefinding.conduct.records.timeline import Entry
 from dosefinding.core.errors import InputError, warn
 from dosefinding.core.numerics.arrays import at_level
-from dosefinding.core.state.trials import Trials
-from dosefinding.designs.cohorts import planned_size, with_cohort_whole
-from dosefinding.designs.decision import Decision
-from dosefinding.designs.design import traits
-from dosefinding.designs.plugin_errors import naming_the_plugin
-from dosefinding.designs.safety_check import eliminate
-from dosefinding.designs.step import remembered
-from dosefinding.output.naming import listed
+from dosefinding.designs.cohorts import planned_size
 
 
 def restored(
@@ -33,7 +26,7 @@ def restored(
     _refuse_vanished(state, past)
     state, numbers = state.replace(past=past, departed=past.departed), _cohorts_kept(entries, past)
     _refuse_old_cells(state, entries, past)
-    entries = in_recorded_order(state, entries, numbers, partial(_has_given_dose, state, past))
+    entries = in_recorded_order(state, entries, numbers, partial(has_given_dose, state, past))
 
     def is_of_first_stage(entry: Entry) -> bool:
         key = key_of(entry.patient)
@@ -61,16 +54,12 @@ def _refuse_vanished(state: TrialState, past: Past) -> None:
     gone = [called(one.patient) for one in past.patients if key_of(one.patient) not in present]
     if gone:
         raise InputError(
-            f"Meeting {past.meeting} counted {_some(gone)}, who {'are' if gone[1:] else 'is'} not "
+            f"Meeting {past.meeting} counted {some_of(gone)}, who {'are' if gone[1:] else 'is'} not "
             "in these data. Give the whole trial, with each patient's identifier and day of "
             "enrolment as before. One who should not count stays in the file, marked as not "
             "evaluable or named in --leave-out.",
             "data",
         )
-
-
-def _some(names: Sequence[str]) -> str:
-    return listed([*names[:5], *([f"{len(names) - 5} more"] if names[5:] else [])])
 
 
 def _refuse_old_cells(state: TrialState, entries: Sequence[Entry], past: Past) -> None:
@@ -123,23 +112,10 @@ def _with_next_cohort(
         trials, first = places[doses.index(commonest)]
     size = past.sizes[number - 1]
     return state.replace(
-        trials=_remembering(state, trials).forget_last_cohort(),
+        trials=with_memory(state, trials).forget_last_cohort(),
         begun=(*state.begun, Cohort(first, (size,))),
         resized=state.resized or size != planned_size(state.design, trials.plan, number - 1),
     )
-
-
-def _remembering(state: TrialState, trials: Trials) -> Trials:
-    """The trial at its next cohort's dose, with what the components remember on the way there."""
-    design = state.design
-    if not (state.latest and traits(design).remembering):
-        return trials
-    seen = state.seen(state.time if traits(design).looks_early else state.timeline.now)
-    if trials.width > seen.width:
-        seen = seen.insert(trials.doses[0, trials.level])
-    with naming_the_plugin():
-        look = state.look(with_cohort_whole(design, seen))
-        return trials.replace(memory=remembered(design, look, trials.level))
 
 
 def _with_earlier_patient(state: TrialState, entry: Entry, cohort: int | None) -> TrialState:
@@ -190,116 +166,3 @@ def _with_closures(state: TrialState, past: Past) -> TrialState:
             why = f"{name} was eliminated at meeting {closure.meeting}, with any higher dose."
             state = state.replace(why_eliminated=why)
     return state.replace(trials=trials, why_removed=" ".join(removals)).recounted()
-
-
-def _given(state: TrialState) -> Past | None:
-    """The record, if its last meeting gave a dose to the cohort that is to begin next."""
-    past = state.past
-    is_next = past is not None and state.cohorts == len(past.sizes) and past.stage is None
-    return past if past is not None and is_next and past.given is not None else None
-
-
-def _at_patients_dose(state: TrialState, past: Past, entry: Entry) -> Trials:
-    """The trial at a patient's dose, which may be a new one that the last meeting gave."""
-    decision = Decision.staying(state.trials)
-    if state.design.insertion is not None and past.given not in state.trials.doses[0]:
-        decision = decision.replace(new_dose=np.array([past.given]))
-    return placed(state, decision, entry.patient)
-
-
-def _is_at_given_dose(trials: Trials, past: Past) -> bool:
-    return bool(np.allclose(recorded_dose(trials, int(trials.level[0])), past.given, 0.005, 0))
-
-
-def _has_given_dose(state: TrialState, past: Past, entry: Entry) -> bool:
-    return past.given is not None and _is_at_given_dose(_at_patients_dose(state, past, entry), past)
-
-
-def without_given_dose(state: TrialState, cohort: int) -> TrialState:
-    """A patient who joins the last meeting's latest cohort has used up what that meeting gave."""
-    past = _given(state)
-    if past is None or cohort != state.cohorts:
-        return state
-    return state.replace(past=attrs.evolve(past, given=None))
-
-
-def is_given(state: TrialState, entry: Entry) -> bool:
-    """Whether a patient has the dose that the last meeting gave the next cohort."""
-    past = _given(state)
-    if past is None or entry.patient.backfill or entry.is_lost:
-        return False
-    return _has_given_dose(state, past, entry)
-
-
-def before_given_cohort(state: TrialState, entry: Entry) -> tuple[Trials, list[int], str] | None:
-    """For the cohort that a meeting decided on: the trial at its dose, its size, any departure."""
-    if (past := _given(state)) is None:
-        return None
-    trials, departure = _at_patients_dose(state, past, entry), ""
-    if not _is_at_given_dose(trials, past):
-        is_planned = state.design.insertion is None
-        given = state.name(level_at(state.trials, past.given)) if is_planned else f"{past.given:g}"
-        closed = "" if trials.is_open(trials.level)[0] else ", and the dose that it had was closed"
-        departure = f"meeting {past.meeting} gave {given}{closed}"
-    is_as_advised = not (departure or past.is_overridden or state.replacements_due())
-    has_own_size = is_as_advised and past.size != state.next_size()
-    return _remembering(state, trials), [past.size if has_own_size else 0], departure
-
-
-def as_overridden(state: TrialState, decision: Decision) -> Decision:
-    """A decision on the last meeting's own data, with any other dose that the committee gave."""
-    past, trials = state.past, state.trials
-    if past is None or not past.is_overridden or state.changes != (UNCHANGED,):
-        return decision
-    if past.given not in [recorded_dose(trials, level) for level in range(trials.width)]:
-        warn(f"These paths start from the design's advice, which meeting {past.meeting} overrode.")
-        return decision
-    level = np.array([level_at(trials, past.given)])
-    memory = _remembering(state, state.trials.replace(level=level)).memory
-    closed = None if decision.closed is None else decision.closed[:1]
-    staying = Decision.staying(state.trials)
-    return staying.replace(level=level, allowed=decision.allowed[:1], closed=closed, memory=memory)
-
-
-def with_changes(state: TrialState, past: Past) -> TrialState:
-    """The state with what has changed since the last meeting. Corrections are warned of."""
-    if not past.meeting:
-        return state
-    today = as_counted(state)
-    changes = list(changes_since(state, past.patients, today))
-    for change in changes:
-        if change.is_correction:
-            warn(f"{change.sentence} The decisions that were made on the earlier data stand.")
-    since = [called(one.patient) for one in today if key_of(one.patient) not in past.cohorts]
-    if since and past.halt:
-        warn(
-            f"At meeting {past.meeting} the committee decided to {past.halt}, but it had not "
-            f"counted {_some(since)}. Check that nobody was enrolled against that decision."
-        )
-    for closure in past.closures:
-        is_corrected = any(c.is_correction for c in changes_since(state, closure.patients, today))
-        if is_corrected and _would_be_open(state, closure):
-            _warn_that_it_stands(state, closure)
-    return state.replace(
-        changes=tuple(change.sentence for change in changes) or (UNCHANGED,),
-        departed=state.departed or any(change.is_correction for change in changes),
-    )
-
-
-def _would_be_open(state: TrialState, closure: Closure) -> bool:
-    """Whether the design's safety rule leaves a dose open on today's data."""
-    seen = state.seen(state.timeline.now)
-    seen = seen.replace(allowed=seen.size, closed=None if seen.closed is None else 0 * seen.closed)
-    with naming_the_plugin():
-        judged = eliminate(state.design, state.look(seen), every_level=True).trials
-    return bool(judged.is_open(np.array([level_at(seen, closure.dose)]))[0])
-
-
-def _warn_that_it_stands(state: TrialState, closure: Closure) -> None:
-    level = level_at(state.trials, closure.dose)
-    fate = "closed as futile" if closure.is_futile else "eliminated"
-    warn(
-        f"{state.name(level, True)} stays {fate}, as meeting {closure.meeting} decided, although "
-        "the data have been corrected since. If the committee agrees to reopen it, use "
-        f"record amend with --reopen {state.trials.plan.label_of(level)}."
-    )
