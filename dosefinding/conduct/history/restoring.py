@@ -54,8 +54,8 @@ def _refuse_vanished(state: TrialState, past: Past) -> None:
     gone = [called(one.patient) for one in past.patients if key_of(one.patient) not in present]
     if gone:
         raise InputError(
-            f"Meeting {past.meeting} counted {some_of(gone)}, who {'are' if gone[1:] else 'is'} not "
-            "in these data. Give the whole trial, with each patient's identifier and day of "
+            f"Meeting {past.meeting} counted {some_of(gone)}, who {'are' if gone[1:] else 'is'} "
+            "not in these data. Give the whole trial, with each patient's identifier and day of "
             "enrolment as before. One who should not count stays in the file, marked as not "
             "evaluable or named in --leave-out.",
             "data",
