@@ -195,6 +195,15 @@ class Design(Component):
         settings = self.settings().items()
         return Traits({place: part for place, part in settings if isinstance(part, Component)})
 
+    def walk(self) -> Iterator[Component]:
+        """The design and all its components."""
+        return iter((self, *self._components))
+
+    @cached_property
+    def _components(self) -> tuple[Component, ...]:
+        """These are kept, since a rule may look for another part at every step."""
+        return tuple(Component.walk(self))[1:]
+
     def settings(self) -> dict[str, object]:
         """The fields that have an effect in this composition."""
         return {

@@ -135,8 +135,7 @@ def _hold(design: Design, look: Look, decision: Decision) -> Decision:
     if design.pending is None:
         return decision
     trials, move = look.trials, decision.move
-    rising = ~trials.is_under(_reach(design, look, move), trials.level)
-    rising = np.where(decision.inserting, move > 0, rising)
+    rising = np.where(decision.inserting, move > 0, _rises(design, look, move))
     reviewed = integers(
         design.waiting, design.waiting.review(look, design.rule, move.copy(), rising), move.shape
     )
@@ -148,6 +147,15 @@ def _hold(design: Design, look: Look, decision: Decision) -> Decision:
         held &= (reviewed == WAIT) | trials.is_open(trials.level)
     new_dose = np.where(held, np.nan, decision.new_dose)
     return decision.replace(move=np.where(held, reviewed, move), held=held, new_dose=new_dose)
+
+
+def _rises(design: Design, look: Look, moves: Array) -> Array:
+    """Whether each move ends at a higher dose. For one drug with no limit, that is quick to see."""
+    trials = look.trials
+    if design.limit is not None or trials.plan.two_drugs:
+        return ~trials.is_under(_reach(design, look, moves), trials.level)
+    is_up = (moves > 0) & (moves != WAIT)
+    return np.asarray(is_up & trials.is_open(trials.level + moves * is_up))
 
 
 def _may_wait(design: Design, trials: Trials) -> Array:

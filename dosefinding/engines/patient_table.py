@@ -23,6 +23,7 @@ tie between its keys would de-escalate.
 BACKFILL = -1
 """In place of a cohort's number: the patient was backfilled."""
 
+_RESULTS = np.array([np.nan, 0, 1])  # not known, no and yes
 _BLANKS = {
     "level": np.int16(0),
     "outcome": np.int8(0),
@@ -135,7 +136,8 @@ class PatientTable:
             places >= (cohort + 1) * len(self.enrolled) if cohorts is None else cohorts == cohort
         )
 
-        toxic = pending & (self.kinds.is_dlt[outcome] if self.kinds.names else outcome > 0)
+        is_dlt = self.kinds.is_dlt.take(outcome) if self.kinds.names else outcome > 0
+        toxic = pending & is_dlt
         is_answered = np.zeros(len(found), bool)
         if "answered" in self.columns:
             is_answered = self.columns["answered"].take(places) <= now + TOLERANCE
@@ -159,8 +161,8 @@ class PatientTable:
         unresolved = None
         if traits.lists_unresolved and self.kinds.counted is not None:
             results = (
-                np.where(pending, np.nan, self.kinds.is_dlt[outcome]),
-                np.where(is_answered, outcome > 1, np.nan),
+                _RESULTS.take(np.add(is_dlt, 1, dtype=np.int8) * ~pending),
+                _RESULTS.take(np.add(outcome > 1, 1, dtype=np.int8) * is_answered),
             )
             shares = _share(passed), _share(passed / self.kinds.counted.window)
             unresolved = Unresolved(trial, some.level, *results, *shares, trials.y.shape)

@@ -109,8 +109,9 @@ def at_level(levels: Array, width: int) -> Array:
 
 def to_bits(mask: Array) -> Array:
     """Each row of a table of at most 63 columns, as the bits of one integer."""
-    bits: Array = (mask * (1 << np.arange(mask.shape[1], dtype=np.int64))).sum(axis=1)
-    return bits
+    narrow = np.min_scalar_type(2 ** mask.shape[1] - 1)
+    bits: Array = (mask * (1 << np.arange(mask.shape[1])).astype(narrow)).sum(axis=1, dtype=narrow)
+    return bits.astype(np.int64)
 
 
 def from_bits(bits: Array, width: int) -> Array:

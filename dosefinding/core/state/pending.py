@@ -95,12 +95,13 @@ class Pending:
 
     def take(self, rows: Array) -> "Pending":
         """Those of the trials at the given row numbers."""
-        awaited = None if self.awaited is None else self.awaited[rows]
-        level, weight = take_rows(self.level, rows), take_rows(self.weight, rows)
-        unresolved = self.unresolved and self.unresolved.take(rows)
-        taken = Pending(level, weight, self.width, awaited, unresolved)
-        if "count" in vars(self):
-            vars(taken)["count"] = locked(take_rows(self.count, rows))
+        taken = object.__new__(_Taken)
+        known = vars(taken)
+        known.update(width=self.width, _source=self, _rows=rows.copy())
+        known["awaited"] = None if self.awaited is None else self.awaited[rows]
+        known["unresolved"] = self.unresolved and self.unresolved.take(rows)
+        for name in vars(self).keys() & {"count", "total"}:
+            known[name] = locked(take_rows(getattr(self, name), rows))
         return taken
 
     def shifted(self, slot: Array, width: int) -> "Pending":
@@ -126,3 +127,18 @@ class _Listed(Pending):
     @cached_property
     def weight(self) -> Array:
         return self._table(self._entries[3], np.float64(0))
+
+
+class _Taken(Pending):
+    """Some trials' pending patients, whose tables are copied only if a component asks for them."""
+
+    _source: Pending
+    _rows: Array
+
+    @cached_property
+    def level(self) -> Array:
+        return locked(take_rows(self._source.level, self._rows))
+
+    @cached_property
+    def weight(self) -> Array:
+        return locked(take_rows(self._source.weight, self._rows))

@@ -46,16 +46,18 @@ class TiteFutility(Futility):
 
     def effective_size(self, trials: Trials) -> Array:
         """The known responses plus the weights of the others, shape (trials, levels)."""
-        known = trials.enrolled - trials.unresolved.awaited
-        followed = trials.unresolved.followed if self.response_weight == "uniform" else 0.0
-        return np.asarray(known + followed)
+        return np.asarray(trials.enrolled - trials.unresolved.awaited + self._followed(trials))
+
+    def _followed(self, trials: Trials) -> Array | float:
+        return trials.unresolved.followed if self.response_weight == "uniform" else 0.0
 
     def futile(self, look: Look) -> Array:
-        trials, size = look.trials, self.effective_size(look.trials)
+        trials = look.trials
+        known = trials.enrolled - trials.unresolved.awaited
+        size = known + self._followed(trials)
         # Too few responses are too many patients without one, and `exceeds` is quick.
         failing = BetaBelief(size, size - trials.responses)
         futile = failing.exceeds(1 - self._lowest(look.key), self.futility_cutoff)
-        known = trials.enrolled - trials.unresolved.awaited
         return np.asarray(futile & (known >= self.min_patients))
 
     def describe(self, key: TargetKey) -> str:
@@ -120,8 +122,8 @@ class AwaitResults(WaitingRule):
 
     def _lacking(self, look: Look) -> Array:
         # A design that reads no response lists nobody as unresolved.
-        unresolved = pick(look.trials.unresolved.count, look.trials.level)
-        return np.asarray(np.maximum(unresolved, look.here.pending))
+        late = look.trials.unresolved
+        return pick(late.count, look.trials.level) if len(late.trial) else look.here.pending
 
     def _crowded(self, look: Look) -> Array:
         return np.asarray(self._lacking(look) > self.max_pending * look.here.enrolled + TIE)
