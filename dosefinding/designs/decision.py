@@ -135,12 +135,14 @@ class Decision:
         """The same from rounds of looks, each of which is at the trials that were still waiting."""
         first = rounds[0][1]
         if first.memory or any(
-            len(one) > len(rows) or one.closed is not None for rows, one in rounds
+            len(one) > len(rows) or (one.closed is None) != (first.closed is None)
+            for rows, one in rounds
         ):
             return Decision.merge(
                 [(r, one.take(np.flatnonzero(~one.waiting))) for r, one in rounds]
             )
-        columns = {name: np.array(getattr(first, name)) for name in _COLUMNS if name != "trial"}
+        names = {*_COLUMNS, *(() if first.closed is None else ("closed",))} - {"trial"}
+        columns = {name: np.array(getattr(first, name)) for name in names}
         for rows, one in rounds[1:]:
             for name, column in columns.items():
                 column[rows] = getattr(one, name)

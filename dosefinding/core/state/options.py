@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from dosefinding.core.errors import ComponentError, bad
-from dosefinding.core.numerics.arrays import TOLERANCE, Array, first_true, last_true
+from dosefinding.core.numerics.arrays import TOLERANCE, Array, first_true, last_true, pick
 
 
 @attrs.frozen(eq=False, kw_only=True)
@@ -64,10 +64,10 @@ class Option:
         options = []
         for turn in range(count.max(initial=1) if ties == "lots" else 1):
             column = np.clip((last_true if ties == "highest" else first_true)(tied), 0, width - 1)
-            place = np.arange(len(tied)), column
-            tied[place] = False
+            if ties == "lots":
+                tied[np.arange(len(tied)), column] = False
             chance = (turn < np.maximum(count, 1)) / np.maximum(count, 1) if ties == "lots" else 1.0
-            level = column if levels is None else levels[place]
+            level = column if levels is None else pick(levels, column)
             options.append(Option(level=level, chance=chance, stop=count == 0))
         return options
 
