@@ -162,3 +162,11 @@ def test_an_amendment_is_checked_against_the_trial_so_far():
 
 def test_a_meeting_without_patients_has_the_day_that_was_named():
     assert after("", window=28, on="2026-01-05").meetings[0].date == "2026-01-05"
+
+
+def test_a_cohort_that_a_correction_left_short_is_filled_under_its_label():
+    record = after(data := patients("10:aN,bN,cN 20:dN,eN,fN", True))
+    record.decide(corrected := with_one(data, "f", dose=10))
+    late = Patient(name="g", dose=20, dlt=True, cohort=2)
+    advice = record.next_dose([*corrected, late])
+    assert (advice.dose, advice.assumes_complete, advice.warnings) == (20, False, ())

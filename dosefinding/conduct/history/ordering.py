@@ -35,7 +35,9 @@ def in_recorded_order(
 
     latest = max(main, default=0)
     placed = [(number or latest, one) for number, one in zip(numbers, old, strict=True)]
-    by_label = {one.patient.cohort: at for at, one in zip(numbers, old, strict=True) if at}
+    # A patient whose dose was corrected may be in an earlier cohort than the others of their label.
+    pairs = sorted(zip(numbers, old, strict=True), key=lambda pair: pair[0] or 0)
+    by_label = {one.patient.cohort: at for at, one in pairs if at}
     by_label.pop(None, None)
     placed += [(by_label[one.patient.cohort], one) for one in new if one.patient.cohort in by_label]
     new = [one for one in new if one.patient.cohort not in by_label]
