@@ -157,10 +157,7 @@ class Design(Component):
         )
         stage_reads = self.then and self.insertion and any(p.endpoints() for p in self.then.walk())
         clashes = [
-            (
-                "then",
-                stage_reads and "it reads responses, which a design that inserts doses cannot",
-            ),
+            ("then", stage_reads and f"{reads} knows nothing of new doses"),
             ("insertion", self.endpoints() and f"{reads} knows nothing of new doses"),
             ("pending", self._traits.needs_complete_results and waits),
             ("backfill", waits),
