@@ -20,6 +20,7 @@ from dosefinding.core.errors import InputError, bad, show, warn
 from dosefinding.core.inputs.notation import read_cell
 from dosefinding.core.inputs.settings import Bounds, checked
 from dosefinding.core.inputs.units import split_doses, unit_of
+from dosefinding.core.planning.patient import Moment
 from dosefinding.core.planning.space import Place
 from dosefinding.core.state.trials import Trials
 from dosefinding.files.cells.dates import typed_date
@@ -111,11 +112,12 @@ def _refuse_closed(advice: Recommendation, place: Place, give: Any, name: str) -
         if place in places:
             fix = f"{name} {fate}, and no override can give it; choose an open dose"
             raise bad("give", give, fix)
-    if advice.stage is not None and advice.stage.number == 2 and place not in advice.stage.arms:
-        raise bad("give", give, f"{name} is not an arm of the second stage; choose one that is")
-    if advice.stage is not None and advice.stage.number == 2 and advice.action == "stop":
-        fix = "the second stage has no places left; first add some, with record amend --set"
-        raise bad("give", give, f"{fix} then.n_per_arm=N")
+    if advice.stage is not None and advice.stage.number == 2:
+        if place not in advice.stage.arms:
+            raise bad("give", give, f"{name} is not an arm of the second stage; choose one that is")
+        if advice.action == "stop":
+            fix = "the second stage has no places left; first add some, with record amend --set"
+            raise bad("give", give, f"{fix} then.n_per_arm=N")
     if place in advice.barred:
         warn(f"The committee gives {name}, which the design's safety rule bars on today's data.")
 
@@ -174,9 +176,13 @@ def _past_stage(stage: SecondStage) -> PastStage:
     )
 
 
+def _moment_named(on: Any, reading: Mapping[str, Any]) -> Moment | None:
+    return None if on is None else as_moment("on", typed_date(on, reading.get("date_order")))
+
+
 def day_named(on: Any, reading: Mapping[str, Any]) -> str | None:
     """The date that the option `on` names, if it names one and not a number of days."""
-    day = None if on is None else as_moment("on", typed_date(on, reading.get("date_order")))
+    day = _moment_named(on, reading)
     return day.isoformat() if isinstance(day, datetime.date) else None
 
 
@@ -186,7 +192,7 @@ def days_under(course: Course, on: Any, looks: Any, reading: Mapping[str, Any]) 
     if last is None or last.on is None:
         return {"on": on, "looks": days}
     then = as_moment("on", last.on)
-    today = None if on is None else as_moment("on", typed_date(on, reading.get("date_order")))
+    today = _moment_named(on, reading)
     if (days_between(then, today) or 0) < 0:
         fix = (
             f"meeting {last.number} had the data as of {moment_text(then)}; give that day or later"
