@@ -142,7 +142,7 @@ class DosePaths(Stamped):
         lines = [part for line in lines for part in _folded_branch(line)]
         return "\n".join([*lines, "", remarks] if remarks else lines)
 
-    def _page(self) -> Page:
+    def _sections(self) -> dict[str, Page]:
         fates = ["eliminated", "futile"] if any(s.futile for s in self.steps) else ["eliminated"]
         rows = [
             [
@@ -152,7 +152,8 @@ class DosePaths(Stamped):
             ]
             for step in self.steps
         ]
-        return [Table(f"Dose paths of {self.design}", ["outcomes", "then", *fates], rows, 4)]
+        table = Table(f"Dose paths of {self.design}", ["outcomes", "then", *fates], rows, 4)
+        return {**super()._sections(), "paths": [table]}
 
 
 def _folded_branch(line: str) -> list[str]:

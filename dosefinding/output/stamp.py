@@ -7,13 +7,14 @@ from typing import Any, ParamSpec, Protocol, Self, TypeVar
 
 import attrs
 
-from dosefinding.core.errors import recall_warnings, recorded_warnings
+from dosefinding.core.errors import recall_warnings, recorded_warnings, unknown
 from dosefinding.core.planning.space import Place
 from dosefinding.core.version import __version__
 from dosefinding.output.naming import Dose, label_of, level_text
 from dosefinding.output.page import Page
 from dosefinding.output.reading import Reading
 from dosefinding.output.text import Printable, csv_text
+from dosefinding.output.web import fragment
 
 
 class _Warnable(Protocol):
@@ -101,14 +102,28 @@ class Stamped(Printable):
         terms |= {"resolved": json.loads(json.dumps(self.resolved)), "changes": list(self.changes)}
         return terms | ({"unit_b": self.unit_b} if self.unit_b else {})
 
-    def _answer(self) -> Page:
-        """What comes before everything else, even the account of what was read."""
-        return ()
-
-    def _whole_page(self) -> Page:
+    def _sections(self) -> dict[str, Page]:
+        """The page's parts by name, in their order. A subclass puts its own around these."""
         read = [self.read.in_words("Patients")] if self.read else []
         changed = [" ".join(["Since the last meeting:", *self.changes])] if self.changes else []
-        return [*self._answer(), *changed, *read, *self._page(), *self._closing()]
+        return {"changes": changed, "read": read}
+
+    def _page(self) -> Page:
+        return [block for section in self._sections().values() for block in section]
+
+    def section(self, *names: str) -> str:
+        """Some parts of the printed form as a fragment of HTML, for a page that arranges them.
+
+        Every result has "changes", "read" and "stamp", which says what it was made for. Advice and
+        a selection also have "headline", "summary", "working" and "doses", and advice has
+        "posterior" and "keys". A decision table has "boundaries", "grid", "follow-up" and "own",
+        and paths have "paths". A part that does not apply is empty.
+        """
+        sections = self._sections() | {"stamp": [self._made_for()]}
+        for name in names:
+            if name not in sections:
+                raise unknown("section", name, sections)
+        return fragment(block for name in names for block in sections[name])
 
     def _warned(self, warnings: Sequence[str]) -> Self:
         return attrs.evolve(self, warnings=tuple(warnings))
@@ -132,6 +147,10 @@ class Stamped(Printable):
         return None if length is None else f"{length:g} {unit}".strip()
 
     def _closing(self) -> Page:
+        notes = (note for note in self.notes if note not in self.warnings)
+        return [*notes, *warning_lines(self.warnings), self._made_for()]
+
+    def _made_for(self) -> str:
         stamp = self._stamp()
         facts = [
             f"{label} {value:g}" if isinstance(value, float) else f"{label} {value}"
@@ -146,5 +165,4 @@ class Stamped(Printable):
             )
             if value is not None
         ]
-        notes = (note for note in self.notes if note not in self.warnings)
-        return [*notes, *warning_lines(self.warnings), "; ".join(facts) + "."]
+        return "; ".join(facts) + "."

@@ -153,9 +153,14 @@ class DecisionTable(Stamped):
             if rows
         ]
 
-    def _page(self) -> Page:
-        pending = [self._follow_up_table()] if self.follow_up else []
-        return [self._boundary_table(), self._grid_table(), *pending, *self._own_tables()]
+    def _sections(self) -> dict[str, Page]:
+        return {
+            **super()._sections(),
+            "boundaries": [self._boundary_table()],
+            "grid": [self._grid_table()],
+            "follow-up": [self._follow_up_table()] if self.follow_up else [],
+            "own": self._own_tables(),
+        }
 
 
 def follow_up_rows(rules: Sequence[FollowUpRule], digits: int = 2) -> list[list[str]]:

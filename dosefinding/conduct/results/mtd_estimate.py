@@ -92,8 +92,14 @@ class MtdEstimate(AboutDoses):
         columns = first | columns | last
         return self._csv([*columns], zip(*columns.values(), strict=True))
 
-    def _answer(self) -> Page:
-        return [*filter(None, [f"{self.headline}.", self.summary]), *self._uncertainty()]
+    def _sections(self) -> dict[str, Page]:
+        return {
+            "headline": [f"{self.headline}."],
+            "summary": [*filter(None, [self.summary]), *self._uncertainty()],
+            **super()._sections(),
+            "working": self._working(self.reason),
+            "doses": [self._by_dose().for_screen()],
+        }
 
     def _uncertainty(self) -> list[str]:
         if self.level is None or not self.exact_lower:
@@ -106,6 +112,3 @@ class MtdEstimate(AboutDoses):
             "Judging by that dose's own patients, its true DLT rate could be anywhere from "
             f"{low:.0%} to {high:.0%} (the exact 95% confidence interval)."
         ]
-
-    def _page(self) -> Page:
-        return [*self._working(self.reason), self._by_dose().for_screen()]

@@ -288,15 +288,15 @@ class Recommendation(AboutDoses):
             return self._table({"option": [one.level for one in self.options]}, *rows)
         return self._table({"next": [self.level]}, *rows)
 
-    def _answer(self) -> Page:
-        opening = filter(None, [self.overridden, f"{self.headline}.", self.summary])
-        return [*opening, *self._options_page(), *self._backfill_page()]
-
-    def _page(self) -> Page:
-        page: list[str | Table] = [*self._working(self.reason), self._by_dose().for_screen()]
-        if self.estimate is not None:
-            page.append(self._posterior_in_words())
-        if self.keys:
-            rows = [key._cells() for key in self.keys]
-            page.append(Table("", ["key", "", "probability"], rows, labels=2))
-        return page
+    def _sections(self) -> dict[str, Page]:
+        summary = [self.summary] if self.summary else []
+        keys = Table("", ["key", "", "probability"], [key._cells() for key in self.keys], labels=2)
+        return {
+            "headline": [*filter(None, [self.overridden, f"{self.headline}."])],
+            "summary": [*summary, *self._options_page(), *self._backfill_page()],
+            **super()._sections(),
+            "working": self._working(self.reason),
+            "doses": [self._by_dose().for_screen()],
+            "posterior": [] if self.estimate is None else [self._posterior_in_words()],
+            "keys": [keys] if self.keys else [],
+        }

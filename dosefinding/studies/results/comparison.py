@@ -278,8 +278,8 @@ class Comparison(Printable):
         """One part of the results as a fragment of HTML, under plain labels.
 
         The parts are "means", "findings" (sentences on how the designs differ), "differences",
-        "scenarios", "glossary", "notes" (how the figures were computed) and "doses", which is for
-        one scenario: by default the first.
+        "scenarios", "glossary", "method" (how the figures were computed), "notes" (that and any
+        notes) and "doses", which is for one scenario: by default the first.
 
         >>> from dosefinding import TrialPlan, compare
         >>> "Mean DLTs" in compare("boin", TrialPlan(target=0.3), [0.1, 0.3]).section("means")

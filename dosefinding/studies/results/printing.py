@@ -12,7 +12,7 @@ from dosefinding.studies.results.display import LISTED, Compared, headline, labe
 from dosefinding.studies.results.findings import findings
 
 Section: TypeAlias = Literal[
-    "means", "findings", "differences", "scenarios", "doses", "glossary", "notes"
+    "means", "findings", "differences", "scenarios", "doses", "glossary", "method", "notes"
 ]
 _MORE = Hint("For more figures and their definitions, add --detail, or in Python call in_detail().")
 
@@ -49,6 +49,8 @@ def section(comparison: Compared, name: Section, scenario: str | None) -> Page:
             return [display.by_dose(comparison, scenario or comparison.scenarios[0])]
         case "glossary":
             return [_glossary(comparison, with_fields=False)]
+        case "method":
+            return [display.method_in_words(comparison)]
         case "notes":
             return [display.method_in_words(comparison), *comparison.notes]
     return []
