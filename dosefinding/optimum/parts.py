@@ -1,6 +1,6 @@
 """The components that follow a solved policy, and the design that they make."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import attrs
 import numpy as np
@@ -12,6 +12,7 @@ from dosefinding.core.interfaces import (
     DEESCALATE,
     STAY,
     WAIT,
+    Component,
     DecisionRule,
     Selection,
     StoppingRule,
@@ -50,16 +51,27 @@ def _refuse_other_cohorts(look: Look) -> None:
             )
 
 
-@attrs.frozen
-class OptimalRule(DecisionRule):
-    """Gives the level that backward induction found best for the counts at all levels."""
+class FollowsPolicy(Component):
+    """A component that holds a solved policy as text, and so suits only that policy's plan."""
 
-    policy: str = _policy("moves")
+    policy: str
+    _holds: ClassVar[Holds]
 
     @property
     def solved(self) -> Policy:
         """The policy, decoded."""
-        return read_policy(self.policy, "moves")
+        return read_policy(self.policy, self._holds)
+
+    def check(self, plan: TrialPlan, key: TargetKey) -> None:
+        self.solved.check(plan)
+
+
+@attrs.frozen
+class OptimalRule(FollowsPolicy, DecisionRule):
+    """Gives the level that backward induction found best for the counts at all levels."""
+
+    _holds = "moves"
+    policy: str = _policy("moves")
 
     def decide(self, look: Look) -> Array:
         _refuse_other_cohorts(look)
@@ -71,9 +83,6 @@ class OptimalRule(DecisionRule):
         asked = ~(leaving | over | pending) & (look.here.enrolled > 0)
         moves = self.solved.look_up(trials, asked) - trials.level
         return np.select([asked, leaving, pending], [moves, DEESCALATE, WAIT], STAY)
-
-    def check(self, plan: TrialPlan, key: TargetKey) -> None:
-        self.solved.check(plan)
 
     def why_no_table(self) -> str:
         return "its move depends on the counts at every level and on the cohorts left"
@@ -110,15 +119,11 @@ class OptimalRule(DecisionRule):
 
 
 @attrs.frozen
-class OptimalSelection(Selection):
+class OptimalSelection(FollowsPolicy, Selection):
     """Selects the level that scores best over the scenarios that the policy was fitted to."""
 
+    _holds = "selections"
     policy: str = _policy("selections")
-
-    @property
-    def solved(self) -> Policy:
-        """The policy, decoded."""
-        return read_policy(self.policy, "selections")
 
     def select(self, look: Look) -> Choice:
         _refuse_other_cohorts(look)
@@ -127,9 +132,6 @@ class OptimalSelection(Selection):
         level = self.solved.look_up(trials, trials.enrolled.any(axis=1) & (trials.allowed > 0))
         level = np.where(level < trials.allowed, level, last_true(candidates))
         return Choice(level, np.where(candidates, look.everywhere.belief.mean, np.nan))
-
-    def check(self, plan: TrialPlan, key: TargetKey) -> None:
-        self.solved.check(plan)
 
     def describe(self, key: TargetKey) -> str:
         free = self.solved.lattice.moves == "free"

@@ -17,6 +17,7 @@ from dosefinding.designs.misspelling import warn_of_misspelling
 from dosefinding.testing.checks.catalogue import CHECKS, matching
 from dosefinding.testing.report import CheckReport, CheckResult
 from dosefinding.testing.runner import Runner
+from dosefinding.testing.trials.plans import Setup
 from dosefinding.testing.trials.stand_ins import stand_ins_for
 
 _EXAMPLES = 20
@@ -57,9 +58,7 @@ def check_design(
     True
     """
     built = get_design(design).for_simulation()
-    return _run(
-        built.name, built, [built], checks, examples, seed, plan, outcomes, built.expected_failures
-    )
+    return _check(built, checks, examples, seed, plan, outcomes, built.expected_failures)
 
 
 def check_component(
@@ -101,32 +100,17 @@ def check_component(
         names = ", ".join(interface.__name__ for interface in KINDS.values())
         fix = f"give an instance of one of {names}; a whole design goes to check_design"
         raise bad("component", getattr(component, "__name__", type(component).__name__), fix)
+    subject = component
     if isinstance(component, Stage):
-        design = Design(rule=Boin(), then=component, name=type(component).__name__)
-        stage_checks = checks or ["design.second_stage"]
-        return _run(
-            design.name,
-            design,
-            [design],
-            stage_checks,
-            examples,
-            seed,
-            plan,
-            outcomes,
-            expected_failures or {},
-        )
-    if isinstance(component, Posterior):
-        component = component.for_simulation()
-    name, designs = type(component).__name__, stand_ins_for(component)
-    return _run(
-        name, component, designs, checks, examples, seed, plan, outcomes, expected_failures or {}
-    )
+        subject = Design(rule=Boin(), then=component, name=type(component).__name__)
+        checks = checks or ["design.second_stage"]
+    elif isinstance(component, Posterior):
+        subject = component.for_simulation()
+    return _check(subject, checks, examples, seed, plan, outcomes, expected_failures or {})
 
 
-def _run(
-    name: str,
+def _check(
     subject: Component,
-    designs: list[Design],
     checks: Sequence[str] | None,
     examples: int,
     seed: int,
@@ -136,25 +120,29 @@ def _run(
 ) -> CheckReport:
     examples = checked("examples", examples, int, Bounds(at_least=1, at_most=_MAX_EXAMPLES))
     seed = checked("seed", seed, int, Bounds(at_least=0))
-    plan = checked("plan", plan, TrialPlan | None)
+    plan = checked("plan", plan, TrialPlan | None) or TrialPlan()
     outcomes = checked("outcomes", outcomes, OutcomeModel | None)
     wanted = matching([checks] if isinstance(checks, str) else checks or CHECKS, "checks")
     declared = _declarations(expected)
     declared += [one for part in subject.walk() for one in _declarations(part.known_failures())]
     warn_of_misspelling(subject)
-    then = subject.then if isinstance(subject, Design) else None
-    if isinstance(subject, Design) and then is not None:
-        subject = attrs.evolve(subject, then=None)
-        designs = [subject]
+    runner = Runner(_setups(subject, plan, outcomes), examples, seed)
     with warnings.catch_warnings(), np.errstate(all="ignore"):
         # Drawn plans are not the user's, so warnings about them would only mislead.
         warnings.simplefilter("ignore")
-        excused = {check for covered, _ in declared for check in covered}
-        runner = Runner(subject, designs, plan, outcomes, examples, seed, then)
-        results = runner.run(wanted, excused)
+        results = runner.run(wanted, {check for covered, _ in declared for check in covered})
     for covered, reason in declared:
         results |= _excused([results[check] for check in covered if check in results], reason)
+    name = subject.name if isinstance(subject, Design) else type(subject).__name__
     return CheckReport(name, tuple(results.values()), examples, seed)
+
+
+def _setups(subject: Component, plan: TrialPlan, outcomes: OutcomeModel | None) -> list[Setup]:
+    """A design with any second stage set apart, or a lone component in its stand-in designs."""
+    if not isinstance(subject, Design):
+        return [Setup(design, plan, subject, outcomes) for design in stand_ins_for(subject)]
+    first_stage = subject if subject.then is None else attrs.evolve(subject, then=None)
+    return [Setup(first_stage, plan, first_stage, outcomes, subject.then)]
 
 
 def _declarations(expected: Mapping[str, str]) -> list[tuple[list[str], str]]:

@@ -21,6 +21,22 @@ def _listed(numbers: float | tuple[float, ...]) -> str:
     return ",".join(f"{one:.10g}" for one in (numbers if isinstance(numbers, tuple) else [numbers]))
 
 
+def _as_options(plan: TrialPlan) -> str:
+    """A plan as the command line takes it."""
+    start = plan.flat_level("start", plan.start)
+    options = [
+        f"--target {show(plan.target)}",
+        f"--doses {_listed(plan.doses)}" if plan.doses else f"--levels {shape_text(plan.shape)}",
+        f"--doses-b {_listed(plan.doses_b)}" if plan.doses_b else "",
+        quoted(f"--labels={','.join(plan.labels)}") if plan.labels else "",
+        "--log-doses" if plan.log_doses else "",
+        f"--cohorts {len(plan.schedule)}",
+        f"--cohort-size {_listed(plan.cohort_size)}" if plan.cohort_size != 3 else "",
+        f"--start {quoted(plan.label_of(start))}" if start else "",
+    ]
+    return " ".join(filter(None, options))
+
+
 @attrs.frozen
 class Failure:
     """Why a check failed.
@@ -46,23 +62,11 @@ class Failure:
         text = f"{self.part}: {self.message}" if self.part else self.message
         if self.plan is None:
             return text
-        plan, start = self.plan, self.plan.flat_level("start", self.plan.start)
-        options = [
-            f"--target {show(plan.target)}",
-            f"--doses {_listed(plan.doses)}"
-            if plan.doses
-            else f"--levels {shape_text(plan.shape)}",
-            f"--doses-b {_listed(plan.doses_b)}" if plan.doses_b else "",
-            quoted(f"--labels={','.join(plan.labels)}") if plan.labels else "",
-            "--log-doses" if plan.log_doses else "",
-            f"--cohorts {len(plan.schedule)}",
-            f"--cohort-size {_listed(plan.cohort_size)}" if plan.cohort_size != 3 else "",
-            f"--start {quoted(plan.label_of(start))}" if start else "",
-            f'--outcomes "{self.outcomes}"' if self.outcomes else "",
-        ]
-        text += " Smallest trial: " if self.outcomes else " Plan: "
-        text += " ".join(option for option in options if option)
-        for flag, doses in (("--doses", plan.doses), ("--doses-b", plan.doses_b)):
+        if self.outcomes:
+            text += f' Smallest trial: {_as_options(self.plan)} --outcomes "{self.outcomes}"'
+        else:
+            text += f" Plan: {_as_options(self.plan)}"
+        for flag, doses in (("--doses", self.plan.doses), ("--doses-b", self.plan.doses_b)):
             if doses and len(doses) == 1:
                 text += f" ({flag} gives a single dose, whose amount is {_listed(doses)})"
         if self.followed:
@@ -170,19 +174,16 @@ class CheckReport(Printable):
 
     def _notes(self) -> list[str]:
         """A paragraph for each distinct failure, and for each declaration that was not needed."""
-        waiting = Counter(one.reason for one in self.results if one.outcome == "not run")
         notes: dict[tuple[str, str], list[str]] = {}
+        waiting = Counter(one.reason for one in self.results if one.outcome == "not run")
         for result in self.results:
-            if result.outcome != "not run" and (result.failure or result.reason):
-                reason = result.reason
-                if reason and result.outcome != "not applicable":
-                    reason = f"Declared: {reason}"
-                text = " ".join(part for part in (str(result.failure or ""), reason) if part)
-                notes.setdefault((result.outcome, text), []).append(result.check)
-        return [
-            f"{outcome.capitalize()}: {', '.join(checks)}. {text}"
-            for (outcome, text), checks in notes.items()
-        ] + [
+            if result.outcome != "not run" and (note := _note(result)):
+                notes.setdefault((result.outcome, note), []).append(result.check)
+        paragraphs = [
+            f"{outcome.capitalize()}: {', '.join(checks)}. {note}"
+            for (outcome, note), checks in notes.items()
+        ]
+        return paragraphs + [
             f"Not run until {check} passes: {count} {'checks' if count > 1 else 'check'}."
             for check, count in waiting.items()
         ]
@@ -196,3 +197,10 @@ class CheckReport(Printable):
         title = f"Checks of {self.name} ({self.examples} examples, seed {self.seed})"
         table = Table(title, ("check", "outcome", "trials"), rows, labels=2)
         return [table, *self._notes(), self._summary()]
+
+
+def _note(result: CheckResult) -> str:
+    """A result's failure and its reason, as far as it has them."""
+    if result.reason and result.outcome != "not applicable":
+        return f"{result.failure or ''} Declared: {result.reason}".lstrip()
+    return str(result.failure or result.reason or "")

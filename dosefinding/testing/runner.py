@@ -2,17 +2,14 @@
 
 import itertools
 from collections.abc import Sequence, Set
-from functools import cached_property, partial
+from functools import cached_property
 
 import attrs
 import numpy as np
 
-from dosefinding.core.interfaces import Component, OutcomeModel, Stage
-from dosefinding.core.planning.plan import TrialPlan
-from dosefinding.designs.design import Design
 from dosefinding.testing.checks.catalogue import WHOLE_TRIALS, parts_of
 from dosefinding.testing.checks.part import Part
-from dosefinding.testing.checks.violations import NotApplicable, Violation
+from dosefinding.testing.checks.violations import NotApplicable
 from dosefinding.testing.report import CheckResult, Failure
 from dosefinding.testing.shrinking import error_text, first_fault, smallest
 from dosefinding.testing.trials.plans import Setup, draw_examples, plainest
@@ -37,25 +34,20 @@ _READ_BY = {
 class Runner:
     """The checks of a design, or of a lone component in its stand-in designs."""
 
-    subject: Component
-    designs: list[Design]
-    plan: TrialPlan | None
-    outcomes: OutcomeModel | None
+    given: list[Setup]
     examples: int
     seed: int
-    then: Stage | None = None
 
     @cached_property
     def plain(self) -> list[Setup]:
         """Each design under the plainest plans that it accepts."""
-        setups = plainest(self.designs, self.subject, self.plan, self.outcomes)
-        return [attrs.evolve(setup, then=self.then) for setup in setups]
+        return plainest(self.given)
 
     @cached_property
     def drawn(self) -> list[Setup]:
         """A setup for each example, made from each plain one in turn. The first stays plain."""
         setups, examples = itertools.cycle(self.plain), draw_examples(self.examples, self.seed)
-        return [next(setups), *map(Setup.like, setups, examples[1:])]
+        return [next(setups), *map(Setup.with_features_of, setups, examples[1:])]
 
     @cached_property
     def samples(self) -> list[Sample]:
@@ -70,25 +62,18 @@ class Runner:
 
     def run(self, wanted: Sequence[str], excused: Set[str]) -> dict[str, CheckResult]:
         """Each check's result, in the order given. A failure that is excused holds up no other."""
-        parts = [*(parts_of(self.outcomes) if self.outcomes else ()), *parts_of(self.subject)]
+        subject, outcomes = self.given[0].subject, self.given[0].outcomes
+        parts = [*(parts_of(outcomes) if outcomes else ()), *parts_of(subject)]
         results = {check: CheckResult(check, "not applicable") for check in wanted}
         failures: list[tuple[str, Part | None]] = []
         for check in sorted(wanted, key=_turn):
-            # Whole trials judge the whole subject, which comes last.
-            among = parts[-1:] if check in WHOLE_TRIALS else parts
-            causes = {
-                part: [failed for failed, by in failures if _repeats(check, part, failed, by)]
-                for part in among
-                if check.startswith(f"{part.kind}.")
-            }
-            culprit = None
-            if free := [part for part in causes if not causes[part]]:
-                results[check], culprit = self._run_one(check, free)
-            if results[check].failure is None:
-                if cause := next(itertools.chain(*causes.values()), None):
-                    results[check] = CheckResult(check, "not run", reason=cause)
-            elif check not in excused:
+            free, causes = _still_to_check(check, parts, failures)
+            result, culprit = self._run_one(check, free) if free else (results[check], None)
+            if result.failure is None and causes:
+                result = CheckResult(check, "not run", reason=causes[0])
+            if result.failure is not None and check not in excused:
                 failures.append((check, culprit))
+            results[check] = result
         return results
 
     def _run_one(self, check: str, parts: list[Part]) -> tuple[CheckResult, Part | None]:
@@ -105,68 +90,74 @@ class Runner:
             return CheckResult(check, "failed", 0, failure), None
         trials = 0
         for sample in samples:
-            asked = False
+            examined = 0
             for part in parts:
-                test = partial(_test_past_titration, check, part)
                 try:
-                    fault = first_fault(test, sample)
+                    fault = first_fault(check, part, sample)
                 except NotApplicable:
                     continue
-                asked = True
+                examined = len(sample)
                 if fault:
-                    plain = (
-                        one for one in self.plain if one.plan.two_drugs == sample.plan.two_drugs
-                    )
-                    failure = smallest(test, fault, next(plain)).failure_of(part)
-                    return CheckResult(check, "failed", trials + len(sample), failure), part
-            trials += len(sample) if asked else 0
-        return CheckResult(check, "passed" if trials else "not applicable", trials), None
+                    failure = smallest(fault, self.plain).as_failure()
+                    return _result(check, trials + examined, failure), part
+            trials += examined
+        return _result(check, trials), None
 
     def _on_whole_trials(self, check: str, part: Part) -> CheckResult:
         """The plainest plan for an obvious MTD, and otherwise some of those drawn."""
-
-        def once(setup: Setup) -> tuple[int, Failure | None]:
-            try:
-                return WHOLE_TRIALS[check](setup, self.seed), None
-            except NotApplicable:
-                raise
-            except Exception as error:
-                return 0, Failure(
-                    part.name, error_text(error), plan=setup.plan, host=setup.stand_in
-                )
-
-        def shortened(setup: Setup) -> tuple[int, Failure | None]:
-            """The longest short trials that can be enumerated. A failure has the fewest cohorts."""
-            for cohorts in _EXACT_COHORTS:
-                count, failure = once(setup.changed(cohorts=cohorts))
-                if failure is not None:
-                    shorter = (once(setup.changed(cohorts=n))[1] for n in range(1, cohorts))
-                    return count, next(filter(None, shorter), failure)
-                if count:
-                    break
-            return count, None
-
-        runs = map(once, self.plain[:1] if check.endswith("finds_mtd") else self.drawn[::3])
-        trials = 0
-        for count, failure in map(shortened, self.drawn[::9]) if check == "design.exact" else runs:
+        if check == "design.exact":
+            runs = (self._shortened(check, part, setup) for setup in self.drawn[::9])
+        else:
+            setups = self.plain[:1] if check.endswith("finds_mtd") else self.drawn[::3]
+            runs = (self._once(check, part, setup) for setup in setups)
+        trials, failure = 0, None
+        for count, failure in runs:
             trials += count
             if failure is not None:
-                return CheckResult(check, "failed", trials, failure)
-        return CheckResult(check, "passed" if trials else "not applicable", trials)
+                break
+        return _result(check, trials, failure)
 
-
-def _test_past_titration(check: str, part: Part, sample: Sample) -> None:
-    """A check, on those trials of a sample that the component could be asked about."""
-    test = getattr(part, f"check_{check.partition('.')[2]}")
-    rows, some = sample.past_titration
-    if some is sample or part.sees_titration:
-        test(sample)
-    elif some is not None:
+    def _once(self, check: str, part: Part, setup: Setup) -> tuple[int, Failure | None]:
+        """The number of whole trials that pass under one plan, or else the failure."""
         try:
-            test(some)
-        except Violation as violation:
-            row = None if violation.row is None else int(rows[violation.row])
-            raise Violation(str(violation), row) from None
+            return WHOLE_TRIALS[check](setup, self.seed), None
+        except NotApplicable:
+            raise
+        except Exception as error:
+            return 0, Failure(part.name, error_text(error), plan=setup.plan, host=setup.stand_in)
+
+    def _shortened(self, check: str, part: Part, setup: Setup) -> tuple[int, Failure | None]:
+        """The longest short trials that can be enumerated. A failure has the fewest cohorts."""
+        for cohorts in _EXACT_COHORTS:
+            count, failure = self._once(check, part, setup.changed(cohorts=cohorts))
+            if failure is not None:
+                shorter = (setup.changed(cohorts=fewer) for fewer in range(1, cohorts))
+                failures = (self._once(check, part, one)[1] for one in shorter)
+                return count, next(filter(None, failures), failure)
+            if count:
+                break
+        return count, None
+
+
+def _result(check: str, trials: int, failure: Failure | None = None) -> CheckResult:
+    if failure is not None:
+        return CheckResult(check, "failed", trials, failure)
+    return CheckResult(check, "passed" if trials else "not applicable", trials)
+
+
+def _still_to_check(
+    check: str, parts: list[Part], failures: list[tuple[str, Part | None]]
+) -> tuple[list[Part], list[str]]:
+    """The components to run a check on, and the earlier failures that rule out any others."""
+    free, causes = [], []
+    # Whole trials judge the whole subject, which comes last.
+    for part in parts[-1:] if check in WHOLE_TRIALS else parts:
+        if check.startswith(f"{part.kind}."):
+            repeated = [failed for failed, by in failures if _repeats(check, part, failed, by)]
+            causes += repeated
+            if not repeated:
+                free.append(part)
+    return free, causes
 
 
 def _turn(check: str) -> tuple[bool, int, bool, int]:

@@ -5,7 +5,7 @@ import importlib
 import io
 import pickle
 import random
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -20,41 +20,42 @@ _DEEPEST = 12
 
 
 def snapshot(value: Any, depth: int = 0) -> Any:
-    """Plain data that changes whenever the value does.
-
-    A field with `init=False` and `eq=False` is a declared cache, and is left out.
-    """
-
-    def inside(items: Any) -> list[Any]:
-        return [snapshot(item, depth + 1) for item in items]
-
+    """Plain data that changes whenever the value does."""
     if isinstance(value, np.ndarray):
         return value.shape, value.tobytes()
     if isinstance(value, np.random.Generator):
         return repr(value.bit_generator.state)
     if isinstance(value, random.Random):
         return value.getstate()
-    if isinstance(value, FunctionRule):
-        # A generator that a function closes over is its state.
-        cells = getattr(value.function, "__closure__", None) or ()
-        held = [cell.cell_contents for cell in cells]
-        return inside(one for one in held if isinstance(one, random.Random | np.random.Generator))
     if value is None or isinstance(value, bool | int | float | str | np.generic):
         return repr(value)
     if depth > _DEEPEST or (callable(value) and not isinstance(value, Component)):
         return None
+    return [snapshot(item, depth + 1) for item in _contents(value)]
+
+
+def _contents(value: Any) -> Iterable[Any]:
+    """What a container or an object holds."""
+    if isinstance(value, FunctionRule):
+        # A generator that a function closes over is its state.
+        held = (cell.cell_contents for cell in getattr(value.function, "__closure__", None) or ())
+        return [one for one in held if isinstance(one, random.Random | np.random.Generator)]
     if isinstance(value, Look):
-        return snapshot(value.trials, depth + 1)
+        return [value.trials]
     if isinstance(value, Mapping):
-        return inside(value.items())
+        return value.items()
     if isinstance(value, list | tuple | set):
-        return inside(value)
+        return value
+    return [getattr(value, name, None) for name in _attributes(value)]
+
+
+def _attributes(value: Any) -> list[str]:
+    """An object's attributes, less its caches. A field with `init=False` and `eq=False` is one."""
     cls: Any = type(value)
     fields = attrs.fields(cls) if attrs.has(cls) else ()
     names = {field.name for field in fields} | set(getattr(value, "__dict__", ()))
     names -= {field.name for field in fields if not (field.init or field.eq)}
-    kept = (name for name in names if not isinstance(getattr(cls, name, None), cached_property))
-    return inside(getattr(value, name, None) for name in sorted(kept))
+    return sorted(one for one in names if not isinstance(getattr(cls, one, None), cached_property))
 
 
 def through_pickle(component: Component) -> Any:

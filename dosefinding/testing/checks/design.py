@@ -7,7 +7,6 @@ import numpy as np
 
 from dosefinding.core.numerics.arrays import Array, at_level, pick
 from dosefinding.core.state.trials import Trials
-from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design
 from dosefinding.designs.ending import choose
 from dosefinding.designs.step import decide
@@ -34,24 +33,25 @@ class DesignPart(Part):
         columns = {name: one for name, one in fields.items() if name not in _NOT_AVERAGED}
         columns |= {"squared level": decision.level**2, **decision.memory}
         answers = {f"the decision's {name}": mean(decision, one) for name, one in columns.items()}
-        still_open = _kept(trials, decision).available
+        first = decision.take(decision.firsts())
+        still_open = trials.replace(allowed=first.allowed, closed=first.closed).available
         answers["which doses stay open"] = np.where(trials.on_grid, still_open, np.nan)
         return answers | read_choice(choose(design, finished)[1], finished)
 
     def check_monotone(self, sample: Sample) -> None:
         """One more DLT never eliminates less, and never makes a higher next dose more likely."""
-        trials, plan = sample.trials, sample.plan
-        was, now = _offer(trials, sample.decision), _offer(trials, sample.worse.decision)
-        spared = _kept(trials, was.decision).eliminated & ~_kept(trials, now.decision).eliminated
-        higher = was.climbs_in(now, plan.space.above) if plan.two_drugs else was.rises_in(now)
+        worse = sample.with_one_more_dlt
+        was, now = _offer(sample), _offer(worse)
+        spared = sample.after_elimination.eliminated & ~worse.after_elimination.eliminated
+        higher = was.rises_in(now) & (not weighs_benefit(self.component.rule))
 
         def message(row: int) -> str:
             if spared[row].any():
-                place = plan.name_of(spared[row].argmax())
+                place = sample.plan.name_of(spared[row].argmax())
                 return f"{place[0].upper()}{place[1:]} is eliminated, but not {WORSE}."
             return f"The next dose is {was.in_words(row)}, but {now.in_words(row)} {WORSE}."
 
-        forbid(spared.any(axis=1) | (higher & (not weighs_benefit(self.component.rule))), message)
+        forbid(spared.any(axis=1) | higher, message)
 
     def check_no_skipping(self, sample: Sample) -> None:
         """No option goes more than one level above the highest tried, by a move or an insertion."""
@@ -85,27 +85,21 @@ class DesignPart(Part):
         )
 
 
-def _kept(trials: Trials, decision: Decision) -> Trials:
-    first = decision.take(decision.firsts())
-    return trials.replace(allowed=first.allowed, closed=first.closed)
-
-
 def _with_all_above(trials: Trials, marked: Array) -> Array:
     if trials.plan.two_drugs:
         return np.asarray(marked @ trials.plan.space.above)
     return np.logical_or.accumulate(marked, axis=1)
 
 
-def _offer(trials: Trials, decision: Decision) -> Offer:
+def _offer(sample: Sample) -> Offer:
     """Each option's dose, or its cell with two drugs. A wait counts as a stay."""
-    plan, inserting, heights = trials.plan, decision.inserting, decision.level
-    if not plan.two_drugs:
-        doses = pick(trials.take(decision.trial).doses, np.where(inserting, 0, heights))
-        heights = np.where(inserting, decision.new_dose, doses)
-
-    def words(option: int) -> str:
-        text = plan.name_of(heights[option]) if plan.two_drugs else f"{heights[option]:.6g}"
-        text += " (inserted)" if inserting[option] else ""
-        return f"{text} (waiting)" if decision.waiting[option] else text
-
-    return Offer(decision, heights, words)
+    plan, decision = sample.plan, sample.decision
+    inserting, level = decision.inserting, decision.level
+    notes = np.where(inserting, " (inserted)", "") + np.where(decision.waiting, " (waiting)", "")
+    if plan.two_drugs:
+        names = [plan.name_of(cell) + note for cell, note in zip(level, notes, strict=True)]
+        return Offer(decision, level, names, plan.space.above)
+    doses = pick(sample.trials.take(decision.trial).doses, np.where(inserting, 0, level))
+    doses = np.where(inserting, decision.new_dose, doses)
+    names = [f"{dose:.6g}{note}" for dose, note in zip(doses, notes, strict=True)]
+    return Offer(decision, doses, names)

@@ -29,7 +29,7 @@ from dosefinding.testing.checks.violations import (
     table,
     vector,
 )
-from dosefinding.testing.trials.samples import Sample, held
+from dosefinding.testing.trials.samples import Sample, waits_as_stays
 from dosefinding.testing.trials.scenarios import binary_endpoint
 
 _MOVES = {WAIT: "wait", STAY: "stay", 1: "escalate", -1: "de-escalate"}
@@ -45,8 +45,7 @@ def weighs_benefit(rule: DecisionRule) -> bool:
 
 
 class RulePart(Part):
-    def arguments(self, sample: Sample) -> tuple[Any, ...]:
-        return (sample.look(after_safety=True),)
+    follows_safety = True
 
     def ask(self, rule: Any, look: Look) -> Answers:
         return read_options(rule, "decide", rule.decide(look), look.trials)
@@ -69,22 +68,20 @@ class RulePart(Part):
         decision = as_options(self.component, "decide", self.component.decide(look), look.trials)
         # With no dose open, the trial ends whatever the rule says.
         stop = np.where(look.trials.allowed[decision.trial], decision.stop, Stop.TOXICITY)
-        decision, moves = decision.replace(stop=stop), decision.move
+        decision, moves = decision.replace(stop=stop), waits_as_stays(decision.move)
         if self._names_cells(sample):
-            cells = look.trials.level[decision.trial] + held(moves)
-            return Offer(decision, cells, lambda one: sample.plan.name_of(cells[one]))
-        return Offer(
-            decision, held(moves), lambda one: _MOVES.get(moves[one], f"{moves[one]:+g} levels")
-        )
+            cells, plan = look.trials.level[decision.trial] + moves, sample.plan
+            return Offer(decision, cells, [*map(plan.name_of, cells)], plan.space.above)
+        names = [_MOVES.get(move, f"{move:+g} levels") for move in decision.move.tolist()]
+        return Offer(decision, moves, names)
 
     def check_monotone(self, sample: Sample) -> None:
         """One more DLT never makes a higher move more likely. A wait counts as a stay."""
         if weighs_benefit(self.component):
             raise NotApplicable
-        was, now = self._offer(sample), self._offer(sample.worse)
-        cells = self._names_cells(sample)
+        was, now = self._offer(sample), self._offer(sample.with_one_more_dlt)
         forbid(
-            was.climbs_in(now, sample.plan.space.above) if cells else was.rises_in(now),
+            was.rises_in(now),
             lambda row: f"The move is {was.in_words(row)}, but {now.in_words(row)} {WORSE}.",
         )
 
@@ -94,7 +91,9 @@ class RulePart(Part):
             raise NotApplicable
         if self._names_cells(sample) or not sample.plan.two_drugs:
             decision = self._offer(sample).decision
-            level = sample.opened.take(decision.trial).destination(held(decision.move))
+            level = sample.after_safety.take(decision.trial).destination(
+                waits_as_stays(decision.move)
+            )
             forbid_skipping(sample.trials, decision.replace(level=level))
 
 
@@ -119,10 +118,7 @@ class InsertionPart(Part):
 
 
 class LimitPart(Part):
-    sees_titration = True
-
-    def arguments(self, sample: Sample) -> tuple[Any, ...]:
-        return (sample.look(after_safety=True),)
+    sees_titration = follows_safety = True
 
     def ask(self, limit: Any, look: Look) -> Answers:
         return table("within", limit.within(look), look.trials, FLAGS)
@@ -143,26 +139,20 @@ class PendingPart(Part):
         # The engines pass a table of shares.
         shares = _SHARES[None].copy()
         weights = shaped("weight", self.component.weight(shares), shares.shape)[0]
-        forbid(
-            ~between(weights, _SHARES == 1, _SHARES > 0),
-            lambda at: (
+        for at in np.flatnonzero(~between(weights, _SHARES == 1, _SHARES > 0)):
+            raise Violation(
                 f"weight({_SHARES[at]:.4g}) is {weights[at]:.10g}, and should be 0 at 0, "
                 "1 at 1, and between the two elsewhere."
-            ),
-            by_trial=False,
-        )
+            )
 
     def check_monotone(self, sample: Sample) -> None:
         """A longer follow-up never weighs less."""
         weights = self.ask(self.component, _SHARES.copy())["weight"]
-        forbid(
-            np.diff(weights) < -SLACK,
-            lambda at: (
+        for at in np.flatnonzero(np.diff(weights) < -SLACK):
+            raise Violation(
                 f"weight({_SHARES[at]:.4g}) is {weights[at]:.6g}, but "
                 f"weight({_SHARES[at + 1]:.4g}) is only {weights[at + 1]:.6g}."
-            ),
-            by_trial=False,
-        )
+            )
 
 
 class WaitingPart(Part):

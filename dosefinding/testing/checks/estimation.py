@@ -104,7 +104,7 @@ class PosteriorPart(Part):
 
     def check_monotone(self, sample: Sample) -> None:
         """One more DLT at a dose never lowers the belief in its rate."""
-        before, after = self.answers(sample), self.answers(sample.worse)
+        before, after = self.answers(sample), self.answers(sample.with_one_more_dlt)
         signs = {"update_here.mean": 1} | {f"update_here.cdf({rate})": -1 for rate in _RATES}
         falls = np.array([sign * (before[name] - after[name]) for name, sign in signs.items()]).T
 

@@ -19,7 +19,6 @@ from dosefinding.testing.checks.violations import (
     Answers,
     Violation,
     between,
-    forbid,
     require,
     shaped,
     shown,
@@ -34,7 +33,8 @@ class OutcomesPart(Part):
 
     def arguments(self, sample: Sample) -> tuple[Any, ...]:
         rate = np.minimum((sample.draws * 7) % 1.2 + 0.001, 1)
-        return sample.draws * rate, rate, sample.draws.copy(), sample.setup.kinds.numbers
+        numbers = sample.setup.kinds.numbers or _stand_in_number(self.component)
+        return sample.draws * rate, rate, sample.draws.copy(), numbers
 
     def ask(
         self, model: Any, tolerance: Array, rate: Array, uniform: Array, numbers: Sequence[Endpoint]
@@ -43,33 +43,25 @@ class OutcomesPart(Part):
         answers |= vector("gaps", model.gaps(uniform), len(rate))
         # The simulator passes tables, with a row for each patient of a cohort.
         given = rate[None], tolerance[None], uniform[None]
-        for endpoint in numbers or _stand_in_number(model):
+        for endpoint in numbers:
             name = f"values of {endpoint.title}"
             answers[name] = shaped(name, model.values(endpoint, *given), given[0].shape)[0]
         return answers
 
     def require_limits(self, sample: Sample, answers: Answers) -> None:
         tolerance, rate, uniform, numbers = self.arguments(sample)
-        for endpoint in numbers or _stand_in_number(self.component):
+        for endpoint in numbers:
             name = f"values of {endpoint.title}"
             valid = np.isfinite(answers[name]) & ((answers[name] > 0) | (not endpoint.log_scale))
             require(answers, name, valid, "finite and positive" if endpoint.log_scale else "finite")
         onset, gaps, window = answers["onset"], answers["gaps"], self.component.follow_up
         if not 0 <= window < math.inf:
             raise Violation(f"follow_up is {window}, and should be finite and at least 0.")
-        forbid(
-            ~between(onset, 0, 1),
-            lambda at: (
-                f"onset({tolerance[at]:.4g}, {rate[at]:.4g}) is {onset[at]:.10g}, and "
-                "should be from 0 to 1."
-            ),
-            by_trial=False,
-        )
-        forbid(
-            ~(np.isfinite(gaps) & (gaps >= 0) & gaps.any()),
-            lambda at: f"gaps({uniform[at]:.4g}) is {gaps[at]:.10g}, and should be positive.",
-            by_trial=False,
-        )
+        for at in np.flatnonzero(~between(onset, 0, 1)):
+            call = f"onset({tolerance[at]:.4g}, {rate[at]:.4g})"
+            raise Violation(f"{call} is {onset[at]:.10g}, and should be from 0 to 1.")
+        for at in np.flatnonzero(~(np.isfinite(gaps) & (gaps >= 0) & gaps.any())):
+            raise Violation(f"gaps({uniform[at]:.4g}) is {gaps[at]:.10g}, and should be positive.")
         scenario = conditions_for(sample.setup).scenario
         for name, chances in self.component.category_chances(scenario).items():
             label = f"category_chances[{name!r}]"

@@ -13,7 +13,6 @@ from dosefinding.core.inputs.notation import place_text
 from dosefinding.core.numerics.arrays import TOLERANCE
 from dosefinding.core.planning.patient import Patient, as_fields
 from dosefinding.core.planning.responses import PATIENT_FIELDS
-from dosefinding.designs.design import traits
 from dosefinding.engines.conditions import Conditions
 from dosefinding.engines.probe import probe
 from dosefinding.testing.checks.violations import NotApplicable, Violation
@@ -30,9 +29,7 @@ def _short_trials(
 ) -> tuple[Setup, Conditions, list[tuple[TrialRecord, int]]]:
     """Short trials that end differently, each with the level selected for it in a large batch."""
     setup = setup.changed(cohorts=min(_COHORTS, len(setup.plan.schedule)))
-    conditions = (
-        conditions_for(setup, BUSY) if traits(setup.design).looks_early else conditions_for(setup)
-    )
+    conditions = conditions_for(setup, BUSY)
     run = simulate_trials(setup, conditions, seed, _AMONG)
     selected = run.ends.selected[run.row]
     firsts = np.unique(selected, return_index=True)[1][::-1].tolist()

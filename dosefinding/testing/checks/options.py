@@ -41,12 +41,15 @@ def read_options(source: object, name: str, answer: Answer, trials: Trials) -> A
 class Offer:
     """A decision with the height of each option: a move, a dose or, with two drugs, a cell.
 
-    `words` names an option by its place in the decision.
+    Attributes:
+        names: Each option in words.
+        above: Which cells lie above which, if the heights are cells.
     """
 
     decision: Decision
     heights: Array
-    words: Callable[[int], str]
+    names: list[str]
+    above: Array | None = None
 
     def chance(self, marked: Array) -> Array:
         """Each trial's chance of going on with a marked option."""
@@ -54,6 +57,8 @@ class Offer:
 
     def rises_in(self, after: "Offer") -> Array:
         """Whether a height or a greater one is more likely afterwards, where no option stops."""
+        if self.above is not None:
+            return self._climbs_in(after, self.above)
         edges = np.unique(np.concatenate([self.heights, after.heights]))
         gains = [
             after.chance(after.heights >= edge) - self.chance(self.heights >= edge)
@@ -62,7 +67,7 @@ class Offer:
         stops = mean(self.decision, self.decision.stop != Stop.RUNNING) > 0
         return np.asarray((np.array(gains) > SLACK).any(axis=0) & ~stops)
 
-    def climbs_in(self, after: "Offer", above: Array) -> Array:
+    def _climbs_in(self, after: "Offer", above: Array) -> Array:
         """Whether a cell is offered afterwards that lies above an earlier one, and under none."""
         was, now = (
             np.array([offer.chance(offer.heights == cell) > 0 for cell in range(len(above))]).T
@@ -73,7 +78,7 @@ class Offer:
     def in_words(self, row: int) -> str:
         """One trial's options, with their chances if it has several."""
         own = np.flatnonzero(self.decision.trial == row).tolist()
-        texts = [self.words(o) if self.decision.stop[o] == Stop.RUNNING else "a stop" for o in own]
+        texts = [self.names[o] if self.decision.stop[o] == Stop.RUNNING else "a stop" for o in own]
         if len(own) == 1:
             return texts[0]
         pairs = zip(texts, self.decision.chance[own], strict=True)

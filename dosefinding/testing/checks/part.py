@@ -34,6 +34,8 @@ class Part:
 
     sees_titration: ClassVar[bool] = False
     """Whether the component is asked about a trial that is still titrating."""
+    follows_safety: ClassVar[bool] = False
+    """Whether it is asked once the safety rule has closed any doses."""
     in_design: ClassVar[bool] = True
     """Whether it is a part of a design, and so may have memory and figures by dose."""
 
@@ -44,7 +46,7 @@ class Part:
 
     def arguments(self, sample: Sample) -> tuple[Any, ...]:
         """Fresh arguments for the interface's methods."""
-        return (sample.look(),)
+        return (sample.look(self.follows_safety),)
 
     ask: Callable[..., Answers]
     """The answers of the component, or of a copy, which is given before the arguments."""

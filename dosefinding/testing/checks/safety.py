@@ -51,7 +51,7 @@ class SafetyPart(Part):
 
     def check_monotone(self, sample: Sample) -> None:
         """One more DLT never makes a toxic dose safe."""
-        before, after = self._closes_current(sample), self._closes_current(sample.worse)
+        before, after = self._closes_current(sample), self._closes_current(sample.with_one_more_dlt)
         for how in before:
             for row in np.flatnonzero(after[how] < before[how]).tolist():
                 raise Violation(f"The dose is {how}, but not {WORSE}.", row)

@@ -63,11 +63,11 @@ def between(values: Array, low: float | Array, high: float | Array = np.inf) -> 
     return np.asarray(np.isfinite(values) & (values >= low - SLACK) & (values <= high + SLACK))
 
 
-def forbid(broken: Array, message: Callable[[int], str], by_trial: bool = True) -> None:
-    """Raise a `Violation` at the first row with a true entry, which by default is a trial."""
+def forbid(broken: Array, message: Callable[[int], str]) -> None:
+    """Raise a `Violation` at the first trial with a true entry."""
     if broken.any():
         row = int(np.nonzero(broken)[0][0])
-        raise Violation(message(row), row if by_trial else None)
+        raise Violation(message(row), row)
 
 
 def require(answers: Answers, name: str, valid: Array, wanted: str) -> None:

@@ -8,7 +8,6 @@ from scipy import special
 
 from dosefinding.core.numerics.arrays import Array, pick
 from dosefinding.core.state.endings import Endings, Stop
-from dosefinding.designs.design import traits
 from dosefinding.engines.exact import Likelihood, TooManyStates, endings, enumerate_states
 from dosefinding.testing.checks.violations import NotApplicable, Violation
 from dosefinding.testing.trials.plans import Setup
@@ -93,9 +92,7 @@ def engines_agree(setup: Setup, seed: int) -> int:
     if numbers := ", ".join(endpoint.title for endpoint in setup.kinds.numbers):
         raise NotApplicable(f"The design reads a number ({numbers}), so it has no exact form.")
     # With nobody pending, a design that looks early must match its complete-data form.
-    conditions = (
-        conditions_for(setup, SLOW) if traits(design).looks_early else conditions_for(setup)
-    )
+    conditions = conditions_for(setup, SLOW)
     scenario = conditions.scenario
     try:
         states = enumerate_states(design, plan, _BUDGET, hasty=True)

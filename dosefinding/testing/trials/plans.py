@@ -19,7 +19,7 @@ from dosefinding.core.planning.endpoints import OutcomeKinds
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.space import Place
 from dosefinding.designs.design import Design
-from dosefinding.optimum.parts import OptimalRule, OptimalSelection
+from dosefinding.optimum.parts import FollowsPolicy
 
 # The plainest value comes first.
 _TARGETS = (0.3, 0.25, 0.2, 0.33, 0.15, 0.1, 0.4, 0.5, 0.35, 1 / 3, 0.05, 0.6)
@@ -123,7 +123,7 @@ def _varied(drawn: list[Example], count: int) -> Iterator[Example]:
 
 @attrs.frozen(eq=False)
 class Setup:
-    """A design under a plan that suits both it and the component being checked.
+    """A design under a plan. `subject` is what is checked: the design, or one component in it.
 
     `outcomes` is the user's own outcome model, if one is given. `then` is any second stage, which
     is kept apart since all checks but one are of the first.
@@ -150,7 +150,7 @@ class Setup:
         """The outcomes that the design and the component tell apart."""
         return outcome_kinds([self.design, self.subject])
 
-    def fitted(self) -> "Setup":
+    def accepted(self) -> "Setup":
         """The setup, cut short where a rule's table ends. `InputError` if the plan is refused."""
         key = self.design.key(self.plan.required_target())
         try:
@@ -174,10 +174,10 @@ class Setup:
     def changed(self, **changes: Any) -> "Setup":
         """The setup with another plan, or itself if that plan is refused."""
         with suppress(InputError):
-            return attrs.evolve(self, plan=attrs.evolve(self.plan, **changes)).fitted()
+            return attrs.evolve(self, plan=attrs.evolve(self.plan, **changes)).accepted()
         return self
 
-    def like(self, example: Example) -> "Setup":
+    def with_features_of(self, example: Example) -> "Setup":
         """The setup with as many of an example's features as are accepted."""
         shape: tuple[int, ...] = (example.levels,)
         start: Place = example.start
@@ -193,48 +193,51 @@ class Setup:
         )
 
 
-def _candidates(design: Design, given: TrialPlan, two_drugs: bool) -> Iterator[TrialPlan]:
+def _grids_to_try(given: TrialPlan, two_drugs: bool) -> list[dict[str, Any]]:
+    if given.doses or given.levels:
+        return [{}]
+    if two_drugs:
+        shapes = dict.fromkeys((*_SHAPES, *itertools.product(range(1, 7), repeat=2)))
+        return [_grid(shape, "even") for shape in shapes]
+    counts = dict.fromkeys((*_LEVELS, *range(1, _MOST_TRIED + 1)))
+    return [_grid((count,), "even") for count in counts]
+
+
+def _plans_to_try(design: Design, given: TrialPlan, two_drugs: bool) -> Iterator[TrialPlan]:
     """Plans that keep what is given, the plainest first."""
     sizes: Iterable[Any] = [given.cohort_size]
     if given == TrialPlan():
-        solved = (one for one in design.walk() if isinstance(one, OptimalRule | OptimalSelection))
-        yield from (part.solved.plan for part in solved)
+        yield from (part.solved.plan for part in design.walk() if isinstance(part, FollowsPolicy))
         sizes = dict.fromkeys((*_SIZES, *(design.rule.defined_for() or ())[:1], 5, 6))
-    counts = dict.fromkeys((*_LEVELS, *range(1, _MOST_TRIED + 1)))
-    shapes: Iterable[tuple[int, ...]] = [(count,) for count in counts]
-    if two_drugs:
-        shapes = dict.fromkeys((*_SHAPES, *itertools.product(range(1, 7), repeat=2)))
-    grids = [{}] if given.doses or given.levels else [_grid(shape, "even") for shape in shapes]
     targets = [given.target] if given.target else _TARGETS
-    for size, target, grid in itertools.product(sizes, targets, grids):
-        changes: dict[str, Any] = {"target": target, "cohort_size": size, **grid}
-        changes |= {"log_doses": given.log_doses, "cohorts": len(given.schedule)}
+    for size, target, grid in itertools.product(sizes, targets, _grids_to_try(given, two_drugs)):
+        changes = grid | {"log_doses": given.log_doses, "cohorts": len(given.schedule)}
         with suppress(InputError):
-            yield attrs.evolve(given, **changes)
+            yield attrs.evolve(given, target=target, cohort_size=size, **changes)
 
 
-def plainest(
-    designs: Sequence[Design],
-    subject: Component,
-    plan: TrialPlan | None,
-    outcomes: OutcomeModel | None,
-) -> list[Setup]:
+def _two_drugs_or_one(setup: Setup) -> list[bool]:
+    """Whether to try a grid, a list of doses, or both. The user's own plan may settle it."""
+    plan, starts_at_cell = setup.plan, isinstance(setup.plan.start, tuple)
+    if plan.doses or plan.levels or starts_at_cell:
+        return [plan.two_drugs or starts_at_cell]
+    return [True, False] if setup.design.why_no_grid() is None else [False]
+
+
+def plainest(given: Sequence[Setup]) -> list[Setup]:
     """Each design under the plainest plan that it accepts: on a grid, and on one list of doses.
 
-    What `plan` leaves out is filled in. Raises an `InputError` if no plan is accepted.
+    What the given plans leave out is filled in. Raises an `InputError` if no plan is accepted.
     """
-    given, refusals = plan or TrialPlan(), []
     setups: list[Setup] = []
-    for design in designs:
-        kinds = [True, False] if design.why_no_grid() is None else [False]
-        if given.doses or given.levels or isinstance(given.start, tuple):
-            kinds = [given.two_drugs or isinstance(given.start, tuple)]
-        for two_drugs in kinds:
+    refusals = []
+    for setup in given:
+        for two_drugs in _two_drugs_or_one(setup):
             # A later design mostly accepts what the first did, which saves the search.
             known = [one.plan for one in setups if one.plan.two_drugs == two_drugs][:1]
-            for candidate in known or _candidates(design, given, two_drugs):
+            for plan in known or _plans_to_try(setup.design, setup.plan, two_drugs):
                 try:
-                    setups.append(Setup(design, candidate, subject, outcomes).fitted())
+                    setups.append(attrs.evolve(setup, plan=plan).accepted())
                     break
                 except InputError as error:
                     refusals.append(str(error))

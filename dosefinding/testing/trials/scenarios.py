@@ -11,8 +11,9 @@ from dosefinding.core.interfaces import OutcomeModel
 from dosefinding.core.numerics.arrays import Array
 from dosefinding.core.planning.endpoints import Endpoint, OutcomeKinds
 from dosefinding.core.planning.plan import TrialPlan
-from dosefinding.core.planning.responses import RESPONSE, RESPONSES
+from dosefinding.core.planning.responses import RESPONSE
 from dosefinding.core.planning.scenario import Scenario
+from dosefinding.designs.design import traits
 from dosefinding.engines.conditions import Conditions
 from dosefinding.engines.randomness import Patients
 from dosefinding.engines.simulator import Simulated, simulate
@@ -28,9 +29,9 @@ _LEAST_MEAN = 0.01  # a number on the log scale is positive
 
 def binary_endpoint(kinds: OutcomeKinds) -> Endpoint | None:
     """The endpoint whose truth is a rate. A response may be among another's categories."""
-    if RESPONSES.keys() & set(kinds.names):
+    if RESPONSE.categories.keys() & set(kinds.names):
         return RESPONSE
-    return kinds.counted if kinds.counted and kinds.counted.kind == "binary" else None
+    return kinds.binary
 
 
 def made_up_values(means: Array, uniform: Array) -> Array:
@@ -67,13 +68,14 @@ class _EveryEndpoint(OutcomeModel):
         chances = dict((self.given or self.times).category_chances(scenario))
         if self.given is not None or counted is None or counted.kind == "binary":
             return chances
-        clear = 1 - rates - chances.get("E", 0)
-        toxic = rates - chances.get("B", 0)
-        rooms = {True: toxic, False: clear if counted.complete else np.minimum(rates / 4, clear)}
-        own = {name: is_dlt for name, is_dlt in counted.categories.items() if name not in chances}
-        return chances | {
-            name: rooms[is_dlt] / [*own.values()].count(is_dlt) for name, is_dlt in own.items()
-        }
+        for is_dlt, room in ((False, 1 - rates), (True, rates)):
+            names = [name for name, toxic in counted.categories.items() if toxic == is_dlt]
+            own = [name for name in names if name not in chances]
+            left = room - sum(chances.get(name, 0) for name in names)
+            if not (is_dlt or counted.complete):
+                left = np.minimum(rates / 4, left)
+            chances |= {name: left / len(own) for name in own}
+        return chances
 
 
 def true_rates(plan: TrialPlan, doses: Array) -> Array:
@@ -95,6 +97,7 @@ def conditions_for(
 ) -> Conditions:
     """A scenario with a truth for each endpoint. By default they all rise smoothly.
 
+    `times` is for a design that looks before all outcomes are known; any other has them at once.
     `benefit` is a binary endpoint's rate. A number's mean is the true DLT rate, so that a design
     that takes the plan's target for a mean score has the same MTD.
     """
@@ -108,6 +111,7 @@ def conditions_for(
     scenario = Scenario(
         truth, doses=plan.doses, doses_b=plan.doses_b, efficacy=efficacy, means=means
     )
+    times = times if traits(setup.design).looks_early else _INSTANT
     return Conditions(scenario, plan, _EveryEndpoint(times, setup.outcomes, setup.kinds))
 
 
