@@ -14,6 +14,7 @@ from dosefinding.conduct.results.layout import AboutDoses
 from dosefinding.conduct.results.mtd_estimate import MtdEstimate
 from dosefinding.conduct.results.recommendation import Recommendation
 from dosefinding.core.errors import InputError, bad
+from dosefinding.core.numerics.arrays import Array
 from dosefinding.output.doses import Doses, flat
 from dosefinding.plots.curves import fitted_cells
 from dosefinding.plots.grids import heat_maps
@@ -39,6 +40,7 @@ _CURVES = {
 }
 _LETTERED = 36
 _TICKS = 24
+_MOST_TURNS = 10
 
 
 def decision_grid(table: DecisionTable, *, ax: Axes | None = None) -> Axes:
@@ -105,8 +107,30 @@ def _refuse_second_stage(advice: Recommendation | MtdEstimate) -> None:
         )
 
 
+def _smoothed(density: Array) -> Array:
+    """A density without the noise that comes of counting a model's nodes in narrow steps.
+
+    One that has no such noise is left as it is. Otherwise each height is a weighted mean of its
+    neighbours. They are fewer towards 0, 1 and any true jump, such as EWOC's at the target.
+    """
+    steps, changes = np.arange(len(density)), np.diff(density)
+    visible = changes[density[1:] > density.max() / 100]
+    if np.count_nonzero(np.diff(visible > 0)) <= _MOST_TURNS:
+        return density
+    spread = np.sqrt(np.cov(steps, aweights=density, bias=True))
+    beyond_noise = max(4 * np.quantile(np.abs(visible), 0.9), density.max() / 5)
+    jumps = np.flatnonzero(np.abs(changes) > beyond_noise)
+    edges = np.array([-1, *jumps, steps[-1]]) + 0.5
+    widths = np.minimum(np.abs(steps[:, None] - edges).min(axis=1) / 4, spread / 3)
+    squares = ((steps[:, None] - steps) / widths[:, None]) ** 2
+    weights = (3 - squares) * np.exp(-squares / 2)  # A plain normal kernel would flatten the peak.
+    return np.asarray(np.maximum(weights @ density / weights.sum(axis=1), 0))
+
+
 def posterior(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
     """The posterior at the current dose, with the rule's own keys or boundaries.
+
+    Where a model's numerical integration leaves noise in `advice.density`, the curve is smoothed.
 
     Args:
         advice: The result of `next_dose`.
@@ -126,7 +150,7 @@ def posterior(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
         raise InputError(
             "data is empty: there is no posterior to plot before the first cohort.", "data"
         )
-    chart, density = Chart(ax, grid=False), np.array(advice.density)
+    chart, density = Chart(ax, grid=False), _smoothed(np.array(advice.density))
     ax, rates = chart.ax, (np.arange(len(density)) + 0.5) / len(density)
 
     def area(low: float, high: float, **style: Any) -> Any:

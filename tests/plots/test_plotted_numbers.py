@@ -79,3 +79,21 @@ def test_a_plot_makes_its_own_figure_and_shows_names_as_typed(found):
     pyplot.close(ax.figure)
     svg = image(lambda figure: found.plot(ax=figure.subplots()), (7, 4), "svg").decode()
     assert "&lt;img src=x onerror=alert(1)&gt; $\\frac$" in svg
+
+
+@pytest.mark.filterwarnings("ignore::dosefinding.DoseFindingWarning")
+@pytest.mark.parametrize(
+    ("design", "doses_b", "outcomes"),
+    [("comb-blrm", (1, 2), "1.1NNN 1.2NTN"), ("ewoc", None, "1NNN 2NNN 3NTN")],
+)
+def test_a_models_density_is_drawn_smooth_and_with_its_own_probabilities(design, doses_b, outcomes):
+    plan = df.TrialPlan(target=0.3, doses=(10, 20, 40, 80), doses_b=doses_b)
+    advice = df.next_dose(design, plan, outcomes)
+    drawn = plots.posterior(advice, ax=axes()).lines[-1].get_ydata()
+    assert np.abs(np.diff(drawn)).sum() < 2.1 * drawn.max()  # One rise and one fall make 2.
+    assert np.abs(np.cumsum(drawn - advice.density)).max() / len(drawn) < 0.005
+
+
+def test_an_exact_density_is_drawn_as_it_is():
+    advice = df.next_dose("skbd", DOSES, "1NNN 2NTN")
+    assert tuple(plots.posterior(advice, ax=axes()).lines[-1].get_ydata()) == advice.density
