@@ -15,6 +15,8 @@ from dosefinding.output.doses import Doses, flat
 from dosefinding.output.page import Table, capital, figure
 
 _WIDEST_GRID_ON_PAPER = 8
+# The characters that fit beside the doses, on a page or in 900 pixels. Each column is padded.
+_WIDTH, _PADDING = 80, 2
 
 
 @attrs.frozen
@@ -124,28 +126,30 @@ class DoseTable:
         marked = itertools.product(range(len(lines)), (at + 1 for at in self._levels(self.chosen)))
         return _grouped(Table(self.title, header, lines, 2, marked=frozenset(marked)))
 
-    def for_paper(self, note: str = "") -> Table:
-        """A row for each level, so that any number fits the page. A narrow grid stays a grid."""
+    def for_paper(self, note: str = "") -> list[Table]:
+        """A row for each level, so that any number fits the page. A narrow grid stays a grid.
+
+        Figures that do not fit across the page follow in further tables.
+        """
         doses = self.doses
         named = [attrs.evolve(row, name=capital(row.name), group="") for row in self._shown()]
         if doses.two_drugs and doses.shape[1] <= _WIDEST_GRID_ON_PAPER:
             grids = attrs.evolve(self, rows=named)._grids(stars=False)
-            return attrs.evolve(_grouped(grids), note=note)
+            return [attrs.evolve(_grouped(grids), note=note)]
         rows = [*self.counts, *named]
-        header, columns = [capital(row.name) for row in rows], [row.texts() for row in rows]
-        ends = [[row.text_beside(where) for row in rows] for where in self._beside()]
+        header = [*doses.header, *(capital(row.name) for row in rows)]
+        columns = [row.texts() for row in rows]
         if self.marks:
             header.append("Status")
             columns.append([*map(capital, self.status())])
-        lines = [
-            [*doses.cells(level), *(column[level - 1] for column in columns)]
-            for level in doses.levels
-        ]
-        for where, texts in zip(self._beside(), ends, strict=True):
-            lines.append([capital(where), *[""] * (len(doses.header) - 1), *texts])
-        header = [*doses.header, *header]
+        lines = [[*doses.cells(at), *(column[at - 1] for column in columns)] for at in doses.levels]
+        blanks = [""] * (len(doses.header) - 1)
+        for where in self._beside():
+            lines.append([capital(where), *blanks, *(row.text_beside(where) for row in rows)])
         marked = itertools.product((at - 1 for at in self._levels(self.chosen)), range(len(header)))
-        return Table(self.title, header, lines, 0, note, frozenset(marked))
+        table = Table(self.title, header, lines, len(doses.header), note, frozenset(marked))
+        # Every piece repeats the doses, which are aligned as figures are.
+        return [attrs.evolve(piece, labels=0) for piece in table.in_pieces_that(_fits_paper)]
 
     def _first_grid(self) -> list[tuple[Row, list[str]]]:
         """Each cell's status, after its counts or else its name."""
@@ -172,6 +176,10 @@ class DoseTable:
                 lines.append([row.group, "", where, row.text_beside(where), *[""] * (width - 1)])
         header = ["", "", "", *self.doses.side(1)]
         return Table(self.title, header, lines, 3, marked=frozenset(marked))
+
+
+def _fits_paper(table: Table) -> bool:
+    return sum(width + _PADDING for width in table.least_widths()[table.labels :]) <= _WIDTH
 
 
 def _grouped(table: Table) -> Table:

@@ -66,10 +66,7 @@ def _continued(title: str) -> list[str]:
 
 def _widths(table: Table) -> list[int]:
     """Each column's width. Headings are folded, and so are words if the table is too wide."""
-    widths = [
-        max(map(len, [*heading.split(), *cells]), default=0)
-        for heading, *cells in zip(table.header, *table.rows, strict=True)
-    ]
+    widths = table.least_widths()
     words = widths[: table.labels]
     room = max(_WIDTH - _span(widths[table.labels :]), _WIDTH // 2)
     while words and _span(words) > room and max(words) > _NARROWEST:
@@ -83,12 +80,7 @@ def _span(widths: Sequence[int]) -> int:
 
 def _pieces(table: Table) -> Iterator[Table]:
     """A table in as few parts as fit a page."""
-    pieces = [table]
-    for most in range(len(table.header) - table.labels, 0, -1):
-        pieces = table.in_pieces(most)
-        if all(_span(_widths(piece)) <= _WIDTH for piece in pieces):
-            break
-    for piece in pieces:
+    for piece in table.in_pieces_that(lambda piece: _span(_widths(piece)) <= _WIDTH):
         depth = max((sum(map(len, row)) // _WIDTH + 1 for row in piece.rows), default=1)
         step = max(_LINES // depth, 1)
         for start in range(0, len(piece.rows) or 1, step):

@@ -1,7 +1,7 @@
 """What a page is made of, in every medium. All text is plain: no writer reads markup in it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Literal, TypeAlias
 
 import attrs
@@ -95,6 +95,22 @@ class Table:
             marked = frozenset((kept.index(r), columns.index(c)) for r, c in spots if r in kept)
             pieces.append(Table("" if pieces else self.title, header, rows, labels, "", marked))
         return [*pieces[:-1], attrs.evolve(pieces[-1], note=self.note)]
+
+    def in_pieces_that(self, fit: Callable[["Table"], bool]) -> list["Table"]:
+        """The table in as few pieces as `fit` allows."""
+        pieces = [self]
+        for most in range(len(self.header) - self.labels, 0, -1):
+            pieces = self.in_pieces(most)
+            if all(map(fit, pieces)):
+                break
+        return pieces
+
+    def least_widths(self) -> list[int]:
+        """The characters in each column, if headings are folded between words."""
+        return [
+            max(map(len, [*heading.split(), *cells]), default=0)
+            for heading, *cells in zip(self.header, *self.rows, strict=True)
+        ]
 
 
 @attrs.frozen

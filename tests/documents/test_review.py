@@ -134,3 +134,13 @@ def test_users_text_stays_text(text):
         shown, word = re.sub("[\x00\x0b\ufffe\u202e]", " ", text), read(odd)
         assert any(shown in row for rows in word.tables.values() for row in rows)
         assert any(shown in paragraph for paragraph in word.paragraphs)
+
+
+def test_no_figure_by_dose_is_cut_off_in_a_narrow_window(browser):
+    page = browser.new_page(viewport={"width": 900, "height": 800})
+    page.set_content(df.review("efftox", PLAN, "1NNE 2NTB").to_html())
+    hidden = page.eval_on_selector_all(".scroll", "a => a.map(t => t.scrollWidth - t.clientWidth)")
+    headings = page.locator("th").all_inner_texts()
+    page.close()
+    assert set(hidden) == {0}
+    assert {"Patients", "Pr(safe)", "Desirability", "Status"} <= set(headings)

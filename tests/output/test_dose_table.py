@@ -75,7 +75,7 @@ def test_each_layout_puts_a_figure_under_its_own_dose_and_marks_the_chosen(shape
         "level + 100", [level + 100 for level in doses.levels], 0, group="a" if grouped else ""
     )
     table = DoseTable(doses, [row], chosen=[chosen])
-    for layout in (table.for_screen(), table.for_paper()):
+    for layout in (table.for_screen(), *table.for_paper()):
         found, marked = {}, []
         for down, line in enumerate(layout.rows):
             for across, cell in enumerate(line):

@@ -55,13 +55,13 @@ def observed(
     rows += _rates("DLT", [*np.subtract(n, pending)], y)
     title = f"DLTs by {doses.noun}: {count(sum(n), 'patient')} and {count(sum(y), 'DLT')}."
     table = attrs.evolve(about._table(selected), doses=doses, rows=rows, title=title)
-    yield table.for_paper(note)
+    yield from table.for_paper(note)
     if any(known := by_level([one for one in patients if one.response is not None])):
         responses = by_level([one for one in patients if one.response])
         rows = [Row("patients assessed", known, 0), Row("responses", responses, 0)]
         rows += _rates("response", known, responses)
         table = DoseTable(doses, rows, f"Responses by {doses.noun}.", chosen=table.chosen)
-        yield table.for_paper("Patients whose response is not known are left out.")
+        yield from table.for_paper("Patients whose response is not known are left out.")
 
 
 def estimated(about: AboutDoses, doses: Doses) -> Iterator[Table]:
@@ -80,4 +80,4 @@ def estimated(about: AboutDoses, doses: Doses) -> Iterator[Table]:
             "probabilities are from its posterior, before any isotonic regression."
         )
     if any(value is not None for row in rows for value in row.values):
-        yield DoseTable(doses, rows, f"The design's figures by {doses.noun}.").for_paper(note)
+        yield from DoseTable(doses, rows, f"The design's figures by {doses.noun}.").for_paper(note)

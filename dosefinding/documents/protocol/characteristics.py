@@ -240,9 +240,9 @@ def _by_dose(study: Study, result: Result, doses: Doses) -> Iterator[Table]:
         truth = f"the {correct}s are {doses.noun}s {listed([*map(doses.label, right)])}"
     whole = [row for row in rows if row.field not in BY_ARM]
     table = DoseTable(doses, whole, f"Scenario {result.scenario}: {truth}.", chosen=right)
-    yield table.for_paper(f"Each {correct} is shaded." if len(right) > 1 else "")
+    yield from table.for_paper(f"Each {correct} is shaded." if len(right) > 1 else "")
     if by_arm := [row for row in rows if row.field in BY_ARM]:
         title = f"Scenario {result.scenario}: the second stage."
-        yield DoseTable(doses, by_arm, title, chosen=right).for_paper(
+        yield from DoseTable(doses, by_arm, title, chosen=right).for_paper(
             "Percentages are of all trials. An arm that fails both checks counts as toxic."
         )

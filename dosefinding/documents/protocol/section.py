@@ -159,4 +159,4 @@ def _doses(plan: TrialPlan) -> Iterator[Block]:
         return
     title = "The planned cells." if plan.two_drugs else "The planned dose levels."
     start = [plan.flat_level("start", plan.start) + 1]
-    yield DoseTable(doses, [], title, marks={"starting dose": start}, chosen=start).for_paper()
+    yield from DoseTable(doses, [], title, marks={"starting dose": start}, chosen=start).for_paper()

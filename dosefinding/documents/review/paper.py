@@ -59,7 +59,7 @@ def write_review(
         Heading(title),
         headline if is_set_aside else Paragraph(headline, "finding"),
         *_grounds(advice, selection, doses),
-        _by_dose(advice, selection, doses, decided if is_set_aside else None),
+        *_by_dose(advice, selection, doses, decided if is_set_aside else None),
         *(meetings.changes(advice, decided) if minutes else ()),
         *_warnings(advice, selection, decided.warnings if decided else ()),
         *(() if is_set_aside else further),  # They suppose that the advice is taken.
@@ -137,7 +137,7 @@ def _grounds(
 
 def _by_dose(
     advice: Recommendation, selection: MtdEstimate | None, doses: Doses, instead: Meeting | None
-) -> Table:
+) -> list[Table]:
     """The advice's own table, with the selection's figures once the trial has ended.
 
     If a meeting decided on something `instead`, the dose that stands out is that meeting's.
