@@ -29,11 +29,8 @@ from dosefinding.optimum.figures import FIGURES, Ends
 from dosefinding.optimum.induction import Problem
 from dosefinding.optimum.lattice import Lattice
 from dosefinding.optimum.masses import masses
-from dosefinding.optimum.objective import Weights
-from dosefinding.optimum.parts import design_of
-from dosefinding.optimum.policy import Policy
+from dosefinding.optimum.objective import Truths, Weights
 from dosefinding.optimum.results import Frontier, Optimum, Placing
-from dosefinding.optimum.truths import Truths
 from dosefinding.output.stamp import keeps_warnings
 from dosefinding.studies.limits import MAX_SCENARIOS
 from dosefinding.studies.running.progress import ProgressLike, Tick, portion, reporting
@@ -253,15 +250,10 @@ class _Work:
         notes: list[str],
         tick: Tick,
     ) -> Optimum:
-        solution = problem.solve(weights, portion(tick, 0, 0.4))
-        design = design_of(
-            Policy("moves", problem.target, self.lattice, str(weights), solution.moves),
-            Policy("selections", problem.target, self.lattice, str(weights), solution.selections),
-            "optimal",
-        )
+        value, design = problem.solve(weights, portion(tick, 0, 0.4))
         ends = Ends.of(design, self.plan)
         return Optimum(
-            value=solution.value,
+            value=value,
             design=design,
             plan=self.plan,
             moves=self.lattice.moves,

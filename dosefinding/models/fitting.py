@@ -26,11 +26,24 @@ _SEARCH_NODES, _SEARCH_ROUNDS = 1 << 10, 12
 class Model(Hashable, Protocol):
     """What fitting needs of a `ModelPosterior`."""
 
+    @property
+    def simulating(self) -> bool: ...
     def prior(self, plan: TrialPlan) -> Prior: ...
     def nodes(self, plan: TrialPlan, patients: int) -> Nodes | None: ...
-    def _effort(self, parameters: int) -> tuple[int, float, tuple[int, ...]]: ...
     def _for_advice(self) -> "Model": ...
     def _chances(self, parameters: Array, doses: Array, plan: TrialPlan) -> list[Array]: ...
+
+
+def _enough(model: Model, prior: Prior) -> float:
+    """How many nodes must be effective. A simulation makes do with far fewer than advice."""
+    if model.simulating:
+        return 30
+    return 4000 if len(prior) <= 2 else 20_000
+
+
+def _refit_sizes(model: Model) -> tuple[int, int]:
+    """The nodes of a refit, and of a second one if those are not enough."""
+    return (1 << 10, 1 << 13) if model.simulating else (1 << 16, 1 << 18)
 
 
 @attrs.frozen(eq=False)
@@ -67,7 +80,7 @@ def posteriors(model: Model, plan: TrialPlan, states: States) -> Iterator[Block]
             if not few.all():
                 yield Block(some, table, weights, totals, effective)
     for row in np.array(poor, int)[:, None]:
-        cells = model._effort(1)[2][0] * (states.doses.shape[1] + states.asked.shape[1])
+        cells = _refit_sizes(model)[0] * (states.doses.shape[1] + states.asked.shape[1])
         refit = _small_refit if cells <= _SMALL_REFIT else _large_refit
         table, shares, reliable = refit(model, plan, Alone(states.take(row)))
         if not reliable:
@@ -85,10 +98,11 @@ def refitting_model(model: Model, plan: TrialPlan) -> tuple[Model, float] | None
 
     That is so of a comparison's model with three or more parameters, and no nodes of its own.
     """
-    advice, parameters = model._for_advice(), _prior(model, plan).discrete
-    if advice == model or _own_nodes(model, plan, 0) or (~parameters).sum() < 3:
+    prior = _prior(model, plan)
+    if not model.simulating or _own_nodes(model, plan, 0) or (~prior.discrete).sum() < 3:
         return None
-    return advice, advice._effort(len(parameters))[1]
+    advice = model._for_advice()
+    return advice, _enough(advice, prior)
 
 
 def _tables(model: Model, plan: TrialPlan, states: States) -> Iterator[tuple[Array, Table]]:
@@ -97,7 +111,8 @@ def _tables(model: Model, plan: TrialPlan, states: States) -> Iterator[tuple[Arr
     work = [(int(size), np.flatnonzero(sizes == size)) for size in np.unique(sizes)]
     while work:
         size, rows = work.pop()
-        doses, nodes = states.doses_of(rows), _nodes(model, plan, size)
+        doses = states.doses_of(rows)
+        nodes = _own_nodes(model, plan, size) or _prior_nodes(model, plan)
         if len(doses) > max(len(states.doses_of(rows[:1])), _TABLE // len(nodes.log_weights)):
             work += [(size, half) for half in np.array_split(rows, 2)]
         else:
@@ -118,12 +133,9 @@ def _prior(model: Model, plan: TrialPlan) -> Prior:
 def _prior_nodes(model: Model, plan: TrialPlan) -> Nodes:
     prior = _prior(model, plan)
     # A parameter that only picks one of a few models needs few further nodes.
-    count = model._effort(max(len(prior) - int(prior.discrete.sum()), 1))[0]
-    return from_prior(prior, count, model._effort(len(prior))[1])
-
-
-def _nodes(model: Model, plan: TrialPlan, patients: int) -> Nodes:
-    return _own_nodes(model, plan, patients) or _prior_nodes(model, plan)
+    continuous = max(int((~prior.discrete).sum()), 1)
+    count = 1 << min(10 + 2 * continuous, 16) if model.simulating else 1 << 16
+    return from_prior(prior, count, _enough(model, prior))
 
 
 @lru_cache(maxsize=3)
@@ -183,10 +195,9 @@ def _search(model: Model, plan: TrialPlan, alone: Alone) -> tuple[Array, Array]:
 def _refit(model: Model, plan: TrialPlan, alone: Alone) -> tuple[Table, Array, bool]:
     """Nodes that are moved to one state's posterior, its weights, and whether they are enough."""
     prior, (centre, spread) = _prior(model, plan), _search(model, plan, alone)
-    _, enough, counts = model._effort(len(prior))
-    for count in counts:
+    for count in _refit_sizes(model):
         table, weights = _weighed(model, plan, alone.state, moved(prior, centre, spread, count))
-        if reliable := bool(enough * (weights @ weights) <= 1):
+        if reliable := bool(_enough(model, prior) * (weights @ weights) <= 1):
             break
     # Only the rates are needed from here on, and the rest would take up the cache's memory.
     return Table(table.nodes, table.doses, table.rates, []), weights, reliable

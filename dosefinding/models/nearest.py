@@ -1,6 +1,6 @@
 """Giving, and finally selecting, the dose whose estimate is nearest the target."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import attrs
 import numpy as np
@@ -74,10 +74,12 @@ class NearestRule(DecisionRule):
     def _held(self, look: Look) -> Array:
         return np.asarray(self.coherent & after_toxic_cohort(look))
 
+    def _most_steps_up(self, look: Look) -> Array:
+        return np.where(self._held(look), 0, look.trials.width if self._skips else 1)
+
     def _on_grid(self, look: Look) -> Array:
         """With two drugs, the nearest of the cells that are within reach."""
-        trials = look.trials
-        most = np.where(self._held(look), 0, trials.width if self._skips else 1)
+        trials, most = look.trials, self._most_steps_up(look)
         reach = look.admissible & (trials.plan.space.steps_up[trials.level] <= most[:, None])
         cell = nearest_level(np.where(reach, _estimates(look), np.nan), look.target)
         return np.where(cell < 0, trials.level, cell)
@@ -86,9 +88,8 @@ class NearestRule(DecisionRule):
         if look.trials.plan.two_drugs:
             return Option(level=self._on_grid(look))
         nearest, onwards = self._wanted(look, _estimates(look))
-        most = np.where(self._held(look), 0, look.trials.width if self._skips else 1)
-        moves: Array = np.minimum(nearest + onwards - look.trials.level, most)
-        return moves
+        moves = nearest + onwards - look.trials.level
+        return np.asarray(np.minimum(moves, self._most_steps_up(look)))
 
     def why_no_table(self) -> str:
         return (
@@ -129,21 +130,25 @@ class NearestRule(DecisionRule):
             parts.append(
                 f"That is {side} the target, and level {nearest + onwards + 1} is untried."
             )
-        rise = nearest + onwards - trials.level[0]
-        if rise > 0 and self._held(look)[0]:
-            parts.append(
-                f"But the latest cohort had DLTs in {trials.last_y[0]} of {trials.last_n[0]} "
-                f"patients, a rate of at least {target}, so the dose does not go up."
+        if (rise := nearest + onwards - trials.level[0]) > 0:
+            parts += self._cautions(look, rise, target)
+        return " ".join(parts)
+
+    def _cautions(self, look: Look, rise: int, target: str) -> Iterator[str]:
+        """What holds back, or should hold back, a rise of so many levels."""
+        dlts, patients = look.trials.last_y[0], look.trials.last_n[0]
+        if self._held(look)[0]:
+            yield (
+                f"But the latest cohort had DLTs in {dlts} of {patients} patients, a rate of at "
+                f"least {target}, so the dose does not go up."
             )
-            return " ".join(parts)
-        if rise > 1 and not self._skips:
-            parts.append("No level is skipped on the way up.")
-        if rise > 0 and self.coherent and trials.last_n[0] == 0 and look.here.y[0] > 0:
-            parts.append(
+        elif rise > 1 and not self._skips:
+            yield "No level is skipped on the way up."
+        if self.coherent and patients == 0 and look.here.y[0] > 0:
+            yield (
                 "The latest cohort is not known: do not escalate if its DLT rate was at least "
                 f"{target}."
             )
-        return " ".join(parts)
 
     def kinds_of_move(self, plan: TrialPlan) -> set[str]:
         kinds = {"choices"} if plan.two_drugs else {"jumps"}

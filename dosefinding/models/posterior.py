@@ -103,13 +103,7 @@ class ModelPosterior(Posterior):
             )
 
     def _for_advice(self) -> Self:
-        return attrs.evolve(self, simulating=False) if self._simulating else self
-
-    def _effort(self, parameters: int) -> tuple[int, float, tuple[int, ...]]:
-        """How many nodes the prior gives, how many must be effective, and how many refits have."""
-        if self._simulating:
-            return 1 << min(10 + 2 * parameters, 16), 30, (1 << 10, 1 << 13)
-        return 1 << 16, (4000 if parameters <= 2 else 20_000), (1 << 16, 1 << 18)
+        return attrs.evolve(self, simulating=False)
 
     def _chances(self, parameters: Array, doses: Array, plan: TrialPlan) -> list[Array]:
         """The DLT rates, and then the chance of each outcome that the model tells apart."""

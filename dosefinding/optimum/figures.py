@@ -15,7 +15,7 @@ from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
 from dosefinding.engines.exact import endings, enumerate_states
 from dosefinding.optimum.lattice import MAX_TABLES
-from dosefinding.optimum.truths import Truths
+from dosefinding.optimum.objective import Truths
 from dosefinding.studies.results.display import SIZES
 
 METRICS = ("pcs", "pca", "overdosed", "rod", "selected_overdose")

@@ -16,20 +16,12 @@ from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs.design import Design
 from dosefinding.optimum.lattice import Allocation, Lattice, grown, over_outcomes, tried
-from dosefinding.optimum.objective import Weights
-from dosefinding.optimum.truths import Truths
+from dosefinding.optimum.objective import Truths, Weights
+from dosefinding.optimum.parts import design_of
+from dosefinding.optimum.policy import Policy
 
 NONE = -1
 _TIE = 1e-10  # points of the objective, given the table
-
-
-@attrs.frozen(eq=False)
-class Solution:
-    """The best value, and what reaches it, laid out as `Policy` reads it."""
-
-    value: float
-    moves: Array
-    selections: Array
 
 
 @attrs.frozen(eq=False)
@@ -41,8 +33,8 @@ class Problem:
     masses: Mapping[Allocation, Array]
     target: float
 
-    def solve(self, weights: Weights, tick: Callable[[float], None]) -> Solution:
-        """The best policy for one objective. Equally good levels go to the lowest."""
+    def solve(self, weights: Weights, tick: Callable[[float], None]) -> tuple[float, Design]:
+        """One objective's best value, and its design. Equally good levels go to the lowest."""
         lattice, cohorts = self.lattice, len(self.lattice.schedule)
         moves: list[Array] = []
         selections: list[Array] = []
@@ -64,7 +56,10 @@ class Problem:
             tick(1 - ((done - 1) / cohorts) ** 5)
         nobody = lattice.stages[0][0]
         first = self._options(nobody, lattice.schedule[0], later, self._left(nobody))
-        return Solution(first[lattice.start].item(), _laid_out(moves), _laid_out(selections))
+        return first[lattice.start].item(), design_of(
+            Policy("moves", self.target, lattice, str(weights), _laid_out(moves)),
+            Policy("selections", self.target, lattice, str(weights), _laid_out(selections)),
+        )
 
     @cached_property
     def _toxic(self) -> dict[int, Array]:

@@ -14,7 +14,7 @@ from dosefinding.core.numerics.arrays import TOLERANCE
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.scenario import Scenario
 from dosefinding.designs.design import Design
-from dosefinding.optimum.truths import Truths
+from dosefinding.optimum.objective import Truths
 from dosefinding.studies.scenarios.sets import SEEDS, random_scenarios
 from dosefinding.studies.study import Study
 
@@ -52,6 +52,20 @@ def _check_kind(field: str, scenarios: Sequence[Scenario]) -> None:
             raise bad(field, "given with response rates", fix)
 
 
+def _target_of(plan: TrialPlan, scenarios: Sequence[Scenario]) -> float:
+    """The plan's target, or else the one that the scenarios agree on."""
+    own = sorted({scenario.target for scenario in scenarios if scenario.target is not None})
+    if plan.target is not None or not own:
+        return plan.required_target()
+    if len(own) > 1:
+        raise InputError(
+            f"target is missing: the scenarios have the targets {show(own)}, and a design is "
+            "solved for one. Give that one, and the scenarios that have it are used.",
+            "target",
+        )
+    return own[0]
+
+
 def fitted_to(
     plan: TrialPlan, scenarios: Sequence[Scenario], weights: Sequence[float] | None, margin: float
 ) -> tuple[TrialPlan, Truths]:
@@ -63,14 +77,7 @@ def fitted_to(
     if weights is not None and len(weights) != len(scenarios):
         fix = f"give one for each of the {len(scenarios):,} scenarios, not {len(weights):,}"
         raise bad("scenario_weights", weights, fix)
-    own = sorted({scenario.target for scenario in scenarios if scenario.target is not None})
-    if plan.target is None and len(own) > 1:
-        raise InputError(
-            f"target is missing: the scenarios have the targets {show(own)}, and a design is "
-            "solved for one. Give that one, and the scenarios that have it are used.",
-            "target",
-        )
-    target = own[0] if own and plan.target is None else plan.required_target()
+    target = _target_of(plan, scenarios)
     rows = _with_target("scenarios", scenarios, target)
     if weights is not None and not any(weights[row] for row in rows):
         raise bad("scenario_weights", weights, "give a scenario that is used a weight above 0")

@@ -16,7 +16,7 @@ from dosefinding.optimum.lattice import (
     shape_of,
     tried,
 )
-from dosefinding.optimum.truths import Truths
+from dosefinding.optimum.objective import Truths
 
 _AT_ONCE = 512  # scenarios, so that a product's factors stay in the processor's cache
 _MAX_CELLS = 16 * MAX_TABLES

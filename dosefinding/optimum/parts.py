@@ -160,12 +160,12 @@ class SampleLimit(StoppingRule):
         return f"{look.trials.enrolled.sum()} patients are enrolled; the limit is {self.patients}."
 
 
-def design_of(moves: Policy, selections: Policy, name: str) -> Design:
+def design_of(moves: Policy, selections: Policy) -> Design:
     """The design that follows two policies."""
     return Design(
         rule=OptimalRule(moves.to_text()),
         safety=NoElimination() if moves.lattice.moves == "free" else OverdoseControl(),
         stopping=SampleLimit(sum(moves.lattice.schedule)),
         selection=OptimalSelection(selections.to_text()),
-        name=name,
+        name="optimal",
     )
