@@ -10,7 +10,6 @@ import pytest
 import dosefinding as df
 from dosefinding.designs.design import traits
 from dosefinding.designs.step import decide
-from dosefinding.documents.protocol.mechanisms import mechanisms_of
 from dosefinding.engines.randomness import Patients
 from dosefinding.engines.simulator import simulate
 from dosefinding.output.page import Heading, Items, Picture, Table
@@ -81,7 +80,7 @@ def test_a_protocol_is_in_a_readers_words_and_does_not_contradict_itself(name):
     assert nearest == bool(
         re.search(r"the MTD is [^.]*nearest 0.25|MTD is the candidate", text)
     ) or ("OBD" in text)
-    steps = "steps" in mechanisms_of(df.get_design(name), setup_for(df.get_design(name))[0]).moves
+    steps = "steps" in df.get_design(name).rule.kinds_of_move(setup_for(df.get_design(name))[0])
     assert ("If escalation is called for" in text) == steps
 
 
@@ -115,7 +114,7 @@ def test_a_design_does_nothing_that_it_has_not_declared(name):
     plan, scenario = setup_for(design)
     late = df.TimeToEvent(28, 0.1) if traits(design).looks_early else None
     world = df.make_study([design], attrs.evolve(plan, cohorts=6), scenario, outcomes=late).cases[0]
-    uses, seen = mechanisms_of(design, plan), set()
+    moves, seen = design.rule.kinds_of_move(plan), set()
 
     def watched(design, trials, lots):
         made = decide(design, trials)
@@ -133,7 +132,7 @@ def test_a_design_does_nothing_that_it_has_not_declared(name):
     patients = Patients.draw(0, world.scenario, 0, 40, sum(design.schedule(world.plan)))
     simulate(design, world, patients, step=watched)
     also = {"ties": "lots", "choices": "jumps"}
-    assert seen - uses.moves - {also.get(kind) for kind in uses.moves} == {"decisions"}
+    assert seen - moves - {also.get(kind) for kind in moves} == {"decisions"}
 
 
 def test_a_subclass_that_moves_otherwise_does_not_inherit_what_its_parent_declared():

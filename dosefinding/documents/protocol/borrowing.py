@@ -9,7 +9,7 @@ from dosefinding.core.interfaces import Component, Kernel
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs.design import Design
-from dosefinding.output.doses import Doses
+from dosefinding.documents.protocol.draft import Draft
 from dosefinding.output.page import Block, Heading, Table
 
 _COLUMNS = 8
@@ -34,7 +34,7 @@ def _kernels_in(component: Component, use: str) -> Iterator[tuple[str, Kernel]]:
         yield use, component
 
 
-def kernels_of(design: Design) -> list[tuple[str, Kernel]]:
+def _kernels_of(design: Design) -> list[tuple[str, Kernel]]:
     """Every kernel that a design borrows by, after what it is used for."""
     return [
         found
@@ -46,7 +46,7 @@ def kernels_of(design: Design) -> list[tuple[str, Kernel]]:
 
 def scale_in_words(design: Design, plan: TrialPlan) -> str:
     """How the distance between doses is measured, if the design borrows at all."""
-    if not kernels_of(design):
+    if not _kernels_of(design):
         return ""
     if plan.doses is None:
         return (
@@ -77,11 +77,11 @@ def scale_in_words(design: Design, plan: TrialPlan) -> str:
     return text
 
 
-def section(design: Design, plan: TrialPlan) -> Iterator[Block]:
+def section(draft: Draft) -> Iterator[Block]:
     """A table of each kernel's weights among the planned doses."""
-    if not (kernels := kernels_of(design)):
+    if not (kernels := _kernels_of(draft.design)):
         return
-    doses = Doses.of_plan(plan)
+    doses = draft.doses
     yield Heading("Weights for borrowing")
     yield (
         f"A row gives the weight of each {doses.noun}'s data in the estimate at the {doses.noun} "
@@ -90,7 +90,7 @@ def section(design: Design, plan: TrialPlan) -> Iterator[Block]:
     )
     names = [doses.short(level) for level in doses.levels]
     for use, kernel in kernels:
-        weights = np.exp(kernel.log_matrix(Trials.start(plan, 1)))
+        weights = np.exp(kernel.log_matrix(Trials.start(draft.plan, 1)))
         rows = [
             [name, *(f"{weight:.4f}" for weight in row)]
             for name, row in zip(names, weights, strict=True)

@@ -12,9 +12,9 @@ from dosefinding.core.interfaces import SafetyRule
 from dosefinding.core.interfaces.right_dose import NearestTarget
 from dosefinding.core.planning.responses import RESPONSE
 from dosefinding.designs.design import traits
-from dosefinding.documents.names import Window
-from dosefinding.output.dose_table import DoseTable
-from dosefinding.output.doses import Doses, flat
+from dosefinding.documents.protocol.draft import Draft
+from dosefinding.output.dose_table import DoseTable, Row
+from dosefinding.output.doses import flat
 from dosefinding.output.naming import count, listed
 from dosefinding.output.page import Block, Heading, Table, number
 from dosefinding.studies.by_dose import BY_ARM
@@ -24,7 +24,7 @@ from dosefinding.studies.results.places import Places
 from dosefinding.studies.results.result import Result, rows_by_dose
 from dosefinding.studies.study import Study
 
-MAX_LISTED = 50
+_MOST_LISTED = 50
 _TOTALS = {"patients": "sample_size", "dlts": "total_dlts"}
 _SUMMARY = {
     "pcs": "Correct selection (%)",
@@ -46,81 +46,86 @@ _SUMMARY = {
 _SIDE_BY_SIDE = 8
 
 
-def section(study: Study, comparison: Comparison, window: Window | None) -> Iterator[Block]:
+def section(draft: Draft) -> Iterator[Block]:
     """The method, a summary, and each scenario by dose."""
-    results, inserts = comparison.results, study.designs[0].insertion is not None
-    doses = Doses.of_plan(study.cases[0].plan)
+    results = draft.comparison.results
     yield Heading("Operating characteristics")
-    yield _method(study, results, window)
-    yield f"{_correct_dose(study, comparison)} {_overdose(study)}"
-    if len(results) > MAX_LISTED:
+    yield " ".join(_method(draft))
+    yield f"{_correct_dose(draft)} {_overdose(draft)}"
+    yield from _summary(draft)
+    if len(results) <= _MOST_LISTED:
+        yield from (table for result in results for table in _by_dose(draft, result))
+    else:
         warn(
-            f"A protocol lists at most {MAX_LISTED} scenarios one by one, so it gives only the "
+            f"A protocol lists at most {_MOST_LISTED} scenarios one by one, so it gives only the "
             f"means over these {len(results):,}."
         )
-    yield from _summary(study, comparison, window, inserts)
-    if len(results) <= MAX_LISTED:
-        yield from (table for result in results for table in _by_dose(study, result, doses))
 
 
-def _seeks_nearest(study: Study) -> bool:
+def _seeks_nearest(draft: Draft) -> bool:
     """Whether the design's own MTD is the dose nearest the target, which the figures count."""
-    design = study.designs[0]
-    key = design.key(study.cases[0].plan.required_target())
-    return design.selection.describe_aim(key) == IsotonicSelection().describe_aim(key)
+    nearest = IsotonicSelection().describe_aim(draft.key)
+    return draft.design.selection.describe_aim(draft.key) == nearest
 
 
-def _correct_dose(study: Study, comparison: Comparison) -> str:
-    plan = study.cases[0].plan
-    target, noun = plan.required_target(), Doses.of_plan(plan).noun
+def _correct_dose(draft: Draft) -> str:
+    study, aim = draft.study, traits(draft.design).aim
+    target, noun = draft.key.target, draft.doses.noun
     if study.right_dose != NearestTarget():
         none = "If there is no such dose, the correct result is to select none."
-        text = f"{comparison.glossary['right_dose']} {none}"
-        if study.aim == "obd" and traits(study.designs[0]).aim != "OBD":
+        text = f"{draft.comparison.glossary['right_dose']} {none}"
+        if study.aim == "obd" and aim != "OBD":
             judged = "is judged here by the optimal biological dose (OBD)"
             return f"The design seeks the MTD, and {judged}. {text}"
         return text
-    if not _seeks_nearest(study):
+    if not _seeks_nearest(draft):
         text = (
             f"So that designs can be compared, these figures count as correct the planned {noun} "
             f"whose true DLT rate is nearest {target:g}. That is a measure of performance, and not "
-            f"this design's definition of the {traits(study.designs[0]).aim}."
+            f"this design's definition of the {aim}."
         )
-    elif plan.two_drugs:
+    elif draft.plan.two_drugs:
         text = "Every cell whose true DLT rate is nearest the target is a true MTD."
     else:
         text = "The true MTD is the planned dose whose true DLT rate is nearest the target."
     text += (
         f" If even the lowest planned {noun} is an overdose, the correct result is to select none."
     )
-    if study.designs[0].insertion is not None:
+    if draft.design.insertion is not None:
         text += f" Near the target means within {study.margin:g} of {target:g}."
     return text
 
 
-def _overdose(study: Study) -> str:
+def _overdose(draft: Draft) -> str:
     """What the figures count as an overdose, and whether the safety rule agrees."""
-    limit = study.cases[0].plan.required_target() + study.margin
+    limit = draft.key.target + draft.study.margin
     text = f"In these figures, an overdose is a dose whose true DLT rate is above {limit:.4g}."
-    rules = (part for part in study.designs[0].safety.walk() if isinstance(part, SafetyRule))
+    rules = (part for part in draft.design.safety.walk() if isinstance(part, SafetyRule))
     for bound in dict.fromkeys(rule.overdose_bound() for rule in rules):
         if bound is not None and not math.isclose(bound, limit):
             text += f" They do not use the safety rule's own bound, which is {bound:g}."
     return text
 
 
-def _method(study: Study, results: Sequence[Result], window: Window | None) -> str:
+def _method(draft: Draft) -> Iterator[str]:
+    """How the figures were computed, and what is assumed of arrivals, outcomes and losses."""
+    study, results = draft.study, draft.comparison.results
     rates = "DLT and response" if "efficacy" in results[0] else "DLT"
-    sentences = [
-        f"The design was evaluated under {count(len(results), 'scenario')} of true {rates} rates.",
-        *_precision(study, results),
-        *_patients(study, results, window),
-    ]
-    if study.designs[0].then is not None:
-        sentences.append("The figures are for both stages together, unless they name one.")
-    if study.designs[0].insertion is not None:
-        sentences.append(f"An inserted dose's true DLT rate is {_inserted_truth(study)}.")
-    return " ".join(sentences)
+    yield f"The design was evaluated under {count(len(results), 'scenario')} of true {rates} rates."
+    yield from _precision(study, results)
+    yield from _outcomes(draft)
+    if "efficacy" in results[0]:
+        yield from _responses(study, results)
+    if study.not_evaluable:
+        unless = ", unless a DLT comes before they leave" if study.timed else ""
+        yield f"Each patient is not evaluable with probability {study.not_evaluable:g}{unless}."
+        yield "The numbers of patients below include those who are not evaluable."
+    else:
+        yield "Every patient is assumed to be evaluable."
+    if draft.design.then is not None:
+        yield "The figures are for both stages together, unless they name one."
+    if draft.design.insertion is not None:
+        yield f"An inserted dose's true DLT rate is {_inserted_truth(study)}."
 
 
 def _precision(study: Study, results: Sequence[Result]) -> Iterator[str]:
@@ -139,32 +144,27 @@ def _precision(study: Study, results: Sequence[Result]) -> Iterator[str]:
         yield f"No selection rate has a standard error above {max(errors):.2f} percentage points."
 
 
-def _patients(study: Study, results: Sequence[Result], window: Window | None) -> Iterator[str]:
-    """What is assumed of arrivals, outcomes and losses."""
-    plan, model = study.cases[0].plan, study.outcomes
-    if study.timed and window is not None and window.unit:
+def _outcomes(draft: Draft) -> Iterator[str]:
+    model, window = draft.study.outcomes, draft.window
+    if draft.study.timed and window is not None and window.unit:
         yield f"Times are in {window.units}."
         if isinstance(model, TimeToEvent) and not model.time_unit:
             unit = window.rate(model.accrual)[1]
             model = attrs.evolve(model, window_unit=window.units, accrual_unit=f"per {unit}")
-    yield model.describe_for(plan, study.designs[0].key(plan.required_target()))
-    if "efficacy" in results[0]:
-        shared = sorted({result.correlation for result in results})
-        if shared == [0]:
-            yield "A patient's DLT and response are independent."
-        else:
-            yield (
-                "A patient's DLT and response come from two normal variables, whose correlation "
-                f"is {listed([f'{one:g}' for one in shared], 'or')}."
-            )
-        if study.timed and model.window_of(RESPONSE) is None:
-            yield "A response is seen one window after enrolment."
-    if study.not_evaluable:
-        unless = ", unless a DLT comes before they leave" if study.timed else ""
-        yield f"Each patient is not evaluable with probability {study.not_evaluable:g}{unless}."
-        yield "The numbers of patients below include those who are not evaluable."
+    yield model.describe_for(draft.plan, draft.key)
+
+
+def _responses(study: Study, results: Sequence[Result]) -> Iterator[str]:
+    correlations = sorted({result.correlation for result in results})
+    if correlations == [0]:
+        yield "A patient's DLT and response are independent."
     else:
-        yield "Every patient is assumed to be evaluable."
+        yield (
+            "A patient's DLT and response come from two normal variables, whose correlation "
+            f"is {listed([f'{one:g}' for one in correlations], 'or')}."
+        )
+    if study.timed and study.outcomes.window_of(RESPONSE) is None:
+        yield "A response is seen one window after enrolment."
 
 
 def _inserted_truth(study: Study) -> str:
@@ -178,60 +178,70 @@ def _inserted_truth(study: Study) -> str:
     return ", or else ".join(ways)
 
 
-def _summary(
-    study: Study, comparison: Comparison, window: Window | None, inserts: bool
-) -> Iterator[Table]:
-    """One table or, where the figures are many, the percentages and then the means."""
-    results = comparison.results
-    unwanted = ["pcs"] if inserts else ["selected_in_key", "modification"]
-    if not (study.designs[0].backfill or study.designs[0].then or study.designs[0].endpoints()):
+def _usual_labels(draft: Draft) -> dict[str, str]:
+    """The summary's figures that apply to the design, each with its heading."""
+    design, first = draft.design, draft.comparison.results[0]
+    unwanted = ["selected_in_key", "modification"] if design.insertion is None else ["pcs"]
+    if not (design.backfill or design.then or design.endpoints()):
         unwanted.append("turned_away")
-    labels = {
-        name: label
-        for name, label in _SUMMARY.items()
-        if name not in unwanted and results[0].get(name) is not None
-    }
-    if window is not None and "duration" in labels and window.unit:
-        labels["duration"] = f"Duration (mean, {window.units})"
-    extra = [name for name in study.metrics if name not in labels and name in comparison.metrics]
-    labels |= {name: plain_label(name, study.aim.upper()) for name in extra}
+    names = [name for name in _SUMMARY if name not in unwanted and first.get(name) is not None]
+    labels = {name: _SUMMARY[name] for name in names}
+    if "duration" in labels and draft.window and draft.window.unit:
+        labels["duration"] = f"Duration (mean, {draft.window.units})"
+    return labels
+
+
+def _summary(draft: Draft) -> Iterator[Table]:
+    """One table or, where the figures are many, the percentages and then the means."""
+    comparison, labels, meanings = draft.comparison, _usual_labels(draft), {}
+    for name in draft.study.metrics:
+        if name not in labels and name in comparison.metrics:
+            labels[name] = plain_label(name, draft.study.aim.upper())
+            meanings[name] = f"{labels[name]}: {comparison.glossary[name]}"
+
+    def table(title: str, names: Sequence[str], note: str) -> Table:
+        header = ["Scenario", *(labels[name] for name in names)]
+        notes = [note, *(meanings[name] for name in names if name in meanings)]
+        return Table(title, header, _summary_rows(comparison, names), note=" ".join(notes))
+
+    title = "Summary of the operating characteristics."
+    of_shares, of_means = "Percentages are of all trials.", "Means are per trial."
     shares = [name for name, label in labels.items() if label.endswith("(%)")]
-    parts = [shares, [name for name in labels if name not in shares]]
-    for at, names in enumerate(parts if len(labels) > _SIDE_BY_SIDE else [[*labels]]):
-        rows = [[one.scenario, *(_cell(one.get(name)) for name in names)] for one in results]
-        if len(results) > MAX_LISTED:
-            means = (comparison.mean(comparison.designs[0], name)[0] for name in names)
-            rows = [[f"Mean of {len(results):,}", *map(_cell, means)]]
-        meanings = [f"{labels[one]}: {comparison.glossary[one]}" for one in extra if one in names]
-        bases = []
-        if any(name in shares for name in names):
-            bases.append("Percentages are of all trials.")
-        if any(name not in shares for name in names):
-            bases.append("Means are per trial.")
-        yield Table(
-            "Means for each trial." if at else "Summary of the operating characteristics.",
-            ["Scenario", *(labels[name] for name in names)],
-            rows,
-            note=" ".join([*bases, *meanings]),
-        )
+    if len(labels) <= _SIDE_BY_SIDE:
+        yield table(title, [*labels], f"{of_shares} {of_means}")
+    else:
+        yield table(title, shares, of_shares)
+        yield table("Means for each trial.", [one for one in labels if one not in shares], of_means)
+
+
+def _summary_rows(comparison: Comparison, names: Sequence[str]) -> list[list[str]]:
+    results = comparison.results
+    if len(results) <= _MOST_LISTED:
+        return [[one.scenario, *(_cell(one.get(name)) for name in names)] for one in results]
+    means = (comparison.mean(comparison.designs[0], name)[0] for name in names)
+    return [[f"Mean of {len(results):,}", *map(_cell, means)]]
 
 
 def _cell(value: float | None) -> str:
     return "–" if value is None else number(value)
 
 
-def _by_dose(study: Study, result: Result, doses: Doses) -> Iterator[Table]:
-    places, inserts = Places.of(result), study.designs[0].insertion is not None
-    rows = []
+def _with_totals(result: Result, aim: str, inserts: bool) -> Iterator[Row]:
+    """A result's rows by dose, with their totals and without their standard errors."""
     for row in rows_by_dose(result, plain_label, inserts):
         total = result.get(_TOTALS.get(row.field, f"total_{row.field}"))
         total = sum(result[row.field]) if row.field == "second_stage_patients" else total
-        beside = {"none" if at == f"no {places.aim}" else at: one for at, one in row.beside.items()}
+        beside = {"none" if at == f"no {aim}" else at: one for at, one in row.beside.items()}
         beside["total"] = 100 if row.field == "selection" else total, None
-        rows.append(attrs.evolve(row, simulated=False, beside=beside) if row.errors else row)
+        yield attrs.evolve(row, simulated=False, beside=beside) if row.errors else row
+
+
+def _by_dose(draft: Draft, result: Result) -> Iterator[Table]:
+    study, doses, places = draft.study, draft.doses, Places.of(result)
+    rows = [*_with_totals(result, places.aim, draft.design.insertion is not None)]
     right = [level + 1 for level in places.right]
     correct = f"true {places.aim}"
-    if study.aim == "mtd" and not (study.right_dose == NearestTarget() and _seeks_nearest(study)):
+    if study.aim == "mtd" and not (study.right_dose == NearestTarget() and _seeks_nearest(draft)):
         correct = "correct dose"
     truth = f"there is no {correct}"
     if len(right) == 1:

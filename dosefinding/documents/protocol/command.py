@@ -16,6 +16,7 @@ from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import named_design
 from dosefinding.designs.registry import registry, software_of
 from dosefinding.documents.names import Window
+from dosefinding.documents.protocol.draft import Draft
 from dosefinding.output.page import Block, Heading, Paragraph
 from dosefinding.output.text import csv_text
 from dosefinding.output.values import as_typed, quoted
@@ -42,36 +43,43 @@ class _NeedsPython(Exception):
     """Something in the study was made in Python, and has no form on a command line."""
 
 
-def section(study: Study, comparison: Comparison, window: Window | None) -> Iterator[Block]:
+def section(draft: Draft) -> Iterator[Block]:
     """The software, and the command or else the study's whole specification."""
+    study = draft.study
     yield Heading("Software")
-    made = f"This section was made with {software_of(study.designs[0], study.outcomes)}."
+    software = f"This section was made with {software_of(draft.design, study.outcomes)}."
     try:
         curves = _curves(study)
         options = [
-            ("design", _design(study.designs[0])),
-            *_plan(study.cases[0].plan),
+            ("design", _design(draft.design)),
+            *_plan(draft.plan),
             *([("scenarios", "scenarios.csv")] if curves else _scenarios(study)),
-            *_timing(study, window),
-            *_engine(study, comparison),
+            *_windows(study, draft.window),
+            *_outcomes(study, draft.window),
+            *_engine(study, draft.comparison),
         ]
     except _NeedsPython:
         yield (
-            f"{made} Part of it was defined in Python, so no command makes it again. The function "
-            "dosefinding.protocol does, given these arguments:"
+            f"{software} Part of it was defined in Python, so no command makes it again. The "
+            "function dosefinding.protocol does, given these arguments:"
         )
-        data = {name: value for name, value in comparison.study.items() if name != "format_version"}
-        data |= {"window": str(window)} if window and window.unit else {}
-        if window and window.response_length:
-            data["response_window"] = window.response_length
-        yield from (Paragraph(f"{name}: {value}", "code") for name, value in data.items())
+        yield from _arguments(draft.comparison, draft.window)
         return
-    yield f"{made} This command makes it again:"
+    yield f"{software} This command makes it again:"
     words = (_typed(name, value) for name, value in options)
     yield Paragraph(f"dosefinding protocol {' '.join(words)} --out protocol.docx", "code")
     if curves:
         yield "The file scenarios.csv holds these lines:"
         yield from (Paragraph(line, "code") for line in curves)
+
+
+def _arguments(comparison: Comparison, window: Window | None) -> list[Paragraph]:
+    data = {name: value for name, value in comparison.study.items() if name != "format_version"}
+    if window and window.unit:
+        data["window"] = str(window)
+    if window and window.response_length:
+        data["response_window"] = window.response_length
+    return [Paragraph(f"{name}: {value}", "code") for name, value in data.items()]
 
 
 def _curves(study: Study) -> list[str]:
@@ -115,12 +123,10 @@ def _design(design: Design) -> str:
 
 def _plan(plan: TrialPlan) -> Iterator[Option]:
     yield "target", plan.target
-    for name, doses, unit in (
-        ("doses", plan.doses, plan.unit),
-        ("doses-b", plan.doses_b, plan.unit_b),
-    ):
-        if doses:
-            yield name, f"{as_typed(doses)} {unit or ''}".strip()
+    if plan.doses:
+        yield "doses", f"{as_typed(plan.doses)} {plan.unit or ''}".strip()
+    if plan.doses_b:
+        yield "doses-b", f"{as_typed(plan.doses_b)} {plan.unit_b or ''}".strip()
     if plan.doses is None:
         yield "levels", shape_text(plan.shape)
     yield from _changed(plan, TrialPlan, **{name: getattr(plan, name) for name in _SPELT_OUT})
@@ -134,21 +140,27 @@ def _sources(study: Study) -> Sequence[object]:
 
     If the study's own sources cannot be put so, every scenario is typed out.
     """
-    sources, plan = study.sources or study.scenarios, study.cases[0].plan
+    sources = study.sources or study.scenarios
     kinds = [0 if isinstance(s, str) else 1 if isinstance(s, Scenario) else 2 for s in sources]
-    drawn = {"target": plan.target, "seed": study.seed, "doses": list(plan.doses or ())}
-    levels = (len(plan.grid), plan.shape, list(plan.shape), shape_text(plan.shape))
-    random = [source for source in sources if isinstance(source, Mapping)]
-    typeable = all(
-        name in _RANDOM or (value in levels if name == "levels" else drawn.get(name) == value)
-        for one in random
-        for name, value in one.items()
-    )
-    correlated = any(case.scenario.correlation for case in study.cases) and len(set(kinds)) > 1
-    if kinds != sorted(kinds) or len(random) > 1 or not typeable or correlated:
+    is_in_order = kinds == sorted(kinds) and kinds.count(2) <= 1
+    is_correlated = any(case.scenario.correlation for case in study.cases) and len(set(kinds)) > 1
+    if not is_in_order or is_correlated or not _can_draw_again(study, sources[-1]):
         return [case.scenario for case in study.cases]
     named = [(s, case.scenario) for s, case in zip(study.scenarios, study.cases, strict=True)]
     return [next((settled for s, settled in named if s is one), one) for one in sources]
+
+
+def _can_draw_again(study: Study, source: object) -> bool:
+    """Whether any random scenarios were drawn for the study's own plan and seed."""
+    if not isinstance(source, Mapping):
+        return True
+    plan = study.cases[0].plan
+    own = {"target": plan.target, "seed": study.seed, "doses": list(plan.doses or ())}
+    levels = (len(plan.grid), plan.shape, list(plan.shape), shape_text(plan.shape))
+    return all(
+        name in _RANDOM or (value in levels if name == "levels" else own.get(name) == value)
+        for name, value in source.items()
+    )
 
 
 def _scenarios(study: Study) -> Iterator[Option]:
@@ -182,12 +194,16 @@ def _changed(holder: object, cls: type, **usual: Any) -> Iterator[Option]:
             yield option.typed_as(name), getattr(holder, name)
 
 
-def _timing(study: Study, window: Window | None) -> Iterator[Option]:
+def _windows(study: Study, window: Window | None) -> Iterator[Option]:
     model = study.outcomes
     if window is not None and (window.unit or not study.timed or type(model) is TimeToEvent):
         yield "window", f"{as_typed(window.length)} {window.units if window.unit else ''}".strip()
     if window is not None and window.response_length and not study.timed:
         yield "response-window", window.response_length
+
+
+def _outcomes(study: Study, window: Window | None) -> Iterator[Option]:
+    model = study.outcomes
     if type(model) is TimeToEvent:
         rate, unit = window.rate(model.accrual) if window and window.unit else (model.accrual, "")
         if model.time_unit:

@@ -4,14 +4,13 @@ import itertools
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
 
-import attrs
-
 from dosefinding.conduct.results.decision_table import FollowUpRule, follow_up_rows, span
-from dosefinding.output.page import Block, Heading, Table, capital
+from dosefinding.documents.protocol.draft import Draft
+from dosefinding.output.page import Block, Table, capital
 
 _SAME = 1e-5
 _PAGE = 40
-_TITLE, _TREATED = "Decisions with patients pending", "Evaluable patients (n)"
+_TREATED = "Evaluable patients (n)"
 _Rows: TypeAlias = list[list[str]]
 
 
@@ -53,8 +52,10 @@ def _rows(rules: Sequence[FollowUpRule]) -> list[list[str]]:
     for same in _groups(sorted(rules, key=lambda r: (r.dlts, -r.pending)), lambda r: r.dlts):
         groups = [same[:1]]
         for rule in same[1:]:
-            groups += [] if _covers(groups[-1][0], rule) else [[]]
-            groups[-1].append(rule)
+            if _covers(groups[-1][0], rule):
+                groups[-1].append(rule)
+            else:
+                groups.append([rule])
         for group in groups:
             known = "Any" if len(groups) == 1 else span([*map(_ascertained, group)])
             lines.append((group[0].dlts, known, _move(group[0])))
@@ -75,8 +76,11 @@ def _by_effective_size(by_size: Sequence[Sequence[FollowUpRule]]) -> tuple[list[
     return [_TREATED, *header], rows
 
 
-def pending_table(rules: Sequence[FollowUpRule], where: str) -> Table:
-    """The moves at the end of each cohort: by S, as `table` has them, unless ñ halves the rows."""
+def pending_table(draft: Draft, rules: Sequence[FollowUpRule], where: str) -> Block:
+    """The moves at the end of each cohort: by S, as `table` has them, unless ñ halves the rows.
+
+    If they take more than a page, they go in the appendix.
+    """
     by_size = list(_groups(rules, lambda rule: rule.treated))
     header, rows = _by_effective_size(by_size)
     figure, meaning = "ñ", " The effective number of patients is ñ = n − c + S."
@@ -89,28 +93,16 @@ def pending_table(rules: Sequence[FollowUpRule], where: str) -> Table:
     sizes = [str(same[0].treated) for same in by_size]
     regular = len({b[0].treated - a[0].treated for a, b in itertools.pairwise(by_size)}) == 1
     sizes = [*sizes[:2], "…", sizes[-1]] if regular and len(sizes) > 4 else sizes
-    return Table(
-        f"{_TITLE}{where}.",
-        header,
-        rows,
-        labels=len(header),
-        note="Of the n evaluable patients at the dose, c are pending, and S is the sum of their "
+    note = (
+        "Of the n evaluable patients at the dose, c are pending, and S is the sum of their "
         f"weights.{meaning} Where no higher dose can be given, the rule on waiting says whether a "
         "wait still applies. The table is for these numbers of patients at the dose: "
         f"{', '.join(sizes)}. For other numbers, or with {figure} within 0.001 of a threshold, "
-        "the decision is computed by the rules.",
+        "the decision is computed by the rules."
     )
-
-
-def with_appendix(blocks: Sequence[Block]) -> list[Block]:
-    """A protocol with any such table that is longer than a page moved to its end."""
-    body, appendix = list[Block](), list[Block]()
-    for block in blocks:
-        if isinstance(block, Table) and block.title.startswith(_TITLE) and block.rows[_PAGE:]:
-            # The note defines the symbols, so it goes before a table of several pages.
-            appendix += [block.note, attrs.evolve(block, note="")]
-            body.append(f"The {block.title[0].lower()}{block.title[1:-1]} are in the appendix.")
-        else:
-            body.append(block)
-    heading = Heading("Appendix: decisions with patients pending")
-    return [*body, heading, *appendix] if appendix else body
+    what = f"decisions with patients pending at {where}"
+    if len(rows) <= _PAGE:
+        return Table(f"{capital(what)}.", header, rows, len(header), note)
+    # The note defines the symbols, so it goes before a table of several pages.
+    draft.appendix += [note, Table(f"{capital(what)}.", header, rows, len(header))]
+    return f"The {what} are in the appendix."

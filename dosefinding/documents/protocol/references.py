@@ -1,7 +1,6 @@
 """The sources of the built-in components. A plugin's components name their own."""
 
 from dosefinding.core.interfaces import Component
-from dosefinding.designs.design import Design
 
 _MTPI2 = (
     "Guo W, Wang SJ, Yang S, Lynn H, Ji Y. A Bayesian interval dose-finding design addressing "
@@ -62,7 +61,7 @@ _BY_CLASS = {
         "Restrictions. Wiley; 1972."
     ),
 }
-_BY_DESIGN = {"mtpi2": (_MTPI2,)}
+BY_DESIGN = {"mtpi2": (_MTPI2,)}
 
 
 def sources_of(component: Component | str) -> list[str]:
@@ -76,22 +75,3 @@ def sources_of(component: Component | str) -> list[str]:
             if cls.__module__.startswith("dosefinding.") and cls.__name__ in _BY_CLASS:
                 found.append(_BY_CLASS[cls.__name__])
     return list(dict.fromkeys(found))
-
-
-class Bibliography:
-    """Sources, numbered in the order in which they are first cited."""
-
-    def __init__(self, design: Design) -> None:
-        self.entries = [*_BY_DESIGN.get(design._preset, ())]
-
-    def cite(self, text: str, *components: Component | str, own: bool = False) -> str:
-        """A sentence with the numbers of some components' sources before its last full stop.
-
-        With `own`, the sources listed so far are cited too: at first, the named design's own.
-        """
-        sources = [one for part in components for one in sources_of(part)]
-        if own:
-            sources = self.entries + sources
-        self.entries = list(dict.fromkeys([*self.entries, *sources]))
-        numbers = sorted({self.entries.index(source) + 1 for source in sources})
-        return f"{text.rstrip('.')} [{', '.join(map(str, numbers))}]." if numbers else text

@@ -9,13 +9,16 @@ from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design, traits
 from dosefinding.documents.document import Document
 from dosefinding.documents.names import Window, aim_in_full, first_stage, title_of
-from dosefinding.documents.protocol import borrowing, characteristics, command, decisions, rules
-from dosefinding.documents.protocol.flow_steps import flow_charts
-from dosefinding.documents.protocol.mechanisms import mechanisms_of
-from dosefinding.documents.protocol.pending_table import with_appendix
-from dosefinding.documents.protocol.references import Bibliography
+from dosefinding.documents.protocol import (
+    borrowing,
+    characteristics,
+    command,
+    decisions,
+    flow_steps,
+    rules,
+)
+from dosefinding.documents.protocol.draft import Draft
 from dosefinding.output.dose_table import DoseTable
-from dosefinding.output.doses import Doses
 from dosefinding.output.naming import dose_text, listed
 from dosefinding.output.page import Block, Heading, Items
 from dosefinding.output.stamp import resolved_text
@@ -32,25 +35,26 @@ def write_protocol(
 
     It ends with the warnings that are on record, and any of its own, before any appendix.
     """
-    design, plan = study.designs[0], study.cases[0].plan
-    sources, uses = Bibliography(design), mechanisms_of(design, plan)
+    draft = Draft(study, comparison, window)
+    design, plan = draft.design, draft.plan
     with recorded_warnings() as warnings:
-        blocks = [*_overview(design, plan, window, sources), *_doses(plan)]
-        blocks += [*_added_doses(plan), *taken_from_doses(design.resolved(plan))]
-        numbered = rules.numbered(design, plan, uses, window, sources)
-        blocks += [Heading("Rules"), *rules.blocks(numbered)]
-        blocks += [Heading("Flow chart"), *flow_charts(design, plan, uses, numbered)]
-        blocks += borrowing.section(design, plan)
-        blocks += decisions.section(design, plan, numbered, paths)
-        blocks += characteristics.section(study, comparison, window)
-    if sources.entries:
-        blocks += [Heading("References"), Items(sources.entries, 1)]
-    blocks += command.section(study, comparison, window)
+        blocks = [Heading("Overview"), _overview(draft), *_doses(draft), *_added_doses(plan)]
+        blocks += taken_from_doses(design.resolved(plan))
+        blocks += rules.section(draft)
+        blocks += flow_steps.section(draft)
+        blocks += borrowing.section(draft)
+        blocks += decisions.section(draft, paths)
+        blocks += characteristics.section(draft)
+    if draft.sources:
+        blocks += [Heading("References"), Items(draft.sources, 1)]
+    blocks += command.section(draft)
     if warnings:
         plain = dict.fromkeys(_without_remedy(warning, design) for warning in warnings)
         blocks += [Heading("Warnings to settle before this section is used"), Items([*plain])]
+    if draft.appendix:
+        blocks += [Heading("Appendix: decisions with patients pending"), *draft.appendix]
     later = "" if design.then is None else ", with a second stage"
-    return Document(f"Dose-finding design: {title_of(design)}{later}", tuple(with_appendix(blocks)))
+    return Document(f"Dose-finding design: {title_of(design)}{later}", tuple(blocks))
 
 
 def _without_remedy(warning: str, design: Design) -> str:
@@ -98,9 +102,8 @@ def _windows(design: Design, window: Window) -> str:
     return f"DLTs{_and_responses(design)} {span}."
 
 
-def _overview(
-    design: Design, plan: TrialPlan, window: Window | None, sources: Bibliography
-) -> Iterator[Block]:
+def _overview(draft: Draft) -> str:
+    design, plan = draft.design, draft.plan
     parts = [
         design.rule,
         design.posterior if design.reads_posterior() else None,
@@ -114,17 +117,13 @@ def _overview(
         f"{who} uses the {title_of(design)} design, which assigns doses by the patients' "
         "dose-limiting toxicities (DLTs)"
     )
-    cited = (part for part in parts if part is not None)
-    sentences = [
-        sources.cite(f"{name}{_and_responses(first)}.", *cited, own=True),
-        _aim(first, plan),
-    ]
+    cited = [*draft.sources, *(part for part in parts if part is not None)]
+    sentences = [draft.cite(f"{name}{_and_responses(first)}.", *cited), _aim(first, plan)]
     if design.then is not None:
         sentences.append(_second_stage(design, plan))
-    if window:
-        sentences.append(_windows(design, window))
-    yield Heading("Overview")
-    yield " ".join([*sentences, rules.sample_size(design, plan)])
+    if draft.window:
+        sentences.append(_windows(design, draft.window))
+    return " ".join([*sentences, rules.sample_size(design, plan)])
 
 
 def _added_doses(plan: TrialPlan) -> Iterator[str]:
@@ -146,8 +145,8 @@ def taken_from_doses(resolved: Mapping[str, float | Sequence[float]]) -> list[st
     return [f"Given the planned doses, {'; '.join(values)}."] if values else []
 
 
-def _doses(plan: TrialPlan) -> Iterator[Block]:
-    doses = Doses.of_plan(plan)
+def _doses(draft: Draft) -> Iterator[Block]:
+    plan, doses = draft.plan, draft.doses
     if plan.two_drugs:
         yield (
             "Each combination is a cell: cell 2.1 is level 2 of drug A with level 1 of drug B. One "
@@ -158,5 +157,5 @@ def _doses(plan: TrialPlan) -> Iterator[Block]:
         yield f"The dose levels are numbered from 1, the lowest, to {len(doses.levels)}."
         return
     title = "The planned cells." if plan.two_drugs else "The planned dose levels."
-    start = [plan.flat_level("start", plan.start) + 1]
+    start = [plan.start]
     yield from DoseTable(doses, [], title, marks={"starting dose": start}, chosen=start).for_paper()
