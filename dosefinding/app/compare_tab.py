@@ -27,14 +27,13 @@ from dosefinding import (
 from dosefinding.app import limits
 from dosefinding.app.compare_results import results
 from dosefinding.app.forms import templates
-from dosefinding.app.forms.design_form import design_names, read_design
+from dosefinding.app.forms.design_form import SLOTS, design_names, read_design
 from dosefinding.app.forms.form import Button, Form, as_text, options_in
 from dosefinding.app.forms.scenario_form import Scenarios, read_source
 from dosefinding.app.forms.trial import DAYS, LATE_SETTINGS, Trial
 from dosefinding.app.forms.trial_form import read_trial
 from dosefinding.app.output import Output, Work, card, links, remark
 
-_SLOTS = [f"d{number}" for number in range(2, limits.DESIGNS + 1)]
 _RIVALS = ("keyboard", "boin", "i3+3", "mtpi2", "skbd", "3+3", "mtpi", "crm")
 _TWO_DRUG_RIVALS = ("comb-keyboard", "comb-boin", "comb-skbd", "pocrm")
 _METHODS = {"auto": "auto", "simulate": "simulate"}
@@ -53,22 +52,11 @@ class _Arrivals:
     accrual: float = setting(2.0, "How many patients arrive, on average.", above=0)
 
 
-@attrs.frozen
-class _Request:
-    """What the form asks for."""
-
-    trial: Trial
-    others: list[Design]
-    scenarios: Scenarios
-    outcomes: OutcomeModel | None
-    options: dict[str, Any]
-    sources: tuple[object, ...] | None
-
-
 def read(form: Form) -> Work | None:
     """Lay out and read the form."""
-    trial, loaded = read_trial(form)
-    others = _read_designs(form, trial, loaded)
+    trial = read_trial(form)
+    with form.group("section", "Designs to compare it with", "others"):
+        others = _read_designs(form, trial)
     designs = [trial.design, *others] if trial else others
     form.warnings += [
         f"{design.name} is listed twice with the same settings, so the results show it once."
@@ -77,86 +65,81 @@ def read(form: Form) -> Work | None:
     ]
     with form.group("section", "Scenarios"):
         responses = any(map(templates.needs_responses, designs))
-        scenarios = read_source(form, trial.plan if trial else None, loaded, responses)
+        scenarios = read_source(form, trial.plan if trial else None, responses)
     with form.group("section", "Late onset"):
-        outcomes = _read_outcomes(form, trial, designs, loaded)
+        outcomes = _read_outcomes(form, trial, designs)
     options = _read_options(form)
     if trial is None or options is None:
         return None
-    sources = loaded.sources if loaded and form.values.get("source") == "study" else None
-    request = _Request(trial, others, scenarios, outcomes, options, sources)
-    return partial(_run, request, form.action)
+    return partial(_run, form, trial, designs, scenarios, options | {"outcomes": outcomes})
 
 
-def _read_designs(form: Form, trial: Trial | None, loaded: Study | None) -> list[Design]:
-    listed = form.hidden("designs", _SLOTS[0]).split()
-    slots = [slot for slot in dict.fromkeys(listed) if slot in _SLOTS]
-    given = dict(zip(_SLOTS, loaded.designs[1:] if loaded else (), strict=False))
-    two_drugs = trial is not None and trial.plan.two_drugs
-    own_design = form.fields.get("d1.design")  # There is no such input under a record.
-    taken = [own_design.text] if own_design else []
-    if trial is not None and trial.record is not None:
-        taken.append(trial.design.name.partition(":")[0])
+def _read_designs(form: Form, trial: Trial | None) -> list[Design]:
+    """The designs beside the trial's own, each with a button to remove it, and one to add more."""
+    listed = form.hidden("designs", SLOTS[1]).split()
+    slots = [slot for slot in dict.fromkeys(listed) if slot in SLOTS[1:]]
     designs = []
-    with form.group("section", "Designs to compare it with", "others"):
-        for number, slot in enumerate(slots, 2):
-            with form.group("box", f"Design {number}", slot):
-                own = given.get(slot) if form.values.get(f"{slot}.design") == "" else None
-                design = read_design(form, slot, _rival(taken, two_drugs), True, own)
-                taken.append(form.fields[f"{slot}.design"].text)
-                designs += [] if design is None else [design]
-                if design and trial and trial.plan.two_drugs and trial.plan.target:
+    for number, slot in enumerate(slots, 2):
+        with form.group("box", f"Design {number}", slot):
+            if design := read_design(form, slot, _rival(form, trial)):
+                designs.append(design)
+                if trial and trial.plan.two_drugs and trial.plan.target:
                     with form.checking(f"{slot}.design"):
                         design.check_plan(trial.plan)
-                others = " ".join(one for one in slots if one != slot)
-                form.add(Button(f"{slot}.remove", "Remove", {"designs": others}))
-        if free := [slot for slot in _SLOTS if slot not in slots]:
-            new = free[0]
-            sets = {"designs": " ".join([*slots, new]), f"{new}.design": _rival(taken, two_drugs)}
-            form.add(Button("add", "Add a design", sets, clears=f"{new}."))
+            others = " ".join(one for one in slots if one != slot)
+            form.add(Button(f"{slot}.remove", "Remove", {"designs": others}))
+    if new := next((slot for slot in SLOTS[1:] if slot not in slots), None):
+        sets = {"designs": " ".join([*slots, new]), f"{new}.design": _rival(form, trial)}
+        form.add(Button("add", "Add a design", sets, clears=f"{new}."))
     return designs
 
 
-def _rival(taken: list[str], two_drugs: bool) -> str:
+def _rival(form: Form, trial: Trial | None) -> str:
     """A design that suits the trial and, while there is one, is not in the comparison yet."""
+    taken = [form.fields[key].text for slot in SLOTS if (key := f"{slot}.design") in form.fields]
+    if trial and trial.record:  # The trial's design then has no input.
+        taken.append(trial.design.name.partition(":")[0])
+    suitable = _TWO_DRUG_RIVALS if trial and trial.plan.two_drugs else _RIVALS
     installed = design_names()
-    rivals = [name for name in (_TWO_DRUG_RIVALS if two_drugs else _RIVALS) if name in installed]
-    return min(rivals, key=taken.count, default="boin")
+    return min((name for name in suitable if name in installed), key=taken.count, default="boin")
 
 
-def _read_outcomes(
-    form: Form, trial: Trial | None, designs: list[Design], loaded: Study | None
-) -> OutcomeModel | None:
-    own = loaded is not None and loaded.timed and type(loaded.outcomes) is not TimeToEvent
-    timings = _TIMINGS | ({"study": "As in the study file"} if own else {})
+def _read_outcomes(form: Form, trial: Trial | None, designs: list[Design]) -> OutcomeModel | None:
+    own, timings = None, _TIMINGS
+    if form.study and form.study.timed and type(form.study.outcomes) is not TimeToEvent:
+        own, timings = form.study.outcomes, _TIMINGS | {"study": "As in the study file"}
     early = [one.name for one in designs if one.pending is not None or one.backfill is not None]
     help = "Late outcomes add each trial's duration. TITE and backfill designs need them."
     usual = "late" if early else "instant"
     timing = form.choice("timing", "Outcomes are known", help, timings, usual)
     if early and timing == "instant":
         form.errors["timing"] = f"{early[0]} acts while patients are pending: choose late outcomes."
-    if timing != "late":
-        return loaded.outcomes if loaded and timing == "study" else None
+    if timing == "late":
+        return _read_late(form, trial)
+    return own if timing == "study" else None
+
+
+def _read_late(form: Form, trial: Trial | None) -> TimeToEvent | None:
+    """Late outcomes over the trial's windows."""
+    response_window = form.values.get("window.response_window", "").strip()
+    if trial and trial.record:
+        response_window = trial.window.response_text or ""
+    shown = [name for name in LATE_SETTINGS if response_window or not name.startswith("response_")]
     with form.group("row"):
         arrivals = form.build(_Arrivals, "late", form.fields_of(_Arrivals, "late", "accrual"))
         per = form.choice("late.per", "In each", "The time in which they arrive.", _PER, "months")
-        has_own = bool(form.values.get("window.response_window", "").strip())
-        if trial is not None and trial.record is not None:
-            has_own = trial.window.response_window is not None
-        shown = [name for name in LATE_SETTINGS if has_own or not name.startswith("response_")]
         texts = form.fields_of(TimeToEvent, "late", *shown)
     if trial is None or arrivals is None:
         return None
-    window, unit = trial.window.window, trial.window.unit
-    if window is None:
+    window, unit = trial.window, trial.window.unit
+    if window.text is None:
         form.errors["window.window"] = "Late outcomes need the window: give its length."
     elif per and not unit:
         form.errors["window.unit"] = f"Arrivals are counted by the {_PER[per]}: choose a unit."
     else:
         accrual = f"{as_text(arrivals.accrual)}/{_PER[per or unit]}" if unit else arrivals.accrual
-        texts |= {"window": trial.window.text, "accrual": accrual}
-        texts["response_window"] = trial.window.response_text
-        return form.build(TimeToEvent, "late", texts)
+        texts |= {"window": window.text, "response_window": window.response_text}
+        return form.build(TimeToEvent, "late", texts | {"accrual": accrual})
     return None
 
 
@@ -186,17 +169,24 @@ def _within_limits(title: str = "", metrics: str = "", **texts: Any) -> dict[str
     return {**texts, "title": title, "metrics": names}
 
 
-def _run(request: _Request, action: str, out: Output) -> TagChild:
+def _run(
+    form: Form,
+    trial: Trial,
+    designs: list[Design],
+    scenarios: Scenarios,
+    options: dict[str, Any],
+    out: Output,
+) -> TagChild:
     """Small exact studies follow the inputs. Others wait to be asked for, and for their turn."""
-    if action == "cancel":
+    if form.action == "cancel":
         return _offer("Cancelled", "The run was stopped, and has no results.")
-    trial, given = request.trial, request.scenarios()
-    designs = [trial.design, *request.others]
-    study = make_study(designs, trial.plan, given, outcomes=request.outcomes, **request.options)
-    study = attrs.evolve(study, sources=request.sources) if request.sources else study
+    given = scenarios()
+    study = make_study(designs, trial.plan, given, **options)
+    if form.study and form.study.sources and form.values.get("source") == "study":
+        study = attrs.evolve(study, sources=form.study.sources)
     limits.check_study(study)
-    protocol_card = partial(_protocol, request, given, out=out)
-    if action == "run":
+    protocol_card = partial(_protocol, trial, given, options, out)
+    if form.action == "run":
         out.queue()
         out.progress(0)
         comparison = run_study(study, progress=out.progress)
@@ -238,12 +228,13 @@ def _within_time(progress: Callable[[float], None]) -> Callable[[float], None]:
     return watched
 
 
-def _protocol(request: _Request, scenarios: Sequence[Scenario], long: bool, out: Output) -> Tag:
-    trial = request.trial
-    options = {name: value for name, value in request.options.items() if name != "title"}
+def _protocol(
+    trial: Trial, scenarios: Sequence[Scenario], options: dict[str, Any], out: Output, long: bool
+) -> Tag:
+    options = options | {"progress": out.progress}
+    del options["title"]
     if options["aim"] == "auto" and not templates.needs_responses(trial.design):
         options["aim"] = "mtd"  # Any response rates are there for the other designs.
-    options |= {"outcomes": request.outcomes, "progress": out.progress}
     if trial.record is None:
         options |= {"window": trial.window.text, "response_window": trial.response_window}
         write = partial(protocol, trial.design, trial.plan, scenarios, **options)

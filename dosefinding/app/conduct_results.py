@@ -5,7 +5,6 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-import attrs
 from htmltools import Tag, TagChild, tags
 
 from dosefinding import (
@@ -26,18 +25,9 @@ from dosefinding import (
 from dosefinding.app.forms.form import Button
 from dosefinding.app.forms.trial import Trial
 from dosefinding.app.forms.widgets import button_html
-from dosefinding.app.output import Output, block, card, fold, links, pair, remark
+from dosefinding.app.output import Output, card, fold, go_to_compare, links, pair, remark, section
 from dosefinding.app.patient_table import patient_table
-from dosefinding.app.record_results import history_card
-
-
-@attrs.frozen
-class _Further:
-    """What else can be asked of the same trial and data."""
-
-    paths: Callable[[], DosePaths]
-    selection: Callable[[], MtdEstimate]
-    review: Callable[[], Document]
+from dosefinding.app.record_entries import history_card
 
 
 def results(trial: Trial, data: dict[str, Any], depth: int, seed: Any, out: Output) -> TagChild:
@@ -49,12 +39,11 @@ def results(trial: Trial, data: dict[str, Any], depth: int, seed: Any, out: Outp
         given["window"] = trial.window.text
     if not is_counted and trial.response_window:
         given["response_window"] = trial.response_window
-    further = _Further(
-        partial(dose_paths, depth=depth, **given),
-        partial(select_mtd, **given),
-        partial(review, **given, seed=seed),
-    )
-    return _page(trial, next_dose(**given, seed=seed), further, None, out)
+    advice, paths = next_dose(**given, seed=seed), partial(dose_paths, depth=depth, **given)
+    return [
+        _advice(trial, advice, partial(review, **given, seed=seed), out),
+        _beyond_the_advice(advice, paths, partial(select_mtd, **given), out),
+    ]
 
 
 def under_record(
@@ -68,60 +57,44 @@ def under_record(
     """The same under the trial's record, with the entries on offer and those so far."""
     record = trial.record
     assert record is not None
-    further = _Further(
-        partial(record.dose_paths, depth=depth, **data),
-        partial(record.select_mtd, **data),
-        partial(record.review, **data),
-    )
     documents = links(
         out.documents("Final report", "final", partial(record.final, **data)),
         out.download("Decisions (CSV)", "decisions.csv", record.to_csv),
     )
-    protocol = [
-        remark("The protocol's design section needs scenarios, so Compare has it."),
-        tags.button("Go to Compare", {"data-shows": "compare"}, type="button"),
+    protocol = go_to_compare("The protocol's design section needs scenarios, so Compare has it.")
+    paths = partial(record.dose_paths, depth=depth, **data)
+    return [
+        _advice(trial, advice, partial(record.review, **data), out),
+        proposals,
+        history_card(record, documents, protocol),
+        _beyond_the_advice(advice, paths, partial(record.select_mtd, **data), out),
     ]
-    cards = [proposals, history_card(record, documents, protocol)]
-    return _page(trial, advice, further, cards, out)
 
 
-def _page(
-    trial: Trial, advice: Recommendation, further: _Further, record: TagChild, out: Output
-) -> TagChild:
+def _advice(
+    trial: Trial, advice: Recommendation, paper: Callable[[], Document], out: Output
+) -> Tag:
     out.first = tags.p(_what_was_read(advice), id="read", class_="read")
-    (_, *body), closing = out.shown(attrs.evolve(advice, overridden=""))
-    keys = body.pop() if advice.keys else None
-    posterior = body.pop() if advice.estimate is not None else None
-    by_dose = block(body.pop())
+    day = f" Decision day {advice.on}." if advice.on is not None else ""
+    out.about += [f"{trial.in_words()}{day} dosefinding {__version__}.", *advice.notes]
     draw = None
     if len(advice.options) > 1 and advice.seed is None:
         button = Button("draw", "Draw", {"lots.seed": str(secrets.randbelow(10**9))})
         draw = tags.div(button_html("conduct", button), class_="links")
-    day = f" Decision day {advice.on}." if advice.on is not None else ""
-    out.about += [f"{trial.in_words()}{day} dosefinding {__version__}.", *advice.notes]
-    advised = card(
+    return card(
         f"Next dose by {advice.design}, target {advice.target:g}",
         tags.p(advice.overridden, id="overridden", class_="warning") if advice.overridden else None,
         tags.p(advice.headline, id="headline", class_=f"headline {advice.action}"),
-        [block(part) for part in body],
+        section(advice, "summary", "changes", "working"),
         draw,
-        by_dose,
-        closing,
+        section(advice, "doses"),
+        out.closing(advice),
         links(
-            out.documents("Review paper", "review", further.review),
+            out.documents("Review paper", "review", paper),
             out.download("Recommendation (CSV)", "next-dose.csv", advice.to_csv),
         ),
         name="next-dose",
     )
-    grounds = _evidence(advice, posterior, keys, out)
-    out.progress(0.4)
-    stopped = advice.action == "stop"
-    has_paths = not stopped and (advice.stage is None or advice.stage.number == 1)
-    paths = _paths(further.paths, out) if has_paths else None
-    out.progress(0.8)
-    selection = _selection(further.selection, stopped, out) if advice.current_level else None
-    rest = [selection, grounds] if stopped else [grounds, paths, selection]
-    return [advised, record, patient_table(advice), rest]
 
 
 def _what_was_read(advice: Recommendation) -> str:
@@ -132,80 +105,95 @@ def _what_was_read(advice: Recommendation) -> str:
     return "Read the counts by dose." if advice.current_level else "No patients are entered yet."
 
 
-def _evidence(
-    advice: Recommendation, posterior: str | None, keys: str | None, out: Output
-) -> Tag | None:
+def _beyond_the_advice(
+    advice: Recommendation,
+    find_paths: Callable[[], DosePaths],
+    select: Callable[[], MtdEstimate],
+    out: Output,
+) -> TagChild:
+    """The patients, the grounds, the paths and the selection.
+
+    Before the end the selection is last and folded away, lest it be taken for the advice.
+    """
+    begun, stopped = advice.current_level is not None, advice.action == "stop"
+    grounds = _grounds(advice, out) if begun else None
+    out.progress(0.4)
+    paths = None
+    if not stopped and (advice.stage is None or advice.stage.number == 1):
+        paths = card("Coming paths", _paths(find_paths, out), name="paths")
+    out.progress(0.8)
+    selection = _selection(select, stopped, out) if begun else None
+    rest = [selection, grounds] if stopped else [grounds, paths, selection]
+    return [patient_table(advice), rest]
+
+
+def _grounds(advice: Recommendation, out: Output) -> Tag:
     """Only what the design compared is in the open, so that one rate has one value."""
-    if advice.current_level is None:
-        return None
-    pictures, figures = list[Tag](), list[TagChild]()
+    pictures = []
     if "Pr(target)" in advice.by_dose and len(advice.shape) == 1:
         text = "Each dose's probabilities of an underdose, the target and an overdose"
-        pictures.append(out.picture(text, lambda ax: plots.dose_intervals(advice, ax=ax)))
+        pictures.append(out.picture(text, plots.dose_intervals, advice))
     if "97.5% quantile" in advice.by_dose:
         text = "The fitted curve of the DLT rate by dose"
-        pictures.append(out.picture(text, lambda ax: plots.fitted_curve(advice, ax=ax)))
-    if advice.density and posterior:
+        pictures.append(out.picture(text, plots.fitted_curve, advice))
+    used, unused, keys = None, None, None
+    if advice.density and advice.estimate is not None:
         text = "The posterior of the current dose's DLT rate"
-        figures = [block(posterior), out.picture(text, lambda ax: plots.posterior(advice, ax=ax))]
-    used = bool(advice.posterior_used_for and (advice.keys or advice.boundaries))
+        words, picture = section(advice, "posterior"), out.picture(text, plots.posterior, advice)
+        if advice.posterior_used_for and (advice.keys or advice.boundaries):
+            used, pictures = words, [picture, *pictures]
+        else:
+            title = "Further figures: the posterior at the current dose"
+            unused = fold(title, "conduct-unused", words, picture)
     if advice.trial.patients:
-        pictures.append(out.picture("The trial so far", lambda ax: plots.trial(advice, ax=ax)))
-    unused = "Further figures: the posterior at the current dose"
-    return card(
-        "The grounds, and the trial so far",
-        figures[:1] if used else None,
-        pair(figures[1:] if used else None, pictures),
-        fold("Each key's probability", "conduct-keys", block(keys)) if keys else None,
-        fold(unused, "conduct-unused", figures) if figures and not used else None,
-        name="evidence",
-    )
+        pictures.append(out.picture("The trial so far", plots.trial, advice))
+    if advice.keys:
+        keys = fold("Each key's probability", "conduct-keys", section(advice, "keys"))
+    title = "The grounds, and the trial so far"
+    return card(title, used, pair(pictures), keys, unused, name="evidence")
 
 
-def _paths(find: Callable[[], DosePaths], out: Output) -> Tag:
+def _paths(find: Callable[[], DosePaths], out: Output) -> TagChild:
     try:
         paths = find()
     except InputError as error:
-        return card("Coming paths", remark(f"Not available: {_cause(error)}"), name="paths")
+        return _not_available(error)
     try:
-        text = "The coming paths as a tree"
-        tree = out.picture(text, lambda ax: plots.path_tree(paths, ax=ax), plots.tree_size(paths))
+        size = plots.tree_size(paths)
+        tree = out.picture("The coming paths as a tree", plots.path_tree, paths, size=size)
     except InputError:
         tree = remark("There are too many paths to draw.")
-    return card(
-        "Coming paths",
-        tags.div(tree, class_="table tree"),
+    return [
+        tags.div(tree, class_="scroll tree"),
         links(out.download("Paths (CSV)", "paths.csv", paths.to_csv)),
-        fold("The paths as a table", "conduct-paths", *map(block, out.shown(paths)[0])),
-        name="paths",
-    )
+        fold("The paths as a table", "conduct-paths", section(paths, "changes", "paths")),
+    ]
 
 
-def _cause(error: InputError) -> str:
-    """A message without its opening, which names an argument that is not at fault."""
+def _not_available(error: InputError) -> Tag:
+    """A refusal without its opening, which names an argument that is not at fault."""
     message = str(error)
-    return message.partition(": ")[2] if message.startswith(f"{error.field} is ") else message
+    cause = message.partition(": ")[2] if message.startswith(f"{error.field} is ") else message
+    return remark(f"Not available: {cause}")
 
 
-def _selection(find: Callable[[], MtdEstimate], stopped: bool, out: Output) -> Tag:
-    """The final selection. Before the end it is folded away, lest it be taken for the advice."""
-    content: list[TagChild]
+def _selection(select: Callable[[], MtdEstimate], stopped: bool, out: Output) -> Tag:
+    content: TagChild
     try:
         # What only the selection warns of is shown with it, and not above the advice.
         with collected_warnings(out.warnings):
-            found = find()
+            found = select()
     except InputError as error:
-        content = [remark(f"Not available: {_cause(error)}")]
+        content = _not_available(error)
     else:
-        (_, *body), closing = out.shown(found)
         text = "Each dose's estimated DLT rate"
         if not stopped:
             text += ", if the trial ended now"
         content = [
             tags.p(found.headline, class_="headline" if stopped else "finding"),
-            [block(part) for part in body],
-            out.picture(text, lambda ax: plots.estimates(found, ax=ax)),
-            closing,
+            section(found, "summary", "changes", "working", "doses"),
+            out.picture(text, plots.estimates, found),
+            out.closing(found),
             links(out.download("Selection (CSV)", "selection.csv", found.to_csv)),
         ]
     if stopped:

@@ -4,15 +4,14 @@ from functools import partial
 from typing import Any
 
 from dosefinding import collected_warnings
-from dosefinding.app import conduct_results
-from dosefinding.app.forms import record_file, record_form, templates
+from dosefinding.app import conduct_results, record_entries
+from dosefinding.app.forms import record_file, templates
 from dosefinding.app.forms.counts_form import read_counts
-from dosefinding.app.forms.form import Form, Upload
+from dosefinding.app.forms.form import Form
 from dosefinding.app.forms.patient_form import read_patient_file
 from dosefinding.app.forms.trial import Trial
 from dosefinding.app.forms.trial_form import read_trial
 from dosefinding.app.output import Work
-from dosefinding.app.record_results import history_card, proposal_card
 
 _SOURCES = {"typed": "Typed outcomes", "file": "A patient file", "counts": "Counts by dose"}
 _DEPTHS = {"1": "1 cohort", "2": "2 cohorts", "3": "3 cohorts"}
@@ -20,8 +19,8 @@ _DEPTHS = {"1": "1 cohort", "2": "2 cohorts", "3": "3 cohorts"}
 
 def read(form: Form) -> Work | None:
     """Lay out and read the form, once any entry that a button asks for is in the record."""
-    refusals = _record(form) if form.action in record_form.TAKEN_IN else {}
-    work, _ = _read(form)
+    refusals = _record(form) if form.action in record_entries.TAKEN_IN else {}
+    work = _read(form)
     form.errors |= refusals
     return work
 
@@ -30,19 +29,18 @@ def _record(form: Form) -> dict[str, str]:
     """Put in the form the record that its action leads to, or give the errors that bar it."""
     before = Form(form.values, form.files, form.action, form.records)
     with collected_warnings():  # They stood above the button, and a meeting keeps them.
-        record = _read(before)[1].get(form.action)
-    if record is None:
+        _read(before)
+    if form.action not in before.proposed:
         return before.errors
-    taken = record_form.TAKEN_IN[form.action]
+    taken = record_entries.TAKEN_IN[form.action]
     form.values = {key: text for key, text in form.values.items() if not key.startswith(taken)}
-    form.files = {**form.files, record_file.KEY: record}
+    form.files = {**form.files, record_file.KEY: before.proposed[form.action]}
     return {}
 
 
-def _read(form: Form) -> tuple[Work | None, dict[str, Upload | None]]:
-    """The work, and the record as each action would leave it."""
-    trial, _ = read_trial(form)
-    record_form.lay_out_record(form, trial)
+def _read(form: Form) -> Work | None:
+    trial = read_trial(form)
+    record_entries.lay_out_record(form, trial)
     responses = templates.needs_responses(trial.design if trial else None)
     with form.group("section", "Patients so far"):
         data = _read_data(form, trial, responses)
@@ -56,15 +54,13 @@ def _read(form: Form) -> tuple[Work | None, dict[str, Upload | None]]:
         )
         seed = form.text("lots.seed", "Seed", help)
     if trial is None:
-        return None, {}
-    is_opening = form.action == record_form.OPEN and not form.errors
-    record = record_form.opened(form, trial, data, seed) if is_opening else None
-    return partial(conduct_results.results, trial, data, depth, seed), {record_form.OPEN: record}
+        return None
+    if form.action == record_entries.OPEN and not form.errors:
+        record_entries.propose_opening(form, trial, data, seed)
+    return partial(conduct_results.results, trial, data, depth, seed)
 
 
-def _read_under_record(
-    form: Form, trial: Trial, data: dict[str, Any]
-) -> tuple[Work | None, dict[str, Upload | None]]:
+def _read_under_record(form: Form, trial: Trial, data: dict[str, Any]) -> Work | None:
     """The advice is found here and not in the work, since the decisions on offer depend on it."""
     record, advice, meeting = trial.record, None, None
     assert record is not None
@@ -74,20 +70,14 @@ def _read_under_record(
         with form.checking(form.fallback, form.aliases):
             advice = record.next_dose(**data)
     if advice is not None:
-        meeting = record_form.read_meeting(form, record, data, advice)
-    amendment = record_form.read_amendment(form, record)
+        meeting = record_entries.read_meeting(form, record, data, advice)
+    amendment = record_entries.read_amendment(form, record)
     depth = _read_depth(form, templates.needs_responses(trial.design))
-    proposals = {record_form.DECIDE: meeting, record_form.AMEND: amendment}
-    records = {action: one.record for action, one in proposals.items() if one is not None}
-    if form.failed(f"{record_file.KEY}.meeting"):
-        records.pop(record_form.DECIDE, None)
-    # An amendment may be what the data need, as when a patient had a dose that the plan lacks.
-    amending = proposal_card(amendment, record_form.AMEND)
     if form.errors or advice is None:
-        form.despite_errors = [amending, history_card(record)]
-        return None, records
-    cards = [amending, proposal_card(meeting, record_form.DECIDE)]
-    return partial(conduct_results.under_record, trial, data, depth, advice, cards), records
+        # An amendment may be what the data need, as when a patient had a dose that the plan lacks.
+        form.despite_errors = [amendment, record_entries.history_card(record)]
+        return None
+    return partial(conduct_results.under_record, trial, data, depth, advice, [amendment, meeting])
 
 
 def _read_depth(form: Form, responses: bool) -> int:

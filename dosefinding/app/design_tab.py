@@ -4,7 +4,7 @@ import re
 from functools import partial
 
 import attrs
-from htmltools import Tag, TagChild, tags
+from htmltools import HTML, Tag, TagChild, tags
 
 from dosefinding import (
     BetaBinomial,
@@ -32,17 +32,17 @@ from dosefinding.app.forms.wording import label_of
 from dosefinding.app.output import (
     Output,
     Work,
-    block,
     card,
     fold,
+    go_to_compare,
     links,
     pair,
     remark,
+    section,
     text_of,
 )
 
 _ROWS = 1_000
-_GRID = "DLTs by patients"
 
 
 @attrs.frozen
@@ -57,7 +57,7 @@ class _Size:
 
 def read(form: Form) -> Work | None:
     """Lay out and read the form."""
-    trial, _ = read_trial(form, folded=False)
+    trial = read_trial(form, folded=False)
     with form.group("section", "Decision table"):
         counts = None
         if trial is None or _borrows(trial.design):
@@ -80,11 +80,19 @@ def _borrows(design: Design) -> bool:
 
 
 def _results(trial: Trial, counts: Counts | None, most: int, other: str, out: Output) -> TagChild:
-    design, plan = trial.design, trial.plan
-    if templates.shape_of(plan) is None:
+    if templates.shape_of(trial.plan) is None:
         raise InputError("Give the doses, or their number.", "levels")
-    design.check_plan(plan)
+    trial.design.check_plan(trial.plan)
     out.about.append(f"{trial.in_words()} dosefinding {__version__}.")
+    cards = [_description(trial, counts, out), _table(trial, counts, most, out)]
+    if other not in ("", trial.design.name):
+        cards.append(_beside(other, trial.plan, counts, most, out))
+    reason = "It needs scenarios for its operating characteristics, so Compare has it."
+    return [cards, card("The protocol's design section", go_to_compare(reason))]
+
+
+def _description(trial: Trial, counts: Counts | None, out: Output) -> Tag:
+    design, plan = trial.design, trial.plan
     words = design.in_words(plan.required_target(), plan)
     if not design.reads_posterior():
         del words["posterior"]
@@ -99,22 +107,10 @@ def _results(trial: Trial, counts: Counts | None, most: int, other: str, out: Ou
     if isinstance(kernel, Kernel):
         level = counts.level if counts and isinstance(counts.level, int) else None
         text = "The kernel: the weight of each dose's data, seen from the current dose"
-        picture = out.picture(
-            text, lambda ax: plots.kernels(kernel, plan, level, ax=ax), (4.7, 2.6)
-        )
+        picture = out.picture(text, plots.kernels, kernel, plan, level, size=(4.7, 2.6))
         about = pair(tags.div(about), picture)
     rules = [(tags.dt(label_of(part)), tags.dd(text)) for part, text in words.items()]
-    onward = tags.button("Go to Compare", {"data-shows": "compare"}, type="button")
-    return [
-        card("The design", about, fold("The rules in words", "design-rules", tags.dl(rules))),
-        _table(trial, counts, most, out),
-        _beside(other, plan, counts, most, out) if other not in ("", design.name) else None,
-        card(
-            "The protocol's design section",
-            remark("It needs scenarios for its operating characteristics, so Compare has it."),
-            onward,
-        ),
-    ]
+    return card("The design", about, fold("The rules in words", "design-rules", tags.dl(rules)))
 
 
 def _table(trial: Trial, counts: Counts | None, most: int, out: Output) -> Tag:
@@ -125,30 +121,30 @@ def _table(trial: Trial, counts: Counts | None, most: int, out: Output) -> Tag:
             raise
         return card("Decision table", remark(str(error)), name="no-table")
     out.about += table.notes
-    (boundaries, *rest), closing = out.shown(table)
-    more = []
-    for at, part in enumerate(rest):
-        if text_of(part).startswith(_GRID):
-            grid = re.sub(r"<td [^>]*>([ESDX])</td>", r'<td class="move-\1">\1</td>', part)
-            text = "The move at every count"
-            picture = out.picture(text, lambda ax: plots.decision_grid(table, ax=ax), (7, 5.5))
-            more.append(fold(text, "design-grid", block(grid)))
-            more.append(fold("The same as a picture", "design-picture", picture))
-        elif part.startswith("<table"):
-            long = remark("It is too long for this page, and is in the downloads.")
-            shown = block(part) if part.count("<tr>") <= _ROWS else long
-            more.append(fold(text_of(part), f"design-table-{at}", shown))
-        else:
-            more.append(block(part))
-    files = links(_files(table, counts is not None, out))
+    grid = re.sub(r"<td [^>]*>([ESDX])</td>", r'<td class="move-\1">\1</td>', table.section("grid"))
+    text = "The move at every count"
+    picture = out.picture(text, plots.decision_grid, table, size=(7, 5.5))
     return card(
         "Decision table",
-        block(boundaries),
-        closing,
-        files,
-        more,
+        section(table, "boundaries"),
+        out.closing(table),
+        links(_files(table, counts is not None, out)),
+        fold(text, "design-grid", HTML(grid)),
+        fold("The same as a picture", "design-picture", picture),
+        _further_tables(table),
         name="decision-table",
     )
+
+
+def _further_tables(table: DecisionTable) -> list[Tag]:
+    """The table for pending patients and the design's own, each folded under its caption."""
+    folds = []
+    for at, markup in enumerate(re.split("\n(?=<div)", table.section("follow-up", "own")), 1):
+        if caption := re.search("<caption>.*</caption>", markup):
+            too_long = remark("It is too long for this page, and is in the downloads.")
+            content = HTML(markup) if markup.count("<tr>") <= _ROWS else too_long
+            folds.append(fold(text_of(caption[0]), f"design-table-{at}", content))
+    return folds
 
 
 def _files(table: DecisionTable, conditional: bool, out: Output) -> list[Tag]:
@@ -177,5 +173,4 @@ def _beside(name: str, plan: TrialPlan, counts: Counts | None, most: int, out: O
             table = decision_table(parse_design(name), plan, counts, max_n=most)
     except InputError as error:
         return card(title, remark(str(error)))
-    body, closing = out.shown(table)
-    return card(title, block(body[0]), closing, name="beside-table")
+    return card(title, section(table, "boundaries"), out.closing(table), name="beside-table")

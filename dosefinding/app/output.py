@@ -10,7 +10,6 @@ from typing import Any, TypeAlias
 
 import attrs
 from htmltools import HTML, Tag, TagChild, tags
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from dosefinding import Document, plots
@@ -48,14 +47,21 @@ class Output:
     first: TagChild = None
 
     def picture(
-        self, text: str, draw: Callable[[Axes], object], size: tuple[float, float] = (4.7, 3.0)
+        self,
+        text: str,
+        plot: Callable[..., object],
+        *arguments: object,
+        size: tuple[float, float] = (4.7, 3.0),
     ) -> Tag:
         """A plot. It is drawn only when it comes into view, so that numbers never wait for it."""
-        name = f"{len(self.resources)}.png"
+
+        def saved() -> bytes:
+            warnings = [f"Warning: {in_controls(one)}" for one in self.warnings]
+            return _png(draw, size, [f"{text}.", *self.about, *warnings])
+
+        name, draw = f"{len(self.resources)}.png", partial(plot, *arguments)
         self.resources[name] = Resource(partial(_png, draw, size, []), lock=_DRAWING)
-        self.resources[f"saved-{name}"] = Resource(
-            lambda: _png(draw, size, [f"{text}.", *self.about, *self._cautions()]), lock=_DRAWING
-        )
+        self.resources[f"saved-{name}"] = Resource(saved, lock=_DRAWING)
         width, height = (round(side * _PIXELS) for side in size)
         slug = "-".join(re.findall("[a-z0-9]+", text.lower().replace("'", ""))[:8])
         return tags.figure(
@@ -67,9 +73,6 @@ class Output:
                 download=f"{slug}.png",
             ),
         )
-
-    def _cautions(self) -> list[str]:
-        return [f"Warning: {in_controls(text)}" for text in self.warnings]
 
     def download(
         self,
@@ -94,64 +97,41 @@ class Output:
             self.download(f"{text} (HTML)", f"{stem}.html", lambda: once().to_html(), long=long),
         ]
 
-    def shown(self, result: Any) -> tuple[list[str], list[Tag]]:
-        """A result's own paragraphs and tables, and apart from them what closes its page.
-
-        What was read is left out, as are the warnings that stand above the results.
-        """
-        *body, stamp = parts(result.to_html())
-        read = str(result.read).split() if result.read else None
-        body = [part for part in body if text_of(part).split() != read]
-        remarks = len(result.warnings) + sum(one not in result.warnings for one in result.notes)
-        del body[len(body) - remarks :]
-        closing = [warning(text) for text in result.warnings if text not in self.warnings]
-        return body, [*closing, *map(note, result.notes), remark(text_of(stamp))]
+    def closing(self, result: Any) -> list[Tag]:
+        """A result's notes and stamp, after any warnings that do not stand above the results."""
+        warnings = [warning(text) for text in result.warnings if text not in self.warnings]
+        return [*warnings, *map(note, result.notes), remark(text_of(result.section("stamp")))]
 
 
 Work: TypeAlias = Callable[[Output], TagChild]
 """What makes a tab's results, once its form has been read."""
 
 
-def _png(draw: Callable[[Axes], object], size: tuple[float, float], footer: list[str]) -> bytes:
+def _png(draw: Callable[..., object], size: tuple[float, float], footer: list[str]) -> bytes:
     lines = [line for text in footer for line in textwrap.wrap(text, int(size[0] * 19))]
     if len(lines) > _FOOTER_LINES:
         lines[_FOOTER_LINES:] = ["There are more warnings: see the app's other downloads."]
 
     def whole(figure: Figure) -> None:
-        draw(figure.subplots())
+        draw(ax=figure.subplots())
         if lines:
             figure.supxlabel("\n".join(lines), x=0.01, ha="left", size=6.5, parse_math=False)
 
     return plots.image(whole, (size[0], size[1] + 0.115 * len(lines)), "png")
 
 
-def parts(markup: str) -> list[str]:
-    """The paragraphs and tables in a result's HTML."""
-    return re.findall(r"<p>.*?</p>|<table>.*?</table>", markup, re.DOTALL)
+def section(result: Any, *names: str) -> HTML:
+    """Some of a result's own HTML, with the app's controls in place of flags in its paragraphs."""
+
+    def reworded(paragraph: re.Match[str]) -> str:
+        return str(tags.p(in_controls(text_of(paragraph[0]))))
+
+    return HTML(re.sub("<p>.*?</p>", reworded, result.section(*names)))
 
 
 def text_of(markup: str) -> str:
-    """A paragraph's text, or a table's caption."""
-    found = re.match(r"<p>(.*)</p>|<table><caption>(.*?)</caption>", markup, re.DOTALL)
-    return html.unescape(found[1] or found[2] or "") if found else ""
-
-
-def block(markup: str) -> Tag:
-    """A paragraph or a table that the core has escaped.
-
-    A table of figures that is too wide is continued below itself, with its labels repeated. Any
-    other scrolls.
-    """
-    if not markup.startswith("<table"):
-        return tags.p(in_controls(text_of(markup)))
-    sides = re.findall('<th style="text-align:(left|right)', markup)
-    labels = sides.count("left") if "right" in sides else 0
-    return tags.div(HTML(markup), class_="table", data_label_columns=labels or None)
-
-
-def blocks(markup: str) -> list[Tag]:
-    """All of a result's HTML."""
-    return [block(part) for part in parts(markup)]
+    """The words in some HTML."""
+    return html.unescape(re.sub("<[^>]*>", "", markup))
 
 
 def card(title: str, *content: TagChild, name: str | None = None) -> Tag:
@@ -187,3 +167,8 @@ def note(text: str) -> Tag:
 def warning(text: str) -> Tag:
     """What to read before relying on a result."""
     return tags.p(tags.b("Warning: "), in_controls(text), class_="warning")
+
+
+def go_to_compare(reason: str) -> list[Tag]:
+    """A button that opens the Compare tab, under the reason to go there."""
+    return [remark(reason), tags.button("Go to Compare", data_shows="compare", type="button")]

@@ -29,7 +29,7 @@ def patient_table(advice: Recommendation) -> Tag | None:
         body.append(tags.tr(cells, class_=standing.lower().replace(" ", "-")))
     table = tags.table(tags.tr([tags.th(name, scope="col") for name in header]), body)
     title = f"Patients: {counted}, {left_out} left out"
-    return card(title, tags.div(table, class_="table"), name="patients")
+    return card(title, tags.div(table, class_="scroll"), name="patients")
 
 
 def _rows(advice: Recommendation) -> Iterator[tuple[str, str, str, str]]:

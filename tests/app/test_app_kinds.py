@@ -104,3 +104,14 @@ def test_a_rivals_response_rates_do_not_change_the_protocols_aim(answer):
     assert "true OBD" in form.said and "OBD" not in re.sub(
         'src="[^"]*"', "", form.file("protocol.html")
     )
+
+
+@pytest.mark.parametrize(
+    ("tab", "values", "note"),
+    [
+        ("compare", {"truth": "a: .6 .7\nb: .1 .3"}, 'Scenario "a" has no true MTD'),
+        ("design", {"d1.design": "tite-boin"}, "A weight is the share of the window followed"),
+    ],
+)
+def test_a_table_keeps_the_note_under_it(answer, tab, values, note):
+    assert note in answer(tab, values | {"plan.doses": "1 2", "plan.cohorts": "2"}).said

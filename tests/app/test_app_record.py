@@ -189,7 +189,7 @@ def test_a_record_fixes_the_trial_in_every_tab(under, tab):
 )
 def test_a_records_windows_keep_their_lengths(windows, read):
     files = {KEY: uploaded(with_meetings(design="boin12", **windows).to_text())}
-    assert read_trial(Form({}, files, ""))[0].window == read
+    assert read_trial(Form({}, files, "")).window == read
 
 
 @pytest.mark.parametrize("tab", ["design", "conduct"])
@@ -248,7 +248,7 @@ def test_a_saved_trial_has_the_records_terms_and_asks_for_the_rest(answer, under
     assert "files" not in tomllib.loads(saved) and '"data.' not in saved
     form = answer("design", {}, load=saved)
     assert "saved under the record ours.toml" in form.said
-    trial = read_trial(Form(form.values, form.files, ""))[0]
+    trial = read_trial(Form(form.values, form.files, ""))
     assert (trial.plan, trial.design) == (record.plan, record.design)
     assert trial.window == Window(3, "weeks")
 

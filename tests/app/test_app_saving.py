@@ -147,9 +147,9 @@ def test_loading_starts_afresh(first, second):
 def test_trials_saved_in_format_1_open_whole_and_can_be_saved_again(tmp_path):
     def trial(name):
         form = read("design", {}, {"load": uploaded((STORED / f"v1-{name}.toml").read_text())})
-        opened = read_trial(form)[0]
+        opened = read_trial(form)
         saved = uploaded(save_trial(form.values, form.files))
-        assert read_trial(Form({}, {"load": saved}, ""))[0] == opened
+        assert read_trial(Form({}, {"load": saved}, "")) == opened
         return opened
 
     late = trial("settings")

@@ -17,7 +17,7 @@ PATIENTS = """patient,dose,dlt,enrolled,dlt_date
 5,15,,2026-02-20,
 6,15,,2026-02-25,
 """
-FITS = """() => [...document.querySelectorAll("html, .inputs, .outputs, .table:not(.tree)")]
+FITS = """() => [...document.querySelectorAll("html, .inputs, .outputs, .scroll:not(.tree)")]
     .every(one => !one.checkVisibility() || one.scrollWidth <= one.clientWidth)"""
 
 
@@ -186,7 +186,7 @@ def test_every_input_is_labelled_and_explained_and_fits_the_screen(visit, app_ur
             tab.page.set_viewport_size({"width": width, "height": 768})
             tab.page.wait_for_function(FITS, timeout=10_000)
             assert tab.page.get_by_role("button", name="Save the trial").is_enabled()
-    headings = tab.page.locator("#decision-table > .table th:not(:first-child)")
+    headings = tab.page.locator("#decision-table > .scroll th:not(:first-child)")
     tab.open("design").page.wait_for_function(FITS)
     assert headings.all_text_contents() == [str(count) for count in range(1, 31)]
     assert {url.split("/")[2] for url in visit.addresses} == {app_url.split("/")[2]}

@@ -3,19 +3,14 @@
 import itertools
 import re
 import typing
-from collections.abc import Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 import attrs
 
-from dosefinding import (
-    Design,
-    design_settings,
-    parse_design,
-    read_boundaries,
-    registered,
-)
+from dosefinding import Design, design_settings, parse_design, read_boundaries, registered
+from dosefinding.app import limits
 from dosefinding.app.forms import templates
 from dosefinding.app.forms.file_form import read_table
 from dosefinding.app.forms.form import Form, as_text
@@ -24,6 +19,8 @@ from dosefinding.app.forms.wording import label_of
 Setting: TypeAlias = Any
 """An item of `design_settings`."""
 
+SLOTS = [f"d{number}" for number in range(1, limits.DESIGNS + 1)]
+"""How the keys begin of each design's inputs. The first is the trial's own."""
 _MAIN = ("cutoff", "cutoff_under", "cutoff_over", "titration", "min_response", "max_overdose")
 _MINOR = ("prior_a", "prior_b", "sigma", "lend_pending")
 _UPLOADED = "Your own table of boundaries, from a file."
@@ -39,21 +36,19 @@ def setting_key(slot: str, name: str, setting: Setting) -> str:
     return ".".join([slot, name, *setting.path])
 
 
-def read_design(
-    form: Form, slot: str, default: str, folded: bool = False, given: Design | None = None
-) -> Design | None:
-    """The design in one slot of a form. `given` is a further choice, from a loaded file."""
+def read_design(form: Form, slot: str, default: str) -> Design | None:
+    """The design in one slot of a form. A blank name stands for that of a loaded file."""
     summaries, key = design_names(), f"{slot}.design"
     choices = {name: name for name in summaries}
-    if given is not None:
-        choices[""], summaries[""] = given.name, "As the loaded file composes it."
+    if slot in form.designs and form.values.get(key) == "":
+        choices[""], summaries[""] = form.designs[slot].name, "As the loaded file composes it."
     summary = summaries.get(form.values.get(key, default), "")
     name = form.choice(key, "Design", summary, choices, default)
     if key not in form.errors:
         with form.checking(key):
             if not name:
-                return given
-            return _from_table(form, slot) if name == "table" else _named(form, slot, name, folded)
+                return form.designs[slot]
+            return _from_table(form, slot) if name == "table" else _named(form, slot, name)
     return None
 
 
@@ -107,14 +102,18 @@ def _is_path(setting: Setting) -> bool:
     return Path in (setting.annotation, *typing.get_args(setting.annotation))
 
 
-def _named(form: Form, slot: str, name: str, folded: bool) -> Design | None:
+def _named(form: Form, slot: str, name: str) -> Design | None:
     changes, settings = _reshaped(form, slot, name)
     settings = [setting for setting in settings if not _is_path(setting)]
     keys = {setting.path: setting_key(slot, name, setting) for setting in settings}
-    for setting in _in_groups(form, slot, settings, folded):
-        text = _read_setting(form, keys[setting.path], setting)
-        if as_text(text) != as_text(setting.value) and ".".join(setting.path) not in changes:
-            changes[setting.name] = re.sub(r"\s*,\s*", ",", text) if isinstance(text, str) else text
+
+    def read(*some: Setting) -> None:
+        for one in some:
+            text = _read_setting(form, keys[one.path], one)
+            if as_text(text) != as_text(one.value) and ".".join(one.path) not in changes:
+                changes[one.name] = re.sub(r"\s*,\s*", ",", text) if isinstance(text, str) else text
+
+    _lay_out(form, slot, settings, read)
     if not form.errors.keys() & keys.values():
         aliases = {s.path[-1]: keys[s.path] for s in reversed(settings)}
         aliases |= {s.path[-1]: keys[s.path] for s in settings if s.name in changes}
@@ -123,27 +122,26 @@ def _named(form: Form, slot: str, name: str, folded: bool) -> Design | None:
     return None
 
 
-def _in_groups(form: Form, slot: str, settings: list[Setting], folded: bool) -> Iterator[Setting]:
-    """Each setting, while the group that it belongs in is being laid out."""
+def _lay_out(form: Form, slot: str, settings: list[Setting], read: Callable[..., None]) -> None:
+    """`read` each setting in its group. Only the trial's own design has any in the open."""
+    first = [setting for setting in settings if setting.path[0] != "then"]
     later = [setting for setting in settings if setting.path[0] == "then"]
-    settings = [setting for setting in settings if setting.path[0] != "then"]
-    rest = sorted(itertools.filterfalse(_is_main, settings), key=lambda one: not _part(one))
-    if not folded:
+    rest = sorted(itertools.filterfalse(_is_main, first), key=lambda one: not _part(one))
+    if is_own := slot == SLOTS[0]:
         with form.group("row"):
-            yield from filter(_is_main, settings)
-    with form.group("fold", "Settings" if folded else "More settings", f"{slot}.settings"):
-        if folded:
+            read(*filter(_is_main, first))
+    with form.group("fold", "More settings" if is_own else "Settings", f"{slot}.settings"):
+        if not is_own:
             with form.group("row"):
-                yield from filter(_is_main, settings)
+                read(*filter(_is_main, first))
         for part, members in itertools.groupby(rest, _part):
             with form.group("section", label_of(part or "other"), f"{slot}.part.{part}"):
-                yield from members
+                read(*members)
     if later:
-        with form.group("fold", "A second stage", f"{slot}.stage") as fold:
-            yield later[0]
+        with form.group("fold", "A second stage", f"{slot}.stage", shown=len(later) > 1):
+            read(later[0])
             with form.group("row"):
-                yield from later[1:]
-        fold.shown = len(later) > 1
+                read(*later[1:])
 
 
 def _read_setting(form: Form, key: str, setting: Setting) -> Any:

@@ -3,10 +3,9 @@
 import re
 from collections.abc import Callable
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from dosefinding import InputError
-from dosefinding.app.forms.form import Button, Form
+from dosefinding.app.forms.form import Button, Form, pairs_in
 from dosefinding.app.forms.wording import choices_offered, label_of
 
 T = TypeVar("T")
@@ -27,20 +26,19 @@ def read_table(form: Form, key: str, reader: Callable[..., T], roles: str) -> T 
         "ignore": "Headings that do not matter, one a line.",
         "sheet": "The one sheet to read.",
     }
-    with form.group("fold", "Columns and sheets", f"{key}.reading") as fold:
+    with form.group("choices", "Columns and sheets", f"{key}.reading"):
         columns, ignore, sheets = (
             _lines(form.lines(f"{key}.{name}", label_of(name), help, ""))
             for name, help in helps.items()
         )
-    fold.shown = bool(columns or ignore or sheets)
     form.remedies[key] = partial(_added_line, form, key)
     if len(sheets) > 1:
         form.errors[f"{key}.sheet"] = "This kind of file is read from one sheet: keep one line."
     if not form.failed(key):
-        aliases = {name: f"{key}.{name}" for name in helps} | {"columns": f"{key}.column"}
-        with form.checking(key, aliases):
-            choices: dict[str, Any] = {"columns": _by_role(columns), "ignore": ignore}
-            return form.files[key].read(reader, sheet=next(iter(sheets), None), **choices)
+        with form.checking(key, form.keys_under(key) | {"columns": f"{key}.column"}):
+            fix = "give each role once, with its heading, as in treated=Patients or d1=Low"
+            by_role, sheet = pairs_in("column", columns, fix), next(iter(sheets), None)
+            return form.files[key].read(reader, columns=by_role, ignore=ignore, sheet=sheet)
     return None
 
 
@@ -48,17 +46,6 @@ def _lines(text: str) -> list[str]:
     """The lines that hold anything. A heading may be copied from a message with its quotes."""
     lines = (re.sub(r"^(\w+=)?['“](.*)['”]$", r"\1\2", line.strip()) for line in text.split("\n"))
     return [line for line in lines if line]
-
-
-def _by_role(lines: list[str]) -> dict[str, str]:
-    columns: dict[str, str] = {}
-    for line in lines:
-        role, _, heading = (part.strip() for part in line.partition("="))
-        if not heading or role in columns:
-            fix = "give each role once, with its heading, as in treated=Patients or d1=Low"
-            raise InputError(f"column is {line!r}: {fix}.", "column")
-        columns[role] = heading
-    return columns
 
 
 def _added_line(form: Form, key: str, flag: str, line: str) -> dict[str, str]:

@@ -4,7 +4,7 @@ import base64
 import re
 import tempfile
 import typing
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal, TypeVar
@@ -12,12 +12,12 @@ from typing import Any, Literal, TypeVar
 import attrs
 from htmltools import TagChild
 
-from dosefinding import InputError, Record
+from dosefinding import Design, InputError, Record, Study
 from dosefinding.app import limits
 from dosefinding.app.forms.wording import label_of
 
 T = TypeVar("T")
-GroupKind = Literal["section", "box", "fold", "row", "plain", "buttons"]
+GroupKind = Literal["section", "box", "fold", "choices", "row", "plain", "buttons"]
 
 PATIENT_DATA = "data."
 """How the key of every input about patients begins. A saved trial holds all the other inputs."""
@@ -96,7 +96,8 @@ class Link:
 class Group:
     """Inputs and remarks under a title. A row has two columns.
 
-    A fold starts closed, unless it is `shown` or holds an error.
+    A fold starts closed, unless it is `shown` or holds an error. A fold of the kind "choices" is
+    also open once any is made.
     """
 
     kind: GroupKind
@@ -110,6 +111,13 @@ class Group:
         for item in self.items:
             yield from item.leaves() if isinstance(item, Group) else [item]
 
+    def is_open(self, errors: Mapping[str, str]) -> bool:
+        """Whether a fold starts open."""
+        fields = [item for item in self.leaves() if isinstance(item, Field)]
+        if self.kind == "choices" and any(one.text.strip() != one.default for one in fields):
+            return True
+        return self.shown or any(one.key in errors for one in fields)
+
 
 def as_text(value: object) -> str:
     """A value as it would be typed, with no digit lost."""
@@ -119,6 +127,17 @@ def as_text(value: object) -> str:
     if isinstance(value, bool | float):
         return str(value).lower().removesuffix(".0")
     return "" if value is None else str(value)
+
+
+def pairs_in(field: str, lines: Iterable[str], fix: str) -> dict[str, str]:
+    """What some lines of the form `name=value` hold. `fix` is the remedy for a bad one."""
+    pairs: dict[str, str] = {}
+    for line in filter(str.strip, lines):
+        name, _, value = (part.strip() for part in line.partition("="))
+        if not value or name in pairs:
+            raise InputError(f"{field} is {line!r}: {fix}.", field)
+        pairs[name] = value
+    return pairs
 
 
 def options_in(cls: Any, *but: str) -> list[str]:
@@ -157,6 +176,12 @@ class Form:
         """For each upload, the values that make a choice, such as ("ignore", "Age")."""
         self.restored: list[str] = []
         """The keys of the inputs that a saved trial has just filled in."""
+        self.study: Study | None = None
+        """A loaded study file, which gives whatever no input can express."""
+        self.designs: dict[str, Design] = {}
+        """A loaded file's designs, by their slots."""
+        self.proposed: dict[str, Upload] = {}
+        """The record as each button that adds an entry would leave it, by the button's action."""
         self.despite_errors: TagChild = None
         """What the results still show when an error keeps the work from being done."""
 
@@ -167,9 +192,11 @@ class Form:
             self.fields[item.key] = item
 
     @contextmanager
-    def group(self, kind: GroupKind, title: str = "", key: str = "") -> Iterator[Group]:
+    def group(
+        self, kind: GroupKind, title: str = "", key: str = "", shown: bool = False
+    ) -> Iterator[Group]:
         """Gather what is read meanwhile."""
-        outer, inner = self._group, Group(kind, key or title, title)
+        outer, inner = self._group, Group(kind, key or title, title, shown=shown)
         self.add(inner)
         self._group = inner
         try:
@@ -273,9 +300,13 @@ class Form:
             texts[name] = self.text(f"{prefix}.{name}", label_of(name), help, default, hint)
         return {name: text for name, text in texts.items() if text is not None}
 
+    def keys_under(self, prefix: str) -> dict[str, str]:
+        """The keys of the inputs that start with a prefix, by their last parts."""
+        return {key.rpartition(".")[2]: key for key in self.fields if key.startswith(f"{prefix}.")}
+
     def build(self, make: Callable[..., T], prefix: str, texts: Mapping[str, Any]) -> T | None:
         """What some inputs make, or None after an error, which goes to the input that it names."""
-        own = {key.rpartition(".")[2]: key for key in self.fields if key.startswith(f"{prefix}.")}
+        own = self.keys_under(prefix)
         if not self.failed(f"{prefix}."):
             with self.checking(next(iter(own.values()), ""), self.aliases | own):
                 return make(**texts)

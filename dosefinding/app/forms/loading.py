@@ -1,8 +1,8 @@
 """Putting a saved trial, or a study file, into the forms."""
 
-import contextlib
 import re
 from collections.abc import Mapping
+from typing import Any
 
 import attrs
 
@@ -17,10 +17,10 @@ from dosefinding import (
     design_settings,
 )
 from dosefinding.app import limits
-from dosefinding.app.forms.design_form import read_design, setting_key
+from dosefinding.app.forms.design_form import SLOTS, read_design, setting_key
 from dosefinding.app.forms.form import Form, Upload, as_text, options_in
 from dosefinding.app.forms.record_file import NAME_WHEN_SAVED
-from dosefinding.app.forms.scenario_form import as_lines, typed_scenarios
+from dosefinding.app.forms.scenario_form import as_lines, read_source
 from dosefinding.app.forms.trial import (
     DAYS,
     LATE_SETTINGS,
@@ -29,64 +29,53 @@ from dosefinding.app.forms.trial import (
     Trial,
     Window,
 )
-from dosefinding.app.forms.trial_file import FORMAT, SavedForm, needs_loaded_file, parse_trial
+from dosefinding.app.forms.trial_file import SavedForm, needs_loaded_file, read_saved
 
 ADDED = ("added", "added_b")
 """The plan's options that amendments set. They have inputs only if a loaded file gives them."""
 _OPTIONS = ("title", *options_in(StudyOptions, "aim", "margin", "metrics"))
 
 
-@attrs.frozen
-class Loaded:
-    """A file's trial and study. The forms take from them whatever no input can express."""
-
-    trial: Trial
-    study: Study | None = None
-
-
-def load(form: Form) -> Loaded | None:
-    """The uploaded file, if it is new or still in use. A new one replaces all that was entered."""
+def load(form: Form) -> None:
+    """Read the uploaded file, if it is new or still in use. A new one replaces all the inputs."""
     upload, is_new = form.files.get("load"), form.values.get("load") != "done"
     if upload is None or not (is_new or needs_loaded_file(form.values)):
-        return None
+        return
     with form.checking("load"):
-        found = _read(upload, form)
-        if isinstance(found, Loaded):
+        found = read_saved(upload) or _read_study(form, upload)
+        if isinstance(found, Trial):
+            designs = form.study.designs if form.study else [found.design]
+            form.designs = dict(zip(SLOTS, designs, strict=False))
             if is_new:
-                form.values, form.files = _values(found) | {"load": "done"}, {"load": upload}
-            return found
-        if is_new:
-            form.values = {**found.unused, **found.inputs, "load": "done"}
-            form.files, form.restored = {"load": upload, **found.files}, [*found.inputs]
-            _mention_record(form)
-            return load(form)  # The saved trial may hold a study file that it refers to.
-    return None
+                form.values = _values(found, form.study) | {"load": "done"}
+                form.files = {"load": upload}
+        elif is_new:
+            _restore(form, found, upload)
 
 
-def _mention_record(form: Form) -> None:
+def _restore(form: Form, saved: SavedForm, upload: Upload) -> None:
+    form.values = {**saved.unused, **saved.inputs, "load": "done"}
+    form.files, form.restored = {"load": upload, **saved.files}, [*saved.inputs]
     if name := form.values.pop(NAME_WHEN_SAVED, None):
         form.warnings.append(
             f"This trial was saved under the record {name}, which it does not hold. To go on with "
             "that trial, load the record in the Conduct tab."
         )
+    load(form)  # The saved trial may hold a study file that it refers to.
 
 
-def _read(upload: Upload, form: Form) -> Loaded | SavedForm:
-    text = upload.text()
-    if FORMAT in (data := limits.toml_in(text)):
-        try:
-            saved = parse_trial(data)
-        except InputError as error:
-            raise InputError(f"{upload.name}: {error}") from None
-        return Loaded(saved) if isinstance(saved, Trial) else saved
-    study = limits.small_study(text, upload.name)
+def _read_study(form: Form, upload: Upload) -> Trial:
+    """Give the form a study file's study, and return its trial."""
+    study = limits.small_study(upload.text(), upload.name)
     if study.method == "exact":
         # The budget of the method exact can take gigabytes. Within auto's, the two agree.
         form.warnings.append(
             f"{upload.name} asks for the method exact, and the app uses auto in its place. "
             "A design with too many end states is then simulated, and the results say so."
         )
-    return Loaded(Trial(study.plan, _window_of(study, text), study.designs[0]), study)
+    window = _window_of(study, upload.text())
+    form.study = study
+    return Trial(study.plan, window, study.designs[0])
 
 
 def _window_of(study: Study, text: str) -> Window:
@@ -105,16 +94,15 @@ def _window_of(study: Study, text: str) -> Window:
 
 def values_with(values: Mapping[str, str], trial: Trial) -> dict[str, str]:
     """Some values, with the inputs that give a record's trial in place of their own."""
-    own = _values(Loaded(trial))
+    own = _values(trial, None)
     # A blank would stand for the design of any study file that is loaded.
     own["d1.design"] = own["d1.design"] or "as in the record"
     kept = {key: values[key] for key in values if not key.startswith(("plan.", "window.", "d1."))}
     return kept | own
 
 
-def _values(loaded: Loaded) -> dict[str, str]:
+def _values(trial: Trial, study: Study | None) -> dict[str, str]:
     """The form that gives a file. What no input can hold is taken from the file itself."""
-    trial, study = loaded.trial, loaded.study
     new = {f"plan.{name}": value for name, value in _plan_values(trial.plan).items()}
     new |= {f"window.{name}": value for name, value in attrs.asdict(trial.window).items()}
     new |= _design_values("d1", trial.design, by_name=study is not None)
@@ -150,7 +138,7 @@ def _study_values(study: Study) -> dict[str, object]:
         values |= _late_values(study.outcomes)
     else:
         values["timing"] = "study" if study.timed else "instant"
-    slots = [f"d{number}" for number in range(2, len(study.designs) + 1)]
+    slots = SLOTS[1 : len(study.designs)]
     values["designs"] = " ".join(slots)
     for slot, design in zip(slots, study.designs[1:], strict=True):
         values |= _design_values(slot, design, by_name=True)
@@ -189,7 +177,8 @@ def _design_values(slot: str, design: Design, by_name: bool) -> dict[str, str]:
     return values if same else {f"{slot}.design": ""}
 
 
-def _scenario_values(study: Study) -> dict[str, object]:
+def _scenario_values(study: Study) -> dict[str, Any]:
+    """The scenarios as a set, a draw or typed lines, if any of those gives the very same."""
     sources = study.sources or study.scenarios
     first = sources[0] if len(sources) == 1 else None
     if isinstance(first, str):
@@ -202,10 +191,14 @@ def _scenario_values(study: Study) -> dict[str, object]:
         return {"source": "random", "draw.kind": "rates"} | values
     if all(isinstance(source, Scenario) for source in sources):
         truth, efficacy = as_lines(study.scenarios)
-        correlation = study.scenarios[0].correlation
-        values = {"truth": truth, "efficacy": efficacy, "correlation": correlation or None}
-        with contextlib.suppress(InputError):
-            again = typed_scenarios(truth, efficacy, correlation, study.plan.two_drugs)
-            if again == study.scenarios:
-                return {"source": "typed"} | values
+        correlation = as_text(study.scenarios[0].correlation or None)
+        typed = {
+            "source": "typed",
+            "truth": truth,
+            "efficacy": efficacy,
+            "correlation": correlation,
+        }
+        form = Form(typed, {}, "")
+        if read_source(form, study.plan, False)() == study.scenarios and not form.errors:
+            return typed
     return {"source": "study"}

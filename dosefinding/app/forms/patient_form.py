@@ -4,7 +4,7 @@ import hashlib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from dosefinding import Design, Endpoint, PatientFile, TrialPlan
+from dosefinding import Endpoint, PatientFile
 from dosefinding.app.forms import templates
 from dosefinding.app.forms.form import Form, Upload
 from dosefinding.app.forms.trial import Trial
@@ -52,28 +52,21 @@ _LATE = {"": "Ask me", "count": "Count them", "ignore": "Do not count them"}
 def read_patient_file(form: Form, trial: Trial | None) -> dict[str, Any]:
     """The file, with the other arguments that `next_dose` takes for one."""
     help = "CSV, a workbook or a SAS data set: a row for each patient, in order of enrolment."
-    plan, design = (trial.plan, trial.design) if trial else (None, None)
-    template = templates.patients(
-        plan, design, dated_responses=bool(trial and trial.response_window)
-    )
-    record = trial.record if trial else None
-    fixed = record.reading if record else {}
-    upload = form.upload(KEY, "Patient file", help, template)
+    upload = form.upload(KEY, "Patient file", help, templates.patients(trial))
     form.fallback = KEY
     form.aliases |= dict.fromkeys(("data", "efficacy"), KEY) | {"look": "data.looks"}
     help = "Such as 2026-03-01. With dates in the file, it settles who is pending."
     data = {"on": form.text("data.on", label_of("on"), help)}
     if upload is not None:
         with form.checking(KEY):
-            data |= _Picker(form, upload, plan, design, fixed).read()
-    with form.group("fold", "Earlier reviews, and short cohorts") as fold:
+            data |= _Picker(form, upload, trial).read()
+    with form.group("choices", "Earlier reviews, and short cohorts"):
         help = "Days of review besides each cohort's start, with commas."
         looks = form.text("data.looks", label_of("look"), help) or ""
         data["looks"] = [day.strip() for day in looks.split(",") if day.strip()]
         help = "The fewest on which a cohort that has lost patients may escalate. If blank, all."
         data["min_evaluable"] = form.text("data.min_evaluable", label_of("min_evaluable"), help)
-    fold.shown = bool(looks or data["min_evaluable"])
-    if trial and not record and trial.window.window is not None and not trial.window.unit:
+    if trial and not trial.record and trial.window.window is not None and not trial.window.unit:
         form.errors["window.unit"] = "A patient file is judged by the window: choose its unit."
     return data
 
@@ -104,21 +97,14 @@ class _Picker:
     """The choices about one upload.
 
     Each input's key holds a digest of the file's content and of the sheets that are read, so a
-    choice can never be applied to other rows than those for which it was made. `fixed` has the
-    choices that a record holds, as they are typed.
+    choice can never be applied to other rows than those for which it was made.
     """
 
-    def __init__(
-        self,
-        form: Form,
-        upload: Upload,
-        plan: TrialPlan | None,
-        design: Design | None,
-        fixed: Mapping[str, Any],
-    ) -> None:
-        self._fixed = fixed
-        self._form, self._upload, self._purpose = form, upload, (plan, design)
-        self._endpoints = design.endpoints() if design else ()
+    def __init__(self, form: Form, upload: Upload, trial: Trial | None) -> None:
+        self._form, self._upload = form, upload
+        self._purpose = (trial.plan, trial.design) if trial else (None, None)
+        self._recorded = trial.record.reading if trial and trial.record else {}
+        self._endpoints = trial.design.endpoints() if trial else ()
         self._roles = _ROLES | {one.name: label_of(one.title) for one in self._endpoints}
         self._scope = _digest(upload.encoded or "")
         self._choices: dict[str, Any] = {}
@@ -132,11 +118,11 @@ class _Picker:
         headings = list(self._preview.columns)
         self._read_roles()
         self._read_meanings()
-        self._read_patients(self._read_kept_rows())
-        with self._form.group("fold", label_of("ignore"), self._key("ignore")) as fold:
+        self._read_kept_values()
+        self._read_patients()
+        with self._form.group("choices", label_of("ignore"), self._key("ignore")):
             self._form.add("Tick a column only if nothing in it bears on who counts, or how.")
             self._choices["ignore"] = [h for h in headings if self._tick("ignore", h)]
-        fold.shown = bool(self._choices["ignore"])
         late_dlts = self._read_times()
         file = self._upload.read(PatientFile, **self._choices)
         choices = {name: one for name, one in self._choices.items() if one and name != "level"}
@@ -146,11 +132,13 @@ class _Picker:
         return f"{KEY}.{kind}.{_digest(self._scope, *texts)}"
 
     def _look(self) -> None:
-        """Take a preview of the file under the choices so far."""
+        """Take a preview of the file under the choices so far, and those that a record holds."""
         choices = dict(self._choices)
         choices["columns"] = [f"{role}={h}" for role, h in choices.get("columns", {}).items()]
         for name in ("columns", "ignore", "sheet"):
-            choices[name] = [*dict.fromkeys([*self._fixed.get(name, ()), *choices.get(name, ())])]
+            choices[name] = [
+                *dict.fromkeys([*self._recorded.get(name, ()), *choices.get(name, ())])
+            ]
         self._preview = self._upload.read(PatientFile, **choices).preview(*self._purpose)
 
     def _tick(self, flag: str, text: str) -> bool:
@@ -170,10 +158,9 @@ class _Picker:
     def _read_sheets(self) -> None:
         if len(self._preview.sheets) < 2:
             return
-        with self._form.group("fold", label_of("sheet"), self._key("sheets")) as fold:
+        with self._form.group("fold", label_of("sheet"), self._key("sheets"), shown=True):
             self._form.add("Those that are ticked are read as one trial, in this order.")
             self._choices["sheet"] = [s for s in self._preview.sheets if self._tick("sheet", s)]
-        fold.shown = True
         self._scope = _digest(self._scope, *self._choices["sheet"])
         self._look()
 
@@ -196,25 +183,23 @@ class _Picker:
                     options = {"": "Find it for me" if role in chosen else usual} | headings
                     form.choice(self._key("role", role), self._roles[role], "", options, "")
 
-        with form.group("fold", label_of("column"), self._key("roles")) as fold:
+        with form.group("fold", label_of("column"), self._key("roles"), shown=True):
             lay_out(role for role in self._roles if role in main)
-            with form.group("fold", "Other roles", self._key("other-roles")) as others:
+            with form.group("choices", "Other roles", self._key("other-roles")):
                 lay_out(role for role in self._roles if role not in main)
-        fold.shown, others.shown = True, not chosen.keys() <= main
 
     def _read_meanings(self) -> None:
         form, means = self._form, []
         own = {one.name: _meanings_of(one) for one in self._endpoints if one.kind != "number"}
         by_role = _MEANINGS | own
-        with form.group("fold", label_of("means"), self._key("means")) as fold:
+        is_picked = not by_role.keys().isdisjoint(self._choices["columns"])
+        with form.group("choices", label_of("means"), self._key("means"), shown=is_picked):
             for role, meanings in by_role.items():
                 if heading := self._preview.roles.get(role):
                     means += self._meanings_in(role, heading, meanings)
             help = "For any other role, one a line, as in dose:low=10."
             typed = form.lines(self._key("typed-means"), "Other meanings", help, "")
         self._choices["means"] = means + [line for line in typed.split("\n") if line.strip()]
-        is_picked = not by_role.keys().isdisjoint(self._choices["columns"])
-        fold.shown = is_picked or bool(self._choices["means"])
 
     def _meanings_in(self, role: str, heading: str, meanings: Mapping[str, str]) -> list[str]:
         form, options, means = self._form, {"": "As it is written", **meanings}, []
@@ -227,13 +212,13 @@ class _Picker:
                     means.append(f"{role}:{value}={meaning}")
         return means
 
-    def _read_kept_rows(self) -> list[int]:
-        """The columns that choose rows, with a list for one more, and the rows that they keep."""
+    def _read_kept_values(self) -> None:
+        """The columns that choose rows, with a list for one more."""
         form, only = self._form, dict[str, list[str]]()
         columns = {h: _distinct(cells) for h, cells in self._preview.columns.items()}
         offered = {h: h for h, values in columns.items() if len(values) <= _MOST_VALUES}
         help = "Such as one arm, or the patients who did not have placebo."
-        with form.group("fold", label_of("only"), self._key("filters")) as fold:
+        with form.group("choices", label_of("only"), self._key("filters")):
             while True:
                 key = self._key("filter", str(len(only)))
                 options = {"": "None"} | {h: h for h in offered if h not in only}
@@ -247,33 +232,35 @@ class _Picker:
                 ]
                 if not only[heading]:
                     form.errors[key] = "Tick at least one value to keep."
-        fold.shown, self._choices["only"] = bool(only), only
+        self._choices["only"] = only
+
+    def _kept_rows(self) -> list[int]:
         rows = list(range(min(len(self._preview.patients), _MOST_PATIENTS)))
-        for heading, values in only.items():
+        for heading, values in self._choices["only"].items():
             cells, wanted = self._preview.columns[heading], set(map(_plain, values))
             rows = [row for row in rows if _plain(cells[row]) in wanted]
         return rows
 
-    def _read_patients(self, rows: list[int]) -> None:
+    def _read_patients(self) -> None:
         """A tick for each patient. It follows the row, whichever column names the patients."""
         form, preview, left_out = self._form, self._preview, []
         shown = [preview.roles.get(role, "") for role in ("dose", "level", "dlt")]
         cells = {h: preview.columns[h] for h in shown if h in preview.columns}
-        with form.group("fold", label_of("leave_out"), self._key("patients")) as fold:
+        with form.group("choices", label_of("leave_out"), self._key("patients")):
             form.add("A patient who is ticked is not evaluable, and counts in no rate.")
-            for row in rows:
+            for row in self._kept_rows():
                 content = (texts[row] for texts in preview.columns.values())
                 name, key = preview.patients[row], self._key("leave-out", str(row), *content)
                 about = ", ".join(f"{h}: {texts[row] or 'blank'}" for h, texts in cells.items())
                 self._offers["leave-out", name] = {key: "true"}
                 if form.tick(key, name, about):
                     left_out.append(name)
-        fold.shown, self._choices["leave_out"] = bool(left_out), left_out
+        self._choices["leave_out"] = left_out
 
     def _read_times(self) -> str | None:
         form = self._form
         keys = {name: self._key(name) for name in ("late_dlts", "date_order", "level")}
-        with form.group("fold", "Late DLTs, dates and counts", self._key("times")) as fold:
+        with form.group("choices", "Late DLTs, dates and counts", self._key("times")):
             help = "Either way, the advice lists each one."
             late = form.choice(keys["late_dlts"], label_of("late_dlts"), help, _LATE, "")
             help = "How to read 03/04/2026."
@@ -281,6 +268,5 @@ class _Picker:
             help = "For a file of counts: the latest cohort's number, label or cell."
             level = form.text(keys["level"], "Current level", help)
         form.aliases |= keys
-        fold.shown = bool(late or order or level)
         self._choices |= {"date_order": order or None, "level": level}
         return late or None

@@ -3,14 +3,13 @@
 import itertools
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 
 from dosefinding import (
     InputError,
     Scenario,
-    Study,
     TrialPlan,
     random_curves,
     random_efficacy,
@@ -44,24 +43,32 @@ class _Draw:
     as_published: bool = setting(False, "Draw as the paper's tables did, which favours a low MTD.")
 
 
-def read_source(
-    form: Form, plan: TrialPlan | None, loaded: Study | None, responses: bool
-) -> Scenarios:
+class _Entry(NamedTuple):
+    """One scenario's typed rates, with the number of their first line."""
+
+    line: int
+    name: str
+    rates: Any
+
+
+def read_source(form: Form, plan: TrialPlan | None, responses: bool) -> Scenarios:
     """The scenarios, which are not to be asked for if the form has an error.
 
     `responses` says that a design needs response rates.
     """
-    sources = _SOURCES | ({"study": "Those of the study file"} if loaded else {})
+    sources = _SOURCES | ({"study": "Those of the study file"} if form.study else {})
     help = "The true rates under which the designs are judged."
     source = form.choice("source", "Scenarios from", help, sources, "typed")
     form.aliases |= dict.fromkeys(("scenarios", "efficacy"), "source")
     found: Sequence[Scenario] = ()
     if source == "random":
         return _random(form, plan, responses)
-    if source == "study" and loaded:
-        found = loaded.scenarios
+    if source == "study" and form.study:
+        found = form.study.scenarios
     elif source == "set":
-        found = _correlated(form, read_set(form, plan, responses))
+        found = read_set(form, plan, responses)
+        if found and found[0].efficacy is not None:
+            found = _correlated(form, found)
     elif source == "file":
         help = "CSV or xlsx, with the header scenario, target, d1, d2 and so on."
         form.upload("scenarios", "Scenario file", help, templates.scenarios(plan, responses))
@@ -77,7 +84,7 @@ def _correlation(form: Form) -> Any:
 
 
 def _correlated(form: Form, scenarios: Sequence[Scenario]) -> Sequence[Scenario]:
-    if scenarios and scenarios[0].efficacy is not None and (correlation := _correlation(form)):
+    if correlation := _correlation(form):
         with form.checking("correlation", form.aliases):
             return [attrs.evolve(one, correlation=correlation) for one in scenarios]
     return scenarios
@@ -94,61 +101,54 @@ def _typed(form: Form, plan: TrialPlan | None, responses: bool) -> Sequence[Scen
     example = "example:" + ("\n" if two_drugs else " ") + "\n".join(map(as_text, rows))
     truth = form.lines("truth", label_of("truth"), help, example)
     form.aliases |= dict.fromkeys(("scenarios", "truth"), "truth")
-    efficacy, correlation = "", None
+    efficacy, found = "", list[Scenario]()
     if not two_drugs:
         help = "A line for each scenario, for designs that weigh efficacy. Blank for none."
         example = as_text(templates.example_responses(plan)) if responses else ""
         efficacy = form.lines("efficacy", label_of("efficacy"), help, example)
         form.aliases["efficacy"] = "efficacy"
-        correlation = _correlation(form) if efficacy.strip() else None
     with form.checking("truth", form.aliases):
-        return typed_scenarios(truth, efficacy, correlation, two_drugs)
-    return ()
+        found = _paired(_entries(truth, two_drugs), _entries(efficacy, False))
+    return tuple(_correlated(form, found) if efficacy.strip() else found)
 
 
-def _entries(text: str, two_drugs: bool) -> list[tuple[int, str, Any]]:
-    """Each scenario's first line's number, its name and its rates."""
-    entries: list[tuple[int, str, Any]] = []
+def _entries(text: str, two_drugs: bool) -> list[_Entry]:
+    """The entries in lines such as `steep: 0.1, 0.3, 0.6`, or in a block of rows each."""
+    entries: list[_Entry] = []
     is_open = False
     for number, line in enumerate(text.split("\n"), 1):
         name, colon, rates = (part.strip() for part in line.rpartition(":"))
         if line.strip() and (colon or not is_open):
-            entries.append((number, name, [] if two_drugs else rates))
+            entries.append(_Entry(number, name, [] if two_drugs else rates))
         is_open = two_drugs and bool(line.strip())
         if is_open:
             rows = (row.replace(",", " ").split() for row in rates.split(";"))
-            entries[-1][2].extend(filter(None, rows))
+            entries[-1].rates.extend(filter(None, rows))
     return entries
 
 
-def typed_scenarios(
-    truth: str, efficacy: str = "", correlation: Any = None, two_drugs: bool = False
-) -> tuple[Scenario, ...]:
-    """The scenarios in lines such as `steep: 0.1, 0.3, 0.6`, or in a block of rows each."""
-    entries, responses = _entries(truth, two_drugs), _entries(efficacy, False)
-    if not entries:
+def _paired(truths: list[_Entry], responses: list[_Entry]) -> list[Scenario]:
+    """A scenario for each entry of DLT rates, with any response rates in the same order."""
+    if not truths:
         raise InputError("This is blank: give true rates, such as 0.1, 0.3, 0.5.")
-    limits.at_most("scenarios", len(entries), limits.SCENARIOS, "scenarios")
-    if responses and len(responses) != len(entries):
-        message = f"Give a line for each scenario: this has {len(responses)} for {len(entries)}."
+    limits.at_most("scenarios", len(truths), limits.SCENARIOS, "scenarios")
+    if responses and len(responses) != len(truths):
+        message = f"Give a line for each scenario: this has {len(responses)} for {len(truths)}."
         raise InputError(message, "efficacy")
-    scenarios = []
-    for (number, name, rates), own in itertools.zip_longest(entries, responses):
-        if own and own[1] not in ("", name):
-            message = f"Line {own[0]} is named {own[1]!r}, and its DLT rates are not: "
-            raise InputError(f"{message}list both in one order, under one name.", "efficacy")
-        try:
-            scenarios.append(
-                Scenario(rates, name, efficacy=own and own[2], correlation=correlation or 0.0)
-            )
-        except InputError as error:
-            if error.field == "correlation":
-                raise
-            line = own[0] if own and error.field == "efficacy" else number
-            rest = str(error).removeprefix(f"{error.field} ")
-            joint = " " if rest.startswith("is ") else ": "
-            raise InputError(f"Line {line}{joint}{rest}", error.field) from None
-    return tuple(scenarios)
+    return [_scenario(*pair) for pair in itertools.zip_longest(truths, responses)]
+
+
+def _scenario(truth: _Entry, responses: _Entry | None) -> Scenario:
+    if responses and responses.name not in ("", truth.name):
+        message = f"Line {responses.line} is named {responses.name!r}, and its DLT rates are not: "
+        raise InputError(f"{message}list both in one order, under one name.", "efficacy")
+    try:
+        return Scenario(truth.rates, truth.name, efficacy=responses.rates if responses else None)
+    except InputError as error:
+        line = responses.line if responses and error.field == "efficacy" else truth.line
+        rest = str(error).removeprefix(f"{error.field} ")
+        joint = " " if rest.startswith("is ") else ": "
+        raise InputError(f"Line {line}{joint}{rest}", error.field) from None
 
 
 def as_lines(scenarios: Sequence[Scenario]) -> tuple[str, str]:

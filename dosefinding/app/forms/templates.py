@@ -2,6 +2,7 @@
 
 from dosefinding import Design, TrialPlan, decision_table
 from dosefinding.app.forms.form import Link, as_text
+from dosefinding.app.forms.trial import Trial
 
 _STUDY = """\
 title = "Three designs on two scenarios"
@@ -53,18 +54,18 @@ def study() -> Link:
     return Link("study-template.toml", "Study template", lambda: _STUDY)
 
 
-def patients(plan: TrialPlan | None, design: Design | None, dated_responses: bool = False) -> Link:
+def patients(trial: Trial | None) -> Link:
     """The headings that a trial needs. It has no rows, so no invented patient can be left in."""
-    given = "dose" if plan is None or plan.doses else "level"
+    given = "dose" if trial is None or trial.plan.doses else "level"
     headings = ["patient", "cohort", given]
-    if plan and plan.two_drugs:
+    if trial and trial.plan.two_drugs:
         headings.append(f"{given}_b")
     headings.append("dlt")
-    headings += [endpoint.name for endpoint in design.endpoints()] if design else []
-    if design and design.backfill:
+    headings += [endpoint.name for endpoint in trial.design.endpoints()] if trial else []
+    if trial and trial.design.backfill:
         headings.append("backfill")
     headings += ["evaluable", "enrolled", "dlt_date"]
-    if dated_responses:
+    if trial and trial.response_window:
         headings.append("response_date")
     return Link("patients-template.csv", "Template", lambda: ",".join(headings) + "\n")
 

@@ -62,8 +62,16 @@ def files_to_save(values: Mapping[str, str], files: Mapping[str, Upload]) -> dic
     return kept
 
 
-def parse_trial(data: Mapping[str, Any]) -> SavedForm | Trial:
-    """What a saved trial's TOML holds."""
+def read_saved(upload: Upload) -> SavedForm | Trial | None:
+    """What a saved trial holds, or None if the file is of another kind."""
+    data = limits.toml_in(upload.text())
+    try:
+        return _saved_in(data) if FORMAT in data else None
+    except InputError as error:
+        raise InputError(f"{upload.name}: {error}") from None
+
+
+def _saved_in(data: Mapping[str, Any]) -> SavedForm | Trial:
     if data[FORMAT] not in (1, 2):
         raise InputError(f"{FORMAT} is {data[FORMAT]!r}: a later release saved it, so upgrade.")
     _table(data, "the file", _KEYS[data[FORMAT]])

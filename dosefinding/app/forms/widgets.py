@@ -41,9 +41,9 @@ def problems_html(tab: str, form: Form) -> HTML:
 
 def button_html(tab: str, button: Button) -> HTML:
     """A button, in a form or among the results."""
-    does = {"id": element_id(tab, button.key), "data-sets": json.dumps(button.sets)}
     attributes = {
-        **does,
+        "id": element_id(tab, button.key),
+        "data-sets": json.dumps(button.sets),
         "data-clears": button.clears,
         "data-action": button.action,
         "type": "button",
@@ -72,9 +72,8 @@ def _item(tab: str, form: Form, address: str, item: Field | Button | Link | Grou
     if item.kind in ("row", "plain", "buttons"):
         return _tag("div", {"class": item.kind}, *inner)
     name = element_id(tab, f"group-{item.key}")
-    if item.kind == "fold":
-        faulty = any(isinstance(one, Field) and one.key in form.errors for one in item.leaves())
-        is_open = "" if faulty or item.shown else None
+    if item.kind in ("fold", "choices"):
+        is_open = "" if item.is_open(form.errors) else None
         summary = _tag("summary", {}, text=item.title)
         return _tag("details", {"id": name, "open": is_open}, summary, *inner)
     legend = _tag("legend", {}, text=item.title)

@@ -120,7 +120,10 @@ async function download(link) {
   }
 }
 
-// A table that is too wide is continued below itself, with its row labels repeated.
+// A table of figures that is too wide is continued below itself, with its row labels repeated.
+// Any other table scrolls.
+const FIGURES = ".scroll:has(th[style$=left]):has(th[style$=right]):not(#record *)";
+
 function layOutBands(box) {
   box.whole ??= box.querySelector("table");
   box.replaceChildren(box.whole);
@@ -294,7 +297,10 @@ class Tab {
     for (const fold of this.results.querySelectorAll("details")) {
       fold.open = this.folds.get(fold.id) ?? fold.open;
     }
-    for (const box of this.results.querySelectorAll("[data-label-columns]")) bands.observe(box);
+    for (const box of this.results.querySelectorAll(FIGURES)) {
+      box.dataset.labelColumns = box.querySelectorAll("th[style$=left]").length;
+      bands.observe(box);
+    }
     this.results.style.minHeight = "";
     // A warning above the results must not be scrolled out of sight.
     if (this.results.querySelector(":scope > .warning, #headline")) this.outputs.scrollTop = 0;

@@ -1,21 +1,22 @@
-"""Opening a record, and the inputs of its next meeting and its next amendment.
+"""Opening a record, and its next meeting and next amendment: their inputs and their cards.
 
 Each entry is tried on a copy of the record, so that the page can say what its button would record.
 """
 
 import copy
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import attrs
+from htmltools import HTML, Tag, TagChild, tags
 
 from dosefinding import InputError, Recommendation, Record, TrialPlan, collected_warnings
 from dosefinding.app.forms import patient_form
-from dosefinding.app.forms.form import Button, Form, Upload, as_text
+from dosefinding.app.forms.form import Button, Form, as_text, pairs_in
 from dosefinding.app.forms.record_file import KEY, as_upload, offer_upload
 from dosefinding.app.forms.trial import Trial
 from dosefinding.app.forms.wording import label_of
+from dosefinding.app.output import card, remark, warning
 
 OPEN, DECIDE, AMEND = "record-open", "record-meeting", "record-amendment"
 """The actions of the only buttons that change a record."""
@@ -25,22 +26,12 @@ TAKEN_IN = {OPEN: _READING, DECIDE: (_MEETING, *_READING), AMEND: (_AMENDMENT,)}
 """How the keys begin of the inputs that each action moves into the record."""
 
 
-@attrs.frozen
-class Proposal:
-    """An entry in words. `record` holds it, or is None if it cannot be recorded as it stands."""
-
-    title: str
-    sentences: list[str]
-    record: Upload | None = None
-    warnings: list[str] = attrs.Factory(list)
-
-
 def lay_out_record(form: Form, trial: Trial | None) -> None:
     """The ways to get a record or, once there is one, to download it and to close it."""
     with form.group("section", "The trial's record", "record"):
         if trial is not None and trial.record is not None:
             form.add(f"{form.files[KEY].name} is in use. The app keeps no copy of it.")
-            for text in reading_in_words("It fixes how a file is read.", trial.record.reading):
+            for text in _reading_in_words("It fixes how a file is read.", trial.record.reading):
                 form.add(text)
             with form.group("buttons"):
                 form.add(Button("record.download", "Download the record", action="download-record"))
@@ -57,17 +48,16 @@ def lay_out_record(form: Form, trial: Trial | None) -> None:
             offer_upload(form)
 
 
-def opened(form: Form, trial: Trial, data: Mapping[str, Any], seed: Any) -> Upload | None:
-    """A new record of the trial as it is entered."""
+def propose_opening(form: Form, trial: Trial, data: Mapping[str, Any], seed: Any) -> None:
+    """Propose a new record of the trial as it is entered."""
     reading = {name: data[name] for name in data.keys() - {"data", "on", "looks"}}
     windows = {"window": trial.window.text, "response_window": trial.response_window}
     with form.checking("", form.aliases):
         record = Record.new(None, trial.design, trial.plan, seed=seed, **windows, **reading)
-        return as_upload(form, record)
-    return None
+        form.proposed[OPEN] = as_upload(form, record)
 
 
-def reading_in_words(opening: str, reading: Mapping[str, Any]) -> list[str]:
+def _reading_in_words(opening: str, reading: Mapping[str, Any]) -> list[str]:
     """A paragraph with a record's choices on reading a patient file, if there are any."""
     choices = [
         f"{label_of('column' if name == 'columns' else name)}: {as_text(value)}."
@@ -79,12 +69,11 @@ def reading_in_words(opening: str, reading: Mapping[str, Any]) -> list[str]:
 
 def read_meeting(
     form: Form, record: Record, data: Mapping[str, Any], advice: Recommendation
-) -> Proposal | None:
+) -> Tag | None:
     """The meeting that the committee's decision on some advice would add."""
-    number = len(record.meetings) + 1
-    title = f"Meeting {number}"
+    title = f"Meeting {len(record.meetings) + 1}"
     if data["data"] is None:
-        return Proposal(title, ["To record a meeting, enter all the patients so far."])
+        return _entry(DECIDE, title, ["To record a meeting, enter all the patients so far."])
     doses = dict(_open_doses(record.plan, advice))
     decisions = {"": "Follow the advice"} | {name: f"Give {name}" for name in doses}
     decisions |= {"wait": "Wait", "stop": "Stop the trial"}
@@ -96,44 +85,60 @@ def read_meeting(
         help = "Such as 2026-03-01. If blank, the decision day, or else today."
         date = form.text(f"{_MEETING}.date", "Date of the meeting", help)
     after = copy.copy(record)
-    own = {name: f"{_MEETING}.{name}" for name in ("give", "because", "date")}
-    with form.checking(own["give"], form.aliases | own):
+    with form.checking(f"{_MEETING}.give", form.aliases | form.keys_under(_MEETING)):
         try:
             with collected_warnings(list(advice.warnings)) as warnings:
                 after.decide(**data, give=doses.get(give, give or None), because=because, date=date)
         except InputError as error:
             if error.field != "because" or because.strip():
                 raise
-            return Proposal(title, ["To override the advice, give the “Reason for the decision”."])
-        if len(after.meetings) < number:
+            missing = "To override the advice, give the “Reason for the decision”."
+            return _entry(DECIDE, title, [missing])
+        if len(after.meetings) == len(record.meetings):
             return _already_recorded(record)
         new = [text for text in warnings if text not in advice.warnings]
-        return _offer(form, after, Proposal(title, _meeting_in_words(after), warnings=new))
+        if not form.failed(_MEETING):
+            return _propose(form, after, DECIDE, title, _meeting_in_words(after), new)
     return None
 
 
-def _offer(form: Form, record: Record, proposal: Proposal) -> Proposal:
-    """The proposal with its record. A record that is full bars the entry, but not the advice."""
+def _propose(
+    form: Form, record: Record, action: str, title: str, sentences: list[str], warnings: list[str]
+) -> Tag:
+    """An entry with its button. A record that is full bars the entry, but not the advice.
+
+    The button stands among the results, which vanish when an input changes. So it can only record
+    what is written above it.
+    """
     try:
-        return attrs.evolve(proposal, record=as_upload(form, record))
+        form.proposed[action] = as_upload(form, record)
     except InputError as error:
-        return Proposal(
-            proposal.title, [str(error), "Download the record, and go on at the command line."]
-        )
+        instead = "Download the record, and go on at the command line."
+        return _entry(action, title, [str(error), instead])
+    entry = _entry(action, f"{title}, not yet recorded", sentences, warnings)
+    entry.append(
+        remark("An entry cannot be taken out of the record again."),
+        tags.button(f"Record {title.lower()}", data_action=action, type="button", class_="primary"),
+    )
+    return entry
 
 
-def _already_recorded(record: Record) -> Proposal:
+def _entry(action: str, title: str, sentences: list[str], warnings: Sequence[str] = ()) -> Tag:
+    return card(title, *map(tags.p, sentences), *map(warning, warnings), name=action)
+
+
+def _already_recorded(record: Record) -> Tag:
     last = record.meetings[-1]
     said = f"It had these same data, on {last.date}, and decided “{last.decision}”."
     again = "To decide again on them, tick “Reconvene” under “Amend the trial”."
-    return Proposal(f"Meeting {last.number} is recorded", [said, again])
+    return _entry(DECIDE, f"Meeting {last.number} is recorded", [said, again])
 
 
 def _meeting_in_words(record: Record) -> list[str]:
     meeting = record.meetings[-1]
     how = "which overrides the advice" if meeting.is_override else "which follows the advice"
     reason = [f"Reason: {meeting.because}"] if meeting.because else []
-    reading = reading_in_words("These choices hold from this meeting on.", meeting.reading)
+    reading = _reading_in_words("These choices hold from this meeting on.", meeting.reading)
     decision = f"On {meeting.date} the committee decides “{meeting.decision}”, {how}."
     return [decision, *reason, *reading]
 
@@ -155,7 +160,7 @@ def _open_doses(plan: TrialPlan, advice: Recommendation) -> Iterator[tuple[str, 
         yield f"{plan.name_of(flat)} ({amount})" if amount else plan.name_of(flat), place
 
 
-def read_amendment(form: Form, record: Record) -> Proposal | None:
+def read_amendment(form: Form, record: Record) -> Tag | None:
     """The amendment that is entered, if any is."""
     with form.group("section", "Amendments"), form.group("fold", "Amend the trial") as fold:
         changes = _read_changes(form, record)
@@ -167,17 +172,18 @@ def read_amendment(form: Form, record: Record) -> Proposal | None:
         return None
     title, after = f"Amendment {len(record.amendments) + 1}", copy.copy(record)
     if not any(changes.values()):
-        return Proposal(title, ["Say what changes, under “Amend the trial”."])
-    own = {name: f"{_AMENDMENT}.{name}" for name in (*changes, "because", "date")}
+        return _entry(AMEND, title, ["Say what changes, under “Amend the trial”."])
+    own = form.keys_under(_AMENDMENT)
     first = next(name for name in ("settings", *changes) if changes[name])
     with form.checking(own[first], own), collected_warnings() as warnings:
-        changes["settings"] = _settings(changes["settings"])
+        fix = "give each setting once, with its value, as in cutoff=0.9"
+        changes["settings"] = pairs_in("settings", changes["settings"].split("\n"), fix)
         amendment = after.amend(because.strip() or "None yet.", date=date, **changes)
         if not because.strip():
             missing = "To record this, give the “Reason for the amendment”."
-            return Proposal(title, [*amendment.changes, missing], None, warnings)
+            return _entry(AMEND, title, [*amendment.changes, missing], warnings)
         sentences = [*amendment.changes, f"Reason: {amendment.because}"]
-        return _offer(form, after, Proposal(title, sentences, warnings=warnings))
+        return _propose(form, after, AMEND, title, sentences, warnings)
     return None
 
 
@@ -205,12 +211,6 @@ def _read_changes(form: Form, record: Record) -> dict[str, Any]:
     return changes
 
 
-def _settings(text: str) -> dict[str, str]:
-    settings: dict[str, str] = {}
-    for line in filter(str.strip, text.split("\n")):
-        name, _, value = (part.strip() for part in line.partition("="))
-        if not value or name in settings:
-            fix = "give each setting once, with its value, as in cutoff=0.9"
-            raise InputError(f"settings is {line!r}: {fix}.", "settings")
-        settings[name] = value
-    return settings
+def history_card(record: Record, *documents: TagChild) -> Tag:
+    """The decisions and the amendments so far. Reasons are shown just as they were typed."""
+    return card("The record so far", HTML(record.to_html()), *documents, name="record")
