@@ -100,6 +100,10 @@ def _plot(comparison: Comparison, metric: str, ax: "Axes | None") -> "Axes":
 Comparison._plotter = _plot
 
 
+def _loaded(results: Comparison | PathLike) -> Comparison:
+    return results if isinstance(results, Comparison) else load_results(results)
+
+
 def render_report(results: Comparison | PathLike) -> str:
     """A comparison, or saved results, as one self-contained HTML page.
 
@@ -118,7 +122,7 @@ def render_report(results: Comparison | PathLike) -> str:
     """
     from dosefinding.reports.page import render
 
-    return render(results if isinstance(results, Comparison) else load_results(results))
+    return render(_loaded(results))
 
 
 def render_workbook(results: Comparison | PathLike) -> bytes:
@@ -139,7 +143,7 @@ def render_workbook(results: Comparison | PathLike) -> bytes:
     """
     from dosefinding.reports.workbook import workbook
 
-    return workbook(results if isinstance(results, Comparison) else load_results(results))
+    return workbook(_loaded(results))
 
 
 def write_report(
@@ -166,7 +170,7 @@ def write_report(
     """
     from dosefinding.reports.sheets import csv_files
 
-    comparison = results if isinstance(results, Comparison) else load_results(results)
+    comparison = _loaded(results)
     folder = _folder(out)
     refuse_existing(folder / "report.html", overwrite)
     files: dict[str, str | bytes] = {"report.html": render_report(comparison)}

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from functools import partial
 from typing import Any
 
@@ -23,9 +23,9 @@ from dosefinding.output.stamp import keeps_warnings
 from dosefinding.studies.limits import drawn, refuse_crowds, refuse_large, refuse_many_trials
 from dosefinding.studies.options import StudyOptions
 from dosefinding.studies.results.comparison import Comparison
-from dosefinding.studies.results.no_right_dose import how_they_count
+from dosefinding.studies.results.places import how_they_count
 from dosefinding.studies.results.requirements import Requirement
-from dosefinding.studies.results.sweep import Sweep, SweepPoint, Verdict, with_front
+from dosefinding.studies.results.sweep import Sweep, SweepPoint, with_front
 from dosefinding.studies.running.progress import portion, reporting
 from dosefinding.studies.running.runner import evaluate
 from dosefinding.studies.running.workers import Workers
@@ -44,6 +44,7 @@ class _Variant:
     name: str
     settings: dict[str, Any]
     design: Design
+    plan: TrialPlan
 
 
 @attrs.frozen(kw_only=True)
@@ -109,14 +110,15 @@ def sweep(
     plan = checked("plan", TrialPlan() if plan is None else plan, TrialPlan)
     count = len(sources) * math.prod(map(len, values.values()))
     scenarios = None if scenarios is None else _within_limits(scenarios, count, options)
-    by_plan = _variants(sources, values, plan)
-    whole = _whole(by_plan, scenarios, options)
+    batches = _batches(sources, values, plan)
+    variants = list(itertools.chain(*batches))
+    whole = _whole(variants, scenarios, options)
     options |= {"aim": whole.right_dose, "metrics": dict(whole.metrics)}
     name_of = partial(_add_metric, whole, options["metrics"])
     accuracy, safety = name_of("accuracy", asked.accuracy), name_of("safety", asked.safety)
     limits = [attrs.evolve(one, metric=name_of("require", one.metric)) for one in limits]
-    _check_points(by_plan, whole, options)
-    found, notes, targets = _run(_batches(by_plan, scenarios, options), count, limits, workers)
+    _check_points(batches, whole, options)
+    found, notes, targets = _run(batches, scenarios, options, limits, workers)
     named = [("accuracy", accuracy), ("safety", safety), *(("require", r.metric) for r in limits)]
     for field, metric in named:
         if not any(metric in point.means for point in found):
@@ -124,7 +126,7 @@ def sweep(
     if any(point.method != "exact" for point in found):
         where = "off the front, or across a limit" if limits else "off the front"
         notes.append(f"Standard errors are in brackets. Noise can move a simulated point {where}.")
-    if any(one.design.then for members in by_plan.values() for one in members):
+    if any(one.design.then for one in variants):
         notes.append("With a second stage, a trial's size is its mean over both, rounded up.")
     return Sweep(
         points=with_front(found, accuracy, safety),
@@ -141,26 +143,32 @@ def sweep(
 
 
 def _run(
-    batches: Iterable[tuple[list[_Variant], Study]],
-    count: int,
+    batches: list[list[_Variant]],
+    scenarios: Any,
+    options: Mapping[str, Any],
     limits: list[Requirement],
     workers: Workers,
 ) -> tuple[list[SweepPoint], list[str], set[float]]:
     """The points in the grid's order, with their notes and their targets."""
     found: dict[int, SweepPoint] = {}
-    notes, targets = list[str](), set[float]()
+    count, notes, targets = sum(map(len, batches)), list[str](), set[float]()
     with reporting(workers.progress) as tick:
-        for some, study in batches:
-            share = portion(tick, len(found) / count, len(some) / count)
+        for batch in batches:
+            study = _study(batch, scenarios, options)
+            share = portion(tick, len(found) / count, len(batch) / count)
             left = count - sum(point.method == "exact" for point in found.values())
             refuse = partial(refuse_many_trials, left * len(study.scenarios), study.trials, _OVER)
             comparison = evaluate(study, attrs.evolve(workers, progress=share), refuse)
             notes += comparison.notes
             notes += filter(None, [how_they_count(comparison.of_design(comparison.designs[0]))])
             targets |= {one.required_target() for one in study.groups}
-            for one, design in zip(some, study.designs, strict=True):
+            for one, design in zip(batch, study.designs, strict=True):
                 found[one.index] = _point(one, design, study.cases[0].plan, comparison, limits)
     return [found[index] for index in sorted(found)], notes, targets
+
+
+def _study(variants: list[_Variant], scenarios: Any, options: Mapping[str, Any]) -> Study:
+    return make_study([one.design for one in variants], variants[0].plan, scenarios, **options)
 
 
 def _listed(given: Any) -> list[Any]:
@@ -178,10 +186,10 @@ def _within_limits(scenarios: ScenariosLike, points: int, options: Mapping[str, 
     return [drawn(group) for group in asked]
 
 
-def _variants(
+def _batches(
     sources: list[Any], values: Mapping[str, list[Any]], plan: TrialPlan
-) -> dict[TrialPlan, list[_Variant]]:
-    """Each point's design, under the point's plan."""
+) -> list[list[_Variant]]:
+    """The points, a few at a time. Those of a batch share their plan, and so make one study."""
     of_plan = [name for name in values if name in attrs.fields_dict(TrialPlan)]
     by_plan: dict[TrialPlan, list[_Variant]] = {}
     named = [(source, get_design(source).name) for source in sources]
@@ -189,20 +197,20 @@ def _variants(
         settings = dict(zip(values, tried, strict=True))
         design = get_design(source, **{k: v for k, v in settings.items() if k not in of_plan})
         changed = attrs.evolve(plan, **{field: settings[field] for field in of_plan})
-        by_plan.setdefault(changed, []).append(_Variant(index, name, settings, design))
-    return by_plan
+        by_plan.setdefault(changed, []).append(_Variant(index, name, settings, design, changed))
+    return [
+        members[start : start + _DESIGNS_AT_ONCE]
+        for members in by_plan.values()
+        for start in range(0, len(members), _DESIGNS_AT_ONCE)
+    ]
 
 
-def _whole(
-    by_plan: Mapping[TrialPlan, list[_Variant]], scenarios: Any, options: Mapping[str, Any]
-) -> Study:
+def _whole(variants: list[_Variant], scenarios: Any, options: Mapping[str, Any]) -> Study:
     """A study that seeks the dose which one study of all the points would seek."""
-    designs = [member.design for members in by_plan.values() for member in members]
-    valuing = [one for one in designs if one.right_dose()][:1]
-    filling = [one for one in designs if one.backfill is not None][:1]
-    return make_study(
-        [*valuing, *filling] or designs[:1], next(iter(by_plan)), scenarios, **options
-    )
+    valuing = [one.design for one in variants if one.design.right_dose()][:1]
+    filling = [one.design for one in variants if one.design.backfill is not None][:1]
+    designs = [*valuing, *filling] or [variants[0].design]
+    return make_study(designs, variants[0].plan, scenarios, **options)
 
 
 def _add_metric(whole: Study, metrics: dict[str, Metric], field: str, typed: str) -> str:
@@ -220,28 +228,14 @@ def _add_metric(whole: Study, metrics: dict[str, Metric], field: str, typed: str
     return name
 
 
-def _check_points(
-    by_plan: Mapping[TrialPlan, list[_Variant]], whole: Study, options: Mapping[str, Any]
-) -> None:
+def _check_points(batches: list[list[_Variant]], whole: Study, options: Mapping[str, Any]) -> None:
     """Check every point before any is computed, on one scenario of each target and doses."""
     sample = [whole.scenarios[members[0]] for members in whole.groups.values()]
     with collected_warnings():
-        for _ in _batches(by_plan, sample, {**options, "trials": 1}):
-            pass
-    cohorts = sum(len(members) * len(plan.schedule) for plan, members in by_plan.items())
-    refuse_crowds(whole._arrivals_in_window, cohorts * len(whole.scenarios), whole.trials)
-
-
-def _batches(
-    by_plan: Mapping[TrialPlan, list[_Variant]],
-    scenarios: Any,
-    options: Mapping[str, Any],
-) -> Iterator[tuple[list[_Variant], Study]]:
-    """Studies of a few points each, built as they are needed."""
-    for plan, members in by_plan.items():
-        for start in range(0, len(members), _DESIGNS_AT_ONCE):
-            some = members[start : start + _DESIGNS_AT_ONCE]
-            yield some, make_study([member.design for member in some], plan, scenarios, **options)
+        for batch in batches:
+            _study(batch, sample, {**options, "trials": 1})
+    cohorts = sum(len(one.plan.schedule) for batch in batches for one in batch)
+    refuse_crowds(whole.outcomes, cohorts * len(whole.scenarios), whole.trials)
 
 
 def _values(grid: Mapping[str, Iterable[Any]], designs: int) -> dict[str, list[Any]]:
@@ -270,19 +264,11 @@ def _point(
 ) -> SweepPoint:
     """A variant's figures. `design` is its design, under the name that it has in the comparison."""
     results = found.of_design(design.name)
-    means, errors, verdicts = {}, {}, {}
-    for metric in results[0].metrics:
-        means[metric], errors[metric] = found.mean(design.name, metric)
-    for limit in limits:
-        name = limit.metric
-        value, error, scenario = means.get(name), errors.get(name), None
-        if limit.worst and (at := limit.worst_of([r.get(name) for r in results])) is not None:
-            value, error, scenario = (
-                results[at][name],
-                results[at].error(name),
-                results[at].scenario,
-            )
-        verdicts[str(limit)] = Verdict(value, error, scenario, limit.holds(value))
+    figures = {metric: found.mean(design.name, metric) for metric in results[0].metrics}
+    means = {metric: mean for metric, (mean, _) in figures.items()}
+    verdicts = {
+        str(one): one.verdict(results, figures.get(one.metric, (None, None))) for one in limits
+    }
     patients = plan.patients
     if design.then is not None or design.stopping.own_schedule(plan):
         patients = math.ceil((means["sample_size"] or 0) - TOLERANCE)
@@ -292,7 +278,7 @@ def _point(
         planned_patients=patients,
         method="exact" if all(result.method == "exact" for result in results) else "simulate",
         means=means,
-        standard_errors=errors,
+        standard_errors={metric: error for metric, (_, error) in figures.items()},
         required=verdicts,
         meets=all(one.met for one in verdicts.values()),
     )

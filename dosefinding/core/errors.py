@@ -85,6 +85,15 @@ def unknown(
     return InputError(" ".join(part for part in parts if part), field or kind)
 
 
+@contextmanager
+def within(place: str) -> Iterator[None]:
+    """Put a place, such as a file or a row, in front of any `InputError` that is raised here."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}", error.field) from None
+
+
 _collector: ContextVar[list[str] | None] = ContextVar("warnings", default=None)
 _records: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,9 @@ from dosefinding.conduct.results.decision_table import DecisionTable
 from dosefinding.core.errors import InputError
 from dosefinding.files.stored import check_format, read_document
 from dosefinding.output.reading import Reading
-from dosefinding.studies.by_dose import ALWAYS, BY_DOSE
+from dosefinding.studies.by_dose import ALWAYS, BY_DOSE, TRUE_BY_DOSE
 from dosefinding.studies.results.comparison import RESULTS_FORMAT, Comparison
+from dosefinding.studies.results.places import RIGHT_DOSE_FIELDS, aim_in
 from dosefinding.studies.study import RESERVED
 
 RESULTS_NAME = "results.json"
@@ -26,15 +28,11 @@ _PARTS = {
     "glossary": dict,
     "versions": dict,
 }
-_TABLE_FIELDS = (
-    "notes",
-    *(
-        f.name
-        for f in attrs.fields(DecisionTable)
-        if not f.inherited and f.default is attrs.NOTHING  # type: ignore[attr-defined]
-    ),
-)
-_FURTHER = ("efficacy", "utility", *(name for name in BY_DOSE if name not in ALWAYS))
+_TABLE_FIELDS = [
+    name
+    for name, field in attrs.fields_dict(DecisionTable).items()
+    if field.default is attrs.NOTHING or name == "notes"
+]
 _NUMBER = (int, float, type(None))
 
 
@@ -66,7 +64,9 @@ def load_results(path: str | os.PathLike[str]) -> Comparison:
         for name, kind in _PARTS.items():
             _expect(isinstance(data.get(name), kind), name)
         for number, result in enumerate(data["results"], 1):
-            _check_result(result, f"result {number}")
+            _expect(isinstance(result, dict), f"result {number}")
+            for name, is_sound in _soundness(result):
+                _expect(is_sound, f"{name} of result {number}")
         said = data.get("warnings", [])
         _expect(isinstance(said, list) and all(isinstance(one, str) for one in said), "warnings")
         comparison = Comparison(
@@ -138,27 +138,28 @@ def _shape(values: Any) -> tuple[int, ...] | None:
     return (len(values), *row) if row and len(row) == 1 and not others else None
 
 
-def _check_result(result: Any, place: str) -> None:
-    _expect(isinstance(result, dict), place)
+def _is_right_dose(right: Any, shape: tuple[int, ...]) -> bool:
+    """Whether a field holds one of the levels, some of the cells, or None."""
+    if len(shape) == 1 or right is None:
+        return right in (None, *range(1, shape[0] + 1))
+    cells = [[a + 1, b + 1] for a in range(shape[0]) for b in range(shape[1])]
+    return isinstance(right, list) and all(cell in cells for cell in right)
+
+
+def _soundness(result: dict[str, Any]) -> Iterator[tuple[str, bool]]:
+    """Each field of a result that is read, with whether it is sound."""
     for name in ("design", "scenario", "method"):
-        _expect(isinstance(result.get(name), str), f"{name} of {place}")
-    shape = _shape(result.get("truth"))
-    further = [name for name in _FURTHER if isinstance(result.get(name), list)]
-    for name in ("truth", *ALWAYS, *further):
-        _expect(shape is not None and _shape(result.get(name)) == shape, f"{name} of {place}")
-    _expect(isinstance(result.get("target"), float) and "doses" in result, f"target of {place}")
-    for name in ("benchmark", "pcs", *result.keys() - RESERVED - {*further}):
-        _expect(isinstance(result.get(name, ""), _NUMBER), f"{name} of {place}")
-    levels = [range(1, count + 1) for count in shape or ()]
-    for name in ("true_mtd", "true_obd") if "true_obd" in result else ("true_mtd",):
-        right = result.get(name, "")
-        if len(levels) == 2 and isinstance(right, list):
-            cells = [[a, b] for a in levels[0] for b in levels[1]]
-            _expect(all(cell in cells for cell in right), f"{name} of {place}")
-        else:
-            _expect(
-                right is None or (len(levels) == 1 and right in levels[0]), f"{name} of {place}"
-            )
+        yield name, isinstance(result.get(name), str)
+    shape = _shape(result.get("truth")) or ()
+    lists = [name for name in (*TRUE_BY_DOSE, *BY_DOSE) if isinstance(result.get(name), list)]
+    for name in ("truth", *ALWAYS, *lists):
+        yield name, _shape(result.get(name)) == shape
+    yield "target", isinstance(result.get("target"), float) and "doses" in result
+    right = dict.fromkeys(("true_mtd", RIGHT_DOSE_FIELDS[aim_in(result)]))
+    for name in ("benchmark", "pcs", *result.keys() - RESERVED - {*lists, *right}):
+        yield name, isinstance(result.get(name, ""), _NUMBER)
+    for name in right:
+        yield name, _is_right_dose(result.get(name, ""), shape)
     if result["method"] != "exact":
         for name in ("standard_errors", "paired_standard_errors"):
-            _expect(isinstance(result.get(name), dict), f"{name} of {place}")
+            yield name, isinstance(result.get(name), dict)

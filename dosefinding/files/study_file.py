@@ -2,14 +2,13 @@
 
 import os
 import tomllib
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import attrs
 
-from dosefinding.core.errors import InputError, bad, recorded_warnings, show
+from dosefinding.core.errors import InputError, bad, recorded_warnings, show, within
 from dosefinding.core.inputs.options import options_of, table_of
 from dosefinding.core.inputs.settings import checked, files_from
 from dosefinding.core.planning.plan import TrialPlan
@@ -79,14 +78,6 @@ def parse_study(text: str, *, name: str = "The study") -> Study:
     return _parse(text.removeprefix("\ufeff"), name, None)
 
 
-@contextmanager
-def _within(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}", error.field) from None
-
-
 def _table(field: str, value: Any, keys: Sequence[str] | None = None) -> dict[str, Any]:
     try:
         return table_of(field, value, keys)
@@ -111,22 +102,22 @@ def _parse(text: str, name: str, folder: Path | None) -> Study:
         data = tomllib.loads(text)
     except (tomllib.TOMLDecodeError, RecursionError, ValueError) as error:
         raise InputError(f"{name} is not valid TOML: {error}. Correct it there.", "study") from None
-    with _within(name), files_from(folder), recorded_warnings():
+    with within(name), files_from(folder), recorded_warnings():
         # A newer file may have keys that this release lacks, so its version is the real cause.
         if "format_version" in data:
             check_format(data, STUDY_FORMAT)
         _table("study", data, _KEYS)
-        with _within("[plan]"):
+        with within("[plan]"):
             plan = TrialPlan(**_table("plan", data.get("plan", {}), [*options_of(TrialPlan)]))
         options = {key: data[key] for key in _OPTIONS if key in data}
         if "outcomes" in data:
-            with _within("[outcomes]"):
+            with within("[outcomes]"):
                 given = data["outcomes"]
                 given = {"name": given} if isinstance(given, str) else _table("outcomes", given)
                 options["outcomes"] = build_outcomes({"name": "time-to-event"} | given)
         designs = []
         for number, entry in enumerate(_listed(data, "designs", '["skbd"]', MAX_DESIGNS), 1):
-            with _within(f"design {number}"):
+            with within(f"design {number}"):
                 designs.append(_design(entry, folder))
         groups = _groups(data, plan, len(designs), folder)
         names = checked("metrics", data.get("metrics", ()), tuple[str, ...])
@@ -160,14 +151,14 @@ def _groups(
     asked, count = {}, 0
     for number, entry in enumerate(_listed(data, "scenarios", '"yan2017"', MAX_SCENARIOS), 1):
         place = f"scenarios, entry {number}"
-        with _within(place):
+        with within(place):
             asked[place] = _scenarios(entry, plan, data.get("seed", 0), folder)
         if (count := count + len(asked[place])) > MAX_SCENARIOS:
             raise bad("scenarios", f"{count:,} scenarios", f"the limit is {MAX_SCENARIOS:,}")
     refuse_large(designs, count, data.get("trials", 1), data.get("method"))
     groups = []
     for place, group in asked.items():
-        with _within(place):
+        with within(place):
             groups.append(drawn(group))
     return groups
 
@@ -202,7 +193,7 @@ def _scenarios(
         )
     for name, kind in RANDOM_KINDS.items():
         if name in entry:
-            given = _table("scenarios", entry, (name, kind.grid, "target", "seed", *kind.own))
+            given = _table("scenarios", entry, (name, *kind.keywords))
             return undrawn(name, {"seed": seed} | given, plan)
     return _typed(_table("scenarios", entry, [*_TYPED, *RANDOM_KINDS, "file"]), plan)
 

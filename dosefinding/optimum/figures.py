@@ -16,7 +16,7 @@ from dosefinding.designs.design import Design
 from dosefinding.engines.exact import endings, enumerate_states
 from dosefinding.optimum.lattice import MAX_TABLES
 from dosefinding.optimum.objective import Truths
-from dosefinding.studies.results.display import SIZES
+from dosefinding.studies.results.result import SIZES
 
 METRICS = ("pcs", "pca", "overdosed", "rod", "selected_overdose")
 FIGURES = (*METRICS, *SIZES)

@@ -16,8 +16,9 @@ from dosefinding.optimum.objective import Weights
 from dosefinding.output.page import Page, Table, number
 from dosefinding.output.stamp import stamped_csv, warning_lines
 from dosefinding.output.text import Printable
-from dosefinding.studies.results.display import SIZES, made_for
+from dosefinding.studies.results.display import made_for
 from dosefinding.studies.results.labels import is_built_in, plain_label
+from dosefinding.studies.results.result import SIZES
 
 
 @attrs.frozen

@@ -17,6 +17,7 @@ from dosefinding.studies.by_dose import BY_DOSE
 from dosefinding.studies.results import display
 from dosefinding.studies.results.charts import figures_by_dose
 from dosefinding.studies.results.comparison import Comparison
+from dosefinding.studies.results.result import FURTHER_SIZES, SIZES
 
 _IN_DETAIL = 24
 _ENOUGH_FOR_VIOLINS = 10
@@ -26,7 +27,7 @@ _HALF_PAGE, _WHOLE_PAGE = 360, 730
 _STOPS = ["stopped_sample_size", "stopped_toxicity", "stopped_early"]
 _STOPS += [f"no_selection_{why}" for why in ("toxicity", "early", "sample_size", "no_dose")]
 _STAGES = ["second_stage", "selected_lower"]
-_SIZES = [*display.SIZES, *display.FURTHER_SIZES, "duration", "duration_q05", "duration_q50"]
+_SIZES = [*SIZES, *FURTHER_SIZES, "duration", "duration_q05", "duration_q50"]
 _SIZES += ["duration_q95", "waiting_time", "turned_away"]
 _PARTS = {
     "titration": "Titration",

@@ -8,11 +8,10 @@ from pathlib import Path
 from dosefinding.api.running import run_study
 from dosefinding.core.errors import unknown
 from dosefinding.files.study_file import parse_study
-from dosefinding.output.atomic import refuse_existing, write_whole
+from dosefinding.output.atomic import refuse_existing, write_together
 from dosefinding.reproduction.agreement import Reproduction
 from dosefinding.reproduction.tables import TABLES
-from dosefinding.studies.results.comparison import Comparison
-from dosefinding.studies.running.progress import ProgressLike, portion, reporting
+from dosefinding.studies.running.progress import ProgressLike, portions, reporting
 
 _SUMMARY = "reproduction.csv"
 
@@ -61,15 +60,13 @@ def reproduce(
         refuse_existing(Path(out) / _SUMMARY, overwrite)
     texts = {name: study_text(name) for name in names if name != "decision_table"}
     studies = {name: parse_study(text, name=f"{name}.toml") for name, text in texts.items()}
-    results: dict[str, Comparison] = {}
     with reporting(progress) as tick:
-        for done, (name, study) in enumerate(studies.items()):
-            part = portion(tick, done / len(studies), 1 / len(studies))
-            results[name] = run_study(study, jobs=jobs, progress=part)
-    result = Reproduction(
-        tuple(cell for name in names for cell in TABLES[name].cells(results.get(name))),
-        {name: TABLES[name].title for name in names},
-    )
+        results = {
+            name: run_study(studies[name], jobs=jobs, progress=own)
+            for name, own in portions(tick, list(studies))
+        }
+    cells = (cell for name in names for cell in TABLES[name].cells(results.get(name)))
+    result = Reproduction(tuple(cells), {name: TABLES[name].title for name in names})
     if out is not None:
         from dosefinding.reproduction.figures import figures
 
@@ -77,8 +74,5 @@ def reproduce(
         files |= {f"studies/{name}.toml": text for name, text in texts.items()}
         files |= {f"results/{name}.json": found.to_json() for name, found in results.items()}
         files[_SUMMARY] = result.to_csv()
-        for name in files:
-            refuse_existing(Path(out) / name, overwrite)
-        for name, content in files.items():
-            write_whole(Path(out) / name, content, overwrite)
+        write_together({Path(out) / name: content for name, content in files.items()}, overwrite)
     return result

@@ -82,6 +82,9 @@ BY_DOSE = {
 ALWAYS = ("selection", "patients", "dlts")
 """Those that every result has."""
 
+TRUE_BY_DOSE = {"truth": "DLT rate", "efficacy": "response rate", "utility": "utility"}
+"""What a result holds of the truth at each dose, with what the terminal calls it."""
+
 
 def by_level(ends: Endings, names: Sequence[str]) -> Iterator[Array]:
     """Each named figure at each planned level in turn."""

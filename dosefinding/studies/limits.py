@@ -5,8 +5,10 @@ from typing import Any
 
 import attrs
 
+from dosefinding.components.outcomes import TimeToEvent
 from dosefinding.core.errors import InputError, bad
 from dosefinding.core.inputs.settings import Bounds, checked
+from dosefinding.core.interfaces import OutcomeModel
 from dosefinding.core.planning.scenario import Scenario
 
 MAX_DESIGNS = 50
@@ -70,11 +72,12 @@ def refuse_many_kept(rows: int) -> None:
         )
 
 
-def refuse_crowds(in_window: float, cohorts: int, trials: int) -> None:
+def refuse_crowds(outcomes: OutcomeModel, cohorts: int, trials: int) -> None:
     """Refuse to simulate too many arrivals, taking each cohort to wait for one window.
 
     `cohorts` counts those of one trial of every design in every scenario.
     """
+    in_window = outcomes.window * outcomes.accrual if isinstance(outcomes, TimeToEvent) else 0
     arrivals = in_window * cohorts * trials
     if in_window > CROWDED_WINDOW and arrivals > MAX_CROWDED_ARRIVALS:
         fix = (

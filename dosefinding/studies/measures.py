@@ -12,7 +12,6 @@ from dosefinding.core.interfaces.truth import Truth
 from dosefinding.core.numerics.answers import in_range, is_foreign
 from dosefinding.core.numerics.arrays import Array
 from dosefinding.core.planning.endpoints import OutcomeKinds
-from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.state.endings import Endings
 from dosefinding.designs.design import Design
 from dosefinding.designs.plugin_errors import naming_the_plugin
@@ -34,10 +33,12 @@ def measure(name: str, metric: Metric, ends: Endings, truth: Truth) -> Ratio | N
             f"each trial, of shape ({len(ends)},), or a pair of such arrays.",
             "metrics",
         )
-    ranges = ((-np.inf, "a value"), (0, "a denominator"))
-    for part, (least, what) in zip(parts if is_foreign(metric) else (), ranges, strict=False):
-        in_range(f"The metric {name}", part, least, np.inf, what)
-    return parts[0], parts[1] if len(parts) == 2 else None
+    values, denominators = parts[0], parts[1] if len(parts) == 2 else None
+    if is_foreign(metric):
+        in_range(f"The metric {name}", values, -np.inf, np.inf, "a value")
+        if denominators is not None:
+            in_range(f"The metric {name}", denominators, 0, np.inf, "a denominator")
+    return values, denominators
 
 
 @attrs.frozen(eq=False)
@@ -49,8 +50,7 @@ class Measures:
 
     def kinds(self, design: Design) -> OutcomeKinds:
         """The outcomes to tell apart under a design."""
-        roots = (design, *self.metrics.values())
-        return outcome_kinds(roots)
+        return outcome_kinds((design, *self.metrics.values()))
 
     def of(self, ends: Endings, truth: Truth) -> list[Ratio | None]:
         """Every figure's values, or None for one that does not apply."""
@@ -121,11 +121,8 @@ def distributions(ends: Endings, weights: Array, window: float) -> dict[str, Dis
     if ends.duration is not None:
         found["duration"] = Distribution.of(ends.duration, weights, window)
     if ends.can_insert:
-        plan: TrialPlan = ends.trials.plan
-        doses, inserted = (
-            ends.at_selected(ends.trials.doses),
-            ends.at_selected(ends.trials.inserted),
-        )
+        doses, top = ends.at_selected(ends.trials.doses), float(ends.trials.plan.grid[-1])
+        inserted = ends.at_selected(ends.trials.inserted)
         for name, rows in (("selected_dose", ends.has_selection), ("inserted_dose", inserted)):
-            found[name] = Distribution.of(doses[rows], weights[rows], float(plan.grid[-1]))
+            found[name] = Distribution.of(doses[rows], weights[rows], top)
     return found

@@ -1,8 +1,9 @@
 """A study: everything that a comparison needs, checked before any work starts."""
 
+import copy
 import itertools
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import Literal
 
@@ -17,7 +18,7 @@ from dosefinding.components.metrics import (
 )
 from dosefinding.components.outcomes import InstantOutcomes, TimeToEvent
 from dosefinding.components.utility import Utility
-from dosefinding.core.errors import InputError, bad, recorded_warnings, show, warn
+from dosefinding.core.errors import InputError, bad, recorded_warnings, show, warn, within
 from dosefinding.core.inputs.settings import setting
 from dosefinding.core.interfaces import Metric, OutcomeModel
 from dosefinding.core.interfaces.right_dose import NearestTarget, RightDose
@@ -57,7 +58,7 @@ def _labelled(designs: Iterable[Design]) -> tuple[Design, ...]:
     result = []
     for design in designs:
         base = design.name or design._default_name()
-        names = itertools.chain([base], (f"{base} ({copy})" for copy in itertools.count(2)))
+        names = itertools.chain([base], (f"{base} ({number})" for number in itertools.count(2)))
         name = next(name for name in names if named.setdefault(name, design) == design)
         result.append(attrs.evolve(design, name=name))
     return tuple(result)
@@ -125,11 +126,7 @@ class Study(StudyOptions):
 
     def _check(self) -> None:
         refuse_large(len(self.designs), len(self.scenarios), self.trials, self.method)
-        for name in self.metrics:
-            is_column = self.keep_trials and _TRIAL_COLUMN.fullmatch(name)
-            is_quantile = name.startswith(("duration_q", "selected_dose_q"))
-            if name in self._reserved or is_column or is_quantile:
-                raise bad("metrics", name, "results use that name already; choose another")
+        self._check_metric_names()
         numbers(self.outcomes, self.outcomes.follow_up, (), 0, what="a follow_up")
         for design in self.designs:
             if traits(design).looks_early and not self.timed:
@@ -142,31 +139,41 @@ class Study(StudyOptions):
                 raise bad("method", "exact", f"{reason}; use auto or simulate")
         for design, plan in itertools.product(self.designs, self.groups):
             design.check_plan(plan)
-        refuse_crowds(self._arrivals_in_window, self._cohorts_in_all, self.trials)
+        cohorts = len(self.designs) * len(self.scenarios) * len(self.plan.schedule)
+        refuse_crowds(self.outcomes, cohorts, self.trials)
         for part in (self.outcomes, *self.metrics.values()):
             warn_of_misspelling(part)
-        self._check_outcomes()
-
-    def _check_outcomes(self) -> None:
         for design in self.designs:
-            kinds = self.measures.kinds(design)
-            if design.insertion is not None and (kinds.endpoints or self.aim == "obd"):
-                raise InputError(
-                    f"{design.name} inserts doses, whose response rates are not known: leave out "
-                    "the design, or the efficacy.",
-                    "efficacy",
-                )
-            for case in self.cases if kinds.endpoints else ():
-                try:
+            self._check_endpoints(design)
+        self._check_right_dose()
+
+    def _check_metric_names(self) -> None:
+        taken = {*RESERVED, *self.measures.by_level}
+        if self.scenarios[0].efficacy is not None or self.aim == "obd":
+            taken |= _WITH_EFFICACY
+        for name in self.metrics:
+            is_column = self.keep_trials and _TRIAL_COLUMN.fullmatch(name)
+            if name in taken or is_column or name.startswith(("duration_q", "selected_dose_q")):
+                raise bad("metrics", name, "results use that name already; choose another")
+
+    def _check_endpoints(self, design: Design) -> None:
+        kinds = self.measures.kinds(design)
+        if design.insertion is not None and (kinds.endpoints or self.aim == "obd"):
+            raise InputError(
+                f"{design.name} inserts doses, whose response rates are not known: leave out "
+                "the design, or the efficacy.",
+                "efficacy",
+            )
+        if kinds.endpoints:
+            with within(design.name):
+                for case in self.cases:
                     case.check(kinds)
-                except InputError as error:
-                    raise InputError(f"{design.name}: {error}", error.field) from None
+
+    def _check_right_dose(self) -> None:
         lacking = [case.scenario.name for case in self.cases if case.scenario.efficacy is None]
         if lacking and (self.utility is not None or len(lacking) < len(self.cases)):
-            message = (
-                f"efficacy is missing in {_some(lacking)}: give response rates in every scenario"
-            )
-            raise InputError(f"{message}, or in none.", "efficacy")
+            fix = "give response rates in every scenario, or in none"
+            raise InputError(f"efficacy is missing in {_some(lacking)}: {fix}.", "efficacy")
         if self._right_dose is None and len(_declared(self.designs, self.aim)) > 1:
             rules = "utilities" if self.utility else "rules for the right dose"
             warn(
@@ -189,46 +196,27 @@ class Study(StudyOptions):
         return self.outcomes.time_unit if isinstance(self.outcomes, TimeToEvent) else ""
 
     @property
-    def _arrivals_in_window(self) -> float:
-        """How many patients arrive in one window, on average: 0 if outcomes are known at once."""
-        if isinstance(self.outcomes, TimeToEvent):
-            return self.outcomes.window * self.outcomes.accrual
-        return 0.0
-
-    @property
-    def _cohorts_in_all(self) -> int:
-        """The planned cohorts in one trial of every design in every scenario."""
-        return len(self.designs) * len(self.scenarios) * len(self.plan.schedule)
-
-    @property
     def all_metrics(self) -> dict[str, Metric]:
         """The standard metrics, then those asked for."""
-        extras = {f"total_{name}": EXTRA_METRICS[f"total_{name}"] for name in self._extras}
-        efficacy = EFFICACY_METRICS if self.scenarios[0].efficacy is not None else {}
-        is_staged = self._by_arm or any(SECOND_STAGE in one.first_memory() for one in self.designs)
-        stages = STAGE_METRICS if is_staged else {}
-        return {**STANDARD_METRICS, **efficacy, **extras, **stages, **self.metrics}
-
-    @property
-    def _reserved(self) -> set[str]:
-        """The fields that this study's results have, other than metrics."""
-        efficacy = self.scenarios[0].efficacy is not None or self.aim == "obd"
-        return {*RESERVED, *self._extras, *self._by_arm, *(_WITH_EFFICACY if efficacy else ())}
-
-    @property
-    def _extras(self) -> list[str]:
-        backfills = any(design.backfill is not None for design in self.designs)
-        applies = {"backfilled": backfills, "not_evaluable": self.not_evaluable > 0}
-        return [name for name in applies if applies[name]]
-
-    @property
-    def _by_arm(self) -> tuple[str, ...]:
-        return tuple(BY_ARM) if any(design.then is not None for design in self.designs) else ()
+        return dict(self.measures.metrics)
 
     @property
     def measures(self) -> Measures:
         """The metrics, and the figures by level."""
-        return Measures(self.all_metrics, (*ALWAYS, *self._extras, *self._by_arm))
+        metrics, by_level = dict(STANDARD_METRICS), [*ALWAYS]
+        if self.scenarios[0].efficacy is not None:
+            metrics |= EFFICACY_METRICS
+        backfills = any(design.backfill is not None for design in self.designs)
+        for name, applies in (("backfilled", backfills), ("not_evaluable", self.not_evaluable)):
+            if applies:
+                metrics[f"total_{name}"] = EXTRA_METRICS[f"total_{name}"]
+                by_level.append(name)
+        has_arms = any(design.then is not None for design in self.designs)
+        if has_arms or any(SECOND_STAGE in design.first_memory() for design in self.designs):
+            metrics |= STAGE_METRICS
+        if has_arms:
+            by_level += BY_ARM
+        return Measures({**metrics, **self.metrics}, tuple(by_level))
 
     @property
     def right_dose(self) -> RightDose:
@@ -261,36 +249,15 @@ class Study(StudyOptions):
     def cases(self) -> tuple[Conditions, ...]:
         """Each scenario with its name, target and doses settled, under its plan."""
         plans: dict[object, TrialPlan] = {}
-        names: set[str] = set()
+        shared = self.outcomes, self.inserted_truth, self.margin, self.right_dose
         cases = []
-        rest = (
-            self.outcomes,
-            self.inserted_truth,
-            self.margin,
-            self.right_dose,
-            self.not_evaluable,
-        )
-        for number, scenario in enumerate(self.scenarios, 1):
-            name = scenario.name or str(number)
-            if name in names:
-                name = f"{name} ({number})"
-            names.add(name)
+        for scenario, name in zip(self.scenarios, _distinct_names(self.scenarios), strict=True):
             scenario._check_units(self.plan)
-            shape = (
-                scenario.target,
-                scenario.doses,
-                scenario.doses_b,
-                scenario.shape,
-                len(scenario.truth),
-            )
-            if shape not in plans:
-                plans[shape] = self._plan_for(scenario, name)
-            plan = plans[shape]
-            own = (plan.target, plan.doses, plan.doses_b, plan.shape if plan.two_drugs else None)
-            if (name, *own) != (scenario.name, *shape[:4]):
-                settled = dict(zip(("target", "doses", "doses_b", "shape"), own, strict=True))
-                scenario = attrs.evolve(scenario, name=name, **settled)  # type: ignore[arg-type]
-            cases.append(Conditions(scenario, plan, *rest))
+            key = _own_terms(scenario), len(scenario.truth)
+            if key not in plans:
+                plans[key] = self._plan_for(scenario, name)
+            settled = _settled(scenario, name, plans[key])
+            cases.append(Conditions(settled, plans[key], *shared, self.not_evaluable))
         _warn_of_surprises(self.plan, self.scenarios, cases)
         return tuple(cases)
 
@@ -311,6 +278,40 @@ class Study(StudyOptions):
         )
 
 
+def _distinct_names(scenarios: Sequence[Scenario]) -> Iterator[str]:
+    """Each scenario's name, or its number. A name that is taken has the number added."""
+    taken: set[str] = set()
+    for number, scenario in enumerate(scenarios, 1):
+        name = scenario.name or str(number)
+        if name in taken:
+            name = f"{name} ({number})"
+        taken.add(name)
+        yield name
+
+
+def _own_terms(scenario: Scenario) -> tuple[object, ...]:
+    return scenario.target, scenario.doses, scenario.doses_b, scenario.shape
+
+
+def _settled(scenario: Scenario, name: str, plan: TrialPlan) -> Scenario:
+    """A scenario under a name, with its plan's target and doses."""
+    shape = plan.shape if plan.two_drugs else None
+    if _own_terms(scenario) != (plan.target, plan.doses, plan.doses_b, shape):
+        return attrs.evolve(
+            scenario,
+            name=name,
+            target=plan.target,
+            doses=plan.doses,
+            doses_b=plan.doses_b,
+            shape=shape,
+        )
+    if scenario.name != name:
+        # `attrs.evolve` would check every rate again, which is slow for thousands of scenarios.
+        scenario = copy.copy(scenario)
+        object.__setattr__(scenario, "name", name)
+    return scenario
+
+
 def _some(names: Sequence[str]) -> str:
     listed = ", ".join(names[:5]) + (f" and {len(names) - 5:,} more" if len(names) > 5 else "")
     return f"scenario{'s' if len(names) > 1 else ''} {listed}"
@@ -318,9 +319,8 @@ def _some(names: Sequence[str]) -> str:
 
 def _falls(case: Conditions) -> bool:
     if case.plan.two_drugs:
-        return bool(
-            case.plan.space.disorder(case.rates, np.ones(case.rates.shape, bool))[0] > TOLERANCE
-        )
+        every = np.ones(case.rates.shape, bool)
+        return bool(case.plan.space.disorder(case.rates, every)[0] > TOLERANCE)
     return any(low > high + TOLERANCE for low, high in itertools.pairwise(case.scenario.truth))
 
 

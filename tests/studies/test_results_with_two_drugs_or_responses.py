@@ -5,6 +5,7 @@ import io
 import json
 import re
 
+import attrs
 import numpy as np
 import openpyxl
 import pytest
@@ -172,3 +173,31 @@ def test_a_sweep_of_utilities_keeps_the_first_points_obd(monkeypatch):
     alone = df.compare("boin12:u_neither=100", plan, LIST).results[0]
     assert alone.true_obd != together.results[0].true_obd
     assert [point.means["pcs"] for point in swept.points] == [r.pcs for r in together.results]
+
+
+@attrs.frozen
+class Safest(df.RightDose):
+    """The best dose is the one with the lowest DLT rate."""
+
+    aim = "OBD"
+
+    def correct(self, scenario, plan, margin):
+        return np.array(scenario.truth) == min(scenario.truth)
+
+
+@pytest.mark.parametrize(
+    ("design", "truth", "right", "in_csv"),
+    [("boin", [0.1, 0.3], 1, 1), ("comb-boin", [[0.1, 0.3], [0.3, 0.5]], [[1, 1]], "(1, 1)")],
+)
+def test_an_optimal_dose_needs_no_response_rates(design, truth, right, in_csv, tmp_path):
+    if design != "boin":
+        pytest.importorskip("dosefinding_combinations")
+    found = df.compare(
+        design, df.TrialPlan(target=0.3, cohorts=2), df.Scenario(truth), aim=Safest()
+    )
+    (result,) = found.results
+    assert (result.true_obd, found.to_frame().true_obd[0]) == (right, in_csv)
+    assert result.pcs == pytest.approx(np.ravel(result.selection)[0])
+    assert "true_obd" not in found.metrics and "* marks the true OBD" in str(found)
+    assert df.load_results(found.save(tmp_path / "results.json")) == found
+    assert df.write_report(found, tmp_path)

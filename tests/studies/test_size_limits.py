@@ -47,7 +47,7 @@ def test_so_are_those_of_a_study_file(monkeypatch, rest, words):
 
 
 def test_a_sweep_has_one_limit_on_all_its_trials(cli, monkeypatch):
-    monkeypatch.setattr(sweeping, "_variants", never)
+    monkeypatch.setattr(sweeping, "_batches", never)
     done = cli(
         "sweep --design boin --scenarios yan2017 --vary cutoff=0.8:0.99:0.0001 "
         "--method simulate --trials 10000000"

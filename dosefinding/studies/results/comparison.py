@@ -3,28 +3,20 @@
 import itertools
 import json
 import os
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from dosefinding.core.errors import unknown
 from dosefinding.core.inputs.settings import checked
 from dosefinding.output.atomic import write_whole
 from dosefinding.output.page import Page
-from dosefinding.output.reading import Reading
 from dosefinding.output.stamp import stamped_csv, warning_lines
 from dosefinding.output.text import Printable
 from dosefinding.output.web import fragment
 from dosefinding.studies.results import display, printing, timing
-from dosefinding.studies.results.result import (
-    Z95,
-    Result,
-    difference,
-    each_trial,
-    flat_fields,
-    mean_over,
-)
+from dosefinding.studies.results.each_trial import column_names
+from dosefinding.studies.results.result import Z95, each_trial, flat_fields
+from dosefinding.studies.results.result_set import ResultSet
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,19 +24,11 @@ if TYPE_CHECKING:
 
 RESULTS_FORMAT = 1
 _UNREAD = {"read": None, "also_read": None}
-DIFFERENCES = (
-    "design",
-    "baseline",
-    "scenario",
-    "metric",
-    "difference",
-    "standard_error",
-    "low",
-    "high",
-)
+_INTERVAL = ("difference", "standard_error", "low", "high")
+DIFFERENCES = ("design", "baseline", "scenario", "metric", *_INTERVAL)
 
 
-class Comparison(Printable):
+class Comparison(ResultSet, Printable):
     """Every design's figures on every scenario. It is plain data, and needs no plugin to be read.
 
     Attributes:
@@ -68,96 +52,22 @@ class Comparison(Printable):
 
     _detailed = False
 
-    def __init__(
-        self,
-        results: Iterable[Mapping[str, Any]],
-        notes: Iterable[str],
-        study: Mapping[str, Any],
-        descriptions: Iterable[Mapping[str, Any]],
-        glossary: Mapping[str, str],
-        versions: Mapping[str, str],
-        decision_tables: list[dict[str, Any]] | Callable[[], list[dict[str, Any]]],
-        warnings: Iterable[str] | None = (),
-        read: Iterable[Reading] = (),
-    ) -> None:
-        self.read = tuple(read)
-        # None: the results were saved by a release that kept no warnings.
-        self.warnings, self._kept_warnings = tuple(warnings or ()), warnings is not None
-        self.results = tuple(Result(fields) for fields in results)
-        self.notes, self.descriptions = tuple(notes), tuple(descriptions)
-        self.study, self.glossary, self.versions = study, glossary, versions
-        self._tables = decision_tables
-        self._by_name = {(result["design"], result["scenario"]): result for result in self.results}
-        self.designs = tuple(dict.fromkeys(design for design, _ in self._by_name))
-        self.scenarios = tuple(dict.fromkeys(scenario for _, scenario in self._by_name))
-
-    @property
-    def decision_tables(self) -> list[dict[str, Any]]:
-        """Each design's decision table at each target as plain data, or why it has none."""
-        if callable(self._tables):
-            self._tables = self._tables()
-        return self._tables
-
-    @property
-    def time_unit(self) -> str:
-        """What durations are in, such as "days". It is empty if the window has no unit."""
-        return timing.unit_of_times(self.study)
-
-    @cached_property
-    def metrics(self) -> tuple[str, ...]:
-        """The names of the single-number figures that any result has."""
-        shapes = {tuple(result): result for result in self.results}
-        return tuple(dict.fromkeys(name for r in shapes.values() for name in r.metrics))
-
-    def __getitem__(self, key: tuple[str, str | int]) -> Result:
-        """One result, as in `comparison["skbd", "16"]`."""
-        design, scenario = self._design(key[0]), str(key[1])
-        if (design, scenario) not in self._by_name:
-            raise unknown("scenario", scenario, self.scenarios[:30])
-        return self._by_name[design, scenario]
-
     def __eq__(self, other: object) -> bool:
-        return (
-            isinstance(other, Comparison) and self.to_dict() | _UNREAD == other.to_dict() | _UNREAD
-        )
+        if not isinstance(other, Comparison):
+            return False
+        return self.to_dict() | _UNREAD == other.to_dict() | _UNREAD
 
     __hash__ = None  # type: ignore[assignment]
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_tables": self.decision_tables}
 
-    def _design(self, name: str) -> str:
-        if name not in self.designs:
-            raise unknown("design", str(name), self.designs)
-        return name
-
     def _metrics(self, names: str | Sequence[str] | None) -> Sequence[str]:
         names = display.headline(self) if names is None else names
         names = [names] if isinstance(names, str) else names
         for name in names:
-            if name not in (*self.metrics, "benchmark"):
-                raise unknown("metric", name, self.metrics)
+            self._check_metric(name)
         return names
-
-    def of_design(self, design: str) -> list[Result]:
-        """One design's results, in the scenarios' order."""
-        self._design(design)
-        return [self._by_name[design, scenario] for scenario in self.scenarios]
-
-    def mean(
-        self, design: str, metric: str, baseline: str | None = None
-    ) -> tuple[float | None, float | None]:
-        """A figure's mean over the scenarios, less a baseline design's if one is named.
-
-        Also its standard error, which is 0 if the figures are exact. It measures the noise of
-        simulation, not the variety of scenarios.
-        """
-        self._metrics(metric)
-        results = self.of_design(design)
-        if baseline is None:
-            return mean_over(results, [(r.get(metric), r.error(metric)) for r in results])
-        pairs = zip(results, self.of_design(baseline), strict=True)
-        return mean_over(results, [difference(result, base, metric) for result, base in pairs])
 
     def summary(self, metrics: str | Sequence[str] | None = None) -> "DataFrame":
         """Means over the scenarios: a row for each design, with `<metric>_se` beside each."""
@@ -181,31 +91,26 @@ class Comparison(Printable):
         averaged. Exact differences have a standard error of 0.
         """
         rows = self._differences(baseline, metrics, "mean" if mean else None)
-        return _frame(rows, [*DIFFERENCES]).astype(dict.fromkeys(DIFFERENCES[4:], float))
+        return _frame(rows, [*DIFFERENCES]).astype(dict.fromkeys(_INTERVAL, float))
 
     def _differences(
         self, baseline: str | None, metrics: str | Sequence[str] | None, mean: str | None
     ) -> list[list[Any]]:
         """The rows of `differences`: by scenario, or averaged under the name `mean`."""
-        baseline = self.designs[0] if baseline is None else self._design(baseline)
-        names, rows = self._metrics(metrics), []
-        for design in (design for design in self.designs if design != baseline):
-            for scenario, name in itertools.product([mean] if mean else self.scenarios, names):
-                change, error = (
-                    self.mean(design, name, baseline)
-                    if mean
-                    else difference(self[design, scenario], self[baseline, scenario], name)
-                )
-                ends: list[float | None] = [None, None]
-                if change is not None and error is not None:
-                    ends = [change - Z95 * error, change + Z95 * error]
-                rows.append([design, baseline, scenario, name, change, error, *ends])
+        baseline = self.designs[0] if baseline is None else self.of_design(baseline)[0].design
+        others = [design for design in self.designs if design != baseline]
+        scenarios, rows = [None] if mean else self.scenarios, []
+        for design, scenario, name in itertools.product(others, scenarios, self._metrics(metrics)):
+            change, error = self._estimate(design, name, scenario, baseline)
+            ends: list[float | None] = [None, None]
+            if change is not None and error is not None:
+                ends = [change - Z95 * error, change + Z95 * error]
+            rows.append([design, baseline, mean or scenario, name, change, error, *ends])
         return rows
 
     def _flat(self) -> tuple[list[str], list[list[Any]]]:
         rows = [flat_fields(result) for result in self.results]
-        widest_first = sorted({tuple(row): None for row in rows}, key=len, reverse=True)
-        header = list(dict.fromkeys(name for names in widest_first for name in names))
+        header = column_names(rows)
         return header, [[row.get(name) for name in header] for row in rows]
 
     def to_frame(self) -> "DataFrame":

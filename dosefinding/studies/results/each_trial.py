@@ -1,7 +1,7 @@
 """The single trials behind a result, as the engines leave them and as a data frame."""
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import TYPE_CHECKING, Any
 
 import attrs
@@ -57,26 +57,21 @@ class KeptTrials:
 
     def columns(self) -> Iterator[dict[str, Array]]:
         """Each block's columns, by name. `selected` and `stopped` are still numbers."""
-        by_level = [(name, level) for name in self.by_level for level in self._levels("_")]
+        counts = [(name, level) for name in self.by_level for level in self._levels("_")]
         done = 0
         for block in self.blocks:
             rows, count = block.rows, len(block.weight)
-            found: dict[str, Array] = {}
-            if self.simulated:
-                found["trial"] = np.arange(done + 1, done + count + 1)
+            found = {"trial": np.arange(done + 1, done + count + 1)} if self.simulated else {}
             found |= {"weight": block.weight, "selected": block.selected[rows]}
-            counts = block.figures[len(self.metrics) :]
-            for (name, level), figure in zip(by_level, counts, strict=True):
+            for (name, level), figure in zip(
+                counts, block.figures[len(self.metrics) :], strict=True
+            ):
                 if name != "selection" and figure is not None:
                     found[_PREFIXES.get(name, name) + level] = figure[0][rows]
             found["stopped"] = block.stop[rows]
             for name, figure in zip(self.metrics, block.figures, strict=False):
-                if figure is not None and figure[1] is None:
-                    found[name] = figure[0][rows]
-                elif figure is not None and figure[1] is not None:
-                    with np.errstate(divide="ignore", invalid="ignore"):
-                        found[name] = (figure[0] / figure[1])[rows]
-                    found[f"{name}_denominator"] = figure[1][rows]
+                if figure is not None:
+                    found |= _metric_columns(name, *figure, rows)
             done += count
             yield found
 
@@ -85,27 +80,39 @@ class KeptTrials:
         return np.array([None, *self._levels(".")]).take(np.nan_to_num(levels).astype(int))
 
 
+def _metric_columns(name: str, top: Array, bottom: Array | None, rows: Any) -> dict[str, Array]:
+    if bottom is None:
+        return {name: top[rows]}
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return {name: (top / bottom)[rows], f"{name}_denominator": bottom[rows]}
+
+
+def column_names(rows: Iterable[Iterable[str]]) -> list[str]:
+    """The names that any of some rows has, in the order of the row that has most."""
+    widest_first = sorted(dict.fromkeys(map(tuple, rows)), key=len, reverse=True)
+    return list(dict.fromkeys(itertools.chain(*widest_first)))
+
+
 def trials_frame(results: Sequence[tuple[str, str, KeptTrials]]) -> "DataFrame":
     """One frame for the trials of some designs and scenarios, which are given by name."""
     import pandas
 
-    blocks = [(*result, block) for result in results for block in result[2].columns()]
-    sizes = [len(block["weight"]) for *_, block in blocks]
-    starts = [0, *itertools.accumulate(sizes)]
-    widest_first = sorted({tuple(block): None for *_, block in blocks}, key=len, reverse=True)
-    names = list(dict.fromkeys(itertools.chain(*widest_first)))
-    table = np.empty((len(names), starts[-1]))
-    for (*_, block), start, end in zip(blocks, starts, starts[1:], strict=False):
+    each = [(*result, block) for result in results for block in result[2].columns()]
+    designs, scenarios, owners, blocks = zip(*each, strict=True)
+    names, sizes = column_names(blocks), [len(block["weight"]) for block in blocks]
+    table = np.empty((len(names), sum(sizes)))
+    for block, size, end in zip(blocks, sizes, itertools.accumulate(sizes), strict=True):
         for column, name in zip(table, names, strict=True):
-            column[start:end] = block.get(name, np.nan)
+            column[end - size : end] = block.get(name, np.nan)
     frame = pandas.DataFrame(table.T, columns=names, copy=False)
     reasons: Any = [reason.name.lower() for reason in Stop][1:]
     frame["stopped"] = pandas.Categorical.from_codes(frame["stopped"].astype(int) - 1, reasons)
     if "trial" in names:
         frame["trial"] = frame["trial"].astype("Int64")
-    if any(len(kept.shape) > 1 for _, _, kept in results):
-        frame["selected"] = np.concatenate([one[2].cells(one[3]["selected"]) for one in blocks])
-    for place, name in enumerate(("design", "scenario")):
-        labels: Any = pandas.Categorical([one[place] for one in blocks])
+    if any(len(kept.shape) > 1 for kept in owners):
+        cells = [kept.cells(block["selected"]) for *_, kept, block in each]
+        frame["selected"] = np.concatenate(cells)
+    for place, (name, values) in enumerate({"design": designs, "scenario": scenarios}.items()):
+        labels: Any = pandas.Categorical(list(values))
         frame.insert(place, name, labels.repeat(sizes))
     return frame

@@ -4,9 +4,10 @@ import attrs
 
 from dosefinding.output.naming import listed
 from dosefinding.output.page import number
-from dosefinding.studies.results.display import Compared, aim_of
-from dosefinding.studies.results.no_right_dose import without_a_right_dose
+from dosefinding.studies.results.display import aim_of, is_exact
+from dosefinding.studies.results.places import without_a_right_dose
 from dosefinding.studies.results.result import Z95
+from dosefinding.studies.results.result_set import ResultSet
 
 _NAMED = 3
 _FEWEST_TRIALS = 100
@@ -25,7 +26,7 @@ class _Topic:
     digits: int = 1
 
 
-def _selects_rightly(comparison: Compared) -> str:
+def _selects_rightly(comparison: ResultSet) -> str:
     results = comparison.of_design(comparison.designs[0])
     lacking, right = without_a_right_dose(results), f"selects the true {aim_of(comparison)}"
     if len(lacking) == len(results):
@@ -35,7 +36,7 @@ def _selects_rightly(comparison: Compared) -> str:
     return f"{right} in {{}}% of trials"
 
 
-def _topics(comparison: Compared) -> list[_Topic]:
+def _topics(comparison: ResultSet) -> list[_Topic]:
     """One metric of accuracy, one of safety, and the duration if there is one."""
     accuracy = _Topic("pcs", "correct selection", _selects_rightly(comparison), " points", "more")
     if "insertions" in comparison.metrics:
@@ -51,12 +52,11 @@ def _topics(comparison: Compared) -> list[_Topic]:
     return [topic for topic in topics if topic.metric in comparison.metrics]
 
 
-def findings(comparison: Compared) -> list[str]:
+def findings(comparison: ResultSet) -> list[str]:
     """A paragraph on which design leads in each main metric. There is none for a single design."""
     if len(comparison.designs) < 2:
         return []
-    is_exact = all(result.method == "exact" for result in comparison.results)
-    if not is_exact and comparison.study["trials"] < _FEWEST_TRIALS:
+    if not is_exact(comparison) and comparison.study["trials"] < _FEWEST_TRIALS:
         return [f"Fewer than {_FEWEST_TRIALS} simulated trials cannot tell the designs apart."]
     sentences = [_finding(comparison, topic) for topic in _topics(comparison)]
     if any("±" in sentence for sentence in sentences):
@@ -64,7 +64,7 @@ def findings(comparison: Compared) -> list[str]:
     return [" ".join(filter(None, sentences))]
 
 
-def _finding(comparison: Compared, topic: _Topic) -> str:
+def _finding(comparison: ResultSet, topic: _Topic) -> str:
     means = {name: comparison.mean(name, topic.metric)[0] for name in comparison.designs}
     sign = 1 if topic.better == "more" else -1
     scores = {name: sign * mean for name, mean in means.items() if mean is not None}

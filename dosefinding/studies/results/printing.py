@@ -8,8 +8,9 @@ import attrs
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.output.page import Hint, Page, Table
 from dosefinding.studies.results import display
-from dosefinding.studies.results.display import LISTED, Compared, headline, label_of
+from dosefinding.studies.results.display import LISTED, headline, label_of
 from dosefinding.studies.results.findings import findings
+from dosefinding.studies.results.result_set import ResultSet
 
 Section: TypeAlias = Literal[
     "means", "findings", "differences", "scenarios", "doses", "glossary", "method", "notes"
@@ -17,7 +18,7 @@ Section: TypeAlias = Literal[
 _MORE = Hint("For more figures and their definitions, add --detail, or in Python call in_detail().")
 
 
-def page(comparison: Compared, detailed: bool) -> Page:
+def page(comparison: ResultSet, detailed: bool) -> Page:
     """The whole printed form. One scenario's figures by dose are always there."""
     parts: list[str | Table] = [_means(comparison), *findings(comparison)]
     parts.append(f"{_plan_in_words(comparison)} {display.method_in_words(comparison)}")
@@ -33,7 +34,7 @@ def page(comparison: Compared, detailed: bool) -> Page:
     return [*parts, _glossary(comparison, with_fields=True) if detailed else _MORE]
 
 
-def section(comparison: Compared, name: Section, scenario: str | None) -> Page:
+def section(comparison: ResultSet, name: Section, scenario: str | None) -> Page:
     """One part, for a page that arranges the parts itself."""
     metrics = headline(comparison)
     match name:
@@ -56,20 +57,20 @@ def section(comparison: Compared, name: Section, scenario: str | None) -> Page:
     return []
 
 
-def _turned(comparison: Compared, table: Table) -> Table:
+def _turned(comparison: ResultSet, table: Table) -> Table:
     """A column for each design, as designs are fewer than metrics and have shorter names."""
     header, *rows = zip(map(label_of(comparison), table.header), *table.rows, strict=True)
     return Table(table.title, header, rows, note=table.note)
 
 
-def _means(comparison: Compared) -> Table:
+def _means(comparison: ResultSet) -> Table:
     table, first = display.means(comparison, headline(comparison)), comparison.results[0]
     if len(comparison.scenarios) == 1:
         table = attrs.evolve(table, title=f"Scenario {first.scenario}, target {first.target:g}")
     return _turned(comparison, table)
 
 
-def _by_scenario(comparison: Compared) -> Iterator[Table]:
+def _by_scenario(comparison: ResultSet) -> Iterator[Table]:
     """For each metric, a table with a line for each scenario and a column for each design."""
     count = len(comparison.designs)
     for metric in headline(comparison):
@@ -80,7 +81,7 @@ def _by_scenario(comparison: Compared) -> Iterator[Table]:
         yield Table(f"{label_of(comparison)(metric)}, by scenario", header, rows)
 
 
-def _glossary(comparison: Compared, with_fields: bool) -> Table:
+def _glossary(comparison: ResultSet, with_fields: bool) -> Table:
     rows = [
         [label_of(comparison)(name), f"{text} In CSV and JSON: {name}." if with_fields else text]
         for name, text in display.glossary(comparison, headline(comparison))
@@ -88,7 +89,7 @@ def _glossary(comparison: Compared, with_fields: bool) -> Table:
     return Table("", ["Figure", "Meaning"], rows, labels=2)
 
 
-def _terms(comparison: Compared) -> str:
+def _terms(comparison: ResultSet) -> str:
     """What a reader cannot tell from the labels of the means."""
     metrics, margin = headline(comparison), comparison.study["margin"]
     above = f"more than {margin:g} above" if margin else "above"
@@ -96,12 +97,12 @@ def _terms(comparison: Compared) -> str:
     if "rod" in metrics:
         meaning = comparison.glossary.get("rod", "")
         sentences.append(f"The risk of overdosing is the {meaning[:1].lower()}{meaning[1:]}")
-    if "pcs" in metrics and display.has_benchmark(comparison):
+    if display.shows_benchmark(comparison, metrics):
         sentences.append("The benchmark knows every patient's outcome at every dose.")
     return " ".join(sentences)
 
 
-def _plan_in_words(comparison: Compared) -> str:
+def _plan_in_words(comparison: ResultSet) -> str:
     """The sample size, and the designs that stray from it by a patient or more."""
     given = comparison.study["plan"]
     plan = TrialPlan(cohorts=given["cohorts"], cohort_size=given["cohort_size"])

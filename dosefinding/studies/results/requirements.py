@@ -8,12 +8,24 @@ import attrs
 
 from dosefinding.core.errors import bad
 from dosefinding.core.inputs.settings import checked
+from dosefinding.studies.results.result import Result
+from dosefinding.studies.results.result_set import Estimate
 
 _FORM = re.compile(
     r"(?:(?P<on>worst|mean)[\s:(]+)?(?P<metric>[^\s<>=:()]+)\)?\s*(?P<sign>[<>]=?)\s*(?P<limit>\S+?)\s*%?",
     re.IGNORECASE,
 )
 _HOLDS = {"<=": operator.le, "<": operator.lt, ">=": operator.ge, ">": operator.gt}
+
+
+@attrs.frozen
+class Verdict:
+    """The figure that one requirement judges. `scenario` is the worst one, or None for a mean."""
+
+    value: float | None
+    standard_error: float | None
+    scenario: str | None
+    met: bool
 
 
 @attrs.frozen
@@ -35,20 +47,16 @@ class Requirement:
         limit = checked("require", found["limit"], float)
         return cls(found["metric"], found["sign"], limit, (found["on"] or "").lower() == "worst")
 
-    @property
-    def column(self) -> str:
-        """The name of the figure that is judged."""
-        return f"worst:{self.metric}" if self.worst else self.metric
-
     def __str__(self) -> str:
-        return f"{self.column}{self.sign}{self.limit:.10g}"
+        return f"{'worst:' if self.worst else ''}{self.metric}{self.sign}{self.limit:.10g}"
 
-    def worst_of(self, values: Sequence[float | None]) -> int | None:
-        """The place of the value that is furthest in the wrong direction, if any applies."""
-        known = {place: value for place, value in enumerate(values) if value is not None}
-        extreme = max if self.sign.startswith("<") else min
-        return extreme(known, key=known.__getitem__, default=None)
-
-    def holds(self, value: float | None) -> bool:
-        """Whether a figure meets the limit, rounding aside. One that is missing does not."""
-        return value is not None and _HOLDS[self.sign](round(value - self.limit, 9), 0)
+    def verdict(self, results: Sequence[Result], mean: Estimate) -> Verdict:
+        """Whether one design meets the limit, rounding aside. A figure that is missing does not."""
+        (value, error), scenario = mean, None
+        known = [result for result in results if result.get(self.metric) is not None]
+        if self.worst and known:
+            furthest = max if self.sign.startswith("<") else min
+            one = furthest(known, key=lambda result: result[self.metric])
+            value, error, scenario = one[self.metric], one.error(self.metric), one.scenario
+        is_met = value is not None and _HOLDS[self.sign](round(value - self.limit, 9), 0)
+        return Verdict(value, error, scenario, is_met)

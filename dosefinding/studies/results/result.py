@@ -1,6 +1,5 @@
-"""One design's figures on one scenario, and the arithmetic across such results."""
+"""One design's figures on one scenario."""
 
-import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
@@ -11,19 +10,19 @@ from dosefinding.output.dose_table import Row
 from dosefinding.output.doses import flat
 from dosefinding.output.page import Page, Table, number
 from dosefinding.output.text import Printable
-from dosefinding.studies.by_dose import ALWAYS, BY_DOSE
+from dosefinding.studies.by_dose import ALWAYS, BY_DOSE, TRUE_BY_DOSE
 from dosefinding.studies.results.each_trial import KeptTrials, trials_frame
 from dosefinding.studies.results.labels import plain_label
-from dosefinding.studies.results.places import Places
+from dosefinding.studies.results.places import RIGHT_DOSE_FIELDS, Places, aim_in
 from dosefinding.studies.study import RESERVED
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 Z95 = 1.959963984540054
-_SHOWN = ("pcs", "no_selection", "sample_size", "total_dlts", "overdosed_patients")
-_SHOWN_TOO = ("total_responses", "total_backfilled", "total_not_evaluable", "duration")
-TRUE_BY_LEVEL = ("truth", "efficacy", "utility")
+SIZES = ("sample_size", "total_dlts", "overdosed_patients")
+"""Shares alone hide that one design treats half as many patients as another."""
+FURTHER_SIZES = ("total_responses", "total_backfilled", "total_not_evaluable")
 
 
 class Result(Printable, Mapping[str, Any]):
@@ -66,7 +65,7 @@ class Result(Printable, Mapping[str, Any]):
         places = Places.of(self)
         figures = [
             [plain_label(name, places.aim), name, number(self[name])]
-            for name in (*_SHOWN, *_SHOWN_TOO)
+            for name in ("pcs", "no_selection", *SIZES, *FURTHER_SIZES, "duration")
             if name in self
         ]
         how = "exact" if self.method == "exact" else "simulated"
@@ -82,7 +81,9 @@ class Result(Printable, Mapping[str, Any]):
     @property
     def metrics(self) -> list[str]:
         """The names of the figures that are single numbers."""
-        facts = RESERVED | ({"correlation", "true_obd"} if "responses" in self._fields else set())
+        facts = {*RESERVED, *RIGHT_DOSE_FIELDS.values()}
+        if "responses" in self._fields:
+            facts.add("correlation")
         fields = self._fields.items()
         return [name for name, value in fields if name not in facts and not isinstance(value, list)]
 
@@ -95,7 +96,7 @@ class Result(Printable, Mapping[str, Any]):
 
 def by_level_in(result: Result) -> list[str]:
     """The names of a result's truths and figures by level. A plugin's metric may share one."""
-    names = (*TRUE_BY_LEVEL, *BY_DOSE)
+    names = (*TRUE_BY_DOSE, *BY_DOSE)
     return [name for name in names if isinstance(result.get(name), list)]
 
 
@@ -104,15 +105,14 @@ def rows_by_dose(
 ) -> Iterator[Row]:
     """A result's truths and figures by level and, if `inserts`, at all inserted doses together."""
     for name in by_level_in(result):
-        if name in TRUE_BY_LEVEL:
+        if name in TRUE_BY_DOSE:
             yield Row(label(name), result[name], None, name, "true")
             continue
         beside = {}
         if inserts and name in ALWAYS:
             beside["inserted"] = _at_inserted(result, name)
         if name == "selection":
-            none = "no OBD" if "true_obd" in result else "no MTD"
-            beside[none] = result.no_selection, result.error("no_selection")
+            beside[f"no {aim_in(result)}"] = result.no_selection, result.error("no_selection")
         errors, simulated = result.error(name), result.method != "exact"
         yield Row(label(name), result[name], 1, name, result.design, errors, simulated, beside)
 
@@ -130,42 +130,6 @@ def _zeros(value: Any) -> Any:
     return None if value is None else 0.0
 
 
-def difference(result: Result, baseline: Result, metric: str) -> tuple[float | None, float | None]:
-    """A figure less the baseline's on the same scenario, and the standard error of that."""
-    if result.get(metric) is None or baseline.get(metric) is None:
-        return None, None
-    change = result[metric] - baseline[metric]
-    if "exact" in (result.method, baseline.method):
-        return change, (baseline if result.method == "exact" else result).error(metric)
-    paired = result.paired_standard_errors.get(baseline.design)
-    paired = paired or baseline.paired_standard_errors.get(result.design, {})
-    return change, paired.get(metric)
-
-
-def mean_over(
-    results: Sequence[Result], figures: Sequence[tuple[float | None, float | None]]
-) -> tuple[float | None, float | None]:
-    """The mean of one figure for each scenario, where it exists, and the mean's standard error.
-
-    Scenarios have independent patients unless their true rates are equal. Those share theirs, and
-    their errors are added in full.
-    """
-    present = [
-        (r, *figure) for r, figure in zip(results, figures, strict=True) if figure[0] is not None
-    ]
-    if not present:
-        return None, None
-    mean = math.fsum(value or 0 for _, value, _ in present) / len(present)
-    by_stream: dict[tuple[float, ...], float] = {}
-    for result, _, error in present:
-        if error is None:
-            return mean, None
-        if error:
-            stream = tuple(round(rate, 6) for _, rate in _entries(result.truth))
-            by_stream[stream] = by_stream.get(stream, 0) + error
-    return mean, math.hypot(*by_stream.values()) / len(present)
-
-
 def _entries(values: list[Any], place: str = "") -> Iterator[tuple[str, Any]]:
     """Figures by level or by cell, each with its place, such as "_2" or "_2_3"."""
     for at, value in enumerate(values, 1):
@@ -173,9 +137,9 @@ def _entries(values: list[Any], place: str = "") -> Iterator[tuple[str, Any]]:
         yield from _entries(value, here) if isinstance(value, list) else [(here, value)]
 
 
-def cells_text(mtd: int | list[list[int]] | None) -> int | str | None:
-    """A true MTD in one field. Cells are written so that no spreadsheet takes one for a number."""
-    return " ".join(f"({a}, {b})" for a, b in mtd) if isinstance(mtd, list) else mtd
+def cells_text(right: int | list[list[int]] | None) -> int | str | None:
+    """A right dose in one field. No spreadsheet takes cells written so for a number."""
+    return " ".join(f"({a}, {b})" for a, b in right) if isinstance(right, list) else right
 
 
 def flat_fields(result: Result) -> dict[str, Any]:
@@ -185,7 +149,7 @@ def flat_fields(result: Result) -> dict[str, Any]:
         for name, value in fields.items():
             if name in ("inserted_bins", "inserted_distribution") or isinstance(value, Mapping):
                 continue
-            if name == "true_mtd" and isinstance(value, list):
+            if name in RIGHT_DOSE_FIELDS.values():
                 row[name] = cells_text(value)
             elif isinstance(value, list):
                 row.update((f"{name}{at}{suffix}", item) for at, item in _entries(value))

@@ -9,24 +9,15 @@ from dosefinding.core.version import __version__
 from dosefinding.output.page import Page, Table, figure, number
 from dosefinding.output.stamp import stamped_csv, warning_lines
 from dosefinding.output.text import Printable
-from dosefinding.studies.results.display import FURTHER_SIZES, SIZES, made_for
+from dosefinding.studies.results.display import made_for
 from dosefinding.studies.results.labels import decimals, is_built_in, plain_label
-from dosefinding.studies.results.requirements import Requirement
+from dosefinding.studies.results.requirements import Requirement, Verdict
+from dosefinding.studies.results.result import FURTHER_SIZES, SIZES
 
 if TYPE_CHECKING:
     from pandas import DataFrame
 
 _EQUAL = 1e-9
-
-
-@attrs.frozen
-class Verdict:
-    """The figure that one requirement judges. `scenario` is the worst one, or None for a mean."""
-
-    value: float | None
-    standard_error: float | None
-    scenario: str | None
-    met: bool
 
 
 @attrs.frozen(kw_only=True)

@@ -1,6 +1,7 @@
 """One design's exact figures for some scenarios under one plan."""
 
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import attrs
@@ -16,18 +17,13 @@ from dosefinding.engines.conditions import Conditions, all_chances, right_doses
 from dosefinding.engines.exact import Likelihood, TooManyStates, endings, enumerate_states
 from dosefinding.studies.by_dose import by_level
 from dosefinding.studies.limits import refuse_many_kept
-from dosefinding.studies.measures import (
-    Distribution,
-    Measures,
-    Ratio,
-    distributions,
-    measure,
-)
+from dosefinding.studies.measures import Distribution, Measures, Ratio, distributions, measure
 from dosefinding.studies.results.each_trial import TrialBlock, selected_levels
+from dosefinding.studies.running.progress import Tick, portion
 
 _CELLS = 1 << 21  # probabilities held at once
 _COLUMNS = 200
-_Keep = Callable[[int, Array, list[Ratio | None]], None]
+_Keep = Callable[[int, Array, Sequence[Ratio | None]], None]
 
 
 @attrs.frozen(eq=False)
@@ -36,39 +32,40 @@ class ExactPart:
 
     Otherwise `sums` has shape (scenarios, measures, 2): expected numerators and denominators, NaN
     where one does not apply. If `hasty`, it gives up when the states seem bound to pass the budget.
-    With `keeps`, `kept` has a list of `TrialBlock`s for each scenario.
+    With `keeps`, `kept` has a list of `TrialBlock`s for each scenario. `places` are the numbers of
+    the design and each scenario.
     """
 
     name: str
+    places: Sequence[tuple[int, int]]
     design: Design
     cases: tuple[Conditions, ...]
     measures: Measures
     budget: int
     hasty: bool
-    keeps: bool = False
+    keeps: bool
 
-    def run(self, tick: Callable[[float], None]) -> dict[str, Any]:
+    def run(self, tick: Tick) -> dict[str, Any]:
         """Enumerate once, and weigh the end states by each scenario."""
         plan, kinds = self.cases[0].plan, self.measures.kinds(self.design)
         try:
             states = enumerate_states(
-                self.design, plan, self.budget, lambda share: tick(share / 2), kinds, self.hasty
+                self.design, plan, self.budget, portion(tick, 0, 0.5), kinds, self.hasty
             )
         except TooManyStates as excess:
             return {"certain": np.array(excess.certain)}
-        kept: list[list[TrialBlock]] = []
         if self.keeps:
             refuse_many_kept(len(states) * len(self.cases))
-            kept = [[] for _ in self.cases]
+        kept: list[list[TrialBlock]] = [[] for _ in self.cases]
         figures = len(self.measures.metrics) + len(self.measures.by_level) * len(plan.grid)
         sums = np.zeros((len(self.cases), figures, 2))
-        spreads: dict[str, Distribution] = {}
+        spreads: dict[str, Distribution] = defaultdict(Distribution)
         shared = _SharedGrid(self.cases, self.measures, all_chances(self.cases, kinds))
         done = 0
         for ends, ways in endings(self.design, states):
             ends = self.cases[0].with_replacements(ends)
             likelihood = Likelihood.of(ends.trials, ways, kinds)
-            keep = _keeper(ends, kept) if kept else None
+            keep = _keeper(ends, kept) if self.keeps else None
             if ends.can_insert:
                 self._on_own_grids(ends, likelihood, sums, spreads, keep)
             else:
@@ -76,8 +73,9 @@ class ExactPart:
                     shared.add(ends, likelihood, sums, keep)
             done += len(ways)
             tick(0.5 + done / len(states) / 2)
-        tables = {name: spread.table for name, spread in spreads.items()}
-        return {"sums": sums, "states": np.array(done), **tables} | ({"kept": kept} if kept else {})
+        result: dict[str, Any] = {"sums": sums, "states": np.array(done)}
+        result |= {name: spread.table for name, spread in spreads.items()}
+        return result | {"kept": kept} if self.keeps else result
 
     def _on_own_grids(
         self,
@@ -93,20 +91,18 @@ class ExactPart:
             rates = conditions.scenario.rate_at(values)[place].reshape(doses.T.shape).T
             chance = likelihood.on_own_grids(rates)
             figures = self.measures.of(ends, conditions.truth(ends.trials, rates))
-            for row, found in enumerate(figures):
-                sums[index, row] += _expected(found, chance)
+            sums[index] += [_expected(found, chance) for found in figures]
             if keep is not None:
                 keep(index, chance, figures)
             for name, spread in distributions(ends, chance, 0).items():
-                key = f"{index}:{name}"
-                spreads[key] = spreads.get(key, Distribution()) + spread
+                spreads[f"{index}:{name}"] += spread
 
 
 def _keeper(ends: Endings, kept: list[list[TrialBlock]]) -> _Keep:
     """A function that keeps those end states that can occur in a scenario, given their chances."""
     selected = selected_levels(ends)
 
-    def keep(scenario: int, chance: Array, figures: list[Ratio | None]) -> None:
+    def keep(scenario: int, chance: Array, figures: Sequence[Ratio | None]) -> None:
         rows = slice(None) if chance.all() else np.flatnonzero(chance)
         kept[scenario].append(TrialBlock(chance[rows], rows, selected, ends.stop, figures))
 
@@ -186,55 +182,51 @@ class _SharedGrid:
             self._alike[facts] = distinct(self._facts[fact] for fact in facts)[1]
         return self._alike[facts]
 
-    def _answers(self, name: str, ends: Endings) -> Iterator[tuple[Array, Ratio | None]]:
-        """A metric's values, each with the scenarios that they serve, until it reads the rates."""
-        left = np.arange(len(self._cases))
-        while len(left):
-            found = self._measured(name, ends, left[0])
-            if "rates" in self._reads[name]:
-                return
-            kinds = self._kinds(frozenset(self._reads[name]))[left]
-            same = kinds == kinds[0]
-            yield left[same], found
-            left = left[~same]
+    def _shared_answers(self, ends: Endings) -> Iterator[tuple[Array, int, Ratio | None]]:
+        """Some scenarios, a figure's number, and its values in them all.
+
+        A metric that reads the rates has none, and is asked for each scenario singly.
+        """
+        everyone, metrics = np.arange(len(self._cases)), self._measures.metrics
+        for row, name in enumerate(metrics):
+            left = everyone
+            while len(left):
+                found = self._measured(name, ends, left[0])
+                if "rates" in self._reads[name]:
+                    break
+                kinds = self._kinds(frozenset(self._reads[name]))[left]
+                yield left[kinds == kinds[0]], row, found
+                left = left[kinds != kinds[0]]
+        for row, values in enumerate(by_level(ends, self._measures.by_level), len(metrics)):
+            yield everyone, row, (values, None)
 
     def add(self, ends: Endings, likelihood: Likelihood, sums: Array, keep: _Keep | None) -> None:
         """Add some end states' share of every sum."""
-        columns = _Columns(ends)
-        where, names = np.zeros(sums.shape, np.intp), list(self._measures.metrics)
-        singly = np.ones((len(sums), len(names)), bool)
-        answers: list[Ratio | None] = []
-        answer_of = np.zeros(sums.shape[:2], np.intp)
-
-        def note(scenarios: Any, row: int, found: Ratio | None) -> None:
+        columns, names = _Columns(ends), list(self._measures.metrics)
+        where = np.zeros(sums.shape, np.intp)
+        singly = np.ones(sums.shape[:2], bool)
+        figures: list[list[Ratio | None]] = [[None] * sums.shape[1] for _ in sums] if keep else []
+        for served, row, found in self._shared_answers(ends):
+            singly[served, row] = False
+            if found is None:
+                sums[served, row] = np.nan
+            else:
+                where[served, row] = [columns.place(part) for part in found]
             if keep is not None:
-                answer_of[scenarios, row] = len(answers)
-                answers.append(found)
-
-        for row, name in enumerate(names):
-            for served, found in self._answers(name, ends):
-                singly[served, row] = False
-                note(served, row, found)
-                if found is None:
-                    sums[served, row] = np.nan
-                else:
-                    where[served, row] = [columns.place(part) for part in found]
-        for row, values in enumerate(by_level(ends, self._measures.by_level), len(names)):
-            where[:, row] = columns.place(values), columns.place(None)
-            note(slice(None), row, (values, None))
-
+                for scenario in served.tolist():
+                    figures[scenario][row] = found
         for some in blocks(len(sums), max(_CELLS // len(ends), 1)):
             chance = likelihood.on_shared_grid(self._chances[some])
-            means = columns.means(chance)
-            sums[some] += means[np.arange(len(some))[:, None, None], where[some]]
+            sums[some] += columns.means(chance)[np.arange(len(some))[:, None, None], where[some]]
             for place, row in zip(*np.nonzero(singly[some]), strict=True):
                 metric, truth = self._measures.metrics[names[row]], self._truth(ends, some[place])
                 found = measure(names[row], metric, ends, truth)
                 sums[some[place], row] += _expected(found, chance[place])
-                note(some[place], row, found)
+                if keep is not None:
+                    figures[some[place]][row] = found
             if keep is not None:
                 for scenario, own in zip(some, chance, strict=True):
-                    keep(scenario, own, [answers[at] for at in answer_of[scenario]])
+                    keep(scenario, own, figures[scenario])
 
 
 def _expected(found: Ratio | None, chance: Array) -> list[float]:

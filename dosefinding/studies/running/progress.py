@@ -2,10 +2,11 @@
 
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
+T = TypeVar("T")
 Tick: TypeAlias = Callable[[float], None]
 ProgressLike: TypeAlias = bool | Tick
 """True shows progress on standard error. A function is told the share done, and may raise."""
@@ -51,3 +52,9 @@ def _bar(stack: ExitStack) -> Tick:
 def portion(tick: Tick, start: float, width: float) -> Tick:
     """A `tick` for a piece of the work."""
     return lambda share: tick(start + width * share)
+
+
+def portions(tick: Tick, pieces: Sequence[T]) -> Iterator[tuple[T, Tick]]:
+    """Each of some equal pieces of the work, with its own `tick`."""
+    for done, piece in enumerate(pieces):
+        yield piece, portion(tick, done / len(pieces), 1 / len(pieces))

@@ -1,7 +1,6 @@
 """What a result records of how it was made, as plain data."""
 
 import platform
-from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
@@ -13,7 +12,6 @@ from dosefinding.conduct.tabulating import build_table
 from dosefinding.core.errors import InputError, collected_warnings
 from dosefinding.core.inputs.notation import in_rows
 from dosefinding.core.inputs.options import options_of, to_plain
-from dosefinding.core.interfaces import Component
 from dosefinding.core.numerics.answers import is_foreign
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.scenario import Scenario, SigmoidEmax
@@ -35,7 +33,6 @@ _LIBRARIES = ("numpy", "scipy", "attrs", "pluggy", "joblib")
 def provenance(study: Study) -> dict[str, Any]:
     """The fields of a `Comparison` other than its results."""
     targets = sorted({plan.required_target() for plan in study.groups})
-    key = TargetKey(targets[0])
     designs = [
         {
             "name": design.name,
@@ -50,22 +47,22 @@ def provenance(study: Study) -> dict[str, Any]:
         "study": study_data(study),
         "descriptions": designs,
         "decision_tables": lambda: _decision_tables(study),
-        "glossary": _meanings(study, key)
-        | {"right_dose": study.right_dose.describe(key)}
-        | ({"outcomes": study.outcomes.describe(key)} if study.timed else {}),
+        "glossary": _glossary(study, TargetKey(targets[0])),
         "versions": versions(study),
         "read": study.read,
     }
 
 
-def _meanings(study: Study, key: TargetKey) -> dict[str, str]:
+def _glossary(study: Study, key: TargetKey) -> dict[str, str]:
     """Each metric in words. The built-in ones speak of whichever dose the study seeks."""
-    return {
-        name: metric.describe(key).replace(
-            "MTD", "MTD" if is_foreign(metric) else study.aim.upper()
-        )
-        for name, metric in study.all_metrics.items()
-    }
+    meanings = {}
+    for name, metric in study.all_metrics.items():
+        text = metric.describe(key)
+        meanings[name] = text if is_foreign(metric) else text.replace("MTD", study.aim.upper())
+    meanings["right_dose"] = study.right_dose.describe(key)
+    if study.timed:
+        meanings["outcomes"] = study.outcomes.describe(key)
+    return meanings
 
 
 def _rules(design: Design, target: float, study: Study) -> dict[str, str]:
@@ -75,11 +72,9 @@ def _rules(design: Design, target: float, study: Study) -> dict[str, str]:
     """
     plans = [plan for plan in study.groups if plan.target == target]
     words = design.in_words(target, plans[0] if len(plans) == 1 else None)
-    return {
-        part: text
-        for part, text in words.items()
-        if part != "posterior" or design.reads_posterior()
-    }
+    if not design.reads_posterior():
+        words.pop("posterior", None)
+    return words
 
 
 def _decision_tables(study: Study) -> list[dict[str, Any]]:
@@ -158,12 +153,6 @@ def scenario_data(scenario: Scenario) -> dict[str, Any]:
     return {name: value for name, value in data.items() if value is not None}
 
 
-def components_of(study: Study) -> Iterator[Component]:
-    """Every component that the study runs."""
-    for root in (*study.designs, study.outcomes, study.right_dose, *study.metrics.values()):
-        yield from root.walk()
-
-
 @cache
 def _libraries() -> dict[str, str]:
     from importlib.metadata import version
@@ -174,7 +163,8 @@ def _libraries() -> dict[str, str]:
 
 def versions(study: Study) -> dict[str, str]:
     """The versions of this package, the libraries that compute, and the plugins used."""
-    classes = {type(component) for component in components_of(study)}
+    roots = (*study.designs, study.outcomes, study.right_dose, *study.metrics.values())
+    classes = {type(component) for root in roots for component in root.walk()}
     names = {("design", design._preset) for design in study.designs}
     names |= {("metric", name) for name in study.metrics}
     names |= {("scenarios", source) for source in study.sources or () if isinstance(source, str)}

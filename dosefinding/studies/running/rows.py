@@ -1,5 +1,6 @@
 """From the engines' sums to results as plain data."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -17,7 +18,8 @@ from dosefinding.engines.conditions import Conditions, right_doses
 from dosefinding.studies.by_dose import BY_ARM
 from dosefinding.studies.measures import Distribution, Measures
 from dosefinding.studies.running.benchmark import benchmark
-from dosefinding.studies.running.simulated_part import standard_errors
+from dosefinding.studies.running.exact_part import ExactPart
+from dosefinding.studies.running.simulated_part import SimulatedPart, standard_errors
 from dosefinding.studies.study import Study
 
 Row = dict[str, Any]
@@ -29,60 +31,63 @@ _BINS = 30
 def scenario_facts(study: Study) -> list[Row]:
     """For each scenario, the fields that no design changes."""
     facts: list[Row] = [{}] * len(study.cases)
-    rules = [design.insertion for design in study.designs if design.insertion is not None]
-    for_mtd = study.right_dose if study.aim == "mtd" else NearestTarget()
+    rule = study.right_dose
+    inserting = [design.insertion for design in study.designs if design.insertion is not None]
     for plan, members in study.groups.items():
-        target = plan.required_target()
         cases = [study.cases[index] for index in members]
-        rates, mtds = (
-            np.array([conditions.scenario.truth for conditions in cases]),
-            right_doses(cases, for_mtd),
-        )
-        mtd, right, shape = last_true(mtds), right_doses(cases), plan.shape
-        # The benchmark is defined for the usual MTD of one drug.
-        judged = (
-            mtd
-            if study.right_dose == NearestTarget() and not plan.two_drugs
-            else np.full(len(mtd), -1)
-        )
-        ceiling = _plain(benchmark(rates, judged, target, plan.patients))
-        for row, index in enumerate(members):
-            facts[index] = {
-                "target": target,
-                "truth": in_rows(rates[row].tolist(), shape),
-                "doses": None if plan.doses is None else list(plan.doses),
-                "true_mtd": int(mtd[row]) + 1 or None,
-                "benchmark": ceiling[row],
-            }
-            if plan.two_drugs:
-                cells = (plan.space.coordinates.T[mtds[row]] + 1).tolist()
-                facts[index] |= {
-                    "true_mtd": cells or None,
-                    "doses_b": plan.doses_b and [*plan.doses_b],
-                }
-            facts[index] |= _further_truths(cases[row], right[row])
-            if rules and plan.doses:
-                top = max(_top(rule, plan) for rule in rules)
+        right = right_doses(cases)
+        mtds = right if rule.aim == "MTD" else right_doses(cases, NearestTarget())
+        ceilings = _benchmarks(cases, right)
+        for index, case, mtd, own, ceiling in zip(
+            members, cases, mtds, right, ceilings, strict=True
+        ):
+            facts[index] = _truths(case, mtd, ceiling)
+            if rule.aim == "OBD":
+                if (scores := rule.true_scores(case.scenario)) is not None:
+                    scores = numbers(rule, scores, own.shape, what="a score")
+                    facts[index]["utility"] = in_rows(scores.tolist(), plan.shape)
+                facts[index]["true_obd"] = _marked(plan, own)
+            if inserting and plan.doses:
+                top = max(_top(one, plan) for one in inserting)
                 doses = np.union1d(np.linspace(0, top, 2 * _BINS + 1)[1:], plan.doses)
-                curve = study.cases[index].scenario.rate_at(doses)
-                facts[index]["curve"] = {"doses": doses.tolist(), "rates": curve.tolist()}
+                rates = case.scenario.rate_at(doses)
+                facts[index]["curve"] = {"doses": doses.tolist(), "rates": rates.tolist()}
     return facts
 
 
-def _further_truths(case: Conditions, right: Array) -> Row:
-    """A scenario's truth beyond its DLT rates, and the optimal dose if that is sought."""
-    scenario, facts = case.scenario, dict[str, Any]()
+def _benchmarks(cases: Sequence[Conditions], right: Array) -> list[float | None]:
+    """The benchmark of each scenario under one plan. It is defined for one drug's usual MTD."""
+    plan = cases[0].plan
+    if plan.two_drugs or cases[0].right_dose != NearestTarget():
+        return [None] * len(cases)
+    rates = np.array([case.scenario.truth for case in cases])
+    return _plain(benchmark(rates, last_true(right), plan.required_target(), plan.patients))
+
+
+def _truths(case: Conditions, mtd: Array, ceiling: float | None) -> Row:
+    """A scenario's own fields, with its true MTD and its benchmark."""
+    scenario, plan = case.scenario, case.plan
+    facts: Row = {
+        "target": plan.target,
+        "truth": in_rows(scenario.truth, plan.shape),
+        "doses": plan.doses and list(plan.doses),
+        "true_mtd": _marked(plan, mtd),
+        "benchmark": ceiling,
+    }
+    if plan.two_drugs:
+        facts["doses_b"] = plan.doses_b and list(plan.doses_b)
     if scenario.efficacy is not None:
         facts |= {"efficacy": list(scenario.efficacy), "correlation": scenario.correlation}
     if scenario.means:
         facts["means"] = {name: list(values) for name, values in scenario.means.items()}
-    if case.right_dose.aim == "OBD":
-        if (scores := case.right_dose.true_scores(scenario)) is not None:
-            facts["utility"] = numbers(
-                case.right_dose, scores, right.shape, what="a score"
-            ).tolist()
-        facts["true_obd"] = int(last_true(right[None])[0]) + 1 or None
     return facts
+
+
+def _marked(plan: TrialPlan, right: Array) -> Any:
+    """The right dose as results give it: one drug's level, a list of cells, or None."""
+    if plan.two_drugs:
+        return (plan.space.coordinates.T[right] + 1).tolist() or None
+    return max((right.nonzero()[0] + 1).tolist(), default=None)
 
 
 def _top(rule: InsertionRule, plan: TrialPlan) -> float:
@@ -101,19 +106,17 @@ def _named(
     measures: Measures, conditions: Conditions, values: Sequence[Any], applies: Sequence[bool]
 ) -> Row:
     """Figures, or their errors, in the layout of `Measures`, by name."""
-    names, shape = list(measures.metrics), conditions.plan.shape
-    levels = (len(values) - len(names)) // len(measures.by_level)
+    shape, count = conditions.plan.shape, len(measures.metrics)
+    levels = math.prod(shape)
     row: Row = {
-        name: in_rows(values[len(names) + place * levels :][:levels], shape)
-        for place, name in enumerate(measures.by_level)
+        name: in_rows(values[start : start + levels], shape)
+        for name, start in zip(measures.by_level, range(count, len(values), levels), strict=True)
     }
     if (efficacy := conditions.scenario.efficacy) is not None:
         # No patient's dose depends on their own outcome, so this holds for every design.
         pairs = zip(row["patients"], efficacy, strict=True)
         row["responses"] = [None if n is None else n * rate for n, rate in pairs]
-    row.update(
-        pair for pair, kept in zip(zip(names, values, strict=False), applies, strict=False) if kept
-    )
+    row.update(itertools.compress(zip(measures.metrics, values, strict=False), applies))
     if "selected_lower" not in row:  # This design has no second stage, though another has.
         for name in {*BY_ARM} & {*measures.by_level}:
             del row[name]
@@ -125,41 +128,34 @@ def _ratios(sums: Array) -> tuple[list[Any], list[Any]]:
         return _plain(sums[..., 0] / sums[..., 1]), (~np.isnan(sums[..., 0])).tolist()
 
 
-def exact_rows(
-    measures: Measures, design: Design, cases: Sequence[Conditions], result: Mapping[str, Array]
-) -> list[Row]:
+def exact_rows(part: ExactPart, result: Mapping[str, Array]) -> list[Row]:
     """The figures of each scenario of an exact part."""
     rows = []
-    for index, (values, applies) in enumerate(zip(*_ratios(result["sums"]), strict=True)):
-        rows.append({"method": "exact", **_named(measures, cases[index], values, applies)})
-        if design.insertion is not None:
-            rows[-1] |= _from_distributions(result, index, design, cases[index].plan, 1)[0]
+    values, applies = _ratios(result["sums"])
+    for index, case in enumerate(part.cases):
+        rows.append(
+            {"method": "exact", **_named(part.measures, case, values[index], applies[index])}
+        )
+        if part.design.insertion is not None:
+            rows[-1] |= _from_distributions(result, index, part.design, case.plan, 1)[0]
     return rows
 
 
-def simulated_rows(
-    measures: Measures,
-    designs: Sequence[Design],
-    conditions: Conditions,
-    total: Mapping[str, Array],
-    trials: int,
-) -> list[Row]:
-    """The figures of each design on one scenario."""
-    names, plan = list(measures.metrics), conditions.plan
+def simulated_rows(part: SimulatedPart, total: Mapping[str, Array], trials: int) -> list[Row]:
+    """The figures of each design of a part, from the total of all its scenario's blocks."""
+    measures, designs, case = part.measures, part.designs, part.conditions
     values, applies = _ratios(total["sums"])
     own, paired = map(_plain, standard_errors(total["sums"], total["products"], trials))
     rows = []
     for index, design in enumerate(designs):
-        extra, extra_errors = _from_distributions(total, index, design, plan, trials)
+        extra, extra_errors = _from_distributions(total, index, design, case.plan, trials)
         row: Row = {"method": "simulate", "trials": trials}
-        row |= _named(measures, conditions, values[index], applies[index]) | extra
-        row["standard_errors"] = (
-            _named(measures, conditions, own[index], applies[index]) | extra_errors
-        )
+        row |= _named(measures, case, values[index], applies[index]) | extra
+        row["standard_errors"] = _named(measures, case, own[index], applies[index]) | extra_errors
         row["paired_standard_errors"] = {
             other.name: {
-                name: error
-                for column, (name, error) in enumerate(zip(names, paired[index][at], strict=False))
+                name: paired[index][at][column]
+                for column, name in enumerate(measures.metrics)
                 if applies[index][column] and applies[at][column]
             }
             for at, other in enumerate(designs[:index])

@@ -51,35 +51,15 @@ class _Run:
 
     def exactly(self, designs: list[int], tick: Tick) -> None:
         """Add the figures of some designs, wherever their states fit the budget."""
-        study, measures = self.study, self.study.measures
-        jobs = [
-            (index, members[start : start + _SCENARIOS_PER_PART])
-            for index in designs
-            for members in study.groups.values()
-            for start in range(0, len(members), _SCENARIOS_PER_PART)
-        ]
-        parts = [
-            ExactPart(
-                f"exact-{index}-{members[0]}",
-                study.designs[index].for_simulation(),
-                tuple(study.cases[member] for member in members),
-                measures,
-                BUDGETS[study.method][study.designs[index].insertion is not None],
-                hasty=study.method == "auto",
-                keeps=study.keep_trials,
-            )
-            for index, members in jobs
-        ]
-        with closing(self.workers.results(parts, [part.name for part in parts], tick)) as results:
-            for result, part, (index, members) in zip(results, parts, jobs, strict=True):
+        parts = [part for index in designs for part in _exact_parts(self.study, index)]
+        with closing(self.workers.results(parts, tick)) as results:
+            for result, part in zip(results, parts, strict=True):
                 if "sums" not in result:
                     self._over_budget(part, bool(result["certain"]))
                     continue
-                self._make_room(int(result["states"]) * len(members))
-                places = [(index, member) for member in members]
-                rows = exact_rows(measures, part.design, part.cases, result)
-                self.figures.update(zip(places, rows, strict=True))
-                self.kept.update(zip(places, result.get("kept", ()), strict=False))
+                self._make_room(int(result["states"]) * len(part.cases))
+                self.figures.update(zip(part.places, exact_rows(part, result), strict=True))
+                self.kept.update(zip(part.places, result.get("kept", ()), strict=False))
 
     def _over_budget(self, part: ExactPart, certain: bool) -> None:
         needs = "needs" if certain else "seems likely to need"
@@ -90,41 +70,17 @@ class _Run:
 
     def by_simulation(self, tick: Tick) -> None:
         """Add all the figures that are still missing."""
-        study, measures = self.study, self.study.measures
-        left: dict[int, list[int]] = {}
-        for column, row in itertools.product(range(len(study.cases)), range(len(study.designs))):
-            if (row, column) not in self.figures:
-                left.setdefault(column, []).append(row)
-        self._make_room(sum(map(len, left.values())) * study.trials)
-        count = -(-study.trials // BLOCK)
-        jobs = list(itertools.product(left, range(count)))
-        names = [f"simulated-{column}-{block}" for column, block in jobs]
-        parts = (
-            SimulatedPart(
-                name,
-                tuple(study.designs[row] for row in left[column]),
-                study.cases[column],
-                measures,
-                study.seed,
-                block,
-                min(BLOCK, study.trials - block * BLOCK),
-                study.keep_trials,
-            )
-            for name, (column, block) in zip(names, jobs, strict=True)
-        )
-        total: Sums = {}
-        results = self.workers.results(parts, names, tick)
-        for result, (column, block) in zip(results, jobs, strict=True):
-            places = [(row, column) for row in left[column]]
-            for place, trials in zip(places, result.pop("kept", ()), strict=False):
+        study = self.study
+        self._make_room((len(study.designs) * len(study.cases) - len(self.figures)) * study.trials)
+        parts, total = list(_simulated_parts(study, self.figures)), Sums()
+        for result, part in zip(self.workers.results(parts, tick), parts, strict=True):
+            for place, trials in zip(part.places, result.pop("kept", ()), strict=False):
                 weighted = attrs.evolve(trials, weight=trials.weight / study.trials)
                 self.kept.setdefault(place, []).append(weighted)
-            total = merge(total, result)
-            if block == count - 1:
-                designs = [study.designs[row] for row in left[column]]
-                found = simulated_rows(measures, designs, study.cases[column], total, study.trials)
-                self.figures.update(zip(places, found, strict=True))
-                total = {}
+            total = merge(total, result) if part.block else result
+            if part.block * BLOCK + part.trials == study.trials:
+                rows = simulated_rows(part, total, study.trials)
+                self.figures.update(zip(part.places, rows, strict=True))
 
     def comparison(self) -> Comparison:
         """The whole result."""
@@ -144,6 +100,29 @@ class _Run:
             shape = study.cases[column].plan.shape
             result._trials = KeptTrials(*names, shape, result.method != "exact", blocks)
         return comparison
+
+
+def _exact_parts(study: Study, index: int) -> Iterator[ExactPart]:
+    """One design's parts, each for some scenarios that share a plan."""
+    design, measures = study.designs[index].for_simulation(), study.measures
+    budget, hasty = BUDGETS[study.method][design.insertion is not None], study.method == "auto"
+    for members in study.groups.values():
+        for start in range(0, len(members), _SCENARIOS_PER_PART):
+            some = members[start : start + _SCENARIOS_PER_PART]
+            name, places = f"exact-{index}-{some[0]}", [(index, member) for member in some]
+            cases = tuple(study.cases[member] for member in some)
+            yield ExactPart(name, places, design, cases, measures, budget, hasty, study.keep_trials)
+
+
+def _simulated_parts(study: Study, done: Figures) -> Iterator[SimulatedPart]:
+    """Each scenario's blocks of trials in turn, for the designs that have no figures on it."""
+    measures, seed, keeps = study.measures, study.seed, study.keep_trials
+    for column, case in enumerate(study.cases):
+        places = [(row, column) for row in range(len(study.designs)) if (row, column) not in done]
+        if designs := tuple(study.designs[row] for row, _ in places):
+            for block, start in enumerate(range(0, study.trials, BLOCK)):
+                name, size = f"simulated-{column}-{block}", min(BLOCK, study.trials - start)
+                yield SimulatedPart(name, places, designs, case, measures, seed, block, size, keeps)
 
 
 def evaluate(
@@ -180,26 +159,29 @@ def _notes(study: Study, figures: Figures) -> Iterator[str]:
         yield "Inserted doses are given the target rate by assumption, which flatters insertion."
     for design, plan in itertools.product(study.designs, study.groups):
         yield from notes_on(design, plan)
-    for index, design in enumerate(study.designs):
-        for plan, members in study.groups.items():
-            cut = max(figures[index, member]["stopped_sample_size"] for member in members)
-            if cut > _NEGLIGIBLE and design.stopping.own_schedule(plan):
-                yield (
-                    f"{design.name} does not always reach its own end: up to {cut:.3g}% of a "
-                    f"scenario's trials are cut off at {sum(design.schedule(plan))} patients."
-                )
-        no_dose = max(
-            figures[index, case]["no_selection_no_dose"] for case in range(len(study.cases))
-        )
-        if no_dose > _NEGLIGIBLE and not design.endpoints():
-            yield (
-                f"Under {design.name}, up to {no_dose:.3g}% of a scenario's trials stop because no "
-                "dose is left to give. They count in no_selection, and in no_selection_no_dose."
-            )
+    for index in range(len(study.designs)):
+        yield from _notes_on_stopping(study, index, figures)
     if study.right_dose != NearestTarget():
         rule = study.right_dose.describe(TargetKey(study.cases[0].plan.required_target()))
         other = " To judge by the MTD, give --aim mtd." if study.aim == "obd" else ""
         yield f"{rule} Every design is judged by that dose.{other}"
+
+
+def _notes_on_stopping(study: Study, index: int, figures: Figures) -> Iterator[str]:
+    design = study.designs[index]
+    for plan, members in study.groups.items():
+        cut = max(figures[index, member]["stopped_sample_size"] for member in members)
+        if cut > _NEGLIGIBLE and design.stopping.own_schedule(plan):
+            yield (
+                f"{design.name} does not always reach its own end: up to {cut:.3g}% of a "
+                f"scenario's trials are cut off at {sum(design.schedule(plan))} patients."
+            )
+    no_dose = max(figures[index, case]["no_selection_no_dose"] for case in range(len(study.cases)))
+    if no_dose > _NEGLIGIBLE and not design.endpoints():
+        yield (
+            f"Under {design.name}, up to {no_dose:.3g}% of a scenario's trials stop because no "
+            "dose is left to give. They count in no_selection, and in no_selection_no_dose."
+        )
 
 
 def refuse_impure(study: Study) -> None:

@@ -1,6 +1,6 @@
 """One block of simulated trials of one scenario, for several designs on the same patients."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -13,7 +13,7 @@ from dosefinding.engines.randomness import Patients
 from dosefinding.engines.simulator import simulate
 from dosefinding.studies.measures import Distribution, Measures, Ratio, distributions
 from dosefinding.studies.results.each_trial import TrialBlock, selected_levels
-from dosefinding.studies.running.progress import portion
+from dosefinding.studies.running.progress import Tick, portions
 
 
 @attrs.frozen(eq=False)
@@ -23,27 +23,27 @@ class SimulatedPart:
     `sums` has shape (designs, measures, 2): summed numerators and denominators, NaN where one does
     not apply. `products` has shape (measures, designs, 2, designs, 2): their summed products,
     which give standard errors and paired ones. With `keeps`, `kept` has a `TrialBlock` for each
-    design, and is taken out before merging.
+    design, and is taken out before merging. `places` number each design and the scenario.
     """
 
     name: str
+    places: Sequence[tuple[int, int]]
     designs: tuple[Design, ...]
     conditions: Conditions
     measures: Measures
     seed: int
     block: int
     trials: int
-    keeps: bool = False
+    keeps: bool
 
-    def run(self, tick: Callable[[float], None]) -> dict[str, Any]:
+    def run(self, tick: Tick) -> dict[str, Any]:
         """Simulate the block."""
         conditions, plan = self.conditions, self.conditions.plan
         most = max(sum(design.schedule(plan)) for design in self.designs)
         patients = Patients.draw(self.seed, conditions.scenario, self.block, self.trials, most)
         measured: list[tuple[list[Ratio | None], Array]] = []
         result: dict[str, Any] = {"kept": []} if self.keeps else {}
-        for index, design in enumerate(self.designs):
-            told = portion(tick, index / len(self.designs), 1 / len(self.designs))
+        for index, (design, told) in enumerate(portions(tick, self.designs)):
             kinds = self.measures.kinds(design)
             run = simulate(design.for_simulation(), conditions, patients, kinds=kinds, tick=told)
             found = self.measures.of(run.ends, conditions.truth(run.ends.trials, run.rates))
@@ -52,11 +52,8 @@ class SimulatedPart:
                 ends = selected_levels(run.ends), run.ends.stop
                 result["kept"].append(TrialBlock(np.ones(self.trials), run.row, *ends, found))
             weights = np.bincount(run.row, minlength=len(run.ends))
-            for name, spread in distributions(
-                run.ends, weights, conditions.outcomes.follow_up
-            ).items():
-                result[f"{index}:{name}"] = spread.table
-
+            spreads = distributions(run.ends, weights, conditions.outcomes.follow_up)
+            result |= {f"{index}:{name}": spread.table for name, spread in spreads.items()}
         return _summed(measured) | result
 
 
@@ -96,8 +93,6 @@ def _moments(found: Ratio | None, weight: Array, trials: int) -> list[list[float
 
 def merge(total: dict[str, Array], block: Mapping[str, Array]) -> dict[str, Array]:
     """The sums of two sets of blocks."""
-    if not total:
-        return dict(block)
     return {
         key: (Distribution(table) + Distribution(block[key])).table
         if ":" in key

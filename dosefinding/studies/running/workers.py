@@ -9,7 +9,7 @@ import threading
 import time
 import warnings
 from collections.abc import Generator, Iterable, Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager, nullcontext, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, Protocol
@@ -21,7 +21,7 @@ from dosefinding.core.errors import InputError, bad
 from dosefinding.core.inputs.options import unchecked
 from dosefinding.core.inputs.settings import setting
 from dosefinding.output.atomic import write_whole
-from dosefinding.studies.running.progress import ProgressLike, Tick, portion
+from dosefinding.studies.running.progress import ProgressLike, Tick, portions
 
 MAX_JOBS = 256
 _DIGEST = hashlib.sha256().digest_size
@@ -143,26 +143,19 @@ class Workers:
         if self.jobs == 0:
             raise bad("jobs", 0, "give a number of workers, or -1 for one on each core")
 
-    def results(
-        self, parts: Iterable[Part], names: Sequence[str], tick: Tick
-    ) -> Generator[Sums, None, None]:
-        """Each part's result, in order. `names` are the parts' names, which may be made lazily."""
-        kept = {name for name in names if self._is_kept(name)}
-        fresh = (part for part in parts if part.name not in kept)
-        step = 1 / max(len(names), 1)
-        alone = self.cluster is None and (self.jobs == 1 or len(names) - len(kept) <= 1)
-        with ExitStack() as stack:
-            farmed = None
-            if not alone and len(kept) < len(names):
-                farmed = stack.enter_context(self._farm(fresh))
-            for index, name in enumerate(names):
-                if name in kept:
-                    result = self._load(name)
+    def results(self, parts: Sequence[Part], tick: Tick) -> Generator[Sums, None, None]:
+        """Each part's result, in order."""
+        kept = {part.name for part in parts if self._load(part) is not None}
+        fresh = [part for part in parts if part.name not in kept]
+        is_shared = self.cluster is not None or (self.jobs != 1 and len(fresh) > 1)
+        with self._farm(fresh) if fresh and is_shared else nullcontext() as farmed:
+            for part, own in portions(tick, parts):
+                if part.name in kept:
+                    result = self._load(part) or _compute(part, own)
                 else:
-                    inner = portion(tick, index * step, step)
-                    result = _compute(next(fresh), inner) if farmed is None else next(farmed)
-                    self._keep(name, result)
-                tick((index + 1) * step)
+                    result = _compute(part, own) if farmed is None else next(farmed)
+                    self._keep(part, result)
+                own(1)
                 yield result
 
     @contextmanager
@@ -192,30 +185,24 @@ class Workers:
                 "cluster" if self.cluster else "jobs",
             ) from error
 
-    def _path(self, name: str) -> Path:
-        assert self.folder is not None
-        return self.folder / f"{name}.part"
-
-    def _is_kept(self, name: str) -> bool:
+    def _load(self, part: Part) -> Sums | None:
+        """A part's result, if the folder holds it undamaged."""
         if self.folder is None:
-            return False
+            return None
         try:
-            content = self._path(name).read_bytes()
+            content = (self.folder / f"{part.name}.part").read_bytes()
         except OSError:
-            return False
-        return content[:_DIGEST] == hashlib.sha256(content[_DIGEST:]).digest()
+            return None
+        if content[:_DIGEST] != hashlib.sha256(content[_DIGEST:]).digest():
+            return None
+        arrays = io.BytesIO(content[_DIGEST:])
+        return {key: np.load(arrays) for key in np.load(arrays).tolist()}
 
-    def _load(self, name: str) -> Sums:
-        content = io.BytesIO(self._path(name).read_bytes()[_DIGEST:])
-        return {key: np.load(content) for key in np.load(content).tolist()}
-
-    def _keep(self, name: str, result: Sums) -> None:
+    def _keep(self, part: Part, result: Sums) -> None:
         """A checksum, the names, then each array. Ctrl-C inside `np.savez` leaves a traceback."""
         if self.folder is not None:
             arrays = io.BytesIO()
             for array in (np.array(list(result), str), *result.values()):
                 np.save(arrays, array, allow_pickle=False)
-            content = arrays.getvalue()
-            write_whole(
-                self._path(name), hashlib.sha256(content).digest() + content, overwrite=True
-            )
+            content = hashlib.sha256(arrays.getvalue()).digest() + arrays.getvalue()
+            write_whole(self.folder / f"{part.name}.part", content, overwrite=True)

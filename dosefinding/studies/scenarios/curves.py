@@ -7,12 +7,11 @@ from statistics import NormalDist
 import attrs
 import numpy as np
 
-from dosefinding.core.errors import InputError, bad, unknown
+from dosefinding.core.errors import InputError
 from dosefinding.core.inputs.settings import Bounds, checked
-from dosefinding.core.planning.plan import TrialPlan, check_doses
+from dosefinding.core.planning.plan import check_doses
 from dosefinding.core.planning.scenario import Scenario
-from dosefinding.studies.limits import MAX_SCENARIOS
-from dosefinding.studies.scenarios.sets import SEEDS, ScenarioSet
+from dosefinding.studies.scenarios.sets import COUNTS, SEEDS, ScenarioSet, chosen
 
 _REACH = (0.6, 1.4)  # of the MTD, in multiples of the lowest and the highest planned dose
 _SLOPES = (0.8, 4.0)
@@ -99,7 +98,7 @@ def random_curves(
     >>> round(second.curve(second.curve.mtd), 6)
     0.3
     """
-    count = checked("random_curves", count, int, Bounds(at_least=1, at_most=MAX_SCENARIOS))
+    count = checked("random_curves", count, int, COUNTS)
     if doses is None:
         fix = "random curves need the real ones, such as 5,15,25,35,45"
         raise InputError(f"doses is missing: {fix}.", "doses")
@@ -107,7 +106,7 @@ def random_curves(
     check_doses(grid)
     target = checked("target", target, float, Bounds(above=0, below=1))
     seed = checked("seed", seed, int, SEEDS)
-    names = _families(families)
+    names = [*_FAMILIES] if families is None else chosen("families", "family", families, _FAMILIES)
     key = (len(grid), round(target * 1e9))
     generator = np.random.default_rng(np.random.SeedSequence(seed, spawn_key=key))
     low, high = np.log([(_REACH[0] * grid[0], _SLOPES[0]), (_REACH[1] * grid[-1], _SLOPES[1])])
@@ -118,26 +117,3 @@ def random_curves(
         scenarios.append(Scenario(tuple(map(curve, grid)), name, target, grid, curve))
     source = {"random_curves": count, "doses": list(grid), "target": target, "seed": seed}
     return ScenarioSet.of(scenarios, source | {"families": names})
-
-
-def doses_for_curves(plan: TrialPlan) -> tuple[float, ...] | None:
-    """The plan's doses, or an error if it has two drugs."""
-    if plan.two_drugs:
-        raise InputError(
-            "random_curves are for one drug, and the plan has two: give scenarios for its grid, "
-            "or plan one drug.",
-            "random_curves",
-        )
-    return plan.doses
-
-
-def _families(families: str | Sequence[str] | None) -> list[str]:
-    if families is None:
-        return list(_FAMILIES)
-    names = [name.strip().lower() for name in checked("families", families, tuple[str, ...])]
-    if not names:
-        raise bad("families", families, f"name some of {', '.join(_FAMILIES)}, or leave it out")
-    for name in names:
-        if name not in _FAMILIES:
-            raise unknown("family", name, _FAMILIES, field="families")
-    return names

@@ -5,13 +5,11 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from dosefinding.core.errors import InputError, bad, unknown, warn
+from dosefinding.core.errors import bad, warn
 from dosefinding.core.inputs.settings import Bounds, checked
 from dosefinding.core.numerics.arrays import Array
-from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.scenario import Scenario
-from dosefinding.studies.limits import MAX_SCENARIOS
-from dosefinding.studies.scenarios.sets import SEEDS, ScenarioSet, random_scenarios
+from dosefinding.studies.scenarios.sets import COUNTS, SEEDS, ScenarioSet, chosen, random_scenarios
 
 _FEWEST_LEVELS = {"rising": 1, "plateau": 2, "peak": 3}
 _HIGHEST = (0.3, 0.8)
@@ -52,7 +50,7 @@ def random_efficacy(
     >>> [one.name for one in random_efficacy(3, levels=5, target=0.35)]
     ['1 rising', '2 plateau', '3 peak']
     """
-    count = checked("random_efficacy", count, int, Bounds(at_least=1, at_most=MAX_SCENARIOS))
+    count = checked("random_efficacy", count, int, COUNTS)
     seed = checked("seed", seed, int, SEEDS)
     correlation = checked("correlation", correlation, float, Bounds(above=-1, below=1))
     toxicity = random_scenarios(count, levels=levels, target=target, seed=seed)
@@ -76,29 +74,17 @@ def correlated(scenarios: Sequence[Scenario], correlation: float | str) -> Scena
     if own := sum(one.correlation not in (0, rho) for one in scenarios):
         where = f"in {own} of {len(scenarios)} scenarios"
         warn(f"correlation {rho:g} is not used {where}: a scenario's own comes first.")
-    made = ScenarioSet(attrs.evolve(one, correlation=one.correlation or rho) for one in scenarios)
+    found = ScenarioSet(attrs.evolve(one, correlation=one.correlation or rho) for one in scenarios)
     if isinstance(scenarios, ScenarioSet):
-        made.read, made.warnings = scenarios.read, scenarios.warnings
-    return made
-
-
-def levels_for_efficacy(plan: TrialPlan) -> int:
-    """The plan's number of levels, or an error if it has two drugs."""
-    if plan.two_drugs:
-        fix = "responses are for one drug only; plan one drug, or leave it out"
-        raise InputError(f"random_efficacy is given for two drugs: {fix}.", "random_efficacy")
-    return len(plan.grid)
+        found.read, found.warnings = scenarios.read, scenarios.warnings
+    return found
 
 
 def _shapes(shapes: str | Sequence[str] | None, levels: int) -> list[str]:
     if shapes is None:
         return [name for name, fewest in _FEWEST_LEVELS.items() if levels >= fewest]
-    names = [name.strip().lower() for name in checked("shapes", shapes, tuple[str, ...])]
-    if not names:
-        raise bad("shapes", shapes, f"name some of {', '.join(_FEWEST_LEVELS)}, or leave it out")
+    names = chosen("shapes", "shape", shapes, _FEWEST_LEVELS)
     for name in names:
-        if name not in _FEWEST_LEVELS:
-            raise unknown("shape", name, _FEWEST_LEVELS, field="shapes")
         if levels < _FEWEST_LEVELS[name]:
             fix = f"that needs {_FEWEST_LEVELS[name]} levels, not {levels}; leave it out"
             raise bad("shapes", name, fix)

@@ -1,11 +1,11 @@
 """Sets of scenarios: registered ones, and random ones."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
-from dosefinding.core.errors import bad
+from dosefinding.core.errors import bad, unknown
 from dosefinding.core.inputs.notation import read_shape, shape_text
 from dosefinding.core.inputs.settings import Bounds, checked
 from dosefinding.core.numerics.arrays import Array
@@ -16,6 +16,7 @@ from dosefinding.output.reading import Reading
 from dosefinding.studies.limits import MAX_SCENARIOS
 from dosefinding.studies.scenarios.random_grids import draw_grids
 
+COUNTS = Bounds(at_least=1, at_most=MAX_SCENARIOS)
 SEEDS = Bounds(at_least=0, below=2**63)
 _LEVELS = Bounds(at_least=1, at_most=MAX_LEVELS)
 _KEY = 0.05
@@ -35,9 +36,9 @@ class ScenarioSet(tuple[Scenario, ...]):
     @classmethod
     def of(cls, scenarios: Iterable[Scenario], source: str | Mapping[str, Any]) -> "ScenarioSet":
         """The scenarios that came from a source."""
-        made = cls(scenarios)
-        made.source = source
-        return made
+        found = cls(scenarios)
+        found.source = source
+        return found
 
 
 def gather(groups: Sequence[Sequence[Scenario]]) -> dict[str, Any]:
@@ -90,7 +91,7 @@ def random_scenarios(
     >>> grid.shape, 0.3 in grid.truth
     ((2, 3), True)
     """
-    count = checked("random", count, int, Bounds(at_least=1, at_most=MAX_SCENARIOS))
+    count = checked("random", count, int, COUNTS)
     given: Any = read_shape(levels)
     grid = TrialPlan(levels=tuple(given)) if isinstance(given, tuple | list) else None
     shape = grid.shape if grid else (checked("levels", given, int, _LEVELS),)
@@ -107,16 +108,21 @@ def random_scenarios(
             truths += draw_grids(generator, grid.space, target, _BATCH).reshape(-1, *shape).tolist()
         else:
             truths += _draw(generator, shape[0], target, as_published).tolist()
-    source = {
-        "random": count,
-        "levels": levels_of(grid) if grid else shape[0],
-        "target": target,
-        "seed": seed,
-    }
-    return ScenarioSet.of(
-        (Scenario(rates, str(row), target) for row, rates in enumerate(truths[:count], 1)),
-        source | ({"as_published": True} if as_published else {}),
-    )
+    source = {"random": count, "levels": levels_of(grid) if grid else shape[0]}
+    source |= {"target": target, "seed": seed} | ({"as_published": True} if as_published else {})
+    scenarios = (Scenario(rates, str(row), target) for row, rates in enumerate(truths[:count], 1))
+    return ScenarioSet.of(scenarios, source)
+
+
+def chosen(field: str, noun: str, given: str | Sequence[str], among: Collection[str]) -> list[str]:
+    """The kinds of curve that an argument names."""
+    names = [name.strip().lower() for name in checked(field, given, tuple[str, ...])]
+    if not names:
+        raise bad(field, given, f"name some of {', '.join(among)}, or leave it out")
+    for name in names:
+        if name not in among:
+            raise unknown(noun, name, among, field=field)
+    return names
 
 
 def levels_of(plan: TrialPlan) -> int | str:
