@@ -20,6 +20,8 @@ Suppose: TypeAlias = Callable[[Sequence[Patient], Moment | None], DosePaths]
 """The paths from some patients on a later day, with today counted as a look."""
 
 _MOST_FURTHER_DLTS, _MOST_AWAITED = 6, 4
+_LETTERS = {"N": (False, False), "E": (False, True), "T": (True, False), "B": (True, True)}
+"""Whether each outcome has a DLT, and whether it has a response."""
 
 
 def _after(step: PathStep, doses: Doses) -> Doses:
@@ -120,76 +122,69 @@ def _end(advice: Recommendation, on: Moment) -> tuple[Moment, Moment]:
     return start, later(start, math.ceil(window) if isinstance(on, datetime.date) else window)
 
 
+def _decisions(header: Sequence[str], rows: Sequence[Sequence[str]]) -> Table:
+    header = [*header, "Decision", "Eliminated"]
+    return Table("Further outcomes, and the decision after each.", header, rows, len(header))
+
+
 def with_pending(advice: Recommendation, on: Moment, suppose: Suppose) -> Iterator[Block]:
     """The DLTs of the pending patients and of the next cohort, all followed in full."""
-    record, window, (start, end) = advice.trial, advice.window or 0, _end(advice, on)
-    doses = Doses.of_plan(record.plan, record.grid)
-    here = level_of([one for one in record.patients if not one.backfill][-1], doses)
-    pending = [patient for patient in record.patients if patient.dlt is None]
-    varied = [patient for patient in pending if level_of(patient, doses) == here] or pending[-1:]
-    options = [one for one in advice.options if one.level and advice.level in (None, one.level)]
+    patients, doses = advice.trial.patients, Doses.of_plan(advice.trial.plan, advice.trial.grid)
+    here = level_of([one for one in patients if not one.backfill][-1], doses)
+    pending = [at for at, patient in enumerate(patients) if patient.dlt is None]
+    varied = [at for at in pending if level_of(patients[at], doses) == here] or pending[-1:]
     rows = []
-    for further in range(min(len(varied), _MOST_FURTHER_DLTS) + 1):
-        toxic = varied[len(varied) - further :]
-        patients = [
-            _finished(p, any(p is one for one in toxic), window, on) for p in record.patients
+    for dlts in range(min(len(varied), _MOST_FURTHER_DLTS) + 1):
+        toxic = varied[len(varied) - dlts :]
+        finished = [
+            _finished(p, at in toxic, advice.window or 0, on) for at, p in enumerate(patients)
         ]
-        found = []
-        if not options:
-            paths = suppose(patients, end)
-            found = [(["(before it)"], _now(paths, doses)), *_rows(paths, doses)[1]]
-        for option in options:
-            grown = doses.with_doses(option.dose) if isinstance(option.dose, float) else doses
-            for dlts in range(option.size + 1):
-                more = _cohort(record.patients, option, dlts, start, window)
-                words = f"{dlts} of {option.size} at {grown.short(option.level or 1)}"
-                found.append(([words], _now(suppose([*patients, *more], end), grown)))
-        rows += [[f"{further} of {len(varied)}", *cohort, *result] for cohort, result in found]
-    header = ["DLTs in pending patients", "DLTs in the next cohort", "Decision", "Eliminated"]
+        for row in _next_cohort(advice, finished, doses, on, suppose):
+            rows.append([f"{dlts} of {len(varied)}", *row])
+    header = ["DLTs in pending patients", "DLTs in the next cohort"]
     if all(row[1] == "(before it)" for row in rows):
-        header, *rows = ([row[0], *row[2:]] for row in (header, *rows))
-    others = len(pending) - len(varied)
+        header, rows = header[:1], [[row[0], *row[2:]] for row in rows]
     yield Heading("What further outcomes would lead to")
     text = (
         "Each decision below is the one made once everybody has finished follow-up. One made "
         "earlier can differ. The pending patients who are counted are those at "
-        f"{doses.name(level_of(varied[0], doses))}, and any DLTs are put among the latest of them."
+        f"{doses.name(level_of(patients[varied[0]], doses))}, and any DLTs are put among the "
+        "latest of them."
     )
-    if others:
+    if others := len(pending) - len(varied):
         text += f" At other doses, {count(others, 'pending patient')} would have no DLT."
     yield text
-    yield Table("Further outcomes, and the decision after each.", header, rows, len(header))
+    yield _decisions(header, rows)
+
+
+def _next_cohort(
+    advice: Recommendation, patients: list[Patient], doses: Doses, on: Moment, suppose: Suppose
+) -> Iterator[list[str]]:
+    """Each outcome of the cohort that follows some finished patients, and the result."""
+    start, end = _end(advice, on)
+    options = [one for one in advice.options if one.level and advice.level in (None, one.level)]
+    if not options:
+        paths = suppose(patients, end)
+        yield ["(before it)", *_now(paths, doses)]
+        yield from ([*cohort, *result] for cohort, result in _rows(paths, doses)[1])
+    for option in options:
+        grown = doses.with_doses(option.dose) if isinstance(option.dose, float) else doses
+        for dlts in range(option.size + 1):
+            more = _cohort(patients, option, dlts, start, advice.window or 0)
+            words = f"{dlts} of {option.size} at {grown.short(option.level or 1)}"
+            yield [words, *_now(suppose([*patients, *more], end), grown)]
 
 
 def with_awaited(advice: Recommendation, on: Moment | None, suppose: Suppose) -> Iterator[Block]:
     """The decision after each outcome of the patients whose DLT or response is not yet known."""
     record, doses = advice.trial, Doses.of_plan(advice.trial.plan, advice.trial.grid)
     awaited = {at: p for at, p in enumerate(record.patients) if None in (p.dlt, p.response)}
+    levels = {level_of(patient, doses) for patient in awaited.values()}
     yield Heading("What further outcomes would lead to")
-    alike = len({level_of(patient, doses) for patient in awaited.values()}) == 1
-    if advice.responses is None or len(awaited) > _MOST_AWAITED or not alike:
+    if advice.responses is None or len(awaited) > _MOST_AWAITED or len(levels) != 1:
         yield "Too many outcomes are awaited to list. Review again once they are known."
         return
-    rows: dict[str, list[str]] = {}
-    possible = [
-        itertools.product(
-            *((False, True) if seen is None else [seen] for seen in (p.dlt, p.response))
-        )
-        for p in awaited.values()
-    ]
-    for outcomes in itertools.product(*possible):
-        words = _with_responses("".join("NTEB"[dlt + 2 * responds] for dlt, responds in outcomes))
-        if words in rows:
-            continue
-        patients = _with_dated_responses(advice, on)
-        for at, (dlt, responds) in zip(awaited, outcomes, strict=True):
-            done = attrs.evolve(
-                patients[at], response=responds, dlt=dlt if on is None else patients[at].dlt
-            )
-            patients[at] = done if on is None else _finished(done, dlt, advice.window or 0, on)
-        rows[words] = _now(suppose(patients, None if on is None else _end(advice, on)[1]), doses)
-    where = doses.name(level_of(record.patients[min(awaited)], doses))
-    who = f"{count(len(awaited), 'patient')} at {where}"
+    who = f"{count(len(awaited), 'patient')} at {doses.name(levels.pop())}"
     text = f"The design waits for {who}."
     if advice.action != "wait":
         text = (
@@ -197,9 +192,31 @@ def with_awaited(advice: Recommendation, on: Moment | None, suppose: Suppose) ->
             "once they are known, if nobody were enrolled meanwhile."
         )
     yield f"{text} Each row gives all their outcomes, with those known already."
-    header = ["Outcomes of those patients", "Decision", "Eliminated"]
-    cells = [[words, *result] for words, result in sorted(rows.items())]
-    yield Table("Further outcomes, and the decision after each.", header, cells, len(header))
+    rows: dict[str, list[str]] = {}
+    for letters in itertools.product(*map(_possible_letters, awaited.values())):
+        if (words := _with_responses("".join(letters))) not in rows:
+            patients = _with_dated_responses(advice, on)
+            for at, letter in zip(awaited, letters, strict=True):
+                patients[at] = _with_outcome(patients[at], letter, advice.window or 0, on)
+            day = None if on is None else _end(advice, on)[1]
+            rows[words] = [words, *_now(suppose(patients, day), doses)]
+    yield _decisions(["Outcomes of those patients"], sorted(rows.values()))
+
+
+def _possible_letters(patient: Patient) -> list[str]:
+    """The outcomes that agree with what is known of a patient."""
+    return [
+        letter
+        for letter, (dlt, response) in _LETTERS.items()
+        if patient.dlt in (None, dlt) and patient.response in (None, response)
+    ]
+
+
+def _with_outcome(patient: Patient, letter: str, window: float, on: Moment | None) -> Patient:
+    dlt, response = _LETTERS[letter]
+    if on is None:
+        return attrs.evolve(patient, dlt=dlt, response=response)
+    return _finished(attrs.evolve(patient, response=response), dlt, window, on)
 
 
 def _with_dated_responses(advice: Recommendation, on: Moment | None) -> list[Patient]:

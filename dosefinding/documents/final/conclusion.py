@@ -11,7 +11,6 @@ from dosefinding.documents.minutes import Minutes
 from dosefinding.documents.names import aim_in_full
 from dosefinding.output.doses import Doses
 from dosefinding.output.naming import listed
-from dosefinding.record.entries import Meeting
 
 
 @attrs.frozen
@@ -65,10 +64,6 @@ def _selected(selection: MtdEstimate, doses: Doses) -> str:
     return f"The {aim} is {name}."
 
 
-def _has_stopped(meeting: Meeting) -> bool:
-    return meeting.decision == "Stop"
-
-
 def _ending(minutes: Minutes, advice: Recommendation) -> tuple[str, str]:
     """What keeps the trial from having ended as designed, if anything does; and how it stands."""
     last, unfinished = minutes.course.last, "The trial has not ended"
@@ -76,7 +71,7 @@ def _ending(minutes: Minutes, advice: Recommendation) -> tuple[str, str]:
         return "No meeting has been recorded", "The record holds the design, and no decision."
     at, stops = f"At meeting {last.number}, on {last.date}", advice.action == "stop"
     decided = f'{at}, the committee decided "{last.decision}".'
-    if not _has_stopped(last):
+    if last.decision != "Stop":
         if not stops:
             return unfinished, f"{decided} The design does not end the trial on these data."
         if minutes.meeting_on(advice) is not None:

@@ -1,22 +1,20 @@
 """The study report's section on dose finding."""
 
-import datetime
 from collections.abc import Iterator
 
 from dosefinding.conduct.history.changes import UNCHANGED
-from dosefinding.conduct.records.clock import as_moment
-from dosefinding.conduct.records.patients import moment_text
 from dosefinding.conduct.results.mtd_estimate import MtdEstimate
 from dosefinding.conduct.results.recommendation import Recommendation
 from dosefinding.documents.document import Document
 from dosefinding.documents.final import by_dose
 from dosefinding.documents.final.conclusion import Conclusion, conclusion
 from dosefinding.documents.minutes import Minutes
-from dosefinding.documents.names import Window, reads_responses, recorded_window
+from dosefinding.documents.names import Window, recorded_window
 from dosefinding.documents.protocol.section import taken_from_doses
 from dosefinding.documents.review import patients
-from dosefinding.documents.review.follow_up import course
+from dosefinding.documents.review.charts import course
 from dosefinding.documents.review.paper import design_in_brief
+from dosefinding.documents.review.trial import TrialSoFar
 from dosefinding.output.doses import Doses
 from dosefinding.output.naming import count, listed, relabelled
 from dosefinding.output.page import Block, Heading, Items, Paragraph
@@ -34,26 +32,25 @@ def write_final(
     design, about = minutes.course.terms.design, selection or advice
     doses = Doses.of_plan(advice.trial.plan, about.doses)
     found = conclusion(minutes, advice, selection, doses)
-    on = None if advice.on is None else as_moment("on", advice.on)
-    dated = "" if on is None else f", on the data as they stood at {moment_text(on)}"
+    trial = TrialSoFar(design, advice, window)
     mark = selection.aim if selection and found.is_final else "provisional"
+    cautions = list(dict.fromkeys([*about.warnings, *about.notes]))
     blocks = (
-        f"Prepared on {datetime.date.today().isoformat()}{dated}. {source}",
+        f"{trial.dateline()} {source}",
         Heading("Conclusion"),
         Paragraph(found.finding, "finding"),
         found.grounds,
         *_design(minutes, isinstance(advice.on, str)),
-        *_course(minutes, advice),
+        *_course(minutes, trial),
         Heading(f"Results by {doses.noun}"),
         *by_dose.observed(
             about, advice.trial.patients, doses, {mark: [selection.level] if selection else []}
         ),
-        *_left_out(advice),
+        *_left_out(trial),
         *_selection(selection, found),
         *by_dose.estimated(about, doses),
-        *_warnings(advice, selection),
-        Heading("Patients"),
-        *patients.listing(advice, window, on, reads_responses(design)),
+        *([Heading("Warnings and notes"), Items(cautions)] if cautions else ()),
+        *patients.listing(trial),
         *(patients.what_was_read(advice, source) if advice.read and advice.read.source else ()),
         f"Made with {software}, under the design {design.name}. {minutes.provenance()}",
     )
@@ -87,13 +84,13 @@ def _design(minutes: Minutes, is_dated: bool) -> Iterator[Block]:
     yield Items([relabelled(rule, plan.labels) for rule in rules.values() if rule])
 
 
-def _course(minutes: Minutes, advice: Recommendation) -> Iterator[Block]:
+def _course(minutes: Minutes, trial: TrialSoFar) -> Iterator[Block]:
     yield Heading("The course of the trial")
     yield minutes.decisions()
     if (last := minutes.course.last) is not None:
         yield f"The last meeting's advice was explained as follows. {last.summary}"
-    if charted := patients.charted(advice):
-        yield course(charted, Doses.of_plan(advice.trial.plan, advice.trial.grid))
+    if trial.in_order:
+        yield course(trial)
     yield from minutes.reasons()
     yield Heading("Departures, corrections and other warnings", 2)
     meetings = minutes.meetings
@@ -104,19 +101,19 @@ def _course(minutes: Minutes, advice: Recommendation) -> Iterator[Block]:
         if at == 0 or warning not in meetings[at - 1].warnings
     ]
     yield Items(said) if said else "No meeting recorded any."
-    if meetings and advice.changes != (UNCHANGED,):
+    if meetings and trial.advice.changes != (UNCHANGED,):
         yield Heading("Changes in the data since the last meeting", 2)
-        yield Items(advice.changes)
+        yield Items(trial.advice.changes)
 
 
-def _left_out(advice: Recommendation) -> Iterator[Block]:
+def _left_out(trial: TrialSoFar) -> Iterator[Block]:
     yield Heading("Patients who are left out", 2)
-    read = advice.read
+    read = trial.advice.read
     if read is None or not read.left_out:
         yield "No patient is left out of the rates."
     else:
         yield f"The rates leave out {count(len(read.left_out), 'patient')}:"
-        yield Items(patients.why_left_out(advice))
+        yield Items([*patients.why_left_out(trial, read.left_out)])
     if read is not None and (declared := read.declared()):
         yield " ".join(declared)
 
@@ -131,10 +128,3 @@ def _selection(selection: MtdEstimate | None, found: Conclusion) -> Iterator[Blo
     yield " ".join([selection.summary, *selection._uncertainty()])
     if rest := selection._beyond_summary(selection.reason):
         yield rest
-
-
-def _warnings(advice: Recommendation, selection: MtdEstimate | None) -> Iterator[Block]:
-    about = selection or advice
-    if cautions := list(dict.fromkeys([*about.warnings, *about.notes])):
-        yield Heading("Warnings and notes")
-        yield Items(cautions)

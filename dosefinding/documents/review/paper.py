@@ -1,9 +1,7 @@
 """The paper for a dose-escalation meeting."""
 
-import datetime
 from collections.abc import Iterable, Iterator
 
-from dosefinding.conduct.records.clock import as_moment
 from dosefinding.conduct.records.patients import moment_text
 from dosefinding.conduct.results.mtd_estimate import MtdEstimate
 from dosefinding.conduct.results.recommendation import Recommendation
@@ -16,11 +14,11 @@ from dosefinding.documents.names import (
     aim_in_full,
     and_above,
     first_stage,
-    reads_responses,
     title_of,
 )
 from dosefinding.documents.protocol.rules import sample_size
 from dosefinding.documents.review import meetings, patients
+from dosefinding.documents.review.trial import TrialSoFar
 from dosefinding.output.dose_table import DoseTable, Row
 from dosefinding.output.doses import Doses, flat
 from dosefinding.output.naming import count, listed
@@ -42,11 +40,8 @@ def write_review(
 
     Under a trial's record, `minutes` has what was decided before.
     """
-    plan = advice.trial.plan
+    trial, plan = TrialSoFar(design, advice, window), advice.trial.plan
     doses = Doses.of_plan(plan, advice.doses)
-    on = None if advice.on is None else as_moment("on", advice.on)
-    dated = f"Prepared on {datetime.date.today().isoformat()}"
-    dated += "." if on is None else f", on the data as they stood at {moment_text(on)}."
     decided = minutes.meeting_on(advice) if minutes else None
     is_set_aside = meetings.is_set_aside(advice, decided)
     headline = f"{_headline(advice, selection, doses)}."
@@ -54,7 +49,7 @@ def write_review(
     if decided is not None and is_set_aside:  # Among cells that tie, a choice is no override.
         title = f"The design's advice{', which was overridden' if decided.is_override else ''}"
     blocks = (
-        f"{dated} {design_in_brief(design, plan, window, advice.response_window)}",
+        f"{trial.dateline()} {design_in_brief(design, plan, window, advice.response_window)}",
         *(meetings.last_decision(minutes, decided) if minutes else ()),
         Heading(title),
         headline if is_set_aside else Paragraph(headline, "finding"),
@@ -65,7 +60,7 @@ def write_review(
         *(() if is_set_aside else further),  # They suppose that the advice is taken.
         *_second_stage(design, advice),
         *(meetings.so_far(minutes) if minutes else ()),
-        *patients.section(advice, window, on, reads_responses(design)),
+        *patients.section(trial),
         *patients.what_was_read(advice, source),
         f"Made with {software}, under the design {design.name}."
         + (f" {minutes.provenance()}" if minutes else ""),

@@ -1,15 +1,14 @@
 """A review's account of the patients, and of the records that they came from."""
 
 import datetime
-from collections.abc import Iterator, Sequence
-
-import attrs
+from collections.abc import Callable, Iterator, Sequence
 
 from dosefinding.conduct.records.patients import called, moment_text
 from dosefinding.conduct.results.recommendation import Recommendation
 from dosefinding.core.planning.patient import Moment, Patient
-from dosefinding.documents.names import Window, later, level_of, position
-from dosefinding.documents.review.follow_up import course, follow_up
+from dosefinding.documents.names import Window, later, level_of, position, reads_responses
+from dosefinding.documents.review.charts import course, follow_up
+from dosefinding.documents.review.trial import TrialSoFar, is_pending
 from dosefinding.output.doses import Doses, flat
 from dosefinding.output.naming import count, listed
 from dosefinding.output.page import Block, Heading, Items, Table, capital
@@ -31,20 +30,6 @@ def _outcome(patient: Patient, window: Window | None, on: Moment | None) -> str:
         closes = moment_text(later(patient.enrolled, window.length))
         return f"Pending until {closes} ({followed:.3g} of {window} done)"
     return "No DLT"
-
-
-def _everybody(advice: Recommendation) -> list[Patient]:
-    """The patients, with those left out in their place if dates give it, and otherwise last."""
-    record = advice.trial
-    patients = [*record.patients, *(attrs.evolve(one, evaluable=False) for one in record.left_out)]
-    if advice.on is None or any(patient.enrolled is None for patient in patients):
-        return patients
-    return sorted(patients, key=lambda patient: position(patient.enrolled or 0))
-
-
-def _named(patients: Sequence[Patient], marked: Sequence[bool]) -> str:
-    names = [patient.name or f"number {at}" for at, patient in enumerate(patients, 1)]
-    return listed([name for name, wanted in zip(names, marked, strict=True) if wanted])
 
 
 def _dose(patient: Patient, doses: Doses) -> list[str]:
@@ -96,50 +81,36 @@ def _columns(patients: Sequence[Patient], doses: Doses, responds: bool) -> dict[
     return {name: cells for name, cells in columns.items() if any(cells)}
 
 
-def section(
-    advice: Recommendation, window: Window | None, on: Moment | None, awaits_all: bool
-) -> Iterator[Block]:
+def section(trial: TrialSoFar) -> Iterator[Block]:
     """Who is pending or left out, and each patient in a table and a chart."""
-    yield Heading("Patients")
-    yield from listing(advice, window, on, awaits_all)
-    patients, doses = charted(advice), Doses.of_plan(advice.trial.plan, advice.trial.grid)
-    if patients and window is not None and on is not None:
-        yield from follow_up(patients, doses, window.length, on, advice.response_window)
-    elif patients:
-        yield course(patients, doses)
+    yield from listing(trial)
+    if trial.in_order and trial.window is not None and trial.on is not None:
+        yield from follow_up(trial, trial.window.length, trial.on)
+    elif trial.in_order:
+        yield course(trial)
 
 
-def charted(advice: Recommendation) -> list[Patient]:
-    """The patients whose place in the order of enrolment is known."""
-    patients = _everybody(advice)
-    is_dated = advice.on is not None and None not in (one.enrolled for one in patients)
-    return patients if is_dated else patients[: len(advice.trial.patients)]
-
-
-def why_left_out(advice: Recommendation) -> list[str]:
-    """Each patient who is in no rate, with all that the data say of the reason."""
-    lines, known = [], {called(one): one for one in advice.trial.left_out}
-    doses = Doses.of_plan(advice.trial.plan, advice.trial.grid)
-    for line in advice.read.left_out if advice.read else ():
+def why_left_out(trial: TrialSoFar, lines: Sequence[str]) -> Iterator[str]:
+    """Each line on a patient who is in no rate, with all that the data say of the reason."""
+    known = {called(one): one for one in trial.advice.trial.left_out}
+    for line in lines:
         name, _, why = line.rpartition(", ")
         more = []
         if (patient := known.get(name)) is not None:
             name = name if name == patient.name else capital(name)
-            if level := level_of(patient, doses):
-                name += f", at {doses.short(level)}"
+            if level := level_of(patient, trial.doses):
+                name += f", at {trial.doses.short(level)}"
             if patient.off_study is not None:
                 more.append(f"Off study: {_when(patient.off_study)}.")
             if patient.remarks:
                 more.append(f"Remarks: {patient.remarks}")
-        lines.append(" ".join([f"{name}: {why}.", *more]))
-    return lines
+        yield " ".join([f"{name}: {why}.", *more])
 
 
-def listing(
-    advice: Recommendation, window: Window | None, on: Moment | None, awaits_all: bool
-) -> Iterator[Block]:
+def listing(trial: TrialSoFar) -> Iterator[Block]:
     """Who is pending or left out, and each patient in a table."""
-    patients, doses = _everybody(advice), Doses.of_plan(advice.trial.plan, advice.trial.grid)
+    advice, patients = trial.advice, trial.everybody
+    yield Heading("Patients")
     if not patients:
         yield (
             "Only counts were given, so patients are not listed. All are taken to have finished "
@@ -149,23 +120,34 @@ def listing(
         )
         return
     responds = advice.responses is not None or any(p.response is not None for p in patients)
-    waiting = [p.dlt is None and p.evaluable for p in patients]
-    unseen = [awaits_all and responds and p.evaluable and p.response is None for p in patients]
-    if not any(waiting) and not any(unseen):
-        yield "Nobody is pending." if on is not None else "All outcomes are taken to be final."
-    groups = {"Pending, with no DLT so far": waiting, "Response awaited": unseen}
-    groups["Left out of every rate"] = [not p.evaluable for p in patients]
-    yield from (f"{what}: {_named(patients, who)}." for what, who in groups.items() if any(who))
-    if (first := advice.trial.first_stage_patients) and (second := advice.trial.patients[first:]):
-        since = _named(patients, [patient is second[0] for patient in patients])
+    yield from _groups(trial, responds and reads_responses(trial.design))
+    shown = _columns(patients, trial.doses, responds)
+    shown["Outcome"] = [_outcome(patient, trial.window, trial.on) for patient in patients]
+    marked = frozenset((row, len(shown) - 1) for row, p in enumerate(patients) if is_pending(p))
+    undated = ", then those left out" if len(trial.in_order) < len(patients) else ""
+    caption = f"The patients, in order of enrolment{undated}."
+    yield Table(caption, [*shown], [*zip(*shown.values(), strict=True)], len(shown), marked=marked)
+
+
+def _groups(trial: TrialSoFar, awaits_responses: bool) -> Iterator[str]:
+    """Who is pending, awaited or left out, and with whom a second stage began."""
+
+    def named(is_wanted: Callable[[Patient], bool]) -> str:
+        numbered = enumerate(trial.everybody, 1)
+        return listed([one.name or f"number {at}" for at, one in numbered if is_wanted(one)])
+
+    pending, record = named(is_pending), trial.advice.trial
+    awaited = named(lambda one: awaits_responses and one.evaluable and one.response is None)
+    if not pending and not awaited:
+        yield (
+            "Nobody is pending." if trial.on is not None else "All outcomes are taken to be final."
+        )
+    groups = {"Pending, with no DLT so far": pending, "Response awaited": awaited}
+    groups["Left out of every rate"] = named(lambda one: not one.evaluable)
+    yield from (f"{what}: {who}." for what, who in groups.items() if who)
+    if (first := record.first_stage_patients) and (second := record.patients[first:]):
+        since = named(lambda one: one is second[0])
         yield f"The second stage began with patient {since}. Its cohorts are blocks."
-    shown = _columns(patients, doses, responds)
-    shown["Outcome"] = [_outcome(patient, window, on) for patient in patients]
-    marked = frozenset((row, len(shown) - 1) for row, waits in enumerate(waiting) if waits)
-    rows = list(zip(*shown.values(), strict=True))
-    undated = len(charted(advice)) < len(patients)
-    caption = f"The patients, in order of enrolment{', then those left out' if undated else ''}."
-    yield Table(caption, [*shown], rows, len(shown), marked=marked)
 
 
 def what_was_read(advice: Recommendation, source: str) -> Iterator[Block]:

@@ -1,1 +1,1 @@
-"""Writing a document as Word or HTML, and drawing its charts."""
+"""Writing a document as Word, and drawing its charts."""
