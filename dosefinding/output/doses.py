@@ -103,20 +103,16 @@ class Doses:
 
     def amounts(self, place: Place) -> list[str]:
         """Each drug's real dose at a level, with its unit, if the doses are known."""
-        return (
-            list(itertools.starmap(self._amount, enumerate(self._cell(place))))
-            if self.doses
-            else []
-        )
+        cell = self._cell(place) if self.doses else ()
+        return [self._amount(drug, at) for drug, at in enumerate(cell)]
 
     def name(self, place: Place) -> str:
         """A level in a sentence, such as "level 2 (20 mg)". Once renumbered, it is just a dose."""
         if not self.doses or any(dose not in self.planned for dose in self.doses):
             return self.short(place)
         if self.two_drugs:
-            return "{} ({} of drug A with {} of drug B)".format(
-                self.short(place), *self.amounts(place)
-            )
+            a, b = self.amounts(place)
+            return f"{self.short(place)} ({a} of drug A with {b} of drug B)"
         return f"level {self.label(place)} ({self.short(place)})"
 
     def short(self, place: Place) -> str:

@@ -1,5 +1,6 @@
 """What was made of a trial's records, so that nothing in them is dropped unseen."""
 
+import json
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -64,14 +65,8 @@ class Reading:
 
         The fields from `means` on are there only if they hold anything.
         """
-
-        def plain(value: Any) -> Any:
-            if isinstance(value, Mapping):
-                return {key: plain(item) for key, item in value.items()}
-            return list(value) if isinstance(value, tuple) else value
-
-        fields = attrs.asdict(self, recurse=False)
-        given = {name: plain(one) for name, one in fields.items() if one or name not in _DECLARED}
+        fields = json.loads(json.dumps(attrs.asdict(self)))
+        given = {name: one for name, one in fields.items() if one or name not in _DECLARED}
         return {**given.pop("columns"), **given}
 
     @classmethod

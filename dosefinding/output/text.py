@@ -2,6 +2,7 @@
 
 import csv
 import io
+import itertools
 import re
 from collections.abc import Iterable, Sequence
 
@@ -24,14 +25,9 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     """CSV with numbers unrounded and None as an empty cell."""
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
-    writer.writerows(
-        [
-            spreadsheet_text(cell.replace("\r", " ") if isinstance(cell, str) else cell)
-            for cell in row
-        ]
-        for part in ([header], rows)
-        for row in part
-    )
+    for row in itertools.chain([header], rows):
+        cells = (cell.replace("\r", " ") if isinstance(cell, str) else cell for cell in row)
+        writer.writerow(map(spreadsheet_text, cells))
     return text.getvalue()
 
 

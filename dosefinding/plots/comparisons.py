@@ -11,17 +11,7 @@ from dosefinding.core.errors import bad
 from dosefinding.core.inputs.settings import checked
 from dosefinding.core.numerics.arrays import Array
 from dosefinding.plots.grids import heat_maps
-from dosefinding.plots.style import (
-    BAND,
-    BLUE,
-    GREY,
-    INK,
-    Chart,
-    colour,
-    label,
-    marked_as,
-    plain,
-)
+from dosefinding.plots.style import BAND, BLUE, GREY, INK, Chart, colour, label, marked_as, plain
 from dosefinding.studies.by_dose import BY_DOSE
 from dosefinding.studies.results.charts import bars_by_dose, figures_by_dose, panels_by_cell
 from dosefinding.studies.results.comparison import Comparison
@@ -268,22 +258,27 @@ def sweep_front(sweep: Sweep, *, ax: Axes | None = None) -> Axes:
         chart.plot(design, x[own & front], y[own & front], ls="", zorder=3, **marked_as(index))
     varied, ink = ", ".join(sweep.points[0].settings), BLUE if len(designs) == 1 else GREY
     chart.plot(f"front ({varied})", x[order], y[order], color=ink, linewidth=1)
-    named: list[int] = []
+    answers = []
     if sweep.goal is not None:
         chart.threshold("goal", sweep.goal)
-        answers = (sweep.smallest_reaching(sweep.goal, design) for design in designs)
-        named = [sweep.points.index(point) for point in answers if point is not None]
+        answers += [sweep.smallest_reaching(sweep.goal, design) for design in designs]
     if sweep.require:
         failing = np.array([not point.meets for point in sweep.points])
         cross: dict[str, Any] = {"color": INK, "markersize": 9, "markeredgewidth": 0.7, "zorder": 4}
         chart.plot(f"fails {', '.join(sweep.require)}", x[failing], y[failing], "x", **cross)
-        named += [sweep.points.index(best) for best in map(sweep.best, designs) if best is not None]
-    for row in (*order, *(np.flatnonzero(~front) if len(y) <= _ALL_NAMED else ())):
-        if all(abs(y[row] - y[other]) > 0.06 * (np.nanmax(y) - np.nanmin(y)) for other in named):
-            named.append(row)
-    for row in named:
+        answers += map(sweep.best, designs)
+    others = [*order, *(np.flatnonzero(~front) if len(y) <= _ALL_NAMED else ())]
+    for row in _with_room([sweep.points.index(one) for one in answers if one], others, y):
         text = plain(", ".join(map(str, sweep.points[row].settings.values())))
         chart.note(text, x[row], y[row], (-6, 4))
     chart.ax.margins(0.15, 0.1)
     safety, accuracy = (label(name, sweep.aim) for name in (sweep.safety, sweep.accuracy))
     return chart.finish(xlabel=safety, ylabel=accuracy)
+
+
+def _with_room(named: list[int], others: Sequence[int], y: Array) -> list[int]:
+    """The points that must be named, and those of the others whose names would cover none."""
+    for row in others:
+        if all(abs(y[row] - y[one]) > 0.06 * (np.nanmax(y) - np.nanmin(y)) for one in named):
+            named = [*named, row]
+    return named

@@ -164,14 +164,7 @@ def posterior(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
     for (meaning, rate), ink in zip(advice.boundaries, itertools.cycle((GREEN, RED, PINK))):
         chart.name(f"{meaning} {rate:.3f}", ax.axvline(rate, color=ink, linestyle="--"))
     if advice.boundaries and advice.current_level:
-        at = advice._table({}).doses.level(advice.current_level) - 1
-        y, n = flat(advice.y)[at], flat(advice.n)[at]
-        # With patients pending, DLTs over patients is not the rate that the rule goes by.
-        if advice.weights or flat(advice.pending)[at]:
-            y, n = advice.pseudo_y, advice.pseudo_n
-        if y is not None and n:
-            name = f"{'shared' if advice.weights else 'observed'} rate {y / n:.3f}"
-            chart.plot(name, y / n, 0, "^", color=INK, markersize=9, clip_on=False, zorder=3)
+        _mark_observed_rate(chart, advice)
     for key in advice.keys:
         ax.vlines(key.high, 0, np.interp(key.high, rates, density), color=GREY, linewidth=0.6)
         if key.is_strongest:
@@ -184,6 +177,18 @@ def posterior(advice: Recommendation, *, ax: Axes | None = None) -> Axes:
     use = "\n(for safety only)" if is_checked else "\n(not used by the rule)"
     height = "Posterior density" + ("" if "move" in advice.posterior_used_for else use)
     return chart.finish(xlabel=axis, ylabel=height, xlim=(0, 1), ylim=(0, None))
+
+
+def _mark_observed_rate(chart: Chart, advice: Recommendation) -> None:
+    """The rate that the rule compares with its boundaries."""
+    at = advice._table({}).doses.level(advice.current_level or 1) - 1
+    y, n = flat(advice.y)[at], flat(advice.n)[at]
+    # With patients pending, DLTs over patients is not the rate that the rule goes by.
+    if advice.weights or flat(advice.pending)[at]:
+        y, n = advice.pseudo_y, advice.pseudo_n
+    if y is not None and n:
+        name = f"{'shared' if advice.weights else 'observed'} rate {y / n:.3f}"
+        chart.plot(name, y / n, 0, "^", color=INK, markersize=9, clip_on=False, zorder=3)
 
 
 def _dose_axis(chart: Chart, about: AboutDoses) -> str:

@@ -8,14 +8,7 @@ from matplotlib.lines import Line2D
 from dosefinding.core.errors import unknown
 from dosefinding.optimum.figures import METRICS
 from dosefinding.optimum.results import Frontier, Optimum
-from dosefinding.plots.style import (
-    GREY,
-    INK,
-    Chart,
-    colour,
-    label,
-    marked_as,
-)
+from dosefinding.plots.style import GREY, INK, Chart, colour, label, marked_as
 
 
 def frontier(

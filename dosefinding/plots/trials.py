@@ -14,21 +14,12 @@ from dosefinding.conduct.paths import DosePaths, PathStep
 from dosefinding.conduct.results.listing import TrialRecord
 from dosefinding.conduct.results.recommendation import Recommendation
 from dosefinding.core.errors import bad
+from dosefinding.core.numerics.arrays import Array
 from dosefinding.core.planning.patient import Patient
 from dosefinding.core.planning.space import Place
-from dosefinding.output.doses import Doses
+from dosefinding.output.doses import Doses, flat
 from dosefinding.plots.grids import centre, heat_maps
-from dosefinding.plots.style import (
-    BAND,
-    BLUE,
-    GREEN,
-    GREY,
-    INK,
-    RED,
-    VERDICTS,
-    Chart,
-    plain,
-)
+from dosefinding.plots.style import BAND, BLUE, GREEN, GREY, INK, RED, VERDICTS, Chart, plain
 from dosefinding.studies.results.charts import Panel
 
 _BOXES = {"escalate": "E", "stay": "S", "deescalate": "D", "stop": "X"}
@@ -63,33 +54,27 @@ def trial(record: TrialRecord | Recommendation, *, ax: Axes | None = None) -> Ax
     record = record.trial if isinstance(record, Recommendation) else record
     if record.plan.two_drugs:
         return _on_grid(record, advice, ax)
-    chart, patients, planned = Chart(ax), record.patients, record.plan.grid.tolist()
-    ax = chart.ax
+    chart, patients = Chart(ax), record.patients
     heights = np.array(
         [(p.level or 0) if p.dose is None else record.grid.index(p.dose) + 1 for p in patients]
     )
-    x, main = np.arange(1, len(patients) + 1), np.array([not p.backfill for p in patients], bool)
-    if (first := record.first_stage_patients) is not None and first < len(patients):
-        main[first:] = False  # Randomised patients are on no path.
-        chart.name(
-            "second stage", ax.axvspan(first + 0.5, len(x) + 0.5, color=BAND, lw=0, zorder=0)
-        )
-    ax.plot(x[main], heights[main], drawstyle="steps-mid", color=GREY, linewidth=0.9)
+    x = np.arange(1, len(patients) + 1)
+    main = _main_path(chart, record, heights)
     for name, (applies, style) in _MARKS.items():
         own = np.array([applies(patient) for patient in patients], bool)
         if own.any() or name.endswith("DLT"):
             y = heights[own] + (0.22 if name == "response" else 0)
             size = 10 if name == "backfilled" else 5.5
             chart.plot(name, x[own], y, linestyle="", markersize=size, **style)
-    for one, other in itertools.pairwise(np.flatnonzero(main)):
+    for one, other in itertools.pairwise(main):
         if patients[one].cohort != patients[other].cohort:
-            ax.axvline(other + 0.5, color="#E6E8EB", linewidth=0.8, zorder=0)
+            chart.ax.axvline(other + 0.5, color="#E6E8EB", linewidth=0.8, zorder=0)
     if record.selected is not None:
         chart.plot(record.aim, len(x) + 1.5, record.selected, "*", color=GREEN, markersize=12)
-    ticks = [f"{dose:.4g}" + ("" if dose in planned else " (new)") for dose in record.grid]
+    ticks = [f"{dose:.4g}" + ("" if dose in record.plan.grid else " (new)") for dose in record.grid]
     ticks = ticks if record.plan.doses else [*map(plain, record.plan.labels or ticks)]
-    ax.set_yticks(range(1, len(ticks) + 1), ticks)
-    ax.xaxis.set_major_locator(MaxNLocator(integer=True))
+    chart.ax.set_yticks(range(1, len(ticks) + 1), ticks)
+    chart.ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return chart.finish(
         xlabel=f"Patient ({plain(record.design, 32)})",
         ylabel="Dose" if record.plan.doses else "Level",
@@ -98,31 +83,47 @@ def trial(record: TrialRecord | Recommendation, *, ax: Axes | None = None) -> Ax
     )
 
 
-def _on_grid(record: TrialRecord, advice: Recommendation | None, ax: Axes | None) -> Axes:
-    plan = record.plan
-    cells = [(patient.level or 1, patient.level_b or 1) for patient in record.patients]
-    n, y, pending = np.zeros((3, *plan.shape), int)
-    for patient, (a, b) in zip(record.patients, cells, strict=True):
-        for table, counts in ((n, True), (y, patient.dlt), (pending, patient.dlt is None)):
-            table[a - 1, b - 1] += bool(counts)
+def _main_path(chart: Chart, record: TrialRecord, heights: Array) -> Array:
+    """Draw the main cohorts' path and a band for any second stage. Returns who is on the path."""
+    ax, patients, first = chart.ax, record.patients, record.first_stage_patients
+    if first is not None and first < len(patients):
+        band = ax.axvspan(first + 0.5, len(patients) + 0.5, color=BAND, lw=0, zorder=0)
+        chart.name("second stage", band)
+    main = np.flatnonzero([not patient.backfill for patient in patients[:first]])
+    ax.plot(main + 1, heights[main], drawstyle="steps-mid", color=GREY, linewidth=0.9)
+    return main
+
+
+def _counts_by_cell(record: TrialRecord, advice: Recommendation | None) -> list[tuple[int, ...]]:
+    """Each cell's patients, DLTs and pending patients."""
     if advice is not None:
-        n, y, pending = map(np.array, (advice.n, advice.y, advice.pending))
-    counted = list(zip(n.ravel(), y.ravel(), pending.ravel(), strict=True))
-    texts = [
-        (f"{dlts}/{all_}" if all_ else "") + (f"\n{left} pending" if left else "")
-        for all_, dlts, left in counted
-    ]
-    rates = [dlts / all_ if all_ else None for all_, dlts, _ in counted]
-    ahead = (
-        [one.level for one in advice.options if advice.level in (None, one.level)] if advice else []
-    )
-    marked = [plan.space.level(cell) for cell in filter(None, ahead or [record.selected])]
-    panel, grid = (
-        Panel("", rates, texts, 1, marked, True),
-        Doses(plan.shape, plan.doses, plan.doses_b),
-    )
-    chart = heat_maps([panel], grid, "next" if ahead else "MTD", ax, (advice or record).eliminated)
-    path = [cell for cell, p in zip(cells, record.patients, strict=True) if not p.backfill]
+        return list(zip(flat(advice.n), flat(advice.y), flat(advice.pending), strict=True))
+    counts = np.zeros((*record.plan.shape, 3), int)
+    for patient in record.patients:
+        a, b = _cell(patient)
+        counts[a - 1, b - 1] += (1, bool(patient.dlt), patient.dlt is None)
+    return [*map(tuple, counts.reshape(-1, 3))]
+
+
+def _cell(patient: Patient) -> tuple[int, int]:
+    return patient.level or 1, patient.level_b or 1
+
+
+def _on_grid(record: TrialRecord, advice: Recommendation | None, ax: Axes | None) -> Axes:
+    plan, counts = record.plan, _counts_by_cell(record, advice)
+    grid = Doses(plan.shape, plan.doses, plan.doses_b)
+    rates = [y / n if n else None for n, y, _ in counts]
+    texts = [(f"{y}/{n}" if n else "") + (f"\n{c} pending" if c else "") for n, y, c in counts]
+    ahead = [o.level for o in advice.options if advice.level in (None, o.level)] if advice else []
+    marked = [grid.level(cell) - 1 for cell in ahead or [record.selected] if cell]
+    panel, closed = Panel("", rates, texts, 1, marked, True), (advice or record).eliminated
+    chart = heat_maps([panel], grid, "next" if ahead else "MTD", ax, closed)
+    _moves(chart, [_cell(patient) for patient in record.patients if not patient.backfill])
+    return chart.finish(xlabel=f"DLTs/patients, and the cohorts' path ({plain(record.design, 32)})")
+
+
+def _moves(chart: Chart, path: Sequence[Place]) -> None:
+    """An arrow for each move between cells, with its places in the order of moves."""
     moves: dict[tuple[Place, Place], list[str]] = {}
     changes = (pair for pair in itertools.pairwise(path) if pair[0] != pair[1])
     for number, move in enumerate(changes, 1):
@@ -131,7 +132,6 @@ def _on_grid(record: TrialRecord, advice: Recommendation | None, ax: Axes | None
         _arrow(chart.ax, np.array(centre(start)), np.array(centre(end)), ",".join(numbers))
     if moves:
         chart.name("moves, in order", Line2D([], [], color=BLUE, marker=">"))
-    return chart.finish(xlabel=f"DLTs/patients, and the cohorts' path ({plain(record.design, 32)})")
 
 
 def _arrow(ax: Axes, start: Any, end: Any, text: str) -> None:

@@ -35,6 +35,10 @@ def _about(comparison: Comparison) -> Sheet:
     return ["about", comparison.study.get("title") or "Comparison of designs"], rows
 
 
+def _is_error(name: str) -> bool:
+    return name.endswith("_se") or name in ("standard_error", "low", "high")
+
+
 def _columns(comparison: Comparison, table: Sheet) -> Sheet:
     """A table with the headline figures first, and without the columns that say nothing."""
     header, rows = table
@@ -46,7 +50,7 @@ def _columns(comparison: Comparison, table: Sheet) -> Sheet:
         place
         for place, name in enumerate(header)
         if name.removesuffix("_se") not in idle
-        and not (exact and (name.endswith("_se") or name in ("standard_error", "low", "high")))
+        and not (exact and _is_error(name))
         and (not rows or any(row[place] is not None for row in rows))
     ]
     kept.sort(key=lambda place: rank.get(header[place].removesuffix("_se"), 0))
@@ -70,7 +74,7 @@ def _tables(comparison: Comparison) -> dict[str, Sheet]:
     tables["by_dose"] = _with_no_mtd(comparison, tables["by_dose"])
     for row in tables["differences"][1]:
         row[3] = plain_label(row[3], aim, comparison.time_unit)
-    meanings = [[plain_label(name, aim), *row] for row in tables["glossary"][1] for name in row[:1]]
+    meanings = [[plain_label(name, aim), name, text] for name, text in tables["glossary"][1]]
     tables = {name: _columns(comparison, table) for name, table in tables.items()}
     tables["glossary"] = ["metric", "name in CSV and JSON", "meaning"], meanings
     return {"about": _about(comparison)} | tables
@@ -79,11 +83,10 @@ def _tables(comparison: Comparison) -> dict[str, Sheet]:
 def _number_format(name: str, values: list[Any]) -> str:
     if name.startswith(_UNROUNDED):
         return "General" if name in _UNROUNDED else "0.00"
-    finer = name.endswith("_se") or name in ("standard_error", "low", "high")
     if name in ("truth", "efficacy"):
         return "0.000"
     figures = [value for value in values if isinstance(value, float)]
-    return "0." + "0" * (2 if finer and is_built_in(name) else decimals(name, figures))
+    return "0." + "0" * (2 if _is_error(name) and is_built_in(name) else decimals(name, figures))
 
 
 def workbook(comparison: Comparison) -> bytes:
@@ -126,18 +129,18 @@ def _write(sheet: Any, header: list[str], rows: list[list[Any]], aim: str, time_
 
     def cell(value: Any, place: int, heading: bool = False) -> Any:
         if isinstance(value, float):
-            made = WriteOnlyCell(sheet, value)
-            made.number_format = formats[place]
-            return made
+            written = WriteOnlyCell(sheet, value)
+            written.number_format = formats[place]
+            return written
         if not isinstance(value, str):
             return value
-        made = WriteOnlyCell(sheet, _ILLEGAL.sub(" ", value))
-        made.data_type = "s"
+        written = WriteOnlyCell(sheet, _ILLEGAL.sub(" ", value))
+        written.data_type = "s"
         if heading:
-            made.font = bold
+            written.font = bold
         if heading or len(value) > 100:
-            made.alignment = folded
-        return made
+            written.alignment = folded
+        return written
 
     sheet.freeze_panes = "B2"
     sheet.row_dimensions[1].height = 48 if len(header) > 3 else None
