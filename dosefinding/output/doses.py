@@ -10,6 +10,7 @@ import attrs
 from dosefinding.core.inputs.notation import place_text
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.planning.space import Place
+from dosefinding.output.naming import after_level
 
 
 def flat(values: Sequence[Any]) -> list[Any]:
@@ -113,12 +114,12 @@ class Doses:
         if self.two_drugs:
             a, b = self.amounts(place)
             return f"{self.short(place)} ({a} of drug A with {b} of drug B)"
-        return f"level {self.label(place)} ({self.short(place)})"
+        return f"level {after_level(self.label(place))} ({self.short(place)})"
 
     def short(self, place: Place) -> str:
         """A level where room is scarce: its dose, or else its label."""
         if self.two_drugs or not self.doses:
-            return f"{'cell' if self.two_drugs else 'level'} {self.label(place)}"
+            return f"{'cell' if self.two_drugs else 'level'} {after_level(self.label(place))}"
         return self.amounts(place)[0] if self.unit else f"dose {self.amounts(place)[0]}"
 
     def side(self, drug: int) -> list[str]:

@@ -43,6 +43,11 @@ def label_of(level: Place, labels: Labels) -> str:
     return labels[level - 1] if labels and not isinstance(level, tuple) else place_text(level)
 
 
+def after_level(label: str) -> str:
+    """A label as it follows the word "level", which the label itself may begin with."""
+    return re.sub(r"(?i)^(dose )?level ", "", label)
+
+
 def dose_text(dose: Dose, unit: str | None, unit_b: str | None = None) -> str:
     """A dose, with its unit if that is known."""
     if isinstance(dose, tuple):
@@ -55,7 +60,7 @@ def level_text(
     level: Place, dose: Dose | None, labels: Labels, unit: str | None, unit_b: str | None = None
 ) -> str:
     """A level as a sentence gives it, such as "level -1 (5 mg)" or "cell 2.3"."""
-    name = re.sub(r"(?i)^(dose )?level ", "", label_of(level, labels))
+    name = after_level(label_of(level, labels))
     kind = "cell" if isinstance(level, tuple) else "level"
     return f"{kind} {name}" + ("" if dose is None else f" ({dose_text(dose, unit, unit_b)})")
 
@@ -64,7 +69,8 @@ def relabelled(sentence: str, labels: Labels) -> str:
     """A component's sentence, which counts levels from 1, with the protocol's labels."""
 
     def named(found: re.Match[str]) -> str:
-        known = labels and 1 <= int(found[2]) <= len(labels)
-        return f"{found[1]} {label_of(int(found[2]), labels)}" if known else found[0]
+        if not labels or not 1 <= int(found[2]) <= len(labels):
+            return found[0]
+        return f"{found[1]} {after_level(labels[int(found[2]) - 1])}"
 
     return re.sub(r"\b([Ll]evel) (\d+)\b", named, sentence)

@@ -144,3 +144,13 @@ def test_no_figure_by_dose_is_cut_off_in_a_narrow_window(browser):
     page.close()
     assert set(hidden) == {0}
     assert {"Patients", "Pr(safe)", "Desirability", "Status"} <= set(headings)
+
+
+@pytest.mark.parametrize("doses", [None, "10, 20, 40 mg"])
+def test_a_label_that_begins_with_level_does_not_repeat_the_word(doses):
+    labels = ["Level 1", "Level 2", "Dose level 3"]
+    plan = df.TrialPlan(target=0.3, doses=doses, labels=labels, cohorts=2)
+    review = df.review("boin", plan, [df.Patient(level=1, dlt=False)] * 3)
+    protocol = df.protocol("boin:titration=true,titrate_to=2", plan, [0.1, 0.3, 0.5])
+    for page in (review.to_html(), protocol.to_html()):
+        assert "level 2" in page and not re.search("(?i)level (dose )?level", page)
