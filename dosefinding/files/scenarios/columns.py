@@ -25,8 +25,11 @@ _SETTINGS = re.compile(
     "psi|ψ|phie|min(imum)?(response|efficacy)(rate)?|u(n|b|neither|both|[01]{2})"
 )
 
+Label = tuple[Level, Cell]
+"""A level, and the cell that names it."""
 
-@attrs.frozen(kw_only=True)
+
+@attrs.frozen
 class Record:
     """One scenario's cells. `rates` and `doses` are by level; `others` has the other roles."""
 
@@ -42,15 +45,14 @@ class Record:
 class Arranged:
     """The records, the heading over each of their cells, and the column that gave each role.
 
-    `ignored` are the other columns, `skipped` the rows that are not read, and `doubts` warnings.
+    `ignored` are the other columns, and `skipped` the rows that are not read.
     """
 
-    records: list[Record]
-    heading: dict[Cell, Cell]
-    columns: dict[str, str]
+    records: list[Record] = attrs.Factory(list)
+    heading: dict[Cell, Cell] = attrs.Factory(dict)
+    columns: dict[str, str] = attrs.Factory(dict)
     ignored: list[str] = attrs.Factory(list)
     skipped: list[str] = attrs.Factory(list)
-    doubts: set[str] = attrs.Factory(set)
 
 
 class Columns:
@@ -66,20 +68,27 @@ class Columns:
         self.levels: dict[int, Level] = {}
         chosen = {padded.places_named("column", one, one)[0]: role for role, one in named.items()}
         for at, heading in enumerate(self.header):
-            role = chosen.get(at) or role_in(heading)
-            if at in self.ignored and at not in chosen:
-                continue
-            if level := level_in(chosen.get(at, heading)):
-                own = level_in(heading) or Level("", 0, dose=heading if is_dose(heading) else "")
-                self.levels[at] = attrs.evolve(level, dose=own.dose)
-            elif role and (at in chosen or role not in named):
-                if role in self.roles:
-                    fix = f"{show(self.header[self.roles[role]])} already gives the {role}"
-                    raise self.head(at).error(f"{fix}; {self.how_to_ignore(at)}")
-                self.roles[role] = at
+            if at in chosen:
+                self._assign(at, level_in(chosen[at]), chosen[at])
+            elif at not in self.ignored:
+                role = role_in(heading)
+                self._assign(at, level_in(heading), None if role in named else role)
         for at in self.unread():
             if (role := vague_role(self.header[at])) and role not in self.roles:
                 self.roles[role] = at
+
+    def _assign(self, at: int, level: Level | None, role: str | None) -> None:
+        heading = self.header[at]
+        if level is not None:
+            own = level_in(heading) or Level("", 0, dose=heading if is_dose(heading) else "")
+            self.levels[at] = attrs.evolve(level, dose=own.dose)
+        elif role and self.roles.setdefault(role, at) != at:
+            fix = f"{show(self.header[self.roles[role]])} already gives the {role}"
+            raise self.refusal(at, fix)
+
+    def refusal(self, at: int, fix: str) -> InputError:
+        """An error about a column, which offers to ignore it."""
+        return self.head(at).error(f"{fix}; {self.how_to_ignore(at)}")
 
     def head(self, at: int) -> Cell:
         """A column's heading."""
@@ -114,11 +123,6 @@ class Columns:
             at: Level("d", n, dose="" if counted else found[at]) for n, at in enumerate(found, 1)
         }
 
-    def not_read(self, read: Mapping[str, str]) -> list[str]:
-        """The columns that hold anything, but for those that gave a role."""
-        names = (self.name(at) for at, text in enumerate(self.header) if text or self.texts(at))
-        return [name for name in names if name not in read.values()]
-
     def holds_rates(self, at: int) -> bool:
         """Whether a column is mostly numbers, some of them rates by their value or heading."""
         texts = self.texts(at)
@@ -126,12 +130,23 @@ class Columns:
         marked = "%" in self.header[at] or any(map(is_rate, numbers))
         return bool(numbers) and marked and 2 * len(numbers) >= len(texts)
 
-    def rows(self, places: dict[str, int]) -> tuple[list[Row], dict[Cell, Cell], dict[str, str]]:
-        """The rows with their cells by role, each cell's heading, and each role's column."""
+    def rows(self, places: Mapping[str, int], found: Arranged) -> list[Row]:
+        """The rows with their cells by role. `found` is told the heading over each cell."""
         heads = {role: self.head(at) for role, at in places.items()}
         rows = records(self.table, places)
-        over = {cell: heads[role] for row in rows for role, cell in row.cells.items()}
-        return rows, over, {role: self.name(at) for role, at in places.items()}
+        found.heading |= {cell: heads[role] for row in rows for role, cell in row.cells.items()}
+        return rows
+
+    def account(self, places: Mapping[str, int], found: Arranged) -> None:
+        """Tell `found` the column that gave each role, and the others that hold anything."""
+        found.columns |= {role: self.name(at) for role, at in places.items()}
+        names = (self.name(at) for at, text in enumerate(self.header) if text or self.texts(at))
+        found.ignored += [name for name in names if name not in found.columns.values()]
+
+
+def filled(given: Iterable[Cell]) -> list[Cell]:
+    """The cells that are not blank."""
+    return [cell for cell in given if not cells.is_blank(cell)]
 
 
 def counts_from_one(texts: Iterable[str]) -> bool:
@@ -141,14 +156,14 @@ def counts_from_one(texts: Iterable[str]) -> bool:
 
 def only(role: str, given: Sequence[Cell]) -> dict[str, Cell]:
     """The cell in a role that several of a scenario's rows may give, and must give alike."""
-    filled = [cell for cell in given if not cells.is_blank(cell)]
-    for cell in filled:
-        if cell.text != filled[0].text:
-            raise cell.error(f"{filled[0].where} gives another {role}; keep one")
-    return {role: filled[0]} if filled else {}
+    given = filled(given)
+    for cell in given:
+        if cell.text != given[0].text:
+            raise cell.error(f"{given[0].where} gives another {role}; keep one")
+    return {role: given[0]} if given else {}
 
 
-def in_order(levels: Sequence[tuple[Level, Cell]], stem: str) -> list[int]:
+def in_order(levels: Sequence[Label], stem: str) -> list[int]:
     """The places in a list of levels, from the lowest level up. None may be missing or repeated."""
     signed = not all(level.dashed for level, _ in levels)
     keys = [(-one.number if one.dashed and signed else one.number, one.step) for one, _ in levels]
@@ -169,7 +184,7 @@ def in_order(levels: Sequence[tuple[Level, Cell]], stem: str) -> list[int]:
     return order
 
 
-def doses_in(levels: Sequence[tuple[Level, Cell]]) -> list[Cell]:
+def doses_in(levels: Sequence[Label]) -> list[Cell]:
     """The doses that the levels' headings give, which is all of them or none."""
     if not any(level.dose for level, _ in levels):
         return []
@@ -181,33 +196,33 @@ def doses_in(levels: Sequence[tuple[Level, Cell]]) -> list[Cell]:
 
 def judge_unread(columns: Columns, next_level: str) -> None:
     """Refuse a column with no role that could hold rates, and warn of one that may hold doses."""
+    table = columns.table
     for at in columns.unread():
-        name, heading = show(columns.name(at)), columns.header[at].lower()
-        if _SETTINGS.fullmatch(squash(heading)) and columns.texts(at):
+        name, heading, texts = columns.name(at), columns.header[at].lower(), columns.texts(at)
+        column, otherwise = f"{table.sheet.name}: {show(name)}", columns.how_to_ignore(at)
+        if not texts or split_kind(heading) == ("", "utility"):
+            continue
+        if _SETTINGS.fullmatch(squash(heading)):
             warn(
-                f"{columns.table.sheet.name}: {name} is not read, since it is a setting of the "
-                f"design, as in boin12:min_response=0.25,u_neither=40; {columns.how_to_ignore(at)}."
+                f"{column} is not read, since it is a setting of the design, as in "
+                f"boin12:min_response=0.25,u_neither=40; {otherwise}."
             )
-            continue
-        if split_kind(heading) == ("", "utility"):
-            continue
-        as_target = option("column", f"target={columns.name(at)}")
-        as_rates = option("column", f"{next_level}={columns.name(at)}")
-        like_target = "target" not in columns.roles and re.match(r"\W*t[arg]{2}", heading)
-        like_level = re.match(r"\W*(d|p|dl|(dose)?\W*level)\D?\W*\d", heading)
-        if columns.holds_rates(at) and not heading:
-            fix = f"it has no heading; add one, or {columns.how_to_ignore(at)}"
-            line = next(line for line in columns.lines if columns.table.text(line, at))
-            raise columns.table.cell(line, at).error(fix)
-        if columns.holds_rates(at):
+        elif columns.holds_rates(at) and not heading:
+            line = next(line for line in columns.lines if table.text(line, at))
+            raise table.cell(line, at).error(f"it has no heading; add one, or {otherwise}")
+        elif columns.holds_rates(at):
+            as_target, as_rates = (option("column", f"{r}={name}") for r in ("target", next_level))
+            fix = f"Give {as_target} if it is the target, or {as_rates} if it is a level"
             raise InputError(
-                f"{columns.table.sheet.name}: {name} holds rates, but has no role. Give "
-                f"{as_target} if it is the target, or {as_rates} if it is a level; "
-                f"{columns.how_to_ignore(at)}.",
-                "column",
+                f"{column} holds rates, but has no role. {fix}; {otherwise}.", "column"
             )
-        lists = any(re.search(r"\d\D{0,8}[,;/ ]\s*\.?\d", text) for text in columns.texts(at))
-        doses = "dose" in heading and "mtd" not in heading and lists
-        if columns.texts(at) and (like_target or like_level or doses):
-            fix = f"To use it, give its role with --column; {columns.how_to_ignore(at)}"
-            warn(f"{columns.table.sheet.name}: {name} is not read. {fix}.")
+        elif _may_matter(heading, texts, "target" in columns.roles):
+            warn(f"{column} is not read. To use it, give its role with --column; {otherwise}.")
+
+
+def _may_matter(heading: str, texts: list[str], has_target: bool) -> bool:
+    """Whether a column is headed like the target or a level, or holds lists of doses."""
+    like_target = not has_target and re.match(r"\W*t[arg]{2}", heading)
+    like_level = re.match(r"\W*(d|p|dl|(dose)?\W*level)\D?\W*\d", heading)
+    lists = any(re.search(r"\d\D{0,8}[,;/ ]\s*\.?\d", text) for text in texts)
+    return bool(like_target or like_level or (lists and "dose" in heading and "mtd" not in heading))

@@ -25,31 +25,31 @@ _KIND = re.compile(
     + "|".join(f"(?P<{kind}>{words})" for kind, words in _KINDS.items())
     + rf")(?:[\W_]*{_ABOUT})*(?![^\W\d_])"
 )
-_DRUGS = {"a": "a|(?:drug|agent)(?:a|1)", "b": "b|(?:drug|agent)(?:b|2)"}
+_A, _B = "a|(?:drug|agent)(?:a|1)", "b|(?:drug|agent)(?:b|2)"
+_LEVEL_WORD = "(dose)?level|dl"
+
+
+def _of_drug(word: str, drug: str) -> str:
+    return f"({word})(of)?({drug})|({drug})({word})"
+
+
 ROLES = {
     "scenario": "scenario(name|id|no|number)?",
     "target": f"target({_RATE})?|target(dlt|tox|toxicity)(level)?|ttl|ttr",
     "ec50": "e[cd]50",
     "gamma": "gamma|γ|hill",
-    "level": "(dose)?level|dl",
+    "level": _LEVEL_WORD,
     "dose": "doses?|dose(in)?[mu]c?g(kg|m2)?",
     "rate": f"{_RATE}|(true)?(p|prob|pi)(tox|dlt|toxicity)",
     "efficacy": f"(true)?(p|prob|pi)?({_KINDS['efficacy']})(rate|prob|probability)?|pe",
     "correlation": "(tox(icity)?eff(icacy)?)?(correlation|corr?|rho|\u03c1)",
     "outcome": "outcome|endpoint",
-    **{
-        f"{role}_{drug}": f"({word})(of)?({name})|({name})({word}){more}"
-        for drug, name in _DRUGS.items()
-        for role, word, more in (
-            (
-                "level",
-                "(dose)?level|dl",
-                f"|(?!.$)({name})|({name})({_DRUGS['b' if drug == 'a' else 'a']})",
-            ),
-            ("dose", "dose", ""),
-        )
-    },
+    "level_a": _of_drug(_LEVEL_WORD, _A) + f"|(?!.$)({_A})|({_A})({_B})",
+    "dose_a": _of_drug("dose", _A),
+    "level_b": _of_drug(_LEVEL_WORD, _B) + f"|(?!.$)({_B})|({_B})({_A})",
+    "dose_b": _of_drug("dose", _B),
 }
+AXES = ("level_a", "dose_a", "level_b", "dose_b")
 _VAGUE = {"name": "scenario", "id": "scenario", "label": "scenario"}
 _VAGUE |= dict.fromkeys(("phi", "φ", "pt"), "target")
 _LEVEL = re.compile(
@@ -135,6 +135,11 @@ def level_in(heading: str) -> Level | None:
     return attrs.evolve(level, stem=stem, efficacy=kind == "efficacy")
 
 
+def level_of_row(label: str) -> Level | None:
+    """The level that a row's label names, which may be a bare number."""
+    return level_in(label) or level_in(f"level {label}")
+
+
 def _level_in(heading: str) -> Level | None:
     text, dose = cells.tidy(heading), ""
     if found := re.fullmatch(r"(\D+\d+[a-f]?)[\s:=_,(\[-]+(\d[^()\[\]]*)(.*)", text):
@@ -151,13 +156,20 @@ def _level_in(heading: str) -> Level | None:
     return Level(named[1], int(named["number"]), named["step"], dashed, dose, efficacy)
 
 
+def names_a_dose(text: str) -> bool:
+    """Whether text is a level's name, or an amount with its unit."""
+    return level_in(text) is not None or is_dose(text)
+
+
 def role_in(heading: str) -> str | None:
     """The role of a heading that is for no one level."""
     name = "" if len(heading) > 200 or isinstance(heading, Unusable) else split_note(heading)[0]
-    names = (squash(heading), name) if name == "p" or name == "pr" else (name,)
-    return next(
-        (r for n in names for r, pattern in ROLES.items() if re.fullmatch(pattern, n)), None
-    )
+    # In "Pr(DLT)" the brackets are no aside.
+    for text in (squash(heading), name) if name in ("p", "pr") else (name,):
+        for role, pattern in ROLES.items():
+            if re.fullmatch(pattern, text):
+                return role
+    return None
 
 
 def vague_role(heading: str) -> str | None:
@@ -183,20 +195,26 @@ def named_columns(columns: Mapping[str, str] | Sequence[str] | None) -> dict[str
     return found
 
 
+def has_headings(header: list[str], named: Mapping[str, str]) -> bool:
+    """Whether a line has every heading that the user names."""
+    return all(places_of(heading, header) for heading in named.values())
+
+
 def _strength(header: list[str], below: list[str], named: Mapping[str, str]) -> int:
-    """2 for a header of levels, 1 for another line that could be a header, and else 0."""
+    """3 for the header that the user names, 2 for one of levels, 1 for any other, and else 0."""
     filled = [text for text in header if text]
-    levels = sum(bool(level_in(text)) or is_dose(text) for text in filled)
     roles = {role_in(text) or vague_role(text) for text in filled} - {None}
-    if named and all(places_of(heading, header) for heading in named.values()):
-        return 0 if any(map(is_rate, filled)) else 3
-    if (levels or "ec50" in roles) and not any(map(is_rate, filled)):
+    has_rates = any(map(is_rate, filled))
+    if named and has_headings(header, named):
+        return 0 if has_rates else 3
+    if not has_rates and ("ec50" in roles or any(map(names_a_dose, filled))):
         is_row = len(filled) > 1 and all(map(is_number, filled[1:]))
         return 0 if is_row else 2
-    labels_below = below and (level_in(below[0]) or is_dose(below[0]) or role_in(below[0]))
-    if (roles or labels_below) and any(header[1:]) and any(map(is_number, below)):
-        return 0 if any(map(is_rate, filled)) and "scenario" not in roles else 1
-    return 0
+    if not any(header[1:]) or not any(map(is_number, below)):
+        return 0
+    if has_rates:
+        return int("scenario" in roles)
+    return int(bool(roles or names_a_dose(below[0]) or role_in(below[0])))
 
 
 def one_drug_header(sheet: Sheet, named: Mapping[str, str]) -> Table | None:

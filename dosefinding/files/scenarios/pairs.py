@@ -6,12 +6,12 @@ from collections.abc import Sequence
 
 import attrs
 
-from dosefinding.core.errors import show
+from dosefinding.core.errors import show, warn
 from dosefinding.files.cells import values as cells
 from dosefinding.files.cells.header import first_rows
 from dosefinding.files.cells.table import Cell
 from dosefinding.files.records import Row
-from dosefinding.files.scenarios.columns import Arranged, Record
+from dosefinding.files.scenarios.columns import Arranged, Record, filled
 from dosefinding.files.scenarios.headings import is_rate, split_kind
 from dosefinding.files.sheets.sheet import Sheet
 
@@ -23,61 +23,72 @@ def with_one_header(sheet: Sheet) -> Sheet:
     """Join a header of two rows, such as Toxicity and Efficacy, each over the levels."""
     lines = first_rows(sheet)
     for (line, upper), (below, lower) in itertools.pairwise(lines):
-        filled = [text for text in lower if text]
-        if len(set(filled)) == len(filled) or any(map(is_rate, (*upper, *lower))):
+        repeated = {text for text in lower if text and lower.count(text) > 1}
+        if not repeated or any(map(is_rate, (*upper, *lower))):
             continue
         kinds = {split_kind(text)[1] for text in (*upper, *lower)}
         if sum(map(bool, upper)) > 1 and kinds >= {"dlt", "efficacy"}:
             joined, over = [], ""
             for top, text in itertools.zip_longest(upper, lower, fillvalue=""):
                 over = top or over
-                joined.append(f"{over} {text}".strip() if filled.count(text) > 1 else text or top)
+                joined.append(f"{over} {text}".strip() if text in repeated else text or top)
             rows = {at: row for at, row in sheet.rows.items() if at != line}
             return attrs.evolve(sheet, rows=rows | {below: joined})
     return sheet
 
 
-def paired(arranged: Arranged) -> Arranged:
+def paired(given: list[Record], found: Arranged) -> list[Record]:
     """The records, once each one of response rates has joined its one of DLT rates."""
-    records = [_split_cells(record, arranged) for record in arranged.records]
+    records = [_split_cells(record, found) for record in given]
+    if records != given:
+        warn(
+            "In a pair such as (0.1, 0.3), the first is read as the DLT rate and the second as the "
+            "response rate. To be sure of that, give each a row or a column of its own."
+        )
     labels = [_label(record) for record in records]
-    stems = {stem for stem, kind in labels if kind == "dlt"}
-    if not any(kind == "efficacy" and (not stem or stem in stems) for stem, kind in labels):
-        for record, (_, kind) in zip(records, labels, strict=True):
-            if record.others["outcome"].text and kind != "dlt":
-                raise record.others["outcome"].error("give the scenario's toxicity too")
-        return attrs.evolve(arranged, records=records)
-    found: list[Record] = []
+    names = {"", *(name for name, kind in labels if kind == "dlt")}
+    if any(kind == "efficacy" and name in names for name, kind in labels):
+        return _joined_by_name(records, found)
+    for record, (_, kind) in zip(records, labels, strict=True):
+        if record.others["outcome"].text and kind != "dlt":
+            raise record.others["outcome"].error("give the scenario's toxicity too")
+    return records
+
+
+def _joined_by_name(records: list[Record], found: Arranged) -> list[Record]:
+    """A record with no rates is the title of the next. One of utilities is skipped."""
+    dlts: list[Record] = []
     responses: list[tuple[str, int, Record]] = []
     title: Row | None = None
-    for record, (stem, kind) in zip(records, labels, strict=True):
-        name, outcome = record.others["scenario"], record.others["outcome"]
-        if "%" in (label := outcome if outcome.text else name).text:
-            arranged.heading |= dict.fromkeys(record.rates, label)
+    for record in records:
+        (name, kind), row = _label(record), record.others
+        if "%" in (label := row["outcome"] if row["outcome"].text else row["scenario"]).text:
+            found.heading |= dict.fromkeys(record.rates, label)
         if kind == "utility":
-            arranged.skipped.append(f"{record.others.where}, utilities, which the design sets")
-        elif all(map(cells.is_blank, record.rates)) and not kind and title is None:
-            title = record.others
+            found.skipped.append(f"{row.where}, utilities, which the design sets")
         elif kind == "efficacy":
-            responses.append(
-                (stem or (title and title["scenario"].text) or "", len(found) - 1, record)
-            )
-        elif outcome.text and not kind:
-            raise outcome.error("write toxicity or efficacy, or remove the row")
+            name = name or (title["scenario"].text if title else "")
+            responses.append((name, len(dlts) - 1, record))
+        elif not (kind or filled(record.rates)) and title is None:
+            title = row
+        elif row["outcome"].text and not kind:
+            raise row["outcome"].error("write toxicity or efficacy, or remove the row")
         else:
-            own = {**record.others.cells, "scenario": attrs.evolve(name, text=stem)}
-            found.append(attrs.evolve(record, others=_merged(Row(name.where, own), title)))
+            own = {**row.cells, "scenario": attrs.evolve(row["scenario"], text=name)}
+            dlts.append(
+                attrs.evolve(record, others=_merged(Row(row["scenario"].where, own), title))
+            )
             title = None
-    places = {one.others["scenario"].text: at for at, one in enumerate(found)}
-    for stem, before, record in responses:
+    places = {one.others["scenario"].text: at for at, one in enumerate(dlts)}
+    for name, before, record in responses:
         # With no name of their own, they belong to the DLT rates before them.
-        at = places.get(stem, -1) if stem else before
-        if at < 0 or found[at].efficacy:
+        at = places.get(name, -1) if name else before
+        if at < 0 or dlts[at].efficacy:
             raise record.rates[0].error("give one set of DLT rates, then one of responses, by name")
-        found[at] = _joined(found[at], record)
+        dlts[at] = _joined(dlts[at], record)
     if title is not None:
         raise title["scenario"].error("give a value, or remove the scenario")
-    return attrs.evolve(arranged, records=found)
+    return dlts
 
 
 def _label(record: Record) -> tuple[str, str]:
@@ -86,30 +97,26 @@ def _label(record: Record) -> tuple[str, str]:
     return (name, split_kind(outcome)[1]) if outcome else split_kind(name)
 
 
-def _split_cells(record: Record, arranged: Arranged) -> Record:
+def _split_cells(record: Record, found: Arranged) -> Record:
     """A record whose cells are pairs, as in (0.05, 0.2), with the DLT rate first."""
-    filled = [cell for cell in record.rates if not cells.is_blank(cell)]
-    pairs = [found for cell in filled if (found := _PAIR.fullmatch(cells.tidy(cell.text)))]
-    if record.efficacy or not pairs or len(pairs) < len(filled):
+    pairs = {cell: _PAIR.fullmatch(cells.tidy(cell.text)) for cell in filled(record.rates)}
+    if record.efficacy or not pairs or not all(pairs.values()):
         return record
     halves: list[list[Cell]] = [[], []]
     for cell in record.rates:
-        pair = _PAIR.fullmatch(cells.tidy(cell.text))
+        pair = pairs.get(cell)
         for at, half in enumerate(halves, 1):
             half.append(attrs.evolve(cell, text=pair[at] if pair else ""))
-            arranged.heading[half[-1]] = arranged.heading[cell]
-    arranged.doubts.add(
-        "In a pair such as (0.1, 0.3), the first is read as the DLT rate and the second as the "
-        "response rate. To be sure of that, give each a row or a column of its own."
-    )
+            found.heading[half[-1]] = found.heading[cell]
     return attrs.evolve(record, rates=halves[0], efficacy=halves[1])
 
 
 def _merged(row: Row, other: Row | None) -> Row:
     """One scenario's name, target and correlation, from either of two rows."""
+    if other is None:
+        return row
     own = dict(row.cells)
-    for role in ("scenario", "target", "correlation") if other else ():
-        assert other is not None
+    for role in ("scenario", "target", "correlation"):
         if cells.is_blank(row[role]):
             own[role] = other[role]
         elif role != "scenario" and _texts([other[role]]) not in ([], [row[role].text]):
@@ -118,7 +125,7 @@ def _merged(row: Row, other: Row | None) -> Row:
 
 
 def _texts(given: Sequence[Cell]) -> list[str]:
-    return [cell.text for cell in given if not cells.is_blank(cell)]
+    return [cell.text for cell in filled(given)]
 
 
 def _joined(dlts: Record, responses: Record) -> Record:

@@ -1,21 +1,20 @@
 """Scenario files: true DLT rates, or a curve, for each scenario."""
 
+import itertools
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-import attrs
-
-from dosefinding.core.errors import InputError, recorded_warnings, show, warn
+from dosefinding.core.errors import InputError, recorded_warnings, warn, within
 from dosefinding.core.planning.scenario import Scenario, SigmoidEmax
 from dosefinding.files.cells import values as cells
 from dosefinding.files.cells.header import best_tables, offered, only_table
 from dosefinding.files.cells.table import Cell, Table, first_of, warn_of_format
 from dosefinding.files.records import Row, warn_of_other_sheets
 from dosefinding.files.scenarios.blocks import two_drug_header
-from dosefinding.files.scenarios.columns import Arranged, Columns, Record
+from dosefinding.files.scenarios.columns import Arranged, Record, filled
 from dosefinding.files.scenarios.headings import named_columns, one_drug_header
-from dosefinding.files.scenarios.one_drug import arrange
+from dosefinding.files.scenarios.one_drug import arrange_lists
 from dosefinding.files.scenarios.pairs import with_one_header
 from dosefinding.files.scenarios.two_drugs import arrange_grids
 from dosefinding.files.sheets.source import Source, load
@@ -74,15 +73,8 @@ def read_scenarios(
         table = only_table(name, tables, "a scenario file")
         if sheet is None:
             warn_of_other_sheets(sheets, table.sheet)
-        if not table.body:
-            raise _no_scenarios(table)
-        if of_two:
-            arranged = arrange_grids(table, named, ignore or ())
-        else:
-            _warn_of_title(table)
-            arranged = arrange(Columns(table, named, ignore or ()))
-        for doubt in arranged.doubts:
-            warn(doubt)
+        arrange = arrange_grids if of_two else arrange_lists
+        arranged = arrange(table, named, ignore or ()) if table.body else Arranged()
         warn_of_format(table.sheet, arranged.heading)
         found = ScenarioSet(_scenarios(arranged, table))
     found.warnings = tuple(warnings)
@@ -98,84 +90,104 @@ def read_scenarios(
     return found
 
 
-def _no_scenarios(table: Table) -> InputError:
-    return InputError(f"{table.sheet.name} has no scenarios: add a row for each under the header.")
-
-
-def _warn_of_title(table: Table) -> None:
-    for line, texts in table.sheet.rows.items():
-        text = " ".join(filter(None, texts))[:200]
-        if line < table.start and re.search(r"(?i)\b(target|ttl|doses)\b\D{0,30}\d", text):
-            warn(
-                f"{table.where(line)}, {show(text)}, is above the header and is not read. Give a "
-                "target or doses in the table, or with --target and --doses."
-            )
-
-
-def _scenarios(arranged: Arranged, table: Table) -> list[Scenario]:
-    records, heading = arranged.records, arranged.heading
+def _scenarios(arranged: Arranged, table: Table) -> Iterator[Scenario]:
+    records, sheet = arranged.records, table.sheet
     if not records:
-        raise _no_scenarios(table)
-    of_a = list(dict.fromkeys(c for one in records for c in (*one.doses, one.others["ec50"])))
-    of_b = [cell for one in records for cell in one.doses_b]
-    names = {one.others["scenario"] for one in records}
-    figures = (cell for cell in (*heading, *of_a) if cell not in names)
-    numbers = cells.Numbers.of(figures, table.sheet.separator)
-    doses, units = _doses({"unit": of_a, "unit_b": of_b}, heading, numbers)
-    in_percent = _in_percent(records, heading)
-    scenarios = []
-    seen: dict[str, str] = {}
+        raise InputError(f"{sheet.name} has no scenarios: add a row for each under the header.")
+    values = _Values(arranged, sheet.separator)
     hint = "" if records[0].shape else f". {_BLOCKS}"
     blanks = "".join("-" if cells.is_blank(one.others["scenario"]) else "n" for one in records)
     if hint and re.fullmatch(r"(n-+)\1*", blanks):
-        warn(f"{table.sheet.name}: each row with no name is read as a scenario of its own{hint}.")
+        warn(f"{sheet.name}: each row with no name is read as a scenario of its own{hint}.")
+    seen: dict[str, str] = {}
     for number, record in enumerate(records, 1):
         row = record.others
-        label = cells.label(row["scenario"]) or str(number)
-        if label in seen:
-            raise row["scenario"].error(f"{seen[label]} has that name too; give each its own{hint}")
-        seen[label] = row.where
-        target = _target(row["target"], row["target"] in in_percent)
-        truth = _rates(_leading(record.rates), in_percent)
-        grid = tuple(doses[cell] or 0.0 for cell in _leading(record.doses))
-        curve = _curve(row, doses, numbers)
+        name = cells.label(row["scenario"]) or str(number)
+        if name in seen:
+            raise row["scenario"].error(f"{seen[name]} has that name too; give each its own{hint}")
+        seen[name] = row.where
+        yield values.scenario(record, name)
+
+
+class _Values:
+    """Reads cells by what the whole file shows of its decimal mark, its units and percentages."""
+
+    def __init__(self, arranged: Arranged, separator: str) -> None:
+        records, heading = arranged.records, arranged.heading
+        of_a = list(dict.fromkeys(c for one in records for c in (*one.doses, one.others["ec50"])))
+        of_b = [cell for one in records for cell in one.doses_b]
+        names = {one.others["scenario"] for one in records}
+        self.numbers = cells.Numbers.of((c for c in (*heading, *of_a) if c not in names), separator)
+        self.amounts: dict[Cell, float | None] = {}
+        self.units: dict[str, Any] = {}
+        for field, drug in (("unit", of_a), ("unit_b", of_b)):
+            heads = dict.fromkeys(heading[cell] for cell in drug if cell in heading)
+            stated = [(unit, head) for head in heads if (unit := cells.heading_unit(head.text))]
+            amounts, spellings = cells.measured(drug, stated, self.numbers)
+            self.amounts |= amounts
+            # The spellings agree, and the longest says most, such as the schedule.
+            self.units[field] = max(map(str, spellings), key=len, default=None)
+        self.in_percent = _in_percent(records, heading)
+
+    def scenario(self, record: Record, name: str) -> Scenario:
+        row = record.others
+        target, truth = self._target(row["target"]), self._rates(record.rates)
+        doses, curve = self._doses(_leading(record.doses)), self._curve(row)
         if curve is not None and truth:
             raise row["ec50"].error("the row has rates too; give either the rates or the curve")
-        if curve is not None and not grid:
+        if curve is not None and not doses:
             raise row["dose1"].error("a curve needs the real doses, under dose1, dose2 and so on")
         if curve is None and not truth:
             raise (*record.rates, row["ec50"])[0].error("give a value, or remove the scenario")
-        efficacy = _rates(_leading(record.efficacy), in_percent) or None
-        correlation = _correlation(row["correlation"], numbers) if efficacy else 0.0
-        doses_b = tuple(doses[cell] or 0.0 for cell in record.doses_b) or None
-        try:
-            one = (
-                Scenario(truth, label, target, grid or None, shape=record.shape, doses_b=doses_b)
-                if curve is None
-                else Scenario.from_curve(curve, grid, name=label, target=target)
+        more = dict(self.units) if doses else {}
+        if efficacy := self._rates(record.efficacy):
+            more |= {"efficacy": efficacy, "correlation": self._correlation(row["correlation"])}
+        with within(row.where):
+            if curve is not None:
+                truth = Scenario.from_curve(curve, doses).truth
+            doses_b = self._doses(record.doses_b) or None
+            return Scenario(
+                truth, name, target, doses or None, curve, record.shape, doses_b, **more
             )
-            if efficacy:
-                one = attrs.evolve(one, efficacy=efficacy, correlation=correlation)
-            scenarios.append(attrs.evolve(one, **units) if units and grid else one)
-        except InputError as error:
-            raise InputError(f"{row.where}: {error}", error.field) from None
-    return scenarios
 
+    def _doses(self, given: Sequence[Cell]) -> tuple[float, ...]:
+        return tuple(self.amounts[cell] or 0.0 for cell in given)
 
-def _doses(
-    drugs: Mapping[str, list[Cell]], heading: Mapping[Cell, Cell], numbers: cells.Numbers
-) -> tuple[dict[Cell, float | None], dict[str, Any]]:
-    """The dose in each cell, and each drug's unit under the field of `Scenario` that holds it."""
-    doses, units = dict[Cell, float | None](), {}
-    for field, drug in drugs.items():
-        heads = dict.fromkeys(heading[cell] for cell in drug if cell in heading)
-        stated = [(unit, head) for head in heads if (unit := cells.heading_unit(head.text))]
-        amounts, spellings = cells.measured(drug, stated, numbers)
-        doses |= amounts
-        if spellings:
-            # The spellings agree, and the longest says most, such as the schedule.
-            units[field] = max(map(str, spellings), key=len)
-    return doses, units
+    def _target(self, cell: Cell) -> float | None:
+        target = None if cells.is_blank(cell) else cells.rate(cell, cell in self.in_percent)
+        if target in (0, 1):
+            raise cell.error("give a target above 0 and below 1, such as 0.3")
+        return target
+
+    def _correlation(self, cell: Cell) -> float:
+        fix = "give a correlation between -1 and 1, such as 0.3"
+        value, rest = (0.0, "") if cells.is_blank(cell) else self.numbers.read(cell, fix)
+        if rest or not -1 < value < 1:
+            raise cell.error(fix)
+        return value
+
+    def _rates(self, given: Sequence[Cell]) -> tuple[float, ...]:
+        given = _leading(given)
+        rates = [cells.rate(cell, cell in self.in_percent) for cell in given]
+        signed = ["%" in cell.text or cell in self.in_percent for cell in given]
+        for low, high in itertools.combinations(range(len(given)), 2):
+            # In 1, 12%, 30%, the first is more likely 1% than the certain DLT that it says.
+            if signed[high] and not signed[low] and rates[high] < rates[low]:
+                fix = "lower rates after it are percentages; write the whole row one way"
+                raise given[low].error(fix)
+        return tuple(rates)
+
+    def _curve(self, row: Row) -> SigmoidEmax | None:
+        if cells.is_blank(row["ec50"]) and cells.is_blank(row["gamma"]):
+            return None
+        fix = "a curve needs both ec50 and gamma, each a number above 0"
+        ec50 = self.amounts.get(row["ec50"])
+        if ec50 is None or ec50 <= 0:
+            raise row["ec50"].error(fix)
+        gamma, rest = self.numbers.read(row["gamma"], fix)
+        if rest or gamma <= 0:
+            raise row["gamma"].error(fix)
+        return SigmoidEmax(ec50, gamma)
 
 
 def _leading(given: Sequence[Cell]) -> list[Cell]:
@@ -193,15 +205,9 @@ def _in_percent(records: Sequence[Record], heading: Mapping[Cell, Cell]) -> set[
     """The cells whose heading has a percent sign, and that have none of their own."""
     marked: set[Cell] = set()
     small = []
-    for group in (
-        part for one in records for part in ([one.others["target"]], one.rates, one.efficacy)
-    ):
-        bare = {
-            cell: cells.rate(cell, True)
-            for cell in group
-            if cell in heading and "%" in heading[cell].text
-            if "%" not in cell.text and not cells.is_blank(cell)
-        }
+    for group in (g for one in records for g in ([one.others["target"]], one.rates, one.efficacy)):
+        headed = (cell for cell in filled(group) if cell in heading and "%" in heading[cell].text)
+        bare = {cell: cells.rate(cell, True) for cell in headed if "%" not in cell.text}
         if 0 < max(bare.values(), default=0) <= 0.01:
             raise max(bare, key=bare.__getitem__).error(
                 "under a heading in percent, that could be a rate or a percentage; put the "
@@ -216,46 +222,3 @@ def _in_percent(records: Sequence[Record], heading: Mapping[Cell, Cell]) -> set[
             f"If {100 * 100 * cells.rate(small[0], True):g}% is meant, write that."
         )
     return marked
-
-
-def _target(cell: Cell, in_percent: bool) -> float | None:
-    if cells.is_blank(cell):
-        return None
-    target = cells.rate(cell, in_percent)
-    if target in (0, 1):
-        raise cell.error("give a target above 0 and below 1, such as 0.3")
-    return target
-
-
-def _correlation(cell: Cell, numbers: cells.Numbers) -> float:
-    fix = "give a correlation between -1 and 1, such as 0.3"
-    value, rest = (0.0, "") if cells.is_blank(cell) else numbers.read(cell, fix)
-    if rest or not -1 < value < 1:
-        raise cell.error(fix)
-    return value
-
-
-def _rates(given: list[Cell], in_percent: set[Cell]) -> tuple[float, ...]:
-    rates = [cells.rate(cell, cell in in_percent) for cell in given]
-    signed = ["%" in cell.text or cell in in_percent for cell in given]
-    for level, cell in enumerate(given):
-        # In 1, 12%, 30%, the first is more likely 1% than the certain DLT that it says.
-        later = zip(rates[level + 1 :], signed[level + 1 :], strict=True)
-        if not signed[level] and any(sign and rate < rates[level] for rate, sign in later):
-            raise cell.error("lower rates after it are percentages; write the whole row one way")
-    return tuple(rates)
-
-
-def _curve(
-    row: Row, doses: Mapping[Cell, float | None], numbers: cells.Numbers
-) -> SigmoidEmax | None:
-    if cells.is_blank(row["ec50"]) and cells.is_blank(row["gamma"]):
-        return None
-    fix = "a curve needs both ec50 and gamma, each a number above 0"
-    ec50 = doses.get(row["ec50"])
-    if ec50 is None or ec50 <= 0:
-        raise row["ec50"].error(fix)
-    gamma, rest = numbers.read(row["gamma"], fix)
-    if rest or gamma <= 0:
-        raise row["gamma"].error(fix)
-    return SigmoidEmax(ec50, gamma)
