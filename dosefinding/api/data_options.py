@@ -8,28 +8,12 @@ import attrs
 from dosefinding.core.inputs.options import unchecked
 from dosefinding.core.inputs.settings import setting
 from dosefinding.core.planning.patient import Moment
-from dosefinding.files.patients.reader import Columns, Filters, Meanings, Names
-
-
-@attrs.frozen(kw_only=True)
-class FileOptions:
-    """Those that are about a file, and not about the patients in it."""
-
-    columns: Columns = unchecked(
-        None, "The heading that has a role, such as dlt=DLTFL.", "ROLE=HEADING", "column"
-    )
-    ignore: Names = unchecked(None, "A heading that does not matter.", "HEADING")
-    sheet: Names = unchecked(None, "The workbook's sheet to read.", "NAME")
-    means: Meanings = unchecked(
-        None, "What a value means, such as evaluable:Completed=yes.", "ROLE:VALUE=MEANING"
-    )
-    only: Filters = unchecked(None, "Keep the rows with a value, such as arm=A.", "HEADING=VALUE")
-    leave_out: Names = unchecked(None, "A patient who is not evaluable.", "PATIENT")
+from dosefinding.files.roles.choices import FileOptions
 
 
 @attrs.frozen(kw_only=True)
 class DataOptions(FileOptions):
-    """All of them."""
+    """Those about a patient file, and those about the patients' follow-up."""
 
     window: float | str | None = unchecked(
         None, 'The DLT window, such as "4 weeks". With dates, a bare number is in days.', "TIME"

@@ -7,7 +7,7 @@ from typing import Any
 import attrs
 
 from dosefinding.api.conducting import TrialData, dose_paths, next_dose, select_mtd
-from dosefinding.api.data_options import DataOptions, FileOptions
+from dosefinding.api.data_options import DataOptions
 from dosefinding.api.trial_states import UnderRecord, trial_states
 from dosefinding.conduct.history.counts import Counts
 from dosefinding.conduct.paths import DosePaths
@@ -28,6 +28,7 @@ from dosefinding.designs.registry import software_of
 from dosefinding.documents.document import Document
 from dosefinding.documents.minutes import Minutes
 from dosefinding.documents.names import recorded_window
+from dosefinding.files.roles.choices import FileOptions
 from dosefinding.output.doses import Doses, flat
 from dosefinding.output.page import Block
 

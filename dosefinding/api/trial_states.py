@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import attrs
 import numpy as np
 
-from dosefinding.api.data_options import DataOptions, FileOptions
+from dosefinding.api.data_options import DataOptions
 from dosefinding.conduct.history.counts import Counts, from_counts, missing_level
 from dosefinding.conduct.history.past import Past, named
 from dosefinding.conduct.history.replay import replay
@@ -31,6 +31,7 @@ from dosefinding.engines.probe import probe_for_a_trial
 from dosefinding.files.cells.dates import DateOrder, typed_date
 from dosefinding.files.patients.counts import as_counts
 from dosefinding.files.patients.reader import PatientFile, Patients, contents, with_choices
+from dosefinding.files.roles.choices import FileOptions
 from dosefinding.files.roles.listing import Purpose
 from dosefinding.output.reading import Reading
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from dosefinding.api.data_options import DataOptions, FileOptions
+from dosefinding.api.data_options import DataOptions
 from dosefinding.api.trial_states import UnderRecord, trial_states
 from dosefinding.conduct.records.clock import as_moment, as_window
 from dosefinding.conduct.stages import advise_in_stage
@@ -14,7 +14,7 @@ from dosefinding.core.errors import InputError, bad, collected_warnings
 from dosefinding.core.inputs.options import options_of, to_plain
 from dosefinding.designs.registry import software_of
 from dosefinding.files.patients.reader import PatientFile, typed_choices
-from dosefinding.files.roles.choices import Choices
+from dosefinding.files.roles.choices import Choices, FileOptions
 from dosefinding.output.stamp import resolved_text
 from dosefinding.record import deciding
 from dosefinding.record.course import Course

@@ -129,6 +129,7 @@ def test_counts_by_dose(advise, data):
         ),
         (beside(SIX, "Status", "On;Withdrew;On;On;On;On"), "", "'Status'.*'Withdrew'"),
         (beside(SIX, "Adjudicated DLT", "y;y;n;n;n;n"), "", '--column "dlt=Adjudicated DLT"'),
+        (beside(SIX, "Dose limiting AE", "1;1;0;0;0;0"), "", "'Dose limiting AE'.*differs"),
         (beside(SIX, "Number of DLTs", "1;2;0;0;0;0"), "", "'Number of DLTs'.*differs"),
         (f"{TWO_COHORTS}|6 patients,20,1", "", "looks like a total"),
     ],

@@ -345,10 +345,10 @@ def test_a_preview_shows_a_file_that_cannot_be_read_yet():
 
 
 def test_a_thousand_columns_are_read_without_a_cell_object_for_each(tmp_path, monkeypatch):
-    from dosefinding.files.roles import listing
+    from dosefinding.files.roles import column
 
     made = []
-    monkeypatch.setattr(listing, "Cell", lambda *parts: made.append(parts) or Cell(*parts))
+    monkeypatch.setattr(column, "Cell", lambda *parts: made.append(parts) or Cell(*parts))
     rows = [f"{row},10,0" + f",{row % 7}" * 989 for row in range(498)]
     header = "patient,dose,dlt," + ",".join(f"item {at}" for at in range(989))
     (tmp_path / "wide.csv").write_text("\n".join([header, *rows]))

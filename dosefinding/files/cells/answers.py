@@ -60,6 +60,16 @@ def says_not_evaluable(text: str) -> bool:
     return bool(re.search(NOT_EVALUABLE, text)) and ("dlt" in text or not re.search(EFFICACY, text))
 
 
+def is_out(text: str) -> bool:
+    """Whether the text says that a patient is not evaluable, or begins by saying that they left."""
+    return says_not_evaluable(text) or bool(re.match(LEFT_EARLY, text))
+
+
+def is_placebo(text: str) -> bool:
+    """Whether some text, tidy or not, names a placebo."""
+    return bool(re.search(r"\b(placebo|pbo)\b", text, re.IGNORECASE))
+
+
 def is_simply(words: str, text: str) -> bool:
     """Whether the text is one of some words and no more, but for "for DLT" and the like."""
     return bool(re.fullmatch(rf"(patient |subject )?({words})( for dlts?| consent| early)?", text))
@@ -67,7 +77,7 @@ def is_simply(words: str, text: str) -> bool:
 
 def evaluability(text: str) -> bool | None:
     """What the text says in a column of who is evaluable, or None if that is not clear."""
-    if says_not_evaluable(text) or re.match(LEFT_EARLY, text):
+    if is_out(text):
         return False
     if re.fullmatch(EVALUABLE, text):
         return True

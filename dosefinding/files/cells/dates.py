@@ -9,7 +9,7 @@ from typing import Literal, TypeAlias, TypeVar
 
 import attrs
 
-from dosefinding.core.errors import InputError, show
+from dosefinding.core.errors import InputError
 from dosefinding.core.planning.patient import Moment
 from dosefinding.files.cells.table import Cell, split_note
 from dosefinding.files.cells.values import Numbers, is_blank, tidy
@@ -18,88 +18,80 @@ from dosefinding.files.sheets.sheet import Stored
 DateOrder: TypeAlias = Literal["day-first", "month-first"]
 T = TypeVar("T")
 
+DAYS = ("d", "day", "days")
 _LAST_STUDY_DAY = 10_000
-_YEARS = range(1950, 2200)
 _ISO = "write the dates as year-month-day, such as 2026-03-14"
 _OPTION = f"give --date-order day-first|month-first (date_order in Python), or {_ISO}"
-_UNREADABLE = "write a date, such as 2026-03-14, or a study day, such as 12"
-_MONTH_NAMES = (
-    "january february march april may june july august september october november december"
-)
-_MONTHS = {
-    spelling: number
-    for number, month in enumerate(_MONTH_NAMES.split(), 1)
-    for spelling in (month, month[:3], month[:4])
-}
-_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
+_NAMES = "january february march april may june july august september october november december"
+_MONTHS = {name[:size]: at for at, name in enumerate(_NAMES.split(), 1) for size in (3, 4, 9)}
 _CLOCK = re.compile(
     r"(?:,? (?:at )?|[t:])(\d{1,2})(?::(\d\d)(?::(\d\d)(?:[.,](\d+))?)?|(?= ?[ap]\.?m))"
     r" ?(?:([ap])\.?m\.?)? ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?$"
 )
-_NO_DAY = re.compile(
-    r"(?P<year>\d{4})-(?P<month>\d\d)(-(unk?|uk|nk|xx|-|\?\?))?"
-    r"|((unk?|uk|nk|xx|--)[-/ ]?)?(?P<name>[a-z]+|\d\d?(?=/))[-/ ]?(?P<last>\d{4})"
+_DAY, _NAME, _YEAR = r"(?P<day>\d\d?)", f"(?P<month>{'|'.join(_MONTHS)})", r"(?P<year>\d{4}|\d\d)"
+_EITHER_ORDER = rf"{_DAY} ?(?P<mark>[-/. ]) ?(?P<month>\d\d?) ?(?P=mark) ?{_YEAR}"
+_FORMS = (
+    rf"(?P<year>\d{{4}}) ?[-/. 年] ?(?P<month>\d\d?) ?[-/. 月] ?{_DAY}[.日]?",
+    r"(?P<year>19\d\d|20\d\d)(?P<month>\d\d)(?P<day>\d\d)",
+    _EITHER_ORDER,
+    f"{_DAY}[-/., ]*{_NAME}[-/., ]*{_YEAR}",
+    f"{_NAME}[-/., ]*{_DAY}[-/., ]+{_YEAR}",
+    rf"(?P<year>\d{{4}})[-/., ]*{_NAME}[-/., ]*{_DAY}",
 )
-_YEAR_FIRST = re.compile(r"(\d{4}) ?[-/. 年] ?(\d\d?) ?[-/. 月] ?(\d\d?)[.日]?")
-_COMPACT = re.compile(r"(19\d\d|20\d\d)(\d\d)(\d\d)")
-_YEAR_LAST = re.compile(r"(\d\d?) ?([-/. ]) ?(\d\d?) ?\2 ?(\d{4}|\d\d)")
-_NAMED = (
-    re.compile(r"(?P<day>\d\d?)[-/., ]*(?P<month>[a-z]+)[-/., ]*(?P<year>\d{4}|\d\d)"),
-    re.compile(r"(?P<month>[a-z]+)[-/., ]*(?P<day>\d\d?)[-/., ]+(?P<year>\d{4}|\d\d)"),
-    re.compile(r"(?P<year>\d{4})[-/., ]*(?P<month>[a-z]+)[-/., ]*(?P<day>\d\d?)"),
+_NO_DAY = (
+    r"(?P<year>\d{4})-(?P<month>\d\d)(-(unk?|uk|nk|xx|-|\?\?))?",
+    r"((unk?|uk|nk|xx|--)[-/ ]?)?(?P<month>[a-z]+|\d\d?(?=/))[-/ ]?(?P<year>\d{4})",
 )
 
 
 @attrs.frozen
 class _Written:
-    """A date as written. Unless `settled`, its day and month may be the other way round."""
+    """A date as written. Unless it `is_settled`, its day and month may be the other way round."""
 
     cell: Cell
     year: int
     month: int
     day: int
-    settled: bool
+    is_settled: bool
     time: datetime.time
     offset: float | None
 
     def order(self) -> DateOrder | None:
         """The only order in which this could have been written."""
-        if self.settled or (self.day > 12) == (self.month > 12):
+        if self.is_settled or (self.day > 12) == (self.month > 12):
             return None
         return "day-first" if self.day > 12 else "month-first"
 
     def value(self, order: DateOrder | None) -> datetime.date:
-        swap = not self.settled and order == "month-first"
+        swap = not self.is_settled and order == "month-first"
         month, day = (self.day, self.month) if swap else (self.month, self.day)
-        date = _calendar(self.year, month, day)
-        if date is None:
+        if (date := _calendar(self.year, month, day)) is None:
             raise self.cell.error("that is not a possible date; correct it")
         return date if self.time == datetime.time() else datetime.datetime.combine(date, self.time)
 
 
 def moments(
     cells: Sequence[Cell], headings: Sequence[Cell], order: DateOrder | None, separator: str
-) -> dict[Cell, Moment | None]:
-    """The date or study day in each cell. The cells are read together, since one settles others."""
-    values: dict[Cell, Moment | None] = dict.fromkeys(cells)
+) -> dict[Cell, Moment]:
+    """The date or study day in each filled cell. They are read together, as one settles others."""
     written = {cell: _date(cell) for cell in cells if not is_blank(cell)}
     dates = [date for date in written.values() if date is not None]
     days = [cell for cell, date in written.items() if date is None]
     numbers = Numbers.of(days, separator)
-    values.update({cell: _study_day(cell, numbers) for cell in days})
+    values: dict[Cell, Moment] = {cell: _study_day(cell, numbers) for cell in days}
     if dates and days:
-        first = dates[0].cell
-        raise days[0].error(
-            f"dates and study days are mixed ({first.where} is {show(first.text)}); use one kind"
-        )
-    for heading in headings if days else ():
-        if re.search("week|month|year|hour", heading.text.lower()):
+        raise days[0].error(f"dates and study days are mixed ({dates[0].cell}); use one kind")
+    for heading in headings:
+        if days and re.search("week|month|year|hour", heading.text.lower()):
             raise heading.error("give the times as dates or as study days")
-    _check_zones(dates)
+    # Times are taken as on the local clock, so zones may differ only as summer time does.
+    zones = {date.offset: date.cell for date in dates if date.offset is not None}
+    if zones and max(zones) - min(zones) > 1:
+        fix = f"the time zones are mixed ({zones[min(zones)]}); use one zone"
+        raise zones[max(zones)].error(fix)
     _check_converted(dates)
     order = _settle(dates, order or _stated_order(headings))
-    values.update({date.cell: date.value(order) for date in dates})
-    return values
+    return values | {date.cell: date.value(order) for date in dates}
 
 
 def is_date(cell: Cell) -> bool:
@@ -112,15 +104,10 @@ def is_date(cell: Cell) -> bool:
 
 def month_of(cell: Cell) -> tuple[datetime.date, datetime.date] | None:
     """The first and last days of the month, if a cell is a date with no day, such as 2026-03."""
-    found = _NO_DAY.fullmatch(tidy(cell.text[:100]))
-    if found is None:
+    found = _first_match(_NO_DAY, tidy(cell.text[:100]))
+    if found is None or (first := _calendar(int(found["year"]), _month(found), 1)) is None:
         return None
-    written, year = found["month"] or found["name"], int(found["year"] or found["last"])
-    month = int(written) if written.isdigit() else _MONTHS.get(written, 0)
-    first = _calendar(year, month, 1)
-    if first is None:
-        return None
-    return (first, first.replace(day=calendar.monthrange(year, month)[1]))
+    return first, first.replace(day=calendar.monthrange(first.year, first.month)[1])
 
 
 def is_moment(cell: Cell) -> bool:
@@ -130,47 +117,43 @@ def is_moment(cell: Cell) -> bool:
 
 def typed_date(value: T, order: DateOrder | None = None) -> T | datetime.date:
     """Text as the date that it clearly spells. Anything else is left for its reader to judge."""
-    date = None
     with contextlib.suppress(InputError):
-        written = _date(Cell(value, "", "")) if isinstance(value, str) else None
-        if written is not None:
+        if isinstance(value, str) and (written := _date(Cell(value, "", ""))):
             date = written.value(_settle([written], order))
             # Midnight, written out, is a moment and not the whole day.
-            if ":" in written.cell.text and not isinstance(date, datetime.datetime):
-                date = datetime.datetime.combine(date, datetime.time())
-    return date or value
+            return datetime.datetime.combine(date, written.time) if ":" in value else date
+    return value
+
+
+def _first_match(patterns: Iterable[str], text: str) -> re.Match[str] | None:
+    return next(filter(None, (re.fullmatch(pattern, text) for pattern in patterns)), None)
+
+
+def _month(found: re.Match[str]) -> int:
+    return int(found["month"]) if found["month"].isdigit() else _MONTHS.get(found["month"], 0)
 
 
 def _calendar(year: int, month: int, day: int) -> datetime.date | None:
-    try:
-        return datetime.date(year, month, day) if year in _YEARS else None
-    except ValueError:
-        return None
-
-
-def _year(digits: str) -> int:
-    return int(digits) + (0 if len(digits) == 4 else 2000 if int(digits) < 70 else 1900)
+    with contextlib.suppress(ValueError):
+        return datetime.date(year, month, day) if 1950 <= year < 2200 else None
+    return None
 
 
 def _date(cell: Cell) -> _Written | None:
     if len(cell.text) > 100:
         return None
-    text = _WEEKDAY.sub("", tidy(cell.text))
-    # ISO 8601 lets a time end at its hour.
-    text = re.sub(r"(?<=\dt\d\d)$", ":00", text)
+    text = re.sub(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ", "", tidy(cell.text))
+    text = re.sub(r"(?<=\dt\d\d)$", ":00", text)  # ISO 8601 lets a time end at its hour.
     time, offset = datetime.time(), None
     if clock := _CLOCK.search(text):
         text, (time, offset) = text[: clock.start()], _time(cell, clock)
-    if found := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
-        return _Written(cell, int(found[1]), int(found[2]), int(found[3]), True, time, offset)
-    if found := _YEAR_LAST.fullmatch(text):
-        return _Written(cell, _year(found[4]), int(found[3]), int(found[1]), False, time, offset)
-    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b( of\b)?", "", text)
-    for pattern in _NAMED:
-        if (found := pattern.fullmatch(text)) and found["month"] in _MONTHS:
-            year, month = _year(found["year"]), _MONTHS[found["month"]]
-            return _Written(cell, year, month, int(found["day"]), True, time, offset)
-    return None
+    found = _first_match(_FORMS, re.sub(r"(?<=\d)(st|nd|rd|th)\b( of\b)?", "", text))
+    if found is None:
+        return None
+    year, is_settled = int(found["year"]), found.re.pattern != _EITHER_ORDER
+    if len(found["year"]) == 2:
+        year += 2000 if year < 70 else 1900
+    return _Written(cell, year, _month(found), int(found["day"]), is_settled, time, offset)
 
 
 def _time(cell: Cell, clock: re.Match[str]) -> tuple[datetime.time, float | None]:
@@ -192,26 +175,21 @@ def _study_day(cell: Cell, numbers: Numbers) -> float:
         raise cell.error("the day of the month is missing; write it in", "DATE")
     text = tidy(cell.text)
     number = attrs.evolve(cell, text=text[3:].strip()) if re.match(r"day ?\d", text) else cell
-    value, rest = numbers.read(number, _UNREADABLE)
-    if rest not in ("", "d", "day", "days"):
-        raise cell.error(_UNREADABLE)
-    if abs(value) >= _LAST_STUDY_DAY:
-        raise cell.error(
-            "that is too large for a study day, and may be a spreadsheet's number for a date; "
-            f"format the column as dates, or {_ISO}"
-        )
-    return value
+    day = numbers.plain(
+        number, "write a date, such as 2026-03-14, or a study day, such as 12", DAYS
+    )
+    if abs(day) >= _LAST_STUDY_DAY:
+        why = "that is too large for a study day, and may be a spreadsheet's number for a date"
+        raise cell.error(f"{why}; format the column as dates, or {_ISO}")
+    return day
 
 
 def _stated_order(headings: Iterable[Cell]) -> DateOrder | None:
     """The order in headings such as "Enrolled (dd/mm/yyyy)"."""
-    patterns: dict[DateOrder, str] = {"day-first": r"d+\Wm+\Wy+", "month-first": r"m+\Wd+\Wy+"}
-    stated = {
-        order: heading
-        for heading in headings
-        for order, pattern in patterns.items()
-        if re.fullmatch(pattern, split_note(heading.text)[1].lower())
-    }
+    stated: dict[DateOrder, Cell] = {}
+    for heading in headings:
+        if found := re.fullmatch(r"(d+\Wm+|m+\Wd+)\Wy+", split_note(heading.text)[1].lower()):
+            stated["day-first" if found[0].startswith("d") else "month-first"] = heading
     if len(stated) > 1:
         raise stated["month-first"].error(f"the other date column is day-first; {_ISO}")
     return next(iter(stated), None)
@@ -219,14 +197,14 @@ def _stated_order(headings: Iterable[Cell]) -> DateOrder | None:
 
 def _settle(dates: list[_Written], given: DateOrder | None) -> DateOrder | None:
     order, reason = given, f"the order is given as {given}"
-    for date in dates:
+    unsettled = [date for date in dates if not date.is_settled]
+    for date in unsettled:
         if order is None and (order := date.order()):
-            reason = f"{date.cell.where} is {show(date.cell.text)}, which is {order}"
+            reason = f"{date.cell}, which is {order}"
         elif date.order() not in (None, order):
             raise date.cell.error(f"that can only be {date.order()}, but {reason}; {_ISO}")
-    unsettled = [date for date in dates if not date.settled]
-    for date in unsettled if order is None else ():
-        if date.day != date.month and date.day <= 12:
+    for date in unsettled:
+        if order is None and date.day != date.month and date.day <= 12:
             raise date.cell.error(f"the day or the month could come first; {_OPTION}")
     if given is None and order != "month-first" and _could_be_year_first(unsettled):
         raise unsettled[0].cell.error(f"the year could come first or last; {_OPTION}")
@@ -235,15 +213,11 @@ def _settle(dates: list[_Written], given: DateOrder | None) -> DateOrder | None:
 
 def _could_be_year_first(dates: list[_Written]) -> bool:
     """Whether dates such as 26/03/14 lie as close together with the year first as with it last."""
-    first, last = [], []
-    for date in dates:
-        as_first = _calendar(2000 + date.day, date.month, date.year % 100)
-        as_last = _calendar(date.year, date.month, date.day)
-        if not (as_first and as_last and re.match(r"\d\d\D+\d+\D+\d\d(?!\d)", date.cell.text)):
-            return False
-        first.append(as_first)
-        last.append(as_last)
-    return first != last and max(first) - min(first) <= max(last) - min(last)
+    short = [date for date in dates if re.match(r"\d\d\D+\d+\D+\d\d(?!\d)", date.cell.text)]
+    first = [day for one in short if (day := _calendar(2000 + one.day, one.month, one.year % 100))]
+    last = [day for one in short if (day := _calendar(one.year, one.month, one.day))]
+    all_are_possible = len(first) == len(last) == len(dates)
+    return all_are_possible and first != last and max(first) - min(first) <= max(last) - min(last)
 
 
 def _check_converted(dates: list[_Written]) -> None:
@@ -258,14 +232,4 @@ def _check_converted(dates: list[_Written]) -> None:
         raise typed.cell.error(
             f"this is text, while {swappable.cell.where} is a date cell whose day and month the "
             f"spreadsheet may have swapped; check them all, and {_ISO}"
-        )
-
-
-def _check_zones(dates: list[_Written]) -> None:
-    """Times are taken as on the local clock, so zones may differ only as summer time does."""
-    zones = {date.offset: date.cell for date in dates if date.offset is not None}
-    if zones and max(zones) - min(zones) > 1:
-        other = zones[min(zones)]
-        raise zones[max(zones)].error(
-            f"the time zones are mixed ({other.where} is {show(other.text)}); use one zone"
         )

@@ -41,6 +41,9 @@ class Cell:
     role: str
     declared: str = ""
 
+    def __str__(self) -> str:
+        return f"{self.where} is {show(self.text) if self.text else 'blank'}"
+
     def error(self, fix: str, *meanings: str) -> InputError:
         """An error that names the place, the value and the fix, and any `meanings` to offer."""
         if self.declared and " --" not in fix:
@@ -48,8 +51,7 @@ class Cell:
             fix += f". To say what it means, give {option('means', f'{self.declared}={first}')}"
             if others:
                 fix += f" (or ={', or ='.join(others)})"
-        value = show(self.text) if self.text else "blank"
-        return InputError(f"{self.where} is {value}: {fix}.", self.role)
+        return InputError(f"{self}: {fix}.", self.role)
 
 
 @attrs.frozen

@@ -8,7 +8,7 @@ from decimal import Decimal
 
 import attrs
 
-from dosefinding.core.errors import show, warn
+from dosefinding.core.errors import warn
 from dosefinding.core.inputs.units import Unit, dose_unit, unit_of
 from dosefinding.files.cells.table import Cell, split_note
 from dosefinding.files.sheets.sheet import Stored
@@ -120,6 +120,13 @@ class Numbers:
                 )
         return float(f"{sign}{value:f}{exponent}"), rest
 
+    def plain(self, cell: Cell, fix: str, units: Sequence[str] = ()) -> float:
+        """A cell's number, which nothing may follow but one of some units."""
+        number, rest = self.read(cell, fix)
+        if rest and rest not in units:
+            raise cell.error(fix)
+        return number
+
 
 def heading_unit(heading: str) -> Unit | None:
     """The unit in a heading such as "Dose (mg)" or "dose_mg_kg"."""
@@ -160,10 +167,8 @@ def measured(
     for one, other in itertools.combinations(units, 2):
         if not one.agrees(other):
             what = "schedule" if one.measure == other.measure else "unit"
-            raise units[other].error(
-                f"the {what}s are mixed ({units[one].where} is {show(units[one].text)}); give "
-                f"every dose in one {what}"
-            )
+            fix = f"give every dose in one {what}"
+            raise units[other].error(f"the {what}s are mixed ({units[one]}); {fix}")
     if units and bare and not headed:
         first = next(iter(units))
         warn(f"{bare[0].where} has no unit, and is taken to be in {first} like the others.")

@@ -7,7 +7,7 @@ import attrs
 
 from dosefinding.conduct.records.patients import called
 from dosefinding.core.errors import show, warn
-from dosefinding.core.planning.patient import Patient, as_fields
+from dosefinding.core.planning.patient import Patient
 from dosefinding.files.cells.table import Cell
 from dosefinding.files.cells.values import is_blank, label, tidy
 from dosefinding.files.patients import counts, doses, outcomes, remarks, unread
@@ -33,75 +33,59 @@ class Contents:
 
 def contents_of(name: str, sheets: Sequence[Sheet], choices: Choices, purpose: Purpose) -> Contents:
     """Read a file's sheets, or refuse them if something that is left unread plainly matters."""
-    choices.check_roles(purpose.roles)
     tables = find_tables(name, sheets, choices, purpose)
-    listing = listing_of(tables, choices, purpose)
+    listing, read = listing_of(tables, choices, purpose)
     titles = tuple(table.sheet.title for table in tables if sheets[1:] and table.sheet.title)
     others = tuple(sheet.title for sheet in sheets if titles and sheet.title not in titles)
-    read = attrs.evolve(listing.read, source=name, sheets=titles, ignored_sheets=others)
-    given = doses.given(listing)
-    unexplained = [column for column in listing.unread if not doses.judge(column, listing, given)]
-    if gives_counts(listing.roles):
-        rows, left_out = counts.count_rows(listing, given)
-        notes = remarks.note_on_groups(unexplained)
+    read = attrs.evolve(read, source=name, sheets=titles, ignored_sheets=others)
+    if gives_counts(listing):
+        rows, left_out = counts.count_rows(listing)
+        unread.check_doses(listing, [row.each for row in rows])
+        notes = remarks.note_on_groups(listing.unread)
         read = attrs.evolve(read, left_out=(*read.left_out, *left_out), notes=notes)
         if history := counts.as_history(rows):
             return Contents(read, history)
         return Contents(attrs.evolve(read, counted=sum(row.n for row in rows)), counts=rows)
 
-    patients = _patients(listing, given)
-    unexplained = [column for column in unexplained if not unread.judge(column, listing, patients)]
-    free_text = remarks.free_text(listing.unread, patients)
-    patients = remarks.with_remarks(patients, free_text)
+    patients = _patients(listing)
+    doses.require_doses(listing, patients)
+    unread.check_doses(listing, patients)
+    unread.check_columns(listing, patients)
+    patients, notes = remarks.shown(listing, patients)
     _warn_of_order(listing, patients)
     said = {called(one): one.remarks for one in patients if one.remarks}
-    notes = remarks.note_on_groups([column for column in unexplained if column not in free_text])
     return Contents(attrs.evolve(read, remarks=said, notes=notes), patients)
 
 
-def _patients(listing: Listing, given: Sequence[doses.Given]) -> list[Patient]:
+def _patients(listing: Listing) -> list[Patient]:
+    given = doses.given(listing)
     _refuse_unlabelled_total(listing)
     dated = times(listing)
     had = outcomes.outcomes(listing, [row["enrolled"] for row in dated])
-    backfills = outcomes.backfills(listing)
     names, cohorts = listing.cells("patient"), listing.cells("cohort")
-    results = outcomes.results(listing, [outcome.evaluable for outcome in had])
-    doses.require(listing, given, [outcome.evaluable for outcome in had])
     return [
-        Patient(
-            name=label(names[row]),
-            cohort=_cohort(cohorts[row]),
-            backfill=backfills[row],
-            where=where,
-            **had[row]._asdict(),
-            **as_fields(results[row]),
-            **given[row],
-            **dated[row],
-        )
-        for row, where in enumerate(listing.rows)
+        Patient(name=label(names[at]), cohort=_cohort(cohorts[at]), **given[at], **dated[at], **one)
+        for at, one in enumerate(had)
     ]
 
 
 def _cohort(cell: Cell) -> str | int | None:
-    if is_blank(cell):
-        return None
-    number = re.fullmatch(r"([0-9]{1,9})(?:[.,]0+)?", tidy(cell.text))
-    return int(number[1]) if number else label(cell)
+    if number := re.fullmatch(r"([0-9]{1,9})(?:[.,]0+)?", tidy(cell.text)):
+        return int(number[1])
+    return None if is_blank(cell) else label(cell)
 
 
 def _refuse_unlabelled_total(listing: Listing) -> None:
     """Refuse a last row that is unlike a patient's, and whose outcome is the others' sum."""
     names, counts = listing.roles.get("patient"), listing.roles["dlt"].counts
-    if names is None or counts is None or len(counts) < 4 or counts[-1] != sum(counts[:-1]):
+    if names is None or len(counts) < 4 or counts[-1] != sum(counts[:-1]):
         return
     *others, last = (re.sub(r"\d+", "0", text) for text in names.texts)
     are_alike = len(set(others)) == 1 and "0" in others[0] and last != others[0]
     is_prose = re.search(r"[^\W\d]{2}", last) and ("0" not in last or re.search("[ (=]", last))
     if are_alike and (is_prose or not last) and not listing.is_named("patient"):
-        raise names.cells[-1].error(
-            "this row looks like a total; remove it or, if it is a patient, confirm the column "
-            "with --column patient=HEADING"
-        )
+        fix = "remove it or, if it is a patient, confirm the column with --column patient=HEADING"
+        raise names.cells[-1].error(f"this row looks like a total; {fix}")
 
 
 def _warn_of_order(listing: Listing, patients: Sequence[Patient]) -> None:
@@ -116,10 +100,10 @@ def _warn_of_order(listing: Listing, patients: Sequence[Patient]) -> None:
             "the rows in order of enrolment."
         )
     heights = [one.level or one.dose or 0 for one in patients]
-    if patients and patients[-1].backfill is None and heights[-1] < max(heights):
-        label = patients[-1].cohort
-        if re.search(r"expan[sd]|enrich|(?<![a-z])exp(?![a-z])", str(label).lower()):
-            warn(
-                f"Cohort {show(label)} is taken as the latest main cohort. Say who was backfilled "
-                "with yes or no, in a column backfill."
-            )
+    for last in patients[-1:]:
+        is_expansion = re.search(
+            r"expan[sd]|enrich|(?<![a-z])exp(?![a-z])", str(last.cohort).lower()
+        )
+        if is_expansion and last.backfill is None and heights[-1] < max(heights):
+            fix = "Say who was backfilled with yes or no, in a column backfill"
+            warn(f"Cohort {show(last.cohort)} is taken as the latest main cohort. {fix}.")

@@ -2,30 +2,30 @@
 
 import contextlib
 import copy
-from collections.abc import Mapping, Sequence
-from typing import Any, Literal, TypeAlias
+from collections.abc import Mapping
+from typing import Any, Literal
 
 import attrs
 
 from dosefinding.core.errors import InputError, collected_warnings
+from dosefinding.core.inputs.options import options_of, takes
 from dosefinding.core.inputs.settings import checked
 from dosefinding.core.planning.patient import Patient
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design
-from dosefinding.files.cells.table import Table
+from dosefinding.files.cells.table import letters
 from dosefinding.files.patients.contents import Contents, contents_of
-from dosefinding.files.roles.building import outline_of
-from dosefinding.files.roles.choices import Choices
-from dosefinding.files.roles.finding import MOST_ROWS, best_header, find_tables, offered_sheets
-from dosefinding.files.roles.listing import Purpose
-from dosefinding.files.sheets.sheet import Sheet, shown
+from dosefinding.files.roles.assigning import assign_roles
+from dosefinding.files.roles.building import columns_of, joined
+from dosefinding.files.roles.choices import Choices, FileOptions
+from dosefinding.files.roles.finding import MOST_ROWS, likely_tables
+from dosefinding.files.roles.listing import Listing, Purpose
+from dosefinding.files.roles.rows import totals_and_footnotes
+from dosefinding.files.sheets.sheet import shown
 from dosefinding.files.sheets.source import Source, load
 from dosefinding.output.reading import Reading
 
-Names: TypeAlias = Sequence[str] | str | None
-Columns: TypeAlias = Mapping[str, str] | Sequence[str] | None
-Meanings: TypeAlias = Mapping[str, Mapping[Any, Any]] | Sequence[str] | str | None
-Filters: TypeAlias = Mapping[str, Any] | Sequence[str] | str | None
+_takes_choices = takes(options_of(FileOptions), options_of(Choices))
 
 
 @attrs.frozen
@@ -40,10 +40,10 @@ class Preview:
         sheets: The titles of a workbook's sheets.
     """
 
-    columns: Mapping[str, tuple[str, ...]] = attrs.field(factory=dict)
-    roles: Mapping[str, str] = attrs.field(factory=dict)
-    patients: tuple[str, ...] = ()
-    sheets: tuple[str, ...] = ()
+    columns: Mapping[str, tuple[str, ...]]
+    roles: Mapping[str, str]
+    patients: tuple[str, ...]
+    sheets: tuple[str, ...]
 
 
 class PatientFile:
@@ -61,30 +61,16 @@ class PatientFile:
     'deescalate'
     """
 
+    @_takes_choices
     def __init__(
         self,
         source: Source,
         *,
-        columns: Columns = None,
-        ignore: Names = None,
-        sheet: Names = None,
-        means: Meanings = None,
-        only: Filters = None,
-        leave_out: Names = None,
-        date_order: Literal["day-first", "month-first"] | None = None,
         name: str | None = None,
         level: int | str | None = None,
+        **choices: Any,
     ) -> None:
-        self.level = level
-        self._choices = Choices(
-            columns=columns,
-            ignore=ignore,
-            sheet=sheet,
-            means=means,
-            only=only,
-            leave_out=leave_out,
-            date_order=date_order,
-        )
+        self.level, self._choices = level, Choices(**choices)
         self.name, self._sheets = load(source, name, MOST_ROWS)
 
     def __repr__(self) -> str:
@@ -101,42 +87,26 @@ class PatientFile:
         >>> PatientFile("examples/patients.csv").preview().roles["dlt"]
         'dlt'
         """
-        titles = tuple(sheet.title for sheet in self._sheets if sheet.title)
+        titles, parts = tuple(sheet.title for sheet in self._sheets if sheet.title), []
         purpose = Purpose(plan=plan, endpoints=design.endpoints() if design else ())
         with collected_warnings():
-            tables = self._likely_tables(purpose)
-            if not tables:
-                return Preview(sheets=titles)
-            listing = outline_of(tables, self._choices, purpose)
-        return Preview(
-            {one.name: tuple(str(shown(t)) for t in one.written) for one in listing.columns},
-            {role: column.name for role, column in listing.roles.items()},
-            tuple(listing.names),
-            titles,
-        )
-
-    def _likely_tables(self, purpose: Purpose) -> list[Table]:
-        """The tables that would be read or, if that cannot be told yet, the likeliest one."""
-        choices = self._choices
-        with contextlib.suppress(InputError):
-            return find_tables(self.name, self._sheets, choices, purpose)
-        sheets = [one for one in offered_sheets(self.name, self._sheets, choices) if one.rows]
-        tables = [table for sheet in sheets if (table := best_header(sheet, choices, purpose))]
-        tables = tables or [Table(one, _widest_row(one)) for one in sheets]
-        tables.sort(key=lambda t: (-len(t.claims), t.sheet.separator == " ", -len(t.header)))
-        return tables[:1]
-
-
-def _widest_row(sheet: Sheet) -> int:
-    """The first row with the most cells, which is the likeliest header under a title."""
-    return max(sheet.rows, key=lambda line: sum(map(bool, sheet.rows[line])))
+            for table in likely_tables(self.name, self._sheets, self._choices, purpose):
+                parts.append(columns_of(table, totals_and_footnotes(table)))
+                with contextlib.suppress(InputError):
+                    assign_roles(Listing(parts[-1], self._choices, purpose))
+                for at, column in enumerate(parts[-1]):
+                    if table.header.count(column.name) > 1:
+                        column.name = f"column {letters(at)}"
+        listing = Listing(joined(parts), self._choices, purpose)
+        columns = {one.name: tuple(str(shown(t)) for t in one.written) for one in listing.columns}
+        roles = {role: column.name for role, column in listing.roles.items()}
+        return Preview(columns, roles, tuple(listing.names), titles)
 
 
 def with_choices(file: PatientFile, **choices: Any) -> PatientFile:
     """A file that is open already, with further choices in place of its own."""
     changed = copy.copy(file)
-    given = {name: value for name, value in choices.items() if value}
-    changed._choices = attrs.evolve(file._choices, **given)
+    changed._choices = attrs.evolve(file._choices, **{n: one for n, one in choices.items() if one})
     return changed
 
 
@@ -157,34 +127,19 @@ class Patients(tuple[Patient, ...]):
     read: Reading
 
 
+@_takes_choices
 def read_patients(
-    source: Source,
-    *,
-    date_order: Literal["day-first", "month-first"] | None = None,
-    name: str | None = None,
-    columns: Columns = None,
-    ignore: Names = None,
-    sheet: Names = None,
-    means: Meanings = None,
-    only: Filters = None,
-    leave_out: Names = None,
-    plan: TrialPlan | None = None,
+    source: Source, *, name: str | None = None, plan: TrialPlan | None = None, **choices: Any
 ) -> tuple[Patient, ...]:
     """The patients in a text file, a workbook, a SAS data set or a DataFrame.
 
     The plainest header is `patient,dose,dlt`. A blank DLT is an outcome not yet known. Each choice
-    may also be given as it is typed on the command line, as in `means=["evaluable:Completed=yes"]`.
+    is given as on the command line, as in `only="arm=A"`, or as a mapping, as in
+    `columns={"dlt": "DLTFL"}` and `means={"evaluable": {"Completed": "yes"}}`.
 
     Args:
         source: The path of a text file, a workbook or a SAS data set, or a DataFrame.
-        date_order: Settles dates such as 03/04/2026.
         name: What messages call the file.
-        columns: The heading for any role, such as `{"dlt": "DLTFL"}`.
-        ignore: Headings that do not matter.
-        sheet: The sheet to read, or several in the order of enrolment.
-        means: What values mean in a role, such as `{"evaluable": {"Completed": "yes"}}`.
-        only: Keeps the rows that have a value under a heading, such as `{"arm": "A"}`.
-        leave_out: Patients who are not evaluable, by name or as in "row 7". None may have a DLT.
         plan: Gives the levels' labels, the doses' unit and any second drug.
 
     Returns:
@@ -197,24 +152,12 @@ def read_patients(
     >>> [patient.dose for patient in read_patients("examples/patients.csv")]
     [10.0, 10.0, 10.0, 20.0, 20.0, 20.0]
     """
-    file = PatientFile(
-        source,
-        columns=columns,
-        ignore=ignore,
-        sheet=sheet,
-        means=means,
-        only=only,
-        leave_out=leave_out,
-        date_order=date_order,
-        name=name,
-    )
+    file = PatientFile(source, name=name, **choices)
     found = contents(file, Purpose(plan=checked("plan", plan, TrialPlan | None)))
     if found.counts is not None:
-        raise InputError(
-            f"{file.name} has counts by dose, and not one row for each patient: give next_dose or "
-            "select_mtd its Path, or a PatientFile.",
-            "data",
-        )
+        fix = "give next_dose or select_mtd its Path, or a PatientFile"
+        cause = "has counts by dose, and not one row for each patient"
+        raise InputError(f"{file.name} {cause}: {fix}.", "data")
     patients = Patients(found.patients)
     patients.file, patients.read = file, attrs.evolve(found.read, counted=len(patients))
     return patients

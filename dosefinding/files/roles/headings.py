@@ -17,6 +17,8 @@ ROLES = (
     *("response", "both", "evaluable", "excluded", "backfill", "category"),
     *("enrolled", "dlt_date", "dlt_days", "response_date", "off_study", "weight", "followup"),
 )
+DRUGS = ("dose", "level", "dose_b", "level_b")
+"""The roles that say what was given."""
 TIMES = ("enrolled", "dlt_date", "dlt_days", "response_date", "off_study")
 """The roles that hold dates or study days."""
 
@@ -147,6 +149,14 @@ BACKGROUND = (
     rf"|entered by|evaluator|mutat\w*|performance|{languages.BACKGROUND})\b"
 )
 """Words of a heading that describes the patient before the trial, or the trial itself."""
+WHO_COUNTS = (
+    r"eval(?!uat(or|ion))|evl|assessable|exclu|replace(?!s|ment (for|of))|withdr|discont|complian"
+    rf"|adheren|days on|disposition|eo[st]stt|drop|^complet|per protocol|{languages.EVALUABLE}"
+    r"|(dlt|window|period|cycle \w*) (complet|finish|assess|status|set|pop)"
+    r"|^((patient|subject|study|treatment) )?(status|flag|includ\w*|analys\w*|pending|dds\w*)$"
+)
+"""Words of a heading that may say who is evaluable."""
+OCCASION = rf"\b(cycle|visit|event|course|instance|time ?point|week|{languages.OCCASION})\b"
 EARLIER = "prior|previous"
 REMARKS = rf"\b(comments?|notes?|remarks?|narrative|{languages.REMARKS})\b"
 
