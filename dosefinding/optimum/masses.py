@@ -34,27 +34,31 @@ def masses(
         )
         raise bad("scenarios", f"{kinds} patterns of MTD and overdoses", fix)
 
-    final = lattice.stages[-1]
-    found = {n: np.zeros((kinds, *shape_of(n))) for n in final}
-    needed = {(level, n[level]) for n in final for level in tried(n)}
-    halves = [_halves(n) for n in final]
-    done = 0
-    for kind, members in enumerate(truths.members):
-        for rows in blocks(len(members), _AT_ONCE):
-            rates, shares = truths.rates[members[rows]], truths.shares[None, members[rows]]
-            powers = {(level, n): _powers(rates[:, level], n) for level, n in needed}
-            for n, (some, others) in zip(final, halves, strict=True):
-                low = _outer([shares, *(powers[dose] for dose in some)])
-                high = _outer([powers[dose] for dose in others])
-                found[n][kind] += (low @ high.T).reshape(shape_of(n))
-            done += len(rows)
-            tick(done / len(truths.rates))
-
+    found = _final_masses(lattice.stages[-1], truths, tick)
     # A cohort's outcomes have chances that add up to 1, so any child gives its parent's masses.
     for stage, size in zip(lattice.stages[-2::-1], lattice.schedule[::-1], strict=True):
         for n in stage:
             level = (tried(n) or [lattice.start])[0]
             found[n] = over_outcomes(found[grown(n, level, size)], level + 1, size)
+    return found
+
+
+def _final_masses(
+    final: list[Allocation], truths: Truths, tick: Callable[[float], None]
+) -> dict[Allocation, Array]:
+    found = {n: np.zeros((len(truths.members), *shape_of(n))) for n in final}
+    needed = {(level, n[level]) for n in final for level in tried(n)}
+    halves, done = {n: _halves(n) for n in final}, 0
+    for kind, members in enumerate(truths.members):
+        for rows in blocks(len(members), _AT_ONCE):
+            rates, shares = truths.rates[members[rows]], truths.shares[None, members[rows]]
+            powers = {(level, n): _powers(rates[:, level], n) for level, n in needed}
+            for n, (some, others) in halves.items():
+                low = _outer([shares, *(powers[dose] for dose in some)])
+                high = _outer([powers[dose] for dose in others])
+                found[n][kind] += (low @ high.T).reshape(shape_of(n))
+            done += len(rows)
+            tick(done / len(truths.rates))
     return found
 
 
