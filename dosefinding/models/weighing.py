@@ -14,6 +14,7 @@ from dosefinding.models.nodes import Nodes
 
 _LEFT_OUT = 2e-9  # the most that the nodes which are left out can weigh, against the heaviest
 _DEEPEST_SINGLE, _DEEPEST_DOUBLE = 80.0, 600.0  # exp is slow where it underflows
+_STATES_PER_TERM = 8  # with fewer, it does not pay to seek the heavy nodes in single precision
 
 Factor = tuple[Array, Array]
 """A polynomial for each state, and the powers of 1 - p at each node: a likelihood, multiplied."""
@@ -206,8 +207,11 @@ class Table:
         logs[-1] = self.nodes.log_weights
         return logs, np.arange(len(logs)) == len(logs) - 1
 
-    def _log_weights(self, places: Array, counts: Array) -> Array:
-        """Log prior mass plus log likelihood, given a column of counts by outcome at each place."""
+    def _log_terms(self, places: Array, counts: Array) -> tuple[Array, Array]:
+        """Two matrices whose product is each state's log prior mass plus log likelihood.
+
+        `counts` has a column for each outcome at each place.
+        """
         (logs, filled), outcomes = self._logs, len(self.chances)
         seen = np.flatnonzero(counts.any(axis=0))
         rows = np.append(places[seen // outcomes] * outcomes + seen % outcomes, -1)
@@ -216,9 +220,9 @@ class Table:
                 some = new[new % outcomes == outcome]
                 logs[some] = np.log(np.maximum(chances[some // outcomes], 1e-300))
             filled[new] = True
-        factors = np.ones((len(counts), len(rows)))
-        factors[:, :-1] = counts[:, seen]
-        return np.asarray(factors @ logs.take(rows, axis=0))
+        multiples = np.ones((len(counts), len(rows)))
+        multiples[:, :-1] = counts[:, seen]
+        return multiples, logs.take(rows, axis=0)
 
     def _spared(self, place: int, count: int) -> Array:
         """The first powers of 1 - p at one dose."""
@@ -242,30 +246,50 @@ class Table:
         places, counts = self.doses.searchsorted(states.doses[0]), states.counts
         counts = counts.reshape(len(states), -1)
         factors = [] if states.pending is None else self._pending_factors(places, states.pending)
+        depth = math.log(self.rates.shape[1] / _LEFT_OUT)
         if not factors:
-            return self._from_logs(self._log_weights(places, counts), 0)
+            return self._complete(*self._log_terms(places, counts), depth)
         fresh = np.append(True, (counts[1:] != counts[:-1]).any(axis=1))
-        logs, which = self._log_weights(places, counts[fresh]), fresh.cumsum() - 1
+        logs, which = np.matmul(*self._log_terms(places, counts[fresh])), fresh.cumsum() - 1
         # Pending patients can only lower a weight. What they take from the heaviest node is
         # therefore the most that any other can gain on it.
         heaviest = logs.argmax(axis=1)[which]
         left = math.prod(np.vecdot(terms, powers.T[heaviest]) for terms, powers in factors)
-        return self._from_logs(logs, -math.log(max(np.min(left), 1e-300))).times(factors, which)
+        depth -= math.log(max(np.min(left), 1e-300))
+        return self._from_logs(logs, depth).times(factors, which)
 
-    def _from_logs(self, logs: Array, gain: float) -> Weights:
-        """Weights from their logs, at the nodes that would count if their logs rose by `gain`."""
-        logs -= logs.max(axis=1, keepdims=True)
-        count = logs.shape[1]
-        depth, kept = gain + math.log(count / _LEFT_OUT), None
+    def _complete(self, multiples: Array, terms: Array, depth: float) -> Weights:
+        """The weights of states with no pending patient."""
+        if len(multiples) < _STATES_PER_TERM * len(terms) or self.nodes.keep_all:
+            return self._from_logs(multiples @ terms, depth)
+        # Single precision is enough to find the nodes that count, and takes half the time.
+        rough = multiples.astype(np.float32) @ terms.astype(np.float32)
+        kept = np.flatnonzero(_from_heaviest(rough).max(axis=0) > -depth)
+        logs = _from_heaviest(multiples @ terms.take(kept, axis=1))
+        return Weights(kept, self._exp(logs, depth))
+
+    def _from_logs(self, logs: Array, depth: float) -> Weights:
+        """Weights from their logs, at the nodes within `depth` of some state's heaviest."""
+        logs, kept = _from_heaviest(logs), None
         if not self.nodes.keep_all:
             heavy = np.flatnonzero(logs.max(axis=0) > -depth)
-            if len(heavy) < 0.7 * count:
+            if len(heavy) < 0.7 * logs.shape[1]:
                 kept, logs = heavy, logs.take(heavy, axis=1)
+        return Weights(kept, self._exp(logs, depth))
+
+    def _exp(self, logs: Array, depth: float) -> Array:
+        """Weights in place of their logs, in the precision that the nodes and the depth need."""
         if self.nodes.precise or depth > _DEEPEST_SINGLE:
-            return Weights(kept, np.exp(logs.clip(-_DEEPEST_DOUBLE, 0, out=logs), out=logs))
+            return np.asarray(np.exp(logs.clip(-_DEEPEST_DOUBLE, 0, out=logs), out=logs))
         # Sums stay in double precision, since their order, and so their rounding, depends on the
         # batch.
         single = logs.astype(np.float32)
         single.clip(np.float32(-_DEEPEST_SINGLE), np.float32(0), out=single)
         logs[:] = np.exp(single, out=single)
-        return Weights(kept, logs)
+        return logs
+
+
+def _from_heaviest(logs: Array) -> Array:
+    """The same array, with each state's greatest log weight moved to 0."""
+    logs -= logs.max(axis=1, keepdims=True)
+    return logs

@@ -83,6 +83,20 @@ def test_a_batch_of_many_grids_equals_its_trials_one_at_a_time():
         assert alone.mean[0] == pytest.approx(batch.mean[row], abs=1e-8)
 
 
+def test_a_large_batch_leaves_out_no_node_that_counts_in_one_of_its_trials():
+    @attrs.frozen
+    class OnALine(Flat):
+        def nodes(self, plan, patients):
+            rates = (np.arange(1000) + 0.5) / 1000
+            return models.Nodes(rates[None], stats.beta.logpdf(rates, 2, 8), precise=True)
+
+    rng = np.random.default_rng(2)
+    n = rng.integers(20, 40, (200, 3))
+    y = rng.binomial(n, 0.3)
+    means = OnALine().fit(df.Trials.from_counts(PLAN, n, y)).mean[:, 0]
+    assert means == pytest.approx((2 + y.sum(axis=1)) / (10 + n.sum(axis=1)), abs=1e-10)
+
+
 @pytest.mark.parametrize("histories", [2, 60])
 def test_trials_that_share_their_ascertained_patients_each_get_their_own_pending_ones(histories):
     rng = np.random.default_rng(2)
