@@ -77,6 +77,7 @@ def test_what_is_in_doubt_is_warned_of_and_reaches_the_result(save, text, truth,
     ("text", "words"),
     [
         ("Aim,d1,d2|0.2,0.1,0.3", "'Aim' holds rates.*--column target=Aim .*--ignore Aim"),
+        ("scenario,level,rate,Other|a,1,0.1,0.2", "or --column rate=Other if"),
         ("d1,Intermediate,d2|0.1,0.2,0.3", "'Intermediate' holds rates"),
         ("d1,d1.5,d2|0.1,0.2,0.3", "'d1.5' holds rates"),
         ("d1 (%),d2 (%),Top (%)|10,30,50", "'Top \\(%\\)' holds rates"),

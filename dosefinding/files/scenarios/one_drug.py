@@ -199,7 +199,7 @@ def _columns_of_rates(columns: Columns) -> dict[str, int]:
         fix = "with a row for each level, name the true DLT rates, as in --column rate=HEADING"
         raise InputError(f"{columns.table.sheet.name}: {fix}.", "column")
     columns.levels = {at: Level("p", 0) for at in rates}
-    judge_unread(columns, "--column rate=")
+    judge_unread(columns, "rate")
     return {"rate" if is_long else f"scenario {n}": at for n, at in enumerate(rates, 1)}
 
 
