@@ -71,8 +71,13 @@ def scenario_groups(scenarios: ScenariosLike) -> list[Sequence[Scenario]]:
     return [drawn(group) for group in groups]
 
 
+def all_scenarios(scenarios: ScenariosLike) -> list[Scenario]:
+    """Scenarios in one list."""
+    return [scenario for group in scenario_groups(scenarios) for scenario in group]
+
+
 def undrawn_groups(scenarios: ScenariosLike) -> list[Sequence[Scenario] | Undrawn]:
-    """The same, with random ones left to be drawn once the size of the work is known."""
+    """The groups, with random ones left to be drawn once the size of the work is known."""
     recall_warnings(scenarios)
     if isinstance(scenarios, str | os.PathLike):
         return [get_scenarios(scenarios)]
@@ -83,14 +88,8 @@ def undrawn_groups(scenarios: ScenariosLike) -> list[Sequence[Scenario] | Undraw
     if isinstance(scenarios, ScenarioSet | Undrawn):
         return [scenarios]
     if isinstance(scenarios, Mapping):
-        return [
-            [
-                attrs.evolve(scenario, name=name)
-                for group in scenario_groups(one)
-                for scenario in group
-            ]
-            for name, one in scenarios.items()
-        ]
+        named = ((name, all_scenarios(group)) for name, group in scenarios.items())
+        return [[attrs.evolve(one, name=name) for one in group] for name, group in named]
     if not isinstance(scenarios, Iterable):
         raise bad("scenarios", scenarios, "give a set's name, a file, or lists of true rates")
     items: list[Any] = list(scenarios)

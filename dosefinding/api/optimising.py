@@ -12,16 +12,15 @@ import numpy as np
 from dosefinding.api.comparing import (
     DesignsLike,
     ScenariosLike,
+    all_scenarios,
     as_designs,
     make_study,
-    scenario_groups,
 )
 from dosefinding.core.errors import InputError, bad
 from dosefinding.core.inputs.options import options_of, take, takes, unchecked
-from dosefinding.core.inputs.settings import Bounds, checked, setting
+from dosefinding.core.inputs.settings import checked, setting
 from dosefinding.core.interfaces import OutcomeModel
 from dosefinding.core.planning.plan import TrialPlan
-from dosefinding.core.planning.scenario import Scenario
 from dosefinding.designs.design import Design
 from dosefinding.engines.exact import TooManyStates
 from dosefinding.optimum import inputs
@@ -32,10 +31,10 @@ from dosefinding.optimum.masses import masses
 from dosefinding.optimum.objective import Truths, Weights
 from dosefinding.optimum.results import Frontier, Optimum, Placing
 from dosefinding.output.stamp import keeps_warnings
-from dosefinding.studies.limits import MAX_SCENARIOS
-from dosefinding.studies.running.progress import ProgressLike, Tick, portion, reporting
+from dosefinding.studies.running.progress import Tick, portion, portions, reporting
 from dosefinding.studies.running.runner import BUDGETS, evaluate, refuse_impure
 from dosefinding.studies.running.workers import Workers
+from dosefinding.studies.scenarios.sets import COUNTS
 from dosefinding.studies.study import Study
 
 MAX_WEIGHTS = 50
@@ -114,8 +113,7 @@ def optimal(
     True
     """
     asked = take(SolverOptions, options)
-    work = _Work.of(plan, scenarios, asked)
-    return work.solve([Weights.of(asked.weights)], Workers(**options).progress)[0]
+    return _solve(plan, scenarios, asked, [Weights.of(asked.weights)], Workers(**options))[0]
 
 
 @takes(options_of(SolverOptions), options_of(Workers, "progress"))
@@ -163,109 +161,85 @@ def frontier(
     if not 1 <= len(values) <= MAX_WEIGHTS:
         raise bad(name, values, f"give between 1 and {MAX_WEIGHTS} weights to try")
     objectives = [Weights.of(fixed | {name: value}) for value in sorted(set(values))]
-    points = _Work.of(plan, scenarios, asked).solve(objectives, Workers(**options).progress)
+    points = _solve(plan, scenarios, asked, objectives, Workers(**options))
     return Frontier(varied=name, points=tuple(points))
 
 
-def _listed(scenarios: ScenariosLike) -> list[Scenario]:
-    return [scenario for group in scenario_groups(scenarios) for scenario in group]
+def _solve(
+    plan: TrialPlan | None,
+    scenarios: ScenariosLike | None,
+    asked: SolverOptions,
+    objectives: list[Weights],
+    workers: Workers,
+) -> list[Optimum]:
+    """The optimum of each objective. They share the masses, which are most of the work."""
+    inputs.refuse_timed(asked.outcomes)
+    if scenarios is None:
+        fix = "give many to fit the design to, such as --random 10000"
+        raise InputError(f"scenarios is missing: {fix}.", "scenarios")
+    plan = checked("plan", TrialPlan() if plan is None else plan, TrialPlan)
+    given = all_scenarios(scenarios)
+    plan, fitted = inputs.fitted_to(plan, given, asked.scenario_weights, asked.margin)
+    lattice, notes = Lattice.of(plan, asked.moves), [_FREE if asked.moves == "free" else _STEPWISE]
+    held_out = _held_out(plan, fitted, asked, notes)
+    designs, studies = as_designs(asked.designs), []
+    for truths in (fitted, held_out) if designs else ():
+        study = make_study(designs, plan, truths.scenarios, margin=asked.margin, seed=asked.seed)
+        studies.append((study, truths))
+    inputs.warn_if_few(fitted)
 
-
-@attrs.frozen(eq=False)
-class _Work:
-    """Input that has passed every check. `studies` put the other designs on each set in turn."""
-
-    plan: TrialPlan
-    lattice: Lattice
-    fitted: Truths
-    held_out: Truths
-    studies: list[Study]
-    notes: list[str]
-
-    @classmethod
-    def of(
-        cls, plan: TrialPlan | None, scenarios: ScenariosLike | None, asked: SolverOptions
-    ) -> "_Work":
-        inputs.refuse_timed(asked.outcomes)
-        moves, margin, seed = asked.moves, asked.margin, asked.seed
-        if scenarios is None:
-            raise InputError(
-                "scenarios is missing: give many to fit the design to, such as --random 10000.",
-                "scenarios",
+    step, optima = 1 / (2 + len(objectives) + len(designs)), []
+    with reporting(workers.progress) as tick:
+        found = masses(lattice, fitted, portion(tick, 0, 2 * step))
+        problem = Problem(lattice, fitted, found, plan.required_target())
+        others = _placings(studies, portion(tick, 2 * step, len(designs) * step), notes)
+        rest = len(objectives) * step
+        for weights, own in portions(portion(tick, 1 - rest, rest), objectives):
+            value, design = problem.solve(weights, portion(own, 0, 0.4))
+            ends = Ends.of(design, plan)
+            optimum = Optimum(
+                value=value,
+                design=design,
+                plan=plan,
+                moves=lattice.moves,
+                weights=attrs.asdict(weights),
+                fitted=ends.means(fitted, portion(own, 0.5, 0.4)),
+                held_out=ends.means(held_out, portion(own, 0.9, 0.1)),
+                scenarios=len(fitted.rates),
+                held_out_scenarios=len(held_out.rates),
+                others=others,
+                tables=lattice.tables,
+                notes=tuple(dict.fromkeys(notes)),
             )
-        plan = checked("plan", TrialPlan() if plan is None else plan, TrialPlan)
-        plan, fitted = inputs.fitted_to(plan, _listed(scenarios), asked.scenario_weights, margin)
-        lattice = Lattice.of(plan, moves)
-        held_out: Any = inputs.HELD_OUT if asked.held_out is None else asked.held_out
-        if drawn := isinstance(held_out, numbers.Number):
-            held_out = checked("held_out", held_out, int, Bounds(at_least=1, at_most=MAX_SCENARIOS))
-        unseen = inputs.held_out_from(
-            plan, fitted, held_out if drawn else _listed(held_out), seed, margin
+            optima.append(optimum)
+    return optima
+
+
+def _held_out(plan: TrialPlan, fitted: Truths, asked: SolverOptions, notes: list[str]) -> Truths:
+    given: Any = inputs.HELD_OUT if asked.held_out is None else asked.held_out
+    if isinstance(given, numbers.Number):
+        given = checked("held_out", given, int, COUNTS)
+        notes.append(_DRAWN)
+    else:
+        given = all_scenarios(given)
+    return inputs.held_out_from(plan, fitted, given, asked.seed, asked.margin)
+
+
+def _placings(
+    studies: list[tuple[Study, Truths]], tick: Tick, notes: list[str]
+) -> tuple[Placing, ...]:
+    """The other designs' means, in a study of the fitted scenarios and one of the held-out ones."""
+    if not studies:
+        return ()
+    fitted, held_out = studies
+    split, placings = len(fitted[1].rates) / sum(len(truths.rates) for _, truths in studies), {}
+    for design, own in portions(tick, fitted[0].designs):
+        placings[design.name] = Placing(
+            design.name,
+            _means(design, *fitted, portion(own, 0, split), notes),
+            _means(design, *held_out, portion(own, split, 1 - split), notes),
         )
-        others = as_designs(asked.designs)
-        studies = [
-            make_study(others, plan, truths.scenarios, margin=margin, seed=seed)
-            for truths in (fitted, unseen)
-            if others
-        ]
-        inputs.warn_if_few(fitted)
-        notes = [_FREE if moves == "free" else _STEPWISE]
-        if drawn:
-            notes.append(_DRAWN)
-        return cls(plan, lattice, fitted, unseen, studies, notes)
-
-    def solve(self, objectives: list[Weights], progress: ProgressLike) -> list[Optimum]:
-        """The optimum of each objective. They share the masses, which are most of the work."""
-        designs = len(self.studies[0].designs) if self.studies else 0
-        step = 1 / (2 + len(objectives) + designs)
-        with reporting(progress) as tick:
-            found = masses(self.lattice, self.fitted, portion(tick, 0, 2 * step))
-            problem = Problem(self.lattice, self.fitted, found, self.plan.required_target())
-            others, notes = self._others(portion(tick, 2 * step, designs * step))
-            return [
-                self._optimum(problem, weights, others, notes, portion(tick, 1 - left * step, step))
-                for left, weights in zip(range(len(objectives), 0, -1), objectives, strict=True)
-            ]
-
-    def _others(self, tick: Tick) -> tuple[tuple[Placing, ...], list[str]]:
-        designs = self.studies[0].designs if self.studies else ()
-        split = len(self.fitted.rates) / (len(self.fitted.rates) + len(self.held_out.rates))
-        placings, notes = {}, list[str]()
-        for done, design in enumerate(designs):
-            own = portion(tick, done / len(designs), 1 / len(designs))
-            placings[design.name] = Placing(
-                design.name,
-                _means(design, self.studies[0], self.fitted, portion(own, 0, split), notes),
-                _means(
-                    design, self.studies[1], self.held_out, portion(own, split, 1 - split), notes
-                ),
-            )
-        return tuple(placings.values()), notes
-
-    def _optimum(
-        self,
-        problem: Problem,
-        weights: Weights,
-        others: tuple[Placing, ...],
-        notes: list[str],
-        tick: Tick,
-    ) -> Optimum:
-        value, design = problem.solve(weights, portion(tick, 0, 0.4))
-        ends = Ends.of(design, self.plan)
-        return Optimum(
-            value=value,
-            design=design,
-            plan=self.plan,
-            moves=self.lattice.moves,
-            weights=attrs.asdict(weights),
-            fitted=ends.means(self.fitted, portion(tick, 0.5, 0.4)),
-            held_out=ends.means(self.held_out, portion(tick, 0.9, 0.1)),
-            scenarios=len(self.fitted.rates),
-            held_out_scenarios=len(self.held_out.rates),
-            others=others,
-            tables=self.lattice.tables,
-            notes=tuple(dict.fromkeys([*self.notes, *notes])),
-        )
+    return tuple(placings.values())
 
 
 def _means(

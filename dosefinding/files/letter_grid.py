@@ -144,11 +144,8 @@ def _body(table: Table, places: list[int]) -> list[int]:
 def _judge_other_columns(
     table: Table, places: list[int], lines: list[int], ignore: Sequence[str]
 ) -> None:
-    settled = {
-        *places,
-        places[0] - 1,
-        *(at for one in ignore for at in places_of(one, table.header)),
-    }
+    ignored = (at for one in ignore for at in places_of(one, table.header))
+    settled = {places[0] - 1, *places, *ignored}
     unread = {
         at: line
         for line in reversed(lines)

@@ -30,21 +30,18 @@ def _fixed(table: str, study: str, cell: float, mean: float, found: Comparison) 
         name = design.removeprefix("tite-")
         own = [row for row in rows if row["design"].removeprefix("tite-") == name]
         metrics = [name for name in (*METRICS, "monotone") if own[0][name]]
-        # The paper has no table of this for cohorts of 1, and the authors' figures are too noisy to
-        # judge by: see docs/agreement.md.
-        shown = {"monotone"} if study == "cohort1" else set()
         pairs = [(found[design, row["scenario"]], row) for row in own]
         for target, group in itertools.groupby(pairs, lambda pair: pair[0].target):
             same = list(group)
-            for (result, row), metric in itertools.product(same, metrics):
-                label = f"{design} {result.scenario}"
-                tolerance = None if metric in shown else cell
-                yield Cell(table, label, metric, result[metric], float(row[metric]), tolerance)
-            for metric in metrics:
-                ours = fmean(result[metric] for result, _ in same)
-                theirs = fmean(float(row[metric]) for _, row in same)
-                label, tolerance = f"{design} mean at {target:g}", None if metric in shown else mean
-                yield Cell(table, label, metric, ours, theirs, tolerance)
+            lines = [(one[0].scenario, [one], cell) for one in same]
+            lines.append((f"mean at {target:g}", same, mean))
+            for (label, some, tolerance), metric in itertools.product(lines, metrics):
+                ours = fmean(result[metric] for result, _ in some)
+                theirs = fmean(float(row[metric]) for _, row in some)
+                # The paper has no table of monotone for cohorts of 1, and the authors' figures are
+                # too noisy to judge by: see docs/agreement.md.
+                judged_by = None if (study, metric) == ("cohort1", "monotone") else tolerance
+                yield Cell(table, f"{design} {label}", metric, ours, theirs, judged_by)
 
 
 def _mean(found: Comparison, design: str, metric: str, target: str, levels: str = "5") -> float:

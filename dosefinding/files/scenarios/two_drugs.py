@@ -209,7 +209,7 @@ def _labels(block: Sequence[Row], drug: str) -> list[Label]:
     are_doses = any(map(is_dose, texts)) or None in levels
     if all(map(is_number, texts)):
         # Under "Drug A", 1, 2, 3 are levels, and 10, 20, 40 are doses.
-        are_doses |= not has_levels or (not has_doses and "1" not in texts and "2" not in texts)
+        are_doses |= not has_levels or not (has_doses or {"1", "2"} & {*texts})
     if are_doses:
         return _by_dose(given, drug)
     return [
