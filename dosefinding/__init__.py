@@ -4,8 +4,6 @@ The public API is what this module, `dosefinding.plots` and `dosefinding.testing
 """
 
 from dosefinding import _startup  # noqa: F401
-from dosefinding.api.record import Record
-from dosefinding.record.entries import Amendment, Meeting
 
 # isort: split
 import importlib as _importlib
@@ -102,15 +100,18 @@ _register_own(_builtin)
 
 # For a quick start, each of these is imported when it is first used.
 _ON_DEMAND = {
+    "Amendment": "record.entries",
     "Counts": "conduct.history.counts",
     "Document": "documents.document",
     "DosePaths": "conduct.paths",
     "Frontier": "optimum.results",
+    "Meeting": "record.entries",
     "MtdEstimate": "conduct.results.mtd_estimate",
     "Optimum": "optimum.results",
     "Patient": "core.planning.patient",
     "PatientFile": "files.patients.reader",
     "Recommendation": "conduct.results.recommendation",
+    "Record": "api.record",
     "Sweep": "studies.results.sweep",
     "TrialRecord": "conduct.results.listing",
     "decision_table": "api.conducting",
@@ -137,6 +138,7 @@ if _typing.TYPE_CHECKING:
     )
     from dosefinding.api.documenting import protocol
     from dosefinding.api.optimising import frontier, optimal
+    from dosefinding.api.record import Record
     from dosefinding.api.reviewing import review
     from dosefinding.api.sweeping import sweep
     from dosefinding.conduct.history.counts import Counts
@@ -149,6 +151,7 @@ if _typing.TYPE_CHECKING:
     from dosefinding.files.patients.reader import PatientFile, read_patients
     from dosefinding.files.scenarios.reader import read_scenarios
     from dosefinding.optimum.results import Frontier, Optimum
+    from dosefinding.record.entries import Amendment, Meeting
     from dosefinding.reproduction import reproduce
     from dosefinding.studies.results.sweep import Sweep
 else:

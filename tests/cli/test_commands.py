@@ -222,4 +222,7 @@ def test_a_plain_command_imports_nothing_heavy():
         "joblib",
         "openpyxl",
         "shiny",
+        "dosefinding.conduct.advice",
+        "dosefinding.files.patients",
+        "dosefinding.record",
     }
