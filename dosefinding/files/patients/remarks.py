@@ -87,6 +87,11 @@ def _holds_remarks(column: Column, patients: Sequence[Patient]) -> bool:
             return False
     elif any(re.search(_OF_WHO_COUNTS, text) for text in counted):
         return True
+    return _is_prose(column, patients)
+
+
+def _is_prose(column: Column, patients: Sequence[Patient]) -> bool:
+    """Whether a column has phrases of patients' own, or is filled for only some."""
     places = [(one.cohort, one.dose, one.level) for one in patients]
     is_label = len(patients) > 2 and all(column.texts) and determines(places, column.texts)
     # A phrase that several patients share, such as "head and neck", names a group, unless it has a

@@ -24,6 +24,8 @@ _ABOUT_A_DLT = r"resolv|recover|serious|sae|related|report|hospital|ongoing|type
 _IDENTIFIER = r"(\w*(subj|patient|particip)\w*|pt|pat|record|case|mrn|person|pid|id)"
 _OF_A_GROUP = r"coh|arm|group|part\b|level|dose|type|status|event|form"
 _TIME = r"\b(days?|time|weeks?|wks?|months?|fu|follow\w*|elapsed|duration|observ\w*)\b|dy$"
+_LENGTH = r"[\d.,]+ ?(%|d|days?|wks?|weeks?)"
+_LONG_AGO = rf"{EARLIER}|birth|dob|brth|diagnos"
 _CLERICAL = r"consent|icf|rficdt|data entry|export|extract|updated|modified|cut ?off"
 
 
@@ -33,10 +35,12 @@ def check_columns(listing: Listing, patients: Sequence[Patient]) -> None:
         _check_identifier(column, listing)
         if column.is_about_efficacy:
             _check_responses(column, listing, patients)
-        else:
-            _check_times(column, listing)
+            continue
+        _check_times(column, listing)
+        _check_dlts(column, listing, patients)
+        if not (column.is_background or column.numbers):
+            _check_placebo(column, patients)
             _check_words(column, listing, patients)
-            _check_dlts(column, listing, patients)
 
 
 def check_doses(listing: Listing, patients: Sequence[Patient]) -> None:
@@ -101,26 +105,37 @@ def _check_identifier(column: Column, listing: Listing) -> None:
             column.warn(why, fix)
 
 
-def _check_words(column: Column, listing: Listing, patients: Sequence[Patient]) -> None:
-    """A cell that is simply a word such as placebo, NE or withdrawn, of a patient who counts."""
-    is_remark, has_flags = column.mentions(REMARKS), listing.has("evaluable", "excluded")
-    is_settled = listing.is_named("evaluable") or (has_flags and is_remark)
-    for row, patient in enumerate([] if column.is_background or column.numbers else patients):
-        text, is_free_of_dlt = column.texts[row], patient.evaluable and not patient.dlt
-        is_dated = patient.off_study is not None and listing.purpose.window
-        has_left = answers.is_simply(answers.LEFT_EARLY, text) and not (has_flags or is_remark)
-        is_out = answers.is_simply(answers.NOT_EVALUABLE, text) and not is_settled
-        if answers.is_placebo(text) and text.count(" ") < 3 and patient.evaluable and not is_remark:
+def _check_placebo(column: Column, patients: Sequence[Patient]) -> None:
+    placebos = {t for t in column.values if answers.is_placebo(t) and t.count(" ") < 3}
+    for row, patient in enumerate(patients):
+        if column.texts[row] in placebos and patient.evaluable and not column.mentions(REMARKS):
             active = next((one for one in column.written if not answers.is_placebo(one)), "")
             fix = f"Keep those who had the drug, as with {column.to_keep(active)}"
-        elif is_free_of_dlt and text == "dlt" and column.values[1:] and not listing.is_named("dlt"):
-            fix = column.to_read_as("dlt")
-        elif is_free_of_dlt and (is_out or (has_left and not is_dated)):
+            raise column.refusal(_said_of(row, column, "at a dose"), fix)
+
+
+def _check_words(column: Column, listing: Listing, patients: Sequence[Patient]) -> None:
+    """A cell that is simply a word such as NE or withdrawn, of one who is counted with no DLT."""
+    is_remark, has_flags = column.mentions(REMARKS), listing.has("evaluable", "excluded")
+    is_settled = listing.is_named("evaluable") or (has_flags and is_remark)
+    for row in (row for row, one in enumerate(patients) if one.evaluable and not one.dlt):
+        text, is_dated = (
+            column.texts[row],
+            patients[row].off_study is not None and listing.purpose.window,
+        )
+        if text == "dlt" and column.values[1:] and not listing.is_named("dlt"):
+            raise column.refusal(_said_of(row, column, "with no DLT"), column.to_read_as("dlt"))
+        has_left = answers.is_simply(answers.LEFT_EARLY, text) and not (
+            has_flags or is_remark or is_dated
+        )
+        if has_left or (answers.is_simply(answers.NOT_EVALUABLE, text) and not is_settled):
             fix = f"{listing.to_leave_out(row)}. {column.to_read_as('evaluable')}, with --means"
-        else:
-            continue
-        said = f"it says {show(column.written[row])} of a patient who is counted ({patient.where})"
-        raise column.refusal(said, fix)
+            raise column.refusal(_said_of(row, column, "with no DLT"), fix)
+
+
+def _said_of(row: int, column: Column, how: str) -> str:
+    said = show(column.written[row])
+    return f"it says {said} of a patient who is counted {how} ({column.rows[row]})"
 
 
 def _check_dlts(column: Column, listing: Listing, patients: Sequence[Patient]) -> None:
@@ -165,33 +180,49 @@ def _check_responses(column: Column, listing: Listing, patients: Sequence[Patien
 
 def _check_times(column: Column, listing: Listing) -> None:
     """Dates, days or shares of the window, where the answer rests on each patient's follow-up."""
-    purpose, start = listing.purpose, listing.roles.get("enrolled")
-    matters = purpose.follow_up_matters or (purpose.deciding and column.claims("enrolled"))
-    if (
-        not matters
-        or listing.has("weight", "followup")
-        or column.mentions(f"{EARLIER}|birth|dob|brth|diagnos")
-    ):
-        return
-    is_figure = bool(column.numbers) and not column.answers and not column.is_background
-    is_figure &= not column.mentions(r"grade|ctcae|\b(kg|mg|dose|id|no|row)\b")
-    is_length = column.matches(r"[\d.,]+ ?(%|d|days?|wks?|weeks?)") or (
-        is_figure and column.mentions(_TIME)
+    purpose = listing.purpose
+    is_figure = column.numbers and not column.answers and not column.mentions("grade|ctcae")
+    is_time = (
+        column.holds_dates or column.matches(_LENGTH) or (is_figure and not column.is_background)
     )
-    why = "by it some patients may be pending, or may have left inside the window"
-    if start is not None:
-        is_first_dose = listing.is_named("enrolled") or start.mentions("first|start|c1|dos|st?dt")
-        is_day = is_figure and not start.holds_dates and not all(column.texts)
-        is_settled = column.mentions(f"{_CLERICAL}|window|period|screen")
-        is_settled |= purpose.window is None or (is_first_dose and column.claims("enrolled"))
-        if (column.holds_dates or is_length or is_day) and not is_settled:
-            role = "enrolled" if all(column.texts) and not is_first_dose else "off_study"
-            column.warn(why, f"{column.to_read_as(role)}, or the role that it has")
-    elif column.holds_dates and purpose.follow_up_matters and not column.mentions(_CLERICAL):
+    if not is_time or listing.has("weight", "followup") or column.mentions(_LONG_AGO):
+        return
+    if listing.has("enrolled"):
+        _check_further_times(column, listing)
+    elif purpose.follow_up_matters and (column.holds_dates or purpose.timed):
+        _check_only_times(column)
+    elif purpose.deciding and column.holds_dates and column.claims("enrolled"):
+        why = "it holds dates, and every patient is taken to have finished follow-up"
+        column.warn(why, "To find who is pending, give the window and the day (--window, --on)")
+
+
+def _check_only_times(column: Column) -> None:
+    """Nothing that is read says how long anyone has been followed."""
+    why = "follow-up matters here, and by it some patients may be pending"
+    is_length = column.matches(_LENGTH) or (
+        column.mentions(_TIME) and not column.mentions("dose|mg")
+    )
+    if column.holds_dates and not column.mentions(_CLERICAL):
         raise column.refusal(why, column.to_read_as("enrolled"))
-    elif purpose.timed and (is_length or (is_figure and column.holds_shares)):
+    if not column.holds_dates and (is_length or column.holds_shares):
         role = "weight" if column.holds_shares else "followup"
         raise column.refusal(why, f"{column.to_read_as(role)}, or enrolled for study days")
-    elif column.holds_dates or (purpose.timed and is_figure):
+    if not column.mentions(r"\b(kg|mg|dose|id|no|row)\b"):
         why = "it may hold dates or days, and every patient is taken to have finished follow-up"
         column.warn(why, "Give each first dose in a column enrolled, with --window and --on")
+
+
+def _check_further_times(column: Column, listing: Listing) -> None:
+    """Beside the enrolment, a time may be that of a patient's first dose, DLT or leaving."""
+    start, is_sparse = listing.roles["enrolled"], not all(column.texts)
+    knows_first_dose = listing.is_named("enrolled") or start.mentions("first|start|c1|dos|st?dt")
+    if listing.purpose.window is None or column.mentions(f"{_CLERICAL}|window|period|screen"):
+        return
+    is_day = column.mentions(f"{_TIME}|first|start|off|end") or (
+        is_sparse and not start.holds_dates
+    )
+    is_time = column.holds_dates or column.matches(_LENGTH) or is_day
+    if is_time and not (knows_first_dose and column.claims("enrolled")):
+        role = "off_study" if knows_first_dose or is_sparse else "enrolled"
+        why = "it may say when a patient had the first dose, had a DLT or left the trial"
+        column.warn(why, f"{column.to_read_as(role)}, or the role that it has")

@@ -8,7 +8,7 @@ import attrs
 from dosefinding.core.errors import InputError, bad, show, unknown, warn
 from dosefinding.files.cells.table import Cell, Table, letters, option, squash, warn_of_format
 from dosefinding.files.roles.assigning import assign_roles
-from dosefinding.files.roles.choices import Choices, same_value
+from dosefinding.files.roles.choices import Choices, Meaning, same_value
 from dosefinding.files.roles.column import Column
 from dosefinding.files.roles.finding import require_roles
 from dosefinding.files.roles.listing import Listing, Purpose
@@ -25,13 +25,7 @@ def listing_of(tables: list[Table], choices: Choices, purpose: Purpose) -> tuple
     for wanted in choices.leave_out:
         if not wanted.strip() or not any(same_value(wanted, name) for name in listing.names):
             raise unknown("patient", wanted, listing.names[:40], field="leave_out")
-    means = {}
-    for meaning in choices.means:
-        if not listing.has(meaning.role):
-            fix = f"no column is read as {meaning.role}; give --column {meaning.role}=HEADING too"
-            raise bad("means", str(meaning), fix)
-        named = zip(listing.names, listing.roles[meaning.role].written, strict=True)
-        means[str(meaning)] = [one for one, text in named if same_value(meaning.value, shown(text))]
+    means = {str(meaning): _who_has(meaning, listing) for meaning in choices.means}
     listing.roles |= {role: _as_meant(column, listing) for role, column in listing.roles.items()}
     for table in tables:
         warn_of_format(table.sheet, (cell for one in listing.roles.values() for cell in one.cells))
@@ -103,6 +97,15 @@ def joined(parts: Sequence[list[Column]]) -> list[Column]:
         found[key] = column if first is None else first.followed_by(column)
     every_row = [row for part in parts for row in part[0].rows]
     return [column.on_rows(every_row) for column in found.values()]
+
+
+def _who_has(meaning: Meaning, listing: Listing) -> list[str]:
+    """The patients who have the value that a meaning is declared for."""
+    if not listing.has(meaning.role):
+        fix = f"no column is read as {meaning.role}; give --column {meaning.role}=HEADING too"
+        raise bad("means", str(meaning), fix)
+    named = zip(listing.names, listing.roles[meaning.role].written, strict=True)
+    return [name for name, text in named if same_value(meaning.value, shown(text))]
 
 
 def _as_meant(column: Column, listing: Listing) -> Column:

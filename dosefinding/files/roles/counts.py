@@ -24,46 +24,44 @@ def find_sizes(listing: Listing) -> Column | None:
     A table of counts would otherwise pass for one patient at each dose, so a column that may
     well hold such numbers is refused.
     """
-    roles, dlt = listing.roles, listing.roles["dlt"]
+    dlt = listing.roles["dlt"]
     if gives_counts(listing) or listing.has("patient") or not dlt.rows:
         return None
     one_row_each = _tell_the_rows_apart(listing, *DRUGS, "cohort")
     by_outcome = not one_row_each and _tell_the_rows_apart(listing, *DRUGS, "dlt")
-    several_dlts = any(re.match(r"[2-9]|\d\d", text) for text in dlt.values)
-    taken = [column for role, column in roles.items() if role != "enrolled"]
+    taken = [column for role, column in listing.roles.items() if role != "enrolled"]
     numeric = [c for c in listing.unread if c not in taken and max(c.numbers, default=0) > 1]
+    if not (sizes := _headed_as_sizes(numeric, listing, one_row_each)):
+        for column in numeric:
+            _doubt(column, listing, one_row_each, by_outcome)
+        return None
+    best = min(sizes, key=lambda one: (not one.mentions("eval"), one.mentions("enrol")))
+    follows = listing.columns.index(best) > listing.columns.index(dlt)
+    if by_outcome and dlt.answers and (follows or not dlt.counts):
+        confirm = option("column", f"n={best.name}")
+        raise best.refusal(_BY_OUTCOME, f"{_BY_DOSE}. If it has those, give {confirm}")
+    return best
 
-    sizes = [column for column in numeric if counts_patients(column.name)]
-    if several_dlts and not sizes:
-        sizes = [
-            c for c in numeric if c.mentions(r"^(?!.*\b(id|age|weight)\b).*(pat|subject|pts?\b)")
-        ]
-        sizes = sizes if len(sizes) == 1 and not _numbers_the_rows(sizes[0]) else []
-    elif not several_dlts:
-        # A column "n" may number the patients, and one called "enrolled" may hold study days.
-        sizes = [c for c in sizes if not _numbers_the_rows(c) or (one_row_each and c.words != "n")]
-        if sizes == [roles.get("enrolled")]:
-            _doubt_days(
-                sizes.pop(), one_row_each and bool(dlt.counts) and not listing.choices.columns
-            )
-    if sizes:
-        best = min(sizes, key=lambda one: (not one.mentions("eval"), one.mentions("enrol")))
-        follows = listing.columns.index(best) > listing.columns.index(dlt)
-        if by_outcome and dlt.answers and (follows or not dlt.counts):
-            confirm = option("column", f"n={best.name}")
-            raise best.refusal(_BY_OUTCOME, f"{_BY_DOSE}. If it has those, give {confirm}")
-        return best
 
-    for column in numeric:
-        if not column.counts or _numbers_the_rows(column) or column in roles.values():
-            continue
-        holds_the_dlts = dlt.counts and all(map(int.__ge__, column.counts, dlt.counts))
-        if by_outcome and not several_dlts:
-            _doubt(column, _BY_OUTCOME, _BY_DOSE)
-        elif holds_the_dlts and (one_row_each or several_dlts):
-            why = "beside one row for each dose, it may be the number of patients"
-            _doubt(column, why, column.to_read_as("n"))
-    return None
+def _headed_as_sizes(numeric: list[Column], listing: Listing, one_row_each: bool) -> list[Column]:
+    dlt, sizes = listing.roles["dlt"], [one for one in numeric if counts_patients(one.name)]
+    if _counts_several(dlt):
+        people = [one for one in numeric if one.mentions(r"patient|subject|pts?\b|pat\b")]
+        people = [one for one in people if not one.mentions(r"\b(id|age|weight)\b")]
+        return sizes or (people if len(people) == 1 and not _numbers_the_rows(people[0]) else [])
+    # A column "n" may number the patients, and one called "enrolled" may hold study days.
+    sizes = [
+        one for one in sizes if not _numbers_the_rows(one) or (one_row_each and one.words != "n")
+    ]
+    if sizes != [listing.roles.get("enrolled")]:
+        return sizes
+    if one_row_each and dlt.counts and not listing.choices.columns:
+        _refuse_sizes_or_days(sizes[0])
+    return []
+
+
+def _counts_several(dlt: Column) -> bool:
+    return any(re.match(r"[2-9]|\d\d", text) for text in dlt.values)
 
 
 def _tell_the_rows_apart(listing: Listing, *roles: str) -> bool:
@@ -75,19 +73,29 @@ def _numbers_the_rows(column: Column) -> bool:
     return column.counts in ([*range(len(column.rows))], [*range(1, len(column.rows) + 1)])
 
 
-def _doubt_days(column: Column, may_be_counts: bool) -> None:
+def _refuse_sizes_or_days(column: Column) -> None:
     sizes = column.counts or [0]
-    if may_be_counts and column.words == "enrolled" and 1 < min(sizes) <= sizes[0] <= 6:
-        fix = (
+    if column.words == "enrolled" and 1 < min(sizes) <= sizes[0] <= 6:
+        raise column.heads[0].error(
             "give --column n=enrolled for numbers of patients, or enrolled=enrolled for study days"
         )
-        raise column.heads[0].error(fix)
 
 
-def _doubt(column: Column, why: str, fix: str) -> None:
+def _doubt(column: Column, listing: Listing, one_row_each: bool, by_outcome: bool) -> None:
     """Refuse whole numbers that may be numbers of patients, or warn if that is unlikely."""
-    is_small = min(column.counts) < _YOUNGEST_ADULT
+    dlt, counts = listing.roles["dlt"], column.counts
+    if not counts or _numbers_the_rows(column) or column in listing.roles.values():
+        return
+    holds_the_dlts = dlt.counts and all(map(int.__ge__, counts, dlt.counts))
+    if by_outcome and not _counts_several(dlt):
+        why, fix = _BY_OUTCOME, _BY_DOSE
+    elif holds_the_dlts and (one_row_each or _counts_several(dlt)):
+        why = "beside one row for each dose, it may be the number of patients"
+        fix = column.to_read_as("n")
+    else:
+        return
+    is_small = min(counts) < _YOUNGEST_ADULT
     if is_small and not column.is_background and not column.mentions("grade|cycle|day"):
         raise column.refusal(why, fix)
-    if not column.is_background or (is_small and min(column.counts) > 1):
+    if not column.is_background or (is_small and min(counts) > 1):
         column.warn(why, fix)

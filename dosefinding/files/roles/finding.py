@@ -24,9 +24,7 @@ def find_tables(
     name: str, sheets: Sequence[Sheet], choices: Choices, purpose: Purpose
 ) -> list[Table]:
     """The tables that hold the patients, in order of enrolment."""
-    for field, roles in (("column", choices.columns), ("means", [m.role for m in choices.means])):
-        for role in set(roles).difference(purpose.roles):
-            raise unknown("role", role, purpose.roles, field=field)
+    _check_roles(choices, purpose)
     chosen, tables = _offered_sheets(name, sheets, choices), []
     fix = f"Name the columns, as in --column dose=HEADING --column dlt=HEADING. {_PLAINEST}"
     if hidden := [sheet.title for sheet in sheets if sheet.hidden]:
@@ -35,13 +33,9 @@ def find_tables(
     for some in [[sheet] for sheet in chosen] if choices.sheet else [chosen]:
         found = [table for sheet in some if (table := _best_header(sheet, choices, purpose))]
         tables += best_tables(name, some, found, fix)
-    # Patients who are not evaluable may take a trial's rows past its limit.
-    most = MOST_ROWS if purpose.plan is None else 2 * MAX_PATIENTS
     for table in tables:
         require_roles(table, table.claims, choices, purpose)
-        if len(table.sheet.rows) > most:
-            fix = f"a trial has at most {MAX_PATIENTS} patients: keep one row for each"
-            raise InputError(f"{table.sheet.name} has more than {most:,} rows, and {fix}.", "data")
+        _check_size(table.sheet, purpose)
     if not choices.sheet and tables[0].sheet.title:
         tables = _one_trial(name, tables)
         for sheet in chosen:
@@ -52,6 +46,22 @@ def find_tables(
         if not any(places_of(heading, some) for some in (titles, *(t.header for t in tables))):
             raise bad("ignore", heading, f"{name} has no such heading; it has {tables[0].listed}")
     return tables
+
+
+def _check_roles(choices: Choices, purpose: Purpose) -> None:
+    """Refuse a role that is neither a usual one nor one of the design's endpoints."""
+    for field, roles in (("column", choices.columns), ("means", [m.role for m in choices.means])):
+        for role in roles:
+            if role not in purpose.roles:
+                raise unknown("role", role, purpose.roles, field=field)
+
+
+def _check_size(sheet: Sheet, purpose: Purpose) -> None:
+    # Patients who are not evaluable may take a trial's rows past its limit.
+    most = MOST_ROWS if purpose.plan is None else 2 * MAX_PATIENTS
+    if len(sheet.rows) > most:
+        fix = f"a trial has at most {MAX_PATIENTS} patients: keep one row for each"
+        raise InputError(f"{sheet.name} has more than {most:,} rows, and {fix}.", "data")
 
 
 def likely_tables(
