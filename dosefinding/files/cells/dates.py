@@ -29,14 +29,15 @@ _CLOCK = re.compile(
     r" ?(?:([ap])\.?m\.?)? ?(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?$"
 )
 _DAY, _NAME, _YEAR = r"(?P<day>\d\d?)", f"(?P<month>{'|'.join(_MONTHS)})", r"(?P<year>\d{4}|\d\d)"
+_NTH = rf"{_DAY}((st|nd|rd|th)\b( of\b)?)?"
 _EITHER_ORDER = rf"{_DAY} ?(?P<mark>[-/. ]) ?(?P<month>\d\d?) ?(?P=mark) ?{_YEAR}"
 _FORMS = (
     rf"(?P<year>\d{{4}}) ?[-/. 年] ?(?P<month>\d\d?) ?[-/. 月] ?{_DAY}[.日]?",
     r"(?P<year>19\d\d|20\d\d)(?P<month>\d\d)(?P<day>\d\d)",
     _EITHER_ORDER,
-    f"{_DAY}[-/., ]*{_NAME}[-/., ]*{_YEAR}",
-    f"{_NAME}[-/., ]*{_DAY}[-/., ]+{_YEAR}",
-    rf"(?P<year>\d{{4}})[-/., ]*{_NAME}[-/., ]*{_DAY}",
+    f"{_NTH}[-/., ]*{_NAME}[-/., ]*{_YEAR}",
+    f"{_NAME}[-/., ]*{_NTH}[-/., ]+{_YEAR}",
+    rf"(?P<year>\d{{4}})[-/., ]*{_NAME}[-/., ]*{_NTH}",
 )
 _NO_DAY = (
     r"(?P<year>\d{4})-(?P<month>\d\d)(-(unk?|uk|nk|xx|-|\?\?))?",
@@ -147,8 +148,7 @@ def _date(cell: Cell) -> _Written | None:
     time, offset = datetime.time(), None
     if clock := _CLOCK.search(text):
         text, (time, offset) = text[: clock.start()], _time(cell, clock)
-    found = _first_match(_FORMS, re.sub(r"(?<=\d)(st|nd|rd|th)\b( of\b)?", "", text))
-    if found is None:
+    if (found := _first_match(_FORMS, text)) is None:
         return None
     year, is_settled = int(found["year"]), found.re.pattern != _EITHER_ORDER
     if len(found["year"]) == 2:
@@ -173,8 +173,8 @@ def _time(cell: Cell, clock: re.Match[str]) -> tuple[datetime.time, float | None
 def _study_day(cell: Cell, numbers: Numbers) -> float:
     if month_of(cell):
         raise cell.error("the day of the month is missing; write it in", "DATE")
-    text = tidy(cell.text)
-    number = attrs.evolve(cell, text=text[3:].strip()) if re.match(r"day ?\d", text) else cell
+    named = re.fullmatch(r"day ?(\d[\d.,]*( ?d| ?days?)?)", tidy(cell.text))
+    number = attrs.evolve(cell, text=named[1]) if named else cell
     day = numbers.plain(
         number, "write a date, such as 2026-03-14, or a study day, such as 12", DAYS
     )
