@@ -71,8 +71,7 @@ def trial(record: TrialRecord | Recommendation, *, ax: Axes | None = None) -> Ax
             chart.ax.axvline(other + 0.5, color="#E6E8EB", linewidth=0.8, zorder=0)
     if record.selected is not None:
         chart.plot(record.aim, len(x) + 1.5, record.selected, "*", color=GREEN, markersize=12)
-    ticks = [f"{dose:.4g}" + ("" if dose in record.plan.grid else " (new)") for dose in record.grid]
-    ticks = ticks if record.plan.doses else [*map(plain, record.plan.labels or ticks)]
+    ticks = _dose_names(record)
     chart.ax.set_yticks(range(1, len(ticks) + 1), ticks)
     chart.ax.xaxis.set_major_locator(MaxNLocator(integer=True))
     return chart.finish(
@@ -81,6 +80,12 @@ def trial(record: TrialRecord | Recommendation, *, ax: Axes | None = None) -> Ax
         xlim=(0.3, max(len(x), 6) + (2.5 if record.selected else 0.7)),
         ylim=(0.5, len(ticks) + 0.5),
     )
+
+
+def _dose_names(record: TrialRecord) -> list[str]:
+    if record.plan.labels and not record.plan.doses:
+        return [*map(plain, record.plan.labels)]
+    return [f"{dose:.4g}" + ("" if dose in record.plan.grid else " (new)") for dose in record.grid]
 
 
 def _main_path(chart: Chart, record: TrialRecord, heights: Array) -> Array:
