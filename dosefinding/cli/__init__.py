@@ -104,34 +104,37 @@ def main(arguments: list[str] | None = None) -> None:
 
     with warnings.catch_warnings(action="always", category=DoseFindingWarning), recorded_warnings():
         warnings.showwarning = say
+        sys.exit(_run_or_explain(sys.argv[1:] if arguments is None else arguments))
+
+
+def _run_or_explain(words: list[str]) -> int:
+    """The same as `_run`, with a message and a status in place of any error that is foreseen."""
+    try:
         try:
-            try:
-                with naming_the_plugin():
-                    sys.exit(_run(sys.argv[1:] if arguments is None else arguments))
-            finally:
-                sys.stdout.flush()
-        except KeyboardInterrupt as stop:
-            # A command may say what became of its work.
-            _tell(" ".join(["Interrupted.", *getattr(stop, "__notes__", ())]))
-            sys.exit(130)
-        except (InputError, WorkerLost) as error:
-            _tell(f"Error: {error}")
-            sys.exit(2 if isinstance(error, InputError) else 1)
-        except MemoryError:
-            _tell(
-                "Error: there is not enough memory. Try fewer jobs, scenarios or cohorts, "
-                "or --method simulate."
-            )
-            sys.exit(1)
-        except OSError as error:
-            if not isinstance(error, BrokenPipeError):
-                place = f" ({error.filename})" if error.filename else ""
-                message = f"Error: {error.strerror or error}{place}."
-                if error.errno in (errno.ENOSPC, errno.EDQUOT):
-                    message += " The output is incomplete: free some space, and run it again."
-                _tell(message)
-            _abandon_output()
-            sys.exit(1)
+            with naming_the_plugin():
+                return _run(words)
+        finally:
+            sys.stdout.flush()
+    except KeyboardInterrupt as stop:
+        # A command may say what became of its work.
+        _tell(" ".join(["Interrupted.", *getattr(stop, "__notes__", ())]))
+        return 130
+    except (InputError, WorkerLost) as error:
+        _tell(f"Error: {error}")
+        return 2 if isinstance(error, InputError) else 1
+    except MemoryError:
+        fix = "Try fewer jobs, scenarios or cohorts, or --method simulate."
+        _tell(f"Error: there is not enough memory. {fix}")
+    except BrokenPipeError:
+        _abandon_output()
+    except OSError as error:
+        place = f" ({error.filename})" if error.filename else ""
+        message = f"Error: {error.strerror or error}{place}."
+        if error.errno in (errno.ENOSPC, errno.EDQUOT):
+            message += " The output is incomplete: free some space, and run it again."
+        _tell(message)
+        _abandon_output()
+    return 1
 
 
 def _tell(message: str) -> None:

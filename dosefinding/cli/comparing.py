@@ -39,7 +39,7 @@ def compare(given: Given) -> None:
     Example: dosefinding compare --design keyboard --design skbd \\
       --scenarios yan2017
     """
-    output, file = Output.of(given), given.get("each_trial")
+    output, file = Output(given), given.get("each_trial")
     if file is not None:
         if file.suffix.lower() != ".csv":
             raise bad("each_trial", str(file), "give a name that ends in .csv")
@@ -50,8 +50,12 @@ def compare(given: Given) -> None:
     for note in result.notes if output.format in ("json", "csv") else ():
         print(f"Note: {note}", file=sys.stderr)
     output.show(result.in_detail() if "detail" in given else result)
-    size = (7, 7.5 if _has_responses(result) else 4)
-    output.draw(lambda plots, figure: _picture(result, plots, figure), size)
+    if len(result.scenarios) > 1:
+        output.draw(("metric_by_scenario", result, headline(result)[0]))
+    elif "efficacy" in result.results[0]:
+        output.draw(("dose_response", result), ("by_dose", result), size=(7, 7.5))
+    else:
+        output.draw(("by_dose", result))
 
 
 def _trials_csv(result: Comparison) -> str:
@@ -69,22 +73,6 @@ def _study(given: Given) -> Given:
     return {**study, "outcomes": outcomes_of(given), **engine_of(given)}
 
 
-def _has_responses(result: Comparison) -> bool:
-    return len(result.scenarios) == 1 and "efficacy" in result.results[0]
-
-
-def _picture(result: Comparison, plots: Any, figure: Any) -> None:
-    """One scenario by dose, or the chief figure of several."""
-    if _has_responses(result):
-        top, bottom = figure.subplots(2)
-        plots.dose_response(result, ax=top)
-        plots.by_dose(result, ax=bottom)
-    elif len(result.scenarios) == 1:
-        plots.by_dose(result, ax=figure.subplots())
-    else:
-        plots.metric_by_scenario(result, headline(result)[0], ax=figure.subplots())
-
-
 _VARY = repeated("Values to try: k_lower=0.1,0.2 or cohorts=6:16:2.", "SETTING")
 _SEARCH = "Searching", flags_of(SweepOptions)
 
@@ -96,13 +84,13 @@ def sweep(given: Given) -> None:
     Example: dosefinding sweep --design skbd --scenarios yan2017 \\
       --vary cohorts=8:14 --goal 60
     """
-    output, search = Output.of(given), pick(given, *_SEARCH[1])
+    output, search = Output(given), pick(given, *_SEARCH[1])
     if "goal" in search:
         search["goal"] = search["goal"].rstrip("%")
     grid = grid_of(required(given, "vary", "--vary cohorts=8:14"))
     result = dosefinding.sweep(grid=grid, **_study(given), **search)
     output.show(result)
-    output.draw(lambda plots, figure: plots.sweep_front(result, ax=figure.subplots()))
+    output.draw(("sweep_front", result))
 
 
 def grid_of(vary: list[str]) -> dict[str, list[Any]]:

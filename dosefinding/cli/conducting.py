@@ -1,14 +1,13 @@
 """The commands that plan and run a trial."""
 
 import sys
-from typing import Any
 
 import dosefinding
 from dosefinding.cli.output import OUTPUT, Output
 from dosefinding.cli.parsing import Given, command, flags_of, pick, switch
 from dosefinding.cli.shared import DESIGN, PLAN, designs_of, outcomes_of, plan_of
 from dosefinding.cli.trial_data import DATA, LEVEL, LOTS, RECORD, asked, data_of
-from dosefinding.cli.trial_listing import TrialListing
+from dosefinding.cli.trial_listing import trial_listing
 from dosefinding.conduct.history.counts import Counts
 from dosefinding.core.errors import InputError, bad, recorded_warnings
 from dosefinding.core.inputs.options import Declared
@@ -32,10 +31,10 @@ def table(given: Given) -> None:
 
     Example: dosefinding table --design boin --target 0.3 --max-n 18
     """
-    output, sizes = Output.of(given), pick(given, "max_n", "level", "from_current")
+    output, sizes = Output(given), pick(given, "max_n", "level", "from_current")
     result = asked(given, "decision_table", needs_data=False, **sizes)
     text = result.to_csv(**pick(given, "part"))
-    output.draw(lambda plots, figure: plots.decision_grid(result, ax=figure.subplots()), (7, 5.5))
+    output.draw(("decision_grid", result), size=(7, 5.5))
     if output.format == "csv":
         for note in result.notes:
             print(f"Note: {note}", file=sys.stderr)
@@ -51,7 +50,7 @@ def next_dose(given: Given) -> None:
     Example: dosefinding next --design boin --target 0.3 --levels 5 \\
       --outcomes "1NNN 2NTN"
     """
-    output = Output.of(given)
+    output = Output(given)
     result = asked(given, "next_dose", **pick(given, "seed"))
     output.draw_advice(result)
     output.show(result)
@@ -64,9 +63,9 @@ def select(given: Given) -> None:
     Example: dosefinding select --design boin --target 0.3 \\
       --n 3,6,15,6,0 --y 0,1,4,3,0
     """
-    output = Output.of(given)
+    output = Output(given)
     result = asked(given, "select_mtd")
-    output.draw(lambda plots, figure: plots.estimates(result, ax=figure.subplots()))
+    output.draw(("estimates", result))
     output.show(result)
 
 
@@ -81,7 +80,7 @@ def paths(given: Given) -> None:
     Example: dosefinding paths --design skbd --target 0.3 --levels 5 \\
       --outcomes 1NNN --tree
     """
-    output, tree = Output.of(given), "tree" in given
+    output, tree = Output(given), "tree" in given
     if tree and output.format != "table":
         raise bad("format", output.format, "a tree is plain text; leave out --tree or --format")
     if not pick(given, "outcomes", "data", "n", "record"):
@@ -90,8 +89,7 @@ def paths(given: Given) -> None:
     if output.plot is not None:
         from dosefinding.plots import tree_size
 
-        size = tree_size(result)
-        output.draw(lambda plots, figure: plots.path_tree(result, ax=figure.subplots()), size)
+        output.draw(("path_tree", result), size=tree_size(result))
     output.show(f"{result.tree()}\n\n{page_text(result._closing()[-1:])}" if tree else result)
 
 
@@ -112,7 +110,7 @@ def trial(given: Given) -> None:
     Example: dosefinding trial --design keyboard --design skbd --target 0.3 \\
       --truth 0.05,0.15,0.3,0.45 --plot trial.png
     """
-    output, designs, plan = Output.of(given), designs_of(given), plan_of(given)
+    output, designs, plan = Output(given), designs_of(given), plan_of(given)
     truth, so_far = given.get("truth"), data_of(given)
     if (truth is None) == (so_far["data"] is None) or isinstance(so_far["data"], Counts):
         raise InputError("Give one of --truth, to simulate, and --outcomes or --data.", "truth")
@@ -126,11 +124,5 @@ def trial(given: Given) -> None:
             how = pick(given, "seed", "not_evaluable")
             how["outcomes"] = outcomes_of(given)
             records = [dosefinding.simulate_trial(one, plan, rates, **how) for one in designs]
-
-    def side_by_side(plots: Any, figure: Any) -> None:
-        axes = figure.subplots(1, len(records), squeeze=False)[0]
-        for record, ax in zip(records, axes, strict=True):
-            plots.trial(record, ax=ax)
-
-    output.draw(side_by_side, (5.5 * len(records), 3.6))
-    output.show(TrialListing(records, read, tuple(warnings)))
+    output.draw(*(("trial", one) for one in records), size=(5.5 * len(records), 3.6), across=True)
+    output.show(trial_listing(records, read, tuple(warnings)))

@@ -55,7 +55,8 @@ def protocol(given: Given) -> None:
     Example: dosefinding protocol --design boin --target 0.3 --doses "10,20,40 mg" \\
       --window "28 days" --truth 0.1,0.3,0.5 --out design.docx
     """
-    out, record = _destination(given), record_of(given) if "record" in given else None
+    out = _destination(given)
+    record = record_of(given, given["record"]) if "record" in given else None
     plan = plan_of(given) if record is None else record.plan
     truths, options = scenarios_of(given, plan), engine_of(given) | pick(given, *WINDOWS)
     if "scenario_name" in given:

@@ -45,7 +45,7 @@ def optimal(given: Given) -> None:
     Example: dosefinding optimal --target 0.3 --levels 5 --random 10000 \\
       --weight overdosed=0.4
     """
-    output, out = Output.of(given), given.get("out")
+    output, out = Output(given), given.get("out")
     if out is not None:
         refuse_as_code(out)
         refuse_existing(out, output.overwrite)
@@ -55,7 +55,7 @@ def optimal(given: Given) -> None:
     output.show(result)
     if out is not None:
         print(f"Saved {result.save(out, overwrite=output.overwrite)}", file=sys.stderr)
-    output.draw(lambda plots, figure: plots.frontier(result, ax=figure.subplots()))
+    output.draw(("frontier", result))
 
 
 @command(*_SECTIONS, vary=repeated("The weights to try: overdosed=0:1:0.2.", "SETTING"))
@@ -65,7 +65,7 @@ def frontier(given: Given) -> None:
     Example: dosefinding frontier --target 0.3 --levels 5 --random 5000 \\
       --design boin --plot f.png
     """
-    output, vary = Output.of(given), grid_of(given["vary"]) if "vary" in given else None
+    output, vary = Output(given), grid_of(given["vary"]) if "vary" in given else None
     result = dosefinding.frontier(vary=vary, **_problem(given))
     output.show(result)
-    output.draw(lambda plots, figure: plots.frontier(result, ax=figure.subplots()))
+    output.draw(("frontier", result))

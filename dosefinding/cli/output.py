@@ -2,17 +2,18 @@
 
 import json
 import sys
-from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import attrs
 
 import dosefinding
-from dosefinding.cli.parsing import Given, pick, switch
+from dosefinding.cli.parsing import Given, switch
 from dosefinding.core.errors import bad
 from dosefinding.core.inputs.options import Declared
 from dosefinding.output.atomic import refuse_existing
+from dosefinding.output.page import Page
+from dosefinding.output.text import Printable
 
 FORMATS = ("table", "json", "csv", "markdown", "html", "latex")
 OVERWRITE = switch("Replace files that exist.")
@@ -23,26 +24,40 @@ TEXT = "Output", _FORMAT
 OUTPUT = "Output", _FORMAT | _PLOT | {"overwrite": OVERWRITE}
 
 
-@attrs.frozen
+@attrs.frozen(repr=False)
+class Listing(Printable):
+    """What a command puts together by itself, in each form that can be printed."""
+
+    data: dict[str, Any]
+    csv: str
+    page: Page
+
+    def to_dict(self) -> dict[str, Any]:
+        """The listing as plain data."""
+        return self.data
+
+    def to_csv(self) -> str:
+        """The listing as CSV."""
+        return self.csv
+
+    def _page(self) -> Page:
+        return self.page
+
+
 class Output:
-    """Where a command's result goes."""
+    """Where a command's result goes. Making one checks that, before any work is done."""
 
-    format: str = "table"
-    plot: Path | None = None
-    overwrite: bool = False
-
-    @classmethod
-    def of(cls, given: Given) -> "Output":
-        """The output that was asked for, checked before any work is done."""
-        output = cls(**pick(given, *OUTPUT[1]))
-        if output.plot is not None:
+    def __init__(self, given: Given) -> None:
+        self.format: str = given.get("format", "table").lower()
+        self.plot: Path | None = given.get("plot")
+        self.overwrite = "overwrite" in given
+        if self.plot is not None:
             from dosefinding.plots.style import format_of
 
-            format_of(output.plot)
-            refuse_existing(output.plot, output.overwrite, "plot")
-        if output.format.lower() not in FORMATS:
-            raise bad("format", output.format, f"give one of {', '.join(FORMATS)}")
-        return attrs.evolve(output, format=output.format.lower())
+            format_of(self.plot)
+            refuse_existing(self.plot, self.overwrite, "plot")
+        if self.format not in FORMATS:
+            raise bad("format", given["format"], f"give one of {', '.join(FORMATS)}")
 
     def show(self, result: Any) -> None:
         """Print a result to standard output."""
@@ -55,19 +70,28 @@ class Output:
         sys.stdout.flush()
 
     def draw(
-        self, picture: Callable[[Any, Any], object], size: tuple[float, float] = (7, 4)
+        self, *panels: tuple[Any, ...], size: tuple[float, float] = (7, 4), across: bool = False
     ) -> None:
-        """Save `picture(dosefinding.plots, figure)`, if a plot was asked for."""
-        if self.plot is not None:
-            from dosefinding import plots
-            from dosefinding.plots.style import save
+        """Save a picture, if one was asked for. Its panels go downwards, or else `across`.
 
-            save(lambda figure: picture(plots, figure), self.plot, self.overwrite, size)
+        A panel is the name of a function in `dosefinding.plots`, and then its arguments. That
+        module is slow to import, so no command does it for itself.
+        """
+        if self.plot is None:
+            return
+        from dosefinding import plots
+        from dosefinding.plots.style import save
+
+        def picture(figure: Any) -> None:
+            shape = (1, len(panels)) if across else (len(panels), 1)
+            axes = figure.subplots(*shape, squeeze=False).flat
+            for (name, *arguments), ax in zip(panels, axes, strict=True):
+                getattr(plots, name)(*arguments, ax=ax)
+
+        save(picture, self.plot, self.overwrite, size)
 
     def draw_advice(self, advice: "dosefinding.Recommendation") -> None:
         """Save what the design went by: each dose's probabilities, its grid, or a posterior."""
-        if self.plot is None:
-            return
         names = ["dose_intervals" if "Pr(target)" in advice.by_dose else "posterior"]
         if len(advice.shape) > 1:
             names = ["trial", "posterior"] if advice.density else ["trial"]
@@ -75,9 +99,4 @@ class Output:
             names = ["fitted_curve", *names] if advice.density else ["fitted_curve"]
         if advice._in_second_stage:
             names = ["trial"]
-
-        def picture(plots: Any, figure: Any) -> None:
-            for one, ax in zip(names, figure.subplots(len(names), squeeze=False), strict=True):
-                getattr(plots, one)(advice, ax=ax[0])
-
-        self.draw(picture, (7, 4 * len(names)))
+        self.draw(*((name, advice) for name in names), size=(7, 4 * len(names)))

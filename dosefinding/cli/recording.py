@@ -19,8 +19,8 @@ _READING = {name: one for name, one in flags_of(DataOptions).items() if name not
 _SEED = Declared("What lots and blocks are drawn from. By default one is drawn.", "N")
 
 
-def _with_record(given: Given) -> Given:
-    return given | {"record": Path(required(given, "file", "trial.toml"))}
+def _path(given: Given) -> Path:
+    return Path(required(given, "file", "trial.toml"))
 
 
 @command(
@@ -39,7 +39,7 @@ def new(given: Given) -> None:
     Example: dosefinding record new trial.toml --design skbd --target 0.3 \\
       --doses "10,20,40,80 mg" --cohorts 10 --window "28 days"
     """
-    output, path = Output.of(given), _with_record(given)["record"]
+    output, path = Output(given), _path(given)
     options = pick(given, "seed", "date", *_READING)
     output.show(dosefinding.Record.new(path, design_of(given), plan_of(given), **options))
 
@@ -59,7 +59,7 @@ def decide(given: Given) -> None:
 
     Example: dosefinding record decide trial.toml --data patients.csv --on 2026-03-01
     """
-    output, record = Output.of(given), record_of(_with_record(given))
+    output, record = Output(given), record_of(given, _path(given))
     trial = required_data(given, record.plan) | pick(given, "give", "because", "date")
     if output.plot is not None:  # A picture that cannot be drawn must not leave a meeting behind.
         output.draw_advice(record.next_dose(**required_data(given, record.plan)))
@@ -91,7 +91,7 @@ def amend(given: Given) -> None:
     Example: dosefinding record amend trial.toml --add-dose 60 \\
       --because "An intermediate dose was agreed."
     """
-    output, record = Output.of(given), record_of(_with_record(given))
+    output, record = Output(given), record_of(given, _path(given))
     settings: dict[str, str] = {}
     for text in given.get("set", ()):
         name, _, value = text.partition("=")
@@ -111,4 +111,4 @@ def show(given: Given) -> None:
 
     Example: dosefinding record show trial.toml
     """
-    Output.of(given).show(record_of(_with_record(given)))
+    Output(given).show(record_of(given, _path(given)))

@@ -30,7 +30,7 @@ def run(given: Given) -> None:
 
     Example: dosefinding run study.toml --out results
     """
-    output, out = Output.of(given), given.get("out")
+    output, out = Output(given), given.get("out")
     study = required(given, "study", "dosefinding run study.toml")
     try:
         result = dosefinding.run_study(study, out, **pick(given, "overwrite", *flags_of(Workers)))
@@ -73,7 +73,7 @@ def reproduce(given: Given) -> int:
     The paper is Zhao, Shi and Xu (2026).
     The exit status is 1 if a figure is out of tolerance.
     """
-    output, options = Output.of(given), pick(given, "out", "overwrite", "jobs")
+    output, options = Output(given), pick(given, "out", "overwrite", "jobs")
     result = dosefinding.reproduce(given.get("only"), **options)
     output.show(result)
     return 0 if result.ok else 1

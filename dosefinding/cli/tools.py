@@ -7,7 +7,7 @@ import attrs
 
 import dosefinding
 from dosefinding.api.listing import Registered, designs_by_purpose
-from dosefinding.cli.output import TEXT, Output
+from dosefinding.cli.output import TEXT, Listing, Output
 from dosefinding.cli.parsing import Given, command, pick, repeated, switch
 from dosefinding.cli.shared import DESIGN, PLAN, designs_of, outcomes_of, plan_of
 from dosefinding.core.errors import InputError
@@ -15,24 +15,12 @@ from dosefinding.core.inputs.options import Declared
 from dosefinding.core.inputs.settings import Bounds, checked
 from dosefinding.designs.user_code import running_code
 from dosefinding.output.page import Hint, Page, Table
-from dosefinding.output.text import Printable, csv_text
+from dosefinding.output.text import csv_text
 from dosefinding.output.values import as_typed
 
 
-@attrs.frozen(repr=False)
-class _Listing(Printable):
-    name: str
-    rows: list[dict[str, Any]]
-    page: Page
-
-    def to_dict(self) -> dict[str, Any]:
-        return {self.name: self.rows}
-
-    def to_csv(self) -> str:
-        return csv_text([*self.rows[0]], [[*row.values()] for row in self.rows])
-
-    def _page(self) -> Page:
-        return self.page
+def _listing(name: str, rows: list[dict[str, Any]], page: Page) -> Listing:
+    return Listing({name: rows}, csv_text([*rows[0]], [[*row.values()] for row in rows]), page)
 
 
 def _table(rows: list[dict[str, Any]]) -> Table:
@@ -63,16 +51,20 @@ def _by_purpose(detailed: bool) -> Page:
 )
 def designs(given: Given) -> None:
     """List what is registered, or one design's settings."""
-    output, name, everything = Output.of(given), given.get("name"), "all" in given
-    if name is None:
-        found = dosefinding.registered(None if everything else "design")
-        rows = [attrs.asdict(entry) for entry in found]
-        page = [_table(rows)] if everything else _by_purpose("detail" in given)
-        footer = "`dosefinding designs NAME` describes a design and lists its settings."
-        if not everything and "detail" not in given:
-            footer += " Add --detail for a sentence on each, or --all for components and metrics."
-        output.show(_Listing("registered", rows, [*page, Hint(footer)]))
-        return
+    Output(given).show(_settings(given["name"]) if "name" in given else _registered(given))
+
+
+def _registered(given: Given) -> Listing:
+    everything, detailed = "all" in given, "detail" in given
+    rows = [attrs.asdict(one) for one in dosefinding.registered(None if everything else "design")]
+    page = [_table(rows)] if everything else _by_purpose(detailed)
+    footer = "`dosefinding designs NAME` describes a design and lists its settings."
+    if not everything and not detailed:
+        footer += " Add --detail for a sentence on each, or --all for components and metrics."
+    return _listing("registered", rows, [*page, Hint(footer)])
+
+
+def _settings(name: str) -> Listing:
     with running_code():
         settings = dosefinding.design_settings(name)
     rows = []
@@ -84,23 +76,7 @@ def designs(given: Given) -> None:
     bare = ":".join(name.split(":")[: 2 if ".py:" in name.partition("=")[0] else 1])
     footer = f"Change them as in --design {bare}:key=value,key=value."
     about = [entry.summary for entry in dosefinding.registered("design") if entry.name == bare]
-    output.show(_Listing("settings", rows, [*about, _table(rows), Hint(footer)]))
-
-
-@attrs.frozen(repr=False)
-class _Reports(Printable):
-    reports: list[Any]
-
-    def to_dict(self) -> dict[str, Any]:
-        listed = [report.to_dict() for report in self.reports]
-        return {"ok": all(report.ok for report in self.reports), "reports": listed}
-
-    def to_csv(self) -> str:
-        first, *others = (report.to_csv() for report in self.reports)
-        return "".join([first, *(text.partition("\n")[2] for text in others)])
-
-    def _page(self) -> Page:
-        return [part for report in self.reports for part in report._page()]
+    return _listing("settings", rows, [*about, _table(rows), Hint(footer)])
 
 
 @command(
@@ -124,13 +100,17 @@ def check(given: Given) -> int:
     """
     from dosefinding.testing import check_design
 
-    output, options = Output.of(given), pick(given, "checks", "examples")
+    output, options = Output(given), pick(given, "checks", "examples")
     options |= {"plan": plan_of(given), "seed": checked("seed", given.get("seed", 0), int)}
     names = [given["name"], *given.get("design", ())] if "name" in given else designs_of(given)
     built = [dosefinding.get_design(design) for design in names]
     reports = [check_design(design, outcomes=outcomes_of(given), **options) for design in built]
-    output.show(_Reports(reports))
-    return 0 if all(report.ok for report in reports) else 1
+    ok = all(report.ok for report in reports)
+    data = {"ok": ok, "reports": [report.to_dict() for report in reports]}
+    first, *others = (report.to_csv() for report in reports)
+    csv = first + "".join(text.partition("\n")[2] for text in others)
+    output.show(Listing(data, csv, [part for report in reports for part in report._page()]))
+    return 0 if ok else 1
 
 
 @command(

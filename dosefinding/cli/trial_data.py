@@ -30,12 +30,12 @@ RECORD = Declared("A trial's record, in place of the design and the plan.", "FIL
 OWN_DESIGN = repeated("The record's design, if it is in a file of your own.", "NAME")
 
 
-def record_of(given: Given) -> "dosefinding.Record":
-    """The record that is named. What it fixes cannot be given again."""
+def record_of(given: Given, path: Path) -> "dosefinding.Record":
+    """The record in a file. What it fixes cannot be given again."""
     for name in pick(given, *PLAN[1]).keys() - ({"cohorts"} if "because" in given else set()):
         fix = "the record fixes the plan, so leave it out, or change it with record amend"
         raise bad(name, given[name], fix)
-    return dosefinding.Record.open(given["record"], design_of(given) if "design" in given else None)
+    return dosefinding.Record.open(path, design_of(given) if "design" in given else None)
 
 
 def asked(given: Given, function: str, needs_data: bool = True, **own: Any) -> Any:
@@ -44,7 +44,7 @@ def asked(given: Given, function: str, needs_data: bool = True, **own: Any) -> A
         plan = plan_of(given)
         trial = required_data(given, plan) if needs_data else data_of(given)
         return getattr(dosefinding, function)(design_of(given), plan, **trial, **own)
-    record = record_of(given)
+    record = record_of(given, given["record"])
     if str(own.pop("seed", record.seed)) != str(record.seed):
         raise bad("seed", given["seed"], f"the record's is {record.seed}; leave it out")
     is_given = needs_data and pick(given, "outcomes", "data", "n", "level")

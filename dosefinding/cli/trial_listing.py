@@ -2,15 +2,13 @@
 
 from typing import Any
 
-import attrs
-
+from dosefinding.cli.output import Listing
 from dosefinding.conduct.results.listing import TrialRecord
 from dosefinding.core.planning.patient import Patient
 from dosefinding.output.naming import label_of
 from dosefinding.output.page import Page, Table
 from dosefinding.output.reading import Reading
 from dosefinding.output.stamp import stamped_csv, warning_lines
-from dosefinding.output.text import Printable
 
 _ALWAYS = ("cohort", "level", "dose", "dlt", "enrolled", "dlt_date")
 _IF_GIVEN = ("level_b", "dose_b", "response", "response_date", "backfill")
@@ -46,54 +44,47 @@ def _everybody(record: TrialRecord) -> list[Patient]:
     return patients
 
 
-@attrs.frozen(repr=False)
-class TrialListing(Printable):
+def _csv(records: list[TrialRecord], warnings: tuple[str, ...]) -> str:
+    """A row for each patient, those who are not evaluable too."""
+    rows = [
+        _row(one, number, patient)
+        for one in records
+        for number, patient in enumerate(_everybody(one), 1)
+    ]
+    names = ["design", "patient", *_ALWAYS]
+    more = (*_IF_GIVEN, "stage", "evaluable", "label", "recorded_as")
+    names += [name for name in more if any(row[name] is not None for row in rows)]
+    stamp = {"warnings": warnings} if warnings else {}
+    return stamped_csv(names, ([row[name] for name in names] for row in rows), stamp)
+
+
+def _page(records: list[TrialRecord]) -> Page:
+    aims = " or ".join(sorted({one.aim for one in records}))
+    header, rows = ["design", "outcomes", "not evaluable", f"{aims} level"], []
+    for one in records:
+        selected = label_of(one.selected, one.plan.labels) if one.selected else "-"
+        rows.append([one.design, one.outcomes, str(len(one.left_out)), selected])
+    if not any(one.left_out for one in records):
+        header, *rows = ([*row[:2], row[3]] for row in (header, *rows))
+    stages = [
+        f"In {one.design}, the first stage had {one.first_stage_patients} of these patients."
+        for one in records
+        if one.first_stage_patients
+    ]
+    return [Table("", header, rows, labels=2), *stages]
+
+
+def trial_listing(
+    records: list[TrialRecord], read: Reading | None, warnings: tuple[str, ...]
+) -> Listing:
     """Some trials' records, with what was read and warned of in making them."""
-
-    records: list[TrialRecord]
-    read: Reading | None
-    warnings: tuple[str, ...]
-
-    def to_csv(self) -> str:
-        """A row for each patient, those who are not evaluable too."""
-        rows = [
-            _row(one, number, patient)
-            for one in self.records
-            for number, patient in enumerate(_everybody(one), 1)
-        ]
-        names = ["design", "patient", *_ALWAYS]
-        more = (*_IF_GIVEN, "stage", "evaluable", "label", "recorded_as")
-        names += [name for name in more if any(row[name] is not None for row in rows)]
-        stamp = {"warnings": self.warnings} if self.warnings else {}
-        return stamped_csv(names, ([row[name] for name in names] for row in rows), stamp)
-
-    def to_dict(self) -> dict[str, Any]:
-        """Each trial's outcomes and selection, as plain data."""
-        fields = ("design", "outcomes", "grid", "selected", "looks", "aim")
-        trials = [
-            {name: getattr(one, name) for name in fields}
-            | {"labels": one.plan.labels, "not_evaluable": len(one.left_out)}
-            | {"first_stage_patients": one.first_stage_patients}
-            for one in self.records
-        ]
-        read = self.read and self.read.to_dict()
-        return {"trials": trials, "read": read, "warnings": list(self.warnings)}
-
-    def _page(self) -> Page:
-        aims = " or ".join(sorted({one.aim for one in self.records}))
-        header, rows = ["design", "outcomes", "not evaluable", f"{aims} level"], []
-        for one in self.records:
-            selected = label_of(one.selected, one.plan.labels) if one.selected else "-"
-            rows.append([one.design, one.outcomes, str(len(one.left_out)), selected])
-        if not any(one.left_out for one in self.records):
-            header, *rows = ([*row[:2], row[3]] for row in (header, *rows))
-        stages = [
-            f"In {one.design}, the first stage had {one.first_stage_patients} of these patients."
-            for one in self.records
-            if one.first_stage_patients
-        ]
-        table = Table("", header, rows, labels=2)
-        return [*([str(self.read)] if self.read else []), table, *stages]
-
-    def _closing(self) -> Page:
-        return [*warning_lines(self.warnings)]
+    fields = ("design", "outcomes", "grid", "selected", "looks", "aim")
+    trials = [
+        {name: getattr(one, name) for name in fields}
+        | {"labels": one.plan.labels, "not_evaluable": len(one.left_out)}
+        | {"first_stage_patients": one.first_stage_patients}
+        for one in records
+    ]
+    data = {"trials": trials, "read": read and read.to_dict(), "warnings": list(warnings)}
+    page = [*([str(read)] if read else []), *_page(records), *warning_lines(warnings)]
+    return Listing(data, _csv(records, warnings), page)
