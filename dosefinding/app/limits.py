@@ -87,7 +87,13 @@ def _check_draws(data: dict[str, Any]) -> None:
     at_most("scenarios", len(counts), RANDOM_SETS, "sets of random scenarios")
     total = sum(max(_Draw(count).random, 0) for count in counts)
     at_most("scenarios", total, SCENARIOS, "random scenarios")
-    for table in (*tables, data.get("plan")) if counts else ():
-        names = ("levels", "doses", "doses_b", "labels") if isinstance(table, dict) else ()
-        if given := {name: table[name] for name in names if name in table}:  # type: ignore[index,operator]
+    if counts:
+        for table in (*tables, data.get("plan")):
+            _check_levels(table)
+
+
+def _check_levels(table: object) -> None:
+    if isinstance(table, dict):
+        names = table.keys() & {"levels", "doses", "doses_b", "labels"}
+        if given := {name: table[name] for name in names}:
             check_shape("levels", TrialPlan(**given).shape)

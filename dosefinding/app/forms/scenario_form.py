@@ -164,28 +164,31 @@ def as_lines(scenarios: Sequence[Scenario]) -> tuple[str, str]:
 
 
 def _random(form: Form, plan: TrialPlan | None, responses: bool) -> Scenarios:
-    shape, kind = templates.shape_of(plan), "rates"
+    kind = "rates"
     if not (plan and plan.two_drugs):
         usual = "efficacy" if responses else kind
         kind = form.choice("draw.kind", "What to draw", "Each scenario's truth.", _KINDS, usual)
     with form.group("row"):
         texts = form.fields_of(_Draw, "draw", "random", "seed")
-        if shape is None:
+        if templates.shape_of(plan) is None:
             texts |= form.fields_of(_Draw, "draw", "levels")
-    given: dict[str, Any] = {}
     if kind == "rates":
         texts |= form.fields_of(_Draw, "draw", "as_published")
-    elif kind == "efficacy":
-        given["correlation"] = _correlation(form) or 0.0
+    correlation = _correlation(form) if kind == "efficacy" else None
     draw = form.build(_Draw, "draw", texts)
     if plan is not None and draw is not None:
         with form.checking("source", form.aliases):
-            limits.check_shape("levels", shape or (draw.levels,))
-            given |= {"seed": draw.seed, "target": plan.required_target()}
-            if kind == "curves":
-                return partial(random_curves, draw.random, doses=plan.doses, **given)
-            given["levels"] = shape if plan.two_drugs else (shape or [draw.levels])[0]
-            if kind == "efficacy":
-                return partial(random_efficacy, draw.random, **given)
-            return partial(random_scenarios, draw.random, as_published=draw.as_published, **given)
+            return _drawing(kind, draw, plan, correlation or 0.0)
     return tuple
+
+
+def _drawing(kind: str, draw: _Draw, plan: TrialPlan, correlation: Any) -> Scenarios:
+    shape = templates.shape_of(plan) or (draw.levels,)
+    limits.check_shape("levels", shape)
+    given: dict[str, Any] = {"seed": draw.seed, "target": plan.required_target()}
+    if kind == "curves":
+        return partial(random_curves, draw.random, doses=plan.doses, **given)
+    given["levels"] = shape if plan.two_drugs else shape[0]
+    if kind == "efficacy":
+        return partial(random_efficacy, draw.random, correlation=correlation, **given)
+    return partial(random_scenarios, draw.random, as_published=draw.as_published, **given)

@@ -50,40 +50,36 @@ _LABELS = {
     "not_evaluable": "Chance of not being evaluable",
     "metrics": "Further metrics",
 }
-_PHRASES = {
+_PICKED = "column|ignore|sheet|only|leave-out"
+_REWORDINGS = {
+    # These remedies take another form in the app, or it has none of their kind.
     "give a file with --data, or in Python as a Path": "choose “A patient file” under “Data”",
-    "--date-order day-first|month-first (date_order in Python)": "the “Date order”",
-    "the window and the day (--window, --on)": "the “Window” and the “Decision day”",
-    "give --response-window": "give the “Response window”",
-    "the window (--window)": "the “Window”",
+    ", or give the design itself with --design": "",
+    "give --add-dose, .* with a new value": "give a new value",
     "Use paths to see": "Conduct shows",
-    "give --sheet for": "use --sheet to choose",
-    "Name it with --column": "Choose --column",
-    "Name them with --column": "Choose --column",
-    "or for each in": "or each of them in",
+    "`record new`": "“Open a new record”",
+    "`?record amend (--set|--reconvene)`?": r"\1 under “Amend the trial”",
+    "`?record amend`?": "“Amend the trial”",
+    # A list shows its own choices, so the message need not.
+    r"--date-order \S+( \(date_order in Python\))?": "the --date-order",
+    r"--late-dlts \w+ or --late-dlts \w+": "--late-dlts",
+    r"give --means .*? \(or =(yes|no)[^)]*\)": "use --means",
+    # These only read better.
+    r"give (--ignore|--leave-out) with (the [\w' ]+)": r"tick \2 under \1",
+    r"(?:and|with) --means for (its [\w ]*values)": r"and say what \1 mean under --means",
     "and --sheet for each": "and choose both under --sheet",
-    "--ignore for that column": "that column under --ignore",
-    "--ignore for ": "--ignore ",
-    "give --ignore with the heading": "tick the heading under --ignore",
-    "give --leave-out with the patient's name": "tick the patient under --leave-out",
-    "give --leave-out.": "tick them under --leave-out.",
-    "--means for its other values": "say what its other values mean under --means",
-    "with --means for its values": "and say what its values mean under --means",
-    "--late-dlts count or --late-dlts ignore": "--late-dlts",
-    "use record amend --set": "change it under “Amend the trial”",
-    "with `record amend --reconvene`": "with “Reconvene” under “Amend the trial”",
-    "with `record amend`": "with “Amend the trial”",
-    "make one with `record new`": "make one with “Open a new record”",
-    "give --add-dose, --reopen, --cohorts, --set or --reconvene, with a new value": (
-        "give a new value"
-    ),
-    "install that plugin, or give the design itself with --design": "install that plugin",
+    rf"\bgive (?=--({_PICKED})( for\b| with\b|\.))": "use ",
+    rf"\bgive (?=--({_PICKED}) )": "choose ",
+    "Name it with --column": "Choose --column",
+    r"the window and the day \(--window, --on\)": "the --window and the --on",
+    r"the window \(--window\)": "the --window",
     "as min-evaluable": "as --min-evaluable",
 }
+"""Patterns to replace before the flags are. A message that matches none still names controls."""
 _PLACEHOLDERS = ("", "HEADING", "NAME")
 _QUOTED = r"""(?:'[^']*'|"[^"]*")+"""
 _WORD = r"""[^\s'"]*[^\s'".,;:)]"""
-_NAMING = "column|ignore|sheet|only|means|leave-out|aim"
+_NAMING = f"{_PICKED}|means|aim"
 _FLAG = re.compile(
     rf"(?<![^\s(])--(?:(?P<naming>{_NAMING}) (?!(?:for|with|to|can)\b)"
     rf"(?P<name>(?:\w+=)?{_QUOTED}|{_WORD})"
@@ -102,10 +98,8 @@ def in_controls(message: str) -> str:
     >>> in_controls("To read it, give --column dlt=FLAG. Or consider --log-doses.")
     'To read it, choose “FLAG” as dlt under “Columns”. Or consider “Log scale”.'
     """
-    for phrase, instead in _PHRASES.items():
-        message = message.replace(phrase, instead)
-    message = re.sub(r"give (--means .*?) \(or =(?:yes|no)[^)]*\)", r"use --means", message)
-    message = re.sub(r"\bgive (?=--(column|ignore|sheet|only|leave-out) )", "choose ", message)
+    for pattern, instead in _REWORDINGS.items():
+        message = re.sub(pattern, instead, message)
     return re.sub(r" under “Columns” (?=“|its heading)", " and ", _FLAG.sub(_control, message))
 
 
