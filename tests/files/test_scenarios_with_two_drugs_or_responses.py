@@ -70,6 +70,9 @@ GRIDS = {
     ],
     "scenario,Drugamab (mg),5 mg,10 mg|x,100,.1,.2|x,200,.3,.4": [DOSED],
     "scenario,level_a,dose_a,b1 (5 mg),b2 (10 mg)|x,1,100,.1,.2|x,2,200,.3,.4": [DOSED],
+    "Scenario 1|scenario,dose_a,5 mg,10 mg|x,100,.1,.2|x,200,.3,.4": [
+        attrs.evolve(DOSED, name="Scenario 1")
+    ],
     "scenario,dose_a,dose_b,rate|x,100,5,.1|x,200,5,.3|x,100,10,.2|x,200,10,.4": [DOSED],
 }
 RESPONSES = {
@@ -126,6 +129,7 @@ def test_layouts_that_are_read(read, text, expected):
         ("scenario,d1,d2,e1|x,.1,.2,.3", "one response rate for each"),
         ("scenario,d1,e1,correlation|x,.1,.2,1.5", "between -1 and 1"),
         ("scenario,outcome,d1,d2|x,efficacy,.1,.2", "toxicity too"),
+        ("scenario,dose1,ec50,gamma|Efficacy,5,9,2", "'Efficacy'.*DLT rates, then"),
         ("scenario,outcome,d1|x,tox,.1|x,eff,.2|x,Selected,.3", "toxicity or efficacy"),
         (",d1,d2|Efficacy,.3,.4|Toxicity,.1,.2|Efficacy,.4,.5|Toxicity,.2,.3", "DLT rates, then"),
     ],

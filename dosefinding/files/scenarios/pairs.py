@@ -84,7 +84,8 @@ def _joined_by_name(records: list[Record], found: Arranged) -> list[Record]:
         # With no name of their own, they belong to the DLT rates before them.
         at = places.get(name, -1) if name else before
         if at < 0 or dlts[at].efficacy:
-            raise record.rates[0].error("give one set of DLT rates, then one of responses, by name")
+            first = (*record.rates, record.others["scenario"])[0]
+            raise first.error("give one set of DLT rates, then one of responses, by name")
         dlts[at] = _joined(dlts[at], record)
     if title is not None:
         raise title["scenario"].error("give a value, or remove the scenario")

@@ -182,7 +182,8 @@ def _grouped(
         else:
             is_new = not has_names and (line > lines[block[-1].where] + 1 or _repeats(row, block))
         if is_new:
-            block = by_name[name.text] = []
+            # Under a title, the rows may have a name of their own too.
+            block = by_name[name.text] = by_name[row["scenario"].text] = []
             blocks.append((name if blocks or name.text else corner or name, block))
         block.append(row)
         if len(block) > MAX_LEVELS:
