@@ -17,6 +17,7 @@ from dosefinding.core.interfaces import WAIT
 from dosefinding.core.interfaces.component import Rows
 from dosefinding.core.numerics.arrays import Array, below
 from dosefinding.core.planning.plan import MAX_PATIENTS, TrialPlan
+from dosefinding.core.state.options import options_in
 from dosefinding.core.state.pending import Pending
 from dosefinding.core.state.trials import UNLIMITED, Trials
 from dosefinding.designs.cohorts import planned_size
@@ -76,8 +77,14 @@ def _direction_on_a_grid(design: Design, trials: Trials) -> Decision:
     look = eliminate(design, design.look(weighted(design, trials)), every_level=False)
     decision = Decision.staying(look.trials)
     if trials.pending is None:
-        return decision.replace(verdict=np.asarray(design.rule.decide(look)))
-    verdict = np.asarray(design.waiting.verdict(look, design.rule))
+        answer = design.rule.decide(look)
+    else:
+        answer = design.waiting.verdict(look, design.rule)
+    if options_in(answer) is not None:
+        raise _no_table(design, "it chooses among cells")
+    verdict = np.asarray(answer)
+    if trials.pending is None:
+        return decision.replace(verdict=verdict)
     move = design.waiting.review(look, design.rule, verdict, (verdict > 0) & (verdict != WAIT))
     return decision.replace(verdict=verdict, held=move != verdict, waiting=move == WAIT)
 

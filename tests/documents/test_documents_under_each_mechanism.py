@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from docx.oxml.ns import qn
 from reading import read
-from sample_designs import BOUNDED, COIN, GRID, LIST, TWO_CLEAR
+from sample_designs import BOUNDED, COIN, GRID, LIST, TWO_CLEAR, WALK
 from support import ROOT
 
 import dosefinding as df
@@ -218,6 +218,13 @@ def test_a_design_on_grades_gets_paths_and_no_table_of_dlts():
     )
     assert "Escalate if DLTs" not in section.text
     assert section.table("Every outcome")[1][0] == "NNN at 10 mg"
+
+
+def test_a_rule_that_names_its_own_cells_gets_paths_and_no_table():
+    with pytest.raises(df.InputError, match="has no decision table: it chooses among cells"):
+        df.decision_table(WALK, PAIRS)
+    section = read(df.protocol(WALK, attrs.evolve(PAIRS, cohorts=2), GRID))
+    assert section.table("Every outcome")[1][0] == "0 of 3 at cell 1.1"
 
 
 def test_a_shared_grids_first_table_is_for_the_starting_cell():
