@@ -23,7 +23,7 @@ from dosefinding.api.under_record import (
     second_thought,
     typed_options,
 )
-from dosefinding.conduct.history.changes import NEW, UNCHANGED
+from dosefinding.conduct.history.changes import UNCHANGED
 from dosefinding.conduct.paths import DosePaths
 from dosefinding.conduct.records.clock import as_moment
 from dosefinding.conduct.results.decision_table import DecisionTable
@@ -345,7 +345,9 @@ class Record(Printable):
         Here and in the methods that follow, the data are by default those of the last meeting.
         """
         advice, course = self._ask(next_dose, data, options, seed=self.seed), self._courses[-1]
-        is_carried_out = any(NEW in change for change in advice.changes) and not course.past.halt
+        is_carried_out = (
+            any(" is new, at " in change for change in advice.changes) and not course.past.halt
+        )
         if course.last is None or is_carried_out:
             return advice
         is_same = not course.is_amended and advice.changes == (UNCHANGED,)

@@ -11,11 +11,11 @@ from dosefinding.conduct.explaining.about_doses import about_doses
 from dosefinding.conduct.explaining.cautions import about_renumbering, warn_of_own_counts
 from dosefinding.conduct.explaining.reasons import reasons
 from dosefinding.conduct.history.cohorts import is_short
+from dosefinding.conduct.history.decisions import Action, action_of, merged
 from dosefinding.conduct.history.notes import why_start_is_barred
 from dosefinding.conduct.history.state import TrialState
 from dosefinding.conduct.history.wording import by_level, dose_of, place_of, places_in
 from dosefinding.conduct.records.timeline import Entry
-from dosefinding.conduct.results.choices import Action, action_of, merged
 from dosefinding.conduct.results.density import Density
 from dosefinding.conduct.results.listing import record_of
 from dosefinding.conduct.results.recommendation import Assignment, Key, Recommendation
@@ -35,7 +35,7 @@ from dosefinding.designs.step import decide
 
 def recommend(state: TrialState, seed: int | None = None) -> Recommendation:
     """The design's decision on a trial as it is known now. A seed draws among its options."""
-    design, seen = state.design, state.seen(state.timeline.now)
+    design, seen = state.design, state.today
     begun = bool(seen.enrolled.any())
     decision = merged(state.decision(seen), state.next_size()) if begun else _first(state)
     state = state.after_look(seen, decision, "")

@@ -9,12 +9,11 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dosefinding.conduct.history.departures import decide_safely
+from dosefinding.conduct.history.decisions import Action, action_of, decide_safely, merged
 from dosefinding.conduct.history.given import as_overridden
 from dosefinding.conduct.history.state import TrialState
 from dosefinding.conduct.history.wording import dose_of, place_of, places_in
 from dosefinding.conduct.records.notation import letters
-from dosefinding.conduct.results.choices import Action, action_of, merged
 from dosefinding.conduct.selecting import complete_data, refuse_second_stage
 from dosefinding.core.errors import InputError, bad
 from dosefinding.core.inputs.notation import place_text

@@ -6,11 +6,11 @@ import numpy as np
 from dosefinding.conduct.advice import recommend
 from dosefinding.conduct.explaining.about_doses import about_doses
 from dosefinding.conduct.history.blocks import SecondStage, replay_second_stage
+from dosefinding.conduct.history.decisions import Action
 from dosefinding.conduct.history.past import level_at
 from dosefinding.conduct.history.state import TrialState
 from dosefinding.conduct.history.wording import by_level, dose_of, explained, places_in
 from dosefinding.conduct.records.patients import fault
-from dosefinding.conduct.results.choices import Action
 from dosefinding.conduct.results.listing import record_of
 from dosefinding.conduct.results.mtd_estimate import MtdEstimate
 from dosefinding.conduct.results.recommendation import Assignment, Recommendation, StageAdvice

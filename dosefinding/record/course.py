@@ -58,10 +58,7 @@ class Course:
             given = {one.dose for one in self.past.patients if one.cohort is not None}
             for dose in sorted(given - set(trials.doses[0].tolist())):
                 trials = trials.insert(np.array([dose]))
-        for closure in self.past.closures:
-            marked = np.arange(trials.width)[None] == level_at(trials, closure.dose)
-            trials = trials.removing(marked) if closure.is_futile else trials.without(marked)
-        return trials
+        return self.past.closing(trials)
 
     def name(self, dose: RecordedDose) -> str:
         """A dose as a sentence gives it."""

@@ -9,12 +9,12 @@ import numpy as np
 
 from dosefinding.conduct.history.blocks import SecondStage
 from dosefinding.conduct.history.changes import UNCHANGED, as_counted
-from dosefinding.conduct.history.past import CountedPatient, PastStage, key_of, recorded_dose
+from dosefinding.conduct.history.past import CountedPatient, PastStage, recorded_dose
 from dosefinding.conduct.history.placing import DOSE_TOLERANCE
 from dosefinding.conduct.history.state import TrialState
 from dosefinding.conduct.history.wording import dose_of, name_level, place_of
 from dosefinding.conduct.records.clock import as_moment
-from dosefinding.conduct.records.patients import days_between, moment_text
+from dosefinding.conduct.records.patients import days_between, key_of, moment_text
 from dosefinding.conduct.results.recommendation import Recommendation
 from dosefinding.core.errors import InputError, bad, show, warn
 from dosefinding.core.inputs.notation import read_cell

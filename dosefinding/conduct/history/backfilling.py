@@ -4,14 +4,13 @@ import enum
 from collections.abc import Sequence
 
 from dosefinding.conduct.history.cohorts import is_numbered_next
+from dosefinding.conduct.history.decisions import gives_a_dose
 from dosefinding.conduct.history.placing import placed, same_dose
 from dosefinding.conduct.history.state import TrialState
 from dosefinding.conduct.records.patients import fault
 from dosefinding.conduct.records.timeline import Entry
 from dosefinding.core.errors import warn
-from dosefinding.core.numerics.arrays import TOLERANCE
 from dosefinding.core.planning.patient import Patient
-from dosefinding.core.state.endings import Stop
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.safety_check import open_for_backfill
 
@@ -41,7 +40,7 @@ def is_backfilled(state: TrialState, rest: Sequence[Entry], deciding: bool) -> b
         return False
 
     reading = _reading(state, rest, level)
-    said = f"{state.name(level)} while the main cohort was at {state.name(state.trials.level[0])}"
+    said = f"{state.name(level)} while the main cohort was at {state.name(state.level)}"
     if reading is _Reading.UNCLEAR and (deciding or state.design.backfill is not None):
         raise fault(
             patient,
@@ -59,25 +58,25 @@ def is_backfilled(state: TrialState, rest: Sequence[Entry], deciding: bool) -> b
 
 def _still_followed(state: TrialState) -> list[Patient]:
     """The latest cohort's pending patients. Without dates, nothing shows who they were."""
-    if state.timeline.clock is None:
+    if not state.is_dated:
         return []
     members = state.members(state.cohorts)
-    return [one.patient for one in members if one.known > state.time + TOLERANCE]
+    return [one.patient for one in members if one.is_pending(state.time)]
 
 
 def _backfills_without_dates(state: TrialState) -> bool:
-    return state.timeline.clock is None and state.design.backfill is not None
+    return not state.is_dated and state.design.backfill is not None
 
 
 def _reading(state: TrialState, rest: Sequence[Entry], level: int) -> _Reading:
     design, then = state.design, state.decision(state.seen(state.time))
+    if _backfills_without_dates(state):
+        return _Reading.MAIN_COHORT if _is_called_for(state, then, level) else _Reading.UNCLEAR
     waits = bool(then.waiting[0]) or len(state.members(state.cohorts)) < min(state.sizes)
     # A DLT with no date may have ended its patient's follow-up long before.
     hints_at_a_cohort = is_numbered_next(state, rest[0].patient.cohort) or all(
         one.dlt and one.dlt_date is None for one in _still_followed(state)
     )
-    if _backfills_without_dates(state):
-        return _Reading.MAIN_COHORT if _is_called_for(state, then, level) else _Reading.UNCLEAR
     would_backfill = waits and design.backfill is not None
     if would_backfill and not hints_at_a_cohort:
         return _Reading.BACKFILLED_BY_DESIGN
@@ -106,19 +105,17 @@ def _reading_of_the_run(
 
 def _is_called_for(state: TrialState, then: Decision, level: int) -> bool:
     """Whether the design sends the next main cohort to a level, once it has the data it needs."""
-    judged = then if state.design.pending else state.decision(state.seen(state.timeline.now))
-    going = (judged.stop == Stop.RUNNING) & ~judged.waiting
-    return bool((going & (judged.level == level)).any())
+    judged = then if state.design.pending else state.decision(state.today)
+    return bool((gives_a_dose(judged) & (judged.level == level)).any())
 
 
 def _lower_level(state: TrialState, entry: Entry) -> int | None:
     """The patient's level, if it is a tried one under the current dose."""
-    trials = state.trials
-    if state.design.insertion is not None:
-        doses = (one for one in state.entries if one.patient.dose == entry.patient.dose)
-        if entry.patient.dose is None or next(doses, None) is None:
-            return None
-    level = placed(state, None, entry.patient).level
+    trials, dose = state.trials, entry.patient.dose
+    is_tried = dose is not None and any(one.patient.dose == dose for one in state.entries)
+    if state.design.insertion is not None and not is_tried:
+        return None
+    level = placed(state, entry.patient).level
     lower = trials.is_under(level, trials.level)[0] and level[0] != trials.level[0]
     return int(level[0]) if lower and trials.enrolled[0, level[0]] else None
 
@@ -127,7 +124,7 @@ def _run_of(state: TrialState, rest: Sequence[Entry]) -> int:
     """How many patients in a row could be one main cohort with the first."""
     first, end = rest[0].patient, max(one.known for one in state.members(state.cohorts))
     for count, entry in enumerate(rest):
-        alike = same_dose(state.design, state.trials.plan, first, entry.patient)
+        alike = same_dose(state, first, entry.patient)
         # Without labels, those who came once the main cohort was complete begin the next.
         late = first.cohort is None and entry.start > end > rest[0].start
         if not alike or late or entry.patient.cohort != first.cohort or entry.patient.backfill:
@@ -143,7 +140,7 @@ def warn_if_not_open(state: TrialState, entry: Entry, level: int) -> None:
             f"{design.name} has no rule for backfill. Backfilled patients count at their own doses "
             "and in the safety check, and the main cohort's dose decides the move."
         )
-    elif state.timeline.clock is not None:
+    elif state.is_dated:
         if not open_for_backfill(design, state.seen(entry.start))[0, level]:
             warn(f"{where} was backfilled to {state.name(level)}, which was not open for it.")
     elif not state.trials.available[0, level]:

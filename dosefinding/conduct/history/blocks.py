@@ -5,17 +5,22 @@ from collections.abc import Sequence
 import attrs
 import numpy as np
 
-from dosefinding.conduct.history.past import key_of, level_at
+from dosefinding.conduct.history.past import level_at
 from dosefinding.conduct.history.placing import placed, with_patient_at
 from dosefinding.conduct.history.state import Cohort, TrialState
-from dosefinding.conduct.records.patients import fault
+from dosefinding.conduct.records.patients import fault, key_of
 from dosefinding.conduct.records.timeline import Entry
 from dosefinding.core.errors import warn
-from dosefinding.core.numerics.arrays import TOLERANCE, Array
-from dosefinding.core.state.trials import Trials
-from dosefinding.designs.design import traits
+from dosefinding.core.numerics.arrays import Array
+from dosefinding.core.state.trials import StageData, Trials
 from dosefinding.designs.stages import StageDesign, open_stage, second_stage
 from dosefinding.designs.step import decide_block
+
+
+def stage_of(trials: Trials) -> StageData:
+    """What a trial whose second stage has opened holds of it."""
+    assert trials.stage is not None
+    return trials.stage
 
 
 @attrs.frozen(eq=False)
@@ -36,6 +41,21 @@ class SecondStage:
     taken: tuple[int, ...] = ()
 
     @property
+    def arms(self) -> list[int]:
+        """The levels that were carried into the stage, open or closed."""
+        return [int(level) for level in np.flatnonzero(stage_of(self.everybody.trials).arms[0])]
+
+    @property
+    def first_selection(self) -> int:
+        """The level that the first stage selected."""
+        return int(stage_of(self.everybody.trials).first_selection[0])
+
+    @property
+    def is_under_way(self) -> bool:
+        """Whether the latest block has both patients and places left."""
+        return bool(self.taken and self.left.any())
+
+    @property
     def left(self) -> Array:
         """The latest block's places that nobody has taken."""
         return np.maximum(self.places - np.bincount(self.taken, minlength=len(self.places)), 0)
@@ -48,8 +68,7 @@ class SecondStage:
     def seen(self, time: float) -> Trials:
         """The trial as it looks at a time."""
         trials = self.everybody.seen(time)
-        assert trials.stage is not None
-        return trials.replace(stage=attrs.evolve(trials.stage, patients=self.own.seen(time)))
+        return trials.replace(stage=attrs.evolve(stage_of(trials), patients=self.own.seen(time)))
 
     def next_block(self, time: float, when: str) -> "SecondStage":
         """The stage after the checks that come before a block, with that block's places."""
@@ -63,7 +82,7 @@ class SecondStage:
         if not self.taken:
             begun = (*begun, Cohort(entry.patient, (int(self.places.sum()),)))
         if entry.is_lost:  # Enrolment never pauses, so the patient was pending until then.
-            entry = attrs.evolve(entry, known=entry.left, resolved=entry.left, answered=entry.left)
+            entry = entry.known_at(entry.left)
 
         def joined(state: TrialState) -> TrialState:
             state = state.replace(begun=begun, trials=state.trials.replace(level=np.array([level])))
@@ -79,27 +98,22 @@ class SecondStage:
 
 def replay_second_stage(state: TrialState, trials: Trials, selected: int) -> SecondStage:
     """The second stage, given the trial as its first stage left it and the level selected then."""
-    design, opened = (
-        second_stage(state.design),
-        open_stage(state.design, trials, np.array([selected])),
-    )
-    assert opened.stage is not None
-    recorded = state.past and state.past.stage
+    design, recorded = second_stage(state.design), state.recorded_stage
+    opened = open_stage(state.design, trials, np.array([selected]))
     if recorded:
         arms = np.isin(np.arange(opened.width), [level_at(opened, arm) for arm in recorded.arms])
-        opened = opened.replace(stage=attrs.evolve(opened.stage, arms=arms[None]))
+        opened = opened.replace(stage=attrs.evolve(stage_of(opened), arms=arms[None]))
     else:
         _warn_of_early_start(state)
-    assert opened.stage is not None
     everybody = state.replace(design=design, trials=opened, looked=None, ending=None, later=())
-    own = everybody.replace(trials=opened.stage.patients, entries=(), lost=())
+    own = everybody.replace(trials=stage_of(opened).patients, entries=(), lost=())
     stage, departures = SecondStage(design, everybody, own, np.zeros(opened.width, int)), []
     stage, rest = _restored(stage, state) if recorded else (stage, [*state.later])
     for entry in rest:
         level, unfilled = _level_of(state, entry), stage.left
         if not unfilled[level]:
-            time = entry.start if state.timeline.clock is not None else state.timeline.now
-            stage = stage.next_block(time, f", from the look before {entry.patient.where}")
+            when = f", from the look before {entry.patient.where}"
+            stage = stage.next_block(state.timeline.time_of(entry), when)
             if why := _departure(stage, level, unfilled):
                 departures.append(f"{entry.patient.where} had {state.name(level)}, but {why}")
         stage = stage.adding(entry, level)
@@ -108,7 +122,7 @@ def replay_second_stage(state: TrialState, trials: Trials, selected: int) -> Sec
 
 
 def _level_of(state: TrialState, entry: Entry) -> int:
-    at_dose = placed(state, None, entry.patient)
+    at_dose = placed(state, entry.patient)
     if at_dose.width != state.trials.width:
         raise fault(entry.patient, "dose", "no dose is inserted in a second stage; correct it")
     return int(at_dose.level[0])
@@ -130,11 +144,9 @@ def _restored(stage: SecondStage, state: TrialState) -> tuple[SecondStage, list[
 
 def _departure(stage: SecondStage, level: int, unfilled: Array) -> str:
     """Why a patient who does not fit the block before should not have had a level."""
-    trials = stage.everybody.trials
-    assert trials.stage is not None
-    if not trials.stage.arms[0, level]:
+    if level not in stage.arms:
         return "that dose is not an arm"
-    if not trials.available[0, level]:
+    if not stage.everybody.trials.available[0, level]:
         return "that arm was closed"
     if not stage.places[level]:
         return "that arm had all its patients"
@@ -150,11 +162,7 @@ def _warn_of_departures(departures: Sequence[str]) -> None:
 
 
 def _warn_of_early_start(state: TrialState) -> None:
-    if not state.later or state.timeline.clock is None:
-        return
-    awaits = traits(state.design).awaits_endpoints
-    last = max(entry.resolved if awaits else entry.known for entry in state.entries)
-    if last > state.later[0].start + TOLERANCE:
+    if state.later and state.awaited(state.entries, state.later[0].start):
         warn(
             f"{state.later[0].patient.where} began the second stage before the first stage's "
             "results were all known. The arms are those that the complete results give."

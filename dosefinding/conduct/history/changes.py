@@ -3,21 +3,23 @@
 from collections.abc import Iterator, Sequence
 
 import attrs
+import numpy as np
 
-from dosefinding.conduct.history.past import CountedPatient, Status, key_of
-from dosefinding.conduct.history.placing import as_placed, placed
+from dosefinding.conduct.history.decisions import checked_everywhere, reopened
+from dosefinding.conduct.history.past import Closure, CountedPatient, Past, Status, level_at
+from dosefinding.conduct.history.placing import place_fields, placed
 from dosefinding.conduct.history.state import TrialState
-from dosefinding.conduct.records.outcomes import with_outcomes
-from dosefinding.conduct.records.patients import called, moment_text
+from dosefinding.conduct.history.wording import dose_of, place_of
+from dosefinding.conduct.records.patients import called, has_a_dose, key_of, moment_text
 from dosefinding.conduct.records.timeline import Entry
-from dosefinding.core.errors import InputError, collected_warnings
+from dosefinding.core.errors import InputError, warn
 from dosefinding.core.numerics.arrays import TOLERANCE
 from dosefinding.core.planning.patient import Patient
+from dosefinding.designs.plugin_errors import naming_the_plugin
 from dosefinding.output.naming import dose_text, level_text, listed
 from dosefinding.output.page import capital
 
 UNCHANGED = "Nothing has changed."
-NEW = " is new, at "
 _UNKNOWN = "not known"
 _DATES = {"enrolled": "the day of enrolment", "dlt_date": "the day of the DLT"}
 _DATES |= {"response_date": "the day of the response", "off_study": "the day of leaving"}
@@ -27,8 +29,6 @@ def as_counted(state: TrialState) -> tuple[CountedPatient, ...]:
     """Everybody who is enrolled by now, with the cohorts that the state has placed them in."""
     line, now = state.timeline, state.timeline.now + TOLERANCE
     cohorts = {key_of(entry.patient): entry.cohort for entry in (*state.entries, *state.lost)}
-    with collected_warnings():
-        entries = with_outcomes(state.design, line)
 
     def status(entry: Entry) -> Status:
         if entry.is_lost:
@@ -43,19 +43,22 @@ def as_counted(state: TrialState) -> tuple[CountedPatient, ...]:
         CountedPatient(
             _at_its_dose(state, e.patient), status(e), is_awaited(e), cohorts.get(key_of(e.patient))
         )
-        for e in entries
+        for e in line.entries
     ]
-    undosed = (one for one in line.left_out if (one.dose, one.level) == (None, None))
+    undosed = (one for one in line.left_out if not has_a_dose(one))
     return (*counted, *(CountedPatient(patient, "not evaluable") for patient in undosed))
 
 
 def _at_its_dose(state: TrialState, patient: Patient) -> Patient:
     try:
-        trials = placed(state, None, patient)
+        trials = placed(state, patient)
     except InputError:
         return patient  # One who is not evaluable may have been given a wrong dose.
-    patient = as_placed(patient, trials, int(trials.level[0]))
-    return patient if patient.dose is None else attrs.evolve(patient, level=None, level_b=None)
+    level = int(trials.level[0])
+    fields = place_fields(place_of(trials, level), dose_of(trials, level))
+    if fields["dose"] is not None:
+        fields |= {"level": None, "level_b": None}
+    return attrs.evolve(patient, **fields)
 
 
 def _facts(state: TrialState, counted: CountedPatient) -> dict[str, str]:
@@ -80,23 +83,23 @@ def _facts(state: TrialState, counted: CountedPatient) -> dict[str, str]:
 
 
 @attrs.frozen
-class Change:
+class _Change:
     """A sentence on one patient. It is a correction if something that was known has changed."""
 
     sentence: str
     is_correction: bool
 
 
-def changes_since(
+def _changes_since(
     state: TrialState, then: Sequence[CountedPatient], today: Sequence[CountedPatient]
-) -> Iterator[Change]:
+) -> Iterator[_Change]:
     """How the patients differ from those whom a meeting counted."""
     earlier = {key_of(one.patient): _facts(state, one) for one in then}
     for counted in today:
         name, facts = called(counted.patient), _facts(state, counted)
         if (before := earlier.get(key_of(counted.patient))) is None:
             who = name if name == counted.patient.name else capital(name)
-            yield Change(f"{who}{NEW}{facts['the dose']}: {counted.status}.", False)
+            yield _Change(f"{who} is new, at {facts['the dose']}: {counted.status}.", False)
             continue
         differing = [what for what in facts if facts[what] != before[what]]
         said = [
@@ -107,4 +110,56 @@ def changes_since(
         ]
         if differing:
             is_correction = any(before[what] != _UNKNOWN for what in differing)
-            yield Change(f"For {name}, {listed(said)}.", is_correction)
+            yield _Change(f"For {name}, {listed(said)}.", is_correction)
+
+
+def some_of(names: Sequence[str]) -> str:
+    """Up to five patients by name, and the number of any others."""
+    return listed([*names[:5], *([f"{len(names) - 5} more"] if names[5:] else [])])
+
+
+def newcomers(state: TrialState, past: Past) -> list[Patient]:
+    """The patients whom the last meeting did not count."""
+    line = state.timeline
+    undosed = (one for one in line.left_out if not has_a_dose(one))
+    today = (*(entry.patient for entry in line.entries), *undosed)
+    return [one for one in today if key_of(one) not in past.cohorts]
+
+
+def with_changes(state: TrialState, past: Past) -> TrialState:
+    """The state with what has changed since the last meeting. Corrections are warned of."""
+    if not past.meeting:
+        return state
+    today = as_counted(state)
+    changes = list(_changes_since(state, past.patients, today))
+    corrections = [change.sentence for change in changes if change.is_correction]
+    for sentence in corrections:
+        warn(f"{sentence} The decisions that were made on the earlier data stand.")
+    if past.halt and (new := [*map(called, newcomers(state, past))]):
+        warn(
+            f"At meeting {past.meeting} the committee decided to {past.halt}, but it had not "
+            f"counted {some_of(new)}. Check that nobody was enrolled against that decision."
+        )
+    for closure in past.closures:
+        if any(one.is_correction for one in _changes_since(state, closure.patients, today)):
+            _warn_if_it_would_be_open(state, closure)
+    return state.replace(
+        changes=tuple(change.sentence for change in changes) or (UNCHANGED,),
+        departed=state.departed or bool(corrections),
+    )
+
+
+def _warn_if_it_would_be_open(state: TrialState, closure: Closure) -> None:
+    """Say so if the design's safety rule would not close a dose on today's data."""
+    level = level_at(state.trials, closure.dose)
+    with naming_the_plugin():
+        if not checked_everywhere(state.design, reopened(state.today)).is_open(np.array([level]))[
+            0
+        ]:
+            return
+    fate = "closed as futile" if closure.is_futile else "eliminated"
+    warn(
+        f"{state.name(level, True)} stays {fate}, as meeting {closure.meeting} decided, although "
+        "the data have been corrected since. If the committee agrees to reopen it, use "
+        f"record amend with --reopen {state.trials.plan.label_of(level)}."
+    )

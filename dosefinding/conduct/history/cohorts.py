@@ -24,13 +24,13 @@ def cohort_joined(state: TrialState, rest: Sequence[Entry]) -> int:
     if _is_in_latest(state, patient):
         return state.cohorts
     # With no dates, nothing shows that a later patient came to fill an earlier cohort.
-    first = 1 if state.timeline.clock is not None else state.cohorts
+    first = 1 if state.is_dated else state.cohorts
     numbers = range(first, state.cohorts + 1) if state.lost else ()
     return next((number for number in numbers if _replaces(state, number, rest)), 0)
 
 
 def _has_the_dose(state: TrialState, cohort: int, patient: Patient) -> bool:
-    return same_dose(state.design, state.trials.plan, state.begun[cohort - 1].first, patient)
+    return same_dose(state, state.begun[cohort - 1].first, patient)
 
 
 def _is_in_latest(state: TrialState, patient: Patient) -> bool:
@@ -62,8 +62,7 @@ def _replaces(state: TrialState, cohort: int, rest: Sequence[Entry]) -> bool:
 
 
 def _is_a_whole_cohort(state: TrialState, rest: Sequence[Entry]) -> bool:
-    design, plan, first = state.design, state.trials.plan, rest[0].patient
-    alike = [same_dose(design, plan, first, entry.patient) for entry in rest]
+    alike = [same_dose(state, rest[0].patient, entry.patient) for entry in rest]
     size = state.next_size()
     return size > 1 and [*alike, False].index(False) % size == 0
 

@@ -6,7 +6,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from dosefinding.conduct.history.departures import warn_if_undefined
+from dosefinding.conduct.history.decisions import checked_everywhere
+from dosefinding.conduct.history.expansion import warn_if_undefined
 from dosefinding.conduct.history.state import TrialState
 from dosefinding.core.errors import InputError, bad, show, warn
 from dosefinding.core.inputs.notation import place_text, read_cell, read_table
@@ -17,7 +18,8 @@ from dosefinding.core.planning.plan import MAX_LEVELS, MAX_PATIENTS, TrialPlan
 from dosefinding.core.planning.responses import RESPONSE
 from dosefinding.core.state.trials import LAST_LEVEL, Trials
 from dosefinding.designs.design import Design, traits
-from dosefinding.designs.safety_check import eliminate
+
+_BY_LEVEL = "give them at each level, as in --responses 0,1,2"
 
 
 def _table(field: str) -> Any:
@@ -85,12 +87,7 @@ class Counts:
         return np.maximum(responses + self.y - self.n, 0), np.minimum(responses, self.y)
 
     def __repr__(self) -> str:
-        names = (
-            "n",
-            "y",
-            "level",
-            *(name for name in ("responses", "both") if getattr(self, name)),
-        )
+        names = ["n", "y", "level", *(one for one in ("responses", "both") if getattr(self, one))]
         return f"Counts({', '.join(f'{name}={getattr(self, name)}' for name in names)})"
 
 
@@ -102,37 +99,32 @@ def from_counts(
     design.check_plan(plan)
     _refuse_what_needs_a_history(design, counts)
     levels = _current_levels(plan, counts, needs_level)
-    if (
-        needs_level
-        and traits(design).outcome_kinds.names
-        and counts.responses is None
-        and any(counts.n)
-    ):
-        fix = "give them at each level, as in --responses 0,1,2"
-        warn(f"The data have no responses, so none can open a dose for backfill: {fix}.")
-    least, most = counts._overlaps()
-    splits = [least]
-    if counts.both is not None:
-        splits = [np.array(counts.both)]
-    elif traits(design).awaits_endpoints:
-        one_each = np.where(np.eye(len(least), dtype=bool), most, least)[most > least]
-        if len(one_each):
-            splits += [*one_each, *(most + least - one_each), most]
-    for level, both in [*((at, splits[0]) for at in levels), *((levels[0], b) for b in splits[1:])]:
+    reads_responses = traits(design).outcome_kinds.counted is not None
+    if needs_level and reads_responses and counts.responses is None and any(counts.n):
+        warn(f"The data have no responses, so none can open a dose for backfill: {_BY_LEVEL}.")
+    first, *others = _possible_overlaps(design, counts)
+    for level, both in [*((at, first) for at in levels), *((levels[0], one) for one in others)]:
         trials = traits(design).begin(Trials.from_counts(plan, counts.n, counts.y, level))
-        if counts.responses is not None and trials.counts:
-            tables = {"E": counts.responses - both, "B": both}
-            trials = trials.replace(counts={k: v[None].astype(np.int32) for k, v in tables.items()})
-        state = TrialState(design, trials)
-        state = state.replace(
-            trials=trials.replace(cohorts_left=state.cohorts_left(state.treated)),
-            level_is_known=len(levels) == 1,
-        )
-        judged = eliminate(design, design.look(state.trials), every_level=True).trials
+        if counts.responses is not None and reads_responses:
+            tables = np.array([[counts.responses - both], [both]], np.int32)
+            trials = trials.replace(counts=dict(zip(RESPONSE.categories, tables, strict=True)))
+        state = TrialState(design, trials, level_is_known=len(levels) == 1).recounted()
+        state = state.narrowed(checked_everywhere(design, state.trials), "")
         warn_if_undefined(design, trials, filling=False)
-        yield (state := state.narrowed(judged, ""))
+        yield state
         if design.backfill is not None and needs_level:
             yield from _if_backfilled(state)
+
+
+def _possible_overlaps(design: Design, counts: Counts) -> list[Array]:
+    """The patients with both a DLT and a response: as given, or else the extremes by level."""
+    if counts.both is not None:
+        return [np.array(counts.both)]
+    least, most = counts._overlaps()
+    one_each = np.where(np.eye(len(least), dtype=bool), most, least)[most > least]
+    if not (traits(design).awaits_endpoints and len(one_each)):
+        return [least]
+    return [least, *one_each, *(most + least - one_each), most]
 
 
 def _if_backfilled(state: TrialState) -> Iterator[TrialState]:
@@ -180,12 +172,9 @@ def _refuse_what_needs_a_history(design: Design, counts: Counts) -> None:
             raise InputError(f"Counts are not enough for {design.name}: {cause}; {history}.", "n")
     for endpoint in design.endpoints():
         if endpoint.name != RESPONSE.name:
-            what = (
-                f"outcomes {show([*endpoint.categories])}"
-                if endpoint.categories
-                else endpoint.title
-            )
+            names = [*endpoint.categories]
+            what = f"outcomes {show(names)}" if names else endpoint.title
             raise InputError(f"Counts do not show the {what}: {history}.", "n")
     if traits(design).awaits_endpoints and counts.responses is None:
-        fix = "give them at each level, as in --responses 0,1,2"
-        raise InputError(f"responses is missing: {design.name} needs them, so {fix}.", "responses")
+        cause = f"{design.name} needs them, so {_BY_LEVEL}"
+        raise InputError(f"responses is missing: {cause}.", "responses")

@@ -1,14 +1,19 @@
 """The dose that a record's last meeting gave the next cohort, which is not decided again."""
 
+import math
+from collections.abc import Mapping
+
 import attrs
 import numpy as np
 
 from dosefinding.conduct.history.changes import UNCHANGED
+from dosefinding.conduct.history.decisions import closed_as
 from dosefinding.conduct.history.past import Past, level_at, recorded_dose
 from dosefinding.conduct.history.placing import placed
 from dosefinding.conduct.history.state import TrialState
 from dosefinding.conduct.records.timeline import Entry
 from dosefinding.core.errors import warn
+from dosefinding.core.numerics.arrays import Array
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs.cohorts import with_cohort_whole
 from dosefinding.designs.decision import Decision
@@ -19,30 +24,32 @@ from dosefinding.designs.step import remembered
 
 def with_memory(state: TrialState, trials: Trials) -> Trials:
     """The trial at its next cohort's dose, with what the components remember on the way there."""
-    design = state.design
-    if not (state.latest and traits(design).remembering):
+    if not (state.latest and traits(state.design).remembering):
         return trials
-    seen = state.seen(state.time if traits(design).looks_early else state.timeline.now)
+    seen = with_cohort_whole(state.design, state.seen_by_design(state.time))
+    with naming_the_plugin():
+        return trials.replace(memory=memory_after(state, seen, trials))
+
+
+def memory_after(state: TrialState, seen: Trials, trials: Trials) -> Mapping[str, Array]:
+    """That memory, given the trial as it was seen before the move."""
     if trials.width > seen.width:
         seen = seen.insert(trials.doses[0, trials.level])
-    with naming_the_plugin():
-        look = state.look(with_cohort_whole(design, seen))
-        return trials.replace(memory=remembered(design, look, trials.level))
+    return remembered(state.design, state.look(seen), trials.level)
 
 
 def _given(state: TrialState) -> Past | None:
     """The record, if its last meeting gave a dose to the cohort that is to begin next."""
     past = state.past
-    is_next = past is not None and state.cohorts == len(past.sizes) and past.stage is None
-    return past if past is not None and is_next and past.given is not None else None
+    if past is None or past.given is None or past.stage is not None:
+        return None
+    return past if state.cohorts == len(past.sizes) else None
 
 
 def _at_patients_dose(state: TrialState, past: Past, entry: Entry) -> Trials:
     """The trial at a patient's dose, which may be a new one that the last meeting gave."""
-    decision = Decision.staying(state.trials)
-    if state.design.insertion is not None and past.given not in state.trials.doses[0]:
-        decision = decision.replace(new_dose=np.array([past.given]))
-    return placed(state, decision, entry.patient)
+    is_new = state.design.insertion is not None and past.given not in state.trials.doses[0]
+    return placed(state, entry.patient, past.given if is_new else math.nan)
 
 
 def _is_at_given_dose(trials: Trials, past: Past) -> bool:
@@ -94,7 +101,4 @@ def as_overridden(state: TrialState, decision: Decision) -> Decision:
         warn(f"These paths start from the design's advice, which meeting {past.meeting} overrode.")
         return decision
     level = np.array([level_at(trials, past.given)])
-    memory = with_memory(state, state.trials.replace(level=level)).memory
-    closed = None if decision.closed is None else decision.closed[:1]
-    staying = Decision.staying(state.trials)
-    return staying.replace(level=level, allowed=decision.allowed[:1], closed=closed, memory=memory)
+    return Decision.staying(closed_as(with_memory(state, trials.replace(level=level)), decision))

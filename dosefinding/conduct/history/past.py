@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from dosefinding.conduct.history.wording import dose_of, place_of
+from dosefinding.conduct.records.patients import key_of
 from dosefinding.core.errors import InputError
 from dosefinding.core.inputs.settings import checked
 from dosefinding.core.planning.patient import Patient
@@ -32,11 +33,6 @@ def level_at(trials: Trials, dose: RecordedDose) -> int:
     if plan.doses_b is not None:
         return plan.space.level((plan.doses.index(dose[0]) + 1, plan.doses_b.index(dose[1]) + 1))
     return int(np.searchsorted(trials.doses[0], dose))
-
-
-def key_of(patient: Patient) -> str:
-    """What tells a patient from the others, from one meeting to the next."""
-    return patient.name.strip().casefold()
 
 
 def named(patients: Iterable[Any], needs_doses: bool) -> list[Patient]:
@@ -140,3 +136,10 @@ class Past:
     def cohorts(self) -> dict[str, int | None]:
         """Each of those patients' cohort, by `key_of`."""
         return {key_of(one.patient): one.cohort for one in self.patients}
+
+    def closing(self, trials: Trials) -> Trials:
+        """A trial without the doses that are closed."""
+        for closure in self.closures:
+            marked = np.arange(trials.width)[None] == level_at(trials, closure.dose)
+            trials = trials.removing(marked) if closure.is_futile else trials.without(marked)
+        return trials

@@ -14,17 +14,17 @@ from dosefinding.core.errors import show
 from dosefinding.core.numerics.arrays import Array
 from dosefinding.core.planning.patient import Patient
 from dosefinding.core.planning.plan import TrialPlan
+from dosefinding.core.planning.space import Place
 from dosefinding.core.state.trials import Trials
-from dosefinding.designs.decision import Decision
-from dosefinding.designs.design import Design
-from dosefinding.output.naming import label_of
+from dosefinding.output.naming import Dose, label_of
 
 DOSE_TOLERANCE = 0.005
 """A recorded dose within this share of a dose on the grid is that dose."""
 
 
-def same_dose(design: Design, plan: TrialPlan, one: Patient, other: Patient) -> bool:
+def same_dose(state: TrialState, one: Patient, other: Patient) -> bool:
     """Whether two records give the same dose."""
+    plan = state.trials.plan
     if plan.two_drugs:
         return _cell(plan, one) == _cell(plan, other)
     if one.dose is None or other.dose is None:
@@ -35,42 +35,37 @@ def same_dose(design: Design, plan: TrialPlan, one: Patient, other: Patient) -> 
     doses = np.array([[one.dose], [other.dose]])
     nearest = plan.grid[np.abs(plan.grid - doses).argmin(axis=1), None]
     on_grid = (np.abs(nearest - doses) <= DOSE_TOLERANCE * np.abs(nearest)).all()
-    if design.insertion is None and on_grid:
+    if state.design.insertion is None and on_grid:
         return bool(nearest[0] == nearest[1])
     return math.isclose(one.dose, other.dose, rel_tol=1e-9)
 
 
-def as_placed(patient: Patient, trials: Trials, level: int, **more: Any) -> Patient:
-    """The record, with the level and the dose as the trial's grid has them, and `more`."""
-    places = np.atleast_1d(place_of(trials, level)).tolist()
-    doses = [None] * 2 if (dose := dose_of(trials, level)) is None else np.ravel(dose).tolist()
-    if not trials.plan.two_drugs:
-        return attrs.evolve(patient, level=places[0], dose=doses[0], **more)
-    more |= {"level_b": places[1], "dose_b": doses[1]}
-    return attrs.evolve(patient, level=places[0], dose=doses[0], **more)
+def place_fields(place: Place, dose: Dose | None) -> dict[str, Any]:
+    """A level or a cell, and its real doses, as arguments of `Patient`."""
+    levels = place if isinstance(place, tuple) else (place,)
+    doses = dose if isinstance(dose, tuple) else (dose,) * len(levels)
+    fields: dict[str, Any] = dict(zip(("level", "level_b"), levels, strict=False))
+    return fields | dict(zip(("dose", "dose_b"), doses, strict=False))
 
 
 def with_patient_at(state: TrialState, entry: Entry, level: int, cohort: int) -> TrialState:
     """The state with one more patient, in a cohort that has begun or, for 0, backfilled."""
-    backfill = not cohort or entry.patient.backfill
-    patient = as_placed(
-        entry.patient, state.trials, level, cohort=cohort or None, backfill=backfill
-    )
-    dose = float(state.trials.doses[0, level])
+    trials, backfill = state.trials, not cohort or entry.patient.backfill
+    fields = place_fields(place_of(trials, level), dose_of(trials, level))
+    patient = attrs.evolve(entry.patient, **fields, cohort=cohort or None, backfill=backfill)
+    dose = float(trials.doses[0, level])
     return state.adding(attrs.evolve(entry, patient=patient, dose=dose, cohort=cohort), level)
 
 
-def placed(state: TrialState, decision: Decision | None, patient: Patient) -> Trials:
-    """The trial at the dose that a patient had, which is inserted if it is new."""
+def placed(state: TrialState, patient: Patient, proposed: float = math.nan) -> Trials:
+    """The trial at a patient's dose. A new one is inserted, if it was `proposed` or is allowed."""
     trials, design = state.trials, state.design
     if trials.plan.two_drugs:
         return trials.replace(level=np.array([_cell(trials.plan, patient)]))
     grid = trials.doses[0]
-    proposed = math.nan if decision is None else float(decision.new_dose[0])
     if patient.dose is None or (trials.plan.doses is None and patient.level is not None):
-        assert patient.level is not None
-        if decision and not math.isnan(proposed) and patient.level - 1 == decision.level[0]:
-            return trials.insert(decision.new_dose[:1]).replace(level=decision.level[:1])
+        if not math.isnan(proposed) and patient.level == np.searchsorted(grid, proposed) + 1:
+            return _at_new_dose(trials, proposed)
         return trials.replace(level=np.array([_by_number(patient, "", len(grid))]))
     if trials.plan.doses is None:
         raise _no_doses(patient, "", patient.dose)
@@ -82,12 +77,15 @@ def placed(state: TrialState, decision: Decision | None, patient: Patient) -> Tr
         if design.insertion is None:
             _check_level(patient, "", level, trials.plan)
         return trials.replace(level=np.array([level]))
-    dose = np.array([patient.dose])
     as_proposed = abs(proposed - patient.dose) <= DOSE_TOLERANCE * proposed
-    if not as_proposed and (why := _why_not_inserted(state, dose)):
+    if not as_proposed and (why := _why_not_inserted(state, np.array([patient.dose]))):
         cause = f"{patient.dose:g} is not among the doses {show(grid.tolist())}, and {why}"
         raise fault(patient, "dose", f"{cause}; correct it or the planned doses")
-    return trials.insert(dose).replace(level=trials.slot(dose))
+    return _at_new_dose(trials, patient.dose)
+
+
+def _at_new_dose(trials: Trials, dose: float) -> Trials:
+    return trials.insert(np.array([dose])).replace(level=trials.slot(np.array([dose])))
 
 
 def _cell(plan: TrialPlan, patient: Patient) -> int:

@@ -1,32 +1,30 @@
 """Today's data in the cohorts, and under the decisions, that a trial's record holds."""
 
 from collections.abc import Mapping, Sequence
-from functools import partial
 from statistics import mode
 
 import numpy as np
 
-from dosefinding.conduct.history.given import has_given_dose, with_memory
+from dosefinding.conduct.history.changes import some_of
+from dosefinding.conduct.history.given import with_memory
 from dosefinding.conduct.history.ordering import in_recorded_order
-from dosefinding.conduct.history.past import Past, key_of, level_at, recorded_dose
+from dosefinding.conduct.history.past import Past, level_at, recorded_dose
 from dosefinding.conduct.history.placing import placed, with_patient_at
-from dosefinding.conduct.history.since import some_of
 from dosefinding.conduct.history.state import Cohort, TrialState
-from dosefinding.conduct.records.patients import called, fault
+from dosefinding.conduct.records.patients import called, fault, key_of
 from dosefinding.conduct.records.timeline import Entry
 from dosefinding.core.errors import InputError, warn
-from dosefinding.core.numerics.arrays import at_level
 from dosefinding.designs.cohorts import planned_size
 
 
 def restored(
     state: TrialState, entries: Sequence[Entry], past: Past
-) -> tuple[TrialState, list[Entry]]:
+) -> tuple[TrialState, tuple[Entry, ...]]:
     """The first stage up to the last meeting, and the patients who are left to replay."""
     _refuse_vanished(state, past)
     state, numbers = state.replace(past=past, departed=past.departed), _cohorts_kept(entries, past)
     _refuse_old_cells(state, entries, past)
-    entries = in_recorded_order(state, entries, numbers, partial(has_given_dose, state, past))
+    entries = in_recorded_order(state, entries, past, numbers)
 
     def is_of_first_stage(entry: Entry) -> bool:
         key = key_of(entry.patient)
@@ -35,8 +33,7 @@ def restored(
     end = max((at + 1 for at, one in enumerate(entries) if is_of_first_stage(one)), default=0)
     rest = []
     for entry in entries[:end]:
-        cohort, line = numbers.get(key_of(entry.patient)), state.timeline
-        state = state.at(entry.start if line.clock is not None else line.now)
+        cohort, state = numbers.get(key_of(entry.patient)), state.at(state.timeline.time_of(entry))
         if (cohort or 0) > len(past.sizes):
             rest.append(entry)
         elif cohort is not None or not entry.is_lost:
@@ -45,7 +42,7 @@ def restored(
             state = _with_earlier_patient(state, entry, cohort)
     while state.cohorts < len(past.sizes):
         state = _with_next_cohort(state, entries, past, numbers)
-    return _with_closures(state, past), [*rest, *entries[end:]]
+    return _with_closures(state, past), (*rest, *entries[end:])
 
 
 def _refuse_vanished(state: TrialState, past: Past) -> None:
@@ -71,7 +68,7 @@ def _refuse_old_cells(state: TrialState, entries: Sequence[Entry], past: Past) -
     for patient in (one.patient for one in entries if not one.is_lost):
         if None in (patient.dose, patient.dose_b) and (dose := recorded.get(key_of(patient))):
             level = level_at(state.trials, dose)
-            if placed(state, None, patient).level[0] != level:
+            if placed(state, patient).level[0] != level:
                 cause = f"since a dose was added, this patient's cell is {state.name(level)}"
                 raise fault(patient, "level", f"{cause}; give that, or give the real doses")
 
@@ -103,7 +100,7 @@ def _with_next_cohort(
         if state.design.insertion is not None and dose not in trials.doses[0]:
             state = state.replace(trials=trials.insert(np.array([dose])))
         trials = state.trials.replace(level=np.array([level_at(state.trials, dose)]))
-    places = [(placed(state, None, one), one) for one in members if one.evaluable]
+    places = [(placed(state, one), one) for one in members if one.evaluable]
     first = [*members, *(one.patient for one in (*recorded, *past.patients))][0]
     if places:
         doses = [recorded_dose(at, int(at.level[0])) for at, _ in places]
@@ -121,7 +118,7 @@ def _with_next_cohort(
 def _with_earlier_patient(state: TrialState, entry: Entry, cohort: int | None) -> TrialState:
     """The state with a patient who came before the last meeting. With no cohort, it missed them."""
     try:
-        trials = placed(state, None, entry.patient)
+        trials = placed(state, entry.patient)
     except InputError:
         if entry.is_lost:
             return state
@@ -130,7 +127,7 @@ def _with_earlier_patient(state: TrialState, entry: Entry, cohort: int | None) -
     if trials.width > state.trials.width:
         state = state.replace(trials=state.trials.insert(trials.doses[0, trials.level]))
     if cohort is None:
-        is_member = level == state.trials.level[0] and not entry.patient.backfill
+        is_member = level == state.level and not entry.patient.backfill
         cohort = state.cohorts if is_member else 0
         place = f"in cohort {cohort}" if cohort else "outside the cohorts"
         warn(
@@ -148,21 +145,19 @@ def _has_left_latest_cohort(state: TrialState, entry: Entry, cohort: int, level:
     """Whether a corrected dose leaves the cohort on which the next move rests a patient short."""
     assert state.past is not None
     is_latest = cohort == len(state.past.sizes) == state.cohorts
-    return is_latest and not entry.is_lost and level != state.trials.level[0]
+    return is_latest and not entry.is_lost and level != state.level
 
 
 def _with_closures(state: TrialState, past: Past) -> TrialState:
-    trials, removals = state.trials, []
+    why_eliminated, removals = "", []
     for closure in past.closures:
-        level = level_at(trials, closure.dose)
-        if level >= trials.width:
+        level = level_at(state.trials, closure.dose)
+        if level >= state.trials.width:
             continue  # An inserted top dose that a correction took from its only patients.
-        marked, name = at_level(np.array([level]), trials.width), state.name(level, True)
+        name, meeting = state.name(level, True), closure.meeting
         if closure.is_futile:
-            trials = trials.removing(marked)
-            removals.append(f"{name} was removed as futile at meeting {closure.meeting}.")
+            removals.append(f"{name} was removed as futile at meeting {meeting}.")
         else:
-            trials = trials.without(marked)
-            why = f"{name} was eliminated at meeting {closure.meeting}, with any higher dose."
-            state = state.replace(why_eliminated=why)
-    return state.replace(trials=trials, why_removed=" ".join(removals)).recounted()
+            why_eliminated = f"{name} was eliminated at meeting {meeting}, with any higher dose."
+    trials, why_removed = past.closing(state.trials), " ".join(removals)
+    return state.recounted(trials=trials, why_eliminated=why_eliminated, why_removed=why_removed)

@@ -2,14 +2,21 @@
 
 import datetime
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
 import numpy as np
 
-from dosefinding.conduct.history.departures import Ending, decide_safely, with_replacements
+from dosefinding.conduct.history.decisions import (
+    checked_everywhere,
+    closed_as,
+    decide_safely,
+    stops,
+    with_replacements,
+)
 from dosefinding.conduct.history.notes import notes_on
-from dosefinding.conduct.history.past import Past
+from dosefinding.conduct.history.past import Past, PastStage
 from dosefinding.conduct.history.wording import name_level, why_eliminated, why_removed
 from dosefinding.conduct.records.outcomes import kinds_in
 from dosefinding.conduct.records.timeline import Entry, Timeline
@@ -22,7 +29,7 @@ from dosefinding.core.state.trials import UNLIMITED, Trials
 from dosefinding.designs.cohorts import Schedule, planned_size
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import Design, traits
-from dosefinding.designs.safety_check import eliminate, weighted
+from dosefinding.designs.safety_check import weighted
 from dosefinding.designs.stages import StageDesign
 from dosefinding.engines.patient_table import BACKFILL, PatientTable
 
@@ -35,6 +42,20 @@ class Cohort:
 
     first: Patient
     sizes: tuple[int, ...]
+
+
+@attrs.frozen(eq=False)
+class Ending:
+    """Where a design that runs to its own end, such as 3+3, ended. Later patients are an expansion.
+
+    Attributes:
+        trials, decision: The data then, and the decision that stopped the trial.
+        cohorts: The cohorts treated by then.
+    """
+
+    trials: Trials
+    decision: Decision
+    cohorts: int
 
 
 @attrs.frozen(eq=False)
@@ -90,6 +111,21 @@ class TrialState:
         return kinds_in(self.design, self.timeline)
 
     @property
+    def level(self) -> int:
+        """The current level, counted from 0."""
+        return int(self.trials.level[0])
+
+    @property
+    def is_dated(self) -> bool:
+        """Whether the data show who was pending at earlier moments."""
+        return self.timeline.clock is not None
+
+    @property
+    def recorded_stage(self) -> PastStage | None:
+        """The second stage, if a record says that it has opened."""
+        return None if self.past is None else self.past.stage
+
+    @property
     def cohorts(self) -> int:
         """The number of main cohorts that have begun."""
         return len(self.begun)
@@ -114,7 +150,7 @@ class TrialState:
         `undated_too` counts a loss with no date, which may or may not be known yet.
         """
         gone = sum(
-            entry.known <= self.time + TOLERANCE or (undated_too and not entry.patient.off_study)
+            not entry.is_pending(self.time) or (undated_too and not entry.patient.off_study)
             for entry in self.lost
             if entry.cohort == cohort
         )
@@ -131,8 +167,8 @@ class TrialState:
         """
         count = int(self.trials.enrolled.sum()) - sum(entry.backfilled for entry in self.entries)
         main = [entry for entry in self.lost if not entry.backfilled]
-        count += sum(entry.known > self.time + TOLERANCE for entry in main)
-        if self.design.pending is None or self.timeline.clock is None:
+        count += sum(entry.is_pending(self.time) for entry in main)
+        if self.design.pending is None or not self.is_dated:
             return count
         unfilled = {entry.cohort: entry for entry in main if self.vacancies(entry.cohort)}
         return count + sum(
@@ -143,8 +179,7 @@ class TrialState:
         """Whether a lost patient's dose was closed at the loss, or at any DLT from then to now."""
         since = min(lost.known, self.time)
         dlts = (e.known for e in self.entries if e.patient.dlt and since < e.known <= self.time)
-        looks = (self.look(self.seen(time)) for time in (since, *dlts))
-        checked = (eliminate(self.design, look, every_level=True).trials for look in looks)
+        checked = (checked_everywhere(self.design, self.seen(time)) for time in (since, *dlts))
         return any(not trials.available[0, self.level_of(lost)] for trials in checked)
 
     def level_of(self, entry: Entry) -> int:
@@ -153,21 +188,28 @@ class TrialState:
 
     def at(self, time: float) -> "TrialState":
         """The state at a later moment, with nobody enrolled since."""
-        return self.replace(time=time).recounted()
+        return self.recounted(time=time)
 
-    def recounted(self) -> "TrialState":
-        """The state with its number of cohorts left brought up to date."""
-        if self.trials.plan.cohorts is None or isinstance(self.design, StageDesign):
-            return self
-        left = self.cohorts_left(self.treated)
-        if left == self.trials.cohorts_left:
-            return self
-        return self.replace(trials=self.trials.replace(cohorts_left=left))
+    def recounted(self, **changes: Any) -> "TrialState":
+        """A copy with some fields changed, and its number of cohorts left brought up to date."""
+        state = self.replace(**changes)
+        if state.trials.plan.cohorts is None or isinstance(state.design, StageDesign):
+            return state
+        left = state.cohorts_left(state.treated)
+        if left == state.trials.cohorts_left:
+            return state
+        return state.replace(trials=state.trials.replace(cohorts_left=left))
 
     def unresolved(self) -> list[Entry]:
         """The patients who have a result that is not known yet."""
         now = min(self.timeline.now, _FOREVER) + TOLERANCE
         return [entry for entry in self.entries if entry.resolved > now]
+
+    def awaited(self, entries: Sequence[Entry], time: float) -> bool:
+        """Whether dates show that some patients still lacked a result that the design waits for."""
+        awaits = traits(self.design).awaits_endpoints
+        ends = (entry.resolved if awaits else entry.known for entry in entries)
+        return self.is_dated and any(end > time + TOLERANCE for end in ends)
 
     def cohorts_left(self, treated: int) -> int:
         """The planned cohorts that so many patients have not filled. There may be no limit."""
@@ -199,15 +241,13 @@ class TrialState:
 
     def first_stage_is_over(self, time: float) -> bool:
         """Whether the design has ended by a time, with doses left to select from."""
-        if self.past is not None and self.past.stage is not None:
+        if self.later or self.recorded_stage:
             return True
         if not self.begun:
             return False
         decision = self.looked
-        if decision is None or (decision.stop == Stop.RUNNING).any():
-            # A design that decides on complete data is asked about all that is known by now.
-            time = time if traits(self.design).looks_early else self.timeline.now
-            decision = self.decision(self.seen(time))
+        if decision is None or not stops(decision):
+            decision = self.decision(self.seen_by_design(time))
         return bool(np.isin(decision.stop, (Stop.EARLY, Stop.SAMPLE_SIZE)).all())
 
     def replacements_due(self) -> int:
@@ -249,6 +289,15 @@ class TrialState:
             "unit_b": plan.unit_b,
         }
 
+    @property
+    def today(self) -> Trials:
+        """The trial as it looks on the day of the decision."""
+        return self.seen(self.timeline.now)
+
+    def seen_by_design(self, time: float) -> Trials:
+        """The same at an earlier time. A design that waits for complete data sees today's."""
+        return self.seen(time) if traits(self.design).looks_early else self.today
+
     def seen(self, time: float) -> Trials:
         """The trial as it looks at a time. A patient who is lost later is still pending then."""
         everybody = sorted((*self.entries, *self.lost), key=lambda entry: entry.start)
@@ -278,7 +327,7 @@ class TrialState:
 
     def _without_dlt(self, trials: Trials, entry: Entry) -> Trials:
         """The data before a patient's late DLT."""
-        counted, level = traits(self.design).outcome_kinds.counted, np.array([self.level_of(entry)])
+        counted, level = self.kinds.counted, np.array([self.level_of(entry)])
         counts = {}
         for name, is_dlt in counted.categories.items() if counted else ():
             if counted and name == counted.category_of(entry.patient.value(counted.name), is_dlt):
@@ -288,8 +337,7 @@ class TrialState:
 
     def after_look(self, seen: Trials, decision: Decision, when: str) -> "TrialState":
         """The state with what a decision on the trial as it was seen closed for good."""
-        closed = None if decision.closed is None else decision.closed[:1]
-        return self.narrowed(seen.replace(allowed=decision.allowed[:1], closed=closed), when)
+        return self.narrowed(closed_as(seen, decision), when)
 
     def narrowed(self, judged: Trials, when: str) -> "TrialState":
         """The state with only the doses open that are so in the trial as it was judged."""
@@ -299,17 +347,17 @@ class TrialState:
             return self
         allowed = np.minimum(judged.allowed, before.allowed)
         removals = [self.why_removed, why_removed(self.design, judged, removed[0], when)]
-        return self.replace(
+        return self.recounted(
             trials=before.replace(allowed=allowed, closed=judged.closed),
             why_eliminated=why_eliminated(self.design, judged, lost[0], when)
             or self.why_eliminated,
             why_removed=" ".join(filter(None, removals)),
-        ).recounted()
+        )
 
     def adding(self, entry: Entry, level: int) -> "TrialState":
         """The state with one more patient, who is backfilled or in a cohort that has begun."""
         if entry.is_lost:
-            return self.replace(lost=(*self.lost, entry)).recounted()
+            return self.recounted(lost=(*self.lost, entry))
         trials, kinds = self.trials, traits(self.design).outcome_kinds
         dlt, here = np.array([int(bool(entry.patient.dlt))]), np.array([level])
         counts = {name: np.array([entry.outcome == at]) for at, name in enumerate(kinds.names, 2)}
@@ -322,8 +370,8 @@ class TrialState:
         else:
             latest = entry.cohort == self.cohorts
             changes |= {"last_n": trials.last_n + latest, "last_y": trials.last_y + dlt * latest}
-        return self.replace(
+        return self.recounted(
             trials=trials.replace(**changes),
             entries=(*self.entries, entry),
             looked=self.looked if entry.backfilled else None,
-        ).recounted()
+        )

@@ -43,15 +43,15 @@ def kinds_in(design: Design, history: Timeline) -> OutcomeKinds:
     return traits(design).outcome_kinds.with_window(history.response_window)
 
 
-def with_outcomes(design: Design, history: Timeline) -> list[Entry]:
-    """The patients, each with its kind of outcome and the time when all its results are seen."""
+def with_outcomes(design: Design, history: Timeline) -> Timeline:
+    """The timeline with each patient's kind of outcome, and the time when all results are seen."""
     kinds = kinds_in(design, history)
     for endpoint in kinds.endpoints:
         _require_some_result(design, endpoint, history)
     entries = [_with_outcome(design, kinds, entry) for entry in history.entries]
     if kinds.has_own_window:
         entries = [_with_time_of_event(design, kinds, entry, history) for entry in entries]
-    return entries
+    return attrs.evolve(history, entries=tuple(entries))
 
 
 def _require_some_result(design: Design, endpoint: Endpoint, history: Timeline) -> None:
@@ -75,9 +75,7 @@ def _with_outcome(design: Design, kinds: OutcomeKinds, entry: Entry) -> Entry:
     if entry.is_lost:
         # Only a design that looks early ever sees such a patient, as one who is pending.
         known = entry.known if traits(design).looks_early else -math.inf
-        return attrs.evolve(
-            entry, outcome=LOST, known=known, resolved=known, answered=known, left=entry.known
-        )
+        return attrs.evolve(entry.known_at(known), outcome=LOST, left=entry.known)
     patient = entry.patient
     outcome = int(bool(patient.dlt))
     if kinds.counted is not None and (name := _category(design, kinds.counted, patient)):
@@ -87,9 +85,7 @@ def _with_outcome(design: Design, kinds: OutcomeKinds, entry: Entry) -> Entry:
     is_blank = any(patient.value(endpoint.name) is None for endpoint in kinds.endpoints)
     resolved = max(entry.known, entry.start + kinds.window)
     # A category is known with the DLT, and any other result that is blank may come at any time.
-    is_open = is_blank and not (
-        kinds.counted and kinds.counted.kind == "category" and not kinds.numbers
-    )
+    is_open = is_blank and (kinds.binary is not None or bool(kinds.numbers))
     return attrs.evolve(entry, outcome=outcome, resolved=math.inf if is_open else resolved)
 
 

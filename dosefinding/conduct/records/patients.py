@@ -22,6 +22,16 @@ def called(patient: Patient) -> str:
     return f"patient {patient.name}" if patient.name.isdecimal() else patient.name or patient.where
 
 
+def key_of(patient: Patient) -> str:
+    """What tells a patient from the others, in one file and from one meeting to the next."""
+    return patient.name.strip().casefold()
+
+
+def has_a_dose(patient: Patient) -> bool:
+    """Whether a record gives a dose or a level. One who is not evaluable may have neither."""
+    return patient.dose is not None or patient.level is not None
+
+
 def moment_text(moment: Moment) -> str:
     """A moment as a sentence gives it."""
     if isinstance(moment, datetime.datetime):

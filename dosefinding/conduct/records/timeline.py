@@ -12,6 +12,8 @@ from dosefinding.conduct.records.clock import Clock, as_moment, as_window
 from dosefinding.conduct.records.patients import (
     called,
     fault,
+    has_a_dose,
+    key_of,
     moment_text,
     settle_late_dlts,
     why_left_out,
@@ -33,8 +35,7 @@ class Entry:
 
     Attributes:
         start, known: When the patient was enrolled, and when ascertained or lost.
-        is_lost: Whether the patient turned out not to be evaluable.
-        left: When such a patient was lost, even if `known` hides that from the design.
+        left: When a patient was lost, even if `known` hides that from the design.
         late_dlt: When a DLT came that is counted although the window was over.
         outcome, resolved: The number of its kind of outcome, and when all its results are known.
         answered: When its response is known, if that has a window of its own.
@@ -44,7 +45,6 @@ class Entry:
     patient: Patient
     start: float = -math.inf
     known: float = -math.inf
-    is_lost: bool = False
     late_dlt: float = -math.inf
     outcome: int = 0
     resolved: float = -math.inf
@@ -57,6 +57,19 @@ class Entry:
     def backfilled(self) -> bool:
         """Whether the patient, once placed in the trial, is outside the main cohorts."""
         return self.cohort == 0
+
+    @property
+    def is_lost(self) -> bool:
+        """Whether the patient turned out not to be evaluable."""
+        return not self.patient.evaluable
+
+    def is_pending(self, time: float) -> bool:
+        """Whether the patient is still followed for a DLT at a time."""
+        return self.known > time + TOLERANCE
+
+    def known_at(self, time: float) -> "Entry":
+        """The patient, with everything about them known from a time on."""
+        return attrs.evolve(self, known=time, resolved=time, answered=time)
 
 
 @attrs.frozen
@@ -78,6 +91,10 @@ class Timeline:
     response_window: float | None = None
     unit: str = ""
 
+    def time_of(self, entry: Entry) -> float:
+        """When a patient was given their dose. Without dates, that can only be taken as now."""
+        return self.now if self.clock is None else entry.start
+
 
 def timeline(
     patients: Sequence[Patient],
@@ -95,15 +112,13 @@ def timeline(
     if is_converted and any(isinstance(patient.enrolled, float) for patient in patients):
         warn(f"The window is {length:g} days, so the records' times are taken as days too.")
     patients, late = settle_late_dlts(patients, length, on, late_dlts)
-    reasons = [
-        why_left_out(one, length, on, read is not None and one.name in read.leave_out)
-        for one in patients
-    ]
+    declared = () if read is None else read.leave_out
+    reasons = [why_left_out(one, length, on, one.name in declared) for one in patients]
     patients = [
         p if p.evaluable != bool(why) else attrs.evolve(p, evaluable=not why)
         for p, why in zip(patients, reasons, strict=True)
     ]
-    line = _timeline(patients, length, on, looks, uses_times)
+    line = _on_one_clock([*filter(has_a_dose, patients)], length, on, looks, uses_times)
     if read is not None or any(reasons) or late:
         read = _with_those_left_out(read or Reading(), line, patients, reasons)
         read = attrs.evolve(read, late_dlts={str(late_dlts): late}) if late else read
@@ -126,14 +141,13 @@ def _with_those_left_out(
     return attrs.evolve(read, counted=counted, left_out=(*read.left_out, *listed))
 
 
-def _timeline(
+def _on_one_clock(
     patients: Sequence[Patient],
     window: float | None,
     on: Moment | None,
     looks: Sequence[Moment | str],
     uses_times: bool,
 ) -> Timeline:
-    patients = [one for one in patients if one.evaluable or (one.dose, one.level) != (None, None)]
     counted = [patient for patient in patients if patient.evaluable]
     origins = [patient.enrolled for patient in counted or patients if patient.enrolled is not None]
     if not origins:
@@ -147,23 +161,13 @@ def _timeline(
     now = math.inf if on is None else _time_of_look(clock, "on", on, patients)
     if on is None:
         _refuse_blanks(counted)
-    entries = _in_order(_entries(patients, clock, now, uses_times))
+    entries = _in_order_of_dates(patients, clock, now, uses_times)
     if window is None:
-        return Timeline(tuple(Entry(one.patient, is_lost=one.is_lost) for one in entries))
+        return Timeline(tuple(Entry(one.patient) for one in entries))
     if on is not None:
         entries = _until(entries, now, on)
     times = {_time_of_look(clock, "look", as_moment("look", at), patients) for at in looks}
     return Timeline(tuple(entries), clock, now, on, tuple(sorted(t for t in times if t <= now)))
-
-
-def _entries(patients: Sequence[Patient], clock: Clock, now: float, timed: bool) -> list[Entry]:
-    entries: list[Entry] = []
-    for patient in patients:
-        if patient.evaluable:
-            entries.append(_entry(patient, clock, now, timed))
-        else:
-            entries.append(_lost_entry(patient, clock, now, entries[-1].start if entries else 0))
-    return entries
 
 
 def _window_is_missing() -> InputError:
@@ -195,13 +199,13 @@ def _undated(
         has_follow_up = False
     if not has_follow_up:
         _refuse_blanks(counted)
-        return Timeline(tuple(Entry(one, is_lost=not one.evaluable) for one in patients))
+        return Timeline(tuple(map(Entry, patients)))
     return Timeline(tuple(_followed_entry(one, window or 1.0) for one in patients), now=0.0)
 
 
 def _followed_entry(patient: Patient, window: float) -> Entry:
     if patient.dlt or not patient.evaluable:
-        return Entry(patient, is_lost=not patient.evaluable)
+        return Entry(patient)
     if patient.weight is not None:
         share = patient.weight
     elif patient.followup is not None:
@@ -216,7 +220,15 @@ def _followed_entry(patient: Patient, window: float) -> Entry:
     return Entry(patient)
 
 
-def _in_order(entries: list[Entry]) -> list[Entry]:
+def _in_order_of_dates(
+    patients: Sequence[Patient], clock: Clock, now: float, timed: bool
+) -> list[Entry]:
+    entries: list[Entry] = []
+    for patient in patients:
+        if patient.evaluable:
+            entries.append(_entry(patient, clock, now, timed))
+        else:
+            entries.append(_lost_entry(patient, clock, now, entries[-1].start if entries else 0))
     counted = [entry for entry in entries if not entry.is_lost]
     for before, entry in itertools.pairwise(counted):
         if entry.start < before.start:
@@ -240,29 +252,34 @@ def _time_of_look(clock: Clock, field: str, moment: Moment, patients: Sequence[P
 def _checked(patients: Sequence[Patient]) -> list[Patient]:
     if len(patients) > MAX_PATIENTS:
         raise bad("data", f"{len(patients):,} patients", f"the limit is {MAX_PATIENTS}")
-    seen: dict[str, Patient] = {}
+    named: dict[str, Patient] = {}
     result = []
     for number, given in enumerate(patients, 1):
-        patient = checked("data", given, Patient)
-        times = {
-            name: as_moment(f"{name} of patient {number}", value)
-            for name in ("enrolled", "dlt_date", "response_date", "off_study")
-            if (value := getattr(patient, name)) is not None
-        }
-        if times or not patient.where:
-            patient = attrs.evolve(patient, where=patient.where or f"Patient {number}", **times)
-        name = patient.name.strip().casefold()
-        if name and name in seen:
+        patient = _with_moments(checked("data", given, Patient), number)
+        if (key := key_of(patient)) and key in named:
             fix = "keep one row for each patient, as with --only HEADING=VALUE"
-            cause = f"{show(patient.name)} is also in {seen[name].where}; {fix}"
+            cause = f"{show(patient.name)} is also in {named[key].where}; {fix}"
             raise fault(patient, "patient", cause)
-        if patient.dose is None and patient.level is None and patient.evaluable:
+        if patient.evaluable and not has_a_dose(patient):
             raise fault(patient, "dose", "it is blank; give the dose or the level")
         if patient.dlt_date is not None and not patient.dlt:
             said = "blank" if patient.dlt is None else "no"
             raise fault(patient, "dlt", f"it is {said}, but there is a dlt_date; correct one")
-        result.append(seen.setdefault(name, patient) if name else patient)
+        named[key] = patient
+        result.append(patient)
     return result
+
+
+def _with_moments(patient: Patient, number: int) -> Patient:
+    """The record with its times read, and with a place for messages to point to."""
+    times = {
+        name: as_moment(f"{name} of patient {number}", value)
+        for name in ("enrolled", "dlt_date", "response_date", "off_study")
+        if (value := getattr(patient, name)) is not None
+    }
+    if patient.where and not times:
+        return patient
+    return attrs.evolve(patient, where=patient.where or f"Patient {number}", **times)
 
 
 def _refuse_blanks(patients: Sequence[Patient]) -> None:
@@ -309,8 +326,8 @@ def _lost_entry(patient: Patient, clock: Clock, now: float, after: float) -> Ent
     except InputError:
         start = None
     if start is None:
-        return Entry(patient, after, after, is_lost=True)
-    return Entry(patient, start, max(min(left, start + 1, now), start), is_lost=True)
+        return Entry(patient, after, after)
+    return Entry(patient, start, max(min(left, start + 1, now), start))
 
 
 def _day(moment: Moment) -> Moment:
@@ -321,7 +338,7 @@ def _until(entries: list[Entry], now: float, on: Moment) -> list[Entry]:
     """The patients enrolled by a time. What is dated later is hidden, and said to be."""
     kept = [entry for entry in entries if entry.start <= now + TOLERANCE]
     later = [entry.patient.where for entry in entries[len(kept) :] if not entry.is_lost]
-    later += [e.patient.where for e in kept if e.patient.dlt and e.known > now + TOLERANCE]
+    later += [e.patient.where for e in kept if e.patient.dlt and e.is_pending(now)]
     if later:
         more = f" and {len(later) - 3} more" if len(later) > 3 else ""
         warn(

@@ -6,8 +6,8 @@ from typing import Any
 import attrs
 
 from dosefinding.components.safety import CheckedRisk
+from dosefinding.conduct.history.decisions import Action
 from dosefinding.conduct.records.patients import moment_text
-from dosefinding.conduct.results.choices import Action as Action
 from dosefinding.conduct.results.layout import AboutDoses, ByLevel
 from dosefinding.conduct.results.listing import TrialRecord
 from dosefinding.core.inputs.notation import place_text
