@@ -3,7 +3,6 @@
 import itertools
 import json
 import math
-from collections.abc import Iterator
 from typing import Any
 
 import attrs
@@ -194,13 +193,14 @@ def explore(state: TrialState, depth: int) -> DosePaths:
     for ahead in range(depth):
         state = state.replace(resized=state.resized or any(f.asked for f in forks))
         sizes = [state.next_size(fork.asked, fork.treated, ahead) for fork in forks]
-        pairs = list(zip(forks, sizes, strict=True))
+        pairs, forks = list(zip(forks, sizes, strict=True)), []
         count = sum(len(fork.trials) * count_results(size, kinds) for fork, size in pairs)
         if count > MAX_PATHS:
             raise _too_many(depth, f"at least {count:,}")
-        found = [_branch(state, fork, kinds, size, ahead + 1) for fork, size in pairs]
-        steps += [step for some, _ in found for step in some]
-        forks = [fork for _, some in found for fork in some]
+        for fork, size in pairs:
+            more_steps, more_forks = _branch(state, fork, kinds, size, ahead + 1)
+            steps += more_steps
+            forks += more_forks
     steps.sort(key=lambda step: step.outcomes)
     return DosePaths(steps=tuple(steps), aim=traits(design).aim, **state.stamp())
 
@@ -258,19 +258,16 @@ def _decide(
             *_place(after, row, after.level[row] if running[row] else -1),
             places_in(after, eliminated[row]),
             *_place(after, row, selected[row]),
-            size=int(decision.cohort_size[row] * running[row]) or None,
+            size=int(decision.cohort_size[row]) or None if running[row] else None,
             chance=float(decision.chance[row]),
             futile=places_in(after, futile[row]),
             goes_on=bool(design.then is not None and selected[row] >= 0),
         )
         for row, trial in enumerate(decision.trial)
     ]
-
-    def forks() -> Iterator[_Fork]:
-        for asked in np.unique(decision.cohort_size[running]).tolist():
-            rows = np.flatnonzero(running & (decision.cohort_size == asked))
-            yield _Fork(
-                after.take(rows), [outcomes[at] for at in decision.trial[rows]], treated, asked
-            )
-
-    return steps, list(forks())
+    forks = []
+    for asked in np.unique(decision.cohort_size[running]).tolist():
+        rows = np.flatnonzero(running & (decision.cohort_size == asked))
+        paths = [outcomes[trial] for trial in decision.trial[rows]]
+        forks.append(_Fork(after.take(rows), paths, treated, asked))
+    return steps, forks

@@ -8,6 +8,7 @@ import scipy
 from dosefinding.conduct.explaining.about_doses import about_doses
 from dosefinding.conduct.explaining.cautions import about_renumbering, warn_of_own_counts
 from dosefinding.conduct.explaining.plainly import closed_doses, why_selected
+from dosefinding.conduct.history.decisions import stops
 from dosefinding.conduct.history.state import TrialState
 from dosefinding.conduct.history.wording import by_level, dose_of, place_of, why_barred
 from dosefinding.conduct.records.patients import fault, moment_text
@@ -34,36 +35,31 @@ _NOT_REACHED = (
 
 def complete_data(state: TrialState, purpose: str) -> Trials:
     """The trial, or an error if a patient is still being followed."""
-    line = state.timeline
-    seen = state.seen(line.now)
-    count = 0 if seen.pending is None else seen.pending.count.sum()
+    line, pending = state.timeline, state.today.pending
+    count = 0 if pending is None else pending.count.sum()
     late = state.unresolved() if traits(state.design).awaits_endpoints else []
+    if not (count or late):
+        return state.trials
     for entry, endpoint in itertools.product(late, state.kinds.endpoints):
         if entry.patient.value(endpoint.name) is None and entry.start + endpoint.window <= line.now:
-            raise fault(
-                entry.patient, endpoint.name, f"it is blank, and {purpose} needs all; fill it"
-            )
-    if count or late:
-        if line.clock is None or line.on is None:
-            first = next(
-                (entry for entry in state.entries if entry.known > line.now),
-                [*late, *state.entries][0],
-            )
-            cause = f"the patient is still being followed, and {purpose} needs complete follow-up"
-            raise fault(first.patient, "weight or followup", cause)
-        longest = max(state.kinds.window, 1) if late else 1
-        end = line.clock.moment(max(entry.start for entry in state.entries) + longest, line.on)
-        fix = (
-            f"{purpose} needs complete follow-up, and {len(late) or count} of the patients are "
-            f"pending; it is complete by {moment_text(end)}"
-        )
-        raise bad("on", line.on, fix)
-    return state.trials
+            cause = f"it is blank, and {purpose} needs all; fill it"
+            raise fault(entry.patient, endpoint.name, cause)
+    if line.clock is None or line.on is None:
+        first = [*(one for one in state.entries if one.known > line.now), *late, *state.entries][0]
+        cause = f"the patient is still being followed, and {purpose} needs complete follow-up"
+        raise fault(first.patient, "weight or followup", cause)
+    longest = max(state.kinds.window, 1) if late else 1
+    end = line.clock.moment(max(entry.start for entry in state.entries) + longest, line.on)
+    fix = (
+        f"{purpose} needs complete follow-up, and {len(late) or count} of the patients are "
+        f"pending; it is complete by {moment_text(end)}"
+    )
+    raise bad("on", line.on, fix)
 
 
 def refuse_second_stage(state: TrialState, purpose: str) -> None:
     """Refuse a trial that has passed its first stage, for something that describes only that."""
-    if state.later or (state.past and state.past.stage):
+    if state.is_in_second_stage:
         raise InputError(
             f"The trial is in its second stage, and {purpose} is only for the first. To see the "
             "next block, use next.",
@@ -89,25 +85,24 @@ def ended(state: TrialState, trials: Trials) -> tuple[TrialState, Stop, bool]:
     design, looked = state.design, state.looked
     if not trials.enrolled.any():
         return state, Stop.RUNNING, False
-    has_ended = looked is not None and not (looked.stop == Stop.RUNNING).any()
-    if looked is not None and has_ended:
-        decision = reconsidered(design, trials, looked)
+    if looked is not None and stops(looked):
+        decision, interim = reconsidered(design, trials, looked), False
     else:
         decision = state.decision(trials)
-    interim = _unfinished(state, decision)
-    if not (decision.stop == Stop.EARLY).any() and not has_ended:
-        trials = trials.replace(cohorts_left=0)
-        decision = state.decision(trials)
+        interim = _unfinished(state, decision)
+        if not (decision.stop == Stop.EARLY).any():
+            trials = trials.replace(cohorts_left=0)
+            decision = state.decision(trials)
     checked = traits(design).looks_early and not design.final_check and looked is not None
     if state.entries and (state.departed or not checked):
         state = state.after_look(trials, state.decision(trials), "")
-    option = np.array([np.argmax(decision.chance * (decision.stop != Stop.RUNNING))])
+    option = decision.take(np.array([np.argmax(decision.chance * (decision.stop != Stop.RUNNING))]))
     final = state.trials.replace(
-        level=np.minimum(decision.level[option], trials.width - 1),
-        memory={name: column[option] for name, column in decision.memory.items()},
+        level=np.minimum(option.level, trials.width - 1),
+        memory=option.memory,
         cohorts_left=trials.cohorts_left,
     )
-    stop = Stop(decision.stop[option[0]])
+    stop = Stop(option.stop[0])
     # Whether a dose within reach is left depends on where the trial was.
     stop = Stop.RUNNING if stop == Stop.NO_DOSE and not state.level_is_known else stop
     state = state.replace(trials=final)

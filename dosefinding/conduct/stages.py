@@ -3,26 +3,22 @@
 import attrs
 import numpy as np
 
-from dosefinding.conduct.advice import recommend
-from dosefinding.conduct.explaining.about_doses import about_doses
+from dosefinding.conduct.advice import recommend, trial_so_far
 from dosefinding.conduct.history.blocks import SecondStage, replay_second_stage
-from dosefinding.conduct.history.decisions import Action
+from dosefinding.conduct.history.decisions import Action, checked_everywhere
 from dosefinding.conduct.history.past import level_at
 from dosefinding.conduct.history.state import TrialState
-from dosefinding.conduct.history.wording import by_level, dose_of, explained, places_in
+from dosefinding.conduct.history.wording import by_level, dose_of, explained
 from dosefinding.conduct.records.patients import fault
-from dosefinding.conduct.results.listing import record_of
 from dosefinding.conduct.results.mtd_estimate import MtdEstimate
 from dosefinding.conduct.results.recommendation import Assignment, Recommendation, StageAdvice
 from dosefinding.conduct.selecting import complete_data, ended, estimate, select
 from dosefinding.core.errors import warn
-from dosefinding.core.numerics.arrays import TOLERANCE, Array
 from dosefinding.core.state.endings import Stop
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs.design import traits
 from dosefinding.designs.ending import choose, forbids_selection, last_look
 from dosefinding.designs.plugin_errors import naming_the_plugin
-from dosefinding.designs.safety_check import eliminate
 from dosefinding.designs.stages import second_stage
 from dosefinding.output.naming import count
 
@@ -40,35 +36,40 @@ def advise_in_stage(
     """The same, with the second stage as that advice leaves it, if it has opened."""
     if state.design.then is None:
         return recommend(state, seed), None
-    if not (state.later or state.first_stage_is_over(state.timeline.now)):
+    if not state.first_stage_is_over(state.timeline.now):
         return attrs.evolve(recommend(state, seed), stage=StageAdvice(1)), None
-    if not (state.later or (state.past and state.past.stage)) and (awaited := _awaited(state)):
-        return _wait_for_first_stage(state, awaited), None
+    if not state.is_in_second_stage and (awaited := _awaited(state)):
+        why = (
+            "The first stage has enrolled all its patients. The second opens once their results "
+            f"are known, and {count(awaited, 'patient')} {'is' if awaited == 1 else 'are'} still "
+            "followed."
+        )
+        return _without_a_dose(state, "wait", why), None
     if (stage := _second_stage(state)) is None:
         why = "The first stage is over and selects no dose, so there is no second stage."
         return _without_a_dose(state, "stop", why), None
-    if not (stage.taken and stage.left.any()):
+    if not stage.is_under_way:
         stage = stage.next_block(state.timeline.now, "")
     if not (stage.left.any() or stage.everybody.unresolved()):
         checked = _at_final_check(state, stage).trials
         stage = attrs.evolve(stage, everybody=stage.everybody.narrowed(checked, _FINAL))
-    return _advise_on_block(stage, seed, int(state.trials.level[0])), stage
+    return _advise_on_block(stage, seed, state.level), stage
 
 
 def conclude(state: TrialState) -> MtdEstimate:
     """The dose that a trial selects."""
     if state.design.then is None:
         return select(state)
-    if not (state.later or state.first_stage_is_over(state.timeline.now)):
+    if not state.first_stage_is_over(state.timeline.now):
         return _as_first_stage(select(state), state)
     if (stage := _second_stage(state)) is None:
         return select(state)
-    if not stage.enrolled and stage.next_block(state.timeline.now, "").places.any():
+    is_unfinished = stage.is_under_way or bool(
+        stage.next_block(state.timeline.now, "").places.any()
+    )
+    if is_unfinished and not stage.enrolled:
         return _as_first_stage(select(state), state)
     complete_data(stage.everybody, "selection")
-    is_unfinished = bool(
-        (stage.taken and stage.left.any()) or stage.next_block(state.timeline.now, "").places.any()
-    )
     if is_unfinished:
         warn(
             f"The trial has not ended: after these {stage.enrolled} patients, its second stage "
@@ -95,13 +96,13 @@ def _awaited(state: TrialState) -> int:
     """The patients who lack a result that the first stage reads."""
     if traits(state.design).awaits_endpoints:
         return len(state.unresolved())
-    return sum(one.known > state.timeline.now + TOLERANCE for one in (*state.entries, *state.lost))
+    return sum(one.is_pending(state.timeline.now) for one in (*state.entries, *state.lost))
 
 
 def _second_stage(state: TrialState) -> SecondStage | None:
     """The second stage of a trial whose first is over, unless that selects no dose."""
-    if state.past is not None and state.past.stage is not None:
-        selected = level_at(state.trials, state.past.stage.first_selection)
+    if recorded := state.recorded_stage:
+        selected = level_at(state.trials, recorded.first_selection)
         return replay_second_stage(state, state.trials, selected)
     first, stop, _ = ended(state, complete_data(state, "the first stage's selection"))
     trials, choice = choose(first.design, first.trials)
@@ -111,14 +112,6 @@ def _second_stage(state: TrialState) -> SecondStage | None:
         cause = "the first stage had ended with no dose selected, so there is no second stage"
         raise fault(state.later[0].patient, "dose", f"{cause}; correct the data or --cohorts")
     return None
-
-
-def _wait_for_first_stage(state: TrialState, awaited: int) -> Recommendation:
-    why = (
-        "The first stage has enrolled all its patients. The second opens once their results are "
-        f"known, and {count(awaited, 'patient')} {'is' if awaited == 1 else 'are'} still followed."
-    )
-    return _without_a_dose(state, "wait", why)
 
 
 def _without_a_dose(state: TrialState, action: Action, why: str) -> Recommendation:
@@ -138,52 +131,51 @@ def _without_a_dose(state: TrialState, action: Action, why: str) -> Recommendati
 
 def _advise_on_block(stage: SecondStage, seed: int | None, last: int) -> Recommendation:
     """Advice in the second stage. `last` is the level of the first stage's last cohort."""
-    now, is_under_way = stage.everybody.timeline.now, bool(stage.taken)
-    state, seen, left = stage.everybody, stage.seen(now), stage.left
-    if is_under_way:
+    state, seen = stage.everybody, stage.seen(stage.everybody.timeline.now)
+    if stage.taken:
         _warn_if_closing(stage, seen)
-    levels, total = np.flatnonzero(left).tolist(), int(left.sum())
-    order = _in_order(stage, seed) if seed is not None or len(levels) == 1 else []
-    here, first = int(seen.level[0]) if stage.enrolled else last, order[0] if order else None
-    action: Action = "draw" if levels else "stop"
-    if first is not None:
-        action = "stay" if first == here else "escalate" if first > here else "deescalate"
-    summary = _why_this_block(stage, seen, is_under_way)
+    options, total = _options(stage), int(stage.left.sum())
+    order = _in_order(stage, seed) if seed is not None or len(options) == 1 else []
+    here, look = state.level if stage.enrolled else last, stage.design.look(seen)
+    action: Action = "draw" if options else "stop"
+    given = Assignment(None, None, 0, 1)
+    if order:
+        action = "stay" if order[0] == here else "escalate" if order[0] > here else "deescalate"
+        given = next(one for one in options if one.level == order[0] + 1)
+    summary = _why_this_block(stage, seen)
     with naming_the_plugin():
-        sizes = explained(stage.design.look(seen), stage.design.stage.explain) if levels else ""
-    closed = [state.why_eliminated] if (seen.eliminated & _arms(seen)).any() else []
-    key = stage.design.key(seen.target)
+        sizes = explained(look, stage.design.stage.explain) if options else ""
+    eliminated = state.why_eliminated if seen.eliminated[0, stage.arms].any() else ""
+    so_far, earlier = (
+        trial_so_far(state, seen, seen, look),
+        len(state.entries) - len(stage.own.entries),
+    )
+    so_far["trial"] = attrs.evolve(so_far["trial"], first_stage_patients=earlier)
+    arms, in_order = (tuple(level + 1 for level in some) for some in (stage.arms, order))
     return Recommendation(
         action=action,
-        level=None if first is None else first + 1,
-        dose=None if first is None else dose_of(seen, first),
-        size=total if len(levels) == 1 else 1 if order else None,
-        options=tuple(
-            Assignment(
-                at + 1, dose_of(seen, at), 1 if levels[1:] else total, left[at].item() / total
-            )
-            for at in levels
-        ),
+        level=given.level,
+        dose=given.dose,
+        size=given.size or None,
+        options=options,
         seed=seed,
         summary=summary,
-        reason=" ".join(filter(None, [summary, *closed, state.why_removed, sizes])),
+        reason=" ".join(filter(None, [summary, eliminated, state.why_removed, sizes])),
         current_level=here + 1,
-        pending=by_level(seen, (seen.enrolled - seen.ascertained)[0]),
         cohort_size=total or 1,
-        target_key=(key.low, key.high),
-        trial=attrs.evolve(
-            record_of(state), first_stage_patients=len(state.entries) - len(stage.own.entries)
-        ),
-        stage=StageAdvice(
-            2, places_in(seen, _arms(seen)[0]), by_level(seen, left), tuple(at + 1 for at in order)
-        ),
-        **about_doses(state, seen, stage.design.look(seen)),
+        stage=StageAdvice(2, arms, by_level(seen, stage.left), in_order),
+        **so_far,
     )
 
 
-def _arms(trials: Trials) -> Array:
-    assert trials.stage is not None
-    return trials.stage.arms
+def _options(stage: SecondStage) -> tuple[Assignment, ...]:
+    """The next patient's possible arms or, if only one has places left, all those places."""
+    left, trials = stage.left.tolist(), stage.everybody.trials
+    levels = np.flatnonzero(left).tolist()
+    size = sum(left) if len(levels) == 1 else 1
+    return tuple(
+        Assignment(at + 1, dose_of(trials, at), size, left[at] / sum(left)) for at in levels
+    )
 
 
 def _in_order(stage: SecondStage, seed: int | None) -> list[int]:
@@ -201,7 +193,7 @@ def _in_order(stage: SecondStage, seed: int | None) -> list[int]:
 def _warn_if_closing(stage: SecondStage, seen: Trials) -> None:
     """Arms are checked only between blocks, but nobody should be dosed without knowing this."""
     with naming_the_plugin():
-        checked = eliminate(stage.design, stage.design.look(seen), every_level=True).trials
+        checked = checked_everywhere(stage.design, seen)
     for level in np.flatnonzero((stage.left > 0) & ~checked.available[0]).tolist():
         why = "too toxic" if checked.eliminated[0, level] else "futile"
         warn(
@@ -210,12 +202,10 @@ def _warn_if_closing(stage: SecondStage, seen: Trials) -> None:
         )
 
 
-def _why_this_block(stage: SecondStage, seen: Trials, is_under_way: bool) -> str:
-    assert seen.stage is not None
-    name, aim = stage.everybody.name, traits(stage.design).aim
-    arms = np.flatnonzero(seen.stage.arms[0]).tolist()
+def _why_this_block(stage: SecondStage, seen: Trials) -> str:
+    name, aim, arms = stage.everybody.name, traits(stage.design).aim, stage.arms
     sentences = [
-        f"The first stage selected {name(int(seen.stage.first_selection[0]))}, and the second "
+        f"The first stage selected {name(stage.first_selection)}, and the second "
         f"stage has {' and '.join(map(name, arms))} as its {'arms' if arms[1:] else 'only arm'}."
     ]
     for level in arms:
@@ -226,6 +216,6 @@ def _why_this_block(stage: SecondStage, seen: Trials, is_under_way: bool) -> str
         sentences.append(f"No arm is open, so the trial stops with no {aim}.")
     elif not stage.left.any():
         sentences.append(f"Enrolment is complete. Select the {aim} once follow-up is complete.")
-    elif is_under_way:
+    elif stage.taken:
         sentences.append(f"The present block has {count(len(stage.taken), 'patient')} so far.")
     return " ".join(sentences)

@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 
 from dosefinding.components.pending import UniformWeights
+from dosefinding.conduct.history.decisions import closed_as, reopened
 from dosefinding.conduct.history.notes import notes_on
 from dosefinding.conduct.history.wording import place_of
 from dosefinding.conduct.results.decision_table import WORDS, Boundary, DecisionTable, FollowUpRule
@@ -31,6 +32,7 @@ from dosefinding.engines.patient_table import JUST_ENROLLED
 
 MAX_PENDING_TABLE = 48
 NOT_SHOWN = "The table does not show"
+_STOP_IS_ELSEWHERE = "For the DLTs that stop the trial at the lowest dose, make level 1's table."
 _SAMPLES = 25
 
 
@@ -44,24 +46,32 @@ class _Dose:
     n: Sequence[int]
     y: Sequence[int]
 
+    @property
+    def alone(self) -> "_Dose":
+        """The same level, with no patients at the others."""
+        return attrs.evolve(self, n=[0] * len(self.n), y=[0] * len(self.n))
+
     def trials(self, n: Array, y: Array) -> Trials:
         enrolled, dlts = (np.tile(counts, (len(n), 1)) for counts in (self.n, self.y))
         enrolled[:, self.level], dlts[:, self.level] = n, y
         copies = self.base.take(np.zeros(len(n), int))
         return copies.replace(enrolled=enrolled, y=dlts, level=np.full(len(n), self.level))
 
+    def verdicts_at(self, n: Array, y: Array) -> Array:
+        return self.verdicts(self.trials(n, y))
+
     def verdicts(self, trials: Trials, with_waits: bool = False) -> Array:
         decision = self.decision(trials)
         stays = (decision.verdict == WAIT) | (decision.held & with_waits)
         letters = np.array(list("SED"))[np.where(stays, 0, np.sign(decision.verdict))]
         letters = np.where(decision.waiting, "W", letters)
-        kept = trials.replace(allowed=decision.allowed, closed=decision.closed)
+        kept = closed_as(trials, decision)
         barred = bar(self.design, self.design.look(weighted(self.design, kept))).trials.eliminated
         letters = np.where(barred[:, self.level], "D", letters)
         return np.where(kept.eliminated[:, self.level], "X", letters)
 
     def eliminations(self, n: Array, y: Array) -> Boundary:
-        return _boundary(n, y, self.verdicts(self.trials(n, y)) == "X", np.min)
+        return _boundary(n, y, self.verdicts_at(n, y) == "X", np.min)
 
     def decision(self, trials: Trials) -> Decision:
         if trials.plan.two_drugs:
@@ -120,12 +130,6 @@ def _boundary(n: Array, y: Array, found: Array, end: Callable[[Array], int]) -> 
     )
 
 
-def _has_extra_safety(empty: _Dose, n: Array, y: Array) -> bool:
-    """Whether the lowest dose is eliminated by other counts than the next one."""
-    lowest, second = (attrs.evolve(empty, level=min(at, len(empty.n) - 1)) for at in (0, 1))
-    return lowest.eliminations(n, y) != second.eliminations(n, y)
-
-
 def _with_enough_levels(
     design: Design, plan: TrialPlan, level: int | None, has_data: bool
 ) -> TrialPlan:
@@ -133,9 +137,15 @@ def _with_enough_levels(
     if plan.doses is None and plan.levels is None:
         levels = max(3, *np.ravel([plan.start]), level or 0)
         return attrs.evolve(plan, levels=levels, log_doses=False)
-    if len(plan.grid) < 3 and not plan.two_drugs and level is None and not has_data:
-        return _with_middle_level(design, plan)
-    return plan
+    if len(plan.grid) >= 3 or plan.two_drugs or level is not None or has_data:
+        return plan
+    wider = attrs.evolve(plan, doses=None, labels=None, levels=3, log_doses=False)
+    try:
+        design.check_plan(wider)
+    except InputError as error:
+        fix = f"the settings of {design.name} are tied to its levels, so give the one to tabulate"
+        raise InputError(f"level is missing: {fix}.", "level") from error
+    return wider
 
 
 def build_table(
@@ -159,40 +169,30 @@ def build_table(
     if level is not None and base.eliminated[0, level - 1]:
         name = f"{'Cell' if plan.two_drugs else 'Level'} {plan.label_of(level - 1)}"
         notes.append(f"{name} is eliminated already, and may not be given again.")
-    reopened = {"allowed": base.size, "closed": None if base.closed is None else 0 * base.closed}
-    base = base.replace(**reopened, cohorts_left=UNLIMITED, backfilled=None).forget_last_cohort()
+    base = reopened(base).replace(cohorts_left=UNLIMITED, backfilled=None).forget_last_cohort()
     design.check_plan(plan)
     design = attrs.evolve(design, rule=design.rule.direction()) if plan.two_drugs else design
 
     # The lowest dose may have extra safety, and no escalation from the top ever waits.
-    empty = _Dose(design, base, 1 if width > 2 else 0, [0] * width, [0] * width)
-    dose = attrs.evolve(empty, level=empty.level if level is None else level - 1)
-    dose = attrs.evolve(dose, n=base.enrolled[0].tolist(), y=base.y[0].tolist())
-    so_far = (dose.n[dose.level], dose.y[dose.level]) if from_current else (0, 0)
-    defined = design.rule.defined_for() or range(1, max_n + 1)
-    treated = [n for n in defined if so_far[0] <= n <= max_n]
-    if not treated:
-        raise bad("max_n", max_n, f"give at least {max(so_far[0], min(defined))}")
-    cells = [(n, y) for n in treated for y in range(so_far[1], so_far[1] + n - so_far[0] + 1)]
-    n, y = np.array(cells).T
-    letters = dose.verdicts(dose.trials(n, y))
+    at = int(width > 2) if level is None else level - 1
+    dose = _Dose(design, base, at, base.enrolled[0].tolist(), base.y[0].tolist())
+    so_far = (dose.n[at], dose.y[at]) if from_current else (0, 0)
+    n, y = _counts_to_list(design, max_n, *so_far)
+    treated, letters = np.unique(n).tolist(), dose.verdicts_at(n, y)
     conditions = list(_conditions(dose, n, y, letters, level is not None))
     notes = [*conditions, *_not_shown(dose, n, y, letters), *notes]
     stop = None
-    if _has_extra_safety(empty, n, y):
-        if dose.level and (from_current or (conditions and any(dose.n))):
-            notes.append(
-                "For the DLTs that stop the trial at the lowest dose, make level 1's table."
-            )
+    if _has_extra_safety(dose, n, y):
+        if at and (from_current or (conditions and any(dose.n))):
+            notes.append(_STOP_IS_ELSEWHERE)
         else:
             stop = attrs.evolve(dose, level=0).eliminations(n, y)
-    grid = tuple((None,) * so_far[1] + tuple(letters[n == one].tolist()) for one in treated)
     caution = np.array(["ESDX".index(letter) for letter in letters])
     if ((np.diff(caution) < 0) & (np.diff(n) == 0)).any():
         notes.append("More DLTs sometimes give a bolder move: read the grid, not the boundaries.")
     follow_up: tuple[FollowUpRule, ...] = ()
     if design.pending is not None:
-        follow_up = tuple(_follow_up(dose, cells, so_far[0]))
+        follow_up = tuple(_follow_up(dose, n, y, so_far[0]))
         notes += _pending_notes(design, max_n)
     return DecisionTable(
         design=design.name,
@@ -203,12 +203,28 @@ def build_table(
         deescalate=_boundary(n, y, (letters == "D") | (letters == "X"), np.min),
         eliminate=_boundary(n, y, letters == "X", np.min),
         stop=stop,
-        grid=grid,
+        grid=tuple((None,) * so_far[1] + tuple(letters[n == one].tolist()) for one in treated),
         follow_up=follow_up,
         cohort_size=planned_size(design, plan, MAX_PATIENTS),
         tables=own_tables(whole, plan, max_n),
         notes=tuple(notes),
     )
+
+
+def _counts_to_list(design: Design, max_n: int, patients: int, dlts: int) -> tuple[Array, Array]:
+    """Each pair of patients and DLTs that can follow from those so far, and has a verdict."""
+    defined = design.rule.defined_for() or range(1, max_n + 1)
+    treated = [n for n in defined if patients <= n <= max_n]
+    if not treated:
+        raise bad("max_n", max_n, f"give at least {max(patients, min(defined))}")
+    n, y = np.array([(n, dlts + more) for n in treated for more in range(n - patients + 1)]).T
+    return n, y
+
+
+def _has_extra_safety(dose: _Dose, n: Array, y: Array) -> bool:
+    """Whether the lowest dose is eliminated by other counts than the next one."""
+    lowest, second = (attrs.evolve(dose.alone, level=min(at, len(dose.n) - 1)) for at in (0, 1))
+    return lowest.eliminations(n, y) != second.eliminations(n, y)
 
 
 def own_tables(design: Design, plan: TrialPlan, max_n: int) -> dict[str, Rows]:
@@ -217,17 +233,6 @@ def own_tables(design: Design, plan: TrialPlan, max_n: int) -> dict[str, Rows]:
     with naming_the_plugin():
         found = [part.tables(look, max_n) for part in design.walk()]
     return {title: [*map(dict, rows)] for some in found for title, rows in some.items()}
-
-
-def _with_middle_level(design: Design, plan: TrialPlan) -> TrialPlan:
-    """A table for no level in particular must be free of the ends of the grid."""
-    wider = attrs.evolve(plan, doses=None, labels=None, levels=3, log_doses=False)
-    try:
-        design.check_plan(wider)
-    except InputError as error:
-        fix = f"the settings of {design.name} are tied to its levels, so give the one to tabulate"
-        raise InputError(f"level is missing: {fix}.", "level") from error
-    return wider
 
 
 def _no_table(design: Design, reason: str) -> InputError:
@@ -253,14 +258,13 @@ def _conditions(dose: _Dose, n: Array, y: Array, letters: Array, placed: bool) -
                 "so give the one that the table is for.",
                 "level",
             )
-    empty = attrs.evolve(dose, n=[0] * width, y=[0] * width)
-    alone = empty.verdicts(empty.trials(n, y))
+    alone = dose.alone.verdicts_at(n, y)
     probes = [
         attrs.evolve(dose, n=[3] * width, y=[dlts * (at > dose.level) for at in range(width)])
         for dlts in (0, 3)
     ]
     if design.posterior.borrowing(trials.take(np.arange(1))) is not None or any(
-        (probe.verdicts(probe.trials(n, y)) != alone).any() for probe in (dose, *probes)
+        (probe.verdicts_at(n, y) != alone).any() for probe in (dose, *probes)
     ):
         others = [
             f"{dose.y[at]} of {dose.n[at]} at {dose.base.plan.name_of(at)}"
@@ -274,9 +278,7 @@ def _conditions(dose: _Dose, n: Array, y: Array, letters: Array, placed: bool) -
 def _not_shown(dose: _Dose, n: Array, y: Array, letters: Array) -> Iterator[str]:
     """What the step does at these counts that no letter says, each with the first example."""
     decision = dose.decision(trials := dose.trials(n, y))
-    is_left = trials.replace(allowed=decision.allowed, closed=decision.closed).is_open(
-        decision.level
-    )
+    is_left = closed_as(trials, decision).is_open(decision.level)
     unsaid = {
         "that a move can be by more than one level": (abs(decision.verdict) > 1)
         & (decision.verdict != WAIT),
@@ -297,17 +299,16 @@ def _pending_notes(design: Design, max_n: int) -> Iterator[str]:
         yield f"The moves with patients pending are listed up to {MAX_PENDING_TABLE} patients."
 
 
-def _follow_up(dose: _Dose, cells: list[tuple[int, int]], known: int) -> Iterator[FollowUpRule]:
-    """The thresholds at each cohort's end, by sampling the follow-up and bisecting each change."""
+def _follow_up(dose: _Dose, n: Array, y: Array, known: int) -> Iterator[FollowUpRule]:
+    """The moves at each cohort's end with some patients pending, and the thresholds between."""
     dose = attrs.evolve(dose, design=attrs.evolve(dose.design, pending=UniformWeights()))
     sizes = (planned_size(dose.design, dose.base.plan, at) for at in range(MAX_PENDING_TABLE))
     ends = set(itertools.accumulate(sizes, initial=known))
-    least = min(y for _, y in cells)
     cases = [
-        (n, y, pending)
-        for n, y in cells
-        if n in ends and n <= MAX_PENDING_TABLE
-        for pending in range(1, n - known - (y - least) + 1)
+        (treated, dlts, pending)
+        for treated, dlts in zip(n.tolist(), y.tolist(), strict=True)
+        if treated in ends and treated <= MAX_PENDING_TABLE
+        for pending in range(1, treated - known - (dlts - y[0]) + 1)
     ]
     if not cases:
         return
@@ -318,17 +319,22 @@ def _follow_up(dose: _Dose, cells: list[tuple[int, int]], known: int) -> Iterato
         pending = Pending(np.where(slots, dose.level, -1), slots * share[:, None], len(dose.n))
         return dose.verdicts(dose.trials(n[rows], y[rows]).replace(pending=pending), True)
 
-    shares, every = np.linspace(JUST_ENROLLED, 1 - JUST_ENROLLED, _SAMPLES), np.arange(len(n))
-    sampled = np.array([moves(every, np.full(len(n), share)) for share in shares]).T
-    actions = [[letter] for letter in sampled[:, 0].tolist()]
-    found: list[list[tuple[float, str]]] = [[] for _ in cases]
+    for case, found in zip(cases, _changes(moves, len(cases)), strict=True):
+        words = tuple(WORDS[letter] for _, letter in found)
+        yield FollowUpRule(*case, words, tuple(round(share * case[2], 6) for share, _ in found[1:]))
+
+
+def _changes(moves: Callable[[Array, Array], Array], cases: int) -> list[list[tuple[float, str]]]:
+    """Each case's moves, with the share of the window from which each holds.
+
+    The shares are sampled, and each change between two samples is found by bisection.
+    """
+    shares = np.linspace(JUST_ENROLLED, 1 - JUST_ENROLLED, _SAMPLES)
+    sampled = np.array([moves(np.arange(cases), np.full(cases, share)) for share in shares]).T
+    found = [[(0.0, letter)] for letter in sampled[:, 0].tolist()]
     rows, steps = np.nonzero(sampled[:, 1:] != sampled[:, :-1])
-    low, end, before, final = (
-        shares[steps],
-        shares[steps + 1],
-        sampled[rows, steps],
-        sampled[rows, steps + 1],
-    )
+    low, end = shares[steps], shares[steps + 1]
+    before, final = sampled[rows, steps], sampled[rows, steps + 1]
     while len(rows):
         high = end
         for _ in range(30):
@@ -336,11 +342,9 @@ def _follow_up(dose: _Dose, cells: list[tuple[int, int]], known: int) -> Iterato
             same = moves(rows, middle) == before
             low, high = np.where(same, middle, low), np.where(same, high, middle)
         after = moves(rows, high)
-        for row, share, letter in zip(rows, high, after, strict=True):
-            found[row].append((round(float(share * count[row]), 6), str(letter)))
+        for row, share, letter in zip(rows, high.tolist(), after.tolist(), strict=True):
+            found[row].append((share, letter))
         # One step between samples may hold a second change.
         more = after != final
         rows, low, end, before, final = rows[more], high[more], end[more], after[more], final[more]
-    for case, letters, changes in zip(cases, actions, map(sorted, found), strict=True):
-        words = [WORDS[letter] for letter in (*letters, *(letter for _, letter in changes))]
-        yield FollowUpRule(*case, tuple(words), tuple(at for at, _ in changes))
+    return [sorted(changes) for changes in found]

@@ -8,7 +8,7 @@ from dosefinding.conduct.history.state import TrialState
 from dosefinding.conduct.history.wording import by_level, places_in
 from dosefinding.core.numerics.answers import numbers
 from dosefinding.core.numerics.arrays import Array
-from dosefinding.core.planning.responses import RESPONSE, RESPONSES
+from dosefinding.core.planning.responses import RESPONSE
 from dosefinding.core.state.look import Look
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs.design import traits
@@ -21,13 +21,6 @@ def about_doses(state: TrialState, trials: Trials, look: Look) -> dict[str, Any]
     The trial may have one dose more than the look, which is about to be inserted.
     """
     plan = trials.plan
-    known = np.isin(trials.doses[0], look.trials.doses[0])
-
-    def widened(figures: Any, blank: Any) -> Any:
-        wide = np.full(trials.width, blank)
-        wide[known] = figures[0]
-        return wide
-
     by_dose = {name: by_level(trials, one[0]) for name, one in _endpoints(state, trials).items()}
     # A patient whose response is awaited would count as one who had none.
     awaits = traits(state.design).needs_complete_results and state.unresolved()
@@ -35,8 +28,8 @@ def about_doses(state: TrialState, trials: Trials, look: Look) -> dict[str, Any]
         for part in () if awaits else traits(state.design).components():
             for name, table in part.by_dose(look).items():
                 figures = numbers(part, table, look.trials.y.shape, what=name, blanks=True)
-                by_dose[name] = by_level(trials, widened(figures, np.nan))
-    counted = RESPONSES.keys() <= trials.counts.keys()
+                by_dose[name] = by_level(trials, widened(figures, look.trials, trials, np.nan))
+    barred = trials.available[0] & ~widened(look.trials.available, look.trials, trials, True)
     # Counts do not show who was backfilled.
     backfilled = trials.backfilled if state.entries or not trials.enrolled.any() else None
     return state.stamp() | {
@@ -45,13 +38,25 @@ def about_doses(state: TrialState, trials: Trials, look: Look) -> dict[str, Any]
         "doses_b": plan.doses_b,
         "n": by_level(trials, trials.enrolled[0]),
         "y": by_level(trials, trials.y[0]),
-        "responses": by_level(trials, trials.responses[0]) if counted else None,
+        "responses": by_level(trials, trials.responses[0]) if counts_responses(trials) else None,
         "backfilled": None if backfilled is None else by_level(trials, backfilled[0]),
         "eliminated": places_in(trials, trials.eliminated[0]),
         "futile": places_in(trials, trials.removed[0] & ~trials.eliminated[0]),
-        "barred": places_in(trials, trials.available[0] & ~widened(look.trials.available, True)),
+        "barred": places_in(trials, barred),
         "by_dose": by_dose,
     }
+
+
+def widened(table: Array, before: Trials, after: Trials, blank: float) -> Array:
+    """One trial's figures by level, with a blank at any dose that is about to be inserted."""
+    wide = np.full(after.width, blank)
+    wide[np.isin(after.doses[0], before.doses[0])] = table[0]
+    return wide
+
+
+def counts_responses(trials: Trials) -> bool:
+    """Whether a trial counts responses, for which results have a field and words of their own."""
+    return RESPONSE.categories.keys() <= trials.counts.keys()
 
 
 def _endpoints(state: TrialState, trials: Trials) -> dict[str, Array]:

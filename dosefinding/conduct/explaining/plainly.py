@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from dosefinding.conduct.explaining.about_doses import counts_responses
 from dosefinding.conduct.history.state import TrialState
 from dosefinding.core.numerics.arrays import TOLERANCE, Array
-from dosefinding.core.planning.responses import RESPONSES
 from dosefinding.core.state.endings import Choice
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs.design import traits
@@ -19,7 +19,7 @@ def counts_at(state: TrialState, trials: Trials, level: int) -> str:
     if not enrolled:
         return f"No patient has been treated at {state.name(level)}."
     text = f"At {state.name(level)}, {trials.y[0, level]} of {count(enrolled, 'patient')} had a DLT"
-    if RESPONSES.keys() <= trials.counts.keys():
+    if counts_responses(trials):
         text += f" and {trials.responses[0, level]} had a response"
     lacking = int(trials.unresolved.count[0, level])
     if pending := max(enrolled - int(trials.ascertained[0, level]), lacking):
@@ -66,6 +66,6 @@ def why_selected(state: TrialState, trials: Trials, choice: Choice, level: int) 
         else:
             beside = f"and the target is {target}"
         sentences.append(f"Its estimated DLT rate is {chance(estimates[level])}, {beside}.")
-    if traits(state.design).aim != "MTD" and RESPONSES.keys() <= trials.counts.keys():
+    if traits(state.design).aim != "MTD" and counts_responses(trials):
         sentences.append("Weighing responses and DLTs, the design prefers it to the other doses.")
     return " ".join(sentences)

@@ -4,6 +4,7 @@ import numpy as np
 
 from dosefinding.components.safety import why_kept
 from dosefinding.conduct.explaining.plainly import closed_doses, counts_at
+from dosefinding.conduct.history.decisions import gives_a_dose
 from dosefinding.conduct.history.state import TrialState
 from dosefinding.conduct.history.wording import explained, why_barred
 from dosefinding.conduct.records.patients import called
@@ -99,18 +100,14 @@ def _why(
         aim = traits(design).aim
         return [f"The sample size is reached: {patients}. Select the {aim} on complete data."]
 
-    is_filled = (decision.level == trials.level[0]) & (decision.stop == Stop.RUNNING)
-    if state.replacements_due() and is_filled.all() and not decision.waiting[0]:
+    if (
+        state.replacements_due()
+        and (gives_a_dose(decision) & (decision.level == state.level)).all()
+    ):
         return [_losses(state), _FEWER_EVALUABLE]
-    sentences = []
-    if decision.triggered[0] or (decision.held[0] and _would_insert(state, look)):
-        assert design.insertion is not None
-        why = explained(look, design.insertion.explain)
-        sentences.append(_NONE_ON_TARGET if plain else why)
-        if decision.inserting[0]:
-            return [*sentences, f"So a new dose, {decision.new_dose[0]:.5g}, is inserted."]
-        if not decision.held[0]:
-            sentences.append("That calls for a new dose, but none can be added there.")
+    sentences = _why_inserting(state, look, decision, plain)
+    if sentences and decision.inserting[0]:
+        return sentences
     if titrating(design, trials)[0] and trials.is_open(trials.level)[0]:
         return [_why_titrating(state, look, decision)]
     sentences += _why_moving(state, look, decision, said_eliminated, plain)
@@ -122,19 +119,28 @@ def _why(
     return sentences
 
 
+def _why_inserting(state: TrialState, look: Look, decision: Decision, plain: bool) -> list[str]:
+    """Why a new dose is called for, if one is, and what comes of that."""
+    rule, is_held = state.design.insertion, decision.held[0]
+    if rule is None or not (
+        decision.triggered[0] or (is_held and not np.isnan(rule.propose(look)[0]))
+    ):
+        return []
+    why = _NONE_ON_TARGET if plain else explained(look, rule.explain)
+    if decision.inserting[0]:
+        return [why, f"So a new dose, {decision.new_dose[0]:.5g}, is inserted."]
+    return [why] if is_held else [why, "That calls for a new dose, but none can be added there."]
+
+
 def _why_no_dose(state: TrialState, look: Look, decision: Decision) -> str:
     """Why a trial stops although no stopping rule holds."""
     trials = look.trials
     open_levels = np.flatnonzero(trials.available[0]).tolist()
     if not open_levels:
         return "No dose is open."
-    still_open = (
-        f"{', '.join(map(state.name, open_levels))} {'are' if open_levels[1:] else 'is'} open"
-    )
-    if (
-        trials.is_open(decision.level[:1])[0]
-        or not trials.is_under(decision.level[:1], np.array(open_levels)).all()
-    ):
+    verb, wanted = "are" if open_levels[1:] else "is", decision.level[:1]
+    still_open = f"{', '.join(map(state.name, open_levels))} {verb} open"
+    if trials.is_open(wanted)[0] or not trials.is_under(wanted, np.array(open_levels)).all():
         return f"The rule finds no dose worth giving, although {still_open}."
     return (
         f"{state.name(trials.level[0], True)} may not be given, no lower dose is open, and the "
@@ -203,8 +209,3 @@ def _why_limited(state: TrialState, look: Look, decision: Decision, at: int, sai
 
 def _why_stopped(state: TrialState, look: Look, decision: Decision) -> str:
     return explained(look, lambda look: state.design.stopping.explain(look, decision.level[:1]))
-
-
-def _would_insert(state: TrialState, look: Look) -> bool:
-    rule = state.design.insertion
-    return rule is not None and not np.isnan(rule.propose(look)[0])

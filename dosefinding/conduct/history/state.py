@@ -126,6 +126,11 @@ class TrialState:
         return None if self.past is None else self.past.stage
 
     @property
+    def is_in_second_stage(self) -> bool:
+        """Whether a second stage has patients, or has opened by a record."""
+        return bool(self.later or self.recorded_stage)
+
+    @property
     def cohorts(self) -> int:
         """The number of main cohorts that have begun."""
         return len(self.begun)
@@ -241,7 +246,7 @@ class TrialState:
 
     def first_stage_is_over(self, time: float) -> bool:
         """Whether the design has ended by a time, with doses left to select from."""
-        if self.later or self.recorded_stage:
+        if self.is_in_second_stage:
             return True
         if not self.begun:
             return False

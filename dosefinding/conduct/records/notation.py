@@ -10,10 +10,10 @@ import re
 from collections.abc import Iterable, Sequence
 
 from dosefinding.core.errors import bad, show
-from dosefinding.core.planning.endpoints import Endpoint, OutcomeKinds
+from dosefinding.core.planning.endpoints import Endpoint, OutcomeKinds, Value
 from dosefinding.core.planning.patient import Patient, as_fields
 from dosefinding.core.planning.plan import MAX_PATIENTS, label_key
-from dosefinding.core.planning.responses import RESPONSE, RESPONSES
+from dosefinding.core.planning.responses import RESPONSE
 
 _PLACE = (
     r"(?:@\s*(?P<dose>[0-9]*\.?[0-9]+(?:e[-+]?[0-9]{1,2})?)"
@@ -38,7 +38,8 @@ def parse_outcomes(
     if len(text) > _LONGEST:
         raise bad("outcomes", text, f"a trial has at most {MAX_PATIENTS} patients")
     kinds = kinds or OutcomeKinds()
-    toxic = {"N": False, "T": True, **RESPONSES, **dict(zip(kinds.names, kinds.toxic, strict=True))}
+    own = kinds.counted.categories if kinds.counted else {}
+    toxic = {"N": False, "T": True, **RESPONSE.categories, **own}
     names = {letter_of(name).upper(): name for name in toxic}
     if "P" not in names and re.search(r"(?i)[0-9][NTEB]*[?P][NTEB?P]*(?![a-z])", text):
         raise bad("outcomes", text, "pending patients need dates, so give a patient file")
@@ -49,9 +50,7 @@ def parse_outcomes(
         for number, cohort in enumerate(cohorts, 1)
         for found in re.finditer(f"(?i)({letter})((?:{_RESULT})*)", cohort["outcomes"])
     ]
-    counted = [kinds.counted] if kinds.counted else []
-    if any(name in RESPONSES for name in (*kinds.names, *(name for _, _, name, _ in patients))):
-        counted.append(RESPONSE)
+    has_responses = any(name in RESPONSE.categories for _, _, name, _ in patients)
     marks_backfill = any(cohort["fill"] for cohort in cohorts)
     return tuple(
         Patient(
@@ -62,12 +61,18 @@ def parse_outcomes(
             backfill=bool(cohort["fill"]) if marks_backfill else None,
             cohort=number,
             where=f"outcomes, cohort {number}",
-            **as_fields(
-                {one.name: one.value_of(name) for one in counted} | _results(results, kinds)
-            ),
+            **as_fields(results_in(name, kinds, has_responses) | _results(results, kinds)),
         )
         for number, cohort, name, results in patients
     )
+
+
+def results_in(outcome: str, kinds: OutcomeKinds, has_responses: bool = False) -> dict[str, Value]:
+    """The results by endpoint that the name of a patient's kind of outcome stands for."""
+    endpoints = [kinds.counted] if kinds.counted else []
+    if has_responses or RESPONSE.categories.keys() & kinds.names:
+        endpoints.append(RESPONSE)
+    return {endpoint.name: endpoint.value_of(outcome) for endpoint in endpoints}
 
 
 def _results(text: str, kinds: OutcomeKinds) -> dict[str, float]:

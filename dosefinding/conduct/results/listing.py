@@ -6,14 +6,15 @@ from collections.abc import Iterator
 import attrs
 import numpy as np
 
+from dosefinding.conduct.history.placing import place_fields
 from dosefinding.conduct.history.state import TrialState
 from dosefinding.conduct.history.wording import place_of, places_in
-from dosefinding.conduct.records.notation import patient_letter
+from dosefinding.conduct.records.notation import patient_letter, results_in
 from dosefinding.core.numerics.arrays import TOLERANCE
 from dosefinding.core.planning.endpoints import LOST, OutcomeKinds, Value
 from dosefinding.core.planning.patient import Patient, as_fields
 from dosefinding.core.planning.plan import TrialPlan
-from dosefinding.core.planning.responses import PATIENT_FIELDS, RESPONSE, RESPONSES
+from dosefinding.core.planning.responses import PATIENT_FIELDS, RESPONSE
 from dosefinding.core.planning.space import Place
 from dosefinding.designs.design import Design, traits
 from dosefinding.engines.clinic import Log
@@ -162,15 +163,11 @@ def simulated_record(design: Design, conditions: Conditions, seed: int, trial: i
 
 def _results(log: Log, patient: int, kinds: OutcomeKinds, outcome: str) -> dict[str, Value]:
     """One simulated patient's results by endpoint, given the name of their kind of outcome."""
-    found: dict[str, Value] = {
+    found = {
         one.name: float(table[patient, 0])
         for one, table in zip(kinds.numbers, log.values, strict=True)
     }
-    if kinds.counted is not None:
-        found[kinds.counted.name] = kinds.counted.value_of(outcome)
-    if RESPONSES.keys() <= set(kinds.names):
-        found[RESPONSE.name] = RESPONSE.value_of(outcome)
-    return found
+    return found | results_in(outcome, kinds)
 
 
 def _logged(log: Log, conditions: Conditions, kinds: OutcomeKinds) -> Iterator[Patient]:
@@ -183,13 +180,12 @@ def _logged(log: Log, conditions: Conditions, kinds: OutcomeKinds) -> Iterator[P
         level, outcome = sorted(grid).index(dose), int(log.outcome[index, 0])
         dlt, name = bool(log.dlt[index, 0]), None if outcome == LOST else names[outcome]
         cohort = cohorts.setdefault(int(log.cohort[index, 0]), len(cohorts))
-        places = np.ravel(plan.space.place(level) if plan.two_drugs else level + 1).tolist()
-        doses = plan.space.doses[:, level].tolist() if plan.two_drugs else [dose]
+        place = plan.space.place(level) if plan.two_drugs else level + 1
+        doses = tuple(plan.space.doses[:, level].tolist()) if plan.two_drugs else dose
         answered = float(log.answered[index, 0])
         yield Patient(
             name=str(index + 1),
-            **dict(zip(("level", "level_b"), places, strict=False)),
-            **dict(zip(("dose", "dose_b"), doses if plan.doses else (), strict=False)),
+            **place_fields(place, doses if plan.doses else None),
             dlt=dlt,
             **as_fields(_results(log, index, kinds, name) if name else {}),
             cohort=cohort or None,

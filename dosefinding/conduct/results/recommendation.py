@@ -104,6 +104,7 @@ class Recommendation(AboutDoses):
     ('Stay at level 2, with 2 patients', (Assignment(level=2, dose=None, size=2, chance=1.0),))
     """
 
+    # What to do, and why.
     action: Action
     level: Place | None
     dose: Dose | None
@@ -115,9 +116,11 @@ class Recommendation(AboutDoses):
     assumes_complete: bool = False
     wait_until: Moment | None = None
     backfill: tuple[int, ...] | None = None
+    # Where the trial stands.
     current_level: Place | None
     pending: ByLevel
     cohort_size: int = 3
+    # The posterior at the current dose, and what the rule compares it with.
     weights: ByLevel | None = None
     pseudo_n: float | None = None
     pseudo_y: float | None = None
@@ -130,6 +133,7 @@ class Recommendation(AboutDoses):
     target_key: tuple[float, float]
     _density: Iterable[float] = attrs.field(default=(), eq=False)
     _checked: CheckedRisk | None = attrs.field(default=None, eq=False)
+    # The course of the trial.
     stage: StageAdvice | None = None
     trial: TrialRecord
 
@@ -281,7 +285,7 @@ class Recommendation(AboutDoses):
         rows = [Row(name, self.pending, 0, "pending")] if any(flat(self.pending)) else []
         if self.weights:
             rows.append(Row("weight", self.weights))
-        if self.stage is not None and self.stage.number == 2:
+        if self.stage is not None and self._in_second_stage:
             places = Row("places in the block", self.stage.places, 0)
             return self._table({"arm": self.stage.arms}, *rows, places)
         if self.level is None:
