@@ -82,7 +82,7 @@ def next_dose(
     'De-escalate to level 1'
     """
     seed = checked("seed", seed, int | None, Bounds(at_least=0))
-    states = trial_states(design, plan, data, DataOptions(**options), deciding=True)
+    states = trial_states(design, plan, data, options, deciding=True)
     return agreed(states, lambda state: advise(state, seed))
 
 
@@ -114,9 +114,7 @@ def select_mtd(design: DesignLike, plan: TrialPlan, data: TrialData, **options: 
     >>> select_mtd("boin", TrialPlan(target=0.3, levels=4), "1NNN 2NNT 2NNN 3TTN").level
     2
     """
-    return agreed(
-        trial_states(design, plan, data, DataOptions(**options), deciding=False), conclude
-    )
+    return agreed(trial_states(design, plan, data, options, deciding=False), conclude)
 
 
 @takes(options_of(DataOptions))
@@ -148,7 +146,7 @@ def dose_paths(
     >>> [(step.outcomes, step.level) for step in paths.steps[:3]]
     [((), 2), (('2NNN',), 3), (('2NNT',), 2)]
     """
-    states = trial_states(design, plan, data, DataOptions(**options), deciding=True)
+    states = trial_states(design, plan, data, options, deciding=True)
     if len(states) > 1:
         agreed(states, advise)
     return explore(states[0], depth)
@@ -198,20 +196,19 @@ def decision_table(
         is_plain = place is None or (isinstance(place, int) and not plan.two_drugs)
         return place if is_plain else plan.flat_level("level", place) + 1
 
-    reading = DataOptions(**options)
-    data = opened(data, reading)
+    data = opened(data, DataOptions(**options))
     if data is None:
         some = plan if plan.doses or plan.levels else TrialPlan(target=plan.target, levels=5)
         probe_for_a_trial(built, some)
         table = build_table(built, plan, max_n, None, flat(plan), from_current)
         return attrs.evolve(table, labels=plan.labels, unit=plan.unit)
-    state = trial_states(built, plan, data, reading, deciding=False)[0]
+    state = trial_states(built, plan, data, options, deciding=False)[0]
     is_counted = isinstance(data, Counts) or (state.trials.enrolled.any() and not state.entries)
     if is_counted and level is None and data.level is None:
         raise InputError("level is missing: give the level that the table is for.", "level")
     refuse_second_stage(state, "a decision table")
     trials = complete_data(state, "a table that is conditional on the trial")
-    chosen = flat(trials.plan) or int(trials.level[0]) + 1
+    chosen = flat(trials.plan) or state.level + 1
     table, stamp = build_table(built, plan, max_n, trials, chosen, from_current), state.stamp()
     kept = ("window", "response_window", "on", "read", "labels", "unit", "resolved", "changes")
     return attrs.evolve(table, **{name: stamp[name] for name in kept})

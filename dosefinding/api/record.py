@@ -1,36 +1,22 @@
-"""A trial's record, in Python."""
+"""Opening a trial's record, and adding its meetings and amendments."""
 
 import datetime
-import itertools
 import os
 import secrets
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any
 
 import attrs
 
-from dosefinding.api.comparing import ScenariosLike
-from dosefinding.api.conducting import TrialData, decision_table, dose_paths, next_dose, select_mtd
+from dosefinding.api.conducting import TrialData, next_dose
 from dosefinding.api.data_options import DataOptions
-from dosefinding.api.documenting import protocol
-from dosefinding.api.reviewing import final_report, review_paper
 from dosefinding.api.trial_states import UnderRecord, trial_states
-from dosefinding.api.under_record import (
-    day_of_its_patients,
-    moved_defaults,
-    options_under,
-    second_thought,
-    typed_options,
-)
-from dosefinding.conduct.history.changes import UNCHANGED
-from dosefinding.conduct.paths import DosePaths
+from dosefinding.api.under_record import RecordedTrial, moment_named, typed_options
 from dosefinding.conduct.records.clock import as_moment
-from dosefinding.conduct.results.decision_table import DecisionTable
-from dosefinding.conduct.results.mtd_estimate import MtdEstimate
 from dosefinding.conduct.results.recommendation import Recommendation
 from dosefinding.conduct.stages import advise_in_stage
-from dosefinding.core.errors import InputError, bad, recorded_warnings, warn
+from dosefinding.core.errors import InputError, bad, recorded_warnings
 from dosefinding.core.inputs.options import options_of, takes, to_plain
 from dosefinding.core.inputs.settings import Bounds, checked
 from dosefinding.core.planning.plan import TrialPlan
@@ -38,31 +24,22 @@ from dosefinding.designs.configure import composition_of
 from dosefinding.designs.design import Design
 from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.designs.registry import software_of
-from dosefinding.documents.document import Document
-from dosefinding.documents.minutes import Minutes
-from dosefinding.files.patients.reader import Patients
-from dosefinding.output.page import Page
-from dosefinding.output.stamp import warning_lines
-from dosefinding.output.text import Printable
 from dosefinding.output.values import as_typed
 from dosefinding.record import amending, deciding, file, listing
 from dosefinding.record.course import Course
-from dosefinding.record.entries import Amendment, Meeting, Opening, as_plain
+from dosefinding.record.entries import Amendment, Meeting, Opening
 from dosefinding.record.terms import (
     LISTED_OPTIONS,
     SINGLE_OPTIONS,
-    WINDOWS,
     by_doses,
     label_for,
-    opening_terms,
 )
 
-Result = TypeVar("Result")
 _READING = options_of(DataOptions, *LISTED_OPTIONS, *SINGLE_OPTIONS)
 _MAX_REASON = 10_000
 
 
-class Record(Printable):
+class Record(RecordedTrial):
     """A real trial's record: its fixed design, what each meeting decided, and its amendments.
 
     Make one with `Record.new`, or read one with `Record.open` or `Record.from_text`. Advice under a
@@ -78,14 +55,8 @@ class Record(Printable):
     """
 
     def __init__(self, contents: file.Contents, path: Path | None, design: Design | None) -> None:
-        opening, *entries = contents.entries
-        assert isinstance(opening, Opening)
-        self._contents, self._path, self._opening = contents, path, opening
-        self._courses = [Course(opening_terms(opening, design))]
-        self._doubts: dict[int, str] = {}
-        for entry in entries:
-            assert not isinstance(entry, Opening)
-            self._courses.append(self._courses[-1].after(entry))
+        super().__init__(contents, design)
+        self._path = path
 
     @classmethod
     @takes(_READING)
@@ -129,7 +100,7 @@ class Record(Printable):
             design=composition_of(built),
             resolved=built.resolved(plan),
         )
-        record = cls(file.Contents().adding(opening), None if path is None else Path(path), built)
+        record = cls(file.begun_with(opening), None if path is None else Path(path), built)
         if record._path is not None:
             file.write(record._path, record._contents, None)
         return record
@@ -160,40 +131,6 @@ class Record(Printable):
     ) -> "Record":
         """As `open`, from a file's text. `name` is what errors call it. Nothing is written."""
         return cls(file.parse(text, name), None, None if design is None else get_design(design))
-
-    def to_text(self) -> str:
-        """The record as its file holds it."""
-        return self._contents.text
-
-    @property
-    def design(self) -> Design:
-        """The design, with any amendments."""
-        return self._courses[-1].terms.design
-
-    @property
-    def plan(self) -> TrialPlan:
-        """The plan, with any amendments."""
-        return self._courses[-1].terms.plan
-
-    @property
-    def reading(self) -> dict[str, Any]:
-        """The options by which the patients are read, such as the window, as they are typed."""
-        return dict(self._courses[-1].terms.reading)
-
-    @property
-    def seed(self) -> int:
-        """What every lot and every block's order is drawn from."""
-        return self._opening.seed
-
-    @property
-    def meetings(self) -> tuple[Meeting, ...]:
-        """The meetings, in their order."""
-        return tuple(one for one in self._contents.entries if isinstance(one, Meeting))
-
-    @property
-    def amendments(self) -> tuple[Amendment, ...]:
-        """The amendments, in their order."""
-        return tuple(one for one in self._contents.entries if isinstance(one, Amendment))
 
     @takes(options_of(DataOptions))
     def decide(
@@ -228,38 +165,24 @@ class Record(Printable):
         """
         course, because = self._courses[-1], _reason(because)
         with recorded_warnings() as warnings:
-            wrapped, reading, more = self._prepared(data, options)
-            (state,) = trial_states(self.design, self.plan, wrapped, DataOptions(**reading), True)
+            recorded = UnderRecord(data, course.past)
+            reading, new_options = self._options_for(recorded.data, options)
+            (state,) = trial_states(self.design, self.plan, recorded, reading, deciding=True)
             advice, stage = advise_in_stage(state, self.seed)
-            word, why = give, because
             if give is None and course.last is not None and course.past.halt == "stop":
-                word, why = "stop", because or course.last.because
-            choice = deciding.committees_choice(state, advice, word, why)
-        patients = deciding.counted_patients(state, stage)
-        on = advice.on or deciding.day_named(options.get("on"), reading)
-        meeting = Meeting(
-            number=len(self.meetings) + 1,
-            date=_day(on) if date is None and isinstance(on, str) else _day_after(course, date),
-            on=advice.on,
-            software=software_of(self.design),
-            source=Path(advice.read.source).name if advice.read else "",
-            data_checksum=deciding.checksum_of_patients(patients),
-            **{name: getattr(advice, name) for name in ("action", "level", "dose", "size")},
-            advice=advice.headline,
-            summary=advice.summary,
-            reason=advice.reason,
-            warnings=tuple(warnings),
-            changes=advice.changes,
-            reading=more,
-            patients=patients,
-            **choice,
-            **deciding.what_stands(course, state, advice, stage),
+                verdict = deciding.verdict_on(state, advice, "stop", because or course.last.because)
+            else:
+                verdict = deciding.verdict_on(state, advice, give, because)
+        advice, on = advice._warned(warnings), moment_named(options.get("on"), reading)
+        day = (
+            _day(on) if date is None and isinstance(on, datetime.date) else _day_after(course, date)
         )
+        meeting = deciding.new_meeting(course, state, advice, stage, verdict, day, new_options)
         if not (note := deciding.repeated_meeting(course, meeting, give is not None)):
             self._add(meeting)
             note = f"This is recorded as meeting {meeting.number}."
-        advice = attrs.evolve(advice, summary=f"{advice.summary} {note}", warnings=tuple(warnings))
-        return attrs.evolve(advice, overridden=listing.override_in_words(self.meetings[-1]))
+        overridden = listing.override_in_words(self.meetings[-1])
+        return attrs.evolve(advice, summary=f"{advice.summary} {note}", overridden=overridden)
 
     def amend(
         self,
@@ -327,133 +250,15 @@ class Record(Printable):
         """A copy in memory, on which an entry can be tried without changing this record."""
         other = object.__new__(type(self))
         vars(other).update(vars(self))
-        other._path, other._courses, other._doubts = None, [*self._courses], {**self._doubts}
+        other._path, other._warnings_by_meeting = None, {**self._warnings_by_meeting}
         return other
 
     def _add(self, entry: Meeting | Amendment) -> None:
         contents = self._contents.adding(entry)
-        as_read: Any = contents.entries[-1]
-        course = self._courses[-1].after(as_read)
+        course = self._courses[-1].after(contents.entries[-1])
         if self._path is not None:
             file.write(self._path, contents, self._contents)
-        self._contents = contents
-        self._courses.append(course)
-
-    def next_dose(self, data: "TrialData | None" = None, **options: Any) -> Recommendation:
-        """As the function `next_dose`, under the record. It adds no meeting.
-
-        Here and in the methods that follow, the data are by default those of the last meeting.
-        """
-        advice, course = self._ask(next_dose, data, options, seed=self.seed), self._courses[-1]
-        is_carried_out = (
-            any(" is new, at " in change for change in advice.changes) and not course.past.halt
-        )
-        if course.last is None or is_carried_out:
-            return advice
-        is_same = not course.is_amended and advice.changes == (UNCHANGED,)
-        return attrs.evolve(advice, overridden=listing.override_in_words(course.last, is_same))
-
-    def select_mtd(self, data: "TrialData | None" = None, **options: Any) -> MtdEstimate:
-        """As the function `select_mtd`, under the record."""
-        return self._ask(select_mtd, data, options)
-
-    def dose_paths(
-        self, data: "TrialData | None" = None, *, depth: int = 2, **options: Any
-    ) -> DosePaths:
-        """As the function `dose_paths`, under the record."""
-        return self._ask(dose_paths, data, options, depth=depth)
-
-    def decision_table(self, data: "TrialData | None" = None, **options: Any) -> DecisionTable:
-        """As the function `decision_table`, under the record. With no data, it is for any trial."""
-        own = {name: options.pop(name) for name in options.keys() - options_of(DataOptions).keys()}
-        if data is None:
-            return decision_table(self.design, self.plan, **own)
-        return self._ask(decision_table, data, options, **own)
-
-    def protocol(self, scenarios: ScenariosLike | None = None, **options: Any) -> Document:
-        """As the function `protocol`, for the record's design, plan and windows as amended.
-
-        The scenarios need a rate for every dose, with any that were added.
-        """
-        given = {name: options[name] for name in WINDOWS if options.get(name) is not None}
-        known = self._courses[-1].terms.reading_also(given).reading
-        options |= {name: given.get(name, known.get(name)) for name in WINDOWS}
-        section = protocol(self.design, self.plan, scenarios, **options)
-        return Document(section.title, (*self._minutes().preface(), *section._blocks))
-
-    def review(self, data: "TrialData | None" = None, **options: Any) -> Document:
-        """As the function `review`, with the changes in the data and the decisions so far.
-
-        If the last meeting had these very data, the paper gives that meeting's decision too.
-        """
-        return self._ask(review_paper, data, options, seed=self.seed, minutes=self._minutes())
-
-    def final(self, data: "TrialData | None" = None, **options: Any) -> Document:
-        """The study report's section on dose finding. The options are those of `select_mtd`.
-
-        It names a dose as selected only if a meeting has ended the trial on the design's advice,
-        and every outcome is known. Otherwise it says how the trial stands.
-        """
-        return self._ask(final_report, data, options, minutes=self._minutes())
-
-    def _minutes(self) -> Minutes:
-        entries = tuple(one for one in self._contents.entries if not isinstance(one, Opening))
-        first, course = self._courses[0].terms, self._courses[-1]
-        return Minutes(self._opening, entries, first, course, self._contents.checksum)
-
-    def _ask(
-        self, function: Callable[..., Result], data: Any, options: Mapping[str, Any], **own: Any
-    ) -> Result:
-        """What a function of a design, a plan and a trial's data gives under the record."""
-        with recorded_warnings():
-            last = self._courses[-1].last
-            is_own = data is None and last is not None
-            if data is None and last is not None:
-                warn(f"No data were given, so these are the patients of meeting {last.number}.")
-                data = [one.patient for one in last.patients]
-                options = {**options, "on": day_of_its_patients(last, options.get("on"))}
-            wrapped, reading, _ = self._prepared("" if data is None else data, options)
-            wrapped = attrs.evolve(wrapped, is_of_last_meeting=is_own)
-            return function(self.design, self.plan, wrapped, **own, **reading)
-
-    def _prepared(
-        self, data: Any, options: Mapping[str, Any]
-    ) -> tuple[UnderRecord, dict[str, Any], dict[str, Any]]:
-        """The data with their past, all the options to read them by, and those that are new."""
-        data = data.file if isinstance(data, Patients) else data
-        data = list(data) if isinstance(data, Iterator) else data
-        course = self._courses[-1]
-        wrapped = UnderRecord(data, course.past, tuple(self._second_thoughts()))
-        return wrapped, *options_under(course, data, options)
-
-    def _second_thoughts(self) -> Iterator[str]:
-        """Where the software that is now installed would not do as the record says was done."""
-        yield from moved_defaults(self._opening, self._courses[0].terms)
-        for before, after in itertools.pairwise(self._courses):
-            if (meeting := after.last) is not None and not after.is_amended:
-                if meeting.number not in self._doubts:
-                    self._doubts[meeting.number] = second_thought(before, after, meeting, self.seed)
-                yield from filter(None, [self._doubts[meeting.number]])
-
-    def to_dict(self) -> dict[str, Any]:
-        """The opening entry, the `decisions` and the `amendments`, as plain data."""
-        return {
-            "format_version": file.RECORD_FORMAT,
-            **as_plain(self._opening),
-            "decisions": [listing.meeting_fields(one) for one in self.meetings],
-            "amendments": [as_plain(one) for one in self.amendments],
-            "warnings": list(self._second_thoughts()),
-        }
-
-    def to_csv(self) -> str:
-        """A row for each meeting."""
-        return listing.meetings_csv(self.meetings)
-
-    def _page(self) -> Page:
-        return listing.record_page(self._opening, self._courses[-1], self._minutes().entries)
-
-    def _closing(self) -> Page:
-        return [*warning_lines(self._second_thoughts())]
+        self._contents, self._courses = contents, (*self._courses, course)
 
 
 def _day(date: object) -> str:

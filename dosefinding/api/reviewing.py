@@ -101,7 +101,7 @@ def final_report(
     from dosefinding.documents.final.section import write_final
 
     with recorded_warnings() as warnings:
-        (state,) = trial_states(design, plan, data, DataOptions(**options), deciding=False)
+        (state,) = trial_states(design, plan, data, options, deciding=False)
         with collected_warnings():  # These would be about a next cohort.
             advice = advise(state, minutes.opening.seed)
         selection = conclude(state)._warned(warnings) if _is_complete(design, advice) else None

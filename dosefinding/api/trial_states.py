@@ -2,7 +2,7 @@
 
 import itertools
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from typing import Any, TypeVar
 
 import attrs
@@ -25,7 +25,7 @@ from dosefinding.core.inputs.options import options_of
 from dosefinding.core.inputs.settings import checked
 from dosefinding.core.planning.patient import Patient
 from dosefinding.core.planning.plan import TrialPlan
-from dosefinding.designs.design import traits
+from dosefinding.designs.design import Design, traits
 from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.engines.probe import probe_for_a_trial
 from dosefinding.files.cells.dates import DateOrder, typed_date
@@ -40,16 +40,21 @@ MAX_LOOKS = 10_000
 _FILES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods", ".xpt", ".sas7bdat")
 
 
+def _readable_again(data: Any) -> Any:
+    if isinstance(data, Patients):
+        return data.file
+    return list(data) if isinstance(data, Iterator) else data
+
+
 @attrs.frozen
 class UnderRecord:
-    """A trial's data, with what its record says of the past, and any warnings about that record.
+    """A trial's data, with what its record says of the past.
 
     `is_of_last_meeting` says that no data were given, so that these are the record's own.
     """
 
-    data: Any
+    data: Any = attrs.field(converter=_readable_again)
     past: Past
-    cautions: tuple[str, ...] = ()
     is_of_last_meeting: bool = False
 
 
@@ -72,78 +77,77 @@ def opened(data: Any, options: DataOptions) -> Any:
 
 
 def trial_states(
-    design: DesignLike, plan: TrialPlan, data: Any, options: DataOptions, deciding: bool
+    design: DesignLike, plan: TrialPlan, data: Any, given: Mapping[str, Any], deciding: bool
 ) -> list[TrialState]:
     """Where a trial stands: in more ways than one, if counts leave something open.
 
-    `deciding` says whether its next dose is asked for.
+    `given` has any of the `DataOptions`, and `deciding` says whether the next dose is asked for.
     """
-    design, plan = get_design(design), checked("plan", plan, TrialPlan)
-    data, window, past = opened(data, options), options.window, None
+    options, design, plan = (
+        DataOptions(**given),
+        get_design(design),
+        checked("plan", plan, TrialPlan),
+    )
+    data, past, read = opened(data, options), None, None
     if isinstance(data, UnderRecord):
-        for caution in data.cautions:
-            warn(caution)
         data, past = data.data, data.past
     plan.required_target()
     if plan.labels and design.insertion is not None:
-        raise bad(
-            "labels", plan.labels, f"{design.name} inserts doses, which have none; leave it out"
-        )
+        fix = f"{design.name} inserts doses, which have none; leave it out"
+        raise bad("labels", plan.labels, fix)
     order = data.date_order if isinstance(data, PatientFile) else options.date_order
     on, looks = typed_date(options.on, order), _days_of_looks(options.looks, order)
-    read = None
+    options = attrs.evolve(options, on=on, looks=looks)
     if isinstance(data, PatientFile):
-        purpose = Purpose(
-            plan=plan,
-            deciding=deciding,
-            timed=traits(design).looks_early,
-            endpoints=design.endpoints(),
-            window=as_window(window),
-            times_responses=options.response_window is not None,
-            on=None if on is None else as_moment("on", on),
-        )
-        data, plan, read = _from_file(data, purpose, plan)
+        data, plan, read = _from_file(data, design, plan, options, deciding)
     if isinstance(data, Counts):
-        if past is not None:
-            fix = "give the history, as outcomes or a file with a row for each patient"
-            raise InputError(f"A trial's record lists patients, and counts do not: {fix}.", "n")
-        if design.then is not None:
-            raise InputError(
-                f"Counts do not show which stage of {design.name} each patient was in: give the "
-                "history, as outcomes or a patient file.",
-                "n",
-            )
-        if on is not None or looks:
-            raise bad("on", on or looks[0], "counts have no dates; give patients, or leave it out")
+        _refuse_counts(design, options, past)
         states = list(from_counts(design, plan, data, deciding))
         probe_for_a_trial(design, states[0].trials.plan)
         return [state.replace(timeline=Timeline((), read=read)) for state in states]
-    if isinstance(data, str):
-        data = parse_outcomes(data, plan.labels, traits(design).outcome_kinds)
-    elif not isinstance(data, Iterable):
-        raise bad("data", data, "give an outcome string, Counts, Patients, a DataFrame or a Path")
-    listed = list(data) if past is None else named(data, design.insertion is not None)
-    history = timeline(
-        listed, window, on, looks, traits(design).looks_early, read, options.late_dlts
-    )
+    patients = _patients_in(data, design, plan)
+    patients = patients if past is None else named(patients, design.insertion is not None)
+    uses_times = traits(design).looks_early
+    history = timeline(patients, options.window, on, looks, uses_times, read, options.late_dlts)
     history = with_response_window(design, history, options.response_window)
-    patients = [entry.patient for entry in history.entries if not entry.is_lost]
+    evaluable = [entry.patient for entry in history.entries if not entry.is_lost]
     if not plan.two_drugs:
-        _refuse_second_drug(patients)
-    if deciding and any(patient.enrolled is not None for patient in patients):
+        _refuse_second_drug(evaluable)
+    if deciding and any(patient.enrolled is not None for patient in evaluable):
         _require_the_day(history)
     state = replay(design, plan, history, deciding, options.min_evaluable, past)
     probe_for_a_trial(design, plan)
     return [state]
 
 
+def _patients_in(data: Any, design: Design, plan: TrialPlan) -> Sequence[Patient]:
+    if isinstance(data, str):
+        return parse_outcomes(data, plan.labels, traits(design).outcome_kinds)
+    if not isinstance(data, Iterable):
+        raise bad("data", data, "give an outcome string, Counts, Patients, a DataFrame or a Path")
+    return list(data)
+
+
+def _refuse_counts(design: Design, options: DataOptions, past: Past | None) -> None:
+    """Refuse counts where the answer needs each patient."""
+    if past is not None:
+        fix = "give the history, as outcomes or a file with a row for each patient"
+        raise InputError(f"A trial's record lists patients, and counts do not: {fix}.", "n")
+    if design.then is not None:
+        raise InputError(
+            f"Counts do not show which stage of {design.name} each patient was in: give the "
+            "history, as outcomes or a patient file.",
+            "n",
+        )
+    if options.on is not None or options.looks:
+        day = options.looks[0] if options.on is None else options.on
+        raise bad("on", day, "counts have no dates; give patients, or leave it out")
+
+
 def _days_of_looks(looks: Any, order: DateOrder | None) -> list[Any]:
     """The days of earlier reviews, with any that is typed as a date read as one."""
-    days = (
-        [looks]
-        if isinstance(looks, str)
-        else list(itertools.islice(() if looks is None else looks, MAX_LOOKS + 1))
-    )
+    looks = [looks] if isinstance(looks, str) else () if looks is None else looks
+    days = list(itertools.islice(looks, MAX_LOOKS + 1))
     if len(days) > MAX_LOOKS:
         fix = f"the limit is {MAX_LOOKS:,}; give only the days on which the data were reviewed"
         raise bad("look", f"given more than {MAX_LOOKS:,} times", fix)
@@ -196,8 +200,17 @@ def agreed(states: Sequence[TrialState], ask: Callable[[TrialState], Result]) ->
 
 
 def _from_file(
-    file: PatientFile, purpose: Purpose, plan: TrialPlan
+    file: PatientFile, design: Design, plan: TrialPlan, options: DataOptions, deciding: bool
 ) -> tuple[Counts | Sequence[Patient], TrialPlan, Reading]:
+    purpose = Purpose(
+        plan=plan,
+        deciding=deciding,
+        timed=traits(design).looks_early,
+        endpoints=design.endpoints(),
+        window=as_window(options.window),
+        times_responses=options.response_window is not None,
+        on=None if options.on is None else as_moment("on", options.on),
+    )
     found = contents(file, purpose)
     if found.counts is None:
         if file.level is not None:

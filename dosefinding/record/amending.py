@@ -8,8 +8,6 @@ import numpy as np
 
 from dosefinding.conduct.history.past import RecordedDose, level_at, recorded_dose
 from dosefinding.core.errors import InputError, bad, show, warn
-from dosefinding.core.inputs.settings import checked
-from dosefinding.core.inputs.units import split_doses, unit_of
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs.design import Design, traits
 from dosefinding.designs.stages import open_stage
@@ -17,7 +15,7 @@ from dosefinding.output.naming import count, dose_text, listed
 from dosefinding.output.page import capital
 from dosefinding.output.stamp import resolved_text
 from dosefinding.record.course import Course
-from dosefinding.record.deciding import level_named
+from dosefinding.record.deciding import dose_named, level_named
 from dosefinding.record.entries import Amendment
 from dosefinding.record.terms import moved_estimates
 
@@ -31,11 +29,7 @@ def dose_to_add(course: Course, drug: str, given: Any) -> float | None:
     if doses is None:
         which = "no second drug" if drug and not plan.two_drugs else "levels and no real doses"
         raise bad(field, given, f"the record's plan has {which}, so none can be added")
-    figure, unit = split_doses(field, given.lstrip(" @") if isinstance(given, str) else given)
-    if unit and stated and not unit_of(unit).agrees(unit_of(stated)):
-        raise bad(field, given, f"give it in {stated}, as the other doses are")
-    dose: float = checked(field, figure[0] if unit and len(figure) == 1 else figure, float)
-    grid = course.grid
+    dose, grid = dose_named(field, given, stated), course.grid
     if np.isclose(dose, doses if plan.two_drugs else grid.doses[0], 0.01, 0).any():
         raise bad(field, given, f"the doses have it already, or one within 1% of it: {show(doses)}")
     if dose <= 0:

@@ -1,34 +1,42 @@
 """From a design's advice and the committee's word to a meeting's entry."""
 
-import datetime
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from dosefinding.conduct.history.blocks import SecondStage
 from dosefinding.conduct.history.changes import UNCHANGED, as_counted
-from dosefinding.conduct.history.past import CountedPatient, PastStage, recorded_dose
+from dosefinding.conduct.history.past import CountedPatient, PastStage, RecordedDose, recorded_dose
 from dosefinding.conduct.history.placing import DOSE_TOLERANCE
 from dosefinding.conduct.history.state import TrialState
 from dosefinding.conduct.history.wording import dose_of, name_level, place_of
-from dosefinding.conduct.records.clock import as_moment
-from dosefinding.conduct.records.patients import days_between, key_of, moment_text
+from dosefinding.conduct.records.patients import key_of
 from dosefinding.conduct.results.recommendation import Recommendation
 from dosefinding.core.errors import InputError, bad, show, warn
 from dosefinding.core.inputs.notation import read_cell
 from dosefinding.core.inputs.settings import Bounds, checked
 from dosefinding.core.inputs.units import split_doses, unit_of
-from dosefinding.core.planning.patient import Moment
 from dosefinding.core.planning.space import Place
 from dosefinding.core.state.trials import Trials
-from dosefinding.files.cells.dates import typed_date
+from dosefinding.designs.registry import software_of
+from dosefinding.output.doses import lowest
+from dosefinding.output.naming import Dose
 from dosefinding.record.course import Course
-from dosefinding.record.entries import Meeting, as_plain, is_anyone_followed
+from dosefinding.record.entries import Meeting, Table, as_plain, is_anyone_followed
 from dosefinding.record.file import checksum_of
 
 _NO_DOSE = {"wait": "Wait", "stop": "Stop"}
+
+
+def dose_named(field: str, named: Any, stated_unit: str | None) -> float:
+    """The dose that a number, or text such as "@40 mg", names."""
+    figure, unit = split_doses(field, named.lstrip(" @") if isinstance(named, str) else named)
+    if unit and stated_unit and not unit_of(unit).agrees(unit_of(stated_unit)):
+        raise bad(field, named, f"give it in {stated_unit}, as the other doses are")
+    return float(checked(field, figure[0] if unit and len(figure) == 1 else figure, float))
 
 
 def level_named(field: str, named: Any, trials: Trials) -> int:
@@ -37,10 +45,7 @@ def level_named(field: str, named: Any, trials: Trials) -> int:
     if isinstance(named, str) and named.strip().startswith("@"):
         if plan.doses is None or plan.two_drugs:
             raise bad(field, named, f"give a {'cell, such as 2.3' if plan.two_drugs else 'level'}")
-        figure, unit = split_doses(field, named.strip()[1:])
-        if unit and plan.unit and not unit_of(unit).agrees(unit_of(plan.unit)):
-            raise bad(field, named, f"the doses are in {plan.unit}")
-        dose = checked(field, figure[0] if unit else figure, float)
+        dose = dose_named(field, named.strip(), plan.unit)
         level = int(np.abs(trials.doses[0] - dose).argmin())
         if abs(trials.doses[0, level] - dose) > DOSE_TOLERANCE * abs(dose):
             fix = f"give one of the doses, {show(trials.doses[0].tolist())}, or add it first"
@@ -53,50 +58,52 @@ def level_named(field: str, named: Any, trials: Trials) -> int:
     return int(checked(field, place, int, Bounds(at_most=trials.width))) - 1
 
 
-def _flat(trials: Trials, places: tuple[Place, ...]) -> list[int]:
-    return [trials.plan.space.level(place) for place in places]
-
-
-def grid_after(state: TrialState, advice: Recommendation) -> Trials:
+def _grid_of(state: TrialState, advice: Recommendation) -> Trials:
     """The trial on the grid that the advice counts its levels on, with any dose that it inserts."""
     trials = state.trials
     new = set(advice.doses or ()) - set(trials.doses[0].tolist())
     return trials.insert(np.array([*new])) if new and not trials.plan.two_drugs else trials
 
 
-def committees_choice(
-    state: TrialState, advice: Recommendation, give: Any, because: str
-) -> dict[str, Any]:
-    """The fields of a meeting that say what was decided. An unsafe override is refused."""
-    trials, word = grid_after(state, advice), str(give).strip().lower()
+class Verdict(NamedTuple):
+    """What a committee decided and why, as in a `Meeting`. A wait or a stop gives no dose."""
+
+    decision: str
+    given: Place | None
+    given_dose: Dose | None
+    is_override: bool
+    because: str
+
+
+def verdict_on(state: TrialState, advice: Recommendation, give: Any, because: str) -> Verdict:
+    """The committee's word on some advice. An unsafe override is refused."""
+    word = str(give).strip().lower()
     if give is None or word == advice.action in _NO_DOSE:
-        level = None if advice.level is None else _flat(trials, (advice.level,))[0]
-        decision, is_override = advice.headline, False
-    elif word in _NO_DOSE:
-        level, decision, is_override = None, _NO_DOSE[word], True
+        return Verdict(advice.headline, advice.level, advice.dose, False, because)
+    if word in _NO_DOSE:
+        verdict = Verdict(_NO_DOSE[word], None, None, True, because)
     else:
-        level = level_named("give", give, trials)
-        name = name_level(state.design, trials, level)
-        _refuse_closed(advice, place_of(trials, level), give, name)
-        # Where cells of two drugs tie, the committee may choose among them.
-        allowed = [one.level for one in advice.options] if advice._is_tie else [advice.level]
-        is_override = place_of(trials, level) not in allowed
-        decision = advice.headline if place_of(trials, level) == advice.level else f"Give {name}"
-        if is_override and _skips(trials, level):
-            warn(f"The committee gives {name}, which passes over a dose that nobody has had.")
-    if is_override and not because:
+        verdict = _giving(state, advice, give, because)
+    if verdict.is_override and not because:
         raise InputError(
             f'because is missing: the design\'s advice is "{advice.headline}", so give the '
             'committee\'s reason for deciding otherwise, as in --because "Two grade 2 events".',
             "because",
         )
-    return {
-        "decision": decision,
-        "given": None if level is None else place_of(trials, level),
-        "given_dose": None if level is None else dose_of(trials, level),
-        "is_override": is_override,
-        "because": because,
-    }
+    return verdict
+
+
+def _giving(state: TrialState, advice: Recommendation, give: Any, because: str) -> Verdict:
+    trials = _grid_of(state, advice)
+    level = level_named("give", give, trials)
+    place, name = place_of(trials, level), name_level(state.design, trials, level)
+    _refuse_closed(advice, place, give, name)
+    # Where cells of two drugs tie, the committee may choose among them.
+    allowed = [one.level for one in advice.options] if advice._is_tie else [advice.level]
+    if place not in allowed and _skips(trials, level):
+        warn(f"The committee gives {name}, which passes over a dose that nobody has had.")
+    decision = advice.headline if place == advice.level else f"Give {name}"
+    return Verdict(decision, place, dose_of(trials, level), place not in allowed, because)
 
 
 def _skips(trials: Trials, level: int) -> bool:
@@ -122,7 +129,45 @@ def _refuse_closed(advice: Recommendation, place: Place, give: Any, name: str) -
         warn(f"The committee gives {name}, which the design's safety rule bars on today's data.")
 
 
-def counted_patients(state: TrialState, stage: SecondStage | None) -> tuple[CountedPatient, ...]:
+def new_meeting(
+    course: Course,
+    state: TrialState,
+    advice: Recommendation,
+    stage: SecondStage | None,
+    verdict: Verdict,
+    date: str,
+    reading: Table,
+) -> Meeting:
+    """The entry for the next meeting. `reading` has the options that the record lacks so far."""
+    patients, (eliminated, futile) = _counted(state, stage), newly_closed(course, state, advice)
+    return Meeting(
+        number=course.past.meeting + 1,
+        date=date,
+        on=advice.on,
+        software=software_of(state.design),
+        source=Path(advice.read.source).name if advice.read else "",
+        data_checksum=_checksum(patients),
+        action=advice.action,
+        level=advice.level,
+        dose=advice.dose,
+        size=advice.size,
+        advice=advice.headline,
+        summary=advice.summary,
+        reason=advice.reason,
+        warnings=advice.warnings,
+        changes=advice.changes,
+        **verdict._asdict(),
+        eliminated=eliminated,
+        futile=futile,
+        cohort_sizes=tuple(_size(state, number) for number in range(1, state.cohorts + 1)),
+        departed=state.departed,
+        reading=reading,
+        stage=None if stage is None else _past_stage(stage),
+        patients=patients,
+    )
+
+
+def _counted(state: TrialState, stage: SecondStage | None) -> tuple[CountedPatient, ...]:
     """The patients as they are counted, with their blocks in any second stage."""
     counted = as_counted(state)
     if stage is None:
@@ -131,33 +176,24 @@ def counted_patients(state: TrialState, stage: SecondStage | None) -> tuple[Coun
     return tuple(attrs.evolve(c, cohort=blocks.get(key_of(c.patient), c.cohort)) for c in counted)
 
 
-def checksum_of_patients(patients: tuple[CountedPatient, ...]) -> str:
+def _checksum(patients: tuple[CountedPatient, ...]) -> str:
     """A checksum of what is known of the patients, whatever file or layout that came from."""
     rows = (as_plain(attrs.evolve(one, cohort=None)) for one in patients)
     kept = [{k: v for k, v in row.items() if k not in ("cohort", "backfill")} for row in rows]
     return checksum_of(sorted(kept, key=lambda row: row["name"]))
 
 
-def what_stands(
-    course: Course, state: TrialState, advice: Recommendation, stage: SecondStage | None
-) -> dict[str, Any]:
-    """The fields of a meeting that later advice takes as settled."""
-    trials = grid_after(state, advice)
-    known = {closure.dose for closure in course.past.closures}
-    gone = np.array(_flat(trials, advice.eliminated), int)
-    lowest = [level for level in gone.tolist() if trials.is_under(gone, np.array(level)).sum() == 1]
+def newly_closed(
+    course: Course, state: TrialState, advice: Recommendation
+) -> tuple[tuple[RecordedDose, ...], tuple[RecordedDose, ...]]:
+    """The lowest doses that some advice eliminates, and the futile ones, that the record lacks."""
+    trials, known = _grid_of(state, advice), {closure.dose for closure in course.past.closures}
 
-    def newly(levels: list[int]) -> tuple[Any, ...]:
-        doses = (recorded_dose(trials, level) for level in levels)
+    def new(places: Sequence[Place]) -> tuple[RecordedDose, ...]:
+        doses = (recorded_dose(trials, trials.plan.space.level(place)) for place in places)
         return tuple(dose for dose in doses if dose not in known)
 
-    return {
-        "eliminated": newly(lowest),
-        "futile": newly(_flat(trials, advice.futile)),
-        "cohort_sizes": tuple(_size(state, number) for number in range(1, state.cohorts + 1)),
-        "departed": state.departed,
-        "stage": stage and _past_stage(stage),
-    }
+    return new(lowest(advice.eliminated)), new(advice.futile)
 
 
 def _size(state: TrialState, cohort: int) -> int:
@@ -167,39 +203,12 @@ def _size(state: TrialState, cohort: int) -> int:
 
 def _past_stage(stage: SecondStage) -> PastStage:
     trials = stage.everybody.trials
-    assert trials.stage is not None
     return PastStage(
-        recorded_dose(trials, int(trials.stage.first_selection[0])),
-        tuple(recorded_dose(trials, at) for at in np.flatnonzero(trials.stage.arms[0]).tolist()),
+        recorded_dose(trials, stage.first_selection),
+        tuple(recorded_dose(trials, level) for level in stage.arms),
         tuple(stage.places.tolist()),
         bool(stage.taken),
     )
-
-
-def _moment_named(on: Any, reading: Mapping[str, Any]) -> Moment | None:
-    return None if on is None else as_moment("on", typed_date(on, reading.get("date_order")))
-
-
-def day_named(on: Any, reading: Mapping[str, Any]) -> str | None:
-    """The date that the option `on` names, if it names one and not a number of days."""
-    day = _moment_named(on, reading)
-    return day.isoformat() if isinstance(day, datetime.date) else None
-
-
-def days_under(course: Course, on: Any, looks: Any, reading: Mapping[str, Any]) -> dict[str, Any]:
-    """The options `on` and `looks`. A meeting that ended the trial on pending data is a look."""
-    last, days = course.last, [looks] if isinstance(looks, str) else [*(looks or ())]
-    if last is None or last.on is None:
-        return {"on": on, "looks": days}
-    then = as_moment("on", last.on)
-    today = _moment_named(on, reading)
-    if (days_between(then, today) or 0) < 0:
-        fix = (
-            f"meeting {last.number} had the data as of {moment_text(then)}; give that day or later"
-        )
-        raise bad("on", on, fix)
-    has_ended = last.action == "stop" and not (last.is_override or course.is_amended)
-    return {"on": on, "looks": [*days, then] if has_ended else days}
 
 
 def repeated_meeting(course: Course, meeting: Meeting, is_given: bool) -> str:
@@ -215,11 +224,3 @@ def repeated_meeting(course: Course, meeting: Meeting, is_given: bool) -> str:
             f"{said}. To decide again, first record why, with `record amend --reconvene`.", "give"
         )
     return f"{said}, so no meeting is added."
-
-
-def other_advice(meeting: Meeting, advice: Recommendation, stands: Mapping[str, Any]) -> str:
-    """How advice on a meeting's own data differs from what it was given, if it does."""
-    if (advice.action, advice.level, advice.size) != (meeting.action, meeting.level, meeting.size):
-        return f'"{advice.headline}"'
-    closed = stands["eliminated"], stands["futile"]
-    return "" if closed == (meeting.eliminated, meeting.futile) else "it closes other doses"

@@ -146,18 +146,17 @@ _OF_COUNTING = {"status": "counted", "is_awaited": "awaits_result", "cohort": "c
 _NOT_KEPT = ("remarks", "where")
 
 
-def _plain(value: Any) -> Any:
+def as_plain(value: Any) -> Any:
+    """An entry, or any part of one, as the file holds it."""
     if isinstance(value, CountedPatient):
-        counting = _changed(value, "patient")
-        return _changed(value.patient, *_NOT_KEPT) | {
-            _OF_COUNTING[k]: counting[k] for k in counting
-        }
+        counting = {_OF_COUNTING[name]: one for name, one in _changed(value, "patient").items()}
+        return _changed(value.patient, *_NOT_KEPT) | counting
     if attrs.has(type(value)):
         return _changed(value)
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items() if item is not None}
+        return {key: as_plain(item) for key, item in value.items() if item is not None}
     if isinstance(value, tuple | list):
-        return [_plain(item) for item in value]
+        return [as_plain(item) for item in value]
     return value.isoformat() if isinstance(value, datetime.date) else value
 
 
@@ -165,16 +164,10 @@ def _changed(thing: Any, *left_out: str) -> dict[str, Any]:
     """An object's fields as plain data, without those that are empty or at their default."""
     values = {field: getattr(thing, field.name) for field in attrs.fields(type(thing))}
     return {
-        field.name: _plain(value)
+        field.name: as_plain(value)
         for field, value in values.items()
         if field.name not in left_out and value not in (None, {}) and value != field.default
     }
-
-
-def as_plain(entry: RecordEntry | CountedPatient) -> dict[str, Any]:
-    """An entry, or one of its patients, as the file holds it."""
-    data: dict[str, Any] = _plain(entry)
-    return data
 
 
 def _with_tuples(value: Any) -> Any:

@@ -20,7 +20,15 @@ import attrs
 from dosefinding.core.errors import InputError, bad
 from dosefinding.files.stored import check_format, read_document
 from dosefinding.output.atomic import write_whole
-from dosefinding.record.entries import KINDS, Opening, RecordEntry, as_plain, from_plain
+from dosefinding.record.entries import (
+    KINDS,
+    Amendment,
+    Meeting,
+    Opening,
+    RecordEntry,
+    as_plain,
+    from_plain,
+)
 
 RECORD_FORMAT = 1
 MAX_BYTES = 50_000_000
@@ -68,24 +76,36 @@ def _lines(data: Mapping[str, Any], prefix: str = "") -> Iterator[str]:
 
 @attrs.frozen
 class Contents:
-    """A record's text, the entries in it, and the last one's checksum."""
+    """A record's text, its opening, the entries that follow that, and the last one's checksum."""
 
-    text: str = _TOP
-    entries: tuple[RecordEntry, ...] = ()
-    checksum: str = ""
+    text: str
+    opening: Opening
+    entries: tuple[Meeting | Amendment, ...]
+    checksum: str
 
-    def adding(self, entry: RecordEntry) -> "Contents":
-        """The record with one more entry, as that reads back from the text."""
-        if len(self.entries) >= MAX_ENTRIES:
+    def adding(self, entry: Meeting | Amendment) -> "Contents":
+        """The record with one more entry."""
+        if 1 + len(self.entries) >= MAX_ENTRIES:
             raise InputError(f"The record has {MAX_ENTRIES:,} entries, the limit.", "record")
-        kind = next(name for name, cls in KINDS.items() if isinstance(entry, cls))
-        body = "".join(f"{line}\n" for line in _lines({"kind": kind, **as_plain(entry)}))
-        data = tomllib.loads(body)
-        checksum = checksum_of(data, self.checksum)
-        added = f'\n{_HEADING}\n{body}checksum = "{checksum}"\n'
-        added = added.replace("\n", "\r\n") if "\r\n" in self.text else added
-        entries = (*self.entries, from_plain(data.pop("kind"), data))
-        return Contents(self.text + added, entries, checksum)
+        text, as_read, checksum = _entry_as_text(entry, self.checksum)
+        text = text.replace("\n", "\r\n") if "\r\n" in self.text else text
+        return Contents(self.text + text, self.opening, (*self.entries, as_read), checksum)
+
+
+def begun_with(opening: Opening) -> Contents:
+    """A record that has only its opening."""
+    text, as_read, checksum = _entry_as_text(opening, "")
+    return Contents(_TOP + text, as_read, (), checksum)
+
+
+def _entry_as_text(entry: RecordEntry, before: str) -> tuple[str, Any, str]:
+    """An entry's text, the entry as it reads back from that, and its checksum."""
+    kind = next(name for name, cls in KINDS.items() if isinstance(entry, cls))
+    body = "".join(f"{line}\n" for line in _lines({"kind": kind, **as_plain(entry)}))
+    data = tomllib.loads(body)
+    checksum = checksum_of(data, before)
+    text = f'\n{_HEADING}\n{body}checksum = "{checksum}"\n'
+    return text, from_plain(data.pop("kind"), data), checksum
 
 
 def parse(text: str, name: str) -> Contents:
@@ -98,7 +118,7 @@ def parse(text: str, name: str) -> Contents:
         fix = "it is not a trial's record, or its start is damaged; make one with `record new`"
         raise bad("record", name, fix)
     check_format(heading, RECORD_FORMAT)
-    entries: list[RecordEntry] = []
+    entries: list[Any] = []
     checksum, line = "", top.count("\n") + 1
     for body in bodies if len(heading) == 1 else [""]:
         data = _loaded(body) or {}
@@ -112,7 +132,7 @@ def parse(text: str, name: str) -> Contents:
             raise _damaged(name, len(entries) + 1, line, body)
         entries.append(entry)
         line += body.count("\n")
-    return Contents(text, tuple(entries), checksum)
+    return Contents(text, entries[0], tuple(entries[1:]), checksum)
 
 
 def _loaded(text: str) -> dict[str, Any] | None:

@@ -16,7 +16,7 @@ _IN_CSV = (*_ALWAYS, "because", "advice", "decision", "reason", "software", "dat
 
 def meeting_fields(meeting: Meeting) -> dict[str, Any]:
     """A meeting as plain data, in which the main fields are there even if they are empty."""
-    return dict.fromkeys(_ALWAYS) | {"is_override": False} | as_plain(meeting)
+    return {**dict.fromkeys(_ALWAYS), "is_override": False, **as_plain(meeting)}
 
 
 def meetings_csv(meetings: Sequence[Meeting]) -> str:
@@ -62,13 +62,11 @@ def override_in_words(meeting: Meeting, is_same_advice: bool = True) -> str:
 def entry_in_words(entry: Meeting | Amendment) -> str:
     """An override, a meeting's note or an amendment, with its reason."""
     if isinstance(entry, Amendment):
+        after, changes = entry.after_meeting, " ".join(entry.changes)
         when = (
-            f"after meeting {entry.after_meeting}" if entry.after_meeting else "before any meeting"
+            f"{entry.date}, after meeting {after}" if after else f"{entry.date}, before any meeting"
         )
-        changes = " ".join(entry.changes)
-        return (
-            f"Amendment {entry.number}, on {entry.date}, {when}. {changes} Reason: {entry.because}"
-        )
+        return f"Amendment {entry.number}, on {when}. {changes} Reason: {entry.because}"
     if not entry.is_override:
         return f"At meeting {entry.number}, on {entry.date}, the committee noted: {entry.because}"
     return (
@@ -83,8 +81,10 @@ def record_page(opening: Opening, course: Course, entries: Sequence[Meeting | Am
     terms = [f"The design is {design.name}, with the target {plan.target:g}."]
     for doses, unit in ((plan.doses, plan.unit), (plan.doses_b, plan.unit_b)):
         if doses:
-            terms.append(f"The doses are {listed([f'{dose:g}' for dose in doses])} {unit or ''}")
-            terms[-1] = f"{terms[-1].strip()}."
+            figures = listed([f"{dose:g}" for dose in doses])
+            terms.append(
+                f"The doses are {figures} {unit}." if unit else f"The doses are {figures}."
+            )
     terms += [f"The {name} is {resolved_text(one)}." for name, one in design.resolved(plan).items()]
     terms.append(f"The record was opened on {opening.date}, with the seed {opening.seed}.")
     for closure in course.past.closures:

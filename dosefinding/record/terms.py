@@ -52,9 +52,7 @@ class Terms:
     def amended(self, amendment: Amendment) -> "Terms":
         """The terms after an amendment."""
         design, plan, reading, own = self.design, self.plan, dict(self.reading), {}
-        changes: dict[str, Any] = (
-            {} if amendment.cohorts is None else {"cohorts": amendment.cohorts}
-        )
+        changes: dict[str, Any] = {}
         for name, text in amendment.settings.items():
             if name in (*LISTED_OPTIONS, *SINGLE_OPTIONS):
                 reading[name] = text.split(";") if name in LISTED_OPTIONS else text
@@ -70,7 +68,8 @@ class Terms:
             with files_from(None):
                 design = configure(design, own, (*_OF_THE_PLAN, *SINGLE_OPTIONS, *LISTED_OPTIONS))
             design = attrs.evolve(design, name=named_with(design.name, own))
-        plan = attrs.evolve(plan, **changes)
+        cohorts = plan.cohorts if amendment.cohorts is None else amendment.cohorts
+        plan = attrs.evolve(plan, cohorts=cohorts, **changes)
         for drug, dose in (("", amendment.add_dose), ("_b", amendment.add_dose_b)):
             if dose is not None:
                 plan = _with_dose(plan, drug, dose, amendment.label)

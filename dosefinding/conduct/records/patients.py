@@ -62,7 +62,7 @@ def why_left_out(
         )
     has_left = (days_between(patient.off_study, on) or 0) >= 0
     left_early = stayed is not None and window is not None and stayed < window
-    if left_early and not (has_left or is_declared):
+    if left_early and has_a_dose(patient) and not (has_left or is_declared):
         return ""  # On that day the patient was still being followed.
     if not patient.evaluable:
         if stayed is None and not is_declared:

@@ -4,7 +4,7 @@ import datetime
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import attrs
 
@@ -272,7 +272,7 @@ def _checked(patients: Sequence[Patient]) -> list[Patient]:
 
 def _with_moments(patient: Patient, number: int) -> Patient:
     """The record with its times read, and with a place for messages to point to."""
-    times = {
+    times: dict[str, Any] = {
         name: as_moment(f"{name} of patient {number}", value)
         for name in ("enrolled", "dlt_date", "response_date", "off_study")
         if (value := getattr(patient, name)) is not None
