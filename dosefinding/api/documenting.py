@@ -10,13 +10,7 @@ from dosefinding.api.comparing import ScenariosLike, make_study, scenario_groups
 from dosefinding.api.conducting import dose_paths
 from dosefinding.components.outcomes import TimeToEvent
 from dosefinding.conduct.history.notes import notes_on
-from dosefinding.core.errors import (
-    InputError,
-    bad,
-    recorded_warnings,
-    show,
-    warn,
-)
+from dosefinding.core.errors import InputError, bad, recorded_warnings, show, warn
 from dosefinding.core.inputs.notation import shape_text
 from dosefinding.core.inputs.options import options_of, take, takes
 from dosefinding.core.inputs.settings import Bounds, checked

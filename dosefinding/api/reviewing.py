@@ -8,16 +8,13 @@ import attrs
 
 from dosefinding.api.conducting import TrialData, dose_paths, next_dose, select_mtd
 from dosefinding.api.data_options import DataOptions
-from dosefinding.api.trial_states import UnderRecord, trial_states
+from dosefinding.api.trial_states import UnderRecord, days_of_looks, trial_states
 from dosefinding.conduct.history.counts import Counts
 from dosefinding.conduct.paths import DosePaths
 from dosefinding.conduct.records.clock import as_moment
 from dosefinding.conduct.results.recommendation import Recommendation
 from dosefinding.conduct.stages import advise, conclude
-from dosefinding.core.errors import (
-    collected_warnings,
-    recorded_warnings,
-)
+from dosefinding.core.errors import collected_warnings, recorded_warnings
 from dosefinding.core.inputs.options import options_of, takes
 from dosefinding.core.planning.patient import Moment, Patient
 from dosefinding.core.planning.plan import TrialPlan
@@ -135,8 +132,8 @@ def _further_outcomes(
         if advice.seed is not None and advice.level is not None:
             paths = _after_the_draw(paths, advice.level)
         return list(on_complete_data(paths, doses, design.backfill is not None))
-    on, earlier = None if advice.on is None else as_moment("on", advice.on), given.get("looks", ())
-    looks = [*([earlier] if isinstance(earlier, str) else earlier), *([] if on is None else [on])]
+    on = None if advice.on is None else as_moment("on", advice.on)
+    looks = [*days_of_looks(given.get("looks")), *([] if on is None else [on])]
 
     def suppose(patients: Sequence[Patient], day: Moment | None) -> DosePaths:
         supposed = {name: given[name] for name in given.keys() - options_of(FileOptions).keys()}

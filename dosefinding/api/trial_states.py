@@ -28,7 +28,7 @@ from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.designs.design import Design, traits
 from dosefinding.designs.lookup import DesignLike, get_design
 from dosefinding.engines.probe import probe_for_a_trial
-from dosefinding.files.cells.dates import DateOrder, typed_date
+from dosefinding.files.cells.dates import typed_date
 from dosefinding.files.patients.counts import as_counts
 from dosefinding.files.patients.reader import PatientFile, Patients, contents, with_choices
 from dosefinding.files.roles.choices import FileOptions
@@ -96,7 +96,7 @@ def trial_states(
         fix = f"{design.name} inserts doses, which have none; leave it out"
         raise bad("labels", plan.labels, fix)
     order = data.date_order if isinstance(data, PatientFile) else options.date_order
-    on, looks = typed_date(options.on, order), _days_of_looks(options.looks, order)
+    on, *looks = (typed_date(day, order) for day in (options.on, *days_of_looks(options.looks)))
     options = attrs.evolve(options, on=on, looks=looks)
     if isinstance(data, PatientFile):
         data, plan, read = _from_file(data, design, plan, options, deciding)
@@ -144,14 +144,14 @@ def _refuse_counts(design: Design, options: DataOptions, past: Past | None) -> N
         raise bad("on", day, "counts have no dates; give patients, or leave it out")
 
 
-def _days_of_looks(looks: Any, order: DateOrder | None) -> list[Any]:
-    """The days of earlier reviews, with any that is typed as a date read as one."""
+def days_of_looks(looks: Any) -> list[Any]:
+    """The option `looks` as a list, whether it has one day, several or none."""
     looks = [looks] if isinstance(looks, str) else () if looks is None else looks
     days = list(itertools.islice(looks, MAX_LOOKS + 1))
     if len(days) > MAX_LOOKS:
         fix = f"the limit is {MAX_LOOKS:,}; give only the days on which the data were reviewed"
         raise bad("look", f"given more than {MAX_LOOKS:,} times", fix)
-    return [typed_date(day, order) for day in days]
+    return days
 
 
 def _require_the_day(history: Timeline) -> None:

@@ -13,8 +13,8 @@ from dosefinding.api.conducting import TrialData, decision_table, dose_paths, se
 from dosefinding.api.data_options import DataOptions
 from dosefinding.api.documenting import protocol
 from dosefinding.api.reviewing import final_report, review_paper
-from dosefinding.api.trial_states import UnderRecord, trial_states
-from dosefinding.conduct.history.changes import UNCHANGED, newcomers
+from dosefinding.api.trial_states import UnderRecord, days_of_looks, trial_states
+from dosefinding.conduct.history.changes import UNCHANGED
 from dosefinding.conduct.paths import DosePaths
 from dosefinding.conduct.records.clock import as_moment, as_window
 from dosefinding.conduct.records.patients import days_between, moment_text
@@ -107,7 +107,7 @@ class RecordedTrial(Printable):
     ) -> Recommendation:
         (state,) = trial_states(design, plan, data, options, deciding=True)
         advice, course = advise(state, self.seed), self._courses[-1]
-        is_carried_out = not course.past.halt and newcomers(state, course.past)
+        is_carried_out = state.has_new_patients and not course.past.halt
         if course.last is None or is_carried_out:
             return advice
         is_same = not course.is_amended and advice.changes == (UNCHANGED,)
@@ -237,7 +237,7 @@ def moment_named(on: Any, reading: Table) -> Moment | None:
 
 def _days_under(course: Course, on: Any, looks: Any, reading: Table) -> dict[str, Any]:
     """The options `on` and `looks`. A meeting that ended the trial on pending data is a look."""
-    last, days = course.last, [looks] if isinstance(looks, str) else [*(looks or ())]
+    last, days = course.last, days_of_looks(looks)
     if last is None or last.on is None:
         return {"on": on, "looks": days}
     then = as_moment("on", last.on)

@@ -17,9 +17,8 @@ from dosefinding.conduct.history.notes import why_start_is_barred
 from dosefinding.conduct.history.state import TrialState
 from dosefinding.conduct.history.wording import by_level, dose_of, place_of, places_in
 from dosefinding.conduct.records.timeline import Entry
-from dosefinding.conduct.results.density import Density
 from dosefinding.conduct.results.listing import record_of
-from dosefinding.conduct.results.recommendation import Assignment, Key, Recommendation
+from dosefinding.conduct.results.recommendation import Assignment, Density, Key, Recommendation
 from dosefinding.core.errors import warn
 from dosefinding.core.numerics.arrays import TOLERANCE
 from dosefinding.core.planning.patient import Moment

@@ -7,10 +7,10 @@ import scipy
 
 from dosefinding.conduct.explaining.about_doses import about_doses
 from dosefinding.conduct.explaining.cautions import about_renumbering, warn_of_own_counts
-from dosefinding.conduct.explaining.plainly import closed_doses, why_selected
+from dosefinding.conduct.explaining.reasons import reasons_for_selection
 from dosefinding.conduct.history.decisions import stops
 from dosefinding.conduct.history.state import TrialState
-from dosefinding.conduct.history.wording import by_level, dose_of, place_of, why_barred
+from dosefinding.conduct.history.wording import by_level, dose_of, place_of
 from dosefinding.conduct.records.patients import fault, moment_text
 from dosefinding.conduct.results.layout import ByLevel
 from dosefinding.conduct.results.mtd_estimate import MtdEstimate
@@ -18,14 +18,12 @@ from dosefinding.core.errors import ComponentError, InputError, bad, warn
 from dosefinding.core.numerics.answers import numbers
 from dosefinding.core.numerics.arrays import Array
 from dosefinding.core.state.endings import Choice, Stop
-from dosefinding.core.state.look import Look
 from dosefinding.core.state.options import boldest_move
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import traits
 from dosefinding.designs.ending import choose, forbids_selection, last_look, reconsidered
 from dosefinding.designs.plugin_errors import naming_the_plugin
-from dosefinding.output.page import number
 
 _NOT_REACHED = (
     "The design would still escalate from this dose, so the MTD may lie above the doses that were "
@@ -126,7 +124,7 @@ def estimate(state: TrialState, stop: Stop, interim: bool) -> MtdEstimate:
     look = design.look(trials)
     with naming_the_plugin():
         belief = design.selection.belief(look)
-        summary, reason = _reasons(state, look, choice, level, stop)
+        summary, reason = reasons_for_selection(state, look, choice, level, stop)
     fields = about_doses(state, state.trials, look)
     for name, scores in choice.scores.items():
         checked = numbers(design.selection, scores, trials.y.shape, what=name, blanks=True)
@@ -192,38 +190,3 @@ def _is_reached(state: TrialState, trials: Trials, choice: Choice, level: int) -
         return not choice.estimates[0, level] < look.key.low
     # A model's rule names the best of the doses that there are, and so never asks for a higher one.
     return bool(rule.rate_boundaries(look.key)) or not choice.estimates[0, level] < look.key.low
-
-
-def _reasons(
-    state: TrialState, look: Look, choice: Choice, level: int, stop: Stop
-) -> tuple[str, str]:
-    """Why the dose is selected, or none is: plainly, and in full."""
-    design, trials, plain = state.design, look.trials, ""
-    if not trials.enrolled.any():
-        reason = "No patient has been treated."
-    elif trials.allowed[0] == 0:
-        reason = ""
-    elif forbids_selection(np.array(stop)):
-        cause = "for toxicity" if stop == Stop.TOXICITY else "with no dose left to give"
-        reason = f"The design stops this trial {cause}, and then selects none."
-    elif level < 0:
-        reason = "No dose that is left qualifies."
-    elif state.ending is not None:
-        reason = (
-            f"{state.name(level, True)} was chosen when the trial ended, after "
-            f"cohort {state.ending.cohorts}. The figures here include the expansion."
-        )
-    else:
-        plain = why_selected(state, trials, choice, level)
-        bound = "the target" if traits(design).aim == "MTD" else "the highest acceptable"
-        reason = (
-            f"{state.name(level, True)} has an estimated DLT rate of "
-            f"{number(choice.estimates[0, level], 3)}, and {bound} is {trials.target:g}."
-        )
-    kept = state.trials
-    barred = (kept.available & ~trials.available)[0]
-    briefly = closed_doses(state, kept, kept.eliminated[0], kept.removed[0], barred)
-    closed = (state.why_eliminated, state.why_removed, why_barred(design, kept, barred))
-    rule = design.selection.describe(look.key) if trials.allowed[0] else ""
-    summary = " ".join(filter(None, [plain or reason, *briefly]))
-    return summary, " ".join(filter(None, [reason, *closed, rule]))

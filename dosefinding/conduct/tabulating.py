@@ -187,13 +187,7 @@ def build_table(
             notes.append(_STOP_IS_ELSEWHERE)
         else:
             stop = attrs.evolve(dose, level=0).eliminations(n, y)
-    caution = np.array(["ESDX".index(letter) for letter in letters])
-    if ((np.diff(caution) < 0) & (np.diff(n) == 0)).any():
-        notes.append("More DLTs sometimes give a bolder move: read the grid, not the boundaries.")
-    follow_up: tuple[FollowUpRule, ...] = ()
-    if design.pending is not None:
-        follow_up = tuple(_follow_up(dose, n, y, so_far[0]))
-        notes += _pending_notes(design, max_n)
+    notes += _how_to_read(design, max_n, n, letters)
     return DecisionTable(
         design=design.name,
         target=plan.required_target(),
@@ -204,7 +198,7 @@ def build_table(
         eliminate=_boundary(n, y, letters == "X", np.min),
         stop=stop,
         grid=tuple((None,) * so_far[1] + tuple(letters[n == one].tolist()) for one in treated),
-        follow_up=follow_up,
+        follow_up=() if design.pending is None else tuple(_follow_up(dose, n, y, so_far[0])),
         cohort_size=planned_size(design, plan, MAX_PATIENTS),
         tables=own_tables(whole, plan, max_n),
         notes=tuple(notes),
@@ -290,9 +284,14 @@ def _not_shown(dose: _Dose, n: Array, y: Array, letters: Array) -> Iterator[str]
             yield f"{NOT_SHOWN} {what}, as after DLTs in {y[at[0]]} of {n[at[0]]} patients."
 
 
-def _pending_notes(design: Design, max_n: int) -> Iterator[str]:
+def _how_to_read(design: Design, max_n: int, n: Array, letters: Array) -> Iterator[str]:
+    caution = np.array(["ESDX".index(letter) for letter in letters])
+    if ((np.diff(caution) < 0) & (np.diff(n) == 0)).any():
+        yield "More DLTs sometimes give a bolder move: read the grid, not the boundaries."
+    if design.pending is None:
+        return
     yield "The boundaries and the grid hold when nobody is pending."
-    if design.pending is not None and design.pending != UniformWeights():
+    if design.pending != UniformWeights():
         weights = show(type(design.pending).__name__)
         yield f"S is the sum of the pending patients' weights under {weights}, not of their times."
     if max_n > MAX_PENDING_TABLE:

@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import beta
 
 import dosefinding as df
-from dosefinding.conduct.results.repeats import unsaid
+from dosefinding.conduct.results.layout import unsaid
 
 PLAN = df.TrialPlan(target=0.3, doses="10,20,40,80 mg")
 GRID = df.TrialPlan(target=0.3, doses="10,20,40 mg", doses_b="1,2,3 mg")

@@ -1,23 +1,29 @@
-"""The sentences behind one trial's decision."""
+"""The sentences behind a decision or a selection: plainly for a clinician, and in full."""
 
 import numpy as np
 
 from dosefinding.components.safety import why_kept
-from dosefinding.conduct.explaining.plainly import closed_doses, counts_at
+from dosefinding.conduct.explaining.about_doses import counts_responses
 from dosefinding.conduct.history.decisions import gives_a_dose
 from dosefinding.conduct.history.state import TrialState
-from dosefinding.conduct.history.wording import explained, why_barred
+from dosefinding.conduct.history.wording import explained, why_closed
 from dosefinding.conduct.records.patients import called
 from dosefinding.core.interfaces import WAIT
 from dosefinding.core.interfaces.stopping import stop_reasons
-from dosefinding.core.state.endings import Stop
+from dosefinding.core.numerics.arrays import TOLERANCE, Array
+from dosefinding.core.state.endings import Choice, Stop
 from dosefinding.core.state.look import Look
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs.cohorts import titrating
 from dosefinding.designs.decision import Decision
 from dosefinding.designs.design import traits
+from dosefinding.designs.ending import forbids_selection
 from dosefinding.designs.step import awaiting
+from dosefinding.output.naming import chance, count, listed, percent
+from dosefinding.output.page import number
 
+_BARRED = "barred at this look"
+_NAMED = 3
 _NONE_ON_TARGET = "The data suggest that a dose not on the list would be nearer the target."
 _FEWER_EVALUABLE = "If the protocol allows a decision on fewer, give the number as min-evaluable."
 _RECORD_THE_LOOK = "From now on, give this day as an earlier look, so that the elimination holds."
@@ -41,12 +47,12 @@ def reasons(
     why = _why(state, look, decision, said or plain, plain)
     if plain:
         # Nothing comes between the counts and the rule's words, in which they are "this dose".
-        here = [counts_at(state, seen, seen.level[0]), *why]
-        closed = closed_doses(state, kept, kept.eliminated[0], kept.removed[0], barred)
+        here = [_counts_at(state, seen, seen.level[0]), *why]
+        closed = _closed_doses(state, barred)
         sentences = [*here, *closed] if is_open else [*closed, *here]
     else:
         sentences = [state.why_eliminated if said else "", state.why_removed]
-        sentences += [why_barred(design, seen, barred), *why]
+        sentences += [why_closed(design, seen, barred, _BARRED), *why]
         if state.ending is None and not waits and is_open:
             sentences.append(why_kept(design.safety, look.here))
     if fresh and seen.pending is not None and state.past is None:
@@ -58,8 +64,7 @@ def _losses(state: TrialState) -> str:
     """A sentence on the patients whom the latest cohort has lost, if they are to be replaced."""
     if not (missing := state.replacements_due()):
         return ""
-    size = max(state.sizes)
-    needed = "1 replacement" if missing == 1 else f"{missing} replacements"
+    size, needed = max(state.sizes), count(missing, "replacement")
     return (
         f"The latest cohort has lost patients who are not evaluable, and has {size - missing} "
         f"of its {size}. It needs {needed} at that dose before it may escalate."
@@ -68,11 +73,11 @@ def _losses(state: TrialState) -> str:
 
 def _why_awaiting(state: TrialState, seen: Trials) -> str:
     assert seen.pending is not None
-    count, design = seen.pending.count.sum(), state.design
+    pending, design = seen.pending.count.sum(), state.design
     if design.backfill is not None:
         return "The next decision waits until every patient of the main cohort is ascertained."
     if not traits(design).awaits_endpoints:
-        who = "1 patient is" if count == 1 else f"{count} of the patients are"
+        who = "1 patient is" if pending == 1 else f"{pending} of the patients are"
         return f"This design decides on complete data, and {who} pending."
     names = [called(entry.patient) for entry in state.unresolved()]
     awaited = " and ".join(endpoint.title for endpoint in design.endpoints())
@@ -209,3 +214,98 @@ def _why_limited(state: TrialState, look: Look, decision: Decision, at: int, sai
 
 def _why_stopped(state: TrialState, look: Look, decision: Decision) -> str:
     return explained(look, lambda look: state.design.stopping.explain(look, decision.level[:1]))
+
+
+def reasons_for_selection(
+    state: TrialState, look: Look, choice: Choice, level: int, stop: Stop
+) -> tuple[str, str]:
+    """Why the dose is selected, or none is: plainly, and in full."""
+    design, trials, plain = state.design, look.trials, ""
+    if not trials.enrolled.any():
+        reason = "No patient has been treated."
+    elif trials.allowed[0] == 0:
+        reason = ""
+    elif forbids_selection(np.array(stop)):
+        cause = "for toxicity" if stop == Stop.TOXICITY else "with no dose left to give"
+        reason = f"The design stops this trial {cause}, and then selects none."
+    elif level < 0:
+        reason = "No dose that is left qualifies."
+    elif state.ending is not None:
+        reason = (
+            f"{state.name(level, True)} was chosen when the trial ended, after "
+            f"cohort {state.ending.cohorts}. The figures here include the expansion."
+        )
+    else:
+        plain = _why_selected(state, trials, choice, level)
+        bound = "the target" if traits(design).aim == "MTD" else "the highest acceptable"
+        reason = (
+            f"{state.name(level, True)} has an estimated DLT rate of "
+            f"{number(choice.estimates[0, level], 3)}, and {bound} is {trials.target:g}."
+        )
+    kept = state.trials
+    barred = (kept.available & ~trials.available)[0]
+    briefly = _closed_doses(state, barred)
+    closed = (state.why_eliminated, state.why_removed, why_closed(design, kept, barred, _BARRED))
+    rule = design.selection.describe(look.key) if trials.allowed[0] else ""
+    summary = " ".join(filter(None, [plain or reason, *briefly]))
+    return summary, " ".join(filter(None, [reason, *closed, rule]))
+
+
+def _why_selected(state: TrialState, trials: Trials, choice: Choice, level: int) -> str:
+    """The selected dose's counts and estimate, and why it is preferred."""
+    estimates, target = choice.estimates[0], percent(trials.target)
+    sentences = [_counts_at(state, trials, level)]
+    if not np.isnan(estimates[level]):
+        distances = np.abs(estimates - trials.target)
+        if traits(state.design).aim != "MTD":
+            beside = f"and the highest acceptable rate is {target}"
+        elif distances[level] <= np.nanmin(distances) + TOLERANCE:
+            beside = f"and no other candidate's is nearer the target of {target}"
+        else:
+            beside = f"and the target is {target}"
+        sentences.append(f"Its estimated DLT rate is {chance(estimates[level])}, {beside}.")
+    if traits(state.design).aim != "MTD" and counts_responses(trials):
+        sentences.append("Weighing responses and DLTs, the design prefers it to the other doses.")
+    return " ".join(sentences)
+
+
+def _counts_at(state: TrialState, trials: Trials, level: int) -> str:
+    """A sentence on one dose's patients."""
+    enrolled = int(trials.enrolled[0, level])
+    if not enrolled:
+        return f"No patient has been treated at {state.name(level)}."
+    text = f"At {state.name(level)}, {trials.y[0, level]} of {count(enrolled, 'patient')} had a DLT"
+    if counts_responses(trials):
+        text += f" and {trials.responses[0, level]} had a response"
+    lacking = int(trials.unresolved.count[0, level])
+    if pending := max(enrolled - int(trials.ascertained[0, level]), lacking):
+        text += f" so far, with {pending} still being followed"
+    return f"{text}."
+
+
+def _closed_doses(state: TrialState, barred: Array) -> list[str]:
+    """A sentence for each kind of closed dose. `barred` marks those that are so at this look."""
+    safety, eliminated, removed = (
+        state.design.safety,
+        state.trials.eliminated[0],
+        state.trials.removed[0],
+    )
+    by_overdose = safety.overdose_bound() is not None and len([*safety.walk()]) == 1
+    why = "the risk of an overdose rules out" if by_overdose else "the design rules out"
+    fates = (
+        (eliminated, "The safety rule has eliminated {} as too toxic."),
+        (removed & ~eliminated, "The design has dropped {} for the rest of the trial."),
+        (barred, f"On the present data, {why} {{}}."),
+    )
+    return [text.format(_named(state, mask)) for mask, text in fates if mask.any()]
+
+
+def _named(state: TrialState, mask: Array) -> str:
+    trials, levels = state.trials, np.flatnonzero(mask).tolist()
+    if len(levels) == trials.size[0] > 1:
+        return "every dose"
+    if not trials.plan.two_drugs and 1 < len(levels) == trials.size[0] - levels[0]:
+        return f"{state.name(levels[0])} and every higher dose"
+    if len(levels) > _NAMED:
+        return f"{len(levels)} of the doses"
+    return listed([*map(state.name, levels)])

@@ -118,14 +118,6 @@ def some_of(names: Sequence[str]) -> str:
     return listed([*names[:5], *([f"{len(names) - 5} more"] if names[5:] else [])])
 
 
-def newcomers(state: TrialState, past: Past) -> list[Patient]:
-    """The patients whom the last meeting did not count."""
-    line = state.timeline
-    undosed = (one for one in line.left_out if not has_a_dose(one))
-    today = (*(entry.patient for entry in line.entries), *undosed)
-    return [one for one in today if key_of(one) not in past.cohorts]
-
-
 def with_changes(state: TrialState, past: Past) -> TrialState:
     """The state with what has changed since the last meeting. Corrections are warned of."""
     if not past.meeting:
@@ -135,7 +127,8 @@ def with_changes(state: TrialState, past: Past) -> TrialState:
     corrections = [change.sentence for change in changes if change.is_correction]
     for sentence in corrections:
         warn(f"{sentence} The decisions that were made on the earlier data stand.")
-    if past.halt and (new := [*map(called, newcomers(state, past))]):
+    new = [called(one.patient) for one in today if key_of(one.patient) not in past.cohorts]
+    if new and past.halt:
         warn(
             f"At meeting {past.meeting} the committee decided to {past.halt}, but it had not "
             f"counted {some_of(new)}. Check that nobody was enrolled against that decision."
@@ -145,6 +138,7 @@ def with_changes(state: TrialState, past: Past) -> TrialState:
             _warn_if_it_would_be_open(state, closure)
     return state.replace(
         changes=tuple(change.sentence for change in changes) or (UNCHANGED,),
+        has_new_patients=bool(new),
         departed=state.departed or bool(corrections),
     )
 

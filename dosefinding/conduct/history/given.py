@@ -9,7 +9,7 @@ import numpy as np
 from dosefinding.conduct.history.changes import UNCHANGED
 from dosefinding.conduct.history.decisions import closed_as
 from dosefinding.conduct.history.past import Past, level_at, recorded_dose
-from dosefinding.conduct.history.placing import placed
+from dosefinding.conduct.history.placing import DOSE_TOLERANCE, placed
 from dosefinding.conduct.history.state import TrialState
 from dosefinding.conduct.records.timeline import Entry
 from dosefinding.core.errors import warn
@@ -53,7 +53,9 @@ def _at_patients_dose(state: TrialState, past: Past, entry: Entry) -> Trials:
 
 
 def _is_at_given_dose(trials: Trials, past: Past) -> bool:
-    return bool(np.allclose(recorded_dose(trials, int(trials.level[0])), past.given, 0.005, 0))
+    return bool(
+        np.allclose(recorded_dose(trials, int(trials.level[0])), past.given, DOSE_TOLERANCE, 0)
+    )
 
 
 def has_given_dose(state: TrialState, past: Past, entry: Entry) -> bool:

@@ -59,23 +59,20 @@ def with_patient_at(state: TrialState, entry: Entry, level: int, cohort: int) ->
 
 def placed(state: TrialState, patient: Patient, proposed: float = math.nan) -> Trials:
     """The trial at a patient's dose. A new one is inserted, if it was `proposed` or is allowed."""
-    trials, design = state.trials, state.design
+    trials, grid = state.trials, state.trials.doses[0]
     if trials.plan.two_drugs:
         return trials.replace(level=np.array([_cell(trials.plan, patient)]))
-    grid = trials.doses[0]
-    if patient.dose is None or (trials.plan.doses is None and patient.level is not None):
+    if state.design.insertion is None:
+        level = _level_of_drug(trials.plan, patient, "", len(grid), ", and the design inserts none")
+        return trials.replace(level=np.array([level]))
+    if patient.dose is None:
         if not math.isnan(proposed) and patient.level == np.searchsorted(grid, proposed) + 1:
             return _at_new_dose(trials, proposed)
         return trials.replace(level=np.array([_by_number(patient, "", len(grid))]))
-    if trials.plan.doses is None:
-        raise _no_doses(patient, "", patient.dose)
-
     distance = np.abs(grid - patient.dose)
     level = int(distance.argmin())
     near = distance[level] <= DOSE_TOLERANCE * abs(grid[level])
     if near and not abs(proposed - patient.dose) < distance[level]:
-        if design.insertion is None:
-            _check_level(patient, "", level, trials.plan)
         return trials.replace(level=np.array([level]))
     as_proposed = abs(proposed - patient.dose) <= DOSE_TOLERANCE * proposed
     if not as_proposed and (why := _why_not_inserted(state, np.array([patient.dose]))):
@@ -96,23 +93,31 @@ def _cell(plan: TrialPlan, patient: Patient) -> int:
 
 def planned_levels(plan: TrialPlan, shape: tuple[int, ...], patient: Patient) -> tuple[int, ...]:
     """A patient's level of each drug from 0, among the planned ones, which number `shape`."""
-    own = []
-    for drug, doses, count in zip(("", "_b"), (plan.doses, plan.doses_b), shape, strict=False):
-        dose, level = getattr(patient, f"dose{drug}"), getattr(patient, f"level{drug}")
-        if dose is None and level is None:
-            fix = "give a column for each drug or, in outcomes, a cell such as 1.2NNT"
-            raise fault(patient, f"level{drug}", f"the plan has two drugs, so {fix}")
-        if level is not None and (dose is None or doses is None):
-            own.append(_by_number(patient, drug, count))
-            continue
-        if doses is None:
-            raise _no_doses(patient, drug, dose)
-        own.append(int(np.abs(np.array(doses) - dose).argmin()))
-        if abs(doses[own[-1]] - dose) > DOSE_TOLERANCE * abs(doses[own[-1]]):
-            cause = f"{dose:g} is not among the doses {show(doses)}"
-            raise fault(patient, f"dose{drug}", f"{cause}; correct it or the planned doses")
-        _check_level(patient, drug, own[-1], plan)
-    return tuple(own)
+    drugs = zip(("", "_b"), shape, strict=False)
+    return tuple(_level_of_drug(plan, patient, drug, count) for drug, count in drugs)
+
+
+def _level_of_drug(plan: TrialPlan, patient: Patient, drug: str, count: int, why: str = "") -> int:
+    """The same for the first drug or, for "_b", the second. `why` ends the refusal of a dose."""
+    dose, given = getattr(patient, f"dose{drug}"), getattr(patient, f"level{drug}")
+    doses = getattr(plan, f"doses{drug}")
+    if dose is None and given is None:
+        fix = "give a column for each drug or, in outcomes, a cell such as 1.2NNT"
+        raise fault(patient, f"level{drug}", f"the plan has two drugs, so {fix}")
+    if given is not None and (dose is None or doses is None):
+        return _by_number(patient, drug, count)
+    if doses is None:
+        fix = f"give the planned doses too; if it is a level, name the column level{drug}"
+        raise fault(patient, f"dose{drug}", f"{dose:g} is a real dose, so {fix}")
+    level = int(np.abs(np.array(doses) - dose).argmin())
+    if abs(doses[level] - dose) > DOSE_TOLERANCE * abs(doses[level]):
+        cause = f"{dose:g} is not among the doses {show(doses)}{why}"
+        raise fault(patient, f"dose{drug}", f"{cause}; correct it or the planned doses")
+    if given not in (None, level + 1):
+        said, due = (label_of(at, plan.labels) for at in (given, level + 1))
+        cause = f"{said} is not the level of dose {dose:g}, {due}"
+        raise fault(patient, f"level{drug}", f"{cause}; correct one")
+    return level
 
 
 def _by_number(patient: Patient, drug: str, count: int) -> int:
@@ -123,24 +128,9 @@ def _by_number(patient: Patient, drug: str, count: int) -> int:
     return level - 1
 
 
-def _no_doses(patient: Patient, drug: str, dose: float) -> Exception:
-    cause = f"{dose:g} is a real dose, so give the planned doses too"
-    return fault(patient, f"dose{drug}", f"{cause}; if it is a level, name the column level{drug}")
-
-
-def _check_level(patient: Patient, drug: str, level: int, plan: TrialPlan) -> None:
-    """A record that gives both the level and the dose must agree with itself."""
-    given, dose = getattr(patient, f"level{drug}"), getattr(patient, f"dose{drug}")
-    if given not in (None, level + 1):
-        said, due = (label_of(at, plan.labels) for at in (given, level + 1))
-        cause = f"{said} is not the level of dose {dose:g}, {due}"
-        raise fault(patient, f"level{drug}", f"{cause}; correct one")
-
-
 def _why_not_inserted(state: TrialState, dose: Array) -> str | None:
     trials, design = state.trials, state.design
-    if design.insertion is None:
-        return "the design inserts none"
+    assert design.insertion is not None
     if not state.begun:
         return "nothing is inserted before the first cohort"
     if dose[0] > design.insertion.ceiling(trials.plan) * (1 + DOSE_TOLERANCE):

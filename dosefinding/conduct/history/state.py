@@ -17,7 +17,7 @@ from dosefinding.conduct.history.decisions import (
 )
 from dosefinding.conduct.history.notes import notes_on
 from dosefinding.conduct.history.past import Past, PastStage
-from dosefinding.conduct.history.wording import name_level, why_eliminated, why_removed
+from dosefinding.conduct.history.wording import name_level, why_closed
 from dosefinding.conduct.records.outcomes import kinds_in
 from dosefinding.conduct.records.timeline import Entry, Timeline
 from dosefinding.core.numerics.arrays import TOLERANCE, at_level
@@ -77,6 +77,7 @@ class TrialState:
         ending: Where the design ended, if the patients since are an expansion.
         later: The patients of a second stage, who are in none of the other fields.
         past, changes: What a record says of the trial, and what differs in today's data.
+        has_new_patients: Whether those data have anybody whom the last meeting did not count.
         level_is_known: False for counts that do not say where the latest cohort was.
     """
 
@@ -99,6 +100,7 @@ class TrialState:
     later: tuple[Entry, ...] = ()
     past: Past | None = None
     changes: tuple[str, ...] = ()
+    has_new_patients: bool = False
     level_is_known: bool = True
 
     def replace(self, **changes: Any) -> "TrialState":
@@ -350,13 +352,13 @@ class TrialState:
         lost, removed = judged.eliminated & ~before.eliminated, judged.removed & ~before.removed
         if not (lost.any() or removed.any()):
             return self
+        why_lost = why_closed(self.design, judged, lost[0], f"eliminated{when}")
+        why_removed = why_closed(self.design, judged, removed[0], f"removed{when}", singly=True)
         allowed = np.minimum(judged.allowed, before.allowed)
-        removals = [self.why_removed, why_removed(self.design, judged, removed[0], when)]
         return self.recounted(
             trials=before.replace(allowed=allowed, closed=judged.closed),
-            why_eliminated=why_eliminated(self.design, judged, lost[0], when)
-            or self.why_eliminated,
-            why_removed=" ".join(filter(None, removals)),
+            why_eliminated=why_lost or self.why_eliminated,
+            why_removed=f"{self.why_removed} {why_removed}".strip(),
         )
 
     def adding(self, entry: Entry, level: int) -> "TrialState":

@@ -9,7 +9,7 @@ import numpy as np
 from dosefinding.core.inputs.notation import in_rows
 from dosefinding.core.numerics.arrays import Array
 from dosefinding.core.planning.space import Place
-from dosefinding.core.state.look import Evidence, Look
+from dosefinding.core.state.look import Look
 from dosefinding.core.state.trials import Trials
 from dosefinding.designs.design import Design
 from dosefinding.designs.safety_check import weighted
@@ -18,7 +18,7 @@ from dosefinding.output.naming import Dose, dose_text, level_text, relabelled
 
 def place_of(trials: Trials, level: int) -> Place:
     """A level that counts from 0, as one that counts from 1 or as a cell."""
-    return trials.plan.space.place(level) if trials.plan.two_drugs else int(level) + 1
+    return trials.plan.space.place(level)
 
 
 def places_in(trials: Trials, marked: Array) -> tuple[Place, ...]:
@@ -59,36 +59,17 @@ def explained(look: Look, explain: Callable[[Look], str]) -> str:
     return relabelled(explain(look.suppose(unlabelled)), labels)
 
 
-def why_eliminated(design: Design, seen: Trials, lost: Array, when: str) -> str:
-    """The sentences behind the elimination of the levels that a mask marks."""
-    return _why_closed(design, seen, lost, f"eliminated{when}", design.safety.explain, True)
+def why_closed(design: Design, seen: Trials, marked: Array, fate: str, singly: bool = False) -> str:
+    """The sentences behind the `fate` of the levels that a mask marks, such as "eliminated".
 
-
-def why_barred(design: Design, seen: Trials, barred: Array) -> str:
-    """The same for those that may not be given at this look."""
-    return _why_closed(design, seen, barred, "barred at this look", design.safety.explain, True)
-
-
-def why_removed(design: Design, seen: Trials, removed: Array, when: str) -> str:
-    """The same for those removed singly."""
-    explain = design.safety.explain_removal
-    return _why_closed(design, seen, removed, f"removed{when}", explain, False)
-
-
-def _why_closed(
-    design: Design,
-    seen: Trials,
-    marked: Array,
-    fate: str,
-    explain: Callable[[Evidence], str],
-    upwards: bool,
-) -> str:
-    sentences = []
-    levels = np.flatnonzero(marked)
+    Unless they were closed `singly`, the lowest of them speak for all those above.
+    """
+    sentences, levels = [], np.flatnonzero(marked)
+    explain = design.safety.explain_removal if singly else design.safety.explain
     for level in levels.tolist():
-        if upwards and seen.is_under(levels, np.array(level)).sum() > 1:
+        if not singly and seen.is_under(levels, np.array(level)).sum() > 1:
             continue
-        more = " and every higher one are" if upwards and level + 1 < seen.size[0] else " is"
+        more = " is" if singly or level + 1 == seen.size[0] else " and every higher one are"
         look = design.look(weighted(design, seen.replace(level=np.array([level]))))
         name = name_level(design, seen, level, capital=True)
         sentences.append(f"{name}{more} {fate}. {explained(look, lambda look: explain(look.here))}")

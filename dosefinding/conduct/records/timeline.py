@@ -149,25 +149,26 @@ def _on_one_clock(
     uses_times: bool,
 ) -> Timeline:
     counted = [patient for patient in patients if patient.evaluable]
-    origins = [patient.enrolled for patient in counted or patients if patient.enrolled is not None]
-    if not origins:
+    origin = next((one.enrolled for one in counted or patients if one.enrolled is not None), None)
+    if origin is None:
         return _undated(patients, window, on, looks, uses_times)
     if undated := [patient for patient in counted if patient.enrolled is None]:
         raise fault(undated[0], "enrolled", "it is blank, though other patients have one; fill it")
     if window is None and (uses_times or on is not None):
         raise _window_is_missing()
 
-    clock = Clock(origins[0], window or 1.0)
-    now = math.inf if on is None else _time_of_look(clock, "on", on, patients)
+    clock, now = Clock(origin, window or 1.0), math.inf
     if on is None:
         _refuse_blanks(counted)
+    else:
+        now = _time_of_look(clock, "on", on, patients)
     entries = _in_order_of_dates(patients, clock, now, uses_times)
     if window is None:
         return Timeline(tuple(Entry(one.patient) for one in entries))
-    if on is not None:
-        entries = _until(entries, now, on)
     times = {_time_of_look(clock, "look", as_moment("look", at), patients) for at in looks}
-    return Timeline(tuple(entries), clock, now, on, tuple(sorted(t for t in times if t <= now)))
+    return Timeline(
+        _until(entries, now, on), clock, now, on, tuple(sorted(t for t in times if t <= now))
+    )
 
 
 def _window_is_missing() -> InputError:
@@ -334,15 +335,15 @@ def _day(moment: Moment) -> Moment:
     return moment.date() if isinstance(moment, datetime.datetime) else moment
 
 
-def _until(entries: list[Entry], now: float, on: Moment) -> list[Entry]:
+def _until(entries: list[Entry], now: float, on: Moment | None) -> tuple[Entry, ...]:
     """The patients enrolled by a time. What is dated later is hidden, and said to be."""
     kept = [entry for entry in entries if entry.start <= now + TOLERANCE]
     later = [entry.patient.where for entry in entries[len(kept) :] if not entry.is_lost]
     later += [e.patient.where for e in kept if e.patient.dlt and e.is_pending(now)]
-    if later:
+    if later and on is not None:
         more = f" and {len(later) - 3} more" if len(later) > 3 else ""
         warn(
             f"Enrolments and DLTs after {moment_text(on)} are not used: "
             f"{'; '.join(later[:3])}{more}."
         )
-    return kept
+    return tuple(kept)

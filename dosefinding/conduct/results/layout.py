@@ -1,16 +1,21 @@
 """What advice and a selection both hold about each dose, and how it is laid out."""
 
 import json
+import re
 from collections.abc import Collection, Mapping
 from typing import Any
 
 import attrs
 
-from dosefinding.conduct.results.repeats import unsaid
 from dosefinding.core.planning.space import Place
 from dosefinding.output.dose_table import DoseTable, Row
 from dosefinding.output.doses import Doses, flat
 from dosefinding.output.stamp import Stamped
+
+_BETWEEN_SENTENCES = re.compile(r"(?<=\.) (?=[A-Z0-9])")
+_PERCENT = re.compile(r"(\d+(?:\.\d+)?)%")
+_DECIMAL = re.compile(r"\d\.\d+")
+_FOLLOWS_ON = ("That ", "So ", "But ", "It ")
 
 ByLevel = tuple[Any, ...]
 """A figure for each level or, for two drugs, a row of them for each level of drug A."""
@@ -81,3 +86,23 @@ class AboutDoses(Stamped):
         data = attrs.asdict(self, filter=lambda field, _: field.name not in left_out)
         plain: dict[str, Any] = json.loads(json.dumps(data, default=lambda day: day.isoformat()))
         return plain | self._terms()
+
+
+def unsaid(reason: str, summary: str) -> str:
+    """The sentences of a reason that a summary lacks, and any that one of them refers back to."""
+    said = {_gist(sentence) for sentence in _BETWEEN_SENTENCES.split(summary)}
+    kept: list[str] = []
+    is_needed = False
+    for sentence in reversed(_BETWEEN_SENTENCES.split(reason)):
+        # The working puts a dose's name and a colon before the rule's first sentence.
+        forms = {_gist(sentence), _gist(sentence.partition(": ")[2] or sentence)}
+        if is_needed or not forms & said:
+            kept.append(sentence)
+            is_needed = sentence.startswith(_FOLLOWS_ON)
+    return " ".join(reversed(kept))
+
+
+def _gist(sentence: str) -> str:
+    """A sentence with its rates in one form, so that 25% and 0.250 are the same."""
+    as_rates = _PERCENT.sub(lambda found: f"{float(found[1]) / 100:.3f}", sentence)
+    return _DECIMAL.sub(lambda found: f"{float(found[0]):g}", as_rates)

@@ -180,12 +180,11 @@ def _logged(log: Log, conditions: Conditions, kinds: OutcomeKinds) -> Iterator[P
         level, outcome = sorted(grid).index(dose), int(log.outcome[index, 0])
         dlt, name = bool(log.dlt[index, 0]), None if outcome == LOST else names[outcome]
         cohort = cohorts.setdefault(int(log.cohort[index, 0]), len(cohorts))
-        place = plan.space.place(level) if plan.two_drugs else level + 1
         doses = tuple(plan.space.doses[:, level].tolist()) if plan.two_drugs else dose
         answered = float(log.answered[index, 0])
         yield Patient(
             name=str(index + 1),
-            **place_fields(place, doses if plan.doses else None),
+            **place_fields(plan.space.place(level), doses if plan.doses else None),
             dlt=dlt,
             **as_fields(_results(log, index, kinds, name) if name else {}),
             cohort=cohort or None,

@@ -1,9 +1,11 @@
 """A recommendation, as a person or a program reads it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from functools import cached_property
 from typing import Any
 
 import attrs
+import numpy as np
 
 from dosefinding.components.safety import CheckedRisk
 from dosefinding.conduct.history.decisions import Action
@@ -13,10 +15,13 @@ from dosefinding.conduct.results.listing import TrialRecord
 from dosefinding.core.inputs.notation import place_text
 from dosefinding.core.planning.patient import Moment
 from dosefinding.core.planning.space import Place
+from dosefinding.core.state.belief import Belief
 from dosefinding.output.dose_table import DoseTable, Row
 from dosefinding.output.doses import flat
 from dosefinding.output.naming import VERBS, Dose, count
 from dosefinding.output.page import Page, Table, number
+
+_POINTS = 400
 
 
 @attrs.frozen
@@ -63,6 +68,25 @@ class Key:
         roles = {"target": self.is_target, "strongest": self.is_strongest}
         words = ", ".join(role for role, has in roles.items() if has)
         return [f"{self.low:.4g} to {self.high:.4g}", words, number(self.probability, 3)]
+
+
+@attrs.frozen(eq=False, slots=False)
+class Density:
+    """A belief's density on equal steps from 0 to 1, computed only if a plot or a user reads it."""
+
+    _belief: Belief
+
+    @cached_property
+    def _heights(self) -> tuple[float, ...]:
+        edges = tuple(np.linspace(0, 1, _POINTS + 1).tolist())
+        return tuple((self._belief.masses(edges)[0] * _POINTS).tolist())
+
+    def __iter__(self) -> Iterator[float]:
+        return iter(self._heights)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A copy is a plain tuple, since a belief may not be able to leave its process."""
+        return tuple, (self._heights,)
 
 
 @attrs.frozen(kw_only=True, repr=False)
