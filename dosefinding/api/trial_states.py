@@ -96,7 +96,8 @@ def trial_states(
         fix = f"{design.name} inserts doses, which have none; leave it out"
         raise bad("labels", plan.labels, fix)
     order = data.date_order if isinstance(data, PatientFile) else options.date_order
-    on, *looks = (typed_date(day, order) for day in (options.on, *days_of_looks(options.looks)))
+    on = typed_date(options.on, order)
+    looks: list[Any] = [typed_date(day, order) for day in days_of_looks(options.looks)]
     options = attrs.evolve(options, on=on, looks=looks)
     if isinstance(data, PatientFile):
         data, plan, read = _from_file(data, design, plan, options, deciding)
