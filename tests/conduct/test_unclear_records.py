@@ -144,3 +144,17 @@ def test_a_wait_says_whom_its_probabilities_leave_out():
 def test_paths_too_wide_for_the_terminal_are_folded():
     plan = df.TrialPlan(target=0.3, doses="10,20,40,80 mg", doses_b="1,2,3,4 mg")
     assert max(map(len, str(df.dose_paths(WALK, plan, depth=1)).splitlines())) <= 80
+
+
+def test_a_backfilled_patient_stays_with_their_dose_when_one_is_inserted_under_it():
+    plan = df.TrialPlan(target=0.3, doses=[10, 20, 40, 80])
+    advice = df.next_dose("ins-skbd", plan, "@10NNN @20NNN @40NNN (@20N) @15NNN")
+    assert advice.doses == (10, 15, 20, 40, 80)
+    assert advice.backfilled == (0, 0, 1, 0, 0)
+    assert "backfilled" in str(advice)
+
+
+def test_a_patient_with_no_dose_is_left_out_on_a_day_before_they_left():
+    never_dosed = df.Patient(name="x", dlt=None, evaluable=False, enrolled=30, off_study=40)
+    advice = df.next_dose("boin", PLAN, [*cohort(1, 1, 0), never_dosed], window=28, on=35)
+    assert (advice.level, advice.read.left_out) == (2, ("x, not evaluable",))

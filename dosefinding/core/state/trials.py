@@ -335,6 +335,7 @@ class Trials(OpenDoses):
         return self.replace(
             enrolled=shift(self.enrolled, slot, 0, width),
             y=shift(self.y, slot, 0, width),
+            backfilled=None if self.backfilled is None else shift(self.backfilled, slot, 0, width),
             grid=np.maximum.accumulate(grid.T, axis=0).T,
             size=size,
             pending=self.pending and self.pending.shifted(slot, width),
