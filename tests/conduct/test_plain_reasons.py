@@ -144,3 +144,13 @@ def test_the_working_keeps_a_sentence_that_the_next_one_refers_to():
     summary = "The rate is 25%. There is no higher dose."
     assert unsaid(reason, summary) == "Level 2: The rate is 0.250. That calls for more."
     assert unsaid("The rate is 0.251.", summary) == "The rate is 0.251."
+
+
+@pytest.mark.parametrize("design", ["crm", "tite-crm", "blrm", "ewoc", "boin:rule=crm"])
+def test_a_reason_that_compares_doses_is_not_headed_with_the_current_one(design):
+    assert "Level 2 (20 mg): " not in df.next_dose(design, PLAN, "1NNN 2NNN").reason
+
+
+@pytest.mark.parametrize("design", ["boin", "skbd", "3+3", "k-in-a-row", lambda trial: "stay"])
+def test_a_reason_about_the_current_dose_is_headed_with_it(design):
+    assert df.next_dose(design, PLAN, "1NNN 2NNN").reason.startswith("Level 2 (20 mg): ")

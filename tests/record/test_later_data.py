@@ -170,3 +170,10 @@ def test_a_cohort_that_a_correction_left_short_is_filled_under_its_label():
     late = Patient(name="g", dose=20, dlt=True, cohort=2)
     advice = record.next_dose([*corrected, late])
     assert (advice.dose, advice.assumes_complete, advice.warnings) == (20, False, ())
+
+
+def test_an_override_stands_until_a_patient_is_new_whatever_a_change_says():
+    data = [Patient(name="a is new, at site 2", dose=10, dlt=False), *patients("10:bN,cN")]
+    record = after(data, give=1, because="Two grade 2 events")
+    assert record.next_dose(with_one(data, data[0].name, dlt=True)).overridden
+    assert not record.next_dose([*data, *patients("10:dN,eN,fN")]).overridden

@@ -8,9 +8,10 @@ from dosefinding.conduct.history.decisions import gives_a_dose
 from dosefinding.conduct.history.state import TrialState
 from dosefinding.conduct.history.wording import explained, why_closed
 from dosefinding.conduct.records.patients import called
-from dosefinding.core.interfaces import WAIT
+from dosefinding.core.interfaces import WAIT, DecisionRule
 from dosefinding.core.interfaces.stopping import stop_reasons
 from dosefinding.core.numerics.arrays import TOLERANCE, Array
+from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.state.endings import Choice, Stop
 from dosefinding.core.state.look import Look
 from dosefinding.core.state.trials import Trials
@@ -178,7 +179,8 @@ def _why_moving(
             design.waiting.explain_verdict_plainly if plain else design.waiting.explain_verdict
         )
         why = explained(look, lambda look: account(look, design.rule))
-    sentences.append(why if plain else f"{state.name(here, True)}: {why}")
+    is_headed = not (plain or _compares_doses(design.rule.direction(), trials.plan))
+    sentences.append(f"{state.name(here, True)}: {why}" if is_headed else why)
     if decision.held.any():
         return [*sentences, explained(look, design.waiting.explain)]
     if decision.waiting[0]:
@@ -187,6 +189,15 @@ def _why_moving(
         return [*sentences, explained(look, lambda look: backfill.explain(look, design.rule))]
     limits = (_why_limited(state, look, decision, at, said) for at in range(len(decision)))
     return [*sentences, *dict.fromkeys(limits)]
+
+
+def _compares_doses(rule: DecisionRule, plan: TrialPlan) -> bool:
+    """Whether a rule picks among the doses, as a model's does, and so names those that it means.
+
+    One that moves by steps, or does not say how it moves, speaks of the current dose.
+    """
+    kinds = rule.kinds_of_move(plan)
+    return "steps" not in kinds and kinds != DecisionRule.kinds_of_move(rule, plan)
 
 
 def _why_limited(state: TrialState, look: Look, decision: Decision, at: int, said: bool) -> str:

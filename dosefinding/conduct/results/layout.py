@@ -94,7 +94,7 @@ def unsaid(reason: str, summary: str) -> str:
     kept: list[str] = []
     is_needed = False
     for sentence in reversed(_BETWEEN_SENTENCES.split(reason)):
-        # The working puts a dose's name and a colon before the rule's first sentence.
+        # The working may put a dose's name and a colon before the rule's first sentence.
         forms = {_gist(sentence), _gist(sentence.partition(": ")[2] or sentence)}
         if is_needed or not forms & said:
             kept.append(sentence)
