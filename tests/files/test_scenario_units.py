@@ -59,3 +59,10 @@ def test_each_of_two_drugs_has_its_own_unit(file):
     assert df.make_study("comb-boin", df.TrialPlan(target=0.3, unit="mg", unit_b="mcg"), path)
     with pytest.raises(df.InputError, match="unit_b is 'mg'"):
         df.make_study("comb-boin", df.TrialPlan(target=0.3, unit="mg", unit_b="mg"), path)
+
+
+@pytest.mark.parametrize("mark", [", ", "; ", " | "])
+def test_a_space_after_each_separator_changes_nothing(file, mark):
+    text = "scenario,dose_a,5 mg,10 mg\na,100,0.1,0.2\na,200,0.2,0.3\n"
+    (scenario,) = df.read_scenarios(file(text.replace(",", mark)))
+    assert (scenario.truth, scenario.doses_b) == ((0.1, 0.2, 0.2, 0.3), (5, 10))

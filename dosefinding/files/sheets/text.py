@@ -47,7 +47,13 @@ def text_sheets(data: bytes, name: str, most: int | None = None) -> list[Sheet]:
             is_split = any(len(row) > 1 for sheet in sheets for row in sheet.rows.values())
             if separator != " " or not is_split:
                 raise
-    return sheets
+    return [sheet for sheet in sheets if not _is_split_after_commas(sheet)]
+
+
+def _is_split_after_commas(sheet: Sheet) -> bool:
+    """Whether the spaces at which a text was split only follow its true separator."""
+    rows = sheet.rows.values() if sheet.separator == " " else []
+    return 2 * sum(any(text.endswith((",", ";", "|")) for text in row) for row in rows) > len(rows)
 
 
 def _decode(data: bytes, name: str) -> tuple[str, bool]:
