@@ -32,6 +32,7 @@ from dosefinding.engines.patient_table import JUST_ENROLLED
 
 MAX_PENDING_TABLE = 48
 NOT_SHOWN = "The table does not show"
+HOLDS_ONLY = "This table holds only with"
 _STOP_IS_ELSEWHERE = "For the DLTs that stop the trial at the lowest dose, make level 1's table."
 _SAMPLES = 25
 
@@ -229,8 +230,12 @@ def own_tables(design: Design, plan: TrialPlan, max_n: int) -> dict[str, Rows]:
     return {title: [*map(dict, rows)] for some in found for title, rows in some.items()}
 
 
+class NoTableError(InputError):
+    """A design's moves cannot be given as a table."""
+
+
 def _no_table(design: Design, reason: str) -> InputError:
-    return InputError(
+    return NoTableError(
         f"{design.name} has no decision table: {reason.rstrip('.')}. "
         "Use paths to see where each outcome of the next cohorts leads.",
         "design",
@@ -266,7 +271,7 @@ def _conditions(dose: _Dose, n: Array, y: Array, letters: Array, placed: bool) -
             if at != dose.level and dose.n[at]
         ]
         data = f"DLTs in {', '.join(others)}" if others else "no patients at any other level"
-        yield f"This table holds only with {data}. Make it again when other levels' data change."
+        yield f"{HOLDS_ONLY} {data}. Make it again when other levels' data change."
 
 
 def _not_shown(dose: _Dose, n: Array, y: Array, letters: Array) -> Iterator[str]:

@@ -5,7 +5,13 @@ from functools import partial
 
 from dosefinding.conduct.paths import DosePaths
 from dosefinding.conduct.results.decision_table import BOUNDARIES, DecisionTable, cell_text
-from dosefinding.conduct.tabulating import NOT_SHOWN, build_table, own_tables
+from dosefinding.conduct.tabulating import (
+    HOLDS_ONLY,
+    NOT_SHOWN,
+    NoTableError,
+    build_table,
+    own_tables,
+)
 from dosefinding.core.errors import InputError
 from dosefinding.documents.further_outcomes import path_table
 from dosefinding.documents.protocol import component_tables
@@ -28,7 +34,7 @@ def section(draft: Draft, paths: Callable[[int], DosePaths]) -> Iterator[Block]:
     most = sum(design.schedule(plan))
     tables = _tables(draft, most)
     notes = dict.fromkeys(note for table in tables for note in table.notes)
-    if tables and not any("holds only with" in note for note in notes):
+    if tables and not any(note.startswith(HOLDS_ONLY) for note in notes):
         yield " ".join([*_how_to_read(draft), *(one for one in notes if one.startswith(NOT_SHOWN))])
         for table in tables:
             where = doses.name(table.level) if table.level else "the current dose"
@@ -101,10 +107,8 @@ def _tables(draft: Draft, most: int) -> list[DecisionTable]:
             if error.field != "level":
                 raise
         return [build(level=level) for level in draft.doses.levels]
-    except InputError as error:
-        if "has no decision table" not in str(error):
-            raise
-    return []
+    except NoTableError:
+        return []
 
 
 def _has_boundaries(table: DecisionTable) -> bool:
