@@ -102,6 +102,7 @@ _register_own(_builtin)
 _ON_DEMAND = {
     "Amendment": "record.entries",
     "Counts": "conduct.history.counts",
+    "DataOptions": "api.data_options",
     "Document": "documents.document",
     "DosePaths": "conduct.paths",
     "Frontier": "optimum.results",
@@ -136,6 +137,7 @@ if _typing.TYPE_CHECKING:
         select_mtd,
         simulate_trial,
     )
+    from dosefinding.api.data_options import DataOptions
     from dosefinding.api.documenting import protocol
     from dosefinding.api.optimising import frontier, optimal
     from dosefinding.api.record import Record
@@ -185,6 +187,7 @@ __all__ = [
     "Component",
     "ComponentError",
     "Counts",
+    "DataOptions",
     "DecisionRule",
     "DecisionTable",
     "Design",

@@ -13,7 +13,11 @@ from dosefinding.files.roles.choices import FileOptions
 
 @attrs.frozen(kw_only=True)
 class DataOptions(FileOptions):
-    """Those about a patient file, and those about the patients' follow-up."""
+    """The options that every function on a real trial's data shares, with their help.
+
+    >>> DataOptions(min_evaluable="2").min_evaluable
+    2
+    """
 
     window: float | str | None = unchecked(
         None, 'The DLT window, such as "4 weeks". With dates, a bare number is in days.', "TIME"

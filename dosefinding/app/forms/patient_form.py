@@ -4,9 +4,9 @@ import hashlib
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from dosefinding import Endpoint, PatientFile
+from dosefinding import DataOptions, Endpoint, PatientFile
 from dosefinding.app.forms import templates
-from dosefinding.app.forms.form import Form, Upload
+from dosefinding.app.forms.form import Form, Upload, options_in
 from dosefinding.app.forms.trial import Trial
 from dosefinding.app.forms.wording import label_of
 
@@ -45,6 +45,11 @@ _MEANINGS = {
     "response": {"yes": "A response", "no": "No response", "pending": "Not known yet"},
     "backfill": {"yes": "Backfilled", "no": "Not backfilled"},
 }
+_SHOWN_APART = (
+    *("columns", "ignore", "sheet", "means", "only", "leave_out", "date_order", "late_dlts"),
+    *("window", "response_window", "on", "looks"),
+)
+"""The data's options that have controls of their own. Any other gets a line of text."""
 _ORDERS = {"": "As the file shows", "day-first": "Day first", "month-first": "Month first"}
 _LATE = {"": "Ask me", "count": "Count them", "ignore": "Do not count them"}
 
@@ -55,8 +60,7 @@ def read_patient_file(form: Form, trial: Trial | None) -> dict[str, Any]:
     upload = form.upload(KEY, "Patient file", help, templates.patients(trial))
     form.fallback = KEY
     form.aliases |= dict.fromkeys(("data", "efficacy"), KEY) | {"look": "data.looks"}
-    help = "Such as 2026-03-01. With dates in the file, it settles who is pending."
-    data = {"on": form.text("data.on", label_of("on"), help)}
+    data = form.fields_of(DataOptions, "data", "on")
     if upload is not None:
         with form.checking(KEY):
             data |= _Picker(form, upload, trial).read()
@@ -64,8 +68,7 @@ def read_patient_file(form: Form, trial: Trial | None) -> dict[str, Any]:
         help = "Days of review besides each cohort's start, with commas."
         looks = form.text("data.looks", label_of("look"), help) or ""
         data["looks"] = [day.strip() for day in looks.split(",") if day.strip()]
-        help = "The fewest on which a cohort that has lost patients may escalate. If blank, all."
-        data["min_evaluable"] = form.text("data.min_evaluable", label_of("min_evaluable"), help)
+        data |= form.fields_of(DataOptions, "data", *options_in(DataOptions, *_SHOWN_APART))
     if trial and not trial.record and trial.window.window is not None and not trial.window.unit:
         form.errors["window.unit"] = "A patient file is judged by the window: choose its unit."
     return data

@@ -52,7 +52,9 @@ def _warn_of_status(column: Column, listing: Listing, free: list[int]) -> None:
     elif column.mentions(WHO_COUNTS) and not listing.has("evaluable", "excluded"):
         flags = {column.answers[row] for row in free if column.answers}
         if column.mentions(_YES_MEANS_OUT) in flags or len({column.texts[r] for r in free}) > 1:
-            fix = f"{column.to_read_as('evaluable')}, with --means, or give --leave-out"
+            fix = (
+                f"{column.to_read_as('evaluable')} with --means for its values, or give --leave-out"
+            )
             column.warn("by it some who are counted with no DLT may not be evaluable", fix)
 
 

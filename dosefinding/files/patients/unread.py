@@ -129,7 +129,8 @@ def _check_words(column: Column, listing: Listing, patients: Sequence[Patient]) 
             has_flags or is_remark or is_dated
         )
         if has_left or (answers.is_simply(answers.NOT_EVALUABLE, text) and not is_settled):
-            fix = f"{listing.to_leave_out(row)}. {column.to_read_as('evaluable')}, with --means"
+            whole = f"{column.to_read_as('evaluable')}, and --means for its other values"
+            fix = f"{listing.to_leave_out(row)}. {whole}"
             raise column.refusal(_said_of(row, column, "with no DLT"), fix)
 
 
