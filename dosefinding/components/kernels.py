@@ -175,6 +175,8 @@ def pseudo_counts(
         sums[0] += own * (trials.n - lent).T
         sums[2] += own * ((trials.n > 0) & (lent == 0)).T
     n, y, total = (table.T if levels is None else pick(table.T, levels) for table in sums)
+    if total.min(initial=1) >= _UNDERFLOW:
+        return n / total, y / total
     n, y = divide(n, total), divide(y, total)
     lost = np.flatnonzero((total < _UNDERFLOW).reshape(len(trials), -1).any(axis=1))
     # In log space each trial has a weight for every pair of levels, so few are taken at once.

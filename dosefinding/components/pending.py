@@ -10,7 +10,7 @@ from dosefinding.core.errors import bad
 from dosefinding.core.inputs.settings import setting
 from dosefinding.core.inputs.units import patients_text
 from dosefinding.core.interfaces import STAY, WAIT, DecisionRule, PendingWeights, WaitingRule
-from dosefinding.core.numerics.arrays import TOLERANCE, Array, at_level
+from dosefinding.core.numerics.arrays import TOLERANCE, Array, at_level, quick_where
 from dosefinding.core.planning.plan import TrialPlan
 from dosefinding.core.state.belief import TargetKey
 from dosefinding.core.state.look import Look
@@ -84,7 +84,7 @@ class EscalationWaits(WaitingRule):
             rising = rising | ((moves > 0) & ~look.trials.at_top)
         held = rising & (look.here.ascertained < self.min_ascertained)
         hopeless = look.here.enrolled < self.min_ascertained
-        return np.where(held, np.where(hopeless, STAY, WAIT), moves)
+        return quick_where(held, quick_where(hopeless, STAY, WAIT), moves)
 
     def describe(self, key: TargetKey) -> str:
         if self.min_ascertained == 0:

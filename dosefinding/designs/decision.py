@@ -10,7 +10,7 @@ import numpy as np
 from dosefinding.core.errors import ComponentError
 from dosefinding.core.interfaces import STAY, WAIT
 from dosefinding.core.numerics.answers import flags, integers, name_of, numbers
-from dosefinding.core.numerics.arrays import Array, first_true, locked
+from dosefinding.core.numerics.arrays import Array, first_true, locked, quick_where
 from dosefinding.core.planning.plan import MAX_PATIENTS
 from dosefinding.core.state.copying import rebuilt
 from dosefinding.core.state.endings import Stop
@@ -235,7 +235,7 @@ def _turn_drawn(chances: Sequence[Array], total: Array, lots: Lots) -> Array:
 def _of_turn(turn: Array | int, columns: Sequence[Array]) -> Array:
     chosen = columns[0]
     for number, column in enumerate(columns[1:], 1):
-        chosen = chosen if column is chosen else np.where(turn == number, column, chosen)
+        chosen = chosen if column is chosen else quick_where(turn == number, column, chosen)
     return chosen
 
 
@@ -266,8 +266,8 @@ def _read(source: object, option: Option, trials: Trials) -> tuple[Array, Array,
     read = chance > 0
     size = stop = _none(len(trials))
     if option.stop is not False:
-        stop = flags(source, column(option.stop), shape)
-        read &= ~stop
+        stops = flags(source, column(option.stop), shape)
+        stop, read = stops.astype(np.intp), read & ~stops
     if option.size is not None:
         size = integers(source, column(option.size, 0), shape, 0, MAX_PATIENTS, "a size")
     if option.level is None:

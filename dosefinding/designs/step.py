@@ -13,7 +13,7 @@ from dosefinding.core.errors import ComponentError
 from dosefinding.core.interfaces import STAY, WAIT
 from dosefinding.core.interfaces.stopping import stop_reasons
 from dosefinding.core.numerics.answers import integers, name_of
-from dosefinding.core.numerics.arrays import Array, pick
+from dosefinding.core.numerics.arrays import Array, pick, quick_where
 from dosefinding.core.planning.plan import MAX_PATIENTS
 from dosefinding.core.state.endings import Stop
 from dosefinding.core.state.look import Look
@@ -145,8 +145,8 @@ def _hold(design: Design, look: Look, decision: Decision) -> Decision:
     held = (reviewed != move) & _may_wait(design, trials)
     if design.waiting.holds_at_removed_dose:
         held &= (reviewed == WAIT) | trials.is_open(trials.level)
-    new_dose = np.where(held, np.nan, decision.new_dose)
-    return decision.replace(move=np.where(held, reviewed, move), held=held, new_dose=new_dose)
+    new_dose = np.where(held & decision.inserting, np.nan, decision.new_dose)
+    return decision.replace(move=quick_where(held, reviewed, move), held=held, new_dose=new_dose)
 
 
 def _rises(design: Design, look: Look, moves: Array) -> Array:
@@ -239,10 +239,11 @@ def remembered(design: Design, look: Look, destination: Array) -> dict[str, Arra
 def _reach(design: Design, look: Look, moves: Array) -> Array:
     """Where moves lead: as far as the limit lets them, and to an open dose if there is one."""
     trials = look.trials
-    level = trials.destination(np.where(moves == WAIT, STAY, moves))
+    moves = quick_where(moves == WAIT, STAY, moves)
+    level = trials.destination(moves)
     if design.limit is None:
         return level
-    asked = trials.level + np.where(moves == WAIT, STAY, moves)
+    asked = trials.level + moves
     wanted, admissible = np.clip(asked, 0, trials.size - 1), look.admissible
     beyond = (asked > wanted) | ~pick(admissible, wanted)
     beyond &= ~trials.is_under(wanted, trials.level)

@@ -92,7 +92,8 @@ class PatientTable:
             depth += 1
         while depth > 1 and all_closed(depth - 1):
             depth -= 1
-        self._depth = depth
+        if 2 * len(trials) > count:  # A search among a few trials is cheap wherever it starts.
+            self._depth = depth
         places = last - count * np.arange(depth - 1, -1, -1)[:, None]
         # Only where patients come outside the cohorts can a trial have fewer than the others.
         return np.asarray(np.maximum(places, trials) if "cohort" in self.columns else places)

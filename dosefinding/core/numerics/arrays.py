@@ -134,6 +134,11 @@ def last_true(mask: Array) -> Array:
     return last.astype(np.intp)
 
 
+def quick_where(mask: Array, marked: Array | int, others: Array | int) -> Array:
+    """`np.where` for whole numbers, which is twice as quick where the mask has no pattern."""
+    return np.asarray(others + mask * (marked - others))
+
+
 def divide(top: Array, bottom: Array, otherwise: float = 0.0) -> Array:
     """`top / bottom`, and `otherwise` where the bottom is not positive."""
     positive = bottom > 0

@@ -105,13 +105,16 @@ class DoseSpace:
         """Each row's largest drop from a used entry to one above it: 0 if it never decreases."""
         if len(self.shape) == 1:
             return disorder(values, used)
+        drops = self._highest_so_far(values, used) - values
+        return np.asarray(drops.max(axis=1, where=used, initial=0))
+
+    def _highest_so_far(self, values: Array, used: Array) -> Array:
+        """The highest used entry at or under each cell of a grid."""
         highest = np.where(used.T, values.T, -np.inf).reshape(*self.shape, -1)
         for drug in range(len(self.shape)):
             for lower, upper in itertools.pairwise(np.moveaxis(highest, drug, 0)):
                 np.maximum(lower, upper, out=upper)
-        drops = highest.reshape(values.T.shape)
-        drops -= values.T
-        return np.asarray(drops.max(axis=0, where=used.T, initial=0))
+        return highest.reshape(values.T.shape).T
 
     def isotonic(self, values: Array, weights: Array) -> Array:
         """The weighted least-squares fit to each row that never falls as a dose rises.
@@ -123,10 +126,18 @@ class DoseSpace:
             return isotonic(values, weights)
         used = weights > 0
         values = np.where(used, values, 0.0)
-        rows, sets = np.flatnonzero(self.disorder(values, used) > 0), _lower_sets(*self.shape)
+        highest = self._highest_so_far(values, used)
+        drops = used & (highest > values)
+        # An entry that is lower or higher than all those out of order keeps its value.
+        least = np.where(drops, values, np.inf).min(axis=1, keepdims=True)
+        most = np.where(drops, highest, -np.inf).max(axis=1, keepdims=True)
+        pooled = used & (least <= values) & (values <= most)
+        rows, sets = np.flatnonzero(drops.any(axis=1)), _lower_sets(*self.shape)
         for block in blocks(len(rows), max(_CELLS // len(sets), _LEAST)):
             some = rows[block]
-            values[some] = _peel(values[some], weights[some].astype(float), sets)
+            given, inside = values[some], pooled[some]
+            fit = _peel(given, np.where(inside, weights[some], 0.0), sets)
+            values[some] = np.where(inside, fit, given)
         values[~used] = np.nan
         return values
 

@@ -11,6 +11,7 @@ from dosefinding.core.numerics.arrays import (
     first_true,
     from_bits,
     last_true,
+    quick_where,
     take_rows,
     to_bits,
 )
@@ -121,13 +122,13 @@ class OpenDoses(ABC):
         wanted = np.maximum(self.level + moves, 0)
         if self.closed is not None:
             wanted = np.where(wanted < self.size, wanted, self.level)
-            is_open = self.is_open(wanted)
-            stays = ~is_open & self.is_open(self.level) & ~self.is_under(wanted, self.level)
-            wanted = np.where(stays, self.level, wanted)
-            if len(rows := np.flatnonzero(~is_open & ~stays)):
+            rows = np.flatnonzero(~self.is_open(wanted))
+            stays = self.is_open(self.level)[rows] & ~self.is_under(wanted[rows], self.level[rows])
+            wanted[rows[stays]] = self.level[rows[stays]]
+            if len(rows := rows[~stays]):
                 wanted[rows] = self._instead_of(wanted[rows], rows)
             return wanted
-        wanted = np.where(wanted < self.allowed, wanted, self.level)
+        wanted = quick_where(wanted < self.allowed, wanted, self.level)
         reached: Array = np.maximum(np.minimum(wanted, self.allowed - 1), 0)
         return reached
 

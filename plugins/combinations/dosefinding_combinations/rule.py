@@ -91,14 +91,15 @@ class GridRule(DecisionRule):
         near = neighbours(look.trials, way)
         cells = candidates(look, near)
         best = cells >= 0
-        count = best.sum(axis=0)
+        count = best.sum(axis=0, dtype=np.int8)
         if len(rows := np.flatnonzero(count > 1)):
             scores = self._scores(look, cells.take(rows, axis=1), rows)
             best[:, rows] = won = scores >= np.fmax.reduce(scores) - TOLERANCE
-            count[rows] = won.sum(axis=0)
+            count[rows] = won.sum(axis=0, dtype=np.int8)
         # Where the way up is closed, a closed cell is named: the step turns that into a stay, and
         # waiting rules and advice can tell it from a verdict to stay. Other neighbours are lower.
-        cells[0] = np.where(count, cells[0], np.maximum(near.max(axis=0), look.trials.level))
+        instead = np.maximum(near.max(axis=0), look.trials.level)
+        cells[0] = np.maximum(cells[0], (instead + 1) * (count == 0) - 1)
         best[0] |= count == 0
         return list(zip(cells, best / np.maximum(count, 1), strict=True))
 

@@ -84,7 +84,7 @@ class GridSelection(Selection):
         candidates = (trials.enrolled > 0) & trials.available
         n = trials.n + 2 * self.smoothing
         if self.posterior is None:
-            rates = (trials.y + self.smoothing) / np.where(n > 0, n, 1)
+            rates = (trials.y + self.smoothing) / (n + (n == 0))
         else:
             rates = self.belief(look).mean
         fitted = candidates | (self.smoothing > 0)
