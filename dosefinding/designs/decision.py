@@ -192,7 +192,7 @@ class Decision:
                 "design",
             )
         if len(options) == 1 or lots is not None:
-            turn = _turn_drawn(chance, total, lots) if lots is not None else 0
+            turn = _none(len(trials)) if lots is None else _turn_drawn(chance, total, lots)
             moves, sizes, stops = (_of_turn(turn, column) for column in (move, size, stop))
             stops = stops * int(Stop.NO_DOSE)
             return self.replace(verdict=moves, move=moves, cohort_size=sizes, stop=stops)
@@ -232,7 +232,7 @@ def _turn_drawn(chances: Sequence[Array], total: Array, lots: Lots) -> Array:
     return turn
 
 
-def _of_turn(turn: Array | int, columns: Sequence[Array]) -> Array:
+def _of_turn(turn: Array, columns: Sequence[Array]) -> Array:
     chosen = columns[0]
     for number, column in enumerate(columns[1:], 1):
         chosen = chosen if column is chosen else quick_where(turn == number, column, chosen)
