@@ -70,6 +70,23 @@ def test_only_takes_several_values_and_refuses_one_that_no_row_has(advise):
     assert warned(blank, "row 3 has no value under 'arm'")
 
 
+def test_columns_are_judged_by_the_rows_that_are_kept(advise):
+    counts = "arm,dose,Anzahl,dlt|A,10,3,0|A,20,3,1|B,10,3,0|B,20,3,1"
+    assert "--column n=Anzahl" in advise(counts, "--only arm=A").err
+    placebos = "id,TRT01A,dlt|1,Abc 10 mg,n|2,Placebo,n|3,Placebo,n"
+    assert gist(advise(placebos, "--only 'TRT01A=Abc 10 mg'"))[1] == [1, 0, 0]
+
+
+def test_only_chooses_rows_across_sheets(tmp_path):
+    with pd.ExcelWriter(tmp_path / "p.xlsx") as book:
+        for title, names, arms, heading in (("1", "ab", "AA", "arm"), ("2", "cd", "AB", "Arm")):
+            columns = {"id": [*names], heading: [*arms], "dose": 10, "dlt": 0}
+            pd.DataFrame(columns).to_excel(book, sheet_name=f"Cohort {title}", index=False)
+    for arm, kept, dropped in (("A", "abc", "d"), ("B", "d", "abc")):
+        advice = df.next_dose("boin", PLAN, tmp_path / "p.xlsx", only={"arm": arm})
+        assert (advice.n[0], advice.read.only) == (len(kept), {f"arm={arm}": tuple(dropped)})
+
+
 @pytest.mark.parametrize(
     ("old", "new"),
     [("", ""), ("Placebo", "PBO"), ("Placebo", "matching placebo"), ("treatment", "Given")],

@@ -90,7 +90,8 @@ def _check_identifier(column: Column, listing: Listing) -> None:
     known, filled = listing.roles.get("patient"), [text for text in column.texts if text]
     if listing.is_named("patient") or (known and (known.words != "id" or column.words == "id")):
         return
-    is_headed = re.fullmatch(rf"{_IDENTIFIER}( ({_IDENTIFIER}|name|code|no|number))*", column.words)
+    words = set(column.words.split()) - {"name", "code", "no", "number"}
+    is_headed = words and all(re.fullmatch(_IDENTIFIER, word) for word in words)
     is_plain = is_headed or column.matches(r"(p|pt|pat|subj?)\W?\d+")
     # ADaM's STUDYID names the trial, but beside its events REDCap's study_id names the patient.
     if column.mentions("initials|study id") and not known:
@@ -119,15 +120,12 @@ def _check_words(column: Column, listing: Listing, patients: Sequence[Patient]) 
     is_remark, has_flags = column.mentions(REMARKS), listing.has("evaluable", "excluded")
     is_settled = listing.is_named("evaluable") or (has_flags and is_remark)
     for row in (row for row, one in enumerate(patients) if one.evaluable and not one.dlt):
-        text, is_dated = (
-            column.texts[row],
-            patients[row].off_study is not None and listing.purpose.window,
-        )
+        text = column.texts[row]
+        is_dated = patients[row].off_study is not None and listing.purpose.window
         if text == "dlt" and column.values[1:] and not listing.is_named("dlt"):
             raise column.refusal(_said_of(row, column, "with no DLT"), column.to_read_as("dlt"))
-        has_left = answers.is_simply(answers.LEFT_EARLY, text) and not (
-            has_flags or is_remark or is_dated
-        )
+        is_accounted_for = has_flags or is_remark or is_dated
+        has_left = answers.is_simply(answers.LEFT_EARLY, text) and not is_accounted_for
         if has_left or (answers.is_simply(answers.NOT_EVALUABLE, text) and not is_settled):
             whole = f"{column.to_read_as('evaluable')}, and --means for its other values"
             fix = f"{listing.to_leave_out(row)}. {whole}"

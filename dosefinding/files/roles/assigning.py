@@ -42,6 +42,8 @@ def assign_roles(listing: Listing) -> None:
         if roles.get("enrolled") is sizes:
             del roles["enrolled"]
         roles["n"] = sizes
+    for heading in choices.only:
+        listing.column_named("only", heading, heading).is_settled = True
     for role in roles.keys() - _unused(listing):
         roles[role].role = role
 

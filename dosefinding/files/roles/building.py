@@ -12,16 +12,28 @@ from dosefinding.files.roles.choices import Choices, Meaning, same_value
 from dosefinding.files.roles.column import Column
 from dosefinding.files.roles.finding import require_roles
 from dosefinding.files.roles.listing import Listing, Purpose
-from dosefinding.files.roles.rows import chosen_rows, totals_and_footnotes
+from dosefinding.files.roles.rows import dropped_by_only, totals_and_footnotes
 from dosefinding.files.sheets.sheet import Unusable, shown
 from dosefinding.output.reading import Reading
 
 
 def listing_of(tables: list[Table], choices: Choices, purpose: Purpose) -> tuple[Listing, Reading]:
     """The patients of one or more tables by column, and the account of every column and row."""
-    skipped: list[str] = []
-    parts = [_patient_columns(table, choices, purpose, skipped) for table in tables]
-    listing, only = chosen_rows(Listing(joined(parts), choices, purpose))
+    not_patients = [totals_and_footnotes(table) for table in tables]
+    whole = list(map(columns_of, tables, not_patients))
+    dropped = dropped_by_only(Listing(joined(whole), choices, purpose))
+    parts, skipped = [], []
+    for table, columns, reasons in zip(tables, whole, not_patients, strict=True):
+        lines = [n for n in table.body if n not in reasons and table.where(n) not in dropped]
+        kept = _on_lines(columns, table, lines)
+        assign_roles(Listing(kept, choices, purpose))
+        require_roles(table, [column.role for column in kept], choices, purpose)
+        for column, judged in zip(columns, kept, strict=True):
+            column.role = judged.role
+        parts.append(_on_lines(kept, table, _patient_lines(table, kept, lines, reasons)))
+        skipped += [f"{table.where(line)}, {reasons[line]}" for line in sorted(reasons)]
+    listing = Listing(joined(parts), choices, purpose)
+    only = _who_is_dropped(Listing(joined(whole), choices, purpose), dropped)
     for wanted in choices.leave_out:
         if not wanted.strip() or not any(same_value(wanted, name) for name in listing.names):
             raise unknown("patient", wanted, listing.names[:40], field="leave_out")
@@ -63,15 +75,15 @@ def columns_of(table: Table, skipped: Collection[int]) -> list[Column]:
     return columns
 
 
-def _patient_columns(
-    table: Table, choices: Choices, purpose: Purpose, skipped: list[str]
-) -> list[Column]:
-    """A table's columns with their roles. The rows that are not patients go in `skipped`."""
-    reasons = totals_and_footnotes(table)
-    lines = [line for line in table.body if line not in reasons]
-    columns = columns_of(table, reasons)
-    assign_roles(Listing(columns, choices, purpose))
-    require_roles(table, [column.role for column in columns], choices, purpose)
+def _on_lines(columns: list[Column], table: Table, lines: list[int]) -> list[Column]:
+    rows = [table.where(line) for line in lines]
+    return [column.on_rows(rows) for column in columns]
+
+
+def _patient_lines(
+    table: Table, columns: list[Column], lines: list[int], reasons: dict[int, str]
+) -> list[int]:
+    """Those of some lines that have something in a column that is read. Others go in `reasons`."""
     places = [at for at, column in enumerate(columns) if column.role]
     kept = table.record_lines(lines, places)
     for line in sorted({*lines} - {*kept}):
@@ -81,9 +93,16 @@ def _patient_columns(
             warn(f"{where} is merged with the row above, so is no further patient: {said}.")
         else:
             reasons[line] = "which has no patient, dose or outcome"
-    skipped += [f"{table.where(line)}, {reasons[line]}" for line in sorted(reasons)]
-    rows = [table.where(line) for line in kept]
-    return [column.on_rows(rows) for column in columns]
+    return kept
+
+
+def _who_is_dropped(whole: Listing, dropped: dict[str, str]) -> dict[str, list[str]]:
+    """The patients whom each choice of rows drops, by the choice as it would be typed."""
+    names = dict(zip(whole.rows, whole.names, strict=True))
+    return {
+        f"{heading}={' or '.join(kept)}": [names[row] for row in dropped if dropped[row] == heading]
+        for heading, kept in whole.choices.only.items()
+    }
 
 
 def joined(parts: Sequence[list[Column]]) -> list[Column]:

@@ -51,21 +51,19 @@ def _is_footnote(table: Table, line: int) -> bool:
     return bool(_FOOTNOTE_MARK.match(first)) or (not others and len(first.split()) > 2)
 
 
-def chosen_rows(listing: Listing) -> tuple[Listing, dict[str, list[str]]]:
-    """The rows that `only` keeps, and the patients whom each of its choices drops."""
-    kept, dropped = dict(enumerate(listing.rows)), dict[str, list[str]]()
+def dropped_by_only(listing: Listing) -> dict[str, str]:
+    """The rows that `only` does not keep, each with the heading by which it is dropped."""
+    dropped: dict[str, str] = {}
     for heading, values in listing.choices.only.items():
         column = listing.column_named("only", f"{heading}={values[0]}", heading)
-        column.is_settled, written = True, list(map(shown, column.written))
+        written = list(map(shown, column.written))
         for value in values:  # A slip in one would drop patients.
             if written and not any(same_value(value, text) for text in written):
                 fix = f"no row has that value; the column has {show([*dict.fromkeys(written)])}"
                 raise bad("only", f"{heading}={value}", fix)
-        others = [row for row in kept if not any(same_value(one, written[row]) for one in values)]
-        dropped[f"{heading}={' or '.join(values)}"] = [listing.names[row] for row in others]
-        for row in others:
-            if not column.texts[row]:
-                warn(f"{kept[row]} has no value under {show(heading)}, so is left out.")
-            del kept[row]
-    columns = [column.on_rows([*kept.values()]) for column in listing.columns]
-    return Listing(columns, listing.choices, listing.purpose), dropped
+        for row, text, plain in zip(listing.rows, written, column.texts, strict=True):
+            if row not in dropped and not any(same_value(value, text) for value in values):
+                dropped[row] = heading
+                if not plain:
+                    warn(f"{row} has no value under {show(heading)}, so is left out.")
+    return dropped
