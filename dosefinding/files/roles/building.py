@@ -24,16 +24,12 @@ def listing_of(tables: list[Table], choices: Choices, purpose: Purpose) -> tuple
     dropped = dropped_by_only(Listing(joined(whole), choices, purpose))
     parts, skipped = [], []
     for table, columns, reasons in zip(tables, whole, not_patients, strict=True):
-        lines = [n for n in table.body if n not in reasons and table.where(n) not in dropped]
-        kept = _on_lines(columns, table, lines)
-        assign_roles(Listing(kept, choices, purpose))
-        require_roles(table, [column.role for column in kept], choices, purpose)
-        for column, judged in zip(columns, kept, strict=True):
-            column.role = judged.role
-        parts.append(_on_lines(kept, table, _patient_lines(table, kept, lines, reasons)))
+        parts.append(_patient_columns(table, Listing(columns, choices, purpose), reasons, dropped))
         skipped += [f"{table.where(line)}, {reasons[line]}" for line in sorted(reasons)]
     listing = Listing(joined(parts), choices, purpose)
-    only = _who_is_dropped(Listing(joined(whole), choices, purpose), dropped)
+    only = {}
+    if choices.only:
+        only = _who_is_dropped(Listing(joined(whole), choices, purpose), dropped)
     for wanted in choices.leave_out:
         if not wanted.strip() or not any(same_value(wanted, name) for name in listing.names):
             raise unknown("patient", wanted, listing.names[:40], field="leave_out")
@@ -75,7 +71,23 @@ def columns_of(table: Table, skipped: Collection[int]) -> list[Column]:
     return columns
 
 
-def _on_lines(columns: list[Column], table: Table, lines: list[int]) -> list[Column]:
+def _patient_columns(
+    table: Table, whole: Listing, reasons: dict[int, str], dropped: Collection[str]
+) -> list[Column]:
+    """A table's columns with their roles, which are judged by the rows that are kept.
+
+    The whole columns get the same roles, so that the patients who are dropped can be named.
+    """
+    lines = [n for n in table.body if n not in reasons and table.where(n) not in dropped]
+    kept = _on_lines(whole.columns, table, lines)
+    assign_roles(Listing(kept, whole.choices, whole.purpose))
+    require_roles(table, [column.role for column in kept], whole.choices, whole.purpose)
+    for column, judged in zip(whole.columns, kept, strict=True):
+        column.role = judged.role
+    return _on_lines(kept, table, _patient_lines(table, kept, lines, reasons))
+
+
+def _on_lines(columns: Sequence[Column], table: Table, lines: list[int]) -> list[Column]:
     rows = [table.where(line) for line in lines]
     return [column.on_rows(rows) for column in columns]
 

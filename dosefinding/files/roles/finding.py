@@ -75,9 +75,8 @@ def likely_tables(
         widths = {line: sum(map(bool, row)) for line, row in first_rows(sheet)}
         widest = Table(sheet, max(widths, key=widths.__getitem__))
         tables.append(_best_header(sheet, choices, purpose) or widest)
-    return sorted(tables, key=lambda t: (-len(t.claims), t.sheet.separator == " ", -len(t.header)))[
-        :1
-    ]
+    tables.sort(key=lambda one: (-len(one.claims), one.sheet.separator == " ", -len(one.header)))
+    return tables[:1]
 
 
 def _offered_sheets(name: str, sheets: Sequence[Sheet], choices: Choices) -> list[Sheet]:

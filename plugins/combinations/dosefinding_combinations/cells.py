@@ -47,6 +47,7 @@ def candidates(look: Look, near: Array) -> Array:
     """The open neighbours or, for a closed cell with none, the highest open cells under it."""
     trials, places = look.trials, np.maximum(near, 0)
     if look.limit is None:  # Then no table of all the cells is needed.
+        # This is -1 for a closed cell. It is quicker than np.where, whose mask has no pattern.
         cells: Array = (near + 1) * trials.is_open(places) - 1
     else:
         cells = np.where(at_cells(look.admissible, places, np.arange(len(look))), near, -1)

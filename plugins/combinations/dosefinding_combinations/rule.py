@@ -99,7 +99,7 @@ class GridRule(DecisionRule):
         # Where the way up is closed, a closed cell is named: the step turns that into a stay, and
         # waiting rules and advice can tell it from a verdict to stay. Other neighbours are lower.
         instead = np.maximum(near.max(axis=0), look.trials.level)
-        cells[0] = np.maximum(cells[0], (instead + 1) * (count == 0) - 1)
+        cells[0] = np.maximum(cells[0], (instead + 1) * (count == 0) - 1)  # where there is none
         best[0] |= count == 0
         return list(zip(cells, best / np.maximum(count, 1), strict=True))
 
